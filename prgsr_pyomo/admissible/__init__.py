@@ -1,0 +1,1 @@
+"""Which value functions the answers admit: consistency, dropping and noise."""

@@ -1,0 +1,111 @@
+"""Whether a set of answers agrees, and if not, a small part of it that doesn't."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from ..errors import ConflictError, InfeasibleError, InputError, ModelError, listing
+from ..formulation.formulation import Formulation
+from ..formulation.model_files import values_of
+from ..formulation.rows import BOUND, Rows
+from ..inputs.answers import Answer
+from ..preferences.value import PiecewiseValue
+
+# Slack is in units of the least slope times the answer's largest amount.
+NO_SLACK = 1e-7
+
+
+class Consistency:
+    """The slack LP of some answers, kept warm to try one subset after another."""
+
+    def __init__(self, form: Formulation, rows: Rows) -> None:
+        self._form, self._rows = form, rows
+        self._axis = form.axis_for(rows)
+        self._knots = self._axis.knots(rows.amount)
+        self._instance = form.models.instantiate(
+            "consistency", self._axis.tables(self._knots, rows)
+        )
+        self._session = form.solver.session(self._instance)
+        self.answers = rows.distinct_answers()
+
+    def misses(self, penalties: Mapping[Answer, float]) -> dict[Answer, float]:
+        """The answers missed, and by how much, by the v with the least penalised slack."""
+        instance, owners = self._instance, self._rows.answers
+        instance.penalty.store_values(
+            {k: penalties.get(owners[k], 0.0) for k in instance.ANSWERS}, check=False
+        )
+        try:
+            self._session.solve()
+        except InfeasibleError:
+            if self._form.models.changed("value", "consistency"):
+                raise ModelError(
+                    "No strictly increasing value function meets the constraints in the edited "
+                    "value.py, whatever the answers. Check them against `ends` and `shape`."
+                ) from None
+            raise InputError(
+                "No strictly increasing value function has this `shape` and these `ends` and "
+                "meets `require`."
+            ) from None
+        missed: dict[Answer, float] = {}
+        for k, slack in zip(instance.ANSWERS, values_of(instance.slack), strict=True):
+            if slack > NO_SLACK:
+                missed[owners[k]] = missed.get(owners[k], 0.0) + slack
+        return missed
+
+    def agree(self, answers: Iterable[Answer]) -> bool:
+        penalties = dict.fromkeys(answers, 1.0)
+        return not penalties.keys() & self.misses(penalties).keys()
+
+    def function(self) -> PiecewiseValue:
+        """The last solution, carried over to the problem's domain and scale."""
+        v, axis = self._axis.read(self._instance.v, self._knots), self._form.axis
+        knots = axis.knots(self._knots)
+        slopes = v.slopes_on(np.append((knots[:-1] + knots[1:]) / 2, np.inf))
+        return PiecewiseValue(knots, slopes * axis.span / (slopes @ np.diff(knots)))
+
+    def core(self, suspects: Sequence[Answer]) -> list[Answer]:
+        """An irreducible conflict among `suspects`, favouring the early ones (QuickXplain)."""
+
+        def explain(kept: list[Answer], added: bool, rest: Sequence[Answer]) -> list[Answer]:
+            if added and not self.agree(kept):
+                return []
+            if len(rest) == 1:
+                return list(rest)
+            first, second = list(rest[: len(rest) // 2]), rest[len(rest) // 2 :]
+            late = explain(kept + first, True, second)
+            return explain(kept + late, bool(late), first) + late
+
+        return explain([], False, suspects)
+
+    def small_core(self) -> list[Answer]:
+        """The smallest of the conflicts that a few orders of the answers lead to."""
+        missed = self.misses(dict.fromkeys(self.answers, 1.0))
+        worst_first = sorted(self.answers, key=lambda answer: -missed.get(answer, 0.0))
+        best = self.core(worst_first)
+        for order in (self.answers, self.answers[::-1]):
+            if len(best) > 2 and len(self.answers) <= 500:
+                best = min(best, self.core(order), key=len)
+        return [answer for answer in self.answers if answer in best]
+
+
+def conflict_error(form: Formulation, core: list[Answer]) -> ConflictError:
+    names = [answer.name for answer in core]
+    kinds = {answer.kind for answer in core}
+    limits = " with these `ends`" if form.axis.ends else ""
+    limits += " under the edited value.py" * form.models.changed("value")
+    function = f"No strictly increasing {form.problem.shape} value function{limits}"
+    if len(core) == 1:
+        fact = f"{function} fits {names[0]}, even alone."
+    else:
+        fact = f"{function} fits all of: {listing(names, 40)}. Without any one, the others agree."
+    remedies = ["correct or remove one of them" if len(core) > 1 else "correct or remove it"]
+    if kinds - {"choice", BOUND}:
+        remedies.append("raise `rounding`")
+    if "choice" in kinds and form.problem.conflicts != "noise":
+        remedies.append('set conflicts = "noise" to allow for mistakes in choices')
+    remedies.append('set conflicts = "drop" to set the fewest answers aside')
+    return ConflictError(
+        f"The answers conflict. {fact}\nYou can {'; or '.join(remedies)}. "
+        "There may be other conflicts: `prgsr check` says more.",
+        names,
+    )

@@ -1,0 +1,1 @@
+"""The `prgsr` command. Commands import the numerical stack only when they run."""

@@ -1,0 +1,35 @@
+"""The entry point: it turns errors into a message and an exit status."""
+
+import sys
+
+import click
+
+from ..errors import PrgsrError
+from .setup import example, models, solvers
+from .solve import check, solve
+
+INTERRUPTED = 130
+
+
+@click.group(
+    commands=[solve, example, models, solvers, check],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Exit status: 0 done, 2 bad input, 3 conflicting answers, 4 solver trouble.",
+)
+@click.version_option(package_name="prgsr-pyomo")
+def prgsr() -> None:
+    """The cash that covers a loss for every preference that a person's answers allow."""
+
+
+def main() -> None:
+    try:
+        sys.exit(prgsr(standalone_mode=False))
+    except PrgsrError as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(error.exit_status)
+    except click.ClickException as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("Interrupted.", err=True)
+        sys.exit(INTERRUPTED)

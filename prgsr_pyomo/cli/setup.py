@@ -1,0 +1,39 @@
+"""`prgsr example`, `prgsr models` and `prgsr solvers`."""
+
+from pathlib import Path
+
+import click
+
+from ..formulation.sources import copy_example, copy_models
+
+folder_argument = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+
+
+@click.command()
+@folder_argument
+def example(folder: Path) -> None:
+    """Write a ready problem with its tables, to run and to edit."""
+    path = copy_example(folder)
+    click.echo(f"Wrote {path} and its tables. Next: prgsr solve {path}")
+
+
+@click.command()
+@folder_argument
+def models(folder: Path) -> None:
+    """Copy the model files, to edit and pass as --models DIR."""
+    copy_models(folder)
+    click.echo(
+        f"Wrote the model files to {folder}. Edit value.py or weighting.py, then:\n"
+        f"prgsr solve PROBLEM --models {folder}"
+    )
+
+
+@click.command()
+def solvers() -> None:
+    """List the solvers, and how to get those that are missing."""
+    from ..formulation.solvers import KNOWN
+
+    for name, known in KNOWN.items():
+        solves = "LPs and the biconvex program" if known.is_global else "LPs"
+        state = "installed" if known.installed() else f"missing: {known.install}"
+        click.echo(f"{name:<8}{solves:<30}{state}")

@@ -1,0 +1,64 @@
+"""Options and output that the commands share."""
+
+import json
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+
+def literal(text: str) -> Any:
+    """A number, a flag or a list where the text reads as one in TOML, else the text."""
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+    return value if isinstance(value, int | float | str | list) else text
+
+
+def _options(context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> Any:
+    parts = (pair.partition("=") for pair in pairs)
+    return {key: literal(value) for key, _, value in parts} or None
+
+
+problem_argument = click.argument("path", metavar="PROBLEM", type=click.Path(path_type=Path))
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+method_option = click.option(
+    "--method",
+    type=click.Choice(["exact", "lifted", "biconvex"]),
+    default="exact",
+    show_default=True,
+)
+tolerance_option = click.option(
+    "--tolerance", default=1e-6, show_default=True, help="As a share of the loss's range."
+)
+
+
+def solver_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """--solver, --option and --models, passed on as `solver`, `options` and `models`."""
+    for option in (
+        click.option(
+            "--models", metavar="DIR", type=click.Path(path_type=Path), help="Edited model files."
+        ),
+        click.option(
+            "--option",
+            "options",
+            metavar="KEY=VALUE",
+            multiple=True,
+            callback=_options,
+            help="An option for the solver; repeatable.",
+        ),
+        click.option(
+            "--solver",
+            metavar="NAME",
+            help="highs (default), glpk, cbc, gurobi, scip, or a Pyomo name.",
+        ),
+    ):
+        command = option(command)
+    return command
+
+
+def echo_json(content: dict[str, Any]) -> None:
+    click.echo(json.dumps(content, indent=2, allow_nan=False))

@@ -1,0 +1,89 @@
+"""`prgsr solve` and `prgsr check`."""
+
+from contextlib import redirect_stdout
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .shared import (
+    echo_json,
+    json_option,
+    method_option,
+    problem_argument,
+    solver_options,
+    tolerance_option,
+)
+
+
+@click.command()
+@problem_argument
+@method_option
+@solver_options
+@tolerance_option
+@click.option("--plot", metavar="FILE", type=click.Path(path_type=Path), help="Save an overview.")
+@json_option
+def solve(path: Path, method: str, plot: Path | None, as_json: bool, **how: Any) -> None:
+    """Compute the robust risk of a problem file."""
+    from ..inputs.problem import Problem
+    from ..methods.influence import without
+    from ..methods.solve import open_gains, run
+    from ..methods.summary import summarise
+    from ..preferences.shortfall import BEST, WORST
+
+    # Pyomo and some solvers print; standard output is for the result alone.
+    with redirect_stdout(sys.stderr):
+        problem = Problem.from_file(path)
+        result = run(problem, WORST, method, progress=None, **how)
+        best = None
+        if method == "exact" and not open_gains(problem):
+            best = run(problem, BEST, progress=None, **how)
+    if as_json:
+        content = result.to_dict() | {"best_case": best.risk if best else None}
+        content["warnings"] = list(dict.fromkeys(result.warnings + (best.warnings if best else ())))
+        for text in content["warnings"]:
+            click.echo(f"Warning: {text}", err=True)
+        echo_json(content)
+    else:
+        loosened = None
+        if len(result.binding):
+            loosened = _risk_or_none(without(result, set(result.binding["answer"])), how)
+        click.echo(summarise(result, best, loosened))
+    if plot:
+        from ..studies.plots import save_overview
+
+        save_overview(plot, result, best, how)
+
+
+def _risk_or_none(problem: Any, how: dict[str, Any]) -> float | None:
+    """Fewer answers can push the root of an acceptance level out of the domain."""
+    from ..errors import InputError
+    from ..methods.solve import run
+    from ..preferences.shortfall import WORST
+
+    try:
+        return run(problem, WORST, progress=None, **how).risk
+    except InputError:
+        return None
+
+
+@click.command()
+@problem_argument
+@solver_options
+@json_option
+def check(path: Path, as_json: bool, **how: Any) -> None:
+    """Say whether the answers agree, and what they can tell.
+
+    Exits with 3 if `solve` would refuse them.
+    """
+    from ..elicitation import diagnosis
+    from ..inputs.problem import Problem
+
+    with redirect_stdout(sys.stderr):
+        found = diagnosis.check(Problem.from_file(path), **how)
+    if as_json:
+        echo_json(found.to_dict())
+    else:
+        click.echo(found)
+    sys.exit(0 if found.solvable else 3)

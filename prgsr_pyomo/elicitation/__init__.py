@@ -1,0 +1,1 @@
+"""Diagnosing answers and choosing questions."""

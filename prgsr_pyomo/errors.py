@@ -1,0 +1,68 @@
+"""The errors and the warning that the package raises."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class PrgsrError(Exception):
+    """Base of every error that the package raises on purpose."""
+
+    exit_status = 2
+
+
+class InputError(PrgsrError, ValueError):
+    """A table or a setting is wrong, or two settings don't go together."""
+
+
+class ModelError(InputError):
+    """An edited model file can't be loaded, built or used."""
+
+
+class TooLargeError(InputError):
+    """A table or a model is past a stated limit."""
+
+
+class ConflictError(PrgsrError):
+    """No admissible preferences fit the answers. `answers` names a set that can't all hold."""
+
+    exit_status = 3
+
+    def __init__(self, message: str, answers: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.answers = tuple(answers)
+
+
+class SolverError(PrgsrError):
+    """A solver ended without an optimum."""
+
+    exit_status = 4
+
+
+class SolverNotFoundError(SolverError):
+    """The solver is not installed."""
+
+
+class SolverLimitError(SolverError):
+    """The solver hit a limit of its licence, its time or its iterations."""
+
+
+class InfeasibleError(SolverError):
+    """The solver found that a model has no solution."""
+
+
+class PrgsrWarning(UserWarning):
+    """The result holds, with a caveat that changes how to read it."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that names the nearest known word, or lists them all."""
+    known = list(known)
+    nearest = difflib.get_close_matches(word.casefold(), known, n=1)
+    return f"Did you mean {nearest[0]!r}?" if nearest else f"Known: {listing(known, 30)}."
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """The first `most` items, with a count of the rest."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

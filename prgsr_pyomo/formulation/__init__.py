@@ -1,0 +1,1 @@
+"""From a `Problem` to DataFrames, Pyomo instances and solvers."""

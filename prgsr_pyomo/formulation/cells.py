@@ -1,0 +1,102 @@
+"""The cells of probability on which a weighting function is linear, and their DataFrames."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ..preferences.ball import Ball
+from ..preferences.lottery import Array, Indices, Lottery
+from ..preferences.weighting import PiecewiseWeighting, merged_grid
+from .axis import locate
+from .model_files import Instance, Tables, values_of
+
+SIDES = ("losses", "gains")
+# A narrower cell would put a coefficient below the solvers' tolerances.
+LEAST_WIDTH = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The edges of the cells, for losses and for gains."""
+
+    balls: tuple[Ball, Ball]
+    rank_dependent: bool
+    edges: tuple[Array, Array]
+
+    @classmethod
+    def around(
+        cls, balls: tuple[Ball, Ball], rank_dependent: bool, above: Array, below: Array
+    ) -> Self:
+        """Cells that hold the balls' own knots and the given cumulative probabilities."""
+        edges = []
+        for ball, chances in zip(balls, (above, below), strict=True):
+            own = [ball.nominal.knots, np.array([ball.turning_point]), chances]
+            if ball.nominal.smooth and ball.radius:
+                own += [ball.envelope(direction).knots for direction in (1, -1)]
+            edges.append(merged_grid(*own, gap=LEAST_WIDTH))
+        return cls(
+            balls, rank_dependent, (edges[0], 1 - edges[0][::-1] if rank_dependent else edges[1])
+        )
+
+    def hold(self, lottery: Lottery) -> bool:
+        """Whether the cells represent the balls exactly for this lottery."""
+        for edges, chances in zip(self.edges, (lottery.above(), lottery.below()), strict=True):
+            at = locate(edges, chances) - 1
+            at_an_end = (at == 0) | (at == len(edges) - 1)
+            if at_an_end.any() or (np.abs(edges[at] - chances) > LEAST_WIDTH).any():
+                return False
+        return True
+
+    def tables(self) -> Tables:
+        """The DataFrames that fill `data.weighting_data`."""
+        parts = []
+        for side, ball, edges in zip(SIDES, self.balls, self.edges, strict=True):
+            start, slopes = edges[:-1], ball.nominal.slopes(edges)
+            trend = np.sign(start - edges[locate(edges, np.array([ball.turning_point]))[0] - 1])
+            # Rounding can leave the nominal's own slopes a hair out of order.
+            trend[np.diff(slopes, prepend=slopes[0]) * trend < -1e-9] = 0
+            trend[0] = 0
+            columns = {
+                "side": side,
+                "cell": np.arange(1, len(edges)),
+                "start": start,
+                "width": np.diff(edges),
+                "nominal": slopes,
+                "metric": ball.metric_at((start + edges[1:]) / 2),
+                "trend": trend.astype(int),
+            }
+            parts.append(pd.DataFrame(columns))
+        return {
+            "sides": pd.DataFrame({"side": SIDES, "radius": [ball.radius for ball in self.balls]}),
+            "weighting": pd.DataFrame({"rank_dependent": [self.rank_dependent]}),
+            "cells": pd.concat(parts, ignore_index=True),
+        }
+
+    def outcome_table(self, lottery: Lottery, net: Array, points: Indices) -> pd.DataFrame:
+        """For each outcome but a `net` loss of zero: its breakpoint, its side and its cells."""
+        tail = locate(self.edges[0], np.concatenate(([1.0], lottery.above(), [0.0])))
+        head = locate(self.edges[1], np.concatenate(([0.0], lottery.below(), [1.0])))
+        table = pd.DataFrame(
+            {
+                "i": np.arange(1, len(net) + 1),
+                "net_loss": net,
+                "probability": lottery.probabilities,
+                "point": points,
+                "side": np.where(net > 0, *SIDES),
+                "first_cell": np.where(net > 0, tail[1:], head[:-1]),
+                "last_cell": np.where(net > 0, tail[:-1], head[1:]) - 1,
+            }
+        )
+        return table[net != 0]
+
+    def read(self, instance: Instance) -> tuple[PiecewiseWeighting, PiecewiseWeighting]:
+        """The solved weighting blocks as functions."""
+        functions = []
+        for side, edges in zip(SIDES, self.edges, strict=True):
+            rises = np.maximum(values_of(instance.w[side].psi), 0) * np.diff(edges)
+            functions.append(
+                PiecewiseWeighting(edges, np.append(0, np.cumsum(rises)) / rises.sum())
+            )
+        return functions[0], functions[1]

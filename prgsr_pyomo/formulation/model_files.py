@@ -1,0 +1,180 @@
+"""Running the model files, and instantiating their models from DataFrames."""
+
+import hashlib
+import importlib
+import importlib.abc
+import importlib.machinery
+import logging
+import sys
+import threading
+import traceback
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from ..errors import ModelError, PrgsrError
+from .sources import SHIPPED, ModelSource, fingerprint, read_folder, read_sources
+
+Tables = dict[str, pd.DataFrame]
+Instance = Any
+
+# The Pyomo set that each table fills, and the columns that make up its members.
+# Every other column fills the parameter of its name, where the model has one.
+SETS = {
+    "breakpoints": ("BREAKPOINTS", ("j",)),
+    "segments": ("SEGMENTS", ("j",)),
+    "answers": ("ANSWER_TERMS", ("k", "j")),
+    "choices": ("CHOICES", ("k",)),
+    "choice_terms": ("CHOICE_TERMS", ("k", "j")),
+    "sides": ("SIDES", ("side",)),
+    "cells": ("CELLS", ("side", "cell")),
+    "outcomes": ("OUTCOMES", ("i",)),
+    "bends": ("BENT", ("j",)),
+}
+# Pyomo keeps global state while it builds, writes and solves through files.
+PYOMO_LOCK = threading.RLock()
+
+
+class _TextImporter(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """Imports a package from text, so that a sweep can send edited models to another machine."""
+
+    def __init__(self) -> None:
+        self.packages: dict[str, Mapping[str, str]] = {}
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> importlib.machinery.ModuleSpec | None:
+        package, _, module = name.partition(".")
+        if package in self.packages and (not module or module in self.packages[package]):
+            return importlib.machinery.ModuleSpec(name, self, is_package=not module)
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        package, _, name = module.__name__.partition(".")
+        if name:
+            exec(compile(self.packages[package][name], f"<models>/{name}.py", "exec"), vars(module))
+
+
+_IMPORTER = _TextImporter()
+sys.meta_path.append(_IMPORTER)
+
+
+class ModelFiles:
+    """The model files as they are now. `edited` names those that differ from the shipped ones."""
+
+    def __init__(self, models: ModelSource = None) -> None:
+        self.sources = read_sources(models)
+        self.digest = hashlib.sha256(repr(sorted(self.sources.items())).encode()).hexdigest()[:16]
+        self.edited = {
+            name for name, text in self.sources.items() if fingerprint(text) != SHIPPED.get(name)
+        }
+        self._own_folder = models is not None
+        self._package = f"prgsr_models_{self.digest}"
+        self.used: set[str] = set()
+        _IMPORTER.packages[self._package] = self.sources
+
+    def changed(self, *names: str) -> bool:
+        """Whether any of these files, or the data that they all share, was edited."""
+        return bool(self.edited & {"data", *names})
+
+    def module(self, name: str) -> ModuleType:
+        with _blamed(name):
+            module = importlib.import_module(f"{self._package}.{name}")
+        self._note_use(name, module)
+        return module
+
+    def _note_use(self, name: str, module: ModuleType) -> None:
+        """Record a module as used, with those whose names it imported."""
+        self.used.add(name)
+        if self.edited <= self.used:
+            return
+        for item in vars(module).values():
+            home = (
+                item.__name__ if isinstance(item, ModuleType) else getattr(item, "__module__", "")
+            )
+            package, _, other = str(home).partition(".")
+            if package == self._package and other and other not in self.used:
+                self._note_use(other, sys.modules[home])
+
+    def unused_edits(self) -> list[str]:
+        """Warnings about edits that can't have reached the result."""
+        imported = {
+            name
+            for name in self.edited - SHIPPED.keys()
+            if f"{self._package}.{name}" in sys.modules
+        }
+        warnings = [
+            f"The edit in {name}.py has no part in this result, which does not use that file. "
+            "Constraints for every method belong in value.py and weighting.py."
+            for name in sorted(self.edited - self.used - imported)
+        ]
+        checkout = Path("models")
+        if not self._own_folder and (checkout / "lifted.py").exists():
+            local = read_folder(checkout)
+            if any(local.get(name, text) != text for name, text in self.sources.items()):
+                warnings.append(
+                    "The model files in ./models differ from the installed ones and were not used. "
+                    "Pass them with --models or models=."
+                )
+        return warnings
+
+    def instantiate(self, name: str, tables: Tables) -> Instance:
+        module = self.module(name)
+        with _blamed(name):
+            return module.model.create_instance(_pyomo_data(module.model, tables))
+
+
+@contextmanager
+def _blamed(name: str) -> Iterator[None]:
+    """Turn a failure inside a model file into an error that names its line."""
+    logger = logging.getLogger("pyomo.core")
+    with PYOMO_LOCK:
+        silent, logger.disabled = logger.disabled, True
+        try:
+            yield
+        except (PrgsrError, MemoryError):
+            raise
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            places = [f"{f.filename}, line {f.lineno}" for f in frames if "<models>" in f.filename]
+            if isinstance(error, SyntaxError):
+                places.append(f"{error.filename}, line {error.lineno}")
+            place = (places[-1] if places else f"{name}.py").removeprefix("<models>/")
+            raise ModelError(f"Model file {place}: {type(error).__name__}: {error}") from error
+        finally:
+            logger.disabled = silent
+
+
+def _pyomo_data(model: Any, tables: Tables) -> dict[None, dict[str, Any]]:
+    data: dict[str, Any] = {}
+    for name, table in tables.items():
+        columns = {column: cells.tolist() for column, cells in table.items()}
+        keys: list[Any] = [None]
+        own: tuple[str, ...] = ()
+        if name in SETS:
+            set_name, own = SETS[name]
+            parts = [columns[column] for column in own]
+            keys = parts[0] if len(own) == 1 else list(zip(*parts, strict=True))
+            data[set_name] = {None: keys}
+        for column, values in columns.items():
+            if column not in own and isinstance(model.component(column), pyo.Param):
+                if values and isinstance(values[0], float) and not np.isfinite(values).all():
+                    raise ValueError(f"the column {column!r} of table {name!r} is not finite")
+                data[column] = dict(zip(keys, values, strict=True))
+    if "breakpoints" in tables:
+        zero, last = data["zero"][None], data["last"][None]
+        data["SEGMENTS"] = {None: list(range(1, last))}
+        data["GAIN_KINKS"] = {None: list(range(2, zero))}
+        data["LOSS_KINKS"] = {None: list(range(zero + 1, last))}
+    return {None: data}
+
+
+def values_of(variable: Any) -> Any:
+    """The solution's values of an indexed variable; 0 for one that the solver never saw."""
+    return np.array([item.value or 0.0 for item in variable.values()], dtype=float)

@@ -1,0 +1,94 @@
+"""Finding and copying the model files, and telling whether they were edited."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..errors import InputError, ModelError
+
+ModelSource = str | os.PathLike[str] | Mapping[str, str] | None
+
+# Fingerprints of the files as shipped. They are stated here, not read from disk, because in a
+# checkout the shipped files are the ones that users edit. After a change to a shipped model,
+# check that the shortcuts in `methods` still hold, then take the new value from the failing test.
+SHIPPED = {
+    "ball": "d90fa1f5d39b2a25",
+    "biconvex": "3838f9c01b64d596",
+    "consistency": "83e3f6392bcba15f",
+    "data": "3cd536f487ad11cb",
+    "exact": "e862cdce997eb1ef",
+    "lifted": "87e4d503525fce90",
+    "noise": "a0c732a537b0009a",
+    "ratio": "6cb52e27b86a41db",
+    "value": "26201059b5cef1e9",
+    "weighting": "816abb467636cc3e",
+}
+
+
+def shipped_folder() -> Path:
+    """`models` inside an installed package, or beside it in a checkout."""
+    package = Path(__file__).resolve().parent.parent
+    inside = package / "models"
+    return inside if (inside / "value.py").exists() else package.parent / "models"
+
+
+def fingerprint(source: str) -> str:
+    """A digest of everything but blank lines and lines of comment."""
+    lines = (line.rstrip() for line in source.splitlines())
+    code = "\n".join(line for line in lines if line and not line.lstrip().startswith("#"))
+    return hashlib.sha256(code.encode()).hexdigest()[:16]
+
+
+def read_folder(folder: Path) -> dict[str, str]:
+    sources = {}
+    for path in sorted(folder.glob("[!_.]*.py")):
+        try:
+            sources[path.stem] = path.read_text(encoding="utf-8-sig")
+        except (OSError, UnicodeError) as error:
+            raise ModelError(f"{path}: can't be read as UTF-8 text: {error}") from None
+    return sources
+
+
+def read_sources(models: ModelSource) -> dict[str, str]:
+    """The text of every model file, by name. Shipped files stand in for missing ones."""
+    if isinstance(models, Mapping):
+        return dict(models)
+    sources = read_folder(shipped_folder())
+    if models is not None:
+        own = read_folder(Path(models))
+        if not own.keys() & SHIPPED.keys():
+            raise ModelError(f"{models}: no model files here. `prgsr models DIR` writes them.")
+        sources |= own
+    return sources
+
+
+def copy_files(source: Path, target: Path, patterns: tuple[str, ...]) -> list[Path]:
+    """Copy the matching files, unless that would overwrite one that differs."""
+    files = {
+        target / path.name: path.read_bytes()
+        for pattern in patterns
+        for path in sorted(source.glob(pattern))
+    }
+    try:
+        for path, data in files.items():
+            if path.exists() and path.read_bytes() != data:
+                raise InputError(f"{path} exists and differs. Choose another folder, or move it.")
+        target.mkdir(parents=True, exist_ok=True)
+        for path, data in files.items():
+            path.write_bytes(data)
+    except OSError as error:
+        raise InputError(f"{target}: can't be written: {error.strerror}.") from None
+    return list(files)
+
+
+def copy_models(folder: str | os.PathLike[str]) -> Path:
+    """Write the model files to a folder, to edit and pass as `models=`."""
+    copy_files(shipped_folder(), Path(folder), ("*.py",))
+    return Path(folder)
+
+
+def copy_example(folder: str | os.PathLike[str]) -> Path:
+    """Write the example problem with its tables, and return the path of its problem file."""
+    copy_files(Path(__file__).parent.parent / "example", Path(folder), ("*.toml", "*.csv"))
+    return Path(folder) / "problem.toml"

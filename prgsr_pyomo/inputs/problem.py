@@ -1,0 +1,224 @@
+"""The `Problem`: a loss, what is known of the preferences, and the measure to compute."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from ..errors import InputError, listing
+from ..preferences.ball import Ball
+from ..preferences.lottery import Lottery
+from ..preferences.shortfall import Acceptance
+from . import combinations, functions, limits
+from .answers import KINDS, Answer, answer_sources, parse_answers
+from .known import Preferences
+from .problem_file import read_problem_file
+from .prospect import Prospect, is_continuous, prospect_table, sampled, tabulated, with_ends
+from .settings import (
+    Count,
+    NonNegative,
+    Number,
+    Positive,
+    Settings,
+    Shape,
+    Value,
+    ValueLike,
+    Weighting,
+    WeightingLike,
+)
+from .table import Table, label
+
+Label = Annotated[str, BeforeValidator(label)]
+PROSPECT_SETTINGS = {"prospect", "column", "kind", "scale", "samples", "seed", "floor", "cap"}
+
+
+class Problem(Settings):
+    """A loss and what is known of a decision maker's preferences. Validated and immutable.
+
+    `prospect` is a DataFrame, Series, array, path, SciPy distribution or a sampler
+    `f(rng, size)`. Each answer table is a DataFrame, a path or a list of them. `value`, `losses`
+    and `gains` take a `Value` or `Weighting`, a dict of its settings, or a callable.
+    The other settings are those of the problem file: see docs/formats.md.
+    """
+
+    prospect: Any
+    column: Label | None = None
+    kind: Literal["loss", "payoff"] | None = None
+    scale: Positive = 1.0
+    samples: Annotated[Count, Field(ge=100, le=limits.SCENARIOS)] | None = None
+    seed: Count | None = None
+    floor: Number | None = None
+    cap: Number | None = None
+
+    choices: Any = None
+    prices: Any = None
+    cash_equivalents: Any = None
+    person: Label | None = None
+    conflicts: Literal["raise", "drop", "noise"] = "raise"
+    confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.95
+    rounding: Annotated[NonNegative, Field(le=1)] = 0.0
+    drop_seconds: Positive = 10.0
+
+    value: ValueLike = Value()
+    losses: WeightingLike = Weighting()
+    gains: WeightingLike = Weighting()
+    rank_dependent: bool = False
+    candidates: tuple[Preferences, ...] = ()
+
+    acceptance_level: Number = 0.0
+    wealth: Number = 0.0
+    require: Literal["convex", "coherent"] | None = None
+
+    def __init__(self, prospect: Any, **settings: Any) -> None:
+        read = settings.pop("_read", None)
+        super().__init__(prospect=prospect, **settings)
+        # Tables are read once, here: a later change to a file or a DataFrame can't reach them.
+        state = self.__dict__
+        if not is_continuous(prospect):
+            state["prospect"] = prospect_table(prospect, self.column, self.kind)
+        for setting in KINDS:
+            state[setting] = answer_sources(state[setting], setting)
+        for side in ("losses", "gains"):
+            state[side] = functions.with_table_read(state[side], side)
+        if read is not None:
+            state["_prospect"] = read
+        combinations.check(self)
+        _ = self.loss, self.answers, self.slope_ratio
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a TOML problem file and the tables that it names."""
+        settings = read_problem_file(path)
+        try:
+            return cls(**settings)
+        except InputError as error:
+            raise type(error)(f"{path}: {error}") from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with other settings.
+
+        A dict for `value`, `losses` or `gains` changes only the keys that it holds, and
+        `radius` sets both balls.
+        """
+        settings = self.given()
+        if "radius" in changes:
+            radius = changes.pop("radius")
+            both = self.replace(**changes)
+            sides = ("losses",) if both.rank_dependent else ("losses", "gains")
+            return both.replace(**{side: {"radius": radius} for side in sides})
+        for key, change in changes.items():
+            nested = key in ("value", "losses", "gains") and isinstance(change, Mapping)
+            settings[key] = {**getattr(self, key).given(), **change} if nested else change
+        if not changes.keys() & PROSPECT_SETTINGS:
+            settings["_read"] = self._prospect
+        return type(self)(**settings)
+
+    def _with_answers(self, answers: Iterable[Answer], **changes: Any) -> Self:
+        answers = list(answers)
+        tables = {key: [a for a in answers if a.kind == kind] for key, kind in KINDS.items()}
+        return self.replace(**tables, person=None, **changes)
+
+    @cached_property
+    def _prospect(self) -> Prospect:
+        if isinstance(self.prospect, Table):
+            return tabulated(self.prospect, self.column, self.kind, self.scale)
+        factor = -self.scale if self.kind == "payoff" else self.scale
+        draws, seed = self.samples or 100_000, self.seed or 0
+        return sampled(self.prospect, factor, draws, seed, self.floor, self.cap)
+
+    @cached_property
+    def loss(self) -> Lottery:
+        """The loss: its distinct outcomes in rising order, with their probabilities."""
+        lottery, support = self._prospect.lottery, self._prospect.support
+        if support is None:
+            return lottery
+        losses, gains = self.balls
+        if losses.radius and support[1] == np.inf:
+            raise InputError(
+                "With a positive radius the worst case puts weight on the largest possible loss, "
+                "and this loss has none. Set `cap`, or a radius of 0 for losses."
+            )
+        pairs = zip(support, (gains, losses), strict=True)
+        return with_ends(lottery, [end for end, ball in pairs if ball.radius and np.isfinite(end)])
+
+    @cached_property
+    def _questions(self) -> tuple[tuple[Answer, ...], tuple[str, ...]]:
+        """Every question, blank or not, and the notes from reading them."""
+        questions, notes, people = [], [], []
+        for setting, kind in KINDS.items():
+            for source in getattr(self, setting):
+                if isinstance(source, Answer):
+                    questions.append(source)
+                    continue
+                found, said = parse_answers(source, kind, self.person)
+                if source.has("person") and len(source):
+                    people.append((source, bool(found)))
+                questions += found
+                notes += said
+        combinations.check_person(self.person, people)
+        notes += [
+            f"{t.name} has no answers of person {self.person}." for t, has in people if not has
+        ]
+        counts = Counter(question.name for question in questions)
+        if twice := [name for name, count in counts.items() if count > 1]:
+            raise InputError(f"More than one table holds {listing(twice)}. Keep each once.")
+        return tuple(questions), tuple(notes)
+
+    @cached_property
+    def answers(self) -> tuple[Answer, ...]:
+        """The answers, in loss terms."""
+        return tuple(question for question in self._questions[0] if not question.blank)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was skipped, rescaled or assumed while reading the input."""
+        tables = [side.table for side in (self.losses, self.gains) if side.table is not None]
+        return self._prospect.notes + self._questions[1] + sum((t.notes for t in tables), ())
+
+    @cached_property
+    def balls(self) -> tuple[Ball, Ball]:
+        """The balls of weighting functions, for losses and for gains."""
+        known = self.value.known
+        turn = 1.0 if self.require else 0.5
+        losses = functions.ball(self.losses, "losses", any_shape=known, if_linear=turn)
+        if self.rank_dependent:
+            return losses, losses.dual()
+        return losses, functions.ball(self.gains, "gains", any_shape=known, if_linear=1 - turn)
+
+    @property
+    def shape(self) -> Shape:
+        implied: dict[str | None, Shape] = {"convex": "convex", "coherent": "two-slope"}
+        return self.value.shape or implied.get(self.require, "s-shaped")
+
+    @cached_property
+    def slope_ratio(self) -> float:
+        """The least ratio of v's slopes right and left of zero; 0 where there is no condition."""
+        return combinations.slope_ratio(self)
+
+    @property
+    def acceptance(self) -> Acceptance:
+        return Acceptance(self.acceptance_level, self.wealth)
+
+    @cached_property
+    def _memo(self) -> dict[Any, Any]:
+        """Work on the answers that the worst and the best case share."""
+        return {}
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    def __hash__(self) -> int:
+        return id(self)
+
+    def __repr_args__(self) -> Any:
+        counts = {key: sum(a.kind == kind for a in self.answers) for key, kind in KINDS.items()}
+        rest = {k: v for k, v in self.given().items() if k not in KINDS and k != "prospect"}
+        return {
+            "outcomes": len(self.loss),
+            **{k: n for k, n in counts.items() if n},
+            **rest,
+        }.items()

@@ -1,0 +1,1 @@
+"""The methods that find a risk, and the search that they share."""

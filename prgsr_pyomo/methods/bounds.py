@@ -1,0 +1,44 @@
+"""Bounds from LPs alone, when the worst weights have no closed form."""
+
+from ..admissible.screening import Admissible
+from ..preferences.value import PiecewiseValue
+from .ball_lp import BallProgram
+from .search import Found, Goal
+from .value_lp import FixedWeights
+
+MOST_ALTERNATIONS = 20
+MOST_OUTCOMES = 400
+
+
+def lp_bounds(goal: Goal, admissible: Admissible) -> Found:
+    """Per-point envelopes of the ball give the outer bound, and alternating LPs the inner one."""
+    d = goal.direction
+    ball, values = BallProgram(goal.form, MOST_OUTCOMES), FixedWeights(goal, admissible)
+    relaxed = last = values.risk(ball.envelopes(d))
+    history = [{**row, "inner": goal.bracket[0]} for row in relaxed.history]
+    best = None
+    for _ in range(MOST_ALTERNATIONS):
+        v = last.witness.v
+        assert isinstance(v, PiecewiseValue)
+        last = values.risk(ball.extreme_for(v, last.inner - d * goal.tolerance, d), v)
+        history += [{**row, "outer": relaxed.outer} for row in last.history]
+        stalled = best is not None and d * (last.inner - best.inner) < goal.tolerance / 4
+        if best is None or d * (last.inner - best.inner) > 0:
+            best = last
+        if stalled or d * (relaxed.outer - best.inner) <= goal.tolerance:
+            break
+    assert best is not None
+    inner = d * min(d * best.inner, d * relaxed.outer)
+    found = Found(inner, relaxed.outer, best.attained, best.witness, history, notes=ball.notes)
+    found.duals = relaxed.duals if goal.closed(found) else None
+    return found
+
+
+def warn_if_apart(goal: Goal, found: Found, why: str) -> Found:
+    if not goal.closed(found):
+        low, high = sorted(goal.form.in_user_terms(x) for x in (found.inner, found.outer))
+        which = "The risk is the upper" if goal.direction > 0 else "The best case is the lower"
+        found.warnings.append(
+            f"{which} of two proven bounds, {low:.6g} and {high:.6g}, that are still apart: {why}"
+        )
+    return found

@@ -1,0 +1,70 @@
+"""The exact method: closed-form weights where they hold, and the general route where not."""
+
+from ..admissible.screening import Admissible
+from ..errors import InputError, SolverError
+from ..formulation.solvers import KNOWN, Solver
+from . import biconvex, lifted
+from .bounds import lp_bounds, warn_if_apart
+from .search import Found, Goal
+from .value_lp import FixedWeights
+
+GLOBAL_SECONDS = 60
+MOST_LIFTED_SLOPES = 10_000
+
+
+def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> Found:
+    form = goal.form
+    if "biconvex" in form.models.edited:
+        if admissible.fit:
+            raise InputError('An edited biconvex.py can\'t be used with conflicts = "noise".')
+        return _counted(goal, admissible, None, _global(goal, global_solver) or form.solver)
+    if loss := form.extreme_weights(goal.direction):
+        return FixedWeights(goal, admissible).risk(loss)
+    found = lp_bounds(goal, admissible)
+    if goal.closed(found):
+        return found
+    if admissible.fit or "exact" in form.models.edited:
+        return warn_if_apart(goal, found, "the biconvex model can't take these constraints on v.")
+    try:
+        form.refuse_too_large("biconvex", admissible.rows)
+    except InputError:
+        return warn_if_apart(goal, found, "the loss has too many outcomes for a global solver.")
+    why = "install SCIP (pip install pyscipopt) or Gurobi to close the gap."
+    if solver := _global(goal, global_solver):
+        try:
+            return _counted(goal, admissible, found, solver)
+        except SolverError as error:
+            if solver is form.solver:
+                raise
+            why = f'{error} method="biconvex" has no time limit.'
+    slopes = len(form.cells.edges[0]) * (len(admissible.rows.amount) + len(form.lottery))
+    if slopes <= MOST_LIFTED_SLOPES and "lifted" not in form.models.edited:
+        lifted.narrow(goal, admissible, found)
+    return warn_if_apart(goal, found, why)
+
+
+def _global(goal: Goal, name: str | None) -> Solver | None:
+    """The solver that closes a gap: the user's own if it can, else `name` with a time limit."""
+    if goal.form.solver.is_global or name is None:
+        return goal.form.solver if goal.form.solver.is_global else None
+    solver = Solver(name, {KNOWN[name].time_option: GLOBAL_SECONDS} if name in KNOWN else {})
+    if not solver.is_global:
+        raise InputError(f"{name} is not a global solver. Use scip or gurobi.")
+    solver.on_solve = goal.form.solver.on_solve
+    return solver
+
+
+def _counted(goal: Goal, admissible: Admissible, found: Found | None, solver: Solver) -> Found:
+    """Run the biconvex program on `solver`, and count its solves with the problem's."""
+    main = goal.form.solver
+    try:
+        if found is None:
+            found = biconvex.biconvex(goal, admissible, solver)
+        else:
+            biconvex.narrow(goal, admissible, found, solver)
+    finally:
+        main.solves += solver.solves if solver is not main else 0
+    found.notes.append(
+        f"The worst weights have no closed form here; {solver.name} solved for them."
+    )
+    return found

@@ -1,0 +1,93 @@
+"""A known value function, or a finite list of known preferences."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import ConflictError, listing
+from ..formulation.formulation import Formulation
+from ..formulation.rows import Rows, answer_rows
+from ..inputs.functions import known_value
+from ..inputs.problem import Problem
+from ..preferences.lottery import Function
+from ..preferences.shortfall import shortfall_risk
+from ..preferences.weighting import WeightingFunction
+from .ball_lp import BallProgram
+from .bounds import warn_if_apart
+from .search import Found, Goal, Witness
+
+MOST_OUTCOMES = 3000
+
+
+def misfits(
+    problem: Problem, v: Function, losses: WeightingFunction, gains: WeightingFunction
+) -> list[str]:
+    """The answers that these preferences would not give."""
+    rows = Rows.of(answer_rows(problem.answers, losses, gains, problem.rounding))
+    terms = rows.weight * (v(rows.amount) - v(np.zeros(1)))
+    missed = np.flatnonzero(rows.total(terms) > 1e-9 * rows.total(np.abs(terms)))
+    return list(dict.fromkeys(rows.answers[k].name for k in missed))
+
+
+def known_function(goal: Goal) -> Found:
+    form, d = goal.form, goal.direction
+    problem, v = form.problem, known_value(form.problem.value)
+    if missed := misfits(problem, v, *(ball.nominal for ball in problem.balls)):
+        raise ConflictError(
+            f"The known value function does not fit {listing(missed, 40)}. Remove these answers, "
+            "or leave the value function to them.",
+            missed,
+        )
+    if loss := form.extreme_weights(d):
+        return _settled(form, Witness(v, loss))
+    # With v fixed, h(x) is one LP in the weights. Jump to each solution's own risk.
+    ball = BallProgram(form, MOST_OUTCOMES)
+    found = _settled(form, Witness(v, ball.extreme_for(v, form.lottery.mean, d)))
+    history = []
+    while True:
+        cash = found.inner + d * goal.tolerance / 2
+        step = _settled(form, Witness(v, ball.extreme_for(v, cash, d)))
+        h = goal.excess(step.witness, cash)
+        beyond = d * (step.inner - cash) > 0
+        found = step if beyond else found
+        outer = d * np.inf if beyond or not ball.is_exact else cash
+        history.append({"x": cash, "h": h, "h_attained": h, "inner": found.inner, "outer": outer})
+        if not beyond:
+            break
+    found.outer = cash if ball.is_exact else shortfall_risk(ball.envelopes(d), v, form.acceptance)
+    found.history, found.notes = history, ball.notes
+    return warn_if_apart(goal, found, "the weighting model is coarser than this many outcomes.")
+
+
+def candidates(goal: Goal) -> tuple[Found, pd.DataFrame]:
+    """The extreme risk among the candidates that fit, and a row for each of them all."""
+    form, problem = goal.form, goal.form.problem
+    results = [
+        _settled(form, Witness(c.v, form.weighted(*c.weighting))) for c in problem.candidates
+    ]
+    missed = [misfits(problem, c.v, *c.weighting) for c in problem.candidates]
+    names = [c.name or str(number) for number, c in enumerate(problem.candidates, 1)]
+    fitting = [at for at, answers in enumerate(missed) if not answers]
+    if not fitting:
+        reasons = "; ".join(
+            f"{n} misses {listing(m, 3)}" for n, m in zip(names, missed, strict=True)
+        )
+        raise ConflictError(
+            f"No candidate fits the answers: {reasons}. Add a candidate or correct the answers.",
+            dict.fromkeys(answers[0] for answers in missed),
+        )
+    chosen = max(fitting, key=lambda at: goal.direction * results[at].inner)
+    table = pd.DataFrame(
+        {
+            "candidate": names,
+            "risk": [form.in_user_terms(found.inner) for found in results],
+            "fits": [not answers for answers in missed],
+            "misses": [listing(answers) for answers in missed],
+            "gives_result": np.arange(len(names)) == chosen,
+        }
+    )
+    return results[chosen], table
+
+
+def _settled(form: Formulation, witness: Witness) -> Found:
+    risk = shortfall_risk(witness.loss, witness.v, form.acceptance)
+    return Found(risk, risk, risk, witness)

@@ -1,0 +1,71 @@
+"""What a solve returns."""
+
+import html
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from ..inputs.problem import Problem
+from .summary import summarise
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A risk in the user's units, as a loss, with the preferences that give it.
+
+    `lower` and `upper` bound the true value. `risk` is `upper` for the worst case and `lower`
+    for the best case, so that the range between the two is never too narrow.
+    """
+
+    problem: Problem
+    case: str
+    risk: float
+    lower: float
+    upper: float
+    method: str
+    solver: str
+    solves: int
+    seconds: float
+    value_function: pd.DataFrame
+    weighting: pd.DataFrame
+    history: pd.DataFrame
+    binding: pd.DataFrame
+    dropped: tuple[str, ...] = ()
+    dropped_proven_fewest: bool | None = None
+    candidates: pd.DataFrame | None = None
+    cpt_value: float | None = None
+    cash_equivalent: float | None = None
+    sampling_error: float | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = field(default=())
+
+    @property
+    def gap(self) -> float:
+        """For `lifted`, how far the LP's risk lies above that of the best recovered function."""
+        return self.upper - self.lower
+
+    @property
+    def candidate(self) -> str | None:
+        """The name of the candidate that gives the risk."""
+        table = self.candidates
+        return None if table is None else str(table["candidate"][table["gives_result"]].iloc[0])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the functions and the history, ready for JSON."""
+        keys = (
+            *("case", "risk", "lower", "upper", "gap", "method", "solver", "solves", "seconds"),
+            *("dropped", "dropped_proven_fewest", "candidate", "cpt_value", "cash_equivalent"),
+            *("sampling_error", "notes", "warnings"),
+        )
+        return {
+            **{key: getattr(self, key) for key in keys},
+            "binding": list(self.binding["answer"]),
+        }
+
+    def __repr__(self) -> str:
+        return summarise(self)
+
+    def _repr_html_(self) -> str:
+        headline, _, rest = summarise(self).partition("\n")
+        return f"<div><strong>{html.escape(headline)}</strong><pre>{html.escape(rest)}</pre></div>"

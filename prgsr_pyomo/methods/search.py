@@ -1,0 +1,232 @@
+"""The search over the cash amount that every method shares.
+
+The best case is the worst case seen in a mirror, so the search works in `direction * cash`: the
+risk lies beyond the `inner` bound and not beyond the `outer` one.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..errors import InputError, SolverError
+from ..formulation.formulation import Formulation
+from ..inputs.answers import Answer
+from ..preferences.expectation import WeightedLottery
+from ..preferences.lottery import Function
+from ..preferences.shortfall import last_positive
+from ..preferences.value import PiecewiseValue
+
+JUMPS_BEFORE_SAFEGUARD = 10
+
+
+@dataclass(frozen=True)
+class Witness:
+    """Admissible preferences. Their own risk bounds the robust risk, and costs no solve."""
+
+    v: Function
+    loss: WeightedLottery
+
+
+@dataclass(frozen=True)
+class Probe:
+    """h at one cash amount, and whether the risk lies `beyond` that amount."""
+
+    h: float
+    beyond: bool
+    witnesses: Sequence[Witness]
+    duals: dict[Answer, float] | None = None
+
+
+@dataclass
+class Found:
+    """Bounds in cash from the formulation's origin. `witness` has the risk `attained`."""
+
+    inner: float
+    outer: float
+    attained: float
+    witness: Witness
+    history: list[dict[str, float]] = field(default_factory=list)
+    duals: dict[Answer, float] | None = None
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """One end of the range of risks, to within `tolerance` in the user's units."""
+
+    form: Formulation
+    direction: int
+    tolerance: float
+    report: Callable[[float, float], None] | None = None
+
+    @property
+    def zero(self) -> float:
+        """An excess up to this is rounding: a flat v can hold h at exactly 0."""
+        return 1e-12 * self.form.axis.span * self.form.size / self.form.axis.width
+
+    @property
+    def bracket(self) -> tuple[float, float]:
+        """The inner and the outer end of the range of cash."""
+        low, high = self.form.bracket
+        return (low, high) if self.direction > 0 else (high, low)
+
+    def excess(self, witness: Witness, cash: float) -> float:
+        return self.form.acceptance.excess(witness.loss, witness.v, cash)
+
+    def passes(self, witness: Witness, cash: float) -> bool:
+        """Whether the witness's own risk lies beyond this cash."""
+        return self.direction * self.excess(witness, cash) > self.zero
+
+    def own_risk(self, witness: Witness) -> float:
+        d, zero, (inner, outer) = self.direction, self.zero, self.bracket
+        return d * last_positive(
+            lambda t: d * self.excess(witness, d * t) - zero, d * inner, d * outer
+        )
+
+    def h(self, objective: float) -> float:
+        """A model's objective as h(x), in the user's units of value."""
+        form = self.form
+        return (
+            self.direction * objective / form.magnify * form.axis.value_unit - form.acceptance.level
+        )
+
+    def positive(self, h: float) -> bool:
+        return self.direction * h > self.zero
+
+    def confirm_noise(self, h: float) -> None:
+        """A solver's h that its own solution doesn't bear out must be within its tolerances."""
+        if self.direction * h > 1e-5 * self.form.axis.span:
+            raise SolverError(
+                f"{self.form.solver.name} reported h = {h:.3g}, but its solution does not give "
+                "that value. Tighten its tolerances or try another solver."
+            )
+
+    def closed(self, found: Found) -> bool:
+        return self.direction * (found.outer - found.inner) <= self.tolerance
+
+    def starting(self, witness: Witness, *, trusted: bool) -> Found:
+        own, (inner, outer) = self.own_risk(witness), self.bracket
+        return Found(own if trusted else inner, outer, own, witness)
+
+
+def search(
+    goal: Goal, probe: Callable[[float], Probe], found: Found, *, trusted: bool, jumps: bool
+) -> Found:
+    """Narrow `found` to the tolerance.
+
+    With `trusted`, a witness's own risk moves the inner bound; an edited model may tie its
+    constraints to one set of breakpoints, so there only probes do. With `jumps`, the next probe
+    goes to that bound; otherwise the search bisects.
+    """
+    d = goal.direction
+    steps: list[tuple[float, float]] = []
+
+    def take(cash: float) -> bool:
+        result = probe(cash)
+        own, witness = _strongest(goal, result.witnesses, trusted)
+        if d * (own - found.attained) > 0:
+            found.attained, found.witness = own, witness
+        if not result.beyond:
+            found.outer, found.duals = cash, result.duals
+        reached = [found.inner, *[cash] * result.beyond, *[found.attained] * trusted]
+        found.inner = d * min(max(d * x for x in reached), d * found.outer)
+        steps.append((d * cash, d * (own - cash)))
+        row = {"x": cash, "h": result.h, "h_attained": goal.excess(witness, cash)}
+        found.history.append({**row, "inner": found.inner, "outer": found.outer})
+        if goal.report:
+            goal.report(found.inner, found.outer)
+        return result.beyond
+
+    if goal.form.acceptance.level:
+        _check_bracket(goal, found, take)
+    while not goal.closed(found):
+        inner, outer = d * found.inner, d * found.outer
+        safeguard = len(steps) >= JUMPS_BEFORE_SAFEGUARD and len(steps) % 2 == 0
+        if jumps and not safeguard:
+            take(d * _jump(goal, inner, outer, steps))
+        else:
+            take(d * _halve(goal, inner, outer))
+    return found
+
+
+def _check_bracket(goal: Goal, found: Found, take: Callable[[float], bool]) -> None:
+    """With an acceptance level, the root may lie outside what the domain allows."""
+    inner, outer = goal.bracket
+    if (found.outer == outer and take(outer)) or (found.inner == inner and not take(inner)):
+        low, high = (goal.form.in_user_terms(end) for end in goal.form.bracket)
+        raise InputError(
+            f"With acceptance_level = {goal.form.acceptance.level:g} the risk, if there is one, "
+            f"lies outside [{low:g}, {high:g}], the cash for which the domain holds the loss. "
+            "Widen `domain` and `ends`."
+        )
+
+
+def _strongest(goal: Goal, witnesses: Sequence[Witness], trusted: bool) -> tuple[float, Witness]:
+    d = goal.direction
+    own, best = max(((goal.own_risk(w), w) for w in witnesses), key=lambda pair: d * pair[0])
+    if trusted and goal.form.axis.shape == "s-shaped" and (step := _stepped(goal, best)):
+        if goal.passes(step, own + d * goal.tolerance / 8):
+            return goal.own_risk(step), step
+    return own, best
+
+
+def _stepped(goal: Goal, witness: Witness) -> Witness | None:
+    """The witness with a near-step at zero, which the answers can't see and the sample can.
+
+    Such functions make h jump at an outcome, and take the search straight there.
+    """
+    v, d, width = witness.v, goal.direction, goal.tolerance / 16
+    assert isinstance(v, PiecewiseValue)
+    knots, slopes = d * v.knots[::d], v.slopes[::d]
+    at = int(np.searchsorted(knots, 0.0))
+    beyond = slopes[at + 1] if at + 1 < len(slopes) else 0.0
+    if knots[at + 1] < 2 * width or slopes[at] <= beyond * (1 + 1e-9):
+        return None
+    steep = beyond + (slopes[at] - beyond) * knots[at + 1] / width
+    knots = np.insert(knots, at + 1, width)
+    slopes = np.concatenate((slopes[:at], [steep, beyond], slopes[at + 1 :]))
+    return Witness(PiecewiseValue(d * knots[::d] + 0.0, slopes[::d]), witness.loss)
+
+
+def _outcomes_within(goal: Goal, low: float, high: float) -> tuple[int, float]:
+    """How many of h's possible jumps lie strictly inside, and the one nearest the middle."""
+    d, losses, wealth = goal.direction, goal.form.lottery.losses, goal.form.acceptance.wealth
+    left, right = sorted((d * low + wealth, d * high + wealth))
+    first, last = np.searchsorted(losses, left, side="right"), np.searchsorted(losses, right)
+    middle = np.searchsorted(losses, (left + right) / 2)
+    near = d * (losses[max(middle - 1, first) : min(middle + 1, last)] - wealth)
+    near = near[(near > low) & (near < high)]
+    if not len(near):
+        return 0, np.nan
+    return int(last - first), float(near[np.argmin(np.abs(near - (low + high) / 2))])
+
+
+def _jump(goal: Goal, inner: float, outer: float, steps: list[tuple[float, float]]) -> float:
+    """Just past the inner bound, or further where the last two jumps point further."""
+    tolerance = goal.tolerance
+    count, outcome = _outcomes_within(goal, inner, inner + 0.9 * tolerance)
+    if count == 1:
+        return outcome
+    if len(steps) >= 2:
+        (t1, gain1), (t2, gain2) = steps[-2:]
+        if gain2 > 0 and abs(gain2) < 0.9 * abs(gain1):
+            root = t2 - gain2 * (t2 - t1) / (gain2 - gain1)
+            if inner + tolerance / 2 < root < outer - tolerance / 2:
+                return root
+    return inner + tolerance / 2
+
+
+def _halve(goal: Goal, inner: float, outer: float) -> float:
+    """The middle, or an outcome near it: the answer is often exactly one."""
+    quarter, tolerance = (outer - inner) / 4, goal.tolerance
+    count, outcome = _outcomes_within(goal, inner, outer)
+    if count and (count <= 2 or inner + quarter < outcome < outer - quarter):
+        return outcome
+    if (
+        not count
+        and _outcomes_within(goal, outer - tolerance / 100, outer + tolerance / 100)[0] == 1
+    ):
+        return outer - tolerance / 2
+    return inner + 2 * quarter

@@ -1,0 +1,1 @@
+"""Lotteries, weighting and value functions, and their risk. No solver and no files."""

@@ -1,0 +1,69 @@
+"""A random loss with finitely many outcomes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Function = Callable[[Array], Array]
+
+# A worst-case weighting jumps at certainty, so no lesser chance may round up to 1.
+ALMOST_SURE = float(np.nextafter(1.0, 0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Lottery:
+    """Distinct losses in rising order, each with a positive mass. Masses needn't sum to 1."""
+
+    losses: Array
+    masses: Array
+
+    @classmethod
+    def of(cls, losses: ArrayLike, probabilities: ArrayLike | None = None) -> Self:
+        """Sort the outcomes, merge ties and leave out those that can't happen."""
+        amounts = np.asarray(losses, dtype=float) + 0.0  # the sum turns -0.0 into 0.0
+        if probabilities is None:
+            distinct, counts = np.unique(amounts, return_counts=True)
+            return cls(distinct, counts.astype(float))
+        order = np.argsort(amounts)
+        masses = np.asarray(probabilities, dtype=float)[order]
+        amounts, masses = amounts[order][masses > 0], masses[masses > 0]
+        starts = np.flatnonzero(np.concatenate(([True], amounts[1:] > amounts[:-1])))
+        return cls(amounts[starts], np.add.reduceat(masses, starts))
+
+    def __len__(self) -> int:
+        return len(self.losses)
+
+    @property
+    def probabilities(self) -> Array:
+        return self.masses / self.masses.sum()
+
+    @property
+    def least(self) -> float:
+        return float(self.losses[0])
+
+    @property
+    def largest(self) -> float:
+        return float(self.losses[-1])
+
+    @property
+    def spread(self) -> float:
+        return self.largest - self.least
+
+    @property
+    def mean(self) -> float:
+        return float(self.probabilities @ self.losses)
+
+    def above(self) -> Array:
+        """The chance of a larger loss than each outcome but the last."""
+        tail = np.cumsum(self.masses[::-1])
+        return np.minimum(tail[-2::-1] / tail[-1], ALMOST_SURE) if len(self) > 1 else tail[:0]
+
+    def below(self) -> Array:
+        """The chance of a loss no larger than each outcome but the last."""
+        head = np.cumsum(self.masses)
+        return np.minimum(head[:-1] / head[-1], ALMOST_SURE)

@@ -1,0 +1,151 @@
+"""Probability weighting functions and their shape."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from .lottery import Array, Function
+
+NO_KNOTS = np.array([0.0, 1.0])
+SHAPE_GRID = np.linspace(0, 1, 2001)
+SLOPE_TOLERANCE = 1e-7
+
+
+class WeightingFunction:
+    """An increasing function from [0, 1] onto [0, 1]. Unless smooth, it is linear between knots."""
+
+    @property
+    def smooth(self) -> bool:
+        return True
+
+    @property
+    def knots(self) -> Array:
+        return NO_KNOTS
+
+    def __call__(self, p: Array) -> Array:
+        raise NotImplementedError
+
+    def shape_grid(self) -> Array:
+        """Points whose chords show the function's shape."""
+        return SHAPE_GRID if self.smooth else self.knots
+
+    def slopes(self, grid: Array) -> Array:
+        return np.diff(self(grid)) / np.diff(grid)
+
+
+@dataclass(frozen=True, eq=False)
+class PiecewiseWeighting(WeightingFunction):
+    p: Array
+    w: Array
+
+    @property
+    def smooth(self) -> bool:
+        return False
+
+    @property
+    def knots(self) -> Array:
+        return self.p
+
+    def __call__(self, p: Array) -> Array:
+        return np.interp(p, self.p, self.w)
+
+
+IDENTITY = PiecewiseWeighting(NO_KNOTS, NO_KNOTS)
+
+
+@dataclass(frozen=True)
+class ParametricWeighting(WeightingFunction):
+    family: str
+    gamma: float
+    delta: float = 1.0
+
+    def __call__(self, p: Array) -> Array:
+        if self.family == "prelec":
+            with np.errstate(divide="ignore"):
+                return np.exp(-self.delta * np.abs(np.log(p)) ** self.gamma)
+        power = p**self.gamma
+        if self.family == "power":
+            return power
+        rest = (1 - p) ** self.gamma
+        if self.family == "log-odds":
+            return self.delta * power / (self.delta * power + rest)
+        return power / (power + rest) ** (1 / self.gamma)
+
+
+@dataclass(frozen=True)
+class CustomWeighting(WeightingFunction):
+    function: Function
+
+    def __call__(self, p: Array) -> Array:
+        return self.function(p)
+
+
+@dataclass(frozen=True)
+class Dual(WeightingFunction):
+    """1 - w(1 - p): the same distortion, counted from the other end."""
+
+    of: WeightingFunction
+
+    @property
+    def smooth(self) -> bool:
+        return self.of.smooth
+
+    @property
+    def knots(self) -> Array:
+        return 1 - self.of.knots[::-1]
+
+    def __call__(self, p: Array) -> Array:
+        return 1 - self.of(1 - p)
+
+
+def merged_grid(*parts: Array, gap: float = 1e-12) -> Array:
+    """The union of sets of probabilities with 0 and 1, without those within `gap` of another."""
+    inner = np.unique(np.concatenate(parts))
+    inner = inner[(inner > gap) & (inner < 1 - gap)]
+    return np.concatenate(([0.0], inner[np.diff(inner, prepend=0.0) > gap], [1.0]))
+
+
+def default_turning_point(w: WeightingFunction, if_linear: float = 0.5) -> float:
+    """Where the slope stops falling: 1 for a concave function and 0 for a convex one."""
+    grid = w.shape_grid()
+    slopes = w.slopes(grid)
+    steps = np.diff(slopes)
+    falls, rises = (steps < -SLOPE_TOLERANCE).any(), (steps > SLOPE_TOLERANCE).any()
+    if not (falls and rises):
+        return 1.0 if falls else 0.0 if rises else if_linear
+    flattest = int(np.argmax(slopes <= slopes.min() + 1e-9))
+    if not w.smooth or flattest in (0, len(slopes) - 1):
+        return float(grid[flattest])
+    found = minimize_scalar(
+        lambda p: w.slopes(np.array([p - 1e-4, p + 1e-4]))[0],
+        bounds=(max(grid[flattest - 1], 2e-4), min(grid[flattest + 2], 1 - 2e-4)),
+        method="bounded",
+        options={"xatol": 1e-8},
+    )
+    return round(float(found.x), 6)
+
+
+def shape_fault(w: WeightingFunction, turning_point: float) -> str | None:
+    """Where `w` is not inverse-S about the turning point, in words; None if it is."""
+    grid = merged_grid(w.shape_grid(), np.array([turning_point]), gap=1e-9)
+    steps, kinks = np.diff(w.slopes(grid)), grid[1:-1]
+    tolerance = 1e-5 if w.smooth else SLOPE_TOLERANCE
+    rises_early = (steps > tolerance) & (kinks < turning_point - 2e-9)
+    falls_late = (steps < -tolerance) & (kinks > turning_point + 2e-9)
+    if rises_early.any():
+        return f"its slope rises at p = {kinks[rises_early][0]:.4g}, left of {turning_point:.4g}"
+    if falls_late.any():
+        return f"its slope falls at p = {kinks[falls_late][0]:.4g}, right of {turning_point:.4g}"
+    return None
+
+
+def least_slope_ratio(losses: WeightingFunction, gains: WeightingFunction) -> float:
+    """The least v'(0+) / v'(0-) of a convex risk measure: sup of gains'(p) / losses'(1 - p)."""
+    mirrored = Dual(losses)
+    fine = np.linspace(0, 1, 100_001) if losses.smooth or gains.smooth else NO_KNOTS
+    grid = merged_grid(mirrored.knots, gains.knots, fine, gap=1e-9)
+    top, bottom = gains.slopes(grid), mirrored.slopes(grid)
+    if ((bottom < 1e-9) & (top > 1e-9)).any():
+        return np.inf
+    return float(np.max(top[bottom >= 1e-9] / bottom[bottom >= 1e-9]))
