@@ -5,14 +5,16 @@ import sys
 import click
 
 from ..errors import PrgsrError
+from .ask import ask
 from .setup import example, models, solvers
 from .solve import check, solve
+from .sweep import sweep
 
 INTERRUPTED = 130
 
 
 @click.group(
-    commands=[solve, example, models, solvers, check],
+    commands=[solve, example, models, solvers, check, ask, sweep],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Exit status: 0 done, 2 bad input, 3 conflicting answers, 4 solver trouble.",
 )

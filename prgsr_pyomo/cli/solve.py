@@ -51,9 +51,9 @@ def solve(path: Path, method: str, plot: Path | None, as_json: bool, **how: Any)
             loosened = _risk_or_none(without(result, set(result.binding["answer"])), how)
         click.echo(summarise(result, best, loosened))
     if plot:
-        from ..studies.plots import save_overview
+        from ..studies.plots import plot_overview, save_figure
 
-        save_overview(plot, result, best, how)
+        save_figure(plot, lambda figure: plot_overview(result, figure, best=best), (10, 7.5))
 
 
 def _risk_or_none(problem: Any, how: dict[str, Any]) -> float | None:

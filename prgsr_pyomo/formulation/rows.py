@@ -38,6 +38,11 @@ class Rows:
     def __len__(self) -> int:
         return len(self.answers)
 
+    def pairs(self) -> Iterator[tuple[Answer, Terms]]:
+        """The inverse of `of`."""
+        for k, answer in enumerate(self.answers):
+            yield answer, (self.amount[self.row == k], self.weight[self.row == k])
+
     def only(self, answers: Iterable[Answer]) -> Self:
         wanted = set(answers)
         keep = np.array([answer in wanted for answer in self.answers], dtype=bool)

@@ -1,11 +1,11 @@
 """Choosing a solver, and accepting nothing from it but an optimum."""
 
-import importlib.util
 import logging
 import shutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from typing import Any
 
 import pyomo.environ as pyo
@@ -26,43 +26,60 @@ Ending = pyo.TerminationCondition
 
 @dataclass(frozen=True)
 class Known:
-    """`needs` is a Python module or an executable. `options` tighten the tolerances."""
+    """`needs` is a Python module or an executable.
+
+    `linear` holds the options for an LP, `retry` those for a second try, and `bilinear` those
+    for the biconvex program, which only a global solver has.
+    """
 
     pyomo_name: str
-    needs: str
-    install: str
-    is_global: bool = False
-    options: Mapping[str, Any] = field(default_factory=dict)
+    needs: str = ""
+    install: str = ""
+    linear: Mapping[str, Any] = field(default_factory=dict)
+    retry: Mapping[str, Any] = field(default_factory=dict)
+    bilinear: Mapping[str, Any] = field(default_factory=dict)
     time_option: str = ""
 
+    @property
+    def is_global(self) -> bool:
+        return bool(self.bilinear)
+
     def installed(self) -> bool:
-        return bool(importlib.util.find_spec(self.needs) or shutil.which(self.needs))
+        return bool(shutil.which(self.needs) if self.is_program else find_spec(self.needs))
+
+    @property
+    def is_program(self) -> bool:
+        return not self.install.startswith("pip")
 
 
 KNOWN = {
     "highs": Known("highs", "highspy", "pip install highspy"),
-    "glpk": Known("glpk", "glpsol", "apt install glpk-utils, or brew install glpk"),
+    "glpk": Known(
+        "glpk", "glpsol", "apt install glpk-utils, or brew install glpk", retry={"xcheck": ""}
+    ),
     "cbc": Known(
         "cbc",
         "cbc",
         "apt install coinor-cbc, or brew install cbc",
-        options={"primalTolerance": 1e-9, "dualTolerance": 1e-9},
+        linear={"primalTolerance": 1e-9, "dualTolerance": 1e-9},
     ),
+    # Below its default feasibility tolerance SCIP doesn't close a bilinear gap.
     "scip": Known(
         "scip_direct",
         "pyscipopt",
         "pip install pyscipopt",
-        True,
-        {"numerics/feastol": 1e-8, "numerics/dualfeastol": 1e-8, "limits/absgap": 1e-7},
-        "limits/time",
+        linear={"numerics/feastol": 1e-8},
+        bilinear={"limits/absgap": 1e-6},
+        time_option="limits/time",
     ),
     "gurobi": Known(
         "gurobi_persistent_v2",
         "gurobipy",
         "pip install gurobipy; all but small models need a licence",
-        True,
-        {"FeasibilityTol": 1e-9, "OptimalityTol": 1e-9, "MIPGapAbs": 1e-7},
-        "TimeLimit",
+        linear={"FeasibilityTol": 1e-9, "OptimalityTol": 1e-9},
+        retry={"FeasibilityTol": 1e-7, "OptimalityTol": 1e-7, "NumericFocus": 3},
+        bilinear={"FeasibilityTol": 1e-8, "MIPGapAbs": 1e-6},
+        time_option="TimeLimit",
     ),
 }
 GLOBAL_PYOMO_NAMES = ("gurobi", "scip", "baron", "couenne", "maingo")
@@ -94,10 +111,10 @@ class Solver:
         """Whether it proves the optimum of a bilinear program."""
         return any(name in self.name for name in GLOBAL_PYOMO_NAMES)
 
-    def session(self, instance: Instance, *, duals: bool = False) -> "Session":
+    def session(self, instance: Instance, *, duals: bool = False, bilinear: bool = False) -> "Session":
         if self.name == "highs":
             return Session(self, HighsSession(instance, self.options))
-        return Session(self, PyomoSession(instance, self, duals))
+        return Session(self, PyomoSession(instance, self, duals, bilinear))
 
 
 @dataclass
@@ -123,11 +140,12 @@ class Session:
 class PyomoSession:
     """Any solver through Pyomo. A persistent one, such as Gurobi, stays warm."""
 
-    def __init__(self, instance: Instance, solver: Solver, duals: bool) -> None:
-        known = KNOWN.get(solver.name, Known(solver.name, "", ""))
+    def __init__(self, instance: Instance, solver: Solver, duals: bool, bilinear: bool) -> None:
+        known = KNOWN.get(solver.name, Known(solver.name))
         self._instance, self._name = instance, solver.name
         self._given = solver.options
-        self._options = {**known.options, **solver.options}
+        self._options = {**(known.bilinear if bilinear else known.linear), **solver.options}
+        self._retry = {**known.retry, **solver.options}
         self._solver = pyo.SolverFactory(known.pyomo_name)
         self._duals = duals and "scip" not in self._name  # SCIP fails on a model that asks
         if self._duals:
@@ -141,7 +159,7 @@ class PyomoSession:
                 raise
             except SolverError:
                 # Tight tolerances can fail where the solver's own succeed.
-                self._solve({**RETRY_OPTIONS.get(self._name, {}), **self._given})
+                self._solve(self._retry)
         objective = next(self._instance.component_data_objects(pyo.Objective, active=True))
         for variable in self._instance.component_data_objects(pyo.Var):
             if variable.value is None:  # in no row that reached the solver
@@ -190,12 +208,6 @@ class PyomoSession:
         if not self._duals or not self._instance.dual:
             return None
         return {index: self._instance.dual.get(row, 0.0) for index, row in constraint.items()}
-
-
-RETRY_OPTIONS: dict[str, dict[str, Any]] = {
-    "glpk": {"xcheck": ""},
-    "gurobi": {"FeasibilityTol": 1e-7, "OptimalityTol": 1e-7, "NumericFocus": 3},
-}
 
 
 @contextmanager

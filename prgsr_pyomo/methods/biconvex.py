@@ -43,7 +43,7 @@ def narrow(goal: Goal, admissible: Admissible, found: Found, solver: Solver) -> 
         tables = form.theorem_tables(admissible.rows, cash, goal.direction)
         instance = form.models.instantiate("biconvex", tables)
         if solver.is_global:
-            h = goal.h(solver.session(instance).solve())
+            h = goal.h(solver.session(instance, bilinear=True).solve())
         else:
             h = goal.h(_alternate(goal, instance, solver, found.witness))
         v = form.axis.read(instance.v, tables["breakpoints"]["loss"].to_numpy())

@@ -1,7 +1,6 @@
 """How much each binding answer holds the risk down, by solving again without it."""
 
 from collections.abc import Collection
-from typing import Any
 
 import pandas as pd
 
@@ -20,15 +19,11 @@ def without(result: Result, names: Collection[str]) -> Problem:
     return problem._with_answers((a for a in problem.answers if a.name not in gone), **changes)
 
 
-def influence(result: Result, **how: Any) -> pd.DataFrame:
-    """`result.binding`, with the risk when each answer alone is left out, largest change first.
-
-    Pass the `models` and `options` that the result was solved with.
-    """
+def influence(result: Result) -> pd.DataFrame:
+    """`result.binding`, with the risk when each answer alone is left out, largest change first."""
     direction = WORST if result.case == "worst" else BEST
-    how = {"solver": result.solver, **how}
     risks = [
-        run(without(result, [name]), direction, **how).risk for name in result.binding["answer"]
+        run(without(result, [name]), direction, **result._how).risk for name in result.binding["answer"]
     ]
     table = result.binding.assign(risk_without=pd.Series(risks, dtype=float))
     return table.sort_values("risk_without", ascending=direction == BEST, ignore_index=True)

@@ -38,7 +38,9 @@ class Result:
     cash_equivalent: float | None = None
     sampling_error: float | None = None
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = field(default=())
+    warnings: tuple[str, ...] = ()
+    # The solver, options and model text, for work that must match this solve.
+    _how: dict[str, Any] = field(default_factory=dict)
 
     @property
     def gap(self) -> float:

@@ -219,6 +219,11 @@ def _result(
         binding=report.binding_table(goal, found),
         notes=(*found.notes, *report.remarks(goal, found, admissible), *problem.notes),
         warnings=(*cautions, *form.models.unused_edits()),
+        _how={
+            "solver": form.solver.name,
+            "options": form.solver.options,
+            "models": form.models.sources,
+        },
         seconds=time.perf_counter() - started,
         **extra,
     )

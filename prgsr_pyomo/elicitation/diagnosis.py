@@ -1,0 +1,206 @@
+"""`check`: whether the answers agree, and what they can tell about this loss."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..admissible.consistency import Consistency
+from ..admissible.drop import fewest_to_drop
+from ..admissible.noise import fit_choices
+from ..admissible.screening import Admissible, screen, split_noisy
+from ..errors import ConflictError, InputError, listing
+from ..formulation.formulation import Formulation
+from ..formulation.rows import BOUND, NO_ROWS, Rows
+from ..formulation.sources import ModelSource
+from ..inputs.answers import Answer
+from ..inputs.problem import Problem
+from ..methods.solve import formulate
+from ..methods.summary import answers_in_words, count, wrapped
+from .ratios import ratio_extremes
+
+
+@dataclass(frozen=True, repr=False)
+class Diagnosis:
+    """What `check` found. A field is None where its question doesn't arise or has no answer.
+
+    `conflict` is an irreducible set of answers, and `fewest_to_drop` a set whose removal
+    reconciles the rest. `loss_aversion` is the range of v(stake) / -v(-stake). `answers_reach`
+    and `loss_reaches` are the ranges of amounts that the answers test and that the loss needs.
+    """
+
+    answers: str
+    agree: bool
+    solvable: bool
+    conflict: tuple[str, ...] = ()
+    fewest_to_drop: tuple[str, ...] = ()
+    proven_fewest: bool | None = None
+    least_rounding: float | None = None
+    stake: float | None = None
+    loss_aversion: tuple[float, float] | None = None
+    answers_reach: tuple[float, float] | None = None
+    loss_reaches: tuple[float, float] | None = None
+    better_than_coin_flips: bool | None = None
+    choices_explained: float | None = None
+    findings: tuple[str, ...] = field(default=())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Ready for JSON, with None for a loss aversion that has no upper bound."""
+        content = asdict(self)
+        if self.loss_aversion:
+            content["loss_aversion"] = [b if math.isfinite(b) else None for b in self.loss_aversion]
+        return content
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(wrapped, self.findings))
+
+
+def check(
+    problem: Problem,
+    solver: str | None = None,
+    *,
+    options: Mapping[str, Any] | None = None,
+    models: ModelSource = None,
+) -> Diagnosis:
+    """Diagnose the answers. A conflict is reported, not raised."""
+    form = formulate(problem, solver, options, models)
+    if problem.value.known or problem.candidates:
+        raise InputError(
+            "`check` is for an unknown value function; `solve` says whether a known one fits."
+        )
+    words = answers_in_words(problem)
+    facts: dict[str, Any] = {"answers": words}
+    try:
+        admissible: Admissible | None = screen(form)
+    except ConflictError:
+        admissible = None
+    findings = _agreement(form, admissible, facts)
+    findings += _coin_flips(form, admissible, facts)
+    if admissible:
+        findings.append(_loss_aversion(form, admissible, facts))
+    findings.append(_reach(form, facts))
+    findings += [f"Note: {note}" for note in (*problem.notes, *form.models.unused_edits())]
+    return Diagnosis(**facts, solvable=admissible is not None, findings=tuple(findings))
+
+
+def _agreement(form: Formulation, admissible: Admissible | None, facts: dict[str, Any]) -> list[str]:
+    problem, words = form.problem, facts["answers"]
+    lp = Consistency(form, form.rows)
+    facts["agree"] = lp.agree(lp.answers)
+    if facts["agree"]:
+        fit = f"The {words} agree: a strictly increasing {problem.shape} value function fits."
+        return [fit if problem.answers else "There are no answers yet."]
+    facts["conflict"] = names = tuple(answer.name for answer in lp.small_core())
+    findings = [
+        f"The {words} conflict. No strictly increasing {problem.shape} value function fits "
+        + (f"{names[0]}, even alone." if len(names) == 1 else f"all of: {listing(names, 40)}.")
+    ]
+    if lp.agree(answer for answer in lp.answers if answer.kind == BOUND):
+        dropped = admissible.dropped if admissible and admissible.dropped.answers else None
+        dropped = dropped or fewest_to_drop(lp, problem.drop_seconds)
+        aside = facts["fewest_to_drop"] = tuple(answer.name for answer in dropped.answers)
+        facts["proven_fewest"] = dropped.proven_fewest
+        proof = "the fewest possible" if dropped.proven_fewest else "the fewest found"
+        findings.append(
+            f'With conflicts = "drop", {count(len(aside), "answer")} ({proof}) would be set aside: '
+            f"{listing(aside, 12)}."
+        )
+    stated = [answer for answer in problem.answers if answer.kind != "choice"]
+    if stated:
+        choices_agree = lp.agree(a for a in lp.answers if a not in stated)
+        findings.append(_rounding(form, list(problem.answers) if choices_agree else stated, facts))
+        if not choices_agree:
+            findings[-1] += " The choices conflict among themselves, which rounding can't mend."
+    return findings
+
+
+def _rounding(form: Formulation, answers: list[Answer], facts: dict[str, Any]) -> str:
+    problem = form.problem._with_answers(answers)
+
+    def agree(rounding: float) -> bool:
+        trial = Formulation(problem.replace(rounding=rounding), form.models, form.solver)
+        lp = Consistency(trial, trial.rows)
+        return lp.agree(lp.answers)
+
+    if not agree(1.0):
+        return "No `rounding` reconciles the stated amounts: one lies far outside its lottery."
+    if agree(0.0):
+        facts["least_rounding"] = 0.0
+        return "The stated amounts agree among themselves."
+    # Three significant digits, from 1e-9 to 1; the search ends on one that works.
+    steps = [float(f"{digits}e{power}") for power in range(-11, -2) for digits in range(100, 1000)]
+    steps.append(1.0)
+    low, high = -1, len(steps) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if agree(steps[middle]) else (middle, high)
+    facts["least_rounding"] = least = steps[high]
+    return (
+        f"rounding = {least:g} is the least that reconciles the stated amounts: it moves each low "
+        f"and high outward by {100 * least:.3g}% of its lottery's range. At the least value the "
+        "answers barely fit and the range of risk is too narrow, so use somewhat more."
+    )
+
+
+def _coin_flips(form: Formulation, admissible: Admissible | None, facts: dict[str, Any]) -> list[str]:
+    problem = form.problem
+    choices, rest = split_noisy(form)
+    pairs = all(len(answer.lotteries) <= 2 for answer in problem.answers)
+    if not (len(choices) and pairs) or (facts["agree"] and problem.conflicts != "noise"):
+        return []
+    fit = admissible.fit if admissible else None
+    if fit is None:
+        lp = Consistency(form, rest)
+        fit = fit_choices(form, choices, rest if lp.agree(lp.answers) else NO_ROWS)
+    facts["better_than_coin_flips"] = fit.informative
+    if not fit.informative:
+        return [f"The choices fit no better than coin flips at {problem.confidence:.0%} confidence."]
+    right = fit.choices.rows.regret(fit.v) < 0
+    facts["choices_explained"] = share = float(np.average(right, weights=fit.choices.share))
+    advice = "" if problem.conflicts == "noise" else ' conflicts = "noise" can use them all.'
+    return [
+        f"The choices fit better than coin flips at {problem.confidence:.0%} confidence "
+        f"(log-likelihood {-fit.least + 0:.1f} against {-fit.coin_flips:.1f}); the most likely "
+        f"value function predicts {share:.0%} of them.{advice}"
+    ]
+
+
+def _loss_aversion(form: Formulation, admissible: Admissible, facts: dict[str, Any]) -> str:
+    stake = form.problem.value.stake or float(f"{form.size / 2:.2g}")
+    facts["stake"] = stake = min(stake, form.axis.beta, -form.axis.alpha)
+    # The ratio is the gain's share of v(stake) - v(-stake).
+    (least, _), (most, _) = ratio_extremes(form, admissible, (-stake, 0.0, stake))
+    low, high = (max(1 / share - 1, 0.0) if share > 1e-7 else math.inf for share in (most, least))
+    facts["loss_aversion"] = (low, high)
+    if math.isfinite(high):
+        return f"A loss of {stake:g} weighs {low:.3g} to {high:.3g} times as much as that gain."
+    return (
+        f"The answers put no upper bound on loss aversion at a stake of {stake:g}, so the risk is "
+        "the largest loss. Add choices between lotteries with both a gain and a loss "
+        "(`prgsr ask`), or set `loss_aversion_bounds` and `stake`."
+    )
+
+
+def _reach(form: Formulation, facts: dict[str, Any]) -> str:
+    """Compare the amounts that were asked about with the loss minus its mean."""
+    net = form.net_losses(form.lottery.mean)
+    facts["loss_reaches"] = needed = (float(net[0]), float(net[-1]))
+    rows: Rows = form.rows
+    span = f"Net of its mean, the loss runs from {needed[0]:.4g} to {needed[1]:.4g}"
+    if not len(rows):
+        return f"{span}; ask about amounts of that size."
+    facts["answers_reach"] = asked = (float(rows.amount.min()), float(rows.amount.max()))
+    short = [
+        side
+        for side, have, need in (("gains", -asked[0], -needed[0]), ("losses", asked[1], needed[1]))
+        if have < 0.9 * need
+    ]
+    verdict = "They reach the stakes of this loss."
+    if short:
+        verdict = (
+            f"They don't reach its largest {' or '.join(short)}, where only the shape of the value "
+            "function limits the result."
+        )
+    return f"{span}, and the answers cover {asked[0]:.4g} to {asked[1]:.4g}. {verdict}"

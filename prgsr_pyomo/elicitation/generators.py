@@ -1,0 +1,85 @@
+"""The paper's two generators of questions. For one seed, a longer list extends a shorter."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..admissible.screening import screen
+from ..formulation.rows import Rows, answer_rows
+from ..inputs.answers import Answer
+from ..inputs.problem import Problem
+from ..methods.solve import formulate
+from ..preferences.lottery import Function
+from ..preferences.shortfall import last_positive
+from ..preferences.weighting import WeightingFunction
+from .questions import choice_table, next_number, sure_or_lottery
+from .ratios import ratio_extremes
+from .respondent import Respondent
+from .targeted import refuse_known
+
+
+def random_splits(
+    problem: Problem, respondent: Respondent, count: int, seed: int = 0
+) -> pd.DataFrame:
+    """A choices table from the random utility split, over the problem's domain.
+
+    Each question sets a lottery on two random amounts against their midpoint, with the chance
+    that halves what the problem's answers and the earlier questions leave open.
+    """
+    refuse_known(problem)
+    form, rng = formulate(problem), np.random.default_rng([seed, 1])
+    admissible = replace(screen(form), fit=None)
+    weighting = [ball.nominal for ball in problem.balls]
+    rows = list(admissible.rows.pairs())
+    answers: list[Answer] = []
+    first = next_number(problem, "choice")
+    for number in range(first, first + count):
+        low, high = np.sort(rng.uniform(form.axis.alpha, form.axis.beta, 2)).tolist()
+        amounts = low, (low + high) / 2, high
+        (_, least), (_, most) = ratio_extremes(form, admissible, amounts)
+        chance = _indifferent_chance(least.mixed(most, 0.5), amounts, *weighting)
+        answers.append(respondent._choose(sure_or_lottery(str(number), *amounts, chance)))
+        rows += answer_rows(answers[-1:], *weighting, rounding=0.0)
+        admissible = replace(admissible, rows=Rows.of(rows))
+    return choice_table(answers, chosen=True)
+
+
+def _indifferent_chance(
+    v: Function,
+    amounts: tuple[float, float, float],
+    losses: WeightingFunction,
+    gains: WeightingFunction,
+) -> float:
+    """The chance of the largest amount at which v ties the lottery with the middle amount."""
+    low, sure, high = v(np.array(amounts))
+
+    def advantage(chance: float) -> float:
+        p = np.array([chance])
+        as_loss = max(low, 0) + losses(p) * (max(high, 0) - max(low, 0))
+        as_gain = min(high, 0) + gains(1 - p) * (min(low, 0) - min(high, 0))
+        return float(sure - (as_loss + as_gain)[0])
+
+    return round(last_positive(advantage, 1e-4, 1 - 1e-4), 6)
+
+
+def random_prices(
+    problem: Problem, respondent: Respondent, count: int, seed: int = 0, margin: float = 0.05
+) -> pd.DataFrame:
+    """A prices table for random losses up to the top of the domain, with chances 0.1 to 0.9.
+
+    Low and high lie a random share, up to `margin`, either side of the respondent's price.
+    """
+    refuse_known(problem)
+    largest, rng = formulate(problem).axis.beta, np.random.default_rng([seed, 2])
+    rows = []
+    first = next_number(problem, "price")
+    for number in range(first, first + count):
+        loss, tenths, share = rng.uniform(0, largest), rng.integers(1, 10), rng.uniform(0, margin)
+        lottery = pd.DataFrame({"loss": [0, loss], "probability": [(10 - tenths) / 10, tenths / 10]})
+        price = respondent.preferences.shortfall_risk(lottery)
+        rows += [
+            (number, *outcome, (1 - share) * price, (1 + share) * price)
+            for outcome in lottery.to_numpy().tolist()
+        ]
+    return pd.DataFrame(rows, columns=["question", "loss", "probability", "low", "high"])

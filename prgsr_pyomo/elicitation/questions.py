@@ -1,0 +1,49 @@
+"""Questions as rows of the choices table."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import pandas as pd
+
+from ..inputs.answers import Answer
+from ..inputs.problem import Problem
+from ..preferences.lottery import Lottery
+
+COLUMNS = ["question", "option", "loss", "probability"]
+
+
+def sure_or_lottery(label: str, low: float, sure: float, high: float, chance: float) -> Answer:
+    """An open question. A loses `high` with this chance and else `low`; B loses `sure`."""
+    lottery = Lottery.of([low, high], [round(1 - chance, 12), chance])
+    return Answer("choice", label, (lottery, Lottery.of([sure])), ("A", "B"), (False, False))
+
+
+def answered(question: Answer, *options: str) -> Answer:
+    return replace(question, chosen=tuple(option in options for option in question.options))
+
+
+def next_number(problem: Problem, kind: str) -> int:
+    """The number after the highest one that labels a question of this kind."""
+    labels = (q.question for q in problem._questions[0] if q.kind == kind)
+    return 1 + max((int(label) for label in labels if label.isdecimal()), default=0)
+
+
+def choice_table(questions: Iterable[Answer], *, chosen: bool) -> pd.DataFrame:
+    rows = [
+        (int(question.question), option, float(loss), round(float(chance), 12), int(taken))
+        for question in questions
+        for option, lottery, taken in zip(
+            question.options, question.lotteries, question.chosen, strict=True
+        )
+        for loss, chance in zip(lottery.losses, lottery.probabilities, strict=True)
+    ]
+    table = pd.DataFrame(rows, columns=[*COLUMNS, "chosen"])
+    return table if chosen else table[COLUMNS]
+
+
+def signature(question: Answer) -> frozenset[tuple[str, ...]]:
+    """Equal for two questions that offer the same lotteries, in any order and under any label."""
+    return frozenset(
+        tuple(f"{number:.9g}" for number in (*lottery.losses, *lottery.probabilities))
+        for lottery in question.lotteries
+    )

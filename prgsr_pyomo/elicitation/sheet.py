@@ -1,0 +1,28 @@
+"""A batch of questions as a sheet for a person to fill in."""
+
+from typing import Any
+
+import pandas as pd
+
+from ..inputs.problem import Problem
+from ..inputs.table import Table
+from ..preferences.lottery import Lottery
+from .targeted import question_batch
+from .wording import lottery_in_words
+
+
+def question_sheet(problem: Problem, count: int, **how: Any) -> pd.DataFrame:
+    """A choices table with `chosen` empty and each option in words, in the problem's own terms."""
+    table = question_batch(problem, count, **how)
+    words = {
+        key: lottery_in_words(Lottery.of(rows["loss"], rows["probability"]))
+        for key, rows in table.groupby(["question", "option"])
+    }
+    keys = zip(table["question"], table["option"], strict=True)
+    table = table.assign(chosen=None, **{"in words": [words.pop(key, None) for key in keys]})
+    earlier = [source for source in problem.choices if isinstance(source, Table)]
+    if earlier and earlier[0].amount_column() == "payoff":
+        table = table.assign(loss=0.0 - table["loss"]).rename(columns={"loss": "payoff"})
+    if problem.person is not None:
+        table.insert(0, "person", problem.person)
+    return table

@@ -1,0 +1,211 @@
+"""Choosing the question that does most to narrow the range between best case and risk.
+
+The worst-case and the best-case value function disagree about many simple choices, and either
+answer to one of those rules one of them out. The candidates use round amounts near the outcomes
+net of the cash. Each is scored by how far apart the two functions are on it, times the decision
+weight that the loss puts on its amounts. Amounts are drawn at several resolutions, so that broad
+questions come first and fine ones once those are settled.
+"""
+
+import itertools, os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..admissible.screening import Admissible, screen
+from ..errors import InputError
+from ..formulation.formulation import Formulation
+from ..formulation.sources import ModelSource
+from ..inputs.answers import Answer
+from ..inputs.problem import Problem
+from ..methods.search import Goal
+from ..methods.solve import formulate
+from ..methods.value_lp import FixedWeights, answer_points
+from ..preferences.expectation import WeightedLottery
+from ..preferences.lottery import Array, Function
+from ..preferences.shortfall import BEST, WORST
+from .questions import answered, choice_table, next_number, signature, sure_or_lottery
+
+X = lambda k, d: eval(os.environ.get(k, repr(d)))
+CHANCES = np.arange(1, 100) / 100
+AMOUNTS_EACH_SIDE = X("LV", (2, 4, 8))
+# An amount this close to one that was asked about before is replaced by it, so answers chain.
+REUSE_WITHIN = X("SNAP", 0.04)
+TOLERANCE = {"noise": 2e-2, "other": 1e-4}
+# Choices at the point of indifference show nothing of a noisy chooser's precision, so those
+# questions lean towards one function and the other by turns.
+NOISY_LEANS = X("LEAN", (0.5, 0.1, 0.9))
+# A batch supposes this many answers in a row before it starts again from the real ones.
+BATCH_DEPTH = 6
+
+
+def refuse_known(problem: Problem) -> None:
+    if problem.value.known or problem.candidates:
+        raise InputError("Questions narrow an unknown value function, but this problem's is known.")
+
+
+def next_question(
+    problem: Problem,
+    solver: str | None = None,
+    *,
+    options: Mapping[str, Any] | None = None,
+    models: ModelSource = None,
+) -> pd.DataFrame:
+    """The most useful choice to ask next: rows of a choices table, in losses, without `chosen`.
+
+    It repeats no question of the problem's tables, even one that was left blank.
+    """
+    return question_batch(problem, 1, solver, options=options, models=models)
+
+
+def question_batch(
+    problem: Problem,
+    count: int,
+    solver: str | None = None,
+    *,
+    options: Mapping[str, Any] | None = None,
+    models: ModelSource = None,
+) -> pd.DataFrame:
+    """Several questions to answer in one go. Each follows from seeded guesses at earlier answers."""
+    rng = np.random.default_rng(0)
+    real, questions, guesses = list(problem._questions[0]), [], []
+    for number in range(count):
+        if number % BATCH_DEPTH == 0:
+            guesses = list(questions)
+        supposed = problem._with_answers(real + guesses) if questions else problem
+        found = _best(formulate(supposed, solver, options, models))
+        if found is None:
+            raise InputError("No simple question is left that bears on this loss.")
+        question, is_open = found
+        questions.append(question)
+        guesses.append(answered(question, "AB"[rng.integers(2)]) if is_open else question)
+    return choice_table(questions, chosen=False)
+
+
+def best_question(problem: Problem, **how: Any) -> Answer | None:
+    found = _best(formulate(problem, **how))
+    return found[0] if found else None
+
+
+@dataclass(frozen=True)
+class Extremes:
+    """The worst-case and best-case value function, and the cash midway between their risks."""
+
+    functions: tuple[Function, ...]
+    cash: float
+
+
+def _best(form: Formulation) -> tuple[Answer, bool] | None:
+    """The question, and whether each of its answers would agree with the earlier ones."""
+    problem = form.problem
+    refuse_known(problem)
+    if not form.lottery.spread:
+        return None
+    nominal = form.weighted(*(ball.nominal for ball in problem.balls))
+    guide, admissible = _guidance(form)
+    extremes = _extremes(guide, admissible, nominal)
+    number = next_number(problem, "choice")
+    lean = NOISY_LEANS[number % len(NOISY_LEANS)] if problem.conflicts == "noise" else 0.5
+    used = np.unique(answer_points(admissible))
+    used = used[used == _rounded(used)]
+    asked = {signature(question) for question in problem._questions[0]}
+    # Wider sets of amounts are for when the nearest ones are used up.
+    for stretch in (1.0, 0.9, 1.1, 0.8, 0.7, 0.6, 0.5):
+        scored = [
+            candidate
+            for each_side in AMOUNTS_EACH_SIDE
+            for candidate in _candidates(
+                form, nominal, extremes, lean,
+                _amounts(form, nominal, extremes.cash, each_side, used, stretch),
+            )
+        ]
+        for score, *terms in sorted(scored, reverse=True):
+            question = sure_or_lottery(str(number), *terms)
+            if signature(question) not in asked and (score > 0 or stretch == 0.5):
+                return question, score > 0
+    return None
+
+
+def _guidance(form: Formulation) -> tuple[Formulation, Admissible]:
+    """Until noisy choices beat coin flips, those that agree with each other show the way."""
+    admissible = screen(form)
+    problem = form.problem
+    if problem.conflicts == "noise" and admissible.warnings:
+        agreeing = problem.replace(conflicts="drop", drop_seconds=1e-9)
+        form = Formulation(agreeing, form.models, form.solver)
+        admissible = screen(form)
+    return form, admissible
+
+
+def _extremes(form: Formulation, admissible: Admissible, nominal: WeightedLottery) -> Extremes:
+    tolerance = TOLERANCE["noise" if admissible.fit else "other"] * form.size
+    ends = [
+        FixedWeights(Goal(form, direction, tolerance), admissible).risk(
+            form.extreme_weights(direction) or nominal
+        )
+        for direction in (WORST, BEST)
+    ]
+    return Extremes(tuple(end.witness.v for end in ends), (ends[0].inner + ends[1].inner) / 2)
+
+
+def _rounded(amounts: Array) -> Array:
+    return np.array([float(f"{amount:.2g}") for amount in amounts]) + 0.0
+
+
+def _amounts(
+    form: Formulation, loss: WeightedLottery, cash: float, each_side: int, used: Array, stretch: float
+) -> Array:
+    """Zero, and round amounts at the ends and at even steps of weight on each side of it."""
+    net = form.net_losses(cash)
+    weights = loss.decision_weights(cash + form.acceptance.wealth)
+    points = [net[0], net[-1]] if each_side >= X("ENDS", 0) else []
+    for side in (net > 0, net < 0):
+        if side.any():
+            total = np.cumsum(weights[side] * np.abs(net[side]) ** X("POW", 0.3))
+            steps = (np.arange(each_side) + 0.5) / each_side * total[-1]
+            points += list(net[side][np.searchsorted(total, steps)])
+    amounts = _rounded(stretch * np.append(points, [-form.acceptance.wealth, 0.0]))
+    if len(used) and stretch == 1:
+        nearest = used[np.abs(used - amounts[:, None]).argmin(axis=1)]
+        amounts = np.where(np.abs(nearest - amounts) <= REUSE_WITHIN * np.abs(amounts), nearest, amounts)
+    if domain := form.problem.value.domain:
+        outside = (amounts < domain[0]) | (amounts > domain[1])
+        amounts = np.where(outside, _rounded(0.9 * np.clip(amounts, *domain)), amounts)
+    return np.unique(amounts)
+
+
+def _candidates(
+    form: Formulation, loss: WeightedLottery, extremes: Extremes, lean: float, amounts: Array
+) -> Iterator[tuple[float, ...]]:
+    """(score, low, sure, high, chance of high) for every three of the amounts."""
+    if len(amounts) < 3:
+        return
+    per_slope = form.acceptance.slope_weights(loss, amounts, extremes.cash) / np.diff(amounts)
+    mass = np.abs(np.diff(per_slope, prepend=0, append=0)) * (amounts != 0)
+    values = np.array([v(amounts) for v in extremes.functions])
+    values /= np.maximum(np.abs(values) @ mass, 1e-300)[:, None]
+    triples = np.array(list(itertools.combinations(range(len(amounts)), 3)))
+    y, v = amounts[triples], values[:, triples]
+
+    as_loss, as_gain = loss.losses(CHANCES), loss.gains(1 - CHANCES)
+    on_low = np.where(y[:, :1] >= 0, 1 - as_loss, as_gain)
+    on_high = np.where(y[:, 2:] > 0, as_loss, 1 - as_gain)
+    weights = np.stack([on_low, -np.ones_like(on_low), on_high], axis=-1)
+    # How much worse the lottery is than the sure amount: by function, triple and chance.
+    regret = np.einsum("tck,ftk->ftc", weights, v)
+    share = regret / np.maximum(v[..., 2] - v[..., 0], 1e-12)[..., None]
+    opposed = regret[0] * regret[1] < -1e-18
+    margin = np.minimum((1 - lean) * np.abs(share[0]), lean * np.abs(share[1]))
+    tie = -np.abs(share).sum(axis=0)
+    best = np.where(opposed, margin, tie).argmax(axis=1)
+
+    at = np.arange(len(triples))
+    gap = np.abs(regret[:, at, best])
+    gap = gap.min(axis=0) if lean == 0.5 else gap.sum(axis=0)
+    involved = np.abs(weights[at, best]) + 1e-12
+    reach = np.where(y != 0, mass[triples] / involved, np.inf).min(axis=1)
+    scores = np.where(opposed[at, best], gap * reach ** X("REACH", 1), -1 / (1 + reach))
+    yield from zip(scores.tolist(), *y.T.tolist(), CHANCES[best].tolist(), strict=True)

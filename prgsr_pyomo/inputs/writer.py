@@ -1,0 +1,103 @@
+"""Writing files so that a crash or a full disk leaves the old content whole."""
+
+import csv
+import io
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from ..errors import InputError
+
+# A spreadsheet runs text that starts so as a formula, unless a quote comes first.
+FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    path = path.resolve()
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, draft)
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"{path}: can't be written: {error.strerror}. What it held before is intact."
+        ) from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+@contextmanager
+def sole_writer(path: Path) -> Iterator[None]:
+    """Refuse to run while another process writes the same file."""
+    lock = FileLock(path.with_name(f".{path.name}.lock"), timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{path}: another prgsr is writing to it. Let that one finish.") from None
+    except OSError as error:
+        raise InputError(f"{path}: can't be written: {error.strerror}.") from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()
+        lock.release()
+
+
+def table_suffix(path: Path) -> str:
+    if (suffix := path.suffix.lower()) not in (".csv", ".tsv", ".xlsx"):
+        raise InputError(f"{path}: name a file that ends in .csv, .tsv or .xlsx.")
+    return suffix
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    """Save as CSV, TSV or xlsx, with text kept as text."""
+    cells = table.astype(object).where(table.notna(), None)
+    rows = [list(table.columns), *cells.to_numpy().tolist()]
+    if table_suffix(path) == ".xlsx":
+        from openpyxl import Workbook
+
+        book = Workbook()
+        for number, row in enumerate(rows, 1):
+            fill_row(book.active, number, row)
+        for cell in book.active[1]:
+            book.active.column_dimensions[cell.column_letter].width = max(len(cell.value) + 3, 11)
+        book.active.freeze_panes = "A2"
+        write_atomically(path, workbook_bytes(book))
+        return
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t" if table_suffix(path) == ".tsv" else ",")
+    for row in rows:
+        writer.writerow(f"'{c}" if isinstance(c, str) and FORMULA.match(c) else c for c in row)
+    content = text.getvalue()
+    # Excel needs the mark to read anything but ASCII as UTF-8.
+    write_atomically(path, content.encode("utf-8" if content.isascii() else "utf-8-sig"))
+
+
+def fill_row(sheet: Any, number: int, row: list[Any]) -> None:
+    for column, value in enumerate(row, 1):
+        cell = sheet.cell(number, column)
+        if isinstance(value, str):
+            cell.value = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "\ufffd", value)
+            cell.data_type = "s"
+        else:
+            cell.value = value
+
+
+def workbook_bytes(book: Any) -> bytes:
+    data = io.BytesIO()
+    book.save(data)
+    return data.getvalue()

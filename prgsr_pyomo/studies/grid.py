@@ -1,0 +1,111 @@
+"""The points of a sweep, and the work at one of them."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import ConflictError, InputError, PrgsrError, suggestion
+from ..inputs.answers import KINDS
+from ..inputs.problem import Problem
+from ..inputs.settings import Value, Weighting
+from ..methods.solve import open_gains, run
+from ..preferences.shortfall import BEST, WORST
+
+Point = dict[str, Any]
+HOW = ("method", "solver", "tolerance")
+COUNTS = {"answers_used": tuple(KINDS.values())} | {f"{k}_used": (v,) for k, v in KINDS.items()}
+NESTED = {"value": Value, "losses": Weighting, "gains": Weighting}
+NOT_SWEPT = {"prospect", "candidates", "function", "table", *KINDS, *NESTED}
+KEYS = (
+    "radius",
+    *HOW,
+    *COUNTS,
+    *(key for key in Problem.model_fields if key not in NOT_SWEPT),
+    *(f"{g}.{key}" for g, model in NESTED.items() for key in model.model_fields if key not in NOT_SWEPT),
+)
+RESULTS = ("risk", "best_case", "lower", "upper", "solves", "seconds", "warning", "error")
+
+
+def points_of(problem: Problem, grid: Mapping[str, Iterable[Any]]) -> list[Point]:
+    """Every combination of the values, as plain Python data."""
+    axes = {}
+    for key, values in grid.items():
+        if key not in KEYS:
+            raise InputError(f"A sweep can't vary {key!r}. {suggestion(key, KEYS)}")
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise InputError(f"The grid needs a list of values for {key!r}, not {values!r}.")
+        axes[key] = [_plain(key, value) for value in values]
+        if not axes[key]:
+            raise InputError(f"The grid has no values for {key!r}.")
+    if "seed" in axes and not (problem._prospect.draws or axes.keys() & COUNTS.keys()):
+        raise InputError(
+            "`seed` would change nothing: it draws a continuous loss, or picks the answers when "
+            "`answers_used` or its like is swept."
+        )
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def _plain(key: str, value: Any) -> Any:
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(key, item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if value is not None and not isinstance(value, str | int | float):
+        raise InputError(f"The grid takes numbers, text and lists for {key!r}, not {value!r}.")
+    return value
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs. It holds the tables and the model files' text, not their paths."""
+
+    problem: Problem
+    how: dict[str, Any]
+    best_case: bool
+
+    def problem_at(self, point: Point) -> Problem:
+        changes: dict[str, Any] = {}
+        for key, value in point.items():
+            group, dot, name = key.partition(".")
+            if dot:
+                changes.setdefault(group, {})[name] = value
+            elif key not in (*HOW, *COUNTS) and (key != "seed" or self.problem._prospect.draws):
+                changes[key] = value
+        problem = self.problem.replace(**changes)
+        for key in (key for key in point if key in COUNTS):
+            problem = _first_answers(problem, key, point[key], point.get("seed"))
+        return problem
+
+
+def _first_answers(problem: Problem, key: str, count: Any, seed: int | None) -> Problem:
+    """Keep `count` answers of some kinds: the first in their tables, or in a seeded order."""
+    pool = [answer for answer in problem.answers if answer.kind in COUNTS[key]]
+    if not isinstance(count, int) or not 0 <= count <= len(pool):
+        raise InputError(f"{key} must be a whole number from 0 to {len(pool)}, not {count!r}.")
+    order = range(len(pool)) if seed is None else np.random.default_rng(seed).permutation(len(pool))
+    unused = {pool[at] for at in order[count:]}
+    return problem._with_answers(answer for answer in problem.answers if answer not in unused)
+
+
+def evaluate(job: Job, point: Point) -> tuple[dict[str, Any], bool]:
+    """The results at a point, and whether they are final: a solver's failure may pass."""
+    how = job.how | {key: point[key] for key in HOW if key in point}
+    try:
+        problem = job.problem_at(point)
+        result = run(problem, WORST, **how)
+        best = None
+        if job.best_case and how["method"] == "exact" and not open_gains(problem):
+            best = run(problem, BEST, **how)
+    except Exception as error:
+        return failure(error), isinstance(error, InputError | ConflictError)
+    cautions = dict.fromkeys(result.warnings + (best.warnings if best else ()))
+    row = {key: getattr(result, key, None) for key in RESULTS}
+    return row | {"best_case": best.risk if best else None, "warning": " ".join(cautions) or None}, True
+
+
+def failure(error: BaseException) -> dict[str, Any]:
+    name = "" if isinstance(error, PrgsrError) else "unexpected "
+    reason = f"{name}{type(error).__name__}: {error}".replace("\n", " ")
+    return dict.fromkeys(RESULTS) | {"error": reason}

@@ -1,0 +1,136 @@
+"""The record beside a sweep's output file, from which an interrupted sweep goes on."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..formulation.sources import SHIPPED, fingerprint
+from ..inputs.answers import Answer
+from ..inputs.functions import UserFunction
+from ..inputs.problem import Problem
+from ..inputs.settings import Settings
+from ..inputs.table import Table, label
+from ..inputs.writer import write_atomically
+from ..preferences.lottery import Lottery
+from .grid import Job, Point
+
+FORMAT = 1
+
+
+def journal_path(output: Path) -> Path:
+    return output.with_name(f"{output.name}.journal")
+
+
+def key_of(point: Point) -> str:
+    """The same for equal points, whatever the order of their keys and whether 1 is 1.0."""
+    plain = {k: float(v) if type(v) is int else v for k, v in point.items()}
+    return json.dumps(plain, sort_keys=True)
+
+
+def read_journal(path: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """The header and the entries. A last line that a crash cut short is left out."""
+    try:
+        *lines, _ = path.read_bytes().split(b"\n")
+        header, *entries = map(json.loads, lines)
+        version = header["format"]
+    except OSError as error:
+        raise InputError(f"{path}: can't be read: {error.strerror}.") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path}: this is not a sweep's journal, or it is damaged.") from None
+    if version != FORMAT:
+        raise InputError(f"{path}: format {version} needs a newer release of prgsr-pyomo.")
+    return header, entries
+
+
+class Journal:
+    """One JSON line for each finished point, after a header that identifies the inputs."""
+
+    def __init__(self, output: Path, job: Job, keys: list[str]) -> None:
+        self._path = journal_path(output)
+        header = {"format": FORMAT, "inputs": inputs_digest(job), "keys": sorted(keys)}
+        self.entries: list[dict[str, Any]] = []
+        if self._path.exists():
+            found, self.entries = read_journal(self._path)
+            if found != header:
+                what = "varies other settings" if found["keys"] != header["keys"] else "has other inputs"
+                raise InputError(
+                    f"{output} belongs to a sweep that {what}, and the two can't be mixed. "
+                    f"Choose another output file, or delete it and {self._path.name}."
+                )
+        elif output.exists():
+            raise InputError(
+                f"{output} exists without its journal, so its inputs are unknown. Choose another "
+                "output file, or delete it."
+            )
+        write_atomically(self._path, b"".join(map(_line, (header, *self.entries))))
+
+    def add(self, point: Point, results: dict[str, Any], final: bool) -> None:
+        entry = {"point": point, "results": results, "final": final}
+        try:
+            with self._path.open("ab") as file:
+                file.write(_line(entry))
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise InputError(
+                f"{self._path}: can't be written: {error.strerror}. Earlier points are safe."
+            ) from None
+        self.entries.append(entry)
+
+
+def _line(content: dict[str, Any]) -> bytes:
+    return json.dumps(content).encode() + b"\n"
+
+
+def inputs_digest(job: Job) -> str:
+    """A digest of the content behind a sweep: not its paths, nor model files that are unedited."""
+    models = job.how["models"]
+    edits = {n: fingerprint(t) for n, t in models.items() if fingerprint(t) != SHIPPED.get(n)}
+    described = _described([job.problem, job.how | {"models": edits}, job.best_case])
+    return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
+
+
+def _described(item: Any) -> Any:
+    if isinstance(item, Settings):
+        given = item.given()
+        if isinstance(item, Problem) and item._prospect.draws:
+            given["prospect"] = item.loss
+        if function := given.get("function"):
+            sizes = np.geomspace(1e-9, 1e9, 181)
+            points = np.linspace(0, 1, 181) if "radius" in type(item).model_fields else sizes
+            sides = (points,) if points[0] == 0 else (points, -points)
+            given["function"] = [_sampled(function, side) for side in sides]
+        return _described(given)
+    if isinstance(item, Table):
+        return [item.headers, item.decimal, [_column(cells) for _, cells in item.cells.items()]]
+    if isinstance(item, Answer | Lottery):
+        return _described(vars(item))
+    if isinstance(item, np.ndarray):
+        return hashlib.sha256(np.ascontiguousarray(item).data).hexdigest()
+    if isinstance(item, Mapping):
+        return {str(key): _described(value) for key, value in item.items()}
+    return [_described(part) for part in item] if isinstance(item, list | tuple) else repr(item)
+
+
+def _column(cells: pd.Series) -> Any:
+    if cells.dtype.kind in "fiu":
+        return _described(cells.to_numpy(dtype=float, na_value=np.nan))
+    return hashlib.sha256("\0".join(map(label, cells.tolist())).encode()).hexdigest()
+
+
+def _sampled(function: Any, points: Any) -> list[str]:
+    """A callable is known by its values, or by its refusal of an argument."""
+    values = []
+    for point in points:
+        try:
+            values.append(repr(UserFunction(function, "function")(np.array([point]))[0]))
+        except (ArithmeticError, ValueError):
+            values.append("undefined")
+    return values

@@ -1,0 +1,214 @@
+"""Plots. Each takes an optional Axes and returns it."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..errors import InputError, listing
+from ..inputs.known import Preferences
+from ..methods.result import Result
+from ..methods.summary import amount
+from .band import value_band
+from .grid import RESULTS
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+RED, BLUE, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
+    *("#D55E00", "#0072B2", "#009E73"),
+    *("#E69F00", "#CC79A7", "#56B4E9"),
+)
+GREY = "#666666"
+MARKERS = "osD^vPX"
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        _, ax = plt.subplots(layout="constrained")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _literal(text: object) -> str:
+    """A user's label, with no dollar sign read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def _case(result: Result) -> tuple[str, str]:
+    return ("Worst case", RED) if result.case == "worst" else ("Best case", BLUE)
+
+
+def plot_value(
+    result: Result,
+    ax: Axes | None = None,
+    *,
+    true: Preferences | None = None,
+    band: bool = True,
+) -> Axes:
+    """The result's value function, in the band of all that fit, with the `true` one if known.
+
+    The true function is rescaled to the same rise over the domain.
+    """
+    ax, table, problem = _axes(ax), result.value_function, result.problem
+    y = np.append(table["left"], table["right"].iloc[-1])
+    v = np.append(table["a_j"], table["a_j"].iloc[-1]) * y
+    v += np.append(table["b_j"], table["b_j"].iloc[-1])
+    known = problem.value.known or problem.candidates
+    if band and not known:
+        limits = value_band(problem, **result._how)
+        ax.fill_between(*limits.T.to_numpy(), color=SKY, alpha=0.3, lw=0, label="All that fit")
+    name, colour = _case(result)
+    ax.plot(y, v, color=colour, label="Known" if problem.value.known else name)
+    if true is not None:
+        fine = np.union1d(y[0] * np.linspace(0, 1, 200) ** 3, y[-1] * np.linspace(0, 1, 200) ** 3)
+        values = true.v(fine)
+        ax.plot(fine, values * np.ptp(v) / np.ptp(values), "--", color="black", lw=1, label="True")
+    ax.axhline(0, color=GREY, lw=0.5)
+    ax.axvline(0, color=GREY, lw=0.5)
+    ax.set(title="Value function", xlabel="Loss (a gain is negative)", ylabel="Disutility")
+    ax.legend(frameon=False, loc="upper left")
+    return ax
+
+
+def plot_weighting(result: Result, ax: Axes | None = None) -> Axes:
+    """The result's weighting of losses and of gains against the nominal ones."""
+    ax, table, name = _axes(ax), result.weighting, _case(result)[0].lower()
+    ax.plot([0, 1], [0, 1], color=GREY, lw=0.5)
+    for side, colour in (("losses", RED), ("gains", BLUE)):
+        title = side.capitalize()
+        ax.plot(table["p"], table[side], color=colour, label=f"{title}, {name}")
+        ax.plot(table["p"], table[f"nominal_{side}"], ":", color=colour, label=f"{title}, nominal")
+    ax.set(title="Probability weighting", ylabel="Weight")
+    ax.set_xlabel("Chance of a loss, or a gain, at least so large")
+    ax.legend(frameon=False, loc="upper left")
+    return ax
+
+
+def plot_search(result: Result, ax: Axes | None = None) -> Axes:
+    """h(x) at each cash amount that was tried, with the first few numbered in order."""
+    ax, history = _axes(ax), result.history
+    ax.axhline(0, color=GREY, lw=0.5)
+    _mark(ax, result, result.risk, "Risk" if result.case == "worst" else "Best case", _case(result)[1])
+    if len(history):
+        ordered = history.sort_values("x")
+        ax.plot(ordered["x"], ordered["h"], "o:", color="black", ms=4, lw=0.8, label="Amounts tried")
+        apart = np.ptp(history["x"]) / 25
+        for number, (x, h) in enumerate(zip(history["x"], history["h"], strict=True), 1):
+            if (np.abs(history["x"][: number - 1] - x) > apart).all():
+                ax.annotate(str(number), (x, h), xytext=(4, 4), textcoords="offset points")
+    else:
+        ax.text(0.03, 0.7, "No search was needed", transform=ax.transAxes, color=GREY)
+    ax.set(title="The search", xlabel="Cash x", ylabel="h(x): acceptable at or below 0")
+    ax.legend(frameon=False)
+    return ax
+
+
+def _mark(ax: Axes, result: Result, x: float, name: str, colour: str, style: str = "-") -> None:
+    ax.axvline(x, color=colour, ls=style, label=f"{name} {amount(x, result.problem.loss.spread)}")
+
+
+def plot_loss(result: Result, ax: Axes | None = None, *, best: Result | None = None) -> Axes:
+    """The distribution of the loss, with its mean, the risk and the `best` case marked."""
+    ax, loss = _axes(ax), result.problem.loss
+    chances = loss.probabilities
+    if len(loss) <= 40:
+        ax.vlines(loss.losses, 0, chances, color="#AAAAAA", lw=4)
+        ax.set_ylim(0, 1.45 * chances.max())
+    else:
+        # A long tail would squeeze the body and the marks into one bin.
+        ends = np.searchsorted(np.cumsum(chances), [0.002, 0.99])
+        marks = [result.risk, loss.mean, *([best.risk] if best else [])]
+        low, high = np.array([*loss.losses[ends], *marks]).min(), max(loss.losses[ends[1]], *marks)
+        if high - low > loss.spread / 2 or high == low:
+            low, high = loss.least, loss.largest
+        heights, edges = np.histogram(loss.losses, 50, (low, high), weights=chances)
+        ax.stairs(heights, edges, fill=True, color="#BBBBBB")
+        if high < loss.largest:
+            beyond = f"Tail runs on to {amount(loss.largest, loss.spread)}"
+            ax.text(0.98, 0.6, beyond, transform=ax.transAxes, ha="right", color=GREY)
+    _mark(ax, result, loss.mean, "Mean", "black", ":")
+    if best is not None:
+        _mark(ax, result, best.risk, "Best case", BLUE, "--")
+    _mark(ax, result, result.risk, "Risk" if result.case == "worst" else "Best case", _case(result)[1])
+    column = result.problem.column
+    ax.set(title="The loss", ylabel="Probability")
+    ax.set_xlabel(f"Loss on {_literal(column)}" if column else "Loss")
+    ax.legend(facecolor="white", framealpha=0.9, edgecolor="none", loc="upper right")
+    return ax
+
+
+def plot_sweep(
+    table: pd.DataFrame, x: str | None = None, ax: Axes | None = None, *, y: str = "risk"
+) -> Axes:
+    """The risk against one swept setting, with a line for each combination of the others.
+
+    Seeds are pooled into their median and range. A lone line comes with its best case.
+    """
+    keys = [key for key in table.columns if key not in RESULTS and key != "seed"]
+    varied = [key for key in keys if table[key].nunique() > 1]
+    x = x or next(iter(varied or keys), "seed")
+    if x not in table or y not in table:
+        raise InputError(f"The sweep has no column {x if x not in table else y!r}: {listing(table)}.")
+    ax, others = _axes(ax), [key for key in varied if key != x]
+    numeric = table[x].dtype.kind in "fiu" and x not in ("person", "column", "seed")
+    labels = list(dict.fromkeys(table[x]))
+    places = table[x] if numeric else table[x].map(labels.index)
+    table = table.assign(_place=places)
+    lines = [(y, y.replace("_", " ").capitalize(), table)]
+    if others:
+        lines = [
+            (y, ", ".join(f"{k} = {_literal(v)}" for k, v in zip(others, values, strict=True)), rows)
+            for values, rows in table.groupby(others, sort=False, dropna=False)
+        ]
+    elif y == "risk" and table["best_case"].notna().any():
+        lines.append(("best_case", "Best case", table))
+    for number, (column, name, rows) in enumerate(lines):
+        colour, marker = COLOURS[number % len(COLOURS)], MARKERS[number % len(MARKERS)]
+        spread = rows.groupby("_place")[column].agg(["median", "min", "max"])
+        style = "-" if numeric else ""
+        ax.plot(spread.index, spread["median"], ls=style, marker=marker, color=colour, label=name)
+        if (spread["max"] > spread["min"]).any():
+            fill = ax.fill_between if numeric else ax.vlines
+            fill(spread.index, spread["min"], spread["max"], color=colour, alpha=0.2, lw=3 * (not numeric))
+    if not numeric:
+        ax.set_xticks(range(len(labels)), map(_literal, labels), rotation=90 * (len(labels) > 8))
+        ax.set_xlim(-0.5, len(labels) - 0.5)
+    failed = int(table["error"].notna().sum()) if "error" in table else 0
+    ax.set_xlabel(_literal(x).replace("_", " ") + f" ({failed} failed, not shown)" * bool(failed))
+    ax.set_ylabel("Cash, in the units of the loss" if y in RESULTS[:4] else y)
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_overview(
+    result: Result,
+    figure: Figure | None = None,
+    *,
+    best: Result | None = None,
+    true: Preferences | None = None,
+) -> Figure:
+    """The loss, the value function, the weighting and the search in one figure."""
+    if figure is None:
+        import matplotlib.pyplot as plt
+
+        figure = plt.figure(figsize=(10, 7.5), layout="constrained")
+    first, second, third, fourth = figure.subplots(2, 2).flat
+    plot_loss(result, first, best=best)
+    plot_value(result, second, true=true)
+    plot_weighting(result, third)
+    plot_search(result, fourth)
+    return figure
+
+
+def save_figure(path: Path, draw: Any, size: tuple[float, float]) -> None:
+    """Draw on a figure that needs no screen, and save it in the format of the path's suffix."""
+    figure = Figure(figsize=size, layout="constrained")
+    draw(figure)
+    try:
+        figure.savefig(path, dpi=130)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: the plot can't be saved: {error}") from None

@@ -1,0 +1,131 @@
+"""Sweeps: the risk over a grid of settings, as one tidy DataFrame."""
+
+import os
+import pickle
+import sys
+import time
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from tqdm import tqdm
+
+from ..errors import InputError
+from ..formulation.sources import ModelSource, read_sources
+from ..inputs.problem import Problem
+from ..inputs.writer import sole_writer, table_suffix, write_table
+from ..methods.solve import TOLERANCE
+from . import workers
+from .grid import RESULTS, Job, Point, points_of
+from .journal import Journal, journal_path, key_of, read_journal
+
+SECONDS_BETWEEN_SAVES = 5
+
+
+def sweep(
+    problem: Problem,
+    grid: Mapping[str, Iterable[Any]],
+    *,
+    method: str = "exact",
+    solver: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    models: ModelSource = None,
+    tolerance: float = TOLERANCE,
+    best_case: bool = True,
+    output: str | os.PathLike[str] | None = None,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Solve at every combination of the grid's values: one row each, in the grid's order.
+
+    The keys are settings of `Problem`, dotted ones such as "losses.gamma", "radius" for both
+    balls, "method", "solver", "tolerance", and "answers_used", "choices_used", "prices_used" or
+    "cash_equivalents_used". A point that fails has its reason under `error`.
+
+    With `output`, finished points are kept on disk and a second call does only the rest.
+    The points run here, on `jobs` processes, on an `executor`, or on a Dask `scheduler`.
+    """
+    points = points_of(problem, grid)
+    how = {"method": method, "solver": solver, "options": options, "tolerance": tolerance}
+    job = Job(problem, how | {"models": read_sources(models)}, best_case)
+    if jobs < 1 or (jobs > 1) + (executor is not None) + (scheduler is not None) > 1:
+        raise InputError("Give at most one of `jobs` (1 or more), `executor` and `scheduler`.")
+    if progress is None:
+        progress = sys.stderr.isatty() or "ipykernel" in sys.modules
+    done: dict[str, dict[str, Any]] = {}
+    with ExitStack() as stack:
+        journal = None
+        if output is not None:
+            path = Path(output)
+            table_suffix(path)
+            stack.enter_context(sole_writer(path))
+            journal = Journal(path, job, list(grid))
+            done = {key_of(e["point"]): e["results"] for e in journal.entries if e["final"]}
+            stack.callback(_save, path, points, journal)
+        todo = list({key_of(p): p for p in points if key_of(p) not in done}.values())
+        finished = stack.enter_context(closing(_start(job, todo, jobs, executor, scheduler)))
+        bar = tqdm(total=len(points), initial=len(points) - len(todo), disable=not progress, delay=1)
+        stack.enter_context(bar)
+        saved = time.monotonic()
+        for point, results, final in finished:
+            done[key_of(point)] = results
+            bar.update()
+            if journal:
+                journal.add(point, results, final)
+                if time.monotonic() > saved + SECONDS_BETWEEN_SAVES:
+                    _save(path, points, journal)
+                    saved = time.monotonic()
+    return _table([(point, done[key_of(point)]) for point in points], list(grid))
+
+
+def read_sweep(output: str | os.PathLike[str]) -> pd.DataFrame:
+    """The points that a sweep has finished, with their exact values, from its output's journal."""
+    header, entries = read_journal(journal_path(Path(output)))
+    rows = list(_latest(entries).values())
+    return _table(rows, list(rows[0][0]) if rows else header["keys"])
+
+
+def _start(
+    job: Job, points: list[Point], jobs: int, executor: Executor | None, scheduler: str | None
+) -> workers.Finished:
+    if executor:
+        return workers.on_executor(job, points, executor)
+    if scheduler:
+        return workers.on_dask(job, points, scheduler)
+    if jobs == 1:
+        return workers.serially(job, points)
+    try:
+        pickle.dumps(job)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"The problem can't be sent to other processes: {error}. Define its functions at the "
+            "top level of a module, or use jobs=1."
+        ) from None
+    return workers.on_processes(job, points, jobs)
+
+
+def _latest(entries: list[dict[str, Any]]) -> dict[str, tuple[Point, dict[str, Any]]]:
+    return {key_of(entry["point"]): (entry["point"], entry["results"]) for entry in entries}
+
+
+def _save(path: Path, points: list[Point], journal: Journal) -> None:
+    """This grid's finished points in its order, then those of earlier grids."""
+    latest = _latest(journal.entries)
+    rows = [latest.pop(key_of(point)) for point in points if key_of(point) in latest]
+    table = _table([*rows, *latest.values()], list(points[0]))
+    write_table(path, table.map(lambda cell: str(list(cell)) if isinstance(cell, tuple) else cell))
+
+
+def _table(rows: list[tuple[Point, dict[str, Any]]], keys: list[str]) -> pd.DataFrame:
+    records = [
+        {key: tuple(value) if isinstance(value, list) else value for key, value in point.items()}
+        | results
+        for point, results in rows
+    ]
+    types = dict.fromkeys(("risk", "best_case", "lower", "upper", "seconds"), "float64")
+    return pd.DataFrame(records, columns=[*keys, *RESULTS]).astype(types | {"solves": "Int64"})

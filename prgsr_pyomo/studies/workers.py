@@ -1,0 +1,110 @@
+"""Where a sweep's points run: here, on local processes, on an executor, or on a Dask cluster."""
+
+import itertools
+import multiprocessing
+import signal
+from collections.abc import Callable, Generator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, ProcessPoolExecutor, wait
+from typing import Any
+
+from ..errors import InputError
+from .grid import Job, Point, evaluate, failure
+
+Finished = Generator[tuple[Point, dict[str, Any], bool], None, None]
+_job: Job | None = None
+
+
+def serially(job: Job, points: list[Point]) -> Finished:
+    for point in points:
+        yield point, *evaluate(job, point)
+
+
+def on_executor(job: Job, points: list[Point], executor: Executor) -> Finished:
+    return _submitted(points, lambda point: executor.submit(evaluate, job, point), window=256)
+
+
+def on_processes(job: Job, points: list[Point], jobs: int) -> Finished:
+    """Each process gets the job once. If one dies, the points not yet started get a new pool."""
+    waiting = list(points)
+    # A forked copy of a process that has used HiGHS can hang on its threads' locks.
+    context = multiprocessing.get_context("spawn")
+    while waiting:
+        others = set(multiprocessing.active_children())
+        pool = ProcessPoolExecutor(min(jobs, len(waiting)), context, _start, (job,))
+        try:
+            if pool.submit(int).exception():
+                raise InputError(
+                    "The worker processes could not start. In a script, call the sweep under "
+                    '`if __name__ == "__main__":`.'
+                )
+            for finished in _submitted(
+                waiting[:], lambda point, pool=pool: pool.submit(_evaluate, point), window=2 * jobs
+            ):
+                waiting.remove(finished[0])
+                yield finished
+        except BrokenExecutor:
+            continue
+        except BaseException:
+            for process in set(multiprocessing.active_children()) - others:
+                process.terminate()
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _start(job: Job) -> None:
+    global _job
+    _job = job
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
+
+
+def _evaluate(point: Point) -> tuple[dict[str, Any], bool]:
+    assert _job is not None
+    return evaluate(_job, point)
+
+
+def _submitted(points: list[Point], submit: Callable[..., Any], window: int) -> Finished:
+    queue, running = iter(points), {}
+    try:
+        while True:
+            try:
+                for point in itertools.islice(queue, window - len(running)):
+                    running[submit(point)] = point
+            except BrokenExecutor:
+                yield from (_outcome(future, point) for future, point in running.items())
+                raise
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield _outcome(future, running.pop(future))
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _outcome(future: Any, point: Point) -> tuple[Point, dict[str, Any], bool]:
+    try:
+        return point, *future.result()
+    except Exception as error:
+        return point, failure(error), False
+
+
+def on_dask(job: Job, points: list[Point], address: str) -> Finished:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError('A scheduler needs Dask: pip install "dask[distributed]".') from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"There is no Dask scheduler at {address}: {error}") from None
+    with client:
+        # Unlike scattered data, a task's result is made again when its worker dies.
+        shared = client.submit(_same, job, pure=False)
+        futures = {client.submit(evaluate, shared, point, pure=False): point for point in points}
+        for future in as_completed(futures, loop=client.loop):
+            yield _outcome(future, futures[future])
+
+
+def _same(job: Job) -> Job:
+    return job
