@@ -1,61 +1,69 @@
-"""Simulated losses and people for the benchmarks."""
+"""Real people's answers, from published studies. The tables are not part of this project.
+
+The folder holds the files named below in the formats of docs/formats.md. The returns file has
+one column of monthly returns for each stock.
+"""
 
 import numpy as np
+import pandas as pd
 
 import prgsr_pyomo as pr
 
-PAPER_LOSS = [0.4074, 0.4529, 0.0635, 0.4567, 0.3162, 0.0488, 0.1392, 0.2734, 0.4788, 0.4824]
-PAPER_WEIGHTING = {"family": "log-odds", "gamma": 0.6, "cells": 10, "turning_point": 0.5}
-PAPER_VALUE = {"domain": (-0.5, 0.5), "ends": (-1.5 * 0.5**0.2, 0.5 ** (1 / 3))}
-TK = {
-    "losses": {"family": "tversky-kahneman", "gamma": 0.69},
-    "gains": {"family": "tversky-kahneman", "gamma": 0.61},
-}
+from .cases import TK
+from .measure import table, timed
 
-
-def power(losses, gains, aversion):
-    return pr.Value(
-        family="power", loss_exponent=losses, gain_exponent=gains, loss_aversion=aversion
-    )
-
-
-PAPER_PERSON = pr.Preferences(
-    value=power(1 / 3, 0.2, 2 / 3), losses=PAPER_WEIGHTING, gains=PAPER_WEIGHTING
+CHOICES = ("rieskamp-2008-choices.csv", "gloeckner-pachur-2012-choices-first.csv")
+EQUIVALENTS = (
+    "gonzalez-wu-1999-cash-equivalents.csv",
+    "tversky-kahneman-1992-cash-equivalents.csv",
 )
-# For stakes of about 100.
-PEOPLE = {
-    "median": pr.Preferences(value=power(0.88, 0.88, 2.25), **TK),
-    "curved": pr.Preferences(value=power(0.6, 0.45, 0.9), **TK),
-    "saturating": pr.Preferences(
-        value=pr.Value(family="exponential", loss_rate=0.01, gain_rate=0.025, loss_aversion=1.2),
-        **TK,
-    ),
-    "kinked": pr.Preferences(
-        value=pr.Value(
-            family="piecewise-linear", points=[(-200, -70), (-15, -15), (25, 75), (200, 250)]
-        ),
-        **TK,
-    ),
-}
+RETURNS = "stock-returns-monthly.csv"
 
 
-def losses(seed=0):
-    rng = np.random.default_rng(seed)
-    return {
-        "ten outcomes": 200 * np.array(PAPER_LOSS),
-        "returns": rng.normal(-3, 20, 400),
-        "claims": np.minimum(rng.lognormal(2.5, 0.9, 5000), 200),
-        "rare loss": np.where(rng.random(300) < 0.1, rng.uniform(50, 120, 300), 0),
-    }
+def problems(data, file, setting, **settings):
+    """250 held in one stock for a month, for each person in the file."""
+    answers = pd.read_csv(data / file)
+    people = [rows for _, rows in answers.groupby("person")] if "person" in answers else [answers]
+    stock = {"column": "KO", "kind": "payoff", "scale": 250}
+    return [pr.Problem(data / RETURNS, **stock, **{setting: p}, **TK, **settings) for p in people]
 
 
-def paper_problem(choices, prices, seed=0, loss=PAPER_LOSS, radius=0.01):
-    """The paper's example, with a seeded questionnaire from its true preferences."""
-    side = {**PAPER_WEIGHTING, "radius": radius}
-    blank = pr.Problem(PAPER_LOSS, value=PAPER_VALUE, losses=side, gains=side)
-    person = pr.Respondent(PAPER_PERSON)
-    return blank.replace(
-        prospect=loss,
-        choices=pr.random_splits(blank, person, choices, seed),
-        prices=pr.random_prices(blank, person, prices, seed),
+def choices_row(data, conflicts):
+    everyone = [p for f in CHOICES for p in problems(data, f, "choices", conflicts=conflicts)]
+    runs = [timed(lambda p=p: pr.solve(p, progress=False)) for p in everyone]
+    seconds, results = zip(*runs, strict=True)
+    largest = sum(result.risk == result.problem.loss.largest for result in results)
+    if conflicts == "noise":
+        silent = sum("coin flips" in " ".join(result.warnings) for result in results)
+        remark = f"{silent} no better than coin flips"
+    else:
+        share = np.median([len(r.dropped) / len(r.problem.answers) for r in results])
+        proven = sum(bool(result.dropped_proven_fewest) for result in results)
+        remark = f"median {share:.0%} set aside; {proven} proven fewest"
+    return f"`{conflicts}`", len(results), np.median(seconds), max(seconds), largest, remark
+
+
+def equivalents_row(data, file):
+    bounded = {"loss_aversion_bounds": (1, 3), "stake": 50}
+    everyone = problems(data, file, "cash_equivalents", value=bounded, drop_seconds=1)
+    roundings = [pr.check(problem).least_rounding for problem in everyone]
+    risks = [
+        pr.solve(problem.replace(rounding=min(1.2 * least, 1)), progress=False).risk
+        for problem, least in zip(everyone, roundings, strict=True)
+    ]
+    spans = (f"{min(values):.3g} to {max(values):.3g}" for values in (roundings, risks))
+    return file.removesuffix("-cash-equivalents.csv"), len(risks), *spans
+
+
+def run(data):
+    if data is None:
+        print("Skipped: it needs --data.")
+        return
+    table(
+        ("`conflicts`", "Results", "Median, s", "Longest, s", "Risk is the largest loss", ""),
+        (choices_row(data, conflicts) for conflicts in ("noise", "drop")),
+    )
+    table(
+        ("Cash equivalents", "Results", "Least `rounding`", "Risk at 1.2 times that"),
+        (equivalents_row(data, file) for file in EQUIVALENTS),
     )

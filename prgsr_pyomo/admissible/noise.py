@@ -1,6 +1,6 @@
 """The likelihood-ratio set of a logit chooser, held in an LP by tangents."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from types import ModuleType
 
@@ -14,12 +14,14 @@ from ..formulation.axis import Axis, net_terms
 from ..formulation.formulation import Formulation
 from ..formulation.model_files import Instance, Tables, values_of
 from ..formulation.rows import Rows
+from ..inputs.answers import Answer
 from ..preferences.lottery import Array, Indices
 from ..preferences.value import PiecewiseValue
 
 FIRST_MARGINS = np.array([-5.0, -2.0, 0.0, 2.0, 30.0])
 FIT_ACCURACY = 2e-7
 MOST_ROUNDS = 100
+MOST_STRAINS = 10
 Tangent = tuple[int, float, float]
 
 
@@ -132,6 +134,9 @@ class LikelihoodSet:
 
     def __init__(self, form: Formulation, fit: Fit) -> None:
         self._axis, self._accuracy, self._choices = form.axis, accuracy(form), fit.choices
+        self._least_costs = fit.choices.model.surprise(
+            fit.precision * fit.choices.rows.regret(fit.v)
+        )
         self._fit = fit = self._deepest(fit)
         margins = fit.precision * fit.choices.rows.regret(fit.v)
         self._room = fit.limit - fit.choices.surprise(margins)
@@ -164,6 +169,19 @@ class LikelihoodSet:
         self._tangents += tangents
         self._choices.model.add_tangents(instance.noise, tangents)
         return bool(tangents)
+
+    def strains(self, instance: Instance) -> dict[Answer, float]:
+        """The choices that use up most of the limit, beyond their cost to the likeliest function.
+
+        Times the limit's dual, this is the objective's derivative in the choice's share.
+        """
+        block, choices = instance.noise, self._choices
+        extra = values_of(block.cost) - (block.softness.value or 0.0) * self._least_costs
+        parts: dict[Answer, float] = defaultdict(float)
+        for answer, part in zip(choices.rows.answers, choices.share * extra, strict=True):
+            parts[answer] += part
+        largest = sorted(parts, key=parts.__getitem__, reverse=True)[:MOST_STRAINS]
+        return {answer: parts[answer] for answer in largest if parts[answer] > 0}
 
     def pulled_inside(self, v: PiecewiseValue, instance: Instance) -> PiecewiseValue:
         """The LP's function, mixed with as little of the most likely one as convexity needs."""

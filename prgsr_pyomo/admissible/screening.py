@@ -54,8 +54,8 @@ def _screen(form: Formulation) -> Admissible:
     if fit.informative:
         return Admissible(rest, fit.v, fit)
     warning = (
-        f"The choices fit no better than coin flips at {problem.confidence:.0%} confidence, so they "
-        "say nothing. The result does without them."
+        f"The choices fit no better than coin flips at {problem.confidence:.0%} confidence, so "
+        "they say nothing. The result does without them."
     )
     return Admissible(rest, hard.member, warnings=(warning,))
 

@@ -31,7 +31,10 @@ from .shared import problem_argument, solver_options
 )
 @solver_options
 def ask(path: Path, count: int, width: float | None, sheet: Path | None, **how: Any) -> None:
-    """Interview the decision maker, saving each answer to the problem's choices."""
+    """Interview the decision maker.
+
+    Each answer is saved at once to the problem's choices table; run it again to go on.
+    """
     from ..elicitation.record import Record
     from ..inputs.writer import sole_writer
     from .interview import Interview

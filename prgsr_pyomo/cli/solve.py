@@ -1,7 +1,7 @@
 """`prgsr solve` and `prgsr check`."""
 
-from contextlib import redirect_stdout
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -40,11 +40,12 @@ def solve(path: Path, method: str, plot: Path | None, as_json: bool, **how: Any)
         if method == "exact" and not open_gains(problem):
             best = run(problem, BEST, progress=None, **how)
     if as_json:
-        content = result.to_dict() | {"best_case": best.risk if best else None}
-        content["warnings"] = list(dict.fromkeys(result.warnings + (best.warnings if best else ())))
-        for text in content["warnings"]:
+        warnings = list(dict.fromkeys(result.warnings + (best.warnings if best else ())))
+        for text in warnings:
             click.echo(f"Warning: {text}", err=True)
-        echo_json(content)
+        echo_json(
+            result.to_dict() | {"best_case": best.risk if best else None, "warnings": warnings}
+        )
     else:
         loosened = None
         if len(result.binding):

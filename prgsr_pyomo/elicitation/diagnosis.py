@@ -85,7 +85,9 @@ def check(
     return Diagnosis(**facts, solvable=admissible is not None, findings=tuple(findings))
 
 
-def _agreement(form: Formulation, admissible: Admissible | None, facts: dict[str, Any]) -> list[str]:
+def _agreement(
+    form: Formulation, admissible: Admissible | None, facts: dict[str, Any]
+) -> list[str]:
     problem, words = form.problem, facts["answers"]
     lp = Consistency(form, form.rows)
     facts["agree"] = lp.agree(lp.answers)
@@ -144,7 +146,9 @@ def _rounding(form: Formulation, answers: list[Answer], facts: dict[str, Any]) -
     )
 
 
-def _coin_flips(form: Formulation, admissible: Admissible | None, facts: dict[str, Any]) -> list[str]:
+def _coin_flips(
+    form: Formulation, admissible: Admissible | None, facts: dict[str, Any]
+) -> list[str]:
     problem = form.problem
     choices, rest = split_noisy(form)
     pairs = all(len(answer.lotteries) <= 2 for answer in problem.answers)
@@ -156,7 +160,9 @@ def _coin_flips(form: Formulation, admissible: Admissible | None, facts: dict[st
         fit = fit_choices(form, choices, rest if lp.agree(lp.answers) else NO_ROWS)
     facts["better_than_coin_flips"] = fit.informative
     if not fit.informative:
-        return [f"The choices fit no better than coin flips at {problem.confidence:.0%} confidence."]
+        return [
+            f"The choices fit no better than coin flips at {problem.confidence:.0%} confidence."
+        ]
     right = fit.choices.rows.regret(fit.v) < 0
     facts["choices_explained"] = share = float(np.average(right, weights=fit.choices.share))
     advice = "" if problem.conflicts == "noise" else ' conflicts = "noise" can use them all.'

@@ -30,7 +30,7 @@ def random_splits(
     refuse_known(problem)
     form, rng = formulate(problem), np.random.default_rng([seed, 1])
     admissible = replace(screen(form), fit=None)
-    weighting = [ball.nominal for ball in problem.balls]
+    losses, gains = (ball.nominal for ball in problem.balls)
     rows = list(admissible.rows.pairs())
     answers: list[Answer] = []
     first = next_number(problem, "choice")
@@ -38,9 +38,9 @@ def random_splits(
         low, high = np.sort(rng.uniform(form.axis.alpha, form.axis.beta, 2)).tolist()
         amounts = low, (low + high) / 2, high
         (_, least), (_, most) = ratio_extremes(form, admissible, amounts)
-        chance = _indifferent_chance(least.mixed(most, 0.5), amounts, *weighting)
+        chance = _indifferent_chance(least.mixed(most, 0.5), amounts, losses, gains)
         answers.append(respondent._choose(sure_or_lottery(str(number), *amounts, chance)))
-        rows += answer_rows(answers[-1:], *weighting, rounding=0.0)
+        rows += answer_rows(answers[-1:], losses, gains, rounding=0.0)
         admissible = replace(admissible, rows=Rows.of(rows))
     return choice_table(answers, chosen=True)
 
@@ -76,7 +76,9 @@ def random_prices(
     first = next_number(problem, "price")
     for number in range(first, first + count):
         loss, tenths, share = rng.uniform(0, largest), rng.integers(1, 10), rng.uniform(0, margin)
-        lottery = pd.DataFrame({"loss": [0, loss], "probability": [(10 - tenths) / 10, tenths / 10]})
+        lottery = pd.DataFrame(
+            {"loss": [0, loss], "probability": [(10 - tenths) / 10, tenths / 10]}
+        )
         price = respondent.preferences.shortfall_risk(lottery)
         rows += [
             (number, *outcome, (1 - share) * price, (1 + share) * price)

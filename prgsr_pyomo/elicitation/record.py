@@ -43,7 +43,7 @@ class Record:
         return self._files[0]["file"]
 
     def save(self, answer: Answer, *, same_step: bool = False) -> None:
-        """Write a new or changed answer. With `same_step`, one undo takes back this and the last."""
+        """Write a new or changed answer. With `same_step`, one undo takes back the last too."""
         self._reload()
         person = self.problem.person
         holders = (

@@ -65,7 +65,9 @@ class Respondent:
         sign = 1 if table.amount_column() == "loss" else -1
         amounts = {answer.question: sign * amount_of(answer.lotteries[0]) for answer in parsed}
         middle = np.array([amounts[label] for label in table.labels("question")])
-        return questions.assign(low=middle - margin * abs(middle), high=middle + margin * abs(middle))
+        return questions.assign(
+            low=middle - margin * abs(middle), high=middle + margin * abs(middle)
+        )
 
 
 def _read(questions: pd.DataFrame, setting: str, kind: str) -> tuple[Table, list[Answer]]:

@@ -7,7 +7,7 @@ weight that the loss puts on its amounts. Amounts are drawn at several resolutio
 questions come first and fine ones once those are settled.
 """
 
-import itertools, os
+import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -29,15 +29,16 @@ from ..preferences.lottery import Array, Function
 from ..preferences.shortfall import BEST, WORST
 from .questions import answered, choice_table, next_number, signature, sure_or_lottery
 
-X = lambda k, d: eval(os.environ.get(k, repr(d)))
 CHANCES = np.arange(1, 100) / 100
-AMOUNTS_EACH_SIDE = X("LV", (2, 4, 8))
+AMOUNTS_EACH_SIDE = (1, 2, 4, 8)
 # An amount this close to one that was asked about before is replaced by it, so answers chain.
-REUSE_WITHIN = X("SNAP", 0.04)
+REUSE_WITHIN = 0.04
+# Amounts are spread by decision weight times size to this power, which favours the tails a little.
+TAIL_EMPHASIS = 0.3
 TOLERANCE = {"noise": 2e-2, "other": 1e-4}
 # Choices at the point of indifference show nothing of a noisy chooser's precision, so those
 # questions lean towards one function and the other by turns.
-NOISY_LEANS = X("LEAN", (0.5, 0.1, 0.9))
+NOISY_LEANS = (0.5, 0.1, 0.9)
 # A batch supposes this many answers in a row before it starts again from the real ones.
 BATCH_DEPTH = 6
 
@@ -69,9 +70,11 @@ def question_batch(
     options: Mapping[str, Any] | None = None,
     models: ModelSource = None,
 ) -> pd.DataFrame:
-    """Several questions to answer in one go. Each follows from seeded guesses at earlier answers."""
+    """Several questions to answer in one go, each chosen on seeded guesses at the earlier ones."""
     rng = np.random.default_rng(0)
-    real, questions, guesses = list(problem._questions[0]), [], []
+    real = list(problem._questions[0])
+    questions: list[Answer] = []
+    guesses: list[Answer] = []
     for number in range(count):
         if number % BATCH_DEPTH == 0:
             guesses = list(questions)
@@ -118,7 +121,10 @@ def _best(form: Formulation) -> tuple[Answer, bool] | None:
             candidate
             for each_side in AMOUNTS_EACH_SIDE
             for candidate in _candidates(
-                form, nominal, extremes, lean,
+                form,
+                nominal,
+                extremes,
+                lean,
                 _amounts(form, nominal, extremes.cash, each_side, used, stretch),
             )
         ]
@@ -156,21 +162,28 @@ def _rounded(amounts: Array) -> Array:
 
 
 def _amounts(
-    form: Formulation, loss: WeightedLottery, cash: float, each_side: int, used: Array, stretch: float
+    form: Formulation,
+    loss: WeightedLottery,
+    cash: float,
+    each_side: int,
+    used: Array,
+    stretch: float,
 ) -> Array:
     """Zero, and round amounts at the ends and at even steps of weight on each side of it."""
     net = form.net_losses(cash)
     weights = loss.decision_weights(cash + form.acceptance.wealth)
-    points = [net[0], net[-1]] if each_side >= X("ENDS", 0) else []
+    points = [net[0], net[-1]]
     for side in (net > 0, net < 0):
         if side.any():
-            total = np.cumsum(weights[side] * np.abs(net[side]) ** X("POW", 0.3))
+            total = np.cumsum(weights[side] * np.abs(net[side]) ** TAIL_EMPHASIS)
             steps = (np.arange(each_side) + 0.5) / each_side * total[-1]
             points += list(net[side][np.searchsorted(total, steps)])
     amounts = _rounded(stretch * np.append(points, [-form.acceptance.wealth, 0.0]))
     if len(used) and stretch == 1:
         nearest = used[np.abs(used - amounts[:, None]).argmin(axis=1)]
-        amounts = np.where(np.abs(nearest - amounts) <= REUSE_WITHIN * np.abs(amounts), nearest, amounts)
+        amounts = np.where(
+            np.abs(nearest - amounts) <= REUSE_WITHIN * np.abs(amounts), nearest, amounts
+        )
     if domain := form.problem.value.domain:
         outside = (amounts < domain[0]) | (amounts > domain[1])
         amounts = np.where(outside, _rounded(0.9 * np.clip(amounts, *domain)), amounts)
@@ -207,5 +220,5 @@ def _candidates(
     gap = gap.min(axis=0) if lean == 0.5 else gap.sum(axis=0)
     involved = np.abs(weights[at, best]) + 1e-12
     reach = np.where(y != 0, mass[triples] / involved, np.inf).min(axis=1)
-    scores = np.where(opposed[at, best], gap * reach ** X("REACH", 1), -1 / (1 + reach))
+    scores = np.where(opposed[at, best], gap * reach, -1 / (1 + reach))
     yield from zip(scores.tolist(), *y.T.tolist(), CHANCES[best].tolist(), strict=True)

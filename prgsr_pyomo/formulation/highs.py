@@ -143,7 +143,9 @@ class HighsSession:
         if gone := [at for at, row in enumerate(self._rows) if id(row) not in active]:
             self._highs.deleteRows(len(gone), np.array(gone, dtype=np.int32))
         self._rows = [row for row in self._rows if active.pop(id(row), None) is not None]
-        starts, columns, coefficients, limits = [], [], [], []
+        starts, limits = [], []
+        columns: list[int] = []
+        coefficients: list[float] = []
         for row in active.values():
             lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
             own_columns, own_coefficients, constant = self._linear(body, row)

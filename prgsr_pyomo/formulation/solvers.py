@@ -111,7 +111,9 @@ class Solver:
         """Whether it proves the optimum of a bilinear program."""
         return any(name in self.name for name in GLOBAL_PYOMO_NAMES)
 
-    def session(self, instance: Instance, *, duals: bool = False, bilinear: bool = False) -> "Session":
+    def session(
+        self, instance: Instance, *, duals: bool = False, bilinear: bool = False
+    ) -> "Session":
         if self.name == "highs":
             return Session(self, HighsSession(instance, self.options))
         return Session(self, PyomoSession(instance, self, duals, bilinear))

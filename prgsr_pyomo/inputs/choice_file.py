@@ -91,7 +91,9 @@ def _rows(
     sign = 1 if amount == "loss" else -1
     rows = []
     for option, lottery in zip(answer.options, answer.lotteries, strict=True):
-        for loss, chance in zip(lottery.losses.tolist(), lottery.probabilities.tolist(), strict=True):
+        for loss, chance in zip(
+            lottery.losses.tolist(), lottery.probabilities.tolist(), strict=True
+        ):
             cells = {
                 "question": int(answer.question),
                 "option": option,
@@ -104,7 +106,9 @@ def _rows(
     return rows
 
 
-def _edit_text(table: Table, data: bytes, changes: dict[int, Cells], additions: list[Cells]) -> bytes:
+def _edit_text(
+    table: Table, data: bytes, changes: dict[int, Cells], additions: list[Cells]
+) -> bytes:
     assert table.layout is not None
     delimiter, encoding = str(table.layout.delimiter), table.layout.encoding
     text, _ = decode(data, table.name, encoding.name)

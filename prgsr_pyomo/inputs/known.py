@@ -51,9 +51,9 @@ class Preferences(Settings):
     def weighting(self) -> tuple[WeightingFunction, WeightingFunction]:
         """The weighting of losses and of gains, for arrays of probabilities."""
         losses = functions.nominal(self.losses, "losses")
-        return losses, Dual(losses) if self.rank_dependent else functions.nominal(
-            self.gains, "gains"
-        )
+        if self.rank_dependent:
+            return losses, Dual(losses)
+        return losses, functions.nominal(self.gains, "gains")
 
     def cpt_value(self, prospect: Any) -> float:
         """E[v(loss)]: the higher, the worse."""

@@ -37,7 +37,7 @@ class Staircase(WeightingFunction):
 
 
 def thinned(chances: Array, most: int) -> Array:
-    """At most about `most` of the probabilities, crowded towards 0 and 1, where slopes are steep."""
+    """About `most` of the probabilities, crowded towards 0 and 1, where slopes are steep."""
     if len(chances) <= most:
         return chances
     from_end = np.geomspace(1, len(chances) / 2, most // 3).astype(int) - 1

@@ -12,7 +12,7 @@ import pandas as pd
 from ..formulation.axis import Axis
 from ..formulation.model_files import Instance
 from ..preferences.expectation import WeightedLottery
-from ..preferences.lottery import Array
+from ..preferences.lottery import Array, Indices
 from ..preferences.value import PiecewiseValue
 
 EVERY_SPLIT_UP_TO = 8
@@ -87,7 +87,7 @@ class Bends:
         return {first, last, *np.clip(np.append(splits, beside), first, last).tolist()}
 
     def _sides(
-        self, loss: WeightedLottery, cash: float, segments: Array, splits: Array
+        self, loss: WeightedLottery, cash: float, segments: Indices, splits: Indices
     ) -> tuple[Array, Array]:
         """Each side's decision weights, times their outcomes' distance from the segment's end."""
         start, end = self._knots[segments], self._knots[segments + 1]

@@ -1,4 +1,4 @@
-"""The biconvex program: solved globally, or by alternating LPs where only an LP solver is at hand."""
+"""The biconvex program: solved globally, or by alternating LPs with only an LP solver."""
 
 import pyomo.environ as pyo
 

@@ -23,7 +23,8 @@ def influence(result: Result) -> pd.DataFrame:
     """`result.binding`, with the risk when each answer alone is left out, largest change first."""
     direction = WORST if result.case == "worst" else BEST
     risks = [
-        run(without(result, [name]), direction, **result._how).risk for name in result.binding["answer"]
+        run(without(result, [name]), direction, **result._how).risk
+        for name in result.binding["answer"]
     ]
     table = result.binding.assign(risk_without=pd.Series(risks, dtype=float))
     return table.sort_values("risk_without", ascending=direction == BEST, ignore_index=True)

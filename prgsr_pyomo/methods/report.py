@@ -93,15 +93,15 @@ def at_the_extreme(goal: Goal, found: Found) -> bool:
 def links_gains_with_losses(form: Formulation, admissible: Admissible) -> bool:
     """Whether anything compares the two sides of the value function."""
     sets = [admissible.rows, *([admissible.fit.choices.rows] if admissible.fit else [])]
-    mixed = any((r.total(r.amount > 0) * r.total(r.amount < 0)).any() for r in sets)
+    mixed = any(len(np.intersect1d(r.row[r.amount > 0], r.row[r.amount < 0])) for r in sets)
     return mixed or form.axis.ends is not None or form.axis.shape == "linear"
 
 
 def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str]:
     """Notes on what drives a worst case that may surprise."""
-    form, notes = goal.form, []
+    form = goal.form
     if goal.direction < 0 or not form.lottery.spread:
-        return notes
+        return []
     if admissible and at_the_extreme(goal, found):
         why = "they don't rule out preferences under which no gain makes up for a loss this size"
         if not links_gains_with_losses(form, admissible):
@@ -110,17 +110,15 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str
             f"The risk is just the largest loss, because the answers say too little: {why}. "
             "Add choices between mixed lotteries (`prgsr ask`), prices, or `loss_aversion_bounds`."
         ]
-    weight, chance = (
-        found.witness.loss.tail[-2],
-        form.lottery.masses[-1] / form.lottery.masses.sum(),
-    )
+    weight = found.witness.loss.tail[-2]
+    chance = form.lottery.masses[-1] / form.lottery.masses.sum()
     nominal = form.problem.balls[0].nominal(np.array([chance]))[0]
     if form.problem.balls[0].radius and weight > 2 * nominal:
-        notes.append(
+        return [
             f"The worst-case weighting puts {weight:.3g} on the largest loss alone, against "
             f"{nominal:.2g} at radius 0. With a heavy tail that one outcome can dominate the risk."
-        )
-    return notes
+        ]
+    return []
 
 
 def sampling_error(goal: Goal, found: Found) -> float:
@@ -133,7 +131,8 @@ def sampling_error(goal: Goal, found: Found) -> float:
     rng = np.random.default_rng(problem.seed or 0)
     risks = []
     for _ in range(RESAMPLES):
-        masses = rng.poisson(lottery.masses) + np.where(lottery.masses < 1, TRACE, 0)
+        masses = np.where(lottery.masses < 1, TRACE, 0.0)
+        masses += rng.poisson(lottery.masses)
         resample = Lottery(lottery.losses[masses > 0], masses[masses > 0])
         loss = WeightedLottery(resample, witness.loss.losses, witness.loss.gains)
         if problem.value.known or problem.candidates:

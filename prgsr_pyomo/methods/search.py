@@ -166,9 +166,9 @@ def _check_bracket(goal: Goal, found: Found, take: Callable[[float], bool]) -> N
 def _strongest(goal: Goal, witnesses: Sequence[Witness], trusted: bool) -> tuple[float, Witness]:
     d = goal.direction
     own, best = max(((goal.own_risk(w), w) for w in witnesses), key=lambda pair: d * pair[0])
-    if trusted and goal.form.axis.shape == "s-shaped" and (step := _stepped(goal, best)):
-        if goal.passes(step, own + d * goal.tolerance / 8):
-            return goal.own_risk(step), step
+    step = _stepped(goal, best) if trusted and goal.form.axis.shape == "s-shaped" else None
+    if step and goal.passes(step, own + d * goal.tolerance / 8):
+        return goal.own_risk(step), step
     return own, best
 
 

@@ -112,8 +112,8 @@ def _meaning(result: "Result", cash: str) -> str:
             who += f" at {problem.confidence:.0%} confidence"
     if problem.wealth:
         return (
-            f"At a wealth of {problem.wealth:g}, a premium of {'-' * (result.risk < 0)}{cash} makes "
-            f"taking on this loss acceptable to {who}."
+            f"At a wealth of {problem.wealth:g}, a premium of {'-' * (result.risk < 0)}{cash} "
+            f"makes taking on this loss acceptable to {who}."
         )
     if result.risk < 0:
         return (

@@ -95,6 +95,9 @@ class ValueProgram:
                     abs(self.instance.answer_weight[k, j] * self.instance.y[j]) for j in terms
                 )
                 parts[answer] = parts.get(answer, 0.0) + abs(dual) * size
+        if self._noise and (limit := self._session.duals(self.instance.noise.likely)):
+            dual, strains = abs(limit[None]), self._noise.strains(self.instance)
+            parts |= {answer: dual * strain for answer, strain in strains.items() if dual > 1e-7}
         return parts
 
 

@@ -10,21 +10,26 @@ import numpy as np
 from ..errors import ConflictError, InputError, PrgsrError, suggestion
 from ..inputs.answers import KINDS
 from ..inputs.problem import Problem
-from ..inputs.settings import Value, Weighting
+from ..inputs.settings import Settings, Value, Weighting
 from ..methods.solve import open_gains, run
 from ..preferences.shortfall import BEST, WORST
 
 Point = dict[str, Any]
 HOW = ("method", "solver", "tolerance")
 COUNTS = {"answers_used": tuple(KINDS.values())} | {f"{k}_used": (v,) for k, v in KINDS.items()}
-NESTED = {"value": Value, "losses": Weighting, "gains": Weighting}
+NESTED: dict[str, type[Settings]] = {"value": Value, "losses": Weighting, "gains": Weighting}
 NOT_SWEPT = {"prospect", "candidates", "function", "table", *KINDS, *NESTED}
 KEYS = (
     "radius",
     *HOW,
     *COUNTS,
     *(key for key in Problem.model_fields if key not in NOT_SWEPT),
-    *(f"{g}.{key}" for g, model in NESTED.items() for key in model.model_fields if key not in NOT_SWEPT),
+    *(
+        f"{g}.{key}"
+        for g, model in NESTED.items()
+        for key in model.model_fields
+        if key not in NOT_SWEPT
+    ),
 )
 RESULTS = ("risk", "best_case", "lower", "upper", "solves", "seconds", "warning", "error")
 
@@ -102,7 +107,10 @@ def evaluate(job: Job, point: Point) -> tuple[dict[str, Any], bool]:
         return failure(error), isinstance(error, InputError | ConflictError)
     cautions = dict.fromkeys(result.warnings + (best.warnings if best else ()))
     row = {key: getattr(result, key, None) for key in RESULTS}
-    return row | {"best_case": best.risk if best else None, "warning": " ".join(cautions) or None}, True
+    return row | {
+        "best_case": best.risk if best else None,
+        "warning": " ".join(cautions) or None,
+    }, True
 
 
 def failure(error: BaseException) -> dict[str, Any]:

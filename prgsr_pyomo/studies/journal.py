@@ -59,7 +59,11 @@ class Journal:
         if self._path.exists():
             found, self.entries = read_journal(self._path)
             if found != header:
-                what = "varies other settings" if found["keys"] != header["keys"] else "has other inputs"
+                what = (
+                    "varies other settings"
+                    if found["keys"] != header["keys"]
+                    else "has other inputs"
+                )
                 raise InputError(
                     f"{output} belongs to a sweep that {what}, and the two can't be mixed. "
                     f"Choose another output file, or delete it and {self._path.name}."

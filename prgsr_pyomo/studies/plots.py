@@ -92,10 +92,14 @@ def plot_search(result: Result, ax: Axes | None = None) -> Axes:
     """h(x) at each cash amount that was tried, with the first few numbered in order."""
     ax, history = _axes(ax), result.history
     ax.axhline(0, color=GREY, lw=0.5)
-    _mark(ax, result, result.risk, "Risk" if result.case == "worst" else "Best case", _case(result)[1])
+    _mark(
+        ax, result, result.risk, "Risk" if result.case == "worst" else "Best case", _case(result)[1]
+    )
     if len(history):
         ordered = history.sort_values("x")
-        ax.plot(ordered["x"], ordered["h"], "o:", color="black", ms=4, lw=0.8, label="Amounts tried")
+        ax.plot(
+            ordered["x"], ordered["h"], "o:", color="black", ms=4, lw=0.8, label="Amounts tried"
+        )
         apart = np.ptp(history["x"]) / 25
         for number, (x, h) in enumerate(zip(history["x"], history["h"], strict=True), 1):
             if (np.abs(history["x"][: number - 1] - x) > apart).all():
@@ -133,7 +137,9 @@ def plot_loss(result: Result, ax: Axes | None = None, *, best: Result | None = N
     _mark(ax, result, loss.mean, "Mean", "black", ":")
     if best is not None:
         _mark(ax, result, best.risk, "Best case", BLUE, "--")
-    _mark(ax, result, result.risk, "Risk" if result.case == "worst" else "Best case", _case(result)[1])
+    _mark(
+        ax, result, result.risk, "Risk" if result.case == "worst" else "Best case", _case(result)[1]
+    )
     column = result.problem.column
     ax.set(title="The loss", ylabel="Probability")
     ax.set_xlabel(f"Loss on {_literal(column)}" if column else "Loss")
@@ -152,7 +158,9 @@ def plot_sweep(
     varied = [key for key in keys if table[key].nunique() > 1]
     x = x or next(iter(varied or keys), "seed")
     if x not in table or y not in table:
-        raise InputError(f"The sweep has no column {x if x not in table else y!r}: {listing(table)}.")
+        raise InputError(
+            f"The sweep has no column {x if x not in table else y!r}: {listing(table)}."
+        )
     ax, others = _axes(ax), [key for key in varied if key != x]
     numeric = table[x].dtype.kind in "fiu" and x not in ("person", "column", "seed")
     labels = list(dict.fromkeys(table[x]))
@@ -161,7 +169,11 @@ def plot_sweep(
     lines = [(y, y.replace("_", " ").capitalize(), table)]
     if others:
         lines = [
-            (y, ", ".join(f"{k} = {_literal(v)}" for k, v in zip(others, values, strict=True)), rows)
+            (
+                y,
+                ", ".join(f"{k} = {_literal(v)}" for k, v in zip(others, values, strict=True)),
+                rows,
+            )
             for values, rows in table.groupby(others, sort=False, dropna=False)
         ]
     elif y == "risk" and table["best_case"].notna().any():
@@ -173,7 +185,14 @@ def plot_sweep(
         ax.plot(spread.index, spread["median"], ls=style, marker=marker, color=colour, label=name)
         if (spread["max"] > spread["min"]).any():
             fill = ax.fill_between if numeric else ax.vlines
-            fill(spread.index, spread["min"], spread["max"], color=colour, alpha=0.2, lw=3 * (not numeric))
+            fill(
+                spread.index,
+                spread["min"],
+                spread["max"],
+                color=colour,
+                alpha=0.2,
+                lw=3 * (not numeric),
+            )
     if not numeric:
         ax.set_xticks(range(len(labels)), map(_literal, labels), rotation=90 * (len(labels) > 8))
         ax.set_xlim(-0.5, len(labels) - 0.5)

@@ -69,7 +69,9 @@ def sweep(
             stack.callback(_save, path, points, journal)
         todo = list({key_of(p): p for p in points if key_of(p) not in done}.values())
         finished = stack.enter_context(closing(_start(job, todo, jobs, executor, scheduler)))
-        bar = tqdm(total=len(points), initial=len(points) - len(todo), disable=not progress, delay=1)
+        bar = tqdm(
+            total=len(points), initial=len(points) - len(todo), disable=not progress, delay=1
+        )
         stack.enter_context(bar)
         saved = time.monotonic()
         for point, results, final in finished:

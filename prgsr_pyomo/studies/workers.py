@@ -64,7 +64,8 @@ def _evaluate(point: Point) -> tuple[dict[str, Any], bool]:
 
 
 def _submitted(points: list[Point], submit: Callable[..., Any], window: int) -> Finished:
-    queue, running = iter(points), {}
+    queue = iter(points)
+    running: dict[Any, Point] = {}
     try:
         while True:
             try:
@@ -84,9 +85,10 @@ def _submitted(points: list[Point], submit: Callable[..., Any], window: int) -> 
 
 def _outcome(future: Any, point: Point) -> tuple[Point, dict[str, Any], bool]:
     try:
-        return point, *future.result()
+        results, final = future.result()
     except Exception as error:
-        return point, failure(error), False
+        results, final = failure(error), False
+    return point, results, final
 
 
 def on_dask(job: Job, points: list[Point], address: str) -> Finished:

@@ -1,0 +1,44 @@
+"""One command for every benchmark."""
+
+import importlib
+import os
+import platform
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+
+import click
+
+import prgsr_pyomo as pr
+
+TOPICS = ("speed", "scale", "solvers", "sweep", "questions", "coverage", "people")
+
+
+def processor():
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    return next(names, platform.processor())
+
+
+@click.command()
+@click.argument("topics", nargs=-1, type=click.Choice(TOPICS))
+@click.option(
+    "--data",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="The folder of real answers that `people` needs; see benchmarks/people.py.",
+)
+@click.option("--figure", type=click.Path(path_type=Path), help="Where `questions` saves its plot.")
+def main(topics, data, figure):
+    """Print the tables of docs/performance.md: all of them, or those of the given topics."""
+    warnings.simplefilter("ignore", pr.PrgsrWarning)
+    packages = ", ".join(f"{name} {version(name)}" for name in ("pyomo", "highspy", "numpy"))
+    print(f"{processor()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
+    arguments = {"people": (data,), "questions": (figure,)}
+    for topic in topics or TOPICS:
+        print(f"\n## {topic}", flush=True)
+        importlib.import_module(f"benchmarks.{topic}").run(*arguments.get(topic, ()))
+
+
+if __name__ == "__main__":
+    main()
