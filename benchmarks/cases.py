@@ -5,6 +5,7 @@ import pandas as pd
 
 import prgsr_pyomo as pr
 
+COLUMNS = ["question", "option", "loss", "probability"]
 PAPER_LOSS = [0.4074, 0.4529, 0.0635, 0.4567, 0.3162, 0.0488, 0.1392, 0.2734, 0.4788, 0.4824]
 PAPER_WEIGHTING = {"family": "log-odds", "gamma": 0.6, "cells": 10, "turning_point": 0.5}
 PAPER_VALUE = {"domain": (-0.5, 0.5), "ends": (-1.5 * 0.5**0.2, 0.5 ** (1 / 3))}
@@ -62,6 +63,18 @@ def paper_problem(choices, prices, seed=0, loss=PAPER_LOSS, radius=0.01):
     )
 
 
+def close_choices(count, seed=0):
+    """The paper's person on splits near their own indifference. Unlike random splits, no LPs."""
+    rng, rows = np.random.default_rng([seed, 4]), []
+    for question in range(1, count + 1):
+        amounts, chance = np.sort(rng.uniform(-0.5, 0.5, 2)), rng.uniform(0.05, 0.95)
+        lottery = pd.DataFrame({"loss": amounts, "probability": [1 - chance, chance]})
+        sure = PAPER_PERSON.cash_equivalent(lottery) * rng.uniform(0.9, 1.1)
+        rows += [(question, "A", *outcome) for outcome in lottery.to_numpy()]
+        rows.append((question, "B", np.clip(sure, -0.5, 0.5), 1))
+    return pr.Respondent(PAPER_PERSON).choose(pd.DataFrame(rows, columns=COLUMNS))
+
+
 def paper_sample(size):
     """Scenarios over the range of the paper's loss."""
     return np.random.default_rng(0).uniform(0, 0.5, size)
@@ -79,4 +92,4 @@ def random_choices(count, seed):
                 (question, option, amounts[0], chance),
                 (question, option, amounts[1], 1 - chance),
             ]
-    return pd.DataFrame(rows, columns=["question", "option", "loss", "probability"])
+    return pd.DataFrame(rows, columns=COLUMNS)

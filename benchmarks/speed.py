@@ -4,7 +4,7 @@ import numpy as np
 
 import prgsr_pyomo as pr
 
-from .cases import PEOPLE, TK, losses, paper_problem, paper_sample, random_choices
+from .cases import PEOPLE, TK, close_choices, losses, paper_problem, paper_sample, random_choices
 from .measure import solve_time, table
 
 
@@ -44,7 +44,9 @@ def solve_counts():
 def many_answers():
     first = None
     for count in (100, 300, 1000):
-        seconds, result = solve_time(paper_problem(count, count), 3)
+        seconds, result = solve_time(
+            paper_problem(0, count).replace(choices=close_choices(count)), 3
+        )
         first = first or seconds
         yield count, result.solves, seconds, seconds / first
 

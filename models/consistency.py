@@ -15,12 +15,12 @@ data.value_data(model)
 model.penalty = pyo.Param(model.ANSWERS, mutable=True, default=1.0, doc="0 sets an answer aside")
 
 model.scale = pyo.Var(bounds=(0, 1e6), doc="About the mean slope over the least slope")
-model.slack = pyo.Var(model.ANSWERS, domain=pyo.NonNegativeReals)
+model.miss = pyo.Var(model.ANSWERS, domain=pyo.NonNegativeReals, doc="Slack")
 
 
 @model.Block(doc="The value function")
 def v(v):
-    value_function(v, scale=v.model().scale, slack=v.model().slack)
+    value_function(v, scale=v.model().scale, slack=v.model().miss)
 
 
 @model.Constraint(model.SEGMENTS)
@@ -30,4 +30,4 @@ def strictly_increasing(m, j):
 
 @model.Objective()
 def violation(m):
-    return sum(m.penalty[k] * m.slack[k] for k in m.ANSWERS)
+    return sum(m.penalty[k] * m.miss[k] for k in m.ANSWERS)

@@ -140,3 +140,44 @@ def edited_models(folder, file, addition, after=""):
     assert after in text
     path.write_text(text.replace(after, after + addition) if after else text + addition)
     return folder
+
+
+def case(name):
+    return pr.Problem.from_file(ROOT / "tests" / "cases" / name / "problem.toml")
+
+
+def near(value, problem, share=3e-6):
+    """Equal to within a share of the loss's range: by default, a few tolerances."""
+    return pytest.approx(value, abs=share * problem.loss.spread, rel=0)
+
+
+def ends(problem, **how):
+    return pr.best_case(problem, **how).risk, pr.solve(problem, **how).risk
+
+
+def assert_attained(result):
+    """The returned preferences are admissible, and their own risk is the inner bound."""
+    problem, v = result.problem, value_function(result)
+    nominal = [scalar(ball.nominal) for ball in problem.balls]
+
+    def worth(lottery, cash=0.0, weighting=nominal):
+        return expectation(lottery.losses - cash, lottery.probabilities, v, *weighting)
+
+    for answer in problem.answers:
+        if answer.kind == "choice":
+            values = [worth(lottery) for lottery in answer.lotteries]
+            assert values[answer.chosen.index(True)] <= min(values) + 1e-7
+        else:
+            assert worth(answer.lotteries[0], answer.high) <= 1e-7
+            assert worth(answer.lotteries[0], answer.low) >= -1e-7
+    table = result.value_function
+    losses, gains = (table["a_j"][side] for side in (table["left"] >= 0, table["left"] < 0))
+    assert (np.diff(losses) <= 1e-6 * (1 + losses[1:])).all()
+    assert (np.diff(gains) >= -1e-6 * (1 + gains[1:])).all()
+    for side, ball in zip(("losses", "gains"), problem.balls, strict=True):
+        drift = np.diff(result.weighting[side] - result.weighting[f"nominal_{side}"])
+        metric = ball.metric_at(result.weighting["p"].rolling(2).mean()[1:])
+        assert metric @ np.abs(drift) <= ball.radius + 1e-7
+    own = result.upper if result.case == "best" else result.lower
+    assert worth(problem.loss, own - 1e-7, weighting_functions(result)) >= -1e-9
+    assert worth(problem.loss, own + 1e-7, weighting_functions(result)) <= 1e-9

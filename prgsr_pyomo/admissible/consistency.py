@@ -47,7 +47,7 @@ class Consistency:
                 "meets `require`."
             ) from None
         missed: dict[Answer, float] = {}
-        for k, slack in zip(instance.ANSWERS, values_of(instance.slack), strict=True):
+        for k, slack in zip(instance.ANSWERS, values_of(instance.miss), strict=True):
             if slack > NO_SLACK:
                 missed[owners[k]] = missed.get(owners[k], 0.0) + slack
         return missed

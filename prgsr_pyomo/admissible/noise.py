@@ -125,8 +125,8 @@ def fit_choices(form: Formulation, rows: Rows, hard: Rows) -> Fit:
 
 
 def accuracy(form: Formulation) -> float:
-    """How closely tangents can follow the likelihood. CBC reports eight digits of a solution."""
-    return FIT_ACCURACY * (25 if form.solver.name == "cbc" else 1)
+    """How closely tangents can follow the likelihood, given the noise in the solver's solutions."""
+    return max(FIT_ACCURACY, 2000 * form.solver.rounding)
 
 
 class LikelihoodSet:

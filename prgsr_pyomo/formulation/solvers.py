@@ -2,6 +2,7 @@
 
 import logging
 import shutil
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -29,7 +30,8 @@ class Known:
     """`needs` is a Python module or an executable.
 
     `linear` holds the options for an LP, `retry` those for a second try, and `bilinear` those
-    for the biconvex program, which only a global solver has.
+    for the biconvex program, which only a global solver has. `rounding` is the size, in a model
+    scaled to 1, up to which a value in its solutions may be noise.
     """
 
     pyomo_name: str
@@ -39,6 +41,7 @@ class Known:
     retry: Mapping[str, Any] = field(default_factory=dict)
     bilinear: Mapping[str, Any] = field(default_factory=dict)
     time_option: str = ""
+    rounding: float = 1e-12
 
     @property
     def is_global(self) -> bool:
@@ -54,14 +57,20 @@ class Known:
 
 KNOWN = {
     "highs": Known("highs", "highspy", "pip install highspy"),
+    # The models are scaled already. After its own scaling GLPK accepts rows that are off by 1e-4.
     "glpk": Known(
-        "glpk", "glpsol", "apt install glpk-utils, or brew install glpk", retry={"xcheck": ""}
+        "glpk",
+        "glpsol",
+        "apt install glpk-utils, or brew install glpk",
+        linear={"nopresol": "", "noscale": ""},
+        retry={"nopresol": "", "noscale": "", "dual": "", "std": ""},
     ),
     "cbc": Known(
         "cbc",
         "cbc",
         "apt install coinor-cbc, or brew install cbc",
         linear={"primalTolerance": 1e-9, "dualTolerance": 1e-9},
+        rounding=3e-9,
     ),
     # Below its default feasibility tolerance SCIP doesn't close a bilinear gap.
     "scip": Known(
@@ -82,6 +91,7 @@ KNOWN = {
         time_option="TimeLimit",
     ),
 }
+UNKNOWN_ROUNDING = 3e-9
 GLOBAL_PYOMO_NAMES = ("gurobi", "scip", "baron", "couenne", "maingo")
 
 
@@ -98,6 +108,7 @@ class Solver:
         self.solves = 0
         self.on_solve: Callable[[], Any] | None = None
         known = KNOWN.get(self.name)
+        self.rounding = known.rounding if known else UNKNOWN_ROUNDING
         if known and not known.installed():
             raise SolverNotFoundError(f"The solver {name} is not installed: {known.install}.")
         if not known and not _pyomo_finds(name):
@@ -219,7 +230,10 @@ def _quiet() -> Iterator[None]:
     level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:
-        yield
+        with warnings.catch_warnings():
+            # The only suffix here receives duals, and sends the solver nothing.
+            warnings.filterwarnings("ignore", "ModelChangeDetector does not detect changes to suf")
+            yield
     finally:
         logger.setLevel(level)
 

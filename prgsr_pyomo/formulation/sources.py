@@ -14,8 +14,8 @@ ModelSource = str | os.PathLike[str] | Mapping[str, str] | None
 # check that the shortcuts in `methods` still hold, then take the new value from the failing test.
 SHIPPED = {
     "ball": "d90fa1f5d39b2a25",
-    "biconvex": "3838f9c01b64d596",
-    "consistency": "83e3f6392bcba15f",
+    "biconvex": "f413a6a189a61c58",
+    "consistency": "0cbee85e41a9353a",
     "data": "3cd536f487ad11cb",
     "exact": "e862cdce997eb1ef",
     "lifted": "87e4d503525fce90",

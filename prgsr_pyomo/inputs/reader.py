@@ -121,7 +121,6 @@ def _plain_cells(
                 skip_blank_lines=False,
                 keep_default_na=False,
                 na_values=[""],
-                float_precision="round_trip",
             )
     except (ValueError, pd.errors.ParserWarning):
         return None

@@ -44,11 +44,12 @@ def narrow(goal: Goal, admissible: Admissible, found: Found, solver: Solver) -> 
         instance = form.models.instantiate("biconvex", tables)
         if solver.is_global:
             h = goal.h(solver.session(instance, bilinear=True).solve())
+            _polish(goal, instance)
         else:
             h = goal.h(_alternate(goal, instance, solver, found.witness))
         v = form.axis.read(instance.v, tables["breakpoints"]["loss"].to_numpy())
         witness = Witness(v, form.weighted(*form.cells.read(instance)))
-        beyond = goal.direction * h > 1000 * goal.zero and (edited or goal.passes(witness, cash))
+        beyond = goal.direction * h > goal.lifted_zero and (edited or goal.passes(witness, cash))
         if not beyond:
             goal.confirm_noise(h)
         return Probe(h, beyond, [witness])
@@ -57,34 +58,53 @@ def narrow(goal: Goal, admissible: Admissible, found: Found, solver: Solver) -> 
     return search(goal, probe, found, trusted=trusted, jumps=trusted)
 
 
+def _polish(goal: Goal, instance: Instance) -> None:
+    """Move a global solver's solution to a vertex, within an LP solver's tighter tolerances.
+
+    Where v is nearly flat over the loss, missing an answer by 1e-6 can change its risk entirely.
+    """
+    lp = Solver("highs")
+    solution = [(item, item.value) for item in instance.component_data_objects(pyo.Var)]
+    try:
+        _turn(instance, lp)
+    except (ModelError, InfeasibleError):
+        if not goal.form.models.changed("biconvex"):
+            raise
+        for variable, value in solution:  # an edit may be nonlinear in each half
+            variable.set_value(value, skip_validation=True)
+    goal.form.solver.solves += lp.solves
+
+
 def _alternate(goal: Goal, instance: Instance, solver: Solver, start: Witness) -> float:
-    """Hold the weights and solve for v, hold v and solve for the weights, until neither gains."""
-    form = goal.form
-    for side, w, edges in zip(
-        SIDES, (start.loss.losses, start.loss.gains), form.cells.edges, strict=True
-    ):
-        for cell, slope in enumerate(w.slopes(edges).tolist(), 1):
-            instance.w[side].psi[cell].set_value(max(slope, 0.0))
-    for i, weight in instance.pi.items():
-        cells = range(instance.first_cell[i], instance.last_cell[i] + 1)
-        side = instance.side[i]
-        total = sum(instance.width[side, c] * pyo.value(instance.w[side].psi[c]) for c in cells)
-        weight.set_value(total, skip_validation=True)
+    """Take turns from the witness's weights until neither half gains."""
+    for i, reach in instance.reach.items():
+        chances = start.loss.tail[i - 1], start.loss.head[i]
+        reach.set_value(float(chances[SIDES.index(instance.side[i])]), skip_validation=True)
     best = -float("inf")
     for _ in range(MOST_ALTERNATIONS):
-        for held in (instance.pi, instance.worth):
-            held.fix()
-            try:
-                objective = solver.session(instance).solve()
-            except InfeasibleError:
-                if not form.models.changed("biconvex"):
-                    raise
-                raise ModelError(
-                    "Alternating LPs found no start that meets the edited biconvex.py. "
-                    "Use SCIP or Gurobi."
-                ) from None
-            held.unfix()
+        try:
+            objective = _turn(instance, solver)
+        except InfeasibleError:
+            if not goal.form.models.changed("biconvex"):
+                raise
+            raise ModelError(
+                "Alternating LPs found no start that meets the edited biconvex.py. "
+                "Use SCIP or Gurobi."
+            ) from None
         if objective <= best + 1e-9:
             break
         best = objective
+    return objective
+
+
+def _turn(instance: Instance, solver: Solver) -> float:
+    """Hold the weights and solve for v, then hold v and solve for the weights."""
+    instance.reach.fix()
+    instance.weighted_chance.deactivate()  # the held weights may miss the ball by a tolerance
+    solver.session(instance).solve()
+    instance.weighted_chance.activate()
+    instance.reach.unfix()
+    instance.rise.fix()
+    objective = solver.session(instance).solve()
+    instance.rise.unfix()
     return objective

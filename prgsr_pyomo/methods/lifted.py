@@ -59,7 +59,7 @@ def narrow(goal: Goal, admissible: Admissible, found: Found) -> Found:
         loss = extreme or form.weighted(*form.cells.read(instance))
         functions = _recovered(goal, instance, tables["breakpoints"]["loss"].to_numpy())
         witnesses = [Witness(v, loss) for v in functions or [admissible.member]]
-        return Probe(h, d * h > 1000 * goal.zero, witnesses)
+        return Probe(h, d * h > goal.lifted_zero, witnesses)
 
     before = found.inner
     search(goal, probe, found, trusted=not form.models.changed("value", "lifted"), jumps=False)

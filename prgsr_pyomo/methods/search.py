@@ -64,7 +64,15 @@ class Goal:
     @property
     def zero(self) -> float:
         """An excess up to this is rounding: a flat v can hold h at exactly 0."""
-        return 1e-12 * self.form.axis.span * self.form.size / self.form.axis.width
+        return self._share(self.form.solver.rounding)
+
+    @property
+    def lifted_zero(self) -> float:
+        """The same for the larger models, whose objective sums many more terms."""
+        return self._share(max(self.form.solver.rounding, 1e-9))
+
+    def _share(self, share: float) -> float:
+        return share * self.form.axis.span * self.form.size / self.form.axis.width
 
     @property
     def bracket(self) -> tuple[float, float]:

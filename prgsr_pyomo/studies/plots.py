@@ -21,6 +21,7 @@ RED, BLUE, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
     *("#E69F00", "#CC79A7", "#56B4E9"),
 )
 GREY = "#666666"
+BELOW_LEGEND = 0.74
 MARKERS = "osD^vPX"
 
 
@@ -92,9 +93,7 @@ def plot_search(result: Result, ax: Axes | None = None) -> Axes:
     """h(x) at each cash amount that was tried, with the first few numbered in order."""
     ax, history = _axes(ax), result.history
     ax.axhline(0, color=GREY, lw=0.5)
-    _mark(
-        ax, result, result.risk, "Risk" if result.case == "worst" else "Best case", _case(result)[1]
-    )
+    _mark(ax, result, result.risk)
     if len(history):
         ordered = history.sort_values("x")
         ax.plot(
@@ -111,8 +110,11 @@ def plot_search(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _mark(ax: Axes, result: Result, x: float, name: str, colour: str, style: str = "-") -> None:
-    ax.axvline(x, color=colour, ls=style, label=f"{name} {amount(x, result.problem.loss.spread)}")
+def _mark(ax: Axes, result: Result, x: float, name: str = "", **style: Any) -> None:
+    """A vertical line with its amount in the legend; without a name, the result's own."""
+    own = "Risk" if result.case == "worst" else "Best case"
+    label = f"{name or own} {amount(x, result.problem.loss.spread)}"
+    ax.axvline(x, label=label, **{"color": _case(result)[1], **style})
 
 
 def plot_loss(result: Result, ax: Axes | None = None, *, best: Result | None = None) -> Axes:
@@ -131,19 +133,18 @@ def plot_loss(result: Result, ax: Axes | None = None, *, best: Result | None = N
             low, high = loss.least, loss.largest
         heights, edges = np.histogram(loss.losses, 50, (low, high), weights=chances)
         ax.stairs(heights, edges, fill=True, color="#BBBBBB")
+        ax.set_ylim(0, 1.45 * heights.max())
         if high < loss.largest:
             beyond = f"Tail runs on to {amount(loss.largest, loss.spread)}"
             ax.text(0.98, 0.6, beyond, transform=ax.transAxes, ha="right", color=GREY)
-    _mark(ax, result, loss.mean, "Mean", "black", ":")
+    _mark(ax, result, loss.mean, "Mean", color="black", ls=":", ymax=BELOW_LEGEND)
     if best is not None:
-        _mark(ax, result, best.risk, "Best case", BLUE, "--")
-    _mark(
-        ax, result, result.risk, "Risk" if result.case == "worst" else "Best case", _case(result)[1]
-    )
+        _mark(ax, result, best.risk, "Best case", color=BLUE, ls="--", ymax=BELOW_LEGEND)
+    _mark(ax, result, result.risk, ymax=BELOW_LEGEND)
     column = result.problem.column
     ax.set(title="The loss", ylabel="Probability")
     ax.set_xlabel(f"Loss on {_literal(column)}" if column else "Loss")
-    ax.legend(facecolor="white", framealpha=0.9, edgecolor="none", loc="upper right")
+    ax.legend(frameon=False, loc="upper right")
     return ax
 
 
@@ -198,7 +199,8 @@ def plot_sweep(
         ax.set_xlim(-0.5, len(labels) - 0.5)
     failed = int(table["error"].notna().sum()) if "error" in table else 0
     ax.set_xlabel(_literal(x).replace("_", " ") + f" ({failed} failed, not shown)" * bool(failed))
-    ax.set_ylabel("Cash, in the units of the loss" if y in RESULTS[:4] else y)
+    measure = "Cash" if len(lines) > 1 and not others else y.replace("_", " ").capitalize()
+    ax.set_ylabel(measure + ", in the units of the loss" * (y in RESULTS[:4]))
     ax.legend(frameon=False)
     return ax
 

@@ -1,0 +1,98 @@
+"""The commands, run as a user runs them."""
+
+import json
+import signal
+import subprocess
+import sys
+
+import pandas as pd
+import pexpect
+import pytest
+from support import EXAMPLE, PRGSR, edited_models, example, prgsr
+
+import prgsr_pyomo as pr
+
+
+def test_help_imports_nothing_heavy():
+    run = subprocess.run(
+        [sys.executable, "-X", "importtime", *PRGSR[1:], "--help"], capture_output=True, text=True
+    )
+    assert "sweep" in run.stdout
+    assert not [name for name in (" pyomo", "pandas", "matplotlib", "numpy") if name in run.stderr]
+
+
+def test_the_example_solves_in_plain_words_with_a_plot(tmp_path):
+    assert prgsr("example", tmp_path).returncode == 0
+    run = prgsr("solve", tmp_path / "problem.toml", "--plot", tmp_path / "overview.png")
+    assert run.stdout.startswith("Robust shortfall risk: 0.2978\n\nCash of 0.2978")
+    assert (run.returncode, run.stderr) == (0, "")
+    assert (tmp_path / "overview.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("method", "risk", "best"), [("exact", 0.29781, 0.126077), ("lifted", 0.3162, None)]
+)
+def test_json(method, risk, best):
+    content = json.loads(prgsr("solve", EXAMPLE, "--json", "--method", method).stdout)
+    assert (content["risk"], content["best_case"]) == pytest.approx((risk, best), abs=1e-6)
+    assert {"lower", "upper", "method", "solver", "solves", "seconds"} <= content.keys()
+
+
+def test_edited_models(tmp_path):
+    prgsr("models", tmp_path)
+    cap = "    v.cap = pyo.Constraint(expr=v.a[1] <= 0.5 * scale)\n"
+    run = prgsr("solve", EXAMPLE, "--json", "--models", edited_models(tmp_path, "value.py", cap))
+    assert json.loads(run.stdout)["risk"] == pr.solve(example(), models=tmp_path).risk < 0.2978
+
+
+@pytest.mark.parametrize(
+    ("row", "arguments", "status", "cause"),
+    [
+        ("6,A,x,1,1\n", ["solve"], 2, "row 17"),
+        ("6,A,0.4,1,1\n6,B,0.1,1,0\n", ["solve", "--json"], 3, "choice 6"),
+        ("", ["solve", "--solver", "nope"], 4, "prgsr solvers"),
+        ("", ["solve", "--option", "time_limit=0"], 4, "Time limit"),
+        ("", ["sweep", "--vary", "radios=1"], 2, "Did you mean 'radius'"),
+    ],
+)
+def test_exit_statuses(row, arguments, status, cause, tmp_path):
+    path = pr.copy_example(tmp_path)
+    with (tmp_path / "choices.csv").open("a") as file:
+        file.write(row)
+    run = prgsr(*arguments, path)
+    assert (run.returncode, run.stdout) == (status, "")
+    assert cause in run.stderr
+    assert "Traceback" not in run.stderr
+
+
+def test_check_reports_a_conflict(tmp_path):
+    path = pr.copy_example(tmp_path)
+    assert "agree" in prgsr("check", path).stdout
+    with (tmp_path / "choices.csv").open("a") as file:
+        file.write("odd,A,0.4,1,1\nodd,B,0.1,1,0\n")
+    run = prgsr("check", path, "--json")
+    assert (run.returncode, json.loads(run.stdout)["fewest_to_drop"]) == (3, ["choice odd"])
+
+
+def test_solvers():
+    assert prgsr("solvers").stdout.splitlines()[0].split() == ["highs", "LPs", "installed"]
+
+
+def test_a_sweep_records_a_failure_and_goes_on(tmp_path):
+    files = "--output", tmp_path / "out.csv", "--plot", tmp_path / "out.svg"
+    run = prgsr("sweep", EXAMPLE, "--vary", "radius=0,-1,0.2", *files)
+    assert (run.returncode, "Failed at radius=-1" in run.stderr) == (0, True)
+    risks = pd.read_csv(tmp_path / "out.csv")["risk"].dropna()
+    assert risks.tolist() == pytest.approx([0.292092, 0.389631], abs=2e-6)
+
+
+def test_a_long_solve_shows_progress_and_ends_on_ctrl_c(tmp_path):
+    path = pr.copy_example(tmp_path)
+    pd.DataFrame({"loss": [k / 150 for k in range(70)]}).to_csv(tmp_path / "prospect.csv")
+    child = pexpect.spawn(PRGSR[0], [*PRGSR[1:], "solve", str(path), "--method", "lifted"])
+    child.expect(r"Worst case: \d+ solves", timeout=60)
+    child.kill(signal.SIGINT)
+    rest = child.read()
+    assert child.wait() == 130
+    assert b"Interrupted." in rest
+    assert b"Traceback" not in rest

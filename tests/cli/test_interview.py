@@ -1,0 +1,159 @@
+"""`prgsr ask`, through a real pseudo-terminal."""
+
+import resource
+import signal
+
+import openpyxl
+import pandas as pd
+import pexpect
+import pytest
+from support import PRGSR, prgsr
+
+import prgsr_pyomo as pr
+
+PROMPT = r"\[a/b/c/s/u/q\] "
+GERMAN = (
+    "Umfrage\r\nPerson;Question;Option;Payoff;Probability;Chosen;Notiz\r\n"
+    "Jörg;1;A;-12,5;100%;yes;schön\r\nJörg;1;B;-40;100%;no;\r\n"
+    "Åsa;1;A;-12,5;100%;yes;\r\nÅsa;1;B;-40;100%;no;"
+)
+
+
+@pytest.fixture
+def path(tmp_path):
+    (tmp_path / "loss.csv").write_text("loss\n-2.5\n1\n4\n9\n")
+    (tmp_path / "problem.toml").write_text('# Mine.\n[prospect]\nfile = "loss.csv"\n')
+    return tmp_path / "problem.toml"
+
+
+def with_choices(path, name, more=""):
+    path.write_text(f'{path.read_text()}[answers]\nchoices = "{name}"\n{more}', encoding="utf-8")
+    return path.with_name(name)
+
+
+def ask(path, *arguments, **how):
+    command = [*PRGSR[1:], "ask", str(path), *arguments]
+    return pexpect.spawn(PRGSR[0], command, encoding="utf-8", timeout=60, **how)
+
+
+def reply(child, *keys):
+    for key in keys:
+        child.expect(PROMPT)
+        child.sendline(key)
+
+
+def finish(child, status=0):
+    text = child.read()
+    assert child.wait() == status
+    assert "Traceback" not in text
+    return text
+
+
+def marks(path):
+    return {int(a.question): a.chosen for a in pr.Problem.from_file(path).answers}
+
+
+def test_answers_skip_indifference_and_undo(path):
+    child = ask(path, "--count", "3")
+    reply(child, "what?", "u", "A", "s", "a", "u", "b", "c")
+    assert "Saved: 3 answers" in finish(child)
+    assert marks(path) == {1: (True, False), 3: (False, True), 4: (True, True)}
+    assert path.read_text().startswith("# Mine.")
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_an_interrupted_interview_loses_nothing_and_resumes(path, how):
+    child = ask(path)
+    reply(child, "a", "b")
+    child.expect(PROMPT)
+    pending = child.before[child.before.index("  A:") :]
+    child.kill(how)
+    child.wait()
+    assert marks(path) == {1: (True, False), 2: (False, True)}
+    child = ask(path, "--count", "1")
+    reply(child, "a")
+    assert "2 earlier answers" in child.before
+    assert pending in child.before
+    finish(child)
+    assert len(marks(path)) == 3
+
+
+def test_a_full_disk_loses_no_earlier_answer(path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (130, 130))
+
+    child = ask(path, preexec_fn=limit)
+    given = 0
+    while child.expect([PROMPT, "What it held before is intact"]) == 0:
+        child.sendline("a")
+        given += 1
+    finish(child, 2)
+    assert len(marks(path)) == given - 1 > 0
+
+
+def test_it_stops_at_the_wanted_width(path):
+    child = ask(path, "--width", "4")
+    while child.expect([PROMPT, "as wanted"]) == 0:
+        child.sendline("c")
+    finish(child)
+    problem = pr.Problem.from_file(path)
+    assert pr.solve(problem).risk - pr.best_case(problem).risk <= 4
+
+
+def test_answers_are_saved_in_the_files_own_dialect(path):
+    table = with_choices(path, "umfrage.csv", 'person = "Jörg"\n')
+    table.write_bytes(GERMAN.encode("cp1252"))
+    asked = pr.next_question(pr.Problem.from_file(path))
+    child = ask(path, "--count", "1")
+    reply(child, "b")
+    finish(child)
+    text = table.read_bytes().decode("cp1252")
+    assert text.startswith(GERMAN + "\r\nJörg;2;A;")
+    assert text.endswith(";100%;yes;\r\n")
+    assert "." not in text
+    saved = pr.Problem.from_file(path).answers[1]
+    assert [x for lottery in saved.lotteries for x in lottery.losses] == asked["loss"].tolist()
+
+
+def test_answers_are_saved_to_a_workbook(path):
+    table = pd.DataFrame(columns=["question", "option", "payoff", "probability", "chosen"])
+    table.to_excel(with_choices(path, "answers.xlsx"), index=False, startrow=2)
+    child = ask(path, "--count", "2")
+    reply(child, "b", "a")
+    finish(child)
+    assert marks(path) == {1: (False, True), 2: (True, False)}
+
+
+def test_a_conflict_is_shown_and_revised(path):
+    with_choices(path, "c.csv").write_text(
+        "question,option,loss,probability,chosen\n7,A,5,1,1\n7,B,2,1,0\n"
+    )
+    child = ask(path)
+    child.expect("Lose 5 for sure  <- chosen")
+    child.expect("revise")
+    child.sendline("7")
+    reply(child, "b", "q")
+    finish(child)
+    assert marks(path) == {7: (False, True)}
+
+
+def test_two_interviews_do_not_write_one_table(path):
+    child = ask(path)
+    child.expect(PROMPT)
+    assert "another prgsr" in prgsr("ask", path, input="a\n").stderr
+    child.sendeof()
+    finish(child)
+
+
+@pytest.mark.parametrize("name", ["sheet.csv", "sheet.xlsx"])
+def test_a_sheet_is_read_back_as_it_is(path, name):
+    sheet = path.with_name(name)
+    assert prgsr("ask", path, "--sheet", sheet, "--count", "4").returncode == 0
+    if name.endswith("xlsx"):
+        book = openpyxl.load_workbook(sheet)
+        book.active["E2"] = "x"
+        book.save(sheet)
+    else:
+        sheet.write_text(sheet.read_text().replace(",,", ",x,", 1))
+    assert marks(path) == {1: (True, False)}
+    assert "left blank were skipped: 2, 3, 4" in " ".join(prgsr("solve", path).stdout.split())

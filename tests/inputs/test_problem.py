@@ -1,0 +1,142 @@
+"""Problems from Python objects and from problem files, and their faults."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import choices, example
+
+import prgsr_pyomo as pr
+
+PRICES = pd.DataFrame({"question": "P", "loss": [0, 4], "probability": 0.5, "low": 1, "high": 2})
+CHOICES = choices(({0: 0.5, 4: 0.5}, {2: 1}))
+
+
+def from_text(folder, text, encoding="utf-8"):
+    (folder / "loss.csv").write_text("year,KO\n1,0.5\n2,-0.25\n")
+    head = '[prospect]\nfile = "loss.csv"\ncolumn = "KO"\nkind = "payoff"\nscale = 4\n'
+    (folder / "problem.toml").write_bytes((head + text).encode(encoding))
+    return pr.Problem.from_file(folder / "problem.toml")
+
+
+@pytest.mark.parametrize(
+    "prospect",
+    [
+        [2, -1],
+        np.array([-1.0, 2.0]),
+        pd.Series([1, -2], name="Payoff"),
+        pd.DataFrame({"loss": [-1, 2, 2], "probability": [0.5, 0.25, 0.25]}),
+    ],
+)
+def test_kinds_of_prospect(prospect):
+    loss = pr.Problem(prospect).loss
+    assert (loss.losses.tolist(), loss.probabilities.tolist()) == ([-1, 2], [0.5, 0.5])
+
+
+def test_a_later_change_to_the_input_does_not_reach_the_problem():
+    losses = np.array([1.0, 2.0])
+    problem = pr.Problem(losses)
+    losses[0] = 99
+    assert problem.replace(scale=2).loss.losses.tolist() == [2, 4]
+
+
+def test_rounded_probabilities_are_accepted_with_a_note():
+    problem = pr.Problem(pd.DataFrame({"loss": [1, 2, 3], "probability": 0.33}))
+    assert problem.loss.probabilities == pytest.approx(1 / 3)
+    assert "rescaled" in problem.notes[0]
+
+
+def test_blank_questions_are_skipped_with_a_note():
+    table = choices(({1: 1}, {2: 1}), ({3: 1}, {4: 1})).assign(chosen=[1, 0, None, None])
+    problem = pr.Problem([0, 1], choices=table)
+    assert [answer.name for answer in problem.answers] == ["choice 1"]
+    assert "left blank were skipped: 2" in problem.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"prospect": [1, np.nan]}, "row 1.*NaN"),
+        ({"prospect": [1, np.inf]}, "infinite"),
+        ({"prospect": np.ones((2, 2))}, "one list"),
+        ({"prospect": "missing.csv"}, "missing.csv: can't be read"),
+        ({"prices": PRICES.assign(low=3)}, "question P has low \\(3\\) above high"),
+        ({"prices": PRICES.assign(low=[1, 1.5])}, "rows of question P differ"),
+        ({"prices": PRICES.assign(probability=0.45)}, "question P.*add up to 0.9"),
+        ({"prices": PRICES.drop(columns="high")}, "no column 'high'"),
+        ({"prices": [PRICES, PRICES]}, "More than one table holds price P"),
+        ({"choices": CHOICES.assign(chosen=0)}, "no option of question 1 is chosen"),
+        ({"choices": CHOICES.assign(chosen=[1, 0, 0])}, "both chosen and not"),
+        ({"choices": CHOICES.assign(chosen="maybe")}, "'maybe' is not"),
+        ({"choices": CHOICES[:2]}, "only one option"),
+        ({"choices": CHOICES.assign(person=[1, 1, 2])}, "Set `person`"),
+        ({"choices": CHOICES.assign(person=1), "person": 2}, "no person '2'"),
+        ({"losses": {"family": "log-odds", "gamma": 1.8}}, "not inverse-S"),
+        ({"losses": {"family": "tversky-kahneman", "gamma": 0.2}}, "must rise"),
+        ({"losses": {"table": pd.DataFrame({"p": [0.2, 0.4], "w": [0.5, 0.3]})}}, "falls at p"),
+        ({"losses": {"radius": -1}}, "losses.*radius"),
+        ({"losses": {"raduis": 1}}, "Did you mean 'radius'"),
+        ({"value": {"ends": (-1, 1)}}, "needs `domain`"),
+        ({"value": {"loss_aversion_bounds": (1, 2)}}, "go together"),
+        ({"confidence": 95}, "confidence"),
+    ],
+)
+def test_bad_input_is_named(settings, cause):
+    with pytest.raises(pr.InputError, match=cause):
+        pr.Problem(**{"prospect": [0, 1], **settings})
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"value": {"domain": (-0.45, 0.5)}}, "choice 4 needs the value at -0.49969"),
+        ({"scale": 2}, "the loss minus the cash x"),
+    ],
+)
+def test_a_narrow_domain_is_named(changes, cause):
+    with pytest.raises(pr.InputError, match=cause):
+        pr.solve(example(**changes))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_problem_file_in_any_encoding(encoding, tmp_path):
+    assert from_text(tmp_path, "# café\r\n", encoding).loss.losses.tolist() == [-2, 1]
+
+
+def test_candidates_and_a_measure_in_a_problem_file(tmp_path):
+    section = '[[candidates]]\nname = "{0}"\nvalue = {{ family = "power", loss_aversion = {0} }}\n'
+    text = "[measure]\nacceptance_level = 0.5\n" + section.format(1) + section.format(2)
+    result = pr.solve(from_text(tmp_path, text))
+    # (2 (1 - x) - (2 + x)) / 2 = 0.5
+    assert (result.candidate, result.risk) == ("2", pytest.approx(-1 / 3))
+
+
+def test_a_distribution_in_a_problem_file(tmp_path):
+    (tmp_path / "p.toml").write_text(
+        '[prospect]\ndistribution = "uniform"\nparameters = { scale = 8 }\ncap = 4\n'
+    )
+    assert pr.Problem.from_file(tmp_path / "p.toml").loss.mean == pytest.approx(3, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (
+            "[answers]\nchoises = 'c.csv'",
+            "unknown key 'choises' in .answers.. Did you mean 'choices'",
+        ),
+        ("[value]\nradius = 1", r"belongs in \[weighting.losses\]"),
+        ("[value]\nfunction = 'os.getcwd'", "unknown key 'function'"),
+        ("[answers]\nchoices = c.csv", "not valid TOML.*line 7"),
+        ("[answers]\nconflicts = 'ignore'", "conflicts: input should be 'raise'"),
+        ("[answers]\nchoices = 'c.csv'", "c.csv: can't be read"),
+    ],
+)
+def test_a_faulty_problem_file_is_named(text, cause, tmp_path):
+    with pytest.raises(pr.InputError, match=f"problem.toml: .*{cause}"):
+        from_text(tmp_path, text)
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    (tmp_path / "p.toml").write_text("format = 2\n")
+    with pytest.raises(pr.InputError, match="newer release"):
+        pr.Problem.from_file(tmp_path / "p.toml")

@@ -1,0 +1,68 @@
+"""The plots draw the result's own numbers."""
+
+import io
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from support import PAPER_WEIGHTING, example, power, value_function
+
+import prgsr_pyomo as pr
+from prgsr_pyomo.studies.band import value_band
+
+TRUE = pr.Preferences(value=power(1 / 3, 0.2, 2 / 3), losses=PAPER_WEIGHTING, gains=PAPER_WEIGHTING)
+
+
+def lines(ax):
+    return {line.get_label(): line for line in ax.get_lines()}
+
+
+def test_the_band_holds_the_true_worst_and_best_functions():
+    problem = example()
+    band = value_band(problem)
+    found = [np.vectorize(value_function(f(problem))) for f in (pr.solve, pr.best_case)]
+    for v in (lambda y: 1.5 * TRUE.v(y), *found):
+        values = v(band["loss"].to_numpy())
+        assert (band["low"] - 1e-7 <= values).all()
+        assert (values <= band["high"] + 1e-7).all()
+    assert band.iloc[-1].tolist() == pytest.approx([0.5, *[0.5 ** (1 / 3)] * 2])
+
+
+@pytest.mark.parametrize("plot", [pr.plot_value, pr.plot_weighting, pr.plot_search, pr.plot_loss])
+def test_a_plot_takes_and_returns_an_axes(plot):
+    ax = Figure().subplots()
+    assert plot(pr.solve(example()), ax) is ax
+    assert ax.get_xlabel()
+    assert ax.get_ylabel()
+
+
+def test_the_loss_is_marked():
+    result, best = pr.solve(example()), pr.best_case(example())
+    marks = lines(pr.plot_loss(result, best=best))
+    assert {name: line.get_xdata()[0] for name, line in marks.items()} == {
+        "Mean 0.3119": result.problem.loss.mean,
+        "Best case 0.1261": best.risk,
+        "Risk 0.2978": result.risk,
+    }
+
+
+def test_a_sweep_is_drawn_with_its_best_case():
+    table = pr.sweep(example(), {"radius": [0, 0.1, 0.2]})
+    drawn = lines(pr.plot_sweep(table))
+    assert list(drawn["Risk"].get_ydata()) == table["risk"].tolist()
+    assert list(drawn["Best case"].get_ydata()) == table["best_case"].tolist()
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: pr.Problem([3]),
+        lambda: pr.Problem(np.random.default_rng(0).pareto(1.5, 5000), value=power()),
+        lambda: pr.Problem([0, 1], candidates=[TRUE]),
+        lambda: example(conflicts="noise"),
+    ],
+)
+def test_the_overview_of_any_result(make):
+    figure = pr.plot_overview(pr.solve(make()), Figure(), true=TRUE)
+    figure.savefig(io.BytesIO())
+    assert len(figure.axes) == 4
