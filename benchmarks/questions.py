@@ -13,7 +13,7 @@ from .measure import table, timed
 
 COUNTS = (5, 10, 20, 30, 60, 100)
 MOST_TARGETED = 60
-NOISY_COUNT = 60
+NOISY_COUNTS = (15, 30, 60)
 STYLES = {
     "Targeted": ("#D55E00", "o"),
     "Random splits": ("#0072B2", "s"),
@@ -31,10 +31,9 @@ def targeted(blank, respondent, count, seconds):
     return pd.concat(answers)
 
 
-def width(blank, answers, count):
+def ends(blank, answers, count):
     problem = blank.replace(choices=answers[answers["question"] <= count])
-    low, high = (f(problem, tolerance=1e-5, progress=False).risk for f in (pr.best_case, pr.solve))
-    return (high - low) / problem.loss.spread
+    return [f(problem, tolerance=1e-5, progress=False).risk for f in (pr.best_case, pr.solve)]
 
 
 def exact_answers():
@@ -48,7 +47,7 @@ def exact_answers():
         }
         at_30.append(seconds[30])
         rows += [
-            (name, count, width(blank, answers, count))
+            (name, count, np.ptp(ends(blank, answers, count)) / blank.loss.spread)
             for name, answers in questionnaires.items()
             for count in COUNTS
             if count <= answers["question"].max()
@@ -57,16 +56,22 @@ def exact_answers():
 
 
 def noisy_answers():
-    """Each person errs on a quarter of the choices in which a twentieth of v(100) is at stake."""
+    """Each person errs on a quarter of the choices in which 5% or 15% of v(100) is at stake."""
     rows, at_30 = [], []
-    for seed, (loss, person) in enumerate(itertools.product(losses().values(), PEOPLE.values())):
+    cases = itertools.product((0.05, 0.15), losses().values(), PEOPLE.values())
+    for seed, (stake, loss, person) in enumerate(cases, 100):
         blank, seconds = pr.Problem(loss, conflicts="noise", **TK), []
-        respondent = pr.Respondent(person, 20 * np.log(3) / person.cpt_value([100]), seed)
-        ours = targeted(blank, respondent, NOISY_COUNT, seconds)
-        theirs = respondent.choose(random_choices(NOISY_COUNT, seed))
+        respondent = pr.Respondent(person, np.log(3) / stake / person.cpt_value([100]), seed)
+        questionnaires = {
+            "Targeted": targeted(blank, respondent, NOISY_COUNTS[-1], seconds),
+            "Random pairs": respondent.choose(random_choices(NOISY_COUNTS[-1], seed)),
+        }
         at_30.append(seconds[30])
-        rows.append([width(blank, a, n) for a in (ours, theirs) for n in (30, NOISY_COUNT)])
-    return np.median(rows, axis=0).reshape(2, 2), at_30
+        for (name, answers), count in itertools.product(questionnaires.items(), NOISY_COUNTS):
+            low, high = ends(blank, answers, count)
+            held = low <= person.shortfall_risk(loss) <= high
+            rows.append((name, count, (high - low) / blank.loss.spread, held))
+    return pd.DataFrame(rows, columns=["strategy", "count", "width", "held"]), at_30
 
 
 def draw(widths, path):
@@ -92,8 +97,11 @@ def run(figure):
     if figure:
         draw(widths, figure)
     noisy, noisy_seconds = noisy_answers()
-    rows = [("Targeted", *noisy[0]), ("Random pairs", *noisy[1])]
-    table(("Width under `noise` after", 30, NOISY_COUNT), rows)
+    rows = [
+        (*key, runs["width"].median(), f"{runs['held'].sum()} of {len(runs)}")
+        for key, runs in noisy.groupby(["strategy", "count"], sort=False)
+    ]
+    table(("Under `noise`", "Questions", "Median width", "Held the true risk"), rows)
     sample, million_seconds = np.random.default_rng(0).normal(-3, 20, 10**6), []
     targeted(pr.Problem(sample, **TK), pr.Respondent(PEOPLE["median"]), 31, million_seconds)
     times = {

@@ -18,6 +18,10 @@ from ..preferences.shortfall import BEST, WORST
 
 KEYS = "a or b to choose, c if you can't decide, s to skip, u to undo, q to quit"
 SPELLINGS = {"can't decide": "c", "cant decide": "c", "skip": "s", "undo": "u", "quit": "q"}
+TRUSTING = (
+    "The range trusts every answer, and a mistake will rarely show. To allow for mistakes,\n"
+    'set conflicts = "noise" under [answers] and go on.'
+)
 BAR = 30
 TOLERANCE = 1e-4
 
@@ -45,6 +49,8 @@ class Interview:
         finally:
             saved = count(len(self.record.problem.answers), "answer")
             click.echo(f"\nSaved: {saved} in all. Run the same command to go on.")
+            if self.record.problem.conflicts != "noise":
+                click.echo(TRUSTING)
 
     def _ask_on(self) -> None:
         first = len(self.record.problem.answers)

@@ -10,7 +10,7 @@ from ..inputs import limits
 from ..inputs.answers import Answer, answer_sources, parse_answers
 from ..inputs.choice_file import refuse_formulas, save_answer
 from ..inputs.problem import Problem
-from ..inputs.problem_file import read_problem_file
+from ..inputs.problem_file import plain_toml, read_problem_file
 from ..inputs.reader import open_workbook
 from ..inputs.table import Table
 from ..inputs.text import decode, read_bytes
@@ -91,7 +91,7 @@ def name_choices_file(problem_file: Path, name: str) -> None:
     """Add a table to the `choices` of a problem file, keeping its comments and its encoding."""
     data = read_bytes(problem_file, limits.PROBLEM_FILE_BYTES)
     text, encoding = decode(data, str(problem_file))
-    document: Any = tomlkit.parse("\n".join(text.splitlines()) + "\n")
+    document: Any = tomlkit.parse(plain_toml(text))
     answers = document.setdefault("answers", tomlkit.table())
     listed = answers.unwrap().get("choices", [])
     files = tomlkit.array()

@@ -20,9 +20,11 @@ def question_sheet(problem: Problem, count: int, **how: Any) -> pd.DataFrame:
     }
     keys = zip(table["question"], table["option"], strict=True)
     table = table.assign(chosen=None, **{"in words": [words.pop(key, None) for key in keys]})
+    if (table["loss"] % 1 == 0).all() and table["loss"].abs().max() < 1e15:
+        table = table.astype({"loss": int})
     earlier = [source for source in problem.choices if isinstance(source, Table)]
     if earlier and earlier[0].amount_column() == "payoff":
-        table = table.assign(loss=0.0 - table["loss"]).rename(columns={"loss": "payoff"})
+        table = table.assign(loss=0 - table["loss"]).rename(columns={"loss": "payoff"})
     if problem.person is not None:
         table.insert(0, "person", problem.person)
     return table

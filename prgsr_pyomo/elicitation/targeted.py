@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, logit
 
 from ..admissible.screening import Admissible, screen
 from ..errors import InputError
@@ -36,9 +37,11 @@ REUSE_WITHIN = 0.04
 # Amounts are spread by decision weight times size to this power, which favours the tails a little.
 TAIL_EMPHASIS = 0.3
 TOLERANCE = {"noise": 2e-2, "other": 1e-4}
-# Choices at the point of indifference show nothing of a noisy chooser's precision, so those
-# questions lean towards one function and the other by turns.
-NOISY_LEANS = (0.5, 0.1, 0.9)
+# If every question could go either way, no mistake would ever show, and the range would narrow
+# on pure noise. So under "noise" the chances move off the point of doubt by these log-odds in
+# turn, and stay on few amounts, where one answer can contradict another.
+NOISY_SHIFTS = (0.0, 0.6, -0.6, 0.0, 0.25, -0.25)
+NOISY_AMOUNTS_EACH_SIDE = (1, 2)
 # A batch supposes this many answers in a row before it starts again from the real ones.
 BATCH_DEPTH = 6
 
@@ -111,7 +114,8 @@ def _best(form: Formulation) -> tuple[Answer, bool] | None:
     guide, admissible = _guidance(form)
     extremes = _extremes(guide, admissible, nominal)
     number = next_number(problem, "choice")
-    lean = NOISY_LEANS[number % len(NOISY_LEANS)] if problem.conflicts == "noise" else 0.5
+    noisy = problem.conflicts == "noise"
+    shift = NOISY_SHIFTS[(number - 1) % len(NOISY_SHIFTS)] * noisy
     used = np.unique(answer_points(admissible))
     used = used[used == _rounded(used)]
     asked = {signature(question) for question in problem._questions[0]}
@@ -119,17 +123,17 @@ def _best(form: Formulation) -> tuple[Answer, bool] | None:
     for stretch in (1.0, 0.9, 1.1, 0.8, 0.7, 0.6, 0.5):
         scored = [
             candidate
-            for each_side in AMOUNTS_EACH_SIDE
+            for each_side in (NOISY_AMOUNTS_EACH_SIDE if noisy else AMOUNTS_EACH_SIDE)
             for candidate in _candidates(
                 form,
                 nominal,
                 extremes,
-                lean,
                 _amounts(form, nominal, extremes.cash, each_side, used, stretch),
             )
         ]
-        for score, *terms in sorted(scored, reverse=True):
-            question = sure_or_lottery(str(number), *terms)
+        for score, low, sure, high, chance in sorted(scored, reverse=True):
+            moved = CHANCES[np.abs(CHANCES - expit(logit(chance) + shift)).argmin()]
+            question = sure_or_lottery(str(number), low, sure, high, float(moved))
             if signature(question) not in asked and (score > 0 or stretch == 0.5):
                 return question, score > 0
     return None
@@ -191,7 +195,7 @@ def _amounts(
 
 
 def _candidates(
-    form: Formulation, loss: WeightedLottery, extremes: Extremes, lean: float, amounts: Array
+    form: Formulation, loss: WeightedLottery, extremes: Extremes, amounts: Array
 ) -> Iterator[tuple[float, ...]]:
     """(score, low, sure, high, chance of high) for every three of the amounts."""
     if len(amounts) < 3:
@@ -211,13 +215,12 @@ def _candidates(
     regret = np.einsum("tck,ftk->ftc", weights, v)
     share = regret / np.maximum(v[..., 2] - v[..., 0], 1e-12)[..., None]
     opposed = regret[0] * regret[1] < -1e-18
-    margin = np.minimum((1 - lean) * np.abs(share[0]), lean * np.abs(share[1]))
+    margin = np.abs(share).min(axis=0)
     tie = -np.abs(share).sum(axis=0)
     best = np.where(opposed, margin, tie).argmax(axis=1)
 
     at = np.arange(len(triples))
-    gap = np.abs(regret[:, at, best])
-    gap = gap.min(axis=0) if lean == 0.5 else gap.sum(axis=0)
+    gap = np.abs(regret[:, at, best]).min(axis=0)
     involved = np.abs(weights[at, best]) + 1e-12
     reach = np.where(y != 0, mass[triples] / involved, np.inf).min(axis=1)
     scores = np.where(opposed[at, best], gap * reach, -1 / (1 + reach))

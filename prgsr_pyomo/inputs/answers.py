@@ -103,7 +103,7 @@ def parse_answers(table: Table, kind: str, person: str | None) -> tuple[list[Ans
             low, high = sorted(sign * end for end in _stated(table, question, rows, bounds))
             only = lottery(rows, f"question {question}")
             answers.append(Answer(kind, question, (only,), low=low, high=high))
-    notes = list(table.notes)
+    notes = [*table.notes, *[f"{table.name}: the table has no rows."] * (not len(table))]
     if rescaled:
         notes.append(
             f"{table.name}: rounded probabilities were rescaled to add up to 1 in "

@@ -1,6 +1,7 @@
 """From a TOML problem file to the settings of a `Problem`."""
 
 import os
+import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -29,7 +30,7 @@ def read_problem_file(file: str | os.PathLike[str]) -> dict[str, Any]:
     path = Path(file)
     text, _ = decode(read_bytes(path, PROBLEM_FILE_BYTES), str(path))
     try:
-        return _settings(tomllib.loads("\n".join(text.splitlines())), path.parent)
+        return _settings(tomllib.loads(plain_toml(text)), path.parent)
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path}: this is not valid TOML: {error}. Text needs straight quotes, paths need "
@@ -37,6 +38,12 @@ def read_problem_file(file: str | os.PathLike[str]) -> dict[str, Any]:
         ) from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def plain_toml(text: str) -> str:
+    """The text with plain line ends, and plain spaces outside its strings."""
+    lines = "\n".join(text.splitlines()) + "\n"
+    return re.sub(r"""(".*?"|'.*?')|\u00a0""", lambda found: found[1] or " ", lines)
 
 
 def _section(given: Any, name: str, known: Iterable[str]) -> dict[str, Any]:

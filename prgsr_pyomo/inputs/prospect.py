@@ -76,10 +76,22 @@ def tabulated(table: Table, column: str | None, kind: str | None, scale: float) 
             notes.append(f"{table.name}: rounded probabilities were rescaled to add up to 1.")
     else:
         (amounts,), probabilities = table.numbers(column), None
+        notes += _empty_rows(table)
     amounts *= -scale if (named or kind) == "payoff" else scale
     if np.abs(amounts).max() > 1e150:
         table.fail(int(np.abs(amounts).argmax()), column, "the amount is too large to work with.")
     return Prospect(Lottery.of(amounts, probabilities), tuple(notes))
+
+
+def _empty_rows(table: Table) -> list[str]:
+    """In a lone column, an empty row may be a scenario whose amount is missing."""
+    if table.layout is None or len(table.headers) > 1:
+        return []
+    rows = np.append(table.layout.header_row, table.cells.index)
+    if not (skipped := rows[-1] - rows[0] - len(table)):
+        return []
+    first = rows[np.argmax(np.diff(rows) > 1)] + 1
+    return [f"{table.name}: empty rows were skipped ({skipped:,} in all, from row {first})."]
 
 
 def _check_other_columns(table: Table, column: str, *, explicit: bool) -> list[str]:

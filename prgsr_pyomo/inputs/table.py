@@ -16,6 +16,7 @@ from .numbers import Numeral, numeral
 from .text import Encoding
 
 SHARES = ("probability", "p", "w")
+WHOLE_NUMBER = re.compile(r"[0-9]+([.,]00?)?")
 
 
 def header_key(header: object) -> str:
@@ -92,6 +93,8 @@ class Table:
         texts = [label(cell) for cell in self.column(column).tolist()]
         if required and "" in texts:
             self.fail(texts.index(""), column, "the cell is empty. Fill it on every row.")
+        if all(map(WHOLE_NUMBER.fullmatch, set(texts))):  # exported from a column of floats
+            return [re.split("[.,]", text)[0] for text in texts]
         return texts
 
     def numbers(self, *columns: str, optional: Iterable[str] = ()) -> list[Array]:

@@ -121,6 +121,15 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str
     return []
 
 
+def noise_remarks(admissible: Admissible | None) -> list[str]:
+    if not (admissible and admissible.fit and admissible.fit.least < 0.01):
+        return []
+    return [
+        "No choice contradicts another, so nothing measures how often this person errs. The range "
+        "all but trusts every choice, and may hold the true risk less often than stated."
+    ]
+
+
 def sampling_error(goal: Goal, found: Found) -> float:
     """A bootstrap of the worst-case preferences' own risk.
 

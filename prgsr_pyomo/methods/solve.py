@@ -217,7 +217,12 @@ def _result(
         weighting=report.weighting_table(form, found),
         history=report.history_table(form, found),
         binding=report.binding_table(goal, found),
-        notes=(*found.notes, *report.remarks(goal, found, admissible), *problem.notes),
+        notes=(
+            *found.notes,
+            *report.remarks(goal, found, admissible),
+            *report.noise_remarks(admissible),
+            *problem.notes,
+        ),
         warnings=(*cautions, *form.models.unused_edits()),
         _how={
             "solver": form.solver.name,

@@ -201,7 +201,7 @@ def plot_sweep(
     ax.set_xlabel(_literal(x).replace("_", " ") + f" ({failed} failed, not shown)" * bool(failed))
     measure = "Cash" if len(lines) > 1 and not others else y.replace("_", " ").capitalize()
     ax.set_ylabel(measure + ", in the units of the loss" * (y in RESULTS[:4]))
-    ax.legend(frameon=False)
+    ax.legend(frameon=not numeric)  # unframed, its markers would pass for points
     return ax
 
 

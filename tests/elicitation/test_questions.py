@@ -74,10 +74,12 @@ def test_targeted_questions_are_simple_new_and_beat_random_splits():
     )
 
 
-def test_targeted_questions_under_noise():
+def test_targeted_questions_under_noise_let_mistakes_show():
     blank = pr.Problem(np.linspace(-40, 60, 11), conflicts="noise", **TK)
-    best, worst = ends(interview(blank, pr.Respondent(MEDIAN, 0.5), 25)[0])
-    assert worst - best < 25
+    problem, _ = interview(blank, pr.Respondent(MEDIAN, 0.3), 30)
+    best, worst = ends(problem)
+    assert not pr.check(problem.replace(drop_seconds=0.1)).agree
+    assert best < MEDIAN.shortfall_risk(blank.loss) < worst < best + 25
 
 
 def test_a_question_stays_within_a_given_domain():

@@ -173,3 +173,13 @@ def test_two_sheets_that_could_be_meant_need_a_choice(tmp_path):
 def test_too_many_rows_are_refused_before_parsing(tmp_path):
     with pytest.raises(pr.TooLargeError, match="past the limit of 2,000,000"):
         read("choices", b"?\n" * 2_100_000, tmp_path)
+
+
+def test_an_empty_row_in_a_lone_column_is_reported(tmp_path):
+    (tmp_path / "loss.csv").write_text("loss\n1\n\n3\n\n")
+    assert "(1 in all, from row 3)" in pr.Problem(tmp_path / "loss.csv").notes[0]
+
+
+def test_labels_exported_as_floats_are_whole_numbers(tmp_path):
+    (tmp_path / "p.csv").write_text("person,question,loss,probability,low,high\n3.0,1.0,2,1,1,3\n")
+    assert pr.Problem([0], prices=tmp_path / "p.csv", person=3).answers[0].name == "price 1"

@@ -99,7 +99,9 @@ def test_a_narrow_domain_is_named(changes, cause):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_problem_file_in_any_encoding(encoding, tmp_path):
-    assert from_text(tmp_path, "# café\r\n", encoding).loss.losses.tolist() == [-2, 1]
+    assert from_text(
+        tmp_path, "# café\r\n[answers]\r\nrounding\u00a0= 0", encoding
+    ).loss.losses.tolist() == [-2, 1]
 
 
 def test_candidates_and_a_measure_in_a_problem_file(tmp_path):
