@@ -15,6 +15,7 @@ from .model_files import Instance, Tables, values_of
 SIDES = ("losses", "gains")
 # A narrower cell would put a coefficient below the solvers' tolerances.
 LEAST_WIDTH = 1e-8
+ROUNDING = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +52,17 @@ class Cells:
 
     def tables(self) -> Tables:
         """The DataFrames that fill `data.weighting_data`."""
-        parts = []
+        parts: list[pd.DataFrame] = []
         for side, ball, edges in zip(SIDES, self.balls, self.edges, strict=True):
             start, slopes = edges[:-1], ball.nominal.slopes(edges)
             trend = np.sign(start - edges[locate(edges, np.array([ball.turning_point]))[0] - 1])
-            # Rounding can leave the nominal's own slopes a hair out of order.
-            trend[np.diff(slopes, prepend=slopes[0]) * trend < -1e-9] = 0
             trend[0] = 0
+            slopes = _in_order(slopes, trend)
+            slopes /= slopes @ np.diff(edges)
+            if self.rank_dependent and parts:
+                slopes = parts[0]["nominal"].to_numpy()[::-1]
+            # Only beside a known value function may a nominal have another shape.
+            trend[np.diff(slopes, prepend=slopes[0]) * trend < -ROUNDING] = 0
             columns = {
                 "side": side,
                 "cell": np.arange(1, len(edges)),
@@ -100,3 +105,12 @@ class Cells:
                 PiecewiseWeighting(edges, np.append(0, np.cumsum(rises)) / rises.sum())
             )
         return functions[0], functions[1]
+
+
+def _in_order(slopes: Array, trend: Array) -> Array:
+    """The slopes, levelled where rounding in a narrow cell has put one against the trend."""
+    levelled = slopes.copy()
+    for at in np.flatnonzero(trend):
+        if -ROUNDING <= (levelled[at] - levelled[at - 1]) * trend[at] < 0:
+            levelled[at] = levelled[at - 1]
+    return levelled

@@ -142,8 +142,9 @@ class Problem(Settings):
                 "With a positive radius the worst case puts weight on the largest possible loss, "
                 "and this loss has none. Set `cap`, or a radius of 0 for losses."
             )
-        pairs = zip(support, (gains, losses), strict=True)
-        return with_ends(lottery, [end for end, ball in pairs if ball.radius and np.isfinite(end)])
+        if not (losses.radius or gains.radius):
+            return lottery
+        return with_ends(lottery, [end for end in support if np.isfinite(end)])
 
     @cached_property
     def _questions(self) -> tuple[tuple[Answer, ...], tuple[str, ...]]:

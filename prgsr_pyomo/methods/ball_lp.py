@@ -12,9 +12,11 @@ from ..preferences.lottery import Array, Function
 from ..preferences.weighting import WeightingFunction
 
 ENVELOPE_POINTS = 120
+CHORD_ENDS = np.arange(1, 200) / 200
 SMOOTH_NOTE = (
-    "A smooth nominal weighting has no exact finite model here, so its chords stand in for it "
-    "between the loss's cumulative probabilities. Set `cells` to choose the chords yourself."
+    "A smooth nominal weighting has no exact finite model here, so chords stand in for it. They "
+    "can only widen the ball: the result is on the cautious side, perhaps by more than its bounds "
+    "show. Set `cells` for an exact model."
 )
 
 
@@ -52,9 +54,12 @@ class BallProgram:
         self._form, problem = form, form.problem
         self._chances = form.lottery.above(), form.lottery.below()
         above, below = (thinned(chances, most_outcomes) for chances in self._chances)
+        smooth = any(ball.nominal.smooth and ball.radius > 0 for ball in problem.balls)
+        if smooth:
+            above, below = np.append(above, CHORD_ENDS), np.append(below, CHORD_ENDS)
         self._cells = Cells.around(problem.balls, problem.rank_dependent, above, below)
         self.is_exact = self._cells.hold(form.lottery)
-        self.notes = [SMOOTH_NOTE] * any(b.nominal.smooth and b.radius > 0 for b in problem.balls)
+        self.notes = [SMOOTH_NOTE] * smooth
         self._instance = form.models.instantiate("ball", self._cells.tables())
         self._session = form.solver.session(self._instance)
 

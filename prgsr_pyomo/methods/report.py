@@ -130,6 +130,24 @@ def noise_remarks(admissible: Admissible | None) -> list[str]:
     ]
 
 
+def beyond_the_sample(goal: Goal, found: Found, admissible: Admissible | None) -> list[str]:
+    """A warning if a continuous loss's risk rests on an end that the sample doesn't reach."""
+    form, d = goal.form, goal.direction
+    assert form.problem._prospect.support
+    end = form.problem._prospect.support[d > 0]
+    if d * (end - form.in_user_terms(form.lottery.spread * (d > 0))) <= goal.tolerance:
+        return []
+    # Past the answers' largest amount, a convex v may be as steep as it likes.
+    steep = admissible is not None and d > 0 and form.axis.shape == "convex"
+    steep = steep and end - form.in_user_terms(found.outer) > form.rows.amount.max(initial=0)
+    if not (steep or at_the_extreme(goal, found)):
+        return []
+    return [
+        "The result rests on the sample's most extreme draws, so it moves on as the sample grows. "
+        f"The true value may lie anywhere from it to the distribution's end at {end:g}."
+    ]
+
+
 def sampling_error(goal: Goal, found: Found) -> float:
     """A bootstrap of the worst-case preferences' own risk.
 

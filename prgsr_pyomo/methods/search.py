@@ -18,6 +18,7 @@ from ..preferences.shortfall import last_positive
 from ..preferences.value import PiecewiseValue
 
 JUMPS_BEFORE_SAFEGUARD = 10
+SLOPE_NOISE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -85,13 +86,35 @@ class Goal:
 
     def passes(self, witness: Witness, cash: float) -> bool:
         """Whether the witness's own risk lies beyond this cash."""
-        return self.direction * self.excess(witness, cash) > self.zero
+        return self._sure_excess(witness)(cash) > 0
 
     def own_risk(self, witness: Witness) -> float:
-        d, zero, (inner, outer) = self.direction, self.zero, self.bracket
-        return d * last_positive(
-            lambda t: d * self.excess(witness, d * t) - zero, d * inner, d * outer
-        )
+        d, excess, (inner, outer) = self.direction, self._sure_excess(witness), self.bracket
+        return d * last_positive(lambda t: excess(d * t), d * inner, d * outer)
+
+    def _sure_excess(self, witness: Witness) -> Callable[[float], float]:
+        """The excess in this direction, less what the solver's noise could have added.
+
+        The noise comes off the slopes where it can, so that a very rare loss still counts
+        against a v that is flat elsewhere.
+        """
+        d, v, form, zero = self.direction, witness.v, self.form, self.zero
+        if isinstance(v, PiecewiseValue) and not (form.acceptance.wealth or form.acceptance.level):
+            noise = max(form.solver.rounding, SLOPE_NOISE) * form.axis.span / form.axis.width
+            signs = np.where(v.knots[:-1] >= 0, d, -d) * (v.slopes > 0)
+            v, zero = PiecewiseValue(v.knots, np.maximum(v.slopes - noise * signs, 0)), 0.0
+        return lambda cash: d * form.acceptance.excess(witness.loss, v, cash) - zero
+
+    def blind_spot(self, loss: WeightedLottery, h: float) -> float:
+        """How far beyond a cash amount with this h the risk could lie unseen.
+
+        An h of zero may be that of a v which is flat but for outcomes too rare for the solver.
+        """
+        resolution = max(self.form.solver.rounding, 1e-11)
+        if abs(h) > self._share(resolution):
+            return 0.0
+        weights = loss.tail if self.direction > 0 else loss.head
+        return self.form.size * resolution / float(weights[weights > 0].min())
 
     def h(self, objective: float) -> float:
         """A model's objective as h(x), in the user's units of value."""
@@ -156,7 +179,21 @@ def search(
             take(d * _jump(goal, inner, outer, steps))
         else:
             take(d * _halve(goal, inner, outer))
+    _allow_for_rare_outcomes(goal, found)
     return found
+
+
+def _allow_for_rare_outcomes(goal: Goal, found: Found) -> None:
+    d, proofs = goal.direction, [row["h"] for row in found.history if row["x"] == found.outer]
+    unseen = goal.blind_spot(found.witness.loss, proofs[-1]) if proofs else 0.0
+    outer = d * min(d * found.outer + unseen, d * goal.bracket[1])
+    if d * (outer - found.outer) > goal.tolerance:
+        found.outer, found.duals = outer, None
+        found.warnings.append(
+            "The answers allow preferences that heed only the rarest outcomes, whose weight is too "
+            f"small for {goal.form.solver.name} to resolve. The bounds are "
+            f"{abs(outer - found.inner):.3g} apart, and the result is the cautious one."
+        )
 
 
 def _check_bracket(goal: Goal, found: Found, take: Callable[[float], bool]) -> None:

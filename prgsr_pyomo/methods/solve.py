@@ -196,14 +196,9 @@ def _result(
         v, weights = found.witness.v, found.witness.loss
         loss = WeightedLottery(problem.loss, weights.losses, weights.gains)
         extra |= {"cpt_value": loss.expectation(v), "cash_equivalent": cash_equivalent(loss, v)}
-    if support := problem._prospect.support:
+    if problem._prospect.support:
         extra["sampling_error"] = report.sampling_error(goal, found)
-        end = support[1] if goal.direction == WORST else support[0]
-        if report.at_the_extreme(goal, found) and np.isinf(end):
-            cautions.append(
-                "The result is the most extreme draw of an unbounded distribution: it grows with "
-                "the sample, and the true value may be infinite."
-            )
+        cautions += report.beyond_the_sample(goal, found, admissible)
     return Result(
         problem=problem,
         case="worst" if goal.direction == WORST else "best",

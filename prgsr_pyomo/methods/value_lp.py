@@ -153,9 +153,10 @@ class FixedWeights:
         for _ in range(MOST_REFINEMENTS):
             objective, v, loose = program.solve(loss, cash + form.acceptance.wealth)
             h, witness = goal.h(objective), Witness(v, loss)
-            # An edited objective can't be checked against the solution's own value.
-            on_trust = form.models.changed("exact") and not loose
-            if goal.positive(h) and (on_trust or goal.passes(witness, cash)):
+            beyond = goal.passes(witness, cash)
+            if form.models.changed("exact"):  # an edited objective may differ from v's own value
+                beyond = goal.positive(h) and (beyond or not loose)
+            if beyond:
                 return Probe(h, True, [witness])
             if not (goal.positive(h) and loose):
                 goal.confirm_noise(h)

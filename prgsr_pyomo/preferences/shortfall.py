@@ -49,6 +49,13 @@ def shortfall_risk(loss: WeightedLottery, v: Function, acceptance: Acceptance) -
         return acceptance.excess(loss, v, cash)
 
     low, high = loss.lottery.least, loss.lottery.largest
+    if acceptance.wealth and low < high:
+        ends = v(np.array([low - high, 0, high - low]) - acceptance.wealth)
+        if np.diff(ends).min() < 1e-9 * abs(ends[1]):
+            raise InputError(
+                f"At wealth = {acceptance.wealth:g} the value function is flat to nine digits "
+                "over the range of the loss, so the premium can't be computed. Check its scale."
+            )
     if acceptance.level == 0 and (acceptance.wealth or v(np.zeros(1))[0] == 0):
         return last_positive(excess, low, high)
     step = loss.lottery.spread or max(abs(low), 1.0)

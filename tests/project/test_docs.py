@@ -1,0 +1,67 @@
+"""The examples in the README and docs/ run, and print what is shown."""
+
+import re
+import shlex
+
+import pytest
+from support import ROOT, prgsr
+
+import prgsr_pyomo as pr
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE)
+
+
+def without_times(text):
+    return re.sub(r"[\d.]+ s$", "", text, flags=re.MULTILINE)
+
+
+def shell(code):
+    """The output of the last prgsr command. Installing is for test_install.py."""
+    output = ""
+    for command in re.split(r"&&|\n", code):
+        if command.strip().startswith("prgsr "):
+            run = prgsr(*shlex.split(command)[1:])
+            assert run.returncode == 0, run.stderr
+            output = run.stdout
+    return output
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if "```" in p.read_text()], ids=lambda p: p.name)
+def test_examples(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code, shown in BLOCK.findall(page.read_text()):
+        if language == "toml":
+            path = pr.copy_example("from-the-docs").with_name("shown.toml")
+            path.write_text(code)
+            output = shell(f"prgsr solve {path}")
+        elif language == "sh":
+            output = shell(code)
+        else:
+            exec(code, names)
+            output = capsys.readouterr().out
+        if shown or language == "python":
+            assert without_times(output) == without_times(shown)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            assert re.search(f"^#+ {anchor.replace('-', ' ')}$", target.read_text(), re.I | re.M)
+
+
+def test_the_reference_names_everything_public():
+    text = (ROOT / "docs" / "api.md").read_text()
+    assert [name for name in pr.__all__ if f"`{name}" not in text] == []
+    assert all(getattr(pr, name) for name in pr.__all__)
+
+
+def test_packages_import_only_from_those_listed_above_them():
+    order = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs" / "architecture.md").read_text(), re.M)
+    for path in (ROOT / "prgsr_pyomo").glob("*/[a-z]*.py"):
+        imported = set(re.findall(r"from \.\.(\w+)", path.read_text())) - {"errors"}
+        assert imported <= set(order[: order.index(path.parent.name)]), path

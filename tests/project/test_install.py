@@ -1,0 +1,55 @@
+"""The package works away from the checkout, with its models and example inside it."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import PRGSR, ROOT
+
+
+def run(*command, **how):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **how)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def wheel(source):
+    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", source)
+    return next(source.glob("dist/*.whl"))
+
+
+def git_url(source):
+    if not shutil.which("git"):
+        pytest.skip("git is not installed")
+    git = ("git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.org")
+    for arguments in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Copy"]):
+        run(*git, *arguments)
+    return f"git+{source.as_uri()}"
+
+
+@pytest.mark.parametrize("package", [wheel, git_url])
+def test_an_installed_copy(package, tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    for folder in ("prgsr_pyomo", "models"):
+        shutil.copytree(
+            ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    for file in ("setup.cfg", "pyproject.toml", "README.md"):
+        shutil.copy(ROOT / file, source)
+    offline = "--no-deps", "--no-build-isolation", "--no-index"
+    run(sys.executable, "-m", "pip", "install", *offline, "--target", site, package(source))
+    shutil.rmtree(source, ignore_errors=True)
+    how = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+
+    where = "from prgsr_pyomo.formulation.sources import shipped_folder; print(shipped_folder())"
+    assert run(sys.executable, "-c", where, **how).strip() == str(site / "prgsr_pyomo" / "models")
+    assert not (site / "models").exists()
+    run(*PRGSR, "example", "demo", **how)
+    run(*PRGSR, "models", "mine", **how)
+    result = json.loads(
+        run(*PRGSR, "solve", "demo/problem.toml", "--models", "mine", "--json", **how)
+    )
+    assert (result["risk"], result["warnings"]) == (pytest.approx(0.29781, abs=1e-5), [])
