@@ -14,7 +14,7 @@ import prgsr_pyomo as pr
 TOPICS = ("speed", "scale", "solvers", "sweep", "questions", "coverage", "people")
 
 
-def processor():
+def processor() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
@@ -29,7 +29,7 @@ def processor():
     help="The folder of real answers that `people` needs; see benchmarks/people.py.",
 )
 @click.option("--figure", type=click.Path(path_type=Path), help="Where `questions` saves its plot.")
-def main(topics, data, figure):
+def main(topics: tuple[str, ...], data: Path | None, figure: Path | None) -> None:
     """Print the tables of docs/performance.md: all of them, or those of the given topics."""
     warnings.simplefilter("ignore", pr.PrgsrWarning)
     packages = ", ".join(f"{name} {version(name)}" for name in ("pyomo", "highspy", "numpy"))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 import prgsr_pyomo as pr
 
@@ -15,7 +16,7 @@ TK = {
 }
 
 
-def power(losses, gains, aversion):
+def power(losses: float, gains: float, aversion: float) -> pr.Value:
     return pr.Value(
         family="power", loss_exponent=losses, gain_exponent=gains, loss_aversion=aversion
     )
@@ -41,7 +42,7 @@ PEOPLE = {
 }
 
 
-def losses(seed=0):
+def losses(seed: int = 0) -> dict[str, np.ndarray]:
     rng = np.random.default_rng(seed)
     return {
         "ten outcomes": 200 * np.array(PAPER_LOSS),
@@ -51,7 +52,9 @@ def losses(seed=0):
     }
 
 
-def paper_problem(choices, prices, seed=0, loss=PAPER_LOSS, radius=0.01):
+def paper_problem(
+    choices: int, prices: int, seed: int = 0, loss: ArrayLike = PAPER_LOSS, radius: float = 0.01
+) -> pr.Problem:
     """The paper's example, with a seeded questionnaire from its true preferences."""
     side = {**PAPER_WEIGHTING, "radius": radius}
     blank = pr.Problem(PAPER_LOSS, value=PAPER_VALUE, losses=side, gains=side)
@@ -63,7 +66,7 @@ def paper_problem(choices, prices, seed=0, loss=PAPER_LOSS, radius=0.01):
     )
 
 
-def close_choices(count, seed=0):
+def close_choices(count: int, seed: int = 0) -> pd.DataFrame:
     """The paper's person on splits near their own indifference. Unlike random splits, no LPs."""
     rng, rows = np.random.default_rng([seed, 4]), []
     for question in range(1, count + 1):
@@ -75,12 +78,12 @@ def close_choices(count, seed=0):
     return pr.Respondent(PAPER_PERSON).choose(pd.DataFrame(rows, columns=COLUMNS))
 
 
-def paper_sample(size):
+def paper_sample(size: int) -> np.ndarray:
     """Scenarios over the range of the paper's loss."""
     return np.random.default_rng(0).uniform(0, 0.5, size)
 
 
-def random_choices(count, seed):
+def random_choices(count: int, seed: int) -> pd.DataFrame:
     """Open choices between two-outcome lotteries: a third each of losses, gains and mixed."""
     rng, rows = np.random.default_rng([seed, 3]), []
     for question in range(1, count + 1):

@@ -10,21 +10,21 @@ from scipy.special import expit
 import prgsr_pyomo as pr
 
 from .cases import PEOPLE, TK, losses, random_choices
-from .measure import table
+from .measure import Row, table
 
 ERROR_RATES = (0.05, 0.15, 0.25)
 QUESTIONS = (60, 180)
 SEEDS = 15
 
 
-def precision_for(person, questions, error_rate):
+def precision_for(person: pr.Preferences, questions: pd.DataFrame, error_rate: float) -> float:
     """The precision at which this share of the questions is answered wrongly, on average."""
     values = questions.groupby(["question", "option"])[["loss", "probability"]]
     gaps = np.abs(np.diff(values.apply(person.cpt_value).unstack().to_numpy()))
     return brentq(lambda precision: expit(-precision * gaps).mean() - error_rate, 1e-6, 1e4)
 
 
-def trial(seed, name, error_rate, count):
+def trial(seed: int, name: str, error_rate: float, count: int) -> Row:
     person, questions = PEOPLE[name], random_choices(count, seed)
     loss = list(losses(seed).values())[seed % 4]
     respondent = pr.Respondent(person, precision_for(person, questions, error_rate), seed)
@@ -34,7 +34,7 @@ def trial(seed, name, error_rate, count):
     return name, f"{error_rate:.0%}", count, held, (high - low) / problem.loss.spread
 
 
-def run():
+def run() -> None:
     designs = itertools.product(PEOPLE, ERROR_RATES, QUESTIONS, range(SEEDS))
     runs = pd.DataFrame(
         [trial(seed, *design[:3]) for seed, design in enumerate(designs)],

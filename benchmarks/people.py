@@ -4,13 +4,16 @@ The folder holds the files named below in the formats of docs/formats.md. The re
 one column of monthly returns for each stock.
 """
 
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 import prgsr_pyomo as pr
 
 from .cases import TK
-from .measure import table, timed
+from .measure import Row, table, timed
 
 CHOICES = ("rieskamp-2008-choices.csv", "gloeckner-pachur-2012-choices-first.csv")
 EQUIVALENTS = (
@@ -20,7 +23,7 @@ EQUIVALENTS = (
 RETURNS = "stock-returns-monthly.csv"
 
 
-def problems(data, file, setting, **settings):
+def problems(data: Path, file: str, setting: str, **settings: Any) -> list[pr.Problem]:
     """250 held in one stock for a month, for each person in the file."""
     answers = pd.read_csv(data / file)
     people = [rows for _, rows in answers.groupby("person")] if "person" in answers else [answers]
@@ -28,7 +31,7 @@ def problems(data, file, setting, **settings):
     return [pr.Problem(data / RETURNS, **stock, **{setting: p}, **TK, **settings) for p in people]
 
 
-def choices_row(data, conflicts):
+def choices_row(data: Path, conflicts: str) -> Row:
     everyone = [p for f in CHOICES for p in problems(data, f, "choices", conflicts=conflicts)]
     runs = [timed(lambda p=p: pr.solve(p, progress=False)) for p in everyone]
     seconds, results = zip(*runs, strict=True)
@@ -43,7 +46,7 @@ def choices_row(data, conflicts):
     return f"`{conflicts}`", len(results), np.median(seconds), max(seconds), largest, remark
 
 
-def equivalents_row(data, file):
+def equivalents_row(data: Path, file: str) -> Row:
     bounded = {"loss_aversion_bounds": (1, 3), "stake": 50}
     everyone = problems(data, file, "cash_equivalents", value=bounded, drop_seconds=1)
     roundings = [pr.check(problem).least_rounding for problem in everyone]
@@ -55,7 +58,7 @@ def equivalents_row(data, file):
     return file.removesuffix("-cash-equivalents.csv"), len(risks), *spans
 
 
-def run(data):
+def run(data: Path | None) -> None:
     if data is None:
         print("Skipped: it needs --data.")
         return

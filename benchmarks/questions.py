@@ -1,6 +1,7 @@
 """How fast each way of choosing questions narrows the range between best case and risk."""
 
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,9 @@ STYLES = {
 }
 
 
-def targeted(blank, respondent, count, seconds):
+def targeted(
+    blank: pr.Problem, respondent: pr.Respondent, count: int, seconds: list[float]
+) -> pd.DataFrame:
     problem, answers = blank, []
     for _ in range(count):
         took, question = timed(lambda problem=problem: pr.next_question(problem))
@@ -31,12 +34,12 @@ def targeted(blank, respondent, count, seconds):
     return pd.concat(answers)
 
 
-def ends(blank, answers, count):
+def ends(blank: pr.Problem, answers: pd.DataFrame, count: int) -> list[float]:
     problem = blank.replace(choices=answers[answers["question"] <= count])
     return [f(problem, tolerance=1e-5, progress=False).risk for f in (pr.best_case, pr.solve)]
 
 
-def exact_answers():
+def exact_answers() -> tuple[pd.DataFrame, list[float]]:
     rows, at_30 = [], []
     for seed, (loss, person) in enumerate(itertools.product(losses().values(), PEOPLE.values())):
         blank, respondent, seconds = pr.Problem(loss, **TK), pr.Respondent(person), []
@@ -55,7 +58,7 @@ def exact_answers():
     return pd.DataFrame(rows, columns=["strategy", "count", "width"]), at_30
 
 
-def noisy_answers():
+def noisy_answers() -> tuple[pd.DataFrame, list[float]]:
     """Each person errs on a quarter of the choices in which 5% or 15% of v(100) is at stake."""
     rows, at_30 = [], []
     cases = itertools.product((0.05, 0.15), losses().values(), PEOPLE.values())
@@ -74,7 +77,7 @@ def noisy_answers():
     return pd.DataFrame(rows, columns=["strategy", "count", "width", "held"]), at_30
 
 
-def draw(widths, path):
+def draw(widths: pd.DataFrame, path: Path) -> None:
     figure = Figure(figsize=(6.5, 4), layout="constrained")
     ax = figure.subplots()
     for name, (colour, marker) in STYLES.items():
@@ -89,7 +92,7 @@ def draw(widths, path):
     figure.savefig(path, dpi=110)
 
 
-def run(figure):
+def run(figure: Path | None) -> None:
     widths, exact_seconds = exact_answers()
     medians = widths.groupby(["strategy", "count"])["width"].median()
     rows = [(name, *(medians.get((name, count), "") for count in COUNTS)) for name in STYLES]

@@ -8,10 +8,10 @@ import numpy as np
 import prgsr_pyomo as pr
 
 from .cases import paper_problem, paper_sample
-from .measure import solve_time, table, timed
+from .measure import Row, solve_time, table, timed
 
 
-def row(small, size):
+def row(small: pr.Problem, size: int) -> Row:
     sample = paper_sample(size)
     sort = statistics.median(timed(lambda: np.argsort(sample, kind="stable"))[0] for _ in range(3))
     build, problem = timed(lambda: small.replace(prospect=sample))
@@ -24,7 +24,7 @@ def row(small, size):
     return size, sort, build, solve, best, solve / sort, (build + solve) / sort, peak / size
 
 
-def run():
+def run() -> None:
     small = paper_problem(5, 5)
     header = ("Scenarios", "Sort, s", "`Problem`, s", "`solve`, s", "`best_case`, s")
     header += ("`solve` / sort", "With `Problem`", "Peak bytes a scenario")

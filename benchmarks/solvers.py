@@ -3,12 +3,12 @@
 import prgsr_pyomo as pr
 
 from .cases import paper_problem, paper_sample
-from .measure import solve_time, table
+from .measure import Row, solve_time, table
 
 OTHERS = ("glpk", "cbc", "gurobi", "scip")
 
 
-def row(name, problem):
+def row(name: str, problem: pr.Problem) -> Row:
     base, reference = solve_time(problem, 7)
     cells, gap = [], 0.0
     for solver in OTHERS:
@@ -22,7 +22,7 @@ def row(name, problem):
     return name, base, *cells, f"{gap:.0e}"
 
 
-def run():
+def run() -> None:
     problems = {
         "Paper's example, 5 and 5": paper_problem(5, 5),
         "100 choices and 100 prices": paper_problem(100, 100),

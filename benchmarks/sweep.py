@@ -8,9 +8,9 @@ from .cases import paper_problem, paper_sample
 from .measure import table, timed
 
 
-def run():
+def run() -> None:
     problem = paper_problem(100, 100, loss=paper_sample(10_000))
-    grid = {"radius": np.linspace(0, 0.3, 40), "answers_used": [80, 120, 160, 200]}
+    grid = {"radius": np.linspace(0, 0.3, 16), "answers_used": [80, 120, 160, 200]}
     one, serial = timed(lambda: pr.sweep(problem, grid, progress=False))
     two, parallel = timed(lambda: pr.sweep(problem, grid, jobs=2, progress=False))
     same = serial["error"].isna().all() and serial["risk"].equals(parallel["risk"])

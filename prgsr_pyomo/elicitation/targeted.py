@@ -22,7 +22,7 @@ from ..formulation.formulation import Formulation
 from ..formulation.sources import ModelSource
 from ..inputs.answers import Answer
 from ..inputs.problem import Problem
-from ..methods.search import Goal
+from ..methods.goal import Goal
 from ..methods.solve import formulate
 from ..methods.value_lp import FixedWeights, answer_points
 from ..preferences.expectation import WeightedLottery

@@ -8,8 +8,9 @@ from ..formulation.cells import SIDES
 from ..formulation.model_files import Instance
 from ..formulation.solvers import Solver
 from .bounds import MOST_ALTERNATIONS, lp_bounds, warn_if_apart
+from .goal import Found, Goal, Probe, Witness
 from .lifted import first_bounds, refuse_noise
-from .search import Found, Goal, Probe, Witness, search
+from .search import search
 from .value_lp import FixedWeights
 
 NEEDS_GLOBAL = "an LP solver can't prove the optimum of a biconvex program. Use SCIP or Gurobi."

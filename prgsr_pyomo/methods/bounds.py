@@ -3,7 +3,7 @@
 from ..admissible.screening import Admissible
 from ..preferences.value import PiecewiseValue
 from .ball_lp import BallProgram
-from .search import Found, Goal
+from .goal import Found, Goal
 from .value_lp import FixedWeights
 
 MOST_ALTERNATIONS = 20

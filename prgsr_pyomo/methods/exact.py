@@ -5,7 +5,7 @@ from ..errors import InputError, SolverError
 from ..formulation.solvers import KNOWN, Solver
 from . import biconvex, lifted
 from .bounds import lp_bounds, warn_if_apart
-from .search import Found, Goal
+from .goal import Found, Goal
 from .value_lp import FixedWeights
 
 GLOBAL_SECONDS = 60

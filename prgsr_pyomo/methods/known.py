@@ -13,7 +13,7 @@ from ..preferences.shortfall import shortfall_risk
 from ..preferences.weighting import WeightingFunction
 from .ball_lp import BallProgram
 from .bounds import warn_if_apart
-from .search import Found, Goal, Witness
+from .goal import Found, Goal, Witness
 
 MOST_OUTCOMES = 3000
 

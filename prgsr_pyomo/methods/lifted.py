@@ -6,7 +6,8 @@ from ..formulation.model_files import Instance, values_of
 from ..preferences.lottery import Array
 from ..preferences.value import PiecewiseValue
 from .ball_lp import BallProgram
-from .search import Found, Goal, Probe, Witness, search
+from .goal import Found, Goal, Probe, Witness
+from .search import search
 
 # Dividing a cell's copy by a smaller slope would magnify the solver's tolerance too much.
 LEAST_SLOPE = 1e-3

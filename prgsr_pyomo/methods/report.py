@@ -12,7 +12,7 @@ from ..preferences.shortfall import shortfall_risk
 from ..preferences.value import PiecewiseValue
 from ..preferences.weighting import merged_grid
 from .ball_lp import thinned
-from .search import Found, Goal, Witness
+from .goal import Found, Goal, Witness
 
 MOST_TABLE_ROWS = 10_000
 RESAMPLES = 50

@@ -22,9 +22,9 @@ from ..preferences.shortfall import BEST, WORST, cash_equivalent
 from . import known, report
 from .biconvex import biconvex
 from .exact import exact
+from .goal import Found, Goal
 from .lifted import lifted
 from .result import Result
-from .search import Found, Goal
 
 METHODS = ("exact", "lifted", "biconvex")
 TOLERANCE = 1e-6

@@ -14,7 +14,8 @@ from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array
 from ..preferences.value import PiecewiseValue
 from .bends import Bends
-from .search import Found, Goal, Probe, Witness, search
+from .goal import Found, Goal, Probe, Witness
+from .search import search
 
 MOST_BREAKPOINTS = 200_000
 MOST_REFINEMENTS = 200

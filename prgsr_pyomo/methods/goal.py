@@ -1,0 +1,141 @@
+"""What a search looks for, and the evidence that it works with.
+
+The best case is the worst case seen in a mirror, so comparisons are in `direction * cash`: the
+risk lies beyond the `inner` bound and not beyond the `outer` one.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..errors import SolverError
+from ..formulation.formulation import Formulation
+from ..inputs.answers import Answer
+from ..preferences.expectation import WeightedLottery
+from ..preferences.lottery import Function
+from ..preferences.shortfall import last_positive
+from ..preferences.value import PiecewiseValue
+
+SLOPE_NOISE = 1e-10
+
+
+@dataclass(frozen=True)
+class Witness:
+    """Admissible preferences. Their own risk bounds the robust risk, and costs no solve."""
+
+    v: Function
+    loss: WeightedLottery
+
+
+@dataclass(frozen=True)
+class Probe:
+    """h at one cash amount, and whether the risk lies `beyond` that amount."""
+
+    h: float
+    beyond: bool
+    witnesses: Sequence[Witness]
+    duals: dict[Answer, float] | None = None
+
+
+@dataclass
+class Found:
+    """Bounds in cash from the formulation's origin. `witness` has the risk `attained`."""
+
+    inner: float
+    outer: float
+    attained: float
+    witness: Witness
+    history: list[dict[str, float]] = field(default_factory=list)
+    duals: dict[Answer, float] | None = None
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """One end of the range of risks, to within `tolerance` in the user's units."""
+
+    form: Formulation
+    direction: int
+    tolerance: float
+    report: Callable[[float, float], None] | None = None
+
+    @property
+    def zero(self) -> float:
+        """An excess up to this is rounding: a flat v can hold h at exactly 0."""
+        return self._share(self.form.solver.rounding)
+
+    @property
+    def lifted_zero(self) -> float:
+        """The same for the larger models, whose objective sums many more terms."""
+        return self._share(max(self.form.solver.rounding, 1e-9))
+
+    def _share(self, share: float) -> float:
+        return share * self.form.axis.span * self.form.size / self.form.axis.width
+
+    @property
+    def bracket(self) -> tuple[float, float]:
+        """The inner and the outer end of the range of cash."""
+        low, high = self.form.bracket
+        return (low, high) if self.direction > 0 else (high, low)
+
+    def excess(self, witness: Witness, cash: float) -> float:
+        return self.form.acceptance.excess(witness.loss, witness.v, cash)
+
+    def passes(self, witness: Witness, cash: float) -> bool:
+        """Whether the witness's own risk lies beyond this cash."""
+        return self._sure_excess(witness)(cash) > 0
+
+    def own_risk(self, witness: Witness) -> float:
+        d, excess, (inner, outer) = self.direction, self._sure_excess(witness), self.bracket
+        return d * last_positive(lambda t: excess(d * t), d * inner, d * outer)
+
+    def _sure_excess(self, witness: Witness) -> Callable[[float], float]:
+        """The excess in this direction, less what the solver's noise could have added.
+
+        The noise comes off the slopes where it can, so that a very rare loss still counts
+        against a v that is flat elsewhere.
+        """
+        d, v, form, zero = self.direction, witness.v, self.form, self.zero
+        if isinstance(v, PiecewiseValue) and not (form.acceptance.wealth or form.acceptance.level):
+            noise = max(form.solver.rounding, SLOPE_NOISE) * form.axis.span / form.axis.width
+            signs = np.where(v.knots[:-1] >= 0, d, -d) * (v.slopes > 0)
+            v, zero = PiecewiseValue(v.knots, np.maximum(v.slopes - noise * signs, 0)), 0.0
+        return lambda cash: d * form.acceptance.excess(witness.loss, v, cash) - zero
+
+    def blind_spot(self, loss: WeightedLottery, h: float) -> float:
+        """How far beyond a cash amount with this h the risk could lie unseen.
+
+        An h of zero may be that of a v which is flat but for outcomes too rare for the solver.
+        """
+        resolution = max(self.form.solver.rounding, 1e-11)
+        if abs(h) > self._share(resolution):
+            return 0.0
+        weights = loss.tail if self.direction > 0 else loss.head
+        return self.form.size * resolution / float(weights[weights > 0].min())
+
+    def h(self, objective: float) -> float:
+        """A model's objective as h(x), in the user's units of value."""
+        form = self.form
+        return (
+            self.direction * objective / form.magnify * form.axis.value_unit - form.acceptance.level
+        )
+
+    def positive(self, h: float) -> bool:
+        return self.direction * h > self.zero
+
+    def confirm_noise(self, h: float) -> None:
+        """A solver's h that its own solution doesn't bear out must be within its tolerances."""
+        if self.direction * h > 1e-5 * self.form.axis.span:
+            raise SolverError(
+                f"{self.form.solver.name} reported h = {h:.3g}, but its solution does not give "
+                "that value. Tighten its tolerances or try another solver."
+            )
+
+    def closed(self, found: Found) -> bool:
+        return self.direction * (found.outer - found.inner) <= self.tolerance
+
+    def starting(self, witness: Witness, *, trusted: bool) -> Found:
+        own, (inner, outer) = self.own_risk(witness), self.bracket
+        return Found(own if trusted else inner, outer, own, witness)
