@@ -22,6 +22,7 @@ TRUSTING = (
     "The range trusts every answer, and a mistake will rarely show. To allow for mistakes,\n"
     'set conflicts = "noise" under [answers] and go on.'
 )
+ENOUGH_FOR_NOISE = 60
 BAR = 30
 TOLERANCE = 1e-4
 
@@ -51,6 +52,8 @@ class Interview:
             click.echo(f"\nSaved: {saved} in all. Run the same command to go on.")
             if self.record.problem.conflicts != "noise":
                 click.echo(TRUSTING)
+            elif len(self.record.problem.answers) < ENOUGH_FOR_NOISE:
+                click.echo(f"Until about {ENOUGH_FOR_NOISE} answers, the range may be too narrow.")
 
     def _ask_on(self) -> None:
         first = len(self.record.problem.answers)
