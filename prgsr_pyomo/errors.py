@@ -54,6 +54,12 @@ class PrgsrWarning(UserWarning):
     """The result holds, with a caveat that changes how to read it."""
 
 
+def expect(given: object, kind: type, hint: str) -> None:
+    """Refuse an argument of another type, and say where to get the right one."""
+    if not isinstance(given, kind):
+        raise InputError(f"Expected a {kind.__name__}, not {type(given).__name__}. {hint}")
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that names the nearest known word, or lists them all."""
     known = list(known)

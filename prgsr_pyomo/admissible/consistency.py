@@ -88,9 +88,22 @@ class Consistency:
         return [answer for answer in self.answers if answer in best]
 
 
+def sign_slips(answers: Iterable[Answer]) -> str:
+    """A sentence on stated amounts that lie wholly outside their lottery, if there are any."""
+    outside = [
+        answer.name
+        for answer in answers
+        if any(answer.low > x.largest or answer.high < x.least for x in answer.lotteries)
+    ]
+    return (
+        f" The amounts stated in {listing(outside)} lie outside the lottery's outcomes: `low` and "
+        "`high` need the same sign and units as the amount column."
+    ) * bool(outside)
+
+
 def conflict_error(form: Formulation, core: list[Answer]) -> ConflictError:
     names = [answer.name for answer in core]
-    kinds = {answer.kind for answer in core}
+    kinds, noisy = {answer.kind for answer in core}, form.problem.conflicts == "noise"
     limits = " with these `ends`" if form.axis.ends else ""
     limits += " under the edited value.py" * form.models.changed("value")
     function = f"No strictly increasing {form.problem.shape} value function{limits}"
@@ -98,10 +111,13 @@ def conflict_error(form: Formulation, core: list[Answer]) -> ConflictError:
         fact = f"{function} fits {names[0]}, even alone."
     else:
         fact = f"{function} fits all of: {listing(names, 40)}. Without any one, the others agree."
+    fact += sign_slips(core)
     remedies = ["correct or remove one of them" if len(core) > 1 else "correct or remove it"]
     if kinds - {"choice", BOUND}:
-        remedies.append("raise `rounding`")
-    if "choice" in kinds and form.problem.conflicts != "noise":
+        remedies.append("raise `rounding`" + ' ("noise" covers only choices)' * noisy)
+    if any(len(lottery) > 1 for answer in core for lottery in answer.lotteries):
+        remedies.append("change the probability weighting under which they are read")
+    if "choice" in kinds and not noisy:
         remedies.append('set conflicts = "noise" to allow for mistakes in choices')
     remedies.append('set conflicts = "drop" to set the fewest answers aside')
     return ConflictError(

@@ -57,7 +57,10 @@ def sweep(path: Path, grid: dict[str, list[Any]], plot: Path | None, **how: Any)
     from ..studies import sweep as study
 
     with redirect_stdout(sys.stderr):
-        table = study.sweep(Problem.from_file(path), grid, **how)
+        problem = Problem.from_file(path)
+        for note in problem.notes:
+            click.echo(f"Note: {note}", err=True)
+        table = study.sweep(problem, grid, **how)
     shown = table[[*grid, "risk", "best_case"]].dropna(axis=1, how="all")
     click.echo(shown.to_string(index=False, na_rep="-", float_format="{:.6g}".format))
     for column, name in (("warning", "Warning"), ("error", "Failed")):

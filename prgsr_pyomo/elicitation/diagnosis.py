@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..admissible.consistency import Consistency
+from ..admissible.consistency import Consistency, sign_slips
 from ..admissible.drop import fewest_to_drop
 from ..admissible.noise import fit_choices
 from ..admissible.screening import Admissible, screen, split_noisy
@@ -18,8 +18,9 @@ from ..formulation.sources import ModelSource
 from ..inputs.answers import Answer
 from ..inputs.problem import Problem
 from ..methods.solve import formulate
-from ..methods.summary import answers_in_words, count, wrapped
+from ..methods.summary import amount, answers_in_words, count, wrapped
 from .ratios import ratio_extremes
+from .wording import money
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,15 +90,18 @@ def _agreement(
     form: Formulation, admissible: Admissible | None, facts: dict[str, Any]
 ) -> list[str]:
     problem, words = form.problem, facts["answers"]
+    function = f"strictly increasing {problem.shape} value function"
     lp = Consistency(form, form.rows)
     facts["agree"] = lp.agree(lp.answers)
     if facts["agree"]:
-        fit = f"The {words} agree: a strictly increasing {problem.shape} value function fits."
+        fit = f"The answers ({words}) agree: a {function} fits."
         return [fit if problem.answers else "There are no answers yet."]
     facts["conflict"] = names = tuple(answer.name for answer in lp.small_core())
     findings = [
-        f"The {words} conflict. No strictly increasing {problem.shape} value function fits "
+        f"The answers ({words}) conflict. No {function} fits "
         + (f"{names[0]}, even alone." if len(names) == 1 else f"all of: {listing(names, 40)}.")
+        + sign_slips(problem.answers)
+        + " They are read under the nominal probability weighting; another may suit them better."
     ]
     if lp.agree(answer for answer in lp.answers if answer.kind == BOUND):
         dropped = admissible.dropped if admissible and admissible.dropped.answers else None
@@ -181,12 +185,19 @@ def _loss_aversion(form: Formulation, admissible: Admissible, facts: dict[str, A
     low, high = (max(1 / share - 1, 0.0) if share > 1e-7 else math.inf for share in (most, least))
     facts["loss_aversion"] = (low, high)
     if math.isfinite(high):
-        return f"A loss of {stake:g} weighs {low:.3g} to {high:.3g} times as much as that gain."
+        return (
+            f"A loss of {money(stake)} weighs {amount(low, 0, 3)} to {amount(high, 0, 3)} times "
+            f"as much as that gain."
+        )
     return (
-        f"The answers put no upper bound on loss aversion at a stake of {stake:g}, so the risk is "
-        "the largest loss. Add choices between lotteries with both a gain and a loss "
+        f"The answers put no upper bound on loss aversion at a stake of {money(stake)}, so the "
+        "risk is the largest loss. Add choices between lotteries with both a gain and a loss "
         "(`prgsr ask`), or set `loss_aversion_bounds` and `stake`."
     )
+
+
+def _span(ends: tuple[float, float]) -> str:
+    return " to ".join(amount(end, ends[1] - ends[0], 3) for end in ends)
 
 
 def _reach(form: Formulation, facts: dict[str, Any]) -> str:
@@ -194,7 +205,7 @@ def _reach(form: Formulation, facts: dict[str, Any]) -> str:
     net = form.net_losses(form.lottery.mean)
     facts["loss_reaches"] = needed = (float(net[0]), float(net[-1]))
     rows: Rows = form.rows
-    span = f"Net of its mean, the loss runs from {needed[0]:.4g} to {needed[1]:.4g}"
+    span = f"Net of its mean, the loss runs from {_span(needed)}"
     if not len(rows):
         return f"{span}; ask about amounts of that size."
     facts["answers_reach"] = asked = (float(rows.amount.min()), float(rows.amount.max()))
@@ -209,4 +220,4 @@ def _reach(form: Formulation, facts: dict[str, Any]) -> str:
             f"They don't reach its largest {' or '.join(short)}, where only the shape of the value "
             "function limits the result."
         )
-    return f"{span}, and the answers cover {asked[0]:.4g} to {asked[1]:.4g}. {verdict}"
+    return f"{span}, and the answers cover {_span(asked)}. {verdict}"

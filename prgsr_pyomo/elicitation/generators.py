@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..admissible.screening import screen
+from ..errors import expect
 from ..formulation.rows import Rows, answer_rows
 from ..inputs.answers import Answer
 from ..inputs.problem import Problem
@@ -18,6 +19,8 @@ from .ratios import ratio_extremes
 from .respondent import Respondent
 from .targeted import refuse_known
 
+WRAP_THEM = "Use Respondent(preferences)."
+
 
 def random_splits(
     problem: Problem, respondent: Respondent, count: int, seed: int = 0
@@ -28,6 +31,7 @@ def random_splits(
     that halves what the problem's answers and the earlier questions leave open.
     """
     refuse_known(problem)
+    expect(respondent, Respondent, WRAP_THEM)
     form, rng = formulate(problem), np.random.default_rng([seed, 1])
     admissible = replace(screen(form), fit=None)
     losses, gains = (ball.nominal for ball in problem.balls)
@@ -71,6 +75,7 @@ def random_prices(
     Low and high lie a random share, up to `margin`, either side of the respondent's price.
     """
     refuse_known(problem)
+    expect(respondent, Respondent, WRAP_THEM)
     largest, rng = formulate(problem).axis.beta, np.random.default_rng([seed, 2])
     rows = []
     first = next_number(problem, "price")

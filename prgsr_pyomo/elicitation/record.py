@@ -11,9 +11,9 @@ from ..inputs.answers import Answer, answer_sources, parse_answers
 from ..inputs.choice_file import refuse_formulas, save_answer
 from ..inputs.problem import Problem
 from ..inputs.problem_file import plain_toml, read_problem_file
-from ..inputs.reader import open_workbook
 from ..inputs.table import Table
 from ..inputs.text import decode, read_bytes
+from ..inputs.workbook import open_workbook
 from ..inputs.writer import write_atomically, write_table
 from .questions import choice_table
 from .targeted import refuse_known

@@ -11,9 +11,10 @@ import numpy as np
 from ..errors import InputError
 from . import limits
 from .answers import NO, YES, Answer, person_rows
-from .reader import open_workbook, split_rows
+from .delimited import split_rows
 from .table import Table
 from .text import decode, read_bytes
+from .workbook import open_workbook
 from .writer import fill_row, workbook_bytes, write_atomically
 
 OPPOSITES = {"1": "0", "yes": "no", "y": "n", "true": "false", "t": "f"}

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 MINUS = dict.fromkeys(map(ord, "−–—‒‐‑"), "-")
 CURRENCY_WORDS = re.compile(
@@ -16,6 +17,7 @@ FRACTION = re.compile(r"([0-9]+) ?[/⁄] ?([0-9]+)")
 AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 GROUPED = re.compile(r"[1-9][0-9]{0,2}(_[0-9]{3})+|[1-9][0-9]?(_[0-9]{2})+_[0-9]{3}")
 PLAIN = re.compile(r"-?(?:[0-9]+|(?:0|[0-9]{4,})\.[0-9]+|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,}))")
+DRESSED = re.compile(r"([^0-9]*)([0-9](?:[0-9.,]*[0-9])?)([^0-9]*)")
 OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -56,6 +58,19 @@ def numeral(text: str, *, fractions: bool = False) -> Numeral | None:
     """Take signs, brackets, currency and percent off a cell; None if no number remains."""
     if PLAIN.fullmatch(text):
         return Numeral(text[1:], divisor=-1.0) if text[0] == "-" else Numeral(text)
+    if (parts := DRESSED.fullmatch(text)) and (one := _dressing(parts[1], parts[3])):
+        return Numeral(parts[2], "", one.divisor, one.currency)
+    return _undressed(text, fractions)
+
+
+@lru_cache(maxsize=1000)
+def _dressing(before: str, after: str) -> Numeral | None:
+    """A column repeats the same signs around its digits, so they are worked out once."""
+    one = _undressed(f"{before}1{after}", fractions=False)
+    return one if one and one.digits == "1" else None
+
+
+def _undressed(text: str, fractions: bool) -> Numeral | None:
     if not fractions and any(unicodedata.category(c) == "No" for c in text):
         return None
     text = unicodedata.normalize("NFKC", text).translate(MINUS).replace("’", "'")

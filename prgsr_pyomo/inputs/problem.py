@@ -32,7 +32,7 @@ from .settings import (
 )
 from .table import Table, label
 
-Label = Annotated[str, BeforeValidator(label)]
+Label = Annotated[str, BeforeValidator(lambda given: given if np.ndim(given) else label(given))]
 PROSPECT_SETTINGS = {"prospect", "column", "kind", "scale", "samples", "seed", "floor", "cap"}
 
 
@@ -158,6 +158,8 @@ class Problem(Settings):
                 found, said = parse_answers(source, kind, self.person)
                 if source.has("person") and len(source):
                     people.append((source, bool(found)))
+                elif found and self.person is not None:
+                    notes.append(f"{source.name} has no column 'person', so all its rows count.")
                 questions += found
                 notes += said
         combinations.check_person(self.person, people)
@@ -166,7 +168,9 @@ class Problem(Settings):
         ]
         counts = Counter(question.name for question in questions)
         if twice := [name for name, count in counts.items() if count > 1]:
-            raise InputError(f"More than one table holds {listing(twice)}. Keep each once.")
+            raise InputError(
+                f"More than one table holds {listing(twice)}. Give each answer its own label."
+            )
         return tuple(questions), tuple(notes)
 
     @cached_property

@@ -1,8 +1,6 @@
 """The loss to be covered: a table, an array, a distribution or a sampler."""
 
-import difflib
 import os
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing
+from ..errors import InputError
 from ..preferences.lottery import Lottery
-from . import limits
+from . import limits, suspects
 from .probabilities import refuse_impossible, rounded_only
 from .reader import read_table
 from .table import Table, header_key
 
-SUMMARY_ROW = re.compile(r"\s*(grand |sub-?)?(totals?|summ?e?|mean|average)\s*:?\s*", re.IGNORECASE)
 # A ball can move weight onto an end of the support however rare it is, so a sample holds the
 # ends with a mass that no nominal weighting notices.
 TRACE = 1e-100
+NOT_AMOUNTS = ("probability", "proportion", "count")
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,18 @@ def is_continuous(source: Any) -> bool:
 def prospect_table(source: Any, column: str | None, kind: str | None) -> Table:
     """Any finite prospect as a table. Bare numbers are losses unless `kind` says otherwise."""
     if isinstance(source, Mapping) and "file" not in source:
+        if not source or not all(np.ndim(column) == 1 for column in source.values()):
+            raise InputError(
+                'prospect: a dict needs columns, as {"loss": [...], "probability": [...]}.'
+            )
         source = pd.DataFrame(source)
+    if isinstance(source, pd.Series) and header_key(source.name) in NOT_AMOUNTS:
+        if header_key(source.name) != "probability" or source.index.name is None:
+            raise InputError(
+                f"prospect: a Series named {source.name!r} does not hold amounts. Give a table "
+                "with the columns 'loss' and 'probability'."
+            )
+        source = source.to_frame()
     if isinstance(source, Table | pd.DataFrame | Mapping | str | os.PathLike):
         names = (column,) if column else ("loss", "payoff")
         return read_table(source, "prospect", (*names, "probability"), limits.SCENARIOS)
@@ -68,7 +77,7 @@ def tabulated(table: Table, column: str | None, kind: str | None, scale: float) 
         raise InputError(f'{table.name}: set kind = "loss" or "payoff" for the column {column!r}.')
     if not len(table):
         raise InputError(f"{table.name}: the table has no rows.")
-    notes = [*table.notes, *_check_other_columns(table, column, explicit=not named)]
+    notes = [*table.notes, *suspects.other_columns(table, column, explicit=not named)]
     if table.has("probability"):
         amounts, probabilities = table.numbers(column, "probability")
         refuse_impossible(table, probabilities)
@@ -76,48 +85,12 @@ def tabulated(table: Table, column: str | None, kind: str | None, scale: float) 
             notes.append(f"{table.name}: rounded probabilities were rescaled to add up to 1.")
     else:
         (amounts,), probabilities = table.numbers(column), None
-        notes += _empty_rows(table)
+        notes += suspects.empty_rows(table)
+    notes += suspects.summary_rows(table, column, amounts)
     amounts *= -scale if (named or kind) == "payoff" else scale
     if np.abs(amounts).max() > 1e150:
         table.fail(int(np.abs(amounts).argmax()), column, "the amount is too large to work with.")
     return Prospect(Lottery.of(amounts, probabilities), tuple(notes))
-
-
-def _empty_rows(table: Table) -> list[str]:
-    """In a lone column, an empty row may be a scenario whose amount is missing."""
-    if table.layout is None or len(table.headers) > 1:
-        return []
-    rows = np.append(table.layout.header_row, table.cells.index)
-    if not (skipped := rows[-1] - rows[0] - len(table)):
-        return []
-    first = rows[np.argmax(np.diff(rows) > 1)] + 1
-    return [f"{table.name}: empty rows were skipped ({skipped:,} in all, from row {first})."]
-
-
-def _check_other_columns(table: Table, column: str, *, explicit: bool) -> list[str]:
-    """Refuse a misspelt probability column and a row of totals, which would pass unseen."""
-    used = (header_key(column), "probability")
-    others = {i: h for i, h in enumerate(table.headers) if header_key(h) not in used}
-    for position, header in others.items():
-        key = header_key(header)
-        alike = key in ("p", "prob", "probs") or difflib.get_close_matches(
-            key, used[1:], cutoff=0.75
-        )
-        if alike and not table.has("probability"):
-            raise InputError(
-                f"{table.name}: the column {header!r} looks like probabilities. Name it "
-                "'probability' to use it, or remove it for equally likely outcomes."
-            )
-        last = table.cells.iloc[-5:, position]
-        for row, cell in last.items():
-            if isinstance(cell, str) and SUMMARY_ROW.fullmatch(cell):
-                raise InputError(
-                    f"{table.name}, row {row}: {cell.strip()!r} marks a summary, which would "
-                    "count as a scenario. Remove the row."
-                )
-    if explicit or not any(others.values()):
-        return []
-    return [f"{table.name}: columns not used: {listing(filter(None, others.values()))}."]
 
 
 def sampled(

@@ -147,9 +147,11 @@ class Table:
         marks = {found.mark for found in numerals} - {None}
         if len(marks) == 1:
             return str(marks.pop())
-        # 1.234 alone is plain, unless the file hints at a country where it is a thousand.
+        # 1.234 alone is plain, unless semicolons, or a workbook that holds it as text, hint
+        # at a country where it is a thousand.
         # No number format writes both 567 and 12.500 with a decimal point.
-        hinted = (self.layout is not None and self.layout.delimiter == ";") or (
+        typed = self.layout is not None and (self.layout.delimiter == ";" or self.layout.sheet)
+        hinted = typed or (
             any(n.digits.isdigit() and n.digits != "0" for n in numerals)
             and any(re.search(r"\.\d\d0$", n.digits) for n in numerals)
         )

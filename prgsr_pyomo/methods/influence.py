@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
+from ..errors import expect
 from ..inputs.problem import Problem
 from ..preferences.shortfall import BEST, WORST
 from .result import Result
@@ -21,6 +22,7 @@ def without(result: Result, names: Collection[str]) -> Problem:
 
 def influence(result: Result) -> pd.DataFrame:
     """`result.binding`, with the risk when each answer alone is left out, largest change first."""
+    expect(result, Result, "Pass what `solve` returns.")
     direction = WORST if result.case == "worst" else BEST
     risks = [
         run(without(result, [name]), direction, **result._how).risk

@@ -13,6 +13,7 @@ from ..preferences.value import PiecewiseValue
 from ..preferences.weighting import merged_grid
 from .ball_lp import thinned
 from .goal import Found, Goal, Witness
+from .summary import amount
 
 MOST_TABLE_ROWS = 10_000
 RESAMPLES = 50
@@ -121,13 +122,22 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str
     return []
 
 
-def noise_remarks(admissible: Admissible | None) -> list[str]:
-    if not (admissible and admissible.fit and admissible.fit.least < 0.01):
-        return []
-    return [
-        "No choice contradicts another, so nothing measures how often this person errs. The range "
-        "all but trusts every choice, and may hold the true risk less often than stated."
-    ]
+def answer_remarks(form: Formulation, admissible: Admissible | None) -> list[str]:
+    """Notes on answers that say less than they seem to."""
+    notes = []
+    if admissible and admissible.fit and admissible.fit.least < 0.01:
+        notes.append(
+            "No choice contradicts another, so nothing measures how often this person errs. The "
+            "range all but trusts every choice, and may hold the true risk less often than stated."
+        )
+    reach = np.abs(form.rows.amount).max(initial=0) if admissible else 0
+    if 0 < reach < form.lottery.spread / 20:
+        notes.append(
+            f"The answers involve amounts up to {amount(reach, 0)}, but the loss has a range of "
+            f"{amount(form.lottery.spread, 0)}. Check that their units agree; past the answers, "
+            "only the shape of the value function limits the result."
+        )
+    return notes
 
 
 def beyond_the_sample(goal: Goal, found: Found, admissible: Admissible | None) -> list[str]:

@@ -6,12 +6,13 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ..admissible.screening import Admissible, screen
-from ..errors import InputError, PrgsrWarning, suggestion
+from ..errors import InputError, PrgsrWarning, expect, suggestion
 from ..formulation.formulation import Formulation
 from ..formulation.model_files import ModelFiles
 from ..formulation.solvers import Solver, installed_global_solver
@@ -81,11 +82,8 @@ def formulate(
     options: Mapping[str, Any] | None = None,
     models: ModelSource = None,
 ) -> Formulation:
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"Expected a Problem, not {type(problem).__name__}. Use Problem(...) or "
-            "Problem.from_file(path)."
-        )
+    expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
+    expect(options or {}, Mapping, 'Give `options` as {"name": value}.')
     return Formulation(problem, ModelFiles(models), Solver(solver or "highs", options))
 
 
@@ -104,9 +102,9 @@ def run(
     started = time.perf_counter()
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. {suggestion(str(method), METHODS)}")
-    if not 1e-9 <= tolerance < 1:
+    if not (isinstance(tolerance, Real) and 1e-9 <= tolerance < 1):
         raise InputError(
-            f"`tolerance` is a share of the loss's range from 1e-9 to 1, not {tolerance}."
+            f"`tolerance` is a share of the loss's range from 1e-9 to 1, not {tolerance!r}."
         )
     if global_solver == "auto":
         global_solver = installed_global_solver()
@@ -215,7 +213,7 @@ def _result(
         notes=(
             *found.notes,
             *report.remarks(goal, found, admissible),
-            *report.noise_remarks(admissible),
+            *report.answer_remarks(form, admissible),
             *problem.notes,
         ),
         warnings=(*cautions, *form.models.unused_edits()),

@@ -11,15 +11,17 @@ from ..methods.solve import formulate
 from ..methods.value_lp import ValueProgram, answer_points, likelihood_set
 
 POINTS_EACH_SIDE = 25
+NOISY_POINTS_EACH_SIDE = 7
 # Enough for a picture; stopping early can only widen the band.
-REFINEMENTS = 3
+REFINEMENTS = 2
 
 
 def value_band(problem: Problem, **how: Any) -> pd.DataFrame:
     """The least and the largest admissible v at some amounts across the domain."""
     form = formulate(problem, **how)
     admissible, axis = screen(form), form.axis
-    shares = np.linspace(0, 1, POINTS_EACH_SIDE + 1) ** 2.5
+    points = NOISY_POINTS_EACH_SIDE if admissible.fit else POINTS_EACH_SIDE
+    shares = np.linspace(0, 1, points + 1) ** 2.5
     amounts = np.union1d(axis.alpha * shares, axis.beta * shares) + 0.0
     knots = axis.knots(answer_points(admissible), amounts)
     program = ValueProgram(form, admissible, knots, 1, likelihood_set(form, admissible))

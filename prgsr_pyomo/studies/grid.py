@@ -11,6 +11,7 @@ from ..errors import ConflictError, InputError, PrgsrError, suggestion
 from ..inputs.answers import KINDS
 from ..inputs.problem import Problem
 from ..inputs.settings import Settings, Value, Weighting
+from ..inputs.table import Table
 from ..methods.solve import open_gains, run
 from ..preferences.shortfall import BEST, WORST
 
@@ -50,6 +51,9 @@ def points_of(problem: Problem, grid: Mapping[str, Iterable[Any]]) -> list[Point
             "`seed` would change nothing: it draws a continuous loss, or picks the answers when "
             "`answers_used` or its like is swept."
         )
+    tables = (source for key in KINDS for source in getattr(problem, key))
+    if "person" in axes and not any(isinstance(t, Table) and t.has("person") for t in tables):
+        raise InputError("`person` would change nothing: no answer table has a column 'person'.")
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 

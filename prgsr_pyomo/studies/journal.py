@@ -70,8 +70,8 @@ class Journal:
                 )
         elif output.exists():
             raise InputError(
-                f"{output} exists without its journal, so its inputs are unknown. Choose another "
-                "output file, or delete it."
+                f"{output} exists without its journal, so it may not be a sweep's. Choose "
+                "another output file."
             )
         write_atomically(self._path, b"".join(map(_line, (header, *self.entries))))
 

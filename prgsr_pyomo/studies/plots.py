@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..errors import InputError, listing
+from ..errors import InputError, expect, listing
 from ..inputs.known import Preferences
 from ..methods.result import Result
 from ..methods.summary import amount
@@ -34,6 +34,11 @@ def _axes(ax: Axes | None) -> Axes:
     return ax
 
 
+def _axes_for(result: Result, ax: Axes | None) -> Axes:
+    expect(result, Result, "Pass what `solve` or `best_case` returns.")
+    return _axes(ax)
+
+
 def _literal(text: object) -> str:
     """A user's label, with no dollar sign read as mathematics."""
     return str(text).replace("$", r"\$")
@@ -54,7 +59,7 @@ def plot_value(
 
     The true function is rescaled to the same rise over the domain.
     """
-    ax, table, problem = _axes(ax), result.value_function, result.problem
+    ax, table, problem = _axes_for(result, ax), result.value_function, result.problem
     y = np.append(table["left"], table["right"].iloc[-1])
     v = np.append(table["a_j"], table["a_j"].iloc[-1]) * y
     v += np.append(table["b_j"], table["b_j"].iloc[-1])
@@ -77,7 +82,7 @@ def plot_value(
 
 def plot_weighting(result: Result, ax: Axes | None = None) -> Axes:
     """The result's weighting of losses and of gains against the nominal ones."""
-    ax, table, name = _axes(ax), result.weighting, _case(result)[0].lower()
+    ax, table, name = _axes_for(result, ax), result.weighting, _case(result)[0].lower()
     ax.plot([0, 1], [0, 1], color=GREY, lw=0.5)
     for side, colour in (("losses", RED), ("gains", BLUE)):
         title = side.capitalize()
@@ -91,7 +96,7 @@ def plot_weighting(result: Result, ax: Axes | None = None) -> Axes:
 
 def plot_search(result: Result, ax: Axes | None = None) -> Axes:
     """h(x) at each cash amount that was tried, with the first few numbered in order."""
-    ax, history = _axes(ax), result.history
+    ax, history = _axes_for(result, ax), result.history
     ax.axhline(0, color=GREY, lw=0.5)
     _mark(ax, result, result.risk)
     if len(history):
@@ -119,7 +124,9 @@ def _mark(ax: Axes, result: Result, x: float, name: str = "", **style: Any) -> N
 
 def plot_loss(result: Result, ax: Axes | None = None, *, best: Result | None = None) -> Axes:
     """The distribution of the loss, with its mean, the risk and the `best` case marked."""
-    ax, loss = _axes(ax), result.problem.loss
+    if best is not None:
+        expect(best, Result, "As `best`, pass what `best_case` returns.")
+    ax, loss = _axes_for(result, ax), result.problem.loss
     chances = loss.probabilities
     if len(loss) <= 40:
         ax.vlines(loss.losses, 0, chances, color="#AAAAAA", lw=4)
@@ -155,6 +162,7 @@ def plot_sweep(
 
     Seeds are pooled into their median and range. A lone line comes with its best case.
     """
+    expect(table, pd.DataFrame, "Pass what `sweep` returns.")
     keys = [key for key in table.columns if key not in RESULTS and key != "seed"]
     varied = [key for key in keys if table[key].nunique() > 1]
     x = x or next(iter(varied or keys), "seed")

@@ -2,6 +2,8 @@
 
 import csv
 import io
+import re
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -142,6 +144,8 @@ def test_a_large_file_reads_as_a_small_one_does(form, tmp_path):
         ("loss,probability\n1,0.4\n2,0.5\n", "add up to 0.9"),
         ("loss,probability\n1,-0.5\n2,1.5\n", "row 2, column 'probability'"),
         ("loss,probability\n1,40\n2,60\n", "as 25%"),
+        ("loss,weight\n1,0.4\n2,0.6\n", "looks like probabilities"),
+        ("name,loss\na,1\nb,2\nc,4\nTotal 2024,7\n", "row 5: 'Total 2024' marks a summary"),
         ("loss,prob\n1,0.4\n2,0.6\n", "looks like probabilities"),
         ("year,loss\n1,4\n2,6\nTotal,10\n", "row 4: 'Total' marks a summary"),
         ("\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not"),
@@ -183,3 +187,26 @@ def test_an_empty_row_in_a_lone_column_is_reported(tmp_path):
 def test_labels_exported_as_floats_are_whole_numbers(tmp_path):
     (tmp_path / "p.csv").write_text("person,question,loss,probability,low,high\n3.0,1.0,2,1,1,3\n")
     assert pr.Problem([0], prices=tmp_path / "p.csv", person=3).answers[0].name == "price 1"
+
+
+def test_a_last_row_that_may_be_a_total_is_reported(tmp_path):
+    (tmp_path / "loss.csv").write_text("loss\n1\n2\n4\n7\n")
+    assert "row 5 is the sum of the others" in pr.Problem(tmp_path / "loss.csv").notes[0]
+
+
+@pytest.mark.parametrize(
+    ("cell", "cause"), [("=A2*50", "cell A3: the formula has no saved value"), ("1.200", "or 1200")]
+)
+def test_a_doubtful_cell_of_a_workbook_is_named(cell, cause, tmp_path):
+    with pytest.raises(pr.InputError, match=cause):
+        read("prospect", render([["loss"], [12.5], [cell]], float, workbook=True), tmp_path)
+
+
+def test_a_formula_is_read_by_its_saved_value(tmp_path):
+    source = zipfile.ZipFile(io.BytesIO(render([["loss"], [2], ["=A2*5"]], float, workbook=True)))
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as saved:
+        for name in source.namelist():
+            saved.writestr(
+                name, re.sub(rb"</f><v ?(/>|></v>)", b"</f><v>10</v>", source.read(name))
+            )
+    assert read("prospect", data.getvalue(), tmp_path)[0] == [2, 10]

@@ -25,6 +25,8 @@ def from_text(folder, text, encoding="utf-8"):
         np.array([-1.0, 2.0]),
         pd.Series([1, -2], name="Payoff"),
         pd.DataFrame({"loss": [-1, 2, 2], "probability": [0.5, 0.25, 0.25]}),
+        pd.DataFrame({"loss": [-1, 2, 2], "probability": [0.5, 0.2, 0.3]}).set_index("probability"),
+        pd.Series([0.5, 0.5], pd.Index([-1, 2], name="loss"), name="probability"),
     ],
 )
 def test_kinds_of_prospect(prospect):
@@ -37,6 +39,28 @@ def test_a_later_change_to_the_input_does_not_reach_the_problem():
     problem = pr.Problem(losses)
     losses[0] = 99
     assert problem.replace(scale=2).loss.losses.tolist() == [2, 4]
+
+
+def test_a_person_that_no_table_names_is_reported():
+    problem = pr.Problem([0, 1], choices=CHOICES, person=7)
+    assert "no column 'person'" in problem.notes[0]
+    with pytest.raises(pr.InputError, match="would change nothing"):
+        pr.sweep(problem, {"person": [7, 8]})
+
+
+def test_answers_in_other_units_are_reported():
+    assert "Check that their units agree" in pr.solve(pr.Problem([0, 1e6], prices=PRICES)).notes[-1]
+
+
+def test_a_price_with_the_wrong_sign_is_named():
+    with pytest.raises(pr.ConflictError, match="price P lie outside the lottery's outcomes"):
+        pr.solve(pr.Problem([0, 1], prices=PRICES.assign(low=-2, high=-1)))
+
+
+@pytest.mark.parametrize("function", [pr.influence, pr.plot_value, pr.plot_sweep])
+def test_a_problem_is_not_a_result(function):
+    with pytest.raises(pr.InputError, match="not Problem"):
+        function(pr.Problem([0, 1]))
 
 
 def test_rounded_probabilities_are_accepted_with_a_note():
@@ -57,6 +81,9 @@ def test_blank_questions_are_skipped_with_a_note():
     [
         ({"prospect": [1, np.nan]}, "row 1.*NaN"),
         ({"prospect": [1, np.inf]}, "infinite"),
+        ({"prospect": {0: 0.9, 100: 0.1}}, "a dict needs columns"),
+        ({"prospect": pd.Series([1, 1, 2]).value_counts()}, "does not hold amounts"),
+        ({"column": ["a", "b"]}, "column: input should be a valid string"),
         ({"prospect": np.ones((2, 2))}, "one list"),
         ({"prospect": "missing.csv"}, "missing.csv: can't be read"),
         ({"prices": PRICES.assign(low=3)}, "question P has low \\(3\\) above high"),
