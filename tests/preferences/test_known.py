@@ -53,9 +53,11 @@ def test_values_of_the_r_package_pt(payoffs, probabilities, person, value, equiv
 )
 def test_distortion_risks_of_the_package_aggregate(weighting, risk, shift):
     lottery = table("loss", np.array([0, 10, 50, 100]) + shift, [0.4, 0.3, 0.2, 0.1])
-    for value in (lambda y: y, {"shape": "linear"}):
-        problem = pr.Problem(lottery, value=value, losses=weighting, rank_dependent=True)
-        assert pr.solve(problem).lower == pytest.approx(risk + shift, abs=1e-9)
+    settings = {"losses": weighting, "rank_dependent": True}
+    known = pr.solve(pr.Problem(lottery, value=lambda y: y, **settings))
+    assert known.risk == pytest.approx(risk + shift, abs=1e-9)
+    robust = pr.solve(pr.Problem(lottery, value={"shape": "linear"}, **settings))
+    assert robust.lower <= known.risk <= robust.upper <= robust.lower + 1e-4
 
 
 def test_the_papers_true_risk():
