@@ -36,7 +36,12 @@ def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> Foun
         except SolverError as error:
             if solver is form.solver:
                 raise
-            why = f'{error} method="biconvex" has no time limit.'
+            why = str(error)
+            if "time or iteration limit" in why:
+                why = (
+                    f"{solver.name} did not finish a solve in {GLOBAL_SECONDS} s. Name it as the "
+                    "solver to set your own limit, or none."
+                )
     slopes = len(form.cells.edges[0]) * (len(admissible.rows.amount) + len(form.lottery))
     if slopes <= MOST_LIFTED_SLOPES and "lifted" not in form.models.edited:
         lifted.narrow(goal, admissible, found)
