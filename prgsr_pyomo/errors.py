@@ -45,6 +45,10 @@ class SolverNotFoundError(SolverError):
 class SolverLimitError(SolverError):
     """The solver hit a limit of its licence, its time or its iterations."""
 
+    def __init__(self, message: str, licence: bool = False) -> None:
+        super().__init__(message)
+        self._licence = licence
+
 
 class InfeasibleError(SolverError):
     """The solver found that a model has no solution."""

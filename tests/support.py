@@ -45,6 +45,11 @@ def power(losses=0.88, gains=0.88, aversion=2.25):
     )
 
 
+PAPER_PERSON = pr.Preferences(
+    value=power(1 / 3, 0.2, 2 / 3), losses=PAPER_WEIGHTING, gains=PAPER_WEIGHTING
+)
+
+
 def choices(*questions):
     """Each question is (taken, turned down), and each of those is {loss: probability}."""
     rows = [

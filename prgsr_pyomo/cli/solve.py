@@ -29,7 +29,7 @@ def solve(path: Path, method: str, plot: Path | None, as_json: bool, **how: Any)
     from ..inputs.problem import Problem
     from ..methods.influence import without
     from ..methods.solve import open_gains, run
-    from ..methods.summary import summarise
+    from ..methods.summary import all_warnings, summarise
     from ..preferences.shortfall import BEST, WORST
 
     # Pyomo and some solvers print; standard output is for the result alone.
@@ -40,7 +40,7 @@ def solve(path: Path, method: str, plot: Path | None, as_json: bool, **how: Any)
         if method == "exact" and not open_gains(problem):
             best = run(problem, BEST, progress=None, **how)
     if as_json:
-        warnings = list(dict.fromkeys(result.warnings + (best.warnings if best else ())))
+        warnings = all_warnings(result, best)
         for text in warnings:
             click.echo(f"Warning: {text}", err=True)
         echo_json(

@@ -212,7 +212,8 @@ class PyomoSession:
         if "licens" in str(error).lower():
             return SolverLimitError(
                 f"{self._name}'s licence does not cover this model: {error} "
-                "Use a full licence, or another solver."
+                "Use a full licence, or another solver.",
+                licence=True,
             )
         hint = "Check its options, or try" if self._given else "Try"
         return SolverError(f"{self._name} failed: {str(error)[:300]}. {hint} another solver.")

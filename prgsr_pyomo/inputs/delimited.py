@@ -36,7 +36,9 @@ def read_text(file: File, data: bytes, keys: set[str], most_rows: int) -> Table:
     try:
         # A sniffer that goes by the data takes decimal commas for delimiters; the header can't.
         heads = {
-            delimiter: list(itertools.islice(split_rows(text[:100_000], delimiter), 100))
+            delimiter: list(
+                itertools.islice(split_rows(text[:100_000], delimiter), HEADER_SEARCH_ROWS)
+            )
             for delimiter in DELIMITERS
         }
         scores = {delimiter: find_header(rows, keys) for delimiter, rows in heads.items()}

@@ -16,7 +16,6 @@ BODY = re.compile(r"([0-9.,' ]*[0-9][.,]?)([eE][-+]?[0-9]+)?")
 FRACTION = re.compile(r"([0-9]+) ?[/⁄] ?([0-9]+)")
 AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 GROUPED = re.compile(r"[1-9][0-9]{0,2}(_[0-9]{3})+|[1-9][0-9]?(_[0-9]{2})+_[0-9]{3}")
-PLAIN = re.compile(r"-?(?:[0-9]+|(?:0|[0-9]{4,})\.[0-9]+|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,}))")
 DRESSED = re.compile(r"([^0-9]*)([0-9](?:[0-9.,]*[0-9])?)([^0-9]*)")
 OTHER_MARK = {".": ",", ",": "."}
 
@@ -56,8 +55,6 @@ class Numeral:
 
 def numeral(text: str, *, fractions: bool = False) -> Numeral | None:
     """Take signs, brackets, currency and percent off a cell; None if no number remains."""
-    if PLAIN.fullmatch(text):
-        return Numeral(text[1:], divisor=-1.0) if text[0] == "-" else Numeral(text)
     if (parts := DRESSED.fullmatch(text)) and (one := _dressing(parts[1], parts[3])):
         return Numeral(parts[2], "", one.divisor, one.currency)
     return _undressed(text, fractions)

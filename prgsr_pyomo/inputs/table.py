@@ -16,7 +16,7 @@ from .numbers import Numeral, numeral
 from .text import Encoding
 
 SHARES = ("probability", "p", "w")
-WHOLE_NUMBER = re.compile(r"[0-9]+([.,]00?)?")
+WHOLE_NUMBER = re.compile(r"([0-9]+)(?:[.,]00?)?")
 
 
 def header_key(header: object) -> str:
@@ -93,9 +93,12 @@ class Table:
         texts = [label(cell) for cell in self.column(column).tolist()]
         if required and "" in texts:
             self.fail(texts.index(""), column, "the cell is empty. Fill it on every row.")
-        if all(map(WHOLE_NUMBER.fullmatch, set(texts))):  # exported from a column of floats
-            return [re.split("[.,]", text)[0] for text in texts]
-        return texts
+        wholes = {}  # 3.0 is 3 in a column that was exported from floats
+        for text in set(texts):
+            if not (found := WHOLE_NUMBER.fullmatch(text)):
+                return texts
+            wholes[text] = found[1]
+        return [wholes[text] for text in texts]
 
     def numbers(self, *columns: str, optional: Iterable[str] = ()) -> list[Array]:
         """The columns as finite numbers. An empty cell of an `optional` column is NaN."""

@@ -4,7 +4,6 @@ import pyomo.environ as pyo
 
 from ..admissible.screening import Admissible
 from ..errors import InfeasibleError, ModelError
-from ..formulation.cells import SIDES
 from ..formulation.model_files import Instance
 from ..formulation.solvers import Solver
 from .bounds import MOST_ALTERNATIONS, lp_bounds, warn_if_apart
@@ -79,8 +78,8 @@ def _polish(goal: Goal, instance: Instance) -> None:
 def _alternate(goal: Goal, instance: Instance, solver: Solver, start: Witness) -> float:
     """Take turns from the witness's weights until neither half gains."""
     for i, reach in instance.reach.items():
-        chances = start.loss.tail[i - 1], start.loss.head[i]
-        reach.set_value(float(chances[SIDES.index(instance.side[i])]), skip_validation=True)
+        weight = start.loss.tail[i - 1] if instance.side[i] == "losses" else start.loss.head[i]
+        reach.set_value(float(weight), skip_validation=True)
     best = -float("inf")
     for _ in range(MOST_ALTERNATIONS):
         try:

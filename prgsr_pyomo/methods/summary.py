@@ -40,6 +40,11 @@ def wrapped(text: str) -> str:
     )
 
 
+def all_warnings(result: "Result", best: "Result | None") -> list[str]:
+    """The warnings of both cases, each once."""
+    return list(dict.fromkeys(result.warnings + (best.warnings if best else ())))
+
+
 def summarise(result: "Result", best: "Result | None" = None, without: float | None = None) -> str:
     """`without` is the risk when the binding answers are left out."""
     problem, loss = result.problem, result.problem.loss
@@ -71,8 +76,7 @@ def summarise(result: "Result", best: "Result | None" = None, without: float | N
         f" on {result.solver}, {count(result.solves, 'solve')}" if result.solves else ", no solver"
     )
     rows["Method"] = f"{result.method}{work}, {result.seconds:.2f} s"
-    others = best.warnings if best else ()
-    remarks = [f"Warning: {text}" for text in dict.fromkeys(result.warnings + others)]
+    remarks = [f"Warning: {text}" for text in all_warnings(result, best)]
     remarks += [f"Note: {text}" for text in result.notes]
     parts = [
         f"{_title(result)}: {shown(result.risk)}",

@@ -13,6 +13,7 @@ from ..inputs.problem import Problem
 from ..inputs.settings import Settings, Value, Weighting
 from ..inputs.table import Table
 from ..methods.solve import open_gains, run
+from ..methods.summary import all_warnings
 from ..preferences.shortfall import BEST, WORST
 
 Point = dict[str, Any]
@@ -109,12 +110,10 @@ def evaluate(job: Job, point: Point) -> tuple[dict[str, Any], bool]:
             best = run(problem, BEST, **how)
     except Exception as error:
         return failure(error), isinstance(error, InputError | ConflictError)
-    cautions = dict.fromkeys(result.warnings + (best.warnings if best else ()))
     row = {key: getattr(result, key, None) for key in RESULTS}
-    return row | {
-        "best_case": best.risk if best else None,
-        "warning": " ".join(cautions) or None,
-    }, True
+    row["best_case"] = best.risk if best else None
+    row["warning"] = " ".join(all_warnings(result, best)) or None
+    return row, True
 
 
 def failure(error: BaseException) -> dict[str, Any]:

@@ -3,13 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import PAPER_LOSS, PAPER_WEIGHTING, TK, choices, ends, example, power
+from support import PAPER_LOSS, PAPER_PERSON, TK, choices, ends, example, power
 
 import prgsr_pyomo as pr
 
-PAPER = pr.Preferences(
-    value=power(1 / 3, 0.2, 2 / 3), losses=PAPER_WEIGHTING, gains=PAPER_WEIGHTING
-)
 MEDIAN = pr.Preferences(value=power(), **TK)
 
 
@@ -23,17 +20,17 @@ def interview(problem, respondent, count):
 
 @pytest.mark.parametrize("generate", [pr.random_splits, pr.random_prices])
 def test_a_longer_questionnaire_extends_a_shorter(generate):
-    blank, respondent = example(choices=None, prices=None), pr.Respondent(PAPER, 20, seed=1)
+    blank, respondent = example(choices=None, prices=None), pr.Respondent(PAPER_PERSON, 20, seed=1)
     short, long = (generate(blank, respondent, count, seed=3) for count in (4, 9))
     pd.testing.assert_frame_equal(short, long[long["question"] <= 4])
     assert not short.equals(generate(blank, respondent, 4, seed=4))
 
 
 def test_generated_answers_hold_the_true_risk():
-    blank, respondent = example(choices=None, prices=None, radius=0), pr.Respondent(PAPER)
+    blank, respondent = example(choices=None, prices=None, radius=0), pr.Respondent(PAPER_PERSON)
     tables = (generate(blank, respondent, 30) for generate in (pr.random_splits, pr.random_prices))
     best, worst = ends(blank.replace(**dict(zip(("choices", "prices"), tables, strict=True))))
-    assert 0.15 < best < PAPER.shortfall_risk(PAPER_LOSS) < worst < 0.26
+    assert 0.15 < best < PAPER_PERSON.shortfall_risk(PAPER_LOSS) < worst < 0.26
 
 
 def test_either_answer_to_a_split_is_possible():

@@ -8,6 +8,7 @@ from support import (
     choices,
     ends,
     near,
+    needs,
     on,
     random_problem,
 )
@@ -131,14 +132,14 @@ def sample(kind, rng):
 @pytest.mark.parametrize("kind", ["heavy tail", "ties", "normal"])
 @pytest.mark.parametrize(
     ("seed", "solver"),
-    [(seed, "highs") for seed in range(4)] + [(4, "glpk"), (5, "cbc"), (6, "gurobi")],
+    [
+        pytest.param(seed, solver, marks=needs(solver))
+        for seed, solver in enumerate(["highs"] * 4 + ["glpk", "cbc", "gurobi"])
+    ],
 )
 def test_the_small_model_equals_the_one_with_all_breakpoints(kind, seed, solver):
     problem = random_problem(seed)[0].replace(prospect=sample(kind, np.random.default_rng(seed)))
-    try:
-        fast = ends(problem, solver=solver)
-    except pr.SolverNotFoundError as error:
-        pytest.skip(str(error))
+    fast = ends(problem, solver=solver)
     form, slow = formulate(problem), []
     for direction in (-1, 1):
         goal = Goal(form, direction, 1e-6 * form.size)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import PAPER_LOSS, PAPER_WEIGHTING, TK, expectation, power, scalar
+from support import PAPER_LOSS, PAPER_PERSON, TK, expectation, power, scalar
 
 import prgsr_pyomo as pr
 
@@ -61,9 +61,7 @@ def test_distortion_risks_of_the_package_aggregate(weighting, risk, shift):
 
 
 def test_the_papers_true_risk():
-    sides = {"losses": PAPER_WEIGHTING, "gains": PAPER_WEIGHTING}
-    person = pr.Preferences(value=power(1 / 3, 0.2, 2 / 3), **sides)
-    assert round(person.shortfall_risk(PAPER_LOSS), 4) == 0.2044
+    assert round(PAPER_PERSON.shortfall_risk(PAPER_LOSS), 4) == 0.2044
 
 
 @pytest.mark.parametrize("level", [0.01, 1, 500])

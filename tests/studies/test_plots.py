@@ -5,12 +5,10 @@ import io
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from support import PAPER_WEIGHTING, example, power, value_function
+from support import PAPER_PERSON, example, power, value_function
 
 import prgsr_pyomo as pr
 from prgsr_pyomo.studies.band import value_band
-
-TRUE = pr.Preferences(value=power(1 / 3, 0.2, 2 / 3), losses=PAPER_WEIGHTING, gains=PAPER_WEIGHTING)
 
 
 def lines(ax):
@@ -21,7 +19,7 @@ def test_the_band_holds_the_true_worst_and_best_functions():
     problem = example()
     band = value_band(problem)
     found = [np.vectorize(value_function(f(problem))) for f in (pr.solve, pr.best_case)]
-    for v in (lambda y: 1.5 * TRUE.v(y), *found):
+    for v in (lambda y: 1.5 * PAPER_PERSON.v(y), *found):
         values = v(band["loss"].to_numpy())
         assert (band["low"] - 1e-7 <= values).all()
         assert (values <= band["high"] + 1e-7).all()
@@ -58,11 +56,11 @@ def test_a_sweep_is_drawn_with_its_best_case():
     [
         lambda: pr.Problem([3]),
         lambda: pr.Problem(np.random.default_rng(0).pareto(1.5, 5000), value=power()),
-        lambda: pr.Problem([0, 1], candidates=[TRUE]),
+        lambda: pr.Problem([0, 1], candidates=[PAPER_PERSON]),
         lambda: example(conflicts="noise"),
     ],
 )
 def test_the_overview_of_any_result(make):
-    figure = pr.plot_overview(pr.solve(make()), Figure(), true=TRUE)
+    figure = pr.plot_overview(pr.solve(make()), Figure(), true=PAPER_PERSON)
     figure.savefig(io.BytesIO())
     assert len(figure.axes) == 4
