@@ -19,18 +19,18 @@ from .errors import (
 )
 
 if TYPE_CHECKING:
+    from .driver.influence import influence
+    from .driver.inspection import build_model, model_data
+    from .driver.solve import best_case, solve
     from .elicitation.diagnosis import Diagnosis, check
     from .elicitation.generators import random_prices, random_splits
     from .elicitation.respondent import Respondent
     from .elicitation.targeted import next_question, question_batch
     from .formulation.sources import copy_example, copy_models
-    from .inputs.known import Preferences
-    from .inputs.problem import Problem
-    from .inputs.settings import Value, Weighting
-    from .methods.influence import influence
-    from .methods.inspection import build_model, model_data
-    from .methods.result import Result
-    from .methods.solve import best_case, solve
+    from .problem.known import Preferences
+    from .problem.problem import Problem
+    from .problem.settings import Value, Weighting
+    from .results.result import Result
     from .studies.plots import (
         plot_loss,
         plot_overview,
@@ -47,13 +47,13 @@ _HOMES = {
     "elicitation.respondent": "Respondent",
     "elicitation.targeted": "next_question question_batch",
     "formulation.sources": "copy_example copy_models",
-    "inputs.known": "Preferences",
-    "inputs.problem": "Problem",
-    "inputs.settings": "Value Weighting",
-    "methods.influence": "influence",
-    "methods.inspection": "build_model model_data",
-    "methods.result": "Result",
-    "methods.solve": "best_case solve",
+    "problem.known": "Preferences",
+    "problem.problem": "Problem",
+    "problem.settings": "Value Weighting",
+    "driver.influence": "influence",
+    "driver.inspection": "build_model model_data",
+    "results.result": "Result",
+    "driver.solve": "best_case solve",
     "studies.plots": "plot_loss plot_overview plot_search plot_sweep plot_value plot_weighting",
     "studies.sweep": "read_sweep sweep",
 }

@@ -47,7 +47,7 @@ class SolverLimitError(SolverError):
 
     def __init__(self, message: str, licence: bool = False) -> None:
         super().__init__(message)
-        self._licence = licence
+        self.licence = licence
 
 
 class InfeasibleError(SolverError):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.formulation.solvers import KNOWN
+from prgsr_pyomo.solvers.solvers import KNOWN
 
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "prgsr_pyomo" / "example" / "problem.toml"

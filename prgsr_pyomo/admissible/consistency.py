@@ -6,10 +6,10 @@ import numpy as np
 
 from ..errors import ConflictError, InfeasibleError, InputError, ModelError, listing
 from ..formulation.formulation import Formulation
-from ..formulation.model_files import values_of
 from ..formulation.rows import BOUND, Rows
-from ..inputs.answers import Answer
 from ..preferences.value import PiecewiseValue
+from ..problem.answers import Answer
+from ..solvers.instances import values_of
 
 # Slack is in units of the least slope times the answer's largest amount.
 NO_SLACK = 1e-7

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ..formulation.rows import BOUND
-from ..inputs.answers import Answer
+from ..problem.answers import Answer
 from .consistency import Consistency
 
 RESTARTS = 25

@@ -12,11 +12,12 @@ from scipy.special import chdtri
 from ..errors import SolverError
 from ..formulation.axis import Axis, net_terms
 from ..formulation.formulation import Formulation
-from ..formulation.model_files import Instance, Tables, values_of
+from ..formulation.model_files import Tables
 from ..formulation.rows import Rows
-from ..inputs.answers import Answer
 from ..preferences.lottery import Array, Indices
 from ..preferences.value import PiecewiseValue
+from ..problem.answers import Answer
+from ..solvers.instances import Instance, values_of
 
 FIRST_MARGINS = np.array([-5.0, -2.0, 0.0, 2.0, 30.0])
 FIT_ACCURACY = 2e-7

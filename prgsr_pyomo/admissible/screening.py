@@ -1,6 +1,8 @@
 """Applying the `conflicts` setting: from all the answers to the set of value functions to use."""
 
 from dataclasses import dataclass, field
+from typing import Any
+from weakref import WeakKeyDictionary
 
 from ..errors import listing
 from ..formulation.formulation import Formulation
@@ -22,10 +24,13 @@ class Admissible:
     warnings: tuple[str, ...] = ()
 
 
+_SCREENED: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
+
+
 def screen(form: Formulation) -> Admissible:
     """Done once for a problem, so that its worst and best case rest on the same answers."""
     key = (form.models.digest, form.solver.name, repr(form.solver.options))
-    memo = form.problem._memo
+    memo = _SCREENED.setdefault(form.problem, {})
     if key not in memo:
         memo[key] = _screen(form), set(form.models.used)
     admissible, used = memo[key]

@@ -36,7 +36,7 @@ def ask(path: Path, count: int, width: float | None, sheet: Path | None, **how: 
     Each answer is saved at once to the problem's choices table; run it again to go on.
     """
     from ..elicitation.record import Record
-    from ..inputs.writer import sole_writer
+    from ..tables.writer import sole_writer
     from .interview import Interview
 
     if not path.is_file():
@@ -52,8 +52,8 @@ def _write_sheet(path: Path, sheet: Path, count: int, how: dict[str, Any]) -> No
     from ..elicitation.record import name_choices_file
     from ..elicitation.sheet import question_sheet
     from ..errors import InputError
-    from ..inputs.problem import Problem
-    from ..inputs.writer import table_suffix, write_table
+    from ..problem.problem import Problem
+    from ..tables.writer import table_suffix, write_table
 
     table_suffix(sheet)
     if sheet.exists():

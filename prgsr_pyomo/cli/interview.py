@@ -6,15 +6,15 @@ from typing import Any
 
 import click
 
+from ..driver.solve import open_gains, run
 from ..elicitation.questions import answered
 from ..elicitation.record import Record
 from ..elicitation.targeted import best_question
 from ..elicitation.wording import answer_in_words, options_in_words
 from ..errors import ConflictError
-from ..inputs.answers import Answer
-from ..methods.solve import open_gains, run
-from ..methods.summary import amount, count
 from ..preferences.shortfall import BEST, WORST
+from ..problem.answers import Answer
+from ..results.summary import amount, count
 
 KEYS = "a or b to choose, c if you can't decide, s to skip, u to undo, q to quit"
 SPELLINGS = {"can't decide": "c", "cant decide": "c", "skip": "s", "undo": "u", "quit": "q"}

@@ -31,7 +31,7 @@ def models(folder: Path) -> None:
 @click.command()
 def solvers() -> None:
     """List the solvers, and how to get those that are missing."""
-    from ..formulation.solvers import KNOWN
+    from ..solvers.solvers import KNOWN
 
     for name, known in KNOWN.items():
         solves = "LPs and the biconvex program" if known.is_global else "LPs"

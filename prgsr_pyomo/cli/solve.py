@@ -26,11 +26,11 @@ from .shared import (
 @json_option
 def solve(path: Path, method: str, plot: Path | None, as_json: bool, **how: Any) -> None:
     """Compute the robust risk of a problem file."""
-    from ..inputs.problem import Problem
-    from ..methods.influence import without
-    from ..methods.solve import open_gains, run
-    from ..methods.summary import all_warnings, summarise
+    from ..driver.influence import without
+    from ..driver.solve import open_gains, run
     from ..preferences.shortfall import BEST, WORST
+    from ..problem.problem import Problem
+    from ..results.summary import all_warnings, summarise
 
     # Pyomo and some solvers print; standard output is for the result alone.
     with redirect_stdout(sys.stderr):
@@ -59,8 +59,8 @@ def solve(path: Path, method: str, plot: Path | None, as_json: bool, **how: Any)
 
 def _risk_or_none(problem: Any, how: dict[str, Any]) -> float | None:
     """Fewer answers can push the root of an acceptance level out of the domain."""
+    from ..driver.solve import run
     from ..errors import InputError
-    from ..methods.solve import run
     from ..preferences.shortfall import WORST
 
     try:
@@ -79,7 +79,7 @@ def check(path: Path, as_json: bool, **how: Any) -> None:
     Exits with 3 if `solve` would refuse them.
     """
     from ..elicitation import diagnosis
-    from ..inputs.problem import Problem
+    from ..problem.problem import Problem
 
     with redirect_stdout(sys.stderr):
         found = diagnosis.check(Problem.from_file(path), **how)

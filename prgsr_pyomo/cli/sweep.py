@@ -53,7 +53,7 @@ def _grid(context: click.Context, parameter: click.Parameter, pairs: tuple[str, 
 @tolerance_option
 def sweep(path: Path, grid: dict[str, list[Any]], plot: Path | None, **how: Any) -> None:
     """Solve a problem over a grid of settings."""
-    from ..inputs.problem import Problem
+    from ..problem.problem import Problem
     from ..studies import sweep as study
 
     with redirect_stdout(sys.stderr):

@@ -11,14 +11,14 @@ from ..admissible.consistency import Consistency, sign_slips
 from ..admissible.drop import fewest_to_drop
 from ..admissible.noise import fit_choices
 from ..admissible.screening import Admissible, screen, split_noisy
+from ..driver.solve import formulate
 from ..errors import ConflictError, InputError, listing
 from ..formulation.formulation import Formulation
 from ..formulation.rows import BOUND, NO_ROWS, Rows
 from ..formulation.sources import ModelSource
-from ..inputs.answers import Answer
-from ..inputs.problem import Problem
-from ..methods.solve import formulate
-from ..methods.summary import amount, answers_in_words, count, wrapped
+from ..problem.answers import Answer
+from ..problem.problem import Problem
+from ..results.summary import amount, answers_in_words, count, wrapped
 from .ratios import ratio_extremes
 from .wording import money
 
@@ -82,6 +82,7 @@ def check(
     if admissible:
         findings.append(_loss_aversion(form, admissible, facts))
     findings.append(_reach(form, facts))
+    findings += [f"Warning: {text}" for text in problem.warnings]
     findings += [f"Note: {note}" for note in (*problem.notes, *form.models.unused_edits())]
     return Diagnosis(**facts, solvable=admissible is not None, findings=tuple(findings))
 
@@ -123,7 +124,7 @@ def _agreement(
 
 
 def _rounding(form: Formulation, answers: list[Answer], facts: dict[str, Any]) -> str:
-    problem = form.problem._with_answers(answers)
+    problem = form.problem.with_answers(answers)
 
     def agree(rounding: float) -> bool:
         trial = Formulation(problem.replace(rounding=rounding), form.models, form.solver)

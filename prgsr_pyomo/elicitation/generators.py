@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ..admissible.screening import screen
+from ..driver.solve import formulate
 from ..errors import expect
 from ..formulation.rows import Rows, answer_rows
-from ..inputs.answers import Answer
-from ..inputs.problem import Problem
-from ..methods.solve import formulate
 from ..preferences.lottery import Function
 from ..preferences.shortfall import last_positive
 from ..preferences.weighting import WeightingFunction
+from ..problem.answers import Answer
+from ..problem.problem import Problem
 from .questions import choice_table, next_number, sure_or_lottery
 from .ratios import ratio_extremes
 from .respondent import Respondent
@@ -43,7 +43,7 @@ def random_splits(
         amounts = low, (low + high) / 2, high
         (_, least), (_, most) = ratio_extremes(form, admissible, amounts)
         chance = _indifferent_chance(least.mixed(most, 0.5), amounts, losses, gains)
-        answers.append(respondent._choose(sure_or_lottery(str(number), *amounts, chance)))
+        answers.append(respondent.answer(sure_or_lottery(str(number), *amounts, chance)))
         rows += answer_rows(answers[-1:], losses, gains, rounding=0.0)
         admissible = replace(admissible, rows=Rows.of(rows))
     return choice_table(answers, chosen=True)

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ..inputs.answers import Answer
-from ..inputs.problem import Problem
 from ..preferences.lottery import Lottery
+from ..problem.answers import Answer
+from ..problem.problem import Problem
 
 COLUMNS = ["question", "option", "loss", "probability"]
 
@@ -24,7 +24,7 @@ def answered(question: Answer, *options: str) -> Answer:
 
 def next_number(problem: Problem, kind: str) -> int:
     """The number after the highest one that labels a question of this kind."""
-    labels = (q.question for q in problem._questions[0] if q.kind == kind)
+    labels = (q.question for q in problem.questions if q.kind == kind)
     return 1 + max((int(label) for label in labels if label.isdecimal()), default=0)
 
 

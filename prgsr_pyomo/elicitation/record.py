@@ -6,15 +6,15 @@ from typing import Any
 import tomlkit
 
 from ..errors import InputError
-from ..inputs import limits
-from ..inputs.answers import Answer, answer_sources, parse_answers
-from ..inputs.choice_file import refuse_formulas, save_answer
-from ..inputs.problem import Problem
-from ..inputs.problem_file import plain_toml, read_problem_file
-from ..inputs.table import Table
-from ..inputs.text import decode, read_bytes
-from ..inputs.workbook import open_workbook
-from ..inputs.writer import write_atomically, write_table
+from ..problem.answers import Answer, answer_sources, parse_answers
+from ..problem.problem import Problem
+from ..problem.problem_file import plain_toml, read_problem_file
+from ..tables import limits
+from ..tables.table import Table
+from ..tables.text import decode, read_bytes
+from ..tables.workbook import open_workbook
+from ..tables.writer import write_atomically, write_table
+from .choice_file import refuse_formulas, save_answer
 from .questions import choice_table
 from .targeted import refuse_known
 

@@ -9,9 +9,9 @@ import pandas as pd
 from scipy.special import expit
 
 from ..errors import InputError
-from ..inputs.answers import Answer, answer_sources, parse_answers
-from ..inputs.known import Preferences
-from ..inputs.table import Table
+from ..problem.answers import Answer, answer_sources, parse_answers
+from ..problem.known import Preferences
+from ..tables.table import Table
 from .questions import answered
 
 
@@ -36,7 +36,7 @@ class Respondent:
         table, parsed = _read(questions.assign(chosen=np.nan), "choices", "choice")
         marks = {
             (answer.question, option): int(taken)
-            for answer in map(self._choose, parsed)
+            for answer in map(self.answer, parsed)
             for option, taken in zip(answer.options, answer.chosen, strict=True)
         }
         rows = zip(table.labels("question"), table.labels("option"), strict=True)
@@ -50,7 +50,8 @@ class Respondent:
         """The same for cash equivalents."""
         return self._state(questions, self.preferences.cash_equivalent, margin)
 
-    def _choose(self, question: Answer) -> Answer:
+    def answer(self, question: Answer) -> Answer:
+        """One parsed choice, answered."""
         values = np.array([self.preferences.cpt_value(lottery) for lottery in question.lotteries])
         if self.precision is None:
             return answered(question, question.options[int(values.argmin())])

@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..inputs.problem import Problem
-from ..inputs.table import Table
 from ..preferences.lottery import Lottery
+from ..problem.problem import Problem
+from ..tables.table import Table
 from .targeted import question_batch
 from .wording import lottery_in_words
 

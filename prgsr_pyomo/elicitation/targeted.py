@@ -17,17 +17,17 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from ..admissible.screening import Admissible, screen
+from ..driver.solve import formulate
 from ..errors import InputError
 from ..formulation.formulation import Formulation
 from ..formulation.sources import ModelSource
-from ..inputs.answers import Answer
-from ..inputs.problem import Problem
 from ..methods.goal import Goal
-from ..methods.solve import formulate
 from ..methods.value_lp import FixedWeights, answer_points
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Function
 from ..preferences.shortfall import BEST, WORST
+from ..problem.answers import Answer
+from ..problem.problem import Problem
 from .questions import answered, choice_table, next_number, signature, sure_or_lottery
 
 CHANCES = np.arange(1, 100) / 100
@@ -75,13 +75,13 @@ def question_batch(
 ) -> pd.DataFrame:
     """Several questions to answer in one go, each chosen on seeded guesses at the earlier ones."""
     rng = np.random.default_rng(0)
-    real = list(problem._questions[0])
+    real = list(problem.questions)
     questions: list[Answer] = []
     guesses: list[Answer] = []
     for number in range(count):
         if number % BATCH_DEPTH == 0:
             guesses = list(questions)
-        supposed = problem._with_answers(real + guesses) if questions else problem
+        supposed = problem.with_answers(real + guesses) if questions else problem
         found = _best(formulate(supposed, solver, options, models))
         if found is None:
             raise InputError("No simple question is left that bears on this loss.")
@@ -118,7 +118,7 @@ def _best(form: Formulation) -> tuple[Answer, bool] | None:
     shift = NOISY_SHIFTS[(number - 1) % len(NOISY_SHIFTS)] * noisy
     used = np.unique(answer_points(admissible))
     used = used[used == _rounded(used)]
-    asked = {signature(question) for question in problem._questions[0]}
+    asked = {signature(question) for question in problem.questions}
     # Wider sets of amounts are for when the nearest ones are used up.
     for stretch in (1.0, 0.9, 1.1, 0.8, 0.7, 0.6, 0.5):
         scored = [

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..inputs.answers import Answer
 from ..preferences.lottery import Lottery
+from ..problem.answers import Answer
 
 
 def money(amount: float) -> str:

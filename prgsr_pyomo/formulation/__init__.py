@@ -1,1 +1,1 @@
-"""From a `Problem` to DataFrames, Pyomo instances and solvers."""
+"""From a `Problem` to DataFrames and Pyomo instances, and what edits to the models allow."""

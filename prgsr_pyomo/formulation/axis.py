@@ -8,7 +8,8 @@ import pandas as pd
 
 from ..preferences.lottery import Array, Indices
 from ..preferences.value import PiecewiseValue
-from .model_files import Instance, Tables, values_of
+from ..solvers.instances import Instance, values_of
+from .model_files import Tables
 from .rows import Rows
 
 

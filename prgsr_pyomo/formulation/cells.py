@@ -9,8 +9,9 @@ import pandas as pd
 from ..preferences.ball import Ball
 from ..preferences.lottery import Array, Indices, Lottery
 from ..preferences.weighting import PiecewiseWeighting, merged_grid
+from ..solvers.instances import Instance, values_of
 from .axis import locate
-from .model_files import Instance, Tables, values_of
+from .model_files import Tables
 
 SIDES = ("losses", "gains")
 # A narrower cell would put a coefficient below the solvers' tolerances.

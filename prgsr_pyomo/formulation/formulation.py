@@ -9,15 +9,15 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from ..errors import InputError, ModelError, TooLargeError
-from ..inputs.problem import Problem
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Lottery
 from ..preferences.weighting import WeightingFunction
+from ..problem.problem import Problem
+from ..solvers.solvers import Solver
 from .axis import Axis, locate
 from .cells import LEAST_WIDTH, Cells
 from .model_files import ModelFiles, Tables
 from .rows import NO_ROWS, Rows, answer_rows, loss_aversion_rows
-from .solvers import Solver
 
 
 class Formulation:

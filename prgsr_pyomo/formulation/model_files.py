@@ -6,7 +6,6 @@ import importlib.abc
 import importlib.machinery
 import logging
 import sys
-import threading
 import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -19,10 +18,10 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from ..errors import ModelError, PrgsrError
+from ..solvers.instances import PYOMO_LOCK, Instance
 from .sources import SHIPPED, ModelSource, fingerprint, read_folder, read_sources
 
 Tables = dict[str, pd.DataFrame]
-Instance = Any
 
 # The Pyomo set that each table fills, and the columns that make up its members.
 # Every other column fills the parameter of its name, where the model has one.
@@ -37,8 +36,6 @@ SETS = {
     "outcomes": ("OUTCOMES", ("i",)),
     "bends": ("BENT", ("j",)),
 }
-# Pyomo keeps global state while it builds, writes and solves through files.
-PYOMO_LOCK = threading.RLock()
 
 
 class _TextImporter(importlib.abc.MetaPathFinder, importlib.abc.Loader):
@@ -173,8 +170,3 @@ def _pyomo_data(model: Any, tables: Tables) -> dict[None, dict[str, Any]]:
         data["GAIN_KINKS"] = {None: list(range(2, zero))}
         data["LOSS_KINKS"] = {None: list(range(zero + 1, last))}
     return {None: data}
-
-
-def values_of(variable: Any) -> Any:
-    """The solution's values of an indexed variable; 0 for one that the solver never saw."""
-    return np.array([item.value or 0.0 for item in variable.values()], dtype=float)

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from ..inputs.answers import Answer
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Function, Indices
 from ..preferences.weighting import WeightingFunction
+from ..problem.answers import Answer
 
 Terms = tuple[Array, Array]
 BOUND = "bound"

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ..formulation.axis import Axis
-from ..formulation.model_files import Instance
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Indices
 from ..preferences.value import PiecewiseValue
+from ..solvers.instances import Instance
 
 EVERY_SPLIT_UP_TO = 8
 NEAR_LAST_KINK = np.array([-0.1, -0.02, -0.003, 0.003, 0.02, 0.1])

@@ -4,8 +4,8 @@ import pyomo.environ as pyo
 
 from ..admissible.screening import Admissible
 from ..errors import InfeasibleError, ModelError
-from ..formulation.model_files import Instance
-from ..formulation.solvers import Solver
+from ..solvers.instances import Instance
+from ..solvers.solvers import Solver
 from .bounds import MOST_ALTERNATIONS, lp_bounds, warn_if_apart
 from .goal import Found, Goal, Probe, Witness
 from .lifted import first_bounds, refuse_noise

@@ -2,7 +2,7 @@
 
 from ..admissible.screening import Admissible
 from ..errors import InputError, SolverError, SolverLimitError
-from ..formulation.solvers import KNOWN, Solver
+from ..solvers.solvers import KNOWN, Solver
 from . import biconvex, lifted
 from .bounds import lp_bounds, warn_if_apart
 from .goal import Found, Goal
@@ -37,7 +37,7 @@ def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> Foun
             if solver is form.solver:
                 raise
             why = str(error)
-            if isinstance(error, SolverLimitError) and not error._licence:
+            if isinstance(error, SolverLimitError) and not error.licence:
                 why = (
                     f"{solver.name} did not finish a solve in {GLOBAL_SECONDS} s. Name it as the "
                     "solver to set your own limit, or none."

@@ -11,11 +11,11 @@ import numpy as np
 
 from ..errors import SolverError
 from ..formulation.formulation import Formulation
-from ..inputs.answers import Answer
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Function
 from ..preferences.shortfall import last_positive
 from ..preferences.value import PiecewiseValue
+from ..problem.answers import Answer
 
 SLOPE_NOISE = 1e-10
 

@@ -6,11 +6,11 @@ import pandas as pd
 from ..errors import ConflictError, listing
 from ..formulation.formulation import Formulation
 from ..formulation.rows import Rows, answer_rows
-from ..inputs.functions import known_value
-from ..inputs.problem import Problem
 from ..preferences.lottery import Function
 from ..preferences.shortfall import shortfall_risk
 from ..preferences.weighting import WeightingFunction
+from ..problem.functions import known_value
+from ..problem.problem import Problem
 from .ball_lp import BallProgram
 from .bounds import warn_if_apart
 from .goal import Found, Goal, Witness

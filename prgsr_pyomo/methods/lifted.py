@@ -2,9 +2,9 @@
 
 from ..admissible.screening import Admissible
 from ..errors import InputError
-from ..formulation.model_files import Instance, values_of
 from ..preferences.lottery import Array
 from ..preferences.value import PiecewiseValue
+from ..solvers.instances import Instance, values_of
 from .ball_lp import BallProgram
 from .goal import Found, Goal, Probe, Witness
 from .search import search

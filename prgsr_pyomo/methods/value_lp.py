@@ -7,12 +7,13 @@ from ..admissible.noise import LikelihoodSet
 from ..admissible.screening import Admissible
 from ..errors import ModelError, SolverError, TooLargeError
 from ..formulation.formulation import Formulation
-from ..formulation.model_files import Tables, values_of
+from ..formulation.model_files import Tables
 from ..formulation.rows import Rows
-from ..inputs.answers import Answer
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array
 from ..preferences.value import PiecewiseValue
+from ..problem.answers import Answer
+from ..solvers.instances import values_of
 from .bends import Bends
 from .goal import Found, Goal, Probe, Witness
 from .search import search

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..admissible.screening import screen
-from ..inputs.problem import Problem
-from ..methods.solve import formulate
+from ..driver.solve import formulate
 from ..methods.value_lp import ValueProgram, answer_points, likelihood_set
+from ..problem.problem import Problem
 
 POINTS_EACH_SIDE = 25
 NOISY_POINTS_EACH_SIDE = 7

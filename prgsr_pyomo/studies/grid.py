@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from ..driver.solve import open_gains, run
 from ..errors import ConflictError, InputError, PrgsrError, suggestion
-from ..inputs.answers import KINDS
-from ..inputs.problem import Problem
-from ..inputs.settings import Settings, Value, Weighting
-from ..inputs.table import Table
-from ..methods.solve import open_gains, run
-from ..methods.summary import all_warnings
 from ..preferences.shortfall import BEST, WORST
+from ..problem.answers import KINDS
+from ..problem.problem import Problem
+from ..problem.settings import Value, Weighting
+from ..results.summary import all_warnings
+from ..tables.table import Table
+from ..validation import Settings
 
 Point = dict[str, Any]
 HOW = ("method", "solver", "tolerance")
@@ -47,7 +48,7 @@ def points_of(problem: Problem, grid: Mapping[str, Iterable[Any]]) -> list[Point
         axes[key] = [_plain(key, value) for value in values]
         if not axes[key]:
             raise InputError(f"The grid has no values for {key!r}.")
-    if "seed" in axes and not (problem._prospect.draws or axes.keys() & COUNTS.keys()):
+    if "seed" in axes and not (problem.reading.draws or axes.keys() & COUNTS.keys()):
         raise InputError(
             "`seed` would change nothing: it draws a continuous loss, or picks the answers when "
             "`answers_used` or its like is swept."
@@ -81,7 +82,7 @@ class Job:
             group, dot, name = key.partition(".")
             if dot:
                 changes.setdefault(group, {})[name] = value
-            elif key not in (*HOW, *COUNTS) and (key != "seed" or self.problem._prospect.draws):
+            elif key not in (*HOW, *COUNTS) and (key != "seed" or self.problem.reading.draws):
                 changes[key] = value
         problem = self.problem.replace(**changes)
         for key in (key for key in point if key in COUNTS):
@@ -96,7 +97,7 @@ def _first_answers(problem: Problem, key: str, count: Any, seed: int | None) -> 
         raise InputError(f"{key} must be a whole number from 0 to {len(pool)}, not {count!r}.")
     order = range(len(pool)) if seed is None else np.random.default_rng(seed).permutation(len(pool))
     unused = {pool[at] for at in order[count:]}
-    return problem._with_answers(answer for answer in problem.answers if answer not in unused)
+    return problem.with_answers(answer for answer in problem.answers if answer not in unused)
 
 
 def evaluate(job: Job, point: Point) -> tuple[dict[str, Any], bool]:

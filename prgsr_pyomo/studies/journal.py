@@ -12,13 +12,13 @@ import pandas as pd
 
 from ..errors import InputError
 from ..formulation.sources import SHIPPED, fingerprint
-from ..inputs.answers import Answer
-from ..inputs.functions import UserFunction
-from ..inputs.problem import Problem
-from ..inputs.settings import Settings
-from ..inputs.table import Table, label
-from ..inputs.writer import write_atomically
 from ..preferences.lottery import Lottery
+from ..problem.answers import Answer
+from ..problem.functions import UserFunction
+from ..problem.problem import Problem
+from ..tables.table import Table, label
+from ..tables.writer import write_atomically
+from ..validation import Settings
 from .grid import Job, Point
 
 FORMAT = 1
@@ -104,7 +104,7 @@ def inputs_digest(job: Job) -> str:
 def _described(item: Any) -> Any:
     if isinstance(item, Settings):
         given = item.given()
-        if isinstance(item, Problem) and item._prospect.draws:
+        if isinstance(item, Problem) and item.reading.draws:
             given["prospect"] = item.loss
         if function := given.get("function"):
             sizes = np.geomspace(1e-9, 1e9, 181)

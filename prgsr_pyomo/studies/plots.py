@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..errors import InputError, expect, listing
-from ..inputs.known import Preferences
-from ..methods.result import Result
-from ..methods.summary import amount
+from ..problem.known import Preferences
+from ..results.result import Result
+from ..results.summary import amount
 from .band import value_band
 from .grid import RESULTS
 
@@ -65,7 +65,7 @@ def plot_value(
     v += np.append(table["b_j"], table["b_j"].iloc[-1])
     known = problem.value.known or problem.candidates
     if band and not known:
-        limits = value_band(problem, **result._how)
+        limits = value_band(problem, **result.how)
         ax.fill_between(*limits.T.to_numpy(), color=SKY, alpha=0.3, lw=0, label="All that fit")
     name, colour = _case(result)
     ax.plot(y, v, color=colour, label="Known" if problem.value.known else name)

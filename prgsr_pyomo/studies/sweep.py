@@ -13,11 +13,11 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
+from ..driver.solve import TOLERANCE
 from ..errors import InputError
 from ..formulation.sources import ModelSource, read_sources
-from ..inputs.problem import Problem
-from ..inputs.writer import sole_writer, table_suffix, write_table
-from ..methods.solve import TOLERANCE
+from ..problem.problem import Problem
+from ..tables.writer import sole_writer, table_suffix, write_table
 from . import workers
 from .grid import RESULTS, Job, Point, points_of
 from .journal import Journal, journal_path, key_of, read_journal

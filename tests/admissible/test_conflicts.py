@@ -29,9 +29,7 @@ def coin_flips(seed, count, **settings):
 def agree(problem, names):
     try:
         pr.solve(
-            problem._with_answers(
-                (a for a in problem.answers if a.name in names), conflicts="raise"
-            )
+            problem.with_answers((a for a in problem.answers if a.name in names), conflicts="raise")
         )
     except pr.ConflictError:
         return False
@@ -48,7 +46,7 @@ def test_a_tie_under_a_step_function_is_still_a_conflict(solver):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_named_conflict_is_irreducible(seed):
     problem = coin_flips(seed, 70)
-    problem = problem._with_answers(a for a in problem.answers if agree(problem, {a.name}))
+    problem = problem.with_answers(a for a in problem.answers if agree(problem, {a.name}))
     with pytest.raises(pr.ConflictError, match="You can") as caught:
         pr.solve(problem)
     names = set(caught.value.answers)

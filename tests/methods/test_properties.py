@@ -15,8 +15,8 @@ from support import (
 
 import prgsr_pyomo as pr
 from prgsr_pyomo.admissible.screening import screen
+from prgsr_pyomo.driver.solve import formulate
 from prgsr_pyomo.methods.goal import Goal
-from prgsr_pyomo.methods.solve import formulate
 from prgsr_pyomo.methods.value_lp import FixedWeights
 
 seeds = pytest.mark.parametrize("seed", range(8))
@@ -90,7 +90,7 @@ def test_payoffs_are_losses_with_the_other_sign(seed):
 @seeds
 def test_the_range_narrows_with_answers_and_widens_with_the_radius(seed):
     problem, _ = random_problem(seed, radius=0)
-    fewer = [problem._with_answers(problem.answers[:count]) for count in (11, 8, 4, 0)]
+    fewer = [problem.with_answers(problem.answers[:count]) for count in (11, 8, 4, 0)]
     wider = [problem.replace(radius=radius) for radius in (0, 0.01, 0.1, 0.7, 3)]
     for problems in (fewer, wider):
         best, worst = np.array([ends(p) for p in problems]).T

@@ -135,7 +135,7 @@ def test_only_the_binding_answers_hold_the_risk_down(solver):
     result = pr.solve(problem, solver=solver)
     binding = [a for a in problem.answers if a.name in set(result.binding["answer"])]
     assert 0 < len(binding) < len(problem.answers)
-    assert pr.solve(problem._with_answers(binding)).risk == near(result.risk, problem)
+    assert pr.solve(problem.with_answers(binding)).risk == near(result.risk, problem)
     assert (pr.influence(result)["risk_without"] > result.risk).all()
 
 

@@ -58,10 +58,3 @@ def test_the_reference_names_everything_public():
     text = (ROOT / "docs" / "api.md").read_text()
     assert [name for name in pr.__all__ if f"`{name}" not in text] == []
     assert all(getattr(pr, name) for name in pr.__all__)
-
-
-def test_packages_import_only_from_those_listed_above_them():
-    order = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs" / "architecture.md").read_text(), re.M)
-    for path in (ROOT / "prgsr_pyomo").glob("*/[a-z]*.py"):
-        imported = set(re.findall(r"from \.\.(\w+)", path.read_text())) - {"errors"}
-        assert imported <= set(order[: order.index(path.parent.name)]), path

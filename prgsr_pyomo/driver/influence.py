@@ -1,0 +1,32 @@
+"""How much each binding answer holds the risk down, by solving again without it."""
+
+from collections.abc import Collection
+
+import pandas as pd
+
+from ..errors import expect
+from ..preferences.shortfall import BEST, WORST
+from ..problem.problem import Problem
+from ..results.result import Result
+from .solve import run
+
+BOUND_NAME = "bound on loss aversion"
+
+
+def without(result: Result, names: Collection[str]) -> Problem:
+    """The result's problem without these answers and those that it had set aside."""
+    problem, gone = result.problem, {*names, *result.dropped}
+    changes = {"value": {"loss_aversion_bounds": None, "stake": None}} if BOUND_NAME in gone else {}
+    return problem.with_answers((a for a in problem.answers if a.name not in gone), **changes)
+
+
+def influence(result: Result) -> pd.DataFrame:
+    """`result.binding`, with the risk when each answer alone is left out, largest change first."""
+    expect(result, Result, "Pass what `solve` returns.")
+    direction = WORST if result.case == "worst" else BEST
+    risks = [
+        run(without(result, [name]), direction, **result.how).risk
+        for name in result.binding["answer"]
+    ]
+    table = result.binding.assign(risk_without=pd.Series(risks, dtype=float))
+    return table.sort_values("risk_without", ascending=direction == BEST, ignore_index=True)

@@ -1,1 +1,0 @@
-"""From files and DataFrames to a validated `Problem`, in loss terms."""

@@ -1,0 +1,1 @@
+"""The settings, the answers and the validated `Problem`, in loss terms."""

@@ -1,0 +1,98 @@
+"""Refusing settings that make no sense together."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..errors import InputError, listing
+from ..preferences.weighting import least_slope_ratio
+from ..tables.table import Table
+from .answers import Answer
+from .known import refuse_own_gains
+from .specification import Specification
+
+
+def check(problem: Specification) -> None:
+    refuse_own_gains(problem.rank_dependent, problem.gains)
+    value = problem.value
+    if isinstance(problem.prospect, Table):
+        for key in ("samples", "seed", "floor", "cap"):
+            if getattr(problem, key) is not None:
+                raise InputError(f"`{key}` is for a distribution or a sampler, not for a table.")
+    elif problem.column:
+        raise InputError("`column` is for a table, not for a distribution or a sampler.")
+    if problem.candidates:
+        stated = value.given() or problem.losses.given() or problem.gains.given()
+        if stated or problem.rank_dependent:
+            raise InputError(
+                "Each of the `candidates` has its own value and weighting functions; remove the "
+                "problem's."
+            )
+    if value.known or problem.candidates:
+        if problem.conflicts != "raise":
+            raise InputError(
+                f"conflicts = {problem.conflicts!r} is for an unknown value function. A known one "
+                "either fits the answers or doesn't."
+            )
+        if problem.require:
+            raise InputError("`require` restricts an unknown value function, but this is known.")
+    elif problem.acceptance_level and (not value.ends or problem.conflicts == "noise"):
+        raise InputError(
+            "`acceptance_level` needs a known scale for the value function: give `ends` or a "
+            'known function, and not conflicts = "noise", under which the scale is free.'
+        )
+    if problem.shape == "linear" and value.domain and value.ends:
+        left, right = np.divide(value.ends, value.domain)
+        if not np.isclose(left, right, rtol=1e-10, atol=0):
+            raise InputError("No linear value function has these `ends`; remove them.")
+
+
+def check_answers(problem: Specification, answers: Iterable[Answer]) -> None:
+    if problem.conflicts == "noise":
+        for answer in answers:
+            if len(answer.lotteries) > 2:
+                raise InputError(f'{answer.name} has over two options; "noise" needs pairs.')
+
+
+def check_person(person: str | None, tables: list[tuple[Table, bool]]) -> None:
+    """`tables` pairs each table that has a person column with whether it holds this person."""
+    if person is not None and tables and not any(found for _, found in tables):
+        table = tables[0][0]
+        people = listing(dict.fromkeys(table.labels("person")))
+        raise InputError(f"{table.name}: there is no person {person!r}; it holds {people}.")
+    if person is None and len({table.labels("person")[0] for table, _ in tables}) > 1:
+        names = listing(table.name for table, _ in tables)
+        raise InputError(f"{names} hold the answers of different people. Set `person`.")
+
+
+def slope_ratio(problem: Specification) -> float:
+    """The bound on v'(0+) / v'(0-) that makes the measure convex, after checking the rest."""
+    losses, gains = problem.balls
+    if not problem.require:
+        return 0.0
+    asked = f"require = {problem.require!r}"
+    shapes = ("two-slope", "linear") + ("convex",) * (problem.require == "convex")
+    if problem.shape not in shapes:
+        raise InputError(f"{asked} needs one of the shapes {listing(shapes)}.")
+    if problem.wealth or (problem.require == "coherent" and problem.acceptance_level):
+        key = "wealth" if problem.wealth else "acceptance_level"
+        raise InputError(f"{asked} does not go with `{key}`.")
+    if losses.turning_point != 1 or gains.turning_point != 0:
+        raise InputError(
+            f"{asked} needs a concave weighting of losses (turning point 1) and a convex "
+            "weighting of gains (turning point 0)."
+        )
+    if problem.rank_dependent:
+        return 1.0
+    if losses.radius or gains.radius:
+        raise InputError(
+            f"{asked} with separate balls would tie the value function to the weighting. "
+            "Set `rank_dependent`, or radius 0."
+        )
+    ratio = least_slope_ratio(losses.nominal, gains.nominal)
+    if ratio > (1 + 1e-9 if problem.shape == "linear" else 1e4):
+        raise InputError(
+            f"{asked} can't hold: with these weighting functions losses would have to weigh "
+            f"{ratio:.4g} times as much as gains."
+        )
+    return ratio

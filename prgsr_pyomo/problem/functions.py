@@ -1,0 +1,143 @@
+"""From settings to validated weighting and value functions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..preferences.ball import Ball
+from ..preferences.lottery import Array, Function
+from ..preferences.value import ExponentialValue, PiecewiseValue, PowerValue
+from ..preferences.weighting import (
+    IDENTITY,
+    CustomWeighting,
+    ParametricWeighting,
+    PiecewiseWeighting,
+    WeightingFunction,
+    default_turning_point,
+    shape_fault,
+)
+from ..tables.limits import WEIGHTING_CELLS
+from ..tables.reader import read_table
+from ..tables.table import Table
+from .settings import Value, Weighting
+
+
+@dataclass(frozen=True)
+class UserFunction:
+    """A user's callable, for arrays or for single numbers, checked to rise wherever it is used."""
+
+    function: Callable[..., Any]
+    what: str
+
+    def __call__(self, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            try:
+                values = np.asarray(self.function(points), dtype=float).reshape(points.shape)
+            except (TypeError, ValueError):
+                values = np.array([self.function(float(point)) for point in points], dtype=float)
+            if np.isnan(values).any():
+                raise InputError(f"The {self.what} gives NaN at {points[np.isnan(values)][0]:g}.")
+            values = np.clip(values, -1e300, 1e300)
+            falls = np.diff(values) * np.sign(np.diff(points)) < -1e-12 * np.abs(values[1:])
+        if falls.any():
+            at = int(falls.argmax())
+            low, high = sorted(points[at : at + 2])
+            raise InputError(f"The {self.what} must rise, but falls between {low:g} and {high:g}.")
+        return values
+
+
+def with_table_read(weighting: Weighting, side: str) -> Weighting:
+    """The same settings with their table in memory, so that no file is read twice."""
+    if weighting.table is None:
+        return weighting
+    table = read_table(weighting.table, f"weighting of {side}", ("p", "w"), WEIGHTING_CELLS + 1)
+    return weighting.model_copy(update={"table": table})
+
+
+def nominal(weighting: Weighting, side: str) -> WeightingFunction:
+    w: WeightingFunction = IDENTITY
+    if weighting.table is not None:
+        w = _tabulated(with_table_read(weighting, side).table)
+    elif weighting.function:
+        w = CustomWeighting(UserFunction(weighting.function, f"weighting of {side}"))
+    elif weighting.family and weighting.gamma:
+        w = ParametricWeighting(weighting.family, weighting.gamma, weighting.delta or 1.0)
+    if weighting.cells:
+        edges = np.arange(weighting.cells + 1) / weighting.cells
+        w = PiecewiseWeighting(edges, w(edges))
+    grid = w.shape_grid()
+    with np.errstate(all="ignore"):
+        values = w(grid)
+    if not (abs(values[0]) <= 1e-12 and abs(values[-1] - 1) <= 1e-12):
+        raise InputError(f"The weighting of {side} must run from w(0) = 0 to w(1) = 1.")
+    if (falls := ~(np.diff(values) >= -1e-14)).any():
+        raise InputError(
+            f"The weighting of {side} must rise, but falls after p = {grid[falls.argmax()]:.4g}. "
+            "Check its parameters."
+        )
+    return w
+
+
+def _tabulated(table: Table) -> PiecewiseWeighting:
+    """The table's points, with (0, 0) and (1, 1) where it leaves them out."""
+    p, w = table.numbers("p", "w")
+    if not len(p):
+        raise InputError(f"{table.name}: the table has no rows.")
+    for column, values in (("p", p), ("w", w)):
+        for row in np.flatnonzero((values < 0) | (values > 1)):
+            table.fail(int(row), column, f"{values[row]:g} is not between 0 and 1.")
+    for row in np.flatnonzero(((p == 0) | (p == 1)) & (w != p)):
+        table.fail(int(row), "w", f"w({p[row]:g}) must be {p[row]:g}.")
+    order = np.argsort(p, kind="stable")
+    for row in order[1:][np.diff(p[order]) == 0]:
+        table.fail(int(row), "p", f"{p[row]:g} is given twice.")
+    for row in order[1:][np.diff(w[order]) < 0]:
+        table.fail(int(row), "w", f"w must rise with p, but falls at p = {p[row]:g}.")
+    inner = order[(p[order] > 0) & (p[order] < 1)]
+    return PiecewiseWeighting(np.r_[0.0, p[inner], 1.0], np.r_[0.0, w[inner], 1.0])
+
+
+def ball(weighting: Weighting, side: str, *, any_shape: bool, if_linear: float = 0.5) -> Ball:
+    """The ball of one side. With `any_shape`, a lone function needn't be inverse-S."""
+    w = nominal(weighting, side)
+    turning_point = weighting.turning_point
+    if turning_point is None:
+        turning_point = default_turning_point(w, if_linear)
+    if (fault := shape_fault(w, turning_point)) and (weighting.radius or not any_shape):
+        source = f" in {weighting.table.name}" if isinstance(weighting.table, Table) else ""
+        raise InputError(
+            f"The weighting of {side}{source} is not inverse-S, concave or convex: {fault}, the "
+            "turning point. Slopes must fall up to the turning point and rise after it."
+        )
+    if weighting.metric is None:
+        return Ball(w, weighting.radius, turning_point)
+    cells = len(w.knots) - 1
+    if len(weighting.metric) != cells:
+        has = "is one piece; set `cells`" if cells == 1 else f"has {cells} cells"
+        raise InputError(
+            f"`metric` has {len(weighting.metric)} weights, one for each cell, "
+            f"but the weighting of {side} {has}."
+        )
+    return Ball(w, weighting.radius, turning_point, np.array(weighting.metric))
+
+
+def known_value(value: Value) -> Function:
+    aversion = value.loss_aversion or 1.0
+    if value.function:
+        return UserFunction(value.function, "value function")
+    if value.family == "power":
+        return PowerValue(value.loss_exponent or 1.0, value.gain_exponent or 1.0, aversion)
+    if value.family == "exponential":
+        return ExponentialValue(value.loss_rate or 0.0, value.gain_rate or 0.0, aversion)
+    if not value.points:
+        raise InputError("Known preferences need a value function: a `family` or a `function`.")
+    knots, values = np.array(sorted({*value.points, (0.0, 0.0)})).T
+    if not knots[0] < 0 < knots[-1] or (np.diff(knots) == 0).any() or (np.diff(values) < 0).any():
+        raise InputError(
+            "`points` must hold [loss, value] pairs on both sides of zero, each loss once, "
+            "with values that rise through [0, 0]."
+        )
+    return PiecewiseValue(knots, np.diff(values) / np.diff(knots))

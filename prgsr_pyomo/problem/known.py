@@ -1,0 +1,77 @@
+"""One person's preferences, fully known."""
+
+from functools import cached_property
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from ..errors import InputError
+from ..preferences import shortfall
+from ..preferences.expectation import WeightedLottery
+from ..preferences.lottery import Function, Lottery
+from ..preferences.weighting import Dual, WeightingFunction
+from ..validation import Settings
+from . import functions
+from .prospect import prospect_table, tabulated
+from .settings import ValueLike, Weighting, WeightingLike
+
+
+def refuse_own_gains(rank_dependent: bool, gains: Weighting) -> None:
+    if rank_dependent and gains.given():
+        raise InputError(
+            "With `rank_dependent` the weighting of gains follows from that of losses; remove it."
+        )
+
+
+class Preferences(Settings):
+    """A known value function with its weighting of losses and of gains. Needs no solver.
+
+    A prospect is a DataFrame, Series, array or path. Results are in loss terms.
+    """
+
+    value: ValueLike
+    losses: WeightingLike = Weighting()
+    gains: WeightingLike = Weighting()
+    rank_dependent: bool = False
+    name: str | None = None
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        refuse_own_gains(self.rank_dependent, self.gains)
+        if self.losses.radius or self.gains.radius:
+            raise InputError("Known preferences have no radius; use a Problem for a ball.")
+        _ = self.v, self.weighting
+        return self
+
+    @cached_property
+    def v(self) -> Function:
+        """The value function, for arrays of losses."""
+        return functions.known_value(self.value)
+
+    @cached_property
+    def weighting(self) -> tuple[WeightingFunction, WeightingFunction]:
+        """The weighting of losses and of gains, for arrays of probabilities."""
+        losses = functions.nominal(self.losses, "losses")
+        if self.rank_dependent:
+            return losses, Dual(losses)
+        return losses, functions.nominal(self.gains, "gains")
+
+    def cpt_value(self, prospect: Any) -> float:
+        """E[v(loss)]: the higher, the worse."""
+        return self._weighted(prospect).expectation(self.v)
+
+    def cash_equivalent(self, prospect: Any) -> float:
+        """The sure loss that is as bad as the prospect."""
+        return shortfall.cash_equivalent(self._weighted(prospect), self.v)
+
+    def shortfall_risk(
+        self, prospect: Any, *, acceptance_level: float = 0.0, wealth: float = 0.0
+    ) -> float:
+        """The least cash that makes the prospect acceptable; with `wealth`, the premium."""
+        acceptance = shortfall.Acceptance(acceptance_level, wealth)
+        return shortfall.shortfall_risk(self._weighted(prospect), self.v, acceptance)
+
+    def _weighted(self, prospect: Any) -> WeightedLottery:
+        if not isinstance(prospect, Lottery):
+            prospect = tabulated(prospect_table(prospect, None, None), None, None, 1.0).lottery
+        return WeightedLottery(prospect, *self.weighting)

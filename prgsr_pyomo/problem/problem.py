@@ -1,0 +1,172 @@
+"""The `Problem`: a loss, what is known of the preferences, and the measure to compute."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ..errors import InputError, listing
+from ..preferences.lottery import Lottery
+from ..tables.table import Table
+from . import combinations, functions
+from .answers import KINDS, Answer, answer_sources, parse_answers
+from .problem_file import read_problem_file
+from .prospect import Prospect, is_continuous, prospect_table, sampled, tabulated, with_ends
+from .specification import Specification
+
+PROSPECT_SETTINGS = {"prospect", "column", "kind", "scale", "samples", "seed", "floor", "cap"}
+
+
+class Problem(Specification):
+    """A loss and what is known of a decision maker's preferences. Validated and immutable.
+
+    `prospect` is a DataFrame, Series, array, path, SciPy distribution or a sampler
+    `f(rng, size)`. Each answer table is a DataFrame, a path or a list of them. `value`, `losses`
+    and `gains` take a `Value` or `Weighting`, a dict of its settings, or a callable.
+    The other settings are those of the problem file: see docs/formats.md.
+    """
+
+    def __init__(self, prospect: Any, **settings: Any) -> None:
+        read = settings.pop("_read", None)
+        super().__init__(prospect=prospect, **settings)
+        # Tables are read once, here: a later change to a file or a DataFrame can't reach them.
+        state = self.__dict__
+        if not is_continuous(prospect):
+            state["prospect"] = prospect_table(prospect, self.column, self.kind)
+        for setting in KINDS:
+            state[setting] = answer_sources(state[setting], setting)
+        for side in ("losses", "gains"):
+            state[side] = functions.with_table_read(state[side], side)
+        if read is not None:
+            state["reading"] = read
+        combinations.check(self)
+        combinations.check_answers(self, self.answers)
+        _ = self.loss, self.slope_ratio
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a TOML problem file and the tables that it names."""
+        settings = read_problem_file(path)
+        try:
+            return cls(**settings)
+        except InputError as error:
+            raise type(error)(f"{path}: {error}") from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with other settings.
+
+        A dict for `value`, `losses` or `gains` changes only the keys that it holds, and
+        `radius` sets both balls.
+        """
+        settings = self.given()
+        if "radius" in changes:
+            radius = changes.pop("radius")
+            both = self.replace(**changes)
+            sides = ("losses",) if both.rank_dependent else ("losses", "gains")
+            return both.replace(**{side: {"radius": radius} for side in sides})
+        for key, change in changes.items():
+            nested = key in ("value", "losses", "gains") and isinstance(change, Mapping)
+            settings[key] = {**getattr(self, key).given(), **change} if nested else change
+        if not changes.keys() & PROSPECT_SETTINGS:
+            settings["_read"] = self.reading
+        return type(self)(**settings)
+
+    def with_answers(self, answers: Iterable[Answer], **changes: Any) -> Self:
+        answers = list(answers)
+        tables = {key: [a for a in answers if a.kind == kind] for key, kind in KINDS.items()}
+        return self.replace(**tables, person=None, **changes)
+
+    @cached_property
+    def reading(self) -> Prospect:
+        if isinstance(self.prospect, Table):
+            return tabulated(self.prospect, self.column, self.kind, self.scale)
+        factor = -self.scale if self.kind == "payoff" else self.scale
+        draws, seed = self.samples or 100_000, self.seed or 0
+        return sampled(self.prospect, factor, draws, seed, self.floor, self.cap)
+
+    @cached_property
+    def loss(self) -> Lottery:
+        """The loss: its distinct outcomes in rising order, with their probabilities."""
+        lottery, support = self.reading.lottery, self.reading.support
+        if support is None:
+            return lottery
+        losses, gains = self.balls
+        if losses.radius and support[1] == np.inf:
+            raise InputError(
+                "With a positive radius the worst case puts weight on the largest possible loss, "
+                "and this loss has none. Set `cap`, or a radius of 0 for losses."
+            )
+        if not (losses.radius or gains.radius):
+            return lottery
+        return with_ends(lottery, [end for end in support if np.isfinite(end)])
+
+    @cached_property
+    def _parsed(self) -> tuple[tuple[Answer, ...], tuple[str, ...]]:
+        """Every question, blank or not, and the notes from reading them."""
+        questions, notes, people = [], [], []
+        for setting, kind in KINDS.items():
+            for source in getattr(self, setting):
+                if isinstance(source, Answer):
+                    questions.append(source)
+                    continue
+                found, said = parse_answers(source, kind, self.person)
+                if source.has("person") and len(source):
+                    people.append((source, bool(found)))
+                elif found and self.person is not None:
+                    notes.append(f"{source.name} has no column 'person', so all its rows count.")
+                questions += found
+                notes += said
+        combinations.check_person(self.person, people)
+        notes += [
+            f"{t.name} has no answers of person {self.person}." for t, has in people if not has
+        ]
+        counts = Counter(question.name for question in questions)
+        if twice := [name for name, count in counts.items() if count > 1]:
+            raise InputError(
+                f"More than one table holds {listing(twice)}. Give each answer its own label."
+            )
+        return tuple(questions), tuple(notes)
+
+    @property
+    def questions(self) -> tuple[Answer, ...]:
+        """Every question of the tables, even those left blank."""
+        return self._parsed[0]
+
+    @cached_property
+    def answers(self) -> tuple[Answer, ...]:
+        """The answers, in loss terms."""
+        return tuple(question for question in self.questions if not question.blank)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was skipped, rescaled or assumed while reading the input."""
+        tables = [side.table for side in (self.losses, self.gains) if side.table is not None]
+        return self.reading.notes + self._parsed[1] + sum((t.notes for t in tables), ())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What in the input may have been misread. Every result repeats these as its own."""
+        return ()
+
+    @cached_property
+    def slope_ratio(self) -> float:
+        """The least ratio of v's slopes right and left of zero; 0 where there is no condition."""
+        return combinations.slope_ratio(self)
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    def __hash__(self) -> int:
+        return id(self)
+
+    def __repr_args__(self) -> Any:
+        counts = {key: sum(a.kind == kind for a in self.answers) for key, kind in KINDS.items()}
+        rest = {k: v for k, v in self.given().items() if k not in KINDS and k != "prospect"}
+        return {
+            "outcomes": len(self.loss),
+            **{k: n for k, n in counts.items() if n},
+            **rest,
+        }.items()

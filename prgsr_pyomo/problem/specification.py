@@ -1,0 +1,69 @@
+"""Every setting of a problem, and what follows from the settings without reading the loss."""
+
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from ..preferences.ball import Ball
+from ..preferences.shortfall import Acceptance
+from ..tables import limits
+from ..tables.table import label
+from ..validation import Count, NonNegative, Number, Positive, Settings
+from . import functions
+from .known import Preferences
+from .settings import Shape, Value, ValueLike, Weighting, WeightingLike
+
+Label = Annotated[str, BeforeValidator(lambda given: given if np.ndim(given) else label(given))]
+
+
+class Specification(Settings):
+    """docs/formats.md explains each setting."""
+
+    prospect: Any
+    column: Label | None = None
+    kind: Literal["loss", "payoff"] | None = None
+    scale: Positive = 1.0
+    samples: Annotated[Count, Field(ge=100, le=limits.SCENARIOS)] | None = None
+    seed: Count | None = None
+    floor: Number | None = None
+    cap: Number | None = None
+
+    choices: Any = None
+    prices: Any = None
+    cash_equivalents: Any = None
+    person: Label | None = None
+    conflicts: Literal["raise", "drop", "noise"] = "raise"
+    confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.95
+    rounding: Annotated[NonNegative, Field(le=1)] = 0.0
+    drop_seconds: Positive = 10.0
+
+    value: ValueLike = Value()
+    losses: WeightingLike = Weighting()
+    gains: WeightingLike = Weighting()
+    rank_dependent: bool = False
+    candidates: tuple[Preferences, ...] = ()
+
+    acceptance_level: Number = 0.0
+    wealth: Number = 0.0
+    require: Literal["convex", "coherent"] | None = None
+
+    @cached_property
+    def balls(self) -> tuple[Ball, Ball]:
+        """The balls of weighting functions, for losses and for gains."""
+        known = self.value.known
+        turn = 1.0 if self.require else 0.5
+        losses = functions.ball(self.losses, "losses", any_shape=known, if_linear=turn)
+        if self.rank_dependent:
+            return losses, losses.dual()
+        return losses, functions.ball(self.gains, "gains", any_shape=known, if_linear=1 - turn)
+
+    @property
+    def shape(self) -> Shape:
+        implied: dict[str | None, Shape] = {"convex": "convex", "coherent": "two-slope"}
+        return self.value.shape or implied.get(self.require, "s-shaped")
+
+    @property
+    def acceptance(self) -> Acceptance:
+        return Acceptance(self.acceptance_level, self.wealth)

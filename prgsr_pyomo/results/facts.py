@@ -1,0 +1,60 @@
+"""What a solve found, before it is put into words."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from ..problem.problem import Problem
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Facts:
+    """docs/api.md explains each field."""
+
+    problem: Problem
+    case: str
+    risk: float
+    lower: float
+    upper: float
+    method: str
+    solver: str
+    solves: int
+    seconds: float
+    value_function: pd.DataFrame
+    weighting: pd.DataFrame
+    history: pd.DataFrame
+    binding: pd.DataFrame
+    dropped: tuple[str, ...] = ()
+    dropped_proven_fewest: bool | None = None
+    candidates: pd.DataFrame | None = None
+    cpt_value: float | None = None
+    cash_equivalent: float | None = None
+    sampling_error: float | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    # The solver, options and model text, for work that must match this solve.
+    how: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def gap(self) -> float:
+        """For `lifted`, how far the LP's risk lies above that of the best recovered function."""
+        return self.upper - self.lower
+
+    @property
+    def candidate(self) -> str | None:
+        """The name of the candidate that gives the risk."""
+        table = self.candidates
+        return None if table is None else str(table["candidate"][table["gives_result"]].iloc[0])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the functions and the history, ready for JSON."""
+        keys = (
+            *("case", "risk", "lower", "upper", "gap", "method", "solver", "solves", "seconds"),
+            *("dropped", "dropped_proven_fewest", "candidate", "cpt_value", "cash_equivalent"),
+            *("sampling_error", "notes", "warnings"),
+        )
+        return {
+            **{key: getattr(self, key) for key in keys},
+            "binding": list(self.binding["answer"]),
+        }

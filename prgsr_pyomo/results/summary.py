@@ -1,0 +1,123 @@
+"""A result in plain words."""
+
+import math
+import textwrap
+from collections import Counter
+
+from ..errors import listing
+from ..problem.problem import Problem
+from .facts import Facts
+
+WIDTH = 88
+PLURALS = {"choice": "choices", "price": "prices", "cash equivalent": "cash equivalents"}
+
+
+def amount(value: float, size: float, digits: int = 4) -> str:
+    """An amount with the digits that matter for a loss whose range is `size`."""
+    if not math.isfinite(value):
+        return str(value)
+    reference = min(size or abs(value), abs(value) if abs(value) > size / 1000 else size) or 1.0
+    decimals = max(digits - 1 - math.floor(math.log10(reference)), 0)
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def count(number: int, thing: str, plural: str = "") -> str:
+    return f"{number:,} {thing if number == 1 else plural or thing + 's'}"
+
+
+def answers_in_words(problem: Problem) -> str:
+    counts = Counter(answer.kind for answer in problem.answers)
+    parts = [count(counts[kind], kind, plural) for kind, plural in PLURALS.items() if counts[kind]]
+    return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:]))) or "no answers"
+
+
+def wrapped(text: str) -> str:
+    return "\n".join(
+        textwrap.fill(line, WIDTH, break_on_hyphens=False) for line in text.split("\n")
+    )
+
+
+def all_warnings(result: Facts, best: Facts | None) -> list[str]:
+    """The warnings of both cases, each once."""
+    return list(dict.fromkeys(result.warnings + (best.warnings if best else ())))
+
+
+def summarise(result: Facts, best: Facts | None = None, without: float | None = None) -> str:
+    """`without` is the risk when the binding answers are left out."""
+    problem, loss = result.problem, result.problem.loss
+
+    def shown(value: float, digits: int = 4) -> str:
+        return amount(value, loss.spread, digits)
+
+    rows = {}
+    if best is not None and not _fully_known(problem):
+        rows["Best case"] = f"{shown(best.risk)}, under the mildest preferences that fit"
+    if result.solves:
+        rows["Proven bounds"] = f"{shown(result.lower, 6)} to {shown(result.upper, 6)}"
+    if result.sampling_error is not None:
+        rows["Sampling error"] = f"{result.sampling_error:.2g} (one standard error)"
+    if result.cpt_value is not None and result.cash_equivalent is not None:
+        rows["Cash equivalent"] = f"{shown(result.cash_equivalent)}, the sure loss that is as bad"
+        rows["CPT value"] = f"{result.cpt_value:.6g}"
+    rows["The loss"] = (
+        f"{count(len(loss), 'outcome')} from {shown(loss.least)} to {shown(loss.largest)}, "
+        f"mean {shown(loss.mean)}"
+    )
+    if len(result.binding):
+        rows["Held down by" if result.case == "worst" else "Held up by"] = listing(
+            result.binding["answer"], 4
+        )
+        if without is not None:
+            rows["Without those"] = f"the risk is {shown(without)}"
+    work = (
+        f" on {result.solver}, {count(result.solves, 'solve')}" if result.solves else ", no solver"
+    )
+    rows["Method"] = f"{result.method}{work}, {result.seconds:.2f} s"
+    remarks = [f"Warning: {text}" for text in all_warnings(result, best)]
+    remarks += [f"Note: {text}" for text in result.notes]
+    parts = [
+        f"{_title(result)}: {shown(result.risk)}",
+        wrapped(_meaning(result, shown(abs(result.risk)))),
+        "\n".join(f"  {name:<17}{text}" for name, text in rows.items()),
+        *map(wrapped, remarks),
+    ]
+    return "\n\n".join(parts)
+
+
+def _fully_known(problem: Problem) -> bool:
+    return problem.value.known and not any(ball.radius for ball in problem.balls)
+
+
+def _title(result: Facts) -> str:
+    measure = "premium" if result.problem.wealth else "shortfall risk"
+    if _fully_known(result.problem):
+        return measure.capitalize()
+    if result.method == "lifted":
+        return f"Upper bound on the robust {measure}"
+    return f"{'Robust' if result.case == 'worst' else 'Best-case'} {measure}"
+
+
+def _meaning(result: Facts, cash: str) -> str:
+    problem = result.problem
+    some = "every" if result.case == "worst" else "the mildest"
+    if _fully_known(problem):
+        who = "these preferences"
+    elif problem.candidates:
+        who = f"{some} candidate that fits {answers_in_words(problem)} ({result.candidate} sets it)"
+    elif problem.value.known:
+        who = f"this value function under {some} weighting in the ball"
+    else:
+        who = f"{some} preference that fits the {answers_in_words(problem)}"
+        who = who if problem.answers else f"{some} preference of the given shape"
+        if problem.conflicts == "noise":
+            who += f" at {problem.confidence:.0%} confidence"
+    if problem.wealth:
+        return (
+            f"At a wealth of {problem.wealth:g}, a premium of {'-' * (result.risk < 0)}{cash} "
+            f"makes taking on this loss acceptable to {who}."
+        )
+    if result.risk < 0:
+        return (
+            f"This prospect is a net gain: after paying {cash} for it, it is acceptable to {who}."
+        )
+    return f"Cash of {cash}, in the units of the loss, makes this loss acceptable to {who}."

@@ -1,0 +1,1 @@
+"""One interface, an adapter for each solver, and one model of their rounding."""

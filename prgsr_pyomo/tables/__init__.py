@@ -1,0 +1,1 @@
+"""Files, workbooks and frames to a `Table` and back. Knows nothing of risk."""

@@ -1,0 +1,59 @@
+"""The base of every group of settings, and the kinds of number that they take."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from .errors import InputError, suggestion
+
+
+def _no_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("needs a number, not true or false")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_no_flag), Field(allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Count = Annotated[int, BeforeValidator(_no_flag), Field(ge=0)]
+
+
+class Settings(BaseModel):
+    """Immutable settings whose every fault is an `InputError` that names the key."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
+
+    def __init__(self, /, **settings: Any) -> None:
+        for key in settings.keys() - type(self).model_fields.keys():
+            raise InputError(f"unknown setting {key!r}. {suggestion(key, type(self).model_fields)}")
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            place = ".".join(str(part) for part in fault["loc"] if "[" not in str(part))
+            own = fault.get("ctx", {}).get("error")
+            given = "" if fault["type"] == "missing" else f", not {fault['input']!r}"[:80]
+            cause = str(own) if own else f"{fault['msg'][0].lower()}{fault['msg'][1:]}{given}."
+            raise InputError(f"{place}: {cause}" if place else cause) from None
+
+    @classmethod
+    def parse(cls, settings: Mapping[str, Any], where: str) -> Self:
+        try:
+            return cls(**settings)
+        except InputError as error:
+            raise type(error)(f"{where}: {error}") from None
+
+    def given(self) -> dict[str, Any]:
+        """The settings that were stated, by name."""
+        names = (name for name in type(self).model_fields if name in self.model_fields_set)
+        return {name: getattr(self, name) for name in names}
+
+    def __repr_args__(self) -> Any:
+        return self.given().items()
+
+    def _refuse(self, names: tuple[str, ...], reason: str) -> None:
+        for name in names:
+            if getattr(self, name) is not None:
+                raise InputError(f"`{name}` {reason}.")

@@ -1,0 +1,42 @@
+"""What users stored with the first release, kept in tests/released, still works."""
+
+import shutil
+
+import pytest
+from support import ROOT, example
+
+import prgsr_pyomo as pr
+
+RELEASED = ROOT / "tests" / "released"
+
+
+def averse_models(folder):
+    path = shutil.copytree(RELEASED / "models", folder) / "value.py"
+    line = "\n    v.averse = pyo.Constraint(expr=value_of(v, 0.1) <= -0.5 * value_of(v, -0.1))\n"
+    path.write_text(path.read_text().replace("float] = []", "float] = [-0.1, 0.1]") + line)
+    return folder
+
+
+@pytest.mark.parametrize("name", ["plain", "edited"])
+def test_a_stored_sweep_resumes(name, tmp_path):
+    folder = shutil.copytree(RELEASED / "sweep", tmp_path / "sweep")
+    output = folder / f"{name}.csv"
+    stored = pr.read_sweep(output)
+    table = pr.sweep(
+        pr.Problem.from_file(folder / "problem.toml"),
+        {"radius": [0, 0.1, 0.2]},
+        output=output,
+        models=averse_models(tmp_path / "models") if name == "edited" else None,
+    )
+    assert list(table["seconds"][:2]) == list(stored["seconds"])
+    assert table["risk"][2] > table["risk"][1]
+
+
+def test_an_unchanged_copy_of_the_model_files_counts_as_unedited():
+    copied, shipped = pr.solve(example(), models=RELEASED / "models"), pr.solve(example())
+    assert (copied.risk, copied.solves, copied.warnings) == (shipped.risk, shipped.solves, ())
+
+
+def test_an_edited_copy_of_the_model_files_works(tmp_path):
+    result = pr.solve(example(), models=averse_models(tmp_path / "models"))
+    assert result.risk == pytest.approx(0.256649, abs=2e-6)
