@@ -43,15 +43,19 @@ class SolverNotFoundError(SolverError):
 
 
 class SolverLimitError(SolverError):
-    """The solver hit a limit of its licence, its time or its iterations."""
+    """The solver hit the `limit` named: of its licence, its time, its iterations or the like."""
 
-    def __init__(self, message: str, licence: bool = False) -> None:
+    def __init__(self, message: str, licence: bool = False, *, limit: str = "") -> None:
         super().__init__(message)
-        self.licence = licence
+        self.limit = "licence" if licence else limit
 
 
 class InfeasibleError(SolverError):
     """The solver found that a model has no solution."""
+
+
+class UnboundedError(SolverError):
+    """The solver found that a model's objective has no bound."""
 
 
 class PrgsrWarning(UserWarning):

@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 
@@ -8,3 +9,6 @@ pytest.register_assert_rewrite("support")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "agg"
+
+# A background job starts with Ctrl-C ignored, and would pass that on to the commands under test.
+signal.signal(signal.SIGINT, signal.default_int_handler)

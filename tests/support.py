@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.solvers.solvers import KNOWN
+from prgsr_pyomo.solvers.solver import KNOWN
 
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "prgsr_pyomo" / "example" / "problem.toml"
@@ -145,6 +145,21 @@ def edited_models(folder, file, addition, after=""):
     assert after in text
     path.write_text(text.replace(after, after + addition) if after else text + addition)
     return folder
+
+
+def swapped(folder, file, *swaps):
+    """A copy of the models with each (old, new) text replaced in a file."""
+    path = pr.copy_models(folder) / file
+    text = path.read_text()
+    for old, new in swaps:
+        assert old in text
+        text = text.replace(old, new)
+    path.write_text(text)
+    return folder
+
+
+def with_stakes(folder, stakes):
+    return edited_models(folder, "value.py", f"STAKES += {stakes}\n", "STAKES: list[float] = []\n")
 
 
 def case(name):

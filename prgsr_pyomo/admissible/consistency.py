@@ -7,12 +7,10 @@ import numpy as np
 from ..errors import ConflictError, InfeasibleError, InputError, ModelError, listing
 from ..formulation.formulation import Formulation
 from ..formulation.rows import BOUND, Rows
+from ..formulation.shortcuts import Shortcut
 from ..preferences.value import PiecewiseValue
 from ..problem.answers import Answer
 from ..solvers.instances import values_of
-
-# Slack is in units of the least slope times the answer's largest amount.
-NO_SLACK = 1e-7
 
 
 class Consistency:
@@ -25,7 +23,7 @@ class Consistency:
         self._instance = form.models.instantiate(
             "consistency", self._axis.tables(self._knots, rows)
         )
-        self._session = form.solver.session(self._instance)
+        self._session = form.session(self._instance)
         self.answers = rows.distinct_answers()
 
     def misses(self, penalties: Mapping[Answer, float]) -> dict[Answer, float]:
@@ -37,7 +35,7 @@ class Consistency:
         try:
             self._session.solve()
         except InfeasibleError:
-            if self._form.models.changed("value", "consistency"):
+            if self._form.shortcuts.doubt(Shortcut.LIGHT_SCREENING):
                 raise ModelError(
                     "No strictly increasing value function meets the constraints in the edited "
                     "value.py, whatever the answers. Check them against `ends` and `shape`."
@@ -48,7 +46,8 @@ class Consistency:
             ) from None
         missed: dict[Answer, float] = {}
         for k, slack in zip(instance.ANSWERS, values_of(instance.miss), strict=True):
-            if slack > NO_SLACK:
+            # Slack is in units of the least slope times the answer's largest amount.
+            if slack > self._form.solver.rounding.slack:
                 missed[owners[k]] = missed.get(owners[k], 0.0) + slack
         return missed
 
@@ -59,6 +58,8 @@ class Consistency:
     def function(self) -> PiecewiseValue:
         """The last solution, carried over to the problem's domain and scale."""
         v, axis = self._axis.read(self._instance.v, self._knots), self._form.axis
+        if self._axis is axis and (scale := self._instance.scale.value):
+            return axis.read(self._instance.v, self._knots, scale)
         knots = axis.knots(self._knots)
         slopes = v.slopes_on(np.append((knots[:-1] + knots[1:]) / 2, np.inf))
         return PiecewiseValue(knots, slopes * axis.span / (slopes @ np.diff(knots)))

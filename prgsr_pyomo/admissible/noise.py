@@ -14,13 +14,16 @@ from ..formulation.axis import Axis, net_terms
 from ..formulation.formulation import Formulation
 from ..formulation.model_files import Tables
 from ..formulation.rows import Rows
+from ..precision import SUMMATION
 from ..preferences.lottery import Array, Indices
 from ..preferences.value import PiecewiseValue
 from ..problem.answers import Answer
 from ..solvers.instances import Instance, values_of
+from ..solvers.rounding import TIGHT
 
 FIRST_MARGINS = np.array([-5.0, -2.0, 0.0, 2.0, 30.0])
-FIT_ACCURACY = 2e-7
+# The noise in a solution's values adds up over the choices' tangents, to about this many times.
+NOISE_GROWTH = 2000
 MOST_ROUNDS = 100
 MOST_STRAINS = 10
 Tangent = tuple[int, float, float]
@@ -60,7 +63,7 @@ class Choices:
 
     def missing_tangents(self, block: Instance, accuracy: float) -> list[Tangent]:
         """Tangents at and beside the solved margins whose cost the LP understates."""
-        softness = max(block.softness.value or 0.0, 1e-9)
+        softness = max(block.softness.value or 0.0, TIGHT)
         margins = values_of(block.margin) / softness
         errors = self.model.surprise(margins) - values_of(block.cost) / softness
         errors = np.maximum(errors, 0)
@@ -74,14 +77,14 @@ class Choices:
 
     def _curvature(self, margins: Array) -> Array:
         slope = self.model.surprise_slope
-        return np.maximum((slope(margins + 0.01) - slope(margins - 0.01)) / 0.02, 1e-9)
+        return np.maximum((slope(margins + 0.01) - slope(margins - 0.01)) / 0.02, TIGHT)
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     """The most likely value function, and the limit on the surprise of any other.
 
-    The least surprise lies between `least` and `least + FIT_ACCURACY`.
+    The least surprise lies between `least` and `least` plus the `accuracy`.
     """
 
     choices: Choices
@@ -113,21 +116,21 @@ def fit_choices(form: Formulation, rows: Rows, hard: Rows) -> Fit:
         return Fit(choices, axis.linear(), 0.0, 0.0, allowance)
     tables = axis.tables(knots, hard) | choices.tables(axis, knots, 1 / axis.value_unit)
     instance = form.models.instantiate("noise", tables)
-    session = form.solver.session(instance)
+    session = form.session(instance)
     tangents = choices.tangents_around(np.zeros(len(rows)), FIRST_MARGINS)
     for _ in range(MOST_ROUNDS):
         choices.model.add_tangents(instance.noise, tangents)
         least = session.solve()
         if not (tangents := choices.missing_tangents(instance.noise, accuracy(form))):
             scale = instance.scale.value
-            v = axis.read(instance.v, knots, scale) if scale > 1e-9 else axis.linear()
+            v = axis.read(instance.v, knots, scale) if scale > TIGHT else axis.linear()
             return Fit(choices, v, scale / axis.value_unit, least, least + allowance)
     raise SolverError("The fit to the noisy choices did not converge. Try another solver.")
 
 
 def accuracy(form: Formulation) -> float:
     """How closely tangents can follow the likelihood, given the noise in the solver's solutions."""
-    return max(FIT_ACCURACY, 2000 * form.solver.rounding)
+    return NOISE_GROWTH * form.solver.rounding.noise
 
 
 class LikelihoodSet:
@@ -152,7 +155,7 @@ class LikelihoodSet:
             lambda share: (
                 (fit.choices.surprise(share * fit.precision * regret) - fit.limit) / share
             ),
-            bounds=(1e-3, 1),
+            bounds=(0.001, 1),
             method="bounded",
         )
         return replace(fit, precision=float(found.x) * fit.precision)
@@ -186,7 +189,7 @@ class LikelihoodSet:
 
     def pulled_inside(self, v: PiecewiseValue, instance: Instance) -> PiecewiseValue:
         """The LP's function, mixed with as little of the most likely one as convexity needs."""
-        fit, softness = self._fit, max(instance.noise.softness.value or 0.0, 1e-12)
+        fit, softness = self._fit, max(instance.noise.softness.value or 0.0, SUMMATION)
         margins = fit.precision * self._choices.rows.regret(v) / softness
         over = softness * (self._choices.surprise(margins) - fit.limit)
         return v.mixed(fit.v, over / (over + self._room)) if over > 0 else v

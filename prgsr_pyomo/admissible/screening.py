@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 from ..errors import listing
 from ..formulation.formulation import Formulation
 from ..formulation.rows import Rows
+from ..formulation.shortcuts import Shortcut
 from ..preferences.value import PiecewiseValue
 from .consistency import Consistency, conflict_error
 from .drop import Dropped, fewest_to_drop
@@ -29,6 +30,7 @@ _SCREENED: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
 
 def screen(form: Formulation) -> Admissible:
     """Done once for a problem, so that its worst and best case rest on the same answers."""
+    form.shortcuts.audit_value()
     key = (form.models.digest, form.solver.name, repr(form.solver.options))
     memo = _SCREENED.setdefault(form.problem, {})
     if key not in memo:
@@ -38,20 +40,11 @@ def screen(form: Formulation) -> Admissible:
     return admissible
 
 
-def split_noisy(form: Formulation) -> tuple[Rows, Rows]:
-    """The inequalities of choices, which may be mistakes, and those of the other answers."""
-    answers = form.rows.distinct_answers()
-    return (
-        form.rows.only(answer for answer in answers if answer.kind == "choice"),
-        form.rows.only(answer for answer in answers if answer.kind != "choice"),
-    )
-
-
 def _screen(form: Formulation) -> Admissible:
     problem = form.problem
     if problem.conflicts != "noise":
         return _agreeing(form, form.rows)
-    choices, rest = split_noisy(form)
+    choices, rest = form.split_noisy()
     hard = _agreeing(form, rest)
     if not len(choices):
         return hard
@@ -66,7 +59,7 @@ def _screen(form: Formulation) -> Admissible:
 
 
 def _agreeing(form: Formulation, rows: Rows) -> Admissible:
-    if not (len(rows) or form.axis.slope_ratio or form.models.changed("value", "consistency")):
+    if not (len(rows) or form.axis.slope_ratio) and form.shortcuts.allow(Shortcut.LIGHT_SCREENING):
         return Admissible(rows, form.axis.linear())
     lp = Consistency(form, rows)
     if lp.agree(lp.answers):

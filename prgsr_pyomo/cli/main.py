@@ -6,6 +6,7 @@ import click
 
 from ..errors import PrgsrError
 from .ask import ask
+from .console import guard_console
 from .setup import example, models, solvers
 from .solve import check, solve
 from .sweep import sweep
@@ -24,6 +25,7 @@ def prgsr() -> None:
 
 
 def main() -> None:
+    guard_console()
     try:
         sys.exit(prgsr(standalone_mode=False))
     except PrgsrError as error:

@@ -31,9 +31,9 @@ def models(folder: Path) -> None:
 @click.command()
 def solvers() -> None:
     """List the solvers, and how to get those that are missing."""
-    from ..solvers.solvers import KNOWN
+    from ..solvers.solver import KNOWN, is_global
 
     for name, known in KNOWN.items():
-        solves = "LPs and the biconvex program" if known.is_global else "LPs"
+        solves = "LPs and the biconvex program" if is_global(name) else "LPs"
         state = "installed" if known.installed() else f"missing: {known.install}"
         click.echo(f"{name:<8}{solves:<30}{state}")

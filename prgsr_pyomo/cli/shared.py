@@ -8,6 +8,8 @@ from typing import Any
 
 import click
 
+from ..solvers.rounding import TOLERANCE
+
 
 def literal(text: str) -> Any:
     """A number, a flag or a list where the text reads as one in TOML, else the text."""
@@ -32,7 +34,7 @@ method_option = click.option(
     show_default=True,
 )
 tolerance_option = click.option(
-    "--tolerance", default=1e-6, show_default=True, help="As a share of the loss's range."
+    "--tolerance", default=TOLERANCE, show_default=True, help="As a share of the loss's range."
 )
 
 

@@ -8,8 +8,8 @@ from ..admissible.screening import screen
 from ..errors import InputError, suggestion
 from ..formulation.formulation import Formulation
 from ..formulation.model_files import Tables
+from ..formulation.rows import Rows
 from ..formulation.sources import ModelSource
-from ..methods.value_lp import exact_tables
 from ..preferences.shortfall import WORST
 from ..problem.problem import Problem
 from .solve import METHODS, formulate
@@ -19,7 +19,7 @@ def model_data(
     problem: Problem, x: float, method: str = "lifted", *, models: ModelSource = None
 ) -> dict[str, pd.DataFrame]:
     """The DataFrames from which `build_model` instantiates a method's model at cash `x`."""
-    return _tables(formulate(problem, models=models), x, method)
+    return _tables(_formulate(problem, method, models), x, method)
 
 
 def build_model(
@@ -30,25 +30,37 @@ def build_model(
     `instance.write("h.lp")` saves it as an LP file. For `exact` it is the form with every
     outcome among the breakpoints.
     """
-    form = formulate(problem, models=models)
-    return form.models.instantiate(method, _tables(form, x, method))
+    form = _formulate(problem, method, models)
+    tables = _tables(form, x, method)
+    if method == "exact":
+        return form.models.instantiate(method, tables)
+    return form.theorem_instance(method, tables, _rows(form))
+
+
+def _formulate(problem: Problem, method: str, models: ModelSource) -> Formulation:
+    if method not in METHODS:
+        raise InputError(f"There is no method {method!r}. {suggestion(str(method), METHODS)}")
+    return formulate(problem, models=models, method=method)
+
+
+def _rows(form: Formulation) -> Rows:
+    return screen(form).rows if form.problem.conflicts == "drop" else form.rows
 
 
 def _tables(form: Formulation, x: float, method: str) -> Tables:
     problem, cash = form.problem, x - form.origin
-    if method not in METHODS:
-        raise InputError(f"There is no method {method!r}. {suggestion(str(method), METHODS)}")
+    form.shortcuts.audit_value()
     if problem.value.known or problem.candidates or problem.conflicts == "noise":
         raise InputError(
             'There is no single model for a known value function or for conflicts = "noise".'
         )
     net, axis = form.net_losses(cash), form.axis
-    if not axis.alpha - 1e-11 * axis.width <= net[0] <= net[-1] <= axis.beta + 1e-11 * axis.width:
+    if not axis.holds(net[[0, -1]]).all():
         raise InputError(
             f"At x = {x:g} the loss minus x runs from {net[0]:g} to {net[-1]:g}, outside the "
             f"domain [{axis.alpha:g}, {axis.beta:g}]."
         )
-    rows = screen(form).rows if problem.conflicts == "drop" else form.rows
+    rows = _rows(form)
     if method != "exact":
         form.refuse_too_large(method, rows)
         return form.theorem_tables(rows, cash, WORST)
@@ -58,4 +70,4 @@ def _tables(form: Formulation, x: float, method: str) -> Tables:
     knots = axis.knots(rows.amount, net)
     areas = form.acceptance.slope_weights(loss, knots, cash) / axis.unit
     segments = pd.DataFrame({"j": range(1, len(knots)), "area": areas})
-    return {**exact_tables(form, rows, knots, WORST), "segments": segments}
+    return {**axis.exact_tables(knots, rows, WORST, form.magnify), "segments": segments}

@@ -12,10 +12,21 @@ from typing import Any
 import numpy as np
 
 from ..admissible.screening import Admissible, screen
-from ..errors import InputError, PrgsrWarning, expect, suggestion
+from ..errors import (
+    InfeasibleError,
+    InputError,
+    ModelError,
+    PrgsrWarning,
+    UnboundedError,
+    expect,
+    listing,
+    suggestion,
+)
 from ..formulation.formulation import Formulation
 from ..formulation.model_files import ModelFiles
+from ..formulation.shortcuts import Shortcut
 from ..formulation.sources import ModelSource
+from ..formulation.unheeded import unheeded
 from ..methods import known
 from ..methods.biconvex import biconvex
 from ..methods.exact import exact
@@ -26,10 +37,11 @@ from ..preferences.shortfall import BEST, WORST, cash_equivalent
 from ..problem.problem import Problem
 from ..results import report
 from ..results.result import Result
-from ..solvers.solvers import Solver, installed_global_solver
+from ..solvers.instances import PYOMO_LOCK
+from ..solvers.rounding import TIGHT, TOLERANCE
+from ..solvers.solver import Solver, installed_global_solver
 
 METHODS = ("exact", "lifted", "biconvex")
-TOLERANCE = 1e-6
 
 
 def solve(
@@ -72,8 +84,9 @@ def best_case(
 
 
 def _warned(result: Result) -> Result:
-    for text in result.warnings:
-        warnings.warn(text, PrgsrWarning, stacklevel=3)
+    with PYOMO_LOCK:
+        for text in result.warnings:
+            warnings.warn(text, PrgsrWarning, stacklevel=3)
     return result
 
 
@@ -82,10 +95,11 @@ def formulate(
     solver: str | None = None,
     options: Mapping[str, Any] | None = None,
     models: ModelSource = None,
+    method: str = "exact",
 ) -> Formulation:
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
     expect(options or {}, Mapping, 'Give `options` as {"name": value}.')
-    return Formulation(problem, ModelFiles(models), Solver(solver or "highs", options))
+    return Formulation(problem, ModelFiles(models), Solver(solver or "highs", options), method)
 
 
 def run(
@@ -103,15 +117,14 @@ def run(
     started = time.perf_counter()
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. {suggestion(str(method), METHODS)}")
-    if not (isinstance(tolerance, Real) and 1e-9 <= tolerance < 1):
+    if not (isinstance(tolerance, Real) and TIGHT <= tolerance < 1):
         raise InputError(
-            f"`tolerance` is a share of the loss's range from 1e-9 to 1, not {tolerance!r}."
+            f"`tolerance` is a share of the loss's range from {TIGHT:g} to 1, not {tolerance!r}."
         )
     if global_solver == "auto":
         global_solver = installed_global_solver()
-    form = formulate(
-        problem, solver or (global_solver if method == "biconvex" else None), options, models
-    )
+    solver = solver or (global_solver if method == "biconvex" else None)
+    form = formulate(problem, solver, options, models, method)
     _refuse_open_gains(problem, direction)
     is_known = bool(problem.value.known or problem.candidates)
     goal = Goal(
@@ -119,7 +132,7 @@ def run(
     )
     extra: dict[str, Any] = {}
     admissible = None
-    with _progress(goal, progress) as goal:
+    with _progress(goal, progress) as goal, _edits_blamed(form):
         if problem.candidates:
             found, extra["candidates"] = known.candidates(goal)
         elif is_known:
@@ -139,7 +152,31 @@ def _robust(goal: Goal, admissible: Admissible, method: str, global_solver: str 
         return lifted(goal, admissible)
     if method == "biconvex":
         return biconvex(goal, admissible, goal.form.solver)
-    return exact(goal, admissible, global_solver)
+    found, form = exact(goal, admissible, global_solver), goal.form
+    edited = goal.direction == BEST and form.shortcuts.doubt(Shortcut.IN_RANGE)
+    if edited and not form.inspector.mirrors_objective():
+        found.warnings.append(
+            "The edited objective of exact.py is not multiplied by `direction` as a whole, so the "
+            "best case rests on another h than the risk does."
+        )
+    return found
+
+
+@contextmanager
+def _edits_blamed(form: Formulation) -> Iterator[None]:
+    """The shipped models always have an optimum, so a model without one owes that to an edit."""
+    try:
+        yield
+    except (InfeasibleError, UnboundedError) as error:
+        if not (edited := sorted(form.models.edited & form.models.used)):
+            raise
+        advice = "Loosen the added constraints, and check them against the answers."
+        if isinstance(error, UnboundedError):
+            advice = (
+                "Keep a row that fixes the scale of v, as `span` does, and bound new variables."
+            )
+        files = listing(f"{name}.py" for name in edited)
+        raise ModelError(f"Under the edits in {files}, {error} {advice}") from None
 
 
 def open_gains(problem: Problem) -> bool:
@@ -159,7 +196,9 @@ def _refuse_open_gains(problem: Problem, direction: int) -> None:
 @contextmanager
 def _progress(goal: Goal, wanted: bool | None) -> Iterator[Goal]:
     """A line on standard error with the count of solves and the bounds, after the first second."""
-    if not (sys.stderr.isatty() if wanted is None else wanted):
+    with PYOMO_LOCK:
+        stream = sys.stderr
+    if not (stream.isatty() if wanted is None else wanted):
         yield goal
         return
     from tqdm import tqdm
@@ -167,7 +206,7 @@ def _progress(goal: Goal, wanted: bool | None) -> Iterator[Goal]:
     form = goal.form
     layout = "{desc}: {n} solves in {elapsed}{postfix}"
     name = "Worst case" if goal.direction == WORST else "Best case"
-    with tqdm(desc=name, bar_format=layout, delay=1, leave=False, miniters=1) as bar:
+    with tqdm(desc=name, bar_format=layout, delay=1, leave=False, miniters=1, file=stream) as bar:
 
         def show(inner: float, outer: float) -> None:
             low, high = sorted(form.in_user_terms(end) for end in (inner, outer))
@@ -207,17 +246,19 @@ def _result(
         method=method,
         solver=form.solver.name,
         solves=form.solver.solves,
+        path=form.shortcuts.path,
         value_function=report.value_table(form, found),
         weighting=report.weighting_table(form, found),
         history=report.history_table(form, found),
         binding=report.binding_table(goal, found),
         notes=(
             *found.notes,
+            *form.shortcuts.notes(),
             *report.remarks(goal, found, admissible),
             *report.answer_remarks(form, admissible),
             *problem.notes,
         ),
-        warnings=(*cautions, *form.models.unused_edits()),
+        warnings=(*cautions, *unheeded(form)),
         how={
             "solver": form.solver.name,
             "options": form.solver.options,

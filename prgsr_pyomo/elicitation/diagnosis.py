@@ -10,12 +10,13 @@ import numpy as np
 from ..admissible.consistency import Consistency, sign_slips
 from ..admissible.drop import fewest_to_drop
 from ..admissible.noise import fit_choices
-from ..admissible.screening import Admissible, screen, split_noisy
+from ..admissible.screening import Admissible, screen
 from ..driver.solve import formulate
 from ..errors import ConflictError, InputError, listing
 from ..formulation.formulation import Formulation
 from ..formulation.rows import BOUND, NO_ROWS, Rows
 from ..formulation.sources import ModelSource
+from ..formulation.unheeded import unheeded
 from ..problem.answers import Answer
 from ..problem.problem import Problem
 from ..results.summary import amount, answers_in_words, count, wrapped
@@ -83,7 +84,7 @@ def check(
         findings.append(_loss_aversion(form, admissible, facts))
     findings.append(_reach(form, facts))
     findings += [f"Warning: {text}" for text in problem.warnings]
-    findings += [f"Note: {note}" for note in (*problem.notes, *form.models.unused_edits())]
+    findings += [f"Note: {note}" for note in (*problem.notes, *unheeded(form))]
     return Diagnosis(**facts, solvable=admissible is not None, findings=tuple(findings))
 
 
@@ -155,7 +156,7 @@ def _coin_flips(
     form: Formulation, admissible: Admissible | None, facts: dict[str, Any]
 ) -> list[str]:
     problem = form.problem
-    choices, rest = split_noisy(form)
+    choices, rest = form.split_noisy()
     pairs = all(len(answer.lotteries) <= 2 for answer in problem.answers)
     if not (len(choices) and pairs) or (facts["agree"] and problem.conflicts != "noise"):
         return []
@@ -183,7 +184,8 @@ def _loss_aversion(form: Formulation, admissible: Admissible, facts: dict[str, A
     facts["stake"] = stake = min(stake, form.axis.beta, -form.axis.alpha)
     # The ratio is the gain's share of v(stake) - v(-stake).
     (least, _), (most, _) = ratio_extremes(form, admissible, (-stake, 0.0, stake))
-    low, high = (max(1 / share - 1, 0.0) if share > 1e-7 else math.inf for share in (most, least))
+    zero = form.solver.rounding.slack
+    low, high = (max(1 / share - 1, 0.0) if share > zero else math.inf for share in (most, least))
     facts["loss_aversion"] = (low, high)
     if math.isfinite(high):
         return (

@@ -9,6 +9,7 @@ from ..admissible.screening import screen
 from ..driver.solve import formulate
 from ..errors import expect
 from ..formulation.rows import Rows, answer_rows
+from ..precision import STEP
 from ..preferences.lottery import Function
 from ..preferences.shortfall import last_positive
 from ..preferences.weighting import WeightingFunction
@@ -64,7 +65,7 @@ def _indifferent_chance(
         as_gain = min(high, 0) + gains(1 - p) * (min(low, 0) - min(high, 0))
         return float(sure - (as_loss + as_gain)[0])
 
-    return round(last_positive(advantage, 1e-4, 1 - 1e-4), 6)
+    return round(last_positive(advantage, STEP, 1 - STEP), 6)
 
 
 def random_prices(

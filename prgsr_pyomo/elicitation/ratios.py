@@ -20,7 +20,7 @@ def ratio_extremes(
     instance = form.models.instantiate("ratio", tables | (noise.tables(knots) if noise else {}))
     if noise:
         noise.attach(instance)
-    session = form.solver.session(instance)
+    session = form.session(instance)
     ends = []
     for direction in (-1, 1):
         instance.direction = direction

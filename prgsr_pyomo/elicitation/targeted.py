@@ -23,11 +23,13 @@ from ..formulation.formulation import Formulation
 from ..formulation.sources import ModelSource
 from ..methods.goal import Goal
 from ..methods.value_lp import FixedWeights, answer_points
+from ..precision import SAME_RESULT, SUMMATION, TINY
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Function
 from ..preferences.shortfall import BEST, WORST
 from ..problem.answers import Answer
 from ..problem.problem import Problem
+from ..solvers.rounding import ROUGH
 from .questions import answered, choice_table, next_number, signature, sure_or_lottery
 
 CHANCES = np.arange(1, 100) / 100
@@ -36,7 +38,7 @@ AMOUNTS_EACH_SIDE = (1, 2, 4, 8)
 REUSE_WITHIN = 0.04
 # Amounts are spread by decision weight times size to this power, which favours the tails a little.
 TAIL_EMPHASIS = 0.3
-TOLERANCE = {"noise": 2e-2, "other": 1e-4}
+TOLERANCE = {"noise": 0.02, "other": ROUGH}
 # If every question could go either way, no mistake would ever show, and the range would narrow
 # on pure noise. So under "noise" the chances move off the point of doubt by these log-odds in
 # turn, and stay on few amounts, where one answer can contradict another.
@@ -144,7 +146,7 @@ def _guidance(form: Formulation) -> tuple[Formulation, Admissible]:
     admissible = screen(form)
     problem = form.problem
     if problem.conflicts == "noise" and admissible.warnings:
-        agreeing = problem.replace(conflicts="drop", drop_seconds=1e-9)
+        agreeing = problem.replace(conflicts="drop", drop_seconds=TINY)
         form = Formulation(agreeing, form.models, form.solver)
         admissible = screen(form)
     return form, admissible
@@ -203,7 +205,7 @@ def _candidates(
     per_slope = form.acceptance.slope_weights(loss, amounts, extremes.cash) / np.diff(amounts)
     mass = np.abs(np.diff(per_slope, prepend=0, append=0)) * (amounts != 0)
     values = np.array([v(amounts) for v in extremes.functions])
-    values /= np.maximum(np.abs(values) @ mass, 1e-300)[:, None]
+    values /= np.maximum(np.abs(values) @ mass, TINY)[:, None]
     triples = np.array(list(itertools.combinations(range(len(amounts)), 3)))
     y, v = amounts[triples], values[:, triples]
 
@@ -213,15 +215,15 @@ def _candidates(
     weights = np.stack([on_low, -np.ones_like(on_low), on_high], axis=-1)
     # How much worse the lottery is than the sure amount: by function, triple and chance.
     regret = np.einsum("tck,ftk->ftc", weights, v)
-    share = regret / np.maximum(v[..., 2] - v[..., 0], 1e-12)[..., None]
-    opposed = regret[0] * regret[1] < -1e-18
+    share = regret / np.maximum(v[..., 2] - v[..., 0], SUMMATION)[..., None]
+    opposed = regret[0] * regret[1] < -(SAME_RESULT**2)
     margin = np.abs(share).min(axis=0)
     tie = -np.abs(share).sum(axis=0)
     best = np.where(opposed, margin, tie).argmax(axis=1)
 
     at = np.arange(len(triples))
     gap = np.abs(regret[:, at, best]).min(axis=0)
-    involved = np.abs(weights[at, best]) + 1e-12
+    involved = np.abs(weights[at, best]) + SUMMATION
     reach = np.where(y != 0, mass[triples] / involved, np.inf).min(axis=1)
     scores = np.where(opposed[at, best], gap * reach, -1 / (1 + reach))
     yield from zip(scores.tolist(), *y.T.tolist(), CHANCES[best].tolist(), strict=True)

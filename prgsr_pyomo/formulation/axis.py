@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..precision import ARITHMETIC, SAME_AMOUNT
 from ..preferences.lottery import Array, Indices
 from ..preferences.value import PiecewiseValue
 from ..solvers.instances import Instance, values_of
+from ..solvers.rounding import MOST_SCALING, Rounding
 from .model_files import Tables
 from .rows import Rows
 
@@ -45,10 +47,15 @@ class Axis:
     def value_unit(self) -> float:
         return power_of_ten(self.span)
 
+    def holds(self, points: Array) -> Any:
+        """Whether each point lies in the domain, but for rounding."""
+        slack = SAME_AMOUNT * self.width
+        return (points >= self.alpha - slack) & (points <= self.beta + slack)
+
     def knots(self, *points: Array) -> Array:
         """The points, 0 and the ends, in order, merged where they differ only by rounding."""
         inner = np.unique(np.concatenate((*points, self.stakes)))
-        gap = 1e-11 * np.abs(inner) + 1e-14 * self.width
+        gap = SAME_AMOUNT * np.abs(inner) + ARITHMETIC * self.width
         distinct = np.diff(inner, prepend=-np.inf) > gap
         clear = (inner > self.alpha + gap) & (inner < self.beta - gap) & (np.abs(inner) > gap)
         return np.sort(np.append(inner[distinct & clear], [self.alpha, 0.0, self.beta]))
@@ -83,10 +90,15 @@ class Axis:
                     "k": k,
                     "answer": names[k],
                     "j": j,
-                    "answer_weight": weight / np.maximum(size[k], 1e-4),
+                    "answer_weight": weight / np.maximum(size[k], 1 / MOST_SCALING),
                 }
             ),
         }
+
+    def exact_tables(self, knots: Array, rows: Rows, direction: int, magnify: float) -> Tables:
+        """Those of exact.py without bends or noise."""
+        tables = self.tables(knots, rows, direction=direction, magnify=magnify)
+        return {**tables, "bends": pd.DataFrame({"j": [], "curvature": []})}
 
     def read(self, block: Instance, knots: Array, scale: float = 1.0) -> PiecewiseValue:
         """The solved value block as a function in the user's units."""
@@ -95,7 +107,7 @@ class Axis:
     def function(self, knots: Array, slopes: Array) -> PiecewiseValue:
         """From the model's slopes. Those that are zero but for rounding become zero."""
         return PiecewiseValue(
-            knots, np.where(slopes > 1e-12, slopes, 0) * self.value_unit / self.unit
+            knots, np.where(slopes > Rounding().zero, slopes, 0) * self.value_unit / self.unit
         )
 
     def linear(self) -> PiecewiseValue:
@@ -116,5 +128,5 @@ def net_terms(knots: Array, rows: Rows) -> tuple[Indices, Indices, Array]:
     pairs, pair = np.unique(rows.row * stride + locate(knots, rows.amount), return_inverse=True)
     k, j = np.divmod(pairs, stride)
     weight = np.bincount(pair, rows.weight, len(pairs))
-    kept = (np.abs(weight) > 1e-14) & (knots[j - 1] != 0)
+    kept = (np.abs(weight) > ARITHMETIC) & (knots[j - 1] != 0)
     return k[kept], j[kept], weight[kept]

@@ -6,17 +6,21 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from ..errors import ModelError
+from ..precision import SUMMATION
 from ..preferences.ball import Ball
 from ..preferences.lottery import Array, Indices, Lottery
 from ..preferences.weighting import PiecewiseWeighting, merged_grid
 from ..solvers.instances import Instance, values_of
+from ..solvers.rounding import LEAST_COEFFICIENT, PRINTED
 from .axis import locate
 from .model_files import Tables
 
 SIDES = ("losses", "gains")
 # A narrower cell would put a coefficient below the solvers' tolerances.
-LEAST_WIDTH = 1e-8
-ROUNDING = 1e-4
+LEAST_WIDTH = LEAST_COEFFICIENT
+# What a slope loses when it is taken over so narrow a cell.
+ROUNDING = SUMMATION / LEAST_WIDTH
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +105,13 @@ class Cells:
         """The solved weighting blocks as functions."""
         functions = []
         for side, edges in zip(SIDES, self.edges, strict=True):
-            rises = np.maximum(values_of(instance.w[side].psi), 0) * np.diff(edges)
+            rises = values_of(instance.w[side].psi) * np.diff(edges)
+            if max(abs(rises.sum() - 1), -rises.min()) > PRINTED.fault:
+                raise ModelError(
+                    f"weighting.py: the weighting of {side} must rise from 0 to w(1) = 1. Keep "
+                    "`certain_at_one`, and slopes of 0 or more."
+                )
+            rises = np.maximum(rises, 0)
             functions.append(
                 PiecewiseWeighting(edges, np.append(0, np.cumsum(rises)) / rises.sum())
             )

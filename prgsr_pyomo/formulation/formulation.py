@@ -1,33 +1,68 @@
 """A problem made ready for the models: its inequalities, its domain and its scales."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 
-from ..errors import InputError, ModelError, TooLargeError
+from ..errors import InputError, TooLargeError
+from ..precision import SAME_AMOUNT
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Lottery
 from ..preferences.weighting import WeightingFunction
 from ..problem.problem import Problem
-from ..solvers.solvers import Solver
+from ..solvers.components import Feature
+from ..solvers.instances import Instance
+from ..solvers.rounding import MAGNIFY
+from ..solvers.solver import Session, Solver
 from .axis import Axis, locate
 from .cells import LEAST_WIDTH, Cells
+from .graft import graft_ball, graft_exact
+from .inspector import Inspector
 from .model_files import ModelFiles, Tables
 from .rows import NO_ROWS, Rows, answer_rows, loss_aversion_rows
+from .shortcuts import Assumption, Shortcut, Shortcuts
+
+# The model files whose edits a method can't take in.
+IDLE = {
+    "exact": {"ratio"},
+    "biconvex": {"ratio", "lifted"},
+    "lifted": {"ratio", "exact", "biconvex"},
+}
 
 
 class Formulation:
     """Cash and outcomes are counted from `origin`, the least loss, so that no digits are lost."""
 
-    def __init__(self, problem: Problem, models: ModelFiles, solver: Solver) -> None:
+    def __init__(
+        self, problem: Problem, models: ModelFiles, solver: Solver, method: str = "exact"
+    ) -> None:
         self.problem, self.models, self.solver = problem, models, solver
         self.acceptance = problem.acceptance
         self.origin = problem.loss.least
         self.lottery = Lottery(problem.loss.losses - self.origin, problem.loss.masses)
+        self._idle = frozenset(IDLE[method])
+        self.shortcuts = Shortcuts(models, self._audit, self._idle)
+
+    def _audit(self, assumption: Assumption) -> str | None:
+        return self.inspector.doubt(assumption)
+
+    @cached_property
+    def inspector(self) -> Inspector:
+        noisy, hard = (
+            self.split_noisy() if self.problem.conflicts == "noise" else (NO_ROWS, self.rows)
+        )
+        return Inspector(self.models, self.axis, hard, noisy)
+
+    def split_noisy(self) -> tuple[Rows, Rows]:
+        """The inequalities of choices, which may be mistakes, and those of the other answers."""
+        answers = self.rows.distinct_answers()
+        return (
+            self.rows.only(answer for answer in answers if answer.kind == "choice"),
+            self.rows.only(answer for answer in answers if answer.kind != "choice"),
+        )
 
     @cached_property
     def rows(self) -> Rows:
@@ -41,13 +76,13 @@ class Formulation:
     @cached_property
     def axis(self) -> Axis:
         problem, rows = self.problem, self.rows
-        stakes = tuple(map(float, getattr(self.models.module("value"), "STAKES", ())))
+        stakes = self.models.stakes(self._idle)
         spread, wealth = self.lottery.spread, problem.wealth
         # With an acceptance level the search covers just the cash that the domain allows.
         reach = [] if problem.acceptance_level else [-spread - wealth, spread - wealth]
         points = np.concatenate((rows.amount, stakes, reach, [-wealth, 0.0]))
         alpha, beta = problem.value.domain or _two_sided(points)
-        slack = 1e-11 * (beta - alpha)
+        slack = SAME_AMOUNT * (beta - alpha)
         for at in np.flatnonzero((points < alpha - slack) | (points > beta + slack))[:1]:
             if at < len(rows.amount):
                 what = rows.answers[rows.row[at]].name
@@ -61,14 +96,11 @@ class Formulation:
         if spread > beta - alpha + slack:
             raise InputError(f"The domain is too narrow for a loss with a range of {spread:g}.")
         stakes += (-wealth,) if wealth else ()
-        axis = Axis(alpha, beta, problem.value.ends, problem.shape, problem.slope_ratio, stakes)
-        if self.models.changed("value"):
-            self._refuse_unscalable(axis)
-        return axis
+        return Axis(alpha, beta, problem.value.ends, problem.shape, problem.slope_ratio, stakes)
 
     def axis_for(self, rows: Rows) -> Axis:
         """The narrowest domain that means the same for these inequalities alone."""
-        if self.axis.ends or self.models.edited or not len(rows):
+        if self.axis.ends or not len(rows) or not self.shortcuts.allow(Shortcut.LIGHT_SCREENING):
             return self.axis
         alpha, beta = _two_sided(np.append(rows.amount, 0.0))
         return replace(self.axis, alpha=alpha, beta=beta, stakes=())
@@ -78,19 +110,18 @@ class Formulation:
         """The amount that tolerances are a share of: the range of the loss, if it has one."""
         return self.lottery.spread or self.axis.width
 
-    @property
-    def bracket(self) -> tuple[float, float]:
-        """The range of cash to search."""
+    def bracket(self, wide: bool) -> tuple[float, float]:
+        """The range of cash to search: that of the loss, or all that the domain allows."""
         spread = self.lottery.spread
-        if not self.acceptance.level:
+        if not (wide or self.acceptance.level):
             return 0.0, spread
         wealth = self.acceptance.wealth
         return spread - self.axis.beta - wealth, -self.axis.alpha - wealth
 
     @property
     def magnify(self) -> float:
-        """Makes the objective change by about 100 over the range of the loss."""
-        return 100 * self.axis.width / self.size
+        """Makes the objective change by about MAGNIFY over the range of the loss."""
+        return MAGNIFY * self.axis.width / self.size
 
     def in_user_terms(self, cash: float) -> float:
         """Cash counted from zero again, and exactly the user's number if it is an outcome."""
@@ -103,11 +134,11 @@ class Formulation:
 
     def extreme_weights(self, direction: int) -> WeightedLottery | None:
         """The weights that are worst (or best) for every v, if they have a closed form."""
-        if self.models.changed("weighting", "ball"):
-            return None
         losses, gains = self.problem.balls
         highest, lowest = losses.extreme(direction), gains.extreme(-direction)
-        return self.weighted(highest, lowest) if highest and lowest else None
+        if highest and lowest and self.shortcuts.allow(Shortcut.CLOSED_FORM):
+            return self.weighted(highest, lowest)
+        return None
 
     def net_losses(self, cash: float) -> Array:
         return self.lottery.losses - (cash + self.acceptance.wealth)
@@ -149,25 +180,26 @@ class Formulation:
         value = self.axis.tables(knots, rows, **scalars)
         return {**value, **self.cells.tables(), "outcomes": outcomes}
 
-    def _refuse_unscalable(self, axis: Axis) -> None:
-        """An edited value block must be a linear cone, or its scaled copies would be wrong."""
-        tables = axis.tables(axis.knots(self.rows.amount), NO_ROWS)
-        block = self.models.instantiate("consistency", tables).v
-        for variable in block.component_data_objects(pyo.Var):
-            if any(variable.bounds) or variable.fixed or not variable.is_continuous():
-                raise ModelError(
-                    f"value.py: {variable.name} must be continuous, not fixed, and bounded only "
-                    "by 0. Write a bound as a constraint, with its constant times `scale`."
-                )
-        for row in block.component_data_objects(pyo.Constraint, active=True):
-            terms = generate_standard_repn(row.body, quadratic=False)
-            if terms.nonlinear_expr is not None:
-                raise ModelError(f"value.py: {row.name} is not linear. Move it to biconvex.py.")
-            if any(end not in (None, terms.constant) for end in (row.lb, row.ub)):
-                raise ModelError(
-                    f"value.py: {row.name} has a constant that is not multiplied by `scale`. "
-                    "Write, for example, `v.a[j] <= 3 * scale`."
-                )
+    def theorem_instance(self, model: str, tables: Tables, rows: Rows) -> Instance:
+        """The biconvex program or the lifted LP, under the edits of every file in play."""
+        models, shortcuts = self.models, self.shortcuts
+        instance, own_edits = models.instantiate(model, tables), models.changed(model)
+        if shortcuts.in_play("ball"):
+            graft_ball(instance, models, tables, replace=not own_edits)
+        if model == "biconvex":
+            if shortcuts.in_play("exact"):
+                knots = tables["breakpoints"]["loss"].to_numpy()
+                exact = self.axis.exact_tables(knots, rows, instance.direction.value, self.magnify)
+                graft_exact(instance, models, exact, replace=not own_edits)
+            if not (own_edits or shortcuts.allow(Shortcut.BOUNDED_RISES)):
+                instance.rise.setub(None)
+        return instance
+
+    def session(
+        self, instance: Instance, solver: Solver | None = None, shipped: Collection[Feature] = ()
+    ) -> Session:
+        solver = solver or self.solver
+        return solver.session(instance, edited=bool(self.models.edited), shipped=shipped)
 
 
 def _two_sided(points: Array) -> tuple[float, float]:

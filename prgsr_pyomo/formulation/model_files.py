@@ -7,9 +7,8 @@ import importlib.machinery
 import logging
 import sys
 import traceback
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -18,8 +17,9 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from ..errors import ModelError, PrgsrError
+from ..solvers.components import without_disjunctions
 from ..solvers.instances import PYOMO_LOCK, Instance
-from .sources import SHIPPED, ModelSource, fingerprint, read_folder, read_sources
+from .sources import PARTS, SHIPPED, ModelSource, edits, part_fingerprint, read_sources
 
 Tables = dict[str, pd.DataFrame]
 
@@ -68,17 +68,30 @@ class ModelFiles:
     def __init__(self, models: ModelSource = None) -> None:
         self.sources = read_sources(models)
         self.digest = hashlib.sha256(repr(sorted(self.sources.items())).encode()).hexdigest()[:16]
-        self.edited = {
-            name for name, text in self.sources.items() if fingerprint(text) != SHIPPED.get(name)
-        }
-        self._own_folder = models is not None
+        self.edited = set(edits(self.sources))
+        self.given = models
         self._package = f"prgsr_models_{self.digest}"
         self.used: set[str] = set()
         _IMPORTER.packages[self._package] = self.sources
 
-    def changed(self, *names: str) -> bool:
-        """Whether any of these files, or the data that they all share, was edited."""
-        return bool(self.edited & {"data", *names})
+    def changed(self, name: str) -> bool:
+        """Whether a file, or one of `PARTS`, was edited."""
+        file = name.partition(":")[0]
+        if name == file or file not in self.edited:
+            return file in self.edited
+        with _blamed(file):
+            return part_fingerprint(self.sources, name) not in PARTS[name][1]
+
+    def stakes(self, idle: Set[str]) -> tuple[float, ...]:
+        """value.py's STAKES, once the other files in use have had their chance to add to them."""
+        used = set(self.used)
+        for name in sorted((self.edited & SHIPPED.keys()) - idle):
+            if "STAKES" in self.sources[name]:
+                self.module(name)
+        self.used = used
+        stakes = getattr(self.module("value"), "STAKES", ())
+        with _blamed("value"):
+            return tuple(map(float, stakes))
 
     def module(self, name: str) -> ModuleType:
         with _blamed(name):
@@ -99,32 +112,29 @@ class ModelFiles:
             if package == self._package and other and other not in self.used:
                 self._note_use(other, sys.modules[home])
 
-    def unused_edits(self) -> list[str]:
-        """Warnings about edits that can't have reached the result."""
-        imported = {
-            name
-            for name in self.edited - SHIPPED.keys()
-            if f"{self._package}.{name}" in sys.modules
-        }
-        warnings = [
-            f"The edit in {name}.py has no part in this result, which does not use that file. "
-            "Constraints for every method belong in value.py and weighting.py."
-            for name in sorted(self.edited - self.used - imported)
-        ]
-        checkout = Path("models")
-        if not self._own_folder and (checkout / "lifted.py").exists():
-            local = read_folder(checkout)
-            if any(local.get(name, text) != text for name, text in self.sources.items()):
-                warnings.append(
-                    "The model files in ./models differ from the installed ones and were not used. "
-                    "Pass them with --models or models=."
-                )
-        return warnings
+    def unused(self) -> set[str]:
+        """The edited files, and the user's own modules, that have not run."""
+        own = self.edited - SHIPPED.keys()
+        imported = {name for name in own if f"{self._package}.{name}" in sys.modules}
+        return self.edited - self.used - imported
 
     def instantiate(self, name: str, tables: Tables) -> Instance:
         module = self.module(name)
         with _blamed(name):
-            return module.model.create_instance(_pyomo_data(module.model, tables))
+            data = _pyomo_data(module.model, tables)
+            instance = module.model.create_instance(data, name=f"{name}.py")
+            return without_disjunctions(instance) if self.edited else instance
+
+    def value_block(self, tables: Tables) -> Instance:
+        """value.py's block `v` on its own, with a variable for its `scale`."""
+        data, value = self.module("data"), self.module("value")
+        with _blamed("value"):
+            model = pyo.AbstractModel()
+            data.value_data(model)
+            model.scale = pyo.Var()
+            model.v = pyo.Block(rule=lambda v: value.value_function(v, scale=v.model().scale))
+            instance = model.create_instance(_pyomo_data(model, tables), name="value.py")
+            return without_disjunctions(instance)
 
 
 @contextmanager

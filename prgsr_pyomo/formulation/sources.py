@@ -1,7 +1,9 @@
 """Finding and copying the model files, and telling whether they were edited."""
 
+import ast
 import hashlib
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -9,20 +11,29 @@ from ..errors import InputError, ModelError
 
 ModelSource = str | os.PathLike[str] | Mapping[str, str] | None
 
-# Fingerprints of the files as shipped. They are stated here, not read from disk, because in a
-# checkout the shipped files are the ones that users edit. After a change to a shipped model,
-# check that the shortcuts in `methods` still hold, then take the new value from the failing test.
+# Fingerprints of the files in every release. They are stated here, not read from disk, because in
+# a checkout the shipped files are the ones that users edit. After a change to a shipped model,
+# check that `shortcuts` holds for old and new, then add the new value from the failing test.
 SHIPPED = {
-    "ball": "d90fa1f5d39b2a25",
-    "biconvex": "f413a6a189a61c58",
-    "consistency": "0cbee85e41a9353a",
-    "data": "3cd536f487ad11cb",
-    "exact": "e862cdce997eb1ef",
-    "lifted": "87e4d503525fce90",
-    "noise": "a0c732a537b0009a",
-    "ratio": "6cb52e27b86a41db",
-    "value": "26201059b5cef1e9",
-    "weighting": "816abb467636cc3e",
+    "ball": {"d90fa1f5d39b2a25"},
+    "biconvex": {"f413a6a189a61c58"},
+    "consistency": {"0cbee85e41a9353a"},
+    "data": {"3cd536f487ad11cb"},
+    "exact": {"e862cdce997eb1ef"},
+    "lifted": {"87e4d503525fce90"},
+    "noise": {"a0c732a537b0009a"},
+    "ratio": {"6cb52e27b86a41db"},
+    "value": {"26201059b5cef1e9"},
+    "weighting": {"816abb467636cc3e"},
+}
+# Parts of files: the top-level statements that hold one of these words, and their fingerprints.
+PARTS = {
+    "data:weighting": (r"\bweighting_data\b", {"12350a2fe041770f"}),
+    "exact:bends": (
+        r"BENT|\.(before|after|bulge|cuts|bend_area|curvature)\b",
+        {"4b191556ad141aed"},
+    ),
+    "noise:fit": (r"(?<![.\w])model\b", {"7a3cc194b8a4c8d6"}),
 }
 
 
@@ -38,6 +49,28 @@ def fingerprint(source: str) -> str:
     lines = (line.rstrip() for line in source.splitlines())
     code = "\n".join(line for line in lines if line and not line.lstrip().startswith("#"))
     return hashlib.sha256(code.encode()).hexdigest()[:16]
+
+
+def statements(source: str) -> list[str]:
+    """The text of each top-level statement but the docstring."""
+    lines, body = source.splitlines(), ast.parse(source).body
+    return [
+        "\n".join(lines[min(n.lineno for n in (s, *getattr(s, "decorator_list", ()))) - 1 : end])
+        for s in body
+        if (end := s.end_lineno)
+        and not (isinstance(s, ast.Expr) and isinstance(s.value, ast.Constant))
+    ]
+
+
+def part_fingerprint(sources: Mapping[str, str], part: str) -> str:
+    own = statements(sources[part.partition(":")[0]])
+    return fingerprint("\n".join(text for text in own if re.search(PARTS[part][0], text)))
+
+
+def edits(sources: Mapping[str, str]) -> dict[str, str]:
+    """The fingerprint of each file that no release shipped."""
+    found = {name: fingerprint(text) for name, text in sources.items()}
+    return {name: mark for name, mark in found.items() if mark not in SHIPPED.get(name, ())}
 
 
 def read_folder(folder: Path) -> dict[str, str]:

@@ -7,11 +7,17 @@ import numpy as np
 from ..errors import InfeasibleError, ModelError
 from ..formulation.cells import SIDES, Cells
 from ..formulation.formulation import Formulation
+from ..formulation.graft import ball_instance
+from ..formulation.shortcuts import Shortcut
+from ..precision import ARITHMETIC, SAME_RESULT
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Function
 from ..preferences.weighting import WeightingFunction
+from ..solvers.rounding import MAGNIFY
 
 ENVELOPE_POINTS = 120
+# Keeps a chance that was summed in another order on its own step of a staircase.
+NUDGE = 10 * ARITHMETIC
 CHORD_ENDS = np.arange(1, 200) / 200
 SMOOTH_NOTE = (
     "A smooth nominal weighting has no exact finite model here, so chords stand in for it. They "
@@ -31,9 +37,11 @@ class Staircase(WeightingFunction):
 
     def __call__(self, p: Array) -> Array:
         if self.direction > 0:
-            bound = self.bounds[np.searchsorted(self.points, np.where(p > 1e-9, p - 1e-13, p))]
+            bound = self.bounds[
+                np.searchsorted(self.points, np.where(p > SAME_RESULT, p - NUDGE, p))
+            ]
             return np.minimum(bound, self.other(p)) if self.other else bound
-        p_up = np.where(p < 1 - 1e-9, p + 1e-13, p)
+        p_up = np.where(p < 1 - SAME_RESULT, p + NUDGE, p)
         bound = self.bounds[np.searchsorted(self.points, p_up, side="right") - 1]
         return np.maximum(bound, self.other(p)) if self.other else bound
 
@@ -60,8 +68,8 @@ class BallProgram:
         self._cells = Cells.around(problem.balls, problem.rank_dependent, above, below)
         self.is_exact = self._cells.hold(form.lottery)
         self.notes = [SMOOTH_NOTE] * smooth
-        self._instance = form.models.instantiate("ball", self._cells.tables())
-        self._session = form.solver.session(self._instance)
+        self._instance = ball_instance(form.models, self._cells.tables())
+        self._session = form.session(self._instance)
 
     def extreme_for(self, v: Function, cash: float, direction: int) -> WeightedLottery:
         """The weights that are worst (or best) for this value function at this cash."""
@@ -76,7 +84,7 @@ class BallProgram:
 
     def _envelope(self, side: int, direction: int) -> WeightingFunction:
         ball, edges = self._cells.balls[side], self._cells.edges[side]
-        shipped = not self._form.models.changed("weighting", "ball")
+        shipped = not self._form.shortcuts.doubt(Shortcut.CLOSED_FORM)
         if shipped and (extreme := ball.extreme(direction)):
             return extreme
         chances = self._chances[side]
@@ -94,17 +102,17 @@ class BallProgram:
         values = {
             (side, cell): value
             for side, payoff in zip(SIDES, payoffs, strict=True)
-            for cell, value in enumerate((100 * payoff / size).tolist(), 1)
+            for cell, value in enumerate((MAGNIFY * payoff / size).tolist(), 1)
         }
         # A model with nothing in its objective trips some solvers' file formats.
-        values[SIDES[0], 1] = values[SIDES[0], 1] or 1e-30
+        values[SIDES[0], 1] = values[SIDES[0], 1] or ARITHMETIC**2
         self._instance.payoff.store_values(values, check=False)
         try:
             self._session.solve()
         except InfeasibleError:
             raise ModelError(
                 "No weighting function in the ball meets the constraints in the edited "
-                "weighting.py. Loosen them, or raise the radius."
+                "weighting.py or ball.py. Loosen them, or raise the radius."
             ) from None
         return self._cells.read(self._instance)
 

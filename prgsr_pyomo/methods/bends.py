@@ -10,16 +10,18 @@ import numpy as np
 import pandas as pd
 
 from ..formulation.axis import Axis
+from ..precision import ARITHMETIC, TINY
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Indices
 from ..preferences.value import PiecewiseValue
 from ..solvers.instances import Instance
+from ..solvers.rounding import LEAST_COEFFICIENT
 
 EVERY_SPLIT_UP_TO = 8
 NEAR_LAST_KINK = np.array([-0.1, -0.02, -0.003, 0.003, 0.02, 0.1])
 SPREAD_OUT = np.array([0.15, 0.35, 0.6, 0.85])
-# Solvers drop smaller coefficients, which would tighten a cut; raising them only loosens it.
-LEAST_COEFFICIENT = 1e-8
+# An outcome this near a breakpoint, as a share of the domain, lies on it.
+ON_KNOT = 10 * ARITHMETIC
 
 
 class Bends:
@@ -47,7 +49,7 @@ class Bends:
         self, loss: WeightedLottery, cash: float
     ) -> tuple[dict[int, float], list[tuple[int, float, float]]]:
         """The `bend_area` of each bent segment, and the cuts, for the loss minus `cash`."""
-        knots, outcomes, gap = self._knots, loss.outcomes, 1e-13 * self._axis.width
+        knots, outcomes, gap = self._knots, loss.outcomes, ON_KNOT * self._axis.width
         firsts = np.searchsorted(outcomes, knots[self._bent] + cash + gap, side="right")
         lasts = np.searchsorted(outcomes, knots[self._bent + 1] + cash - gap)
         held = firsts < lasts
@@ -68,8 +70,9 @@ class Bends:
         size = np.zeros(len(knots))
         np.maximum.at(size, segments, np.maximum(left, right))
         areas.update({at + 1: size[at] / self._axis.unit for at in self._splits})
-        shares = np.stack((left, right)) / np.maximum(size[segments], 1e-300)
-        shares = np.where(shares > 1e-14, np.maximum(shares, LEAST_COEFFICIENT), 0.0)
+        shares = np.stack((left, right)) / np.maximum(size[segments], TINY)
+        # Dropping a small coefficient, as solvers do, would tighten a cut. Raising it loosens it.
+        shares = np.where(shares > ARITHMETIC, np.maximum(shares, LEAST_COEFFICIENT), 0.0)
         return areas, list(zip([at + 1 for at in segments], *shares.tolist(), strict=True))
 
     def _trial_splits(
@@ -92,7 +95,7 @@ class Bends:
         """Each side's decision weights, times their outcomes' distance from the segment's end."""
         start, end = self._knots[segments], self._knots[segments + 1]
         previous = np.where(splits > 0, loss.outcomes[splits - 1] - cash, start)
-        gap = 1e-13 * self._axis.width
+        gap = ON_KNOT * self._axis.width
         kink = np.where(previous > start + gap, np.minimum(previous, end), start)
         height = loss.heights(splits, start >= 0)
         left = loss.areas(start, kink, cash) - height * (kink - start)
@@ -117,7 +120,7 @@ class Bends:
                 kink = start + (end - start) * after / (before + after)
                 unseen |= int(np.searchsorted(outcomes, kink + cash)) not in splits
                 self._kinks[at].append(kink)
-            if min(before, after) > 1e-13 and start < kink < end:
+            if min(before, after) > 10 * ARITHMETIC and start < kink < end:
                 kinks.append(kink)
                 at_segments.append(at)
                 entries.append(chords[at] - self._curvature[at] * before)

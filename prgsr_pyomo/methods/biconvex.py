@@ -1,13 +1,18 @@
 """The biconvex program: solved globally, or by alternating LPs with only an LP solver."""
 
+from dataclasses import replace
+
 import pyomo.environ as pyo
 
 from ..admissible.screening import Admissible
 from ..errors import InfeasibleError, ModelError
+from ..formulation.formulation import Formulation
+from ..formulation.shortcuts import Shortcut
+from ..solvers.components import Feature
 from ..solvers.instances import Instance
-from ..solvers.solvers import Solver
+from ..solvers.solver import Solver
 from .bounds import MOST_ALTERNATIONS, lp_bounds, warn_if_apart
-from .goal import Found, Goal, Probe, Witness
+from .goal import Found, Goal, Probe, Trust, Witness
 from .lifted import first_bounds, refuse_noise
 from .search import search
 from .value_lp import FixedWeights
@@ -16,16 +21,22 @@ NEEDS_GLOBAL = "an LP solver can't prove the optimum of a biconvex program. Use 
 
 
 def biconvex(goal: Goal, admissible: Admissible, solver: Solver) -> Found:
-    form = goal.form
+    form, shortcuts = goal.form, goal.form.shortcuts
     refuse_noise(admissible, "biconvex")
     form.refuse_too_large("biconvex", admissible.rows)
-    found = first_bounds(goal, admissible, "biconvex")
+    found = narrow(goal, admissible, first_bounds(goal, admissible, _trust(goal)), solver)
+    if shortcuts.doubt(Shortcut.GLOBAL):
+        found.warnings.append(
+            "The edited objective of exact.py has no part in this result, which solves "
+            "biconvex.py. Make the same change there."
+        )
     if solver.is_global:
-        return narrow(goal, admissible, found, solver)
-    narrow(goal, admissible, found, solver)
+        return found
     # Alternation can stall at a local optimum, so its verdict bounds the risk from inside only.
-    found.outer = goal.bracket[1]
-    if not form.models.changed("biconvex", "exact", "ball"):
+    if shortcuts.doubt(Shortcut.GLOBAL) or not shortcuts.allow(Shortcut.SEPARATE_LPS):
+        d = goal.direction
+        found.outer = d * max(d * goal.bracket[1], d * found.outer)
+    else:
         loss = form.extreme_weights(goal.direction)
         relaxed = FixedWeights(goal, admissible).risk(loss) if loss else lp_bounds(goal, admissible)
         found.outer = relaxed.outer
@@ -35,27 +46,36 @@ def biconvex(goal: Goal, admissible: Admissible, solver: Solver) -> Found:
     return warn_if_apart(goal, found, NEEDS_GLOBAL)
 
 
+def _trust(goal: Goal) -> Trust:
+    shortcuts = goal.form.shortcuts
+    if shortcuts.doubt(Shortcut.SEPARATE_LPS):
+        return Trust()
+    return replace(Trust.under(shortcuts), objective=True)
+
+
 def narrow(goal: Goal, admissible: Admissible, found: Found, solver: Solver) -> Found:
-    form = goal.form
-    edited = form.models.changed("biconvex")
+    form, trust = goal.form, _trust(goal)
 
     def probe(cash: float) -> Probe:
         tables = form.theorem_tables(admissible.rows, cash, goal.direction)
-        instance = form.models.instantiate("biconvex", tables)
+        instance = form.theorem_instance("biconvex", tables, admissible.rows)
         if solver.is_global:
-            h = goal.h(solver.session(instance, bilinear=True).solve())
+            session = form.session(instance, solver, [Feature.QUADRATIC])
+            h, rounding = goal.h(session.solve()), session.rounding
             _polish(goal, instance)
         else:
-            h = goal.h(_alternate(goal, instance, solver, found.witness))
+            h, rounding = goal.h(_alternate(goal, instance, solver, found.witness)), solver.rounding
         v = form.axis.read(instance.v, tables["breakpoints"]["loss"].to_numpy())
         witness = Witness(v, form.weighted(*form.cells.read(instance)))
-        beyond = goal.direction * h > goal.lifted_zero and (edited or goal.passes(witness, cash))
+        if trust.objective:
+            beyond = goal.passes(witness, cash)
+        else:
+            beyond = goal.direction * h > goal.doubt(rounding)
         if not beyond:
             goal.confirm_noise(h)
-        return Probe(h, beyond, [witness])
+        return Probe(h, beyond, [witness], rounding)
 
-    trusted = not form.models.changed("value", "biconvex")
-    return search(goal, probe, found, trusted=trusted, jumps=trusted)
+    return search(goal, probe, found, trust)
 
 
 def _polish(goal: Goal, instance: Instance) -> None:
@@ -66,9 +86,9 @@ def _polish(goal: Goal, instance: Instance) -> None:
     lp = Solver("highs")
     solution = [(item, item.value) for item in instance.component_data_objects(pyo.Var)]
     try:
-        _turn(instance, lp)
+        _turn(goal.form, instance, lp)
     except (ModelError, InfeasibleError):
-        if not goal.form.models.changed("biconvex"):
+        if not goal.form.models.edited:
             raise
         for variable, value in solution:  # an edit may be nonlinear in each half
             variable.set_value(value, skip_validation=True)
@@ -83,28 +103,28 @@ def _alternate(goal: Goal, instance: Instance, solver: Solver, start: Witness) -
     best = -float("inf")
     for _ in range(MOST_ALTERNATIONS):
         try:
-            objective = _turn(instance, solver)
+            objective = _turn(goal.form, instance, solver)
         except InfeasibleError:
-            if not goal.form.models.changed("biconvex"):
+            if not goal.form.models.edited:
                 raise
             raise ModelError(
-                "Alternating LPs found no start that meets the edited biconvex.py. "
+                "Alternating LPs found no start that meets the edited model files. "
                 "Use SCIP or Gurobi."
             ) from None
-        if objective <= best + 1e-9:
+        if objective <= best + solver.rounding.cost:
             break
         best = objective
     return objective
 
 
-def _turn(instance: Instance, solver: Solver) -> float:
+def _turn(form: Formulation, instance: Instance, solver: Solver) -> float:
     """Hold the weights and solve for v, then hold v and solve for the weights."""
     instance.reach.fix()
     instance.weighted_chance.deactivate()  # the held weights may miss the ball by a tolerance
-    solver.session(instance).solve()
+    form.session(instance, solver).solve()
     instance.weighted_chance.activate()
     instance.reach.unfix()
     instance.rise.fix()
-    objective = solver.session(instance).solve()
+    objective = form.session(instance, solver).solve()
     instance.rise.unfix()
     return objective

@@ -2,7 +2,8 @@
 
 from ..admissible.screening import Admissible
 from ..errors import InputError, SolverError, SolverLimitError
-from ..solvers.solvers import KNOWN, Solver
+from ..formulation.shortcuts import Shortcut
+from ..solvers.solver import KNOWN, Solver
 from . import biconvex, lifted
 from .bounds import lp_bounds, warn_if_apart
 from .goal import Found, Goal
@@ -13,8 +14,8 @@ MOST_LIFTED_SLOPES = 10_000
 
 
 def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> Found:
-    form = goal.form
-    if "biconvex" in form.models.edited:
+    form, shortcuts = goal.form, goal.form.shortcuts
+    if not shortcuts.allow(Shortcut.SEPARATE_LPS):
         if admissible.fit:
             raise InputError('An edited biconvex.py can\'t be used with conflicts = "noise".')
         return _counted(goal, admissible, None, _global(goal, global_solver) or form.solver)
@@ -23,27 +24,29 @@ def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> Foun
     found = lp_bounds(goal, admissible)
     if goal.closed(found):
         return found
-    if admissible.fit or "exact" in form.models.edited:
-        return warn_if_apart(goal, found, "the biconvex model can't take these constraints on v.")
+    if admissible.fit:
+        return warn_if_apart(goal, found, "the biconvex model can't take noisy choices.")
+    if doubt := shortcuts.doubt(Shortcut.GLOBAL):
+        return warn_if_apart(goal, found, f"{doubt}, so the biconvex model can't close the gap.")
     try:
         form.refuse_too_large("biconvex", admissible.rows)
     except InputError:
         return warn_if_apart(goal, found, "the loss has too many outcomes for a global solver.")
     why = "install SCIP (pip install pyscipopt) or Gurobi to close the gap."
-    if solver := _global(goal, global_solver):
+    if (solver := _global(goal, global_solver)) and shortcuts.allow(Shortcut.GLOBAL):
         try:
             return _counted(goal, admissible, found, solver)
         except SolverError as error:
             if solver is form.solver:
                 raise
             why = str(error)
-            if isinstance(error, SolverLimitError) and not error.licence:
+            if isinstance(error, SolverLimitError) and error.limit == "time":
                 why = (
                     f"{solver.name} did not finish a solve in {GLOBAL_SECONDS} s. Name it as the "
                     "solver to set your own limit, or none."
                 )
     slopes = len(form.cells.edges[0]) * (len(admissible.rows.amount) + len(form.lottery))
-    if slopes <= MOST_LIFTED_SLOPES and "lifted" not in form.models.edited:
+    if slopes <= MOST_LIFTED_SLOPES and shortcuts.allow(Shortcut.LIFTED_BOUND):
         lifted.narrow(goal, admissible, found)
     return warn_if_apart(goal, found, why)
 
@@ -69,7 +72,5 @@ def _counted(goal: Goal, admissible: Admissible, found: Found | None, solver: So
             biconvex.narrow(goal, admissible, found, solver)
     finally:
         main.solves += solver.solves if solver is not main else 0
-    found.notes.append(
-        f"The worst weights have no closed form here; {solver.name} solved for them."
-    )
+    found.notes.append(f"{solver.name} solved the biconvex program for the worst weights.")
     return found

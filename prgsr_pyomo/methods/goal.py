@@ -11,13 +11,14 @@ import numpy as np
 
 from ..errors import SolverError
 from ..formulation.formulation import Formulation
+from ..formulation.shortcuts import Shortcut, Shortcuts
+from ..precision import ARITHMETIC, SAME_RESULT
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Function
 from ..preferences.shortfall import last_positive
 from ..preferences.value import PiecewiseValue
 from ..problem.answers import Answer
-
-SLOPE_NOISE = 1e-10
+from ..solvers.rounding import Rounding
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,26 @@ class Probe:
     h: float
     beyond: bool
     witnesses: Sequence[Witness]
+    rounding: Rounding
     duals: dict[Answer, float] | None = None
+
+
+@dataclass(frozen=True)
+class Trust:
+    """What holds for the model that a search solves.
+
+    With `objective`, h is the expectation of v. With `own_risk`, a solution is admissible at any
+    cash, so that its own risk is a bound. With `member`, so is the function that screening found.
+    """
+
+    objective: bool = False
+    own_risk: bool = False
+    member: bool = False
+
+    @classmethod
+    def under(cls, shortcuts: Shortcuts) -> "Trust":
+        wanted = (Shortcut.IN_RANGE, Shortcut.OWN_RISK, Shortcut.MEMBER)
+        return cls(*map(shortcuts.allow, wanted))
 
 
 @dataclass
@@ -60,16 +80,16 @@ class Goal:
     direction: int
     tolerance: float
     report: Callable[[float, float], None] | None = None
+    wide: bool = False
 
     @property
     def zero(self) -> float:
         """An excess up to this is rounding: a flat v can hold h at exactly 0."""
-        return self._share(self.form.solver.rounding)
+        return self._share(self.form.solver.rounding.zero)
 
-    @property
-    def lifted_zero(self) -> float:
-        """The same for the larger models, whose objective sums many more terms."""
-        return self._share(max(self.form.solver.rounding, 1e-9))
+    def doubt(self, rounding: Rounding) -> float:
+        """How far a solve's h may be off."""
+        return self._share(rounding.objective)
 
     def _share(self, share: float) -> float:
         return share * self.form.axis.span * self.form.size / self.form.axis.width
@@ -77,7 +97,7 @@ class Goal:
     @property
     def bracket(self) -> tuple[float, float]:
         """The inner and the outer end of the range of cash."""
-        low, high = self.form.bracket
+        low, high = self.form.bracket(self.wide)
         return (low, high) if self.direction > 0 else (high, low)
 
     def excess(self, witness: Witness, cash: float) -> float:
@@ -87,9 +107,10 @@ class Goal:
         """Whether the witness's own risk lies beyond this cash."""
         return self._sure_excess(witness)(cash) > 0
 
-    def own_risk(self, witness: Witness) -> float:
+    def own_risk(self, witness: Witness, shift: float = 0.0) -> float:
+        """The root of the witness's excess plus `shift`, within the bracket."""
         d, excess, (inner, outer) = self.direction, self._sure_excess(witness), self.bracket
-        return d * last_positive(lambda t: excess(d * t), d * inner, d * outer)
+        return d * last_positive(lambda t: excess(d * t) + d * shift, d * inner, d * outer)
 
     def _sure_excess(self, witness: Witness) -> Callable[[float], float]:
         """The excess in this direction, less what the solver's noise could have added.
@@ -99,21 +120,31 @@ class Goal:
         """
         d, v, form, zero = self.direction, witness.v, self.form, self.zero
         if isinstance(v, PiecewiseValue) and not (form.acceptance.wealth or form.acceptance.level):
-            noise = max(form.solver.rounding, SLOPE_NOISE) * form.axis.span / form.axis.width
+            noise = form.solver.rounding.noise * form.axis.span / form.axis.width
             signs = np.where(v.knots[:-1] >= 0, d, -d) * (v.slopes > 0)
             v, zero = PiecewiseValue(v.knots, np.maximum(v.slopes - noise * signs, 0)), 0.0
         return lambda cash: d * form.acceptance.excess(witness.loss, v, cash) - zero
 
-    def blind_spot(self, loss: WeightedLottery, h: float) -> float:
-        """How far beyond a cash amount with this h the risk could lie unseen.
+    def blind_spot(self, loss: WeightedLottery, probe: Probe) -> float:
+        """How far beyond a probe that found no excess the risk could lie unseen.
 
-        An h of zero may be that of a v which is flat but for outcomes too rare for the solver.
+        An h near zero may be that of a v which is flat but for outcomes too rare for the solver.
         """
-        resolution = max(self.form.solver.rounding, 1e-11)
-        if abs(h) > self._share(resolution):
-            return 0.0
-        weights = loss.tail if self.direction > 0 else loss.head
-        return self.form.size * resolution / float(weights[weights > 0].min())
+        unseen = self.direction * probe.h + self.doubt(probe.rounding)
+        return max(unseen, 0.0) / self._share(1.0) * self.form.size / self._rarest(loss)
+
+    def _rarest(self, loss: WeightedLottery) -> float:
+        """The least weight with which a stretch of v can count against the cash."""
+        form, lottery = self.form, loss.lottery
+        sides = [(loss.tail, lottery.above()), (loss.head, lottery.below())][:: self.direction]
+        (weights, chances), (others, _) = sides
+        weights = weights[1:-1]
+        if self.direction * form.acceptance.wealth > 0:
+            # Between -wealth and 0 the two terms of the excess nearly cancel.
+            weights, chances = np.append(weights, 1 - others[1:-1]), np.tile(chances, 2)
+        # A weight of zero is rounding only if its chance is tiny.
+        counted = weights[(weights > 0) | (chances < SAME_RESULT)]
+        return max(float(counted.min(initial=1.0)), ARITHMETIC / 100)
 
     def h(self, objective: float) -> float:
         """A model's objective as h(x), in the user's units of value."""
@@ -127,7 +158,7 @@ class Goal:
 
     def confirm_noise(self, h: float) -> None:
         """A solver's h that its own solution doesn't bear out must be within its tolerances."""
-        if self.direction * h > 1e-5 * self.form.axis.span:
+        if self.direction * h > self.form.solver.rounding.fault * self.form.axis.span:
             raise SolverError(
                 f"{self.form.solver.name} reported h = {h:.3g}, but its solution does not give "
                 "that value. Tighten its tolerances or try another solver."
@@ -136,6 +167,8 @@ class Goal:
     def closed(self, found: Found) -> bool:
         return self.direction * (found.outer - found.inner) <= self.tolerance
 
-    def starting(self, witness: Witness, *, trusted: bool) -> Found:
-        own, (inner, outer) = self.own_risk(witness), self.bracket
-        return Found(own if trusted else inner, outer, own, witness)
+    def starting(self, witness: Witness, *, admissible: bool) -> Found:
+        """The bounds before any solve. A witness that may not be `admissible` is only a hint."""
+        inner, outer = self.bracket
+        own = self.own_risk(witness) if admissible else -self.direction * np.inf
+        return Found(own if admissible else inner, outer, own, witness)

@@ -6,6 +6,7 @@ import pandas as pd
 from ..errors import ConflictError, listing
 from ..formulation.formulation import Formulation
 from ..formulation.rows import Rows, answer_rows
+from ..precision import SAME_RESULT
 from ..preferences.lottery import Function
 from ..preferences.shortfall import shortfall_risk
 from ..preferences.weighting import WeightingFunction
@@ -24,7 +25,7 @@ def misfits(
     """The answers that these preferences would not give."""
     rows = Rows.of(answer_rows(problem.answers, losses, gains, problem.rounding))
     terms = rows.weight * (v(rows.amount) - v(np.zeros(1)))
-    missed = np.flatnonzero(rows.total(terms) > 1e-9 * rows.total(np.abs(terms)))
+    missed = np.flatnonzero(rows.total(terms) > SAME_RESULT * rows.total(np.abs(terms)))
     return list(dict.fromkeys(rows.answers[k].name for k in missed))
 
 

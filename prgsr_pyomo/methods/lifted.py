@@ -2,15 +2,17 @@
 
 from ..admissible.screening import Admissible
 from ..errors import InputError
+from ..formulation.shortcuts import Shortcut
 from ..preferences.lottery import Array
 from ..preferences.value import PiecewiseValue
 from ..solvers.instances import Instance, values_of
+from ..solvers.rounding import MOST_SCALING
 from .ball_lp import BallProgram
-from .goal import Found, Goal, Probe, Witness
+from .goal import Found, Goal, Probe, Trust, Witness
 from .search import search
 
 # Dividing a cell's copy by a smaller slope would magnify the solver's tolerance too much.
-LEAST_SLOPE = 1e-3
+LEAST_SLOPE = 10 / MOST_SCALING
 
 
 def refuse_noise(admissible: Admissible, method: str) -> None:
@@ -24,7 +26,7 @@ def lifted(goal: Goal, admissible: Admissible) -> Found:
     form = goal.form
     refuse_noise(admissible, "lifted")
     form.refuse_too_large("lifted", admissible.rows)
-    found = narrow(goal, admissible, first_bounds(goal, admissible, "lifted"))
+    found = narrow(goal, admissible, first_bounds(goal, admissible, _trust(goal)))
     if not goal.closed(found):
         found.notes.append(
             "The lifted LP lets each probability cell use its own value function, so its risk is "
@@ -34,38 +36,44 @@ def lifted(goal: Goal, admissible: Admissible) -> Found:
     return found
 
 
-def first_bounds(goal: Goal, admissible: Admissible, model: str) -> Found:
-    """Bounds before any solve of `model`, with preferences that its constraints admit."""
+def _trust(goal: Goal) -> Trust:
+    shortcuts = goal.form.shortcuts
+    return Trust.under(shortcuts) if shortcuts.allow(Shortcut.LIFTED_COPIES) else Trust()
+
+
+def first_bounds(goal: Goal, admissible: Admissible, trust: Trust) -> Found:
+    """Bounds before any solve of the lifted or the biconvex model."""
     form, v, d = goal.form, admissible.member, goal.direction
     loss, notes = form.extreme_weights(d), []
     if loss is None:
         ball = BallProgram(form, len(form.lottery))
         loss, notes = ball.extreme_for(v, form.lottery.mean, d), ball.notes
-    found = goal.starting(Witness(v, loss), trusted=not form.models.changed("value", model))
+    found = goal.starting(Witness(v, loss), admissible=trust.member)
     found.notes += notes
-    if form.models.changed(model) and not goal.closed(found):
-        found.attained = found.inner - d * goal.tolerance
     return found
 
 
 def narrow(goal: Goal, admissible: Admissible, found: Found) -> Found:
     """Move the outer bound to the lifted LP's root, and the inner one to what is recovered."""
     form, d = goal.form, goal.direction
-    extreme = None if form.models.changed("lifted") else form.extreme_weights(d)
+    trust = _trust(goal)
+    extreme = form.extreme_weights(d) if trust.objective else None
 
     def probe(cash: float) -> Probe:
         tables = form.theorem_tables(admissible.rows, cash, d)
-        instance = form.models.instantiate("lifted", tables)
-        h = goal.h(form.solver.session(instance).solve())
+        instance = form.theorem_instance("lifted", tables, admissible.rows)
+        session = form.session(instance)
+        h, rounding = goal.h(session.solve()), session.rounding.summed()
         loss = extreme or form.weighted(*form.cells.read(instance))
         functions = _recovered(goal, instance, tables["breakpoints"]["loss"].to_numpy())
         witnesses = [Witness(v, loss) for v in functions or [admissible.member]]
-        return Probe(h, d * h > goal.lifted_zero, witnesses)
+        return Probe(h, d * h > goal.doubt(rounding), witnesses, rounding)
 
     before = found.inner
-    search(goal, probe, found, trusted=not form.models.changed("value", "lifted"), jumps=False)
+    search(goal, probe, found, trust, jumps=False)
     # The bisection's inner end bounds only the lifted root, not the true risk.
-    found.inner = d * min(max(d * before, d * found.attained), d * found.outer)
+    shown = max(d * before, d * found.attained) if trust.objective else d * before
+    found.inner = d * min(shown, d * found.outer)
     for row in found.history:
         row["inner"] = d * min(d * row["inner"], d * found.inner)
     return found

@@ -1,80 +1,166 @@
-"""The search over the cash amount that every method shares."""
+"""The search over the cash amount that every method shares.
+
+Here amounts are multiplied by the direction, so that the outer bound is the larger one.
+"""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..errors import InputError
+from ..precision import SAME_RESULT
 from ..preferences.value import PiecewiseValue
-from .goal import Found, Goal, Probe, Witness
+from .goal import Found, Goal, Probe, Trust, Witness
+from .steps import Step, halve, jump
 
 JUMPS_BEFORE_SAFEGUARD = 10
+# Where rounding leaves a proof in doubt, each further probe goes this many times as far out.
+FURTHER = 30
 
 
 def search(
-    goal: Goal, probe: Callable[[float], Probe], found: Found, *, trusted: bool, jumps: bool
+    goal: Goal, probe: Callable[[float], Probe], found: Found, trust: Trust, *, jumps: bool = True
 ) -> Found:
-    """Narrow `found` to the tolerance.
+    """Narrow `found` to the tolerance: with `jumps` as Dinkelbach does, else by bisection."""
+    return _Search(goal, probe, found, trust, jumps).run()
 
-    With `trusted`, a witness's own risk moves the inner bound; an edited model may tie its
-    constraints to one set of breakpoints, so there only probes do. With `jumps`, the next probe
-    goes to that bound; otherwise the search bisects.
-    """
-    d = goal.direction
-    steps: list[tuple[float, float]] = []
 
-    def take(cash: float) -> bool:
-        result = probe(cash)
-        own, witness = _strongest(goal, result.witnesses, trusted)
-        if d * (own - found.attained) > 0:
-            found.attained, found.witness = own, witness
+class _Search:
+    def __init__(
+        self, goal: Goal, probe: Callable[[float], Probe], found: Found, trust: Trust, jumps: bool
+    ) -> None:
+        self._goal, self._probe, self._found = goal, probe, found
+        self._trust, self._jumps = trust, jumps
+        self._steps: list[Step] = []
+        # Each cash that h accepts, how far out that holds in spite of rounding, and its probe.
+        self._proofs: list[tuple[float, float, Probe]] = []
+        self._limit = goal.direction * found.outer
+        self._hint = goal.direction * goal.own_risk(found.witness)
+        # The furthest own risk of a solution, where that is not a bound.
+        self._furthest = -np.inf
+
+    def run(self) -> Found:
+        goal, found = self._goal, self._found
+        if goal.form.acceptance.level or not self._trust.objective:
+            self._bracket()
+        while True:
+            while not goal.closed(found):
+                self._take(self._next())
+            if not np.isfinite(found.attained):  # only a solution is sure to meet an edit
+                self._take(goal.direction * found.inner)
+            self._outrun_rounding()
+            if goal.closed(found):
+                break
+        self._allow_for_rounding()
+        if self._misled:
+            found.warnings.append(
+                "An edited constraint means different things on different breakpoints: a solution "
+                "at another cash amount has its own risk at "
+                f"{self._goal.form.in_user_terms(goal.direction * self._furthest):.6g}, outside "
+                "the bounds. They hold only with the outcomes as breakpoints. State the constraint "
+                "at STAKES, or for all segments alike."
+            )
+        return found
+
+    @property
+    def _misled(self) -> bool:
+        return self._furthest > self._goal.direction * self._found.outer + self._goal.tolerance
+
+    def _next(self) -> float:
+        goal, count = self._goal, len(self._steps)
+        inner, outer = goal.direction * self._found.inner, goal.direction * self._found.outer
+        if not self._jumps or self._misled or (count >= JUMPS_BEFORE_SAFEGUARD and count % 2 == 0):
+            return halve(goal, inner, outer)
+        return jump(goal, inner, outer, self._steps, None if self._trust.own_risk else self._hint)
+
+    def _take(self, at: float) -> Probe:
+        goal, found, trust = self._goal, self._found, self._trust
+        d = goal.direction
+        cash = d * at
+        result = self._probe(cash)
+        own, witness = _strongest(goal, result.witnesses, trust.own_risk)
+        attained = goal.excess(witness, cash)
+        if not trust.objective:
+            own = goal.own_risk(witness, shift=result.h - attained)
+        elif not trust.own_risk:
+            self._furthest = max(self._furthest, d * own)
+        self._hint = d * own
+        self._steps.append(Step(at, d * own - at))
+
+        shown = result.beyond and (not trust.objective or goal.passes(witness, cash))
+        reach = own if trust.own_risk else cash if shown else goal.bracket[0]
+        if d * (reach - found.attained) > 0:
+            found.attained, found.witness = reach, witness
+        inner = max(d * found.inner, at if result.beyond else -np.inf, d * reach)
         if not result.beyond:
-            found.outer, found.duals = cash, result.duals
-        reached = [found.inner, *[cash] * result.beyond, *[found.attained] * trusted]
-        found.inner = d * min(max(d * x for x in reached), d * found.outer)
-        steps.append((d * cash, d * (own - cash)))
-        row = {"x": cash, "h": result.h, "h_attained": goal.excess(witness, cash)}
+            self._proofs.append((at, at + goal.blind_spot(witness.loss, result), result))
+        # A solution that lies past a proof shows that rounding hid it there.
+        self._proofs = [p for p in self._proofs if p[0] >= inner - goal.tolerance / 100]
+        outer, _, proof = min(self._proofs, key=lambda p: p[0], default=(self._limit, 0, None))
+        found.inner, found.outer = d * min(inner, outer), d * outer
+        found.duals = proof.duals if proof else None
+
+        row = {"x": cash, "h": result.h, "h_attained": attained}
         found.history.append({**row, "inner": found.inner, "outer": found.outer})
         if goal.report:
             goal.report(found.inner, found.outer)
-        return result.beyond
+        return result
 
-    if goal.form.acceptance.level:
-        _check_bracket(goal, found, take)
-    while not goal.closed(found):
-        inner, outer = d * found.inner, d * found.outer
-        safeguard = len(steps) >= JUMPS_BEFORE_SAFEGUARD and len(steps) % 2 == 0
-        if jumps and not safeguard:
-            take(d * _jump(goal, inner, outer, steps))
+    def _bracket(self) -> None:
+        """An acceptance level or an edited objective can put the root anywhere, or nowhere."""
+        goal, found, form = self._goal, self._found, self._goal.form
+        d, (inner, outer) = goal.direction, goal.bracket
+        if found.outer == outer and self._take(d * outer).beyond:
+            outside = True
+        elif found.inner == inner:
+            first = self._take(d * inner)
+            # At the loss's own end a flat v may hold h at exactly zero.
+            outside = not first.beyond and (bool(form.acceptance.level) or goal.positive(-first.h))
         else:
-            take(d * _halve(goal, inner, outer))
-    _allow_for_rare_outcomes(goal, found)
-    return found
-
-
-def _allow_for_rare_outcomes(goal: Goal, found: Found) -> None:
-    d, proofs = goal.direction, [row["h"] for row in found.history if row["x"] == found.outer]
-    unseen = goal.blind_spot(found.witness.loss, proofs[-1]) if proofs else 0.0
-    outer = d * min(d * found.outer + unseen, d * goal.bracket[1])
-    if d * (outer - found.outer) > goal.tolerance:
-        found.outer, found.duals = outer, None
-        found.warnings.append(
-            "The answers allow preferences that heed only the rarest outcomes, whose weight is too "
-            f"small for {goal.form.solver.name} to resolve. The bounds are "
-            f"{abs(outer - found.inner):.3g} apart, and the result is the cautious one."
-        )
-
-
-def _check_bracket(goal: Goal, found: Found, take: Callable[[float], bool]) -> None:
-    """With an acceptance level, the root may lie outside what the domain allows."""
-    inner, outer = goal.bracket
-    if (found.outer == outer and take(outer)) or (found.inner == inner and not take(inner)):
-        low, high = (goal.form.in_user_terms(end) for end in goal.form.bracket)
+            outside = False
+        if not outside:
+            return
+        if not (form.acceptance.level or goal.wide):
+            self._goal = goal = replace(goal, wide=True)
+            found.inner, found.outer = goal.bracket
+            found.attained, self._limit = -d * np.inf, d * found.outer
+            self._bracket()
+            return
+        low, high = sorted(form.in_user_terms(end) for end in goal.bracket)
+        level = form.acceptance.level
         raise InputError(
-            f"With acceptance_level = {goal.form.acceptance.level:g} the risk, if there is one, "
-            f"lies outside [{low:g}, {high:g}], the cash for which the domain holds the loss. "
-            "Widen `domain` and `ends`."
+            f"With {f'acceptance_level = {level:g}' if level else 'the edited objective'} h has no "
+            f"root in [{low:g}, {high:g}], the cash for which the domain holds the loss. The risk, "
+            f"if there is one, lies outside. Widen `domain`{' and `ends`' * bool(form.axis.ends)}."
         )
+
+    @property
+    def _certain(self) -> float:
+        return min([self._limit, *(certain for _, certain, _ in self._proofs)])
+
+    def _outrun_rounding(self) -> None:
+        """Probe further out, where h may be clearly negative."""
+        goal, found = self._goal, self._found
+        d, step = goal.direction, goal.tolerance
+        while goal.closed(found) and self._certain - d * found.inner > 2 * step:
+            at = d * found.inner + 0.99 * step
+            if at > d * found.outer + goal.tolerance / 100:
+                self._take(at)
+            step *= FURTHER
+
+    def _allow_for_rounding(self) -> None:
+        goal, found, certain = self._goal, self._found, self._certain
+        if certain - goal.direction * found.outer <= goal.tolerance / 100:
+            return
+        found.outer = goal.direction * certain
+        if not goal.closed(found):
+            found.duals = None
+            found.warnings.append(
+                "The answers allow a value function that is flat except at outcomes whose weight "
+                f"is too small for {goal.form.solver.name} to resolve. The bounds are "
+                f"{abs(found.outer - found.inner):.3g} apart, and the result is the cautious one."
+            )
 
 
 def _strongest(goal: Goal, witnesses: Sequence[Witness], trusted: bool) -> tuple[float, Witness]:
@@ -96,51 +182,9 @@ def _stepped(goal: Goal, witness: Witness) -> Witness | None:
     knots, slopes = d * v.knots[::d], v.slopes[::d]
     at = int(np.searchsorted(knots, 0.0))
     beyond = slopes[at + 1] if at + 1 < len(slopes) else 0.0
-    if knots[at + 1] < 2 * width or slopes[at] <= beyond * (1 + 1e-9):
+    if knots[at + 1] < 2 * width or slopes[at] <= beyond * (1 + SAME_RESULT):
         return None
     steep = beyond + (slopes[at] - beyond) * knots[at + 1] / width
     knots = np.insert(knots, at + 1, width)
     slopes = np.concatenate((slopes[:at], [steep, beyond], slopes[at + 1 :]))
     return Witness(PiecewiseValue(d * knots[::d] + 0.0, slopes[::d]), witness.loss)
-
-
-def _outcomes_within(goal: Goal, low: float, high: float) -> tuple[int, float]:
-    """How many of h's possible jumps lie strictly inside, and the one nearest the middle."""
-    d, losses, wealth = goal.direction, goal.form.lottery.losses, goal.form.acceptance.wealth
-    left, right = sorted((d * low + wealth, d * high + wealth))
-    first, last = np.searchsorted(losses, left, side="right"), np.searchsorted(losses, right)
-    middle = np.searchsorted(losses, (left + right) / 2)
-    near = d * (losses[max(middle - 1, first) : min(middle + 1, last)] - wealth)
-    near = near[(near > low) & (near < high)]
-    if not len(near):
-        return 0, np.nan
-    return int(last - first), float(near[np.argmin(np.abs(near - (low + high) / 2))])
-
-
-def _jump(goal: Goal, inner: float, outer: float, steps: list[tuple[float, float]]) -> float:
-    """Just past the inner bound, or further where the last two jumps point further."""
-    tolerance = goal.tolerance
-    count, outcome = _outcomes_within(goal, inner, inner + 0.9 * tolerance)
-    if count == 1:
-        return outcome
-    if len(steps) >= 2:
-        (t1, gain1), (t2, gain2) = steps[-2:]
-        if gain2 > 0 and abs(gain2) < 0.9 * abs(gain1):
-            root = t2 - gain2 * (t2 - t1) / (gain2 - gain1)
-            if inner + tolerance / 2 < root < outer - tolerance / 2:
-                return root
-    return inner + tolerance / 2
-
-
-def _halve(goal: Goal, inner: float, outer: float) -> float:
-    """The middle, or an outcome near it: the answer is often exactly one."""
-    quarter, tolerance = (outer - inner) / 4, goal.tolerance
-    count, outcome = _outcomes_within(goal, inner, outer)
-    if count and (count <= 2 or inner + quarter < outcome < outer - quarter):
-        return outcome
-    if (
-        not count
-        and _outcomes_within(goal, outer - tolerance / 100, outer + tolerance / 100)[0] == 1
-    ):
-        return outer - tolerance / 2
-    return inner + 2 * quarter

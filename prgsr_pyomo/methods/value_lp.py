@@ -1,37 +1,26 @@
 """The LP in the value function for fixed weights, and the risk that it gives."""
 
 import numpy as np
-import pandas as pd
 
 from ..admissible.noise import LikelihoodSet
 from ..admissible.screening import Admissible
 from ..errors import ModelError, SolverError, TooLargeError
 from ..formulation.formulation import Formulation
-from ..formulation.model_files import Tables
-from ..formulation.rows import Rows
+from ..formulation.shortcuts import Shortcut
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array
 from ..preferences.value import PiecewiseValue
 from ..problem.answers import Answer
 from ..solvers.instances import values_of
+from ..solvers.rounding import Rounding
+from .ball_lp import thinned
 from .bends import Bends
-from .goal import Found, Goal, Probe, Witness
+from .goal import Found, Goal, Probe, Trust, Witness
 from .search import search
 
 MOST_BREAKPOINTS = 200_000
 MOST_REFINEMENTS = 200
-NO_BENDS = pd.DataFrame({"j": [], "curvature": []})
-
-
-def shortcuts_hold(form: Formulation) -> bool:
-    """Whether the constraints on v are the shipped ones, which bends and jumps rely on."""
-    noisy = ("noise",) if form.problem.conflicts == "noise" else ()
-    return not form.models.changed("value", "exact", *noisy)
-
-
-def exact_tables(form: Formulation, rows: Rows, knots: Array, direction: int) -> Tables:
-    tables = form.axis.tables(knots, rows, direction=direction, magnify=form.magnify)
-    return {**tables, "bends": NO_BENDS}
+CHECKED_OUTCOMES = 24
 
 
 class ValueProgram:
@@ -48,13 +37,18 @@ class ValueProgram:
     ) -> None:
         self._form, self._rows, self.knots = form, admissible.rows, knots
         self._noise, self._bends = noise, bends
-        tables = exact_tables(form, admissible.rows, knots, direction)
+        tables = form.axis.exact_tables(knots, admissible.rows, direction, form.magnify)
         tables |= noise.tables(knots) if noise else {}
         tables |= {"bends": bends.table()} if bends else {}
         self.instance = form.models.instantiate("exact", tables)
         if noise:
             noise.attach(self.instance)
-        self._session = form.solver.session(self.instance, duals=True)
+        self._session = form.session(self.instance)
+        self._mixes = bool(noise) and form.shortcuts.allow(Shortcut.MEMBER)
+
+    @property
+    def rounding(self) -> Rounding:
+        return self._session.rounding
 
     def weigh(self, areas: Array) -> None:
         """Set the objective: the weight of each slope, in the user's units."""
@@ -63,8 +57,8 @@ class ValueProgram:
 
     def solve(
         self, loss: WeightedLottery | None = None, cash: float = 0.0
-    ) -> tuple[float, PiecewiseValue, bool]:
-        """The objective, an admissible function, and whether solving again would tighten them."""
+    ) -> tuple[float, PiecewiseValue | None, bool]:
+        """The objective, v if it is admissible, and whether solving again would tighten them."""
         instance, form = self.instance, self._form
         if self._bends and loss:
             areas, cuts = self._bends.cuts(loss, cash)
@@ -72,14 +66,13 @@ class ValueProgram:
             form.models.module("exact").set_cuts(instance, cuts)
         objective = self._session.solve()
         slopes = values_of(instance.v.a)
-        if slopes.min() < -1e-5 * max(slopes.max(), 1):
+        if slopes.min() < -self.rounding.fault * max(slopes.max(), 1):
             raise ModelError("value.py lets the value function fall; its slopes must be 0 or more.")
         v, loose = form.axis.function(self.knots, slopes), False
         if self._bends and loss:
             v, loose = self._bends.read(instance, slopes, loss.outcomes, cash)
-        if self._noise:
-            v = self._noise.pulled_inside(v, instance)
-            loose |= self._noise.refine(instance)
+        if self._noise and self._noise.refine(instance):
+            return objective, self._noise.pulled_inside(v, instance) if self._mixes else None, True
         return objective, v, loose
 
     def duals(self) -> dict[Answer, float] | None:
@@ -89,17 +82,19 @@ class ValueProgram:
         if duals is None:
             return None
         parts: dict[Answer, float] = {}
+        zero = self.rounding.slack
         for k, dual in duals.items():
-            if abs(dual) > 1e-7:
+            if abs(dual) > zero:
                 answer = self._rows.answers[k]
                 terms = self.instance.answer_points[k]
                 size = sum(
                     abs(self.instance.answer_weight[k, j] * self.instance.y[j]) for j in terms
                 )
                 parts[answer] = parts.get(answer, 0.0) + abs(dual) * size
-        if self._noise and (limit := self._session.duals(self.instance.noise.likely)):
-            dual, strains = abs(limit[None]), self._noise.strains(self.instance)
-            parts |= {answer: dual * strain for answer, strain in strains.items() if dual > 1e-7}
+        likely = self.instance.noise.component("likely") if self._noise else None
+        if self._noise and likely is not None and (limit := self._session.duals(likely)):
+            dual, strains = sum(map(abs, limit.values())), self._noise.strains(self.instance)
+            parts |= {answer: dual * strain for answer, strain in strains.items() if dual > zero}
         return parts
 
 
@@ -115,38 +110,50 @@ def answer_points(admissible: Admissible) -> Array:
 class FixedWeights:
     """The risk for one pair of weighting functions after another.
 
-    The shipped constraints allow one small instance with bends. Otherwise, or on request, each
-    cash amount gets an instance with every outcome among its breakpoints.
+    Where it may, it uses one small instance with bends. Otherwise, or on request, each cash amount
+    gets an instance with every outcome among its breakpoints.
     """
 
     def __init__(
         self, goal: Goal, admissible: Admissible, *, all_breakpoints: bool = False
     ) -> None:
-        form = goal.form
         self._goal, self._admissible = goal, admissible
-        self._noise = likelihood_set(form, admissible)
+        self._noise = likelihood_set(goal.form, admissible)
         self._points = answer_points(admissible)
-        self._trusted = shortcuts_hold(form)
-        self._small = self._trusted and not all_breakpoints
         self._program: ValueProgram | None = None
+        self._choose_path(all_breakpoints)
+
+    def _choose_path(self, all_breakpoints: bool) -> None:
+        form = self._goal.form
+        self._trust = Trust.under(form.shortcuts)
+        self._small = not all_breakpoints and form.shortcuts.allow(Shortcut.SMALL_LP)
         if not self._small and len(form.lottery) > MOST_BREAKPOINTS:
             raise TooLargeError(
-                f"An edited value model needs a breakpoint for each of the {len(form.lottery):,} "
-                f"outcomes; the limit is {MOST_BREAKPOINTS:,}. Use fewer scenarios, or state the "
-                "constraint as answers or as `loss_aversion_bounds`."
+                f"Each of the {len(form.lottery):,} outcomes needs a breakpoint, because "
+                f"{form.shortcuts.doubt(Shortcut.SMALL_LP)}. The limit is {MOST_BREAKPOINTS:,}. "
+                "Use fewer scenarios, or constrain v only at STAKES."
             )
 
     def risk(self, loss: WeightedLottery, start: PiecewiseValue | None = None) -> Found:
-        trusted = self._trusted
-        found = self._goal.starting(
-            Witness(start or self._admissible.member, loss), trusted=trusted
-        )
-        if not trusted and not self._goal.closed(found):
-            # Only a solution of the model itself is sure to meet an edit in exact.py.
-            found.attained = -self._goal.direction * np.inf
-        return search(
-            self._goal, lambda x: self.probe(loss, x), found, trusted=trusted, jumps=trusted
-        )
+        """`start` is an earlier solution."""
+        goal, form, trust = self._goal, self._goal.form, self._trust
+        first = Witness(start or self._admissible.member, loss)
+        found = goal.starting(first, admissible=trust.own_risk if start else trust.member)
+        search(goal, lambda x: self.probe(loss, x), found, trust)
+        if self._small and (missed := self._missed_by(found)):
+            form.shortcuts.forbid(Shortcut.SMALL_LP, f"{missed} constrains v between the STAKES")
+            self._choose_path(all_breakpoints=False)
+            return self.risk(loss)
+        return found
+
+    def _missed_by(self, found: Found) -> str | None:
+        """A row of the user's model that the function with its bends does not meet."""
+        form, v = self._goal.form, found.witness.v
+        if not any(map(form.shortcuts.in_play, ("value", "exact", "data"))):
+            return None
+        assert isinstance(v, PiecewiseValue)
+        more = thinned(form.net_losses(found.inner), CHECKED_OUTCOMES)
+        return form.inspector.missed_by(v, self._admissible.rows, more, form.solver.rounding.fault)
 
     def probe(self, loss: WeightedLottery, cash: float) -> Probe:
         goal, form = self._goal, self._goal.form
@@ -154,15 +161,18 @@ class FixedWeights:
         program.weigh(form.acceptance.slope_weights(loss, program.knots, cash))
         for _ in range(MOST_REFINEMENTS):
             objective, v, loose = program.solve(loss, cash + form.acceptance.wealth)
+            if v is None:
+                continue
             h, witness = goal.h(objective), Witness(v, loss)
-            beyond = goal.passes(witness, cash)
-            if form.models.changed("exact"):  # an edited objective may differ from v's own value
-                beyond = goal.positive(h) and (beyond or not loose)
+            if self._trust.objective:
+                beyond = goal.passes(witness, cash)
+            else:
+                beyond = goal.direction * h > goal.doubt(program.rounding)
             if beyond:
-                return Probe(h, True, [witness])
+                return Probe(h, True, [witness], program.rounding)
             if not (goal.positive(h) and loose):
                 goal.confirm_noise(h)
-                return Probe(h, False, [witness], program.duals())
+                return Probe(h, False, [witness], program.rounding, program.duals())
         raise SolverError(f"The cuts did not converge on {form.solver.name}. Try another solver.")
 
     def _program_at(self, cash: float) -> ValueProgram:

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from ..precision import SAME_RESULT
 from .lottery import Array
 from .weighting import Dual, WeightingFunction, merged_grid
 
@@ -86,7 +87,7 @@ class Ball:
                 lambda log_gap: -chord(np.array([-np.expm1(log_gap)]))[0],
                 bounds=(-34.0, np.log1p(-self.turning_point)),
                 method="bounded",
-                options={"xatol": 1e-10},
+                options={"xatol": SAME_RESULT / 10},
             )
             points = np.append(points, -np.expm1(found.x))
         slopes = chord(points)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..errors import InputError
+from ..precision import ARITHMETIC, SAME_RESULT, TINY
 from .expectation import WeightedLottery
 from .lottery import Array, Function
 
@@ -38,8 +39,8 @@ def last_positive(f: Callable[[float], float], low: float, high: float) -> float
     if f(high) > 0:
         return high
     # Brent's method would stop anywhere on a stretch of zeros.
-    accuracy = 1e-14 * (high - low)
-    return float(brentq(lambda x: f(x) or -1e-300, low, high, xtol=accuracy, maxiter=2000))
+    accuracy = ARITHMETIC * (high - low)
+    return float(brentq(lambda x: f(x) or -TINY, low, high, xtol=accuracy, maxiter=2000))
 
 
 def shortfall_risk(loss: WeightedLottery, v: Function, acceptance: Acceptance) -> float:
@@ -51,7 +52,7 @@ def shortfall_risk(loss: WeightedLottery, v: Function, acceptance: Acceptance) -
     low, high = loss.lottery.least, loss.lottery.largest
     if acceptance.wealth and low < high:
         ends = v(np.array([low - high, 0, high - low]) - acceptance.wealth)
-        if np.diff(ends).min() < 1e-9 * abs(ends[1]):
+        if np.diff(ends).min() < SAME_RESULT * abs(ends[1]):
             raise InputError(
                 f"At wealth = {acceptance.wealth:g} the value function is flat to nine digits "
                 "over the range of the loss, so the premium can't be computed. Check its scale."

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from ..precision import SAME_RESULT, SLOPE, STEEP_SLOPE, STEP, SUMMATION
 from .lottery import Array, Function
 
 NO_KNOTS = np.array([0.0, 1.0])
 SHAPE_GRID = np.linspace(0, 1, 2001)
-SLOPE_TOLERANCE = 1e-7
 
 
 class WeightingFunction:
@@ -99,7 +99,7 @@ class Dual(WeightingFunction):
         return 1 - self.of(1 - p)
 
 
-def merged_grid(*parts: Array, gap: float = 1e-12) -> Array:
+def merged_grid(*parts: Array, gap: float = SUMMATION) -> Array:
     """The union of sets of probabilities with 0 and 1, without those within `gap` of another."""
     inner = np.unique(np.concatenate(parts))
     inner = inner[(inner > gap) & (inner < 1 - gap)]
@@ -111,28 +111,28 @@ def default_turning_point(w: WeightingFunction, if_linear: float = 0.5) -> float
     grid = w.shape_grid()
     slopes = w.slopes(grid)
     steps = np.diff(slopes)
-    falls, rises = (steps < -SLOPE_TOLERANCE).any(), (steps > SLOPE_TOLERANCE).any()
+    falls, rises = (steps < -SLOPE).any(), (steps > SLOPE).any()
     if not (falls and rises):
         return 1.0 if falls else 0.0 if rises else if_linear
-    flattest = int(np.argmax(slopes <= slopes.min() + 1e-9))
+    flattest = int(np.argmax(slopes <= slopes.min() + SAME_RESULT))
     if not w.smooth or flattest in (0, len(slopes) - 1):
         return float(grid[flattest])
     found = minimize_scalar(
-        lambda p: w.slopes(np.array([p - 1e-4, p + 1e-4]))[0],
-        bounds=(max(grid[flattest - 1], 2e-4), min(grid[flattest + 2], 1 - 2e-4)),
+        lambda p: w.slopes(np.array([p - STEP, p + STEP]))[0],
+        bounds=(max(grid[flattest - 1], 2 * STEP), min(grid[flattest + 2], 1 - 2 * STEP)),
         method="bounded",
-        options={"xatol": 1e-8},
+        options={"xatol": STEP**2},
     )
     return round(float(found.x), 6)
 
 
 def shape_fault(w: WeightingFunction, turning_point: float) -> str | None:
     """Where `w` is not inverse-S about the turning point, in words; None if it is."""
-    grid = merged_grid(w.shape_grid(), np.array([turning_point]), gap=1e-9)
+    grid = merged_grid(w.shape_grid(), np.array([turning_point]), gap=SAME_RESULT)
     steps, kinks = np.diff(w.slopes(grid)), grid[1:-1]
-    tolerance = 1e-5 if w.smooth else SLOPE_TOLERANCE
-    rises_early = (steps > tolerance) & (kinks < turning_point - 2e-9)
-    falls_late = (steps < -tolerance) & (kinks > turning_point + 2e-9)
+    tolerance = STEEP_SLOPE if w.smooth else SLOPE
+    rises_early = (steps > tolerance) & (kinks < turning_point - 2 * SAME_RESULT)
+    falls_late = (steps < -tolerance) & (kinks > turning_point + 2 * SAME_RESULT)
     if rises_early.any():
         return f"its slope rises at p = {kinks[rises_early][0]:.4g}, left of {turning_point:.4g}"
     if falls_late.any():
@@ -144,8 +144,8 @@ def least_slope_ratio(losses: WeightingFunction, gains: WeightingFunction) -> fl
     """The least v'(0+) / v'(0-) of a convex risk measure: sup of gains'(p) / losses'(1 - p)."""
     mirrored = Dual(losses)
     fine = np.linspace(0, 1, 100_001) if losses.smooth or gains.smooth else NO_KNOTS
-    grid = merged_grid(mirrored.knots, gains.knots, fine, gap=1e-9)
+    grid = merged_grid(mirrored.knots, gains.knots, fine, gap=SAME_RESULT)
     top, bottom = gains.slopes(grid), mirrored.slopes(grid)
-    if ((bottom < 1e-9) & (top > 1e-9)).any():
+    if ((bottom < SAME_RESULT) & (top > SAME_RESULT)).any():
         return np.inf
-    return float(np.max(top[bottom >= 1e-9] / bottom[bottom >= 1e-9]))
+    return float(np.max(top[bottom >= SAME_RESULT] / bottom[bottom >= SAME_RESULT]))

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..errors import InputError, listing
+from ..precision import SAME_RESULT
 from ..preferences.weighting import least_slope_ratio
 from ..tables.table import Table
 from .answers import Answer
@@ -43,7 +44,7 @@ def check(problem: Specification) -> None:
         )
     if problem.shape == "linear" and value.domain and value.ends:
         left, right = np.divide(value.ends, value.domain)
-        if not np.isclose(left, right, rtol=1e-10, atol=0):
+        if not np.isclose(left, right, rtol=SAME_RESULT / 10, atol=0):
             raise InputError("No linear value function has these `ends`; remove them.")
 
 
@@ -90,7 +91,7 @@ def slope_ratio(problem: Specification) -> float:
             "Set `rank_dependent`, or radius 0."
         )
     ratio = least_slope_ratio(losses.nominal, gains.nominal)
-    if ratio > (1 + 1e-9 if problem.shape == "linear" else 1e4):
+    if ratio > (1 + SAME_RESULT if problem.shape == "linear" else 1e4):
         raise InputError(
             f"{asked} can't hold: with these weighting functions losses would have to weigh "
             f"{ratio:.4g} times as much as gains."

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..precision import ARITHMETIC, SUMMATION
 from ..preferences.ball import Ball
 from ..preferences.lottery import Array, Function
 from ..preferences.value import ExponentialValue, PiecewiseValue, PowerValue
@@ -41,7 +42,7 @@ class UserFunction:
             if np.isnan(values).any():
                 raise InputError(f"The {self.what} gives NaN at {points[np.isnan(values)][0]:g}.")
             values = np.clip(values, -1e300, 1e300)
-            falls = np.diff(values) * np.sign(np.diff(points)) < -1e-12 * np.abs(values[1:])
+            falls = np.diff(values) * np.sign(np.diff(points)) < -SUMMATION * np.abs(values[1:])
         if falls.any():
             at = int(falls.argmax())
             low, high = sorted(points[at : at + 2])
@@ -71,9 +72,9 @@ def nominal(weighting: Weighting, side: str) -> WeightingFunction:
     grid = w.shape_grid()
     with np.errstate(all="ignore"):
         values = w(grid)
-    if not (abs(values[0]) <= 1e-12 and abs(values[-1] - 1) <= 1e-12):
+    if not (abs(values[0]) <= SUMMATION and abs(values[-1] - 1) <= SUMMATION):
         raise InputError(f"The weighting of {side} must run from w(0) = 0 to w(1) = 1.")
-    if (falls := ~(np.diff(values) >= -1e-14)).any():
+    if (falls := ~(np.diff(values) >= -ARITHMETIC)).any():
         raise InputError(
             f"The weighting of {side} must rise, but falls after p = {grid[falls.argmax()]:.4g}. "
             "Check its parameters."

@@ -25,6 +25,7 @@ class Facts:
     weighting: pd.DataFrame
     history: pd.DataFrame
     binding: pd.DataFrame
+    path: tuple[str, ...] = ()
     dropped: tuple[str, ...] = ()
     dropped_proven_fewest: bool | None = None
     candidates: pd.DataFrame | None = None
@@ -52,7 +53,7 @@ class Facts:
         keys = (
             *("case", "risk", "lower", "upper", "gap", "method", "solver", "solves", "seconds"),
             *("dropped", "dropped_proven_fewest", "candidate", "cpt_value", "cash_equivalent"),
-            *("sampling_error", "notes", "warnings"),
+            *("sampling_error", "path", "notes", "warnings"),
         )
         return {
             **{key: getattr(self, key) for key in keys},

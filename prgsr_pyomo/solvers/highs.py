@@ -5,7 +5,6 @@ small LP, and passes over options that HiGHS rejects. Pyomo still turns each exp
 """
 
 import threading
-from collections.abc import Mapping
 from typing import Any
 
 import highspy
@@ -13,55 +12,72 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from ..errors import InfeasibleError, InputError, ModelError, SolverError, SolverLimitError
-from .instances import Instance
+from ..errors import InfeasibleError, InputError, SolverError, UnboundedError
+from .adapter import Adapter, Options
+from .components import Feature, can_change
+from .rounding import LOOSE, TIGHT
 
 Status = highspy.HighsModelStatus
+PRIMAL, DUAL = "primal_feasibility_tolerance", "dual_feasibility_tolerance"
 DEFAULTS = {
     "output_flag": False,
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
-    "small_matrix_value": 1e-12,
+    PRIMAL: TIGHT,
+    DUAL: TIGHT,
+    "mip_feasibility_tolerance": TIGHT,
+    "mip_abs_gap": TIGHT,
+    "mip_rel_gap": 0,
+    "small_matrix_value": TIGHT / 1000,  # the least that HiGHS allows
 }
 # Tried in turn, each from a cold start, when a solve ends without an optimum.
 RETRIES: tuple[dict[str, Any], ...] = (
     {"presolve": "off"},
-    {"presolve": "on", "primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
+    {"presolve": "on", PRIMAL: LOOSE, DUAL: LOOSE},
     {"presolve": "off", "simplex_strategy": 4},
     {"solver": "ipm"},
 )
-LIMITS = (Status.kTimeLimit, Status.kIterationLimit, Status.kMemoryLimit, Status.kSolutionLimit)
+LIMITS = {
+    Status.kTimeLimit: ("time", "time_limit"),
+    Status.kIterationLimit: ("iteration", "simplex_iteration_limit"),
+    Status.kSolutionLimit: ("node or solution", "mip_max_nodes"),
+    Status.kObjectiveBound: ("objective", "objective_bound"),
+    Status.kObjectiveTarget: ("objective", "objective_target"),
+}
+OTHER_LIMITS = {
+    Status.kIterationLimit: ("ipm_iteration_limit", "pdlp_iteration_limit"),
+    Status.kSolutionLimit: ("mip_max_leaves", "mip_max_improving_sols"),
+}
 INTERRUPTIBLE_ROWS = 10_000
+# HiGHS keeps one pool of workers for each calling thread, and sizes it at its first run.
+_POOL = threading.local()
 
 
-class HighsSession:
-    """Each solve sends the constraints that came or went, and the objective.
+class Highs(Adapter):
+    """Each solve sends the objective, and the constraints that came, went or can change."""
 
-    Constraints and variables are read once, so only the objective may hold mutable parameters.
-    """
+    needs = "highspy"
+    install = "pip install highspy"
+    takes = frozenset({Feature.INTEGER})
+    time_option = "time_limit"
+    tolerances = ((PRIMAL, "mip_feasibility_tolerance"), (DUAL, "mip_abs_gap", "mip_rel_gap"))
 
-    def __init__(self, instance: Instance, options: Mapping[str, Any]) -> None:
-        self._instance = instance
-        self._options = dict(options)
+    def open(self) -> None:
         self._highs = highspy.Highs()
         self._rows: list[Any] = []
+        self._changing: set[int] = set()
         self._variables: list[Any] = []
         self._column: dict[int, int] = {}
-        self._configure({**DEFAULTS, **options})
+        self._configure({**DEFAULTS, **self.options})
+        self._seconds = self._highs.getOptionValue("time_limit")[1]
 
     def solve(self) -> float:
         self._send_constraints()
         self._send_objective()
+        self.rounding = self.rounding_under(self.options)
         status = self._run()
         if status != Status.kOptimal and status not in LIMITS:
             status = self._retry(status)
         if status != Status.kOptimal:
-            ending = f"highs ended with: {self._highs.modelStatusToString(status)}."
-            if status in LIMITS:
-                raise SolverLimitError(f"{ending} Raise that limit in the solver's options.")
-            if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
-                raise InfeasibleError(ending)
-            raise SolverError(f"{ending} Check any edits to the models, or try another solver.")
+            raise self._failure(status)
         for variable, value in zip(
             self._variables, self._highs.getSolution().col_value, strict=True
         ):
@@ -70,9 +86,21 @@ class HighsSession:
 
     def duals(self, constraint: Any) -> dict[Any, float]:
         by_row = dict(zip(map(id, self._rows), self._highs.getSolution().row_dual, strict=True))
-        return {index: by_row[id(row)] for index, row in constraint.items()}
+        return {index: by_row[id(row)] for index, row in constraint.items() if id(row) in by_row}
 
-    def _configure(self, options: Mapping[str, Any]) -> None:
+    def _failure(self, status: Any) -> SolverError:
+        if status in LIMITS:
+            limit, option = LIMITS[status]
+            given = (key for key in OTHER_LIMITS.get(status, ()) if key in self.options)
+            return self.limit_error(limit, next(given, option))
+        ending = f"highs ended with: {self._highs.modelStatusToString(status)}."
+        if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
+            return InfeasibleError(ending)
+        if status == Status.kUnbounded:
+            return UnboundedError(ending)
+        return SolverError(f"{ending} Check any edits to the models, or try another solver.")
+
+    def _configure(self, options: Options) -> None:
         for key, value in options.items():
             text = str(value).lower() if isinstance(value, bool) else str(value)
             if self._highs.setOptionValue(key, text) == highspy.HighsStatus.kError:
@@ -81,18 +109,30 @@ class HighsSession:
     def _retry(self, status: Any) -> Any:
         keys = {key for retry in RETRIES for key in retry}
         usual = {key: self._highs.getOptionValue(key)[1] for key in keys}
+        settings: dict[str, Any] = {}
         for retry in RETRIES:
-            self._configure({**retry, **self._options})
+            settings |= retry | self.options
+            self._configure(settings)
             self._highs.clearSolver()
             if (ending := self._run()) == Status.kOptimal or ending in LIMITS:
-                status = ending
+                status, self.rounding = ending, self.rounding_under(settings)
                 break
         self._configure(usual)
         return status
 
+    def _run_here(self) -> None:
+        threads = self._highs.getOptionValue("threads")[1]
+        if threads != getattr(_POOL, "threads", 0):
+            highspy.Highs.resetGlobalScheduler(True)
+            _POOL.threads = threads
+        # For an LP the clock counts every run on this object. A MIP starts its own.
+        spent = 0.0 if self.features else self._highs.getRunTime()
+        self._highs.setOptionValue("time_limit", self._seconds + spent * (self._seconds > 0))
+        self._highs.run()
+
     def _run(self) -> Any:
-        if len(self._rows) < INTERRUPTIBLE_ROWS:
-            self._highs.run()
+        if len(self._rows) < INTERRUPTIBLE_ROWS and not self.features:
+            self._run_here()
             return self._highs.getModelStatus()
         # Python sees Ctrl-C only between its own steps, so a long solve gets another thread.
         if not self._highs.HandleUserInterrupt:
@@ -100,8 +140,10 @@ class HighsSession:
         finished = threading.Event()
 
         def run() -> None:
-            self._highs.run()
-            finished.set()
+            try:
+                self._run_here()
+            finally:
+                finished.set()
 
         threading.Thread(target=run).start()
         try:
@@ -113,10 +155,9 @@ class HighsSession:
             raise
         return self._highs.getModelStatus()
 
-    def _linear(self, expression: Any, owner: Any) -> tuple[list[int], list[float], float]:
+    def _linear(self, expression: Any) -> tuple[list[int], list[float], float]:
         terms = generate_standard_repn(expression, quadratic=False)
-        if terms.nonlinear_expr is not None:
-            raise ModelError(f"{owner.name} is not linear, so it needs a global solver.")
+        assert terms.nonlinear_expr is None
         columns = []
         for variable in terms.linear_vars:
             if id(variable) not in self._column:
@@ -136,19 +177,23 @@ class HighsSession:
     def _send_constraints(self) -> None:
         active = {
             id(row): row
-            for component in self._instance.component_objects(pyo.Constraint, active=True)
+            for component in self.instance.component_objects(pyo.Constraint, active=True)
             for row in component.values()
             if row.active
         }
-        if gone := [at for at, row in enumerate(self._rows) if id(row) not in active]:
+        kept = active.keys() - self._changing
+        if gone := [at for at, row in enumerate(self._rows) if id(row) not in kept]:
             self._highs.deleteRows(len(gone), np.array(gone, dtype=np.int32))
-        self._rows = [row for row in self._rows if active.pop(id(row), None) is not None]
+        self._rows = [row for row in self._rows if id(row) in kept]
+        for row in self._rows:
+            del active[id(row)]
+        self._changing = {key for key, row in active.items() if self.edited and can_change(row)}
         starts, limits = [], []
         columns: list[int] = []
         coefficients: list[float] = []
         for row in active.values():
             lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
-            own_columns, own_coefficients, constant = self._linear(body, row)
+            own_columns, own_coefficients, constant = self._linear(body)
             starts.append(len(columns))
             columns += own_columns
             coefficients += own_coefficients
@@ -162,8 +207,8 @@ class HighsSession:
                 raise SolverError("highs refused the model: a coefficient is too large or NaN.")
 
     def _send_objective(self) -> None:
-        objective = next(self._instance.component_data_objects(pyo.Objective, active=True))
-        columns, coefficients, constant = self._linear(objective.expr, objective)
+        objective = next(self.instance.component_data_objects(pyo.Objective, active=True))
+        columns, coefficients, constant = self._linear(objective.expr)
         self._send_columns()
         costs = np.zeros(len(self._variables))
         costs[columns] = coefficients

@@ -7,7 +7,7 @@ import numpy as np
 
 Instance = Any
 
-# Pyomo keeps global state while it builds, writes and solves through files.
+# Pyomo keeps global state while it builds, writes and solves, and swaps the standard streams.
 PYOMO_LOCK = threading.RLock()
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..formulation.sources import SHIPPED, fingerprint
+from ..formulation.sources import edits
 from ..preferences.lottery import Lottery
 from ..problem.answers import Answer
 from ..problem.functions import UserFunction
@@ -95,9 +95,8 @@ def _line(content: dict[str, Any]) -> bytes:
 
 def inputs_digest(job: Job) -> str:
     """A digest of the content behind a sweep: not its paths, nor model files that are unedited."""
-    models = job.how["models"]
-    edits = {n: fingerprint(t) for n, t in models.items() if fingerprint(t) != SHIPPED.get(n)}
-    described = _described([job.problem, job.how | {"models": edits}, job.best_case])
+    how = job.how | {"models": edits(job.how["models"])}
+    described = _described([job.problem, how, job.best_case])
     return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
 
 

@@ -1,7 +1,6 @@
 """Sweeps: the risk over a grid of settings, as one tidy DataFrame."""
 
 import os
-import pickle
 import sys
 import time
 from collections.abc import Iterable, Mapping
@@ -13,10 +12,10 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from ..driver.solve import TOLERANCE
 from ..errors import InputError
 from ..formulation.sources import ModelSource, read_sources
 from ..problem.problem import Problem
+from ..solvers.rounding import TOLERANCE
 from ..tables.writer import sole_writer, table_suffix, write_table
 from . import workers
 from .grid import RESULTS, Job, Point, points_of
@@ -101,13 +100,6 @@ def _start(
         return workers.on_dask(job, points, scheduler)
     if jobs == 1:
         return workers.serially(job, points)
-    try:
-        pickle.dumps(job)
-    except (pickle.PicklingError, AttributeError, TypeError) as error:
-        raise InputError(
-            f"The problem can't be sent to other processes: {error}. Define its functions at the "
-            "top level of a module, or use jobs=1."
-        ) from None
     return workers.on_processes(job, points, jobs)
 
 

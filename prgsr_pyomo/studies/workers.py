@@ -2,10 +2,20 @@
 
 import itertools
 import multiprocessing
+import pickle
 import signal
 from collections.abc import Callable, Generator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, ProcessPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
 from typing import Any
+
+import cloudpickle
 
 from ..errors import InputError
 from .grid import Job, Point, evaluate, failure
@@ -20,17 +30,39 @@ def serially(job: Job, points: list[Point]) -> Finished:
 
 
 def on_executor(job: Job, points: list[Point], executor: Executor) -> Finished:
-    return _submitted(points, lambda point: executor.submit(evaluate, job, point), window=256)
+    sent = job if isinstance(executor, ThreadPoolExecutor) else _ByValue(job)
+    return _submitted(points, lambda point: executor.submit(_evaluate_sent, sent, point), 256)
+
+
+class _ByValue:
+    """Arrives in another process as the job, with the code of functions that no module holds."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        try:
+            self._pickled = cloudpickle.dumps(job)
+        except (pickle.PicklingError, TypeError) as error:
+            raise InputError(
+                f"The problem can't be sent to other processes: {error}. Keep such objects out "
+                "of its functions, or use jobs=1."
+            ) from None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickle.loads, (self._pickled,)
+
+
+def _evaluate_sent(job: Job | _ByValue, point: Point) -> tuple[dict[str, Any], bool]:
+    return evaluate(job if isinstance(job, Job) else job.job, point)
 
 
 def on_processes(job: Job, points: list[Point], jobs: int) -> Finished:
     """Each process gets the job once. If one dies, the points not yet started get a new pool."""
-    waiting = list(points)
+    waiting, sent = list(points), _ByValue(job)
     # A forked copy of a process that has used HiGHS can hang on its threads' locks.
     context = multiprocessing.get_context("spawn")
     while waiting:
         others = set(multiprocessing.active_children())
-        pool = ProcessPoolExecutor(min(jobs, len(waiting)), context, _start, (job,))
+        pool = ProcessPoolExecutor(min(jobs, len(waiting)), context, _start, (sent,))
         try:
             if pool.submit(int).exception():
                 raise InputError(
@@ -52,7 +84,7 @@ def on_processes(job: Job, points: list[Point], jobs: int) -> Finished:
             pool.shutdown(cancel_futures=True)
 
 
-def _start(job: Job) -> None:
+def _start(job: Any) -> None:
     global _job
     _job = job
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers

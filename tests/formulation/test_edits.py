@@ -12,10 +12,11 @@ from support import (
     needs,
     random_problem,
     value_function,
+    with_stakes,
 )
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.formulation.sources import SHIPPED, fingerprint, read_sources
+from prgsr_pyomo.formulation.sources import PARTS, SHIPPED, edits, part_fingerprint, read_sources
 
 LOSS_AVERSION = """
     @v.Constraint()
@@ -37,9 +38,7 @@ def problem():
 
 def averse(folder):
     edited_models(folder, "value.py", LOSS_AVERSION)
-    return edited_models(
-        folder, "value.py", "STAKES += [-0.1, 0.1]\n", "STAKES: list[float] = []\n"
-    )
+    return with_stakes(folder, [-0.1, 0.1])
 
 
 def capped(folder):
@@ -47,7 +46,11 @@ def capped(folder):
 
 
 def test_the_fingerprints_are_those_of_the_shipped_files():
-    assert {name: fingerprint(text) for name, text in read_sources(None).items()} == SHIPPED
+    sources = read_sources(None)
+    assert sources.keys() == SHIPPED.keys()
+    assert edits(sources) == {}
+    for part, (_, shipped) in PARTS.items():
+        assert part_fingerprint(sources, part) in shipped
 
 
 @pytest.mark.parametrize("method", ["exact", "lifted", "biconvex"])

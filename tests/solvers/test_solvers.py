@@ -1,11 +1,17 @@
 """Anything but an optimum is a named error."""
 
+import json
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
+import pyomo.environ as pyo
 import pytest
-from support import example, near, needs, on, random_problem
+from support import EXAMPLE, example, near, needs, on, prgsr, random_problem
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.solvers.solvers import KNOWN
+from prgsr_pyomo.solvers.solver import KNOWN, Solver
+
+RISK = 0.297809674
 
 
 def test_an_unknown_solver_gets_a_suggestion():
@@ -20,22 +26,25 @@ def test_a_missing_solver_says_how_to_get_it(monkeypatch):
 
 
 def test_any_pyomo_name_works():
-    assert pr.solve(example(), solver="appsi_highs").risk == near(0.297809674, example())
+    assert pr.solve(example(), solver="appsi_highs").risk == near(RISK, example())
 
 
 @pytest.mark.parametrize(
-    ("solver", "options"),
+    ("solver", "options", "limit"),
     [
-        ("highs", {"simplex_iteration_limit": 1, "presolve": "off"}),
-        ("highs", {"time_limit": 0}),
-        pytest.param("glpk", {"tmlim": 0}, marks=needs("glpk")),
-        pytest.param("cbc", {"maxIterations": 1}, marks=needs("cbc")),
-        pytest.param("gurobi", {"TimeLimit": 0}, marks=needs("gurobi")),
-        pytest.param("scip", {"limits/time": 0}, marks=needs("scip")),
+        ("highs", {"simplex_iteration_limit": 1, "presolve": "off"}, "iteration"),
+        ("highs", {"time_limit": 0}, "time"),
+        pytest.param("glpk", {"tmlim": 0}, "time", marks=needs("glpk")),
+        pytest.param("cbc", {"maxIterations": 1}, "iteration", marks=needs("cbc")),
+        pytest.param(
+            "gurobi", {"IterationLimit": 0, "Presolve": 0}, "iteration", marks=needs("gurobi")
+        ),
+        pytest.param("gurobi", {"TimeLimit": 0}, "time", marks=needs("gurobi")),
+        pytest.param("scip", {"limits/time": 0}, "time", marks=needs("scip")),
     ],
 )
-def test_a_limit_is_an_error(solver, options):
-    with pytest.raises(pr.SolverLimitError, match="limit"):
+def test_a_limit_is_named(solver, options, limit):
+    with pytest.raises(pr.SolverLimitError, match=f"its {limit} limit.*{next(iter(options))}"):
         pr.solve(example(), "lifted", solver, options=options)
 
 
@@ -54,3 +63,42 @@ def test_a_licence_limit_is_named():
         assert "licence" in str(error)
     else:
         assert risk >= pr.solve(problem).lower
+
+
+def test_highs_takes_any_count_of_threads_at_any_time():
+    for threads in (2, 1, 2):
+        assert pr.solve(example(), options={"threads": threads}).risk == near(RISK, example())
+
+
+def test_the_time_limit_of_highs_is_for_each_solve():
+    m = pyo.ConcreteModel()
+    m.cost = pyo.Param(range(60), mutable=True, default=1.0)
+    m.x = pyo.Var(range(60), bounds=(0, 1))
+    rng = np.random.default_rng(0)
+    m.rows = pyo.Constraint(range(60), rule=lambda m, _: rng.random(60) @ list(m.x.values()) <= 5)
+    m.gain = pyo.Objective(expr=pyo.sum_product(m.cost, m.x), sense=pyo.maximize)
+    session = Solver("highs", {"time_limit": 0.5}).session(m, edited=False)
+    while session.adapter._highs.getRunTime() < 0.7:
+        m.cost.store_values(dict(enumerate(rng.random(60))))
+        assert session.solve() == pytest.approx(pyo.value(m.gain))
+
+
+@on(*KNOWN)
+def test_threads_may_solve_at_once(solver):
+    radii = np.linspace(0, 0.1, 8)
+    with ThreadPoolExecutor(4) as pool:
+        risks = list(pool.map(lambda r: pr.solve(example(radius=r), solver=solver).risk, radii))
+    assert risks == near([pr.solve(example(radius=r)).risk for r in radii], example())
+
+
+@pytest.mark.parametrize(
+    ("solver", "option"),
+    [
+        ("highs", "output_flag=true"),
+        pytest.param("gurobi", "OutputFlag=1", marks=needs("gurobi")),
+        pytest.param("scip", "display/verblevel=5", marks=needs("scip")),
+    ],
+)
+def test_a_log_stays_out_of_the_json(solver, option):
+    done = prgsr("solve", EXAMPLE, "--json", "--solver", solver, "--option", option)
+    assert json.loads(done.stdout)["risk"] == near(RISK, example())

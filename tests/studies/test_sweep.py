@@ -156,3 +156,11 @@ def test_dask_survives_a_killed_worker(tmp_path):
     assert table["error"].isna().all()
     assert table[STABLE].equals(pr.sweep(example(), grid, **how)[STABLE])
     assert not table[STABLE].equals(pr.sweep(example(), grid, tolerance=1e-2)[STABLE])
+
+
+def test_a_function_that_no_module_holds_reaches_other_processes():
+    cell = {"__name__": "__main__"}
+    exec("import numpy as np\ndef v(y):\n    return np.where(y > 0, 2 * y, y)", cell)
+    problem = pr.Problem([0, 1], value=cell["v"])
+    table = pr.sweep(problem, {"radius": [0, 0.2]}, jobs=2)
+    assert list(table["risk"]) == pytest.approx([2 / 3, 0.75])

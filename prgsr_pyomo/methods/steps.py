@@ -1,0 +1,64 @@
+"""Where the search probes next. Amounts are multiplied by the direction."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .goal import Goal
+
+
+class Step(NamedTuple):
+    """A probe, and how far past it the risk of its solution lay."""
+
+    at: float
+    gain: float
+
+
+def jump(goal: Goal, inner: float, outer: float, steps: list[Step], hint: float | None) -> float:
+    """Just past the inner bound, or further where the last two jumps point further.
+
+    Where a solution's own risk is only a `hint`, go just short of it, to make it a bound.
+    """
+    tolerance = goal.tolerance
+    count, outcome = _outcomes_within(goal, inner, inner + 0.9 * tolerance)
+    if count == 1:
+        return outcome
+    reached = inner if hint is None else max(inner, min(hint, outer))
+    if len(steps) >= 2:
+        (t1, gain1), (t2, gain2) = steps[-2:]
+        if gain2 > 0 and abs(gain2) < 0.9 * abs(gain1):
+            root = t2 - gain2 * (t2 - t1) / (gain2 - gain1)
+            if reached + tolerance / 2 < root < outer - tolerance / 2:
+                return root
+    if reached > inner + tolerance / 2:
+        return min(reached - tolerance / 4, outer - tolerance / 2)
+    if hint is not None and steps and steps[-1].at > inner + tolerance and hint < inner - tolerance:
+        return halve(goal, inner, outer)
+    return inner + tolerance / 2
+
+
+def halve(goal: Goal, inner: float, outer: float) -> float:
+    """The middle, or an outcome near it: the answer is often exactly one."""
+    quarter, tolerance = (outer - inner) / 4, goal.tolerance
+    count, outcome = _outcomes_within(goal, inner, outer)
+    if count and (count <= 2 or inner + quarter < outcome < outer - quarter):
+        return outcome
+    if (
+        not count
+        and _outcomes_within(goal, outer - tolerance / 100, outer + tolerance / 100)[0] == 1
+    ):
+        return outer - tolerance / 2
+    return inner + 2 * quarter
+
+
+def _outcomes_within(goal: Goal, low: float, high: float) -> tuple[int, float]:
+    """How many of h's possible jumps lie strictly inside, and the one nearest the middle."""
+    d, losses, wealth = goal.direction, goal.form.lottery.losses, goal.form.acceptance.wealth
+    left, right = sorted((d * low + wealth, d * high + wealth))
+    first, last = np.searchsorted(losses, left, side="right"), np.searchsorted(losses, right)
+    middle = np.searchsorted(losses, (left + right) / 2)
+    near = d * (losses[max(middle - 1, first) : min(middle + 1, last)] - wealth)
+    near = near[(near > low) & (near < high)]
+    if not len(near):
+        return 0, np.nan
+    return int(last - first), float(near[np.argmin(np.abs(near - (low + high) / 2))])

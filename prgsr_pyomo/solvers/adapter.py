@@ -1,0 +1,81 @@
+"""What the package needs from a solver."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from importlib.util import find_spec
+from typing import Any, ClassVar
+
+from ..errors import SolverLimitError
+from .components import Feature
+from .instances import Instance
+from .rounding import Rounding
+
+Options = Mapping[str, Any]
+
+
+class Adapter(ABC):
+    """One instance on one solver, solved again as the instance changes.
+
+    `needs` is the module or program to look for. `takes` is what the solver proves an optimum
+    for, beyond LPs. `tolerances` names its options for feasibility and for optimality.
+    """
+
+    needs: ClassVar[str] = ""
+    install: ClassVar[str] = ""
+    takes: ClassVar[frozenset[Feature]] = frozenset()
+    time_option: ClassVar[str] = ""
+    tolerances: ClassVar[tuple[tuple[str, ...], tuple[str, ...]]] = ((), ())
+    least_rounding: ClassVar[Rounding] = Rounding()
+
+    def __init__(
+        self,
+        name: str,
+        instance: Instance,
+        options: Options,
+        features: Collection[Feature],
+        *,
+        edited: bool,
+    ) -> None:
+        self.name, self.instance, self.options = name, instance, dict(options)
+        self.features, self.edited = frozenset(features), edited
+        self.rounding = self.rounding_under(options)
+        self.open()
+
+    @classmethod
+    def installed(cls) -> bool:
+        return find_spec(cls.needs) is not None
+
+    @classmethod
+    def rounding_under(cls, options: Options) -> Rounding:
+        given = {str(key).lower(): value for key, value in options.items()}
+        return cls.least_rounding.loosened(
+            *(
+                max((_number(given.get(key.lower())) for key in keys), default=0.0)
+                for keys in cls.tolerances
+            )
+        )
+
+    @abstractmethod
+    def open(self) -> None:
+        """Make the solver's own objects."""
+
+    @abstractmethod
+    def solve(self) -> float:
+        """Load an optimum and return its objective, or raise. Sets `rounding` for that solve."""
+
+    def duals(self, constraint: Any) -> dict[Any, float] | None:
+        """The duals of a constraint's active rows, by index; None if the solver gives none."""
+        return None
+
+    def limit_error(self, limit: str, option: str) -> SolverLimitError:
+        return SolverLimitError(
+            f"{self.name} stopped at its {limit} limit. Raise {option!r} in the solver's options.",
+            limit=limit,
+        )
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return 0.0  # absent, or for the solver to refuse

@@ -1,0 +1,54 @@
+"""CBC, through its program."""
+
+import re
+import shutil
+from typing import Any
+
+from ..errors import InputError, SolverLimitError
+from .adapter import Options
+from .components import Feature
+from .rounding import TIGHT
+from .through_pyomo import Ending, ThroughPyomo
+
+LIMITS = {
+    "time": "seconds",
+    "iteration": "maxIterations",
+    "node": "maxNodes",
+    "solution": "maxSolutions",
+}
+
+
+class Cbc(ThroughPyomo):
+    pyomo_name = "cbc"
+    needs = "cbc"
+    install = "apt install coinor-cbc, or brew install cbc"
+    takes = frozenset({Feature.INTEGER, Feature.SOS})
+    time_option = "seconds"
+    tolerances = (("primalTolerance",), ("dualTolerance", "allowableGap", "ratioGap"))
+
+    @classmethod
+    def installed(cls) -> bool:
+        return shutil.which(cls.needs) is not None
+
+    def attempts(self) -> list[Options]:
+        tight: dict[str, Any] = {"primalTolerance": TIGHT, "dualTolerance": TIGHT}
+        if self.features:
+            # By default CBC prunes any node that can't gain a fixed increment.
+            tight |= {"integerTolerance": TIGHT, "increment": TIGHT}
+        return [tight, {}]
+
+    def limit(self, ending: Any, log: str) -> SolverLimitError | None:
+        found = re.search(r"Stopped on (time|iteration|node|solution) limit", log)
+        if found and (self.features or found[1] == "time"):
+            return self.limit_error(found[1], LIMITS[found[1]])
+        if ending in (Ending.maxTimeLimit, Ending.maxIterations) or "Stopped on" in log:
+            # For an LP, CBC names any limit, whichever of the two it was.
+            counted = any(key.lower().startswith("maxit") for key in self.options)
+            limit = "iteration" if counted and ending != Ending.maxTimeLimit else "time"
+            return self.limit_error(limit, LIMITS[limit])
+        return None
+
+    def accept(self, ending: Any, log: str) -> None:
+        if "No match for" in log:
+            raise InputError(f"cbc does not know one of the options {list(self.options)}.")
+        super().accept(ending, log)

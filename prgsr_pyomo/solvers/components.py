@@ -1,0 +1,133 @@
+"""What an instance asks of a solver, and whether a solution meets all of it."""
+
+from collections.abc import Container, Iterable, Iterator
+from enum import Enum
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr.visitor import identify_mutable_parameters
+from pyomo.repn import generate_standard_repn
+
+from ..errors import ModelError, listing
+from .instances import Instance
+
+
+class Feature(Enum):
+    """What goes beyond an LP."""
+
+    INTEGER = "an integer variable"
+    SOS = "an SOS constraint"
+    QUADRATIC = "quadratic"
+    NONLINEAR = "nonlinear"
+
+
+# Solvers take these. Any other active component would be passed over without a word.
+SENT = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Var)
+PASSIVE = (
+    *(pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Suffix),
+    *(pyo.BuildAction, pyo.BuildCheck, pyo.BooleanVar),
+)
+
+
+def without_disjunctions(instance: Instance) -> Instance:
+    """The instance, with any disjunctions rewritten exactly, by binary variables and big M."""
+    from pyomo.gdp import Disjunction, GDP_Error
+
+    for found in list(instance.component_data_objects(Disjunction, active=True))[:1]:
+        try:
+            pyo.TransformationFactory("gdp.bigm").apply_to(instance)
+        except GDP_Error as error:
+            raise ModelError(
+                f"{instance.local_name}: the Disjunction {found.name} can't be rewritten with "
+                "binary variables. State it in variables of your own that have bounds. "
+                f"Pyomo says: {str(error)[:200]}"
+            ) from None
+    return instance
+
+
+def features(instance: Instance) -> dict[Feature, str]:
+    """Each feature of the active components, with the name of one that has it."""
+    _refuse_unsent(instance)
+    found: dict[Feature, str] = {}
+    for variable in instance.component_data_objects(pyo.Var, active=True):
+        if variable.is_continuous() or variable.fixed:
+            continue
+        if not variable.is_integer():
+            raise ModelError(
+                f"{instance.local_name}: the domain of {variable.name} has gaps, which no solver takes. "
+                "Use an integer variable, or binary ones."
+            )
+        found.setdefault(Feature.INTEGER, variable.name)
+    for sos in instance.component_data_objects(pyo.SOSConstraint, active=True):
+        found.setdefault(Feature.SOS, sos.name)
+    for item in instance.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
+        body = item.expr if item.ctype is pyo.Objective else item.body
+        if body.polynomial_degree() not in (0, 1):
+            terms = generate_standard_repn(body)
+            if not terms.is_linear():
+                kind = Feature.QUADRATIC if terms.nonlinear_expr is None else Feature.NONLINEAR
+                found.setdefault(kind, item.name)
+    return found
+
+
+def _refuse_unsent(instance: Instance) -> None:
+    for component in instance.component_objects(active=True):
+        if component.ctype in SENT + PASSIVE:
+            continue
+        parts = component.values() if component.is_indexed() else [component]
+        if not any(getattr(part, "active", True) for part in parts):
+            continue
+        raise ModelError(
+            f"{instance.local_name}: {component.name} is a {component.ctype.__name__}, which no "
+            "solver takes as it is. Write it as constraints, with binary variables if need be."
+        )
+    objectives = [item.name for item in instance.component_data_objects(pyo.Objective, active=True)]
+    if len(objectives) != 1:
+        raise ModelError(
+            f"{instance.local_name}: the model needs one active objective, not {len(objectives)} "
+            f"({listing(objectives) or 'none'}). Add the terms to one, and deactivate the others."
+        )
+
+
+def active_rows(block: Instance) -> Iterator[Any]:
+    return block.component_data_objects(pyo.Constraint, active=True)
+
+
+def can_change(row: Any, among: Container[int] | None = None) -> bool:
+    """Whether a constraint holds a mutable parameter, or one with an id `among` those given."""
+    return any(among is None or id(p) in among for p in identify_mutable_parameters(row.expr))
+
+
+def first_miss(instance: Instance, tolerance: float) -> str | None:
+    """An active component that the loaded solution does not meet, once integers are rounded."""
+    for variable in instance.component_data_objects(pyo.Var, active=True):
+        if (value := variable.value) is None or variable.stale:
+            continue
+        if variable.is_integer():
+            variable.set_value(round(value), skip_validation=True)
+        if _outside(value, *variable.bounds) > tolerance * max(1, abs(value)):
+            return f"the bounds of {variable.name}"
+    for sos in instance.component_data_objects(pyo.SOSConstraint, active=True):
+        members = sorted(sos.get_items(), key=lambda item: item[1])
+        used = [at for at, (item, _) in enumerate(members) if abs(item.value or 0) > tolerance]
+        if used and used[-1] - used[0] >= sos.level:
+            return str(sos.name)
+    return missed_row(active_rows(instance), tolerance)
+
+
+def missed_row(rows: Iterable[Any], tolerance: float) -> str | None:
+    """The first row that is off by more than this share of its terms."""
+    for row in rows:
+        lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
+        value = pyo.value(body, exception=False)
+        if value is None or (miss := _outside(value, lower, upper)) <= tolerance:
+            continue  # without a value, its variables cancel
+        terms = generate_standard_repn(body, quadratic=False)
+        pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
+        if miss > tolerance * sum(abs(factor * variable.value) for factor, variable in pairs):
+            return str(row.name)
+    return None
+
+
+def _outside(value: float, lower: float | None, upper: float | None) -> float:
+    return max(0 if lower is None else lower - value, 0 if upper is None else value - upper)

@@ -1,0 +1,43 @@
+"""GLPK, through its program glpsol."""
+
+import shutil
+from typing import Any
+
+from ..errors import InfeasibleError, SolverLimitError, UnboundedError
+from .adapter import Options
+from .components import Feature
+from .rounding import LOOSE, Rounding
+from .through_pyomo import ThroughPyomo
+
+LIMITS = {"TIME LIMIT EXCEEDED": ("time", "tmlim"), "memory allocation limit": ("memory", "memlim")}
+
+
+class Glpk(ThroughPyomo):
+    pyomo_name = "glpk"
+    needs = "glpsol"
+    install = "apt install glpk-utils, or brew install glpk"
+    takes = frozenset({Feature.INTEGER})
+    time_option = "tmlim"
+    tolerances = ((), ("mipgap",))
+    # glpsol has no option for its tolerances.
+    least_rounding = Rounding(cost=LOOSE)
+
+    @classmethod
+    def installed(cls) -> bool:
+        return shutil.which(cls.needs) is not None
+
+    def attempts(self) -> list[Options]:
+        # The models are scaled already. After its own scaling GLPK accepts rows that are far off.
+        plain = {"nopresol": "", "noscale": ""} | ({"nointopt": ""} if self.features else {})
+        return [plain, {**plain, "dual": "", "std": ""}]
+
+    def limit(self, ending: Any, log: str) -> SolverLimitError | None:
+        return next((self.limit_error(*said) for text, said in LIMITS.items() if text in log), None)
+
+    def accept(self, ending: Any, log: str) -> None:
+        # Only the log tells these two apart.
+        if "NO PRIMAL FEASIBLE" in log or "NO INTEGER FEASIBLE" in log:
+            raise InfeasibleError("glpk ended with: infeasible.")
+        if "UNBOUNDED" in log or "NO DUAL FEASIBLE" in log:
+            raise UnboundedError("glpk ended with: unbounded.")
+        super().accept(ending, log)

@@ -1,0 +1,108 @@
+"""Choosing a solver, and accepting nothing from it but an optimum of the whole model."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import ModelError, SolverError, SolverNotFoundError, suggestion
+from .adapter import Adapter, Options
+from .cbc import Cbc
+from .components import Feature, features, first_miss
+from .glpk import Glpk
+from .gurobi import Gurobi
+from .highs import Highs
+from .instances import Instance
+from .rounding import Rounding
+from .scip import Scip
+from .through_pyomo import ThroughPyomo, pyomo_finds
+
+KNOWN: dict[str, type[Adapter]] = {
+    "highs": Highs,
+    "glpk": Glpk,
+    "cbc": Cbc,
+    "scip": Scip,
+    "gurobi": Gurobi,
+}
+GLOBAL_PYOMO_NAMES = ("gurobi", "scip", "baron", "couenne", "maingo")
+REWRITES = {Feature.SOS: ', or use binary variables, as Piecewise does with pw_repn="INC"'}
+
+
+def is_global(name: str) -> bool:
+    """Whether the solver proves the optimum of a program that is not convex."""
+    return any(part in name for part in GLOBAL_PYOMO_NAMES)
+
+
+def installed_global_solver() -> str | None:
+    return next((name for name, k in KNOWN.items() if is_global(name) and k.installed()), None)
+
+
+class Solver:
+    """A named solver with its options. `solves` counts the solves of all its sessions."""
+
+    def __init__(self, name: str = "highs", options: Options | None = None) -> None:
+        self.name = name.lower() if name.lower() in KNOWN else name
+        self.options = dict(options or {})
+        self.solves = 0
+        self.on_solve: Callable[[], Any] | None = None
+        self._adapter = KNOWN.get(self.name, ThroughPyomo)
+        self.rounding = self._adapter.rounding_under(self.options)
+        self.is_global = is_global(self.name)
+        if self.name in KNOWN and not self._adapter.installed():
+            raise SolverNotFoundError(
+                f"The solver {name} is not installed: {self._adapter.install}."
+            )
+        if self.name not in KNOWN and not pyomo_finds(name):
+            raise SolverNotFoundError(
+                f"Pyomo finds no solver {name!r} on this machine. {suggestion(name, KNOWN)} "
+                "`prgsr solvers` shows what is installed."
+            )
+
+    def session(
+        self, instance: Instance, *, edited: bool, shipped: Collection[Feature] = ()
+    ) -> "Session":
+        """An `edited` model is searched for what it needs; otherwise it has `shipped`."""
+        found = features(instance) if edited else dict.fromkeys(shipped, "the objective")
+        for feature, component in found.items():
+            curved = feature in (Feature.QUADRATIC, Feature.NONLINEAR)
+            if feature not in self._adapter.takes or (curved and not self.is_global):
+                able = [name for name, adapter in KNOWN.items() if feature in adapter.takes]
+                raise ModelError(
+                    f"{instance.local_name}: {component} is {feature.value}, which {self.name} can't "
+                    f"take. Use the solver {' or '.join(able)}{REWRITES.get(feature, '')}."
+                )
+        return Session(self, self._adapter(self.name, instance, self.options, found, edited=edited))
+
+
+@dataclass
+class Session:
+    """One instance on one solver, to be solved again as the instance changes."""
+
+    solver: Solver
+    adapter: Adapter
+
+    @property
+    def rounding(self) -> Rounding:
+        """That of the last solve."""
+        return self.adapter.rounding
+
+    @property
+    def is_lp(self) -> bool:
+        return not self.adapter.features
+
+    def solve(self) -> float:
+        """Load an optimal solution into the instance and return its objective, or raise."""
+        adapter = self.adapter
+        self.solver.solves += 1
+        objective = adapter.solve()
+        if adapter.edited and (missed := first_miss(adapter.instance, adapter.rounding.fault)):
+            raise SolverError(
+                f"{adapter.instance.local_name}: the solution from {adapter.name} does not meet "
+                f"{missed}. Bring its coefficients nearer to 1, or try another solver."
+            )
+        if self.solver.on_solve:
+            self.solver.on_solve()
+        return objective
+
+    def duals(self, constraint: Any) -> dict[Any, float] | None:
+        """The duals of a constraint's active rows; None if the model or the solver has none."""
+        return self.adapter.duals(constraint) if self.is_lp else None

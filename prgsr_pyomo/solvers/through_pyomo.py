@@ -1,0 +1,151 @@
+"""Any solver that Pyomo knows, and the base of the adapters that go through Pyomo."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar
+
+import pyomo.environ as pyo
+
+from ..errors import (
+    InfeasibleError,
+    PrgsrError,
+    SolverError,
+    SolverLimitError,
+    UnboundedError,
+)
+from .adapter import Adapter, Options
+from .components import Feature
+from .instances import PYOMO_LOCK
+from .rounding import NONLINEAR_GAP, PRINTED
+
+Ending = pyo.TerminationCondition
+LIMITS = {
+    Ending.maxTimeLimit: "time",
+    Ending.maxIterations: "iteration",
+    Ending.maxEvaluations: "node",
+}
+
+
+class ThroughPyomo(Adapter):
+    """Pyomo's writers refuse what they can't write, so every feature is passed on."""
+
+    pyomo_name: ClassVar[str] = ""
+    takes = frozenset(Feature)
+    least_rounding = PRINTED
+
+    def open(self) -> None:
+        with PYOMO_LOCK, quiet():
+            self.solver = pyo.SolverFactory(self.pyomo_name or self.name)
+        # Asking for duals where there are none is an error on several solvers.
+        self._has_duals = not self.features and "scip" not in self.name
+        if self._has_duals and self.instance.component("dual") is None:
+            self.instance.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+
+    @property
+    def nonlinear(self) -> bool:
+        return bool(self.features & {Feature.QUADRATIC, Feature.NONLINEAR})
+
+    def attempts(self) -> list[Options]:
+        """The settings to try in turn. Tight tolerances can fail where loose ones succeed."""
+        return [{}]
+
+    def limit(self, ending: Any, log: str) -> SolverLimitError | None:
+        """The error for the limit that stopped the solve, if one did."""
+        if ending not in LIMITS:
+            return None
+        return SolverLimitError(
+            f"{self.name} stopped at its {LIMITS[ending]} limit. Raise it in the solver's options.",
+            limit=LIMITS[ending],
+        )
+
+    def solve(self) -> float:
+        *earlier, last = self.attempts()
+        with PYOMO_LOCK, quiet():
+            for settings in earlier:
+                try:
+                    return self._solve(settings)
+                except SolverError as error:
+                    if isinstance(error, SolverLimitError):
+                        raise
+            return self._solve(last)
+
+    def _solve(self, settings: Options) -> float:
+        given = {str(key).lower() for key in self.options}
+        options = {k: v for k, v in settings.items() if k.lower() not in given} | self.options
+        self.rounding = self.rounding_under(options).loosened(0, NONLINEAR_GAP * self.nonlinear)
+        try:
+            if hasattr(self.solver, "has_instance"):  # Pyomo's older persistent interfaces
+                self.solver.set_instance(self.instance)
+            results = self.solver.solve(self.instance, load_solutions=False, options=options)
+        except Exception as error:
+            raise self.failure(error) from error
+        self.accept(results.solver.termination_condition, self.log)
+        self.instance.solutions.load_from(results)
+        objective = next(self.instance.component_data_objects(pyo.Objective, active=True))
+        for variable in self.instance.component_data_objects(pyo.Var):
+            if variable.value is None:  # in no row that reached the solver
+                variable.set_value(_nearest_zero(*variable.bounds), skip_validation=True)
+        return float(pyo.value(objective))
+
+    @property
+    def log(self) -> str:
+        return str(getattr(self.solver, "_log", ""))
+
+    def accept(self, ending: Any, log: str) -> None:
+        """Raise unless the solve ended at an optimum."""
+        if ending == Ending.userInterrupt:
+            raise KeyboardInterrupt
+        if ending in (Ending.optimal, Ending.globallyOptimal):
+            return
+        if error := self.limit(ending, log):
+            raise error
+        said = f"{self.name} ended with: {ending}."
+        if ending in (Ending.infeasible, Ending.infeasibleOrUnbounded):
+            raise InfeasibleError(said)
+        if ending == Ending.unbounded:
+            raise UnboundedError(said)
+        raise SolverError(f"{said} Check any edits to the models, or try another solver.")
+
+    def failure(self, error: Exception) -> PrgsrError:
+        if limit := self.limit(None, self.log):
+            return limit
+        if "licens" in str(error).lower():
+            return SolverLimitError(
+                f"{self.name}'s licence does not cover this model: {error} "
+                "Use a full licence, or another solver.",
+                licence=True,
+            )
+        hint = "Check its options, or try" if self.options else "Try"
+        return SolverError(f"{self.name} failed: {str(error)[:300]}. {hint} another solver.")
+
+    def duals(self, constraint: Any) -> dict[Any, float] | None:
+        if not (self._has_duals and self.instance.dual):
+            return None
+        duals = self.instance.dual
+        return {index: duals.get(row, 0.0) for index, row in constraint.items() if row.active}
+
+
+def _nearest_zero(lower: float | None, upper: float | None) -> float:
+    return max(lower or 0.0, 0.0) + min(upper or 0.0, 0.0)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Pyomo logs to standard output what the errors here say better."""
+    logger = logging.getLogger("pyomo")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings():
+            # The only suffix here receives duals, and sends the solver nothing.
+            warnings.filterwarnings("ignore", "ModelChangeDetector does not detect changes to suf")
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+def pyomo_finds(name: str) -> bool:
+    with PYOMO_LOCK, quiet():
+        return bool(pyo.SolverFactory(name).available(exception_flag=False))
