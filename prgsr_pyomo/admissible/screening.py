@@ -1,14 +1,16 @@
 """Applying the `conflicts` setting: from all the answers to the set of value functions to use."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
-from ..errors import listing
+from ..errors import ConflictError, listing
 from ..formulation.formulation import Formulation
 from ..formulation.rows import Rows
 from ..formulation.shortcuts import Shortcut
 from ..preferences.value import PiecewiseValue
+from .choices import Choices
 from .consistency import Consistency, conflict_error
 from .drop import Dropped, fewest_to_drop
 from .noise import Fit, fit_choices
@@ -25,45 +27,57 @@ class Admissible:
     warnings: tuple[str, ...] = ()
 
 
-_SCREENED: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
+Found = TypeVar("Found")
+_REMEMBERED: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
+
+
+def remembered(form: Formulation, work: Callable[[Formulation], Found]) -> Found:
+    """Done once for a problem, so that its worst and best case rest on the same answers."""
+    if not form.problem.value.known:
+        form.shortcuts.audit_value()
+    key = (work, form.models.digest, form.solver.name, repr(form.solver.options), form.method)
+    memo = _REMEMBERED.setdefault(form.problem, {})
+    if key not in memo:
+        memo[key] = work(form), set(form.models.used)
+    found, used = memo[key]
+    form.models.used |= used
+    return found
 
 
 def screen(form: Formulation) -> Admissible:
-    """Done once for a problem, so that its worst and best case rest on the same answers."""
-    form.shortcuts.audit_value()
-    key = (form.models.digest, form.solver.name, repr(form.solver.options))
-    memo = _SCREENED.setdefault(form.problem, {})
-    if key not in memo:
-        memo[key] = _screen(form), set(form.models.used)
-    admissible, used = memo[key]
-    form.models.used |= used
-    return admissible
+    """The value functions that count under a fixed weighting."""
+    return remembered(form, _screen)
 
 
 def _screen(form: Formulation) -> Admissible:
     problem = form.problem
     if problem.conflicts != "noise":
-        return _agreeing(form, form.rows)
+        return agreeing(form, form.rows)
     choices, rest = form.split_noisy()
-    hard = _agreeing(form, rest)
+    hard = agreeing(form, rest)
     if not len(choices):
         return hard
-    fit = fit_choices(form, choices, rest)
+    fit = fit_choices(form, Choices.of(form, choices), rest)
     if fit.informative:
         return Admissible(rest, fit.v, fit)
-    warning = (
-        f"The choices fit no better than coin flips at {problem.confidence:.0%} confidence, so "
-        "they say nothing. The result does without them."
+    return Admissible(rest, hard.member, warnings=(coin_flip_warning(problem.confidence),))
+
+
+def coin_flip_warning(confidence: float) -> str:
+    return (
+        f"The choices fit no better than coin flips at {confidence:.0%} confidence, so they say "
+        "nothing. The result does without them."
     )
-    return Admissible(rest, hard.member, warnings=(warning,))
 
 
-def _agreeing(form: Formulation, rows: Rows) -> Admissible:
+def agreeing(form: Formulation, rows: Rows, *, explain: bool = True) -> Admissible:
     if not (len(rows) or form.axis.slope_ratio) and form.shortcuts.allow(Shortcut.LIGHT_SCREENING):
         return Admissible(rows, form.axis.linear())
     lp = Consistency(form, rows)
     if lp.agree(lp.answers):
         return Admissible(rows, lp.function())
+    if not explain:
+        raise ConflictError("The answers conflict under this weighting.")
     bounds = [answer for answer in lp.answers if answer not in form.problem.answers]
     if not lp.agree(bounds):
         raise conflict_error(form, bounds)

@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from ..driver.solve import open_gains, run
+from ..driver.find import open_gains
+from ..driver.solve import run
 from ..elicitation.questions import answered
 from ..elicitation.record import Record
 from ..elicitation.targeted import best_question

@@ -26,8 +26,9 @@ from .shared import (
 @json_option
 def solve(path: Path, method: str, plot: Path | None, as_json: bool, **how: Any) -> None:
     """Compute the robust risk of a problem file."""
+    from ..driver.find import open_gains
     from ..driver.influence import without
-    from ..driver.solve import open_gains, run
+    from ..driver.solve import run
     from ..preferences.shortfall import BEST, WORST
     from ..problem.problem import Problem
     from ..results.summary import all_warnings, summarise

@@ -5,21 +5,21 @@ from typing import Any
 import pandas as pd
 
 from ..admissible.screening import screen
-from ..errors import InputError, suggestion
+from ..errors import InputError
 from ..formulation.formulation import Formulation
 from ..formulation.model_files import Tables
 from ..formulation.rows import Rows
 from ..formulation.sources import ModelSource
 from ..preferences.shortfall import WORST
 from ..problem.problem import Problem
-from .solve import METHODS, formulate
+from .find import formulate
 
 
 def model_data(
     problem: Problem, x: float, method: str = "lifted", *, models: ModelSource = None
 ) -> dict[str, pd.DataFrame]:
     """The DataFrames from which `build_model` instantiates a method's model at cash `x`."""
-    return _tables(_formulate(problem, method, models), x, method)
+    return _tables(formulate(problem, models=models, method=method), x, method)
 
 
 def build_model(
@@ -30,17 +30,11 @@ def build_model(
     `instance.write("h.lp")` saves it as an LP file. For `exact` it is the form with every
     outcome among the breakpoints.
     """
-    form = _formulate(problem, method, models)
+    form = formulate(problem, models=models, method=method)
     tables = _tables(form, x, method)
     if method == "exact":
         return form.models.instantiate(method, tables)
     return form.theorem_instance(method, tables, _rows(form))
-
-
-def _formulate(problem: Problem, method: str, models: ModelSource) -> Formulation:
-    if method not in METHODS:
-        raise InputError(f"There is no method {method!r}. {suggestion(str(method), METHODS)}")
-    return formulate(problem, models=models, method=method)
 
 
 def _rows(form: Formulation) -> Rows:
@@ -53,6 +47,11 @@ def _tables(form: Formulation, x: float, method: str) -> Tables:
     if problem.value.known or problem.candidates or problem.conflicts == "noise":
         raise InputError(
             'There is no single model for a known value function or for conflicts = "noise".'
+        )
+    if problem.ranges:
+        raise InputError(
+            "There is no single model for a learnt weighting. Give numbers in place of the ranges, "
+            "such as those in a result's `parameters`."
         )
     net, axis = form.net_losses(cash), form.axis
     if not axis.holds(net[[0, -1]]).all():

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ..admissible.choices import Choices
 from ..admissible.consistency import Consistency, sign_slips
 from ..admissible.drop import fewest_to_drop
 from ..admissible.noise import fit_choices
 from ..admissible.screening import Admissible, screen
-from ..driver.solve import formulate
+from ..driver.find import formulate
 from ..errors import ConflictError, InputError, listing
 from ..formulation.formulation import Formulation
 from ..formulation.rows import BOUND, NO_ROWS, Rows
@@ -163,7 +164,9 @@ def _coin_flips(
     fit = admissible.fit if admissible else None
     if fit is None:
         lp = Consistency(form, rest)
-        fit = fit_choices(form, choices, rest if lp.agree(lp.answers) else NO_ROWS)
+        fit = fit_choices(
+            form, Choices.of(form, choices), rest if lp.agree(lp.answers) else NO_ROWS
+        )
     facts["better_than_coin_flips"] = fit.informative
     if not fit.informative:
         return [
@@ -174,7 +177,7 @@ def _coin_flips(
     advice = "" if problem.conflicts == "noise" else ' conflicts = "noise" can use them all.'
     return [
         f"The choices fit better than coin flips at {problem.confidence:.0%} confidence "
-        f"(log-likelihood {-fit.least + 0:.1f} against {-fit.coin_flips:.1f}); the most likely "
+        f"(log-likelihood {-fit.least + 0:.1f} against {-fit.choices.coin_flips:.1f}); the most likely "
         f"value function predicts {share:.0%} of them.{advice}"
     ]
 

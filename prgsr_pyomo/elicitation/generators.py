@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..admissible.screening import screen
-from ..driver.solve import formulate
+from ..driver.find import formulate
 from ..errors import expect
 from ..formulation.rows import Rows, answer_rows
 from ..precision import STEP
@@ -36,7 +36,6 @@ def random_splits(
     form, rng = formulate(problem), np.random.default_rng([seed, 1])
     admissible = replace(screen(form), fit=None)
     losses, gains = (ball.nominal for ball in problem.balls)
-    rows = list(admissible.rows.pairs())
     answers: list[Answer] = []
     first = next_number(problem, "choice")
     for number in range(first, first + count):
@@ -45,8 +44,8 @@ def random_splits(
         (_, least), (_, most) = ratio_extremes(form, admissible, amounts)
         chance = _indifferent_chance(least.mixed(most, 0.5), amounts, losses, gains)
         answers.append(respondent.answer(sure_or_lottery(str(number), *amounts, chance)))
-        rows += answer_rows(answers[-1:], losses, gains, rounding=0.0)
-        admissible = replace(admissible, rows=Rows.of(rows))
+        new = Rows.of(answer_rows(answers[-1:], rounding=0.0)).under(losses, gains)
+        admissible = replace(admissible, rows=admissible.rows + new)
     return choice_table(answers, chosen=True)
 
 

@@ -27,6 +27,7 @@ def ratio_extremes(
         ratio = direction * session.solve()
         for _ in range(MOST_REFINEMENTS if noise else 0):
             if noise and noise.refine(instance):
+                noise.attach(instance)
                 ratio = direction * session.solve()
             else:
                 break

@@ -17,7 +17,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from ..admissible.screening import Admissible, screen
-from ..driver.solve import formulate
+from ..driver.find import formulate
 from ..errors import InputError
 from ..formulation.formulation import Formulation
 from ..formulation.sources import ModelSource

@@ -23,13 +23,23 @@ from ..solvers.components import active_rows, can_change
 from ..solvers.instances import Instance
 from .axis import Axis, locate
 from .model_files import ModelFiles
-from .rows import Rows
+from .rows import Rows, Terms, sure
 
 # Where extra breakpoints go: beside each stake, and across the domain.
 BESIDE = np.array([0.1, 0.382])
 ACROSS = (np.arange(8) + 0.382) / 8
 # These rows involve v at the answers' own breakpoints, which every instance has.
 OF_ANSWERS = ("fits_answer", "margin_of_choice")
+SHIPPED_ROWS = (
+    *OF_ANSWERS,
+    "continuous",
+    "neutral_at_zero",
+    "span",
+    "right_end",
+    "shape_in_losses",
+    "shape_in_gains",
+    "shape_at_zero",
+)
 
 
 @dataclass(frozen=True)
@@ -84,6 +94,39 @@ def objective_terms(instance: Instance, variables: Any) -> Array | None:
     found = np.array([factors.pop(id(variable), 0.0) for variable in variables])
     plain = not (factors or terms.constant or terms.nonlinear_expr is not None)
     return found if plain and not objective.is_minimizing() else None
+
+
+def linear_rows(instance: Instance, grid: Grid) -> Iterator[Terms]:
+    """Each added row in a, b and the scale as inequalities in v's values, free of the scale."""
+    y, axis = grid.knots / grid.axis.unit, grid.axis
+    place = {
+        id(x): (at, j - 1)
+        for at, own in enumerate((instance.v.a, instance.v.b))
+        for j, x in own.items()
+    }
+    scale = instance.component("scale")
+    rise = np.zeros(len(y))
+    rise[[0, -1]] = np.array([-1, 1]) * axis.value_unit / axis.span
+    for row in active_rows(instance):
+        if row.parent_component().local_name in SHIPPED_ROWS or row.body.polynomial_degree() != 1:
+            continue
+        terms, factors, constant = generate_standard_repn(row.body), np.zeros((2, len(y) - 1)), 0.0
+        for factor, variable in zip(terms.linear_coefs, terms.linear_vars, strict=True):
+            if variable is scale:
+                constant = factor
+            elif id(variable) in place:
+                factors[place[id(variable)]] = factor
+            else:
+                break
+        else:
+            on_slopes = (factors[0] - y[:-1] * factors[1]) / np.diff(y)
+            masses = np.append(factors[1] - on_slopes, 0) + np.append(0, on_slopes)
+            for sign, end in ((1, row.ub), (-1, row.lb)):
+                if end is not None:
+                    own = sign * (masses + (constant + terms.constant - end) * rise) * (y != 0)
+                    kept = np.abs(own) > SAME_RESULT * np.abs(own).max()
+                    if kept.any():
+                        yield sure(grid.knots[kept], own[kept] / np.abs(own).max())
 
 
 def load_function(block: Instance, y: Array, slopes: Array) -> None:

@@ -1,14 +1,17 @@
 """A problem made ready for the models: its inequalities, its domain and its scales."""
 
+import copy
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, TooLargeError
 from ..precision import SAME_AMOUNT
+from ..preferences.ball import Ball
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Lottery
 from ..preferences.weighting import WeightingFunction
@@ -40,11 +43,25 @@ class Formulation:
         self, problem: Problem, models: ModelFiles, solver: Solver, method: str = "exact"
     ) -> None:
         self.problem, self.models, self.solver = problem, models, solver
-        self.acceptance = problem.acceptance
+        self.method = method
+        self.acceptance, self.balls = problem.acceptance, problem.balls
         self.origin = problem.loss.least
         self.lottery = Lottery(problem.loss.losses - self.origin, problem.loss.masses)
         self._idle = frozenset(IDLE[method])
         self.shortcuts = Shortcuts(models, self._audit, self._idle)
+
+    def under(self, balls: tuple[Ball, Ball]) -> Self:
+        """The same problem with another nominal weighting, under which the answers are read."""
+        _ = self.axis
+        other = copy.copy(self)
+        other.balls = balls
+        vars(other).pop("cells", None)
+        other.rows = self.rows.under(*other.nominals)
+        return other
+
+    @property
+    def nominals(self) -> tuple[WeightingFunction, WeightingFunction]:
+        return self.balls[0].nominal, self.balls[1].nominal
 
     def _audit(self, assumption: Assumption) -> str | None:
         return self.inspector.doubt(assumption)
@@ -67,11 +84,10 @@ class Formulation:
     @cached_property
     def rows(self) -> Rows:
         problem, value = self.problem, self.problem.value
-        losses, gains = (ball.nominal for ball in problem.balls)
-        rows = list(answer_rows(problem.answers, losses, gains, problem.rounding))
+        rows = list(answer_rows(problem.answers, problem.rounding))
         if value.loss_aversion_bounds and value.stake:
             rows += loss_aversion_rows(value.loss_aversion_bounds, value.stake)
-        return Rows.of(rows)
+        return Rows.of(rows).under(*self.nominals)
 
     @cached_property
     def axis(self) -> Axis:
@@ -134,7 +150,7 @@ class Formulation:
 
     def extreme_weights(self, direction: int) -> WeightedLottery | None:
         """The weights that are worst (or best) for every v, if they have a closed form."""
-        losses, gains = self.problem.balls
+        losses, gains = self.balls
         highest, lowest = losses.extreme(direction), gains.extreme(-direction)
         if highest and lowest and self.shortcuts.allow(Shortcut.CLOSED_FORM):
             return self.weighted(highest, lowest)
@@ -147,7 +163,7 @@ class Formulation:
     def cells(self) -> Cells:
         """The cells that hold every cumulative probability of the loss."""
         problem, lottery = self.problem, self.lottery
-        return Cells.around(problem.balls, problem.rank_dependent, lottery.above(), lottery.below())
+        return Cells.around(self.balls, problem.rank_dependent, lottery.above(), lottery.below())
 
     def refuse_too_large(self, model: str, rows: Rows) -> None:
         """Refuse a lifted or biconvex model by counting, before anything is built."""

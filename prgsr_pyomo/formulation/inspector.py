@@ -14,10 +14,18 @@ from ..preferences.shortfall import BEST, WORST
 from ..preferences.value import PiecewiseValue
 from ..solvers.components import active_rows, features, missed_row
 from ..solvers.instances import Instance
-from .audit import Grid, Verdict, audit_exact, audit_value, load_function, objective_terms
+from .audit import (
+    Grid,
+    Verdict,
+    audit_exact,
+    audit_value,
+    linear_rows,
+    load_function,
+    objective_terms,
+)
 from .axis import Axis, net_terms
 from .model_files import ModelFiles
-from .rows import Rows
+from .rows import Rows, Terms
 from .shortcuts import Assumption
 
 
@@ -112,6 +120,15 @@ class Inspector:
         areas = np.linspace(-1, 2, len(self._grid.knots) - 1)
         worst, best = (self._objective_at(m, areas) for m in (self._worst, self._best))
         return bool(np.isclose(worst, best, rtol=SAME_RESULT, atol=SAME_RESULT))
+
+    def linear_rows(self, *, exact: bool) -> list[Terms]:
+        """The added rows of value.py, or of `exact`.py too, that are linear in v alone."""
+        grid = self._grid
+        if exact:
+            return list(linear_rows(self._worst, grid))
+        return list(
+            linear_rows(self._models.value_block(self._axis.tables(grid.knots, self._hard)), grid)
+        )
 
     def missed_by(self, v: PiecewiseValue, rows: Rows, more: Array, margin: float) -> str | None:
         """A row of exact.py that v misses, on its own breakpoints and some `more`.

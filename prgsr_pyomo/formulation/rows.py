@@ -1,18 +1,41 @@
 """The answers as inequalities that are linear in the value function."""
 
+import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from ..preferences.expectation import WeightedLottery
-from ..preferences.lottery import Array, Function, Indices
+from ..preferences.lottery import Array, Function, Indices, Lottery
 from ..preferences.weighting import WeightingFunction
 from ..problem.answers import Answer
 
-Terms = tuple[Array, Array]
 BOUND = "bound"
+
+
+class Terms(NamedTuple):
+    """Each amount counts with factor * (w(upto) - w(beyond)), where w is that of its side."""
+
+    amount: Array
+    factor: Array
+    upto: Array
+    beyond: Array
+
+    @classmethod
+    def joined(cls, parts: Iterable["Terms"]) -> "Terms":
+        return cls(*map(np.concatenate, zip(sure(np.empty(0)), *parts, strict=True)))
+
+    def __neg__(self) -> "Terms":
+        return self._replace(factor=-self.factor)
+
+
+def sure(amounts: ArrayLike, factors: ArrayLike = 1.0) -> Terms:
+    """Terms that no weighting changes."""
+    amount = np.atleast_1d(np.asarray(amounts, dtype=float))
+    return Terms(amount, factors + 0 * amount, 1 + 0 * amount, 0 * amount)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,36 +44,66 @@ class Rows:
 
     answers: tuple[Answer, ...]
     row: Indices
-    amount: Array
+    terms: Terms
     weight: Array
 
     @classmethod
     def of(cls, rows: Iterable[tuple[Answer, Terms]]) -> Self:
+        """The inequalities without probability weighting; see `under`."""
         rows = list(rows)
-        sizes = [len(amounts) for _, (amounts, _) in rows]
+        terms = Terms.joined(terms for _, terms in rows)
         return cls(
             tuple(answer for answer, _ in rows),
-            np.repeat(np.arange(len(rows)), sizes),
-            np.concatenate([np.empty(0), *(amounts for _, (amounts, _) in rows)]),
-            np.concatenate([np.empty(0), *(weights for _, (_, weights) in rows)]),
+            np.repeat(np.arange(len(rows)), [len(own.amount) for _, own in rows]),
+            terms,
+            terms.factor * (terms.upto - terms.beyond),
         )
+
+    @property
+    def amount(self) -> Array:
+        return self.terms.amount
+
+    @cached_property
+    def _chances(self) -> tuple[Array, Indices]:
+        """The distinct chances, and each term's two places in a list of both sides' weights."""
+        chances, at = np.unique(np.append(self.terms[2:], [0.0, 1.0]), return_inverse=True)
+        return chances[1:-1], at[:-2].reshape(2, -1) + len(chances) * (self.amount <= 0)
+
+    def under(self, losses: WeightingFunction, gains: WeightingFunction) -> Self:
+        """The same answers, read under these weighting functions."""
+        chances, (upto, beyond) = self._chances
+        weights = np.concatenate(([0.0], losses(chances), [1.0, 0.0], gains(chances), [1.0]))
+        other = replace(self, weight=self.terms.factor * (weights[upto] - weights[beyond]))
+        vars(other)["_chances"] = self._chances
+        return other
 
     def __len__(self) -> int:
         return len(self.answers)
 
-    def pairs(self) -> Iterator[tuple[Answer, Terms]]:
-        """The inverse of `of`."""
-        for k, answer in enumerate(self.answers):
-            yield answer, (self.amount[self.row == k], self.weight[self.row == k])
+    def __add__(self, other: Self) -> Self:
+        return type(self)(
+            self.answers + other.answers,
+            np.append(self.row, other.row + len(self)),
+            Terms.joined((self.terms, other.terms)),
+            np.append(self.weight, other.weight),
+        )
+
+    def __neg__(self) -> Self:
+        return replace(self, terms=-self.terms, weight=-self.weight)
 
     def only(self, answers: Iterable[Answer]) -> Self:
         wanted = set(answers)
-        keep = np.array([answer in wanted for answer in self.answers], dtype=bool)
+        return self._where(np.array([answer in wanted for answer in self.answers], dtype=bool))
+
+    def first(self, count: int) -> Self:
+        return self._where(np.arange(len(self)) < count)
+
+    def _where(self, keep: NDArray[np.bool_]) -> Self:
         terms = keep[self.row]
         return type(self)(
-            tuple(answer for answer in self.answers if answer in wanted),
+            tuple(itertools.compress(self.answers, keep)),
             (np.cumsum(keep) - 1)[self.row[terms]],
-            self.amount[terms],
+            Terms(*(column[terms] for column in self.terms)),
             self.weight[terms],
         )
 
@@ -69,26 +122,22 @@ class Rows:
 NO_ROWS = Rows.of([])
 
 
-def answer_rows(
-    answers: Iterable[Answer], losses: WeightingFunction, gains: WeightingFunction, rounding: float
-) -> Iterator[tuple[Answer, Terms]]:
+def answer_rows(answers: Iterable[Answer], rounding: float) -> Iterator[tuple[Answer, Terms]]:
     for answer in answers:
-        lotteries = [WeightedLottery(lottery, losses, gains) for lottery in answer.lotteries]
         if answer.kind == "choice":
-            terms = [_expected(lottery) for lottery in lotteries]
+            terms = [_expected(lottery) for lottery in answer.lotteries]
             for taken in np.flatnonzero(answer.chosen):
                 for other in range(len(terms)):
                     if other != taken:
-                        yield answer, _minus(terms[taken], terms[other])
+                        yield answer, Terms.joined((terms[taken], -terms[other]))
             continue
-        low, high = widened(answer, rounding)
+        (low, high), lottery = widened(answer, rounding), answer.lotteries[0]
         if answer.kind == "price":
-            amounts, weights = _expected(lotteries[0], low)
-            yield answer, _expected(lotteries[0], high)
-            yield answer, (amounts, -weights)
+            yield answer, _expected(lottery, high)
+            yield answer, -_expected(lottery, low)
         else:
-            yield answer, _minus(_sure(low), _expected(lotteries[0]))
-            yield answer, _minus(_expected(lotteries[0]), _sure(high))
+            yield answer, Terms.joined((sure(low), -_expected(lottery)))
+            yield answer, Terms.joined((_expected(lottery), -sure(high)))
 
 
 def widened(answer: Answer, rounding: float) -> tuple[float, float]:
@@ -105,18 +154,14 @@ def loss_aversion_rows(bounds: tuple[float, float], stake: float) -> Iterator[tu
     """low <= v(stake) / -v(-stake) <= high."""
     bound, amounts = Answer(BOUND, "on loss aversion", ()), np.array([stake, -stake])
     low, high = bounds
-    yield bound, (amounts, -np.array([1.0, low]) / (1 + low))
+    yield bound, sure(amounts, -np.array([1.0, low]) / (1 + low))
     if np.isfinite(high):
-        yield bound, (amounts, np.array([1.0, high]) / (1 + high))
+        yield bound, sure(amounts, np.array([1.0, high]) / (1 + high))
 
 
-def _expected(lottery: WeightedLottery, cash: float = 0.0) -> Terms:
-    return lottery.outcomes - cash, lottery.decision_weights(cash)
-
-
-def _sure(amount: float) -> Terms:
-    return np.array([amount]), np.ones(1)
-
-
-def _minus(first: Terms, second: Terms) -> Terms:
-    return np.concatenate((first[0], second[0])), np.concatenate((first[1], -second[1]))
+def _expected(lottery: Lottery, cash: float = 0.0) -> Terms:
+    tail = np.concatenate(([1.0], lottery.above(), [0.0]))
+    head = np.concatenate(([0.0], lottery.below(), [1.0]))
+    is_loss = lottery.losses > cash
+    upto, beyond = np.where(is_loss, tail[:-1], head[1:]), np.where(is_loss, tail[1:], head[:-1])
+    return Terms(lottery.losses - cash, np.ones(len(lottery)), upto, beyond)

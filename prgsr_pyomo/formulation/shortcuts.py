@@ -43,6 +43,10 @@ class Shortcut(Enum):
     IN_RANGE = "root within the loss", (A.OBJECTIVE,)
     # Answers agree on the narrowest domain if they agree on any, and none at all need no LP.
     LIGHT_SCREENING = "light screening", (A.VALUE_SET,)
+    # Newton's method fits noisy choices, and its solutions are admissible.
+    PILOT = "Newton fit", (A.VALUE_SET, A.ONE_SET)
+    # It also tells which weighting parameters give the extreme risk.
+    PILOT_SEARCH = "Newton search", (A.VALUE_SET, A.ONE_SET, A.BALL, A.BICONVEX)
     # LPs in v and in the weights bound the biconvex program.
     SEPARATE_LPS = "separate LPs", (A.BICONVEX,)
     # The biconvex program stands in for the two LPs, with their constraints attached.

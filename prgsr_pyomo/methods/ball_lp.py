@@ -62,10 +62,10 @@ class BallProgram:
         self._form, problem = form, form.problem
         self._chances = form.lottery.above(), form.lottery.below()
         above, below = (thinned(chances, most_outcomes) for chances in self._chances)
-        smooth = any(ball.nominal.smooth and ball.radius > 0 for ball in problem.balls)
+        smooth = any(ball.nominal.smooth and ball.radius > 0 for ball in form.balls)
         if smooth:
             above, below = np.append(above, CHORD_ENDS), np.append(below, CHORD_ENDS)
-        self._cells = Cells.around(problem.balls, problem.rank_dependent, above, below)
+        self._cells = Cells.around(form.balls, problem.rank_dependent, above, below)
         self.is_exact = self._cells.hold(form.lottery)
         self.notes = [SMOOTH_NOTE] * smooth
         self._instance = ball_instance(form.models, self._cells.tables())

@@ -8,13 +8,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
+from ..admissible.screening import Admissible
 from ..errors import SolverError
 from ..formulation.formulation import Formulation
 from ..formulation.shortcuts import Shortcut, Shortcuts
 from ..precision import ARITHMETIC, SAME_RESULT
 from ..preferences.expectation import WeightedLottery
-from ..preferences.lottery import Function
+from ..preferences.lottery import Array, Function
 from ..preferences.shortfall import last_positive
 from ..preferences.value import PiecewiseValue
 from ..problem.answers import Answer
@@ -70,6 +72,21 @@ class Found:
     duals: dict[Answer, float] | None = None
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Solved:
+    """What was found, and for which preferences. `position` is that of a learnt weighting."""
+
+    goal: "Goal"
+    admissible: Admissible | None
+    found: Found
+    position: Array = field(default_factory=lambda: np.empty(0))
+    candidates: pd.DataFrame | None = None
+
+    @property
+    def level(self) -> float:
+        return self.goal.direction * self.found.outer
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ def misfits(
     problem: Problem, v: Function, losses: WeightingFunction, gains: WeightingFunction
 ) -> list[str]:
     """The answers that these preferences would not give."""
-    rows = Rows.of(answer_rows(problem.answers, losses, gains, problem.rounding))
+    rows = Rows.of(answer_rows(problem.answers, problem.rounding)).under(losses, gains)
     terms = rows.weight * (v(rows.amount) - v(np.zeros(1)))
     missed = np.flatnonzero(rows.total(terms) > SAME_RESULT * rows.total(np.abs(terms)))
     return list(dict.fromkeys(rows.answers[k].name for k in missed))
@@ -32,7 +32,7 @@ def misfits(
 def known_function(goal: Goal) -> Found:
     form, d = goal.form, goal.direction
     problem, v = form.problem, known_value(form.problem.value)
-    if missed := misfits(problem, v, *(ball.nominal for ball in problem.balls)):
+    if missed := misfits(problem, v, *(ball.nominal for ball in form.balls)):
         raise ConflictError(
             f"The known value function does not fit {listing(missed, 40)}. Remove these answers, "
             "or leave the value function to them.",

@@ -1,8 +1,11 @@
 """The LP in the value function for fixed weights, and the risk that it gives."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..admissible.noise import LikelihoodSet
+from ..admissible.reach import Limit
 from ..admissible.screening import Admissible
 from ..errors import ModelError, SolverError, TooLargeError
 from ..formulation.formulation import Formulation
@@ -15,6 +18,7 @@ from ..solvers.instances import values_of
 from ..solvers.rounding import Rounding
 from .ball_lp import thinned
 from .bends import Bends
+from .climb import Climb
 from .goal import Found, Goal, Probe, Trust, Witness
 from .search import search
 
@@ -41,8 +45,6 @@ class ValueProgram:
         tables |= noise.tables(knots) if noise else {}
         tables |= {"bends": bends.table()} if bends else {}
         self.instance = form.models.instantiate("exact", tables)
-        if noise:
-            noise.attach(self.instance)
         self._session = form.session(self.instance)
         self._mixes = bool(noise) and form.shortcuts.allow(Shortcut.MEMBER)
 
@@ -64,6 +66,8 @@ class ValueProgram:
             areas, cuts = self._bends.cuts(loss, cash)
             instance.bend_area.store_values(areas, check=False)
             form.models.module("exact").set_cuts(instance, cuts)
+        if self._noise:
+            self._noise.attach(instance)
         objective = self._session.solve()
         slopes = values_of(instance.v.a)
         if slopes.min() < -self.rounding.fault * max(slopes.max(), 1):
@@ -93,7 +97,7 @@ class ValueProgram:
                 parts[answer] = parts.get(answer, 0.0) + abs(dual) * size
         likely = self.instance.noise.component("likely") if self._noise else None
         if self._noise and likely is not None and (limit := self._session.duals(likely)):
-            dual, strains = sum(map(abs, limit.values())), self._noise.strains(self.instance)
+            dual, strains = sum(map(abs, limit.values())), self._noise.strains()
             parts |= {answer: dual * strain for answer, strain in strains.items() if dual > zero}
         return parts
 
@@ -138,13 +142,29 @@ class FixedWeights:
         """`start` is an earlier solution."""
         goal, form, trust = self._goal, self._goal.form, self._trust
         first = Witness(start or self._admissible.member, loss)
-        found = goal.starting(first, admissible=trust.own_risk if start else trust.member)
+        admissible = trust.own_risk if start else trust.member
+        if aimed := self._aim(loss):
+            first, admissible = aimed, form.shortcuts.allow(Shortcut.PILOT)
+        found = goal.starting(first, admissible=admissible)
         search(goal, lambda x: self.probe(loss, x), found, trust)
         if self._small and (missed := self._missed_by(found)):
             form.shortcuts.forbid(Shortcut.SMALL_LP, f"{missed} constrains v between the STAKES")
             self._choose_path(all_breakpoints=False)
             return self.risk(loss)
         return found
+
+    def _aim(self, loss: WeightedLottery) -> Witness | None:
+        """Under noise, let the pilot find the optimum, so that the LP has only to prove it."""
+        fit, goal = self._admissible.fit, self._goal
+        if not (fit and self._noise):
+            return None
+        limit = Limit(fit.trial.misfit, max(fit.limit, fit.trial.misfit))
+        fine = replace(goal, tolerance=goal.tolerance / 8)
+        climb = Climb(fine, fit.pilot, limit, lambda _: loss, fit.pilot.fit)
+        reached = climb.run(fit.trial)
+        edge = climb.at(reached.level + goal.tolerance / 4, reached.outside or reached.inside)
+        self._noise.focus(fit.margins(edge), exact=not goal.form.shortcuts.doubt(Shortcut.PILOT))
+        return climb.witness(reached.inside)
 
     def _missed_by(self, found: Found) -> str | None:
         """A row of the user's model that the function with its bends does not meet."""

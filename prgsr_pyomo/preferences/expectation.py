@@ -33,6 +33,11 @@ class WeightedLottery:
         return np.where(self.outcomes > cash, tail[:-1] - tail[1:], head[1:] - head[:-1])
 
     @cached_property
+    def falling_tail(self) -> Array:
+        """-tail, which is in order for a binary search."""
+        return -self.tail
+
+    @cached_property
     def _tail_area(self) -> Array:
         strips = self.tail[1:-1] * np.diff(self.outcomes)
         return np.concatenate((np.cumsum(strips[::-1])[::-1], [0.0]))

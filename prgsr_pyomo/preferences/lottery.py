@@ -58,6 +58,20 @@ class Lottery:
     def mean(self) -> float:
         return float(self.probabilities @ self.losses)
 
+    def summarised(self, most: int) -> Self:
+        """About `most` outcomes, each the mean of a run. The runs are short in the tails."""
+        if len(self) <= most:
+            return self
+        count, total = len(self), np.cumsum(self.masses)
+        from_end = np.geomspace(1, count / 2, most // 4).astype(int)
+        by_mass = np.searchsorted(total, np.linspace(0, total[-1], most // 4, endpoint=False))
+        by_size = np.searchsorted(self.losses, np.linspace(self.least, self.largest, most // 4))
+        starts = np.unique(np.concatenate(([0], from_end, count - from_end, by_mass, by_size)))
+        masses = np.add.reduceat(self.masses, starts)
+        means = np.add.reduceat(self.masses * self.losses, starts) / masses
+        last = np.append(starts[1:], count) - 1
+        return type(self)(np.clip(means, self.losses[starts], self.losses[last]), masses)
+
     def above(self) -> Array:
         """The chance of a larger loss than each outcome but the last."""
         tail = np.cumsum(self.masses[::-1])

@@ -42,10 +42,34 @@ def check(problem: Specification) -> None:
             "`acceptance_level` needs a known scale for the value function: give `ends` or a "
             'known function, and not conflicts = "noise", under which the scale is free.'
         )
+    if problem.ranges:
+        _check_ranges(problem)
     if problem.shape == "linear" and value.domain and value.ends:
         left, right = np.divide(value.ends, value.domain)
         if not np.isclose(left, right, rtol=SAME_RESULT / 10, atol=0):
             raise InputError("No linear value function has these `ends`; remove them.")
+
+
+def _check_ranges(problem: Specification) -> None:
+    ranges = problem.ranges
+    if problem.conflicts == "drop":
+        raise InputError(
+            'conflicts = "drop" does not go with a learnt weighting, because each weighting would '
+            'set other answers aside. Use "noise", or give numbers in place of the ranges.'
+        )
+    if problem.require and not problem.rank_dependent:
+        raise InputError(
+            "`require` with a learnt weighting would tie the value function to the weighting. "
+            "Set `rank_dependent`, or give numbers in place of the ranges."
+        )
+    for corner in ranges.corners():
+        try:
+            losses, _ = ranges.balls(corner)
+            if problem.require and losses.turning_point != 1:
+                raise InputError("`require` needs a concave weighting of losses.")
+        except InputError as error:
+            at = listing(ranges.in_words(corner))
+            raise InputError(f"At {at}, an end of the ranges: {error} Narrow them.") from None
 
 
 def check_answers(problem: Specification, answers: Iterable[Answer]) -> None:

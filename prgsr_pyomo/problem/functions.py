@@ -58,17 +58,24 @@ def with_table_read(weighting: Weighting, side: str) -> Weighting:
     return weighting.model_copy(update={"table": table})
 
 
-def nominal(weighting: Weighting, side: str) -> WeightingFunction:
+def unchecked(weighting: Weighting, side: str) -> WeightingFunction:
+    gamma, delta = weighting.gamma, weighting.delta or 1.0
+    assert not isinstance(gamma, tuple) and not isinstance(delta, tuple)
     w: WeightingFunction = IDENTITY
     if weighting.table is not None:
         w = _tabulated(with_table_read(weighting, side).table)
     elif weighting.function:
         w = CustomWeighting(UserFunction(weighting.function, f"weighting of {side}"))
-    elif weighting.family and weighting.gamma:
-        w = ParametricWeighting(weighting.family, weighting.gamma, weighting.delta or 1.0)
+    elif weighting.family and gamma:
+        w = ParametricWeighting(weighting.family, gamma, delta)
     if weighting.cells:
         edges = np.arange(weighting.cells + 1) / weighting.cells
         w = PiecewiseWeighting(edges, w(edges))
+    return w
+
+
+def nominal(weighting: Weighting, side: str) -> WeightingFunction:
+    w = unchecked(weighting, side)
     grid = w.shape_grid()
     with np.errstate(all="ignore"):
         values = w(grid)
@@ -101,13 +108,19 @@ def _tabulated(table: Table) -> PiecewiseWeighting:
     return PiecewiseWeighting(np.r_[0.0, p[inner], 1.0], np.r_[0.0, w[inner], 1.0])
 
 
-def ball(weighting: Weighting, side: str, *, any_shape: bool, if_linear: float = 0.5) -> Ball:
-    """The ball of one side. With `any_shape`, a lone function needn't be inverse-S."""
-    w = nominal(weighting, side)
+def ball(
+    weighting: Weighting, side: str, *, any_shape: bool | None, if_linear: float = 0.5
+) -> Ball:
+    """The ball of one side. With `any_shape`, a lone function needn't be inverse-S.
+
+    None skips every check.
+    """
+    w = (unchecked if any_shape is None else nominal)(weighting, side)
     turning_point = weighting.turning_point
     if turning_point is None:
         turning_point = default_turning_point(w, if_linear)
-    if (fault := shape_fault(w, turning_point)) and (weighting.radius or not any_shape):
+    matters = any_shape is not None and (weighting.radius or not any_shape)
+    if matters and (fault := shape_fault(w, turning_point)):
         source = f" in {weighting.table.name}" if isinstance(weighting.table, Table) else ""
         raise InputError(
             f"The weighting of {side}{source} is not inverse-S, concave or convex: {fault}, the "

@@ -40,6 +40,8 @@ class Preferences(Settings):
         refuse_own_gains(self.rank_dependent, self.gains)
         if self.losses.radius or self.gains.radius:
             raise InputError("Known preferences have no radius; use a Problem for a ball.")
+        if self.losses.learnt or self.gains.learnt:
+            raise InputError("Known preferences have no ranges; use a Problem to learn from one.")
         _ = self.v, self.weighting
         return self
 

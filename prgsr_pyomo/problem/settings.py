@@ -3,7 +3,15 @@
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+import numpy as np
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 
 from ..errors import InputError
 from ..tables.limits import WEIGHTING_CELLS
@@ -12,22 +20,49 @@ from ..validation import Count, NonNegative, Number, Positive, Settings
 Shape = Literal["s-shaped", "convex", "two-slope", "linear"]
 
 
+_NUMBER, _RANGE = TypeAdapter(Positive), TypeAdapter(tuple[Positive, Positive])
+
+
+def _number_or_range(given: Any) -> float | tuple[float, float] | None:
+    if given is None:
+        return None
+    try:
+        if not isinstance(given, list | tuple | np.ndarray):
+            return float(_NUMBER.validate_python(given))
+        low, high = _RANGE.validate_python(tuple(given))
+    except ValidationError:
+        raise ValueError(
+            f"needs a number greater than 0, or a range of two such as [0.3, 1], not {given!r}."
+        ) from None
+    if low > high:
+        raise ValueError(f"the range has its low above its high: {[low, high]}.")
+    return (low, high) if low < high else low
+
+
+Parameter = Annotated[float | tuple[float, float] | None, PlainValidator(_number_or_range)]
+
+
 class Weighting(Settings):
     """A nominal probability weighting function and the ball around it.
 
     Give a `family` with `gamma` (and `delta`), a `table` with columns p and w, or a `function`.
+    A range such as (0.3, 1) in place of `gamma` or `delta` is learnt from the answers.
     `cells` makes the curve piecewise linear; `metric` weighs each cell in the ball's distance.
     """
 
     family: Literal["identity", "log-odds", "tversky-kahneman", "prelec", "power"] | None = None
-    gamma: Positive | None = None
-    delta: Positive | None = None
+    gamma: Parameter = None
+    delta: Parameter = None
     table: Any = None
     function: Callable[..., Any] | None = None
     cells: Annotated[Count, Field(ge=1, le=WEIGHTING_CELLS)] | None = None
     turning_point: Annotated[Number, Field(ge=0, le=1)] | None = None
     radius: NonNegative = 0.0
     metric: tuple[Positive, ...] | None = None
+
+    @property
+    def learnt(self) -> bool:
+        return isinstance(self.gamma, tuple) or isinstance(self.delta, tuple)
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:

@@ -11,8 +11,8 @@ from ..preferences.shortfall import Acceptance
 from ..tables import limits
 from ..tables.table import label
 from ..validation import Count, NonNegative, Number, Positive, Settings
-from . import functions
 from .known import Preferences
+from .ranges import Ranges
 from .settings import Shape, Value, ValueLike, Weighting, WeightingLike
 
 Label = Annotated[str, BeforeValidator(lambda given: given if np.ndim(given) else label(given))]
@@ -50,14 +50,15 @@ class Specification(Settings):
     require: Literal["convex", "coherent"] | None = None
 
     @cached_property
-    def balls(self) -> tuple[Ball, Ball]:
-        """The balls of weighting functions, for losses and for gains."""
-        known = self.value.known
+    def ranges(self) -> Ranges:
+        """The weighting parameters to learn; empty where the weighting is fixed."""
         turn = 1.0 if self.require else 0.5
-        losses = functions.ball(self.losses, "losses", any_shape=known, if_linear=turn)
-        if self.rank_dependent:
-            return losses, losses.dual()
-        return losses, functions.ball(self.gains, "gains", any_shape=known, if_linear=1 - turn)
+        return Ranges(self.losses, self.gains, self.rank_dependent, self.value.known, turn)
+
+    @cached_property
+    def balls(self) -> tuple[Ball, Ball]:
+        """The balls of weighting functions for losses and for gains, in the middle of any range."""
+        return self.ranges.balls(self.ranges.middle)
 
     @property
     def shape(self) -> Shape:

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..problem.known import Preferences
 from ..problem.problem import Problem
 
 
@@ -26,6 +27,10 @@ class Facts:
     history: pd.DataFrame
     binding: pd.DataFrame
     path: tuple[str, ...] = ()
+    proven: str = "both"
+    parameters: pd.DataFrame | None = None
+    likeliest: Preferences | None = None
+    likeliest_risk: float | None = None
     dropped: tuple[str, ...] = ()
     dropped_proven_fewest: bool | None = None
     candidates: pd.DataFrame | None = None
@@ -53,9 +58,10 @@ class Facts:
         keys = (
             *("case", "risk", "lower", "upper", "gap", "method", "solver", "solves", "seconds"),
             *("dropped", "dropped_proven_fewest", "candidate", "cpt_value", "cash_equivalent"),
-            *("sampling_error", "path", "notes", "warnings"),
+            *("sampling_error", "path", "proven", "likeliest_risk", "notes", "warnings"),
         )
         return {
             **{key: getattr(self, key) for key in keys},
+            "parameters": None if self.parameters is None else self.parameters.to_dict("index"),
             "binding": list(self.binding["answer"]),
         }

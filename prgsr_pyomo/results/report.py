@@ -46,13 +46,13 @@ def weighting_table(form: Formulation, found: Found) -> pd.DataFrame:
     """Both functions at their knots and the loss's cumulative probabilities, linear between."""
     loss, lottery = found.witness.loss, form.lottery
     functions = {"losses": loss.losses, "gains": loss.gains}
-    nominals = (ball.nominal for ball in form.problem.balls)
+    nominals = (ball.nominal for ball in form.balls)
     if form.problem.candidates:
         nominals = (w for w in functions.values())
     functions |= dict(zip(("nominal_losses", "nominal_gains"), nominals, strict=True))
     points = [thinned(p, MOST_TABLE_ROWS) for p in (lottery.above(), lottery.below())]
     points += [w.knots for w in functions.values()]
-    points.append(np.array([ball.turning_point for ball in form.problem.balls]))
+    points.append(np.array([ball.turning_point for ball in form.balls]))
     if any(w.smooth for w in functions.values()):
         points.append(np.linspace(0, 1, 101))
     p = merged_grid(*points)
@@ -113,8 +113,8 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str
         ]
     weight = found.witness.loss.tail[-2]
     chance = form.lottery.masses[-1] / form.lottery.masses.sum()
-    nominal = form.problem.balls[0].nominal(np.array([chance]))[0]
-    if form.problem.balls[0].radius and weight > 2 * nominal:
+    nominal = form.balls[0].nominal(np.array([chance]))[0]
+    if form.balls[0].radius and weight > 2 * nominal:
         return [
             f"The worst-case weighting puts {weight:.3g} on the largest loss alone, against "
             f"{nominal:.2g} at radius 0. With a heavy tail that one outcome can dominate the risk."

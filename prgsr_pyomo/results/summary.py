@@ -5,6 +5,7 @@ import textwrap
 from collections import Counter
 
 from ..errors import listing
+from ..precision import SAME_RESULT
 from ..problem.problem import Problem
 from .facts import Facts
 
@@ -52,8 +53,8 @@ def summarise(result: Facts, best: Facts | None = None, without: float | None = 
     rows = {}
     if best is not None and not _fully_known(problem):
         rows["Best case"] = f"{shown(best.risk)}, under the mildest preferences that fit"
-    if result.solves:
-        rows["Proven bounds"] = f"{shown(result.lower, 6)} to {shown(result.upper, 6)}"
+    if result.likeliest_risk is not None:
+        rows["Likeliest"] = f"{shown(result.likeliest_risk)}, under the preferences that fit best"
     if result.sampling_error is not None:
         rows["Sampling error"] = f"{result.sampling_error:.2g} (one standard error)"
     if result.cpt_value is not None and result.cash_equivalent is not None:
@@ -64,28 +65,58 @@ def summarise(result: Facts, best: Facts | None = None, without: float | None = 
         f"mean {shown(loss.mean)}"
     )
     if len(result.binding):
-        rows["Held down by" if result.case == "worst" else "Held up by"] = listing(
-            result.binding["answer"], 4
-        )
+        rows["Binding answers"] = listing(result.binding["answer"], 4)
         if without is not None:
             rows["Without those"] = f"the risk is {shown(without)}"
     work = (
         f" on {result.solver}, {count(result.solves, 'solve')}" if result.solves else ", no solver"
     )
     rows["Method"] = f"{result.method}{work}, {result.seconds:.2f} s"
+    if result.solves or result.gap:
+        rows["Solved to"] = _accuracy(result)
     remarks = [f"Warning: {text}" for text in all_warnings(result, best)]
     remarks += [f"Note: {text}" for text in result.notes]
     parts = [
         f"{_title(result)}: {shown(result.risk)}",
         wrapped(_meaning(result, shown(abs(result.risk)))),
         "\n".join(f"  {name:<17}{text}" for name, text in rows.items()),
+        *_learnt_weighting(result),
         *map(wrapped, remarks),
     ]
     return "\n\n".join(parts)
 
 
+def _accuracy(result: Facts) -> str:
+    spread = result.problem.loss.spread
+    if result.gap > spread / 1000:
+        return f"between {amount(result.lower, spread)} and {amount(result.upper, spread)}"
+    if not result.gap:
+        return "the last digit"
+    step = 10.0 ** math.ceil(math.log10(max(result.gap, SAME_RESULT * spread)))
+    return f"within {amount(step, step, 1)}"
+
+
+def _learnt_weighting(result: Facts) -> list[str]:
+    if result.parameters is None:
+        return []
+    lines = [f"  {'Weighting':<17}{'In this case':<15}The answers allow"]
+    lines += [
+        f"  {row.Index:<17}{row.value:<15.3g}{row.least:.3g} to {row.most:.3g}"
+        for row in result.parameters.itertuples()
+    ]
+    reached, other = ("least", "larger") if result.case == "worst" else ("most", "smaller")
+    proof = (
+        f"It is proven that the result is at {reached} this, since preferences that fit attain it. "
+        f"That none gives a {other} one is proven for these parameters; the others were searched."
+    )
+    if result.method != "exact":
+        proof = "The bounds are proven for these parameters; the others were searched."
+    return ["\n".join(lines), wrapped(proof)]
+
+
 def _fully_known(problem: Problem) -> bool:
-    return problem.value.known and not any(ball.radius for ball in problem.balls)
+    vague = problem.ranges or any(ball.radius for ball in problem.balls)
+    return problem.value.known and not vague
 
 
 def _title(result: Facts) -> str:
@@ -105,7 +136,7 @@ def _meaning(result: Facts, cash: str) -> str:
     elif problem.candidates:
         who = f"{some} candidate that fits {answers_in_words(problem)} ({result.candidate} sets it)"
     elif problem.value.known:
-        who = f"this value function under {some} weighting in the ball"
+        who = f"this value function under {some} weighting that fits"
     else:
         who = f"{some} preference that fits the {answers_in_words(problem)}"
         who = who if problem.answers else f"{some} preference of the given shape"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..admissible.screening import screen
-from ..driver.solve import formulate
+from ..driver.find import formulate
 from ..methods.value_lp import ValueProgram, answer_points, likelihood_set
 from ..problem.problem import Problem
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..driver.solve import open_gains, run
+from ..driver.find import open_gains
+from ..driver.solve import run
 from ..errors import ConflictError, InputError, PrgsrError, suggestion
 from ..preferences.shortfall import BEST, WORST
 from ..problem.answers import KINDS

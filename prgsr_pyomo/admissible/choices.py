@@ -1,0 +1,102 @@
+"""Choices that may be mistakes, and their likelihood."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ..formulation.axis import Axis, net_terms
+from ..formulation.formulation import Formulation
+from ..formulation.model_files import Tables
+from ..formulation.rows import Rows
+from ..precision import SUMMATION
+from ..preferences.lottery import Array, Indices
+from ..solvers.instances import Instance, values_of
+from ..solvers.rounding import TIGHT
+
+Tangent = tuple[int, float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """Choices with the likelihood of `model`, the noise.py in use."""
+
+    rows: Rows
+    share: Array
+    model: ModuleType
+    doubted: bool = False
+
+    @classmethod
+    def of(cls, form: Formulation, rows: Rows, doubt: float = 0.0) -> Self:
+        """`doubt` is the number of choices, spread over them all, that count the other way."""
+        # A choice between lotteries that no v can tell apart says nothing.
+        rows = rows.only(rows.answers[k] for k in net_terms(form.axis.knots(rows.amount), rows)[0])
+        counts = Counter(rows.answers)
+        share = np.array([1 / counts[answer] for answer in rows.answers])
+        if doubt and counts:
+            turned = doubt / (len(counts) + 2 * doubt)
+            rows, share = rows + -rows, np.append((1 - turned) * share, turned * share)
+        return cls(rows, share, form.models.module("noise"), bool(doubt and counts))
+
+    def as_given(self) -> tuple[Rows, Array]:
+        """The inequalities and their shares without the doubt."""
+        if not self.doubted:
+            return self.rows, self.share
+        half = len(self.rows) // 2
+        return self.rows.first(half), self.share[:half] + self.share[half:]
+
+    def under(self, form: Formulation) -> Self:
+        return replace(self, rows=self.rows.under(*form.nominals))
+
+    @property
+    def coin_flips(self) -> float:
+        """The surprise of choices made at random."""
+        return self.surprise(np.zeros(len(self.rows)))
+
+    def surprise(self, margins: Array) -> float:
+        """The negative log-likelihood."""
+        return float(self.share @ self.model.surprise(margins))
+
+    def slope(self, margins: Array) -> Array:
+        return np.asarray(self.model.surprise_slope(margins))
+
+    def tables(self, axis: Axis, knots: Array, precision: float) -> Tables:
+        k, j, weight = net_terms(knots, self.rows)
+        names = [answer.name for answer in self.rows.answers]
+        return {
+            "choices": pd.DataFrame({"k": range(len(names)), "answer": names, "share": self.share}),
+            "choice_terms": pd.DataFrame(
+                {"k": k, "j": j, "choice_weight": weight * precision * axis.value_unit}
+            ),
+        }
+
+    def tangents(self, choices: Indices, margins: Array) -> list[Tangent]:
+        margins = np.clip(margins, -21, 30)
+        slopes = self.model.surprise_slope(margins)
+        intercepts = self.model.surprise(margins) - slopes * margins
+        return list(zip(choices.tolist(), slopes.tolist(), intercepts.tolist(), strict=True))
+
+    def tangents_around(self, margins: Array, offsets: Array) -> list[Tangent]:
+        choices = np.repeat(np.arange(len(margins)), len(offsets))
+        return self.tangents(choices, np.add.outer(margins, offsets).ravel())
+
+    def missing_tangents(self, block: Instance, accuracy: float) -> list[Tangent]:
+        """Tangents at and beside the solved margins whose cost the LP understates."""
+        softness = max(block.softness.value or 0.0, TIGHT)
+        margins = values_of(block.margin) / softness
+        errors = self.model.surprise(margins) - values_of(block.cost) / softness
+        errors = np.maximum(errors, 0)
+        if self.share @ errors * min(softness, 1) <= accuracy:
+            return []
+        wrong = np.flatnonzero(errors > 0.2 * errors.mean())
+        # The solution sits where two tangents cross; this is a third of the way to each.
+        step = np.minimum(np.sqrt(errors[wrong] / self.curvature(margins[wrong])) / 2, 1.0)
+        at = margins[wrong]
+        return self.tangents(np.tile(wrong, 2), np.concatenate((at - step, at + step)))
+
+    def curvature(self, margins: Array) -> Array:
+        bend = (self.slope(margins + 0.01) - self.slope(margins - 0.01)) / 0.02
+        return np.maximum(bend, np.maximum(self.slope(margins) / 1000, SUMMATION))

@@ -1,0 +1,210 @@
+"""Which weightings the answers admit, when its parameters are given as ranges.
+
+A weighting is admissible if some value function fits the answers as read under it. The pilot
+searches the parameters, which is not a convex problem. The models then judge what it finds.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import ConflictError, listing
+from ..formulation.formulation import Formulation
+from ..formulation.rows import NO_ROWS, Rows
+from ..precision import SLOPE
+from ..preferences.lottery import Array, Function
+from ..problem.functions import known_value
+from .choices import Choices
+from .demands import NO_DEMAND, Demand
+from .noise import allowance, fit_choices
+from .pilot import FLOOR, Pilot, Trial
+from .reach import Limit, Reached, reach
+from .screening import Admissible, agreeing, coin_flip_warning, remembered
+from .structure import structure_rows
+
+# A free v and a free weighting fit some of the noise, so that the chi-squared allowance is too
+# small and the precision is overstated. These two were set by simulation: docs/method.md.
+ALLOWANCE_FACTOR = 1.6
+DOUBT = 0.5
+ACCURACY = 10 * SLOPE
+# Of a parameter's position, which runs from 0 to 1.
+RESOLUTION = 0.004
+SEARCHES = 24
+# A steep floor makes the misfit smooth, and a low one lets every strictly rising v count.
+FLOORS = (0.3, 0.01, FLOOR)
+# How far a position that the models reject moves towards one that they accept, in turn.
+RETREATS = (0.0, *np.geomspace(SLOPE, 0.1, 7), 0.3, 0.6, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Learnt:
+    """`centre` fits best, and `surprise` is the models' limit under noise."""
+
+    pilot: Pilot
+    limit: Limit
+    centre: Trial
+    hard: Rows
+    surprise: float = np.inf
+    warnings: tuple[str, ...] = field(default=())
+
+    @property
+    def everything(self) -> range:
+        return range(len(self.centre.position))
+
+    def fit(self, trial: Trial, demand: Demand = NO_DEMAND, held: tuple[int, ...] = ()) -> Trial:
+        free = (at for at in self.everything if at not in held)
+        return self.pilot.fit(trial, demand, free, ACCURACY)
+
+    def along(self, step: Array, start: Trial | None = None) -> Trial:
+        """The furthest admissible preferences on a ray. Parameters that it leaves out are free."""
+        start, moved = start or self.centre, np.flatnonzero(~np.isnan(step))
+        origin, step = start.position[moved], step[moved]
+        room = np.min(np.where(step > 0, 1 - origin, origin)[step != 0] / np.abs(step[step != 0]))
+
+        def fit(distance: float, trial: Trial) -> Trial:
+            position = trial.position.copy()
+            position[moved] = np.clip(origin + distance * step, 0, 1)
+            return self.fit(replace(trial, position=position), held=tuple(moved))
+
+        if self.limit.admits(last := fit(room, start)):
+            return last
+        first = Reached(0.0, start, None)
+        return reach(fit, self.limit, first, room, RESOLUTION, min(room / 2, 0.15)).inside
+
+    @cached_property
+    def extremes(self) -> list[Trial]:
+        """For each parameter, preferences with its least and its largest admissible value."""
+        axes = np.where(np.eye(len(self.everything)), 1.0, np.nan)
+        found = [self.along(sign * axis) for axis in axes for sign in (-1, 1)]
+        # One parameter's extreme can lie further out in another than that one's own search went.
+        for at, axis in enumerate(axes):
+            for side, sign in enumerate((-1, 1)):
+                best = max(found, key=lambda trial: sign * trial.position[at])
+                if sign * (best.position - found[2 * at + side].position)[at] > RESOLUTION:
+                    found[2 * at + side] = self.along(sign * axis, best)
+        return found
+
+    def at(self, form: Formulation, position: Array) -> tuple[Formulation, Admissible | None]:
+        """The problem under one weighting. Raises if the models admit no v there."""
+        form = form.under(form.problem.ranges.balls(position))
+        if self.pilot.known:
+            return form, None
+        hard = self.hard.under(*form.nominals)
+        admissible = agreeing(form, hard, explain=False)
+        if self.pilot.choices:
+            fit = fit_choices(form, self.pilot.choices.under(form), hard)
+            if fit.least > self.surprise:
+                raise ConflictError("No value function is likely enough under this weighting.")
+            admissible = Admissible(hard, fit.v, replace(fit, limit=self.surprise))
+        return form, replace(admissible, warnings=self.warnings)
+
+    def retreat(self, position: Array) -> Iterator[Array]:
+        return (position + share * (self.centre.position - position) for share in RETREATS)
+
+
+def learn(form: Formulation) -> Learnt:
+    return remembered(form, _learn)
+
+
+def _learn(form: Formulation) -> Learnt:
+    problem = form.problem
+    noisy, hard = form.split_noisy() if problem.conflicts == "noise" else (NO_ROWS, form.rows)
+    if problem.value.known:
+        pilot = Pilot(form.axis, problem.ranges.weightings, hard, known=ScaledValue.of(form))
+    else:
+        pilot = Pilot(form.axis, problem.ranges.weightings, hard + structure_rows(form))
+    member = least_violation(pilot, len(problem.ranges))
+    exact = Learnt(pilot, Limit(0.0, max(pilot.exact_fit, member.misfit)), member, hard)
+    _confirm(form, exact)
+    if not len(noisy):
+        return exact
+    pilot = replace(pilot, choices=Choices.of(form, noisy, DOUBT))
+    assert pilot.choices
+    room = ALLOWANCE_FACTOR * allowance(problem.confidence)
+    centre = likeliest_trial(pilot, member.position)
+    if pilot.choices.coin_flips <= centre.misfit + room:
+        return replace(exact, warnings=(coin_flip_warning(problem.confidence),))
+    learnt = Learnt(pilot, Limit(centre.misfit, centre.misfit + room), centre, hard)
+    for position in exact.retreat(centre.position):
+        try:
+            admissible = learnt.at(form, position)[1]
+        except ConflictError:
+            continue
+        assert admissible and admissible.fit
+        centre = pilot.fit(replace(centre, position=position))
+        least = admissible.fit.least
+        limit = Limit(centre.misfit, max(centre.misfit, least) + room)
+        return Learnt(pilot, limit, centre, hard, least + room)
+    raise AssertionError("the last position was confirmed above")
+
+
+def starts(count: int) -> Iterator[Array]:
+    """The middle, then seeded pairs of opposite positions."""
+    rng = np.random.default_rng(0)
+    yield np.full(count, 0.5)
+    for _ in range(SEARCHES // 2):
+        yield (position := rng.beta(0.5, 0.5, count))
+        yield 1 - position
+
+
+def likeliest_trial(pilot: Pilot, first: Array, enough: float = -np.inf) -> Trial:
+    """The best of three searches, or the first whose misfit is `enough`."""
+    everything, best = range(len(first)), pilot.start(first)
+    for position in (first, np.full(len(first), 0.1), np.full(len(first), 0.9)):
+        if best.misfit > enough:
+            trial = pilot.fit(replace(best, position=position), free=everything, accuracy=ACCURACY)
+            best = min(best, trial, key=lambda trial: trial.misfit)
+    return best
+
+
+def least_violation(pilot: Pilot, count: int) -> Trial:
+    """Preferences that meet every inequality, or else the nearest that any search came."""
+    stages = [pilot] if pilot.known else [replace(pilot, floor=floor) for floor in FLOORS]
+    best, ended = pilot.start(np.full(count, 0.5)), []
+    for position in starts(count):
+        trial = stages[0].fit(pilot.start(position), free=range(count))
+        if any(np.abs(trial.position - other).max() < 0.02 for other in ended):
+            continue
+        ended.append(trial.position)
+        for stage in stages[1:]:
+            trial = stage.fit(trial, free=range(count))
+        best = min(best, trial, key=lambda trial: trial.misfit)
+        if best.misfit <= pilot.exact_fit:
+            break
+    return best
+
+
+def _confirm(form: Formulation, learnt: Learnt) -> None:
+    """Refuse answers that conflict even under the weighting that suits them best."""
+    ranges, position = form.problem.ranges, learnt.centre.position
+    if learnt.pilot.known:
+        return  # solving for a known function names the answers that it misses
+    try:
+        best = form.under(ranges.balls(position))
+        agreeing(best, learnt.hard.under(*best.nominals))
+    except ConflictError as conflict:
+        raise ConflictError(
+            f"No weighting within the ranges was found under which the answers agree. They come "
+            f"nearest at {listing(ranges.in_words(position))}. There: {conflict}",
+            conflict.answers,
+        ) from None
+
+
+@dataclass(frozen=True)
+class ScaledValue:
+    """A known v, moved to pass through zero and to rise by 1 over the domain."""
+
+    v: Function
+    offset: float
+    rise: float
+
+    @classmethod
+    def of(cls, form: Formulation) -> "ScaledValue":
+        v = known_value(form.problem.value)
+        low, offset, high = v(np.array([form.axis.alpha, 0.0, form.axis.beta]))
+        return cls(v, offset, high - low or 1.0)
+
+    def __call__(self, points: Array) -> Array:
+        return (self.v(points) - self.offset) / self.rise

@@ -1,0 +1,88 @@
+"""The central estimate under noise: admissible preferences that predict new choices well."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import expit
+
+from ..formulation.formulation import Formulation
+from ..formulation.rows import Rows, sure
+from ..formulation.shortcuts import Shortcut
+from ..precision import SLOPE
+from ..preferences.value import PiecewiseValue
+from ..problem.known import Preferences
+from ..problem.ranges import SIDES
+from .choices import Choices
+from .learning import learn
+from .pilot import Pilot, Trial
+from .screening import screen
+from .smooth import fit_smooth
+from .structure import SETTING
+
+# How far each answer is replaced by the stand-in's prediction: the first that stays admissible.
+SMOOTHING = (0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1, 0.03)
+# Where v is drawn towards the stand-in even without answers, as shares of the domain's ends.
+ANCHORS = np.geomspace(0.01, 1, 12)
+ANCHOR_SHARE = 0.3
+
+
+def likeliest_preferences(form: Formulation) -> Preferences | None:
+    """v's scale is the precision. None where an edit may rule out what was fitted."""
+    shortcuts = form.shortcuts
+    if shortcuts.doubt(Shortcut.MEMBER) or shortcuts.doubt(Shortcut.CLOSED_FORM):
+        return None
+    learnt = learn(form) if form.problem.ranges else None
+    admissible = learnt.at(form, learnt.centre.position)[1] if learnt else screen(form)
+    assert admissible and admissible.fit
+    fit = admissible.fit
+    pilot, centre = (learnt.pilot, learnt.centre) if learnt else (fit.pilot, fit.trial)
+    v, precision = fit.v, fit.precision
+    if not shortcuts.doubt(Shortcut.PILOT):
+        centre = _smoothed(form, pilot, centre, fit.limit)
+        v, precision = pilot.normalised(centre)
+    return _as_preferences(form, PiecewiseValue(v.knots, precision * v.slopes), centre.position)
+
+
+def _smoothed(form: Formulation, pilot: Pilot, centre: Trial, limit: float) -> Trial:
+    """The fit to answers that are blended with a smooth stand-in's, within the limit."""
+    choices, axis = pilot.choices, form.axis
+    assert choices
+    smooth = fit_smooth(form, *choices.as_given(), pilot.hard)
+    amounts = np.outer([axis.alpha, axis.beta], ANCHORS).ravel()
+    anchors = Rows.of(
+        (SETTING, sure(y, 1 / v)) for y, v in zip(amounts, smooth(amounts), strict=True)
+    )
+    rows, given = choices.as_given()
+    both, weight = rows + anchors, np.append(given, np.full(len(anchors), ANCHOR_SHARE))
+    taken = expit(-smooth.margins(both))
+    observed = np.append(given, np.zeros(len(anchors) + len(both)))
+    predicted = np.append(weight * taken, weight * (1 - taken))
+    trial = centre
+    for share in SMOOTHING:
+        blend = Choices(both + -both, (1 - share) * observed + share * predicted, choices.model)
+        trial = replace(pilot, choices=blend).fit(
+            trial, free=range(len(trial.position)), accuracy=100 * SLOPE
+        )
+        margins = choices.rows.under(*pilot.weightings(trial.position)).regret(
+            pilot.function(trial)
+        )
+        if choices.surprise(margins) <= limit:
+            return trial
+    return centre
+
+
+def _as_preferences(form: Formulation, v: PiecewiseValue, position: np.ndarray) -> Preferences:
+    problem = form.problem
+    sides = {
+        side: {
+            k: x for k, x in own.given().items() if k not in ("radius", "metric", "turning_point")
+        }
+        for side, own in zip(SIDES, problem.ranges.settings(position), strict=True)
+    }
+    points = tuple(zip(v.knots.tolist(), v.values.tolist(), strict=True))
+    return Preferences(
+        value={"family": "piecewise-linear", "points": points},
+        rank_dependent=problem.rank_dependent,
+        name="likeliest",
+        **sides,
+    )

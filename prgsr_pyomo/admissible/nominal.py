@@ -1,0 +1,66 @@
+"""Testing a fixed weighting against the usual ranges of the log-odds family."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtrc, chdtri
+
+from ..formulation.formulation import Formulation
+from ..formulation.rows import Rows
+from ..problem.ranges import SIDES, USUAL, Ranges
+from ..problem.settings import Weighting
+from .learning import ACCURACY, least_violation, likeliest_trial
+from .noise import Fit
+from .pilot import Pilot
+from .structure import structure_rows
+
+
+@dataclass(frozen=True)
+class Rival:
+    """The weighting that suits the answers best, and the p-value of the nominal against it."""
+
+    parameters: tuple[str, ...]
+    p_value: float | None = None
+
+
+def usual_ranges(form: Formulation) -> Ranges:
+    problem = form.problem
+    gains = Weighting() if problem.rank_dependent else Weighting(**USUAL)
+    return replace(problem.ranges, losses=Weighting(**USUAL), gains=gains)
+
+
+def settings_instead(form: Formulation) -> str:
+    """The sections of a problem file that learn the weighting."""
+    lines = [
+        f'family = "{USUAL["family"]}"',
+        *(f"{k} = {list(USUAL[k])}" for k in ("gamma", "delta")),
+    ]
+    sides = SIDES[: 1 if form.problem.rank_dependent else 2]
+    return "\n".join(f"    {line}" for side in sides for line in (f"[weighting.{side}]", *lines))
+
+
+def likelier(form: Formulation, fit: Fit, hard: Rows, *, thorough: bool) -> Rival | None:
+    """A likelihood-ratio test at the problem's confidence. None if the nominal passes."""
+    ranges = usual_ranges(form)
+    pilot = Pilot(form.axis, ranges.weightings, hard + structure_rows(form), fit.choices)
+    enough = fit.least - chdtri(len(ranges), 1 - form.problem.confidence) / 2
+    if enough <= 0:
+        return None
+    if thorough:
+        trial = likeliest_trial(pilot, ranges.middle)
+    else:
+        trial = pilot.fit(
+            pilot.start(ranges.middle), free=range(len(ranges)), accuracy=np.sqrt(ACCURACY)
+        )
+    if trial.misfit >= enough:
+        return None
+    p_value = float(chdtrc(len(ranges), 2 * (fit.least - trial.misfit)))
+    return Rival(ranges.in_words(trial.position), p_value)
+
+
+def reconciling(form: Formulation) -> Rival | None:
+    """A weighting under which answers that conflict under the nominal all agree."""
+    ranges = usual_ranges(form)
+    pilot = Pilot(form.axis, ranges.weightings, form.rows + structure_rows(form))
+    trial = least_violation(pilot, len(ranges))
+    return Rival(ranges.in_words(trial.position)) if trial.misfit <= pilot.exact_fit else None

@@ -1,0 +1,27 @@
+"""What the settings and the edits say about v, as inequalities like those of the answers."""
+
+import numpy as np
+
+from ..formulation.formulation import Formulation
+from ..formulation.rows import BOUND, Rows, Terms, sure
+from ..precision import STEP
+from ..problem.answers import Answer
+
+SETTING = Answer(BOUND, "from the settings", ())
+
+
+def structure_rows(form: Formulation) -> Rows:
+    """The shape itself is left to the ramps, and an edit that is not linear in v to the LPs."""
+    axis, ends = form.axis, np.array([form.axis.alpha, form.axis.beta])
+    rows: list[Terms] = []
+    if axis.ends:
+        rows.append(sure(ends, np.array([axis.ends[1], -axis.ends[0]]) / axis.span))
+    if axis.shape == "linear":
+        rows.append(sure(ends, np.array([axis.beta, -axis.alpha]) / axis.width))
+    rows += [-row for row in rows]
+    if axis.slope_ratio:
+        near = STEP * min(axis.width, -axis.alpha / STEP, axis.beta / STEP)
+        rows.append(sure([-near, near], -np.array([axis.slope_ratio, 1]) / (100 * STEP)))
+    if any(map(form.shortcuts.in_play, ("value", "exact", "data"))):
+        rows += form.inspector.linear_rows(exact=form.shortcuts.in_play("exact"))
+    return Rows.of((SETTING, row) for row in rows)

@@ -1,0 +1,153 @@
+"""Choosing the route for a problem, and following it to bounds on one end of the range."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..admissible.learning import learn
+from ..admissible.screening import Admissible, screen
+from ..errors import (
+    InfeasibleError,
+    InputError,
+    ModelError,
+    UnboundedError,
+    expect,
+    listing,
+    suggestion,
+)
+from ..formulation.formulation import Formulation
+from ..formulation.model_files import ModelFiles
+from ..formulation.shortcuts import Shortcut
+from ..formulation.sources import ModelSource
+from ..methods import known
+from ..methods.biconvex import biconvex
+from ..methods.exact import exact
+from ..methods.goal import Found, Goal, Solved
+from ..methods.learnt import solve_learnt
+from ..methods.lifted import lifted
+from ..preferences.shortfall import BEST, WORST
+from ..problem.problem import Problem
+from ..solvers.instances import PYOMO_LOCK
+from ..solvers.rounding import TIGHT
+from ..solvers.solver import Solver
+
+METHODS = ("exact", "lifted", "biconvex")
+
+
+def formulate(
+    problem: Problem,
+    solver: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    models: ModelSource = None,
+    method: str = "exact",
+) -> Formulation:
+    expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
+    expect(options or {}, Mapping, 'Give `options` as {"name": value}.')
+    if method not in METHODS:
+        raise InputError(f"There is no method {method!r}. {suggestion(str(method), METHODS)}")
+    return Formulation(problem, ModelFiles(models), Solver(solver or "highs", options), method)
+
+
+def goal_of(form: Formulation, direction: int, tolerance: float) -> Goal:
+    """`tolerance` is a share of the loss's range."""
+    if not (isinstance(tolerance, Real) and TIGHT <= tolerance < 1):
+        raise InputError(
+            f"`tolerance` is a share of the loss's range from {TIGHT:g} to 1, not {tolerance!r}."
+        )
+    problem = form.problem
+    if direction == BEST and open_gains(problem):
+        raise InputError(
+            "With a positive radius the best case puts weight on the largest possible gain, and "
+            "this loss has none. Set `floor`."
+        )
+    is_known = problem.value.known or problem.candidates
+    return Goal(
+        form, direction, tolerance * (form.lottery.spread or 1.0 if is_known else form.size)
+    )
+
+
+def open_gains(problem: Problem) -> bool:
+    """Whether the best case would rest on a largest gain that a continuous loss doesn't have."""
+    support = problem.reading.support
+    return bool(support and support[0] == -np.inf and problem.balls[1].radius)
+
+
+def find(goal: Goal, global_solver: str | None = None) -> Solved:
+    form, problem = goal.form, goal.form.problem
+    method = partial(_under_one_weighting, global_solver=global_solver)
+    with edits_blamed(form):
+        if problem.candidates:
+            found, table = known.candidates(goal)
+            return Solved(goal, None, found, candidates=table)
+        if form.method != "exact" and not problem.value.known:
+            form.refuse_too_large(form.method, form.rows)
+        if problem.ranges:
+            return solve_learnt(goal, learn(form), method)
+        admissible = None if problem.value.known else screen(form)
+        return Solved(goal, admissible, method(goal, admissible))
+
+
+def _under_one_weighting(
+    goal: Goal, admissible: Admissible | None, global_solver: str | None
+) -> Found:
+    form = goal.form
+    if admissible is None:
+        return known.known_function(goal)
+    if form.method == "lifted":
+        return lifted(goal, admissible)
+    if form.method == "biconvex":
+        return biconvex(goal, admissible, form.solver)
+    found = exact(goal, admissible, global_solver)
+    edited = goal.direction == BEST and form.shortcuts.doubt(Shortcut.IN_RANGE)
+    if edited and not form.inspector.mirrors_objective():
+        found.warnings.append(
+            "The edited objective of exact.py is not multiplied by `direction` as a whole, so the "
+            "best case rests on another h than the risk does."
+        )
+    return found
+
+
+@contextmanager
+def edits_blamed(form: Formulation) -> Iterator[None]:
+    """The shipped models always have an optimum, so a model without one owes that to an edit."""
+    try:
+        yield
+    except (InfeasibleError, UnboundedError) as error:
+        if not (edited := sorted(form.models.edited & form.models.used)):
+            raise
+        advice = "Loosen the added constraints, and check them against the answers."
+        if isinstance(error, UnboundedError):
+            advice = (
+                "Keep a row that fixes the scale of v, as `span` does, and bound new variables."
+            )
+        files = listing(f"{name}.py" for name in edited)
+        raise ModelError(f"Under the edits in {files}, {error} {advice}") from None
+
+
+@contextmanager
+def progress_shown(goal: Goal, wanted: bool | None) -> Iterator[Goal]:
+    """A line on standard error with the count of solves and the bounds, after the first second."""
+    with PYOMO_LOCK:
+        stream = sys.stderr
+    if not (stream.isatty() if wanted is None else wanted):
+        yield goal
+        return
+    from tqdm import tqdm
+
+    form = goal.form
+    layout = "{desc}: {n} solves in {elapsed}{postfix}"
+    name = "Worst case" if goal.direction == WORST else "Best case"
+    with tqdm(desc=name, bar_format=layout, delay=1, leave=False, miniters=1, file=stream) as bar:
+
+        def show(inner: float, outer: float) -> None:
+            low, high = sorted(form.in_user_terms(end) for end in (inner, outer))
+            bar.set_postfix_str(f"between {low:.6g} and {high:.6g}", refresh=False)
+
+        form.solver.on_solve = bar.update
+        yield replace(goal, report=show)

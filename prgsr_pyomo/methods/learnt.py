@@ -1,0 +1,122 @@
+"""The risk over a learnt weighting: a search over its parameters, and one solve where that ends.
+
+The solve makes the inner bound one that admissible preferences attain. The outer bound is proven
+for those parameters only, because the search over them is local.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..admissible.learning import Learnt
+from ..admissible.reach import Reached
+from ..admissible.screening import Admissible
+from ..errors import ConflictError, InfeasibleError, ModelError
+from ..formulation.shortcuts import Shortcut
+from ..preferences.expectation import WeightedLottery
+from ..preferences.lottery import Array
+from ..solvers.rounding import ROUGH
+from .climb import Climb
+from .goal import Found, Goal, Solved
+
+Method = Callable[[Goal, Admissible | None], Found]
+# The search sees a summary of a larger loss. The solve sees it all.
+MOST_OUTCOMES = 600
+MOST_RESTARTS = 10
+# Where the pilot misjudges the models by this share of the loss's range, they are searched directly.
+MISJUDGED = 5 * ROUGH
+MOST_DIRECT_SOLVES = 60
+
+
+def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
+    form = goal.form
+    reached = extreme_parameters(goal, learnt)
+    solved = _nearest_solved(goal, learnt, method, reached.inside.position)
+    misjudged = abs(solved.level - reached.level) > max(MISJUDGED * form.size, 2 * goal.tolerance)
+    closed_form = all(ball.extreme(1) and ball.extreme(-1) for ball in form.balls)
+    if misjudged and (form.shortcuts.doubt(Shortcut.PILOT_SEARCH) or not closed_form):
+        solved = _searched_directly(goal, learnt, method, solved)
+    elif misjudged and solved.level < reached.level:
+        centre = _nearest_solved(goal, learnt, method, learnt.centre.position)
+        solved = max(solved, centre, key=lambda other: other.level)
+    return solved
+
+
+def extreme_parameters(goal: Goal, learnt: Learnt) -> Reached:
+    """Climb from the best fit, then from any parameter's extreme that leads further."""
+    form, d, ranges = goal.form, goal.direction, goal.form.problem.ranges
+    lottery, has_ball = form.lottery.summarised(MOST_OUTCOMES), any(b.radius for b in form.balls)
+
+    @lru_cache(16)
+    def weighted(position: tuple[float, ...]) -> WeightedLottery:
+        if not has_ball:
+            return WeightedLottery(lottery, *ranges.weightings(np.array(position)))
+        losses, gains = ranges.balls(np.array(position), checked=False)
+        return WeightedLottery(lottery, losses.envelope(d), gains.envelope(-d))
+
+    goal = replace(goal, tolerance=max(goal.tolerance / 2, ROUGH / 10 * form.size))
+    climb = Climb(goal, learnt.pilot, learnt.limit, lambda at: weighted(tuple(at)), learnt.fit)
+    reached = climb.run(learnt.centre)
+    for _ in range(MOST_RESTARTS):
+        level = reached.level + 3 * goal.tolerance
+        if level >= d * goal.bracket[1] and not learnt.pilot.known:
+            break
+        trials = (climb.at(level, start) for start in (reached.inside, *learnt.extremes))
+        if (further := next(filter(learnt.limit.admits, trials), None)) is None:
+            break
+        reached = climb.run(further, level)
+    return reached
+
+
+def _solved_at(goal: Goal, learnt: Learnt, method: Method, position: Array) -> Solved:
+    form, admissible = learnt.at(goal.form, position)
+    goal = replace(goal, form=form)
+    return Solved(goal, admissible, method(goal, admissible), position)
+
+
+def _nearest_solved(goal: Goal, learnt: Learnt, method: Method, position: Array) -> Solved:
+    """The search ends on the edge of the admissible set, where rounding can put it outside."""
+    *nearer, centre = learnt.retreat(position)
+    for candidate in nearer:
+        try:
+            return _solved_at(goal, learnt, method, candidate)
+        except (ConflictError, InfeasibleError, ModelError):
+            continue
+    return _solved_at(goal, learnt, method, centre)
+
+
+def _searched_directly(goal: Goal, learnt: Learnt, method: Method, first: Solved) -> Solved:
+    """Nelder and Mead's method on the models themselves, for what the pilot can't see."""
+    rough = replace(goal, tolerance=max(goal.tolerance, ROUGH * goal.form.size))
+    tried = {tuple(first.position): first.level}
+
+    def loss(position: Array) -> float:
+        if (key := tuple(position)) not in tried:
+            try:
+                tried[key] = _solved_at(rough, learnt, method, position).level
+            except (ConflictError, InfeasibleError, ModelError):
+                tried[key] = first.level - goal.form.size * (
+                    1 + np.abs(position - first.position).sum()
+                )
+        return -tried[key]
+
+    for trial in (learnt.centre, *learnt.extremes):
+        loss(trial.position)
+    start = np.array(max(tried, key=tried.__getitem__))
+    simplex = np.vstack((start, start + np.diag(np.where(start > 0.5, -0.15, 0.15))))
+    options = {
+        "initial_simplex": simplex,
+        "maxfev": MOST_DIRECT_SOLVES,
+        "fatol": rough.tolerance,
+        "xatol": 0.005,
+    }
+    minimize(loss, start, method="Nelder-Mead", bounds=[(0, 1)] * len(start), options=options)
+    solved = _solved_at(goal, learnt, method, np.array(max(tried, key=tried.__getitem__)))
+    solved.found.warnings.append(
+        f"With these models the weighting was searched by {len(tried)} full solves, which is "
+        "coarser than the usual search. Other parameters may give a somewhat wider range."
+    )
+    return solved
