@@ -10,4 +10,5 @@ ball.py         the LP in the weights, for a fixed value function
 consistency.py  whether a strictly increasing value function fits the answers
 noise.py        the likelihood-ratio set of a logit chooser
 ratio.py        the range of a ratio of value differences
+decision.py     the holdings that `optimise` may choose
 """

@@ -19,6 +19,8 @@ from .errors import (
 )
 
 if TYPE_CHECKING:
+    from .decisions.decision import Decision
+    from .decisions.optimise import optimise, optimize
     from .driver.influence import influence
     from .driver.inspection import build_model, model_data
     from .driver.solve import best_case, solve
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
     from .problem.problem import Problem
     from .problem.settings import Value, Weighting
     from .results.result import Result
+    from .studies.holdings_plots import plot_before_after, plot_holdings
     from .studies.plots import (
         plot_loss,
         plot_overview,
@@ -42,6 +45,8 @@ if TYPE_CHECKING:
     from .studies.sweep import read_sweep, sweep
 
 _HOMES = {
+    "decisions.decision": "Decision",
+    "decisions.optimise": "optimise optimize",
     "elicitation.diagnosis": "Diagnosis check",
     "elicitation.generators": "random_prices random_splits",
     "elicitation.respondent": "Respondent",
@@ -54,12 +59,14 @@ _HOMES = {
     "driver.inspection": "build_model model_data",
     "results.result": "Result",
     "driver.solve": "best_case solve",
+    "studies.holdings_plots": "plot_before_after plot_holdings",
     "studies.plots": "plot_loss plot_overview plot_search plot_sweep plot_value plot_weighting",
     "studies.sweep": "read_sweep sweep",
 }
 
 __all__ = [
     "ConflictError",
+    "Decision",
     "Diagnosis",
     "InputError",
     "ModelError",
@@ -83,6 +90,10 @@ __all__ = [
     "influence",
     "model_data",
     "next_question",
+    "optimise",
+    "optimize",
+    "plot_before_after",
+    "plot_holdings",
     "plot_loss",
     "plot_overview",
     "plot_search",

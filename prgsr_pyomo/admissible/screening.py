@@ -32,11 +32,14 @@ _REMEMBERED: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
 
 
 def remembered(form: Formulation, work: Callable[[Formulation], Found]) -> Found:
-    """Done once for a problem, so that its worst and best case rest on the same answers."""
+    """Done once for a problem, so that its worst and best case rest on the same answers.
+
+    Problems that differ only in their holdings share it, where they have the same domain.
+    """
     if not form.problem.value.known:
         form.shortcuts.audit_value()
     key = (work, form.models.digest, form.solver.name, repr(form.solver.options), form.method)
-    memo = _REMEMBERED.setdefault(form.problem, {})
+    memo = _REMEMBERED.setdefault(form.problem.person_key, {}).setdefault(form.axis, {})
     if key not in memo:
         memo[key] = work(form), set(form.models.used)
     found, used = memo[key]

@@ -54,12 +54,16 @@ def formulate(
     return Formulation(problem, ModelFiles(models), Solver(solver or "highs", options), method)
 
 
-def goal_of(form: Formulation, direction: int, tolerance: float) -> Goal:
-    """`tolerance` is a share of the loss's range."""
+def refuse_tolerance(tolerance: float) -> None:
     if not (isinstance(tolerance, Real) and TIGHT <= tolerance < 1):
         raise InputError(
             f"`tolerance` is a share of the loss's range from {TIGHT:g} to 1, not {tolerance!r}."
         )
+
+
+def goal_of(form: Formulation, direction: int, tolerance: float) -> Goal:
+    """`tolerance` is a share of the loss's range."""
+    refuse_tolerance(tolerance)
     problem = form.problem
     if direction == BEST and open_gains(problem):
         raise InputError(

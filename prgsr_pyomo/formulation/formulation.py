@@ -37,7 +37,12 @@ IDLE = {
 
 
 class Formulation:
-    """Cash and outcomes are counted from `origin`, the least loss, so that no digits are lost."""
+    """Cash and outcomes are counted from `origin`, the least loss, so that no digits are lost.
+
+    With `round_domain_up`, set before the axis is used, losses of a similar range get one domain.
+    """
+
+    round_domain_up = False
 
     def __init__(
         self, problem: Problem, models: ModelFiles, solver: Solver, method: str = "exact"
@@ -94,6 +99,8 @@ class Formulation:
         problem, rows = self.problem, self.rows
         stakes = self.models.stakes(self._idle)
         spread, wealth = self.lottery.spread, problem.wealth
+        if self.round_domain_up and spread and not problem.value.domain:
+            spread = float(2 ** np.ceil(np.log2(spread)))
         # With an acceptance level the search covers just the cash that the domain allows.
         reach = [] if problem.acceptance_level else [-spread - wealth, spread - wealth]
         points = np.concatenate((rows.amount, stakes, reach, [-wealth, 0.0]))

@@ -35,7 +35,9 @@ SETS = {
     "cells": ("CELLS", ("side", "cell")),
     "outcomes": ("OUTCOMES", ("i",)),
     "bends": ("BENT", ("j",)),
+    "columns": ("COLUMNS", ("k",)),
 }
+MAY_BE_INFINITE = ("least", "most")
 
 
 class _TextImporter(importlib.abc.MetaPathFinder, importlib.abc.Loader):
@@ -171,7 +173,8 @@ def _pyomo_data(model: Any, tables: Tables) -> dict[None, dict[str, Any]]:
             data[set_name] = {None: keys}
         for column, values in columns.items():
             if column not in own and isinstance(model.component(column), pyo.Param):
-                if values and isinstance(values[0], float) and not np.isfinite(values).all():
+                checked = values and isinstance(values[0], float) and column not in MAY_BE_INFINITE
+                if checked and not np.isfinite(values).all():
                     raise ValueError(f"the column {column!r} of table {name!r} is not finite")
                 data[column] = dict(zip(keys, values, strict=True))
     if "breakpoints" in tables:

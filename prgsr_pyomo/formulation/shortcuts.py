@@ -56,6 +56,12 @@ class Shortcut(Enum):
     # Each copy in the lifted LP is admissible, and its optimum is an outer bound.
     LIFTED_COPIES = "lifted copies", (A.LIFTED,)
     LIFTED_BOUND = "lifted bound", (A.LIFTED, A.ONE_SET)
+    # A wider domain gives the same risk, so that many losses can share one screening.
+    WIDER_DOMAIN = "wider domain", (A.VALUE_SET, A.ONE_SET, A.BICONVEX)
+    # On one domain, a solution for one loss is admissible for any other.
+    OTHER_HOLDINGS = "bounds at other holdings", (*ANY_BREAKPOINTS, A.BALL, A.BICONVEX)
+    # Under `require` every solution is convex, without a test of each.
+    CONVEX_BY_DESIGN = "convex by design", (A.VALUE_SET, A.ONE_SET, A.BALL, A.BICONVEX)
 
     def __init__(self, title: str, assumptions: tuple[Assumption, ...]) -> None:
         self.title, self.assumptions = title, assumptions

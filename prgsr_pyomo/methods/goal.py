@@ -130,17 +130,22 @@ class Goal:
         return d * last_positive(lambda t: excess(d * t) + d * shift, d * inner, d * outer)
 
     def _sure_excess(self, witness: Witness) -> Callable[[float], float]:
-        """The excess in this direction, less what the solver's noise could have added.
+        """The excess in this direction, less what the solver's noise could have added."""
+        d, form, (v, zero) = self.direction, self.form, self.without_noise(witness.v)
+        return lambda cash: d * form.acceptance.excess(witness.loss, v, cash) - zero
+
+    def without_noise(self, v: Function) -> tuple[Function, float]:
+        """A solution's v, and the excess that may still be noise.
 
         The noise comes off the slopes where it can, so that a very rare loss still counts
         against a v that is flat elsewhere.
         """
-        d, v, form, zero = self.direction, witness.v, self.form, self.zero
+        d, form, zero = self.direction, self.form, self.zero
         if isinstance(v, PiecewiseValue) and not (form.acceptance.wealth or form.acceptance.level):
             noise = form.solver.rounding.noise * form.axis.span / form.axis.width
             signs = np.where(v.knots[:-1] >= 0, d, -d) * (v.slopes > 0)
             v, zero = PiecewiseValue(v.knots, np.maximum(v.slopes - noise * signs, 0)), 0.0
-        return lambda cash: d * form.acceptance.excess(witness.loss, v, cash) - zero
+        return v, zero
 
     def blind_spot(self, loss: WeightedLottery, probe: Probe) -> float:
         """How far beyond a probe that found no excess the risk could lie unseen.

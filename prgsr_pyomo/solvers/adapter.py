@@ -63,6 +63,9 @@ class Adapter(ABC):
     def solve(self) -> float:
         """Load an optimum and return its objective, or raise. Sets `rounding` for that solve."""
 
+    def bounds_changed(self) -> None:  # noqa: B027
+        """Call after changing variables' bounds. Only some solvers need to be told."""
+
     def duals(self, constraint: Any) -> dict[Any, float] | None:
         """The duals of a constraint's active rows, by index; None if the solver gives none."""
         return None

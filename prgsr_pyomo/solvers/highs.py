@@ -84,6 +84,11 @@ class Highs(Adapter):
             variable.set_value(value, skip_validation=True)
         return float(self._highs.getObjectiveValue())
 
+    def bounds_changed(self) -> None:
+        if count := self._highs.getNumCol():
+            ends = _bounds([variable.bounds for variable in self._variables[:count]])
+            self._highs.changeColsBounds(count, np.arange(count, dtype=np.int32), *ends)
+
     def duals(self, constraint: Any) -> dict[Any, float]:
         by_row = dict(zip(map(id, self._rows), self._highs.getSolution().row_dual, strict=True))
         return {index: by_row[id(row)] for index, row in constraint.items() if id(row) in by_row}

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,8 @@ from ..formulation.sources import ModelSource, read_sources
 from ..problem.problem import Problem
 from ..solvers.rounding import TOLERANCE
 from ..tables.writer import sole_writer, table_suffix, write_table
-from . import workers
-from .grid import RESULTS, Job, Point, points_of
+from ..workers import Workers
+from .grid import RESULTS, Job, Point, evaluate, failure, points_of
 from .journal import Journal, journal_path, key_of, read_journal
 
 SECONDS_BETWEEN_SAVES = 5
@@ -52,8 +53,7 @@ def sweep(
     points = points_of(problem, grid)
     how = {"method": method, "solver": solver, "options": options, "tolerance": tolerance}
     job = Job(problem, how | {"models": read_sources(models)}, best_case)
-    if jobs < 1 or (jobs > 1) + (executor is not None) + (scheduler is not None) > 1:
-        raise InputError("Give at most one of `jobs` (1 or more), `executor` and `scheduler`.")
+    workers = Workers(jobs, executor, scheduler)
     if progress is None:
         progress = sys.stderr.isatty() or "ipykernel" in sys.modules
     done: dict[str, dict[str, Any]] = {}
@@ -67,13 +67,15 @@ def sweep(
             done = {key_of(e["point"]): e["results"] for e in journal.entries if e["final"]}
             stack.callback(_save, path, points, journal)
         todo = list({key_of(p): p for p in points if key_of(p) not in done}.values())
-        finished = stack.enter_context(closing(_start(job, todo, jobs, executor, scheduler)))
+        finished = stack.enter_context(closing(workers.run(partial(evaluate, job), todo)))
         bar = tqdm(
             total=len(points), initial=len(points) - len(todo), disable=not progress, delay=1
         )
         stack.enter_context(bar)
         saved = time.monotonic()
-        for point, results, final in finished:
+        for point, outcome in finished:
+            lost = isinstance(outcome, Exception)
+            results, final = (failure(outcome), False) if lost else outcome
             done[key_of(point)] = results
             bar.update()
             if journal:
@@ -89,18 +91,6 @@ def read_sweep(output: str | os.PathLike[str]) -> pd.DataFrame:
     header, entries = read_journal(journal_path(Path(output)))
     rows = list(_latest(entries).values())
     return _table(rows, list(rows[0][0]) if rows else header["keys"])
-
-
-def _start(
-    job: Job, points: list[Point], jobs: int, executor: Executor | None, scheduler: str | None
-) -> workers.Finished:
-    if executor:
-        return workers.on_executor(job, points, executor)
-    if scheduler:
-        return workers.on_dask(job, points, scheduler)
-    if jobs == 1:
-        return workers.serially(job, points)
-    return workers.on_processes(job, points, jobs)
 
 
 def _latest(entries: list[dict[str, Any]]) -> dict[str, tuple[Point, dict[str, Any]]]:

@@ -1,4 +1,7 @@
-"""Where a sweep's points run: here, on local processes, on an executor, or on a Dask cluster."""
+"""Where independent pieces of work run: here, on processes, on an executor, or on Dask.
+
+A *job* is a callable that takes a *point*, such as a sweep's settings or the number of a start.
+"""
 
 import itertools
 import multiprocessing
@@ -13,20 +16,47 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
+from dataclasses import dataclass
 from typing import Any
 
 import cloudpickle
 
-from ..errors import InputError
-from .grid import Job, Point, evaluate, failure
+from .errors import InputError
 
-Finished = Generator[tuple[Point, dict[str, Any], bool], None, None]
+Point = Any
+Job = Callable[[Point], Any]
+# Each point with what the job returned, or with the exception of a worker.
+Finished = Generator[tuple[Point, Any], None, None]
 _job: Job | None = None
 
 
-def serially(job: Job, points: list[Point]) -> Finished:
-    for point in points:
-        yield point, *evaluate(job, point)
+@dataclass(frozen=True)
+class Workers:
+    jobs: int = 1
+    executor: Executor | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs < 1 or self._ways > 1:
+            raise InputError("Give at most one of `jobs` (1 or more), `executor` and `scheduler`.")
+
+    @property
+    def _ways(self) -> int:
+        return (self.jobs > 1) + (self.executor is not None) + (self.scheduler is not None)
+
+    @property
+    def are_elsewhere(self) -> bool:
+        return self._ways > 0
+
+    def run(self, job: Job, points: list[Point]) -> Finished:
+        """The points as they finish. Close the generator to cancel the rest."""
+        if self.executor:
+            return on_executor(job, points, self.executor)
+        if self.scheduler:
+            return on_dask(job, points, self.scheduler)
+        if self.jobs > 1:
+            return on_processes(job, points, self.jobs)
+        return ((point, job(point)) for point in points)
 
 
 def on_executor(job: Job, points: list[Point], executor: Executor) -> Finished:
@@ -51,8 +81,8 @@ class _ByValue:
         return pickle.loads, (self._pickled,)
 
 
-def _evaluate_sent(job: Job | _ByValue, point: Point) -> tuple[dict[str, Any], bool]:
-    return evaluate(job if isinstance(job, Job) else job.job, point)
+def _evaluate_sent(job: Job | _ByValue, point: Point) -> Any:
+    return (job.job if isinstance(job, _ByValue) else job)(point)
 
 
 def on_processes(job: Job, points: list[Point], jobs: int) -> Finished:
@@ -66,7 +96,7 @@ def on_processes(job: Job, points: list[Point], jobs: int) -> Finished:
         try:
             if pool.submit(int).exception():
                 raise InputError(
-                    "The worker processes could not start. In a script, call the sweep under "
+                    "The worker processes could not start. In a script, make the call under "
                     '`if __name__ == "__main__":`.'
                 )
             for finished in _submitted(
@@ -90,9 +120,9 @@ def _start(job: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
 
 
-def _evaluate(point: Point) -> tuple[dict[str, Any], bool]:
+def _evaluate(point: Point) -> Any:
     assert _job is not None
-    return evaluate(_job, point)
+    return _job(point)
 
 
 def _submitted(points: list[Point], submit: Callable[..., Any], window: int) -> Finished:
@@ -115,12 +145,11 @@ def _submitted(points: list[Point], submit: Callable[..., Any], window: int) -> 
             future.cancel()
 
 
-def _outcome(future: Any, point: Point) -> tuple[Point, dict[str, Any], bool]:
+def _outcome(future: Any, point: Point) -> tuple[Point, Any]:
     try:
-        results, final = future.result()
+        return point, future.result()
     except Exception as error:
-        results, final = failure(error), False
-    return point, results, final
+        return point, error
 
 
 def on_dask(job: Job, points: list[Point], address: str) -> Finished:
@@ -135,7 +164,7 @@ def on_dask(job: Job, points: list[Point], address: str) -> Finished:
     with client:
         # Unlike scattered data, a task's result is made again when its worker dies.
         shared = client.submit(_same, job, pure=False)
-        futures = {client.submit(evaluate, shared, point, pure=False): point for point in points}
+        futures = {client.submit(_evaluate_sent, shared, point, pure=False): point for point in points}
         for future in as_completed(futures, loop=client.loop):
             yield _outcome(future, futures[future])
 

@@ -1,0 +1,1 @@
+"""Choosing the holdings with the least robust risk."""

@@ -1,0 +1,77 @@
+"""Whether one person's risk is convex in the loss, so that their cuts hold everywhere.
+
+It is if v is convex on each side of zero, a worse rank never has less weight, and an outcome that
+crosses zero weighs more as a loss than it did as a gain.
+"""
+
+import numpy as np
+
+from ..errors import InputError
+from ..precision import ARITHMETIC, SAME_RESULT, SLOPE
+from ..preferences.lottery import Array, Function
+from ..preferences.value import PiecewiseValue
+from ..preferences.weighting import merged_grid
+from .cuts import Person
+
+# Where a smooth function is tested, as shares of its range: evenly, and crowded towards zero.
+GRID = np.union1d(np.linspace(0, 1, 2001), np.geomspace(SAME_RESULT, 1, 200))
+OVERFLOW = 1e290
+
+
+class Chords:
+    """The slopes between points, as the range that rounding leaves for each."""
+
+    def __init__(self, slopes: Array, errors: Array | float) -> None:
+        errors = errors + SLOPE * np.abs(slopes)
+        self.low, self.high = slopes - errors, slopes + errors
+
+    @classmethod
+    def of(cls, widths: Array | float, values: Array, size: Array | float) -> "Chords":
+        """`size` is that of the numbers from which the values were computed."""
+        return cls(np.diff(values) / widths, ARITHMETIC * size / widths)
+
+    @property
+    def rise(self) -> bool:
+        return bool((self.high >= np.maximum.accumulate(self.low)).all())
+
+
+def is_convex(person: Person, v: Function, reach: float) -> bool:
+    """`v` is the person's, before any noise came off it. No net loss lies beyond `reach`."""
+    as_loss, as_gain = _weights(person)
+    if not (as_loss.rise and as_gain.rise):
+        return False
+    try:
+        gains, losses = _slopes(v, reach)
+    except InputError:  # a Python function that is not defined so far out
+        return False
+    crossing = losses.high[0] * as_loss.high >= max(gains.low[-1], 0) * as_gain.low
+    return gains.rise and losses.rise and bool(crossing.all())
+
+
+def _weights(person: Person) -> tuple[Chords, Chords]:
+    """The weight per unit of probability, from the best rank to the worst."""
+    if person.ranks:
+        return Chords.of(1.0, -person.ranks.tail, 1.0), Chords.of(1.0, person.ranks.head, 1.0)
+    knots = 1 - person.losses.knots, person.gains.knots
+    below = merged_grid(GRID, 1 - GRID, *knots, gap=SAME_RESULT / 2)
+    sides = -person.losses(1 - below), person.gains(below)
+    as_loss, as_gain = (Chords.of(np.diff(below), values, 1.0) for values in sides)
+    return as_loss, as_gain
+
+
+def _slopes(v: Function, reach: float) -> tuple[Chords, Chords]:
+    """Those of v among gains and among losses, from left to right."""
+    if isinstance(v, PiecewiseValue):
+        zero = int(np.searchsorted(v.knots, 0.0))
+        return Chords(v.slopes[:zero], 0.0), Chords(v.slopes[zero:], 0.0)
+    sides = []
+    for points in (-reach * GRID[::-1], reach * GRID):
+        values = v(points)
+        sizes = np.abs(values)
+        if (finite := sizes < OVERFLOW).sum() < 2:
+            raise InputError("The value function overflows.")
+        points, values, sizes = points[finite], values[finite], sizes[finite]
+        # A formula such as exp(y) - 1 loses the digits of the 1, which its values don't show.
+        rounded = np.maximum(sizes[1:], sizes[:-1]) + min(sizes.max(), 1.0)
+        sides.append(Chords.of(np.diff(points), values, rounded))
+    return sides[0], sides[1]

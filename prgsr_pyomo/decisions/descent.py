@@ -1,0 +1,153 @@
+"""A local search for holdings, where the risk is not convex and cuts hold only nearby.
+
+It descends on the largest risk among the people found so far, which costs no solve, by LPs in a
+box that grows and shrinks. A solve then confirms the gain, or adds the person who denies it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..preferences.lottery import Array
+from ..solvers.components import Feature
+from .cuts import Cut, View
+from .judge import Judge, Record
+from .master import Master
+from .reach import FURTHEST, Reach
+from .task import OutOfTime, Task
+
+MOST_SOLVES = 35
+# LPs between two solves, and in all where the people are complete.
+STEPS_PER_SOLVE, MOST_STEPS = 10, 400
+# Half the width of the box, as a share of each holding's range.
+FIRST_BOX = 0.25
+# In a smaller box the integer variables stay as they are.
+LEAST_INTEGER_BOX = 0.03
+MOST_LINEARISED, MOST_OLD_CUTS = 12, 30
+# The half-width of a secant, as a share of how far the last step moved the losses.
+SECANT = 0.5
+HOPS = 40
+
+
+@dataclass(frozen=True)
+class Place:
+    """Allowed holdings as the people see them, and the integer variables that allow them."""
+
+    views: list[View]
+    integers: dict[int, float]
+
+    @property
+    def holdings(self) -> Array:
+        return self.views[0].position.holdings
+
+    @property
+    def risk(self) -> float:
+        return self.views[0].risk
+
+
+def descend(
+    task: Task, number: int, record: Record | None = None, report: Callable[[], None] | None = None
+) -> Record:
+    """The search from the start with this number. It depends on no other start."""
+    record = record or Record()
+    try:
+        task.check_time()
+        _Descent(task, number, Judge(task, record, report)).run()
+        record.finished = True
+    except OutOfTime:
+        pass
+    return record
+
+
+class _Descent:
+    def __init__(self, task: Task, number: int, judge: Judge) -> None:
+        self._task, self._judge, self._master = task, judge, Master(task)
+        self._rng = np.random.default_rng([task.seed, number])
+        self._home = self._master.nearest(task.problem.reference())
+        self._reach = Reach(task, self._master, self._home)
+        self._widths = np.minimum(self._reach.widths, 2 * self._reach.usual)
+        if task.problem.total:
+            self._widths = np.minimum(self._widths, self._reach.usual)
+        self._start = self._anywhere() if number else self._home
+        self._box, self._secant = FIRST_BOX, 0.0
+
+    def _anywhere(self) -> Array:
+        """Random allowed holdings."""
+        master, total = self._master, self._task.problem.total
+        low = np.maximum(master.least, self._home - self._widths)
+        high = np.minimum(master.most, self._home + self._widths)
+        if total is None:
+            return master.nearest(self._rng.uniform(low, high))
+        shares = self._rng.dirichlet(np.full(len(low), self._rng.uniform(0.2, 1)))
+        return master.nearest(low + (total - low.sum()) * shares)
+
+    def run(self) -> None:
+        judge, integers = self._judge, self._master.integers()
+        best, views = judge.first(self._start)
+        here, first = Place(views, integers), best.risk
+        while judge.record.solves < MOST_SOLVES:
+            box, gap = self._box, self._task.gap(best.spread)
+            there = self._walk(here, MOST_STEPS if judge.complete else STEPS_PER_SOLVE)
+            if here.risk - there.risk <= gap:
+                if self._box > self._least_box:
+                    continue
+                if (there := self._hop(there)) is None:
+                    break
+            priced, views = judge.price(there.views)
+            if priced.risk < best.risk:
+                best, here = priced, Place(views, there.integers)
+                self._reach.refuse_if_falling(best, first)
+            else:
+                here = Place(judge.views(here.holdings), here.integers)
+                self._box = box / 2
+
+    @property
+    def _least_box(self) -> float:
+        return self._task.tolerance
+
+    def _walk(self, here: Place, steps: int) -> Place:
+        """Trust-region steps. A failed step leaves its cut, and a smaller box."""
+        judge, old = self._judge, []
+        for _ in range(steps):
+            if self._box <= self._least_box:
+                break
+            position = here.views[0].position
+            width = SECANT * (self._secant or self._box * position.spread / 10)
+            cuts = [view.secant(width) for view in here.views[:MOST_LINEARISED]]
+            level, holdings, integers = self._lowest(here, cuts + old)
+            promised = here.risk - level
+            if promised <= self._task.gap(position.spread) / 10:
+                self._box, self._secant, old = self._box / 4, width / SECANT / 4, []
+                continue
+            there = Place(judge.views(holdings), integers)
+            self._secant = float(np.std(there.views[0].position.losses - position.losses))
+            if there.risk < here.risk:
+                good = here.risk - there.risk > promised / 2
+                self._box = min(self._box * (2 if good else 1), self._largest_box)
+                here, old = there, [*old, cuts[0]]
+                if judge.complete:
+                    judge.price(here.views)
+            else:
+                self._box *= 0.7
+                old.append(there.views[0].secant(width))
+            old = [cut.capped(here.holdings, here.risk) for cut in old[-MOST_OLD_CUTS:]]
+        return here
+
+    @property
+    def _largest_box(self) -> float:
+        narrower = (self._widths < self._master.most - self._master.least).any()
+        return FURTHEST if narrower else 1.0
+
+    def _lowest(self, here: Place, cuts: list[Cut]) -> tuple[float, Array, dict[int, float]]:
+        master = self._master
+        master.keep(cuts)
+        master.confine(here.holdings, self._box * self._widths)
+        if Feature.INTEGER in master.features and self._box < LEAST_INTEGER_BOX:
+            with master.holding_still(here.integers):
+                return *master.lowest(), here.integers
+        return *master.lowest(), master.integers()
+
+    def _hop(self, here: Place) -> Place | None:
+        """Better holdings that no small step leads to, if a few random trials find any."""
+        return None

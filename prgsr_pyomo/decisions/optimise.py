@@ -1,0 +1,163 @@
+"""`optimise`: from a problem with columns to a decision."""
+
+import math
+import time
+import warnings
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Annotated, Any
+
+import pandas as pd
+from pydantic import Field
+
+from ..driver.find import find, formulate, goal_of, refuse_tolerance
+from ..errors import InputError, PrgsrWarning
+from ..formulation.sources import ModelSource
+from ..preferences.lottery import Array
+from ..preferences.shortfall import WORST
+from ..problem.problem import Problem
+from ..results.assembly import assemble
+from ..results.result import Result
+from ..solvers.instances import PYOMO_LOCK
+from ..solvers.rounding import TOLERANCE
+from ..solvers.solver import installed_global_solver
+from ..validation import Count, Positive, Settings
+from ..workers import Workers
+from .decision import Decision
+from .edits import all_sources, risk_sources
+from .judge import NOT_CONVEX
+from .search import Search
+from .task import Task
+
+STARTS = 8
+
+
+class Effort(Settings):
+    """How long to search."""
+
+    starts: Annotated[Count, Field(ge=1)] = STARTS
+    seed: Count = 0
+    time_limit: Positive | None = None
+
+
+def optimise(
+    problem: Problem,
+    solver: str | None = None,
+    *,
+    options: Mapping[str, Any] | None = None,
+    models: ModelSource = None,
+    tolerance: float = TOLERANCE,
+    global_solver: str | None = "auto",
+    starts: int = STARTS,
+    seed: int = 0,
+    time_limit: float | None = None,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    progress: bool | None = None,
+) -> Decision:
+    """The holdings of the problem's `columns` with the least robust risk.
+
+    Where the risk is convex in the holdings, `bound` proves the optimum. Otherwise the result is
+    the best of `starts` local searches, drawn from `seed`, which run here, on `jobs` processes, on
+    an `executor` or on a Dask `scheduler`. After `time_limit` seconds, or Ctrl-C, the best holdings
+    so far are priced and returned. The other arguments are those of `solve`.
+    """
+    effort = Effort(starts=starts, seed=seed, time_limit=time_limit)
+    workers = Workers(jobs, executor, scheduler)
+    decision = decide(
+        problem, solver, options, models, tolerance, global_solver, effort, workers, progress
+    )
+    with PYOMO_LOCK:
+        for text in decision.warnings:
+            warnings.warn(text, PrgsrWarning, stacklevel=2)
+    return decision
+
+
+optimize = optimise
+
+
+def decide(
+    problem: Problem,
+    solver: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    models: ModelSource = None,
+    tolerance: float = TOLERANCE,
+    global_solver: str | None = "auto",
+    effort: Effort | None = None,
+    workers: Workers | None = None,
+    progress: bool | None = False,
+) -> Decision:
+    """The same, with its warnings in the decision but not raised."""
+    started, effort = time.perf_counter(), effort or Effort()
+    sources = all_sources(models)
+    form = formulate(problem, solver, options, sources)
+    refuse_tolerance(tolerance)
+    if problem.columns is None:
+        raise InputError("`optimise` needs `columns`: the headers of what can be held.")
+    task = Task(
+        problem,
+        form.solver.name,
+        form.solver.options,
+        sources,
+        risk_sources(sources),
+        tolerance,
+        installed_global_solver() if global_solver == "auto" else global_solver,
+        effort.seed,
+        time.time() + (effort.time_limit or math.inf),
+    )
+    search = Search(task, effort.starts, workers or Workers())
+    search.run(progress)
+    return _decision(search, models, started)
+
+
+def _result(task: Task, holdings: Array, given: ModelSource) -> Result:
+    started = time.perf_counter()
+    problem = task.problem.with_loss(task.columns.losses(holdings))
+    form = formulate(problem, task.solver, task.options, task.risk_models)
+    form.models.given = given
+    return assemble(find(goal_of(form, WORST, task.risk_tolerance), task.global_solver), started)
+
+
+def _decision(search: Search, given: ModelSource, started: float) -> Decision:
+    task, best = search.task, search.best.best
+    assert best
+    plain = task.problem.reference()
+    result, reference = (_result(task, holdings, given) for holdings in (best.holdings, plain))
+    gap, cautions, notes = task.gap(best.spread), list(result.warnings), list(result.notes)
+    doubt = _doubt(search, result, gap)
+    bound = None if doubt or math.isinf(search.proof.bound) else min(search.proof.bound, result.lower)
+    optimal = bound is not None and result.risk - bound <= gap
+    if doubt and doubt != NOT_CONVEX:
+        notes.append(f"There is no lower bound, because {doubt}.")
+    if search.stopped and not optimal:
+        cautions.append(f"The search was stopped by {'an' if search.stopped == 'interrupt' else 'the'} {search.stopped}. These are the best holdings so far.")
+    if reference.risk < result.risk - gap:
+        notes.append("The holdings to compare with have a lower risk, but they are not allowed.")
+    names = pd.Index(task.columns.names, name="column")
+    return Decision(
+        holdings=pd.Series(best.holdings, names, name="holding"),
+        result=result,
+        bound=bound,
+        optimal=optimal,
+        reference_holdings=pd.Series(plain, names, name="holding"),
+        reference=reference,
+        starts=tuple(record.risk for record in search.records[1:] if record.best),
+        stopped=search.stopped,
+        solves=search.solves + 2,
+        seconds=time.perf_counter() - started,
+        notes=tuple(notes),
+        warnings=tuple(cautions),
+    )
+
+
+def _doubt(search: Search, result: Result, gap: float) -> str | None:
+    """What speaks against the bound, now that the holdings have been priced on their own."""
+    proof = search.proof
+    if proof.doubt:
+        return proof.doubt
+    if proof.dropped - {frozenset(result.dropped)}:
+        return "not every solve set aside the same answers; raise `drop_seconds`"
+    if proof.bound > result.upper + gap:
+        return "rounding put a cut above the risk"
+    return None

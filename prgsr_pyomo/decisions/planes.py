@@ -1,0 +1,118 @@
+"""Cutting planes, which prove the optimum as long as every witness is convex.
+
+Each cut lies below an admissible person's risk at all holdings, and so below the robust risk.
+The master's optimum is therefore a lower bound, with integer variables too.
+"""
+
+import numpy as np
+
+from ..errors import InfeasibleError, UnboundedError
+from ..preferences.lottery import Array
+from .cuts import Cut, View
+from .judge import Judge, Priced
+from .master import Master
+from .reach import FURTHER, Reach
+
+# Trials lie this share of the way from the best holdings to the master's, as in Ben-Ameur and
+# Neto's in-out method. Going all the way takes many times as many cuts.
+STEP = 0.15
+# Without this many cuts for each column, and some more, rounding has the upper hand.
+MOST_CUTS_PER_COLUMN, MOST_CUTS = 100, 5000
+
+
+class Planes:
+    """Leaves the best holdings and the bound in the judge's record. Stops at the first doubt."""
+
+    def __init__(self, master: Master, judge: Judge) -> None:
+        self._master, self._judge, self._record = master, judge, judge.record
+        self._cuts_left = MOST_CUTS + MOST_CUTS_PER_COLUMN * len(master.least)
+
+    def run(self, start: Priced, views: list[View]) -> None:
+        master, record = self._master, self._record
+        reach = Reach(self._judge.task, master, start.holdings)
+        if self._cut(views) is None:
+            return
+        self._is_bound = not reach.is_artificial
+        while not record.doubt:
+            master.confine(start.holdings, reach.widths)
+            before = record.risk
+            self._close()
+            if self._is_bound or record.doubt or self._closed_without_box():
+                return
+            if reach.is_furthest:
+                assert record.best
+                reach.refuse_if_falling(record.best, before)
+                return
+            reach.widths *= FURTHER
+
+    @property
+    def _gap(self) -> float:
+        assert self._record.best
+        return self._judge.task.gap(self._record.best.spread) / 2
+
+    def _lowest(self, is_bound: bool) -> tuple[float, Array]:
+        level, holdings = self._master.lowest()
+        if is_bound:
+            self._record.bound = max(self._record.bound, level - self._master.rounding(level))
+        return level, holdings
+
+    def _closed_without_box(self) -> bool:
+        assert self._record.best
+        self._master.confine(self._record.best.holdings, np.inf)
+        try:
+            return self._record.risk - self._lowest(is_bound=True)[0] <= self._gap
+        except (UnboundedError, InfeasibleError):  # some solvers can't tell the two apart
+            return False
+
+    def _close(self) -> None:
+        master, record = self._master, self._record
+        assert record.best
+        if master.convex:
+            self._close_convex(record.best, self._is_bound)
+            return
+        while self._may_go_on:
+            level, holdings = self._lowest(self._is_bound)
+            if record.risk - level <= self._gap:
+                return
+            integers, best = master.integers(), record.best.holdings
+            priced, views = self._judge.price(self._judge.views(holdings))
+            if not self._separates(self._cut(views), holdings, level):
+                return
+            with master.holding_still(integers):
+                if master.convex:
+                    self._close_convex(priced, is_bound=False)
+                    continue
+            between = self._judge.views(best + STEP * (holdings - best))
+            self._cut(between)
+
+    def _close_convex(self, centre: Priced, is_bound: bool) -> None:
+        judge, step = self._judge, STEP
+        while self._may_go_on:
+            level, far = self._lowest(is_bound)
+            if self._record.risk - level <= self._gap:
+                return
+            while True:
+                views = judge.views(centre.holdings + step * (far - centre.holdings))
+                if views[0].risk < centre.risk:
+                    priced, views = judge.price(views)
+                    centre = min(centre, priced, key=lambda other: other.risk)
+                if self._separates(self._cut(views), far, level):
+                    step = max(STEP, step / 2)
+                    break
+                if step == 1 or self._record.doubt:
+                    return
+                step = min(3 * step, 1.0)
+
+    @property
+    def _may_go_on(self) -> bool:
+        return self._cuts_left > 0 and not self._record.doubt
+
+    def _cut(self, views: list[View]) -> Cut | None:
+        cut = None if self._record.doubt else views[0].support()
+        if cut:
+            self._master.add(cut)
+            self._cuts_left -= 1
+        return cut
+
+    def _separates(self, cut: Cut | None, holdings: Array, level: float) -> bool:
+        return cut is not None and cut(holdings) > level + self._gap / 10

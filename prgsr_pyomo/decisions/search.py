@@ -1,0 +1,111 @@
+"""From a task to its best holdings: by cutting planes while they prove, else from several starts."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+from typing import Any
+
+from ..errors import PrgsrError, SolverError, SolverLimitError
+from ..solvers.instances import PYOMO_LOCK
+from ..workers import Workers
+from .descent import descend
+from .judge import Judge, Record
+from .master import Master
+from .planes import Planes
+from .task import OutOfTime, Task
+
+
+class Search:
+    """`proof` is the record of the cutting planes, and `starts` those of the local searches.
+
+    `stopped` says what ended the search early, if anything did.
+    """
+
+    def __init__(self, task: Task, starts: int, workers: Workers) -> None:
+        self.task, self._count, self._workers = task, starts, workers
+        self.proof = Record()
+        self.starts: dict[int, Record] = {}
+        self.stopped: str | None = None
+
+    @property
+    def records(self) -> list[Record]:
+        return [self.proof, *(self.starts[number] for number in sorted(self.starts))]
+
+    @property
+    def best(self) -> Record:
+        return min(self.records, key=lambda record: record.risk)
+
+    @property
+    def solves(self) -> int:
+        return sum(record.solves for record in self.records)
+
+    def run(self, progress: bool | None) -> None:
+        try:
+            with self._progress(progress) as report:
+                self._prove(report)
+                if self.proof.doubt:
+                    self._descend(report)
+        except OutOfTime:
+            if self.best.best is None:
+                raise SolverLimitError(
+                    "No allowed holdings were found in time. Raise `time_limit`.", limit="time"
+                ) from None
+            self.stopped = "time limit"
+        except KeyboardInterrupt:
+            if self.best.best is None:
+                raise
+            self.stopped = "interrupt"
+
+    def _prove(self, report: Callable[[], None] | None) -> None:
+        task = self.task
+        master, judge = Master(task), Judge(task, self.proof, report)
+        start, views = judge.first(master.nearest(task.problem.reference()))
+        Planes(master, judge).run(start, views)
+
+    def _descend(self, report: Callable[[], None] | None) -> None:
+        numbers = list(range(self._count))
+        if self._workers.are_elsewhere:
+            with closing(self._workers.run(partial(descend, self.task), numbers)) as finished:
+                for number, outcome in finished:
+                    self.starts[number] = _record_of(outcome)
+                    if report:
+                        report()
+        else:
+            for number in numbers:
+                descend(self.task, number, self.starts.setdefault(number, Record()), report)
+        if not all(record.finished for record in self.starts.values()):
+            raise OutOfTime
+
+    @contextmanager
+    def _progress(self, wanted: bool | None) -> Iterator[Callable[[], None] | None]:
+        """A bar on standard error after the first second. It counts starts, once there are any."""
+        with PYOMO_LOCK:
+            stream = sys.stderr
+        if not (stream.isatty() or "ipykernel" in sys.modules if wanted is None else wanted):
+            yield None
+            return
+        from tqdm import tqdm
+
+        layout = "Holdings: {elapsed}{postfix}"
+        with tqdm(bar_format=layout, delay=1, leave=False, miniters=0, file=stream) as bar:
+
+            def report() -> None:
+                words = f"{self.solves} solves, best risk {self.best.risk:.6g}"
+                if self.proof.doubt:
+                    bar.total = self._count
+                    bar.bar_format = "Holdings: |{bar:16}| {n}/{total} starts in {elapsed}{postfix}"
+                else:
+                    words += f", bound {self.proof.bound:.6g}"
+                bar.set_postfix_str(words, refresh=False)
+                bar.update(sum(record.finished for record in self.starts.values()) - bar.n)
+
+            yield report
+
+
+def _record_of(outcome: Any) -> Record:
+    if isinstance(outcome, Record):
+        return outcome
+    if isinstance(outcome, PrgsrError):
+        raise outcome
+    raise SolverError(f"A worker failed: {type(outcome).__name__}: {outcome}") from outcome
