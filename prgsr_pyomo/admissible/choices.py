@@ -22,12 +22,15 @@ Tangent = tuple[int, float, float]
 
 @dataclass(frozen=True, eq=False)
 class Choices:
-    """Choices with the likelihood of `model`, the noise.py in use."""
+    """Choices with the likelihood of `model`, the noise.py in use.
+
+    The share `turned` of each counts as if it had gone the other way.
+    """
 
     rows: Rows
     share: Array
     model: ModuleType
-    doubted: bool = False
+    turned: Array | float = 0.0
 
     @classmethod
     def of(cls, form: Formulation, rows: Rows, doubt: float = 0.0) -> Self:
@@ -36,17 +39,8 @@ class Choices:
         rows = rows.only(rows.answers[k] for k in net_terms(form.axis.knots(rows.amount), rows)[0])
         counts = Counter(rows.answers)
         share = np.array([1 / counts[answer] for answer in rows.answers])
-        if doubt and counts:
-            turned = doubt / (len(counts) + 2 * doubt)
-            rows, share = rows + -rows, np.append((1 - turned) * share, turned * share)
-        return cls(rows, share, form.models.module("noise"), bool(doubt and counts))
-
-    def as_given(self) -> tuple[Rows, Array]:
-        """The inequalities and their shares without the doubt."""
-        if not self.doubted:
-            return self.rows, self.share
-        half = len(self.rows) // 2
-        return self.rows.first(half), self.share[:half] + self.share[half:]
+        turned = doubt / (len(counts) + 2 * doubt) if doubt else 0.0
+        return cls(rows, share, form.models.module("noise"), turned)
 
     def under(self, form: Formulation) -> Self:
         return replace(self, rows=self.rows.under(*form.nominals))
@@ -58,10 +52,15 @@ class Choices:
 
     def surprise(self, margins: Array) -> float:
         """The negative log-likelihood."""
-        return float(self.share @ self.model.surprise(margins))
+        return float(self.share @ self.costs(margins))
+
+    def costs(self, margins: Array) -> Array:
+        own = self.model.surprise(margins)
+        return np.asarray(own + self.turned * (self.model.surprise(-margins) - own))
 
     def slope(self, margins: Array) -> Array:
-        return np.asarray(self.model.surprise_slope(margins))
+        own = self.model.surprise_slope(margins)
+        return np.asarray(own - self.turned * (self.model.surprise_slope(-margins) + own))
 
     def tables(self, axis: Axis, knots: Array, precision: float) -> Tables:
         k, j, weight = net_terms(knots, self.rows)
@@ -75,8 +74,8 @@ class Choices:
 
     def tangents(self, choices: Indices, margins: Array) -> list[Tangent]:
         margins = np.clip(margins, -21, 30)
-        slopes = self.model.surprise_slope(margins)
-        intercepts = self.model.surprise(margins) - slopes * margins
+        slopes = self.slope(margins)
+        intercepts = self.costs(margins) - slopes * margins
         return list(zip(choices.tolist(), slopes.tolist(), intercepts.tolist(), strict=True))
 
     def tangents_around(self, margins: Array, offsets: Array) -> list[Tangent]:
@@ -87,7 +86,7 @@ class Choices:
         """Tangents at and beside the solved margins whose cost the LP understates."""
         softness = max(block.softness.value or 0.0, TIGHT)
         margins = values_of(block.margin) / softness
-        errors = self.model.surprise(margins) - values_of(block.cost) / softness
+        errors = self.costs(margins) - values_of(block.cost) / softness
         errors = np.maximum(errors, 0)
         if self.share @ errors * min(softness, 1) <= accuracy:
             return []
@@ -99,4 +98,4 @@ class Choices:
 
     def curvature(self, margins: Array) -> Array:
         bend = (self.slope(margins + 0.01) - self.slope(margins - 0.01)) / 0.02
-        return np.maximum(bend, np.maximum(self.slope(margins) / 1000, SUMMATION))
+        return np.maximum(bend, np.maximum(np.abs(self.slope(margins)) / 1000, SUMMATION))

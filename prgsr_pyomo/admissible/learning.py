@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import ConflictError, listing
 from ..formulation.formulation import Formulation
 from ..formulation.rows import NO_ROWS, Rows
-from ..precision import SLOPE
+from ..precision import SLOPE, STEP
 from ..preferences.lottery import Array, Function
 from ..problem.functions import known_value
 from .choices import Choices
@@ -28,7 +28,7 @@ from .structure import structure_rows
 # small and the precision is overstated. These two were set by simulation: docs/method.md.
 ALLOWANCE_FACTOR = 1.6
 DOUBT = 0.5
-ACCURACY = 10 * SLOPE
+ACCURACY = STEP
 # Of a parameter's position, which runs from 0 to 1.
 RESOLUTION = 0.004
 SEARCHES = 24

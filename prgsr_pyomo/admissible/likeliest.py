@@ -8,12 +8,11 @@ from scipy.special import expit
 from ..formulation.formulation import Formulation
 from ..formulation.rows import Rows, sure
 from ..formulation.shortcuts import Shortcut
-from ..precision import SLOPE
 from ..preferences.value import PiecewiseValue
 from ..problem.known import Preferences
 from ..problem.ranges import SIDES
 from .choices import Choices
-from .learning import learn
+from .learning import ACCURACY, learn
 from .pilot import Pilot, Trial
 from .screening import screen
 from .smooth import fit_smooth
@@ -47,21 +46,19 @@ def _smoothed(form: Formulation, pilot: Pilot, centre: Trial, limit: float) -> T
     """The fit to answers that are blended with a smooth stand-in's, within the limit."""
     choices, axis = pilot.choices, form.axis
     assert choices
-    smooth = fit_smooth(form, *choices.as_given(), pilot.hard)
+    smooth = fit_smooth(form, choices.rows, choices.share, pilot.hard)
     amounts = np.outer([axis.alpha, axis.beta], ANCHORS).ravel()
     anchors = Rows.of(
         (SETTING, sure(y, 1 / v)) for y, v in zip(amounts, smooth(amounts), strict=True)
     )
-    rows, given = choices.as_given()
-    both, weight = rows + anchors, np.append(given, np.full(len(anchors), ANCHOR_SHARE))
-    taken = expit(-smooth.margins(both))
-    observed = np.append(given, np.zeros(len(anchors) + len(both)))
-    predicted = np.append(weight * taken, weight * (1 - taken))
+    both = choices.rows + anchors
+    turned, is_answer = expit(smooth.margins(both)), np.arange(len(both)) < len(choices.rows)
     trial = centre
     for share in SMOOTHING:
-        blend = Choices(both + -both, (1 - share) * observed + share * predicted, choices.model)
+        weights = np.append(choices.share, np.full(len(anchors), share * ANCHOR_SHARE))
+        blend = Choices(both, weights, choices.model, np.where(is_answer, share, 1) * turned)
         trial = replace(pilot, choices=blend).fit(
-            trial, free=range(len(trial.position)), accuracy=100 * SLOPE
+            trial, free=range(len(trial.position)), accuracy=ACCURACY
         )
         margins = choices.rows.under(*pilot.weightings(trial.position)).regret(
             pilot.function(trial)

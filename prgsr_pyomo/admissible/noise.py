@@ -103,9 +103,7 @@ class LikelihoodSet:
 
     def __init__(self, form: Formulation, fit: Fit) -> None:
         self._axis, self._accuracy, self._choices = form.axis, accuracy(form), fit.choices
-        self._least_costs = fit.choices.model.surprise(
-            fit.precision * fit.choices.rows.regret(fit.v)
-        )
+        self._least_costs = fit.choices.costs(fit.precision * fit.choices.rows.regret(fit.v))
         self._fit = fit = self._deepest(fit)
         margins = fit.precision * fit.choices.rows.regret(fit.v)
         self._room = fit.limit - fit.choices.surprise(margins)
@@ -113,6 +111,8 @@ class LikelihoodSet:
         self._tangents: list[Tangent] = []
         self._general = fit.choices.tangents_around(margins, np.array([-0.4, 0.0, 0.4]))
         self._general += fit.choices.tangents_around(0 * margins, FIRST_MARGINS[[1, 3, 4]])
+        if np.any(fit.choices.turned):  # then a wide margin costs something too
+            self._general += fit.choices.tangents_around(0 * margins, -FIRST_MARGINS[-1:])
         self._sent: tuple[Instance, int] = None, 0
 
     @staticmethod
@@ -162,7 +162,7 @@ class LikelihoodSet:
     def strains(self) -> dict[Answer, float]:
         """The choices that use up most of the limit, beyond their cost to the likeliest function."""
         choices = self._choices
-        extra = choices.model.surprise(self._margins) - self._least_costs
+        extra = choices.costs(self._margins) - self._least_costs
         parts: dict[Answer, float] = defaultdict(float)
         for answer, part in zip(choices.rows.answers, choices.share * extra, strict=True):
             parts[answer] += part

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
 from scipy.special import chdtrc, chdtri
 
 from ..formulation.formulation import Formulation
@@ -50,7 +49,7 @@ def likelier(form: Formulation, fit: Fit, hard: Rows, *, thorough: bool) -> Riva
         trial = likeliest_trial(pilot, ranges.middle)
     else:
         trial = pilot.fit(
-            pilot.start(ranges.middle), free=range(len(ranges)), accuracy=np.sqrt(ACCURACY)
+            pilot.start(ranges.middle), free=range(len(ranges)), accuracy=10 * ACCURACY
         )
     if trial.misfit >= enough:
         return None

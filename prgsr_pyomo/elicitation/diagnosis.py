@@ -138,7 +138,7 @@ def _rounding(form: Formulation, answers: list[Answer], facts: dict[str, Any]) -
     if agree(0.0):
         facts["least_rounding"] = 0.0
         return "The stated amounts agree among themselves."
-    # Three significant digits, from 1e-9 to 1; the search ends on one that works.
+    # Three significant digits, from a billionth to 1; the search ends on one that works.
     steps = [float(f"{digits}e{power}") for power in range(-11, -2) for digits in range(100, 1000)]
     steps.append(1.0)
     low, high = -1, len(steps) - 1

@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
-from ..preferences.lottery import Lottery
+from ..preferences.lottery import Array, Lottery
 from ..problem.answers import Answer
 from ..problem.problem import Problem
 
@@ -16,6 +17,11 @@ def sure_or_lottery(label: str, low: float, sure: float, high: float, chance: fl
     """An open question. A loses `high` with this chance and else `low`; B loses `sure`."""
     lottery = Lottery.of([low, high], [round(1 - chance, 12), chance])
     return Answer("choice", label, (lottery, Lottery.of([sure])), ("A", "B"), (False, False))
+
+
+def round_amounts(amounts: Array) -> Array:
+    """To two significant digits."""
+    return np.reshape([float(f"{amount:.2g}") for amount in amounts.ravel()], amounts.shape) + 0.0
 
 
 def answered(question: Answer, *options: str) -> Answer:

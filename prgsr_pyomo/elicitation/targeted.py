@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
 from ..admissible.screening import Admissible, screen
 from ..driver.find import formulate
@@ -30,7 +29,15 @@ from ..preferences.shortfall import BEST, WORST
 from ..problem.answers import Answer
 from ..problem.problem import Problem
 from ..solvers.rounding import ROUGH
-from .questions import answered, choice_table, next_number, signature, sure_or_lottery
+from .informative import informative_question
+from .questions import (
+    answered,
+    choice_table,
+    next_number,
+    round_amounts,
+    signature,
+    sure_or_lottery,
+)
 
 CHANCES = np.arange(1, 100) / 100
 AMOUNTS_EACH_SIDE = (1, 2, 4, 8)
@@ -38,12 +45,6 @@ AMOUNTS_EACH_SIDE = (1, 2, 4, 8)
 REUSE_WITHIN = 0.04
 # Amounts are spread by decision weight times size to this power, which favours the tails a little.
 TAIL_EMPHASIS = 0.3
-TOLERANCE = {"noise": 0.02, "other": ROUGH}
-# If every question could go either way, no mistake would ever show, and the range would narrow
-# on pure noise. So under "noise" the chances move off the point of doubt by these log-odds in
-# turn, and stay on few amounts, where one answer can contradict another.
-NOISY_SHIFTS = (0.0, 0.6, -0.6, 0.0, 0.25, -0.25)
-NOISY_AMOUNTS_EACH_SIDE = (1, 2)
 # A batch supposes this many answers in a row before it starts again from the real ones.
 BATCH_DEPTH = 6
 
@@ -112,20 +113,20 @@ def _best(form: Formulation) -> tuple[Answer, bool] | None:
     refuse_known(problem)
     if not form.lottery.spread:
         return None
-    nominal = form.weighted(*(ball.nominal for ball in problem.balls))
-    guide, admissible = _guidance(form)
-    extremes = _extremes(guide, admissible, nominal)
+    if problem.ranges or problem.conflicts == "noise":
+        informative = informative_question(form)
+        return (informative, True) if informative else None
+    nominal, admissible = form.weighted(*form.nominals), screen(form)
+    extremes = _extremes(form, admissible, nominal)
     number = next_number(problem, "choice")
-    noisy = problem.conflicts == "noise"
-    shift = NOISY_SHIFTS[(number - 1) % len(NOISY_SHIFTS)] * noisy
     used = np.unique(answer_points(admissible))
-    used = used[used == _rounded(used)]
+    used = used[used == round_amounts(used)]
     asked = {signature(question) for question in problem.questions}
     # Wider sets of amounts are for when the nearest ones are used up.
     for stretch in (1.0, 0.9, 1.1, 0.8, 0.7, 0.6, 0.5):
         scored = [
             candidate
-            for each_side in (NOISY_AMOUNTS_EACH_SIDE if noisy else AMOUNTS_EACH_SIDE)
+            for each_side in AMOUNTS_EACH_SIDE
             for candidate in _candidates(
                 form,
                 nominal,
@@ -134,26 +135,14 @@ def _best(form: Formulation) -> tuple[Answer, bool] | None:
             )
         ]
         for score, low, sure, high, chance in sorted(scored, reverse=True):
-            moved = CHANCES[np.abs(CHANCES - expit(logit(chance) + shift)).argmin()]
-            question = sure_or_lottery(str(number), low, sure, high, float(moved))
+            question = sure_or_lottery(str(number), low, sure, high, chance)
             if signature(question) not in asked and (score > 0 or stretch == 0.5):
                 return question, score > 0
     return None
 
 
-def _guidance(form: Formulation) -> tuple[Formulation, Admissible]:
-    """Until noisy choices beat coin flips, those that agree with each other show the way."""
-    admissible = screen(form)
-    problem = form.problem
-    if problem.conflicts == "noise" and admissible.warnings:
-        agreeing = problem.replace(conflicts="drop", drop_seconds=TINY)
-        form = Formulation(agreeing, form.models, form.solver)
-        admissible = screen(form)
-    return form, admissible
-
-
 def _extremes(form: Formulation, admissible: Admissible, nominal: WeightedLottery) -> Extremes:
-    tolerance = TOLERANCE["noise" if admissible.fit else "other"] * form.size
+    tolerance = ROUGH * form.size
     ends = [
         FixedWeights(Goal(form, direction, tolerance), admissible).risk(
             form.extreme_weights(direction) or nominal
@@ -161,10 +150,6 @@ def _extremes(form: Formulation, admissible: Admissible, nominal: WeightedLotter
         for direction in (WORST, BEST)
     ]
     return Extremes(tuple(end.witness.v for end in ends), (ends[0].inner + ends[1].inner) / 2)
-
-
-def _rounded(amounts: Array) -> Array:
-    return np.array([float(f"{amount:.2g}") for amount in amounts]) + 0.0
 
 
 def _amounts(
@@ -184,7 +169,7 @@ def _amounts(
             total = np.cumsum(weights[side] * np.abs(net[side]) ** TAIL_EMPHASIS)
             steps = (np.arange(each_side) + 0.5) / each_side * total[-1]
             points += list(net[side][np.searchsorted(total, steps)])
-    amounts = _rounded(stretch * np.append(points, [-form.acceptance.wealth, 0.0]))
+    amounts = round_amounts(stretch * np.append(points, [-form.acceptance.wealth, 0.0]))
     if len(used) and stretch == 1:
         nearest = used[np.abs(used - amounts[:, None]).argmin(axis=1)]
         amounts = np.where(
@@ -192,7 +177,7 @@ def _amounts(
         )
     if domain := form.problem.value.domain:
         outside = (amounts < domain[0]) | (amounts > domain[1])
-        amounts = np.where(outside, _rounded(0.9 * np.clip(amounts, *domain)), amounts)
+        amounts = np.where(outside, round_amounts(0.9 * np.clip(amounts, *domain)), amounts)
     return np.unique(amounts)
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..preferences.lottery import Array, Function, Indices, Lottery
 from ..preferences.weighting import WeightingFunction
@@ -88,17 +88,9 @@ class Rows:
             np.append(self.weight, other.weight),
         )
 
-    def __neg__(self) -> Self:
-        return replace(self, terms=-self.terms, weight=-self.weight)
-
     def only(self, answers: Iterable[Answer]) -> Self:
         wanted = set(answers)
-        return self._where(np.array([answer in wanted for answer in self.answers], dtype=bool))
-
-    def first(self, count: int) -> Self:
-        return self._where(np.arange(len(self)) < count)
-
-    def _where(self, keep: NDArray[np.bool_]) -> Self:
+        keep = np.array([answer in wanted for answer in self.answers], dtype=bool)
         terms = keep[self.row]
         return type(self)(
             tuple(itertools.compress(self.answers, keep)),
@@ -125,7 +117,7 @@ NO_ROWS = Rows.of([])
 def answer_rows(answers: Iterable[Answer], rounding: float) -> Iterator[tuple[Answer, Terms]]:
     for answer in answers:
         if answer.kind == "choice":
-            terms = [_expected(lottery) for lottery in answer.lotteries]
+            terms = [expected(lottery) for lottery in answer.lotteries]
             for taken in np.flatnonzero(answer.chosen):
                 for other in range(len(terms)):
                     if other != taken:
@@ -133,11 +125,11 @@ def answer_rows(answers: Iterable[Answer], rounding: float) -> Iterator[tuple[An
             continue
         (low, high), lottery = widened(answer, rounding), answer.lotteries[0]
         if answer.kind == "price":
-            yield answer, _expected(lottery, high)
-            yield answer, -_expected(lottery, low)
+            yield answer, expected(lottery, high)
+            yield answer, -expected(lottery, low)
         else:
-            yield answer, Terms.joined((sure(low), -_expected(lottery)))
-            yield answer, Terms.joined((_expected(lottery), -sure(high)))
+            yield answer, Terms.joined((sure(low), -expected(lottery)))
+            yield answer, Terms.joined((expected(lottery), -sure(high)))
 
 
 def widened(answer: Answer, rounding: float) -> tuple[float, float]:
@@ -159,7 +151,7 @@ def loss_aversion_rows(bounds: tuple[float, float], stake: float) -> Iterator[tu
         yield bound, sure(amounts, np.array([1.0, high]) / (1 + high))
 
 
-def _expected(lottery: Lottery, cash: float = 0.0) -> Terms:
+def expected(lottery: Lottery, cash: float = 0.0) -> Terms:
     tail = np.concatenate(([1.0], lottery.above(), [0.0]))
     head = np.concatenate(([0.0], lottery.below(), [1.0]))
     is_loss = lottery.losses > cash

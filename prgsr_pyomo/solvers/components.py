@@ -54,8 +54,8 @@ def features(instance: Instance) -> dict[Feature, str]:
             continue
         if not variable.is_integer():
             raise ModelError(
-                f"{instance.local_name}: the domain of {variable.name} has gaps, which no solver takes. "
-                "Use an integer variable, or binary ones."
+                f"{instance.local_name}: the domain of {variable.name} has gaps, which no "
+                "solver takes. Use an integer variable, or binary ones."
             )
         found.setdefault(Feature.INTEGER, variable.name)
     for sos in instance.component_data_objects(pyo.SOSConstraint, active=True):

@@ -67,8 +67,9 @@ class Solver:
             if feature not in self._adapter.takes or (curved and not self.is_global):
                 able = [name for name, adapter in KNOWN.items() if feature in adapter.takes]
                 raise ModelError(
-                    f"{instance.local_name}: {component} is {feature.value}, which {self.name} can't "
-                    f"take. Use the solver {' or '.join(able)}{REWRITES.get(feature, '')}."
+                    f"{instance.local_name}: {component} is {feature.value}, which "
+                    f"{self.name} can't take. Use the solver {' or '.join(able)}"
+                    f"{REWRITES.get(feature, '')}."
                 )
         return Session(self, self._adapter(self.name, instance, self.options, found, edited=edited))
 
