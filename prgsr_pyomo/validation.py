@@ -1,6 +1,6 @@
 """The base of every group of settings, and the kinds of number that they take."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -14,10 +14,17 @@ def _no_flag(value: Any) -> Any:
     return value
 
 
+def _codes(given: Any) -> Any:
+    """One code or a list of them. NaN is missing anyway."""
+    codes = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return [_no_flag(code) for code in codes if code is not None and code == code]
+
+
 Number = Annotated[float, BeforeValidator(_no_flag), Field(allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Count = Annotated[int, BeforeValidator(_no_flag), Field(ge=0)]
+Codes = Annotated[tuple[str | float, ...], BeforeValidator(_codes)]
 
 
 class Settings(BaseModel):
@@ -41,7 +48,7 @@ class Settings(BaseModel):
     @classmethod
     def parse(cls, settings: Mapping[str, Any], where: str) -> Self:
         try:
-            return cls(**settings)
+            return cls(**{str(key): value for key, value in settings.items()})
         except InputError as error:
             raise type(error)(f"{where}: {error}") from None
 

@@ -1,6 +1,5 @@
 """`prgsr ask`."""
 
-import os
 from pathlib import Path
 from typing import Any
 
@@ -36,31 +35,35 @@ def ask(path: Path, count: int, width: float | None, sheet: Path | None, **how: 
     Each answer is saved at once to the problem's choices table; run it again to go on.
     """
     from ..elicitation.record import Record
-    from ..tables.writer import sole_writer
     from .interview import Interview
 
     if not path.is_file():
         raise click.UsageError(f"There is no problem file {path}.")
-    with sole_writer(path):
-        if sheet:
-            _write_sheet(path, sheet, count, how)
-        else:
-            Interview(Record(path), how, count, width).hold()
+    if sheet:
+        _write_sheet(path, sheet, count, how)
+    else:
+        Interview(Record(path), how, count, width).hold()
 
 
 def _write_sheet(path: Path, sheet: Path, count: int, how: dict[str, Any]) -> None:
-    from ..elicitation.record import name_choices_file
+    from ..elicitation.listing import list_choices_file
+    from ..elicitation.record import WAIT_SECONDS
     from ..elicitation.sheet import question_sheet
     from ..errors import InputError
     from ..problem.problem import Problem
-    from ..tables.writer import table_suffix, write_table
+    from ..tables.writer import sole_writer, table_suffix, write_table
 
     table_suffix(sheet)
-    if sheet.exists():
-        raise InputError(f"{sheet} exists and may hold answers. Choose another name.")
-    table = question_sheet(Problem.from_file(path), count, **how)
-    write_table(sheet, table)
-    name_choices_file(path, Path(os.path.relpath(sheet, path.parent)).as_posix())
+    with sole_writer(sheet):
+        if sheet.exists():
+            raise InputError(f"{sheet} exists and may hold answers. Choose another name.")
+        problem = Problem.from_file(path)
+        for text in problem.warnings:
+            click.echo(f"Warning: {text}", err=True)
+        table = question_sheet(problem, count, **how)
+        write_table(sheet, table)
+    with sole_writer(path, WAIT_SECONDS):
+        list_choices_file(path, sheet)
     click.echo(
         f"Wrote {table['question'].nunique()} questions to {sheet} and added it to {path}.\n"
         "Put an x under `chosen` beside the better option, or beside both if they are equal.\n"

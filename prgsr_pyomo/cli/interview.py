@@ -37,8 +37,12 @@ class Interview:
     how: Mapping[str, Any]
     most_questions: int
     width: float | None
+    _told: int = 0
 
     def hold(self) -> None:
+        for text in self.record.problem.warnings:
+            click.echo(f"Warning: {text}", err=True)
+        self._tell_notices()
         earlier = len(self.record.problem.answers)
         resumed = f" Going on from {count(earlier, 'earlier answer')}." if earlier else ""
         click.echo(f"Say which option you would rather take. There are no wrong answers.{resumed}")
@@ -56,14 +60,13 @@ class Interview:
                 click.echo(f"Until about {ENOUGH_FOR_NOISE} answers, the range may be too narrow.")
 
     def _ask_on(self) -> None:
-        first = len(self.record.problem.answers)
         while True:
             try:
                 width = self._show_range()
             except ConflictError as conflict:
                 self._revise(conflict)
                 continue
-            done = len(self.record.problem.answers) - first
+            done = self.record.given
             if self.width is not None and width <= self.width:
                 click.echo(f"The range is no wider than {self.width:g}, as wanted.")
                 return
@@ -100,12 +103,18 @@ class Interview:
             key = _prompt("Which would you rather take? [a/b/c/s/u/q]")
             if key in keys or key in ("c", "s"):
                 taken = question.options if key == "c" else () if key == "s" else (keys[key],)
-                self.record.save(answered(question, *taken), same_step=revising)
+                (self.record.revise if revising else self.record.add)(answered(question, *taken))
+                self._tell_notices()
                 return
             if key == "u" and self._undo():
                 return
             if key != "u":
                 click.echo(f"Type {KEYS}.")
+
+    def _tell_notices(self) -> None:
+        for text in self.record.notices[self._told :]:
+            click.echo(text)
+        self._told = len(self.record.notices)
 
     def _undo(self) -> bool:
         undone = self.record.undo()

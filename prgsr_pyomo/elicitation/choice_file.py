@@ -1,46 +1,67 @@
-"""Adding and changing answers in a choices file, in the terms and the dialect that it uses."""
+"""Answers as edits of a choices table, in the terms and the number format that it uses."""
 
-import csv
-import io
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..problem.answers import NO, YES, Answer, person_rows
-from ..tables import limits
-from ..tables.delimited import split_rows
+from ..problem.answers import NO, YES, Answer
+from ..problem.labels import Groups
+from ..problem.questionnaire import REPLACES
+from ..tables.editing import Edit
 from ..tables.table import Table
-from ..tables.text import decode, read_bytes
-from ..tables.workbook import open_workbook
-from ..tables.writer import fill_row, workbook_bytes, write_atomically
 
 OPPOSITES = {"1": "0", "yes": "no", "y": "n", "true": "false", "t": "f"}
-Cells = dict[int, Any]
 
 
-def save_answer(table: Table, person: str | None, answer: Answer) -> None:
-    """Append the question's rows, or change its marks if the file holds it already.
-
-    `table` is the file as just read. Other rows keep their bytes.
-    """
-    assert table.layout is not None
-    style, column = _Style(table), _position(table, "chosen")
-    labels, options = table.labels("question"), table.labels("option")
-    marks = {o: style.mark(answer, t) for o, t in zip(answer.options, answer.chosen, strict=True)}
-    changes = {
-        int(table.cells.index[row]): {column: marks[options[row]]}
-        for row in person_rows(table, person)
-        if labels[row] == answer.question
+def appending(
+    table: Table, person: str | None, answer: Answer, replaces: str | None = None
+) -> Edit:
+    """`replaces` names the table whose answer to the same question this one stands in for."""
+    style, amount = _Style(table), table.amount_column()
+    sign = 1 if amount == "loss" else -1
+    label = answer.question
+    shared: dict[str, Any] = {
+        "question": int(label) if re.fullmatch("[1-9][0-9]{0,14}", label) else label
     }
-    if table.has("person") and person is None:
-        person = table.labels("person")[0] if len(table) else "1"
-    additions = [] if changes else _rows(table, style, person, answer, marks)
-    edit = _edit_workbook if table.layout.sheet else _edit_text
-    path = table.layout.path
-    write_atomically(path, edit(table, read_bytes(path, limits.FILE_BYTES), changes, additions))
+    if table.has("person"):
+        shared["person"] = person or (table.labels("person")[0] if len(table) else "1")
+    if replaces:
+        shared[REPLACES] = replaces
+    rows = [
+        shared
+        | {
+            "option": option,
+            amount: style.number(sign * loss + 0.0),
+            "probability": style.chance(chance),
+            "chosen": style.mark(answer, taken),
+        }
+        for option, lottery, taken in zip(
+            answer.options, answer.lotteries, answer.chosen, strict=True
+        )
+        for loss, chance in zip(
+            lottery.losses.tolist(), lottery.probabilities.tolist(), strict=True
+        )
+    ]
+    return Edit(
+        added=[{_position(table, name): cell for name, cell in row.items()} for row in rows]
+    )
+
+
+def marking(table: Table, rows: Groups, answer: Answer) -> Edit:
+    """New marks on the rows of a question's options."""
+    style, column = _Style(table), _position(table, "chosen")
+    return Edit(
+        changed={
+            int(table.rows[row]): {column: style.mark(answer, taken)}
+            for own, taken in zip(rows.values(), answer.chosen, strict=True)
+            for row in own
+        }
+    )
+
+
+def removing(table: Table, rows: Groups) -> Edit:
+    return Edit(removed={int(table.rows[row]) for own in rows.values() for row in own})
 
 
 def _position(table: Table, column: str) -> int:
@@ -83,81 +104,3 @@ class _Style:
     def chance(self, value: float) -> Any:
         percent = self._percent and not self._is_workbook
         return f"{self.number(100 * value)}%" if percent else self.number(round(value, 12))
-
-
-def _rows(
-    table: Table, style: _Style, person: str | None, answer: Answer, marks: dict[str, Any]
-) -> list[Cells]:
-    amount = table.amount_column()
-    sign = 1 if amount == "loss" else -1
-    rows = []
-    for option, lottery in zip(answer.options, answer.lotteries, strict=True):
-        for loss, chance in zip(
-            lottery.losses.tolist(), lottery.probabilities.tolist(), strict=True
-        ):
-            cells = {
-                "question": int(answer.question),
-                "option": option,
-                amount: style.number(sign * loss + 0.0),
-                "probability": style.chance(chance),
-                "chosen": marks[option],
-                **({"person": person} if table.has("person") else {}),
-            }
-            rows.append({_position(table, name): value for name, value in cells.items()})
-    return rows
-
-
-def _edit_text(
-    table: Table, data: bytes, changes: dict[int, Cells], additions: list[Cells]
-) -> bytes:
-    assert table.layout is not None
-    delimiter, encoding = str(table.layout.delimiter), table.layout.encoding
-    text, _ = decode(data, table.name, encoding.name)
-    ending = found[0] if (found := re.search(r"\r\n|\n|\r", text)) else "\n"
-    lines = list(io.StringIO(text, newline=""))
-
-    def line(cells: list[Any], changed: Cells) -> str:
-        width = max(len(cells), len(table.headers))
-        row = [changed.get(at, cells[at] if at < len(cells) else None) for at in range(width)]
-        out = io.StringIO()
-        csv.writer(out, delimiter=delimiter, lineterminator=ending).writerow(row)
-        return out.getvalue()
-
-    parts, start, reader = [], 0, split_rows(text, delimiter)
-    for number, cells in enumerate(reader, 1):
-        original = "".join(lines[start : reader.line_num])
-        parts.append(line(cells, changes[number]) if number in changes else original)
-        start = reader.line_num
-    if not parts[-1].endswith(("\n", "\r")):
-        parts.append(ending)
-    parts += [line([], cells) for cells in additions]
-    try:
-        return encoding.mark + "".join(parts).encode(encoding.name)
-    except UnicodeEncodeError:
-        raise InputError(f"{table.name}: {encoding.name} can't hold the person's name.") from None
-
-
-def _edit_workbook(
-    table: Table, data: bytes, changes: dict[int, Cells], additions: list[Cells]
-) -> bytes:
-    assert table.layout is not None
-    book = open_workbook(table.layout.path, data)
-    refuse_formulas(table.layout.path, book)
-    sheet = book[table.layout.sheet]
-    for number, cells in changes.items():
-        for at, value in cells.items():
-            sheet.cell(number, at + 1).value = value
-    for number, cells in enumerate(additions, sheet.max_row + 1):
-        fill_row(sheet, number, [cells.get(at) for at in range(len(table.headers))])
-    return workbook_bytes(book)
-
-
-def refuse_formulas(path: Path, book: Any) -> None:
-    """Saving a workbook here would drop the results of its formulas, and its charts."""
-    for sheet in book.worksheets:
-        charts = sheet._charts  # noqa: SLF001 - openpyxl has no public list
-        if charts or any(cell.data_type == "f" for row in sheet.iter_rows() for cell in row):
-            raise InputError(
-                f"{path}: sheet {sheet.title!r} holds formulas or charts, which saving would harm. "
-                'List a new file first, as in choices = ["interview.csv", "this.xlsx"].'
-            )

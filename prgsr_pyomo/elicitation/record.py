@@ -1,101 +1,238 @@
 """The files of an interview: every answer goes to disk at once, and can be taken back."""
 
+import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import tomlkit
+import pandas as pd
 
 from ..errors import InputError
-from ..problem.answers import Answer, answer_sources, parse_answers
+from ..problem.answers import KINDS, Answer
+from ..problem.people import holds_others_only
 from ..problem.problem import Problem
-from ..problem.problem_file import plain_toml, read_problem_file
+from ..problem.problem_file import read_problem_file
+from ..problem.questionnaire import (
+    REPLACES,
+    Entry,
+    answer_sources,
+    read_questionnaire,
+    same_lotteries,
+)
 from ..tables import limits
+from ..tables.cells import label
+from ..tables.editing import Edit
+from ..tables.survival import obstacle
 from ..tables.table import Table
-from ..tables.text import decode, read_bytes
-from ..tables.workbook import open_workbook
-from ..tables.writer import write_atomically, write_table
-from .choice_file import refuse_formulas, save_answer
-from .questions import choice_table
+from ..tables.text import read_bytes
+from ..tables.writer import sole_writer, write_atomically, write_table
+from .choice_file import appending, marking, removing
+from .listing import list_choices_file
+from .questions import choice_table, next_number
 from .targeted import refuse_known
+
+# Another interview holds a lock only while it saves one answer.
+WAIT_SECONDS = 60.0
+
+
+@dataclass(frozen=True)
+class Change:
+    """One answer as saved, with what it takes to undo that. `earlier` is None for new rows."""
+
+    answer: Answer
+    earlier: Answer | None
+    path: Path
+    before: bytes
+    after: bytes
 
 
 class Record:
-    """A problem file's choices tables. New answers go to the first, which is made if need be."""
+    """A problem file's choices tables, which other interviews may write to at the same time.
+
+    New answers go to the first table. Where that would harm it, they go to a file beside it, as
+    do revisions of its answers. `notices` collects what the user must be told of that.
+    """
 
     def __init__(self, path: Path) -> None:
-        self._files: list[dict[str, Any]] = read_problem_file(path).get("choices") or []
-        if self._files and not self._files[0]["file"].exists():
-            _create(self._files[0]["file"])
-        self.problem = Problem.from_file(path)
-        refuse_known(self.problem)
-        if not self._files:
-            self._files = [{"file": _unused_name(path.parent)}]
-            _create(self.path)
-            name_choices_file(path, self.path.name)
-        self._reload()
-        self._undo: list[list[tuple[Path, bytes, bytes]]] = []
-        if (layout := self._tables[0].layout) and layout.sheet:
-            data = read_bytes(self.path, limits.FILE_BYTES)
-            refuse_formulas(self.path, open_workbook(self.path, data))
+        self._problem_file = path
+        self._steps: list[list[Change]] = []
+        self._added: set[str] = set()
+        self.notices: list[str] = []
+        with sole_writer(path, WAIT_SECONDS):
+            settings = read_problem_file(path)
+            self._person = label(settings["person"]) if "person" in settings else None
+            for first in settings.get("choices", [])[:1]:
+                if not first["file"].exists() and "a" not in first:
+                    self._create(first["file"])
+            self.problem = self._first_problem(settings)
+            refuse_known(self.problem)
+            self._read()
+            self.path = self._place_for_answers()
 
     @property
-    def path(self) -> Path:
-        return self._files[0]["file"]
+    def given(self) -> int:
+        """How many new questions this interview has an answer to."""
+        return sum(answer.name in self._added for answer in self.problem.answers)
 
-    def save(self, answer: Answer, *, same_step: bool = False) -> None:
-        """Write a new or changed answer. With `same_step`, one undo takes back the last too."""
-        self._reload()
-        person = self.problem.person
-        holders = (
-            table
-            for table in self._tables
-            if any(q.question == answer.question for q in parse_answers(table, "choice", person)[0])
-        )
-        table = next(holders, self._tables[0])
-        assert table.layout is not None
-        path = table.layout.path
-        before = path.read_bytes()
-        save_answer(table, person, answer)
-        if not same_step or not self._undo:
-            self._undo.append([])
-        self._undo[-1].append((path, before, path.read_bytes()))
-        self._reload()
+    def add(self, answer: Answer) -> Answer:
+        """Save the answer to a new question, under the next label if its own is taken by now."""
+        with self._turn():
+            self.path = self._place_for_answers()
+            with self._locked(self.path) as table:
+                if self._entry(answer):
+                    answer = replace(answer, question=str(next_number(self.problem, "choice")))
+                change = self._write(table, appending(table, self._person, answer), answer)
+        self._steps.append([change])
+        self._added.add(answer.name)
+        return answer
+
+    def revise(self, answer: Answer) -> None:
+        """Change an earlier answer. One undo takes back this and the step before it."""
+        with self._turn():
+            source = self._file_of(self._held(answer))
+            why = obstacle(self._table(source))
+            with self._locked(self._beside(source, why) if why else source) as table:
+                held = self._held(answer)
+                if why:
+                    edit = appending(table, self._person, answer, replaces=source.name)
+                else:
+                    edit = marking(table, held.rows or {}, answer)
+                change = self._write(table, edit, answer, None if why else held.answer)
+        self._steps[-1:] = [[*itertools.chain(*self._steps[-1:]), change]]
 
     def undo(self) -> bool:
         """Take back the last step of this interview; False if there is none."""
-        if not self._undo:
+        if not self._steps:
             return False
-        for path, before, after in reversed(self._undo.pop()):
-            if path.read_bytes() != after:
-                raise InputError(f"{path} was changed by something else, so undo would lose that.")
-            write_atomically(path, before)
-        self._reload()
+        with self._turn():
+            while step := self._steps[-1]:
+                with self._locked(step[-1].path) as table:
+                    self._take_back(table, step[-1])
+                step.pop()
+        self._steps.pop()
         return True
 
-    def _reload(self) -> None:
-        sources = answer_sources(self._files, "choices")
-        self._tables = [source for source in sources if isinstance(source, Table)]
-        self.problem = self.problem.replace(choices=self._tables)
+    def _take_back(self, table: Table, change: Change) -> None:
+        data = read_bytes(change.path, limits.FILE_BYTES)
+        if data == change.after:
+            write_atomically(change.path, change.before)
+            self._read()
+            return
+        held = self._held(change.answer)
+        if held.table is not table or held.answer.chosen != change.answer.chosen or obstacle(table):
+            raise InputError(
+                f"{change.path} was changed by something else, so undo would lose that."
+            )
+        rows = held.rows or {}
+        edit = marking(table, rows, change.earlier) if change.earlier else removing(table, rows)
+        self._write(table, edit, change.answer)
 
+    def _first_problem(self, settings: dict[str, Any]) -> Problem:
+        """A person needs no earlier answers in a table that others share."""
+        try:
+            tables = {key: answer_sources(settings.get(key), key) for key in KINDS}
+            own = {key: self._without_others(sources) for key, sources in tables.items()}
+            self.notices += [
+                f"{table.name} has no answers of person {self._person} yet."
+                for key, sources in tables.items()
+                for table in sources
+                if isinstance(table, Table) and table not in own[key]
+            ]
+            return Problem(**settings | own)
+        except InputError as error:
+            raise type(error)(f"{self._problem_file}: {error}") from None
 
-def _create(path: Path) -> None:
-    write_table(path, choice_table([], chosen=True))
+    def _without_others(self, sources: Any) -> tuple[Table, ...]:
+        return tuple(table for table in sources if not holds_others_only(table, self._person))
 
+    def _read(self) -> None:
+        files = read_problem_file(self._problem_file).get("choices", [])
+        tables = [table for table in answer_sources(files, "choices") if isinstance(table, Table)]
+        self._tables = [(file["file"], table) for file, table in zip(files, tables, strict=True)]
+        own = self._without_others(tables)
+        self._entries = read_questionnaire({"choices": own}, self._person).entries
+        self.problem = self.problem.replace(choices=own)
 
-def _unused_name(folder: Path) -> Path:
-    names = (folder / f"choices{f'-{n}' * (n > 1)}.csv" for n in range(1, 10_000))
-    return next(path for path in names if not path.exists())
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        """The problem file's lock is always taken first, and then one table's at a time."""
+        with sole_writer(self._problem_file, WAIT_SECONDS):
+            self._read()
+            yield
 
+    @contextmanager
+    def _locked(self, path: Path) -> Iterator[Table]:
+        with sole_writer(path, WAIT_SECONDS):
+            self._read()
+            yield self._table(path)
 
-def name_choices_file(problem_file: Path, name: str) -> None:
-    """Add a table to the `choices` of a problem file, keeping its comments and its encoding."""
-    data = read_bytes(problem_file, limits.PROBLEM_FILE_BYTES)
-    text, encoding = decode(data, str(problem_file))
-    document: Any = tomlkit.parse(plain_toml(text))
-    answers = document.setdefault("answers", tomlkit.table())
-    listed = answers.unwrap().get("choices", [])
-    files = tomlkit.array()
-    files.extend([*(listed if isinstance(listed, list) else [listed]), name])
-    answers["choices"] = files if len(files) > 1 else name
-    edited = tomlkit.dumps(document).replace("\n", "\r\n" if "\r\n" in text else "\n")
-    write_atomically(problem_file, encoding.mark + edited.encode(encoding.name))
+    def _write(
+        self, table: Table, edit: Edit, answer: Answer, earlier: Answer | None = None
+    ) -> Change:
+        assert table.layout is not None
+        path = table.layout.path
+        before = read_bytes(path, limits.FILE_BYTES)
+        write_atomically(path, after := edit.applied(table, before))
+        try:
+            self._read()
+        except InputError as error:
+            write_atomically(path, before)
+            raise InputError(
+                f"The answer was not saved, as it would not read back. {error}"
+            ) from None
+        return Change(answer, earlier, path, before, after)
+
+    def _table(self, path: Path) -> Table:
+        for file, table in self._tables:
+            if file == path:
+                return table
+        raise InputError(f"{self._problem_file} no longer lists {path}.")
+
+    def _file_of(self, entry: Entry) -> Path:
+        return next(file for file, table in self._tables if table is entry.table)
+
+    def _entry(self, answer: Answer) -> Entry | None:
+        return next((entry for entry in self._entries if entry.answer.name == answer.name), None)
+
+    def _held(self, answer: Answer) -> Entry:
+        entry = self._entry(answer)
+        if entry is None or not same_lotteries(entry.answer, answer):
+            raise InputError(f"Something else has changed or removed {answer.name} meanwhile.")
+        return entry
+
+    def _place_for_answers(self) -> Path:
+        if not self._tables:
+            return self._new_table(self._problem_file.with_name("choices"))
+        path, table = self._tables[0]
+        why = obstacle(table)
+        return self._beside(path, why) if why else path
+
+    def _beside(self, source: Path, why: str) -> Path:
+        """The table that takes answers in place of `source`."""
+        own = (path for path, table in self._tables if table.has(REPLACES) and not obstacle(table))
+        stem = source.name.partition(".")[0]
+        path = next(own, None) or self._new_table(source.with_name(f"{stem}-answers"), REPLACES)
+        notice = f"{source} {why}, so it is left as it is. Answers are saved in {path} instead."
+        self.notices += [notice] * (notice not in self.notices)
+        return path
+
+    def _new_table(self, stem: Path, *more: str) -> Path:
+        names = (Path(f"{stem}{f'-{n}' * (n > 1)}.csv") for n in itertools.count(1))
+        path = next(path for path in names if not path.exists() and self._create(path, *more))
+        try:
+            list_choices_file(self._problem_file, path)
+        except InputError:
+            path.unlink()
+            raise
+        self._read()
+        return path
+
+    def _create(self, path: Path, *more: str) -> bool:
+        """Write an empty table, unless another interview has just done so."""
+        headers = [*["person"] * (self._person is not None), *choice_table([], chosen=True), *more]
+        with sole_writer(path, WAIT_SECONDS):
+            if absent := not path.exists():
+                write_table(path, pd.DataFrame(columns=headers))
+        return absent

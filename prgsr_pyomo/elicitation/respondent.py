@@ -9,8 +9,9 @@ import pandas as pd
 from scipy.special import expit
 
 from ..errors import InputError
-from ..problem.answers import Answer, answer_sources, parse_answers
+from ..problem.answers import Answer, Parsed, parse_answers
 from ..problem.known import Preferences
+from ..problem.questionnaire import answer_sources
 from ..tables.table import Table
 from .questions import answered
 
@@ -33,14 +34,14 @@ class Respondent:
 
     def choose(self, questions: pd.DataFrame) -> pd.DataFrame:
         """A choices table with its `chosen` column filled in."""
-        table, parsed = _read(questions.assign(chosen=np.nan), "choices", "choice")
+        _, parsed = _read(questions.assign(chosen=np.nan), "choices", "choice")
         marks = {
-            (answer.question, option): int(taken)
-            for answer in map(self.answer, parsed)
+            row: int(taken)
+            for answer in map(self.answer, parsed.answers)
             for option, taken in zip(answer.options, answer.chosen, strict=True)
+            for row in parsed.rows[answer.question][option]
         }
-        rows = zip(table.labels("question"), table.labels("option"), strict=True)
-        return questions.assign(chosen=[marks[row] for row in rows])
+        return questions.assign(chosen=[marks[row] for row in sorted(marks)])
 
     def price(self, questions: pd.DataFrame, margin: float = 0.0) -> pd.DataFrame:
         """A prices table with `low` and `high` a share `margin` either side of the true price."""
@@ -64,14 +65,15 @@ class Respondent:
     def _state(self, questions: pd.DataFrame, amount_of: Any, margin: float) -> pd.DataFrame:
         table, parsed = _read(questions.assign(low=np.nan, high=np.nan), "prices", "price")
         sign = 1 if table.amount_column() == "loss" else -1
-        amounts = {answer.question: sign * amount_of(answer.lotteries[0]) for answer in parsed}
-        middle = np.array([amounts[label] for label in table.labels("question")])
+        middle = np.empty(len(table))
+        for answer in parsed.answers:
+            middle[parsed.rows[answer.question][""]] = sign * amount_of(answer.lotteries[0])
         return questions.assign(
             low=middle - margin * abs(middle), high=middle + margin * abs(middle)
         )
 
 
-def _read(questions: pd.DataFrame, setting: str, kind: str) -> tuple[Table, list[Answer]]:
+def _read(questions: pd.DataFrame, setting: str, kind: str) -> tuple[Table, Parsed]:
     (table,) = answer_sources(questions, setting)
     assert isinstance(table, Table)
-    return table, parse_answers(table, kind, None)[0]
+    return table, parse_answers(table, kind, None)

@@ -1,17 +1,19 @@
 """Questionnaire answers, from their tables to loss terms."""
 
-from collections import defaultdict
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..errors import InputError, listing
+from ..errors import listing
 from ..preferences.lottery import Array, Lottery
 from ..tables import limits
-from ..tables.reader import read_table
-from ..tables.table import Table, label
-from .probabilities import refuse_impossible, rounded_only
+from ..tables.cells import EMPTY_WORDS
+from ..tables.table import Table
+from . import suspect_columns
+from .labels import Groups, folded, grouped, regrouped
+from .people import person_rows
+from .probabilities import MOST_ROUNDING, possible, rounded_only
 
 KINDS = {"choices": "choice", "prices": "price", "cash_equivalents": "cash equivalent"}
 COLUMNS = ("question", "loss", "payoff", "probability", "person")
@@ -40,96 +42,112 @@ class Answer:
         return not any(self.chosen) and bool(np.isnan(self.low))
 
 
-def answer_sources(given: Any, setting: str) -> tuple[Table | Answer, ...]:
-    """One table or a list of them, read into memory. Parsed answers pass through."""
-    own = ("option", "chosen") if setting == "choices" else ("low", "high")
-    sources = () if given is None else given if isinstance(given, list | tuple) else (given,)
-    return tuple(
-        source
-        if isinstance(source, Answer)
-        else read_table(source, setting, COLUMNS + own, limits.ANSWER_ROWS)
-        for source in sources
-    )
+@dataclass
+class Parsed:
+    """One person's answers in a table, blank ones included, and remarks on how they were read.
+
+    `rows` holds the positions of each question's rows, by option.
+    """
+
+    answers: list[Answer] = field(default_factory=list)
+    rows: dict[str, Groups] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
-def same_person(cell: str, person: str) -> bool:
-    return cell == person or (cell.isdecimal() and person.isdecimal() and int(cell) == int(person))
+def columns_of(kind: str) -> tuple[str, ...]:
+    return COLUMNS + (("option", "chosen") if kind == "choice" else ("low", "high"))
 
 
-def person_rows(table: Table, person: str | None) -> list[int]:
-    if not table.has("person"):
-        return list(range(len(table)))
-    people = table.labels("person")
-    everyone = list(dict.fromkeys(people))
-    if person is None:
-        if len(everyone) > 1:
-            raise InputError(
-                f"{table.name}: it holds the answers of {len(everyone)} people "
-                f"({listing(everyone)}). Set `person`."
-            )
-        return list(range(len(table)))
-    names = {person} if person in everyone else {p for p in everyone if same_person(p, person)}
-    return [row for row, cell in enumerate(people) if cell in names]
+class _Lotteries:
+    """Finds the questions and their options among a table's rows."""
+
+    def __init__(self, table: Table, kind: str, probabilities: Array) -> None:
+        self._questions, self._probabilities = table.labels("question"), probabilities
+        self._options = table.labels("option") if kind == "choice" else [""] * len(table)
+        self._fewest = 2 if kind == "choice" else 1
+
+    def questions(self, rows: list[int]) -> dict[str, Groups]:
+        groups = regrouped(self._questions, rows, self._is_question)
+        return {q: regrouped(self._options, own, self._is_lottery) for q, own in groups.items()}
+
+    def are_whole(self, rows: list[int]) -> bool:
+        return all(
+            map(self._is_question, regrouped(self._questions, rows, self._is_question).values())
+        )
+
+    def overlap(self, rows: list[int]) -> bool:
+        """Whether the rows hold some lottery twice."""
+        return any(total > 1 + MOST_ROUNDING for total in self._totals(rows))
+
+    def _totals(self, rows: list[int]) -> Iterator[float]:
+        for own in grouped(self._questions, rows).values():
+            for option in grouped(self._options, own).values():
+                yield self._probabilities[option].sum()
+
+    def _is_lottery(self, rows: list[int]) -> bool:
+        return bool(abs(self._probabilities[rows].sum() - 1) <= MOST_ROUNDING)
+
+    def _is_question(self, rows: list[int]) -> bool:
+        options = regrouped(self._options, rows, self._is_lottery).values()
+        return len(options) >= self._fewest and all(map(self._is_lottery, options))
 
 
-def parse_answers(table: Table, kind: str, person: str | None) -> tuple[list[Answer], list[str]]:
-    """One person's answers in a table, blank ones included, and notes on how they were read."""
+def parse_answers(table: Table, kind: str, person: str | None) -> Parsed:
     amount = table.amount_column()
     sign = 1.0 if amount == "loss" else -1.0
     stated = () if kind == "choice" else ("low", "high")
-    rows = person_rows(table, person)
     amounts, probabilities, *bounds = table.numbers(amount, "probability", *stated, optional=stated)
-    refuse_impossible(table, probabilities)
-    questions = _grouped(table.labels("question"), rows)
-    limits.refuse_above(len(questions), limits.ANSWERS, "answers", table.name)
+    probabilities = possible(table, probabilities)
+    lotteries = _Lotteries(table, kind, probabilities)
+    rows, doubts = person_rows(table, person, lotteries.are_whole, lotteries.overlap)
+    found = Parsed(rows=lotteries.questions(rows), warnings=[*table.warnings, *doubts])
+    limits.refuse_above(len(found.rows), limits.ANSWERS, "answers", table.name)
+    numbers = np.zeros(len(table), dtype=np.intp)
+    for number, options in enumerate(found.rows.values()):
+        numbers[[row for own in options.values() for row in own]] = number
+    header = "person" if table.has("person") else None
+    suspects = list(suspect_columns.in_answers(table, columns_of(kind), numbers, header))
+    found.warnings += suspects
+    advice = "".join(f" {text}" for text in suspects)
     rescaled = []
 
     def lottery(rows: list[int], where: str) -> Lottery:
-        place = f"{table.name}, {where} (row {table.cells.index[rows[0]]})"
-        if rounded_only(probabilities[rows], place):
+        place = f"{table.name}, {where} (row {table.rows[rows[0]]})"
+        if rounded_only(probabilities[rows], place, advice):
             rescaled.append(where)
         return Lottery.of(sign * amounts[rows], probabilities[rows])
 
-    answers = []
-    if kind == "choice":
-        names, marks = table.labels("option"), table.labels("chosen", required=False)
-        for question, rows in questions.items():
-            options = _grouped(names, rows)
+    marks = table.labels("chosen", required=False) if kind == "choice" else []
+    for question, options in found.rows.items():
+        if kind == "choice":
+            each = tuple(lottery(r, f"question {question}, option {o}") for o, r in options.items())
             chosen = _chosen(table, question, options, marks)
-            lotteries = (lottery(r, f"question {question}, option {o}") for o, r in options.items())
-            answers.append(Answer(kind, question, tuple(lotteries), tuple(options), chosen))
-    else:
-        for question, rows in questions.items():
-            low, high = sorted(sign * end for end in _stated(table, question, rows, bounds))
-            only = lottery(rows, f"question {question}")
-            answers.append(Answer(kind, question, (only,), low=low, high=high))
-    notes = [*table.notes, *[f"{table.name}: the table has no rows."] * (not len(table))]
+            found.answers.append(Answer(kind, question, each, tuple(options), chosen))
+        else:
+            only = lottery(options[""], f"question {question}")
+            low, high = sorted(sign * end for end in _stated(table, question, options[""], bounds))
+            found.answers.append(Answer(kind, question, (only,), low=low, high=high))
+    found.notes += [*table.notes, *[f"{table.name}: the table has no rows."] * (not len(table))]
     if rescaled:
-        notes.append(
+        found.notes.append(
             f"{table.name}: rounded probabilities were rescaled to add up to 1 in "
             f"{listing((f'({where})' for where in rescaled), 3)}."
         )
-    if blank := [answer.question for answer in answers if answer.blank]:
-        notes.append(f"{table.name}: questions left blank were skipped: {listing(blank, 30)}.")
-    return answers, notes
+    if blank := [answer.question for answer in found.answers if answer.blank]:
+        found.notes.append(
+            f"{table.name}: questions left blank were skipped: {listing(blank, 30)}."
+        )
+    return found
 
 
-def _grouped(labels: list[str], rows: list[int]) -> dict[str, list[int]]:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[labels[row]].append(row)
-    return groups
-
-
-def _chosen(
-    table: Table, question: str, options: dict[str, list[int]], marks: list[str]
-) -> tuple[bool, ...]:
+def _chosen(table: Table, question: str, options: Groups, marks: list[str]) -> tuple[bool, ...]:
     first = next(iter(options.values()))[0]
     if len(options) < 2:
         table.fail(first, "option", f"question {question} has only one option.")
     verdicts = []
     for option, rows in options.items():
-        said = {row: label(marks[row]).casefold() for row in rows if marks[row]}
+        said = {row: mark for row in rows if (mark := folded(marks[row])) not in EMPTY_WORDS}
         for row, mark in said.items():
             if mark not in YES + NO:
                 table.fail(row, "chosen", f"{marks[row]!r} is not 1 or 0, yes or no, TRUE, or x.")

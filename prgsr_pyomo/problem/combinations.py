@@ -19,8 +19,10 @@ def check(problem: Specification) -> None:
         for key in ("samples", "seed", "floor", "cap"):
             if getattr(problem, key) is not None:
                 raise InputError(f"`{key}` is for a distribution or a sampler, not for a table.")
-    elif problem.column:
-        raise InputError("`column` is for a table, not for a distribution or a sampler.")
+    else:
+        for key in ("column", "weight", "period", "periods", "missing"):
+            if getattr(problem, key) is not None:
+                raise InputError(f"`{key}` is for a table, not for a distribution or a sampler.")
     if problem.candidates:
         stated = value.given() or problem.losses.given() or problem.gains.given()
         if stated or problem.rank_dependent:
@@ -52,17 +54,6 @@ def check_answers(problem: Specification, answers: Iterable[Answer]) -> None:
         for answer in answers:
             if len(answer.lotteries) > 2:
                 raise InputError(f'{answer.name} has over two options; "noise" needs pairs.')
-
-
-def check_person(person: str | None, tables: list[tuple[Table, bool]]) -> None:
-    """`tables` pairs each table that has a person column with whether it holds this person."""
-    if person is not None and tables and not any(found for _, found in tables):
-        table = tables[0][0]
-        people = listing(dict.fromkeys(table.labels("person")))
-        raise InputError(f"{table.name}: there is no person {person!r}; it holds {people}.")
-    if person is None and len({table.labels("person")[0] for table, _ in tables}) > 1:
-        names = listing(table.name for table, _ in tables)
-        raise InputError(f"{names} hold the answers of different people. Set `person`.")
 
 
 def slope_ratio(problem: Specification) -> float:

@@ -12,7 +12,7 @@ from ..preferences.lottery import Function, Lottery
 from ..preferences.weighting import Dual, WeightingFunction
 from ..validation import Settings
 from . import functions
-from .prospect import prospect_table, tabulated
+from .prospect import plain_lottery
 from .settings import ValueLike, Weighting, WeightingLike
 
 
@@ -73,5 +73,5 @@ class Preferences(Settings):
 
     def _weighted(self, prospect: Any) -> WeightedLottery:
         if not isinstance(prospect, Lottery):
-            prospect = tabulated(prospect_table(prospect, None, None), None, None, 1.0).lottery
+            prospect = plain_lottery(prospect)
         return WeightedLottery(prospect, *self.weighting)

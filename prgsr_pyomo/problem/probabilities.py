@@ -1,4 +1,4 @@
-"""Checking that probabilities add up, to within their rounding."""
+"""Checking probabilities and weights, to within their rounding."""
 
 import numpy as np
 
@@ -7,31 +7,46 @@ from ..preferences.lottery import Array
 from ..tables.table import Table
 
 MOST_ROUNDING = 0.025
+# What arithmetic, such as a Fourier transform, leaves outside the range from 0 to 1.
+ROUND_OFF = 1e-9
 
 
-def refuse_impossible(table: Table, probabilities: Array) -> None:
-    for row in np.flatnonzero((probabilities < 0) | (probabilities > 1 + 1e-9))[:1]:
+def possible(table: Table, probabilities: Array, column: str = "probability") -> Array:
+    """The probabilities, with round-off below zero as zero. Others out of range are refused."""
+    outside = (probabilities < -ROUND_OFF) | (probabilities > 1 + ROUND_OFF)
+    for row in np.flatnonzero(outside)[:1]:
         hint = " Write a percentage with its sign, as 25%." * bool(probabilities[row] > 1)
-        table.fail(int(row), "probability", f"{probabilities[row]:g} is not from 0 to 1.{hint}")
+        table.fail(int(row), column, f"{probabilities[row]:g} is not from 0 to 1.{hint}")
+    return np.maximum(probabilities, 0)
 
 
-def rounded_only(probabilities: Array, where: str) -> bool:
-    """True if the sum is off by rounding, False if it is 1; any other sum is refused.
+def relative(table: Table, weights: Array, column: str) -> Array:
+    """The same for weights, which may be of any size."""
+    largest = np.nanmax(weights, initial=0)
+    for row in np.flatnonzero((weights < -ROUND_OFF * largest) | (weights > 1e150))[:1]:
+        table.fail(int(row), column, f"{weights[row]:g} can't be a weight.")
+    return np.maximum(weights, 0)
+
+
+def near_one(probabilities: Array) -> bool:
+    """Whether the sum is 1, or misses it by no more than rounding explains.
 
     Each probability may be off by half a unit in the last decimal that any of them uses, and
     that is the second decimal at the earliest.
     """
+    if (gap := abs(float(probabilities.sum()) - 1)) <= 1e-3 + 1e-12:
+        return True
+    errors = (np.abs(probabilities.round(d) - probabilities).max(initial=0) for d in range(2, 12))
+    decimals = next((d for d, error in enumerate(errors, 2) if error < 1e-14), 12)
+    return gap <= min(len(probabilities) * 0.5 * 10.0**-decimals, MOST_ROUNDING) + 1e-12
+
+
+def rounded_only(probabilities: Array, where: str, advice: str = "") -> bool:
+    """True if the sum is off by rounding, False if it is 1; any other sum is refused."""
     total = float(probabilities.sum())
-    if abs(total - 1) <= 1e-6:
-        return False
-    decimals = next(
-        (d for d in range(2, 12) if np.abs(probabilities.round(d) - probabilities).max() < 1e-14),
-        12,
-    )
-    allowed = min(len(probabilities) * 0.5 * 10.0**-decimals, MOST_ROUNDING)
-    if abs(total - 1) > max(allowed, 1e-3) + 1e-12:
+    if not near_one(probabilities):
         raise InputError(
             f"{where}: the probabilities add up to {total:.6g}, which is further from 1 than "
-            "rounding explains."
+            f"rounding explains.{advice}"
         )
-    return True
+    return abs(total - 1) > 1e-6

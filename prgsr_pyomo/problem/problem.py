@@ -1,23 +1,25 @@
 """The `Problem`: a loss, what is known of the preferences, and the measure to compute."""
 
 import os
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from ..errors import InputError, listing
+from ..errors import InputError
 from ..preferences.lottery import Lottery
 from ..tables.table import Table
 from . import combinations, functions
-from .answers import KINDS, Answer, answer_sources, parse_answers
+from .answers import KINDS, Answer
 from .problem_file import read_problem_file
 from .prospect import Prospect, is_continuous, prospect_table, sampled, tabulated, with_ends
+from .questionnaire import Questionnaire, answer_sources, read_questionnaire
+from .scenarios import RowSettings
 from .specification import Specification
 
 PROSPECT_SETTINGS = {"prospect", "column", "kind", "scale", "samples", "seed", "floor", "cap"}
+PROSPECT_SETTINGS |= RowSettings.model_fields.keys()
 
 
 class Problem(Specification):
@@ -35,7 +37,7 @@ class Problem(Specification):
         # Tables are read once, here: a later change to a file or a DataFrame can't reach them.
         state = self.__dict__
         if not is_continuous(prospect):
-            state["prospect"] = prospect_table(prospect, self.column, self.kind)
+            state["prospect"] = prospect_table(prospect, self.column, self.kind, self)
         for setting in KINDS:
             state[setting] = answer_sources(state[setting], setting)
         for side in ("losses", "gains"):
@@ -82,7 +84,7 @@ class Problem(Specification):
     @cached_property
     def reading(self) -> Prospect:
         if isinstance(self.prospect, Table):
-            return tabulated(self.prospect, self.column, self.kind, self.scale)
+            return tabulated(self.prospect, self.column, self.kind, self.scale, self)
         factor = -self.scale if self.kind == "payoff" else self.scale
         draws, seed = self.samples or 100_000, self.seed or 0
         return sampled(self.prospect, factor, draws, seed, self.floor, self.cap)
@@ -104,36 +106,13 @@ class Problem(Specification):
         return with_ends(lottery, [end for end in support if np.isfinite(end)])
 
     @cached_property
-    def _parsed(self) -> tuple[tuple[Answer, ...], tuple[str, ...]]:
-        """Every question, blank or not, and the notes from reading them."""
-        questions, notes, people = [], [], []
-        for setting, kind in KINDS.items():
-            for source in getattr(self, setting):
-                if isinstance(source, Answer):
-                    questions.append(source)
-                    continue
-                found, said = parse_answers(source, kind, self.person)
-                if source.has("person") and len(source):
-                    people.append((source, bool(found)))
-                elif found and self.person is not None:
-                    notes.append(f"{source.name} has no column 'person', so all its rows count.")
-                questions += found
-                notes += said
-        combinations.check_person(self.person, people)
-        notes += [
-            f"{t.name} has no answers of person {self.person}." for t, has in people if not has
-        ]
-        counts = Counter(question.name for question in questions)
-        if twice := [name for name, count in counts.items() if count > 1]:
-            raise InputError(
-                f"More than one table holds {listing(twice)}. Give each answer its own label."
-            )
-        return tuple(questions), tuple(notes)
+    def _parsed(self) -> Questionnaire:
+        return read_questionnaire({key: getattr(self, key) for key in KINDS}, self.person)
 
     @property
     def questions(self) -> tuple[Answer, ...]:
         """Every question of the tables, even those left blank."""
-        return self._parsed[0]
+        return self._parsed.questions
 
     @cached_property
     def answers(self) -> tuple[Answer, ...]:
@@ -144,12 +123,13 @@ class Problem(Specification):
     def notes(self) -> tuple[str, ...]:
         """What was skipped, rescaled or assumed while reading the input."""
         tables = [side.table for side in (self.losses, self.gains) if side.table is not None]
-        return self.reading.notes + self._parsed[1] + sum((t.notes for t in tables), ())
+        return self.reading.notes + self._parsed.notes + sum((t.notes for t in tables), ())
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What in the input may have been misread. Every result repeats these as its own."""
-        return ()
+        tables = [side.table for side in (self.losses, self.gains) if side.table is not None]
+        return self.reading.warnings + self._parsed.warnings + sum((t.warnings for t in tables), ())
 
     @cached_property
     def slope_ratio(self) -> float:

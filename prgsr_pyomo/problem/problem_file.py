@@ -11,13 +11,14 @@ from ..errors import InputError, suggestion
 from ..tables.limits import PROBLEM_FILE_BYTES
 from ..tables.text import decode, read_bytes
 from .answers import KINDS
+from .scenarios import RowSettings
 from .settings import Value, Weighting
 
 FORMAT = 1
 READING = ("sheet", "decimal", "encoding")
 SAMPLING = ("distribution", "parameters", "samples", "seed", "floor", "cap")
 KEYS = {
-    "prospect": ("file", *READING, "column", "kind", "scale", *SAMPLING),
+    "prospect": ("file", *READING, "column", "kind", "scale", *RowSettings.model_fields, *SAMPLING),
     "answers": (*KINDS, *READING, "person", "conflicts", "confidence", "rounding", "drop_seconds"),
     "value": tuple(Value.model_fields.keys() - {"function"}),
     "weighting": ("losses", "gains", "rank_dependent"),
@@ -79,7 +80,7 @@ def _settings(document: dict[str, Any], folder: Path) -> dict[str, Any]:
     reading = _taken(answers, READING)
     for key in answers.keys() & KINDS.keys():
         tables = answers[key] if isinstance(answers[key], list) else [answers[key]]
-        answers[key] = [_file(table, reading, folder) for table in tables]
+        answers[key] = [_file(table, reading, folder, beside_others=True) for table in tables]
     candidates = document.get("candidates", [])
     if not isinstance(candidates, list):
         raise InputError("each candidate needs its own [[candidates]] section.")
@@ -113,11 +114,17 @@ def _taken(section: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
     return {key: section.pop(key) for key in keys if key in section}
 
 
-def _file(given: Any, reading: dict[str, Any], folder: Path) -> dict[str, Any]:
+def _file(
+    given: Any, reading: dict[str, Any], folder: Path, beside_others: bool = False
+) -> dict[str, Any]:
     """A path, or a table of a path and how to read it, over the section's own settings."""
     file = {**reading, **(given if isinstance(given, dict) else {"file": given})}
     if not isinstance(file.get("file"), str):
         raise InputError(f"a table needs a path in quotes, not {given!r}.")
+    # A section's `sheet` is for its workbooks, and an interview may list a CSV file beside them.
+    own_sheet = isinstance(given, dict) and "sheet" in given
+    if beside_others and not own_sheet and file["file"].lower().endswith((".csv", ".tsv")):
+        file.pop("sheet", None)
     return {**file, "file": folder / file["file"].replace("\\", "/")}
 
 

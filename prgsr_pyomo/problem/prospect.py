@@ -1,25 +1,36 @@
 """The loss to be covered: a table, an array, a distribution or a sampler."""
 
 import os
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+from warnings import warn
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, PrgsrWarning, listing
 from ..preferences.lottery import Lottery
 from ..tables import limits
+from ..tables.frames import as_pandas
 from ..tables.reader import read_table
 from ..tables.table import Table, header_key
-from . import suspects
-from .probabilities import refuse_impossible, rounded_only
+from .scenarios import RowSettings, read_scenarios
+from .suspect_columns import WEIGHTS, are_shares, other_amounts, unused, words
 
 # A ball can move weight onto an end of the support however rare it is, so a sample holds the
 # ends with a mass that no nominal weighting notices.
 TRACE = 1e-100
+KINDS = ("loss", "payoff")
 NOT_AMOUNTS = ("probability", "proportion", "count")
+# The header of numbers that came without one.
+BARE = "amount"
+# A Series with any other name may hold payoffs.
+LOSS_NAMES = re.compile(
+    r"^(x|amounts?|)$|loss|claim|cost|damage|severity|incurred|expense|liabilit"
+)
+GAIN_NAMES = re.compile(r"profit|gain|return|payoff|income")
 
 
 @dataclass(frozen=True)
@@ -30,6 +41,7 @@ class Prospect:
     notes: tuple[str, ...] = ()
     draws: int = 0
     support: tuple[float, float] | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def is_continuous(source: Any) -> bool:
@@ -37,61 +49,131 @@ def is_continuous(source: Any) -> bool:
     return not tabular and (hasattr(source, "support") or callable(source))
 
 
-def prospect_table(source: Any, column: str | None, kind: str | None) -> Table:
+def plain_lottery(source: Any) -> Lottery:
+    """A prospect that needs no settings, with its warnings raised."""
+    plain = RowSettings()
+    reading = tabulated(prospect_table(source, None, None, plain), None, None, 1.0, plain)
+    for text in reading.warnings:
+        warn(f"{text} Settings are arguments of a Problem.", PrgsrWarning, stacklevel=4)
+    return reading.lottery
+
+
+def prospect_table(source: Any, column: str | None, kind: str | None, rows: RowSettings) -> Table:
     """Any finite prospect as a table. Bare numbers are losses unless `kind` says otherwise."""
+    source = as_pandas(source, "prospect")
     if isinstance(source, Mapping) and "file" not in source:
-        if not source or not all(np.ndim(column) == 1 for column in source.values()):
-            raise InputError(
-                'prospect: a dict needs columns, as {"loss": [...], "probability": [...]}.'
-            )
-        source = pd.DataFrame(source)
-    if isinstance(source, pd.Series) and header_key(source.name) in NOT_AMOUNTS:
-        if header_key(source.name) != "probability" or source.index.name is None:
-            raise InputError(
-                f"prospect: a Series named {source.name!r} does not hold amounts. Give a table "
-                "with the columns 'loss' and 'probability'."
-            )
-        source = source.to_frame()
-    if isinstance(source, Table | pd.DataFrame | Mapping | str | os.PathLike):
-        names = (column,) if column else ("loss", "payoff")
-        return read_table(source, "prospect", (*names, "probability"), limits.SCENARIOS)
-    if np.ndim(source) > 1 or source is None:
-        raise InputError("prospect: give one list of amounts, or a table with named columns.")
-    series = source if isinstance(source, pd.Series) else pd.Series(np.atleast_1d(source))
+        raise InputError(
+            'prospect: a dict needs columns, as {"loss": [...], "probability": [...]}.'
+        )
+    if not isinstance(source, Table | pd.DataFrame | Mapping | str | os.PathLike):
+        series = _series(source)
+        source = _chances_by_amount(series, column, rows)
+        if source is None:
+            return _amounts_alone(series, column, kind)
+    names = (column,) if column else KINDS
+    return read_table(source, "prospect", (*names, "probability", *rows.headers), limits.SCENARIOS)
+
+
+def _series(source: Any) -> pd.Series:
+    if isinstance(source, pd.Series):
+        return source
+    try:
+        if source is not None and (cells := np.atleast_1d(source)).ndim == 1:
+            name = getattr(source, "name", None)
+            return as_pandas({"cells": cells}, "prospect")["cells"].rename(name)
+    except (TypeError, ValueError):
+        pass
+    raise InputError("prospect: give one list of amounts, or a table with named columns.")
+
+
+def _chances_by_amount(
+    series: pd.Series, column: str | None, rows: RowSettings
+) -> pd.DataFrame | None:
+    """A table, if the Series holds chances or weights and its index the amounts."""
+    name, index = header_key(series.name), series.index
+    by_amount = any(
+        header_key(level) in (*KINDS, header_key(column or "loss")) for level in index.names
+    )
+    if rows.weight is not None and name == header_key(rows.weight):
+        unnamed = index.names == [None] and not isinstance(index, pd.RangeIndex)
+        return series.rename_axis(column or BARE).reset_index() if unnamed else series.to_frame()
+    if name == "probability" and index.name is not None:
+        return series.to_frame()
+    if by_amount and name not in KINDS and _holds_shares(series):
+        return series.to_frame("probability")
+    if name in NOT_AMOUNTS or (by_amount and name not in (*KINDS, header_key(column or "loss"))):
+        raise InputError(
+            f"prospect: this Series, named {series.name!r}, does not hold amounts, or its index "
+            "does too. Give a table with the columns 'loss' and 'probability'. For counts with "
+            "the amounts as their index, set `weight` to the name of the Series."
+        )
+    return None
+
+
+def _holds_shares(series: pd.Series) -> bool:
+    if series.dtype.kind != "f" or not 0 <= series.iloc[:1].sum() <= 1:
+        return False
+    return are_shares(series.to_numpy(dtype=float, na_value=np.nan))
+
+
+def _amounts_alone(series: pd.Series, column: str | None, kind: str | None) -> Table:
     limits.refuse_above(len(series), limits.SCENARIOS, "rows", "prospect")
-    name, notes = header_key(series.name), []
-    if name not in ("loss", "payoff"):
-        if series.name is not None and kind is None:
-            notes.append(f"{series.name!r} was read as losses; for payoffs set kind = 'payoff'.")
-        name = "amount"
-    return Table("prospect", (column or name,), series.to_frame().copy(), notes=tuple(notes))
+    name, said, index = header_key(series.name), words(series.name), series.index
+    header = column or (name if name in KINDS else BARE)
+    table = Table("prospect", (header,), (series.copy(),), index.copy())
+    if name in KINDS:
+        if kind not in (None, name):
+            raise InputError(f"prospect: the name {name!r} contradicts kind = {kind!r}.")
+        return table
+    numeric = index.dtype.kind in "fiu" and not isinstance(index, pd.RangeIndex)
+    if (series.name is not None and WEIGHTS.search(said) and not kind) or (
+        numeric and _holds_shares(series)
+    ):
+        warning = (
+            "prospect: the Series looks like chances or weights, but was read as amounts, and "
+            "its index was not used. Give a table with the columns 'loss' and 'probability'."
+        )
+        return replace(table, warnings=(warning,))
+    if series.name is None or kind is not None:
+        return table
+    remark = (
+        f"{series.name!r} was read as losses. Name the Series 'loss' or 'payoff', or set "
+        "kind = 'loss' or kind = 'payoff'."
+    )
+    if LOSS_NAMES.search(said) and not GAIN_NAMES.search(said):
+        return replace(table, notes=(remark,))
+    return replace(table, warnings=(remark,))
 
 
-def tabulated(table: Table, column: str | None, kind: str | None, scale: float) -> Prospect:
-    if table.layout is None and table.headers == ("amount",) and column is None:
-        column, kind = "amount", kind or "loss"
+def tabulated(
+    table: Table, column: str | None, kind: str | None, scale: float, rows: RowSettings
+) -> Prospect:
+    stated = column is not None
+    if table.layout is None and column is None and _is_bare(table, rows):
+        column, kind = BARE, kind or "loss"
     column = column or table.amount_column()
-    named = header_key(column) if header_key(column) in ("loss", "payoff") else None
+    named = header_key(column) if header_key(column) in KINDS else None
     if named and kind not in (None, named):
         raise InputError(f"{table.name}: the column {column!r} contradicts kind = {kind!r}.")
     if not (named or kind):
         raise InputError(f'{table.name}: set kind = "loss" or "payoff" for the column {column!r}.')
-    if not len(table):
-        raise InputError(f"{table.name}: the table has no rows.")
-    notes = [*table.notes, *suspects.other_columns(table, column, explicit=not named)]
-    if table.has("probability"):
-        amounts, probabilities = table.numbers(column, "probability")
-        refuse_impossible(table, probabilities)
-        if rounded_only(probabilities, table.name):
-            notes.append(f"{table.name}: rounded probabilities were rescaled to add up to 1.")
-    else:
-        (amounts,), probabilities = table.numbers(column), None
-        notes += suspects.empty_rows(table)
-    notes += suspects.summary_rows(table, column, amounts)
-    amounts *= -scale if (named or kind) == "payoff" else scale
-    if np.abs(amounts).max() > 1e150:
-        table.fail(int(np.abs(amounts).argmax()), column, "the amount is too large to work with.")
-    return Prospect(Lottery.of(amounts, probabilities), tuple(notes))
+    found = read_scenarios(table, [column], rows)
+    used = (column, "probability", *rows.headers)
+    others = [other.header for other in unused(table, used) if other.kind == "column"]
+    if named and any(others):
+        found.notes.append(f"{table.name}: columns not used: {listing(filter(None, others))}.")
+    if not stated:
+        found.warnings += other_amounts(table, used, column)
+    losses = found.amounts[:, 0]
+    if max(losses.max(), -losses.min()) > 1e150 / scale:
+        raise InputError(f"{table.name}: the amounts, times `scale`, are too large to work with.")
+    losses *= -scale if (named or kind) == "payoff" else scale
+    lottery = Lottery.of(losses, found.weights)
+    return Prospect(lottery, tuple(found.notes), warnings=tuple(found.warnings))
+
+
+def _is_bare(table: Table, rows: RowSettings) -> bool:
+    return table.name == "prospect" and table.headers in ((BARE,), (BARE, rows.weight))
 
 
 def sampled(

@@ -3,22 +3,20 @@
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
-import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from ..preferences.ball import Ball
 from ..preferences.shortfall import Acceptance
 from ..tables import limits
-from ..tables.table import label
-from ..validation import Count, NonNegative, Number, Positive, Settings
+from ..validation import Count, NonNegative, Number, Positive
 from . import functions
 from .known import Preferences
+from .labels import Label
+from .scenarios import RowSettings
 from .settings import Shape, Value, ValueLike, Weighting, WeightingLike
 
-Label = Annotated[str, BeforeValidator(lambda given: given if np.ndim(given) else label(given))]
 
-
-class Specification(Settings):
+class Specification(RowSettings):
     """docs/formats.md explains each setting."""
 
     prospect: Any

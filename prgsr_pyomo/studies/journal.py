@@ -1,9 +1,13 @@
 """The record beside a sweep's output file, from which an interrupted sweep goes on."""
 
+import csv
 import hashlib
+import io
 import json
 import os
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +20,8 @@ from ..preferences.lottery import Lottery
 from ..problem.answers import Answer
 from ..problem.functions import UserFunction
 from ..problem.problem import Problem
-from ..tables.table import Table, label
+from ..tables.cells import Column, Texts, label
+from ..tables.table import Table
 from ..tables.writer import write_atomically
 from ..validation import Settings
 from .grid import Job, Point
@@ -58,7 +63,8 @@ class Journal:
         self.entries: list[dict[str, Any]] = []
         if self._path.exists():
             found, self.entries = read_journal(self._path)
-            if found != header:
+            earlier = (header | {"inputs": inputs_digest(same)} for same in _as_first_read(job))
+            if found != header and found not in earlier:
                 what = (
                     "varies other settings"
                     if found["keys"] != header["keys"]
@@ -101,11 +107,31 @@ def inputs_digest(job: Job) -> str:
     return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
 
 
+def _as_first_read(job: Job) -> Iterator[Job]:
+    """Journals of version 0.1.0 know a large text table by the columns that pandas made of it."""
+    table = job.problem.prospect
+    if not (isinstance(table, Table) and table.layout and table.layout.delimiter):
+        return
+    text = io.StringIO()
+    columns = (column.tolist() for column in table.columns)
+    csv.writer(text, delimiter="\t").writerows(zip(*columns, strict=True))
+    for mark in ".,":
+        text.seek(0)
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            cells = pd.read_csv(
+                text, sep="\t", decimal=mark, header=None, keep_default_na=False, na_values=[""]
+            )
+        parsed = replace(table, columns=tuple(column for _, column in cells.items()))
+        yield replace(job, problem=job.problem.model_copy(update={"prospect": parsed}))
+
+
 def _described(item: Any) -> Any:
     if isinstance(item, Settings):
         given = item.given()
         if isinstance(item, Problem) and item.reading.draws:
             given["prospect"] = item.loss
+        if isinstance(item, Problem) and item.headers:  # these may name a DataFrame's index
+            given["loss"] = item.loss
         if function := given.get("function"):
             sizes = np.geomspace(1e-9, 1e9, 181)
             points = np.linspace(0, 1, 181) if "radius" in type(item).model_fields else sizes
@@ -113,7 +139,7 @@ def _described(item: Any) -> Any:
             given["function"] = [_sampled(function, side) for side in sides]
         return _described(given)
     if isinstance(item, Table):
-        return [item.headers, item.decimal, [_column(cells) for _, cells in item.cells.items()]]
+        return [item.headers, item.decimal, [_column(cells) for cells in item.columns]]
     if isinstance(item, Answer | Lottery):
         return _described(vars(item))
     if isinstance(item, np.ndarray):
@@ -123,8 +149,8 @@ def _described(item: Any) -> Any:
     return [_described(part) for part in item] if isinstance(item, list | tuple) else repr(item)
 
 
-def _column(cells: pd.Series) -> Any:
-    if cells.dtype.kind in "fiu":
+def _column(cells: Column) -> Any:
+    if not isinstance(cells, Texts) and cells.dtype.kind in "fiu":
         return _described(cells.to_numpy(dtype=float, na_value=np.nan))
     return hashlib.sha256("\0".join(map(label, cells.tolist())).encode()).hexdigest()
 

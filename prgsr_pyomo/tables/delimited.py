@@ -1,106 +1,120 @@
 """Tables in delimited text."""
 
 import csv
-import io
 import itertools
-import warnings
+import re
 from collections.abc import Sequence
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..errors import InputError
 from . import limits
+from .cells import Texts, label
 from .file import File
-from .header import HEADER_SEARCH_ROWS, Row, cells_below, find_header, no_header, preamble_notes
-from .numbers import numeral
-from .table import Layout, Table, header_key, label
+from .header import HEADER_SEARCH_ROWS, Row, find_header, no_header, preamble_notes, skipped_rows
+from .splitting import WHOLE_LINE, Splitter, is_blank, split_rows
+from .table import Layout, Table, header_key
 from .text import decode
 
 DELIMITERS = (",", ";", "\t", "|")
-LARGE_TEXT = 1_000_000
-# Splits nothing: a table of one column may hold commas in its numbers.
-WHOLE_LINE = "\x1f"
+LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+# R's write.table puts spaces between quoted names.
+SPACED_NAMES = re.compile(r'"[^"\r\n]*"( "[^"\r\n]*")+[\r\n]')
+ROW_NAME = re.compile(r'\s*"([^"\r\n]*)"([,;\t| ])[^\r\n]*')
 
 
-def split_rows(text: str, delimiter: str) -> Any:
-    """A csv reader over the text."""
-    return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-
-
-def read_text(file: File, data: bytes, keys: set[str], most_rows: int) -> Table:
+def read_text(file: File, data: bytes, keys: set[str], most_rows: int, compressed: bool) -> Table:
     name = str(file.file)
     breaks = max(data.count(b"\n"), data.count(b"\r"))
     limits.refuse_above(breaks - HEADER_SEARCH_ROWS, most_rows, "rows", name)
     text, encoding = decode(data, name, file.encoding)
     try:
-        # A sniffer that goes by the data takes decimal commas for delimiters; the header can't.
-        heads = {
-            delimiter: list(
-                itertools.islice(split_rows(text[:100_000], delimiter), HEADER_SEARCH_ROWS)
-            )
-            for delimiter in DELIMITERS
-        }
-        scores = {delimiter: find_header(rows, keys) for delimiter, rows in heads.items()}
-        delimiter = max(scores, key=lambda d: (scores[d][0], _width(heads[d], scores[d][1])))
-        score, at = scores[delimiter]
-        if not score:
-            raise no_header(name, max(heads.values(), key=lambda rows: _width(rows, 0)), keys)
-        header = heads[delimiter][at]
+        delimiter, above = _dialect(name, text[:100_000], keys)
+        header, lines, end = _header(text, delimiter, len(above))
         limits.refuse_above(breaks * len(header), limits.TABLE_CELLS, "cells", name)
-        if len(header) == 1:
-            delimiter = WHOLE_LINE
-        layout = Layout(file.file, at + 1, delimiter=delimiter, encoding=encoding)
-        notes = preamble_notes(name, heads[delimiter if delimiter in heads else ","][:at])
-        if encoding.guessed:
-            notes += (f"{name} was read as {encoding.name}; set `encoding` if labels look wrong.",)
-        cells = None
-        if len(text) > LARGE_TEXT and "question" not in keys:
-            cells = _plain_cells(text, layout, header, keys, file.decimal)
-        if cells is None:
-            cells = cells_below(
-                name, itertools.islice(split_rows(text, delimiter), at, None), at + 1
-            )
+        body, header_row = text[end:], len(above) + 1
+        named = lines[0].startswith('"') and _row_names(body, delimiter, len(header))
+        header = [""] * bool(named) + header
+        delimiter = named or (delimiter if len(header) > 1 else WHOLE_LINE)
+        wanted = [at for at, cell in enumerate(header) if header_key(cell) in keys]
+        splitter = Splitter(name, delimiter, len(header), wanted or [0])
+        if len(lines) > 1:
+            splitter.refuse_swallowed(header_row, header, lines, own=0)
+        columns, rows = splitter.columns(body, header_row + 1)
     except csv.Error as error:
         raise InputError(f"{name}: this is not a table ({error}). Check its quotes.") from None
-    return Table(name, tuple(map(label, header)), cells, layout, file.decimal, notes)
+    if named:
+        for row in rows[columns[-1].starts == columns[-1].ends][:1]:
+            raise InputError(
+                f"{name}, row {row}: other rows have one cell more than the header, as if they "
+                "began with a row name, but this one doesn't. Give each column a name."
+            )
+    notes = preamble_notes(name, above)
+    if encoding.guessed:
+        notes += (f"{name} was read as {encoding.name}; set `encoding` if labels look wrong.",)
+    lone = len(header) == 1
+    return Table(
+        name,
+        tuple(map(label, header)),
+        tuple(columns),
+        pd.Index(rows),
+        Layout(file.file, header_row, None, delimiter, encoding, bool(named), compressed),
+        file.decimal,
+        notes,
+        _bare_row_names(name, columns[0]) if lone and not file.decimal else (),
+        skipped_rows(header_row, rows) if lone else (),
+    )
+
+
+def _dialect(name: str, head: str, keys: set[str]) -> tuple[str, Sequence[Row]]:
+    """The delimiter, and the rows above the header."""
+    # A sniffer that goes by the data takes decimal commas for delimiters; the header can't.
+    heads = {
+        delimiter: list(itertools.islice(split_rows(head, delimiter), HEADER_SEARCH_ROWS))
+        for delimiter in DELIMITERS + (" ",) * bool(SPACED_NAMES.match(head))
+    }
+    scores = {delimiter: find_header(rows, keys) for delimiter, rows in heads.items()}
+    delimiter = max(scores, key=lambda d: (scores[d][0], _width(heads[d], scores[d][1])))
+    score, at = scores[delimiter]
+    if not score:
+        raise no_header(name, max(heads.values(), key=lambda rows: _width(rows, 0)), keys)
+    return delimiter, heads[delimiter][:at]
 
 
 def _width(rows: Sequence[Row], at: int) -> int:
     return len(rows[at]) if rows else 0
 
 
-def _plain_cells(
-    text: str, layout: Layout, header: Row, keys: set[str], decimal: str | None
-) -> pd.DataFrame | None:
-    """A large table through pandas' C parser, or None if its numbers need a closer look."""
-    wanted = [i for i, cell in enumerate(header) if header_key(cell) in keys]
-    rows = itertools.islice(
-        split_rows(text[:100_000], str(layout.delimiter)), layout.header_row, 200
-    )
-    sample = [numeral(row[i]) for row in rows for i in wanted if i < len(row)]
-    marks = {decimal} if decimal else {n.mark for n in sample if n} - {None}
-    if len(marks) > 1:
+def _header(text: str, delimiter: str, at: int) -> tuple[list[str], list[str], int]:
+    """The header's cells and lines, and where in the text it ends."""
+    reader = split_rows((line[0] for line in LINE.finditer(text)), delimiter)
+    for _ in range(at):
+        next(reader)
+    above, header = reader.line_num, next(reader)
+    lines = [line[0] for line in itertools.islice(LINE.finditer(text), reader.line_num)]
+    return header, lines[above:], sum(map(len, lines))
+
+
+def _row_names(body: str, delimiter: str, width: int) -> str | None:
+    """The delimiter, if the first row starts with a quoted name that the header has no cell for."""
+    found = ROW_NAME.match(body)
+    if not found or (width > 1 and found[2] != delimiter):
         return None
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", pd.errors.ParserWarning)
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            cells = pd.read_csv(
-                io.BytesIO(text.encode()),
-                sep=layout.delimiter,
-                decimal=next(iter(marks), "."),
-                skiprows=layout.header_row,
-                names=range(len(header)),
-                index_col=False,
-                skip_blank_lines=False,
-                keep_default_na=False,
-                na_values=[""],
+    row = next(split_rows(found[0].strip(), found[2]))
+    # After any other name, the extra cell may be part of a number that holds a comma.
+    sure = width == 1 or found[1].isdecimal() or delimiter != ","
+    return found[2] if sure and len(row) == width + 1 and not is_blank(row[-1]) else None
+
+
+def _bare_row_names(name: str, column: Texts) -> tuple[str, ...]:
+    """Without quotes, the rows `1,120` and `2,250` may be numbered amounts."""
+    cells = column.take(np.arange(min(len(column), 100))).tolist()
+    for start, mark in itertools.product((0, 1), ", "):
+        if len(cells) > 1 and all(c.startswith(f"{n}{mark}") for n, c in enumerate(cells, start)):
+            return (
+                f"{name}: the rows were read as single numbers, such as {cells[1]!r}, but they "
+                f"start with {start}, {start + 1} and so on, as row names do. If they are row "
+                'names, give them a header. If not, set decimal = "," or decimal = ".".',
             )
-    except (ValueError, pd.errors.ParserWarning):
-        return None
-    cells.index += layout.header_row + 1
-    cells = cells.dropna(how="all")
-    if any(cells[i].dtype.kind not in "fi" for i in wanted):
-        return None
-    return cells if marks or not any((cells[i] % 1).any() for i in wanted) else None
+    return ()

@@ -1,15 +1,14 @@
-"""Finding the header among rows of cells, and the table below it."""
+"""Finding the header among rows of cells."""
 
-import itertools
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
 from ..errors import InputError, listing
+from .cells import Rows, label
 from .numbers import numeral
-from .table import header_key, label
+from .table import header_key
 
 HEADER_SEARCH_ROWS = 100
 Row = Sequence[Any]
@@ -59,25 +58,8 @@ def preamble_notes(name: str, rows: Sequence[Row]) -> tuple[str, ...]:
     return ()
 
 
-def cells_below(
-    name: str, rows: Iterable[Row], header_row: int, ragged: bool = False
-) -> pd.DataFrame:
-    """The filled rows below the header, by their row number in a spreadsheet."""
-    rows = iter(rows)
-    width = len(next(rows))
-    columns: list[list[Any]] = [[] for _ in range(width)]
-    numbers = []
-    for number, row in enumerate(rows, header_row + 1):
-        if not any(label(cell).strip("\x1a") for cell in row):
-            continue
-        if not ragged and any(label(cell) for cell in row[width:]):
-            raise InputError(
-                f"{name}, row {number}: {len(row)} cells under a header of {width}. "
-                "A number or a label that holds the delimiter needs quotes."
-            )
-        if not ragged and any(re.search(r"[\r\n].*[\r\n].*\d[,;\t]", cell) for cell in row):
-            raise InputError(f"{name}, row {number}: a quote opens here and swallows later rows.")
-        numbers.append(number)
-        for column, cell in itertools.zip_longest(columns, row[:width]):
-            column.append(cell)
-    return pd.DataFrame(dict(enumerate(columns)), index=numbers, dtype=object)
+def skipped_rows(header_row: int, rows: Rows) -> list[int]:
+    """The numbers of the empty rows between the header and the last of `rows`."""
+    if not len(rows) or rows[-1] - header_row == len(rows):
+        return []
+    return np.setdiff1d(np.arange(header_row + 1, rows[-1]), rows).tolist()

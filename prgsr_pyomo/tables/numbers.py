@@ -7,9 +7,11 @@ from functools import lru_cache
 
 MINUS = dict.fromkeys(map(ord, "−–—‒‐‑"), "-")
 CURRENCY_WORDS = re.compile(
-    r"(?<![a-z])(?:(?:us|ca|au|nz|hk|[acrs])(?=\$)"
-    r"|(?:usd|eur|gbp|chf|jpy|cny|cad|aud|nzd|dkk|nok|sek|pln|czk|inr|brl|zar|kr|fr|zł|kč)\.?)"
-    r"(?![a-z])",
+    r"(?<![a-z])(?:(?:us|ca|au|nz|hk|nt|mx|[acrs])(?=\$)"
+    r"|(?:usd|eur|gbp|chf|jpy|cny|cad|aud|nzd|dkk|nok|sek|pln|czk|inr|brl|zar|huf|ron|rub|uah|try"
+    r"|ils|thb|vnd|krw|twd|hkd|sgd|mxn|kr|fr|zł|kč|ft|lei|tl|kn|руб|р|грн|лв|円|元|원|บาท)\.?)"
+    # Japanese and Korean code pages keep the yen and the won where ASCII has the backslash.
+    r"(?![a-z])|\\(?=-?[0-9])(?<![0-9.,]\\)",
     re.IGNORECASE,
 )
 BODY = re.compile(r"([0-9.,' ]*[0-9][.,]?)([eE][-+]?[0-9]+)?")
@@ -45,12 +47,16 @@ class Numeral:
 
     def value(self, mark: str) -> float:
         """The number with this decimal mark. Raises ValueError if its digits are grouped oddly."""
+        return float(self.plain(mark)) / self.divisor
+
+    def plain(self, mark: str) -> str:
+        """The digits as Python writes them."""
         whole, _, decimals = self.digits.partition(mark)
         if not whole.isdigit():
             whole = re.sub(r"[.,' ]", "_", whole)
             if whole and not GROUPED.fullmatch(whole):
                 raise ValueError(self.digits)
-        return float(f"{whole}.{decimals}{self.exponent}") / self.divisor
+        return f"{whole.replace('_', '')}.{decimals}{self.exponent}"
 
 
 def numeral(text: str, *, fractions: bool = False) -> Numeral | None:
@@ -68,7 +74,9 @@ def _dressing(before: str, after: str) -> Numeral | None:
 
 
 def _undressed(text: str, fractions: bool) -> Numeral | None:
-    if not fractions and any(unicodedata.category(c) == "No" for c in text):
+    text = text.strip()
+    # ½ may stand alone, but 1½ and 10² must not become 11/2 and 102.
+    if any(unicodedata.category(c) == "No" for c in text) and not (fractions and len(text) == 1):
         return None
     text = unicodedata.normalize("NFKC", text).translate(MINUS).replace("’", "'")
     text = "".join(c for c in text if unicodedata.category(c) != "Cf").lstrip("'")

@@ -1,4 +1,4 @@
-"""The one way in for tables: DataFrames, delimited text and xlsx."""
+"""The one way in for tables, from memory or from a file, whose kind its content tells."""
 
 import os
 from collections.abc import Collection, Mapping
@@ -10,37 +10,41 @@ from ..errors import InputError
 from . import limits
 from .delimited import read_text
 from .file import File
+from .frames import as_pandas, from_frame
+from .packed import COLUMNAR, ZIP, read_columnar, unpacked
 from .table import Table, header_key
 from .text import read_bytes
 from .workbook import read_workbook
 
 
-def read_table(
-    source: Any, what: str, wanted: Collection[str], most_rows: int, **defaults: Any
-) -> Table:
-    """Read a DataFrame, a path or a `File`. The header is the row that names most of `wanted`."""
+def read_table(source: Any, what: str, wanted: Collection[str], most_rows: int) -> Table:
+    """Read a table, a path or a `File`. The header is the row that names most of `wanted`."""
     if isinstance(source, Table):
         return source
+    keys = {header_key(name) for name in wanted}
+    source = {"file": source} if isinstance(source, str | os.PathLike) else as_pandas(source, what)
     if isinstance(source, pd.DataFrame):
-        limits.refuse_above(len(source), most_rows, "rows", what)
-        named = {header_key(name) for name in wanted} - set(map(header_key, source.columns))
-        if levels := [name for name in source.index.names if header_key(name) in named]:
-            source = source.reset_index(levels)
-        # In a lone column of numbers an empty row is a missing value, and is refused as one.
-        cells = source.dropna(how="all") if source.shape[1] > 1 else source
-        headers = tuple(map(str, source.columns))
-        return Table(what, headers, cells.copy(), decimal=defaults.get("decimal"))
-    if isinstance(source, str | os.PathLike):
-        source = {"file": source}
+        return from_frame(source, what, keys, most_rows, None)
     if not isinstance(source, Mapping):
         raise InputError(f"{what}: give a DataFrame or a path, not {type(source).__name__}.")
-    file = File.parse({**defaults, **source}, what)
+    if isinstance(frame := as_pandas(source.get("file"), what), pd.DataFrame):
+        decimal = File.parse({**source, "file": what}, what).decimal
+        return from_frame(frame, what, keys, most_rows, decimal)
+    return _read_file(File.parse(source, what), keys, most_rows)
+
+
+def _read_file(file: File, keys: set[str], most_rows: int) -> Table:
     data = read_bytes(file.file, limits.FILE_BYTES)
-    keys = {header_key(name) for name in wanted}
-    if data.startswith(b"PK\x03\x04"):
-        return read_workbook(file, data, keys, most_rows)
+    content = unpacked(file.file, data)
+    compressed = content is not None
+    data = data if content is None else content
+    if data.startswith(ZIP):
+        return read_workbook(file, data, keys, most_rows, compressed)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{file.file}: this is an xls or a locked workbook. Save it as xlsx.")
-    if source.get("sheet") is not None:
+    if file.sheet is not None:
         raise InputError(f"{file.file}: `sheet` is set, but this is not a workbook.")
-    return read_text(file, data, keys, most_rows)
+    if COLUMNAR.match(data):
+        frame = read_columnar(file.file, data, most_rows)
+        return from_frame(frame, str(file.file), keys, most_rows, file.decimal)
+    return read_text(file, data, keys, most_rows, compressed)

@@ -2,37 +2,36 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ..errors import InputError
-from .numbers import Numeral, numeral
+from .cells import Column, Texts, cell_at, label
+from .number_columns import Array, CellError, NumberColumn, decimal_mark, proven_marks
+from .numbers import numeral
 from .text import Encoding
 
-Array = NDArray[np.float64]
 SHARES = ("probability", "p", "w")
 WHOLE_NUMBER = re.compile(r"([0-9]+)(?:[.,]00?)?")
+Code = float | str
 
 
 def header_key(header: object) -> str:
     """A header without its case, spaces and invisible characters."""
-    text = unicodedata.normalize("NFKC", str(header)).casefold()
+    return _key(str(header))
+
+
+@lru_cache(maxsize=4096)
+def _key(header: str) -> str:
+    text = unicodedata.normalize("NFKC", header).casefold()
     return "".join(c for c in text if c not in "_\"'" and unicodedata.category(c)[0] not in "ZC")
-
-
-def label(cell: Any) -> str:
-    """A cell as text, with a spreadsheet's 3.0 as 3 and an empty cell as ''."""
-    if isinstance(cell, str):
-        return cell.strip()
-    if pd.isna(cell):
-        return ""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
 @dataclass(frozen=True)
@@ -44,21 +43,37 @@ class Layout:
     sheet: str | None = None
     delimiter: str | None = None
     encoding: Encoding = field(default_factory=Encoding)
+    row_names: bool = False
+    compressed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`cells` has one column for each of `headers`, by position, and row names as its index."""
+    """`columns` has one entry for each of `headers`. `rows` names the rows in messages.
+
+    A named level of `rows` can be read as a column. `skipped` names the empty rows that may have
+    been meant as gaps in the data. `faults` says, by position, why a column can't be used.
+    A `numbered` table has made-up labels for its questions.
+    """
 
     name: str
     headers: tuple[str, ...]
-    cells: pd.DataFrame
+    columns: tuple[Column, ...]
+    rows: pd.Index
     layout: Layout | None = None
     decimal: str | None = None
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    skipped: Sequence[Any] = ()
+    faults: Mapping[int, str] = field(default_factory=dict)
+    numbered: bool = False
 
     def __len__(self) -> int:
-        return len(self.cells)
+        return len(self.rows)
+
+    def take(self, rows: Any) -> Self:
+        columns = tuple(column.take(rows) for column in self.columns)
+        return replace(self, columns=columns, rows=self.rows[rows])
 
     def position(self, column: str) -> int | None:
         found = [i for i, h in enumerate(self.headers) if header_key(h) == header_key(column)]
@@ -69,13 +84,23 @@ class Table:
     def has(self, column: str) -> bool:
         return self.position(column) is not None
 
-    def column(self, column: str) -> pd.Series:
-        if (position := self.position(column)) is None:
-            raise InputError(
-                f"{self.name}: there is no column {column!r}. "
-                f"The columns are: {', '.join(self.headers[:30])}."
-            )
-        return self.cells.iloc[:, position]
+    def levels(self) -> dict[str, pd.Series]:
+        """The named levels of a DataFrame's index."""
+        names = ((at, name) for at, name in enumerate(self.rows.names) if name is not None)
+        return {str(name): pd.Series(self.rows.get_level_values(at)) for at, name in names}
+
+    def column(self, column: str) -> Column:
+        if (position := self.position(column)) is not None:
+            if position in self.faults:
+                raise InputError(self.faults[position])
+            return self.columns[position]
+        for name, cells in self.levels().items():
+            if header_key(name) == header_key(column):
+                return cells
+        raise InputError(
+            f"{self.name}: there is no column {column!r}. "
+            f"The columns are: {', '.join(self.headers[:30])}."
+        )
 
     def amount_column(self) -> str:
         """'loss' or 'payoff', whichever the table has."""
@@ -88,7 +113,7 @@ class Table:
         return found[0]
 
     def fail(self, row: int, column: str, cause: str) -> NoReturn:
-        raise InputError(f"{self.name}, row {self.cells.index[row]}, column {column!r}: {cause}")
+        raise InputError(f"{self.name}, row {self.rows[row]}, column {column!r}: {cause}") from None
 
     def labels(self, column: str, *, required: bool = True) -> list[str]:
         texts = [label(cell) for cell in self.column(column).tolist()]
@@ -101,72 +126,78 @@ class Table:
             wholes[text] = found[1]
         return [wholes[text] for text in texts]
 
-    def numbers(self, *columns: str, optional: Iterable[str] = ()) -> list[Array]:
-        """The columns as finite numbers. An empty cell of an `optional` column is NaN."""
-        parsed = {column: self._numerals(column) for column in columns}
-        mark = self._decimal_mark({column: texts for column, (_, texts) in parsed.items()})
-        for column, (values, texts) in parsed.items():
-            for row, found in texts.items():
-                own = found.mark if found.mark and not self.decimal else mark
-                try:
-                    values[row] = found.value(own)
-                except ValueError:
-                    cell = self.column(column).iloc[row]
-                    self.fail(row, column, f"{cell!r} is not a number with decimal mark {own!r}.")
-            bad = np.isinf(values) if column in optional else ~np.isfinite(values)
-            if bad.any():
-                row = int(bad.argmax())
-                cause = "infinite" if np.isinf(values[row]) else "empty or NaN"
-                self.fail(row, column, f"the cell is {cause}; it needs a finite number.")
-        return [values for values, _ in parsed.values()]
+    def numbers(
+        self,
+        *columns: str,
+        optional: Collection[str] = (),
+        shares: Collection[str] = SHARES,
+        missing: Collection[Code] = (),
+    ) -> list[Array]:
+        """The columns as finite numbers, not to be changed in place. `shares` may be fractions.
+
+        In an `optional` column, an empty cell, NaN and the `missing` codes all become NaN.
+        """
+        gaps = [code.strip() for code in missing if isinstance(code, str)]
+        with self._naming_the_cell():
+            parsed = [self._parsed(name, name in shares, gaps) for name in columns]
+            # Semicolons, or a workbook that holds numbers as text, hint at decimal commas.
+            hinted = bool(self.layout and (self.layout.delimiter == ";" or self.layout.sheet))
+            mark = self.decimal or decimal_mark(parsed, hinted=hinted)
+            found = [column.values(mark, stated=bool(self.decimal)) for column in parsed]
+        for at, name in enumerate(columns):
+            for code in _code_values(missing, self.column(name)):
+                if (coded := found[at] == code).any():
+                    found[at] = np.where(coded, np.nan, found[at])
+            for row in np.flatnonzero(np.isinf(found[at]))[:1]:
+                self.fail(int(row), name, "the cell is infinite; it needs a finite number.")
+            if name not in optional:
+                self.refuse_gaps(name, np.isnan(found[at]))
+        return found
+
+    def refuse_gaps(self, column: str, gaps: Any, advice: str = "") -> None:
+        for row in np.flatnonzero(gaps)[:1].tolist():
+            text = label(cell_at(self.column(column), row))
+            cause = f"{text!r} is not a number" if text else "the cell is empty or NaN"
+            self.fail(row, column, f"{cause}.{advice}")
 
     def decimal_mark(self, *columns: str) -> str | None:
         """The decimal mark that the setting or these columns prove, if any."""
-        marks = {n.mark for c in columns for n in self._numerals(c)[1].values()} - {None}
+        with self._naming_the_cell():
+            marks = proven_marks([self._parsed(name, name in SHARES) for name in columns])
         return self.decimal or (marks.pop() if len(marks) == 1 else None)
 
-    def _numerals(self, column: str) -> tuple[Array, dict[int, Numeral]]:
-        """The cells that are numbers already, and by row those that are still text."""
-        cells = self.column(column)
-        if cells.dtype.kind in "fiu":
-            return cells.to_numpy(dtype=float, na_value=np.nan, copy=True), {}
-        values, texts, currency = np.full(len(cells), np.nan), {}, ""
-        for row, cell in enumerate(cells.tolist()):
-            if isinstance(cell, int | float) and not isinstance(cell, bool):
-                values[row] = cell
-            elif text := label(cell):
-                found = numeral(text, fractions=column in SHARES)
-                if found is None:
-                    self.fail(row, column, f"{text[:60]!r} is not a number.")
-                if currency and found.currency not in ("", currency):
-                    self.fail(row, column, f"{text!r} is in another currency than {currency}.")
-                texts[row], currency = found, currency or found.currency
-        return values, texts
+    def probe(self, cells: Column) -> Array | None:
+        """A column's numbers, with NaN for gaps; None if it holds anything else."""
+        try:
+            for part in (cells.take(np.arange(min(len(cells), 20))), cells):
+                parsed = NumberColumn("", part, True, (), self._encoding)
+            return parsed.values(self.decimal or ".", stated=bool(self.decimal))
+        except CellError:
+            return None
 
-    def _decimal_mark(self, texts: Mapping[str, Mapping[int, Numeral]]) -> str:
-        """The mark for numerals such as 1,234: from the setting, else from the other cells."""
-        if self.decimal:
-            return self.decimal
-        numerals = [found for column in texts.values() for found in column.values()]
-        marks = {found.mark for found in numerals} - {None}
-        if len(marks) == 1:
-            return str(marks.pop())
-        # 1.234 alone is plain, unless semicolons, or a workbook that holds it as text, hint
-        # at a country where it is a thousand.
-        # No number format writes both 567 and 12.500 with a decimal point.
-        typed = self.layout is not None and (self.layout.delimiter == ";" or self.layout.sheet)
-        hinted = typed or (
-            any(n.digits.isdigit() and n.digits != "0" for n in numerals)
-            and any(re.search(r"\.\d\d0$", n.digits) for n in numerals)
-        )
-        for column, cells in texts.items():
-            for row, found in cells.items():
-                if found.ambiguous and (marks or hinted or found.currency or "," in found.digits):
-                    self.fail(
-                        row,
-                        column,
-                        f"{found.digits!r} may be {found.value(found.digits[-4]):g} or "
-                        f"{found.digits[:-4] + found.digits[-3:]}. "
-                        'Set decimal = "." or decimal = "," for this table.',
-                    )
-        return "."
+    @property
+    def _encoding(self) -> Encoding:
+        return self.layout.encoding if self.layout else Encoding()
+
+    def _parsed(self, name: str, fractions: bool, gaps: Collection[str] = ()) -> NumberColumn:
+        return NumberColumn(name, self.column(name), fractions, gaps, self._encoding)
+
+    @contextmanager
+    def _naming_the_cell(self) -> Iterator[None]:
+        try:
+            yield
+        except CellError as error:
+            self.fail(error.row, error.column, error.cause)
+
+
+def _code_values(codes: Collection[Code], cells: Column) -> Iterator[float]:
+    """The codes that are numbers, as a column of this precision holds them."""
+    single = not isinstance(cells, Texts) and re.match("[fF]loat(32|\\[)", str(cells.dtype))
+    for code in codes:
+        if isinstance(code, str):
+            try:
+                found = numeral(code)
+                code = found.value(found.mark or ".") if found else np.nan
+            except ValueError:
+                continue
+        yield float(np.float32(code)) if single and abs(code) < 1e38 else code

@@ -1,6 +1,9 @@
 """Reading a file's bytes and finding their encoding: the one way in for tables and problems."""
 
 import codecs
+import re
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +18,11 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949"]
+RARER_PAGES = ["cp1255", "cp1256", "cp1258", "cp874", "cp950"]
+POUNDS_OR_YEN = re.compile(
+    rb"[\n\r,;\t|\"(-][\xa3\xa5] ?-?[0-9]|[0-9][ \xa0]?[\xa3\xa5][\n\r,;\t\"]"
+)
+SAMPLE_BYTES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -22,6 +30,14 @@ class Encoding:
     name: str = "utf-8"
     mark: bytes = b""
     guessed: bool = False
+
+    def readings(self, text: str) -> Iterator[str]:
+        """The text, then what its bytes say in other code pages if this one is a guess."""
+        yield text
+        if self.guessed and not text.isascii():
+            for page in CODE_PAGES + RARER_PAGES:
+                with suppress(UnicodeError):
+                    yield text.encode(self.name).decode(page)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -58,19 +74,26 @@ def _detect(data: bytes, where: str) -> Encoding:
         return Encoding("utf-16-le" if little else "utf-16-be")
     try:
         data.decode("utf-8")
-    except UnicodeDecodeError:
-        from charset_normalizer import from_bytes
-
-        matches = from_bytes(data, cp_isolation=CODE_PAGES, threshold=1.0)
-        best = matches.best()
-        if best is None:
-            raise InputError(
-                f"{where}: its text encoding is unknown. Save it as UTF-8, or set `encoding`."
-            ) from None
-        # A table holds too few words to tell code pages apart: the commonest wins a near tie.
-        western = any(
-            "cp1252" in match.could_be_from_charset and match.chaos <= best.chaos + 0.05
-            for match in matches
-        )
-        return Encoding("cp1252" if western else best.encoding, guessed=True)
+    except UnicodeDecodeError as error:
+        start = data.rfind(b"\n", 0, error.start) + 1 if len(data) > SAMPLE_BYTES else 0
+        end = data.find(b"\n", start + SAMPLE_BYTES) + 1 or len(data)
+        return Encoding(_code_page(data, data[start:end], where), guessed=True)
     return Encoding()
+
+
+def _code_page(data: bytes, sample: bytes, where: str) -> str:
+    from charset_normalizer import from_bytes
+
+    matches = from_bytes(sample, cp_isolation=CODE_PAGES, threshold=1.0)
+    likely = [match.encoding for match in matches]
+    # A table holds too few words to tell code pages apart: the commonest wins a near tie.
+    if POUNDS_OR_YEN.search(sample) or any(
+        "cp1252" in match.could_be_from_charset and match.chaos <= matches[0].chaos + 0.05
+        for match in matches
+    ):
+        likely.insert(0, "cp1252")
+    for page in likely + CODE_PAGES + RARER_PAGES:
+        with suppress(UnicodeError):
+            data.decode(page)
+            return page
+    raise InputError(f"{where}: its text encoding is unknown. Save it as UTF-8, or set `encoding`.")

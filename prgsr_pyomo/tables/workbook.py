@@ -2,81 +2,158 @@
 
 import io
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from ..errors import InputError, listing
 from . import limits
+from .cells import label
 from .file import File
-from .header import HEADER_SEARCH_ROWS, Row, cells_below, find_header, no_header, preamble_notes
-from .table import Layout, Table, label
+from .header import HEADER_SEARCH_ROWS, Row, find_header, no_header, preamble_notes, skipped_rows
+from .splitting import is_blank
+from .table import Layout, Table, header_key
+
+# A program that can't calculate asks the spreadsheet to, and stores 0 for each formula meanwhile.
+UNCALCULATED = re.compile(
+    rb"""fullCalcOnLoad=["'](1|true)|(calcOnSave|calcCompleted)=["'](0|false)"""
+)
+RECALCULATE = "Open the workbook in a spreadsheet, recalculate it and save it."
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # about styles and extensions
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl has no error of its own for a damaged part
+        raise InputError(f"{path}: this is not a readable xlsx workbook ({error}).") from None
 
 
 def open_workbook(path: Path, data: bytes, **how: bool) -> Any:
     from openpyxl import load_workbook
 
-    try:
+    with _reading(path):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(entry.file_size for entry in archive.infolist())
         limits.refuse_above(size, limits.FILE_BYTES, "unpacked bytes", str(path))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # about styles and extensions
-            return load_workbook(io.BytesIO(data), **how)
-    except (zipfile.BadZipFile, KeyError, OSError, SyntaxError) as error:
-        raise InputError(f"{path}: this is not a readable xlsx workbook ({error}).") from None
+        return load_workbook(io.BytesIO(data), **how)
 
 
-def read_workbook(file: File, data: bytes, keys: set[str], most_rows: int) -> Table:
+def read_workbook(
+    file: File, data: bytes, keys: set[str], most_rows: int, compressed: bool
+) -> Table:
     book = open_workbook(file.file, data, read_only=True, data_only=True)
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     if file.sheet is not None:
         if file.sheet not in sheets:
             raise InputError(f"{file.file}: no sheet {file.sheet!r}; it has {listing(sheets)}.")
         sheets = {file.sheet: sheets[file.sheet]}
+    with _reading(file.file):
+        heads = {t: list(itertools.islice(_rows(s), HEADER_SEARCH_ROWS)) for t, s in sheets.items()}
+        title = _sheet_with_table(file.file, heads, keys)
+        at = find_header(heads[title], keys)[1]
+        below = enumerate(itertools.islice(_rows(sheets[title]), at + 1, None), at + 2)
+        rows = {number: row for number, row in below if not all(map(is_blank, row))}
+        name, header = f"{file.file}, sheet {title!r}", heads[title][at]
+        limits.refuse_above(len(rows), most_rows, "rows", name)
+        zeros, all_zero = _placeholders(file.file, data, sheets[title], name, at + 1)
+    columns = [
+        pd.Series([row[i] if i < len(row) else None for row in rows.values()], dtype=object)
+        for i in range(len(header))
+    ]
+    doubts = {
+        i: f"{name}, cell {cell}: the formula's saved value of 0 may be a placeholder, since no "
+        f"spreadsheet has calculated it. {RECALCULATE}"
+        for i, cell in zeros.items()
+        if i < len(header)
+    }
+    used = tuple(text for i, text in doubts.items() if header_key(header[i]) in keys)
+    numbers = np.array(list(rows), dtype=np.intp)
+    return Table(
+        name,
+        tuple(map(label, header)),
+        tuple(columns),
+        pd.Index(numbers),
+        Layout(file.file, at + 1, sheet=title, compressed=compressed),
+        file.decimal,
+        preamble_notes(name, heads[title][:at]),
+        used + _past_the_header(name, header, list(rows.values())),
+        skipped_rows(at + 1, numbers) if len(header) == 1 else (),
+        doubts if all_zero else {},
+    )
 
-    def rows_of(title: str) -> Iterator[Row]:
-        sheets[title].reset_dimensions()  # some writers understate them
-        return sheets[title].iter_rows(values_only=True)
 
-    heads = {title: list(itertools.islice(rows_of(title), HEADER_SEARCH_ROWS)) for title in sheets}
-    scores = {title: find_header(rows, keys) for title, rows in heads.items()}
-    best = max(score for score, _ in scores.values())
-    if not best:
-        raise no_header(str(file.file), next(iter(heads.values())), keys)
+def _rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some writers understate them
+    return sheet.iter_rows(values_only=True)
+
+
+def _sheet_with_table(path: Path, heads: dict[str, list[Row]], keys: set[str]) -> str:
+    if not any(find_header(rows, keys)[0] for rows in heads.values()):
+        raise no_header(str(path), next(iter(heads.values()), []), keys)
     # An optional column, such as `probability`, must not decide between two sheets.
     required = keys - {"probability", "person"}
     counts = {title: find_header(rows, required)[0] for title, rows in heads.items()}
     titles = [title for title, count in counts.items() if count == max(counts.values())]
     if len(titles) > 1:
         raise InputError(
-            f"{file.file}: the sheets {listing(titles)} all hold such a table. Set `sheet`."
+            f"{path}: the sheets {listing(titles)} all hold such a table. Set `sheet`."
         )
-    title, at = titles[0], scores[titles[0]][1]
-    name = f"{file.file}, sheet {title!r}"
-    header = heads[title][at]
-    cells = cells_below(name, itertools.islice(rows_of(title), at, None), at + 1, ragged=True)
-    limits.refuse_above(len(cells), most_rows, "rows", name)
-    _refuse_uncalculated(file.file, data, sheets[title], name)
-    layout = Layout(file.file, at + 1, sheet=title)
-    notes = preamble_notes(name, heads[title][:at])
-    return Table(name, tuple(map(label, header)), cells, layout, file.decimal, notes)
+    return titles[0]
 
 
-def _refuse_uncalculated(path: Path, data: bytes, sheet: Any, name: str) -> None:
-    """A formula that no spreadsheet has calculated reads as an empty cell."""
+def _past_the_header(name: str, header: Row, rows: list[Row]) -> tuple[str, ...]:
+    """A number after the last named column, on every row, suggests that the header has slipped."""
+    at = max(i for i, cell in enumerate(header) if label(cell)) + 1
+    if len(rows) < 2 or not all(len(r) > at and type(r[at]) in (int, float) for r in rows):
+        return ()
+    return (
+        f"{name}: every row has a number after the last header, {label(header[at - 1])!r}, and "
+        "those were not read. If the first column holds row names, move the headers one cell to "
+        "the right. If not, give the last column a name.",
+    )
+
+
+def _placeholders(
+    path: Path, data: bytes, sheet: Any, name: str, header_row: int
+) -> tuple[dict[int, str], bool]:
+    """By column, the first formula that may hold a placeholder; and whether every formula may.
+
+    A formula with no saved value at all would read as an empty cell, and is refused.
+    """
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        parts = (archive.read(part) for part in archive.namelist() if "worksheets/" in part)
-        if not any(b"</f>" in part for part in parts):
-            return
+        names = archive.namelist()
+        parts = (archive.read(part) for part in names if "worksheets/" in part)
+        if not any(b"</f>" in part or b":f>" in part for part in parts):
+            return {}, False
+        settings = b"".join(archive.read(part) for part in names if part.endswith("workbook.xml"))
+    trusted = b"calcPr" in settings and not UNCALCULATED.search(settings)
     formulas = open_workbook(path, data, read_only=True)[sheet.title]
     formulas.reset_dimensions()
+    zeros: dict[int, str] = {}
+    all_zero = True
     for rows in zip(formulas.iter_rows(), sheet.iter_rows(), strict=True):
         for written, saved in zip(*rows, strict=True):
-            if written.data_type == "f" and saved.value is None and saved.data_type == "n":
+            if written.data_type != "f":
+                continue
+            if saved.value is None and saved.data_type == "n":
                 raise InputError(
-                    f"{name}, cell {written.coordinate}: the formula has no saved value. Open the "
-                    "workbook in a spreadsheet and save it."
+                    f"{name}, cell {written.coordinate}: the formula has no saved value. "
+                    f"{RECALCULATE}"
                 )
+            if saved.value not in (0, "0", "", None):
+                all_zero = False
+            elif not trusted and written.row > header_row:
+                zeros.setdefault(written.column - 1, written.coordinate)
+    return zeros, all_zero

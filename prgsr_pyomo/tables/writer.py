@@ -5,13 +5,14 @@ import io
 import os
 import re
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from ..errors import InputError
 
@@ -40,11 +41,14 @@ def write_atomically(path: Path, data: bytes) -> None:
 
 
 @contextmanager
-def sole_writer(path: Path) -> Iterator[None]:
-    """Refuse to run while another process writes the same file."""
-    lock = FileLock(path.with_name(f".{path.name}.lock"), timeout=0)
+def sole_writer(path: Path, wait: float = 0.0) -> Iterator[None]:
+    """Hold the file's lock. Refuse if another writer still holds it after `wait` seconds."""
+    target = path.resolve()
+    marker = target.with_name(f".{target.name}.lock")
+    lock, deadline = FileLock(marker), time.monotonic() + wait
     try:
-        lock.acquire()
+        while not _acquired(lock, marker, max(deadline - time.monotonic(), 0)):
+            lock.release()
     except Timeout:
         raise InputError(f"{path}: another prgsr is writing to it. Let that one finish.") from None
     except OSError as error:
@@ -53,8 +57,18 @@ def sole_writer(path: Path) -> Iterator[None]:
         yield
     finally:
         with suppress(OSError):
-            Path(lock.lock_file).unlink()
+            marker.unlink()
         lock.release()
+
+
+def _acquired(lock: BaseFileLock, marker: Path, seconds: float) -> bool:
+    """False if the last holder removed the lock's file meanwhile, so that this lock bars nobody."""
+    with marker.open("ab") as before:
+        lock.acquire(timeout=seconds, poll_interval=0.01)
+        try:
+            return os.path.samestat(os.fstat(before.fileno()), marker.stat())
+        except FileNotFoundError:
+            return False
 
 
 def table_suffix(path: Path) -> str:

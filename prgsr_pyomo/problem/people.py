@@ -1,0 +1,64 @@
+"""Whose rows of an answer table count."""
+
+from collections.abc import Callable, Iterable
+
+from ..errors import InputError, listing
+from ..tables.table import Table
+from .labels import folded, grouped, tidy
+
+Test = Callable[[list[int]], bool]
+
+
+def person_key(name: str) -> str:
+    """The same for spellings that may be one person's."""
+    key = folded(name)
+    return key.lstrip("0") or "0" if key.isdecimal() else key
+
+
+def holds_others_only(table: Table, person: str | None) -> bool:
+    if person is None or not (table.has("person") and len(table)):
+        return False
+    return person_key(person) not in map(person_key, set(table.labels("person")))
+
+
+def person_rows(
+    table: Table, person: str | None, whole: Test, overlap: Test
+) -> tuple[list[int], list[str]]:
+    """The person's rows, and a warning if another spelling of the name was taken for another's.
+
+    Two spellings are two people if their rows `overlap`, and one if apart they are not `whole`.
+    """
+    if not (table.has("person") and len(table)):
+        return list(range(len(table))), []
+    people = grouped(table.labels("person"), range(len(table)))
+
+    def rows_of(names: Iterable[str]) -> list[int]:
+        return sorted(row for name in names for row in people[name])
+
+    key = person_key(next(iter(people)) if person is None else person)
+    spellings = [name for name in people if person_key(name) == key]
+    several = len(spellings) > 1 and overlap(rows_of(spellings))
+    if person is None:
+        if several or len(spellings) < len(people):
+            raise InputError(
+                f"{table.name}: it holds the answers of {len(people)} people "
+                f"({listing(people)}). Set `person`."
+            )
+        return rows_of(spellings), []
+    same = [name for name in spellings if tidy(name) == tidy(person)]
+    if person in same and len(same) > 1 and overlap(rows_of(same)):
+        same = [person]
+    if several and not same:
+        raise InputError(
+            f"{table.name}: person = {person!r} may be any of {listing(spellings)}. Spell it as "
+            "the table does."
+        )
+    if several:
+        return rows_of(same), []
+    if same in ([], spellings) or not whole(rows_of(same)):
+        return rows_of(spellings), []
+    others = listing(repr(name) for name in spellings if name not in same)
+    return rows_of(same), [
+        f"{table.name}: the answers of {others} were taken for another person's than {person!r}. "
+        "If they are the same person's, spell the name in one way."
+    ]

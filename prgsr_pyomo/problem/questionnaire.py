@@ -1,0 +1,154 @@
+"""All of a problem's answer tables, as one person's questions."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, listing
+from ..tables import limits
+from ..tables.file import File
+from ..tables.reader import read_table
+from ..tables.table import Table, header_key
+from .answers import KINDS, Answer, columns_of, parse_answers
+from .labels import Groups
+from .people import holds_others_only, person_key
+from .trials import Trials, one_row_for_each_outcome
+
+# Filled in on a choice that stands in for the one with its label in another table.
+REPLACES = "replaces"
+Source = Table | Answer
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An answer, with the table and the rows that hold it."""
+
+    answer: Answer
+    table: Table | None = None
+    rows: Groups | None = None
+    replaces: bool = False
+
+
+@dataclass(frozen=True)
+class Questionnaire:
+    entries: tuple[Entry, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def questions(self) -> tuple[Answer, ...]:
+        return tuple(entry.answer for entry in self.entries)
+
+
+def answer_sources(given: Any, setting: str) -> tuple[Source, ...]:
+    """One table or a list of them, read into memory. Parsed answers pass through."""
+    sources = () if given is None else given if isinstance(given, list | tuple) else (given,)
+    return tuple(s if isinstance(s, Answer) else _read(s, setting) for s in sources)
+
+
+def _read(source: Any, setting: str) -> Table:
+    wanted = columns_of(KINDS[setting])
+    if not (isinstance(source, Mapping) and "file" in source):
+        return read_table(source, setting, wanted, limits.ANSWER_ROWS)
+    own = {key: value for key, value in source.items() if key not in File.model_fields}
+    file = {key: value for key, value in source.items() if key not in own}
+    if setting == "choices" and own.keys() & Trials.model_fields.keys() - {"person"}:
+        trials = Trials.parse(own, setting)
+        table = read_table(file, setting, trials.headers, limits.ANSWER_ROWS)
+        return one_row_for_each_outcome(table, trials)
+    person = own.pop("person", None)
+    if person is None:
+        return read_table(file | own, setting, wanted, limits.ANSWER_ROWS)
+    table = read_table(file | own, setting, (*wanted, str(person)), limits.ANSWER_ROWS)
+    table.column(str(person))
+    headers = ("person" if header_key(h) == header_key(person) else h for h in table.headers)
+    return replace(table, headers=tuple(headers))
+
+
+def read_questionnaire(
+    sources: Mapping[str, tuple[Source, ...]], person: str | None
+) -> Questionnaire:
+    """Every question of the tables under each setting, blank or not."""
+    entries, notes, warnings = [], [], []
+    for setting, own in sources.items():
+        for source in own:
+            if isinstance(source, Answer):
+                entries.append(Entry(source))
+                continue
+            found = parse_answers(source, KINDS[setting], person)
+            marks = source.labels(REPLACES, required=False) if source.has(REPLACES) else None
+            for answer in found.answers:
+                rows = found.rows[answer.question]
+                marked = marks is not None and any(marks[own[0]] for own in rows.values())
+                entries.append(Entry(answer, source, rows, marked and setting == "choices"))
+            if found.answers and person is not None and not source.has("person"):
+                notes.append(f"{source.name} has no column 'person', so all its rows count.")
+            notes += found.notes
+            warnings += found.warnings
+    tables = [s for own in sources.values() for s in own if isinstance(s, Table)]
+    notes += _check_people([t for t in tables if t.has("person") and len(t)], person)
+    entries = _with_replacements(_renumbered(entries, tables), notes, warnings)
+    counts = Counter(entry.answer.name for entry in entries)
+    if twice := [name for name, count in counts.items() if count > 1]:
+        raise InputError(
+            f"More than one table holds {listing(twice)}. Give each answer its own label."
+        )
+    return Questionnaire(tuple(entries), tuple(notes), tuple(warnings))
+
+
+def _check_people(tables: list[Table], person: str | None) -> list[str]:
+    lacking = [table for table in tables if holds_others_only(table, person)]
+    if lacking and len(lacking) == len(tables):
+        people = listing(dict.fromkeys(tables[0].labels("person")))
+        raise InputError(f"{tables[0].name}: there is no person {person!r}; it holds {people}.")
+    if person is None and len({person_key(table.labels("person")[0]) for table in tables}) > 1:
+        names = listing(table.name for table in tables)
+        raise InputError(f"{names} hold the answers of different people. Set `person`.")
+    return [f"{table.name} has no answers of person {person}." for table in lacking]
+
+
+def _renumbered(entries: list[Entry], tables: list[Table]) -> list[Entry]:
+    """Where a row's number is a label already, those of the second table become t2-1, t2-2, ..."""
+    taken = {e.answer.name for e in entries if not (e.replaces or (e.table and e.table.numbered))}
+    entries = list(entries)
+    for place, table in enumerate(tables, 1):
+        own = {at: e.answer for at, e in enumerate(entries) if e.table is table and table.numbered}
+        names = {answer.name for answer in own.values()}
+        if not names & taken:
+            taken |= names
+            continue
+        for at, answer in own.items():
+            renamed = replace(answer, question=f"t{place}-{answer.question}")
+            entries[at] = replace(entries[at], answer=renamed)
+    return entries
+
+
+def _with_replacements(entries: list[Entry], notes: list[str], warnings: list[str]) -> list[Entry]:
+    kept = [entry for entry in entries if not entry.replaces]
+    places = {entry.answer.name: at for at, entry in enumerate(kept)}
+    for entry in (entry for entry in entries if entry.replaces):
+        assert entry.table is not None
+        where, at = f"{entry.table.name}: {entry.answer.name}", places.get(entry.answer.name)
+        if at is not None and same_lotteries(kept[at].answer, entry.answer):
+            kept[at] = entry
+            notes.append(f"{where} replaces the answer given before.")
+        else:
+            kept.append(entry)
+            warnings.append(
+                f"{where} is marked under {REPLACES!r}, but no other table has that question. "
+                "Give it the label of the question that it replaces, or empty that cell."
+            )
+    return kept
+
+
+def same_lotteries(one: Answer, other: Answer) -> bool:
+    """Whether two questions offer the same, to within the digits that a file keeps."""
+    return len(one.lotteries) == len(other.lotteries) and all(
+        len(a) == len(b)
+        and np.allclose(a.losses, b.losses, rtol=1e-9, atol=1e-11)
+        and np.allclose(a.probabilities, b.probabilities, rtol=0, atol=1e-9)
+        for a, b in zip(one.lotteries, other.lotteries, strict=True)
+    )

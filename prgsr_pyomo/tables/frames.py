@@ -1,0 +1,96 @@
+"""Tables and series in memory: pandas, NumPy, dicts, and whatever narwhals or Arrow can read."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from . import limits
+from .table import Table, header_key
+
+
+def as_pandas(source: Any, what: str) -> Any:
+    """A DataFrame or a Series if the source is a table or a series; else the source itself."""
+    if isinstance(source, pd.DataFrame | pd.Series | str):
+        return source
+    try:
+        if isinstance(source, Mapping):
+            columns = source and "file" not in source and all(map(_is_column, source.values()))
+            return _from_columns(source, what) if columns else source
+        if isinstance(source, np.ndarray):
+            names = source.dtype.names
+            return _from_columns({name: source[name] for name in names}, what) if names else source
+        if isinstance(source, list | tuple | int | float | None):
+            return source
+        return _foreign(source)
+    except InputError:
+        raise
+    except (TypeError, ValueError, ImportError) as error:
+        raise InputError(f"{what}: this {type(source).__name__} can't be read: {error}") from None
+
+
+def from_frame(
+    frame: pd.DataFrame, what: str, keys: Collection[str], most_rows: int, decimal: str | None
+) -> Table:
+    """A copy of the frame. Levels of its index that `keys` names become columns."""
+    limits.refuse_above(len(frame), most_rows, "rows", what)
+    absent = set(keys) - set(map(header_key, frame.columns))
+    if levels := [at for at, name in enumerate(frame.index.names) if header_key(name) in absent]:
+        frame = frame.reset_index([frame.index.names[at] for at in levels], allow_duplicates=True)
+    columns = [cells for _, cells in frame.items()]
+    # In a lone column of numbers an empty row is a missing value, and is refused as one.
+    empty = np.full(len(frame), len(columns) > 1)
+    for cells in columns:
+        if empty.any():
+            empty &= _is_empty(cells)
+    if empty.any():
+        columns, rows = [cells[~empty] for cells in columns], frame.index[~empty]
+    else:
+        columns, rows = [cells.copy() for cells in columns], frame.index.copy()
+    labelled = not isinstance(frame.index, pd.RangeIndex)
+    skipped = frame.index[empty].tolist() if labelled else ()
+    headers = tuple(map(str, frame.columns))
+    return Table(what, headers, tuple(columns), rows, decimal=decimal, skipped=skipped)
+
+
+def _is_empty(cells: pd.Series) -> Any:
+    empty = cells.isna().to_numpy()
+    return empty | cells.isin([""]).to_numpy(dtype=bool) if cells.dtype.kind == "O" else empty
+
+
+def _is_column(cells: Any) -> bool:
+    return hasattr(cells, "__len__") and not isinstance(cells, str | Mapping)
+
+
+def _from_columns(columns: Mapping[Any, Any], what: str) -> pd.DataFrame:
+    return pd.DataFrame({name: _native(as_pandas(cells, what)) for name, cells in columns.items()})
+
+
+def _native(cells: Any) -> Any:
+    """Binary files give arrays of bytes, or in another byte order, which pandas can't use."""
+    if not isinstance(cells, np.ndarray):
+        return cells
+    if cells.dtype.kind == "S":
+        return np.char.decode(cells, "utf-8")
+    return cells if cells.dtype.isnative else cells.astype(cells.dtype.newbyteorder("="))
+
+
+def _foreign(source: Any) -> Any:
+    import narwhals as nw
+
+    def cells(series: Any) -> Any:
+        numeric = series.dtype.is_float() or (series.dtype.is_integer() and not series.null_count())
+        return series.to_numpy() if numeric else pd.array(series.to_list(), dtype=object)
+
+    found = nw.from_native(source, allow_series=True, pass_through=True)
+    if found is source and hasattr(source, "__arrow_c_stream__"):
+        found = nw.from_arrow(source, backend="pyarrow")
+    if isinstance(found, nw.LazyFrame):
+        found = found.collect()
+    if isinstance(found, nw.DataFrame):
+        return pd.DataFrame({n: cells(found.get_column(n)) for n in found.columns}, copy=False)
+    if isinstance(found, nw.Series):
+        return pd.Series(cells(found), name=found.name or None)
+    return source
