@@ -95,7 +95,7 @@ def _chances_by_amount(
         header_key(level) in (*KINDS, header_key(column or "loss")) for level in index.names
     )
     if rows.weight is not None and name == header_key(rows.weight):
-        unnamed = index.names == [None] and not isinstance(index, pd.RangeIndex)
+        unnamed = index.names == [None]
         return series.rename_axis(column or BARE).reset_index() if unnamed else series.to_frame()
     if name == "probability" and index.name is not None:
         return series.to_frame()
@@ -125,7 +125,7 @@ def _amounts_alone(series: pd.Series, column: str | None, kind: str | None) -> T
         if kind not in (None, name):
             raise InputError(f"prospect: the name {name!r} contradicts kind = {kind!r}.")
         return table
-    numeric = index.dtype.kind in "fiu" and not isinstance(index, pd.RangeIndex)
+    numeric = index.dtype.kind in "fiu" and not index.equals(pd.RangeIndex(len(index)))
     if (series.name is not None and WEIGHTS.search(said) and not kind) or (
         numeric and _holds_shares(series)
     ):

@@ -203,7 +203,7 @@ def _exceedance(column: str) -> str:
 
 def _weights(other: Unused, chance: str | None, period: str | None) -> Iterator[str]:
     values = other.numbers
-    if not other.varies:
+    if not (other.varies or header_key(other.header) == "probability"):
         of_periods = period is None and re.search("period|year", words(other.header))
         if of_periods and len(values) and 0 < values.sum() < 0.99:
             yield (

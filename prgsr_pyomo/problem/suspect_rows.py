@@ -33,9 +33,9 @@ def in_column(
     notes, warnings = [], list(_codes(table, column, known, weighted))
     last = len(amounts) - 1 if rows is None else int(rows[-1])
     is_sum = _is_sum(known[-1], known[:-1])
-    for cells in _label_columns(table, column):
+    for cells, marked in rows_with(_label_columns(table, column), "otal"):  # any Total
         _refuse_summary(table, cells, last if is_sum else None)
-        warnings += _subtotals(table, cells, amounts)
+        warnings += _subtotals(table, cells, marked[:1000].tolist(), amounts)
     if is_sum and table.layout:
         notes.append(
             f"{table.name}: row {table.rows[last]} is the sum of the others, but counts as a "
@@ -83,9 +83,8 @@ def _refuse_summary(table: Table, cells: Column, sum_row: int | None) -> None:
             )
 
 
-def _subtotals(table: Table, cells: Column, amounts: Array) -> list[str]:
+def _subtotals(table: Table, cells: Column, marked: list[int], amounts: Array) -> list[str]:
     """A row that is called a total, and is the sum of the rows up to the next such row."""
-    marked = rows_with(cells, "total")[:1000].tolist()
     edges = [-1, *marked, len(amounts)]
     for before, row, after in zip(edges, marked, edges[2:], strict=False):
         for part in (amounts[before + 1 : row], amounts[row + 1 : after]):

@@ -1,8 +1,9 @@
 """Columns of cells. Text stays in one buffer, so that a large file makes few Python objects."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -81,17 +82,20 @@ def cell_at(column: Column, row: int) -> Any:
     return column.take([row]).tolist()[0]
 
 
-def rows_with(column: Column, word: str) -> Rows:
-    """The rows whose text holds an ASCII word, given in lower case."""
-    if not isinstance(column, Texts):
-        cells = column.tolist() if column.dtype.kind == "O" else []
-        return np.flatnonzero([isinstance(c, str) and word in c.lower() for c in cells])
-    spellings = {word, word.title(), word.upper()}
-    if not any(spelling.encode() in column.buffer for spelling in spellings):
-        return np.arange(0)
-    places = [found.start() for found in re.finditer("|".join(spellings).encode(), column.buffer)]
-    rows = np.searchsorted(column.starts, np.array(places), side="right") - 1
-    return np.unique(rows[(rows >= 0) & (places < column.ends[rows])])
+def rows_with(columns: Iterable[Column], word: str) -> Iterator[tuple[Column, Rows]]:
+    """Each column, with the rows whose text holds an ASCII word in lower or in upper case."""
+    found: dict[int, Rows] = {}  # a file's columns share one buffer
+    for column in columns:
+        if not isinstance(column, Texts):
+            cells = column.tolist() if column.dtype.kind == "O" else []
+            yield column, np.flatnonzero([isinstance(c, str) and word in c.lower() for c in cells])
+            continue
+        if (buffer := id(column.buffer)) not in found:
+            hits = (re.finditer(w.encode(), column.buffer) for w in (word, word.upper()))
+            found[buffer] = np.array([hit.start() for hit in chain(*hits)], dtype=np.intp)
+        places = found[buffer]
+        rows = np.searchsorted(column.starts, places, side="right") - 1 if len(places) else places
+        yield column, np.unique(rows[(rows >= 0) & (places < column.ends[rows])])
 
 
 def _shape_codes(texts: Texts) -> Rows:

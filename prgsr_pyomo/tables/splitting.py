@@ -72,12 +72,16 @@ class Splitter:
         # Delimiters may trail, with nothing between them.
         if (places[firsts + counts] - places[firsts + self.width] > counts - self.width).any():
             return None
-        columns = []
-        for at in range(self.width):
-            starts, ends = places[firsts + at] + 1, places[firsts + at + 1]
-            trim = data[starts] == QUOTE if quoted else 0
-            columns.append(Texts(buffer, starts + trim, ends - trim))
-        return columns, rows
+        if len(places) == len(rows) * self.width + 1:
+            before, ends = places[:-1].reshape(-1, self.width), places[1:].reshape(-1, self.width)
+        else:
+            edges = places[firsts[:, None] + np.arange(self.width + 1)]
+            before, ends = edges[:, :-1], edges[:, 1:]
+        starts = before + 1
+        if quoted:
+            trim = data[starts] == QUOTE
+            starts, ends = starts + trim, ends - trim
+        return [Texts(buffer, *span) for span in zip(starts.T, ends.T, strict=True)], rows
 
     def irregular(self, body: str, first_row: int) -> tuple[list[Texts], Rows]:
         cells: list[str] = []

@@ -32,9 +32,10 @@ class Encoding:
     guessed: bool = False
 
     def readings(self, text: str) -> Iterator[str]:
-        """The text, then what its bytes say in other code pages if this one is a guess."""
+        """The text, then what its bytes say in other code pages if this one may be wrong."""
         yield text
-        if self.guessed and not text.isascii():
+        # A few signs in another code page can pass for UTF-8.
+        if (self.guessed or self.name == "utf-8") and not text.isascii():
             for page in CODE_PAGES + RARER_PAGES:
                 with suppress(UnicodeError):
                     yield text.encode(self.name).decode(page)

@@ -137,12 +137,42 @@ def test_a_conflict_is_shown_and_revised(path):
     assert marks(path) == {7: (False, True)}
 
 
-def test_two_interviews_do_not_write_one_table(path):
-    child = ask(path)
-    child.expect(PROMPT)
-    assert "another prgsr" in prgsr("ask", path, input="a\n").stderr
-    child.sendeof()
+@pytest.mark.parametrize("people", [("a", "b"), ("a", "a")])
+def test_two_interviews_on_one_table_keep_every_answer(path, people):
+    table = with_choices(path, "c.csv", 'conflicts = "noise"\n')
+    table.write_text("person,question,option,loss,probability,chosen\n")
+    for person in people:
+        path.with_stem(person).write_text(f'{path.read_text()}person = "{person}"\n')
+    children = [ask(path.with_stem(person), "--count", "4") for person in people]
+    for _ in range(4):
+        for child in children:
+            child.expect(PROMPT)
+        for child in children:
+            child.sendline("a")
+    for child in children:
+        finish(child)
+    assert len(pd.read_csv(table).groupby(["person", "question"])) == 8
+    assert not list(path.parent.glob(".*"))
+
+
+def test_a_price_list_is_revised_and_continued_beside_its_file(path):
+    table = path.with_name("list.csv")
+    table.write_text(content := "p,choice\n0.5,A\n1,A\n")
+    path.write_text(
+        f'{path.read_text()}[answers.choices]\nfile = "list.csv"\nkind = "payoff"\n'
+        'a = { amounts = [2, 1.6], probabilities = ["p"] }\n'
+        'b = { amounts = [3.85, 0.1], probabilities = ["p"] }\n'
+        'chosen = { column = "choice", a = "A", b = "B" }\n'
+    )
+    assert prgsr("check", path).returncode == 3
+    child = ask(path, "--count", "1")
+    child.expect(r"Answers are saved in \S*list-answers.csv")
+    child.expect("revise")
+    child.sendline("2")
+    reply(child, "b", "a")
     finish(child)
+    assert marks(path) == {1: (True, False), 2: (False, True), 3: (True, False)}
+    assert table.read_text() == content
 
 
 @pytest.mark.parametrize("name", ["sheet.csv", "sheet.xlsx"])

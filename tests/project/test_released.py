@@ -32,6 +32,18 @@ def test_a_stored_sweep_resumes(name, tmp_path):
     assert table["risk"][2] > table["risk"][1]
 
 
+def test_a_stored_sweep_of_a_large_table_resumes(tmp_path):
+    rows = "".join(f"r{n};{n % 977},{n % 89}\n" for n in range(100_000))
+    (tmp_path / "loss.csv").write_text(f"id;loss\n{rows}")
+    shutil.copy(RELEASED / "sweep" / "large.csv.journal", tmp_path)
+    problem = pr.Problem(tmp_path / "loss.csv", value={"family": "power"})
+    stored = pr.read_sweep(tmp_path / "large.csv")
+    table = pr.sweep(problem, {"wealth": [0, 1]}, output=tmp_path / "large.csv")
+    assert table["seconds"][0] == stored["seconds"][0]
+    with pytest.raises(pr.InputError, match="has other inputs"):
+        pr.sweep(problem.replace(missing=[]), {"wealth": [0]}, output=tmp_path / "large.csv")
+
+
 def test_an_unchanged_copy_of_the_model_files_counts_as_unedited():
     copied, shipped = pr.solve(example(), models=RELEASED / "models"), pr.solve(example())
     assert (copied.risk, copied.solves, copied.warnings) == (shipped.risk, shipped.solves, ())

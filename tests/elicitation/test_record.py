@@ -1,0 +1,177 @@
+"""What an interview does to a user's files."""
+
+import gzip
+import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import openpyxl
+import pandas as pd
+import pytest
+from openpyxl.comments import Comment
+from support import ROOT
+
+import prgsr_pyomo as pr
+from prgsr_pyomo.elicitation.questions import answered, sure_or_lottery
+from prgsr_pyomo.elicitation.record import Record
+from prgsr_pyomo.tables.writer import sole_writer
+
+FILES = ROOT / "tests" / "tables" / "files"
+HEADERS = ["question", "option", "payoff", "probability", "chosen"]
+TABLE = pd.DataFrame([["x", "A", 1.5, 1, 1], ["x", "B", 1, 1, 0]], columns=HEADERS)
+
+
+def problem_file(folder, answers, name="problem.toml"):
+    (folder / name).write_text(f'[prospect]\ndistribution = "uniform"\nsamples = 100\n{answers}\n')
+    return folder / name
+
+
+def new(label="90", sure=2.5):
+    return answered(sure_or_lottery(label, 0, sure, 9, 0.25), "A")
+
+
+def marks(path):
+    return {answer.question: answer.chosen for answer in pr.Problem.from_file(path).answers}
+
+
+def workbook(change):
+    def write(path):
+        TABLE.to_excel(path, index=False, engine="openpyxl")
+        book = openpyxl.load_workbook(path)
+        change(book.active)
+        book.save(path)
+
+    return write
+
+
+def read_only(path):
+    TABLE.to_csv(path, index=False)
+    path.chmod(0o444)
+
+
+def open_in_excel(path):
+    workbook(lambda sheet: None)(path)
+    path.with_name(f"~${path.name}").touch()
+
+
+UNSAFE = {
+    "text-box.xlsx": lambda path: shutil.copy(FILES / path.name, path),
+    "macro.xlsm": lambda path: shutil.copy(FILES / path.name, path),
+    "formula.xlsx": workbook(lambda sheet: sheet.parent.create_sheet().append(["=1+1"])),
+    "comment.xlsx": workbook(lambda sheet: setattr(sheet["A1"], "comment", Comment("Hi", "Me"))),
+    "open.xlsx": open_in_excel,
+    "locked.csv": read_only,
+    "packed.csv.gz": lambda path: path.write_bytes(gzip.compress(TABLE.to_csv().encode())),
+    "table.parquet": TABLE.to_parquet,
+    "r.csv": lambda path: TABLE.rename(str).to_csv(path, index_label=False, quoting=2),
+}
+
+
+@pytest.mark.parametrize("name", UNSAFE)
+def test_a_file_that_saving_might_harm_is_left_as_it_is(name, tmp_path):
+    UNSAFE[name](tmp_path / name)
+    content = (tmp_path / name).read_bytes()
+    path = problem_file(tmp_path, f'[answers]\nchoices = "{name}"')
+    before, record = marks(path), Record(path)
+    first = record.problem.answers[0]
+    record.add(new())
+    record.revise(answered(first, *first.options))
+    assert marks(path) == before | {"90": (True, False), first.question: (True, True)}
+    assert pr.Problem.from_file(path).warnings == ()
+    (notice,) = record.notices
+    assert name in notice and str(record.path) in notice
+    assert Record(path).path == record.path == tmp_path / f"{name.partition('.')[0]}-answers.csv"
+    assert record.undo()
+    assert (marks(path), (tmp_path / name).read_bytes()) == (before, content)
+
+
+def test_a_plain_workbook_keeps_its_other_sheets_and_formats(tmp_path):
+    def dress(sheet):
+        sheet.parent.create_sheet("Notes").append(["Ask twice", 0.1])
+        sheet["C2"].number_format, sheet.freeze_panes = "0.00", "A2"
+
+    workbook(dress)(tmp_path / "c.xlsx")
+    record = Record(problem_file(tmp_path, '[answers]\nchoices = "c.xlsx"'))
+    record.add(new())
+    book = openpyxl.load_workbook(tmp_path / "c.xlsx")
+    assert (record.notices, book.active.max_row, book.active.freeze_panes) == ([], 6, "A2")
+    assert (book["Notes"]["A1"].value, book.active["C2"].number_format) == ("Ask twice", "0.00")
+
+
+OPTIONS = 'a = { amounts = ["x"] }\nb = { amounts = [1] }\n'
+CHOSEN = 'chosen = { column = "took", a = 1, b = 0 }'
+INLINE = f'{{ file = "t.csv", kind = "loss", {(OPTIONS + CHOSEN).replace(chr(10), ", ")} }}'
+SECTION = f'file = "t.csv" # Mine.\nkind = "loss"\n{OPTIONS}'
+
+
+@pytest.mark.parametrize(
+    "answers",
+    [
+        f"[answers]\nchoices = {INLINE} # Mine.",
+        f'[answers]\ndecimal = ","\nencoding = "cp1250"\nchoices = [\n {INLINE}, # Mine.\n]',
+        f'[answers.choices]\n{SECTION}{CHOSEN}\n[value]\nshape = "convex"',
+        f"[answers]\nrounding = 0.1\n[measure]\nwealth = 1\n[answers.choices]\n{SECTION}{CHOSEN}",
+        f'[answers.choices]\n{SECTION}[answers.choices.chosen]\ncolumn = "took"\na = 1\nb = 0',
+        f"[[answers.choices]]\n{SECTION}{CHOSEN}\n[answers]\nrounding = 0.1",
+        f"[answers] # Mine.\n{''.join(f'choices.{x}{chr(10)}' for x in (SECTION + CHOSEN).splitlines())}",
+        '[answers]\nsheet = "answers" # Mine.\nchoices = "macro.xlsm"',
+    ],
+)
+def test_a_table_is_added_to_any_spelling_of_choices(answers, tmp_path):
+    (tmp_path / "t.csv").write_text("x,took\n0,1\n")
+    shutil.copy(FILES / "macro.xlsm", tmp_path)
+    path = problem_file(tmp_path, answers)
+    before = marks(path)
+    Record(path).add(new())
+    assert marks(path) == before | {"90": (True, False)}
+    assert pr.Problem.from_file(path).answers[-1].lotteries[1].least == 2.5
+    assert "# Mine." in path.read_text()
+
+
+@pytest.mark.parametrize("name", ["c.csv", "c.xlsx"])
+def test_undo_keeps_what_another_interview_saved_meanwhile(name, tmp_path):
+    path = problem_file(tmp_path, f'[answers]\nchoices = "{name}"')
+    one, other = Record(path), Record(path)
+    first = one.add(new("1"))
+    assert other.add(new("1", sure=3)).question == "2"
+    one.revise(answered(first, "B"))
+    other.add(new("3", sure=4))
+    assert (one.given, other.given, marks(path)["1"]) == (1, 2, (False, True))
+    assert one.undo()
+    assert [a.lotteries[1].least for a in pr.Problem.from_file(path).answers] == [3, 4]
+    assert not one.undo()
+
+
+def test_undo_spares_an_answer_that_something_else_has_changed(tmp_path):
+    path = problem_file(tmp_path, "")
+    record = Record(path)
+    Record(path).revise(answered(record.add(new()), "B"))
+    with pytest.raises(pr.InputError, match="changed by something else"):
+        record.undo()
+    assert marks(path) == {"90": (False, True)}
+
+
+def test_many_writers_lose_nothing(tmp_path):
+    def interview(person):
+        answers = f'[answers]\nchoices = "c.csv"\nperson = {person}'
+        record = Record(problem_file(tmp_path, answers, f"{person}.toml"))
+        for number in range(1, 6):
+            record.add(new(str(number)))
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(interview, range(4)))
+    assert len(pd.read_csv(tmp_path / "c.csv").groupby(["person", "question"])) == 20
+
+
+def test_a_lock_has_one_holder(tmp_path):
+    inside = threading.Lock()
+
+    def hold(_):
+        with sole_writer(tmp_path / "file", wait=60):
+            alone = inside.acquire(blocking=False)
+            (tmp_path / "file").write_text("x")
+            inside.release()
+        return alone
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(hold, range(200)))
