@@ -3,12 +3,15 @@
 import numpy as np
 
 from ..errors import InputError
+from ..precision import ARITHMETIC, SAME_RESULT, SUMMATION
 from ..preferences.lottery import Array
 from ..tables.table import Table
 
 MOST_ROUNDING = 0.025
 # What arithmetic, such as a Fourier transform, leaves outside the range from 0 to 1.
-ROUND_OFF = 1e-9
+ROUND_OFF = SAME_RESULT
+# A sum this close to 1 needs no remark, and one this far from it is still rounding.
+EXACT_SUM, ROUNDED_SUM = 1e-6, 1e-3
 
 
 def possible(table: Table, probabilities: Array, column: str = "probability") -> Array:
@@ -34,11 +37,11 @@ def near_one(probabilities: Array) -> bool:
     Each probability may be off by half a unit in the last decimal that any of them uses, and
     that is the second decimal at the earliest.
     """
-    if (gap := abs(float(probabilities.sum()) - 1)) <= 1e-3 + 1e-12:
+    if (gap := abs(float(probabilities.sum()) - 1)) <= ROUNDED_SUM + SUMMATION:
         return True
     errors = (np.abs(probabilities.round(d) - probabilities).max(initial=0) for d in range(2, 12))
-    decimals = next((d for d, error in enumerate(errors, 2) if error < 1e-14), 12)
-    return gap <= min(len(probabilities) * 0.5 * 10.0**-decimals, MOST_ROUNDING) + 1e-12
+    decimals = next((d for d, error in enumerate(errors, 2) if error < ARITHMETIC), 12)
+    return gap <= min(len(probabilities) * 0.5 * 10.0**-decimals, MOST_ROUNDING) + SUMMATION
 
 
 def rounded_only(probabilities: Array, where: str, advice: str = "") -> bool:
@@ -49,4 +52,4 @@ def rounded_only(probabilities: Array, where: str, advice: str = "") -> bool:
             f"{where}: the probabilities add up to {total:.6g}, which is further from 1 than "
             f"rounding explains.{advice}"
         )
-    return abs(total - 1) > 1e-6
+    return abs(total - 1) > EXACT_SUM

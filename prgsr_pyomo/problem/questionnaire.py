@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, listing
+from ..precision import SAME_RESULT
 from ..tables import limits
 from ..tables.file import File
 from ..tables.reader import read_table
@@ -148,7 +149,7 @@ def same_lotteries(one: Answer, other: Answer) -> bool:
     """Whether two questions offer the same, to within the digits that a file keeps."""
     return len(one.lotteries) == len(other.lotteries) and all(
         len(a) == len(b)
-        and np.allclose(a.losses, b.losses, rtol=1e-9, atol=1e-11)
-        and np.allclose(a.probabilities, b.probabilities, rtol=0, atol=1e-9)
+        and np.allclose(a.losses, b.losses, rtol=SAME_RESULT, atol=0)
+        and np.allclose(a.probabilities, b.probabilities, rtol=0, atol=SAME_RESULT)
         for a, b in zip(one.lotteries, other.lotteries, strict=True)
     )

@@ -15,7 +15,7 @@ from ..tables.table import Table, header_key
 from ..validation import Codes, Count, Settings
 from . import suspect_columns, suspect_rows
 from .labels import Label, codes_of
-from .probabilities import MOST_ROUNDING, near_one, possible, relative, rounded_only
+from .probabilities import EXACT_SUM, MOST_ROUNDING, near_one, possible, relative, rounded_only
 
 LEAVE_OUT = " To leave out such rows, set missing = []."
 
@@ -151,7 +151,9 @@ class _Periods:
             return
         own = found.weights[firsts]
         rows: Rows = np.arange(len(self._table))[kept]
-        for row in rows[~np.isclose(found.weights, own[codes], rtol=1e-6, atol=0)][:1].tolist():
+        for row in rows[~np.isclose(found.weights, own[codes], rtol=EXACT_SUM, atol=0)][
+            :1
+        ].tolist():
             cause = "it differs from that of an earlier row of its period. A period has one weight."
             self._table.fail(row, chance, cause)
         found.weights = np.append(own, self._quiet_weight(own, quiet, found)) if quiet else own
@@ -179,13 +181,13 @@ class _Periods:
 
     def _quiet_weight(self, own: Array, quiet: int, found: Scenarios) -> float:
         """What the other periods leave of 1, or their own weight if they all have the same."""
-        rest, equal = 1 - own.sum(), np.allclose(own, own[0], rtol=1e-6, atol=0)
+        rest, equal = 1 - own.sum(), np.allclose(own, own[0], rtol=EXACT_SUM, atol=0)
         if self._settings.weight is None:
             return max(rest, 0.0)
         name, whole = self._table.name, own[0] * (len(own) + quiet)
         if equal and (rest <= 0 or abs(whole - 1) <= MOST_ROUNDING):
             return quiet * own[0]
-        if rest < -1e-6:
+        if rest < -EXACT_SUM:
             raise InputError(
                 f"{name}: the weights say nothing of the {quiet:,} periods that have no row. Add "
                 "a row of 0 for them, or give each period's probability as its `weight`."

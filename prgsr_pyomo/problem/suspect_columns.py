@@ -13,7 +13,7 @@ from ..preferences.lottery import Array
 from ..tables.cells import Column, Rows
 from ..tables.table import Table, header_key
 from .labels import codes_of, tidy
-from .probabilities import MOST_ROUNDING
+from .probabilities import MOST_ROUNDING, ROUNDED_SUM
 
 # Each is searched for in a header's words: "PeriodWeight_2" is "period weight".
 EXCEEDANCE = re.compile(
@@ -92,7 +92,7 @@ class Unused:
 
 def are_shares(values: Array) -> bool:
     positive = values[(values > 0) & (values < 1)]
-    return len(positive) > 1 and values.min() >= 0 and bool(abs(values.sum() - 1) < 1e-3)
+    return len(positive) > 1 and values.min() >= 0 and bool(abs(values.sum() - 1) < ROUNDED_SUM)
 
 
 def are_dates(labels: Array) -> bool:

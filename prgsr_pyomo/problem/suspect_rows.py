@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..preferences.lottery import Array
 from ..tables.cells import Column, cell_at, label, rows_with
 from ..tables.table import Table, header_key
+from .probabilities import EXACT_SUM
 
 SUMMARY = re.compile(r"\s*(grand |sub-?)?(totals?|summ?e?|mean|average)\b[\s:]*", re.IGNORECASE)
 # Runs of one digit, the ends of integer types, and the fill values of scientific formats.
@@ -59,7 +60,7 @@ def only_spacing(table: Table) -> bool:
 
 def _is_sum(amount: float, others: Array) -> bool:
     total = np.nansum(others) if np.isnan(others.sum()) else others.sum()
-    return len(others) > 2 and total != 0 and bool(np.isclose(amount, total, 1e-6, 0))
+    return len(others) > 2 and total != 0 and bool(np.isclose(amount, total, EXACT_SUM, 0))
 
 
 def _label_columns(table: Table, column: str) -> Iterator[Column]:
@@ -91,7 +92,7 @@ def _subtotals(table: Table, cells: Column, marked: list[int], amounts: Array) -
             if (
                 len(part) > 1
                 and amounts[row]
-                and np.isclose(amounts[row], np.nansum(part), 1e-6, 0)
+                and np.isclose(amounts[row], np.nansum(part), EXACT_SUM, 0)
             ):
                 return [
                     f"{table.name}, row {table.rows[row]}: {label(cell_at(cells, row))!r} is the "

@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..errors import InputError, listing
+from ..precision import SUMMATION
 from ..preferences.lottery import Array
 from ..tables.cells import EMPTY_WORDS, label
 from ..tables.table import WHOLE_NUMBER, Table
@@ -167,7 +168,7 @@ def _outcomes(
         for row in np.flatnonzero(rest < -ROUND_OFF)[:1].tolist():
             cause = f"the probabilities of option {name} add up to {1 - rest[row]:g}."
             table.fail(row, str(option.probabilities[-1]), cause)
-        chances.append(np.where(rest < 1e-12, 0.0, rest.round(15)))
+        chances.append(np.where(rest < SUMMATION, 0.0, rest.round(15)))
     for term, own, chance in zip(option.amounts, amounts, chances, strict=True):
         if isinstance(term, str):
             table.refuse_gaps(_header(table, term), np.isnan(own) & (chance > 0))
