@@ -10,6 +10,7 @@ import prgsr_pyomo as pr
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE)
+TABLE = re.compile(r"^`(\S+)`:\n\n```csv\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 def without_times(text):
@@ -31,6 +32,8 @@ def shell(code):
 def test_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}
+    for name, content in TABLE.findall(page.read_text()):
+        pr.copy_example("from-the-docs").with_name(name).write_text(content)
     for language, code, shown in BLOCK.findall(page.read_text()):
         if language == "toml":
             path = pr.copy_example("from-the-docs").with_name("shown.toml")
@@ -38,7 +41,7 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
             output = shell(f"prgsr solve {path}")
         elif language == "sh":
             output = shell(code)
-        else:
+        elif language == "python":
             exec(code, names)
             output = capsys.readouterr().out
         if shown or language == "python":
