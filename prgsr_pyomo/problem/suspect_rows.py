@@ -59,7 +59,7 @@ def only_spacing(table: Table) -> bool:
 
 
 def _is_sum(amount: float, others: Array) -> bool:
-    total = np.nansum(others) if np.isnan(others.sum()) else others.sum()
+    total = others.sum()
     return len(others) > 2 and total != 0 and bool(np.isclose(amount, total, EXACT_SUM, 0))
 
 

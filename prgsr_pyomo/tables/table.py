@@ -71,6 +71,12 @@ class Table:
     def __len__(self) -> int:
         return len(self.rows)
 
+    @property
+    def cells(self) -> pd.DataFrame:
+        """A copy of the table as it was read."""
+        arrays = (c.tolist() if isinstance(c, Texts) else c.array for c in self.columns)
+        return pd.DataFrame(dict(enumerate(arrays)), self.rows).set_axis(self.headers, axis=1)
+
     def take(self, rows: Any) -> Self:
         columns = tuple(column.take(rows) for column in self.columns)
         return replace(self, columns=columns, rows=self.rows[rows])

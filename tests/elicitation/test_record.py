@@ -113,7 +113,7 @@ SECTION = f'file = "t.csv" # Mine.\nkind = "loss"\n{OPTIONS}'
         f"[answers]\nrounding = 0.1\n[measure]\nwealth = 1\n[answers.choices]\n{SECTION}{CHOSEN}",
         f'[answers.choices]\n{SECTION}[answers.choices.chosen]\ncolumn = "took"\na = 1\nb = 0',
         f"[[answers.choices]]\n{SECTION}{CHOSEN}\n[answers]\nrounding = 0.1",
-        f"[answers] # Mine.\n{''.join(f'choices.{x}{chr(10)}' for x in (SECTION + CHOSEN).splitlines())}",
+        "[answers]" + f"\n{SECTION}{CHOSEN}".replace("\n", "\nchoices."),
         '[answers]\nsheet = "answers" # Mine.\nchoices = "macro.xlsm"',
     ],
 )

@@ -134,7 +134,7 @@ MONTHS = " / ".join(f"{2020 + n // 12},{n % 12 + 1},{n % 7}" for n in range(30))
 @pytest.mark.parametrize(
     "text",
     [
-        "date,id,comment,loss / 2024-01-03,17,fire,5 / 2024-01-03,40,total loss,9 / 2024-02-01,41,,2",
+        "date,id,comment,loss / 2024-01-03,17,fire,5 / 2024-01-03,40,total loss,9 / 2024-02,4,,2",
         "claim number,policy_no,account,country,loss / 7,3,5,DK,5 / 9,3,8,NO,9",
         "EventId,loss date,loss type,loss / 7,20240103,1,5 / 19,20240301,2,9",
         "year,n,weight,loss / 2001,1,1,5 / 2002,2,1,9 / 2003,3,1,4",
