@@ -1,6 +1,7 @@
 """Adding a table to the `choices` of a problem file."""
 
 import os
+import re
 import tomllib
 from contextlib import suppress
 from pathlib import Path
@@ -36,6 +37,9 @@ def list_choices_file(problem_file: Path, table: Path) -> None:
         with suppress(TOMLKitError, tomllib.TOMLDecodeError, UnicodeError):
             edit(document.setdefault("answers", tomlkit.table()), answers["choices"])
             edited = tomlkit.dumps(document)
+            # Comments beside dotted keys have no place in one line, and move to the end.
+            comments = re.findall("#.*", plain_toml(text))
+            edited += "".join(f"{comment}\n" for comment in comments if comment not in edited)
             if tomllib.loads(edited) == wanted:
                 edited = edited.replace("\n", "\r\n" if "\r\n" in text else "\n")
                 write_atomically(problem_file, encoding.mark + edited.encode(encoding.name))
