@@ -12,6 +12,8 @@ from pydantic import BeforeValidator, Field
 from ..errors import InputError, suggestion
 from ..precision import SUMMATION
 from ..preferences.lottery import Array, Lottery
+from ..tables import limits
+from ..tables.reader import read_table
 from ..tables.table import Table, header_key
 from ..validation import Number
 from .labels import Label
@@ -164,6 +166,11 @@ def check_decision(settings: DecisionSettings, column: str | None, kind: str | N
             f"No holdings meet budget = {total:g}: within their `bounds` they add up to between "
             f"{least:g} and {most:g}. Change one of the two, or set budget = false."
         )
+
+
+def columns_table(source: Any, settings: DecisionSettings) -> Table:
+    wanted = (*settings.amount_headers, "probability", *settings.headers)
+    return read_table(source, "prospect", wanted, limits.SCENARIOS)
 
 
 def read_columns(table: Table, settings: DecisionSettings, factor: float) -> Columns:

@@ -21,7 +21,7 @@ def check(problem: Specification) -> None:
             if getattr(problem, key) is not None:
                 raise InputError(f"`{key}` is for a distribution or a sampler, not for a table.")
     else:
-        for key in ("column", "weight", "period", "periods", "missing"):
+        for key in ("column", "columns", "weight", "period", "periods", "missing"):
             if getattr(problem, key) is not None:
                 raise InputError(f"`{key}` is for a table, not for a distribution or a sampler.")
     if problem.candidates:

@@ -6,12 +6,14 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from ..errors import InputError
-from ..preferences.lottery import Lottery
+from ..preferences.lottery import Array, Lottery
 from ..tables.table import Table
 from . import combinations, functions
 from .answers import KINDS, Answer
+from .columns import DecisionSettings, check_decision, columns_table, read_columns
 from .problem_file import read_problem_file
 from .prospect import Prospect, is_continuous, prospect_table, sampled, tabulated, with_ends
 from .questionnaire import Questionnaire, answer_sources, read_questionnaire
@@ -19,7 +21,11 @@ from .scenarios import RowSettings
 from .specification import Specification
 
 PROSPECT_SETTINGS = {"prospect", "column", "kind", "scale", "samples", "seed", "floor", "cap"}
-PROSPECT_SETTINGS |= RowSettings.model_fields.keys()
+PROSPECT_SETTINGS |= RowSettings.model_fields.keys() | {"columns", "base", "budget"}
+
+
+class PersonKey:
+    """Shared by problems that differ only in their loss, and so in no work on the answers."""
 
 
 class Problem(Specification):
@@ -36,7 +42,10 @@ class Problem(Specification):
         super().__init__(prospect=prospect, **settings)
         # Tables are read once, here: a later change to a file or a DataFrame can't reach them.
         state = self.__dict__
-        if not is_continuous(prospect):
+        check_decision(self, self.column, self.kind)
+        if self.columns and not is_continuous(prospect):
+            state["prospect"] = columns_table(prospect, self)
+        elif not is_continuous(prospect):
             state["prospect"] = prospect_table(prospect, self.column, self.kind, self)
         for setting in KINDS:
             state[setting] = answer_sources(state[setting], setting)
@@ -81,11 +90,39 @@ class Problem(Specification):
         tables = {key: [a for a in answers if a.kind == kind] for key, kind in KINDS.items()}
         return self.replace(**tables, person=None, **changes)
 
+    def with_loss(self, losses: Array) -> Self:
+        """The same person and measure, facing these losses in the scenarios of `columns`."""
+        columns, _ = self.reading.columns, self.person_key
+        assert columns is not None
+        cells = {"loss": losses} | ({} if columns.weights is None else {"weight": columns.weights})
+        series = tuple(pd.Series(values, copy=False) for values in cells.values())
+        reading = Prospect(
+            Lottery.of(losses, columns.weights), columns.notes, warnings=columns.warnings
+        )
+        gone = (PROSPECT_SETTINGS | DecisionSettings.model_fields.keys()) - {"prospect"}
+        held = self.model_copy(
+            update={"prospect": Table("prospect", tuple(cells), series, series[0].index)}
+        )
+        vars(held).update({key: type(self).model_fields[key].default for key in gone})
+        vars(held).update(reading=reading, loss=reading.lottery)
+        held.model_fields_set.difference_update(gone)
+        return held if columns.weights is None else held.model_copy(update={"weight": "weight"})
+
+    @cached_property
+    def person_key(self) -> PersonKey:
+        return PersonKey()
+
     @cached_property
     def reading(self) -> Prospect:
+        factor = -self.scale if self.kind == "payoff" else self.scale
+        if self.columns:
+            columns = read_columns(self.prospect, self, factor)
+            which = "equal holdings" if self.total else "holding nothing"
+            warning = f"The loss here is that of {which}. `optimise` chooses among the `columns`."
+            lottery, warnings = columns.lottery(self.reference()), (*columns.warnings, warning)
+            return Prospect(lottery, columns.notes, warnings=warnings, columns=columns)
         if isinstance(self.prospect, Table):
             return tabulated(self.prospect, self.column, self.kind, self.scale, self)
-        factor = -self.scale if self.kind == "payoff" else self.scale
         draws, seed = self.samples or 100_000, self.seed or 0
         return sampled(self.prospect, factor, draws, seed, self.floor, self.cap)
 

@@ -11,6 +11,7 @@ from ..errors import InputError, suggestion
 from ..tables.limits import PROBLEM_FILE_BYTES
 from ..tables.text import decode, read_bytes
 from .answers import KINDS
+from .columns import DECISION_KEYS
 from .scenarios import RowSettings
 from .settings import Value, Weighting
 
@@ -18,11 +19,15 @@ FORMAT = 1
 READING = ("sheet", "decimal", "encoding")
 SAMPLING = ("distribution", "parameters", "samples", "seed", "floor", "cap")
 KEYS = {
-    "prospect": ("file", *READING, "column", "kind", "scale", *RowSettings.model_fields, *SAMPLING),
+    "prospect": (
+        *("file", *READING, "column", "columns", "base", "kind", "scale"),
+        *(*RowSettings.model_fields, *SAMPLING),
+    ),
     "answers": (*KINDS, *READING, "person", "conflicts", "confidence", "rounding", "drop_seconds"),
     "value": tuple(Value.model_fields.keys() - {"function"}),
     "weighting": ("losses", "gains", "rank_dependent"),
     "measure": ("acceptance_level", "wealth", "require"),
+    "decision": DECISION_KEYS,
 }
 SIDE_KEYS = ("file", *READING, *(Weighting.model_fields.keys() - {"function", "table"}))
 
@@ -65,9 +70,9 @@ def _settings(document: dict[str, Any], folder: Path) -> dict[str, Any]:
         raise InputError(f"format = {document['format']!r} needs a newer release of prgsr-pyomo.")
     if "prospect" not in document:
         raise InputError("the [prospect] section is missing.")
-    prospect, answers, measure = (
+    prospect, answers, measure, decision = (
         _section(document.get(name, {}), f"[{name}]", KEYS[name])
-        for name in ("prospect", "answers", "measure")
+        for name in ("prospect", "answers", "measure", "decision")
     )
     if ("file" in prospect) == ("distribution" in prospect):
         raise InputError("[prospect] needs either `file` or `distribution`.")
@@ -89,6 +94,7 @@ def _settings(document: dict[str, Any], folder: Path) -> dict[str, Any]:
         **prospect,
         **answers,
         **measure,
+        **decision,
         **_preferences(document, folder),
         **({"candidates": [_candidate(c, folder) for c in candidates]} if candidates else {}),
     }

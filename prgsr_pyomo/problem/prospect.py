@@ -16,6 +16,7 @@ from ..tables import limits
 from ..tables.frames import as_pandas
 from ..tables.reader import read_table
 from ..tables.table import Table, header_key
+from .columns import Columns
 from .scenarios import RowSettings, read_scenarios
 from .suspect_columns import WEIGHTS, are_shares, other_amounts, unused, words
 
@@ -35,13 +36,17 @@ GAIN_NAMES = re.compile(r"profit|gain|return|payoff|income")
 
 @dataclass(frozen=True)
 class Prospect:
-    """`draws` and `support` are set for a sample that stands for a continuous loss."""
+    """`draws` and `support` are set for a sample that stands for a continuous loss.
+
+    With `columns` to choose among, the lottery is that of the holdings to compare with.
+    """
 
     lottery: Lottery
     notes: tuple[str, ...] = ()
     draws: int = 0
     support: tuple[float, float] | None = None
     warnings: tuple[str, ...] = ()
+    columns: Columns | None = None
 
 
 def is_continuous(source: Any) -> bool:

@@ -9,14 +9,14 @@ from ..preferences.ball import Ball
 from ..preferences.shortfall import Acceptance
 from ..tables import limits
 from ..validation import Count, NonNegative, Number, Positive
+from .columns import DecisionSettings
 from .known import Preferences
 from .labels import Label
 from .ranges import Ranges
-from .scenarios import RowSettings
 from .settings import Shape, Value, ValueLike, Weighting, WeightingLike
 
 
-class Specification(RowSettings):
+class Specification(DecisionSettings):
     """docs/formats.md explains each setting."""
 
     prospect: Any
