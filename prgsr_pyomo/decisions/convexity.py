@@ -7,7 +7,7 @@ crosses zero weighs more as a loss than it did as a gain.
 import numpy as np
 
 from ..errors import InputError
-from ..precision import ARITHMETIC, SAME_RESULT, SLOPE
+from ..precision import ARITHMETIC, SAME_RESULT, SLOPE, SUMMATION
 from ..preferences.lottery import Array, Function
 from ..preferences.value import PiecewiseValue
 from ..preferences.weighting import merged_grid
@@ -46,6 +46,16 @@ def is_convex(person: Person, v: Function, reach: float) -> bool:
         return False
     crossing = losses.high[0] * as_loss.high >= max(gains.low[-1], 0) * as_gain.low
     return gains.rise and losses.rise and bool(crossing.all())
+
+
+def is_linear(v: Function, reach: float) -> bool:
+    """Whether v is a rising line through zero, to the last digits."""
+    points = reach * np.concatenate((-GRID[:0:-1], GRID))
+    if isinstance(v, PiecewiseValue):
+        points = np.union1d(points, v.knots)
+    values = v(points)
+    line = points * (values[-1] / points[-1])
+    return bool(values[-1] > 0 and (np.abs(values - line) <= SUMMATION * np.abs(line)).all())
 
 
 def _weights(person: Person) -> tuple[Chords, Chords]:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..methods.goal import Goal, Witness
-from ..precision import SAME_RESULT, SLOPE
+from ..precision import SAME_RESULT, SLOPE, SUMMATION
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Indices, Lottery
 from ..preferences.shortfall import Acceptance, last_positive, shortfall_risk
@@ -83,6 +83,13 @@ class Person:
             lottery = Lottery(np.arange(float(count)), np.ones(count))
             ranks = self.ranks = WeightedLottery(lottery, self.losses, self.gains)
             self._first = int(np.argmax((ranks.tail[1:] < 1) | (ranks.head[1:] > 0)))
+        # The weights of the ranks, where the risk is just their mean of the losses, as CVaR is.
+        self.spectrum: Array | None = None
+
+    def note_linear_v(self) -> None:
+        ranks = self.ranks
+        if ranks and not self.acceptance.level and np.abs(ranks.tail + ranks.head - 1).max() < SUMMATION:
+            self.spectrum = -np.diff(ranks.tail[self._first :])
 
     def view(self, position: Position) -> "View":
         columns = position.columns
@@ -112,6 +119,8 @@ class View:
     @cached_property
     def risk(self) -> float:
         person, lottery = self.person, self.loss.lottery
+        if person.spectrum is not None:
+            return float(person.spectrum @ self.loss.outcomes)
         if person.known:
             return shortfall_risk(self.loss, person.v, person.acceptance)
         low, high = lottery.least, lottery.largest
@@ -131,6 +140,8 @@ class View:
         The excess lies above its tangent at any cash, and acceptable cash keeps both at or below
         zero. So the cut does not rest on the accuracy of the root.
         """
+        if self.person.spectrum is not None:
+            return self._through(self.risk, self.person.spectrum)
         v, size = self.person.v, self._size
         cash = self.risk - SAME_RESULT * size  # just short of where a flat v may start
         reference = cash + self.person.acceptance.wealth
@@ -164,8 +175,7 @@ class View:
         """The cut with this height here, which weighs the outcomes by `shares`."""
         amounts = self.position.columns.amounts
         if len(self.rows) < FEW * len(amounts):
-            order = np.argsort(self.rows)
-            slopes = amounts.T.take(self.rows[order], axis=1) @ shares[order]
+            slopes = shares @ self.position.columns.rows(self.rows)
         else:
             by_row = np.zeros(len(amounts))
             by_row[self.rows] = shares

@@ -76,7 +76,9 @@ class Decision:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
     def _shown(self, value: float) -> str:
-        return amount(value, self.result.problem.loss.spread or self.reference.problem.loss.spread)
+        size = self.result.problem.loss.spread or self.reference.problem.loss.spread
+        # A risk near zero is what the search is after, so it keeps its digits for longer.
+        return amount(value, size if abs(value) > size / 1000 else size / 1000)
 
     def _claim(self) -> str:
         if self.bound is not None:

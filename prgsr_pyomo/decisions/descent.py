@@ -35,7 +35,7 @@ class Place:
     """Allowed holdings as the people see them, and the integer variables that allow them."""
 
     views: list[View]
-    integers: dict[int, float]
+    integers: Array
 
     @property
     def holdings(self) -> Array:
@@ -139,7 +139,7 @@ class _Descent:
         narrower = (self._widths < self._master.most - self._master.least).any()
         return FURTHEST if narrower else 1.0
 
-    def _lowest(self, here: Place, cuts: list[Cut]) -> tuple[float, Array, dict[int, float]]:
+    def _lowest(self, here: Place, cuts: list[Cut]) -> tuple[float, Array, Array]:
         master = self._master
         master.keep(cuts)
         master.confine(here.holdings, self._box * self._widths)

@@ -15,7 +15,7 @@ from ..methods.goal import Solved, Witness
 from ..preferences.lottery import Array
 from ..preferences.shortfall import WORST
 from ..solvers.solver import Solver
-from .convexity import is_convex
+from .convexity import is_convex, is_linear
 from .cuts import Person, Position, View
 from .task import Task
 
@@ -144,6 +144,8 @@ class Judge:
             if not (record.doubt or by_design):
                 reach = self._reach(person.view(position))
                 record.doubt = None if is_convex(person, witness.v, reach) else NOT_CONVEX
+                if person.known and not record.doubt and is_linear(witness.v, reach):
+                    person.note_linear_v()
 
     def _reach(self, view: View) -> float:
         """No allowed holdings put an outcome further than this from where v is zero."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr.visitor import identify_variables
 
 from ..errors import InfeasibleError, InputError, ModelError, SolverLimitError, listing
@@ -16,13 +16,12 @@ from ..formulation.model_files import ModelFiles, Tables
 from ..precision import SUMMATION
 from ..preferences.lottery import Array
 from ..solvers.components import Feature, active_rows, features, missed_row
-from ..solvers.instances import PYOMO_LOCK, Instance
+from ..solvers.instances import PYOMO_LOCK, Instance, values_of
 from ..solvers.rounding import MAGNIFY
 from ..solvers.solver import KNOWN, Session, Solver
 from .cuts import Cut
 from .task import OutOfTime, Task
 
-CUTS = "cuts_of_the_search"
 SETTINGS = {"meets_budget": "`budget`", "meets_max_mean_loss": "`max_mean_loss`"}
 
 
@@ -30,54 +29,59 @@ class Master:
     """`least` and `most` are the bounds on the holdings, with those that an edit has set."""
 
     def __init__(self, task: Task) -> None:
-        self._task, models = task, ModelFiles(task.models)
-        self._edited = "decision" in models.edited
-        instance = self._instance = models.instantiate("decision", _tables(task))
+        self._task, self._models = task, ModelFiles(task.models)
+        self._edited = "decision" in self._models.edited
+        instance = self._instance = self._models.instantiate("decision", _tables(task))
         self.features: set[Feature] = set()
         if self._edited:
             self.features = set(features(instance))
             _refuse_other_goals(instance, task.columns.names)
         self._holdings = [instance.holding[name] for name in task.columns.names]
         self.least, self.most = _limits(self._holdings)
-        others = list(instance.component_data_objects(pyo.Var, active=True))
-        self._integers = {id(x): (x, x.bounds) for x in others if x.is_integer() and not x.fixed}
-        self._only_holdings = len(others) == len(self._holdings) + 1 and not self.features
+        variables = list(instance.component_data_objects(pyo.Var, active=True))
+        self._only_holdings = len(variables) == len(self._holdings) + 1 and not self.features
+        self._free = np.array([not x.fixed for x in self._holdings])
+        self._moving = [x for x in self._holdings if not x.fixed]
+        self._integers = [x for x in variables if x.is_integer() and not x.fixed]
+        self._integer_limits = _limits(self._integers)
         self._box = self.least, self.most
-        self._held_still: dict[int, float] = {}
+        self._still: Array | None = None
         self._rows: dict[Cut, Any] = {}
-        self._cuts = pyo.ConstraintList()
-        instance.add_component(CUTS, self._cuts)
         # The root shares the digits between large holdings and the small slopes on them.
         self._unit = task.loss_size / math.sqrt(task.holding_size) / MAGNIFY
         self._origin = task.problem.loss.mean
-        self._session = self._open()
+        self._session = self._open(instance)
+        self._adapter = self._session.adapter
+        self._adapter.settle([*self._moving, instance.risk])
 
-    def _open(self) -> Session:
+    def _open(self, instance: Instance) -> Session:
         task, options = self._task, self._task.options
-        name = Solver(task.solver).name
-        if self.features and name in KNOWN and math.isfinite(task.deadline):
-            options = {KNOWN[name].time_option: max(math.ceil(task.seconds_left), 1)} | options
-        return Solver(name, options).session(self._instance, edited=self._edited)
+        if self.features and task.solver in KNOWN and math.isfinite(task.deadline):
+            options = {KNOWN[task.solver].time_option: max(math.ceil(task.seconds_left), 1)} | options
+        return Solver(task.solver, options).session(instance, edited=self._edited)
 
     @property
     def convex(self) -> bool:
         """Whether all holdings between two that the model now allows are allowed too."""
-        return not self.features - ({Feature.INTEGER} if self._held_still else set())
+        return not self.features - (set() if self._still is None else {Feature.INTEGER})
+
+    @property
+    def cuts(self) -> list[Cut]:
+        return list(self._rows)
 
     def add(self, cut: Cut) -> None:
-        self._rows[cut] = self._row((cut.constant - self._origin) / self._unit, cut.slopes / self._unit)
+        constant, slopes = (cut.constant - self._origin) / self._unit, cut.slopes / self._unit
+        self._rows[cut] = self._row(constant, slopes)
 
     def _row(self, constant: float, slopes: Array) -> Any:
-        pairs = zip(slopes.tolist(), self._holdings, strict=True)
-        terms = [MonomialTermExpression(pair) for pair in pairs if pair[0]]
-        terms.append(MonomialTermExpression((-1.0, self._instance.risk)))
-        return self._cuts.add((None, LinearExpression(terms), -constant))
+        if len(self._moving) < len(slopes):
+            constant += float(slopes[~self._free] @ self.least[~self._free])
+        return self._adapter.add_cut(np.append(slopes[self._free], -1.0), -constant)
 
     def keep(self, cuts: Iterable[Cut]) -> None:
         """Make these the only cuts."""
         wanted = dict.fromkeys(cuts)
-        for cut in self._rows.keys() - wanted.keys():
-            del self._cuts[self._rows.pop(cut).index()]
+        self._adapter.remove_cuts([self._rows.pop(cut) for cut in self.cuts if cut not in wanted])
         for cut in wanted:
             if cut not in self._rows:
                 self.add(cut)
@@ -85,33 +89,31 @@ class Master:
     def confine(self, centre: Array, reach: Array | float) -> None:
         """Keep each holding within `reach` of allowed holdings."""
         self._box = np.maximum(self.least, centre - reach), np.minimum(self.most, centre + reach)
-        for variable, value in zip(self._holdings, centre.tolist(), strict=True):
-            if not variable.fixed:
-                variable.set_value(value, skip_validation=True)
+        # A solver leaves a variable that is in none of its rows as it was.
+        for variable, value in zip(self._moving, centre[self._free].tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
         self._send_bounds()
 
     def _send_bounds(self) -> None:
-        bounds = dict(self._integers)
-        boxes = zip(self._holdings, *(ends.tolist() for ends in self._box), strict=True)
-        bounds |= {id(x): (x, (low, high)) for x, low, high in boxes if not x.fixed}
-        for key, (variable, ends) in bounds.items():
-            still = self._held_still.get(key)
-            variable.bounds = ends if still is None else (still, still)
-        self._session.adapter.bounds_changed()
+        # An integer holding takes the later of its two pairs of bounds.
+        if self._integers and self._still is None:
+            self._adapter.set_bounds(self._integers, *self._integer_limits)
+        self._adapter.set_bounds(self._moving, *(ends[self._free] for ends in self._box))
+        if self._still is not None:
+            self._adapter.set_bounds(self._integers, self._still, self._still)
 
-    def integers(self) -> dict[int, float]:
+    def integers(self) -> Array:
         """The values of the integer variables in the last solution."""
-        found = {key: x.value for key, (x, _) in self._integers.items()}
-        return {key: float(round(value)) for key, value in found.items() if value is not None}
+        return np.clip(values_of(dict(enumerate(self._integers))).round(), *self._integer_limits)
 
     @contextmanager
-    def holding_still(self, integers: dict[int, float]) -> Iterator[None]:
-        self._held_still = integers
+    def holding_still(self, integers: Array) -> Iterator[None]:
+        self._still = integers
         self._send_bounds()
         try:
             yield
         finally:
-            self._held_still = {}
+            self._still = None
             self._send_bounds()
 
     def lowest(self) -> tuple[float, Array]:
@@ -127,18 +129,20 @@ class Master:
     def nearest(self, target: Array) -> Array:
         """Allowed holdings whose largest distance from the target is least. Removes the cuts."""
         self.keep(())
-        self.confine(np.clip(target, self.least, self.most), np.inf)
-        inside = (self.least <= target).all() and (target <= self.most).all()
-        if inside and self._only_holdings and not missed_row(active_rows(self._instance), SUMMATION):
+        target = np.clip(target, self.least, self.most)
+        self.confine(target, np.inf)
+        if self._only_holdings and not missed_row(active_rows(self._instance), SUMMATION):
             return target
-        for axis, value in zip(np.eye(len(target)), target.tolist(), strict=True):
-            self._row(-value, axis)
-            self._row(value, -axis)
+        rows = [
+            self._row(-sign * value, sign * axis)
+            for axis, value in zip(np.eye(len(target)), target.tolist(), strict=True)
+            for sign in (1, -1)
+        ]
         try:
             self._solve()
         except InfeasibleError:
             raise self._nothing_allowed() from None
-        self._cuts.clear()
+        self._adapter.remove_cuts(rows)
         return self._solution()
 
     def _solve(self) -> float:
@@ -155,28 +159,25 @@ class Master:
 
     def _nothing_allowed(self) -> InputError:
         """Names constraints that can't all hold, though any fewer of them can."""
-        needed = []
-        for rows in list(self._instance.component_objects(pyo.Constraint, active=True)):
-            own = [row for row in rows.values() if row.active and rows is not self._cuts]
-            for row in own:
+        instance, needed = self._models.instantiate("decision", _tables(self._task)), []
+        constraints = list(instance.component_objects(pyo.Constraint, active=True))
+        instance.add_component(unique_component_name(instance, "floor"), pyo.Constraint(expr=instance.risk >= 0))
+        for constraint in constraints:
+            rows = [row for row in constraint.values() if row.active]
+            for row in rows:
                 row.deactivate()
-            if own and self._is_feasible():
-                needed.append(SETTINGS.get(rows.name, f"{rows.name} in decision.py"))
-                for row in own:
-                    row.activate()
-        error = ModelError if self._edited else InputError
+            try:
+                self._open(instance).solve()
+            except InfeasibleError:
+                continue
+            needed.append(SETTINGS.get(constraint.name, f"{constraint.name} in decision.py"))
+            for row in rows:
+                row.activate()
         what = " together with ".join(filter(None, (listing(needed[:-1]), *needed[-1:])))
-        return error(
+        return (ModelError if self._edited else InputError)(
             f"No holdings within the bounds meet {what or 'the domains of the variables'}. "
             "Loosen one of these."
         )
-
-    def _is_feasible(self) -> bool:
-        try:
-            self._solve()
-        except InfeasibleError:
-            return False
-        return True
 
 
 def _tables(task: Task) -> Tables:
@@ -191,9 +192,9 @@ def _tables(task: Task) -> Tables:
     return {"columns": pd.DataFrame(by_column), "settings": pd.DataFrame([settings], dtype=object)}
 
 
-def _limits(holdings: list[Any]) -> tuple[Array, Array]:
+def _limits(variables: list[Any]) -> tuple[Array, Array]:
     pairs = []
-    for variable in holdings:
+    for variable in variables:
         low = -np.inf if variable.lb is None else variable.lb
         high = np.inf if variable.ub is None else variable.ub
         if variable.fixed:
@@ -201,7 +202,7 @@ def _limits(holdings: list[Any]) -> tuple[Array, Array]:
         if low > high:
             raise ModelError(f"decision.py: no value of {variable.name} lies within its bounds.")
         pairs.append((low, high))
-    least, most = np.array(pairs, dtype=float).T
+    least, most = np.array(pairs, dtype=float).reshape(-1, 2).T.copy()
     return least, most
 
 

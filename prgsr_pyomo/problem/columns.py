@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 
 from ..errors import InputError, suggestion
 from ..precision import SUMMATION
-from ..preferences.lottery import Array, Lottery
+from ..preferences.lottery import Array, Indices, Lottery
 from ..tables import limits
 from ..tables.reader import read_table
 from ..tables.table import Table, header_key
@@ -21,6 +21,7 @@ from .scenarios import RowSettings, read_scenarios
 
 DECISION_KEYS = ("budget", "bounds", "max_mean_loss")
 Pair = tuple[float, float]
+SMALL = 1e7
 SHARE: Pair = (0.0, 1.0)
 
 
@@ -116,6 +117,13 @@ class Columns:
     def losses(self, holdings: Array) -> Array:
         losses = self.amounts @ holdings
         return losses if self.base is None else losses + self.base
+
+    def rows(self, scenarios: Indices) -> Array:
+        return self._by_row.take(scenarios, axis=0) if self.amounts.size < SMALL else self.amounts.T.take(scenarios, axis=1).T
+
+    @cached_property
+    def _by_row(self) -> Array:
+        return np.ascontiguousarray(self.amounts)
 
     def lottery(self, holdings: Array) -> Lottery:
         return Lottery.of(self.losses(holdings), self.weights)

@@ -1,9 +1,12 @@
 """What the package needs from a solver."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from importlib.util import find_spec
 from typing import Any, ClassVar
+
+import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 
 from ..errors import SolverLimitError
 from .components import Feature
@@ -63,8 +66,24 @@ class Adapter(ABC):
     def solve(self) -> float:
         """Load an optimum and return its objective, or raise. Sets `rounding` for that solve."""
 
-    def bounds_changed(self) -> None:  # noqa: B027
-        """Call after changing variables' bounds. Only some solvers need to be told."""
+    def settle(self, variables: Sequence[Any]) -> None:
+        """Promise that from now on only bounds change, and cuts on these variables."""
+        self._cut_variables, self._cuts = variables, pyo.ConstraintList()
+        self.instance.add_component(unique_component_name(self.instance, "cuts"), self._cuts)
+
+    def add_cut(self, coefficients: Any, most: float) -> Any:
+        """Require coefficients @ variables <= most. Returns what `remove_cuts` takes."""
+        pairs = zip(coefficients.tolist(), self._cut_variables, strict=True)
+        return self._cuts.add(sum(factor * x for factor, x in pairs if factor) <= most)
+
+    def remove_cuts(self, cuts: Iterable[Any]) -> None:
+        for cut in cuts:
+            del self._cuts[cut.index()]
+
+    def set_bounds(self, variables: Sequence[Any], least: Any, most: Any) -> None:
+        """For a settled instance, and variables that are not fixed."""
+        for variable, low, high in zip(variables, least.tolist(), most.tolist(), strict=True):
+            variable.bounds = low, high
 
     def duals(self, constraint: Any) -> dict[Any, float] | None:
         """The duals of a constraint's active rows, by index; None if the solver gives none."""

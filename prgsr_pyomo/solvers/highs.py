@@ -5,6 +5,7 @@ small LP, and passes over options that HiGHS rejects. Pyomo still turns each exp
 """
 
 import threading
+from collections.abc import Container, Iterable, Sequence
 from typing import Any
 
 import highspy
@@ -66,12 +67,14 @@ class Highs(Adapter):
         self._changing: set[int] = set()
         self._variables: list[Any] = []
         self._column: dict[int, int] = {}
+        self._settled = False
         self._configure({**DEFAULTS, **self.options})
         self._seconds = self._highs.getOptionValue("time_limit")[1]
 
     def solve(self) -> float:
-        self._send_constraints()
-        self._send_objective()
+        if not self._settled:
+            self._send_constraints()
+            self._send_objective()
         self.rounding = self.rounding_under(self.options)
         status = self._run()
         if status != Status.kOptimal and status not in LIMITS:
@@ -84,10 +87,40 @@ class Highs(Adapter):
             variable.set_value(value, skip_validation=True)
         return float(self._highs.getObjectiveValue())
 
-    def bounds_changed(self) -> None:
-        if count := self._highs.getNumCol():
-            ends = _bounds([variable.bounds for variable in self._variables[:count]])
-            self._highs.changeColsBounds(count, np.arange(count, dtype=np.int32), *ends)
+    def settle(self, variables: Sequence[Any]) -> None:
+        """Cuts and bounds then go straight to HiGHS: Pyomo takes longer over one than the solve."""
+        self._send_constraints()
+        self._send_objective()
+        self._cut_columns, self._settled = self._columns_of(variables), True
+
+    def add_cut(self, coefficients: Any, most: float) -> Any:
+        sent = self._highs.addRow(-np.inf, most, len(coefficients), self._cut_columns, coefficients)
+        if sent == highspy.HighsStatus.kError:
+            raise SolverError("highs refused a cut: a coefficient is too large or NaN.")
+        self._rows.append(object())
+        return self._rows[-1]
+
+    def remove_cuts(self, cuts: Iterable[Any]) -> None:
+        self._keep_rows(set(map(id, self._rows)) - set(map(id, cuts)))
+
+    def set_bounds(self, variables: Sequence[Any], least: Any, most: Any) -> None:
+        self._highs.changeColsBounds(len(variables), self._columns_of(variables), least, most)
+
+    def _columns_of(self, variables: Sequence[Any]) -> Any:
+        columns = np.array([self._column_of(variable) for variable in variables], dtype=np.int32)
+        self._send_columns()
+        return columns
+
+    def _column_of(self, variable: Any) -> int:
+        if id(variable) not in self._column:
+            self._column[id(variable)] = len(self._variables)
+            self._variables.append(variable)
+        return self._column[id(variable)]
+
+    def _keep_rows(self, kept: Container[int]) -> None:
+        if gone := [at for at, row in enumerate(self._rows) if id(row) not in kept]:
+            self._highs.deleteRows(len(gone), np.array(gone, dtype=np.int32))
+        self._rows = [row for row in self._rows if id(row) in kept]
 
     def duals(self, constraint: Any) -> dict[Any, float]:
         by_row = dict(zip(map(id, self._rows), self._highs.getSolution().row_dual, strict=True))
@@ -163,13 +196,7 @@ class Highs(Adapter):
     def _linear(self, expression: Any) -> tuple[list[int], list[float], float]:
         terms = generate_standard_repn(expression, quadratic=False)
         assert terms.nonlinear_expr is None
-        columns = []
-        for variable in terms.linear_vars:
-            if id(variable) not in self._column:
-                self._column[id(variable)] = len(self._variables)
-                self._variables.append(variable)
-            columns.append(self._column[id(variable)])
-        return columns, terms.linear_coefs, terms.constant
+        return list(map(self._column_of, terms.linear_vars)), terms.linear_coefs, terms.constant
 
     def _send_columns(self) -> None:
         first = self._highs.getNumCol()
@@ -186,10 +213,7 @@ class Highs(Adapter):
             for row in component.values()
             if row.active
         }
-        kept = active.keys() - self._changing
-        if gone := [at for at, row in enumerate(self._rows) if id(row) not in kept]:
-            self._highs.deleteRows(len(gone), np.array(gone, dtype=np.int32))
-        self._rows = [row for row in self._rows if id(row) in kept]
+        self._keep_rows(active.keys() - self._changing)
         for row in self._rows:
             del active[id(row)]
         self._changing = {key for key, row in active.items() if self.edited and can_change(row)}
