@@ -27,7 +27,10 @@ LEAST_INTEGER_BOX = 0.03
 MOST_LINEARISED, MOST_OLD_CUTS = 12, 30
 # The half-width of a secant, as a share of how far the last step moved the losses.
 SECANT = 0.5
-HOPS = 40
+# Each hop tries points on lines towards random holdings, from this share of the way to all of it.
+HOPS, LINES, TRIALS_PER_LINE, LEAST_HOP = 3, 8, 12, 0.001
+# If none is better, a walk that needs no solve starts again from at least this share of the way.
+KICK = 0.02
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,7 @@ class _Descent:
         if task.problem.total:
             self._widths = np.minimum(self._widths, self._reach.usual)
         self._start = self._anywhere() if number else self._home
-        self._box, self._secant = FIRST_BOX, 0.0
+        self._box, self._secant, self._hops_left = FIRST_BOX, 0.0, HOPS
 
     def _anywhere(self) -> Array:
         """Random allowed holdings."""
@@ -91,9 +94,11 @@ class _Descent:
             there = self._walk(here, MOST_STEPS if judge.complete else STEPS_PER_SOLVE)
             if here.risk - there.risk <= gap:
                 if self._box > self._least_box:
+                    here = there
                     continue
-                if (there := self._hop(there)) is None:
+                if (further := self._hop(there)) is None:
                     break
+                there = further
             priced, views = judge.price(there.views)
             if priced.risk < best.risk:
                 best, here = priced, Place(views, there.integers)
@@ -108,7 +113,8 @@ class _Descent:
 
     def _walk(self, here: Place, steps: int) -> Place:
         """Trust-region steps. A failed step leaves its cut, and a smaller box."""
-        judge, old = self._judge, []
+        judge = self._judge
+        old: list[Cut] = []
         for _ in range(steps):
             if self._box <= self._least_box:
                 break
@@ -149,5 +155,31 @@ class _Descent:
         return *master.lowest(), master.integers()
 
     def _hop(self, here: Place) -> Place | None:
-        """Better holdings that no small step leads to, if a few random trials find any."""
+        """Better holdings that no small step leads to, if random trials find any.
+
+        Changes of rank, and outcomes that cross zero, leave many shallow dips side by side.
+        """
+        master, judge = self._master, self._judge
+        enough = here.risk - self._task.gap(here.views[0].position.spread)
+        while self._hops_left:
+            self._hops_left -= 1
+            with master.holding_still(here.integers):
+                ends = [self._anywhere() for _ in range(LINES)] if master.convex else []
+            if not ends:
+                return None
+            shares = LEAST_HOP ** self._rng.uniform(0, 1, (LINES, TRIALS_PER_LINE))
+            trials = [
+                here.holdings + share * (end - here.holdings)
+                for end, own in zip(ends, shares, strict=True)
+                for share in own
+            ]
+            better = (trial for trial in trials if judge.is_below(trial, enough))
+            share = KICK ** self._rng.uniform(0.3, 1)
+            trial = next(better, here.holdings + share * (ends[0] - here.holdings))
+            self._box, self._secant = share / 4, 0.0
+            there = Place(judge.views(trial), here.integers)
+            if judge.complete:
+                there = self._walk(there, MOST_STEPS)
+            if there.risk < enough:
+                return there
         return None

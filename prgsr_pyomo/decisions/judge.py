@@ -77,6 +77,12 @@ class Judge:
             self._report()
         return self._views(Position(self.task.columns, holdings))
 
+    def is_below(self, holdings: Array, risk: float) -> bool:
+        """Whether this cash makes the holdings acceptable to everyone so far. It needs no root."""
+        self.task.check_time()
+        position = Position(self.task.columns, holdings)
+        return all(person.view(position).excess(risk) <= 0 for person in self.people)
+
     def _views(self, position: Position) -> list[View]:
         views = (person.view(position) for person in self.people)
         return sorted(views, key=attrgetter("risk"), reverse=True)
