@@ -164,7 +164,9 @@ def on_dask(job: Job, points: list[Point], address: str) -> Finished:
     with client:
         # Unlike scattered data, a task's result is made again when its worker dies.
         shared = client.submit(_same, job, pure=False)
-        futures = {client.submit(_evaluate_sent, shared, point, pure=False): point for point in points}
+        futures = {
+            client.submit(_evaluate_sent, shared, point, pure=False): point for point in points
+        }
         for future in as_completed(futures, loop=client.loop):
             yield _outcome(future, futures[future])
 

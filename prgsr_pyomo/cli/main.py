@@ -7,15 +7,15 @@ import click
 from ..errors import PrgsrError
 from .ask import ask
 from .console import guard_console
+from .optimise import optimise, optimize
 from .setup import example, models, solvers
+from .shared import INTERRUPTED
 from .solve import check, solve
 from .sweep import sweep
 
-INTERRUPTED = 130
-
 
 @click.group(
-    commands=[solve, example, models, solvers, check, ask, sweep],
+    commands=[solve, optimise, optimize, example, models, solvers, check, ask, sweep],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Exit status: 0 done, 2 bad input, 3 conflicting answers, 4 solver trouble.",
 )

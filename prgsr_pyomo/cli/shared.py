@@ -10,6 +10,8 @@ import click
 
 from ..solvers.rounding import TOLERANCE
 
+INTERRUPTED = 130
+
 
 def literal(text: str) -> Any:
     """A number, a flag or a list where the text reads as one in TOML, else the text."""
@@ -60,6 +62,32 @@ def solver_options(command: Callable[..., Any]) -> Callable[..., Any]:
     ):
         command = option(command)
     return command
+
+
+def worker_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    jobs = click.option(
+        "--jobs", type=click.IntRange(1), default=1, help="Local processes to run on."
+    )
+    scheduler = click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to run on.")
+    return jobs(scheduler(command))
+
+
+def effort_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """--starts and --time-limit. Pass them on through `given`."""
+    starts = click.option(
+        "--starts",
+        type=click.IntRange(1),
+        help="Local searches for holdings, where none is proven.",
+    )
+    seconds = click.option(
+        "--time-limit", metavar="SECONDS", type=float, help="Then keep the best holdings so far."
+    )
+    return starts(seconds(command))
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """Without those that were left out, so that Python's defaults apply."""
+    return {key: value for key, value in options.items() if value is not None}
 
 
 def echo_json(content: dict[str, Any]) -> None:

@@ -8,9 +8,19 @@ from typing import Any
 
 import click
 
-from .shared import literal, method_option, problem_argument, solver_options, tolerance_option
+from .shared import (
+    effort_options,
+    given,
+    literal,
+    method_option,
+    problem_argument,
+    solver_options,
+    tolerance_option,
+    worker_options,
+)
 
-LABELS = ("person", "column")
+LABELS = ("person", "column", "base")
+MOST_HOLDINGS = 6
 
 
 def _grid(context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> Any:
@@ -45,29 +55,44 @@ def _grid(context: click.Context, parameter: click.Parameter, pairs: tuple[str, 
     help="A CSV or xlsx file. Finished points are kept, and a rerun does only the rest.",
 )
 @click.option("--plot", metavar="FILE", type=click.Path(path_type=Path), help="Save a plot.")
-@click.option("--jobs", type=click.IntRange(1), default=1, help="Local processes to run on.")
-@click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to run on.")
+@worker_options
+@effort_options
 @click.option("--best-case/--no-best-case", default=True, help="Whether to find the best case too.")
 @method_option
 @solver_options
 @tolerance_option
 def sweep(path: Path, grid: dict[str, list[Any]], plot: Path | None, **how: Any) -> None:
-    """Solve a problem over a grid of settings."""
+    """Solve a problem over a grid of settings.
+
+    A problem with `columns` is optimised at each point.
+    """
     from ..problem.problem import Problem
     from ..studies import sweep as study
+    from ..studies.grid import HOLDING, RESULTS
 
     with redirect_stdout(sys.stderr):
         problem = Problem.from_file(path)
         for note in problem.notes:
             click.echo(f"Note: {note}", err=True)
-        table = study.sweep(problem, grid, **how)
-    shown = table[[*grid, "risk", "best_case"]].dropna(axis=1, how="all")
+        table = study.sweep(problem, grid, **given(how))
+    decided = [key for key in table.columns[len(grid) :] if key not in RESULTS]
+    held = [key for key in decided if key.startswith(HOLDING)]
+    left_out = held if len(held) > MOST_HOLDINGS else []
+    shown = table[[*grid, "risk", "best_case", *decided]].drop(columns=left_out)
+    shown = shown.dropna(axis=1, how="all").round(dict.fromkeys(held, 4))
     click.echo(shown.to_string(index=False, na_rep="-", float_format="{:.6g}".format))
+    if left_out and not how["output"]:
+        click.echo("Note: --output FILE keeps the holdings at each point.", err=True)
     for column, name in (("warning", "Warning"), ("error", "Failed")):
         for row in table[table[column].notna()].to_dict("records"):
             place = ", ".join(f"{key}={row[key]}" for key in grid)
             click.echo(f"{name} at {place}: {row[column]}", err=True)
-    if plot:
+    if plot and held:
+        from ..studies.holdings_plots import draw_sweep
+        from ..studies.plots import save_figure
+
+        save_figure(plot, lambda figure: draw_sweep(table, figure), (11, 4.5))
+    elif plot:
         from ..studies.plots import plot_sweep, save_figure
 
         save_figure(plot, lambda figure: plot_sweep(table, ax=figure.subplots()), (7, 4.5))

@@ -88,7 +88,11 @@ class Person:
 
     def note_linear_v(self) -> None:
         ranks = self.ranks
-        if ranks and not self.acceptance.level and np.abs(ranks.tail + ranks.head - 1).max() < SUMMATION:
+        if (
+            ranks
+            and not self.acceptance.level
+            and np.abs(ranks.tail + ranks.head - 1).max() < SUMMATION
+        ):
             self.spectrum = -np.diff(ranks.tail[self._first :])
 
     def view(self, position: Position) -> "View":

@@ -109,7 +109,10 @@ class Decision:
 
     def _comparison(self) -> str:
         rows = [("", "Risk", "Mean loss", "Largest loss")]
-        for name, result in (("chosen holdings", self.result), (self.reference_name, self.reference)):
+        for name, result in (
+            ("chosen holdings", self.result),
+            (self.reference_name, self.reference),
+        ):
             loss = result.problem.loss
             risk, mean, largest = map(self._shown, (result.risk, loss.mean, loss.largest))
             rows.append((name.capitalize(), risk, mean, largest))

@@ -89,16 +89,10 @@ class _Descent:
         judge, integers = self._judge, self._master.integers()
         best, views = judge.first(self._start)
         here, first = Place(views, integers), best.risk
-        while judge.record.solves < MOST_SOLVES:
-            box, gap = self._box, self._task.gap(best.spread)
-            there = self._walk(here, MOST_STEPS if judge.complete else STEPS_PER_SOLVE)
-            if here.risk - there.risk <= gap:
-                if self._box > self._least_box:
-                    here = there
-                    continue
-                if (further := self._hop(there)) is None:
-                    break
-                there = further
+        for _ in range(MOST_SOLVES - 1):
+            box = self._box
+            if (there := self._better(here)) is None:
+                break
             priced, views = judge.price(there.views)
             if priced.risk < best.risk:
                 best, here = priced, Place(views, there.integers)
@@ -106,6 +100,15 @@ class _Descent:
             else:
                 here = Place(judge.views(here.holdings), here.integers)
                 self._box = box / 2
+
+    def _better(self, here: Place) -> Place | None:
+        """Holdings that the people so far prefer by more than the tolerance."""
+        enough = here.risk - self._task.gap(here.views[0].position.spread)
+        steps = MOST_STEPS if self._judge.complete else STEPS_PER_SOLVE
+        for _ in range(MOST_STEPS // steps):
+            if (here := self._walk(here, steps)).risk < enough:
+                return here
+        return self._hop(here, enough)
 
     @property
     def _least_box(self) -> float:
@@ -154,13 +157,12 @@ class _Descent:
                 return *master.lowest(), here.integers
         return *master.lowest(), master.integers()
 
-    def _hop(self, here: Place) -> Place | None:
+    def _hop(self, here: Place, enough: float) -> Place | None:
         """Better holdings that no small step leads to, if random trials find any.
 
         Changes of rank, and outcomes that cross zero, leave many shallow dips side by side.
         """
         master, judge = self._master, self._judge
-        enough = here.risk - self._task.gap(here.views[0].position.spread)
         while self._hops_left:
             self._hops_left -= 1
             with master.holding_still(here.integers):

@@ -57,7 +57,9 @@ class Master:
     def _open(self, instance: Instance) -> Session:
         task, options = self._task, self._task.options
         if self.features and task.solver in KNOWN and math.isfinite(task.deadline):
-            options = {KNOWN[task.solver].time_option: max(math.ceil(task.seconds_left), 1)} | options
+            options = {
+                KNOWN[task.solver].time_option: max(math.ceil(task.seconds_left), 1)
+            } | options
         return Solver(task.solver, options).session(instance, edited=self._edited)
 
     @property
@@ -161,7 +163,9 @@ class Master:
         """Names constraints that can't all hold, though any fewer of them can."""
         instance, needed = self._models.instantiate("decision", _tables(self._task)), []
         constraints = list(instance.component_objects(pyo.Constraint, active=True))
-        instance.add_component(unique_component_name(instance, "floor"), pyo.Constraint(expr=instance.risk >= 0))
+        instance.add_component(
+            unique_component_name(instance, "floor"), pyo.Constraint(expr=instance.risk >= 0)
+        )
         for constraint in constraints:
             rows = [row for row in constraint.values() if row.active]
             for row in rows:
@@ -210,7 +214,9 @@ def _refuse_other_goals(instance: Instance, names: tuple[str, ...]) -> None:
     """The search reads the objective as its cuts' height, so nothing else may bear on that."""
     holding, risk = instance.component("holding"), instance.component("risk")
     if not (isinstance(holding, pyo.Var) and set(holding) == set(names)):
-        raise ModelError("decision.py needs the variable `holding`, with one entry for each column.")
+        raise ModelError(
+            "decision.py needs the variable `holding`, with one entry for each column."
+        )
     plain = isinstance(risk, pyo.Var) and not risk.is_indexed()
     if not (plain and risk.is_continuous() and not risk.fixed and risk.bounds == (None, None)):
         raise ModelError("decision.py needs the variable `risk`, continuous and without bounds.")

@@ -126,12 +126,16 @@ def _decision(search: Search, given: ModelSource, started: float) -> Decision:
     result, reference = (_result(task, holdings, given) for holdings in (best.holdings, plain))
     gap, cautions, notes = task.gap(best.spread), list(result.warnings), list(result.notes)
     doubt = _doubt(search, result, gap)
-    bound = None if doubt or math.isinf(search.proof.bound) else min(search.proof.bound, result.lower)
+    bound = (
+        None if doubt or math.isinf(search.proof.bound) else min(search.proof.bound, result.lower)
+    )
     optimal = bound is not None and result.risk - bound <= gap
     if doubt and doubt != NOT_CONVEX:
         notes.append(f"There is no lower bound, because {doubt}.")
     if search.stopped and not optimal:
-        cautions.append(f"The search was stopped by {'an' if search.stopped == 'interrupt' else 'the'} {search.stopped}. These are the best holdings so far.")
+        cautions.append(
+            f"The search was stopped by {'an' if search.stopped == 'interrupt' else 'the'} {search.stopped}. These are the best holdings so far."
+        )
     if reference.risk < result.risk - gap:
         notes.append("The holdings to compare with have a lower risk, but they are not allowed.")
     names = pd.Index(task.columns.names, name="column")

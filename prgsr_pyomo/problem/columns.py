@@ -62,7 +62,9 @@ def _names(given: Any) -> Any:
 class DecisionSettings(RowSettings):
     """The columns that `optimise` chooses among, and the limits on their holdings."""
 
-    columns: Annotated[tuple[Label, ...], BeforeValidator(_names), Field(min_length=1)] | None = None
+    columns: Annotated[tuple[Label, ...], BeforeValidator(_names), Field(min_length=1)] | None = (
+        None
+    )
     base: Label | None = None
     budget: Annotated[float | Literal[False], BeforeValidator(_budget)] = 1.0
     bounds: Annotated[Pair | dict[str, Pair], BeforeValidator(_bounds)] = SHARE
@@ -119,7 +121,11 @@ class Columns:
         return losses if self.base is None else losses + self.base
 
     def rows(self, scenarios: Indices) -> Array:
-        return self._by_row.take(scenarios, axis=0) if self.amounts.size < SMALL else self.amounts.T.take(scenarios, axis=1).T
+        return (
+            self._by_row.take(scenarios, axis=0)
+            if self.amounts.size < SMALL
+            else self.amounts.T.take(scenarios, axis=1).T
+        )
 
     @cached_property
     def _by_row(self) -> Array:

@@ -2,11 +2,12 @@
 
 import itertools
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ..decisions.optimise import Effort, decide
 from ..driver.find import open_gains
 from ..driver.solve import run
 from ..errors import ConflictError, InputError, PrgsrError, suggestion
@@ -14,6 +15,7 @@ from ..preferences.shortfall import BEST, WORST
 from ..problem.answers import KINDS
 from ..problem.problem import Problem
 from ..problem.settings import Value, Weighting
+from ..results.result import Result
 from ..results.summary import all_warnings
 from ..tables.table import Table
 from ..validation import Settings
@@ -36,6 +38,13 @@ KEYS = (
     ),
 )
 RESULTS = ("risk", "best_case", "lower", "upper", "solves", "seconds", "warning", "error")
+# A sweep that optimises has these too, and one column for each holding.
+DECIDED, HOLDING = ("bound", "mean_loss"), "holding."
+
+
+def is_result(column: str) -> bool:
+    """Whether a column of a sweep's table was found, not set."""
+    return column in (*RESULTS, *DECIDED) or str(column).startswith(HOLDING)
 
 
 def points_of(problem: Problem, grid: Mapping[str, Iterable[Any]]) -> list[Point]:
@@ -49,6 +58,8 @@ def points_of(problem: Problem, grid: Mapping[str, Iterable[Any]]) -> list[Point
         axes[key] = [_plain(key, value) for value in values]
         if not axes[key]:
             raise InputError(f"The grid has no values for {key!r}.")
+    if problem.columns is None and "columns" in axes:
+        raise InputError("To vary `columns`, give the problem some to start with.")
     if "seed" in axes and not (problem.reading.draws or axes.keys() & COUNTS.keys()):
         raise InputError(
             "`seed` would change nothing: it draws a continuous loss, or picks the answers when "
@@ -104,9 +115,14 @@ def _first_answers(problem: Problem, key: str, count: Any, seed: int | None) -> 
 def evaluate(job: Job, point: Point) -> tuple[dict[str, Any], bool]:
     """The results at a point, and whether they are final: a solver's failure may pass."""
     how = job.how | {key: point[key] for key in HOW if key in point}
+    effort, decided, final = how.pop("effort", None), {}, True
     try:
         problem = job.problem_at(point)
-        result = run(problem, WORST, **how)
+        if problem.columns:
+            result, decided, final = _optimised(problem, how, effort)
+            problem, how = result.problem, how | result.how
+        else:
+            result = run(problem, WORST, **how)
         best = None
         if job.best_case and how["method"] == "exact" and not open_gains(problem):
             best = run(problem, BEST, **how)
@@ -115,7 +131,22 @@ def evaluate(job: Job, point: Point) -> tuple[dict[str, Any], bool]:
     row = {key: getattr(result, key, None) for key in RESULTS}
     row["best_case"] = best.risk if best else None
     row["warning"] = " ".join(all_warnings(result, best)) or None
-    return row, True
+    return row | decided, final
+
+
+def _optimised(
+    problem: Problem, how: dict[str, Any], effort: Effort
+) -> tuple[Result, dict[str, Any], bool]:
+    """The result of the best holdings, the further columns, and whether the search was whole."""
+    if how["method"] != "exact":
+        raise InputError('Holdings are optimised with method="exact" only.')
+    decision = decide(problem, effort=effort, **{k: v for k, v in how.items() if k != "method"})
+    if decision.stopped == "interrupt":
+        raise KeyboardInterrupt
+    row = {key: getattr(decision, key) for key in DECIDED}
+    row |= {f"{HOLDING}{name}": amount for name, amount in decision.holdings.to_dict().items()}
+    facts = {key: getattr(decision, key) for key in ("solves", "seconds", "warnings")}
+    return replace(decision.result, **facts), row, not decision.stopped
 
 
 def failure(error: BaseException) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from ..problem.known import Preferences
 from ..results.result import Result
 from ..results.summary import amount
 from .band import value_band
-from .grid import RESULTS
+from .grid import RESULTS, is_result
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 RED, BLUE, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
@@ -163,14 +163,15 @@ def plot_sweep(
     Seeds are pooled into their median and range. A lone line comes with its best case.
     """
     expect(table, pd.DataFrame, "Pass what `sweep` returns.")
-    keys = [key for key in table.columns if key not in RESULTS and key != "seed"]
+    keys = [key for key in table.columns if not is_result(key) and key != "seed"]
     varied = [key for key in keys if table[key].nunique() > 1]
     x = x or next(iter(varied or keys), "seed")
     if x not in table or y not in table:
         raise InputError(
             f"The sweep has no column {x if x not in table else y!r}: {listing(table)}."
         )
-    ax, others = _axes(ax), [key for key in varied if key != x]
+    along = (x, "max_mean_loss") if x == "mean_loss" else (x,)  # a frontier is one line
+    ax, others = _axes(ax), [key for key in varied if key not in along]
     numeric = table[x].dtype.kind in "fiu" and x not in ("person", "column", "seed")
     labels = list(dict.fromkeys(table[x]))
     places = table[x] if numeric else table[x].map(labels.index)

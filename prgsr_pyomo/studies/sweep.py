@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
+from ..decisions.optimise import STARTS, Effort
 from ..errors import InputError
 from ..formulation.sources import ModelSource, read_sources
 from ..problem.problem import Problem
@@ -35,6 +36,8 @@ def sweep(
     models: ModelSource = None,
     tolerance: float = TOLERANCE,
     best_case: bool = True,
+    starts: int = STARTS,
+    time_limit: float | None = None,
     output: str | os.PathLike[str] | None = None,
     jobs: int = 1,
     executor: Executor | None = None,
@@ -47,11 +50,23 @@ def sweep(
     balls, "method", "solver", "tolerance", and "answers_used", "choices_used", "prices_used" or
     "cash_equivalents_used". A point that fails has its reason under `error`.
 
+    A problem with `columns` is optimised at each point, with `starts` and a `time_limit` for each.
+    Sweeping "max_mean_loss" then traces the frontier of the risk against the mean.
+
     With `output`, finished points are kept on disk and a second call does only the rest.
     The points run here, on `jobs` processes, on an `executor`, or on a Dask `scheduler`.
     """
     points = points_of(problem, grid)
-    how = {"method": method, "solver": solver, "options": options, "tolerance": tolerance}
+    how: dict[str, Any] = {
+        "method": method,
+        "solver": solver,
+        "options": options,
+        "tolerance": tolerance,
+    }
+    if problem.columns:
+        how["effort"] = Effort(starts=starts, time_limit=time_limit)
+    elif (starts, time_limit) != (STARTS, None):
+        raise InputError("`starts` and `time_limit` are for a problem with `columns` to optimise.")
     job = Job(problem, how | {"models": read_sources(models)}, best_case)
     workers = Workers(jobs, executor, scheduler)
     if progress is None:
@@ -111,5 +126,7 @@ def _table(rows: list[tuple[Point, dict[str, Any]]], keys: list[str]) -> pd.Data
         | results
         for point, results in rows
     ]
-    types = dict.fromkeys(("risk", "best_case", "lower", "upper", "seconds"), "float64")
-    return pd.DataFrame(records, columns=[*keys, *RESULTS]).astype(types | {"solves": "Int64"})
+    decided = dict.fromkeys(key for _, results in rows for key in results if key not in RESULTS)
+    types = dict.fromkeys(("risk", "best_case", "lower", "upper", "seconds", *decided), "float64")
+    table = pd.DataFrame(records, columns=[*keys, *RESULTS, *decided])
+    return table.astype(types | {"solves": "Int64"})

@@ -1,0 +1,107 @@
+"""Plots of a decision. Each takes an optional Axes and returns it."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..decisions.decision import DUST, Decision
+from ..errors import InputError, expect, listing
+from ..results.summary import amount
+from .grid import HOLDING, is_result
+from .plots import BLUE, COLOURS, GREY, MARKERS, _axes, _literal, plot_sweep
+
+MOST_BARS, MOST_LINES, MOST_STEPS = 25, 12, 2000
+
+
+def plot_holdings(
+    decision: Decision | pd.DataFrame, ax: Axes | None = None, *, x: str | None = None
+) -> Axes:
+    """A bar for each holding; or, for a sweep's table, a line for each against the setting `x`."""
+    if isinstance(decision, pd.DataFrame):
+        return _along(decision, x, ax)
+    expect(decision, Decision, "Pass what `optimise` returns, or a sweep of it.")
+    ax, holdings = _axes(ax), decision.holdings
+    title = "The holdings"
+    if len(holdings) > MOST_BARS:
+        sizes = holdings.abs().nlargest(MOST_BARS)
+        kept = sizes[sizes >= DUST * sizes.max()].index
+        title = f"The {len(kept)} largest of {len(holdings)} holdings"
+        holdings = holdings[kept].sort_values(ascending=False)
+    places = np.arange(len(holdings))
+    ax.barh(places, holdings, color=BLUE, label="Chosen")
+    ax.set_yticks(places, map(_literal, holdings.index))
+    ax.set(title=title, xlabel="Holding", ylim=(len(holdings) - 0.4, -0.6))
+    if equal := float(decision.reference_holdings.iloc[0]):
+        ax.axvline(equal, color=GREY, ls="--", label="Equal holdings")
+        ax.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2)
+    return ax
+
+
+def _along(table: pd.DataFrame, x: str | None, ax: Axes | None) -> Axes:
+    held = [key for key in table.columns if str(key).startswith(HOLDING)]
+    if not held:
+        raise InputError("This sweep has no holdings. Give its problem `columns` to optimise.")
+    keys = [key for key in table.columns if not is_result(key)]
+    x = x or next((key for key in keys if table[key].nunique() > 1), keys[0])
+    if x not in table:
+        raise InputError(f"The sweep has no column {x!r}: {listing(table)}.")
+    table = table[table["risk"].notna()]
+    if x in keys and table[x].duplicated().any():
+        raise InputError(
+            f"Several points of the sweep share a value of {x!r}. Pass the rows for one value of "
+            "each other setting."
+        )
+    numeric = table[x].dtype.kind in "fiu"
+    table = table.sort_values(x) if numeric else table
+    places = table[x] if numeric else np.arange(len(table))
+    sizes = table[held].abs().max().nlargest(MOST_LINES)
+    ax, shown = _axes(ax), sizes[sizes >= DUST * sizes.max()].index
+    for number, key in enumerate(shown):
+        style = {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
+        name = _literal(key.removeprefix(HOLDING))
+        ax.plot(places, table[key].fillna(0), ls="-" if numeric else "", label=name, **style)
+    if not numeric:
+        ax.set_xticks(places, map(_literal, table[x]))
+    some = f"The {len(shown)} largest of {len(held)} holdings"
+    ax.set(title="The holdings" if len(shown) == len(held) else some, ylabel="Holding")
+    ax.set_xlabel(_literal(x).replace("_", " "))
+    ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+    return ax
+
+
+def plot_before_after(decision: Decision, ax: Axes | None = None) -> Axes:
+    """The chance of a larger loss, and the risk, for the chosen holdings and the reference."""
+    expect(decision, Decision, "Pass what `optimise` returns.")
+    ax = _axes(ax)
+    cases = (decision.reference, decision.reference_name, GREY), (decision.result, "chosen", BLUE)
+    for result, name, colour in cases:
+        loss = result.problem.loss
+        at_least = np.append(1.0, loss.above())
+        kept = np.unique(len(loss) - np.geomspace(1, len(loss), MOST_STEPS).round().astype(int))
+        kept = np.union1d(kept, np.linspace(0, len(loss) - 1, MOST_STEPS).astype(int))
+        label = f"{name.capitalize()}: risk {amount(result.risk, abs(result.risk), 3)}"
+        ax.step(loss.losses[kept], at_least[kept], where="pre", color=colour, label=label)
+        ax.axvline(result.risk, color=colour, ls="--", lw=1)
+    ax.set(title="The loss before and after", xlabel="Loss", yscale="log")
+    ax.set_ylabel("Chance of a loss at least so large")
+    ax.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2)
+    return ax
+
+
+def draw_decision(decision: Decision, figure: Figure) -> None:
+    left, right = figure.subplots(1, 2)
+    plot_holdings(decision, left)
+    plot_before_after(decision, right)
+
+
+def draw_sweep(table: pd.DataFrame, figure: Figure) -> None:
+    """The risk, and beside it the holdings if one setting alone was varied."""
+    varied = [key for key in table.columns if not is_result(key) and table[key].nunique() > 1]
+    x = "mean_loss" if varied == ["max_mean_loss"] else None
+    if len(varied) > 1:
+        plot_sweep(table, ax=figure.subplots())
+        return
+    left, right = figure.subplots(1, 2)
+    plot_sweep(table, x, left)
+    plot_holdings(table, right, x=x)
