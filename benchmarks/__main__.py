@@ -11,7 +11,7 @@ import click
 
 import prgsr_pyomo as pr
 
-TOPICS = ("speed", "scale", "solvers", "sweep", "questions", "coverage", "people")
+TOPICS = ("speed", "scale", "solvers", "sweep", "questions", "coverage", "people", "decisions")
 
 
 def processor() -> str:
@@ -29,12 +29,19 @@ def processor() -> str:
     help="The folder of real answers that `people` needs; see benchmarks/people.py.",
 )
 @click.option("--figure", type=click.Path(path_type=Path), help="Where `questions` saves its plot.")
-def main(topics: tuple[str, ...], data: Path | None, figure: Path | None) -> None:
+@click.option(
+    "--problem",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="A problem file with `columns`, for `decisions` to optimise too.",
+)
+def main(
+    topics: tuple[str, ...], data: Path | None, figure: Path | None, problem: Path | None
+) -> None:
     """Print the tables of docs/performance.md: all of them, or those of the given topics."""
     warnings.simplefilter("ignore", pr.PrgsrWarning)
     packages = ", ".join(f"{name} {version(name)}" for name in ("pyomo", "highspy", "numpy"))
     print(f"{processor()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
-    arguments = {"people": (data,), "questions": (figure,)}
+    arguments = {"people": (data,), "questions": (figure,), "decisions": (problem,)}
     for topic in topics or TOPICS:
         print(f"\n## {topic}", flush=True)
         importlib.import_module(f"benchmarks.{topic}").run(*arguments.get(topic, ()))

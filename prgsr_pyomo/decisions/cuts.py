@@ -179,7 +179,8 @@ class View:
         """The cut with this height here, which weighs the outcomes by `shares`."""
         amounts = self.position.columns.amounts
         if len(self.rows) < FEW * len(amounts):
-            slopes = shares @ self.position.columns.rows(self.rows)
+            order = np.argsort(self.rows)
+            slopes = shares[order] @ self.position.columns.rows(self.rows[order])
         else:
             by_row = np.zeros(len(amounts))
             by_row[self.rows] = shares

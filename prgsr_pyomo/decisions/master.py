@@ -1,5 +1,6 @@
 """An instance of models/decision.py, with the cuts and the box that a search puts on it."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -49,10 +50,11 @@ class Master:
         self._rows: dict[Cut, Any] = {}
         # The root shares the digits between large holdings and the small slopes on them.
         self._unit = task.loss_size / math.sqrt(task.holding_size) / MAGNIFY
-        self._origin = task.problem.loss.mean
+        self.origin = task.problem.loss.mean
         self._session = self._open(instance)
         self._adapter = self._session.adapter
-        self._adapter.settle([*self._moving, instance.risk])
+        self._adapter.settle()
+        self._names = itertools.count()
 
     def _open(self, instance: Instance) -> Session:
         task, options = self._task, self._task.options
@@ -72,13 +74,36 @@ class Master:
         return list(self._rows)
 
     def add(self, cut: Cut) -> None:
-        constant, slopes = (cut.constant - self._origin) / self._unit, cut.slopes / self._unit
-        self._rows[cut] = self._row(constant, slopes)
+        constants = np.array([cut.constant])
+        (self._rows[cut],) = self.require(
+            constants, cut.slopes[None], [self.risk], -np.ones((1, 1))
+        )
 
-    def _row(self, constant: float, slopes: Array) -> Any:
-        if len(self._moving) < len(slopes):
-            constant += float(slopes[~self._free] @ self.least[~self._free])
-        return self._adapter.add_cut(np.append(slopes[self._free], -1.0), -constant)
+    @property
+    def risk(self) -> Any:
+        return self._instance.risk
+
+    def variables(self, count: int, least: float | None) -> list[Any]:
+        """New variables, in the solver's scale of losses."""
+        added = pyo.Var(range(count), bounds=(least, None))
+        self._instance.add_component(f"_search_{next(self._names)}", added)
+        return list(added.values())
+
+    def require(
+        self, constants: Array, slopes: Array, others: list[Any], factors: Array
+    ) -> list[Any]:
+        """Rows (constants + slopes @ holdings) + factors @ others <= 0. The first part is a loss."""
+        scaled = (constants - self.origin) / self._unit, slopes / self._unit
+        return self._add_rows(*scaled, others, factors)
+
+    def _add_rows(
+        self, constants: Array, slopes: Array, others: list[Any], factors: Array
+    ) -> list[Any]:
+        if len(self._moving) < len(self._free):
+            constants = constants + slopes[:, ~self._free] @ self.least[~self._free]
+            slopes = slopes[:, self._free]
+        matrix = np.concatenate((slopes, factors), axis=1)
+        return self._adapter.add_cuts(matrix, self._moving + others, -constants)
 
     def keep(self, cuts: Iterable[Cut]) -> None:
         """Make these the only cuts."""
@@ -120,12 +145,12 @@ class Master:
 
     def lowest(self) -> tuple[float, Array]:
         """The least that the highest cut can be, and the holdings there."""
-        return self._solve() * self._unit + self._origin, self._solution()
+        return self._solve() * self._unit + self.origin, self._solution()
 
     def rounding(self, level: float) -> float:
         """How far the last solve's optimum, at this `level`, may lie above the true one."""
         widths = np.minimum(self._box[1] - self._box[0], 2 * self._task.holding_size)
-        size = (1 + float(widths.sum())) * self._unit + abs(level - self._origin)
+        size = (1 + float(widths.sum())) * self._unit + abs(level - self.origin)
         return self._session.rounding.cost * size
 
     def nearest(self, target: Array) -> Array:
@@ -135,11 +160,8 @@ class Master:
         self.confine(target, np.inf)
         if self._only_holdings and not missed_row(active_rows(self._instance), SUMMATION):
             return target
-        rows = [
-            self._row(-sign * value, sign * axis)
-            for axis, value in zip(np.eye(len(target)), target.tolist(), strict=True)
-            for sign in (1, -1)
-        ]
+        axes = np.vstack((np.eye(len(target)), -np.eye(len(target))))
+        rows = self._add_rows(-axes @ target, axes, [self.risk], -np.ones((len(axes), 1)))
         try:
             self._solve()
         except InfeasibleError:

@@ -133,9 +133,8 @@ def _decision(search: Search, given: ModelSource, started: float) -> Decision:
     if doubt and doubt != NOT_CONVEX:
         notes.append(f"There is no lower bound, because {doubt}.")
     if search.stopped and not optimal:
-        cautions.append(
-            f"The search was stopped by {'an' if search.stopped == 'interrupt' else 'the'} {search.stopped}. These are the best holdings so far."
-        )
+        cause = "an interrupt" if search.stopped == "interrupt" else "the time limit"
+        cautions.append(f"The search was stopped by {cause}. These are the best holdings so far.")
     if reference.risk < result.risk - gap:
         notes.append("The holdings to compare with have a lower risk, but they are not allowed.")
     names = pd.Index(task.columns.names, name="column")

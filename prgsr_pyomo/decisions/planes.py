@@ -8,10 +8,11 @@ import numpy as np
 
 from ..errors import InfeasibleError, UnboundedError
 from ..preferences.lottery import Array
-from .cuts import Cut, View
+from .cuts import Cut, Position, View
 from .judge import Judge, Priced
 from .master import Master
 from .reach import FURTHER, Reach
+from .tail import Tail
 
 # Trials lie this share of the way from the best holdings to the master's, as in Ben-Ameur and
 # Neto's in-out method. Going all the way takes many times as many cuts.
@@ -25,6 +26,8 @@ class Planes:
 
     def __init__(self, master: Master, judge: Judge) -> None:
         self._master, self._judge, self._record = master, judge, judge.record
+        self._tail: Tail | None = None
+        self._is_bound = False
         self._cuts_left = MOST_CUTS + MOST_CUTS_PER_COLUMN * len(master.least)
 
     def run(self, start: Priced, views: list[View]) -> None:
@@ -91,6 +94,9 @@ class Planes:
             level, far = self._lowest(is_bound)
             if self._record.risk - level <= self._gap:
                 return
+            if self._tail is None and self._tail_started(centre, level):
+                continue
+            step = 1.0 if self._tail else step
             while True:
                 views = judge.views(centre.holdings + step * (far - centre.holdings))
                 if views[0].risk < centre.risk:
@@ -103,6 +109,18 @@ class Planes:
                     return
                 step = min(3 * step, 1.0)
 
+    def _tail_started(self, centre: Priced, level: float) -> bool:
+        """Near the least CVaR, a few LPs with rows for single scenarios replace many cuts."""
+        judge, spectrum = self._judge, self._judge.people[0].spectrum
+        if spectrum is None or self._master.features or not judge.complete:
+            return False
+        if Tail.is_near(centre.risk - level, centre.spread, len(spectrum)) and Tail.suits(
+            judge.people
+        ):
+            self._tail = Tail(self._master, spectrum)
+            self._tail.cut(Position(judge.task.columns, centre.holdings))
+        return self._tail is not None
+
     @property
     def _may_go_on(self) -> bool:
         return self._cuts_left > 0 and not self._record.doubt
@@ -112,6 +130,8 @@ class Planes:
         if cut:
             self._master.add(cut)
             self._cuts_left -= 1
+            if self._tail:
+                self._tail.cut(views[0].position)
         return cut
 
     def _separates(self, cut: Cut | None, holdings: Array, level: float) -> bool:

@@ -1,4 +1,4 @@
-"""From a task to its best holdings: by cutting planes while they prove, else from several starts."""
+"""From a task to its best holdings: by cutting planes if they hold, else from several starts."""
 
 import sys
 from collections.abc import Callable, Iterator

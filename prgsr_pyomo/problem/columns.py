@@ -21,7 +21,6 @@ from .scenarios import RowSettings, read_scenarios
 
 DECISION_KEYS = ("budget", "bounds", "max_mean_loss")
 Pair = tuple[float, float]
-SMALL = 1e7
 SHARE: Pair = (0.0, 1.0)
 
 
@@ -121,15 +120,8 @@ class Columns:
         return losses if self.base is None else losses + self.base
 
     def rows(self, scenarios: Indices) -> Array:
-        return (
-            self._by_row.take(scenarios, axis=0)
-            if self.amounts.size < SMALL
-            else self.amounts.T.take(scenarios, axis=1).T
-        )
-
-    @cached_property
-    def _by_row(self) -> Array:
-        return np.ascontiguousarray(self.amounts)
+        """The amounts are stored by column, and `take` would copy them all along another axis."""
+        return self.amounts.T.take(scenarios, axis=1).T
 
     def lottery(self, holdings: Array) -> Lottery:
         return Lottery.of(self.losses(holdings), self.weights)

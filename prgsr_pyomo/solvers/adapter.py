@@ -66,15 +66,17 @@ class Adapter(ABC):
     def solve(self) -> float:
         """Load an optimum and return its objective, or raise. Sets `rounding` for that solve."""
 
-    def settle(self, variables: Sequence[Any]) -> None:
-        """Promise that from now on only bounds change, and cuts on these variables."""
-        self._cut_variables, self._cuts = variables, pyo.ConstraintList()
+    def settle(self) -> None:
+        """Promise that from now on only bounds and cuts change. Cuts may bring new variables."""
+        self._cuts = pyo.ConstraintList()
         self.instance.add_component(unique_component_name(self.instance, "cuts"), self._cuts)
 
-    def add_cut(self, coefficients: Any, most: float) -> Any:
-        """Require coefficients @ variables <= most. Returns what `remove_cuts` takes."""
-        pairs = zip(coefficients.tolist(), self._cut_variables, strict=True)
-        return self._cuts.add(sum(factor * x for factor, x in pairs if factor) <= most)
+    def add_cuts(self, matrix: Any, variables: Sequence[Any], most: Any) -> list[Any]:
+        """Require matrix @ variables <= most. Returns the rows that `remove_cuts` takes."""
+        return [
+            self._cuts.add(sum(float(row[at]) * variables[at] for at in row.nonzero()[0]) <= end)
+            for row, end in zip(matrix, most.tolist(), strict=True)
+        ]
 
     def remove_cuts(self, cuts: Iterable[Any]) -> None:
         for cut in cuts:

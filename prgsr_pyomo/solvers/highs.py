@@ -87,18 +87,22 @@ class Highs(Adapter):
             variable.set_value(value, skip_validation=True)
         return float(self._highs.getObjectiveValue())
 
-    def settle(self, variables: Sequence[Any]) -> None:
+    def settle(self) -> None:
         """Cuts and bounds then go straight to HiGHS: Pyomo takes longer over one than the solve."""
         self._send_constraints()
         self._send_objective()
-        self._cut_columns, self._settled = self._columns_of(variables), True
+        self._settled = True
 
-    def add_cut(self, coefficients: Any, most: float) -> Any:
-        sent = self._highs.addRow(-np.inf, most, len(coefficients), self._cut_columns, coefficients)
+    def add_cuts(self, matrix: Any, variables: Sequence[Any], most: Any) -> list[Any]:
+        count, (rows, places) = len(matrix), matrix.nonzero()
+        starts = np.searchsorted(rows, np.arange(count)).astype(np.int32)
+        entries = starts, self._columns_of(variables)[places], matrix[rows, places]
+        sent = self._highs.addRows(count, np.full(count, -np.inf), most, len(rows), *entries)
         if sent == highspy.HighsStatus.kError:
             raise SolverError("highs refused a cut: a coefficient is too large or NaN.")
-        self._rows.append(object())
-        return self._rows[-1]
+        cuts = [object() for _ in range(count)]
+        self._rows += cuts
+        return cuts
 
     def remove_cuts(self, cuts: Iterable[Any]) -> None:
         self._keep_rows(set(map(id, self._rows)) - set(map(id, cuts)))

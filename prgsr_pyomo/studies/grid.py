@@ -115,7 +115,8 @@ def _first_answers(problem: Problem, key: str, count: Any, seed: int | None) -> 
 def evaluate(job: Job, point: Point) -> tuple[dict[str, Any], bool]:
     """The results at a point, and whether they are final: a solver's failure may pass."""
     how = job.how | {key: point[key] for key in HOW if key in point}
-    effort, decided, final = how.pop("effort", None), {}, True
+    effort, final = how.pop("effort", None), True
+    decided: dict[str, Any] = {}
     try:
         problem = job.problem_at(point)
         if problem.columns:

@@ -58,9 +58,16 @@ def _along(table: pd.DataFrame, x: str | None, ax: Axes | None) -> Axes:
     sizes = table[held].abs().max().nlargest(MOST_LINES)
     ax, shown = _axes(ax), sizes[sizes >= DUST * sizes.max()].index
     for number, key in enumerate(shown):
-        style = {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
+        colour, marker = COLOURS[number % len(COLOURS)], MARKERS[number % len(MARKERS)]
         name = _literal(key.removeprefix(HOLDING))
-        ax.plot(places, table[key].fillna(0), ls="-" if numeric else "", label=name, **style)
+        ax.plot(
+            places,
+            table[key].fillna(0),
+            ls="-" if numeric else "",
+            label=name,
+            c=colour,
+            marker=marker,
+        )
     if not numeric:
         ax.set_xticks(places, map(_literal, table[x]))
     some = f"The {len(shown)} largest of {len(held)} holdings"

@@ -103,7 +103,7 @@ def inputs_digest(job: Job) -> str:
     """A digest of the content behind a sweep: not its paths, nor model files that are unedited."""
     how = job.how | {"models": edits(job.how["models"])}
     if "effort" in how:  # a rerun may allow more time for the points that ran out of it
-        how["effort"] = how["effort"].starts
+        how["effort"] = job.how["effort"].starts
     described = _described([job.problem, how, job.best_case])
     return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
 

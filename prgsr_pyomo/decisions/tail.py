@@ -1,0 +1,83 @@
+"""Rockafellar and Uryasev's LP for CVaR, on the scenarios near the value at risk alone.
+
+CVaR is the least t + c sum_i max(loss_i - t, 0). A scenario in the *band* gets its own variable for
+that maximum. Each of the others counts as loss_i - t or as 0, and neither is too high. So every row
+is a valid cut, and it is exact wherever no scenario outside the band has crossed t.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..precision import SAME_RESULT
+from ..preferences.lottery import Array, Indices
+from .cuts import Person, Position
+from .master import Master
+
+# Scenarios from each side of the value at risk that start the band.
+BAND = 80
+
+
+class Tail:
+    """`spectrum` holds the weights of the largest losses."""
+
+    def __init__(self, master: Master, spectrum: Array) -> None:
+        self._master, self._count, self._weight = master, len(spectrum), float(spectrum[-1])
+        (self._threshold,) = master.variables(1, None)
+        self._band: Indices = np.empty(0, dtype=np.intp)
+        self._above = self._band
+        self._excesses: list[Any] = []
+
+    @staticmethod
+    def suits(people: list[Person]) -> bool:
+        """Whether the risk is a CVaR: all ranks that count have one weight, but for the lowest."""
+        weights = people[0].spectrum
+        if len(people) > 1 or weights is None or len(weights) < 2:
+            return False
+        return bool(np.ptp(weights[1:]) <= SAME_RESULT * weights[-1])
+
+    @staticmethod
+    def is_near(gap: float, spread: float, count: int) -> bool:
+        """Whether the band may hold the scenarios that cross t on the way to the optimum.
+
+        Their number grows with the `count` in the tail, and with the root of the gap.
+        """
+        return gap < min((BAND / count) ** 2 / 25, 1 / 500) * spread
+
+    def cut(self, position: Position) -> None:
+        """Add a row that is exact at this position."""
+        columns, count = position.columns, self._count
+        half = BAND // 3 if len(self._band) else BAND
+        worst = position.worst(min(count + half, len(columns)))
+        tail, joining = worst[-count:], worst[: len(worst) - max(count - half, 0)]
+        if len(self._band):
+            crossed = np.setdiff1d(np.setxor1d(tail, self._above), self._band)
+            misses = np.abs(position.losses[crossed] - position.losses[tail[0]])
+            joining = np.append(joining, crossed[np.argsort(-misses)[:BAND]])
+        self._widen(position, np.setdiff1d(joining, self._band))
+        above = self._above = np.setdiff1d(tail, self._band)
+        constants, slopes = _losses(position, above)
+        # `require` counts one loss from the solver's origin, and t stands in for the rest of it.
+        share = self._weight * len(above)
+        constant = self._weight * constants.sum() + (1 - share) * self._master.origin
+        factors = np.append([-1.0, 1 - share], np.full(len(self._band), self._weight))
+        self._master.require(
+            np.array([constant]),
+            self._weight * slopes.sum(axis=0, keepdims=True),
+            [self._master.risk, self._threshold, *self._excesses],
+            factors[None],
+        )
+
+    def _widen(self, position: Position, new: Indices) -> None:
+        if len(new):
+            excesses = self._master.variables(len(new), 0.0)
+            factors = -np.column_stack((np.ones(len(new)), np.eye(len(new))))
+            self._master.require(*_losses(position, new), [self._threshold, *excesses], factors)
+            self._band, self._excesses = np.append(self._band, new), self._excesses + excesses
+
+
+def _losses(position: Position, scenarios: Indices) -> tuple[Array, Array]:
+    """The constants and the slopes of these scenarios' losses."""
+    columns = position.columns
+    base = np.zeros(len(scenarios)) if columns.base is None else columns.base[scenarios]
+    return base, columns.rows(scenarios)

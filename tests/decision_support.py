@@ -1,0 +1,87 @@
+"""Problems with columns, and their optima found without the package's search."""
+
+import itertools
+import re
+import textwrap
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.optimize import linprog
+from support import ROOT, TK, power
+
+import prgsr_pyomo as pr
+
+NEUTRAL = {"value": {"family": "power"}}
+S_SHAPED = {"value": power(), **TK}
+PRICE = pd.DataFrame({"question": 1, "loss": [-5, 5], "probability": 0.5, "low": 0.5, "high": 2.5})
+SHIPPED = (ROOT / "models" / "decision.py").read_text()
+# The examples in the model's docstring: a sector cap, a floor on the mean, and few holdings.
+EXAMPLES = [
+    textwrap.dedent(block) for block in re.findall(r":\n\n((?:(?:    .*)?\n)+)", SHIPPED)[:3]
+]
+
+
+def returns(scenarios=60, count=4, seed=0):
+    rng = np.random.default_rng(seed)
+    cells = rng.standard_t(5, (scenarios, count)) + rng.normal(size=(scenarios, 1)) / 2
+    names = ["oil", "gas", "tech", "food", *(f"s{k}" for k in range(4, count))]
+    return pd.DataFrame(cells + np.linspace(0, 0.4, count), columns=names[:count])
+
+
+def cvar(tail=0.1):
+    return NEUTRAL | {"losses": lambda p: np.minimum(p / tail, 1), "rank_dependent": True}
+
+
+def portfolio(table, **settings):
+    names = [name for name in table if name not in ("probability", settings.get("base"))]
+    return pr.Problem(table, columns=names, kind="payoff", **settings)
+
+
+def edited(folder, code, file="decision.py"):
+    path = pr.copy_models(folder) / file
+    path.write_text(f"{path.read_text()}\n{code}\n")
+    return folder
+
+
+def least_cvar(table, tail=0.1, bounds=(0, 1), budget=1, chances=None, base=0, rows=(), most=()):
+    """Rockafellar and Uryasev's LP in (holdings, value at risk, excesses), with further `rows`."""
+    count, width = table.shape
+    chances = np.full(count, 1 / count) if chances is None else chances
+    matrix = sparse.hstack((-table.to_numpy(), -np.ones((count, 1)), -sparse.eye(count)))
+    further = np.hstack((np.reshape(rows, (-1, width)), np.zeros((len(rows), count + 1))))
+    total = {"A_eq": [np.arange(width + 1 + count) < width], "b_eq": [budget]}
+    found = linprog(
+        np.concatenate((np.zeros(width), [1], chances / tail)),
+        sparse.vstack((matrix, further)),
+        np.append(base + np.zeros(count), most),
+        bounds=[*np.broadcast_to(bounds, (width, 2)), (None, None), *[(0, None)] * count],
+        **({} if budget is False else total),
+    )
+    assert found.success
+    return found.fun
+
+
+def simplex(count, steps):
+    heads = itertools.product(range(steps + 1), repeat=count - 1)
+    return np.array([(*head, steps - sum(head)) for head in heads if sum(head) <= steps]) / steps
+
+
+def s_shaped_risks(table, holdings):
+    """Those of S_SHAPED at many holdings, by bisection."""
+    losses, p = np.sort(-holdings @ table.to_numpy().T), np.linspace(0, 1, len(table) + 1)
+    up, down = (np.diff(p**g / (p**g + (1 - p) ** g) ** (1 / g)) for g in (0.69, 0.61))
+    low, high = losses[:, :1], losses[:, -1:]
+    for _ in range(45):
+        net = losses - (cash := (low + high) / 2)
+        terms = np.where(net > 0, 2.25 * up[::-1], -down) * np.abs(net) ** 0.88
+        short = terms.sum(axis=1, keepdims=True) > 0
+        low, high = np.where(short, cash, low), np.where(short, high, cash)
+    return high[:, 0]
+
+
+def assert_proven(decision, least):
+    slack = 1e-6 * decision.result.problem.loss.spread
+    assert decision.optimal
+    assert decision.bound <= least + slack / 100
+    assert least - slack / 100 <= decision.risk <= decision.bound + slack
