@@ -42,7 +42,7 @@ class Tail:
 
         Their number grows with the `count` in the tail, and with the root of the gap.
         """
-        return gap < min((BAND / count) ** 2 / 25, 1 / 500) * spread
+        return gap < min((BAND / count) ** 2 / 20, 1 / 500) * spread
 
     def cut(self, position: Position) -> None:
         """Add a row that is exact at this position."""

@@ -5,6 +5,7 @@ import hashlib
 import os
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 
 from ..errors import InputError, ModelError
@@ -45,6 +46,7 @@ def shipped_folder() -> Path:
     return inside if (inside / "value.py").exists() else package.parent / "models"
 
 
+@lru_cache(maxsize=64)
 def fingerprint(source: str) -> str:
     """A digest of everything but blank lines and lines of comment."""
     lines = (line.rstrip() for line in source.splitlines())

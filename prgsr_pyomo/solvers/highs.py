@@ -111,9 +111,12 @@ class Highs(Adapter):
         self._highs.changeColsBounds(len(variables), self._columns_of(variables), least, most)
 
     def _columns_of(self, variables: Sequence[Any]) -> Any:
-        columns = np.array([self._column_of(variable) for variable in variables], dtype=np.int32)
-        self._send_columns()
-        return columns
+        try:
+            return np.array(list(map(self._column.__getitem__, map(id, variables))), dtype=np.int32)
+        except KeyError:
+            columns = np.array(list(map(self._column_of, variables)), dtype=np.int32)
+            self._send_columns()
+            return columns
 
     def _column_of(self, variable: Any) -> int:
         if id(variable) not in self._column:

@@ -82,7 +82,8 @@ class Table:
         return replace(self, columns=columns, rows=self.rows[rows])
 
     def position(self, column: str) -> int | None:
-        found = [i for i, h in enumerate(self.headers) if header_key(h) == header_key(column)]
+        key = header_key(column)
+        found = [i for i, h in enumerate(self.headers) if header_key(h) == key]
         if len(found) > 1:
             raise InputError(f"{self.name}: {len(found)} columns are named {column!r}; keep one.")
         return found[0] if found else None

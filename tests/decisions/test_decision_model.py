@@ -130,7 +130,7 @@ def test_a_copy_of_the_first_model_files_works():
 
 
 def test_an_edited_value_model_gives_a_bound_only_on_a_fixed_domain(tmp_path):
-    code = "    v.mild = pyo.Constraint(expr=v.a[zero] <= 2 * v.a[zero - 1])"
+    code = "    v.mild = pyo.Constraint(expr=value_of(v, 1) <= -2 * value_of(v, -1))\nSTAKES += [-1, 1]"
     models, table = edited(tmp_path, code, "value.py"), returns(12, 2)
     expectile = pr.optimise(portfolio(table, value={"family": "power", "loss_aversion": 2}))
     free = pr.optimise(portfolio(table, **COHERENT), models=models, starts=1, tolerance=1e-4)

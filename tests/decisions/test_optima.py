@@ -41,7 +41,7 @@ def test_other_solvers(solver):
 
 def test_unequal_probabilities_a_base_and_no_budget():
     table, rng = returns(), np.random.default_rng(1)
-    chances, base = rng.dirichlet(np.ones(60)), 100 - table["oil"] / 2 - table["tech"] / 3
+    chances, base = rng.dirichlet(np.ones(60)), 100 - table["oil"] / 2 - table["tech"] / 3 + rng.normal(size=60)
     chances[0], chances[1] = 0, chances[0] + chances[1]
     problem = portfolio(
         table.assign(probability=chances, own=base), base="own", budget=False, **cvar()

@@ -48,7 +48,7 @@ bounds = { oil = [0.4, inf] }
         ({"budget": True}, "budget: needs a number, or false"),
         ({"bounds": (1, 0)}, "no holding lies from 1 to 0"),
         ({"bounds": {"oli": (0, 1)}}, "Did you mean 'oil'"),
-        ({"max_mean_loss": -9}, "`budget` together with `max_mean_loss`"),
+        ({"max_mean_loss": -9}, "No holdings within the bounds meet `max_mean_loss`"),
         ({"bounds": (-np.inf, np.inf)}, "unbounded.*holding of (oil|gas)"),
         ({"columns": ["sure"], "budget": False, "bounds": (0, np.inf), **S_SHAPED}, "sure grows"),
         ({"value": {"domain": (-1, 1)}}, "too narrow.*holdings tried were: oil = 0.5"),
@@ -128,7 +128,7 @@ def test_a_frontier_is_swept_resumed_and_plotted(tmp_path):
     assert "No holdings" in table["error"][2]
     assert pd.read_csv(output).filter(like="holding.").sum(axis=1)[0] == pytest.approx(1)
     left, right = Figure().subplots(1, 2)
-    (frontier,) = pr.plot_sweep(table, "mean_loss", left).lines
+    frontier = pr.plot_sweep(table, "mean_loss", left).lines[0]
     assert list(frontier.get_ydata()) == pytest.approx(expected[::-1], abs=1e-5)
     drawn = {line.get_label(): line.get_ydata() for line in pr.plot_holdings(table, right).lines}
     assert list(drawn["food"]) == list(table["holding.food"][[1, 0]])
