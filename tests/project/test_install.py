@@ -53,3 +53,10 @@ def test_an_installed_copy(package, tmp_path):
         run(*PRGSR, "solve", "demo/problem.toml", "--models", "mine", "--json", **how)
     )
     assert (result["risk"], result["warnings"]) == (pytest.approx(0.29781, abs=1e-5), [])
+    (tmp_path / "two.csv").write_text("a,b\n1,4\n3,2\n")
+    (tmp_path / "two.toml").write_text(
+        'prospect = { file = "two.csv", columns = ["a", "b"], kind = "loss" }\n'
+        'value = { family = "power" }\n'
+    )
+    decision = json.loads(run(*PRGSR, "optimise", "two.toml", "--json", **how))
+    assert (decision["risk"], decision["bound"]) == pytest.approx((2, 2), abs=1e-5)
