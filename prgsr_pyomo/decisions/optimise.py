@@ -132,6 +132,11 @@ def _decision(search: Search, given: ModelSource, started: float) -> Decision:
     optimal = bound is not None and result.risk - bound <= gap
     if doubt and doubt != NOT_CONVEX:
         notes.append(f"There is no lower bound, because {doubt}.")
+    if result.proven != "both":
+        notes.append(
+            "Preferences that fit attain this risk. That no other weighting gives a larger one "
+            "rests on a search of its parameters, as it does for `solve`."
+        )
     if search.stopped and not optimal:
         cause = "an interrupt" if search.stopped == "interrupt" else "the time limit"
         cautions.append(f"The search was stopped by {cause}. These are the best holdings so far.")

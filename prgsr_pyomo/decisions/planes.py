@@ -16,7 +16,7 @@ from .tail import Tail
 
 # Trials lie this share of the way from the best holdings to the master's, as in Ben-Ameur and
 # Neto's in-out method. Going all the way takes many times as many cuts.
-STEP = 0.15
+STEP = 0.1
 # Without this many cuts for each column, and some more, rounding has the upper hand.
 MOST_CUTS_PER_COLUMN, MOST_CUTS = 100, 5000
 

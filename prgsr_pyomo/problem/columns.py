@@ -22,6 +22,8 @@ from .scenarios import RowSettings, read_scenarios
 DECISION_KEYS = ("budget", "bounds", "max_mean_loss")
 Pair = tuple[float, float]
 SHARE: Pair = (0.0, 1.0)
+# Cuts read whole rows. A larger table stays in columns, to spare the memory of a copy.
+MOST_CELLS_BY_ROW = 2_000_000
 
 
 def _is_number(given: Any) -> bool:
@@ -120,7 +122,9 @@ class Columns:
         return losses if self.base is None else losses + self.base
 
     def rows(self, scenarios: Indices) -> Array:
-        """The amounts are stored by column, and `take` would copy them all along another axis."""
+        if self.amounts.flags.c_contiguous:
+            return self.amounts.take(scenarios, axis=0)
+        # Across the order of storage, `take` would copy the whole table first.
         return self.amounts.T.take(scenarios, axis=1).T
 
     def lottery(self, holdings: Array) -> Lottery:
@@ -189,10 +193,11 @@ def read_columns(table: Table, settings: DecisionSettings, factor: float) -> Col
     amounts *= factor
     if weights is not None and not weights.all():
         amounts, weights = np.asfortranarray(amounts[weights > 0]), weights[weights > 0]
+    held = amounts[:, : len(names)]
     return Columns(
         names,
-        amounts[:, : len(names)],
-        None if settings.base is None else amounts[:, -1],
+        np.ascontiguousarray(held) if held.size <= MOST_CELLS_BY_ROW else held,
+        None if settings.base is None else amounts[:, -1].copy(),
         weights if weights is not None and np.ptp(weights) else None,
         tuple(dict.fromkeys(found.notes)),
         tuple(dict.fromkeys(found.warnings)),
