@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InfeasibleError, UnboundedError
 from ..preferences.lottery import Array
+from ..solvers.components import Feature
 from .cuts import Cut, Position, View
 from .judge import Judge, Priced
 from .master import Master
@@ -112,7 +113,7 @@ class Planes:
     def _tail_started(self, centre: Priced, level: float) -> bool:
         """Near the least CVaR, a few LPs with rows for single scenarios replace many cuts."""
         judge, spectrum = self._judge, self._judge.people[0].spectrum
-        if spectrum is None or self._master.features or not judge.complete:
+        if spectrum is None or self._master.features - {Feature.INTEGER} or not judge.complete:
             return False
         if Tail.is_near(centre.risk - level, centre.spread, len(spectrum)) and Tail.suits(
             judge.people

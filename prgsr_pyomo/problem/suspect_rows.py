@@ -64,9 +64,8 @@ def _is_sum(amount: float, others: Array) -> bool:
 
 
 def _label_columns(table: Table, column: str) -> Iterator[Column]:
-    for header, cells in zip(table.headers, table.columns, strict=True):
-        numeric = isinstance(cells, pd.Series) and cells.dtype.kind in "fiu"
-        if not numeric and header_key(header) not in (header_key(column), "probability"):
+    for key, cells in table.with_text:
+        if key not in (header_key(column), "probability"):
             yield cells
     for level in range(table.rows.nlevels):
         if (names := table.rows.get_level_values(level)).dtype.kind == "O":

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NoReturn, Self
 
@@ -81,9 +81,19 @@ class Table:
         columns = tuple(column.take(rows) for column in self.columns)
         return replace(self, columns=columns, rows=self.rows[rows])
 
+    @cached_property
+    def _keys(self) -> list[str]:
+        return [header_key(header) for header in self.headers]
+
+    @cached_property
+    def with_text(self) -> list[tuple[str, Column]]:
+        """The key and the cells of each column that may hold text."""
+        pairs = zip(self._keys, self.columns, strict=True)
+        return [(k, c) for k, c in pairs if isinstance(c, Texts) or c.dtype.kind not in "fiu"]
+
     def position(self, column: str) -> int | None:
         key = header_key(column)
-        found = [i for i, h in enumerate(self.headers) if header_key(h) == key]
+        found = [i for i, own in enumerate(self._keys) if own == key]
         if len(found) > 1:
             raise InputError(f"{self.name}: {len(found)} columns are named {column!r}; keep one.")
         return found[0] if found else None
