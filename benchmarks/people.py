@@ -15,7 +15,8 @@ import prgsr_pyomo as pr
 from .cases import TK
 from .measure import Row, table, timed
 
-CHOICES = ("rieskamp-2008-choices.csv", "gloeckner-pachur-2012-choices-first.csv")
+FIRST, SECOND = (f"gloeckner-pachur-2012-choices-{n}.csv" for n in ("first", "second"))
+CHOICES = ("rieskamp-2008-choices.csv", FIRST)
 EQUIVALENTS = (
     "gonzalez-wu-1999-cash-equivalents.csv",
     "tversky-kahneman-1992-cash-equivalents.csv",

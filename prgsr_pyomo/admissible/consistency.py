@@ -117,10 +117,16 @@ def conflict_error(form: Formulation, core: list[Answer]) -> ConflictError:
     if kinds - {"choice", BOUND}:
         remedies.append("raise `rounding`" + ' ("noise" covers only choices)' * noisy)
     if any(len(lottery) > 1 for answer in core for lottery in answer.lotteries):
-        remedies.append("change the probability weighting under which they are read")
+        learnt = bool(form.problem.ranges)
+        remedies.append(
+            "widen the weighting's ranges"
+            if learnt
+            else "learn the probability weighting under which they are read"
+        )
     if "choice" in kinds and not noisy:
         remedies.append('set conflicts = "noise" to allow for mistakes in choices')
-    remedies.append('set conflicts = "drop" to set the fewest answers aside')
+    if not form.problem.ranges:
+        remedies.append('set conflicts = "drop" to set the fewest answers aside')
     return ConflictError(
         f"The answers conflict. {fact}\nYou can {'; or '.join(remedies)}. "
         "There may be other conflicts: `prgsr check` says more.",

@@ -5,7 +5,7 @@ searches the parameters, which is not a convex problem. The models then judge wh
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,7 +27,7 @@ from .structure import structure_rows
 # A free v and a free weighting fit some of the noise, so that the chi-squared allowance is too
 # small and the precision is overstated. These two were set by simulation: docs/method.md.
 ALLOWANCE_FACTOR = 1.6
-DOUBT = 0.5
+DOUBT = 0.7
 ACCURACY = STEP
 # Of a parameter's position, which runs from 0 to 1.
 RESOLUTION = 0.004
@@ -47,7 +47,7 @@ class Learnt:
     centre: Trial
     hard: Rows
     surprise: float = np.inf
-    warnings: tuple[str, ...] = field(default=())
+    warnings: tuple[str, ...] = ()
 
     @property
     def everything(self) -> range:
@@ -85,6 +85,20 @@ class Learnt:
                 if sign * (best.position - found[2 * at + side].position)[at] > RESOLUTION:
                     found[2 * at + side] = self.along(sign * axis, best)
         return found
+
+    def share_range(self, points: Array, part: Array, whole: Array) -> tuple[float, float]:
+        """The range of part @ v(points) over whole @ v(points), a share from 0 to 1."""
+        values = self.pilot.function(self.centre)(points)
+        own, ends = float(part @ values / (whole @ values or 1.0)), []
+        for sign in (-1, 1):
+
+            def fit(level: float, trial: Trial, sign: int = sign) -> Trial:
+                return self.fit(trial, Demand(points, level * whole - sign * part))
+
+            start, end = Reached(sign * own, self.centre, None), max(sign, 0)
+            found = reach(fit, self.limit, start, end, RESOLUTION / 2, sign * own + 0.05)
+            ends.append(sign * min(found.level + RESOLUTION / 2, end))
+        return ends[0], ends[1]
 
     def at(self, form: Formulation, position: Array) -> tuple[Formulation, Admissible | None]:
         """The problem under one weighting. Raises if the models admit no v there."""
@@ -140,11 +154,11 @@ def _learn(form: Formulation) -> Learnt:
     raise AssertionError("the last position was confirmed above")
 
 
-def starts(count: int) -> Iterator[Array]:
+def starts(count: int, searches: int) -> Iterator[Array]:
     """The middle, then seeded pairs of opposite positions."""
     rng = np.random.default_rng(0)
     yield np.full(count, 0.5)
-    for _ in range(SEARCHES // 2):
+    for _ in range(searches // 2):
         yield (position := rng.beta(0.5, 0.5, count))
         yield 1 - position
 
@@ -159,11 +173,11 @@ def likeliest_trial(pilot: Pilot, first: Array, enough: float = -np.inf) -> Tria
     return best
 
 
-def least_violation(pilot: Pilot, count: int) -> Trial:
+def least_violation(pilot: Pilot, count: int, searches: int = SEARCHES) -> Trial:
     """Preferences that meet every inequality, or else the nearest that any search came."""
     stages = [pilot] if pilot.known else [replace(pilot, floor=floor) for floor in FLOORS]
     best, ended = pilot.start(np.full(count, 0.5)), []
-    for position in starts(count):
+    for position in starts(count, searches):
         trial = stages[0].fit(pilot.start(position), free=range(count))
         if any(np.abs(trial.position - other).max() < 0.02 for other in ended):
             continue

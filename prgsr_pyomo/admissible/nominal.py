@@ -6,12 +6,15 @@ from scipy.special import chdtrc, chdtri
 
 from ..formulation.formulation import Formulation
 from ..formulation.rows import Rows
+from ..preferences.lottery import Array
 from ..problem.ranges import SIDES, USUAL, Ranges
 from ..problem.settings import Weighting
-from .learning import ACCURACY, least_violation, likeliest_trial
+from .learning import ACCURACY, SEARCHES, least_violation, likeliest_trial
 from .noise import Fit
 from .pilot import Pilot
 from .structure import structure_rows
+
+LONG = 100
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,7 @@ class Rival:
     """The weighting that suits the answers best, and the p-value of the nominal against it."""
 
     parameters: tuple[str, ...]
-    p_value: float | None = None
+    p_value: float
 
 
 def usual_ranges(form: Formulation) -> Ranges:
@@ -28,13 +31,13 @@ def usual_ranges(form: Formulation) -> Ranges:
     return replace(problem.ranges, losses=Weighting(**USUAL), gains=gains)
 
 
-def settings_instead(form: Formulation) -> str:
+def settings_instead(rank_dependent: bool) -> str:
     """The sections of a problem file that learn the weighting."""
     lines = [
         f'family = "{USUAL["family"]}"',
         *(f"{k} = {list(USUAL[k])}" for k in ("gamma", "delta")),
     ]
-    sides = SIDES[: 1 if form.problem.rank_dependent else 2]
+    sides = SIDES[: 1 if rank_dependent else 2]
     return "\n".join(f"    {line}" for side in sides for line in (f"[weighting.{side}]", *lines))
 
 
@@ -57,9 +60,9 @@ def likelier(form: Formulation, fit: Fit, hard: Rows, *, thorough: bool) -> Riva
     return Rival(ranges.in_words(trial.position), p_value)
 
 
-def reconciling(form: Formulation) -> Rival | None:
-    """A weighting under which answers that conflict under the nominal all agree."""
-    ranges = usual_ranges(form)
+def best_reading(form: Formulation, ranges: Ranges) -> tuple[Array, bool]:
+    """The position at which the answers come nearest to agreeing, and whether they do."""
     pilot = Pilot(form.axis, ranges.weightings, form.rows + structure_rows(form))
-    trial = least_violation(pilot, len(ranges))
-    return Rival(ranges.in_words(trial.position)) if trial.misfit <= pilot.exact_fit else None
+    # A long questionnaire smooths the misfit, and makes each search dear.
+    trial = least_violation(pilot, len(ranges), SEARCHES if len(form.rows) < LONG else 2)
+    return trial.position, trial.misfit <= pilot.exact_fit

@@ -30,7 +30,7 @@ Weightings = Callable[[Array], tuple[WeightingFunction, WeightingFunction]]
 STIFFNESS = (100.0, 1e5, 1e8)
 # Without noisy choices v rises by 1, and this share of that is a line, to keep it strictly rising.
 FLOOR = STEP / 10
-# Keeps a step from following rounding errors in a direction that the answers don't see.
+# Where v's scale is free, keeps a step from following rounding errors that no answer sees.
 PROXIMITY = 10 * SLOPE
 MOST_STEPS, MOST_MOVES, NEW_RAMPS = 300, 40, 12
 
@@ -119,6 +119,7 @@ class _Descent:
             vars(pilot)[name] for name in ("_points", "_matrix", "_noisy")
         )
         self._rise = np.array([1.0, -1.0]) * (not (pilot.choices or pilot.known))
+        self._proximity = PROXIMITY if pilot.choices else 0.0
         self._watched = np.zeros(len(pilot.hard) + 3, dtype=bool)
         self._base = pilot.function(pilot.start(np.empty(0)))
 
@@ -136,7 +137,7 @@ class _Descent:
             joint = np.column_stack((columns, np.transpose(slopes) * sense))
             for _ in range(8):
                 weights = np.append(
-                    np.full(len(trial.ramps), PROXIMITY), [damping**0.5] * len(free)
+                    np.full(len(trial.ramps), self._proximity), [damping**0.5] * len(free)
                 )
                 there = self._newton(joint, residuals, here, weights)
                 promised = trial.misfit - self._misfit(residuals + joint @ (there - here))
@@ -197,11 +198,12 @@ class _Descent:
         for count in range(0 if self._pilot.known else MOST_STEPS):
             # The gradient says little until the ramps at hand are nearly fitted.
             if count:
-                new = self._wanted(residuals, position)
+                new = self._wanted(residuals, position).without(ramps)
                 ramps, heights = ramps + new, np.append(heights, np.zeros(len(new)))
                 columns = np.hstack((columns, self._linear(new, position)[0]))
             step = (
-                self._newton(columns, residuals, heights, np.full(len(ramps), PROXIMITY)) - heights
+                self._newton(columns, residuals, heights, np.full(len(ramps), self._proximity))
+                - heights
             )
             change, share = columns @ step, 1.0
             while (lower := self._misfit(residuals + share * change)) > misfit and share > STEP**2:

@@ -43,6 +43,11 @@ class Ramps:
     def __add__(self, other: Self) -> Self:
         return type(self)(np.append(self.left, other.left), np.append(self.right, other.right))
 
+    def without(self, other: Self) -> Self:
+        return self[
+            ~((self.left[:, None] == other.left) & (self.right[:, None] == other.right)).any(1)
+        ]
+
     @property
     def widths(self) -> Array:
         return self.right - self.left

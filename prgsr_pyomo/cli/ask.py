@@ -1,11 +1,18 @@
 """`prgsr ask`."""
 
+import sys
+import threading
+import webbrowser
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import click
 
 from .shared import problem_argument, solver_options
+from .startup import load_pyomo
+
+WEB_PACKAGES = ("starlette", "uvicorn", "jinja2")
 
 
 @click.command()
@@ -28,21 +35,77 @@ from .shared import problem_argument, solver_options
     type=click.Path(path_type=Path),
     help="Write the questions to a CSV or xlsx file to fill in, and add it to the problem.",
 )
+@click.option("--web", is_flag=True, help="Hold the interview in a browser on this machine.")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), help="For --web. By default, or with 0, any free one."
+)
+@click.option("--no-browser", is_flag=True, help="For --web: only print the address.")
+@click.option("--show-range", is_flag=True, help="For --web: show the range beside each question.")
 @solver_options
-def ask(path: Path, count: int, width: float | None, sheet: Path | None, **how: Any) -> None:
+def ask(
+    path: Path,
+    count: int,
+    width: float | None,
+    sheet: Path | None,
+    web: bool,
+    port: int | None,
+    no_browser: bool,
+    show_range: bool,
+    **how: Any,
+) -> None:
     """Interview the decision maker.
 
     Each answer is saved at once to the problem's choices table; run it again to go on.
     """
-    from ..elicitation.record import Record
-    from .interview import Interview
-
     if not path.is_file():
         raise click.UsageError(f"There is no problem file {path}.")
+    if (web and sheet) or (not web and (port is not None or no_browser or show_range)):
+        raise click.UsageError(
+            "--port, --no-browser and --show-range need --web; --sheet excludes it."
+        )
+    if web and (missing := [name for name in WEB_PACKAGES if not find_spec(name)]):
+        raise click.UsageError(f'--web needs {missing[0]}: pip install "prgsr-pyomo[web]".')
+    load_pyomo()
     if sheet:
         _write_sheet(path, sheet, count, how)
+        return
+    from ..elicitation.interview import Interview
+    from ..elicitation.record import Record
+    from ..results.summary import wrapped
+    from .interview import Dialogue
+
+    interview = Interview(Record(path), how, count, width)
+    for text in interview.record.problem.warnings:
+        click.echo(f"Warning: {text}", err=True)
+    for text in (*interview.news(), *interview.opening_advice()):
+        click.echo(wrapped(text), err=web)
+    if web:
+        _serve(interview, port or 0, not no_browser, show_range)
     else:
-        Interview(Record(path), how, count, width).hold()
+        Dialogue(interview).hold()
+
+
+def _serve(interview: Any, port: int, browser: bool, show_range: bool) -> None:
+    from ..results.summary import wrapped
+    from ..web.page import Page
+    from ..web.server import serve
+
+    def tell(text: str) -> None:
+        click.echo(wrapped(text), file=errors)
+
+    def announce(address: str) -> None:
+        click.echo(address)
+        tell(f"Each answer is saved at once to {interview.record.path}. Press Ctrl-C to stop.")
+        if browser:
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+
+    errors = sys.stderr
+    _ = interview.turn  # a problem that can't be asked about fails here, before any address
+    try:
+        serve(Page(interview, show_range, tell), port, announce)
+    except KeyboardInterrupt:
+        tell("\n".join(interview.closing_words()))
+        raise
 
 
 def _write_sheet(path: Path, sheet: Path, count: int, how: dict[str, Any]) -> None:

@@ -4,17 +4,18 @@ from pathlib import Path
 
 import click
 
-from ..formulation.sources import copy_example, copy_models
+from ..formulation.sources import EXAMPLES, copy_example, copy_models
 
 folder_argument = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 
 
 @click.command()
 @folder_argument
-def example(folder: Path) -> None:
+@click.option("--name", type=click.Choice(list(EXAMPLES)), default="paper", show_default=True)
+def example(folder: Path, name: str) -> None:
     """Write a ready problem with its tables, to run and to edit."""
-    path = copy_example(folder)
-    click.echo(f"Wrote {path} and its tables. Next: prgsr solve {path}")
+    path = copy_example(folder, name)
+    click.echo(f"Wrote {path} and its tables. Next: prgsr {EXAMPLES[name]} {path}")
 
 
 @click.command()

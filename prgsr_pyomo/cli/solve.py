@@ -15,6 +15,7 @@ from .shared import (
     solver_options,
     tolerance_option,
 )
+from .startup import load_pyomo
 
 
 @click.command()
@@ -26,6 +27,7 @@ from .shared import (
 @json_option
 def solve(path: Path, method: str, plot: Path | None, as_json: bool, **how: Any) -> None:
     """Compute the robust risk of a problem file."""
+    load_pyomo()
     from ..driver.find import open_gains
     from ..driver.influence import without
     from ..driver.solve import run
@@ -49,7 +51,7 @@ def solve(path: Path, method: str, plot: Path | None, as_json: bool, **how: Any)
         )
     else:
         loosened = None
-        if len(result.binding):
+        if len(result.binding) and problem.conflicts != "noise":  # there, every choice has a part
             loosened = _risk_or_none(without(result, set(result.binding["answer"])), how)
         click.echo(summarise(result, best, loosened))
     if plot:
@@ -79,6 +81,7 @@ def check(path: Path, as_json: bool, **how: Any) -> None:
 
     Exits with 3 if `solve` would refuse them.
     """
+    load_pyomo()
     from ..elicitation import diagnosis
     from ..problem.problem import Problem
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,11 @@ import numpy as np
 from ..admissible.choices import Choices
 from ..admissible.consistency import Consistency, sign_slips
 from ..admissible.drop import fewest_to_drop
-from ..admissible.noise import fit_choices
+from ..admissible.learning import learn
+from ..admissible.noise import Fit, fit_choices
+from ..admissible.nominal import best_reading
 from ..admissible.screening import Admissible, screen
-from ..driver.find import formulate
+from ..driver.find import edits_blamed, formulate
 from ..errors import ConflictError, InputError, listing
 from ..formulation.formulation import Formulation
 from ..formulation.rows import BOUND, NO_ROWS, Rows
@@ -20,8 +22,10 @@ from ..formulation.sources import ModelSource
 from ..formulation.unheeded import unheeded
 from ..problem.answers import Answer
 from ..problem.problem import Problem
+from ..results.report import more_on_loss_aversion
 from ..results.summary import amount, answers_in_words, count, wrapped
 from .ratios import ratio_extremes
+from .weighting_check import allowed_parameters, nominal_verdict
 from .wording import money
 
 
@@ -48,6 +52,9 @@ class Diagnosis:
     better_than_coin_flips: bool | None = None
     choices_explained: float | None = None
     findings: tuple[str, ...] = field(default=())
+    weighting_rejected: bool | None = None
+    weighting_p_value: float | None = None
+    parameters: dict[str, tuple[float, float]] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON, with None for a loss aversion that has no upper bound."""
@@ -75,12 +82,33 @@ def check(
         )
     words = answers_in_words(problem)
     facts: dict[str, Any] = {"answers": words}
+    with edits_blamed(form):
+        return _diagnosed(form, facts)
+
+
+def _admissible(form: Formulation) -> tuple[Formulation, Admissible | None]:
+    """Under a learnt weighting, at the parameters that fit best."""
     try:
-        admissible: Admissible | None = screen(form)
+        if not form.problem.ranges:
+            return form, screen(form)
+        learnt = learn(form)
+        return learnt.at(form, learnt.centre.position)
     except ConflictError:
-        admissible = None
-    findings = _agreement(form, admissible, facts)
-    findings += _coin_flips(form, admissible, facts)
+        return form, None
+
+
+def _diagnosed(form: Formulation, facts: dict[str, Any]) -> Diagnosis:
+    problem, (form, admissible) = form.problem, _admissible(form)
+    reading = form
+    if problem.ranges and (admissible is None or problem.conflicts == "noise"):
+        reading = form.under(problem.ranges.balls(best_reading(form, problem.ranges)[0]))
+    findings = _agreement(reading, admissible, facts)
+    fit = _fit(form, admissible, facts["agree"])
+    findings += _coin_flips(form, fit[0], facts) if fit else []
+    if problem.ranges:
+        findings += allowed_parameters(form, facts) if admissible else []
+    else:
+        findings += nominal_verdict(form, fit, facts)
     if admissible:
         findings.append(_loss_aversion(form, admissible, facts))
     findings.append(_reach(form, facts))
@@ -104,9 +132,9 @@ def _agreement(
         f"The answers ({words}) conflict. No {function} fits "
         + (f"{names[0]}, even alone." if len(names) == 1 else f"all of: {listing(names, 40)}.")
         + sign_slips(problem.answers)
-        + " They are read under the nominal probability weighting; another may suit them better."
+        + " They were read under the weighting that suits them best." * bool(problem.ranges)
     ]
-    if lp.agree(answer for answer in lp.answers if answer.kind == BOUND):
+    if not problem.ranges and lp.agree(answer for answer in lp.answers if answer.kind == BOUND):
         dropped = admissible.dropped if admissible and admissible.dropped.answers else None
         dropped = dropped or fewest_to_drop(lp, problem.drop_seconds)
         aside = facts["fewest_to_drop"] = tuple(answer.name for answer in dropped.answers)
@@ -130,6 +158,7 @@ def _rounding(form: Formulation, answers: list[Answer], facts: dict[str, Any]) -
 
     def agree(rounding: float) -> bool:
         trial = Formulation(problem.replace(rounding=rounding), form.models, form.solver)
+        trial = trial.under(form.balls)
         lp = Consistency(trial, trial.rows)
         return lp.agree(lp.answers)
 
@@ -153,20 +182,25 @@ def _rounding(form: Formulation, answers: list[Answer], facts: dict[str, Any]) -
     )
 
 
-def _coin_flips(
-    form: Formulation, admissible: Admissible | None, facts: dict[str, Any]
-) -> list[str]:
+def _fit(form: Formulation, admissible: Admissible | None, agree: bool) -> tuple[Fit, Rows] | None:
+    """The fit of the choices as noisy, with the inequalities that it met, where that is of use."""
     problem = form.problem
     choices, rest = form.split_noisy()
     pairs = all(len(answer.lotteries) <= 2 for answer in problem.answers)
-    if not (len(choices) and pairs) or (facts["agree"] and problem.conflicts != "noise"):
-        return []
-    fit = admissible.fit if admissible else None
-    if fit is None:
-        lp = Consistency(form, rest)
-        fit = fit_choices(
-            form, Choices.of(form, choices), rest if lp.agree(lp.answers) else NO_ROWS
-        )
+    if not (len(choices) and pairs) or (agree and problem.conflicts != "noise"):
+        return None
+    if admissible and admissible.fit:
+        return admissible.fit, admissible.rows
+    lp = Consistency(form, rest)
+    hard = rest if lp.agree(lp.answers) else NO_ROWS
+    fit = fit_choices(form, Choices.of(form, choices), hard)
+    if admissible and problem.conflicts == "noise":  # screening found that they say nothing
+        fit = replace(fit, limit=math.inf)
+    return fit, hard
+
+
+def _coin_flips(form: Formulation, fit: Fit, facts: dict[str, Any]) -> list[str]:
+    problem = form.problem
     facts["better_than_coin_flips"] = fit.informative
     if not fit.informative:
         return [
@@ -186,7 +220,11 @@ def _loss_aversion(form: Formulation, admissible: Admissible, facts: dict[str, A
     stake = form.problem.value.stake or float(f"{form.size / 2:.2g}")
     facts["stake"] = stake = min(stake, form.axis.beta, -form.axis.alpha)
     # The ratio is the gain's share of v(stake) - v(-stake).
-    (least, _), (most, _) = ratio_extremes(form, admissible, (-stake, 0.0, stake))
+    if form.problem.ranges:
+        sides = np.array([[-stake, stake], [-1, 0], [-1, 1]], dtype=float)
+        least, most = learn(form).share_range(*sides)
+    else:
+        (least, _), (most, _) = ratio_extremes(form, admissible, (-stake, 0.0, stake))
     zero = form.solver.rounding.slack
     low, high = (max(1 / share - 1, 0.0) if share > zero else math.inf for share in (most, least))
     facts["loss_aversion"] = (low, high)
@@ -197,8 +235,7 @@ def _loss_aversion(form: Formulation, admissible: Admissible, facts: dict[str, A
         )
     return (
         f"The answers put no upper bound on loss aversion at a stake of {money(stake)}, so the "
-        "risk is the largest loss. Add choices between lotteries with both a gain and a loss "
-        "(`prgsr ask`), or set `loss_aversion_bounds` and `stake`."
+        f"risk is the largest loss. {more_on_loss_aversion(form)}"
     )
 
 

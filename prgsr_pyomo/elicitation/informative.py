@@ -25,7 +25,7 @@ CANDIDATES = 400
 MOST_OUTCOMES = 4
 # If every question could go either way, the answers would look like coin flips, and nothing would
 # measure the person's precision. So under "noise" the log-odds are held near these, in turn.
-NOISY_MARGINS = (1.3, -1.3)
+NOISY_MARGINS = (2.0, -2.0)
 EXACT_PRECISION = 30
 PLACEHOLDER = Answer(BOUND, "", ())
 

@@ -15,7 +15,7 @@ def question_sheet(problem: Problem, count: int, **how: Any) -> pd.DataFrame:
     """A choices table with `chosen` empty and each option in words, in the problem's own terms."""
     table = question_batch(problem, count, **how)
     words = {
-        key: lottery_in_words(Lottery.of(rows["loss"], rows["probability"]))
+        key: lottery_in_words(Lottery.of(rows["loss"], rows["probability"]), problem.currency)
         for key, rows in table.groupby(["question", "option"])
     }
     keys = zip(table["question"], table["option"], strict=True)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..preferences.lottery import Lottery
 from ..problem.answers import Answer
+from ..results.summary import in_currency
 
 
 def money(amount: float) -> str:
@@ -12,30 +13,33 @@ def money(amount: float) -> str:
     return f"{int(whole):,}{point}{decimals}"
 
 
-def outcome(loss: float) -> str:
-    return "break even" if loss == 0 else f"{'lose' if loss > 0 else 'gain'} {money(loss)}"
+def percent(chance: float) -> str:
+    return f"{100 * chance:.3g}%"
 
 
-def lottery_in_words(lottery: Lottery) -> str:
+def outcome(loss: float, currency: str = "") -> str:
+    if loss == 0:
+        return "break even"
+    return f"{'lose' if loss > 0 else 'gain'} {in_currency(money(loss), currency)}"
+
+
+def lottery_in_words(lottery: Lottery, currency: str = "") -> str:
     if len(lottery) == 1:
-        return f"{outcome(lottery.least)} for sure".capitalize()
+        words = outcome(lottery.least, currency)
+        return f"{words[0].upper()}{words[1:]} for sure"
     parts = zip(lottery.losses[::-1], lottery.probabilities[::-1], strict=True)
-    return ", ".join(f"{100 * p:.3g}% chance to {outcome(loss)}" for loss, p in parts)
+    return ", ".join(f"{percent(p)} chance to {outcome(loss, currency)}" for loss, p in parts)
 
 
-def options_in_words(question: Answer) -> list[str]:
-    pairs = zip(question.options, question.lotteries, strict=True)
-    return [f"{option}: {lottery_in_words(lottery)}" for option, lottery in pairs]
-
-
-def answer_in_words(answer: Answer) -> list[str]:
+def answer_in_words(answer: Answer, currency: str = "") -> list[str]:
     """The answer's name, then a line for each option or statement."""
     if answer.kind == "choice":
         marks = ("  <- chosen" * taken for taken in answer.chosen)
-        lines = [line + mark for line, mark in zip(options_in_words(answer), marks, strict=True)]
+        parts = zip(answer.options, answer.lotteries, marks, strict=True)
+        lines = [f"{name}: {lottery_in_words(x, currency)}{mark}" for name, x, mark in parts]
     elif answer.lotteries:
         stated = f"stated as a loss of {answer.low:g} to {answer.high:g}"
-        lines = [f"{lottery_in_words(answer.lotteries[0])}: {stated}"]
+        lines = [f"{lottery_in_words(answer.lotteries[0], currency)}: {stated}"]
     else:
         lines = []
-    return [answer.name.capitalize(), *(f"  {line}" for line in lines)]
+    return [f"{answer.kind.capitalize()} {answer.question}", *(f"  {line}" for line in lines)]

@@ -7,9 +7,12 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..errors import InputError, ModelError
+from ..errors import InputError, ModelError, suggestion
 
 ModelSource = str | os.PathLike[str] | Mapping[str, str] | None
+
+# Each example, and the command to try on it.
+EXAMPLES = {"paper": "solve", "insurer": "solve", "portfolio": "optimise", "interview": "ask"}
 
 # Fingerprints of the files in every release. They are stated here, not read from disk, because in
 # a checkout the shipped files are the ones that users edit. After a change to a shipped model,
@@ -121,7 +124,10 @@ def copy_models(folder: str | os.PathLike[str]) -> Path:
     return Path(folder)
 
 
-def copy_example(folder: str | os.PathLike[str]) -> Path:
-    """Write the example problem with its tables, and return the path of its problem file."""
-    copy_files(Path(__file__).parent.parent / "example", Path(folder), ("*.toml", "*.csv"))
+def copy_example(folder: str | os.PathLike[str], name: str = "paper") -> Path:
+    """Write one of the `EXAMPLES` with its tables, and return the path of its problem file."""
+    if name not in EXAMPLES:
+        raise InputError(f"There is no example {name!r}. {suggestion(str(name), EXAMPLES)}")
+    source = Path(__file__).parent.parent / "example" / ("" if name == "paper" else name)
+    copy_files(source, Path(folder), ("*.toml", "*.csv"))
     return Path(folder) / "problem.toml"

@@ -25,7 +25,7 @@ from .goal import Found, Goal, Solved
 Method = Callable[[Goal, Admissible | None], Found]
 # The search sees a summary of a larger loss. The solve sees it all.
 MOST_OUTCOMES = 600
-MOST_RESTARTS = 10
+MOST_RESTARTS, NOISY_RESTARTS = 10, 3
 # Where the pilot misjudges the models by this share of the loss's range, they are searched directly.
 MISJUDGED = 5 * ROUGH
 MOST_DIRECT_SOLVES = 60
@@ -64,7 +64,10 @@ def extreme_parameters(goal: Goal, learnt: Learnt) -> Reached:
         level = reached.level + 3 * goal.tolerance
         if level >= d * goal.bracket[1] and not learnt.pilot.known:
             break
-        trials = (climb.at(level, start) for start in (reached.inside, *learnt.extremes))
+        starts = learnt.extremes
+        if learnt.pilot.choices:  # the likelihood is smooth, so the most promising few will do
+            starts = sorted(starts, key=climb.own_level, reverse=True)[:NOISY_RESTARTS]
+        trials = (climb.at(level, start) for start in (reached.inside, *starts))
         if (further := next(filter(learnt.limit.admits, trials), None)) is None:
             break
         reached = climb.run(further, level)

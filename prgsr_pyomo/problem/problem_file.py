@@ -18,7 +18,16 @@ FORMAT = 1
 READING = ("sheet", "decimal", "encoding")
 SAMPLING = ("distribution", "parameters", "samples", "seed", "floor", "cap")
 KEYS = {
-    "prospect": ("file", *READING, "column", "kind", "scale", *RowSettings.model_fields, *SAMPLING),
+    "prospect": (
+        "file",
+        *READING,
+        "column",
+        "kind",
+        "scale",
+        "currency",
+        *RowSettings.model_fields,
+        *SAMPLING,
+    ),
     "answers": (*KINDS, *READING, "person", "conflicts", "confidence", "rounding", "drop_seconds"),
     "value": tuple(Value.model_fields.keys() - {"function"}),
     "weighting": ("losses", "gains", "rank_dependent"),

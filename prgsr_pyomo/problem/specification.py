@@ -25,6 +25,7 @@ class Specification(RowSettings):
     scale: Positive = 1.0
     samples: Annotated[Count, Field(ge=100, le=limits.SCENARIOS)] | None = None
     seed: Count | None = None
+    currency: Annotated[str, Field(max_length=30)] = ""
     floor: Number | None = None
     cap: Number | None = None
 

@@ -11,18 +11,26 @@ from ..admissible.nominal import likelier
 from ..admissible.screening import remembered, screen
 from ..formulation.formulation import Formulation
 from ..methods.goal import Solved
+from ..preferences.lottery import Array
+
+
+def parameter_ranges(form: Formulation, *also: Array) -> pd.DataFrame:
+    """The range of each learnt parameter that the answers allow, rounded outwards."""
+    ranges = form.problem.ranges
+    seen = np.array([*also, *(trial.position for trial in learn(form).extremes)])
+    ends = {"least": seen.min(axis=0) - RESOLUTION, "most": seen.max(axis=0) + RESOLUTION}
+    return pd.DataFrame(
+        {name: list(ranges.values(position).values()) for name, position in ends.items()},
+        index=pd.Index([".".join(key) for key in ranges.bounds], name="parameter"),
+    )
 
 
 def parameter_table(solved: Solved) -> pd.DataFrame:
-    """Each learnt parameter's value in the result, and the range that the answers allow."""
-    ranges = solved.goal.form.problem.ranges
-    seen = np.array([solved.position, *(t.position for t in learn(solved.goal.form).extremes)])
-    ends = solved.position, seen.min(axis=0) - RESOLUTION, seen.max(axis=0) + RESOLUTION
-    columns = (list(ranges.values(position).values()) for position in ends)
-    return pd.DataFrame(
-        dict(zip(("value", "least", "most"), columns, strict=True)),
-        index=pd.Index([".".join(key) for key in ranges.bounds], name="parameter"),
-    )
+    """The same, after each parameter's value in the result."""
+    form = solved.goal.form
+    table = parameter_ranges(form, solved.position)
+    table.insert(0, "value", list(form.problem.ranges.values(solved.position).values()))
+    return table
 
 
 def likeliest(solved: Solved) -> dict[str, Any]:

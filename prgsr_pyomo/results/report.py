@@ -17,6 +17,7 @@ from .summary import amount
 
 MOST_TABLE_ROWS = 10_000
 RESAMPLES = 50
+FEW_CHOICES = 60
 
 
 def value_table(form: Formulation, found: Found) -> pd.DataFrame:
@@ -98,6 +99,17 @@ def links_gains_with_losses(form: Formulation, admissible: Admissible) -> bool:
     return mixed or form.axis.ends is not None or form.axis.shape == "linear"
 
 
+def more_on_loss_aversion(form: Formulation) -> str:
+    """How to bound loss aversion, short of advising a setting that is in use."""
+    value = form.problem.value
+    advice = "Add choices between lotteries with both a gain and a loss (`prgsr ask`)"
+    if not value.loss_aversion_bounds:
+        return f"{advice}, or set `loss_aversion_bounds` and `stake`."
+    if np.isinf(value.loss_aversion_bounds[1]):
+        return f"{advice}, or give loss aversion a finite upper bound."
+    return f"{advice}, at stakes as large as the loss's."
+
+
 def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str]:
     """Notes on what drives a worst case that may surprise."""
     form = goal.form
@@ -109,7 +121,7 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str
             why = "none weighs a gain against a loss, so loss aversion has no bound"
         return [
             f"The risk is just the largest loss, because the answers say too little: {why}. "
-            "Add choices between mixed lotteries (`prgsr ask`), prices, or `loss_aversion_bounds`."
+            + more_on_loss_aversion(form)
         ]
     weight = found.witness.loss.tail[-2]
     chance = form.lottery.masses[-1] / form.lottery.masses.sum()
@@ -125,10 +137,16 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str
 def answer_remarks(form: Formulation, admissible: Admissible | None) -> list[str]:
     """Notes on answers that say less than they seem to."""
     notes = []
-    if admissible and admissible.fit and admissible.fit.least < 0.01:
+    fixed = admissible.fit if admissible and not form.problem.ranges else None
+    if fixed and fixed.least < 0.01:
         notes.append(
             "No choice contradicts another, so nothing measures how often this person errs. The "
             "range all but trusts every choice, and may hold the true risk less often than stated."
+        )
+    elif fixed and len(fixed.choices.rows) < FEW_CHOICES:
+        notes.append(
+            "With so few choices and a fixed weighting, the range holds the true risk less often "
+            "than stated. A learnt weighting allows for that."
         )
     reach = np.abs(form.rows.amount).max(initial=0) if admissible else 0
     if 0 < reach < form.lottery.spread / 20:

@@ -22,6 +22,13 @@ def amount(value: float, size: float, digits: int = 4) -> str:
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 
+def in_currency(number: str, currency: str) -> str:
+    """A sign stands before the digits, and a name or a code after them."""
+    if not currency or currency[-1].isalpha() or currency.endswith("."):
+        return f"{number} {currency}".strip()
+    return f"{'-' * number.startswith('-')}{currency}{number.removeprefix('-')}"
+
+
 def count(number: int, thing: str, plural: str = "") -> str:
     return f"{number:,} {thing if number == 1 else plural or thing + 's'}"
 
@@ -48,7 +55,7 @@ def summarise(result: Facts, best: Facts | None = None, without: float | None = 
     problem, loss = result.problem, result.problem.loss
 
     def shown(value: float, digits: int = 4) -> str:
-        return amount(value, loss.spread, digits)
+        return in_currency(amount(value, loss.spread, digits), problem.currency)
 
     rows = {}
     if best is not None and not _fully_known(problem):
@@ -93,7 +100,7 @@ def _accuracy(result: Facts) -> str:
     if not result.gap:
         return "the last digit"
     step = 10.0 ** math.ceil(math.log10(max(result.gap, SAME_RESULT * spread)))
-    return f"within {amount(step, step, 1)}"
+    return f"within {in_currency(amount(step, step, 1), result.problem.currency)}"
 
 
 def _learnt_weighting(result: Facts) -> list[str]:
@@ -104,10 +111,10 @@ def _learnt_weighting(result: Facts) -> list[str]:
         f"  {row.Index:<17}{row.value:<15.3g}{row.least:.3g} to {row.most:.3g}"
         for row in result.parameters.itertuples()
     ]
-    reached, other = ("least", "larger") if result.case == "worst" else ("most", "smaller")
+    other = "larger" if result.case == "worst" else "smaller"
     proof = (
-        f"It is proven that the result is at {reached} this, since preferences that fit attain it. "
-        f"That none gives a {other} one is proven for these parameters; the others were searched."
+        f"Proven: preferences that fit attain this figure, and with these parameters none gives a "
+        f"{other} one. Not proven: that no other parameters do. They were searched."
     )
     if result.method != "exact":
         proof = "The bounds are proven for these parameters; the others were searched."
@@ -151,4 +158,5 @@ def _meaning(result: Facts, cash: str) -> str:
         return (
             f"This prospect is a net gain: after paying {cash} for it, it is acceptable to {who}."
         )
-    return f"Cash of {cash}, in the units of the loss, makes this loss acceptable to {who}."
+    units = "" if problem.currency else ", in the units of the loss,"
+    return f"Cash of {cash}{units} makes this loss acceptable to {who}."

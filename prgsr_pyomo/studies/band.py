@@ -1,28 +1,33 @@
-"""The band of all admissible value functions."""
+"""The bands of all admissible value functions, and of all learnt weighting functions."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..admissible.learning import learn
 from ..admissible.screening import screen
 from ..driver.find import formulate
+from ..formulation.formulation import Formulation
 from ..methods.value_lp import ValueProgram, answer_points, likelihood_set
+from ..preferences.lottery import Array
 from ..problem.problem import Problem
+from ..problem.ranges import SIDES
 
 POINTS_EACH_SIDE = 25
 NOISY_POINTS_EACH_SIDE = 7
 # Enough for a picture; stopping early can only widen the band.
 REFINEMENTS = 2
+RAYS = 12
 
 
 def value_band(problem: Problem, **how: Any) -> pd.DataFrame:
     """The least and the largest admissible v at some amounts across the domain."""
     form = formulate(problem, **how)
+    if problem.ranges:
+        return _learnt_value_band(form)
     admissible, axis = screen(form), form.axis
-    points = NOISY_POINTS_EACH_SIDE if admissible.fit else POINTS_EACH_SIDE
-    shares = np.linspace(0, 1, points + 1) ** 2.5
-    amounts = np.union1d(axis.alpha * shares, axis.beta * shares) + 0.0
+    amounts = _amounts(form, NOISY_POINTS_EACH_SIDE if admissible.fit else POINTS_EACH_SIDE)
     knots = axis.knots(answer_points(admissible), amounts)
     program = ValueProgram(form, admissible, knots, 1, likelihood_set(form, admissible))
     band = {"loss": amounts}
@@ -38,3 +43,39 @@ def value_band(problem: Problem, **how: Any) -> pd.DataFrame:
             values[at] = sign * objective / form.magnify * axis.value_unit
         band[name] = values
     return pd.DataFrame(band)
+
+
+def _amounts(form: Formulation, each_side: int) -> Array:
+    shares = np.linspace(0, 1, each_side + 1) ** 2.5
+    return np.union1d(form.axis.alpha * shares, form.axis.beta * shares) + 0.0
+
+
+def _learnt_value_band(form: Formulation) -> pd.DataFrame:
+    learnt, axis, rows = learn(form), form.axis, []
+    for amount in _amounts(form, NOISY_POINTS_EACH_SIDE - 2):
+        points, sign = np.array([amount, axis.alpha, axis.beta]), np.sign(amount)
+        part, whole = np.array([[sign, 0, 0], [0, -1, 1]])
+        shares = learnt.share_range(points, part, whole) if amount else (0.0, 0.0)
+        rows.append((amount, *sorted(sign * axis.span * share for share in shares)))
+    return pd.DataFrame(rows, columns=["loss", "low", "high"])
+
+
+def weighting_bands(problem: Problem, chances: Array, **how: Any) -> dict[str, Array]:
+    """For each side that is learnt, the least and the largest admissible weight on each chance.
+
+    The edge of a side's admissible parameters is traced along rays from the best fit.
+    """
+    ranges, learnt = problem.ranges, learn(formulate(problem, **how))
+    trials = [learnt.centre, *learnt.extremes]
+    learnt_sides = [side for side, _ in ranges.bounds]
+    for side in (side for side in SIDES if learnt_sides.count(side) == 2):
+        for angle in 2 * np.pi * (np.arange(RAYS) + 0.5) / RAYS:
+            step = np.full(len(ranges), np.nan)
+            step[np.equal(learnt_sides, side)] = np.cos(angle), np.sin(angle)
+            trials.append(learnt.along(step))
+    curves = np.array([[w(chances) for w in ranges.weightings(t.position)] for t in trials])
+    return {
+        side: np.array([curves[:, at].min(axis=0), curves[:, at].max(axis=0)])
+        for at, side in enumerate(SIDES)
+        if side in learnt_sides or problem.rank_dependent
+    }

@@ -12,7 +12,7 @@ from ..errors import InputError, expect, listing
 from ..problem.known import Preferences
 from ..results.result import Result
 from ..results.summary import amount
-from .band import value_band
+from .band import value_band, weighting_bands
 from .grid import RESULTS
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
@@ -69,6 +69,10 @@ def plot_value(
         ax.fill_between(*limits.T.to_numpy(), color=SKY, alpha=0.3, lw=0, label="All that fit")
     name, colour = _case(result)
     ax.plot(y, v, color=colour, label="Known" if problem.value.known else name)
+    if result.likeliest is not None:
+        fine = np.union1d(y, np.linspace(y[0], y[-1], 200))
+        values = result.likeliest.v(fine)
+        ax.plot(fine, values * np.ptp(v) / np.ptp(values), color=GREEN, lw=1, label="Likeliest")
     if true is not None:
         fine = np.union1d(y[0] * np.linspace(0, 1, 200) ** 3, y[-1] * np.linspace(0, 1, 200) ** 3)
         values = true.v(fine)
@@ -80,17 +84,24 @@ def plot_value(
     return ax
 
 
-def plot_weighting(result: Result, ax: Axes | None = None) -> Axes:
-    """The result's weighting of losses and of gains against the nominal ones."""
+def plot_weighting(result: Result, ax: Axes | None = None, *, band: bool = True) -> Axes:
+    """The result's weighting of losses and of gains, against the nominal or all that fit."""
     ax, table, name = _axes_for(result, ax), result.weighting, _case(result)[0].lower()
+    problem, chances = result.problem, np.sin(np.linspace(0, np.pi / 2, 101)) ** 2
+    bands = weighting_bands(problem, chances, **result.how) if band and problem.ranges else {}
     ax.plot([0, 1], [0, 1], color=GREY, lw=0.5)
-    for side, colour in (("losses", RED), ("gains", BLUE)):
+    for (side, colour), ball in zip((("losses", RED), ("gains", BLUE)), problem.balls, strict=True):
         title = side.capitalize()
         ax.plot(table["p"], table[side], color=colour, label=f"{title}, {name}")
-        ax.plot(table["p"], table[f"nominal_{side}"], ":", color=colour, label=f"{title}, nominal")
+        if side in bands:
+            label = f"{title}, all that fit"
+            ax.fill_between(chances, *bands[side], color=colour, alpha=0.18, lw=0, label=label)
+        if side not in bands or ball.radius:
+            nominal = table[f"nominal_{side}"]
+            ax.plot(table["p"], nominal, ":", color=colour, label=f"{title}, nominal")
     ax.set(title="Probability weighting", ylabel="Weight")
     ax.set_xlabel("Chance of a loss, or a gain, at least so large")
-    ax.legend(frameon=False, loc="upper left")
+    ax.legend(frameon=False, loc="upper left", fontsize="small")
     return ax
 
 
@@ -147,6 +158,10 @@ def plot_loss(result: Result, ax: Axes | None = None, *, best: Result | None = N
     _mark(ax, result, loss.mean, "Mean", color="black", ls=":", ymax=BELOW_LEGEND)
     if best is not None:
         _mark(ax, result, best.risk, "Best case", color=BLUE, ls="--", ymax=BELOW_LEGEND)
+    if result.likeliest_risk is not None:
+        _mark(
+            ax, result, result.likeliest_risk, "Likeliest", color=GREEN, ls="-.", ymax=BELOW_LEGEND
+        )
     _mark(ax, result, result.risk, ymax=BELOW_LEGEND)
     column = result.problem.column
     ax.set(title="The loss", ylabel="Probability")

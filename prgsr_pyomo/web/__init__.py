@@ -1,0 +1,1 @@
+"""The interview as a web page, served to this machine alone."""
