@@ -20,7 +20,7 @@ READING = ("sheet", "decimal", "encoding")
 SAMPLING = ("distribution", "parameters", "samples", "seed", "floor", "cap")
 KEYS = {
     "prospect": (
-        *("file", *READING, "column", "columns", "base", "kind", "scale"),
+        *("file", *READING, "column", "columns", "base", "kind", "scale", "currency"),
         *(*RowSettings.model_fields, *SAMPLING),
     ),
     "answers": (*KINDS, *READING, "person", "conflicts", "confidence", "rounding", "drop_seconds"),

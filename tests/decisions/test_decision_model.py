@@ -65,7 +65,7 @@ def test_few_holdings_for_an_s_shaped_person(tmp_path):
 
 def test_whole_holdings(tmp_path):
     table = returns()
-    code = "model.whole = pyo.BuildAction(model.COLUMNS, rule=lambda m, k: setattr(m.holding[k], 'domain', pyo.Integers))"
+    code = "@model.BuildAction()\ndef whole(m):\n    m.holding.domain = pyo.Integers"
     problem = portfolio(table, budget=7, bounds=(0, 7), **cvar())
     decision = pr.optimise(problem, models=edited(tmp_path, code))
     assert_proven(
@@ -130,7 +130,8 @@ def test_a_copy_of_the_first_model_files_works():
 
 
 def test_an_edited_value_model_gives_a_bound_only_on_a_fixed_domain(tmp_path):
-    code = "    v.mild = pyo.Constraint(expr=value_of(v, 1) <= -2 * value_of(v, -1))\nSTAKES += [-1, 1]"
+    code = "    v.mild = pyo.Constraint(expr=value_of(v, 1) <= -2 * value_of(v, -1))"
+    code += "\nSTAKES += [-1, 1]"
     models, table = edited(tmp_path, code, "value.py"), returns(12, 2)
     expectile = pr.optimise(portfolio(table, value={"family": "power", "loss_aversion": 2}))
     free = pr.optimise(portfolio(table, **COHERENT), models=models, starts=1, tolerance=1e-4)
