@@ -92,7 +92,7 @@ class Master:
     def require(
         self, constants: Array, slopes: Array, others: list[Any], factors: Array
     ) -> list[Any]:
-        """Rows (constants + slopes @ holdings) + factors @ others <= 0. The first part is a loss."""
+        """Rows loss + factors @ others <= 0, where loss = constants + slopes @ holdings."""
         scaled = (constants - self.origin) / self._unit, slopes / self._unit
         return self._add_rows(*scaled, others, factors)
 

@@ -167,6 +167,15 @@ def test_noise_with_a_fixed_and_a_learnt_weighting(gamma):
     assert decision.risk < decision.reference.risk - 0.005
 
 
+def test_dropped_answers_have_no_part_in_the_optimum():
+    table, wrong = returns(12, 2), PRICE.assign(question=2, low=-4, high=-3)
+    kept = pr.optimise(portfolio(table, prices=PRICE, require="coherent"))
+    both = portfolio(table, prices=pd.concat([PRICE, wrong]), require="coherent", conflicts="drop")
+    decision = pr.optimise(both)
+    assert (decision.optimal, decision.result.dropped) == (True, ("price 2",))
+    assert decision.risk == pytest.approx(kept.risk, abs=1e-5)
+
+
 def test_the_result_is_that_of_an_ordinary_problem():
     table = returns(12, 2).assign(probability=np.arange(1, 13) / 78)
     decision = pr.optimise(portfolio(table, scale=2, **FAMILY["coherent"][1]))
