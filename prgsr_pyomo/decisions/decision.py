@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..results.result import Result
-from ..results.summary import amount, count, wrapped
+from ..results.summary import amount, count, in_currency, wrapped
 
 MOST_ROWS = 30
 # A holding below this share of the largest is not listed in the summary.
@@ -78,7 +78,8 @@ class Decision:
     def _shown(self, value: float) -> str:
         size = self.result.problem.loss.spread or self.reference.problem.loss.spread
         # A risk near zero is what the search is after, so it keeps its digits for longer.
-        return amount(value, size if abs(value) > size / 1000 else size / 1000)
+        number = amount(value, size if abs(value) > size / 1000 else size / 1000)
+        return in_currency(number, self.result.problem.currency)
 
     def _claim(self) -> str:
         if self.bound is not None:

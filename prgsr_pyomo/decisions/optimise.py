@@ -44,13 +44,13 @@ def optimise(
     problem: Problem,
     solver: str | None = None,
     *,
+    starts: int = STARTS,
+    seed: int = 0,
+    time_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
     models: ModelSource = None,
     tolerance: float = TOLERANCE,
     global_solver: str | None = "auto",
-    starts: int = STARTS,
-    seed: int = 0,
-    time_limit: float | None = None,
     jobs: int = 1,
     executor: Executor | None = None,
     scheduler: str | None = None,
@@ -64,10 +64,9 @@ def optimise(
     so far are priced and returned. The other arguments are those of `solve`.
     """
     effort = Effort(starts=starts, seed=seed, time_limit=time_limit)
+    how = {"solver": solver, "options": options, "models": models, "tolerance": tolerance}
     workers = Workers(jobs, executor, scheduler)
-    decision = decide(
-        problem, solver, options, models, tolerance, global_solver, effort, workers, progress
-    )
+    decision = decide(problem, how | {"global_solver": global_solver}, effort, workers, progress)
     with PYOMO_LOCK:
         for text in decision.warnings:
             warnings.warn(text, PrgsrWarning, stacklevel=2)
@@ -79,19 +78,16 @@ optimize = optimise
 
 def decide(
     problem: Problem,
-    solver: str | None = None,
-    options: Mapping[str, Any] | None = None,
-    models: ModelSource = None,
-    tolerance: float = TOLERANCE,
-    global_solver: str | None = "auto",
-    effort: Effort | None = None,
-    workers: Workers | None = None,
-    progress: bool | None = False,
+    how: Mapping[str, Any],
+    effort: Effort,
+    workers: Workers,
+    progress: bool | None,
 ) -> Decision:
-    """The same, with its warnings in the decision but not raised."""
-    started, effort = time.perf_counter(), effort or Effort()
+    """The same, with its warnings in the decision but not raised. `how` has `solve`'s keywords."""
+    started, models, tolerance = time.perf_counter(), how["models"], how["tolerance"]
+    global_solver = how.get("global_solver", "auto")
     sources = all_sources(models)
-    form = formulate(problem, solver, options, sources)
+    form = formulate(problem, how["solver"], how["options"], sources)
     refuse_tolerance(tolerance)
     if problem.columns is None:
         raise InputError("`optimise` needs `columns`: the headers of what can be held.")
@@ -106,7 +102,7 @@ def decide(
         effort.seed,
         time.time() + (effort.time_limit or math.inf),
     )
-    search = Search(task, effort.starts, workers or Workers())
+    search = Search(task, effort.starts, workers)
     search.run(progress)
     return _decision(search, models, started)
 

@@ -19,6 +19,7 @@ from ..results.result import Result
 from ..results.summary import all_warnings
 from ..tables.table import Table
 from ..validation import Settings
+from ..workers import Workers
 
 Point = dict[str, Any]
 HOW = ("method", "solver", "tolerance")
@@ -141,7 +142,7 @@ def _optimised(
     """The result of the best holdings, the further columns, and whether the search was whole."""
     if how["method"] != "exact":
         raise InputError('Holdings are optimised with method="exact" only.')
-    decision = decide(problem, effort=effort, **{k: v for k, v in how.items() if k != "method"})
+    decision = decide(problem, how, effort, Workers(), progress=False)
     if decision.stopped == "interrupt":
         raise KeyboardInterrupt
     row = {key: getattr(decision, key) for key in DECIDED}
