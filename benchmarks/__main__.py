@@ -11,7 +11,18 @@ import click
 
 import prgsr_pyomo as pr
 
-TOPICS = ("speed", "scale", "solvers", "sweep", "questions", "coverage", "people")
+TOPICS = (
+    "speed",
+    "edits",
+    "noise",
+    "loading",
+    "scale",
+    "solvers",
+    "sweep",
+    "questions",
+    "coverage",
+    "people",
+)
 
 
 def processor() -> str:
@@ -26,7 +37,7 @@ def processor() -> str:
 @click.option(
     "--data",
     type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help="The folder of real answers that `people` needs; see benchmarks/people.py.",
+    help="The folder of real answers for `people` and `coverage`; see benchmarks/people.py.",
 )
 @click.option("--figure", type=click.Path(path_type=Path), help="Where `questions` saves its plot.")
 def main(topics: tuple[str, ...], data: Path | None, figure: Path | None) -> None:
@@ -34,7 +45,7 @@ def main(topics: tuple[str, ...], data: Path | None, figure: Path | None) -> Non
     warnings.simplefilter("ignore", pr.PrgsrWarning)
     packages = ", ".join(f"{name} {version(name)}" for name in ("pyomo", "highspy", "numpy"))
     print(f"{processor()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
-    arguments = {"people": (data,), "questions": (figure,)}
+    arguments = {"people": (data,), "coverage": (data,), "questions": (figure,)}
     for topic in topics or TOPICS:
         print(f"\n## {topic}", flush=True)
         importlib.import_module(f"benchmarks.{topic}").run(*arguments.get(topic, ()))

@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 import prgsr_pyomo as pr
 
 from .cases import TK
 from .measure import Row, table, timed
+from .population import LEARNT
 
 FIRST, SECOND = (f"gloeckner-pachur-2012-choices-{n}.csv" for n in ("first", "second"))
 CHOICES = ("rieskamp-2008-choices.csv", FIRST)
@@ -29,7 +31,7 @@ def problems(data: Path, file: str, setting: str, **settings: Any) -> list[pr.Pr
     answers = pd.read_csv(data / file)
     people = [rows for _, rows in answers.groupby("person")] if "person" in answers else [answers]
     stock = {"column": "KO", "kind": "payoff", "scale": 250}
-    return [pr.Problem(data / RETURNS, **stock, **{setting: p}, **TK, **settings) for p in people]
+    return [pr.Problem(data / RETURNS, **stock, **{setting: p}, **TK | settings) for p in people]
 
 
 def choices_row(data: Path, conflicts: str) -> Row:
@@ -45,6 +47,42 @@ def choices_row(data: Path, conflicts: str) -> Row:
         proven = sum(bool(result.dropped_proven_fewest) for result in results)
         remark = f"median {share:.0%} set aside; {proven} proven fewest"
     return f"`{conflicts}`", len(results), np.median(seconds), max(seconds), largest, remark
+
+
+def learnt_ends(problem: pr.Problem) -> tuple[pr.Result, pr.Result]:
+    best, worst = (f(problem, tolerance=1e-3, progress=False) for f in (pr.best_case, pr.solve))
+    return best, worst
+
+
+def chances_of(person: pr.Preferences | None, problem: pr.Problem) -> np.ndarray:
+    """The chance that these preferences give to each choice that was made."""
+    if person is None:
+        return np.full(len(problem.answers), 0.5)
+    pairs = (answer.lotteries[:: 1 if answer.chosen[0] else -1] for answer in problem.answers)
+    return expit([person.cpt_value(other) - person.cpt_value(taken) for taken, other in pairs])
+
+
+def learnt_rows(data: Path) -> list[Row]:
+    others, first, second = (
+        problems(data, file, "choices", conflicts="noise", **LEARNT) for file in (*CHOICES, SECOND)
+    )
+    results = [pr.solve(problem, tolerance=1e-3, progress=False) for problem in others]
+    before, after = ([learnt_ends(problem) for problem in own] for own in (first, second))
+    results += [worst for _, worst in before]
+    chances = np.concatenate(
+        [chances_of(worst.likeliest, then) for (_, worst), then in zip(before, second, strict=True)]
+    )
+    overlaps = [
+        max(a[0].risk, b[0].risk) <= min(a[1].risk, b[1].risk)
+        for a, b in zip(before, after, strict=True)
+    ]
+    return [
+        ("People with a result", len(results)),
+        ("Of those, no better than coin flips", sum(r.likeliest is None for r in results)),
+        ("Ranges of the two occasions overlap", f"{sum(overlaps)} of {len(overlaps)}"),
+        ("Second occasion's choices predicted", f"{np.mean((np.sign(chances - 0.5) + 1) / 2):.1%}"),
+        ("Their log loss", -np.log(chances).mean()),
+    ]
 
 
 def equivalents_row(data: Path, file: str) -> Row:
@@ -63,6 +101,7 @@ def run(data: Path | None) -> None:
     if data is None:
         print("Skipped: it needs --data.")
         return
+    table(("With the weighting learnt", ""), learnt_rows(data))
     table(
         ("`conflicts`", "Results", "Median, s", "Longest, s", "Risk is the largest loss", ""),
         (choices_row(data, conflicts) for conflicts in ("noise", "drop")),

@@ -14,7 +14,6 @@ from .measure import table, timed
 
 COUNTS = (5, 10, 20, 30, 60, 100)
 MOST_TARGETED = 60
-NOISY_COUNTS = (15, 30, 60)
 STYLES = {
     "Targeted": ("#D55E00", "o"),
     "Random splits": ("#0072B2", "s"),
@@ -58,25 +57,6 @@ def exact_answers() -> tuple[pd.DataFrame, list[float]]:
     return pd.DataFrame(rows, columns=["strategy", "count", "width"]), at_30
 
 
-def noisy_answers() -> tuple[pd.DataFrame, list[float]]:
-    """Each person errs on a quarter of the choices in which 5% or 15% of v(100) is at stake."""
-    rows, at_30 = [], []
-    cases = itertools.product((0.05, 0.15), losses().values(), PEOPLE.values())
-    for seed, (stake, loss, person) in enumerate(cases, 100):
-        blank, seconds = pr.Problem(loss, conflicts="noise", **TK), []
-        respondent = pr.Respondent(person, np.log(3) / stake / person.cpt_value([100]), seed)
-        questionnaires = {
-            "Targeted": targeted(blank, respondent, NOISY_COUNTS[-1], seconds),
-            "Random pairs": respondent.choose(random_choices(NOISY_COUNTS[-1], seed)),
-        }
-        at_30.append(seconds[30])
-        for (name, answers), count in itertools.product(questionnaires.items(), NOISY_COUNTS):
-            low, high = ends(blank, answers, count)
-            held = low <= person.shortfall_risk(loss) <= high
-            rows.append((name, count, (high - low) / blank.loss.spread, held))
-    return pd.DataFrame(rows, columns=["strategy", "count", "width", "held"]), at_30
-
-
 def draw(widths: pd.DataFrame, path: Path) -> None:
     figure = Figure(figsize=(6.5, 4), layout="constrained")
     ax = figure.subplots()
@@ -99,17 +79,10 @@ def run(figure: Path | None) -> None:
     table(("Width after", *COUNTS), rows)
     if figure:
         draw(widths, figure)
-    noisy, noisy_seconds = noisy_answers()
-    rows = [
-        (*key, runs["width"].median(), f"{runs['held'].sum()} of {len(runs)}")
-        for key, runs in noisy.groupby(["strategy", "count"], sort=False)
-    ]
-    table(("Under `noise`", "Questions", "Median width", "Held the true risk"), rows)
     sample, million_seconds = np.random.default_rng(0).normal(-3, 20, 10**6), []
     targeted(pr.Problem(sample, **TK), pr.Respondent(PEOPLE["median"]), 31, million_seconds)
     times = {
         "Exact answers": exact_seconds,
-        "`noise`": noisy_seconds,
         "1,000,000 scenarios": million_seconds[30:],
     }
     rows = [(name, np.median(seconds), max(seconds)) for name, seconds in times.items()]

@@ -1,5 +1,6 @@
-"""The central estimate under noise: admissible preferences that predict new choices well."""
+"""The central estimate under noise: preferences that predict new choices well."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,18 +15,21 @@ from ..problem.ranges import SIDES
 from .choices import Choices
 from .learning import ACCURACY, learn
 from .pilot import Pilot, Trial
+from .reach import Limit
 from .screening import screen
 from .smooth import fit_smooth
 from .structure import SETTING
 
-# How far each answer is replaced by the stand-in's prediction: the first that stays admissible.
-SMOOTHING = (0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1, 0.03)
+# How far each answer is replaced by the stand-in's prediction: the first whose risk is in range.
+SMOOTHING = (0.85, 0.6, 0.3, 0.1)
 # Where v is drawn towards the stand-in even without answers, as shares of the domain's ends.
 ANCHORS = np.geomspace(0.01, 1, 12)
 ANCHOR_SHARE = 0.3
+# Whether preferences within the limit, reached from the best fit, have the last trial's risk.
+InRange = Callable[[Pilot, Limit, Trial, Trial], bool]
 
 
-def likeliest_preferences(form: Formulation) -> Preferences | None:
+def likeliest_preferences(form: Formulation, in_range: InRange) -> Preferences | None:
     """v's scale is the precision. None where an edit may rule out what was fitted."""
     shortcuts = form.shortcuts
     if shortcuts.doubt(Shortcut.MEMBER) or shortcuts.doubt(Shortcut.CLOSED_FORM):
@@ -37,13 +41,15 @@ def likeliest_preferences(form: Formulation) -> Preferences | None:
     pilot, centre = (learnt.pilot, learnt.centre) if learnt else (fit.pilot, fit.trial)
     v, precision = fit.v, fit.precision
     if not shortcuts.doubt(Shortcut.PILOT):
-        centre = _smoothed(form, pilot, centre, fit.limit)
+        limit = learnt.limit if learnt else Limit(centre.misfit, fit.limit)
+        trials = _smoothed(form, pilot, centre)
+        centre = next((t for t in trials if in_range(pilot, limit, centre, t)), centre)
         v, precision = pilot.normalised(centre)
     return _as_preferences(form, PiecewiseValue(v.knots, precision * v.slopes), centre.position)
 
 
-def _smoothed(form: Formulation, pilot: Pilot, centre: Trial, limit: float) -> Trial:
-    """The fit to answers that are blended with a smooth stand-in's, within the limit."""
+def _smoothed(form: Formulation, pilot: Pilot, centre: Trial) -> Iterator[Trial]:
+    """Fits to answers that are blended with a smooth stand-in's, less and less."""
     choices, axis = pilot.choices, form.axis
     assert choices
     smooth = fit_smooth(form, choices.rows, choices.share, pilot.hard)
@@ -60,12 +66,7 @@ def _smoothed(form: Formulation, pilot: Pilot, centre: Trial, limit: float) -> T
         trial = replace(pilot, choices=blend).fit(
             trial, free=range(len(trial.position)), accuracy=ACCURACY
         )
-        margins = choices.rows.under(*pilot.weightings(trial.position)).regret(
-            pilot.function(trial)
-        )
-        if choices.surprise(margins) <= limit:
-            return trial
-    return centre
+        yield trial
 
 
 def _as_preferences(form: Formulation, v: PiecewiseValue, position: np.ndarray) -> Preferences:

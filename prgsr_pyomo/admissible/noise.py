@@ -160,7 +160,7 @@ class LikelihoodSet:
         return bool(tangents)
 
     def strains(self) -> dict[Answer, float]:
-        """The choices that use up most of the limit, beyond their cost to the likeliest function."""
+        """The choices that use up most of the limit, beyond their cost to the best fit."""
         choices = self._choices
         extra = choices.costs(self._margins) - self._least_costs
         parts: dict[Answer, float] = defaultdict(float)

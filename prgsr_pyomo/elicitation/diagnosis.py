@@ -211,8 +211,8 @@ def _coin_flips(form: Formulation, fit: Fit, facts: dict[str, Any]) -> list[str]
     advice = "" if problem.conflicts == "noise" else ' conflicts = "noise" can use them all.'
     return [
         f"The choices fit better than coin flips at {problem.confidence:.0%} confidence "
-        f"(log-likelihood {-fit.least + 0:.1f} against {-fit.choices.coin_flips:.1f}); the most likely "
-        f"value function predicts {share:.0%} of them.{advice}"
+        f"(log-likelihood {-fit.least + 0:.1f} against {-fit.choices.coin_flips:.1f}); the most "
+        f"likely value function predicts {share:.0%} of them.{advice}"
     ]
 
 

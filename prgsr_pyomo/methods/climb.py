@@ -19,7 +19,7 @@ from .steps import halve
 
 @dataclass(frozen=True)
 class Climb:
-    """Levels are cash times the direction. `loss` weighs the loss at a position of the parameters."""
+    """Levels are cash times the direction. `loss` is the weighted loss at a position."""
 
     goal: Goal
     pilot: Pilot

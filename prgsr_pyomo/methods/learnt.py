@@ -26,7 +26,7 @@ Method = Callable[[Goal, Admissible | None], Found]
 # The search sees a summary of a larger loss. The solve sees it all.
 MOST_OUTCOMES = 600
 MOST_RESTARTS, NOISY_RESTARTS = 10, 3
-# Where the pilot misjudges the models by this share of the loss's range, they are searched directly.
+# Where the pilot misjudges the models by this share of the loss's range, search them directly.
 MISJUDGED = 5 * ROUGH
 MOST_DIRECT_SOLVES = 60
 

@@ -5,13 +5,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..admissible.learning import RESOLUTION, learn
+from ..admissible.demands import Demand
+from ..admissible.learning import ACCURACY, RESOLUTION, learn
 from ..admissible.likeliest import likeliest_preferences
-from ..admissible.nominal import likelier
+from ..admissible.nominal import Rival, likelier
+from ..admissible.pilot import Pilot, Trial
+from ..admissible.reach import Limit
 from ..admissible.screening import remembered, screen
 from ..formulation.formulation import Formulation
-from ..methods.goal import Solved
+from ..methods.climb import Climb
+from ..methods.goal import Goal, Solved
+from ..methods.learnt import MOST_OUTCOMES
+from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array
+from ..preferences.shortfall import BEST, WORST
+from ..problem.known import Preferences
+from ..solvers.rounding import ROUGH
 
 
 def parameter_ranges(form: Formulation, *also: Array) -> pd.DataFrame:
@@ -37,10 +46,27 @@ def likeliest(solved: Solved) -> dict[str, Any]:
     form = solved.goal.form
     if not (solved.admissible and solved.admissible.fit):
         return {}
-    if (person := remembered(form, likeliest_preferences)) is None:
+    if (person := remembered(form, _likeliest)) is None:
         return {}
     risk = person.shortfall_risk(form.problem.loss, wealth=form.problem.wealth)
     return {"likeliest": person, "likeliest_risk": risk}
+
+
+def _likeliest(form: Formulation) -> Preferences | None:
+    lottery = form.lottery.summarised(MOST_OUTCOMES)
+
+    def in_range(pilot: Pilot, limit: Limit, centre: Trial, trial: Trial) -> bool:
+        def fit(start: Trial, demand: Demand) -> Trial:
+            return pilot.fit(start, demand, range(len(start.position)), 10 * ACCURACY)
+
+        def loss(position: Array) -> WeightedLottery:
+            return WeightedLottery(lottery, *pilot.weightings(position))
+
+        climbs = [Climb(Goal(form, d, 0.0), pilot, limit, loss, fit) for d in (WORST, BEST)]
+        climb = max(climbs, key=lambda own: own.own_level(trial) - own.own_level(centre))
+        return limit.admits(climb.at(climb.own_level(trial) + 10 * ROUGH * form.size, centre))
+
+    return likeliest_preferences(form, in_range)
 
 
 def rejected_nominal(solved: Solved) -> list[str]:
@@ -54,7 +80,7 @@ def rejected_nominal(solved: Solved) -> list[str]:
     ]
 
 
-def _rival(form: Formulation) -> Any:
+def _rival(form: Formulation) -> Rival | None:
     admissible = screen(form)
     assert admissible.fit
     return likelier(form, admissible.fit, admissible.rows, thorough=False)

@@ -96,6 +96,7 @@ def plot_weighting(result: Result, ax: Axes | None = None, *, band: bool = True)
         if side in bands:
             label = f"{title}, all that fit"
             ax.fill_between(chances, *bands[side], color=colour, alpha=0.18, lw=0, label=label)
+            ax.plot(chances, bands[side].T, color=colour, lw=0.6, ls="--")
         if side not in bands or ball.radius:
             nominal = table[f"nominal_{side}"]
             ax.plot(table["p"], nominal, ":", color=colour, label=f"{title}, nominal")
@@ -110,7 +111,7 @@ def plot_search(result: Result, ax: Axes | None = None) -> Axes:
     ax, history = _axes_for(result, ax), result.history
     ax.axhline(0, color=GREY, lw=0.5)
     _mark(ax, result, result.risk)
-    if len(history):
+    if len(history) > 1:
         ordered = history.sort_values("x")
         ax.plot(
             ordered["x"], ordered["h"], "o:", color="black", ms=4, lw=0.8, label="Amounts tried"
@@ -120,7 +121,9 @@ def plot_search(result: Result, ax: Axes | None = None) -> Axes:
             if (np.abs(history["x"][: number - 1] - x) > apart).all():
                 ax.annotate(str(number), (x, h), xytext=(4, 4), textcoords="offset points")
     else:
-        ax.text(0.03, 0.7, "No search was needed", transform=ax.transAxes, color=GREY)
+        ax.set_yticks([])
+        said = "One solve proved it" if len(history) else "No search was needed"
+        ax.text(0.03, 0.7, said, transform=ax.transAxes, color=GREY)
     ax.set(title="The search", xlabel="Cash x", ylabel="h(x): acceptable at or below 0")
     ax.legend(frameon=False)
     return ax

@@ -116,3 +116,9 @@ def test_check_says_what_the_answers_leave_out():
     assert (found.answers_reach, found.loss_reaches) == ((0, 5), (-500, 500))
     assert "don't reach its largest gains or losses" in " ".join(found.findings)
     assert found.to_dict()["loss_aversion"][1] is None
+
+
+def test_no_advice_names_a_setting_that_is_in_use():
+    problem = pr.Problem([0, 100], value={"loss_aversion_bounds": (1, 3), "stake": 1})
+    assert pr.solve(problem).risk == 100
+    assert "loss_aversion_bounds" not in f"{pr.solve(problem)}{pr.check(problem)}"

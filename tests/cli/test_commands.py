@@ -1,6 +1,7 @@
 """The commands, run as a user runs them."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -51,7 +52,7 @@ def test_edited_models(tmp_path):
         ("6,A,x,1,1\n", ["solve"], 2, "row 17"),
         ("6,A,0.4,1,1\n6,B,0.1,1,0\n", ["solve", "--json"], 3, "choice 6"),
         ("", ["solve", "--solver", "nope"], 4, "prgsr solvers"),
-        ("", ["solve", "--option", "time_limit=0"], 4, "Time limit"),
+        ("", ["solve", "--option", "time_limit=0"], 4, "time limit"),
         ("", ["sweep", "--vary", "radios=1"], 2, "Did you mean 'radius'"),
     ],
 )
@@ -96,3 +97,18 @@ def test_a_long_solve_shows_progress_and_ends_on_ctrl_c(tmp_path):
     assert child.wait() == 130
     assert b"Interrupted." in rest
     assert b"Traceback" not in rest
+
+
+def test_a_console_that_lacks_a_character_gets_an_escape(tmp_path):
+    path = pr.copy_example(tmp_path, "interview")
+    run = prgsr("ask", path, input="q\n", env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert (run.returncode, run.stderr) == (0, "")
+    assert "\\u20ac" in run.stdout
+
+
+def test_ask_recommends_settings_for_a_real_person(tmp_path):
+    (tmp_path / "loss.csv").write_text("loss\n1\n9\n")
+    (tmp_path / "p.toml").write_text('[prospect]\nfile = "loss.csv"\n')
+    said = prgsr("ask", tmp_path / "p.toml", input="q\n").stdout
+    assert "gamma = [0.3, 1.0]" in said
+    assert 'conflicts = "noise"' in said.partition("Say which")[0]

@@ -95,7 +95,7 @@ def test_a_component_is_obeyed_or_refused(text, able, named, solver, tmp_path):
 
 def test_a_disjunction_without_bounds_is_named_with_the_way_out(tmp_path):
     text = DISJUNCTION.replace("m.cap <=", "value_of(m.v, 0.1) <=")
-    with pytest.raises(pr.ModelError, match="Disjunction f .*have bounds"):
+    with pytest.raises(pr.ModelError, match=r"Disjunction f .*have bounds"):
         pr.solve(example(), models=in_exact(tmp_path, text))
 
 
@@ -157,11 +157,12 @@ def test_a_constraint_that_the_audit_misses_is_caught_before_returning(tmp_path)
     problem = pr.Problem(np.linspace(0, 100, 21), prices=PRICE)
     plain = pr.solve(problem)
     net = 100 - plain.risk
+    most = 0.98 * value_function(plain)(net)
     lines = f"""
     @v.Constraint(m.BREAKPOINTS)
     def window(v, j):
         inside = abs(m.y[j] * m.unit.value - {net}) < 0.01
-        return value_at(v, j) <= {0.98 * value_function(plain)(net)} * scale if inside else pyo.Constraint.Skip
+        return value_at(v, j) <= {most} * scale if inside else pyo.Constraint.Skip
 """
     result = pr.solve(problem, models=edited_models(tmp_path, "value.py", lines))
     assert "small LP" not in result.path
@@ -235,7 +236,8 @@ def test_an_objective_that_ignores_the_direction_is_named_in_the_best_case(tmp_p
             [
                 (
                     "    @v.Constraint(m.ANSWERS",
-                    "    v.span.deactivate()\n    v.right_end.deactivate()\n    @v.Constraint(m.ANSWERS",
+                    "    v.span.deactivate()\n    v.right_end.deactivate()\n"
+                    "    @v.Constraint(m.ANSWERS",
                 )
             ],
             "edits in value.py",
@@ -267,7 +269,8 @@ def test_an_edit_that_is_not_obeyed_is_warned_of(file, method, said, tmp_path):
 @pytest.mark.parametrize("file", ["value.py", "exact.py"])
 def test_an_edit_holds_under_noise(file, tmp_path):
     problem = example(conflicts="noise", confidence=0.5, prices=None)
-    row = "pyo.Constraint(rule=lambda b: value_of(b.model().v, 0.1) <= -0.5 * value_of(b.model().v, -0.1))"
+    averse = "value_of(b.model().v, 0.1) <= -0.5 * value_of(b.model().v, -0.1)"
+    row = f"pyo.Constraint(rule=lambda b: {averse})"
     text = (
         f"    v.c = {row}\n"
         if file == "value.py"

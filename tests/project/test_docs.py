@@ -10,11 +10,23 @@ import prgsr_pyomo as pr
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE)
+EUROS = re.compile(r"€(\d+(?:,\d{3})*)")
 TABLE = re.compile(r"^`(\S+)`:\n\n```csv\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 def without_times(text):
     return re.sub(r"[\d.]+ s$", "", text, flags=re.MULTILINE)
+
+
+def assert_shown(output, shown):
+    """A last line of dots stands for the rest. A learnt risk is searched to about five digits."""
+    output, shown = without_times(output), without_times(shown)
+    if shown.endswith("\n...\n"):
+        shown = shown.removesuffix("...\n")
+        output = output[: len(shown)]
+    found, wanted = ([int(n.replace(",", "")) for n in EUROS.findall(t)] for t in (output, shown))
+    assert EUROS.sub("", output) == EUROS.sub("", shown)
+    assert found == pytest.approx(wanted, rel=1e-4)
 
 
 def shell(code):
@@ -45,7 +57,7 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
             exec(code, names)
             output = capsys.readouterr().out
         if shown or language == "python":
-            assert without_times(output) == without_times(shown)
+            assert_shown(output, shown)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import urllib.request
 
 import pytest
 from support import PRGSR, ROOT
@@ -53,3 +54,14 @@ def test_an_installed_copy(package, tmp_path):
         run(*PRGSR, "solve", "demo/problem.toml", "--models", "mine", "--json", **how)
     )
     assert (result["risk"], result["warnings"]) == (pytest.approx(0.29781, abs=1e-5), [])
+    if package is wheel:
+        run(*PRGSR, "example", "blank", "--name", "interview", **how)
+        command = [*PRGSR, "ask", "blank/problem.toml", "--web", "--no-browser"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **how) as server:
+            try:
+                address = server.stdout.readline().strip()
+                fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
+                assert b"Which would you rather take?" in fetch(address).read()
+                assert fetch(address + "static/page.js").status == 200
+            finally:
+                server.kill()
