@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import urllib.request
 
 import pytest
 from support import PRGSR, ROOT
@@ -60,3 +61,14 @@ def test_an_installed_copy(package, tmp_path):
     )
     decision = json.loads(run(*PRGSR, "optimise", "two.toml", "--json", **how))
     assert (decision["risk"], decision["bound"]) == pytest.approx((2, 2), abs=1e-5)
+    if package is wheel:
+        run(*PRGSR, "example", "blank", "--name", "interview", **how)
+        command = [*PRGSR, "ask", "blank/problem.toml", "--web", "--no-browser"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **how) as server:
+            try:
+                address = server.stdout.readline().strip()
+                fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
+                assert b"Which would you rather take?" in fetch(address).read()
+                assert fetch(address + "static/page.js").status == 200
+            finally:
+                server.kill()
