@@ -176,7 +176,8 @@ def likeliest_trial(pilot: Pilot, first: Array, enough: float = -np.inf) -> Tria
 def least_violation(pilot: Pilot, count: int, searches: int = SEARCHES) -> Trial:
     """Preferences that meet every inequality, or else the nearest that any search came."""
     stages = [pilot] if pilot.known else [replace(pilot, floor=floor) for floor in FLOORS]
-    best, ended = pilot.start(np.full(count, 0.5)), []
+    best = pilot.start(np.full(count, 0.5))
+    ended: list[Array] = []
     for position in starts(count, searches):
         trial = stages[0].fit(pilot.start(position), free=range(count))
         if any(np.abs(trial.position - other).max() < 0.02 for other in ended):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -12,6 +13,7 @@ from ..formulation.shortcuts import Shortcut
 from ..preferences.value import PiecewiseValue
 from ..problem.known import Preferences
 from ..problem.ranges import SIDES
+from ..problem.settings import Value
 from .choices import Choices
 from .learning import ACCURACY, learn
 from .pilot import Pilot, Trial
@@ -71,7 +73,7 @@ def _smoothed(form: Formulation, pilot: Pilot, centre: Trial) -> Iterator[Trial]
 
 def _as_preferences(form: Formulation, v: PiecewiseValue, position: np.ndarray) -> Preferences:
     problem = form.problem
-    sides = {
+    sides: dict[str, Any] = {
         side: {
             k: x for k, x in own.given().items() if k not in ("radius", "metric", "turning_point")
         }
@@ -79,7 +81,7 @@ def _as_preferences(form: Formulation, v: PiecewiseValue, position: np.ndarray) 
     }
     points = tuple(zip(v.knots.tolist(), v.values.tolist(), strict=True))
     return Preferences(
-        value={"family": "piecewise-linear", "points": points},
+        value=Value(family="piecewise-linear", points=points),
         rank_dependent=problem.rank_dependent,
         name="likeliest",
         **sides,

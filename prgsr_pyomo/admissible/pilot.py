@@ -250,7 +250,7 @@ class _Descent:
             block = root[:, None] * columns[:count]
             pulled = block @ here - choices.share * choices.slope(margins) / root
             if count > 4 * len(here):
-                reduced = np.linalg.qr(np.column_stack((block, pulled)), mode="r")
+                reduced = np.asarray(np.linalg.qr(np.column_stack((block, pulled)), mode="r"))
                 block, pulled = reduced[:, :-1], reduced[:, -1]
             smooth, targets = np.vstack((block, smooth)), np.append(pulled, targets)
         rows, now = columns[count:], residuals[count:]

@@ -31,6 +31,7 @@ def _axes(ax: Axes | None) -> Axes:
 
         _, ax = plt.subplots(layout="constrained")
     ax.spines[["top", "right"]].set_visible(False)
+    ax.locator_params(axis="x", nbins=5)  # amounts of six digits need the room
     return ax
 
 
