@@ -21,7 +21,7 @@ from .measure import table
 from .people import FIRST
 from .population import LEARNT, STAKE, Case, drawn
 
-# The constants of the method were tuned on seeds below 100.
+# The constants of the method were tuned on other seeds.
 SEEDS = range(1000, 1128)
 STOP_AT = 0.2
 Run = tuple[str, bool, float, float]
@@ -79,7 +79,7 @@ def interviews(seed: int) -> Iterator[Run]:
 
 def runs_of(seed: int, questions: pd.DataFrame) -> list[Run]:
     warnings.simplefilter("ignore", pr.PrgsrWarning)
-    return [*questionnaires(seed, questions), *interviews(seed)]
+    return [*questionnaires(seed + 1000, questions), *interviews(seed)]
 
 
 def summary(runs: list[Run]) -> None:

@@ -25,8 +25,10 @@ from .screening import Admissible, agreeing, coin_flip_warning, remembered
 from .structure import structure_rows
 
 # A free v and a free weighting fit some of the noise, so that the chi-squared allowance is too
-# small and the precision is overstated. These two were set by simulation: docs/method.md.
+# small and the precision is overstated. These were set by simulation: docs/method.md.
 ALLOWANCE_FACTOR = 1.6
+# Between these numbers of choices the factor falls to 1.
+SHORT, LONG = 60, 120
 DOUBT = 0.7
 ACCURACY = STEP
 # Of a parameter's position, which runs from 0 to 1.
@@ -136,7 +138,8 @@ def _learn(form: Formulation) -> Learnt:
         return exact
     pilot = replace(pilot, choices=Choices.of(form, noisy, DOUBT))
     assert pilot.choices
-    room = ALLOWANCE_FACTOR * allowance(problem.confidence)
+    factor = np.interp(len(noisy.distinct_answers()), (SHORT, LONG), (ALLOWANCE_FACTOR, 1))
+    room = float(factor) * allowance(problem.confidence)
     centre = likeliest_trial(pilot, member.position)
     if pilot.choices.coin_flips <= centre.misfit + room:
         return replace(exact, warnings=(coin_flip_warning(problem.confidence),))
