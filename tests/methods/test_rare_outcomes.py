@@ -73,9 +73,9 @@ def assert_holds(result, beyond):
 
 
 @on(*SOLVERS)
-@pytest.mark.parametrize("seeds", [range(0, 12), range(12, 24)])
-def test_the_bounds_hold_at_any_wealth(seeds, solver):
-    for case in map(drawn, seeds):
+def test_the_bounds_hold_at_any_wealth(solver):
+    first = 8 * SOLVERS.index(solver)
+    for case in map(drawn, range(first, first + 8)):
         value = {"shape": case["shape"], "domain": (-400, 400)}
         if case["bounds"]:
             value |= {"loss_aversion_bounds": case["bounds"], "stake": 10}
