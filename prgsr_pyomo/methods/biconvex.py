@@ -81,7 +81,7 @@ def narrow(goal: Goal, admissible: Admissible, found: Found, solver: Solver) -> 
 def _polish(goal: Goal, instance: Instance) -> None:
     """Move a global solver's solution to a vertex, within an LP solver's tighter tolerances.
 
-    Where v is nearly flat over the loss, missing an answer by 1e-6 can change its risk entirely.
+    Where v is nearly flat over the loss, missing an answer by a hair can change its risk entirely.
     """
     lp = Solver("highs")
     solution = [(item, item.value) for item in instance.component_data_objects(pyo.Var)]

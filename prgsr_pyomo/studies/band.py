@@ -18,7 +18,8 @@ POINTS_EACH_SIDE = 25
 NOISY_POINTS_EACH_SIDE = 7
 # Enough for a picture; stopping early can only widen the band.
 REFINEMENTS = 2
-RAYS = 12
+# Points round the edge of one side's two ranges, corners included.
+EDGE = np.array([(x, y) for x in range(4) for y in range(4) if {x, y} & {0, 3}]) / 3
 
 
 def value_band(problem: Problem, **how: Any) -> pd.DataFrame:
@@ -69,10 +70,12 @@ def weighting_bands(problem: Problem, chances: Array, **how: Any) -> dict[str, A
     trials = [learnt.centre, *learnt.extremes]
     learnt_sides = [side for side, _ in ranges.bounds]
     for side in (side for side in SIDES if learnt_sides.count(side) == 2):
-        for angle in 2 * np.pi * (np.arange(RAYS) + 0.5) / RAYS:
+        own = np.array(learnt_sides) == side
+        for target in EDGE:
             step = np.full(len(ranges), np.nan)
-            step[np.equal(learnt_sides, side)] = np.cos(angle), np.sin(angle)
-            trials.append(learnt.along(step))
+            step[own] = target - learnt.centre.position[own]
+            if length := np.linalg.norm(step[own]):
+                trials.append(learnt.along(step / length))
     curves = np.array([[w(chances) for w in ranges.weightings(t.position)] for t in trials])
     return {
         side: np.array([curves[:, at].min(axis=0), curves[:, at].max(axis=0)])

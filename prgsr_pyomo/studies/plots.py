@@ -96,6 +96,10 @@ def plot_weighting(result: Result, ax: Axes | None = None, *, band: bool = True)
         ax.plot(table["p"], table[side], color=colour, label=f"{title}, {name}")
         if side in bands:
             label = f"{title}, all that fit"
+            own = np.interp(chances, table["p"], table[f"nominal_{side}"])
+            bands[side] = np.array(
+                [np.minimum(bands[side][0], own), np.maximum(bands[side][1], own)]
+            )
             ax.fill_between(chances, *bands[side], color=colour, alpha=0.18, lw=0, label=label)
             ax.plot(chances, bands[side].T, color=colour, lw=0.6, ls="--")
         if side not in bands or ball.radius:
