@@ -4,6 +4,7 @@ A weighting is admissible if some value function fits the answers as read under 
 searches the parameters, which is not a convex problem. The models then judge what it finds.
 """
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -77,9 +78,10 @@ class Learnt:
 
     @cached_property
     def extremes(self) -> list[Trial]:
-        """For each parameter, preferences with its least and its largest admissible value."""
+        """Preferences with each parameter's least and largest admissible value, and others."""
         axes = np.where(np.eye(len(self.everything)), 1.0, np.nan)
         found = [self.along(sign * axis) for axis in axes for sign in (-1, 1)]
+        found += self._elsewhere()
         # One parameter's extreme can lie further out in another than that one's own search went.
         for at, axis in enumerate(axes):
             for side, sign in enumerate((-1, 1)):
@@ -87,6 +89,16 @@ class Learnt:
                 if sign * (best.position - found[2 * at + side].position)[at] > RESOLUTION:
                     found[2 * at + side] = self.along(sign * axis, best)
         return found
+
+    def _elsewhere(self) -> list[Trial]:
+        """Admissible preferences from scattered starts, since they may form separate regions."""
+        count = len(self.everything)
+        if count > 2 and self.pilot.choices:
+            return []  # with so much freedom, the likelihood's ridges join up
+        grid = itertools.product(np.linspace(0, 1, 9 if count == 1 else 3), repeat=count)
+        positions = map(np.array, grid) if count <= 2 else starts(count, 6)
+        trials = (self.fit(replace(self.centre, position=position)) for position in positions)
+        return list(filter(self.limit.admits, trials))
 
     def share_range(self, points: Array, part: Array, whole: Array) -> tuple[float, float]:
         """The range of part @ v(points) over whole @ v(points), a share from 0 to 1."""

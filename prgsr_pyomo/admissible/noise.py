@@ -139,6 +139,13 @@ class LikelihoodSet:
         if not exact:
             self._widen()
 
+    def surround(self) -> bool:
+        """Add tangents all round the optimum; False if that has been done."""
+        if due := bool(self._general):
+            self._tangents += self._choices.tangents_around(self._margins, NEARBY)
+            self._widen()
+        return due
+
     def _widen(self) -> None:
         self._tangents, self._general = self._tangents + self._general, []
 
@@ -153,9 +160,8 @@ class LikelihoodSet:
     def refine(self, instance: Instance) -> bool:
         """Note tangents that cut the solution off; False if it is in the set already."""
         tangents = self._choices.missing_tangents(instance.noise, self._accuracy)
-        if self._general and tangents:
-            self._tangents += self._choices.tangents_around(self._margins, NEARBY)
-            self._widen()
+        if tangents:
+            self.surround()
         self._tangents += tangents
         return bool(tangents)
 

@@ -77,8 +77,8 @@ def ask(
     interview = Interview(Record(path), how, count, width)
     for text in interview.record.problem.warnings:
         click.echo(f"Warning: {text}", err=True)
-    for text in (*interview.news(), *interview.opening_advice()):
-        click.echo(wrapped(text), err=web)
+    for text in (*interview.news(), *map(wrapped, interview.opening_advice())):
+        click.echo(text, err=web)
     if web:
         _serve(interview, port or 0, not no_browser, show_range)
     else:

@@ -4,6 +4,7 @@ A row is tested on random continuous functions. If moving v between the stakes l
 value as it was, the row speaks of v only at the stakes, and means the same on any breakpoints.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -44,10 +45,14 @@ SHIPPED_ROWS = (
 
 @dataclass(frozen=True)
 class Verdict:
-    """`between` says what constrains v between the stakes; `span` whether v's rise is fixed."""
+    """`between` says what constrains v between the stakes; `span` whether v's rise is fixed.
+
+    `off` names a shipped constraint that is not in force.
+    """
 
     between: str | None = None
     span: bool = True
+    off: str | None = None
 
 
 @dataclass(frozen=True)
@@ -211,7 +216,11 @@ def _examine(instance: Instance, grid: Grid, terms: list[tuple[Any, Any]], file:
     if missing:
         between = between or "a constraint on v's shape is off"
     span = any(_fixes_span(instance, row, own, y) for row, own in terms if row.equality)
-    return Verdict(between, span)
+    counts = Counter(row.parent_component().local_name for row, _ in terms)
+    shipped = {"fits_answer": len(instance.ANSWERS), "right_end": bool(grid.axis.ends)}
+    off = [name for name, count in shipped.items() if counts[name] < count]
+    off += ["a constraint on v's shape"] * bool(missing)
+    return Verdict(between, span, f"{off[0]} is off" if off else None)
 
 
 def _value(row: Any, terms: Any) -> float:

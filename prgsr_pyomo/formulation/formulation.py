@@ -102,7 +102,8 @@ class Formulation:
         if self.round_domain_up and spread and not problem.value.domain:
             spread = float(2 ** np.ceil(np.log2(spread)))
         # With an acceptance level the search covers just the cash that the domain allows.
-        reach = [] if problem.acceptance_level else [-spread - wealth, spread - wealth]
+        bounded = problem.acceptance_level and not problem.value.known
+        reach = [] if bounded else [-spread - wealth, spread - wealth]
         points = np.concatenate((rows.amount, stakes, reach, [-wealth, 0.0]))
         alpha, beta = problem.value.domain or _two_sided(points)
         slack = SAME_AMOUNT * (beta - alpha)

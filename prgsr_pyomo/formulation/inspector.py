@@ -40,6 +40,7 @@ class Inspector:
         audits: dict[Assumption, Callable[[], str | None]] = {
             Assumption.AT_STAKES: lambda: self.value.between,
             Assumption.EXACT_AT_STAKES: lambda: self._exact.between,
+            Assumption.ROWS_KEPT: lambda: self._in_force.off,
             Assumption.SPAN: self._against_span,
             Assumption.OBJECTIVE: self._against_objective,
         }
@@ -75,9 +76,12 @@ class Inspector:
         features(instance)
         return instance
 
+    @property
+    def _in_force(self) -> Verdict:
+        return self._exact if self._models.changed("exact") else self.value
+
     def _against_span(self) -> str | None:
-        verdict = self._exact if self._models.changed("exact") else self.value
-        return None if verdict.span else "the row `span` is edited"
+        return None if self._in_force.span else "the row `span` is edited"
 
     def _against_objective(self) -> str | None:
         areas = np.random.default_rng(0).uniform(1, 2, len(self._grid.knots) - 1)

@@ -16,6 +16,7 @@ class Assumption(Enum):
     VALUE_SET = auto()  # the value functions are all those of the shape
     AT_STAKES = auto()  # what value.py adds speaks of v only at STAKES
     EXACT_AT_STAKES = auto()  # and so does what exact.py and noise.py add
+    ROWS_KEPT = auto()  # no shipped constraint on v is off
     SPAN = auto()  # v(beta) - v(alpha) is fixed
     BENDS = auto()  # exact.py's bends are the shipped ones
     OBJECTIVE = auto()  # exact.py maximises the expectation of v
@@ -47,6 +48,8 @@ class Shortcut(Enum):
     PILOT = "Newton fit", (A.VALUE_SET, A.ONE_SET)
     # It also tells which weighting parameters give the extreme risk.
     PILOT_SEARCH = "Newton search", (A.VALUE_SET, A.ONE_SET, A.BALL, A.BICONVEX)
+    # If the models agree with it at those parameters, they admit none that it overlooked.
+    PILOT_REGION = "Newton search alone", (A.ROWS_KEPT, A.OBJECTIVE, A.BICONVEX)
     # LPs in v and in the weights bound the biconvex program.
     SEPARATE_LPS = "separate LPs", (A.BICONVEX,)
     # The biconvex program stands in for the two LPs, with their constraints attached.
@@ -80,6 +83,7 @@ FILES = {
 AUDITED = {
     A.AT_STAKES: ("value", "data"),
     A.EXACT_AT_STAKES: ("exact", "noise"),
+    A.ROWS_KEPT: ("value", "data", "exact"),
     A.SPAN: ("value", "data", "exact"),
     A.OBJECTIVE: ("exact", "data"),
 }

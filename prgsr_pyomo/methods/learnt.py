@@ -37,7 +37,10 @@ def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
     solved = _nearest_solved(goal, learnt, method, reached.inside.position)
     misjudged = abs(solved.level - reached.level) > max(MISJUDGED * form.size, 2 * goal.tolerance)
     closed_form = all(ball.extreme(1) and ball.extreme(-1) for ball in form.balls)
-    if misjudged and (form.shortcuts.doubt(Shortcut.PILOT_SEARCH) or not closed_form):
+    unseen = form.shortcuts.doubt(Shortcut.PILOT_SEARCH) or not closed_form
+    if (misjudged and unseen) or not (
+        learnt.pilot.known or form.shortcuts.allow(Shortcut.PILOT_REGION)
+    ):
         solved = _searched_directly(goal, learnt, method, solved)
     elif misjudged and solved.level < reached.level:
         centre = _nearest_solved(goal, learnt, method, learnt.centre.position)
@@ -57,7 +60,9 @@ def extreme_parameters(goal: Goal, learnt: Learnt) -> Reached:
         losses, gains = ranges.balls(np.array(position), checked=False)
         return WeightedLottery(lottery, losses.envelope(d), gains.envelope(-d))
 
-    goal = replace(goal, tolerance=max(goal.tolerance / 2, ROUGH / 10 * form.size))
+    goal = replace(
+        goal, tolerance=max(goal.tolerance / 2, min(10 * goal.tolerance, ROUGH / 10 * form.size))
+    )
     climb = Climb(goal, learnt.pilot, learnt.limit, lambda at: weighted(tuple(at)), learnt.fit)
     reached = climb.run(learnt.centre)
     for _ in range(MOST_RESTARTS):
@@ -71,7 +76,9 @@ def extreme_parameters(goal: Goal, learnt: Learnt) -> Reached:
         if (further := next(filter(learnt.limit.admits, trials), None)) is None:
             break
         reached = climb.run(further, level)
-    return reached
+    best = max(learnt.extremes, key=climb.own_level)
+    level = climb.own_level(best)
+    return Reached(level, best, None) if level > reached.level else reached
 
 
 def _solved_at(goal: Goal, learnt: Learnt, method: Method, position: Array) -> Solved:
@@ -106,8 +113,9 @@ def _searched_directly(goal: Goal, learnt: Learnt, method: Method, first: Solved
                 )
         return -tried[key]
 
-    for trial in (learnt.centre, *learnt.extremes):
-        loss(trial.position)
+    known = (trial.position for trial in (learnt.centre, *learnt.extremes))
+    for position in (*known, *goal.form.problem.ranges.corners()):
+        loss(position)
     start = np.array(max(tried, key=tried.__getitem__))
     simplex = np.vstack((start, start + np.diag(np.where(start > 0.5, -0.15, 0.15))))
     options = {
@@ -120,6 +128,6 @@ def _searched_directly(goal: Goal, learnt: Learnt, method: Method, first: Solved
     solved = _solved_at(goal, learnt, method, np.array(max(tried, key=tried.__getitem__)))
     solved.found.warnings.append(
         f"With these models the weighting was searched by {len(tried)} full solves, which is "
-        "coarser than the usual search. Other parameters may give a somewhat wider range."
+        "coarser than the usual search. Other parameters may fit too, and give a wider range."
     )
     return solved

@@ -7,7 +7,7 @@ import numpy as np
 from ..admissible.noise import LikelihoodSet
 from ..admissible.reach import Limit
 from ..admissible.screening import Admissible
-from ..errors import ModelError, SolverError, TooLargeError
+from ..errors import ModelError, SolverError, SolverLimitError, TooLargeError
 from ..formulation.formulation import Formulation
 from ..formulation.shortcuts import Shortcut
 from ..preferences.expectation import WeightedLottery
@@ -68,7 +68,13 @@ class ValueProgram:
             form.models.module("exact").set_cuts(instance, cuts)
         if self._noise:
             self._noise.attach(instance)
-        objective = self._session.solve()
+        try:
+            objective = self._session.solve()
+        except SolverError as error:
+            # With one tangent for each choice the LP is degenerate, and a solver may stumble.
+            if isinstance(error, SolverLimitError) or not (self._noise and self._noise.surround()):
+                raise
+            return self.solve(loss, cash)
         slopes = values_of(instance.v.a)
         if slopes.min() < -self.rounding.fault * max(slopes.max(), 1):
             raise ModelError("value.py lets the value function fall; its slopes must be 0 or more.")

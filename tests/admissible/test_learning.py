@@ -277,3 +277,37 @@ def test_the_band_of_weightings_holds_the_true_one():
     for band, w in zip(bands, PERSON.weighting, strict=True):
         p = np.array([0.1, 0.5, 0.9])
         assert band.get_paths()[0].contains_points(np.column_stack((p, w(p)))).all()
+
+
+def priced(low, high):
+    return pd.DataFrame(
+        {"question": 1, "loss": [100, 0], "probability": [0.1, 0.9], "low": low, "high": high}
+    )
+
+
+def test_a_separate_region_of_parameters_is_found():
+    # This curve's weight on 0.1 rises and then falls with gamma, so two stretches fit the price.
+    loss = pd.DataFrame({"loss": [100, 0], "probability": [0.01, 0.99]})
+    side = {"family": "tversky-kahneman", "gamma": (0.3, 1)}
+    problem = pr.Problem(
+        loss, prices=priced(15, 17), value={"shape": "linear"}, losses=side, rank_dependent=True
+    )
+    assert pr.solve(problem).risk >= pr.solve(problem.replace(losses={"gamma": 0.34})).risk > 12
+
+
+def test_a_constraint_that_is_off_lets_more_weightings_fit(tmp_path):
+    loss = pd.DataFrame({"loss": [0, 30, 100], "probability": [0.6, 0.3, 0.1]})
+    value = {"shape": "two-slope", "domain": (-100, 100), "ends": (-1, 1)}
+    side = {"family": "log-odds", "gamma": (0.3, 1)}
+    problem = pr.Problem(loss, prices=priced(15, 25), value=value, losses=side)
+    models = edited_models(tmp_path, "value.py", "    v.right_end.deactivate()\n")
+    free = pr.best_case(problem.replace(value={"ends": None})).risk
+    assert pr.best_case(problem, models=models).risk == near(free, problem, 1e-3)
+
+
+def test_a_known_function_with_a_level_and_a_rare_loss():
+    side = {"losses": {"family": "log-odds", "gamma": (0.3, 1)}, "rank_dependent": True}
+    even = pr.Problem([0, 100], value=lambda y: y, acceptance_level=1, **side)
+    assert pr.solve(even).risk == pytest.approx(49)
+    rare = pd.DataFrame({"loss": [0, 1e6], "probability": [1 - 1e-6, 1e-6]})
+    assert pr.best_case(pr.Problem(rare, value=lambda y: y, **side)).risk == pytest.approx(1)

@@ -101,7 +101,7 @@ def test_a_long_solve_shows_progress_and_ends_on_ctrl_c(tmp_path):
 
 def test_a_console_that_lacks_a_character_gets_an_escape(tmp_path):
     path = pr.copy_example(tmp_path, "interview")
-    run = prgsr("ask", path, input="q\n", env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    run = prgsr("ask", path, input="q\n", env=os.environ | {"PYTHONIOENCODING": "latin-1"})
     assert (run.returncode, run.stderr) == (0, "")
     assert "\\u20ac" in run.stdout
 
