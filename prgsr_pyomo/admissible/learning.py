@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import ConflictError, listing
 from ..formulation.formulation import Formulation
-from ..formulation.rows import NO_ROWS, Rows
+from ..formulation.rows import Rows
 from ..precision import SLOPE, STEP
 from ..preferences.lottery import Array, Function
 from ..problem.functions import known_value
@@ -138,7 +138,7 @@ def learn(form: Formulation) -> Learnt:
 
 def _learn(form: Formulation) -> Learnt:
     problem = form.problem
-    noisy, hard = form.split_noisy() if problem.conflicts == "noise" else (NO_ROWS, form.rows)
+    noisy, hard = form.noisy_and_hard()
     if problem.value.known:
         pilot = Pilot(form.axis, problem.ranges.weightings, hard, known=ScaledValue.of(form))
     else:
@@ -178,13 +178,12 @@ def starts(count: int, searches: int) -> Iterator[Array]:
         yield 1 - position
 
 
-def likeliest_trial(pilot: Pilot, first: Array, enough: float = -np.inf) -> Trial:
-    """The best of three searches, or the first whose misfit is `enough`."""
+def likeliest_trial(pilot: Pilot, first: Array) -> Trial:
+    """The best of three searches."""
     everything, best = range(len(first)), pilot.start(first)
     for position in (first, np.full(len(first), 0.1), np.full(len(first), 0.9)):
-        if best.misfit > enough:
-            trial = pilot.fit(replace(best, position=position), free=everything, accuracy=ACCURACY)
-            best = min(best, trial, key=lambda trial: trial.misfit)
+        trial = pilot.fit(replace(best, position=position), free=everything, accuracy=ACCURACY)
+        best = min(best, trial, key=lambda trial: trial.misfit)
     return best
 
 

@@ -8,7 +8,7 @@ parameters move by damped Gauss-Newton steps, with v fitted again after each.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -56,22 +56,9 @@ class Pilot:
     known: Function | None = None
     floor: float = FLOOR
 
-    def __post_init__(self) -> None:
-        noisy = self.choices.rows if self.choices else NO_ROWS
-        rows = noisy + self.hard
-        points, column = np.unique(rows.amount, return_inverse=True)
-        # As in the models, an inequality about small stakes counts as much as one about large.
-        size = np.zeros(len(rows))
-        np.maximum.at(size, rows.row, np.abs(rows.amount) / self.axis.width)
-        scale = np.where(np.arange(len(rows)) < len(noisy), 1, 1 / np.clip(size, 0.01, 1))[rows.row]
-        starts = np.searchsorted(rows.row, np.arange(len(rows) + 1))
-
-        @lru_cache(16)
-        def matrix(position: tuple[float, ...]) -> Any:
-            weights = rows.under(*self.weightings(np.array(position))).weight * scale
-            return csr_array((weights, column, starts), (len(rows), len(points)))
-
-        vars(self).update(_points=points, _matrix=matrix, _noisy=len(noisy))
+    @cached_property
+    def system(self) -> "_System":
+        return _System(self)
 
     @property
     def exact_fit(self) -> float:
@@ -109,15 +96,35 @@ class Pilot:
         return trial
 
 
+class _System:
+    """The `noisy` choices and then the inequalities, as a matrix on v's values at `points`."""
+
+    def __init__(self, pilot: Pilot) -> None:
+        noisy = pilot.choices.rows if pilot.choices else NO_ROWS
+        rows, weightings = noisy + pilot.hard, pilot.weightings
+        points, column = np.unique(rows.amount, return_inverse=True)
+        # As in the models, an inequality about small stakes counts as much as one about large.
+        size = np.zeros(len(rows))
+        np.maximum.at(size, rows.row, np.abs(rows.amount) / pilot.axis.width)
+        scale = np.where(np.arange(len(rows)) < len(noisy), 1, 1 / np.clip(size, 0.01, 1))[rows.row]
+        starts = np.searchsorted(rows.row, np.arange(len(rows) + 1))
+
+        @lru_cache(16)
+        def matrix(position: tuple[float, ...]) -> Any:
+            weights = rows.under(*weightings(np.array(position))).weight * scale
+            return csr_array((weights, column, starts), (len(rows), len(points)))
+
+        self.points, self.matrix, self.noisy = points, matrix, len(noisy)
+
+
 class _Descent:
     """The residuals are the choices' margins, the inequalities, the demand, and v's rise twice."""
 
     def __init__(self, pilot: Pilot, demand: Demand, stiffness: float, accuracy: float) -> None:
         self._pilot, self._demand = pilot, demand
         self._stiffness, self._accuracy = stiffness, accuracy
-        self._points, self._matrix, self._noisy = (
-            vars(pilot)[name] for name in ("_points", "_matrix", "_noisy")
-        )
+        system = pilot.system
+        self._points, self._matrix, self._noisy = system.points, system.matrix, system.noisy
         self._rise = np.array([1.0, -1.0]) * (not (pilot.choices or pilot.known))
         self._proximity = PROXIMITY if pilot.choices else 0.0
         self._watched = np.zeros(len(pilot.hard) + 3, dtype=bool)

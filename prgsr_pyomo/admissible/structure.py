@@ -22,6 +22,6 @@ def structure_rows(form: Formulation) -> Rows:
     if axis.slope_ratio:
         near = STEP * min(axis.width, -axis.alpha / STEP, axis.beta / STEP)
         rows.append(sure([-near, near], -np.array([axis.slope_ratio, 1]) / (100 * STEP)))
-    if any(map(form.shortcuts.in_play, ("value", "exact", "data"))):
+    if form.shortcuts.rows_on_v_edited:
         rows += form.inspector.linear_rows(exact=form.shortcuts.in_play("exact"))
     return Rows.of((SETTING, row) for row in rows)

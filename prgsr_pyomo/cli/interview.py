@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import click
 
-from ..elicitation.interview import Interview
+from ..elicitation.interview import LETTERS, Interview, replies
 from ..elicitation.wording import answer_in_words, lottery_in_words
 from ..problem.answers import Answer
 from ..results.summary import count, in_currency, wrapped
@@ -64,13 +64,11 @@ class Dialogue:
 
     def _put(self, question: Answer, heading: str) -> None:
         click.echo(f"\n{heading}")
-        keys = dict(zip("abdefghijk", question.options, strict=False))
-        for key, lottery in zip(keys, question.lotteries, strict=True):
+        for key, lottery in zip(LETTERS, question.lotteries, strict=False):
             click.echo(f"  {key.upper()}: {lottery_in_words(lottery, self.currency)}")
         while True:
             key = _prompt("Which would you rather take? [a/b/c/s/u/q]")
-            if key in keys or key in ("c", "s"):
-                taken = question.options if key == "c" else () if key == "s" else (keys[key],)
+            if (taken := replies(question).get(key)) is not None:
                 self.interview.answer(question, *taken)
                 for text in self.interview.news():
                     click.echo(text)

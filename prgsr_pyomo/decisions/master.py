@@ -16,7 +16,7 @@ from ..errors import InfeasibleError, InputError, ModelError, SolverLimitError, 
 from ..formulation.model_files import ModelFiles, Tables
 from ..precision import SUMMATION
 from ..preferences.lottery import Array
-from ..solvers.components import Feature, active_rows, features, missed_row
+from ..solvers.components import Feature, active_objective, active_rows, features, missed_row
 from ..solvers.instances import PYOMO_LOCK, Instance, values_of
 from ..solvers.rounding import MAGNIFY
 from ..solvers.solver import KNOWN, Session, Solver
@@ -242,7 +242,7 @@ def _refuse_other_goals(instance: Instance, names: tuple[str, ...]) -> None:
     plain = isinstance(risk, pyo.Var) and not risk.is_indexed()
     if not (plain and risk.is_continuous() and not risk.fixed and risk.bounds == (None, None)):
         raise ModelError("decision.py needs the variable `risk`, continuous and without bounds.")
-    objective = next(instance.component_data_objects(pyo.Objective, active=True))
+    objective = active_objective(instance)
     if objective.expr is not risk or not objective.is_minimizing():
         raise ModelError(
             f"decision.py: the objective {objective.name} must minimise `risk` and nothing else. "

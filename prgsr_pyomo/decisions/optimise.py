@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Annotated, Any
@@ -11,14 +10,14 @@ import pandas as pd
 from pydantic import Field
 
 from ..driver.find import find, formulate, goal_of, refuse_tolerance
-from ..errors import InputError, PrgsrWarning
+from ..errors import InputError
 from ..formulation.sources import ModelSource
 from ..preferences.lottery import Array
 from ..preferences.shortfall import WORST
 from ..problem.problem import Problem
 from ..results.assembly import assemble
 from ..results.result import Result
-from ..solvers.instances import PYOMO_LOCK
+from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
 from ..solvers.solver import installed_global_solver
 from ..validation import Count, Positive, Settings
@@ -67,9 +66,7 @@ def optimise(
     how = {"solver": solver, "options": options, "models": models, "tolerance": tolerance}
     workers = Workers(jobs, executor, scheduler)
     decision = decide(problem, how | {"global_solver": global_solver}, effort, workers, progress)
-    with PYOMO_LOCK:
-        for text in decision.warnings:
-            warnings.warn(text, PrgsrWarning, stacklevel=2)
+    warn_of(decision.warnings, stacklevel=2)
     return decision
 
 

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from ..errors import PrgsrError, SolverError, SolverLimitError
-from ..solvers.instances import PYOMO_LOCK
+from ..solvers.instances import standard_error
 from ..workers import Workers
 from .descent import descend
 from .judge import Judge, Record
@@ -80,8 +80,7 @@ class Search:
     @contextmanager
     def _progress(self, wanted: bool | None) -> Iterator[Callable[[], None] | None]:
         """A bar on standard error after the first second. It counts starts, once there are any."""
-        with PYOMO_LOCK:
-            stream = sys.stderr
+        stream = standard_error()
         if not (stream.isatty() or "ipykernel" in sys.modules if wanted is None else wanted):
             yield None
             return

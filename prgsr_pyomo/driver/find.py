@@ -1,6 +1,5 @@
 """Choosing the route for a problem, and following it to bounds on one end of the range."""
 
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -33,7 +32,7 @@ from ..methods.learnt import solve_learnt
 from ..methods.lifted import lifted
 from ..preferences.shortfall import BEST, WORST
 from ..problem.problem import Problem
-from ..solvers.instances import PYOMO_LOCK
+from ..solvers.instances import standard_error
 from ..solvers.rounding import TIGHT
 from ..solvers.solver import Solver
 
@@ -137,8 +136,7 @@ def edits_blamed(form: Formulation) -> Iterator[None]:
 @contextmanager
 def progress_shown(goal: Goal, wanted: bool | None) -> Iterator[Goal]:
     """A line on standard error with the count of solves and the bounds, after the first second."""
-    with PYOMO_LOCK:
-        stream = sys.stderr
+    stream = standard_error()
     if not (stream.isatty() if wanted is None else wanted):
         yield goal
         return

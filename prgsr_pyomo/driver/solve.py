@@ -1,17 +1,15 @@
 """`solve` and `best_case`: from a problem to a result."""
 
 import time
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import PrgsrWarning
 from ..formulation.sources import ModelSource
 from ..preferences.shortfall import BEST, WORST
 from ..problem.problem import Problem
 from ..results.assembly import assemble
 from ..results.result import Result
-from ..solvers.instances import PYOMO_LOCK
+from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
 from ..solvers.solver import installed_global_solver
 from .find import find, formulate, goal_of, progress_shown
@@ -57,9 +55,7 @@ def best_case(
 
 
 def _warned(result: Result) -> Result:
-    with PYOMO_LOCK:
-        for text in result.warnings:
-            warnings.warn(text, PrgsrWarning, stacklevel=3)
+    warn_of(result.warnings, stacklevel=3)
     return result
 
 

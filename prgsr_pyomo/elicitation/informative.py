@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 from scipy.special import expit
 
-from ..admissible.smooth import Smooth, fit_smooth
+from ..admissible.smooth import SHARPNESS, Smooth, fit_smooth
 from ..formulation.formulation import Formulation
-from ..formulation.rows import BOUND, NO_ROWS, Rows, Terms, expected, sure
+from ..formulation.rows import BOUND, Rows, Terms, expected, sure
 from ..precision import TINY
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Lottery
@@ -26,7 +26,6 @@ MOST_OUTCOMES = 4
 # If every question could go either way, the answers would look like coin flips, and nothing would
 # measure the person's precision. So under "noise" the log-odds are held near these, in turn.
 NOISY_MARGINS = (2.0, -2.0)
-EXACT_PRECISION = 30
 PLACEHOLDER = Answer(BOUND, "", ())
 
 
@@ -64,7 +63,7 @@ class Offers:
 def informative_question(form: Formulation) -> Answer | None:
     problem, number = form.problem, next_number(form.problem, "choice")
     noisy = problem.conflicts == "noise"
-    choices, hard = form.split_noisy() if noisy else (NO_ROWS, form.rows)
+    choices, hard = form.noisy_and_hard()
     share = np.array([1 / sum(answer.chosen) for answer in choices.answers])
     smooth = fit_smooth(form, choices, share, hard)
     loss = WeightedLottery(form.lottery.summarised(200), *smooth.weightings(smooth.position))
@@ -73,7 +72,7 @@ def informative_question(form: Formulation) -> Answer | None:
         lambda x: form.acceptance.excess(loss, smooth, x) + form.acceptance.level, 0, spread
     )
     rng = np.random.default_rng(number)
-    precision = 1 if noisy else EXACT_PRECISION
+    precision = 1 if noisy else SHARPNESS
     aim = NOISY_MARGINS[number % len(NOISY_MARGINS)] * noisy
     offers = _coarse_losses(rng, loss, cash, wealth) + _simple_lotteries(rng, loss, cash, wealth)
     offers = _balanced(offers, smooth, aim)

@@ -13,6 +13,7 @@ from ..errors import ConflictError
 from ..preferences.shortfall import BEST, WORST
 from ..problem.answers import Answer
 from ..problem.problem import Problem
+from ..results.report import FEW_CHOICES
 from ..results.summary import amount, count
 from ..solvers.rounding import ROUGH
 from .questions import answered
@@ -22,11 +23,18 @@ from .targeted import best_question
 # Under noise a range can be narrow by luck, and stopping at the first such moment would select
 # for that. So the width counts only at these intervals, and not early on.
 FIRST_LOOK, LOOK_EVERY = 20, 10
-ENOUGH_FOR_FIXED = 60
+# The keys of a question's options, in order.
+LETTERS = "abdefghijk"
 TRUSTING = (
     "The range trusts every answer, and a mistake will rarely show. To allow for mistakes, "
     'set conflicts = "noise" under [answers] and go on.'
 )
+
+
+def replies(question: Answer) -> dict[str, tuple[str, ...]]:
+    """The options that each key takes: one, all for "can't decide", or none to skip."""
+    keys = {key: (option,) for key, option in zip(LETTERS, question.options, strict=False)}
+    return keys | {"c": question.options, "s": ()}
 
 
 def current_range(problem: Problem, how: Mapping[str, Any]) -> tuple[float, float]:
@@ -150,6 +158,6 @@ class Interview:
         ]
         if problem.conflicts != "noise":
             lines.append(TRUSTING)
-        elif not problem.ranges and len(problem.answers) < ENOUGH_FOR_FIXED:
-            lines.append(f"Until about {ENOUGH_FOR_FIXED} answers, the range may be too narrow.")
+        elif not problem.ranges and len(problem.answers) < FEW_CHOICES:
+            lines.append(f"Until about {FEW_CHOICES} answers, the range may be too narrow.")
         return lines

@@ -20,7 +20,7 @@ from ..errors import ModelError
 from ..precision import SAME_AMOUNT, SAME_RESULT
 from ..preferences.lottery import Array
 from ..preferences.value import PiecewiseValue
-from ..solvers.components import active_rows, can_change
+from ..solvers.components import active_objective, active_rows, can_change
 from ..solvers.instances import Instance
 from .axis import Axis, locate
 from .model_files import ModelFiles
@@ -93,7 +93,7 @@ def audit_exact(instance: Instance, grid: Grid) -> Verdict:
 
 def objective_terms(instance: Instance, variables: Any) -> Array | None:
     """The maximised objective's coefficients on these variables, if it has no other terms."""
-    objective = next(instance.component_data_objects(pyo.Objective, active=True))
+    objective = active_objective(instance)
     terms = generate_standard_repn(objective.expr, quadratic=False)
     factors = dict(zip(map(id, terms.linear_vars), terms.linear_coefs, strict=True))
     found = np.array([factors.pop(id(variable), 0.0) for variable in variables])

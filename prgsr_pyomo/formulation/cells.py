@@ -11,12 +11,12 @@ from ..precision import SUMMATION
 from ..preferences.ball import Ball
 from ..preferences.lottery import Array, Indices, Lottery
 from ..preferences.weighting import PiecewiseWeighting, merged_grid
+from ..problem.ranges import SIDES
 from ..solvers.instances import Instance, values_of
 from ..solvers.rounding import LEAST_COEFFICIENT, PRINTED
 from .axis import locate
 from .model_files import Tables
 
-SIDES = ("losses", "gains")
 # A narrower cell would put a coefficient below the solvers' tolerances.
 LEAST_WIDTH = LEAST_COEFFICIENT
 # What a slope loses when it is taken over so narrow a cell.

@@ -73,10 +73,12 @@ class Formulation:
 
     @cached_property
     def inspector(self) -> Inspector:
-        noisy, hard = (
-            self.split_noisy() if self.problem.conflicts == "noise" else (NO_ROWS, self.rows)
-        )
+        noisy, hard = self.noisy_and_hard()
         return Inspector(self.models, self.axis, hard, noisy)
+
+    def noisy_and_hard(self) -> tuple[Rows, Rows]:
+        """The inequalities that `conflicts` lets be missed, and those that must hold."""
+        return self.split_noisy() if self.problem.conflicts == "noise" else (NO_ROWS, self.rows)
 
     def split_noisy(self) -> tuple[Rows, Rows]:
         """The inequalities of choices, which may be mistakes, and those of the other answers."""

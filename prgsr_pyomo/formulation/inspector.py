@@ -12,7 +12,7 @@ from ..precision import SAME_RESULT
 from ..preferences.lottery import Array
 from ..preferences.shortfall import BEST, WORST
 from ..preferences.value import PiecewiseValue
-from ..solvers.components import active_rows, features, missed_row
+from ..solvers.components import active_objective, active_rows, features, missed_row
 from ..solvers.instances import Instance
 from .audit import (
     Grid,
@@ -102,7 +102,7 @@ class Inspector:
         y = self._grid.knots / self._axis.unit
         load_function(instance.v, y, np.linspace(1, 2, len(y) - 1))
         _weigh(instance, areas)
-        objective = next(instance.component_data_objects(pyo.Objective, active=True))
+        objective = active_objective(instance)
         if objective.is_minimizing():
             raise ModelError(f"exact.py: the objective {objective.name} must be maximised.")
         return instance.direction.value * (pyo.value(objective, exception=False) or 0.0)
@@ -127,12 +127,11 @@ class Inspector:
 
     def linear_rows(self, *, exact: bool) -> list[Terms]:
         """The added rows of value.py, or of `exact`.py too, that are linear in v alone."""
-        grid = self._grid
-        if exact:
-            return list(linear_rows(self._worst, grid))
-        return list(
-            linear_rows(self._models.value_block(self._axis.tables(grid.knots, self._hard)), grid)
-        )
+        return list(linear_rows(self._worst if exact else self._value_block, self._grid))
+
+    @cached_property
+    def _value_block(self) -> Instance:
+        return self._models.value_block(self._axis.tables(self._grid.knots, self._hard))
 
     def missed_by(self, v: PiecewiseValue, rows: Rows, more: Array, margin: float) -> str | None:
         """A row of exact.py that v misses, on its own breakpoints and some `more`.

@@ -127,6 +127,11 @@ class Shortcuts:
         """Whether a file, or a part of one, is edited and used by the method."""
         return part.partition(":")[0] not in self._idle and self._models.changed(part)
 
+    @property
+    def rows_on_v_edited(self) -> bool:
+        """Whether the method's model may have other constraints on v than the shipped ones."""
+        return any(map(self.in_play, AUDITED[A.ROWS_KEPT]))
+
     def doubt(self, shortcut: Shortcut) -> str | None:
         return next(filter(None, map(self._against, shortcut.assumptions)), None)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InfeasibleError, ModelError
-from ..formulation.cells import SIDES, Cells
+from ..formulation.cells import Cells
 from ..formulation.formulation import Formulation
 from ..formulation.graft import ball_instance
 from ..formulation.shortcuts import Shortcut
@@ -13,6 +13,7 @@ from ..precision import ARITHMETIC, SAME_RESULT
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Function
 from ..preferences.weighting import WeightingFunction
+from ..problem.ranges import SIDES
 from ..solvers.rounding import MAGNIFY
 
 ENVELOPE_POINTS = 120

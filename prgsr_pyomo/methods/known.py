@@ -32,7 +32,7 @@ def misfits(
 def known_function(goal: Goal) -> Found:
     form, d = goal.form, goal.direction
     problem, v = form.problem, known_value(form.problem.value)
-    if missed := misfits(problem, v, *(ball.nominal for ball in form.balls)):
+    if missed := misfits(problem, v, *form.nominals):
         raise ConflictError(
             f"The known value function does not fit {listing(missed, 40)}. Remove these answers, "
             "or leave the value function to them.",

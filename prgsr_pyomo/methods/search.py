@@ -36,7 +36,8 @@ class _Search:
         # Each cash that h accepts, how far out that holds in spite of rounding, and its probe.
         self._proofs: list[tuple[float, float, Probe]] = []
         self._limit = goal.direction * found.outer
-        self._hint = goal.direction * goal.own_risk(found.witness)
+        # Where a solution's own risk is a bound, `found` holds it already.
+        self._hint = None if trust.own_risk else goal.direction * goal.own_risk(found.witness)
         # The furthest own risk of a solution, where that is not a bound.
         self._furthest = -np.inf
 
@@ -72,7 +73,7 @@ class _Search:
         inner, outer = goal.direction * self._found.inner, goal.direction * self._found.outer
         if not self._jumps or self._misled or (count >= JUMPS_BEFORE_SAFEGUARD and count % 2 == 0):
             return halve(goal, inner, outer)
-        return jump(goal, inner, outer, self._steps, None if self._trust.own_risk else self._hint)
+        return jump(goal, inner, outer, self._steps, self._hint)
 
     def _take(self, at: float) -> Probe:
         goal, found, trust = self._goal, self._found, self._trust
@@ -85,7 +86,7 @@ class _Search:
             own = goal.own_risk(witness, shift=result.h - attained)
         elif not trust.own_risk:
             self._furthest = max(self._furthest, d * own)
-        self._hint = d * own
+        self._hint = None if trust.own_risk else d * own
         self._steps.append(Step(at, d * own - at))
 
         shown = result.beyond and (not trust.objective or goal.passes(witness, cash))

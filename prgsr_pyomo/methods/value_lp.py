@@ -175,7 +175,7 @@ class FixedWeights:
     def _missed_by(self, found: Found) -> str | None:
         """A row of the user's model that the function with its bends does not meet."""
         form, v = self._goal.form, found.witness.v
-        if not any(map(form.shortcuts.in_play, ("value", "exact", "data"))):
+        if not form.shortcuts.rows_on_v_edited:
             return None
         assert isinstance(v, PiecewiseValue)
         more = thinned(form.net_losses(found.inner), CHECKED_OUTCOMES)

@@ -17,7 +17,7 @@ from ..tables.reader import read_table
 from ..tables.table import Table, header_key
 from ..validation import Number
 from .labels import Label
-from .scenarios import RowSettings, read_scenarios
+from .scenarios import RowSettings, read_scenarios, scale_in_place
 
 DECISION_KEYS = ("budget", "bounds", "max_mean_loss")
 Pair = tuple[float, float]
@@ -188,9 +188,7 @@ def read_columns(table: Table, settings: DecisionSettings, factor: float) -> Col
     names = settings.columns or ()
     found = read_scenarios(table, settings.amount_headers, settings)
     amounts, weights = found.amounts, found.weights
-    if max(amounts.max(), -amounts.min()) > 1e150 / abs(factor):
-        raise InputError(f"{table.name}: the amounts, times `scale`, are too large to work with.")
-    amounts *= factor
+    scale_in_place(table, amounts, factor)
     if weights is not None and not weights.all():
         amounts, weights = np.asfortranarray(amounts[weights > 0]), weights[weights > 0]
     held = amounts[:, : len(names)]

@@ -17,7 +17,7 @@ from ..tables.frames import as_pandas
 from ..tables.reader import read_table
 from ..tables.table import Table, header_key
 from .columns import Columns
-from .scenarios import RowSettings, read_scenarios
+from .scenarios import RowSettings, read_scenarios, scale_in_place
 from .suspect_columns import WEIGHTS, are_shares, other_amounts, unused, words
 
 # A ball can move weight onto an end of the support however rare it is, so a sample holds the
@@ -170,9 +170,7 @@ def tabulated(
     if not stated:
         found.warnings += other_amounts(table, used, column)
     losses = found.amounts[:, 0]
-    if max(losses.max(), -losses.min()) > 1e150 / scale:
-        raise InputError(f"{table.name}: the amounts, times `scale`, are too large to work with.")
-    losses *= -scale if (named or kind) == "payoff" else scale
+    scale_in_place(table, losses, -scale if (named or kind) == "payoff" else scale)
     lottery = Lottery.of(losses, found.weights)
     return Prospect(lottery, tuple(found.notes), warnings=tuple(found.warnings))
 

@@ -86,6 +86,13 @@ def read_scenarios(table: Table, columns: Sequence[str], settings: RowSettings) 
     return found
 
 
+def scale_in_place(table: Table, amounts: Array, factor: float) -> None:
+    """Turn the table's amounts into losses, unless they would be too large."""
+    if max(amounts.max(), -amounts.min()) > 1e150 / abs(factor):
+        raise InputError(f"{table.name}: the amounts, times `scale`, are too large to work with.")
+    amounts *= factor
+
+
 def _complete_rows(
     table: Table,
     numbers: dict[str, Array],

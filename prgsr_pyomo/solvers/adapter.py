@@ -1,5 +1,6 @@
 """What the package needs from a solver."""
 
+import shutil
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from importlib.util import find_spec
@@ -8,7 +9,7 @@ from typing import Any, ClassVar
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
-from ..errors import SolverLimitError
+from ..errors import InfeasibleError, SolverError, SolverLimitError, UnboundedError
 from .components import Feature
 from .instances import Instance
 from .rounding import Rounding
@@ -24,6 +25,7 @@ class Adapter(ABC):
     """
 
     needs: ClassVar[str] = ""
+    is_program: ClassVar[bool] = False
     install: ClassVar[str] = ""
     takes: ClassVar[frozenset[Feature]] = frozenset()
     time_option: ClassVar[str] = ""
@@ -46,7 +48,7 @@ class Adapter(ABC):
 
     @classmethod
     def installed(cls) -> bool:
-        return find_spec(cls.needs) is not None
+        return (shutil.which if cls.is_program else find_spec)(cls.needs) is not None
 
     @classmethod
     def rounding_under(cls, options: Options) -> Rounding:
@@ -90,6 +92,15 @@ class Adapter(ABC):
     def duals(self, constraint: Any) -> dict[Any, float] | None:
         """The duals of a constraint's active rows, by index; None if the solver gives none."""
         return None
+
+    def ending_error(self, ending: object, *, infeasible: bool, unbounded: bool) -> SolverError:
+        """For a solve that reached no limit, and no optimum either."""
+        said = f"{self.name} ended with: {ending}."
+        if infeasible:
+            return InfeasibleError(said)
+        if unbounded:
+            return UnboundedError(said)
+        return SolverError(f"{said} Check any edits to the models, or try another solver.")
 
     def limit_error(self, limit: str, option: str) -> SolverLimitError:
         return SolverLimitError(

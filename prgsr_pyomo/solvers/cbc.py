@@ -1,7 +1,6 @@
 """CBC, through its program."""
 
 import re
-import shutil
 from typing import Any
 
 from ..errors import InputError, SolverLimitError
@@ -21,14 +20,11 @@ LIMITS = {
 class Cbc(ThroughPyomo):
     pyomo_name = "cbc"
     needs = "cbc"
+    is_program = True
     install = "apt install coinor-cbc, or brew install cbc"
     takes = frozenset({Feature.INTEGER, Feature.SOS})
     time_option = "seconds"
     tolerances = (("primalTolerance",), ("dualTolerance", "allowableGap", "ratioGap"))
-
-    @classmethod
-    def installed(cls) -> bool:
-        return shutil.which(cls.needs) is not None
 
     def attempts(self) -> list[Options]:
         tight: dict[str, Any] = {"primalTolerance": TIGHT, "dualTolerance": TIGHT}

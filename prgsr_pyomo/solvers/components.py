@@ -89,6 +89,10 @@ def _refuse_unsent(instance: Instance) -> None:
         )
 
 
+def active_objective(instance: Instance) -> Any:
+    return next(instance.component_data_objects(pyo.Objective, active=True))
+
+
 def active_rows(block: Instance) -> Iterator[Any]:
     return block.component_data_objects(pyo.Constraint, active=True)
 

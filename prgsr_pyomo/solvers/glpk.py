@@ -1,6 +1,5 @@
 """GLPK, through its program glpsol."""
 
-import shutil
 from typing import Any
 
 from ..errors import InfeasibleError, SolverLimitError, UnboundedError
@@ -15,16 +14,13 @@ LIMITS = {"TIME LIMIT EXCEEDED": ("time", "tmlim"), "memory allocation limit": (
 class Glpk(ThroughPyomo):
     pyomo_name = "glpk"
     needs = "glpsol"
+    is_program = True
     install = "apt install glpk-utils, or brew install glpk"
     takes = frozenset({Feature.INTEGER})
     time_option = "tmlim"
     tolerances = ((), ("mipgap",))
     # glpsol has no option for its tolerances.
     least_rounding = Rounding(cost=LOOSE)
-
-    @classmethod
-    def installed(cls) -> bool:
-        return shutil.which(cls.needs) is not None
 
     def attempts(self) -> list[Options]:
         # The models are scaled already. After its own scaling GLPK accepts rows that are far off.

@@ -13,9 +13,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from ..errors import InfeasibleError, InputError, SolverError, UnboundedError
+from ..errors import InputError, SolverError
 from .adapter import Adapter, Options
-from .components import Feature, can_change
+from .components import Feature, active_objective, can_change
 from .rounding import LOOSE, TIGHT
 
 Status = highspy.HighsModelStatus
@@ -138,12 +138,11 @@ class Highs(Adapter):
             limit, option = LIMITS[status]
             given = (key for key in OTHER_LIMITS.get(status, ()) if key in self.options)
             return self.limit_error(limit, next(given, option))
-        ending = f"highs ended with: {self._highs.modelStatusToString(status)}."
-        if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
-            return InfeasibleError(ending)
-        if status == Status.kUnbounded:
-            return UnboundedError(ending)
-        return SolverError(f"{ending} Check any edits to the models, or try another solver.")
+        return self.ending_error(
+            self._highs.modelStatusToString(status),
+            infeasible=status in (Status.kInfeasible, Status.kUnboundedOrInfeasible),
+            unbounded=status == Status.kUnbounded,
+        )
 
     def _configure(self, options: Options) -> None:
         for key, value in options.items():
@@ -243,7 +242,7 @@ class Highs(Adapter):
                 raise SolverError("highs refused the model: a coefficient is too large or NaN.")
 
     def _send_objective(self) -> None:
-        objective = next(self.instance.component_data_objects(pyo.Objective, active=True))
+        objective = active_objective(self.instance)
         columns, coefficients, constant = self._linear(objective.expr)
         self._send_columns()
         costs = np.zeros(len(self._variables))

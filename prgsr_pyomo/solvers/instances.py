@@ -1,14 +1,32 @@
 """What all code that handles a Pyomo instance shares."""
 
+import sys
 import threading
-from typing import Any
+import warnings
+from collections.abc import Iterable
+from typing import Any, TextIO
 
 import numpy as np
+
+from ..errors import PrgsrWarning
 
 Instance = Any
 
 # Pyomo keeps global state while it builds, writes and solves, and swaps the standard streams.
 PYOMO_LOCK = threading.RLock()
+
+
+def standard_error() -> TextIO:
+    """The real stream, not one that another thread's solve has put in its place."""
+    with PYOMO_LOCK:
+        return sys.stderr
+
+
+def warn_of(texts: Iterable[str], stacklevel: int) -> None:
+    """Raise warnings where no solve can swallow them. `stacklevel` counts from the caller."""
+    with PYOMO_LOCK:
+        for text in texts:
+            warnings.warn(text, PrgsrWarning, stacklevel=stacklevel + 1)
 
 
 def values_of(variable: Any) -> Any:

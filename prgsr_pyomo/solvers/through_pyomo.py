@@ -9,14 +9,12 @@ from typing import Any, ClassVar
 import pyomo.environ as pyo
 
 from ..errors import (
-    InfeasibleError,
     PrgsrError,
     SolverError,
     SolverLimitError,
-    UnboundedError,
 )
 from .adapter import Adapter, Options
-from .components import Feature
+from .components import Feature, active_objective
 from .instances import PYOMO_LOCK
 from .rounding import NONLINEAR_GAP, PRINTED
 
@@ -83,7 +81,7 @@ class ThroughPyomo(Adapter):
             raise self.failure(error) from error
         self.accept(results.solver.termination_condition, self.log)
         self.instance.solutions.load_from(results)
-        objective = next(self.instance.component_data_objects(pyo.Objective, active=True))
+        objective = active_objective(self.instance)
         for variable in self.instance.component_data_objects(pyo.Var):
             if variable.value is None:  # in no row that reached the solver
                 variable.set_value(_nearest_zero(*variable.bounds), skip_validation=True)
@@ -101,12 +99,11 @@ class ThroughPyomo(Adapter):
             return
         if error := self.limit(ending, log):
             raise error
-        said = f"{self.name} ended with: {ending}."
-        if ending in (Ending.infeasible, Ending.infeasibleOrUnbounded):
-            raise InfeasibleError(said)
-        if ending == Ending.unbounded:
-            raise UnboundedError(said)
-        raise SolverError(f"{said} Check any edits to the models, or try another solver.")
+        raise self.ending_error(
+            ending,
+            infeasible=ending in (Ending.infeasible, Ending.infeasibleOrUnbounded),
+            unbounded=ending == Ending.unbounded,
+        )
 
     def failure(self, error: Exception) -> PrgsrError:
         if limit := self.limit(None, self.log):

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ..driver.find import open_gains
 from ..driver.solve import run
-from ..elicitation.interview import Interview
+from ..elicitation.interview import LETTERS, Interview, replies
 from ..elicitation.wording import answer_in_words, outcome, percent
 from ..errors import PrgsrError
 from ..preferences.lottery import Lottery
@@ -23,7 +23,6 @@ from ..results.summary import all_warnings, amount, in_currency
 from ..solvers.rounding import ROUGH
 from ..studies.plots import plot_loss, plot_value, plot_weighting
 
-LETTERS = "abdefghijk"
 PLOTS = {
     "loss": "The distribution of the loss, with both ends of the range marked",
     "value": "The band of value functions that fit the answers",
@@ -86,8 +85,7 @@ class Page:
             self._stopped = action == "q"
             return ""
         if question := self._question():
-            keys = {k: (option,) for k, option in zip(LETTERS, question.options, strict=False)}
-            if (taken := (keys | {"c": question.options, "s": ()}).get(action)) is None:
+            if (taken := replies(question).get(action)) is None:
                 return None
             interview.answer(question, *taken)
             self._revising = None
