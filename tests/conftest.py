@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -12,3 +13,8 @@ os.environ["MPLBACKEND"] = "agg"
 
 # A background job starts with Ctrl-C ignored, and would pass that on to the commands under test.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    """Building models sets off many full garbage collections, which needn't walk the imports."""
+    gc.freeze()
