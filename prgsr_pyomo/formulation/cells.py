@@ -103,19 +103,18 @@ class Cells:
 
     def read(self, instance: Instance) -> tuple[PiecewiseWeighting, PiecewiseWeighting]:
         """The solved weighting blocks as functions."""
-        functions = []
-        for side, edges in zip(SIDES, self.edges, strict=True):
-            rises = values_of(instance.w[side].psi) * np.diff(edges)
-            if max(abs(rises.sum() - 1), -rises.min()) > PRINTED.fault:
-                raise ModelError(
-                    f"weighting.py: the weighting of {side} must rise from 0 to w(1) = 1. Keep "
-                    "`certain_at_one`, and slopes of 0 or more."
-                )
-            rises = np.maximum(rises, 0)
-            functions.append(
-                PiecewiseWeighting(edges, np.append(0, np.cumsum(rises)) / rises.sum())
+        losses, gains = (values_of(instance.w[side].psi) for side in SIDES)
+        return self.function(0, losses), self.function(1, gains)
+
+    def function(self, side: int, slopes: Array) -> PiecewiseWeighting:
+        rises = slopes * np.diff(self.edges[side])
+        if max(abs(rises.sum() - 1), -rises.min()) > PRINTED.fault:
+            raise ModelError(
+                f"weighting.py: the weighting of {SIDES[side]} must rise from 0 to w(1) = 1. Keep "
+                "`certain_at_one`, and slopes of 0 or more."
             )
-        return functions[0], functions[1]
+        rises = np.maximum(rises, 0)
+        return PiecewiseWeighting(self.edges[side], np.append(0, np.cumsum(rises)) / rises.sum())
 
 
 def _in_order(slopes: Array, trend: Array) -> Array:

@@ -13,6 +13,7 @@ from .model_files import ModelFiles
 
 class Assumption(Enum):
     BALL = auto()  # the weighting functions are all those of the ball
+    IN_BALL = auto()  # they are some of those of the ball
     VALUE_SET = auto()  # the value functions are all those of the shape
     AT_STAKES = auto()  # what value.py adds speaks of v only at STAKES
     EXACT_AT_STAKES = auto()  # and so does what exact.py and noise.py add
@@ -34,6 +35,8 @@ class Shortcut(Enum):
 
     # One member of each ball is worst for every v.
     CLOSED_FORM = "closed-form weights", (A.BALL,)
+    # No weighting function passes the envelope of the ball, which has a closed form.
+    BALL_BOUND = "bound from the ball", (A.IN_BALL,)
     # The answers' breakpoints alone, with bends between them.
     SMALL_LP = "small LP", (*ANY_BREAKPOINTS, A.BENDS)
     # A solution's own risk is a bound, without a solve at that cash.
@@ -73,6 +76,7 @@ class Shortcut(Enum):
 # Assumptions that are known only while these files, or named parts of files, are as shipped.
 FILES = {
     A.BALL: ("weighting", "ball", "data:weighting"),
+    A.IN_BALL: ("weighting", "ball", "data:weighting"),
     A.VALUE_SET: ("value", "consistency", "data"),
     A.BENDS: ("exact:bends",),
     A.ONE_SET: ("exact", "consistency", "noise"),
@@ -118,6 +122,11 @@ class Shortcuts:
         """Rule out a shortcut whose result did not meet the user's model."""
         self._taken.discard(shortcut)
         self._doubts[shortcut.assumptions[0]] = why
+
+    def examined(self, assumption: Assumption, audit: Callable[[], str | None]) -> None:
+        """Where its files are edited, judge an assumption on the instance about to be solved."""
+        if any(map(self.in_play, FILES[assumption])):
+            self._doubts[assumption] = audit()
 
     def audit_value(self) -> None:
         """Refuse now a value block that no method can honour."""

@@ -1,50 +1,31 @@
 """The LP in the weights, for balls whose worst member has no closed form."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
 
 import numpy as np
 
 from ..errors import InfeasibleError, ModelError
+from ..formulation.ball_audit import against_whole_ball
 from ..formulation.cells import Cells
 from ..formulation.formulation import Formulation
 from ..formulation.graft import ball_instance
-from ..formulation.shortcuts import Shortcut
-from ..precision import ARITHMETIC, SAME_RESULT
+from ..formulation.shortcuts import Assumption, Shortcut
+from ..precision import ARITHMETIC
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Function
 from ..preferences.weighting import WeightingFunction
 from ..problem.ranges import SIDES
 from ..solvers.rounding import MAGNIFY
+from ..solvers.stack import MOST_STACKED, Part, maxima
 
-ENVELOPE_POINTS = 120
-# Keeps a chance that was summed in another order on its own step of a staircase.
-NUDGE = 10 * ARITHMETIC
+# Below this many copies in a stack, a warm solver is faster with one LP after another.
+FEWEST_STACKED = 12
 CHORD_ENDS = np.arange(1, 200) / 200
 SMOOTH_NOTE = (
     "A smooth nominal weighting has no exact finite model here, so chords stand in for it. They "
     "can only widen the ball: the result is on the cautious side, perhaps by more than its bounds "
     "show. Set `cells` for an exact model."
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Staircase(WeightingFunction):
-    """A bound on rising functions that is known at some points, within an optional other bound."""
-
-    points: Array
-    bounds: Array
-    direction: int
-    other: WeightingFunction | None
-
-    def __call__(self, p: Array) -> Array:
-        if self.direction > 0:
-            bound = self.bounds[
-                np.searchsorted(self.points, np.where(p > SAME_RESULT, p - NUDGE, p))
-            ]
-            return np.minimum(bound, self.other(p)) if self.other else bound
-        p_up = np.where(p < 1 - SAME_RESULT, p + NUDGE, p)
-        bound = self.bounds[np.searchsorted(self.points, p_up, side="right") - 1]
-        return np.maximum(bound, self.other(p)) if self.other else bound
 
 
 def thinned(chances: Array, most: int) -> Array:
@@ -61,44 +42,49 @@ class BallProgram:
 
     def __init__(self, form: Formulation, most_outcomes: int) -> None:
         self._form, problem = form, form.problem
-        self._chances = form.lottery.above(), form.lottery.below()
-        above, below = (thinned(chances, most_outcomes) for chances in self._chances)
+        self.chances = form.lottery.above(), form.lottery.below()
+        above, below = (thinned(chances, most_outcomes) for chances in self.chances)
         smooth = any(ball.nominal.smooth and ball.radius > 0 for ball in form.balls)
         if smooth:
             above, below = np.append(above, CHORD_ENDS), np.append(below, CHORD_ENDS)
-        self._cells = Cells.around(form.balls, problem.rank_dependent, above, below)
-        self.is_exact = self._cells.hold(form.lottery)
+        self.cells = Cells.around(form.balls, problem.rank_dependent, above, below)
+        self.is_exact = self.cells.hold(form.lottery)
         self.notes = [SMOOTH_NOTE] * smooth
-        self._instance = ball_instance(form.models, self._cells.tables())
+        self._instance = ball_instance(form.models, tables := self.cells.tables())
+        form.shortcuts.examined(
+            Assumption.IN_BALL, lambda: against_whole_ball(self._instance, tables)
+        )
         self._session = form.session(self._instance)
 
     def extreme_for(self, v: Function, cash: float, direction: int) -> WeightedLottery:
         """The weights that are worst (or best) for this value function at this cash."""
         net = self._form.net_losses(cash)
         rises = np.diff(v(np.maximum(net, 0))), -np.diff(v(np.minimum(net, 0)))
-        payoffs = map(_slope_payoffs, self._cells.edges, self._chances, rises)
-        return self._form.weighted(*self._maximise(*(direction * payoff for payoff in payoffs)))
+        payoffs = map(self.payoffs, (0, 1), self.chances, rises)
+        return self._form.weighted(*self.maximise(*(direction * payoff for payoff in payoffs)))
 
-    def envelopes(self, direction: int) -> WeightedLottery:
-        """Weights that no member passes at any point. They needn't be a member themselves."""
-        return self._form.weighted(self._envelope(0, direction), self._envelope(1, -direction))
+    def payoffs(self, side: int, chances: Array, weights: Array) -> Array:
+        """The coefficient of each cell's slope in the sum of weights * w(chances)."""
+        edges = self.cells.edges[side]
+        count = len(edges) - 1
+        cell = np.searchsorted(edges, chances, side="right") - 1
+        inside = np.bincount(cell, weights, count)
+        later = np.append(np.cumsum(inside[::-1])[-2::-1][: count - 1], 0.0)
+        return later * np.diff(edges) + np.bincount(cell, weights * (chances - edges[cell]), count)
 
-    def _envelope(self, side: int, direction: int) -> WeightingFunction:
-        ball, edges = self._cells.balls[side], self._cells.edges[side]
-        shipped = not self._form.shortcuts.doubt(Shortcut.CLOSED_FORM)
-        if shipped and (extreme := ball.extreme(direction)):
-            return extreme
-        chances = self._chances[side]
-        inner = np.sort(chances) if self.is_exact else edges[1:-1]
-        points = np.concatenate(([0.0], thinned(inner, ENVELOPE_POINTS), [1.0]))
-        bounds = points.copy()
-        for at in range(1, len(points) - 1):
-            payoffs = [np.zeros(len(own) - 1) for own in self._cells.edges]
-            payoffs[side] = _slope_payoffs(edges, points[at : at + 1], np.array([1.0 * direction]))
-            bounds[at] = self._maximise(*payoffs)[side](points[at : at + 1])[0]
-        return Staircase(points, bounds, direction, ball.envelope(direction) if shipped else None)
+    def maximise_each(self, asked: list[tuple[int, Array]]) -> Iterable[WeightingFunction]:
+        """For each side and payoffs, that side of the best member."""
+        sides = self._instance.w
+        if self._session.is_lp and len(asked) > 1:
+            parts = [Part(self._instance, list(sides[side].psi.values())) for side in SIDES]
+            if FEWEST_STACKED * max(map(len, parts)) <= MOST_STACKED:
+                tasks = [(parts[side], MAGNIFY * own / np.abs(own).max()) for side, own in asked]
+                slopes = maxima(self._form.solver, tasks)
+                return map(self.cells.function, (side for side, _ in asked), slopes)
+        zeros = [np.zeros(len(edges) - 1) for edges in self.cells.edges]
+        return (self.maximise(*zeros[:side], own, *zeros[side + 1 :])[side] for side, own in asked)
 
-    def _maximise(self, *payoffs: Array) -> tuple[WeightingFunction, WeightingFunction]:
+    def maximise(self, *payoffs: Array) -> tuple[WeightingFunction, WeightingFunction]:
         size = max(np.abs(payoff).max() for payoff in payoffs) or 1.0
         values = {
             (side, cell): value
@@ -115,13 +101,9 @@ class BallProgram:
                 "No weighting function in the ball meets the constraints in the edited "
                 "weighting.py or ball.py. Loosen them, or raise the radius."
             ) from None
-        return self._cells.read(self._instance)
-
-
-def _slope_payoffs(edges: Array, chances: Array, weights: Array) -> Array:
-    """The coefficient of each cell's slope in the sum of weights * w(chances)."""
-    cells = len(edges) - 1
-    cell = np.searchsorted(edges, chances, side="right") - 1
-    inside = np.bincount(cell, weights, cells)
-    later = np.append(np.cumsum(inside[::-1])[-2::-1][: cells - 1], 0.0)
-    return later * np.diff(edges) + np.bincount(cell, weights * (chances - edges[cell]), cells)
+        found, balls = self.cells.read(self._instance), self.cells.balls
+        if self._form.shortcuts.doubt(Shortcut.BALL_BOUND):
+            return found
+        # The only member at radius 0 is the nominal itself, of which the cells hold chords.
+        losses, gains = (w if b.radius else b.nominal for w, b in zip(found, balls, strict=True))
+        return losses, gains

@@ -3,6 +3,7 @@
 from ..admissible.screening import Admissible
 from ..preferences.value import PiecewiseValue
 from .ball_lp import BallProgram
+from .envelope import envelope
 from .goal import Found, Goal
 from .value_lp import FixedWeights
 
@@ -14,7 +15,11 @@ def lp_bounds(goal: Goal, admissible: Admissible) -> Found:
     """Per-point envelopes of the ball give the outer bound, and alternating LPs the inner one."""
     d = goal.direction
     ball, values = BallProgram(goal.form, MOST_OUTCOMES), FixedWeights(goal, admissible)
-    relaxed = last = values.risk(ball.envelopes(d))
+    weights, is_member = envelope(goal.form, ball, d)
+    relaxed = last = values.risk(weights)
+    if is_member:
+        relaxed.notes += ball.notes
+        return relaxed
     history = [{**row, "inner": goal.bracket[0]} for row in relaxed.history]
     best = None
     for _ in range(MOST_ALTERNATIONS):

@@ -14,6 +14,7 @@ from ..problem.functions import known_value
 from ..problem.problem import Problem
 from .ball_lp import BallProgram
 from .bounds import warn_if_apart
+from .envelope import envelope
 from .goal import Found, Goal, Witness
 
 MOST_OUTCOMES = 3000
@@ -54,7 +55,9 @@ def known_function(goal: Goal) -> Found:
         history.append({"x": cash, "h": h, "h_attained": h, "inner": found.inner, "outer": outer})
         if not beyond:
             break
-    found.outer = cash if ball.is_exact else shortfall_risk(ball.envelopes(d), v, form.acceptance)
+    found.outer = cash
+    if not ball.is_exact:
+        found.outer = shortfall_risk(envelope(form, ball, d)[0], v, form.acceptance)
     found.history, found.notes = history, ball.notes
     return warn_if_apart(goal, found, "the weighting model is coarser than this many outcomes.")
 

@@ -1,0 +1,88 @@
+"""The envelope of a ball that has no closed form: the most, or least, weight of each chance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..formulation.formulation import Formulation
+from ..formulation.shortcuts import Shortcut
+from ..precision import ARITHMETIC, SAME_RESULT
+from ..preferences.expectation import WeightedLottery
+from ..preferences.lottery import Array, Indices
+from ..preferences.weighting import WeightingFunction
+from .ball_lp import BallProgram, thinned
+
+Flags = NDArray[np.bool_]
+MOST_POINTS = 120
+# Keeps a chance that was summed in another order on its own step of a staircase.
+NUDGE = 10 * ARITHMETIC
+
+
+@dataclass(frozen=True, eq=False)
+class Staircase(WeightingFunction):
+    """A bound on rising functions that is known at some points, within an optional other bound."""
+
+    points: Array
+    bounds: Array
+    direction: int
+    other: WeightingFunction | None
+
+    def __call__(self, p: Array) -> Array:
+        if self.direction > 0:
+            bound = self.bounds[
+                np.searchsorted(self.points, np.where(p > SAME_RESULT, p - NUDGE, p))
+            ]
+            return np.minimum(bound, self.other(p)) if self.other else bound
+        p_up = np.where(p < 1 - SAME_RESULT, p + NUDGE, p)
+        bound = self.bounds[np.searchsorted(self.points, p_up, side="right") - 1]
+        return np.maximum(bound, self.other(p)) if self.other else bound
+
+
+def envelope(form: Formulation, ball: BallProgram, direction: int) -> tuple[WeightedLottery, bool]:
+    """Weights that no member passes at any point, and whether they are a member themselves."""
+    sides = _Side(form, ball, 0, direction), _Side(form, ball, 1, -direction)
+    member = ball.maximise(*(side.payoffs(side.points) for side in sides))
+    bounds = [w(side.points) for side, w in zip(sides, member, strict=True)]
+    tasks = [(side, at) for side in sides for at in side.open_points(member[side.number])]
+    asked = [(side.number, side.payoffs(side.points[at : at + 1])) for side, at in tasks]
+    for (side, at), w in zip(tasks, ball.maximise_each(asked), strict=True):
+        bounds[side.number][at] = w(side.points[at : at + 1])[0]
+    found = [side.through(bounds[side.number]) for side in sides]
+    if all(s.meets(member[s.number], found[s.number], s.chances).all() for s in sides):
+        return form.weighted(*member), True
+    return form.weighted(*found), False
+
+
+class _Side:
+    """`known` is a bound that needs no LP, and `settled` says that no LP can improve on it."""
+
+    def __init__(self, form: Formulation, ball: BallProgram, number: int, sense: int) -> None:
+        self.number, self._sense, self._ball = number, sense, ball
+        self.chances, own = ball.chances[number], form.balls[number]
+        inner = np.sort(self.chances) if ball.is_exact else ball.cells.edges[number][1:-1]
+        self.points = thinned(inner, MOST_POINTS)
+        self._known = own.envelope(sense) if form.shortcuts.allow(Shortcut.BALL_BOUND) else None
+        attained = own.extreme(sense) and not form.shortcuts.doubt(Shortcut.CLOSED_FORM)
+        self._settled = self._known if attained or not own.radius else None
+        self._noise = 10 * form.solver.rounding.noise
+
+    def payoffs(self, points: Array) -> Array:
+        return self._ball.payoffs(self.number, points, np.full(len(points), float(self._sense)))
+
+    def open_points(self, member: WeightingFunction) -> Indices:
+        """Those at which another member might go further."""
+        if self._known is None:
+            return np.arange(len(self.points))
+        short = ~self.meets(member, self._known, self.points)
+        return np.flatnonzero(short & (self._settled is None))
+
+    def meets(self, member: WeightingFunction, bound: WeightingFunction, at: Array) -> Flags:
+        """Where the member comes up to the bound, but for rounding in the smaller tail."""
+        own = member(at)
+        margin = self._noise * np.minimum(own, 1 - own) + ARITHMETIC
+        return self._sense * (bound(at) - own) <= margin
+
+    def through(self, bounds: Array) -> WeightingFunction:
+        ends = (np.concatenate(([0.0], own, [1.0])) for own in (self.points, bounds))
+        return self._settled or Staircase(next(ends), next(ends), self._sense, self._known)
