@@ -17,6 +17,7 @@ from ..problem.settings import Value
 from .choices import Choices
 from .learning import ACCURACY, learn
 from .pilot import Pilot, Trial
+from .priors import typical
 from .reach import Limit
 from .screening import screen
 from .smooth import fit_smooth
@@ -54,7 +55,7 @@ def _smoothed(form: Formulation, pilot: Pilot, centre: Trial) -> Iterator[Trial]
     """Fits to answers that are blended with a smooth stand-in's, less and less."""
     choices, axis = pilot.choices, form.axis
     assert choices
-    smooth = fit_smooth(form, choices.rows, choices.share, pilot.hard)
+    smooth = fit_smooth(form, choices.rows, choices.share, pilot.hard, typical)
     amounts = np.outer([axis.alpha, axis.beta], ANCHORS).ravel()
     anchors = Rows.of(
         (SETTING, sure(y, 1 / v)) for y, v in zip(amounts, smooth(amounts), strict=True)

@@ -1,6 +1,6 @@
 """Applying the `conflicts` setting: from all the answers to the set of value functions to use."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
@@ -31,14 +31,15 @@ Found = TypeVar("Found")
 _REMEMBERED: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
 
 
-def remembered(form: Formulation, work: Callable[[Formulation], Found]) -> Found:
+def remembered(form: Formulation, work: Callable[[Formulation], Found], *also: Hashable) -> Found:
     """Done once for a problem, so that its worst and best case rest on the same answers.
 
     Problems that differ only in their holdings share it, where they have the same domain.
+    Work that depends on the loss must name it in `also`.
     """
     if not form.problem.value.known:
         form.shortcuts.audit_value()
-    key = (work, form.models.digest, form.solver.name, repr(form.solver.options), form.method)
+    key = (work, form.models.digest, form.solver.name, repr(form.solver.options), form.method, also)
     memo = _REMEMBERED.setdefault(form.problem.person_key, {}).setdefault(form.axis, {})
     if key not in memo:
         memo[key] = work(form), set(form.models.used)

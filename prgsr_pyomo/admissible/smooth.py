@@ -1,9 +1,10 @@
-"""A smooth stand-in for the person: nearly a power function on each side, with a mild prior.
+"""A smooth stand-in for the person: nearly a power function on each side, under a prior.
 
 It never limits the risk. It guides the choice of questions, and steadies the likeliest
 preferences, which the plain maximum of the likelihood would overfit.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,16 +18,9 @@ from ..precision import SLOPE, STEP, TINY
 from ..preferences.lottery import Array
 from ..problem.ranges import Ranges
 from .pilot import Weightings
+from .priors import BUMPS, EXPONENTS, OF_VALUE, Prior
 
-# log |v| is linear in the log of the amount, plus a bump at each of these shares of `unit`.
-BUMPS = np.log([0.1, 0.3, 1.0])
 BUMP_WIDTH = 0.7
-# Means and standard deviations. In laboratory studies a stake moves the log-odds by about 3.
-LOG_PRECISION = (1.2, 1.5)
-LOG_AVERSION = (0.2, 0.8)
-EXPONENT = (0.75, 0.25)
-BUMP = 0.12
-POSITION = (0.55, 0.35)
 # An answer without mistakes counts as a choice made with this many times the precision.
 SHARPNESS = 30
 
@@ -42,7 +36,7 @@ class Smooth:
 
     @cached_property
     def position(self) -> Array:
-        return self.parameters[_COUNT:]
+        return self.parameters[OF_VALUE:]
 
     def __call__(self, amounts: Array) -> Array:
         return self._value(amounts)[0]
@@ -53,7 +47,7 @@ class Smooth:
         own = np.hstack((size, np.exp(-(((size - BUMPS) / BUMP_WIDTH) ** 2) / 2)))
         sign = np.sign(amounts)[:, None]
         basis = np.hstack((np.abs(sign), sign / 2, own * (sign > 0), own * (sign < 0)))
-        return sign[:, 0] * np.exp(np.minimum(basis @ self.parameters[:_COUNT], 50)), basis
+        return sign[:, 0] * np.exp(np.minimum(basis @ self.parameters[:OF_VALUE], 50)), basis
 
     def margins(self, rows: Rows) -> Array:
         return rows.under(*self.weightings(self.position)).regret(self)
@@ -70,49 +64,40 @@ class Smooth:
         return np.column_stack([rows.total(column) for column in columns])
 
 
-_COUNT = 2 + 2 * (1 + len(BUMPS))
-
-
-def fit_smooth(form: Formulation, noisy: Rows, share: Array, hard: Rows) -> Smooth:
+def fit_smooth(
+    form: Formulation, noisy: Rows, share: Array, hard: Rows, prior: Callable[[str, Ranges], Prior]
+) -> Smooth:
     """The posterior mode, with the covariance of Laplace's approximation."""
     rows, ranges = noisy + hard, form.problem.ranges
     factor = np.append(np.ones(len(noisy)), np.full(len(hard), SHARPNESS))
     share = np.append(share, np.ones(len(hard)))
     amounts = np.abs(rows.amount[rows.amount != 0])
     unit = float(np.quantile(amounts, 0.9)) if len(amounts) else form.size / 2
-    mean, spread = _prior(form.axis.shape, ranges)
+    mean, spread, correlation = prior(form.axis.shape, ranges)
     if not len(noisy):
         spread[0] = STEP  # exact answers say nothing of the scale
+    whiten = np.linalg.inv(np.linalg.cholesky(correlation))
 
     def at(parameters: Array) -> Smooth:
         return Smooth(unit, ranges.weightings, parameters, np.diag(spread**2))
 
     def deviances(parameters: Array) -> Array:
         surprise = np.logaddexp(0, factor * at(parameters).margins(rows))
-        return np.append(np.sqrt(2 * share * surprise), (parameters - mean) / spread)
+        return np.append(np.sqrt(2 * share * surprise), whiten @ ((parameters - mean) / spread))
 
     def slopes(parameters: Array) -> Array:
         margins = factor * at(parameters).margins(rows)
         outer = np.sqrt(share / 2) * expit(margins) / np.sqrt(np.logaddexp(0, margins) + TINY)
         own = (factor * outer)[:, None] * at(parameters).gradients(rows)
-        return np.vstack((own, np.diag(1 / spread)))
+        return np.vstack((own, whiten / spread))
 
     low, high = np.full(len(mean), -np.inf), np.full(len(mean), np.inf)
-    low[_COUNT:], high[_COUNT:] = 0, 1
-    low[[2, 3 + len(BUMPS)]] = 0.15  # the exponents, which keep v rising
+    low[OF_VALUE:], high[OF_VALUE:] = 0, 1
+    low[EXPONENTS] = 0.15  # which keeps v rising
     found = least_squares(deviances, mean, slopes, (low, high), x_scale=spread, ftol=STEP / 10).x
     chances, gradients = expit(factor * at(found).margins(rows)), at(found).gradients(rows)
     weights = share * chances * (1 - chances) * factor**2
-    information = gradients.T @ (weights[:, None] * gradients) + np.diag(spread**-2.0)
+    information = gradients.T @ (weights[:, None] * gradients) + (whiten / spread).T @ (
+        whiten / spread
+    )
     return Smooth(unit, ranges.weightings, found, np.linalg.inv(information))
-
-
-def _prior(shape: str, ranges: Ranges) -> tuple[Array, Array]:
-    curved = shape in ("s-shaped", "convex")
-    bumps = [(0, BUMP if curved else STEP)] * len(BUMPS)
-    gains = EXPONENT if curved else (1, STEP)
-    losses = (2 - gains[0], gains[1]) if shape == "convex" else gains
-    aversion = (0, STEP) if shape == "linear" else LOG_AVERSION
-    pairs = [LOG_PRECISION, aversion, losses, *bumps, gains, *bumps, *[POSITION] * len(ranges)]
-    mean, spread = np.array(pairs, dtype=float).T
-    return mean, spread

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.special import expit
 
+from ..admissible.priors import vague
 from ..admissible.smooth import SHARPNESS, Smooth, fit_smooth
 from ..formulation.formulation import Formulation
 from ..formulation.rows import BOUND, Rows, Terms, expected, sure
@@ -65,7 +66,7 @@ def informative_question(form: Formulation) -> Answer | None:
     noisy = problem.conflicts == "noise"
     choices, hard = form.noisy_and_hard()
     share = np.array([1 / sum(answer.chosen) for answer in choices.answers])
-    smooth = fit_smooth(form, choices, share, hard)
+    smooth = fit_smooth(form, choices, share, hard, vague)
     loss = WeightedLottery(form.lottery.summarised(200), *smooth.weightings(smooth.position))
     wealth, spread = problem.wealth, form.lottery.spread
     cash = last_positive(

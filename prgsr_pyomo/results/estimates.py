@@ -46,7 +46,9 @@ def likeliest(solved: Solved) -> dict[str, Any]:
     form = solved.goal.form
     if not (solved.admissible and solved.admissible.fit):
         return {}
-    if (person := remembered(form, _likeliest)) is None:
+    lottery = form.lottery.summarised(MOST_OUTCOMES)
+    loss = lottery.losses.tobytes(), lottery.probabilities.tobytes()
+    if (person := remembered(form, _likeliest, *loss)) is None:
         return {}
     risk = person.shortfall_risk(form.problem.loss, wealth=form.problem.wealth)
     return {"likeliest": person, "likeliest_risk": risk}
