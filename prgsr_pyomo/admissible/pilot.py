@@ -135,6 +135,9 @@ class _Descent:
         for _ in range(MOST_MOVES * bool(free)):
             if self._settled(trial.misfit, np.inf):
                 break
+            if not self._pilot.choices:
+                # Near an exact fit every slope is tiny, and a fixed damping would stop all steps.
+                damping = min(damping, trial.misfit / STEP)
             columns, offsets = self._linear(trial.ramps, trial.position)
             residuals = offsets + columns @ trial.heights
             slopes = [self._slope(trial, residuals, at) for at in free]

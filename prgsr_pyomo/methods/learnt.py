@@ -26,6 +26,7 @@ Method = Callable[[Goal, Admissible | None], Found]
 # The search sees a summary of a larger loss. The solve sees it all.
 MOST_OUTCOMES = 600
 MOST_RESTARTS, NOISY_RESTARTS = 10, 3
+BULK = (0.005, 0.995)
 # Where the pilot misjudges the models by this share of the loss's range, search them directly.
 MISJUDGED = 5 * ROUGH
 MOST_DIRECT_SOLVES = 60
@@ -33,7 +34,7 @@ MOST_DIRECT_SOLVES = 60
 
 def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
     form = goal.form
-    reached = extreme_parameters(goal, learnt)
+    reached, settled = extreme_parameters(goal, learnt)
     solved = _nearest_solved(goal, learnt, method, reached.inside.position)
     misjudged = abs(solved.level - reached.level) > max(MISJUDGED * form.size, 2 * goal.tolerance)
     closed_form = all(ball.extreme(1) and ball.extreme(-1) for ball in form.balls)
@@ -45,11 +46,19 @@ def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
     elif misjudged and solved.level < reached.level:
         centre = _nearest_solved(goal, learnt, method, learnt.centre.position)
         solved = max(solved, centre, key=lambda other: other.level)
+    if not settled:
+        solved.found.warnings.append(
+            f"The search over the weighting was still gaining after {MOST_RESTARTS} restarts. "
+            "Other parameters may fit too, and give a wider range. Narrow the parameters' ranges."
+        )
     return solved
 
 
-def extreme_parameters(goal: Goal, learnt: Learnt) -> Reached:
-    """Climb from the best fit, then from any parameter's extreme that leads further."""
+def extreme_parameters(goal: Goal, learnt: Learnt) -> tuple[Reached, bool]:
+    """Climb from the best fit, then from any parameter's extreme that leads further.
+
+    The second value says whether the climb came to an end.
+    """
     form, d, ranges = goal.form, goal.direction, goal.form.problem.ranges
     lottery, has_ball = form.lottery.summarised(MOST_OUTCOMES), any(b.radius for b in form.balls)
 
@@ -60,11 +69,13 @@ def extreme_parameters(goal: Goal, learnt: Learnt) -> Reached:
         losses, gains = ranges.balls(np.array(position), checked=False)
         return WeightedLottery(lottery, losses.envelope(d), gains.envelope(-d))
 
+    # A rare outcome can stretch the range far beyond the amounts that decide the risk.
+    bulk = np.ptp(lottery.losses[np.searchsorted(np.cumsum(lottery.probabilities), BULK)])
     goal = replace(
-        goal, tolerance=max(goal.tolerance / 2, min(10 * goal.tolerance, ROUGH / 10 * form.size))
+        goal, tolerance=max(goal.tolerance / 2, min(10 * goal.tolerance, ROUGH / 10 * bulk))
     )
     climb = Climb(goal, learnt.pilot, learnt.limit, lambda at: weighted(tuple(at)), learnt.fit)
-    reached = climb.run(learnt.centre)
+    reached, settled = climb.run(learnt.centre), True
     for _ in range(MOST_RESTARTS):
         level = reached.level + 3 * goal.tolerance
         if level >= d * goal.bracket[1] and not learnt.pilot.known:
@@ -76,9 +87,11 @@ def extreme_parameters(goal: Goal, learnt: Learnt) -> Reached:
         if (further := next(filter(learnt.limit.admits, trials), None)) is None:
             break
         reached = climb.run(further, level)
+    else:
+        settled = False
     best = max(learnt.extremes, key=climb.own_level)
     level = climb.own_level(best)
-    return Reached(level, best, None) if level > reached.level else reached
+    return Reached(level, best, None) if level > reached.level else reached, settled
 
 
 def _solved_at(goal: Goal, learnt: Learnt, method: Method, position: Array) -> Solved:
@@ -127,7 +140,7 @@ def _searched_directly(goal: Goal, learnt: Learnt, method: Method, first: Solved
     minimize(loss, start, method="Nelder-Mead", bounds=[(0, 1)] * len(start), options=options)
     solved = _solved_at(goal, learnt, method, np.array(max(tried, key=tried.__getitem__)))
     solved.found.warnings.append(
-        f"With these models the weighting was searched by {len(tried)} full solves, which is "
+        f"Here the weighting had to be searched by {len(tried)} full solves, which is "
         "coarser than the usual search. Other parameters may fit too, and give a wider range."
     )
     return solved

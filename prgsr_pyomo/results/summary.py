@@ -80,7 +80,7 @@ def summarise(result: Facts, best: Facts | None = None, without: float | None = 
     )
     rows["Method"] = f"{result.method}{work}, {result.seconds:.2f} s"
     if result.solves or result.gap:
-        rows["Solved to"] = _accuracy(result)
+        rows["Solved to"] = _accuracy(result) + ", with the parameters below" * bool(problem.ranges)
     remarks = [f"Warning: {text}" for text in all_warnings(result, best)]
     remarks += [f"Note: {text}" for text in result.notes]
     parts = [

@@ -311,3 +311,45 @@ def test_a_known_function_with_a_level_and_a_rare_loss():
     assert pr.solve(even).risk == pytest.approx(49)
     rare = pd.DataFrame({"loss": [0, 1e6], "probability": [1 - 1e-6, 1e-6]})
     assert pr.best_case(pr.Problem(rare, value=lambda y: y, **side)).risk == pytest.approx(1)
+
+
+def test_the_search_follows_a_narrow_valley_to_its_end():
+    answers = choices(
+        ({3: 1}, {-40: 0.4, 70: 0.6}),
+        ({-100: 0.7, 35: 0.3}, {-41: 1}),
+        ({-25: 0.25, 0: 0.75}, {-4: 1}),
+        ({49: 1}, {30: 0.75, 65: 0.25}),
+        ({-9: 1}, {-25: 0.75, 35: 0.25}),
+        ({-60: 0.65, 40: 0.35}, {-19: 1}),
+        ({-75: 0.55, -45: 0.45}, {-61: 1}),
+        ({-35: 0.1, 15: 0.9}, {20: 1}),
+        ({-65: 0.55, -20: 0.45}, {-30: 1}),
+        ({-43: 1}, {-85: 0.55, 40: 0.45}),
+    )
+    loss = {"loss": [-40, -30, -15, 15, 35], "probability": [0.1, 0.45, 0.1, 0.15, 0.2]}
+    problem = pr.Problem(loss, choices=answers, losses=USUAL["losses"]).replace(radius=0.3)
+    result = pr.solve(problem)
+    assert result.risk >= pr.solve(problem.replace(losses={"gamma": 0.3, "delta": 1.66})).lower
+    assert not result.warnings
+
+
+def test_a_rare_huge_outcome_does_not_blunt_the_search():
+    loss = {"loss": [-0.4, 0, 0.7, 1e4], "probability": [0.3, 0.4, 0.3 - 1e-9, 1e-9]}
+    problem = pr.Problem(loss, **exact_answers(1), **DELTAS)
+    finer = pr.best_case(problem, tolerance=1e-8)
+    assert pr.best_case(problem).risk == near(finer.risk, problem, 1e-6)
+
+
+def test_a_search_that_is_still_gaining_says_so(monkeypatch):
+    monkeypatch.setattr("prgsr_pyomo.methods.learnt.MOST_RESTARTS", 0)
+    with pytest.warns(pr.PrgsrWarning, match="still gaining"):
+        pr.solve(pr.Problem(LOSS, **exact_answers(1), **DELTAS))
+
+
+def test_holdings_do_not_share_their_likeliest_preferences():
+    table = pd.DataFrame({"a": [-0.4, 0, 0.2, 0.7], "b": [0.02, -0.01, 0.03, 0]})
+    settings = {"columns": ["a", "b"], "kind": "loss", "value": {"domain": (-2, 2)}}
+    problem = noisy(2, 30, **TRUE).replace(prospect=table, **settings)
+    first, second = (pr.solve(problem.with_loss(table[name].to_numpy())) for name in table)
+    assert first.likeliest is not second.likeliest
+    assert pr.best_case(second.problem).risk <= second.likeliest_risk <= second.risk
