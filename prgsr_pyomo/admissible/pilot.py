@@ -16,7 +16,7 @@ from scipy.optimize import nnls
 from scipy.sparse import csr_array
 
 from ..formulation.axis import Axis
-from ..formulation.rows import NO_ROWS, Rows
+from ..formulation.rows import BOUND, NO_ROWS, Rows
 from ..precision import SAME_RESULT, SLOPE, STEP, SUMMATION, TINY
 from ..preferences.lottery import Array, Function
 from ..preferences.value import PiecewiseValue
@@ -28,7 +28,7 @@ from .ramps import Ramps
 Weightings = Callable[[Array], tuple[WeightingFunction, WeightingFunction]]
 # Penalties beside noisy choices. A stiff one holds the parameters to short steps, so it comes last.
 STIFFNESS = (100.0, 1e5, 1e8)
-# Without noisy choices v rises by 1, and this share of that is a line, to keep it strictly rising.
+# Without noisy choices, v holds a line that rises by this much, to keep it strictly rising.
 FLOOR = STEP / 10
 # Where v's scale is free, keeps a step from following rounding errors that no answer sees.
 PROXIMITY = 10 * SLOPE
@@ -59,6 +59,19 @@ class Pilot:
     @cached_property
     def system(self) -> "_System":
         return _System(self)
+
+    @cached_property
+    def stretch(self) -> Array:
+        """The two amounts between which v rises by 1, where no noisy choices give it a scale.
+
+        They lie near the answers. Over a much wider domain, v could miss every answer by next to
+        nothing, just by rising elsewhere.
+        """
+        ends = np.array([self.axis.alpha, self.axis.beta])
+        if self.choices or self.known or all(a.kind == BOUND for a in self.hard.answers):
+            return ends
+        reach = 2 * np.abs(self.hard.amount).max() or np.inf
+        return np.clip(ends, -reach, reach)
 
     @property
     def exact_fit(self) -> float:
@@ -105,7 +118,7 @@ class _System:
         points, column = np.unique(rows.amount, return_inverse=True)
         # As in the models, an inequality about small stakes counts as much as one about large.
         size = np.zeros(len(rows))
-        np.maximum.at(size, rows.row, np.abs(rows.amount) / pilot.axis.width)
+        np.maximum.at(size, rows.row, np.abs(rows.amount) / np.ptp(pilot.stretch))
         scale = np.where(np.arange(len(rows)) < len(noisy), 1, 1 / np.clip(size, 0.01, 1))[rows.row]
         starts = np.searchsorted(rows.row, np.arange(len(rows) + 1))
 
@@ -173,7 +186,7 @@ class _Descent:
     def _linear(self, ramps: Ramps, position: Array) -> tuple[Array, Array]:
         """The residuals' coefficients on the heights, and their values with none."""
         matrix, demand = self._matrix(tuple(position)), self._demand
-        rise = np.outer(self._rise, np.ones(len(ramps)))
+        rise = np.outer(self._rise, self._rises(ramps))
         columns = np.vstack(
             (matrix @ ramps.at(self._points), demand.of_ramps(ramps, position), rise)
         )
@@ -182,6 +195,9 @@ class _Descent:
         own = demand.constant + demand.of_function(self._base, position)
         rest = [own, *self._rise * (self._pilot.floor - 1)]
         return columns, np.append(matrix @ self._base(self._points), rest)
+
+    def _rises(self, ramps: Ramps) -> Array:
+        return np.diff(ramps.at(self._pilot.stretch), axis=0)[0]
 
     def _slope(self, trial: Trial, residuals: Array, at: int) -> Array:
         position = trial.position.copy()
@@ -242,7 +258,8 @@ class _Descent:
         if axis.slope_ratio:  # the slopes at zero are read off at this distance
             kinks = kinks[np.abs(kinks) >= STEP * axis.width]
         ramps = Ramps.with_kinks(axis, kinks)
-        cost = ramps.summed(self._points, masses) + gradient[-2:] @ self._rise
+        cost = ramps.summed(self._points, masses)
+        cost += gradient[-2:] @ self._rise * self._rises(ramps)
         cost += pull * demand.of_ramps(ramps, position) if pull > 0 else 0
         padded = np.concatenate(([np.inf], cost, [np.inf]))
         dips = (cost <= padded[:-2]) & (cost < padded[2:]) & (cost < -TINY)

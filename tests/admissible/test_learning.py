@@ -334,10 +334,12 @@ def test_the_search_follows_a_narrow_valley_to_its_end():
 
 
 def test_a_rare_huge_outcome_does_not_blunt_the_search():
-    loss = {"loss": [-0.4, 0, 0.7, 1e4], "probability": [0.3, 0.4, 0.3 - 1e-9, 1e-9]}
-    problem = pr.Problem(loss, **exact_answers(1), **DELTAS)
-    finer = pr.best_case(problem, tolerance=1e-8)
-    assert pr.best_case(problem).risk == near(finer.risk, problem, 1e-6)
+    """The mildest v is flat beyond the answers, so that the outcome has no part in the result."""
+    loss = {"loss": [-0.4, 0, 0.7], "probability": [0.3, 0.4, 0.3]}
+    plain = pr.Problem(loss, **exact_answers(1, "prices"), **USUAL)
+    loss = {"loss": [-0.4, 0, 0.7, 3000], "probability": [0.3, 0.4, 0.3 - 1e-9, 1e-9]}
+    problem = plain.replace(prospect=loss)
+    assert pr.best_case(problem).risk == near(pr.best_case(plain).risk, problem, 1e-6)
 
 
 def test_a_search_that_is_still_gaining_says_so(monkeypatch):
