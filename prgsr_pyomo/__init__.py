@@ -21,10 +21,11 @@ from .errors import (
 if TYPE_CHECKING:
     from .decisions.decision import Decision
     from .decisions.optimise import optimise, optimize
+    from .diagnosis.check import check
+    from .diagnosis.diagnosis import Diagnosis
     from .driver.influence import influence
     from .driver.inspection import build_model, model_data
     from .driver.solve import best_case, solve
-    from .elicitation.diagnosis import Diagnosis, check
     from .elicitation.generators import random_prices, random_splits
     from .elicitation.respondent import Respondent
     from .elicitation.targeted import next_question, question_batch
@@ -47,7 +48,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "decisions.decision": "Decision",
     "decisions.optimise": "optimise optimize",
-    "elicitation.diagnosis": "Diagnosis check",
+    "diagnosis.check": "check",
+    "diagnosis.diagnosis": "Diagnosis",
     "elicitation.generators": "random_prices random_splits",
     "elicitation.respondent": "Respondent",
     "elicitation.targeted": "next_question question_batch",

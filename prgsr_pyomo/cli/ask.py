@@ -5,12 +5,15 @@ import threading
 import webbrowser
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from .shared import problem_argument, solver_options
 from .startup import load_pyomo
+
+if TYPE_CHECKING:
+    from ..elicitation.interview import Interview
 
 WEB_PACKAGES = ("starlette", "uvicorn", "jinja2")
 
@@ -64,7 +67,7 @@ def ask(
             "--port, --no-browser and --show-range need --web; --sheet excludes it."
         )
     if web and (missing := [name for name in WEB_PACKAGES if not find_spec(name)]):
-        raise click.UsageError(f'--web needs {missing[0]}: pip install "prgsr-pyomo[web]".')
+        raise click.UsageError(f"--web needs the extra `web`: pip install {' '.join(missing)}")
     load_pyomo()
     if sheet:
         _write_sheet(path, sheet, count, how)
@@ -85,7 +88,7 @@ def ask(
         Dialogue(interview).hold()
 
 
-def _serve(interview: Any, port: int, browser: bool, show_range: bool) -> None:
+def _serve(interview: "Interview", port: int, browser: bool, show_range: bool) -> None:
     from ..results.summary import wrapped
     from ..web.page import Page
     from ..web.server import serve

@@ -3,7 +3,7 @@
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -16,6 +16,9 @@ from .shared import (
     tolerance_option,
 )
 from .startup import load_pyomo
+
+if TYPE_CHECKING:
+    from ..problem.problem import Problem
 
 
 @click.command()
@@ -60,7 +63,7 @@ def solve(path: Path, method: str, plot: Path | None, as_json: bool, **how: Any)
         save_figure(plot, lambda figure: plot_overview(result, figure, best=best), (10, 7.5))
 
 
-def _risk_or_none(problem: Any, how: dict[str, Any]) -> float | None:
+def _risk_or_none(problem: "Problem", how: dict[str, Any]) -> float | None:
     """Fewer answers can push the root of an acceptance level out of the domain."""
     from ..driver.solve import run
     from ..errors import InputError
@@ -82,7 +85,7 @@ def check(path: Path, as_json: bool, **how: Any) -> None:
     Exits with 3 if `solve` would refuse them.
     """
     load_pyomo()
-    from ..elicitation import diagnosis
+    from ..diagnosis import check as diagnosis
     from ..problem.problem import Problem
 
     with redirect_stdout(sys.stderr):

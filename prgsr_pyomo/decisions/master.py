@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
-from pyomo.core.expr.visitor import identify_variables
 
 from ..errors import InfeasibleError, InputError, ModelError, SolverLimitError, listing
 from ..formulation.model_files import ModelFiles, Tables
 from ..precision import SUMMATION
 from ..preferences.lottery import Array
-from ..solvers.components import Feature, active_objective, active_rows, features, missed_row
-from ..solvers.instances import PYOMO_LOCK, Instance, values_of
+from ..solvers.components import Feature, active_rows, features, missed_row
+from ..solvers.instances import Instance, values_of
 from ..solvers.rounding import MAGNIFY
 from ..solvers.solver import KNOWN, Session, Solver
 from .cuts import Cut
+from .edits import refuse_other_goals
 from .task import OutOfTime, Task
 
 SETTINGS = {"meets_budget": "`budget`", "meets_max_mean_loss": "`max_mean_loss`"}
@@ -36,7 +36,7 @@ class Master:
         self.features: set[Feature] = set()
         if self._edited:
             self.features = set(features(instance))
-            _refuse_other_goals(instance, task.columns.names)
+            refuse_other_goals(instance, task.columns.names)
         self._holdings = [instance.holding[name] for name in task.columns.names]
         self.least, self.most = _limits(self._holdings)
         variables = list(instance.component_data_objects(pyo.Var, active=True))
@@ -230,31 +230,3 @@ def _limits(variables: list[Any]) -> tuple[Array, Array]:
         pairs.append((low, high))
     least, most = np.array(pairs, dtype=float).reshape(-1, 2).T.copy()
     return least, most
-
-
-def _refuse_other_goals(instance: Instance, names: tuple[str, ...]) -> None:
-    """The search reads the objective as its cuts' height, so nothing else may bear on that."""
-    holding, risk = instance.component("holding"), instance.component("risk")
-    if not (isinstance(holding, pyo.Var) and set(holding) == set(names)):
-        raise ModelError(
-            "decision.py needs the variable `holding`, with one entry for each column."
-        )
-    plain = isinstance(risk, pyo.Var) and not risk.is_indexed()
-    if not (plain and risk.is_continuous() and not risk.fixed and risk.bounds == (None, None)):
-        raise ModelError("decision.py needs the variable `risk`, continuous and without bounds.")
-    objective = active_objective(instance)
-    if objective.expr is not risk or not objective.is_minimizing():
-        raise ModelError(
-            f"decision.py: the objective {objective.name} must minimise `risk` and nothing else. "
-            "Put a cost into its column of the table, or limit it with a constraint. To trade the "
-            "risk against the mean, sweep `max_mean_loss`."
-        )
-    sets = instance.component_data_objects(pyo.SOSConstraint, active=True)
-    with PYOMO_LOCK:
-        uses = [(row, list(identify_variables(row.expr))) for row in active_rows(instance)]
-    for item, variables in (*uses, *((sos, sos.get_variables()) for sos in sets)):
-        if any(variable is risk for variable in variables):
-            raise ModelError(
-                f"decision.py: {item.name} involves `risk`, which only stands for the cuts. State "
-                "it in the holdings. For the best mean at a given risk, sweep `max_mean_loss`."
-            )

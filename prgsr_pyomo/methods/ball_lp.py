@@ -12,7 +12,7 @@ from ..formulation.graft import ball_instance
 from ..formulation.shortcuts import Assumption, Shortcut
 from ..precision import ARITHMETIC
 from ..preferences.expectation import WeightedLottery
-from ..preferences.lottery import Array, Function
+from ..preferences.lottery import Array, Function, thinned
 from ..preferences.weighting import WeightingFunction
 from ..problem.ranges import SIDES
 from ..solvers.rounding import MAGNIFY
@@ -26,15 +26,6 @@ SMOOTH_NOTE = (
     "can only widen the ball: the result is on the cautious side, perhaps by more than its bounds "
     "show. Set `cells` for an exact model."
 )
-
-
-def thinned(chances: Array, most: int) -> Array:
-    """About `most` of the probabilities, crowded towards 0 and 1, where slopes are steep."""
-    if len(chances) <= most:
-        return chances
-    from_end = np.geomspace(1, len(chances) / 2, most // 3).astype(int) - 1
-    even = np.linspace(0, len(chances) - 1, most // 3).astype(int)
-    return chances[np.unique(np.concatenate((from_end, even, len(chances) - 1 - from_end)))]
 
 
 class BallProgram:

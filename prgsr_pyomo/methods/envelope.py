@@ -9,9 +9,9 @@ from ..formulation.formulation import Formulation
 from ..formulation.shortcuts import Shortcut
 from ..precision import ARITHMETIC, SAME_RESULT
 from ..preferences.expectation import WeightedLottery
-from ..preferences.lottery import Array, Indices
+from ..preferences.lottery import Array, Indices, thinned
 from ..preferences.weighting import WeightingFunction
-from .ball_lp import BallProgram, thinned
+from .ball_lp import BallProgram
 
 Flags = NDArray[np.bool_]
 MOST_POINTS = 120

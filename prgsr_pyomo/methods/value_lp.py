@@ -11,12 +11,11 @@ from ..errors import ModelError, SolverError, SolverLimitError, TooLargeError
 from ..formulation.formulation import Formulation
 from ..formulation.shortcuts import Shortcut
 from ..preferences.expectation import WeightedLottery
-from ..preferences.lottery import Array
+from ..preferences.lottery import Array, thinned
 from ..preferences.value import PiecewiseValue
 from ..problem.answers import Answer
 from ..solvers.instances import values_of
 from ..solvers.rounding import Rounding
-from .ball_lp import thinned
 from .bends import Bends
 from .climb import Climb
 from .goal import Found, Goal, Probe, Trust, Witness

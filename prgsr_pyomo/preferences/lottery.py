@@ -81,3 +81,12 @@ class Lottery:
         """The chance of a loss no larger than each outcome but the last."""
         head = np.cumsum(self.masses)
         return np.minimum(head[:-1] / head[-1], ALMOST_SURE)
+
+
+def thinned(points: Array, most: int) -> Array:
+    """About `most` of these sorted points, crowded towards both ends, where the tails are."""
+    if len(points) <= most:
+        return points
+    from_end = np.geomspace(1, len(points) / 2, most // 3).astype(int) - 1
+    even = np.linspace(0, len(points) - 1, most // 3).astype(int)
+    return points[np.unique(np.concatenate((from_end, even, len(points) - 1 - from_end)))]

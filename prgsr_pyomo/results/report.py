@@ -5,10 +5,9 @@ import pandas as pd
 
 from ..admissible.screening import Admissible
 from ..formulation.formulation import Formulation
-from ..methods.ball_lp import thinned
 from ..methods.goal import Found, Goal, Witness
 from ..preferences.expectation import WeightedLottery
-from ..preferences.lottery import Lottery
+from ..preferences.lottery import Lottery, thinned
 from ..preferences.shortfall import shortfall_risk
 from ..preferences.value import PiecewiseValue
 from ..preferences.weighting import merged_grid

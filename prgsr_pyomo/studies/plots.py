@@ -1,5 +1,6 @@
 """Plots. Each takes an optional Axes and returns it."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -257,7 +258,7 @@ def plot_overview(
     return figure
 
 
-def save_figure(path: Path, draw: Any, size: tuple[float, float]) -> None:
+def save_figure(path: Path, draw: Callable[[Figure], object], size: tuple[float, float]) -> None:
     """Draw on a figure that needs no screen, and save it in the format of the path's suffix."""
     figure = Figure(figsize=size, layout="constrained")
     draw(figure)

@@ -1,0 +1,67 @@
+"""What `check` says of the amounts that matter for this loss."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..admissible.learning import learn
+from ..admissible.screening import Admissible
+from ..elicitation.ratios import ratio_extremes
+from ..elicitation.wording import money
+from ..formulation.formulation import Formulation
+from ..formulation.rows import Rows
+from ..results.report import more_on_loss_aversion
+from ..results.summary import amount, in_currency
+
+
+def loss_aversion(form: Formulation, admissible: Admissible, facts: dict[str, Any]) -> str:
+    stake = form.problem.value.stake or float(f"{form.size / 2:.2g}")
+    facts["stake"] = stake = min(stake, form.axis.beta, -form.axis.alpha)
+    # The ratio is the gain's share of v(stake) - v(-stake).
+    if form.problem.ranges:
+        sides = np.array([[-stake, stake], [-1, 0], [-1, 1]], dtype=float)
+        least, most = learn(form).share_range(*sides)
+    else:
+        (least, _), (most, _) = ratio_extremes(form, admissible, (-stake, 0.0, stake))
+    zero = form.solver.rounding.slack
+    low, high = (max(1 / share - 1, 0.0) if share > zero else math.inf for share in (most, least))
+    facts["loss_aversion"] = (low, high)
+    shown = in_currency(money(stake), form.problem.currency)
+    if math.isfinite(high):
+        return (
+            f"A loss of {shown} weighs {amount(low, 0, 3)} to {amount(high, 0, 3)} times "
+            f"as much as that gain."
+        )
+    return (
+        f"The answers put no upper bound on loss aversion at a stake of {shown}, so the "
+        f"risk is the largest loss. {more_on_loss_aversion(form)}"
+    )
+
+
+def _span(form: Formulation, ends: tuple[float, float]) -> str:
+    numbers = (amount(end, ends[1] - ends[0], 3) for end in ends)
+    return " to ".join(in_currency(number, form.problem.currency) for number in numbers)
+
+
+def reach(form: Formulation, facts: dict[str, Any]) -> str:
+    """Compare the amounts that were asked about with the loss minus its mean."""
+    net = form.net_losses(form.lottery.mean)
+    facts["loss_reaches"] = needed = (float(net[0]), float(net[-1]))
+    rows: Rows = form.rows
+    span = f"Net of its mean, the loss runs from {_span(form, needed)}"
+    if not len(rows):
+        return f"{span}; ask about amounts of that size."
+    facts["answers_reach"] = asked = (float(rows.amount.min()), float(rows.amount.max()))
+    short = [
+        side
+        for side, have, need in (("gains", -asked[0], -needed[0]), ("losses", asked[1], needed[1]))
+        if have < 0.9 * need
+    ]
+    verdict = "They reach the stakes of this loss."
+    if short:
+        verdict = (
+            f"They don't reach its largest {' or '.join(short)}, where only the shape of the value "
+            "function limits the result."
+        )
+    return f"{span}, and the answers cover {_span(form, asked)}. {verdict}"
