@@ -1,11 +1,8 @@
 """The LP in the value function for fixed weights, and the risk that it gives."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..admissible.noise import LikelihoodSet
-from ..admissible.reach import Limit
 from ..admissible.screening import Admissible
 from ..errors import ModelError, SolverError, SolverLimitError, TooLargeError
 from ..formulation.formulation import Formulation
@@ -16,8 +13,8 @@ from ..preferences.value import PiecewiseValue
 from ..problem.answers import Answer
 from ..solvers.instances import values_of
 from ..solvers.rounding import Rounding
+from .aim import aim
 from .bends import Bends
-from .climb import Climb
 from .goal import Found, Goal, Probe, Trust, Witness
 from .search import search
 
@@ -148,8 +145,12 @@ class FixedWeights:
         goal, form, trust = self._goal, self._goal.form, self._trust
         first = Witness(start or self._admissible.member, loss)
         admissible = trust.own_risk if start else trust.member
-        if aimed := self._aim(loss):
-            first, admissible = aimed, form.shortcuts.allow(Shortcut.PILOT)
+        fit = self._admissible.fit
+        if fit and self._noise and (aimed := aim(goal, fit, loss)):
+            first, admissible = aimed.witness, form.shortcuts.allow(Shortcut.PILOT)
+            self._noise.focus(aimed.margins, exact=admissible)
+            if admissible and aimed.strays:
+                first = self.probe(loss, goal.own_risk(first)).witnesses[0]
         found = goal.starting(first, admissible=admissible)
         search(goal, lambda x: self.probe(loss, x), found, trust)
         if self._small and (missed := self._missed_by(found)):
@@ -157,19 +158,6 @@ class FixedWeights:
             self._choose_path(all_breakpoints=False)
             return self.risk(loss)
         return found
-
-    def _aim(self, loss: WeightedLottery) -> Witness | None:
-        """Under noise, let the pilot find the optimum, so that the LP has only to prove it."""
-        fit, goal = self._admissible.fit, self._goal
-        if not (fit and self._noise):
-            return None
-        limit = Limit(fit.trial.misfit, max(fit.limit, fit.trial.misfit))
-        fine = replace(goal, tolerance=goal.tolerance / 8)
-        climb = Climb(fine, fit.pilot, limit, lambda _: loss, fit.pilot.fit)
-        reached = climb.run(fit.trial)
-        edge = climb.at(reached.level + goal.tolerance / 4, reached.outside or reached.inside)
-        self._noise.focus(fit.margins(edge), exact=not goal.form.shortcuts.doubt(Shortcut.PILOT))
-        return climb.witness(reached.inside)
 
     def _missed_by(self, found: Found) -> str | None:
         """A row of the user's model that the function with its bends does not meet."""

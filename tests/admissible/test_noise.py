@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.optimize import brentq, minimize_scalar
-from support import TK, ends, lotteries, near, on, power
+from support import TK, ends, example, lotteries, near, on, power
 
 import prgsr_pyomo as pr
 
@@ -92,3 +92,19 @@ def test_the_choices_said_to_hold_the_risk_down_do():
 def test_the_other_methods_refuse_noise(method):
     with pytest.raises(pr.InputError, match='Use method="exact"'):
         pr.solve(noisy(0, pr.Preferences(value=power()), 5), method)
+
+
+def test_where_only_a_price_limits_the_risk_the_result_is_that_price():
+    person = pr.Preferences(value=power(), **TK)
+    prices = pd.DataFrame(
+        {"question": 1, "loss": np.linspace(-0.3, 0.5, 9), "probability": 1 / 9}
+    ).pipe(pr.Respondent(person).price, margin=0.01)
+    problem = noisy(1, person, 30, 8, prices=prices, **TK)
+    assert ends(problem) == near((prices["low"][0], prices["high"][0]), problem, 1e-6)
+
+
+def test_the_pilot_leaves_an_infinite_precision_to_the_lp():
+    problem = example(prices=None)
+    result = pr.solve(problem.replace(conflicts="noise", confidence=0.5))
+    assert result.risk == near(pr.solve(problem).risk, problem)
+    assert result.likeliest_risk < result.risk
