@@ -16,5 +16,6 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_finish():
-    """Building models sets off many full garbage collections, which needn't walk the imports."""
+    """Building models sets off many garbage collections. Make them rarer, and spare the imports."""
     gc.freeze()
+    gc.set_threshold(100_000)

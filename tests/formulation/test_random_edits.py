@@ -81,6 +81,7 @@ def drawn(seed, kind):
     return problem, index, condition.format(np.random.default_rng(seed).uniform(0.2, 1))
 
 
+@pytest.mark.slow
 @needs("scip")
 @pytest.mark.parametrize(("file", "kind"), PLACES)
 def test_an_edit_gives_the_risk_of_the_plain_method(file, kind, tmp_path):

@@ -4,9 +4,11 @@ import re
 import shlex
 
 import pytest
-from support import ROOT, prgsr
+from click.testing import CliRunner
+from support import ROOT
 
 import prgsr_pyomo as pr
+from prgsr_pyomo.cli.main import prgsr
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE)
@@ -34,8 +36,8 @@ def shell(code):
     output = ""
     for command in re.split(r"&&|\n", code):
         if command.strip().startswith("prgsr "):
-            run = prgsr(*shlex.split(command)[1:])
-            assert run.returncode == 0, run.stderr
+            run = CliRunner().invoke(prgsr, shlex.split(command)[1:], catch_exceptions=False)
+            assert run.exit_code == 0, run.stderr
             output = run.stdout
     return output
 

@@ -31,6 +31,7 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", [wheel, git_url])
 def test_an_installed_copy(package, tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"

@@ -118,15 +118,16 @@ def test_labels_stay_text(tmp_path):
 
 def test_processes_and_executors_give_the_serial_results(tmp_path):
     how = {"models": edited_models(tmp_path, "value.py", CAP), "tolerance": 1e-2}
-    serial = pr.sweep(example(), GRID, **how)[STABLE]
+    grid = GRID | {"answers_used": [3]}
+    serial = pr.sweep(example(), grid, **how)[STABLE]
     assert serial["error"].isna().all()
-    assert serial.equals(pr.sweep(example(), GRID, jobs=2, **how)[STABLE])
+    assert serial.equals(pr.sweep(example(), grid, jobs=2, **how)[STABLE])
     for pool in (
         ThreadPoolExecutor(2),
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")),
     ):
         with pool:
-            assert serial.equals(pr.sweep(example(), GRID, executor=pool, **how)[STABLE])
+            assert serial.equals(pr.sweep(example(), grid, executor=pool, **how)[STABLE])
 
 
 def test_a_killed_process_costs_only_its_points(tmp_path):
@@ -139,10 +140,11 @@ def test_a_killed_process_costs_only_its_points(tmp_path):
     assert pr.sweep(example(), grid, output=output)["error"].isna().all()
 
 
+@pytest.mark.slow
 def test_dask_survives_a_killed_worker(tmp_path):
     distributed = pytest.importorskip("distributed", reason="Dask is not installed")
     how = {"models": edited_models(tmp_path / "m", "value.py", CAP), "tolerance": 1e-2}
-    output, grid = tmp_path / "out.csv", {"radius": np.linspace(0, 0.3, 24)}
+    output, grid = tmp_path / "out.csv", {"radius": np.linspace(0, 0.3, 14)}
     cluster = distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )

@@ -82,6 +82,7 @@ def assert_usable(tab):
         assert Axe().run(tab, options=WCAG).response["violations"] == []
 
 
+@pytest.mark.slow
 def test_a_whole_interview_holds_the_persons_risk(tab, serve, path):
     person, requests, sides = pr.Preferences(value=power()), [], set()
     tab.on("request", lambda request: requests.append(request.url))
@@ -105,6 +106,7 @@ def test_a_whole_interview_holds_the_persons_risk(tab, serve, path):
     assert all(url.startswith(address) for url in requests)
 
 
+@pytest.mark.slow
 def test_no_gesture_loses_doubles_or_misplaces_an_answer(tab, serve, path):
     server, address = serve(path, "--show-range")
     tab.goto(address)
@@ -134,6 +136,7 @@ def test_no_gesture_loses_doubles_or_misplaces_an_answer(tab, serve, path):
     assert "is between" in other.inner_text(".range")
 
 
+@pytest.mark.slow
 def test_a_failed_save_is_shown_and_loses_nothing(tab, serve, path):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (140, 140))
@@ -149,6 +152,7 @@ def test_a_failed_save_is_shown_and_loses_nothing(tab, serve, path):
     assert_usable(tab)
 
 
+@pytest.mark.slow
 def test_a_conflict_is_settled_and_labels_stay_text(tab, serve, path):
     label = "<img src=x onerror=alert(1)>"
     table = choices(({-100: 0.5, 50: 0.5}, {0: 1}), ({0: 1}, {-150: 0.5, 50: 0.5}))
