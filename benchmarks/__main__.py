@@ -13,6 +13,7 @@ import prgsr_pyomo as pr
 
 TOPICS = (
     "speed",
+    "startup",
     "edits",
     "noise",
     "loading",

@@ -8,7 +8,7 @@ import numpy as np
 
 import prgsr_pyomo as pr
 
-from .cases import paper_problem, paper_sample
+from .cases import PAPER_PERSON, close_choices, paper_problem, paper_sample
 from .measure import Row, solve_time, table
 
 AT_STAKES = "    v.c = pyo.Constraint(expr=value_of(v, 0.1) <= -0.5 * value_of(v, -0.1))\n"
@@ -29,7 +29,11 @@ def at_stakes(folder: Path) -> Iterator[Row]:
     for size in (2000, 10**6):
         problem = paper_problem(20, 20, loss=paper_sample(size))
         plain, other = (solve_time(problem, 5, models=own)[0] for own in (None, models))
-        yield size, plain, other, other / plain
+        yield f"{size:,} scenarios", plain, other, other / plain
+    answers = pr.Respondent(PAPER_PERSON, 30).choose(close_choices(180))
+    problem = paper_problem(0, 0).replace(choices=answers, conflicts="noise")
+    plain, other = (solve_time(problem, 3, models=own)[0] for own in (None, models))
+    yield "180 noisy choices", plain, other, other / plain
 
 
 def others(folder: Path) -> Iterator[Row]:
@@ -45,5 +49,5 @@ def others(folder: Path) -> Iterator[Row]:
 
 def run() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        table(("Scenarios", "Unedited, s", "Edited at stakes, s", "Ratio"), at_stakes(Path(folder)))
+        table(("Problem", "Unedited, s", "Edited at stakes, s", "Ratio"), at_stakes(Path(folder)))
         table(("Edit", "File", "Median solves", "Most"), others(Path(folder)))

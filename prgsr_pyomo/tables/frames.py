@@ -1,5 +1,6 @@
 """Tables and series in memory: pandas, NumPy, dicts, and whatever narwhals or Arrow can read."""
 
+import os
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -13,7 +14,7 @@ from .table import Table, header_key
 
 def as_pandas(source: Any, what: str) -> Any:
     """A DataFrame or a Series if the source is a table or a series; else the source itself."""
-    if isinstance(source, pd.DataFrame | pd.Series | str):
+    if isinstance(source, pd.DataFrame | pd.Series | str | os.PathLike):
         return source
     try:
         if isinstance(source, Mapping):
