@@ -25,8 +25,11 @@ from .questions import next_number, round_amounts, signature
 CANDIDATES = 400
 MOST_OUTCOMES = 4
 # If every question could go either way, the answers would look like coin flips, and nothing would
-# measure the person's precision. So under "noise" the log-odds are held near these, in turn.
-NOISY_MARGINS = (2.0, -2.0)
+# measure the person's precision. So under "noise" the log-odds are held near this. Each pair
+# of questions leans once to each side, in a random order, so that the answers form no pattern.
+NOISY_MARGIN = 2.0
+# An amount below this share of both the best and the worst one is shown as breaking even.
+TRIFLE = 0.02
 PLACEHOLDER = Answer(BOUND, "", ())
 
 
@@ -74,7 +77,8 @@ def informative_question(form: Formulation) -> Answer | None:
     )
     rng = np.random.default_rng(number)
     precision = 1 if noisy else SHARPNESS
-    aim = NOISY_MARGINS[number % len(NOISY_MARGINS)] * noisy
+    lean = np.random.default_rng([number // 2, 1]).permutation([-1, 1])[number % 2]
+    aim = float(NOISY_MARGIN * lean * noisy)
     offers = _coarse_losses(rng, loss, cash, wealth) + _simple_lotteries(rng, loss, cash, wealth)
     offers = _balanced(offers, smooth, aim)
 
@@ -148,6 +152,8 @@ def _balanced(offers: Offers, smooth: Smooth, aim: float) -> Offers:
         worse = smooth.margins(moved.rows()) > aim
         low, high = np.where(worse, low, middle), np.where(worse, middle, high)
     amounts = np.where(offers.percents > 0, round_amounts(moved.amounts), 0.0)
+    lesser_end = np.minimum(-amounts.min(axis=1), amounts.max(axis=1))
+    amounts[np.abs(amounts) < TRIFLE * lesser_end[:, None]] = 0.0
     # Rounding and stretching may change the order, which the weights depend on.
     order = np.argsort(amounts, axis=1)
     amounts, percents = (np.take_along_axis(x, order, 1) for x in (amounts, offers.percents))
