@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .shared import problem_argument, solver_options
+from .shared import INTERRUPTED, problem_argument, solver_options
 from .startup import load_pyomo
 
 if TYPE_CHECKING:
@@ -108,7 +108,7 @@ def _serve(interview: "Interview", port: int, browser: bool, show_range: bool) -
         serve(Page(interview, show_range, tell), port, announce)
     except KeyboardInterrupt:
         tell("\n".join(interview.closing_words()))
-        raise
+        sys.exit(INTERRUPTED)
 
 
 def _write_sheet(path: Path, sheet: Path, count: int, how: dict[str, Any]) -> None:

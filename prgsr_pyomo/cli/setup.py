@@ -15,7 +15,7 @@ folder_argument = click.argument("folder", metavar="DIR", type=click.Path(path_t
 def example(folder: Path, name: str) -> None:
     """Write a ready problem with its tables, to run and to edit."""
     path = copy_example(folder, name)
-    click.echo(f"Wrote {path} and its tables. Next: prgsr {EXAMPLES[name]} {path}")
+    click.echo(f"Wrote the {name} example to {path}. Next: prgsr {EXAMPLES[name].format(path)}")
 
 
 @click.command()

@@ -17,6 +17,11 @@ from ..formulation.rows import BOUND, NO_ROWS, Rows
 from ..problem.answers import Answer
 from ..results.summary import count
 
+EXPECTED = (
+    'These answers can be solved. Some contradict each other, as is usual, and conflicts = "noise" '
+    "allows for that."
+)
+
 
 def agreement(form: Formulation, admissible: Admissible | None, facts: dict[str, Any]) -> list[str]:
     problem, words = form.problem, facts["answers"]
@@ -33,6 +38,8 @@ def agreement(form: Formulation, admissible: Admissible | None, facts: dict[str,
         + sign_slips(problem.answers)
         + " They were read under the weighting that suits them best." * bool(problem.ranges)
     ]
+    if admissible and problem.conflicts == "noise":
+        findings.insert(0, EXPECTED)
     if not problem.ranges and lp.agree(answer for answer in lp.answers if answer.kind == BOUND):
         dropped = admissible.dropped if admissible and admissible.dropped.answers else None
         dropped = dropped or fewest_to_drop(lp, problem.drop_seconds)

@@ -58,7 +58,7 @@ def reach(form: Formulation, facts: dict[str, Any]) -> str:
         for side, have, need in (("gains", -asked[0], -needed[0]), ("losses", asked[1], needed[1]))
         if have < 0.9 * need
     ]
-    verdict = "They reach the stakes of this loss."
+    verdict = "So the questions used amounts that are large enough for this loss."
     if short:
         verdict = (
             f"They don't reach its largest {' or '.join(short)}, where only the shape of the value "

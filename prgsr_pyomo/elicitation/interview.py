@@ -1,5 +1,6 @@
 """The course of an interview, which the terminal and the web page share."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +15,7 @@ from ..preferences.shortfall import BEST, WORST
 from ..problem.answers import Answer
 from ..problem.problem import Problem
 from ..results.report import FEW_CHOICES
-from ..results.summary import amount, count
+from ..results.summary import count, rough_amount
 from ..solvers.rounding import ROUGH
 from .questions import answered
 from .record import Record
@@ -132,11 +133,10 @@ class Interview:
         return self.record.notices[told:]
 
     def range_in_words(self) -> tuple[str, str, str]:
-        low, high = self.range
-        first, second, width = (
-            amount(x, self.record.problem.loss.spread) for x in (low, high, high - low)
-        )
-        return first, second, width
+        """Its two ends, rounded outwards, and its width."""
+        (low, high), size = self.range, self.record.problem.loss.spread
+        ends = rough_amount(low, size, math.floor), rough_amount(high, size, math.ceil)
+        return *ends, rough_amount(high - low, size)
 
     def opening_advice(self) -> list[str]:
         """The settings that suit a real person, for a problem that starts without answers."""

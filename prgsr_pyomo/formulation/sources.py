@@ -13,7 +13,12 @@ from ..errors import InputError, ModelError, suggestion
 ModelSource = str | os.PathLike[str] | Mapping[str, str] | None
 
 # Each example, and the command to try on it.
-EXAMPLES = {"paper": "solve", "insurer": "solve", "portfolio": "optimise", "interview": "ask"}
+EXAMPLES = {
+    "paper": "solve {}",
+    "insurer": "solve {}",
+    "portfolio": "optimise {}",
+    "interview": "ask {} --web",
+}
 
 # Fingerprints of the files in every release. They are stated here, not read from disk, because in
 # a checkout the shipped files are the ones that users edit. After a change to a shipped model,

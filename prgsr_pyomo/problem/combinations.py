@@ -70,8 +70,10 @@ def _check_ranges(problem: Specification) -> None:
             if problem.require and losses.turning_point != 1:
                 raise InputError("`require` needs a concave weighting of losses.")
         except InputError as error:
-            at = listing(ranges.in_words(corner))
-            raise InputError(f"At {at}, an end of the ranges: {error} Narrow them.") from None
+            at, values = listing(ranges.in_words(corner)), ranges.values(corner)
+            s_shaped = any(name == "gamma" and x > 1 for (_, name), x in values.items())
+            advice = "Keep gamma at 1 or below." if s_shaped else "Narrow them."
+            raise InputError(f"At {at}, an end of the ranges: {error} {advice}") from None
 
 
 def check_answers(problem: Specification, answers: Iterable[Answer]) -> None:

@@ -118,10 +118,8 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str
         why = "they don't rule out preferences under which no gain makes up for a loss this size"
         if not links_gains_with_losses(form, admissible):
             why = "none weighs a gain against a loss, so loss aversion has no bound"
-        return [
-            f"The risk is just the largest loss, because the answers say too little: {why}. "
-            + more_on_loss_aversion(form)
-        ]
+        why = f"the answers say too little: {why}" if len(form.rows) else "there are no answers yet"
+        return [f"The risk is just the largest loss, because {why}. {more_on_loss_aversion(form)}"]
     weight = found.witness.loss.tail[-2]
     chance = form.lottery.masses[-1] / form.lottery.masses.sum()
     nominal = form.balls[0].nominal(np.array([chance]))[0]

@@ -3,6 +3,9 @@
 import math
 import textwrap
 from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
 
 from ..errors import listing
 from ..precision import SAME_RESULT
@@ -20,6 +23,12 @@ def amount(value: float, size: float, digits: int = 4) -> str:
     reference = min(size or abs(value), abs(value) if abs(value) > size / 1000 else size) or 1.0
     decimals = max(digits - 1 - math.floor(math.log10(reference)), 0)
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def rough_amount(value: float, size: float, rounded: Callable[[float], float] = round) -> str:
+    """An amount to about a thousandth of `size`, for a figure that was not solved more closely."""
+    power = math.floor(math.log10(size or abs(value) or 1.0)) - 3
+    return f"{rounded(round(value / 10.0**power, 6)) * 10.0**power + 0.0:,.{max(-power, 0)}f}"
 
 
 def in_currency(number: str, currency: str) -> str:
@@ -80,7 +89,7 @@ def summarise(result: Facts, best: Facts | None = None, without: float | None = 
     )
     rows["Method"] = f"{result.method}{work}, {result.seconds:.2f} s"
     if result.solves or result.gap:
-        rows["Solved to"] = _accuracy(result) + ", with the parameters below" * bool(problem.ranges)
+        rows["Solved to"] = _accuracy(result) + ", for the weighting below" * bool(problem.ranges)
     remarks = [f"Warning: {text}" for text in all_warnings(result, best)]
     remarks += [f"Note: {text}" for text in result.notes]
     parts = [
@@ -106,18 +115,23 @@ def _accuracy(result: Facts) -> str:
 def _learnt_weighting(result: Facts) -> list[str]:
     if result.parameters is None:
         return []
-    lines = [f"  {'Weighting':<17}{'In this case':<15}The answers allow"]
+    lines = [f"  {'Weighting':<17}{'For this figure':<18}The answers allow"]
     lines += [
-        f"  {row.Index:<17}{row.value:<15.3g}{row.least:.3g} to {row.most:.3g}"
+        f"  {row.Index:<17}{row.value:<18.3g}{row.least:.3g} to {row.most:.3g}"
         for row in result.parameters.itertuples()
     ]
-    other = "larger" if result.case == "worst" else "smaller"
+    other = "more" if result.case == "worst" else "less"
     proof = (
-        f"Proven: preferences that fit attain this figure, and with these parameters none gives a "
-        f"{other} one. Not proven: that no other parameters do. They were searched."
+        "This figure is proven for the weighting above, which fits. A search found no weighting "
+        f"that needs {other} cash, but it is not proven that none exists."
     )
     if result.method != "exact":
         proof = "The bounds are proven for these parameters; the others were searched."
+    whole = np.allclose(
+        result.parameters[["least", "most"]], list(result.problem.ranges.bounds.values())
+    )
+    if whole and result.problem.answers:
+        proof += " Answers often narrow the risk without narrowing the parameters."
     return ["\n".join(lines), wrapped(proof)]
 
 
@@ -147,7 +161,7 @@ def _meaning(result: Facts, cash: str) -> str:
     else:
         who = f"{some} preference that fits the {answers_in_words(problem)}"
         who = who if problem.answers else f"{some} preference of the given shape"
-        if problem.conflicts == "noise":
+        if problem.conflicts == "noise" and problem.answers:
             who += f" at {problem.confidence:.0%} confidence"
     if problem.wealth:
         return (

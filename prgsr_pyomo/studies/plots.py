@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from ..errors import InputError, expect, listing
 from ..problem.known import Preferences
 from ..results.result import Result
-from ..results.summary import amount
+from ..results.summary import amount, in_currency
 from .band import value_band, weighting_bands
 from .grid import RESULTS, is_result
 
@@ -138,7 +138,8 @@ def plot_search(result: Result, ax: Axes | None = None) -> Axes:
 def _mark(ax: Axes, result: Result, x: float, name: str = "", **style: Any) -> None:
     """A vertical line with its amount in the legend; without a name, the result's own."""
     own = "Risk" if result.case == "worst" else "Best case"
-    label = f"{name or own} {amount(x, result.problem.loss.spread)}"
+    shown = in_currency(amount(x, result.problem.loss.spread), result.problem.currency)
+    label = f"{name or own} {_literal(shown)}"
     ax.axvline(x, label=label, **{"color": _case(result)[1], **style})
 
 

@@ -126,7 +126,8 @@ def decimal_mark(columns: Sequence[NumberColumn], *, hinted: bool) -> str:
                     column.name,
                     form.rows[0],
                     f"{text!r} may be {found.value(text[-4]):g} or {text[:-4] + text[-3:]}. "
-                    'Set decimal = "." or decimal = "," for this table.',
+                    'Set decimal = "." or decimal = "," for this table: in a problem file, under '
+                    "[prospect] or [answers].",
                 )
     return "."
 

@@ -1,6 +1,7 @@
 """What the page shows, and what each of its buttons does."""
 
 import io
+import math
 import secrets
 import threading
 import zlib
@@ -19,7 +20,7 @@ from ..preferences.lottery import Lottery
 from ..preferences.shortfall import BEST, WORST
 from ..problem.answers import Answer
 from ..results.result import Result
-from ..results.summary import all_warnings, amount, in_currency
+from ..results.summary import all_warnings, in_currency, rough_amount
 from ..solvers.rounding import ROUGH
 from ..studies.plots import plot_loss, plot_value, plot_weighting
 
@@ -122,23 +123,28 @@ class Page:
                 (a.kind == "choice", answer_in_words(a, currency)) for a in interview.involved
             ]
             return {"template": "conflict", "answers": answers}
+        return self._ending()
+
+    def _ending(self) -> dict[str, Any]:
         worst, best = self._solved()
-        problem = worst.problem
-        risks = best.risk if best else problem.loss.least, worst.risk, worst.likeliest_risk
-        low, high, likeliest = (
-            None if x is None else in_currency(amount(x, problem.loss.spread, 3), currency)
-            for x in risks
-        )
+        problem, currency = worst.problem, worst.problem.currency
+        loss, likeliest = problem.loss, worst.likeliest_risk
+        low = best.risk if best else loss.least
+
+        def about(value: float, rounded: Callable[[float], float] = round) -> str:
+            return in_currency(rough_amount(value, loss.spread, rounded), currency)
+
         return {
             "template": "end",
-            "low": low,
-            "high": high,
-            "likeliest": likeliest,
-            "negative": risks[0] < 0,
+            "loss": [about(x) for x in (loss.least, loss.largest, loss.mean)],
+            "low": about(low, math.floor),
+            "high": about(worst.risk, math.ceil),
+            "likeliest": None if likeliest is None else about(likeliest),
+            "negative": low < 0,
             "confidence": f"{problem.confidence:.0%}" if problem.conflicts == "noise" else None,
             "remarks": [*all_warnings(worst, best), *worst.notes],
             "plots": PLOTS,
-            "resumable": turn.question is not None,
+            "resumable": self._interview.turn.question is not None,
         }
 
     def _solved(self) -> tuple[Result, Result | None]:

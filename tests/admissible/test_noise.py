@@ -57,7 +57,9 @@ def test_the_range_widens_with_the_confidence_and_holds_the_truth():
     narrow, wide = (ends(problem.replace(confidence=c)) for c in (0.8, 0.99))
     assert wide[0] < narrow[0] < narrow[1] < wide[1]
     assert wide[0] < person.shortfall_risk(problem.loss) < wide[1]
-    assert pr.check(problem).better_than_coin_flips
+    found = pr.check(problem)
+    assert found.better_than_coin_flips
+    assert str(found).startswith("These answers can be solved.")
 
 
 def test_choices_without_a_mistake_give_a_bounded_range_around_that_of_trusting_them():

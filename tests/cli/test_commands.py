@@ -112,3 +112,9 @@ def test_ask_recommends_settings_for_a_real_person(tmp_path):
     said = prgsr("ask", tmp_path / "p.toml", input="q\n").stdout
     assert "gamma = [0.3, 1.0]" in said
     assert 'conflicts = "noise"' in said.partition("Say which")[0]
+
+
+def test_without_answers_no_confidence_is_claimed(tmp_path):
+    said = str(pr.solve(pr.Problem.from_file(pr.copy_example(tmp_path, "interview"))))
+    assert "no answers yet" in said
+    assert "confidence" not in said
