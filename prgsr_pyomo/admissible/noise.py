@@ -12,7 +12,6 @@ from ..errors import SolverError
 from ..formulation.formulation import Formulation
 from ..formulation.model_files import Tables
 from ..formulation.rows import Rows
-from ..formulation.shortcuts import Shortcut
 from ..precision import SUMMATION
 from ..preferences.lottery import Array
 from ..preferences.value import PiecewiseValue
@@ -65,7 +64,7 @@ def fit_choices(form: Formulation, choices: Choices, hard: Rows) -> Fit:
     trial = pilot.fit(pilot.start(np.empty(0)))
     (v, precision), margins = pilot.normalised(trial), choices.rows.regret(pilot.function(trial))
     least = choices.surprise(margins)
-    if len(margins) and not form.shortcuts.allow(Shortcut.PILOT):
+    if len(margins) and not form.trusts_pilot(v, hard):
         v, precision, least = _fit_on_model(form, choices, hard, margins)
     return Fit(
         choices, v, precision, least, least + allowance(form.problem.confidence), pilot, trial

@@ -14,6 +14,7 @@ from ..precision import SAME_AMOUNT
 from ..preferences.ball import Ball
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Lottery
+from ..preferences.value import PiecewiseValue
 from ..preferences.weighting import WeightingFunction
 from ..problem.problem import Problem
 from ..solvers.components import Feature
@@ -165,6 +166,16 @@ class Formulation:
         if highest and lowest and self.shortcuts.allow(Shortcut.CLOSED_FORM):
             return self.weighted(highest, lowest)
         return None
+
+    def trusts_pilot(self, v: PiecewiseValue, rows: Rows) -> bool:
+        """Whether an optimum that Newton's method found under these rows is the models' too."""
+        shortcuts, margin = self.shortcuts, self.solver.rounding.fault
+        if not shortcuts.doubt(Shortcut.PILOT):
+            return shortcuts.allow(Shortcut.PILOT)
+        if shortcuts.doubt(Shortcut.CHECKED_PILOT):
+            return False
+        missed = self.inspector.missed_by(v, rows, self.axis.knots(rows.amount), margin)
+        return not missed and shortcuts.allow(Shortcut.CHECKED_PILOT)
 
     def net_losses(self, cash: float) -> Array:
         return self.lottery.losses - (cash + self.acceptance.wealth)

@@ -41,6 +41,7 @@ class Inspector:
             Assumption.AT_STAKES: lambda: self.value.between,
             Assumption.EXACT_AT_STAKES: lambda: self._exact.between,
             Assumption.ROWS_KEPT: lambda: self._in_force.off,
+            Assumption.ONLY_V: self._against_only_v,
             Assumption.SPAN: self._against_span,
             Assumption.OBJECTIVE: self._against_objective,
         }
@@ -79,6 +80,12 @@ class Inspector:
     @property
     def _in_force(self) -> Verdict:
         return self._exact if self._models.changed("exact") else self.value
+
+    def _against_only_v(self) -> str | None:
+        block = self._value_block
+        shipped = {id(x) for x in (block.v.a, block.v.b, block.scale)}
+        own = (x.name for x in block.component_objects(pyo.Var) if id(x) not in shipped)
+        return next((f"{name} is a variable of its own" for name in own), None)
 
     def _against_span(self) -> str | None:
         return None if self._in_force.span else "the row `span` is edited"

@@ -18,6 +18,7 @@ class Assumption(Enum):
     AT_STAKES = auto()  # what value.py adds speaks of v only at STAKES
     EXACT_AT_STAKES = auto()  # and so does what exact.py and noise.py add
     ROWS_KEPT = auto()  # no shipped constraint on v is off
+    ONLY_V = auto()  # the rows of value.py hold no variables but a and b
     SPAN = auto()  # v(beta) - v(alpha) is fixed
     BENDS = auto()  # exact.py's bends are the shipped ones
     OBJECTIVE = auto()  # exact.py maximises the expectation of v
@@ -49,6 +50,8 @@ class Shortcut(Enum):
     LIGHT_SCREENING = "light screening", (A.VALUE_SET,)
     # Newton's method fits noisy choices, and its solutions are admissible.
     PILOT = "Newton fit", (A.VALUE_SET, A.ONE_SET)
+    # So are those that meet the edited rows. It is given the linear ones, and leaves out no v.
+    CHECKED_PILOT = "Newton fit, checked", (A.AT_STAKES, A.ROWS_KEPT, A.SPAN, A.ONLY_V, A.ONE_SET)
     # It also tells which weighting parameters give the extreme risk.
     PILOT_SEARCH = "Newton search", (A.VALUE_SET, A.ONE_SET, A.BALL, A.BICONVEX)
     # If the models agree with it at those parameters, they admit none that it overlooked.
@@ -88,6 +91,7 @@ AUDITED = {
     A.AT_STAKES: ("value", "data"),
     A.EXACT_AT_STAKES: ("exact", "noise"),
     A.ROWS_KEPT: ("value", "data", "exact"),
+    A.ONLY_V: ("value", "data"),
     A.SPAN: ("value", "data", "exact"),
     A.OBJECTIVE: ("exact", "data"),
 }

@@ -147,7 +147,9 @@ class FixedWeights:
         admissible = trust.own_risk if start else trust.member
         fit = self._admissible.fit
         if fit and self._noise and (aimed := aim(goal, fit, loss)):
-            first, admissible = aimed.witness, form.shortcuts.allow(Shortcut.PILOT)
+            first = aimed.witness
+            assert isinstance(first.v, PiecewiseValue)
+            admissible = form.trusts_pilot(first.v, self._admissible.rows)
             self._noise.focus(aimed.margins, exact=admissible)
             if admissible and aimed.strays:
                 first = self.probe(loss, goal.own_risk(first)).witnesses[0]

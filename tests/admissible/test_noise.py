@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.optimize import brentq, minimize_scalar
-from support import TK, ends, example, lotteries, near, on, power
+from support import TK, edited_models, ends, example, lotteries, near, on, power, with_stakes
 
 import prgsr_pyomo as pr
 
@@ -110,3 +110,16 @@ def test_the_pilot_leaves_an_infinite_precision_to_the_lp():
     result = pr.solve(problem.replace(conflicts="noise", confidence=0.5))
     assert result.risk == near(pr.solve(problem).risk, problem)
     assert result.likeliest_risk < result.risk
+
+
+@pytest.mark.parametrize("name", ["mine", "right_end"], ids=["seen", "hidden by a shipped name"])
+def test_the_pilot_is_trusted_under_an_edit_only_if_it_meets_it(name, tmp_path):
+    row = "pyo.Constraint(expr=value_of(v, 0.3) <= -0.9 * value_of(v, -0.3))"
+    lines = f"    v.more = pyo.Block()\n    v.more.{name} = {row}\n"
+    models = edited_models(with_stakes(tmp_path, [-0.3, 0.3]), "value.py", lines)
+    problem = noisy(2, pr.Preferences(value=power(aversion=1.5), **TK), 6, 60, **TK)
+    setting = problem.replace(value={"loss_aversion_bounds": (0, 0.9), "stake": 0.3})
+    result = pr.solve(problem, models=models)
+    assert result.risk == near(pr.solve(setting).risk, problem, 1e-5)
+    assert result.risk < pr.solve(problem).risk - 0.01
+    assert ("Newton fit, checked" in result.path) == (name == "mine")
