@@ -14,6 +14,7 @@ from prgsr_pyomo.solvers.solver import KNOWN
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "prgsr_pyomo" / "example" / "problem.toml"
 PRGSR = [sys.executable, "-c", "from prgsr_pyomo.cli.main import main; main()"]
+END_OF_WEIGHTING = "        return distance <= m.radius[side]\n"
 PAPER_LOSS = [0.4074, 0.4529, 0.0635, 0.4567, 0.3162, 0.0488, 0.1392, 0.2734, 0.4788, 0.4824]
 PAPER_WEIGHTING = {"family": "log-odds", "gamma": 0.6, "cells": 10, "turning_point": 0.5}
 TK = {

@@ -197,6 +197,9 @@ class _Descent:
         return columns, np.append(matrix @ self._base(self._points), rest)
 
     def _rises(self, ramps: Ramps) -> Array:
+        """Each ramp's part in the rise that is held at 1, unless v has a scale of its own."""
+        if self._pilot.choices or self._pilot.known:
+            return np.zeros(len(ramps))
         return np.diff(ramps.at(self._pilot.stretch), axis=0)[0]
 
     def _slope(self, trial: Trial, residuals: Array, at: int) -> Array:

@@ -77,6 +77,7 @@ def fit_smooth(
     if not len(noisy):
         spread[0] = STEP  # exact answers say nothing of the scale
     whiten = np.linalg.inv(np.linalg.cholesky(correlation))
+    prior_slopes = whiten / spread
 
     def at(parameters: Array) -> Smooth:
         return Smooth(unit, ranges.weightings, parameters, np.diag(spread**2))
@@ -89,7 +90,7 @@ def fit_smooth(
         margins = factor * at(parameters).margins(rows)
         outer = np.sqrt(share / 2) * expit(margins) / np.sqrt(np.logaddexp(0, margins) + TINY)
         own = (factor * outer)[:, None] * at(parameters).gradients(rows)
-        return np.vstack((own, whiten / spread))
+        return np.vstack((own, prior_slopes))
 
     low, high = np.full(len(mean), -np.inf), np.full(len(mean), np.inf)
     low[OF_VALUE:], high[OF_VALUE:] = 0, 1
@@ -97,7 +98,5 @@ def fit_smooth(
     found = least_squares(deviances, mean, slopes, (low, high), x_scale=spread, ftol=STEP / 10).x
     chances, gradients = expit(factor * at(found).margins(rows)), at(found).gradients(rows)
     weights = share * chances * (1 - chances) * factor**2
-    information = gradients.T @ (weights[:, None] * gradients) + (whiten / spread).T @ (
-        whiten / spread
-    )
+    information = gradients.T @ (weights[:, None] * gradients) + prior_slopes.T @ prior_slopes
     return Smooth(unit, ranges.weightings, found, np.linalg.inv(information))

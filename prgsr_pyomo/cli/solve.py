@@ -85,11 +85,11 @@ def check(path: Path, as_json: bool, **how: Any) -> None:
     Exits with 3 if `solve` would refuse them.
     """
     load_pyomo()
-    from ..diagnosis import check as diagnosis
+    from ..diagnosis.check import check as diagnose
     from ..problem.problem import Problem
 
     with redirect_stdout(sys.stderr):
-        found = diagnosis.check(Problem.from_file(path), **how)
+        found = diagnose(Problem.from_file(path), **how)
     if as_json:
         echo_json(found.to_dict())
     else:

@@ -106,6 +106,11 @@ class Rows:
         """The sum of one number for each term, by inequality."""
         return np.bincount(self.row, terms, len(self)).astype(float)
 
+    def missed(self, v: Function, share: float) -> Indices:
+        """The inequalities that v misses by more than this share of their terms."""
+        terms = self.weight * (v(self.amount) - v(np.zeros(1)))
+        return np.flatnonzero(self.total(terms) > share * self.total(np.abs(terms)))
+
     def regret(self, v: Function) -> Array:
         """The left side of each inequality."""
         return self.total(self.weight * v(self.amount))

@@ -50,6 +50,5 @@ def aim(goal: Goal, fit: Fit, loss: WeightedLottery) -> Aim | None:
         edge = climb.at(reached.level + goal.tolerance / 4, reached.outside or reached.inside)
     except _RunawayError:
         return None
-    witness, rows = climb.witness(reached.inside), fit.pilot.hard
-    sizes = rows.total(np.abs(rows.weight * witness.v(rows.amount)))
-    return Aim(witness, fit.margins(edge), bool((rows.regret(witness.v) > LOOSE * sizes).any()))
+    witness = climb.witness(reached.inside)
+    return Aim(witness, fit.margins(edge), len(fit.pilot.hard.missed(witness.v, LOOSE)) > 0)

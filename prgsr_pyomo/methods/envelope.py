@@ -63,8 +63,8 @@ class _Side:
         inner = np.sort(self.chances) if ball.is_exact else ball.cells.edges[number][1:-1]
         self.points = thinned(inner, MOST_POINTS)
         self._known = own.envelope(sense) if form.shortcuts.allow(Shortcut.BALL_BOUND) else None
-        attained = own.extreme(sense) and not form.shortcuts.doubt(Shortcut.CLOSED_FORM)
-        self._settled = self._known if attained or not own.radius else None
+        attained = not form.shortcuts.doubt(Shortcut.CLOSED_FORM) and own.extreme(sense)
+        self._settled = bool(attained) or not own.radius
         self._noise = 10 * form.solver.rounding.noise
 
     def payoffs(self, points: Array) -> Array:
@@ -74,8 +74,9 @@ class _Side:
         """Those at which another member might go further."""
         if self._known is None:
             return np.arange(len(self.points))
-        short = ~self.meets(member, self._known, self.points)
-        return np.flatnonzero(short & (self._settled is None))
+        if self._settled:
+            return np.arange(0)
+        return np.flatnonzero(~self.meets(member, self._known, self.points))
 
     def meets(self, member: WeightingFunction, bound: WeightingFunction, at: Array) -> Flags:
         """Where the member comes up to the bound, but for rounding in the smaller tail."""
@@ -84,5 +85,7 @@ class _Side:
         return self._sense * (bound(at) - own) <= margin
 
     def through(self, bounds: Array) -> WeightingFunction:
-        ends = (np.concatenate(([0.0], own, [1.0])) for own in (self.points, bounds))
-        return self._settled or Staircase(next(ends), next(ends), self._sense, self._known)
+        if self._known and self._settled:
+            return self._known
+        points, bounds = (np.concatenate(([0.0], own, [1.0])) for own in (self.points, bounds))
+        return Staircase(points, bounds, self._sense, self._known)

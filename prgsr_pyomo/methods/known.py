@@ -25,9 +25,7 @@ def misfits(
 ) -> list[str]:
     """The answers that these preferences would not give."""
     rows = Rows.of(answer_rows(problem.answers, problem.rounding)).under(losses, gains)
-    terms = rows.weight * (v(rows.amount) - v(np.zeros(1)))
-    missed = np.flatnonzero(rows.total(terms) > SAME_RESULT * rows.total(np.abs(terms)))
-    return list(dict.fromkeys(rows.answers[k].name for k in missed))
+    return list(dict.fromkeys(rows.answers[k].name for k in rows.missed(v, SAME_RESULT)))
 
 
 def known_function(goal: Goal) -> Found:

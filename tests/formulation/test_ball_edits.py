@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from support import edited_models, ends, example, near, on, swapped
+from support import END_OF_WEIGHTING, edited_models, ends, example, near, on, swapped
 
 import prgsr_pyomo as pr
 
-END = "        return distance <= m.radius[side]\n"
 DRIFT = "    w.c = pyo.Constraint(w.CELLS, rule=lambda w, cell: w.over[cell] <= 0.02)\n"
 BOUND = "bound from the ball"
 
@@ -17,7 +16,7 @@ def sample(**changes):
 
 @on("highs", "glpk", "gurobi", "scip")
 def test_a_small_ball_takes_two_more_solves_and_gives_the_same_risk(solver, tmp_path, monkeypatch):
-    problem, models = example(), edited_models(tmp_path, "weighting.py", DRIFT, END)
+    problem, models = example(), edited_models(tmp_path, "weighting.py", DRIFT, END_OF_WEIGHTING)
     result = pr.solve(problem, solver=solver, models=models)
     assert result.solves <= 10
     assert result.risk < pr.solve(problem).risk - 2e-6
@@ -30,7 +29,9 @@ def test_a_small_ball_takes_two_more_solves_and_gives_the_same_risk(solver, tmp_
 def test_an_added_row_never_raises_the_bound_for_a_large_sample(tmp_path, monkeypatch):
     monkeypatch.setattr("prgsr_pyomo.methods.envelope.MOST_POINTS", 6)
     problem = sample()
-    result = pr.solve(problem, models=edited_models(tmp_path, "weighting.py", DRIFT, END))
+    result = pr.solve(
+        problem, models=edited_models(tmp_path, "weighting.py", DRIFT, END_OF_WEIGHTING)
+    )
     assert BOUND in result.path
     assert result.lower < pr.solve(problem).risk - 1e-5
     assert result.upper <= pr.solve(problem).risk + 1e-6
@@ -39,7 +40,9 @@ def test_an_added_row_never_raises_the_bound_for_a_large_sample(tmp_path, monkey
 def test_at_radius_zero_an_added_row_leaves_the_nominal(tmp_path):
     side = {"family": "log-odds", "gamma": 0.6, "cells": None, "turning_point": None, "radius": 0}
     problem = sample(losses=side, gains=side, prices=None)
-    result = pr.solve(problem, models=edited_models(tmp_path, "weighting.py", DRIFT, END))
+    result = pr.solve(
+        problem, models=edited_models(tmp_path, "weighting.py", DRIFT, END_OF_WEIGHTING)
+    )
     assert (result.risk, result.warnings) == (near(pr.solve(problem).risk, problem), ())
     assert result.solves <= 10
 
@@ -62,7 +65,7 @@ def test_a_widened_ball_is_not_bounded_by_the_shipped_one(swap, tmp_path):
     ["w.inverse_s.deactivate()", "w.deviation[1].deactivate()", "w.under.domain = pyo.Reals"],
 )
 def test_a_row_or_bound_that_is_off_widens_the_ball(line, tmp_path):
-    models = edited_models(tmp_path, "weighting.py", f"    {line}\n", END)
+    models = edited_models(tmp_path, "weighting.py", f"    {line}\n", END_OF_WEIGHTING)
     result = pr.solve(example(radius=0.1), models=models, global_solver=None)
     assert BOUND not in result.path
     assert result.upper >= pr.solve(example(radius=0.1)).risk - 1e-6

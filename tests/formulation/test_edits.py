@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pytest
 from support import (
+    END_OF_WEIGHTING,
     ROOT,
     case,
     edited_models,
@@ -28,7 +29,6 @@ SLOPE_CAP = """
     def capped(w, cell):
         return w.psi[cell] <= 2.2 if side == "losses" else pyo.Constraint.Skip
 """
-END_OF_WEIGHTING = "        return distance <= m.radius[side]\n"
 
 
 @pytest.fixture
