@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from .elicitation.generators import random_prices, random_splits
     from .elicitation.respondent import Respondent
     from .elicitation.targeted import next_question, question_batch
-    from .formulation.sources import copy_example, copy_models
+    from .modelling.sources import copy_example, copy_models
     from .problem.known import Preferences
     from .problem.problem import Problem
     from .problem.settings import Value, Weighting
@@ -53,7 +53,7 @@ _HOMES = {
     "elicitation.generators": "random_prices random_splits",
     "elicitation.respondent": "Respondent",
     "elicitation.targeted": "next_question question_batch",
-    "formulation.sources": "copy_example copy_models",
+    "modelling.sources": "copy_example copy_models",
     "problem.known": "Preferences",
     "problem.problem": "Problem",
     "problem.settings": "Value Weighting",

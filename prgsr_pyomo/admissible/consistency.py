@@ -4,19 +4,19 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from ..edits.shortcuts import Shortcut
 from ..errors import ConflictError, InfeasibleError, InputError, ModelError, listing
-from ..formulation.formulation import Formulation
-from ..formulation.rows import BOUND, Rows
-from ..formulation.shortcuts import Shortcut
+from ..formulation import Formulation
+from ..modelling.inequalities import BOUND, Inequalities
 from ..preferences.value import PiecewiseValue
-from ..problem.answers import Answer
+from ..reading.answers import Answer
 from ..solvers.instances import values_of
 
 
 class Consistency:
     """The slack LP of some answers, kept warm to try one subset after another."""
 
-    def __init__(self, form: Formulation, rows: Rows) -> None:
+    def __init__(self, form: Formulation, rows: Inequalities) -> None:
         self._form, self._rows = form, rows
         self._axis = form.axis_for(rows)
         self._knots = self._axis.knots(rows.amount)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from ..formulation.rows import BOUND
-from ..problem.answers import Answer
+from ..modelling.inequalities import BOUND
+from ..reading.answers import Answer
 from .consistency import Consistency
 
 RESTARTS = 25

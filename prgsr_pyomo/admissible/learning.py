@@ -1,6 +1,6 @@
 """Which weightings the answers admit, when its parameters are given as ranges.
 
-A weighting is admissible if some value function fits the answers as read under it. The pilot
+A weighting is admissible if some value function fits the answers as read under it. The estimator
 searches the parameters, which is not a convex problem. The models then judge what it finds.
 """
 
@@ -12,30 +12,30 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import ConflictError, listing
-from ..formulation.formulation import Formulation
-from ..formulation.rows import Rows
+from ..estimation.constraint import UNCONSTRAINED, ProfileConstraint
+from ..estimation.estimator import FLOOR, Estimator, Iterate
+from ..estimation.likelihood import Choices
+from ..estimation.profile import Endpoint, Limit, profile
+from ..estimation.structure import structure_rows
+from ..formulation import Formulation
+from ..modelling.inequalities import Inequalities
 from ..precision import SLOPE, STEP
 from ..preferences.lottery import Array, Function
 from ..problem.functions import known_value
-from .choices import Choices
-from .demands import NO_DEMAND, Demand
 from .noise import allowance, fit_choices
-from .pilot import FLOOR, Pilot, Trial
-from .reach import Limit, Reached, reach
 from .screening import Admissible, agreeing, coin_flip_warning, remembered
-from .structure import structure_rows
 
 # A free v and a free weighting fit some of the noise, so that the chi-squared allowance is too
 # small and the precision is overstated. These were set by simulation: docs/method.md.
 ALLOWANCE_FACTOR = 1.6
 # Between these numbers of choices the factor falls to 1.
 SHORT, LONG = 60, 120
-DOUBT = 0.7
+REVERSALS = 0.7
 ACCURACY = STEP
 # Of a parameter's position, which runs from 0 to 1.
 RESOLUTION = 0.004
 SEARCHES = 24
-# A steep floor makes the misfit smooth, and a low one lets every strictly rising v count.
+# A steep floor makes the objective smooth, and a low one lets every strictly rising v count.
 FLOORS = (0.3, 0.01, FLOOR)
 # How far a position that the models reject moves towards one that they accept, in turn.
 RETREATS = (0.0, *np.geomspace(SLOPE, 0.1, 7), 0.3, 0.6, 1.0)
@@ -43,41 +43,46 @@ RETREATS = (0.0, *np.geomspace(SLOPE, 0.1, 7), 0.3, 0.6, 1.0)
 
 @dataclass(frozen=True, eq=False)
 class Learnt:
-    """`centre` fits best, and `surprise` is the models' limit under noise."""
+    """`centre` fits best, and `nll` is the models' limit under noise."""
 
-    pilot: Pilot
+    estimator: Estimator
     limit: Limit
-    centre: Trial
-    hard: Rows
-    surprise: float = np.inf
+    centre: Iterate
+    hard: Inequalities
+    nll: float = np.inf
     warnings: tuple[str, ...] = ()
 
     @property
     def everything(self) -> range:
         return range(len(self.centre.position))
 
-    def fit(self, trial: Trial, demand: Demand = NO_DEMAND, held: tuple[int, ...] = ()) -> Trial:
+    def fit(
+        self,
+        iterate: Iterate,
+        constraint: ProfileConstraint = UNCONSTRAINED,
+        held: tuple[int, ...] = (),
+    ) -> Iterate:
         free = (at for at in self.everything if at not in held)
-        return self.pilot.fit(trial, demand, free, ACCURACY)
+        return self.estimator.fit(iterate, constraint, free, ACCURACY)
 
-    def along(self, step: Array, start: Trial | None = None) -> Trial:
+    def along(self, step: Array, start: Iterate | None = None) -> Iterate:
         """The furthest admissible preferences on a ray. Parameters that it leaves out are free."""
         start, moved = start or self.centre, np.flatnonzero(~np.isnan(step))
         origin, step = start.position[moved], step[moved]
         room = np.min(np.where(step > 0, 1 - origin, origin)[step != 0] / np.abs(step[step != 0]))
 
-        def fit(distance: float, trial: Trial) -> Trial:
-            position = trial.position.copy()
+        def fit(distance: float, iterate: Iterate) -> Iterate:
+            position = iterate.position.copy()
             position[moved] = np.clip(origin + distance * step, 0, 1)
-            return self.fit(replace(trial, position=position), held=tuple(moved))
+            return self.fit(replace(iterate, position=position), held=tuple(moved))
 
         if self.limit.admits(last := fit(room, start)):
             return last
-        first = Reached(0.0, start, None)
-        return reach(fit, self.limit, first, room, RESOLUTION, min(room / 2, 0.15)).inside
+        first = Endpoint(0.0, start, None)
+        return profile(fit, self.limit, first, room, RESOLUTION, min(room / 2, 0.15)).inside
 
     @cached_property
-    def extremes(self) -> list[Trial]:
+    def extremes(self) -> list[Iterate]:
         """Preferences with each parameter's least and largest admissible value, and others."""
         axes = np.where(np.eye(len(self.everything)), 1.0, np.nan)
         found = [self.along(sign * axis) for axis in axes for sign in (-1, 1)]
@@ -85,47 +90,47 @@ class Learnt:
         # One parameter's extreme can lie further out in another than that one's own search went.
         for at, axis in enumerate(axes):
             for side, sign in enumerate((-1, 1)):
-                best = max(found, key=lambda trial: sign * trial.position[at])
+                best = max(found, key=lambda iterate: sign * iterate.position[at])
                 if sign * (best.position - found[2 * at + side].position)[at] > RESOLUTION:
                     found[2 * at + side] = self.along(sign * axis, best)
         return found
 
-    def _elsewhere(self) -> list[Trial]:
+    def _elsewhere(self) -> list[Iterate]:
         """Admissible preferences from scattered starts, since they may form separate regions."""
         count = len(self.everything)
-        if count > 2 and self.pilot.choices:
+        if count > 2 and self.estimator.choices:
             return []  # with so much freedom, the likelihood's ridges join up
         grid = itertools.product(np.linspace(0, 1, 9 if count == 1 else 3), repeat=count)
         positions = map(np.array, grid) if count <= 2 else starts(count, 6)
-        trials = (self.fit(replace(self.centre, position=position)) for position in positions)
-        return list(filter(self.limit.admits, trials))
+        iterates = (self.fit(replace(self.centre, position=position)) for position in positions)
+        return list(filter(self.limit.admits, iterates))
 
     def share_range(self, points: Array, part: Array, whole: Array) -> tuple[float, float]:
         """The range of part @ v(points) over whole @ v(points), a share from 0 to 1."""
-        values = self.pilot.function(self.centre)(points)
+        values = self.estimator.function(self.centre)(points)
         own, ends = float(part @ values / (whole @ values or 1.0)), []
         for sign in (-1, 1):
 
-            def fit(level: float, trial: Trial, sign: int = sign) -> Trial:
-                return self.fit(trial, Demand(points, level * whole - sign * part))
+            def fit(level: float, iterate: Iterate, sign: int = sign) -> Iterate:
+                return self.fit(iterate, ProfileConstraint(points, level * whole - sign * part))
 
-            start, end = Reached(sign * own, self.centre, None), max(sign, 0)
-            found = reach(fit, self.limit, start, end, RESOLUTION / 2, sign * own + 0.05)
+            start, end = Endpoint(sign * own, self.centre, None), max(sign, 0)
+            found = profile(fit, self.limit, start, end, RESOLUTION / 2, sign * own + 0.05)
             ends.append(sign * min(found.level + RESOLUTION / 2, end))
         return ends[0], ends[1]
 
     def at(self, form: Formulation, position: Array) -> tuple[Formulation, Admissible | None]:
         """The problem under one weighting. Raises if the models admit no v there."""
         form = form.under(form.problem.ranges.balls(position))
-        if self.pilot.known:
+        if self.estimator.known:
             return form, None
         hard = self.hard.under(*form.nominals)
         admissible = agreeing(form, hard, explain=False)
-        if self.pilot.choices:
-            fit = fit_choices(form, self.pilot.choices.under(form), hard)
-            if fit.least > self.surprise:
+        if self.estimator.choices:
+            fit = fit_choices(form, self.estimator.choices.under(form), hard)
+            if fit.least > self.nll:
                 raise ConflictError("No value function is likely enough under this weighting.")
-            admissible = Admissible(hard, fit.v, replace(fit, limit=self.surprise))
+            admissible = Admissible(hard, fit.v, replace(fit, limit=self.nll))
         return form, replace(admissible, warnings=self.warnings)
 
     def retreat(self, position: Array) -> Iterator[Array]:
@@ -140,32 +145,34 @@ def _learn(form: Formulation) -> Learnt:
     problem = form.problem
     noisy, hard = form.noisy_and_hard()
     if problem.value.known:
-        pilot = Pilot(form.axis, problem.ranges.weightings, hard, known=ScaledValue.of(form))
+        estimator = Estimator(
+            form.axis, problem.ranges.weightings, hard, known=ScaledValue.of(form)
+        )
     else:
-        pilot = Pilot(form.axis, problem.ranges.weightings, hard + structure_rows(form))
-    member = least_violation(pilot, len(problem.ranges))
-    exact = Learnt(pilot, Limit(0.0, max(pilot.exact_fit, member.misfit)), member, hard)
+        estimator = Estimator(form.axis, problem.ranges.weightings, hard + structure_rows(form))
+    member = least_violation(estimator, len(problem.ranges))
+    exact = Learnt(estimator, Limit(0.0, max(estimator.exact_fit, member.objective)), member, hard)
     _confirm(form, exact)
     if not len(noisy):
         return exact
-    pilot = replace(pilot, choices=Choices.of(form, noisy, DOUBT))
-    assert pilot.choices
+    estimator = replace(estimator, choices=Choices.of(form, noisy, REVERSALS))
+    assert estimator.choices
     factor = np.interp(len(noisy.distinct_answers()), (SHORT, LONG), (ALLOWANCE_FACTOR, 1))
     room = float(factor) * allowance(problem.confidence)
-    centre = likeliest_trial(pilot, member.position)
-    if pilot.choices.coin_flips <= centre.misfit + room:
+    centre = likeliest_iterate(estimator, member.position)
+    if estimator.choices.coin_flips <= centre.objective + room:
         return replace(exact, warnings=(coin_flip_warning(problem.confidence),))
-    learnt = Learnt(pilot, Limit(centre.misfit, centre.misfit + room), centre, hard)
+    learnt = Learnt(estimator, Limit(centre.objective, centre.objective + room), centre, hard)
     for position in exact.retreat(centre.position):
         try:
             admissible = learnt.at(form, position)[1]
         except ConflictError:
             continue
         assert admissible and admissible.fit
-        centre = pilot.fit(replace(centre, position=position))
+        centre = estimator.fit(replace(centre, position=position))
         least = admissible.fit.least
-        limit = Limit(centre.misfit, max(centre.misfit, least) + room)
-        return Learnt(pilot, limit, centre, hard, least + room)
+        limit = Limit(centre.objective, max(centre.objective, least) + room)
+        return Learnt(estimator, limit, centre, hard, least + room)
     raise AssertionError("the last position was confirmed above")
 
 
@@ -178,29 +185,33 @@ def starts(count: int, searches: int) -> Iterator[Array]:
         yield 1 - position
 
 
-def likeliest_trial(pilot: Pilot, first: Array) -> Trial:
+def likeliest_iterate(estimator: Estimator, first: Array) -> Iterate:
     """The best of three searches."""
-    everything, best = range(len(first)), pilot.start(first)
+    everything, best = range(len(first)), estimator.start(first)
     for position in (first, np.full(len(first), 0.1), np.full(len(first), 0.9)):
-        trial = pilot.fit(replace(best, position=position), free=everything, accuracy=ACCURACY)
-        best = min(best, trial, key=lambda trial: trial.misfit)
+        iterate = estimator.fit(
+            replace(best, position=position), free=everything, accuracy=ACCURACY
+        )
+        best = min(best, iterate, key=lambda iterate: iterate.objective)
     return best
 
 
-def least_violation(pilot: Pilot, count: int, searches: int = SEARCHES) -> Trial:
+def least_violation(estimator: Estimator, count: int, searches: int = SEARCHES) -> Iterate:
     """Preferences that meet every inequality, or else the nearest that any search came."""
-    stages = [pilot] if pilot.known else [replace(pilot, floor=floor) for floor in FLOORS]
-    best = pilot.start(np.full(count, 0.5))
+    stages = (
+        [estimator] if estimator.known else [replace(estimator, floor=floor) for floor in FLOORS]
+    )
+    best = estimator.start(np.full(count, 0.5))
     ended: list[Array] = []
     for position in starts(count, searches):
-        trial = stages[0].fit(pilot.start(position), free=range(count))
-        if any(np.abs(trial.position - other).max() < 0.02 for other in ended):
+        iterate = stages[0].fit(estimator.start(position), free=range(count))
+        if any(np.abs(iterate.position - other).max() < 0.02 for other in ended):
             continue
-        ended.append(trial.position)
+        ended.append(iterate.position)
         for stage in stages[1:]:
-            trial = stage.fit(trial, free=range(count))
-        best = min(best, trial, key=lambda trial: trial.misfit)
-        if best.misfit <= pilot.exact_fit:
+            iterate = stage.fit(iterate, free=range(count))
+        best = min(best, iterate, key=lambda iterate: iterate.objective)
+        if best.objective <= estimator.exact_fit:
             break
     return best
 
@@ -208,7 +219,7 @@ def least_violation(pilot: Pilot, count: int, searches: int = SEARCHES) -> Trial
 def _confirm(form: Formulation, learnt: Learnt) -> None:
     """Refuse answers that conflict even under the weighting that suits them best."""
     ranges, position = form.problem.ranges, learnt.centre.position
-    if learnt.pilot.known:
+    if learnt.estimator.known:
         return  # solving for a known function names the answers that it misses
     try:
         best = form.under(ranges.balls(position))

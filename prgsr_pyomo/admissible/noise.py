@@ -9,18 +9,18 @@ from scipy.optimize import minimize_scalar
 from scipy.special import chdtri
 
 from ..errors import SolverError
-from ..formulation.formulation import Formulation
-from ..formulation.model_files import Tables
-from ..formulation.rows import Rows
+from ..estimation.estimator import Estimator, Iterate
+from ..estimation.likelihood import Choices, Tangent
+from ..estimation.structure import structure_rows
+from ..formulation import Formulation
+from ..modelling.inequalities import Inequalities
+from ..modelling.model_files import Tables
 from ..precision import SUMMATION
 from ..preferences.lottery import Array
 from ..preferences.value import PiecewiseValue
-from ..problem.answers import Answer
+from ..reading.answers import Answer
 from ..solvers.instances import Instance
 from ..solvers.rounding import TIGHT
-from .choices import Choices, Tangent
-from .pilot import Pilot, Trial
-from .structure import structure_rows
 
 FIRST_MARGINS = np.array([-5.0, -2.0, 0.0, 2.0, 30.0])
 # The noise in a solution's values adds up over the choices' tangents, to about this many times.
@@ -32,9 +32,9 @@ MOST_STRAINS = 10
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The most likely value function, and the limit on the surprise of any other.
+    """The most likely value function, and the limit on any other's negative log-likelihood.
 
-    `trial` is the `pilot`'s own best fit, which under edited models is only a guide.
+    `iterate` is the `estimator`'s own best fit, which under edited models is only a guide.
     """
 
     choices: Choices
@@ -42,37 +42,40 @@ class Fit:
     precision: float
     least: float
     limit: float
-    pilot: Pilot
-    trial: Trial
+    estimator: Estimator
+    iterate: Iterate
 
     @property
     def informative(self) -> bool:
         return self.choices.coin_flips > self.limit
 
-    def margins(self, trial: Trial) -> Array:
-        return self.choices.rows.regret(self.pilot.function(trial))
+    def margins(self, iterate: Iterate) -> Array:
+        return self.choices.rows.difference(self.estimator.function(iterate))
 
 
 def allowance(confidence: float) -> float:
     return float(chdtri(1, 1 - confidence)) / 2
 
 
-def fit_choices(form: Formulation, choices: Choices, hard: Rows) -> Fit:
+def fit_choices(form: Formulation, choices: Choices, hard: Inequalities) -> Fit:
     """Maximum likelihood under the nominal weighting."""
     nominals = form.nominals
-    pilot = Pilot(form.axis, lambda _: nominals, hard + structure_rows(form), choices)
-    trial = pilot.fit(pilot.start(np.empty(0)))
-    (v, precision), margins = pilot.normalised(trial), choices.rows.regret(pilot.function(trial))
-    least = choices.surprise(margins)
-    if len(margins) and not form.trusts_pilot(v, hard):
+    estimator = Estimator(form.axis, lambda _: nominals, hard + structure_rows(form), choices)
+    iterate = estimator.fit(estimator.start(np.empty(0)))
+    (v, precision), margins = (
+        estimator.normalised(iterate),
+        choices.rows.difference(estimator.function(iterate)),
+    )
+    least = choices.nll(margins)
+    if len(margins) and not form.trusts_estimator(v, hard):
         v, precision, least = _fit_on_model(form, choices, hard, margins)
     return Fit(
-        choices, v, precision, least, least + allowance(form.problem.confidence), pilot, trial
+        choices, v, precision, least, least + allowance(form.problem.confidence), estimator, iterate
     )
 
 
 def _fit_on_model(
-    form: Formulation, choices: Choices, hard: Rows, guess: Array
+    form: Formulation, choices: Choices, hard: Inequalities, guess: Array
 ) -> tuple[PiecewiseValue, float, float]:
     """On noise.py, by adding tangents until the LP's value is the true one."""
     axis = form.axis
@@ -102,10 +105,10 @@ class LikelihoodSet:
 
     def __init__(self, form: Formulation, fit: Fit) -> None:
         self._axis, self._accuracy, self._choices = form.axis, accuracy(form), fit.choices
-        self._least_costs = fit.choices.costs(fit.precision * fit.choices.rows.regret(fit.v))
+        self._least_costs = fit.choices.costs(fit.precision * fit.choices.rows.difference(fit.v))
         self._fit = fit = self._deepest(fit)
-        margins = fit.precision * fit.choices.rows.regret(fit.v)
-        self._room = fit.limit - fit.choices.surprise(margins)
+        margins = fit.precision * fit.choices.rows.difference(fit.v)
+        self._room = fit.limit - fit.choices.nll(margins)
         self._margins = margins
         self._tangents: list[Tangent] = []
         self._general = fit.choices.tangents_around(margins, np.array([-0.4, 0.0, 0.4]))
@@ -117,11 +120,9 @@ class LikelihoodSet:
     @staticmethod
     def _deepest(fit: Fit) -> Fit:
         """The fit at a lower precision, if choices without a mistake have pushed it very high."""
-        regret = fit.choices.rows.regret(fit.v)
+        difference = fit.choices.rows.difference(fit.v)
         found = minimize_scalar(
-            lambda share: (
-                (fit.choices.surprise(share * fit.precision * regret) - fit.limit) / share
-            ),
+            lambda share: (fit.choices.nll(share * fit.precision * difference) - fit.limit) / share,
             bounds=(0.001, 1),
             method="bounded",
         )
@@ -177,6 +178,6 @@ class LikelihoodSet:
     def pulled_inside(self, v: PiecewiseValue, instance: Instance) -> PiecewiseValue:
         """The LP's function, mixed with as little of the most likely one as convexity needs."""
         fit, softness = self._fit, max(instance.noise.softness.value or 0.0, SUMMATION)
-        margins = fit.precision * self._choices.rows.regret(v) / softness
-        over = softness * (self._choices.surprise(margins) - fit.limit)
+        margins = fit.precision * self._choices.rows.difference(v) / softness
+        over = softness * (self._choices.nll(margins) - fit.limit)
         return v.mixed(fit.v, over / (over + self._room)) if over > 0 else v

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
+from ..edits.shortcuts import Shortcut
 from ..errors import ConflictError, listing
-from ..formulation.formulation import Formulation
-from ..formulation.rows import Rows
-from ..formulation.shortcuts import Shortcut
+from ..estimation.likelihood import Choices
+from ..formulation import Formulation
+from ..modelling.inequalities import Inequalities
 from ..preferences.value import PiecewiseValue
-from .choices import Choices
 from .consistency import Consistency, conflict_error
 from .drop import Dropped, fewest_to_drop
 from .noise import Fit, fit_choices
@@ -20,7 +20,7 @@ from .noise import Fit, fit_choices
 class Admissible:
     """The inequalities that must hold, the fit of any noisy choices, and one `member`."""
 
-    rows: Rows
+    rows: Inequalities
     member: PiecewiseValue
     fit: Fit | None = None
     dropped: Dropped = field(default_factory=Dropped)
@@ -74,7 +74,7 @@ def coin_flip_warning(confidence: float) -> str:
     )
 
 
-def agreeing(form: Formulation, rows: Rows, *, explain: bool = True) -> Admissible:
+def agreeing(form: Formulation, rows: Inequalities, *, explain: bool = True) -> Admissible:
     if not (len(rows) or form.axis.slope_ratio) and form.shortcuts.allow(Shortcut.LIGHT_SCREENING):
         return Admissible(rows, form.axis.linear())
     lp = Consistency(form, rows)

@@ -7,7 +7,7 @@ import click
 
 from ..elicitation.interview import LETTERS, Interview, replies
 from ..elicitation.wording import answer_in_words, lottery_in_words
-from ..problem.answers import Answer
+from ..reading.answers import Answer
 from ..results.summary import count, in_currency, wrapped
 
 KEYS = "a or b to choose, c if you can't decide, s to skip, u to undo, q to quit"

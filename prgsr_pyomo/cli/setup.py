@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ..formulation.sources import EXAMPLES, copy_example, copy_models
+from ..modelling.sources import EXAMPLES, copy_example, copy_models
 
 folder_argument = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 

@@ -35,22 +35,22 @@ class Chords:
         return bool((self.high >= np.maximum.accumulate(self.low)).all())
 
 
-def is_convex(person: Person, v: Function, reach: float) -> bool:
-    """`v` is the person's, before any noise came off it. No net loss lies beyond `reach`."""
+def is_convex(person: Person, v: Function, extent: float) -> bool:
+    """`v` is the person's, before any noise came off it. No net loss lies beyond `extent`."""
     as_loss, as_gain = _weights(person)
     if not (as_loss.rise and as_gain.rise):
         return False
     try:
-        gains, losses = _slopes(v, reach)
+        gains, losses = _slopes(v, extent)
     except InputError:  # a Python function that is not defined so far out
         return False
     crossing = losses.high[0] * as_loss.high >= max(gains.low[-1], 0) * as_gain.low
     return gains.rise and losses.rise and bool(crossing.all())
 
 
-def is_linear(v: Function, reach: float) -> bool:
+def is_linear(v: Function, extent: float) -> bool:
     """Whether v is a rising line through zero, to the last digits."""
-    points = reach * np.concatenate((-GRID[:0:-1], GRID))
+    points = extent * np.concatenate((-GRID[:0:-1], GRID))
     if isinstance(v, PiecewiseValue):
         points = np.union1d(points, v.knots)
     values = v(points)
@@ -69,13 +69,13 @@ def _weights(person: Person) -> tuple[Chords, Chords]:
     return as_loss, as_gain
 
 
-def _slopes(v: Function, reach: float) -> tuple[Chords, Chords]:
+def _slopes(v: Function, extent: float) -> tuple[Chords, Chords]:
     """Those of v among gains and among losses, from left to right."""
     if isinstance(v, PiecewiseValue):
         zero = int(np.searchsorted(v.knots, 0.0))
         return Chords(v.slopes[:zero], 0.0), Chords(v.slopes[zero:], 0.0)
     sides = []
-    for points in (-reach * GRID[::-1], reach * GRID):
+    for points in (-extent * GRID[::-1], extent * GRID):
         values = v(points)
         sizes = np.abs(values)
         if (finite := sizes < OVERFLOW).sum() < 2:

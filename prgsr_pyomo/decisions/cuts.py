@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..methods.goal import Goal, Witness
+from ..methods.goal import Goal, Incumbent
 from ..precision import SAME_RESULT, SLOPE, SUMMATION
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Indices, Lottery
 from ..preferences.shortfall import Acceptance, last_positive, shortfall_risk
 from ..preferences.value import PiecewiseValue
-from ..problem.columns import Columns
+from ..reading.columns import Columns
 
 # With weight on fewer than this share of the scenarios, it pays to pick their rows out.
 FEW = 0.2
@@ -66,13 +66,13 @@ class Ranked(WeightedLottery):
 
 
 class Person:
-    """The preferences of a witness, free of the loss at which they were found."""
+    """The preferences of an incumbent, free of the loss at which they were found."""
 
-    def __init__(self, columns: Columns, goal: Goal, witness: Witness) -> None:
+    def __init__(self, columns: Columns, goal: Goal, incumbent: Incumbent) -> None:
         form = goal.form
-        self.losses, self.gains = witness.loss.losses, witness.loss.gains
+        self.losses, self.gains = incumbent.loss.losses, incumbent.loss.gains
         self.known = bool(form.problem.value.known or form.problem.candidates)
-        self.v, zero = (witness.v, 0.0) if self.known else goal.without_noise(witness.v)
+        self.v, zero = (incumbent.v, 0.0) if self.known else goal.without_noise(incumbent.v)
         self.acceptance = Acceptance(form.acceptance.level + zero, form.acceptance.wealth)
         self.domain = form.problem.value.domain if form.acceptance.level else None
         # With equal chances a weight belongs to a rank, and the lowest ranks may have none.

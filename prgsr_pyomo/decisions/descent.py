@@ -11,10 +11,10 @@ import numpy as np
 
 from ..preferences.lottery import Array
 from ..solvers.components import Feature
+from .box import FURTHEST, Box
 from .cuts import Cut, View
-from .judge import Judge, Record
 from .master import Master
-from .reach import FURTHEST, Reach
+from .oracle import Oracle, SearchState
 from .task import OutOfTime, Task
 
 MOST_SOLVES = 35
@@ -50,28 +50,31 @@ class Place:
 
 
 def descend(
-    task: Task, number: int, record: Record | None = None, report: Callable[[], None] | None = None
-) -> Record:
+    task: Task,
+    number: int,
+    state: SearchState | None = None,
+    report: Callable[[], None] | None = None,
+) -> SearchState:
     """The search from the start with this number. It depends on no other start."""
-    record = record or Record()
+    state = state or SearchState()
     try:
         task.check_time()
-        _Descent(task, number, Judge(task, record, report)).run()
-        record.finished = True
+        _Descent(task, number, Oracle(task, state, report)).run()
+        state.finished = True
     except OutOfTime:
         pass
-    return record
+    return state
 
 
 class _Descent:
-    def __init__(self, task: Task, number: int, judge: Judge) -> None:
-        self._task, self._judge, self._master = task, judge, Master(task)
+    def __init__(self, task: Task, number: int, oracle: Oracle) -> None:
+        self._task, self._oracle, self._master = task, oracle, Master(task)
         self._rng = np.random.default_rng([task.seed, number])
         self._home = self._master.nearest(task.problem.reference())
-        self._reach = Reach(task, self._master, self._home)
-        self._widths = np.minimum(self._reach.widths, 2 * self._reach.usual)
+        self._region = Box(task, self._master, self._home)
+        self._widths = np.minimum(self._region.widths, 2 * self._region.usual)
         if task.problem.total:
-            self._widths = np.minimum(self._widths, self._reach.usual)
+            self._widths = np.minimum(self._widths, self._region.usual)
         self._start = self._anywhere() if number else self._home
         self._box, self._secant, self._hops_left = FIRST_BOX, 0.0, HOPS
 
@@ -86,25 +89,25 @@ class _Descent:
         return master.nearest(low + (total - low.sum()) * shares)
 
     def run(self) -> None:
-        judge, integers = self._judge, self._master.integers()
-        best, views = judge.first(self._start)
+        oracle, integers = self._oracle, self._master.integers()
+        best, views = oracle.first(self._start)
         here, first = Place(views, integers), best.risk
         for _ in range(MOST_SOLVES - 1):
             box = self._box
             if (there := self._better(here)) is None:
                 break
-            priced, views = judge.price(there.views)
+            priced, views = oracle.price(there.views)
             if priced.risk < best.risk:
                 best, here = priced, Place(views, there.integers)
-                self._reach.refuse_if_falling(best, first)
+                self._region.refuse_if_falling(best, first)
             else:
-                here = Place(judge.views(here.holdings), here.integers)
+                here = Place(oracle.views(here.holdings), here.integers)
                 self._box = box / 2
 
     def _better(self, here: Place) -> Place | None:
         """Holdings that the people so far prefer by more than the tolerance."""
         enough = here.risk - self._task.gap(here.views[0].position.spread)
-        steps = MOST_STEPS if self._judge.complete else STEPS_PER_SOLVE
+        steps = MOST_STEPS if self._oracle.complete else STEPS_PER_SOLVE
         for _ in range(MOST_STEPS // steps):
             if (here := self._walk(here, steps)).risk < enough:
                 return here
@@ -116,7 +119,7 @@ class _Descent:
 
     def _walk(self, here: Place, steps: int) -> Place:
         """Trust-region steps. A failed step leaves its cut, and a smaller box."""
-        judge = self._judge
+        oracle = self._oracle
         old: list[Cut] = []
         for _ in range(steps):
             if self._box <= self._least_box:
@@ -129,14 +132,14 @@ class _Descent:
             if promised <= self._task.gap(position.spread) / 10:
                 self._box, self._secant, old = self._box / 4, width / SECANT / 4, []
                 continue
-            there = Place(judge.views(holdings), integers)
+            there = Place(oracle.views(holdings), integers)
             self._secant = float(np.std(there.views[0].position.losses - position.losses))
             if there.risk < here.risk:
                 good = here.risk - there.risk > promised / 2
                 self._box = min(self._box * (2 if good else 1), self._largest_box)
                 here, old = there, [*old, cuts[0]]
-                if judge.complete:
-                    judge.price(here.views)
+                if oracle.complete:
+                    oracle.price(here.views)
             else:
                 self._box *= 0.7
                 old.append(there.views[0].secant(width))
@@ -162,7 +165,7 @@ class _Descent:
 
         Changes of rank, and outcomes that cross zero, leave many shallow dips side by side.
         """
-        master, judge = self._master, self._judge
+        master, oracle = self._master, self._oracle
         while self._hops_left:
             self._hops_left -= 1
             with master.holding_still(here.integers):
@@ -175,12 +178,12 @@ class _Descent:
                 for end, own in zip(ends, shares, strict=True)
                 for share in own
             ]
-            better = (trial for trial in trials if judge.is_below(trial, enough))
+            better = (trial for trial in trials if oracle.is_below(trial, enough))
             share = KICK ** self._rng.uniform(0.3, 1)
             trial = next(better, here.holdings + share * (ends[0] - here.holdings))
             self._box, self._secant = share / 4, 0.0
-            there = Place(judge.views(trial), here.integers)
-            if judge.complete:
+            there = Place(oracle.views(trial), here.integers)
+            if oracle.complete:
                 there = self._walk(there, MOST_STEPS)
             if there.risk < enough:
                 return there

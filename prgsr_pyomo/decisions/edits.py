@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 
 from ..errors import ModelError
-from ..formulation.sources import SHIPPED, ModelSource, edits, read_sources
+from ..modelling.sources import SHIPPED, ModelSource, edits, read_sources
 from ..solvers.components import active_objective, active_rows
 from ..solvers.instances import PYOMO_LOCK, Instance
 

@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
 from ..errors import InfeasibleError, InputError, ModelError, SolverLimitError, listing
-from ..formulation.model_files import ModelFiles, Tables
+from ..modelling.model_files import ModelFiles, Tables
 from ..precision import SUMMATION
 from ..preferences.lottery import Array
 from ..solvers.components import Feature, active_rows, features, missed_row
@@ -92,7 +92,7 @@ class Master:
     def require(
         self, constants: Array, slopes: Array, others: list[Any], factors: Array
     ) -> list[Any]:
-        """Rows loss + factors @ others <= 0, where loss = constants + slopes @ holdings."""
+        """Inequalities loss + factors @ others <= 0, where loss = constants + slopes @ holdings."""
         scaled = (constants - self.origin) / self._unit, slopes / self._unit
         return self._add_rows(*scaled, others, factors)
 
@@ -113,9 +113,12 @@ class Master:
             if cut not in self._rows:
                 self.add(cut)
 
-    def confine(self, centre: Array, reach: Array | float) -> None:
-        """Keep each holding within `reach` of allowed holdings."""
-        self._box = np.maximum(self.least, centre - reach), np.minimum(self.most, centre + reach)
+    def confine(self, centre: Array, distance: Array | float) -> None:
+        """Keep each holding within `distance` of allowed holdings."""
+        self._box = (
+            np.maximum(self.least, centre - distance),
+            np.minimum(self.most, centre + distance),
+        )
         # A solver leaves a variable that is in none of its rows as it was.
         for variable, value in zip(self._moving, centre[self._free].tolist(), strict=True):
             variable.set_value(value, skip_validation=True)

@@ -9,13 +9,13 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import Field
 
+from ..driver.assembly import assemble
 from ..driver.find import find, formulate, goal_of, refuse_tolerance
 from ..errors import InputError
-from ..formulation.sources import ModelSource
+from ..modelling.sources import ModelSource
 from ..preferences.lottery import Array
 from ..preferences.shortfall import WORST
 from ..problem.problem import Problem
-from ..results.assembly import assemble
 from ..results.result import Result
 from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
@@ -24,7 +24,7 @@ from ..validation import Count, Positive, Settings
 from ..workers import Workers
 from .decision import Decision
 from .edits import all_sources, risk_sources
-from .judge import NOT_CONVEX
+from .oracle import NOT_CONVEX
 from .search import Search
 from .task import Task
 
@@ -143,7 +143,7 @@ def _decision(search: Search, given: ModelSource, started: float) -> Decision:
         optimal=optimal,
         reference_holdings=pd.Series(plain, names, name="holding"),
         reference=reference,
-        starts=tuple(record.risk for record in search.records[1:] if record.best),
+        starts=tuple(state.risk for state in search.states[1:] if state.best),
         stopped=search.stopped,
         solves=search.solves + 2,
         seconds=time.perf_counter() - started,

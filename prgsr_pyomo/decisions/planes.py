@@ -1,4 +1,4 @@
-"""Cutting planes, which prove the optimum as long as every witness is convex.
+"""Cutting planes, which prove the optimum as long as every incumbent is convex.
 
 Each cut lies below an admissible person's risk at all holdings, and so below the robust risk.
 The master's optimum is therefore a lower bound, with integer variables too.
@@ -9,10 +9,10 @@ import numpy as np
 from ..errors import InfeasibleError, UnboundedError
 from ..preferences.lottery import Array
 from ..solvers.components import Feature
+from .box import FURTHER, Box
 from .cuts import Cut, Position, View
-from .judge import Judge, Priced
 from .master import Master
-from .reach import FURTHER, Reach
+from .oracle import Oracle, Priced
 from .tail import Tail
 
 # Trials lie this share of the way from the best holdings to the master's, as in Ben-Ameur and
@@ -23,111 +23,111 @@ MOST_CUTS_PER_COLUMN, MOST_CUTS = 100, 5000
 
 
 class Planes:
-    """Leaves the best holdings and the bound in the judge's record. Stops at the first doubt."""
+    """Leaves the best holdings and the bound in the oracle's state. Stops at the first doubt."""
 
-    def __init__(self, master: Master, judge: Judge) -> None:
-        self._master, self._judge, self._record = master, judge, judge.record
+    def __init__(self, master: Master, oracle: Oracle) -> None:
+        self._master, self._oracle, self._state = master, oracle, oracle.state
         self._tail: Tail | None = None
         self._is_bound = False
         self._cuts_left = MOST_CUTS + MOST_CUTS_PER_COLUMN * len(master.least)
 
     def run(self, start: Priced, views: list[View]) -> None:
-        master, record = self._master, self._record
-        reach = Reach(self._judge.task, master, start.holdings)
+        master, state = self._master, self._state
+        box = Box(self._oracle.task, master, start.holdings)
         if self._cut(views) is None:
             return
-        self._is_bound = not reach.is_artificial
-        while not record.doubt:
-            master.confine(start.holdings, reach.widths)
-            before = record.risk
+        self._is_bound = not box.is_artificial
+        while not state.doubt:
+            master.confine(start.holdings, box.widths)
+            before = state.risk
             self._close()
-            if self._is_bound or record.doubt or self._closed_without_box():
+            if self._is_bound or state.doubt or self._closed_without_box():
                 return
-            if reach.is_furthest:
-                assert record.best
-                reach.refuse_if_falling(record.best, before)
+            if box.is_furthest:
+                assert state.best
+                box.refuse_if_falling(state.best, before)
                 return
-            reach.widths *= FURTHER
+            box.widths *= FURTHER
 
     @property
     def _gap(self) -> float:
-        assert self._record.best
-        return self._judge.task.gap(self._record.best.spread) / 2
+        assert self._state.best
+        return self._oracle.task.gap(self._state.best.spread) / 2
 
     def _lowest(self, is_bound: bool) -> tuple[float, Array]:
         level, holdings = self._master.lowest()
         if is_bound:
-            self._record.bound = max(self._record.bound, level - self._master.rounding(level))
+            self._state.bound = max(self._state.bound, level - self._master.rounding(level))
         return level, holdings
 
     def _closed_without_box(self) -> bool:
-        assert self._record.best
-        self._master.confine(self._record.best.holdings, np.inf)
+        assert self._state.best
+        self._master.confine(self._state.best.holdings, np.inf)
         try:
-            return self._record.risk - self._lowest(is_bound=True)[0] <= self._gap
+            return self._state.risk - self._lowest(is_bound=True)[0] <= self._gap
         except (UnboundedError, InfeasibleError):  # some solvers can't tell the two apart
             return False
 
     def _close(self) -> None:
-        master, record = self._master, self._record
-        assert record.best
+        master, state = self._master, self._state
+        assert state.best
         if master.convex:
-            self._close_convex(record.best, self._is_bound)
+            self._close_convex(state.best, self._is_bound)
             return
         while self._may_go_on:
             level, holdings = self._lowest(self._is_bound)
-            if record.risk - level <= self._gap:
+            if state.risk - level <= self._gap:
                 return
-            integers, best = master.integers(), record.best.holdings
-            priced, views = self._judge.price(self._judge.views(holdings))
+            integers, best = master.integers(), state.best.holdings
+            priced, views = self._oracle.price(self._oracle.views(holdings))
             if not self._separates(self._cut(views), holdings, level):
                 return
             with master.holding_still(integers):
                 if master.convex:
                     self._close_convex(priced, is_bound=False)
                     continue
-            between = self._judge.views(best + STEP * (holdings - best))
+            between = self._oracle.views(best + STEP * (holdings - best))
             self._cut(between)
 
     def _close_convex(self, centre: Priced, is_bound: bool) -> None:
-        judge, step = self._judge, STEP
+        oracle, step = self._oracle, STEP
         while self._may_go_on:
             level, far = self._lowest(is_bound)
-            if self._record.risk - level <= self._gap:
+            if self._state.risk - level <= self._gap:
                 return
             if self._tail is None and self._tail_started(centre, level):
                 continue
             step = 1.0 if self._tail else step
             while True:
-                views = judge.views(centre.holdings + step * (far - centre.holdings))
+                views = oracle.views(centre.holdings + step * (far - centre.holdings))
                 if views[0].risk < centre.risk:
-                    priced, views = judge.price(views)
+                    priced, views = oracle.price(views)
                     centre = min(centre, priced, key=lambda other: other.risk)
                 if self._separates(self._cut(views), far, level):
                     step = max(STEP, step / 2)
                     break
-                if step == 1 or self._record.doubt:
+                if step == 1 or self._state.doubt:
                     return
                 step = min(3 * step, 1.0)
 
     def _tail_started(self, centre: Priced, level: float) -> bool:
         """Near the least CVaR, a few LPs with rows for single scenarios replace many cuts."""
-        judge, spectrum = self._judge, self._judge.people[0].spectrum
-        if spectrum is None or self._master.features - {Feature.INTEGER} or not judge.complete:
+        oracle, spectrum = self._oracle, self._oracle.people[0].spectrum
+        if spectrum is None or self._master.features - {Feature.INTEGER} or not oracle.complete:
             return False
         if Tail.is_near(centre.risk - level, centre.spread, len(spectrum)) and Tail.suits(
-            judge.people
+            oracle.people
         ):
             self._tail = Tail(self._master, spectrum)
-            self._tail.cut(Position(judge.task.columns, centre.holdings))
+            self._tail.cut(Position(oracle.task.columns, centre.holdings))
         return self._tail is not None
 
     @property
     def _may_go_on(self) -> bool:
-        return self._cuts_left > 0 and not self._record.doubt
+        return self._cuts_left > 0 and not self._state.doubt
 
     def _cut(self, views: list[View]) -> Cut | None:
-        cut = None if self._record.doubt else views[0].support()
+        cut = None if self._state.doubt else views[0].support()
         if cut:
             self._master.add(cut)
             self._cuts_left -= 1

@@ -10,35 +10,35 @@ from ..errors import PrgsrError, SolverError, SolverLimitError
 from ..solvers.instances import standard_error
 from ..workers import Workers
 from .descent import descend
-from .judge import Judge, Record
 from .master import Master
+from .oracle import Oracle, SearchState
 from .planes import Planes
 from .task import OutOfTime, Task
 
 
 class Search:
-    """`proof` is the record of the cutting planes, and `starts` those of the local searches.
+    """`proof` is the state of the cutting planes, and `starts` those of the local searches.
 
     `stopped` says what ended the search early, if anything did.
     """
 
     def __init__(self, task: Task, starts: int, workers: Workers) -> None:
         self.task, self._count, self._workers = task, starts, workers
-        self.proof = Record()
-        self.starts: dict[int, Record] = {}
+        self.proof = SearchState()
+        self.starts: dict[int, SearchState] = {}
         self.stopped: str | None = None
 
     @property
-    def records(self) -> list[Record]:
+    def states(self) -> list[SearchState]:
         return [self.proof, *(self.starts[number] for number in sorted(self.starts))]
 
     @property
-    def best(self) -> Record:
-        return min(self.records, key=lambda record: record.risk)
+    def best(self) -> SearchState:
+        return min(self.states, key=lambda state: state.risk)
 
     @property
     def solves(self) -> int:
-        return sum(record.solves for record in self.records)
+        return sum(state.solves for state in self.states)
 
     def run(self, progress: bool | None) -> None:
         try:
@@ -59,22 +59,22 @@ class Search:
 
     def _prove(self, report: Callable[[], None] | None) -> None:
         task = self.task
-        master, judge = Master(task), Judge(task, self.proof, report)
-        start, views = judge.first(master.nearest(task.problem.reference()))
-        Planes(master, judge).run(start, views)
+        master, oracle = Master(task), Oracle(task, self.proof, report)
+        start, views = oracle.first(master.nearest(task.problem.reference()))
+        Planes(master, oracle).run(start, views)
 
     def _descend(self, report: Callable[[], None] | None) -> None:
         numbers = list(range(self._count))
         if self._workers.are_elsewhere:
             with closing(self._workers.run(partial(descend, self.task), numbers)) as finished:
                 for number, outcome in finished:
-                    self.starts[number] = _record_of(outcome)
+                    self.starts[number] = _state_of(outcome)
                     if report:
                         report()
         else:
             for number in numbers:
-                descend(self.task, number, self.starts.setdefault(number, Record()), report)
-        if not all(record.finished for record in self.starts.values()):
+                descend(self.task, number, self.starts.setdefault(number, SearchState()), report)
+        if not all(state.finished for state in self.starts.values()):
             raise OutOfTime
 
     @contextmanager
@@ -97,13 +97,13 @@ class Search:
                 else:
                     words += f", bound {self.proof.bound:.6g}"
                 bar.set_postfix_str(words, refresh=False)
-                bar.update(sum(record.finished for record in self.starts.values()) - bar.n)
+                bar.update(sum(state.finished for state in self.starts.values()) - bar.n)
 
             yield report
 
 
-def _record_of(outcome: Any) -> Record:
-    if isinstance(outcome, Record):
+def _state_of(outcome: Any) -> SearchState:
+    if isinstance(outcome, SearchState):
         return outcome
     if isinstance(outcome, PrgsrError):
         raise outcome

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..preferences.lottery import Array
-from ..problem.columns import Columns
 from ..problem.problem import Problem
+from ..reading.columns import Columns
 from ..solvers.rounding import TIGHT
 
 # A loss that is hedged almost perfectly is solved as closely as one with this share of the range.

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..admissible.choices import Choices
 from ..admissible.consistency import Consistency, sign_slips
 from ..admissible.drop import fewest_to_drop
 from ..admissible.noise import Fit, fit_choices
 from ..admissible.screening import Admissible
 from ..errors import listing
-from ..formulation.formulation import Formulation
-from ..formulation.rows import BOUND, NO_ROWS, Rows
-from ..problem.answers import Answer
+from ..estimation.likelihood import Choices
+from ..formulation import Formulation
+from ..modelling.inequalities import BOUND, NO_ROWS, Inequalities
+from ..reading.answers import Answer
 from ..results.summary import count
 
 EXPECTED = (
@@ -90,7 +90,7 @@ def _rounding(form: Formulation, answers: list[Answer], facts: dict[str, Any]) -
 
 def noisy_fit(
     form: Formulation, admissible: Admissible | None, agree: bool
-) -> tuple[Fit, Rows] | None:
+) -> tuple[Fit, Inequalities] | None:
     """The fit of the choices as noisy, with the inequalities that it met, where that is of use."""
     problem = form.problem
     choices, rest = form.split_noisy()
@@ -114,7 +114,7 @@ def coin_flips(form: Formulation, fit: Fit, facts: dict[str, Any]) -> list[str]:
         return [
             f"The choices fit no better than coin flips at {problem.confidence:.0%} confidence."
         ]
-    right = fit.choices.rows.regret(fit.v) < 0
+    right = fit.choices.rows.difference(fit.v) < 0
     facts["choices_explained"] = share = float(np.average(right, weights=fit.choices.share))
     advice = "" if problem.conflicts == "noise" else ' conflicts = "noise" can use them all.'
     return [

@@ -4,18 +4,18 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..admissible.learning import learn
-from ..admissible.nominal import best_reading
 from ..admissible.screening import Admissible, screen
 from ..driver.find import edits_blamed, formulate
+from ..edits.unused import unused_edits
 from ..errors import ConflictError, InputError
-from ..formulation.formulation import Formulation
-from ..formulation.sources import ModelSource
-from ..formulation.unheeded import unheeded
+from ..estimation.nominal import best_reading
+from ..formulation import Formulation
+from ..modelling.sources import ModelSource
 from ..problem.problem import Problem
 from ..results.summary import answers_in_words
 from .agreement import agreement, coin_flips, noisy_fit
 from .diagnosis import Diagnosis
-from .stakes import loss_aversion, reach
+from .stakes import amounts_covered, loss_aversion
 from .weighting import allowed_parameters, nominal_verdict
 
 
@@ -62,7 +62,7 @@ def _diagnosed(form: Formulation) -> Diagnosis:
         findings += nominal_verdict(form, fit, facts)
     if admissible:
         findings.append(loss_aversion(form, admissible, facts))
-    findings.append(reach(form, facts))
+    findings.append(amounts_covered(form, facts))
     findings += [f"Warning: {text}" for text in problem.warnings]
-    findings += [f"Note: {note}" for note in (*problem.notes, *unheeded(form))]
+    findings += [f"Note: {note}" for note in (*problem.notes, *unused_edits(form))]
     return Diagnosis(**facts, solvable=admissible is not None, findings=tuple(findings))

@@ -9,8 +9,8 @@ from ..admissible.learning import learn
 from ..admissible.screening import Admissible
 from ..elicitation.ratios import ratio_extremes
 from ..elicitation.wording import money
-from ..formulation.formulation import Formulation
-from ..formulation.rows import Rows
+from ..formulation import Formulation
+from ..modelling.inequalities import Inequalities
 from ..results.report import more_on_loss_aversion
 from ..results.summary import amount, in_currency
 
@@ -44,11 +44,11 @@ def _span(form: Formulation, ends: tuple[float, float]) -> str:
     return " to ".join(in_currency(number, form.problem.currency) for number in numbers)
 
 
-def reach(form: Formulation, facts: dict[str, Any]) -> str:
+def amounts_covered(form: Formulation, facts: dict[str, Any]) -> str:
     """Compare the amounts that were asked about with the loss minus its mean."""
     net = form.net_losses(form.lottery.mean)
     facts["loss_reaches"] = needed = (float(net[0]), float(net[-1]))
-    rows: Rows = form.rows
+    rows: Inequalities = form.rows
     span = f"Net of its mean, the loss runs from {_span(form, needed)}"
     if not len(rows):
         return f"{span}; ask about amounts of that size."

@@ -3,11 +3,11 @@
 from typing import Any
 
 from ..admissible.noise import Fit
-from ..admissible.nominal import best_reading, likelier, settings_instead, usual_ranges
+from ..driver.estimates import parameter_ranges
 from ..errors import listing
-from ..formulation.formulation import Formulation
-from ..formulation.rows import Rows
-from ..results.estimates import parameter_ranges
+from ..estimation.nominal import best_reading, likelier, settings_instead, usual_ranges
+from ..formulation import Formulation
+from ..modelling.inequalities import Inequalities
 
 
 def allowed_parameters(form: Formulation, facts: dict[str, Any]) -> list[str]:
@@ -18,7 +18,7 @@ def allowed_parameters(form: Formulation, facts: dict[str, Any]) -> list[str]:
 
 
 def nominal_verdict(
-    form: Formulation, fit: tuple[Fit, Rows] | None, facts: dict[str, Any]
+    form: Formulation, fit: tuple[Fit, Inequalities] | None, facts: dict[str, Any]
 ) -> list[str]:
     """Test a fixed weighting: by likelihood for noisy choices, else by whether another fits."""
     problem = form.problem

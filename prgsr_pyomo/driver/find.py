@@ -11,6 +11,7 @@ import numpy as np
 
 from ..admissible.learning import learn
 from ..admissible.screening import Admissible, screen
+from ..edits.shortcuts import Shortcut
 from ..errors import (
     InfeasibleError,
     InputError,
@@ -20,16 +21,15 @@ from ..errors import (
     listing,
     suggestion,
 )
-from ..formulation.formulation import Formulation
-from ..formulation.model_files import ModelFiles
-from ..formulation.shortcuts import Shortcut
-from ..formulation.sources import ModelSource
+from ..formulation import Formulation
 from ..methods import known
 from ..methods.biconvex import biconvex
 from ..methods.exact import exact
 from ..methods.goal import Found, Goal, Solved
 from ..methods.learnt import solve_learnt
 from ..methods.lifted import lifted
+from ..modelling.model_files import ModelFiles
+from ..modelling.sources import ModelSource
 from ..preferences.shortfall import BEST, WORST
 from ..problem.problem import Problem
 from ..solvers.instances import standard_error
@@ -147,8 +147,8 @@ def progress_shown(goal: Goal, wanted: bool | None) -> Iterator[Goal]:
     name = "Worst case" if goal.direction == WORST else "Best case"
     with tqdm(desc=name, bar_format=layout, delay=1, leave=False, miniters=1, file=stream) as bar:
 
-        def show(inner: float, outer: float) -> None:
-            low, high = sorted(form.in_user_terms(end) for end in (inner, outer))
+        def show(primal: float, dual: float) -> None:
+            low, high = sorted(form.in_user_terms(end) for end in (primal, dual))
             bar.set_postfix_str(f"between {low:.6g} and {high:.6g}", refresh=False)
 
         form.solver.on_solve = bar.update

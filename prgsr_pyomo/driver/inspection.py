@@ -6,10 +6,10 @@ import pandas as pd
 
 from ..admissible.screening import screen
 from ..errors import InputError
-from ..formulation.formulation import Formulation
-from ..formulation.model_files import Tables
-from ..formulation.rows import Rows
-from ..formulation.sources import ModelSource
+from ..formulation import Formulation
+from ..modelling.inequalities import Inequalities
+from ..modelling.model_files import Tables
+from ..modelling.sources import ModelSource
 from ..preferences.shortfall import WORST
 from ..problem.problem import Problem
 from .find import formulate
@@ -37,7 +37,7 @@ def build_model(
     return form.theorem_instance(method, tables, _rows(form))
 
 
-def _rows(form: Formulation) -> Rows:
+def _rows(form: Formulation) -> Inequalities:
     return screen(form).rows if form.problem.conflicts == "drop" else form.rows
 
 

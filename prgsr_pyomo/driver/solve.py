@@ -4,14 +4,14 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from ..formulation.sources import ModelSource
+from ..modelling.sources import ModelSource
 from ..preferences.shortfall import BEST, WORST
 from ..problem.problem import Problem
-from ..results.assembly import assemble
 from ..results.result import Result
 from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
 from ..solvers.solver import installed_global_solver
+from .assembly import assemble
 from .find import find, formulate, goal_of, progress_shown
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..problem.answers import NO, YES, Answer
-from ..problem.labels import Groups
-from ..problem.questionnaire import REPLACES
+from ..reading.answers import NO, YES, Answer
+from ..reading.labels import Groups
+from ..reading.questionnaire import REPLACES
 from ..tables.editing import Edit
 from ..tables.table import Table
 

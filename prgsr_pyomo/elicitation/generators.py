@@ -8,13 +8,13 @@ import pandas as pd
 from ..admissible.screening import screen
 from ..driver.find import formulate
 from ..errors import expect
-from ..formulation.rows import Rows, answer_rows
+from ..modelling.inequalities import Inequalities, answer_rows
 from ..precision import STEP
 from ..preferences.lottery import Function
 from ..preferences.shortfall import last_positive
 from ..preferences.weighting import WeightingFunction
-from ..problem.answers import Answer
 from ..problem.problem import Problem
+from ..reading.answers import Answer
 from .questions import choice_table, next_number, sure_or_lottery
 from .ratios import ratio_extremes
 from .respondent import Respondent
@@ -44,7 +44,7 @@ def random_splits(
         (_, least), (_, most) = ratio_extremes(form, admissible, amounts)
         chance = _indifferent_chance(least.mixed(most, 0.5), amounts, losses, gains)
         answers.append(respondent.answer(sure_or_lottery(str(number), *amounts, chance)))
-        new = Rows.of(answer_rows(answers[-1:], rounding=0.0)).under(losses, gains)
+        new = Inequalities.of(answer_rows(answers[-1:], rounding=0.0)).under(losses, gains)
         admissible = replace(admissible, rows=admissible.rows + new)
     return choice_table(answers, chosen=True)
 

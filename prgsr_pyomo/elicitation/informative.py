@@ -11,15 +11,15 @@ from typing import Self
 import numpy as np
 from scipy.special import expit
 
-from ..admissible.priors import vague
-from ..admissible.smooth import SHARPNESS, Smooth, fit_smooth
-from ..formulation.formulation import Formulation
-from ..formulation.rows import BOUND, Rows, Terms, expected, sure
+from ..estimation.parametric import SHARPNESS, Parametric, fit_parametric
+from ..estimation.priors import vague
+from ..formulation import Formulation
+from ..modelling.inequalities import BOUND, Inequalities, Terms, expected, sure
 from ..precision import TINY
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Lottery
 from ..preferences.shortfall import last_positive
-from ..problem.answers import Answer
+from ..reading.answers import Answer
 from .questions import next_number, round_amounts, signature
 
 CANDIDATES = 400
@@ -45,7 +45,7 @@ class Offers:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return type(self)(*map(np.concatenate, pairs))
 
-    def rows(self) -> Rows:
+    def rows(self) -> Inequalities:
         """How much worse each lottery is than its sure amount."""
         count, head = len(self.sure), np.cumsum(self.percents, axis=1)
         before, is_loss = head - self.percents, self.amounts > 0
@@ -55,7 +55,7 @@ class Offers:
             *(np.column_stack(pair).ravel() for pair in zip(own, -sure(self.sure), strict=True))
         )
         row = np.repeat(np.arange(count), MOST_OUTCOMES + 1)
-        return Rows((PLACEHOLDER,) * count, row, terms, 0 * terms.amount)
+        return Inequalities((PLACEHOLDER,) * count, row, terms, 0 * terms.amount)
 
     def question(self, at: int, label: str) -> Answer:
         lottery = Lottery.of(self.amounts[at], self.percents[at] / 100)
@@ -69,24 +69,29 @@ def informative_question(form: Formulation) -> Answer | None:
     noisy = problem.conflicts == "noise"
     choices, hard = form.noisy_and_hard()
     share = np.array([1 / sum(answer.chosen) for answer in choices.answers])
-    smooth = fit_smooth(form, choices, share, hard, vague)
-    loss = WeightedLottery(form.lottery.summarised(200), *smooth.weightings(smooth.position))
+    parametric = fit_parametric(form, choices, share, hard, vague)
+    loss = WeightedLottery(
+        form.lottery.summarised(200), *parametric.weightings(parametric.position)
+    )
     wealth, spread = problem.wealth, form.lottery.spread
     cash = last_positive(
-        lambda x: form.acceptance.excess(loss, smooth, x) + form.acceptance.level, 0, spread
+        lambda x: form.acceptance.excess(loss, parametric, x) + form.acceptance.level, 0, spread
     )
     rng = np.random.default_rng(number)
     precision = 1 if noisy else SHARPNESS
     lean = np.random.default_rng([number // 2, 1]).permutation([-1, 1])[number % 2]
     aim = float(NOISY_MARGIN * lean * noisy)
     offers = _coarse_losses(rng, loss, cash, wealth) + _simple_lotteries(rng, loss, cash, wealth)
-    offers = _balanced(offers, smooth, aim)
+    offers = _balanced(offers, parametric, aim)
 
     rows = offers.rows()
-    margins, gradients = precision * smooth.margins(rows), precision * smooth.gradients(rows)
+    margins, gradients = (
+        precision * parametric.margins(rows),
+        precision * parametric.gradients(rows),
+    )
     own = Terms.joined((expected(loss.lottery, cash + wealth), -sure(-wealth)))
-    risk = smooth.gradients(Rows.of([(PLACEHOLDER, own)]))[0]
-    spreads = gradients @ smooth.covariance
+    risk = parametric.gradients(Inequalities.of([(PLACEHOLDER, own)]))[0]
+    spreads = gradients @ parametric.covariance
     # A margin that rounding has moved off its aim is marked down as if it were that far from even.
     information = expit(margins - aim) * expit(aim - margins)
     scores = information * (spreads @ risk) ** 2
@@ -139,7 +144,7 @@ def _simple_lotteries(
     return Offers(amounts - wealth, percents, np.full(count, -wealth))
 
 
-def _balanced(offers: Offers, smooth: Smooth, aim: float) -> Offers:
+def _balanced(offers: Offers, parametric: Parametric, aim: float) -> Offers:
     """Each lottery moved by the cash that brings its margin to the aim, then rounded."""
     real = np.where(offers.percents > 0, offers.amounts, np.nan)
     least, largest = np.nanmin(real, axis=1), np.nanmax(real, axis=1)
@@ -149,7 +154,7 @@ def _balanced(offers: Offers, smooth: Smooth, aim: float) -> Offers:
     for _ in range(12):
         middle = (low + high) / 2
         moved = Offers(offers.amounts + middle[:, None], offers.percents, offers.sure)
-        worse = smooth.margins(moved.rows()) > aim
+        worse = parametric.margins(moved.rows()) > aim
         low, high = np.where(worse, low, middle), np.where(worse, middle, high)
     amounts = np.where(offers.percents > 0, round_amounts(moved.amounts), 0.0)
     lesser_end = np.minimum(-amounts.min(axis=1), amounts.max(axis=1))

@@ -7,13 +7,13 @@ from functools import cached_property
 from typing import Any
 
 from ..admissible.learning import learn
-from ..admissible.nominal import settings_instead
 from ..admissible.screening import screen
 from ..driver.find import find, formulate, goal_of, open_gains
 from ..errors import ConflictError
+from ..estimation.nominal import settings_instead
 from ..preferences.shortfall import BEST, WORST
-from ..problem.answers import Answer
 from ..problem.problem import Problem
+from ..reading.answers import Answer
 from ..results.report import FEW_CHOICES
 from ..results.summary import count, rough_amount
 from ..solvers.rounding import ROUGH
@@ -47,7 +47,7 @@ def current_range(problem: Problem, how: Mapping[str, Any]) -> tuple[float, floa
             continue
         form = formulate(problem, **how)
         tolerance = 10 * ROUGH if problem.ranges else ROUGH
-        ends.append(form.in_user_terms(find(goal_of(form, direction, tolerance)).found.outer))
+        ends.append(form.in_user_terms(find(goal_of(form, direction, tolerance)).found.dual))
     return ends[0], ends[1]
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..preferences.lottery import Array, Lottery
-from ..problem.answers import Answer
 from ..problem.problem import Problem
+from ..reading.answers import Answer
 
 COLUMNS = ["question", "option", "loss", "probability"]
 

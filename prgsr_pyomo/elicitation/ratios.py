@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..admissible.screening import Admissible
-from ..formulation.axis import locate
-from ..formulation.formulation import Formulation
+from ..formulation import Formulation
 from ..methods.value_lp import MOST_REFINEMENTS, answer_points, likelihood_set
+from ..modelling.axis import locate
 from ..preferences.value import PiecewiseValue
 
 

@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError
-from ..problem.answers import KINDS, Answer
-from ..problem.people import holds_others_only
 from ..problem.problem import Problem
 from ..problem.problem_file import read_problem_file
-from ..problem.questionnaire import (
+from ..reading.answers import KINDS, Answer
+from ..reading.people import holds_others_only
+from ..reading.questionnaire import (
     REPLACES,
     Entry,
     answer_sources,
@@ -24,7 +24,7 @@ from ..problem.questionnaire import (
 from ..tables import limits
 from ..tables.cells import label
 from ..tables.editing import Edit
-from ..tables.survival import obstacle
+from ..tables.round_trip import obstacle
 from ..tables.table import Table
 from ..tables.text import read_bytes
 from ..tables.writer import sole_writer, write_atomically, write_table

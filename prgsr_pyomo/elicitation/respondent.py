@@ -9,9 +9,9 @@ import pandas as pd
 from scipy.special import expit
 
 from ..errors import InputError
-from ..problem.answers import Answer, Parsed, parse_answers
 from ..problem.known import Preferences
-from ..problem.questionnaire import answer_sources
+from ..reading.answers import Answer, Parsed, parse_answers
+from ..reading.questionnaire import answer_sources
 from ..tables.table import Table
 from .questions import answered
 

@@ -18,16 +18,16 @@ import pandas as pd
 from ..admissible.screening import Admissible, screen
 from ..driver.find import formulate
 from ..errors import InputError
-from ..formulation.formulation import Formulation
-from ..formulation.sources import ModelSource
+from ..formulation import Formulation
 from ..methods.goal import Goal
 from ..methods.value_lp import FixedWeights, answer_points
+from ..modelling.sources import ModelSource
 from ..precision import SAME_RESULT, SUMMATION, TINY
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Function
 from ..preferences.shortfall import BEST, WORST
-from ..problem.answers import Answer
 from ..problem.problem import Problem
+from ..reading.answers import Answer
 from ..solvers.rounding import ROUGH
 from .informative import informative_question
 from .questions import (
@@ -149,7 +149,7 @@ def _extremes(form: Formulation, admissible: Admissible, nominal: WeightedLotter
         )
         for direction in (WORST, BEST)
     ]
-    return Extremes(tuple(end.witness.v for end in ends), (ends[0].inner + ends[1].inner) / 2)
+    return Extremes(tuple(end.incumbent.v for end in ends), (ends[0].primal + ends[1].primal) / 2)
 
 
 def _amounts(
@@ -199,15 +199,15 @@ def _candidates(
     on_high = np.where(y[:, 2:] > 0, as_loss, 1 - as_gain)
     weights = np.stack([on_low, -np.ones_like(on_low), on_high], axis=-1)
     # How much worse the lottery is than the sure amount: by function, triple and chance.
-    regret = np.einsum("tck,ftk->ftc", weights, v)
-    share = regret / np.maximum(v[..., 2] - v[..., 0], SUMMATION)[..., None]
-    opposed = regret[0] * regret[1] < -(SAME_RESULT**2)
+    difference = np.einsum("tck,ftk->ftc", weights, v)
+    share = difference / np.maximum(v[..., 2] - v[..., 0], SUMMATION)[..., None]
+    opposed = difference[0] * difference[1] < -(SAME_RESULT**2)
     margin = np.abs(share).min(axis=0)
     tie = -np.abs(share).sum(axis=0)
     best = np.where(opposed, margin, tie).argmax(axis=1)
 
     at = np.arange(len(triples))
-    gap = np.abs(regret[:, at, best]).min(axis=0)
+    gap = np.abs(difference[:, at, best]).min(axis=0)
     involved = np.abs(weights[at, best]) + SUMMATION
     reach = np.where(y != 0, mass[triples] / involved, np.inf).min(axis=1)
     scores = np.where(opposed[at, best], gap * reach, -1 / (1 + reach))

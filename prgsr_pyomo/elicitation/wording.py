@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..preferences.lottery import Lottery
-from ..problem.answers import Answer
+from ..reading.answers import Answer
 from ..results.summary import in_currency
 
 

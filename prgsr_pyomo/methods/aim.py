@@ -1,30 +1,30 @@
-"""Under noise the pilot finds the optimum first, so that the LP has only to prove it."""
+"""Under noise the estimator finds the optimum first, so that the LP has only to prove it."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..admissible.demands import Demand
 from ..admissible.noise import Fit
-from ..admissible.pilot import Trial
-from ..admissible.reach import Limit
+from ..estimation.constraint import ProfileConstraint
+from ..estimation.estimator import Iterate
+from ..estimation.profile import Limit
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array
 from ..solvers.rounding import LOOSE
 from .climb import Climb
-from .goal import Goal, Witness
+from .goal import Goal, Incumbent
 
 MOST_MARGIN = 1000
 
 
 @dataclass(frozen=True)
 class Aim:
-    """The pilot's optimum, and the choices' `margins` just past it.
+    """The estimator's optimum, and the choices' `margins` just past it.
 
-    The pilot only penalises a missed inequality. It `strays` if it spent the allowance on one.
+    The estimator only penalises a missed inequality. It `strays` if it spent the allowance on one.
     """
 
-    witness: Witness
+    incumbent: Incumbent
     margins: Array
     strays: bool
 
@@ -36,19 +36,19 @@ class _RunawayError(Exception):
 def aim(goal: Goal, fit: Fit, loss: WeightedLottery) -> Aim | None:
     """None if the optimum lies at an infinite precision, which only the LP can reach."""
 
-    def fitted(trial: Trial, demand: Demand) -> Trial:
-        trial = fit.pilot.fit(trial, demand)
-        if np.abs(fit.margins(trial)).max(initial=0) > MOST_MARGIN:
+    def fitted(iterate: Iterate, constraint: ProfileConstraint) -> Iterate:
+        iterate = fit.estimator.fit(iterate, constraint)
+        if np.abs(fit.margins(iterate)).max(initial=0) > MOST_MARGIN:
             raise _RunawayError
-        return trial
+        return iterate
 
-    limit = Limit(fit.trial.misfit, max(fit.limit, fit.trial.misfit))
+    limit = Limit(fit.iterate.objective, max(fit.limit, fit.iterate.objective))
     fine = replace(goal, tolerance=goal.tolerance / 8)
-    climb = Climb(fine, fit.pilot, limit, lambda _: loss, fitted)
+    climb = Climb(fine, fit.estimator, limit, lambda _: loss, fitted)
     try:
-        reached = climb.run(fit.trial)
-        edge = climb.at(reached.level + goal.tolerance / 4, reached.outside or reached.inside)
+        endpoint = climb.run(fit.iterate)
+        edge = climb.at(endpoint.level + goal.tolerance / 4, endpoint.outside or endpoint.inside)
     except _RunawayError:
         return None
-    witness = climb.witness(reached.inside)
-    return Aim(witness, fit.margins(edge), len(fit.pilot.hard.missed(witness.v, LOOSE)) > 0)
+    incumbent = climb.incumbent(endpoint.inside)
+    return Aim(incumbent, fit.margins(edge), len(fit.estimator.hard.missed(incumbent.v, LOOSE)) > 0)

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..edits.ball_audit import against_whole_ball
+from ..edits.shortcuts import Assumption, Shortcut
+from ..edits.transfer import ball_instance
 from ..errors import InfeasibleError, ModelError
-from ..formulation.ball_audit import against_whole_ball
-from ..formulation.cells import Cells
-from ..formulation.formulation import Formulation
-from ..formulation.graft import ball_instance
-from ..formulation.shortcuts import Assumption, Shortcut
+from ..formulation import Formulation
+from ..modelling.cells import Cells
 from ..precision import ARITHMETIC
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Function, thinned

@@ -9,7 +9,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from ..formulation.axis import Axis
+from ..modelling.axis import Axis
 from ..precision import ARITHMETIC, TINY
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Indices

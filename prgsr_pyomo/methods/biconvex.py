@@ -5,14 +5,14 @@ from dataclasses import replace
 import pyomo.environ as pyo
 
 from ..admissible.screening import Admissible
+from ..edits.shortcuts import Shortcut
 from ..errors import InfeasibleError, ModelError
-from ..formulation.formulation import Formulation
-from ..formulation.shortcuts import Shortcut
+from ..formulation import Formulation
 from ..solvers.components import Feature
 from ..solvers.instances import Instance
 from ..solvers.solver import Solver
 from .bounds import MOST_ALTERNATIONS, lp_bounds, warn_if_apart
-from .goal import Found, Goal, Probe, Trust, Witness
+from .goal import Found, Goal, Incumbent, Probe, Trust
 from .lifted import first_bounds, refuse_noise
 from .search import search
 from .value_lp import FixedWeights
@@ -35,13 +35,13 @@ def biconvex(goal: Goal, admissible: Admissible, solver: Solver) -> Found:
     # Alternation can stall at a local optimum, so its verdict bounds the risk from inside only.
     if shortcuts.doubt(Shortcut.GLOBAL) or not shortcuts.allow(Shortcut.SEPARATE_LPS):
         d = goal.direction
-        found.outer = d * max(d * goal.bracket[1], d * found.outer)
+        found.dual = d * max(d * goal.bracket[1], d * found.dual)
     else:
         loss = form.extreme_weights(goal.direction)
         relaxed = FixedWeights(goal, admissible).risk(loss) if loss else lp_bounds(goal, admissible)
-        found.outer = relaxed.outer
+        found.dual = relaxed.dual
     for row in found.history:
-        row["outer"] = found.outer
+        row["dual"] = found.dual
     found.notes.append(f"{solver.name} alternated LPs, so the bounds may be apart.")
     return warn_if_apart(goal, found, NEEDS_GLOBAL)
 
@@ -64,16 +64,19 @@ def narrow(goal: Goal, admissible: Admissible, found: Found, solver: Solver) -> 
             h, rounding = goal.h(session.solve()), session.rounding
             _polish(goal, instance)
         else:
-            h, rounding = goal.h(_alternate(goal, instance, solver, found.witness)), solver.rounding
+            h, rounding = (
+                goal.h(_alternate(goal, instance, solver, found.incumbent)),
+                solver.rounding,
+            )
         v = form.axis.read(instance.v, tables["breakpoints"]["loss"].to_numpy())
-        witness = Witness(v, form.weighted(*form.cells.read(instance)))
+        incumbent = Incumbent(v, form.weighted(*form.cells.read(instance)))
         if trust.objective:
-            beyond = goal.passes(witness, cash)
+            beyond = goal.passes(incumbent, cash)
         else:
-            beyond = goal.direction * h > goal.doubt(rounding)
+            beyond = goal.direction * h > goal.h_error(rounding)
         if not beyond:
             goal.confirm_noise(h)
-        return Probe(h, beyond, [witness], rounding)
+        return Probe(h, beyond, [incumbent], rounding)
 
     return search(goal, probe, found, trust)
 
@@ -95,8 +98,8 @@ def _polish(goal: Goal, instance: Instance) -> None:
     goal.form.solver.solves += lp.solves
 
 
-def _alternate(goal: Goal, instance: Instance, solver: Solver, start: Witness) -> float:
-    """Take turns from the witness's weights until neither half gains."""
+def _alternate(goal: Goal, instance: Instance, solver: Solver, start: Incumbent) -> float:
+    """Take turns from the incumbent's weights until neither half gains."""
     for i, reach in instance.reach.items():
         weight = start.loss.tail[i - 1] if instance.side[i] == "losses" else start.loss.head[i]
         reach.set_value(float(weight), skip_validation=True)

@@ -12,7 +12,7 @@ MOST_OUTCOMES = 400
 
 
 def lp_bounds(goal: Goal, admissible: Admissible) -> Found:
-    """Per-point envelopes of the ball give the outer bound, and alternating LPs the inner one."""
+    """Per-point envelopes of the ball give the dual bound, and alternating LPs the primal one."""
     d = goal.direction
     ball, values = BallProgram(goal.form, MOST_OUTCOMES), FixedWeights(goal, admissible)
     weights, is_member = envelope(goal.form, ball, d)
@@ -20,28 +20,28 @@ def lp_bounds(goal: Goal, admissible: Admissible) -> Found:
     if is_member:
         relaxed.notes += ball.notes
         return relaxed
-    history = [{**row, "inner": goal.bracket[0]} for row in relaxed.history]
+    history = [{**row, "primal": goal.bracket[0]} for row in relaxed.history]
     best = None
     for _ in range(MOST_ALTERNATIONS):
-        v = last.witness.v
+        v = last.incumbent.v
         assert isinstance(v, PiecewiseValue)
-        last = values.risk(ball.extreme_for(v, last.inner - d * goal.tolerance, d), v)
-        history += [{**row, "outer": relaxed.outer} for row in last.history]
-        stalled = best is not None and d * (last.inner - best.inner) < goal.tolerance / 4
-        if best is None or d * (last.inner - best.inner) > 0:
+        last = values.risk(ball.extreme_for(v, last.primal - d * goal.tolerance, d), v)
+        history += [{**row, "dual": relaxed.dual} for row in last.history]
+        stalled = best is not None and d * (last.primal - best.primal) < goal.tolerance / 4
+        if best is None or d * (last.primal - best.primal) > 0:
             best = last
-        if stalled or d * (relaxed.outer - best.inner) <= goal.tolerance:
+        if stalled or d * (relaxed.dual - best.primal) <= goal.tolerance:
             break
     assert best is not None
-    inner = d * min(d * best.inner, d * relaxed.outer)
-    found = Found(inner, relaxed.outer, best.attained, best.witness, history, notes=ball.notes)
+    primal = d * min(d * best.primal, d * relaxed.dual)
+    found = Found(primal, relaxed.dual, best.attained, best.incumbent, history, notes=ball.notes)
     found.duals = relaxed.duals if goal.closed(found) else None
     return found
 
 
 def warn_if_apart(goal: Goal, found: Found, why: str) -> Found:
     if not goal.closed(found):
-        low, high = sorted(goal.form.in_user_terms(x) for x in (found.inner, found.outer))
+        low, high = sorted(goal.form.in_user_terms(x) for x in (found.primal, found.dual))
         which = "The risk is the upper" if goal.direction > 0 else "The best case is the lower"
         found.warnings.append(
             f"{which} of two proven bounds, {low:.6g} and {high:.6g}, that are still apart: {why}"

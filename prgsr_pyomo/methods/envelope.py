@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..formulation.formulation import Formulation
-from ..formulation.shortcuts import Shortcut
+from ..edits.shortcuts import Shortcut
+from ..formulation import Formulation
 from ..precision import ARITHMETIC, SAME_RESULT
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Indices, thinned

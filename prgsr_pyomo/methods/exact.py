@@ -1,8 +1,8 @@
 """The exact method: closed-form weights where they hold, and the general route where not."""
 
 from ..admissible.screening import Admissible
+from ..edits.shortcuts import Shortcut
 from ..errors import InputError, SolverError, SolverLimitError
-from ..formulation.shortcuts import Shortcut
 from ..solvers.solver import KNOWN, Solver
 from . import biconvex, lifted
 from .bounds import lp_bounds, warn_if_apart

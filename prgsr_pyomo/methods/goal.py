@@ -1,7 +1,7 @@
 """What a search looks for, and the evidence that it works with.
 
 The best case is the worst case seen in a mirror, so comparisons are in `direction * cash`: the
-risk lies beyond the `inner` bound and not beyond the `outer` one.
+risk lies beyond the `primal` bound and not beyond the `dual` one.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,20 +11,20 @@ import numpy as np
 import pandas as pd
 
 from ..admissible.screening import Admissible
+from ..edits.shortcuts import Shortcut, Shortcuts
 from ..errors import SolverError
-from ..formulation.formulation import Formulation
-from ..formulation.shortcuts import Shortcut, Shortcuts
+from ..formulation import Formulation
 from ..precision import ARITHMETIC, SAME_RESULT
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Function
 from ..preferences.shortfall import last_positive
 from ..preferences.value import PiecewiseValue
-from ..problem.answers import Answer
+from ..reading.answers import Answer
 from ..solvers.rounding import Rounding
 
 
 @dataclass(frozen=True)
-class Witness:
+class Incumbent:
     """Admissible preferences. Their own risk bounds the robust risk, and costs no solve."""
 
     v: Function
@@ -37,7 +37,7 @@ class Probe:
 
     h: float
     beyond: bool
-    witnesses: Sequence[Witness]
+    incumbents: Sequence[Incumbent]
     rounding: Rounding
     duals: dict[Answer, float] | None = None
 
@@ -62,12 +62,12 @@ class Trust:
 
 @dataclass
 class Found:
-    """Bounds in cash from the formulation's origin. `witness` has the risk `attained`."""
+    """Bounds in cash from the formulation's origin. `incumbent` has the risk `attained`."""
 
-    inner: float
-    outer: float
+    primal: float
+    dual: float
     attained: float
-    witness: Witness
+    incumbent: Incumbent
     history: list[dict[str, float]] = field(default_factory=list)
     duals: dict[Answer, float] | None = None
     warnings: list[str] = field(default_factory=list)
@@ -86,7 +86,7 @@ class Solved:
 
     @property
     def level(self) -> float:
-        return self.goal.direction * self.found.outer
+        return self.goal.direction * self.found.dual
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class Goal:
         """An excess up to this is rounding: a flat v can hold h at exactly 0."""
         return self._share(self.form.solver.rounding.zero)
 
-    def doubt(self, rounding: Rounding) -> float:
+    def h_error(self, rounding: Rounding) -> float:
         """How far a solve's h may be off."""
         return self._share(rounding.objective)
 
@@ -113,26 +113,26 @@ class Goal:
 
     @property
     def bracket(self) -> tuple[float, float]:
-        """The inner and the outer end of the range of cash."""
+        """The primal and the dual end of the range of cash."""
         low, high = self.form.bracket(self.wide)
         return (low, high) if self.direction > 0 else (high, low)
 
-    def excess(self, witness: Witness, cash: float) -> float:
-        return self.form.acceptance.excess(witness.loss, witness.v, cash)
+    def excess(self, incumbent: Incumbent, cash: float) -> float:
+        return self.form.acceptance.excess(incumbent.loss, incumbent.v, cash)
 
-    def passes(self, witness: Witness, cash: float) -> bool:
-        """Whether the witness's own risk lies beyond this cash."""
-        return self._sure_excess(witness)(cash) > 0
+    def passes(self, incumbent: Incumbent, cash: float) -> bool:
+        """Whether the incumbent's own risk lies beyond this cash."""
+        return self._sure_excess(incumbent)(cash) > 0
 
-    def own_risk(self, witness: Witness, shift: float = 0.0) -> float:
-        """The root of the witness's excess plus `shift`, within the bracket."""
-        d, excess, (inner, outer) = self.direction, self._sure_excess(witness), self.bracket
-        return d * last_positive(lambda t: excess(d * t) + d * shift, d * inner, d * outer)
+    def own_risk(self, incumbent: Incumbent, shift: float = 0.0) -> float:
+        """The root of the incumbent's excess plus `shift`, within the bracket."""
+        d, excess, (primal, dual) = self.direction, self._sure_excess(incumbent), self.bracket
+        return d * last_positive(lambda t: excess(d * t) + d * shift, d * primal, d * dual)
 
-    def _sure_excess(self, witness: Witness) -> Callable[[float], float]:
+    def _sure_excess(self, incumbent: Incumbent) -> Callable[[float], float]:
         """The excess in this direction, less what the solver's noise could have added."""
-        d, form, (v, zero) = self.direction, self.form, self.without_noise(witness.v)
-        return lambda cash: d * form.acceptance.excess(witness.loss, v, cash) - zero
+        d, form, (v, zero) = self.direction, self.form, self.without_noise(incumbent.v)
+        return lambda cash: d * form.acceptance.excess(incumbent.loss, v, cash) - zero
 
     def without_noise(self, v: Function) -> tuple[Function, float]:
         """A solution's v, and the excess that may still be noise.
@@ -152,7 +152,7 @@ class Goal:
 
         An h near zero may be that of a v which is flat but for outcomes too rare for the solver.
         """
-        unseen = self.direction * probe.h + self.doubt(probe.rounding)
+        unseen = self.direction * probe.h + self.h_error(probe.rounding)
         return max(unseen, 0.0) / self._share(1.0) * self.form.size / self._rarest(loss)
 
     def _rarest(self, loss: WeightedLottery) -> float:
@@ -187,10 +187,10 @@ class Goal:
             )
 
     def closed(self, found: Found) -> bool:
-        return self.direction * (found.outer - found.inner) <= self.tolerance
+        return self.direction * (found.dual - found.primal) <= self.tolerance
 
-    def starting(self, witness: Witness, *, admissible: bool) -> Found:
-        """The bounds before any solve. A witness that may not be `admissible` is only a hint."""
-        inner, outer = self.bracket
-        own = self.own_risk(witness) if admissible else -self.direction * np.inf
-        return Found(own if admissible else inner, outer, own, witness)
+    def starting(self, incumbent: Incumbent, *, admissible: bool) -> Found:
+        """The bounds before any solve. An incumbent that may not be `admissible` is only a hint."""
+        primal, dual = self.bracket
+        own = self.own_risk(incumbent) if admissible else -self.direction * np.inf
+        return Found(own if admissible else primal, dual, own, incumbent)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import ConflictError, listing
-from ..formulation.formulation import Formulation
-from ..formulation.rows import Rows, answer_rows
+from ..formulation import Formulation
+from ..modelling.inequalities import Inequalities, answer_rows
 from ..precision import SAME_RESULT
 from ..preferences.lottery import Function
 from ..preferences.shortfall import shortfall_risk
@@ -15,47 +15,47 @@ from ..problem.problem import Problem
 from .ball_lp import BallProgram
 from .bounds import warn_if_apart
 from .envelope import envelope
-from .goal import Found, Goal, Witness
+from .goal import Found, Goal, Incumbent
 
 MOST_OUTCOMES = 3000
 
 
-def misfits(
+def violated(
     problem: Problem, v: Function, losses: WeightingFunction, gains: WeightingFunction
 ) -> list[str]:
     """The answers that these preferences would not give."""
-    rows = Rows.of(answer_rows(problem.answers, problem.rounding)).under(losses, gains)
+    rows = Inequalities.of(answer_rows(problem.answers, problem.rounding)).under(losses, gains)
     return list(dict.fromkeys(rows.answers[k].name for k in rows.missed(v, SAME_RESULT)))
 
 
 def known_function(goal: Goal) -> Found:
     form, d = goal.form, goal.direction
     problem, v = form.problem, known_value(form.problem.value)
-    if missed := misfits(problem, v, *form.nominals):
+    if missed := violated(problem, v, *form.nominals):
         raise ConflictError(
             f"The known value function does not fit {listing(missed, 40)}. Remove these answers, "
             "or leave the value function to them.",
             missed,
         )
     if loss := form.extreme_weights(d):
-        return _settled(form, Witness(v, loss))
+        return _settled(form, Incumbent(v, loss))
     # With v fixed, h(x) is one LP in the weights. Jump to each solution's own risk.
     ball = BallProgram(form, MOST_OUTCOMES)
-    found = _settled(form, Witness(v, ball.extreme_for(v, form.lottery.mean, d)))
+    found = _settled(form, Incumbent(v, ball.extreme_for(v, form.lottery.mean, d)))
     history = []
     while True:
-        cash = found.inner + d * goal.tolerance / 2
-        step = _settled(form, Witness(v, ball.extreme_for(v, cash, d)))
-        h = goal.excess(step.witness, cash)
-        beyond = d * (step.inner - cash) > 0
+        cash = found.primal + d * goal.tolerance / 2
+        step = _settled(form, Incumbent(v, ball.extreme_for(v, cash, d)))
+        h = goal.excess(step.incumbent, cash)
+        beyond = d * (step.primal - cash) > 0
         found = step if beyond else found
-        outer = d * np.inf if beyond or not ball.is_exact else cash
-        history.append({"x": cash, "h": h, "h_attained": h, "inner": found.inner, "outer": outer})
+        dual = d * np.inf if beyond or not ball.is_exact else cash
+        history.append({"x": cash, "h": h, "h_attained": h, "primal": found.primal, "dual": dual})
         if not beyond:
             break
-    found.outer = cash
+    found.dual = cash
     if not ball.is_exact:
-        found.outer = shortfall_risk(envelope(form, ball, d)[0], v, form.acceptance)
+        found.dual = shortfall_risk(envelope(form, ball, d)[0], v, form.acceptance)
     found.history, found.notes = history, ball.notes
     return warn_if_apart(goal, found, "the weighting model is coarser than this many outcomes.")
 
@@ -64,9 +64,9 @@ def candidates(goal: Goal) -> tuple[Found, pd.DataFrame]:
     """The extreme risk among the candidates that fit, and a row for each of them all."""
     form, problem = goal.form, goal.form.problem
     results = [
-        _settled(form, Witness(c.v, form.weighted(*c.weighting))) for c in problem.candidates
+        _settled(form, Incumbent(c.v, form.weighted(*c.weighting))) for c in problem.candidates
     ]
-    missed = [misfits(problem, c.v, *c.weighting) for c in problem.candidates]
+    missed = [violated(problem, c.v, *c.weighting) for c in problem.candidates]
     names = [c.name or str(number) for number, c in enumerate(problem.candidates, 1)]
     fitting = [at for at, answers in enumerate(missed) if not answers]
     if not fitting:
@@ -77,11 +77,11 @@ def candidates(goal: Goal) -> tuple[Found, pd.DataFrame]:
             f"No candidate fits the answers: {reasons}. Add a candidate or correct the answers.",
             dict.fromkeys(answers[0] for answers in missed),
         )
-    chosen = max(fitting, key=lambda at: goal.direction * results[at].inner)
+    chosen = max(fitting, key=lambda at: goal.direction * results[at].primal)
     table = pd.DataFrame(
         {
             "candidate": names,
-            "risk": [form.in_user_terms(found.inner) for found in results],
+            "risk": [form.in_user_terms(found.primal) for found in results],
             "fits": [not answers for answers in missed],
             "misses": [listing(answers) for answers in missed],
             "gives_result": np.arange(len(names)) == chosen,
@@ -90,6 +90,6 @@ def candidates(goal: Goal) -> tuple[Found, pd.DataFrame]:
     return results[chosen], table
 
 
-def _settled(form: Formulation, witness: Witness) -> Found:
-    risk = shortfall_risk(witness.loss, witness.v, form.acceptance)
-    return Found(risk, risk, risk, witness)
+def _settled(form: Formulation, incumbent: Incumbent) -> Found:
+    risk = shortfall_risk(incumbent.loss, incumbent.v, form.acceptance)
+    return Found(risk, risk, risk, incumbent)

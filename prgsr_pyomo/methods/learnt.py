@@ -1,6 +1,6 @@
 """The risk over a learnt weighting: a search over its parameters, and one solve where that ends.
 
-The solve makes the inner bound one that admissible preferences attain. The outer bound is proven
+The solve makes the primal bound one that admissible preferences attain. The dual bound is proven
 for those parameters only, because the search over them is local.
 """
 
@@ -12,10 +12,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..admissible.learning import Learnt
-from ..admissible.reach import Reached
 from ..admissible.screening import Admissible
+from ..edits.shortcuts import Shortcut
 from ..errors import ConflictError, InfeasibleError, ModelError
-from ..formulation.shortcuts import Shortcut
+from ..estimation.profile import Endpoint
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array
 from ..solvers.rounding import ROUGH
@@ -27,23 +27,23 @@ Method = Callable[[Goal, Admissible | None], Found]
 MOST_OUTCOMES = 600
 MOST_RESTARTS, NOISY_RESTARTS = 10, 3
 BULK = (0.005, 0.995)
-# Where the pilot misjudges the models by this share of the loss's range, search them directly.
+# Where the estimator misjudges the models by this share of the loss's range, search them directly.
 MISJUDGED = 5 * ROUGH
 MOST_DIRECT_SOLVES = 60
 
 
 def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
     form = goal.form
-    reached, settled = extreme_parameters(goal, learnt)
-    solved = _nearest_solved(goal, learnt, method, reached.inside.position)
-    misjudged = abs(solved.level - reached.level) > max(MISJUDGED * form.size, 2 * goal.tolerance)
+    endpoint, settled = extreme_parameters(goal, learnt)
+    solved = _nearest_solved(goal, learnt, method, endpoint.inside.position)
+    misjudged = abs(solved.level - endpoint.level) > max(MISJUDGED * form.size, 2 * goal.tolerance)
     closed_form = all(ball.extreme(1) and ball.extreme(-1) for ball in form.balls)
-    unseen = form.shortcuts.doubt(Shortcut.PILOT_SEARCH) or not closed_form
+    unseen = form.shortcuts.doubt(Shortcut.ESTIMATOR_SEARCH) or not closed_form
     if (misjudged and unseen) or not (
-        learnt.pilot.known or form.shortcuts.allow(Shortcut.PILOT_REGION)
+        learnt.estimator.known or form.shortcuts.allow(Shortcut.ESTIMATOR_REGION)
     ):
         solved = _searched_directly(goal, learnt, method, solved)
-    elif misjudged and solved.level < reached.level:
+    elif misjudged and solved.level < endpoint.level:
         centre = _nearest_solved(goal, learnt, method, learnt.centre.position)
         solved = max(solved, centre, key=lambda other: other.level)
     if not settled:
@@ -54,7 +54,7 @@ def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
     return solved
 
 
-def extreme_parameters(goal: Goal, learnt: Learnt) -> tuple[Reached, bool]:
+def extreme_parameters(goal: Goal, learnt: Learnt) -> tuple[Endpoint, bool]:
     """Climb from the best fit, then from any parameter's extreme that leads further.
 
     The second value says whether the climb came to an end.
@@ -74,24 +74,24 @@ def extreme_parameters(goal: Goal, learnt: Learnt) -> tuple[Reached, bool]:
     goal = replace(
         goal, tolerance=max(goal.tolerance / 2, min(10 * goal.tolerance, ROUGH / 10 * bulk))
     )
-    climb = Climb(goal, learnt.pilot, learnt.limit, lambda at: weighted(tuple(at)), learnt.fit)
-    reached, settled = climb.run(learnt.centre), True
+    climb = Climb(goal, learnt.estimator, learnt.limit, lambda at: weighted(tuple(at)), learnt.fit)
+    endpoint, settled = climb.run(learnt.centre), True
     for _ in range(MOST_RESTARTS):
-        level = reached.level + 3 * goal.tolerance
-        if level >= d * goal.bracket[1] and not learnt.pilot.known:
+        level = endpoint.level + 3 * goal.tolerance
+        if level >= d * goal.bracket[1] and not learnt.estimator.known:
             break
         starts = learnt.extremes
-        if learnt.pilot.choices:  # the likelihood is smooth, so the most promising few will do
+        if learnt.estimator.choices:  # the likelihood is smooth, so the most promising few will do
             starts = sorted(starts, key=climb.own_level, reverse=True)[:NOISY_RESTARTS]
-        trials = (climb.at(level, start) for start in (reached.inside, *starts))
-        if (further := next(filter(learnt.limit.admits, trials), None)) is None:
+        iterates = (climb.at(level, start) for start in (endpoint.inside, *starts))
+        if (further := next(filter(learnt.limit.admits, iterates), None)) is None:
             break
-        reached = climb.run(further, level)
+        endpoint = climb.run(further, level)
     else:
         settled = False
     best = max(learnt.extremes, key=climb.own_level)
     level = climb.own_level(best)
-    return Reached(level, best, None) if level > reached.level else reached, settled
+    return Endpoint(level, best, None) if level > endpoint.level else endpoint, settled
 
 
 def _solved_at(goal: Goal, learnt: Learnt, method: Method, position: Array) -> Solved:
@@ -112,7 +112,7 @@ def _nearest_solved(goal: Goal, learnt: Learnt, method: Method, position: Array)
 
 
 def _searched_directly(goal: Goal, learnt: Learnt, method: Method, first: Solved) -> Solved:
-    """Nelder and Mead's method on the models themselves, for what the pilot can't see."""
+    """Nelder and Mead's method on the models themselves, for what the estimator can't see."""
     rough = replace(goal, tolerance=max(goal.tolerance, ROUGH * goal.form.size))
     tried = {tuple(first.position): first.level}
 
@@ -126,7 +126,7 @@ def _searched_directly(goal: Goal, learnt: Learnt, method: Method, first: Solved
                 )
         return -tried[key]
 
-    known = (trial.position for trial in (learnt.centre, *learnt.extremes))
+    known = (iterate.position for iterate in (learnt.centre, *learnt.extremes))
     for position in (*known, *goal.form.problem.ranges.corners()):
         loss(position)
     start = np.array(max(tried, key=tried.__getitem__))

@@ -1,14 +1,14 @@
 """The paper's Algorithm 4.1: bisection on the lifted LP, which bounds the risk from outside."""
 
 from ..admissible.screening import Admissible
+from ..edits.shortcuts import Shortcut
 from ..errors import InputError
-from ..formulation.shortcuts import Shortcut
 from ..preferences.lottery import Array
 from ..preferences.value import PiecewiseValue
 from ..solvers.instances import Instance, values_of
 from ..solvers.rounding import MOST_SCALING
 from .ball_lp import BallProgram
-from .goal import Found, Goal, Probe, Trust, Witness
+from .goal import Found, Goal, Incumbent, Probe, Trust
 from .search import search
 
 # Dividing a cell's copy by a smaller slope would magnify the solver's tolerance too much.
@@ -30,7 +30,7 @@ def lifted(goal: Goal, admissible: Admissible) -> Found:
     if not goal.closed(found):
         found.notes.append(
             "The lifted LP lets each probability cell use its own value function, so its risk is "
-            f"an upper bound. It is {abs(found.outer - found.inner):.4g} above the risk of the "
+            f"an upper bound. It is {abs(found.dual - found.primal):.4g} above the risk of the "
             "best function recovered from it; the exact method closes that gap."
         )
     return found
@@ -48,13 +48,13 @@ def first_bounds(goal: Goal, admissible: Admissible, trust: Trust) -> Found:
     if loss is None:
         ball = BallProgram(form, len(form.lottery))
         loss, notes = ball.extreme_for(v, form.lottery.mean, d), ball.notes
-    found = goal.starting(Witness(v, loss), admissible=trust.member)
+    found = goal.starting(Incumbent(v, loss), admissible=trust.member)
     found.notes += notes
     return found
 
 
 def narrow(goal: Goal, admissible: Admissible, found: Found) -> Found:
-    """Move the outer bound to the lifted LP's root, and the inner one to what is recovered."""
+    """Move the dual bound to the lifted LP's root, and the primal one to what is recovered."""
     form, d = goal.form, goal.direction
     trust = _trust(goal)
     extreme = form.extreme_weights(d) if trust.objective else None
@@ -66,16 +66,16 @@ def narrow(goal: Goal, admissible: Admissible, found: Found) -> Found:
         h, rounding = goal.h(session.solve()), session.rounding.summed()
         loss = extreme or form.weighted(*form.cells.read(instance))
         functions = _recovered(goal, instance, tables["breakpoints"]["loss"].to_numpy())
-        witnesses = [Witness(v, loss) for v in functions or [admissible.member]]
-        return Probe(h, d * h > goal.doubt(rounding), witnesses, rounding)
+        incumbents = [Incumbent(v, loss) for v in functions or [admissible.member]]
+        return Probe(h, d * h > goal.h_error(rounding), incumbents, rounding)
 
-    before = found.inner
+    before = found.primal
     search(goal, probe, found, trust, jumps=False)
-    # The bisection's inner end bounds only the lifted root, not the true risk.
+    # The bisection's primal end bounds only the lifted root, not the true risk.
     shown = max(d * before, d * found.attained) if trust.objective else d * before
-    found.inner = d * min(shown, d * found.outer)
+    found.primal = d * min(shown, d * found.dual)
     for row in found.history:
-        row["inner"] = d * min(d * row["inner"], d * found.inner)
+        row["primal"] = d * min(d * row["primal"], d * found.primal)
     return found
 
 

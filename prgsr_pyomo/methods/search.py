@@ -1,6 +1,6 @@
 """The search over the cash amount that every method shares.
 
-Here amounts are multiplied by the direction, so that the outer bound is the larger one.
+Here amounts are multiplied by the direction, so that the dual bound is the larger one.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..precision import SAME_RESULT
 from ..preferences.value import PiecewiseValue
-from .goal import Found, Goal, Probe, Trust, Witness
+from .goal import Found, Goal, Incumbent, Probe, Trust
 from .steps import Step, halve, jump
 
 JUMPS_BEFORE_SAFEGUARD = 10
@@ -35,9 +35,9 @@ class _Search:
         self._steps: list[Step] = []
         # Each cash that h accepts, how far out that holds in spite of rounding, and its probe.
         self._proofs: list[tuple[float, float, Probe]] = []
-        self._limit = goal.direction * found.outer
+        self._limit = goal.direction * found.dual
         # Where a solution's own risk is a bound, `found` holds it already.
-        self._hint = None if trust.own_risk else goal.direction * goal.own_risk(found.witness)
+        self._hint = None if trust.own_risk else goal.direction * goal.own_risk(found.incumbent)
         # The furthest own risk of a solution, where that is not a bound.
         self._furthest = -np.inf
 
@@ -49,7 +49,7 @@ class _Search:
             while not goal.closed(found):
                 self._take(self._next())
             if not np.isfinite(found.attained):  # only a solution is sure to meet an edit
-                self._take(goal.direction * found.inner)
+                self._take(goal.direction * found.primal)
             self._outrun_rounding()
             if goal.closed(found):
                 break
@@ -66,56 +66,56 @@ class _Search:
 
     @property
     def _misled(self) -> bool:
-        return self._furthest > self._goal.direction * self._found.outer + self._goal.tolerance
+        return self._furthest > self._goal.direction * self._found.dual + self._goal.tolerance
 
     def _next(self) -> float:
         goal, count = self._goal, len(self._steps)
-        inner, outer = goal.direction * self._found.inner, goal.direction * self._found.outer
+        primal, dual = goal.direction * self._found.primal, goal.direction * self._found.dual
         if not self._jumps or self._misled or (count >= JUMPS_BEFORE_SAFEGUARD and count % 2 == 0):
-            return halve(goal, inner, outer)
-        return jump(goal, inner, outer, self._steps, self._hint)
+            return halve(goal, primal, dual)
+        return jump(goal, primal, dual, self._steps, self._hint)
 
     def _take(self, at: float) -> Probe:
         goal, found, trust = self._goal, self._found, self._trust
         d = goal.direction
         cash = d * at
         result = self._probe(cash)
-        own, witness = _strongest(goal, result.witnesses, trust.own_risk)
-        attained = goal.excess(witness, cash)
+        own, incumbent = _strongest(goal, result.incumbents, trust.own_risk)
+        attained = goal.excess(incumbent, cash)
         if not trust.objective:
-            own = goal.own_risk(witness, shift=result.h - attained)
+            own = goal.own_risk(incumbent, shift=result.h - attained)
         elif not trust.own_risk:
             self._furthest = max(self._furthest, d * own)
         self._hint = None if trust.own_risk else d * own
         self._steps.append(Step(at, d * own - at))
 
-        shown = result.beyond and (not trust.objective or goal.passes(witness, cash))
-        reach = own if trust.own_risk else cash if shown else goal.bracket[0]
-        if d * (reach - found.attained) > 0:
-            found.attained, found.witness = reach, witness
-        inner = max(d * found.inner, at if result.beyond else -np.inf, d * reach)
+        shown = result.beyond and (not trust.objective or goal.passes(incumbent, cash))
+        attained_at = own if trust.own_risk else cash if shown else goal.bracket[0]
+        if d * (attained_at - found.attained) > 0:
+            found.attained, found.incumbent = attained_at, incumbent
+        primal = max(d * found.primal, at if result.beyond else -np.inf, d * attained_at)
         if not result.beyond:
-            self._proofs.append((at, at + goal.blind_spot(witness.loss, result), result))
+            self._proofs.append((at, at + goal.blind_spot(incumbent.loss, result), result))
         # A solution that lies past a proof shows that rounding hid it there.
-        self._proofs = [p for p in self._proofs if p[0] >= inner - goal.tolerance / 100]
-        outer, _, proof = min(self._proofs, key=lambda p: p[0], default=(self._limit, 0, None))
-        found.inner, found.outer = d * min(inner, outer), d * outer
+        self._proofs = [p for p in self._proofs if p[0] >= primal - goal.tolerance / 100]
+        dual, _, proof = min(self._proofs, key=lambda p: p[0], default=(self._limit, 0, None))
+        found.primal, found.dual = d * min(primal, dual), d * dual
         found.duals = proof.duals if proof else None
 
         row = {"x": cash, "h": result.h, "h_attained": attained}
-        found.history.append({**row, "inner": found.inner, "outer": found.outer})
+        found.history.append({**row, "primal": found.primal, "dual": found.dual})
         if goal.report:
-            goal.report(found.inner, found.outer)
+            goal.report(found.primal, found.dual)
         return result
 
     def _bracket(self) -> None:
         """An acceptance level or an edited objective can put the root anywhere, or nowhere."""
         goal, found, form = self._goal, self._found, self._goal.form
-        d, (inner, outer) = goal.direction, goal.bracket
-        if found.outer == outer and self._take(d * outer).beyond:
+        d, (primal, dual) = goal.direction, goal.bracket
+        if found.dual == dual and self._take(d * dual).beyond:
             outside = True
-        elif found.inner == inner:
-            first = self._take(d * inner)
+        elif found.primal == primal:
+            first = self._take(d * primal)
             # At the loss's own end a flat v may hold h at exactly zero.
             outside = not first.beyond and (bool(form.acceptance.level) or goal.positive(-first.h))
         else:
@@ -124,8 +124,8 @@ class _Search:
             return
         if not (form.acceptance.level or goal.wide):
             self._goal = goal = replace(goal, wide=True)
-            found.inner, found.outer = goal.bracket
-            found.attained, self._limit = -d * np.inf, d * found.outer
+            found.primal, found.dual = goal.bracket
+            found.attained, self._limit = -d * np.inf, d * found.dual
             self._bracket()
             return
         low, high = sorted(form.in_user_terms(end) for end in goal.bracket)
@@ -144,41 +144,43 @@ class _Search:
         """Probe further out, where h may be clearly negative."""
         goal, found = self._goal, self._found
         d, step = goal.direction, goal.tolerance
-        while goal.closed(found) and self._certain - d * found.inner > 2 * step:
-            at = d * found.inner + 0.99 * step
-            if at > d * found.outer + goal.tolerance / 100:
+        while goal.closed(found) and self._certain - d * found.primal > 2 * step:
+            at = d * found.primal + 0.99 * step
+            if at > d * found.dual + goal.tolerance / 100:
                 self._take(at)
             step *= FURTHER
 
     def _allow_for_rounding(self) -> None:
         goal, found, certain = self._goal, self._found, self._certain
-        if certain - goal.direction * found.outer <= goal.tolerance / 100:
+        if certain - goal.direction * found.dual <= goal.tolerance / 100:
             return
-        found.outer = goal.direction * certain
+        found.dual = goal.direction * certain
         if not goal.closed(found):
             found.duals = None
             found.warnings.append(
                 "The answers allow a value function that is flat except at outcomes whose weight "
                 f"is too small for {goal.form.solver.name} to resolve. The bounds are "
-                f"{abs(found.outer - found.inner):.3g} apart, and the result is the cautious one."
+                f"{abs(found.dual - found.primal):.3g} apart, and the result is the cautious one."
             )
 
 
-def _strongest(goal: Goal, witnesses: Sequence[Witness], trusted: bool) -> tuple[float, Witness]:
+def _strongest(
+    goal: Goal, incumbents: Sequence[Incumbent], trusted: bool
+) -> tuple[float, Incumbent]:
     d = goal.direction
-    own, best = max(((goal.own_risk(w), w) for w in witnesses), key=lambda pair: d * pair[0])
+    own, best = max(((goal.own_risk(w), w) for w in incumbents), key=lambda pair: d * pair[0])
     step = _stepped(goal, best) if trusted and goal.form.axis.shape == "s-shaped" else None
     if step and goal.passes(step, own + d * goal.tolerance / 8):
         return goal.own_risk(step), step
     return own, best
 
 
-def _stepped(goal: Goal, witness: Witness) -> Witness | None:
-    """The witness with a near-step at zero, which the answers can't see and the sample can.
+def _stepped(goal: Goal, incumbent: Incumbent) -> Incumbent | None:
+    """The incumbent with a near-step at zero, which the answers can't see and the sample can.
 
     Such functions make h jump at an outcome, and take the search straight there.
     """
-    v, d, width = witness.v, goal.direction, goal.tolerance / 16
+    v, d, width = incumbent.v, goal.direction, goal.tolerance / 16
     assert isinstance(v, PiecewiseValue)
     knots, slopes = d * v.knots[::d], v.slopes[::d]
     at = int(np.searchsorted(knots, 0.0))
@@ -188,4 +190,4 @@ def _stepped(goal: Goal, witness: Witness) -> Witness | None:
     steep = beyond + (slopes[at] - beyond) * knots[at + 1] / width
     knots = np.insert(knots, at + 1, width)
     slopes = np.concatenate((slopes[:at], [steep, beyond], slopes[at + 1 :]))
-    return Witness(PiecewiseValue(d * knots[::d] + 0.0, slopes[::d]), witness.loss)
+    return Incumbent(PiecewiseValue(d * knots[::d] + 0.0, slopes[::d]), incumbent.loss)

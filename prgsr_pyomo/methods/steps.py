@@ -14,41 +14,43 @@ class Step(NamedTuple):
     gain: float
 
 
-def jump(goal: Goal, inner: float, outer: float, steps: list[Step], hint: float | None) -> float:
-    """Just past the inner bound, or further where the last two jumps point further.
+def jump(goal: Goal, primal: float, dual: float, steps: list[Step], hint: float | None) -> float:
+    """Just past the primal bound, or further where the last two jumps point further.
 
     Where a solution's own risk is only a `hint`, go just short of it, to make it a bound.
     """
     tolerance = goal.tolerance
-    count, outcome = _outcomes_within(goal, inner, inner + 0.9 * tolerance)
+    count, outcome = _outcomes_within(goal, primal, primal + 0.9 * tolerance)
     if count == 1:
         return outcome
-    reached = inner if hint is None else max(inner, min(hint, outer))
+    reached = primal if hint is None else max(primal, min(hint, dual))
     if len(steps) >= 2:
         (t1, gain1), (t2, gain2) = steps[-2:]
         if gain2 > 0 and abs(gain2) < 0.9 * abs(gain1):
             root = t2 - gain2 * (t2 - t1) / (gain2 - gain1)
-            if reached + tolerance / 2 < root < outer - tolerance / 2:
+            if reached + tolerance / 2 < root < dual - tolerance / 2:
                 return root
-    if reached > inner + tolerance / 2:
-        return min(reached - tolerance / 4, outer - tolerance / 2)
-    if hint is not None and steps and steps[-1].at > inner + tolerance and hint < inner - tolerance:
-        return halve(goal, inner, outer)
-    return inner + tolerance / 2
-
-
-def halve(goal: Goal, inner: float, outer: float) -> float:
-    """The middle, or an outcome near it: the answer is often exactly one."""
-    quarter, tolerance = (outer - inner) / 4, goal.tolerance
-    count, outcome = _outcomes_within(goal, inner, outer)
-    if count and (count <= 2 or inner + quarter < outcome < outer - quarter):
-        return outcome
+    if reached > primal + tolerance / 2:
+        return min(reached - tolerance / 4, dual - tolerance / 2)
     if (
-        not count
-        and _outcomes_within(goal, outer - tolerance / 100, outer + tolerance / 100)[0] == 1
+        hint is not None
+        and steps
+        and steps[-1].at > primal + tolerance
+        and hint < primal - tolerance
     ):
-        return outer - tolerance / 2
-    return inner + 2 * quarter
+        return halve(goal, primal, dual)
+    return primal + tolerance / 2
+
+
+def halve(goal: Goal, primal: float, dual: float) -> float:
+    """The middle, or an outcome near it: the answer is often exactly one."""
+    quarter, tolerance = (dual - primal) / 4, goal.tolerance
+    count, outcome = _outcomes_within(goal, primal, dual)
+    if count and (count <= 2 or primal + quarter < outcome < dual - quarter):
+        return outcome
+    if not count and _outcomes_within(goal, dual - tolerance / 100, dual + tolerance / 100)[0] == 1:
+        return dual - tolerance / 2
+    return primal + 2 * quarter
 
 
 def _outcomes_within(goal: Goal, low: float, high: float) -> tuple[int, float]:

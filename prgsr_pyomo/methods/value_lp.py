@@ -4,18 +4,18 @@ import numpy as np
 
 from ..admissible.noise import LikelihoodSet
 from ..admissible.screening import Admissible
+from ..edits.shortcuts import Shortcut
 from ..errors import ModelError, SolverError, SolverLimitError, TooLargeError
-from ..formulation.formulation import Formulation
-from ..formulation.shortcuts import Shortcut
+from ..formulation import Formulation
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, thinned
 from ..preferences.value import PiecewiseValue
-from ..problem.answers import Answer
+from ..reading.answers import Answer
 from ..solvers.instances import values_of
 from ..solvers.rounding import Rounding
 from .aim import aim
 from .bends import Bends
-from .goal import Found, Goal, Probe, Trust, Witness
+from .goal import Found, Goal, Incumbent, Probe, Trust
 from .search import search
 
 MOST_BREAKPOINTS = 200_000
@@ -143,16 +143,16 @@ class FixedWeights:
     def risk(self, loss: WeightedLottery, start: PiecewiseValue | None = None) -> Found:
         """`start` is an earlier solution."""
         goal, form, trust = self._goal, self._goal.form, self._trust
-        first = Witness(start or self._admissible.member, loss)
+        first = Incumbent(start or self._admissible.member, loss)
         admissible = trust.own_risk if start else trust.member
         fit = self._admissible.fit
         if fit and self._noise and (aimed := aim(goal, fit, loss)):
-            first = aimed.witness
+            first = aimed.incumbent
             assert isinstance(first.v, PiecewiseValue)
-            admissible = form.trusts_pilot(first.v, self._admissible.rows)
+            admissible = form.trusts_estimator(first.v, self._admissible.rows)
             self._noise.focus(aimed.margins, exact=admissible)
             if admissible and aimed.strays:
-                first = self.probe(loss, goal.own_risk(first)).witnesses[0]
+                first = self.probe(loss, goal.own_risk(first)).incumbents[0]
         found = goal.starting(first, admissible=admissible)
         search(goal, lambda x: self.probe(loss, x), found, trust)
         if self._small and (missed := self._missed_by(found)):
@@ -163,11 +163,11 @@ class FixedWeights:
 
     def _missed_by(self, found: Found) -> str | None:
         """A row of the user's model that the function with its bends does not meet."""
-        form, v = self._goal.form, found.witness.v
+        form, v = self._goal.form, found.incumbent.v
         if not form.shortcuts.rows_on_v_edited:
             return None
         assert isinstance(v, PiecewiseValue)
-        more = thinned(form.net_losses(found.inner), CHECKED_OUTCOMES)
+        more = thinned(form.net_losses(found.primal), CHECKED_OUTCOMES)
         return form.inspector.missed_by(v, self._admissible.rows, more, form.solver.rounding.fault)
 
     def probe(self, loss: WeightedLottery, cash: float) -> Probe:
@@ -178,16 +178,16 @@ class FixedWeights:
             objective, v, loose = program.solve(loss, cash + form.acceptance.wealth)
             if v is None:
                 continue
-            h, witness = goal.h(objective), Witness(v, loss)
+            h, incumbent = goal.h(objective), Incumbent(v, loss)
             if self._trust.objective:
-                beyond = goal.passes(witness, cash)
+                beyond = goal.passes(incumbent, cash)
             else:
-                beyond = goal.direction * h > goal.doubt(program.rounding)
+                beyond = goal.direction * h > goal.h_error(program.rounding)
             if beyond:
-                return Probe(h, True, [witness], program.rounding)
+                return Probe(h, True, [incumbent], program.rounding)
             if not (goal.positive(h) and loose):
                 goal.confirm_noise(h)
-                return Probe(h, False, [witness], program.rounding, program.duals())
+                return Probe(h, False, [incumbent], program.rounding, program.duals())
         raise SolverError(f"The cuts did not converge on {form.solver.name}. Try another solver.")
 
     def _program_at(self, cash: float) -> ValueProgram:

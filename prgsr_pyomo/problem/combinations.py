@@ -7,8 +7,8 @@ import numpy as np
 from ..errors import InputError, listing
 from ..precision import SAME_RESULT
 from ..preferences.weighting import least_slope_ratio
+from ..reading.answers import Answer
 from ..tables.table import Table
-from .answers import Answer
 from .known import refuse_own_gains
 from .specification import Specification
 

@@ -10,9 +10,9 @@ from ..preferences import shortfall
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Function, Lottery
 from ..preferences.weighting import Dual, WeightingFunction
+from ..reading.prospect import plain_lottery
 from ..validation import Settings
 from . import functions
-from .prospect import plain_lottery
 from .settings import ValueLike, Weighting, WeightingLike
 
 

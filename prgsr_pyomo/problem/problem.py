@@ -10,14 +10,22 @@ import pandas as pd
 
 from ..errors import InputError
 from ..preferences.lottery import Array, Lottery
+from ..reading.answers import KINDS, Answer
+from ..reading.columns import columns_table, read_columns
+from ..reading.prospect import (
+    Prospect,
+    is_continuous,
+    prospect_table,
+    sampled,
+    tabulated,
+    with_ends,
+)
+from ..reading.questionnaire import Questionnaire, answer_sources, read_questionnaire
+from ..reading.scenarios import RowSettings
 from ..tables.table import Table
 from . import combinations, functions
-from .answers import KINDS, Answer
-from .columns import DecisionSettings, check_decision, columns_table, read_columns
+from .holdings import DecisionSettings, check_decision
 from .problem_file import read_problem_file
-from .prospect import Prospect, is_continuous, prospect_table, sampled, tabulated, with_ends
-from .questionnaire import Questionnaire, answer_sources, read_questionnaire
-from .scenarios import RowSettings
 from .specification import Specification
 
 PROSPECT_SETTINGS = {"prospect", "column", "kind", "scale", "samples", "seed", "floor", "cap"}

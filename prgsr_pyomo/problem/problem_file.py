@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, suggestion
+from ..reading.answers import KINDS
+from ..reading.scenarios import RowSettings
 from ..tables.limits import PROBLEM_FILE_BYTES
 from ..tables.text import decode, read_bytes
-from .answers import KINDS
-from .columns import DECISION_KEYS
-from .scenarios import RowSettings
+from .holdings import DECISION_KEYS
 from .settings import Value, Weighting
 
 FORMAT = 1

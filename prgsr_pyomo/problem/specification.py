@@ -7,11 +7,11 @@ from pydantic import Field
 
 from ..preferences.ball import Ball
 from ..preferences.shortfall import Acceptance
+from ..reading.labels import Label
 from ..tables import limits
 from ..validation import Count, NonNegative, Number, Positive
-from .columns import DecisionSettings
+from .holdings import DecisionSettings
 from .known import Preferences
-from .labels import Label
 from .ranges import Ranges
 from .settings import Shape, Value, ValueLike, Weighting, WeightingLike
 

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from ..admissible.screening import Admissible
-from ..formulation.formulation import Formulation
-from ..methods.goal import Found, Goal, Witness
+from ..formulation import Formulation
+from ..methods.goal import Found, Goal, Incumbent
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Lottery, thinned
 from ..preferences.shortfall import shortfall_risk
 from ..preferences.value import PiecewiseValue
 from ..preferences.weighting import merged_grid
-from ..problem.prospect import TRACE
+from ..reading.prospect import TRACE
 from .summary import amount
 
 MOST_TABLE_ROWS = 10_000
@@ -21,13 +21,13 @@ FEW_CHOICES = 60
 
 def value_table(form: Formulation, found: Found) -> pd.DataFrame:
     """v(y) = a_j y + b_j from `left` to `right`. A smooth known function is given by its chords."""
-    v = found.witness.v
+    v = found.incumbent.v
     if isinstance(v, PiecewiseValue):
         knots, values, slopes = v.knots, v.values, v.slopes
     else:
         net = thinned(form.net_losses(found.attained), MOST_TABLE_ROWS)
-        reach = np.abs(net).max() or 1.0
-        knots = np.union1d(net, reach * np.linspace(-1, 1, 101) ** 3)
+        extent = np.abs(net).max() or 1.0
+        knots = np.union1d(net, extent * np.linspace(-1, 1, 101) ** 3)
         values = v(knots)
         slopes = np.diff(values) / np.diff(knots)
     inner = np.where(knots[:-1] >= 0, 0, 1) + np.arange(len(slopes))
@@ -44,7 +44,7 @@ def value_table(form: Formulation, found: Found) -> pd.DataFrame:
 
 def weighting_table(form: Formulation, found: Found) -> pd.DataFrame:
     """Both functions at their knots and the loss's cumulative probabilities, linear between."""
-    loss, lottery = found.witness.loss, form.lottery
+    loss, lottery = found.incumbent.loss, form.lottery
     functions = {"losses": loss.losses, "gains": loss.gains}
     nominals = (ball.nominal for ball in form.balls)
     if form.problem.candidates:
@@ -65,7 +65,7 @@ def history_table(form: Formulation, found: Found) -> pd.DataFrame:
             form.in_user_terms(row["x"]),
             row["h"],
             row["h_attained"],
-            *sorted(form.in_user_terms(row[end]) for end in ("inner", "outer")),
+            *sorted(form.in_user_terms(row[end]) for end in ("primal", "dual")),
         )
         for row in found.history
     ]
@@ -74,7 +74,7 @@ def history_table(form: Formulation, found: Found) -> pd.DataFrame:
 
 
 def binding_table(goal: Goal, found: Found) -> pd.DataFrame:
-    """The answers in the proof of the outer bound, by their share of its duals."""
+    """The answers in the proof of the dual bound, by their share of its duals."""
     parts = sorted((found.duals or {}).items(), key=lambda item: -item[1])
     if parts and at_the_extreme(goal, found):
         parts = []
@@ -88,7 +88,7 @@ def at_the_extreme(goal: Goal, found: Found) -> bool:
     form = goal.form
     end = form.lottery.spread if goal.direction > 0 else 0.0
     plain = form.lottery.spread > 0 and not form.acceptance.level
-    return plain and abs(found.inner - end) <= goal.tolerance
+    return plain and abs(found.primal - end) <= goal.tolerance
 
 
 def links_gains_with_losses(form: Formulation, admissible: Admissible) -> bool:
@@ -120,7 +120,7 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str
             why = "none weighs a gain against a loss, so loss aversion has no bound"
         why = f"the answers say too little: {why}" if len(form.rows) else "there are no answers yet"
         return [f"The risk is just the largest loss, because {why}. {more_on_loss_aversion(form)}"]
-    weight = found.witness.loss.tail[-2]
+    weight = found.incumbent.loss.tail[-2]
     chance = form.lottery.masses[-1] / form.lottery.masses.sum()
     nominal = form.balls[0].nominal(np.array([chance]))[0]
     if form.balls[0].radius and weight > 2 * nominal:
@@ -145,10 +145,10 @@ def answer_remarks(form: Formulation, admissible: Admissible | None) -> list[str
             "With so few choices and a fixed weighting, the range holds the true risk less often "
             "than stated. A learnt weighting allows for that."
         )
-    reach = np.abs(form.rows.amount).max(initial=0) if admissible else 0
-    if 0 < reach < form.lottery.spread / 20:
+    extent = np.abs(form.rows.amount).max(initial=0) if admissible else 0
+    if 0 < extent < form.lottery.spread / 20:
         notes.append(
-            f"The answers involve amounts up to {amount(reach, 0)}, but the loss has a range of "
+            f"The answers involve amounts up to {amount(extent, 0)}, but the loss has a range of "
             f"{amount(form.lottery.spread, 0)}. Check that their units agree; past the answers, "
             "only the shape of the value function limits the result."
         )
@@ -164,7 +164,7 @@ def beyond_the_sample(goal: Goal, found: Found, admissible: Admissible | None) -
         return []
     # Past the answers' largest amount, a convex v may be as steep as it likes.
     steep = admissible is not None and d > 0 and form.axis.shape == "convex"
-    steep = steep and end - form.in_user_terms(found.outer) > form.rows.amount.max(initial=0)
+    steep = steep and end - form.in_user_terms(found.dual) > form.rows.amount.max(initial=0)
     if not (steep or at_the_extreme(goal, found)):
         return []
     return [
@@ -178,7 +178,7 @@ def sampling_error(goal: Goal, found: Found) -> float:
 
     To first order the robust risk moves as that of its maximiser does, so no model is solved.
     """
-    form, witness = goal.form, found.witness
+    form, incumbent = goal.form, found.incumbent
     problem, lottery = form.problem, form.lottery
     rng = np.random.default_rng(problem.seed or 0)
     risks = []
@@ -186,9 +186,9 @@ def sampling_error(goal: Goal, found: Found) -> float:
         masses = np.where(lottery.masses < 1, TRACE, 0.0)
         masses += rng.poisson(lottery.masses)
         resample = Lottery(lottery.losses[masses > 0], masses[masses > 0])
-        loss = WeightedLottery(resample, witness.loss.losses, witness.loss.gains)
+        loss = WeightedLottery(resample, incumbent.loss.losses, incumbent.loss.gains)
         if problem.value.known or problem.candidates:
-            risks.append(shortfall_risk(loss, witness.v, form.acceptance))
+            risks.append(shortfall_risk(loss, incumbent.v, form.acceptance))
         else:
-            risks.append(goal.own_risk(Witness(witness.v, loss)))
+            risks.append(goal.own_risk(Incumbent(incumbent.v, loss)))
     return float(np.std(risks, ddof=1))

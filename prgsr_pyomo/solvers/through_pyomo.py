@@ -8,11 +8,7 @@ from typing import Any, ClassVar
 
 import pyomo.environ as pyo
 
-from ..errors import (
-    PrgsrError,
-    SolverError,
-    SolverLimitError,
-)
+from ..errors import PrgsrError, SolverError, SolverLimitError
 from .adapter import Adapter, Options
 from .components import Feature, active_objective
 from .instances import PYOMO_LOCK

@@ -8,7 +8,7 @@ import pandas as pd
 from ..admissible.learning import learn
 from ..admissible.screening import screen
 from ..driver.find import formulate
-from ..formulation.formulation import Formulation
+from ..formulation import Formulation
 from ..methods.value_lp import ValueProgram, answer_points, likelihood_set
 from ..preferences.lottery import Array
 from ..problem.problem import Problem
@@ -67,7 +67,7 @@ def weighting_bands(problem: Problem, chances: Array, **how: Any) -> dict[str, A
     The edge of a side's admissible parameters is traced along rays from the best fit.
     """
     ranges, learnt = problem.ranges, learn(formulate(problem, **how))
-    trials = [learnt.centre, *learnt.extremes]
+    iterates = [learnt.centre, *learnt.extremes]
     learnt_sides = [side for side, _ in ranges.bounds]
     for side in (side for side in SIDES if learnt_sides.count(side) == 2):
         own = np.array(learnt_sides) == side
@@ -75,8 +75,8 @@ def weighting_bands(problem: Problem, chances: Array, **how: Any) -> dict[str, A
             step = np.full(len(ranges), np.nan)
             step[own] = target - learnt.centre.position[own]
             if length := np.linalg.norm(step[own]):
-                trials.append(learnt.along(step / length))
-    curves = np.array([[w(chances) for w in ranges.weightings(t.position)] for t in trials])
+                iterates.append(learnt.along(step / length))
+    curves = np.array([[w(chances) for w in ranges.weightings(t.position)] for t in iterates])
     return {
         side: np.array([curves[:, at].min(axis=0), curves[:, at].max(axis=0)])
         for at, side in enumerate(SIDES)

@@ -12,9 +12,9 @@ from ..driver.find import open_gains
 from ..driver.solve import run
 from ..errors import ConflictError, InputError, PrgsrError, suggestion
 from ..preferences.shortfall import BEST, WORST
-from ..problem.answers import KINDS
 from ..problem.problem import Problem
 from ..problem.settings import Value, Weighting
+from ..reading.answers import KINDS
 from ..results.result import Result
 from ..results.summary import all_warnings
 from ..tables.table import Table

@@ -15,11 +15,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..formulation.sources import edits
+from ..modelling.sources import edits
 from ..preferences.lottery import Lottery
-from ..problem.answers import Answer
 from ..problem.functions import UserFunction
 from ..problem.problem import Problem
+from ..reading.answers import Answer
 from ..tables.cells import Column, Texts, label
 from ..tables.table import Table
 from ..tables.writer import write_atomically

@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from ..decisions.optimise import STARTS, Effort
 from ..errors import InputError
-from ..formulation.sources import ModelSource, read_sources
+from ..modelling.sources import ModelSource, read_sources
 from ..problem.problem import Problem
 from ..solvers.rounding import TOLERANCE
 from ..tables.writer import sole_writer, table_suffix, write_table

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-Rows = NDArray[np.intp]
+Positions = NDArray[np.intp]
 Bytes = NDArray[np.uint8]
 # Longer cells are handled one by one. Each buffer ends in this many zeros.
 WIDEST = 64
@@ -34,8 +34,8 @@ class Texts:
     """Cell i is the UTF-8 text `buffer[starts[i]:ends[i]]`."""
 
     buffer: bytes
-    starts: Rows
-    ends: Rows
+    starts: Positions
+    ends: Positions
 
     @classmethod
     def of(cls, cells: Sequence[str]) -> Self:
@@ -67,7 +67,7 @@ class Texts:
         """The first bytes of each cell, a row for each. What follows a cell's end is arbitrary."""
         return sliding_window_view(self.data, width)[self.starts]
 
-    def alike(self) -> Iterator[Rows]:
+    def alike(self) -> Iterator[Positions]:
         """Sets of rows whose cells differ only in digits, and not in a zero at a number's end."""
         for start in range(0, len(self), BLOCK):
             codes = _shape_codes(self.take(slice(start, start + BLOCK)))
@@ -82,9 +82,9 @@ def cell_at(column: Column, row: int) -> Any:
     return column.take([row]).tolist()[0]
 
 
-def rows_with(columns: Iterable[Column], word: str) -> Iterator[tuple[Column, Rows]]:
+def rows_with(columns: Iterable[Column], word: str) -> Iterator[tuple[Column, Positions]]:
     """Each column, with the rows whose text holds an ASCII word in lower or in upper case."""
-    found: dict[int, Rows] = {}  # a file's columns share one buffer
+    found: dict[int, Positions] = {}  # a file's columns share one buffer
     for column in columns:
         if not isinstance(column, Texts):
             cells = column.tolist() if column.dtype.kind == "O" else []
@@ -98,7 +98,7 @@ def rows_with(columns: Iterable[Column], word: str) -> Iterator[tuple[Column, Ro
         yield column, np.unique(rows[(rows >= 0) & (places < column.ends[rows])])
 
 
-def _shape_codes(texts: Texts) -> Rows:
+def _shape_codes(texts: Texts) -> Positions:
     lengths = texts.ends - texts.starts
     width = min(int(lengths.max()) // 8 * 8 + 8, WIDEST)
     masks = np.tri(width + 1, width, -1, dtype=np.uint8)

@@ -14,15 +14,15 @@ from .text import decode
 from .workbook import open_workbook
 from .writer import fill_row, workbook_bytes
 
-Cells = Mapping[int, Any]
+RowContent = Mapping[int, Any]
 
 
 @dataclass(frozen=True)
 class Edit:
     """Rows go by their number in a spreadsheet, and cells by their column's position."""
 
-    changed: Mapping[int, Cells] = field(default_factory=dict)
-    added: Sequence[Cells] = ()
+    changed: Mapping[int, RowContent] = field(default_factory=dict)
+    added: Sequence[RowContent] = ()
     removed: Collection[int] = ()
 
     def applied(self, table: Table, data: bytes) -> bytes:
@@ -37,7 +37,7 @@ class Edit:
         ending = found[0] if (found := re.search(r"\r\n|\n|\r", text)) else "\n"
         lines = list(io.StringIO(text, newline=""))
 
-        def line(cells: list[Any], changed: Cells) -> str:
+        def line(cells: list[Any], changed: RowContent) -> str:
             width = max(len(cells), len(table.headers))
             row = [changed.get(at, cells[at] if at < len(cells) else None) for at in range(width)]
             out = io.StringIO()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, listing
-from .cells import Rows, label
+from .cells import Positions, label
 from .numbers import numeral
 from .table import header_key
 
@@ -58,7 +58,7 @@ def preamble_notes(name: str, rows: Sequence[Row]) -> tuple[str, ...]:
     return ()
 
 
-def skipped_rows(header_row: int, rows: Rows) -> list[int]:
+def skipped_rows(header_row: int, rows: Positions) -> list[int]:
     """The numbers of the empty rows between the header and the last of `rows`."""
     if not len(rows) or rows[-1] - header_row == len(rows):
         return []

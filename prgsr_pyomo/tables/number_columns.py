@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .cells import EMPTY_WORDS, WIDEST, Column, Rows, Texts, cell_at, label
+from .cells import EMPTY_WORDS, WIDEST, Column, Positions, Texts, cell_at, label
 from .numbers import Numeral, numeral
 from .text import Encoding
 
@@ -31,7 +31,7 @@ class CellError(Exception):
 class Form:
     """Cells that differ only in their digits. `numeral` is that of the first."""
 
-    rows: Rows
+    rows: Positions
     texts: Texts
     numeral: Numeral
 
@@ -64,7 +64,7 @@ class NumberColumn:
                 raise self.error(form, f"is not a number with decimal mark {own!r}.") from None
         return self._values
 
-    def _forms(self, texts: Texts, rows: Rows | None) -> Iterator[Form]:
+    def _forms(self, texts: Texts, rows: Positions | None) -> Iterator[Form]:
         for alike in texts.alike():
             cells, places = texts.take(alike), alike if rows is None else rows[alike]
             first = label(cells.raw(0).decode())
@@ -136,7 +136,7 @@ def _digit_places(text: bytes) -> list[int]:
     return [found.start() for found in re.finditer(b"[0-9]", text)]
 
 
-def _numbers_and_texts(cells: Column) -> tuple[Array, Texts, Rows | None]:
+def _numbers_and_texts(cells: Column) -> tuple[Array, Texts, Positions | None]:
     """The cells that are numbers already, and the others with their rows unless they are all."""
     if isinstance(cells, Texts):
         return np.full(len(cells), np.nan), cells, None

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .cells import PADDING, Rows, Texts, label
+from .cells import PADDING, Positions, Texts, label
 from .numbers import numeral
 
 # Splits nothing: a table of one column may hold commas in its numbers.
@@ -38,7 +38,7 @@ class Splitter:
     width: int
     wanted: Collection[int]
 
-    def columns(self, body: str, first_row: int) -> tuple[list[Texts], Rows]:
+    def columns(self, body: str, first_row: int) -> tuple[list[Texts], Positions]:
         """The filled rows, and their numbers in a spreadsheet."""
         columns, rows = self.regular(body) or self.irregular(body, first_row)
         if len(blank := _blank_rows(columns)):
@@ -46,7 +46,7 @@ class Splitter:
             columns, rows = [column.take(kept) for column in columns], rows[kept]
         return columns, rows + first_row
 
-    def regular(self, body: str) -> tuple[list[Texts], Rows] | None:
+    def regular(self, body: str) -> tuple[list[Texts], Positions] | None:
         """What `irregular` gives, at once. None unless each line is a row, with simple quotes."""
         if self.delimiter == " ":
             return None
@@ -83,7 +83,7 @@ class Splitter:
             starts, ends = starts + trim, ends - trim
         return [Texts(buffer, *span) for span in zip(starts.T, ends.T, strict=True)], rows
 
-    def irregular(self, body: str, first_row: int) -> tuple[list[Texts], Rows]:
+    def irregular(self, body: str, first_row: int) -> tuple[list[Texts], Positions]:
         cells: list[str] = []
         padding = [""] * self.width
         for number, (row, lines) in enumerate(self._records(body), first_row):
@@ -135,7 +135,7 @@ class Splitter:
             start = reader.line_num
 
 
-def _blank_rows(columns: list[Texts]) -> Rows:
+def _blank_rows(columns: list[Texts]) -> Positions:
     rows = np.arange(len(columns[0]))
     for column in columns:
         for share in (0, 2, 1):  # a visible ASCII sign at either end, or midway, fills a cell

@@ -72,13 +72,13 @@ def read_workbook(
         pd.Series([row[i] if i < len(row) else None for row in rows.values()], dtype=object)
         for i in range(len(header))
     ]
-    doubts = {
+    cautions = {
         i: f"{name}, cell {cell}: the formula's saved value of 0 may be a placeholder, since no "
         f"spreadsheet has calculated it. {RECALCULATE}"
         for i, cell in zeros.items()
         if i < len(header)
     }
-    used = tuple(text for i, text in doubts.items() if header_key(header[i]) in keys)
+    used = tuple(text for i, text in cautions.items() if header_key(header[i]) in keys)
     numbers = np.array(list(rows), dtype=np.intp)
     return Table(
         name,
@@ -90,7 +90,7 @@ def read_workbook(
         preamble_notes(name, heads[title][:at]),
         used + _past_the_header(name, header, list(rows.values())),
         skipped_rows(at + 1, numbers) if len(header) == 1 else (),
-        doubts if all_zero else {},
+        cautions if all_zero else {},
     )
 
 

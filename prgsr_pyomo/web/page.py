@@ -18,7 +18,7 @@ from ..elicitation.wording import answer_in_words, outcome, percent
 from ..errors import PrgsrError
 from ..preferences.lottery import Lottery
 from ..preferences.shortfall import BEST, WORST
-from ..problem.answers import Answer
+from ..reading.answers import Answer
 from ..results.result import Result
 from ..results.summary import all_warnings, in_currency, rough_amount
 from ..solvers.rounding import ROUGH

@@ -144,7 +144,7 @@ def test_the_small_model_equals_the_one_with_all_breakpoints(kind, seed, solver)
     for direction in (-1, 1):
         goal = Goal(form, direction, 1e-6 * form.size)
         program = FixedWeights(goal, screen(form), all_breakpoints=True)
-        slow.append(form.in_user_terms(program.risk(form.extreme_weights(direction)).outer))
+        slow.append(form.in_user_terms(program.risk(form.extreme_weights(direction)).dual))
     assert fast == near(slow, problem)
 
 

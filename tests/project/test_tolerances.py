@@ -6,9 +6,9 @@ PACKAGE = ROOT / "prgsr_pyomo"
 
 
 def test_code_that_reads_a_solver_takes_its_tolerances_from_one_place():
-    folders = (
-        "admissible decisions driver elicitation formulation methods preferences results solvers"
-    )
+    folders = "admissible decisions driver edits elicitation estimation methods modelling"
+    folders += " preferences results solvers"
     files = [path for folder in folders.split() for path in (PACKAGE / folder).glob("*.py")]
+    files.append(PACKAGE / "formulation.py")
     bare = [path.name for path in files if re.search(r"\de-\d|\b0\.0000", path.read_text())]
     assert bare == ["rounding.py"]

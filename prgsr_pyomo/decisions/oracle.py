@@ -1,0 +1,178 @@
+"""The risk of trial holdings: from the preferences found so far, and by a solve where needed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from operator import attrgetter
+
+import numpy as np
+
+from ..driver.find import find, goal_of
+from ..edits.shortcuts import Shortcut
+from ..errors import InputError, ModelError, listing
+from ..formulation import Formulation
+from ..methods.goal import Incumbent, Solved
+from ..modelling.model_files import ModelFiles
+from ..preferences.lottery import Array
+from ..preferences.shortfall import WORST
+from ..solvers.solver import Solver
+from .convexity import is_convex, is_linear
+from .cuts import Person, Position, View
+from .task import Task
+
+MOST_PEOPLE = 30
+NOT_CONVEX = "the risk is not convex in the holdings"
+# How far out a smooth v is tested where holdings have no bounds, in sizes of the loss.
+FAR = 1000
+
+
+@dataclass(frozen=True)
+class Priced:
+    """Holdings with their robust risk, and the range of their loss."""
+
+    holdings: Array
+    risk: float
+    spread: float
+
+
+@dataclass
+class SearchState:
+    """What a search has to show, whenever it is stopped.
+
+    `bound` lies below the least risk unless there is a `doubt`. `dropped` holds each set of
+    answers that a solve set aside.
+    """
+
+    best: Priced | None = None
+    bound: float = -np.inf
+    doubt: str | None = None
+    solves: int = 0
+    dropped: set[frozenset[str]] = field(default_factory=set)
+    finished: bool = False
+
+    @property
+    def risk(self) -> float:
+        return self.best.risk if self.best else np.inf
+
+    def offer(self, priced: Priced | None) -> None:
+        if priced and priced.risk < self.risk:
+            self.best = priced
+
+
+class Oracle:
+    """Keeps the incumbents of its solves as `people`. Each one's own risk is a lower bound.
+
+    Once they are `complete`, the largest of those is the risk itself, and nothing is solved.
+    """
+
+    def __init__(self, task: Task, state: SearchState, report: Callable[[], None] | None) -> None:
+        self.task, self.state, self._report = task, state, report
+        self._models, self._solver = ModelFiles(task.risk_models), Solver(task.solver, task.options)
+        self.people: list[Person] = []
+        self.complete = False
+
+    def views(self, holdings: Array) -> list[View]:
+        """Each person's view of the holdings, from the highest risk down."""
+        self.task.check_time()
+        if self._report:
+            self._report()
+        return self._views(Position(self.task.columns, holdings))
+
+    def is_below(self, holdings: Array, risk: float) -> bool:
+        """Whether this cash makes the holdings acceptable to everyone so far. It needs no root."""
+        self.task.check_time()
+        position = Position(self.task.columns, holdings)
+        return all(person.view(position).excess(risk) <= 0 for person in self.people)
+
+    def _views(self, position: Position) -> list[View]:
+        views = (person.view(position) for person in self.people)
+        return sorted(views, key=attrgetter("risk"), reverse=True)
+
+    def first(self, holdings: Array) -> tuple[Priced, list[View]]:
+        """Price allowed holdings, however late it is."""
+        position = Position(self.task.columns, holdings)
+        return self._priced(position, self._solve(position), self._views(position))
+
+    def price(self, views: list[View], *, allowed: bool = True) -> tuple[Priced, list[View]]:
+        """The robust risk where `views` were taken, and the views with any new incumbent's."""
+        position = views[0].position
+        if self.complete:
+            return self._priced(position, views[0].risk, views, allowed)
+        risk = self._solve(position)
+        views = [self.people[-1].view(position), *views]
+        if self.state.doubt not in (None, NOT_CONVEX):
+            # An incumbent of other holdings may not be admissible here.
+            most = risk + self.task.gap(position.spread)
+            views = views[:1] + [view for view in views[1:] if view.risk <= most]
+        views = sorted(views, key=attrgetter("risk"), reverse=True)[:MOST_PEOPLE]
+        self.people = [view.person for view in views]
+        return self._priced(position, risk, views, allowed)
+
+    def _priced(
+        self, position: Position, risk: float, views: list[View], allowed: bool = True
+    ) -> tuple[Priced, list[View]]:
+        priced = Priced(position.holdings, risk, position.spread)
+        self.state.offer(priced if allowed else None)
+        return priced, views
+
+    def _solve(self, position: Position) -> float:
+        task, state = self.task, self.state
+        form = Formulation(task.problem.with_loss(position.losses), self._models, self._solver)
+        if not (form.problem.value.known or form.shortcuts.doubt(Shortcut.WIDER_DOMAIN)):
+            form.round_domain_up = True
+        try:
+            solved = find(goal_of(form, WORST, task.risk_tolerance), task.global_solver)
+        except InputError as error:
+            if isinstance(error, ModelError):
+                raise
+            held = zip(task.columns.names, position.holdings, strict=True)
+            place = listing(f"{name} = {amount:.4g}" for name, amount in held if amount)
+            raise type(error)(f"{error} The holdings tried were: {place or 'none'}.") from None
+        state.solves += 1
+        if solved.admissible and solved.admissible.dropped.answers:
+            state.dropped.add(frozenset(a.name for a in solved.admissible.dropped.answers))
+        self._keep(solved, position)
+        return form.in_user_terms(solved.found.dual)
+
+    def _keep(self, solved: Solved, position: Position) -> None:
+        goal, form, state = solved.goal, solved.goal.form, self.state
+        problem, incumbents = form.problem, [solved.found.incumbent]
+        if solved.candidates is not None:
+            fitting = zip(problem.candidates, solved.candidates["fits"], strict=True)
+            incumbents = [
+                Incumbent(c.v, form.weighted(*c.weighting)) for c, fits in fitting if fits
+            ]
+            self.complete = True
+        elif problem.value.known and not problem.ranges:
+            self.complete = form.extreme_weights(WORST) is not None
+        if not self.complete and (doubt := _tied_to_its_loss(form)):
+            state.doubt = doubt
+        by_design = problem.require and not form.shortcuts.doubt(Shortcut.CONVEX_BY_DESIGN)
+        for incumbent in incumbents:
+            self.people.append(person := Person(self.task.columns, goal, incumbent))
+            if not (state.doubt or by_design):
+                extent = self._extent(person.view(position))
+                state.doubt = None if is_convex(person, incumbent.v, extent) else NOT_CONVEX
+                if person.known and not state.doubt and is_linear(incumbent.v, extent):
+                    person.note_linear_v()
+
+    def _extent(self, view: View) -> float:
+        """No allowed holdings put an outcome further than this from where v is zero."""
+        task, columns = self.task, self.task.columns
+        least, most = task.problem.limits()
+        sizes = np.minimum(np.maximum(-least, most), FAR * task.holding_size)
+        spread = columns.base_spread + float(sizes @ columns.spreads)
+        offset = np.abs(view.loss.outcomes - view.risk).max() + abs(task.problem.wealth)
+        return spread + float(offset) or 1.0
+
+
+def _tied_to_its_loss(form: Formulation) -> str | None:
+    """Why an incumbent may not be admissible at other holdings."""
+    value, shortcuts = form.problem.value, form.shortcuts
+    if doubt := shortcuts.doubt(Shortcut.CLOSED_FORM if value.known else Shortcut.OTHER_HOLDINGS):
+        return doubt
+    if not (value.known or value.domain) and (doubt := shortcuts.doubt(Shortcut.WIDER_DOMAIN)):
+        return f"{doubt}, and without `domain` its meaning may change with the loss"
+    smooth = any(ball.nominal.smooth and ball.radius for ball in form.balls)
+    if smooth and form.extreme_weights(WORST) is None:
+        return "chords stand in for a smooth weighting; set `cells`"
+    return None

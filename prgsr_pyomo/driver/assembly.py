@@ -1,0 +1,64 @@
+"""Putting a `Result` together from what a method found."""
+
+import time
+from typing import Any
+
+from ..edits.unused import unused_edits
+from ..methods.goal import Solved
+from ..preferences.expectation import WeightedLottery
+from ..preferences.shortfall import WORST, cash_equivalent
+from ..results import report
+from ..results.result import Result
+from . import estimates
+
+
+def assemble(solved: Solved, started: float) -> Result:
+    goal, found, admissible = solved.goal, solved.found, solved.admissible
+    form, problem, worst = goal.form, goal.form.problem, goal.direction == WORST
+    lower, upper = sorted(form.in_user_terms(end) for end in (found.primal, found.dual))
+    cautions = [*problem.warnings, *(admissible.warnings if admissible else ()), *found.warnings]
+    notes = [*found.notes, *form.shortcuts.notes()]
+    extra: dict[str, Any] = estimates.likeliest(solved)
+    if problem.ranges:
+        extra["parameters"] = estimates.parameter_table(solved)
+        extra["proven"] = "lower" if worst else "upper"
+    else:
+        cautions += estimates.rejected_nominal(solved)
+    if admissible is None and form.method != "exact":
+        notes.append(f"With a known value function {form.method} is the exact method.")
+    if admissible and admissible.dropped.answers:
+        extra["dropped"] = tuple(answer.name for answer in admissible.dropped.answers)
+        extra["dropped_proven_fewest"] = admissible.dropped.proven_fewest
+    if admissible is None and not (problem.ranges or any(ball.radius for ball in form.balls)):
+        v, weights = found.incumbent.v, found.incumbent.loss
+        loss = WeightedLottery(problem.loss, weights.losses, weights.gains)
+        extra |= {"cpt_value": loss.expectation(v), "cash_equivalent": cash_equivalent(loss, v)}
+    if problem.reading.support:
+        extra["sampling_error"] = report.sampling_error(goal, found)
+        cautions += report.beyond_the_sample(goal, found, admissible)
+    notes += report.remarks(goal, found, admissible) + report.answer_remarks(form, admissible)
+    return Result(
+        problem=problem,
+        case="worst" if worst else "best",
+        risk=upper if worst else lower,
+        lower=lower,
+        upper=upper,
+        method=form.method if admissible else "exact",
+        solver=form.solver.name,
+        solves=form.solver.solves,
+        path=form.shortcuts.path,
+        value_function=report.value_table(form, found),
+        weighting=report.weighting_table(form, found),
+        history=report.history_table(form, found),
+        binding=report.binding_table(goal, found),
+        candidates=solved.candidates,
+        notes=(*notes, *problem.notes),
+        warnings=(*cautions, *unused_edits(form)),
+        how={
+            "solver": form.solver.name,
+            "options": form.solver.options,
+            "models": form.models.sources,
+        },
+        seconds=time.perf_counter() - started,
+        **extra,
+    )

@@ -1,0 +1,1 @@
+"""Fitting preferences to the answers by penalised maximum likelihood, and their priors."""

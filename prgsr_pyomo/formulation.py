@@ -1,0 +1,245 @@
+"""A problem made ready for the models: its inequalities, its domain and its scales."""
+
+import copy
+from collections.abc import Collection
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from .edits.inspector import Inspector
+from .edits.shortcuts import Assumption, Shortcut, Shortcuts
+from .edits.transfer import transfer_ball, transfer_exact
+from .errors import InputError, TooLargeError
+from .modelling.axis import Axis, locate
+from .modelling.cells import LEAST_WIDTH, Cells
+from .modelling.inequalities import NO_ROWS, Inequalities, answer_rows, loss_aversion_rows
+from .modelling.model_files import ModelFiles, Tables
+from .precision import SAME_AMOUNT
+from .preferences.ball import Ball
+from .preferences.expectation import WeightedLottery
+from .preferences.lottery import Array, Lottery
+from .preferences.value import PiecewiseValue
+from .preferences.weighting import WeightingFunction
+from .problem.problem import Problem
+from .solvers.components import Feature
+from .solvers.instances import Instance
+from .solvers.rounding import MAGNIFY
+from .solvers.solver import Session, Solver
+
+# The model files whose edits a method can't take in.
+IDLE = {
+    "exact": {"ratio"},
+    "biconvex": {"ratio", "lifted"},
+    "lifted": {"ratio", "exact", "biconvex"},
+}
+
+
+class Formulation:
+    """Cash and outcomes are counted from `origin`, the least loss, so that no digits are lost.
+
+    With `round_domain_up`, set before the axis is used, losses of a similar range get one domain.
+    """
+
+    round_domain_up = False
+
+    def __init__(
+        self, problem: Problem, models: ModelFiles, solver: Solver, method: str = "exact"
+    ) -> None:
+        self.problem, self.models, self.solver = problem, models, solver
+        self.method = method
+        self.acceptance, self.balls = problem.acceptance, problem.balls
+        self.origin = problem.loss.least
+        self.lottery = Lottery(problem.loss.losses - self.origin, problem.loss.masses)
+        self._idle = frozenset(IDLE[method])
+        self.shortcuts = Shortcuts(models, self._audit, self._idle)
+
+    def under(self, balls: tuple[Ball, Ball]) -> Self:
+        """The same problem with another nominal weighting, under which the answers are read."""
+        _ = self.axis
+        other = copy.copy(self)
+        other.balls = balls
+        vars(other).pop("cells", None)
+        other.rows = self.rows.under(*other.nominals)
+        return other
+
+    @property
+    def nominals(self) -> tuple[WeightingFunction, WeightingFunction]:
+        return self.balls[0].nominal, self.balls[1].nominal
+
+    def _audit(self, assumption: Assumption) -> str | None:
+        return self.inspector.doubt(assumption)
+
+    @cached_property
+    def inspector(self) -> Inspector:
+        noisy, hard = self.noisy_and_hard()
+        return Inspector(self.models, self.axis, hard, noisy)
+
+    def noisy_and_hard(self) -> tuple[Inequalities, Inequalities]:
+        """The inequalities that `conflicts` lets be missed, and those that must hold."""
+        return self.split_noisy() if self.problem.conflicts == "noise" else (NO_ROWS, self.rows)
+
+    def split_noisy(self) -> tuple[Inequalities, Inequalities]:
+        """The inequalities of choices, which may be mistakes, and those of the other answers."""
+        answers = self.rows.distinct_answers()
+        return (
+            self.rows.only(answer for answer in answers if answer.kind == "choice"),
+            self.rows.only(answer for answer in answers if answer.kind != "choice"),
+        )
+
+    @cached_property
+    def rows(self) -> Inequalities:
+        problem, value = self.problem, self.problem.value
+        rows = list(answer_rows(problem.answers, problem.rounding))
+        if value.loss_aversion_bounds and value.stake:
+            rows += loss_aversion_rows(value.loss_aversion_bounds, value.stake)
+        return Inequalities.of(rows).under(*self.nominals)
+
+    @cached_property
+    def axis(self) -> Axis:
+        problem, rows = self.problem, self.rows
+        stakes = self.models.stakes(self._idle)
+        spread, wealth = self.lottery.spread, problem.wealth
+        if self.round_domain_up and spread and not problem.value.domain:
+            spread = float(2 ** np.ceil(np.log2(spread)))
+        # With an acceptance level the search covers just the cash that the domain allows.
+        bounded = problem.acceptance_level and not problem.value.known
+        reach = [] if bounded else [-spread - wealth, spread - wealth]
+        points = np.concatenate((rows.amount, stakes, reach, [-wealth, 0.0]))
+        alpha, beta = problem.value.domain or _two_sided(points)
+        slack = SAME_AMOUNT * (beta - alpha)
+        for at in np.flatnonzero((points < alpha - slack) | (points > beta + slack))[:1]:
+            if at < len(rows.amount):
+                what = rows.answers[rows.row[at]].name
+            else:
+                what = "STAKES in value.py" if points[at] in stakes else "the loss minus the cash x"
+            raise InputError(
+                f"The domain [{alpha:g}, {beta:g}] is too narrow: {what} needs the value at "
+                f"{points[at]:g}. Widen it to [{min(alpha, points.min()):g}, "
+                f"{max(beta, points.max()):g}] or more."
+            )
+        if spread > beta - alpha + slack:
+            raise InputError(f"The domain is too narrow for a loss with a range of {spread:g}.")
+        stakes += (-wealth,) if wealth else ()
+        return Axis(alpha, beta, problem.value.ends, problem.shape, problem.slope_ratio, stakes)
+
+    def axis_for(self, rows: Inequalities) -> Axis:
+        """The narrowest domain that means the same for these inequalities alone."""
+        if self.axis.ends or not len(rows) or not self.shortcuts.allow(Shortcut.LIGHT_SCREENING):
+            return self.axis
+        alpha, beta = _two_sided(np.append(rows.amount, 0.0))
+        return replace(self.axis, alpha=alpha, beta=beta, stakes=())
+
+    @property
+    def size(self) -> float:
+        """The amount that tolerances are a share of: the range of the loss, if it has one."""
+        return self.lottery.spread or self.axis.width
+
+    def bracket(self, wide: bool) -> tuple[float, float]:
+        """The range of cash to search: that of the loss, or all that the domain allows."""
+        spread = self.lottery.spread
+        if not (wide or self.acceptance.level):
+            return 0.0, spread
+        wealth = self.acceptance.wealth
+        return spread - self.axis.beta - wealth, -self.axis.alpha - wealth
+
+    @property
+    def magnify(self) -> float:
+        """Makes the objective change by about MAGNIFY over the range of the loss."""
+        return MAGNIFY * self.axis.width / self.size
+
+    def in_user_terms(self, cash: float) -> float:
+        """Cash counted from zero again, and exactly the user's number if it is an outcome."""
+        at = min(int(np.searchsorted(self.lottery.losses, cash)), len(self.lottery) - 1)
+        exact = self.lottery.losses[at] == cash
+        return float(self.problem.loss.losses[at]) if exact else float(cash + self.origin)
+
+    def weighted(self, losses: WeightingFunction, gains: WeightingFunction) -> WeightedLottery:
+        return WeightedLottery(self.lottery, losses, gains)
+
+    def extreme_weights(self, direction: int) -> WeightedLottery | None:
+        """The weights that are worst (or best) for every v, if they have a closed form."""
+        losses, gains = self.balls
+        highest, lowest = losses.extreme(direction), gains.extreme(-direction)
+        if highest and lowest and self.shortcuts.allow(Shortcut.CLOSED_FORM):
+            return self.weighted(highest, lowest)
+        return None
+
+    def trusts_estimator(self, v: PiecewiseValue, rows: Inequalities) -> bool:
+        """Whether an optimum that Newton's method found under these rows is the models' too."""
+        shortcuts, margin = self.shortcuts, self.solver.rounding.fault
+        if not shortcuts.doubt(Shortcut.ESTIMATOR):
+            return shortcuts.allow(Shortcut.ESTIMATOR)
+        if shortcuts.doubt(Shortcut.CHECKED_ESTIMATOR):
+            return False
+        missed = self.inspector.missed_by(v, rows, self.axis.knots(rows.amount), margin)
+        return not missed and shortcuts.allow(Shortcut.CHECKED_ESTIMATOR)
+
+    def net_losses(self, cash: float) -> Array:
+        return self.lottery.losses - (cash + self.acceptance.wealth)
+
+    @cached_property
+    def cells(self) -> Cells:
+        """The cells that hold every cumulative probability of the loss."""
+        problem, lottery = self.problem, self.lottery
+        return Cells.around(self.balls, problem.rank_dependent, lottery.above(), lottery.below())
+
+    def refuse_too_large(self, model: str, rows: Inequalities) -> None:
+        """Refuse a lifted or biconvex model by counting, before anything is built."""
+        outcomes = len(self.lottery)
+        advice = 'Use method="exact", whose model does not grow with the sample.'
+        if outcomes > 500:
+            raise TooLargeError(
+                f"The {model} model takes up to 500 distinct outcomes, not {outcomes:,}. {advice}"
+            )
+        copies = max(map(len, self.cells.edges)) if model == "lifted" else 1
+        size = copies * (len(self.axis.knots(rows.amount)) + outcomes)
+        if size > 100_000:
+            raise TooLargeError(
+                f"The {model} model would have {size:,} slopes; the limit is 100,000. {advice}"
+            )
+        if not self.cells.hold(self.lottery):
+            raise InputError(
+                f"The {model} model can't hold a largest or least loss with a probability below "
+                f"{LEAST_WIDTH:g}. {advice}"
+            )
+
+    def theorem_tables(self, rows: Inequalities, cash: float, direction: int) -> Tables:
+        """The DataFrames of the biconvex program and the lifted LP at this cash."""
+        net = self.net_losses(cash)
+        knots = self.axis.knots(rows.amount, net)
+        points = locate(knots, net)
+        reference = int(locate(knots, np.array([-self.acceptance.wealth]))[0])
+        outcomes: pd.DataFrame = self.cells.outcome_table(self.lottery, knots[points - 1], points)
+        scalars = {"reference": reference, "direction": direction, "magnify": self.magnify}
+        value = self.axis.tables(knots, rows, **scalars)
+        return {**value, **self.cells.tables(), "outcomes": outcomes}
+
+    def theorem_instance(self, model: str, tables: Tables, rows: Inequalities) -> Instance:
+        """The biconvex program or the lifted LP, under the edits of every file in play."""
+        models, shortcuts = self.models, self.shortcuts
+        instance, own_edits = models.instantiate(model, tables), models.changed(model)
+        if shortcuts.in_play("ball"):
+            transfer_ball(instance, models, tables, replace=not own_edits)
+        if model == "biconvex":
+            if shortcuts.in_play("exact"):
+                knots = tables["breakpoints"]["loss"].to_numpy()
+                exact = self.axis.exact_tables(knots, rows, instance.direction.value, self.magnify)
+                transfer_exact(instance, models, exact, replace=not own_edits)
+            if not (own_edits or shortcuts.allow(Shortcut.BOUNDED_RISES)):
+                instance.rise.setub(None)
+        return instance
+
+    def session(
+        self, instance: Instance, solver: Solver | None = None, shipped: Collection[Feature] = ()
+    ) -> Session:
+        solver = solver or self.solver
+        return solver.session(instance, edited=bool(self.models.edited), shipped=shipped)
+
+
+def _two_sided(points: Array) -> tuple[float, float]:
+    """The points' range. An empty side mirrors the other, because the models need both."""
+    low, high = float(points.min()), float(points.max())
+    return low or -high or -1.0, high or -low or 1.0

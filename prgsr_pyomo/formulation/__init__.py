@@ -1,1 +1,0 @@
-"""From a `Problem` to DataFrames and Pyomo instances, and what edits to the models allow."""

@@ -1,0 +1,1 @@
+"""The model files, and the DataFrames from which their models are instantiated."""

@@ -1,0 +1,114 @@
+"""What can be held: the loss on each column in each scenario."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from ..preferences.lottery import Array, Indices, Lottery
+from ..tables import limits
+from ..tables.reader import read_table
+from ..tables.table import Table
+from .labels import Label
+from .scenarios import RowSettings, read_scenarios, scale_in_place
+
+# Cuts read whole rows. A larger table stays in columns, to spare the memory of a copy.
+MOST_CELLS_BY_ROW = 2_000_000
+
+
+def _names(given: Any) -> Any:
+    if isinstance(given, str):
+        raise ValueError(f"needs a list of headers, as [{given!r}].")
+    return given
+
+
+class ColumnSettings(RowSettings):
+    """The columns that `optimise` chooses among."""
+
+    columns: Annotated[tuple[Label, ...], BeforeValidator(_names), Field(min_length=1)] | None = (
+        None
+    )
+    base: Label | None = None
+
+    @property
+    def amount_headers(self) -> tuple[str, ...]:
+        """Those of the columns and then that of the base."""
+        return (*(self.columns or ()), *([] if self.base is None else [self.base]))
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Losses on one unit, with a row for each scenario that can happen.
+
+    Without `weights` the scenarios are equally likely.
+    """
+
+    names: tuple[str, ...]
+    amounts: Array
+    base: Array | None
+    weights: Array | None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.amounts)
+
+    def losses(self, holdings: Array) -> Array:
+        losses = self.amounts @ holdings
+        return losses if self.base is None else losses + self.base
+
+    def rows(self, scenarios: Indices) -> Array:
+        if self.amounts.flags.c_contiguous:
+            return self.amounts.take(scenarios, axis=0)
+        # Across the order of storage, `take` would copy the whole table first.
+        return self.amounts.T.take(scenarios, axis=1).T
+
+    def lottery(self, holdings: Array) -> Lottery:
+        return Lottery.of(self.losses(holdings), self.weights)
+
+    @cached_property
+    def spreads(self) -> Array:
+        return np.ptp(self.amounts, axis=0)
+
+    @cached_property
+    def base_spread(self) -> float:
+        return 0.0 if self.base is None else float(np.ptp(self.base))
+
+    @cached_property
+    def means(self) -> Array:
+        return self._chances @ self.amounts
+
+    @cached_property
+    def base_mean(self) -> float:
+        return 0.0 if self.base is None else float(self._chances @ self.base)
+
+    @property
+    def _chances(self) -> Array:
+        masses = np.ones(len(self)) if self.weights is None else self.weights
+        return masses / masses.sum()
+
+
+def columns_table(source: Any, settings: ColumnSettings) -> Table:
+    wanted = (*settings.amount_headers, "probability", *settings.headers)
+    return read_table(source, "prospect", wanted, limits.SCENARIOS)
+
+
+def read_columns(table: Table, settings: ColumnSettings, factor: float) -> Columns:
+    """`factor` turns the table's amounts into losses."""
+    names = settings.columns or ()
+    found = read_scenarios(table, settings.amount_headers, settings)
+    amounts, weights = found.amounts, found.weights
+    scale_in_place(table, amounts, factor)
+    if weights is not None and not weights.all():
+        amounts, weights = np.asfortranarray(amounts[weights > 0]), weights[weights > 0]
+    held = amounts[:, : len(names)]
+    return Columns(
+        names,
+        np.ascontiguousarray(held) if held.size <= MOST_CELLS_BY_ROW else held,
+        None if settings.base is None else amounts[:, -1].copy(),
+        weights if weights is not None and np.ptp(weights) else None,
+        tuple(dict.fromkeys(found.notes)),
+        tuple(dict.fromkeys(found.warnings)),
+    )

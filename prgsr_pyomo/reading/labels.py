@@ -1,0 +1,64 @@
+"""Labels that are spelt in more than one way."""
+
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator
+
+from ..tables.cells import Column, Positions, label
+from ..tables.table import Table
+
+Label = Annotated[str, BeforeValidator(lambda given: given if np.ndim(given) else label(given))]
+Groups = dict[str, list[int]]
+
+
+def tidy(text: str) -> str:
+    """One spelling of the labels that look the same on a screen."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text)
+        text = "".join(c for c in text if unicodedata.category(c) != "Cf")
+    return " ".join(text.split())
+
+
+def folded(text: str) -> str:
+    """The same, without case and spaces."""
+    return tidy(text).casefold().replace(" ", "")
+
+
+def grouped(labels: Sequence[str], rows: Iterable[int]) -> Groups:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[labels[row]].append(row)
+    return groups
+
+
+def regrouped(
+    labels: Sequence[str], rows: Iterable[int], whole: Callable[[list[int]], bool]
+) -> Groups:
+    """Rows by label. Spellings of one label are joined, unless each is `whole` by itself."""
+    groups = grouped(labels, rows)
+    for fold in (tidy, folded):
+        spellings = defaultdict(list)
+        for name in groups:
+            spellings[fold(name)].append(name)
+        for first, *others in spellings.values():
+            if others and not all(whole(groups[name]) for name in (first, *others)):
+                joined = [row for name in others for row in groups.pop(name)]
+                groups[first] = sorted(groups[first] + joined)
+    return groups
+
+
+def codes_of(table: Table, cells: Column) -> tuple[Positions, np.ndarray | None]:
+    """A number from 0 for each label, or -1 for none; and the labels, if they are whole numbers."""
+    values = table.probe(cells)
+    if values is not None and not (np.abs(values) >= 2**53).any():
+        codes, distinct = pd.factorize(values)
+        if not (distinct % 1).any():
+            return codes, distinct
+    codes, distinct = pd.factorize(np.array([label(cell) for cell in cells.tolist()], dtype=object))
+    spellings = np.array([folded(text) or None for text in distinct], dtype=object)
+    return pd.factorize(spellings)[0][codes], None

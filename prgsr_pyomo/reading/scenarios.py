@@ -1,0 +1,206 @@
+"""From a table's rows to scenarios: rows are chosen, added up by period and weighted, once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from ..errors import InputError
+from ..preferences.lottery import Array
+from ..tables import limits
+from ..tables.cells import Positions
+from ..tables.table import Table, header_key
+from ..validation import Codes, Count, Settings
+from . import suspect_columns, suspect_rows
+from .labels import Label, codes_of
+from .probabilities import EXACT_SUM, MOST_ROUNDING, near_one, possible, relative, rounded_only
+
+LEAVE_OUT = " To leave out such rows, set missing = []."
+
+
+class RowSettings(Settings):
+    """How the rows of a prospect's table become scenarios."""
+
+    weight: Label | None = None
+    period: Label | None = None
+    periods: Annotated[Count, Field(ge=1, le=limits.SCENARIOS)] | None = None
+    missing: Codes | None = None
+
+    @property
+    def headers(self) -> tuple[str, ...]:
+        return tuple(name for name in (self.weight, self.period) if name is not None)
+
+
+@dataclass
+class Scenarios:
+    """`amounts` has a row for each scenario. Without `weights`, all are equally likely."""
+
+    amounts: Array
+    weights: Array | None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_scenarios(table: Table, columns: Sequence[str], settings: RowSettings) -> Scenarios:
+    """The scenarios of any number of amount columns, in the table's own signs and units."""
+    if not len(table):
+        raise InputError(f"{table.name}: the table has no rows.")
+    if settings.periods and settings.period is None:
+        raise InputError("`periods` needs `period`, the column that gives each row's period.")
+    chance = settings.weight or ("probability" if table.has("probability") else None)
+    names = [*columns, *filter(None, [chance])]
+    roles = [header_key(name) for name in (*names, settings.period) if name]
+    if len(set(roles)) < len(roles):
+        raise InputError(f"{table.name}: amounts, `weight` and `period` need different columns.")
+    found = Scenarios(np.empty((0, 0)), None, list(table.notes), list(table.warnings))
+    found.warnings += suspect_columns.in_prospect(
+        table, columns, chance, settings.period, relative=settings.weight is not None
+    )
+    numbers = table.numbers(
+        *names, optional=names, shares=names[len(columns) :], missing=settings.missing or ()
+    )
+    weights = None
+    if chance:
+        weights = (relative if settings.weight else possible)(table, numbers[-1], chance)
+    periods = _Periods(table, settings) if settings.period else None
+    kept = _complete_rows(table, dict(zip(names, numbers, strict=True)), periods, settings, found)
+    found.amounts = np.empty((len(numbers[0][kept]), len(columns)), order="F")
+    for at, name in enumerate(columns):
+        found.amounts[:, at] = numbers[at][kept]
+        notes, warnings = suspect_rows.in_column(table, name, numbers[at], weighted=bool(chance))
+        found.notes += notes
+        found.warnings += warnings
+    found.weights = None if weights is None else weights[kept]
+    if periods:
+        periods.add_up(found, kept, chance)
+    if found.weights is not None and not found.weights.any():
+        raise InputError(f"{table.name}: the column {chance!r} is 0 for every scenario.")
+    if weights is not None and found.weights is not None and not settings.weight:
+        # The probabilities of rows that were left out count towards 1.
+        stated = found.weights if periods or near_one(found.weights) else np.nan_to_num(weights)
+        advice = ' If they are relative weights or rates, set weight = "probability".'
+        if rounded_only(stated, table.name, advice):
+            found.notes.append(f"{table.name}: rounded probabilities were rescaled to add up to 1.")
+    return found
+
+
+def scale_in_place(table: Table, amounts: Array, factor: float) -> None:
+    """Turn the table's amounts into losses, unless they would be too large."""
+    if max(amounts.max(), -amounts.min()) > 1e150 / abs(factor):
+        raise InputError(f"{table.name}: the amounts, times `scale`, are too large to work with.")
+    amounts *= factor
+
+
+def _complete_rows(
+    table: Table,
+    numbers: dict[str, Array],
+    periods: "_Periods | None",
+    settings: RowSettings,
+    found: Scenarios,
+) -> Any:
+    """An index of the rows that lack nothing. Only `missing` lets the others be left out."""
+    lacking = np.zeros(len(table), dtype=bool)
+    for name, values in numbers.items():
+        lacking |= np.isnan(values)
+        if settings.missing is None:
+            table.refuse_gaps(name, lacking, LEAVE_OUT)
+    if periods:
+        lacking |= periods.codes < 0
+        if settings.missing is None:
+            table.refuse_gaps(periods.column, lacking, LEAVE_OUT)
+    if len(table.skipped):
+        found.notes.append(
+            f"{table.name}: empty rows were skipped ({len(table.skipped):,} in all, from row "
+            f"{table.skipped[0]})."
+        )
+        if settings.missing is None and not suspect_rows.only_spacing(table):
+            found.warnings.append(
+                f"{table.name}: row {table.skipped[0]} is empty and is no scenario. If it stands "
+                f"for an amount of 0, write 0.{LEAVE_OUT}"
+            )
+    if lacking.all():
+        raise InputError(f"{table.name}: `missing` leaves out every row.")
+    if not lacking.any():
+        return slice(None)
+    found.notes.append(
+        f"{table.name}: {lacking.sum():,} of {len(table):,} rows were left out as missing, from "
+        f"row {table.rows[lacking.argmax()]}."
+    )
+    return np.flatnonzero(~lacking)
+
+
+class _Periods:
+    """The period of each row. Those that have no row are quiet, and become one scenario of 0."""
+
+    def __init__(self, table: Table, settings: RowSettings) -> None:
+        self.column, self._table, self._settings = str(settings.period), table, settings
+        self.codes, self._labels = codes_of(table, table.column(self.column))
+        if self._labels is not None:
+            coded = [code for code in settings.missing or () if not isinstance(code, str)]
+            self.codes[np.isin(self.codes, np.flatnonzero(np.isin(self._labels, coded)))] = -1
+
+    def add_up(self, found: Scenarios, kept: Any, chance: str | None) -> None:
+        present, firsts, codes = np.unique(self.codes[kept], return_index=True, return_inverse=True)
+        seen = len(present)
+        quiet = self._quiet(present, found)
+        totals = np.zeros((seen + bool(quiet), found.amounts.shape[1]), order="F")
+        for at, amounts in enumerate(found.amounts.T):
+            totals[:seen, at] = np.bincount(codes, amounts)
+        found.amounts = totals
+        found.notes.append(
+            f"{self._table.name}: {len(codes):,} rows were added up into {seen:,} periods"
+            + (f"; {quiet:,} more have no row and count as 0." if quiet else ".")
+        )
+        if found.weights is None or chance is None:
+            found.weights = np.append(np.ones(seen), quiet) if quiet else None
+            return
+        own = found.weights[firsts]
+        rows: Positions = np.arange(len(self._table))[kept]
+        for row in rows[~np.isclose(found.weights, own[codes], rtol=EXACT_SUM, atol=0)][
+            :1
+        ].tolist():
+            cause = "it differs from that of an earlier row of its period. A period has one weight."
+            self._table.fail(row, chance, cause)
+        found.weights = np.append(own, self._quiet_weight(own, quiet, found)) if quiet else own
+
+    def _quiet(self, present: Positions, found: Scenarios) -> int:
+        name, periods, seen = self._table.name, self._settings.periods, len(present)
+        if periods is None:
+            found.warnings.append(
+                f"{name}: only the {seen:,} periods that have a row count. Set `periods` to the "
+                "number of all periods, so that those without a row count as 0."
+            )
+            return 0
+        if seen > periods:
+            raise InputError(
+                f"{name}: the column {self.column!r} holds {seen:,} periods, but `periods` is "
+                f"{periods:,}."
+            )
+        labels = np.zeros(1) if self._labels is None else self._labels[present]
+        if np.ptp(labels) >= periods > seen and not suspect_columns.are_dates(labels):
+            found.warnings.append(
+                f"{name}: the column {self.column!r} runs from {labels.min():.0f} to "
+                f"{labels.max():.0f}, which is more than periods = {periods}. Check `periods`."
+            )
+        return periods - seen
+
+    def _quiet_weight(self, own: Array, quiet: int, found: Scenarios) -> float:
+        """What the other periods leave of 1, or their own weight if they all have the same."""
+        rest, equal = 1 - own.sum(), np.allclose(own, own[0], rtol=EXACT_SUM, atol=0)
+        if self._settings.weight is None:
+            return max(rest, 0.0)
+        name, whole = self._table.name, own[0] * (len(own) + quiet)
+        if equal and (rest <= 0 or abs(whole - 1) <= MOST_ROUNDING):
+            return quiet * own[0]
+        if rest < -EXACT_SUM:
+            raise InputError(
+                f"{name}: the weights say nothing of the {quiet:,} periods that have no row. Add "
+                "a row of 0 for them, or give each period's probability as its `weight`."
+            )
+        (found.warnings if equal else found.notes).append(
+            f"{name}: the weights were taken as probabilities, which leaves {rest:.6g} for the "
+            "periods that have no row." + " For equally likely periods, remove `weight`." * equal
+        )
+        return max(rest, 0.0)

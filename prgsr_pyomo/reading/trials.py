@@ -1,0 +1,231 @@
+"""Choices with one row for each trial, reshaped to one row for each outcome."""
+
+import re
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field, model_validator
+
+from ..errors import InputError, listing
+from ..precision import SUMMATION
+from ..preferences.lottery import Array
+from ..tables.cells import EMPTY_WORDS, label
+from ..tables.table import WHOLE_NUMBER, Table
+from ..validation import Codes, Number, Settings
+from . import suspect_columns
+from .labels import Label, folded
+from .probabilities import ROUND_OFF, possible
+
+Operand = str | Number
+Operands = Annotated[
+    tuple[Operand, ...], BeforeValidator(lambda given: given if np.ndim(given) else [given])
+]
+FLAGS = {"true": "1", "false": "0"}
+
+
+class Option(Settings):
+    """A lottery. Each term is a header or a number; a minus turns the sign of an amount."""
+
+    amounts: Annotated[Operands, Field(min_length=1)]
+    probabilities: Operands = ()
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if len(self.amounts) - len(self.probabilities) not in (0, 1):
+            raise InputError(
+                f"{len(self.amounts)} `amounts` need as many `probabilities`, or one fewer, not "
+                f"{len(self.probabilities)}."
+            )
+        return self
+
+
+class Chosen(Settings):
+    """The column that holds the answer, and its code for each option."""
+
+    column: Label
+    a: Label
+    b: Label
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if self.a == self.b:
+            raise InputError("`a` and `b` need different codes.")
+        return self
+
+
+class Trials(Settings):
+    """Where a table with one row for each choice keeps what."""
+
+    kind: Literal["loss", "payoff"]
+    a: Option
+    b: Option
+    chosen: Chosen
+    person: Label | None = None
+    question: Label | None = None
+    missing: Codes = ()
+
+    @property
+    def options(self) -> dict[str, Option]:
+        return {"a": self.a, "b": self.b}
+
+    @property
+    def headers(self) -> list[str]:
+        terms = [t for o in self.options.values() for t in (*o.amounts, *o.probabilities)]
+        names = [*terms, self.chosen.column, self.person, self.question]
+        return [n for name in names if isinstance(name, str) for n in {name, _unsigned(name)}]
+
+
+def one_row_for_each_outcome(table: Table, trials: Trials) -> Table:
+    """A choices table whose rows keep the names of their trials' rows."""
+    person = trials.person or ("person" if table.has("person") else None)
+    taken = _taken(table, trials)
+    numbers = _numbers(table, trials)
+    notes = list(table.notes)
+    # Laboratory software logs instructions and pauses as rows too.
+    idle = taken == ""
+    if amounts := [_header(table, t) for o in trials.options.values() for t in _named(o.amounts)]:
+        idle &= np.isnan([numbers[name] for name in amounts]).all(axis=0)
+    kept = np.flatnonzero(~idle) if amounts else np.arange(len(table))
+    if len(kept) < len(table):
+        notes.append(
+            f"{table.name}: {idle.sum():,} rows with no lottery and no choice were skipped."
+        )
+        table, taken = table.take(kept), taken[kept]
+        numbers = {name: values[kept] for name, values in numbers.items()}
+    labels = {"question": table.labels(trials.question) if trials.question else kept + 1}
+    if person:
+        labels["person"] = table.labels(person)
+    if trials.question:
+        _refuse_repeats(table, trials.question, pd.DataFrame(labels))
+    parts = [
+        pd.DataFrame(
+            {
+                **labels,
+                "option": name,
+                trials.kind: amounts,
+                "probability": chances,
+                "chosen": np.where(taken == "", np.nan, taken == name),
+            }
+        )[~np.isnan(amounts)]
+        for name, option in trials.options.items()
+        for amounts, chances in _outcomes(table, name, option, numbers)
+    ]
+    rows = pd.concat(parts).sort_index(kind="stable")
+    warnings = [*table.warnings, *_signs(table, trials, numbers)]
+    warnings += suspect_columns.in_answers(table, trials.headers, None, person)
+    return Table(
+        table.name,
+        tuple(rows.columns),
+        tuple(cells for _, cells in rows.items()),
+        table.rows.to_flat_index().rename(None)[rows.index],
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+        numbered=trials.question is None,
+    )
+
+
+def _unsigned(term: str) -> str:
+    return term.strip().removeprefix("-").removeprefix("−").strip()
+
+
+def _header(table: Table, term: str) -> str:
+    return term if table.has(term) else _unsigned(term)
+
+
+def _named(terms: tuple[Operand, ...]) -> list[str]:
+    return [term for term in terms if isinstance(term, str)]
+
+
+def _numbers(table: Table, trials: Trials) -> dict[str, Array]:
+    options = trials.options.values()
+    shares = [term for option in options for term in _named(option.probabilities)]
+    amounts = [_header(table, term) for option in options for term in _named(option.amounts)]
+    names = list(dict.fromkeys(amounts + shares))
+    return dict(zip(names, table.numbers(*names, optional=names, shares=shares), strict=True))
+
+
+def _outcomes(
+    table: Table, name: str, option: Option, numbers: dict[str, Array]
+) -> Iterator[tuple[Array, Array]]:
+    """Each outcome's amounts and chances. An amount is NaN where the outcome is not offered."""
+
+    def values(term: Operand) -> Array:
+        if not isinstance(term, str):
+            return np.full(len(table), term)
+        return numbers[term] if table.has(term) else -numbers[_header(table, term)]
+
+    amounts, chances = list(map(values, option.amounts)), []
+    for term, own in zip(option.probabilities, amounts, strict=False):
+        if isinstance(term, str):
+            table.refuse_gaps(term, np.isnan(numbers[term]) & ~np.isnan(own))
+        elif not 0 <= term <= 1:
+            raise InputError(f"{table.name}: option {name} has a probability of {term:g}.")
+        chances.append(possible(table, np.nan_to_num(values(term)), str(term)))
+    if len(chances) < len(amounts):
+        rest = 1 - sum(chances, np.zeros(len(table)))
+        for row in np.flatnonzero(rest < -ROUND_OFF)[:1].tolist():
+            cause = f"the probabilities of option {name} add up to {1 - rest[row]:g}."
+            table.fail(row, str(option.probabilities[-1]), cause)
+        chances.append(np.where(rest < SUMMATION, 0.0, rest.round(15)))
+    for term, own, chance in zip(option.amounts, amounts, chances, strict=True):
+        if isinstance(term, str):
+            table.refuse_gaps(_header(table, term), np.isnan(own) & (chance > 0))
+    for row in np.flatnonzero(np.isnan(amounts).all(axis=0))[:1].tolist():
+        table.fail(row, _header(table, str(option.amounts[0])), f"option {name} has no outcome.")
+    return zip(amounts, chances, strict=True)
+
+
+def _code(cell: str | float) -> str:
+    text = folded(label(cell))
+    whole = WHOLE_NUMBER.fullmatch(text.removeprefix("-"))
+    return "-" * text.startswith("-") + whole[1] if whole else FLAGS.get(text, text)
+
+
+def _taken(table: Table, trials: Trials) -> np.ndarray:
+    """'a' or 'b' for each row, or '' where there is no answer."""
+    chosen = trials.chosen
+    exact = {chosen.a: "a", chosen.b: "b"}
+    loose = dict.fromkeys([*EMPTY_WORDS, *map(_code, trials.missing)], "")
+    if _code(chosen.a) != _code(chosen.b):
+        loose |= {_code(code): option for code, option in exact.items()}
+    cells = table.labels(chosen.column, required=False)
+    options = {cell: exact.get(cell, loose.get(_code(cell))) for cell in dict.fromkeys(cells)}
+    if unknown := [cell for cell, option in options.items() if option is None]:
+        table.fail(
+            cells.index(unknown[0]),
+            chosen.column,
+            f"{unknown[0][:60]!r} is neither {chosen.a!r}, the code of a, nor {chosen.b!r}, that "
+            f"of b. If it means no answer, add missing = [{listing(map(repr, unknown), 3)}] to "
+            "this table's settings.",
+        )
+    return np.array([options[cell] for cell in cells], dtype="U1")
+
+
+def _refuse_repeats(table: Table, column: str, labels: pd.DataFrame) -> None:
+    for row in np.flatnonzero(labels.duplicated())[:1].tolist():
+        table.fail(
+            row,
+            column,
+            f"an earlier row has the label {labels['question'][row]!r} too. Leave out `question` "
+            "to number the rows, or set `person` to the column that tells people apart.",
+        )
+
+
+def _signs(table: Table, trials: Trials, numbers: dict[str, Array]) -> Iterator[str]:
+    """Files write losses with either sign. A column of losses must not come out as gains."""
+    terms = (term for option in trials.options.values() for term in _named(option.amounts))
+    for term in dict.fromkeys(terms):
+        header = _header(table, term)
+        said = suspect_columns.words(header)
+        losses, gains = (bool(re.search(w, said)) for w in (r"\bloss", r"\b(gain|win)"))
+        turned = (header != term) != (trials.kind == "loss")
+        payoffs = -numbers[header] if turned else numbers[header]
+        wrong = payoffs if losses else -payoffs
+        if losses != gains and (wrong > 0).any() and not (wrong < 0).any():
+            other = header if header != term else f"-{header}"
+            yield (
+                f"{table.name}: with kind = {trials.kind!r}, every amount of {term!r} is a "
+                f"{'gain' if losses else 'loss'}. If the sign is wrong, write {other!r}."
+            )
