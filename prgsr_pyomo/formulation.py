@@ -1,7 +1,7 @@
 """A problem made ready for the models: its inequalities, its domain and its scales."""
 
 import copy
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -12,6 +12,7 @@ import pandas as pd
 from .edits.inspector import Inspector
 from .edits.shortcuts import Assumption, Shortcut, Shortcuts
 from .edits.transfer import transfer_ball, transfer_exact
+from .edits.unused import unused_edits
 from .errors import InputError, TooLargeError
 from .modelling.axis import Axis, locate
 from .modelling.cells import LEAST_WIDTH, Cells
@@ -19,8 +20,8 @@ from .modelling.inequalities import NO_ROWS, Inequalities, answer_rows, loss_ave
 from .modelling.model_files import ModelFiles, Tables
 from .precision import SAME_AMOUNT
 from .preferences.ball import Ball
-from .preferences.expectation import WeightedLottery
 from .preferences.lottery import Array, Lottery
+from .preferences.measure import Excess
 from .preferences.value import PiecewiseValue
 from .preferences.weighting import WeightingFunction
 from .problem.problem import Problem
@@ -38,7 +39,7 @@ IDLE = {
 
 
 class Formulation:
-    """Cash and outcomes are counted from `origin`, the least loss, so that no digits are lost.
+    """Cash and outcomes are counted from the measure's `origin`.
 
     With `round_domain_up`, set before the axis is used, losses of a similar range get one domain.
     """
@@ -50,9 +51,10 @@ class Formulation:
     ) -> None:
         self.problem, self.models, self.solver = problem, models, solver
         self.method = method
-        self.acceptance, self.balls = problem.acceptance, problem.balls
-        self.origin = problem.loss.least
+        self.balls, measure = problem.balls, problem.risk_measure
+        self.origin = measure.origin
         self.lottery = Lottery(problem.loss.losses - self.origin, problem.loss.masses)
+        self.measure = measure.of(self.lottery)
         self._idle = frozenset(IDLE[method])
         self.shortcuts = Shortcuts(models, self._audit, self._idle)
 
@@ -101,13 +103,12 @@ class Formulation:
     def axis(self) -> Axis:
         problem, rows = self.problem, self.rows
         stakes = self.models.stakes(self._idle)
-        spread, wealth = self.lottery.spread, problem.wealth
-        if self.round_domain_up and spread and not problem.value.domain:
-            spread = float(2 ** np.ceil(np.log2(spread)))
+        spread, fixed = self.lottery.spread, self.measure.breakpoints
+        rounded = _power_of_two if self.round_domain_up and not problem.value.domain else float
         # With an acceptance level the search covers just the cash that the domain allows.
         bounded = problem.acceptance_level and not problem.value.known
-        reach = [] if bounded else [-spread - wealth, spread - wealth]
-        points = np.concatenate((rows.amount, stakes, reach, [-wealth, 0.0]))
+        needed = [] if bounded else self.measure.amounts(rounded)
+        points = np.concatenate((rows.amount, stakes, needed, fixed, [0.0]))
         alpha, beta = problem.value.domain or _two_sided(points)
         slack = SAME_AMOUNT * (beta - alpha)
         for at in np.flatnonzero((points < alpha - slack) | (points > beta + slack))[:1]:
@@ -122,7 +123,7 @@ class Formulation:
             )
         if spread > beta - alpha + slack:
             raise InputError(f"The domain is too narrow for a loss with a range of {spread:g}.")
-        stakes += (-wealth,) if wealth else ()
+        stakes += fixed
         return Axis(alpha, beta, problem.value.ends, problem.shape, problem.slope_ratio, stakes)
 
     def axis_for(self, rows: Inequalities) -> Axis:
@@ -135,15 +136,14 @@ class Formulation:
     @property
     def size(self) -> float:
         """The amount that tolerances are a share of: the range of the loss, if it has one."""
-        return self.lottery.spread or self.axis.width
+        return self.lottery.spread or (1.0 if self.problem.known else self.axis.width)
 
     def bracket(self, wide: bool) -> tuple[float, float]:
         """The range of cash to search: that of the loss, or all that the domain allows."""
-        spread = self.lottery.spread
-        if not (wide or self.acceptance.level):
-            return 0.0, spread
-        wealth = self.acceptance.wealth
-        return spread - self.axis.beta - wealth, -self.axis.alpha - wealth
+        (low, high), shift = self.measure.bracket, self.measure.shifts(0)[0]
+        if wide or self.measure.level:
+            return high - self.axis.beta - shift, low - self.axis.alpha - shift
+        return low, high
 
     @property
     def magnify(self) -> float:
@@ -156,29 +156,26 @@ class Formulation:
         exact = self.lottery.losses[at] == cash
         return float(self.problem.loss.losses[at]) if exact else float(cash + self.origin)
 
-    def weighted(self, losses: WeightingFunction, gains: WeightingFunction) -> WeightedLottery:
-        return WeightedLottery(self.lottery, losses, gains)
-
-    def extreme_weights(self, direction: int) -> WeightedLottery | None:
+    def extreme_weights(self, direction: int) -> Excess | None:
         """The weights that are worst (or best) for every v, if they have a closed form."""
         losses, gains = self.balls
         highest, lowest = losses.extreme(direction), gains.extreme(-direction)
         if highest and lowest and self.shortcuts.allow(Shortcut.CLOSED_FORM):
-            return self.weighted(highest, lowest)
+            return self.measure.under(highest, lowest)
         return None
 
     def trusts_estimator(self, v: PiecewiseValue, rows: Inequalities) -> bool:
         """Whether an optimum that Newton's method found under these rows is the models' too."""
         shortcuts, margin = self.shortcuts, self.solver.rounding.fault
-        if not shortcuts.doubt(Shortcut.ESTIMATOR):
-            return shortcuts.allow(Shortcut.ESTIMATOR)
-        if shortcuts.doubt(Shortcut.CHECKED_ESTIMATOR):
+        if not shortcuts.doubt(Shortcut.FIT):
+            return shortcuts.allow(Shortcut.FIT)
+        if shortcuts.doubt(Shortcut.CHECKED_FIT):
             return False
         missed = self.inspector.missed_by(v, rows, self.axis.knots(rows.amount), margin)
-        return not missed and shortcuts.allow(Shortcut.CHECKED_ESTIMATOR)
+        return not missed and shortcuts.allow(Shortcut.CHECKED_FIT)
 
     def net_losses(self, cash: float) -> Array:
-        return self.lottery.losses - (cash + self.acceptance.wealth)
+        return self.lottery.losses - self.measure.shifts(cash)[0]
 
     @cached_property
     def cells(self) -> Cells:
@@ -211,7 +208,7 @@ class Formulation:
         net = self.net_losses(cash)
         knots = self.axis.knots(rows.amount, net)
         points = locate(knots, net)
-        reference = int(locate(knots, np.array([-self.acceptance.wealth]))[0])
+        reference = int(locate(knots, np.array([-self.measure.wealth]))[0])
         outcomes: pd.DataFrame = self.cells.outcome_table(self.lottery, knots[points - 1], points)
         scalars = {"reference": reference, "direction": direction, "magnify": self.magnify}
         value = self.axis.tables(knots, rows, **scalars)
@@ -232,6 +229,9 @@ class Formulation:
                 instance.rise.setub(None)
         return instance
 
+    def unused_edits(self) -> Iterator[str]:
+        return unused_edits(self.models, noisy=self.problem.conflicts == "noise")
+
     def session(
         self, instance: Instance, solver: Solver | None = None, shipped: Collection[Feature] = ()
     ) -> Session:
@@ -243,3 +243,7 @@ def _two_sided(points: Array) -> tuple[float, float]:
     """The points' range. An empty side mirrors the other, because the models need both."""
     low, high = float(points.min()), float(points.max())
     return low or -high or -1.0, high or -low or 1.0
+
+
+def _power_of_two(size: float) -> float:
+    return float(2 ** np.ceil(np.log2(size))) if size else 0.0

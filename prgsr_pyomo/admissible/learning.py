@@ -13,16 +13,17 @@ import numpy as np
 
 from ..errors import ConflictError, listing
 from ..estimation.constraint import UNCONSTRAINED, ProfileConstraint
-from ..estimation.estimator import FLOOR, Estimator, Iterate
+from ..estimation.estimator import Estimator, Iterate
+from ..estimation.fit import allowance, fit_choices
 from ..estimation.likelihood import Choices
+from ..estimation.multistart import ACCURACY, least_violation, likeliest_iterate, starts
 from ..estimation.profile import Endpoint, Limit, profile
 from ..estimation.structure import structure_rows
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities
-from ..precision import SLOPE, STEP
+from ..precision import SLOPE
 from ..preferences.lottery import Array, Function
 from ..problem.functions import known_value
-from .noise import allowance, fit_choices
 from .screening import Admissible, agreeing, coin_flip_warning, remembered
 
 # A free v and a free weighting fit some of the noise, so that the chi-squared allowance is too
@@ -31,12 +32,8 @@ ALLOWANCE_FACTOR = 1.6
 # Between these numbers of choices the factor falls to 1.
 SHORT, LONG = 60, 120
 REVERSALS = 0.7
-ACCURACY = STEP
 # Of a parameter's position, which runs from 0 to 1.
 RESOLUTION = 0.004
-SEARCHES = 24
-# A steep floor makes the objective smooth, and a low one lets every strictly rising v count.
-FLOORS = (0.3, 0.01, FLOOR)
 # How far a position that the models reject moves towards one that they accept, in turn.
 RETREATS = (0.0, *np.geomspace(SLOPE, 0.1, 7), 0.3, 0.6, 1.0)
 
@@ -112,7 +109,8 @@ class Learnt:
         for sign in (-1, 1):
 
             def fit(level: float, iterate: Iterate, sign: int = sign) -> Iterate:
-                return self.fit(iterate, ProfileConstraint(points, level * whole - sign * part))
+                masses = level * whole - sign * part
+                return self.fit(iterate, ProfileConstraint(points=points, masses=masses))
 
             start, end = Endpoint(sign * own, self.centre, None), max(sign, 0)
             found = profile(fit, self.limit, start, end, RESOLUTION / 2, sign * own + 0.05)
@@ -174,46 +172,6 @@ def _learn(form: Formulation) -> Learnt:
         limit = Limit(centre.objective, max(centre.objective, least) + room)
         return Learnt(estimator, limit, centre, hard, least + room)
     raise AssertionError("the last position was confirmed above")
-
-
-def starts(count: int, searches: int) -> Iterator[Array]:
-    """The middle, then seeded pairs of opposite positions."""
-    rng = np.random.default_rng(0)
-    yield np.full(count, 0.5)
-    for _ in range(searches // 2):
-        yield (position := rng.beta(0.5, 0.5, count))
-        yield 1 - position
-
-
-def likeliest_iterate(estimator: Estimator, first: Array) -> Iterate:
-    """The best of three searches."""
-    everything, best = range(len(first)), estimator.start(first)
-    for position in (first, np.full(len(first), 0.1), np.full(len(first), 0.9)):
-        iterate = estimator.fit(
-            replace(best, position=position), free=everything, accuracy=ACCURACY
-        )
-        best = min(best, iterate, key=lambda iterate: iterate.objective)
-    return best
-
-
-def least_violation(estimator: Estimator, count: int, searches: int = SEARCHES) -> Iterate:
-    """Preferences that meet every inequality, or else the nearest that any search came."""
-    stages = (
-        [estimator] if estimator.known else [replace(estimator, floor=floor) for floor in FLOORS]
-    )
-    best = estimator.start(np.full(count, 0.5))
-    ended: list[Array] = []
-    for position in starts(count, searches):
-        iterate = stages[0].fit(estimator.start(position), free=range(count))
-        if any(np.abs(iterate.position - other).max() < 0.02 for other in ended):
-            continue
-        ended.append(iterate.position)
-        for stage in stages[1:]:
-            iterate = stage.fit(iterate, free=range(count))
-        best = min(best, iterate, key=lambda iterate: iterate.objective)
-        if best.objective <= estimator.exact_fit:
-            break
-    return best
 
 
 def _confirm(form: Formulation, learnt: Learnt) -> None:

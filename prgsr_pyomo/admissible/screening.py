@@ -7,13 +7,13 @@ from weakref import WeakKeyDictionary
 
 from ..edits.shortcuts import Shortcut
 from ..errors import ConflictError, listing
+from ..estimation.fit import Fit, fit_choices
 from ..estimation.likelihood import Choices
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities
 from ..preferences.value import PiecewiseValue
 from .consistency import Consistency, conflict_error
 from .drop import Dropped, fewest_to_drop
-from .noise import Fit, fit_choices
 
 
 @dataclass(frozen=True)

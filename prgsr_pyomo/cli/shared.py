@@ -1,14 +1,20 @@
 """Options and output that the commands share."""
 
 import json
+import sys
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from ..solvers.rounding import TOLERANCE
+from .startup import load_pyomo
+
+if TYPE_CHECKING:
+    from ..problem.problem import Problem
 
 INTERRUPTED = 130
 
@@ -28,6 +34,9 @@ def _options(context: click.Context, parameter: click.Parameter, pairs: tuple[st
 
 
 problem_argument = click.argument("path", metavar="PROBLEM", type=click.Path(path_type=Path))
+plot_option = click.option(
+    "--plot", metavar="FILE", type=click.Path(path_type=Path), help="Save a plot of the result."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 method_option = click.option(
     "--method",
@@ -90,5 +99,19 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in options.items() if value is not None}
 
 
-def echo_json(content: dict[str, Any]) -> None:
-    click.echo(json.dumps(content, indent=2, allow_nan=False))
+@contextmanager
+def opened(path: Path) -> Iterator["Problem"]:
+    """The problem in a file. Meanwhile, what Pyomo and solvers print goes to standard error."""
+    load_pyomo()
+    from ..problem.problem import Problem
+
+    with redirect_stdout(sys.stderr):
+        yield Problem.from_file(path)
+
+
+def echo(found: Any, as_json: bool, content: dict[str, Any] | None = None) -> None:
+    """The summary, or else one JSON object with its warnings on standard error."""
+    content = content or found.to_dict()
+    for text in content.get("warnings", ()) if as_json else ():
+        click.echo(f"Warning: {text}", err=True)
+    click.echo(json.dumps(content, indent=2, allow_nan=False) if as_json else found)

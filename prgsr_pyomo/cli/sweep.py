@@ -2,22 +2,12 @@
 
 import csv
 import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
 import click
 
-from .shared import (
-    effort_options,
-    given,
-    literal,
-    method_option,
-    problem_argument,
-    solver_options,
-    tolerance_option,
-    worker_options,
-)
+from . import shared
 
 LABELS = ("person", "column", "base")
 MOST_HOLDINGS = 6
@@ -29,16 +19,16 @@ def _grid(context: click.Context, parameter: click.Parameter, pairs: tuple[str, 
         key, equals, values = pair.partition("=")
         if not (equals and values) or key in grid:
             raise click.BadParameter(f"give each setting once, as KEY=VALUE,VALUE; not {pair!r}.")
-        if values.startswith("[") and isinstance(lists := literal(f"[{values}]"), list):
+        if values.startswith("[") and isinstance(lists := shared.literal(f"[{values}]"), list):
             grid[key] = lists
         else:
             texts = next(csv.reader([values], skipinitialspace=True))
-            grid[key] = texts if key in LABELS else [literal(text) for text in texts]
+            grid[key] = texts if key in LABELS else [shared.literal(text) for text in texts]
     return grid
 
 
 @click.command()
-@problem_argument
+@shared.problem_argument
 @click.option(
     "--vary",
     "grid",
@@ -54,27 +44,25 @@ def _grid(context: click.Context, parameter: click.Parameter, pairs: tuple[str, 
     type=click.Path(path_type=Path),
     help="A CSV or xlsx file. Finished points are kept, and a rerun does only the rest.",
 )
-@click.option("--plot", metavar="FILE", type=click.Path(path_type=Path), help="Save a plot.")
-@worker_options
-@effort_options
+@shared.plot_option
+@shared.worker_options
+@shared.effort_options
 @click.option("--best-case/--no-best-case", default=True, help="Whether to find the best case too.")
-@method_option
-@solver_options
-@tolerance_option
+@shared.method_option
+@shared.solver_options
+@shared.tolerance_option
 def sweep(path: Path, grid: dict[str, list[Any]], plot: Path | None, **how: Any) -> None:
     """Solve a problem over a grid of settings.
 
     A problem with `columns` is optimised at each point.
     """
-    from ..problem.problem import Problem
     from ..studies import sweep as study
     from ..studies.grid import HOLDING, RESULTS
 
-    with redirect_stdout(sys.stderr):
-        problem = Problem.from_file(path)
+    with shared.opened(path) as problem:
         for note in problem.notes:
             click.echo(f"Note: {note}", err=True)
-        table = study.sweep(problem, grid, **given(how))
+        table = study.sweep(problem, grid, **shared.given(how))
     decided = [key for key in table.columns[len(grid) :] if key not in RESULTS]
     held = [key for key in decided if key.startswith(HOLDING)]
     left_out = held if len(held) > MOST_HOLDINGS else []

@@ -1,6 +1,6 @@
 """The risk of any holdings to one set of preferences, and its linearisation. No solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +9,10 @@ from ..methods.goal import Goal, Incumbent
 from ..precision import SAME_RESULT, SLOPE, SUMMATION
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Indices, Lottery
-from ..preferences.shortfall import Acceptance, last_positive, shortfall_risk
+from ..preferences.measure import Excess
 from ..preferences.value import PiecewiseValue
 from ..reading.columns import Columns
+from ..roots import last_positive
 
 # With weight on fewer than this share of the scenarios, it pays to pick their rows out.
 FEW = 0.2
@@ -70,11 +71,10 @@ class Person:
 
     def __init__(self, columns: Columns, goal: Goal, incumbent: Incumbent) -> None:
         form = goal.form
-        self.losses, self.gains = incumbent.loss.losses, incumbent.loss.gains
-        self.known = bool(form.problem.value.known or form.problem.candidates)
-        self.v, zero = (incumbent.v, 0.0) if self.known else goal.without_noise(incumbent.v)
-        self.acceptance = Acceptance(form.acceptance.level + zero, form.acceptance.wealth)
-        self.domain = form.problem.value.domain if form.acceptance.level else None
+        self.losses, self.gains = incumbent.excess.loss.losses, incumbent.excess.loss.gains
+        self.known, (self.v, zero) = form.problem.known, goal.without_noise(incumbent.v)
+        self.measure = replace(form.measure, level=form.measure.level + zero)
+        self.domain = form.problem.value.domain if form.measure.level else None
         # With equal chances a weight belongs to a rank, and the lowest ranks may have none.
         self.ranks: WeightedLottery | None = None
         self._first = 0
@@ -90,7 +90,7 @@ class Person:
         ranks = self.ranks
         if (
             ranks
-            and not self.acceptance.level
+            and not self.measure.level
             and np.abs(ranks.tail + ranks.head - 1).max() < SUMMATION
         ):
             self.spectrum = -np.diff(ranks.tail[self._first :])
@@ -117,8 +117,12 @@ class View:
     rows: Indices
     loss: WeightedLottery
 
+    @cached_property
+    def _excess(self) -> Excess:
+        return self.person.measure.of(self.loss.lottery).excess(self.loss)
+
     def excess(self, cash: float) -> float:
-        return self.person.acceptance.excess(self.loss, self.person.v, cash)
+        return self._excess(self.person.v, cash)
 
     @cached_property
     def risk(self) -> float:
@@ -126,10 +130,10 @@ class View:
         if person.spectrum is not None:
             return float(person.spectrum @ self.loss.outcomes)
         if person.known:
-            return shortfall_risk(self.loss, person.v, person.acceptance)
+            return self._excess.root(person.v)
         low, high = lottery.least, lottery.largest
         if person.domain:
-            width = person.domain[1] - person.domain[0] + abs(person.acceptance.wealth)
+            width = person.domain[1] - person.domain[0] + abs(person.measure.wealth)
             low, high = low - width, high + width
         return last_positive(self.excess, low, high)
 
@@ -148,7 +152,7 @@ class View:
             return self._through(self.risk, self.person.spectrum)
         v, size = self.person.v, self._size
         cash = self.risk - SAME_RESULT * size  # just short of where a flat v may start
-        reference = cash + self.person.acceptance.wealth
+        reference = cash + self.person.measure.wealth
         net, margin = self.loss.outcomes - reference, 0.0
         if isinstance(v, PiecewiseValue):
             slopes = v.slopes[np.searchsorted(v.knots[1:-1], net)]
@@ -164,7 +168,7 @@ class View:
 
     def secant(self, width: float) -> Cut:
         """A cut that holds only nearby. Chords of this half-width see a step that tangents miss."""
-        v, reference = self.person.v, self.risk + self.person.acceptance.wealth
+        v, reference = self.person.v, self.risk + self.person.measure.wealth
         width, neutral = max(width, SLOPE * self._size), v(np.zeros(1))[0]
         upper, lower = (
             self.loss.decision_weights(cash) * (v(self.loss.outcomes - cash) - neutral)

@@ -113,11 +113,11 @@ class Master:
             if cut not in self._rows:
                 self.add(cut)
 
-    def confine(self, centre: Array, distance: Array | float) -> None:
-        """Keep each holding within `distance` of allowed holdings."""
+    def confine(self, centre: Array, step: Array | float) -> None:
+        """Keep each holding within `step` of allowed holdings."""
         self._box = (
-            np.maximum(self.least, centre - distance),
-            np.minimum(self.most, centre + distance),
+            np.maximum(self.least, centre - step),
+            np.minimum(self.most, centre + step),
         )
         # A solver leaves a variable that is in none of its rows as it was.
         for variable, value in zip(self._moving, centre[self._free].tolist(), strict=True):

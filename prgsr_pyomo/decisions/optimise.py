@@ -14,7 +14,7 @@ from ..driver.find import find, formulate, goal_of, refuse_tolerance
 from ..errors import InputError
 from ..modelling.sources import ModelSource
 from ..preferences.lottery import Array
-from ..preferences.shortfall import WORST
+from ..preferences.measure import WORST
 from ..problem.problem import Problem
 from ..results.result import Result
 from ..solvers.instances import warn_of

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import compress
 from operator import attrgetter
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..formulation import Formulation
 from ..methods.goal import Incumbent, Solved
 from ..modelling.model_files import ModelFiles
 from ..preferences.lottery import Array
-from ..preferences.shortfall import WORST
+from ..preferences.measure import WORST
 from ..solvers.solver import Solver
 from .convexity import is_convex, is_linear
 from .cuts import Person, Position, View
@@ -137,10 +138,8 @@ class Oracle:
         goal, form, state = solved.goal, solved.goal.form, self.state
         problem, incumbents = form.problem, [solved.found.incumbent]
         if solved.candidates is not None:
-            fitting = zip(problem.candidates, solved.candidates["fits"], strict=True)
-            incumbents = [
-                Incumbent(c.v, form.weighted(*c.weighting)) for c, fits in fitting if fits
-            ]
+            fitting = compress(problem.candidates, solved.candidates["fits"])
+            incumbents = [Incumbent(c.v, form.measure.under(*c.weighting)) for c in fitting]
             self.complete = True
         elif problem.value.known and not problem.ranges:
             self.complete = form.extreme_weights(WORST) is not None

@@ -1,13 +1,12 @@
 """From a task to its best holdings: by cutting planes if they hold, else from several starts."""
 
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
 from typing import Any
 
 from ..errors import PrgsrError, SolverError, SolverLimitError
-from ..solvers.instances import standard_error
+from ..solvers.progress import progress_bar
 from ..workers import Workers
 from .descent import descend
 from .master import Master
@@ -80,14 +79,7 @@ class Search:
     @contextmanager
     def _progress(self, wanted: bool | None) -> Iterator[Callable[[], None] | None]:
         """A bar on standard error after the first second. It counts starts, once there are any."""
-        stream = standard_error()
-        if not (stream.isatty() or "ipykernel" in sys.modules if wanted is None else wanted):
-            yield None
-            return
-        from tqdm import tqdm
-
-        layout = "Holdings: {elapsed}{postfix}"
-        with tqdm(bar_format=layout, delay=1, leave=False, miniters=0, file=stream) as bar:
+        with progress_bar(wanted, bar_format="Holdings: {elapsed}{postfix}") as bar:
 
             def report() -> None:
                 words = f"{self.solves} solves, best risk {self.best.risk:.6g}"
@@ -99,7 +91,7 @@ class Search:
                 bar.set_postfix_str(words, refresh=False)
                 bar.update(sum(state.finished for state in self.starts.values()) - bar.n)
 
-            yield report
+            yield None if bar.disable else report
 
 
 def _state_of(outcome: Any) -> SearchState:

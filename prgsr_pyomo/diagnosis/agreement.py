@@ -8,9 +8,9 @@ import numpy as np
 
 from ..admissible.consistency import Consistency, sign_slips
 from ..admissible.drop import fewest_to_drop
-from ..admissible.noise import Fit, fit_choices
 from ..admissible.screening import Admissible
 from ..errors import listing
+from ..estimation.fit import Fit, fit_choices
 from ..estimation.likelihood import Choices
 from ..formulation import Formulation
 from ..modelling.inequalities import BOUND, NO_ROWS, Inequalities

@@ -6,7 +6,6 @@ from typing import Any
 from ..admissible.learning import learn
 from ..admissible.screening import Admissible, screen
 from ..driver.find import edits_blamed, formulate
-from ..edits.unused import unused_edits
 from ..errors import ConflictError, InputError
 from ..estimation.nominal import best_reading
 from ..formulation import Formulation
@@ -28,7 +27,7 @@ def check(
 ) -> Diagnosis:
     """Diagnose the answers. A conflict is reported, not raised."""
     form = formulate(problem, solver, options, models)
-    if problem.value.known or problem.candidates:
+    if problem.known:
         raise InputError(
             "`check` is for an unknown value function; `solve` says whether a known one fits."
         )
@@ -64,5 +63,5 @@ def _diagnosed(form: Formulation) -> Diagnosis:
         findings.append(loss_aversion(form, admissible, facts))
     findings.append(amounts_covered(form, facts))
     findings += [f"Warning: {text}" for text in problem.warnings]
-    findings += [f"Note: {note}" for note in (*problem.notes, *unused_edits(form))]
+    findings += [f"Note: {note}" for note in (*problem.notes, *form.unused_edits())]
     return Diagnosis(**facts, solvable=admissible is not None, findings=tuple(findings))

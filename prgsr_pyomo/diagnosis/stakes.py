@@ -11,7 +11,7 @@ from ..elicitation.ratios import ratio_extremes
 from ..elicitation.wording import money
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities
-from ..results.report import more_on_loss_aversion
+from ..results.remarks import more_on_loss_aversion
 from ..results.summary import amount, in_currency
 
 

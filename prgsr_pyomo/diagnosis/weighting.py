@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ..admissible.noise import Fit
 from ..driver.estimates import parameter_ranges
 from ..errors import listing
+from ..estimation.fit import Fit
 from ..estimation.nominal import best_reading, likelier, settings_instead, usual_ranges
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities

@@ -3,11 +3,10 @@
 import time
 from typing import Any
 
-from ..edits.unused import unused_edits
 from ..methods.goal import Solved
 from ..preferences.expectation import WeightedLottery
-from ..preferences.shortfall import WORST, cash_equivalent
-from ..results import report
+from ..preferences.measure import WORST, cash_equivalent
+from ..results import remarks, tables
 from ..results.result import Result
 from . import estimates
 
@@ -30,13 +29,13 @@ def assemble(solved: Solved, started: float) -> Result:
         extra["dropped"] = tuple(answer.name for answer in admissible.dropped.answers)
         extra["dropped_proven_fewest"] = admissible.dropped.proven_fewest
     if admissible is None and not (problem.ranges or any(ball.radius for ball in form.balls)):
-        v, weights = found.incumbent.v, found.incumbent.loss
+        v, weights = found.incumbent.v, found.incumbent.excess.loss
         loss = WeightedLottery(problem.loss, weights.losses, weights.gains)
         extra |= {"cpt_value": loss.expectation(v), "cash_equivalent": cash_equivalent(loss, v)}
     if problem.reading.support:
-        extra["sampling_error"] = report.sampling_error(goal, found)
-        cautions += report.beyond_the_sample(goal, found, admissible)
-    notes += report.remarks(goal, found, admissible) + report.answer_remarks(form, admissible)
+        extra["sampling_error"] = estimates.sampling_error(goal, found)
+        cautions += remarks.beyond_the_sample(goal, found, admissible)
+    notes += remarks.remarks(goal, found, admissible) + remarks.answer_remarks(form, admissible)
     return Result(
         problem=problem,
         case="worst" if worst else "best",
@@ -47,13 +46,13 @@ def assemble(solved: Solved, started: float) -> Result:
         solver=form.solver.name,
         solves=form.solver.solves,
         path=form.shortcuts.path,
-        value_function=report.value_table(form, found),
-        weighting=report.weighting_table(form, found),
-        history=report.history_table(form, found),
-        binding=report.binding_table(goal, found),
+        value_function=tables.value_table(form, found),
+        weighting=tables.weighting_table(form, found),
+        history=tables.history_table(form, found),
+        binding=tables.binding_table(goal, found),
         candidates=solved.candidates,
         notes=(*notes, *problem.notes),
-        warnings=(*cautions, *unused_edits(form)),
+        warnings=(*cautions, *form.unused_edits()),
         how={
             "solver": form.solver.name,
             "options": form.solver.options,

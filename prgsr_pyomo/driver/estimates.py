@@ -1,26 +1,30 @@
-"""What the answers say of the person: the weighting's parameters and the likeliest preferences."""
+"""Estimates beside the bounds: the weighting, the likeliest preferences, the sampling error."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..admissible.learning import ACCURACY, RESOLUTION, learn
+from ..admissible.learning import RESOLUTION, learn
 from ..admissible.screening import remembered, screen
+from ..edits.shortcuts import Shortcut
 from ..estimation.constraint import ProfileConstraint
-from ..estimation.estimator import Estimator, Iterate
+from ..estimation.estimator import Iterate
 from ..estimation.likeliest import likeliest_preferences
+from ..estimation.multistart import ACCURACY
 from ..estimation.nominal import Rival, likelier
 from ..estimation.profile import Limit
 from ..formulation import Formulation
 from ..methods.climb import Climb
-from ..methods.goal import Goal, Solved
+from ..methods.goal import Found, Goal, Incumbent, Solved
 from ..methods.learnt import MOST_OUTCOMES
-from ..preferences.expectation import WeightedLottery
-from ..preferences.lottery import Array
-from ..preferences.shortfall import BEST, WORST
+from ..preferences.lottery import Array, Lottery
+from ..preferences.measure import BEST, WORST, Excess
 from ..problem.known import Preferences
+from ..reading.prospect import TRACE
 from ..solvers.rounding import ROUGH
+
+RESAMPLES = 50
 
 
 def parameter_ranges(form: Formulation, *also: Array) -> pd.DataFrame:
@@ -50,25 +54,35 @@ def likeliest(solved: Solved) -> dict[str, Any]:
     loss = lottery.losses.tobytes(), lottery.probabilities.tobytes()
     if (person := remembered(form, _likeliest, *loss)) is None:
         return {}
-    risk = person.shortfall_risk(form.problem.loss, wealth=form.problem.wealth)
+    risk = form.problem.risk_measure.under(*person.weighting).root(person.v)
     return {"likeliest": person, "likeliest_risk": risk}
 
 
 def _likeliest(form: Formulation) -> Preferences | None:
-    lottery = form.lottery.summarised(MOST_OUTCOMES)
+    """None where an edit may rule out what was fitted."""
+    if form.shortcuts.doubt(Shortcut.MEMBER) or form.shortcuts.doubt(Shortcut.CLOSED_FORM):
+        return None
+    learnt = learn(form) if form.problem.ranges else None
+    admissible = learnt.at(form, learnt.centre.position)[1] if learnt else screen(form)
+    assert admissible and admissible.fit
+    fit, measure = admissible.fit, form.measure.summarised(MOST_OUTCOMES)
+    estimator, centre = (
+        (learnt.estimator, learnt.centre) if learnt else (fit.estimator, fit.iterate)
+    )
+    limit = learnt.limit if learnt else Limit(centre.objective, fit.limit)
 
-    def in_range(estimator: Estimator, limit: Limit, centre: Iterate, iterate: Iterate) -> bool:
-        def fit(start: Iterate, constraint: ProfileConstraint) -> Iterate:
-            return estimator.fit(start, constraint, range(len(start.position)), 10 * ACCURACY)
+    def refit(start: Iterate, constraint: ProfileConstraint) -> Iterate:
+        return estimator.fit(start, constraint, range(len(start.position)), 10 * ACCURACY)
 
-        def loss(position: Array) -> WeightedLottery:
-            return WeightedLottery(lottery, *estimator.weightings(position))
+    def excess(position: Array) -> Excess:
+        return measure.under(*estimator.weightings(position))
 
-        climbs = [Climb(Goal(form, d, 0.0), estimator, limit, loss, fit) for d in (WORST, BEST)]
+    def in_range(iterate: Iterate) -> bool:
+        climbs = [Climb(Goal(form, d, 0.0), estimator, limit, excess, refit) for d in (WORST, BEST)]
         climb = max(climbs, key=lambda own: own.own_level(iterate) - own.own_level(centre))
         return limit.admits(climb.at(climb.own_level(iterate) + 10 * ROUGH * form.size, centre))
 
-    return likeliest_preferences(form, in_range)
+    return likeliest_preferences(form, fit, estimator, centre, in_range)
 
 
 def rejected_nominal(solved: Solved) -> list[str]:
@@ -86,3 +100,20 @@ def _rival(form: Formulation) -> Rival | None:
     admissible = screen(form)
     assert admissible.fit
     return likelier(form, admissible.fit, admissible.rows, thorough=False)
+
+
+def sampling_error(goal: Goal, found: Found) -> float:
+    """A bootstrap of the worst-case preferences' own risk.
+
+    To first order the robust risk moves as that of its maximiser does, so no model is solved.
+    """
+    form, weights = goal.form, found.incumbent.excess.loss
+    lottery, rng = form.lottery, np.random.default_rng(form.problem.seed or 0)
+    risks = []
+    for _ in range(RESAMPLES):
+        masses = np.where(lottery.masses < 1, TRACE, 0.0)
+        masses += rng.poisson(lottery.masses)
+        resample = Lottery(lottery.losses[masses > 0], masses[masses > 0])
+        excess = form.measure.of(resample).under(weights.losses, weights.gains)
+        risks.append(goal.own_risk(Incumbent(found.incumbent.v, excess)))
+    return float(np.std(risks, ddof=1))

@@ -30,9 +30,9 @@ from ..methods.learnt import solve_learnt
 from ..methods.lifted import lifted
 from ..modelling.model_files import ModelFiles
 from ..modelling.sources import ModelSource
-from ..preferences.shortfall import BEST, WORST
+from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
-from ..solvers.instances import standard_error
+from ..solvers.progress import progress_bar
 from ..solvers.rounding import TIGHT
 from ..solvers.solver import Solver
 
@@ -69,10 +69,7 @@ def goal_of(form: Formulation, direction: int, tolerance: float) -> Goal:
             "With a positive radius the best case puts weight on the largest possible gain, and "
             "this loss has none. Set `floor`."
         )
-    is_known = problem.value.known or problem.candidates
-    return Goal(
-        form, direction, tolerance * (form.lottery.spread or 1.0 if is_known else form.size)
-    )
+    return Goal(form, direction, tolerance * form.size)
 
 
 def open_gains(problem: Problem) -> bool:
@@ -136,16 +133,8 @@ def edits_blamed(form: Formulation) -> Iterator[None]:
 @contextmanager
 def progress_shown(goal: Goal, wanted: bool | None) -> Iterator[Goal]:
     """A line on standard error with the count of solves and the bounds, after the first second."""
-    stream = standard_error()
-    if not (stream.isatty() if wanted is None else wanted):
-        yield goal
-        return
-    from tqdm import tqdm
-
-    form = goal.form
-    layout = "{desc}: {n} solves in {elapsed}{postfix}"
-    name = "Worst case" if goal.direction == WORST else "Best case"
-    with tqdm(desc=name, bar_format=layout, delay=1, leave=False, miniters=1, file=stream) as bar:
+    form, name = goal.form, "Worst case" if goal.direction == WORST else "Best case"
+    with progress_bar(wanted, bar_format=name + ": {n} solves in {elapsed}{postfix}") as bar:
 
         def show(primal: float, dual: float) -> None:
             low, high = sorted(form.in_user_terms(end) for end in (primal, dual))

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import pandas as pd
 
 from ..errors import expect
-from ..preferences.shortfall import BEST, WORST
+from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..results.result import Result
 from .solve import run

@@ -10,7 +10,7 @@ from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities
 from ..modelling.model_files import Tables
 from ..modelling.sources import ModelSource
-from ..preferences.shortfall import WORST
+from ..preferences.measure import WORST
 from ..problem.problem import Problem
 from .find import formulate
 
@@ -44,7 +44,7 @@ def _rows(form: Formulation) -> Inequalities:
 def _tables(form: Formulation, x: float, method: str) -> Tables:
     problem, cash = form.problem, x - form.origin
     form.shortcuts.audit_value()
-    if problem.value.known or problem.candidates or problem.conflicts == "noise":
+    if problem.known or problem.conflicts == "noise":
         raise InputError(
             'There is no single model for a known value function or for conflicts = "noise".'
         )
@@ -63,10 +63,10 @@ def _tables(form: Formulation, x: float, method: str) -> Tables:
     if method != "exact":
         form.refuse_too_large(method, rows)
         return form.theorem_tables(rows, cash, WORST)
-    loss = form.extreme_weights(WORST)
-    if loss is None:
+    excess = form.extreme_weights(WORST)
+    if excess is None:
         raise InputError('The worst weights have no closed form here. Use method="biconvex".')
     knots = axis.knots(rows.amount, net)
-    areas = form.acceptance.slope_weights(loss, knots, cash) / axis.unit
+    areas = excess.areas(knots[:-1], knots[1:], cash) / axis.unit
     segments = pd.DataFrame({"j": range(1, len(knots)), "area": areas})
     return {**axis.exact_tables(knots, rows, WORST, form.magnify), "segments": segments}

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..modelling.sources import ModelSource
-from ..preferences.shortfall import BEST, WORST
+from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..results.result import Result
 from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
 from ..solvers.solver import installed_global_solver
 from .assembly import assemble
-from .find import find, formulate, goal_of, progress_shown
+from .find import find, formulate, goal_of, open_gains, progress_shown
 
 
 def solve(
@@ -52,6 +52,13 @@ def best_case(
     return _warned(
         run(problem, BEST, "exact", solver, options, models, tolerance, global_solver, progress)
     )
+
+
+def both_cases(problem: Problem, **how: Any) -> tuple[Result, Result | None]:
+    """The worst case, and the best where the method and the loss have one."""
+    worst = run(problem, WORST, **how)
+    has_best = how.get("method", "exact") == "exact" and not open_gains(problem)
+    return worst, run(problem, BEST, **how) if has_best else None
 
 
 def _warned(result: Result) -> Result:

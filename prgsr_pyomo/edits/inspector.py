@@ -13,7 +13,7 @@ from ..modelling.inequalities import Inequalities, Terms
 from ..modelling.model_files import ModelFiles
 from ..precision import SAME_RESULT
 from ..preferences.lottery import Array
-from ..preferences.shortfall import BEST, WORST
+from ..preferences.measure import BEST, WORST
 from ..preferences.value import PiecewiseValue
 from ..solvers.components import active_objective, active_rows, features, missed_row
 from ..solvers.instances import Instance

@@ -49,16 +49,13 @@ class Shortcut(Enum):
     # Answers agree on the narrowest domain if they agree on any, and none at all need no LP.
     LIGHT_SCREENING = "light screening", (A.VALUE_SET,)
     # Newton's method fits noisy choices, and its solutions are admissible.
-    ESTIMATOR = "Newton fit", (A.VALUE_SET, A.ONE_SET)
+    FIT = "Newton fit", (A.VALUE_SET, A.ONE_SET)
     # So are those that meet the edited rows. It is given the linear ones, and leaves out no v.
-    CHECKED_ESTIMATOR = (
-        "Newton fit, checked",
-        (A.AT_STAKES, A.ROWS_KEPT, A.SPAN, A.ONLY_V, A.ONE_SET),
-    )
+    CHECKED_FIT = "Newton fit, checked", (A.AT_STAKES, A.ROWS_KEPT, A.SPAN, A.ONLY_V, A.ONE_SET)
     # It also tells which weighting parameters give the extreme risk.
-    ESTIMATOR_SEARCH = "Newton search", (A.VALUE_SET, A.ONE_SET, A.BALL, A.BICONVEX)
+    FIT_SEARCH = "Newton search", (A.VALUE_SET, A.ONE_SET, A.BALL, A.BICONVEX)
     # If the models agree with it at those parameters, they admit none that it overlooked.
-    ESTIMATOR_REGION = "Newton search alone", (A.ROWS_KEPT, A.OBJECTIVE, A.BICONVEX)
+    FIT_REGION = "Newton search alone", (A.ROWS_KEPT, A.OBJECTIVE, A.BICONVEX)
     # LPs in v and in the weights bound the biconvex program.
     SEPARATE_LPS = "separate LPs", (A.BICONVEX,)
     # The biconvex program stands in for the two LPs, with their constraints attached.

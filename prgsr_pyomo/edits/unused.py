@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..formulation import Formulation
+from ..modelling.model_files import ModelFiles
 from ..modelling.sources import read_folder, statements
 
 WAY_OUT = "Constraints for every method belong in value.py and weighting.py."
@@ -15,11 +15,8 @@ PRELIMINARY = {
 }
 
 
-def unused_edits(form: Formulation) -> Iterator[str]:
-    models = form.models
-    unused = models.unused() | (
-        models.edited & {"noise"} if form.problem.conflicts != "noise" else set()
-    )
+def unused_edits(models: ModelFiles, *, noisy: bool) -> Iterator[str]:
+    unused = models.unused() | (set() if noisy else models.edited & {"noise"})
     for name in sorted(unused):
         yield (
             f"The edit in {name}.py has no part in this result, which does not use that file. "

@@ -1,5 +1,6 @@
 """The paper's two generators of questions. For one seed, a longer list extends a shorter."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,13 +9,14 @@ import pandas as pd
 from ..admissible.screening import screen
 from ..driver.find import formulate
 from ..errors import expect
+from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities, answer_rows
 from ..precision import STEP
-from ..preferences.lottery import Function
-from ..preferences.shortfall import last_positive
-from ..preferences.weighting import WeightingFunction
+from ..preferences.expectation import WeightedLottery
+from ..preferences.lottery import Function, Lottery
 from ..problem.problem import Problem
 from ..reading.answers import Answer
+from ..roots import last_positive
 from .questions import choice_table, next_number, sure_or_lottery
 from .ratios import ratio_extremes
 from .respondent import Respondent
@@ -35,34 +37,26 @@ def random_splits(
     expect(respondent, Respondent, WRAP_THEM)
     form, rng = formulate(problem), np.random.default_rng([seed, 1])
     admissible = replace(screen(form), fit=None)
-    losses, gains = (ball.nominal for ball in problem.balls)
     answers: list[Answer] = []
     first = next_number(problem, "choice")
     for number in range(first, first + count):
         low, high = np.sort(rng.uniform(form.axis.alpha, form.axis.beta, 2)).tolist()
         amounts = low, (low + high) / 2, high
         (_, least), (_, most) = ratio_extremes(form, admissible, amounts)
-        chance = _indifferent_chance(least.mixed(most, 0.5), amounts, losses, gains)
+        chance = _indifferent_chance(form, least.mixed(most, 0.5), amounts)
         answers.append(respondent.answer(sure_or_lottery(str(number), *amounts, chance)))
-        new = Inequalities.of(answer_rows(answers[-1:], rounding=0.0)).under(losses, gains)
+        new = Inequalities.of(answer_rows(answers[-1:], rounding=0.0)).under(*form.nominals)
         admissible = replace(admissible, rows=admissible.rows + new)
     return choice_table(answers, chosen=True)
 
 
-def _indifferent_chance(
-    v: Function,
-    amounts: tuple[float, float, float],
-    losses: WeightingFunction,
-    gains: WeightingFunction,
-) -> float:
+def _indifferent_chance(form: Formulation, v: Function, amounts: Sequence[float]) -> float:
     """The chance of the largest amount at which v ties the lottery with the middle amount."""
-    low, sure, high = v(np.array(amounts))
+    ends, sure = np.array(amounts[::2]), float(v(np.array(amounts[1:2]))[0])
 
     def advantage(chance: float) -> float:
-        p = np.array([chance])
-        as_loss = max(low, 0) + losses(p) * (max(high, 0) - max(low, 0))
-        as_gain = min(high, 0) + gains(1 - p) * (min(low, 0) - min(high, 0))
-        return float(sure - (as_loss + as_gain)[0])
+        lottery = Lottery(ends, np.array([1 - chance, chance]))
+        return sure - WeightedLottery(lottery, *form.nominals).expectation(v)
 
     return round(last_positive(advantage, STEP, 1 - STEP), 6)
 

@@ -18,8 +18,8 @@ from ..modelling.inequalities import BOUND, Inequalities, Terms, expected, sure
 from ..precision import TINY
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Lottery
-from ..preferences.shortfall import last_positive
 from ..reading.answers import Answer
+from ..roots import last_positive
 from .questions import next_number, round_amounts, signature
 
 CANDIDATES = 400
@@ -70,13 +70,9 @@ def informative_question(form: Formulation) -> Answer | None:
     choices, hard = form.noisy_and_hard()
     share = np.array([1 / sum(answer.chosen) for answer in choices.answers])
     parametric = fit_parametric(form, choices, share, hard, vague)
-    loss = WeightedLottery(
-        form.lottery.summarised(200), *parametric.weightings(parametric.position)
-    )
-    wealth, spread = problem.wealth, form.lottery.spread
-    cash = last_positive(
-        lambda x: form.acceptance.excess(loss, parametric, x) + form.acceptance.level, 0, spread
-    )
+    excess = form.measure.summarised(200).under(*parametric.weightings(parametric.position))
+    loss, wealth, level = excess.loss, problem.wealth, form.measure.level
+    cash = last_positive(lambda x: excess(parametric, x) + level, 0, form.lottery.spread)
     rng = np.random.default_rng(number)
     precision = 1 if noisy else SHARPNESS
     lean = np.random.default_rng([number // 2, 1]).permutation([-1, 1])[number % 2]
@@ -85,10 +81,8 @@ def informative_question(form: Formulation) -> Answer | None:
     offers = _balanced(offers, parametric, aim)
 
     rows = offers.rows()
-    margins, gradients = (
-        precision * parametric.margins(rows),
-        precision * parametric.gradients(rows),
-    )
+    margins = precision * parametric.margins(rows)
+    gradients = precision * parametric.gradients(rows)
     own = Terms.joined((expected(loss.lottery, cash + wealth), -sure(-wealth)))
     risk = parametric.gradients(Inequalities.of([(PLACEHOLDER, own)]))[0]
     spreads = gradients @ parametric.covariance

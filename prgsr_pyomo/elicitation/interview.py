@@ -11,10 +11,10 @@ from ..admissible.screening import screen
 from ..driver.find import find, formulate, goal_of, open_gains
 from ..errors import ConflictError
 from ..estimation.nominal import settings_instead
-from ..preferences.shortfall import BEST, WORST
+from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..reading.answers import Answer
-from ..results.report import FEW_CHOICES
+from ..results.remarks import FEW_CHOICES
 from ..results.summary import count, rough_amount
 from ..solvers.rounding import ROUGH
 from .questions import answered

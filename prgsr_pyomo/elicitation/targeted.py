@@ -25,7 +25,7 @@ from ..modelling.sources import ModelSource
 from ..precision import SAME_RESULT, SUMMATION, TINY
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Function
-from ..preferences.shortfall import BEST, WORST
+from ..preferences.measure import BEST, WORST, Excess
 from ..problem.problem import Problem
 from ..reading.answers import Answer
 from ..solvers.rounding import ROUGH
@@ -50,7 +50,7 @@ BATCH_DEPTH = 6
 
 
 def refuse_known(problem: Problem) -> None:
-    if problem.value.known or problem.candidates:
+    if problem.known:
         raise InputError("Questions narrow an unknown value function, but this problem's is known.")
 
 
@@ -116,7 +116,7 @@ def _best(form: Formulation) -> tuple[Answer, bool] | None:
     if problem.ranges or problem.conflicts == "noise":
         informative = informative_question(form)
         return (informative, True) if informative else None
-    nominal, admissible = form.weighted(*form.nominals), screen(form)
+    nominal, admissible = form.measure.under(*form.nominals), screen(form)
     extremes = _extremes(form, admissible, nominal)
     number = next_number(problem, "choice")
     used = np.unique(answer_points(admissible))
@@ -131,7 +131,7 @@ def _best(form: Formulation) -> tuple[Answer, bool] | None:
                 form,
                 nominal,
                 extremes,
-                _amounts(form, nominal, extremes.cash, each_side, used, stretch),
+                _amounts(form, nominal.loss, extremes.cash, each_side, used, stretch),
             )
         ]
         for score, low, sure, high, chance in sorted(scored, reverse=True):
@@ -141,7 +141,7 @@ def _best(form: Formulation) -> tuple[Answer, bool] | None:
     return None
 
 
-def _extremes(form: Formulation, admissible: Admissible, nominal: WeightedLottery) -> Extremes:
+def _extremes(form: Formulation, admissible: Admissible, nominal: Excess) -> Extremes:
     tolerance = ROUGH * form.size
     ends = [
         FixedWeights(Goal(form, direction, tolerance), admissible).risk(
@@ -162,14 +162,14 @@ def _amounts(
 ) -> Array:
     """Zero, and round amounts at the ends and at even steps of weight on each side of it."""
     net = form.net_losses(cash)
-    weights = loss.decision_weights(cash + form.acceptance.wealth)
+    weights = loss.decision_weights(cash + form.measure.wealth)
     points = [net[0], net[-1]]
     for side in (net > 0, net < 0):
         if side.any():
             total = np.cumsum(weights[side] * np.abs(net[side]) ** TAIL_EMPHASIS)
             steps = (np.arange(each_side) + 0.5) / each_side * total[-1]
             points += list(net[side][np.searchsorted(total, steps)])
-    amounts = round_amounts(stretch * np.append(points, [-form.acceptance.wealth, 0.0]))
+    amounts = round_amounts(stretch * np.append(points, [-form.measure.wealth, 0.0]))
     if len(used) and stretch == 1:
         nearest = used[np.abs(used - amounts[:, None]).argmin(axis=1)]
         amounts = np.where(
@@ -182,12 +182,13 @@ def _amounts(
 
 
 def _candidates(
-    form: Formulation, loss: WeightedLottery, extremes: Extremes, amounts: Array
+    form: Formulation, excess: Excess, extremes: Extremes, amounts: Array
 ) -> Iterator[tuple[float, ...]]:
     """(score, low, sure, high, chance of high) for every three of the amounts."""
     if len(amounts) < 3:
         return
-    per_slope = form.acceptance.slope_weights(loss, amounts, extremes.cash) / np.diff(amounts)
+    loss = excess.loss
+    per_slope = excess.areas(amounts[:-1], amounts[1:], extremes.cash) / np.diff(amounts)
     mass = np.abs(np.diff(per_slope, prepend=0, append=0)) * (amounts != 0)
     values = np.array([v(amounts) for v in extremes.functions])
     values /= np.maximum(np.abs(values) @ mass, TINY)[:, None]

@@ -89,9 +89,7 @@ class Estimator:
     def function(self, iterate: Iterate) -> Function:
         if self.known:
             return self.known
-        return iterate.hinges.function(
-            self.axis, iterate.heights, 0.0 if self.choices else self.floor
-        )
+        return iterate.hinges.function(self.axis, iterate.heights, self.floor * (not self.choices))
 
     def normalised(self, iterate: Iterate) -> tuple[PiecewiseValue, float]:
         """v with the axis's rise, and the factor that gives back the iterate's."""
@@ -136,19 +134,17 @@ class _System:
         self.points, self.matrix, self.noisy = points, matrix, len(noisy)
 
 
+@dataclass
 class _Descent:
     """Residuals: the margins, the inequalities, the profile constraint, and v's rise twice."""
 
-    def __init__(
-        self,
-        estimator: Estimator,
-        constraint: ProfileConstraint,
-        penalty_weight: float,
-        accuracy: float,
-    ) -> None:
-        self._estimator, self._constraint = estimator, constraint
-        self._penalty_weight, self._accuracy = penalty_weight, accuracy
-        system = estimator.system
+    _estimator: Estimator
+    _constraint: ProfileConstraint
+    _penalty_weight: float
+    _accuracy: float
+
+    def __post_init__(self) -> None:
+        estimator, system = self._estimator, self._estimator.system
         self._points, self._matrix, self._noisy = system.points, system.matrix, system.noisy
         self._rise = np.array([1.0, -1.0]) * (not (estimator.choices or estimator.known))
         self._proximity = PROXIMITY if estimator.choices else 0.0
@@ -169,20 +165,19 @@ class _Descent:
             # Each parameter is counted from its nearer bound, which is then a sign condition.
             sense = np.where(iterate.position[free] > 0.5, -1.0, 1.0)
             here = np.append(iterate.heights, (sense < 0) + sense * iterate.position[free])
-            joint = np.column_stack((columns, np.transpose(slopes) * sense))
+            joint, count = (
+                np.column_stack((columns, np.transpose(slopes) * sense)),
+                len(iterate.hinges),
+            )
             for _ in range(8):
-                weights = np.append(
-                    np.full(len(iterate.hinges), self._proximity), [damping**0.5] * len(free)
-                )
+                weights = np.append(np.full(count, self._proximity), [damping**0.5] * len(free))
                 there = self._newton(joint, residuals, here, weights)
                 promised = iterate.objective - self._objective(residuals + joint @ (there - here))
                 if self._settled(iterate.objective, abs(promised)):
                     return iterate
                 position = iterate.position.copy()
-                position[free] = np.clip((sense < 0) + sense * there[len(iterate.hinges) :], 0, 1)
-                moved = self._fit_value(
-                    Iterate(position, iterate.hinges, there[: len(iterate.hinges)])
-                )
+                position[free] = np.clip((sense < 0) + sense * there[count:], 0, 1)
+                moved = self._fit_value(Iterate(position, iterate.hinges, there[:count]))
                 gain = iterate.objective - moved.objective
                 damping *= 0.1 if gain > 0.5 * promised > 0 else 2 if gain > 0 else 10
                 if gain > 0:
@@ -244,10 +239,8 @@ class _Descent:
                 new = self._wanted(residuals, position).without(hinges)
                 hinges, heights = hinges + new, np.append(heights, np.zeros(len(new)))
                 columns = np.hstack((columns, self._linear(new, position)[0]))
-            step = (
-                self._newton(columns, residuals, heights, np.full(len(hinges), self._proximity))
-                - heights
-            )
+            damping = np.full(len(hinges), self._proximity)
+            step = self._newton(columns, residuals, heights, damping) - heights
             change, share = columns @ step, 1.0
             while (
                 lower := self._objective(residuals + share * change)
@@ -255,11 +248,8 @@ class _Descent:
                 share /= 3
             gain = objective - lower
             if gain > 0:
-                heights, residuals, objective = (
-                    heights + share * step,
-                    residuals + share * change,
-                    lower,
-                )
+                heights, residuals = heights + share * step, residuals + share * change
+                objective = lower
             kept = heights > 0
             kept[: 0 if kept.any() else 1] = True
             hinges, heights, columns = hinges[kept], heights[kept], columns[:, kept]
@@ -269,11 +259,8 @@ class _Descent:
 
     def _wanted(self, residuals: Array, position: Array) -> Hinges:
         """The hinges along which the objective falls faster than along their neighbours."""
-        gradient, constraint, axis = (
-            self._gradient(residuals),
-            self._constraint,
-            self._estimator.axis,
-        )
+        gradient = self._gradient(residuals)
+        constraint, axis = self._constraint, self._estimator.axis
         masses, pull = gradient[:-3] @ self._matrix(tuple(position)), gradient[-3]
         kinks = self._points
         if pull > 0:

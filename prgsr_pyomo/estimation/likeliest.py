@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from ..admissible.learning import ACCURACY, learn
-from ..admissible.screening import screen
 from ..edits.shortcuts import Shortcut
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities, sure
@@ -17,10 +15,11 @@ from ..problem.known import Preferences
 from ..problem.ranges import SIDES
 from ..problem.settings import Value
 from .estimator import Estimator, Iterate
+from .fit import Fit
 from .likelihood import Choices
+from .multistart import ACCURACY
 from .parametric import fit_parametric
 from .priors import typical
-from .profile import Limit
 from .structure import SETTING
 
 # How far each answer is replaced by the stand-in's prediction: the first whose risk is in range.
@@ -28,27 +27,20 @@ SMOOTHING = (0.85, 0.6, 0.3, 0.1)
 # Where v is drawn towards the stand-in even without answers, as shares of the domain's ends.
 ANCHORS = np.geomspace(0.01, 1, 12)
 ANCHOR_SHARE = 0.3
-# Whether preferences within the limit, endpoint from the best fit, have the last iterate's risk.
-InRange = Callable[[Estimator, Limit, Iterate, Iterate], bool]
 
 
-def likeliest_preferences(form: Formulation, in_range: InRange) -> Preferences | None:
-    """v's scale is the precision. None where an edit may rule out what was fitted."""
-    shortcuts = form.shortcuts
-    if shortcuts.doubt(Shortcut.MEMBER) or shortcuts.doubt(Shortcut.CLOSED_FORM):
-        return None
-    learnt = learn(form) if form.problem.ranges else None
-    admissible = learnt.at(form, learnt.centre.position)[1] if learnt else screen(form)
-    assert admissible and admissible.fit
-    fit = admissible.fit
-    estimator, centre = (
-        (learnt.estimator, learnt.centre) if learnt else (fit.estimator, fit.iterate)
-    )
+def likeliest_preferences(
+    form: Formulation,
+    fit: Fit,
+    estimator: Estimator,
+    centre: Iterate,
+    in_range: Callable[[Iterate], bool],
+) -> Preferences:
+    """v's scale is the precision. `fit` is that of the models at the `centre`'s weighting."""
     v, precision = fit.v, fit.precision
-    if not shortcuts.doubt(Shortcut.ESTIMATOR):
-        limit = learnt.limit if learnt else Limit(centre.objective, fit.limit)
+    if not form.shortcuts.doubt(Shortcut.FIT):
         iterates = _smoothed(form, estimator, centre)
-        centre = next((t for t in iterates if in_range(estimator, limit, centre, t)), centre)
+        centre = next((t for t in iterates if in_range(t)), centre)
         v, precision = estimator.normalised(centre)
     return _as_preferences(form, PiecewiseValue(v.knots, precision * v.slopes), centre.position)
 

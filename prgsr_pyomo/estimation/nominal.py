@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 from scipy.special import chdtrc, chdtri
 
-from ..admissible.learning import ACCURACY, SEARCHES, least_violation, likeliest_iterate
-from ..admissible.noise import Fit
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities
 from ..preferences.lottery import Array
 from ..problem.ranges import SIDES, USUAL, Ranges
 from ..problem.settings import Weighting
 from .estimator import Estimator
+from .fit import Fit
+from .multistart import ACCURACY, SEARCHES, least_violation, likeliest_iterate
 from .structure import structure_rows
 
 LONG = 100

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import sqrt
 
 import numpy as np
 
+from ..roots import secant
 from .estimator import Iterate
 
 MOST_FITS = 60
@@ -22,9 +24,7 @@ class Limit:
 
     def gauge(self, iterate: Iterate) -> float:
         """Zero at the limit, and nearly linear in whatever is pushed."""
-        return float(
-            np.sqrt(max(iterate.objective - self.least, 0)) - np.sqrt(self.most - self.least)
-        )
+        return sqrt(max(iterate.objective - self.least, 0)) - sqrt(self.most - self.least)
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def profile(
             high, outside = level, iterate
         if graded or iterate is outside:
             seen.append((level, limit.gauge(iterate)))
-        guess = _secant(seen)
+        guess = secant(seen)
         moving = abs(guess - level) < widths[-2] / 2
         if outside is None and guess > low:
             level = guess
@@ -76,10 +76,3 @@ def profile(
             level = halve(low, high)
         widths.append(abs(level - (high if iterate is outside else low)))
     return Endpoint(low, inside, outside)
-
-
-def _secant(seen: list[tuple[float, float]]) -> float:
-    if len(seen) < 2:
-        return np.nan
-    (x1, g1), (x2, g2) = seen[-2:]
-    return x2 - g2 * (x2 - x1) / (g2 - g1) if (g2 - g1) * (x2 - x1) > 0 else np.nan

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..admissible.noise import Fit
 from ..estimation.constraint import ProfileConstraint
 from ..estimation.estimator import Iterate
+from ..estimation.fit import Fit
 from ..estimation.profile import Limit
-from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array
+from ..preferences.measure import Excess
 from ..solvers.rounding import LOOSE
 from .climb import Climb
 from .goal import Goal, Incumbent
@@ -33,7 +33,7 @@ class _RunawayError(Exception):
     pass
 
 
-def aim(goal: Goal, fit: Fit, loss: WeightedLottery) -> Aim | None:
+def aim(goal: Goal, fit: Fit, excess: Excess) -> Aim | None:
     """None if the optimum lies at an infinite precision, which only the LP can reach."""
 
     def fitted(iterate: Iterate, constraint: ProfileConstraint) -> Iterate:
@@ -44,7 +44,7 @@ def aim(goal: Goal, fit: Fit, loss: WeightedLottery) -> Aim | None:
 
     limit = Limit(fit.iterate.objective, max(fit.limit, fit.iterate.objective))
     fine = replace(goal, tolerance=goal.tolerance / 8)
-    climb = Climb(fine, fit.estimator, limit, lambda _: loss, fitted)
+    climb = Climb(fine, fit.estimator, limit, lambda _: excess, fitted)
     try:
         endpoint = climb.run(fit.iterate)
         edge = climb.at(endpoint.level + goal.tolerance / 4, endpoint.outside or endpoint.inside)

@@ -11,8 +11,8 @@ from ..errors import InfeasibleError, ModelError
 from ..formulation import Formulation
 from ..modelling.cells import Cells
 from ..precision import ARITHMETIC
-from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Function, thinned
+from ..preferences.measure import Excess
 from ..preferences.weighting import WeightingFunction
 from ..problem.ranges import SIDES
 from ..solvers.rounding import MAGNIFY
@@ -47,12 +47,12 @@ class BallProgram:
         )
         self._session = form.session(self._instance)
 
-    def extreme_for(self, v: Function, cash: float, direction: int) -> WeightedLottery:
+    def extreme_for(self, v: Function, cash: float, direction: int) -> Excess:
         """The weights that are worst (or best) for this value function at this cash."""
         net = self._form.net_losses(cash)
         rises = np.diff(v(np.maximum(net, 0))), -np.diff(v(np.minimum(net, 0)))
         payoffs = map(self.payoffs, (0, 1), self.chances, rises)
-        return self._form.weighted(*self.maximise(*(direction * payoff for payoff in payoffs)))
+        return self._form.measure.under(*self.maximise(*(direction * payoff for payoff in payoffs)))
 
     def payoffs(self, side: int, chances: Array, weights: Array) -> Array:
         """The coefficient of each cell's slope in the sum of weights * w(chances)."""

@@ -37,9 +37,9 @@ def biconvex(goal: Goal, admissible: Admissible, solver: Solver) -> Found:
         d = goal.direction
         found.dual = d * max(d * goal.bracket[1], d * found.dual)
     else:
-        loss = form.extreme_weights(goal.direction)
-        relaxed = FixedWeights(goal, admissible).risk(loss) if loss else lp_bounds(goal, admissible)
-        found.dual = relaxed.dual
+        excess = form.extreme_weights(goal.direction)
+        values = FixedWeights(goal, admissible)
+        found.dual = (values.risk(excess) if excess else lp_bounds(goal, admissible)).dual
     for row in found.history:
         row["dual"] = found.dual
     found.notes.append(f"{solver.name} alternated LPs, so the bounds may be apart.")
@@ -64,12 +64,10 @@ def narrow(goal: Goal, admissible: Admissible, found: Found, solver: Solver) -> 
             h, rounding = goal.h(session.solve()), session.rounding
             _polish(goal, instance)
         else:
-            h, rounding = (
-                goal.h(_alternate(goal, instance, solver, found.incumbent)),
-                solver.rounding,
-            )
+            h = goal.h(_alternate(goal, instance, solver, found.incumbent))
+            rounding = solver.rounding
         v = form.axis.read(instance.v, tables["breakpoints"]["loss"].to_numpy())
-        incumbent = Incumbent(v, form.weighted(*form.cells.read(instance)))
+        incumbent = Incumbent(v, form.measure.under(*form.cells.read(instance)))
         if trust.objective:
             beyond = goal.passes(incumbent, cash)
         else:
@@ -100,8 +98,9 @@ def _polish(goal: Goal, instance: Instance) -> None:
 
 def _alternate(goal: Goal, instance: Instance, solver: Solver, start: Incumbent) -> float:
     """Take turns from the incumbent's weights until neither half gains."""
+    loss = start.excess.loss
     for i, reach in instance.reach.items():
-        weight = start.loss.tail[i - 1] if instance.side[i] == "losses" else start.loss.head[i]
+        weight = loss.tail[i - 1] if instance.side[i] == "losses" else loss.head[i]
         reach.set_value(float(weight), skip_validation=True)
     best = -float("inf")
     for _ in range(MOST_ALTERNATIONS):

@@ -4,51 +4,45 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from ..admissible.learning import ScaledValue
 from ..estimation.constraint import ProfileConstraint
 from ..estimation.estimator import Estimator, Iterate
 from ..estimation.profile import Endpoint, Limit, profile
-from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array
-from ..preferences.shortfall import shortfall_risk
+from ..preferences.measure import Excess
 from .goal import Goal, Incumbent
 from .steps import halve
 
 
 @dataclass(frozen=True)
 class Climb:
-    """Levels are cash times the direction. `loss` is the weighted loss at a position."""
+    """Levels are cash times the direction. `excess` is the measure's at a position."""
 
     goal: Goal
     estimator: Estimator
     limit: Limit
-    loss: Callable[[Array], WeightedLottery]
+    excess: Callable[[Array], Excess]
     fit: Callable[[Iterate, ProfileConstraint], Iterate]
 
     def incumbent(self, iterate: Iterate) -> Incumbent:
-        return Incumbent(self.estimator.normalised(iterate)[0], self.loss(iterate.position))
+        return Incumbent(self.estimator.normalised(iterate)[0], self.excess(iterate.position))
 
     def own_level(self, iterate: Iterate) -> float:
-        goal, known = self.goal, self.estimator.known
+        known = self.estimator.known
         if isinstance(known, ScaledValue):
-            loss = self.loss(iterate.position)
-            return goal.direction * shortfall_risk(loss, known.v, goal.form.acceptance)
-        return goal.direction * goal.own_risk(self.incumbent(iterate))
+            return self.goal.direction * self.excess(iterate.position).root(known.v)
+        return self.goal.direction * self.goal.own_risk(self.incumbent(iterate))
 
     def at(self, level: float, iterate: Iterate) -> Iterate:
         """The best fit, near this one, of preferences whose own risk reaches the level."""
         form, d, known = self.goal.form, self.goal.direction, self.estimator.known
-        wealth, needed = form.acceptance.wealth, form.acceptance.level / form.axis.span
+        needed = form.measure.level / form.axis.span
         if isinstance(known, ScaledValue):
-            needed = (form.acceptance.level - known.offset * (not wealth)) / known.rise
+            needed = (form.measure.level - known.offset * (not form.measure.benchmark)) / known.rise
         factor = d * min(form.axis.width / form.size, 100)
-        reference, cash = np.array([-wealth]), d * level + wealth
-        constraint = ProfileConstraint(
-            reference, np.array([factor]), factor * needed, self.loss, cash, -factor
+        return self.fit(
+            iterate, ProfileConstraint(self.excess, d * level, -factor, factor * needed)
         )
-        return self.fit(iterate, constraint)
 
     def run(self, iterate: Iterate, level: float | None = None) -> Endpoint:
         """From admissible preferences, which are known to reach `level` if it is given."""

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from ..edits.shortcuts import Shortcut
 from ..formulation import Formulation
 from ..precision import ARITHMETIC, SAME_RESULT
-from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Indices, thinned
+from ..preferences.measure import Excess
 from ..preferences.weighting import WeightingFunction
 from .ball_lp import BallProgram
 
@@ -39,7 +39,7 @@ class Staircase(WeightingFunction):
         return np.maximum(bound, self.other(p)) if self.other else bound
 
 
-def envelope(form: Formulation, ball: BallProgram, direction: int) -> tuple[WeightedLottery, bool]:
+def envelope(form: Formulation, ball: BallProgram, direction: int) -> tuple[Excess, bool]:
     """Weights that no member passes at any point, and whether they are a member themselves."""
     sides = _Side(form, ball, 0, direction), _Side(form, ball, 1, -direction)
     member = ball.maximise(*(side.payoffs(side.points) for side in sides))
@@ -50,8 +50,8 @@ def envelope(form: Formulation, ball: BallProgram, direction: int) -> tuple[Weig
         bounds[side.number][at] = w(side.points[at : at + 1])[0]
     found = [side.through(bounds[side.number]) for side in sides]
     if all(s.meets(member[s.number], found[s.number], s.chances).all() for s in sides):
-        return form.weighted(*member), True
-    return form.weighted(*found), False
+        return form.measure.under(*member), True
+    return form.measure.under(*found), False
 
 
 class _Side:

@@ -19,8 +19,8 @@ def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> Foun
         if admissible.fit:
             raise InputError('An edited biconvex.py can\'t be used with conflicts = "noise".')
         return _counted(goal, admissible, None, _global(goal, global_solver) or form.solver)
-    if loss := form.extreme_weights(goal.direction):
-        return FixedWeights(goal, admissible).risk(loss)
+    if excess := form.extreme_weights(goal.direction):
+        return FixedWeights(goal, admissible).risk(excess)
     found = lp_bounds(goal, admissible)
     if goal.closed(found):
         return found

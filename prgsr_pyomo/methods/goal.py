@@ -15,11 +15,11 @@ from ..edits.shortcuts import Shortcut, Shortcuts
 from ..errors import SolverError
 from ..formulation import Formulation
 from ..precision import ARITHMETIC, SAME_RESULT
-from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Function
-from ..preferences.shortfall import last_positive
+from ..preferences.measure import Excess
 from ..preferences.value import PiecewiseValue
 from ..reading.answers import Answer
+from ..roots import last_positive
 from ..solvers.rounding import Rounding
 
 
@@ -28,7 +28,7 @@ class Incumbent:
     """Admissible preferences. Their own risk bounds the robust risk, and costs no solve."""
 
     v: Function
-    loss: WeightedLottery
+    excess: Excess
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,8 @@ class Goal:
         return self._share(rounding.objective)
 
     def _share(self, share: float) -> float:
-        return share * self.form.axis.span * self.form.size / self.form.axis.width
+        form = self.form
+        return 0.0 if form.problem.known else share * form.axis.span * form.size / form.axis.width
 
     @property
     def bracket(self) -> tuple[float, float]:
@@ -117,22 +118,21 @@ class Goal:
         low, high = self.form.bracket(self.wide)
         return (low, high) if self.direction > 0 else (high, low)
 
-    def excess(self, incumbent: Incumbent, cash: float) -> float:
-        return self.form.acceptance.excess(incumbent.loss, incumbent.v, cash)
-
     def passes(self, incumbent: Incumbent, cash: float) -> bool:
         """Whether the incumbent's own risk lies beyond this cash."""
         return self._sure_excess(incumbent)(cash) > 0
 
     def own_risk(self, incumbent: Incumbent, shift: float = 0.0) -> float:
         """The root of the incumbent's excess plus `shift`, within the bracket."""
+        if self.form.problem.known:
+            return incumbent.excess.root(incumbent.v)
         d, excess, (primal, dual) = self.direction, self._sure_excess(incumbent), self.bracket
         return d * last_positive(lambda t: excess(d * t) + d * shift, d * primal, d * dual)
 
     def _sure_excess(self, incumbent: Incumbent) -> Callable[[float], float]:
         """The excess in this direction, less what the solver's noise could have added."""
-        d, form, (v, zero) = self.direction, self.form, self.without_noise(incumbent.v)
-        return lambda cash: d * form.acceptance.excess(incumbent.loss, v, cash) - zero
+        v, zero = self.without_noise(incumbent.v)
+        return lambda cash: self.direction * incumbent.excess(v, cash) - zero
 
     def without_noise(self, v: Function) -> tuple[Function, float]:
         """A solution's v, and the excess that may still be noise.
@@ -141,27 +141,33 @@ class Goal:
         against a v that is flat elsewhere.
         """
         d, form, zero = self.direction, self.form, self.zero
-        if isinstance(v, PiecewiseValue) and not (form.acceptance.wealth or form.acceptance.level):
+        if (
+            zero
+            and isinstance(v, PiecewiseValue)
+            and not (form.measure.benchmark or form.measure.level)
+        ):
             noise = form.solver.rounding.noise * form.axis.span / form.axis.width
             signs = np.where(v.knots[:-1] >= 0, d, -d) * (v.slopes > 0)
             v, zero = PiecewiseValue(v.knots, np.maximum(v.slopes - noise * signs, 0)), 0.0
         return v, zero
 
-    def blind_spot(self, loss: WeightedLottery, probe: Probe) -> float:
+    def blind_spot(self, excess: Excess, probe: Probe) -> float:
         """How far beyond a probe that found no excess the risk could lie unseen.
 
         An h near zero may be that of a v which is flat but for outcomes too rare for the solver.
         """
         unseen = self.direction * probe.h + self.h_error(probe.rounding)
-        return max(unseen, 0.0) / self._share(1.0) * self.form.size / self._rarest(loss)
+        if unseen <= 0 or self.form.problem.known:
+            return 0.0
+        return unseen / self._share(1.0) * self.form.size / self._rarest(excess)
 
-    def _rarest(self, loss: WeightedLottery) -> float:
+    def _rarest(self, excess: Excess) -> float:
         """The least weight with which a stretch of v can count against the cash."""
-        form, lottery = self.form, loss.lottery
+        form, loss, lottery = self.form, excess.loss, excess.loss.lottery
         sides = [(loss.tail, lottery.above()), (loss.head, lottery.below())][:: self.direction]
         (weights, chances), (others, _) = sides
         weights = weights[1:-1]
-        if self.direction * form.acceptance.wealth > 0:
+        if self.direction * form.measure.wealth > 0:
             # Between -wealth and 0 the two terms of the excess nearly cancel.
             weights, chances = np.append(weights, 1 - others[1:-1]), np.tile(chances, 2)
         # A weight of zero is rounding only if its chance is tiny.
@@ -171,9 +177,7 @@ class Goal:
     def h(self, objective: float) -> float:
         """A model's objective as h(x), in the user's units of value."""
         form = self.form
-        return (
-            self.direction * objective / form.magnify * form.axis.value_unit - form.acceptance.level
-        )
+        return self.direction * objective / form.magnify * form.axis.value_unit - form.measure.level
 
     def positive(self, h: float) -> bool:
         return self.direction * h > self.zero

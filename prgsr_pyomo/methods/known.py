@@ -4,18 +4,17 @@ import numpy as np
 import pandas as pd
 
 from ..errors import ConflictError, listing
-from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities, answer_rows
 from ..precision import SAME_RESULT
 from ..preferences.lottery import Function
-from ..preferences.shortfall import shortfall_risk
 from ..preferences.weighting import WeightingFunction
 from ..problem.functions import known_value
 from ..problem.problem import Problem
 from .ball_lp import BallProgram
 from .bounds import warn_if_apart
 from .envelope import envelope
-from .goal import Found, Goal, Incumbent
+from .goal import Found, Goal, Incumbent, Probe, Trust
+from .search import search
 
 MOST_OUTCOMES = 3000
 
@@ -37,26 +36,21 @@ def known_function(goal: Goal) -> Found:
             "or leave the value function to them.",
             missed,
         )
-    if loss := form.extreme_weights(d):
-        return _settled(form, Incumbent(v, loss))
-    # With v fixed, h(x) is one LP in the weights. Jump to each solution's own risk.
+    if excess := form.extreme_weights(d):
+        return _settled(Incumbent(v, excess))
+    # With v fixed, h(x) is one LP in the weights.
     ball = BallProgram(form, MOST_OUTCOMES)
-    found = _settled(form, Incumbent(v, ball.extreme_for(v, form.lottery.mean, d)))
-    history = []
-    while True:
-        cash = found.primal + d * goal.tolerance / 2
-        step = _settled(form, Incumbent(v, ball.extreme_for(v, cash, d)))
-        h = goal.excess(step.incumbent, cash)
-        beyond = d * (step.primal - cash) > 0
-        found = step if beyond else found
-        dual = d * np.inf if beyond or not ball.is_exact else cash
-        history.append({"x": cash, "h": h, "h_attained": h, "primal": found.primal, "dual": dual})
-        if not beyond:
-            break
-    found.dual = cash
+
+    def probe(cash: float) -> Probe:
+        best = Incumbent(v, ball.extreme_for(v, cash, d))
+        return Probe(best.excess(v, cash), goal.passes(best, cash), [best], form.solver.rounding)
+
+    found = _settled(Incumbent(v, ball.extreme_for(v, form.lottery.mean, d)))
+    found.dual = found.incumbent.excess.bracket(v)[d > 0]
+    search(goal, probe, found, Trust(objective=True, own_risk=True)).notes = ball.notes
     if not ball.is_exact:
-        found.dual = shortfall_risk(envelope(form, ball, d)[0], v, form.acceptance)
-    found.history, found.notes = history, ball.notes
+        found.dual = envelope(form, ball, d)[0].root(v)
+        found.history = [row | {"dual": found.dual} for row in found.history]
     return warn_if_apart(goal, found, "the weighting model is coarser than this many outcomes.")
 
 
@@ -64,7 +58,7 @@ def candidates(goal: Goal) -> tuple[Found, pd.DataFrame]:
     """The extreme risk among the candidates that fit, and a row for each of them all."""
     form, problem = goal.form, goal.form.problem
     results = [
-        _settled(form, Incumbent(c.v, form.weighted(*c.weighting))) for c in problem.candidates
+        _settled(Incumbent(c.v, form.measure.under(*c.weighting))) for c in problem.candidates
     ]
     missed = [violated(problem, c.v, *c.weighting) for c in problem.candidates]
     names = [c.name or str(number) for number, c in enumerate(problem.candidates, 1)]
@@ -90,6 +84,6 @@ def candidates(goal: Goal) -> tuple[Found, pd.DataFrame]:
     return results[chosen], table
 
 
-def _settled(form: Formulation, incumbent: Incumbent) -> Found:
-    risk = shortfall_risk(incumbent.loss, incumbent.v, form.acceptance)
+def _settled(incumbent: Incumbent) -> Found:
+    risk = incumbent.excess.root(incumbent.v)
     return Found(risk, risk, risk, incumbent)

@@ -16,8 +16,8 @@ from ..admissible.screening import Admissible
 from ..edits.shortcuts import Shortcut
 from ..errors import ConflictError, InfeasibleError, ModelError
 from ..estimation.profile import Endpoint
-from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array
+from ..preferences.measure import Excess
 from ..solvers.rounding import ROUGH
 from .climb import Climb
 from .goal import Found, Goal, Solved
@@ -38,9 +38,9 @@ def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
     solved = _nearest_solved(goal, learnt, method, endpoint.inside.position)
     misjudged = abs(solved.level - endpoint.level) > max(MISJUDGED * form.size, 2 * goal.tolerance)
     closed_form = all(ball.extreme(1) and ball.extreme(-1) for ball in form.balls)
-    unseen = form.shortcuts.doubt(Shortcut.ESTIMATOR_SEARCH) or not closed_form
+    unseen = form.shortcuts.doubt(Shortcut.FIT_SEARCH) or not closed_form
     if (misjudged and unseen) or not (
-        learnt.estimator.known or form.shortcuts.allow(Shortcut.ESTIMATOR_REGION)
+        learnt.estimator.known or form.shortcuts.allow(Shortcut.FIT_REGION)
     ):
         solved = _searched_directly(goal, learnt, method, solved)
     elif misjudged and solved.level < endpoint.level:
@@ -60,14 +60,15 @@ def extreme_parameters(goal: Goal, learnt: Learnt) -> tuple[Endpoint, bool]:
     The second value says whether the climb came to an end.
     """
     form, d, ranges = goal.form, goal.direction, goal.form.problem.ranges
-    lottery, has_ball = form.lottery.summarised(MOST_OUTCOMES), any(b.radius for b in form.balls)
+    measure, has_ball = form.measure.summarised(MOST_OUTCOMES), any(b.radius for b in form.balls)
+    lottery = measure.loss
 
     @lru_cache(16)
-    def weighted(position: tuple[float, ...]) -> WeightedLottery:
+    def weighted(position: tuple[float, ...]) -> Excess:
         if not has_ball:
-            return WeightedLottery(lottery, *ranges.weightings(np.array(position)))
+            return measure.under(*ranges.weightings(np.array(position)))
         losses, gains = ranges.balls(np.array(position), checked=False)
-        return WeightedLottery(lottery, losses.envelope(d), gains.envelope(-d))
+        return measure.under(losses.envelope(d), gains.envelope(-d))
 
     # A rare outcome can stretch the range far beyond the amounts that decide the risk.
     bulk = np.ptp(lottery.losses[np.searchsorted(np.cumsum(lottery.probabilities), BULK)])

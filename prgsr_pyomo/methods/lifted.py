@@ -44,11 +44,11 @@ def _trust(goal: Goal) -> Trust:
 def first_bounds(goal: Goal, admissible: Admissible, trust: Trust) -> Found:
     """Bounds before any solve of the lifted or the biconvex model."""
     form, v, d = goal.form, admissible.member, goal.direction
-    loss, notes = form.extreme_weights(d), []
-    if loss is None:
+    excess, notes = form.extreme_weights(d), []
+    if excess is None:
         ball = BallProgram(form, len(form.lottery))
-        loss, notes = ball.extreme_for(v, form.lottery.mean, d), ball.notes
-    found = goal.starting(Incumbent(v, loss), admissible=trust.member)
+        excess, notes = ball.extreme_for(v, form.lottery.mean, d), ball.notes
+    found = goal.starting(Incumbent(v, excess), admissible=trust.member)
     found.notes += notes
     return found
 
@@ -64,9 +64,9 @@ def narrow(goal: Goal, admissible: Admissible, found: Found) -> Found:
         instance = form.theorem_instance("lifted", tables, admissible.rows)
         session = form.session(instance)
         h, rounding = goal.h(session.solve()), session.rounding.summed()
-        loss = extreme or form.weighted(*form.cells.read(instance))
+        excess = extreme or form.measure.under(*form.cells.read(instance))
         functions = _recovered(goal, instance, tables["breakpoints"]["loss"].to_numpy())
-        incumbents = [Incumbent(v, loss) for v in functions or [admissible.member]]
+        incumbents = [Incumbent(v, excess) for v in functions or [admissible.member]]
         return Probe(h, d * h > goal.h_error(rounding), incumbents, rounding)
 
     before = found.primal

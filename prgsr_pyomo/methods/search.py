@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..precision import SAME_RESULT
 from ..preferences.value import PiecewiseValue
 from .goal import Found, Goal, Incumbent, Probe, Trust
-from .steps import Step, halve, jump
+from .steps import halve, jump
 
 JUMPS_BEFORE_SAFEGUARD = 10
 # Where rounding leaves a proof in doubt, each further probe goes this many times as far out.
@@ -32,7 +32,8 @@ class _Search:
     ) -> None:
         self._goal, self._probe, self._found = goal, probe, found
         self._trust, self._jumps = trust, jumps
-        self._steps: list[Step] = []
+        # Each probe, and how far it lay past the risk of its solution.
+        self._steps: list[tuple[float, float]] = []
         # Each cash that h accepts, how far out that holds in spite of rounding, and its probe.
         self._proofs: list[tuple[float, float, Probe]] = []
         self._limit = goal.direction * found.dual
@@ -43,7 +44,7 @@ class _Search:
 
     def run(self) -> Found:
         goal, found = self._goal, self._found
-        if goal.form.acceptance.level or not self._trust.objective:
+        if (goal.form.measure.level and not goal.form.problem.known) or not self._trust.objective:
             self._bracket()
         while True:
             while not goal.closed(found):
@@ -81,13 +82,13 @@ class _Search:
         cash = d * at
         result = self._probe(cash)
         own, incumbent = _strongest(goal, result.incumbents, trust.own_risk)
-        attained = goal.excess(incumbent, cash)
+        attained = incumbent.excess(incumbent.v, cash)
         if not trust.objective:
             own = goal.own_risk(incumbent, shift=result.h - attained)
         elif not trust.own_risk:
             self._furthest = max(self._furthest, d * own)
         self._hint = None if trust.own_risk else d * own
-        self._steps.append(Step(at, d * own - at))
+        self._steps.append((at, at - d * own))
 
         shown = result.beyond and (not trust.objective or goal.passes(incumbent, cash))
         attained_at = own if trust.own_risk else cash if shown else goal.bracket[0]
@@ -95,7 +96,7 @@ class _Search:
             found.attained, found.incumbent = attained_at, incumbent
         primal = max(d * found.primal, at if result.beyond else -np.inf, d * attained_at)
         if not result.beyond:
-            self._proofs.append((at, at + goal.blind_spot(incumbent.loss, result), result))
+            self._proofs.append((at, at + goal.blind_spot(incumbent.excess, result), result))
         # A solution that lies past a proof shows that rounding hid it there.
         self._proofs = [p for p in self._proofs if p[0] >= primal - goal.tolerance / 100]
         dual, _, proof = min(self._proofs, key=lambda p: p[0], default=(self._limit, 0, None))
@@ -117,19 +118,19 @@ class _Search:
         elif found.primal == primal:
             first = self._take(d * primal)
             # At the loss's own end a flat v may hold h at exactly zero.
-            outside = not first.beyond and (bool(form.acceptance.level) or goal.positive(-first.h))
+            outside = not first.beyond and (bool(form.measure.level) or goal.positive(-first.h))
         else:
             outside = False
         if not outside:
             return
-        if not (form.acceptance.level or goal.wide):
+        if not (form.measure.level or goal.wide):
             self._goal = goal = replace(goal, wide=True)
             found.primal, found.dual = goal.bracket
             found.attained, self._limit = -d * np.inf, d * found.dual
             self._bracket()
             return
         low, high = sorted(form.in_user_terms(end) for end in goal.bracket)
-        level = form.acceptance.level
+        level = form.measure.level
         raise InputError(
             f"With {f'acceptance_level = {level:g}' if level else 'the edited objective'} h has no "
             f"root in [{low:g}, {high:g}], the cash for which the domain holds the loss. The risk, "
@@ -169,7 +170,8 @@ def _strongest(
 ) -> tuple[float, Incumbent]:
     d = goal.direction
     own, best = max(((goal.own_risk(w), w) for w in incumbents), key=lambda pair: d * pair[0])
-    step = _stepped(goal, best) if trusted and goal.form.axis.shape == "s-shaped" else None
+    free = goal.form.problem.shape == "s-shaped" and not goal.form.problem.known
+    step = _stepped(goal, best) if trusted and free else None
     if step and goal.passes(step, own + d * goal.tolerance / 8):
         return goal.own_risk(step), step
     return own, best
@@ -190,4 +192,4 @@ def _stepped(goal: Goal, incumbent: Incumbent) -> Incumbent | None:
     steep = beyond + (slopes[at] - beyond) * knots[at + 1] / width
     knots = np.insert(knots, at + 1, width)
     slopes = np.concatenate((slopes[:at], [steep, beyond], slopes[at + 1 :]))
-    return Incumbent(PiecewiseValue(d * knots[::d] + 0.0, slopes[::d]), incumbent.loss)
+    return Incumbent(PiecewiseValue(d * knots[::d] + 0.0, slopes[::d]), incumbent.excess)

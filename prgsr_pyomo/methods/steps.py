@@ -1,20 +1,14 @@
 """Where the search probes next. Amounts are multiplied by the direction."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from ..roots import secant
 from .goal import Goal
 
 
-class Step(NamedTuple):
-    """A probe, and how far past it the risk of its solution lay."""
-
-    at: float
-    gain: float
-
-
-def jump(goal: Goal, primal: float, dual: float, steps: list[Step], hint: float | None) -> float:
+def jump(
+    goal: Goal, primal: float, dual: float, steps: list[tuple[float, float]], hint: float | None
+) -> float:
     """Just past the primal bound, or further where the last two jumps point further.
 
     Where a solution's own risk is only a `hint`, go just short of it, to make it a bound.
@@ -24,18 +18,15 @@ def jump(goal: Goal, primal: float, dual: float, steps: list[Step], hint: float 
     if count == 1:
         return outcome
     reached = primal if hint is None else max(primal, min(hint, dual))
-    if len(steps) >= 2:
-        (t1, gain1), (t2, gain2) = steps[-2:]
-        if gain2 > 0 and abs(gain2) < 0.9 * abs(gain1):
-            root = t2 - gain2 * (t2 - t1) / (gain2 - gain1)
-            if reached + tolerance / 2 < root < dual - tolerance / 2:
-                return root
+    converging = len(steps) >= 2 and 0 < -steps[-1][1] < 0.9 * abs(steps[-2][1])
+    if converging and reached + tolerance / 2 < (root := secant(steps)) < dual - tolerance / 2:
+        return root
     if reached > primal + tolerance / 2:
         return min(reached - tolerance / 4, dual - tolerance / 2)
     if (
         hint is not None
         and steps
-        and steps[-1].at > primal + tolerance
+        and steps[-1][0] > primal + tolerance
         and hint < primal - tolerance
     ):
         return halve(goal, primal, dual)
@@ -55,11 +46,11 @@ def halve(goal: Goal, primal: float, dual: float) -> float:
 
 def _outcomes_within(goal: Goal, low: float, high: float) -> tuple[int, float]:
     """How many of h's possible jumps lie strictly inside, and the one nearest the middle."""
-    d, losses, wealth = goal.direction, goal.form.lottery.losses, goal.form.acceptance.wealth
-    left, right = sorted((d * low + wealth, d * high + wealth))
+    d, (losses, offset) = goal.direction, goal.form.measure.jumps
+    left, right = sorted((d * low + offset, d * high + offset))
     first, last = np.searchsorted(losses, left, side="right"), np.searchsorted(losses, right)
     middle = np.searchsorted(losses, (left + right) / 2)
-    near = d * (losses[max(middle - 1, first) : min(middle + 1, last)] - wealth)
+    near = d * (losses[max(middle - 1, first) : min(middle + 1, last)] - offset)
     near = near[(near > low) & (near < high)]
     if not len(near):
         return 0, np.nan

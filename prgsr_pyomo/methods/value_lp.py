@@ -7,8 +7,8 @@ from ..admissible.screening import Admissible
 from ..edits.shortcuts import Shortcut
 from ..errors import ModelError, SolverError, SolverLimitError, TooLargeError
 from ..formulation import Formulation
-from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, thinned
+from ..preferences.measure import Excess
 from ..preferences.value import PiecewiseValue
 from ..reading.answers import Answer
 from ..solvers.instances import values_of
@@ -54,12 +54,13 @@ class ValueProgram:
         self.instance.area.store_values(dict(enumerate(scaled, 1)), check=False)
 
     def solve(
-        self, loss: WeightedLottery | None = None, cash: float = 0.0
+        self, excess: Excess | None = None, cash: float = 0.0
     ) -> tuple[float, PiecewiseValue | None, bool]:
         """The objective, v if it is admissible, and whether solving again would tighten them."""
         instance, form = self.instance, self._form
-        if self._bends and loss:
-            areas, cuts = self._bends.cuts(loss, cash)
+        shift = form.measure.shifts(cash)[0]
+        if self._bends and excess:
+            areas, cuts = self._bends.cuts(excess.loss, shift)
             instance.bend_area.store_values(areas, check=False)
             form.models.module("exact").set_cuts(instance, cuts)
         if self._noise:
@@ -70,13 +71,13 @@ class ValueProgram:
             # With one tangent for each choice the LP is degenerate, and a solver may stumble.
             if isinstance(error, SolverLimitError) or not (self._noise and self._noise.surround()):
                 raise
-            return self.solve(loss, cash)
+            return self.solve(excess, cash)
         slopes = values_of(instance.v.a)
         if slopes.min() < -self.rounding.fault * max(slopes.max(), 1):
             raise ModelError("value.py lets the value function fall; its slopes must be 0 or more.")
         v, loose = form.axis.function(self.knots, slopes), False
-        if self._bends and loss:
-            v, loose = self._bends.read(instance, slopes, loss.outcomes, cash)
+        if self._bends and excess:
+            v, loose = self._bends.read(instance, slopes, excess.loss.outcomes, shift)
         if self._noise and self._noise.refine(instance):
             return objective, self._noise.pulled_inside(v, instance) if self._mixes else None, True
         return objective, v, loose
@@ -140,25 +141,25 @@ class FixedWeights:
                 "Use fewer scenarios, or constrain v only at STAKES."
             )
 
-    def risk(self, loss: WeightedLottery, start: PiecewiseValue | None = None) -> Found:
+    def risk(self, excess: Excess, start: PiecewiseValue | None = None) -> Found:
         """`start` is an earlier solution."""
         goal, form, trust = self._goal, self._goal.form, self._trust
-        first = Incumbent(start or self._admissible.member, loss)
+        first = Incumbent(start or self._admissible.member, excess)
         admissible = trust.own_risk if start else trust.member
         fit = self._admissible.fit
-        if fit and self._noise and (aimed := aim(goal, fit, loss)):
+        if fit and self._noise and (aimed := aim(goal, fit, excess)):
             first = aimed.incumbent
             assert isinstance(first.v, PiecewiseValue)
             admissible = form.trusts_estimator(first.v, self._admissible.rows)
             self._noise.focus(aimed.margins, exact=admissible)
             if admissible and aimed.strays:
-                first = self.probe(loss, goal.own_risk(first)).incumbents[0]
+                first = self.probe(excess, goal.own_risk(first)).incumbents[0]
         found = goal.starting(first, admissible=admissible)
-        search(goal, lambda x: self.probe(loss, x), found, trust)
+        search(goal, lambda x: self.probe(excess, x), found, trust)
         if self._small and (missed := self._missed_by(found)):
             form.shortcuts.forbid(Shortcut.SMALL_LP, f"{missed} constrains v between the STAKES")
             self._choose_path(all_breakpoints=False)
-            return self.risk(loss)
+            return self.risk(excess)
         return found
 
     def _missed_by(self, found: Found) -> str | None:
@@ -170,15 +171,15 @@ class FixedWeights:
         more = thinned(form.net_losses(found.primal), CHECKED_OUTCOMES)
         return form.inspector.missed_by(v, self._admissible.rows, more, form.solver.rounding.fault)
 
-    def probe(self, loss: WeightedLottery, cash: float) -> Probe:
+    def probe(self, excess: Excess, cash: float) -> Probe:
         goal, form = self._goal, self._goal.form
         program = self._program_at(cash)
-        program.weigh(form.acceptance.slope_weights(loss, program.knots, cash))
+        program.weigh(excess.areas(program.knots[:-1], program.knots[1:], cash))
         for _ in range(MOST_REFINEMENTS):
-            objective, v, loose = program.solve(loss, cash + form.acceptance.wealth)
+            objective, v, loose = program.solve(excess, cash)
             if v is None:
                 continue
-            h, incumbent = goal.h(objective), Incumbent(v, loss)
+            h, incumbent = goal.h(objective), Incumbent(v, excess)
             if self._trust.objective:
                 beyond = goal.passes(incumbent, cash)
             else:

@@ -1,5 +1,6 @@
 """Probability weighting functions and their shape."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,27 +55,26 @@ class PiecewiseWeighting(WeightingFunction):
 IDENTITY = PiecewiseWeighting(NO_KNOTS, NO_KNOTS)
 
 
+def _prelec(gamma: float, delta: float, p: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.exp(-delta * np.abs(np.log(p)) ** gamma)
+
+
+# Each family's w(gamma, delta, p), and whether it has a delta.
+FAMILIES: dict[str, tuple[Callable[..., Array], bool]] = {
+    "log-odds": (lambda g, d, p: (own := d * p**g) / (own + (1 - p) ** g), True),
+    "tversky-kahneman": (lambda g, _, p: (own := p**g) / (own + (1 - p) ** g) ** (1 / g), False),
+    "prelec": (_prelec, True),
+    "power": (lambda g, _, p: p**g, False),
+}
+
+
+def parametric(family: str, gamma: float, delta: float, p: Array) -> Array:
+    return FAMILIES[family][0](gamma, delta, p)
+
+
 @dataclass(frozen=True)
-class ParametricWeighting(WeightingFunction):
-    family: str
-    gamma: float
-    delta: float = 1.0
-
-    def __call__(self, p: Array) -> Array:
-        if self.family == "prelec":
-            with np.errstate(divide="ignore"):
-                return np.exp(-self.delta * np.abs(np.log(p)) ** self.gamma)
-        power = p**self.gamma
-        if self.family == "power":
-            return power
-        rest = (1 - p) ** self.gamma
-        if self.family == "log-odds":
-            return self.delta * power / (self.delta * power + rest)
-        return power / (power + rest) ** (1 / self.gamma)
-
-
-@dataclass(frozen=True)
-class CustomWeighting(WeightingFunction):
+class SmoothWeighting(WeightingFunction):
     function: Function
 
     def __call__(self, p: Array) -> Array:

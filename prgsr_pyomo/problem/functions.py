@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,11 @@ from ..preferences.lottery import Array, Function
 from ..preferences.value import ExponentialValue, PiecewiseValue, PowerValue
 from ..preferences.weighting import (
     IDENTITY,
-    CustomWeighting,
-    ParametricWeighting,
     PiecewiseWeighting,
+    SmoothWeighting,
     WeightingFunction,
     default_turning_point,
+    parametric,
     shape_fault,
 )
 from ..tables.limits import WEIGHTING_CELLS
@@ -65,9 +66,9 @@ def unchecked(weighting: Weighting, side: str) -> WeightingFunction:
     if weighting.table is not None:
         w = _tabulated(with_table_read(weighting, side).table)
     elif weighting.function:
-        w = CustomWeighting(UserFunction(weighting.function, f"weighting of {side}"))
+        w = SmoothWeighting(UserFunction(weighting.function, f"weighting of {side}"))
     elif weighting.family and gamma:
-        w = ParametricWeighting(weighting.family, gamma, delta)
+        w = SmoothWeighting(partial(parametric, weighting.family, gamma, delta))
     if weighting.cells:
         edges = np.arange(weighting.cells + 1) / weighting.cells
         w = PiecewiseWeighting(edges, w(edges))

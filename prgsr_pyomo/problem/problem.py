@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..preferences.lottery import Array, Lottery
+from ..preferences.measure import Measure
 from ..reading.answers import KINDS, Answer
 from ..reading.columns import columns_table, read_columns
 from ..reading.prospect import (
@@ -149,6 +150,10 @@ class Problem(Specification):
         if not (losses.radius or gains.radius):
             return lottery
         return with_ends(lottery, [end for end in support if np.isfinite(end)])
+
+    @property
+    def risk_measure(self) -> Measure:
+        return Measure(self.loss, self.acceptance_level, self.wealth)
 
     @cached_property
     def _parsed(self) -> Questionnaire:

@@ -14,6 +14,7 @@ from pydantic import (
 )
 
 from ..errors import InputError
+from ..preferences.weighting import FAMILIES
 from ..tables.limits import WEIGHTING_CELLS
 from ..validation import Count, NonNegative, Number, Positive, Settings
 
@@ -50,7 +51,7 @@ class Weighting(Settings):
     `cells` makes the curve piecewise linear; `metric` weighs each cell in the ball's distance.
     """
 
-    family: Literal["identity", "log-odds", "tversky-kahneman", "prelec", "power"] | None = None
+    family: Literal["identity", *FAMILIES] | None = None  # type: ignore[valid-type]
     gamma: Parameter = None
     delta: Parameter = None
     table: Any = None
@@ -72,7 +73,7 @@ class Weighting(Settings):
             self._refuse(("gamma", "delta"), "needs a `family` that has it")
         elif self.gamma is None:
             raise InputError(f"the {self.family} family needs `gamma`.")
-        elif self.family not in ("log-odds", "prelec") and self.delta not in (None, 1):
+        elif not FAMILIES[self.family][1] and self.delta not in (None, 1):
             raise InputError(f"the {self.family} family has no `delta`.")
         return self
 

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from ..preferences.ball import Ball
-from ..preferences.shortfall import Acceptance
 from ..reading.labels import Label
 from ..tables import limits
 from ..validation import Count, NonNegative, Number, Positive
@@ -65,5 +64,10 @@ class Specification(DecisionSettings):
         return self.value.shape or implied.get(self.require, "s-shaped")
 
     @property
-    def acceptance(self) -> Acceptance:
-        return Acceptance(self.acceptance_level, self.wealth)
+    def known(self) -> bool:
+        """Whether the value function is given, alone or among candidates."""
+        return self.value.known or bool(self.candidates)
+
+    @property
+    def fully_known(self) -> bool:
+        return self.value.known and not (self.ranges or any(ball.radius for ball in self.balls))

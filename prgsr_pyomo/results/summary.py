@@ -67,7 +67,7 @@ def summarise(result: Facts, best: Facts | None = None, without: float | None = 
         return in_currency(amount(value, loss.spread, digits), problem.currency)
 
     rows = {}
-    if best is not None and not _fully_known(problem):
+    if best is not None and not problem.fully_known:
         rows["Best case"] = f"{shown(best.risk)}, under the mildest preferences that fit"
     if result.likeliest_risk is not None:
         rows["Likeliest"] = f"{shown(result.likeliest_risk)}, under the preferences that fit best"
@@ -135,14 +135,9 @@ def _learnt_weighting(result: Facts) -> list[str]:
     return ["\n".join(lines), wrapped(proof)]
 
 
-def _fully_known(problem: Problem) -> bool:
-    vague = problem.ranges or any(ball.radius for ball in problem.balls)
-    return problem.value.known and not vague
-
-
 def _title(result: Facts) -> str:
     measure = "premium" if result.problem.wealth else "shortfall risk"
-    if _fully_known(result.problem):
+    if result.problem.fully_known:
         return measure.capitalize()
     if result.method == "lifted":
         return f"Upper bound on the robust {measure}"
@@ -152,7 +147,7 @@ def _title(result: Facts) -> str:
 def _meaning(result: Facts, cash: str) -> str:
     problem = result.problem
     some = "every" if result.case == "worst" else "the mildest"
-    if _fully_known(problem):
+    if problem.fully_known:
         who = "these preferences"
     elif problem.candidates:
         who = f"{some} candidate that fits {answers_in_words(problem)} ({result.candidate} sets it)"

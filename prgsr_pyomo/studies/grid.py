@@ -11,7 +11,7 @@ from ..decisions.optimise import Effort, decide
 from ..driver.find import open_gains
 from ..driver.solve import run
 from ..errors import ConflictError, InputError, PrgsrError, suggestion
-from ..preferences.shortfall import BEST, WORST
+from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..problem.settings import Value, Weighting
 from ..reading.answers import KINDS

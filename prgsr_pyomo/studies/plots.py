@@ -65,7 +65,7 @@ def plot_value(
     y = np.append(table["left"], table["right"].iloc[-1])
     v = np.append(table["a_j"], table["a_j"].iloc[-1]) * y
     v += np.append(table["b_j"], table["b_j"].iloc[-1])
-    known = problem.value.known or problem.candidates
+    known = problem.known
     if band and not known:
         limits = value_band(problem, **result.how)
         ax.fill_between(*limits.T.to_numpy(), color=SKY, alpha=0.3, lw=0, label="All that fit")

@@ -1,7 +1,6 @@
 """Sweeps: the risk over a grid of settings, as one tidy DataFrame."""
 
 import os
-import sys
 import time
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
@@ -11,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from tqdm import tqdm
 
 from ..decisions.optimise import STARTS, Effort
 from ..errors import InputError
 from ..modelling.sources import ModelSource, read_sources
 from ..problem.problem import Problem
+from ..solvers.progress import progress_bar
 from ..solvers.rounding import TOLERANCE
 from ..tables.writer import sole_writer, table_suffix, write_table
 from ..workers import Workers
@@ -69,8 +68,6 @@ def sweep(
         raise InputError("`starts` and `time_limit` are for a problem with `columns` to optimise.")
     job = Job(problem, how | {"models": read_sources(models)}, best_case)
     workers = Workers(jobs, executor, scheduler)
-    if progress is None:
-        progress = sys.stderr.isatty() or "ipykernel" in sys.modules
     done: dict[str, dict[str, Any]] = {}
     with ExitStack() as stack:
         journal = None
@@ -83,9 +80,7 @@ def sweep(
             stack.callback(_save, path, points, journal)
         todo = list({key_of(p): p for p in points if key_of(p) not in done}.values())
         finished = stack.enter_context(closing(workers.run(partial(evaluate, job), todo)))
-        bar = tqdm(
-            total=len(points), initial=len(points) - len(todo), disable=not progress, delay=1
-        )
+        bar = progress_bar(progress, total=len(points), initial=len(points) - len(todo), leave=True)
         stack.enter_context(bar)
         saved = time.monotonic()
         for point, outcome in finished:

@@ -17,7 +17,7 @@ from ..elicitation.interview import LETTERS, Interview, replies
 from ..elicitation.wording import answer_in_words, outcome, percent
 from ..errors import PrgsrError
 from ..preferences.lottery import Lottery
-from ..preferences.shortfall import BEST, WORST
+from ..preferences.measure import BEST, WORST
 from ..reading.answers import Answer
 from ..results.result import Result
 from ..results.summary import all_warnings, in_currency, rough_amount
@@ -149,10 +149,8 @@ class Page:
 
     def _solved(self) -> tuple[Result, Result | None]:
         if self._results is None:
-            problem, how = (
-                self._interview.record.problem,
-                {**self._interview.how, "tolerance": ROUGH},
-            )
+            interview = self._interview
+            problem, how = interview.record.problem, {**interview.how, "tolerance": ROUGH}
             worst = run(problem, WORST, **how)
             self._results = worst, None if open_gains(problem) else run(problem, BEST, **how)
         return self._results
