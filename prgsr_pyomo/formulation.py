@@ -1,7 +1,7 @@
 """A problem made ready for the models: its inequalities, its domain and its scales."""
 
 import copy
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -21,7 +21,7 @@ from .modelling.model_files import ModelFiles, Tables
 from .precision import SAME_AMOUNT
 from .preferences.ball import Ball
 from .preferences.lottery import Array, Lottery
-from .preferences.measure import Excess
+from .preferences.measure import Excess, Measure
 from .preferences.value import PiecewiseValue
 from .preferences.weighting import WeightingFunction
 from .problem.problem import Problem
@@ -42,29 +42,42 @@ class Formulation:
     """Cash and outcomes are counted from the measure's `origin`.
 
     With `round_domain_up`, set before the axis is used, losses of a similar range get one domain.
+    The domain then holds the amounts that are `also_needed`, too.
     """
 
     round_domain_up = False
+    also_needed: Sequence[float] = ()
 
     def __init__(
         self, problem: Problem, models: ModelFiles, solver: Solver, method: str = "exact"
     ) -> None:
         self.problem, self.models, self.solver = problem, models, solver
         self.method = method
-        self.balls, measure = problem.balls, problem.risk_measure
-        self.origin = measure.origin
-        self.lottery = Lottery(problem.loss.losses - self.origin, problem.loss.masses)
-        self.measure = measure.of(self.lottery)
+        self.balls = problem.balls
+        self._take(problem.risk_measure)
         self._idle = frozenset(IDLE[method])
         self.shortcuts = Shortcuts(models, self._audit, self._idle)
 
+    def _take(self, measure: Measure) -> None:
+        self.origin, self._outcomes = measure.origin, measure.loss.losses
+        if self.origin:
+            measure = measure.of(Lottery(self._outcomes - self.origin, measure.loss.masses))
+        self.measure, self.lottery = measure, measure.loss
+
+    def about(self, measure: Measure) -> Self:
+        """The same person and domain, for another measure whose amounts are `also_needed`."""
+        other = self.under(self.balls)
+        Formulation._take(other, measure)
+        return other
+
     def under(self, balls: tuple[Ball, Ball]) -> Self:
         """The same problem with another nominal weighting, under which the answers are read."""
-        _ = self.axis
+        _ = self.axis if self.problem.ranges or not self.problem.known else None
         other = copy.copy(self)
-        other.balls = balls
         vars(other).pop("cells", None)
-        other.rows = self.rows.under(*other.nominals)
+        if balls is not self.balls:
+            other.balls = balls
+            other.rows = self.rows.under(*other.nominals)
         return other
 
     @property
@@ -103,12 +116,12 @@ class Formulation:
     def axis(self) -> Axis:
         problem, rows = self.problem, self.rows
         stakes = self.models.stakes(self._idle)
-        spread, fixed = self.lottery.spread, self.measure.breakpoints
+        spread, fixed = self.lottery.spread, self.measure.breakpoints or ()
         rounded = _power_of_two if self.round_domain_up and not problem.value.domain else float
         # With an acceptance level the search covers just the cash that the domain allows.
         bounded = problem.acceptance_level and not problem.value.known
         needed = [] if bounded else self.measure.amounts(rounded)
-        points = np.concatenate((rows.amount, stakes, needed, fixed, [0.0]))
+        points = np.concatenate((rows.amount, stakes, needed, self.also_needed, fixed, [0.0]))
         alpha, beta = problem.value.domain or _two_sided(points)
         slack = SAME_AMOUNT * (beta - alpha)
         for at in np.flatnonzero((points < alpha - slack) | (points > beta + slack))[:1]:
@@ -136,7 +149,7 @@ class Formulation:
     @property
     def size(self) -> float:
         """The amount that tolerances are a share of: the range of the loss, if it has one."""
-        return self.lottery.spread or (1.0 if self.problem.known else self.axis.width)
+        return self.measure.size or (1.0 if self.problem.known else self.axis.width)
 
     def bracket(self, wide: bool) -> tuple[float, float]:
         """The range of cash to search: that of the loss, or all that the domain allows."""
@@ -154,11 +167,13 @@ class Formulation:
         """Cash counted from zero again, and exactly the user's number if it is an outcome."""
         at = min(int(np.searchsorted(self.lottery.losses, cash)), len(self.lottery) - 1)
         exact = self.lottery.losses[at] == cash
-        return float(self.problem.loss.losses[at]) if exact else float(cash + self.origin)
+        return float(self._outcomes[at]) if exact else float(cash + self.origin)
 
     def extreme_weights(self, direction: int) -> Excess | None:
         """The weights that are worst (or best) for every v, if they have a closed form."""
         losses, gains = self.balls
+        if self.measure.both_random and (losses.radius or gains.radius):
+            return None
         highest, lowest = losses.extreme(direction), gains.extreme(-direction)
         if highest and lowest and self.shortcuts.allow(Shortcut.CLOSED_FORM):
             return self.measure.under(highest, lowest)
@@ -174,14 +189,10 @@ class Formulation:
         missed = self.inspector.missed_by(v, rows, self.axis.knots(rows.amount), margin)
         return not missed and shortcuts.allow(Shortcut.CHECKED_FIT)
 
-    def net_losses(self, cash: float) -> Array:
-        return self.lottery.losses - self.measure.shifts(cash)[0]
-
     @cached_property
     def cells(self) -> Cells:
         """The cells that hold every cumulative probability of the loss."""
-        problem, lottery = self.problem, self.lottery
-        return Cells.around(self.balls, problem.rank_dependent, lottery.above(), lottery.below())
+        return Cells.around(self.balls, self.problem.rank_dependent, *self.measure.chances())
 
     def refuse_too_large(self, model: str, rows: Inequalities) -> None:
         """Refuse a lifted or biconvex model by counting, before anything is built."""
@@ -197,7 +208,7 @@ class Formulation:
             raise TooLargeError(
                 f"The {model} model would have {size:,} slopes; the limit is 100,000. {advice}"
             )
-        if not self.cells.hold(self.lottery):
+        if not self.cells.hold(self.measure.chances()):
             raise InputError(
                 f"The {model} model can't hold a largest or least loss with a probability below "
                 f"{LEAST_WIDTH:g}. {advice}"
@@ -205,10 +216,10 @@ class Formulation:
 
     def theorem_tables(self, rows: Inequalities, cash: float, direction: int) -> Tables:
         """The DataFrames of the biconvex program and the lifted LP at this cash."""
-        net = self.net_losses(cash)
-        knots = self.axis.knots(rows.amount, net)
+        net, benchmark = self.measure.net(cash)
+        knots = self.axis.knots(rows.amount, net, benchmark)
         points = locate(knots, net)
-        reference = int(locate(knots, np.array([-self.measure.wealth]))[0])
+        reference = int(locate(knots, benchmark)[0])
         outcomes: pd.DataFrame = self.cells.outcome_table(self.lottery, knots[points - 1], points)
         scalars = {"reference": reference, "direction": direction, "magnify": self.magnify}
         value = self.axis.tables(knots, rows, **scalars)

@@ -86,6 +86,8 @@ def decide(
     sources = all_sources(models)
     form = formulate(problem, how["solver"], how["options"], sources)
     refuse_tolerance(tolerance)
+    if problem.measure != "shortfall":
+        raise InputError("`optimise` minimises the shortfall risk, not the cash equivalent.")
     if problem.columns is None:
         raise InputError("`optimise` needs `columns`: the headers of what can be held.")
     task = Task(

@@ -33,10 +33,12 @@ def loss_aversion(form: Formulation, admissible: Admissible, facts: dict[str, An
             f"A loss of {shown} weighs {amount(low, 0, 3)} to {amount(high, 0, 3)} times "
             f"as much as that gain."
         )
-    return (
-        f"The answers put no upper bound on loss aversion at a stake of {shown}, so the "
-        f"risk is the largest loss. {more_on_loss_aversion(form)}"
-    )
+    unbounded = f"The answers put no upper bound on loss aversion at a stake of {shown}"
+    if form.problem.measure == "shortfall":
+        return f"{unbounded}, so the risk is the largest loss. {more_on_loss_aversion(form)}"
+    if form.lottery.least < 0 < form.lottery.largest:
+        return f"{unbounded}. {more_on_loss_aversion(form)}"
+    return f"{unbounded}. That has no part in this cash equivalent, whose amounts have one sign."
 
 
 def _span(form: Formulation, ends: tuple[float, float]) -> str:
@@ -46,17 +48,18 @@ def _span(form: Formulation, ends: tuple[float, float]) -> str:
 
 def amounts_covered(form: Formulation, facts: dict[str, Any]) -> str:
     """Compare the amounts that were asked about with the loss minus its mean."""
-    net = form.net_losses(form.lottery.mean)
+    net = form.measure.net(form.lottery.mean)[0]
     facts["loss_reaches"] = needed = (float(net[0]), float(net[-1]))
     rows: Inequalities = form.rows
-    span = f"Net of its mean, the loss runs from {_span(form, needed)}"
+    start = "Net of its mean, the" if form.problem.measure == "shortfall" else "The"
+    span = f"{start} loss runs from {_span(form, needed)}"
     if not len(rows):
         return f"{span}; ask about amounts of that size."
     facts["answers_reach"] = asked = (float(rows.amount.min()), float(rows.amount.max()))
     short = [
         side
         for side, have, need in (("gains", -asked[0], -needed[0]), ("losses", asked[1], needed[1]))
-        if have < 0.9 * need
+        if need > 0 and have < 0.9 * need
     ]
     verdict = "So the questions used amounts that are large enough for this loss."
     if short:

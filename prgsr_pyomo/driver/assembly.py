@@ -5,7 +5,7 @@ from typing import Any
 
 from ..methods.goal import Solved
 from ..preferences.expectation import WeightedLottery
-from ..preferences.measure import WORST, cash_equivalent
+from ..preferences.measure import WORST, CashEquivalent
 from ..results import remarks, tables
 from ..results.result import Result
 from . import estimates
@@ -31,7 +31,8 @@ def assemble(solved: Solved, started: float) -> Result:
     if admissible is None and not (problem.ranges or any(ball.radius for ball in form.balls)):
         v, weights = found.incumbent.v, found.incumbent.excess.loss
         loss = WeightedLottery(problem.loss, weights.losses, weights.gains)
-        extra |= {"cpt_value": loss.expectation(v), "cash_equivalent": cash_equivalent(loss, v)}
+        equivalent = CashEquivalent(problem.loss).excess(loss).root(v)
+        extra |= {"cpt_value": loss.expectation(v), "cash_equivalent": equivalent}
     if problem.reading.support:
         extra["sampling_error"] = estimates.sampling_error(goal, found)
         cautions += remarks.beyond_the_sample(goal, found, admissible)

@@ -30,7 +30,7 @@ from ..methods.learnt import solve_learnt
 from ..methods.lifted import lifted
 from ..modelling.model_files import ModelFiles
 from ..modelling.sources import ModelSource
-from ..preferences.measure import BEST, WORST
+from ..preferences.measure import BEST, WORST, Shortfall
 from ..problem.problem import Problem
 from ..solvers.progress import progress_bar
 from ..solvers.rounding import TIGHT
@@ -82,6 +82,8 @@ def find(goal: Goal, global_solver: str | None = None) -> Solved:
     form, problem = goal.form, goal.form.problem
     method = partial(_under_one_weighting, global_solver=global_solver)
     with edits_blamed(form):
+        if not (problem.known or isinstance(form.measure, Shortfall)):
+            _refuse_shortfall_edits(form)
         if problem.candidates:
             found, table = known.candidates(goal)
             return Solved(goal, None, found, candidates=table)
@@ -91,6 +93,19 @@ def find(goal: Goal, global_solver: str | None = None) -> Solved:
             return solve_learnt(goal, learn(form), method)
         admissible = None if problem.value.known else screen(form)
         return Solved(goal, admissible, method(goal, admissible))
+
+
+def _refuse_shortfall_edits(form: Formulation) -> None:
+    if form.shortcuts.doubt(Shortcut.IN_RANGE):
+        raise ModelError(
+            "exact.py: an edited objective is for the shortfall risk. A cash equivalent or a "
+            "comparison needs the shipped one, and takes any edit to the constraints."
+        )
+    if form.measure.both_random and form.shortcuts.doubt(Shortcut.SEPARATE_LPS):
+        raise ModelError(
+            "biconvex.py holds one random loss, so an edit to it can't count in a comparison of "
+            "two. Put the constraints in value.py or weighting.py."
+        )
 
 
 def _under_one_weighting(

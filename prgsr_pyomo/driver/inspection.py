@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..admissible.screening import screen
@@ -53,7 +54,7 @@ def _tables(form: Formulation, x: float, method: str) -> Tables:
             "There is no single model for a learnt weighting. Give numbers in place of the ranges, "
             "such as those in a result's `parameters`."
         )
-    net, axis = form.net_losses(cash), form.axis
+    net, axis = np.union1d(*form.measure.net(cash)), form.axis
     if not axis.holds(net[[0, -1]]).all():
         raise InputError(
             f"At x = {x:g} the loss minus x runs from {net[0]:g} to {net[-1]:g}, outside the "

@@ -24,7 +24,7 @@ from ..methods.value_lp import FixedWeights, answer_points
 from ..modelling.sources import ModelSource
 from ..precision import SAME_RESULT, SUMMATION, TINY
 from ..preferences.expectation import WeightedLottery
-from ..preferences.lottery import Array, Function
+from ..preferences.lottery import Array, Function, thinned
 from ..preferences.measure import BEST, WORST, Excess
 from ..problem.problem import Problem
 from ..reading.answers import Answer
@@ -161,15 +161,15 @@ def _amounts(
     stretch: float,
 ) -> Array:
     """Zero, and round amounts at the ends and at even steps of weight on each side of it."""
-    net = form.net_losses(cash)
-    weights = loss.decision_weights(cash + form.measure.wealth)
+    net, benchmark = form.measure.net(cash)
+    weights = loss.decision_weights(form.measure.shifts(cash)[0])
     points = [net[0], net[-1]]
     for side in (net > 0, net < 0):
         if side.any():
             total = np.cumsum(weights[side] * np.abs(net[side]) ** TAIL_EMPHASIS)
             steps = (np.arange(each_side) + 0.5) / each_side * total[-1]
             points += list(net[side][np.searchsorted(total, steps)])
-    amounts = round_amounts(stretch * np.append(points, [-form.measure.wealth, 0.0]))
+    amounts = round_amounts(stretch * np.concatenate((points, thinned(benchmark, 6), [0.0])))
     if len(used) and stretch == 1:
         nearest = used[np.abs(used - amounts[:, None]).argmin(axis=1)]
         amounts = np.where(

@@ -8,9 +8,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..preferences.lottery import Array, Function
+from ..preferences.lottery import Array, Function, thinned
 from ..preferences.measure import Excess
 from .hinges import Hinges
+
+MOST_KINKS = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,11 @@ class ProfileConstraint:
         """
         if self.excess is None:
             return self.points
-        (_, loss, cash), *others = self.excess(position).terms(self.cash)
+        excess = self.excess(position)
+        if excess.measure.both_random:
+            corners = (thinned(excess.corners(self.cash, sign), MOST_KINKS) for sign in (1, -1))
+            return np.concatenate(list(corners))
+        (_, loss, cash), *others = excess.terms(self.cash)
         sure = others[0][1].outcomes - others[0][2] if others else np.zeros(1)
         points, masses = np.append(points, sure), np.append(masses, -self.factor)
         order = np.argsort(points)

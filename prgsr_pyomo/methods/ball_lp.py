@@ -33,13 +33,13 @@ class BallProgram:
 
     def __init__(self, form: Formulation, most_outcomes: int) -> None:
         self._form, problem = form, form.problem
-        self.chances = form.lottery.above(), form.lottery.below()
+        self.chances = form.measure.chances()
         above, below = (thinned(chances, most_outcomes) for chances in self.chances)
         smooth = any(ball.nominal.smooth and ball.radius > 0 for ball in form.balls)
         if smooth:
             above, below = np.append(above, CHORD_ENDS), np.append(below, CHORD_ENDS)
         self.cells = Cells.around(form.balls, problem.rank_dependent, above, below)
-        self.is_exact = self.cells.hold(form.lottery)
+        self.is_exact = self.cells.hold(self.chances)
         self.notes = [SMOOTH_NOTE] * smooth
         self._instance = ball_instance(form.models, tables := self.cells.tables())
         form.shortcuts.examined(
@@ -49,10 +49,17 @@ class BallProgram:
 
     def extreme_for(self, v: Function, cash: float, direction: int) -> Excess:
         """The weights that are worst (or best) for this value function at this cash."""
-        net = self._form.net_losses(cash)
-        rises = np.diff(v(np.maximum(net, 0))), -np.diff(v(np.minimum(net, 0)))
-        payoffs = map(self.payoffs, (0, 1), self.chances, rises)
-        return self._form.measure.under(*self.maximise(*(direction * payoff for payoff in payoffs)))
+        measure, payoffs = self._form.measure, [np.zeros(len(e) - 1) for e in self.cells.edges]
+        lotteries = measure.loss, measure.benchmark
+        for sign, lottery, net in zip((1, -1), lotteries, measure.net(cash), strict=True):
+            if lottery and len(lottery) > 1:
+                payoffs[0] += self.payoffs(
+                    0, lottery.above(), sign * np.diff(v(np.maximum(net, 0)))
+                )
+                payoffs[1] -= self.payoffs(
+                    1, lottery.below(), sign * np.diff(v(np.minimum(net, 0)))
+                )
+        return measure.under(*self.maximise(*(direction * payoff for payoff in payoffs)))
 
     def payoffs(self, side: int, chances: Array, weights: Array) -> Array:
         """The coefficient of each cell's slope in the sum of weights * w(chances)."""

@@ -16,6 +16,7 @@ from ..preferences.lottery import Array, Indices
 from ..preferences.value import PiecewiseValue
 from ..solvers.instances import Instance
 from ..solvers.rounding import LEAST_COEFFICIENT
+from .ironing import Ironed
 
 EVERY_SPLIT_UP_TO = 8
 NEAR_LAST_KINK = np.array([-0.1, -0.02, -0.003, 0.003, 0.02, 0.1])
@@ -23,17 +24,21 @@ SPREAD_OUT = np.array([0.15, 0.35, 0.6, 0.85])
 # An outcome this near a breakpoint, as a share of the domain, lies on it.
 ON_KNOT = 10 * ARITHMETIC
 
+Profile = WeightedLottery | Ironed
+
 
 class Bends:
     """The cuts of one instance, and the memory of where its kinks have been."""
 
-    def __init__(self, axis: Axis, knots: Array, direction: int) -> None:
+    def __init__(self, axis: Axis, knots: Array, direction: int, *, everywhere: bool) -> None:
         self._axis, self._knots = axis, knots
         is_loss = knots[:-1] >= 0
         curvature = {"s-shaped": np.where(is_loss, -1, 1), "convex": np.ones(len(is_loss), int)}
         self._curvature = curvature.get(axis.shape, np.zeros(len(is_loss), int))
-        # Chords are already the highest convex function, and the lowest concave one.
-        self._bent = np.flatnonzero(self._curvature * direction < 0)
+        # Chords are already the highest convex function, and the lowest concave one. That
+        # settles half the segments, unless the objective has both signs.
+        self.signs = -self._curvature * direction
+        self._bent = np.flatnonzero(self.signs if everywhere else self.signs > 0)
         # Nothing limits the slope at these ends, so the best kink is at the nearest outcome.
         self._free_entry = (self._curvature < 0) & (knots[:-1] == 0)
         ends_run = (knots[1:] == axis.beta) | ((knots[1:] == 0) & (axis.slope_ratio == 0))
@@ -46,7 +51,7 @@ class Bends:
         return pd.DataFrame({"j": self._bent + 1, "curvature": self._curvature[self._bent]})
 
     def cuts(
-        self, loss: WeightedLottery, cash: float
+        self, loss: Profile, cash: float
     ) -> tuple[dict[int, float], list[tuple[int, float, float]]]:
         """The `bend_area` of each bent segment, and the cuts, for the loss minus `cash`."""
         knots, outcomes, gap = self._knots, loss.outcomes, ON_KNOT * self._axis.width
@@ -90,7 +95,7 @@ class Bends:
         return {first, last, *np.clip(np.append(splits, beside), first, last).tolist()}
 
     def _sides(
-        self, loss: WeightedLottery, cash: float, segments: Indices, splits: Indices
+        self, loss: Profile, cash: float, segments: Indices, splits: Indices
     ) -> tuple[Array, Array]:
         """Each side's decision weights, times their outcomes' distance from the segment's end."""
         start, end = self._knots[segments], self._knots[segments + 1]
@@ -103,10 +108,11 @@ class Bends:
         return np.maximum(left, 0), np.maximum(right, 0)
 
     def read(
-        self, instance: Instance, chords: Array, outcomes: Array, cash: float
+        self, instance: Instance, chords: Array, loss: Profile, cash: float
     ) -> tuple[PiecewiseValue, bool]:
         """The solved function with its kinks, and whether one lies where no cut was."""
-        kinks, at_segments, entries, exits, unseen = [], [], [], [], False
+        pieces = {at: [(self._knots[at], chord)] for at, chord in enumerate(chords)}
+        unseen = False
         for at, splits in self._splits.items():
             start, end = self._knots[at : at + 2]
             before, after = (v[at + 1].value or 0.0 for v in (instance.before, instance.after))
@@ -118,15 +124,16 @@ class Bends:
                 after = before * (kink - start) / (end - kink)
             elif min(before, after) > 0:
                 kink = start + (end - start) * after / (before + after)
-                unseen |= int(np.searchsorted(outcomes, kink + cash)) not in splits
+                unseen |= int(np.searchsorted(loss.outcomes, kink + cash)) not in splits
                 self._kinks[at].append(kink)
             if min(before, after) > 10 * ARITHMETIC and start < kink < end:
-                kinks.append(kink)
-                at_segments.append(at)
-                entries.append(chords[at] - self._curvature[at] * before)
-                exits.append(chords[at] + self._curvature[at] * after)
-        where = np.array(at_segments, dtype=int)
-        slopes = chords.copy()
-        slopes[where] = exits
-        knots = np.insert(self._knots, where + 1, kinks)
-        return self._axis.function(knots, np.insert(slopes, where, entries)), unseen
+                entry, leaving = chords[at] + self._curvature[at] * np.array([-before, after])
+                pieces[at] = [(start, entry), (kink, leaving)]
+                if isinstance(loss, Ironed):  # only a chord between two corners attains the gain
+                    split = np.searchsorted(loss.outcomes, kink)
+                    left, right = loss.outcomes[split - 1 : split + 1]
+                    chord = (entry * (kink - left) + leaving * (right - kink)) / (right - left)
+                    three = [(start, entry), (left, chord), (right, leaving)]
+                    pieces[at] = three[int(left == start) : 3 - int(right == end)]
+        starts, slopes = np.array([piece for own in pieces.values() for piece in own]).T
+        return self._axis.function(np.append(starts, self._knots[-1]), slopes), unseen

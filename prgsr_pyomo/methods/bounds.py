@@ -1,6 +1,7 @@
 """Bounds from LPs alone, when the worst weights have no closed form."""
 
 from ..admissible.screening import Admissible
+from ..preferences.measure import Shortfall
 from ..preferences.value import PiecewiseValue
 from .ball_lp import BallProgram
 from .envelope import envelope
@@ -42,7 +43,8 @@ def lp_bounds(goal: Goal, admissible: Admissible) -> Found:
 def warn_if_apart(goal: Goal, found: Found, why: str) -> Found:
     if not goal.closed(found):
         low, high = sorted(goal.form.in_user_terms(x) for x in (found.primal, found.dual))
-        which = "The risk is the upper" if goal.direction > 0 else "The best case is the lower"
+        name = "risk" if isinstance(goal.form.measure, Shortfall) else goal.form.measure.title
+        which = f"The {name} is the upper" if goal.direction > 0 else "The best case is the lower"
         found.warnings.append(
             f"{which} of two proven bounds, {low:.6g} and {high:.6g}, that are still apart: {why}"
         )

@@ -16,11 +16,11 @@ from ..errors import SolverError
 from ..formulation import Formulation
 from ..precision import ARITHMETIC, SAME_RESULT
 from ..preferences.lottery import Array, Function
-from ..preferences.measure import Excess
+from ..preferences.measure import Excess, Shortfall
 from ..preferences.value import PiecewiseValue
 from ..reading.answers import Answer
 from ..roots import last_positive
-from ..solvers.rounding import Rounding
+from ..solvers.rounding import MAGNIFY, Rounding
 
 
 @dataclass(frozen=True)
@@ -131,8 +131,23 @@ class Goal:
 
     def _sure_excess(self, incumbent: Incumbent) -> Callable[[float], float]:
         """The excess in this direction, less what the solver's noise could have added."""
-        v, zero = self.without_noise(incumbent.v)
-        return lambda cash: self.direction * incumbent.excess(v, cash) - zero
+        d, form, (v, zero) = self.direction, self.form, self.without_noise(incumbent.v)
+        if not (zero and isinstance(v, PiecewiseValue)) or isinstance(form.measure, Shortfall):
+            excess = incumbent.excess.of(v)
+            return lambda cash: d * excess(cash) - zero
+
+        # With both signs, which slopes count against the cash depends on the cash.
+        def sure(cash: float) -> float:
+            areas = d * incumbent.excess.areas(v.knots[:-1], v.knots[1:], cash)
+            slopes = np.maximum(v.slopes - self._noise * np.sign(areas) * (v.slopes > 0), 0)
+            return float(slopes @ areas) - zero / MAGNIFY
+
+        return sure
+
+    @property
+    def _noise(self) -> float:
+        """That of a slope, in the user's units."""
+        return self.form.solver.rounding.noise * self.form.axis.span / self.form.axis.width
 
     def without_noise(self, v: Function) -> tuple[Function, float]:
         """A solution's v, and the excess that may still be noise.
@@ -146,9 +161,8 @@ class Goal:
             and isinstance(v, PiecewiseValue)
             and not (form.measure.benchmark or form.measure.level)
         ):
-            noise = form.solver.rounding.noise * form.axis.span / form.axis.width
             signs = np.where(v.knots[:-1] >= 0, d, -d) * (v.slopes > 0)
-            v, zero = PiecewiseValue(v.knots, np.maximum(v.slopes - noise * signs, 0)), 0.0
+            v, zero = PiecewiseValue(v.knots, np.maximum(v.slopes - self._noise * signs, 0)), 0.0
         return v, zero
 
     def blind_spot(self, excess: Excess, probe: Probe) -> float:
@@ -163,13 +177,16 @@ class Goal:
 
     def _rarest(self, excess: Excess) -> float:
         """The least weight with which a stretch of v can count against the cash."""
-        form, loss, lottery = self.form, excess.loss, excess.loss.lottery
-        sides = [(loss.tail, lottery.above()), (loss.head, lottery.below())][:: self.direction]
-        (weights, chances), (others, _) = sides
-        weights = weights[1:-1]
-        if self.direction * form.measure.wealth > 0:
-            # Between -wealth and 0 the two terms of the excess nearly cancel.
-            weights, chances = np.append(weights, 1 - others[1:-1]), np.tile(chances, 2)
+        d, measure, found = self.direction, excess.measure, []
+        for loss in (excess.loss, excess.benchmark)[: 1 + measure.both_random]:
+            assert loss
+            sides = [(loss.tail, loss.lottery.above()), (loss.head, loss.lottery.below())][::d]
+            (own, chances), (others, _) = sides
+            found.append((own[1:-1], chances))
+            # Between a benchmark and 0 the two terms of the excess nearly cancel.
+            if d * measure.wealth > 0 or not isinstance(measure, Shortfall):
+                found.append((1 - others[1:-1], chances))
+        weights, chances = map(np.concatenate, zip(*found, strict=True))
         # A weight of zero is rounding only if its chance is tiny.
         counted = weights[(weights > 0) | (chances < SAME_RESULT)]
         return max(float(counted.min(initial=1.0)), ARITHMETIC / 100)

@@ -1,5 +1,7 @@
 """The LP in the value function for fixed weights, and the risk that it gives."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..admissible.noise import LikelihoodSet
@@ -14,13 +16,15 @@ from ..reading.answers import Answer
 from ..solvers.instances import values_of
 from ..solvers.rounding import Rounding
 from .aim import aim
-from .bends import Bends
+from .bends import Bends, Profile
 from .goal import Found, Goal, Incumbent, Probe, Trust
+from .ironing import iron
 from .search import search
 
 MOST_BREAKPOINTS = 200_000
 MOST_REFINEMENTS = 200
 CHECKED_OUTCOMES = 24
+FEW_KINKS = 6000
 
 
 class ValueProgram:
@@ -36,7 +40,7 @@ class ValueProgram:
         bends: Bends | None = None,
     ) -> None:
         self._form, self._rows, self.knots = form, admissible.rows, knots
-        self._noise, self._bends = noise, bends
+        self._noise, self.bends = noise, bends
         tables = form.axis.exact_tables(knots, admissible.rows, direction, form.magnify)
         tables |= noise.tables(knots) if noise else {}
         tables |= {"bends": bends.table()} if bends else {}
@@ -54,13 +58,12 @@ class ValueProgram:
         self.instance.area.store_values(dict(enumerate(scaled, 1)), check=False)
 
     def solve(
-        self, excess: Excess | None = None, cash: float = 0.0
+        self, profile: Profile | None = None, cash: float = 0.0
     ) -> tuple[float, PiecewiseValue | None, bool]:
         """The objective, v if it is admissible, and whether solving again would tighten them."""
         instance, form = self.instance, self._form
-        shift = form.measure.shifts(cash)[0]
-        if self._bends and excess:
-            areas, cuts = self._bends.cuts(excess.loss, shift)
+        if self.bends and profile:
+            areas, cuts = self.bends.cuts(profile, cash)
             instance.bend_area.store_values(areas, check=False)
             form.models.module("exact").set_cuts(instance, cuts)
         if self._noise:
@@ -71,13 +74,13 @@ class ValueProgram:
             # With one tangent for each choice the LP is degenerate, and a solver may stumble.
             if isinstance(error, SolverLimitError) or not (self._noise and self._noise.surround()):
                 raise
-            return self.solve(excess, cash)
+            return self.solve(profile, cash)
         slopes = values_of(instance.v.a)
         if slopes.min() < -self.rounding.fault * max(slopes.max(), 1):
             raise ModelError("value.py lets the value function fall; its slopes must be 0 or more.")
         v, loose = form.axis.function(self.knots, slopes), False
-        if self._bends and excess:
-            v, loose = self._bends.read(instance, slopes, excess.loss.outcomes, shift)
+        if self.bends and profile:
+            v, loose = self.bends.read(instance, slopes, profile, cash)
         if self._noise and self._noise.refine(instance):
             return objective, self._noise.pulled_inside(v, instance) if self._mixes else None, True
         return objective, v, loose
@@ -134,9 +137,10 @@ class FixedWeights:
         form = self._goal.form
         self._trust = Trust.under(form.shortcuts)
         self._small = not all_breakpoints and form.shortcuts.allow(Shortcut.SMALL_LP)
-        if not self._small and len(form.lottery) > MOST_BREAKPOINTS:
+        count = len(form.lottery) + form.measure.both_random * len(form.measure.benchmark or ())
+        if not self._small and count > MOST_BREAKPOINTS:
             raise TooLargeError(
-                f"Each of the {len(form.lottery):,} outcomes needs a breakpoint, because "
+                f"Each of the {count:,} outcomes needs a breakpoint, because "
                 f"{form.shortcuts.doubt(Shortcut.SMALL_LP)}. The limit is {MOST_BREAKPOINTS:,}. "
                 "Use fewer scenarios, or constrain v only at STAKES."
             )
@@ -168,15 +172,17 @@ class FixedWeights:
         if not form.shortcuts.rows_on_v_edited:
             return None
         assert isinstance(v, PiecewiseValue)
-        more = thinned(form.net_losses(found.primal), CHECKED_OUTCOMES)
+        more = thinned(np.union1d(*form.measure.net(found.primal)), CHECKED_OUTCOMES)
         return form.inspector.missed_by(v, self._admissible.rows, more, form.solver.rounding.fault)
 
     def probe(self, excess: Excess, cash: float) -> Probe:
         goal, form = self._goal, self._goal.form
         program = self._program_at(cash)
         program.weigh(excess.areas(program.knots[:-1], program.knots[1:], cash))
+        profiles = self._profiles(program, excess, cash)
+        profile, shift, is_whole = next(profiles)
         for _ in range(MOST_REFINEMENTS):
-            objective, v, loose = program.solve(excess, cash)
+            objective, v, loose = program.solve(profile, shift)
             if v is None:
                 continue
             h, incumbent = goal.h(objective), Incumbent(v, excess)
@@ -186,19 +192,36 @@ class FixedWeights:
                 beyond = goal.direction * h > goal.h_error(program.rounding)
             if beyond:
                 return Probe(h, True, [incumbent], program.rounding)
-            if not (goal.positive(h) and loose):
+            if not is_whole:
+                profile, shift, is_whole = next(profiles)
+            elif not (goal.positive(h) and loose):
                 goal.confirm_noise(h)
                 return Probe(h, False, [incumbent], program.rounding, program.duals())
         raise SolverError(f"The cuts did not converge on {form.solver.name}. Try another solver.")
 
+    def _profiles(
+        self, program: ValueProgram, excess: Excess, cash: float
+    ) -> Iterator[tuple[Profile | None, float, bool]]:
+        """What the bends gain from, its shift, and whether it allows a kink at every outcome.
+
+        A few of a large sample's outcomes often show that the risk lies beyond. Proof takes all.
+        """
+        if program.bends is None or excess.measure.breakpoints is not None:
+            yield excess.loss, excess.measure.shifts(cash)[0], True
+            return
+        for most in (FEW_KINKS, None):
+            profile = iron(excess, cash, program.knots, program.bends.signs, most)
+            yield profile, 0.0, profile.is_whole
+
     def _program_at(self, cash: float) -> ValueProgram:
         form, direction = self._goal.form, self._goal.direction
         if not self._small:
-            knots = form.axis.knots(self._points, form.net_losses(cash))
+            knots = form.axis.knots(self._points, np.union1d(*form.measure.net(cash)))
             return ValueProgram(form, self._admissible, knots, direction, self._noise)
         if self._program is None:
-            knots = form.axis.knots(self._points)
-            bends = Bends(form.axis, knots, direction)
+            fixed = form.measure.breakpoints
+            knots = form.axis.knots(self._points, np.array(fixed or ()))
+            bends = Bends(form.axis, knots, direction, everywhere=fixed is None)
             self._program = ValueProgram(
                 form, self._admissible, knots, direction, self._noise, bends
             )

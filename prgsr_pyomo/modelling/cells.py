@@ -46,9 +46,9 @@ class Cells:
             balls, rank_dependent, (edges[0], 1 - edges[0][::-1] if rank_dependent else edges[1])
         )
 
-    def hold(self, lottery: Lottery) -> bool:
-        """Whether the cells represent the balls exactly for this lottery."""
-        for edges, chances in zip(self.edges, (lottery.above(), lottery.below()), strict=True):
+    def hold(self, needed: tuple[Array, Array]) -> bool:
+        """Whether the cells represent the balls exactly at these chances of losses and gains."""
+        for edges, chances in zip(self.edges, needed, strict=True):
             at = locate(edges, chances) - 1
             at_an_end = (at == 0) | (at == len(edges) - 1)
             if at_an_end.any() or (np.abs(edges[at] - chances) > LEAST_WIDTH).any():

@@ -66,6 +66,15 @@ class WeightedLottery:
         whole += self.heights(last, is_loss) * (right - (outcomes[end] - cash))
         return np.where(first == last, self.heights(first, is_loss) * (right - left), whole)
 
+    def running_area(self, points: Array, cash: float, *, is_loss: bool) -> Array:
+        """`areas` up to each of many rising points on one side of zero, but for a constant."""
+        at, outcomes = points + cash, self.outcomes
+        if is_loss:
+            before = self.tail[0] * np.maximum(outcomes[0] - at, 0)
+            return -np.interp(at, outcomes, self._tail_area) - before
+        after = self.head[-1] * np.maximum(at - outcomes[-1], 0)
+        return -np.interp(at, outcomes, self._head_area) - after
+
     def heights(self, strips: Indices, is_loss: NDArray[np.bool_]) -> Array:
         """The weighted chance between outcomes k - 1 and k, negative for gains."""
         return np.where(is_loss, self.tail[strips], -self.head[strips])

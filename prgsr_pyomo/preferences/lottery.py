@@ -7,6 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..precision import SUMMATION
+
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Function = Callable[[Array], Array]
@@ -71,6 +73,16 @@ class Lottery:
         means = np.add.reduceat(self.masses * self.losses, starts) / masses
         last = np.append(starts[1:], count) - 1
         return type(self)(np.clip(means, self.losses[starts], self.losses[last]), masses)
+
+    def largest_lead(self, other: "Lottery") -> float:
+        """The most by which a quantile of this loss exceeds the same quantile of the other."""
+        if min(len(self), len(other)) == 1:
+            return self.largest - other.least
+        # Each outcome meets the least of the other's that share its ranks by more than rounding.
+        from_below = np.searchsorted(other.below(), self.below() * (1 + SUMMATION), side="right")
+        from_above = np.searchsorted(-other.above(), self.above() * (SUMMATION - 1), side="right")
+        met = np.append(0, np.minimum(from_below, from_above))
+        return float((self.losses - other.losses[met]).max())
 
     def above(self) -> Array:
         """The chance of a larger loss than each outcome but the last."""

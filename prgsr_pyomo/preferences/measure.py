@@ -1,7 +1,11 @@
-"""A measure: the least cash x that makes one loss no worse than another, the benchmark."""
+"""A measure is the least cash x that makes one loss no worse than another, the benchmark.
+
+Every figure is a root of E[v(loss)] - E[v(benchmark)], with the cash on one side or the other.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -14,21 +18,19 @@ from .lottery import Array, Function, Lottery
 from .weighting import IDENTITY, WeightingFunction
 
 WORST, BEST = 1, -1
+Rounded = Callable[[float], float]
 
 
 @dataclass(frozen=True, eq=False)
 class Measure:
-    """The shortfall risk: the least x with E[v(loss - x - wealth)] - v(-wealth) <= level."""
+    """The least x with E[v(loss - x - wealth)] - E[v(benchmark)] <= level."""
 
     loss: Lottery
+    benchmark: Lottery | None = None
     level: float = 0.0
     wealth: float = 0.0
 
-    title: ClassVar[str] = "shortfall risk"
-
-    @property
-    def benchmark(self) -> Lottery | None:
-        return Lottery.of([-self.wealth]) if self.wealth else None
+    title: ClassVar[str] = "cash needed"
 
     def shifts(self, cash: float) -> tuple[float, float]:
         """What comes off each outcome of the loss, and of the benchmark."""
@@ -37,41 +39,117 @@ class Measure:
     @property
     def origin(self) -> float:
         """A constant that may come off the loss and the cash alike, so that no digits are lost."""
-        return self.loss.least
+        return 0.0
 
-    @property
+    @cached_property
     def bracket(self) -> tuple[float, float]:
-        """Without a level, the cash of every increasing v lies in this range."""
-        return self.loss.least, self.loss.largest
-
-    def amounts(self, rounded: Callable[[float], float] = float) -> list[float]:
-        """The extremes at which v is needed over the bracket."""
-        return [side * rounded(self.loss.spread) - self.wealth for side in (-1, 1)]
+        """Without a level, the cash of every increasing v lies in this range, for any weighting."""
+        assert self.benchmark
+        return -self.benchmark.largest_lead(self.loss), self.loss.largest_lead(self.benchmark)
 
     @property
-    def breakpoints(self) -> tuple[float, ...]:
-        """The benchmark's amount, if no cash moves it."""
-        return (-self.wealth,) if self.wealth else ()
+    def size(self) -> float:
+        """The amount that tolerances are a share of."""
+        return max(self.loss.spread, self.benchmark.spread if self.benchmark else 0.0)
+
+    def amounts(self, rounded: Rounded = float) -> list[float]:
+        """The extremes at which v is needed over the bracket."""
+        assert self.benchmark
+        (low, high), loss, other = self.bracket, self.loss, self.benchmark
+        return [loss.least - high, loss.largest - low, other.least, other.largest]
+
+    @property
+    def both_random(self) -> bool:
+        """If so, no one weighting is the worst for every v."""
+        return self.benchmark is not None and len(self.benchmark) > 1
+
+    @property
+    def breakpoints(self) -> tuple[float, ...] | None:
+        """Amounts between which the excess rises with every value of v; None if there are none."""
+        return None if self.both_random else tuple(self.benchmark.losses if self.benchmark else ())
 
     @property
     def jumps(self) -> tuple[Array, float]:
         """Rising amounts, and an offset: at cash = amount - offset, an outcome crosses zero."""
         return self.loss.losses, self.wealth
 
+    def net(self, cash: float) -> tuple[Array, Array]:
+        """The outcomes of the loss and of the benchmark, after the cash."""
+        own, other = self.shifts(cash)
+        benchmark = self.benchmark.losses if self.benchmark else np.zeros(1)
+        return self.loss.losses - own, benchmark - other
+
+    def chances(self) -> tuple[Array, Array]:
+        """Where the weighting of losses, and that of gains, is read."""
+        if not (self.benchmark and self.both_random):
+            return self.loss.above(), self.loss.below()
+        loss, other = self.loss, self.benchmark
+        return np.union1d(loss.above(), other.above()), np.union1d(loss.below(), other.below())
+
     def of(self, loss: Lottery) -> Self:
         return replace(self, loss=loss)
 
     def summarised(self, most: int) -> Self:
-        return self.of(self.loss.summarised(most))
+        other = self.benchmark.summarised(most) if self.benchmark else None
+        return replace(self, loss=self.loss.summarised(most), benchmark=other)
 
     def under(self, losses: WeightingFunction, gains: WeightingFunction) -> "Excess":
         return self.excess(WeightedLottery(self.loss, losses, gains))
 
     def excess(self, loss: WeightedLottery) -> "Excess":
         """That of a loss which is weighted already."""
-        other = self.benchmark
-        sides = (loss.losses, loss.gains) if other and len(other) > 1 else (IDENTITY, IDENTITY)
-        return Excess(self, loss, WeightedLottery(other, *sides) if other else None)
+        sides = (loss.losses, loss.gains) if self.both_random else (IDENTITY, IDENTITY)
+        return Excess(
+            self, loss, WeightedLottery(self.benchmark, *sides) if self.benchmark else None
+        )
+
+
+class Shortfall(Measure):
+    """The least x with E[v(loss - x)] <= level; with wealth, the benchmark is -wealth."""
+
+    title = "shortfall risk"
+
+    @classmethod
+    def at(cls, loss: Lottery, level: float = 0.0, wealth: float = 0.0) -> Self:
+        return cls(loss, Lottery.of([-wealth]) if wealth else None, level, wealth)
+
+    @property
+    def origin(self) -> float:
+        return self.loss.least
+
+    @property
+    def bracket(self) -> tuple[float, float]:
+        return self.loss.least, self.loss.largest
+
+    def amounts(self, rounded: Rounded = float) -> list[float]:
+        return [side * rounded(self.loss.spread) - self.wealth for side in (-1, 1)]
+
+
+@dataclass(frozen=True, eq=False)
+class CashEquivalent(Measure):
+    """The least x with E[v(loss)] <= v(x): the sure loss that is as bad."""
+
+    benchmark: Lottery | None = Lottery.of([0.0])  # noqa: RUF009
+
+    title = "cash equivalent"
+
+    def shifts(self, cash: float) -> tuple[float, float]:
+        return 0.0, -cash
+
+    def amounts(self, rounded: Rounded = float) -> list[float]:
+        return [np.sign(end) * rounded(abs(end)) for end in self.bracket]
+
+    @property
+    def breakpoints(self) -> None:
+        return None
+
+    @property
+    def bracket(self) -> tuple[float, float]:
+        return self.loss.least, self.loss.largest
+
+    @property
+    def jumps(self) -> tuple[Array, float]:
+        return np.zeros(1), 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +171,20 @@ class Excess:
             yield -1, self.benchmark, other
 
     def __call__(self, v: Function, cash: float) -> float:
-        total = sum(sign * own.expectation(v, shift) for sign, own, shift in self.terms(cash))
-        return total - self.measure.level
+        return self.of(v)(cash)
+
+    def of(self, v: Function) -> Callable[[float], float]:
+        """As a function of the cash. The term that the cash does not move is taken once."""
+        expectation = cache(lambda own, shift: own.expectation(v, shift))
+        return lambda cash: (
+            sum(sign * expectation(own, shift) for sign, own, shift in self.terms(cash))
+            - self.measure.level
+        )
+
+    def corners(self, cash: float, sign: int) -> Array:
+        """The rising amounts at which the excess counts v with this sign."""
+        found = [own.outcomes - shift for its, own, shift in self.terms(cash) if its == sign]
+        return found[0] if found else np.empty(0)
 
     def areas(self, left: Array, right: Array, cash: float) -> Array:
         """What a unit of slope from each `left` to its `right` adds."""
@@ -125,11 +215,4 @@ class Excess:
 
     def root(self, v: Function) -> float:
         """The measure's value for a known v."""
-        return last_positive(lambda cash: self(v, cash), *self.bracket(v))
-
-
-def cash_equivalent(loss: WeightedLottery, v: Function) -> float:
-    """The sure loss that is as bad as the lottery."""
-    expected = loss.expectation(v)
-    low, high = loss.lottery.least, loss.lottery.largest
-    return last_positive(lambda y: expected - float(v(np.array([y]))[0]), low, high)
+        return last_positive(self.of(v), *self.bracket(v))

@@ -15,6 +15,8 @@ from .specification import Specification
 
 def check(problem: Specification) -> None:
     refuse_own_gains(problem.rank_dependent, problem.gains)
+    if problem.measure != "shortfall":
+        refuse_shortfall_settings(problem, "the cash equivalent")
     value = problem.value
     if isinstance(problem.prospect, Table):
         for key in ("samples", "seed", "floor", "cap"):
@@ -50,6 +52,17 @@ def check(problem: Specification) -> None:
         left, right = np.divide(value.ends, value.domain)
         if not np.isclose(left, right, rtol=SAME_RESULT / 10, atol=0):
             raise InputError("No linear value function has these `ends`; remove them.")
+
+
+def refuse_shortfall_settings(problem: Specification, figure: str) -> None:
+    instead = {
+        "acceptance_level": "Remove it.",
+        "wealth": "To count from another point, take that amount off the loss.",
+        "require": "To restrict the value function, set its `shape`.",
+    }
+    for key, advice in instead.items():
+        if getattr(problem, key):
+            raise InputError(f"`{key}` is for the shortfall risk, not for {figure}. {advice}")
 
 
 def _check_ranges(problem: Specification) -> None:

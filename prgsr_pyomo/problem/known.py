@@ -8,7 +8,7 @@ from pydantic import model_validator
 from ..errors import InputError
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Function, Lottery
-from ..preferences.measure import Measure, cash_equivalent
+from ..preferences.measure import CashEquivalent, Shortfall
 from ..preferences.weighting import Dual, WeightingFunction
 from ..reading.prospect import plain_lottery
 from ..validation import Settings
@@ -64,14 +64,15 @@ class Preferences(Settings):
 
     def cash_equivalent(self, prospect: Any) -> float:
         """The sure loss that is as bad as the prospect."""
-        return cash_equivalent(self._weighted(prospect), self.v)
+        loss = self._weighted(prospect)
+        return CashEquivalent(loss.lottery).excess(loss).root(self.v)
 
     def shortfall_risk(
         self, prospect: Any, *, acceptance_level: float = 0.0, wealth: float = 0.0
     ) -> float:
         """The least cash that makes the prospect acceptable; with `wealth`, the premium."""
         loss = self._weighted(prospect)
-        return Measure(loss.lottery, acceptance_level, wealth).excess(loss).root(self.v)
+        return Shortfall.at(loss.lottery, acceptance_level, wealth).excess(loss).root(self.v)
 
     def _weighted(self, prospect: Any) -> WeightedLottery:
         if not isinstance(prospect, Lottery):

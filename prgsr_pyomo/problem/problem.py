@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..preferences.lottery import Array, Lottery
-from ..preferences.measure import Measure
+from ..preferences.measure import CashEquivalent, Measure, Shortfall
 from ..reading.answers import KINDS, Answer
 from ..reading.columns import columns_table, read_columns
 from ..reading.prospect import (
@@ -153,7 +153,9 @@ class Problem(Specification):
 
     @property
     def risk_measure(self) -> Measure:
-        return Measure(self.loss, self.acceptance_level, self.wealth)
+        if self.measure == "cash-equivalent":
+            return CashEquivalent(self.loss)
+        return Shortfall.at(self.loss, self.acceptance_level, self.wealth)
 
     @cached_property
     def _parsed(self) -> Questionnaire:

@@ -26,7 +26,7 @@ KEYS = {
     "answers": (*KINDS, *READING, "person", "conflicts", "confidence", "rounding", "drop_seconds"),
     "value": tuple(Value.model_fields.keys() - {"function"}),
     "weighting": ("losses", "gains", "rank_dependent"),
-    "measure": ("acceptance_level", "wealth", "require"),
+    "measure": ("name", "acceptance_level", "wealth", "require"),
     "decision": DECISION_KEYS,
 }
 SIDE_KEYS = ("file", *READING, *(Weighting.model_fields.keys() - {"function", "table"}))
@@ -74,6 +74,8 @@ def _settings(document: dict[str, Any], folder: Path) -> dict[str, Any]:
         _section(document.get(name, {}), f"[{name}]", KEYS[name])
         for name in ("prospect", "answers", "measure", "decision")
     )
+    if "name" in measure:
+        measure["measure"] = measure.pop("name")
     if ("file" in prospect) == ("distribution" in prospect):
         raise InputError("[prospect] needs either `file` or `distribution`.")
     if "file" in prospect:

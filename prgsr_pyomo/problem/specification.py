@@ -43,6 +43,7 @@ class Specification(DecisionSettings):
     rank_dependent: bool = False
     candidates: tuple[Preferences, ...] = ()
 
+    measure: Literal["shortfall", "cash-equivalent"] = "shortfall"
     acceptance_level: Number = 0.0
     wealth: Number = 0.0
     require: Literal["convex", "coherent"] | None = None

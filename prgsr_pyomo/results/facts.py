@@ -61,6 +61,7 @@ class Facts:
             *("sampling_error", "path", "proven", "likeliest_risk", "notes", "warnings"),
         )
         return {
+            "measure": self.problem.measure,
             **{key: getattr(self, key) for key in keys},
             "parameters": None if self.parameters is None else self.parameters.to_dict("index"),
             "binding": list(self.binding["answer"]),

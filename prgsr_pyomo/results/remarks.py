@@ -5,6 +5,7 @@ import numpy as np
 from ..admissible.screening import Admissible
 from ..formulation import Formulation
 from ..methods.goal import Found, Goal
+from ..preferences.measure import Shortfall
 from .summary import amount
 
 FEW_CHOICES = 60
@@ -12,7 +13,7 @@ FEW_CHOICES = 60
 
 def at_the_extreme(goal: Goal, found: Found) -> bool:
     form = goal.form
-    end = form.lottery.spread if goal.direction > 0 else 0.0
+    end = form.measure.bracket[goal.direction > 0]
     plain = form.lottery.spread > 0 and not form.measure.level
     return plain and abs(found.primal - end) <= goal.tolerance
 
@@ -40,12 +41,18 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str
     form = goal.form
     if goal.direction < 0 or not form.lottery.spread:
         return []
+    shortfall = isinstance(form.measure, Shortfall)
     if admissible and at_the_extreme(goal, found):
+        start = (
+            f"The {'risk' if shortfall else form.measure.title} is just the largest loss, because"
+        )
+        if not (shortfall or form.lottery.least < 0 < form.lottery.largest):
+            return [f"{start} no answer limits how steeply the value function rises towards it."]
         why = "they don't rule out preferences under which no gain makes up for a loss this size"
         if not links_gains_with_losses(form, admissible):
             why = "none weighs a gain against a loss, so loss aversion has no bound"
         why = f"the answers say too little: {why}" if len(form.rows) else "there are no answers yet"
-        return [f"The risk is just the largest loss, because {why}. {more_on_loss_aversion(form)}"]
+        return [f"{start} {why}. {more_on_loss_aversion(form)}"]
     weight = found.incumbent.excess.loss.tail[-2]
     chance = form.lottery.masses[-1] / form.lottery.masses.sum()
     nominal = form.balls[0].nominal(np.array([chance]))[0]
@@ -86,11 +93,13 @@ def beyond_the_sample(goal: Goal, found: Found, admissible: Admissible | None) -
     form, d = goal.form, goal.direction
     assert form.problem.reading.support
     end = form.problem.reading.support[d > 0]
-    if d * (end - form.in_user_terms(form.lottery.spread * (d > 0))) <= goal.tolerance:
+    if d * (end - form.in_user_terms(form.measure.bracket[d > 0])) <= goal.tolerance:
         return []
     # Past the answers' largest amount, a convex v may be as steep as it likes.
     steep = admissible is not None and d > 0 and form.axis.shape == "convex"
-    steep = steep and end - form.in_user_terms(found.dual) > form.rows.amount.max(initial=0)
+    steep = steep and end - form.in_user_terms(found.dual) * isinstance(
+        form.measure, Shortfall
+    ) > form.rows.amount.max(initial=0)
     if not (steep or at_the_extreme(goal, found)):
         return []
     return [

@@ -48,6 +48,11 @@ def answers_in_words(problem: Problem) -> str:
     return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:]))) or "no answers"
 
 
+def figure_name(problem: Problem) -> str:
+    """What a sentence calls the problem's measure."""
+    return "risk" if problem.measure == "shortfall" else problem.risk_measure.title
+
+
 def wrapped(text: str) -> str:
     return "\n".join(
         textwrap.fill(line, WIDTH, break_on_hyphens=False) for line in text.split("\n")
@@ -74,7 +79,10 @@ def summarise(result: Facts, best: Facts | None = None, without: float | None = 
     if result.sampling_error is not None:
         rows["Sampling error"] = f"{result.sampling_error:.2g} (one standard error)"
     if result.cpt_value is not None and result.cash_equivalent is not None:
-        rows["Cash equivalent"] = f"{shown(result.cash_equivalent)}, the sure loss that is as bad"
+        if problem.measure == "shortfall":
+            rows["Cash equivalent"] = (
+                f"{shown(result.cash_equivalent)}, the sure loss that is as bad"
+            )
         rows["CPT value"] = f"{result.cpt_value:.6g}"
     rows["The loss"] = (
         f"{count(len(loss), 'outcome')} from {shown(loss.least)} to {shown(loss.largest)}, "
@@ -83,7 +91,7 @@ def summarise(result: Facts, best: Facts | None = None, without: float | None = 
     if len(result.binding):
         rows["Binding answers"] = listing(result.binding["answer"], 4)
         if without is not None:
-            rows["Without those"] = f"the risk is {shown(without)}"
+            rows["Without those"] = f"the {figure_name(problem)} is {shown(without)}"
     work = (
         f" on {result.solver}, {count(result.solves, 'solve')}" if result.solves else ", no solver"
     )
@@ -136,7 +144,7 @@ def _learnt_weighting(result: Facts) -> list[str]:
 
 
 def _title(result: Facts) -> str:
-    measure = "premium" if result.problem.wealth else "shortfall risk"
+    measure = "premium" if result.problem.wealth else result.problem.risk_measure.title
     if result.problem.fully_known:
         return measure.capitalize()
     if result.method == "lifted":
@@ -158,6 +166,12 @@ def _meaning(result: Facts, cash: str) -> str:
         who = who if problem.answers else f"{some} preference of the given shape"
         if problem.conflicts == "noise" and problem.answers:
             who += f" at {problem.confidence:.0%} confidence"
+    if problem.measure == "cash-equivalent":
+        how = (
+            "worth the same as" if problem.fully_known or result.case == "best" else "no worse than"
+        )
+        sure = f"a sure {'gain' if result.risk < 0 else 'loss'} of {cash}"
+        return f"To {who}, this prospect is {how} {sure}."
     if problem.wealth:
         return (
             f"At a wealth of {problem.wealth:g}, a premium of {'-' * (result.risk < 0)}{cash} "

@@ -19,7 +19,7 @@ def value_table(form: Formulation, found: Found) -> pd.DataFrame:
     if isinstance(v, PiecewiseValue):
         knots, values, slopes = v.knots, v.values, v.slopes
     else:
-        net = thinned(form.net_losses(found.attained), MOST_TABLE_ROWS)
+        net = thinned(form.measure.net(found.attained)[0], MOST_TABLE_ROWS)
         extent = np.abs(net).max() or 1.0
         knots = np.union1d(net, extent * np.linspace(-1, 1, 101) ** 3)
         values = v(knots)

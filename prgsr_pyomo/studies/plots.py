@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from ..errors import InputError, expect, listing
 from ..problem.known import Preferences
 from ..results.result import Result
-from ..results.summary import amount, in_currency
+from ..results.summary import amount, figure_name, in_currency
 from .band import value_band, weighting_bands
 from .grid import RESULTS, is_result
 
@@ -131,13 +131,15 @@ def plot_search(result: Result, ax: Axes | None = None) -> Axes:
         said = "One solve proved it" if len(history) else "No search was needed"
         ax.text(0.03, 0.7, said, transform=ax.transAxes, color=GREY)
     ax.set(title="The search", xlabel="Cash x", ylabel="h(x): acceptable at or below 0")
+    if result.problem.measure == "cash-equivalent":
+        ax.set(xlabel="Sure loss x", ylabel="h(x): how much worse the loss is than x")
     ax.legend(frameon=False)
     return ax
 
 
 def _mark(ax: Axes, result: Result, x: float, name: str = "", **style: Any) -> None:
     """A vertical line with its amount in the legend; without a name, the result's own."""
-    own = "Risk" if result.case == "worst" else "Best case"
+    own = figure_name(result.problem).capitalize() if result.case == "worst" else "Best case"
     shown = in_currency(amount(x, result.problem.loss.spread), result.problem.currency)
     label = f"{name or own} {_literal(shown)}"
     ax.axvline(x, label=label, **{"color": _case(result)[1], **style})
