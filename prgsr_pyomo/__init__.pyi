@@ -1,3 +1,5 @@
+from .comparisons.compare import compare as compare
+from .comparisons.comparison import Comparison as Comparison
 from .decisions.decision import Decision as Decision
 from .decisions.optimise import optimise as optimise
 from .decisions.optimise import optimize as optimize
@@ -29,6 +31,7 @@ from .problem.problem import Problem as Problem
 from .problem.settings import Value as Value
 from .problem.settings import Weighting as Weighting
 from .results.result import Result as Result
+from .studies.comparison_plot import plot_comparison as plot_comparison
 from .studies.holdings_plots import plot_before_after as plot_before_after
 from .studies.holdings_plots import plot_holdings as plot_holdings
 from .studies.plots import plot_loss as plot_loss

@@ -54,11 +54,12 @@ class Formulation:
         self.problem, self.models, self.solver = problem, models, solver
         self.method = method
         self.balls = problem.balls
-        self._take(problem.risk_measure)
+        self.take(problem.risk_measure)
         self._idle = frozenset(IDLE[method])
         self.shortcuts = Shortcuts(models, self._audit, self._idle)
 
-    def _take(self, measure: Measure) -> None:
+    def take(self, measure: Measure) -> None:
+        """Work on this measure in place of the problem's own."""
         self.origin, self._outcomes = measure.origin, measure.loss.losses
         if self.origin:
             measure = measure.of(Lottery(self._outcomes - self.origin, measure.loss.masses))
@@ -67,7 +68,7 @@ class Formulation:
     def about(self, measure: Measure) -> Self:
         """The same person and domain, for another measure whose amounts are `also_needed`."""
         other = self.under(self.balls)
-        Formulation._take(other, measure)
+        other.take(measure)
         return other
 
     def under(self, balls: tuple[Ball, Ball]) -> Self:

@@ -6,6 +6,7 @@ import click
 
 from ..errors import PrgsrError
 from .ask import ask
+from .compare import compare
 from .console import guard_console
 from .optimise import optimise, optimize
 from .setup import example, models, solvers
@@ -15,7 +16,7 @@ from .sweep import sweep
 
 
 @click.group(
-    commands=[solve, optimise, optimize, example, models, solvers, check, ask, sweep],
+    commands=[solve, compare, optimise, optimize, example, models, solvers, check, ask, sweep],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Exit status: 0 done, 2 bad input, 3 conflicting answers, 4 solver trouble.",
 )

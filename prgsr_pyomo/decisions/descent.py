@@ -70,7 +70,7 @@ class _Descent:
     def __init__(self, task: Task, number: int, oracle: Oracle) -> None:
         self._task, self._oracle, self._master = task, oracle, Master(task)
         self._rng = np.random.default_rng([task.seed, number])
-        self._home = self._master.nearest(task.problem.reference())
+        self._home = self._master.nearest(task.problem.reference_holdings())
         self._region = Box(task, self._master, self._home)
         self._widths = np.minimum(self._region.widths, 2 * self._region.usual)
         if task.problem.total:

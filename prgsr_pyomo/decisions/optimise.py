@@ -117,7 +117,7 @@ def _result(task: Task, holdings: Array, given: ModelSource) -> Result:
 def _decision(search: Search, given: ModelSource, started: float) -> Decision:
     task, best = search.task, search.best.best
     assert best
-    plain = task.problem.reference()
+    plain = task.problem.reference_holdings()
     result, reference = (_result(task, holdings, given) for holdings in (best.holdings, plain))
     gap, cautions, notes = task.gap(best.spread), list(result.warnings), list(result.notes)
     doubt = _doubt(search, result, gap)

@@ -59,7 +59,7 @@ class Search:
     def _prove(self, report: Callable[[], None] | None) -> None:
         task = self.task
         master, oracle = Master(task), Oracle(task, self.proof, report)
-        start, views = oracle.first(master.nearest(task.problem.reference()))
+        start, views = oracle.first(master.nearest(task.problem.reference_holdings()))
         Planes(master, oracle).run(start, views)
 
     def _descend(self, report: Callable[[], None] | None) -> None:

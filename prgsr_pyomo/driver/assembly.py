@@ -16,6 +16,7 @@ def assemble(solved: Solved, started: float) -> Result:
     form, problem, worst = goal.form, goal.form.problem, goal.direction == WORST
     lower, upper = sorted(form.in_user_terms(end) for end in (found.primal, found.dual))
     cautions = [*problem.warnings, *(admissible.warnings if admissible else ()), *found.warnings]
+    cautions += remarks.open_gap(goal, found)
     notes = [*found.notes, *form.shortcuts.notes()]
     extra: dict[str, Any] = estimates.likeliest(solved)
     if problem.ranges:

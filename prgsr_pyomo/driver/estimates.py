@@ -47,15 +47,20 @@ def parameter_table(solved: Solved) -> pd.DataFrame:
 
 
 def likeliest(solved: Solved) -> dict[str, Any]:
+    if (person := likeliest_person(solved)) is None:
+        return {}
+    risk = solved.goal.form.problem.risk_measure.under(*person.weighting).root(person.v)
+    return {"likeliest": person, "likeliest_risk": risk}
+
+
+def likeliest_person(solved: Solved) -> Preferences | None:
     form = solved.goal.form
     if not (solved.admissible and solved.admissible.fit):
-        return {}
-    lottery = form.lottery.summarised(MOST_OUTCOMES)
-    loss = lottery.losses.tobytes(), lottery.probabilities.tobytes()
-    if (person := remembered(form, _likeliest, *loss)) is None:
-        return {}
-    risk = form.problem.risk_measure.under(*person.weighting).root(person.v)
-    return {"likeliest": person, "likeliest_risk": risk}
+        return None
+    measure = form.measure.summarised(MOST_OUTCOMES)
+    lotteries = filter(None, (measure.loss, measure.benchmark))
+    content = (x.tobytes() for own in lotteries for x in (own.losses, own.probabilities))
+    return remembered(form, _likeliest, measure.title, *content)
 
 
 def _likeliest(form: Formulation) -> Preferences | None:

@@ -11,7 +11,7 @@ from ..formulation import Formulation
 from ..solvers.components import Feature
 from ..solvers.instances import Instance
 from ..solvers.solver import Solver
-from .bounds import MOST_ALTERNATIONS, lp_bounds, warn_if_apart
+from .bounds import MOST_ALTERNATIONS, lp_bounds, noted_if_apart
 from .goal import Found, Goal, Incumbent, Probe, Trust
 from .lifted import first_bounds, refuse_noise
 from .search import search
@@ -43,7 +43,7 @@ def biconvex(goal: Goal, admissible: Admissible, solver: Solver) -> Found:
     for row in found.history:
         row["dual"] = found.dual
     found.notes.append(f"{solver.name} alternated LPs, so the bounds may be apart.")
-    return warn_if_apart(goal, found, NEEDS_GLOBAL)
+    return noted_if_apart(goal, found, NEEDS_GLOBAL)
 
 
 def _trust(goal: Goal) -> Trust:

@@ -1,7 +1,6 @@
 """Bounds from LPs alone, when the worst weights have no closed form."""
 
 from ..admissible.screening import Admissible
-from ..preferences.measure import Shortfall
 from ..preferences.value import PiecewiseValue
 from .ball_lp import BallProgram
 from .envelope import envelope
@@ -40,12 +39,6 @@ def lp_bounds(goal: Goal, admissible: Admissible) -> Found:
     return found
 
 
-def warn_if_apart(goal: Goal, found: Found, why: str) -> Found:
-    if not goal.closed(found):
-        low, high = sorted(goal.form.in_user_terms(x) for x in (found.primal, found.dual))
-        name = "risk" if isinstance(goal.form.measure, Shortfall) else goal.form.measure.title
-        which = f"The {name} is the upper" if goal.direction > 0 else "The best case is the lower"
-        found.warnings.append(
-            f"{which} of two proven bounds, {low:.6g} and {high:.6g}, that are still apart: {why}"
-        )
+def noted_if_apart(goal: Goal, found: Found, why: str) -> Found:
+    found.why_apart = None if goal.closed(found) else why
     return found

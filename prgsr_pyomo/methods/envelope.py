@@ -1,5 +1,6 @@
 """The envelope of a ball that has no closed form: the most, or least, weight of each chance."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..preferences.lottery import Array, Indices, thinned
 from ..preferences.measure import Excess
 from ..preferences.weighting import WeightingFunction
 from .ball_lp import BallProgram
+from .relaxation import Envelopes, Relaxed
 
 Flags = NDArray[np.bool_]
 MOST_POINTS = 120
@@ -40,6 +42,25 @@ class Staircase(WeightingFunction):
 
 
 def envelope(form: Formulation, ball: BallProgram, direction: int) -> tuple[Excess, bool]:
+    """An excess that no member's passes for any v, and whether it is a member's own."""
+    if not form.measure.both_random:
+        functions, is_member = _extremes(form, ball, direction)
+        return form.measure.under(*functions), is_member
+    whole = not form.shortcuts.doubt(Shortcut.CLOSED_FORM)
+    within, sides = form.shortcuts.allow(Shortcut.BALL_BOUND), []
+    ends = [] if whole else [_extremes(form, ball, sense)[0] for sense in (-1, 1)]
+    for number, own in enumerate(form.balls):
+        pair = [end[number] for end in ends][:: 1 - 2 * number] or [
+            own.envelope(-1),
+            own.envelope(1),
+        ]
+        sides.append(Envelopes(pair[0], pair[1], own.nominal, own.lift if within else np.inf))
+    return Relaxed.of_balls(form.measure, sides, direction), False
+
+
+def _extremes(
+    form: Formulation, ball: BallProgram, direction: int
+) -> tuple[Sequence[WeightingFunction], bool]:
     """Weights that no member passes at any point, and whether they are a member themselves."""
     sides = _Side(form, ball, 0, direction), _Side(form, ball, 1, -direction)
     member = ball.maximise(*(side.payoffs(side.points) for side in sides))
@@ -50,8 +71,8 @@ def envelope(form: Formulation, ball: BallProgram, direction: int) -> tuple[Exce
         bounds[side.number][at] = w(side.points[at : at + 1])[0]
     found = [side.through(bounds[side.number]) for side in sides]
     if all(s.meets(member[s.number], found[s.number], s.chances).all() for s in sides):
-        return form.measure.under(*member), True
-    return form.measure.under(*found), False
+        return member, True
+    return found, False
 
 
 class _Side:

@@ -4,8 +4,8 @@ from ..admissible.screening import Admissible
 from ..edits.shortcuts import Shortcut
 from ..errors import InputError, SolverError, SolverLimitError
 from ..solvers.solver import KNOWN, Solver
-from . import biconvex, lifted
-from .bounds import lp_bounds, warn_if_apart
+from . import biconvex, joint, lifted
+from .bounds import lp_bounds, noted_if_apart
 from .goal import Found, Goal
 from .value_lp import FixedWeights
 
@@ -25,13 +25,16 @@ def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> Foun
     if goal.closed(found):
         return found
     if admissible.fit:
-        return warn_if_apart(goal, found, "the biconvex model can't take noisy choices.")
+        return noted_if_apart(goal, found, "the biconvex model can't take noisy choices.")
     if doubt := shortcuts.doubt(Shortcut.GLOBAL):
-        return warn_if_apart(goal, found, f"{doubt}, so the biconvex model can't close the gap.")
+        return noted_if_apart(goal, found, f"{doubt}, so the biconvex model can't close the gap.")
     try:
-        form.refuse_too_large("biconvex", admissible.rows)
+        if form.measure.both_random:
+            joint.refuse_too_large(form)
+        else:
+            form.refuse_too_large("biconvex", admissible.rows)
     except InputError:
-        return warn_if_apart(goal, found, "the loss has too many outcomes for a global solver.")
+        return noted_if_apart(goal, found, "the loss has too many outcomes for a global solver.")
     why = "install SCIP (pip install pyscipopt) or Gurobi to close the gap."
     if (solver := _global(goal, global_solver)) and shortcuts.allow(Shortcut.GLOBAL):
         try:
@@ -46,9 +49,10 @@ def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> Foun
                     "solver to set your own limit, or none."
                 )
     slopes = len(form.cells.edges[0]) * (len(admissible.rows.amount) + len(form.lottery))
-    if slopes <= MOST_LIFTED_SLOPES and shortcuts.allow(Shortcut.LIFTED_BOUND):
+    small = slopes <= MOST_LIFTED_SLOPES and not form.measure.both_random
+    if small and shortcuts.allow(Shortcut.LIFTED_BOUND):
         lifted.narrow(goal, admissible, found)
-    return warn_if_apart(goal, found, why)
+    return noted_if_apart(goal, found, why)
 
 
 def _global(goal: Goal, name: str | None) -> Solver | None:
@@ -69,7 +73,8 @@ def _counted(goal: Goal, admissible: Admissible, found: Found | None, solver: So
         if found is None:
             found = biconvex.biconvex(goal, admissible, solver)
         else:
-            biconvex.narrow(goal, admissible, found, solver)
+            program = joint if goal.form.measure.both_random else biconvex
+            program.narrow(goal, admissible, found, solver)
     finally:
         main.solves += solver.solves if solver is not main else 0
     found.notes.append(f"{solver.name} solved the biconvex program for the worst weights.")

@@ -72,6 +72,7 @@ class Found:
     duals: dict[Answer, float] | None = None
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    why_apart: str | None = None
 
 
 @dataclass(frozen=True)

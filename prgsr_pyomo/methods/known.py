@@ -11,7 +11,7 @@ from ..preferences.weighting import WeightingFunction
 from ..problem.functions import known_value
 from ..problem.problem import Problem
 from .ball_lp import BallProgram
-from .bounds import warn_if_apart
+from .bounds import noted_if_apart
 from .envelope import envelope
 from .goal import Found, Goal, Incumbent, Probe, Trust
 from .search import search
@@ -51,7 +51,7 @@ def known_function(goal: Goal) -> Found:
     if not ball.is_exact:
         found.dual = envelope(form, ball, d)[0].root(v)
         found.history = [row | {"dual": found.dual} for row in found.history]
-    return warn_if_apart(goal, found, "the weighting model is coarser than this many outcomes.")
+    return noted_if_apart(goal, found, "the weighting model is coarser than this many outcomes.")
 
 
 def candidates(goal: Goal) -> tuple[Found, pd.DataFrame]:

@@ -39,6 +39,8 @@ def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
     misjudged = abs(solved.level - endpoint.level) > max(MISJUDGED * form.size, 2 * goal.tolerance)
     closed_form = all(ball.extreme(1) and ball.extreme(-1) for ball in form.balls)
     unseen = form.shortcuts.doubt(Shortcut.FIT_SEARCH) or not closed_form
+    # The search sees two random losses under the nominal, so a ball puts the models beyond it.
+    misjudged &= not (form.measure.both_random and solved.level > endpoint.level)
     if (misjudged and unseen) or not (
         learnt.estimator.known or form.shortcuts.allow(Shortcut.FIT_REGION)
     ):
@@ -65,7 +67,7 @@ def extreme_parameters(goal: Goal, learnt: Learnt) -> tuple[Endpoint, bool]:
 
     @lru_cache(16)
     def weighted(position: tuple[float, ...]) -> Excess:
-        if not has_ball:
+        if not has_ball or measure.both_random:
             return measure.under(*ranges.weightings(np.array(position)))
         losses, gains = ranges.balls(np.array(position), checked=False)
         return measure.under(losses.envelope(d), gains.envelope(-d))

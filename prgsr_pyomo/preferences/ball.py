@@ -50,6 +50,11 @@ class Ball:
         mirrored = self.nominal.of if isinstance(self.nominal, Dual) else Dual(self.nominal)
         return type(self)(mirrored, self.radius, 1 - self.turning_point, self.metric[::-1])
 
+    @property
+    def lift(self) -> float:
+        """The most weight that a member can move."""
+        return self.radius / 2 / float(self.metric.min())
+
     def metric_at(self, p: Array) -> Array:
         if len(self.metric) == 1:
             return np.full(len(p), self.metric[0])
@@ -69,8 +74,7 @@ class Ball:
             return self.nominal
         if direction < 0:
             return Dual(self.dual().envelope(1))
-        lift = self.radius / 2 / float(self.metric.min())
-        return Raised(self.nominal, lift, *self._tangent(lift))
+        return Raised(self.nominal, self.lift, *self._tangent(self.lift))
 
     def _tangent(self, lift: float) -> tuple[float, float]:
         """Where a line from (1, 1) touches the convex part of nominal + lift, and its slope."""

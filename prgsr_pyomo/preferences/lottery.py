@@ -33,9 +33,13 @@ class Lottery:
             return cls(distinct, counts.astype(float))
         order = np.argsort(amounts)
         masses = np.asarray(probabilities, dtype=float)[order]
-        amounts, masses = amounts[order][masses > 0], masses[masses > 0]
-        starts = np.flatnonzero(np.concatenate(([True], amounts[1:] > amounts[:-1])))
-        return cls(amounts[starts], np.add.reduceat(masses, starts))
+        return cls.in_order(amounts[order][masses > 0], masses[masses > 0])
+
+    @classmethod
+    def in_order(cls, losses: Array, masses: Array) -> Self:
+        """From losses that never fall, with positive masses."""
+        starts = np.flatnonzero(np.concatenate(([True], losses[1:] > losses[:-1])))
+        return cls(losses[starts], np.add.reduceat(masses, starts))
 
     def __len__(self) -> int:
         return len(self.losses)
@@ -60,8 +64,11 @@ class Lottery:
     def mean(self) -> float:
         return float(self.probabilities @ self.losses)
 
-    def summarised(self, most: int) -> Self:
-        """About `most` outcomes, each the mean of a run. The runs are short in the tails."""
+    def summarised(self, most: int, end: int = 0) -> Self:
+        """About `most` outcomes, one for each run. The runs are short in the tails.
+
+        It is the run's mean, or with an `end` of 1 or -1 its largest or its least loss.
+        """
         if len(self) <= most:
             return self
         count, total = len(self), np.cumsum(self.masses)
@@ -72,6 +79,7 @@ class Lottery:
         masses = np.add.reduceat(self.masses, starts)
         means = np.add.reduceat(self.masses * self.losses, starts) / masses
         last = np.append(starts[1:], count) - 1
+        means = means + end * np.inf if end else means
         return type(self)(np.clip(means, self.losses[starts], self.losses[last]), masses)
 
     def largest_lead(self, other: "Lottery") -> float:

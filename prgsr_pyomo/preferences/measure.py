@@ -29,6 +29,8 @@ class Measure:
     benchmark: Lottery | None = None
     level: float = 0.0
     wealth: float = 0.0
+    # A comparison passes one that remembers, since each loss is in many measures.
+    weigh: Callable[..., WeightedLottery] = WeightedLottery
 
     title: ClassVar[str] = "cash needed"
 
@@ -91,17 +93,16 @@ class Measure:
 
     def summarised(self, most: int) -> Self:
         other = self.benchmark.summarised(most) if self.benchmark else None
-        return replace(self, loss=self.loss.summarised(most), benchmark=other)
+        loss = self.loss.summarised(most)
+        return replace(self, loss=loss, benchmark=other, weigh=WeightedLottery)
 
     def under(self, losses: WeightingFunction, gains: WeightingFunction) -> "Excess":
-        return self.excess(WeightedLottery(self.loss, losses, gains))
+        return self.excess(self.weigh(self.loss, losses, gains))
 
     def excess(self, loss: WeightedLottery) -> "Excess":
         """That of a loss which is weighted already."""
         sides = (loss.losses, loss.gains) if self.both_random else (IDENTITY, IDENTITY)
-        return Excess(
-            self, loss, WeightedLottery(self.benchmark, *sides) if self.benchmark else None
-        )
+        return Excess(self, loss, self.weigh(self.benchmark, *sides) if self.benchmark else None)
 
 
 class Shortfall(Measure):

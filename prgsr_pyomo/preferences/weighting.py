@@ -73,7 +73,7 @@ def parametric(family: str, gamma: float, delta: float, p: Array) -> Array:
     return FAMILIES[family][0](gamma, delta, p)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SmoothWeighting(WeightingFunction):
     function: Function
 

@@ -70,7 +70,7 @@ class DecisionSettings(ColumnSettings):
         least, most = np.array([pairs.get(key, SHARE) for key in keys]).T
         return least, most
 
-    def reference(self) -> Array:
+    def reference_holdings(self) -> Array:
         """The holdings to compare with: equal parts of the budget, or else nothing."""
         count = len(self.columns or ())
         return np.full(count, (self.total or 0.0) / count)

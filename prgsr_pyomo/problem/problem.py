@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
 from ..errors import InputError
@@ -14,18 +13,20 @@ from ..preferences.measure import CashEquivalent, Measure, Shortfall
 from ..reading.answers import KINDS, Answer
 from ..reading.columns import columns_table, read_columns
 from ..reading.prospect import (
+    DRAWS,
     Prospect,
     is_continuous,
     prospect_table,
     sampled,
     tabulated,
-    with_ends,
+    under_balls,
 )
 from ..reading.questionnaire import Questionnaire, answer_sources, read_questionnaire
 from ..reading.scenarios import RowSettings
 from ..tables.table import Table
 from . import combinations, functions
 from .holdings import DecisionSettings, check_decision
+from .offers import Offers, check_alternatives, read_offers, with_tables_read
 from .problem_file import read_problem_file
 from .specification import Specification
 
@@ -65,6 +66,12 @@ class Problem(Specification):
         combinations.check(self)
         combinations.check_answers(self, self.answers)
         _ = self.loss, self.slope_ratio
+        check_alternatives(self)
+        if self.alternatives:
+            state["alternatives"] = with_tables_read(self)
+            if self.reference and any(own.file is not None for own in self.alternatives.values()):
+                self.offers.counted_from(self.reference)
+            _ = self.offers
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
@@ -128,28 +135,26 @@ class Problem(Specification):
             columns = read_columns(self.prospect, self, factor)
             which = "equal holdings" if self.total else "holding nothing"
             warning = f"The loss here is that of {which}. `optimise` chooses among the `columns`."
-            lottery, warnings = columns.lottery(self.reference()), (*columns.warnings, warning)
+            lottery, warnings = (
+                columns.lottery(self.reference_holdings()),
+                (*columns.warnings, warning),
+            )
             return Prospect(lottery, columns.notes, warnings=warnings, columns=columns)
         if isinstance(self.prospect, Table):
-            return tabulated(self.prospect, self.column, self.kind, self.scale, self)
-        draws, seed = self.samples or 100_000, self.seed or 0
+            used = [a.column for a in self.alternatives.values() if a.column and a.file is None]
+            return tabulated(self.prospect, self.column, self.kind, self.scale, self, used)
+        draws, seed = self.samples or DRAWS, self.seed or 0
         return sampled(self.prospect, factor, draws, seed, self.floor, self.cap)
 
     @cached_property
     def loss(self) -> Lottery:
         """The loss: its distinct outcomes in rising order, with their probabilities."""
-        lottery, support = self.reading.lottery, self.reading.support
-        if support is None:
-            return lottery
-        losses, gains = self.balls
-        if losses.radius and support[1] == np.inf:
-            raise InputError(
-                "With a positive radius the worst case puts weight on the largest possible loss, "
-                "and this loss has none. Set `cap`, or a radius of 0 for losses."
-            )
-        if not (losses.radius or gains.radius):
-            return lottery
-        return with_ends(lottery, [end for end in support if np.isfinite(end)])
+        return under_balls(self.reading, self.balls)
+
+    @cached_property
+    def offers(self) -> Offers:
+        """The loss under each alternative."""
+        return read_offers(self, self.loss)
 
     @property
     def risk_measure(self) -> Measure:

@@ -12,6 +12,7 @@ from ..reading.answers import KINDS
 from ..reading.scenarios import RowSettings
 from ..tables.limits import PROBLEM_FILE_BYTES
 from ..tables.text import decode, read_bytes
+from .alternatives import Alternative
 from .holdings import DECISION_KEYS
 from .settings import Value, Weighting
 
@@ -26,7 +27,7 @@ KEYS = {
     "answers": (*KINDS, *READING, "person", "conflicts", "confidence", "rounding", "drop_seconds"),
     "value": tuple(Value.model_fields.keys() - {"function"}),
     "weighting": ("losses", "gains", "rank_dependent"),
-    "measure": ("name", "acceptance_level", "wealth", "require"),
+    "measure": ("name", "reference", "acceptance_level", "wealth", "require"),
     "decision": DECISION_KEYS,
 }
 SIDE_KEYS = ("file", *READING, *(Weighting.model_fields.keys() - {"function", "table"}))
@@ -65,7 +66,7 @@ def _section(given: Any, name: str, known: Iterable[str]) -> dict[str, Any]:
 
 
 def _settings(document: dict[str, Any], folder: Path) -> dict[str, Any]:
-    document = _section(document, "the file", (*KEYS, "candidates", "format"))
+    document = _section(document, "the file", (*KEYS, "alternatives", "candidates", "format"))
     if document.get("format", FORMAT) != FORMAT:
         raise InputError(f"format = {document['format']!r} needs a newer release of prgsr-pyomo.")
     if "prospect" not in document:
@@ -97,9 +98,25 @@ def _settings(document: dict[str, Any], folder: Path) -> dict[str, Any]:
         **answers,
         **measure,
         **decision,
+        **_alternatives(document, folder),
         **_preferences(document, folder),
         **({"candidates": [_candidate(c, folder) for c in candidates]} if candidates else {}),
     }
+
+
+def _alternatives(document: dict[str, Any], folder: Path) -> dict[str, Any]:
+    if "alternatives" not in document:
+        return {}
+    if not isinstance(sections := document["alternatives"], dict):
+        raise InputError("each alternative needs its own section, such as [alternatives.none].")
+    found = {}
+    for name, given in sections.items():
+        own = found[name] = _section(
+            given, f"[alternatives.{name}]", (*Alternative.model_fields, *READING)
+        )
+        if "file" in own:
+            own["file"] = _file(own["file"], _taken(own, READING), folder)
+    return {"alternatives": found}
 
 
 def _candidate(given: Any, folder: Path) -> dict[str, Any]:

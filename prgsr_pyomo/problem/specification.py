@@ -9,6 +9,7 @@ from ..preferences.ball import Ball
 from ..reading.labels import Label
 from ..tables import limits
 from ..validation import Count, NonNegative, Number, Positive
+from .alternatives import Alternatives
 from .holdings import DecisionSettings
 from .known import Preferences
 from .ranges import Ranges
@@ -44,6 +45,8 @@ class Specification(DecisionSettings):
     candidates: tuple[Preferences, ...] = ()
 
     measure: Literal["shortfall", "cash-equivalent"] = "shortfall"
+    alternatives: Alternatives = Field(default_factory=dict)
+    reference: Label | None = None
     acceptance_level: Number = 0.0
     wealth: Number = 0.0
     require: Literal["convex", "coherent"] | None = None

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 from warnings import warn
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, PrgsrWarning, listing
+from ..preferences.ball import Ball
 from ..preferences.lottery import Lottery
 from ..tables import limits
 from ..tables.frames import as_pandas
@@ -23,6 +24,7 @@ from .suspect_columns import WEIGHTS, are_shares, other_amounts, unused, words
 # A ball can move weight onto an end of the support however rare it is, so a sample holds the
 # ends with a mass that no nominal weighting notices.
 TRACE = 1e-100
+DRAWS = 100_000
 KINDS = ("loss", "payoff")
 NOT_AMOUNTS = ("probability", "proportion", "count")
 # The header of numbers that came without one.
@@ -150,10 +152,10 @@ def _amounts_alone(series: pd.Series, column: str | None, kind: str | None) -> T
     return replace(table, warnings=(remark,))
 
 
-def tabulated(
-    table: Table, column: str | None, kind: str | None, scale: float, rows: RowSettings
-) -> Prospect:
-    stated = column is not None
+def amount_column(
+    table: Table, column: str | None, kind: str | None, rows: RowSettings
+) -> tuple[str, str]:
+    """The header of the amounts, and whether they are of the kind "loss" or "payoff"."""
     if table.layout is None and column is None and _is_bare(table, rows):
         column, kind = BARE, kind or "loss"
     column = column or table.amount_column()
@@ -162,15 +164,27 @@ def tabulated(
         raise InputError(f"{table.name}: the column {column!r} contradicts kind = {kind!r}.")
     if not (named or kind):
         raise InputError(f'{table.name}: set kind = "loss" or "payoff" for the column {column!r}.')
-    found = read_scenarios(table, [column], rows)
-    used = (column, "probability", *rows.headers)
+    return column, str(named or kind)
+
+
+def tabulated(
+    table: Table,
+    column: str | None,
+    kind: str | None,
+    scale: float,
+    rows: RowSettings,
+    also_used: Collection[str] = (),
+) -> Prospect:
+    stated, (column, kind) = column is not None, amount_column(table, column, kind, rows)
+    found, named = read_scenarios(table, [column], rows), header_key(column) in KINDS
+    used = (column, "probability", *rows.headers, *also_used)
     others = [other.header for other in unused(table, used) if other.kind == "column"]
     if named and any(others):
         found.notes.append(f"{table.name}: columns not used: {listing(filter(None, others))}.")
     if not stated:
         found.warnings += other_amounts(table, used, column)
     losses = found.amounts[:, 0]
-    scale_in_place(table, losses, -scale if (named or kind) == "payoff" else scale)
+    scale_in_place(table, losses, -scale if kind == "payoff" else scale)
     lottery = Lottery.of(losses, found.weights)
     return Prospect(lottery, tuple(found.notes), warnings=tuple(found.warnings))
 
@@ -209,7 +223,16 @@ def sampled(
     return Prospect(Lottery.of(np.clip(losses, low, high)), (), draws, (ends[0], ends[1]))
 
 
-def with_ends(lottery: Lottery, ends: list[float]) -> Lottery:
-    """The sample with a trace of mass on the given ends of its support."""
+def under_balls(reading: Prospect, balls: tuple[Ball, Ball]) -> Lottery:
+    """The lottery. With a radius, a sample gets a trace of mass on the ends of its support."""
+    lottery, support, (losses, gains) = reading.lottery, reading.support, balls
+    if support is None or not (losses.radius or gains.radius):
+        return lottery
+    if losses.radius and support[1] == np.inf:
+        raise InputError(
+            "With a positive radius the worst case puts weight on the largest possible loss, "
+            "and this loss has none. Set `cap`, or a radius of 0 for losses."
+        )
+    ends = [end for end in support if np.isfinite(end)]
     masses = np.append(lottery.masses, np.full(len(ends), TRACE))
     return Lottery.of(np.append(lottery.losses, ends), masses)

@@ -1,6 +1,6 @@
 """From a table's rows to scenarios: rows are chosen, added up by period and weighted, once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
@@ -43,8 +43,16 @@ class Scenarios:
     warnings: list[str] = field(default_factory=list)
 
 
-def read_scenarios(table: Table, columns: Sequence[str], settings: RowSettings) -> Scenarios:
-    """The scenarios of any number of amount columns, in the table's own signs and units."""
+def read_scenarios(
+    table: Table,
+    columns: Sequence[str],
+    settings: RowSettings,
+    by_row: Callable[[Array], Array] | None = None,
+) -> Scenarios:
+    """The scenarios of any number of amount columns, in the table's own signs and units.
+
+    `by_row` turns the rows' amounts into other columns, before they are added up by period.
+    """
     if not len(table):
         raise InputError(f"{table.name}: the table has no rows.")
     if settings.periods and settings.period is None:
@@ -73,6 +81,8 @@ def read_scenarios(table: Table, columns: Sequence[str], settings: RowSettings) 
         found.notes += notes
         found.warnings += warnings
     found.weights = None if weights is None else weights[kept]
+    if by_row:
+        found.amounts = by_row(found.amounts)
     if periods:
         periods.add_up(found, kept, chance)
     if found.weights is not None and not found.weights.any():

@@ -6,7 +6,7 @@ from ..admissible.screening import Admissible
 from ..formulation import Formulation
 from ..methods.goal import Found, Goal
 from ..preferences.measure import Shortfall
-from .summary import amount
+from .summary import amount, figure_name
 
 FEW_CHOICES = 60
 
@@ -43,9 +43,7 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str
         return []
     shortfall = isinstance(form.measure, Shortfall)
     if admissible and at_the_extreme(goal, found):
-        start = (
-            f"The {'risk' if shortfall else form.measure.title} is just the largest loss, because"
-        )
+        start = f"The {figure_name(form.problem)} is just the largest loss, because"
         if not (shortfall or form.lottery.least < 0 < form.lottery.largest):
             return [f"{start} no answer limits how steeply the value function rises towards it."]
         why = "they don't rule out preferences under which no gain makes up for a loss this size"
@@ -105,4 +103,16 @@ def beyond_the_sample(goal: Goal, found: Found, admissible: Admissible | None) -
     return [
         "The result rests on the sample's most extreme draws, so it moves on as the sample grows. "
         f"The true value may lie anywhere from it to the distribution's end at {end:g}."
+    ]
+
+
+def open_gap(goal: Goal, found: Found) -> list[str]:
+    if not found.why_apart:
+        return []
+    low, high = sorted(goal.form.in_user_terms(x) for x in (found.primal, found.dual))
+    name = figure_name(goal.form.problem)
+    which = f"The {name} is the upper" if goal.direction > 0 else "The best case is the lower"
+    return [
+        f"{which} of two proven bounds, {low:.6g} and {high:.6g}, that are still apart: "
+        f"{found.why_apart}"
     ]

@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -183,3 +183,10 @@ def _meaning(result: Facts, cash: str) -> str:
         )
     units = "" if problem.currency else ", in the units of the loss,"
     return f"Cash of {cash}{units} makes this loss acceptable to {who}."
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """A table of text, with its first column to the left and the others to the right."""
+    first, *widths = (max(map(len, cells)) for cells in zip(*rows, strict=True))
+    lines = (("", name.ljust(first), *map(str.rjust, cells, widths)) for name, *cells in rows)
+    return "\n".join("  ".join(line).rstrip() for line in lines)

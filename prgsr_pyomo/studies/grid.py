@@ -25,7 +25,16 @@ Point = dict[str, Any]
 HOW = ("method", "solver", "tolerance")
 COUNTS = {"answers_used": tuple(KINDS.values())} | {f"{k}_used": (v,) for k, v in KINDS.items()}
 NESTED: dict[str, type[Settings]] = {"value": Value, "losses": Weighting, "gains": Weighting}
-NOT_SWEPT = {"prospect", "candidates", "function", "table", *KINDS, *NESTED}
+NOT_SWEPT = {
+    "prospect",
+    "alternatives",
+    "reference",
+    "candidates",
+    "function",
+    "table",
+    *KINDS,
+    *NESTED,
+}
 KEYS = (
     "radius",
     *HOW,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from ..errors import InputError, expect, listing
@@ -44,6 +45,17 @@ def _axes_for(result: Result, ax: Axes | None) -> Axes:
 def _literal(text: object) -> str:
     """A user's label, with no dollar sign read as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def in_money(axis: Axis, currency: str) -> None:
+    """Label an axis with whole amounts in the currency, and never with a power of ten."""
+
+    def text(value: float, _: float) -> str:
+        digits = np.format_float_positional(abs(value), precision=10, trim="-").partition(".")
+        number = f"{'-' * bool(round(value, 10) < 0)}{int(digits[0]):,}{digits[1]}{digits[2]}"
+        return _literal(in_currency(number, currency))
+
+    axis.set_major_formatter(text)
 
 
 def _case(result: Result) -> tuple[str, str]:

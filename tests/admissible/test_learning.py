@@ -19,7 +19,7 @@ from support import (
 )
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.admissible.learning import ALLOWANCE_FACTOR, DOUBT
+from prgsr_pyomo.admissible.learning import ALLOWANCE_FACTOR, REVERSALS
 
 LOSS = pd.DataFrame({"loss": [-0.4, 0, 0.2, 0.7], "probability": [0.3, 0.4, 0.2, 0.1]})
 TRUE = {
@@ -149,7 +149,7 @@ def test_exact_prices_pin_the_weighting_down():
 
 def test_under_noise_the_range_is_the_profile_likelihood_interval():
     problem = noisy(0, 60, value={"shape": "two-slope"}, **DELTAS)
-    turned = DOUBT / (60 + 2 * DOUBT)
+    turned = REVERSALS / (60 + 2 * REVERSALS)
 
     def person(x):
         sides = {side: {**TRUE[side], "delta": np.exp(d)} for side, d in zip(TRUE, x, strict=False)}

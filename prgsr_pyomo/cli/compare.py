@@ -1,0 +1,31 @@
+"""`prgsr compare`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import shared
+
+
+@click.command()
+@shared.problem_argument
+@shared.solver_options
+@shared.tolerance_option
+@shared.plot_option
+@shared.json_option
+def compare(path: Path, tolerance: float, plot: Path | None, as_json: bool, **how: Any) -> None:
+    """Say which of a problem's alternatives to take."""
+    with shared.opened(path) as problem:
+        from ..comparisons.compare import compared
+        from ..driver.find import formulate
+
+        comparison = compared(formulate(problem, **how), tolerance, "auto", progress=None)
+    shared.echo(comparison, as_json)
+    if plot:
+        from ..studies.comparison_plot import figure_size, plot_comparison
+        from ..studies.plots import save_figure
+
+        save_figure(
+            plot, lambda figure: plot_comparison(comparison, figure), figure_size(comparison)
+        )

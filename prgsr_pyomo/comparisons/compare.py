@@ -1,0 +1,254 @@
+"""`compare`: from a problem with alternatives to a comparison."""
+
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..driver import estimates
+from ..driver.find import formulate, open_gains, refuse_tolerance
+from ..edits.shortcuts import Shortcut
+from ..errors import InputError, listing
+from ..formulation import Formulation
+from ..modelling.sources import ModelSource
+from ..preferences.expectation import WeightedLottery
+from ..preferences.lottery import Lottery
+from ..preferences.measure import BEST, WORST, CashEquivalent
+from ..problem.combinations import refuse_shortfall_settings
+from ..problem.known import Preferences
+from ..problem.offers import UNCOVERED
+from ..problem.problem import Problem
+from ..results.remarks import answer_remarks
+from ..solvers.instances import warn_of
+from ..solvers.progress import progress_bar
+from ..solvers.rounding import ROUGH, TOLERANCE
+from ..solvers.solver import installed_global_solver
+from .comparison import Comparison
+from .pairs import Pairs, amounts_needed, overall_range
+
+# The choice from another reference point is found on summaries of this many outcomes.
+MOST_OUTCOMES = 2000
+
+
+def compare(
+    problem: Problem,
+    solver: str | None = None,
+    *,
+    options: Mapping[str, Any] | None = None,
+    models: ModelSource = None,
+    tolerance: float = TOLERANCE,
+    global_solver: str | None = "auto",
+    progress: bool | None = None,
+) -> Comparison:
+    """Say which of the problem's alternatives to take: the one with the least regret.
+
+    Parameters
+    ----------
+    problem : Problem
+        With two or more `alternatives`.
+    solver, options, models, global_solver, progress
+        As for `solve`.
+    tolerance : float
+        A share of the range of all the alternatives' losses.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> offers = {"none": {}, "full": {"premium": 30}}
+    >>> problem = pr.Problem([0, 0, 0, 100], value={"family": "power"}, alternatives=offers)
+    >>> pr.compare(problem).regret
+    {'none': 0.0, 'full': 5.0}
+    """
+    form = formulate(problem, solver, options, models)
+    comparison = compared(form, tolerance, global_solver, progress)
+    warn_of(comparison.warnings, stacklevel=2)
+    return comparison
+
+
+def pairs_of(form: Formulation, tolerance: float, global_solver: str | None = None) -> Pairs:
+    """Call it before the formulation's axis is used. `tolerance` is a share of the range."""
+    problem = form.problem
+    refuse_tolerance(tolerance)
+    if not problem.alternatives:
+        raise InputError(
+            "`compare` needs at least two `alternatives`, such as [alternatives.none] and "
+            "[alternatives.full] with a `premium`."
+        )
+    refuse_shortfall_settings(problem, "a comparison")
+    if open_gains(problem):
+        raise InputError(
+            "With a positive radius a comparison puts weight on the largest possible gain, and "
+            "this loss has none. Set `floor`."
+        )
+    lotteries = problem.offers.counted_from(problem.reference)
+    if not any(own.is_cover for own in problem.alternatives.values()):
+        del lotteries[UNCOVERED]
+    form.take(CashEquivalent(max(lotteries.values(), key=lambda lottery: lottery.spread)))
+    form.also_needed = needed = amounts_needed(lotteries, tight=bool(problem.value.domain))
+    if not (problem.known or problem.value.domain or form.shortcuts.doubt(Shortcut.WIDER_DOMAIN)):
+        # One domain for every reference point lets them share the work on the answers.
+        for _, shift in _other_references(problem, lotteries):
+            form.also_needed = [*form.also_needed, *(x - shift for x in needed)]
+    low, high = overall_range(lotteries.values())
+    return Pairs(form, lotteries, tolerance * (high - low or 1.0), global_solver)
+
+
+def compared(
+    form: Formulation, tolerance: float, global_solver: str | None, progress: bool | None
+) -> Comparison:
+    """The same as `compare`, with its warnings in the result but not raised."""
+    started, problem, names = time.perf_counter(), form.problem, list(form.problem.alternatives)
+    chosen = installed_global_solver() if global_solver == "auto" else global_solver
+    pairs = pairs_of(form, tolerance, chosen)
+    with progress_bar(progress, bar_format="Comparing: {n} solves in {elapsed}") as bar:
+        form.solver.on_solve = bar.update
+        figures = [[pairs.needs(a, b) for b in names] for a in names]
+        equivalents = {
+            name: (pairs.equivalent(name, BEST).value, pairs.equivalent(name, WORST).value)
+            for name in names
+        }
+        covers = [name for name in names if problem.alternatives[name].is_cover]
+        break_even = {name: _break_even(pairs, name) for name in covers}
+        if not pairs.solved:  # every loss is sure, but the answers must still be judged
+            pairs.screen()
+        index = {"index": pd.Index(names, name="take"), "columns": pd.Index(names, name="against")}
+        needs = pd.DataFrame([[own.value for own in row] for row in figures], **index)
+        attained = pd.DataFrame([[own.attained for own in row] for row in figures], **index)
+        regret = {name: float(most) for name, most in needs.max(axis=1).items()}
+        least = min(regret.values()) + pairs.tolerance
+        # Among equal regrets, one that another beats comes last.
+        ruled_out = _ruled_out(needs, pairs.tolerance)
+        tied = (name for name in names if regret[name] <= least)
+        choice = min(tied, key=lambda name: (name in ruled_out, equivalents[name][1]))
+        person = _likeliest(pairs, choice, needs)
+        elsewhere, notes = _choices_elsewhere(pairs, choice)
+    solves = [figure.solved for figure in pairs.solved.values() if figure.solved]
+    admissible = solves[0].admissible
+    cautions = [
+        *problem.warnings,
+        *problem.offers.warnings,
+        *(admissible.warnings if admissible else ()),
+    ]
+    cautions += [text for own in solves for text in own.found.warnings]
+    cautions += _open_gaps(pairs, needs, attained, choice)
+    cautions += [] if problem.ranges else estimates.rejected_nominal(solves[0])
+    notes += [text for own in solves for text in own.found.notes] + form.shortcuts.notes()
+    notes += [*answer_remarks(form, admissible), *problem.notes, *problem.offers.notes]
+    if draws := problem.reading.draws:
+        notes.append(f"The loss is a sample of {draws:,} draws. Another `seed` shows its error.")
+    values = {n: _value(person, pairs.lotteries[n]) for n in names if person and n not in ruled_out}
+    return Comparison(
+        problem=problem,
+        choice=choice,
+        regret=regret,
+        needs=needs,
+        needs_lower=attained,
+        settled=regret[choice] <= pairs.tolerance,
+        cash_equivalents=equivalents,
+        likeliest=min(values, key=values.__getitem__, default=None),
+        ruled_out={name: better for name, better in ruled_out.items() if name != choice},
+        break_even=break_even,
+        reference=problem.reference,
+        other_choices=elsewhere,
+        proven="lower" if problem.ranges else "both",
+        tolerance=pairs.tolerance,
+        dropped=tuple(a.name for a in admissible.dropped.answers) if admissible else (),
+        solver=form.solver.name,
+        solves=form.solver.solves,
+        seconds=time.perf_counter() - started,
+        notes=tuple(dict.fromkeys(notes)),
+        warnings=tuple(dict.fromkeys([*cautions, *form.unused_edits()])),
+    )
+
+
+def _value(person: Preferences, lottery: Lottery) -> float:
+    return WeightedLottery(lottery, *person.weighting).expectation(person.v)
+
+
+def _break_even(pairs: Pairs, name: str) -> tuple[float, float]:
+    """Below the first premium all preferences take the cover, and above the second none does."""
+    problem = pairs.form.problem
+    premium = problem.alternatives[name].premium or 0.0
+    if name == problem.reference:  # its premium moves the reference point, and not its own loss
+        low, high = (premium + pairs.needs(UNCOVERED, name, d).value for d in (BEST, WORST))
+    else:
+        low, high = (premium - pairs.needs(name, UNCOVERED, d).value for d in (WORST, BEST))
+    return min(low, high), max(low, high)
+
+
+def _ruled_out(needs: pd.DataFrame, tolerance: float) -> dict[str, str]:
+    """Each alternative that another is never worse than, and sometimes better than."""
+    beaten = (tolerance >= needs.T) & (needs > 2 * tolerance)
+    return {name: needs[name][row].idxmin() for name, row in beaten.iterrows() if row.any()}
+
+
+def _likeliest(pairs: Pairs, choice: str, needs: pd.DataFrame) -> Preferences | None:
+    """They are kept within the range of what the choice needs against its closest rival."""
+    rivals = needs.loc[choice].drop(choice).sort_values(ascending=False).index
+    solved = next(filter(None, (pairs.needs(choice, rival).solved for rival in rivals)), None)
+    return estimates.likeliest_person(solved) if solved else None
+
+
+def _other_references(
+    problem: Problem, lotteries: Mapping[str, Lottery]
+) -> Iterator[tuple[str | None, float]]:
+    """The other sure points to count from, each with how far it lies past the present one."""
+    losses = problem.offers.losses
+    sure = {
+        n: float(losses[n].amounts[0])
+        for n in problem.alternatives
+        if not np.ptp(losses[n].amounts)
+    }
+    here = 0.0 if problem.reference is None else sure.get(problem.reference)
+    points: dict[float, str | None] = {0.0: None} if problem.reference in sure else {}
+    points |= {min(sure.values()): min(sure, key=sure.__getitem__)} if sure else {}
+    return ((name, amount - (here or 0.0)) for amount, name in points.items() if amount != here)
+
+
+def _choices_elsewhere(pairs: Pairs, choice: str) -> tuple[dict[str | None, str], list[str]]:
+    """The choice from each other reference point where it differs, and notes on any not tried."""
+    form, problem, notes = pairs.form, pairs.form.problem, []
+    found: dict[str | None, str] = {}
+    names = sorted(problem.alternatives, key=lambda name: name != choice)
+    for reference, _ in _other_references(problem, pairs.lotteries):
+        counted = problem.offers.counted_from(reference)
+        lotteries = {name: counted[name].summarised(MOST_OUTCOMES) for name in names}
+        other, needed = form, amounts_needed(lotteries, tight=True)
+        if not (problem.known or form.axis.holds(np.array(needed)).all()):
+            other = Formulation(problem, form.models, form.solver)
+            other.take(CashEquivalent(lotteries[choice]))
+            other.also_needed = needed
+        low, high = overall_range(lotteries.values())
+        try:
+            best, _ = Pairs(other, lotteries, ROUGH * (high - low or 1.0), None).least_regret(names)
+        except InputError as error:
+            notes.append(f"The choice was not tried from {reference or 'zero'!r}: {error}")
+            continue
+        found |= {reference: best} if best != choice else {}
+    return found, notes
+
+
+def _open_gaps(pairs: Pairs, needs: pd.DataFrame, attained: pd.DataFrame, choice: str) -> list[str]:
+    reasons = (own.solved.found.why_apart for own in pairs.solved.values() if own.solved)
+    if not (why := next(filter(None, reasons), None)):
+        return []
+    gaps = (needs - attained).stack()
+    apart = [
+        f"{a} against {b} ({attained.loc[a, b]:.6g} to {needs.loc[a, b]:.6g})"
+        for a, b in gaps[gaps > pairs.tolerance].sort_values(ascending=False).index
+    ]
+    rivals = attained.max(axis=1).drop(choice) < needs.loc[choice].max() - pairs.tolerance
+    effect = "They do not change the choice."
+    if rivals.any():
+        effect = f"With closer bounds the choice might be {' or '.join(rivals.index[rivals])}."
+    return [
+        "Some figures are the cautious one of two proven bounds that are still apart"
+        f"{', such as what these need: ' * bool(apart)}{listing(apart, 3)}. {effect} "
+        f"{why[0].upper()}{why[1:]}"
+    ]

@@ -1,0 +1,98 @@
+"""The extremes of needs(A, B), the least cash x with E[v(A - x)] <= E[v(B)]."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import permutations
+
+import numpy as np
+
+from ..driver.find import find
+from ..formulation import Formulation
+from ..methods.goal import Goal, Solved
+from ..preferences.expectation import WeightedLottery
+from ..preferences.lottery import Lottery
+from ..preferences.measure import WORST, CashEquivalent, Measure
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`value` is the cautious one of its two bounds, and preferences that fit attain `attained`."""
+
+    value: float
+    attained: float
+    solved: Solved | None = None
+
+
+def overall_range(lotteries: Iterable[Lottery]) -> tuple[float, float]:
+    ends = np.array([(lottery.least, lottery.largest) for lottery in lotteries])
+    return float(ends.min()), float(ends.max())
+
+
+def amounts_needed(lotteries: Mapping[str, Lottery], *, tight: bool) -> list[float]:
+    """The extremes at which any pair needs v. Unless `tight`, it takes no pass over the losses."""
+    own = set(lotteries.values())
+    ends = list(overall_range(own))
+    for a, b in (pair for pair in permutations(own, 2) if len(pair[0]) > 1):
+        ends += Measure(a, b).amounts() if tight else [b.least - a.spread, b.largest + a.spread]
+    return ends
+
+
+class Pairs:
+    """The figures of some losses for one person, each solved once, to an amount `tolerance`."""
+
+    def __init__(
+        self,
+        form: Formulation,
+        lotteries: Mapping[str, Lottery],
+        tolerance: float,
+        global_solver: str | None,
+    ) -> None:
+        self.form, self.lotteries, self.tolerance = form, lotteries, tolerance
+        self._global_solver = global_solver
+        self._weigh = lru_cache(2 * len(lotteries) + 4)(WeightedLottery)
+        self.solved: dict[tuple[Lottery, Lottery | None, int], Figure] = {}
+
+    def equivalent(self, name: str, direction: int) -> Figure:
+        return self._figure(self.lotteries[name], None, direction)
+
+    def needs(self, name: str, other: str, direction: int = WORST) -> Figure:
+        a, b = self.lotteries[name], self.lotteries[other]
+        if a is b:
+            return Figure(0.0, 0.0)
+        if len(a) > 1:
+            return self._figure(a, b, direction)
+        # A sure loss needs its excess over the other's cash equivalent.
+        equivalent = self._figure(b, None, -direction)
+        return Figure(a.least - equivalent.value, a.least - equivalent.attained, equivalent.solved)
+
+    def least_regret(self, names: list[str]) -> tuple[str, float]:
+        """By as few solves as it takes. Put the likeliest choice first: it wins a tie."""
+        best, least = names[0], np.inf
+        for name in names:
+            regret = 0.0
+            for other in sorted(names, key=lambda other: other != best):
+                if (regret := max(regret, self.needs(name, other).value)) >= least - self.tolerance:
+                    break
+            else:
+                best, least = name, regret
+        return best, least
+
+    def screen(self) -> None:
+        """Judge the answers, where no figure needs a solve."""
+        sure = next(iter(self.lotteries.values()))
+        self._figure(sure, sure, WORST)
+
+    def _figure(self, loss: Lottery, benchmark: Lottery | None, direction: int) -> Figure:
+        if benchmark is None and len(loss) == 1:
+            return Figure(loss.least, loss.least)
+        if (key := (loss, benchmark, direction)) not in self.solved:
+            measure: Measure = CashEquivalent(loss, weigh=self._weigh)
+            if benchmark is not None:
+                measure = Measure(loss, benchmark, weigh=self._weigh)
+            goal = Goal(self.form.about(measure), direction, self.tolerance)
+            solved = find(goal, self._global_solver)
+            self.solved[key] = Figure(solved.found.dual + 0.0, solved.found.primal + 0.0, solved)
+            if "did not finish" in (solved.found.why_apart or ""):
+                self._global_solver = None  # the other pairs are no easier
+        return self.solved[key]

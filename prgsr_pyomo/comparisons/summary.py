@@ -1,0 +1,153 @@
+"""A comparison in words that a broker can read aloud."""
+
+import math
+from collections.abc import Callable
+
+from ..results.summary import aligned, answers_in_words, count, in_currency, rough_amount, wrapped
+from .facts import Facts
+
+
+def spoken(names: list[str], last: str = "and") -> str:
+    return f" {last} ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
+class Words:
+    """Amounts are rounded to the cautious side."""
+
+    def __init__(self, facts: Facts) -> None:
+        self._facts, self._problem = facts, facts.problem
+        ends = [abs(end) for pair in facts.cash_equivalents.values() for end in pair]
+        self._size = max(*ends, *facts.regret.values())
+
+    def shown(self, value: float, rounded: Callable[[float], float] = round) -> str:
+        if self._problem.fully_known:
+            rounded = round
+        nudge = ((rounded is math.floor) - (rounded is math.ceil)) * self._facts.tolerance
+        return in_currency(rough_amount(value + nudge, self._size, rounded), self._problem.currency)
+
+    def span(self, ends: tuple[float, float]) -> str:
+        low, high = self.shown(ends[0], math.floor), self.shown(ends[1], math.ceil)
+        same = low == high or ends[1] - ends[0] <= 2 * self._facts.tolerance
+        return self.shown(sum(ends) / 2) if same else f"{low} to {high}"
+
+    def regret(self, name: str) -> str:
+        return self.shown(self._facts.regret[name], math.ceil)
+
+    def headline(self) -> str:
+        facts = self._facts
+        return f'Take "{facts.choice}". ' + (
+            "The choice is settled." if facts.settled else "The choice is not settled."
+        )
+
+    def verdict(self) -> list[str]:
+        """The choice, what is ruled out, what would settle it, and the reference point."""
+        facts, choice = self._facts, self._facts.choice
+        if facts.settled:
+            texts = [f'No other alternative is better than "{choice}" for {self._whom()}.']
+        else:
+            rival = facts.needs.loc[choice].idxmax()
+            texts = [
+                f'Taking "{choice}" costs at most {self.regret(choice)} against the best '
+                f"alternative, for {self._whom()}. Every other could cost at least as much. The "
+                f'closest rival is "{rival}".'
+            ]
+            if facts.likeliest:
+                too = " too" * (facts.likeliest == choice)
+                texts[0] += f' The likeliest preferences take "{facts.likeliest}"{too}.'
+            out = [f'"{name}" ("{by}" is always as good)' for name, by in facts.ruled_out.items()]
+            texts.append(f"Ruled out: {spoken(out)}." if out else "No alternative is ruled out.")
+            texts.append(self._what_would_settle())
+        return [*texts, *filter(None, [self._premiums()]), self._reference()]
+
+    def _whom(self) -> str:
+        problem = self._problem
+        if problem.fully_known:
+            return "these preferences"
+        if problem.value.known:
+            return "this value function under any weighting that fits"
+        what = "candidate" if problem.candidates else "preference"
+        if not problem.answers:
+            return f"any {what} that the settings allow"
+        sure = f" at {problem.confidence:.0%} confidence" * (problem.conflicts == "noise")
+        return f"any {what} that fits the {answers_in_words(problem)}{sure}"
+
+    def _what_would_settle(self) -> str:
+        facts, problem, choice = self._facts, self._problem, self._facts.choice
+        ways = []
+        if problem.candidates:
+            ways.append("answers that rule out some of the candidates")
+        elif not problem.value.known:
+            ways.append("more answers (`prgsr ask`)")
+        elif problem.ranges:
+            ways.append("narrower ranges for the weighting")
+        ways += ["a smaller `radius`"] * any(ball.radius > 0 for ball in problem.balls)
+        text = f"It may be settled by {spoken(ways, 'or by')}." if ways else ""
+        if choice == facts.reference:
+            return text
+        own = problem.alternatives[choice]
+        if (own.premium or 0) > facts.regret[choice]:
+            premium = self.shown((own.premium or 0) - facts.regret[choice], math.floor)
+            return f'{text} A premium of {premium} for "{choice}" would settle it.'.strip()
+        return f'{text} So would a saving of {self.regret(choice)} on "{choice}".'.strip()
+
+    def _premiums(self) -> str:
+        if not self._facts.break_even:
+            return ""
+        if self._problem.fully_known:
+            return "A cover beats no cover if its premium is below the break-even premium."
+        return (
+            "A cover beats no cover at any premium below its break-even range, and at none above "
+            "it. Within the range it depends on the preferences."
+        )
+
+    def _reference(self) -> str:
+        facts = self._facts
+        if facts.reference is None:
+            texts = ["Amounts are counted from zero, so a premium is a loss."]
+        else:
+            texts = [f'Amounts are counted from "{facts.reference}", scenario by scenario.']
+        for reference, choice in facts.other_choices.items():
+            point = "zero" if reference is None else f'"{reference}"'
+            how = "remove `reference`" if reference is None else f"set reference = {point}"
+            texts.append(
+                f'Counted from {point}, the choice would be "{choice}". If that is the point from '
+                f"which the person feels gains and losses, {how}."
+            )
+        return " ".join(texts)
+
+    def table(self) -> list[tuple[str, ...]]:
+        facts, alternatives = self._facts, self._problem.alternatives
+        rows = [("", "Regret", "Cash equivalent", "Premium", "Break-even premium")]
+        for name in sorted(
+            facts.regret, key=lambda name: (name != facts.choice, facts.regret[name])
+        ):
+            cover = ("", "")
+            if name in facts.break_even:
+                cover = (
+                    self.shown(alternatives[name].premium or 0.0),
+                    self.span(facts.break_even[name]),
+                )
+            rows.append((name, self.regret(name), self.span(facts.cash_equivalents[name]), *cover))
+        return [row[: 5 if facts.break_even else 3] for row in rows]
+
+    def small_print(self) -> list[str]:
+        facts = self._facts
+        texts = [
+            "Regret is the most that taking an alternative could cost against the best one. Its "
+            "cash equivalent is the sure loss that is as bad."
+        ]
+        if facts.proven != "both":
+            texts.append(
+                "Each figure is proven for the weighting that a search found worst. It is not "
+                "proven that no other weighting that fits gives a larger regret."
+            )
+        texts += [f"Warning: {text}" for text in facts.warnings]
+        return texts + [f"Note: {text}" for text in facts.notes]
+
+    def summary(self) -> str:
+        facts = self._facts
+        work = f"{count(facts.solves, 'solve')} on {facts.solver}" if facts.solves else "No solver"
+        parts = [self.headline(), *map(wrapped, self.verdict()), aligned(self.table())]
+        return "\n\n".join(
+            [*parts, *map(wrapped, self.small_print()), f"{work}, {facts.seconds:.2f} s"]
+        )

@@ -1,0 +1,76 @@
+"""The plot of a comparison."""
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..comparisons.comparison import Comparison
+from ..comparisons.summary import Words
+from ..errors import expect
+from .plots import BLUE, GREY, RED, SKY, _axes, _literal, in_money
+
+
+def figure_size(comparison: Comparison) -> tuple[float, float]:
+    return 10.0 if comparison.break_even else 6.5, 2.0 + 0.5 * len(comparison.regret)
+
+
+def plot_comparison(comparison: Comparison, figure: Figure | None = None) -> Figure:
+    """Each alternative's regret, and each cover's premium against its break-even range.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What `compare` returns.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw on.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> offers = {"none": {}, "full": {"premium": 30}}
+    >>> problem = pr.Problem([0, 0, 0, 100], value={"family": "power"}, alternatives=offers)
+    >>> len(pr.plot_comparison(pr.compare(problem)).axes)
+    2
+    """
+    expect(comparison, Comparison, "Pass what `compare` returns.")
+    if figure is None:
+        import matplotlib.pyplot as plt
+
+        figure = plt.figure(figsize=figure_size(comparison), layout="constrained")
+    words = Words(comparison)
+    names = [row[0] for row in words.table()[1:]]
+    axes = figure.subplots(1, 1 + bool(comparison.break_even), sharey=True, squeeze=False)[0]
+    for ax, draw in zip(axes, (_regrets, _premiums), strict=False):
+        draw(_axes(ax), comparison, words, names)
+        in_money(ax.xaxis, comparison.problem.currency)
+    axes[0].set_yticks(range(len(names)), map(_literal, names))
+    axes[0].set_ylim(len(names) - 0.4, -0.7)
+    figure.suptitle(_literal(words.headline()), fontweight="bold")
+    return figure
+
+
+def _regrets(ax: Axes, comparison: Comparison, words: Words, names: list[str]) -> None:
+    regrets = [comparison.regret[name] for name in names]
+    marks = dict.fromkeys(comparison.ruled_out, (", ruled out", "#CCCCCC"))
+    marks[comparison.choice] = (", the choice", BLUE)
+    texts, colours = zip(*(marks.get(name, ("", SKY)) for name in names), strict=True)
+    bars = ax.barh(range(len(names)), regrets, 0.55, color=colours)
+    labels = [_literal(words.regret(name) + text) for name, text in zip(names, texts, strict=True)]
+    ax.bar_label(bars, labels, padding=4)
+    ax.set(title="The most it could cost against the best", xlim=(0, 1.55 * max(regrets) or 1))
+
+
+def _premiums(ax: Axes, comparison: Comparison, words: Words, names: list[str]) -> None:
+    places = [names.index(name) for name in comparison.break_even]
+    low, high = zip(*comparison.break_even.values(), strict=True)
+    alternatives = comparison.problem.alternatives
+    premiums = [alternatives[name].premium or 0.0 for name in comparison.break_even]
+    ax.hlines(places, low, high, color=SKY, lw=9, label="Break-even with no cover")
+    ax.plot([*low, *high], places * 2, "|", color=BLUE, ms=13, mew=1.5)
+    ax.plot(premiums, places, "D", color=RED, label="Premium asked")
+    for place, ends in zip(places, comparison.break_even.values(), strict=True):
+        where = {"xytext": (0, 9), "textcoords": "offset points", "ha": "center"}
+        ax.annotate(_literal(words.span(ends)), (sum(ends) / 2, place), color=GREY, size=9, **where)  # type: ignore[arg-type]
+    ax.margins(x=0.2)
+    ax.set_title("A premium left of its range is worth paying")
+    ax.tick_params(axis="y", left=False)
+    ax.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2)
