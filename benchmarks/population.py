@@ -52,7 +52,7 @@ def drawn(seed: int, family: str = "log-odds") -> Case:
     exponents = own["loss_exponent"], own["gain_exponent"]
     value = _value(SHAPES[seed % 3], *exponents, own["aversion"], rng.uniform(0.1, 0.6, 2))
     return Case(
-        pr.Preferences(value=value, **sides), own["precision"], _loss(LOSSES[seed % 4], rng)
+        pr.Preferences(value=value, **sides), own["precision"], loss_of_kind(LOSSES[seed % 4], rng)
     )
 
 
@@ -76,7 +76,7 @@ def _value(shape: str, losses: float, gains: float, aversion: float, kinks: np.n
     return pr.Value(function=v)
 
 
-def _loss(kind: str, rng: np.random.Generator) -> pd.DataFrame:
+def loss_of_kind(kind: str, rng: np.random.Generator) -> pd.DataFrame:
     if kind == "mixed":
         return pd.DataFrame({"loss": rng.normal(-10, 85, 400)})
     if kind == "skewed":

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import ConflictError, listing
 from ..estimation.constraint import UNCONSTRAINED, ProfileConstraint
@@ -36,6 +37,8 @@ REVERSALS = 0.7
 RESOLUTION = 0.004
 # How far a position that the models reject moves towards one that they accept, in turn.
 RETREATS = (0.0, *np.geomspace(SLOPE, 0.1, 7), 0.3, 0.6, 1.0)
+# Points round the edge of one side's two ranges, corners included.
+EDGE = np.array([(x, y) for x in range(4) for y in range(4) if {x, y} & {0, 3}]) / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +95,18 @@ class Learnt:
                     found[2 * at + side] = self.along(sign * axis, best)
         return found
 
+    @property
+    def extreme_positions(self) -> list[Array]:
+        return [iterate.position for iterate in (self.centre, *self.extremes)]
+
+    def edge(self, own: NDArray[np.bool_]) -> Iterator[Array]:
+        """Positions round the edge of two parameters' admissible values, along rays."""
+        for target in EDGE:
+            step = np.full(len(own), np.nan)
+            step[own] = target - self.centre.position[own]
+            if length := np.linalg.norm(step[own]):
+                yield self.along(step / length).position
+
     def _elsewhere(self) -> list[Iterate]:
         """Admissible preferences from scattered starts, since they may form separate regions."""
         count = len(self.everything)
@@ -139,9 +154,9 @@ def learn(form: Formulation) -> Learnt:
     return remembered(form, _learn)
 
 
-def _learn(form: Formulation) -> Learnt:
+def exact_set(form: Formulation, hard: Inequalities) -> Learnt:
+    """The weightings under which some v meets these inequalities. Raises if none is found."""
     problem = form.problem
-    noisy, hard = form.noisy_and_hard()
     if problem.value.known:
         estimator = Estimator(
             form.axis, problem.ranges.weightings, hard, known=ScaledValue.of(form)
@@ -151,6 +166,13 @@ def _learn(form: Formulation) -> Learnt:
     member = least_violation(estimator, len(problem.ranges))
     exact = Learnt(estimator, Limit(0.0, max(estimator.exact_fit, member.objective)), member, hard)
     _confirm(form, exact)
+    return exact
+
+
+def _learn(form: Formulation) -> Learnt:
+    problem, (noisy, hard) = form.problem, form.noisy_and_hard()
+    exact = exact_set(form, hard)
+    estimator, member = exact.estimator, exact.centre
     if not len(noisy):
         return exact
     estimator = replace(estimator, choices=Choices.of(form, noisy, REVERSALS))

@@ -93,6 +93,7 @@ class LikelihoodSet:
         parts: dict[Answer, float] = defaultdict(float)
         for answer, part in zip(choices.rows.answers, choices.share * extra, strict=True):
             parts[answer] += part
+        parts = {answer: part for answer, part in parts.items() if answer.kind == "choice"}
         largest = sorted(parts, key=parts.__getitem__, reverse=True)[:MOST_STRAINS]
         return {answer: parts[answer] for answer in largest if parts[answer] > 0}
 

@@ -156,7 +156,7 @@ def compared(
         break_even=break_even,
         reference=problem.reference,
         other_choices=elsewhere,
-        proven="lower" if problem.ranges else "both",
+        proven="lower" if problem.searched else "both",
         tolerance=pairs.tolerance,
         dropped=tuple(a.name for a in admissible.dropped.answers) if admissible else (),
         solver=form.solver.name,

@@ -10,7 +10,7 @@ from ..admissible.consistency import Consistency, sign_slips
 from ..admissible.drop import fewest_to_drop
 from ..admissible.screening import Admissible
 from ..errors import listing
-from ..estimation.fit import Fit, fit_choices
+from ..estimation.fit import Fit, allowance, fit_choices
 from ..estimation.likelihood import Choices
 from ..formulation import Formulation
 from ..modelling.inequalities import BOUND, NO_ROWS, Inequalities
@@ -97,6 +97,11 @@ def noisy_fit(
     pairs = all(len(answer.lotteries) <= 2 for answer in problem.answers)
     if not (len(choices) and pairs) or (agree and problem.conflicts != "noise"):
         return None
+    if admissible and admissible.fit and problem.prior:
+        fit, own = admissible.fit, admissible.fit.choices.without_prior()
+        least = own.nll(fit.precision * own.rows.difference(fit.v))
+        limit = least + allowance(problem.confidence)
+        return replace(fit, choices=own, least=least, limit=limit), admissible.rows
     if admissible and admissible.fit:
         return admissible.fit, admissible.rows
     lp = Consistency(form, rest)

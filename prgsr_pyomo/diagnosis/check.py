@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..admissible.learning import learn
+from ..admissible.credible import searched_set
 from ..admissible.screening import Admissible, screen
 from ..driver.find import edits_blamed, formulate
 from ..errors import ConflictError, InputError
@@ -38,9 +38,9 @@ def check(
 def _admissible(form: Formulation) -> tuple[Formulation, Admissible | None]:
     """Under a learnt weighting, at the parameters that fit best."""
     try:
-        if not form.problem.ranges:
+        if not form.problem.searched:
             return form, screen(form)
-        learnt = learn(form)
+        learnt = searched_set(form)
         return learnt.at(form, learnt.centre.position)
     except ConflictError:
         return form, None
@@ -57,11 +57,12 @@ def _diagnosed(form: Formulation) -> Diagnosis:
     findings += coin_flips(form, fit[0], facts) if fit else []
     if problem.ranges:
         findings += allowed_parameters(form, facts) if admissible else []
-    else:
+    elif not problem.prior:
         findings += nominal_verdict(form, fit, facts)
     if admissible:
         findings.append(loss_aversion(form, admissible, facts))
     findings.append(amounts_covered(form, facts))
-    findings += [f"Warning: {text}" for text in problem.warnings]
+    doubts = admissible.warnings if admissible and problem.prior else ()
+    findings += [f"Warning: {text}" for text in (*problem.warnings, *doubts)]
     findings += [f"Note: {note}" for note in (*problem.notes, *form.unused_edits())]
     return Diagnosis(**facts, solvable=admissible is not None, findings=tuple(findings))

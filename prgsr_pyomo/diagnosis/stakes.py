@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..admissible.learning import learn
+from ..admissible.credible import searched_set
 from ..admissible.screening import Admissible
 from ..elicitation.ratios import ratio_extremes
 from ..elicitation.wording import money
@@ -19,9 +19,9 @@ def loss_aversion(form: Formulation, admissible: Admissible, facts: dict[str, An
     stake = form.problem.value.stake or float(f"{form.size / 2:.2g}")
     facts["stake"] = stake = min(stake, form.axis.beta, -form.axis.alpha)
     # The ratio is the gain's share of v(stake) - v(-stake).
-    if form.problem.ranges:
+    if form.problem.searched:
         sides = np.array([[-stake, stake], [-1, 0], [-1, 1]], dtype=float)
-        least, most = learn(form).share_range(*sides)
+        least, most = searched_set(form).share_range(*sides)
     else:
         (least, _), (most, _) = ratio_extremes(form, admissible, (-stake, 0.0, stake))
     zero = form.solver.rounding.slack

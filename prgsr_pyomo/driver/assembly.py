@@ -19,9 +19,10 @@ def assemble(solved: Solved, started: float) -> Result:
     cautions += remarks.open_gap(goal, found)
     notes = [*found.notes, *form.shortcuts.notes()]
     extra: dict[str, Any] = estimates.likeliest(solved)
+    if problem.searched:
+        extra["proven"] = "lower" if worst else "upper"
     if problem.ranges:
         extra["parameters"] = estimates.parameter_table(solved)
-        extra["proven"] = "lower" if worst else "upper"
     else:
         cautions += estimates.rejected_nominal(solved)
     if admissible is None and form.method != "exact":

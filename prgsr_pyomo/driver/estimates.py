@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..admissible.credible import credible, searched_set
 from ..admissible.learning import RESOLUTION, learn
 from ..admissible.screening import remembered, screen
 from ..edits.shortcuts import Shortcut
 from ..estimation.constraint import ProfileConstraint
 from ..estimation.estimator import Iterate
-from ..estimation.likeliest import likeliest_preferences
+from ..estimation.likeliest import as_preferences, likeliest_preferences
 from ..estimation.multistart import ACCURACY
 from ..estimation.nominal import Rival, likelier
 from ..estimation.profile import Limit
@@ -30,7 +31,7 @@ RESAMPLES = 50
 def parameter_ranges(form: Formulation, *also: Array) -> pd.DataFrame:
     """The range of each learnt parameter that the answers allow, rounded outwards."""
     ranges = form.problem.ranges
-    seen = np.array([*also, *(iterate.position for iterate in learn(form).extremes)])
+    seen = np.array([*also, *searched_set(form).extreme_positions])
     ends = {"least": seen.min(axis=0) - RESOLUTION, "most": seen.max(axis=0) + RESOLUTION}
     return pd.DataFrame(
         {name: list(ranges.values(position).values()) for name, position in ends.items()},
@@ -67,6 +68,10 @@ def _likeliest(form: Formulation) -> Preferences | None:
     """None where an edit may rule out what was fitted."""
     if form.shortcuts.doubt(Shortcut.MEMBER) or form.shortcuts.doubt(Shortcut.CLOSED_FORM):
         return None
+    if form.problem.prior:
+        best = credible(form)
+        assert best.likeliest
+        return as_preferences(form, best.likeliest, best.centre.position)
     learnt = learn(form) if form.problem.ranges else None
     admissible = learnt.at(form, learnt.centre.position)[1] if learnt else screen(form)
     assert admissible and admissible.fit
@@ -102,6 +107,8 @@ def rejected_nominal(solved: Solved) -> list[str]:
 
 
 def _rival(form: Formulation) -> Rival | None:
+    if form.problem.prior:
+        return credible(form).rival(form)
     admissible = screen(form)
     assert admissible.fit
     return likelier(form, admissible.fit, admissible.rows, thorough=False)

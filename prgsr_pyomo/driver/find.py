@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..admissible.credible import credible
 from ..admissible.learning import learn
 from ..admissible.screening import Admissible, screen
 from ..edits.shortcuts import Shortcut
@@ -26,7 +27,7 @@ from ..methods import known
 from ..methods.biconvex import biconvex
 from ..methods.exact import exact
 from ..methods.goal import Found, Goal, Solved
-from ..methods.learnt import solve_learnt
+from ..methods.learnt import solve_credible, solve_learnt
 from ..methods.lifted import lifted
 from ..modelling.model_files import ModelFiles
 from ..modelling.sources import ModelSource
@@ -89,6 +90,8 @@ def find(goal: Goal, global_solver: str | None = None) -> Solved:
             return Solved(goal, None, found, candidates=table)
         if form.method != "exact" and not problem.value.known:
             form.refuse_too_large(form.method, form.rows)
+        if problem.prior:
+            return solve_credible(goal, credible(form), method)
         if problem.ranges:
             return solve_learnt(goal, learn(form), method)
         admissible = None if problem.value.known else screen(form)

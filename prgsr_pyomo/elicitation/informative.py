@@ -1,159 +1,230 @@
-"""Choosing the question whose answer says most about this loss's risk, for value and weighting.
+"""Choosing the question whose answer says most about the figure that was asked for.
 
-A smooth stand-in is fitted to the answers so far. The candidates are coarse versions of the loss,
-net of some cash, against breaking even, and simple lotteries on its amounts. Each is scored by how
-much it would shrink the variance of the risk under the stand-in's normal posterior.
+That is the shortfall risk, the cash equivalent, or what the leading alternative needs against its
+closest rival. Each compares two losses, so the candidates are small versions of those two, with
+the cash that nearly balances them. Under a normal posterior with covariance S, a candidate whose
+log-odds have the gradient g shrinks the figure's variance in proportion to (g' S f)^2, where f is
+the figure's gradient.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy.special import expit
 
 from ..estimation.parametric import SHARPNESS, Parametric, fit_parametric
+from ..estimation.population import STAKES_EXPONENT
+from ..estimation.posterior import Posterior
 from ..estimation.priors import vague
 from ..formulation import Formulation
-from ..modelling.inequalities import BOUND, Inequalities, Terms, expected, sure
-from ..precision import TINY
-from ..preferences.expectation import WeightedLottery
+from ..modelling.inequalities import Inequalities, Terms, expected
+from ..precision import STEP, TINY
 from ..preferences.lottery import Array, Lottery
+from ..preferences.measure import CashEquivalent, Excess, Measure
 from ..reading.answers import Answer
 from ..roots import last_positive
-from .questions import next_number, round_amounts, signature
+from .questions import CoverQuestion, next_number, round_amounts, signature
+from .versions import PLACEHOLDER, STRETCH, Pairs, jittered, random_cuts, run_means
 
-CANDIDATES = 400
-MOST_OUTCOMES = 4
+CANDIDATES, MOST_OUTCOMES = 120, 200
 # If every question could go either way, the answers would look like coin flips, and nothing would
-# measure the person's precision. So under "noise" the log-odds are held near this. Each pair
-# of questions leans once to each side, in a random order, so that the answers form no pattern.
-NOISY_MARGIN = 2.0
+# measure the person's precision. So the log-odds are held near these, in turn. Each pair of
+# questions leans once to each side, in a random order, so that the answers form no pattern.
+MARGINS = {"exact": (0.0,), "noise": (2.0,), "prior": (0.6, 0.6, 0.6, 0.6, 3.5)}
 # An amount below this share of both the best and the worst one is shown as breaking even.
 TRIFLE = 0.02
-PLACEHOLDER = Answer(BOUND, "", ())
+# A fit whose cost is this close to the least will do for a question.
+ROUGH_FIT = 0.05
+# A rival's doubt is judged at this many standard deviations.
+CAUTION = 2.5
 
 
 @dataclass(frozen=True)
-class Offers:
-    """By candidate: a lottery's rising amounts with their percentages, and a sure amount."""
+class Belief:
+    """A normal posterior. A choice's log-odds are its margin times precision / stake^exponent."""
 
-    amounts: Array
-    percents: Array
-    sure: Array
+    person: Parametric
+    covariance: Array
+    precision: float = 1.0
+    exponent: float = 0.0
 
-    def __add__(self, other: Self) -> Self:
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return type(self)(*map(np.concatenate, pairs))
+    @classmethod
+    def of(cls, form: Formulation) -> Self:
+        if form.problem.prior:
+            own = replace(Posterior.of(form), accuracy=ROUGH_FIT)
+            return cls(own.mode, own.covariance, own.prior.unit**STAKES_EXPONENT, STAKES_EXPONENT)
+        choices, hard = form.noisy_and_hard()
+        share = np.array([1 / sum(answer.chosen) for answer in choices.answers])
+        precision = 1 if form.problem.conflicts == "noise" else SHARPNESS
+        return cls(*fit_parametric(form, choices, share, hard, vague), precision)
 
-    def rows(self) -> Inequalities:
-        """How much worse each lottery is than its sure amount."""
-        count, head = len(self.sure), np.cumsum(self.percents, axis=1)
-        before, is_loss = head - self.percents, self.amounts > 0
-        upto, beyond = np.where(is_loss, 100 - before, head), np.where(is_loss, 100 - head, before)
-        own = self.amounts, np.ones(head.shape), upto / 100, beyond / 100
-        terms = Terms(
-            *(np.column_stack(pair).ravel() for pair in zip(own, -sure(self.sure), strict=True))
+    def factors(self, pairs: Pairs) -> Array:
+        return self.precision / (pairs.stakes() + TINY) ** self.exponent
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A measure under the likeliest preferences. `names` are those of two alternatives."""
+
+    belief: Belief
+    measure: Measure
+    names: tuple[str, ...] = ()
+
+    @cached_property
+    def excess(self) -> Excess:
+        return self.measure.under(*self.belief.person.weighting)
+
+    @cached_property
+    def cash(self) -> float:
+        excess, level = self.excess.of(self.belief.person), self.measure.level
+        return last_positive(lambda x: excess(x) + level, *self.measure.bracket)
+
+    @cached_property
+    def gradient(self) -> Array:
+        """Of the cash, by the preferences' parameters."""
+        person, step = self.belief.person, STEP * self.measure.size
+        parts = (
+            expected(own.lottery, shift) if sign > 0 else -expected(own.lottery, shift)
+            for sign, own, shift in self.excess.terms(self.cash)
         )
-        row = np.repeat(np.arange(count), MOST_OUTCOMES + 1)
-        return Inequalities((PLACEHOLDER,) * count, row, terms, 0 * terms.amount)
+        slopes = person.linearised(Inequalities.of([(PLACEHOLDER, Terms.joined(parts))]))[1][0]
+        fall = self.excess(person, self.cash - step) - self.excess(person, self.cash + step)
+        return slopes * 2 * step / (fall or 1.0)
 
-    def question(self, at: int, label: str) -> Answer:
-        lottery = Lottery.of(self.amounts[at], self.percents[at] / 100)
-        return Answer(
-            "choice", label, (lottery, Lottery.of([self.sure[at]])), ("A", "B"), (False,) * 2
-        )
+    @property
+    def cautious(self) -> float:
+        variance = float(self.gradient @ self.belief.covariance @ self.gradient)
+        return self.cash + CAUTION * variance**0.5
 
 
 def informative_question(form: Formulation) -> Answer | None:
     problem, number = form.problem, next_number(form.problem, "choice")
-    noisy = problem.conflicts == "noise"
-    choices, hard = form.noisy_and_hard()
-    share = np.array([1 / sum(answer.chosen) for answer in choices.answers])
-    parametric = fit_parametric(form, choices, share, hard, vague)
-    excess = form.measure.summarised(200).under(*parametric.weightings(parametric.position))
-    loss, wealth, level = excess.loss, problem.wealth, form.measure.level
-    cash = last_positive(lambda x: excess(parametric, x) + level, 0, form.lottery.spread)
-    rng = np.random.default_rng(number)
-    precision = 1 if noisy else SHARPNESS
+    belief, rng = Belief.of(form), np.random.default_rng(number)
+    margins = MARGINS["prior" if problem.prior else "noise" if belief.precision == 1 else "exact"]
     lean = np.random.default_rng([number // 2, 1]).permutation([-1, 1])[number % 2]
-    aim = float(NOISY_MARGIN * lean * noisy)
-    offers = _coarse_losses(rng, loss, cash, wealth) + _simple_lotteries(rng, loss, cash, wealth)
-    offers = _balanced(offers, parametric, aim)
-
-    rows = offers.rows()
-    margins = precision * parametric.margins(rows)
-    gradients = precision * parametric.gradients(rows)
-    own = Terms.joined((expected(loss.lottery, cash + wealth), -sure(-wealth)))
-    risk = parametric.gradients(Inequalities.of([(PLACEHOLDER, own)]))[0]
-    spreads = gradients @ parametric.covariance
-    # A margin that rounding has moved off its aim is marked down as if it were that far from even.
-    information = expit(margins - aim) * expit(aim - margins)
-    scores = information * (spreads @ risk) ** 2
-    scores /= 1 + information * np.einsum("ij,ij->i", spreads, gradients)
-
+    aim = float(lean * margins[(number - 1) % len(margins)])
     asked = {signature(question) for question in problem.questions}
-    low, high = problem.value.domain or (-np.inf, np.inf)
-    for at in np.argsort(-scores):
-        question = offers.question(at, str(number))
-        lottery = question.lotteries[0]
-        within = low <= lottery.least < offers.sure[at] < lottery.largest <= high
-        if within and signature(question) not in asked:
-            return question
+    for figure in _figures(form, belief):
+        # Versions further from the loss are for when the nearest are used up.
+        for boldness in (1, 3):
+            pairs, premiums, sensible = _candidates(form, figure, rng, aim, boldness)
+            for at in np.argsort(-_scores(pairs, figure, aim)):
+                question = _question(pairs, premiums, at, str(number)) if sensible[at] else None
+                if question and signature(question) not in asked:
+                    return question
     return None
 
 
-def _coarse_losses(
-    rng: np.random.Generator, loss: WeightedLottery, cash: float, wealth: float
-) -> Offers:
-    """The loss less the cash, cut into a few runs of whole percentages, each at its mean."""
-    lottery, weights = loss.lottery, loss.decision_weights(cash + wealth)
-    head = np.append(0, np.cumsum(lottery.probabilities))
-    # Cuts fall where the loss spreads out, as the person weighs it.
-    gaps = np.diff(lottery.losses) * np.sqrt(np.minimum(loss.tail, loss.head)[1:-1] + TINY)
-    cuts = rng.choice(head[1:-1], (CANDIDATES, MOST_OUTCOMES - 1), p=gaps / gaps.sum())
-    cuts[: CANDIDATES // 2, 0] = head[
-        np.clip(np.searchsorted(lottery.losses, cash), 1, len(head) - 2)
-    ]
-    cuts = np.column_stack((np.zeros(CANDIDATES), np.sort(cuts), np.ones(CANDIDATES)))
-    mass, moment = (np.append(0, np.cumsum(weights * x)) for x in (1, lottery.losses))
-    means = np.diff(np.interp(cuts, head, moment)) / (np.diff(np.interp(cuts, head, mass)) + TINY)
-    percents = np.round(100 * cuts)
-    percents[:, 1:-1] = np.clip(percents[:, 1:-1], 1, 99)
-    stretch = np.exp(rng.normal(0, 0.08, means.shape))
-    return Offers(
-        (means - cash) * stretch - wealth, np.diff(percents), np.full(CANDIDATES, -wealth)
+def _figures(form: Formulation, belief: Belief) -> list[Figure]:
+    """What to ask about, the most pressing first."""
+    problem = form.problem
+    if not problem.alternatives:
+        return [Figure(belief, form.measure.summarised(MOST_OUTCOMES))]
+    counted = problem.offers.counted_from(problem.reference)
+    losses = {name: counted[name].summarised(MOST_OUTCOMES) for name in problem.alternatives}
+    weighting = belief.person.weighting
+    values = {
+        name: CashEquivalent(loss).under(*weighting).loss.expectation(belief.person)
+        for name, loss in losses.items()
+    }
+    best = min(values, key=values.__getitem__)
+    figures = [Figure(belief, Measure(losses[best], own), (best, n)) for n, own in losses.items()]
+    # If one loss is the larger at every chance, no version of the two is worth asking about.
+    figures = [own for own in figures if own.measure.bracket[0] < 0 < own.measure.bracket[1]]
+    return sorted(figures, key=lambda figure: -figure.cautious)
+
+
+def _candidates(
+    form: Formulation, figure: Figure, rng: np.random.Generator, aim: float, boldness: float
+) -> tuple[Pairs, Array | None, Array]:
+    """Pairs with their log-odds near the aim, their premiums if they are covers, and which to use."""
+    problem, terms = form.problem, list(figure.excess.terms(figure.cash))
+    # The cash moves the sure loss of a cash equivalent, or else the premium that is the larger.
+    side, premiums = int(isinstance(figure.measure, CashEquivalent)), None
+    if figure.names:
+        terms = list(figure.excess.terms(0.0))
+        offers = [problem.alternatives[name] for name in figure.names]
+        asked = np.array([offer.premium or 0.0 for offer in offers])
+        side = int(asked.argmax())
+        if problem.reference is None and asked.any():
+            premiums = np.repeat(asked[:, None], CANDIDATES, axis=1)
+    cuts = random_cuts(rng, [own for _, own, _ in terms], CANDIDATES)
+    amounts = np.zeros((2, CANDIDATES, cuts.shape[1] - 1))
+    stretch = np.exp(-np.abs(rng.normal(0, boldness * STRETCH, amounts.shape[1:])))
+    for at, (_, own, shift) in enumerate(terms):
+        least = own.lottery.least - shift
+        amounts[at] = np.sort(least + (run_means(own, shift, cuts) - least) * stretch)
+    pairs = Pairs(jittered(rng, cuts), amounts)
+    cash = np.outer(np.arange(2) == side, _balancing(pairs, side, figure.belief, aim))
+    if premiums is None:
+        pairs = _rounded(pairs.shifted(cash))
+    else:
+        borne, premiums = _rounded(pairs.shifted(-premiums)), round_amounts(premiums + cash, 3)
+        pairs = borne.shifted(premiums)
+    real = np.where(pairs.chances > 0, pairs.amounts, np.nan)
+    gaps = real[0] - real[1]
+    sensible = (np.nanmax(gaps, axis=1) > 0) & (np.nanmin(gaps, axis=1) < 0)
+    low, high = problem.value.domain or (-np.inf, np.inf)
+    sensible &= (np.nanmin(real, axis=(0, 2)) >= low) & (np.nanmax(real, axis=(0, 2)) <= high)
+    if premiums is not None:
+        sensible &= premiums[side] > 0
+    return pairs, premiums, sensible
+
+
+def _balancing(pairs: Pairs, side: int, belief: Belief, aim: float) -> Array:
+    """What to add to one side of each pair, to bring its log-odds to the aim."""
+    (losses, gains), sign = belief.person.weighting, 1 - 2 * side
+    head = pairs.cuts / pairs.cuts[0, -1]
+    as_loss, as_gain = (
+        np.abs(np.diff(w(p.ravel()).reshape(p.shape)))
+        for w, p in ((losses, 1 - head), (gains, head))
     )
 
+    def worth(amounts: Array) -> Array:
+        values = belief.person(amounts.ravel()).reshape(amounts.shape)
+        return np.asarray((np.where(amounts > 0, as_loss, as_gain) * values).sum(axis=1))
 
-def _simple_lotteries(
-    rng: np.random.Generator, loss: WeightedLottery, cash: float, wealth: float
-) -> Offers:
-    """Two of the loss's own amounts, one each side of the cash, at any chances."""
-    count, net = CANDIDATES // 4, loss.lottery.losses - cash
-    sides = net[: max(1, (net < 0).sum())], net[-max(1, (net > 0).sum()) :]
-    amounts, percents = np.zeros((2, count, MOST_OUTCOMES))
-    amounts[:, :2] = np.column_stack([rng.choice(side, count) for side in sides])
-    percents[:, 0] = np.round(1 + 98 * rng.beta(0.7, 0.7, count))
-    percents[:, 1] = 100 - percents[:, 0]
-    return Offers(amounts - wealth, percents, np.full(count, -wealth))
-
-
-def _balanced(offers: Offers, parametric: Parametric, aim: float) -> Offers:
-    """Each lottery moved by the cash that brings its margin to the aim, then rounded."""
-    real = np.where(offers.percents > 0, offers.amounts, np.nan)
-    least, largest = np.nanmin(real, axis=1), np.nanmax(real, axis=1)
-    # It keeps an outcome on each side of the sure amount, so that neither option dominates.
-    room = (largest - least) / 100
-    low, high = offers.sure - largest + room, offers.sure - least - room
-    for _ in range(12):
+    # Neither option may dominate, so the cash stays within the gaps between them.
+    gaps = np.where(pairs.chances > 0, pairs.amounts[1 - side] - pairs.amounts[side], np.nan)
+    low, high, other = (
+        np.nanmin(gaps, axis=1),
+        np.nanmax(gaps, axis=1),
+        worth(pairs.amounts[1 - side]),
+    )
+    low, high = low + (high - low) / 1000, high - (high - low) / 100
+    for _ in range(13):
         middle = (low + high) / 2
-        moved = Offers(offers.amounts + middle[:, None], offers.percents, offers.sure)
-        worse = parametric.margins(moved.rows()) > aim
-        low, high = np.where(worse, low, middle), np.where(worse, middle, high)
-    amounts = np.where(offers.percents > 0, round_amounts(moved.amounts), 0.0)
-    lesser_end = np.minimum(-amounts.min(axis=1), amounts.max(axis=1))
-    amounts[np.abs(amounts) < TRIFLE * lesser_end[:, None]] = 0.0
-    # Rounding and stretching may change the order, which the weights depend on.
-    order = np.argsort(amounts, axis=1)
-    amounts, percents = (np.take_along_axis(x, order, 1) for x in (amounts, offers.percents))
-    return Offers(amounts, percents, round_amounts(offers.sure))
+        moved = pairs.shifted(np.outer(np.arange(2) == side, middle))
+        over = belief.factors(moved) * (worth(moved.amounts[side]) - other) > sign * aim
+        low, high = np.where(over, low, middle), np.where(over, middle, high)
+    return middle
+
+
+def _rounded(pairs: Pairs) -> Pairs:
+    amounts = round_amounts(pairs.amounts)
+    lesser_end = np.minimum(-amounts[..., :1], amounts[..., -1:])
+    trifle = np.maximum(TRIFLE * lesser_end, STEP * np.abs(amounts).max(axis=2, keepdims=True))
+    return replace(pairs, amounts=np.where(np.abs(amounts) < trifle, 0.0, amounts))
+
+
+def _scores(pairs: Pairs, figure: Figure, aim: float) -> Array:
+    belief = figure.belief
+    (margins, slopes), factors = belief.person.linearised(pairs.rows()), belief.factors(pairs)
+    margins, slopes = factors * margins, factors[:, None] * slopes
+    spreads = slopes @ belief.covariance
+    # A margin that rounding has moved off its aim is marked down as if it were that far from even.
+    information = expit(margins - aim) * expit(aim - margins)
+    scores = information * (spreads @ figure.gradient) ** 2
+    return np.asarray(scores / (1 + information * np.einsum("ij,ij->i", spreads, slopes)))
+
+
+def _question(pairs: Pairs, premiums: Array | None, at: int, label: str) -> Answer:
+    lotteries = tuple(Lottery.of(amounts[at], pairs.chances[at]) for amounts in pairs.amounts)
+    parts = "choice", label, lotteries, ("A", "B"), (False, False)
+    return (
+        Answer(*parts)
+        if premiums is None
+        else CoverQuestion(*parts, premiums=tuple(premiums[:, at]))
+    )

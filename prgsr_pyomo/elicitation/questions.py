@@ -1,7 +1,7 @@
 """Questions as rows of the choices table."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,15 +13,23 @@ from ..reading.answers import Answer
 COLUMNS = ["question", "option", "loss", "probability"]
 
 
+@dataclass(frozen=True, eq=False)
+class CoverQuestion(Answer):
+    """A choice between covers. Each option's lottery includes its premium."""
+
+    premiums: tuple[float, ...] = ()
+
+
 def sure_or_lottery(label: str, low: float, sure: float, high: float, chance: float) -> Answer:
     """An open question. A loses `high` with this chance and else `low`; B loses `sure`."""
     lottery = Lottery.of([low, high], [round(1 - chance, 12), chance])
     return Answer("choice", label, (lottery, Lottery.of([sure])), ("A", "B"), (False, False))
 
 
-def round_amounts(amounts: Array) -> Array:
-    """To two significant digits."""
-    return np.reshape([float(f"{amount:.2g}") for amount in amounts.ravel()], amounts.shape) + 0.0
+def round_amounts(amounts: Array, digits: int = 2) -> Array:
+    """To so many significant digits."""
+    rounded = [float(f"{amount:.{digits}g}") for amount in amounts.ravel().tolist()]
+    return np.reshape(rounded, amounts.shape) + 0.0
 
 
 def answered(question: Answer, *options: str) -> Answer:

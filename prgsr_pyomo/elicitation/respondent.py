@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import expit
 
 from ..errors import InputError
+from ..preferences.lottery import stake_of
 from ..problem.known import Preferences
 from ..reading.answers import Answer, Parsed, parse_answers
 from ..reading.questionnaire import answer_sources
@@ -22,11 +23,14 @@ class Respondent:
 
     A is then chosen with probability 1 / (1 + exp(precision * (E[v(A)] - E[v(B)]))). The draw
     depends on `seed` and the question's label, so a longer questionnaire extends a shorter one.
+    The margin is divided by sd ** `stakes_exponent`, where sd is the standard deviation of an even
+    mixture of the two options. Real people have an exponent of about 0.6.
     """
 
     preferences: Preferences
     precision: float | None = None
     seed: int = 0
+    stakes_exponent: float = 0.0
 
     def __post_init__(self) -> None:
         if self.precision is not None and not self.precision >= 0:
@@ -59,7 +63,8 @@ class Respondent:
         if len(values) != 2:
             raise InputError(f"{question.name}: a noisy respondent chooses between two options.")
         rng = np.random.default_rng([self.seed, zlib.crc32(question.question.encode())])
-        second = rng.random() < expit(self.precision * (values[0] - values[1]))
+        precision = self.precision / (stake_of(question.lotteries) or 1.0) ** self.stakes_exponent
+        second = rng.random() < expit(precision * (values[0] - values[1]))
         return answered(question, question.options[int(second)])
 
     def _state(self, questions: pd.DataFrame, amount_of: Any, margin: float) -> pd.DataFrame:

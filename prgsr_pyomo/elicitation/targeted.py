@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..admissible.screening import Admissible, screen
+from ..comparisons.compare import pairs_of
 from ..driver.find import formulate
 from ..errors import InputError
 from ..formulation import Formulation
@@ -111,9 +112,11 @@ def _best(form: Formulation) -> tuple[Answer, bool] | None:
     """The question, and whether each of its answers would agree with the earlier ones."""
     problem = form.problem
     refuse_known(problem)
-    if not form.lottery.spread:
+    if problem.alternatives:
+        pairs_of(form, ROUGH)
+    elif not form.lottery.spread:
         return None
-    if problem.ranges or problem.conflicts == "noise":
+    if problem.ranges or problem.alternatives or problem.conflicts == "noise":
         informative = informative_question(form)
         return (informative, True) if informative else None
     nominal, admissible = form.measure.under(*form.nominals), screen(form)

@@ -1,8 +1,9 @@
 """The most likely value function under one weighting."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import nnls
 from scipy.special import chdtri
 
 from ..errors import SolverError
@@ -12,6 +13,7 @@ from ..preferences.lottery import Array
 from ..preferences.value import PiecewiseValue
 from ..solvers.rounding import TIGHT
 from .estimator import Estimator, Iterate
+from .hinges import Hinges
 from .likelihood import Choices
 from .structure import structure_rows
 
@@ -48,11 +50,18 @@ def allowance(confidence: float) -> float:
     return float(chdtri(1, 1 - confidence)) / 2
 
 
-def fit_choices(form: Formulation, choices: Choices, hard: Inequalities) -> Fit:
-    """Maximum likelihood under the nominal weighting."""
+def fit_choices(
+    form: Formulation, choices: Choices, hard: Inequalities, near: PiecewiseValue | None = None
+) -> Fit:
+    """Maximum likelihood under the nominal weighting. It starts from `near`, if that is given."""
     nominals = form.nominals
     estimator = Estimator(form.axis, lambda _: nominals, hard + structure_rows(form), choices)
-    iterate = estimator.fit(estimator.start(np.empty(0)))
+    start = estimator.start(np.empty(0))
+    if near:
+        hinges = Hinges.with_kinks(form.axis, near.knots)
+        points = near.knots[near.knots != 0]
+        start = replace(start, hinges=hinges, heights=nnls(hinges.at(points), near(points))[0])
+    iterate = estimator.fit(start)
     v, precision = estimator.normalised(iterate)
     margins = choices.rows.difference(estimator.function(iterate))
     least = choices.nll(margins)

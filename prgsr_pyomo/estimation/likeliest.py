@@ -42,14 +42,14 @@ def likeliest_preferences(
         iterates = _smoothed(form, estimator, centre)
         centre = next((t for t in iterates if in_range(t)), centre)
         v, precision = estimator.normalised(centre)
-    return _as_preferences(form, PiecewiseValue(v.knots, precision * v.slopes), centre.position)
+    return as_preferences(form, PiecewiseValue(v.knots, precision * v.slopes), centre.position)
 
 
 def _smoothed(form: Formulation, estimator: Estimator, centre: Iterate) -> Iterator[Iterate]:
     """Fits to answers that are blended with a smooth stand-in's, less and less."""
     choices, axis = estimator.choices, form.axis
     assert choices
-    parametric = fit_parametric(form, choices.rows, choices.share, estimator.hard, typical)
+    parametric, _ = fit_parametric(form, choices.rows, choices.share, estimator.hard, typical)
     amounts = np.outer([axis.alpha, axis.beta], ANCHORS).ravel()
     anchors = Inequalities.of(
         (SETTING, sure(y, 1 / v)) for y, v in zip(amounts, parametric(amounts), strict=True)
@@ -66,7 +66,7 @@ def _smoothed(form: Formulation, estimator: Estimator, centre: Iterate) -> Itera
         yield iterate
 
 
-def _as_preferences(form: Formulation, v: PiecewiseValue, position: np.ndarray) -> Preferences:
+def as_preferences(form: Formulation, v: PiecewiseValue, position: np.ndarray) -> Preferences:
     problem = form.problem
     sides: dict[str, Any] = {
         side: {

@@ -18,19 +18,22 @@ from ..solvers.instances import Instance, values_of
 from ..solvers.rounding import TIGHT
 
 Tangent = tuple[int, float, float]
+EVERY = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
 class Choices:
     """Choices with the likelihood of `model`, the noise.py in use.
 
-    The share `turned` of each counts as if it had gone the other way.
+    The share `turned` of each counts as if it had gone the other way. A row with a `target` is no
+    choice but a term of a normal prior, and costs (margin - target)^2 / 2.
     """
 
     rows: Inequalities
     share: Array
     model: ModuleType
     turned: Array | float = 0.0
+    target: Array | None = None
 
     @classmethod
     def of(cls, form: Formulation, rows: Inequalities, reversals: float = 0.0) -> Self:
@@ -54,12 +57,30 @@ class Choices:
         """The negative log-likelihood."""
         return float(self.share @ self.costs(margins))
 
-    def costs(self, margins: Array) -> Array:
+    def with_prior(self, rows: Inequalities, targets: Array) -> Self:
+        target = np.append(np.full(len(self.rows), np.nan), targets)
+        share = np.append(self.share, np.ones(len(rows)))
+        return replace(self, rows=self.rows + rows, share=share, target=target)
+
+    def without_prior(self) -> Self:
+        if self.target is None:
+            return self
+        rows = self.rows.only(answer for answer in self.rows.answers if answer.kind == "choice")
+        return replace(self, rows=rows, share=self.share[: len(rows)], target=None)
+
+    def costs(self, margins: Array, which: Indices | slice = EVERY) -> Array:
+        """Of the rows `which`, at these margins."""
         own = self.model.surprise(margins)
+        if self.target is not None:
+            off = margins - self.target[which]
+            return np.where(np.isnan(off), own, off**2 / 2)
         return np.asarray(own + self.turned * (self.model.surprise(-margins) - own))
 
-    def slope(self, margins: Array) -> Array:
+    def slope(self, margins: Array, which: Indices | slice = EVERY) -> Array:
         own = self.model.surprise_slope(margins)
+        if self.target is not None:
+            off = margins - self.target[which]
+            return np.where(np.isnan(off), own, off)
         return np.asarray(own - self.turned * (self.model.surprise_slope(-margins) + own))
 
     def tables(self, axis: Axis, knots: Array, precision: float) -> Tables:
@@ -74,8 +95,8 @@ class Choices:
 
     def tangents(self, choices: Indices, margins: Array) -> list[Tangent]:
         margins = np.clip(margins, -21, 30)
-        slopes = self.slope(margins)
-        intercepts = self.costs(margins) - slopes * margins
+        slopes = self.slope(margins, choices)
+        intercepts = self.costs(margins, choices) - slopes * margins
         return list(zip(choices.tolist(), slopes.tolist(), intercepts.tolist(), strict=True))
 
     def tangents_around(self, margins: Array, offsets: Array) -> list[Tangent]:
@@ -92,7 +113,7 @@ class Choices:
             return []
         wrong = np.flatnonzero(errors > 0.2 * errors.mean())
         # The solution sits where two tangents cross; this is a third of the way to each.
-        step = np.minimum(np.sqrt(errors[wrong] / self.curvature(margins[wrong])) / 2, 1.0)
+        step = np.minimum(np.sqrt(errors[wrong] / self.curvature(margins)[wrong]) / 2, 1.0)
         at = margins[wrong]
         return self.tangents(np.tile(wrong, 2), np.concatenate((at - step, at + step)))
 

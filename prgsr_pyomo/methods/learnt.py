@@ -6,15 +6,17 @@ for those parameters only, because the search over them is local.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.optimize import minimize
 
+from ..admissible.credible import Credible
 from ..admissible.learning import Learnt
 from ..admissible.screening import Admissible
 from ..edits.shortcuts import Shortcut
 from ..errors import ConflictError, InfeasibleError, ModelError
+from ..estimation.parametric import Parametric
 from ..estimation.profile import Endpoint
 from ..preferences.lottery import Array
 from ..preferences.measure import Excess
@@ -56,14 +58,47 @@ def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
     return solved
 
 
-def extreme_parameters(goal: Goal, learnt: Learnt) -> tuple[Endpoint, bool]:
-    """Climb from the best fit, then from any parameter's extreme that leads further.
+def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solved:
+    """Under the population's prior one search is enough, since the prior smooths the cost."""
+    form, (person, level) = goal.form, extreme_person(goal, credible)
+    for nearer in credible.retreat(person):
+        try:
+            solved = _solved_at(goal, credible.about(nearer), method, nearer.position)
+            break
+        except (ConflictError, InfeasibleError, ModelError):
+            continue
+    else:
+        solved = _solved_at(goal, credible, method, credible.centre.position)
+    unseen = form.shortcuts.doubt(Shortcut.FIT_SEARCH) or credible.is_displaced
+    misjudged = solved.level < level - max(MISJUDGED * form.size, 2 * goal.tolerance)
+    if form.problem.ranges and (
+        (misjudged and unseen) or not form.shortcuts.allow(Shortcut.FIT_REGION)
+    ):
+        solved = _searched_directly(goal, credible, method, solved)
+    return solved
 
-    The second value says whether the climb came to an end.
-    """
+
+def extreme_person(goal: Goal, credible: Credible) -> tuple[Parametric, float]:
+    """The preferences that the posterior's search ends at, and their level."""
+    posterior, excess, d = credible.posterior, excess_by_position(goal), goal.direction
+    low, high = excess(posterior.mode.position).measure.bracket
+    margin = ROUGH / 10 * (high - low or 1.0)
+
+    def odds(person: Parametric) -> tuple[float, Array]:
+        """The log-odds of the cash's place in its bracket, which are nearly linear."""
+        cash, gradient = posterior.cash(excess, person)
+        below, above = cash - low + margin, high - cash + margin
+        return d * np.log(below / above), d * gradient * (1 / below + 1 / above)
+
+    people = posterior.largest(odds, credible.allowance), posterior.mode
+    levels = ((own, d * posterior.cash(excess, own)[0]) for own in people)
+    return max(levels, key=lambda pair: pair[1])
+
+
+def excess_by_position(goal: Goal) -> Callable[[Array], Excess]:
+    """A summary of the measure, under the extreme weighting of the balls at a position."""
     form, d, ranges = goal.form, goal.direction, goal.form.problem.ranges
     measure, has_ball = form.measure.summarised(MOST_OUTCOMES), any(b.radius for b in form.balls)
-    lottery = measure.loss
 
     @lru_cache(16)
     def weighted(position: tuple[float, ...]) -> Excess:
@@ -72,12 +107,23 @@ def extreme_parameters(goal: Goal, learnt: Learnt) -> tuple[Endpoint, bool]:
         losses, gains = ranges.balls(np.array(position), checked=False)
         return measure.under(losses.envelope(d), gains.envelope(-d))
 
+    return lambda position: weighted(tuple(position))
+
+
+def extreme_parameters(goal: Goal, learnt: Learnt) -> tuple[Endpoint, bool]:
+    """Climb from the best fit, then from any parameter's extreme that leads further.
+
+    The second value says whether the climb came to an end.
+    """
+    d = goal.direction
+    weighted = excess_by_position(goal)
+    lottery = weighted(learnt.centre.position).measure.loss
     # A rare outcome can stretch the range far beyond the amounts that decide the risk.
     bulk = np.ptp(lottery.losses[np.searchsorted(np.cumsum(lottery.probabilities), BULK)])
     goal = replace(
         goal, tolerance=max(goal.tolerance / 2, min(10 * goal.tolerance, ROUGH / 10 * bulk))
     )
-    climb = Climb(goal, learnt.estimator, learnt.limit, lambda at: weighted(tuple(at)), learnt.fit)
+    climb = Climb(goal, learnt.estimator, learnt.limit, weighted, learnt.fit)
     endpoint, settled = climb.run(learnt.centre), True
     for _ in range(MOST_RESTARTS):
         level = endpoint.level + 3 * goal.tolerance
@@ -97,7 +143,7 @@ def extreme_parameters(goal: Goal, learnt: Learnt) -> tuple[Endpoint, bool]:
     return Endpoint(level, best, None) if level > endpoint.level else endpoint, settled
 
 
-def _solved_at(goal: Goal, learnt: Learnt, method: Method, position: Array) -> Solved:
+def _solved_at(goal: Goal, learnt: Learnt | Credible, method: Method, position: Array) -> Solved:
     form, admissible = learnt.at(goal.form, position)
     goal = replace(goal, form=form)
     return Solved(goal, admissible, method(goal, admissible), position)
@@ -114,7 +160,9 @@ def _nearest_solved(goal: Goal, learnt: Learnt, method: Method, position: Array)
     return _solved_at(goal, learnt, method, centre)
 
 
-def _searched_directly(goal: Goal, learnt: Learnt, method: Method, first: Solved) -> Solved:
+def _searched_directly(
+    goal: Goal, learnt: Learnt | Credible, method: Method, first: Solved
+) -> Solved:
     """Nelder and Mead's method on the models themselves, for what the estimator can't see."""
     rough = replace(goal, tolerance=max(goal.tolerance, ROUGH * goal.form.size))
     tried = {tuple(first.position): first.level}
@@ -129,8 +177,7 @@ def _searched_directly(goal: Goal, learnt: Learnt, method: Method, first: Solved
                 )
         return -tried[key]
 
-    known = (iterate.position for iterate in (learnt.centre, *learnt.extremes))
-    for position in (*known, *goal.form.problem.ranges.corners()):
+    for position in (*learnt.extreme_positions, *goal.form.problem.ranges.corners()):
         loss(position)
     start = np.array(max(tried, key=tried.__getitem__))
     simplex = np.vstack((start, start + np.diag(np.where(start > 0.5, -0.15, 0.15))))
@@ -141,7 +188,9 @@ def _searched_directly(goal: Goal, learnt: Learnt, method: Method, first: Solved
         "xatol": 0.005,
     }
     minimize(loss, start, method="Nelder-Mead", bounds=[(0, 1)] * len(start), options=options)
-    solved = _solved_at(goal, learnt, method, np.array(max(tried, key=tried.__getitem__)))
+    best = max(tried, key=tried.__getitem__)
+    is_first = best == tuple(first.position)
+    solved = first if is_first else _solved_at(goal, learnt, method, np.array(best))
     solved.found.warnings.append(
         f"Here the weighting had to be searched by {len(tried)} full solves, which is "
         "coarser than the usual search. Other parameters may fit too, and give a wider range."

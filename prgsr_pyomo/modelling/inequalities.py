@@ -69,13 +69,21 @@ class Inequalities:
         chances, at = np.unique(np.append(self.terms[2:], [0.0, 1.0]), return_inverse=True)
         return chances[1:-1], at[:-2].reshape(2, -1) + len(chances) * (self.amount <= 0)
 
-    def under(self, losses: WeightingFunction, gains: WeightingFunction) -> Self:
-        """The same answers, read under these weighting functions."""
+    def weights_under(self, losses: WeightingFunction, gains: WeightingFunction) -> Array:
         chances, (upto, beyond) = self._chances
         weights = np.concatenate(([0.0], losses(chances), [1.0, 0.0], gains(chances), [1.0]))
-        other = replace(self, weight=self.terms.factor * (weights[upto] - weights[beyond]))
+        return self.terms.factor * (weights[upto] - weights[beyond])
+
+    def under(self, losses: WeightingFunction, gains: WeightingFunction) -> Self:
+        """The same answers, read under these weighting functions."""
+        other = replace(self, weight=self.weights_under(losses, gains))
         vars(other)["_chances"] = self._chances
         return other
+
+    def scaled(self, factors: Array) -> Self:
+        """Each inequality times its own factor."""
+        terms = self.terms._replace(factor=self.terms.factor * factors[self.row])
+        return replace(self, terms=terms, weight=self.weight * factors[self.row])
 
     def __len__(self) -> int:
         return len(self.answers)

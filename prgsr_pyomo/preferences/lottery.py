@@ -1,6 +1,6 @@
 """A random loss with finitely many outcomes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -101,6 +101,13 @@ class Lottery:
         """The chance of a loss no larger than each outcome but the last."""
         head = np.cumsum(self.masses)
         return np.minimum(head[:-1] / head[-1], ALMOST_SURE)
+
+
+def stake_of(options: Sequence[Lottery]) -> float:
+    """The standard deviation of an even mixture of the options."""
+    losses = np.concatenate([option.losses for option in options])
+    chances = np.concatenate([option.probabilities for option in options]) / len(options)
+    return float(np.sqrt(chances @ (losses - chances @ losses) ** 2))
 
 
 def thinned(points: Array, most: int) -> Array:

@@ -33,6 +33,8 @@ def check(problem: Specification) -> None:
                 "Each of the `candidates` has its own value and weighting functions; remove the "
                 "problem's."
             )
+    if problem.prior:
+        _check_prior(problem)
     if value.known or problem.candidates:
         if problem.conflicts != "raise":
             raise InputError(
@@ -63,6 +65,23 @@ def refuse_shortfall_settings(problem: Specification, figure: str) -> None:
     for key, advice in instead.items():
         if getattr(problem, key):
             raise InputError(f"`{key}` is for the shortfall risk, not for {figure}. {advice}")
+
+
+def _check_prior(problem: Specification) -> None:
+    if problem.known:
+        raise InputError("`prior` is for an unknown value function, but this one is known.")
+    if problem.conflicts != "noise":
+        raise InputError(
+            f"`prior` allows for mistakes, so it does not go with conflicts = "
+            f"{problem.conflicts!r}. Remove one of them."
+        )
+    if problem.require and (problem.ranges.losses, problem.ranges.gains) != (
+        problem.losses,
+        problem.gains,
+    ):
+        raise InputError(
+            "`require` needs a concave weighting, and that of the `prior` is not. Give one."
+        )
 
 
 def _check_ranges(problem: Specification) -> None:

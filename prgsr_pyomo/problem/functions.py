@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -59,8 +59,9 @@ def with_table_read(weighting: Weighting, side: str) -> Weighting:
     return weighting.model_copy(update={"table": table})
 
 
-def unchecked(weighting: Weighting, side: str) -> WeightingFunction:
-    gamma, delta = weighting.gamma, weighting.delta or 1.0
+def unchecked(weighting: Weighting, side: str, **learnt: float) -> WeightingFunction:
+    """`learnt` holds a number for each parameter that is a range."""
+    gamma, delta = learnt.get("gamma", weighting.gamma), learnt.get("delta", weighting.delta or 1.0)
     assert not isinstance(gamma, tuple) and not isinstance(delta, tuple)
     w: WeightingFunction = IDENTITY
     if weighting.table is not None:
@@ -156,3 +157,7 @@ def known_value(value: Value) -> Function:
             "with values that rise through [0, 0]."
         )
     return PiecewiseValue(knots, np.diff(values) / np.diff(knots))
+
+
+# Checking a curve's shape takes a while, and an interview makes a new problem for each answer.
+family_ball = lru_cache(64)(ball)

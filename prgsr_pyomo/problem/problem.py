@@ -52,6 +52,8 @@ class Problem(Specification):
         super().__init__(prospect=prospect, **settings)
         # Tables are read once, here: a later change to a file or a DataFrame can't reach them.
         state = self.__dict__
+        if self.prior and "conflicts" not in settings:
+            state["conflicts"] = "noise"
         check_decision(self, self.column, self.kind)
         if self.columns and not is_continuous(prospect):
             state["prospect"] = columns_table(prospect, self)

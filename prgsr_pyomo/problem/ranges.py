@@ -18,6 +18,13 @@ SIDES = ("losses", "gains")
 PARAMETERS = ("gamma", "delta")
 # Wide enough for nearly every person in the published laboratory studies.
 USUAL: dict[str, Any] = {"family": "log-odds", "gamma": (0.3, 1.0), "delta": (0.25, 4.5)}
+# Under the population's prior, which keeps the parameters in check, the ranges can be wider.
+WIDE: dict[str, Any] = {"family": "log-odds", "gamma": (0.2, 1.0), "delta": (0.125, 8.0)}
+
+
+def learnt_unless_given(side: Weighting) -> Weighting:
+    given = side.family or side.function or side.table is not None
+    return side if given else side.model_copy(update=WIDE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,32 +61,37 @@ class Ranges:
     def values(self, position: Array) -> dict[tuple[str, str], float]:
         return {
             key: float(high if share >= 1 else low * (high / low) ** max(share, 0))
-            for (key, (low, high)), share in zip(self.bounds.items(), position, strict=True)
+            for (key, (low, high)), share in zip(self.bounds.items(), map(float, position), strict=True)
         }
 
     def in_words(self, position: Array) -> tuple[str, ...]:
         return tuple(f"{s}.{name} = {x:.3g}" for (s, name), x in self.values(position).items())
 
+    def _by_side(self, position: Array) -> dict[str, dict[str, float]]:
+        found: dict[str, dict[str, float]] = {side: {} for side in SIDES}
+        for (side, name), value in self.values(position).items():
+            found[side][name] = value
+        return found
+
     def settings(self, position: Array) -> tuple[Weighting, Weighting]:
         """Each side's settings with a number in place of each range."""
-        changes: dict[str, dict[str, Any]] = {side: {} for side in SIDES}
-        for (side, name), value in self.values(position).items():
-            changes[side][name] = value
+        changes = self._by_side(position)
         losses, gains = (getattr(self, s).model_copy(update=changes[s]) for s in SIDES)
         return losses, gains
 
     def balls(self, position: Array, *, checked: bool = True) -> tuple[Ball, Ball]:
         losses, gains = self.settings(position)
         any_shape = self.any_shape if checked else None
-        first = functions.ball(losses, "losses", any_shape=any_shape, if_linear=self.if_linear)
+        ball = functions.family_ball if self and losses.family and gains.family else functions.ball
+        first = ball(losses, "losses", any_shape=any_shape, if_linear=self.if_linear)
         if self.rank_dependent:
             return first, first.dual()
-        return first, functions.ball(
-            gains, "gains", any_shape=any_shape, if_linear=1 - self.if_linear
-        )
+        return first, ball(gains, "gains", any_shape=any_shape, if_linear=1 - self.if_linear)
 
     def weightings(self, position: Array) -> tuple[WeightingFunction, WeightingFunction]:
         """The nominal functions, without the checks that `balls` makes."""
-        losses, gains = self.settings(position)
-        first = functions.unchecked(losses, "losses")
-        return first, Dual(first) if self.rank_dependent else functions.unchecked(gains, "gains")
+        own = self._by_side(position)
+        first = functions.unchecked(self.losses, "losses", **own["losses"])
+        if self.rank_dependent:
+            return first, Dual(first)
+        return first, functions.unchecked(self.gains, "gains", **own["gains"])

@@ -12,7 +12,7 @@ from ..validation import Count, NonNegative, Number, Positive
 from .alternatives import Alternatives
 from .holdings import DecisionSettings
 from .known import Preferences
-from .ranges import Ranges
+from .ranges import Ranges, learnt_unless_given
 from .settings import Shape, Value, ValueLike, Weighting, WeightingLike
 
 
@@ -34,6 +34,7 @@ class Specification(DecisionSettings):
     cash_equivalents: Any = None
     person: Label | None = None
     conflicts: Literal["raise", "drop", "noise"] = "raise"
+    prior: Literal["population"] | None = None
     confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.95
     rounding: Annotated[NonNegative, Field(le=1)] = 0.0
     drop_seconds: Positive = 10.0
@@ -55,7 +56,16 @@ class Specification(DecisionSettings):
     def ranges(self) -> Ranges:
         """The weighting parameters to learn; empty where the weighting is fixed."""
         turn = 1.0 if self.require else 0.5
-        return Ranges(self.losses, self.gains, self.rank_dependent, self.value.known, turn)
+        losses, gains = self.losses, self.gains
+        if self.prior:
+            losses = learnt_unless_given(losses)
+            gains = gains if self.rank_dependent else learnt_unless_given(gains)
+        return Ranges(losses, gains, self.rank_dependent, self.value.known, turn)
+
+    @property
+    def searched(self) -> bool:
+        """Whether a local search picks parameters, for which alone the dual bound is proven."""
+        return bool(self.ranges or self.prior)
 
     @cached_property
     def balls(self) -> tuple[Ball, Ball]:

@@ -3,12 +3,17 @@
 import numpy as np
 
 from ..admissible.screening import Admissible
+from ..estimation.population import SOURCE
 from ..formulation import Formulation
 from ..methods.goal import Found, Goal
 from ..preferences.measure import Shortfall
 from .summary import amount, figure_name
 
 FEW_CHOICES = 60
+PRIOR = (
+    f"The person is taken to be somewhat like other people, by a wide prior fitted to {SOURCE}. "
+    "Their own answers outweigh it as they grow in number."
+)
 
 
 def at_the_extreme(goal: Goal, found: Found) -> bool:
@@ -64,8 +69,8 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str
 
 def answer_remarks(form: Formulation, admissible: Admissible | None) -> list[str]:
     """Notes on answers that say less than they seem to."""
-    notes = []
-    fixed = admissible.fit if admissible and not form.problem.ranges else None
+    notes = [PRIOR] if form.problem.prior else []
+    fixed = admissible.fit if admissible and not form.problem.searched else None
     if fixed and fixed.least < 0.01:
         notes.append(
             "No choice contradicts another, so nothing measures how often this person errs. The "

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..admissible.learning import learn
+from ..admissible.credible import searched_set
 from ..admissible.screening import screen
 from ..driver.find import formulate
 from ..formulation import Formulation
@@ -18,14 +18,12 @@ POINTS_EACH_SIDE = 25
 NOISY_POINTS_EACH_SIDE = 7
 # Enough for a picture; stopping early can only widen the band.
 REFINEMENTS = 2
-# Points round the edge of one side's two ranges, corners included.
-EDGE = np.array([(x, y) for x in range(4) for y in range(4) if {x, y} & {0, 3}]) / 3
 
 
 def value_band(problem: Problem, **how: Any) -> pd.DataFrame:
     """The least and the largest admissible v at some amounts across the domain."""
     form = formulate(problem, **how)
-    if problem.ranges:
+    if problem.searched:
         return _learnt_value_band(form)
     admissible, axis = screen(form), form.axis
     amounts = _amounts(form, NOISY_POINTS_EACH_SIDE if admissible.fit else POINTS_EACH_SIDE)
@@ -52,7 +50,7 @@ def _amounts(form: Formulation, each_side: int) -> Array:
 
 
 def _learnt_value_band(form: Formulation) -> pd.DataFrame:
-    learnt, axis, rows = learn(form), form.axis, []
+    learnt, axis, rows = searched_set(form), form.axis, []
     for amount in _amounts(form, NOISY_POINTS_EACH_SIDE - 2):
         points, sign = np.array([amount, axis.alpha, axis.beta]), np.sign(amount)
         part, whole = np.array([[sign, 0, 0], [0, -1, 1]])
@@ -62,21 +60,12 @@ def _learnt_value_band(form: Formulation) -> pd.DataFrame:
 
 
 def weighting_bands(problem: Problem, chances: Array, **how: Any) -> dict[str, Array]:
-    """For each side that is learnt, the least and the largest admissible weight on each chance.
-
-    The edge of a side's admissible parameters is traced along rays from the best fit.
-    """
-    ranges, learnt = problem.ranges, learn(formulate(problem, **how))
-    iterates = [learnt.centre, *learnt.extremes]
-    learnt_sides = [side for side, _ in ranges.bounds]
+    """For each side that is learnt, the least and the largest admissible weight on each chance."""
+    ranges, learnt = problem.ranges, searched_set(formulate(problem, **how))
+    positions, learnt_sides = learnt.extreme_positions, [side for side, _ in ranges.bounds]
     for side in (side for side in SIDES if learnt_sides.count(side) == 2):
-        own = np.array(learnt_sides) == side
-        for target in EDGE:
-            step = np.full(len(ranges), np.nan)
-            step[own] = target - learnt.centre.position[own]
-            if length := np.linalg.norm(step[own]):
-                iterates.append(learnt.along(step / length))
-    curves = np.array([[w(chances) for w in ranges.weightings(t.position)] for t in iterates])
+        positions += learnt.edge(np.array(learnt_sides) == side)
+    curves = np.array([[w(chances) for w in ranges.weightings(at)] for at in positions])
     return {
         side: np.array([curves[:, at].min(axis=0), curves[:, at].max(axis=0)])
         for at, side in enumerate(SIDES)

@@ -57,7 +57,10 @@ def test_break_even_is_the_cash_equivalent_or_from_full_cover_the_shortfall_risk
 
 
 def test_the_premium_that_the_summary_names_settles_the_choice():
-    offers = {"full": {"premium": 28000}, "layer": {"deductible": 20000, "premium": 16000}}
+    offers = {
+        "full": {"premium": 28000},
+        "layer": {"deductible": 20000, "limit": 100000, "premium": 13000},
+    }
     problem = case("offers-answers").replace(alternatives=offers)
     found = pr.compare(problem)
     assert not found.settled

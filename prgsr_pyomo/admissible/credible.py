@@ -1,0 +1,229 @@
+"""Which preferences count under the population's prior: those within an allowance of the least cost.
+
+The cost is the negative log-likelihood plus the negative log prior. For one weighting, and with the
+prior's log |v| made linear about one v, it is convex in a free v. The models hold that set.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import chdtrc
+
+from ..edits.shortcuts import Shortcut
+from ..errors import ConflictError
+from ..estimation.fit import allowance, fit_choices
+from ..estimation.nominal import Rival, usual_ranges
+from ..estimation.parametric import Parametric
+from ..estimation.population import OF_VALUE, STAKES_EXPONENT, moments
+from ..estimation.posterior import Posterior, small_loss
+from ..formulation import Formulation
+from ..modelling.inequalities import Inequalities
+from ..preferences.lottery import Array
+from ..preferences.value import PiecewiseValue
+from .learning import Learnt, exact_set, learn
+from .screening import Admissible, agreeing, remembered
+
+# Times the chi-squared allowance. It was set by simulation: docs/prior.md.
+ALLOWANCE_FACTOR = 1.6
+# Shares of the way back to the centre, for preferences that the models reject.
+RETREATS = (0.0, 0.01, 0.05, 0.2, 0.5)
+# A trait this many of the prior's standard deviations from its mean is far from it.
+FAR = 2.5
+# Coin flips are suspected where their log-likelihood passes the log evidence by this much.
+GUESSING = 1.0
+# Where the models' best fit costs this much more than the search's, an edit has moved it.
+DISPLACED = 0.5
+MOST_LINEARISATIONS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Credible:
+    """`limit` is on the models' cost, with the prior made linear about `centre`'s v.
+
+    `likeliest` is the best v there, on the scale at which its margins are log-odds at a stake of 1.
+    """
+
+    posterior: Posterior
+    centre: Parametric
+    hard: Inequalities
+    allowance: float
+    limit: float = np.inf
+    likeliest: PiecewiseValue | None = None
+    is_displaced: bool = False
+    warnings: tuple[str, ...] = ()
+
+    def about(self, person: Parametric) -> Self:
+        return replace(self, centre=person)
+
+    def retreat(self, person: Parametric) -> Iterator[Parametric]:
+        for share in RETREATS:
+            yield self.posterior.at(
+                (1 - share) * person.parameters + share * self.centre.parameters
+            )
+
+    def at(self, form: Formulation, position: Array) -> tuple[Formulation, Admissible]:
+        """The problem under one weighting. Raises if the models admit no v there."""
+        form, posterior = form.under(form.problem.ranges.balls(position)), self.posterior
+        hard, logs = self.hard.under(*form.nominals), self.centre.parameters[: self.centre.count]
+        agreeing(form, hard, explain=False)
+        person = posterior.at(np.append(logs, position))
+        choices = posterior.convex_about(logs).under(form)
+        fit = fit_choices(form, choices, hard, posterior.function(person))
+        room = self.limit - self.cost_of_weighting(person)
+        if fit.least > room:
+            raise ConflictError("No value function is likely enough under this weighting.")
+        return form, Admissible(hard, fit.v, replace(fit, limit=room), warnings=self.warnings)
+
+    def cost_of_weighting(self, person: Parametric) -> float:
+        terms = self.posterior.deviations(person)[person.count :]
+        return float(terms @ terms) / 2
+
+    def _furthest(self, direction: Array) -> Array:
+        """The position that goes furthest in a direction."""
+        gradient = np.append(np.zeros(self.centre.count), direction)
+        return self.posterior.largest(
+            lambda person: (float(gradient @ person.parameters), gradient), self.allowance
+        ).position
+
+    @cached_property
+    def _extremes(self) -> list[Array]:
+        axes = np.eye(len(self.centre.position))
+        return [self._furthest(sign * axis) for axis in axes for sign in (-1, 1)]
+
+    @property
+    def extreme_positions(self) -> list[Array]:
+        """The centre, and the positions with each parameter's least and largest value."""
+        return [self.centre.position, *self._extremes]
+
+    def edge(self, own: NDArray[np.bool_]) -> Iterator[Array]:
+        """Positions round the edge of two parameters' admissible values."""
+        for signs in ((-1, -1), (-1, 1), (1, -1), (1, 1)):
+            yield self._furthest(np.eye(len(own))[:, own] @ signs)
+
+    def share_range(self, points: Array, part: Array, whole: Array) -> tuple[float, float]:
+        """The range of part @ v(points) over whole @ v(points), as the search finds it."""
+
+        def share(person: Parametric, sign: int = 1) -> tuple[float, Array]:
+            values, slopes = person.family(person.parameters[: person.count], points)
+            own = part @ values / (whole @ values)
+            gradient = (part - own * whole) @ slopes / (whole @ values)
+            return sign * float(own), sign * np.append(gradient, 0 * person.position)
+
+        least, most = (
+            share(self.posterior.largest(partial(share, sign=sign), self.allowance))[0]
+            for sign in (-1, 1)
+        )
+        return least, most
+
+    def rival(self, form: Formulation) -> Rival | None:
+        """A test of a fixed weighting against the population's. None if it passes."""
+        ranges = usual_ranges(form)
+        other = Posterior.of(form, ranges)
+        p_value = float(chdtrc(len(ranges), max(2 * (self.posterior.least - other.least), 0)))
+        passes = p_value > 1 - form.problem.confidence
+        return None if passes else Rival(ranges.in_words(other.mode.position), p_value)
+
+
+def searched_set(form: Formulation) -> Learnt | Credible:
+    return credible(form) if form.problem.prior else learn(form)
+
+
+def credible(form: Formulation) -> Credible:
+    return remembered(form, _credible, small_loss(form))
+
+
+def _credible(form: Formulation) -> Credible:
+    posterior, (_, hard) = Posterior.of(form), form.split_noisy()
+    room = ALLOWANCE_FACTOR * allowance(form.problem.confidence)
+    found, mode = Credible(posterior, posterior.mode, hard, room), posterior.mode
+    for position in _positions(form, hard, mode.position):
+        try:
+            return _centred(form, found, position)
+        except ConflictError:
+            continue
+    raise AssertionError("the last position was confirmed")
+
+
+def _positions(form: Formulation, hard: Inequalities, first: Array) -> Iterator[Array]:
+    """From the mode's, towards one at which the answers that must hold do so."""
+    yield first
+    if not form.problem.ranges:
+        agreeing(form, hard)
+    yield from exact_set(form, hard).retreat(first)
+
+
+def _centred(form: Formulation, found: Credible, position: Array) -> Credible:
+    """The limit, from the models' best fit. Where edits move that, the prior is made linear anew."""
+    posterior, logs = found.posterior, found.centre.parameters[: found.centre.count]
+    for _ in range(MOST_LINEARISATIONS):
+        found = found.about(posterior.at(np.append(logs, position)))
+        fit = found.at(form, position)[1].fit
+        assert fit
+        least = fit.least + found.cost_of_weighting(found.centre)
+        v = PiecewiseValue(fit.v.knots, fit.precision * fit.v.slopes)
+        before, logs = (
+            logs,
+            np.log(np.maximum(np.abs(v(posterior.prior.anchors)), np.exp(logs) / 10)),
+        )
+        if np.abs(logs - before).max() < 0.1:
+            break
+    displaced = least > posterior.least + DISPLACED
+    smooth = posterior.function(found.centre)
+    exact = not (len(posterior.hard) or form.shortcuts.doubt(Shortcut.FIT))
+    v = smooth if exact else v
+    return replace(
+        found,
+        limit=least + found.allowance,
+        likeliest=PiecewiseValue(v.knots, v.slopes * posterior.prior.unit**STAKES_EXPONENT),
+        is_displaced=displaced,
+        warnings=tuple(doubts(form, posterior)),
+    )
+
+
+def log_evidence(posterior: Posterior) -> float:
+    """The log of the choices' probability under the prior, by Laplace's approximation."""
+    narrowing = np.linalg.slogdet(posterior.covariance)[1]
+    narrowing -= np.linalg.slogdet(posterior.prior.covariance)[1]
+    return float(narrowing / 2 - posterior.least)
+
+
+def doubts(form: Formulation, posterior: Posterior) -> Iterator[str]:
+    """Warnings of answers that the prior does not suit."""
+    mode, ranges = posterior.mode, form.problem.ranges
+    if posterior.misses(mode)[0].max(initial=0) > 2:
+        yield (
+            "The prices, cash equivalents or bounds, which are taken as exact, are far from what "
+            "the prior expects, so the range may be too narrow. Allow some `rounding`."
+        )
+    elif (
+        not len(posterior.hard)
+        and -log_evidence(posterior) > posterior.choices.coin_flips + GUESSING
+    ):
+        yield (
+            "The answers look like guessing: coin flips explain them better than people like those "
+            "of the prior do. The range may miss this person's figure. Check that the questions "
+            "were understood, and that the answers' codes are the right way round."
+        )
+    names = [*OF_VALUE, *(".".join(key) for key in ranges.bounds)]
+    mean, covariance = moments(OF_VALUE)
+    spreads = np.sqrt(
+        np.append(np.diag(covariance), np.diag(posterior.prior.covariance)[mode.count :])
+    )
+    offsets = (mode.parameters - posterior.prior.mean)[mode.count :]
+    scores = np.append(posterior.prior.traits(mode.parameters) - mean, offsets) / spreads
+    scores[0] = min(scores[0], 0)  # a very consistent person only gets too wide a range
+    far = [
+        f"a very {'high' if score > 0 else 'low'} {name}"
+        for name, score in zip(names, scores, strict=True)
+        if abs(score) > FAR
+    ]
+    if far:
+        yield (
+            f"The answers are far from the prior: they point to {' and '.join(far)}. The prior "
+            "pulls the range towards other people's, so it may miss. Ask more questions, or solve "
+            'with conflicts = "noise" and no prior.'
+        )

@@ -1,0 +1,244 @@
+"""The posterior under the population's prior, for a v that is straight between the anchors.
+
+The *cost* of preferences is their negative log-likelihood plus their negative log prior. SLSQP
+minimises it, or pushes a figure as far as a limit on it allows, in coordinates in which Laplace's
+approximation is round. The problem is not convex, so this only shows the models where to look.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Self
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.optimize import Bounds, minimize
+
+from ..formulation import Formulation
+from ..modelling.inequalities import Inequalities, sure
+from ..precision import SLOPE, STEP, TINY
+from ..preferences.lottery import Array, stake_of
+from ..preferences.measure import Excess
+from ..preferences.value import PiecewiseValue
+from ..problem.ranges import Ranges
+from .estimator import Weightings
+from .likelihood import Choices
+from .parametric import Parametric
+from .population import SMALLEST, STAKES_EXPONENT, Population, usual_stake
+from .structure import SETTING, structure_rows
+
+# An inequality that is missed by this share of its terms costs 1. Prices can be finer than a v
+# with so few kinks can follow, and the models enforce them later.
+GIVE = 0.004
+# v rises at least as fast as |y| to this power, so that no figure is decided on a flat stretch.
+LEAST_EXPONENT = 0.02
+MOST_ITERATIONS = 100
+# In standard deviations. It keeps a first step from leaving the region where the cost is smooth.
+MOST_STEP = 8
+# A number, and its derivatives by the parameters.
+Smooth = Callable[[Parametric], tuple[float, Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The margins of `choices` are divided by their stakes. The `hard` inequalities must hold."""
+
+    prior: Population
+    weightings: Weightings
+    choices: Choices
+    hard: Inequalities
+    shape: str
+    accuracy: float = 10 * STEP
+
+    @classmethod
+    def of(cls, form: Formulation, ranges: Ranges | None = None) -> Self:
+        """`ranges` stand in for the problem's own."""
+        ranges = ranges or form.problem.ranges
+        problem, (noisy, hard) = form.problem, form.split_noisy()
+        unit = usual_stake(problem.answers) or form.axis.width / 8
+        smallest = SMALLEST * min(unit, small_loss(form))
+        prior = Population.on(form.axis, ranges, unit, smallest)
+        choices = Choices.of(form, noisy.scaled(stake_factors(noisy, unit)))
+        hard += structure_rows(form)
+        return cls(prior, ranges.weightings, choices, hard, form.axis.shape)
+
+    def at(self, parameters: Array) -> Parametric:
+        count = len(self.prior.anchors)
+        within = np.append(np.clip(parameters[:count], -40, 40), np.clip(parameters[count:], 0, 1))
+        return Parametric(self.prior.family, count, self.weightings, within)
+
+    def function(self, person: Parametric) -> PiecewiseValue:
+        return self.prior.function(person.parameters[: person.count])
+
+    def deviations(self, person: Parametric) -> Array:
+        """Independent standard normal terms of the prior: first v's, then the weighting's."""
+        return self.prior.whitening @ (person.parameters - self.prior.mean)
+
+    def cost(self, person: Parametric) -> tuple[float, Array]:
+        margins, slopes = person.linearised(self.choices.rows)
+        terms, (missed, pulls) = self.deviations(person), self.misses(person)
+        total = self.choices.nll(margins) + terms @ terms / 2 + missed @ missed
+        gradient = (self.choices.share * self.choices.slope(margins)) @ slopes
+        return float(total), gradient + terms @ self.prior.whitening + 2 * missed @ pulls
+
+    def misses(self, person: Parametric) -> tuple[Array, Array]:
+        """How far each hard inequality is missed, in GIVEs, with the derivatives."""
+        margins, slopes = person.linearised(self.hard)
+        if not len(self.hard):
+            return margins, slopes
+        sizes, growth = person.linearised(self._sizes)
+        shares = margins / (sizes + TINY)
+        factor = (shares > 0) / (GIVE * sizes + TINY)
+        return factor * margins, factor[:, None] * (slopes - shares[:, None] * growth)
+
+    @cached_property
+    def _sizes(self) -> Inequalities:
+        """The hard inequalities with every term counted as positive."""
+        terms = self.hard.terms
+        positive = terms._replace(factor=np.abs(terms.factor) * np.sign(terms.amount))
+        return Inequalities(self.hard.answers, self.hard.row, positive, self.hard.weight)
+
+    def information(self, person: Parametric) -> Array:
+        """The Gauss-Newton approximation of the cost's Hessian."""
+        margins, slopes = person.linearised(self.choices.rows)
+        weights, (_, pulls) = (
+            self.choices.share * self.choices.curvature(margins),
+            self.misses(person),
+        )
+        own = slopes.T @ (weights[:, None] * slopes) + 2 * pulls.T @ pulls
+        return np.asarray(own + self.prior.whitening.T @ self.prior.whitening)
+
+    @cached_property
+    def mode(self) -> Parametric:
+        person = self.at(self.prior.mean)
+        for _ in range(3):  # far from its start, the search needs new coordinates
+            start, person = person, self._search(person)
+            if self.cost(start)[0] - self.cost(person)[0] < 30:
+                break
+        return person
+
+    @cached_property
+    def least(self) -> float:
+        return self.cost(self.mode)[0]
+
+    @cached_property
+    def covariance(self) -> Array:
+        return np.asarray(np.linalg.inv(self.information(self.mode)))
+
+    def largest(self, figure: Smooth, allowance: float) -> Parametric:
+        """The preferences within the allowance whose figure is the largest."""
+        person = self._search(self.mode, figure, self.least + allowance)
+        # A search that has not converged may end outside.
+        for share in 1 - np.append(0, np.geomspace(10 * STEP, 1, 12)):
+            nearer = self.at(share * person.parameters + (1 - share) * self.mode.parameters)
+            if self.cost(nearer)[0] <= self.least + 1.01 * allowance:
+                return nearer
+        return self.mode
+
+    def cash(self, excess: Callable[[Array], Excess], person: Parametric) -> tuple[float, Array]:
+        """A measure's value, and its derivatives by the implicit function theorem."""
+        v, knots = self.function(person), self.prior.knots
+        # Near the end of the bracket an outcome may pass the domain.
+        wide = knots + (knots[-1] - knots[0]) * np.r_[-1, np.zeros(len(knots) - 2), 1]
+
+        def areas(position: Array, cash: float) -> Array:
+            return excess(position).areas(wide[:-1], wide[1:], cash)
+
+        own = excess(person.position)
+        cash, step = own.root(v), SLOPE * own.measure.size
+        here = areas(person.position, cash)
+        by_logs = (-np.diff(here / np.diff(knots), prepend=0, append=0) * v.values)[knots != 0]
+        by_position = [(areas(at, cash) - here) @ v.slopes / size for size, at in person.steps]
+        fall = (here - areas(person.position, cash + step)) @ v.slopes
+        return cash, np.append(by_logs, by_position) * (step / fall if fall > 0 else 0.0)
+
+    def _search(
+        self, start: Parametric, figure: Smooth | None = None, limit: float = 0.0
+    ) -> Parametric:
+        """The least cost, or else the largest figure within a limit on the cost."""
+        root = np.linalg.cholesky(self.information(start))
+        steps = solve_triangular(root, np.eye(len(root)), lower=True).T
+        first, factor = np.zeros(len(root)), 0.0
+        if figure:
+            # So scaled, the Lagrangian's Hessian is near the identity, as SLSQP first supposes.
+            uphill = figure(start)[1] @ steps
+            if not uphill.any():
+                return start
+            factor = np.sqrt(2 * (limit - self.least)) / np.linalg.norm(uphill)
+            first = factor * uphill / 2
+
+        @lru_cache(2)
+        def evaluate(x: tuple[float, ...]) -> tuple[float, Array, Array, Array]:
+            """The objective, its gradient, the constraints and theirs."""
+            parameters = start.parameters + steps @ x
+            person = self.at(parameters)
+            (cost, slope), (rows, slopes) = self.cost(person), self._shape_and_ranges(parameters)
+            if not figure:
+                return cost, slope @ steps, rows, slopes @ steps
+            value, gradient = figure(person)
+            rows, slopes = np.append(rows, limit - cost), np.vstack((slopes, -slope))
+            return -factor * value, -factor * gradient @ steps, rows, slopes @ steps
+
+        def part(at: int) -> Callable[[Array], float | Array]:
+            return lambda x: evaluate(tuple(x))[at]
+
+        with np.errstate(over="ignore", invalid="ignore"):
+            found = minimize(
+                part(0),
+                first,
+                jac=part(1),
+                method="SLSQP",
+                bounds=Bounds(first - MOST_STEP, first + MOST_STEP) if figure else None,
+                constraints={"type": "ineq", "fun": part(2), "jac": part(3)},
+                options={"maxiter": MOST_ITERATIONS, "ftol": self.accuracy},
+            ).x
+        return self.at(start.parameters + steps @ found) if np.isfinite(found).all() else start
+
+    @cached_property
+    def _exponents(self) -> tuple[Array, Array]:
+        """Each segment's rise in log |v| from the parameters, and its ratio of amounts, outwards."""
+        anchors = self.prior.anchors
+        pairs = np.flatnonzero(anchors[:-1] * anchors[1:] > 0)
+        gains = pairs[anchors[pairs] < 0][::-1]
+        inner = np.append(gains + 1, pairs[anchors[pairs] > 0])
+        outer, unit = inner + np.sign(anchors[inner]).astype(int), np.eye(len(self.prior.mean))
+        return unit[outer] - unit[inner], anchors[outer] / anchors[inner]
+
+    def _shape_and_ranges(self, parameters: Array) -> tuple[Array, Array]:
+        """Conditions that must be at least 0, and their derivatives.
+
+        A segment's slope, in units of v / y at its inner end, is (e^rise - 1) / (ratio - 1). That of
+        the segment before it is (1 - e^-rise) / (1 - 1 / ratio) in the same units, or 1 at zero.
+        """
+        rises, ratios = self._exponents
+        count, growth = len(self.prior.anchors), np.exp(np.clip(rises @ parameters, -20, 20))
+        gains = int((self.prior.anchors < 0).sum()) - 1
+        at = np.arange(len(ratios))
+        follows = (at != 0) & (at != gains)
+        before = np.where(follows, ((1 - 1 / growth) / (1 - 1 / ratios))[at - 1], 1.0)
+        by_before = follows[:, None] * (rises / (growth * (1 - 1 / ratios))[:, None])[at - 1]
+        sign = np.where((at >= gains) & (self.shape == "convex"), -1, 1)
+        bends = sign * (before - (growth - 1) / (ratios - 1))
+        by_bends = sign[:, None] * (by_before - rises * (growth / (ratios - 1))[:, None])
+        position, unit = parameters[count:], np.eye(len(parameters))[count:]
+        rising = rises @ parameters - LEAST_EXPONENT * np.log(ratios)
+        rows = np.concatenate((bends, rising, position, 1 - position))
+        return rows, np.vstack((by_bends, rises, unit, -unit))
+
+    def convex_about(self, logs: Array) -> Choices:
+        """The choices with the prior on v, whose log |v| is made linear in v about these `logs`."""
+        count, anchors = len(logs), self.prior.anchors
+        whitening = self.prior.whitening[:count, :count]
+        factors = whitening / (np.sign(anchors) * np.exp(logs))
+        rows = Inequalities.of((SETTING, sure(anchors[own != 0], own[own != 0])) for own in factors)
+        return self.choices.with_prior(rows, whitening @ (1 + self.prior.mean[:count] - logs))
+
+
+def stake_factors(rows: Inequalities, unit: float) -> Array:
+    stakes = np.array([stake_of(answer.lotteries) or unit for answer in rows.answers])
+    return np.asarray((stakes / unit) ** -STAKES_EXPONENT)
+
+
+def small_loss(form: Formulation) -> float:
+    """The loss's size, to a factor of 16, so that similar losses share their anchors."""
+    return float(form.axis.width / 16.0 ** np.floor(np.log2(form.axis.width / form.size) / 4))
