@@ -7,12 +7,17 @@ from itertools import permutations
 
 import numpy as np
 
+from ..admissible.credible import credible
+from ..methods.learnt import extreme_person
 from ..driver.find import find
 from ..formulation import Formulation
 from ..methods.goal import Goal, Solved
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Lottery
 from ..preferences.measure import WORST, CashEquivalent, Measure
+
+# How far, as a share, a solve's free v may take a figure from the prior's search.
+SLACK = 0.15
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,7 @@ class Pairs:
         self.form, self.lotteries, self.tolerance = form, lotteries, tolerance
         self._global_solver = global_solver
         self._weigh = lru_cache(2 * len(lotteries) + 4)(WeightedLottery)
+        self._estimates: dict[tuple[Lottery, Lottery], float] = {}
         self.solved: dict[tuple[Lottery, Lottery | None, int], Figure] = {}
 
     def equivalent(self, name: str, direction: int) -> Figure:
@@ -66,15 +72,41 @@ class Pairs:
         equivalent = self._figure(b, None, -direction)
         return Figure(a.least - equivalent.value, a.least - equivalent.attained, equivalent.solved)
 
-    def least_regret(self, names: list[str]) -> tuple[str, float]:
-        """By as few solves as it takes. Put the likeliest choice first: it wins a tie."""
+    def estimate(self, name: str, other: str) -> float | None:
+        """Under the prior, what `needs` is at least, to within SLACK and without a solve."""
+        form, a, b = self.form, self.lotteries[name], self.lotteries[other]
+        if not form.problem.prior or form.models.edited or any(x.radius for x in form.balls):
+            return None
+        if a is b or len(a) == len(b) == 1:
+            return a.least - b.least
+        if (a, b) not in self._estimates:
+            goal = Goal(form.about(Measure(a, b, weigh=self._weigh)), WORST, self.tolerance)
+            self._estimates[a, b] = extreme_person(goal, credible(goal.form))[1]
+        return self._estimates[a, b]
+
+    def regret(self, name: str, names: list[str], enough: float = np.inf) -> float:
+        """By as few solves as it takes. It may stop at any figure that reaches `enough`."""
+        guesses = {other: self.estimate(name, other) for other in names if other != name}
+        regret = 0.0
+        for other in sorted(guesses, key=lambda other: -(guesses[other] or 0.0)):
+            guess, size = guesses[other], max(self.lotteries[n].spread for n in (name, other))
+            if guess is None or guess + SLACK * (abs(guess) + size / 25) >= regret:
+                regret = max(regret, self.needs(name, other).value)
+            if regret >= enough:
+                break
+        return regret
+
+    def least_regret(self, names: list[str], most: float = np.inf) -> tuple[str, float]:
+        """Put the likeliest choice first: it wins a tie. Regrets above `most` count as infinite."""
+        floors = {
+            name: (1 - SLACK) * max(self.estimate(name, other) or 0.0 for other in names)
+            for name in names
+        }
         best, least = names[0], np.inf
-        for name in names:
-            regret = 0.0
-            for other in sorted(names, key=lambda other: other != best):
-                if (regret := max(regret, self.needs(name, other).value)) >= least - self.tolerance:
-                    break
-            else:
+        for name in sorted(names, key=floors.__getitem__):
+            enough = min(least - self.tolerance, most + self.tolerance)
+            rivals = sorted(names, key=lambda other: other != best)
+            if floors[name] < enough and (regret := self.regret(name, rivals, enough)) < enough:
                 best, least = name, regret
         return best, least
 

@@ -137,20 +137,15 @@ class Posterior:
 
     def cash(self, excess: Callable[[Array], Excess], person: Parametric) -> tuple[float, Array]:
         """A measure's value, and its derivatives by the implicit function theorem."""
-        v, knots = self.function(person), self.prior.knots
-        # Near the end of the bracket an outcome may pass the domain.
-        wide = knots + (knots[-1] - knots[0]) * np.r_[-1, np.zeros(len(knots) - 2), 1]
-
-        def areas(position: Array, cash: float) -> Array:
-            return excess(position).areas(wide[:-1], wide[1:], cash)
-
-        own = excess(person.position)
+        own, v = excess(person.position), self.function(person)
         cash, step = own.root(v), SLOPE * own.measure.size
-        here = areas(person.position, cash)
-        by_logs = (-np.diff(here / np.diff(knots), prepend=0, append=0) * v.values)[knots != 0]
-        by_position = [(areas(at, cash) - here) @ v.slopes / size for size, at in person.steps]
-        fall = (here - areas(person.position, cash + step)) @ v.slopes
-        return cash, np.append(by_logs, by_position) * (step / fall if fall > 0 else 0.0)
+        (amounts, weights), (beyond, later) = own.weighted(cash), own.weighted(cash + step)
+        values, slopes = person.family(person.parameters[: person.count], amounts)
+        by_position = [
+            (excess(at).weighted(cash)[1] - weights) @ values / size for size, at in person.steps
+        ]
+        fall = weights @ values - later @ v(beyond)
+        return cash, np.append(weights @ slopes, by_position) * (step / fall if fall > 0 else 0.0)
 
     def _search(
         self, start: Parametric, figure: Smooth | None = None, limit: float = 0.0

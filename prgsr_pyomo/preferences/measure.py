@@ -182,6 +182,15 @@ class Excess:
             - self.measure.level
         )
 
+    def weighted(self, cash: float) -> tuple[Array, Array]:
+        """The amounts at which the excess reads v, and their signed weights."""
+        parts = [
+            (own.outcomes - shift, sign * own.decision_weights(shift))
+            for sign, own, shift in self.terms(cash)
+        ]
+        amounts, weights = map(np.concatenate, zip(*parts, strict=True))
+        return amounts, weights
+
     def corners(self, cash: float, sign: int) -> Array:
         """The rising amounts at which the excess counts v with this sign."""
         found = [own.outcomes - shift for its, own, shift in self.terms(cash) if its == sign]
