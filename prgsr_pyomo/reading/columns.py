@@ -42,7 +42,8 @@ class ColumnSettings(RowSettings):
 class Columns:
     """Losses on one unit, with a row for each scenario that can happen.
 
-    Without `weights` the scenarios are equally likely.
+    Without `weights` the scenarios are equally likely. `labels` are the `names` as a DataFrame
+    holds them, in their own types.
     """
 
     names: tuple[str, ...]
@@ -51,6 +52,7 @@ class Columns:
     weights: Array | None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    labels: tuple[Any, ...] = ()
 
     def __len__(self) -> int:
         return len(self.amounts)
@@ -111,4 +113,5 @@ def read_columns(table: Table, settings: ColumnSettings, factor: float) -> Colum
         weights if weights is not None and np.ptp(weights) else None,
         tuple(dict.fromkeys(found.notes)),
         tuple(dict.fromkeys(found.warnings)),
+        tuple(map(table.header_cell, names)),
     )

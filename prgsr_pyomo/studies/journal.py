@@ -20,7 +20,7 @@ from ..preferences.lottery import Lottery
 from ..problem.functions import UserFunction
 from ..problem.problem import Problem
 from ..reading.answers import Answer
-from ..tables.cells import Column, Texts, label
+from ..tables.cells import Column, label
 from ..tables.table import Table
 from ..tables.writer import write_atomically
 from ..validation import Settings
@@ -151,7 +151,7 @@ def _described(item: Any) -> Any:
 
 
 def _column(cells: Column) -> Any:
-    if not isinstance(cells, Texts) and cells.dtype.kind in "fiu":
+    if isinstance(cells, pd.Series) and cells.dtype.kind in "fiu":
         return _described(cells.to_numpy(dtype=float, na_value=np.nan))
     return hashlib.sha256("\0".join(map(label, cells.tolist())).encode()).hexdigest()
 

@@ -1,8 +1,8 @@
 """Columns of cells. Text stays in one buffer, so that a large file makes few Python objects."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any, Self, TypeAlias
 
@@ -75,11 +75,56 @@ class Texts:
             yield from np.split(order + start, np.cumsum(np.bincount(codes))[:-1])
 
 
-Column: TypeAlias = Texts | pd.Series
+@dataclass(frozen=True, eq=False)
+class Numerals:
+    """Plain numbers in a text file, with NaN for gaps. Their text is read only when it is needed.
+
+    `pointed` says that some cell proves the point to be the decimal mark.
+    """
+
+    values: NDArray[np.float64]
+    whole: bool
+    pointed: bool
+    source: Callable[[], Texts]
+    rows: Positions | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def texts(self) -> Texts:
+        return self.source() if self.rows is None else self.source().take(self.rows)
+
+    def take(self, rows: Any) -> Self:
+        places = np.asarray(rows, dtype=np.intp) if self.rows is None else self.rows[rows]
+        return replace(self, values=self.values[rows], rows=places)
+
+    def tolist(self) -> list[str]:
+        return self.texts.tolist()
+
+
+Column: TypeAlias = Texts | Numerals | pd.Series
+
+
+def holds_text(column: Column) -> bool:
+    """Whether any cell may be other than a number or a gap."""
+    if isinstance(column, pd.Series):
+        return column.dtype.kind not in "fiu"
+    return isinstance(column, Texts)
 
 
 def cell_at(column: Column, row: int) -> Any:
     return column.take([row]).tolist()[0]
+
+
+def distinct_cells(column: Column) -> tuple[Positions, list[Any]]:
+    """Each row's place among the distinct cells, or -1 for none; and those cells."""
+    cells = column if isinstance(column, pd.Series) else np.array(column.tolist(), dtype=object)
+    try:
+        codes, distinct = pd.factorize(cells)
+    except (TypeError, NotImplementedError):  # cells that hold lists
+        codes, distinct = pd.factorize(np.array(list(map(str, cells.tolist())), dtype=object))
+    return codes, distinct.tolist()
 
 
 def rows_with(columns: Iterable[Column], word: str) -> Iterator[tuple[Column, Positions]]:
@@ -87,8 +132,10 @@ def rows_with(columns: Iterable[Column], word: str) -> Iterator[tuple[Column, Po
     found: dict[int, Positions] = {}  # a file's columns share one buffer
     for column in columns:
         if not isinstance(column, Texts):
-            cells = column.tolist() if column.dtype.kind == "O" else []
-            yield column, np.flatnonzero([isinstance(c, str) and word in c.lower() for c in cells])
+            worded = isinstance(column, pd.Series) and column.dtype.kind == "O"
+            codes, cells = distinct_cells(column) if worded else (np.empty(0, np.intp), [])
+            hit = [isinstance(cell, str) and word in cell.lower() for cell in cells]
+            yield column, np.flatnonzero(np.array([*hit, False])[codes])
             continue
         if (buffer := id(column.buffer)) not in found:
             hits = (re.finditer(w.encode(), column.buffer) for w in (word, word.upper()))

@@ -10,15 +10,23 @@ import pandas as pd
 
 from ..errors import InputError
 from . import limits
-from .cells import Texts, label
+from .bulk import count_of
+from .cells import Column, Texts, label
 from .file import File
-from .header import HEADER_SEARCH_ROWS, Row, find_header, no_header, preamble_notes, skipped_rows
-from .splitting import WHOLE_LINE, Splitter, is_blank, split_rows
+from .header import (
+    HEADER_SEARCH_ROWS,
+    Row,
+    find_header,
+    no_header,
+    preamble_notes,
+    skipped_rows,
+    title_of,
+)
+from .splitting import LINE, WHOLE_LINE, Splitter, is_blank, split_rows
 from .table import Layout, Table, header_key
 from .text import decode
 
 DELIMITERS = (",", ";", "\t", "|")
-LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 # R's write.table puts spaces between quoted names.
 SPACED_NAMES = re.compile(r'"[^"\r\n]*"( "[^"\r\n]*")+[\r\n]')
 ROW_NAME = re.compile(r'\s*"([^"\r\n]*)"([,;\t| ])[^\r\n]*')
@@ -26,7 +34,7 @@ ROW_NAME = re.compile(r'\s*"([^"\r\n]*)"([,;\t| ])[^\r\n]*')
 
 def read_text(file: File, data: bytes, keys: set[str], most_rows: int, compressed: bool) -> Table:
     name = str(file.file)
-    breaks = max(data.count(b"\n"), data.count(b"\r"))
+    breaks = max(count_of(b"\n", data), count_of(b"\r", data))
     limits.refuse_above(breaks - HEADER_SEARCH_ROWS, most_rows, "rows", name)
     text, encoding = decode(data, name, file.encoding)
     try:
@@ -45,7 +53,8 @@ def read_text(file: File, data: bytes, keys: set[str], most_rows: int, compresse
     except csv.Error as error:
         raise InputError(f"{name}: this is not a table ({error}). Check its quotes.") from None
     if named:
-        for row in rows[columns[-1].starts == columns[-1].ends][:1]:
+        last = columns[-1] if isinstance(columns[-1], Texts) else columns[-1].texts
+        for row in rows[last.starts == last.ends][:1]:
             raise InputError(
                 f"{name}, row {row}: other rows have one cell more than the header, as if they "
                 "began with a row name, but this one doesn't. Give each column a name."
@@ -58,12 +67,13 @@ def read_text(file: File, data: bytes, keys: set[str], most_rows: int, compresse
         name,
         tuple(map(label, header)),
         tuple(columns),
-        pd.Index(rows),
+        pd.Index(rows, copy=False),
         Layout(file.file, header_row, None, delimiter, encoding, bool(named), compressed),
         file.decimal,
         notes,
         _bare_row_names(name, columns[0]) if lone and not file.decimal else (),
         skipped_rows(header_row, rows) if lone else (),
+        title=title_of(above),
     )
 
 
@@ -107,8 +117,10 @@ def _row_names(body: str, delimiter: str, width: int) -> str | None:
     return found[2] if sure and len(row) == width + 1 and not is_blank(row[-1]) else None
 
 
-def _bare_row_names(name: str, column: Texts) -> tuple[str, ...]:
+def _bare_row_names(name: str, column: Column) -> tuple[str, ...]:
     """Without quotes, the rows `1,120` and `2,250` may be numbered amounts."""
+    if not isinstance(column, Texts):
+        return ()
     cells = column.take(np.arange(min(len(column), 100))).tolist()
     for start, mark in itertools.product((0, 1), ", "):
         if len(cells) > 1 and all(c.startswith(f"{n}{mark}") for n, c in enumerate(cells, start)):

@@ -53,12 +53,17 @@ def from_frame(
     labelled = not isinstance(frame.index, pd.RangeIndex)
     skipped = frame.index[empty].tolist() if labelled else ()
     headers = tuple(map(str, frame.columns))
-    return Table(what, headers, tuple(columns), rows, decimal=decimal, skipped=skipped)
+    own = tuple(frame.columns)
+    return Table(
+        what, headers, tuple(columns), rows, decimal=decimal, skipped=skipped, header_cells=own
+    )
 
 
 def _is_empty(cells: pd.Series) -> Any:
     empty = cells.isna().to_numpy()
-    return empty | cells.isin([""]).to_numpy(dtype=bool) if cells.dtype.kind == "O" else empty
+    if cells.dtype.kind not in "OU":
+        return empty
+    return empty | cells.astype(object).isin([""]).to_numpy(dtype=bool)
 
 
 def _is_column(cells: Any) -> bool:
@@ -66,7 +71,19 @@ def _is_column(cells: Any) -> bool:
 
 
 def _from_columns(columns: Mapping[Any, Any], what: str) -> pd.DataFrame:
-    return pd.DataFrame({name: _native(as_pandas(cells, what)) for name, cells in columns.items()})
+    """pandas' own Series are matched by their index, and all else by position."""
+    indexes = [cells.index for cells in columns.values() if isinstance(cells, pd.Series)]
+    if len(indexes) < len(columns) and not all(index.equals(indexes[0]) for index in indexes):
+        raise InputError(
+            f"{what}: the Series differ in their index, so the columns that have none can't be "
+            "matched with them. Give them all one index."
+        )
+
+    def matched(cells: Any) -> Any:
+        found = _native(as_pandas(cells, what))
+        return found.array if found is not cells and isinstance(found, pd.Series) else found
+
+    return pd.DataFrame({name: matched(cells) for name, cells in columns.items()})
 
 
 def _native(cells: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError, listing
 from .cells import Positions, label
 from .numbers import numeral
-from .table import header_key
+from .table import OTHER_AMOUNTS, header_key
 
 HEADER_SEARCH_ROWS = 100
 Row = Sequence[Any]
@@ -41,7 +41,7 @@ def no_header(name: str, rows: Sequence[Row], keys: set[str]) -> InputError:
             f"{name}: the table has no header: its first row holds numbers ({shown}). Add a row "
             "of column names; 'loss' or 'payoff' above the amounts sets their sign."
         )
-    hint = " For amounts under another name, set `column` and `kind`." * ("question" not in keys)
+    hint = OTHER_AMOUNTS * ("question" not in keys)
     return InputError(
         f"{name}: no row names any of the columns {listing(sorted(keys))}. "
         f"The first row is: {shown}.{hint * ('loss' in keys)}"
@@ -56,6 +56,10 @@ def preamble_notes(name: str, rows: Sequence[Row]) -> tuple[str, ...]:
     if any(label(cell) for row in rows for cell in row):
         return (f"{name}: the header is in row {len(rows) + 1}; what is above it was not read.",)
     return ()
+
+
+def title_of(rows: Sequence[Row]) -> str:
+    return " ".join(text for row in rows for cell in row if (text := label(cell)))
 
 
 def skipped_rows(header_row: int, rows: Positions) -> list[int]:

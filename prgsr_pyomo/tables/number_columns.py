@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .cells import EMPTY_WORDS, WIDEST, Column, Positions, Texts, cell_at, label
-from .numbers import Numeral, numeral
+from .cells import EMPTY_WORDS, WIDEST, Column, Numerals, Positions, Texts, cell_at, label
+from .numbers import MINUS, Numeral, accounting_zero, numeral
 from .text import Encoding
 
 Array = NDArray[np.float64]
 # With no more digits, a whole number and its power of ten are exact, and so is their quotient.
 EXACT_DIGITS = 15
+DASH = ' If it stands for zero, write 0; if for a missing value, set missing = ["{}"].'
 
 
 class CellError(Exception):
@@ -36,6 +37,21 @@ class Form:
     numeral: Numeral
 
 
+@dataclass(frozen=True)
+class Written:
+    """How a column's numbers were written. Each number is a row's position.
+
+    `percent` and `plain` are the first cells with and without that sign, zeros aside. `dashes`
+    are those read as 0, and `noughts` is the first such as £000, which is no way to write 0.
+    """
+
+    currency: str = ""
+    percent: int | None = None
+    plain: int | None = None
+    dashes: Sequence[int] = ()
+    noughts: int | None = None
+
+
 class NumberColumn:
     """A column whose decimal mark may still be open. Empty cells and `gaps` become NaN."""
 
@@ -45,6 +61,7 @@ class NumberColumn:
         self.name, self._fractions, self._encoding = name, fractions, encoding
         self._gaps = EMPTY_WORDS | {gap.casefold() for gap in gaps}
         self._values, texts, rows = _numbers_and_texts(cells)
+        self._dashes: list[int] = []
         self.forms = list(self._forms(texts, rows))
         currencies = [form for form in self.forms if form.numeral.currency]
         for form in currencies:
@@ -64,6 +81,23 @@ class NumberColumn:
                 raise self.error(form, f"is not a number with decimal mark {own!r}.") from None
         return self._values
 
+    def written(self) -> Written:
+        """To be asked after `values`."""
+        percent = np.zeros(len(self._values), dtype=bool)
+        for form in self.forms:
+            percent[form.rows] = form.numeral.percent
+        plain = np.flatnonzero(~percent & (np.abs(self._values) > 0)) if percent.any() else []
+        zeros = [f for f in self.forms if re.fullmatch("(000)+", f.numeral.digits)]
+        zeros = [f for f in zeros if len(f.rows) == 1 and not self._values[f.rows[0]]]
+        padded = sum(bool(re.match("0[0-9]", form.numeral.digits)) for form in self.forms) > 1
+        return Written(
+            next((form.numeral.currency for form in self.forms if form.numeral.currency), ""),
+            int(percent.argmax()) if percent.any() else None,
+            int(plain[0]) if len(plain) else None,
+            sorted(self._dashes),
+            int(zeros[0].rows[0]) if zeros and not padded else None,
+        )
+
     def _forms(self, texts: Texts, rows: Positions | None) -> Iterator[Form]:
         for alike in texts.alike():
             cells, places = texts.take(alike), alike if rows is None else rows[alike]
@@ -73,9 +107,14 @@ class NumberColumn:
             if found := self._numeral(first):
                 yield Form(places, cells, found)
                 continue
+            if zero := accounting_zero(cells.raw(0).decode()):
+                self._dashes += places.tolist()
+                yield Form(places, Texts.of(["0"] * len(places)), zero)
+                continue
             for row, text in zip(places, map(label, cells.tolist()), strict=True):
                 if text.casefold() not in self._gaps:
-                    raise CellError(self.name, row, f"{text[:60]!r} is not a number.")
+                    advice = DASH.format(text) * (text.translate(MINUS) == "-")
+                    raise CellError(self.name, row, f"{text[:60]!r} is not a number.{advice}")
 
     def _numeral(self, text: str) -> Numeral | None:
         readings = self._encoding.readings(text)
@@ -138,6 +177,7 @@ def _digit_places(text: bytes) -> list[int]:
 
 def _numbers_and_texts(cells: Column) -> tuple[Array, Texts, Positions | None]:
     """The cells that are numbers already, and the others with their rows unless they are all."""
+    cells = cells.texts if isinstance(cells, Numerals) else cells
     if isinstance(cells, Texts):
         return np.full(len(cells), np.nan), cells, None
     if cells.dtype == np.float64:
@@ -152,7 +192,7 @@ def _numbers_and_texts(cells: Column) -> tuple[Array, Texts, Positions | None]:
         if isinstance(cell, float | int | Decimal | Real) and not isinstance(cell, bool):
             values[row] = _as_float(cell)
         elif text := label(cell):
-            texts[row] = text
+            texts[row] = cell if isinstance(cell, str) else text
     return values, Texts.of(list(texts.values())), np.array(list(texts), dtype=np.intp)
 
 

@@ -30,6 +30,7 @@ class Numeral:
     exponent: str = ""
     divisor: float = 1.0
     currency: str = ""
+    percent: bool = False
 
     @property
     def ambiguous(self) -> bool:
@@ -62,8 +63,17 @@ class Numeral:
 def numeral(text: str, *, fractions: bool = False) -> Numeral | None:
     """Take signs, brackets, currency and percent off a cell; None if no number remains."""
     if (parts := DRESSED.fullmatch(text)) and (one := _dressing(parts[1], parts[3])):
-        return Numeral(parts[2], "", one.divisor, one.currency)
+        return Numeral(parts[2], "", one.divisor, one.currency, one.percent)
     return _undressed(text, fractions)
+
+
+def accounting_zero(cell: str) -> Numeral | None:
+    """A spreadsheet's Accounting format shows 0 as a dash, with the currency or with padding."""
+    text = cell.translate(MINUS)
+    if text.count("-") != 1 or re.search("[0-9]", text):
+        return None
+    zero = numeral(text.replace("-", "0").strip())
+    return zero if zero and (zero.currency or text.endswith("  ")) else None
 
 
 @lru_cache(maxsize=1000)
@@ -84,7 +94,7 @@ def _undressed(text: str, fractions: bool) -> Numeral | None:
     currency += "".join(c for c in text if unicodedata.category(c) == "Sc")
     text = "".join(c for c in CURRENCY_WORDS.sub("", text) if unicodedata.category(c) != "Sc")
     text, divisor = text.strip(), 1.0
-    if text.count("%") == 1 and text.rstrip(") ").endswith("%"):
+    if percent := text.count("%") == 1 and text.rstrip(") ").endswith("%"):
         text, divisor = text.replace("%", "").strip(), 100.0
     if text.startswith("(") and text.endswith(")"):
         text, divisor = text[1:-1], -divisor
@@ -97,4 +107,4 @@ def _undressed(text: str, fractions: bool) -> Numeral | None:
     if fractions and (parts := FRACTION.fullmatch(text.strip())) and float(parts[2]):
         return Numeral(parts[1], divisor=divisor * float(parts[2]))
     body = BODY.fullmatch(text.strip())
-    return Numeral(body[1], body[2] or "", divisor, currency) if body else None
+    return Numeral(body[1], body[2] or "", divisor, currency, percent) if body else None

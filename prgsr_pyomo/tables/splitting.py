@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -10,12 +11,15 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .cells import PADDING, Positions, Texts, label
+from .bulk import Parser, plain_lines
+from .cells import Numerals, Positions, Texts, label
 from .numbers import numeral
 
 # Splits nothing: a table of one column may hold commas in its numbers.
 WHOLE_LINE = "\x1f"
-QUOTE, BREAK = ord('"'), ord("\n")
+LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+AFTER_A_QUOTE = re.compile(r'(?<![^\r\n]) *"[^"\r\n]*"[^"\s]')
+SAMPLE_ROWS = 500
 ROWS_IN_A_CELL = re.compile(r"[\r\n].*[\r\n].*\d[,;\t]")
 
 
@@ -38,58 +42,38 @@ class Splitter:
     width: int
     wanted: Collection[int]
 
-    def columns(self, body: str, first_row: int) -> tuple[list[Texts], Positions]:
+    def columns(self, body: str, first_row: int) -> tuple[list[Texts | Numerals], Positions]:
         """The filled rows, and their numbers in a spreadsheet."""
-        columns, rows = self.regular(body) or self.irregular(body, first_row)
+        columns = self.regular(body) or [*self.irregular(body, first_row)]
+        rows = np.arange(first_row, first_row + len(columns[0]))
         if len(blank := _blank_rows(columns)):
             kept = np.delete(np.arange(len(rows)), blank)
             columns, rows = [column.take(kept) for column in columns], rows[kept]
-        return columns, rows + first_row
+        return columns, rows
 
-    def regular(self, body: str) -> tuple[list[Texts], Positions] | None:
-        """What `irregular` gives, at once. None unless each line is a row, with simple quotes."""
-        if self.delimiter == " ":
+    def regular(self, body: str) -> list[Texts | Numerals] | None:
+        """What `irregular` gives, at once. None for few rows, or unless each line is a row."""
+        lines = [line[0] for line in itertools.islice(LINE.finditer(body), SAMPLE_ROWS + 1)]
+        if len(lines) <= SAMPLE_ROWS or self.delimiter == " " or body.startswith("\ufeff"):
             return None
-        lines = body.encode(errors="replace")
-        if b"\r" in lines:
-            lines = lines.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        buffer = b"".join((b"\n", lines, b"" if lines.endswith(b"\n") else b"\n", PADDING))
-        data = np.frombuffer(buffer, np.uint8)
-        splits = (data == BREAK) | (data == ord(self.delimiter))
-        if quoted := b'"' in lines:
-            quotes = np.flatnonzero(data == QUOTE)
-            inside = np.logical_xor.accumulate(data == QUOTE)
-            whole_cells = splits[quotes[::2] - 1].all() and splits[quotes[1::2] + 1].all()
-            if not whole_cells or (inside & (data == BREAK)).any():
-                return None
-            splits &= ~inside
-        places = np.flatnonzero(splits)
-        breaks = np.flatnonzero(data[places] == BREAK)
-        rows = np.flatnonzero(np.diff(places[breaks]) > 1)
-        counts, firsts = np.diff(breaks)[rows], breaks[rows]
-        if not len(rows) or counts.min() < self.width:
+        if self.delimiter == WHOLE_LINE and '"' in body and AFTER_A_QUOTE.search(body):
             return None
+        samples = list(itertools.zip_longest(*split_rows(lines, self.delimiter), fillvalue=""))
+        if len(samples) < self.width:
+            return None
+        columns = Parser(plain_lines(body), self.delimiter, samples).columns()
         # Delimiters may trail, with nothing between them.
-        if (places[firsts + counts] - places[firsts + self.width] > counts - self.width).any():
+        if not columns or any(len(_blank_rows([c])) < len(c) for c in columns[self.width :]):
             return None
-        if len(places) == len(rows) * self.width + 1:
-            before, ends = places[:-1].reshape(-1, self.width), places[1:].reshape(-1, self.width)
-        else:
-            edges = places[firsts[:, None] + np.arange(self.width + 1)]
-            before, ends = edges[:, :-1], edges[:, 1:]
-        starts = before + 1
-        if quoted:
-            trim = data[starts] == QUOTE
-            starts, ends = starts + trim, ends - trim
-        return [Texts(buffer, *span) for span in zip(starts.T, ends.T, strict=True)], rows
+        return columns[: self.width]
 
-    def irregular(self, body: str, first_row: int) -> tuple[list[Texts], Positions]:
+    def irregular(self, body: str, first_row: int) -> list[Texts]:
         cells: list[str] = []
         padding = [""] * self.width
         for number, (row, lines) in enumerate(self._records(body), first_row):
             if len(lines) > 1:
                 self.refuse_swallowed(number, row, lines)
-            if self.delimiter == WHOLE_LINE and re.match(r' *"[^"]*"[^"\s]', lines[0]):
+            if self.delimiter == WHOLE_LINE and AFTER_A_QUOTE.match(lines[0]):
                 raise InputError(
                     f"{self.name}, row {number}: something follows the quoted cell, under a "
                     "header of one column. Give each column a name."
@@ -103,8 +87,7 @@ class Splitter:
                     )
                 row = (row + padding)[: self.width]
             cells += row
-        columns = [Texts.of(cells[at :: self.width]) for at in range(self.width)]
-        return columns, np.arange(len(cells) // self.width)
+        return [Texts.of(cells[at :: self.width]) for at in range(self.width)]
 
     def refuse_swallowed(self, number: int, row: list[str], lines: list[str], own: int = 1) -> None:
         """A quoted cell may span lines, but of those only `own` may look like a row."""
@@ -135,13 +118,21 @@ class Splitter:
             start = reader.line_num
 
 
-def _blank_rows(columns: list[Texts]) -> Positions:
-    rows = np.arange(len(columns[0]))
+def _blank_rows(columns: list[Texts | Numerals]) -> Positions:
+    gaps = np.ones(len(columns[0]), dtype=bool)
     for column in columns:
+        if isinstance(column, Numerals):
+            gaps &= np.isnan(column.values)
+    rows = np.flatnonzero(gaps)
+    for column in columns:
+        if not len(rows):
+            break
+        texts = column.texts if isinstance(column, Numerals) else column
         for share in (0, 2, 1):  # a visible ASCII sign at either end, or midway, fills a cell
-            starts, ends = column.starts[rows], column.ends[rows]
-            sign = column.data[starts + (ends - starts - 1) * share // 2]
+            starts, ends = texts.starts[rows], texts.ends[rows]
+            sign = texts.data[starts + (ends - starts - 1) * share // 2]
             rows = rows[(ends == starts) | (sign <= ord(" ")) | (sign > ord("~"))]
-    for column in columns:
-        rows = rows[np.array([is_blank(cell) for cell in column.take(rows).tolist()], dtype=bool)]
+        own = rows[texts.ends[rows] > texts.starts[rows]]
+        filled = np.array([not is_blank(cell) for cell in texts.take(own).tolist()], dtype=bool)
+        rows = rows[~np.isin(rows, own[filled])]
     return rows

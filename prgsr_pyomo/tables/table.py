@@ -13,14 +13,19 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .cells import Column, Texts, cell_at, label
-from .number_columns import Array, CellError, NumberColumn, decimal_mark, proven_marks
+from .cells import Column, Numerals, cell_at, holds_text, label
+from .formulas import unguarded
+from .number_columns import Array, CellError, NumberColumn, Written, decimal_mark, proven_marks
 from .numbers import numeral
 from .text import Encoding
 
 SHARES = ("probability", "p", "w")
 WHOLE_NUMBER = re.compile(r"([0-9]+)(?:[.,]00?)?")
 Code = float | str
+OTHER_AMOUNTS = (
+    " For amounts under another name, set `column` and `kind`; for holdings to choose among, "
+    "`columns` and `kind`."
+)
 
 
 def header_key(header: object) -> str:
@@ -53,7 +58,8 @@ class Table:
 
     A named level of `rows` can be read as a column. `skipped` names the empty rows that may have
     been meant as gaps in the data. `faults` says, by position, why a column can't be used.
-    A `numbered` table has made-up labels for its questions.
+    A `numbered` table has made-up labels for its questions. `title` is the text above the header,
+    and `header_cells` are a DataFrame's headers in their own types.
     """
 
     name: str
@@ -67,6 +73,8 @@ class Table:
     skipped: Sequence[Any] = ()
     faults: Mapping[int, str] = field(default_factory=dict)
     numbered: bool = False
+    title: str = ""
+    header_cells: tuple[Any, ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -74,7 +82,7 @@ class Table:
     @property
     def cells(self) -> pd.DataFrame:
         """A copy of the table as it was read."""
-        arrays = (c.tolist() if isinstance(c, Texts) else c.array for c in self.columns)
+        arrays = (c.array if isinstance(c, pd.Series) else c.tolist() for c in self.columns)
         return pd.DataFrame(dict(enumerate(arrays)), self.rows).set_axis(self.headers, axis=1)
 
     def take(self, rows: Any) -> Self:
@@ -89,17 +97,23 @@ class Table:
     def with_text(self) -> list[tuple[str, Column]]:
         """The key and the cells of each column that may hold text."""
         pairs = zip(self._keys, self.columns, strict=True)
-        return [(k, c) for k, c in pairs if isinstance(c, Texts) or c.dtype.kind not in "fiu"]
+        return [(k, c) for k, c in pairs if holds_text(c)]
 
     def position(self, column: str) -> int | None:
         key = header_key(column)
         found = [i for i, own in enumerate(self._keys) if own == key]
+        found = found or [i for i, own in enumerate(self.header_cells) if label(own) == column]
         if len(found) > 1:
             raise InputError(f"{self.name}: {len(found)} columns are named {column!r}; keep one.")
         return found[0] if found else None
 
     def has(self, column: str) -> bool:
         return self.position(column) is not None
+
+    def header_cell(self, column: str) -> Any:
+        """The name as a DataFrame holds it, such as the number 0 for '0'."""
+        at = self.position(column) if self.header_cells else None
+        return column if at is None else self.header_cells[at]
 
     def levels(self) -> dict[str, pd.Series]:
         """The named levels of a DataFrame's index."""
@@ -119,13 +133,13 @@ class Table:
             f"The columns are: {', '.join(self.headers[:30])}."
         )
 
-    def amount_column(self) -> str:
+    def amount_column(self, advice: str = "") -> str:
         """'loss' or 'payoff', whichever the table has."""
         found = [name for name in ("loss", "payoff") if self.has(name)]
         if len(found) != 1:
             raise InputError(
                 f"{self.name}: it needs one amount column, named 'loss' or 'payoff', which sets "
-                f"the sign. The columns are: {', '.join(self.headers[:30])}."
+                f"the sign. The columns are: {', '.join(self.headers[:30])}.{advice}"
             )
         return found[0]
 
@@ -134,6 +148,8 @@ class Table:
 
     def labels(self, column: str, *, required: bool = True) -> list[str]:
         texts = [label(cell) for cell in self.column(column).tolist()]
+        if self.layout and self.layout.delimiter:
+            texts = list(map(unguarded, texts))
         if required and "" in texts:
             self.fail(texts.index(""), column, "the cell is empty. Fill it on every row.")
         wholes = {}  # 3.0 is 3 in a column that was exported from floats
@@ -155,12 +171,8 @@ class Table:
         In an `optional` column, an empty cell, NaN and the `missing` codes all become NaN.
         """
         gaps = [code.strip() for code in missing if isinstance(code, str)]
-        with self._naming_the_cell():
-            parsed = [self._parsed(name, name in shares, gaps) for name in columns]
-            # Semicolons, or a workbook that holds numbers as text, hint at decimal commas.
-            hinted = bool(self.layout and (self.layout.delimiter == ";" or self.layout.sheet))
-            mark = self.decimal or decimal_mark(parsed, hinted=hinted)
-            found = [column.values(mark, stated=bool(self.decimal)) for column in parsed]
+        found = self._plain([self.column(name) for name in columns])
+        found = found or self._dressed(columns, shares, gaps)
         for at, name in enumerate(columns):
             for code in _code_values(missing, self.column(name)):
                 if (coded := found[at] == code).any():
@@ -170,6 +182,33 @@ class Table:
             if name not in optional:
                 self.refuse_gaps(name, np.isnan(found[at]))
         return found
+
+    def _plain(self, columns: Sequence[Column]) -> list[Array]:
+        """The numbers as they were parsed, if no decimal mark is in doubt; else nothing."""
+        plain = [cells for cells in columns if isinstance(cells, Numerals)]
+        pointed = self.decimal == "." if self.decimal else any(cells.pointed for cells in plain)
+        sure = len(plain) == len(columns) and (pointed or all(cells.whole for cells in plain))
+        return [cells.values for cells in plain] if sure else []
+
+    def _dressed(
+        self, columns: Sequence[str], shares: Collection[str], gaps: Collection[str]
+    ) -> list[Array]:
+        with self._naming_the_cell():
+            parsed = [self._parsed(name, name in shares, gaps) for name in columns]
+            # Semicolons, or a workbook that holds numbers as text, hint at decimal commas.
+            hinted = bool(self.layout and (self.layout.delimiter == ";" or self.layout.sheet))
+            mark = self.decimal or decimal_mark(parsed, hinted=hinted)
+            found = [column.values(mark, stated=bool(self.decimal)) for column in parsed]
+        self._written.update({c.name: c.written() for c in parsed if c.forms})
+        return found
+
+    @cached_property
+    def _written(self) -> dict[str, Written]:
+        return {}
+
+    def written(self, column: str) -> Written:
+        """How the cells were written that `numbers` has read."""
+        return self._written.get(column, Written())
 
     def refuse_gaps(self, column: str, gaps: Any, advice: str = "") -> None:
         for row in np.flatnonzero(gaps)[:1].tolist():
@@ -185,6 +224,8 @@ class Table:
 
     def probe(self, cells: Column) -> Array | None:
         """A column's numbers, with NaN for gaps; None if it holds anything else."""
+        if isinstance(cells, Numerals) and (cells.whole or self.decimal != ","):
+            return cells.values
         try:
             for part in (cells.take(np.arange(min(len(cells), 20))), cells):
                 parsed = NumberColumn("", part, True, (), self._encoding)
@@ -209,7 +250,7 @@ class Table:
 
 def _code_values(codes: Collection[Code], cells: Column) -> Iterator[float]:
     """The codes that are numbers, as a column of this precision holds them."""
-    single = not isinstance(cells, Texts) and re.match("[fF]loat(32|\\[)", str(cells.dtype))
+    single = isinstance(cells, pd.Series) and re.match("[fF]loat(32|\\[)", str(cells.dtype))
     for code in codes:
         if isinstance(code, str):
             try:

@@ -64,15 +64,22 @@ def decode(data: bytes, where: str, encoding: str | None = None) -> tuple[str, E
             f"{where}: this is not {found.name} text ({error}). Save it as UTF-8."
         ) from None
     if "\0" in text:
-        raise InputError(f"{where}: this is not a text file. Save it as CSV or xlsx.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{where}: line {line} holds a NUL byte, so this is not a text file, or it is damaged. "
+            "Remove such bytes, or save it again as CSV or xlsx."
+        )
     return text, found
 
 
 def _detect(data: bytes, where: str) -> Encoding:
     head = data[:4096]
-    if b"\0" in head:
-        little = head[1::2].count(0) >= head[::2].count(0)
-        return Encoding("utf-16-le" if little else "utf-16-be")
+    odd, even = head[1::2].count(0), head[::2].count(0)
+    # In UTF-16 every digit and delimiter has a zero byte, and always on the same side.
+    if abs(odd - even) > max(len(head) / 16, 1):
+        return Encoding("utf-16-le" if odd > even else "utf-16-be")
+    if data.isascii():
+        return Encoding()
     try:
         data.decode("utf-8")
     except UnicodeDecodeError as error:

@@ -17,7 +17,15 @@ from ..errors import InputError, listing
 from . import limits
 from .cells import label
 from .file import File
-from .header import HEADER_SEARCH_ROWS, Row, find_header, no_header, preamble_notes, skipped_rows
+from .header import (
+    HEADER_SEARCH_ROWS,
+    Row,
+    find_header,
+    no_header,
+    preamble_notes,
+    skipped_rows,
+    title_of,
+)
 from .splitting import is_blank
 from .table import Layout, Table, header_key
 
@@ -91,6 +99,7 @@ def read_workbook(
         used + _past_the_header(name, header, list(rows.values())),
         skipped_rows(at + 1, numbers) if len(header) == 1 else (),
         cautions if all_zero else {},
+        title=title_of(heads[title][:at]),
     )
 
 

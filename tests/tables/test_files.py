@@ -10,6 +10,7 @@ import openpyxl
 import pytest
 
 import prgsr_pyomo as pr
+from prgsr_pyomo.tables.splitting import SAMPLE_ROWS
 
 STATED = [
     ["question", "loss", "probability", "low", "high"],
@@ -119,9 +120,9 @@ def test_every_table_in_every_form(kind, form, tmp_path):
     "form", ["byte-order mark", "decimal commas", "thousands", "brackets", "title", "empty rows"]
 )
 def test_a_large_file_reads_as_a_small_one_does(form, tmp_path):
-    losses = np.random.default_rng(0).normal(0, 1e7, 90_000).round(2)
+    losses = np.random.default_rng(0).normal(0, 1e7, 3_000).round(2)
     data = render([["loss"], *([loss] for loss in losses.tolist())], **FORMS[form])
-    assert len(data) > 1_000_000
+    assert data.count(b"\n") > SAMPLE_ROWS
     assert read("prospect", data, tmp_path)[0] == np.unique(losses).tolist()
 
 

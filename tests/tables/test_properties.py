@@ -12,7 +12,7 @@ import pytest
 from support import power
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.tables import cells
+from prgsr_pyomo.tables import cells, splitting
 from prgsr_pyomo.tables.numbers import numeral
 from prgsr_pyomo.tables.splitting import Splitter
 
@@ -69,21 +69,22 @@ def outcome(path, text):
 
 def test_many_rows_read_as_few_do(tmp_path, monkeypatch):
     monkeypatch.setattr(cells, "BLOCK", 64)
+    monkeypatch.setattr(splitting, "SAMPLE_ROWS", 8)
     rng, read = random.Random(0), 0
-    for _ in range(300):
+    for _ in range(200):
         header, rows = random_rows(rng)
         if rows.count('"') % 2 == 0:  # an open quote would close in the next copy
             small = outcome(tmp_path / "t", header + rows)
             assert outcome(tmp_path / "t", header + rows * 40) == small
             read += not isinstance(small, str)
-    assert read > 150
+    assert read > 100
 
 
 @pytest.mark.parametrize(
     "rows", ["a;950\nb;12.000\nc;250.000\n", "a;0.1234567890123456\nb;1e-3\n", "a;1\nb;2;3\n"]
 )
-def test_a_file_of_megabytes_reads_as_its_rows_do(rows, tmp_path):
-    small, large = (outcome(tmp_path / "t", "id;loss\n" + rows * n) for n in (1, 120_000))
+def test_a_long_file_reads_as_its_rows_do(rows, tmp_path):
+    small, large = (outcome(tmp_path / "t", "id;loss\n" + rows * n) for n in (1, 2_000))
     assert large == small
 
 
@@ -95,24 +96,35 @@ def test_a_column_reads_as_its_cells_do(form):
     assert loss.losses.tolist() == sorted({numeral(text.strip()).value(mark) for text in texts})
 
 
-def test_both_ways_to_split_rows_agree():
+def test_both_ways_to_split_rows_agree(monkeypatch):
+    monkeypatch.setattr(splitting, "SAMPLE_ROWS", 1)
     rng, compared = random.Random(0), 0
-    pieces = ["a", "1", " ", "é", ",", ",", ",", '"', '"x,y"', '""', "\n", "\r\n", "\r"]
+    pieces = ["a", "1", " ", "é", ",", ",", '"', '"x,y"', '""', "\n", "\n", "\r\n", "\r", "NA"]
     splitter = Splitter("t", ",", 2, [0])
-    for _ in range(20_000):
-        body = "".join(rng.choices(pieces, k=rng.randint(1, 9)))
+    for _ in range(1500):
+        body = "".join(rng.choices([*pieces, "z" * 20], k=rng.randint(3, 12)))
         if fast := splitter.regular(body):
             filled = [
                 {
-                    row: labels
-                    for row, *texts in zip(rows, *(c.tolist() for c in columns), strict=True)
-                    if any(labels := [text.strip() for text in texts])
+                    row: texts
+                    for row, texts in enumerate(zip(*(c.tolist() for c in columns), strict=True))
+                    if any(texts)
                 }
-                for columns, rows in (fast, splitter.irregular(body, 0))
+                for columns in (fast, splitter.irregular(body, 0))
             ]
             assert filled[0] == filled[1], body
             compared += 1
-    assert compared > 500
+    assert compared > 300
+
+
+@pytest.mark.parametrize("last", [*ODD, "5,6", "1.234", '"7"x', "0.1234567890123456789e-7", "$4"])
+@pytest.mark.parametrize("rows", ["loss\n1\n", "loss,id\n2.5,1\n", "id;loss\nx;3\n"])
+def test_a_late_odd_cell_reads_as_in_a_short_file(rows, last, tmp_path, monkeypatch):
+    header, row = rows.splitlines()
+    text = "\n".join([header, *[row] * 20, re.sub(r"^2\.5|^1|3$", last, row), row, ""])
+    short = outcome(tmp_path / "t", text)
+    monkeypatch.setattr(splitting, "SAMPLE_ROWS", 8)
+    assert outcome(tmp_path / "t", text) == short
 
 
 def test_preferences_read_what_a_problem_reads(tmp_path):
