@@ -1,13 +1,36 @@
 """The errors and the warning that the package raises."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
 
 class PrgsrError(Exception):
-    """Base of every error that the package raises on purpose."""
+    """Base of every error that the package raises on purpose.
+
+    `warnings` and `notes` are those of the input, which may explain it. They end its message.
+    """
 
     exit_status = 2
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def cause(self) -> str:
+        """The message alone."""
+        return super().__str__()
+
+    def __str__(self) -> str:
+        remarks = [("Warning", text) for text in self.warnings] + [("Note", t) for t in self.notes]
+        return self.cause + "".join(
+            f"\n{k}: {text}" for k, text in remarks if text not in self.cause
+        )
+
+    def at(self, place: object) -> "PrgsrError":
+        """The same error, with a file's name in front."""
+        self.args = (f"{place}: {self.cause}",)
+        return self
 
 
 class InputError(PrgsrError, ValueError):
@@ -60,6 +83,17 @@ class UnboundedError(SolverError):
 
 class PrgsrWarning(UserWarning):
     """The result holds, with a caveat that changes how to read it."""
+
+
+@contextmanager
+def remarks_kept(source: Any) -> Iterator[None]:
+    """Give any error the `warnings` and `notes` that `source` has by then."""
+    try:
+        yield
+    except PrgsrError as error:
+        error.warnings = tuple(dict.fromkeys((*error.warnings, *source.warnings)))
+        error.notes = tuple(dict.fromkeys((*error.notes, *source.notes)))
+        raise
 
 
 def expect(given: object, kind: type, hint: str) -> None:

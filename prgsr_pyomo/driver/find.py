@@ -19,6 +19,7 @@ from ..errors import (
     UnboundedError,
     expect,
     listing,
+    remarks_kept,
     suggestion,
 )
 from ..formulation import Formulation
@@ -50,7 +51,9 @@ def formulate(
     expect(options or {}, Mapping, 'Give `options` as {"name": value}.')
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. {suggestion(str(method), METHODS)}")
-    return Formulation(problem, ModelFiles(models), Solver(solver or "highs", options), method)
+    files, chosen = ModelFiles(models), Solver(solver or "highs", options)
+    with remarks_kept(problem):
+        return Formulation(problem, files, chosen, method)
 
 
 def refuse_tolerance(tolerance: float) -> None:
@@ -84,7 +87,7 @@ def open_gains(problem: Problem) -> bool:
 def find(goal: Goal, global_solver: str | None = None) -> Solved:
     form, problem = goal.form, goal.form.problem
     method = partial(_under_one_weighting, global_solver=global_solver)
-    with edits_blamed(form):
+    with remarks_kept(problem), edits_blamed(form):
         if problem.candidates:
             found, table = known.candidates(goal)
             return Solved(goal, None, found, candidates=table)

@@ -21,7 +21,16 @@ def check(problem: Specification) -> None:
             if getattr(problem, key) is not None:
                 raise InputError(f"`{key}` is for a distribution or a sampler, not for a table.")
     else:
-        for key in ("column", "columns", "weight", "period", "periods", "missing"):
+        for key in (
+            "column",
+            "columns",
+            "weight",
+            "period",
+            "periods",
+            "missing",
+            "leave_out",
+            "as_is",
+        ):
             if getattr(problem, key) is not None:
                 raise InputError(f"`{key}` is for a table, not for a distribution or a sampler.")
     if problem.candidates:

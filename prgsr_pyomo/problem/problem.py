@@ -8,8 +8,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, remarks_kept
 from ..preferences.lottery import Array, Lottery
+from ..reading.account import TableAccount, other_currencies
 from ..reading.answers import KINDS, Answer
 from ..reading.columns import columns_table, read_columns
 from ..reading.prospect import (
@@ -62,8 +63,10 @@ class Problem(Specification):
         if read is not None:
             state["reading"] = read
         combinations.check(self)
-        combinations.check_answers(self, self.answers)
-        _ = self.loss, self.slope_ratio
+        with remarks_kept(self._parsed):
+            combinations.check_answers(self, self.answers)
+        with remarks_kept(self.reading):
+            _ = self.loss, self.slope_ratio
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
@@ -72,7 +75,7 @@ class Problem(Specification):
         try:
             return cls(**settings)
         except InputError as error:
-            raise type(error)(f"{path}: {error}") from None
+            raise error.at(path) from None
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other settings.
@@ -89,7 +92,7 @@ class Problem(Specification):
         for key, change in changes.items():
             nested = key in ("value", "losses", "gains") and isinstance(change, Mapping)
             settings[key] = {**getattr(self, key).given(), **change} if nested else change
-        if not changes.keys() & PROSPECT_SETTINGS:
+        if not changes.keys() & {*PROSPECT_SETTINGS, "currency"}:
             settings["_read"] = self.reading
         return type(self)(**settings)
 
@@ -105,7 +108,10 @@ class Problem(Specification):
         cells = {"loss": losses} | ({} if columns.weights is None else {"weight": columns.weights})
         series = tuple(pd.Series(values, copy=False) for values in cells.values())
         reading = Prospect(
-            Lottery.of(losses, columns.weights), columns.notes, warnings=columns.warnings
+            Lottery.of(losses, columns.weights),
+            columns.notes,
+            warnings=columns.warnings,
+            account=columns.account,
         )
         gone = (PROSPECT_SETTINGS | DecisionSettings.model_fields.keys()) - {"prospect"}
         held = self.model_copy(
@@ -128,7 +134,9 @@ class Problem(Specification):
             which = "equal holdings" if self.total else "holding nothing"
             warning = f"The loss here is that of {which}. `optimise` chooses among the `columns`."
             lottery, warnings = columns.lottery(self.reference()), (*columns.warnings, warning)
-            return Prospect(lottery, columns.notes, warnings=warnings, columns=columns)
+            return Prospect(
+                lottery, columns.notes, warnings=warnings, columns=columns, account=columns.account
+            )
         if isinstance(self.prospect, Table):
             return tabulated(self.prospect, self.column, self.kind, self.scale, self)
         draws, seed = self.samples or 100_000, self.seed or 0
@@ -174,7 +182,18 @@ class Problem(Specification):
     def warnings(self) -> tuple[str, ...]:
         """What in the input may have been misread. Every result repeats these as its own."""
         tables = [side.table for side in (self.losses, self.gains) if side.table is not None]
-        return self.reading.warnings + self._parsed.warnings + sum((t.warnings for t in tables), ())
+        own = (*self.reading.warnings, *self._parsed.warnings, *other_currencies(self.tables))
+        return own + sum((t.warnings for t in tables), ())
+
+    @cached_property
+    def tables(self) -> tuple[TableAccount, ...]:
+        """How each table was read: its rows and columns, its sign, and the range of its amounts."""
+        curves = (
+            TableAccount.of(table, side, ("p", "w"), len(table), len(table))
+            for side in ("losses", "gains")
+            if (table := getattr(self, side).table) is not None
+        )
+        return (*filter(None, [self.reading.account]), *self._parsed.accounts, *curves)
 
     @cached_property
     def slope_ratio(self) -> float:

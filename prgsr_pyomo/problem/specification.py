@@ -60,6 +60,10 @@ class Specification(DecisionSettings):
         return self.ranges.balls(self.ranges.middle)
 
     @property
+    def stated_unit(self) -> tuple[float, str]:
+        return self.scale, self.currency
+
+    @property
     def shape(self) -> Shape:
         implied: dict[str | None, Shape] = {"convex": "convex", "coherent": "two-slope"}
         return self.value.shape or implied.get(self.require, "s-shaped")

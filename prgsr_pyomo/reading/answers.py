@@ -1,19 +1,22 @@
 """Questionnaire answers, from their tables to loss terms."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..errors import listing
+from ..errors import listing, remarks_kept
 from ..preferences.lottery import Array, Lottery
 from ..tables import limits
 from ..tables.cells import EMPTY_WORDS
 from ..tables.table import Table
-from . import suspect_columns
+from . import units
+from .account import Amounts, TableAccount
 from .labels import Groups, folded, grouped, regrouped
 from .people import person_rows
 from .probabilities import MOST_ROUNDING, possible, rounded_only
+from .suspect_answers import Offers, in_answers
+from .suspect_codes import exchanged
 
 KINDS = {"choices": "choice", "prices": "price", "cash_equivalents": "cash equivalent"}
 COLUMNS = ("question", "loss", "payoff", "probability", "person")
@@ -94,6 +97,37 @@ class _Lotteries:
 
 
 def parse_answers(table: Table, kind: str, person: str | None) -> Parsed:
+    found = Parsed(notes=list(table.notes), warnings=list(table.warnings))
+    with remarks_kept(found):
+        _parse(found, table, kind, person)
+    pairs = [
+        (a.lotteries[a.chosen[1]], a.lotteries[a.chosen[0]])
+        for a in found.answers
+        if a.chosen in ((True, False), (False, True))
+    ]
+    found.warnings += exchanged(table, pairs)
+    return found
+
+
+def account_of(table: Table, setting: str, found: Parsed, *more: str) -> TableAccount:
+    """Its amounts are the outcomes of the lotteries. `more` are further columns that were used."""
+    given = [answer for answer in found.answers if not answer.blank]
+    rows = sum(len(own) for answer in given for own in found.rows[answer.question].values())
+    reshaped = table.origin is not None and table.origin.reshaped
+    used = (*columns_of(KINDS[setting]), *more)
+    account = TableAccount.of(table, setting, used, len(given) if reshaped else rows, len(given))
+    sign = table.amount_column()
+    if not (lotteries := [lottery for answer in given for lottery in answer.lotteries]):
+        return replace(account, sign=sign)
+    losses = np.concatenate([lottery.losses for lottery in lotteries])
+    masses = np.concatenate([lottery.masses for lottery in lotteries])
+    amounts = Amounts.of(table, sign, losses, masses)
+    if table.origin and reshaped:
+        amounts = replace(amounts, unit=table.origin.unit)
+    return replace(account, sign=sign, amounts=(amounts,))
+
+
+def _parse(found: Parsed, table: Table, kind: str, person: str | None) -> None:
     amount = table.amount_column()
     sign = 1.0 if amount == "loss" else -1.0
     stated = () if kind == "choice" else ("low", "high")
@@ -101,13 +135,20 @@ def parse_answers(table: Table, kind: str, person: str | None) -> Parsed:
     probabilities = possible(table, probabilities)
     lotteries = _Lotteries(table, kind, probabilities)
     rows, cautions = person_rows(table, person, lotteries.are_whole, lotteries.overlap)
-    found = Parsed(rows=lotteries.questions(rows), warnings=[*table.warnings, *cautions])
+    found.rows = lotteries.questions(rows)
     limits.refuse_above(len(found.rows), limits.ANSWERS, "answers", table.name)
-    numbers = np.zeros(len(table), dtype=np.intp)
+    found.notes += units.dashes(table, (amount, *stated))
+    found.warnings += [*cautions, *units.in_answers(table, (amount, *stated))]
+    marks = table.labels("chosen", required=False) if kind == "choice" else []
+    numbers, answered = np.zeros(len(table), dtype=np.intp), np.zeros(len(table), dtype=bool)
     for number, options in enumerate(found.rows.values()):
-        numbers[[row for own in options.values() for row in own]] = number
+        own = [row for option in options.values() for row in option]
+        numbers[own], answered[own] = number, not marks or any(marks[row] for row in own)
+    shares = probabilities / (2 if kind == "choice" else 1)
+    offers = Offers(numbers, [amounts, probabilities], shares, answered)
     header = "person" if table.has("person") else None
-    suspects = list(suspect_columns.in_answers(table, columns_of(kind), numbers, header))
+    reshaped = table.origin is not None and table.origin.reshaped
+    suspects = [] if reshaped else list(in_answers(table, columns_of(kind), offers, header))
     found.warnings += suspects
     advice = "".join(f" {text}" for text in suspects)
     rescaled = []
@@ -118,7 +159,6 @@ def parse_answers(table: Table, kind: str, person: str | None) -> Parsed:
             rescaled.append(where)
         return Lottery.of(sign * amounts[rows], probabilities[rows])
 
-    marks = table.labels("chosen", required=False) if kind == "choice" else []
     for question, options in found.rows.items():
         if kind == "choice":
             each = tuple(lottery(r, f"question {question}, option {o}") for o, r in options.items())
@@ -128,7 +168,7 @@ def parse_answers(table: Table, kind: str, person: str | None) -> Parsed:
             only = lottery(options[""], f"question {question}")
             low, high = sorted(sign * end for end in _stated(table, question, options[""], bounds))
             found.answers.append(Answer(kind, question, (only,), low=low, high=high))
-    found.notes += [*table.notes, *[f"{table.name}: the table has no rows."] * (not len(table))]
+    found.notes += [f"{table.name}: the table has no rows."] * (not len(table))
     if rescaled:
         found.notes.append(
             f"{table.name}: rounded probabilities were rescaled to add up to 1 in "
@@ -138,7 +178,6 @@ def parse_answers(table: Table, kind: str, person: str | None) -> Parsed:
         found.notes.append(
             f"{table.name}: questions left blank were skipped: {listing(blank, 30)}."
         )
-    return found
 
 
 def _chosen(table: Table, question: str, options: Groups, marks: list[str]) -> tuple[bool, ...]:

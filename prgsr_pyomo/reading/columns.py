@@ -11,6 +11,7 @@ from ..preferences.lottery import Array, Indices, Lottery
 from ..tables import limits
 from ..tables.reader import read_table
 from ..tables.table import Table
+from .account import TableAccount
 from .labels import Label
 from .scenarios import RowSettings, read_scenarios, scale_in_place
 
@@ -53,6 +54,7 @@ class Columns:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     labels: tuple[Any, ...] = ()
+    account: TableAccount | None = None
 
     def __len__(self) -> int:
         return len(self.amounts)
@@ -114,4 +116,5 @@ def read_columns(table: Table, settings: ColumnSettings, factor: float) -> Colum
         tuple(dict.fromkeys(found.notes)),
         tuple(dict.fromkeys(found.warnings)),
         tuple(map(table.header_cell, names)),
+        found.account and found.account.as_losses(factor),
     )

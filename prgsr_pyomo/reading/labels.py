@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator
 
-from ..tables.cells import Column, Positions, label
-from ..tables.table import Table
+from ..tables.cells import Column, Positions, distinct_cells, label
+from ..tables.table import WHOLE_NUMBER, Table
 
 Label = Annotated[str, BeforeValidator(lambda given: given if np.ndim(given) else label(given))]
 Groups = dict[str, list[int]]
+FLAGS = {"true": "1", "false": "0"}
 
 
 def tidy(text: str) -> str:
@@ -27,6 +28,13 @@ def tidy(text: str) -> str:
 def folded(text: str) -> str:
     """The same, without case and spaces."""
     return tidy(text).casefold().replace(" ", "")
+
+
+def code_key(cell: object) -> str:
+    """The same for spellings of one code, such as 1, 1.0 and TRUE."""
+    text = folded(label(cell))
+    whole = WHOLE_NUMBER.fullmatch(text.removeprefix("-"))
+    return "-" * text.startswith("-") + whole[1] if whole else FLAGS.get(text, text)
 
 
 def grouped(labels: Sequence[str], rows: Iterable[int]) -> Groups:
@@ -59,6 +67,6 @@ def codes_of(table: Table, cells: Column) -> tuple[Positions, np.ndarray | None]
         codes, distinct = pd.factorize(values)
         if not (distinct % 1).any():
             return codes, distinct
-    codes, distinct = pd.factorize(np.array([label(cell) for cell in cells.tolist()], dtype=object))
-    spellings = np.array([folded(text) or None for text in distinct], dtype=object)
+    codes, texts = distinct_cells(cells)
+    spellings = np.array([*(folded(label(text)) or None for text in texts), None], dtype=object)
     return pd.factorize(spellings)[0][codes], None

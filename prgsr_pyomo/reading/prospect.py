@@ -15,10 +15,12 @@ from ..preferences.lottery import Lottery
 from ..tables import limits
 from ..tables.frames import as_pandas
 from ..tables.reader import read_table
-from ..tables.table import Table, header_key
+from ..tables.table import OTHER_AMOUNTS, Table, header_key
+from .account import TableAccount
 from .columns import Columns
 from .scenarios import RowSettings, read_scenarios, scale_in_place
-from .suspect_columns import WEIGHTS, are_shares, other_amounts, unused, words
+from .suspect_columns import WEIGHTS, other_amounts
+from .unused import are_shares, unused, words
 
 # A ball can move weight onto an end of the support however rare it is, so a sample holds the
 # ends with a mass that no nominal weighting notices.
@@ -47,6 +49,7 @@ class Prospect:
     support: tuple[float, float] | None = None
     warnings: tuple[str, ...] = ()
     columns: Columns | None = None
+    account: TableAccount | None = None
 
 
 def is_continuous(source: Any) -> bool:
@@ -156,23 +159,24 @@ def tabulated(
     stated = column is not None
     if table.layout is None and column is None and _is_bare(table, rows):
         column, kind = BARE, kind or "loss"
-    column = column or table.amount_column()
+    column = column or table.amount_column(OTHER_AMOUNTS)
     named = header_key(column) if header_key(column) in KINDS else None
     if named and kind not in (None, named):
         raise InputError(f"{table.name}: the column {column!r} contradicts kind = {kind!r}.")
     if not (named or kind):
         raise InputError(f'{table.name}: set kind = "loss" or "payoff" for the column {column!r}.')
     found = read_scenarios(table, [column], rows)
-    used = (column, "probability", *rows.headers)
+    used = (column, "probability", *rows.headers, *(rows.as_is or ()))
     others = [other.header for other in unused(table, used) if other.kind == "column"]
     if named and any(others):
         found.notes.append(f"{table.name}: columns not used: {listing(filter(None, others))}.")
     if not stated:
         found.warnings += other_amounts(table, used, column)
     losses = found.amounts[:, 0]
-    scale_in_place(table, losses, -scale if (named or kind) == "payoff" else scale)
+    scale_in_place(table, losses, factor := -scale if (named or kind) == "payoff" else scale)
+    account = found.account and found.account.as_losses(factor)
     lottery = Lottery.of(losses, found.weights)
-    return Prospect(lottery, tuple(found.notes), warnings=tuple(found.warnings))
+    return Prospect(lottery, tuple(found.notes), warnings=tuple(found.warnings), account=account)
 
 
 def _is_bare(table: Table, rows: RowSettings) -> bool:

@@ -12,10 +12,12 @@ from ..precision import SAME_RESULT
 from ..tables import limits
 from ..tables.file import File
 from ..tables.reader import read_table
-from ..tables.table import Table, header_key
-from .answers import KINDS, Answer, columns_of, parse_answers
+from ..tables.table import Origin, Table, header_key
+from .account import TableAccount
+from .answers import KINDS, Answer, account_of, columns_of, parse_answers
 from .labels import Groups
 from .people import holds_others_only, person_key
+from .selection import Selection, selected
 from .trials import Trials, one_row_for_each_outcome
 
 # Filled in on a choice that stands in for the one with its label in another table.
@@ -38,6 +40,7 @@ class Questionnaire:
     entries: tuple[Entry, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    accounts: tuple[TableAccount, ...]
 
     @property
     def questions(self) -> tuple[Answer, ...]:
@@ -56,24 +59,31 @@ def _read(source: Any, setting: str) -> Table:
         return read_table(source, setting, wanted, limits.ANSWER_ROWS)
     own = {key: value for key, value in source.items() if key not in File.model_fields}
     file = {key: value for key, value in source.items() if key not in own}
+    selection = Selection.parse(
+        {k: own.pop(k) for k in Selection.model_fields if k in own}, setting
+    )
+    marked = tuple(selection.leave_out or ())
     if setting == "choices" and own.keys() & Trials.model_fields.keys() - {"person"}:
         trials = Trials.parse(own, setting)
-        table = read_table(file, setting, trials.headers, limits.ANSWER_ROWS)
-        return one_row_for_each_outcome(table, trials)
+        table = read_table(file, setting, (*trials.headers, *marked), limits.ANSWER_ROWS)
+        return one_row_for_each_outcome(selected(table, selection, ["question"]), trials)
     person = own.pop("person", None)
+    wanted += marked if person is None else (*marked, str(person))
+    table = selected(read_table(file | own, setting, wanted, limits.ANSWER_ROWS), selection)
     if person is None:
-        return read_table(file | own, setting, wanted, limits.ANSWER_ROWS)
-    table = read_table(file | own, setting, (*wanted, str(person)), limits.ANSWER_ROWS)
+        return table
     table.column(str(person))
     headers = ("person" if header_key(h) == header_key(person) else h for h in table.headers)
-    return replace(table, headers=tuple(headers))
+    origin = table.origin or Origin(len(table), table.headers)
+    origin = replace(origin, used=(*origin.used, str(person)))
+    return replace(table, headers=tuple(headers), origin=origin)
 
 
 def read_questionnaire(
     sources: Mapping[str, tuple[Source, ...]], person: str | None
 ) -> Questionnaire:
     """Every question of the tables under each setting, blank or not."""
-    entries, notes, warnings = [], [], []
+    entries, notes, warnings, accounts = [], [], [], []
     for setting, own in sources.items():
         for source in own:
             if isinstance(source, Answer):
@@ -87,6 +97,7 @@ def read_questionnaire(
                 entries.append(Entry(answer, source, rows, marked and setting == "choices"))
             if found.answers and person is not None and not source.has("person"):
                 notes.append(f"{source.name} has no column 'person', so all its rows count.")
+            accounts.append(account_of(source, setting, found, REPLACES))
             notes += found.notes
             warnings += found.warnings
     tables = [s for own in sources.values() for s in own if isinstance(s, Table)]
@@ -97,7 +108,7 @@ def read_questionnaire(
         raise InputError(
             f"More than one table holds {listing(twice)}. Give each answer its own label."
         )
-    return Questionnaire(tuple(entries), tuple(notes), tuple(warnings))
+    return Questionnaire(tuple(entries), tuple(notes), tuple(warnings), tuple(accounts))
 
 
 def _check_people(tables: list[Table], person: str | None) -> list[str]:

@@ -1,26 +1,32 @@
 """From a table's rows to scenarios: rows are chosen, added up by period and weighted, once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from ..errors import InputError
+from ..errors import InputError, listing, remarks_kept
 from ..preferences.lottery import Array
 from ..tables import limits
 from ..tables.cells import Positions
 from ..tables.table import Table, header_key
-from ..validation import Codes, Count, Settings
-from . import suspect_columns, suspect_rows
+from ..validation import Codes, Count
+from . import suspect_columns, suspect_rows, units
+from .account import Amounts, TableAccount
 from .labels import Label, codes_of
 from .probabilities import EXACT_SUM, MOST_ROUNDING, near_one, possible, relative, rounded_only
+from .selection import Selection, selected
+from .suspect_amounts import in_amounts
+from .suspect_repeats import repeats
+from .suspect_totals import Totals
+from .unused import Sample, are_dates, unused
 
 LEAVE_OUT = " To leave out such rows, set missing = []."
 
 
-class RowSettings(Settings):
+class RowSettings(Selection):
     """How the rows of a prospect's table become scenarios."""
 
     weight: Label | None = None
@@ -30,17 +36,27 @@ class RowSettings(Settings):
 
     @property
     def headers(self) -> tuple[str, ...]:
-        return tuple(name for name in (self.weight, self.period) if name is not None)
+        names = (self.weight, self.period, *(self.leave_out or ()))
+        return tuple(name for name in names if name is not None)
+
+    @property
+    def stated_unit(self) -> tuple[float, str]:
+        """The `scale` and the `currency`, of settings that have them."""
+        return 1.0, ""
 
 
 @dataclass
 class Scenarios:
-    """`amounts` has a row for each scenario. Without `weights`, all are equally likely."""
+    """`amounts` has a row for each scenario. Without `weights`, all are equally likely.
+
+    The `account` is in the table's own signs and units too, until its `as_losses` is called.
+    """
 
     amounts: Array
     weights: Array | None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    account: TableAccount | None = None
 
 
 def read_scenarios(table: Table, columns: Sequence[str], settings: RowSettings) -> Scenarios:
@@ -54,10 +70,27 @@ def read_scenarios(table: Table, columns: Sequence[str], settings: RowSettings) 
     roles = [header_key(name) for name in (*names, settings.period) if name]
     if len(set(roles)) < len(roles):
         raise InputError(f"{table.name}: amounts, `weight` and `period` need different columns.")
+    table = selected(table, settings)
     found = Scenarios(np.empty((0, 0)), None, list(table.notes), list(table.warnings))
-    found.warnings += suspect_columns.in_prospect(
-        table, columns, chance, settings.period, relative=settings.weight is not None
-    )
+    with remarks_kept(found):
+        rows = _fill(found, table, columns, chance, settings)
+    used = (*names, *settings.headers)
+    account = TableAccount.of(table, "prospect", used, rows, settings.periods or len(found.amounts))
+    pairs = zip(columns, found.amounts.T, strict=True)
+    amounts = tuple(Amounts.of(table, name, values, found.weights) for name, values in pairs)
+    found.account = replace(account, amounts=amounts)
+    return found
+
+
+def _fill(
+    found: Scenarios,
+    table: Table,
+    columns: Sequence[str],
+    chance: str | None,
+    settings: RowSettings,
+) -> int:
+    """Put the amounts and the weights into `found`. Returns the number of rows that they took."""
+    names = [*columns, *filter(None, [chance])]
     numbers = table.numbers(
         *names, optional=names, shares=names[len(columns) :], missing=settings.missing or ()
     )
@@ -66,13 +99,14 @@ def read_scenarios(table: Table, columns: Sequence[str], settings: RowSettings) 
         weights = (relative if settings.weight else possible)(table, numbers[-1], chance)
     periods = _Periods(table, settings) if settings.period else None
     kept = _complete_rows(table, dict(zip(names, numbers, strict=True)), periods, settings, found)
-    found.amounts = np.empty((len(numbers[0][kept]), len(columns)), order="F")
+    found.amounts = np.empty((rows := len(numbers[0][kept]), len(columns)), order="F")
     for at, name in enumerate(columns):
-        found.amounts[:, at] = numbers[at][kept]
-        notes, warnings = suspect_rows.in_column(table, name, numbers[at], weighted=bool(chance))
-        found.notes += notes
-        found.warnings += warnings
+        found.amounts[:, at] = values = numbers[at][kept]
+        if max(values.max(), -values.min()) > 1e150:
+            row = int(np.nanargmax(np.abs(numbers[at])))
+            table.fail(row, name, "the amount is too large to work with.")
     found.weights = None if weights is None else weights[kept]
+    _doubt(found, table, columns, chance, settings, numbers[0], kept, periods)
     if periods:
         periods.add_up(found, kept, chance)
     if found.weights is not None and not found.weights.any():
@@ -83,7 +117,43 @@ def read_scenarios(table: Table, columns: Sequence[str], settings: RowSettings) 
         advice = ' If they are relative weights or rates, set weight = "probability".'
         if rounded_only(stated, table.name, advice):
             found.notes.append(f"{table.name}: rounded probabilities were rescaled to add up to 1.")
-    return found
+    return rows
+
+
+def _doubt(
+    found: Scenarios,
+    table: Table,
+    columns: Sequence[str],
+    chance: str | None,
+    settings: RowSettings,
+    first_column: Array,
+    kept: Any,
+    periods: "_Periods | None",
+) -> None:
+    """Add the warnings of all that may mean something other than what was read."""
+    others, amounts = unused(table, (*columns, chance, settings.period)), found.amounts
+    period = (periods.column, periods.codes) if periods else None
+    sample = Sample.of(table, kept, amounts, others, period)
+    repeated = dict(repeats(sample))
+    found.warnings += suspect_columns.in_prospect(
+        table,
+        [other for other in others if other.header not in repeated],
+        first_column,
+        chance,
+        settings.period,
+        relative=settings.weight is not None,
+        by_name={header_key(column) for column in columns} <= {"loss", "payoff"},
+    )
+    found.warnings += repeated.values()
+    notes, totals = Totals(sample, columns, amounts, kept, others, found.weights).remarks()
+    found.notes += [*notes, *units.dashes(table, columns)]
+    found.warnings += [*totals, *units.in_cells(table, columns)]
+    found.warnings += units.in_prospect(table, columns, *settings.stated_unit)
+    for name, values in zip(columns, amounts.T, strict=True):
+        if not table.trusted(name):
+            found.warnings += suspect_rows.missing_codes(table, name, values, bool(chance))
+    if not periods and (not chance or len(columns) > 1):
+        found.warnings += in_amounts(table, columns, amounts)
 
 
 def scale_in_place(table: Table, amounts: Array, factor: float) -> None:
@@ -101,9 +171,16 @@ def _complete_rows(
     found: Scenarios,
 ) -> Any:
     """An index of the rows that lack nothing. Only `missing` lets the others be left out."""
-    lacking = np.zeros(len(table), dtype=bool)
+    lacking, counts = np.zeros(len(table), dtype=bool), {}
     for name, values in numbers.items():
-        lacking |= np.isnan(values)
+        if (gaps := np.isnan(values)).any():
+            counts[name] = int(gaps.sum())
+        if len(numbers) > 1 and len(table) > 1 and gaps.all():
+            raise InputError(
+                f"{table.name}: the column {name!r} has no number in any row. Fill it in, or take "
+                "it out of the settings."
+            )
+        lacking |= gaps
         if settings.missing is None:
             table.refuse_gaps(name, lacking, LEAVE_OUT)
     if periods:
@@ -120,13 +197,15 @@ def _complete_rows(
                 f"{table.name}: row {table.skipped[0]} is empty and is no scenario. If it stands "
                 f"for an amount of 0, write 0.{LEAVE_OUT}"
             )
+    most = sorted(counts, key=counts.__getitem__, reverse=True) if len(numbers) > 1 else []
+    where = f" Gaps: {listing((f'{counts[n]:,} under {n!r}' for n in most), 3)}." * bool(most)
     if lacking.all():
-        raise InputError(f"{table.name}: `missing` leaves out every row.")
+        raise InputError(f"{table.name}: `missing` leaves out every row.{where}")
     if not lacking.any():
         return slice(None)
     found.notes.append(
         f"{table.name}: {lacking.sum():,} of {len(table):,} rows were left out as missing, from "
-        f"row {table.rows[lacking.argmax()]}."
+        f"row {table.rows[lacking.argmax()]}.{where}"
     )
     return np.flatnonzero(~lacking)
 
@@ -179,7 +258,7 @@ class _Periods:
                 f"{periods:,}."
             )
         labels = np.zeros(1) if self._labels is None else self._labels[present]
-        if np.ptp(labels) >= periods > seen and not suspect_columns.are_dates(labels):
+        if np.ptp(labels) >= periods > seen and not are_dates(labels):
             found.warnings.append(
                 f"{name}: the column {self.column!r} runs from {labels.min():.0f} to "
                 f"{labels.max():.0f}, which is more than periods = {periods}. Check `periods`."

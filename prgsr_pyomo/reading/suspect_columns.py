@@ -2,20 +2,20 @@
 
 import difflib
 import re
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
 from ..errors import InputError, listing
+from ..precision import SAME_RESULT
 from ..preferences.lottery import Array
-from ..tables.cells import Column, Positions
 from ..tables.table import Table, header_key
-from .labels import codes_of, tidy
+from .labels import codes_of
 from .probabilities import MOST_ROUNDING, ROUNDED_SUM
+from .selection import as_is
+from .unused import SAMPLE_ROWS, Unused, are_dates, are_shares, unused, words
 
-# Each is searched for in a header's words: "PeriodWeight_2" is "period weight".
+# Counts, return periods and years are plain numbers to look at: only a header's words tell them.
 EXCEEDANCE = re.compile(
     r"return ?periods?|exceed|percentile|quantile|recurrence|cumul|wiederkehr|jährlichkeit"
     r"|période de retour|\b(rp|[ao]?ep|cdf|ari|cum|survival|one in)\b"
@@ -38,93 +38,70 @@ AMOUNTS = re.compile(
     r"|severity|paid|incurred|recover(y|ies)|expenses?|gross|net|ceded))"
     r"( (gross|net|amount|size|usd|eur|gbp|[a-z]))*$"
 )
-OUTCOMES = re.compile(r"^([ab] )?(loss|gain|payoff|amount|p|prob|probability)( [ab])?$")
-PEOPLE = re.compile(
-    r"^(subj|subject|sub|participant|respondent|person|people|individual|interviewee|worker|user"
-    r"|player|client|expert|manager|decision maker|ppt|pp|pid|sid|vp|proband|teilnehmer|who)s?"
-    r"( ?(id|no|nr|num|number|code|name|label|index))?$|\b(prolific|mturk)\b"
-)
-IDENTIFIERS = re.compile(r"^(id|uid|name|(first|last|full) name|initials|e ?mail)$")
-COUNTS = re.compile(r"^(weight|count|freq|frequency|n|times)s?$")
-
-
-def words(header: object) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", tidy(str(header)))
-    return " ".join(re.findall(r"[^\W\d_]+|%", re.sub(r"\(.*?\)(?<!^\(%\))", "", spaced).lower()))
-
-
-@dataclass
-class Unused:
-    """A column, or a named level of the index, that no setting refers to."""
-
-    table: Table
-    header: str
-    cells: Column
-    kind: str = "column"
-
-    def __str__(self) -> str:
-        return f"{self.table.name}: the {self.kind} {self.header!r}"
-
-    def named(self, pattern: re.Pattern[str]) -> bool:
-        return pattern.search(words(self.header)) is not None
-
-    @cached_property
-    def numbers(self) -> Array:
-        """Empty unless the column holds numbers."""
-        values = self.table.probe(self.cells)
-        return np.empty(0) if values is None else values[np.isfinite(values)]
-
-    @cached_property
-    def codes(self) -> Positions:
-        return codes_of(self.table, self.cells)[0]
-
-    @property
-    def varies(self) -> bool:
-        """Whether it holds numbers that could be weights, and not all the same."""
-        return len(self.numbers) > 1 and 0 <= self.numbers.min() < self.numbers.max()
-
-    def adds_up_to_one(self) -> bool:
-        head = self.table.probe(self.cells.take(np.arange(min(len(self.cells), 50))))
-        return (
-            head is not None and not (np.abs(head - 0.5) > 0.5).any() and are_shares(self.numbers)
-        )
-
-
-def are_shares(values: Array) -> bool:
-    positive = values[(values > 0) & (values < 1)]
-    return len(positive) > 1 and values.min() >= 0 and bool(abs(values.sum() - 1) < ROUNDED_SUM)
-
-
-def are_dates(labels: Array) -> bool:
-    """Whether whole numbers are such as 202403 or 20240331."""
-    months = np.where(labels > 1e7, labels // 100, labels)
-    return bool(((months > 180_000) & (months < 230_000) & ((months - 1) % 100 < 12)).all())
-
-
-def unused(table: Table, used: Collection[str | None]) -> list[Unused]:
-    keys = {header_key(name) for name in used if name is not None}
-    columns = [Unused(table, *pair) for pair in zip(table.headers, table.columns, strict=True)]
-    levels = [Unused(table, name, cells, "index") for name, cells in table.levels().items()]
-    return [other for other in columns + levels if header_key(other.header) not in keys]
+# That of a row is no weight among the rows.
+CHANCE_OF_ANY = re.compile(r"(chance|prob\w*) of (any )?(loss|claim|default)")
 
 
 def in_prospect(
-    table: Table, columns: Collection[str], chance: str | None, period: str | None, relative: bool
+    table: Table,
+    others: Sequence[Unused],
+    amounts: Array,
+    chance: str | None,
+    period: str | None,
+    *,
+    relative: bool,
+    by_name: bool,
 ) -> Iterator[str]:
-    """Warnings of weights, periods and return periods. Plain probabilities are refused."""
-    others = unused(table, (*columns, chance, period))
-    if relative and EXCEEDANCE.search(words(chance)):
-        yield _exceedance(f"{table.name}: the `weight` column {chance!r}")
-    for other in others:
+    """Warnings of weights, periods and cumulative chances. Plain probabilities are refused.
+
+    `amounts` has an entry for each row. `by_name` says that its header is 'loss' or 'payoff'.
+    """
+    if relative and chance and not table.trusted(chance):
+        own = Unused(table, chance, table.column(chance))
+        if own.named(EXCEEDANCE) or (_accumulates(own, amounts) and own.numbers.max() == 1):
+            yield _exceedance(own)
+    for other in (other for other in others if not other.trusted):
         if chance is None:
-            _refuse_probabilities(other, {header_key(c) for c in columns} <= {"loss", "payoff"})
+            _refuse_probabilities(other, by_name)
         if other.named(EXCEEDANCE):
             if chance is None and other.varies:
-                yield _exceedance(str(other))
+                yield _exceedance(other)
         elif other.named(PERIODS) or other.named(REPEATS):
             yield from _periods(other, others, period, weighted=chance is not None)
+        elif other.named(CHANCE_OF_ANY) and (chance or period):
+            continue
+        elif chance is None and _accumulates(other, amounts):
+            yield _exceedance(other)
         elif other.named(WEIGHTS) or (chance is None and other.adds_up_to_one()):
-            yield from _weights(other, chance, period)
+            yield from _weights(other, chance, period, relative)
+
+
+def _accumulates(other: Unused, amounts: Array) -> bool:
+    """Whether it rises to 1 or falls to 0 with the amounts, and not as equal chances would."""
+    if other.head is None or (other.head < 0).any() or (other.head > 100).any():
+        return False
+    if other.values is None or (other.named(AMOUNTS) and not other.named(WEIGHTS)):
+        return False
+    step = len(amounts) // SAMPLE_ROWS + 1
+    x, y = amounts[::step], other.values[::step]
+    x, y = x[known := np.isfinite(x + y)], y[known]
+    if len(x) < 3 or not np.ptp(x) or len(np.unique(y)) < max(3, len(np.unique(x)) / 2):
+        return False
+    if not any((np.diff(s * y[np.lexsort((s * y, x))]) >= 0).all() for s in (1, -1)):
+        return False
+    least, top = other.numbers.min(), other.numbers.max()
+    whole = 100.0 if 99 <= top <= 100 else 1.0
+    y, least, top = np.sort(y) / whole, least / whole, top / whole
+    if least < 0 or top > 1 + ROUNDED_SUM or are_shares(other.numbers / whole):
+        return False
+    ends = top >= 1 - ROUNDED_SUM or least == 0
+    if not ends and (len(x) < 4 or other.named(WEIGHTS) or (top < 0.9 and least > 0.1)):
+        return False
+    # A ratio of the amounts is none, and the steps of a row's rank change nothing.
+    sizes = np.sort(np.abs(x))
+    ratio = np.abs(sizes * y[-1] / sizes[-1] - y).max() <= 0.01 * y[-1]
+    even = np.ptp(np.diff(y)) <= 0.2 / len(y) + SAME_RESULT and top - least >= 1 - 2.01 / len(y)
+    return not (ratio and abs(top - 1) > ROUNDED_SUM) and not even
 
 
 def other_amounts(table: Table, used: Collection[str | None], column: str) -> Iterator[str]:
@@ -141,39 +118,7 @@ def other_amounts(table: Table, used: Collection[str | None], column: str) -> It
         )
 
 
-def in_answers(
-    table: Table, used: Collection[str | None], questions: Positions | None, person: str | None
-) -> Iterator[str]:
-    """Warnings of people, counts and further outcomes. `questions` numbers each row's question."""
-    for other in unused(table, (*used, person)):
-        if person is None and _are_people(other, questions):
-            yield (
-                f"{other} looks like people, but all its rows count as one person's. Give the "
-                f'table as {{ file = ..., person = "{other.header}" }}, and set `person` to one '
-                "of them."
-            )
-        elif other.named(COUNTS) and other.varies and not _is_numbering(other):
-            yield f"{other} looks like counts or weights, but each answer counts once."
-        elif other.named(OUTCOMES) and other.numbers.any():
-            yield (
-                f"{other} looks like part of the lotteries, but was not read. If it is, list it "
-                "under the `amounts` or `probabilities` of an option."
-            )
-
-
-def _are_people(other: Unused, questions: Positions | None) -> bool:
-    if other.named(PEOPLE):
-        return bool(other.codes.max(initial=0) > 0)
-    if not other.named(IDENTIFIERS) or other.codes.max(initial=0) == 0:
-        return False
-    # A person has several questions. An identifier of rows, options or questions has not.
-    rows = np.arange(len(other.codes)) if questions is None else questions
-    pairs = np.unique(np.column_stack([other.codes, rows])[other.codes >= 0], axis=0)
-    several = len(pairs) > other.codes.max() + 1
-    return several and len(pairs) == len(np.unique(pairs[:, 1]))
-
-
-def _is_numbering(other: Unused) -> bool:
+def is_numbering(other: Unused) -> bool:
     return words(other.header) == "n" and bool((np.diff(other.numbers) == 1).all())
 
 
@@ -186,22 +131,23 @@ def _refuse_probabilities(other: Unused, by_their_sum: bool) -> None:
         alike or (by_their_sum and other.adds_up_to_one() and other.numbers.all() and other.varies)
     ):
         if other.named(EXCEEDANCE):
-            raise InputError(_exceedance(str(other)))
+            raise InputError(_exceedance(other))
         raise InputError(
             f"{other} looks like probabilities. Name it 'probability' or set weight = "
-            f'"{other.header}" to use it, or remove it for equally likely outcomes.'
+            f'"{other.header}" to use it, or {as_is(other.header)} for equally likely outcomes.'
         )
 
 
-def _exceedance(column: str) -> str:
+def _exceedance(other: Unused) -> str:
     return (
-        f"{column} looks like return periods or cumulative chances, which are not the chance of "
+        f"{other} looks like return periods or cumulative chances, which are not the chance of "
         "each row. Give each row the difference between neighbouring chances of exceedance, in a "
-        "column 'probability'."
+        f"column 'probability'. If it is something else, set {as_is(other.header)}."
     )
 
 
-def _weights(other: Unused, chance: str | None, period: str | None) -> Iterator[str]:
+def _weights(other: Unused, chance: str | None, period: str | None, stated: bool) -> Iterator[str]:
+    """`stated` says that `weight` is set."""
     values = other.numbers
     if not (other.varies or header_key(other.header) == "probability"):
         of_periods = period is None and re.search("period|year", words(other.header))
@@ -211,7 +157,9 @@ def _weights(other: Unused, chance: str | None, period: str | None) -> Iterator[
                 f"periods had no row. Set `period`, and periods = {1 / values[0]:.0f}."
             )
         return
-    if _is_numbering(other):
+    if is_numbering(other):
+        return
+    if stated and not (header_key(other.header) == "probability" or other.adds_up_to_one()):
         return
     used = None if chance is None else other.table.probe(other.table.column(chance))
     if used is not None and _in_proportion(values, used):
@@ -219,7 +167,7 @@ def _weights(other: Unused, chance: str | None, period: str | None) -> Iterator[
     now = f"the chances come from {chance!r}" if chance else "all scenarios count the same"
     yield (
         f'{other} looks like counts or weights, but {now}. Set weight = "{other.header}" to use '
-        "it; if it is something else, rename or remove it."
+        f"it; if it is something else, {as_is(other.header)}."
     )
 
 
@@ -231,7 +179,7 @@ def _in_proportion(one: Array, other: Array) -> bool:
 
 
 def _periods(
-    other: Unused, others: list[Unused], period: str | None, weighted: bool
+    other: Unused, others: Sequence[Unused], period: str | None, weighted: bool
 ) -> Iterator[str]:
     codes = other.codes[other.codes >= 0]
     count = int(codes.max(initial=0)) + 1
@@ -243,7 +191,8 @@ def _periods(
         if splits and re.search("sample|sidx|sim|trial|iter|run|reali", words(other.header)):
             yield (
                 f"{other} looks like repeated samples of each period, but the rows of all samples "
-                "are added up. Set `period` to a column that tells each sample's periods apart."
+                "are added up. Set `period` to a column that tells each sample's periods apart, "
+                f"or {as_is(other.header)} if they are to be added up."
             )
         return
     labels = other.numbers
@@ -257,11 +206,11 @@ def _periods(
     yield (
         f"{other} looks like periods, and {sign}, but each row counts as a scenario. Set period = "
         f'"{other.header}" and `periods` for the loss of a whole period; for that of one row, '
-        "rename or remove it."
+        f"set {as_is(other.header)}."
     )
 
 
-def _is_calendar(years: Unused, others: list[Unused]) -> bool:
+def _is_calendar(years: Unused, others: Sequence[Unused]) -> bool:
     """Whether a year and its months or quarters make the dates of a series, each once."""
     steps = {"quarter": 4, "month": 12, "week": 52}
     for other in others:

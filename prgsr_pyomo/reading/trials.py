@@ -11,18 +11,20 @@ from pydantic import BeforeValidator, Field, model_validator
 from ..errors import InputError, listing
 from ..precision import SUMMATION
 from ..preferences.lottery import Array
-from ..tables.cells import EMPTY_WORDS, label
-from ..tables.table import WHOLE_NUMBER, Table
+from ..tables.cells import EMPTY_WORDS, Mask
+from ..tables.table import Origin, Table
 from ..validation import Codes, Number, Settings
-from . import suspect_columns
-from .labels import Label, folded
+from . import units
+from .labels import Label, code_key
 from .probabilities import ROUND_OFF, possible
+from .selection import Labels, as_is
+from .suspect_answers import Offers, in_answers
+from .unused import unused, words
 
 Operand = str | Number
 Operands = Annotated[
     tuple[Operand, ...], BeforeValidator(lambda given: given if np.ndim(given) else [given])
 ]
-FLAGS = {"true": "1", "false": "0"}
 
 
 class Option(Settings):
@@ -42,15 +44,15 @@ class Option(Settings):
 
 
 class Chosen(Settings):
-    """The column that holds the answer, and its code for each option."""
+    """The column that holds the answer, and its code or codes for each option."""
 
     column: Label
-    a: Label
-    b: Label
+    a: Annotated[Labels, Field(min_length=1)]
+    b: Annotated[Labels, Field(min_length=1)]
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
-        if self.a == self.b:
+        if set(self.a) & set(self.b):
             raise InputError("`a` and `b` need different codes.")
         return self
 
@@ -80,20 +82,22 @@ class Trials(Settings):
 def one_row_for_each_outcome(table: Table, trials: Trials) -> Table:
     """A choices table whose rows keep the names of their trials' rows."""
     person = trials.person or ("person" if table.has("person") else None)
-    taken = _taken(table, trials)
+    origin = table.origin or Origin(len(table), table.headers)
     numbers = _numbers(table, trials)
-    notes = list(table.notes)
-    # Laboratory software logs instructions and pauses as rows too.
-    idle = taken == ""
-    if amounts := [_header(table, t) for o in trials.options.values() for t in _named(o.amounts)]:
-        idle &= np.isnan([numbers[name] for name in amounts]).all(axis=0)
-    kept = np.flatnonzero(~idle) if amounts else np.arange(len(table))
-    if len(kept) < len(table):
+    named = [_header(table, t) for o in trials.options.values() for t in _named(o.amounts)]
+    amounts = list(dict.fromkeys(named))
+    notes = [*table.notes, *units.dashes(table, amounts)]
+    warnings = [*table.warnings, *units.in_answers(table, amounts)]
+    unit = next(filter(None, (str(units.unit_of(table, name)) for name in amounts)), "")
+    idle, cautions = _idle_rows(table, trials, numbers)
+    kept = np.flatnonzero(~idle)
+    if idle.any():
         notes.append(
-            f"{table.name}: {idle.sum():,} rows with no lottery and no choice were skipped."
+            f"{table.name}: {idle.sum():,} rows with no lottery were skipped, from row "
+            f"{table.rows[idle.argmax()]}."
         )
-        table, taken = table.take(kept), taken[kept]
-        numbers = {name: values[kept] for name, values in numbers.items()}
+        table, numbers = table.take(kept), {name: own[kept] for name, own in numbers.items()}
+    taken = _taken(table, trials)
     labels = {"question": table.labels(trials.question) if trials.question else kept + 1}
     if person:
         labels["person"] = table.labels(person)
@@ -113,8 +117,11 @@ def one_row_for_each_outcome(table: Table, trials: Trials) -> Table:
         for amounts, chances in _outcomes(table, name, option, numbers)
     ]
     rows = pd.concat(parts).sort_index(kind="stable")
-    warnings = [*table.warnings, *_signs(table, trials, numbers)]
-    warnings += suspect_columns.in_answers(table, trials.headers, None, person)
+    offers = Offers(np.arange(len(table)), list(numbers.values()), np.ones(len(table)), taken != "")
+    warnings += [*cautions, *_signs(table, trials, numbers)]
+    warnings += in_answers(table, trials.headers, offers, person)
+    used = (*origin.used, *trials.headers, *filter(None, [person]))
+    renamed = {"chosen": trials.chosen.column}
     return Table(
         table.name,
         tuple(rows.columns),
@@ -123,7 +130,42 @@ def one_row_for_each_outcome(table: Table, trials: Trials) -> Table:
         notes=tuple(notes),
         warnings=tuple(warnings),
         numbered=trials.question is None,
+        as_is=table.as_is,
+        origin=Origin(origin.rows, origin.headers, used, renamed, True, unit),
     )
+
+
+def _idle_rows(table: Table, trials: Trials, numbers: dict[str, Array]) -> tuple[Mask, list[str]]:
+    """The rows of instructions and pauses, which laboratory software logs too; and any warning.
+
+    They offer no lottery. If one has an answer, some other column should set it apart.
+    """
+    options = trials.options.values()
+    terms = [[_header(table, term) for term in _named(option.amounts)] for option in options]
+    terms = [own for own in terms if own] or [list(numbers)] * bool(numbers)
+    if not terms:
+        return np.zeros(len(table), dtype=bool), []
+    gaps = np.array([np.isnan([numbers[name] for name in own]).all(axis=0) for own in terms])
+    lacking, empty = gaps.any(axis=0), gaps.all(axis=0)
+    if not lacking.any():
+        return np.zeros(len(table), dtype=bool), []
+    if lacking.all():  # some setting names the wrong column, and an error will say so
+        return empty & (_taken(table, trials) == ""), []
+    apart = np.zeros(len(table), dtype=bool)
+    for other in unused(table, (*trials.headers, "person")):
+        usual = np.unique(other.groups[~lacking])
+        if len(usual) <= max(1, (~lacking).sum() // 4):
+            apart |= lacking & ~np.isin(other.groups, usual)
+    column, gone = trials.chosen.column, {*EMPTY_WORDS, *map(code_key, trials.missing)}
+    cells = table.labels(column, required=False)
+    doubted = [row for row in np.flatnonzero(empty & ~apart) if code_key(cells[row]) not in gone]
+    warnings = [
+        f"{table.name}: row {table.rows[row]} has an answer but no lottery, and was skipped "
+        f"({len(doubted):,} such in all). If it is a trial, fill in its amounts; if not, add "
+        f"{as_is(column)} to the table's settings."
+        for row in doubted[: not table.trusted(column)]
+    ]
+    return empty | apart, warnings
 
 
 def _unsigned(term: str) -> str:
@@ -177,28 +219,23 @@ def _outcomes(
     return zip(amounts, chances, strict=True)
 
 
-def _code(cell: str | float) -> str:
-    text = folded(label(cell))
-    whole = WHOLE_NUMBER.fullmatch(text.removeprefix("-"))
-    return "-" * text.startswith("-") + whole[1] if whole else FLAGS.get(text, text)
-
-
 def _taken(table: Table, trials: Trials) -> np.ndarray:
     """'a' or 'b' for each row, or '' where there is no answer."""
     chosen = trials.chosen
-    exact = {chosen.a: "a", chosen.b: "b"}
-    loose = dict.fromkeys([*EMPTY_WORDS, *map(_code, trials.missing)], "")
-    if _code(chosen.a) != _code(chosen.b):
-        loose |= {_code(code): option for code, option in exact.items()}
+    exact = dict.fromkeys(chosen.a, "a") | dict.fromkeys(chosen.b, "b")
+    loose = dict.fromkeys([*EMPTY_WORDS, *map(code_key, trials.missing)], "")
+    if not set(map(code_key, chosen.a)) & set(map(code_key, chosen.b)):
+        loose |= {code_key(code): option for code, option in exact.items()}
     cells = table.labels(chosen.column, required=False)
-    options = {cell: exact.get(cell, loose.get(_code(cell))) for cell in dict.fromkeys(cells)}
+    options = {cell: exact.get(cell, loose.get(code_key(cell))) for cell in dict.fromkeys(cells)}
     if unknown := [cell for cell, option in options.items() if option is None]:
         table.fail(
             cells.index(unknown[0]),
             chosen.column,
-            f"{unknown[0][:60]!r} is neither {chosen.a!r}, the code of a, nor {chosen.b!r}, that "
-            f"of b. If it means no answer, add missing = [{listing(map(repr, unknown), 3)}] to "
-            "this table's settings.",
+            f"{unknown[0][:60]!r} is neither a code of a ({listing(chosen.a)}) nor one of b "
+            f"({listing(chosen.b)}). If it means an option, list it there, as a = [1, 2]. If it "
+            f"means no answer, add missing = [{listing(map(repr, unknown), 3)}] to this table's "
+            "settings.",
         )
     return np.array([options[cell] for cell in cells], dtype="U1")
 
@@ -218,14 +255,19 @@ def _signs(table: Table, trials: Trials, numbers: dict[str, Array]) -> Iterator[
     terms = (term for option in trials.options.values() for term in _named(option.amounts))
     for term in dict.fromkeys(terms):
         header = _header(table, term)
-        said = suspect_columns.words(header)
+        said = words(header)
         losses, gains = (bool(re.search(w, said)) for w in (r"\bloss", r"\b(gain|win)"))
         turned = (header != term) != (trials.kind == "loss")
         payoffs = -numbers[header] if turned else numbers[header]
         wrong = payoffs if losses else -payoffs
-        if losses != gains and (wrong > 0).any() and not (wrong < 0).any():
+        if (
+            losses != gains
+            and (wrong > 0).any()
+            and not ((wrong < 0).any() or table.trusted(header))
+        ):
             other = header if header != term else f"-{header}"
             yield (
                 f"{table.name}: with kind = {trials.kind!r}, every amount of {term!r} is a "
-                f"{'gain' if losses else 'loss'}. If the sign is wrong, write {other!r}."
+                f"{'gain' if losses else 'loss'}. If the sign is wrong, write {other!r}; if not, "
+                f"add {as_is(header)}."
             )

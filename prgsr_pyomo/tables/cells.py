@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Positions = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 # Longer cells are handled one by one. Each buffer ends in this many zeros.
 WIDEST = 64

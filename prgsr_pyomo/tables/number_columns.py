@@ -86,14 +86,14 @@ class NumberColumn:
         percent = np.zeros(len(self._values), dtype=bool)
         for form in self.forms:
             percent[form.rows] = form.numeral.percent
-        plain = np.flatnonzero(~percent & (np.abs(self._values) > 0)) if percent.any() else []
+        plain = ~percent & (np.abs(self._values) > 0) & percent.any()
         zeros = [f for f in self.forms if re.fullmatch("(000)+", f.numeral.digits)]
         zeros = [f for f in zeros if len(f.rows) == 1 and not self._values[f.rows[0]]]
         padded = sum(bool(re.match("0[0-9]", form.numeral.digits)) for form in self.forms) > 1
         return Written(
             next((form.numeral.currency for form in self.forms if form.numeral.currency), ""),
             int(percent.argmax()) if percent.any() else None,
-            int(plain[0]) if len(plain) else None,
+            int(plain.argmax()) if plain.any() else None,
             sorted(self._dashes),
             int(zeros[0].rows[0]) if zeros and not padded else None,
         )

@@ -58,8 +58,9 @@ class Splitter:
             return None
         if self.delimiter == WHOLE_LINE and '"' in body and AFTER_A_QUOTE.search(body):
             return None
-        samples = list(itertools.zip_longest(*split_rows(lines, self.delimiter), fillvalue=""))
-        if len(samples) < self.width:
+        rows = list(split_rows(lines, self.delimiter))
+        samples = list(itertools.zip_longest(*rows, fillvalue=""))
+        if len(samples) < self.width or len(rows) < len(lines) or "\n" in "".join(rows[-1]):
             return None
         columns = Parser(plain_lines(body), self.delimiter, samples).columns()
         # Delimiters may trail, with nothing between them.

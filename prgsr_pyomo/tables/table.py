@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .cells import Column, Numerals, cell_at, holds_text, label
+from .cells import Column, Numerals, cell_at, label
 from .formulas import unguarded
 from .number_columns import Array, CellError, NumberColumn, Written, decimal_mark, proven_marks
 from .numbers import numeral
@@ -52,6 +52,22 @@ class Layout:
     compressed: bool = False
 
 
+@dataclass(frozen=True)
+class Origin:
+    """The size and the headers of a table as it came, before rows were left out or it was reshaped.
+
+    `used` are the headers that this took. `renamed` gives the old header for a new one. A
+    `reshaped` table had one row for each question, and its amounts stated this `unit`.
+    """
+
+    rows: int
+    headers: tuple[str, ...]
+    used: tuple[str, ...] = ()
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    reshaped: bool = False
+    unit: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """`columns` has one entry for each of `headers`. `rows` names the rows in messages.
@@ -59,7 +75,8 @@ class Table:
     A named level of `rows` can be read as a column. `skipped` names the empty rows that may have
     been meant as gaps in the data. `faults` says, by position, why a column can't be used.
     A `numbered` table has made-up labels for its questions. `title` is the text above the header,
-    and `header_cells` are a DataFrame's headers in their own types.
+    and `header_cells` are a DataFrame's headers in their own types. The user vouches for the
+    columns in `as_is`.
     """
 
     name: str
@@ -75,6 +92,8 @@ class Table:
     numbered: bool = False
     title: str = ""
     header_cells: tuple[Any, ...] = ()
+    as_is: tuple[str, ...] = ()
+    origin: Origin | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -93,12 +112,6 @@ class Table:
     def _keys(self) -> list[str]:
         return [header_key(header) for header in self.headers]
 
-    @cached_property
-    def with_text(self) -> list[tuple[str, Column]]:
-        """The key and the cells of each column that may hold text."""
-        pairs = zip(self._keys, self.columns, strict=True)
-        return [(k, c) for k, c in pairs if holds_text(c)]
-
     def position(self, column: str) -> int | None:
         key = header_key(column)
         found = [i for i, own in enumerate(self._keys) if own == key]
@@ -114,6 +127,13 @@ class Table:
         """The name as a DataFrame holds it, such as the number 0 for '0'."""
         at = self.position(column) if self.header_cells else None
         return column if at is None else self.header_cells[at]
+
+    def own_header(self, column: str) -> str:
+        """The header that the column came with."""
+        return self.origin.renamed.get(column, column) if self.origin else column
+
+    def trusted(self, column: str) -> bool:
+        return header_key(column) in map(header_key, self.as_is)
 
     def levels(self) -> dict[str, pd.Series]:
         """The named levels of a DataFrame's index."""

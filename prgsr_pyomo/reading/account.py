@@ -1,0 +1,90 @@
+"""How each table was read, so that a user can catch what no rule does."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+from ..preferences.lottery import Array
+from ..tables.table import Origin, Table, header_key
+from .units import clash, unit_of
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """One column as losses, after `scale` and after adding up periods.
+
+    `unit` is what the table states, or "". The mean is weighted by the chances.
+    """
+
+    column: str
+    unit: str
+    least: float
+    mean: float
+    largest: float
+
+    @classmethod
+    def of(cls, table: Table, column: str, values: Array, weights: Array | None) -> Self:
+        if weights is not None and not weights.all():
+            values, weights = values[weights > 0], weights[weights > 0]
+        mean = values.mean() if weights is None else (weights / weights.sum()) @ values
+        unit = str(unit_of(table, column))
+        return cls(column, unit, float(values.min()), float(mean), float(values.max()))
+
+    def times(self, factor: float) -> Self:
+        least, largest = sorted((factor * self.least + 0.0, factor * self.largest + 0.0))
+        return replace(self, least=least, mean=factor * self.mean + 0.0, largest=largest)
+
+
+@dataclass(frozen=True)
+class TableAccount:
+    """`role` is the setting that gave the table, and `sign` is "loss", "payoff" or None.
+
+    The rows that were used make `count` scenarios, answers or points.
+    """
+
+    role: str
+    name: str
+    rows_used: int
+    rows_left_out: int
+    count: int
+    columns_used: tuple[str, ...]
+    columns_ignored: tuple[str, ...]
+    sign: str | None = None
+    scale: float = 1.0
+    amounts: tuple[Amounts, ...] = ()
+
+    @classmethod
+    def of(cls, table: Table, role: str, used: Collection[str], rows: int, count: int) -> Self:
+        origin = table.origin or Origin(len(table), table.headers)
+        names = [*origin.used, *([] if origin.reshaped else used)]
+        keys = {header_key(own) for name in names for own in (name, table.header_cell(name))}
+        levels = [name for name in table.levels() if header_key(name) in keys]
+        headers = [*origin.headers, *levels]
+        return cls(
+            role,
+            table.name,
+            rows,
+            origin.rows - rows + len(table.skipped),
+            count,
+            tuple(name for name in headers if header_key(name) in keys),
+            tuple(name for name in headers if header_key(name) not in keys),
+        )
+
+    def as_losses(self, factor: float) -> Self:
+        """`factor` turns the table's amounts into losses."""
+        amounts = tuple(own.times(factor) for own in self.amounts)
+        sign = "loss" if factor > 0 else "payoff"
+        return replace(self, sign=sign, scale=abs(factor), amounts=amounts)
+
+
+def other_currencies(accounts: Sequence[TableAccount]) -> Iterator[str]:
+    """A warning if two tables that were not converted state different currencies."""
+    units = [(a, own) for a in accounts if a.scale == 1 for own in a.amounts[:1] if own.unit]
+    for account, own in units[1:]:
+        if clash(units[0][1].unit, own.unit):
+            yield (
+                f"{units[0][0].name} is in {units[0][1].unit} and {account.name} in {own.unit}, "
+                "but both were read in one currency. Convert the answers, or set `scale` to the "
+                "exchange rate."
+            )
+            return
