@@ -4,7 +4,6 @@ A *job* is a callable that takes a *point*, such as a sweep's settings or the nu
 """
 
 import itertools
-import multiprocessing
 import pickle
 import signal
 from collections.abc import Callable, Generator
@@ -12,11 +11,11 @@ from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
     Executor,
-    ProcessPoolExecutor,
     ThreadPoolExecutor,
     wait,
 )
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import cloudpickle
@@ -87,31 +86,21 @@ def _evaluate_sent(job: Job | _ByValue, point: Point) -> Any:
 
 def on_processes(job: Job, points: list[Point], jobs: int) -> Finished:
     """Each process gets the job once. If one dies, the points not yet started get a new pool."""
+    from loky import ProcessPoolExecutor
+
     waiting, sent = list(points), _ByValue(job)
-    # A forked copy of a process that has used HiGHS can hang on its threads' locks.
-    context = multiprocessing.get_context("spawn")
     while waiting:
-        others = set(multiprocessing.active_children())
-        pool = ProcessPoolExecutor(min(jobs, len(waiting)), context, _start, (sent,))
+        pool = ProcessPoolExecutor(min(jobs, len(waiting)), initializer=_start, initargs=(sent,))
         try:
-            if pool.submit(int).exception():
-                raise InputError(
-                    "The worker processes could not start. In a script, make the call under "
-                    '`if __name__ == "__main__":`.'
-                )
-            for finished in _submitted(
-                waiting[:], lambda point, pool=pool: pool.submit(_evaluate, point), window=2 * jobs
-            ):
+            if error := pool.submit(int).exception():
+                raise InputError(f"The worker processes could not start: {error} Use jobs=1.")
+            for finished in _submitted(waiting[:], partial(pool.submit, _evaluate), 2 * jobs):
                 waiting.remove(finished[0])
                 yield finished
         except BrokenExecutor:
             continue
-        except BaseException:
-            for process in set(multiprocessing.active_children()) - others:
-                process.terminate()
-            raise
         finally:
-            pool.shutdown(cancel_futures=True)
+            pool.shutdown(kill_workers=bool(waiting))
 
 
 def _start(job: Any) -> None:

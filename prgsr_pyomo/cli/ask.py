@@ -1,8 +1,8 @@
 """`prgsr ask`."""
 
+import signal
 import sys
-import threading
-import webbrowser
+from contextlib import ExitStack
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -90,6 +90,7 @@ def ask(
 
 def _serve(interview: "Interview", port: int, browser: bool, show_range: bool) -> None:
     from ..results.summary import wrapped
+    from ..web.browser import opened
     from ..web.page import Page
     from ..web.server import serve
 
@@ -100,13 +101,15 @@ def _serve(interview: "Interview", port: int, browser: bool, show_range: bool) -
         click.echo(address)
         tell(f"Each answer is saved at once to {interview.record.path}. Press Ctrl-C to stop.")
         if browser:
-            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+            stack.enter_context(opened(address))
 
     errors = sys.stderr
     _ = interview.turn  # a problem that can't be asked about fails here, before any address
     try:
-        serve(Page(interview, show_range, tell), port, announce)
+        with ExitStack() as stack:
+            serve(Page(interview, show_range, tell), port, announce)
     except KeyboardInterrupt:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # another one needn't wait for a solve
         tell("\n".join(interview.closing_words()))
         sys.exit(INTERRUPTED)
 

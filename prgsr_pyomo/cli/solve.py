@@ -80,7 +80,7 @@ def _risk_or_none(problem: "Problem", how: dict[str, Any]) -> float | None:
 @solver_options
 @json_option
 def check(path: Path, as_json: bool, **how: Any) -> None:
-    """Say whether the answers agree, and what they can tell.
+    """Say how each table was read, whether the answers agree, and what they can tell.
 
     Exits with 3 if `solve` would refuse them.
     """

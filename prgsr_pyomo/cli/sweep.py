@@ -37,6 +37,14 @@ def _grid(context: click.Context, parameter: click.Parameter, pairs: tuple[str, 
     return grid
 
 
+def _own_notes(text: Any, shown: tuple[str, ...]) -> str | None:
+    """A row's notes, without those of the problem itself."""
+    text = text if isinstance(text, str) else ""
+    for note in shown:
+        text = text.replace(note, "")
+    return text.strip() or None
+
+
 @click.command()
 @problem_argument
 @click.option(
@@ -83,7 +91,8 @@ def sweep(path: Path, grid: dict[str, list[Any]], plot: Path | None, **how: Any)
     click.echo(shown.to_string(index=False, na_rep="-", float_format="{:.6g}".format))
     if left_out and not how["output"]:
         click.echo("Note: --output FILE keeps the holdings at each point.", err=True)
-    for column, name in (("warning", "Warning"), ("error", "Failed")):
+    table = table.assign(note=[_own_notes(text, problem.notes) for text in table["note"]])
+    for column, name in (("note", "Note"), ("warning", "Warning"), ("error", "Failed")):
         for row in table[table[column].notna()].to_dict("records"):
             place = ", ".join(f"{key}={row[key]}" for key in grid)
             click.echo(f"{name} at {place}: {row[column]}", err=True)

@@ -7,7 +7,7 @@ from ..admissible.learning import learn
 from ..admissible.screening import Admissible, screen
 from ..driver.find import edits_blamed, formulate
 from ..edits.unused import unused_edits
-from ..errors import ConflictError, InputError
+from ..errors import ConflictError, remarks_kept
 from ..estimation.nominal import best_reading
 from ..formulation import Formulation
 from ..modelling.sources import ModelSource
@@ -15,6 +15,7 @@ from ..problem.problem import Problem
 from ..results.summary import answers_in_words
 from .agreement import agreement, coin_flips, noisy_fit
 from .diagnosis import Diagnosis
+from .known import known_fit
 from .stakes import amounts_covered, loss_aversion
 from .weighting import allowed_parameters, nominal_verdict
 
@@ -26,14 +27,15 @@ def check(
     options: Mapping[str, Any] | None = None,
     models: ModelSource = None,
 ) -> Diagnosis:
-    """Diagnose the answers. A conflict is reported, not raised."""
+    """Say how each table was read, and diagnose the answers. A conflict is reported, not raised."""
     form = formulate(problem, solver, options, models)
-    if problem.value.known or problem.candidates:
-        raise InputError(
-            "`check` is for an unknown value function; `solve` says whether a known one fits."
-        )
-    with edits_blamed(form):
-        return _diagnosed(form)
+    facts: dict[str, Any] = {"answers": answers_in_words(problem), "tables": problem.tables}
+    with remarks_kept(problem), edits_blamed(form):
+        if problem.value.known or problem.candidates:
+            findings = known_fit(form, facts) + _remarks(problem)
+        else:
+            findings = _diagnosed(form, facts)
+    return Diagnosis(**facts, findings=tuple(findings))
 
 
 def _admissible(form: Formulation) -> tuple[Formulation, Admissible | None]:
@@ -47,8 +49,7 @@ def _admissible(form: Formulation) -> tuple[Formulation, Admissible | None]:
         return form, None
 
 
-def _diagnosed(form: Formulation) -> Diagnosis:
-    facts: dict[str, Any] = {"answers": answers_in_words(form.problem)}
+def _diagnosed(form: Formulation, facts: dict[str, Any]) -> list[str]:
     problem, (form, admissible) = form.problem, _admissible(form)
     reading = form
     if problem.ranges and (admissible is None or problem.conflicts == "noise"):
@@ -63,6 +64,10 @@ def _diagnosed(form: Formulation) -> Diagnosis:
     if admissible:
         findings.append(loss_aversion(form, admissible, facts))
     findings.append(amounts_covered(form, facts))
-    findings += [f"Warning: {text}" for text in problem.warnings]
-    findings += [f"Note: {note}" for note in (*problem.notes, *unused_edits(form))]
-    return Diagnosis(**facts, solvable=admissible is not None, findings=tuple(findings))
+    facts["solvable"] = admissible is not None
+    return findings + _remarks(problem, *unused_edits(form))
+
+
+def _remarks(problem: Problem, *notes: str) -> list[str]:
+    warnings = [f"Warning: {text}" for text in problem.warnings]
+    return warnings + [f"Note: {note}" for note in (*problem.notes, *notes)]

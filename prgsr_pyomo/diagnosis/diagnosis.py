@@ -4,7 +4,9 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from ..reading.account import TableAccount
 from ..results.summary import wrapped
+from .tables import in_words
 
 
 @dataclass(frozen=True, repr=False)
@@ -14,6 +16,7 @@ class Diagnosis:
     `conflict` is an irreducible set of answers, and `fewest_to_drop` a set whose removal
     reconciles the rest. `loss_aversion` is the range of v(stake) / -v(-stake). `answers_reach`
     and `loss_reaches` are the ranges of amounts that the answers test and that the loss needs.
+    `tables` says how each table was read.
     """
 
     answers: str
@@ -33,6 +36,7 @@ class Diagnosis:
     weighting_rejected: bool | None = None
     weighting_p_value: float | None = None
     parameters: dict[str, tuple[float, float]] | None = None
+    tables: tuple[TableAccount, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON, with None for a loss aversion that has no upper bound."""
@@ -42,4 +46,4 @@ class Diagnosis:
         return content
 
     def __repr__(self) -> str:
-        return "\n\n".join(map(wrapped, self.findings))
+        return "\n\n".join([*map(in_words, self.tables), *map(wrapped, self.findings)])

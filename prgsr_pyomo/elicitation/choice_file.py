@@ -7,8 +7,9 @@ import numpy as np
 
 from ..reading.answers import NO, YES, Answer
 from ..reading.labels import Groups
+from ..reading.people import person_cell
 from ..reading.questionnaire import REPLACES
-from ..tables.editing import Edit
+from ..tables.editing import Edit, Verbatim
 from ..tables.table import Table
 
 OPPOSITES = {"1": "0", "yes": "no", "y": "n", "true": "false", "t": "f"}
@@ -25,7 +26,7 @@ def appending(
         "question": int(label) if re.fullmatch("[1-9][0-9]{0,14}", label) else label
     }
     if table.has("person"):
-        shared["person"] = person or (table.labels("person")[0] if len(table) else "1")
+        shared["person"] = person_cell(table, "1" if person is None else person)
     if replaces:
         shared[REPLACES] = replaces
     rows = [
@@ -91,7 +92,8 @@ class _Style:
         self._percent = any("%" in text for text in table.labels("probability"))
 
     def mark(self, answer: Answer, taken: bool) -> Any:
-        return None if answer.blank else self._yes if taken else self._no
+        mark = None if answer.blank else self._yes if taken else self._no
+        return Verbatim(mark) if isinstance(mark, str) and not self._is_workbook else mark
 
     def number(self, value: float) -> Any:
         if self._is_workbook:
@@ -99,7 +101,7 @@ class _Style:
         text = np.format_float_positional(value, precision=12, fractional=False, trim="-")
         # A fourth decimal keeps 1.234 from being taken for a thousand.
         text += "0" * bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text))
-        return text.replace(".", self._decimal)
+        return Verbatim(text.replace(".", self._decimal))
 
     def chance(self, value: float) -> Any:
         percent = self._percent and not self._is_workbook

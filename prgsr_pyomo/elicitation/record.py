@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..problem.problem import Problem
 from ..problem.problem_file import read_problem_file
 from ..reading.answers import KINDS, Answer
-from ..reading.people import holds_others_only
+from ..reading.people import holds_others_only, who_answers
 from ..reading.questionnaire import (
     REPLACES,
     Entry,
@@ -63,12 +63,16 @@ class Record:
         with sole_writer(path, WAIT_SECONDS):
             settings = read_problem_file(path)
             self._person = label(settings["person"]) if "person" in settings else None
+            self._speaker = self._person
             for first in settings.get("choices", [])[:1]:
                 if not first["file"].exists() and "a" not in first:
                     self._create(first["file"])
             self.problem = self._first_problem(settings)
             refuse_known(self.problem)
             self._read()
+            others = (*self.problem.prices, *self.problem.cash_equivalents)
+            self._speaker = who_answers((*self.problem.choices, *others), self._person)
+            self._refuse_to_mix(settings)
             self.path = self._place_for_answers()
 
     @property
@@ -83,7 +87,7 @@ class Record:
             with self._locked(self.path) as table:
                 if self._entry(answer):
                     answer = replace(answer, question=str(next_number(self.problem, "choice")))
-                change = self._write(table, appending(table, self._person, answer), answer)
+                change = self._write(table, appending(table, self._speaker, answer), answer)
         self._steps.append([change])
         self._added.add(answer.name)
         return answer
@@ -96,7 +100,7 @@ class Record:
             with self._locked(self._beside(source, why) if why else source) as table:
                 held = self._held(answer)
                 if why:
-                    edit = appending(table, self._person, answer, replaces=source.name)
+                    edit = appending(table, self._speaker, answer, replaces=source.name)
                 else:
                     edit = marking(table, held.rows or {}, answer)
                 change = self._write(table, edit, answer, None if why else held.answer)
@@ -142,7 +146,20 @@ class Record:
             ]
             return Problem(**settings | own)
         except InputError as error:
-            raise type(error)(f"{self._problem_file}: {error}") from None
+            raise error.at(self._problem_file) from None
+
+    def _refuse_to_mix(self, settings: dict[str, Any]) -> None:
+        """Where no table names anyone, `person` can only mean someone other than those in it."""
+        if self._person is None:
+            return
+        tables = [t for key in KINDS for t in answer_sources(settings.get(key), key)]
+        if not any(isinstance(table, Table) and table.has("person") for table in tables):
+            for path in (path for path, table in self._tables if len(table)):
+                raise InputError(
+                    f"{path} has no column 'person', so the answers of {self._person} could not be "
+                    "told from those in it. Add that column, or list another file under `choices`. "
+                    f"If they are all {self._person}'s, remove `person`."
+                )
 
     def _without_others(self, sources: Any) -> tuple[Table, ...]:
         return tuple(table for table in sources if not holds_others_only(table, self._person))
@@ -206,12 +223,16 @@ class Record:
         if not self._tables:
             return self._new_table(self._problem_file.with_name("choices"))
         path, table = self._tables[0]
-        why = obstacle(table)
+        why = self._obstacle_to_adding(table)
         return self._beside(path, why) if why else path
+
+    def _obstacle_to_adding(self, table: Table) -> str | None:
+        nameless = self._person is not None and not table.has("person")
+        return obstacle(table) or ("has no column 'person'" if nameless else None)
 
     def _beside(self, source: Path, why: str) -> Path:
         """The table that takes answers in place of `source`."""
-        own = (path for path, table in self._tables if table.has(REPLACES) and not obstacle(table))
+        own = (p for p, t in self._tables if t.has(REPLACES) and not self._obstacle_to_adding(t))
         stem = source.name.partition(".")[0]
         path = next(own, None) or self._new_table(source.with_name(f"{stem}-answers"), REPLACES)
         notice = f"{source} {why}, so it is left as it is. Answers are saved in {path} instead."
@@ -231,7 +252,7 @@ class Record:
 
     def _create(self, path: Path, *more: str) -> bool:
         """Write an empty table, unless another interview has just done so."""
-        headers = [*["person"] * (self._person is not None), *choice_table([], chosen=True), *more]
+        headers = [*["person"] * (self._speaker is not None), *choice_table([], chosen=True), *more]
         with sole_writer(path, WAIT_SECONDS):
             if absent := not path.exists():
                 write_table(path, pd.DataFrame(columns=headers))

@@ -6,6 +6,7 @@ import pandas as pd
 
 from ..preferences.lottery import Lottery
 from ..problem.problem import Problem
+from ..reading.people import who_answers
 from ..tables.table import Table
 from .targeted import question_batch
 from .wording import lottery_in_words
@@ -25,6 +26,7 @@ def question_sheet(problem: Problem, count: int, **how: Any) -> pd.DataFrame:
     earlier = [source for source in problem.choices if isinstance(source, Table)]
     if earlier and earlier[0].amount_column() == "payoff":
         table = table.assign(loss=0 - table["loss"]).rename(columns={"loss": "payoff"})
-    if problem.person is not None:
-        table.insert(0, "person", problem.person)
+    tables = (*problem.choices, *problem.prices, *problem.cash_equivalents)
+    if (person := who_answers(tables, problem.person)) is not None:
+        table.insert(0, "person", person)
     return table

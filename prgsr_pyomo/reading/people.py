@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from ..errors import InputError, listing
+from ..tables.formulas import unguarded
 from ..tables.table import Table
 from .labels import folded, grouped, tidy
 
@@ -11,7 +12,7 @@ Test = Callable[[list[int]], bool]
 
 def person_key(name: str) -> str:
     """The same for spellings that may be one person's."""
-    key = folded(name)
+    key = folded(unguarded(name))
     return key.lstrip("0") or "0" if key.isdecimal() else key
 
 
@@ -19,6 +20,22 @@ def holds_others_only(table: Table, person: str | None) -> bool:
     if person is None or not (table.has("person") and len(table)):
         return False
     return person_key(person) not in map(person_key, set(table.labels("person")))
+
+
+def who_answers(tables: Iterable[object], person: str | None) -> str | None:
+    """`person`, or else the only one whom the tables name, if any."""
+    named = (t for t in tables if isinstance(t, Table) and t.has("person") and len(t))
+    return person if person is not None else next((t.labels("person")[0] for t in named), None)
+
+
+def person_cell(table: Table, person: str) -> object:
+    """The person as the table has them: in its spelling, and in a workbook perhaps as a number."""
+    names, cells = table.labels("person"), table.column("person").tolist()
+    alike = [at for at, name in enumerate(names) if person_key(name) == person_key(person)]
+    alike.sort(key=lambda at: (names[at] != person, tidy(names[at]) != tidy(person)))
+    if not alike:
+        return person
+    return names[alike[0]] if isinstance(cells[alike[0]], str) else cells[alike[0]]
 
 
 def person_rows(

@@ -90,8 +90,8 @@ def _wanders(values: Array) -> bool:
 
 def _are_levels(amounts: Array) -> bool:
     """Whether each column keeps to a level of its own, which too few rows show in no other way."""
-    if min(amounts.shape) < 2 or len(amounts) < 3 or amounts.min() <= 0:
+    if min(amounts.shape) < 2 or not 3 <= len(amounts) < 30 or amounts.min() <= 0:
         return False
     moves = np.abs(np.diff(np.log(amounts), axis=0))
     apart = amounts.min(axis=0).max() > 1.5 * amounts.max(axis=0).min()
-    return bool(apart and moves.any() and moves.max() < 0.15)
+    return bool(apart and moves.any() and np.median(moves, axis=0).max() < 0.1)

@@ -12,6 +12,8 @@ from .selection import as_is
 POWERS = (0.1, 0.3, 0.6, 1.0, 1.6, 3.0)
 CURVATURES = (0.4, 1.0)
 AVERSIONS = np.array([0.001, *np.geomspace(0.25, 8, 21), 1000])
+# Either will do: a ratio of the misses, with their difference in standard deviations of luck.
+FAR_BETTER = ((3, 1.7), (1.5, 2.5))
 FEWEST_CHOICES, MOST_CHOICES = 6, 1000
 
 
@@ -23,7 +25,8 @@ def exchanged(table: Table, pairs: Sequence[tuple[Lottery, Lottery]]) -> Iterato
     pairs = pairs[:MOST_CHOICES]
     margins = _margins(pairs)
     given, turned = (int(wrong.sum(axis=1).min()) for wrong in (margins > 0, margins < 0))
-    if given >= 3 * turned and given - turned >= max(3, 1.7 * np.sqrt(given + turned)):
+    gain = (given - turned) / np.sqrt(given + turned or 1)
+    if any(given >= ratio * turned and gain >= least for ratio, least in FAR_BETTER):
         mend = (
             "exchange `a` and `b` under `chosen`"
             if table.origin and table.origin.reshaped

@@ -38,7 +38,7 @@ KEYS = (
         if key not in NOT_SWEPT
     ),
 )
-RESULTS = ("risk", "best_case", "lower", "upper", "solves", "seconds", "warning", "error")
+RESULTS = ("risk", "best_case", "lower", "upper", "solves", "seconds", "warning", "error", "note")
 # A sweep that optimises has these too, and one column for each holding.
 DECIDED, HOLDING = ("bound", "mean_loss"), "holding."
 
@@ -118,6 +118,7 @@ def evaluate(job: Job, point: Point) -> tuple[dict[str, Any], bool]:
     how = job.how | {key: point[key] for key in HOW if key in point}
     effort, final = how.pop("effort", None), True
     decided: dict[str, Any] = {}
+    problem = None
     try:
         problem = job.problem_at(point)
         if problem.columns:
@@ -129,10 +130,11 @@ def evaluate(job: Job, point: Point) -> tuple[dict[str, Any], bool]:
         if job.best_case and how["method"] == "exact" and not open_gains(problem):
             best = run(problem, BEST, **how)
     except Exception as error:
-        return failure(error), isinstance(error, InputError | ConflictError)
+        return failure(error, problem), isinstance(error, InputError | ConflictError)
     row = {key: getattr(result, key, None) for key in RESULTS}
     row["best_case"] = best.risk if best else None
     row["warning"] = " ".join(all_warnings(result, best)) or None
+    row["note"] = " ".join(result.notes) or None
     return row | decided, final
 
 
@@ -147,11 +149,16 @@ def _optimised(
         raise KeyboardInterrupt
     row = {key: getattr(decision, key) for key in DECIDED}
     row |= {f"{HOLDING}{name}": amount for name, amount in decision.holdings.to_dict().items()}
-    facts = {key: getattr(decision, key) for key in ("solves", "seconds", "warnings")}
+    facts = {key: getattr(decision, key) for key in ("solves", "seconds", "warnings", "notes")}
     return replace(decision.result, **facts), row, not decision.stopped
 
 
-def failure(error: BaseException) -> dict[str, Any]:
-    name = "" if isinstance(error, PrgsrError) else "unexpected "
-    reason = f"{name}{type(error).__name__}: {error}".replace("\n", " ")
-    return dict.fromkeys(RESULTS) | {"error": reason}
+def failure(error: BaseException, problem: Problem | None = None) -> dict[str, Any]:
+    """The row of a point that failed, with the warnings and notes that may explain why."""
+    own = error if isinstance(error, PrgsrError) else None
+    reason = f"{'unexpected ' * (not own)}{type(error).__name__}: {own.cause if own else error}"
+    row = dict.fromkeys(RESULTS) | {"error": reason.replace("\n", " ")}
+    for column in ("warning", "note"):
+        texts = (text for source in (own, problem) for text in getattr(source, f"{column}s", ()))
+        row[column] = " ".join(dict.fromkeys(texts)) or None
+    return row

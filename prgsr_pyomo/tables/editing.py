@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import InputError
+from .formulas import guarded
 from .splitting import is_blank, split_rows
 from .table import Table
 from .text import decode
@@ -15,6 +16,10 @@ from .workbook import open_workbook
 from .writer import fill_row, workbook_bytes
 
 RowContent = Mapping[int, Any]
+
+
+class Verbatim(str):
+    """Text in the file's own format, such as a negative number, which is no formula to guard."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,7 @@ class Edit:
     removed: Collection[int] = ()
 
     def applied(self, table: Table, data: bytes) -> bytes:
-        """The file's new content. In text, other rows keep their bytes."""
+        """The file's new content. In text, other cells keep their bytes."""
         assert table.layout is not None
         return (self._in_workbook if table.layout.sheet else self._in_text)(table, data)
 
@@ -37,23 +42,34 @@ class Edit:
         ending = found[0] if (found := re.search(r"\r\n|\n|\r", text)) else "\n"
         lines = list(io.StringIO(text, newline=""))
 
-        def line(cells: list[Any], changed: RowContent) -> str:
-            width = max(len(cells), len(table.headers))
-            row = [changed.get(at, cells[at] if at < len(cells) else None) for at in range(width)]
+        mark = re.escape(delimiter)
+        raw_cell = re.compile(rf'{mark}((?: *"(?:[^"]|"")*")?[^{mark}\r\n]*)')
+
+        def written(cell: Any) -> str:
+            if cell is None or cell == "":
+                return ""
             out = io.StringIO()
-            csv.writer(out, delimiter=delimiter).writerow(row)
-            return out.getvalue().removesuffix("\r\n") + ending
+            is_label = isinstance(cell, str) and not isinstance(cell, Verbatim)
+            csv.writer(out, delimiter=delimiter).writerow([guarded(cell) if is_label else cell])
+            return out.getvalue().removesuffix("\r\n")
+
+        def line(old: str, changed: RowContent) -> str:
+            cells = raw_cell.findall(delimiter + old)
+            cells += [""] * (len(table.headers) - len(cells))
+            row = (written(changed[at]) if at in changed else raw for at, raw in enumerate(cells))
+            return delimiter.join(row) + ending
 
         parts, start, reader = [], 0, split_rows(lines, delimiter)
-        for number, cells in enumerate(reader, 1):
+        for number, _ in enumerate(reader, 1):
+            old = "".join(lines[start : reader.line_num])
             if number in self.changed:
-                parts.append(line(cells, self.changed[number]))
+                parts.append(line(old, self.changed[number]))
             elif number not in self.removed:
-                parts.append("".join(lines[start : reader.line_num]))
+                parts.append(old)
             start = reader.line_num
         if not parts[-1].endswith(("\n", "\r")):
             parts.append(ending)
-        parts += [line([], cells) for cells in self.added]
+        parts += [line("", cells) for cells in self.added]
         try:
             return encoding.mark + "".join(parts).encode(encoding.name)
         except UnicodeEncodeError as error:

@@ -5,6 +5,7 @@ import os
 import re
 import stat
 import zipfile
+from xml.etree import ElementTree
 
 from . import limits
 from .table import Layout, Table
@@ -67,15 +68,31 @@ def _lost_from_workbook(layout: Layout, data: bytes) -> str | None:
         tags = {tag for part in parts for tag in TAG.findall(part) if not PLAIN_TAGS.fullmatch(tag)}
     if tags:
         return "formulas" if b"f" in tags else "special formatting"
-    saved = workbook_bytes(open_workbook(layout.path, data))
-    before, after = (
-        [
-            (sheet.title, cell.coordinate, cell.value, cell.data_type)
-            for sheet in open_workbook(layout.path, content).worksheets
-            for row in sheet.iter_rows()
-            for cell in row
-            if cell.value not in (None, "")
-        ]
-        for content in (data, saved)
-    )
-    return None if before == after else "very precise values"
+    book = open_workbook(layout.path, data)
+    if any(merged.max_row > layout.header_row for merged in book[layout.sheet].merged_cells.ranges):
+        return "merged cells"
+    same = _stored_values(data) == _stored_values(workbook_bytes(book))
+    return None if same else "very precise, hidden or oddly formatted values"
+
+
+def _stored_values(data: bytes) -> list[list[tuple[str, str, str]]]:
+    """Each sheet's cells as the file holds them, since openpyxl changes some as it loads them."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = {
+            name: ElementTree.fromstring(archive.read(name))
+            for name in archive.namelist()
+            if re.search(r"(sheet\d+|Strings)\.xml", name)
+        }
+    strings = parts.pop("xl/sharedStrings.xml", ())
+    shared = {str(at): item.findtext("{*}t") for at, item in enumerate(strings)}
+
+    def value(cell: ElementTree.Element) -> tuple[str, str]:
+        kind, text = cell.get("t", "n"), cell.findtext("{*}v") or ""
+        if kind == "s":
+            return "str", shared.get(text) or ""
+        if kind == "inlineStr":
+            return "str", cell.findtext("{*}is/{*}t") or ""
+        return kind, repr(float(text) + 0.0) if kind == "n" and text else text
+
+    sheets = ([(c.get("r", ""), *value(c)) for c in s.iterfind(".//{*}c")] for s in parts.values())
+    return sorted(sorted(cell for cell in cells if cell[2]) for cells in sheets)

@@ -1,36 +1,38 @@
 """Writing files so that a crash or a full disk leaves the old content whole."""
 
 import csv
+import errno
 import io
 import os
 import re
 import shutil
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from filelock import BaseFileLock, FileLock, Timeout
+from filelock import FileLock, SoftFileLock, Timeout
 
 from ..errors import InputError
+from .formulas import guarded
 
-# A spreadsheet runs text that starts so as a formula, unless a quote comes first.
-FORMULA = re.compile(r"'*[=+\-@\t\r]")
+# filelock itself falls back to a marker file on ENOSYS. Network drives give these instead.
+NO_FLOCK = (errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 def write_atomically(path: Path, data: bytes) -> None:
+    """A file that is there keeps its owner, group, permissions and other names."""
     path = path.resolve()
     draft = path.with_name(f".{path.name}.draft")
     try:
-        with draft.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, draft)
-        draft.replace(path)
+        draft.unlink(missing_ok=True)
+        draft.touch(0o600 if path.exists() else 0o666, exist_ok=False)
+        _write(draft, data)
+        if not path.exists() or _stands_in(draft, path):
+            draft.replace(path)
+        else:
+            _overwrite(path, data)
     except OSError as error:
         raise InputError(
             f"{path}: can't be written: {error.strerror}. What it held before is intact."
@@ -40,35 +42,76 @@ def write_atomically(path: Path, data: bytes) -> None:
             draft.unlink()
 
 
+def _write(path: Path, data: bytes) -> None:
+    with path.open("r+b") as file:
+        file.write(data)
+        file.truncate()
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _stands_in(draft: Path, path: Path) -> bool:
+    """Give the draft the file's owner, group and permissions; False if it can't take its place."""
+    old, new = path.stat(), draft.stat()
+    if old.st_nlink > 1:
+        return False
+    try:
+        if (old.st_uid, old.st_gid) != (new.st_uid, new.st_gid):
+            os.chown(draft, old.st_uid, old.st_gid)
+        shutil.copystat(path, draft)
+        os.utime(draft)
+    except OSError:
+        return False
+    return True
+
+
+def _overwrite(path: Path, data: bytes) -> None:
+    """Write into the file itself. Until that is done, a copy beside it holds the old content."""
+    before, copy = path.read_bytes(), path.with_name(f"{path.name}.before-{os.getpid()}")
+    copy.touch(0o600)
+    try:
+        _write(copy, before)
+        _write(path, data)
+    except BaseException:
+        try:
+            if path.read_bytes() != before:
+                _write(path, before)
+        except OSError as error:
+            raise InputError(
+                f"{path}: can't be written: {error.strerror}. What it held before is in {copy}."
+            ) from None
+        copy.unlink()
+        raise
+    copy.unlink()
+
+
 @contextmanager
 def sole_writer(path: Path, wait: float = 0.0) -> Iterator[None]:
     """Hold the file's lock. Refuse if another writer still holds it after `wait` seconds."""
     target = path.resolve()
     marker = target.with_name(f".{target.name}.lock")
-    lock, deadline = FileLock(marker), time.monotonic() + wait
-    try:
-        while not _acquired(lock, marker, max(deadline - time.monotonic(), 0)):
-            lock.release()
-    except Timeout:
-        raise InputError(f"{path}: another prgsr is writing to it. Let that one finish.") from None
-    except OSError as error:
-        raise InputError(f"{path}: can't be written: {error.strerror}.") from None
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            marker.unlink()
-        lock.release()
-
-
-def _acquired(lock: BaseFileLock, marker: Path, seconds: float) -> bool:
-    """False if the last holder removed the lock's file meanwhile, so that this lock bars nobody."""
-    with marker.open("ab") as before:
-        lock.acquire(timeout=seconds, poll_interval=0.01)
+    with ExitStack() as stack:
         try:
-            return os.path.samestat(os.fstat(before.fileno()), marker.stat())
-        except FileNotFoundError:
-            return False
+            target.parent.stat()  # filelock would make the folder
+            _lock(stack, marker, wait)
+        except Timeout:
+            raise InputError(
+                f"{path}: another prgsr is writing to it. Let that one finish."
+            ) from None
+        except OSError as error:
+            raise InputError(f"{path}: can't be written: {error.strerror}.") from None
+        yield
+
+
+def _lock(stack: ExitStack, marker: Path, wait: float) -> None:
+    """The lock's file may stay behind, so anyone who shares the folder must be able to take it."""
+    try:
+        stack.enter_context(FileLock(marker, mode=0o666).acquire(wait, poll_interval=0.01))
+    except OSError as error:
+        if error.errno not in NO_FLOCK:
+            raise
+        soft = SoftFileLock(marker.with_suffix(".held"))
+        stack.enter_context(soft.acquire(wait, poll_interval=0.01))
 
 
 def table_suffix(path: Path) -> str:
@@ -95,7 +138,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t" if table_suffix(path) == ".tsv" else ",")
     for row in rows:
-        writer.writerow(f"'{c}" if isinstance(c, str) and FORMULA.match(c) else c for c in row)
+        writer.writerow(guarded(c) if isinstance(c, str) else c for c in row)
     content = text.getvalue()
     # Excel needs the mark to read anything but ASCII as UTF-8.
     write_atomically(path, content.encode("utf-8" if content.isascii() else "utf-8-sig"))

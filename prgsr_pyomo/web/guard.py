@@ -29,7 +29,8 @@ class Guard:
 
     def __init__(self, app: ASGIApp, key: str, port: int) -> None:
         self._app, self._key = app, key.encode()
-        self._hosts = {f"{name}:{port}" for name in ("127.0.0.1", "localhost")}
+        ports = [f":{port}", *[""] * (port == 80)]  # a browser leaves out the default port
+        self._hosts = {name + end for name in ("127.0.0.1", "localhost") for end in ports}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def with_policies(message: Message) -> None:

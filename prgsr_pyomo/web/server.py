@@ -1,5 +1,7 @@
 """The routes of the page, and the server that runs them."""
 
+import logging
+import mimetypes
 import os
 import secrets
 import socket
@@ -24,6 +26,9 @@ HERE = Path(__file__).parent
 
 
 def application(page: Page, key: str) -> Starlette:
+    # Windows takes these from its registry, which may call a script plain text.
+    mimetypes.add_type("text/javascript", ".js")
+    mimetypes.add_type("text/css", ".css")
     templates = Environment(loader=FileSystemLoader(HERE / "templates"), autoescape=True)
 
     def show(request: Request) -> Response:
@@ -74,5 +79,8 @@ def serve(page: Page, port: int, announce: Callable[[str], None]) -> None:
             server_header=False,
             timeout_graceful_shutdown=2,
         )
+        server = uvicorn.Server(config)
+        # A request that Ctrl-C cuts short is no error.
+        logging.getLogger("uvicorn.error").addFilter(lambda record: not server.should_exit)
         announce(f"http://127.0.0.1:{port}/{key}/")
-        uvicorn.Server(config).run([listener])
+        server.run([listener])

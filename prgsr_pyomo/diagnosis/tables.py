@@ -1,0 +1,52 @@
+"""The account of a table, in words."""
+
+import textwrap
+
+from ..errors import listing
+from ..reading.account import Amounts, TableAccount
+from ..results.summary import WIDTH
+
+MOST_COLUMNS = 30
+# The table's part in the problem, and what its rows make.
+ROLES = {
+    "prospect": ("The loss", "scenario"),
+    "choices": ("Choices", "answer"),
+    "prices": ("Prices", "answer"),
+    "cash_equivalents": ("Cash equivalents", "answer"),
+    "losses": ("The weighting of losses", "point"),
+    "gains": ("The weighting of gains", "point"),
+}
+SIGNS = {"loss": "losses, so positive is bad", "payoff": "payoffs, so positive is good"}
+
+
+def in_words(account: TableAccount) -> str:
+    title, item = ROLES[account.role]
+    made = f"{account.count:,} {item}{'s' * (account.count != 1)}"
+    ignored = (name or "one without a name" for name in account.columns_ignored)
+    lines = [
+        ("Rows", f"{account.rows_used:,} used, for {made}; {account.rows_left_out:,} left out"),
+        ("Columns used", listing(account.columns_used, MOST_COLUMNS)),
+        ("Ignored", listing(ignored, MOST_COLUMNS) or "none"),
+    ]
+    if account.sign:
+        units = listing(dict.fromkeys(own.unit or "none stated" for own in account.amounts))
+        scaled = f"; multiplied by {account.scale:,.12g}" * (account.scale != 1)
+        lines += [("Sign", SIGNS[account.sign]), ("Unit", (units or "none stated") + scaled)]
+    for at, own in enumerate(account.amounts[:MOST_COLUMNS]):
+        name = f"{own.column}: " * (len(account.amounts) > 1)
+        lines.append(("" if at else "As losses", name + _range(own)))
+    if (more := len(account.amounts) - MOST_COLUMNS) > 0:
+        lines.append(("", f"and {more:,} more columns"))
+    rows = (
+        textwrap.fill(text, WIDTH, initial_indent=f"  {key:14}", subsequent_indent=" " * 16)
+        for key, text in lines
+    )
+    return "\n".join([f"{title}, from {account.name}:", *rows])
+
+
+def _range(own: Amounts) -> str:
+    least, mean, largest = (
+        f"{x:,.0f}" if 1e5 <= abs(x) < 1e15 else f"{x:,.6g}"
+        for x in (own.least, own.mean, own.largest)
+    )
+    return f"least {least}, mean {mean}, largest {largest}"
