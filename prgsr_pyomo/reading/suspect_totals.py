@@ -20,7 +20,7 @@ from ..tables.cells import Mask, Positions, cell_at, distinct_cells, holds_text,
 from ..tables.table import Table
 from .probabilities import EXACT_SUM
 from .selection import as_is, leave_out
-from .unused import Sample, Unused, joint
+from .unused import MOST_LABELS, Sample, Unused, joint
 
 SUMMARY = re.compile(r"\s*(grand |sub-?)?(totals?|summ?e?|mean|average)\b[\s:]*", re.IGNORECASE)
 TOTAL = re.compile(r"total|gesamt|summe|\b(sum|all|overall|combined)\b", re.IGNORECASE)
@@ -137,7 +137,7 @@ class Totals:
         if not rounding.explains(own, total - own, count * columns):
             return
         terms, row = np.count_nonzero(sums) - 1, self._row(at)
-        for other in self._worded() if terms > 1 else ():
+        for other in (*self._worded(), *self.others[:MOST_LABELS]) if terms > 1 else ():
             beside = np.append(row, self.sample.rows[self.sample.rows != row][:1000])
             if _stand_out(Unused(other.table, "", other.cells.take(beside)))[0]:
                 yield self._warning(

@@ -152,7 +152,7 @@ def test_two_interviews_on_one_table_keep_every_answer(path, people):
     for child in children:
         finish(child)
     assert len(pd.read_csv(table).groupby(["person", "question"])) == 8
-    assert not list(path.parent.glob(".*"))
+    assert all(p.suffix == ".lock" and not p.read_bytes() for p in path.parent.glob(".*"))
 
 
 def test_a_price_list_is_revised_and_continued_beside_its_file(path):

@@ -14,7 +14,7 @@ from support import ROOT
 import prgsr_pyomo as pr
 from prgsr_pyomo.elicitation.questions import answered, sure_or_lottery
 from prgsr_pyomo.elicitation.record import Record
-from prgsr_pyomo.tables.writer import sole_writer
+from prgsr_pyomo.tables.writer import sole_writer, write_table
 
 FILES = ROOT / "tests" / "tables" / "files"
 HEADERS = ["question", "option", "payoff", "probability", "chosen"]
@@ -54,11 +54,23 @@ def open_in_excel(path):
     path.with_name(f"~${path.name}").touch()
 
 
+def no_date(sheet):
+    sheet.parent.create_sheet().cell(1, 1, 20240131).number_format = "yyyy-mm-dd"
+
+
+def under_a_merge(sheet):
+    (notes := sheet.parent.create_sheet()).append(["shown", "hidden"])
+    notes.merged_cells.add("A1:B1")
+
+
 UNSAFE = {
     "text-box.xlsx": lambda path: shutil.copy(FILES / path.name, path),
     "macro.xlsm": lambda path: shutil.copy(FILES / path.name, path),
     "formula.xlsx": workbook(lambda sheet: sheet.parent.create_sheet().append(["=1+1"])),
     "comment.xlsx": workbook(lambda sheet: setattr(sheet["A1"], "comment", Comment("Hi", "Me"))),
+    "merged.xlsx": workbook(lambda sheet: sheet.merge_cells("F2:F3")),
+    "no-date.xlsx": workbook(no_date),
+    "under-a-merge.xlsx": workbook(under_a_merge),
     "open.xlsx": open_in_excel,
     "locked.csv": read_only,
     "packed.csv.gz": lambda path: path.write_bytes(gzip.compress(TABLE.to_csv().encode())),
@@ -175,3 +187,52 @@ def test_a_lock_has_one_holder(tmp_path):
 
     with ThreadPoolExecutor(4) as pool:
         assert all(pool.map(hold, range(200)))
+
+
+@pytest.mark.parametrize("person", ["@anna", "=1+1", "'-x", "-5"])
+def test_text_is_no_formula_and_reads_back(person, tmp_path):
+    path = problem_file(tmp_path, f'[answers]\nchoices = "c.csv"\nperson = "{person}"')
+    Record(path).add(new("+q", sure=-2.5))
+    assert marks(path) == {"+q": (True, False)}
+    saved = pd.read_csv(tmp_path / "c.csv")
+    assert (saved["person"][0], saved["question"][0]) == (f"'{person}", "'+q")
+    assert saved["loss"].min() == -2.5
+    assert pr.Problem.from_file(path).choices[0].labels("person")[0] == person
+
+
+def test_a_revision_changes_only_the_marks(tmp_path):
+    text = (
+        'question,option,loss,probability,chosen,note\nx, A,"1.50",1,{}, =1\nx,B,1,1,{},"a"",\nb"\n'
+    )
+    (tmp_path / "c.csv").write_text(text.format("x", "-"))
+    record = Record(problem_file(tmp_path, '[answers]\nchoices = "c.csv"'))
+    record.revise(answered(record.problem.answers[0], "B"))
+    assert (tmp_path / "c.csv").read_text() == text.format("-", "x")
+
+
+@pytest.mark.parametrize(("name", "cell", "person"), [("c.csv", "Bo", "bo"), ("c.xlsx", 7, "07")])
+def test_a_person_is_written_as_the_table_has_them(name, cell, person, tmp_path):
+    write_table(tmp_path / name, TABLE.assign(person=cell))
+    path = problem_file(tmp_path, f'[answers]\nchoices = "{name}"\nperson = "{person}"')
+    Record(path).add(new())
+    problem = pr.Problem.from_file(path)
+    assert (len(problem.answers), set(problem.choices[0].cells["person"])) == (2, {cell})
+
+
+def test_a_named_persons_answers_do_not_join_unnamed_ones(tmp_path):
+    TABLE.to_csv(tmp_path / "c.csv", index=False)
+    answers = '[answers]\nchoices = "c.csv"\nperson = "Bob"'
+    with pytest.raises(pr.InputError, match="no column 'person'"):
+        Record(problem_file(tmp_path, answers))
+    (tmp_path / "p.csv").write_text("person,question,loss,probability,low,high\nBob,1,5,1,4,6\n")
+    record = Record(problem_file(tmp_path, f'{answers}\nprices = "p.csv"'))
+    record.add(new())
+    assert pd.read_csv(tmp_path / "c.csv").equals(TABLE)
+    assert set(pd.read_csv(record.path)["person"]) == {"Bob"}
+
+
+def test_a_file_beside_names_the_only_person(tmp_path):
+    TABLE.assign(person="Ann").to_parquet(tmp_path / "c.parquet")
+    record = Record(problem_file(tmp_path, '[answers]\nchoices = "c.parquet"'))
+    record.add(new())
+    assert set(pd.read_csv(record.path)["person"]) == {"Ann"}

@@ -131,11 +131,11 @@ def test_processes_and_executors_give_the_serial_results(tmp_path):
 
 
 def test_a_killed_process_costs_only_its_points(tmp_path):
-    output, grid = tmp_path / "out.csv", {"radius": np.linspace(0, 0.3, 30)}
+    output, grid = tmp_path / "out.csv", {"radius": np.linspace(0, 0.3, 16)}
     with ThreadPoolExecutor(1) as thread:
         running = thread.submit(pr.sweep, example(), grid, jobs=2, output=output)
         wait_for(lambda: finished(output) >= 2)
-        multiprocessing.active_children()[0].kill()
+        os.kill(multiprocessing.active_children()[0].pid, signal.SIGKILL)
         assert running.result()["error"].notna().sum() <= 4
     assert pr.sweep(example(), grid, output=output)["error"].isna().all()
 

@@ -189,3 +189,19 @@ def test_parquet_without_pyarrow_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(pr.InputError, match="the extra `parquet`"):
         pr.Problem(tmp_path / "table")
+
+
+def test_only_pandas_series_are_matched_by_their_index():
+    losses, chances = pd.Series([5.0, 1, 2]).sort_values(), pl.Series([0.7, 0.2, 0.1])
+    loss = pr.Problem({"loss": losses, "probability": chances}).loss
+    assert loss.probabilities.tolist() == pytest.approx([0.7, 0.2, 0.1])
+    with pytest.raises(pr.InputError, match="differ in their index"):
+        pr.Problem({"loss": losses, "id": losses.sort_index(), "probability": chances})
+
+
+def test_arrow_decimals_and_polars_categories(tmp_path):
+    table = pa.table({"loss": pa.array([1, 2, 5], pa.decimal128(9, 2)), "line": ["a", "b", "a"]})
+    frame = pl.DataFrame({"loss": [1, 2, 5], "line": pl.Series(list("aba"), dtype=pl.Categorical)})
+    frame.write_ipc(tmp_path / "t.feather")
+    for source in (table.to_pandas(types_mapper=pd.ArrowDtype), tmp_path / "t.feather"):
+        assert pr.Problem(source).loss.losses.tolist() == [1, 2, 5]

@@ -73,6 +73,7 @@ def test_row_names_and_honest_quotes(text, read):
         ('loss,cause\n100,"big\n900,pipe of 5"\n20,theft\n', "row 2: a quote opens"),
         ('loss,cause,id\n100,"big\n900\n', "row 2: a quote opens"),
         ('loss,"cause\n100,"\n900,flood\n', "row 1: a quote opens"),
+        ("loss,cause\n120,fire\0\n451,flood\n", "line 2 holds a NUL byte"),
         ("loss\n1½\n", "not a number"),
         ("loss\n5\\3\n", "not a number"),
     ],
@@ -132,6 +133,15 @@ def test_a_placeholder_is_refused_only_where_it_is_used(read):
 def test_currency_signs_in_windows_code_pages(page, form, start, read):
     lines = [start + cell for cell in ("loss", *map(form.format, (100, 250, 1000, 120)))]
     assert read("\r\n".join(lines).encode(page)).loss.losses.tolist() == [100, 120, 250, 1000]
+
+
+def test_a_workbook_with_a_custom_filter(read):
+    rule = b'<customFilters><customFilter operator="notEqual" val=" "/></customFilters>'
+    column = (
+        b'<autoFilter ref="A1:A3"><filterColumn colId="0">%s</filterColumn></autoFilter>' % rule
+    )
+    content = workbook([["loss"], [1], [5]], (b"</sheetData>", b"</sheetData>" + column))
+    assert read(content).loss.losses.tolist() == [1, 5]
 
 
 def test_pounds_do_not_garble_names(tmp_path):

@@ -4,6 +4,7 @@ import http.client
 import re
 import resource
 import shutil
+import signal
 import subprocess
 from contextlib import ExitStack
 from urllib.parse import urlsplit
@@ -170,7 +171,8 @@ def test_a_conflict_is_settled_and_labels_stay_text(tab, serve, path):
 
 
 def test_only_the_pages_own_requests_are_served(serve, path):
-    address = urlsplit(serve(path)[1])
+    server, printed = serve(path, stderr=subprocess.PIPE)
+    address = urlsplit(printed)
     assert address.hostname == "127.0.0.1"
 
     def ask(method="GET", where=address.path, body=None, **headers):
@@ -192,3 +194,9 @@ def test_only_the_pages_own_requests_are_served(serve, path):
     assert len(saved(path)) == 1
     busy = prgsr("ask", path, "--web", "--no-browser", "--port", address.port)
     assert (busy.returncode, "Choose another" in busy.stderr) == (2, True)
+    pending = http.client.HTTPConnection(address.netloc, timeout=30)
+    pending.request("POST", address.path, headers={"Content-Length": "9"})  # its body never comes
+    assert ask()[0] == 200
+    server.send_signal(signal.SIGINT)
+    assert b"Traceback" not in server.communicate(timeout=60)[1]
+    assert server.returncode == 130

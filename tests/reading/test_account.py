@@ -1,0 +1,70 @@
+"""The account of how each table was read, and `check`, which starts with it."""
+
+import json
+
+import pandas as pd
+import pytest
+from support import choices, power
+
+import prgsr_pyomo as pr
+
+EVENTS = pd.DataFrame(
+    {"year": [2, 2, 7, 8], "site": list("abab"), "Net (£000)": [-1, -3, 0.5, None]}
+)
+READ = {"column": "Net (£000)", "kind": "payoff", "scale": 1000, "missing": []}
+BET = choices(({-3: 0.5, 1: 0.5}, {0: 1}))
+
+
+def test_the_account_of_a_loss():
+    problem = pr.Problem(EVENTS, **READ, period="year", periods=10, value=power())
+    (account,) = problem.tables
+    assert (account.rows_used, account.rows_left_out, account.count) == (3, 1, 10)
+    assert (account.columns_used, account.columns_ignored) == (("year", "Net (£000)"), ("site",))
+    (own,) = account.amounts
+    assert (account.sign, own.unit) == ("payoff", "thousands of £")
+    assert (own.least, own.mean, own.largest) == pytest.approx((-500, 350, 4000))
+    found = pr.check(problem)
+    assert repr(found).startswith("The loss, from prospect:\n  Rows          3 used, for 10 scen")
+    assert "least -500, mean 350, largest 4,000" in repr(found)
+    assert json.loads(json.dumps(found.to_dict()))["tables"][0]["amounts"][0]["largest"] == 4000
+
+
+def test_the_account_of_answers_and_of_a_weighting():
+    trials = {
+        "file": pd.DataFrame({"who": list("aab"), "x": [4, 6, 9], "rt": 1, "took": [1, None, 0]}),
+        "kind": "payoff",
+        "person": "who",
+        "a": {"amounts": ["x", -2], "probabilities": [0.5]},
+        "b": {"amounts": [0]},
+        "chosen": {"column": "took", "a": 1, "b": 0},
+    }
+    long = {"file": pd.concat([BET.assign(s=s, question=7) for s in "ab"]), "person": "s"}
+    curve = {"table": pd.DataFrame({"p": [0.5], "w": [0.5], "source": "me"})}
+    problem = pr.Problem([0, 1], choices=[trials, long], person="a", losses=curve)
+    assert [
+        (t.role, t.rows_used, t.rows_left_out, t.columns_ignored) for t in pr.check(problem).tables
+    ] == [
+        ("prospect", 2, 0, ()),
+        ("choices", 1, 2, ("rt",)),
+        ("choices", 3, 3, ()),
+        ("losses", 1, 0, ("source",)),
+    ]
+    (own,) = problem.tables[1].amounts
+    assert (own.least, own.mean, own.largest) == (-4, -0.5, 2)
+
+
+def test_check_has_a_line_for_each_column():
+    problem = pr.Problem({"a": [1, -3], "b": [2, 0]}, columns=["a", "b"], kind="payoff")
+    assert "b: least -2, mean -1, largest 0" in repr(pr.check(problem))
+
+
+def test_check_says_whether_known_preferences_fit():
+    fits, misses = ({"value": power(1, 1, aversion)} for aversion in (2, 4))
+    for settings, conflict in [
+        (fits, ()),
+        (misses, ("choice 1",)),
+        ({"candidates": [misses, fits]}, ()),
+        ({"candidates": [misses]}, ("choice 1",)),
+    ]:
+        found = pr.check(pr.Problem([0, 1], choices=BET, **settings))
+        assert (found.conflict, found.solvable, found.agree) == (conflict, *[not conflict] * 2)
