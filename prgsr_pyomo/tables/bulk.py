@@ -90,7 +90,7 @@ class Parser:
 
     def _text_type(self, at: int) -> str:
         """Bytes of a fixed width make no Python object for each cell."""
-        width = max(len(cell.encode(errors="replace")) for cell in self.samples[at]) + 12
+        width = max(len(cell.encode(errors="replace")) for cell in self.samples[at]) + 8
         return f"S{width}" if width <= WIDEST else "object"
 
     def _whole(self, at: int, cells: pd.Series) -> Texts:

@@ -139,7 +139,10 @@ def rows_with(columns: Iterable[Column], word: str) -> Iterator[tuple[Column, Po
             yield column, np.flatnonzero(np.array([*hit, False])[codes])
             continue
         if (buffer := id(column.buffer)) not in found:
-            hits = (re.finditer(w.encode(), column.buffer) for w in (word, word.upper()))
+            spellings = (word.encode(), word.upper().encode())
+            # One letter is found far sooner than a word.
+            possible = (w for w in spellings if all(sign in column.buffer for sign in w))
+            hits = (re.finditer(w, column.buffer) for w in possible)
             found[buffer] = np.array([hit.start() for hit in chain(*hits)], dtype=np.intp)
         places = found[buffer]
         rows = np.searchsorted(column.starts, places, side="right") - 1 if len(places) else places
