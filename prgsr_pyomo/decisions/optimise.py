@@ -14,7 +14,7 @@ from ..driver.find import find, formulate, goal_of, refuse_tolerance
 from ..errors import InputError
 from ..modelling.sources import ModelSource
 from ..preferences.lottery import Array
-from ..preferences.shortfall import WORST
+from ..preferences.measure import WORST
 from ..problem.problem import Problem
 from ..results.result import Result
 from ..solvers.instances import warn_of
@@ -86,6 +86,8 @@ def decide(
     sources = all_sources(models)
     form = formulate(problem, how["solver"], how["options"], sources)
     refuse_tolerance(tolerance)
+    if problem.measure != "shortfall":
+        raise InputError("`optimise` minimises the shortfall risk, not the cash equivalent.")
     if problem.columns is None:
         raise InputError("`optimise` needs `columns`: the headers of what can be held.")
     task = Task(
@@ -115,7 +117,7 @@ def _result(task: Task, holdings: Array, given: ModelSource) -> Result:
 def _decision(search: Search, given: ModelSource, started: float) -> Decision:
     task, best = search.task, search.best.best
     assert best
-    plain = task.problem.reference()
+    plain = task.problem.reference_holdings()
     result, reference = (_result(task, holdings, given) for holdings in (best.holdings, plain))
     gap, cautions, notes = task.gap(best.spread), list(result.warnings), list(result.notes)
     doubt = _doubt(search, result, gap)

@@ -6,7 +6,6 @@ from typing import Any
 from ..admissible.learning import learn
 from ..admissible.screening import Admissible, screen
 from ..driver.find import edits_blamed, formulate
-from ..edits.unused import unused_edits
 from ..errors import ConflictError, remarks_kept
 from ..estimation.nominal import best_reading
 from ..formulation import Formulation
@@ -31,7 +30,7 @@ def check(
     form = formulate(problem, solver, options, models)
     facts: dict[str, Any] = {"answers": answers_in_words(problem), "tables": problem.tables}
     with remarks_kept(problem), edits_blamed(form):
-        if problem.value.known or problem.candidates:
+        if problem.known:
             findings = known_fit(form, facts) + _remarks(problem)
         else:
             findings = _diagnosed(form, facts)
@@ -65,7 +64,7 @@ def _diagnosed(form: Formulation, facts: dict[str, Any]) -> list[str]:
         findings.append(loss_aversion(form, admissible, facts))
     findings.append(amounts_covered(form, facts))
     facts["solvable"] = admissible is not None
-    return findings + _remarks(problem, *unused_edits(form))
+    return findings + _remarks(problem, *form.unused_edits())
 
 
 def _remarks(problem: Problem, *notes: str) -> list[str]:

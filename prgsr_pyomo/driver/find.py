@@ -31,9 +31,9 @@ from ..methods.learnt import solve_learnt
 from ..methods.lifted import lifted
 from ..modelling.model_files import ModelFiles
 from ..modelling.sources import ModelSource
-from ..preferences.shortfall import BEST, WORST
+from ..preferences.measure import BEST, WORST, Shortfall
 from ..problem.problem import Problem
-from ..solvers.instances import standard_error
+from ..solvers.progress import progress_bar
 from ..solvers.rounding import TIGHT
 from ..solvers.solver import Solver
 
@@ -72,10 +72,7 @@ def goal_of(form: Formulation, direction: int, tolerance: float) -> Goal:
             "With a positive radius the best case puts weight on the largest possible gain, and "
             "this loss has none. Set `floor`."
         )
-    is_known = problem.value.known or problem.candidates
-    return Goal(
-        form, direction, tolerance * (form.lottery.spread or 1.0 if is_known else form.size)
-    )
+    return Goal(form, direction, tolerance * form.size)
 
 
 def open_gains(problem: Problem) -> bool:
@@ -88,6 +85,8 @@ def find(goal: Goal, global_solver: str | None = None) -> Solved:
     form, problem = goal.form, goal.form.problem
     method = partial(_under_one_weighting, global_solver=global_solver)
     with remarks_kept(problem), edits_blamed(form):
+        if not (problem.known or isinstance(form.measure, Shortfall)):
+            _refuse_shortfall_edits(form)
         if problem.candidates:
             found, table = known.candidates(goal)
             return Solved(goal, None, found, candidates=table)
@@ -97,6 +96,19 @@ def find(goal: Goal, global_solver: str | None = None) -> Solved:
             return solve_learnt(goal, learn(form), method)
         admissible = None if problem.value.known else screen(form)
         return Solved(goal, admissible, method(goal, admissible))
+
+
+def _refuse_shortfall_edits(form: Formulation) -> None:
+    if form.shortcuts.doubt(Shortcut.IN_RANGE):
+        raise ModelError(
+            "exact.py: an edited objective is for the shortfall risk. A cash equivalent or a "
+            "comparison needs the shipped one, and takes any edit to the constraints."
+        )
+    if form.measure.both_random and form.shortcuts.doubt(Shortcut.SEPARATE_LPS):
+        raise ModelError(
+            "biconvex.py holds one random loss, so an edit to it can't count in a comparison of "
+            "two. Put the constraints in value.py or weighting.py."
+        )
 
 
 def _under_one_weighting(
@@ -139,16 +151,8 @@ def edits_blamed(form: Formulation) -> Iterator[None]:
 @contextmanager
 def progress_shown(goal: Goal, wanted: bool | None) -> Iterator[Goal]:
     """A line on standard error with the count of solves and the bounds, after the first second."""
-    stream = standard_error()
-    if not (stream.isatty() if wanted is None else wanted):
-        yield goal
-        return
-    from tqdm import tqdm
-
-    form = goal.form
-    layout = "{desc}: {n} solves in {elapsed}{postfix}"
-    name = "Worst case" if goal.direction == WORST else "Best case"
-    with tqdm(desc=name, bar_format=layout, delay=1, leave=False, miniters=1, file=stream) as bar:
+    form, name = goal.form, "Worst case" if goal.direction == WORST else "Best case"
+    with progress_bar(wanted, bar_format=name + ": {n} solves in {elapsed}{postfix}") as bar:
 
         def show(primal: float, dual: float) -> None:
             low, high = sorted(form.in_user_terms(end) for end in (primal, dual))

@@ -39,11 +39,6 @@ def lp_bounds(goal: Goal, admissible: Admissible) -> Found:
     return found
 
 
-def warn_if_apart(goal: Goal, found: Found, why: str) -> Found:
-    if not goal.closed(found):
-        low, high = sorted(goal.form.in_user_terms(x) for x in (found.primal, found.dual))
-        which = "The risk is the upper" if goal.direction > 0 else "The best case is the lower"
-        found.warnings.append(
-            f"{which} of two proven bounds, {low:.6g} and {high:.6g}, that are still apart: {why}"
-        )
+def noted_if_apart(goal: Goal, found: Found, why: str) -> Found:
+    found.why_apart = None if goal.closed(found) else why
     return found

@@ -1,5 +1,7 @@
 """The LP in the value function for fixed weights, and the risk that it gives."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..admissible.noise import LikelihoodSet
@@ -7,20 +9,22 @@ from ..admissible.screening import Admissible
 from ..edits.shortcuts import Shortcut
 from ..errors import ModelError, SolverError, SolverLimitError, TooLargeError
 from ..formulation import Formulation
-from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, thinned
+from ..preferences.measure import Excess
 from ..preferences.value import PiecewiseValue
 from ..reading.answers import Answer
 from ..solvers.instances import values_of
 from ..solvers.rounding import Rounding
 from .aim import aim
-from .bends import Bends
+from .bends import Bends, Profile
 from .goal import Found, Goal, Incumbent, Probe, Trust
+from .ironing import iron
 from .search import search
 
 MOST_BREAKPOINTS = 200_000
 MOST_REFINEMENTS = 200
 CHECKED_OUTCOMES = 24
+FEW_KINKS = 6000
 
 
 class ValueProgram:
@@ -36,7 +40,7 @@ class ValueProgram:
         bends: Bends | None = None,
     ) -> None:
         self._form, self._rows, self.knots = form, admissible.rows, knots
-        self._noise, self._bends = noise, bends
+        self._noise, self.bends = noise, bends
         tables = form.axis.exact_tables(knots, admissible.rows, direction, form.magnify)
         tables |= noise.tables(knots) if noise else {}
         tables |= {"bends": bends.table()} if bends else {}
@@ -54,12 +58,12 @@ class ValueProgram:
         self.instance.area.store_values(dict(enumerate(scaled, 1)), check=False)
 
     def solve(
-        self, loss: WeightedLottery | None = None, cash: float = 0.0
+        self, profile: Profile | None = None, cash: float = 0.0
     ) -> tuple[float, PiecewiseValue | None, bool]:
         """The objective, v if it is admissible, and whether solving again would tighten them."""
         instance, form = self.instance, self._form
-        if self._bends and loss:
-            areas, cuts = self._bends.cuts(loss, cash)
+        if self.bends and profile:
+            areas, cuts = self.bends.cuts(profile, cash)
             instance.bend_area.store_values(areas, check=False)
             form.models.module("exact").set_cuts(instance, cuts)
         if self._noise:
@@ -70,13 +74,13 @@ class ValueProgram:
             # With one tangent for each choice the LP is degenerate, and a solver may stumble.
             if isinstance(error, SolverLimitError) or not (self._noise and self._noise.surround()):
                 raise
-            return self.solve(loss, cash)
+            return self.solve(profile, cash)
         slopes = values_of(instance.v.a)
         if slopes.min() < -self.rounding.fault * max(slopes.max(), 1):
             raise ModelError("value.py lets the value function fall; its slopes must be 0 or more.")
         v, loose = form.axis.function(self.knots, slopes), False
-        if self._bends and loss:
-            v, loose = self._bends.read(instance, slopes, loss.outcomes, cash)
+        if self.bends and profile:
+            v, loose = self.bends.read(instance, slopes, profile, cash)
         if self._noise and self._noise.refine(instance):
             return objective, self._noise.pulled_inside(v, instance) if self._mixes else None, True
         return objective, v, loose
@@ -133,32 +137,33 @@ class FixedWeights:
         form = self._goal.form
         self._trust = Trust.under(form.shortcuts)
         self._small = not all_breakpoints and form.shortcuts.allow(Shortcut.SMALL_LP)
-        if not self._small and len(form.lottery) > MOST_BREAKPOINTS:
+        count = len(form.lottery) + form.measure.both_random * len(form.measure.benchmark or ())
+        if not self._small and count > MOST_BREAKPOINTS:
             raise TooLargeError(
-                f"Each of the {len(form.lottery):,} outcomes needs a breakpoint, because "
+                f"Each of the {count:,} outcomes needs a breakpoint, because "
                 f"{form.shortcuts.doubt(Shortcut.SMALL_LP)}. The limit is {MOST_BREAKPOINTS:,}. "
                 "Use fewer scenarios, or constrain v only at STAKES."
             )
 
-    def risk(self, loss: WeightedLottery, start: PiecewiseValue | None = None) -> Found:
+    def risk(self, excess: Excess, start: PiecewiseValue | None = None) -> Found:
         """`start` is an earlier solution."""
         goal, form, trust = self._goal, self._goal.form, self._trust
-        first = Incumbent(start or self._admissible.member, loss)
+        first = Incumbent(start or self._admissible.member, excess)
         admissible = trust.own_risk if start else trust.member
         fit = self._admissible.fit
-        if fit and self._noise and (aimed := aim(goal, fit, loss)):
+        if fit and self._noise and (aimed := aim(goal, fit, excess)):
             first = aimed.incumbent
             assert isinstance(first.v, PiecewiseValue)
             admissible = form.trusts_estimator(first.v, self._admissible.rows)
             self._noise.focus(aimed.margins, exact=admissible)
             if admissible and aimed.strays:
-                first = self.probe(loss, goal.own_risk(first)).incumbents[0]
+                first = self.probe(excess, goal.own_risk(first)).incumbents[0]
         found = goal.starting(first, admissible=admissible)
-        search(goal, lambda x: self.probe(loss, x), found, trust)
+        search(goal, lambda x: self.probe(excess, x), found, trust)
         if self._small and (missed := self._missed_by(found)):
             form.shortcuts.forbid(Shortcut.SMALL_LP, f"{missed} constrains v between the STAKES")
             self._choose_path(all_breakpoints=False)
-            return self.risk(loss)
+            return self.risk(excess)
         return found
 
     def _missed_by(self, found: Found) -> str | None:
@@ -167,37 +172,56 @@ class FixedWeights:
         if not form.shortcuts.rows_on_v_edited:
             return None
         assert isinstance(v, PiecewiseValue)
-        more = thinned(form.net_losses(found.primal), CHECKED_OUTCOMES)
+        more = thinned(np.union1d(*form.measure.net(found.primal)), CHECKED_OUTCOMES)
         return form.inspector.missed_by(v, self._admissible.rows, more, form.solver.rounding.fault)
 
-    def probe(self, loss: WeightedLottery, cash: float) -> Probe:
+    def probe(self, excess: Excess, cash: float) -> Probe:
         goal, form = self._goal, self._goal.form
         program = self._program_at(cash)
-        program.weigh(form.acceptance.slope_weights(loss, program.knots, cash))
+        program.weigh(excess.areas(program.knots[:-1], program.knots[1:], cash))
+        profiles = self._profiles(program, excess, cash)
+        profile, shift, is_whole = next(profiles)
         for _ in range(MOST_REFINEMENTS):
-            objective, v, loose = program.solve(loss, cash + form.acceptance.wealth)
+            objective, v, loose = program.solve(profile, shift)
             if v is None:
                 continue
-            h, incumbent = goal.h(objective), Incumbent(v, loss)
+            h, incumbent = goal.h(objective), Incumbent(v, excess)
             if self._trust.objective:
                 beyond = goal.passes(incumbent, cash)
             else:
                 beyond = goal.direction * h > goal.h_error(program.rounding)
             if beyond:
                 return Probe(h, True, [incumbent], program.rounding)
-            if not (goal.positive(h) and loose):
+            if not is_whole:
+                profile, shift, is_whole = next(profiles)
+            elif not (goal.positive(h) and loose):
                 goal.confirm_noise(h)
                 return Probe(h, False, [incumbent], program.rounding, program.duals())
         raise SolverError(f"The cuts did not converge on {form.solver.name}. Try another solver.")
 
+    def _profiles(
+        self, program: ValueProgram, excess: Excess, cash: float
+    ) -> Iterator[tuple[Profile | None, float, bool]]:
+        """What the bends gain from, its shift, and whether it allows a kink at every outcome.
+
+        A few of a large sample's outcomes often show that the risk lies beyond. Proof takes all.
+        """
+        if program.bends is None or excess.measure.breakpoints is not None:
+            yield excess.loss, excess.measure.shifts(cash)[0], True
+            return
+        for most in (FEW_KINKS, None):
+            profile = iron(excess, cash, program.knots, program.bends.signs, most)
+            yield profile, 0.0, profile.is_whole
+
     def _program_at(self, cash: float) -> ValueProgram:
         form, direction = self._goal.form, self._goal.direction
         if not self._small:
-            knots = form.axis.knots(self._points, form.net_losses(cash))
+            knots = form.axis.knots(self._points, np.union1d(*form.measure.net(cash)))
             return ValueProgram(form, self._admissible, knots, direction, self._noise)
         if self._program is None:
-            knots = form.axis.knots(self._points)
-            bends = Bends(form.axis, knots, direction)
+            fixed = form.measure.breakpoints
+            knots = form.axis.knots(self._points, np.array(fixed or ()))
+            bends = Bends(form.axis, knots, direction, everywhere=fixed is None)
             self._program = ValueProgram(
                 form, self._admissible, knots, direction, self._noise, bends
             )

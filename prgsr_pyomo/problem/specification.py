@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from ..preferences.ball import Ball
-from ..preferences.shortfall import Acceptance
 from ..reading.labels import Label
 from ..tables import limits
 from ..validation import Count, NonNegative, Number, Positive
+from .alternatives import Alternatives
 from .holdings import DecisionSettings
 from .known import Preferences
 from .ranges import Ranges
@@ -44,6 +44,9 @@ class Specification(DecisionSettings):
     rank_dependent: bool = False
     candidates: tuple[Preferences, ...] = ()
 
+    measure: Literal["shortfall", "cash-equivalent"] = "shortfall"
+    alternatives: Alternatives = Field(default_factory=dict)
+    reference: Label | None = None
     acceptance_level: Number = 0.0
     wealth: Number = 0.0
     require: Literal["convex", "coherent"] | None = None
@@ -69,5 +72,10 @@ class Specification(DecisionSettings):
         return self.value.shape or implied.get(self.require, "s-shaped")
 
     @property
-    def acceptance(self) -> Acceptance:
-        return Acceptance(self.acceptance_level, self.wealth)
+    def known(self) -> bool:
+        """Whether the value function is given, alone or among candidates."""
+        return self.value.known or bool(self.candidates)
+
+    @property
+    def fully_known(self) -> bool:
+        return self.value.known and not (self.ranges or any(ball.radius for ball in self.balls))

@@ -1,6 +1,6 @@
 """From a table's rows to scenarios: rows are chosen, added up by period and weighted, once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
@@ -59,8 +59,16 @@ class Scenarios:
     account: TableAccount | None = None
 
 
-def read_scenarios(table: Table, columns: Sequence[str], settings: RowSettings) -> Scenarios:
-    """The scenarios of any number of amount columns, in the table's own signs and units."""
+def read_scenarios(
+    table: Table,
+    columns: Sequence[str],
+    settings: RowSettings,
+    by_row: Callable[[Array], Array] | None = None,
+) -> Scenarios:
+    """The scenarios of any number of amount columns, in the table's own signs and units.
+
+    `by_row` turns the rows' amounts into other columns, before they are added up by period.
+    """
     if not len(table):
         raise InputError(f"{table.name}: the table has no rows.")
     if settings.periods and settings.period is None:
@@ -73,10 +81,10 @@ def read_scenarios(table: Table, columns: Sequence[str], settings: RowSettings) 
     table = selected(table, settings)
     found = Scenarios(np.empty((0, 0)), None, list(table.notes), list(table.warnings))
     with remarks_kept(found):
-        rows = _fill(found, table, columns, chance, settings)
+        rows = _fill(found, table, columns, chance, settings, by_row)
     used = (*names, *settings.headers)
     account = TableAccount.of(table, "prospect", used, rows, settings.periods or len(found.amounts))
-    pairs = zip(columns, found.amounts.T, strict=True)
+    pairs = () if by_row else zip(columns, found.amounts.T, strict=True)
     amounts = tuple(Amounts.of(table, name, values, found.weights) for name, values in pairs)
     found.account = replace(account, amounts=amounts)
     return found
@@ -88,6 +96,7 @@ def _fill(
     columns: Sequence[str],
     chance: str | None,
     settings: RowSettings,
+    by_row: Callable[[Array], Array] | None,
 ) -> int:
     """Put the amounts and the weights into `found`. Returns the number of rows that they took."""
     names = [*columns, *filter(None, [chance])]
@@ -107,6 +116,8 @@ def _fill(
             table.fail(row, name, "the amount is too large to work with.")
     found.weights = None if weights is None else weights[kept]
     _doubt(found, table, columns, chance, settings, numbers[0], kept, periods)
+    if by_row:
+        found.amounts = by_row(found.amounts)
     if periods:
         periods.add_up(found, kept, chance)
     if found.weights is not None and not found.weights.any():

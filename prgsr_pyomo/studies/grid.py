@@ -11,7 +11,7 @@ from ..decisions.optimise import Effort, decide
 from ..driver.find import open_gains
 from ..driver.solve import run
 from ..errors import ConflictError, InputError, PrgsrError, suggestion
-from ..preferences.shortfall import BEST, WORST
+from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..problem.settings import Value, Weighting
 from ..reading.answers import KINDS
@@ -25,7 +25,16 @@ Point = dict[str, Any]
 HOW = ("method", "solver", "tolerance")
 COUNTS = {"answers_used": tuple(KINDS.values())} | {f"{k}_used": (v,) for k, v in KINDS.items()}
 NESTED: dict[str, type[Settings]] = {"value": Value, "losses": Weighting, "gains": Weighting}
-NOT_SWEPT = {"prospect", "candidates", "function", "table", *KINDS, *NESTED}
+NOT_SWEPT = {
+    "prospect",
+    "alternatives",
+    "reference",
+    "candidates",
+    "function",
+    "table",
+    *KINDS,
+    *NESTED,
+}
 KEYS = (
     "radius",
     *HOW,

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from ..errors import InputError, expect, listing
 from ..problem.known import Preferences
 from ..results.result import Result
-from ..results.summary import amount, in_currency
+from ..results.summary import amount, figure_name, in_currency
 from .band import value_band, weighting_bands
 from .grid import RESULTS, is_result
 
@@ -46,6 +47,17 @@ def _literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def in_money(axis: Axis, currency: str) -> None:
+    """Label an axis with whole amounts in the currency, and never with a power of ten."""
+
+    def text(value: float, _: float) -> str:
+        digits = np.format_float_positional(abs(value), precision=10, trim="-").partition(".")
+        number = f"{'-' * bool(round(value, 10) < 0)}{int(digits[0]):,}{digits[1]}{digits[2]}"
+        return _literal(in_currency(number, currency))
+
+    axis.set_major_formatter(text)
+
+
 def _case(result: Result) -> tuple[str, str]:
     return ("Worst case", RED) if result.case == "worst" else ("Best case", BLUE)
 
@@ -65,7 +77,7 @@ def plot_value(
     y = np.append(table["left"], table["right"].iloc[-1])
     v = np.append(table["a_j"], table["a_j"].iloc[-1]) * y
     v += np.append(table["b_j"], table["b_j"].iloc[-1])
-    known = problem.value.known or problem.candidates
+    known = problem.known
     if band and not known:
         limits = value_band(problem, **result.how)
         ax.fill_between(*limits.T.to_numpy(), color=SKY, alpha=0.3, lw=0, label="All that fit")
@@ -131,13 +143,15 @@ def plot_search(result: Result, ax: Axes | None = None) -> Axes:
         said = "One solve proved it" if len(history) else "No search was needed"
         ax.text(0.03, 0.7, said, transform=ax.transAxes, color=GREY)
     ax.set(title="The search", xlabel="Cash x", ylabel="h(x): acceptable at or below 0")
+    if result.problem.measure == "cash-equivalent":
+        ax.set(xlabel="Sure loss x", ylabel="h(x): how much worse the loss is than x")
     ax.legend(frameon=False)
     return ax
 
 
 def _mark(ax: Axes, result: Result, x: float, name: str = "", **style: Any) -> None:
     """A vertical line with its amount in the legend; without a name, the result's own."""
-    own = "Risk" if result.case == "worst" else "Best case"
+    own = figure_name(result.problem).capitalize() if result.case == "worst" else "Best case"
     shown = in_currency(amount(x, result.problem.loss.spread), result.problem.currency)
     label = f"{name or own} {_literal(shown)}"
     ax.axvline(x, label=label, **{"color": _case(result)[1], **style})

@@ -1,0 +1,219 @@
+"""A measure is the least cash x that makes one loss no worse than another, the benchmark.
+
+Every figure is a root of E[v(loss)] - E[v(benchmark)], with the cash on one side or the other.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+
+from ..errors import InputError
+from ..precision import SAME_RESULT
+from ..roots import last_positive
+from .expectation import WeightedLottery
+from .lottery import Array, Function, Lottery
+from .weighting import IDENTITY, WeightingFunction
+
+WORST, BEST = 1, -1
+Rounded = Callable[[float], float]
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """The least x with E[v(loss - x - wealth)] - E[v(benchmark)] <= level."""
+
+    loss: Lottery
+    benchmark: Lottery | None = None
+    level: float = 0.0
+    wealth: float = 0.0
+    # A comparison passes one that remembers, since each loss is in many measures.
+    weigh: Callable[..., WeightedLottery] = WeightedLottery
+
+    title: ClassVar[str] = "cash needed"
+
+    def shifts(self, cash: float) -> tuple[float, float]:
+        """What comes off each outcome of the loss, and of the benchmark."""
+        return cash + self.wealth, 0.0
+
+    @property
+    def origin(self) -> float:
+        """A constant that may come off the loss and the cash alike, so that no digits are lost."""
+        return 0.0
+
+    @cached_property
+    def bracket(self) -> tuple[float, float]:
+        """Without a level, the cash of every increasing v lies in this range, for any weighting."""
+        assert self.benchmark
+        return -self.benchmark.largest_lead(self.loss), self.loss.largest_lead(self.benchmark)
+
+    @property
+    def size(self) -> float:
+        """The amount that tolerances are a share of."""
+        return max(self.loss.spread, self.benchmark.spread if self.benchmark else 0.0)
+
+    def amounts(self, rounded: Rounded = float) -> list[float]:
+        """The extremes at which v is needed over the bracket."""
+        assert self.benchmark
+        (low, high), loss, other = self.bracket, self.loss, self.benchmark
+        return [loss.least - high, loss.largest - low, other.least, other.largest]
+
+    @property
+    def both_random(self) -> bool:
+        """If so, no one weighting is the worst for every v."""
+        return self.benchmark is not None and len(self.benchmark) > 1
+
+    @property
+    def breakpoints(self) -> tuple[float, ...] | None:
+        """Amounts between which the excess rises with every value of v; None if there are none."""
+        return None if self.both_random else tuple(self.benchmark.losses if self.benchmark else ())
+
+    @property
+    def jumps(self) -> tuple[Array, float]:
+        """Rising amounts, and an offset: at cash = amount - offset, an outcome crosses zero."""
+        return self.loss.losses, self.wealth
+
+    def net(self, cash: float) -> tuple[Array, Array]:
+        """The outcomes of the loss and of the benchmark, after the cash."""
+        own, other = self.shifts(cash)
+        benchmark = self.benchmark.losses if self.benchmark else np.zeros(1)
+        return self.loss.losses - own, benchmark - other
+
+    def chances(self) -> tuple[Array, Array]:
+        """Where the weighting of losses, and that of gains, is read."""
+        if not (self.benchmark and self.both_random):
+            return self.loss.above(), self.loss.below()
+        loss, other = self.loss, self.benchmark
+        return np.union1d(loss.above(), other.above()), np.union1d(loss.below(), other.below())
+
+    def of(self, loss: Lottery) -> Self:
+        return replace(self, loss=loss)
+
+    def summarised(self, most: int) -> Self:
+        other = self.benchmark.summarised(most) if self.benchmark else None
+        loss = self.loss.summarised(most)
+        return replace(self, loss=loss, benchmark=other, weigh=WeightedLottery)
+
+    def under(self, losses: WeightingFunction, gains: WeightingFunction) -> "Excess":
+        return self.excess(self.weigh(self.loss, losses, gains))
+
+    def excess(self, loss: WeightedLottery) -> "Excess":
+        """That of a loss which is weighted already."""
+        sides = (loss.losses, loss.gains) if self.both_random else (IDENTITY, IDENTITY)
+        return Excess(self, loss, self.weigh(self.benchmark, *sides) if self.benchmark else None)
+
+
+class Shortfall(Measure):
+    """The least x with E[v(loss - x)] <= level; with wealth, the benchmark is -wealth."""
+
+    title = "shortfall risk"
+
+    @classmethod
+    def at(cls, loss: Lottery, level: float = 0.0, wealth: float = 0.0) -> Self:
+        return cls(loss, Lottery.of([-wealth]) if wealth else None, level, wealth)
+
+    @property
+    def origin(self) -> float:
+        return self.loss.least
+
+    @property
+    def bracket(self) -> tuple[float, float]:
+        return self.loss.least, self.loss.largest
+
+    def amounts(self, rounded: Rounded = float) -> list[float]:
+        return [side * rounded(self.loss.spread) - self.wealth for side in (-1, 1)]
+
+
+@dataclass(frozen=True, eq=False)
+class CashEquivalent(Measure):
+    """The least x with E[v(loss)] <= v(x): the sure loss that is as bad."""
+
+    benchmark: Lottery | None = Lottery.of([0.0])  # noqa: RUF009
+
+    title = "cash equivalent"
+
+    def shifts(self, cash: float) -> tuple[float, float]:
+        return 0.0, -cash
+
+    def amounts(self, rounded: Rounded = float) -> list[float]:
+        return [np.sign(end) * rounded(abs(end)) for end in self.bracket]
+
+    @property
+    def breakpoints(self) -> None:
+        return None
+
+    @property
+    def bracket(self) -> tuple[float, float]:
+        return self.loss.least, self.loss.largest
+
+    @property
+    def jumps(self) -> tuple[Array, float]:
+        return np.zeros(1), 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Excess:
+    """A measure under one weighting: E[v(loss)] - E[v(benchmark)] - level, after the cash.
+
+    It is linear in v, and falls as the cash grows.
+    """
+
+    measure: Measure
+    loss: WeightedLottery
+    benchmark: WeightedLottery | None
+
+    def terms(self, cash: float) -> Iterator[tuple[int, WeightedLottery, float]]:
+        """Each expectation's sign, its lottery, and what comes off its outcomes."""
+        own, other = self.measure.shifts(cash)
+        yield 1, self.loss, own
+        if self.benchmark:
+            yield -1, self.benchmark, other
+
+    def __call__(self, v: Function, cash: float) -> float:
+        return self.of(v)(cash)
+
+    def of(self, v: Function) -> Callable[[float], float]:
+        """As a function of the cash. The term that the cash does not move is taken once."""
+        expectation = cache(lambda own, shift: own.expectation(v, shift))
+        return lambda cash: (
+            sum(sign * expectation(own, shift) for sign, own, shift in self.terms(cash))
+            - self.measure.level
+        )
+
+    def corners(self, cash: float, sign: int) -> Array:
+        """The rising amounts at which the excess counts v with this sign."""
+        found = [own.outcomes - shift for its, own, shift in self.terms(cash) if its == sign]
+        return found[0] if found else np.empty(0)
+
+    def areas(self, left: Array, right: Array, cash: float) -> Array:
+        """What a unit of slope from each `left` to its `right` adds."""
+        parts = (sign * own.areas(left, right, shift) for sign, own, shift in self.terms(cash))
+        return sum(parts, np.zeros(len(left)))
+
+    def bracket(self, v: Function) -> tuple[float, float]:
+        """A range that holds the root for a known v, under any weighting."""
+        measure, (low, high) = self.measure, self.measure.bracket
+        if measure.wealth and low < high:
+            ends = v(np.array([low - high, 0, high - low]) - measure.wealth)
+            if np.diff(ends).min() < SAME_RESULT * abs(ends[1]):
+                raise InputError(
+                    f"At wealth = {measure.wealth:g} the value function is flat to nine digits "
+                    "over the range of the loss, so the premium can't be computed. Check its scale."
+                )
+        if measure.level == 0 and (self.benchmark or v(np.zeros(1))[0] == 0):
+            return low, high
+        nothing, step = measure.of(Lottery.of([0.0])).under(IDENTITY, IDENTITY), high - low or 1.0
+        for extent in step * 2.0 ** np.arange(200):
+            if nothing(v, -extent) > 0 >= nothing(v, extent):
+                return low - extent, high + extent
+        raise InputError(
+            f"{'No' if nothing(v, extent) > 0 else 'Every'} amount of cash meets acceptance_level "
+            f"= {measure.level:g}: the level lies outside the range of the value function, so the "
+            "risk is not finite."
+        )
+
+    def root(self, v: Function) -> float:
+        """The measure's value for a known v."""
+        return last_positive(self.of(v), *self.bracket(v))

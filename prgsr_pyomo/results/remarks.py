@@ -1,0 +1,118 @@
+"""The notes and warnings of a `Result`."""
+
+import numpy as np
+
+from ..admissible.screening import Admissible
+from ..formulation import Formulation
+from ..methods.goal import Found, Goal
+from ..preferences.measure import Shortfall
+from .summary import amount, figure_name
+
+FEW_CHOICES = 60
+
+
+def at_the_extreme(goal: Goal, found: Found) -> bool:
+    form = goal.form
+    end = form.measure.bracket[goal.direction > 0]
+    plain = form.lottery.spread > 0 and not form.measure.level
+    return plain and abs(found.primal - end) <= goal.tolerance
+
+
+def links_gains_with_losses(form: Formulation, admissible: Admissible) -> bool:
+    """Whether anything compares the two sides of the value function."""
+    sets = [admissible.rows, *([admissible.fit.choices.rows] if admissible.fit else [])]
+    mixed = any(len(np.intersect1d(r.row[r.amount > 0], r.row[r.amount < 0])) for r in sets)
+    return mixed or form.axis.ends is not None or form.axis.shape == "linear"
+
+
+def more_on_loss_aversion(form: Formulation) -> str:
+    """How to bound loss aversion, short of advising a setting that is in use."""
+    value = form.problem.value
+    advice = "Add choices between lotteries with both a gain and a loss (`prgsr ask`)"
+    if not value.loss_aversion_bounds:
+        return f"{advice}, or set `loss_aversion_bounds` and `stake`."
+    if np.isinf(value.loss_aversion_bounds[1]):
+        return f"{advice}, or give loss aversion a finite upper bound."
+    return f"{advice}, at stakes as large as the loss's."
+
+
+def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str]:
+    """Notes on what drives a worst case that may surprise."""
+    form = goal.form
+    if goal.direction < 0 or not form.lottery.spread:
+        return []
+    shortfall = isinstance(form.measure, Shortfall)
+    if admissible and at_the_extreme(goal, found):
+        start = f"The {figure_name(form.problem)} is just the largest loss, because"
+        if not (shortfall or form.lottery.least < 0 < form.lottery.largest):
+            return [f"{start} no answer limits how steeply the value function rises towards it."]
+        why = "they don't rule out preferences under which no gain makes up for a loss this size"
+        if not links_gains_with_losses(form, admissible):
+            why = "none weighs a gain against a loss, so loss aversion has no bound"
+        why = f"the answers say too little: {why}" if len(form.rows) else "there are no answers yet"
+        return [f"{start} {why}. {more_on_loss_aversion(form)}"]
+    weight = found.incumbent.excess.loss.tail[-2]
+    chance = form.lottery.masses[-1] / form.lottery.masses.sum()
+    nominal = form.balls[0].nominal(np.array([chance]))[0]
+    if form.balls[0].radius and weight > 2 * nominal:
+        return [
+            f"The worst-case weighting puts {weight:.3g} on the largest loss alone, against "
+            f"{nominal:.2g} at radius 0. With a heavy tail that one outcome can dominate the risk."
+        ]
+    return []
+
+
+def answer_remarks(form: Formulation, admissible: Admissible | None) -> list[str]:
+    """Notes on answers that say less than they seem to."""
+    notes = []
+    fixed = admissible.fit if admissible and not form.problem.ranges else None
+    if fixed and fixed.least < 0.01:
+        notes.append(
+            "No choice contradicts another, so nothing measures how often this person errs. The "
+            "range all but trusts every choice, and may hold the true risk less often than stated."
+        )
+    elif fixed and len(fixed.choices.rows) < FEW_CHOICES:
+        notes.append(
+            "With so few choices and a fixed weighting, the range holds the true risk less often "
+            "than stated. A learnt weighting allows for that."
+        )
+    extent = np.abs(form.rows.amount).max(initial=0) if admissible else 0
+    if 0 < extent < form.lottery.spread / 20:
+        notes.append(
+            f"The answers involve amounts up to {amount(extent, 0)}, but the loss has a range of "
+            f"{amount(form.lottery.spread, 0)}. Check that their units agree; past the answers, "
+            "only the shape of the value function limits the result."
+        )
+    return notes
+
+
+def beyond_the_sample(goal: Goal, found: Found, admissible: Admissible | None) -> list[str]:
+    """A warning if a continuous loss's risk rests on an end that the sample doesn't reach."""
+    form, d = goal.form, goal.direction
+    assert form.problem.reading.support
+    end = form.problem.reading.support[d > 0]
+    if d * (end - form.in_user_terms(form.measure.bracket[d > 0])) <= goal.tolerance:
+        return []
+    # Past the answers' largest amount, a convex v may be as steep as it likes.
+    steep = admissible is not None and d > 0 and form.axis.shape == "convex"
+    steep = steep and end - form.in_user_terms(found.dual) * isinstance(
+        form.measure, Shortfall
+    ) > form.rows.amount.max(initial=0)
+    if not (steep or at_the_extreme(goal, found)):
+        return []
+    return [
+        "The result rests on the sample's most extreme draws, so it moves on as the sample grows. "
+        f"The true value may lie anywhere from it to the distribution's end at {end:g}."
+    ]
+
+
+def open_gap(goal: Goal, found: Found) -> list[str]:
+    if not found.why_apart:
+        return []
+    low, high = sorted(goal.form.in_user_terms(x) for x in (found.primal, found.dual))
+    name = figure_name(goal.form.problem)
+    which = f"The {name} is the upper" if goal.direction > 0 else "The best case is the lower"
+    return [
+        f"{which} of two proven bounds, {low:.6g} and {high:.6g}, that are still apart: "
+        f"{found.why_apart}"
+    ]
