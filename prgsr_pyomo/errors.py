@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 
 class PrgsrError(Exception):
@@ -83,6 +83,11 @@ class UnboundedError(SolverError):
 
 class PrgsrWarning(UserWarning):
     """The result holds, with a caveat that changes how to read it."""
+
+
+class Remarks(NamedTuple):
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 @contextmanager

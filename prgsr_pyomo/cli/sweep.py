@@ -65,16 +65,16 @@ def sweep(path: Path, grid: dict[str, list[Any]], plot: Path | None, **how: Any)
     A problem with `columns` is optimised at each point.
     """
     from ..studies import sweep as study
-    from ..studies.grid import HOLDING, RESULTS
+    from ..studies.grid import EQUIVALENT, HOLDING, RESULTS, figure_of
 
     with shared.opened(path) as problem:
         for note in problem.notes:
             click.echo(f"Note: {note}", err=True)
         table = study.sweep(problem, grid, **shared.given(how))
-    decided = [key for key in table.columns[len(grid) :] if key not in RESULTS]
+    decided = [key for key in table.columns[len(grid) :] if key not in (*RESULTS, EQUIVALENT)]
     held = [key for key in decided if key.startswith(HOLDING)]
     left_out = held if len(held) > MOST_HOLDINGS else []
-    shown = table[[*grid, "risk", "best_case", *decided]].drop(columns=left_out)
+    shown = table[[*grid, figure_of(table), "best_case", *decided]].drop(columns=left_out)
     shown = shown.dropna(axis=1, how="all").round(dict.fromkeys(held, 4))
     click.echo(shown.to_string(index=False, na_rep="-", float_format="{:.6g}".format))
     if left_out and not how["output"]:

@@ -10,7 +10,7 @@ import pandas as pd
 from ..driver import estimates
 from ..driver.find import formulate, open_gains, refuse_tolerance
 from ..edits.shortcuts import Shortcut
-from ..errors import InputError, listing
+from ..errors import InputError, listing, remarks_kept
 from ..formulation import Formulation
 from ..modelling.sources import ModelSource
 from ..preferences.expectation import WeightedLottery
@@ -66,7 +66,8 @@ def compare(
     {'none': 0.0, 'full': 5.0}
     """
     form = formulate(problem, solver, options, models)
-    comparison = compared(form, tolerance, global_solver, progress)
+    with remarks_kept(problem.remarks):
+        comparison = compared(form, tolerance, global_solver, progress)
     warn_of(comparison.warnings, stacklevel=2)
     return comparison
 

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from ..driver.assembly import assemble
 from ..driver.find import find, formulate, goal_of, refuse_tolerance
-from ..errors import InputError
+from ..errors import InputError, remarks_kept
 from ..modelling.sources import ModelSource
 from ..preferences.lottery import Array
 from ..preferences.measure import WORST
@@ -102,7 +102,8 @@ def decide(
         time.time() + (effort.time_limit or math.inf),
     )
     search = Search(task, effort.starts, workers)
-    search.run(progress)
+    with remarks_kept(problem.remarks):
+        search.run(progress)
     return _decision(search, models, started)
 
 

@@ -29,7 +29,7 @@ def check(
     """Say how each table was read, and diagnose the answers. A conflict is reported, not raised."""
     form = formulate(problem, solver, options, models)
     facts: dict[str, Any] = {"answers": answers_in_words(problem), "tables": problem.tables}
-    with remarks_kept(problem), edits_blamed(form):
+    with remarks_kept(problem.remarks), edits_blamed(form):
         if problem.known:
             findings = known_fit(form, facts) + _remarks(problem)
         else:
@@ -68,5 +68,6 @@ def _diagnosed(form: Formulation, facts: dict[str, Any]) -> list[str]:
 
 
 def _remarks(problem: Problem, *notes: str) -> list[str]:
-    warnings = [f"Warning: {text}" for text in problem.warnings]
-    return warnings + [f"Note: {note}" for note in (*problem.notes, *notes)]
+    warnings = dict.fromkeys((*problem.warnings, *problem.remarks.warnings))
+    lines = [f"Warning: {text}" for text in warnings]
+    return lines + [f"Note: {note}" for note in (*problem.remarks.notes, *notes)]

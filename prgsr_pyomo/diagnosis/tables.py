@@ -10,6 +10,7 @@ MOST_COLUMNS = 30
 # The table's part in the problem, and what its rows make.
 ROLES = {
     "prospect": ("The loss", "scenario"),
+    "alternatives": ("The loss under {!r}", "scenario"),
     "choices": ("Choices", "answer"),
     "prices": ("Prices", "answer"),
     "cash_equivalents": ("Cash equivalents", "answer"),
@@ -41,7 +42,7 @@ def in_words(account: TableAccount) -> str:
         textwrap.fill(text, WIDTH, initial_indent=f"  {key:14}", subsequent_indent=" " * 16)
         for key, text in lines
     )
-    return "\n".join([f"{title}, from {account.name}:", *rows])
+    return "\n".join([f"{title.format(account.alternative)}, from {account.name}:", *rows])
 
 
 def _range(own: Amounts) -> str:

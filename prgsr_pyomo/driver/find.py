@@ -52,7 +52,7 @@ def formulate(
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. {suggestion(str(method), METHODS)}")
     files, chosen = ModelFiles(models), Solver(solver or "highs", options)
-    with remarks_kept(problem):
+    with remarks_kept(problem.remarks):
         return Formulation(problem, files, chosen, method)
 
 
@@ -84,7 +84,7 @@ def open_gains(problem: Problem) -> bool:
 def find(goal: Goal, global_solver: str | None = None) -> Solved:
     form, problem = goal.form, goal.form.problem
     method = partial(_under_one_weighting, global_solver=global_solver)
-    with remarks_kept(problem), edits_blamed(form):
+    with remarks_kept(problem.remarks), edits_blamed(form):
         if not (problem.known or isinstance(form.measure, Shortfall)):
             _refuse_shortfall_edits(form)
         if problem.candidates:

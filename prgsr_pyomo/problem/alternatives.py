@@ -9,14 +9,15 @@ from pydantic import BeforeValidator, Field, model_validator
 from ..errors import InputError
 from ..preferences.lottery import Array
 from ..reading.labels import Label
+from ..reading.selection import Selection
 from ..tables.cells import label
-from ..validation import NonNegative, Number, Positive, Settings
+from ..validation import NonNegative, Number, Positive
 
 COVER_KEYS = ("deductible", "limit", "share", "premium", "per")
 FILE_KEYS = ("sheet", "decimal", "encoding")
 
 
-class Alternative(Settings):
+class Alternative(Selection):
     """The prospect as it is, a cover of it, or a whole loss in a `column` or a `file`."""
 
     deductible: NonNegative | None = None
@@ -36,7 +37,7 @@ class Alternative(Settings):
         else:
             self._refuse(("kind",), "needs a `column` or a `file`")
         if self.file is None:
-            self._refuse(("scale",), "needs a `file`")
+            self._refuse(("scale", *Selection.model_fields), "needs a `file`")
         if self.per and not self.is_cover:
             raise InputError("`per` needs a cover, such as a `deductible` and a `premium`.")
         return self
@@ -62,7 +63,7 @@ def _alternative(name: str, given: Any) -> Alternative:
     # A dict of columns is a prospect, and so is anything that is not a dict.
     is_table = (
         isinstance(given, Mapping)
-        and any(key != "file" and np.ndim(cells) for key, cells in given.items())
+        and any(key not in ("file", "as_is") and np.ndim(cells) for key, cells in given.items())
         and not given.keys() & set(COVER_KEYS)
     )
     if is_table or not isinstance(given, Mapping | None):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..errors import InputError, suggestion
 from ..preferences.lottery import Array, Lottery
+from ..reading.account import Amounts, TableAccount
 from ..reading.probabilities import EXACT_SUM
 from ..reading.prospect import (
     DRAWS,
@@ -20,6 +21,7 @@ from ..reading.prospect import (
     under_balls,
 )
 from ..reading.scenarios import RowSettings, Scenarios, read_scenarios, scale_in_place
+from ..reading.selection import labels_in
 from ..tables.table import Table, header_key
 from .alternatives import Alternative
 from .specification import Specification
@@ -65,6 +67,7 @@ class Offers:
     losses: dict[str, Losses] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    accounts: list[TableAccount] = field(default_factory=list)
 
     def counted_from(self, reference: str | None) -> dict[str, Lottery]:
         """Each loss less the reference's, scenario by scenario. Equal losses are one lottery."""
@@ -86,6 +89,16 @@ class Offers:
                 )
             lotteries[own] = lotteries.get(own) or net.lottery()
         return {name: lotteries[own] for name, own in self.losses.items()}
+
+
+class _OwnRows(RowSettings):
+    """The settings of an alternative's own table."""
+
+    unit: tuple[float, str]
+
+    @property
+    def stated_unit(self) -> tuple[float, str]:
+        return self.unit
 
 
 def check_alternatives(problem: Specification) -> None:
@@ -184,6 +197,11 @@ def _in_table(problem: Specification, own: Mapping[str, Alternative], offers: Of
     for at, cover in enumerate(own.values()):
         if cover.per != "row":
             found.amounts[:, at] = cover.retained(found.amounts[:, at])
+    for losses, (name, (column, kind)) in zip(found.amounts.T, sources.items(), strict=True):
+        if found.account and own[name].column is not None:
+            amounts = (Amounts.of(table, column, losses, found.weights),)
+            account = replace(found.account, sign=kind, scale=problem.scale, amounts=amounts)
+            offers.accounts.append(account.for_alternative(name))
     offers.notes += found.notes
     offers.warnings += found.warnings
     return found
@@ -208,15 +226,20 @@ def _in_file(problem: Specification, name: str, offers: Offers) -> Losses:
     column = own.column or shared.pop("column", None)
     kind = own.kind or (problem.kind if column and header_key(column) not in KINDS else None)
     periods = problem.periods if "period" in shared else None
-    rows = RowSettings(
+    rows = _OwnRows(
         weight=shared.get("weight"),
         period=shared.get("period"),
         periods=periods,
         missing=problem.missing,
+        leave_out=labels_in(source, problem.leave_out) | (own.leave_out or {}),
+        as_is=(*filter(source.has, problem.as_is or ()), *(own.as_is or ())),
+        unit=(scale, problem.currency),
     )
     column, sense = amount_column(source, column, kind, rows)
     found = read_scenarios(source, [column], rows)
-    scale_in_place(source, found.amounts, scale if sense == "loss" else -scale)
+    scale_in_place(source, found.amounts, factor := scale if sense == "loss" else -scale)
+    if found.account:
+        offers.accounts.append(found.account.as_losses(factor).for_alternative(name))
     offers.notes += found.notes
     offers.warnings += found.warnings
     prospect = offers.losses[UNCOVERED]

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from ..errors import InputError, remarks_kept
+from ..errors import InputError, Remarks, remarks_kept
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import CashEquivalent, Measure, Shortfall
 from ..reading.account import TableAccount, other_currencies
@@ -195,6 +195,16 @@ class Problem(Specification):
         own = (*self.reading.warnings, *self._parsed.warnings, *other_currencies(self.tables))
         return own + sum((t.warnings for t in tables), ())
 
+    @property
+    def remarks(self) -> Remarks:
+        """What may explain an error: the warnings and notes of every table that was read."""
+        warnings, notes = self.warnings, self.notes
+        if columns := self.reading.columns:  # without the one on which holdings `solve` takes
+            warnings = (*columns.warnings, *warnings[len(self.reading.warnings) :])
+        if self.alternatives:
+            warnings, notes = (*warnings, *self.offers.warnings), (*notes, *self.offers.notes)
+        return Remarks(tuple(dict.fromkeys(warnings)), tuple(dict.fromkeys(notes)))
+
     @cached_property
     def tables(self) -> tuple[TableAccount, ...]:
         """How each table was read: its rows and columns, its sign, and the range of its amounts."""
@@ -203,7 +213,8 @@ class Problem(Specification):
             for side in ("losses", "gains")
             if (table := getattr(self, side).table) is not None
         )
-        return (*filter(None, [self.reading.account]), *self._parsed.accounts, *curves)
+        offered = self.offers.accounts if self.alternatives else ()
+        return (*filter(None, [self.reading.account]), *offered, *self._parsed.accounts, *curves)
 
     @cached_property
     def slope_ratio(self) -> float:

@@ -39,7 +39,8 @@ class Amounts:
 class TableAccount:
     """`role` is the setting that gave the table, and `sign` is "loss", "payoff" or None.
 
-    The rows that were used make `count` scenarios, answers or points.
+    The rows that were used make `count` scenarios, answers or points. Under the role
+    "alternatives", `alternative` says whose loss this is.
     """
 
     role: str
@@ -52,6 +53,7 @@ class TableAccount:
     sign: str | None = None
     scale: float = 1.0
     amounts: tuple[Amounts, ...] = ()
+    alternative: str | None = None
 
     @classmethod
     def of(cls, table: Table, role: str, used: Collection[str], rows: int, count: int) -> Self:
@@ -69,6 +71,16 @@ class TableAccount:
             tuple(name for name in headers if header_key(name) in keys),
             tuple(name for name in headers if header_key(name) not in keys),
         )
+
+    def using(self, columns: Collection[str]) -> Self:
+        """With further columns that some other setting reads."""
+        keys = set(map(header_key, columns))
+        more = tuple(name for name in self.columns_ignored if header_key(name) in keys)
+        ignored = tuple(name for name in self.columns_ignored if name not in more)
+        return replace(self, columns_used=self.columns_used + more, columns_ignored=ignored)
+
+    def for_alternative(self, name: str) -> Self:
+        return replace(self, role="alternatives", alternative=name)
 
     def as_losses(self, factor: float) -> Self:
         """`factor` turns the table's amounts into losses."""

@@ -188,7 +188,7 @@ def tabulated(
         found.warnings += other_amounts(table, used, column)
     losses = found.amounts[:, 0]
     scale_in_place(table, losses, factor := -scale if kind == "payoff" else scale)
-    account = found.account and found.account.as_losses(factor)
+    account = found.account and found.account.as_losses(factor).using(also_used)
     lottery = Lottery.of(losses, found.weights)
     return Prospect(lottery, tuple(found.notes), warnings=tuple(found.warnings), account=account)
 

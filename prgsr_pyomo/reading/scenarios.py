@@ -19,7 +19,7 @@ from .labels import Label, codes_of
 from .probabilities import EXACT_SUM, MOST_ROUNDING, near_one, possible, relative, rounded_only
 from .selection import Selection, selected
 from .suspect_amounts import in_amounts
-from .suspect_repeats import repeats
+from .suspect_repeats import copies, repeats
 from .suspect_totals import Totals
 from .unused import Sample, are_dates, unused
 
@@ -78,7 +78,7 @@ def read_scenarios(
     roles = [header_key(name) for name in (*names, settings.period) if name]
     if len(set(roles)) < len(roles):
         raise InputError(f"{table.name}: amounts, `weight` and `period` need different columns.")
-    table = selected(table, settings)
+    table = selected(table, settings, ["index"] * (table.layout is None))
     found = Scenarios(np.empty((0, 0)), None, list(table.notes), list(table.warnings))
     with remarks_kept(found):
         rows = _fill(found, table, columns, chance, settings, by_row)
@@ -125,7 +125,7 @@ def _fill(
     if weights is not None and found.weights is not None and not settings.weight:
         # The probabilities of rows that were left out count towards 1.
         stated = found.weights if periods or near_one(found.weights) else np.nan_to_num(weights)
-        advice = ' If they are relative weights or rates, set weight = "probability".'
+        advice = "" if near_one(stated) else suspect_columns.on_probabilities(table, numbers[0])
         if rounded_only(stated, table.name, advice):
             found.notes.append(f"{table.name}: rounded probabilities were rescaled to add up to 1.")
     return rows
@@ -155,14 +155,17 @@ def _doubt(
         relative=settings.weight is not None,
         by_name={header_key(column) for column in columns} <= {"loss", "payoff"},
     )
-    found.warnings += repeated.values()
+    found.warnings += repeated.values() or copies(sample)
     notes, totals = Totals(sample, columns, amounts, kept, others, found.weights).remarks()
     found.notes += [*notes, *units.dashes(table, columns)]
     found.warnings += [*totals, *units.in_cells(table, columns)]
     found.warnings += units.in_prospect(table, columns, *settings.stated_unit)
+    found.warnings += units.in_labels(others, *settings.stated_unit)
     for name, values in zip(columns, amounts.T, strict=True):
         if not table.trusted(name):
             found.warnings += suspect_rows.missing_codes(table, name, values, bool(chance))
+    if not (periods or chance):
+        found.warnings += suspect_columns.in_index(table, first_column)
     if not periods and (not chance or len(columns) > 1):
         found.warnings += in_amounts(table, columns, amounts)
 

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Annotated
 
@@ -58,6 +58,17 @@ def selected(table: Table, settings: Selection, implied: Iterable[str] = ()) -> 
     origin = Origin(len(table), table.headers, tuple(settings.leave_out or ()))
     kept = table.take(np.flatnonzero(~unwanted)) if unwanted.any() else table
     return replace(kept, notes=tuple(notes), as_is=settings.as_is or (), origin=origin)
+
+
+def labels_in(
+    table: Table, unwanted: Mapping[str, tuple[str, ...]] | None
+) -> dict[str, tuple[str, ...]]:
+    """The part of another table's `leave_out` that this one holds too."""
+    found = {}
+    for column in filter(table.has, unwanted := unwanted or {}):
+        keys = set(map(code_key, distinct_cells(table.column(column))[1]))
+        found[column] = tuple(text for text in unwanted[column] if code_key(text) in keys)
+    return {column: labels for column, labels in found.items() if labels}
 
 
 def as_is(*columns: str) -> str:

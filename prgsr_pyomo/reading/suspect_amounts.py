@@ -1,4 +1,4 @@
-"""Columns that were read as amounts, but count rows or dates, or wander as prices do."""
+"""Columns that were read as amounts, but count rows, add up others or wander as prices do."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,6 +8,7 @@ from ..errors import listing
 from ..preferences.lottery import Array
 from ..tables.table import Table, header_key
 from .selection import as_is
+from .suspect_totals import MOST_MISS
 from .unused import are_dates
 
 MOST_ROWS = 2000
@@ -22,17 +23,24 @@ def in_amounts(table: Table, columns: Sequence[str], amounts: Array) -> Iterator
     head = amounts[:MOST_ROWS]
     steps = np.diff(head, axis=0)
     ordered = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
+    walks = np.array(list(map(_wanders, head.T)))
+    sizes, fractions = np.abs(head).max(axis=0), np.count_nonzero(head % 1, axis=0) > 0
+    # An interest rate wanders too, but is smaller than the returns beside it.
+    usual = sizes[~(walks | ordered)].max(initial=0)
     prices = []
-    for name, values in zip(columns, head.T, strict=True):
+    for at, (name, values) in enumerate(zip(columns, head.T, strict=True)):
         if table.trusted(name):
             continue
-        if counted := _counted(name, values, beside_scenarios=not ordered.all()):
+        counted = _counted(name, values, beside_scenarios=not ordered.all())
+        if np.delete(fractions & ~ordered, at).any():
+            counted = counted or _calendar(values)
+        if counted := counted or _total(head, at):
             yield (
                 f"{table.name}: the column {name!r} looks like {counted}, but was read as amounts. "
                 f"If it is, take it out of `{'columns' if len(columns) > 1 else 'column'}`; if "
                 f"not, set {as_is(name)}."
             )
-        elif _wanders(values):
+        elif (walks[at] and sizes[at] > usual) or (ordered[at] and _accrues(values, usual)):
             prices.append(name)
     if not prices and _are_levels(head):
         prices = [name for name in columns if not table.trusted(name)]
@@ -70,20 +78,55 @@ def _counted(name: str, values: Array, *, beside_scenarios: bool) -> str | None:
     return "row numbers" if shuffled else None
 
 
+def _calendar(values: Array) -> str | None:
+    """Signs that are enough only beside scenarios that are not whole numbers."""
+    steps = np.diff(values)
+    if len(values) < 3 or not steps.any():
+        return None
+    ordered = (steps >= 0).all() or (steps <= 0).all()
+    if ordered and values.min() > 1900 and values.max() < 2100:
+        return "years"
+    # Months, quarters and the numbers of trials count up and start again.
+    counts = (steps == 1) | ((steps < 0) & np.isin(values[1:], (0, 1)))
+    starts = values.min() in (0, 1) and (steps == 1).mean() > 0.7
+    return "row numbers or months" if counts.all() and starts else None
+
+
+def _total(amounts: Array, at: int) -> str | None:
+    if min(amounts.shape) < 3:
+        return None
+    own, head = amounts[:50, at], amounts[:50]
+    miss = np.abs(head.sum(axis=1) - 2 * own).max()
+    several = np.count_nonzero(np.ptp(head, axis=0)) > 2
+    return "the total of the others" if several and miss < MOST_MISS / 2 * np.ptp(own) else None
+
+
+def _accrues(values: Array, usual: float) -> bool:
+    """Whether it grows as a deposit does, far above the `usual` size of the scenarios beside it."""
+    if len(values) < 6 or not 0 < 2 * usual < values.min():
+        return False
+    rates = np.abs(np.diff(np.log(values)))
+    return bool(0 < rates.max() < min(0.1, 5 * np.median(rates)))
+
+
 def _wanders(values: Array) -> bool:
     """Whether steps are small beside the level and the spread, and add up rather than cancel.
 
     Von Neumann's ratio, of the mean squared step to the variance, is 2 for independent draws, with
     a standard deviation of about 2 / sqrt(n). For a random walk it is about 6 / n.
     """
-    if (count := len(values)) < 10 or values.min() <= 0:
+    signed = values.min() <= 0  # as a running total is; it has no level to judge steps by
+    if (count := len(values)) < (50 if signed else 10):
         return False
-    logs = np.log(values)
+    logs = values if signed else np.log(values)
     steps = np.diff(logs)
     ups, downs = (steps > 0).sum(), (steps < 0).sum()
-    if min(ups, downs) < max(2, 0.1 * (ups + downs)) or np.median(np.abs(steps)) > 0.15:
+    if min(ups, downs) < max(2, 0.1 * (ups + downs)):
         return False  # sorted amounts take small steps too
-    if (steps**2).mean() > min(1.0, 2 - 5 / np.sqrt(count)) * logs.var():
+    if not signed and np.median(np.abs(steps)) > 0.15:
+        return False
+    ratio = 25 / count if signed else min(1.0, 2 - 5 / np.sqrt(count))
+    if (steps**2).mean() > ratio * logs.var():
         return False
     return count < 40 or bool(np.abs(logs[4:] - logs[:-4]).mean() > 1.3 * np.abs(steps).mean())
 
@@ -94,4 +137,9 @@ def _are_levels(amounts: Array) -> bool:
         return False
     moves = np.abs(np.diff(np.log(amounts), axis=0))
     apart = amounts.min(axis=0).max() > 1.5 * amounts.max(axis=0).min()
-    return bool(apart and moves.any() and np.median(moves, axis=0).max() < 0.1)
+    rebased = (amounts[0] == amounts[0, 0]).all() and amounts[0, 0] in (1, 100, 1000)
+    return bool(
+        (apart or (rebased and len(amounts) > 4))
+        and moves.any()
+        and np.median(moves, axis=0).max() < 0.1
+    )

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from ..errors import InputError, listing
 from ..precision import SAME_RESULT
@@ -76,6 +77,22 @@ def in_prospect(
             yield from _weights(other, chance, period, relative)
 
 
+def in_index(table: Table, amounts: Array) -> Iterator[str]:
+    """The same for an index without a name, such as pandas' `quantile` gives."""
+    if table.rows.names == [None] and table.rows.dtype.kind == "f":
+        index = Unused(table, "index", pd.Series(table.rows), "unnamed")
+        if not index.trusted and _accumulates(index, amounts):
+            yield _exceedance(index)
+
+
+def on_probabilities(table: Table, amounts: Array) -> str:
+    """Advice on a column 'probability' that does not add up to 1."""
+    advice = ' If they are relative weights or rates, set weight = "probability".'
+    if _accumulates(Unused(table, "probability", table.column("probability")), amounts):
+        return f" If they are cumulative, give the differences between neighbours.{advice}"
+    return advice
+
+
 def _accumulates(other: Unused, amounts: Array) -> bool:
     """Whether it rises to 1 or falls to 0 with the amounts, and not as equal chances would."""
     if other.head is None or (other.head < 0).any() or (other.head > 100).any():
@@ -85,7 +102,11 @@ def _accumulates(other: Unused, amounts: Array) -> bool:
     step = len(amounts) // SAMPLE_ROWS + 1
     x, y = amounts[::step], other.values[::step]
     x, y = x[known := np.isfinite(x + y)], y[known]
-    if len(x) < 3 or not np.ptp(x) or len(np.unique(y)) < max(3, len(np.unique(x)) / 2):
+    if len(x) < 3 or not np.ptp(x):
+        return False
+    # Rounded chances stay at their ends for long. A flag or a band has few values between them.
+    between = len(np.unique(x[(y > y.min()) & (y < y.max())]))
+    if len(np.unique(y)) < np.clip(between / 2 + 1, 3, 30):
         return False
     if not any((np.diff(s * y[np.lexsort((s * y, x))]) >= 0).all() for s in (1, -1)):
         return False

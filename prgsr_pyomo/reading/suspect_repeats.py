@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
+import pandas as pd
 
 from ..preferences.lottery import Array
 from ..tables.cells import Positions
@@ -11,7 +13,9 @@ from .selection import as_is, leave_out
 from .unused import Sample, Unused, firsts, joint
 
 # Where each period has one event, only its header tells an event from a trait of the period.
-EVENTS = re.compile(r"^(\w+ )?(event|occurrence|storm|claim|ereignis)( ?(id|no|nr|number|name))?$")
+EVENTS = re.compile(
+    r"^(\w+ )?(event|occurrence|storm|claim|ereignis)( ?(id|no|nr|num|number|name|code|key|ref))?$"
+)
 TIMES = re.compile(r"year|quarter|month|week|day|date|period|jahr|monat")
 
 
@@ -20,6 +24,27 @@ def repeats(sample: Sample) -> Iterator[tuple[str, str]]:
     for other in sample.repeating:
         if not other.trusted and (text := _statistics(sample, other) or _events(sample, other)):
             yield other.header, text
+
+
+def copies(sample: Sample) -> Iterator[str]:
+    """A warning if a table that is added up holds nearly all its rows twice, labels and all."""
+    period, filled = sample.period, sample.amounts != 0
+    if period is None or period.trusted or not filled.any():
+        return
+    amounts = pd.factorize(sample.amounts)[0]
+    cells = reduce(joint, (o.groups for o in sample.repeating), joint(period.groups, amounts))
+    twice = filled & (np.bincount(cells)[cells] > 1)
+    distinct = len(np.unique(amounts[twice]))
+    # Fixed benefits repeat too, but in many periods.
+    own = distinct >= max(3, 0.8 * len(np.unique(cells[twice])))
+    if own and twice.sum() >= 0.9 * filled.sum():
+        first, second = sample.rows[np.flatnonzero(cells == cells[twice.argmax()])[:2]]
+        table = sample.table
+        yield (
+            f"{table.name}: row {table.rows[second]} repeats row {table.rows[first]}, as nearly "
+            "every row is repeated, and all are added up. If they are copies, remove them; if "
+            f"not, set {as_is(period.header)}."
+        )
 
 
 def _events(sample: Sample, under: Unused) -> str | None:

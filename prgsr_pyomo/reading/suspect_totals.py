@@ -176,6 +176,9 @@ class Totals:
             if closing and 2 * len(closing) >= min(len(marked), MOST_MARKED):
                 row, text = self.sample.rows[closing[0]], other.label(closing[0])
                 yield self._warning(row, "sum of other rows", other, text)
+            if (at := _marked_mean(self.sample.amounts, marked, rounding)) is not None:
+                row, text = self.sample.rows[at], other.label(at)
+                yield self._warning(row, "mean of other rows", other, text)
 
     def _of_groups(self, rounding: Rounding) -> Iterator[str]:
         sample, amounts = self.sample, self.sample.amounts
@@ -204,7 +207,9 @@ class Totals:
                     break
                 at = int(hits.argmax())
                 miss = 2 * abs(rest[at] - before[at]) + rounding.grain + EXACT_SUM * abs(rest[at])
-                luck *= min(1, (at if rest.min() >= 0 else 10 * at) * miss / abs(rest[at]))
+                # A run could have closed at any row, unless it is as long as the one before.
+                tries = 1 if len(ends) > 1 and at + 1 == ends[-1] - ends[-2] else at
+                luck *= min(1, (tries if rest.min() >= 0 else 10 * tries) * miss / abs(rest[at]))
                 ends.append(ends[-1] + at + 1)
             if len(ends) > 2 and luck <= LUCK / 10:
                 yield self._warning(rows[ends[1] - 1], "sum of other rows next to it")
@@ -292,6 +297,15 @@ def _closing_runs(amounts: Array, marked: Positions, rounding: Rounding) -> list
             for run in (amounts[before + 1 : row], amounts[row + 1 : after])
         )
     ]
+
+
+def _marked_mean(amounts: Array, marked: Positions, rounding: Rounding) -> int | None:
+    """One of a few marked rows that is the mean of those without a mark, unless by luck."""
+    rest = np.delete(amounts, marked)
+    if not 0 < len(marked) <= 5 or len(rest) < 3 or rest.std() < 20 * rounding.grain:
+        return None
+    hits = marked[rounding.explains(amounts[marked], np.full(len(marked), rest.mean()), 0)]
+    return int(hits[0]) if len(hits) and np.ptp(rest) else None
 
 
 def _refuse_summary(other: Unused, sum_row: int | None) -> None:

@@ -156,9 +156,9 @@ def _idle_rows(table: Table, trials: Trials, numbers: dict[str, Array]) -> tuple
         usual = np.unique(other.groups[~lacking])
         if len(usual) <= max(1, (~lacking).sum() // 4):
             apart |= lacking & ~np.isin(other.groups, usual)
-    column, gone = trials.chosen.column, {*EMPTY_WORDS, *map(code_key, trials.missing)}
+    column, codes = trials.chosen.column, set(map(code_key, (*trials.chosen.a, *trials.chosen.b)))
     cells = table.labels(column, required=False)
-    doubted = [row for row in np.flatnonzero(empty & ~apart) if code_key(cells[row]) not in gone]
+    doubted = [row for row in np.flatnonzero(empty & ~apart) if code_key(cells[row]) in codes]
     warnings = [
         f"{table.name}: row {table.rows[row]} has an answer but no lottery, and was skipped "
         f"({len(doubted):,} such in all). If it is a trial, fill in its amounts; if not, add "

@@ -4,10 +4,15 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from ..tables.cells import cell_at, label
+import numpy as np
+import pandas as pd
+
+from ..errors import listing
+from ..tables.cells import cell_at, distinct_cells, label
 from ..tables.table import Table
 from .labels import tidy
 from .selection import as_is, leave_out
+from .unused import Unused
 
 SIGNS = {"eur": "€", "gbp": "£", "jpy": "¥", "cny": "¥", "inr": "₹"}
 SIGNS |= dict.fromkeys(("usd", "cad", "aud", "nzd", "hkd", "sgd"), "$")
@@ -26,18 +31,27 @@ def _multiple(words: str, letters: str, zeros: int) -> str:
         rf"|(?:{NO_NUMBER}\bin |\bx ?|[×*(\[] ?)(?:{MONEY} ?)?1[,.' ]?{noughts}"
         rf"(?=s\b|[)\]]|$| ?{MONEY})"
         rf"|{MONEY} ?(?:{letters})\b|{NO_NUMBER}\b(?:{letters}) ?(?:[$€£¥₹]|(?:{CODES})\b)"
-        rf"|[(\[](?:{letters})[)\]]|{AMOUNT} (?:{letters})$"
+        rf"|[(\[](?:{letters}|1e{zeros}|10\^{zeros})[)\]]|{AMOUNT} (?:{letters})$"
     )
 
 
 MULTIPLES = {
-    ("billions", 1e9): _multiple("billions?|mrd|milliarden", "bn|bln", 9),
-    ("millions", 1e6): _multiple("millions?|millionen|mio|mln", "m|mm|mn", 6),
-    ("thousands", 1e3): _multiple(f"thousands?|tsd|tausend|milliers|t(?:{CODES})", "k", 3),
+    ("billions", 1e9): _multiple("billions?|mrd|milliarden|milliards?|mds", "bn|bln", 9)
+    + r"|[$€£¥]b\b",
+    ("millions", 1e6): _multiple(
+        "millions?|millionen|millones|milioni|mio|mln|mn?kr", "m|mm|mn|mil", 6
+    ),
+    ("thousands", 1e3): _multiple(
+        f"thousands?|tsd|tausend|milliers|migliaia|miles de|t(?:kr|{CODES})", "k", 3
+    )
+    + r"|\bt€",
+    ("crores", 1e7): r"\bcrores?\b",
+    ("lakhs", 1e5): r"\blakhs?\b",
     ("cents", 0.01): r"(?<!per )\b(?:cents|pence)\b",
     ("percent", 0.01): rf"{NO_NUMBER}(?:%|\b(?:per ?cent|pct)\b)",
     ("basis points", 1e-4): rf"{NO_NUMBER}\b(?:bps|basis points)\b|\(bp\)",
 }
+UNITS = re.compile(r"\b(units?|scale|einheit|unité)\b")
 # In a title, "a million years" is no unit.
 IN_A_TITLE = re.compile(rf"\bin |{MONEY}|[(\[]")
 
@@ -103,6 +117,7 @@ def in_cells(table: Table, columns: Sequence[str]) -> Iterator[str]:
                 f"{table.rows[written.percent]}, so it counts 100 times as much. Write all alike, "
                 f"or set {silence}."
             )
+        yield from _formats(table, column)
         if written.dashes and not written.currency:
             yield (
                 f"{_cell(table, column, written.dashes[0])} was read as 0. If a dash stands for a "
@@ -128,6 +143,31 @@ def in_cells(table: Table, columns: Sequence[str]) -> Iterator[str]:
             break
 
 
+def _formats(table: Table, column: str) -> Iterator[str]:
+    """A workbook keeps a cell's % or currency sign in its number format."""
+    formats = table.formats.get(table.position(column))
+    if formats is None or (values := table.probe(table.column(column))) is None:
+        return
+    codes, distinct = pd.factorize(formats.loc[table.rows])
+    sizes = np.nan_to_num(np.abs(values))
+    percent = np.array(["%" in re.sub(r'".*?"|[\\_].', "", text) for text in distinct])[codes]
+    if percent.any() and (plain := sizes > max(1, 5 * sizes[percent].max())).any():
+        yield (
+            f"{_cell(table, column, int(plain.argmax()))} has no % sign, unlike row "
+            f"{table.rows[percent.argmax()]}, so it counts 100 times as much. Write all alike, or "
+            f"set {as_is(column)}."
+        )
+    # In [$€-407], the dollar only opens the name of a currency, and a locale follows.
+    signs = [re.sub(r"\[\$([^\]-]*)[^\]]*\]|_.", r"\1", text) for text in distinct]
+    shown = [at for at in pd.unique(codes[sizes > 0]) if re.search(MONEY, signs[at].lower())]
+    for at in [at for at in shown if clash(signs[shown[0]], signs[at])][:1]:
+        yield (
+            f"{_cell(table, column, int(np.argmax(codes == at)))} is shown in another currency "
+            f"than row {table.rows[np.argmax(codes == shown[0])]}, but both were read in one. "
+            f"Convert the amounts, or set {as_is(column)}."
+        )
+
+
 def in_prospect(table: Table, columns: Sequence[str], scale: float, currency: str) -> Iterator[str]:
     """Warnings of a stated unit that neither `scale` nor `currency` allows for."""
     doubted = {column: unit_of(table, column) for column in columns if not table.trusted(column)}
@@ -138,7 +178,7 @@ def in_prospect(table: Table, columns: Sequence[str], scale: float, currency: st
             yield (
                 f"{table.name}: the column {column!r} seems to be in {unit}, but its numbers were "
                 f"taken as they stand, and the result is in the same unit. Set scale = "
-                f"{f'{unit.factor:f}'.rstrip('0').rstrip('.')}, or {silence} if the answers and "
+                f"{_plain(unit.factor)}, or {silence} if the answers and "
                 "all settings are in that unit too."
             )
             return
@@ -158,6 +198,42 @@ def in_prospect(table: Table, columns: Sequence[str], scale: float, currency: st
                 f"{as_is(column)}."
             )
             return
+
+
+def in_labels(others: Sequence[Unused], scale: float, currency: str) -> Iterator[str]:
+    """Warnings of an unused column that gives each row's currency or multiple."""
+    for other in (other for other in others if not other.trusted and other.head is None):
+        if _named_unit(label(cell_at(other.cells, 0)), other) is None:
+            continue
+        codes, cells = distinct_cells(other.cells)
+        texts = [text for at in pd.unique(codes[codes >= 0]) if (text := label(cells[at]))]
+        found = [unit for text in texts[:50] if (unit := _named_unit(text, other))]
+        if len(found) < len(texts[:50]):
+            continue
+        first, silence = found[0], as_is(other.header)
+        if any(first.factor != own.factor or clash(first.currency, own.currency) for own in found):
+            yield (
+                f"{other} holds {listing(texts, 4)}, but all rows were read in one unit. Convert "
+                f"the amounts, or set {silence} if they are in one already."
+            )
+        elif scale == 1 and first.factor not in (1, stated(f"({currency})").factor):
+            yield (
+                f"{other} says that the amounts are in {first}, but they were taken as they "
+                f"stand. Set scale = {_plain(first.factor)}, or {silence}."
+            )
+
+
+def _named_unit(text: str, under: Unused) -> Unit | None:
+    """The unit, if a cell holds that and nothing else. A lone letter may be any label."""
+    unit, rest = stated(f"({text})"), re.sub(rf"{MONEY}|\bin\b|\bof\b", "", text.lower()).strip()
+    if unit.multiple:
+        clear = len(text) > 2 or unit.currency or under.named(UNITS)
+        return unit if clear and len(rest.split()) == 1 else None
+    return unit if unit.currency and not rest else None
+
+
+def _plain(factor: float) -> str:
+    return f"{factor:f}".rstrip("0").rstrip(".")
 
 
 def in_answers(table: Table, columns: Sequence[str]) -> Iterator[str]:

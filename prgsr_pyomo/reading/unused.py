@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,7 @@ class Unused:
     @cached_property
     def values(self) -> Array | None:
         """A number or NaN for each row, unless the column holds anything else."""
-        return self.table.probe(self.cells)
+        return _finite(self.table.probe(self.cells))
 
     @cached_property
     def numbers(self) -> Array:
@@ -56,7 +57,13 @@ class Unused:
     @cached_property
     def head(self) -> Array | None:
         """The first few `values`, to rule a column out cheaply."""
-        return self.table.probe(self.cells.take(np.arange(min(len(self.cells), 50))))
+        return _finite(self.table.probe(self.cells.take(np.arange(min(len(self.cells), 50)))))
+
+    @property
+    def may_label(self) -> bool:
+        """Whether it starts with text, whole numbers, or a few numbers over and over."""
+        head = self.head
+        return head is None or not (head % 1 > 0).any() or 2 * len(np.unique(head)) <= len(head)
 
     @cached_property
     def codes(self) -> Positions:
@@ -86,6 +93,12 @@ class Unused:
         return (
             head is not None and not (np.abs(head - 0.5) > 0.5).any() and are_shares(self.numbers)
         )
+
+
+def _finite(values: Array | None) -> Array | None:
+    if values is None or not (infinite := np.isinf(values)).any():
+        return values
+    return np.where(infinite, np.nan, values)
 
 
 def unused(table: Table, used: Collection[str | None]) -> list[Unused]:
@@ -121,8 +134,8 @@ def firsts(groups: Positions) -> Positions:
 class Sample:
     """Some complete `rows` of a table, in whole periods. The other fields have an entry for each.
 
-    `amounts` is the sum of the amount columns. `labels` are the unused columns that hold text or
-    whole numbers.
+    `amounts` is the sum of the amount columns. `labels` are the unused columns that may
+    label rows, and vary.
     """
 
     table: Table
@@ -150,11 +163,9 @@ class Sample:
         index = table.rows
         if index.names == [None] and index.dtype.kind == "O":
             others = [*others, Unused(table, "", pd.Series(index.to_flat_index()), "index")]
-        labelling = (o for o in others if o.head is None or not (o.head % 1 > 0).any())
-        labels = [
-            replace(other, cells=other.cells.take(rows))
-            for _, other in zip(range(MOST_LABELS), labelling, strict=False)
-        ]
+        labelling = (replace(o, cells=o.cells.take(rows)) for o in others if o.may_label)
+        varied = (other for other in islice(labelling, 5 * MOST_LABELS) if other.levels > 1)
+        labels = list(islice(varied, MOST_LABELS))
         own = Unused(table, period[0], table.column(period[0]).take(rows)) if period else None
         return cls(table, rows, amounts[at].sum(axis=1), labels, own)
 

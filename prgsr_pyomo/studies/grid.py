@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..decisions.optimise import Effort, decide
 from ..driver.find import open_gains
@@ -48,13 +49,20 @@ KEYS = (
     ),
 )
 RESULTS = ("risk", "best_case", "lower", "upper", "solves", "seconds", "warning", "error", "note")
+# A sweep of the cash equivalent has its `risk` under this name too.
+EQUIVALENT = "cash_equivalent"
 # A sweep that optimises has these too, and one column for each holding.
 DECIDED, HOLDING = ("bound", "mean_loss"), "holding."
 
 
 def is_result(column: str) -> bool:
     """Whether a column of a sweep's table was found, not set."""
-    return column in (*RESULTS, *DECIDED) or str(column).startswith(HOLDING)
+    return column in (*RESULTS, EQUIVALENT, *DECIDED) or str(column).startswith(HOLDING)
+
+
+def figure_of(table: pd.DataFrame) -> str:
+    """The column that calls a sweep's figure by its name. Where the measure varies, it has none."""
+    return EQUIVALENT if EQUIVALENT in table and table[EQUIVALENT].equals(table["risk"]) else "risk"
 
 
 def points_of(problem: Problem, grid: Mapping[str, Iterable[Any]]) -> list[Point]:
@@ -144,6 +152,8 @@ def evaluate(job: Job, point: Point) -> tuple[dict[str, Any], bool]:
     row["best_case"] = best.risk if best else None
     row["warning"] = " ".join(all_warnings(result, best)) or None
     row["note"] = " ".join(result.notes) or None
+    if problem.measure == "cash-equivalent":
+        row[EQUIVALENT] = result.risk
     return row | decided, final
 
 
@@ -168,6 +178,7 @@ def failure(error: BaseException, problem: Problem | None = None) -> dict[str, A
     reason = f"{'unexpected ' * (not own)}{type(error).__name__}: {own.cause if own else error}"
     row = dict.fromkeys(RESULTS) | {"error": reason.replace("\n", " ")}
     for column in ("warning", "note"):
-        texts = (text for source in (own, problem) for text in getattr(source, f"{column}s", ()))
+        sources = (own, problem and problem.remarks)
+        texts = (text for source in sources for text in getattr(source, f"{column}s", ()))
         row[column] = " ".join(dict.fromkeys(texts)) or None
     return row

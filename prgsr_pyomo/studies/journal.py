@@ -6,7 +6,7 @@ import io
 import json
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from ..modelling.sources import edits
 from ..preferences.lottery import Lottery
 from ..problem.functions import UserFunction
 from ..problem.problem import Problem
-from ..reading.answers import Answer
+from ..reading.answers import KINDS, Answer
 from ..tables.cells import Column, label
 from ..tables.table import Table
 from ..tables.writer import write_atomically
@@ -27,6 +27,16 @@ from ..validation import Settings
 from .grid import Job, Point
 
 FORMAT = 1
+# Settings that no sweep's figures depend on.
+NO_INPUTS = ("alternatives", "reference", "title", "introduction")
+# Version 0.1.0 had these settings, and its digest holds each that was stated, even at its default.
+FIRST_SETTINGS = (
+    *("prospect", "column", "kind", "scale", "samples", "seed", "currency", "floor", "cap"),
+    *("weight", "period", "periods", "missing", "columns", "base", "budget", "bounds"),
+    *("max_mean_loss", "choices", "prices", "cash_equivalents", "person", "conflicts"),
+    *("confidence", "rounding", "drop_seconds", "value", "losses", "gains", "rank_dependent"),
+    *("candidates", "acceptance_level", "wealth", "require"),
+)
 
 
 def journal_path(output: Path) -> Path:
@@ -63,7 +73,10 @@ class Journal:
         self.entries: list[dict[str, Any]] = []
         if self._path.exists():
             found, self.entries = read_journal(self._path)
-            earlier = (header | {"inputs": inputs_digest(same)} for same in _as_first_read(job))
+            earlier = (
+                header | {"inputs": inputs_digest(same, FIRST_SETTINGS)}
+                for same in _as_first_read(job)
+            )
             if found != header and found not in earlier:
                 what = (
                     "varies other settings"
@@ -99,17 +112,40 @@ def _line(content: dict[str, Any]) -> bytes:
     return json.dumps(content).encode() + b"\n"
 
 
-def inputs_digest(job: Job) -> str:
-    """A digest of the content behind a sweep: not its paths, nor model files that are unedited."""
+def inputs_digest(job: Job, even_at_default: Collection[str] = ()) -> str:
+    """A digest of the content behind a sweep: not its paths, defaults or unedited model files."""
     how = job.how | {"models": edits(job.how["models"])}
     if "effort" in how:  # a rerun may allow more time for the points that ran out of it
         how["effort"] = job.how["effort"].starts
-    described = _described([job.problem, how, job.best_case])
+    described = _described([_inputs(job.problem, even_at_default), how, job.best_case])
     return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
+
+
+def _inputs(problem: Problem, even_at_default: Collection[str]) -> dict[str, Any]:
+    given = {
+        key: value
+        for key, value in problem.given().items()
+        if key not in NO_INPUTS and (key in even_at_default or not _is_default(problem, key))
+    }
+    if problem.reading.draws:
+        given["prospect"] = problem.loss
+    if problem.headers:  # these may name a DataFrame's index
+        given["loss"] = problem.loss
+    return given
+
+
+def _is_default(problem: Problem, key: str) -> bool:
+    """A group of settings never is: stating a weighting, even the identity, keeps it fixed."""
+    value = getattr(problem, key)
+    default = type(problem).model_fields[key].get_default(call_default_factory=True)
+    if key in KINDS:
+        return not value
+    return not isinstance(value, Settings) and type(value) is type(default) and value == default
 
 
 def _as_first_read(job: Job) -> Iterator[Job]:
     """Journals of version 0.1.0 know a large text table by the columns that pandas made of it."""
+    yield job
     table = job.problem.prospect
     if not (isinstance(table, Table) and table.layout and table.layout.delimiter):
         return
@@ -129,10 +165,6 @@ def _as_first_read(job: Job) -> Iterator[Job]:
 def _described(item: Any) -> Any:
     if isinstance(item, Settings):
         given = item.given()
-        if isinstance(item, Problem) and item.reading.draws:
-            given["prospect"] = item.loss
-        if isinstance(item, Problem) and item.headers:  # these may name a DataFrame's index
-            given["loss"] = item.loss
         if function := given.get("function"):
             sizes = np.geomspace(1e-9, 1e9, 181)
             points = np.linspace(0, 1, 181) if "radius" in type(item).model_fields else sizes

@@ -15,7 +15,7 @@ from ..problem.known import Preferences
 from ..results.result import Result
 from ..results.summary import amount, figure_name, in_currency
 from .band import value_band, weighting_bands
-from .grid import RESULTS, is_result
+from .grid import EQUIVALENT, RESULTS, figure_of, is_result
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 RED, BLUE, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
@@ -209,6 +209,7 @@ def plot_sweep(
         raise InputError(
             f"The sweep has no column {x if x not in table else y!r}: {listing(table)}."
         )
+    y = figure_of(table) if y == "risk" else y
     along = (x, "max_mean_loss") if x == "mean_loss" else (x,)  # a frontier is one line
     ax, others = _axes(ax), [key for key in varied if key not in along]
     numeric = table[x].dtype.kind in "fiu" and x not in ("person", "column", "seed")
@@ -225,7 +226,7 @@ def plot_sweep(
             )
             for values, rows in table.groupby(others, sort=False, dropna=False)
         ]
-    elif y == "risk" and table["best_case"].notna().any():
+    elif y in ("risk", EQUIVALENT) and table["best_case"].notna().any():
         lines.append(("best_case", "Best case", table))
     for number, (column, name, rows) in enumerate(lines):
         colour, marker = COLOURS[number % len(COLOURS)], MARKERS[number % len(MARKERS)]
@@ -248,7 +249,7 @@ def plot_sweep(
     failed = int(table["error"].notna().sum()) if "error" in table else 0
     ax.set_xlabel(_literal(x).replace("_", " ") + f" ({failed} failed, not shown)" * bool(failed))
     measure = "Cash" if len(lines) > 1 and not others else y.replace("_", " ").capitalize()
-    ax.set_ylabel(measure + ", in the units of the loss" * (y in RESULTS[:4]))
+    ax.set_ylabel(measure + ", in the units of the loss" * (y in (EQUIVALENT, *RESULTS[:4])))
     ax.legend(frameon=not numeric)  # unframed, its markers would pass for points
     return ax
 

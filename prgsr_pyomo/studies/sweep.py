@@ -19,7 +19,7 @@ from ..solvers.progress import progress_bar
 from ..solvers.rounding import TOLERANCE
 from ..tables.writer import sole_writer, table_suffix, write_table
 from ..workers import Workers
-from .grid import RESULTS, Job, Point, evaluate, failure, points_of
+from .grid import EQUIVALENT, RESULTS, Job, Point, evaluate, failure, points_of
 from .journal import Journal, journal_path, key_of, read_journal
 
 SECONDS_BETWEEN_SAVES = 5
@@ -47,7 +47,8 @@ def sweep(
 
     The keys are settings of `Problem`, dotted ones such as "losses.gamma", "radius" for both
     balls, "method", "solver", "tolerance", and "answers_used", "choices_used", "prices_used" or
-    "cash_equivalents_used". A point that fails has its reason under `error`.
+    "cash_equivalents_used". A point that fails has its reason under `error`. Under
+    measure="cash-equivalent", `cash_equivalent` and `risk` both hold the robust cash equivalent.
 
     A problem with `columns` is optimised at each point, with `starts` and a `time_limit` for each.
     Sweeping "max_mean_loss" then traces the frontier of the risk against the mean.
@@ -123,5 +124,6 @@ def _table(rows: list[tuple[Point, dict[str, Any]]], keys: list[str]) -> pd.Data
     ]
     decided = dict.fromkeys(key for _, results in rows for key in results if key not in RESULTS)
     types = dict.fromkeys(("risk", "best_case", "lower", "upper", "seconds", *decided), "float64")
-    table = pd.DataFrame(records, columns=[*keys, *RESULTS, *decided])
+    named = [EQUIVALENT] * (EQUIVALENT in decided)
+    table = pd.DataFrame(records, columns=list(dict.fromkeys([*keys, *named, *RESULTS, *decided])))
     return table.astype(types | {"solves": "Int64"})

@@ -76,7 +76,7 @@ class Table:
     been meant as gaps in the data. `faults` says, by position, why a column can't be used.
     A `numbered` table has made-up labels for its questions. `title` is the text above the header,
     and `header_cells` are a DataFrame's headers in their own types. The user vouches for the
-    columns in `as_is`.
+    columns in `as_is`. `formats` holds a workbook's number formats by row, where a column's differ.
     """
 
     name: str
@@ -94,6 +94,7 @@ class Table:
     header_cells: tuple[Any, ...] = ()
     as_is: tuple[str, ...] = ()
     origin: Origin | None = None
+    formats: Mapping[int | None, pd.Series] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)

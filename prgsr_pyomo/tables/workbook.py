@@ -71,9 +71,9 @@ def read_workbook(
         heads = {t: list(itertools.islice(_rows(s), HEADER_SEARCH_ROWS)) for t, s in sheets.items()}
         title = _sheet_with_table(file.file, heads, keys)
         at = find_header(heads[title], keys)[1]
-        below = enumerate(itertools.islice(_rows(sheets[title]), at + 1, None), at + 2)
-        rows = {number: row for number, row in below if not all(map(is_blank, row))}
         name, header = f"{file.file}, sheet {title!r}", heads[title][at]
+        wanted = [i for i, cell in enumerate(header) if header_key(cell) in keys]
+        rows, formats = _body(sheets[title], at + 2, wanted)
         limits.refuse_above(len(rows), most_rows, "rows", name)
         zeros, all_zero = _placeholders(file.file, data, sheets[title], name, at + 1)
     columns = [
@@ -100,7 +100,27 @@ def read_workbook(
         skipped_rows(at + 1, numbers) if len(header) == 1 else (),
         cautions if all_zero else {},
         title=title_of(heads[title][:at]),
+        formats={i: pd.Series(own, numbers) for i, own in formats.items() if len(set(own)) > 1},
     )
+
+
+def _body(sheet: Any, first: int, wanted: list[int]) -> tuple[dict[int, Row], dict[int, list[str]]]:
+    """The filled rows by number, and the number formats of the `wanted` columns."""
+    rows: dict[int, Row] = {}
+    formats: dict[int, list[str]] = {at: [] for at in wanted}
+    for number, cells in enumerate(itertools.islice(sheet.iter_rows(), first - 1, None), first):
+        if not all(map(is_blank, row := [cell.value for cell in cells])):
+            rows[number] = row
+            for at, own in formats.items():
+                own.append(_number_format(cells[at]) if at < len(cells) else "")
+    return rows, formats
+
+
+def _number_format(cell: Any) -> str:
+    try:
+        return cell.number_format or ""
+    except IndexError:  # some writers name styles that they don't define
+        return ""
 
 
 def _rows(sheet: Any) -> Iterator[Row]:
