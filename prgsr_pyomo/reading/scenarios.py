@@ -149,7 +149,8 @@ def _doubt(
     found.warnings += suspect_columns.in_prospect(
         table,
         [other for other in others if other.header not in repeated],
-        first_column,
+        # Over a few rows, the returns of some other asset may rise with the first by luck.
+        first_column if len(columns) == 1 or len(table) > 8 else np.zeros(len(table)),
         chance,
         settings.period,
         relative=settings.weight is not None,

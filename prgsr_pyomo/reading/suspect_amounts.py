@@ -22,9 +22,9 @@ def in_amounts(table: Table, columns: Sequence[str], amounts: Array) -> Iterator
     """For rows that are equally likely scenarios, in the table's order."""
     head = amounts[:MOST_ROWS]
     steps = np.diff(head, axis=0)
-    ordered = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
+    ordered = np.asarray((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0))
     walks = np.array(list(map(_wanders, head.T)))
-    sizes, fractions = np.abs(head).max(axis=0), np.count_nonzero(head % 1, axis=0) > 0
+    sizes, fractions = np.abs(head).max(axis=0), (head % 1).any(axis=0)
     # An interest rate wanders too, but is smaller than the returns beside it.
     usual = sizes[~(walks | ordered)].max(initial=0)
     prices = []
@@ -136,10 +136,10 @@ def _are_levels(amounts: Array) -> bool:
     if min(amounts.shape) < 2 or not 3 <= len(amounts) < 30 or amounts.min() <= 0:
         return False
     moves = np.abs(np.diff(np.log(amounts), axis=0))
-    apart = amounts.min(axis=0).max() > 1.5 * amounts.max(axis=0).min()
+    apart = amounts.min(axis=0).max() > 1.25 * amounts.max(axis=0).min()
     rebased = (amounts[0] == amounts[0, 0]).all() and amounts[0, 0] in (1, 100, 1000)
     return bool(
         (apart or (rebased and len(amounts) > 4))
         and moves.any()
-        and np.median(moves, axis=0).max() < 0.1
+        and np.median(moves, axis=0).max() < 0.2
     )
