@@ -32,6 +32,8 @@ class Alternative(Selection):
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
+        if self.column == "":
+            raise InputError("`column` is empty. Give the header of this alternative's loss.")
         if self.column is not None or self.file is not None:
             self._refuse(COVER_KEYS, "is for a cover. A `column` or a `file` holds the whole loss")
         else:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listing
-from ..tables.cells import cell_at, distinct_cells, label
+from ..tables.cells import cell_at, distinct_cells, holds_text, label
 from ..tables.table import Table
 from .labels import tidy
 from .selection import as_is, leave_out
@@ -202,7 +202,7 @@ def in_prospect(table: Table, columns: Sequence[str], scale: float, currency: st
 
 def in_labels(others: Sequence[Unused], scale: float, currency: str) -> Iterator[str]:
     """Warnings of an unused column that gives each row's currency or multiple."""
-    for other in (other for other in others if not other.trusted and other.head is None):
+    for other in (other for other in others if not other.trusted and holds_text(other.cells)):
         if _named_unit(label(cell_at(other.cells, 0)), other) is None:
             continue
         codes, cells = distinct_cells(other.cells)

@@ -52,3 +52,21 @@ def test_an_unchanged_copy_of_the_model_files_counts_as_unedited():
 def test_an_edited_copy_of_the_model_files_works(tmp_path):
     result = pr.solve(example(), models=averse_models(tmp_path / "models"))
     assert result.risk == pytest.approx(0.256649, abs=2e-6)
+
+
+def test_defaults_and_alternatives_are_no_inputs_of_a_stored_sweep(tmp_path):
+    folder = shutil.copytree(RELEASED / "sweep", tmp_path / "sweep")
+    output, problem = folder / "plain.csv", pr.Problem.from_file(folder / "problem.toml")
+    stored, offers = pr.read_sweep(output), {"none": {}, "full": {"premium": 1}}
+    same = problem.replace(measure="shortfall", scale=1, alternatives=offers, reference="full")
+    assert pr.sweep(same, {"radius": [0]}, output=output)["seconds"][0] == stored["seconds"][0]
+    with pytest.raises(pr.InputError, match="has other inputs"):
+        pr.sweep(problem.replace(measure="cash-equivalent"), {"radius": [0]}, output=output)
+
+
+def test_a_stored_sweep_that_stated_its_defaults_resumes(tmp_path):
+    shutil.copy(RELEASED / "sweep" / "defaults.csv.journal", tmp_path)
+    stored = pr.read_sweep(output := tmp_path / "defaults.csv")
+    settings = {"scale": 1, "conflicts": "raise", "measure": "shortfall"}
+    problem = pr.Problem([1, 2, 5], value={"family": "power"}, **settings)
+    assert pr.sweep(problem, {"wealth": [0]}, output=output)["seconds"][0] == stored["seconds"][0]

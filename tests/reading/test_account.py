@@ -68,3 +68,40 @@ def test_check_says_whether_known_preferences_fit():
     ]:
         found = pr.check(pr.Problem([0, 1], choices=BET, **settings))
         assert (found.conflict, found.solvable, found.agree) == (conflict, *[not conflict] * 2)
+
+
+def test_the_account_of_alternatives(tmp_path):
+    (tmp_path / "own.csv").write_text("k,Net (£000)\na,1\nb,3\nc,50\n", "utf-8")
+    table = {"loss": [0, 9000], "gain": [-500, -700]}
+    own = {"file": tmp_path / "own.csv", "column": "Net (£000)", "kind": "loss"}
+    offers = {"net": {"column": "gain", "kind": "payoff"}, "own": own}
+    assert "Set scale = 1000" in repr(pr.check(pr.Problem(table, alternatives=offers)))
+    own |= {"scale": 1000, "leave_out": {"k": "c"}, "as_is": ["k"]}
+    found = pr.check(pr.Problem(table, alternatives=offers))
+    assert [(t.alternative, t.sign, t.rows_left_out, t.amounts[0].mean) for t in found.tables] == [
+        (None, "loss", 0, 4500),
+        ("net", "payoff", 0, 600),
+        ("own", "loss", 1, 2000),
+    ]
+    assert found.tables[0].columns_ignored == () and "Warning" not in repr(found)
+    assert "The loss under 'net', from prospect" in repr(found)
+    with pytest.raises(pr.InputError, match="`column` is empty"):
+        pr.Problem(table, alternatives=offers | {"net": {"column": ""}})
+
+
+@pytest.mark.parametrize(
+    ("call", "settings"),
+    [
+        (pr.solve, {"column": "a"}),
+        (pr.compare, {"column": "a", "alternatives": {"a": {}, "b": {"column": "b"}}}),
+        (pr.optimise, {"columns": ["a", "b"]}),
+    ],
+)
+def test_an_error_keeps_the_warnings_that_may_explain_it(call, settings):
+    table, slip = {"a": ["1%", "2"], "b": [0.5, 0.1]}, choices(({2: 1}, {1: 1}))
+    problem = pr.Problem(table, kind="loss", choices=slip, **settings)
+    with pytest.raises(pr.ConflictError, match="has no % sign") as raised:
+        call(problem)
+    row = pr.sweep(problem, {"wealth": [0]}, progress=False).iloc[0]
+    assert "has no % sign" in row["warning"]
+    assert "equal holdings" not in f"{raised.value} {row['warning']}"

@@ -5,6 +5,7 @@ import re
 import tomllib
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -92,6 +93,18 @@ def held(table, **settings):
             [0, 80, 130, 700, 1100],
         ),
         ("year,loss / ,£000 / 2019,120 / 2020,451", {}, [120, 451]),
+        ("year,loss / 2019,120 / 2020,451 / 2021,38 / AAL,203", {}, [38, 120, 451]),
+        (
+            "year,e,dT,loss / 1,5,1.5,100 / 1,5,2.5,110 / 3,8,1.5,900 / 3,8,2.5,980",
+            FIVE,
+            [0, 100, 900],
+        ),
+        (
+            "a,b,c,d,e,f,g,h,i,j,v,year,loss / "
+            + " / ".join("0," * 10 + row for row in ("1,2,100", "2,2,120", "1,4,950", "2,4,900")),
+            FIVE,
+            [0, 100, 950],
+        ),
     ],
 )
 def test_the_advised_settings_mend_or_silence(text, settings, losses, read):
@@ -118,6 +131,12 @@ def test_the_advised_settings_mend_or_silence(text, settings, losses, read):
         ("loss,u / 5,50 / 10,80 / 25,99 / 70,99.9", {}, "'u' .*cumulative"),
         ("loss,u / 0,0.5 / 10,0.8 / 25,1", {"weight": "u"}, "'u' .*cumulative"),
         ("payoff / 1.5% / -2.5 / 0.8%", {}, "'-2.5' has no % sign"),
+        ("loss,u / 0,0.5 / 1,0.8 / 2,0.9 / " + " / ".join(f"{n},1" for n in "345678"), {}, "cumul"),
+        ("year,loss / 1,100 / 3,900 / 4,35 / 1,100 / 3,900 / 4,35", FIVE, "repeats row"),
+        ("loss / 12 / 45 / 4 / 91 / 152 / 22 / 5 / 41 / 9 / 77", {}, "totals"),
+        ("loss,ccy / 12,USD / 300,JPY", {}, "'ccy' holds USD, JPY"),
+        ("loss,unit / 12,k / 300,m", {}, "'unit' holds k, m"),
+        ("loss,u / 12,£000 / 300,£000", {}, "thousands of £.*scale = 1000"),
         ("loss / 12 / -    / 8", {}, "'-' was read as 0"),
         ("loss / $12 / $8", {"currency": "€"}, r"in \$, but `currency`"),
     ],
@@ -134,7 +153,8 @@ def test_a_doubt_is_named_and_can_be_silenced(text, settings, warning, read):
         *((text, 1e3) for text in ("Loss (£'000)", "Loss $000s", "loss_k", "Schaden TEUR")),
         *((text, 1e3) for text in ("Loss in 1000 NOK", "kEUR", "Claims (thousands)", "x 1.000")),
         *((text, 1e6) for text in ("Loss £m", "LossMillions", "loss_usd_mn", "Mio. €", "Net (m)")),
-        ("Loss (USD bn)", 1e9),
+        *((text, 1e9) for text in ("Loss (USD bn)", "Loss ($B)", "Loss (1e9)")),
+        ("Loss (₹ crore)", 1e7),
         ("Return (%)", 0.01),
         ("spread_bps", 1e-4),
     ],
@@ -175,6 +195,12 @@ def test_names_of_assets_are_no_units():
         (RETURNS.assign(t=range(2019, 2025)), "'t' looks like row numbers or years"),
         (RETURNS.assign(t=[202410, 202411, 202412, 202501, 202502, 202503]), "'t' .* dates"),
         (RETURNS.assign(t=[45292, 45293, 45294, 45297, 45298, 45299]), "'t' looks like dates"),
+        (RETURNS.assign(t=2020 + np.arange(6) / 12), "'t' looks like years"),
+        (RETURNS.assign(t=[1, 2, 3, 4, 1, 2]), "'t' looks like row numbers or months"),
+        (RETURNS.assign(t=RETURNS.sum(axis=1)), "'t' looks like the total of the others"),
+        (RETURNS.assign(t=100 * 1.002 ** np.arange(6)), "row of 't' stays"),
+        (PRICES[:8] / PRICES.iloc[0], "as prices do"),
+        (PRICES / PRICES.iloc[0] - 1, "as prices do"),
         (pd.concat([RETURNS[:2], RETURNS.sum().to_frame().T, RETURNS[2:]]), "totals"),
         (RETURNS.set_axis(["a ($)", "b (EUR)"], axis=1), r"in \$ and 'b \(EUR\)' is in EUR"),
         (RETURNS.assign(a=[f"{n}%" for n in "314159"], b=[3, -2, 4, 1, 0, 7]), "those of 'b'"),
@@ -184,6 +210,36 @@ def test_columns_that_are_no_returns(table, warning):
     (text,) = doubts(problem := held(table))
     assert re.search(warning, text)
     assert doubts(problem.replace(**advised(problem, "as_is"))) == []
+
+
+def test_an_interest_rate_is_no_price():
+    assert doubts(held(pd.DataFrame({"a": STEPS[:, 1], "bill": PRICES["shares"] / 1e5}))) == []
+
+
+def test_quantiles_are_no_scenarios():
+    problem = pr.Problem(PRICES["shares"].quantile([0.5, 0.9, 0.99, 0.999]).rename("loss"))
+    assert "cumulative" in problem.warnings[0]
+    assert problem.replace(**advised(problem, "as_is")).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("formats", "warning"),
+    [
+        (["0.0%", "General", "0%"], "row 3, column 'payoff': '-2.5' has no % sign"),
+        (['"$"0.00', "[$€-407]0.0", "General"], "row 3, .* another currency than row 2"),
+        (["General", "0%", "General"], None),
+        (['"€"0.00', "[$€-407]0.0", "[$-409]0"], None),
+    ],
+)
+def test_a_workbook_keeps_its_units_in_number_formats(formats, warning, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["payoff"])
+    for row, (value, shown) in enumerate(zip([0.015, -2.5, 0.008], formats, strict=True), 2):
+        book.active.cell(row, 1, value).number_format = shown
+    book.save(tmp_path / "t.xlsx")
+    problem = pr.Problem(tmp_path / "t.xlsx")
+    assert re.search(warning, *problem.warnings) if warning else problem.warnings == ()
+    assert problem.replace(as_is=["payoff"]).warnings == ()
 
 
 def ordinary_tables(rng):
@@ -247,6 +303,7 @@ def test_the_accounting_dash_is_zero(read):
         ("loss / 5 / - / 7", {}, "write 0"),
         ("a,b / 1, / 2,", {"columns": ["a", "b"], "kind": "loss", "missing": []}, "'b' has no num"),
         ("a,b / 1, / ,2", {"columns": ["a", "b"], "kind": "loss", "missing": []}, "1 under 'b'"),
+        ("loss,probability / 0,0.5 / 10,0.8 / 25,1", {}, "If they are cumulative"),
         ("a,b / 1,2", {"kind": "payoff"}, "`columns`"),
         ("loss,k / 1,a", {"leave_out": {"k": "b"}}, "'b', which is not in the column 'k'"),
         ("loss,k / 1,a", {"leave_out": {"k": "a"}}, "leaves out every row"),

@@ -11,10 +11,13 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from click.testing import CliRunner
+from matplotlib.figure import Figure
 from scipy import stats
 from support import EXAMPLE, PRGSR, choices, edited_models, ends, example, power
 
 import prgsr_pyomo as pr
+from prgsr_pyomo.cli.main import prgsr
 
 GRID = {"radius": [0, 0.1], "losses.gamma": [0.58, 0.6], "answers_used": [3, 5]}
 STABLE = ["risk", "best_case", "error"]
@@ -166,3 +169,19 @@ def test_a_function_that_no_module_holds_reaches_other_processes():
     problem = pr.Problem([0, 1], value=cell["v"])
     table = pr.sweep(problem, {"radius": [0, 0.2]}, jobs=2)
     assert list(table["risk"]) == pytest.approx([2 / 3, 0.75])
+
+
+def test_a_sweep_of_the_cash_equivalent_names_it(tmp_path):
+    (tmp_path / "loss.csv").write_text("loss\n0\n4\n")
+    (path := tmp_path / "p.toml").write_text(
+        '[prospect]\nfile = "loss.csv"\n[measure]\nname = "cash-equivalent"\n'
+        '[value]\nfamily = "power"\nloss_exponent = 0.5\n'
+    )
+    output = tmp_path / "out.csv"
+    run = CliRunner().invoke(prgsr, ["sweep", str(path), "--vary=scale=1,2", f"--output={output}"])
+    assert run.stdout.split()[:3] == ["scale", "cash_equivalent", "best_case"]
+    table = pr.read_sweep(output)
+    assert list(table["cash_equivalent"]) == list(table["risk"]) == pytest.approx([1, 2])
+    assert pr.plot_sweep(table, ax=Figure().subplots()).lines[0].get_label() == "Cash equivalent"
+    shortfall = pr.sweep(pr.Problem.from_file(path), {"measure": ["shortfall"]})
+    assert "cash_equivalent" not in shortfall
