@@ -17,8 +17,8 @@ from filelock import FileLock, SoftFileLock, Timeout
 from ..errors import InputError
 from .formulas import guarded
 
-# filelock itself falls back to a marker file on ENOSYS. Network drives give these instead.
-NO_FLOCK = (errno.ENOLCK, errno.EOPNOTSUPP)
+# filelock's own fallback knows only the first, and some versions then delete a holder's marker.
+NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 def write_atomically(path: Path, data: bytes) -> None:
@@ -106,7 +106,8 @@ def sole_writer(path: Path, wait: float = 0.0) -> Iterator[None]:
 def _lock(stack: ExitStack, marker: Path, wait: float) -> None:
     """The lock's file may stay behind, so anyone who shares the folder must be able to take it."""
     try:
-        stack.enter_context(FileLock(marker, mode=0o666).acquire(wait, poll_interval=0.01))
+        lock = FileLock(marker, mode=0o666, fallback_to_soft=False)
+        stack.enter_context(lock.acquire(wait, poll_interval=0.01))
     except OSError as error:
         if error.errno not in NO_FLOCK:
             raise

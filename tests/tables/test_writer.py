@@ -45,7 +45,6 @@ def test_a_file_with_two_names_is_written_in_place_or_not_at_all(path):
     assert (other.read_text(), len(list(path.parent.iterdir()))) == ("new", 2)
 
 
-@pytest.mark.filterwarnings("ignore:flock")
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
 def test_a_lock_works_without_flock(code, path):
     with mock.patch("fcntl.flock", side_effect=OSError(code, os.strerror(code))):
