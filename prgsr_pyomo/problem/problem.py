@@ -7,9 +7,10 @@ from typing import Any, Self
 
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, Remarks, remarks_kept
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import CashEquivalent, Measure, Shortfall
+from ..reading.account import TableAccount, other_currencies
 from ..reading.answers import KINDS, Answer
 from ..reading.columns import columns_table, read_columns
 from ..reading.prospect import (
@@ -66,8 +67,10 @@ class Problem(Specification):
         if read is not None:
             state["reading"] = read
         combinations.check(self)
-        combinations.check_answers(self, self.answers)
-        _ = self.loss, self.slope_ratio
+        with remarks_kept(self._parsed):
+            combinations.check_answers(self, self.answers)
+        with remarks_kept(self.reading):
+            _ = self.loss, self.slope_ratio
         check_alternatives(self)
         if self.alternatives:
             state["alternatives"] = with_tables_read(self)
@@ -82,7 +85,7 @@ class Problem(Specification):
         try:
             return cls(**settings)
         except InputError as error:
-            raise type(error)(f"{path}: {error}") from None
+            raise error.at(path) from None
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other settings.
@@ -99,7 +102,7 @@ class Problem(Specification):
         for key, change in changes.items():
             nested = key in ("value", "losses", "gains") and isinstance(change, Mapping)
             settings[key] = {**getattr(self, key).given(), **change} if nested else change
-        if not changes.keys() & PROSPECT_SETTINGS:
+        if not changes.keys() & {*PROSPECT_SETTINGS, "currency"}:
             settings["_read"] = self.reading
         return type(self)(**settings)
 
@@ -115,7 +118,10 @@ class Problem(Specification):
         cells = {"loss": losses} | ({} if columns.weights is None else {"weight": columns.weights})
         series = tuple(pd.Series(values, copy=False) for values in cells.values())
         reading = Prospect(
-            Lottery.of(losses, columns.weights), columns.notes, warnings=columns.warnings
+            Lottery.of(losses, columns.weights),
+            columns.notes,
+            warnings=columns.warnings,
+            account=columns.account,
         )
         gone = (PROSPECT_SETTINGS | DecisionSettings.model_fields.keys()) - {"prospect"}
         held = self.model_copy(
@@ -137,11 +143,11 @@ class Problem(Specification):
             columns = read_columns(self.prospect, self, factor)
             which = "equal holdings" if self.total else "holding nothing"
             warning = f"The loss here is that of {which}. `optimise` chooses among the `columns`."
-            lottery, warnings = (
-                columns.lottery(self.reference_holdings()),
-                (*columns.warnings, warning),
+            lottery = columns.lottery(self.reference_holdings())
+            warnings = (*columns.warnings, warning)
+            return Prospect(
+                lottery, columns.notes, warnings=warnings, columns=columns, account=columns.account
             )
-            return Prospect(lottery, columns.notes, warnings=warnings, columns=columns)
         if isinstance(self.prospect, Table):
             used = [a.column for a in self.alternatives.values() if a.column and a.file is None]
             return tabulated(self.prospect, self.column, self.kind, self.scale, self, used)
@@ -188,7 +194,29 @@ class Problem(Specification):
     def warnings(self) -> tuple[str, ...]:
         """What in the input may have been misread. Every result repeats these as its own."""
         tables = [side.table for side in (self.losses, self.gains) if side.table is not None]
-        return self.reading.warnings + self._parsed.warnings + sum((t.warnings for t in tables), ())
+        own = (*self.reading.warnings, *self._parsed.warnings, *other_currencies(self.tables))
+        return own + sum((t.warnings for t in tables), ())
+
+    @property
+    def remarks(self) -> Remarks:
+        """What may explain an error: the warnings and notes of every table that was read."""
+        warnings, notes = self.warnings, self.notes
+        if columns := self.reading.columns:  # without the one on which holdings `solve` takes
+            warnings = (*columns.warnings, *warnings[len(self.reading.warnings) :])
+        if self.alternatives:
+            warnings, notes = (*warnings, *self.offers.warnings), (*notes, *self.offers.notes)
+        return Remarks(tuple(dict.fromkeys(warnings)), tuple(dict.fromkeys(notes)))
+
+    @cached_property
+    def tables(self) -> tuple[TableAccount, ...]:
+        """How each table was read: its rows and columns, its sign, and the range of its amounts."""
+        curves = (
+            TableAccount.of(table, side, ("p", "w"), len(table), len(table))
+            for side in ("losses", "gains")
+            if (table := getattr(self, side).table) is not None
+        )
+        offered = self.offers.accounts if self.alternatives else ()
+        return (*filter(None, [self.reading.account]), *offered, *self._parsed.accounts, *curves)
 
     @cached_property
     def slope_ratio(self) -> float:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..decisions.optimise import Effort, decide
 from ..driver.find import open_gains
@@ -47,14 +48,21 @@ KEYS = (
         if key not in NOT_SWEPT
     ),
 )
-RESULTS = ("risk", "best_case", "lower", "upper", "solves", "seconds", "warning", "error")
+RESULTS = ("risk", "best_case", "lower", "upper", "solves", "seconds", "warning", "error", "note")
+# A sweep of the cash equivalent has its `risk` under this name too.
+EQUIVALENT = "cash_equivalent"
 # A sweep that optimises has these too, and one column for each holding.
 DECIDED, HOLDING = ("bound", "mean_loss"), "holding."
 
 
 def is_result(column: str) -> bool:
     """Whether a column of a sweep's table was found, not set."""
-    return column in (*RESULTS, *DECIDED) or str(column).startswith(HOLDING)
+    return column in (*RESULTS, EQUIVALENT, *DECIDED) or str(column).startswith(HOLDING)
+
+
+def figure_of(table: pd.DataFrame) -> str:
+    """The column that calls a sweep's figure by its name. Where the measure varies, it has none."""
+    return EQUIVALENT if EQUIVALENT in table and table[EQUIVALENT].equals(table["risk"]) else "risk"
 
 
 def points_of(problem: Problem, grid: Mapping[str, Iterable[Any]]) -> list[Point]:
@@ -127,6 +135,7 @@ def evaluate(job: Job, point: Point) -> tuple[dict[str, Any], bool]:
     how = job.how | {key: point[key] for key in HOW if key in point}
     effort, final = how.pop("effort", None), True
     decided: dict[str, Any] = {}
+    problem = None
     try:
         problem = job.problem_at(point)
         if problem.columns:
@@ -138,10 +147,13 @@ def evaluate(job: Job, point: Point) -> tuple[dict[str, Any], bool]:
         if job.best_case and how["method"] == "exact" and not open_gains(problem):
             best = run(problem, BEST, **how)
     except Exception as error:
-        return failure(error), isinstance(error, InputError | ConflictError)
+        return failure(error, problem), isinstance(error, InputError | ConflictError)
     row = {key: getattr(result, key, None) for key in RESULTS}
     row["best_case"] = best.risk if best else None
     row["warning"] = " ".join(all_warnings(result, best)) or None
+    row["note"] = " ".join(result.notes) or None
+    if problem.measure == "cash-equivalent":
+        row[EQUIVALENT] = result.risk
     return row | decided, final
 
 
@@ -156,11 +168,17 @@ def _optimised(
         raise KeyboardInterrupt
     row = {key: getattr(decision, key) for key in DECIDED}
     row |= {f"{HOLDING}{name}": amount for name, amount in decision.holdings.to_dict().items()}
-    facts = {key: getattr(decision, key) for key in ("solves", "seconds", "warnings")}
+    facts = {key: getattr(decision, key) for key in ("solves", "seconds", "warnings", "notes")}
     return replace(decision.result, **facts), row, not decision.stopped
 
 
-def failure(error: BaseException) -> dict[str, Any]:
-    name = "" if isinstance(error, PrgsrError) else "unexpected "
-    reason = f"{name}{type(error).__name__}: {error}".replace("\n", " ")
-    return dict.fromkeys(RESULTS) | {"error": reason}
+def failure(error: BaseException, problem: Problem | None = None) -> dict[str, Any]:
+    """The row of a point that failed, with the warnings and notes that may explain why."""
+    own = error if isinstance(error, PrgsrError) else None
+    reason = f"{'unexpected ' * (not own)}{type(error).__name__}: {own.cause if own else error}"
+    row = dict.fromkeys(RESULTS) | {"error": reason.replace("\n", " ")}
+    for column in ("warning", "note"):
+        sources = (own, problem and problem.remarks)
+        texts = (text for source in sources for text in getattr(source, f"{column}s", ()))
+        row[column] = " ".join(dict.fromkeys(texts)) or None
+    return row
