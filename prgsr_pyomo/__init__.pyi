@@ -30,6 +30,7 @@ from .problem.known import Preferences as Preferences
 from .problem.problem import Problem as Problem
 from .problem.settings import Value as Value
 from .problem.settings import Weighting as Weighting
+from .reports.report import report as report
 from .results.result import Result as Result
 from .studies.comparison_plot import plot_comparison as plot_comparison
 from .studies.holdings_plots import plot_before_after as plot_before_after

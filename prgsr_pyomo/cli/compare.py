@@ -18,10 +18,9 @@ def compare(path: Path, tolerance: float, plot: Path | None, as_json: bool, **ho
     """Say which of a problem's alternatives to take."""
     with shared.opened(path) as problem:
         from ..comparisons.compare import compared
-        from ..driver.find import formulate
 
-        comparison = compared(formulate(problem, **how), tolerance, "auto", progress=None)
-    shared.echo(comparison, as_json)
+        comparison = compared(problem, how, tolerance, "auto", progress=None)
+    shared.echo(comparison, as_json, ran=(problem, how | {"tolerance": tolerance}))
     if plot:
         from ..studies.comparison_plot import figure_size, plot_comparison
         from ..studies.plots import save_figure

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import click
 
 from ..elicitation.interview import LETTERS, Interview, replies
-from ..elicitation.wording import answer_in_words, lottery_in_words
+from ..elicitation.wording import answer_in_words, introduction_of, options_of, title_of
 from ..reading.answers import Answer
-from ..results.summary import count, in_currency, wrapped
+from ..results.summary import count, wrapped
 
 KEYS = "a or b to choose, c if you can't decide, s to skip, u to undo, q to quit"
 SPELLINGS = {"can't decide": "c", "cant decide": "c", "skip": "s", "undo": "u", "quit": "q"}
@@ -31,7 +31,9 @@ class Dialogue:
         record = self.interview.record
         earlier = len(record.problem.answers)
         resumed = f" Going on from {count(earlier, 'earlier answer')}." if earlier else ""
-        click.echo(f"Say which option you would rather take. There are no wrong answers.{resumed}")
+        for text in (title_of(record.problem), *introduction_of(record.problem)):
+            click.echo(f"{wrapped(text)}\n")
+        click.echo(f"Say which option you would rather take.{resumed}")
         click.echo(f"Type {KEYS}.\nEach answer is saved at once to {record.path}.")
         try:
             with suppress(Quit):
@@ -49,23 +51,26 @@ class Dialogue:
             if turn.question is None:
                 click.echo(turn.ending)
                 return
-            progress = f"{interview.record.given + 1} of at most {interview.most_questions}"
+            progress = f"{interview.given + 1} of at most {interview.most_questions}"
             self._put(turn.question, f"Question {turn.question.question} ({progress})")
 
     def _show_range(self) -> None:
-        loss = self.interview.record.problem.loss
+        problem = self.interview.record.problem
+        if problem.alternatives:
+            click.echo(f"\n{self.interview.standing()}")
+            return
+        loss = problem.loss
         start, end = (
             min(max(int(BAR * (x - loss.least) / (loss.spread or 1)), 0), BAR - 1)
             for x in self.interview.range
         )
         bar = "." * start + "#" * (end - start + 1) + "." * (BAR - 1 - end)
-        shown = (in_currency(x, self.currency) for x in self.interview.range_in_words())
-        click.echo("\n[{}]  The risk is between {} and {} (width {})".format(bar, *shown))
+        click.echo(f"\n[{bar}]  {self.interview.standing()}")
 
     def _put(self, question: Answer, heading: str) -> None:
         click.echo(f"\n{heading}")
-        for key, lottery in zip(LETTERS, question.lotteries, strict=False):
-            click.echo(f"  {key.upper()}: {lottery_in_words(lottery, self.currency)}")
+        for key, option in zip(LETTERS, options_of(question, self.currency), strict=False):
+            click.echo(f"  {key.upper()}: {option}")
         while True:
             key = _prompt("Which would you rather take? [a/b/c/s/u/q]")
             if (taken := replies(question).get(key)) is not None:

@@ -9,6 +9,7 @@ from .ask import ask
 from .compare import compare
 from .console import guard_console
 from .optimise import optimise, optimize
+from .report import report
 from .setup import example, models, solvers
 from .shared import INTERRUPTED
 from .solve import check, solve
@@ -16,13 +17,13 @@ from .sweep import sweep
 
 
 @click.group(
-    commands=[solve, compare, optimise, optimize, example, models, solvers, check, ask, sweep],
+    commands=[*(solve, compare, optimise, optimize, report), *(example, models, solvers, check, ask, sweep)],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Exit status: 0 done, 2 bad input, 3 conflicting answers, 4 solver trouble.",
 )
 @click.version_option(package_name="prgsr-pyomo")
 def prgsr() -> None:
-    """The cash that covers a loss for every preference that a person's answers allow."""
+    """What a loss is worth to a person, and which offer to take, from a few of their answers."""
 
 
 def main() -> None:

@@ -30,7 +30,7 @@ def optimise(path: Path, plot: Path | None, as_json: bool, **how: Any) -> None:
         from ..decisions import optimise as decisions
 
         decision = decisions.optimise(problem, **shared.given(how))
-    shared.echo(decision, as_json)
+    shared.echo(decision, as_json, ran=(problem, shared.given(how)))
     if plot:
         from ..studies.holdings_plots import draw_decision
         from ..studies.plots import save_figure

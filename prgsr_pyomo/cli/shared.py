@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..errors import InputError
 from ..solvers.rounding import TOLERANCE
 from .startup import load_pyomo
 
@@ -100,18 +101,38 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator["Problem"]:
+def opened(path: Path, **unless_set: Any) -> Iterator["Problem"]:
     """The problem in a file. Meanwhile, what Pyomo and solvers print goes to standard error."""
     load_pyomo()
     from ..problem.problem import Problem
+    from ..problem.problem_file import read_problem_file
 
     with redirect_stdout(sys.stderr):
-        yield Problem.from_file(path)
+        if not unless_set:
+            yield Problem.from_file(path)
+            return
+        try:
+            problem = Problem(**unless_set | read_problem_file(path))
+        except InputError as error:
+            raise error.at(path) from None
+        yield problem
 
 
-def echo(found: Any, as_json: bool, content: dict[str, Any] | None = None) -> None:
-    """The summary, or else one JSON object with its warnings on standard error."""
+def echo(
+    found: Any,
+    as_json: bool,
+    content: dict[str, Any] | None = None,
+    ran: tuple["Problem", dict[str, Any]] | None = None,
+) -> None:
+    """The summary, or else one JSON object with its warnings on standard error.
+
+    `ran` is the problem and how it was solved, for the object's audit record.
+    """
     content = content or found.to_dict()
+    if as_json and ran:
+        from ..reports.audit import audit_record
+
+        content = content | {"record": audit_record(ran[0], ran[1])}
     for text in content.get("warnings", ()) if as_json else ():
         click.echo(f"Warning: {text}", err=True)
     click.echo(json.dumps(content, indent=2, allow_nan=False) if as_json else found)

@@ -24,13 +24,17 @@ if TYPE_CHECKING:
 def solve(path: Path, method: str, plot: Path | None, as_json: bool, **how: Any) -> None:
     """Compute the robust risk of a problem file."""
     with shared.opened(path) as problem:
-        from ..driver.solve import both_cases
+        from ..driver.solve import WORST, run
         from ..results.summary import all_warnings, summarise
 
-        result, best = both_cases(problem, method=method, progress=None, **how)
+        result = run(problem, WORST, method=method, progress=None, **how)
+        best = result.best
         loosened = None if as_json else _risk_without_binding(result, how)
     both = {"best_case": best.risk if best else None, "warnings": all_warnings(result, best)}
-    shared.echo(summarise(result, best, loosened), as_json, result.to_dict() | both)
+    content = result.to_dict() | both
+    for name, own in best.members.items() if best else ():
+        content["members"][name]["best_case"] = own.risk
+    shared.echo(summarise(result, best, loosened), as_json, content, (problem, how | {"method": method}))
     if plot:
         from ..studies.plots import plot_overview, save_figure
 
@@ -42,7 +46,7 @@ def _risk_without_binding(result: "Result", how: dict[str, Any]) -> float | None
     from ..driver.solve import WORST, run
 
     # Under noise every choice has a part. Fewer answers can push a root out of the domain.
-    if len(result.binding) and result.problem.conflicts != "noise":
+    if len(result.binding) and result.problem.conflicts != "noise" and not result.members:
         with suppress(InputError):
             return run(without(result, set(result.binding["answer"])), WORST, **how).risk
     return None
@@ -60,6 +64,10 @@ def check(path: Path, as_json: bool, **how: Any) -> None:
     with shared.opened(path) as problem:
         from ..diagnosis.check import check as diagnose
 
-        found = diagnose(problem, **how)
-    shared.echo(found, as_json)
-    sys.exit(0 if found.solvable else 3)
+        found = {name: diagnose(own, **how) for name, own in (problem.members or {"": problem}).items()}
+    if problem.group:
+        text = "\n\n".join(f"== {name} ==\n\n{own}" for name, own in found.items())
+        shared.echo(text, as_json, {"members": {name: own.to_dict() for name, own in found.items()}})
+    else:
+        shared.echo(found[""], as_json)
+    sys.exit(0 if all(own.solvable for own in found.values()) else 3)

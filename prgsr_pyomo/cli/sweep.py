@@ -67,7 +67,9 @@ def sweep(path: Path, grid: dict[str, list[Any]], plot: Path | None, **how: Any)
     from ..studies import sweep as study
     from ..studies.grid import EQUIVALENT, HOLDING, RESULTS, figure_of
 
-    with shared.opened(path) as problem:
+    # A table of several people can't be read without one of them.
+    first = {"person": grid["person"][0]} if grid.get("person") else {}
+    with shared.opened(path, **first) as problem:
         for note in problem.notes:
             click.echo(f"Note: {note}", err=True)
         table = study.sweep(problem, grid, **shared.given(how))

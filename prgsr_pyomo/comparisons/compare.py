@@ -1,17 +1,19 @@
 """`compare`: from a problem with alternatives to a comparison."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..driver import estimates
-from ..driver.find import formulate, open_gains, refuse_tolerance
+from ..driver.assembly import attained as attained_by
+from ..driver.find import each_member, formulate, open_gains, refuse_tolerance
 from ..edits.shortcuts import Shortcut
-from ..errors import InputError, listing, remarks_kept
+from ..errors import InputError, expect, listing, remarks_kept
 from ..formulation import Formulation
+from ..methods.goal import Solved
 from ..modelling.sources import ModelSource
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Lottery
@@ -20,12 +22,15 @@ from ..problem.combinations import refuse_shortfall_settings
 from ..problem.known import Preferences
 from ..problem.offers import UNCOVERED
 from ..problem.problem import Problem
+from ..results.tables import binding_table
 from ..results.remarks import answer_remarks
 from ..solvers.instances import warn_of
 from ..solvers.progress import progress_bar
 from ..solvers.rounding import ROUGH, TOLERANCE
 from ..solvers.solver import installed_global_solver
 from .comparison import Comparison
+from .choice import verdict
+from .group import of_group
 from .pairs import Pairs, amounts_needed, overall_range
 
 # The choice from another reference point is found on summaries of this many outcomes.
@@ -65,9 +70,8 @@ def compare(
     >>> pr.compare(problem).regret
     {'none': 0.0, 'full': 5.0}
     """
-    form = formulate(problem, solver, options, models)
-    with remarks_kept(problem.remarks):
-        comparison = compared(form, tolerance, global_solver, progress)
+    how = {"solver": solver, "options": options, "models": models}
+    comparison = compared(problem, how, tolerance, global_solver, progress)
     warn_of(comparison.warnings, stacklevel=2)
     return comparison
 
@@ -101,9 +105,25 @@ def pairs_of(form: Formulation, tolerance: float, global_solver: str | None = No
 
 
 def compared(
-    form: Formulation, tolerance: float, global_solver: str | None, progress: bool | None
+    problem: Problem,
+    how: Mapping[str, Any],
+    tolerance: float = TOLERANCE,
+    global_solver: str | None = "auto",
+    progress: bool | None = False,
 ) -> Comparison:
     """The same as `compare`, with its warnings in the result but not raised."""
+    expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
+
+    def one(own: Problem) -> Comparison:
+        with remarks_kept(own.remarks):
+            return _for_one(formulate(own, **how), tolerance, global_solver, progress)
+
+    return of_group(problem, each_member(problem, one)) if problem.group else one(problem)
+
+
+def _for_one(
+    form: Formulation, tolerance: float, global_solver: str | None, progress: bool | None
+) -> Comparison:
     started, problem, names = time.perf_counter(), form.problem, list(form.problem.alternatives)
     chosen = installed_global_solver() if global_solver == "auto" else global_solver
     pairs = pairs_of(form, tolerance, chosen)
@@ -121,51 +141,63 @@ def compared(
         index = {"index": pd.Index(names, name="take"), "columns": pd.Index(names, name="against")}
         needs = pd.DataFrame([[own.value for own in row] for row in figures], **index)
         attained = pd.DataFrame([[own.attained for own in row] for row in figures], **index)
-        regret = {name: float(most) for name, most in needs.max(axis=1).items()}
-        least = min(regret.values()) + pairs.tolerance
-        # Among equal regrets, one that another beats comes last.
-        ruled_out = _ruled_out(needs, pairs.tolerance)
-        tied = (name for name in names if regret[name] <= least)
-        choice = min(tied, key=lambda name: (name in ruled_out, equivalents[name][1]))
+        decided = verdict(needs, equivalents, pairs.tolerance)
+        choice = decided["choice"]
         person = _likeliest(pairs, choice, needs)
         elsewhere, notes = _choices_elsewhere(pairs, choice)
     solves = [figure.solved for figure in pairs.solved.values() if figure.solved]
     admissible = solves[0].admissible
-    cautions = [
-        *problem.warnings,
-        *problem.offers.warnings,
-        *(admissible.warnings if admissible else ()),
-    ]
-    cautions += [text for own in solves for text in own.found.warnings]
+    cautions = _cautions(problem, solves)
     cautions += _open_gaps(pairs, needs, attained, choice)
-    cautions += [] if problem.ranges else estimates.rejected_nominal(solves[0])
     notes += [text for own in solves for text in own.found.notes] + form.shortcuts.notes()
     notes += [*answer_remarks(form, admissible), *problem.notes, *problem.offers.notes]
     if draws := problem.reading.draws:
         notes.append(f"The loss is a sample of {draws:,} draws. Another `seed` shows its error.")
-    values = {n: _value(person, pairs.lotteries[n]) for n in names if person and n not in ruled_out}
+    left = (name for name in names if name not in decided["ruled_out"])
+    values = {name: _value(person, pairs.lotteries[name]) for name in left if person}
+    solved = pairs.needs(choice, needs.loc[choice].drop(choice).idxmax()).solved
     return Comparison(
         problem=problem,
-        choice=choice,
-        regret=regret,
+        **decided,
         needs=needs,
         needs_lower=attained,
-        settled=regret[choice] <= pairs.tolerance,
         cash_equivalents=equivalents,
         likeliest=min(values, key=values.__getitem__, default=None),
-        ruled_out={name: better for name, better in ruled_out.items() if name != choice},
         break_even=break_even,
         reference=problem.reference,
         other_choices=elsewhere,
         proven="lower" if problem.searched else "both",
         tolerance=pairs.tolerance,
         dropped=tuple(a.name for a in admissible.dropped.answers) if admissible else (),
+        binding=tuple(binding_table(solved.goal, solved.found)["answer"]) if solved else (),
         solver=form.solver.name,
         solves=form.solver.solves,
+        incumbent=attained_by(solved.found) if solved else None,
         seconds=time.perf_counter() - started,
         notes=tuple(dict.fromkeys(notes)),
         warnings=tuple(dict.fromkeys([*cautions, *form.unused_edits()])),
     )
+
+
+def regrets(problem: Problem, how: Mapping[str, Any]) -> tuple[str, dict[str, float], float, Sequence[str]]:
+    """The comparison's choice, regrets, tolerance and warnings, by as few solves as it takes."""
+    names, pairs = list(problem.alternatives), pairs_of(formulate(problem, **how), TOLERANCE)
+    if pairs.estimate(*names[:2]) is not None:
+        regret = {name: pairs.regret(name, names) for name in names}
+        first, second, *_ = sorted(names, key=regret.__getitem__)
+        solves = [figure.solved for figure in pairs.solved.values() if figure.solved]
+        if solves and regret[first] + pairs.tolerance < regret[second]:
+            return first, regret, pairs.tolerance, _cautions(problem, solves)
+    found = compared(problem, how)
+    return found.choice, found.regret, found.tolerance, found.warnings
+
+
+def _cautions(problem: Problem, solves: list[Solved]) -> list[str]:
+    admissible = solves[0].admissible
+    texts = [*problem.warnings, *problem.offers.warnings, *(admissible.warnings if admissible else ())]
+    texts += [text for own in solves for text in own.found.warnings]
+    texts += [] if problem.ranges else estimates.rejected_nominal(solves[0])
+    return list(dict.fromkeys(texts))
 
 
 def _value(person: Preferences, lottery: Lottery) -> float:
@@ -181,12 +213,6 @@ def _break_even(pairs: Pairs, name: str) -> tuple[float, float]:
     else:
         low, high = (premium - pairs.needs(name, UNCOVERED, d).value for d in (WORST, BEST))
     return min(low, high), max(low, high)
-
-
-def _ruled_out(needs: pd.DataFrame, tolerance: float) -> dict[str, str]:
-    """Each alternative that another is never worse than, and sometimes better than."""
-    beaten = (tolerance >= needs.T) & (needs > 2 * tolerance)
-    return {name: needs[name][row].idxmin() for name, row in beaten.iterrows() if row.any()}
 
 
 def _likeliest(pairs: Pairs, choice: str, needs: pd.DataFrame) -> Preferences | None:

@@ -1,9 +1,5 @@
 """What `compare` returns."""
 
-import html
-
-import pandas as pd
-
 from .facts import Facts
 from .summary import Words
 
@@ -34,20 +30,16 @@ class Comparison(Facts):
         The alternative that amounts are counted from; None for zero.
     other_choices : dict
         The choice from another sure reference point, where it differs.
+    binding : tuple of str
+        The answers that do most to hold the choice's regret down.
+    members : dict
+        For a group, each member's own `Comparison`.
     proven : str
         "both" bounds, or with a learnt weighting just the "lower".
     """
 
     def __repr__(self) -> str:
-        return Words(self).summary()
+        return str(Words(self).summary())
 
     def _repr_html_(self) -> str:
-        words = Words(self)
-        (_, *header), *rows = words.table()
-        table = pd.DataFrame([row[1:] for row in rows], [row[0] for row in rows], header)
-        first, after = (
-            "".join(f"<p>{html.escape(text)}</p>" for text in part)
-            for part in (words.verdict(), words.small_print())
-        )
-        headline = f"<strong>{html.escape(words.headline())}</strong>"
-        return f"<div>{headline}{first}{table.to_html()}{after}</div>"
+        return Words(self).summary().html()

@@ -1,11 +1,13 @@
 """What a comparison found, before it is put into words."""
 
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass, field, fields
+from collections.abc import Mapping
+from typing import Any, Self
 
 import pandas as pd
 
 from ..problem.problem import Problem
+from ..results.facts import Attained
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,11 +34,21 @@ class Facts:
     seconds: float
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    binding: tuple[str, ...] = ()
+    members: Mapping[str, Self] = field(default_factory=dict)
+    # The preferences under which the choice needs most against its closest rival.
+    incumbent: Attained | None = None
+
+    @property
+    def rival(self) -> str:
+        """The alternative against which the choice needs most."""
+        return str(self.needs.loc[self.choice].drop(self.choice).idxmax())
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the problem, ready for JSON."""
-        content = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        content = {own.name: getattr(self, own.name) for own in fields(self)[1:-1]}
         return content | {
+            "members": {name: own.to_dict() for name, own in self.members.items()},
             "needs": self.needs.to_dict("index"),
             "needs_lower": self.needs_lower.to_dict("index"),
             "other_choices": [{"reference": r, "choice": c} for r, c in self.other_choices.items()],

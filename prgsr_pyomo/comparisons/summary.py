@@ -3,12 +3,18 @@
 import math
 from collections.abc import Callable
 
-from ..results.summary import aligned, answers_in_words, count, in_currency, rough_amount, wrapped
+from ..problem.problem import Problem
+from ..results.summary import Summary, answers_in_words, count, in_currency, rough_amount, spoken, whose_confidence
 from .facts import Facts
 
 
-def spoken(names: list[str], last: str = "and") -> str:
-    return f" {last} ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+def shown_cautiously(
+    problem: Problem, tolerance: float, value: float, rounded: Callable[[float], float]
+) -> str:
+    """To about a thousandth of the alternatives' mean size. A `tolerance` is not rounded up."""
+    rounded = round if problem.fully_known else rounded
+    nudge = ((rounded is math.floor) - (rounded is math.ceil)) * tolerance
+    return in_currency(rough_amount(value + nudge, problem.offers.size, rounded), problem.currency)
 
 
 class Words:
@@ -16,14 +22,9 @@ class Words:
 
     def __init__(self, facts: Facts) -> None:
         self._facts, self._problem = facts, facts.problem
-        ends = [abs(end) for pair in facts.cash_equivalents.values() for end in pair]
-        self._size = max(*ends, *facts.regret.values())
 
     def shown(self, value: float, rounded: Callable[[float], float] = round) -> str:
-        if self._problem.fully_known:
-            rounded = round
-        nudge = ((rounded is math.floor) - (rounded is math.ceil)) * self._facts.tolerance
-        return in_currency(rough_amount(value + nudge, self._size, rounded), self._problem.currency)
+        return shown_cautiously(self._problem, self._facts.tolerance, value, rounded)
 
     def span(self, ends: tuple[float, float]) -> str:
         low, high = self.shown(ends[0], math.floor), self.shown(ends[1], math.ceil)
@@ -45,11 +46,10 @@ class Words:
         if facts.settled:
             texts = [f'No other alternative is better than "{choice}" for {self._whom()}.']
         else:
-            rival = facts.needs.loc[choice].idxmax()
             texts = [
                 f'Taking "{choice}" costs at most {self.regret(choice)} against the best '
                 f"alternative, for {self._whom()}. Every other could cost at least as much. The "
-                f'closest rival is "{rival}".'
+                f'closest rival is "{facts.rival}".'
             ]
             if facts.likeliest:
                 too = " too" * (facts.likeliest == choice)
@@ -69,12 +69,16 @@ class Words:
         if not problem.answers:
             return f"any {what} that the settings allow"
         sure = f" at {problem.confidence:.0%} confidence" * (problem.conflicts == "noise")
-        return f"any {what} that fits the {answers_in_words(problem)}{sure}"
+        answers = answers_in_words(problem)
+        answers = f"answers of {spoken(problem.group, 'or')}" if problem.group else answers
+        return f"any {what} that fits the {answers}{sure}"
 
     def _what_would_settle(self) -> str:
         facts, problem, choice = self._facts, self._problem, self._facts.choice
         ways = []
-        if problem.candidates:
+        if len({own.choice for own in facts.members.values() if own.settled}) > 1:
+            ways.append("the members talking it over, since they differ")
+        elif problem.candidates:
             ways.append("answers that rule out some of the candidates")
         elif not problem.value.known:
             ways.append("more answers (`prgsr ask`)")
@@ -130,24 +134,45 @@ class Words:
             rows.append((name, self.regret(name), self.span(facts.cash_equivalents[name]), *cover))
         return [row[: 5 if facts.break_even else 3] for row in rows]
 
+    def proof(self) -> list[str]:
+        """What a local search leaves unproven."""
+        return [
+            "Preferences that fit attain each figure. A search found none with a larger regret, "
+            "but it is not proven that none exist."
+        ] * (self._facts.proven != "both")
+
     def small_print(self) -> list[str]:
         facts = self._facts
         texts = [
             "Regret is the most that taking an alternative could cost against the best one. Its "
             "cash equivalent is the sure loss that is as bad."
         ]
-        if facts.proven != "both":
-            texts.append(
-                "Each figure is proven for the weighting that a search found worst. It is not "
-                "proven that no other weighting that fits gives a larger regret."
-            )
+        texts += self.proof()
         texts += [f"Warning: {text}" for text in facts.warnings]
         return texts + [f"Note: {text}" for text in facts.notes]
 
-    def summary(self) -> str:
+    def members(self) -> list[tuple[str, ...]]:
+        """Each member's own choice, and what the group's could cost them."""
+        choice = self._facts.choice
+        rows = (
+            (name, own.choice, "yes" if own.settled else "no", self.shown(own.regret[choice], math.ceil))
+            for name, own in self._facts.members.items()
+        )
+        return [("Member", "Own choice", "Settled", f'Regret of "{choice}"'), *rows]
+
+    def disagreement(self) -> str:
+        facts = self._facts
+        others = [
+            f'{name} would take "{own.choice}"'
+            for name, own in facts.members.items()
+            if own.choice != facts.choice
+        ]
+        text = f"Who disagrees: alone, {spoken(others)}." if others else "No member disagrees."
+        return " ".join([text, *whose_confidence(self._problem)])
+
+    def summary(self) -> Summary:
         facts = self._facts
         work = f"{count(facts.solves, 'solve')} on {facts.solver}" if facts.solves else "No solver"
-        parts = [self.headline(), *map(wrapped, self.verdict()), aligned(self.table())]
-        return "\n\n".join(
-            [*parts, *map(wrapped, self.small_print()), f"{work}, {facts.seconds:.2f} s"]
-        )
+        parts: list[str | list[tuple[str, ...]]] = [*self.verdict(), self.table()]
+        parts += [self.members(), self.disagreement()] if facts.members else []
+        return Summary(self.headline(), [*parts, *self.small_print(), f"{work}, {facts.seconds:.2f} s"])

@@ -20,8 +20,12 @@ ROLES = {
 SIGNS = {"loss": "losses, so positive is bad", "payoff": "payoffs, so positive is good"}
 
 
-def in_words(account: TableAccount) -> str:
-    title, item = ROLES[account.role]
+def heading(account: TableAccount) -> str:
+    return f"{ROLES[account.role][0].format(account.alternative)}, from {account.name}:"
+
+
+def lines(account: TableAccount) -> list[tuple[str, str]]:
+    item = ROLES[account.role][1]
     made = f"{account.count:,} {item}{'s' * (account.count != 1)}"
     ignored = (name or "one without a name" for name in account.columns_ignored)
     lines = [
@@ -38,11 +42,15 @@ def in_words(account: TableAccount) -> str:
         lines.append(("" if at else "As losses", name + _range(own)))
     if (more := len(account.amounts) - MOST_COLUMNS) > 0:
         lines.append(("", f"and {more:,} more columns"))
+    return lines
+
+
+def in_words(account: TableAccount) -> str:
     rows = (
         textwrap.fill(text, WIDTH, initial_indent=f"  {key:14}", subsequent_indent=" " * 16)
-        for key, text in lines
+        for key, text in lines(account)
     )
-    return "\n".join([f"{title.format(account.alternative)}, from {account.name}:", *rows])
+    return "\n".join([heading(account), *rows])
 
 
 def _range(own: Amounts) -> str:

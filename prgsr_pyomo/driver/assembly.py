@@ -1,14 +1,43 @@
 """Putting a `Result` together from what a method found."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
-from ..methods.goal import Solved
+from ..methods.goal import Found, Solved
 from ..preferences.expectation import WeightedLottery
 from ..preferences.measure import WORST, CashEquivalent
 from ..results import remarks, tables
+from ..problem.problem import Problem
+from ..results.facts import Attained
 from ..results.result import Result
 from . import estimates
+
+
+def attained(found: Found) -> Attained:
+    weights = found.incumbent.excess.loss
+    return Attained(found.incumbent.v, weights.losses, weights.gains)
+
+
+def of_group(problem: Problem, members: dict[str, Result]) -> Result:
+    """The figure over every member's preferences, which is the most extreme member's."""
+    results = list(members.values())
+    extreme = max if results[0].case == "worst" else min
+    name = extreme(members, key=lambda name: members[name].risk)
+    return replace(
+        members[name],
+        problem=problem,
+        members=members,
+        member=name,
+        lower=extreme(own.lower for own in results),
+        upper=extreme(own.upper for own in results),
+        solves=sum(own.solves for own in results),
+        seconds=sum(own.seconds for own in results),
+        likeliest=None,
+        likeliest_risk=None,
+        notes=remarks.by_member({name: own.notes for name, own in members.items()}),
+        warnings=remarks.by_member({name: own.warnings for name, own in members.items()}),
+    )
 
 
 def assemble(solved: Solved, started: float) -> Result:
@@ -61,6 +90,7 @@ def assemble(solved: Solved, started: float) -> Result:
             "options": form.solver.options,
             "models": form.models.sources,
         },
+        incumbent=attained(found),
         seconds=time.perf_counter() - started,
         **extra,
     )

@@ -1,11 +1,11 @@
 """Choosing the route for a problem, and following it to bounds on one end of the range."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ..errors import (
     InputError,
     ModelError,
     UnboundedError,
+    PrgsrError,
     expect,
     listing,
     remarks_kept,
@@ -39,6 +40,7 @@ from ..solvers.rounding import TIGHT
 from ..solvers.solver import Solver
 
 METHODS = ("exact", "lifted", "biconvex")
+Outcome = TypeVar("Outcome")
 
 
 def formulate(
@@ -49,12 +51,28 @@ def formulate(
     method: str = "exact",
 ) -> Formulation:
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
+    if problem.group:
+        raise InputError(
+            "`person` is a group, which `solve`, `best_case`, `compare`, `sweep` and `report` take. "
+            f"This works on one member at a time: {listing(problem.group)}."
+        )
     expect(options or {}, Mapping, 'Give `options` as {"name": value}.')
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. {suggestion(str(method), METHODS)}")
     files, chosen = ModelFiles(models), Solver(solver or "highs", options)
     with remarks_kept(problem.remarks):
         return Formulation(problem, files, chosen, method)
+
+
+def each_member(problem: Problem, work: Callable[[Problem], Outcome]) -> dict[str, Outcome]:
+    """An error names the member that it is about."""
+    found = {}
+    for name, member in problem.members.items():
+        try:
+            found[name] = work(member)
+        except PrgsrError as error:
+            raise error.at(f"person {name}") from None
+    return found
 
 
 def refuse_tolerance(tolerance: float) -> None:

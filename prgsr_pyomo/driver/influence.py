@@ -23,6 +23,7 @@ def without(result: Result, names: Collection[str]) -> Problem:
 def influence(result: Result) -> pd.DataFrame:
     """`result.binding`, with the risk when each answer alone is left out, largest change first."""
     expect(result, Result, "Pass what `solve` returns.")
+    result = result.own
     direction = WORST if result.case == "worst" else BEST
     risks = [
         run(without(result, [name]), direction, **result.how).risk

@@ -2,6 +2,9 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from ..errors import expect
 from typing import Any
 
 from ..modelling.sources import ModelSource
@@ -11,8 +14,8 @@ from ..results.result import Result
 from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
 from ..solvers.solver import installed_global_solver
-from .assembly import assemble
-from .find import find, formulate, goal_of, open_gains, progress_shown
+from .assembly import assemble, of_group
+from .find import each_member, find, formulate, goal_of, open_gains, progress_shown
 
 
 def solve(
@@ -54,13 +57,6 @@ def best_case(
     )
 
 
-def both_cases(problem: Problem, **how: Any) -> tuple[Result, Result | None]:
-    """The worst case, and the best where the method and the loss have one."""
-    worst = run(problem, WORST, **how)
-    has_best = how.get("method", "exact") == "exact" and not open_gains(problem)
-    return worst, run(problem, BEST, **how) if has_best else None
-
-
 def _warned(result: Result) -> Result:
     warn_of(result.warnings, stacklevel=3)
     return result
@@ -78,10 +74,19 @@ def run(
     progress: bool | None = False,
 ) -> Result:
     """Either case, with its warnings in the result but not raised."""
-    started = time.perf_counter()
+    expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
     if global_solver == "auto":
         global_solver = installed_global_solver()
     solver = solver or (global_solver if method == "biconvex" else None)
-    goal = goal_of(formulate(problem, solver, options, models, method), direction, tolerance)
-    with progress_shown(goal, progress) as goal:
-        return assemble(find(goal, global_solver), started)
+
+    def one(own: Problem) -> Result:
+        started = time.perf_counter()
+        goal = goal_of(formulate(own, solver, options, models, method), direction, tolerance)
+        with progress_shown(goal, progress) as goal:
+            return assemble(find(goal, global_solver), started)
+
+    result = of_group(problem, each_member(problem, one)) if problem.group else one(problem)
+    if direction == BEST or method != "exact" or open_gains(problem):
+        return result
+    how = result.how | {"tolerance": tolerance, "global_solver": global_solver}
+    return replace(result, find_best=partial(run, problem, BEST, **how))

@@ -8,17 +8,14 @@ import numpy as np
 from ..reading.answers import NO, YES, Answer
 from ..reading.labels import Groups
 from ..reading.people import person_cell
-from ..reading.questionnaire import REPLACES
 from ..tables.editing import Edit, Verbatim
 from ..tables.table import Table
 
 OPPOSITES = {"1": "0", "yes": "no", "y": "n", "true": "false", "t": "f"}
 
 
-def appending(
-    table: Table, person: str | None, answer: Answer, replaces: str | None = None
-) -> Edit:
-    """`replaces` names the table whose answer to the same question this one stands in for."""
+def appending(table: Table, person: str | None, answer: Answer, **more: str) -> Edit:
+    """`more` holds the text for further columns of each row."""
     style, amount = _Style(table), table.amount_column()
     sign = 1 if amount == "loss" else -1
     label = answer.question
@@ -27,8 +24,7 @@ def appending(
     }
     if table.has("person"):
         shared["person"] = person_cell(table, "1" if person is None else person)
-    if replaces:
-        shared[REPLACES] = replaces
+    shared |= more
     rows = [
         shared
         | {

@@ -222,9 +222,11 @@ def _scores(pairs: Pairs, figure: Figure, aim: float) -> Array:
 
 def _question(pairs: Pairs, premiums: Array | None, at: int, label: str) -> Answer:
     lotteries = tuple(Lottery.of(amounts[at], pairs.chances[at]) for amounts in pairs.amounts)
+    if premiums is not None and premiums[0, at] > premiums[1, at]:  # the cheaper is always first
+        lotteries, premiums = lotteries[::-1], premiums[::-1]
     parts = "choice", label, lotteries, ("A", "B"), (False, False)
     return (
         Answer(*parts)
         if premiums is None
-        else CoverQuestion(*parts, premiums=tuple(premiums[:, at]))
+        else CoverQuestion(*parts, premiums=tuple(premiums[:, at].tolist()))
     )

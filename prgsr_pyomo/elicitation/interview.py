@@ -1,34 +1,37 @@
 """The course of an interview, which the terminal and the web page share."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ..admissible.learning import learn
+from ..admissible.credible import searched_set
+from ..comparisons.compare import pairs_of
 from ..admissible.screening import screen
 from ..driver.find import find, formulate, goal_of, open_gains
 from ..errors import ConflictError
-from ..estimation.nominal import settings_instead
 from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..reading.answers import Answer
 from ..results.remarks import FEW_CHOICES
-from ..results.summary import count, rough_amount
+from ..results.summary import count, figure_name, in_currency, rough_amount
 from ..solvers.rounding import ROUGH
 from .questions import answered
+from .stamps import Stamp, last_turn
 from .record import Record
 from .targeted import best_question
 
 # Under noise a range can be narrow by luck, and stopping at the first such moment would select
 # for that. So the width counts only at these intervals, and not early on.
 FIRST_LOOK, LOOK_EVERY = 20, 10
+# A choice among alternatives takes fewer answers than a figure does.
+FIRST_CHOICE_LOOK, CHOICE_LOOK_EVERY = 10, 5
 # The keys of a question's options, in order.
 LETTERS = "abdefghijk"
 TRUSTING = (
     "The range trusts every answer, and a mistake will rarely show. To allow for mistakes, "
-    'set conflicts = "noise" under [answers] and go on.'
+    'set prior = "population" under [answers] and go on.'
 )
 
 
@@ -46,15 +49,26 @@ def current_range(problem: Problem, how: Mapping[str, Any]) -> tuple[float, floa
             ends.append(problem.loss.least)
             continue
         form = formulate(problem, **how)
-        tolerance = 10 * ROUGH if problem.ranges else ROUGH
+        tolerance = 10 * ROUGH if problem.searched else ROUGH
         ends.append(form.in_user_terms(find(goal_of(form, direction, tolerance)).found.dual))
     return ends[0], ends[1]
 
 
+def least_regret(
+    problem: Problem, how: Mapping[str, Any], most: float = math.inf
+) -> tuple[str, float]:
+    """The choice so far and its regret, which is infinite if it is above `most`."""
+    pairs = pairs_of(formulate(problem, **how), ROUGH / 10)
+    choice, regret = pairs.least_regret(list(problem.alternatives), most)
+    return choice, regret if regret > pairs.tolerance else 0.0
+
+
 def may_stop(problem: Problem) -> bool:
-    """Whether a narrow range may end the interview now."""
-    answers = len(problem.answers)
-    return problem.conflicts != "noise" or (answers >= FIRST_LOOK and not answers % LOOK_EVERY)
+    """Whether a narrow range, or a small regret, may end the interview now."""
+    answers, first, every = len(problem.answers), FIRST_LOOK, LOOK_EVERY
+    if problem.alternatives and problem.prior:
+        first, every = FIRST_CHOICE_LOOK, CHOICE_LOOK_EVERY
+    return problem.conflicts != "noise" or (answers >= first and not answers % every)
 
 
 @dataclass(frozen=True)
@@ -67,7 +81,9 @@ class Turn:
 
 
 class Interview:
-    """It ends after `most_questions` new answers, or at a range no wider than `width`."""
+    """It ends after `most_questions` answers, at a range or a regret within `width`, or at a choice
+    that is settled. One that was cut short goes on with the same count.
+    """
 
     def __init__(
         self, record: Record, how: Mapping[str, Any], most_questions: int, width: float | None
@@ -75,6 +91,13 @@ class Interview:
         self.record, self.how = record, how
         self.most_questions, self.width = most_questions, width
         self._told = 0
+        number, planned = last_turn(record.problem)
+        self.resumed = number if number < planned == most_questions else 0
+
+    @property
+    def given(self) -> int:
+        """How many of its questions have an answer."""
+        return self.resumed + self.record.given
 
     @cached_property
     def range(self) -> tuple[float, float]:
@@ -84,22 +107,30 @@ class Interview:
     def turn(self) -> Turn:
         problem = self.record.problem
         try:
-            (learn if problem.ranges else screen)(formulate(problem, **self.how))
+            # Under the prior a choice can't conflict, so only the other answers need a look.
+            if not (problem.prior and self.record.given):
+                (searched_set if problem.searched else screen)(formulate(problem, **self.how))
         except ConflictError as conflict:
             if not any(answer.kind == "choice" for answer in self._named(conflict)):
                 raise
             return Turn(conflict=conflict)
-        if (
-            self.width is not None
-            and may_stop(problem)
-            and self.range[1] - self.range[0] <= self.width
-        ):
-            return Turn(ending=f"The range is no wider than {self.width:g}, as wanted.")
-        if self.record.given >= self.most_questions:
+        if ending := may_stop(problem) and self._goal_reached():
+            return Turn(ending=ending)
+        if self.given >= self.most_questions:
             return Turn(ending="That was the last question.")
         if question := best_question(problem, **self.how):
             return Turn(question)
         return Turn(ending="No simple question is left that would narrow the range.")
+
+    def _goal_reached(self) -> str:
+        problem, width = self.record.problem, self.width
+        if not problem.alternatives:
+            narrow = width is not None and self.range[1] - self.range[0] <= width
+            return f"The range is no wider than {width:g}, as wanted." if narrow else ""
+        choice, regret = least_regret(problem, self.how, width or 0.0)
+        if regret == 0:
+            return f'The choice is settled: take "{choice}".'
+        return f'The regret of "{choice}" is within {width:g}, as wanted.' if regret < math.inf else ""
 
     @property
     def involved(self) -> list[Answer]:
@@ -111,9 +142,12 @@ class Interview:
 
     def answer(self, question: Answer, *options: str) -> None:
         """Save a choice: both options for indifference, and none to skip the question."""
-        save = self.record.revise if self.turn.conflict else self.record.add
+        stamp = Stamp.now(self.given + bool(options), self.most_questions)
         try:
-            save(answered(question, *options))
+            if self.turn.conflict:
+                self.record.revise(answered(question, *options))
+            else:
+                self.record.add(answered(question, *options), stamp)
         finally:
             self._forget()
 
@@ -132,23 +166,29 @@ class Interview:
         told, self._told = self._told, len(self.record.notices)
         return self.record.notices[told:]
 
-    def range_in_words(self) -> tuple[str, str, str]:
-        """Its two ends, rounded outwards, and its width."""
-        (low, high), size = self.range, self.record.problem.loss.spread
-        ends = rough_amount(low, size, math.floor), rough_amount(high, size, math.ceil)
-        return *ends, rough_amount(high - low, size)
+    def standing(self) -> str:
+        """What the answers say so far, rounded outwards."""
+        problem = self.record.problem
+
+        def about(value: float, rounded: Callable[[float], float] = round) -> str:
+            return in_currency(rough_amount(value, problem.loss.spread, rounded), problem.currency)
+
+        if problem.alternatives:
+            choice, regret = least_regret(problem, self.how)
+            return f'The best choice is "{choice}", with a regret of {about(regret, math.ceil)}'
+        low, high = self.range
+        ends = f"{about(low, math.floor)} and {about(high, math.ceil)}"
+        return f"The {figure_name(problem)} is between {ends} (width {about(high - low)})"
 
     def opening_advice(self) -> list[str]:
-        """The settings that suit a real person, for a problem that starts without answers."""
+        """The setting that suits a real person, for a problem that starts without answers."""
         problem = self.record.problem
-        settings = ['    [answers]\n    conflicts = "noise"'] * (problem.conflicts != "noise")
-        settings += [settings_instead(problem.rank_dependent)] * (not problem.ranges)
-        if problem.answers or not settings:
+        if problem.answers or problem.prior or (problem.ranges and problem.conflicts == "noise"):
             return []
         return [
             "For a real person, allow for mistakes and learn the probability weighting. Otherwise "
             "the range closes round the wrong number. Quit, and put this in the problem file:",
-            *settings,
+            '    [answers]\n    prior = "population"',
         ]
 
     def closing_words(self) -> list[str]:
@@ -158,6 +198,6 @@ class Interview:
         ]
         if problem.conflicts != "noise":
             lines.append(TRUSTING)
-        elif not problem.ranges and len(problem.answers) < FEW_CHOICES:
+        elif not problem.searched and len(problem.answers) < FEW_CHOICES:
             lines.append(f"Until about {FEW_CHOICES} answers, the range may be too narrow.")
         return lines

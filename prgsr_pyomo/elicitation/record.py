@@ -9,11 +9,11 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, listing
 from ..problem.problem import Problem
 from ..problem.problem_file import read_problem_file
 from ..reading.answers import KINDS, Answer
-from ..reading.people import holds_others_only, who_answers
+from ..reading.people import holds_others_only, person_key, who_answers
 from ..reading.questionnaire import (
     REPLACES,
     Entry,
@@ -31,6 +31,7 @@ from ..tables.writer import sole_writer, write_atomically, write_table
 from .choice_file import appending, marking, removing
 from .listing import list_choices_file
 from .questions import choice_table, next_number
+from .stamps import STAMP_COLUMNS, Stamp, has_stamps, stamp_beside
 from .targeted import refuse_known
 
 # Another interview holds a lock only while it saves one answer.
@@ -55,19 +56,20 @@ class Record:
     do revisions of its answers. `notices` collects what the user must be told of that.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, person: str | None = None) -> None:
+        """`person` stands in for the problem file's."""
         self._problem_file = path
         self._steps: list[list[Change]] = []
         self._added: set[str] = set()
         self.notices: list[str] = []
         with sole_writer(path, WAIT_SECONDS):
-            settings = read_problem_file(path)
+            settings = _for_person(read_problem_file(path), person, path)
             self._person = label(settings["person"]) if "person" in settings else None
             self._speaker = self._person
             for first in settings.get("choices", [])[:1]:
                 if not first["file"].exists() and "a" not in first:
                     self._create(first["file"])
-            self.problem = self._first_problem(settings)
+            self.problem = _own_problem(settings, path, self.notices)
             refuse_known(self.problem)
             self._read()
             others = (*self.problem.prices, *self.problem.cash_equivalents)
@@ -80,14 +82,17 @@ class Record:
         """How many new questions this interview has an answer to."""
         return sum(answer.name in self._added for answer in self.problem.answers)
 
-    def add(self, answer: Answer) -> Answer:
+    def add(self, answer: Answer, stamp: Stamp | None = None) -> Answer:
         """Save the answer to a new question, under the next label if its own is taken by now."""
         with self._turn():
             self.path = self._place_for_answers()
             with self._locked(self.path) as table:
                 if self._entry(answer):
                     answer = replace(answer, question=str(next_number(self.problem, "choice")))
-                change = self._write(table, appending(table, self._speaker, answer), answer)
+                cells = stamp.cells() if stamp and has_stamps(table) else {}
+                if stamp and not cells:
+                    stamp_beside(self.path, self._speaker, answer, stamp)
+                change = self._write(table, appending(table, self._speaker, answer, **cells), answer)
         self._steps.append([change])
         self._added.add(answer.name)
         return answer
@@ -100,7 +105,7 @@ class Record:
             with self._locked(self._beside(source, why) if why else source) as table:
                 held = self._held(answer)
                 if why:
-                    edit = appending(table, self._speaker, answer, replaces=source.name)
+                    edit = appending(table, self._speaker, answer, **{REPLACES: source.name})
                 else:
                     edit = marking(table, held.rows or {}, answer)
                 change = self._write(table, edit, answer, None if why else held.answer)
@@ -133,21 +138,6 @@ class Record:
         edit = marking(table, rows, change.earlier) if change.earlier else removing(table, rows)
         self._write(table, edit, change.answer)
 
-    def _first_problem(self, settings: dict[str, Any]) -> Problem:
-        """A person needs no earlier answers in a table that others share."""
-        try:
-            tables = {key: answer_sources(settings.get(key), key) for key in KINDS}
-            own = {key: self._without_others(sources) for key, sources in tables.items()}
-            self.notices += [
-                f"{table.name} has no answers of person {self._person} yet."
-                for key, sources in tables.items()
-                for table in sources
-                if isinstance(table, Table) and table not in own[key]
-            ]
-            return Problem(**settings | own)
-        except InputError as error:
-            raise error.at(self._problem_file) from None
-
     def _refuse_to_mix(self, settings: dict[str, Any]) -> None:
         """Where no table names anyone, `person` can only mean someone other than those in it."""
         if self._person is None:
@@ -161,14 +151,11 @@ class Record:
                     f"If they are all {self._person}'s, remove `person`."
                 )
 
-    def _without_others(self, sources: Any) -> tuple[Table, ...]:
-        return tuple(table for table in sources if not holds_others_only(table, self._person))
-
     def _read(self) -> None:
         files = read_problem_file(self._problem_file).get("choices", [])
         tables = [table for table in answer_sources(files, "choices") if isinstance(table, Table)]
         self._tables = [(file["file"], table) for file, table in zip(files, tables, strict=True)]
-        own = self._without_others(tables)
+        own = _without_others(tables, self._person)
         self._entries = read_questionnaire({"choices": own}, self._person).entries
         self.problem = self.problem.replace(choices=own)
 
@@ -253,7 +240,51 @@ class Record:
     def _create(self, path: Path, *more: str) -> bool:
         """Write an empty table, unless another interview has just done so."""
         headers = [*["person"] * (self._speaker is not None), *choice_table([], chosen=True), *more]
+        headers += STAMP_COLUMNS
         with sole_writer(path, WAIT_SECONDS):
             if absent := not path.exists():
                 write_table(path, pd.DataFrame(columns=headers))
         return absent
+
+
+def _for_person(settings: dict[str, Any], person: str | None, path: Path) -> dict[str, Any]:
+    group = settings.get("person")
+    if isinstance(group, list):
+        members = {person_key(label(name)): label(name) for name in group}
+        if person is None and len(members) > 1:
+            raise InputError(
+                f"{path}: an interview is with one member of the group. Name one with --person: "
+                f"{listing(members.values())}."
+            )
+        if person is not None and person_key(person) not in members:
+            raise InputError(
+                f"{path}: {person!r} is not in the group, which is {listing(members.values())}."
+            )
+        person = members[person_key(person)] if person else next(iter(members.values()), None)
+    return settings if person is None else settings | {"person": person}
+
+
+def _without_others(sources: Any, person: str | None) -> tuple[Table, ...]:
+    return tuple(table for table in sources if not holds_others_only(table, person))
+
+
+def _own_problem(settings: dict[str, Any], path: Path, notices: list[str]) -> Problem:
+    """A person needs no earlier answers in a table that others share."""
+    person = label(settings["person"]) if "person" in settings else None
+    try:
+        tables = {key: answer_sources(settings.get(key), key) for key in KINDS}
+        own = {key: _without_others(sources, person) for key, sources in tables.items()}
+        notices += [
+            f"{table.name} has no answers of person {person} yet."
+            for key, sources in tables.items()
+            for table in sources
+            if isinstance(table, Table) and table not in own[key]
+        ]
+        return Problem(**settings | own)
+    except InputError as error:
+        raise error.at(path) from None
+
+
+def interviewed(path: Path, person: str | None) -> Problem:
+    """The problem of the one person who is to answer."""
+    return _own_problem(_for_person(read_problem_file(path), person, path), path, [])

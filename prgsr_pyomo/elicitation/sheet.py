@@ -4,20 +4,29 @@ from typing import Any
 
 import pandas as pd
 
-from ..preferences.lottery import Lottery
 from ..problem.problem import Problem
 from ..reading.people import who_answers
 from ..tables.table import Table
-from .targeted import question_batch
-from .wording import lottery_in_words
+from .questions import choice_table
+from .targeted import batch
+from .wording import options_of
+
+# A workbook shows each amount with its verb, and keeps the signed number.
+FORMATS = {
+    "loss": '"lose "General;"gain "General;"break even"',
+    "payoff": '"gain "General;"lose "General;"break even"',
+    "probability": "0.0%",
+}
 
 
 def question_sheet(problem: Problem, count: int, **how: Any) -> pd.DataFrame:
     """A choices table with `chosen` empty and each option in words, in the problem's own terms."""
-    table = question_batch(problem, count, **how)
+    questions = batch(problem, count, **how)
+    table = choice_table(questions, chosen=False)
     words = {
-        key: lottery_in_words(Lottery.of(rows["loss"], rows["probability"]), problem.currency)
-        for key, rows in table.groupby(["question", "option"])
+        (int(question.question), name): str(option)
+        for question in questions
+        for name, option in zip(question.options, options_of(question, problem.currency), strict=True)
     }
     keys = zip(table["question"], table["option"], strict=True)
     table = table.assign(chosen=None, **{"in words": [words.pop(key, None) for key in keys]})

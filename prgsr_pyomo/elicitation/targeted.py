@@ -78,6 +78,11 @@ def question_batch(
     models: ModelSource = None,
 ) -> pd.DataFrame:
     """Several questions to answer in one go, each chosen on seeded guesses at the earlier ones."""
+    questions = batch(problem, count, solver=solver, options=options, models=models)
+    return choice_table(questions, chosen=False)
+
+
+def batch(problem: Problem, count: int, **how: Any) -> list[Answer]:
     rng = np.random.default_rng(0)
     real = list(problem.questions)
     questions: list[Answer] = []
@@ -86,13 +91,13 @@ def question_batch(
         if number % BATCH_DEPTH == 0:
             guesses = list(questions)
         supposed = problem.with_answers(real + guesses) if questions else problem
-        found = _best(formulate(supposed, solver, options, models))
+        found = _best(formulate(supposed, **how))
         if found is None:
             raise InputError("No simple question is left that bears on this loss.")
         question, is_open = found
         questions.append(question)
         guesses.append(answered(question, "AB"[rng.integers(2)]) if is_open else question)
-    return choice_table(questions, chosen=False)
+    return questions
 
 
 def best_question(problem: Problem, **how: Any) -> Answer | None:

@@ -1,10 +1,19 @@
 """Questions and answers in plain words."""
 
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Self
+
 import numpy as np
 
 from ..preferences.lottery import Lottery
+from ..precision import SAME_RESULT
+from ..problem.problem import Problem
+from .questions import CoverQuestion
 from ..reading.answers import Answer
 from ..results.summary import in_currency
+
+SMALL_CHANCE = 0.05
 
 
 def money(amount: float) -> str:
@@ -17,29 +26,101 @@ def percent(chance: float) -> str:
     return f"{100 * chance:.3g}%"
 
 
+def one_in(chance: float) -> str:
+    """A small chance as "1 in 200", and any other as nothing."""
+    if chance > SMALL_CHANCE:
+        return ""
+    odds = float(f"{1 / chance:.2g}")
+    return f"{'about ' * (abs(odds * chance - 1) > SAME_RESULT)}1 in {odds:,.0f}"
+
+
+def chance_in_words(chance: float) -> str:
+    return f"{percent(chance)} chance" + f" ({one_in(chance)})" * bool(one_in(chance))
+
+
+@dataclass(frozen=True)
+class Option:
+    """An option as it is put. A cover has a `premium`, and its `outcomes` are what is left to bear."""
+
+    outcomes: list[tuple[float, float]]
+    currency: str
+    premium: float | None = None
+
+    @classmethod
+    def of(cls, lottery: Lottery, currency: str, premium: float | None = None) -> Self:
+        """The worst outcome comes first."""
+        left = lottery.losses - (premium or 0.0)
+        left[np.abs(left) <= SAME_RESULT * (premium or 0.0)] = 0
+        pairs = zip(left[::-1].tolist(), lottery.probabilities[::-1].tolist(), strict=True)
+        return cls(list(pairs), currency, premium)
+
+    @property
+    def terms(self) -> str:
+        if self.premium is None:
+            return ""
+        paid = f"Pay a premium of {in_currency(money(self.premium), self.currency)}"
+        return paid if self.premium else "No cover and no premium"
+
+    def words(self, loss: float) -> str:
+        if self.premium is None or loss < 0:
+            return outcome(loss, self.currency)
+        amount = in_currency(money(loss), self.currency)
+        return f"bear a loss of {amount}" if loss else "have nothing to bear"
+
+    def __str__(self) -> str:
+        text = ", ".join(f"{chance_in_words(p)} to {self.words(x)}" for x, p in self.outcomes)
+        if len(self.outcomes) == 1:
+            text = f"{self.words(self.outcomes[0][0])} for sure"
+        text = f"{self.terms}; then {text}" if self.terms else text
+        return text[0].upper() + text[1:]
+
+
+def options_of(question: Answer, currency: str) -> list[Option]:
+    premiums = question.premiums if isinstance(question, CoverQuestion) else ()
+    return [Option.of(x, currency, own) for x, own in zip_longest(question.lotteries, premiums)]
+
+
+def title_of(problem: Problem) -> str:
+    return problem.title or ("Which offer to take" if problem.alternatives else "A risk to carry")
+
+
+def introduction_of(problem: Problem) -> list[str]:
+    """Whose risk it is and why the questions are asked, in paragraphs."""
+    if problem.introduction:
+        return [text for part in problem.introduction.split("\n\n") if (text := part.strip())]
+    loss = problem.loss
+    mean = float(f"{loss.mean:.3g}")
+    worst, usual = (outcome(x, problem.currency) for x in (float(f"{loss.largest:.3g}"), mean))
+    goal = "what sure amount this risk is worth to you"
+    if problem.alternatives:
+        goal = f"which of {len(problem.alternatives)} offers suits you best"
+    elif problem.columns:
+        goal = "which holdings suit you best"
+    elif problem.measure == "shortfall":
+        goal = "how much cash you would want behind this risk"
+    return [
+        f"You, or those you decide for, carry a risk. At worst you {worst}, and on average you "
+        f"{usual}. Your answers show {goal}.",
+        "Each question is a simpler version of that risk. Answer as if the money were real. There "
+        "are no wrong answers.",
+    ]
+
+
 def outcome(loss: float, currency: str = "") -> str:
     if loss == 0:
         return "break even"
     return f"{'lose' if loss > 0 else 'gain'} {in_currency(money(loss), currency)}"
 
 
-def lottery_in_words(lottery: Lottery, currency: str = "") -> str:
-    if len(lottery) == 1:
-        words = outcome(lottery.least, currency)
-        return f"{words[0].upper()}{words[1:]} for sure"
-    parts = zip(lottery.losses[::-1], lottery.probabilities[::-1], strict=True)
-    return ", ".join(f"{percent(p)} chance to {outcome(loss, currency)}" for loss, p in parts)
-
-
 def answer_in_words(answer: Answer, currency: str = "") -> list[str]:
     """The answer's name, then a line for each option or statement."""
     if answer.kind == "choice":
         marks = ("  <- chosen" * taken for taken in answer.chosen)
-        parts = zip(answer.options, answer.lotteries, marks, strict=True)
-        lines = [f"{name}: {lottery_in_words(x, currency)}{mark}" for name, x, mark in parts]
+        parts = zip(answer.options, options_of(answer, currency), marks, strict=True)
+        lines = [f"{name}: {x}{mark}" for name, x, mark in parts]
     elif answer.lotteries:
         stated = f"stated as a loss of {answer.low:g} to {answer.high:g}"
-        lines = [f"{lottery_in_words(answer.lotteries[0], currency)}: {stated}"]
+        lines = [f"{Option.of(answer.lotteries[0], currency)}: {stated}"]
     else:
         lines = []
     return [f"{answer.kind.capitalize()} {answer.question}", *(f"  {line}" for line in lines)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,11 @@ class Offers:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     accounts: list[TableAccount] = field(default_factory=list)
+
+    @cached_property
+    def size(self) -> float:
+        """The largest mean absolute loss, which says how many digits matter."""
+        return max(np.average(abs(x.amounts), weights=x.weights) for x in self.losses.values())
 
     def counted_from(self, reference: str | None) -> dict[str, Lottery]:
         """Each loss less the reference's, scenario by scenario. Equal losses are one lottery."""

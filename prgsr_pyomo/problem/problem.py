@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
@@ -24,7 +25,7 @@ from ..reading.prospect import (
 )
 from ..reading.questionnaire import Questionnaire, answer_sources, read_questionnaire
 from ..reading.scenarios import RowSettings
-from ..tables.table import Table
+from ..tables.table import FileState, Table
 from . import combinations, functions
 from .holdings import DecisionSettings, check_decision
 from .offers import Offers, check_alternatives, read_offers, with_tables_read
@@ -81,11 +82,18 @@ class Problem(Specification):
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
         """Read a TOML problem file and the tables that it names."""
-        settings = read_problem_file(path)
+        source, settings = FileState.of(Path(path)), read_problem_file(path)
         try:
-            return cls(**settings)
+            problem = cls(**settings)
         except InputError as error:
             raise error.at(path) from None
+        vars(problem)["source"] = source
+        return problem
+
+    @cached_property
+    def source(self) -> FileState | None:
+        """The problem file, unless settings have been changed since."""
+        return None
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other settings.
@@ -107,6 +115,8 @@ class Problem(Specification):
         return type(self)(**settings)
 
     def with_answers(self, answers: Iterable[Answer], **changes: Any) -> Self:
+        if self.group:
+            raise InputError("Answers can be picked for one `person` at a time, not for a group.")
         answers = list(answers)
         tables = {key: [a for a in answers if a.kind == kind] for key, kind in KINDS.items()}
         return self.replace(**tables, person=None, **changes)
@@ -172,7 +182,23 @@ class Problem(Specification):
 
     @cached_property
     def _parsed(self) -> Questionnaire:
-        return read_questionnaire({key: getattr(self, key) for key in KINDS}, self.person)
+        if not isinstance(self.person, tuple):
+            return read_questionnaire({key: getattr(self, key) for key in KINDS}, self.person)
+        own = [vars(member._parsed).values() for member in self.members.values()]
+        return Questionnaire(*(sum(parts, ()) for parts in zip(*own, strict=True)))
+
+    @cached_property
+    def members(self) -> dict[str, Self]:
+        """Each member's own problem, if `person` is a list."""
+        tables = [t for key in KINDS for t in getattr(self, key) if not isinstance(t, Table) or len(t)]
+        if self.group and tables and not any(isinstance(t, Table) and t.has("person") for t in tables):
+            raise InputError("`person` is a group, but no table of answers has a column 'person'.")
+        try:
+            return {name: self.replace(person=name) for name in self.group}
+        except InputError as error:
+            if "there is no person" not in str(error):
+                raise
+            raise InputError(f"{error} To interview a member: prgsr ask --person NAME") from None
 
     @property
     def questions(self) -> tuple[Answer, ...]:

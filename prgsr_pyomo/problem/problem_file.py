@@ -38,6 +38,7 @@ KEYS = {
     "weighting": ("losses", "gains", "rank_dependent"),
     "measure": ("name", "reference", "acceptance_level", "wealth", "require"),
     "decision": DECISION_KEYS,
+    "interview": ("title", "introduction"),
 }
 SIDE_KEYS = ("file", *READING, *(Weighting.model_fields.keys() - {"function", "table"}))
 
@@ -80,9 +81,9 @@ def _settings(document: dict[str, Any], folder: Path) -> dict[str, Any]:
         raise InputError(f"format = {document['format']!r} needs a newer release of prgsr-pyomo.")
     if "prospect" not in document:
         raise InputError("the [prospect] section is missing.")
-    prospect, answers, measure, decision = (
+    prospect, answers, measure, decision, interview = (
         _section(document.get(name, {}), f"[{name}]", KEYS[name])
-        for name in ("prospect", "answers", "measure", "decision")
+        for name in ("prospect", "answers", "measure", "decision", "interview")
     )
     if "name" in measure:
         measure["measure"] = measure.pop("name")
@@ -107,6 +108,7 @@ def _settings(document: dict[str, Any], folder: Path) -> dict[str, Any]:
         **answers,
         **measure,
         **decision,
+        **interview,
         **_alternatives(document, folder),
         **_preferences(document, folder),
         **({"candidates": [_candidate(c, folder) for c in candidates]} if candidates else {}),

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from ..preferences.ball import Ball
 from ..reading.labels import Label
+from ..reading.people import People
 from ..tables import limits
 from ..validation import Count, NonNegative, Number, Positive
 from .alternatives import Alternatives
@@ -32,7 +33,7 @@ class Specification(DecisionSettings):
     choices: Any = None
     prices: Any = None
     cash_equivalents: Any = None
-    person: Label | None = None
+    person: People = None
     conflicts: Literal["raise", "drop", "noise"] = "raise"
     prior: Literal["population"] | None = None
     confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.95
@@ -51,6 +52,14 @@ class Specification(DecisionSettings):
     acceptance_level: Number = 0.0
     wealth: Number = 0.0
     require: Literal["convex", "coherent"] | None = None
+
+    title: Annotated[str, Field(max_length=200)] = ""
+    introduction: Annotated[str, Field(max_length=10_000)] = ""
+
+    @property
+    def group(self) -> tuple[str, ...]:
+        """The members' names, if `person` is a list."""
+        return self.person if isinstance(self.person, tuple) else ()
 
     @cached_property
     def ranges(self) -> Ranges:

@@ -2,10 +2,15 @@
 
 from collections.abc import Callable, Iterable
 
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator, TypeAdapter, ValidationError
+
 from ..errors import InputError, listing
 from ..tables.formulas import unguarded
 from ..tables.table import Table
-from .labels import folded, grouped, tidy
+from .labels import Label, folded, grouped, tidy
 
 Test = Callable[[list[int]], bool]
 
@@ -14,6 +19,26 @@ def person_key(name: str) -> str:
     """The same for spellings that may be one person's."""
     key = folded(unguarded(name))
     return key.lstrip("0") or "0" if key.isdecimal() else key
+
+
+_NAME = TypeAdapter(Label)
+
+
+def _people(given: Any) -> str | tuple[str, ...] | None:
+    """One name, or a tuple of two or more."""
+    names = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
+    if given is None:
+        return None
+    try:
+        names = [_NAME.validate_python(name) for name in names]
+    except ValidationError:
+        raise ValueError(f"needs a name or a list of names, not {given!r}.") from None
+    if not names or len(set(map(person_key, names))) < len(names):
+        raise ValueError(f"a group needs members, each named once, not {names!r}.")
+    return tuple(names) if len(names) > 1 else names[0]
+
+
+People = Annotated[str | tuple[str, ...] | None, PlainValidator(_people)]
 
 
 def holds_others_only(table: Table, person: str | None) -> bool:

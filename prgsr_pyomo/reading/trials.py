@@ -131,6 +131,7 @@ def one_row_for_each_outcome(table: Table, trials: Trials) -> Table:
         warnings=tuple(warnings),
         numbered=trials.question is None,
         as_is=table.as_is,
+        source=table.source,
         origin=Origin(origin.rows, origin.headers, used, renamed, True, unit),
     )
 

@@ -1,12 +1,22 @@
 """What a solve found, before it is put into words."""
 
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
+from ..preferences.lottery import Function
+from ..preferences.weighting import WeightingFunction
 from ..problem.known import Preferences
 from ..problem.problem import Problem
+
+
+class Attained(NamedTuple):
+    v: Function
+    losses: WeightingFunction
+    gains: WeightingFunction
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +51,22 @@ class Facts:
     warnings: tuple[str, ...] = ()
     # The solver, options and model text, for work that must match this solve.
     how: dict[str, Any] = field(default_factory=dict)
+    members: Mapping[str, Self] = field(default_factory=dict)
+    member: str | None = None
+    # The preferences that attain the figure, without the tables' grids.
+    incumbent: Attained | None = None
+    # Solves for the best case, which a summary shows too.
+    find_best: Callable[[], Self] | None = None
+
+    @property
+    def own(self) -> Self:
+        """The result of the member who sets a group's figure, or else this one."""
+        return self.members[self.member] if self.member else self
+
+    @cached_property
+    def best(self) -> Self | None:
+        """The other end of the range, solved for on first use. None where there is none."""
+        return self.find_best() if self.find_best else None
 
     @property
     def gap(self) -> float:
@@ -65,4 +91,6 @@ class Facts:
             **{key: getattr(self, key) for key in keys},
             "parameters": None if self.parameters is None else self.parameters.to_dict("index"),
             "binding": list(self.binding["answer"]),
+            "member": self.member,
+            "members": {name: own.to_dict() for name, own in self.members.items()},
         }

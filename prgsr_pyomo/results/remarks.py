@@ -1,5 +1,7 @@
 """The notes and warnings of a `Result`."""
 
+from collections.abc import Iterable, Mapping
+from ..errors import listing
 import numpy as np
 
 from ..admissible.screening import Admissible
@@ -121,3 +123,15 @@ def open_gap(goal: Goal, found: Found) -> list[str]:
         f"{which} of two proven bounds, {low:.6g} and {high:.6g}, that are still apart: "
         f"{found.why_apart}"
     ]
+
+
+def by_member(remarks: Mapping[str, Iterable[str]]) -> tuple[str, ...]:
+    """Each remark once, with the names of the members that it is about, unless that is all."""
+    about: dict[str, dict[str, None]] = {}
+    for name, texts in remarks.items():
+        for text in texts:
+            about.setdefault(text, {})[name] = None
+    return tuple(
+        text if len(names) == len(remarks) else f"For {listing(names)}: {text}"
+        for text, names in about.items()
+    )

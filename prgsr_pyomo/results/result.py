@@ -1,9 +1,8 @@
 """What a solve returns."""
 
-import html
-
+from ..errors import PrgsrError
 from .facts import Facts
-from .summary import summarise
+from .summary import Summary, summarise
 
 
 class Result(Facts):
@@ -13,9 +12,15 @@ class Result(Facts):
     for the best case, so that the range between the two is never too narrow.
     """
 
+    def _summary(self) -> Summary:
+        try:
+            return summarise(self, self.best)
+        except PrgsrError as error:
+            own = summarise(self)
+            return Summary(own.headline, [*own.parts, f"The best case was not found: {error}"])
+
     def __repr__(self) -> str:
-        return summarise(self)
+        return str(self._summary())
 
     def _repr_html_(self) -> str:
-        headline, _, rest = summarise(self).partition("\n")
-        return f"<div><strong>{html.escape(headline)}</strong><pre>{html.escape(rest)}</pre></div>"
+        return self._summary().html()

@@ -5,6 +5,10 @@ import textwrap
 from collections import Counter
 from collections.abc import Callable, Sequence
 
+from dataclasses import dataclass
+from functools import partial
+from html import escape
+
 import numpy as np
 
 from ..errors import listing
@@ -45,7 +49,7 @@ def count(number: int, thing: str, plural: str = "") -> str:
 def answers_in_words(problem: Problem) -> str:
     counts = Counter(answer.kind for answer in problem.answers)
     parts = [count(counts[kind], kind, plural) for kind, plural in PLURALS.items() if counts[kind]]
-    return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:]))) or "no answers"
+    return spoken(parts) or "no answers"
 
 
 def figure_name(problem: Problem) -> str:
@@ -64,13 +68,52 @@ def all_warnings(result: Facts, best: Facts | None) -> list[str]:
     return list(dict.fromkeys(result.warnings + (best.warnings if best else ())))
 
 
-def summarise(result: Facts, best: Facts | None = None, without: float | None = None) -> str:
+def shown_amount(problem: Problem, value: float) -> str:
+    """The one way in which a figure is written, in text and in plots."""
+    return in_currency(amount(value, problem.loss.spread), problem.currency)
+
+
+def spoken(names: Sequence[str], last: str = "and") -> str:
+    return f" {last} ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A headline, and then paragraphs and tables. A table's first row is its header, if not blank."""
+
+    headline: str
+    parts: list[str | list[tuple[str, ...]]]
+
+    def __str__(self) -> str:
+        return "\n\n".join([self.headline, *map(self._text, self.parts)])
+
+    @staticmethod
+    def _text(part: str | list[tuple[str, ...]]) -> str:
+        if isinstance(part, str):
+            return wrapped(part)
+        if any(part[0]):
+            return aligned(part)
+        return "\n".join(f"  {name:<17}{text}" for name, text in part[1:])
+
+    def html(self) -> str:
+        def row(cells: Sequence[str], tag: str) -> str:
+            first, *rest = map(escape, cells)
+            return f"<tr><th>{first}</th>{''.join(f'<{tag}>{x}</{tag}>' for x in rest)}</tr>"
+
+        def block(part: str | list[tuple[str, ...]]) -> str:
+            if isinstance(part, str):
+                return f"<p>{escape(part)}</p>"
+            head = f"<thead>{row(part[0], 'th')}</thead>" * any(part[0])
+            return f"<table>{head}<tbody>{''.join(row(x, 'td') for x in part[1:])}</tbody></table>"
+
+        # The class keeps a notebook from reading two dollar signs as mathematics.
+        start = f'<div class="tex2jax_ignore mathjax_ignore"><strong>{escape(self.headline)}</strong>'
+        return f"{start}{''.join(map(block, self.parts))}</div>"
+
+
+def summarise(result: Facts, best: Facts | None = None, without: float | None = None) -> Summary:
     """`without` is the risk when the binding answers are left out."""
-    problem, loss = result.problem, result.problem.loss
-
-    def shown(value: float, digits: int = 4) -> str:
-        return in_currency(amount(value, loss.spread, digits), problem.currency)
-
+    problem, loss, shown = result.problem, result.problem.loss, partial(shown_amount, result.problem)
     rows = {}
     if best is not None and not problem.fully_known:
         rows["Best case"] = f"{shown(best.risk)}, under the mildest preferences that fit"
@@ -100,14 +143,55 @@ def summarise(result: Facts, best: Facts | None = None, without: float | None = 
         rows["Solved to"] = _accuracy(result) + ", for the weighting below" * bool(problem.ranges)
     remarks = [f"Warning: {text}" for text in all_warnings(result, best)]
     remarks += [f"Note: {text}" for text in result.notes]
-    parts = [
-        f"{_title(result)}: {shown(result.risk)}",
-        wrapped(_meaning(result, shown(abs(result.risk)))),
-        "\n".join(f"  {name:<17}{text}" for name, text in rows.items()),
-        *_learnt_weighting(result),
-        *map(wrapped, remarks),
+    parts: list[str | list[tuple[str, ...]]] = [_meaning(result, shown(abs(result.risk)))]
+    parts.append([("", ""), *rows.items()])
+    parts += [_members(result, best), *disagreement(result, best)] if result.members else []
+    parts += [*_learnt_weighting(result), *filter(None, [proof_in_words(result)]), *remarks]
+    return Summary(f"{title_of(result)}: {shown(result.risk)}", parts)
+
+
+def _members(result: Facts, best: Facts | None) -> list[tuple[str, ...]]:
+    columns = {
+        "Best case": [own.risk for own in best.members.values()] if best else [None],
+        "Likeliest": [own.likeliest_risk for own in result.members.values()],
+        title_of(result): [own.risk for own in result.members.values()],
+    }
+    cells = [
+        (name, *(shown_amount(result.problem, x or 0.0) for x in own))
+        for name, own in columns.items()
+        if None not in own
     ]
-    return "\n\n".join(parts)
+    counts = ("Answers", *(str(len(own.problem.answers)) for own in result.members.values()))
+    return list(zip(("Member", *result.members), counts, *cells, strict=True))
+
+
+def disagreement(result: Facts, best: Facts | None) -> list[str]:
+    """Which members' ranges lie apart, and whose the confidence is."""
+    texts = [f"The figure is that of {result.member}."]
+    if best:
+        apart = [
+            f"{name}'s lies wholly above {spoken(lower)}"
+            for name, own in best.members.items()
+            if (lower := [f"{n}'s" for n, other in result.members.items() if other.risk < own.risk])
+        ]
+        texts = [
+            f"The highest figure is {result.member}'s and the lowest {best.member}'s. "
+            + (
+                f"The members' ranges disagree: {'; '.join(apart)}."
+                if apart
+                else "Their ranges all overlap, so nobody is shown to disagree."
+            )
+        ]
+    return [" ".join([*texts, *whose_confidence(result.problem)])]
+
+
+def whose_confidence(problem: Problem) -> list[str]:
+    if not (problem.group and problem.conflicts == "noise"):
+        return []
+    return [
+        f"The {problem.confidence:.0%} confidence is each member's, not the group's: the chance "
+        "that some member's figure is missed is larger."
+    ]
 
 
 def _accuracy(result: Facts) -> str:
@@ -120,30 +204,41 @@ def _accuracy(result: Facts) -> str:
     return f"within {in_currency(amount(step, step, 1), result.problem.currency)}"
 
 
-def _learnt_weighting(result: Facts) -> list[str]:
+def _learnt_weighting(result: Facts) -> list[list[tuple[str, ...]]]:
     if result.parameters is None:
         return []
-    lines = [f"  {'Weighting':<17}{'For this figure':<18}The answers allow"]
-    lines += [
-        f"  {row.Index:<17}{row.value:<18.3g}{row.least:.3g} to {row.most:.3g}"
+    rows = (
+        (str(row.Index), f"{row.value:.3g}", f"{row.least:.3g} to {row.most:.3g}")
         for row in result.parameters.itertuples()
-    ]
+    )
+    return [[("Weighting", "For this figure", "The answers allow"), *rows]]
+
+
+def proof_in_words(result: Facts) -> str:
+    """What a local search leaves unproven."""
     other = "more" if result.case == "worst" else "less"
+    if result.proven == "both":
+        return ""
+    if result.method != "exact":
+        return "The bounds are proven for these parameters; the others were searched."
+    if result.parameters is None or result.problem.prior:
+        return (
+            "Preferences that fit attain this figure. A search found none that need "
+            f"{other} cash, but it is not proven that none exist."
+        )
     proof = (
         "This figure is proven for the weighting above, which fits. A search found no weighting "
         f"that needs {other} cash, but it is not proven that none exists."
     )
-    if result.method != "exact":
-        proof = "The bounds are proven for these parameters; the others were searched."
     whole = np.allclose(
         result.parameters[["least", "most"]], list(result.problem.ranges.bounds.values())
     )
     if whole and result.problem.answers:
         proof += " Answers often narrow the risk without narrowing the parameters."
-    return ["\n".join(lines), wrapped(proof)]
+    return proof
 
 
-def _title(result: Facts) -> str:
+def title_of(result: Facts) -> str:
     measure = "premium" if result.problem.wealth else result.problem.risk_measure.title
     if result.problem.fully_known:
         return measure.capitalize()
@@ -164,6 +259,9 @@ def _meaning(result: Facts, cash: str) -> str:
     else:
         who = f"{some} preference that fits the {answers_in_words(problem)}"
         who = who if problem.answers else f"{some} preference of the given shape"
+        who += " that the prior allows" * bool(problem.prior and not problem.answers)
+        if problem.group:
+            who = f"{some} preference that fits the answers of {spoken(problem.group, 'or')}"
         if problem.conflicts == "noise" and problem.answers:
             who += f" at {problem.confidence:.0%} confidence"
     if problem.measure == "cash-equivalent":

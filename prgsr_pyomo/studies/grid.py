@@ -30,6 +30,8 @@ NOT_SWEPT = {
     "prospect",
     "alternatives",
     "reference",
+    "title",
+    "introduction",
     "candidates",
     "function",
     "table",

@@ -1,6 +1,7 @@
 """Plots. Each takes an optional Axes and returns it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,10 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from ..errors import InputError, expect, listing
+from ..preferences.lottery import Lottery, thinned
 from ..problem.known import Preferences
 from ..results.result import Result
-from ..results.summary import amount, figure_name, in_currency
+from ..results.summary import in_currency, shown_amount, title_of
 from .band import value_band, weighting_bands
 from .grid import EQUIVALENT, RESULTS, figure_of, is_result
 
@@ -23,7 +25,9 @@ RED, BLUE, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
     *("#E69F00", "#CC79A7", "#56B4E9"),
 )
 GREY = "#666666"
-BELOW_LEGEND = 0.74
+# A loss whose largest value is this many times its mean size has a long tail.
+LONG_TAIL = 25
+RAREST = 1e-7
 MARKERS = "osD^vPX"
 
 
@@ -33,7 +37,7 @@ def _axes(ax: Axes | None) -> Axes:
 
         _, ax = plt.subplots(layout="constrained")
     ax.spines[["top", "right"]].set_visible(False)
-    ax.locator_params(axis="x", nbins=5)  # amounts of six digits need the room
+    ax.locator_params(axis="x", nbins=4)  # amounts of six digits need the room
     return ax
 
 
@@ -73,7 +77,8 @@ def plot_value(
 
     The true function is rescaled to the same rise over the domain.
     """
-    ax, table, problem = _axes_for(result, ax), result.value_function, result.problem
+    ax, result = _axes_for(result, ax), result.own
+    table, problem = result.value_function, result.problem
     y = np.append(table["left"], table["right"].iloc[-1])
     v = np.append(table["a_j"], table["a_j"].iloc[-1]) * y
     v += np.append(table["b_j"], table["b_j"].iloc[-1])
@@ -93,7 +98,8 @@ def plot_value(
         ax.plot(fine, values * np.ptp(v) / np.ptp(values), "--", color="black", lw=1, label="True")
     ax.axhline(0, color=GREY, lw=0.5)
     ax.axvline(0, color=GREY, lw=0.5)
-    ax.set(title="Value function", xlabel="Loss (a gain is negative)", ylabel="Disutility")
+    ax.set(title="Value function", xlabel="Loss (a gain is negative)", ylabel="How much it hurts")
+    in_money(ax.xaxis, problem.currency)
     ax.legend(frameon=False, loc="upper left")
     return ax
 
@@ -101,7 +107,7 @@ def plot_value(
 def plot_weighting(result: Result, ax: Axes | None = None, *, band: bool = True) -> Axes:
     """The result's weighting of losses and of gains, against the nominal or all that fit."""
     ax, table, name = _axes_for(result, ax), result.weighting, _case(result)[0].lower()
-    problem, chances = result.problem, np.sin(np.linspace(0, np.pi / 2, 101)) ** 2
+    problem, chances = result.own.problem, np.sin(np.linspace(0, np.pi / 2, 101)) ** 2
     bands = weighting_bands(problem, chances, **result.how) if band and problem.ranges else {}
     ax.plot([0, 1], [0, 1], color=GREY, lw=0.5)
     for (side, colour), ball in zip((("losses", RED), ("gains", BLUE)), problem.balls, strict=True):
@@ -145,52 +151,57 @@ def plot_search(result: Result, ax: Axes | None = None) -> Axes:
     ax.set(title="The search", xlabel="Cash x", ylabel="h(x): acceptable at or below 0")
     if result.problem.measure == "cash-equivalent":
         ax.set(xlabel="Sure loss x", ylabel="h(x): how much worse the loss is than x")
+    in_money(ax.xaxis, result.problem.currency)
     ax.legend(frameon=False)
     return ax
 
 
 def _mark(ax: Axes, result: Result, x: float, name: str = "", **style: Any) -> None:
     """A vertical line with its amount in the legend; without a name, the result's own."""
-    own = figure_name(result.problem).capitalize() if result.case == "worst" else "Best case"
-    shown = in_currency(amount(x, result.problem.loss.spread), result.problem.currency)
-    label = f"{name or own} {_literal(shown)}"
+    own = title_of(result) if result.case == "worst" else "Best case"
+    label = f"{name or own} {_literal(shown_amount(result.problem, x))}"
     ax.axvline(x, label=label, **{"color": _case(result)[1], **style})
 
 
+def draw_exceedance(ax: Axes, losses: Mapping[str, Lottery], currency: str) -> None:
+    """The chance of a loss at least so large, on a log scale. A long tail gets one for amounts too."""
+    styles = cycle(("-", "--", "-.", ":"))
+    colours = cycle(COLOURS if len(losses) > 1 else ["#333333"])
+    rarest = 1.0
+    for (name, loss), style, colour in zip(losses.items(), styles, colours, strict=False):
+        chances = np.append(1.0, loss.above())
+        kept = thinned(np.flatnonzero(chances > max(chances[-1], RAREST) / 2).astype(float), 1500)
+        amounts, chances = (x[kept.astype(int)] for x in (loss.losses, chances))
+        # Each step falls at an outcome, and the last one falls out of the picture.
+        edges, heights = np.append(amounts, amounts[-1]), np.append(chances, chances[-1] / 1e6)
+        ax.step(edges, heights, where="pre", ls=style, color=colour, label=_literal(name))
+        rarest = min(rarest, chances[-1])
+    ax.set(yscale="log", ylim=(min(rarest / 2, 0.08), 1.3), ylabel="Chance of this loss or more")
+    ax.yaxis.set_major_formatter(lambda chance, _: f"1 in {1 / chance:,.0f}" if chance < 1 else "Sure")
+    ax.yaxis.set_minor_formatter(lambda *_: "")
+    widest = max(losses.values(), key=lambda loss: loss.spread)
+    size = float(widest.probabilities @ np.abs(widest.losses))
+    if size and widest.least >= 0 and widest.largest > LONG_TAIL * size:
+        ax.set_xscale("symlog", linthresh=10.0 ** np.floor(np.log10(size)), linscale=0.6)
+        ax.set_xlim(left=0)
+    in_money(ax.xaxis, currency)
+
+
 def plot_loss(result: Result, ax: Axes | None = None, *, best: Result | None = None) -> Axes:
-    """The distribution of the loss, with its mean, the risk and the `best` case marked."""
+    """The loss's exceedance curve, with its mean, the result and the `best` case marked."""
     if best is not None:
         expect(best, Result, "As `best`, pass what `best_case` returns.")
-    ax, loss = _axes_for(result, ax), result.problem.loss
-    chances = loss.probabilities
-    if len(loss) <= 40:
-        ax.vlines(loss.losses, 0, chances, color="#AAAAAA", lw=4)
-        ax.set_ylim(0, 1.45 * chances.max())
-    else:
-        # A long tail would squeeze the body and the marks into one bin.
-        ends = np.searchsorted(np.cumsum(chances), [0.002, 0.99])
-        marks = [result.risk, loss.mean, *([best.risk] if best else [])]
-        low, high = np.array([*loss.losses[ends], *marks]).min(), max(loss.losses[ends[1]], *marks)
-        if high - low > loss.spread / 2 or high == low:
-            low, high = loss.least, loss.largest
-        heights, edges = np.histogram(loss.losses, 50, (low, high), weights=chances)
-        ax.stairs(heights, edges, fill=True, color="#BBBBBB")
-        ax.set_ylim(0, 1.45 * heights.max())
-        if high < loss.largest:
-            beyond = f"Tail runs on to {amount(loss.largest, loss.spread)}"
-            ax.text(0.98, 0.6, beyond, transform=ax.transAxes, ha="right", color=GREY)
-    _mark(ax, result, loss.mean, "Mean", color="black", ls=":", ymax=BELOW_LEGEND)
-    if best is not None:
-        _mark(ax, result, best.risk, "Best case", color=BLUE, ls="--", ymax=BELOW_LEGEND)
+    ax, problem = _axes_for(result, ax), result.problem
+    draw_exceedance(ax, {"_loss": problem.loss}, problem.currency)
+    _mark(ax, result, problem.loss.mean, "Mean", color="black", ls=":")
+    if best is not None and not problem.fully_known:
+        _mark(ax, result, best.risk, "Best case", color=BLUE, ls="--")
     if result.likeliest_risk is not None:
-        _mark(
-            ax, result, result.likeliest_risk, "Likeliest", color=GREEN, ls="-.", ymax=BELOW_LEGEND
-        )
-    _mark(ax, result, result.risk, ymax=BELOW_LEGEND)
-    column = result.problem.column
-    ax.set(title="The loss", ylabel="Probability")
-    ax.set_xlabel(f"Loss on {_literal(column)}" if column else "Loss")
-    ax.legend(frameon=False, loc="upper right")
+        _mark(ax, result, result.likeliest_risk, "Likeliest", color=GREEN, ls="-.")
+    _mark(ax, result, result.risk)
+    ax.set_title("The loss")
+    ax.set_xlabel(f"Loss on {_literal(problem.column)}" if problem.column else "Loss")
+    ax.legend(loc="lower left", framealpha=0.95, edgecolor="none", fontsize="small")
     return ax
 
 
@@ -261,16 +272,19 @@ def plot_overview(
     best: Result | None = None,
     true: Preferences | None = None,
 ) -> Figure:
-    """The loss, the value function, the weighting and the search in one figure."""
+    """The loss, the value function, the weighting and any search in one figure."""
     if figure is None:
         import matplotlib.pyplot as plt
 
         figure = plt.figure(figsize=(10, 7.5), layout="constrained")
-    first, second, third, fourth = figure.subplots(2, 2).flat
-    plot_loss(result, first, best=best)
-    plot_value(result, second, true=true)
-    plot_weighting(result, third)
-    plot_search(result, fourth)
+    # One solve leaves no search to show, so the loss takes its room.
+    searched = len(result.history) > 1
+    axes = figure.subplot_mosaic("lv;ws" if searched else "ll;vw")
+    plot_loss(result, axes["l"], best=best)
+    plot_value(result, axes["v"], true=true)
+    plot_weighting(result, axes["w"])
+    if searched:
+        plot_search(result, axes["s"])
     return figure
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -12,7 +13,7 @@ from .delimited import read_text
 from .file import File
 from .frames import as_pandas, from_frame
 from .packed import COLUMNAR, ZIP, read_columnar, unpacked
-from .table import Table, header_key
+from .table import FileState, Table, header_key
 from .text import read_bytes
 from .workbook import read_workbook
 
@@ -30,7 +31,9 @@ def read_table(source: Any, what: str, wanted: Collection[str], most_rows: int) 
     if isinstance(frame := as_pandas(source.get("file"), what), pd.DataFrame):
         decimal = File.parse({**source, "file": what}, what).decimal
         return from_frame(frame, what, keys, most_rows, decimal)
-    return _read_file(File.parse(source, what), keys, most_rows)
+    file = File.parse(source, what)
+    state = FileState.of(file.file)
+    return replace(_read_file(file, keys, most_rows), source=state)
 
 
 def _read_file(file: File, keys: set[str], most_rows: int) -> Table:

@@ -53,6 +53,21 @@ class Layout:
 
 
 @dataclass(frozen=True)
+class FileState:
+    """A file, with its size and time of change when it was read."""
+
+    path: Path
+    stamp: tuple[int, int] | None
+
+    @classmethod
+    def of(cls, path: Path) -> "FileState":
+        try:
+            return cls(path.absolute(), ((found := path.stat()).st_size, found.st_mtime_ns))
+        except (OSError, ValueError):
+            return cls(path, None)
+
+
+@dataclass(frozen=True)
 class Origin:
     """The size and the headers of a table as it came, before rows were left out or it was reshaped.
 
@@ -94,6 +109,7 @@ class Table:
     header_cells: tuple[Any, ...] = ()
     as_is: tuple[str, ...] = ()
     origin: Origin | None = None
+    source: FileState | None = None
     formats: Mapping[int | None, pd.Series] = field(default_factory=dict)
 
     def __len__(self) -> int:

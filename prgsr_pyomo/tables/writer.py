@@ -6,7 +6,7 @@ import io
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -121,8 +121,8 @@ def table_suffix(path: Path) -> str:
     return suffix
 
 
-def write_table(path: Path, table: pd.DataFrame) -> None:
-    """Save as CSV, TSV or xlsx, with text kept as text."""
+def write_table(path: Path, table: pd.DataFrame, formats: Mapping[str, str] | None = None) -> None:
+    """Save as CSV, TSV or xlsx, with text kept as text. `formats` are a workbook's, by column."""
     cells = table.astype(object).where(table.notna(), None)
     rows = [list(table.columns), *cells.to_numpy().tolist()]
     if table_suffix(path) == ".xlsx":
@@ -131,8 +131,12 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
         book = Workbook()
         for number, row in enumerate(rows, 1):
             fill_row(book.active, number, row)
-        for cell in book.active[1]:
-            book.active.column_dimensions[cell.column_letter].width = max(len(cell.value) + 3, 11)
+        for header, *below in book.active.columns:
+            own = (formats or {}).get(header.value)
+            width = max(len(header.value) + 3, 16 if own else 11)
+            book.active.column_dimensions[header.column_letter].width = width
+            for cell in below if own else ():
+                cell.number_format = own
         book.active.freeze_panes = "A2"
         write_atomically(path, workbook_bytes(book))
         return

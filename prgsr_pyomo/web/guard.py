@@ -1,14 +1,18 @@
 """Refusing every request that does not come from the page itself."""
 
 import asyncio
+import re
 import secrets
-from urllib.parse import parse_qsl
+from dataclasses import dataclass
+from urllib.parse import parse_qsl, quote, urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from ..errors import InputError
 
 MOST_BYTES = 2048
 SECONDS_FOR_BODY = 3
@@ -24,13 +28,47 @@ POLICIES = {
 }
 
 
+@dataclass(frozen=True)
+class Proxy:
+    """The user's own HTTPS proxy, as a browser names it. `path` has no slash at its end."""
+
+    host: str
+    path: str
+
+    @classmethod
+    def at(cls, url: str) -> "Proxy":
+        try:
+            parts = urlsplit(url)
+            name, port = (parts.hostname or "").encode("idna").decode(), parts.port
+        except ValueError as error:
+            raise InputError(f"--base-url {url!r} is not an address: {error}.") from None
+        if parts.scheme != "https" or not name:
+            raise InputError(
+                f"--base-url must start with https:// and a host, since the address holds the key "
+                f"to the answers. {url!r} does not."
+            )
+        if parts.query or parts.fragment or "@" in parts.netloc or quote(parts.path) != parts.path:
+            raise InputError(f"--base-url takes a host, a port and a plain path alone, not {url!r}.")
+        name = f"[{name}]" if ":" in name else name
+        return cls(name if port in (None, 443) else f"{name}:{port}", parts.path.rstrip("/"))
+
+    @property
+    def origin(self) -> str:
+        return f"https://{self.host}"
+
+
 class Guard:
     """The Host check stops DNS rebinding, the Origin check other sites, and the key other users."""
 
-    def __init__(self, app: ASGIApp, key: str, port: int) -> None:
+    def __init__(self, app: ASGIApp, key: str, port: int, proxy: Proxy | None = None) -> None:
         self._app, self._key = app, key.encode()
         ports = [f":{port}", *[""] * (port == 80)]  # a browser leaves out the default port
         self._hosts = {name + end for name in ("127.0.0.1", "localhost") for end in ports}
+        self._origins = {None, *(f"http://{host}" for host in self._hosts)}
+        self._prefix = f"{proxy.path}/" if proxy else "/"
+        if proxy:  # it may pass on the browser's Host, with or without the port
+            self._hosts |= {proxy.host, f"{proxy.host}:443", re.sub(r":\d+$", "", proxy.host)}
+            self._origins.add(proxy.origin)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def with_policies(message: Message) -> None:
@@ -38,13 +76,14 @@ class Guard:
                 MutableHeaders(scope=message).update(POLICIES)
             await send(message)
 
+        # A proxy may or may not take its own path off.
+        scope = {**scope, "path": "/" + scope["path"].removeprefix(self._prefix).lstrip("/")}
         refusal = PlainTextResponse("Open the full address that `prgsr ask` printed.", 403)
         await (self._app if self._admits(scope) else refusal)(scope, receive, with_policies)
 
     def _admits(self, scope: Scope) -> bool:
         headers, key = Headers(scope=scope), scope["path"].lstrip("/").partition("/")[0]
-        origins = {None, *(f"http://{host}" for host in self._hosts)}
-        own = headers.get("host") in self._hosts and headers.get("origin") in origins
+        own = headers.get("host") in self._hosts and headers.get("origin") in self._origins
         return own and secrets.compare_digest(key.encode(errors="replace"), self._key)
 
 

@@ -1,34 +1,24 @@
 """What the page shows, and what each of its buttons does."""
 
-import io
-import math
 import secrets
 import threading
-import zlib
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
+from warnings import catch_warnings
 
-from matplotlib.figure import Figure
-
-from ..driver.find import open_gains
+from ..comparisons.compare import regrets
+from ..decisions.optimise import optimise
 from ..driver.solve import run
 from ..elicitation.interview import LETTERS, Interview, replies
-from ..elicitation.wording import answer_in_words, outcome, percent
-from ..errors import PrgsrError
-from ..preferences.lottery import Lottery
-from ..preferences.measure import BEST, WORST
+from ..elicitation.wording import Option, answer_in_words, introduction_of, one_in, options_of, percent, title_of
+from ..errors import PrgsrError, PrgsrWarning
+from ..preferences.measure import WORST
+from ..problem.problem import Problem
 from ..reading.answers import Answer
-from ..results.result import Result
-from ..results.summary import all_warnings, in_currency, rough_amount
-from ..solvers.rounding import ROUGH
-from ..studies.plots import plot_loss, plot_value, plot_weighting
+from ..reports.audit import without_folders
+from ..reports.first_page import FirstPage, of_choice, of_figure, of_holdings
+from ..results.summary import all_warnings
 
-PLOTS = {
-    "loss": "The distribution of the loss, with both ends of the range marked",
-    "value": "The band of value functions that fit the answers",
-    "weighting": "The probability weighting of losses and of gains",
-}
 STALE = (
     "That page was out of date, so nothing was saved from it. This is where the interview stands."
 )
@@ -44,18 +34,20 @@ class Page:
         self._revising: Answer | None = None
         self._stopped = False
         self._said: dict[str, str] = {}
-        self._results: tuple[Result, Result | None] | None = None
-        self._plots: dict[str, bytes] = {}
+        self._first: FirstPage | None = None
 
     def view(self) -> dict[str, Any]:
         with self._lock:
             interview, said, self._said = self._interview, self._said, {}
-            shown = {"token": self._token, "given": interview.record.given, **said}
+            problem = interview.record.problem
+            shown = {"token": self._token, "given": interview.given, **said}
+            shown |= {"subject": title_of(problem), "person": problem.person}
+            shown["introduction"] = [] if interview.record.given else introduction_of(problem)
             try:
                 return shown | self._content() | {"most": interview.most_questions}
             except PrgsrError as error:
                 self._tell(f"Error: {error}")
-                return shown | {"template": "failure", "failure": str(error)}
+                return shown | {"template": "failure", "failure": without_folders(problem, str(error))}
 
     def act(self, token: str, action: str) -> bool:
         """False if no button of the present page has this action."""
@@ -69,10 +61,10 @@ class Page:
                     return False
             except PrgsrError as error:
                 self._tell(f"Error: {error}")
-                self._said = {"alert": str(error)}
+                self._said = {"alert": without_folders(self._interview.record.problem, str(error))}
             else:
                 self._said, self._last = {"status": status}, (token, action)
-            self._token, self._results, self._plots = secrets.token_urlsafe(), None, {}
+            self._token, self._first = secrets.token_urlsafe(), None
             for text in self._interview.news():
                 self._tell(text)
             return True
@@ -98,26 +90,16 @@ class Page:
         return "" if self._revising else None
 
     def _question(self) -> Answer | None:
-        if self._stopped or self._revising:
-            return None if self._stopped else self._revising
-        question = self._interview.turn.question
-        # People lean towards one side, so the lottery takes each about as often.
-        if question and zlib.crc32(f"side {question.question}".encode()) % 100 < 50:
-            return replace(question, lotteries=question.lotteries[::-1])
-        return question
+        return None if self._stopped else self._revising or self._interview.turn.question
 
     def _content(self) -> dict[str, Any]:
         interview, currency = self._interview, self._interview.record.problem.currency
         turn = interview.turn
         if question := self._question():
-            cards = [
-                {"key": key, "outcomes": _outcomes(lottery, currency)}
-                for key, lottery in zip(LETTERS, question.lotteries, strict=False)
-            ]
-            shown = self._show_range and not turn.conflict
-            ends = [in_currency(x, currency) for x in interview.range_in_words()] if shown else None
+            cards = list(map(_card, LETTERS, options_of(question, currency)))
+            standing = interview.standing() if self._show_range and not turn.conflict else None
             again = question.question if self._revising else None
-            return {"template": "question", "cards": cards, "ends": ends, "again": again}
+            return {"template": "question", "cards": cards, "standing": standing, "again": again}
         if turn.conflict:
             answers = [
                 (a.kind == "choice", answer_in_words(a, currency)) for a in interview.involved
@@ -126,51 +108,37 @@ class Page:
         return self._ending()
 
     def _ending(self) -> dict[str, Any]:
-        worst, best = self._solved()
-        problem, currency = worst.problem, worst.problem.currency
-        loss, likeliest = problem.loss, worst.likeliest_risk
-        low = best.risk if best else loss.least
+        interview = self._interview
+        if self._first is None:
+            self._first, warnings = _first_page(interview.record.problem, interview.how)
+            for text in warnings:
+                self._tell(f"Warning: {text}")
+        resumable = interview.turn.question is not None
+        return {"template": "end", "first": self._first, "resumable": resumable}
 
-        def about(value: float, rounded: Callable[[float], float] = round) -> str:
-            return in_currency(rough_amount(value, loss.spread, rounded), currency)
 
-        return {
-            "template": "end",
-            "loss": [about(x) for x in (loss.least, loss.largest, loss.mean)],
-            "low": about(low, math.floor),
-            "high": about(worst.risk, math.ceil),
-            "likeliest": None if likeliest is None else about(likeliest),
-            "negative": low < 0,
-            "confidence": f"{problem.confidence:.0%}" if problem.conflicts == "noise" else None,
-            "remarks": [*all_warnings(worst, best), *worst.notes],
-            "plots": PLOTS,
-            "resumable": self._interview.turn.question is not None,
+def _first_page(problem: Problem, how: Mapping[str, Any]) -> tuple[FirstPage, Sequence[str]]:
+    """That of the report, without the solves that only its later pages need."""
+    if problem.columns:
+        with catch_warnings(action="ignore", category=PrgsrWarning):
+            decision = optimise(problem, **how)
+        return of_holdings(problem, decision), decision.warnings
+    if not problem.alternatives:
+        result = run(problem, WORST, **how)
+        return of_figure(result, result.best), all_warnings(result, result.best)
+    choice, regret, tolerance, warnings = regrets(problem, how)
+    return of_choice(problem, choice, regret, tolerance, warnings=len(warnings)), warnings
+
+
+def _card(key: str, option: Option) -> dict[str, Any]:
+    outcomes = [
+        {
+            "words": option.words(loss),
+            "kind": "loss" if loss > 0 else "gain" if loss < 0 else "even",
+            "chance": percent(chance),
+            "one_in": one_in(chance),
+            "width": round(max(100 * chance, 0.6), 2),
         }
-
-    def _solved(self) -> tuple[Result, Result | None]:
-        if self._results is None:
-            interview = self._interview
-            problem, how = interview.record.problem, {**interview.how, "tolerance": ROUGH}
-            worst = run(problem, WORST, **how)
-            self._results = worst, None if open_gains(problem) else run(problem, BEST, **how)
-        return self._results
-
-    def plot(self, name: str) -> bytes:
-        with self._lock:
-            if name not in self._plots:
-                (worst, best), figure = self._solved(), Figure((5.5, 4.2), layout="constrained")
-                if name == "loss":
-                    plot_loss(worst, figure.subplots(), best=best)
-                else:
-                    (plot_value if name == "value" else plot_weighting)(worst, figure.subplots())
-                figure.savefig(image := io.BytesIO(), format="png", dpi=150)
-                self._plots[name] = image.getvalue()
-            return self._plots[name]
-
-
-def _outcomes(lottery: Lottery, currency: str) -> list[dict[str, Any]]:
-    pairs = zip(lottery.losses[::-1], lottery.probabilities[::-1], strict=True)
-    return [
-        {"words": outcome(loss, currency), "chance": percent(p), "width": round(100 * p, 2)}
-        for loss, p in pairs
+        for loss, chance in option.outcomes
     ]
+    return {"key": key, "terms": option.terms, "outcomes": outcomes}

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 import uvicorn
-from jinja2 import Environment, FileSystemLoader
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
@@ -18,9 +17,10 @@ from starlette.responses import HTMLResponse, RedirectResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
-from ..errors import InputError, PrgsrError
-from .guard import Guard, small_form
-from .page import PLOTS, Page
+from ..errors import InputError
+from ..reports.rendering import templates
+from .guard import Guard, Proxy, small_form
+from .page import Page
 
 HERE = Path(__file__).parent
 
@@ -29,37 +29,35 @@ def application(page: Page, key: str) -> Starlette:
     # Windows takes these from its registry, which may call a script plain text.
     mimetypes.add_type("text/javascript", ".js")
     mimetypes.add_type("text/css", ".css")
-    templates = Environment(loader=FileSystemLoader(HERE / "templates"), autoescape=True)
+    pages = templates(HERE / "templates")
 
     def show(request: Request) -> Response:
         view = page.view()
-        return HTMLResponse(templates.get_template(f"{view['template']}.html").render(view))
+        return HTMLResponse(pages.get_template(f"{view['template']}.html").render(view))
 
     async def act(request: Request) -> Response:
         form = await small_form(request)
         if form.keys() != {"token", "action"} or not await run_in_threadpool(page.act, **form):
             raise HTTPException(400)
-        return RedirectResponse(f"/{key}/", 303)
+        return RedirectResponse("./", 303)
 
-    def plot(request: Request) -> Response:
-        if (name := request.path_params["name"]) not in PLOTS:
-            raise HTTPException(404)
-        try:
-            return Response(page.plot(name), media_type="image/png")
-        except PrgsrError as error:
-            raise HTTPException(409, str(error)) from None
+    def stylesheet(request: Request) -> Response:
+        return Response(pages.get_template("first_page.css").render(), media_type="text/css")
 
+    # Every address is relative, so that a proxy may put the page under a path of its own.
     routes = [
         Route(f"/{key}/", show),
         Route(f"/{key}/", act, methods=["POST"]),
-        Route(f"/{key}/{{name}}.png", plot),
+        Route(f"/{key}", lambda _: RedirectResponse(f"{key}/")),
+        Route(f"/{key}/first_page.css", stylesheet),
         Mount(f"/{key}/static", StaticFiles(directory=HERE / "static")),
     ]
     return Starlette(routes=routes)
 
 
-def serve(page: Page, port: int, announce: Callable[[str], None]) -> None:
-    """Until Ctrl-C. The address is announced once it takes connections."""
+def serve(page: Page, port: int, announce: Callable[[str, str], None], base_url: str | None = None) -> None:
+    """Until Ctrl-C. Once it takes connections, the page's address and the server's are announced."""
+    proxy = Proxy.at(base_url) if base_url else None
     try:
         listener = socket.create_server(("127.0.0.1", port))
     except OSError as error:
@@ -70,7 +68,7 @@ def serve(page: Page, port: int, announce: Callable[[str], None]) -> None:
     with listener:
         key, port = secrets.token_urlsafe(18), listener.getsockname()[1]
         config = uvicorn.Config(
-            Guard(application(page, key), key, port),
+            Guard(application(page, key), key, port, proxy),
             log_level="error",
             lifespan="off",
             ws="none",
@@ -82,5 +80,6 @@ def serve(page: Page, port: int, announce: Callable[[str], None]) -> None:
         server = uvicorn.Server(config)
         # A request that Ctrl-C cuts short is no error.
         logging.getLogger("uvicorn.error").addFilter(lambda record: not server.should_exit)
-        announce(f"http://127.0.0.1:{port}/{key}/")
+        local = f"http://127.0.0.1:{port}"
+        announce(f"{proxy.origin + proxy.path if proxy else local}/{key}/", local)
         server.run([listener])

@@ -1,0 +1,90 @@
+"""When each answer was given, and where in its interview.
+
+A table that an interview creates has columns for that. Any other keeps its own columns, and gets a
+file beside it.
+"""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Self
+
+import pandas as pd
+
+from ..problem.problem import Problem
+from ..reading.answers import Answer
+from ..reading.people import person_key
+from ..tables import limits
+from ..tables.reader import read_table
+from ..tables.table import Table
+from ..tables.writer import write_table
+
+STAMP_COLUMNS = ["answered", "turn"]
+BESIDE_COLUMNS = ["person", "question", *STAMP_COLUMNS]
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """An ISO 8601 time, and a turn such as "3 of 40"."""
+
+    answered: str
+    turn: str
+
+    @classmethod
+    def now(cls, number: int, planned: int) -> Self:
+        return cls(datetime.now().astimezone().isoformat(timespec="seconds"), f"{number} of {planned}")
+
+    def cells(self) -> dict[str, str]:
+        return dict(vars(self))
+
+
+def has_stamps(table: Table) -> bool:
+    return all(map(table.has, STAMP_COLUMNS))
+
+
+def _beside(path: Path) -> Path:
+    return path.with_name(f"{path.name.partition('.')[0]}-times.csv")
+
+
+def _rows(table: Table) -> list[tuple[str, ...]]:
+    columns = (
+        table.labels(name, required=False) if table.has(name) else [""] * len(table)
+        for name in BESIDE_COLUMNS
+    )
+    return list(zip(*columns, strict=True))
+
+
+def _rows_beside(path: Path) -> list[tuple[str, ...]]:
+    if not _beside(path).exists():
+        return []
+    return _rows(read_table(_beside(path), "times", BESIDE_COLUMNS, limits.ANSWER_ROWS))
+
+
+def stamp_beside(path: Path, person: str | None, answer: Answer, stamp: Stamp) -> None:
+    """The caller holds the lock of the table at `path`."""
+    rows = [*_rows_beside(path), (person or "", answer.question, stamp.answered, stamp.turn)]
+    write_table(_beside(path), pd.DataFrame(rows, columns=BESIDE_COLUMNS))
+
+
+def stamps(problem: Problem) -> dict[str, Stamp]:
+    """Those of one person's choices, by the question's label."""
+    found, labels = {}, {own.question for own in problem.questions if own.kind == "choice"}
+    for table in (source for source in problem.choices if isinstance(source, Table)):
+        rows = _rows(table) if has_stamps(table) else []
+        rows += _rows_beside(table.source.path) if table.source else []
+        for person, question, *cells in rows:
+            own = not (person and problem.person) or person_key(person) == person_key(
+                str(problem.person)
+            )
+            if own and question in labels and cells[0]:
+                found[question] = Stamp(*cells)
+    return found
+
+
+def last_turn(problem: Problem) -> tuple[int, int]:
+    """How many answers the last interview had got, and how many it planned."""
+    saved = stamps(problem)
+    last = max(filter(str.isdecimal, saved), key=int, default=None)
+    turn = re.fullmatch(r"(\d+) of (\d+)", saved[last].turn) if last else None
+    return (int(turn[1]), int(turn[2])) if turn else (0, 0)

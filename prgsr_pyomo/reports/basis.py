@@ -1,0 +1,127 @@
+"""What a result rests on, as sections of paragraphs, tables and pictures."""
+
+import base64
+import io
+import os
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from ..diagnosis.tables import heading, lines
+from ..elicitation.stamps import stamps
+from ..elicitation.wording import answer_in_words
+from ..estimation.population import SOURCE
+from ..problem.problem import Problem
+from ..problem.ranges import SIDES
+from ..results.summary import count, shown_amount
+from .audit import without_folders
+from .resampling import Resampling
+
+MOST_BINDING, MOST_ANSWERS = 5, 400
+SHAPES = {
+    "s-shaped": "Each further unit of loss, or of gain, counts for no more than the last.",
+    "convex": "Each further unit of loss hurts at least as much as the last.",
+    "two-slope": "Every unit of loss counts alike, and so does every unit of gain.",
+    "linear": "Every unit of loss or gain counts alike.",
+}
+MISTAKES = {
+    "raise": "Every answer is taken as exact.",
+    "drop": "The fewest answers that conflict are set aside, and the rest are taken as exact.",
+    "noise": "Choices may be mistakes, each made independently. Prices are taken as exact.",
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    source: str
+    words: str
+
+    @classmethod
+    def drawn(cls, draw: Callable[[Figure], object], words: str, size: tuple[float, float]) -> "Picture":
+        # The browser draws the text, so it has letters that matplotlib's font lacks.
+        with mpl.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure = Figure(size, layout="constrained")
+            draw(figure)
+            figure.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None})
+        return cls(f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}", words)
+
+
+@dataclass(frozen=True)
+class Section:
+    """A part is a paragraph, a picture, or rows whose first is a header unless it is blank."""
+
+    heading: str
+    parts: Sequence[Any] = field(default_factory=list)
+
+
+def doubt_about_the_loss(problem: Problem, found: Resampling | None, figure: str) -> list[str]:
+    if found is None:
+        return []
+    low, high, without = (shown_amount(problem, x) for x in (found.low, found.high, found.without))
+    texts = [
+        f"The loss is a sample of {found.scenarios:,} equally likely scenarios. On resampling them, "
+        f"{figure} lies between {low} and {high} nine times in ten. This doubt comes on top of that "
+        f"about the preferences, which were held fixed over {found.resamples} resamples. It leaves "
+        "out any loss larger than the sample has."
+    ]
+    largest = f"{found.left_out} largest scenarios" if found.left_out > 1 else "largest scenario"
+    if found.carried:
+        return [*texts, f"A few scenarios carry the result. Without the {largest}, it is {without}."]
+    return [*texts, f"No few scenarios carry the result. Without the {largest}, it is {without}."]
+
+
+def how_read(problem: Problem) -> Section:
+    parts: list[Any] = []
+    for account in problem.tables:
+        parts += [without_folders(problem, heading(account)), [("", ""), *lines(account)]]
+    return Section("How each table was read", parts or ["No table was read."])
+
+
+def answers(problem: Problem, binding: Sequence[str], name: str = "") -> Iterator[Section]:
+    """`binding` names the answers that matter most, in order."""
+    saved = stamps(problem)
+    rows = {}
+    for answer in problem.answers:
+        label, *options = answer_in_words(answer, problem.currency)
+        stamp = saved.get(answer.question) if answer.kind == "choice" else None
+        text = "\n".join(option.strip().replace("  <- chosen", " (chosen)") for option in options)
+        rows[answer.name] = label, text, stamp.answered.replace("T", " ") if stamp else ""
+    width = 2 + any(row[2] for row in rows.values())
+    header, whose = ("Answer", "Question", "Time")[:width], f" of {name}" * bool(name)
+    if most := [rows[own][:width] for own in binding if own in rows][:MOST_BINDING]:
+        why = "These do most to hold the figure down. Check them first."
+        yield Section(f"The answers{whose} that matter most", [why, [header, *most]])
+    listed: list[Any] = [[header, *(row[:width] for row in list(rows.values())[:MOST_ANSWERS])]]
+    if (more := len(rows) - MOST_ANSWERS) > 0:
+        listed.append(f"The tables hold {count(more, 'further answer')}, all of which were used.")
+    yield Section(f"The answers{whose}", listed if rows else ["There are none."])
+
+
+def assumptions(problem: Problem, edited: Sequence[str]) -> Section:
+    texts = [
+        "The person judges a risk as cumulative prospect theory describes: by a value function for "
+        "amounts, and a weighting of chances. The result says what their answers imply, not what "
+        "they would do unadvised."
+    ]
+    if problem.known:
+        texts.append("The value function is given" + ", as one of several candidates" * bool(problem.candidates) + ".")
+    else:
+        texts += [f"The value function has no formula. {SHAPES[problem.shape]}", MISTAKES[problem.conflicts]]
+    for side in () if problem.candidates else SIDES[: 1 if problem.rank_dependent else 2]:
+        own = getattr(problem.ranges, side)
+        how = "is learnt from the answers" if own.learnt else "is fixed"
+        plain = not (own.function or own.table is not None) and own.family in (None, "identity")
+        how = "takes chances at face value" if plain else how
+        family = f", within the {own.family} family" * own.learnt
+        radius = f", and may lie up to a radius of {own.radius:g} from that" * bool(own.radius)
+        texts.append(f"The weighting of {side} {how}{family}{radius}.")
+    if problem.prior:
+        texts.append(f"Mistakes grow with the stakes. The prior on preferences was fitted to {SOURCE}.")
+    if edited:
+        texts.append(f"The analyst's own edits to {', '.join(edited)} count too.")
+    return Section("Assumptions", texts)
