@@ -16,13 +16,17 @@ A mean return of at least 0.01, which is a mean loss of at most -0.01:
     def mean_floor(m):
         return m.mean_loss <= -0.01
 
-At most three holdings:
+At most three holdings, long or short, within finite bounds:
 
     model.chosen = pyo.Var(model.COLUMNS, domain=pyo.Binary)
 
     @model.Constraint(model.COLUMNS)
-    def held_only_if_chosen(m, k):
-        return m.holding[k] <= m.most[k] * m.chosen[k]
+    def long_only_if_chosen(m, k):
+        return m.holding[k] <= m.holding[k].ub * m.chosen[k]
+
+    @model.Constraint(model.COLUMNS)
+    def short_only_if_chosen(m, k):
+        return m.holding[k] >= m.holding[k].lb * m.chosen[k]
 
     @model.Constraint()
     def few_holdings(m):

@@ -1,46 +1,55 @@
-"""How far a search looks where holdings have no bounds, and when it calls a problem unbounded."""
+"""How far a search looks where holdings have wide bounds or none, and when it gives up."""
 
 import numpy as np
 
 from ..errors import InputError, listing
 from ..preferences.lottery import Array
-from .master import Master
 from .oracle import Priced
 from .task import Task
 
 FURTHER = 10
+# Bounds this many times the usual size apart say nothing of where the optimum is.
+WIDE = 100
 # Holdings this many times the usual size stand for infinite ones.
 FURTHEST = 1e6
 
 
 class Box:
-    """`widths` says how far each holding may move from `centre`. They cover any finite bounds."""
+    """`widths` says how far each holding may move from `centre`; `spans`, how far it ever can."""
 
-    def __init__(self, task: Task, master: Master, centre: Array) -> None:
+    def __init__(self, task: Task, centre: Array) -> None:
         self._task, self._centre = task, centre
-        spans = master.most - master.least
-        self._open = ~np.isfinite(spans)
-        self.is_artificial = bool(self._open.any())
+        least, most = task.allowed.range
+        self._open = np.isinf(most - least)
         size = max(task.holding_size, float(np.abs(centre).max()))
         # A hedge is as large as it takes to offset the base.
         self.usual = np.maximum(size, task.columns.base_spread / task.column_sizes)
-        self.widths = np.where(self._open, 2 * self.usual, spans)
+        widest = float((most - least)[~self._open].max(initial=0))
+        furthest = np.maximum(FURTHEST * self.usual, WIDE * widest)
+        self.spans = np.where(self._open, furthest, most - least)
+        self.widths = np.where(self.spans > WIDE * self.usual, 2 * self.usual, self.spans)
 
     @property
     def is_furthest(self) -> bool:
-        return bool((self.widths >= FURTHEST * self.usual)[self._open].all())
+        return bool((self.widths >= self.spans).all())
 
-    def runaways(self, holdings: Array) -> list[str]:
-        moved = holdings - self._centre
-        far = self._open & (np.abs(moved) >= FURTHEST * self.usual / 2)
-        names = self._task.columns.names
-        return [f"{names[k]} {'grows' if moved[k] > 0 else 'falls'}" for k in np.flatnonzero(far)]
+    @property
+    def holds_all(self) -> bool:
+        return self.is_furthest and not self._open.any()
+
+    def widths_at(self, share: float) -> Array:
+        """From the usual ones at 0, by equal factors, to all that is allowed at 1."""
+        near = np.minimum(self.spans, self.usual * (1 if self._task.allowed.total else 2))
+        far = np.where(self._open, WIDE * self.usual, self.spans)
+        return near ** (1 - share) * far**share
 
     def refuse_if_falling(self, best: Priced, before: float) -> None:
         """`before` is the risk at an earlier stage."""
-        runaways = self.runaways(best.holdings)
-        if runaways and before - best.risk > self._task.gap(best.spread):
+        moved, names = best.holdings - self._centre, self._task.columns.names
+        far = np.flatnonzero(self._open & (np.abs(moved) >= self.spans / 2))
+        if len(far) and before - best.risk > best.gap:
+            runaways = (f"{names[k]} {'grows' if moved[k] > 0 else 'falls'}" for k in far)
             raise InputError(
                 "The problem is unbounded: the risk falls without limit as the holding of "
-                f"{listing(runaways)}. Set finite `bounds`, or a `budget`."
+                f"{listing(runaways)}. Set finite `bounds`."
             )

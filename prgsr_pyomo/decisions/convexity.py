@@ -15,7 +15,9 @@ from .cuts import Person
 
 # Where a smooth function is tested, as shares of its range: evenly, and crowded towards zero.
 GRID = np.union1d(np.linspace(0, 1, 2001), np.geomspace(SAME_RESULT, 1, 200))
-OVERFLOW = 1e290
+POINTS_PER_DECADE = 25
+# An amount that stands for an infinite one, and a value beyond which exponentials are clipped.
+ENDLESS, OVERFLOW = 1e100, 1e240
 
 
 class Chords:
@@ -35,25 +37,36 @@ class Chords:
         return bool((self.high >= np.maximum.accumulate(self.low)).all())
 
 
-def is_convex(person: Person, v: Function, extent: float) -> bool:
-    """`v` is the person's, before any noise came off it. No net loss lies beyond `extent`."""
+def amounts_to_test(usual: float, extent: float) -> Array:
+    """From 0 to `extent`: evenly at both scales, and by equal factors between and below them."""
+    extent = min(extent, ENDLESS)
+    count = int(POINTS_PER_DECADE * np.log10(extent / usual)) + 2
+    return np.unique(
+        np.concatenate((usual * GRID, np.geomspace(usual, extent, count), extent * GRID))
+    )
+
+
+def is_convex(person: Person, v: Function, amounts: Array) -> bool:
+    """`v` is the person's, before any noise came off it. It is tested at ±`amounts`."""
     as_loss, as_gain = _weights(person)
     if not (as_loss.rise and as_gain.rise):
         return False
     try:
-        gains, losses = _slopes(v, extent)
-    except InputError:  # a Python function that is not defined so far out
+        with np.errstate(over="ignore"):
+            gains, losses = _slopes(v, amounts)
+    except (InputError, ArithmeticError):  # a Python function that is not defined so far out
         return False
     crossing = losses.high[0] * as_loss.high >= max(gains.low[-1], 0) * as_gain.low
     return gains.rise and losses.rise and bool(crossing.all())
 
 
-def is_linear(v: Function, extent: float) -> bool:
+def is_linear(v: Function, amounts: Array) -> bool:
     """Whether v is a rising line through zero, to the last digits."""
-    points = extent * np.concatenate((-GRID[:0:-1], GRID))
+    points = np.concatenate((-amounts[:0:-1], amounts))
     if isinstance(v, PiecewiseValue):
         points = np.union1d(points, v.knots)
-    values = v(points)
+    with np.errstate(over="ignore"):
+        values = np.clip(v(points), -OVERFLOW, OVERFLOW)
     line = points * (values[-1] / points[-1])
     return bool(values[-1] > 0 and (np.abs(values - line) <= SUMMATION * np.abs(line)).all())
 
@@ -69,13 +82,13 @@ def _weights(person: Person) -> tuple[Chords, Chords]:
     return as_loss, as_gain
 
 
-def _slopes(v: Function, extent: float) -> tuple[Chords, Chords]:
+def _slopes(v: Function, amounts: Array) -> tuple[Chords, Chords]:
     """Those of v among gains and among losses, from left to right."""
     if isinstance(v, PiecewiseValue):
         zero = int(np.searchsorted(v.knots, 0.0))
         return Chords(v.slopes[:zero], 0.0), Chords(v.slopes[zero:], 0.0)
     sides = []
-    for points in (-extent * GRID[::-1], extent * GRID):
+    for points in (-amounts[::-1], amounts):
         values = v(points)
         sizes = np.abs(values)
         if (finite := sizes < OVERFLOW).sum() < 2:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..results.result import Result
 from ..results.summary import amount, count, in_currency, wrapped
+from ..tables.cells import label
 
 MOST_ROWS = 30
 # A holding below this share of the largest is not listed in the summary.
@@ -48,11 +49,11 @@ class Decision:
         """Everything but the tables of the two results, ready for JSON."""
         keys = ("risk", "bound", "optimal", "mean_loss", "starts", "stopped", "solves", "seconds")
         return {
-            "holdings": self.holdings.to_dict(),
+            "holdings": _by_name(self.holdings),
             **{key: getattr(self, key) for key in (*keys, "notes", "warnings")},
             "reference": {
                 "name": self.reference_name,
-                "holdings": self.reference_holdings.to_dict(),
+                "holdings": _by_name(self.reference_holdings),
                 "risk": self.reference.risk,
                 "mean_loss": self.reference.problem.loss.mean,
             },
@@ -118,6 +119,10 @@ class Decision:
             risk, mean, largest = map(self._shown, (result.risk, loss.mean, loss.largest))
             rows.append((name.capitalize(), risk, mean, largest))
         return _aligned(rows)
+
+
+def _by_name(amounts: pd.Series) -> dict[str, float]:
+    return {label(key): amount for key, amount in amounts.items()}
 
 
 def _aligned(rows: list[Any]) -> str:

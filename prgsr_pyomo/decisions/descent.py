@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import InfeasibleError
 from ..preferences.lottery import Array
 from ..solvers.components import Feature
-from .box import FURTHEST, Box
+from .box import Box
 from .cuts import Cut, View
 from .master import Master
 from .oracle import Oracle, SearchState
@@ -70,23 +71,30 @@ class _Descent:
     def __init__(self, task: Task, number: int, oracle: Oracle) -> None:
         self._task, self._oracle, self._master = task, oracle, Master(task)
         self._rng = np.random.default_rng([task.seed, number])
-        self._home = self._master.nearest(task.problem.reference())
-        self._region = Box(task, self._master, self._home)
-        self._widths = np.minimum(self._region.widths, 2 * self._region.usual)
-        if task.problem.total:
-            self._widths = np.minimum(self._widths, self._region.usual)
-        self._start = self._anywhere() if number else self._home
+        self._home = self._master.first()
+        self._region = Box(task, self._home)
+        # In turn, starts come from near the usual size, from all that is allowed, and from between.
+        share = (0.0, 1.0, np.random.default_rng([task.seed, number, 1]).random())[number % 3]
+        self._widths = self._region.widths_at(share)
+        if (master := self._master.suited_to(self._widths)) is not self._master:
+            self._master, self._home = master, master.first()
         self._box, self._secant, self._hops_left = FIRST_BOX, 0.0, HOPS
+        self._start = self._anywhere(self._home) if number else self._home
 
-    def _anywhere(self) -> Array:
+    def _anywhere(self, otherwise: Array) -> Array:
         """Random allowed holdings."""
-        master, total = self._master, self._task.problem.total
-        low = np.maximum(master.least, self._home - self._widths)
-        high = np.minimum(master.most, self._home + self._widths)
+        (least, most), total = self._task.allowed.range, self._task.allowed.total
+        low = np.maximum(least, self._home - self._widths)
+        high = np.minimum(most, self._home + self._widths)
         if total is None:
-            return master.nearest(self._rng.uniform(low, high))
-        shares = self._rng.dirichlet(np.full(len(low), self._rng.uniform(0.2, 1)))
-        return master.nearest(low + (total - low.sum()) * shares)
+            target = self._rng.uniform(np.minimum(low, high), high)
+        else:
+            shares = self._rng.dirichlet(np.full(len(low), self._rng.uniform(0.2, 1)))
+            target = low + (total - low.sum()) * shares
+        try:
+            return self._master.nearest(target)
+        except InfeasibleError:
+            return otherwise
 
     def run(self) -> None:
         oracle, integers = self._oracle, self._master.integers()
@@ -106,7 +114,7 @@ class _Descent:
 
     def _better(self, here: Place) -> Place | None:
         """Holdings that the people so far prefer by more than the tolerance."""
-        enough = here.risk - self._task.gap(here.views[0].position.spread)
+        enough = here.risk - self._task.gap(here.views[0].position)
         steps = MOST_STEPS if self._oracle.complete else STEPS_PER_SOLVE
         for _ in range(MOST_STEPS // steps):
             if (here := self._walk(here, steps)).risk < enough:
@@ -127,9 +135,13 @@ class _Descent:
             position = here.views[0].position
             width = SECANT * (self._secant or self._box * position.spread / 10)
             cuts = [view.secant(width) for view in here.views[:MOST_LINEARISED]]
-            level, holdings, integers = self._lowest(here, cuts + old)
+            try:
+                level, holdings, integers = self._lowest(here, cuts + old)
+            except InfeasibleError:  # the box is as small as the rounding in its centre
+                self._box = 0.0
+                break
             promised = here.risk - level
-            if promised <= self._task.gap(position.spread) / 10:
+            if promised <= self._task.gap(position) / 10:
                 self._box, self._secant, old = self._box / 4, width / SECANT / 4, []
                 continue
             there = Place(oracle.views(holdings), integers)
@@ -148,11 +160,11 @@ class _Descent:
 
     @property
     def _largest_box(self) -> float:
-        narrower = (self._widths < self._master.most - self._master.least).any()
-        return FURTHEST if narrower else 1.0
+        moving = self._widths > 0
+        return float((self._region.spans[moving] / self._widths[moving]).max(initial=1.0))
 
     def _lowest(self, here: Place, cuts: list[Cut]) -> tuple[float, Array, Array]:
-        master = self._master
+        master = self._master = self._master.suited_to(here.holdings)
         master.keep(cuts)
         master.confine(here.holdings, self._box * self._widths)
         if Feature.INTEGER in master.features and self._box < LEAST_INTEGER_BOX:
@@ -165,11 +177,12 @@ class _Descent:
 
         Changes of rank, and outcomes that cross zero, leave many shallow dips side by side.
         """
-        master, oracle = self._master, self._oracle
+        oracle = self._oracle
         while self._hops_left:
+            master = self._master
             self._hops_left -= 1
             with master.holding_still(here.integers):
-                ends = [self._anywhere() for _ in range(LINES)] if master.convex else []
+                ends = [self._anywhere(here.holdings) for _ in range(LINES * master.convex)]
             if not ends:
                 return None
             shares = LEAST_HOP ** self._rng.uniform(0, 1, (LINES, TRIALS_PER_LINE))

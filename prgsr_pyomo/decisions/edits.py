@@ -1,15 +1,25 @@
 """What an edited decision.py may do, and keeping it apart from the files that price a loss."""
 
+import ast
 import re
 from collections.abc import Mapping
+from operator import mul
+from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
+from pyomo.repn import generate_standard_repn
 
 from ..errors import ModelError
 from ..modelling.sources import SHIPPED, ModelSource, edits, read_sources
-from ..solvers.components import active_objective, active_rows
+from ..precision import SAME_RESULT
+from ..reading.columns import Columns
+from ..solvers.components import active_objective, active_rows, features
 from ..solvers.instances import PYOMO_LOCK, Instance
+from ..solvers.through_pyomo import quiet
+
+COST_ADVICE = "Put a cost into its column of the table, or limit it with a constraint."
 
 
 def all_sources(models: ModelSource) -> dict[str, str]:
@@ -36,7 +46,64 @@ def _imported(sources: Mapping[str, str], names: set[str]) -> set[str]:
     return found if found == names else _imported(sources, found)
 
 
-def refuse_other_goals(instance: Instance, names: tuple[str, ...]) -> None:
+def audit(instance: Instance, columns: Columns, source: str) -> list[str]:
+    """Refuse an edit that would have no part in the result. Returns warnings."""
+    features(instance)
+    _refuse_other_goals(instance, columns.names, source)
+    _refuse_late_variables(instance)
+    return _other_mean(instance, columns)
+
+
+def _refuse_late_variables(instance: Instance) -> None:
+    """Pyomo builds in order, and a sum over a variable that comes later is silently 0."""
+    kinds = (pyo.Expression, pyo.Constraint, pyo.Objective)
+    for component in instance.component_objects(kinds, active=True):
+        for index, item in component.items():
+            try:
+                with PYOMO_LOCK, quiet():
+                    again = component.rule(component.parent_block(), index)
+            except Exception:  # no rule, or one that can run only while the model is built
+                break
+            built = _variables(item.expr)
+            if late := [x for key, x in _variables(again).items() if key not in built]:
+                advice = f" {COST_ADVICE}" * (component.ctype is pyo.Objective)
+                raise ModelError(
+                    f"decision.py: the {component.ctype.__name__.lower()} {component.name} uses "
+                    f"{late[0].parent_component().name}, which is declared below it and so counts "
+                    f"as 0. Declare the variable first.{advice}"
+                )
+
+
+def _variables(expression: Any) -> dict[int, Any]:
+    parts = expression if isinstance(expression, tuple) else (expression,)
+    with PYOMO_LOCK:
+        return {id(x): x for part in parts for x in identify_variables(part)}
+
+
+def _other_mean(instance: Instance, columns: Columns) -> list[str]:
+    """`mean_loss` only serves constraints, though it looks like the formula for the loss."""
+    mean = instance.component("mean_loss")
+    if mean is None or mean.ctype is not pyo.Expression or mean.is_indexed():
+        return []
+    holdings = [instance.holding[name] for name in columns.names]
+    own = columns.base_mean + pyo.quicksum(map(mul, columns.means.tolist(), holdings))
+    with PYOMO_LOCK:
+        rest = generate_standard_repn(mean.expr - own, quadratic=False)
+    size = SAME_RESULT * (np.abs(columns.means).sum() + abs(columns.base_mean))
+    if rest.is_linear() and np.abs([rest.constant, *rest.linear_coefs]).max() <= size:
+        return []
+    said = "decision.py: the edit to `mean_loss` does not change the loss whose risk is minimised"
+    in_holdings = rest.is_linear() and set(map(id, rest.linear_vars)) <= set(map(id, holdings))
+    if in_holdings and any(_holds(row.body, mean) for row in active_rows(instance)):
+        return [f"{said}, nor the mean that is reported. It counts only in constraints."]
+    raise ModelError(f"{said}. {COST_ADVICE}")
+
+
+def _holds(expression: Any, part: Any) -> bool:
+    return expression is part or any(_holds(arg, part) for arg in getattr(expression, "args", ()))
+
+
+def _refuse_other_goals(instance: Instance, names: tuple[str, ...], source: str) -> None:
     """The search reads the objective as its cuts' height, so nothing else may bear on that."""
     holding, risk = instance.component("holding"), instance.component("risk")
     if not (isinstance(holding, pyo.Var) and set(holding) == set(names)):
@@ -47,11 +114,17 @@ def refuse_other_goals(instance: Instance, names: tuple[str, ...]) -> None:
     if not (plain and risk.is_continuous() and not risk.fixed and risk.bounds == (None, None)):
         raise ModelError("decision.py needs the variable `risk`, continuous and without bounds.")
     objective = active_objective(instance)
-    if objective.expr is not risk or not objective.is_minimizing():
+    others = {x.local_name for x in instance.component_objects(pyo.Var) if x is not risk}
+    # With expr= in place of a rule, a sum over a variable is 0 before anything is built.
+    lost = any(
+        others & {getattr(node, "attr", None) for node in ast.walk(call)}
+        for call in ast.walk(ast.parse(source))
+        if isinstance(call, ast.Call) and ast.unparse(call.func).endswith("Objective")
+    )
+    if lost or objective.expr is not risk or not objective.is_minimizing():
         raise ModelError(
             f"decision.py: the objective {objective.name} must minimise `risk` and nothing else. "
-            "Put a cost into its column of the table, or limit it with a constraint. To trade the "
-            "risk against the mean, sweep `max_mean_loss`."
+            f"{COST_ADVICE} To trade the risk against the mean, sweep `max_mean_loss`."
         )
     sets = instance.component_data_objects(pyo.SOSConstraint, active=True)
     with PYOMO_LOCK:

@@ -7,54 +7,67 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
-from pyomo.common.modeling import unique_component_name
 
-from ..errors import InfeasibleError, InputError, ModelError, SolverLimitError, listing
-from ..modelling.model_files import ModelFiles, Tables
+from ..errors import InfeasibleError, SolverLimitError
+from ..modelling.model_files import ModelFiles
 from ..precision import SUMMATION
 from ..preferences.lottery import Array
-from ..solvers.components import Feature, active_rows, features, missed_row
+from ..solvers.components import Feature, active_objective, active_rows, features, missed_row
 from ..solvers.instances import Instance, values_of
 from ..solvers.rounding import MAGNIFY
 from ..solvers.solver import KNOWN, Session, Solver
+from .allowed import instantiate, limits
+from .conflict import refuse_conflict
 from .cuts import Cut
-from .edits import refuse_other_goals
 from .task import OutOfTime, Task
 
-SETTINGS = {"meets_budget": "`budget`", "meets_max_mean_loss": "`max_mean_loss`"}
+# Holdings of this many times the size for which a master was scaled get a new one.
+OUTGROWN = 30
 
 
 class Master:
-    """`least` and `most` are the bounds on the holdings, with those that an edit has set."""
+    """`least` and `most` are the bounds on the holdings, with those that an edit has set.
 
-    def __init__(self, task: Task) -> None:
+    The solver's scales suit holdings of this `size`. A given `instance` is used up.
+    """
+
+    def __init__(self, task: Task, size: float = 0.0, instance: Instance = None) -> None:
         self._task, self._models = task, ModelFiles(task.models)
         self._edited = "decision" in self._models.edited
-        instance = self._instance = self._models.instantiate("decision", _tables(task))
-        self.features: set[Feature] = set()
-        if self._edited:
-            self.features = set(features(instance))
-            refuse_other_goals(instance, task.columns.names)
+        if instance is None:
+            instance = instantiate(task.problem, self._models)
+        self._instance, self.size = instance, max(size, task.holding_size)
+        self.features = set(features(instance)) if self._edited else set()
         self._holdings = [instance.holding[name] for name in task.columns.names]
-        self.least, self.most = _limits(self._holdings)
+        self.least, self.most = limits(self._holdings)
         variables = list(instance.component_data_objects(pyo.Var, active=True))
         self._only_holdings = len(variables) == len(self._holdings) + 1 and not self.features
         self._free = np.array([not x.fixed for x in self._holdings])
         self._moving = [x for x in self._holdings if not x.fixed]
         self._integers = [x for x in variables if x.is_integer() and not x.fixed]
-        self._integer_limits = _limits(self._integers)
+        self._integer_limits = limits(self._integers)
         self._box = self.least, self.most
         self._still: Array | None = None
         self._rows: dict[Cut, Any] = {}
-        # The root shares the digits between large holdings and the small slopes on them.
-        self._unit = task.loss_size / math.sqrt(task.holding_size) / MAGNIFY
+        # The root shares the digits between large holdings and the small slopes on them. The
+        # objective's factor gives the slopes theirs back, where the solver tests for an optimum.
+        self._unit = task.column_size * math.sqrt(self.size) / MAGNIFY
+        self._factor = math.sqrt(max(self.size, 1.0))
+        active_objective(instance).set_value(self._factor * instance.risk)
         self.origin = task.problem.loss.mean
         self._session = self._open(instance)
         self._adapter = self._session.adapter
         self._adapter.settle()
         self._names = itertools.count()
+
+    def suited_to(self, holdings: Array) -> "Master":
+        """This master, or one with the same cuts if the holdings have outgrown its scales."""
+        if (size := float(np.abs(holdings).max())) < OUTGROWN * self.size:
+            return self
+        master = Master(self._task, size)
+        master.keep(self.cuts)
+        return master
 
     def _open(self, instance: Instance) -> Session:
         task, options = self._task, self._task.options
@@ -148,13 +161,28 @@ class Master:
 
     def lowest(self) -> tuple[float, Array]:
         """The least that the highest cut can be, and the holdings there."""
-        return self._solve() * self._unit + self.origin, self._solution()
+        return self._solve() / self._factor * self._unit + self.origin, self._solution()
 
     def rounding(self, level: float) -> float:
         """How far the last solve's optimum, at this `level`, may lie above the true one."""
-        widths = np.minimum(self._box[1] - self._box[0], 2 * self._task.holding_size)
-        size = (1 + float(widths.sum())) * self._unit + abs(level - self.origin)
-        return self._session.rounding.cost * size
+        task, rounding = self._task, self._session.rounding
+        usual = 2 * self.size * np.maximum(task.column_size / task.column_sizes, 1)
+        widths = float(np.minimum(self._box[1] - self._box[0], usual).sum())
+        passed_over = (rounding.cost * (1 + widths) + rounding.gap) * self._unit / self._factor
+        return passed_over + rounding.cost * abs(level - self.origin)
+
+    def first(self) -> Array:
+        """The allowed holdings nearest to the reference, or an error that says why none are."""
+        try:
+            return self.nearest(self._task.problem.reference())
+        except InfeasibleError:
+            instance = instantiate(self._task.problem, self._models)
+            refuse_conflict(instance, self._open, edited=self._edited)
+        # The distances misled the solver. Any allowed holdings will do.
+        self.add(Cut(self.origin, np.zeros(len(self.least))))
+        holdings = self.lowest()[1]
+        self.keep(())
+        return holdings
 
     def nearest(self, target: Array) -> Array:
         """Allowed holdings whose largest distance from the target is least. Removes the cuts."""
@@ -167,9 +195,8 @@ class Master:
         rows = self._add_rows(-axes @ target, axes, [self.risk], -np.ones((len(axes), 1)))
         try:
             self._solve()
-        except InfeasibleError:
-            raise self._nothing_allowed() from None
-        self._adapter.remove_cuts(rows)
+        finally:
+            self._adapter.remove_cuts(rows)
         return self._solution()
 
     def _solve(self) -> float:
@@ -183,53 +210,3 @@ class Master:
     def _solution(self) -> Array:
         values = np.array([variable.value for variable in self._holdings], dtype=float)
         return np.clip(values, *self._box) + 0.0
-
-    def _nothing_allowed(self) -> InputError:
-        """Names constraints that can't all hold, though any fewer of them can."""
-        instance, needed = self._models.instantiate("decision", _tables(self._task)), []
-        constraints = list(instance.component_objects(pyo.Constraint, active=True))
-        instance.add_component(
-            unique_component_name(instance, "floor"), pyo.Constraint(expr=instance.risk >= 0)
-        )
-        for constraint in constraints:
-            rows = [row for row in constraint.values() if row.active]
-            for row in rows:
-                row.deactivate()
-            try:
-                self._open(instance).solve()
-            except InfeasibleError:
-                continue
-            needed.append(SETTINGS.get(constraint.name, f"{constraint.name} in decision.py"))
-            for row in rows:
-                row.activate()
-        what = " together with ".join(filter(None, (listing(needed[:-1]), *needed[-1:])))
-        return (ModelError if self._edited else InputError)(
-            f"No holdings within the bounds meet {what or 'the domains of the variables'}. "
-            "Loosen one of these."
-        )
-
-
-def _tables(task: Task) -> Tables:
-    problem, columns = task.problem, task.columns
-    least, most = problem.limits()
-    settings = {
-        "base_mean": columns.base_mean,
-        "budget": problem.total,
-        "max_mean_loss": problem.max_mean_loss,
-    }
-    by_column = {"k": columns.names, "least": least, "most": most, "mean": columns.means}
-    return {"columns": pd.DataFrame(by_column), "settings": pd.DataFrame([settings], dtype=object)}
-
-
-def _limits(variables: list[Any]) -> tuple[Array, Array]:
-    pairs = []
-    for variable in variables:
-        low = -np.inf if variable.lb is None else variable.lb
-        high = np.inf if variable.ub is None else variable.ub
-        if variable.fixed:
-            low, high = max(low, variable.value), min(high, variable.value)
-        if low > high:
-            raise ModelError(f"decision.py: no value of {variable.name} lies within its bounds.")
-        pairs.append((low, high))
-    least, most = np.array(pairs, dtype=float).reshape(-1, 2).T.copy()
-    return least, most

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from itertools import compress
 from typing import Annotated, Any
 
 import pandas as pd
@@ -11,19 +12,22 @@ from pydantic import Field
 
 from ..driver.assembly import assemble
 from ..driver.find import find, formulate, goal_of, refuse_tolerance
-from ..errors import InputError
+from ..errors import InputError, listing
+from ..modelling.model_files import ModelFiles
 from ..modelling.sources import ModelSource
 from ..preferences.lottery import Array
 from ..preferences.measure import WORST
 from ..problem.problem import Problem
 from ..results.result import Result
 from ..solvers.instances import warn_of
-from ..solvers.rounding import TOLERANCE
+from ..solvers.rounding import ROUGH, TOLERANCE
 from ..solvers.solver import installed_global_solver
 from ..validation import Count, Positive, Settings
 from ..workers import Workers
+from .allowed import Allowed, instantiate
+from .box import WIDE
 from .decision import Decision
-from .edits import all_sources, risk_sources
+from .edits import all_sources, audit, risk_sources
 from .oracle import NOT_CONVEX
 from .search import Search
 from .task import Task
@@ -90,8 +94,13 @@ def decide(
         raise InputError("`optimise` minimises the shortfall risk, not the cash equivalent.")
     if problem.columns is None:
         raise InputError("`optimise` needs `columns`: the headers of what can be held.")
+    columns, files = problem.reading.columns, ModelFiles(sources)
+    assert columns is not None
+    instance = instantiate(problem, files)
+    cautions = audit(instance, columns, sources["decision"]) if "decision" in files.edited else []
     task = Task(
         problem,
+        Allowed.of(instance, columns.names),
         form.solver.name,
         form.solver.options,
         sources,
@@ -101,9 +110,9 @@ def decide(
         effort.seed,
         time.time() + (effort.time_limit or math.inf),
     )
-    search = Search(task, effort.starts, workers)
+    search = Search(task, instance, effort.starts, workers)
     search.run(progress)
-    return _decision(search, models, started)
+    return _decision(search, models, cautions, started)
 
 
 def _result(task: Task, holdings: Array, given: ModelSource) -> Result:
@@ -114,12 +123,13 @@ def _result(task: Task, holdings: Array, given: ModelSource) -> Result:
     return assemble(find(goal_of(form, WORST, task.risk_tolerance), task.global_solver), started)
 
 
-def _decision(search: Search, given: ModelSource, started: float) -> Decision:
+def _decision(search: Search, given: ModelSource, cautions: list[str], started: float) -> Decision:
     task, best = search.task, search.best.best
     assert best
     plain = task.problem.reference()
     result, reference = (_result(task, holdings, given) for holdings in (best.holdings, plain))
-    gap, cautions, notes = task.gap(best.spread), list(result.warnings), list(result.notes)
+    gap, notes = best.gap, list(result.notes)
+    cautions = [*result.warnings, *cautions, *_default_bounds(task, best.holdings)]
     doubt = _doubt(search, result, gap)
     bound = (
         None if doubt or math.isinf(search.proof.bound) else min(search.proof.bound, result.lower)
@@ -137,7 +147,7 @@ def _decision(search: Search, given: ModelSource, started: float) -> Decision:
         cautions.append(f"The search was stopped by {cause}. These are the best holdings so far.")
     if reference.risk < result.risk - gap:
         notes.append("The holdings to compare with have a lower risk, but they are not allowed.")
-    names = pd.Index(task.columns.names, name="column")
+    names = pd.Index(getattr(task.columns, "labels", task.columns.names), name="column")
     return Decision(
         holdings=pd.Series(best.holdings, names, name="holding"),
         result=result,
@@ -152,6 +162,21 @@ def _decision(search: Search, given: ModelSource, started: float) -> Decision:
         notes=tuple(notes),
         warnings=tuple(cautions),
     )
+
+
+def _default_bounds(task: Task, holdings: Array) -> list[str]:
+    """A warning where the bounds of a share were left to hold back an amount of money."""
+    total, most = abs(task.allowed.total or 0.0), task.allowed.bounds[1][: len(holdings)]
+    matters = (holdings > 1 - ROUGH) | (total > WIDE)
+    held_back = list(
+        compress(task.columns.names, task.problem.default_bounds() & (most == 1) & matters)
+    )
+    if total <= 1 or not held_back:
+        return []
+    return [
+        f"The budget is {total:,.6g}, but `bounds` has no entry for {listing(held_back)}, so at "
+        "most 1 of each is held. Give every column its bounds."
+    ]
 
 
 def _doubt(search: Search, result: Result, gap: float) -> str | None:

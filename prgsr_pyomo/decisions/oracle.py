@@ -16,23 +16,22 @@ from ..modelling.model_files import ModelFiles
 from ..preferences.lottery import Array
 from ..preferences.measure import WORST
 from ..solvers.solver import Solver
-from .convexity import is_convex, is_linear
+from .convexity import amounts_to_test, is_convex, is_linear
 from .cuts import Person, Position, View
 from .task import Task
 
 MOST_PEOPLE = 30
 NOT_CONVEX = "the risk is not convex in the holdings"
-# How far out a smooth v is tested where holdings have no bounds, in sizes of the loss.
-FAR = 1000
 
 
 @dataclass(frozen=True)
 class Priced:
-    """Holdings with their robust risk, and the range of their loss."""
+    """Holdings with their robust risk, the range of their loss, and the tolerance there."""
 
     holdings: Array
     risk: float
     spread: float
+    gap: float
 
 
 @dataclass
@@ -102,7 +101,7 @@ class Oracle:
         views = [self.people[-1].view(position), *views]
         if self.state.doubt not in (None, NOT_CONVEX):
             # An incumbent of other holdings may not be admissible here.
-            most = risk + self.task.gap(position.spread)
+            most = risk + self.task.gap(position)
             views = views[:1] + [view for view in views[1:] if view.risk <= most]
         views = sorted(views, key=attrgetter("risk"), reverse=True)[:MOST_PEOPLE]
         self.people = [view.person for view in views]
@@ -111,7 +110,7 @@ class Oracle:
     def _priced(
         self, position: Position, risk: float, views: list[View], allowed: bool = True
     ) -> tuple[Priced, list[View]]:
-        priced = Priced(position.holdings, risk, position.spread)
+        priced = Priced(position.holdings, risk, position.spread, self.task.gap(position))
         self.state.offer(priced if allowed else None)
         return priced, views
 
@@ -149,19 +148,19 @@ class Oracle:
         for incumbent in incumbents:
             self.people.append(person := Person(self.task.columns, goal, incumbent))
             if not (state.doubt or by_design):
-                extent = self._extent(person.view(position))
-                state.doubt = None if is_convex(person, incumbent.v, extent) else NOT_CONVEX
-                if person.known and not state.doubt and is_linear(incumbent.v, extent):
+                amounts = self._amounts(person.view(position))
+                state.doubt = None if is_convex(person, incumbent.v, amounts) else NOT_CONVEX
+                if person.known and not state.doubt and is_linear(incumbent.v, amounts):
                     person.note_linear_v()
 
-    def _extent(self, view: View) -> float:
-        """No allowed holdings put an outcome further than this from where v is zero."""
+    def _amounts(self, view: View) -> Array:
+        """Out to the furthest that allowed holdings put an outcome from where v is zero."""
         task, columns = self.task, self.task.columns
-        least, most = task.problem.limits()
-        sizes = np.minimum(np.maximum(-least, most), FAR * task.holding_size)
-        spread = columns.base_spread + float(sizes @ columns.spreads)
-        offset = np.abs(view.loss.outcomes - view.risk).max() + abs(task.problem.wealth)
-        return spread + float(offset) or 1.0
+        sizes = np.abs(task.allowed.range).max(axis=0)[columns.spreads > 0]
+        spread = columns.base_spread + float(sizes @ columns.spreads[columns.spreads > 0])
+        offset = float(np.abs(view.loss.outcomes - view.risk).max()) + abs(task.problem.wealth)
+        usual = offset or task.holding_size * task.column_size
+        return amounts_to_test(usual, max(spread + offset, usual))
 
 
 def _tied_to_its_loss(form: Formulation) -> str | None:

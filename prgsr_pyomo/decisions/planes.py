@@ -4,9 +4,11 @@ Each cut lies below an admissible person's risk at all holdings, and so below th
 The master's optimum is therefore a lower bound, with integer variables too.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
-from ..errors import InfeasibleError, UnboundedError
+from ..errors import InfeasibleError, SolverError, SolverLimitError
 from ..preferences.lottery import Array
 from ..solvers.components import Feature
 from .box import FURTHER, Box
@@ -32,19 +34,21 @@ class Planes:
         self._cuts_left = MOST_CUTS + MOST_CUTS_PER_COLUMN * len(master.least)
 
     def run(self, start: Priced, views: list[View]) -> None:
-        master, state = self._master, self._state
-        box = Box(self._oracle.task, master, start.holdings)
+        state, box = self._state, Box(self._oracle.task, start.holdings)
         if self._cut(views) is None:
             return
-        self._is_bound = not box.is_artificial
         while not state.doubt:
-            master.confine(start.holdings, box.widths)
-            before = state.risk
-            self._close()
+            assert state.best
+            if (master := self._master.suited_to(state.best.holdings)) is not self._master:
+                self._master, self._tail = master, None
+            self._is_bound, before = box.holds_all, state.risk
+            master.confine(start.holdings, np.inf if self._is_bound else box.widths)
+            # Holdings that meet a row only to within rounding can leave a box or a face empty.
+            with suppress(InfeasibleError):
+                self._close()
             if self._is_bound or state.doubt or self._closed_without_box():
                 return
             if box.is_furthest:
-                assert state.best
                 box.refuse_if_falling(state.best, before)
                 return
             box.widths *= FURTHER
@@ -52,7 +56,7 @@ class Planes:
     @property
     def _gap(self) -> float:
         assert self._state.best
-        return self._oracle.task.gap(self._state.best.spread) / 2
+        return self._state.best.gap / 2
 
     def _lowest(self, is_bound: bool) -> tuple[float, Array]:
         level, holdings = self._master.lowest()
@@ -65,7 +69,9 @@ class Planes:
         self._master.confine(self._state.best.holdings, np.inf)
         try:
             return self._state.risk - self._lowest(is_bound=True)[0] <= self._gap
-        except (UnboundedError, InfeasibleError):  # some solvers can't tell the two apart
+        except SolverLimitError:
+            raise
+        except SolverError:  # unbounded, or so nearly that the solver loses its digits
             return False
 
     def _close(self) -> None:
@@ -82,7 +88,7 @@ class Planes:
             priced, views = self._oracle.price(self._oracle.views(holdings))
             if not self._separates(self._cut(views), holdings, level):
                 return
-            with master.holding_still(integers):
+            with master.holding_still(integers), suppress(InfeasibleError):
                 if master.convex:
                     self._close_convex(priced, is_bound=False)
                     continue

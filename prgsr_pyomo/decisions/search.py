@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from ..errors import PrgsrError, SolverError, SolverLimitError
+from ..solvers.instances import Instance
 from ..solvers.progress import progress_bar
 from ..workers import Workers
 from .descent import descend
@@ -21,7 +22,8 @@ class Search:
     `stopped` says what ended the search early, if anything did.
     """
 
-    def __init__(self, task: Task, starts: int, workers: Workers) -> None:
+    def __init__(self, task: Task, instance: Instance, starts: int, workers: Workers) -> None:
+        self._instance = instance
         self.task, self._count, self._workers = task, starts, workers
         self.proof = SearchState()
         self.starts: dict[int, SearchState] = {}
@@ -58,8 +60,8 @@ class Search:
 
     def _prove(self, report: Callable[[], None] | None) -> None:
         task = self.task
-        master, oracle = Master(task), Oracle(task, self.proof, report)
-        start, views = oracle.first(master.nearest(task.problem.reference()))
+        master, oracle = Master(task, instance=self._instance), Oracle(task, self.proof, report)
+        start, views = oracle.first(master.first())
         Planes(master, oracle).run(start, views)
 
     def _descend(self, report: Callable[[], None] | None) -> None:

@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ..precision import SAME_RESULT
 from ..preferences.lottery import Array
 from ..problem.problem import Problem
 from ..reading.columns import Columns
 from ..solvers.rounding import TIGHT
+from .allowed import Allowed
+from .cuts import Position
 
 # A loss that is hedged almost perfectly is solved as closely as one with this share of the range.
 LEAST_RANGE = 0.01
@@ -28,6 +31,7 @@ class Task:
     """
 
     problem: Problem
+    allowed: Allowed
     solver: str
     options: dict[str, Any]
     models: dict[str, str]
@@ -48,16 +52,22 @@ class Task:
         """The part of the tolerance that one solve of the risk may use."""
         return max(self.tolerance / 4, TIGHT)
 
-    def gap(self, spread: float) -> float:
-        """The tolerance as an amount, for a loss with this range."""
-        return self.tolerance * max(spread, LEAST_RANGE * self.loss_size)
+    def gap(self, position: Position) -> float:
+        """The tolerance as an amount, for these holdings."""
+        columns, size = self.columns, self.holding_size * self.column_size
+        if columns.base_spread:
+            size = min(size, columns.base_spread + np.abs(position.holdings) @ columns.spreads)
+        rounding = 10 * SAME_RESULT * abs(position.holdings @ columns.means)
+        return float(max(self.tolerance * max(position.spread, LEAST_RANGE * size), rounding))
 
     @cached_property
     def holding_size(self) -> float:
-        """That of a large holding: the budget, or else what the bounds suggest."""
-        ends = np.abs(np.concatenate(self.problem.limits()))
-        usual = ends[np.isfinite(ends) & (ends > 0)]
-        return abs(self.problem.total or 0.0) or (float(np.median(usual)) if len(usual) else 1.0)
+        """That of a usual holding. Bounds can only lower it: a large one may stand for none."""
+        ends = np.abs(np.concatenate(self.allowed.range))
+        largest = np.maximum(*ends.reshape(2, -1))
+        bounded = float(np.median(largest[largest > 0])) if largest.any() else 1.0
+        hedge = self.columns.base_spread / self.column_size
+        return abs(self.allowed.total or 0.0) or min(hedge or 1.0, bounded)
 
     @cached_property
     def column_sizes(self) -> Array:
@@ -66,11 +76,10 @@ class Task:
         return np.where(sizes > 0, sizes, sizes.max() or 1.0)
 
     @cached_property
-    def loss_size(self) -> float:
-        """The range of the loss on a large holding of a usual column."""
+    def column_size(self) -> float:
+        """The range of the loss on a unit of a usual column."""
         spreads = self.columns.spreads
-        usual = spreads[spreads > 0] if spreads.any() else self.column_sizes
-        return self.holding_size * float(np.median(usual))
+        return float(np.median(spreads[spreads > 0] if spreads.any() else self.column_sizes))
 
     @property
     def seconds_left(self) -> float:

@@ -5,12 +5,14 @@ from numbers import Real
 from typing import Annotated, Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BeforeValidator
 
 from ..errors import InputError, suggestion
 from ..precision import SUMMATION
 from ..preferences.lottery import Array
 from ..reading.columns import ColumnSettings
+from ..tables.cells import label
 from ..tables.table import header_key
 from ..validation import Number
 
@@ -35,7 +37,7 @@ def _pair(given: Any, place: str = "") -> Pair:
 
 def _bounds(given: Any) -> Any:
     if isinstance(given, Mapping):
-        return {str(name): _pair(pair, f"{name}: ") for name, pair in given.items()}
+        return {label(name): _pair(pair, f"{name}: ") for name, pair in given.items()}
     return _pair(given)
 
 
@@ -69,6 +71,13 @@ class DecisionSettings(ColumnSettings):
             pairs = {header_key(name): pair for name, pair in self.bounds.items()}
         least, most = np.array([pairs.get(key, SHARE) for key in keys]).T
         return least, most
+
+    def default_bounds(self) -> NDArray[np.bool_]:
+        """Which columns have the bounds of a share only because none were given."""
+        if isinstance(self.bounds, tuple):
+            return np.full(len(self.columns or ()), "bounds" not in self.model_fields_set)
+        given = set(map(header_key, self.bounds))
+        return np.array([header_key(name) not in given for name in self.columns or ()])
 
     def reference(self) -> Array:
         """The holdings to compare with: equal parts of the budget, or else nothing."""

@@ -52,10 +52,10 @@ class Adapter(ABC):
 
     @classmethod
     def rounding_under(cls, options: Options) -> Rounding:
-        given = {str(key).lower(): value for key, value in options.items()}
+        given = {plain_name(key): value for key, value in options.items()}
         return cls.least_rounding.loosened(
             *(
-                max((_number(given.get(key.lower())) for key in keys), default=0.0)
+                max((_number(given.get(plain_name(key))) for key in keys), default=0.0)
                 for keys in cls.tolerances
             )
         )
@@ -107,6 +107,11 @@ class Adapter(ABC):
             f"{self.name} stopped at its {limit} limit. Raise {option!r} in the solver's options.",
             limit=limit,
         )
+
+
+def plain_name(option: object) -> str:
+    """Gurobi, for one, takes a name in any case and with underscores anywhere."""
+    return str(option).lower().replace("_", "")
 
 
 def _number(value: Any) -> float:

@@ -1,12 +1,13 @@
 """CBC, through its program."""
 
+import math
 import re
 from typing import Any
 
 from ..errors import InputError, SolverLimitError
 from .adapter import Options
 from .components import Feature
-from .rounding import TIGHT
+from .rounding import LOOSE, TIGHT
 from .through_pyomo import Ending, ThroughPyomo
 
 LIMITS = {
@@ -24,7 +25,7 @@ class Cbc(ThroughPyomo):
     install = "apt install coinor-cbc, or brew install cbc"
     takes = frozenset({Feature.INTEGER, Feature.SOS})
     time_option = "seconds"
-    tolerances = (("primalTolerance",), ("dualTolerance", "allowableGap", "ratioGap"))
+    tolerances = (("primalTolerance",), ("dualTolerance",))
 
     def attempts(self) -> list[Options]:
         tight: dict[str, Any] = {"primalTolerance": TIGHT, "dualTolerance": TIGHT}
@@ -43,6 +44,12 @@ class Cbc(ThroughPyomo):
             limit = "iteration" if counted and ending != Ending.maxTimeLimit else "time"
             return self.limit_error(limit, LIMITS[limit])
         return None
+
+    def gap(self, results: Any, objective: float) -> float:
+        """Pyomo's bound has six digits, and CBC's own leaves out what `increment` pruned."""
+        said = re.findall(r"integer gap of (\S+)|increment was changed from \S+ to (\S+)", self.log)
+        unexplained = "within gap tolerance" in self.log and not any(gap for gap, _ in said)
+        return math.inf if unexplained else sum(abs(float(a or b)) for a, b in said) * (1 + LOOSE)
 
     def accept(self, ending: Any, log: str) -> None:
         if "No match for" in log:

@@ -5,6 +5,13 @@ from enum import Enum
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr.numeric_expr import (
+    Expr_ifExpression,
+    ExternalFunctionExpression,
+    MaxExpression,
+    MinExpression,
+    UnaryFunctionExpression,
+)
 from pyomo.core.expr.visitor import identify_mutable_parameters
 from pyomo.repn import generate_standard_repn
 
@@ -19,8 +26,11 @@ class Feature(Enum):
     SOS = "an SOS constraint"
     QUADRATIC = "quadratic"
     NONLINEAR = "nonlinear"
+    SPECIAL = "made with a function such as floor or Expr_if"
 
 
+USUAL_FUNCTIONS = {"abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "tanh"}
+CURVED = frozenset({Feature.QUADRATIC, Feature.NONLINEAR, Feature.SPECIAL})
 # Solvers take these. Any other active component would be passed over without a word.
 SENT = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Var)
 PASSIVE = (
@@ -66,8 +76,17 @@ def features(instance: Instance) -> dict[Feature, str]:
             terms = generate_standard_repn(body)
             if not terms.is_linear():
                 kind = Feature.QUADRATIC if terms.nonlinear_expr is None else Feature.NONLINEAR
-                found.setdefault(kind, item.name)
+                found.setdefault(Feature.SPECIAL if _is_special(body) else kind, item.name)
     return found
+
+
+def _is_special(node: Any) -> bool:
+    if not (pyo.is_potentially_variable(node) and node.is_expression_type()):
+        return False
+    if isinstance(node, UnaryFunctionExpression) and node.getname() not in USUAL_FUNCTIONS:
+        return True
+    unusual = Expr_ifExpression | MaxExpression | MinExpression | ExternalFunctionExpression
+    return isinstance(node, unusual) or any(map(_is_special, node.args))
 
 
 def _refuse_unsent(instance: Instance) -> None:

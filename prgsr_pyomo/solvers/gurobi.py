@@ -35,7 +35,7 @@ class Gurobi(ThroughPyomo):
     install = "pip install gurobipy; all but small models need a licence"
     takes = frozenset({Feature.INTEGER, Feature.SOS, Feature.QUADRATIC})
     time_option = "TimeLimit"
-    tolerances = (("FeasibilityTol",), ("OptimalityTol", "MIPGapAbs", "MIPGap"))
+    tolerances = (("FeasibilityTol",), ("OptimalityTol",))
     least_rounding = Rounding()
 
     def open(self) -> None:

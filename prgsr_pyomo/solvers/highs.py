@@ -6,6 +6,7 @@ small LP, and passes over options that HiGHS rejects. Pyomo still turns each exp
 
 import threading
 from collections.abc import Container, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import highspy
@@ -59,7 +60,7 @@ class Highs(Adapter):
     install = "pip install highspy"
     takes = frozenset({Feature.INTEGER})
     time_option = "time_limit"
-    tolerances = ((PRIMAL, "mip_feasibility_tolerance"), (DUAL, "mip_abs_gap", "mip_rel_gap"))
+    tolerances = ((PRIMAL, "mip_feasibility_tolerance"), (DUAL,))
 
     def open(self) -> None:
         self._highs = highspy.Highs()
@@ -85,7 +86,10 @@ class Highs(Adapter):
             self._variables, self._highs.getSolution().col_value, strict=True
         ):
             variable.set_value(value, skip_validation=True)
-        return float(self._highs.getObjectiveValue())
+        objective = float(self._highs.getObjectiveValue())
+        if self.features and (info := self._highs.getInfo()).mip_node_count >= 0:
+            self.rounding = replace(self.rounding, gap=abs(objective - info.mip_dual_bound))
+        return objective
 
     def settle(self) -> None:
         """Cuts and bounds then go straight to HiGHS: Pyomo takes longer over one than the solve."""
@@ -164,40 +168,32 @@ class Highs(Adapter):
         self._configure(usual)
         return status
 
-    def _run_here(self) -> None:
-        threads = self._highs.getOptionValue("threads")[1]
-        if threads != getattr(_POOL, "threads", 0):
-            highspy.Highs.resetGlobalScheduler(True)
-            _POOL.threads = threads
-        # For an LP the clock counts every run on this object. A MIP starts its own.
-        spent = 0.0 if self.features else self._highs.getRunTime()
-        self._highs.setOptionValue("time_limit", self._seconds + spent * (self._seconds > 0))
-        self._highs.run()
-
     def _run(self) -> Any:
-        if len(self._rows) < INTERRUPTIBLE_ROWS and not self.features:
-            self._run_here()
-            return self._highs.getModelStatus()
-        # Python sees Ctrl-C only between its own steps, so a long solve gets another thread.
-        if not self._highs.HandleUserInterrupt:
-            self._highs.HandleUserInterrupt = True
-        finished = threading.Event()
-
-        def run() -> None:
+        highs = self._highs
+        # For an LP the clock counts every run on this object. A MIP starts its own.
+        spent = 0.0 if self.features else highs.getRunTime()
+        highs.setOptionValue("time_limit", self._seconds + spent * (self._seconds > 0))
+        # Python sees Ctrl-C only in the main thread and between its own steps, so a long solve
+        # runs in the background there. highspy allows one such solve in a process.
+        is_long = len(self._rows) >= INTERRUPTIBLE_ROWS or self.features
+        in_main = threading.current_thread() is threading.main_thread()
+        if is_long and in_main and not highs.is_solver_running():
+            if not highs.HandleUserInterrupt:
+                highs.HandleUserInterrupt = True
             try:
-                self._run_here()
-            finally:
-                finished.set()
-
-        threading.Thread(target=run).start()
-        try:
-            while not finished.wait(0.2):
-                pass
-        except KeyboardInterrupt:
-            self._highs.cancelSolve()
-            finished.wait()
-            raise
-        return self._highs.getModelStatus()
+                highs.startSolve()
+                while not highs.wait(0.2)[0]:
+                    pass
+            except KeyboardInterrupt:
+                highs.cancelSolve()
+                highs.wait()
+                raise
+        else:
+            if (threads := highs.getOptionValue("threads")[1]) != getattr(_POOL, "threads", 0):
+                highspy.Highs.resetGlobalScheduler(True)
+                _POOL.threads = threads
+            highs.run()
+        return highs.getModelStatus()
 
     def _linear(self, expression: Any) -> tuple[list[int], list[float], float]:
         terms = generate_standard_repn(expression, quadratic=False)

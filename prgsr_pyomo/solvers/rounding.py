@@ -26,10 +26,14 @@ MOST_SCALING = 1e4
 
 @dataclass(frozen=True)
 class Rounding:
-    """`noise` is in a solution's values, and `cost` is a gain that the solver passes over."""
+    """`noise` is in a solution's values, and `cost` is a gain that the solver passes over.
+
+    `gap` is the distance from the objective to the bound that a branching solver proved.
+    """
 
     noise: float = TIGHT / 10
     cost: float = TIGHT
+    gap: float = 0.0
 
     def loosened(self, feasibility: float = 0.0, optimality: float = 0.0) -> Self:
         """Under these tolerances. A vertex is off by a small part of the first."""
@@ -44,7 +48,7 @@ class Rounding:
     @property
     def objective(self) -> float:
         """How far an optimum may be off, once MAGNIFY is divided out."""
-        return max(self.cost / MAGNIFY, self.noise / 10)
+        return max(self.cost / MAGNIFY, self.noise / 10) + self.gap / MAGNIFY
 
     @property
     def zero(self) -> float:

@@ -2,8 +2,12 @@
 
 from typing import Any
 
+from pyomo.core.expr import AbsExpression, ExpressionReplacementVisitor, UnaryFunctionExpression
+
 from ..errors import SolverLimitError
 from .adapter import Options
+from .components import Feature, active_objective, active_rows
+from .instances import PYOMO_LOCK
 from .rounding import LEAST_COEFFICIENT, NONLINEAR_GAP, TIGHT, Rounding
 from .through_pyomo import ThroughPyomo
 
@@ -21,14 +25,31 @@ LIMITS = {
 }
 
 
+class _PlainAbs(ExpressionReplacementVisitor):
+    """Pyomo's interface knows abs as a function of one argument, but not by its own class."""
+
+    def exitNode(self, node: Any, data: Any) -> Any:
+        node = super().exitNode(node, data)
+        is_abs = type(node) is AbsExpression
+        return UnaryFunctionExpression(node.args, "abs", abs) if is_abs else node
+
+
 class Scip(ThroughPyomo):
     pyomo_name = "scip_direct"
     needs = "pyscipopt"
     install = "pip install pyscipopt"
+    takes = frozenset(Feature) - {Feature.SPECIAL}
     time_option = "limits/time"
-    tolerances = (("numerics/feastol",), ("numerics/dualfeastol", "limits/absgap", "limits/gap"))
+    tolerances = (("numerics/feastol",), ("numerics/dualfeastol",))
     # SCIP takes a coefficient or a gain below its `numerics/epsilon` for zero.
     least_rounding = Rounding(noise=TIGHT, cost=LEAST_COEFFICIENT)
+
+    def open(self) -> None:
+        super().open()
+        if Feature.NONLINEAR in self.features:
+            with PYOMO_LOCK:
+                for row in (*active_rows(self.instance), active_objective(self.instance)):
+                    row.set_value(_PlainAbs().walk_expression(row.expr))
 
     def attempts(self) -> list[Options]:
         if self.nonlinear:

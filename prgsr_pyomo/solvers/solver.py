@@ -7,7 +7,7 @@ from typing import Any
 from ..errors import ModelError, SolverError, SolverNotFoundError, suggestion
 from .adapter import Adapter, Options
 from .cbc import Cbc
-from .components import Feature, features, first_miss
+from .components import CURVED, Feature, features, first_miss
 from .glpk import Glpk
 from .gurobi import Gurobi
 from .highs import Highs
@@ -63,13 +63,12 @@ class Solver:
         """An `edited` model is searched for what it needs; otherwise it has `shipped`."""
         found = features(instance) if edited else dict.fromkeys(shipped, "the objective")
         for feature, component in found.items():
-            curved = feature in (Feature.QUADRATIC, Feature.NONLINEAR)
-            if feature not in self._adapter.takes or (curved and not self.is_global):
-                able = [name for name, adapter in KNOWN.items() if feature in adapter.takes]
+            if feature not in self._adapter.takes or (feature in CURVED and not self.is_global):
+                able = " or ".join(name for name, k in KNOWN.items() if k.takes >= found.keys())
+                advice = f"Use the solver {able}{REWRITES.get(feature, '')}"
                 raise ModelError(
-                    f"{instance.local_name}: {component} is {feature.value}, which "
-                    f"{self.name} can't take. Use the solver {' or '.join(able)}"
-                    f"{REWRITES.get(feature, '')}."
+                    f"{instance.local_name}: {component} is {feature.value}, which {self.name} "
+                    f"can't take. {advice if able else 'State it with binary variables'}."
                 )
         return Session(self, self._adapter(self.name, instance, self.options, found, edited=edited))
 

@@ -1,16 +1,18 @@
 """Any solver that Pyomo knows, and the base of the adapters that go through Pyomo."""
 
 import logging
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import pyomo.environ as pyo
 
 from ..errors import PrgsrError, SolverError, SolverLimitError
-from .adapter import Adapter, Options
-from .components import Feature, active_objective
+from .adapter import Adapter, Options, plain_name
+from .components import CURVED, Feature, active_objective
 from .instances import PYOMO_LOCK
 from .rounding import NONLINEAR_GAP, PRINTED
 
@@ -28,6 +30,11 @@ class ThroughPyomo(Adapter):
     pyomo_name: ClassVar[str] = ""
     takes = frozenset(Feature)
     least_rounding = PRINTED
+    # Those of the solvers that have an adapter, which Pyomo also offers under other names.
+    tolerances: ClassVar[tuple[tuple[str, ...], tuple[str, ...]]] = (
+        ("primal_feasibility_tolerance", "primalTolerance", "FeasibilityTol", "numerics/feastol"),
+        ("dual_feasibility_tolerance", "dualTolerance", "OptimalityTol", "numerics/dualfeastol"),
+    )
 
     def open(self) -> None:
         with PYOMO_LOCK, quiet():
@@ -39,7 +46,7 @@ class ThroughPyomo(Adapter):
 
     @property
     def nonlinear(self) -> bool:
-        return bool(self.features & {Feature.QUADRATIC, Feature.NONLINEAR})
+        return bool(self.features & CURVED)
 
     def attempts(self) -> list[Options]:
         """The settings to try in turn. Tight tolerances can fail where loose ones succeed."""
@@ -66,8 +73,8 @@ class ThroughPyomo(Adapter):
             return self._solve(last)
 
     def _solve(self, settings: Options) -> float:
-        given = {str(key).lower() for key in self.options}
-        options = {k: v for k, v in settings.items() if k.lower() not in given} | self.options
+        given = set(map(plain_name, self.options))
+        options = {k: v for k, v in settings.items() if plain_name(k) not in given} | self.options
         self.rounding = self.rounding_under(options).loosened(0, NONLINEAR_GAP * self.nonlinear)
         try:
             if hasattr(self.solver, "has_instance"):  # Pyomo's older persistent interfaces
@@ -81,7 +88,17 @@ class ThroughPyomo(Adapter):
         for variable in self.instance.component_data_objects(pyo.Var):
             if variable.value is None:  # in no row that reached the solver
                 variable.set_value(_nearest_zero(*variable.bounds), skip_validation=True)
-        return float(pyo.value(objective))
+        value = float(pyo.value(objective))
+        if self.features:
+            self.rounding = replace(self.rounding, gap=self.gap(results, value))
+        return value
+
+    def gap(self, results: Any, objective: float) -> float:
+        """How far the solver's own bound lies from the objective; infinite if it gives none."""
+        low, high = results.problem.lower_bound, results.problem.upper_bound
+        bound = low if active_objective(self.instance).is_minimizing() else high
+        known = isinstance(bound, int | float) and math.isfinite(bound)
+        return abs(objective - bound) if known else math.inf
 
     @property
     def log(self) -> str:

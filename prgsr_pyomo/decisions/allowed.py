@@ -1,0 +1,121 @@
+"""The holdings that decision.py allows, as arrays that can travel to a worker."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from ..errors import ModelError
+from ..modelling.model_files import ModelFiles
+from ..precision import SUMMATION
+from ..preferences.lottery import Array
+from ..problem.problem import Problem
+from ..solvers.components import active_rows
+from ..solvers.instances import PYOMO_LOCK, Instance
+
+# Solvers take a bound from here on for none.
+INFINITE = 1e20
+PASSES = 3
+
+
+def instantiate(problem: Problem, models: ModelFiles) -> Instance:
+    columns, (least, most) = problem.reading.columns, problem.limits()
+    assert columns is not None
+    settings = {
+        "base_mean": columns.base_mean,
+        "budget": problem.total,
+        "max_mean_loss": problem.max_mean_loss,
+    }
+    by_column = {"k": columns.names, "least": least, "most": most, "mean": columns.means}
+    tables = {
+        "columns": pd.DataFrame(by_column),
+        "settings": pd.DataFrame([settings], dtype=object),
+    }
+    return models.instantiate("decision", tables)
+
+
+@dataclass(frozen=True, eq=False)
+class Allowed:
+    """The model's linear rows, low <= matrix @ x <= high, and its bounds on x.
+
+    The first `count` variables are the holdings. Rows of other kinds are left out.
+    """
+
+    count: int
+    matrix: sparse.coo_array
+    low: Array
+    high: Array
+    bounds: tuple[Array, Array]
+
+    @classmethod
+    def of(cls, instance: Instance, names: tuple[str, ...]) -> Self:
+        variables = {id(x): x for x in (instance.holding[name] for name in names)}
+        every = instance.component_data_objects(pyo.Var, active=True)
+        variables |= {id(x): x for x in every if x is not instance.risk}
+        column = {key: at for at, key in enumerate(variables)}
+        entries: list[tuple[float, int, int]] = []
+        ends: list[Any] = []
+        with PYOMO_LOCK:
+            for row in active_rows(instance):
+                terms = generate_standard_repn(row.body, quadratic=False)
+                if terms.is_linear():
+                    pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
+                    entries += [(factor, len(ends), column[id(x)]) for factor, x in pairs]
+                    ends.append(np.subtract(_ends(row), terms.constant))
+        factors, *places = np.array(entries, dtype=float).reshape(-1, 3).T
+        matrix = sparse.coo_array((factors, np.array(places, int)), (len(ends), len(column)))
+        low, high = np.reshape(ends, (-1, 2)).T
+        return cls(len(names), matrix, low, high, limits(list(variables.values())))
+
+    @cached_property
+    def total(self) -> float | None:
+        """What a row makes the holdings add up to, if one does."""
+        rows, is_holding = self.matrix.tocsr(), np.arange(self.matrix.shape[1]) < self.count
+        full = (self.low == self.high) & (np.diff(rows.indptr) == self.count)
+        sums = (at for at in np.flatnonzero(full) if (rows[[at]].toarray() == is_holding).all())
+        return next((float(self.low[at]) for at in sums), None)
+
+    @cached_property
+    def range(self) -> tuple[Array, Array]:
+        """The least and the most of each holding, narrowed by what single rows imply."""
+        least, most = (ends.copy() for ends in self.bounds)
+        factors, rows, columns = self.matrix.data, self.matrix.row, self.matrix.col
+        for _ in range(PASSES):
+            for signed, ends in ((factors, self.high), (-factors, -self.low)):
+                terms = signed * np.where(signed > 0, least[columns], most[columns])
+                is_open = np.isinf(terms)
+                terms[is_open] = 0
+                others = np.bincount(rows, terms)[rows] - terms
+                others -= SUMMATION * np.bincount(rows, np.abs(terms))[rows]
+                others[np.bincount(rows, is_open)[rows] > is_open] = -np.inf
+                implied = (ends[rows] - others) / signed
+                np.minimum.at(most, columns[signed > 0], implied[signed > 0])
+                np.maximum.at(least, columns[signed < 0], implied[signed < 0])
+        return least[: self.count], np.maximum(least, most)[: self.count]
+
+
+def limits(variables: list[Any]) -> tuple[Array, Array]:
+    """The variables' own bounds. A fixed one has its value for both."""
+    pairs = []
+    for variable in variables:
+        low, high = _ends(variable)
+        if variable.fixed:
+            low, high = max(low, variable.value), min(high, variable.value)
+        if low > high:
+            raise ModelError(f"decision.py: no value of {variable.name} lies within its bounds.")
+        pairs.append((low, high))
+    least, most = np.array(pairs, dtype=float).reshape(-1, 2).T.copy()
+    return least, most
+
+
+def _ends(item: Any) -> tuple[float, float]:
+    low, high = item.lb, item.ub
+    return (
+        -np.inf if low is None or low <= -INFINITE else low,
+        np.inf if high is None or high >= INFINITE else high,
+    )
