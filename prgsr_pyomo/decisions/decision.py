@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..results.result import Result
-from ..results.summary import amount, count, in_currency, wrapped
+from ..results.summary import aligned, amount, count, in_currency, wrapped
 from ..tables.cells import label
 
 MOST_ROWS = 30
@@ -107,7 +107,7 @@ class Decision:
             largest = sizes.drop(listed).max()
             limit = f"{'up to ' * bool(round(largest, decimals))}{largest:,.{decimals}f}"
             rows.append((count(rest, "other") if rows else "all", limit))
-        return _aligned([("Column", "Holding"), *rows])
+        return aligned([("Column", "Holding"), *rows])
 
     def _comparison(self) -> str:
         rows = [("", "Risk", "Mean loss", "Largest loss")]
@@ -118,15 +118,8 @@ class Decision:
             loss = result.problem.loss
             risk, mean, largest = map(self._shown, (result.risk, loss.mean, loss.largest))
             rows.append((name.capitalize(), risk, mean, largest))
-        return _aligned(rows)
+        return aligned(rows)
 
 
 def _by_name(amounts: pd.Series) -> dict[str, float]:
     return {label(key): amount for key, amount in amounts.items()}
-
-
-def _aligned(rows: list[Any]) -> str:
-    first, *widths = (max(map(len, cells)) for cells in zip(*rows, strict=True))
-    return "\n".join(
-        "  ".join(("", name.ljust(first), *map(str.rjust, cells, widths))) for name, *cells in rows
-    )

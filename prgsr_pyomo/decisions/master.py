@@ -174,7 +174,7 @@ class Master:
     def first(self) -> Array:
         """The allowed holdings nearest to the reference, or an error that says why none are."""
         try:
-            return self.nearest(self._task.problem.reference())
+            return self.nearest(self._task.problem.reference_holdings())
         except InfeasibleError:
             instance = instantiate(self._task.problem, self._models)
             refuse_conflict(instance, self._open, edited=self._edited)

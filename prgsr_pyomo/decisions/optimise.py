@@ -126,7 +126,7 @@ def _result(task: Task, holdings: Array, given: ModelSource) -> Result:
 def _decision(search: Search, given: ModelSource, cautions: list[str], started: float) -> Decision:
     task, best = search.task, search.best.best
     assert best
-    plain = task.problem.reference()
+    plain = task.problem.reference_holdings()
     result, reference = (_result(task, holdings, given) for holdings in (best.holdings, plain))
     gap, notes = best.gap, list(result.notes)
     cautions = [*result.warnings, *cautions, *_default_bounds(task, best.holdings)]

@@ -79,7 +79,7 @@ class DecisionSettings(ColumnSettings):
         given = set(map(header_key, self.bounds))
         return np.array([header_key(name) not in given for name in self.columns or ()])
 
-    def reference(self) -> Array:
+    def reference_holdings(self) -> Array:
         """The holdings to compare with: equal parts of the budget, or else nothing."""
         count = len(self.columns or ())
         return np.full(count, (self.total or 0.0) / count)
