@@ -15,6 +15,9 @@ import prgsr_pyomo as pr
 NEUTRAL = {"value": {"family": "power"}}
 S_SHAPED = {"value": power(), **TK}
 PRICE = pd.DataFrame({"question": 1, "loss": [-5, 5], "probability": 0.5, "low": 0.5, "high": 2.5})
+BET = pd.DataFrame({"a": [-3, 1]})
+# With u in a and 1 - u in b, the losses are 1 - 4u and 2u - 1.
+PAIR = BET.assign(b=[1, -1])
 SHIPPED = (ROOT / "models" / "decision.py").read_text()
 # The examples in the model's docstring: a sector cap, a floor on the mean, and few holdings.
 EXAMPLES = [
@@ -38,9 +41,17 @@ def portfolio(table, **settings):
     return pr.Problem(table, columns=names, kind="payoff", **settings)
 
 
-def edited(folder, code, file="decision.py"):
+def of_losses(table, **settings):
+    return portfolio(-table, **settings)
+
+
+def edited(folder, code, file="decision.py", swaps=()):
     path = pr.copy_models(folder) / file
-    path.write_text(f"{path.read_text()}\n{code}\n")
+    text = path.read_text()
+    for old, new in swaps:
+        assert old in text
+        text = text.replace(old, new)
+    path.write_text(f"{text}\n{code}\n")
     return folder
 
 

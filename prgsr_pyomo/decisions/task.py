@@ -56,9 +56,9 @@ class Task:
         """The tolerance as an amount, for these holdings."""
         columns, size = self.columns, self.holding_size * self.column_size
         if columns.base_spread:
-            size = min(size, columns.base_spread + np.abs(position.holdings) @ columns.spreads)
-        rounding = 10 * SAME_RESULT * abs(position.holdings @ columns.means)
-        return float(max(self.tolerance * max(position.spread, LEAST_RANGE * size), rounding))
+            size = min(size, columns.base_spread + float(abs(position.holdings) @ columns.spreads))
+        rounding = 10 * SAME_RESULT * abs(float(position.holdings @ columns.means))
+        return max(self.tolerance * max(position.spread, LEAST_RANGE * size), rounding)
 
     @cached_property
     def holding_size(self) -> float:

@@ -3,15 +3,18 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from decision_support import (
     EXAMPLES,
+    PAIR,
     PRICE,
     S_SHAPED,
     assert_proven,
     cvar,
     edited,
     least_cvar,
+    of_losses,
     portfolio,
     returns,
     s_shaped_risks,
@@ -23,6 +26,7 @@ import prgsr_pyomo as pr
 
 SECTOR_CAP, MEAN_FLOOR, FEW_HOLDINGS = EXAMPLES
 TABLE = returns(60, 6)
+RELEASED = ROOT / "tests/released/models"
 COHERENT = {"prices": PRICE, "require": "coherent"}
 
 
@@ -63,6 +67,13 @@ def test_few_holdings_for_an_s_shaped_person(tmp_path):
     assert decision.risk <= s_shaped_risks(table, grid[(grid > 0).sum(axis=1) <= 2]).min() + 1e-5
 
 
+def test_few_holdings_count_short_sales(tmp_path):
+    table = pd.DataFrame({"a": [-1, -1], "b": [-2, -2], "c": [1, 1], "d": [2, 2]})
+    problem = of_losses(table, bounds=(-0.5, 1), **cvar(0.5))
+    decision = pr.optimise(problem, models=edited(tmp_path, FEW_HOLDINGS))
+    assert (decision.holdings.abs() > 1e-6).sum() <= 3
+
+
 def test_whole_holdings(tmp_path):
     table = returns()
     code = "@model.BuildAction()\ndef whole(m):\n    m.holding.domain = pyo.Integers"
@@ -85,6 +96,41 @@ def test_a_quadratic_constraint(tmp_path):
     decision = optimised(tmp_path, code, returns(), solver="gurobi")
     least = least_cvar(returns(), bounds=[(0.5, 1)] + [(0, 1)] * 3)
     assert decision.bound <= least == pytest.approx(decision.risk, abs=1e-4)
+
+
+@needs("gurobi")
+def test_a_quadratic_limit_in_a_local_search(tmp_path):
+    """The optimum is from a bisection on a grid and on the rim."""
+    table = pd.DataFrame(
+        {"a": [5, -5, 6, -8, 2], "b": [-8, -6, 1, -4, -1], "c": [-6, 5, -9, -2, -5]}
+    )
+    code = "model.c = pyo.Constraint(rule=lambda m: sum(u**2 for u in m.holding.values()) <= 0.36)"
+    problem = of_losses(table, value=S_SHAPED["value"])
+    decision = pr.optimise(problem, "gurobi", models=edited(tmp_path, code), starts=2)
+    assert decision.risk == pytest.approx(-2.32357, abs=2e-4)
+
+
+@needs("scip")
+def test_the_solver_that_an_error_advises_works(tmp_path):
+    code = "model.c = pyo.Constraint(rule=lambda m: abs(m.holding['a'] - 1) <= 0.2)"
+    problem, models = of_losses(PAIR, **cvar(0.5)), edited(tmp_path, code)
+    with pytest.raises(pr.ModelError, match="Use the solver scip"):
+        pr.optimise(problem, models=models)
+    assert pr.optimise(problem, "scip", models=models).risk == pytest.approx(0.6, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("swap", "words"),
+    [
+        (("return m.risk", "return m.risk + sum(m.fee.values())"), "objective"),
+        (("return m.base_mean +", "return sum(m.fee.values()) + m.base_mean +"), "mean_loss"),
+        (("return m.base_mean +", "return m.holding['a'] + m.base_mean +"), "mean_loss"),
+    ],
+)
+def test_a_cost_in_the_wrong_place_is_refused(tmp_path, swap, words):
+    models = edited(tmp_path, "model.fee = pyo.Var(model.COLUMNS, bounds=(0, 1))", swaps=[swap])
+    with pytest.raises(pr.ModelError, match=words):
+        pr.optimise(of_losses(PAIR, **cvar(0.5)), models=models)
 
 
 @pytest.mark.parametrize(
@@ -124,8 +170,8 @@ def test_an_edit_with_its_own_module_leaves_the_solves_of_the_risk_alone(tmp_pat
     assert decision.result.path == bounded.result.path
 
 
-def test_a_copy_of_the_first_model_files_works():
-    decision = pr.optimise(portfolio(TABLE, **cvar()), models=ROOT / "tests/released/models")
+def test_a_copy_of_the_released_model_files_works():
+    decision = pr.optimise(portfolio(TABLE, **cvar()), models=RELEASED)
     assert_proven(decision, least_cvar(TABLE))
 
 

@@ -1,6 +1,8 @@
 """Anything but an optimum is a named error."""
 
 import json
+import signal
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -81,6 +83,29 @@ def test_the_time_limit_of_highs_is_for_each_solve():
     while session.adapter._highs.getRunTime() < 0.7:
         m.cost.store_values(dict(enumerate(rng.random(60))))
         assert session.solve() == pytest.approx(pyo.value(m.gain))
+
+
+def test_ctrl_c_stops_highs_within_a_solve():
+    """A market-split problem, which would branch until the time limit."""
+    m, rows = pyo.ConcreteModel(), np.random.default_rng(0).integers(0, 100, (6, 50))
+    m.x = pyo.Var(range(50), domain=pyo.Binary)
+    m.rows = pyo.Constraint(
+        range(6), rule=lambda m, i: rows[i] @ list(m.x.values()) == rows[i].sum() // 2
+    )
+    m.count = pyo.Objective(expr=sum(m.x.values()))
+    session = Solver("highs", {"time_limit": 60}).session(m, edited=True)
+    highs = session.adapter._highs
+
+    def interrupt():
+        while highs.getRunTime() < 0.1:
+            threading.Event().wait(0.05)
+        signal.raise_signal(signal.SIGINT)
+
+    threading.Thread(target=interrupt, daemon=True).start()
+    with pytest.raises(KeyboardInterrupt):
+        session.solve()
+    assert highs.getModelStatus().name == "kInterrupt"
+    assert pr.solve(example()).risk == near(RISK, example())
 
 
 @on(*KNOWN)
