@@ -5,16 +5,13 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from ..errors import ModelError
-from ..modelling.model_files import ModelFiles
 from ..precision import SUMMATION
 from ..preferences.lottery import Array
-from ..problem.problem import Problem
 from ..solvers.components import active_rows
 from ..solvers.instances import PYOMO_LOCK, Instance
 
@@ -23,27 +20,12 @@ INFINITE = 1e20
 PASSES = 3
 
 
-def instantiate(problem: Problem, models: ModelFiles) -> Instance:
-    columns, (least, most) = problem.reading.columns, problem.limits()
-    assert columns is not None
-    settings = {
-        "base_mean": columns.base_mean,
-        "budget": problem.total,
-        "max_mean_loss": problem.max_mean_loss,
-    }
-    by_column = {"k": columns.names, "least": least, "most": most, "mean": columns.means}
-    tables = {
-        "columns": pd.DataFrame(by_column),
-        "settings": pd.DataFrame([settings], dtype=object),
-    }
-    return models.instantiate("decision", tables)
-
-
 @dataclass(frozen=True, eq=False)
 class Allowed:
     """The model's linear rows, low <= matrix @ x <= high, and its bounds on x.
 
-    The first `count` variables are the holdings. Rows of other kinds are left out.
+    The first `count` variables are the holdings. Rows of other kinds are left out. `cost` is the
+    sure cost's constant and its factors on x, if it is linear.
     """
 
     count: int
@@ -51,6 +33,7 @@ class Allowed:
     low: Array
     high: Array
     bounds: tuple[Array, Array]
+    cost: tuple[float, Array] | None
 
     @classmethod
     def of(cls, instance: Instance, names: tuple[str, ...]) -> Self:
@@ -70,7 +53,16 @@ class Allowed:
         factors, *places = np.array(entries, dtype=float).reshape(-1, 3).T
         matrix = sparse.coo_array((factors, np.array(places, int)), (len(ends), len(column)))
         low, high = np.reshape(ends, (-1, 2)).T
-        return cls(len(names), matrix, low, high, limits(list(variables.values())))
+        with PYOMO_LOCK:
+            terms = generate_standard_repn(sure_cost(instance), quadratic=False)
+        rates = np.zeros(len(column))
+        rates[[column[id(x)] for x in terms.linear_vars]] = terms.linear_coefs
+        cost = (float(terms.constant), rates) if terms.is_linear() else None
+        return cls(len(names), matrix, low, high, limits(list(variables.values())), cost)
+
+    @cached_property
+    def has_cost(self) -> bool:
+        return self.cost is None or bool(self.cost[0] or self.cost[1].any())
 
     @cached_property
     def total(self) -> float | None:
@@ -97,6 +89,12 @@ class Allowed:
                 np.minimum.at(most, columns[signed > 0], implied[signed > 0])
                 np.maximum.at(least, columns[signed < 0], implied[signed < 0])
         return least[: self.count], np.maximum(least, most)[: self.count]
+
+
+def sure_cost(instance: Instance) -> Any:
+    """The model's expression for it. A copy of the first release has none."""
+    found = instance.component("sure_cost")
+    return 0.0 if found is None else found
 
 
 def limits(variables: list[Any]) -> tuple[Array, Array]:

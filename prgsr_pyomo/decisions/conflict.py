@@ -1,22 +1,40 @@
 """Naming the limits that no holdings can meet together."""
 
 from collections.abc import Callable
+from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
 from ..errors import InfeasibleError, InputError, ModelError, listing
+from ..solvers.components import active_rows
 from ..solvers.instances import Instance
 from ..solvers.solver import Session
+from .instance import LINKS, TRADES
 
-SETTINGS = {"meets_budget": "`budget`", "meets_max_mean_loss": "`max_mean_loss`"}
+SETTINGS = {
+    f"meets_{key}": f"`{key}`"
+    for key in ("budget", "max_mean_loss", "max_turnover", "max_holdings")
+}
+
+
+def limits_of(instance: Instance) -> dict[str, list[Any]]:
+    """The active rows of each limit, under the name by which the user knows it."""
+    found: dict[str, list[Any]] = {}
+    for row in active_rows(instance):
+        name = row.parent_component().name
+        if name == "meets_group_bounds":
+            found[f"`groups.{row.index()}`"] = [row]
+        elif name not in (*TRADES, *LINKS):
+            found.setdefault(SETTINGS.get(name, f"{name} in decision.py"), []).append(row)
+    return found
 
 
 def refuse_conflict(
     instance: Instance, session: Callable[[Instance], Session], *, edited: bool
 ) -> None:
     """Name constraints that can't all hold, though any fewer can. If all can, load a solution."""
-    constraints, needed = list(instance.component_objects(pyo.Constraint, active=True)), []
+    limits, needed = limits_of(instance), []
     instance.add_component(
         unique_component_name(instance, "floor"), pyo.Constraint(expr=instance.risk >= 0)
     )
@@ -30,12 +48,11 @@ def refuse_conflict(
 
     if is_feasible():
         return
-    for constraint in constraints:
-        rows = [row for row in constraint.values() if row.active]
+    for name, rows in limits.items():
         for row in rows:
             row.deactivate()
-        if rows and is_feasible():
-            needed.append(SETTINGS.get(constraint.name, f"{constraint.name} in decision.py"))
+        if is_feasible():
+            needed.append(name)
             for row in rows:
                 row.activate()
     what = " together with ".join(filter(None, (listing(needed[:-1]), *needed[-1:])))

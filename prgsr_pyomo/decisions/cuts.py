@@ -9,37 +9,62 @@ from ..methods.goal import Goal, Incumbent
 from ..precision import SAME_RESULT, SLOPE, SUMMATION
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Indices, Lottery
-from ..preferences.measure import Excess
+from ..preferences.measure import CashEquivalent
 from ..preferences.value import PiecewiseValue
 from ..reading.columns import Columns
 from ..roots import last_positive
 
 # With weight on fewer than this share of the scenarios, it pays to pick their rows out.
 FEW = 0.2
+# For more outcomes, sums between the knots of v are quicker than reading v at each.
+MOST_READ = 3000
+# Where v is flat at a cash equivalent, a secant gives it this share of its mean slope.
+STEEP = 0.001
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Holdings, and a sure cost at which they can be had."""
+
+    holdings: Array
+    cost: float = 0.0
+
+    def towards(self, other: "Point", share: float) -> "Point":
+        return Point(
+            self.holdings + share * (other.holdings - self.holdings),
+            self.cost + share * (other.cost - self.cost),
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """A linear function of the holdings."""
+    """A linear function of the holdings and the sure cost.
+
+    At the optimum, a cut of convex preferences is at most the larger of the risk and its `floor`.
+    """
 
     constant: float
     slopes: Array
+    on_cost: float = 1.0
+    floor: float = -np.inf
 
-    def __call__(self, holdings: Array) -> float:
-        return self.constant + float(self.slopes @ holdings)
+    def __call__(self, point: Point) -> float:
+        return self.constant + float(self.slopes @ point.holdings) + self.on_cost * point.cost
 
-    def capped(self, holdings: Array, most: float) -> "Cut":
-        """Moved down, if need be, so that it is at `most` at these holdings."""
-        over = self(holdings) - most
-        return Cut(self.constant - over, self.slopes) if over > 0 else self
+    def capped(self, point: Point, most: float) -> "Cut":
+        """Moved down, if need be, so that it is at `most` at this point."""
+        over = self(point) - most
+        return replace(self, constant=self.constant - over) if over > 0 else self
 
 
 class Position:
     """Holdings with their loss in each scenario."""
 
-    def __init__(self, columns: Columns, holdings: Array) -> None:
-        self.columns, self.holdings = columns, holdings
-        self.losses = columns.losses(holdings)
+    def __init__(self, columns: Columns, point: Point) -> None:
+        self.columns, self.point, self.holdings = columns, point, point.holdings
+        self.losses = columns.losses(point.holdings)
+        if point.cost:
+            self.losses += point.cost
         self._order: Indices = np.empty(0, dtype=np.intp)
 
     @cached_property
@@ -74,6 +99,10 @@ class Person:
         self.losses, self.gains = incumbent.excess.loss.losses, incumbent.excess.loss.gains
         self.known, (self.v, zero) = form.problem.known, goal.without_noise(incumbent.v)
         self.measure = replace(form.measure, level=form.measure.level + zero)
+        self.is_equivalent = isinstance(form.measure, CashEquivalent)
+        self.neutral, wealth = float(self.v(np.zeros(1))[0]), self.measure.wealth
+        # The most that E[v(loss - cash)] may be.
+        self.threshold = self.measure.level + (self.v(np.array([-wealth]))[0] if wealth else 0.0)
         self.domain = form.problem.value.domain if form.measure.level else None
         # With equal chances a weight belongs to a rank, and the lowest ranks may have none.
         self.ranks: WeightedLottery | None = None
@@ -85,6 +114,13 @@ class Person:
             self._first = int(np.argmax((ranks.tail[1:] < 1) | (ranks.head[1:] > 0)))
         # The weights of the ranks, where the risk is just their mean of the losses, as CVaR is.
         self.spectrum: Array | None = None
+
+    def from_zero(self, rising: Array) -> Array:
+        """v less its value at zero, at amounts in rising order."""
+        v = self.v
+        if isinstance(v, PiecewiseValue) and v.knots[0] <= rising[0] <= rising[-1] <= v.knots[-1]:
+            return np.interp(rising, v.knots, v.values)
+        return v(rising) - self.neutral
 
     def note_linear_v(self) -> None:
         ranks = self.ranks
@@ -117,22 +153,42 @@ class View:
     rows: Indices
     loss: WeightedLottery
 
+    def expectation(self, zero: float) -> float:
+        """E[v(loss - zero)]. For few outcomes, v is read at each of them in one pass."""
+        person, outcomes = self.person, self.loss.outcomes
+        if len(outcomes) > MOST_READ:
+            return self.loss.expectation(person.v, zero)
+        values, split = person.from_zero(outcomes - zero), outcomes.searchsorted(zero, "right")
+        as_gain, as_loss = self._weights
+        total = as_gain[:split] @ values[:split] + as_loss[split:] @ values[split:]
+        return float(total) + person.neutral
+
     @cached_property
-    def _excess(self) -> Excess:
-        return self.person.measure.of(self.loss.lottery).excess(self.loss)
+    def _weights(self) -> tuple[Array, Array]:
+        head, tail = self.loss.head, self.loss.tail
+        return head[1:] - head[:-1], tail[:-1] - tail[1:]
+
+    @cached_property
+    def value(self) -> float:
+        """E[v(loss)], which the cash equivalent rises with."""
+        return self.expectation(0.0)
 
     def excess(self, cash: float) -> float:
-        return self._excess(self.person.v, cash)
+        """Positive where this cash is less than the risk."""
+        person = self.person
+        if person.is_equivalent:
+            return self.value - person.v(np.array([cash]))[0] - person.threshold
+        return self.expectation(cash + person.measure.wealth) - person.threshold
 
     @cached_property
     def risk(self) -> float:
         person, lottery = self.person, self.loss.lottery
         if person.spectrum is not None:
             return float(person.spectrum @ self.loss.outcomes)
-        if person.known:
-            return self._excess.root(person.v)
         low, high = lottery.least, lottery.largest
-        if person.domain:
+        if person.known:
+            low, high = person.measure.of(lottery).excess(self.loss).bracket(person.v)
+        elif person.domain:
             width = person.domain[1] - person.domain[0] + abs(person.measure.wealth)
             low, high = low - width, high + width
         return last_positive(self.excess, low, high)
@@ -142,42 +198,72 @@ class View:
         """An amount against which a step counts as small, and is not lost in rounding."""
         return self.position.spread + SLOPE * abs(self.risk) or 1.0
 
-    def support(self) -> Cut | None:
-        """For convex preferences, a cut below their risk at all holdings. None if v is flat.
+    def _zero(self, cash: float) -> float:
+        """The outcome at which v is read at zero."""
+        return self.person.measure.shifts(cash)[0]
 
-        The excess lies above its tangent at any cash, and acceptable cash keeps both at or below
-        zero. So the cut does not rest on the accuracy of the root.
-        """
-        if self.person.spectrum is not None:
-            return self._through(self.risk, self.person.spectrum)
-        v, size = self.person.v, self._size
-        cash = self.risk - SAME_RESULT * size  # just short of where a flat v may start
-        reference = cash + self.person.measure.wealth
-        net, margin = self.loss.outcomes - reference, 0.0
+    def _pull(self, cash: float) -> tuple[Array, float]:
+        """The slope of the excess in each outcome, and how far from it that slope may be taken."""
+        v, zero = self.person.v, self._zero(cash)
+        net, margin = self.loss.outcomes - zero, 0.0
         if isinstance(v, PiecewiseValue):
             slopes = v.slopes[np.searchsorted(v.knots[1:-1], net)]
         else:
             # A chord away from zero has the slope of a tangent within `margin` of the outcome.
-            margin = SLOPE * size / 2
+            margin = SLOPE * (self.position.spread + SLOPE * abs(cash) or 1.0) / 2
             further = net + np.where(net > 0, margin, -margin)
             slopes = (v(further) - v(net)) / (further - net)
-        pull = self.loss.decision_weights(reference) * slopes
-        if not (total := float(pull.sum())) > 0:
+        return self.loss.decision_weights(zero) * slopes, margin
+
+    def _chord(self, low: float, high: float) -> float:
+        return float(np.diff(self.person.v(np.array([low, high])))[0] / (high - low))
+
+    def support(self, best: float, reach: float) -> Cut | None:
+        """For convex preferences, a cut that leaves the optimum in. None if v is flat.
+
+        The excess lies above its tangent at any cash, and acceptable cash keeps both at or below
+        zero. So the cut does not rest on the accuracy of the root.
+
+        A cash equivalent is only quasi-convex, since it is the inverse of v at a convex function.
+        From `best`, a risk that some holdings attain, down by `reach`, a chord lies above v and
+        stands in for it.
+        """
+        if self.person.spectrum is not None:
+            return self._through(self.risk, self.person.spectrum)
+        cash, floor = self.risk - SAME_RESULT * self._size, -np.inf  # short of where v may be flat
+        pull, margin = self._pull(cash)
+        slope = total = float(pull.sum())
+        if self.person.is_equivalent:
+            cash, floor = best, best - reach
+            slope = min(
+                self._chord(floor, best), self._chord(0, best) if floor < 0 < best else np.inf
+            )
+        if not slope > SUMMATION * total >= 0:
             return None
-        return self._through(cash + self.excess(cash) / total - margin, pull / total)
+        height = cash + (self.excess(cash) - margin * total) / slope
+        return replace(self._through(height, pull / slope), floor=floor)
 
     def secant(self, width: float) -> Cut:
         """A cut that holds only nearby. Chords of this half-width see a step that tangents miss."""
-        v, reference = self.person.v, self.risk + self.person.measure.wealth
-        width, neutral = max(width, SLOPE * self._size), v(np.zeros(1))[0]
+        zero, width = self._zero(self.risk), max(width, SLOPE * self._size)
         upper, lower = (
-            self.loss.decision_weights(cash) * (v(self.loss.outcomes - cash) - neutral)
-            for cash in (reference - width, reference + width)
+            self.loss.decision_weights(cash) * self.person.from_zero(self.loss.outcomes - cash)
+            for cash in (zero - width, zero + width)
         )
         pull = upper - lower
-        if not pull.sum() > 0:
-            pull = self.loss.tail[:-1] - self.loss.tail[1:]
-        return self._through(self.risk, pull / pull.sum())
+        rise = float(pull.sum())
+        if self.person.is_equivalent:
+            rise = max(2 * width * self._chord(self.risk - width, self.risk + width), STEEP * rise)
+        if not rise > 0 or not pull.any():
+            pull, rise = self.loss.tail[:-1] - self.loss.tail[1:], 1.0
+        return self._through(self.risk, pull / rise)
+
+    def tangent(self) -> Cut:
+        """That of the risk; for a cash equivalent, that of `value`, which needs no root."""
+        if self.person.is_equivalent:
+            return self._through(self.value, self._pull(self.loss.lottery.largest)[0])
+        pull = self._pull(self.risk)[0]
+        return self._through(self.risk, pull / (pull.sum() or 1.0))
 
     def _through(self, height: float, shares: Array) -> Cut:
         """The cut with this height here, which weighs the outcomes by `shares`."""
@@ -189,4 +275,5 @@ class View:
             by_row = np.zeros(len(amounts))
             by_row[self.rows] = shares
             slopes = by_row @ amounts
-        return Cut(height - float(slopes @ self.position.holdings), slopes)
+        point, on_cost = self.position.point, float(shares.sum())
+        return Cut(height - float(slopes @ point.holdings) - on_cost * point.cost, slopes, on_cost)

@@ -1,6 +1,7 @@
 """What `optimise` returns."""
 
 import html
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ..results.result import Result
-from ..results.summary import aligned, amount, count, in_currency, wrapped
+from ..results.summary import (
+    aligned,
+    amount,
+    count,
+    figure_name,
+    in_currency,
+    rough_amount,
+    wrapped,
+)
 from ..tables.cells import label
 
 MOST_ROWS = 30
@@ -18,14 +27,66 @@ DUST = 0.5 * 10.0**-4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Decision:
-    """Holdings, their risk, and what is proven about them. docs/holdings.md explains each field."""
+    """The holdings that `optimise` chose, their risk, and what is proven about them.
+
+    Every risk is a loss under the problem's `measure`, after the sure cost.
+
+    Parameters
+    ----------
+    holdings : pandas.Series
+        By column.
+    cost : float
+        Their sure cost, such as that of the `trades`.
+    risk_shares : pandas.Series
+        What each column, the base and the cost add to `risk`, under the worst-case preferences.
+    result : Result
+        The solve of their risk.
+    bound : float or None
+        A proven lower bound on the risk of any allowed holdings.
+    optimal : bool
+        Whether `risk` is within the tolerance of `bound`.
+    reference_name : str
+        "current holdings", "equal holdings" or "holding nothing".
+    reference_holdings : pandas.Series
+        Those holdings, with which the chosen ones are compared.
+    reference : Result
+        The solve of their risk.
+    likeliest_gain : float or None
+        Under noise, the `gain` to the preferences of `result.likeliest`.
+    starts : tuple of float
+        The risk at which each local search ended.
+    stopped : str or None
+        "time limit" or "interrupt", if one ended the search.
+    solves : int
+        How often the robust risk was solved for.
+    seconds : float
+        The time in all.
+    notes, warnings : tuple of str
+        Remarks in words, with those of `result`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import prgsr_pyomo as pr
+    >>> returns = pd.DataFrame({"bonds": [1, 1], "shares": [-2, 8]})
+    >>> market = {"columns": list(returns), "kind": "payoff", "value": {"family": "power"}}
+    >>> decision = pr.optimise(pr.Problem(returns, **market, current={"bonds": 1}, cost=0.25))
+    >>> decision.trades.round(2).to_dict()
+    {'bonds': -1.0, 'shares': 1.0}
+    >>> round(decision.cost, 2), round(decision.gain, 2)
+    (0.5, 1.5)
+    """
 
     holdings: pd.Series
+    cost: float
+    risk_shares: pd.Series
     result: Result
     bound: float | None
     optimal: bool
+    reference_name: str
     reference_holdings: pd.Series
     reference: Result
+    likeliest_gain: float | None
     starts: tuple[float, ...]
     stopped: str | None
     solves: int
@@ -35,37 +96,59 @@ class Decision:
 
     @property
     def risk(self) -> float:
+        """The robust risk of the holdings."""
         return self.result.risk
 
     @property
     def mean_loss(self) -> float:
+        """Their mean loss, with the sure cost."""
         return self.result.problem.loss.mean
 
     @property
-    def reference_name(self) -> str:
-        return "equal holdings" if self.reference_holdings.any() else "holding nothing"
+    def trades(self) -> pd.Series:
+        """The holdings less the reference holdings: positive to buy, and negative to sell."""
+        return (self.holdings - self.reference_holdings).rename("trade")
+
+    @property
+    def gain(self) -> float:
+        """The risk of the reference holdings less that of the chosen ones."""
+        return self.reference.risk - self.risk
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the tables of the two results, ready for JSON."""
-        keys = ("risk", "bound", "optimal", "mean_loss", "starts", "stopped", "solves", "seconds")
+        keys = (
+            *("risk", "bound", "optimal", "mean_loss", "cost", "gain", "likeliest_gain"),
+            *("starts", "stopped", "solves", "seconds", "notes", "warnings"),
+        )
         return {
-            "holdings": _by_name(self.holdings),
-            **{key: getattr(self, key) for key in (*keys, "notes", "warnings")},
+            **{key: _by_name(getattr(self, key)) for key in ("holdings", "trades", "risk_shares")},
+            **{key: getattr(self, key) for key in keys},
             "reference": {
                 "name": self.reference_name,
                 "holdings": _by_name(self.reference_holdings),
                 "risk": self.reference.risk,
                 "mean_loss": self.reference.problem.loss.mean,
+                "likeliest_risk": self._likeliest_risks[1],
             },
             "result": self.result.to_dict(),
         }
 
+    @property
+    def _likeliest_risks(self) -> tuple[float | None, float | None]:
+        own, gain = self.result.likeliest_risk, self.likeliest_gain
+        return (None, None) if own is None or gain is None else (own, own + gain)
+
+    @property
+    def _figure(self) -> str:
+        return figure_name(self.result.problem)
+
     def __repr__(self) -> str:
         parts = [
-            f"Risk of the chosen holdings: {self._shown(self.risk)}",
+            f"{self._figure.capitalize()} of the chosen holdings: {self._shown(self.risk)}",
             wrapped(self._claim()),
             self._holdings_table(),
             self._comparison(),
+            *self._rebalancing(),
             f"{count(self.solves, 'solve')} of the risk on {self.result.solver}, "
             f"{self.seconds:.2f} s",
             *(wrapped(f"Warning: {text}") for text in self.warnings),
@@ -76,15 +159,17 @@ class Decision:
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
-    def _shown(self, value: float) -> str:
+    def _shown(self, value: float, largest: float = 0.0) -> str:
+        """An amount, with the decimals of the `largest` one beside it if that is given."""
         size = self.result.problem.loss.spread or self.reference.problem.loss.spread
         # A risk near zero is what the search is after, so it keeps its digits for longer.
-        number = amount(value, size if abs(value) > size / 1000 else size / 1000)
+        size = size if abs(value) > size / 1000 else size / 1000
+        number = rough_amount(value, largest) if largest else amount(value, size)
         return in_currency(number, self.result.problem.currency)
 
     def _claim(self) -> str:
         if self.bound is not None:
-            proof = f"no allowed holdings have a risk below {self._shown(self.bound)}."
+            proof = f"no allowed holdings have a {self._figure} below {self._shown(self.bound)}."
             if self.optimal:
                 return f"Optimal to within the tolerance: {proof}"
             return f"The best found, up to {self.risk - self.bound:.2g} from the optimum: {proof}"
@@ -97,28 +182,60 @@ class Decision:
             "not proven that no other holdings do better."
         )
 
+    @property
+    def _has_current(self) -> bool:
+        return self.reference_name == "current holdings"
+
     def _holdings_table(self) -> str:
-        sizes = self.holdings.abs()
-        listed = sizes[sizes > DUST * sizes.max()].nlargest(MOST_ROWS).index
-        held = self.holdings[self.holdings.index.isin(listed)]
+        amounts = {"Holding": self.holdings}
+        if self._has_current:
+            amounts = {"Current": self.reference_holdings, "Trade": self.trades, **amounts}
+        table = pd.DataFrame(amounts).reset_index(drop=True)
+        sizes, shares = table.abs().max(axis=1), self.risk_shares.to_numpy()
+        listed = sizes[sizes > DUST * sizes.max()].nlargest(MOST_ROWS).index.sort_values()
         decimals = max(4 - int(np.ceil(np.log10(sizes.max() or 1.0))), 0)
-        rows = [(str(name), f"{value:,.{decimals}f}") for name, value in held.items()]
-        if rest := len(sizes) - len(held):
-            largest = sizes.drop(listed).max()
-            limit = f"{'up to ' * bool(round(largest, decimals))}{largest:,.{decimals}f}"
-            rows.append((count(rest, "other") if rows else "all", limit))
-        return aligned([("Column", "Holding"), *rows])
+
+        def row(name: object, cells: Iterable[float | None], share: float) -> tuple[str, ...]:
+            texts = (
+                "" if x is None else f"{round(x, decimals) + 0.0:,.{decimals}f}" for x in cells
+            )
+            return str(name), *texts, self._shown(share, max(np.abs(shares).max(), abs(self.risk)))
+
+        rows = [row(self.holdings.index[at], table.loc[at], shares[at]) for at in listed]
+        if len(rest := table.drop(listed)):
+            name = f"{count(len(rest), 'other')}{', together' * (len(rest) > 1)}" if rows else "all"
+            rows.append(row(name, rest.sum(), shares[rest.index].sum()))
+        others = self.risk_shares.iloc[len(table) :]
+        rows += [row(name, [None] * len(amounts), share) for name, share in others.items()]
+        return aligned([("Column", *amounts, f"Share of {self._figure}"), *rows])
 
     def _comparison(self) -> str:
-        rows = [("", "Risk", "Mean loss", "Largest loss")]
-        for name, result in (
-            ("chosen holdings", self.result),
-            (self.reference_name, self.reference),
-        ):
-            loss = result.problem.loss
-            risk, mean, largest = map(self._shown, (result.risk, loss.mean, loss.largest))
-            rows.append((name.capitalize(), risk, mean, largest))
-        return aligned(rows)
+        results = self.result, self.reference
+        losses = [result.problem.loss for result in results]
+        columns: dict[str, Any] = {
+            self._figure.capitalize(): [result.risk for result in results],
+            "Likeliest": self._likeliest_risks,
+            "Mean loss": [loss.mean for loss in losses],
+            "Largest loss": [loss.largest for loss in losses],
+        }
+        cells = [(name, *map(self._shown, own)) for name, own in columns.items() if None not in own]
+        names = "", "Chosen holdings", self.reference_name.capitalize()
+        return aligned(list(zip(names, *cells, strict=True)))
+
+    def _rebalancing(self) -> list[str]:
+        if not self._has_current:
+            paid = f"These figures include a sure cost of {self._shown(self.cost)}."
+            return [paid] if self.cost else []
+        traded = float(self.trades.abs().sum())
+        if not traded:
+            return ["Keep the current holdings."]
+        text = f"The turnover is {amount(traded, traded)}. The"
+        if self.cost:
+            text = f"{text} sure cost is {self._shown(self.cost)}, and after it the"
+        text += f" gain over keeping the current holdings is {self._shown(self.gain)}."
+        if self.likeliest_gain is not None:
+            text += f" To the likeliest preferences the gain is {self._shown(self.likeliest_gain)}."
+        return [wrapped(text)]
 
 
 def _by_name(amounts: pd.Series) -> dict[str, float]:

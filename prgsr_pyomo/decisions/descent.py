@@ -13,7 +13,7 @@ from ..errors import InfeasibleError
 from ..preferences.lottery import Array
 from ..solvers.components import Feature
 from .box import Box
-from .cuts import Cut, View
+from .cuts import Cut, Point, View
 from .master import Master
 from .oracle import Oracle, SearchState
 from .task import OutOfTime, Task
@@ -42,8 +42,8 @@ class Place:
     integers: Array
 
     @property
-    def holdings(self) -> Array:
-        return self.views[0].position.holdings
+    def point(self) -> Point:
+        return self.views[0].position.point
 
     @property
     def risk(self) -> float:
@@ -72,7 +72,7 @@ class _Descent:
         self._task, self._oracle, self._master = task, oracle, Master(task)
         self._rng = np.random.default_rng([task.seed, number])
         self._home = self._master.first()
-        self._region = Box(task, self._home)
+        self._region = Box(task, self._home.holdings)
         # In turn, starts come from near the usual size, from all that is allowed, and from between.
         share = (0.0, 1.0, np.random.default_rng([task.seed, number, 1]).random())[number % 3]
         self._widths = self._region.widths_at(share)
@@ -81,11 +81,11 @@ class _Descent:
         self._box, self._secant, self._hops_left = FIRST_BOX, 0.0, HOPS
         self._start = self._anywhere(self._home) if number else self._home
 
-    def _anywhere(self, otherwise: Array) -> Array:
+    def _anywhere(self, otherwise: Point) -> Point:
         """Random allowed holdings."""
         (least, most), total = self._task.allowed.range, self._task.allowed.total
-        low = np.maximum(least, self._home - self._widths)
-        high = np.minimum(most, self._home + self._widths)
+        low = np.maximum(least, self._home.holdings - self._widths)
+        high = np.minimum(most, self._home.holdings + self._widths)
         if total is None:
             target = self._rng.uniform(np.minimum(low, high), high)
         else:
@@ -109,7 +109,7 @@ class _Descent:
                 best, here = priced, Place(views, there.integers)
                 self._region.refuse_if_falling(best, first)
             else:
-                here = Place(oracle.views(here.holdings), here.integers)
+                here = Place(oracle.views(here.point), here.integers)
                 self._box = box / 2
 
     def _better(self, here: Place) -> Place | None:
@@ -136,7 +136,7 @@ class _Descent:
             width = SECANT * (self._secant or self._box * position.spread / 10)
             cuts = [view.secant(width) for view in here.views[:MOST_LINEARISED]]
             try:
-                level, holdings, integers = self._lowest(here, cuts + old)
+                level, point, integers = self._lowest(here, cuts + old)
             except InfeasibleError:  # the box is as small as the rounding in its centre
                 self._box = 0.0
                 break
@@ -144,7 +144,7 @@ class _Descent:
             if promised <= self._task.gap(position) / 10:
                 self._box, self._secant, old = self._box / 4, width / SECANT / 4, []
                 continue
-            there = Place(oracle.views(holdings), integers)
+            there = Place(oracle.views(point), integers)
             self._secant = float(np.std(there.views[0].position.losses - position.losses))
             if there.risk < here.risk:
                 good = here.risk - there.risk > promised / 2
@@ -155,7 +155,7 @@ class _Descent:
             else:
                 self._box *= 0.7
                 old.append(there.views[0].secant(width))
-            old = [cut.capped(here.holdings, here.risk) for cut in old[-MOST_OLD_CUTS:]]
+            old = [cut.capped(here.point, here.risk) for cut in old[-MOST_OLD_CUTS:]]
         return here
 
     @property
@@ -163,10 +163,10 @@ class _Descent:
         moving = self._widths > 0
         return float((self._region.spans[moving] / self._widths[moving]).max(initial=1.0))
 
-    def _lowest(self, here: Place, cuts: list[Cut]) -> tuple[float, Array, Array]:
-        master = self._master = self._master.suited_to(here.holdings)
+    def _lowest(self, here: Place, cuts: list[Cut]) -> tuple[float, Point, Array]:
+        master = self._master = self._master.suited_to(here.point.holdings)
         master.keep(cuts)
-        master.confine(here.holdings, self._box * self._widths)
+        master.confine(here.point.holdings, self._box * self._widths)
         if Feature.INTEGER in master.features and self._box < LEAST_INTEGER_BOX:
             with master.holding_still(here.integers):
                 return *master.lowest(), here.integers
@@ -182,18 +182,18 @@ class _Descent:
             master = self._master
             self._hops_left -= 1
             with master.holding_still(here.integers):
-                ends = [self._anywhere(here.holdings) for _ in range(LINES * master.convex)]
+                ends = [self._anywhere(here.point) for _ in range(LINES * master.convex)]
             if not ends:
                 return None
             shares = LEAST_HOP ** self._rng.uniform(0, 1, (LINES, TRIALS_PER_LINE))
             trials = [
-                here.holdings + share * (end - here.holdings)
+                here.point.towards(end, share)
                 for end, own in zip(ends, shares, strict=True)
                 for share in own
             ]
             better = (trial for trial in trials if oracle.is_below(trial, enough))
             share = KICK ** self._rng.uniform(0.3, 1)
-            trial = next(better, here.holdings + share * (ends[0] - here.holdings))
+            trial = next(better, here.point.towards(ends[0], share))
             self._box, self._secant = share / 4, 0.0
             there = Place(oracle.views(trial), here.integers)
             if oracle.complete:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr.visitor import identify_variables
+from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from pyomo.repn import generate_standard_repn
 
 from ..errors import ModelError
@@ -18,8 +18,9 @@ from ..reading.columns import Columns
 from ..solvers.components import active_objective, active_rows, features
 from ..solvers.instances import PYOMO_LOCK, Instance
 from ..solvers.through_pyomo import quiet
+from .allowed import sure_cost
 
-COST_ADVICE = "Put a cost into its column of the table, or limit it with a constraint."
+COST_ADVICE = "Put a cost into `sure_cost`, which a new copy of decision.py has, or set `cost`."
 
 
 def all_sources(models: ModelSource) -> dict[str, str]:
@@ -49,8 +50,12 @@ def _imported(sources: Mapping[str, str], names: set[str]) -> set[str]:
 def audit(instance: Instance, columns: Columns, source: str) -> list[str]:
     """Refuse an edit that would have no part in the result. Returns warnings."""
     features(instance)
+    cost = instance.component("sure_cost")
+    if cost is not None and (cost.ctype is not pyo.Expression or cost.is_indexed()):
+        raise ModelError("decision.py: `sure_cost` must be one Expression, without an index.")
     _refuse_other_goals(instance, columns.names, source)
     _refuse_late_variables(instance)
+    _refuse_empty_sums(instance, source)
     return _other_mean(instance, columns)
 
 
@@ -61,7 +66,8 @@ def _refuse_late_variables(instance: Instance) -> None:
         for index, item in component.items():
             try:
                 with PYOMO_LOCK, quiet():
-                    again = component.rule(component.parent_block(), index)
+                    rule = getattr(component, "rule", None) or vars(component)["_rule"]
+                    again = rule(component.parent_block(), index)
             except Exception:  # no rule, or one that can run only while the model is built
                 break
             built = _variables(item.expr)
@@ -72,6 +78,28 @@ def _refuse_late_variables(instance: Instance) -> None:
                     f"{late[0].parent_component().name}, which is declared below it and so counts "
                     f"as 0. Declare the variable first.{advice}"
                 )
+
+
+def _refuse_empty_sums(instance: Instance, source: str) -> None:
+    """A variable without entries makes a sum 0 too: `is_held`, or any before it is built."""
+    names = {x.local_name: len(x) for x in instance.component_objects(pyo.Var)}
+    for statement in ast.parse(source).body:
+        target = getattr(statement, "targets", [statement])[0]
+        name = getattr(target, "name", None) or getattr(target, "attr", "")
+        component = instance.component(name)
+        if component is None or component.ctype not in (pyo.Expression, pyo.Constraint):
+            continue
+        used = {getattr(node, "attr", None) for node in ast.walk(statement)}
+        if "is_held" in used and names.get("is_held") == 0 and len(component):
+            raise ModelError(f"decision.py: {name} uses is_held, which needs `max_holdings`.")
+        if name == "sure_cost" and used & names.keys() and not _has_rule(statement):
+            raise ModelError(
+                "decision.py: give `sure_cost` a rule, since expr= can't sum a variable."
+            )
+
+
+def _has_rule(statement: ast.stmt) -> bool:
+    return any(isinstance(node, ast.FunctionDef | ast.Lambda) for node in ast.walk(statement))
 
 
 def _variables(expression: Any) -> dict[int, Any]:
@@ -87,8 +115,10 @@ def _other_mean(instance: Instance, columns: Columns) -> list[str]:
         return []
     holdings = [instance.holding[name] for name in columns.names]
     own = columns.base_mean + pyo.quicksum(map(mul, columns.means.tolist(), holdings))
+    cost = sure_cost(instance)
     with PYOMO_LOCK:
-        rest = generate_standard_repn(mean.expr - own, quadratic=False)
+        free = replace_expressions(mean.expr, {id(cost): 0}) if _holds(mean.expr, cost) else mean
+        rest = generate_standard_repn(free - own, quadratic=False)
     size = SAME_RESULT * (np.abs(columns.means).sum() + abs(columns.base_mean))
     if rest.is_linear() and np.abs([rest.constant, *rest.linear_coefs]).max() <= size:
         return []
@@ -129,6 +159,7 @@ def _refuse_other_goals(instance: Instance, names: tuple[str, ...], source: str)
     sets = instance.component_data_objects(pyo.SOSConstraint, active=True)
     with PYOMO_LOCK:
         uses = [(row, list(identify_variables(row.expr))) for row in active_rows(instance)]
+        uses.append((sure_cost(instance), list(identify_variables(sure_cost(instance)))))
     for item, variables in (*uses, *((sos, sos.get_variables()) for sos in sets)):
         if any(variable is risk for variable in variables):
             raise ModelError(

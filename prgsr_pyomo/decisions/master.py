@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,10 @@ from ..solvers.components import Feature, active_objective, active_rows, feature
 from ..solvers.instances import Instance, values_of
 from ..solvers.rounding import MAGNIFY
 from ..solvers.solver import KNOWN, Session, Solver
-from .allowed import instantiate, limits
+from .allowed import limits
 from .conflict import refuse_conflict
-from .cuts import Cut
+from .cuts import Cut, Point
+from .instance import instantiate
 from .task import OutOfTime, Task
 
 # Holdings of this many times the size for which a master was scaled get a new one.
@@ -35,14 +36,16 @@ class Master:
     def __init__(self, task: Task, size: float = 0.0, instance: Instance = None) -> None:
         self._task, self._models = task, ModelFiles(task.models)
         self._edited = "decision" in self._models.edited
+        self._is_plain = not self._edited and task.problem.max_holdings is None
         if instance is None:
             instance = instantiate(task.problem, self._models)
         self._instance, self.size = instance, max(size, task.holding_size)
-        self.features = set(features(instance)) if self._edited else set()
+        self.features = set() if self._is_plain else set(features(instance))
         self._holdings = [instance.holding[name] for name in task.columns.names]
         self.least, self.most = limits(self._holdings)
         variables = list(instance.component_data_objects(pyo.Var, active=True))
         self._only_holdings = len(variables) == len(self._holdings) + 1 and not self.features
+        self._only_holdings &= not task.allowed.has_cost
         self._free = np.array([not x.fixed for x in self._holdings])
         self._moving = [x for x in self._holdings if not x.fixed]
         self._integers = [x for x in variables if x.is_integer() and not x.fixed]
@@ -50,16 +53,22 @@ class Master:
         self._box = self.least, self.most
         self._still: Array | None = None
         self._rows: dict[Cut, Any] = {}
+        self._names = itertools.count()
         # The root shares the digits between large holdings and the small slopes on them. The
         # objective's factor gives the slopes theirs back, where the solver tests for an optimum.
         self._unit = task.column_size * math.sqrt(self.size) / MAGNIFY
         self._factor = math.sqrt(max(self.size, 1.0))
         active_objective(instance).set_value(self._factor * instance.risk)
         self.origin = task.problem.loss.mean
+        self._cost: list[Any] = []
+        if task.allowed.has_cost:
+            self._cost = self.variables(1, None)
+            paid = pyo.Constraint(expr=instance.sure_cost / self._unit <= self._cost[0])
+            instance.add_component("the sure_cost", paid)
+            self.features |= set() if self._is_plain else set(features(instance))
         self._session = self._open(instance)
         self._adapter = self._session.adapter
         self._adapter.settle()
-        self._names = itertools.count()
 
     def suited_to(self, holdings: Array) -> "Master":
         """This master, or one with the same cuts if the holdings have outgrown its scales."""
@@ -75,7 +84,7 @@ class Master:
             options = {
                 KNOWN[task.solver].time_option: max(math.ceil(task.seconds_left), 1)
             } | options
-        return Solver(task.solver, options).session(instance, edited=self._edited)
+        return Solver(task.solver, options).session(instance, edited=not self._is_plain)
 
     @property
     def convex(self) -> bool:
@@ -89,7 +98,7 @@ class Master:
     def add(self, cut: Cut) -> None:
         constants = np.array([cut.constant])
         (self._rows[cut],) = self.require(
-            constants, cut.slopes[None], [self.risk], -np.ones((1, 1))
+            constants, cut.slopes[None], [self.risk], -np.ones((1, 1)), cut.on_cost
         )
 
     @property
@@ -103,9 +112,11 @@ class Master:
         return list(added.values())
 
     def require(
-        self, constants: Array, slopes: Array, others: list[Any], factors: Array
+        self, constants: Array, slopes: Array, others: list[Any], factors: Array, on_cost: float = 0
     ) -> list[Any]:
-        """Inequalities loss + factors @ others <= 0, where loss = constants + slopes @ holdings."""
+        """Rows constants + slopes @ holdings + on_cost * cost + factors @ others <= origin."""
+        if self._cost and on_cost:
+            others, factors = others + self._cost, np.insert(factors, len(others), on_cost, axis=1)
         scaled = (constants - self.origin) / self._unit, slopes / self._unit
         return self._add_rows(*scaled, others, factors)
 
@@ -159,8 +170,8 @@ class Master:
             self._still = None
             self._send_bounds()
 
-    def lowest(self) -> tuple[float, Array]:
-        """The least that the highest cut can be, and the holdings there."""
+    def lowest(self) -> tuple[float, Point]:
+        """The least that the highest cut can be, and the point where it is."""
         return self._solve() / self._factor * self._unit + self.origin, self._solution()
 
     def rounding(self, level: float) -> float:
@@ -171,7 +182,7 @@ class Master:
         passed_over = (rounding.cost * (1 + widths) + rounding.gap) * self._unit / self._factor
         return passed_over + rounding.cost * abs(level - self.origin)
 
-    def first(self) -> Array:
+    def first(self) -> Point:
         """The allowed holdings nearest to the reference, or an error that says why none are."""
         try:
             return self.nearest(self._task.problem.reference_holdings())
@@ -179,25 +190,35 @@ class Master:
             instance = instantiate(self._task.problem, self._models)
             refuse_conflict(instance, self._open, edited=self._edited)
         # The distances misled the solver. Any allowed holdings will do.
-        self.add(Cut(self.origin, np.zeros(len(self.least))))
-        holdings = self.lowest()[1]
-        self.keep(())
-        return holdings
+        return self._cheapest()
 
-    def nearest(self, target: Array) -> Array:
+    def _cheapest(self) -> Point:
+        self.add(Cut(self.origin, np.zeros(len(self.least))))
+        try:
+            return self.lowest()[1]
+        finally:
+            self.keep(())
+
+    def nearest(self, target: Array, step: Array | float = np.inf) -> Point:
         """Allowed holdings whose largest distance from the target is least. Removes the cuts."""
         self.keep(())
         target = np.clip(target, self.least, self.most)
-        self.confine(target, np.inf)
+        self.confine(target, step)
         if self._only_holdings and not missed_row(active_rows(self._instance), SUMMATION):
-            return target
+            return Point(target)
         axes = np.vstack((np.eye(len(target)), -np.eye(len(target))))
         rows = self._add_rows(-axes @ target, axes, [self.risk], -np.ones((len(axes), 1)))
         try:
             self._solve()
         finally:
             self._adapter.remove_cuts(rows)
-        return self._solution()
+        found = self._solution()
+        if self._cost:
+            self.confine(found.holdings, 0.0)
+            with suppress(InfeasibleError):
+                found = self._cheapest()
+            self.confine(found.holdings, step)
+        return found
 
     def _solve(self) -> float:
         try:
@@ -207,6 +228,9 @@ class Master:
                 raise OutOfTime from None
             raise
 
-    def _solution(self) -> Array:
+    def _solution(self) -> Point:
         values = np.array([variable.value for variable in self._holdings], dtype=float)
-        return np.clip(values, *self._box) + 0.0
+        if self._task.problem.max_holdings and not self._edited:
+            values *= values_of(self._instance.is_held).round()
+        cost = float(pyo.value(self._instance.sure_cost)) if self._cost else 0.0
+        return Point(np.clip(values, *self._box) + 0.0, cost)

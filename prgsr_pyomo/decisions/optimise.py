@@ -4,31 +4,25 @@ import math
 import time
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from itertools import compress
 from typing import Annotated, Any
 
-import pandas as pd
 from pydantic import Field
 
-from ..driver.assembly import assemble
-from ..driver.find import find, formulate, goal_of, refuse_tolerance
-from ..errors import InputError, listing
+from ..driver.find import formulate, refuse_tolerance
+from ..errors import InputError
 from ..modelling.model_files import ModelFiles
 from ..modelling.sources import ModelSource
-from ..preferences.lottery import Array
-from ..preferences.measure import WORST
 from ..problem.problem import Problem
-from ..results.result import Result
 from ..solvers.instances import warn_of
-from ..solvers.rounding import ROUGH, TOLERANCE
+from ..solvers.rounding import TOLERANCE
 from ..solvers.solver import installed_global_solver
 from ..validation import Count, Positive, Settings
 from ..workers import Workers
-from .allowed import Allowed, instantiate
-from .box import WIDE
+from .allowed import Allowed
+from .conclusion import conclude
 from .decision import Decision
 from .edits import all_sources, audit, risk_sources
-from .oracle import NOT_CONVEX
+from .instance import instantiate, refuse_ignored
 from .search import Search
 from .task import Task
 
@@ -59,12 +53,54 @@ def optimise(
     scheduler: str | None = None,
     progress: bool | None = None,
 ) -> Decision:
-    """The holdings of the problem's `columns` with the least robust risk.
+    """Find the holdings of the problem's `columns` with the least robust risk.
 
-    Where the risk is convex in the holdings, `bound` proves the optimum. Otherwise the result is
-    the best of `starts` local searches, drawn from `seed`, which run here, on `jobs` processes, on
-    an `executor` or on a Dask `scheduler`. After `time_limit` seconds, or Ctrl-C, the best holdings
-    so far are priced and returned. The other arguments are those of `solve`.
+    The risk is the problem's `measure`: the shortfall risk, or the cash equivalent. For known
+    preferences, the least cash equivalent is the highest prospect-theory value. To choose among a
+    few offers, use `compare`, which weighs them all with the same preferences.
+
+    Parameters
+    ----------
+    problem : Problem
+        One with `columns`, and any limits on the holdings: see docs/holdings.md.
+    solver : str, optional
+        "highs" by default.
+    starts : int
+        The number of local searches. A convex problem needs none, and gets a proven bound.
+    seed : int
+        Draws the starts.
+    time_limit : float, optional
+        Seconds after which the best holdings so far are priced and returned, as after Ctrl-C.
+    options : mapping, optional
+        Passed to the solver.
+    models : path, optional
+        A folder of edited model files. decision.py holds the constraints and the costs.
+    tolerance : float
+        The accuracy of the risk, as a share of the loss's range.
+    global_solver : str or None
+        As for `solve`.
+    jobs : int
+        The number of processes on which the starts run.
+    executor : concurrent.futures.Executor, optional
+        Runs the starts instead.
+    scheduler : str, optional
+        The address of a Dask scheduler that runs the starts instead.
+    progress : bool, optional
+        Whether to show a progress bar. By default, in a terminal or a notebook.
+
+    Returns
+    -------
+    Decision
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import prgsr_pyomo as pr
+    >>> returns = pd.DataFrame({"ice cream": [3, -1], "umbrellas": [-1, 1]})
+    >>> averse = {"family": "power", "loss_aversion": 4}
+    >>> problem = pr.Problem(returns, columns=list(returns), kind="payoff", value=averse)
+    >>> pr.optimise(problem).holdings.round(2).to_dict()
+    {'ice cream': 0.33, 'umbrellas': 0.67}
     """
     effort = Effort(starts=starts, seed=seed, time_limit=time_limit)
     how = {"solver": solver, "options": options, "models": models, "tolerance": tolerance}
@@ -90,13 +126,15 @@ def decide(
     sources = all_sources(models)
     form = formulate(problem, how["solver"], how["options"], sources)
     refuse_tolerance(tolerance)
-    if problem.measure != "shortfall":
-        raise InputError("`optimise` minimises the shortfall risk, not the cash equivalent.")
     if problem.columns is None:
-        raise InputError("`optimise` needs `columns`: the headers of what can be held.")
+        raise InputError(
+            "`optimise` needs `columns`: the headers of what can be held. To choose among a "
+            "few offers, use `compare`."
+        )
     columns, files = problem.reading.columns, ModelFiles(sources)
     assert columns is not None
     instance = instantiate(problem, files)
+    refuse_ignored(problem, files)
     cautions = audit(instance, columns, sources["decision"]) if "decision" in files.edited else []
     task = Task(
         problem,
@@ -112,80 +150,4 @@ def decide(
     )
     search = Search(task, instance, effort.starts, workers)
     search.run(progress)
-    return _decision(search, models, cautions, started)
-
-
-def _result(task: Task, holdings: Array, given: ModelSource) -> Result:
-    started = time.perf_counter()
-    problem = task.problem.with_loss(task.columns.losses(holdings))
-    form = formulate(problem, task.solver, task.options, task.risk_models)
-    form.models.given = given
-    return assemble(find(goal_of(form, WORST, task.risk_tolerance), task.global_solver), started)
-
-
-def _decision(search: Search, given: ModelSource, cautions: list[str], started: float) -> Decision:
-    task, best = search.task, search.best.best
-    assert best
-    plain = task.problem.reference_holdings()
-    result, reference = (_result(task, holdings, given) for holdings in (best.holdings, plain))
-    gap, notes = best.gap, list(result.notes)
-    cautions = [*result.warnings, *cautions, *_default_bounds(task, best.holdings)]
-    doubt = _doubt(search, result, gap)
-    bound = (
-        None if doubt or math.isinf(search.proof.bound) else min(search.proof.bound, result.lower)
-    )
-    optimal = bound is not None and result.risk - bound <= gap
-    if doubt and doubt != NOT_CONVEX:
-        notes.append(f"There is no lower bound, because {doubt}.")
-    if result.proven != "both":
-        notes.append(
-            "Preferences that fit attain this risk. That no other weighting gives a larger one "
-            "rests on a search of its parameters, as it does for `solve`."
-        )
-    if search.stopped and not optimal:
-        cause = "an interrupt" if search.stopped == "interrupt" else "the time limit"
-        cautions.append(f"The search was stopped by {cause}. These are the best holdings so far.")
-    if reference.risk < result.risk - gap:
-        notes.append("The holdings to compare with have a lower risk, but they are not allowed.")
-    names = pd.Index(getattr(task.columns, "labels", task.columns.names), name="column")
-    return Decision(
-        holdings=pd.Series(best.holdings, names, name="holding"),
-        result=result,
-        bound=bound,
-        optimal=optimal,
-        reference_holdings=pd.Series(plain, names, name="holding"),
-        reference=reference,
-        starts=tuple(state.risk for state in search.states[1:] if state.best),
-        stopped=search.stopped,
-        solves=search.solves + 2,
-        seconds=time.perf_counter() - started,
-        notes=tuple(notes),
-        warnings=tuple(cautions),
-    )
-
-
-def _default_bounds(task: Task, holdings: Array) -> list[str]:
-    """A warning where the bounds of a share were left to hold back an amount of money."""
-    total, most = abs(task.allowed.total or 0.0), task.allowed.bounds[1][: len(holdings)]
-    matters = (holdings > 1 - ROUGH) | (total > WIDE)
-    held_back = list(
-        compress(task.columns.names, task.problem.default_bounds() & (most == 1) & matters)
-    )
-    if total <= 1 or not held_back:
-        return []
-    return [
-        f"The budget is {total:,.6g}, but `bounds` has no entry for {listing(held_back)}, so at "
-        "most 1 of each is held. Give every column its bounds."
-    ]
-
-
-def _doubt(search: Search, result: Result, gap: float) -> str | None:
-    """What speaks against the bound, now that the holdings have been priced on their own."""
-    proof = search.proof
-    if proof.doubt:
-        return proof.doubt
-    if proof.dropped - {frozenset(result.dropped)}:
-        return "not every solve set aside the same answers; raise `drop_seconds`"
-    if proof.bound > result.upper + gap:
-        return "rounding put a cut above the risk"
-    return None
+    return conclude(search, models, cautions, started)

@@ -13,11 +13,12 @@ from ..errors import InputError, ModelError, listing
 from ..formulation import Formulation
 from ..methods.goal import Incumbent, Solved
 from ..modelling.model_files import ModelFiles
+from ..modelling.sources import edits
 from ..preferences.lottery import Array
 from ..preferences.measure import WORST
 from ..solvers.solver import Solver
 from .convexity import amounts_to_test, is_convex, is_linear
-from .cuts import Person, Position, View
+from .cuts import Person, Point, Position, View
 from .task import Task
 
 MOST_PEOPLE = 30
@@ -26,12 +27,16 @@ NOT_CONVEX = "the risk is not convex in the holdings"
 
 @dataclass(frozen=True)
 class Priced:
-    """Holdings with their robust risk, the range of their loss, and the tolerance there."""
+    """A point with its robust risk, the range of its loss, and the tolerance there."""
 
-    holdings: Array
+    point: Point
     risk: float
     spread: float
     gap: float
+
+    @property
+    def holdings(self) -> Array:
+        return self.point.holdings
 
 
 @dataclass
@@ -53,6 +58,10 @@ class SearchState:
     def risk(self) -> float:
         return self.best.risk if self.best else np.inf
 
+    @property
+    def end(self) -> float:
+        return self.risk
+
     def offer(self, priced: Priced | None) -> None:
         if priced and priced.risk < self.risk:
             self.best = priced
@@ -70,26 +79,26 @@ class Oracle:
         self.people: list[Person] = []
         self.complete = False
 
-    def views(self, holdings: Array) -> list[View]:
+    def views(self, point: Point) -> list[View]:
         """Each person's view of the holdings, from the highest risk down."""
         self.task.check_time()
         if self._report:
             self._report()
-        return self._views(Position(self.task.columns, holdings))
+        return self._views(Position(self.task.columns, point))
 
-    def is_below(self, holdings: Array, risk: float) -> bool:
+    def is_below(self, point: Point, risk: float) -> bool:
         """Whether this cash makes the holdings acceptable to everyone so far. It needs no root."""
         self.task.check_time()
-        position = Position(self.task.columns, holdings)
+        position = Position(self.task.columns, point)
         return all(person.view(position).excess(risk) <= 0 for person in self.people)
 
     def _views(self, position: Position) -> list[View]:
         views = (person.view(position) for person in self.people)
         return sorted(views, key=attrgetter("risk"), reverse=True)
 
-    def first(self, holdings: Array) -> tuple[Priced, list[View]]:
+    def first(self, point: Point) -> tuple[Priced, list[View]]:
         """Price allowed holdings, however late it is."""
-        position = Position(self.task.columns, holdings)
+        position = Position(self.task.columns, point)
         return self._priced(position, self._solve(position), self._views(position))
 
     def price(self, views: list[View], *, allowed: bool = True) -> tuple[Priced, list[View]]:
@@ -110,7 +119,7 @@ class Oracle:
     def _priced(
         self, position: Position, risk: float, views: list[View], allowed: bool = True
     ) -> tuple[Priced, list[View]]:
-        priced = Priced(position.holdings, risk, position.spread, self.task.gap(position))
+        priced = Priced(position.point, risk, position.spread, self.task.gap(position))
         self.state.offer(priced if allowed else None)
         return priced, views
 
@@ -159,6 +168,12 @@ class Oracle:
         sizes = np.abs(task.allowed.range).max(axis=0)[columns.spreads > 0]
         spread = columns.base_spread + float(sizes @ columns.spreads[columns.spreads > 0])
         offset = float(np.abs(view.loss.outcomes - view.risk).max()) + abs(task.problem.wealth)
+        if view.person.is_equivalent:  # it is read at the amounts themselves, and a little beyond
+            held = np.abs(task.allowed.range).max(axis=0) + np.abs(view.position.holdings)
+            per_unit = np.abs(columns.means) + task.problem.scale * task.problem.unit_costs()
+            shift = float(held[per_unit > 0] @ per_unit[per_unit > 0]) + abs(view.risk)
+            unknown = task.allowed.has_cost and "decision" in edits(task.models)
+            spread = np.inf if unknown else 2 * (spread + shift)
         usual = offset or task.holding_size * task.column_size
         return amounts_to_test(usual, max(spread + offset, usual))
 

@@ -9,17 +9,18 @@ from contextlib import suppress
 import numpy as np
 
 from ..errors import InfeasibleError, SolverError, SolverLimitError
-from ..preferences.lottery import Array
 from ..solvers.components import Feature
 from .box import FURTHER, Box
-from .cuts import Cut, Position, View
+from .cuts import Cut, Point, Position, View
 from .master import Master
-from .oracle import Oracle, Priced
+from .oracle import NOT_CONVEX, Oracle, Priced
 from .tail import Tail
 
 # Trials lie this share of the way from the best holdings to the master's, as in Ben-Ameur and
 # Neto's in-out method. Going all the way takes many times as many cuts.
 STEP = 0.1
+# A cut of a cash equivalent holds down to this share of the loss's range below the best risk.
+REACH = 0.02
 # Without this many cuts for each column, and some more, rounding has the upper hand.
 MOST_CUTS_PER_COLUMN, MOST_CUTS = 100, 5000
 
@@ -30,7 +31,7 @@ class Planes:
     def __init__(self, master: Master, oracle: Oracle) -> None:
         self._master, self._oracle, self._state = master, oracle, oracle.state
         self._tail: Tail | None = None
-        self._is_bound = False
+        self._is_bound, self._floor = False, -np.inf
         self._cuts_left = MOST_CUTS + MOST_CUTS_PER_COLUMN * len(master.least)
 
     def run(self, start: Priced, views: list[View]) -> None:
@@ -58,11 +59,15 @@ class Planes:
         assert self._state.best
         return self._state.best.gap / 2
 
-    def _lowest(self, is_bound: bool) -> tuple[float, Array]:
-        level, holdings = self._master.lowest()
-        if is_bound:
-            self._state.bound = max(self._state.bound, level - self._master.rounding(level))
-        return level, holdings
+    def _lowest(self, is_bound: bool) -> tuple[float, Point]:
+        master, state = self._master, self._state
+        if self._floor > state.risk - 4 * self._gap:
+            master.keep(cut for cut in master.cuts if cut.floor <= state.risk - 4 * self._gap)
+            self._floor = max((cut.floor for cut in master.cuts), default=-np.inf)
+        level, point = master.lowest()
+        if is_bound and (bound := level - master.rounding(level)) > self._floor:
+            state.bound = max(state.bound, bound)
+        return level, point
 
     def _closed_without_box(self) -> bool:
         assert self._state.best
@@ -81,18 +86,18 @@ class Planes:
             self._close_convex(state.best, self._is_bound)
             return
         while self._may_go_on:
-            level, holdings = self._lowest(self._is_bound)
+            level, point = self._lowest(self._is_bound)
             if state.risk - level <= self._gap:
                 return
-            integers, best = master.integers(), state.best.holdings
-            priced, views = self._oracle.price(self._oracle.views(holdings))
-            if not self._separates(self._cut(views), holdings, level):
+            integers, best = master.integers(), state.best.point
+            priced, views = self._oracle.price(self._oracle.views(point))
+            if not self._separates(self._cut(views), point, level):
                 return
             with master.holding_still(integers), suppress(InfeasibleError):
                 if master.convex:
                     self._close_convex(priced, is_bound=False)
                     continue
-            between = self._oracle.views(best + STEP * (holdings - best))
+            between = self._oracle.views(best.towards(point, STEP))
             self._cut(between)
 
     def _close_convex(self, centre: Priced, is_bound: bool) -> None:
@@ -105,7 +110,7 @@ class Planes:
                 continue
             step = 1.0 if self._tail else step
             while True:
-                views = oracle.views(centre.holdings + step * (far - centre.holdings))
+                views = oracle.views(centre.point.towards(far, step))
                 if views[0].risk < centre.risk:
                     priced, views = oracle.price(views)
                     centre = min(centre, priced, key=lambda other: other.risk)
@@ -125,7 +130,7 @@ class Planes:
             oracle.people
         ):
             self._tail = Tail(self._master, spectrum)
-            self._tail.cut(Position(oracle.task.columns, centre.holdings))
+            self._tail.cut(Position(oracle.task.columns, centre.point))
         return self._tail is not None
 
     @property
@@ -133,13 +138,21 @@ class Planes:
         return self._cuts_left > 0 and not self._state.doubt
 
     def _cut(self, views: list[View]) -> Cut | None:
-        cut = None if self._state.doubt else views[0].support()
+        state, task = self._state, self._oracle.task
+        assert state.best
+        reach = max(
+            REACH * (state.best.spread or task.holding_size * task.column_size), 8 * self._gap
+        )
+        cut = None if state.doubt else views[0].support(state.risk, reach)
+        if not (cut or state.doubt) and views[0].person.is_equivalent:
+            state.doubt = NOT_CONVEX  # it jumps where v is flat
         if cut:
+            self._floor = max(self._floor, cut.floor)
             self._master.add(cut)
             self._cuts_left -= 1
             if self._tail:
                 self._tail.cut(views[0].position)
         return cut
 
-    def _separates(self, cut: Cut | None, holdings: Array, level: float) -> bool:
-        return cut is not None and cut(holdings) > level + self._gap / 10
+    def _separates(self, cut: Cut | None, point: Point, level: float) -> bool:
+        return cut is not None and cut(point) > level + self._gap / 10

@@ -41,6 +41,9 @@ class Search:
     def solves(self) -> int:
         return sum(state.solves for state in self.states)
 
+    def solve_at(self, position: Any) -> Any:
+        return None
+
     def run(self, progress: bool | None) -> None:
         try:
             with self._progress(progress) as report:

@@ -66,6 +66,7 @@ class Tail:
             self._weight * slopes.sum(axis=0, keepdims=True),
             [self._master.risk, self._threshold, *self._excesses],
             factors[None],
+            on_cost=1.0,
         )
 
     def _widen(self, position: Position, new: Indices) -> None:

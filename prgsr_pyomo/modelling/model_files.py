@@ -36,8 +36,12 @@ SETS = {
     "outcomes": ("OUTCOMES", ("i",)),
     "bends": ("BENT", ("j",)),
     "columns": ("COLUMNS", ("k",)),
+    "current": ("COLUMNS", ("k",)),
+    "cost": ("COLUMNS", ("k",)),
+    "groups": ("GROUPS", ("g",)),
+    "members": ("MEMBERS", ("g", "k")),
 }
-MAY_BE_INFINITE = ("least", "most")
+MAY_BE_INFINITE = ("least", "most", "group_least", "group_most")
 
 
 class _TextImporter(importlib.abc.MetaPathFinder, importlib.abc.Loader):

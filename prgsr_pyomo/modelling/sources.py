@@ -28,7 +28,7 @@ SHIPPED = {
     "biconvex": {"f413a6a189a61c58"},
     "consistency": {"0cbee85e41a9353a"},
     "data": {"3cd536f487ad11cb"},
-    "decision": {"8952cbb7e0bcce23", "06f399ee8c3d66e5"},
+    "decision": {"8952cbb7e0bcce23", "4bba94f9b0cebd3d"},
     "exact": {"e862cdce997eb1ef"},
     "lifted": {"87e4d503525fce90"},
     "noise": {"a0c732a537b0009a"},

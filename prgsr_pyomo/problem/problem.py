@@ -31,7 +31,7 @@ from .problem_file import read_problem_file
 from .specification import Specification
 
 PROSPECT_SETTINGS = {"prospect", "column", "kind", "scale", "samples", "seed", "floor", "cap"}
-PROSPECT_SETTINGS |= RowSettings.model_fields.keys() | {"columns", "base", "budget"}
+PROSPECT_SETTINGS |= RowSettings.model_fields.keys() | {"columns", "base", "budget", "current"}
 
 
 class PersonKey:
@@ -133,7 +133,7 @@ class Problem(Specification):
         factor = -self.scale if self.kind == "payoff" else self.scale
         if self.columns:
             columns = read_columns(self.prospect, self, factor)
-            which = "equal holdings" if self.total else "holding nothing"
+            which = self.reference_name
             warning = f"The loss here is that of {which}. `optimise` chooses among the `columns`."
             lottery, warnings = (
                 columns.lottery(self.reference_holdings()),

@@ -1,0 +1,133 @@
+"""From a finished search to a `Decision`: pricing its holdings, and saying what is proven."""
+
+import math
+import time
+from dataclasses import replace
+from itertools import compress
+
+import pandas as pd
+
+from ..driver.assembly import assemble
+from ..driver.find import find, formulate, goal_of
+from ..errors import listing
+from ..methods.goal import Incumbent
+from ..modelling.sources import ModelSource
+from ..preferences.lottery import Array
+from ..preferences.measure import WORST
+from ..results.result import Result
+from ..solvers.rounding import ROUGH
+from .box import WIDE
+from .costs import least_cost
+from .cuts import Point, Position
+from .decision import Decision
+from .oracle import NOT_CONVEX
+from .search import Search
+from .shares import risk_shares
+from .task import Task
+
+
+def conclude(search: Search, given: ModelSource, cautions: list[str], started: float) -> Decision:
+    """`given` is the user's `models`, and `cautions` are the warnings so far."""
+    task, best = search.task, search.best.best
+    assert best
+    problem, columns, plain = task.problem, task.columns, task.problem.reference_holdings()
+    cost, unmet = least_cost(task, best.holdings)  # only rounding can leave a limit unmet
+    point = best.point if unmet else replace(best.point, cost=cost)
+    plain_cost, lifted = least_cost(task, plain)
+    position = Position(columns, point)
+    result, incumbent = _priced(search, position, given)
+    reference, _ = _priced(search, Position(columns, Point(plain, plain_cost)), given)
+    doubt = _doubt(search, result, best.gap)
+    bound = (
+        None if doubt or math.isinf(search.proof.bound) else min(search.proof.bound, result.lower)
+    )
+    optimal = bound is not None and result.risk - bound <= best.gap
+    cautions = [*result.warnings, *cautions, *_default_bounds(task, best.holdings)]
+    if search.stopped and not optimal:
+        cause = "an interrupt" if search.stopped == "interrupt" else "the time limit"
+        cautions.append(f"The search was stopped by {cause}. These are the best holdings so far.")
+    likeliest_gain = _likeliest_gain(result, reference)
+    remarks = {
+        f"There is no lower bound, because {doubt}.": doubt and doubt != NOT_CONVEX,
+        "Preferences that fit attain this risk. That no other weighting gives a larger one rests "
+        "on a search of its parameters, as it does for `solve`.": result.proven != "both",
+        "The holdings to compare with have a lower risk, but they are not allowed.": (
+            reference.risk < result.risk - best.gap
+        ),
+        f"The holdings to compare with don't meet {listing(lifted)}, so their sure cost leaves "
+        "that out.": lifted,
+        "The likeliest preferences favour the holdings to compare with. The chosen ones guard "
+        "against other preferences that also fit the answers.": (
+            (likeliest_gain or 0.0) < -best.gap and result.risk < reference.risk
+        ),
+    }
+    labels = getattr(columns, "labels", columns.names)
+    names = pd.Index(labels, name="column")
+    shares, others = risk_shares(problem, position, incumbent, result.risk)
+    return Decision(
+        holdings=pd.Series(best.holdings, names, name="holding"),
+        cost=point.cost,
+        risk_shares=pd.Series([*shares, *others.values()], [*labels, *others], name="risk share"),
+        result=result,
+        bound=bound,
+        optimal=optimal,
+        reference_name=problem.reference_name,
+        reference_holdings=pd.Series(plain, names, name="holding"),
+        reference=reference,
+        likeliest_gain=likeliest_gain,
+        starts=tuple(state.end for state in search.states[1:] if math.isfinite(state.end)),
+        stopped=search.stopped,
+        solves=search.solves,
+        seconds=time.perf_counter() - started,
+        notes=(*result.notes, *compress(remarks, remarks.values())),
+        warnings=tuple(cautions),
+    )
+
+
+def _priced(search: Search, position: Position, given: ModelSource) -> tuple[Result, Incumbent]:
+    task, started = search.task, time.perf_counter()
+    if (solved := search.solve_at(position)) is None:
+        problem = task.problem.with_loss(position.losses)
+        form = formulate(problem, task.solver, task.options, task.risk_models)
+        solved = find(goal_of(form, WORST, task.risk_tolerance), task.global_solver)
+        search.proof.solves += 1
+    solved.goal.form.models.given = given
+    return assemble(solved, started), solved.found.incumbent
+
+
+def _likeliest_gain(result: Result, reference: Result) -> float | None:
+    """One person judges both: the likeliest preferences can differ a little with the loss."""
+    if (person := result.likeliest) is None or result.likeliest_risk is None:
+        return None
+    before = reference.problem.risk_measure.under(*person.weighting).root(person.v)
+    return before - result.likeliest_risk
+
+
+def _default_bounds(task: Task, holdings: Array) -> list[str]:
+    """A warning where the bounds of a share were left to hold back an amount of money."""
+    most, today = task.allowed.bounds[1][: len(holdings)], task.problem.reference_holdings()
+    total = abs(task.allowed.total or 0.0)
+    matters = ((holdings > 1 - ROUGH) & (total > 1)) | (total > WIDE)
+    matters |= (today > 1) & (task.problem.current is not None)
+    held_back = list(
+        compress(task.columns.names, task.problem.default_bounds() & (most == 1) & matters)
+    )
+    if not held_back:
+        return []
+    size = f"The budget is {total:,.6g}" if total > 1 else f"`current` reaches {today.max():,.6g}"
+    return [
+        f"{size}, but `bounds` has no entry for {listing(held_back)}, so at most 1 of each is "
+        "held. Give every column its bounds."
+    ]
+
+
+def _doubt(search: Search, result: Result, gap: float) -> str | None:
+    """What speaks against the bound, now that the holdings have been priced on their own."""
+    proof = search.proof
+    if proof.doubt:
+        return proof.doubt
+    if proof.dropped - {frozenset(result.dropped)}:
+        return "not every solve set aside the same answers; raise `drop_seconds`"
+    if proof.bound > result.upper + gap:
+        return "rounding put a cut above the risk"
+    return None
