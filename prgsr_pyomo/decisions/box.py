@@ -37,11 +37,21 @@ class Box:
     def holds_all(self) -> bool:
         return self.is_furthest and not self._open.any()
 
-    def widths_at(self, share: float) -> Array:
-        """From the usual ones at 0, by equal factors, to all that is allowed at 1."""
+    def widths_of_start(self, number: int) -> Array:
+        """In turn, starts come from near the usual size, from all that is allowed, and between."""
+        share = (0.0, 1.0, np.random.default_rng([self._task.seed, number, 1]).random())[number % 3]
         near = np.minimum(self.spans, self.usual * (1 if self._task.allowed.total else 2))
         far = np.where(self._open, WIDE * self.usual, self.spans)
         return near ** (1 - share) * far**share
+
+    def draw(self, rng: np.random.Generator, widths: Array) -> Array:
+        """Random holdings within `widths` of the centre. They meet the budget, but no other row."""
+        (least, most), total = self._task.allowed.range, self._task.allowed.total
+        low = np.maximum(least, self._centre - widths)
+        high = np.minimum(most, self._centre + widths)
+        if total is None:
+            return rng.uniform(np.minimum(low, high), high)
+        return low + (total - low.sum()) * rng.dirichlet(np.full(len(low), rng.uniform(0.2, 1)))
 
     def refuse_if_falling(self, best: Priced, before: float) -> None:
         """`before` is the risk at an earlier stage."""

@@ -86,7 +86,7 @@ def conclude(search: Search, given: ModelSource, cautions: list[str], started: f
 
 def _priced(search: Search, position: Position, given: ModelSource) -> tuple[Result, Incumbent]:
     task, started = search.task, time.perf_counter()
-    if (solved := search.solve_at(position)) is None:
+    if (solved := search.kept.get(position.point.key)) is None:
         problem = task.problem.with_loss(position.losses)
         form = formulate(problem, task.solver, task.options, task.risk_models)
         solved = find(goal_of(form, WORST, task.risk_tolerance), task.global_solver)

@@ -29,6 +29,10 @@ class Point:
     holdings: Array
     cost: float = 0.0
 
+    @property
+    def key(self) -> bytes:
+        return np.append(self.holdings, self.cost).tobytes()
+
     def towards(self, other: "Point", share: float) -> "Point":
         return Point(
             self.holdings + share * (other.holdings - self.holdings),

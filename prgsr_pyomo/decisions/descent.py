@@ -4,7 +4,6 @@ It descends on the largest risk among the people found so far, which costs no so
 box that grows and shrinks. A solve then confirms the gain, or adds the person who denies it.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +14,8 @@ from ..solvers.components import Feature
 from .box import Box
 from .cuts import Cut, Point, View
 from .master import Master
-from .oracle import Oracle, SearchState
-from .task import OutOfTime, Task
+from .oracle import Oracle, Priced, Report, SearchState
+from .task import Task
 
 MOST_SOLVES = 35
 # LPs between two solves, and in all where the people are complete.
@@ -32,6 +31,12 @@ SECANT = 0.5
 HOPS, LINES, TRIALS_PER_LINE, LEAST_HOP = 3, 8, 12, 0.001
 # If none is better, a walk that needs no solve starts again from at least this share of the way.
 KICK = 0.02
+# A search that comes within this share of the ranges from better holdings would end there too.
+BESIDE = 0.02
+# One is given up that lags by more than this many times what a step in its box could gain.
+CATCH_UP = 5
+# Where solves are dear, only the best search is taken closer than this many times the tolerance.
+ROUGHER = 200
 
 
 @dataclass(frozen=True)
@@ -50,21 +55,26 @@ class Place:
         return self.views[0].risk
 
 
-def descend(
-    task: Task,
-    number: int,
-    state: SearchState | None = None,
-    report: Callable[[], None] | None = None,
-) -> SearchState:
+def descend(task: Task, number: int, state: SearchState, report: Report) -> None:
     """The search from the start with this number. It depends on no other start."""
-    state = state or SearchState()
-    try:
-        task.check_time()
-        _Descent(task, number, Oracle(task, state, report)).run()
-        state.finished = True
-    except OutOfTime:
-        pass
-    return state
+    _Descent(task, number, Oracle(task, state, report)).run()
+
+
+def descend_after(oracle: Oracle, number: int, state: SearchState, leader: Priced) -> None:
+    """A rough search with the people of earlier ones, of which `leader` is the best result.
+
+    It solves only where those people leave room to beat the leader, whose holdings are the first
+    start.
+    """
+    oracle.state = state
+    _Descent(oracle.task, number, oracle).chase(leader, ROUGHER, is_own=not number)
+
+
+def refine(oracle: Oracle, state: SearchState) -> None:
+    """Take a rough search on to the full accuracy."""
+    oracle.state = state
+    assert state.best
+    _Descent(oracle.task, 0, oracle).chase(state.best, 1.0, is_own=True)
 
 
 class _Descent:
@@ -73,64 +83,92 @@ class _Descent:
         self._rng = np.random.default_rng([task.seed, number])
         self._home = self._master.first()
         self._region = Box(task, self._home.holdings)
-        # In turn, starts come from near the usual size, from all that is allowed, and from between.
-        share = (0.0, 1.0, np.random.default_rng([task.seed, number, 1]).random())[number % 3]
-        self._widths = self._region.widths_at(share)
+        self._widths = self._region.widths_of_start(number)
         if (master := self._master.suited_to(self._widths)) is not self._master:
             self._master, self._home = master, master.first()
         self._box, self._secant, self._hops_left = FIRST_BOX, 0.0, HOPS
+        # With `_walks_on`, each walk goes to its end before a solve is spent on it.
+        self._gaps, self._walks_on = 1.0, False
+        self._leader: Priced | None = None
         self._start = self._anywhere(self._home) if number else self._home
 
     def _anywhere(self, otherwise: Point) -> Point:
         """Random allowed holdings."""
-        (least, most), total = self._task.allowed.range, self._task.allowed.total
-        low = np.maximum(least, self._home.holdings - self._widths)
-        high = np.minimum(most, self._home.holdings + self._widths)
-        if total is None:
-            target = self._rng.uniform(np.minimum(low, high), high)
-        else:
-            shares = self._rng.dirichlet(np.full(len(low), self._rng.uniform(0.2, 1)))
-            target = low + (total - low.sum()) * shares
         try:
-            return self._master.nearest(target)
+            return self._master.nearest(self._region.draw(self._rng, self._widths))
         except InfeasibleError:
             return otherwise
 
     def run(self) -> None:
-        oracle, integers = self._oracle, self._master.integers()
-        best, views = oracle.first(self._start)
-        here, first = Place(views, integers), best.risk
+        best, views = self._oracle.first(self._start)
+        self._improve(Place(views, self._master.integers()), best)
+
+    def chase(self, leader: Priced, gaps: float, is_own: bool) -> None:
+        """Solve only for a gain of this many `gaps`. The search goes on from its `own` leader."""
+        oracle, master = self._oracle, self._master
+        self._gaps, self._walks_on, self._hops_left = gaps, True, HOPS * (gaps == 1)
+        if is_own:
+            oracle.state.offer(leader)
+            if Feature.INTEGER in master.features:
+                master.nearest(leader.holdings)
+        else:
+            self._leader = leader
+        views = oracle.views(leader.point if is_own else self._start)
+        self._improve(Place(views, master.integers()), leader)
+
+    def _improve(self, here: Place, best: Priced) -> None:
+        oracle, first = self._oracle, best.risk
         for _ in range(MOST_SOLVES - 1):
             box = self._box
-            if (there := self._better(here)) is None:
+            if (there := self._better(here, min(here.risk, best.risk))) is None:
                 break
             priced, views = oracle.price(there.views)
+            moved = self._distance(here.point, there.point)
             if priced.risk < best.risk:
                 best, here = priced, Place(views, there.integers)
                 self._region.refuse_if_falling(best, first)
+                self._leader = None
+                if self._walks_on:  # the walk has closed its box
+                    self._box, self._secant = min(FIRST_BOX, moved), 0.0
+            elif self._leader:
+                here, self._box = Place(views, there.integers), moved / 4
             else:
                 here = Place(oracle.views(here.point), here.integers)
-                self._box = box / 2
+                self._box = (moved if self._walks_on else box) / 2
 
-    def _better(self, here: Place) -> Place | None:
-        """Holdings that the people so far prefer by more than the tolerance."""
-        enough = here.risk - self._task.gap(here.views[0].position)
-        steps = MOST_STEPS if self._oracle.complete else STEPS_PER_SOLVE
+    def _distance(self, one: Point, other: Point) -> float:
+        """The box round one point that just holds the other."""
+        moving = self._widths > 0
+        return float(
+            (np.abs(one.holdings - other.holdings)[moving] / self._widths[moving]).max(initial=0)
+        )
+
+    def _better(self, here: Place, risk: float) -> Place | None:
+        """Holdings that the people so far prefer to this risk by more than the tolerance."""
+        enough = risk - self._gaps * self._task.gap(here.views[0].position)
+        steps = MOST_STEPS if self._oracle.complete or self._walks_on else STEPS_PER_SOLVE
         for _ in range(MOST_STEPS // steps):
             if (here := self._walk(here, steps)).risk < enough:
                 return here
+        if self._leader:
+            self._oracle.state.given_up_at = max(here.risk, self._leader.risk)
         return self._hop(here, enough)
 
-    @property
-    def _least_box(self) -> float:
-        return self._task.tolerance
+    def _is_over(self, here: Place) -> bool:
+        """Whether the box is too small to matter, or to catch up with the leader."""
+        if self._box <= self._gaps * self._task.tolerance:
+            return True
+        if (leader := self._leader) is None or here.risk < leader.risk:
+            return False
+        is_beside = self._distance(here.point, leader.point) <= BESIDE
+        return is_beside or CATCH_UP * self._box * leader.spread < here.risk - leader.risk
 
     def _walk(self, here: Place, steps: int) -> Place:
         """Trust-region steps. A failed step leaves its cut, and a smaller box."""
         oracle = self._oracle
         old: list[Cut] = []
         for _ in range(steps):
-            if self._box <= self._least_box:
+            if self._is_over(here):
                 break
             position = here.views[0].position
             width = SECANT * (self._secant or self._box * position.spread / 10)
@@ -141,7 +179,7 @@ class _Descent:
                 self._box = 0.0
                 break
             promised = here.risk - level
-            if promised <= self._task.gap(position) / 10:
+            if promised <= self._gaps * self._task.gap(position) / 10:
                 self._box, self._secant, old = self._box / 4, width / SECANT / 4, []
                 continue
             there = Place(oracle.views(point), integers)
@@ -196,7 +234,7 @@ class _Descent:
             trial = next(better, here.point.towards(ends[0], share))
             self._box, self._secant = share / 4, 0.0
             there = Place(oracle.views(trial), here.integers)
-            if oracle.complete:
+            if oracle.complete or self._walks_on:
                 there = self._walk(there, MOST_STEPS)
             if there.risk < enough:
                 return there

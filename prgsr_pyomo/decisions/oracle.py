@@ -1,5 +1,6 @@
 """The risk of trial holdings: from the preferences found so far, and by a solve where needed."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import compress
@@ -23,6 +24,7 @@ from .task import Task
 
 MOST_PEOPLE = 30
 NOT_CONVEX = "the risk is not convex in the holdings"
+Report = Callable[[], None] | None
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,10 @@ class Priced:
     spread: float
     gap: float
 
+    @classmethod
+    def of(cls, task: Task, position: Position, risk: float) -> "Priced":
+        return cls(position.point, risk, position.spread, task.gap(position))
+
     @property
     def holdings(self) -> Array:
         return self.point.holdings
@@ -44,7 +50,8 @@ class SearchState:
     """What a search has to show, whenever it is stopped.
 
     `bound` lies below the least risk unless there is a `doubt`. `dropped` holds each set of
-    answers that a solve set aside.
+    answers that a solve set aside. A search that could not beat another was `given_up_at` a risk
+    that lies below that of the holdings where it stood.
     """
 
     best: Priced | None = None
@@ -53,6 +60,7 @@ class SearchState:
     solves: int = 0
     dropped: set[frozenset[str]] = field(default_factory=set)
     finished: bool = False
+    given_up_at: float = np.inf
 
     @property
     def risk(self) -> float:
@@ -60,7 +68,7 @@ class SearchState:
 
     @property
     def end(self) -> float:
-        return self.risk
+        return min(self.risk, self.given_up_at)
 
     def offer(self, priced: Priced | None) -> None:
         if priced and priced.risk < self.risk:
@@ -73,11 +81,13 @@ class Oracle:
     Once they are `complete`, the largest of those is the risk itself, and nothing is solved.
     """
 
-    def __init__(self, task: Task, state: SearchState, report: Callable[[], None] | None) -> None:
+    def __init__(self, task: Task, state: SearchState, report: Report) -> None:
         self.task, self.state, self._report = task, state, report
         self._models, self._solver = ModelFiles(task.risk_models), Solver(task.solver, task.options)
         self.people: list[Person] = []
         self.complete = False
+        # A solve for a learnt weighting is too dear to repeat. The key is the holdings and cost.
+        self.kept: dict[bytes, Solved] = {}
 
     def views(self, point: Point) -> list[View]:
         """Each person's view of the holdings, from the highest risk down."""
@@ -119,15 +129,16 @@ class Oracle:
     def _priced(
         self, position: Position, risk: float, views: list[View], allowed: bool = True
     ) -> tuple[Priced, list[View]]:
-        priced = Priced(position.point, risk, position.spread, self.task.gap(position))
+        priced = Priced.of(self.task, position, risk)
         self.state.offer(priced if allowed else None)
         return priced, views
 
     def _solve(self, position: Position) -> float:
-        task, state = self.task, self.state
-        form = Formulation(task.problem.with_loss(position.losses), self._models, self._solver)
+        task, state, solver = self.task, self.state, copy.copy(self._solver)
+        form = Formulation(task.problem.with_loss(position.losses), self._models, solver)
         if not (form.problem.value.known or form.shortcuts.doubt(Shortcut.WIDER_DOMAIN)):
-            form.round_domain_up = True
+            amounts, needed = np.append(form.rows.amount, 0.0), form.measure.amounts()
+            form.round_domain_up = min(needed) < amounts.min() or max(needed) > amounts.max()
         try:
             solved = find(goal_of(form, WORST, task.risk_tolerance), task.global_solver)
         except InputError as error:
@@ -139,6 +150,8 @@ class Oracle:
         state.solves += 1
         if solved.admissible and solved.admissible.dropped.answers:
             state.dropped.add(frozenset(a.name for a in solved.admissible.dropped.answers))
+        if task.problem.ranges:
+            self.kept[position.point.key] = solved
         self._keep(solved, position)
         return form.in_user_terms(solved.found.dual)
 

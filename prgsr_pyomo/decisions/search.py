@@ -1,18 +1,20 @@
 """From a task to its best holdings: by cutting planes if they hold, else from several starts."""
 
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from typing import Any
 
 from ..errors import PrgsrError, SolverError, SolverLimitError
+from ..methods.goal import Solved
 from ..solvers.instances import Instance
 from ..solvers.progress import progress_bar
 from ..workers import Workers
-from .descent import descend
+from .descent import descend, descend_after, refine
 from .master import Master
-from .oracle import Oracle, SearchState
+from .oracle import NOT_CONVEX, Oracle, Priced, Report, SearchState
 from .planes import Planes
+from .smooth import Smooth
 from .task import OutOfTime, Task
 
 
@@ -27,6 +29,7 @@ class Search:
         self.task, self._count, self._workers = task, starts, workers
         self.proof = SearchState()
         self.starts: dict[int, SearchState] = {}
+        self.kept: dict[bytes, Solved] = {}
         self.stopped: str | None = None
 
     @property
@@ -41,15 +44,10 @@ class Search:
     def solves(self) -> int:
         return sum(state.solves for state in self.states)
 
-    def solve_at(self, position: Any) -> Any:
-        return None
-
     def run(self, progress: bool | None) -> None:
         try:
             with self._progress(progress) as report:
-                self._prove(report)
-                if self.proof.doubt:
-                    self._descend(report)
+                self._find(report)
         except OutOfTime:
             if self.best.best is None:
                 raise SolverLimitError(
@@ -61,28 +59,48 @@ class Search:
                 raise
             self.stopped = "interrupt"
 
-    def _prove(self, report: Callable[[], None] | None) -> None:
+    def _find(self, report: Report) -> None:
         task = self.task
         master, oracle = Master(task, instance=self._instance), Oracle(task, self.proof, report)
-        start, views = oracle.first(master.first())
-        Planes(master, oracle).run(start, views)
+        self.kept = oracle.kept
+        home, views = oracle.first(master.first())
+        Planes(master, oracle).run(home, views)
+        if not self.proof.doubt:
+            return
+        if task.problem.ranges and self.proof.doubt == NOT_CONVEX:
+            self._run_in_turn(oracle, home)
+            return
+        is_plain = oracle.complete and not master.features
+        smooth = Smooth.suited(task, oracle.people, home) if is_plain else None
+        self._run_apart(partial(_run_start, task, smooth), report)
 
-    def _descend(self, report: Callable[[], None] | None) -> None:
+    def _run_in_turn(self, oracle: Oracle, home: Priced) -> None:
+        """Each solve of a learnt weighting is a search itself, so the starts share their people."""
+        for number in range(self._count):
+            leader = self.best.best if number else home
+            assert leader
+            descend_after(
+                oracle, number, state := self.starts.setdefault(number, SearchState()), leader
+            )
+            state.finished = True
+        refine(oracle, min(self.states[1:], key=lambda state: state.risk))
+
+    def _run_apart(self, run: Callable[..., SearchState], report: Report) -> None:
         numbers = list(range(self._count))
         if self._workers.are_elsewhere:
-            with closing(self._workers.run(partial(descend, self.task), numbers)) as finished:
+            with closing(self._workers.run(run, numbers)) as finished:
                 for number, outcome in finished:
                     self.starts[number] = _state_of(outcome)
                     if report:
                         report()
         else:
             for number in numbers:
-                descend(self.task, number, self.starts.setdefault(number, SearchState()), report)
+                run(number, self.starts.setdefault(number, SearchState()), report)
         if not all(state.finished for state in self.starts.values()):
             raise OutOfTime
 
     @contextmanager
-    def _progress(self, wanted: bool | None) -> Iterator[Callable[[], None] | None]:
+    def _progress(self, wanted: bool | None) -> Iterator[Report]:
         """A bar on standard error after the first second. It counts starts, once there are any."""
         with progress_bar(wanted, bar_format="Holdings: {elapsed}{postfix}") as bar:
 
@@ -97,6 +115,24 @@ class Search:
                 bar.update(sum(state.finished for state in self.starts.values()) - bar.n)
 
             yield None if bar.disable else report
+
+
+def _run_start(
+    task: Task,
+    smooth: Smooth | None,
+    number: int,
+    state: SearchState | None = None,
+    report: Report = None,
+) -> SearchState:
+    state = state or SearchState()
+    with suppress(OutOfTime):
+        task.check_time()
+        if smooth:
+            smooth.start(number, state, report)
+        if state.best is None:
+            descend(task, number, state, report)
+        state.finished = True
+    return state
 
 
 def _state_of(outcome: Any) -> SearchState:

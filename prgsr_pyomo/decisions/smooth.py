@@ -1,0 +1,132 @@
+"""A local search for one known person with a smooth v, under linear constraints.
+
+Sequential quadratic programming on the risk's own gradient then needs no LP for each step.
+"""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from ..precision import SAME_RESULT
+from ..preferences.lottery import Array
+from ..preferences.value import PiecewiseValue
+from .box import Box
+from .cuts import Person, Point, Position, View
+from .oracle import Priced, Report, SearchState
+from .task import Task
+
+# SLSQP works on dense matrices.
+MOST_VARIABLES, MOST_ROWS = 200, 300
+MOST_ITERATIONS = 300
+# The objective's size for a change by the range of the loss. SLSQP's first steps suit it.
+HEIGHT = 10
+# Changes of rank slow the last steps, so each start goes on to this share of the tolerance.
+CLOSER = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Smooth:
+    """`home` is allowed. The variables are the model's, as shares of the usual holding."""
+
+    task: Task
+    person: Person
+    home: Priced
+
+    @classmethod
+    def suited(cls, task: Task, people: list[Person], home: Priced) -> "Smooth | None":
+        """For a model that is an LP, and people who are all there are."""
+        allowed, box = task.allowed, Box(task, home.holdings)
+        rows, variables = allowed.matrix.shape
+        is_small = rows <= MOST_ROWS and variables <= MOST_VARIABLES and box.holds_all
+        is_smooth = len(people) == 1 and not isinstance(people[0].v, PiecewiseValue)
+        return cls(task, people[0], home) if is_small and is_smooth else None
+
+    def start(self, number: int, state: SearchState, report: Report) -> None:
+        """Leaves no best holdings in the state if it reached none that are allowed."""
+        rng = np.random.default_rng([self.task.seed, number])
+        box = Box(self.task, self.home.holdings)
+        start = box.draw(rng, box.widths_of_start(number)) if number else self.home.holdings
+        self._minimise(start, state, report)
+
+    @cached_property
+    def _rows(self) -> tuple[Array, Array, Array]:
+        """Each scaled to a largest coefficient of 1."""
+        allowed = self.task.allowed
+        matrix = allowed.matrix.toarray() * self.task.holding_size
+        sizes = np.abs(matrix).max(axis=1, initial=0)
+        used = sizes > 0
+        matrix, sizes = matrix[used], sizes[used]
+        return matrix / sizes[:, None], allowed.low[used] / sizes, allowed.high[used] / sizes
+
+    @cached_property
+    def _constraints(self) -> list[dict[str, Any]]:
+        matrix, low, high = self._rows
+        is_equal = low == high
+        above, below = np.isfinite(low) & ~is_equal, np.isfinite(high) & ~is_equal
+        sides = {
+            "eq": (matrix[is_equal], low[is_equal]),
+            "ineq": (
+                np.vstack((matrix[above], -matrix[below])),
+                np.append(low[above], -high[below]),
+            ),
+        }
+        return [
+            {"type": kind, "fun": lambda x, a, b: a @ x - b, "jac": lambda x, a, b: a, "args": own}
+            for kind, own in sides.items()
+            if len(own[1])
+        ]
+
+    def _is_allowed(self, x: Array) -> bool:
+        matrix, low, high = self._rows
+        values = matrix @ x
+        return bool((np.maximum(low - values, values - high) <= SAME_RESULT).all())
+
+    def _view(self, x: Array) -> View:
+        task, x = self.task, x * self.task.holding_size
+        assert task.allowed.cost
+        constant, rates = task.allowed.cost
+        point = Point(x[: task.allowed.count], constant + float(rates @ x))
+        return self.person.view(Position(task.columns, point))
+
+    def _minimise(self, start: Array, state: SearchState, report: Report) -> None:
+        task, size = self.task, self.task.holding_size
+        assert task.allowed.cost
+        rates, count = task.allowed.cost[1], task.allowed.count
+        least, most = (ends / size for ends in task.allowed.bounds)
+        first = np.clip(np.append(start / size, np.zeros(len(least) - count)), least, most)
+        spread = self.home.spread or size * task.column_size
+        unit = (self._view(first).tangent().on_cost or 1.0) * spread / HEIGHT
+        lowest: list[Any] = [np.inf, None]
+
+        def objective(x: Array) -> tuple[float, Array]:
+            task.check_time()
+            if report:
+                report()
+            view = self._view(x)
+            cut = view.tangent()
+            height, slopes = cut(view.position.point), cut.on_cost * rates
+            slopes[:count] += cut.slopes
+            if height < lowest[0] and self._is_allowed(x):
+                lowest[:] = height, x.copy()
+            return height / unit, slopes * (size / unit)
+
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Values in x were outside bounds")
+                minimize(
+                    objective,
+                    first,
+                    jac=True,
+                    method="SLSQP",
+                    bounds=Bounds(least, most),
+                    constraints=self._constraints,
+                    options={"ftol": CLOSER * task.tolerance * HEIGHT, "maxiter": MOST_ITERATIONS},
+                )
+        finally:
+            if (x := lowest[1]) is not None:
+                view = self._view(x)
+                state.offer(Priced.of(task, view.position, view.risk))
