@@ -53,7 +53,7 @@ def _risk_without_binding(result: "Result", how: dict[str, Any]) -> float | None
 @shared.solver_options
 @shared.json_option
 def check(path: Path, as_json: bool, **how: Any) -> None:
-    """Say whether the answers agree, and what they can tell.
+    """Say how each table was read, whether the answers agree, and what they can tell.
 
     Exits with 3 if `solve` would refuse them.
     """

@@ -27,6 +27,14 @@ def _grid(context: click.Context, parameter: click.Parameter, pairs: tuple[str, 
     return grid
 
 
+def _own_notes(text: Any, shown: tuple[str, ...]) -> str | None:
+    """A row's notes, without those of the problem itself."""
+    text = text if isinstance(text, str) else ""
+    for note in shown:
+        text = text.replace(note, "")
+    return text.strip() or None
+
+
 @click.command()
 @shared.problem_argument
 @click.option(
@@ -57,21 +65,22 @@ def sweep(path: Path, grid: dict[str, list[Any]], plot: Path | None, **how: Any)
     A problem with `columns` is optimised at each point.
     """
     from ..studies import sweep as study
-    from ..studies.grid import HOLDING, RESULTS
+    from ..studies.grid import EQUIVALENT, HOLDING, RESULTS, figure_of
 
     with shared.opened(path) as problem:
         for note in problem.notes:
             click.echo(f"Note: {note}", err=True)
         table = study.sweep(problem, grid, **shared.given(how))
-    decided = [key for key in table.columns[len(grid) :] if key not in RESULTS]
+    decided = [key for key in table.columns[len(grid) :] if key not in (*RESULTS, EQUIVALENT)]
     held = [key for key in decided if key.startswith(HOLDING)]
     left_out = held if len(held) > MOST_HOLDINGS else []
-    shown = table[[*grid, "risk", "best_case", *decided]].drop(columns=left_out)
+    shown = table[[*grid, figure_of(table), "best_case", *decided]].drop(columns=left_out)
     shown = shown.dropna(axis=1, how="all").round(dict.fromkeys(held, 4))
     click.echo(shown.to_string(index=False, na_rep="-", float_format="{:.6g}".format))
     if left_out and not how["output"]:
         click.echo("Note: --output FILE keeps the holdings at each point.", err=True)
-    for column, name in (("warning", "Warning"), ("error", "Failed")):
+    table = table.assign(note=[_own_notes(text, problem.notes) for text in table["note"]])
+    for column, name in (("note", "Note"), ("warning", "Warning"), ("error", "Failed")):
         for row in table[table[column].notna()].to_dict("records"):
             place = ", ".join(f"{key}={row[key]}" for key in grid)
             click.echo(f"{name} at {place}: {row[column]}", err=True)

@@ -61,7 +61,7 @@ def conclude(search: Search, given: ModelSource, cautions: list[str], started: f
             (likeliest_gain or 0.0) < -best.gap and result.risk < reference.risk
         ),
     }
-    labels = getattr(columns, "labels", columns.names)
+    labels = columns.labels
     names = pd.Index(labels, name="column")
     shares, others = risk_shares(problem, position, incumbent, result.risk)
     return Decision(

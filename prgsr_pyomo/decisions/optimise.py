@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from ..driver.find import formulate, refuse_tolerance
-from ..errors import InputError
+from ..errors import InputError, remarks_kept
 from ..modelling.model_files import ModelFiles
 from ..modelling.sources import ModelSource
 from ..problem.problem import Problem
@@ -149,5 +149,6 @@ def decide(
         time.time() + (effort.time_limit or math.inf),
     )
     search = Search(task, instance, effort.starts, workers)
-    search.run(progress)
+    with remarks_kept(problem.remarks):
+        search.run(progress)
     return conclude(search, models, cautions, started)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..admissible.credible import credible
 from ..admissible.learning import learn
 from ..admissible.screening import Admissible, screen
 from ..edits.shortcuts import Shortcut
@@ -19,6 +20,7 @@ from ..errors import (
     UnboundedError,
     expect,
     listing,
+    remarks_kept,
     suggestion,
 )
 from ..formulation import Formulation
@@ -26,7 +28,7 @@ from ..methods import known
 from ..methods.biconvex import biconvex
 from ..methods.exact import exact
 from ..methods.goal import Found, Goal, Solved
-from ..methods.learnt import solve_learnt
+from ..methods.learnt import solve_credible, solve_learnt
 from ..methods.lifted import lifted
 from ..modelling.model_files import ModelFiles
 from ..modelling.sources import ModelSource
@@ -50,7 +52,9 @@ def formulate(
     expect(options or {}, Mapping, 'Give `options` as {"name": value}.')
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. {suggestion(str(method), METHODS)}")
-    return Formulation(problem, ModelFiles(models), Solver(solver or "highs", options), method)
+    files, chosen = ModelFiles(models), Solver(solver or "highs", options)
+    with remarks_kept(problem.remarks):
+        return Formulation(problem, files, chosen, method)
 
 
 def refuse_tolerance(tolerance: float) -> None:
@@ -81,7 +85,7 @@ def open_gains(problem: Problem) -> bool:
 def find(goal: Goal, global_solver: str | None = None) -> Solved:
     form, problem = goal.form, goal.form.problem
     method = partial(_under_one_weighting, global_solver=global_solver)
-    with edits_blamed(form):
+    with remarks_kept(problem.remarks), edits_blamed(form):
         if not (problem.known or isinstance(form.measure, Shortfall)):
             _refuse_shortfall_edits(form)
         if problem.candidates:
@@ -89,6 +93,8 @@ def find(goal: Goal, global_solver: str | None = None) -> Solved:
             return Solved(goal, None, found, candidates=table)
         if form.method != "exact" and not problem.value.known:
             form.refuse_too_large(form.method, form.rows)
+        if problem.prior:
+            return solve_credible(goal, credible(form), method)
         if problem.ranges:
             return solve_learnt(goal, learn(form), method)
         admissible = None if problem.value.known else screen(form)

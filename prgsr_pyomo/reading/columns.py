@@ -11,6 +11,7 @@ from ..preferences.lottery import Array, Indices, Lottery
 from ..tables import limits
 from ..tables.reader import read_table
 from ..tables.table import Table
+from .account import TableAccount
 from .labels import Label
 from .scenarios import RowSettings, read_scenarios, scale_in_place
 
@@ -42,7 +43,8 @@ class ColumnSettings(RowSettings):
 class Columns:
     """Losses on one unit, with a row for each scenario that can happen.
 
-    Without `weights` the scenarios are equally likely.
+    Without `weights` the scenarios are equally likely. `labels` are the `names` as a DataFrame
+    holds them, in their own types.
     """
 
     names: tuple[str, ...]
@@ -51,6 +53,8 @@ class Columns:
     weights: Array | None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    labels: tuple[Any, ...] = ()
+    account: TableAccount | None = None
 
     def __len__(self) -> int:
         return len(self.amounts)
@@ -111,4 +115,6 @@ def read_columns(table: Table, settings: ColumnSettings, factor: float) -> Colum
         weights if weights is not None and np.ptp(weights) else None,
         tuple(dict.fromkeys(found.notes)),
         tuple(dict.fromkeys(found.warnings)),
+        tuple(map(table.header_cell, names)),
+        found.account and found.account.as_losses(factor),
     )
