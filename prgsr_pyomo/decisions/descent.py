@@ -4,18 +4,18 @@ It descends on the largest risk among the people found so far, which costs no so
 box that grows and shrinks. A solve then confirms the gain, or adds the person who denies it.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import InfeasibleError
 from ..preferences.lottery import Array
 from ..solvers.components import Feature
-from .box import FURTHEST, Box
-from .cuts import Cut, View
+from .box import Box
+from .cuts import Cut, Point, View
 from .master import Master
-from .oracle import Oracle, SearchState
-from .task import OutOfTime, Task
+from .oracle import Oracle, Priced, Report, SearchState
+from .task import Task
 
 MOST_SOLVES = 35
 # LPs between two solves, and in all where the people are complete.
@@ -31,6 +31,12 @@ SECANT = 0.5
 HOPS, LINES, TRIALS_PER_LINE, LEAST_HOP = 3, 8, 12, 0.001
 # If none is better, a walk that needs no solve starts again from at least this share of the way.
 KICK = 0.02
+# A search that comes within this share of the ranges from better holdings would end there too.
+BESIDE = 0.02
+# One is given up that lags by more than this many times what a step in its box could gain.
+CATCH_UP = 5
+# Where solves are dear, only the best search is taken closer than this many times the tolerance.
+ROUGHER = 200
 
 
 @dataclass(frozen=True)
@@ -41,98 +47,142 @@ class Place:
     integers: Array
 
     @property
-    def holdings(self) -> Array:
-        return self.views[0].position.holdings
+    def point(self) -> Point:
+        return self.views[0].position.point
 
     @property
     def risk(self) -> float:
         return self.views[0].risk
 
 
-def descend(
-    task: Task,
-    number: int,
-    state: SearchState | None = None,
-    report: Callable[[], None] | None = None,
-) -> SearchState:
+def descend(task: Task, number: int, state: SearchState, report: Report) -> None:
     """The search from the start with this number. It depends on no other start."""
-    state = state or SearchState()
-    try:
-        task.check_time()
-        _Descent(task, number, Oracle(task, state, report)).run()
-        state.finished = True
-    except OutOfTime:
-        pass
-    return state
+    _Descent(task, number, Oracle(task, state, report)).run()
+
+
+def descend_after(oracle: Oracle, number: int, state: SearchState, leader: Priced) -> None:
+    """A rough search with the people of earlier ones, of which `leader` is the best result.
+
+    It solves only where those people leave room to beat the leader, whose holdings are the first
+    start.
+    """
+    oracle.state = state
+    _Descent(oracle.task, number, oracle).chase(leader, ROUGHER, is_own=not number)
+
+
+def refine(oracle: Oracle, state: SearchState) -> None:
+    """Take a rough search on to the full accuracy."""
+    oracle.state = state
+    assert state.best
+    _Descent(oracle.task, 0, oracle).chase(state.best, 1.0, is_own=True)
 
 
 class _Descent:
     def __init__(self, task: Task, number: int, oracle: Oracle) -> None:
         self._task, self._oracle, self._master = task, oracle, Master(task)
         self._rng = np.random.default_rng([task.seed, number])
-        self._home = self._master.nearest(task.problem.reference_holdings())
-        self._region = Box(task, self._master, self._home)
-        self._widths = np.minimum(self._region.widths, 2 * self._region.usual)
-        if task.problem.total:
-            self._widths = np.minimum(self._widths, self._region.usual)
-        self._start = self._anywhere() if number else self._home
+        self._home = self._master.first()
+        self._region = Box(task, self._home.holdings)
+        self._widths = self._region.widths_of_start(number)
+        if (master := self._master.suited_to(self._widths)) is not self._master:
+            self._master, self._home = master, master.first()
         self._box, self._secant, self._hops_left = FIRST_BOX, 0.0, HOPS
+        # With `_walks_on`, each walk goes to its end before a solve is spent on it.
+        self._gaps, self._walks_on = 1.0, False
+        self._leader: Priced | None = None
+        self._start = self._anywhere(self._home) if number else self._home
 
-    def _anywhere(self) -> Array:
+    def _anywhere(self, otherwise: Point) -> Point:
         """Random allowed holdings."""
-        master, total = self._master, self._task.problem.total
-        low = np.maximum(master.least, self._home - self._widths)
-        high = np.minimum(master.most, self._home + self._widths)
-        if total is None:
-            return master.nearest(self._rng.uniform(low, high))
-        shares = self._rng.dirichlet(np.full(len(low), self._rng.uniform(0.2, 1)))
-        return master.nearest(low + (total - low.sum()) * shares)
+        try:
+            return self._master.nearest(self._region.draw(self._rng, self._widths))
+        except InfeasibleError:
+            return otherwise
 
     def run(self) -> None:
-        oracle, integers = self._oracle, self._master.integers()
-        best, views = oracle.first(self._start)
-        here, first = Place(views, integers), best.risk
+        best, views = self._oracle.first(self._start)
+        self._improve(Place(views, self._master.integers()), best)
+
+    def chase(self, leader: Priced, gaps: float, is_own: bool) -> None:
+        """Solve only for a gain of this many `gaps`. The search goes on from its `own` leader."""
+        oracle, master = self._oracle, self._master
+        self._gaps, self._walks_on, self._hops_left = gaps, True, HOPS * (gaps == 1)
+        if is_own:
+            oracle.state.offer(leader)
+            if Feature.INTEGER in master.features:
+                master.nearest(leader.holdings)
+        else:
+            self._leader = leader
+        views = oracle.views(leader.point if is_own else self._start)
+        self._improve(Place(views, master.integers()), leader)
+
+    def _improve(self, here: Place, best: Priced) -> None:
+        oracle, first = self._oracle, best.risk
         for _ in range(MOST_SOLVES - 1):
             box = self._box
-            if (there := self._better(here)) is None:
+            if (there := self._better(here, min(here.risk, best.risk))) is None:
                 break
             priced, views = oracle.price(there.views)
+            moved = self._distance(here.point, there.point)
             if priced.risk < best.risk:
                 best, here = priced, Place(views, there.integers)
                 self._region.refuse_if_falling(best, first)
+                self._leader = None
+                if self._walks_on:  # the walk has closed its box
+                    self._box, self._secant = min(FIRST_BOX, moved), 0.0
+            elif self._leader:
+                here, self._box = Place(views, there.integers), moved / 4
             else:
-                here = Place(oracle.views(here.holdings), here.integers)
-                self._box = box / 2
+                here = Place(oracle.views(here.point), here.integers)
+                self._box = (moved if self._walks_on else box) / 2
 
-    def _better(self, here: Place) -> Place | None:
-        """Holdings that the people so far prefer by more than the tolerance."""
-        enough = here.risk - self._task.gap(here.views[0].position.spread)
-        steps = MOST_STEPS if self._oracle.complete else STEPS_PER_SOLVE
+    def _distance(self, one: Point, other: Point) -> float:
+        """The box round one point that just holds the other."""
+        moving = self._widths > 0
+        return float(
+            (np.abs(one.holdings - other.holdings)[moving] / self._widths[moving]).max(initial=0)
+        )
+
+    def _better(self, here: Place, risk: float) -> Place | None:
+        """Holdings that the people so far prefer to this risk by more than the tolerance."""
+        enough = risk - self._gaps * self._task.gap(here.views[0].position)
+        steps = MOST_STEPS if self._oracle.complete or self._walks_on else STEPS_PER_SOLVE
         for _ in range(MOST_STEPS // steps):
             if (here := self._walk(here, steps)).risk < enough:
                 return here
+        if self._leader:
+            self._oracle.state.given_up_at = max(here.risk, self._leader.risk)
         return self._hop(here, enough)
 
-    @property
-    def _least_box(self) -> float:
-        return self._task.tolerance
+    def _is_over(self, here: Place) -> bool:
+        """Whether the box is too small to matter, or to catch up with the leader."""
+        if self._box <= self._gaps * self._task.tolerance:
+            return True
+        if (leader := self._leader) is None or here.risk < leader.risk:
+            return False
+        is_beside = self._distance(here.point, leader.point) <= BESIDE
+        return is_beside or CATCH_UP * self._box * leader.spread < here.risk - leader.risk
 
     def _walk(self, here: Place, steps: int) -> Place:
         """Trust-region steps. A failed step leaves its cut, and a smaller box."""
         oracle = self._oracle
         old: list[Cut] = []
         for _ in range(steps):
-            if self._box <= self._least_box:
+            if self._is_over(here):
                 break
             position = here.views[0].position
             width = SECANT * (self._secant or self._box * position.spread / 10)
             cuts = [view.secant(width) for view in here.views[:MOST_LINEARISED]]
-            level, holdings, integers = self._lowest(here, cuts + old)
+            try:
+                level, point, integers = self._lowest(here, cuts + old)
+            except InfeasibleError:  # the box is as small as the rounding in its centre
+                self._box = 0.0
+                break
             promised = here.risk - level
-            if promised <= self._task.gap(position.spread) / 10:
+            if promised <= self._gaps * self._task.gap(position) / 10:
                 self._box, self._secant, old = self._box / 4, width / SECANT / 4, []
                 continue
-            there = Place(oracle.views(holdings), integers)
+            there = Place(oracle.views(point), integers)
             self._secant = float(np.std(there.views[0].position.losses - position.losses))
             if there.risk < here.risk:
                 good = here.risk - there.risk > promised / 2
@@ -143,18 +193,18 @@ class _Descent:
             else:
                 self._box *= 0.7
                 old.append(there.views[0].secant(width))
-            old = [cut.capped(here.holdings, here.risk) for cut in old[-MOST_OLD_CUTS:]]
+            old = [cut.capped(here.point, here.risk) for cut in old[-MOST_OLD_CUTS:]]
         return here
 
     @property
     def _largest_box(self) -> float:
-        narrower = (self._widths < self._master.most - self._master.least).any()
-        return FURTHEST if narrower else 1.0
+        moving = self._widths > 0
+        return float((self._region.spans[moving] / self._widths[moving]).max(initial=1.0))
 
-    def _lowest(self, here: Place, cuts: list[Cut]) -> tuple[float, Array, Array]:
-        master = self._master
+    def _lowest(self, here: Place, cuts: list[Cut]) -> tuple[float, Point, Array]:
+        master = self._master = self._master.suited_to(here.point.holdings)
         master.keep(cuts)
-        master.confine(here.holdings, self._box * self._widths)
+        master.confine(here.point.holdings, self._box * self._widths)
         if Feature.INTEGER in master.features and self._box < LEAST_INTEGER_BOX:
             with master.holding_still(here.integers):
                 return *master.lowest(), here.integers
@@ -165,25 +215,26 @@ class _Descent:
 
         Changes of rank, and outcomes that cross zero, leave many shallow dips side by side.
         """
-        master, oracle = self._master, self._oracle
+        oracle = self._oracle
         while self._hops_left:
+            master = self._master
             self._hops_left -= 1
             with master.holding_still(here.integers):
-                ends = [self._anywhere() for _ in range(LINES)] if master.convex else []
+                ends = [self._anywhere(here.point) for _ in range(LINES * master.convex)]
             if not ends:
                 return None
             shares = LEAST_HOP ** self._rng.uniform(0, 1, (LINES, TRIALS_PER_LINE))
             trials = [
-                here.holdings + share * (end - here.holdings)
+                here.point.towards(end, share)
                 for end, own in zip(ends, shares, strict=True)
                 for share in own
             ]
             better = (trial for trial in trials if oracle.is_below(trial, enough))
             share = KICK ** self._rng.uniform(0.3, 1)
-            trial = next(better, here.holdings + share * (ends[0] - here.holdings))
+            trial = next(better, here.point.towards(ends[0], share))
             self._box, self._secant = share / 4, 0.0
             there = Place(oracle.views(trial), here.integers)
-            if oracle.complete:
+            if oracle.complete or self._walks_on:
                 there = self._walk(there, MOST_STEPS)
             if there.risk < enough:
                 return there

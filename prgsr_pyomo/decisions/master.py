@@ -3,58 +3,80 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
-from pyomo.common.modeling import unique_component_name
 
-from ..errors import InfeasibleError, InputError, ModelError, SolverLimitError, listing
-from ..modelling.model_files import ModelFiles, Tables
+from ..errors import InfeasibleError, SolverLimitError
+from ..modelling.model_files import ModelFiles
 from ..precision import SUMMATION
 from ..preferences.lottery import Array
-from ..solvers.components import Feature, active_rows, features, missed_row
+from ..solvers.components import Feature, active_objective, active_rows, features, missed_row
 from ..solvers.instances import Instance, values_of
 from ..solvers.rounding import MAGNIFY
 from ..solvers.solver import KNOWN, Session, Solver
-from .cuts import Cut
-from .edits import refuse_other_goals
+from .allowed import limits
+from .conflict import refuse_conflict
+from .cuts import Cut, Point
+from .instance import instantiate
 from .task import OutOfTime, Task
 
-SETTINGS = {"meets_budget": "`budget`", "meets_max_mean_loss": "`max_mean_loss`"}
+# Holdings of this many times the size for which a master was scaled get a new one.
+OUTGROWN = 30
 
 
 class Master:
-    """`least` and `most` are the bounds on the holdings, with those that an edit has set."""
+    """`least` and `most` are the bounds on the holdings, with those that an edit has set.
 
-    def __init__(self, task: Task) -> None:
+    The solver's scales suit holdings of this `size`. A given `instance` is used up.
+    """
+
+    def __init__(self, task: Task, size: float = 0.0, instance: Instance = None) -> None:
         self._task, self._models = task, ModelFiles(task.models)
         self._edited = "decision" in self._models.edited
-        instance = self._instance = self._models.instantiate("decision", _tables(task))
-        self.features: set[Feature] = set()
-        if self._edited:
-            self.features = set(features(instance))
-            refuse_other_goals(instance, task.columns.names)
+        self._is_plain = not self._edited and task.problem.max_holdings is None
+        if instance is None:
+            instance = instantiate(task.problem, self._models)
+        self._instance, self.size = instance, max(size, task.holding_size)
+        self.features = set() if self._is_plain else set(features(instance))
         self._holdings = [instance.holding[name] for name in task.columns.names]
-        self.least, self.most = _limits(self._holdings)
+        self.least, self.most = limits(self._holdings)
         variables = list(instance.component_data_objects(pyo.Var, active=True))
         self._only_holdings = len(variables) == len(self._holdings) + 1 and not self.features
+        self._only_holdings &= not task.allowed.has_cost
         self._free = np.array([not x.fixed for x in self._holdings])
         self._moving = [x for x in self._holdings if not x.fixed]
         self._integers = [x for x in variables if x.is_integer() and not x.fixed]
-        self._integer_limits = _limits(self._integers)
+        self._integer_limits = limits(self._integers)
         self._box = self.least, self.most
         self._still: Array | None = None
         self._rows: dict[Cut, Any] = {}
-        # The root shares the digits between large holdings and the small slopes on them.
-        self._unit = task.loss_size / math.sqrt(task.holding_size) / MAGNIFY
+        self._names = itertools.count()
+        # The root shares the digits between large holdings and the small slopes on them. The
+        # objective's factor gives the slopes theirs back, where the solver tests for an optimum.
+        self._unit = task.column_size * math.sqrt(self.size) / MAGNIFY
+        self._factor = math.sqrt(max(self.size, 1.0))
+        active_objective(instance).set_value(self._factor * instance.risk)
         self.origin = task.problem.loss.mean
+        self._cost: list[Any] = []
+        if task.allowed.has_cost:
+            self._cost = self.variables(1, None)
+            paid = pyo.Constraint(expr=instance.sure_cost / self._unit <= self._cost[0])
+            instance.add_component("the sure_cost", paid)
+            self.features |= set() if self._is_plain else set(features(instance))
         self._session = self._open(instance)
         self._adapter = self._session.adapter
         self._adapter.settle()
-        self._names = itertools.count()
+
+    def suited_to(self, holdings: Array) -> "Master":
+        """This master, or one with the same cuts if the holdings have outgrown its scales."""
+        if (size := float(np.abs(holdings).max())) < OUTGROWN * self.size:
+            return self
+        master = Master(self._task, size)
+        master.keep(self.cuts)
+        return master
 
     def _open(self, instance: Instance) -> Session:
         task, options = self._task, self._task.options
@@ -62,7 +84,7 @@ class Master:
             options = {
                 KNOWN[task.solver].time_option: max(math.ceil(task.seconds_left), 1)
             } | options
-        return Solver(task.solver, options).session(instance, edited=self._edited)
+        return Solver(task.solver, options).session(instance, edited=not self._is_plain)
 
     @property
     def convex(self) -> bool:
@@ -76,7 +98,7 @@ class Master:
     def add(self, cut: Cut) -> None:
         constants = np.array([cut.constant])
         (self._rows[cut],) = self.require(
-            constants, cut.slopes[None], [self.risk], -np.ones((1, 1))
+            constants, cut.slopes[None], [self.risk], -np.ones((1, 1)), cut.on_cost
         )
 
     @property
@@ -90,9 +112,11 @@ class Master:
         return list(added.values())
 
     def require(
-        self, constants: Array, slopes: Array, others: list[Any], factors: Array
+        self, constants: Array, slopes: Array, others: list[Any], factors: Array, on_cost: float = 0
     ) -> list[Any]:
-        """Inequalities loss + factors @ others <= 0, where loss = constants + slopes @ holdings."""
+        """Rows constants + slopes @ holdings + on_cost * cost + factors @ others <= origin."""
+        if self._cost and on_cost:
+            others, factors = others + self._cost, np.insert(factors, len(others), on_cost, axis=1)
         scaled = (constants - self.origin) / self._unit, slopes / self._unit
         return self._add_rows(*scaled, others, factors)
 
@@ -146,31 +170,55 @@ class Master:
             self._still = None
             self._send_bounds()
 
-    def lowest(self) -> tuple[float, Array]:
-        """The least that the highest cut can be, and the holdings there."""
-        return self._solve() * self._unit + self.origin, self._solution()
+    def lowest(self) -> tuple[float, Point]:
+        """The least that the highest cut can be, and the point where it is."""
+        return self._solve() / self._factor * self._unit + self.origin, self._solution()
 
     def rounding(self, level: float) -> float:
         """How far the last solve's optimum, at this `level`, may lie above the true one."""
-        widths = np.minimum(self._box[1] - self._box[0], 2 * self._task.holding_size)
-        size = (1 + float(widths.sum())) * self._unit + abs(level - self.origin)
-        return self._session.rounding.cost * size
+        task, rounding = self._task, self._session.rounding
+        usual = 2 * self.size * np.maximum(task.column_size / task.column_sizes, 1)
+        widths = float(np.minimum(self._box[1] - self._box[0], usual).sum())
+        passed_over = (rounding.cost * (1 + widths) + rounding.gap) * self._unit / self._factor
+        return passed_over + rounding.cost * abs(level - self.origin)
 
-    def nearest(self, target: Array) -> Array:
+    def first(self) -> Point:
+        """The allowed holdings nearest to the reference, or an error that says why none are."""
+        try:
+            return self.nearest(self._task.problem.reference_holdings())
+        except InfeasibleError:
+            instance = instantiate(self._task.problem, self._models)
+            refuse_conflict(instance, self._open, edited=self._edited)
+        # The distances misled the solver. Any allowed holdings will do.
+        return self._cheapest()
+
+    def _cheapest(self) -> Point:
+        self.add(Cut(self.origin, np.zeros(len(self.least))))
+        try:
+            return self.lowest()[1]
+        finally:
+            self.keep(())
+
+    def nearest(self, target: Array, step: Array | float = np.inf) -> Point:
         """Allowed holdings whose largest distance from the target is least. Removes the cuts."""
         self.keep(())
         target = np.clip(target, self.least, self.most)
-        self.confine(target, np.inf)
+        self.confine(target, step)
         if self._only_holdings and not missed_row(active_rows(self._instance), SUMMATION):
-            return target
+            return Point(target)
         axes = np.vstack((np.eye(len(target)), -np.eye(len(target))))
         rows = self._add_rows(-axes @ target, axes, [self.risk], -np.ones((len(axes), 1)))
         try:
             self._solve()
-        except InfeasibleError:
-            raise self._nothing_allowed() from None
-        self._adapter.remove_cuts(rows)
-        return self._solution()
+        finally:
+            self._adapter.remove_cuts(rows)
+        found = self._solution()
+        if self._cost:
+            self.confine(found.holdings, 0.0)
+            with suppress(InfeasibleError):
+                found = self._cheapest()
+            self.confine(found.holdings, step)
+        return found
 
     def _solve(self) -> float:
         try:
@@ -180,56 +228,9 @@ class Master:
                 raise OutOfTime from None
             raise
 
-    def _solution(self) -> Array:
+    def _solution(self) -> Point:
         values = np.array([variable.value for variable in self._holdings], dtype=float)
-        return np.clip(values, *self._box) + 0.0
-
-    def _nothing_allowed(self) -> InputError:
-        """Names constraints that can't all hold, though any fewer of them can."""
-        instance, needed = self._models.instantiate("decision", _tables(self._task)), []
-        constraints = list(instance.component_objects(pyo.Constraint, active=True))
-        instance.add_component(
-            unique_component_name(instance, "floor"), pyo.Constraint(expr=instance.risk >= 0)
-        )
-        for constraint in constraints:
-            rows = [row for row in constraint.values() if row.active]
-            for row in rows:
-                row.deactivate()
-            try:
-                self._open(instance).solve()
-            except InfeasibleError:
-                continue
-            needed.append(SETTINGS.get(constraint.name, f"{constraint.name} in decision.py"))
-            for row in rows:
-                row.activate()
-        what = " together with ".join(filter(None, (listing(needed[:-1]), *needed[-1:])))
-        return (ModelError if self._edited else InputError)(
-            f"No holdings within the bounds meet {what or 'the domains of the variables'}. "
-            "Loosen one of these."
-        )
-
-
-def _tables(task: Task) -> Tables:
-    problem, columns = task.problem, task.columns
-    least, most = problem.limits()
-    settings = {
-        "base_mean": columns.base_mean,
-        "budget": problem.total,
-        "max_mean_loss": problem.max_mean_loss,
-    }
-    by_column = {"k": columns.names, "least": least, "most": most, "mean": columns.means}
-    return {"columns": pd.DataFrame(by_column), "settings": pd.DataFrame([settings], dtype=object)}
-
-
-def _limits(variables: list[Any]) -> tuple[Array, Array]:
-    pairs = []
-    for variable in variables:
-        low = -np.inf if variable.lb is None else variable.lb
-        high = np.inf if variable.ub is None else variable.ub
-        if variable.fixed:
-            low, high = max(low, variable.value), min(high, variable.value)
-        if low > high:
-            raise ModelError(f"decision.py: no value of {variable.name} lies within its bounds.")
-        pairs.append((low, high))
-    least, most = np.array(pairs, dtype=float).reshape(-1, 2).T.copy()
-    return least, most
+        if self._task.problem.max_holdings and not self._edited:
+            values *= values_of(self._instance.is_held).round()
+        cost = float(pyo.value(self._instance.sure_cost)) if self._cost else 0.0
+        return Point(np.clip(values, *self._box) + 0.0, cost)

@@ -1,5 +1,6 @@
 """The risk of trial holdings: from the preferences found so far, and by a solve where needed."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import compress
@@ -13,26 +14,35 @@ from ..errors import InputError, ModelError, listing
 from ..formulation import Formulation
 from ..methods.goal import Incumbent, Solved
 from ..modelling.model_files import ModelFiles
+from ..modelling.sources import edits
 from ..preferences.lottery import Array
 from ..preferences.measure import WORST
 from ..solvers.solver import Solver
-from .convexity import is_convex, is_linear
-from .cuts import Person, Position, View
+from .convexity import amounts_to_test, is_convex, is_linear
+from .cuts import Person, Point, Position, View
 from .task import Task
 
 MOST_PEOPLE = 30
 NOT_CONVEX = "the risk is not convex in the holdings"
-# How far out a smooth v is tested where holdings have no bounds, in sizes of the loss.
-FAR = 1000
+Report = Callable[[], None] | None
 
 
 @dataclass(frozen=True)
 class Priced:
-    """Holdings with their robust risk, and the range of their loss."""
+    """A point with its robust risk, the range of its loss, and the tolerance there."""
 
-    holdings: Array
+    point: Point
     risk: float
     spread: float
+    gap: float
+
+    @classmethod
+    def of(cls, task: Task, position: Position, risk: float) -> "Priced":
+        return cls(position.point, risk, position.spread, task.gap(position))
+
+    @property
+    def holdings(self) -> Array:
+        return self.point.holdings
 
 
 @dataclass
@@ -40,7 +50,8 @@ class SearchState:
     """What a search has to show, whenever it is stopped.
 
     `bound` lies below the least risk unless there is a `doubt`. `dropped` holds each set of
-    answers that a solve set aside.
+    answers that a solve set aside. A search that could not beat another was `given_up_at` a risk
+    that lies below that of the holdings where it stood.
     """
 
     best: Priced | None = None
@@ -49,10 +60,15 @@ class SearchState:
     solves: int = 0
     dropped: set[frozenset[str]] = field(default_factory=set)
     finished: bool = False
+    given_up_at: float = np.inf
 
     @property
     def risk(self) -> float:
         return self.best.risk if self.best else np.inf
+
+    @property
+    def end(self) -> float:
+        return min(self.risk, self.given_up_at)
 
     def offer(self, priced: Priced | None) -> None:
         if priced and priced.risk < self.risk:
@@ -65,32 +81,34 @@ class Oracle:
     Once they are `complete`, the largest of those is the risk itself, and nothing is solved.
     """
 
-    def __init__(self, task: Task, state: SearchState, report: Callable[[], None] | None) -> None:
+    def __init__(self, task: Task, state: SearchState, report: Report) -> None:
         self.task, self.state, self._report = task, state, report
         self._models, self._solver = ModelFiles(task.risk_models), Solver(task.solver, task.options)
         self.people: list[Person] = []
         self.complete = False
+        # A solve for a learnt weighting is too dear to repeat. The key is the holdings and cost.
+        self.kept: dict[bytes, Solved] = {}
 
-    def views(self, holdings: Array) -> list[View]:
+    def views(self, point: Point) -> list[View]:
         """Each person's view of the holdings, from the highest risk down."""
         self.task.check_time()
         if self._report:
             self._report()
-        return self._views(Position(self.task.columns, holdings))
+        return self._views(Position(self.task.columns, point))
 
-    def is_below(self, holdings: Array, risk: float) -> bool:
+    def is_below(self, point: Point, risk: float) -> bool:
         """Whether this cash makes the holdings acceptable to everyone so far. It needs no root."""
         self.task.check_time()
-        position = Position(self.task.columns, holdings)
+        position = Position(self.task.columns, point)
         return all(person.view(position).excess(risk) <= 0 for person in self.people)
 
     def _views(self, position: Position) -> list[View]:
         views = (person.view(position) for person in self.people)
         return sorted(views, key=attrgetter("risk"), reverse=True)
 
-    def first(self, holdings: Array) -> tuple[Priced, list[View]]:
+    def first(self, point: Point) -> tuple[Priced, list[View]]:
         """Price allowed holdings, however late it is."""
-        position = Position(self.task.columns, holdings)
+        position = Position(self.task.columns, point)
         return self._priced(position, self._solve(position), self._views(position))
 
     def price(self, views: list[View], *, allowed: bool = True) -> tuple[Priced, list[View]]:
@@ -102,7 +120,7 @@ class Oracle:
         views = [self.people[-1].view(position), *views]
         if self.state.doubt not in (None, NOT_CONVEX):
             # An incumbent of other holdings may not be admissible here.
-            most = risk + self.task.gap(position.spread)
+            most = risk + self.task.gap(position)
             views = views[:1] + [view for view in views[1:] if view.risk <= most]
         views = sorted(views, key=attrgetter("risk"), reverse=True)[:MOST_PEOPLE]
         self.people = [view.person for view in views]
@@ -111,15 +129,16 @@ class Oracle:
     def _priced(
         self, position: Position, risk: float, views: list[View], allowed: bool = True
     ) -> tuple[Priced, list[View]]:
-        priced = Priced(position.holdings, risk, position.spread)
+        priced = Priced.of(self.task, position, risk)
         self.state.offer(priced if allowed else None)
         return priced, views
 
     def _solve(self, position: Position) -> float:
-        task, state = self.task, self.state
-        form = Formulation(task.problem.with_loss(position.losses), self._models, self._solver)
+        task, state, solver = self.task, self.state, copy.copy(self._solver)
+        form = Formulation(task.problem.with_loss(position.losses), self._models, solver)
         if not (form.problem.value.known or form.shortcuts.doubt(Shortcut.WIDER_DOMAIN)):
-            form.round_domain_up = True
+            amounts, needed = np.append(form.rows.amount, 0.0), form.measure.amounts()
+            form.round_domain_up = min(needed) < amounts.min() or max(needed) > amounts.max()
         try:
             solved = find(goal_of(form, WORST, task.risk_tolerance), task.global_solver)
         except InputError as error:
@@ -131,6 +150,8 @@ class Oracle:
         state.solves += 1
         if solved.admissible and solved.admissible.dropped.answers:
             state.dropped.add(frozenset(a.name for a in solved.admissible.dropped.answers))
+        if task.problem.ranges:
+            self.kept[position.point.key] = solved
         self._keep(solved, position)
         return form.in_user_terms(solved.found.dual)
 
@@ -149,19 +170,25 @@ class Oracle:
         for incumbent in incumbents:
             self.people.append(person := Person(self.task.columns, goal, incumbent))
             if not (state.doubt or by_design):
-                extent = self._extent(person.view(position))
-                state.doubt = None if is_convex(person, incumbent.v, extent) else NOT_CONVEX
-                if person.known and not state.doubt and is_linear(incumbent.v, extent):
+                amounts = self._amounts(person.view(position))
+                state.doubt = None if is_convex(person, incumbent.v, amounts) else NOT_CONVEX
+                if person.known and not state.doubt and is_linear(incumbent.v, amounts):
                     person.note_linear_v()
 
-    def _extent(self, view: View) -> float:
-        """No allowed holdings put an outcome further than this from where v is zero."""
+    def _amounts(self, view: View) -> Array:
+        """Out to the furthest that allowed holdings put an outcome from where v is zero."""
         task, columns = self.task, self.task.columns
-        least, most = task.problem.limits()
-        sizes = np.minimum(np.maximum(-least, most), FAR * task.holding_size)
-        spread = columns.base_spread + float(sizes @ columns.spreads)
-        offset = np.abs(view.loss.outcomes - view.risk).max() + abs(task.problem.wealth)
-        return spread + float(offset) or 1.0
+        sizes = np.abs(task.allowed.range).max(axis=0)[columns.spreads > 0]
+        spread = columns.base_spread + float(sizes @ columns.spreads[columns.spreads > 0])
+        offset = float(np.abs(view.loss.outcomes - view.risk).max()) + abs(task.problem.wealth)
+        if view.person.is_equivalent:  # it is read at the amounts themselves, and a little beyond
+            held = np.abs(task.allowed.range).max(axis=0) + np.abs(view.position.holdings)
+            per_unit = np.abs(columns.means) + task.problem.scale * task.problem.unit_costs()
+            shift = float(held[per_unit > 0] @ per_unit[per_unit > 0]) + abs(view.risk)
+            unknown = task.allowed.has_cost and "decision" in edits(task.models)
+            spread = np.inf if unknown else 2 * (spread + shift)
+        usual = offset or task.holding_size * task.column_size
+        return amounts_to_test(usual, max(spread + offset, usual))
 
 
 def _tied_to_its_loss(form: Formulation) -> str | None:
