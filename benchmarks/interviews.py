@@ -29,7 +29,9 @@ STOP_AT = 0.01
 Run = dict[str, Any]
 
 
-def interview(problem: pr.Problem, who: pr.Respondent, count: int) -> Iterator[tuple[pr.Problem, float]]:
+def interview(
+    problem: pr.Problem, who: pr.Respondent, count: int
+) -> Iterator[tuple[pr.Problem, float]]:
     """The problem after each answer, and the slowest question's time so far."""
     answers, slowest = [], 0.0
     for _ in range(count):
@@ -86,7 +88,10 @@ def offers(seed: int) -> Iterator[tuple[str, Run]]:
         if not stopped and may_stop(problem):
             choice, regret = least_regret(problem, {}, STOP_AT * size if count < 30 else np.inf)
             if stopped := regret < np.inf:
-                yield f"Four offers, until a regret of {STOP_AT} or 30 questions", judged(choice, regret)
+                yield (
+                    f"Four offers, until a regret of {STOP_AT} or 30 questions",
+                    judged(choice, regret),
+                )
         if stopped and count >= 15:
             return
 

@@ -1,4 +1,4 @@
-"""Three kinds of simulated people whose mistakes grow with the stakes, and losses to ask them about.
+"""Three kinds of simulated people whose mistakes grow with the stakes, and losses to ask about.
 
 Each person's v and precision are set at a unit of a third of the loss's range.
 """

@@ -1,4 +1,4 @@
-"""Which preferences count under the population's prior: those within an allowance of the least cost.
+"""Which preferences count under the prior: those within an allowance of the least cost.
 
 The cost is the negative log-likelihood plus the negative log prior. For one weighting, and with the
 prior's log |v| made linear about one v, it is convex in a free v. The models hold that set.
@@ -157,7 +157,7 @@ def _positions(form: Formulation, hard: Inequalities, first: Array) -> Iterator[
 
 
 def _centred(form: Formulation, found: Credible, position: Array) -> Credible:
-    """The limit, from the models' best fit. Where edits move that, the prior is made linear anew."""
+    """The limit, from the models' best fit. If edits move that, the prior is made linear anew."""
     posterior, logs = found.posterior, found.centre.parameters[: found.centre.count]
     for _ in range(MOST_LINEARISATIONS):
         found = found.about(posterior.at(np.append(logs, position)))

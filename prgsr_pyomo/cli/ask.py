@@ -97,7 +97,9 @@ def ask(
         Dialogue(interview).hold()
 
 
-def _serve(interview: "Interview", port: int, browser: bool, show_range: bool, base_url: str | None) -> None:
+def _serve(
+    interview: "Interview", port: int, browser: bool, show_range: bool, base_url: str | None
+) -> None:
     from ..results.summary import wrapped
     from ..web.browser import opened
     from ..web.page import Page
@@ -125,7 +127,9 @@ def _serve(interview: "Interview", port: int, browser: bool, show_range: bool, b
         sys.exit(INTERRUPTED)
 
 
-def _write_sheet(path: Path, sheet: Path, count: int, person: str | None, how: dict[str, Any]) -> None:
+def _write_sheet(
+    path: Path, sheet: Path, count: int, person: str | None, how: dict[str, Any]
+) -> None:
     from ..elicitation.listing import list_choices_file
     from ..elicitation.record import WAIT_SECONDS, interviewed
     from ..elicitation.sheet import FORMATS, question_sheet

@@ -17,7 +17,10 @@ from .sweep import sweep
 
 
 @click.group(
-    commands=[*(solve, compare, optimise, optimize, report), *(example, models, solvers, check, ask, sweep)],
+    commands=[
+        *(solve, compare, optimise, optimize, report),
+        *(example, models, solvers, check, ask, sweep),
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Exit status: 0 done, 2 bad input, 3 conflicting answers, 4 solver trouble.",
 )

@@ -31,10 +31,12 @@ def solve(path: Path, method: str, plot: Path | None, as_json: bool, **how: Any)
         best = result.best
         loosened = None if as_json else _risk_without_binding(result, how)
     both = {"best_case": best.risk if best else None, "warnings": all_warnings(result, best)}
-    content = result.to_dict() | both
+    content: dict[str, Any] = result.to_dict() | both
     for name, own in best.members.items() if best else ():
         content["members"][name]["best_case"] = own.risk
-    shared.echo(summarise(result, best, loosened), as_json, content, (problem, how | {"method": method}))
+    shared.echo(
+        summarise(result, best, loosened), as_json, content, (problem, how | {"method": method})
+    )
     if plot:
         from ..studies.plots import plot_overview, save_figure
 
@@ -64,10 +66,14 @@ def check(path: Path, as_json: bool, **how: Any) -> None:
     with shared.opened(path) as problem:
         from ..diagnosis.check import check as diagnose
 
-        found = {name: diagnose(own, **how) for name, own in (problem.members or {"": problem}).items()}
+        found = {
+            name: diagnose(own, **how) for name, own in (problem.members or {"": problem}).items()
+        }
     if problem.group:
         text = "\n\n".join(f"== {name} ==\n\n{own}" for name, own in found.items())
-        shared.echo(text, as_json, {"members": {name: own.to_dict() for name, own in found.items()}})
+        shared.echo(
+            text, as_json, {"members": {name: own.to_dict() for name, own in found.items()}}
+        )
     else:
         shared.echo(found[""], as_json)
     sys.exit(0 if all(own.solvable for own in found.values()) else 3)

@@ -22,14 +22,14 @@ from ..problem.combinations import refuse_shortfall_settings
 from ..problem.known import Preferences
 from ..problem.offers import UNCOVERED
 from ..problem.problem import Problem
-from ..results.tables import binding_table
 from ..results.remarks import answer_remarks
+from ..results.tables import binding_table
 from ..solvers.instances import warn_of
 from ..solvers.progress import progress_bar
 from ..solvers.rounding import ROUGH, TOLERANCE
 from ..solvers.solver import installed_global_solver
-from .comparison import Comparison
 from .choice import verdict
+from .comparison import Comparison
 from .group import of_group
 from .pairs import Pairs, amounts_needed, overall_range
 
@@ -179,7 +179,9 @@ def _for_one(
     )
 
 
-def regrets(problem: Problem, how: Mapping[str, Any]) -> tuple[str, dict[str, float], float, Sequence[str]]:
+def regrets(
+    problem: Problem, how: Mapping[str, Any]
+) -> tuple[str, dict[str, float], float, Sequence[str]]:
     """The comparison's choice, regrets, tolerance and warnings, by as few solves as it takes."""
     names, pairs = list(problem.alternatives), pairs_of(formulate(problem, **how), TOLERANCE)
     if pairs.estimate(*names[:2]) is not None:
@@ -194,7 +196,11 @@ def regrets(problem: Problem, how: Mapping[str, Any]) -> tuple[str, dict[str, fl
 
 def _cautions(problem: Problem, solves: list[Solved]) -> list[str]:
     admissible = solves[0].admissible
-    texts = [*problem.warnings, *problem.offers.warnings, *(admissible.warnings if admissible else ())]
+    texts = [
+        *problem.warnings,
+        *problem.offers.warnings,
+        *(admissible.warnings if admissible else ()),
+    ]
     texts += [text for own in solves for text in own.found.warnings]
     texts += [] if problem.ranges else estimates.rejected_nominal(solves[0])
     return list(dict.fromkeys(texts))

@@ -1,8 +1,8 @@
 """What a comparison found, before it is put into words."""
 
-from dataclasses import dataclass, field, fields
 from collections.abc import Mapping
-from typing import Any, Self
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import pandas as pd
 
@@ -35,7 +35,7 @@ class Facts:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     binding: tuple[str, ...] = ()
-    members: Mapping[str, Self] = field(default_factory=dict)
+    members: Mapping[str, Any] = field(default_factory=dict)
     # The preferences under which the choice needs most against its closest rival.
     incumbent: Attained | None = None
 

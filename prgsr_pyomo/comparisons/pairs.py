@@ -8,10 +8,10 @@ from itertools import permutations
 import numpy as np
 
 from ..admissible.credible import credible
-from ..methods.learnt import extreme_person
 from ..driver.find import find
 from ..formulation import Formulation
 from ..methods.goal import Goal, Solved
+from ..methods.learnt import extreme_person
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Lottery
 from ..preferences.measure import WORST, CashEquivalent, Measure

@@ -4,7 +4,16 @@ import math
 from collections.abc import Callable
 
 from ..problem.problem import Problem
-from ..results.summary import Summary, answers_in_words, count, in_currency, rough_amount, spoken, whose_confidence
+from ..results.summary import (
+    Rows,
+    Summary,
+    answers_in_words,
+    count,
+    in_currency,
+    rough_amount,
+    spoken,
+    whose_confidence,
+)
 from .facts import Facts
 
 
@@ -119,7 +128,7 @@ class Words:
             )
         return " ".join(texts)
 
-    def table(self) -> list[tuple[str, ...]]:
+    def table(self) -> Rows:
         facts, alternatives = self._facts, self._problem.alternatives
         rows = [("", "Regret", "Cash equivalent", "Premium", "Break-even premium")]
         for name in sorted(
@@ -151,11 +160,16 @@ class Words:
         texts += [f"Warning: {text}" for text in facts.warnings]
         return texts + [f"Note: {text}" for text in facts.notes]
 
-    def members(self) -> list[tuple[str, ...]]:
+    def members(self) -> Rows:
         """Each member's own choice, and what the group's could cost them."""
         choice = self._facts.choice
         rows = (
-            (name, own.choice, "yes" if own.settled else "no", self.shown(own.regret[choice], math.ceil))
+            (
+                name,
+                own.choice,
+                "yes" if own.settled else "no",
+                self.shown(own.regret[choice], math.ceil),
+            )
             for name, own in self._facts.members.items()
         )
         return [("Member", "Own choice", "Settled", f'Regret of "{choice}"'), *rows]
@@ -173,6 +187,8 @@ class Words:
     def summary(self) -> Summary:
         facts = self._facts
         work = f"{count(facts.solves, 'solve')} on {facts.solver}" if facts.solves else "No solver"
-        parts: list[str | list[tuple[str, ...]]] = [*self.verdict(), self.table()]
+        parts: list[str | Rows] = [*self.verdict(), self.table()]
         parts += [self.members(), self.disagreement()] if facts.members else []
-        return Summary(self.headline(), [*parts, *self.small_print(), f"{work}, {facts.seconds:.2f} s"])
+        return Summary(
+            self.headline(), [*parts, *self.small_print(), f"{work}, {facts.seconds:.2f} s"]
+        )

@@ -1,6 +1,5 @@
 """What `optimise` returns."""
 
-import html
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -10,13 +9,13 @@ import pandas as pd
 
 from ..results.result import Result
 from ..results.summary import (
-    aligned,
+    Rows,
+    Summary,
     amount,
     count,
     figure_name,
     in_currency,
     rough_amount,
-    wrapped,
 )
 from ..tables.cells import label
 
@@ -139,27 +138,31 @@ class Decision:
         return (None, None) if own is None or gain is None else (own, own + gain)
 
     @property
-    def _figure(self) -> str:
+    def figure(self) -> str:
         return figure_name(self.result.problem)
 
-    def __repr__(self) -> str:
-        parts = [
-            f"{self._figure.capitalize()} of the chosen holdings: {self._shown(self.risk)}",
-            wrapped(self._claim()),
+    def summary(self) -> Summary:
+        """The words and tables that it prints as."""
+        parts: list[str | Rows] = [
+            self.claim(),
             self._holdings_table(),
             self._comparison(),
             *self._rebalancing(),
             f"{count(self.solves, 'solve')} of the risk on {self.result.solver}, "
             f"{self.seconds:.2f} s",
-            *(wrapped(f"Warning: {text}") for text in self.warnings),
-            *(wrapped(f"Note: {text}") for text in self.notes),
+            *(f"Warning: {text}" for text in self.warnings),
+            *(f"Note: {text}" for text in self.notes),
         ]
-        return "\n\n".join(parts)
+        headline = f"{self.figure.capitalize()} of the chosen holdings: {self.shown(self.risk)}"
+        return Summary(headline, parts)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>"
+        return self.summary().html()
 
-    def _shown(self, value: float, largest: float = 0.0) -> str:
+    def shown(self, value: float, largest: float = 0.0) -> str:
         """An amount, with the decimals of the `largest` one beside it if that is given."""
         size = self.result.problem.loss.spread or self.reference.problem.loss.spread
         # A risk near zero is what the search is after, so it keeps its digits for longer.
@@ -167,15 +170,16 @@ class Decision:
         number = rough_amount(value, largest) if largest else amount(value, size)
         return in_currency(number, self.result.problem.currency)
 
-    def _claim(self) -> str:
+    def claim(self) -> str:
+        """What is proven, in words."""
         if self.bound is not None:
-            proof = f"no allowed holdings have a {self._figure} below {self._shown(self.bound)}."
+            proof = f"no allowed holdings have a {self.figure} below {self.shown(self.bound)}."
             if self.optimal:
                 return f"Optimal to within the tolerance: {proof}"
             return f"The best found, up to {self.risk - self.bound:.2g} from the optimum: {proof}"
         if not self.starts:
             return "The best found so far. Other holdings may do better."
-        low, high = self._shown(min(self.starts)), self._shown(max(self.starts))
+        low, high = self.shown(min(self.starts)), self.shown(max(self.starts))
         ended = f"between {low} and {high}" if low != high else f"at {low}"
         return (
             f"The best found from {count(len(self.starts), 'start')}, which ended {ended}. It is "
@@ -186,7 +190,7 @@ class Decision:
     def _has_current(self) -> bool:
         return self.reference_name == "current holdings"
 
-    def _holdings_table(self) -> str:
+    def _holdings_table(self) -> Rows:
         amounts = {"Holding": self.holdings}
         if self._has_current:
             amounts = {"Current": self.reference_holdings, "Trade": self.trades, **amounts}
@@ -199,7 +203,7 @@ class Decision:
             texts = (
                 "" if x is None else f"{round(x, decimals) + 0.0:,.{decimals}f}" for x in cells
             )
-            return str(name), *texts, self._shown(share, max(np.abs(shares).max(), abs(self.risk)))
+            return str(name), *texts, self.shown(share, max(np.abs(shares).max(), abs(self.risk)))
 
         rows = [row(self.holdings.index[at], table.loc[at], shares[at]) for at in listed]
         if len(rest := table.drop(listed)):
@@ -207,35 +211,35 @@ class Decision:
             rows.append(row(name, rest.sum(), shares[rest.index].sum()))
         others = self.risk_shares.iloc[len(table) :]
         rows += [row(name, [None] * len(amounts), share) for name, share in others.items()]
-        return aligned([("Column", *amounts, f"Share of {self._figure}"), *rows])
+        return [("Column", *amounts, f"Share of {self.figure}"), *rows]
 
-    def _comparison(self) -> str:
+    def _comparison(self) -> Rows:
         results = self.result, self.reference
         losses = [result.problem.loss for result in results]
         columns: dict[str, Any] = {
-            self._figure.capitalize(): [result.risk for result in results],
+            self.figure.capitalize(): [result.risk for result in results],
             "Likeliest": self._likeliest_risks,
             "Mean loss": [loss.mean for loss in losses],
             "Largest loss": [loss.largest for loss in losses],
         }
-        cells = [(name, *map(self._shown, own)) for name, own in columns.items() if None not in own]
+        cells = [(name, *map(self.shown, own)) for name, own in columns.items() if None not in own]
         names = "", "Chosen holdings", self.reference_name.capitalize()
-        return aligned(list(zip(names, *cells, strict=True)))
+        return list(zip(names, *cells, strict=True))
 
     def _rebalancing(self) -> list[str]:
         if not self._has_current:
-            paid = f"These figures include a sure cost of {self._shown(self.cost)}."
+            paid = f"These figures include a sure cost of {self.shown(self.cost)}."
             return [paid] if self.cost else []
         traded = float(self.trades.abs().sum())
         if not traded:
             return ["Keep the current holdings."]
         text = f"The turnover is {amount(traded, traded)}. The"
         if self.cost:
-            text = f"{text} sure cost is {self._shown(self.cost)}, and after it the"
-        text += f" gain over keeping the current holdings is {self._shown(self.gain)}."
+            text = f"{text} sure cost is {self.shown(self.cost)}, and after it the"
+        text += f" gain over keeping the current holdings is {self.shown(self.gain)}."
         if self.likeliest_gain is not None:
-            text += f" To the likeliest preferences the gain is {self._shown(self.likeliest_gain)}."
-        return [wrapped(text)]
+            text += f" To the likeliest preferences the gain is {self.shown(self.likeliest_gain)}."
+        return [text]
 
 
 def _by_name(amounts: pd.Series) -> dict[str, float]:

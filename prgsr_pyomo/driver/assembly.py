@@ -7,8 +7,8 @@ from typing import Any
 from ..methods.goal import Found, Solved
 from ..preferences.expectation import WeightedLottery
 from ..preferences.measure import WORST, CashEquivalent
-from ..results import remarks, tables
 from ..problem.problem import Problem
+from ..results import remarks, tables
 from ..results.facts import Attained
 from ..results.result import Result
 from . import estimates

@@ -17,8 +17,8 @@ from ..errors import (
     InfeasibleError,
     InputError,
     ModelError,
-    UnboundedError,
     PrgsrError,
+    UnboundedError,
     expect,
     listing,
     remarks_kept,
@@ -53,7 +53,8 @@ def formulate(
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
     if problem.group:
         raise InputError(
-            "`person` is a group, which `solve`, `best_case`, `compare`, `sweep` and `report` take. "
+            "`person` is a group, which `solve`, `best_case`, `compare`, `sweep` and `report` "
+            "take. "
             f"This works on one member at a time: {listing(problem.group)}."
         )
     expect(options or {}, Mapping, 'Give `options` as {"name": value}.')

@@ -4,9 +4,9 @@ import time
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from ..errors import expect
 from typing import Any
 
+from ..errors import expect
 from ..modelling.sources import ModelSource
 from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
@@ -88,5 +88,5 @@ def run(
     result = of_group(problem, each_member(problem, one)) if problem.group else one(problem)
     if direction == BEST or method != "exact" or open_gains(problem):
         return result
-    how = result.how | {"tolerance": tolerance, "global_solver": global_solver}
+    how: dict[str, Any] = result.how | {"tolerance": tolerance, "global_solver": global_solver}
     return replace(result, find_best=partial(run, problem, BEST, **how))

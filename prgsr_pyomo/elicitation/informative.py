@@ -139,7 +139,7 @@ def _figures(form: Formulation, belief: Belief) -> list[Figure]:
 def _candidates(
     form: Formulation, figure: Figure, rng: np.random.Generator, aim: float, boldness: float
 ) -> tuple[Pairs, Array | None, Array]:
-    """Pairs with their log-odds near the aim, their premiums if they are covers, and which to use."""
+    """Pairs with log-odds near the aim, their premiums if they are covers, and which to use."""
     problem, terms = form.problem, list(figure.excess.terms(figure.cash))
     # The cash moves the sure loss of a cash equivalent, or else the premium that is the larger.
     side, premiums = int(isinstance(figure.measure, CashEquivalent)), None

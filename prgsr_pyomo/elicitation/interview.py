@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any
 
 from ..admissible.credible import searched_set
-from ..comparisons.compare import pairs_of
 from ..admissible.screening import screen
+from ..comparisons.compare import pairs_of
 from ..driver.find import find, formulate, goal_of, open_gains
 from ..errors import ConflictError
 from ..preferences.measure import BEST, WORST
@@ -18,8 +18,8 @@ from ..results.remarks import FEW_CHOICES
 from ..results.summary import count, figure_name, in_currency, rough_amount
 from ..solvers.rounding import ROUGH
 from .questions import answered
-from .stamps import Stamp, last_turn
 from .record import Record
+from .stamps import Stamp, last_turn
 from .targeted import best_question
 
 # Under noise a range can be narrow by luck, and stopping at the first such moment would select
@@ -130,7 +130,9 @@ class Interview:
         choice, regret = least_regret(problem, self.how, width or 0.0)
         if regret == 0:
             return f'The choice is settled: take "{choice}".'
-        return f'The regret of "{choice}" is within {width:g}, as wanted.' if regret < math.inf else ""
+        return (
+            f'The regret of "{choice}" is within {width:g}, as wanted.' if regret < math.inf else ""
+        )
 
     @property
     def involved(self) -> list[Answer]:

@@ -92,7 +92,9 @@ class Record:
                 cells = stamp.cells() if stamp and has_stamps(table) else {}
                 if stamp and not cells:
                     stamp_beside(self.path, self._speaker, answer, stamp)
-                change = self._write(table, appending(table, self._speaker, answer, **cells), answer)
+                change = self._write(
+                    table, appending(table, self._speaker, answer, **cells), answer
+                )
         self._steps.append([change])
         self._added.add(answer.name)
         return answer

@@ -26,7 +26,9 @@ def question_sheet(problem: Problem, count: int, **how: Any) -> pd.DataFrame:
     words = {
         (int(question.question), name): str(option)
         for question in questions
-        for name, option in zip(question.options, options_of(question, problem.currency), strict=True)
+        for name, option in zip(
+            question.options, options_of(question, problem.currency), strict=True
+        )
     }
     keys = zip(table["question"], table["option"], strict=True)
     table = table.assign(chosen=None, **{"in words": [words.pop(key, None) for key in keys]})
@@ -36,6 +38,7 @@ def question_sheet(problem: Problem, count: int, **how: Any) -> pd.DataFrame:
     if earlier and earlier[0].amount_column() == "payoff":
         table = table.assign(loss=0 - table["loss"]).rename(columns={"loss": "payoff"})
     tables = (*problem.choices, *problem.prices, *problem.cash_equivalents)
+    assert not isinstance(problem.person, tuple)
     if (person := who_answers(tables, problem.person)) is not None:
         table.insert(0, "person", person)
     return table

@@ -33,7 +33,9 @@ class Stamp:
 
     @classmethod
     def now(cls, number: int, planned: int) -> Self:
-        return cls(datetime.now().astimezone().isoformat(timespec="seconds"), f"{number} of {planned}")
+        return cls(
+            datetime.now().astimezone().isoformat(timespec="seconds"), f"{number} of {planned}"
+        )
 
     def cells(self) -> dict[str, str]:
         return dict(vars(self))

@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from ..preferences.lottery import Lottery
 from ..precision import SAME_RESULT
+from ..preferences.lottery import Lottery
 from ..problem.problem import Problem
-from .questions import CoverQuestion
 from ..reading.answers import Answer
 from ..results.summary import in_currency
+from .questions import CoverQuestion
 
 SMALL_CHANCE = 0.05
 
@@ -40,7 +40,10 @@ def chance_in_words(chance: float) -> str:
 
 @dataclass(frozen=True)
 class Option:
-    """An option as it is put. A cover has a `premium`, and its `outcomes` are what is left to bear."""
+    """An option as it is put.
+
+    A cover has a `premium`, and its `outcomes` are what is left to bear.
+    """
 
     outcomes: list[tuple[float, float]]
     currency: str

@@ -191,7 +191,7 @@ class Posterior:
 
     @cached_property
     def _exponents(self) -> tuple[Array, Array]:
-        """Each segment's rise in log |v| from the parameters, and its ratio of amounts, outwards."""
+        """Each segment's rise in log |v| by the parameters, and its ratio of amounts, outwards."""
         anchors = self.prior.anchors
         pairs = np.flatnonzero(anchors[:-1] * anchors[1:] > 0)
         gains = pairs[anchors[pairs] < 0][::-1]
@@ -202,8 +202,8 @@ class Posterior:
     def _shape_and_ranges(self, parameters: Array) -> tuple[Array, Array]:
         """Conditions that must be at least 0, and their derivatives.
 
-        A segment's slope, in units of v / y at its inner end, is (e^rise - 1) / (ratio - 1). That of
-        the segment before it is (1 - e^-rise) / (1 - 1 / ratio) in the same units, or 1 at zero.
+        A segment's slope, in units of v / y at its inner end, is (e^rise - 1) / (ratio - 1). That
+        of the segment before it is (1 - e^-rise) / (1 - 1 / ratio) in the same units, or 1 at zero.
         """
         rises, ratios = self._exponents
         count, growth = len(self.prior.anchors), np.exp(np.clip(rises @ parameters, -20, 20))

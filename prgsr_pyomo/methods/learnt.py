@@ -6,7 +6,7 @@ for those parameters only, because the search over them is local.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import minimize

@@ -184,14 +184,20 @@ class Problem(Specification):
     def _parsed(self) -> Questionnaire:
         if not isinstance(self.person, tuple):
             return read_questionnaire({key: getattr(self, key) for key in KINDS}, self.person)
-        own = [vars(member._parsed).values() for member in self.members.values()]
+        own = [vars(member._parsed).values() for member in self.members.values()]  # noqa: SLF001
         return Questionnaire(*(sum(parts, ()) for parts in zip(*own, strict=True)))
 
     @cached_property
     def members(self) -> dict[str, Self]:
         """Each member's own problem, if `person` is a list."""
-        tables = [t for key in KINDS for t in getattr(self, key) if not isinstance(t, Table) or len(t)]
-        if self.group and tables and not any(isinstance(t, Table) and t.has("person") for t in tables):
+        tables = [
+            t for key in KINDS for t in getattr(self, key) if not isinstance(t, Table) or len(t)
+        ]
+        if (
+            self.group
+            and tables
+            and not any(isinstance(t, Table) and t.has("person") for t in tables)
+        ):
             raise InputError("`person` is a group, but no table of answers has a column 'person'.")
         try:
             return {name: self.replace(person=name) for name in self.group}

@@ -61,7 +61,9 @@ class Ranges:
     def values(self, position: Array) -> dict[tuple[str, str], float]:
         return {
             key: float(high if share >= 1 else low * (high / low) ** max(share, 0))
-            for (key, (low, high)), share in zip(self.bounds.items(), map(float, position), strict=True)
+            for (key, (low, high)), share in zip(
+                self.bounds.items(), map(float, position), strict=True
+            )
         }
 
     def in_words(self, position: Array) -> tuple[str, ...]:

@@ -1,7 +1,6 @@
 """Whose rows of an answer table count."""
 
 from collections.abc import Callable, Iterable
-
 from typing import Annotated, Any
 
 import numpy as np

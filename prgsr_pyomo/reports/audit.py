@@ -26,7 +26,9 @@ CHANGED = "the file has changed since it was read, so this is of the cells that 
 
 def audit_record(problem: Problem, how: Mapping[str, Any]) -> dict[str, Any]:
     """Ready for JSON. `how` holds the solve's keywords."""
-    solver = how.get("solver") or ("a global solver" if how.get("method") == "biconvex" else "highs")
+    solver = how.get("solver") or (
+        "a global solver" if how.get("method") == "biconvex" else "highs"
+    )
     packages = (*PACKAGES, *filter(None, [SOLVER_PACKAGES.get(solver)]))
     others = {key: value for key, value in how.items() if key not in ("solver", "models")}
     settings = {k: v for k, v in problem.given().items() if k not in KINDS and not _is_table(v)}
@@ -34,7 +36,9 @@ def audit_record(problem: Problem, how: Mapping[str, Any]) -> dict[str, Any]:
         "version": _version("prgsr-pyomo"),
         "date": datetime.now().astimezone().isoformat(timespec="seconds"),
         "solver": solver,
-        "run": _plain({"tolerance": TOLERANCE} | {k: v for k, v in others.items() if v is not None}),
+        "run": _plain(
+            {"tolerance": TOLERANCE} | {k: v for k, v in others.items() if v is not None}
+        ),
         "software": {"python": platform.python_version()} | {p: _version(p) for p in packages},
         "currency": problem.currency,
         "person": _plain(problem.person),
@@ -68,7 +72,11 @@ def _plain(item: Any) -> Any:
     if isinstance(item, pd.Series):
         return _plain(item.to_dict())
     item = item.item() if isinstance(item, np.generic) else item
-    if item is None or isinstance(item, str | int) or (isinstance(item, float) and np.isfinite(item)):
+    if (
+        item is None
+        or isinstance(item, str | int)
+        or (isinstance(item, float) and np.isfinite(item))
+    ):
         return item
     if hasattr(item, "dist"):
         return {"distribution": item.dist.name, "parameters": _plain([item.args, item.kwds])}
@@ -98,7 +106,11 @@ def without_folders(problem: Problem, text: str) -> str:
         if table.source:
             given = table.name.partition(table.source.path.name)[0]
             for folder in (f"{table.source.path.parent}{os.sep}", given):
-                text = text.replace(folder, "") if folder.endswith(os.sep) and len(folder) > 1 else text
+                text = (
+                    text.replace(folder, "")
+                    if folder.endswith(os.sep) and len(folder) > 1
+                    else text
+                )
     return text
 
 
@@ -112,13 +124,18 @@ def _inputs(problem: Problem) -> Iterator[dict[str, str]]:
         if table.source and (digest := _of_file(table.source)):
             yield entry(role, _name(table), digest, "the file")
         else:
-            cells = pd.DataFrame({at: list(own) for at, own in enumerate(table.columns)})
+            cells = pd.DataFrame({at: own.tolist() for at, own in enumerate(table.columns)})
             text = cells.to_csv(index=False, header=list(table.headers), lineterminator="\n")
             of = CHANGED if table.source else "its cells, as CSV"
             yield entry(role, _name(table), _sha256(text.encode()), of)
     for key in KINDS:
         if parsed := [own for own in getattr(problem, key) if isinstance(own, Answer)]:
-            text = repr([(a.name, _plain([vars(x) for x in a.lotteries]), a.chosen, a.low, a.high) for a in parsed])
+            text = repr(
+                [
+                    (a.name, _plain([vars(x) for x in a.lotteries]), a.chosen, a.low, a.high)
+                    for a in parsed
+                ]
+            )
             yield entry(key, "answers in memory", _sha256(text.encode()), "their content")
 
 
@@ -134,7 +151,9 @@ def _of_file(state: FileState) -> str | None:
 
 def _edited_models(models: Any) -> Iterator[dict[str, str]]:
     for name, text in edits(read_sources(models)).items():
-        path = None if isinstance(models, Mapping) or models is None else Path(models) / f"{name}.py"
+        path = (
+            None if isinstance(models, Mapping) or models is None else Path(models) / f"{name}.py"
+        )
         data = path.read_bytes() if path and path.is_file() else text.encode()
         yield {"name": f"{name}.py", "sha256": _sha256(data)}
 

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -41,14 +40,18 @@ class Picture:
     words: str
 
     @classmethod
-    def drawn(cls, draw: Callable[[Figure], object], words: str, size: tuple[float, float]) -> "Picture":
+    def drawn(
+        cls, draw: Callable[[Figure], object], words: str, size: tuple[float, float]
+    ) -> "Picture":
         # The browser draws the text, so it has letters that matplotlib's font lacks.
         with mpl.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
             figure = Figure(size, layout="constrained")
             draw(figure)
             figure.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None})
-        return cls(f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}", words)
+        return cls(
+            f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}", words
+        )
 
 
 @dataclass(frozen=True)
@@ -64,14 +67,19 @@ def doubt_about_the_loss(problem: Problem, found: Resampling | None, figure: str
         return []
     low, high, without = (shown_amount(problem, x) for x in (found.low, found.high, found.without))
     texts = [
-        f"The loss is a sample of {found.scenarios:,} equally likely scenarios. On resampling them, "
-        f"{figure} lies between {low} and {high} nine times in ten. This doubt comes on top of that "
+        f"The loss is a sample of {found.scenarios:,} equally likely scenarios. On resampling "
+        "them, "
+        f"{figure} lies between {low} and {high} nine times in ten. This doubt comes on top of "
+        "that "
         f"about the preferences, which were held fixed over {found.resamples} resamples. It leaves "
         "out any loss larger than the sample has."
     ]
     largest = f"{found.left_out} largest scenarios" if found.left_out > 1 else "largest scenario"
     if found.carried:
-        return [*texts, f"A few scenarios carry the result. Without the {largest}, it is {without}."]
+        return [
+            *texts,
+            f"A few scenarios carry the result. Without the {largest}, it is {without}.",
+        ]
     return [*texts, f"No few scenarios carry the result. Without the {largest}, it is {without}."]
 
 
@@ -109,9 +117,16 @@ def assumptions(problem: Problem, edited: Sequence[str]) -> Section:
         "they would do unadvised."
     ]
     if problem.known:
-        texts.append("The value function is given" + ", as one of several candidates" * bool(problem.candidates) + ".")
+        texts.append(
+            "The value function is given"
+            + ", as one of several candidates" * bool(problem.candidates)
+            + "."
+        )
     else:
-        texts += [f"The value function has no formula. {SHAPES[problem.shape]}", MISTAKES[problem.conflicts]]
+        texts += [
+            f"The value function has no formula. {SHAPES[problem.shape]}",
+            MISTAKES[problem.conflicts],
+        ]
     for side in () if problem.candidates else SIDES[: 1 if problem.rank_dependent else 2]:
         own = getattr(problem.ranges, side)
         how = "is learnt from the answers" if own.learnt else "is fixed"
@@ -121,7 +136,9 @@ def assumptions(problem: Problem, edited: Sequence[str]) -> Section:
         radius = f", and may lie up to a radius of {own.radius:g} from that" * bool(own.radius)
         texts.append(f"The weighting of {side} {how}{family}{radius}.")
     if problem.prior:
-        texts.append(f"Mistakes grow with the stakes. The prior on preferences was fitted to {SOURCE}.")
+        texts.append(
+            f"Mistakes grow with the stakes. The prior on preferences was fitted to {SOURCE}."
+        )
     if edited:
         texts.append(f"The analyst's own edits to {', '.join(edited)} count too.")
     return Section("Assumptions", texts)

@@ -67,7 +67,9 @@ def of_figure(result: Result, best: Result | None) -> FirstPage:
         advice = f"To be on the safe side, use {high}."
     paragraphs = [_the_loss(problem), meaning]
     if low != high:
-        paragraphs.append(f"What is known of {_whose(problem)} attitude to risk leaves a range. {advice}")
+        paragraphs.append(
+            f"What is known of {_whose(problem)} attitude to risk leaves a range. {advice}"
+        )
     if min(result.risk, (best or result).risk) < 0:
         paragraphs.append(f"A figure below zero means that {you} would pay to take the risk on.")
 
@@ -76,12 +78,16 @@ def of_figure(result: Result, best: Result | None) -> FirstPage:
 
     bars = [bar("Average loss", problem.loss.mean)]
     bars += [bar("Low end of the range", best.risk)] if best and low != high else []
-    bars += [bar("Best estimate", result.likeliest_risk)] if result.likeliest_risk is not None else []
+    bars += (
+        [bar("Best estimate", result.likeliest_risk)] if result.likeliest_risk is not None else []
+    )
     bars += [bar(f"High end for {name}", own.risk) for name, own in result.members.items()]
     bars.append(bar("High end of the range" if span != high else "The figure", result.risk, True))
     caption = "The figures beside the average loss"
     cautions = len(all_warnings(result, best))
-    return FirstPage(title_of(problem), headline, paragraphs, caption, bars, _limits(problem), cautions)
+    return FirstPage(
+        title_of(problem), headline, paragraphs, caption, bars, _limits(problem), cautions
+    )
 
 
 def of_choice(
@@ -99,11 +105,16 @@ def of_choice(
 
     meaning = [_the_loss(problem, "Without cover, the")]
     if regret[choice] <= tolerance:
-        meaning.append(f"Going by what is known of {_whose(problem)} attitude to risk, no other option is better.")
+        meaning.append(
+            f"Going by what is known of {_whose(problem)} attitude to risk, no other option is "
+            "better."
+        )
     else:
         meaning.append(
-            f"What is known of {_whose(problem)} attitude to risk does not fully settle the choice. If "
-            f"another option suits {_reader(problem)} better, it is better by at most {shown(choice)}. "
+            f"What is known of {_whose(problem)} attitude to risk does not fully settle the "
+            "choice. If "
+            f"another option suits {_reader(problem)} better, it is better by at most "
+            f"{shown(choice)}. "
             "Any other choice could be wrong by as much or more."
         )
     if others := [f"{n} would take “{c}”" for n, c in (own_choices or {}).items() if c != choice]:
@@ -119,7 +130,9 @@ def of_choice(
             "choose otherwise."
         )
     caption = "How much worse than the best each option could be"
-    return FirstPage(title_of(problem), f"Take “{choice}”", meaning, caption, bars, limits, warnings)
+    return FirstPage(
+        title_of(problem), f"Take “{choice}”", meaning, caption, bars, limits, warnings
+    )
 
 
 def of_holdings(problem: Problem, decision: Decision) -> FirstPage:
@@ -136,25 +149,29 @@ def of_holdings(problem: Problem, decision: Decision) -> FirstPage:
     if problem.current:
         sold = (decision.reference_holdings.to_numpy() != 0).nonzero()[0]
         order = order.append(type(order)([at for at in sold if at not in order], dtype=int))
-    bars = [bar(held.index[at], held.iloc[at], decision.trades.iloc[at]) for at in order[:MOST_BARS]]
+    bars = [
+        bar(held.index[at], held.iloc[at], decision.trades.iloc[at]) for at in order[:MOST_BARS]
+    ]
     if len(rest := order[MOST_BARS:]):
         bars.append(bar(f"{len(rest)} others, together", held.iloc[rest].sum()))
-    own, before = (shown_amount(problem_of, x) for problem_of, x in (
-        (decision.result.problem, decision.risk), (decision.reference.problem, decision.reference.risk)))
+    own, before, cost = map(decision.shown, (decision.risk, decision.reference.risk, decision.cost))
     what = "need at most {} of cash behind them"
     if problem.measure == "cash-equivalent":
         what = "are no worse than a sure loss of {}"
     meaning = [
-        f"These holdings {what.format(own)}. With {decision.reference_name} the figure is {before}. "
+        f"These holdings {what.format(own)}. With {decision.reference_name} the figure is "
+        f"{before}. "
         "Lower is better, and below zero means a net gain.",
         "No other holdings within the limits do better."
         if decision.optimal
         else "They are the best that a search found. Others might do better.",
     ]
     if decision.cost:
-        meaning.append(f"The figure includes a cost of {shown_amount(decision.result.problem, decision.cost)}.")
+        meaning.append(f"The figure includes a cost of {cost}.")
     title, cautions = problem.title or "Which holdings to take", len(decision.warnings)
-    return FirstPage(title, "Hold these amounts", meaning, "The holdings", bars, _limits(problem), cautions)
+    return FirstPage(
+        title, "Hold these amounts", meaning, "The holdings", bars, _limits(problem), cautions
+    )
 
 
 def _reader(problem: Problem) -> str:
@@ -169,7 +186,9 @@ def _the_loss(problem: Problem, start: str = "The") -> str:
     loss = problem.loss
     mean, largest = (shown_amount(problem, abs(x)) for x in (loss.mean, loss.largest))
     usual = f"loss is {mean}" if loss.mean >= 0 else f"outcome is a gain of {mean}"
-    worst = f"the loss can reach {largest}" if loss.largest > 0 else f"at worst the gain is {largest}"
+    worst = (
+        f"the loss can reach {largest}" if loss.largest > 0 else f"at worst the gain is {largest}"
+    )
     return f"{start} average {usual}, and {worst}."
 
 
@@ -178,7 +197,11 @@ def _terms(problem: Problem, name: str) -> str:
     if not own.is_cover:
         return "" if own.given() else "No cover"
     keys = ("premium", "deductible", "limit")
-    parts = [f"{k} {in_currency(money(x), problem.currency)}" for k in keys if 0 < (x := getattr(own, k) or 0) < math.inf]
+    parts = [
+        f"{k} {in_currency(money(x), problem.currency)}"
+        for k in keys
+        if 0 < (x := getattr(own, k) or 0) < math.inf
+    ]
     parts += [f"pays {own.share:.0%}"] if own.share is not None else []
     text = ", ".join(parts)
     return text[:1].upper() + text[1:]
@@ -200,4 +223,7 @@ def _limits(problem: Problem) -> list[str]:
         )
     else:
         basis = f"This rests on {source}, and assumes that those used hold no mistake."
-    return [basis, "The possible losses and their chances are taken as given. If they are wrong, so is this."]
+    return [
+        basis,
+        "The possible losses and their chances are taken as given. If they are wrong, so is this.",
+    ]

@@ -111,12 +111,16 @@ def written(problem: Problem, path: Path, how: dict[str, Any], tolerance: float)
     record = audit_record(problem, how | {"tolerance": tolerance})
     work = _holdings if problem.columns else _comparison if problem.alternatives else _figure
     found = work(problem, how, tolerance)
-    page = templates().get_template("report.html").render(
-        first=found.first,
-        sections=_sections(problem, found, [own["name"] for own in record["edited_models"]]),
-        record=record,
-        settings={k: json.dumps(v, ensure_ascii=False) for k, v in record["settings"].items()},
-        run=json.dumps(record["run"], ensure_ascii=False),
+    page = (
+        templates()
+        .get_template("report.html")
+        .render(
+            first=found.first,
+            sections=_sections(problem, found, [own["name"] for own in record["edited_models"]]),
+            record=record,
+            settings={k: json.dumps(v, ensure_ascii=False) for k, v in record["settings"].items()},
+            run=json.dumps(record["run"], ensure_ascii=False),
+        )
     )
     write_atomically(path, page.encode(errors="replace"))
     return found.content | {
@@ -130,7 +134,11 @@ def _sections(problem: Problem, found: Findings, edited: list[str]) -> list[Sect
     def plain(texts: Sequence[str]) -> list[str]:
         return [without_folders(problem, text) for text in texts]
 
-    told = {*found.proof, *(f"Warning: {x}" for x in found.warnings), *(f"Note: {x}" for x in found.notes)}
+    told = {
+        *found.proof,
+        *(f"Warning: {x}" for x in found.warnings),
+        *(f"Note: {x}" for x in found.notes),
+    }
     figures = [part for part in found.summary.parts if not (isinstance(part, str) and part in told)]
     doubt = basis.doubt_about_the_loss(problem, found.doubt, found.figure)
     noisy = [SIMULATED] * (problem.conflicts == "noise")
@@ -156,7 +164,10 @@ def _figure(problem: Problem, how: dict[str, Any], tolerance: float) -> Findings
         first_page.of_figure(result, best),
         summarise(result, best),
         [Picture.drawn(lambda f: plot_loss(result, f.subplots(), best=best), words, SIZE)],
-        {name: list(own.binding["answer"]) for name, own in (result.members or {"": result}).items()},
+        {
+            name: list(own.binding["answer"])
+            for name, own in (result.members or {"": result}).items()
+        },
         resampling.of_result(result),
         f"the {'' if problem.fully_known else 'robust '}{problem.risk_measure.title}",
         list(filter(None, [proof_in_words(result)])),
@@ -174,7 +185,12 @@ def _comparison(problem: Problem, how: dict[str, Any], tolerance: float) -> Find
         ax, losses = _axes(figure.subplots()), problem.offers.counted_from(None)
         draw_exceedance(ax, {name: losses[name] for name in problem.alternatives}, problem.currency)
         ax.set_xlabel("Loss, with the premium")
-        figure.legend(ax.lines, [line.get_label() for line in ax.lines], loc="outside right upper", frameon=False)
+        figure.legend(
+            ax.lines,
+            [line.get_label() for line in ax.lines],
+            loc="outside right upper",
+            frameon=False,
+        )
 
     pictures = [
         Picture.drawn(curves, "The chance of each loss or a larger one, by alternative", SIZE),
@@ -185,7 +201,9 @@ def _comparison(problem: Problem, how: dict[str, Any], tolerance: float) -> Find
         ),
     ]
     return Findings(
-        first_page.of_choice(problem, found.choice, found.regret, found.tolerance, own, len(found.warnings)),
+        first_page.of_choice(
+            problem, found.choice, found.regret, found.tolerance, own, len(found.warnings)
+        ),
         Words(found).summary(),
         pictures,
         {name: member.binding for name, member in (found.members or {"": found}).items()},

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..comparisons.comparison import Comparison
+from ..comparisons.facts import Facts
 from ..precision import STEEP_SLOPE
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import Measure
@@ -50,7 +50,7 @@ def of_result(result: Result) -> Resampling | None:
     return _resampled(problem, loss.masses, loss.losses, measure, result.incumbent, result.risk)
 
 
-def of_comparison(comparison: Comparison) -> Resampling | None:
+def of_comparison(comparison: Facts) -> Resampling | None:
     """For what the choice needs against its closest rival, if the two share their scenarios."""
     choice, rival = comparison.choice, comparison.rival
     if comparison.members:
@@ -64,7 +64,7 @@ def of_comparison(comparison: Comparison) -> Resampling | None:
     amounts = [own.amounts - (point.amounts if point else 0.0) for own in sides]
 
     def measure(counts: Array) -> Measure:
-        return Measure(*(Lottery.of(own, counts) for own in amounts))
+        return Measure(Lottery.of(amounts[0], counts), Lottery.of(amounts[1], counts))
 
     masses = np.ones(len(base.amounts)) if base.weights is None else base.weights
     figure = float(comparison.needs.loc[choice, rival])
@@ -96,7 +96,7 @@ def _resampled(
 
     total, rng, offset = int(counts.sum()), np.random.default_rng(0), figure - value(counts)
     resamples = int(np.clip(WORK // len(counts), FEWEST_RESAMPLES, MOST_RESAMPLES))
-    drawn = [value(rng.multinomial(total, counts / total) * 1.0) for _ in range(resamples)]
+    drawn = [value(rng.multinomial(total, counts / total).astype(float)) for _ in range(resamples)]
     low, high = np.quantile(drawn, (0.05, 0.95)) + offset
     left_out, order = int(np.clip(total // 100, 1, MOST_LEFT_OUT)), np.argsort(-sizes)
     fewer = counts.copy()

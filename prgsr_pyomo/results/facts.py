@@ -1,8 +1,8 @@
 """What a solve found, before it is put into words."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import pandas as pd
@@ -51,12 +51,12 @@ class Facts:
     warnings: tuple[str, ...] = ()
     # The solver, options and model text, for work that must match this solve.
     how: dict[str, Any] = field(default_factory=dict)
-    members: Mapping[str, Self] = field(default_factory=dict)
+    members: Mapping[str, Any] = field(default_factory=dict)
     member: str | None = None
     # The preferences that attain the figure, without the tables' grids.
     incumbent: Attained | None = None
     # Solves for the best case, which a summary shows too.
-    find_best: Callable[[], Self] | None = None
+    find_best: Callable[[], Any] | None = None
 
     @property
     def own(self) -> Self:

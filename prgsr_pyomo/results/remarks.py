@@ -1,10 +1,11 @@
 """The notes and warnings of a `Result`."""
 
 from collections.abc import Iterable, Mapping
-from ..errors import listing
+
 import numpy as np
 
 from ..admissible.screening import Admissible
+from ..errors import listing
 from ..estimation.population import SOURCE
 from ..formulation import Formulation
 from ..methods.goal import Found, Goal

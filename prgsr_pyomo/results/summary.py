@@ -4,7 +4,6 @@ import math
 import textwrap
 from collections import Counter
 from collections.abc import Callable, Sequence
-
 from dataclasses import dataclass
 from functools import partial
 from html import escape
@@ -17,6 +16,7 @@ from ..problem.problem import Problem
 from .facts import Facts
 
 WIDTH = 88
+Rows = list[tuple[str, ...]]
 PLURALS = {"choice": "choices", "price": "prices", "cash equivalent": "cash equivalents"}
 
 
@@ -79,16 +79,19 @@ def spoken(names: Sequence[str], last: str = "and") -> str:
 
 @dataclass(frozen=True)
 class Summary:
-    """A headline, and then paragraphs and tables. A table's first row is its header, if not blank."""
+    """A headline, and then paragraphs and tables.
+
+    A table's first row is its header, if not blank.
+    """
 
     headline: str
-    parts: list[str | list[tuple[str, ...]]]
+    parts: Sequence[str | Rows]
 
     def __str__(self) -> str:
         return "\n\n".join([self.headline, *map(self._text, self.parts)])
 
     @staticmethod
-    def _text(part: str | list[tuple[str, ...]]) -> str:
+    def _text(part: str | Rows) -> str:
         if isinstance(part, str):
             return wrapped(part)
         if any(part[0]):
@@ -100,20 +103,26 @@ class Summary:
             first, *rest = map(escape, cells)
             return f"<tr><th>{first}</th>{''.join(f'<{tag}>{x}</{tag}>' for x in rest)}</tr>"
 
-        def block(part: str | list[tuple[str, ...]]) -> str:
+        def block(part: str | Rows) -> str:
             if isinstance(part, str):
                 return f"<p>{escape(part)}</p>"
             head = f"<thead>{row(part[0], 'th')}</thead>" * any(part[0])
             return f"<table>{head}<tbody>{''.join(row(x, 'td') for x in part[1:])}</tbody></table>"
 
         # The class keeps a notebook from reading two dollar signs as mathematics.
-        start = f'<div class="tex2jax_ignore mathjax_ignore"><strong>{escape(self.headline)}</strong>'
+        start = (
+            f'<div class="tex2jax_ignore mathjax_ignore"><strong>{escape(self.headline)}</strong>'
+        )
         return f"{start}{''.join(map(block, self.parts))}</div>"
 
 
 def summarise(result: Facts, best: Facts | None = None, without: float | None = None) -> Summary:
     """`without` is the risk when the binding answers are left out."""
-    problem, loss, shown = result.problem, result.problem.loss, partial(shown_amount, result.problem)
+    problem, loss, shown = (
+        result.problem,
+        result.problem.loss,
+        partial(shown_amount, result.problem),
+    )
     rows = {}
     if best is not None and not problem.fully_known:
         rows["Best case"] = f"{shown(best.risk)}, under the mildest preferences that fit"
@@ -143,14 +152,14 @@ def summarise(result: Facts, best: Facts | None = None, without: float | None = 
         rows["Solved to"] = _accuracy(result) + ", for the weighting below" * bool(problem.ranges)
     remarks = [f"Warning: {text}" for text in all_warnings(result, best)]
     remarks += [f"Note: {text}" for text in result.notes]
-    parts: list[str | list[tuple[str, ...]]] = [_meaning(result, shown(abs(result.risk)))]
+    parts: list[str | Rows] = [_meaning(result, shown(abs(result.risk)))]
     parts.append([("", ""), *rows.items()])
     parts += [_members(result, best), *disagreement(result, best)] if result.members else []
     parts += [*_learnt_weighting(result), *filter(None, [proof_in_words(result)]), *remarks]
     return Summary(f"{title_of(result)}: {shown(result.risk)}", parts)
 
 
-def _members(result: Facts, best: Facts | None) -> list[tuple[str, ...]]:
+def _members(result: Facts, best: Facts | None) -> Rows:
     columns = {
         "Best case": [own.risk for own in best.members.values()] if best else [None],
         "Likeliest": [own.likeliest_risk for own in result.members.values()],
@@ -204,7 +213,7 @@ def _accuracy(result: Facts) -> str:
     return f"within {in_currency(amount(step, step, 1), result.problem.currency)}"
 
 
-def _learnt_weighting(result: Facts) -> list[list[tuple[str, ...]]]:
+def _learnt_weighting(result: Facts) -> list[Rows]:
     if result.parameters is None:
         return []
     rows = (

@@ -7,9 +7,8 @@ from matplotlib.figure import Figure
 
 from ..decisions.decision import DUST, Decision
 from ..errors import InputError, expect, listing
-from ..results.summary import amount
 from .grid import HOLDING, is_result
-from .plots import BLUE, COLOURS, GREY, MARKERS, _axes, _literal, plot_sweep
+from .plots import BLUE, COLOURS, GREY, MARKERS, _axes, _literal, in_money, plot_sweep
 
 MOST_BARS, MOST_LINES, MOST_STEPS = 25, 12, 2000
 
@@ -87,11 +86,12 @@ def plot_before_after(decision: Decision, ax: Axes | None = None) -> Axes:
         at_least = np.append(1.0, loss.above())
         kept = np.unique(len(loss) - np.geomspace(1, len(loss), MOST_STEPS).round().astype(int))
         kept = np.union1d(kept, np.linspace(0, len(loss) - 1, MOST_STEPS).astype(int))
-        label = f"{name.capitalize()}: risk {amount(result.risk, abs(result.risk), 3)}"
+        label = f"{name.capitalize()}: {decision.figure} {_literal(decision.shown(result.risk))}"
         ax.step(loss.losses[kept], at_least[kept], where="pre", color=colour, label=label)
         ax.axvline(result.risk, color=colour, ls="--", lw=1)
     ax.set(title="The loss before and after", xlabel="Loss", yscale="log")
     ax.set_ylabel("Chance of a loss at least so large")
+    in_money(ax.xaxis, decision.result.problem.currency)
     ax.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2)
     return ax
 

@@ -164,7 +164,10 @@ def _mark(ax: Axes, result: Result, x: float, name: str = "", **style: Any) -> N
 
 
 def draw_exceedance(ax: Axes, losses: Mapping[str, Lottery], currency: str) -> None:
-    """The chance of a loss at least so large, on a log scale. A long tail gets one for amounts too."""
+    """The chance of a loss at least so large, on a log scale.
+
+    A long tail gets one for amounts too.
+    """
     styles = cycle(("-", "--", "-.", ":"))
     colours = cycle(COLOURS if len(losses) > 1 else ["#333333"])
     rarest = 1.0
@@ -177,7 +180,9 @@ def draw_exceedance(ax: Axes, losses: Mapping[str, Lottery], currency: str) -> N
         ax.step(edges, heights, where="pre", ls=style, color=colour, label=_literal(name))
         rarest = min(rarest, chances[-1])
     ax.set(yscale="log", ylim=(min(rarest / 2, 0.08), 1.3), ylabel="Chance of this loss or more")
-    ax.yaxis.set_major_formatter(lambda chance, _: f"1 in {1 / chance:,.0f}" if chance < 1 else "Sure")
+    ax.yaxis.set_major_formatter(
+        lambda chance, _: f"1 in {1 / chance:,.0f}" if chance < 1 else "Sure"
+    )
     ax.yaxis.set_minor_formatter(lambda *_: "")
     widest = max(losses.values(), key=lambda loss: loss.spread)
     size = float(widest.probabilities @ np.abs(widest.losses))

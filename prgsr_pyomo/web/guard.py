@@ -48,7 +48,9 @@ class Proxy:
                 f"to the answers. {url!r} does not."
             )
         if parts.query or parts.fragment or "@" in parts.netloc or quote(parts.path) != parts.path:
-            raise InputError(f"--base-url takes a host, a port and a plain path alone, not {url!r}.")
+            raise InputError(
+                f"--base-url takes a host, a port and a plain path alone, not {url!r}."
+            )
         name = f"[{name}]" if ":" in name else name
         return cls(name if port in (None, 443) else f"{name}:{port}", parts.path.rstrip("/"))
 

@@ -10,7 +10,15 @@ from ..comparisons.compare import regrets
 from ..decisions.optimise import optimise
 from ..driver.solve import run
 from ..elicitation.interview import LETTERS, Interview, replies
-from ..elicitation.wording import Option, answer_in_words, introduction_of, one_in, options_of, percent, title_of
+from ..elicitation.wording import (
+    Option,
+    answer_in_words,
+    introduction_of,
+    one_in,
+    options_of,
+    percent,
+    title_of,
+)
 from ..errors import PrgsrError, PrgsrWarning
 from ..preferences.measure import WORST
 from ..problem.problem import Problem
@@ -47,7 +55,10 @@ class Page:
                 return shown | self._content() | {"most": interview.most_questions}
             except PrgsrError as error:
                 self._tell(f"Error: {error}")
-                return shown | {"template": "failure", "failure": without_folders(problem, str(error))}
+                return shown | {
+                    "template": "failure",
+                    "failure": without_folders(problem, str(error)),
+                }
 
     def act(self, token: str, action: str) -> bool:
         """False if no button of the present page has this action."""

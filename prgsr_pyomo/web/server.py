@@ -55,8 +55,13 @@ def application(page: Page, key: str) -> Starlette:
     return Starlette(routes=routes)
 
 
-def serve(page: Page, port: int, announce: Callable[[str, str], None], base_url: str | None = None) -> None:
-    """Until Ctrl-C. Once it takes connections, the page's address and the server's are announced."""
+def serve(
+    page: Page, port: int, announce: Callable[[str, str], None], base_url: str | None = None
+) -> None:
+    """Until Ctrl-C.
+
+    Once it takes connections, the page's address and the server's are announced.
+    """
     proxy = Proxy.at(base_url) if base_url else None
     try:
         listener = socket.create_server(("127.0.0.1", port))
