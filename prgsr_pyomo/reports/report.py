@@ -186,8 +186,8 @@ def _comparison(problem: Problem, how: dict[str, Any], tolerance: float) -> Find
         draw_exceedance(ax, {name: losses[name] for name in problem.alternatives}, problem.currency)
         ax.set_xlabel("Loss, with the premium")
         figure.legend(
-            ax.lines,
-            [line.get_label() for line in ax.lines],
+            list(ax.lines),
+            [str(line.get_label()) for line in ax.lines],
             loc="outside right upper",
             frameon=False,
         )
