@@ -33,8 +33,10 @@ ALLOWANCE_FACTOR = 1.6
 RETREATS = (0.0, 0.01, 0.05, 0.2, 0.5)
 # A trait this many of the prior's standard deviations from its mean is far from it.
 FAR = 2.5
-# Coin flips are suspected where their log-likelihood passes the log evidence by this much.
-GUESSING = 1.0
+# Honest answers cost less than coin flips by at least this much for each choice, up to the most.
+FEWEST_TO_JUDGE, LEAD, MOST_LEAD = 12, 1 / 30, 1.0
+# The best fit overstates the precision. This share of it predicted unseen choices best.
+PREDICTIVE = 0.8
 # Where the models' best fit costs this much more than the search's, an edit has moved it.
 DISPLACED = 0.5
 MOST_LINEARISATIONS = 4
@@ -178,17 +180,22 @@ def _centred(form: Formulation, found: Credible, position: Array) -> Credible:
     return replace(
         found,
         limit=least + found.allowance,
-        likeliest=PiecewiseValue(v.knots, v.slopes * posterior.prior.unit**STAKES_EXPONENT),
+        likeliest=PiecewiseValue(
+            v.knots, v.slopes * PREDICTIVE * posterior.prior.unit**STAKES_EXPONENT
+        ),
         is_displaced=displaced,
         warnings=tuple(doubts(form, posterior)),
     )
 
 
-def log_evidence(posterior: Posterior) -> float:
-    """The log of the choices' probability under the prior, by Laplace's approximation."""
-    narrowing = np.linalg.slogdet(posterior.covariance)[1]
-    narrowing -= np.linalg.slogdet(posterior.prior.covariance)[1]
-    return float(narrowing / 2 - posterior.least)
+def guessing(posterior: Posterior) -> bool:
+    """Whether the choices and the prior together cost about as much as coin flips, or more."""
+    choices, person = posterior.choices, posterior.mode
+    count, terms = choices.share.sum(), posterior.deviations(person)
+    # An edit or a bound may hold the preferences away from the prior's middle, at no fault.
+    cost = choices.nll(person.margins(choices.rows)) + terms @ terms / 2 * (not len(posterior.hard))
+    lead = choices.coin_flips - cost
+    return bool(count >= FEWEST_TO_JUDGE and lead < min(LEAD * count, MOST_LEAD))
 
 
 def doubts(form: Formulation, posterior: Posterior) -> Iterator[str]:
@@ -199,12 +206,10 @@ def doubts(form: Formulation, posterior: Posterior) -> Iterator[str]:
             "The prices, cash equivalents or bounds, which are taken as exact, are far from what "
             "the prior expects, so the range may be too narrow. Allow some `rounding`."
         )
-    elif (
-        not len(posterior.hard)
-        and -log_evidence(posterior) > posterior.choices.coin_flips + GUESSING
-    ):
+    elif guessing(posterior):
         yield (
-            "The answers look like guessing: coin flips explain them better than people like those "
+            "The answers look like guessing: coin flips explain them about as well as people "
+            "like those "
             "of the prior do. The range may miss this person's figure. Check that the questions "
             "were understood, and that the answers' codes are the right way round."
         )

@@ -7,7 +7,7 @@ approximation is round. The problem is not convex, so this only shows the models
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Self
 
 import numpy as np
@@ -16,7 +16,7 @@ from scipy.optimize import Bounds, minimize
 
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities, sure
-from ..precision import SLOPE, STEP, TINY
+from ..precision import STEP, TINY
 from ..preferences.lottery import Array, stake_of
 from ..preferences.measure import Excess
 from ..preferences.value import PiecewiseValue
@@ -32,7 +32,9 @@ from .structure import SETTING, structure_rows
 GIVE = 0.004
 # v rises at least as fast as |y| to this power, so that no figure is decided on a flat stretch.
 LEAST_EXPONENT = 0.02
-MOST_ITERATIONS = 100
+MOST_ITERATIONS, MOST_ROUNDS = 60, 12
+# The rounds converge quadratically, so one that gains this share of the first is the last.
+SETTLED = 0.02
 # In standard deviations. It keeps a first step from leaving the region where the cost is smooth.
 MOST_STEP = 8
 # A number, and its derivatives by the parameters.
@@ -125,9 +127,11 @@ class Posterior:
     def covariance(self) -> Array:
         return np.asarray(np.linalg.inv(self.information(self.mode)))
 
-    def largest(self, figure: Smooth, allowance: float) -> Parametric:
+    def largest(
+        self, figure: Smooth, allowance: float, near: Parametric | None = None
+    ) -> Parametric:
         """The preferences within the allowance whose figure is the largest."""
-        person = self._search(self.mode, figure, self.least + allowance)
+        person = self._search(self.mode, figure, self.least + allowance, near)
         # A search that has not converged may end outside.
         for share in 1 - np.append(0, np.geomspace(10 * STEP, 1, 12)):
             nearer = self.at(share * person.parameters + (1 - share) * self.mode.parameters)
@@ -135,20 +139,36 @@ class Posterior:
                 return nearer
         return self.mode
 
-    def cash(self, excess: Callable[[Array], Excess], person: Parametric) -> tuple[float, Array]:
-        """A measure's value, and its derivatives by the implicit function theorem."""
-        own, v = excess(person.position), self.function(person)
-        cash, step = own.root(v), SLOPE * own.measure.size
-        (amounts, weights), (beyond, later) = own.weighted(cash), own.weighted(cash + step)
-        values, slopes = person.family(person.parameters[: person.count], amounts)
-        by_position = [
-            (excess(at).weighted(cash)[1] - weights) @ values / size for size, at in person.steps
-        ]
-        fall = weights @ values - later @ v(beyond)
-        return cash, np.append(weights @ slopes, by_position) * (step / fall if fall > 0 else 0.0)
+    def extreme(
+        self, excess: Callable[[Array], Excess], direction: int, allowance: float
+    ) -> tuple[Parametric, float]:
+        """The preferences within the allowance whose cash, times the direction, is the largest.
+
+        As in Dinkelbach's method, each round maximises the excess at the last round's cash. That is
+        smooth, whereas the cash itself has a kink at every outcome.
+        """
+
+        def level(person: Parametric) -> float:
+            return direction * excess(person.position).root(self.function(person))
+
+        best, reached, first = self.mode, level(self.mode), 0.0
+        for count in range(MOST_ROUNDS):
+            balance = partial(_balance, excess, direction, direction * reached)
+            person = self.largest(balance, allowance, best if count else None)
+            if (own := level(person)) <= reached:
+                break
+            gain, best, reached = balance(person)[0], person, own
+            first = first or gain
+            if gain < SETTLED * first:
+                break
+        return best, reached
 
     def _search(
-        self, start: Parametric, figure: Smooth | None = None, limit: float = 0.0
+        self,
+        start: Parametric,
+        figure: Smooth | None = None,
+        limit: float = 0.0,
+        near: Parametric | None = None,
     ) -> Parametric:
         """The least cost, or else the largest figure within a limit on the cost."""
         root = np.linalg.cholesky(self.information(start))
@@ -156,11 +176,11 @@ class Posterior:
         first, factor = np.zeros(len(root)), 0.0
         if figure:
             # So scaled, the Lagrangian's Hessian is near the identity, as SLSQP first supposes.
-            uphill = figure(start)[1] @ steps
+            uphill = figure(near or start)[1] @ steps
             if not uphill.any():
-                return start
+                return near or start
             factor = np.sqrt(2 * (limit - self.least)) / np.linalg.norm(uphill)
-            first = factor * uphill / 2
+            first = root.T @ (near.parameters - start.parameters) if near else factor * uphill / 2
 
         @lru_cache(2)
         def evaluate(x: tuple[float, ...]) -> tuple[float, Array, Array, Array]:
@@ -183,7 +203,7 @@ class Posterior:
                 first,
                 jac=part(1),
                 method="SLSQP",
-                bounds=Bounds(first - MOST_STEP, first + MOST_STEP) if figure else None,
+                bounds=Bounds(-MOST_STEP, MOST_STEP) if figure else None,
                 constraints={"type": "ineq", "fun": part(2), "jac": part(3)},
                 options={"maxiter": MOST_ITERATIONS, "ftol": self.accuracy},
             ).x
@@ -227,6 +247,24 @@ class Posterior:
         factors = whitening / (np.sign(anchors) * np.exp(logs))
         rows = Inequalities.of((SETTING, sure(anchors[own != 0], own[own != 0])) for own in factors)
         return self.choices.with_prior(rows, whitening @ (1 + self.prior.mean[:count] - logs))
+
+
+def _balance(
+    excess: Callable[[Array], Excess], direction: int, cash: float, person: Parametric
+) -> tuple[float, Array]:
+    """The log of the excess's positive terms over its negative ones, which is nearly linear."""
+    amounts, weights = excess(person.position).weighted(cash)
+    values, slopes = person.family(person.parameters[: person.count], amounts)
+    terms = direction * weights * values
+    above, below = terms[terms > 0].sum(), -terms[terms < 0].sum()
+    if not (above and below):
+        return 0.0, 0 * person.parameters
+    shares = direction / np.where(terms > 0, above, below)
+    by_position = [
+        (excess(at).weighted(cash)[1] - weights) @ (shares * values) / size
+        for size, at in person.steps
+    ]
+    return float(np.log(above / below)), np.append((shares * weights) @ slopes, by_position)
 
 
 def stake_factors(rows: Inequalities, unit: float) -> Array:

@@ -80,19 +80,7 @@ def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solved:
 
 def extreme_person(goal: Goal, credible: Credible) -> tuple[Parametric, float]:
     """The preferences that the posterior's search ends at, and their level."""
-    posterior, excess, d = credible.posterior, excess_by_position(goal), goal.direction
-    low, high = excess(posterior.mode.position).measure.bracket
-    margin = ROUGH / 10 * (high - low or 1.0)
-
-    def odds(person: Parametric) -> tuple[float, Array]:
-        """The log-odds of the cash's place in its bracket, which are nearly linear."""
-        cash, gradient = posterior.cash(excess, person)
-        below, above = cash - low + margin, high - cash + margin
-        return d * np.log(below / above), d * gradient * (1 / below + 1 / above)
-
-    people = posterior.largest(odds, credible.allowance), posterior.mode
-    levels = ((own, d * posterior.cash(excess, own)[0]) for own in people)
-    return max(levels, key=lambda pair: pair[1])
+    return credible.posterior.extreme(excess_by_position(goal), goal.direction, credible.allowance)
 
 
 def excess_by_position(goal: Goal) -> Callable[[Array], Excess]:

@@ -16,6 +16,7 @@ ModelSource = str | os.PathLike[str] | Mapping[str, str] | None
 EXAMPLES = {
     "paper": "solve {}",
     "insurer": "solve {}",
+    "offers": "compare {}",
     "portfolio": "optimise {}",
     "interview": "ask {} --web",
 }
