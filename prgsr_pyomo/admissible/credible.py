@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import minimize_scalar
 from scipy.special import chdtrc
 
 from ..edits.shortcuts import Shortcut
@@ -22,7 +23,8 @@ from ..estimation.population import OF_VALUE, STAKES_EXPONENT, moments
 from ..estimation.posterior import Posterior, small_loss
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities
-from ..preferences.lottery import Array
+from ..precision import TINY
+from ..preferences.lottery import Array, Function
 from ..preferences.value import PiecewiseValue
 from .learning import Learnt, exact_set, learn
 from .screening import Admissible, agreeing, remembered
@@ -39,7 +41,9 @@ FEWEST_TO_JUDGE, LEAD, MOST_LEAD = 12, 1 / 30, 1.0
 PREDICTIVE = 0.8
 # Where the models' best fit costs this much more than the search's, an edit has moved it.
 DISPLACED = 0.5
-MOST_LINEARISATIONS = 4
+MOST_LINEARISATIONS = 6
+# Within this distance in log |v|, the linear prior is good to about 1%.
+NEAR = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +64,18 @@ class Credible:
 
     def about(self, person: Parametric) -> Self:
         return replace(self, centre=person)
+
+    def following(self, v: Function, position: Array) -> Self | None:
+        """The same with the prior made linear nearer a solution's v; None if it is near enough."""
+        posterior, before = self.posterior, self.centre.parameters[: self.centre.count]
+        steps = np.log(np.abs(v(posterior.prior.anchors)) + TINY) - before
+        logs = before + np.clip(steps - np.median(steps), -1, 1)
+
+        def at(scale: float) -> Parametric:
+            return posterior.at(np.append(logs + scale, position))
+
+        best = minimize_scalar(lambda x: posterior.cost(at(x))[0], bounds=(-2, 2), method="bounded")
+        return self.about(at(best.x)) if np.abs(logs + best.x - before).max() > NEAR else None
 
     def retreat(self, person: Parametric) -> Iterator[Parametric]:
         for share in RETREATS:
@@ -171,7 +187,7 @@ def _centred(form: Formulation, found: Credible, position: Array) -> Credible:
             logs,
             np.log(np.maximum(np.abs(v(posterior.prior.anchors)), np.exp(logs) / 10)),
         )
-        if np.abs(logs - before).max() < 0.1:
+        if np.abs(logs - before).max() < NEAR:
             break
     displaced = least > posterior.least + DISPLACED
     smooth = posterior.function(found.centre)

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import minimize
 
-from ..admissible.credible import Credible
+from ..admissible.credible import MOST_LINEARISATIONS, Credible
 from ..admissible.learning import Learnt
 from ..admissible.screening import Admissible
 from ..edits.shortcuts import Shortcut
@@ -61,20 +61,28 @@ def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
 def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solved:
     """Under the population's prior one search is enough, since the prior smooths the cost."""
     form, (person, level) = goal.form, extreme_person(goal, credible)
-    for nearer in credible.retreat(person):
+    for nearer in (*credible.retreat(person), credible.centre):
+        local = credible.about(nearer)
         try:
-            solved = _solved_at(goal, credible.about(nearer), method, nearer.position)
+            solved = _solved_at(goal, local, method, nearer.position)
             break
         except (ConflictError, InfeasibleError, ModelError):
-            continue
-    else:
-        solved = _solved_at(goal, credible, method, credible.centre.position)
+            if nearer is credible.centre:
+                raise
+    # An edit that the search can't see takes the solution away from where the prior is linear.
+    for _ in range(MOST_LINEARISATIONS * bool(form.shortcuts.doubt(Shortcut.FIT))):
+        if (moved := local.following(solved.found.incumbent.v, solved.position)) is None:
+            break
+        try:
+            solved, local = _solved_at(goal, moved, method, solved.position), moved
+        except (ConflictError, InfeasibleError, ModelError):
+            break
     unseen = form.shortcuts.doubt(Shortcut.FIT_SEARCH) or credible.is_displaced
     misjudged = solved.level < level - max(MISJUDGED * form.size, 2 * goal.tolerance)
     if form.problem.ranges and (
         (misjudged and unseen) or not form.shortcuts.allow(Shortcut.FIT_REGION)
     ):
-        solved = _searched_directly(goal, credible, method, solved)
+        solved = _searched_directly(goal, local, method, solved)
     return solved
 
 

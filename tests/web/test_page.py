@@ -5,7 +5,9 @@ import re
 import resource
 import shutil
 import signal
+import socket
 import subprocess
+import time
 from contextlib import ExitStack
 from urllib.parse import urlsplit
 
@@ -16,9 +18,10 @@ from playwright.sync_api import expect, sync_playwright
 from support import PRGSR, choices, power, prgsr
 
 import prgsr_pyomo as pr
+from prgsr_pyomo.web.guard import Proxy
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-PHONE, DESK = {"width": 360, "height": 740}, {"width": 1200, "height": 800}
+PHONE, DESK = {"width": 375, "height": 667}, {"width": 1200, "height": 800}
 WCAG = {"runOnly": ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa"]}
 
 
@@ -69,7 +72,7 @@ def press(tab, key):
 def lottery_on(card):
     rows = []
     for text in card.locator("li").all_inner_texts():
-        chance = re.match(r"(\d+)%", text.strip())
+        chance = re.search(r"(\d+)%", text)
         money = re.search(r"(lose|gain) €([\d,.]+)", text.lower())
         loss = float(money[2].replace(",", "")) * (1 if money[1] == "lose" else -1) if money else 0
         rows.append((loss, int(chance[1]) / 100 if chance else 1))
@@ -93,16 +96,15 @@ def test_a_whole_interview_holds_the_persons_risk(tab, serve, path):
     for number in range(1, 9):
         assert f"Question {number} of" in tab.inner_text("main")
         assert "between" not in tab.inner_text("main")
+        assert ("carry a risk" in tab.inner_text("main")) == (number == 1)
         offers = [lottery_on(card) for card in tab.locator(".card").all()]
         sides.add(len(offers[0]) == 1)
         press(tab, "ab"[person.cpt_value(offers[1]) < person.cpt_value(offers[0])])
         assert len(saved(path)) == number
-    assert sides == {True, False}
-    low, high = (
-        float(x.strip("€").replace(",", "")) for x in tab.locator(".range strong").all_inner_texts()
-    )
+    assert sides == {False}  # the sure amount keeps its side
+    low, high = map(float, re.findall(r"€([\d.]+)", tab.inner_text(".headline")))
     assert low <= person.shortfall_risk([-250, 100, 400, 900]) <= high < 900
-    assert tab.evaluate("[...document.images].map(image => image.naturalWidth)") == [825] * 3
+    assert str(path.parent) not in tab.content()
     assert_usable(tab)
     assert all(url.startswith(address) for url in requests)
 
@@ -111,7 +113,7 @@ def test_a_whole_interview_holds_the_persons_risk(tab, serve, path):
 def test_no_gesture_loses_doubles_or_misplaces_an_answer(tab, serve, path):
     server, address = serve(path, "--show-range")
     tab.goto(address)
-    assert "So far, the risk is between" in tab.inner_text("main")
+    assert "So far: The risk is between" in tab.inner_text("main")
     other = tab.context.new_page()
     other.goto(address)
     with tab.expect_navigation():
@@ -133,14 +135,15 @@ def test_no_gesture_loses_doubles_or_misplaces_an_answer(tab, serve, path):
     server.wait()
     other.goto(serve(path)[1])
     assert other.locator(".cards").inner_text() == pending
+    assert "Question 4 of at most 30" in other.inner_text("main")
     press(other, "q")
-    assert "is between" in other.inner_text(".range")
+    assert "Set aside" in other.inner_text(".headline")
 
 
 @pytest.mark.slow
 def test_a_failed_save_is_shown_and_loses_nothing(tab, serve, path):
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (140, 140))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
 
     tab.goto(serve(path, preexec_fn=limit, stderr=subprocess.DEVNULL)[1])
     given = 0
@@ -200,3 +203,100 @@ def test_only_the_pages_own_requests_are_served(serve, path):
     server.send_signal(signal.SIGINT)
     assert b"Traceback" not in server.communicate(timeout=60)[1]
     assert server.returncode == 130
+
+
+NAMES = """
+[answers]
+prior = "population"
+person = "=1+1"
+[interview]
+title = "<b>Fire</b> & $5 or $6"
+introduction = "<script>alert(1)</script> Why we ask."
+[alternatives."<b>"]
+[alternatives."=1+1"]
+deductible = 200
+premium = 150
+"""
+
+
+@pytest.mark.slow
+def test_the_last_page_is_the_reports_first_and_names_stay_text(tab, serve, path):
+    path.write_text(path.read_text("utf-8") + NAMES, "utf-8")
+    tab.goto(serve(path, "--count", "3")[1])
+    assert "<b>Fire</b> & $5" in tab.inner_text("header")
+    assert "<script>alert(1)</script> Why we ask." in tab.inner_text("header")
+    assert "Pay a premium of €" in tab.inner_text(".cards")
+    assert_usable(tab)
+    tab.set_viewport_size(PHONE)
+    for key in "aba":
+        expect(tab.get_by_role("button", name="Finish")).to_be_in_viewport(ratio=1)
+        press(tab, key)
+    last = [tab.inner_text(part) for part in (".headline", ".bars")]
+    assert "<b>" in last[1]
+    assert "=1+1" in last[1]
+    assert not tab.locator("main b, main script").count()
+    assert_usable(tab)
+
+    requests = []
+    tab.on("request", lambda request: requests.append(request.url))
+    pr.report(pr.Problem.from_file(path), report := path.with_name("report.html"))
+    tab.goto(report.as_uri())
+    assert [tab.inner_text(part) for part in (".headline", ".bars")] == last
+    assert not tab.locator("b, script").count()
+    assert all(tab.evaluate("[...document.images].map(image => image.naturalWidth)"))
+    assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
+    assert_usable(tab)
+
+
+NGINX = """
+daemon off; master_process off; pid {folder}/pid; error_log stderr; events {{}}
+http {{
+    access_log off;
+    client_body_temp_path {folder}; proxy_temp_path {folder}; fastcgi_temp_path {folder};
+    uwsgi_temp_path {folder}; scgi_temp_path {folder};
+    server {{
+        listen 127.0.0.1:{outer} ssl;
+        ssl_certificate {folder}/cert; ssl_certificate_key {folder}/key;
+        location /fire/ {{ proxy_pass http://127.0.0.1:{inner}{rule}; }}
+    }}
+}}
+"""
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("nginx"), reason="nginx is not installed: apt install nginx")
+@pytest.mark.parametrize("rule", ["/", "; proxy_set_header Host $host"], ids=["cut", "kept"])
+def test_behind_a_proxy(browser, serve, path, rule):
+    folder, inner, outer = path.parent, free_port(), free_port()
+    certify = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost -keyout key -out cert"
+    subprocess.run(certify.split(), cwd=folder, check=True, capture_output=True)
+    (folder / "conf").write_text(NGINX.format(folder=folder, inner=inner, outer=outer, rule=rule))
+    base = f"https://localhost:{outer}/fire"
+    with ExitStack() as stack:
+        proxy = stack.enter_context(
+            subprocess.Popen(["nginx", "-e", "stderr", "-c", folder / "conf"])
+        )
+        stack.callback(proxy.kill)
+        address = serve(path, "--port", str(inner), "--base-url", base, "--count", "1")[1]
+        while not (folder / "pid").exists() and proxy.poll() is None:
+            time.sleep(0.05)
+        assert address.startswith(f"{base}/")
+        tab = stack.enter_context(browser.new_context(ignore_https_errors=True)).new_page()
+        assert tab.goto(f"{base}/wrong/").status == 403
+        assert tab.request.post(address, headers={"Origin": "https://localhost"}).status == 403
+        tab.goto(address.rstrip("/"))
+        press(tab, "a")
+        assert tab.url == address
+        assert "Set aside" in tab.inner_text(".headline")
+        assert len(saved(path)) == 1
+
+
+@pytest.mark.parametrize("url", ["http://localhost", "localhost", "https://localhost/?a=1"])
+def test_a_base_url_must_be_plain_https(url):
+    with pytest.raises(pr.InputError, match="--base-url"):
+        Proxy.at(url)

@@ -1,0 +1,107 @@
+"""Questions aimed at a figure or a choice, and when an interview ends."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import power
+
+import prgsr_pyomo as pr
+from prgsr_pyomo.elicitation.interview import Interview
+from prgsr_pyomo.elicitation.questions import signature
+from prgsr_pyomo.elicitation.record import Record
+from prgsr_pyomo.elicitation.stamps import stamps
+from prgsr_pyomo.elicitation.targeted import best_question
+from prgsr_pyomo.elicitation.wording import chance_in_words, options_of
+
+rng = np.random.default_rng(7)
+FIRES = np.where(
+    rng.random(2000) < 0.08, np.minimum(rng.lognormal(10.6, 1.4, 2000), 2e6), 0
+).round()
+OFFERS = {"none": {}, "low": {"deductible": 5000, "premium": 24000}}
+OFFERS["high"] = {"deductible": 250_000, "premium": 8000}
+CLIENT = pr.Preferences(value=power(0.95, 0.95, 1.5), losses={"family": "log-odds", "gamma": 0.8})
+
+
+def interviewed(problem, count):
+    for _ in range(count):
+        answer = pr.Respondent(CLIENT).answer(best_question(problem))
+        problem = problem.with_answers([*problem.answers, answer])
+    return problem
+
+
+@pytest.mark.parametrize("aim", [{}, {"measure": "cash-equivalent"}, {"alternatives": OFFERS}])
+def test_questions_resemble_the_loss_and_none_is_absurd_or_repeated(aim):
+    answers = interviewed(pr.Problem(FIRES, prior="population", **aim), 15).answers
+    assert len(set(map(signature, answers))) == 15
+    for answer in answers:
+        first, second = answer.lotteries
+        assert first.largest_lead(second) > 0 < second.largest_lead(first)
+        for option in options_of(answer, ""):
+            amounts, chances = np.transpose(option.outcomes)
+            assert len(amounts) <= 4
+            assert chances.min() >= 0.001 - 1e-12
+            assert amounts[0] <= FIRES.max()
+            large = (amounts > 100_000) & (len(amounts) > 1)
+            real = np.array([(0.9 * amount <= FIRES).mean() for amount in amounts[large]])
+            assert (np.cumsum(chances)[large] <= 4 * real).all()
+    has_gains = any(own.least < 0 for answer in answers for own in answer.lotteries)
+    assert has_gains == (not aim)
+
+
+def test_covers_are_worded_as_covers():
+    question = best_question(pr.Problem(FIRES, prior="population", alternatives=OFFERS))
+    cheaper, dearer = options_of(question, "€")
+    assert cheaper.premium < dearer.premium
+    assert str(dearer).startswith("Pay a premium of €")
+    assert "to bear" in str(cheaper)
+    assert dearer.outcomes[-1][0] + dearer.premium == question.lotteries[1].least
+
+
+def test_small_chances_are_also_odds():
+    words = list(map(chance_in_words, (0.005, 0.015, 0.3)))
+    assert words == ["0.5% chance (1 in 200)", "1.5% chance (about 1 in 67)", "30% chance"]
+
+
+@pytest.fixture
+def path(tmp_path):
+    pd.DataFrame({"loss": FIRES}).to_csv(tmp_path / "loss.csv", index=False)
+    text = '[prospect]\nfile = "loss.csv"\n[answers]\nprior = "population"\n'
+    (tmp_path / "p.toml").write_text(text)
+    return tmp_path / "p.toml"
+
+
+def hold(path, count, most=99, width=None):
+    interview = Interview(Record(path), {}, count, width)
+    while most and (question := interview.turn.question):
+        taken = pr.Respondent(CLIENT).answer(question).chosen.index(True)
+        interview.answer(question, question.options[taken])
+        most -= 1
+    return interview
+
+
+def test_an_interview_ends_once_the_choice_is_settled_or_its_regret_small(path):
+    cover = "[alternatives.none]\n[alternatives.full]\npremium = 90000\n"
+    path.write_text(path.read_text() + cover)
+    interview = hold(path, 30)
+    assert interview.turn.ending == 'The choice is settled: take "none".'
+    assert interview.given < 30
+    assert pr.compare(pr.Problem.from_file(path)).settled
+    path.write_text(path.read_text().replace("90000", "17000"))
+    assert "within 50000" in hold(path, 30, width=50_000).turn.ending
+
+
+@pytest.mark.parametrize("own_table", [False, True])
+def test_an_interview_resumes_and_saves_each_answers_time(path, own_table):
+    table, header = path.with_name("choices.csv"), "question,option,loss,probability,chosen\n"
+    if own_table:
+        table.write_text(header)
+        path.write_text(path.read_text() + 'choices = "choices.csv"\n')
+    hold(path, 4, most=3)
+    assert hold(path, 4).record.given == 1
+    assert hold(path, 2).record.given == 2
+    problem = pr.Problem.from_file(path)
+    saved = list(stamps(problem).values())
+    assert [own.turn for own in saved] == [f"{n} of 4" for n in (1, 2, 3, 4)] + ["1 of 2", "2 of 2"]
+    assert pd.Timestamp.now("UTC") - pd.Timestamp(saved[0].answered) < pd.Timedelta(hours=1)
+    assert table.read_text().startswith(header) == own_table
+    assert problem.warnings == ()

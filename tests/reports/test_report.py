@@ -1,0 +1,104 @@
+"""`report`, and the audit record."""
+
+import hashlib
+import html
+import json
+import re
+from importlib.metadata import version
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from support import case, power, with_stakes
+
+import prgsr_pyomo as pr
+from prgsr_pyomo.cli.main import prgsr
+
+NEUTRAL = power(1, 1, 1)
+JARGON = "shortfall|robust|regret|admissible|prior\\b|weighting|value function|equivalent|[=<>]"
+
+
+def sha256(path):
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def parts(path):
+    """The text of the client's page, the basis and the record."""
+    sections = re.findall("<section.*?</section>", path.read_text("utf-8"), re.DOTALL)
+    return [" ".join(html.unescape(re.sub("<[^>]*>", " ", own)).split()) for own in sections]
+
+
+def test_the_record_holds_what_it_takes_to_repeat_a_result(tmp_path):
+    path, output = pr.copy_example(tmp_path / "demo"), tmp_path / "report.html"
+    models = with_stakes(tmp_path / "models", [0.1])
+    common = [str(path), "--json", "--models", str(models)]
+    found, solved = (
+        json.loads(CliRunner().invoke(prgsr, command, catch_exceptions=False).stdout)
+        for command in (["report", "--output", str(output), *common], ["solve", *common])
+    )
+    record, (first, basis, last) = found["record"], parts(output)
+    files = {own.name: sha256(own) for own in (*path.parent.iterdir(), models / "value.py")}
+    listed = record["inputs"] + record["edited_models"]
+    assert {own["name"]: own["sha256"] for own in listed} == files
+    assert all(digest in last for digest in files.values())
+    assert record["version"] == version("prgsr-pyomo") != "0.1.0"
+    assert solved["record"]["inputs"] == record["inputs"]
+    assert (found["risk"], found["best_case"]) == (solved["risk"], solved["best_case"])
+    assert f"{found['best_case']:.4f} to {found['risk']:.4f}" in first
+    assert not re.search(JARGON, first, re.IGNORECASE)
+    assert "that matter most" in basis
+    text = output.read_text("utf-8")
+    assert str(tmp_path) not in text
+    assert all(own.startswith("data:") for own in re.findall('(?:src|href)="(.*?)"', text))
+
+
+def test_a_file_that_changed_after_reading_is_not_vouched_for(tmp_path):
+    (path := tmp_path / "loss.csv").write_text("loss\n1\n2\n")
+    problem = pr.Problem(path, value=NEUTRAL)
+    path.write_text("loss\n1\n200\n")
+    (own,) = pr.report(problem, tmp_path / "report.html")["record"]["inputs"]
+    assert "has changed" in own["of"]
+    assert own["sha256"] != sha256(path)
+
+
+def test_a_comparison_and_holdings(tmp_path):
+    output = tmp_path / "report.html"
+    pr.report(case("offers-warehouse"), output)
+    first, basis, _ = parts(output)
+    assert "Take “none”" in first
+    assert "3,580" in first
+    assert "3,580" in basis
+    assert not re.search(JARGON, first, re.IGNORECASE)
+    market = pd.DataFrame({"bonds": [1, 1], "shares": [-2, 8]})
+    problem = pr.Problem(market, columns=list(market), kind="payoff", value=NEUTRAL)
+    assert pr.report(problem, output)["holdings"]["shares"] == pytest.approx(1)
+    assert "shares 1.000" in parts(output)[0]
+
+
+def test_a_failed_run_leaves_an_earlier_report(tmp_path):
+    (output := tmp_path / "report.html").write_text("earlier")
+    price = pd.DataFrame({"question": 1, "loss": [0, 1], "probability": 0.5, "low": 5, "high": 6})
+    with pytest.raises(pr.ConflictError):
+        pr.report(pr.Problem([0, 1], prices=price), output)
+    assert output.read_text() == "earlier"
+    with pytest.raises(pr.InputError, match=r"ends in \.html"):
+        pr.report(pr.Problem([0, 1]), tmp_path / "losses.csv")
+
+
+def test_resampling_a_mean_gives_its_standard_error(tmp_path):
+    sample, output = np.random.default_rng(0).normal(100, 30, 900), tmp_path / "report.html"
+    found = pr.report(pr.Problem(sample, value=NEUTRAL), output)["resampling"]
+    assert found["high"] - found["low"] == pytest.approx(2 * 1.645 * sample.std() / 30, rel=0.12)
+    assert found["without"] == pytest.approx(np.sort(sample)[:-5].mean())
+    assert not found["carried"]
+
+
+def test_a_few_scenarios_that_carry_the_figure_are_named(tmp_path):
+    sample, output = np.r_[np.zeros(996), np.full(4, 1e6)], tmp_path / "report.html"
+    offers = {"none": {}, "full": {"premium": 5000}}
+    for more in ({}, {"alternatives": offers}):
+        assert pr.report(pr.Problem(sample, value=NEUTRAL, **more), output)["resampling"]["carried"]
+        assert "A few scenarios carry the result" in parts(output)[1]
+    unequal = pd.DataFrame({"loss": range(20), "probability": np.arange(1, 21) / 210})
+    assert pr.report(pr.Problem(unequal, value=NEUTRAL), output)["resampling"] is None
