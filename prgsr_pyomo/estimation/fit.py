@@ -77,7 +77,7 @@ def _fit_on_model(
 ) -> tuple[PiecewiseValue, float, float]:
     """On noise.py, by adding tangents until the LP's value is the true one."""
     axis = form.axis
-    knots = axis.knots(form.rows.amount)
+    knots = axis.knots(np.append(form.rows.amount, choices.rows.amount))
     tables = axis.tables(knots, hard) | choices.tables(axis, knots, 1 / axis.value_unit)
     instance = form.models.instantiate("noise", tables)
     session = form.session(instance)

@@ -94,7 +94,8 @@ class Choices:
         }
 
     def tangents(self, choices: Indices, margins: Array) -> list[Tangent]:
-        margins = np.clip(margins, -21, 30)
+        is_choice = True if self.target is None else np.isnan(self.target[choices])
+        margins = np.where(is_choice, np.clip(margins, -21, 30), margins)
         slopes = self.slope(margins, choices)
         intercepts = self.costs(margins, choices) - slopes * margins
         return list(zip(choices.tolist(), slopes.tolist(), intercepts.tolist(), strict=True))

@@ -25,17 +25,17 @@ from ..reading.answers import Answer
 SOURCE = "the choices of 94 people in Rieskamp (2008) and in Glöckner and Pachur (2012)"
 STAKES_EXPONENT = 0.6
 # The mean and the standard deviation between people, from `python -m benchmarks prior`. Those were
-# students with small stakes, so an independent spread, the third number, is added for other people.
-# All but the exponents are logarithms.
+# students with small stakes, so the prior allows for others: the third number moves the mean, and
+# the fourth is an independent spread. All but the exponents are logarithms.
 FITTED = {
-    "precision": (1.89, 0.35, 0.6),
-    "loss aversion": (-0.01, 0.37, 0.8),
-    "exponent of losses": (0.66, 0.23, 0.2),
-    "exponent of gains": (0.60, 0.21, 0.2),
-    "losses.gamma": (-0.29, 0.51, 0.2),
-    "losses.delta": (0.53, 0.46, 0.35),
-    "gains.gamma": (-0.41, 0.47, 0.2),
-    "gains.delta": (-0.17, 0.38, 0.35),
+    "precision": (1.89, 0.35, -0.3, 0.8),
+    "loss aversion": (-0.01, 0.37, 0.0, 0.8),
+    "exponent of losses": (0.66, 0.23, 0.1, 0.1),
+    "exponent of gains": (0.60, 0.21, 0.15, 0.1),
+    "losses.gamma": (-0.29, 0.51, 0.0, 0.2),
+    "losses.delta": (0.53, 0.46, 0.0, 0.35),
+    "gains.gamma": (-0.41, 0.47, 0.0, 0.2),
+    "gains.delta": (-0.17, 0.38, 0.0, 0.35),
 }
 CORRELATIONS = {
     ("exponent of losses", "exponent of gains"): 0.38,
@@ -57,13 +57,13 @@ def usual_stake(answers: Iterable[Answer]) -> float | None:
 def moments(names: Iterable[str]) -> tuple[Array, Array]:
     """The prior's mean and covariance of some of FITTED."""
     names = list(names)
-    mean, spread, added = np.reshape([FITTED[name] for name in names], (-1, 3)).T
+    mean, spread, shift, added = np.reshape([FITTED[name] for name in names], (-1, 4)).T
     correlation = np.eye(len(names))
     for pair, value in CORRELATIONS.items():
         if set(pair) <= set(names):
             at = [names.index(name) for name in pair]
             correlation[at, at[::-1]] = value
-    return mean, correlation * np.outer(spread, spread) + np.diag(added**2)
+    return mean + shift, correlation * np.outer(spread, spread) + np.diag(added**2)
 
 
 @dataclass(frozen=True, eq=False)
