@@ -8,7 +8,7 @@ the figure's gradient.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -22,7 +22,7 @@ from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities, Terms, expected
 from ..precision import STEP, TINY
 from ..preferences.lottery import Array, Lottery
-from ..preferences.measure import CashEquivalent, Excess, Measure
+from ..preferences.measure import WORST, CashEquivalent, Excess, Measure
 from ..reading.answers import Answer
 from ..roots import last_positive
 from .questions import CoverQuestion, next_number, round_amounts, signature
@@ -38,7 +38,7 @@ TRIFLE = 0.02
 # A fit whose cost is this close to the least will do for a question.
 ROUGH_FIT = 0.05
 # A rival's doubt is judged at this many standard deviations.
-CAUTION = 2.5
+CAUTION, MOST_RIVALS = 2.5, 4
 
 
 @dataclass(frozen=True)
@@ -49,15 +49,17 @@ class Belief:
     covariance: Array
     precision: float = 1.0
     exponent: float = 0.0
+    posterior: Posterior | None = None
 
     @classmethod
     def of(cls, form: Formulation) -> Self:
         if form.problem.prior:
             own = replace(Posterior.of(form), accuracy=ROUGH_FIT)
-            return cls(own.mode, own.covariance, own.prior.unit**STAKES_EXPONENT, STAKES_EXPONENT)
+            precision = own.prior.unit**STAKES_EXPONENT
+            return cls(own.mode, own.covariance, precision, STAKES_EXPONENT, own)
         choices, hard = form.noisy_and_hard()
         share = np.array([1 / sum(answer.chosen) for answer in choices.answers])
-        precision = 1 if form.problem.conflicts == "noise" else SHARPNESS
+        precision = 1.0 if form.problem.conflicts == "noise" else SHARPNESS
         return cls(*fit_parametric(form, choices, share, hard, vague), precision)
 
     def factors(self, pairs: Pairs) -> Array:
@@ -98,6 +100,18 @@ class Figure:
         variance = float(self.gradient @ self.belief.covariance @ self.gradient)
         return self.cash + CAUTION * variance**0.5
 
+    @property
+    def searched(self) -> float:
+        """The same by the prior's search. In a long tail the cash is far from normal."""
+        if (posterior := self.belief.posterior) is None:
+            return self.cautious
+
+        @lru_cache(16)
+        def excess(position: tuple[float, ...]) -> Excess:
+            return self.measure.under(*posterior.weightings(np.array(position)))
+
+        return posterior.extreme(lambda at: excess(tuple(at)), WORST, CAUTION**2 / 2, rounds=1)[1]
+
 
 def informative_question(form: Formulation) -> Answer | None:
     problem, number = form.problem, next_number(form.problem, "choice")
@@ -133,7 +147,9 @@ def _figures(form: Formulation, belief: Belief) -> list[Figure]:
     figures = [Figure(belief, Measure(losses[best], own), (best, n)) for n, own in losses.items()]
     # If one loss is the larger at every chance, no version of the two is worth asking about.
     figures = [own for own in figures if own.measure.bracket[0] < 0 < own.measure.bracket[1]]
-    return sorted(figures, key=lambda figure: -figure.cautious)
+    figures.sort(key=lambda figure: -figure.cautious)
+    closest, others = figures[:MOST_RIVALS], figures[MOST_RIVALS:]
+    return sorted(closest, key=lambda figure: -figure.searched) + others
 
 
 def _candidates(

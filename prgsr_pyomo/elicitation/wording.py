@@ -10,7 +10,7 @@ from ..precision import SAME_RESULT
 from ..preferences.lottery import Lottery
 from ..problem.problem import Problem
 from ..reading.answers import Answer
-from ..results.summary import in_currency
+from ..results.summary import in_currency, shown_amount
 from .questions import CoverQuestion
 
 SMALL_CHANCE = 0.05
@@ -91,9 +91,10 @@ def introduction_of(problem: Problem) -> list[str]:
     """Whose risk it is and why the questions are asked, in paragraphs."""
     if problem.introduction:
         return [text for part in problem.introduction.split("\n\n") if (text := part.strip())]
-    loss = problem.loss
-    mean = float(f"{loss.mean:.3g}")
-    worst, usual = (outcome(x, problem.currency) for x in (float(f"{loss.largest:.3g}"), mean))
+    worst, usual = (
+        f"{'lose' if x > 0 else 'gain'} {shown_amount(problem, abs(x))}" if x else "break even"
+        for x in (problem.loss.largest, problem.loss.mean)
+    )
     goal = "what sure amount this risk is worth to you"
     if problem.alternatives:
         goal = f"which of {len(problem.alternatives)} offers suits you best"

@@ -28,7 +28,7 @@ STAKES_EXPONENT = 0.6
 # students with small stakes, so the prior allows for others: the third number moves the mean, and
 # the fourth is an independent spread. All but the exponents are logarithms.
 FITTED = {
-    "precision": (1.89, 0.35, -0.3, 0.8),
+    "precision": (1.89, 0.35, -0.6, 0.3),
     "loss aversion": (-0.01, 0.37, 0.0, 0.8),
     "exponent of losses": (0.66, 0.23, 0.1, 0.1),
     "exponent of gains": (0.60, 0.21, 0.15, 0.1),

@@ -140,7 +140,11 @@ class Posterior:
         return self.mode
 
     def extreme(
-        self, excess: Callable[[Array], Excess], direction: int, allowance: float
+        self,
+        excess: Callable[[Array], Excess],
+        direction: int,
+        allowance: float,
+        rounds: int = MOST_ROUNDS,
     ) -> tuple[Parametric, float]:
         """The preferences within the allowance whose cash, times the direction, is the largest.
 
@@ -152,7 +156,7 @@ class Posterior:
             return direction * excess(person.position).root(self.function(person))
 
         best, reached, first = self.mode, level(self.mode), 0.0
-        for count in range(MOST_ROUNDS):
+        for count in range(rounds):
             balance = partial(_balance, excess, direction, direction * reached)
             person = self.largest(balance, allowance, best if count else None)
             if (own := level(person)) <= reached:

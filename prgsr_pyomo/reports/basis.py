@@ -80,7 +80,10 @@ def doubt_about_the_loss(problem: Problem, found: Resampling | None, figure: str
             *texts,
             f"A few scenarios carry the result. Without the {largest}, it is {without}.",
         ]
-    return [*texts, f"No few scenarios carry the result. Without the {largest}, it is {without}."]
+    return [
+        *texts,
+        f"The result does not hang on a few scenarios. Without the {largest}, it is {without}.",
+    ]
 
 
 def how_read(problem: Problem) -> Section:

@@ -158,6 +158,12 @@ def of_holdings(problem: Problem, decision: Decision) -> FirstPage:
     what = "need at most {} of cash behind them"
     if problem.measure == "cash-equivalent":
         what = "are no worse than a sure loss of {}"
+    if decision.risk < 0:
+        what = "have a figure of {}: they " + (
+            "are at least as good as a sure gain of that size"
+            if problem.measure == "cash-equivalent"
+            else "would still be acceptable after giving up that much"
+        )
     meaning = [
         f"These holdings {what.format(own)}. With {decision.reference_name} the figure is "
         f"{before}. "
@@ -195,7 +201,7 @@ def _the_loss(problem: Problem, start: str = "The") -> str:
 def _terms(problem: Problem, name: str) -> str:
     own = problem.alternatives[name]
     if not own.is_cover:
-        return "" if own.given() else "No cover"
+        return "" if own.given() or name.casefold() == "no cover" else "No cover"
     keys = ("premium", "deductible", "limit")
     parts = [
         f"{k} {in_currency(money(x), problem.currency)}"

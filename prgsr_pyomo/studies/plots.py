@@ -119,8 +119,11 @@ def plot_weighting(result: Result, ax: Axes | None = None, *, band: bool = True)
             bands[side] = np.array(
                 [np.minimum(bands[side][0], own), np.maximum(bands[side][1], own)]
             )
-            ax.fill_between(chances, *bands[side], color=colour, alpha=0.18, lw=0, label=label)
-            ax.plot(chances, bands[side].T, color=colour, lw=0.6, ls="--")
+            # Two tints would overlap in a third colour, which no legend explains.
+            fill: dict[str, Any] = {"facecolor": colour, "alpha": 0.18, "lw": 0}
+            if side == "gains":
+                fill = {"facecolor": "none", "edgecolor": colour, "lw": 0.8, "ls": "--"}
+            ax.fill_between(chances, *bands[side], label=label, **fill)
         if side not in bands or ball.radius:
             nominal = table[f"nominal_{side}"]
             ax.plot(table["p"], nominal, ":", color=colour, label=f"{title}, nominal")
@@ -187,8 +190,9 @@ def draw_exceedance(ax: Axes, losses: Mapping[str, Lottery], currency: str) -> N
     widest = max(losses.values(), key=lambda loss: loss.spread)
     size = float(widest.probabilities @ np.abs(widest.losses))
     if size and widest.least >= 0 and widest.largest > LONG_TAIL * size:
-        ax.set_xscale("symlog", linthresh=10.0 ** np.floor(np.log10(size)), linscale=0.6)
-        ax.set_xlim(left=0)
+        decades = 10.0 ** np.arange(np.floor(np.log10(size)), np.log10(widest.largest) + 0.01)
+        ax.set_xscale("symlog", linthresh=decades[0], linscale=0.6)
+        ax.set(xticks=[0, *decades], xlim=(-decades[0] / 10, None))
     in_money(ax.xaxis, currency)
 
 
@@ -205,7 +209,7 @@ def plot_loss(result: Result, ax: Axes | None = None, *, best: Result | None = N
         _mark(ax, result, result.likeliest_risk, "Likeliest", color=GREEN, ls="-.")
     _mark(ax, result, result.risk)
     ax.set_title("The loss")
-    ax.set_xlabel(f"Loss on {_literal(problem.column)}" if problem.column else "Loss")
+    ax.set_xlabel(f"Loss ({_literal(problem.column)})" if problem.column else "Loss")
     ax.legend(loc="lower left", framealpha=0.95, edgecolor="none", fontsize="small")
     return ax
 
