@@ -22,7 +22,11 @@ TOPICS = (
     "sweep",
     "questions",
     "coverage",
+    "interviews",
     "people",
+    "prior",
+    "real",
+    "offers",
     "decisions",
 )
 
@@ -39,7 +43,7 @@ def processor() -> str:
 @click.option(
     "--data",
     type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help="The folder of real answers for `people` and `coverage`; see benchmarks/people.py.",
+    help="The folder of real answers; see benchmarks/people.py.",
 )
 @click.option("--figure", type=click.Path(path_type=Path), help="Where `questions` saves its plot.")
 @click.option(
@@ -57,6 +61,8 @@ def main(
     arguments: dict[str, tuple[Path | None]] = {
         "people": (data,),
         "coverage": (data,),
+        "prior": (data,),
+        "real": (data,),
         "questions": (figure,),
     }
     arguments["decisions"] = (problem,)

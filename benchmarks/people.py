@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.special import expit
 
 import prgsr_pyomo as pr
+from prgsr_pyomo.preferences.lottery import stake_of
 
 from .cases import TK
 from .measure import Row, table, timed
@@ -23,6 +24,7 @@ EQUIVALENTS = (
     "gonzalez-wu-1999-cash-equivalents.csv",
     "tversky-kahneman-1992-cash-equivalents.csv",
 )
+TOSSES = "narps-2019-choices.csv"
 RETURNS = "stock-returns-monthly.csv"
 
 
@@ -54,12 +56,16 @@ def learnt_ends(problem: pr.Problem) -> tuple[pr.Result, pr.Result]:
     return best, worst
 
 
-def chances_of(person: pr.Preferences | None, problem: pr.Problem) -> np.ndarray:
+def chances_of(
+    person: pr.Preferences | None, problem: pr.Problem, stakes_exponent: float = 0.0
+) -> np.ndarray:
     """The chance that these preferences give to each choice that was made."""
     if person is None:
         return np.full(len(problem.answers), 0.5)
     pairs = (answer.lotteries[:: 1 if answer.chosen[0] else -1] for answer in problem.answers)
-    return expit([person.cpt_value(other) - person.cpt_value(taken) for taken, other in pairs])
+    margins = [person.cpt_value(other) - person.cpt_value(taken) for taken, other in pairs]
+    stakes = np.array([stake_of(answer.lotteries) for answer in problem.answers])
+    return expit(margins / stakes**stakes_exponent)
 
 
 def learnt_rows(data: Path) -> list[Row]:

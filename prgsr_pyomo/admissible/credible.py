@@ -30,7 +30,7 @@ from .learning import Learnt, exact_set, learn
 from .screening import Admissible, agreeing, remembered
 
 # Times the chi-squared allowance. It was set by simulation: docs/prior.md.
-ALLOWANCE_FACTOR = 1.7
+ALLOWANCE_FACTOR = 1.65
 # Shares of the way back to the centre, for preferences that the models reject.
 RETREATS = (0.0, 0.01, 0.05, 0.2, 0.5)
 # A trait this many of the prior's standard deviations from its mean is far from it.

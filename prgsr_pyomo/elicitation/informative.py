@@ -32,7 +32,7 @@ CANDIDATES, MOST_OUTCOMES = 120, 200
 # If every question could go either way, the answers would look like coin flips, and nothing would
 # measure the person's precision. So the log-odds are held near these, in turn. Each pair of
 # questions leans once to each side, in a random order, so that the answers form no pattern.
-MARGINS = {"exact": (0.0,), "noise": (2.0,), "prior": (0.6, 0.6, 0.6, 0.6, 3.5)}
+MARGINS = {"exact": (0.0,), "noise": (2.0,), "prior": (0.8, 0.8, 2.5)}
 # An amount below this share of both the best and the worst one is shown as breaking even.
 TRIFLE = 0.02
 # A fit whose cost is this close to the least will do for a question.
