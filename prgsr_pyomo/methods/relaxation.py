@@ -66,6 +66,9 @@ class Relaxed(Excess):
         assert self.benchmark
         return np.union1d(self.loss.outcomes - cash, np.append(self.benchmark.outcomes, 0.0))
 
+    def term(self, cash: float, sign: int) -> None:
+        """The density is no lottery's."""
+
     def terms(self, cash: float) -> Iterator[tuple[int, WeightedLottery, float]]:
         assert self.benchmark
         points, heights = self.corners(cash, 1), []

@@ -24,7 +24,7 @@ from .search import search
 MOST_BREAKPOINTS = 200_000
 MOST_REFINEMENTS = 200
 CHECKED_OUTCOMES = 24
-FEW_KINKS = 6000
+FEW_KINKS = 3000
 
 
 class ValueProgram:
@@ -192,7 +192,7 @@ class FixedWeights:
                 beyond = goal.direction * h > goal.h_error(program.rounding)
             if beyond:
                 return Probe(h, True, [incumbent], program.rounding)
-            if not is_whole:
+            if goal.positive(h) and not (loose or is_whole):
                 profile, shift, is_whole = next(profiles)
             elif not (goal.positive(h) and loose):
                 goal.confirm_noise(h)
@@ -204,7 +204,7 @@ class FixedWeights:
     ) -> Iterator[tuple[Profile | None, float, bool]]:
         """What the bends gain from, its shift, and whether it allows a kink at every outcome.
 
-        A few of a large sample's outcomes often show that the risk lies beyond. Proof takes all.
+        A few of a large sample's outcomes nearly always decide. All of them are the last resort.
         """
         if program.bends is None or excess.measure.breakpoints is not None:
             yield excess.loss, excess.measure.shifts(cash)[0], True

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -15,6 +16,7 @@ Function = Callable[[Array], Array]
 
 # A worst-case weighting jumps at certainty, so no lesser chance may round up to 1.
 ALMOST_SURE = float(np.nextafter(1.0, 0.0))
+MOST_SCENARIOS = 10**7
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +88,21 @@ class Lottery:
         """The most by which a quantile of this loss exceeds the same quantile of the other."""
         if min(len(self), len(other)) == 1:
             return self.largest - other.least
+        own, others = self.scenarios, other.scenarios
+        if own is not None and others is not None and len(own) == len(others):
+            return float((own - others).max())
         # Each outcome meets the least of the other's that share its ranks by more than rounding.
         from_below = np.searchsorted(other.below(), self.below() * (1 + SUMMATION), side="right")
         from_above = np.searchsorted(-other.above(), self.above() * (SUMMATION - 1), side="right")
         met = np.append(0, np.minimum(from_below, from_above))
         return float((self.losses - other.losses[met]).max())
+
+    @cached_property
+    def scenarios(self) -> Array | None:
+        """A sample's equally likely scenarios in order; None for other masses."""
+        if self.masses.sum() > MOST_SCENARIOS or (self.masses != np.rint(self.masses)).any():
+            return None
+        return np.repeat(self.losses, self.masses.astype(np.intp))
 
     def above(self) -> Array:
         """The chance of a larger loss than each outcome but the last."""

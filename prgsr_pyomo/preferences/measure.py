@@ -193,8 +193,12 @@ class Excess:
 
     def corners(self, cash: float, sign: int) -> Array:
         """The rising amounts at which the excess counts v with this sign."""
-        found = [own.outcomes - shift for its, own, shift in self.terms(cash) if its == sign]
-        return found[0] if found else np.empty(0)
+        term = self.term(cash, sign)
+        return term[0].outcomes - term[1] if term else np.empty(0)
+
+    def term(self, cash: float, sign: int) -> tuple[WeightedLottery, float] | None:
+        """The lottery that counts with this sign, and what comes off its outcomes."""
+        return next(((own, shift) for its, own, shift in self.terms(cash) if its == sign), None)
 
     def areas(self, left: Array, right: Array, cash: float) -> Array:
         """What a unit of slope from each `left` to its `right` adds."""
