@@ -6,7 +6,7 @@ import re
 setup = configparser.ConfigParser()
 setup.read("setup.cfg")
 extras = setup["options.extras_require"]
-for_users = [text for extra, text in extras.items() if extra not in ("test", "lint")]
+for_users = [text for extra, text in extras.items() if extra not in ("test", "docs", "lint")]
 for requirement in "\n".join([setup["options"]["install_requires"], *for_users]).split():
     found = re.fullmatch(r"([\w.-]+)(?:\[.*\])?>=([\d.]+)(?:,.*)?", requirement)
     if not found:

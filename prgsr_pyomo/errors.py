@@ -7,9 +7,25 @@ from typing import Any, NamedTuple
 
 
 class PrgsrError(Exception):
-    """Base of every error that the package raises on purpose.
+    """The base of every error that the package raises on purpose.
 
-    `warnings` and `notes` are those of the input, which may explain it. They end its message.
+    Attributes
+    ----------
+    cause : str
+        The message alone.
+    warnings, notes : tuple of str
+        Those of the input, which may explain the error. They end its message.
+    exit_status : int
+        What a command exits with.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> try:
+    ...     pr.Problem([0, 100], confidense=0.9)
+    ... except pr.PrgsrError as error:
+    ...     print(error.exit_status, error)
+    2 unknown setting 'confidense'. Did you mean 'confidence'?
     """
 
     exit_status = 2
@@ -34,19 +50,65 @@ class PrgsrError(Exception):
 
 
 class InputError(PrgsrError, ValueError):
-    """A table or a setting is wrong, or two settings don't go together."""
+    """A table or a setting is wrong, or two settings don't go together.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> pr.Weighting(family="prelec")
+    Traceback (most recent call last):
+    prgsr_pyomo.errors.InputError: the prelec family needs `gamma`.
+    """
 
 
 class ModelError(InputError):
-    """An edited model file can't be loaded, built or used."""
+    """An edited model file can't be loaded, built or used.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> pr.solve(pr.Problem([0, 100]), models="nowhere")
+    Traceback (most recent call last):
+    prgsr_pyomo.errors.ModelError: nowhere: no model files here. ...
+    """
 
 
 class TooLargeError(InputError):
-    """A table or a model is past a stated limit."""
+    """A table or a model is past a stated limit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import prgsr_pyomo as pr
+    >>> pr.solve(pr.Problem(np.linspace(0, 1, 5000)), method="lifted")
+    Traceback (most recent call last):
+    prgsr_pyomo.errors.TooLargeError: ...method="exact"...
+    """
 
 
 class ConflictError(PrgsrError):
-    """No admissible preferences fit the answers. `answers` names a set that can't all hold."""
+    """No preferences fit the answers.
+
+    Parameters
+    ----------
+    message : str
+        What is wrong, and what to try.
+    answers : iterable of str
+        Answers that can't all hold. They are kept as the attribute `answers`.
+
+    Examples
+    --------
+    This person would pay more to be rid of a loss than it can ever cost.
+
+    >>> import pandas as pd
+    >>> import prgsr_pyomo as pr
+    >>> price = {"question": 1, "loss": [0, 10], "probability": 0.5, "low": 20, "high": 30}
+    >>> try:
+    ...     pr.solve(pr.Problem([0, 100], prices=pd.DataFrame(price)))
+    ... except pr.ConflictError as error:
+    ...     print(error.answers)
+    ('price 1',)
+    """
 
     exit_status = 3
 
@@ -56,17 +118,57 @@ class ConflictError(PrgsrError):
 
 
 class SolverError(PrgsrError):
-    """A solver ended without an optimum."""
+    """A solver ended without an optimum, or could not be started.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> problem = pr.Problem.from_file(pr.copy_example("demo"))
+    >>> try:
+    ...     result = pr.solve(problem, solver="nonesuch")
+    ... except pr.SolverError:
+    ...     result = pr.solve(problem)
+    >>> result.solver
+    'highs'
+    """
 
     exit_status = 4
 
 
 class SolverNotFoundError(SolverError):
-    """The solver is not installed."""
+    """The solver is not installed.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> pr.solve(pr.Problem([0, 100]), solver="nonesuch")
+    Traceback (most recent call last):
+    prgsr_pyomo.errors.SolverNotFoundError: ...nonesuch...
+    """
 
 
 class SolverLimitError(SolverError):
-    """The solver hit the `limit` named: of its licence, its time, its iterations or the like."""
+    """The solver hit a limit of its licence, its time, its iterations or the like.
+
+    Parameters
+    ----------
+    message : str
+        What happened, and what to try.
+    licence : bool, default False
+        Whether the limit is that of the licence.
+    limit : str, optional
+        Which other limit it is. The attribute `limit` holds this, or "licence".
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> problem = pr.Problem.from_file(pr.copy_example("demo"))
+    >>> try:
+    ...     pr.solve(problem, options={"time_limit": 0.0})
+    ... except pr.SolverLimitError as error:
+    ...     print(error.limit)
+    time
+    """
 
     def __init__(self, message: str, licence: bool = False, *, limit: str = "") -> None:
         super().__init__(message)
@@ -82,7 +184,23 @@ class UnboundedError(SolverError):
 
 
 class PrgsrWarning(UserWarning):
-    """The result holds, with a caveat that changes how to read it."""
+    """The result holds, with a caveat that changes how to read it.
+
+    Each is also among the result's `warnings`.
+
+    Examples
+    --------
+    Returns are probably not losses. Here that warning is made an error.
+
+    >>> import warnings
+    >>> import pandas as pd
+    >>> import prgsr_pyomo as pr
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", pr.PrgsrWarning)
+    ...     pr.solve(pr.Problem(pd.Series([-1, 3], name="returns")))
+    Traceback (most recent call last):
+    prgsr_pyomo.errors.PrgsrWarning: ...returns...
+    """
 
 
 class Remarks(NamedTuple):

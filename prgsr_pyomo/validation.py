@@ -1,7 +1,8 @@
 """The base of every group of settings, and the kinds of number that they take."""
 
+import inspect
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -27,10 +28,26 @@ Count = Annotated[int, BeforeValidator(_no_flag), Field(ge=0)]
 Codes = Annotated[tuple[str | float, ...], BeforeValidator(_codes)]
 
 
-class Settings(BaseModel):
+class _Brief(type(BaseModel)):  # type: ignore[misc]
+    """`help` shows what `dir` lists of a class. Keep pydantic's names and internal ones out."""
+
+    def __dir__(cls) -> list[str]:
+        return list(cls._public_methods)
+
+
+class Settings(BaseModel, metaclass=_Brief):
     """Immutable settings whose every fault is an `InputError` that names the key."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
+    _public_methods: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        """Leave the validators out of the signature that `help` and `?` show."""
+        named = inspect.signature(cls).parameters.values()
+        cls.__signature__ = inspect.Signature(
+            [own.replace(annotation=own.empty) for own in named if own.kind != own.VAR_KEYWORD]
+        )
 
     def __init__(self, /, **settings: Any) -> None:
         for key in settings.keys() - type(self).model_fields.keys():

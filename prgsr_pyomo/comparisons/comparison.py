@@ -36,6 +36,28 @@ class Comparison(Facts):
         For a group, each member's own `Comparison`.
     proven : str
         "both" bounds, or with a learnt weighting just the "lower".
+    tolerance : float
+        The accuracy of the figures, as an amount.
+    dropped : tuple of str
+        The answers set aside under `conflicts="drop"`.
+    notes, warnings : tuple of str
+        Remarks in words. Each warning is also raised as a `PrgsrWarning`.
+    problem : Problem
+        What was compared.
+    solver : str
+        What solved it.
+    solves : int
+        The number of calls to a solver.
+    seconds : float
+        The time in all.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> offers = {"none": {}, "full": {"premium": 40}}
+    >>> found = pr.compare(pr.Problem([0, 100], value={"family": "power"}, alternatives=offers))
+    >>> found.choice, found.settled, found.ruled_out
+    ('full', True, {'none': 'full'})
     """
 
     def __repr__(self) -> str:

@@ -45,7 +45,21 @@ class Facts:
         return str(self.needs.loc[self.choice].drop(self.choice).idxmax())
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything but the problem, ready for JSON."""
+        """Everything but the problem, ready for JSON.
+
+        Returns
+        -------
+        dict
+            In it, `needs[a][b]` is what a needs to be as good as b.
+
+        Examples
+        --------
+        >>> import prgsr_pyomo as pr
+        >>> offers = {"none": {}, "full": {"premium": 60}}
+        >>> problem = pr.Problem([0, 100], value={"family": "power"}, alternatives=offers)
+        >>> round(pr.compare(problem).to_dict()["needs"]["full"]["none"])
+        10
+        """
         content = {own.name: getattr(self, own.name) for own in fields(self)[1:-1]}
         return content | {
             "members": {name: own.to_dict() for name, own in self.members.items()},

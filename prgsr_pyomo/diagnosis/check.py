@@ -26,7 +26,30 @@ def check(
     options: Mapping[str, Any] | None = None,
     models: ModelSource = None,
 ) -> Diagnosis:
-    """Say how each table was read, and diagnose the answers. A conflict is reported, not raised."""
+    """Say how each table was read, and diagnose the answers. A conflict is reported, not raised.
+
+    Parameters
+    ----------
+    problem : Problem
+        What to check.
+    solver, options, models
+        As for `solve`.
+
+    Returns
+    -------
+    Diagnosis
+
+    Examples
+    --------
+    This person takes a sure loss of 20 over one of 10.
+
+    >>> import pandas as pd
+    >>> import prgsr_pyomo as pr
+    >>> slip = {"question": 1, "option": ["A", "B"], "loss": [20, 10], "probability": 1}
+    >>> problem = pr.Problem([0, 100], choices=pd.DataFrame(slip).assign(chosen=[1, 0]))
+    >>> pr.check(problem).conflict
+    ('choice 1',)
+    """
     form = formulate(problem, solver, options, models)
     facts: dict[str, Any] = {"answers": answers_in_words(problem), "tables": problem.tables}
     with remarks_kept(problem.remarks), edits_blamed(form):

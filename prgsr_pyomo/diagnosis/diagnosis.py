@@ -5,18 +5,59 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ..reading.account import TableAccount
-from ..results.summary import wrapped
-from .tables import in_words
+from ..results.summary import Rows, Summary, wrapped
+from .tables import heading, in_words, lines
 
 
 @dataclass(frozen=True, repr=False)
 class Diagnosis:
-    """What `check` found. A field is None where its question doesn't arise or has no answer.
+    """What `check` found. It prints as a summary, and shows as tables in a notebook.
 
-    `conflict` is an irreducible set of answers, and `fewest_to_drop` a set whose removal
-    reconciles the rest. `loss_aversion` is the range of v(stake) / -v(-stake). `answers_reach`
-    and `loss_reaches` are the ranges of amounts that the answers test and that the loss needs.
-    `tables` says how each table was read.
+    An attribute is None where its question doesn't arise or has no answer.
+
+    Attributes
+    ----------
+    tables : tuple
+        How each table was read.
+    answers : str
+        How many answers there are of each kind, in words.
+    agree : bool
+        Whether all the answers can hold.
+    solvable : bool
+        Whether `solve` accepts them under the problem's `conflicts`.
+    conflict : tuple of str
+        Answers that can't all hold. Without any one of them, the others agree.
+    fewest_to_drop : tuple of str
+        Answers whose removal reconciles the rest.
+    proven_fewest : bool or None
+        Whether no fewer would do.
+    least_rounding : float or None
+        The least `rounding` that reconciles the stated amounts.
+    loss_aversion : pair or None
+        The range of `v(stake) / -v(-stake)` that the answers leave.
+    stake : float or None
+        The amount at which that range holds.
+    answers_reach, loss_reaches : pair or None
+        The range of amounts that the answers test, and the range that the loss needs.
+    better_than_coin_flips : bool or None
+        Whether noisy choices say anything.
+    choices_explained : float or None
+        The share of the choices that the best fit predicts.
+    weighting_rejected : bool or None
+        Whether the answers reject a fixed weighting.
+    weighting_p_value : float or None
+        The p-value of that test, for choices with mistakes.
+    parameters : dict or None
+        The range of each learnt parameter that the answers allow.
+    findings : tuple of str
+        All this in words, with the warnings and notes.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> diagnosis = pr.check(pr.Problem.from_file(pr.copy_example("demo")))
+    >>> diagnosis.answers, diagnosis.agree
+    ('5 choices and 5 prices', True)
     """
 
     answers: str
@@ -39,7 +80,20 @@ class Diagnosis:
     tables: tuple[TableAccount, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        """Ready for JSON, with None for a loss aversion that has no upper bound."""
+        """Every attribute, ready for JSON.
+
+        Returns
+        -------
+        dict
+            In it, None stands for a loss aversion that has no upper bound.
+
+        Examples
+        --------
+        >>> import prgsr_pyomo as pr
+        >>> found = pr.check(pr.Problem([0, 100], value={"family": "power"})).to_dict()
+        >>> found["solvable"], found["tables"][0]["rows_used"]
+        (True, 2)
+        """
         content = asdict(self)
         if self.loss_aversion:
             content["loss_aversion"] = [b if math.isfinite(b) else None for b in self.loss_aversion]
@@ -47,3 +101,10 @@ class Diagnosis:
 
     def __repr__(self) -> str:
         return "\n\n".join([*map(in_words, self.tables), *map(wrapped, self.findings)])
+
+    def _repr_html_(self) -> str:
+        parts: list[str | Rows] = []
+        for table in self.tables:
+            parts += [heading(table), [("", ""), *lines(table)]]
+        parts += [line for text in self.findings for line in text.splitlines() if line]
+        return Summary(f"Check of a problem with {self.answers}", parts).html()

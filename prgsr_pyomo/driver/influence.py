@@ -21,7 +21,27 @@ def without(result: Result, names: Collection[str]) -> Problem:
 
 
 def influence(result: Result) -> pd.DataFrame:
-    """`result.binding`, with the risk when each answer alone is left out, largest change first."""
+    """Solve again without each binding answer, to see how much it matters.
+
+    Parameters
+    ----------
+    result : Result
+        What `solve` or `best_case` returns. For a group, the member who sets the figure is used.
+
+    Returns
+    -------
+    DataFrame
+        `result.binding` with a column `risk_without`, the largest change first.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> result = pr.solve(pr.Problem.from_file(pr.copy_example("demo")))
+    >>> pr.influence(result)[["answer", "risk_without"]].head(2).round(4)
+         answer  risk_without
+    0  choice 1        0.3162
+    1   price 4        0.3098
+    """
     expect(result, Result, "Pass what `solve` returns.")
     result = result.own
     direction = WORST if result.case == "worst" else BEST

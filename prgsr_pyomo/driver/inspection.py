@@ -19,17 +19,60 @@ from .find import formulate
 def model_data(
     problem: Problem, x: float, method: str = "lifted", *, models: ModelSource = None
 ) -> dict[str, pd.DataFrame]:
-    """The DataFrames from which `build_model` instantiates a method's model at cash `x`."""
+    """The tables from which `build_model` instantiates a method's model.
+
+    Parameters
+    ----------
+    problem, x, method, models
+        As for `build_model`.
+
+    Returns
+    -------
+    dict of DataFrame
+        The tables by name.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> problem = pr.Problem.from_file(pr.copy_example("demo"))
+    >>> list(pr.model_data(problem, x=0.3))
+    ['settings', 'breakpoints', 'answers', 'sides', 'weighting', 'cells', 'outcomes']
+    """
     return _tables(formulate(problem, models=models, method=method), x, method)
 
 
 def build_model(
     problem: Problem, x: float, method: str = "lifted", *, models: ModelSource = None
 ) -> Any:
-    """The unsolved Pyomo instance whose optimum is h(x) * magnify / value_unit.
+    """The unsolved Pyomo instance that tests whether cash `x` is enough.
 
-    `instance.write("h.lp")` saves it as an LP file. For `exact` it is the form with every
-    outcome among the breakpoints.
+    Its optimum is `h(x) * magnify / value_unit`, which is at most 0 if the cash is enough.
+
+    Parameters
+    ----------
+    problem : Problem
+        One with an unknown value function and a fixed weighting, and not under noise.
+    x : float
+        The cash.
+    method : {"lifted", "biconvex", "exact"}, default "lifted"
+        Whose model to build. For "exact", every outcome is among the breakpoints.
+    models : str or path, optional
+        A folder of edited model files.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        Its `write("h.lp")` saves an LP file.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> import prgsr_pyomo as pr
+    >>> problem = pr.Problem.from_file(pr.copy_example("demo"))
+    >>> instance = pr.build_model(problem, x=0.3, method="exact")
+    >>> status = pyo.SolverFactory("highs").solve(instance)
+    >>> pyo.value(instance.h) <= 0
+    True
     """
     form = formulate(problem, models=models, method=method)
     tables = _tables(form, x, method)

@@ -29,12 +29,49 @@ def solve(
     global_solver: str | None = "auto",
     progress: bool | None = None,
 ) -> Result:
-    """The robust risk: the least cash that covers the loss for all preferences that fit.
+    """Find the robust risk: the largest risk of any preferences that fit.
 
-    `solver` defaults to HiGHS, or for `biconvex` to an installed global solver, and gets
-    `options` as they are. `models` is a folder of edited model files. `tolerance` is a share of
-    the loss's range. `global_solver` closes a gap that LPs leave; None forbids it. `progress`
-    defaults to whether standard error is a terminal.
+    The risk is the problem's `measure`. By default it is the least cash that makes the loss
+    acceptable.
+
+    Parameters
+    ----------
+    problem : Problem
+        The loss, and what is known of the preferences.
+    method : {"exact", "biconvex", "lifted"}, default "exact"
+        "biconvex" solves the paper's program, and "lifted" its LP, which gives an upper bound.
+        Both take up to 500 outcomes.
+    solver : str, optional
+        Such as "highs", "glpk", "cbc", "gurobi" or "scip". By default HiGHS, or for "biconvex" a
+        global solver if one is installed.
+    options : dict, optional
+        Passed to the solver as they are.
+    models : str or path, optional
+        A folder of edited model files, as `copy_models` writes them.
+    tolerance : float, default 1e-6
+        The accuracy of the risk, as a share of the loss's range.
+    global_solver : str or None, default "auto"
+        The solver that closes a gap that LPs leave. None forbids one.
+    progress : bool, optional
+        Whether to show progress. By default, on a terminal.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    ConflictError
+        If no preferences fit the answers.
+    SolverError
+        If the solver is missing, or ends without an optimum.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> problem = pr.Problem.from_file(pr.copy_example("demo"))
+    >>> round(pr.solve(problem).risk, 4)
+    0.2978
     """
     return _warned(
         run(problem, WORST, method, solver, options, models, tolerance, global_solver, progress)
@@ -51,7 +88,26 @@ def best_case(
     global_solver: str | None = "auto",
     progress: bool | None = None,
 ) -> Result:
-    """The smallest risk of any preferences that fit. The arguments are those of `solve`."""
+    """Find the best case: the smallest risk of any preferences that fit.
+
+    Parameters
+    ----------
+    problem : Problem
+        The loss, and what is known of the preferences.
+    solver, options, models, tolerance, global_solver, progress
+        As for `solve`.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> problem = pr.Problem.from_file(pr.copy_example("demo"))
+    >>> round(pr.best_case(problem).risk, 4)
+    0.1261
+    """
     return _warned(
         run(problem, BEST, "exact", solver, options, models, tolerance, global_solver, progress)
     )

@@ -28,10 +28,34 @@ WRAP_THEM = "Use Respondent(preferences)."
 def random_splits(
     problem: Problem, respondent: Respondent, count: int, seed: int = 0
 ) -> pd.DataFrame:
-    """A choices table from the random utility split, over the problem's domain.
+    """Simulate choices by the paper's random utility split.
 
     Each question sets a lottery on two random amounts against their midpoint, with the chance
     that halves what the problem's answers and the earlier questions leave open.
+
+    Parameters
+    ----------
+    problem : Problem
+        Its value function must be unknown. The amounts are drawn from that function's domain.
+    respondent : Respondent
+        Who answers.
+    count : int
+        The number of questions.
+    seed : int, default 0
+        For one seed, a longer list extends a shorter.
+
+    Returns
+    -------
+    DataFrame
+        A table for `choices`, with `chosen` filled in.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> person = pr.Respondent(pr.Preferences(value={"family": "power", "loss_aversion": 2}))
+    >>> problem = pr.Problem([0, 40, 100])
+    >>> len(problem.replace(choices=pr.random_splits(problem, person, 3)).answers)
+    3
     """
     refuse_known(problem)
     expect(respondent, Respondent, WRAP_THEM)
@@ -64,9 +88,32 @@ def _indifferent_chance(form: Formulation, v: Function, amounts: Sequence[float]
 def random_prices(
     problem: Problem, respondent: Respondent, count: int, seed: int = 0, margin: float = 0.05
 ) -> pd.DataFrame:
-    """A prices table for random losses up to the top of the domain, with chances 0.1 to 0.9.
+    """Simulate prices of random losses, with chances from 0.1 to 0.9, as the paper does.
 
-    Low and high lie a random share, up to `margin`, either side of the respondent's price.
+    Parameters
+    ----------
+    problem : Problem
+        Its value function must be unknown. The losses reach the top of that function's domain.
+    respondent : Respondent
+        Who answers.
+    count : int
+        The number of questions.
+    seed : int, default 0
+        For one seed, a longer list extends a shorter.
+    margin : float, default 0.05
+        `low` and `high` lie a random share, up to this, either side of the respondent's price.
+
+    Returns
+    -------
+    DataFrame
+        A table for `prices`.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> person = pr.Respondent(pr.Preferences(value={"family": "power", "loss_aversion": 2}))
+    >>> list(pr.random_prices(pr.Problem([0, 40, 100]), person, 3))
+    ['question', 'loss', 'probability', 'low', 'high']
     """
     refuse_known(problem)
     expect(respondent, Respondent, WRAP_THEM)

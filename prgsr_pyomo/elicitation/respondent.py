@@ -19,12 +19,30 @@ from .questions import answered
 
 @dataclass(frozen=True)
 class Respondent:
-    """Answers exactly, or with logit mistakes in choices if `precision` is given.
+    """A simulated person, who answers from known preferences.
 
-    A is then chosen with probability 1 / (1 + exp(precision * (E[v(A)] - E[v(B)]))). The draw
-    depends on `seed` and the question's label, so a longer questionnaire extends a shorter one.
-    The margin is divided by sd ** `stakes_exponent`, where sd is the standard deviation of an even
-    mixture of the two options. Real people have an exponent of about 0.6.
+    Parameters
+    ----------
+    preferences : Preferences
+        What the person truly prefers.
+    precision : float, optional
+        Adds mistakes to choices: A is chosen with probability
+        `1 / (1 + exp(precision * (E[v(A)] - E[v(B)])))`. By default there are none.
+    seed : int, default 0
+        A mistake depends on the seed and the question's label, so a longer questionnaire extends
+        a shorter one.
+    stakes_exponent : float, default 0
+        Divides the difference in value by `sd ** stakes_exponent`, where `sd` is the standard
+        deviation of an even mixture of the two options. Real people have about 0.6.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> person = pr.Respondent(pr.Preferences(value={"family": "power", "loss_aversion": 3}))
+    >>> problem = pr.Problem([0, 100])
+    >>> result = pr.solve(problem.replace(choices=person.choose(pr.question_batch(problem, 3))))
+    >>> result.best.risk <= person.preferences.shortfall_risk([0, 100]) <= result.risk
+    True
     """
 
     preferences: Preferences
@@ -37,7 +55,30 @@ class Respondent:
             raise InputError(f"`precision` must be 0 or more, not {self.precision}.")
 
     def choose(self, questions: pd.DataFrame) -> pd.DataFrame:
-        """A choices table with its `chosen` column filled in."""
+        """Answer choices between lotteries.
+
+        Parameters
+        ----------
+        questions : DataFrame
+            With the columns `question`, `option`, `loss` or `payoff`, and `probability`.
+
+        Returns
+        -------
+        DataFrame
+            A copy with the column `chosen` filled in.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import prgsr_pyomo as pr
+        >>> person = pr.Respondent(pr.Preferences(value={"family": "power", "loss_aversion": 3}))
+        >>> toss = {"option": ["toss", "toss", "decline"], "payoff": [20, -10, 0]}
+        >>> person.choose(pd.DataFrame(toss).assign(question=1, probability=[0.5, 0.5, 1]))
+            option  payoff  question  probability  chosen
+        0     toss      20         1          0.5       0
+        1     toss     -10         1          0.5       0
+        2  decline       0         1          1.0       1
+        """
         _, parsed = _read(questions.assign(chosen=np.nan), "choices", "choice")
         marks = {
             row: int(taken)
@@ -48,11 +89,53 @@ class Respondent:
         return questions.assign(chosen=[marks[row] for row in sorted(marks)])
 
     def price(self, questions: pd.DataFrame, margin: float = 0.0) -> pd.DataFrame:
-        """A prices table with `low` and `high` a share `margin` either side of the true price."""
+        """Say what the person would pay to be rid of each lottery. Prices have no mistakes.
+
+        Parameters
+        ----------
+        questions : DataFrame
+            With the columns `question`, `loss` or `payoff`, and `probability`.
+        margin : float, default 0
+            `low` and `high` lie this share either side of the true price.
+
+        Returns
+        -------
+        DataFrame
+            A copy with the columns `low` and `high` filled in.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import prgsr_pyomo as pr
+        >>> person = pr.Respondent(pr.Preferences(value={"family": "power", "loss_aversion": 3}))
+        >>> toss = pd.DataFrame({"question": 1, "loss": [0, 100], "probability": 0.5})
+        >>> person.price(toss, margin=0.2).loc[0, ["low", "high"]].round().tolist()
+        [60.0, 90.0]
+        """
         return self._state(questions, self.preferences.shortfall_risk, margin)
 
     def cash_equivalent(self, questions: pd.DataFrame, margin: float = 0.0) -> pd.DataFrame:
-        """The same for cash equivalents."""
+        """Say which sure loss is as bad as each lottery.
+
+        Parameters
+        ----------
+        questions, margin
+            As for `price`.
+
+        Returns
+        -------
+        DataFrame
+            A copy with the columns `low` and `high` filled in.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import prgsr_pyomo as pr
+        >>> person = pr.Respondent(pr.Preferences(value={"family": "power", "loss_aversion": 3}))
+        >>> toss = pd.DataFrame({"question": 1, "loss": [0, 100], "probability": 0.5})
+        >>> person.cash_equivalent(toss, margin=0.2).loc[0, ["low", "high"]].round().tolist()
+        [40.0, 60.0]
+        """
         return self._state(questions, self.preferences.cash_equivalent, margin)
 
     def answer(self, question: Answer) -> Answer:

@@ -62,9 +62,29 @@ def next_question(
     options: Mapping[str, Any] | None = None,
     models: ModelSource = None,
 ) -> pd.DataFrame:
-    """The most useful choice to ask next: rows of a choices table, in losses, without `chosen`.
+    """The most useful choice to ask next.
 
-    It repeats no question of the problem's tables, even one that was left blank.
+    It aims at the range of the problem's `measure`, or at the choice among its `alternatives`. It
+    repeats no question of the problem's tables, even one that was left blank.
+
+    Parameters
+    ----------
+    problem : Problem
+        With the answers so far, and an unknown value function.
+    solver, options, models
+        As for `solve`.
+
+    Returns
+    -------
+    DataFrame
+        Rows of a table for `choices`, in losses, without the column `chosen`.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> question = pr.next_question(pr.Problem([0, 40, 100]))
+    >>> list(question), sorted(set(question["option"]))
+    (['question', 'option', 'loss', 'probability'], ['A', 'B'])
     """
     return question_batch(problem, 1, solver, options=options, models=models)
 
@@ -77,7 +97,28 @@ def question_batch(
     options: Mapping[str, Any] | None = None,
     models: ModelSource = None,
 ) -> pd.DataFrame:
-    """Several questions to answer in one go, each chosen on seeded guesses at the earlier ones."""
+    """Several choices to ask in one go, each picked on seeded guesses at the earlier answers.
+
+    Parameters
+    ----------
+    problem : Problem
+        With the answers so far, and an unknown value function.
+    count : int
+        The number of questions.
+    solver, options, models
+        As for `solve`.
+
+    Returns
+    -------
+    DataFrame
+        A table for `choices`, in losses, without the column `chosen`.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> pr.question_batch(pr.Problem([0, 40, 100]), 3)["question"].unique().tolist()
+    [1, 2, 3]
+    """
     questions = batch(problem, count, solver=solver, options=options, models=models)
     return choice_table(questions, chosen=False)
 

@@ -127,13 +127,49 @@ def copy_files(source: Path, target: Path, patterns: tuple[str, ...]) -> list[Pa
 
 
 def copy_models(folder: str | os.PathLike[str]) -> Path:
-    """Write the model files to a folder, to edit and pass as `models=`."""
+    """Write the Pyomo model files to a folder, to edit and pass as `models`.
+
+    Parameters
+    ----------
+    folder : str or path
+        It is made if need be. A file in it that differs is never overwritten.
+
+    Returns
+    -------
+    pathlib.Path
+        The folder.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> (pr.copy_models("my-models") / "value.py").exists()
+    True
+    """
     copy_files(shipped_folder(), Path(folder), ("*.py",))
     return Path(folder)
 
 
 def copy_example(folder: str | os.PathLike[str], name: str = "paper") -> Path:
-    """Write one of the `EXAMPLES` with its tables, and return the path of its problem file."""
+    """Write an example's problem file and tables to a folder.
+
+    Parameters
+    ----------
+    folder : str or path
+        It is made if need be. A file in it that differs is never overwritten.
+    name : str, default "paper"
+        The example, such as "paper", "insurer", "portfolio" or "interview".
+
+    Returns
+    -------
+    pathlib.Path
+        The problem file.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> pr.copy_example("insurer", name="insurer").as_posix()
+    'insurer/problem.toml'
+    """
     if name not in EXAMPLES:
         raise InputError(f"There is no example {name!r}. {suggestion(str(name), EXAMPLES)}")
     source = Path(__file__).parent.parent / "example" / ("" if name == "paper" else name)

@@ -24,9 +24,32 @@ def refuse_own_gains(rank_dependent: bool, gains: Weighting) -> None:
 
 
 class Preferences(Settings):
-    """A known value function with its weighting of losses and of gains. Needs no solver.
+    """A known value function with its weighting of losses and of gains. It needs no solver.
 
-    A prospect is a DataFrame, Series, array or path. Results are in loss terms.
+    Parameters
+    ----------
+    value : Value, dict or callable
+        One value function: a `family` with its parameters, or a function of the loss.
+    losses, gains : Weighting, dict or callable, optional
+        Fixed weightings, without a radius. By default, the identity.
+    rank_dependent : bool, default False
+        Whether the weighting of gains follows from that of losses, as `1 - w(1 - p)`.
+    name : str, optional
+        Its label among a problem's `candidates`.
+
+    Attributes
+    ----------
+    v : callable
+        The value function, for arrays of losses.
+    weighting : pair of callables
+        The weighting of losses and of gains, for arrays of probabilities.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> person = pr.Preferences(value={"family": "power", "loss_aversion": 3})
+    >>> round(person.shortfall_risk([0, 100])), round(person.cash_equivalent([0, 100]))
+    (75, 50)
     """
 
     value: ValueLike
@@ -34,6 +57,8 @@ class Preferences(Settings):
     gains: WeightingLike = Weighting()
     rank_dependent: bool = False
     name: str | None = None
+
+    _public_methods = ("cash_equivalent", "cpt_value", "shortfall_risk")
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
@@ -59,18 +84,72 @@ class Preferences(Settings):
         return losses, functions.nominal(self.gains, "gains")
 
     def cpt_value(self, prospect: Any) -> float:
-        """E[v(loss)]: the higher, the worse."""
+        """The prospect-theory value of a loss, `E[v(loss)]`: the higher, the worse.
+
+        Parameters
+        ----------
+        prospect : DataFrame, Series, array or path
+            The loss.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import prgsr_pyomo as pr
+        >>> pr.Preferences(value={"family": "power", "loss_aversion": 3}).cpt_value([-10, 10])
+        10.0
+        """
         return self._weighted(prospect).expectation(self.v)
 
     def cash_equivalent(self, prospect: Any) -> float:
-        """The sure loss that is as bad as the prospect."""
+        """The sure loss that is as bad as the prospect.
+
+        Parameters
+        ----------
+        prospect : DataFrame, Series, array or path
+            The loss.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import prgsr_pyomo as pr
+        >>> person = pr.Preferences(value={"family": "power", "loss_exponent": 0.5})
+        >>> round(person.cash_equivalent([0, 100]))
+        25
+        """
         loss = self._weighted(prospect)
         return CashEquivalent(loss.lottery).excess(loss).root(self.v)
 
     def shortfall_risk(
         self, prospect: Any, *, acceptance_level: float = 0.0, wealth: float = 0.0
     ) -> float:
-        """The least cash that makes the prospect acceptable; with `wealth`, the premium."""
+        """The least cash that makes the prospect acceptable.
+
+        Parameters
+        ----------
+        prospect : DataFrame, Series, array or path
+            The loss.
+        acceptance_level : float, default 0
+            The largest value that is acceptable.
+        wealth : float, default 0
+            An insurer's wealth. The result is then the premium that leaves it no worse off.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import prgsr_pyomo as pr
+        >>> person = pr.Preferences(value={"family": "power", "loss_aversion": 3})
+        >>> round(person.shortfall_risk([0, 100]))
+        75
+        """
         loss = self._weighted(prospect)
         return Shortfall.at(loss.lottery, acceptance_level, wealth).excess(loss).root(self.v)
 

@@ -41,13 +41,149 @@ class PersonKey:
 
 
 class Problem(Specification):
-    """A loss and what is known of a decision maker's preferences. Validated and immutable.
+    """A loss, and what is known of the preferences of whoever bears it. Validated and immutable.
 
-    `prospect` is a DataFrame, Series, array, path, SciPy distribution or a sampler
-    `f(rng, size)`. Each answer table is a DataFrame, a path or a list of them. `value`, `losses`
-    and `gains` take a `Value` or `Weighting`, a dict of its settings, or a callable.
-    The other settings are those of the problem file: see docs/formats.md.
+    The settings are those of the problem file, which docs/formats.md describes with examples.
+    Tables are read once, here. Amounts are losses, so a gain is negative.
+
+    Parameters
+    ----------
+    prospect : DataFrame, Series, array, path, SciPy distribution or callable
+        The random loss. A table has a column `loss` or `payoff`, and perhaps `probability`.
+        A callable is a sampler, `f(rng, size)`.
+    column : str, optional
+        The header of the amounts, if it is neither `loss` nor `payoff`.
+    kind : {"loss", "payoff"}, optional
+        Whether a positive amount is bad or good. `column` and `columns` need it.
+    scale : float, default 1
+        Multiplies the prospect's amounts.
+    currency : str, optional
+        A sign or a name, such as "€", for questions, summaries and plots.
+    weight : str, optional
+        The column of counts or relative weights, in place of `probability`.
+    period : str, optional
+        The column, such as the year, by which rows are added up into scenarios.
+    periods : int, optional
+        The number of all periods. Those without a row have no loss.
+    missing : list, optional
+        Codes for a missing value. Once it is set, even to `[]`, rows with such a code or an
+        empty cell are left out instead of refused.
+    leave_out : dict, optional
+        By column, the label or labels of rows to leave out.
+    as_is : list of str, optional
+        Columns that are meant as they stand, and draw no warning.
+    samples : int, default 100,000
+        The number of draws from a distribution or a sampler.
+    seed : int, default 0
+        The seed of those draws.
+    floor, cap : float, optional
+        Limits on the drawn loss.
+    choices : DataFrame, path, dict or list of them, optional
+        Choices between lotteries, with the columns `question`, `option`, `loss` or `payoff`,
+        `probability` and `chosen`. A dict holds a `file` and says how to read it.
+    prices : DataFrame, path, dict or list of them, optional
+        What the person would pay to be rid of a lottery, with the columns `question`, `loss` or
+        `payoff`, `probability`, `low` and `high`.
+    cash_equivalents : DataFrame, path, dict or list of them, optional
+        The sure loss that is as bad as a lottery, with the columns of `prices`.
+    person : str or list of str, optional
+        Whose answers to use, where a table holds several people's. A list is a group, in which
+        every member's preferences count.
+    prior : {"population"}, optional
+        For a real person: take them to be much like the people of published studies. It implies
+        `conflicts="noise"`, and learns any weighting that is not given.
+    conflicts : {"raise", "drop", "noise"}, default "raise"
+        What to do with answers that contradict each other: raise `ConflictError`, set the fewest
+        aside, or allow for mistakes in choices.
+    confidence : float, default 0.95
+        The confidence of the range under "noise". In a group it is each member's.
+    rounding : float, default 0
+        Moves each `low` and `high` outward by this share of its lottery's range.
+    drop_seconds : float, default 10
+        The time that "drop" may search.
+    value : Value, dict or callable, optional
+        What is known of the value function. By default, that it is S-shaped.
+    losses, gains : Weighting, dict or callable, optional
+        The weighting of the chances of losses, and of gains. By default, the identity.
+    rank_dependent : bool, default False
+        Whether the weighting of gains follows from that of losses, as `1 - w(1 - p)`.
+    candidates : list of Preferences, optional
+        A few known preferences, in place of `value`, `losses` and `gains`. Those that fit the
+        answers count.
+    measure : {"shortfall", "cash-equivalent"}, default "shortfall"
+        The figure to find: the least cash that makes the loss acceptable, or the sure loss that
+        is as bad.
+    acceptance_level : float, default 0
+        The largest value that is acceptable. It needs a known value function, or its `ends`.
+    wealth : float, default 0
+        An insurer's wealth. The risk is then the premium that leaves it no worse off.
+    require : {"convex", "coherent"}, optional
+        Count only preferences whose risk measure is of this kind.
+    alternatives : dict, optional
+        By name, what `compare` chooses among. `{}` is the prospect as it is. A cover has a
+        `premium` and pays `share * min(max(loss - deductible, 0), limit)`, with `per` "row" or
+        "period" if `period` is set. A `column`, a `file`, or anything that a prospect may be,
+        holds the whole loss under that alternative. Amounts are after `scale`.
+    reference : str, optional
+        The alternative from which `compare` counts every amount. By default, from 0.
+    columns : list of str, optional
+        The headers of what `optimise` may hold. Each column is the amount for one unit.
+    base : str, optional
+        The header of what is held whatever is decided.
+    budget : float or False, default 1
+        What the holdings add up to. False sets no budget.
+    bounds : pair or dict of pairs, default (0, 1)
+        The least and the most of every holding, or by column. An end may be infinite.
+    max_mean_loss : float, optional
+        The largest mean loss allowed, after `scale`. For a mean return of 5 or more, give -5.
+    current : dict or Series, optional
+        What is held today, by column. Trades and the gain are counted from it.
+    cost : float or dict, default 0
+        The cost of each unit bought or sold, in the columns' own units; or by column.
+    max_turnover : float, optional
+        The limit on the sum of `abs(holding - current)`.
+    max_holdings : int, optional
+        The most columns that may be held, long or short.
+    groups : dict, optional
+        Limits on sums of holdings, as `{"energy": {"columns": ["oil", "gas"], "bounds": (0, 1)}}`.
+    title : str, optional
+        The heading of the interview and the report.
+    introduction : str, optional
+        Plain text, shown before the interview's first question.
+
+    Attributes
+    ----------
+    loss : Lottery
+        The distinct outcomes, as `losses` in rising order and their `probabilities`.
+    answers : tuple
+        The answers, in loss terms.
+    members : dict
+        For a group, each member's own problem.
+    tables : tuple
+        How each table was read.
+    notes, warnings : tuple of str
+        What was skipped or rescaled in reading, and what may have been misread.
+
+    Raises
+    ------
+    InputError
+        If a table or a setting is wrong, or two settings don't go together.
+
+    Examples
+    --------
+    This person would pay from 30 to 40 to be rid of an even chance of losing 50.
+
+    >>> import prgsr_pyomo as pr
+    >>> price = {"question": [1, 1], "loss": [0, 50], "probability": [0.5, 0.5]}
+    >>> price |= {"low": [30, 30], "high": [40, 40]}
+    >>> problem = pr.Problem([0, 100], prices=price, value={"shape": "two-slope"})
+    >>> problem.loss.mean, len(problem.answers)
+    (50.0, 1)
+    >>> round(pr.solve(problem).risk)
+    80
     """
+
+    _public_methods = ("from_file", "replace")
 
     def __init__(self, prospect: Any, **settings: Any) -> None:
         read = settings.pop("_read", None)
@@ -81,7 +217,24 @@ class Problem(Specification):
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a TOML problem file and the tables that it names."""
+        """Read a TOML problem file and the tables that it names.
+
+        Parameters
+        ----------
+        path : str or path
+            The problem file. Paths in it are relative to its folder.
+
+        Returns
+        -------
+        Problem
+
+        Examples
+        --------
+        >>> import prgsr_pyomo as pr
+        >>> problem = pr.Problem.from_file(pr.copy_example("demo"))
+        >>> len(problem.loss), len(problem.answers)
+        (10, 10)
+        """
         source, settings = FileState.of(Path(path)), read_problem_file(path)
         try:
             problem = cls(**settings)
@@ -98,8 +251,22 @@ class Problem(Specification):
     def replace(self, **changes: Any) -> Self:
         """A copy with other settings.
 
-        A dict for `value`, `losses` or `gains` changes only the keys that it holds, and
-        `radius` sets both balls.
+        Parameters
+        ----------
+        **changes
+            Any settings of `Problem`. A dict for `value`, `losses` or `gains` changes only the
+            keys that it holds, and `radius` sets that of both weightings.
+
+        Returns
+        -------
+        Problem
+
+        Examples
+        --------
+        >>> import prgsr_pyomo as pr
+        >>> problem = pr.Problem([0, 100], losses={"family": "prelec", "gamma": 0.7})
+        >>> problem.replace(radius=0.1).losses
+        Weighting(family='prelec', gamma=0.7, radius=0.1)
         """
         settings = self.given()
         if "radius" in changes:

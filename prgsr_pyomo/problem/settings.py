@@ -44,11 +44,38 @@ Parameter = Annotated[float | tuple[float, float] | None, PlainValidator(_number
 
 
 class Weighting(Settings):
-    """A nominal probability weighting function and the ball around it.
+    """A probability weighting function `w`, and the doubt about it.
 
-    Give a `family` with `gamma` (and `delta`), a `table` with columns p and w, or a `function`.
-    A range such as (0.3, 1) in place of `gamma` or `delta` is learnt from the answers.
-    `cells` makes the curve piecewise linear; `metric` weighs each cell in the ball's distance.
+    Give one of `family`, `table` and `function`. With none, chances count at face value.
+
+    Parameters
+    ----------
+    family : {"identity", "log-odds", "tversky-kahneman", "prelec", "power"}, optional
+        A family of curves. docs/formats.md has their formulas.
+    gamma : float or pair, optional
+        Bends the family's curve. A range such as (0.3, 1) is learnt from the answers.
+    delta : float or pair, default 1
+        Raises a "log-odds" curve, and lowers a "prelec" one. A range is learnt too.
+    table : DataFrame or path, optional
+        Points of the curve, in the columns `p` and `w`.
+    function : callable, optional
+        The curve, rising from `w(0) = 0` to `w(1) = 1`.
+    cells : int, optional
+        Makes the curve piecewise linear on this many equal intervals of chances.
+    turning_point : float, optional
+        The chance at which slopes stop falling and start to rise. By default, the inflection.
+    radius : float, default 0
+        Every weighting within this distance counts too. At 0.1, no weight moves by over 0.05.
+    metric : sequence of float, optional
+        The weight of each cell in that distance. By default 1.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> wary = pr.Weighting(family="prelec", gamma=0.65)
+    >>> one_in_100 = {"loss": [0, 1000], "probability": [0.99, 0.01]}
+    >>> round(pr.solve(pr.Problem(one_in_100, value={"family": "power"}, losses=wary)).risk)
+    64
     """
 
     family: Literal["identity", *FAMILIES] | None = None  # type: ignore[valid-type]
@@ -87,10 +114,45 @@ FAMILY_KEYS = {
 
 
 class Value(Settings):
-    """What is known of the value function, in loss terms.
+    """What is known of the value function `v`, which says how much each loss hurts.
 
-    Either describe a set (`shape`, `domain`, `ends`, `loss_aversion_bounds` at a `stake`), or
-    name one function: a `family` with its parameters, or a Python `function`.
+    Either describe a set of functions, with the first five settings, or name one function, with
+    a `family` and its parameters or with `function`.
+
+    Parameters
+    ----------
+    shape : {"s-shaped", "convex", "two-slope", "linear"}, default "s-shaped"
+        S-shaped means that each further unit of loss, or of gain, counts for less.
+    domain : pair, optional
+        The amounts on which `v` is defined, from a gain to a loss. By default just wide enough.
+    ends : pair, optional
+        The values of `v` at the two ends of `domain`. By default left to the answers.
+    loss_aversion_bounds : pair, optional
+        The range of `v(stake) / -v(-stake)`. Its upper end may be infinite.
+    stake : float, optional
+        The amount at which those bounds hold.
+    family : {"power", "exponential", "piecewise-linear"}, optional
+        The family of a known function.
+    loss_exponent, gain_exponent : float, default 1
+        For "power": a loss `y` is valued at `loss_aversion * y ** loss_exponent`, and a gain `z`
+        at `-z ** gain_exponent`.
+    loss_rate, gain_rate : float, default 0
+        For "exponential": a loss `y` is valued at `loss_aversion * (1 - exp(-rate * y)) / rate`,
+        and a gain `z` at `-(1 - exp(-rate * z)) / rate`.
+    loss_aversion : float, default 1
+        For both of those: the factor on losses.
+    points : sequence of pairs, optional
+        For "piecewise-linear": (loss, value) pairs on both sides of zero.
+    function : callable, optional
+        Any rising function of the loss, for arrays or for single numbers.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> averse = pr.Value(shape="two-slope", loss_aversion_bounds=(1.5, 3), stake=10)
+    >>> result = pr.solve(pr.Problem([0, 100], value=averse))
+    >>> round(result.best.risk), round(result.risk)
+    (60, 75)
     """
 
     shape: Shape | None = None

@@ -18,7 +18,7 @@ from .settings import Shape, Value, ValueLike, Weighting, WeightingLike
 
 
 class Specification(DecisionSettings):
-    """docs/formats.md explains each setting."""
+    """`Problem` explains each setting."""
 
     prospect: Any
     column: Label | None = None

@@ -21,7 +21,7 @@ class Attained(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Facts:
-    """docs/api.md explains each field."""
+    """`Result` explains each field."""
 
     problem: Problem
     case: str
@@ -80,7 +80,19 @@ class Facts:
         return None if table is None else str(table["candidate"][table["gives_result"]].iloc[0])
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything but the functions and the history, ready for JSON."""
+        """Everything but the functions and the history, ready for JSON.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> import prgsr_pyomo as pr
+        >>> found = pr.solve(pr.Problem([0, 100], value={"family": "power"})).to_dict()
+        >>> found["measure"], round(found["risk"])
+        ('shortfall', 50)
+        """
         keys = (
             *("case", "risk", "lower", "upper", "gap", "method", "solver", "solves", "seconds"),
             *("dropped", "dropped_proven_fewest", "candidate", "cpt_value", "cash_equivalent"),

@@ -6,10 +6,75 @@ from .summary import Summary, summarise
 
 
 class Result(Facts):
-    """A risk in the user's units, as a loss, with the preferences that give it.
+    """What `solve` or `best_case` found: a risk, with the preferences that give it.
 
-    `lower` and `upper` bound the true value. `risk` is `upper` for the worst case and `lower`
-    for the best case, so that the range between the two is never too narrow.
+    It prints as a summary, and shows as tables in a notebook. Amounts are losses, in the units of
+    the problem.
+
+    Attributes
+    ----------
+    risk : float
+        The figure. It is `upper` for the robust risk and `lower` for the best case, so that the
+        range between the two is never too narrow.
+    lower, upper, gap : float
+        Numerical bounds on that one figure, and their distance.
+    best : Result or None
+        The best case, solved for on first use. None for a best case itself, and for the methods
+        "lifted" and "biconvex".
+    proven : str
+        "both" bounds, or with a learnt weighting or a prior just the "lower" or the "upper".
+    likeliest : Preferences or None
+        Under noise, the preferences that fit best.
+    likeliest_risk : float or None
+        Their risk.
+    members : dict
+        For a group, each member's own `Result`.
+    member : str or None
+        The member who sets a group's figure.
+    value_function : DataFrame
+        `v(y) = a_j y + b_j` from `left` to `right`, with a row for each segment.
+    weighting : DataFrame
+        `losses` and `gains` at each `p`, and as `nominal_losses` and `nominal_gains` the curves
+        under which the answers were read.
+    parameters : DataFrame or None
+        Each learnt parameter's `value`, and the `least` and `most` that the answers allow.
+    binding : DataFrame
+        Each `answer` that holds the risk down, and its `share`.
+    history : DataFrame
+        Each cash amount `x` that was tried, its `h`, and the bounds after it.
+    dropped : tuple of str
+        The answers set aside under `conflicts="drop"`.
+    dropped_proven_fewest : bool or None
+        Whether no fewer would do.
+    candidate : str or None
+        The candidate that gives the risk.
+    candidates : DataFrame or None
+        All the candidates.
+    cpt_value, cash_equivalent : float or None
+        For fully known preferences.
+    sampling_error : float or None
+        One standard error, for a loss drawn from a distribution.
+    notes, warnings : tuple of str
+        Remarks in words. Each warning is also raised as a `PrgsrWarning`.
+    problem : Problem
+        What was solved.
+    case : str
+        "worst" for the robust risk, or "best".
+    method, solver : str
+        What solved it.
+    path : tuple of str
+        The shortcuts that the model files allowed.
+    solves : int
+        The number of calls to a solver.
+    seconds : float
+        The time in all.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> result = pr.solve(pr.Problem.from_file(pr.copy_example("demo")))
+    >>> round(result.best.risk, 4), round(result.risk, 4), result.proven
+    (0.1261, 0.2978, 'both')
     """
 
     def _summary(self) -> Summary:

@@ -23,6 +23,10 @@ def plot_comparison(comparison: Comparison, figure: Figure | None = None) -> Fig
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw on.
 
+    Returns
+    -------
+    matplotlib.figure.Figure
+
     Examples
     --------
     >>> import prgsr_pyomo as pr

@@ -73,9 +73,29 @@ def plot_value(
     true: Preferences | None = None,
     band: bool = True,
 ) -> Axes:
-    """The result's value function, in the band of all that fit, with the `true` one if known.
+    """Plot the value function that gives a result, in the band of all that fit.
 
-    The true function is rescaled to the same rise over the domain.
+    Parameters
+    ----------
+    result : Result
+        What `solve` or `best_case` returns.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+    true : Preferences, optional
+        Known preferences to draw too, rescaled to the same rise over the domain.
+    band : bool, default True
+        Whether to shade the least to the largest value at each amount, which takes some LPs.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> result = pr.solve(pr.Problem.from_file(pr.copy_example("demo")))
+    >>> pr.plot_value(result, band=False).get_title()
+    'Value function'
     """
     ax, result = _axes_for(result, ax), result.own
     table, problem = result.value_function, result.problem
@@ -105,7 +125,28 @@ def plot_value(
 
 
 def plot_weighting(result: Result, ax: Axes | None = None, *, band: bool = True) -> Axes:
-    """The result's weighting of losses and of gains, against the nominal or all that fit."""
+    """Plot the weighting of losses and of gains that gives a result, beside the fixed weighting.
+
+    Parameters
+    ----------
+    result : Result
+        What `solve` or `best_case` returns.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+    band : bool, default True
+        Whether to shade all the curves that fit, if the weighting is learnt.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> result = pr.solve(pr.Problem.from_file(pr.copy_example("demo")))
+    >>> pr.plot_weighting(result).get_title()
+    'Probability weighting'
+    """
     ax, table, name = _axes_for(result, ax), result.weighting, _case(result)[0].lower()
     problem, chances = result.own.problem, np.sin(np.linspace(0, np.pi / 2, 101)) ** 2
     bands = weighting_bands(problem, chances, **result.how) if band and problem.ranges else {}
@@ -131,7 +172,28 @@ def plot_weighting(result: Result, ax: Axes | None = None, *, band: bool = True)
 
 
 def plot_search(result: Result, ax: Axes | None = None) -> Axes:
-    """h(x) at each cash amount that was tried, with the first few numbered in order."""
+    """Plot `h(x)`, how bad the loss still is, at each cash amount `x` that was tried.
+
+    The risk is where it reaches zero. The first few amounts are numbered in order.
+
+    Parameters
+    ----------
+    result : Result
+        What `solve` or `best_case` returns.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> result = pr.solve(pr.Problem.from_file(pr.copy_example("demo")))
+    >>> pr.plot_search(result).get_title()
+    'The search'
+    """
     ax, history = _axes_for(result, ax), result.history
     ax.axhline(0, color=GREY, lw=0.5)
     _mark(ax, result, result.risk)
@@ -193,7 +255,28 @@ def draw_exceedance(ax: Axes, losses: Mapping[str, Lottery], currency: str) -> N
 
 
 def plot_loss(result: Result, ax: Axes | None = None, *, best: Result | None = None) -> Axes:
-    """The loss's exceedance curve, with its mean, the result and the `best` case marked."""
+    """Plot the loss's exceedance curve on a log scale, with its mean and the risk marked.
+
+    Parameters
+    ----------
+    result : Result
+        What `solve` returns.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+    best : Result, optional
+        The best case to mark too, such as `result.best`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> result = pr.solve(pr.Problem.from_file(pr.copy_example("demo")))
+    >>> pr.plot_loss(result, best=result.best).get_ylabel()
+    'Chance of this loss or more'
+    """
     if best is not None:
         expect(best, Result, "As `best`, pass what `best_case` returns.")
     ax, problem = _axes_for(result, ax), result.problem
@@ -213,9 +296,31 @@ def plot_loss(result: Result, ax: Axes | None = None, *, best: Result | None = N
 def plot_sweep(
     table: pd.DataFrame, x: str | None = None, ax: Axes | None = None, *, y: str = "risk"
 ) -> Axes:
-    """The risk against one swept setting, with a line for each combination of the others.
+    """Plot a sweep's risk against one setting, with a line for each combination of the others.
 
     Seeds are pooled into their median and range. A lone line comes with its best case.
+
+    Parameters
+    ----------
+    table : DataFrame
+        What `sweep` or `read_sweep` returns.
+    x : str, optional
+        The column along the horizontal axis. By default, the first setting that varies.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+    y : str, default "risk"
+        The column to plot.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> problem = pr.Problem([0, 100], value={"family": "power"})
+    >>> pr.plot_sweep(pr.sweep(problem, {"radius": [0, 0.1, 0.2]})).get_xlabel()
+    'radius'
     """
     expect(table, pd.DataFrame, "Pass what `sweep` returns.")
     keys = [key for key in table.columns if not is_result(key) and key != "seed"]
@@ -277,7 +382,29 @@ def plot_overview(
     best: Result | None = None,
     true: Preferences | None = None,
 ) -> Figure:
-    """The loss, the value function, the weighting and any search in one figure."""
+    """Plot the loss, the value function, the weighting and any search in one figure.
+
+    Parameters
+    ----------
+    result : Result
+        What `solve` returns.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw on.
+    best : Result, optional
+        As for `plot_loss`.
+    true : Preferences, optional
+        As for `plot_value`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> result = pr.solve(pr.Problem([0, 40, 100], value={"family": "power"}))
+    >>> pr.plot_overview(result).savefig("overview.png")
+    """
     if figure is None:
         import matplotlib.pyplot as plt
 

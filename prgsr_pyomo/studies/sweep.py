@@ -43,18 +43,51 @@ def sweep(
     scheduler: str | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Solve at every combination of the grid's values: one row each, in the grid's order.
+    """Solve at every combination of some settings. Each combination is a *point*.
 
-    The keys are settings of `Problem`, dotted ones such as "losses.gamma", "radius" for both
-    balls, "method", "solver", "tolerance", and "answers_used", "choices_used", "prices_used" or
-    "cash_equivalents_used". A point that fails has its reason under `error`. Under
-    measure="cash-equivalent", `cash_equivalent` and `risk` both hold the robust cash equivalent.
+    A problem with `columns` is optimised at each point. Sweeping "max_mean_loss" then traces the
+    frontier of the risk against the mean.
 
-    A problem with `columns` is optimised at each point, with `starts` and a `time_limit` for each.
-    Sweeping "max_mean_loss" then traces the frontier of the risk against the mean.
+    Parameters
+    ----------
+    problem : Problem
+        The settings that stay the same.
+    grid : dict
+        The values of each setting to vary. A key is a setting of `Problem`; a dotted one such as
+        "losses.gamma"; "radius", for both weightings; "method", "solver" or "tolerance"; or
+        "answers_used", "choices_used", "prices_used" or "cash_equivalents_used".
+    method, solver, options, models, tolerance, progress
+        As for `solve`.
+    best_case : bool, default True
+        Whether to find the best case too.
+    starts, time_limit
+        As for `optimise`, at each point.
+    output : str or path, optional
+        A CSV, TSV or xlsx file. Finished points are kept on disk, and a second call does only
+        the rest.
+    jobs : int, default 1
+        The number of processes on which the points run.
+    executor : concurrent.futures.Executor, optional
+        Runs the points instead.
+    scheduler : str, optional
+        The address of a Dask scheduler that runs the points instead.
 
-    With `output`, finished points are kept on disk and a second call does only the rest.
-    The points run here, on `jobs` processes, on an `executor`, or on a Dask `scheduler`.
+    Returns
+    -------
+    DataFrame
+        A row for each point, in the grid's order, with its `risk` and `best_case`. A point that
+        fails has its reason under `error`. Under `measure="cash-equivalent"`, a column
+        `cash_equivalent` holds the same as `risk`.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> problem = pr.Problem([0, 100], value={"family": "power"})
+    >>> table = pr.sweep(problem, {"value.loss_aversion": [1, 3]})
+    >>> table[["value.loss_aversion", "risk"]].round()
+       value.loss_aversion  risk
+    0                    1  50.0
+    1                    3  75.0
     """
     points = points_of(problem, grid)
     how: dict[str, Any] = {
@@ -98,7 +131,26 @@ def sweep(
 
 
 def read_sweep(output: str | os.PathLike[str]) -> pd.DataFrame:
-    """The points that a sweep has finished, with their exact values, from its output's journal."""
+    """Read the points that a sweep has finished, with their exact values, from its journal.
+
+    Parameters
+    ----------
+    output : str or path
+        The `output` that was given to `sweep`.
+
+    Returns
+    -------
+    DataFrame
+        As from `sweep`.
+
+    Examples
+    --------
+    >>> import prgsr_pyomo as pr
+    >>> problem = pr.Problem([0, 100], value={"family": "power"})
+    >>> table = pr.sweep(problem, {"scale": [1, 2]}, output="scale.csv")
+    >>> pr.read_sweep("scale.csv")["risk"].round().tolist()
+    [50.0, 100.0]
+    """
     header, entries = read_journal(journal_path(Path(output)))
     rows = list(_latest(entries).values())
     return _table(rows, list(rows[0][0]) if rows else header["keys"])
