@@ -2,11 +2,16 @@
 
 import inspect
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from .errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
 
 
 def _no_flag(value: Any) -> Any:
@@ -28,8 +33,10 @@ Count = Annotated[int, BeforeValidator(_no_flag), Field(ge=0)]
 Codes = Annotated[tuple[str | float, ...], BeforeValidator(_codes)]
 
 
-class _Brief(type(BaseModel)):  # type: ignore[misc]
+class _Brief(ModelMetaclass):
     """`help` shows what `dir` lists of a class. Keep pydantic's names and internal ones out."""
+
+    _public_methods: tuple[str, ...]
 
     def __dir__(cls) -> list[str]:
         return list(cls._public_methods)
