@@ -48,8 +48,8 @@ def solve(
         Passed to the solver as they are.
     models : str or path, optional
         A folder of edited model files, as `copy_models` writes them.
-    tolerance : float, default 1e-6
-        The accuracy of the risk, as a share of the loss's range.
+    tolerance : float, optional
+        The accuracy of the risk, as a share of the loss's range. By default, a millionth.
     global_solver : str or None, default "auto"
         The solver that closes a gap that LPs leave. None forbids one.
     progress : bool, optional

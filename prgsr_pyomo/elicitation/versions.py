@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ..modelling.inequalities import BOUND, Inequalities, Terms
-from ..precision import TINY
+from ..precision import SAME_RESULT, TINY
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array
 from ..reading.answers import Answer
@@ -98,7 +98,7 @@ def run_means(loss: WeightedLottery, shift: float, cuts: Array) -> Array:
         np.diff(np.interp(at, head, np.append(0, np.cumsum(x)))) for x in (weights, weights * net)
     )
     middle = net[np.clip(np.searchsorted(head, at[:, :-1], side="right") - 1, 0, len(net) - 1)]
-    means = np.divide(moment, mass, out=middle, where=mass > 1e-9)
+    means = np.divide(moment, mass, out=middle, where=mass > SAME_RESULT)
     # In a long tail the mean of a run is an amount that the loss reaches far more rarely.
     most = net[np.searchsorted(head[1:-1], 1 - (1 - at[:, :-1]) / LIKELIER)]
     return np.maximum.accumulate(np.clip(means, net[0], most), axis=1)

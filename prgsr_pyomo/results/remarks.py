@@ -73,6 +73,8 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str
 def answer_remarks(form: Formulation, admissible: Admissible | None) -> list[str]:
     """Notes on answers that say less than they seem to."""
     notes = [PRIOR] if form.problem.prior else []
+    if form.problem.prior and not form.problem.answers:
+        notes.append("There are no answers yet, so this rests on the prior alone.")
     fixed = admissible.fit if admissible and not form.problem.searched else None
     if fixed and fixed.least < 0.01:
         notes.append(
