@@ -182,10 +182,19 @@ def test_under_noise_the_range_is_the_profile_likelihood_interval():
     assert ends(problem) == near(direct, problem, 1e-4)
 
 
+def noisy_and_exact():
+    return noisy(1, 50, **DELTAS), pr.Problem(LOSS, **exact_answers(1), **DELTAS)
+
+
+@pytest.fixture(scope="module")
+def risks_on_highs():
+    return [pr.solve(problem).risk for problem in noisy_and_exact()]
+
+
 @on("glpk", "cbc", "scip", "gurobi")
-def test_every_solver_gives_the_same(solver):
-    for problem in (noisy(1, 50, **DELTAS), pr.Problem(LOSS, **exact_answers(1), **DELTAS)):
-        assert pr.solve(problem, solver=solver).risk == near(pr.solve(problem).risk, problem, 5e-5)
+def test_every_solver_gives_the_same(solver, risks_on_highs):
+    for problem, risk in zip(noisy_and_exact(), risks_on_highs, strict=True):
+        assert pr.solve(problem, solver=solver).risk == near(risk, problem, 5e-5)
 
 
 def test_a_large_sample_gives_what_its_fixed_weighting_does():

@@ -59,7 +59,9 @@ def test_the_range_widens_with_the_confidence_and_holds_the_truth():
     assert wide[0] < person.shortfall_risk(problem.loss) < wide[1]
     found = pr.check(problem)
     assert found.better_than_coin_flips
-    assert str(found).startswith("These answers can be solved.")
+    assert str(found).startswith("The loss, from prospect:")
+    assert found.findings[0].startswith("These answers can be solved.")
+    assert "\n\nThese answers can be solved." in str(found)
 
 
 def test_choices_without_a_mistake_give_a_bounded_range_around_that_of_trusting_them():

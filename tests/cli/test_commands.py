@@ -110,8 +110,8 @@ def test_ask_recommends_settings_for_a_real_person(tmp_path):
     (tmp_path / "loss.csv").write_text("loss\n1\n9\n")
     (tmp_path / "p.toml").write_text('[prospect]\nfile = "loss.csv"\n')
     said = prgsr("ask", tmp_path / "p.toml", input="q\n").stdout
-    assert "gamma = [0.3, 1.0]" in said
-    assert 'conflicts = "noise"' in said.partition("Say which")[0]
+    assert '    [answers]\n    prior = "population"\n' in said.partition("Question 1")[0]
+    assert "Question 1" in said
 
 
 def test_without_answers_no_confidence_is_claimed(tmp_path):

@@ -80,7 +80,7 @@ def test_an_interrupted_interview_loses_nothing_and_resumes(path, how):
 
 def test_a_full_disk_loses_no_earlier_answer(path):
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (130, 130))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (400, 400))
 
     child = ask(path, preexec_fn=limit)
     given = 0

@@ -88,11 +88,15 @@ def test_the_papers_cash_equivalent():
     assert ends(case("equivalent-paper")) == pytest.approx((0.143368385, 0.297581381), abs=4.34e-6)
 
 
+@pytest.fixture(scope="module")
+def needs_on_highs():
+    return pr.compare(offered(0, TWO, radius=0)[0]).needs.to_numpy()
+
+
 @on("glpk", "cbc", "scip", "gurobi")
-def test_other_solvers(solver):
+def test_other_solvers(solver, needs_on_highs):
     problem, _ = offered(0, TWO, radius=0)
-    wanted = pr.compare(problem).needs.to_numpy()
-    assert pr.compare(problem, solver).needs.to_numpy() == pytest.approx(wanted, abs=2e-5)
+    assert pr.compare(problem, solver).needs.to_numpy() == pytest.approx(needs_on_highs, abs=2e-5)
 
 
 @on("scip")
@@ -176,7 +180,7 @@ def test_noise_allows_more_than_exact_answers_and_names_the_likeliest():
     assert noisy.likeliest in TWO.keys() - noisy.ruled_out.keys()
 
 
-def test_drop_sets_the_same_answers_aside_for_every_pair():
+def test_drop_sets_the_same_answers_aside_for_every_pair(needs_on_highs):
     problem, _ = offered(0, TWO, radius=0)
     slip = pd.DataFrame(
         {"question": 99, "option": ["A", "B"], "loss": [0.5, 0.1], "chosen": [1, 0]}
@@ -184,7 +188,7 @@ def test_drop_sets_the_same_answers_aside_for_every_pair():
     with pytest.warns(pr.PrgsrWarning, match="set aside"):
         found = pr.compare(problem.replace(choices=[*problem.choices, slip], conflicts="drop"))
     assert found.dropped == ("choice 99",)
-    assert found.needs.to_numpy() == pytest.approx(pr.compare(problem).needs.to_numpy(), abs=1e-5)
+    assert found.needs.to_numpy() == pytest.approx(needs_on_highs, abs=1e-5)
 
 
 def test_an_edit_to_the_value_function_counts_like_the_same_setting(tmp_path):

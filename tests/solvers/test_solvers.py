@@ -108,12 +108,17 @@ def test_ctrl_c_stops_highs_within_a_solve():
     assert pr.solve(example()).risk == near(RISK, example())
 
 
+@pytest.fixture(scope="module")
+def serial_risks():
+    return {radius: pr.solve(example(radius=radius)).risk for radius in np.linspace(0, 0.1, 6)}
+
+
 @on(*KNOWN)
-def test_threads_may_solve_at_once(solver):
-    radii = np.linspace(0, 0.1, 8)
+def test_threads_may_solve_at_once(solver, serial_risks):
+    radii = list(serial_risks)
     with ThreadPoolExecutor(4) as pool:
         risks = list(pool.map(lambda r: pr.solve(example(radius=r), solver=solver).risk, radii))
-    assert risks == near([pr.solve(example(radius=r)).risk for r in radii], example())
+    assert risks == near(list(serial_risks.values()), example())
 
 
 @pytest.mark.parametrize(

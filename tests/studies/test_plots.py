@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from support import PAPER_PERSON, example, power, value_function
+from support import PAPER_LOSS, PAPER_PERSON, example, power, value_function
 
 import prgsr_pyomo as pr
 from prgsr_pyomo.studies.band import value_band
@@ -37,10 +37,14 @@ def test_a_plot_takes_and_returns_an_axes(plot):
 def test_the_loss_is_marked():
     result, best = pr.solve(example()), pr.best_case(example())
     marks = lines(pr.plot_loss(result, best=best))
+    curve = marks.pop("_loss")
+    assert curve.axes.get_yscale() == "log"
+    assert curve.get_xdata()[:-1].tolist() == sorted(PAPER_LOSS)
+    assert curve.get_ydata()[:-1] == pytest.approx(np.linspace(1, 0.1, 10))
     assert {name: line.get_xdata()[0] for name, line in marks.items()} == {
         "Mean 0.3119": result.problem.loss.mean,
         "Best case 0.1261": best.risk,
-        "Risk 0.2978": result.risk,
+        "Robust shortfall risk 0.2978": result.risk,
     }
 
 
@@ -52,15 +56,16 @@ def test_a_sweep_is_drawn_with_its_best_case():
 
 
 @pytest.mark.parametrize(
-    "make",
+    ("make", "panels"),
     [
-        lambda: pr.Problem([3]),
-        lambda: pr.Problem(np.random.default_rng(0).pareto(1.5, 5000), value=power()),
-        lambda: pr.Problem([0, 1], candidates=[PAPER_PERSON]),
-        lambda: example(conflicts="noise"),
+        (lambda: pr.Problem([3]), 3),
+        (lambda: pr.Problem(np.random.default_rng(0).pareto(1.5, 5000), value=power()), 3),
+        (lambda: pr.Problem([0, 1], candidates=[PAPER_PERSON]), 3),
+        (lambda: example(conflicts="noise"), 3),
+        (example, 4),
     ],
 )
-def test_the_overview_of_any_result(make):
+def test_the_overview_of_any_result(make, panels):
     figure = pr.plot_overview(pr.solve(make()), Figure(), true=PAPER_PERSON)
     figure.savefig(io.BytesIO())
-    assert len(figure.axes) == 4
+    assert len(figure.axes) == panels  # one solve leaves no search to show

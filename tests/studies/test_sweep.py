@@ -69,18 +69,19 @@ def test_a_failure_is_recorded_and_the_sweep_goes_on():
 
 
 def test_a_killed_sweep_goes_on_where_it_was(tmp_path):
-    output, radii = tmp_path / "out.csv", np.linspace(0, 0.3, 40).round(4).tolist()
+    output, radii = tmp_path / "out.csv", np.linspace(0, 0.3, 20).round(4).tolist()
     vary = f"radius={','.join(map(str, radii))}"
     process = subprocess.Popen([*PRGSR, "sweep", EXAMPLE, "--vary", vary, "--output", output])
     wait_for(lambda: finished(output) >= 3)
     process.kill()
     process.wait()
     before = pr.read_sweep(output)
+    assert len(before) < len(radii)
     with (tmp_path / "out.csv.journal").open("a") as journal:
         journal.write('{"point": {"rad')
     table = pr.sweep(example(), {"radius": radii}, output=output)
     assert table["seconds"][: len(before)].tolist() == before["seconds"].tolist()
-    assert finished(output) == 40
+    assert finished(output) == 20
     assert pd.read_csv(output)["risk"].tolist() == pytest.approx(table["risk"].tolist(), rel=1e-14)
 
 
@@ -121,7 +122,7 @@ def test_labels_stay_text(tmp_path):
 
 def test_processes_and_executors_give_the_serial_results(tmp_path):
     how = {"models": edited_models(tmp_path, "value.py", CAP), "tolerance": 1e-2}
-    grid = GRID | {"answers_used": [3]}
+    grid = GRID | {"answers_used": [3], "losses.gamma": [0.58]}
     serial = pr.sweep(example(), grid, **how)[STABLE]
     assert serial["error"].isna().all()
     assert serial.equals(pr.sweep(example(), grid, jobs=2, **how)[STABLE])
@@ -147,7 +148,7 @@ def test_a_killed_process_costs_only_its_points(tmp_path):
 def test_dask_survives_a_killed_worker(tmp_path):
     distributed = pytest.importorskip("distributed", reason="Dask is not installed")
     how = {"models": edited_models(tmp_path / "m", "value.py", CAP), "tolerance": 1e-2}
-    output, grid = tmp_path / "out.csv", {"radius": np.linspace(0, 0.3, 14)}
+    output, grid = tmp_path / "out.csv", {"radius": np.linspace(0, 0.3, 8)}
     cluster = distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )

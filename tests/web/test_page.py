@@ -24,6 +24,13 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 PHONE, DESK = {"width": 375, "height": 667}, {"width": 1200, "height": 800}
 WCAG = {"runOnly": ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa"]}
 
+IN_THE_CLEAR = """button => {
+    button.scrollIntoView({block: "nearest"});
+    const {x, width, top, bottom} = button.getBoundingClientRect();
+    const at = y => document.elementFromPoint(x + width / 2, y);
+    return [top + 2, bottom - 2].every(y => button.contains(at(y)));
+}"""
+
 
 @pytest.fixture(scope="module")
 def browser():
@@ -83,6 +90,9 @@ def assert_usable(tab):
     for size in (PHONE, DESK):
         tab.set_viewport_size(size)
         assert tab.evaluate("document.documentElement.scrollWidth") <= size["width"]
+        assert all(button.evaluate(IN_THE_CLEAR) for button in tab.get_by_role("button").all())
+        # On a long page the pinned buttons cover whatever has yet to be scrolled to.
+        tab.evaluate("scrollTo(0, document.documentElement.scrollHeight)")
         assert Axe().run(tab, options=WCAG).response["violations"] == []
 
 
