@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
 import prgsr_pyomo as pr
+from prgsr_pyomo.cli import main
 from prgsr_pyomo.solvers.solver import KNOWN
 
 ROOT = Path(__file__).parent.parent
@@ -34,6 +36,11 @@ def on(*solvers):
 
 def prgsr(*arguments, **how):
     return subprocess.run([*PRGSR, *map(str, arguments)], capture_output=True, text=True, **how)
+
+
+def in_process(*arguments, keys=None):
+    """A command without the start of a process. An error is raised, not printed."""
+    return CliRunner().invoke(main.prgsr, list(map(str, arguments)), keys, catch_exceptions=False)
 
 
 def example(**changes):

@@ -9,7 +9,7 @@ import sys
 import pandas as pd
 import pexpect
 import pytest
-from support import EXAMPLE, PRGSR, edited_models, example, prgsr
+from support import EXAMPLE, PRGSR, edited_models, example, in_process, prgsr
 
 import prgsr_pyomo as pr
 
@@ -34,15 +34,17 @@ def test_the_example_solves_in_plain_words_with_a_plot(tmp_path):
     ("method", "risk", "best"), [("exact", 0.29781, 0.126077), ("lifted", 0.3162, None)]
 )
 def test_json(method, risk, best):
-    content = json.loads(prgsr("solve", EXAMPLE, "--json", "--method", method).stdout)
+    content = json.loads(in_process("solve", EXAMPLE, "--json", "--method", method).stdout)
     assert (content["risk"], content["best_case"]) == pytest.approx((risk, best), abs=1e-6)
     assert {"lower", "upper", "method", "solver", "solves", "seconds"} <= content.keys()
 
 
 def test_edited_models(tmp_path):
-    prgsr("models", tmp_path)
+    in_process("models", tmp_path)
     cap = "    v.cap = pyo.Constraint(expr=v.a[1] <= 0.5 * scale)\n"
-    run = prgsr("solve", EXAMPLE, "--json", "--models", edited_models(tmp_path, "value.py", cap))
+    run = in_process(
+        "solve", EXAMPLE, "--json", "--models", edited_models(tmp_path, "value.py", cap)
+    )
     assert json.loads(run.stdout)["risk"] == pr.solve(example(), models=tmp_path).risk < 0.2978
 
 
@@ -68,7 +70,7 @@ def test_exit_statuses(row, arguments, status, cause, tmp_path):
 
 def test_check_reports_a_conflict(tmp_path):
     path = pr.copy_example(tmp_path)
-    assert "agree" in prgsr("check", path).stdout
+    assert "agree" in in_process("check", path).stdout
     with (tmp_path / "choices.csv").open("a") as file:
         file.write("odd,A,0.4,1,1\nodd,B,0.1,1,0\n")
     run = prgsr("check", path, "--json")
@@ -81,8 +83,8 @@ def test_solvers():
 
 def test_a_sweep_records_a_failure_and_goes_on(tmp_path):
     files = "--output", tmp_path / "out.csv", "--plot", tmp_path / "out.svg"
-    run = prgsr("sweep", EXAMPLE, "--vary", "radius=0,-1,0.2", *files)
-    assert (run.returncode, "Failed at radius=-1" in run.stderr) == (0, True)
+    run = in_process("sweep", EXAMPLE, "--vary", "radius=0,-1,0.2", *files)
+    assert (run.exit_code, "Failed at radius=-1" in run.stderr) == (0, True)
     risks = pd.read_csv(tmp_path / "out.csv")["risk"].dropna()
     assert risks.tolist() == pytest.approx([0.292092, 0.389631], abs=2e-6)
 
@@ -109,7 +111,7 @@ def test_a_console_that_lacks_a_character_gets_an_escape(tmp_path):
 def test_ask_recommends_settings_for_a_real_person(tmp_path):
     (tmp_path / "loss.csv").write_text("loss\n1\n9\n")
     (tmp_path / "p.toml").write_text('[prospect]\nfile = "loss.csv"\n')
-    said = prgsr("ask", tmp_path / "p.toml", input="q\n").stdout
+    said = in_process("ask", tmp_path / "p.toml", keys="q\n").stdout
     assert '    [answers]\n    prior = "population"\n' in said.partition("Question 1")[0]
     assert "Question 1" in said
 

@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pexpect
 import pytest
-from support import PRGSR, prgsr
+from support import PRGSR, in_process
 
 import prgsr_pyomo as pr
 
@@ -164,7 +164,7 @@ def test_a_price_list_is_revised_and_continued_beside_its_file(path):
         'b = { amounts = [3.85, 0.1], probabilities = ["p"] }\n'
         'chosen = { column = "choice", a = "A", b = "B" }\n'
     )
-    assert prgsr("check", path).returncode == 3
+    assert in_process("check", path).exit_code == 3
     child = ask(path, "--count", "1")
     child.expect(r"Answers are saved in \S*list-answers.csv")
     child.expect("revise")
@@ -178,7 +178,7 @@ def test_a_price_list_is_revised_and_continued_beside_its_file(path):
 @pytest.mark.parametrize("name", ["sheet.csv", "sheet.xlsx"])
 def test_a_sheet_is_read_back_as_it_is(path, name):
     sheet = path.with_name(name)
-    assert prgsr("ask", path, "--sheet", sheet, "--count", "4").returncode == 0
+    assert in_process("ask", path, "--sheet", sheet, "--count", "4").exit_code == 0
     if name.endswith("xlsx"):
         book = openpyxl.load_workbook(sheet)
         book.active["E2"] = "x"
@@ -186,4 +186,4 @@ def test_a_sheet_is_read_back_as_it_is(path, name):
     else:
         sheet.write_text(sheet.read_text().replace(",,", ",x,", 1))
     assert marks(path) == {1: (True, False)}
-    assert "left blank were skipped: 2, 3, 4" in " ".join(prgsr("solve", path).stdout.split())
+    assert "left blank were skipped: 2, 3, 4" in " ".join(in_process("solve", path).stdout.split())

@@ -5,11 +5,9 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
-from support import power
+from support import in_process, power
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.cli.main import prgsr
 
 LOSS = pd.DataFrame({"loss": [0, 100], "probability": [0.8, 0.2]})
 OFFERS = {"none": {}, "full": {"premium": 25}, "half": {"share": 0.5, "premium": 13}}
@@ -74,16 +72,13 @@ def test_each_member_is_interviewed_in_turn(tmp_path):
     text = path.read_text("utf-8").replace("[answers]", '[answers]\nperson = ["chair", "cfo"]')
     path.write_text(text, "utf-8")
 
-    def run(*arguments, keys=""):
-        return CliRunner().invoke(prgsr, list(map(str, arguments)), keys, catch_exceptions=False)
-
     for wrong in ((), ("--person", "ceo")):
         with pytest.raises(pr.InputError, match="chair, cfo"):
-            run("ask", path, *wrong)
-    run("ask", path, "--person", "chair", "--count", 1, keys="a\n")
-    run("ask", path, "--person", "cfo", "--count", 2, keys="b\nb\n")
+            in_process("ask", path, *wrong)
+    in_process("ask", path, "--person", "chair", "--count", 1, keys="a\n")
+    in_process("ask", path, "--person", "cfo", "--count", 2, keys="b\nb\n")
     members = pr.Problem.from_file(path).members
     assert {name: len(own.answers) for name, own in members.items()} == {"chair": 1, "cfo": 2}
-    assert "each member's, not the group's" in " ".join(run("solve", path).stdout.split())
+    assert "each member's, not the group's" in " ".join(in_process("solve", path).stdout.split())
     path.write_text(path.read_text("utf-8").replace('person = ["chair", "cfo"]', ""), "utf-8")
-    assert "cfo" in run("sweep", path, "--vary", "person=chair,cfo").stdout
+    assert "cfo" in in_process("sweep", path, "--vary", "person=chair,cfo").stdout
