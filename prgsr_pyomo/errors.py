@@ -98,7 +98,7 @@ class ConflictError(PrgsrError):
 
     Examples
     --------
-    This person would pay more to be rid of a loss than it can ever cost.
+    This person wants more cash behind a loss than it can ever cost.
 
     >>> import pandas as pd
     >>> import prgsr_pyomo as pr

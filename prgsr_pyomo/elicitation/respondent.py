@@ -89,7 +89,7 @@ class Respondent:
         return questions.assign(chosen=[marks[row] for row in sorted(marks)])
 
     def price(self, questions: pd.DataFrame, margin: float = 0.0) -> pd.DataFrame:
-        """Say what the person would pay to be rid of each lottery. Prices have no mistakes.
+        """Say what cash just makes each lottery acceptable. Prices have no mistakes.
 
         Parameters
         ----------

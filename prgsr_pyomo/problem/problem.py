@@ -82,7 +82,7 @@ class Problem(Specification):
         Choices between lotteries, with the columns `question`, `option`, `loss` or `payoff`,
         `probability` and `chosen`. A dict holds a `file` and says how to read it.
     prices : DataFrame, path, dict or list of them, optional
-        What the person would pay to be rid of a lottery, with the columns `question`, `loss` or
+        The cash that just makes a lottery acceptable, with the columns `question`, `loss` or
         `payoff`, `probability`, `low` and `high`.
     cash_equivalents : DataFrame, path, dict or list of them, optional
         The sure loss that is as bad as a lottery, with the columns of `prices`.
@@ -171,7 +171,7 @@ class Problem(Specification):
 
     Examples
     --------
-    This person would pay from 30 to 40 to be rid of an even chance of losing 50.
+    This person wants cash of 30 to 40 behind an even chance of losing 50.
 
     >>> import prgsr_pyomo as pr
     >>> price = {"question": [1, 1], "loss": [0, 50], "probability": [0.5, 0.5]}

@@ -147,11 +147,17 @@ def test_prices_hold_exactly():
 
 @pytest.mark.parametrize(
     "settings",
-    [{"radius": 0.02}, {"rank_dependent": True}, {"wealth": 30}, {"value": {"shape": "convex"}}],
+    [{"radius": 0.02}, {"rank_dependent": True}, {"wealth": 30}],
 )
 def test_other_settings_give_a_range_round_the_likeliest(settings):
     result = pr.solve(asked().replace(**settings))
     assert 0 < result.best.risk < result.likeliest_risk < result.risk < 200
+
+
+def test_a_convex_shape_holds_a_convex_person():
+    person = pr.Preferences(value=power(1.2, 0.8, 1), losses=CURVE, gains=CURVE)
+    low, high = ends(asked(choices=answers(40, 1, person), value={"shape": "convex"}))
+    assert 0 < low < person.shortfall_risk(LOSS) < high < 200
 
 
 def test_guessing_is_warned_of():

@@ -84,6 +84,19 @@ def test_cash_equivalents_agree_with_a_plain_lp(seed):
     assert found[0] - 1e-6 <= person.cash_equivalent(problem.loss) <= found[1] + 1e-6
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_outcomes_of_a_sample_prove_what_all_of_them_do(seed, monkeypatch):
+    """So few that their bound is loose, and the search must notice."""
+    problem, _ = offered(seed, TWO, radius=0)
+    problem = problem.replace(prospect=np.random.default_rng(seed).beta(1, 4, 400).round(3) - 0.1)
+    wanted = pr.compare(problem)
+    monkeypatch.setattr("prgsr_pyomo.methods.value_lp.FEW_KINKS", 16)
+    found = pr.compare(problem)
+    assert np.allclose(found.needs, wanted.needs, rtol=0, atol=2 * found.tolerance)
+    for name, own in wanted.cash_equivalents.items():
+        assert found.cash_equivalents[name] == pytest.approx(own, abs=2 * found.tolerance)
+
+
 def test_the_papers_cash_equivalent():
     assert ends(case("equivalent-paper")) == pytest.approx((0.143368385, 0.297581381), abs=4.34e-6)
 

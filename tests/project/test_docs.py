@@ -21,14 +21,18 @@ def without_times(text):
 
 
 def assert_shown(output, shown):
-    """A last line of dots stands for the rest. A learnt risk is searched to about five digits."""
+    """A last line of dots stands for the rest. A learnt risk is searched to about five digits.
+
+    Under the prior the search stops at about three.
+    """
+    digits = 2e-3 if "prior" in output else 1e-4
     output, shown = without_times(output), without_times(shown)
     if shown.endswith("\n...\n"):
         shown = shown.removesuffix("...\n")
         output = output[: len(shown)]
     found, wanted = ([int(n.replace(",", "")) for n in EUROS.findall(t)] for t in (output, shown))
     assert EUROS.sub("", output) == EUROS.sub("", shown)
-    assert found == pytest.approx(wanted, rel=1e-4)
+    assert found == pytest.approx(wanted, rel=digits)
 
 
 def shell(code):
