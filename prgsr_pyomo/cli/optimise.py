@@ -24,7 +24,7 @@ from . import shared
 def optimise(path: Path, plot: Path | None, as_json: bool, **how: Any) -> None:
     """Choose the holdings with the least robust risk.
 
-    Ctrl-C prints the best holdings so far.
+    To choose among a few offers, use `compare`. Ctrl-C prints the best holdings so far.
     """
     with shared.opened(path) as problem, catch_warnings(action="ignore", category=PrgsrWarning):
         from ..decisions import optimise as decisions

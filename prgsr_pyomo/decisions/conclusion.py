@@ -28,7 +28,7 @@ from .task import Task
 
 def conclude(search: Search, given: ModelSource, cautions: list[str], started: float) -> Decision:
     """`given` is the user's `models`, and `cautions` are the warnings so far."""
-    task, best = search.task, search.best.best
+    task, best = search.task, search.tidied or search.best.best
     assert best
     problem, columns, plain = task.problem, task.columns, task.problem.reference_holdings()
     cost, unmet = least_cost(task, best.holdings)  # only rounding can leave a limit unmet

@@ -264,6 +264,8 @@ class View:
 
     def tangent(self) -> Cut:
         """That of the risk; for a cash equivalent, that of `value`, which needs no root."""
+        if self.person.spectrum is not None:
+            return self._through(self.risk, self.person.spectrum)
         if self.person.is_equivalent:
             return self._through(self.value, self._pull(self.loss.lottery.largest)[0])
         pull = self._pull(self.risk)[0]

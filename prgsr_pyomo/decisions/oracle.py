@@ -82,7 +82,7 @@ class Oracle:
     """
 
     def __init__(self, task: Task, state: SearchState, report: Report) -> None:
-        self.task, self.state, self._report = task, state, report
+        self.task, self.state, self.report = task, state, report
         self._models, self._solver = ModelFiles(task.risk_models), Solver(task.solver, task.options)
         self.people: list[Person] = []
         self.complete = False
@@ -92,8 +92,8 @@ class Oracle:
     def views(self, point: Point) -> list[View]:
         """Each person's view of the holdings, from the highest risk down."""
         self.task.check_time()
-        if self._report:
-            self._report()
+        if self.report:
+            self.report()
         return self._views(Position(self.task.columns, point))
 
     def is_below(self, point: Point, risk: float) -> bool:

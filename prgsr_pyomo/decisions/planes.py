@@ -14,6 +14,7 @@ from .box import FURTHER, Box
 from .cuts import Cut, Point, Position, View
 from .master import Master
 from .oracle import NOT_CONVEX, Oracle, Priced
+from .smooth import Smooth
 from .tail import Tail
 
 # Trials lie this share of the way from the best holdings to the master's, as in Ben-Ameur and
@@ -21,6 +22,9 @@ from .tail import Tail
 STEP = 0.1
 # A cut of a cash equivalent holds down to this share of the loss's range below the best risk.
 REACH = 0.02
+# CVaR is nearly smooth from this many scenarios in the tail. Quasi-Newton steps stop at a gain of
+# APPROACH over their number, as a share of the loss's range.
+NEARLY_SMOOTH, APPROACH = 200, 0.002
 # Without this many cuts for each column, and some more, rounding has the upper hand.
 MOST_CUTS_PER_COLUMN, MOST_CUTS = 100, 5000
 
@@ -38,6 +42,7 @@ class Planes:
         state, box = self._state, Box(self._oracle.task, start.holdings)
         if self._cut(views) is None:
             return
+        self._approach(start)
         while not state.doubt:
             assert state.best
             if (master := self._master.suited_to(state.best.holdings)) is not self._master:
@@ -53,6 +58,23 @@ class Planes:
                 box.refuse_if_falling(state.best, before)
                 return
             box.widths *= FURTHER
+
+    def _approach(self, start: Priced) -> None:
+        """Over many scenarios CVaR is nearly smooth, and quasi-Newton steps beat the first cuts."""
+        oracle, state, master = self._oracle, self._state, self._master
+        spectrum = oracle.people[0].spectrum
+        if (
+            spectrum is None
+            or master.features
+            or not (oracle.complete and Tail.suits(oracle.people))
+        ):
+            return
+        smooth = Smooth.suited(oracle.task, oracle.people, start)
+        if smooth and len(spectrum) >= NEARLY_SMOOTH:
+            smooth.run(start.holdings, APPROACH / len(spectrum), state, oracle.report)
+            assert state.best
+            self._tail = Tail(master, spectrum)
+            self._cut(oracle.views(state.best.point))
 
     @property
     def _gap(self) -> float:

@@ -5,10 +5,13 @@ from contextlib import closing, contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from ..errors import PrgsrError, SolverError, SolverLimitError
+import numpy as np
+
+from ..errors import InfeasibleError, PrgsrError, SolverError, SolverLimitError
 from ..methods.goal import Solved
 from ..solvers.instances import Instance
 from ..solvers.progress import progress_bar
+from ..solvers.rounding import ROUGH
 from ..workers import Workers
 from .descent import descend, descend_after, refine
 from .master import Master
@@ -21,7 +24,8 @@ from .task import OutOfTime, Task
 class Search:
     """`proof` is the state of the cutting planes, and `starts` those of the local searches.
 
-    `stopped` says what ended the search early, if anything did.
+    `stopped` says what ended the search early, if anything did. `tidied` stands in for the best
+    holdings, and `kept` has solves that are too dear to repeat.
     """
 
     def __init__(self, task: Task, instance: Instance, starts: int, workers: Workers) -> None:
@@ -30,6 +34,7 @@ class Search:
         self.proof = SearchState()
         self.starts: dict[int, SearchState] = {}
         self.kept: dict[bytes, Solved] = {}
+        self.tidied: Priced | None = None
         self.stopped: str | None = None
 
     @property
@@ -65,14 +70,29 @@ class Search:
         self.kept = oracle.kept
         home, views = oracle.first(master.first())
         Planes(master, oracle).run(home, views)
-        if not self.proof.doubt:
-            return
-        if task.problem.ranges and self.proof.doubt == NOT_CONVEX:
+        if self.proof.doubt == NOT_CONVEX and task.problem.ranges:
             self._run_in_turn(oracle, home)
-            return
-        is_plain = oracle.complete and not master.features
-        smooth = Smooth.suited(task, oracle.people, home) if is_plain else None
-        self._run_apart(partial(_run_start, task, smooth), report)
+        elif self.proof.doubt:
+            is_plain = oracle.complete and not master.features
+            smooth = Smooth.suited(task, oracle.people, home) if is_plain else None
+            self._run_apart(partial(_run_start, task, smooth), report)
+        if task.problem.current is not None:
+            with suppress(InfeasibleError, OutOfTime):
+                self._spare_trades(master, oracle)
+
+    def _spare_trades(self, master: Master, oracle: Oracle) -> None:
+        """Leave out specks of trades and of holdings, if that stays within the tolerance."""
+        best, current = self.best.best, self.task.problem.reference_holdings()
+        assert best
+        speck = ROUGH * self.task.holding_size
+        untraded, empty = np.abs(best.holdings - current) < speck, np.abs(best.holdings) < speck
+        target = np.where(untraded, current, np.where(empty, 0.0, best.holdings))
+        if (target != best.holdings).any():
+            point = master.nearest(target, np.where(untraded | empty, 0.0, np.inf))
+            oracle.state = self.proof
+            priced, _ = oracle.price(oracle.views(point), allowed=False)
+            if priced.risk <= best.risk + best.gap / 4:
+                self.tidied = priced
 
     def _run_in_turn(self, oracle: Oracle, home: Priced) -> None:
         """Each solve of a learnt weighting is a search itself, so the starts share their people."""

@@ -23,7 +23,7 @@ from .task import Task
 MOST_VARIABLES, MOST_ROWS = 200, 300
 MOST_ITERATIONS = 300
 # The objective's size for a change by the range of the loss. SLSQP's first steps suit it.
-HEIGHT = 10
+HEIGHT = 2
 # Changes of rank slow the last steps, so each start goes on to this share of the tolerance.
 CLOSER = 0.01
 
@@ -42,15 +42,15 @@ class Smooth:
         allowed, box = task.allowed, Box(task, home.holdings)
         rows, variables = allowed.matrix.shape
         is_small = rows <= MOST_ROWS and variables <= MOST_VARIABLES and box.holds_all
-        is_smooth = len(people) == 1 and not isinstance(people[0].v, PiecewiseValue)
-        return cls(task, people[0], home) if is_small and is_smooth else None
+        is_smooth = people[0].spectrum is not None or not isinstance(people[0].v, PiecewiseValue)
+        return cls(task, people[0], home) if is_small and is_smooth and len(people) == 1 else None
 
     def start(self, number: int, state: SearchState, report: Report) -> None:
         """Leaves no best holdings in the state if it reached none that are allowed."""
         rng = np.random.default_rng([self.task.seed, number])
         box = Box(self.task, self.home.holdings)
         start = box.draw(rng, box.widths_of_start(number)) if number else self.home.holdings
-        self._minimise(start, state, report)
+        self.run(start, CLOSER * self.task.tolerance, state, report)
 
     @cached_property
     def _rows(self) -> tuple[Array, Array, Array]:
@@ -89,15 +89,27 @@ class Smooth:
         task, x = self.task, x * self.task.holding_size
         assert task.allowed.cost
         constant, rates = task.allowed.cost
-        point = Point(x[: task.allowed.count], constant + float(rates @ x))
+        point = Point(
+            np.clip(x, *task.allowed.bounds)[: task.allowed.count], constant + float(rates @ x)
+        )
         return self.person.view(Position(task.columns, point))
 
-    def _minimise(self, start: Array, state: SearchState, report: Report) -> None:
+    def run(
+        self,
+        start: Array,
+        accuracy: float,
+        state: SearchState,
+        report: Report,
+    ) -> None:
+        """Offer the state the best allowed holdings on the way."""
         task, size = self.task, self.task.holding_size
         assert task.allowed.cost
         rates, count = task.allowed.cost[1], task.allowed.count
         least, most = (ends / size for ends in task.allowed.bounds)
         first = np.clip(np.append(start / size, np.zeros(len(least) - count)), least, most)
+        if task.allowed.total is not None:  # a bound that the budget implies only slows SLSQP
+            room = task.allowed.total / size - least[:count].sum()
+            most[:count][most[:count] - least[:count] >= room] = np.inf
         spread = self.home.spread or size * task.column_size
         unit = (self._view(first).tangent().on_cost or 1.0) * spread / HEIGHT
         lowest: list[Any] = [np.inf, None]
@@ -124,7 +136,7 @@ class Smooth:
                     method="SLSQP",
                     bounds=Bounds(least, most),
                     constraints=self._constraints,
-                    options={"ftol": CLOSER * task.tolerance * HEIGHT, "maxiter": MOST_ITERATIONS},
+                    options={"ftol": accuracy * HEIGHT, "maxiter": MOST_ITERATIONS},
                 )
         finally:
             if (x := lowest[1]) is not None:

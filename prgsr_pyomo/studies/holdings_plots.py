@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ..decisions.decision import DUST, Decision
 from ..errors import InputError, expect, listing
-from ..results.summary import amount
+from ..results.summary import amount, figure_name
 from .grid import HOLDING, is_result
 from .plots import BLUE, COLOURS, GREY, MARKERS, _axes, _literal, plot_sweep
 
@@ -17,23 +17,50 @@ MOST_BARS, MOST_LINES, MOST_STEPS = 25, 12, 2000
 def plot_holdings(
     decision: Decision | pd.DataFrame, ax: Axes | None = None, *, x: str | None = None
 ) -> Axes:
-    """A bar for each holding; or, for a sweep's table, a line for each against the setting `x`."""
+    """Draw a bar for each holding, or a line for each along a sweep.
+
+    Parameters
+    ----------
+    decision : Decision or pandas.DataFrame
+        What `optimise` returns, or the table of a sweep over a problem with `columns`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+    x : str, optional
+        For a sweep, the column along the horizontal axis. By default, the setting that varies.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import prgsr_pyomo as pr
+    >>> returns = pd.DataFrame({"bonds": [1, 1], "shares": [-2, 8]})
+    >>> problem = pr.Problem(returns, columns=list(returns), kind="payoff", value=lambda y: y)
+    >>> pr.plot_holdings(pr.optimise(problem)).get_title()
+    'The holdings'
+    """
     if isinstance(decision, pd.DataFrame):
         return _along(decision, x, ax)
     expect(decision, Decision, "Pass what `optimise` returns, or a sweep of it.")
-    ax, holdings = _axes(ax), decision.holdings
-    title = "The holdings"
+    ax, holdings, before = _axes(ax), decision.holdings, decision.reference_holdings
+    title, has_current = "The holdings", decision.reference_name == "current holdings"
     if len(holdings) > MOST_BARS:
-        sizes = holdings.abs().nlargest(MOST_BARS)
+        sizes = np.maximum(holdings.abs(), before.abs() * has_current).nlargest(MOST_BARS)
         kept = sizes[sizes >= DUST * sizes.max()].index
         title = f"The {len(kept)} largest of {len(holdings)} holdings"
-        holdings = holdings[kept].sort_values(ascending=False)
+        holdings = holdings.loc[kept].sort_values(ascending=False)
     places = np.arange(len(holdings))
     ax.barh(places, holdings, color=BLUE, label="Chosen")
     ax.set_yticks(places, map(_literal, holdings.index))
     ax.set(title=title, xlabel="Holding", ylim=(len(holdings) - 0.4, -0.6))
-    if equal := float(decision.reference_holdings.iloc[0]):
-        ax.axvline(equal, color=GREY, ls="--", label="Equal holdings")
+    if has_current:
+        today = before.loc[holdings.index]
+        ax.plot(today, places, "D", color=GREY, mec="white", clip_on=False, label="Current")
+    elif before.any():
+        ax.axvline(before.iloc[0], color=GREY, ls="--", label="Equal holdings")
+    if has_current or before.any():
         ax.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2)
     return ax
 
@@ -78,7 +105,28 @@ def _along(table: pd.DataFrame, x: str | None, ax: Axes | None) -> Axes:
 
 
 def plot_before_after(decision: Decision, ax: Axes | None = None) -> Axes:
-    """The chance of a larger loss, and the risk, for the chosen holdings and the reference."""
+    """Draw the chance of each size of loss, and the risk, for the chosen and reference holdings.
+
+    Parameters
+    ----------
+    decision : Decision
+        What `optimise` returns.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import prgsr_pyomo as pr
+    >>> returns = pd.DataFrame({"bonds": [1, 1], "shares": [-2, 8]})
+    >>> problem = pr.Problem(returns, columns=list(returns), kind="payoff", value=lambda y: y)
+    >>> pr.plot_before_after(pr.optimise(problem)).get_title()
+    'The loss before and after'
+    """
     expect(decision, Decision, "Pass what `optimise` returns.")
     ax = _axes(ax)
     cases = (decision.reference, decision.reference_name, GREY), (decision.result, "chosen", BLUE)
@@ -87,12 +135,14 @@ def plot_before_after(decision: Decision, ax: Axes | None = None) -> Axes:
         at_least = np.append(1.0, loss.above())
         kept = np.unique(len(loss) - np.geomspace(1, len(loss), MOST_STEPS).round().astype(int))
         kept = np.union1d(kept, np.linspace(0, len(loss) - 1, MOST_STEPS).astype(int))
-        label = f"{name.capitalize()}: risk {amount(result.risk, abs(result.risk), 3)}"
+        figure = f"{figure_name(result.problem)} {amount(result.risk, abs(result.risk), 3)}"
+        label = f"{name.capitalize()}: {figure}"
         ax.step(loss.losses[kept], at_least[kept], where="pre", color=colour, label=label)
         ax.axvline(result.risk, color=colour, ls="--", lw=1)
     ax.set(title="The loss before and after", xlabel="Loss", yscale="log")
     ax.set_ylabel("Chance of a loss at least so large")
-    ax.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2)
+    across = 2 if decision.result.problem.measure == "shortfall" else 1
+    ax.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=across)
     return ax
 
 
