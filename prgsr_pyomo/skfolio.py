@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from .decisions.decision import Decision
 from .decisions.optimise import optimise
 from .errors import InputError, expect
 from .preferences.lottery import Array
@@ -94,7 +95,7 @@ class RobustProspect(BaseOptimization):
     def needs_previous_weights(self) -> bool:
         """Whether a fold depends on the one before, so that folds must run in turn."""
         limit = (self.settings or {}).get("max_turnover")
-        cost = DecisionSettings(cost=(self.settings or {}).get("cost")).cost
+        cost = self._trading().cost
         costs = cost.values() if isinstance(cost, dict) else [cost]
         return limit is not None or any(costs) or bool(super().needs_previous_weights)
 
@@ -108,14 +109,14 @@ class RobustProspect(BaseOptimization):
         y
             Ignored.
         """
-        vars(self).pop("decision_", None)
+        self._columns = _names(X)
+        self.decision_: Decision | None = None
         expect(self.settings, Mapping, "Give `settings` as a dict of the keywords of `Problem`.")
         settings = dict(self.settings or {})
         for key in settings.keys() & FROM_X:
             raise InputError(f"Remove `{key}` from `settings`: the returns X are the whole table.")
         if settings.setdefault("kind", "payoff") != "payoff":
             raise InputError("Remove `kind` from `settings`: skfolio's returns are payoffs.")
-        self._columns = _names(X)
         returns = pd.DataFrame(validate_data(self, X), columns=self._columns)
         if (current := self._previous()) is not None:
             settings["current"] = dict(zip(returns, current, strict=True))
@@ -128,20 +129,20 @@ class RobustProspect(BaseOptimization):
 
     def predict(self, X: Any) -> Any:
         """The skfolio portfolio of `weights_` on these returns, after the `cost` of its trades."""
-        given, settings = self.portfolio_params, self.settings or {}
         if getattr(self, "weights_", None) is None:
             return super().predict(X)
-        trading = DecisionSettings(
-            columns=self._columns,
-            **{key: settings.get(key) for key in ("cost", "current")},
-        )
+        trading = self._trading(columns=self._columns)
         own = {"transaction_costs": trading.unit_costs()} if trading.unit_costs().any() else {}
         if trading.current is not None and self._previous() is None:
             own["previous_weights"] = trading.reference_holdings()
         # skfolio reads a portfolio's keywords from the estimator, which threads may share.
         other = copy.copy(self)
-        other.portfolio_params = own | (given or {})
+        other.portfolio_params = own | (self.portfolio_params or {})
         return BaseOptimization.predict(other, X)
+
+    def _trading(self, **more: Any) -> DecisionSettings:
+        given = {key: (self.settings or {}).get(key) for key in ("cost", "current")}
+        return DecisionSettings.parse(given | more, "settings")
 
     def _previous(self) -> Array | None:
         """None where nothing was held, which skfolio writes as zeros."""

@@ -73,6 +73,35 @@ def least_cvar(table, tail=0.1, bounds=(0, 1), budget=1, chances=None, base=0, r
     return found.fun
 
 
+def least_rebalanced(table, current, cost, turnover=None, groups=(), bounds=(0, 1), tail=0.1):
+    """One LP in (holdings, sizes of trades, value at risk, excesses); inf if there are no holdings.
+
+    `groups` holds a row of ones and zeros for each, with its least and its most.
+    """
+    (count, width), eye = table.shape, np.eye(table.shape[1])
+    rows = [np.hstack((sign * eye, -eye)) for sign in (1, -1)]
+    most = [*current, *-np.asarray(current)]
+    if turnover is not None:
+        rows.append([0] * width + [1] * width)
+        most.append(turnover)
+    for members, low, high in groups:
+        rows += [np.append(sign * np.asarray(members), [0] * width) for sign in (1, -1)]
+        most += [high, -low]
+    losses = np.hstack(
+        (-table.to_numpy(), np.tile(np.zeros(width) + cost, (count, 1)), -np.ones((count, 1)))
+    )
+    limits = np.pad(np.vstack(rows), ((0, 0), (0, 1)))
+    found = linprog(
+        [0] * 2 * width + [1] + [1 / count / tail] * count,
+        sparse.bmat([[losses, -sparse.eye(count)], [limits, None]]),
+        np.append(np.zeros(count), most),
+        [np.arange(2 * width + 1 + count) < width],
+        [sum(current)],
+        [*np.broadcast_to(bounds, (width, 2)), *[(None, None)] * (width + 1), *[(0, None)] * count],
+    )
+    return found.fun if found.success else np.inf
+
+
 def simplex(count, steps):
     heads = itertools.product(range(steps + 1), repeat=count - 1)
     return np.array([(*head, steps - sum(head)) for head in heads if sum(head) <= steps]) / steps

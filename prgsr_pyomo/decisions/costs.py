@@ -11,6 +11,7 @@ from ..solvers.rounding import MAGNIFY
 from ..solvers.solver import Solver
 from .conflict import limits_of
 from .instance import instantiate
+from .scaling import rescale
 from .task import Task
 
 
@@ -29,7 +30,7 @@ def least_cost(task: Task, holdings: Array) -> tuple[float, list[str]]:
         holding.domain, holding.bounds = pyo.Reals, (amount, amount)
         if len(instance.component("largest_long") or ()):
             instance.largest_long[name] = instance.largest_short[name] = abs(amount)
-    unit = task.column_size * min(task.holding_size, 1.0) / MAGNIFY
+    unit = task.column_size * min(task.holding_size, rescale(instance, task.holding_size)) / MAGNIFY
     instance.add_component(
         "_is_cost", pyo.Constraint(expr=instance.sure_cost / unit <= instance.risk)
     )

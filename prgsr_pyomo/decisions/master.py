@@ -21,6 +21,7 @@ from .allowed import limits
 from .conflict import refuse_conflict
 from .cuts import Cut, Point
 from .instance import instantiate
+from .scaling import rescale
 from .task import OutOfTime, Task
 
 # Holdings of this many times the size for which a master was scaled get a new one.
@@ -43,6 +44,7 @@ class Master:
         self.features = set() if self._is_plain else set(features(instance))
         self._holdings = [instance.holding[name] for name in task.columns.names]
         self.least, self.most = limits(self._holdings)
+        self._lot = rescale(instance, self.size)  # the holding that the solver takes for 1
         variables = list(instance.component_data_objects(pyo.Var, active=True))
         self._only_holdings = len(variables) == len(self._holdings) + 1 and not self.features
         self._only_holdings &= not task.allowed.has_cost
@@ -56,8 +58,8 @@ class Master:
         self._names = itertools.count()
         # The root shares the digits between large holdings and the small slopes on them. The
         # objective's factor gives the slopes theirs back, where the solver tests for an optimum.
-        self._unit = task.column_size * math.sqrt(self.size) / MAGNIFY
-        self._factor = math.sqrt(max(self.size, 1.0))
+        self._unit = task.column_size * math.sqrt(self.size * self._lot) / MAGNIFY
+        self._factor = math.sqrt(max(self.size / self._lot, 1.0))
         active_objective(instance).set_value(self._factor * instance.risk)
         self.origin = task.problem.loss.mean
         self._cost: list[Any] = []
@@ -126,7 +128,7 @@ class Master:
         if len(self._moving) < len(self._free):
             constants = constants + slopes[:, ~self._free] @ self.least[~self._free]
             slopes = slopes[:, self._free]
-        matrix = np.concatenate((slopes, factors), axis=1)
+        matrix = np.concatenate((slopes * self._lot, factors), axis=1)
         return self._adapter.add_cuts(matrix, self._moving + others, -constants)
 
     def keep(self, cuts: Iterable[Cut]) -> None:
@@ -144,7 +146,9 @@ class Master:
             np.minimum(self.most, centre + step),
         )
         # A solver leaves a variable that is in none of its rows as it was.
-        for variable, value in zip(self._moving, centre[self._free].tolist(), strict=True):
+        for variable, value in zip(
+            self._moving, (centre[self._free] / self._lot).tolist(), strict=True
+        ):
             variable.set_value(value, skip_validation=True)
         self._send_bounds()
 
@@ -152,7 +156,9 @@ class Master:
         # An integer holding takes the later of its two pairs of bounds.
         if self._integers and self._still is None:
             self._adapter.set_bounds(self._integers, *self._integer_limits)
-        self._adapter.set_bounds(self._moving, *(ends[self._free] for ends in self._box))
+        self._adapter.set_bounds(
+            self._moving, *(ends[self._free] / self._lot for ends in self._box)
+        )
         if self._still is not None:
             self._adapter.set_bounds(self._integers, self._still, self._still)
 
@@ -178,7 +184,7 @@ class Master:
         """How far the last solve's optimum, at this `level`, may lie above the true one."""
         task, rounding = self._task, self._session.rounding
         usual = 2 * self.size * np.maximum(task.column_size / task.column_sizes, 1)
-        widths = float(np.minimum(self._box[1] - self._box[0], usual).sum())
+        widths = float(np.minimum(self._box[1] - self._box[0], usual).sum()) / self._lot
         passed_over = (rounding.cost * (1 + widths) + rounding.gap) * self._unit / self._factor
         return passed_over + rounding.cost * abs(level - self.origin)
 
@@ -188,6 +194,7 @@ class Master:
             return self.nearest(self._task.problem.reference_holdings())
         except InfeasibleError:
             instance = instantiate(self._task.problem, self._models)
+            rescale(instance, self.size)
             refuse_conflict(instance, self._open, edited=self._edited)
         # The distances misled the solver. Any allowed holdings will do.
         return self._cheapest()
@@ -206,7 +213,7 @@ class Master:
         self.confine(target, step)
         if self._only_holdings and not missed_row(active_rows(self._instance), SUMMATION):
             return Point(target)
-        axes = np.vstack((np.eye(len(target)), -np.eye(len(target))))
+        axes = np.vstack((np.eye(len(target)), -np.eye(len(target)))) / self._lot
         rows = self._add_rows(-axes @ target, axes, [self.risk], -np.ones((len(axes), 1)))
         try:
             self._solve()
@@ -229,7 +236,7 @@ class Master:
             raise
 
     def _solution(self) -> Point:
-        values = np.array([variable.value for variable in self._holdings], dtype=float)
+        values = np.array([variable.value for variable in self._holdings], dtype=float) * self._lot
         if self._task.problem.max_holdings and not self._edited:
             values *= values_of(self._instance.is_held).round()
         cost = float(pyo.value(self._instance.sure_cost)) if self._cost else 0.0

@@ -78,9 +78,9 @@ class Search:
             self._run_apart(partial(_run_start, task, smooth), report)
         if task.problem.current is not None:
             with suppress(InfeasibleError, OutOfTime):
-                self._spare_trades(master, oracle)
+                self._spare_trades(oracle)
 
-    def _spare_trades(self, master: Master, oracle: Oracle) -> None:
+    def _spare_trades(self, oracle: Oracle) -> None:
         """Leave out specks of trades and of holdings, if that stays within the tolerance."""
         best, current = self.best.best, self.task.problem.reference_holdings()
         assert best
@@ -88,6 +88,7 @@ class Search:
         untraded, empty = np.abs(best.holdings - current) < speck, np.abs(best.holdings) < speck
         target = np.where(untraded, current, np.where(empty, 0.0, best.holdings))
         if (target != best.holdings).any():
+            master = Master(self.task, float(np.abs(target).max()))
             point = master.nearest(target, np.where(untraded | empty, 0.0, np.inf))
             oracle.state = self.proof
             priced, _ = oracle.price(oracle.views(point), allowed=False)

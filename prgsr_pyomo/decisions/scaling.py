@@ -1,0 +1,91 @@
+"""Restating a linear decision model in larger units, where its holdings are amounts of money.
+
+A solver's tolerances are absolute. Beside holdings of a billion they ask for more digits than a
+float has, and branching then goes wrong.
+"""
+
+import math
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+
+from ..solvers.components import Feature, active_rows, features
+from ..solvers.instances import PYOMO_LOCK, Instance
+from .allowed import INFINITE, sure_cost
+
+LEAST_SIZE = 100
+# A row's coefficients may end up this many times apart, or as far as they were.
+MOST_APART = 1_000_000
+
+
+def rescale(instance: Instance, size: float) -> float:
+    """Bring holdings of this size near 1, if that suits the model. Returns their new unit.
+
+    Every unit is a power of two, so no digits change. `sure_cost` keeps its own unit.
+    """
+    holdings = list(instance.holding.values())
+    if size < LEAST_SIZE or not all(x.is_continuous() for x in holdings):
+        return 1.0
+    with PYOMO_LOCK:
+        cost = generate_standard_repn(sure_cost(instance), quadratic=False)
+        if features(instance).keys() - {Feature.INTEGER} or not cost.is_linear():
+            return 1.0
+        rows = [(row, generate_standard_repn(row.body)) for row in active_rows(instance)]
+        rows = [(row, terms) for row, terms in rows if terms.linear_vars]
+        unit = _power_of_two(size)
+        units = _units([terms for _, terms in rows], dict.fromkeys(map(id, holdings), unit))
+        for _, terms in rows:
+            if _apart(_factors(terms, units)) > max(MOST_APART, _apart(terms.linear_coefs)):
+                return 1.0
+        for row, terms in rows:
+            factors = _factors(terms, units)
+            largest = _power_of_two(max(map(abs, factors)))
+            low, high = (_shifted(end, terms.constant, largest) for end in (row.lb, row.ub))
+            body = _sum([factor / largest for factor in factors], terms)
+            row.set_value(body == low if row.equality else (low, body, high))
+        if instance.component("sure_cost") is not None:
+            instance.sure_cost.set_value(cost.constant + _sum(_factors(cost, units), cost))
+        for x in instance.component_data_objects(pyo.Var):
+            if own := units.get(id(x)):
+                low, high = (_shifted(end, 0.0, own) for end in x.bounds)
+                x.domain, x.bounds = pyo.Reals, (low, high)
+                x.set_value(x.value and x.value / own, skip_validation=True)
+    return unit
+
+
+def _units(rows: list[Any], units: dict[int, float]) -> dict[int, float]:
+    """Each further continuous variable gets the unit at which it balances a row with known ones."""
+    while True:
+        found: dict[int, float] = {}
+        for terms in rows:
+            pairs = list(zip(terms.linear_coefs, terms.linear_vars, strict=True))
+            known = max(abs(factor) * units.get(id(x), 0.0) for factor, x in pairs)
+            for factor, x in pairs:
+                if known and factor and x.is_continuous() and id(x) not in units:
+                    found[id(x)] = max(found.get(id(x), 0.0), _power_of_two(known / abs(factor)))
+        if not found:
+            return units
+        units |= found
+
+
+def _factors(terms: Any, units: dict[int, float]) -> list[float]:
+    pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
+    return [factor * units.get(id(x), 1.0) for factor, x in pairs]
+
+
+def _sum(factors: list[float], terms: Any) -> Any:
+    return sum(factor * x for factor, x in zip(factors, terms.linear_vars, strict=True))
+
+
+def _apart(factors: list[float]) -> float:
+    sizes = [abs(factor) for factor in factors if factor] or [1.0]
+    return max(sizes) / min(sizes)
+
+
+def _shifted(end: float | None, constant: float, unit: float) -> float | None:
+    return None if end is None or abs(end) >= INFINITE else (end - constant) / unit
+
+
+def _power_of_two(size: float) -> float:
+    return 2.0 ** round(math.log2(size)) if size else 1.0
