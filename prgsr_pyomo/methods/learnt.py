@@ -6,12 +6,12 @@ for those parameters only, because the search over them is local.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import minimize
 
-from ..admissible.credible import Credible
+from ..admissible.credible import MOST_LINEARISATIONS, Credible
 from ..admissible.learning import Learnt
 from ..admissible.screening import Admissible
 from ..edits.shortcuts import Shortcut
@@ -61,38 +61,34 @@ def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
 def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solved:
     """Under the population's prior one search is enough, since the prior smooths the cost."""
     form, (person, level) = goal.form, extreme_person(goal, credible)
-    for nearer in credible.retreat(person):
+    for nearer in (*credible.retreat(person), credible.centre):
+        local = credible.about(nearer)
         try:
-            solved = _solved_at(goal, credible.about(nearer), method, nearer.position)
+            solved = _solved_at(goal, local, method, nearer.position)
             break
         except (ConflictError, InfeasibleError, ModelError):
-            continue
-    else:
-        solved = _solved_at(goal, credible, method, credible.centre.position)
+            if nearer is credible.centre:
+                raise
+    # An edit that the search can't see takes the solution away from where the prior is linear.
+    for _ in range(MOST_LINEARISATIONS * bool(form.shortcuts.doubt(Shortcut.FIT))):
+        if (moved := local.following(solved.found.incumbent.v, solved.position)) is None:
+            break
+        try:
+            solved, local = _solved_at(goal, moved, method, solved.position), moved
+        except (ConflictError, InfeasibleError, ModelError):
+            break
     unseen = form.shortcuts.doubt(Shortcut.FIT_SEARCH) or credible.is_displaced
     misjudged = solved.level < level - max(MISJUDGED * form.size, 2 * goal.tolerance)
     if form.problem.ranges and (
         (misjudged and unseen) or not form.shortcuts.allow(Shortcut.FIT_REGION)
     ):
-        solved = _searched_directly(goal, credible, method, solved)
+        solved = _searched_directly(goal, local, method, solved)
     return solved
 
 
 def extreme_person(goal: Goal, credible: Credible) -> tuple[Parametric, float]:
     """The preferences that the posterior's search ends at, and their level."""
-    posterior, excess, d = credible.posterior, excess_by_position(goal), goal.direction
-    low, high = excess(posterior.mode.position).measure.bracket
-    margin = ROUGH / 10 * (high - low or 1.0)
-
-    def odds(person: Parametric) -> tuple[float, Array]:
-        """The log-odds of the cash's place in its bracket, which are nearly linear."""
-        cash, gradient = posterior.cash(excess, person)
-        below, above = cash - low + margin, high - cash + margin
-        return d * np.log(below / above), d * gradient * (1 / below + 1 / above)
-
-    people = posterior.largest(odds, credible.allowance), posterior.mode
-    levels = ((own, d * posterior.cash(excess, own)[0]) for own in people)
-    return max(levels, key=lambda pair: pair[1])
+    return credible.posterior.extreme(excess_by_position(goal), goal.direction, credible.allowance)
 
 
 def excess_by_position(goal: Goal) -> Callable[[Array], Excess]:
