@@ -24,6 +24,7 @@ TOPICS = (
     "coverage",
     "people",
     "decisions",
+    "holdings",
 )
 
 
@@ -39,7 +40,7 @@ def processor() -> str:
 @click.option(
     "--data",
     type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help="The folder of real answers for `people` and `coverage`; see benchmarks/people.py.",
+    help="The folder of real answers and returns; see benchmarks/people.py.",
 )
 @click.option("--figure", type=click.Path(path_type=Path), help="Where `questions` saves its plot.")
 @click.option(
@@ -59,7 +60,7 @@ def main(
         "coverage": (data,),
         "questions": (figure,),
     }
-    arguments["decisions"] = (problem,)
+    arguments |= {"decisions": (problem,), "holdings": (data,)}
     for topic in topics or TOPICS:
         print(f"\n## {topic}", flush=True)
         importlib.import_module(f"benchmarks.{topic}").run(*arguments.get(topic, ()))
