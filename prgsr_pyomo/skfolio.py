@@ -10,7 +10,6 @@ import pandas as pd
 from .decisions.decision import Decision
 from .decisions.optimise import optimise
 from .errors import InputError, expect
-from .preferences.lottery import Array
 from .problem.holdings import DecisionSettings
 from .problem.problem import Problem
 from .tables.cells import label
@@ -118,8 +117,9 @@ class RobustProspect(BaseOptimization):
         if settings.setdefault("kind", "payoff") != "payoff":
             raise InputError("Remove `kind` from `settings`: skfolio's returns are payoffs.")
         returns = pd.DataFrame(validate_data(self, X), columns=self._columns)
-        if (current := self._previous()) is not None:
-            settings["current"] = dict(zip(returns, current, strict=True))
+        if self.previous_weights is not None:
+            held = self._clean_previous_weights(self.n_features_in_)  # zeros if nothing is held
+            settings["current"] = dict(zip(returns, held, strict=True)) if np.any(held) else None
         if settings.get("current") is None and settings.get("budget", 1):
             settings = {k: v for k, v in settings.items() if k not in ("cost", "max_turnover")}
         problem = Problem(returns, columns=list(returns), **settings)
@@ -133,7 +133,7 @@ class RobustProspect(BaseOptimization):
             return super().predict(X)
         trading = self._trading(columns=self._columns)
         own = {"transaction_costs": trading.unit_costs()} if trading.unit_costs().any() else {}
-        if trading.current is not None and self._previous() is None:
+        if trading.current is not None and self.previous_weights is None:
             own["previous_weights"] = trading.reference_holdings()
         # skfolio reads a portfolio's keywords from the estimator, which threads may share.
         other = copy.copy(self)
@@ -143,13 +143,6 @@ class RobustProspect(BaseOptimization):
     def _trading(self, **more: Any) -> DecisionSettings:
         given = {key: (self.settings or {}).get(key) for key in ("cost", "current")}
         return DecisionSettings.parse(given | more, "settings")
-
-    def _previous(self) -> Array | None:
-        """None where nothing was held, which skfolio writes as zeros."""
-        if self.previous_weights is None:
-            return None
-        weights = self._clean_previous_weights(self.n_features_in_)
-        return weights if np.any(weights) else None
 
 
 def _names(returns: Any) -> list[str]:

@@ -53,8 +53,8 @@ class Decision:
     likeliest_gain : float or None
         Under noise, the `gain` to the preferences of `result.likeliest`.
     starts : tuple of float
-        The risk at which each local search ended. With a learnt weighting, a search stops once it
-        lags behind the best, and its figure is rough.
+        The risk at which each local search ended. With a learnt weighting or the prior, a search
+        stops once it lags behind the best, and its figure is rough.
     stopped : str or None
         "time limit" or "interrupt", if one ended the search.
     solves : int
@@ -182,7 +182,7 @@ class Decision:
             return "The best found so far. Other holdings may do better."
         low, high = self.shown(min(self.starts)), self.shown(max(self.starts))
         ended = ", which ended " + (f"between {low} and {high}" if low != high else f"at {low}")
-        if self.result.problem.ranges:  # a search that lagged was not taken to its end
+        if self.result.problem.searched:  # a search that lagged was not taken to its end
             ended = ""
         return (
             f"The best found from {count(len(self.starts), 'start')}{ended}. It is not proven "

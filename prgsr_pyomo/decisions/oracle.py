@@ -24,6 +24,7 @@ from .task import Task
 
 MOST_PEOPLE = 30
 NOT_CONVEX = "the risk is not convex in the holdings"
+UNDER_PRIOR = "which preferences count under the prior depends a little on the loss"
 Report = Callable[[], None] | None
 
 
@@ -86,7 +87,7 @@ class Oracle:
         self._models, self._solver = ModelFiles(task.risk_models), Solver(task.solver, task.options)
         self.people: list[Person] = []
         self.complete = False
-        # A solve for a learnt weighting is too dear to repeat. The key is the holdings and cost.
+        # A solve that searches parameters is too dear to repeat. The key is the holdings and cost.
         self.kept: dict[bytes, Solved] = {}
 
     def views(self, point: Point) -> list[View]:
@@ -150,7 +151,7 @@ class Oracle:
         state.solves += 1
         if solved.admissible and solved.admissible.dropped.answers:
             state.dropped.add(frozenset(a.name for a in solved.admissible.dropped.answers))
-        if task.problem.ranges:
+        if task.problem.searched:
             self.kept[position.point.key] = solved
         self._keep(solved, position)
         return form.in_user_terms(solved.found.dual)
@@ -174,6 +175,8 @@ class Oracle:
                 state.doubt = None if is_convex(person, incumbent.v, amounts) else NOT_CONVEX
                 if person.known and not state.doubt and is_linear(incumbent.v, amounts):
                     person.note_linear_v()
+        if problem.prior and not state.doubt:
+            state.doubt = UNDER_PRIOR
 
     def _amounts(self, view: View) -> Array:
         """Out to the furthest that allowed holdings put an outcome from where v is zero."""

@@ -15,7 +15,7 @@ from ..solvers.rounding import ROUGH
 from ..workers import Workers
 from .descent import descend, descend_after, refine
 from .master import Master
-from .oracle import NOT_CONVEX, Oracle, Priced, Report, SearchState
+from .oracle import NOT_CONVEX, UNDER_PRIOR, Oracle, Priced, Report, SearchState
 from .planes import Planes
 from .smooth import Smooth
 from .task import OutOfTime, Task
@@ -70,12 +70,14 @@ class Search:
         self.kept = oracle.kept
         home, views = oracle.first(master.first())
         Planes(master, oracle).run(home, views)
-        if self.proof.doubt == NOT_CONVEX and task.problem.ranges:
+        if self.proof.doubt in (NOT_CONVEX, UNDER_PRIOR) and task.problem.searched:
             self._run_in_turn(oracle, home)
         elif self.proof.doubt:
             is_plain = oracle.complete and not master.features
             smooth = Smooth.suited(task, oracle.people, home) if is_plain else None
             self._run_apart(partial(_run_start, task, smooth), report)
+            if smooth and smooth.has_cusp:
+                refine(oracle, min(self.states[1:], key=lambda state: state.risk))
         if task.problem.current is not None:
             with suppress(InfeasibleError, OutOfTime):
                 self._spare_trades(oracle)
@@ -96,7 +98,7 @@ class Search:
                 self.tidied = priced
 
     def _run_in_turn(self, oracle: Oracle, home: Priced) -> None:
-        """Each solve of a learnt weighting is a search itself, so the starts share their people."""
+        """Each solve is a search over parameters itself, so the starts share their people."""
         for number in range(self._count):
             leader = self.best.best if number else home
             assert leader

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from ..precision import SAME_RESULT
+from ..precision import SAME_RESULT, SLOPE
 from ..preferences.lottery import Array
 from ..preferences.value import PiecewiseValue
 from .box import Box
@@ -26,6 +26,8 @@ MOST_ITERATIONS = 300
 HEIGHT = 2
 # Changes of rank slow the last steps, so each start goes on to this share of the tolerance.
 CLOSER = 0.01
+# At a cusp, a chord from zero is this many times as steep as one a hundred times as long.
+CUSP = 1.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,16 @@ class Smooth:
         is_small = rows <= MOST_ROWS and variables <= MOST_VARIABLES and box.holds_all
         is_smooth = people[0].spectrum is not None or not isinstance(people[0].v, PiecewiseValue)
         return cls(task, people[0], home) if is_small and is_smooth and len(people) == 1 else None
+
+    @property
+    def has_cusp(self) -> bool:
+        """Whether v grows ever steeper towards zero, as a power below 1 does.
+
+        Each outcome that crosses zero then leaves a dip, which gradients don't lead out of.
+        """
+        steps = np.array([-100, -1, 1, 100]) * SLOPE * (self.home.spread or 1.0)
+        chords = self.person.from_zero(steps) / steps
+        return bool((chords[1:3] > CUSP * chords[::3]).any())
 
     def start(self, number: int, state: SearchState, report: Report) -> None:
         """Leaves no best holdings in the state if it reached none that are allowed."""
