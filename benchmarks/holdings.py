@@ -1,7 +1,8 @@
 """Two searches for holdings: the highest CPT value, and a real person's with a learnt weighting."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -75,17 +76,17 @@ def highest_value(data: Path | None) -> Iterator[Row]:
 
 
 def real_people(data: Path) -> Iterator[Row]:
-    """Each timing gets a new problem, which remembers no fit."""
-    settings = {"columns": STOCKS, "kind": "payoff", "scale": 250, "conflicts": "noise"}
+    """Each repeat gets a new problem, which remembers no fit."""
+    settings = {"columns": STOCKS, "kind": "payoff", "scale": 250, "conflicts": "noise", **LEARNT}
     for person in PEOPLE:
-        one, other = (
-            pr.Problem(
-                data / RETURNS, choices=data / CHOICES[0], person=person, **settings, **LEARNT
-            )
-            for _ in range(2)
-        )
-        seconds, equal = cpu_time(lambda problem: pr.solve(problem, progress=False), one)
-        own, found = cpu_time(lambda problem: pr.optimise(problem, progress=False), other)
+        choices = pd.read_csv(data / CHOICES[0]).query(f"person == {person}")
+        problems = iter([pr.Problem(data / RETURNS, choices=choices, **settings) for _ in range(6)])
+
+        def next_one(work: Callable[..., Any], problems: Iterator[pr.Problem] = problems) -> Any:
+            return work(next(problems), progress=False)
+
+        seconds, equal = cpu_time(next_one, pr.solve, repeats=3)
+        own, found = cpu_time(next_one, pr.optimise, repeats=3)
         yield person, f"{equal.risk:.4f}", f"{found.risk:.4f}", found.solves, seconds, own / seconds
 
 

@@ -55,7 +55,7 @@ def plot_holdings(
     ax.set_yticks(places, map(_literal, holdings.index))
     ax.set(title=title, xlabel="Holding", ylim=(len(holdings) - 0.4, -0.6))
     if has_current:
-        today = before.loc[holdings.index]
+        today = before.loc[holdings.index].replace(0, np.nan)
         ax.plot(today, places, "D", color=GREY, mec="white", clip_on=False, label="Current")
     elif before.any():
         ax.axvline(before.iloc[0], color=GREY, ls="--", label="Equal holdings")
@@ -139,6 +139,7 @@ def plot_before_after(decision: Decision, ax: Axes | None = None) -> Axes:
         ax.axvline(result.risk, color=colour, ls="--", lw=1)
     ax.set(title="The loss before and after", xlabel="Loss", yscale="log")
     ax.set_ylabel("Chance of a loss at least so large")
+    ax.locator_params(axis="x", min_n_ticks=3)  # with two, both may lie among the gains
     in_money(ax.xaxis, decision.result.problem.currency)
     across = 2 if decision.result.problem.measure == "shortfall" else 1
     ax.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=across)

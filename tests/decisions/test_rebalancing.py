@@ -117,7 +117,7 @@ def test_a_cost_for_an_s_shaped_person(cost, turnover):
 
 
 def test_a_cost_under_answers_keeps_the_proof():
-    """The price allows a loss aversion of 3 at most, and the expectile at that is the worst case."""
+    """The price allows a loss aversion of 3 at most, so that expectile is the worst case."""
     settings = {"current": {"oil": 1}, "cost": 0.1}
     table = returns(12, 3)
     known = pr.optimise(portfolio(table, value={"family": "power", "loss_aversion": 3}, **settings))
@@ -194,6 +194,39 @@ def test_a_term_added_to_the_sure_cost_counts(tmp_path, tax, held, cost):
     decision = pr.optimise(problem, models=edited(tmp_path, "", swaps=[term]))
     assert (decision.optimal, decision.risk) == (True, pytest.approx(2 * held - 1 + cost))
     assert (decision.holdings["a"], decision.cost) == pytest.approx((held, cost), abs=1e-5)
+
+
+def test_a_fixed_fee_for_each_column_bought(tmp_path):
+    fee = "return sum(m.cost[k] *", "return 0.2 * sum(m.buys.values()) + sum(m.cost[k] *"
+    declared = (
+        "model.risk = ",
+        "model.buys = pyo.Var(model.COLUMNS, domain=pyo.Binary)\nmodel.risk = ",
+    )
+    link = (
+        "model.c = pyo.Constraint(model.COLUMNS, rule=lambda m, k: m.amount_bought[k] <= m.buys[k])"
+    )
+    problem = portfolio(TABLE, current=CURRENT, **cvar())
+    decision = pr.optimise(problem, models=edited(tmp_path, link, swaps=[fee, declared]))
+    risks = (
+        0.2 * sum(buys)
+        + least_rebalanced(TABLE, TODAY, 0, bounds=[(0, most) for most in np.maximum(TODAY, buys)])
+        for buys in itertools.product((0, 1), repeat=5)
+    )
+    assert_proven(decision, min(risks))
+    assert decision.cost == pytest.approx(0.2 * (decision.trades > 1e-6).sum())
+    assert decision.cost > 0
+
+
+def test_an_unchanged_older_copy_takes_the_newer_settings():
+    problem = portfolio(TABLE, **ALL_LIMITS, **cvar())
+    decision = pr.optimise(problem, models=ROOT / "tests/released/models")
+    assert_proven(decision, least_rebalanced(TABLE, TODAY, 0.2, 0.5, FUEL_ROW))
+
+
+def test_solve_prices_the_current_holdings():
+    result = pr.solve(portfolio(TABLE, current=CURRENT, **cvar()))
+    assert result.risk == pytest.approx(np.sort(-TABLE @ TODAY)[-6:].mean())
+    assert "current holdings" in result.warnings[0]
 
 
 def test_the_settings_come_from_a_file_and_can_be_swept(tmp_path):

@@ -144,6 +144,12 @@ def test_the_plots_show_the_decision():
     assert risk.get_xdata()[0] == decision.risk
 
 
+def test_the_plots_mark_what_is_held_today():
+    decision = pr.optimise(portfolio(TABLE, current={"gas": 0.75, "food": 0.25}, **cvar()))
+    (marks,) = pr.plot_holdings(decision, Figure().subplots()).lines
+    assert pd.DataFrame(marks.get_xydata()).dropna().to_numpy().tolist() == [[0.75, 1], [0.25, 3]]
+
+
 def test_the_command(tmp_path):
     TABLE.to_csv(tmp_path / "returns.csv", index=False)
     (tmp_path / "w.csv").write_text("p,w\n0.1,1\n")
