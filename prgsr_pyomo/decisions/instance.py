@@ -17,7 +17,7 @@ TRADES = ("trades_add_up", "amount_bought", "amount_sold")
 LINKS = ("long_is_held", "short_is_held")
 # A solver's integers are off by a little, which a larger big M would turn into a holding.
 MOST_BIG_M = 10_000
-NEW_COPY = "Copy the model files again, with `prgsr models DIR`, and repeat your edits there."
+NEW_COPY = "Run `prgsr models DIR` with a new folder, and repeat your edits there."
 
 
 def instantiate(problem: Problem, models: ModelFiles) -> Instance:

@@ -174,10 +174,11 @@ def test_an_older_edited_copy_works_with_its_own_names(tmp_path):
 @pytest.mark.parametrize(
     "setting", [{"cost": 0.1}, {"max_turnover": 1}, {"max_holdings": 2}, {"groups": FUEL}]
 )
-def test_an_older_edited_copy_refuses_a_newer_setting(tmp_path, setting):
+@pytest.mark.parametrize("code", ["", OWN_COST], ids=["unchanged", "edited"])
+def test_an_older_copy_refuses_a_newer_setting(tmp_path, setting, code):
     problem = portfolio(TABLE, current=CURRENT, **setting, **cvar())
     with pytest.raises(pr.ModelError, match=f"older than the setting `{next(iter(setting))}`"):
-        pr.optimise(problem, models=older_copy(tmp_path, OWN_COST))
+        pr.optimise(problem, models=older_copy(tmp_path, code))
 
 
 def test_a_setting_whose_constraint_was_removed_is_refused(tmp_path):
@@ -215,12 +216,6 @@ def test_a_fixed_fee_for_each_column_bought(tmp_path):
     assert_proven(decision, min(risks))
     assert decision.cost == pytest.approx(0.2 * (decision.trades > 1e-6).sum())
     assert decision.cost > 0
-
-
-def test_an_unchanged_older_copy_takes_the_newer_settings():
-    problem = portfolio(TABLE, **ALL_LIMITS, **cvar())
-    decision = pr.optimise(problem, models=ROOT / "tests/released/models")
-    assert_proven(decision, least_rebalanced(TABLE, TODAY, 0.2, 0.5, FUEL_ROW))
 
 
 def test_solve_prices_the_current_holdings():
