@@ -1,4 +1,4 @@
-"""Choosing holdings, beside skfolio and SciPy's SLSQP. skfolio is needed here alone."""
+"""Choosing holdings, beside skfolio and SciPy's SLSQP."""
 
 import time
 import tracemalloc
@@ -49,10 +49,13 @@ def cpu_time(work: Callable[..., Any], *arguments: Any, repeats: int = 1) -> tup
     return float(np.median(seconds)), result
 
 
+def problem_of(frame: pd.DataFrame, person: dict[str, Any]) -> pr.Problem:
+    return pr.Problem(frame, columns=list(frame), kind="payoff", **person)
+
+
 def optimised(frame: pd.DataFrame, person: dict[str, Any]) -> pr.Decision:
     """From the DataFrame, so that reading and checking it count too."""
-    problem = pr.Problem(frame, columns=list(frame), kind="payoff", **person)
-    return pr.optimise(problem, progress=False)
+    return pr.optimise(problem_of(frame, person), progress=False)
 
 
 def skfolio_cvar(frame: pd.DataFrame, solver: str) -> float:
@@ -64,17 +67,18 @@ def skfolio_cvar(frame: pd.DataFrame, solver: str) -> float:
 
 
 def against_skfolio() -> Iterator[Row]:
-    """At 100,000 the peer gets only the solver that was fastest at 10,000."""
-    solvers = FREE_SOLVERS
-    skfolio_cvar(returns(100, 5), solvers[0])
-    for scenarios in (10_000, 100_000):
+    """At 100,000 the peer gets only Clarabel, which slows least as the table grows."""
+    skfolio_cvar(returns(100, 5), FREE_SOLVERS[0])
+    for scenarios, solvers in ((10_000, FREE_SOLVERS), (100_000, FREE_SOLVERS[:1])):
         frame = returns(scenarios, 50)
-        own, decision = cpu_time(optimised, frame, CVAR, repeats=5)
+        own, decision = cpu_time(optimised, frame, CVAR, repeats=9)
+        reading = cpu_time(problem_of, frame, CVAR, repeats=9)[0]
         peers = {solver: cpu_time(skfolio_cvar, frame, solver) for solver in solvers}
         fastest = min(peers, key=lambda solver: peers[solver][0])
-        (seconds, risk), solvers = peers[fastest], (fastest,)
+        seconds, risk = peers[fastest]
         difference = f"{decision.risk / risk - 1:.0e}"
-        yield f"{scenarios:,} × 50", own, f"{seconds:.3g} ({fastest})", seconds / own, difference
+        size, peer = f"{scenarios:,} × 50", f"{seconds:.3g} ({fastest})"
+        yield size, own, reading, peer, seconds / own, difference
 
 
 def large() -> Iterator[Row]:
@@ -125,8 +129,8 @@ def run(path: Path | None = None) -> None:
         header = ("Risk", "Worst start", "Reference", "Solves", "s")
         table(header, [(*row, found.solves, seconds)])
     if find_spec("skfolio"):
-        header = ("Least CVaR", "s", "skfolio, s", "Times faster", "Relative difference in CVaR")
-        table(header, against_skfolio())
+        times = ("s", "Of which reading", "skfolio, s", "Times faster")
+        table(("Least CVaR", *times, "Relative difference in CVaR"), against_skfolio())
     else:
         print("\nFor the comparison of least CVaR: pip install skfolio")
     header = ("Least CVaR", "s", "Times 100,000 × 50", "Peak memory, in tables", "Proven")

@@ -60,6 +60,14 @@ def descend(task: Task, number: int, state: SearchState, report: Report) -> None
     _Descent(task, number, Oracle(task, state, report)).run()
 
 
+def descend_further(task: Task, number: int, state: SearchState, report: Report) -> None:
+    """The same from the state's best holdings, which another method reached."""
+    assert state.best
+    oracle = Oracle(task, state, report)
+    priced, _ = oracle.first(state.best.point)
+    _Descent(task, number, oracle).chase(priced, 1.0, is_own=True)
+
+
 def descend_after(oracle: Oracle, number: int, state: SearchState, leader: Priced) -> None:
     """A rough search with the people of earlier ones, of which `leader` is the best result.
 

@@ -13,7 +13,7 @@ from ..solvers.instances import Instance
 from ..solvers.progress import progress_bar
 from ..solvers.rounding import ROUGH
 from ..workers import Workers
-from .descent import descend, descend_after, refine
+from .descent import descend, descend_after, descend_further, refine
 from .master import Master
 from .oracle import NOT_CONVEX, UNDER_PRIOR, Oracle, Priced, Report, SearchState
 from .planes import Planes
@@ -76,8 +76,6 @@ class Search:
             is_plain = oracle.complete and not master.features
             smooth = Smooth.suited(task, oracle.people, home) if is_plain else None
             self._run_apart(partial(_run_start, task, smooth), report)
-            if smooth and smooth.has_cusp:
-                refine(oracle, min(self.states[1:], key=lambda state: state.risk))
         if task.problem.current is not None:
             with suppress(InfeasibleError, OutOfTime):
                 self._spare_trades(oracle)
@@ -154,6 +152,8 @@ def _run_start(
             smooth.start(number, state, report)
         if state.best is None:
             descend(task, number, state, report)
+        elif smooth and smooth.has_cusp:
+            descend_further(task, number, state, report)
         state.finished = True
     return state
 
