@@ -22,7 +22,11 @@ TOPICS = (
     "sweep",
     "questions",
     "coverage",
+    "interviews",
     "people",
+    "prior",
+    "real",
+    "offers",
     "decisions",
     "holdings",
 )
@@ -58,6 +62,8 @@ def main(
     arguments: dict[str, tuple[Path | None]] = {
         "people": (data,),
         "coverage": (data,),
+        "prior": (data,),
+        "real": (data,),
         "questions": (figure,),
     }
     arguments |= {"decisions": (problem,), "holdings": (data,)}
