@@ -28,6 +28,7 @@ TOPICS = (
     "real",
     "offers",
     "decisions",
+    "holdings",
 )
 
 
@@ -43,7 +44,7 @@ def processor() -> str:
 @click.option(
     "--data",
     type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help="The folder of real answers; see benchmarks/people.py.",
+    help="The folder of real answers and returns; see benchmarks/people.py.",
 )
 @click.option("--figure", type=click.Path(path_type=Path), help="Where `questions` saves its plot.")
 @click.option(
@@ -65,7 +66,7 @@ def main(
         "real": (data,),
         "questions": (figure,),
     }
-    arguments["decisions"] = (problem,)
+    arguments |= {"decisions": (problem,), "holdings": (data,)}
     for topic in topics or TOPICS:
         print(f"\n## {topic}", flush=True)
         importlib.import_module(f"benchmarks.{topic}").run(*arguments.get(topic, ()))
