@@ -82,7 +82,24 @@ class RobustProspect(BaseOptimization):
         self.settings, self.effort = settings, effort
 
     def set_params(self, **params: Any) -> Self:
-        """As in scikit-learn; `settings__KEY` and `effort__KEY` set one key of those dicts."""
+        """As in scikit-learn; `settings__KEY` and `effort__KEY` set one key of those dicts.
+
+        Parameters
+        ----------
+        **params
+            The new values, by name.
+
+        Returns
+        -------
+        RobustProspect
+
+        Examples
+        --------
+        >>> from prgsr_pyomo.skfolio import RobustProspect
+        >>> model = RobustProspect({"value": {"family": "power"}})
+        >>> model.set_params(settings__value__loss_aversion=2).settings
+        {'value': {'family': 'power', 'loss_aversion': 2}}
+        """
         keys = {k: params.pop(k) for k in list(params) if k.startswith(("settings__", "effort__"))}
         super().set_params(**params)
         for key, value in keys.items():
@@ -107,6 +124,18 @@ class RobustProspect(BaseOptimization):
             Returns, as shares of the amount invested. An array's columns are named 0, 1 and so on.
         y
             Ignored.
+
+        Returns
+        -------
+        RobustProspect
+
+        Examples
+        --------
+        >>> from prgsr_pyomo.skfolio import RobustProspect
+        >>> model = RobustProspect({"value": {"family": "power"}})
+        >>> returns = [[0.01, -0.02], [0.01, 0.08]]
+        >>> model.fit(returns).weights_.round(2).tolist()
+        [0.0, 1.0]
         """
         self._columns = _names(X)
         self.decision_: Decision | None = None
@@ -128,7 +157,25 @@ class RobustProspect(BaseOptimization):
         return self
 
     def predict(self, X: Any) -> Any:
-        """The skfolio portfolio of `weights_` on these returns, after the `cost` of its trades."""
+        """The skfolio portfolio of `weights_` on these returns, after the `cost` of its trades.
+
+        Parameters
+        ----------
+        X : pandas.DataFrame or array of shape (scenarios, assets)
+            Returns, with the columns that `fit` had.
+
+        Returns
+        -------
+        skfolio.portfolio.Portfolio
+
+        Examples
+        --------
+        >>> from prgsr_pyomo.skfolio import RobustProspect
+        >>> model = RobustProspect({"value": {"family": "power"}})
+        >>> returns = [[0.01, -0.02], [0.01, 0.08]]
+        >>> round(float(model.fit(returns).predict(returns).mean), 2)
+        0.03
+        """
         if getattr(self, "weights_", None) is None:
             return super().predict(X)
         trading = self._trading(columns=self._columns)

@@ -115,7 +115,20 @@ class Decision:
         return self.reference.risk - self.risk
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything but the tables of the two results, ready for JSON."""
+        """Everything but the tables of the two results, ready for JSON.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> import prgsr_pyomo as pr
+        >>> returns = {"bonds": [1, 1], "shares": [-2, 8]}
+        >>> market = {"columns": list(returns), "kind": "payoff", "value": {"family": "power"}}
+        >>> round(pr.optimise(pr.Problem(returns, **market)).to_dict()["holdings"]["shares"])
+        1
+        """
         keys = (
             *("risk", "bound", "optimal", "mean_loss", "cost", "gain", "likeliest_gain"),
             *("starts", "stopped", "solves", "seconds", "notes", "warnings"),
