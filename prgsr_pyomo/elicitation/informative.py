@@ -32,11 +32,11 @@ CANDIDATES, MOST_OUTCOMES = 120, 200
 # If every question could go either way, the answers would look like coin flips, and nothing would
 # measure the person's precision. So the log-odds are held near these, in turn. Each pair of
 # questions leans once to each side, in a random order, so that the answers form no pattern.
-MARGINS = {"exact": (0.0,), "noise": (2.0,), "prior": (0.8, 0.8, 2.5)}
+MARGINS = {"exact": (0.0,), "noise": (2.0,), "prior": (0.8, 0.8, 2.5), "offers": (0.3, 0.3, 2.5)}
 # An amount below this share of both the best and the worst one is shown as breaking even.
 TRIFLE = 0.02
-# A fit whose cost is this close to the least will do for a question.
-ROUGH_FIT = 0.05
+# A question can do with a fit whose cost is this near the least, and a search of so many steps.
+ROUGH_FIT, ROUGH_SEARCH = 0.05, 10
 # A rival's doubt is judged at this many standard deviations.
 CAUTION, MOST_RIVALS = 2.5, 4
 
@@ -54,7 +54,7 @@ class Belief:
     @classmethod
     def of(cls, form: Formulation) -> Self:
         if form.problem.prior:
-            own = replace(Posterior.of(form), accuracy=ROUGH_FIT)
+            own = replace(Posterior.of(form), accuracy=ROUGH_FIT, figure_iterations=ROUGH_SEARCH)
             precision = own.prior.unit**STAKES_EXPONENT
             return cls(own.mode, own.covariance, precision, STAKES_EXPONENT, own)
         choices, hard = form.noisy_and_hard()
@@ -116,7 +116,10 @@ class Figure:
 def informative_question(form: Formulation) -> Answer | None:
     problem, number = form.problem, next_number(form.problem, "choice")
     belief, rng = Belief.of(form), np.random.default_rng(number)
-    margins = MARGINS["prior" if problem.prior else "noise" if belief.precision == 1 else "exact"]
+    if problem.prior:
+        margins = MARGINS["offers" if problem.alternatives else "prior"]
+    else:
+        margins = MARGINS["noise" if belief.precision == 1 else "exact"]
     lean = np.random.default_rng([number // 2, 1]).permutation([-1, 1])[number % 2]
     aim = float(lean * margins[(number - 1) % len(margins)])
     asked = {signature(question) for question in problem.questions}

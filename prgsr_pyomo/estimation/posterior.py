@@ -51,6 +51,7 @@ class Posterior:
     hard: Inequalities
     shape: str
     accuracy: float = 10 * STEP
+    figure_iterations: int = MOST_ITERATIONS
 
     @classmethod
     def of(cls, form: Formulation, ranges: Ranges | None = None) -> Self:
@@ -209,7 +210,10 @@ class Posterior:
                 method="SLSQP",
                 bounds=Bounds(-MOST_STEP, MOST_STEP) if figure else None,
                 constraints={"type": "ineq", "fun": part(2), "jac": part(3)},
-                options={"maxiter": MOST_ITERATIONS, "ftol": self.accuracy},
+                options={
+                    "maxiter": self.figure_iterations if figure else MOST_ITERATIONS,
+                    "ftol": self.accuracy,
+                },
             ).x
         return self.at(start.parameters + steps @ found) if np.isfinite(found).all() else start
 
