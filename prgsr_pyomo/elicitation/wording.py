@@ -116,6 +116,21 @@ def outcome(loss: float, currency: str = "") -> str:
     return f"{'lose' if loss > 0 else 'gain'} {in_currency(money(loss), currency)}"
 
 
+def _stated(answer: Answer, currency: str) -> str:
+    def sure(loss: float) -> str:
+        amount = in_currency(money(loss), currency)
+        return f"a {'loss' if loss > 0 else 'gain'} of {amount}" if loss else "nothing"
+
+    # The better end comes first, and an open end is left out.
+    ends = [sure(x) for x in dict.fromkeys((answer.low, answer.high)) if np.isfinite(x)]
+    if len(ends) == 2:
+        return f"put between {ends[0]} and {ends[1]}"
+    bound = " or better" * (not np.isfinite(answer.low)) + " or worse" * (
+        not np.isfinite(answer.high)
+    )
+    return f"put at {ends[0]}{bound}" if ends else "left open"
+
+
 def answer_in_words(answer: Answer, currency: str = "") -> list[str]:
     """The answer's name, then a line for each option or statement."""
     if answer.kind == "choice":
@@ -123,8 +138,7 @@ def answer_in_words(answer: Answer, currency: str = "") -> list[str]:
         parts = zip(answer.options, options_of(answer, currency), marks, strict=True)
         lines = [f"{name}: {x}{mark}" for name, x, mark in parts]
     elif answer.lotteries:
-        stated = f"stated as a loss of {answer.low:g} to {answer.high:g}"
-        lines = [f"{Option.of(answer.lotteries[0], currency)}: {stated}"]
+        lines = [f"{Option.of(answer.lotteries[0], currency)}: {_stated(answer, currency)}"]
     else:
         lines = []
     return [f"{answer.kind.capitalize()} {answer.question}", *(f"  {line}" for line in lines)]

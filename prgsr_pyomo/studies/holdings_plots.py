@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from ..decisions.decision import DUST, Decision
 from ..errors import InputError, expect, listing
 from .grid import HOLDING, is_result
-from .plots import BLUE, COLOURS, GREY, MARKERS, _axes, _literal, in_money, plot_sweep
+from .plots import BLUE, COLOURS, GREY, MARKERS, _axes, _literal, draw_exceedance, plot_sweep
 
-MOST_BARS, MOST_LINES, MOST_STEPS = 25, 12, 2000
+MOST_BARS, MOST_LINES = 25, 12
 
 
 def plot_holdings(
@@ -128,21 +128,19 @@ def plot_before_after(decision: Decision, ax: Axes | None = None) -> Axes:
     """
     expect(decision, Decision, "Pass what `optimise` returns.")
     ax = _axes(ax)
-    cases = (decision.reference, decision.reference_name, GREY), (decision.result, "chosen", BLUE)
-    for result, name, colour in cases:
-        loss = result.problem.loss
-        at_least = np.append(1.0, loss.above())
-        kept = np.unique(len(loss) - np.geomspace(1, len(loss), MOST_STEPS).round().astype(int))
-        kept = np.union1d(kept, np.linspace(0, len(loss) - 1, MOST_STEPS).astype(int))
-        label = f"{name.capitalize()}: {decision.figure} {_literal(decision.shown(result.risk))}"
-        ax.step(loss.losses[kept], at_least[kept], where="pre", color=colour, label=label)
-        ax.axvline(result.risk, color=colour, ls="--", lw=1)
-    ax.set(title="The loss before and after", xlabel="Loss", yscale="log")
-    ax.set_ylabel("Chance of a loss at least so large")
-    ax.locator_params(axis="x", min_n_ticks=3)  # with two, both may lie among the gains
-    in_money(ax.xaxis, decision.result.problem.currency)
-    across = 2 if decision.result.problem.measure == "shortfall" else 1
-    ax.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=across)
+    cases = {"Chosen": decision.result, decision.reference_name.capitalize(): decision.reference}
+    losses = {
+        f"{name}: {decision.figure} {decision.shown(result.risk)}": result.problem.loss
+        for name, result in cases.items()
+    }
+    draw_exceedance(ax, losses, decision.result.problem.currency)
+    for result, line, colour in zip(cases.values(), ax.lines[-2:], (BLUE, GREY), strict=True):
+        line.set_color(colour)
+        ax.axvline(result.risk, color=colour, ls=line.get_linestyle(), lw=0.8)
+    ax.set(title="The loss before and after", xlabel="Loss")
+    if ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", min_n_ticks=3)  # with two, both may lie among the gains
+    ax.legend(loc="lower left", fontsize="small", edgecolor="none")
     return ax
 
 

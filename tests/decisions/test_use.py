@@ -139,8 +139,8 @@ def test_the_plots_show_the_decision():
     left, right = Figure().subplots(1, 2)
     bars = pr.plot_holdings(decision, left).patches
     assert [bar.get_width() for bar in bars] == list(decision.holdings)
-    after, risk = pr.plot_before_after(decision, right).lines[2:]
-    assert after.get_xydata()[-1] == pytest.approx([(-TABLE @ decision.holdings).max(), 1 / 60])
+    after, risk = pr.plot_before_after(decision, right).lines[::2]
+    assert after.get_xydata()[-2] == pytest.approx([(-TABLE @ decision.holdings).max(), 1 / 60])
     assert risk.get_xdata()[0] == decision.risk
 
 

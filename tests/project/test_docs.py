@@ -72,7 +72,8 @@ def test_links(page):
         target = page.parent / file if file else page
         assert target.exists()
         if anchor:
-            assert re.search(f"^#+ {anchor.replace('-', ' ')}$", target.read_text(), re.I | re.M)
+            heading = rf"^#+ \[?{anchor.replace('-', ' ')}\]?$"
+            assert re.search(heading, target.read_text(), re.I | re.M)
 
 
 def test_the_reference_names_everything_public():
