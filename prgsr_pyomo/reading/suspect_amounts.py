@@ -24,14 +24,16 @@ def in_amounts(table: Table, columns: Sequence[str], amounts: Array) -> Iterator
     steps = np.diff(head, axis=0)
     ordered = np.asarray((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0))
     walks = np.array(list(map(_wanders, head.T)))
-    sizes, fractions = np.abs(head).max(axis=0), (head % 1).any(axis=0)
+    sizes, fractions = np.abs(head).max(axis=0), np.asarray((head != np.rint(head)).any(axis=0))
     # An interest rate wanders too, but is smaller than the returns beside it.
     usual = sizes[~(walks | ordered)].max(initial=0)
     prices = []
     for at, (name, values) in enumerate(zip(columns, head.T, strict=True)):
         if table.trusted(name):
             continue
-        counted = _counted(name, values, beside_scenarios=not ordered.all())
+        counted = (
+            None if fractions[at] else _counted(name, values, beside_scenarios=not ordered.all())
+        )
         if np.delete(fractions & ~ordered, at).any():
             counted = counted or _calendar(values)
         if counted := counted or _total(head, at):
@@ -53,9 +55,9 @@ def in_amounts(table: Table, columns: Sequence[str], amounts: Array) -> Iterator
 
 
 def _counted(name: str, values: Array, *, beside_scenarios: bool) -> str | None:
-    """`beside_scenarios` says that some other column of amounts is in no order."""
+    """For whole numbers. `beside_scenarios` says that another column of amounts is in no order."""
     key, count = header_key(name), len(values)
-    if count < 2 or (values % 1).any() or values.min() < 0 or key in PLAIN_HEADERS:
+    if count < 2 or values.min() < 0 or key in PLAIN_HEADERS:
         return None
     steps = np.diff(values) * (1 if values[-1] > values[0] else -1)
     if key.startswith("unnamed:") or key in ("", "index", "level0"):
@@ -87,9 +89,10 @@ def _calendar(values: Array) -> str | None:
     if ordered and values.min() > 1900 and values.max() < 2100:
         return "years"
     # Months, quarters and the numbers of trials count up and start again.
+    if values.min() not in (0, 1) or (steps == 1).mean() <= 0.7:
+        return None
     counts = (steps == 1) | ((steps < 0) & np.isin(values[1:], (0, 1)))
-    starts = values.min() in (0, 1) and (steps == 1).mean() > 0.7
-    return "row numbers or months" if counts.all() and starts else None
+    return "row numbers or months" if counts.all() else None
 
 
 def _total(amounts: Array, at: int) -> str | None:

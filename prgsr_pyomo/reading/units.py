@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -68,6 +69,7 @@ class Unit:
         return " of ".join(filter(None, (self.multiple, self.currency)))
 
 
+@lru_cache(4096)
 def stated(text: str) -> Unit:
     """The unit in a header, such as "Loss (£'000)"."""
     spaced = re.sub(r"_|(?<=[a-z]{2})(?=[A-Z])", " ", tidy(text)).replace("’", "'").lower()
@@ -173,6 +175,8 @@ def in_prospect(table: Table, columns: Sequence[str], scale: float, currency: st
     doubted = {column: unit_of(table, column) for column in columns if not table.trusted(column)}
     said = stated(f"({currency})") if currency else Unit()
     for column, unit in doubted.items() if scale == 1 else ():
+        if not str(unit):
+            continue
         silence = as_is(*(name for name, own in doubted.items() if own == unit))
         if unit.factor not in (1, said.factor):
             yield (
