@@ -69,8 +69,8 @@ def _screen(form: Formulation) -> Admissible:
 
 def coin_flip_warning(confidence: float) -> str:
     return (
-        f"The choices fit no better than coin flips at {confidence:.0%} confidence, so they say "
-        "nothing. The result does without them."
+        f"The choices fit no better than coin flips at {100 * confidence:g}% confidence, so they "
+        "say nothing. The result does without them."
     )
 
 

@@ -35,6 +35,11 @@ from .pairs import Pairs, amounts_needed, overall_range
 
 # The choice from another reference point is found on summaries of this many outcomes.
 MOST_OUTCOMES = 2000
+NO_WEIGHTING = (
+    "No weighting of losses is given, so chances count as they are. Then no s-shaped preferences "
+    "buy full cover for more than it pays on average, whatever the answers say. For a real person "
+    'set prior = "population", or give a weighting.'
+)
 
 
 def compare(
@@ -194,6 +199,25 @@ def regrets(
     return found.choice, found.regret, found.tolerance, found.warnings
 
 
+def least_regret_among(
+    problem: Problem, how: Mapping[str, Any], lotteries: Mapping[str, Lottery], first: str
+) -> str:
+    """The choice if the alternatives had these losses, within their own. `first` wins a tie."""
+    names = sorted(problem.alternatives, key=lambda name: name != first)
+    summaries = {name: lotteries[name].summarised(MOST_OUTCOMES) for name in names}
+    whole = [
+        pairs_of(formulate(own, **how), ROUGH)
+        for own in (problem.members or {"": problem}).values()
+    ]
+    low, high = overall_range(summaries.values())
+    tolerance = ROUGH / 10 * (high - low or 1.0)
+    each = [Pairs(own.form, summaries, tolerance, None) for own in whole]
+    if len(each) == 1:
+        return each[0].least_regret(names)[0]
+    regret = {name: max(own.regret(name, names) for own in each) for name in names}
+    return next(name for name in names if regret[name] <= min(regret.values()) + tolerance)
+
+
 def _cautions(problem: Problem, solves: list[Solved]) -> list[str]:
     admissible = solves[0].admissible
     texts = [
@@ -203,7 +227,16 @@ def _cautions(problem: Problem, solves: list[Solved]) -> list[str]:
     ]
     texts += [text for own in solves for text in own.found.warnings]
     texts += [] if problem.ranges else estimates.rejected_nominal(solves[0])
-    return list(dict.fromkeys(texts))
+    return list(dict.fromkeys([*texts, *[NO_WEIGHTING] * _is_decided_by_default(problem)]))
+
+
+def _is_decided_by_default(problem: Problem) -> bool:
+    """With v concave over losses and no weighting, a mean-preserving spread is always welcome."""
+    if problem.known or problem.prior or problem.losses.given() or problem.reference:
+        return False
+    has_premium = any(own.premium for own in problem.alternatives.values())
+    is_pure = problem.loss.least >= 0 and not problem.balls[0].radius
+    return has_premium and is_pure and problem.shape == "s-shaped"
 
 
 def _value(person: Preferences, lottery: Lottery) -> float:

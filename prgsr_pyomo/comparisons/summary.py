@@ -77,7 +77,7 @@ class Words:
         what = "candidate" if problem.candidates else "preference"
         if not problem.answers:
             return f"any {what} that the settings allow"
-        sure = f" at {problem.confidence:.0%} confidence" * (problem.conflicts == "noise")
+        sure = f" at {100 * problem.confidence:g}% confidence" * (problem.conflicts == "noise")
         answers = answers_in_words(problem)
         answers = f"answers of {spoken(problem.group, 'or')}" if problem.group else answers
         return f"any {what} that fits the {answers}{sure}"
@@ -97,11 +97,11 @@ class Words:
         text = f"It may be settled by {spoken(ways, 'or by')}." if ways else ""
         if choice == facts.reference:
             return text
-        own = problem.alternatives[choice]
-        if (own.premium or 0) > facts.regret[choice]:
-            premium = self.shown((own.premium or 0) - facts.regret[choice], math.floor)
-            return f'{text} A premium of {premium} for "{choice}" would settle it.'.strip()
-        return f'{text} So would a saving of {self.regret(choice)} on "{choice}".'.strip()
+        # No insurer would halve a premium.
+        if (premium := problem.alternatives[choice].premium or 0) > 2 * facts.regret[choice]:
+            lower = self.shown(premium - facts.regret[choice], math.floor)
+            return f'{text} A premium of {lower} for "{choice}" would settle it.'.strip()
+        return text or f'A payment of {self.regret(choice)} for taking "{choice}" would settle it.'
 
     def _premiums(self) -> str:
         if not self._facts.break_even:

@@ -223,7 +223,8 @@ class Decision:
 
         rows = [row(self.holdings.index[at], table.loc[at], shares[at]) for at in listed]
         if len(rest := table.drop(listed)):
-            name = f"{count(len(rest), 'other')}{', together' * (len(rest) > 1)}" if rows else "all"
+            name = f"{len(rest):,} others, together" if rows else "all"
+            name = name if len(rest) > 1 else self.holdings.index[rest.index[0]]
             rows.append(row(name, rest.sum(), shares[rest.index].sum()))
         others = self.risk_shares.iloc[len(table) :]
         rows += [row(name, [None] * len(amounts), share) for name, share in others.items()]

@@ -117,13 +117,14 @@ def coin_flips(form: Formulation, fit: Fit, facts: dict[str, Any]) -> list[str]:
     facts["better_than_coin_flips"] = fit.informative
     if not fit.informative:
         return [
-            f"The choices fit no better than coin flips at {problem.confidence:.0%} confidence."
+            "The choices fit no better than coin flips at "
+            f"{100 * problem.confidence:g}% confidence."
         ]
     right = fit.choices.rows.difference(fit.v) < 0
     facts["choices_explained"] = share = float(np.average(right, weights=fit.choices.share))
     advice = "" if problem.conflicts == "noise" else ' conflicts = "noise" can use them all.'
     return [
-        f"The choices fit better than coin flips at {problem.confidence:.0%} confidence "
+        f"The choices fit better than coin flips at {100 * problem.confidence:g}% confidence "
         f"(log-likelihood {-fit.least + 0:.1f} against {-fit.choices.coin_flips:.1f}); the most "
         f"likely value function predicts {share:.0%} of them.{advice}"
     ]

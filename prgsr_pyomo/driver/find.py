@@ -53,9 +53,9 @@ def formulate(
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
     if problem.group:
         raise InputError(
-            "`person` is a group, which `solve`, `best_case`, `compare`, `sweep` and `report` "
-            "take. "
-            f"This works on one member at a time: {listing(problem.group)}."
+            "`person` is a group, which is taken for a risk or a comparison. "
+            f"{'Holdings are chosen for' if problem.columns else 'This works on'} one member at a "
+            f"time: {listing(problem.group)}."
         )
     expect(options or {}, Mapping, 'Give `options` as {"name": value}.')
     if method not in METHODS:

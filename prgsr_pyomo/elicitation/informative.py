@@ -28,7 +28,7 @@ from ..roots import last_positive
 from .questions import CoverQuestion, next_number, round_amounts, signature
 from .versions import PLACEHOLDER, STRETCH, Pairs, jittered, random_cuts, run_means
 
-CANDIDATES, MOST_OUTCOMES = 120, 200
+CANDIDATES, MOST_OUTCOMES, MOST_DIGITS = 120, 200, 8
 # If every question could go either way, the answers would look like coin flips, and nothing would
 # measure the person's precision. So the log-odds are held near these, in turn. Each pair of
 # questions leans once to each side, in a random order, so that the answers form no pattern.
@@ -121,11 +121,12 @@ def informative_question(form: Formulation) -> Answer | None:
     else:
         margins = MARGINS["noise" if belief.precision == 1 else "exact"]
     lean = np.random.default_rng([number // 2, 1]).permutation([-1, 1])[number % 2]
-    aim = float(lean * margins[(number - 1) % len(margins)])
+    margin = float(lean * margins[(number - 1) % len(margins)])
     asked = {signature(question) for question in problem.questions}
     for figure in _figures(form, belief):
-        # Versions further from the loss are for when the nearest are used up.
-        for boldness in (1, 3):
+        # Versions further from the loss are for when the nearest are used up, and even ones for
+        # when no cash reaches the margin.
+        for boldness, aim in ((1, margin), (3, margin), (1, 0.0)):
             pairs, premiums, sensible = _candidates(form, figure, rng, aim, boldness)
             for at in np.argsort(-_scores(pairs, figure, aim)):
                 question = _question(pairs, premiums, at, str(number)) if sensible[at] else None
@@ -177,10 +178,12 @@ def _candidates(
         amounts[at] = np.sort(least + (run_means(own, shift, cuts) - least) * stretch)
     pairs = Pairs(jittered(rng, cuts), amounts)
     cash = np.outer(np.arange(2) == side, _balancing(pairs, side, figure.belief, aim))
+    digits = _digits(pairs.shifted(cash))
     if premiums is None:
-        pairs = _rounded(pairs.shifted(cash))
+        pairs = _rounded(pairs.shifted(cash), digits)
     else:
-        borne, premiums = _rounded(pairs.shifted(-premiums)), round_amounts(premiums + cash, 3)
+        borne = _rounded(pairs.shifted(-premiums), digits)
+        premiums = round_amounts(premiums + cash, digits + 1)
         pairs = borne.shifted(premiums)
     real = np.where(pairs.chances > 0, pairs.amounts, np.nan)
     gaps = real[0] - real[1]
@@ -221,8 +224,15 @@ def _balancing(pairs: Pairs, side: int, belief: Belief, aim: float) -> Array:
     return middle
 
 
-def _rounded(pairs: Pairs) -> Pairs:
-    amounts = round_amounts(pairs.amounts)
+def _digits(pairs: Pairs) -> int:
+    """Two, and more where a large sure part would take them up."""
+    sizes, spreads = np.abs(pairs.amounts).max(axis=(0, 2)), np.ptp(pairs.amounts, axis=(0, 2))
+    ratio = np.median(sizes) / (np.median(spreads) or np.inf)
+    return min(2 + int(np.ceil(np.log10(max(ratio / 2, 1)))), MOST_DIGITS)
+
+
+def _rounded(pairs: Pairs, digits: int) -> Pairs:
+    amounts = round_amounts(pairs.amounts, digits)
     lesser_end = np.minimum(-amounts[..., :1], amounts[..., -1:])
     trifle = np.maximum(TRIFLE * lesser_end, STEP * np.abs(amounts).max(axis=2, keepdims=True))
     return replace(pairs, amounts=np.where(np.abs(amounts) < trifle, 0.0, amounts))

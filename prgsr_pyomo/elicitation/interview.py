@@ -78,6 +78,8 @@ class Turn:
     question: Answer | None = None
     conflict: ConflictError | None = None
     ending: str = ""
+    # The same command would ask nothing more.
+    is_final: bool = False
 
 
 class Interview:
@@ -115,12 +117,12 @@ class Interview:
                 raise
             return Turn(conflict=conflict)
         if ending := may_stop(problem) and self._goal_reached():
-            return Turn(ending=ending)
+            return Turn(ending=ending, is_final=True)
         if self.given >= self.most_questions:
             return Turn(ending="That was the last question.")
         if question := best_question(problem, **self.how):
             return Turn(question)
-        return Turn(ending="No simple question is left that would narrow the range.")
+        return Turn(ending="No simple question is left that would narrow the range.", is_final=True)
 
     def _goal_reached(self) -> str:
         problem, width = self.record.problem, self.width
@@ -177,7 +179,10 @@ class Interview:
 
         if problem.alternatives:
             choice, regret = least_regret(problem, self.how)
-            return f'The best choice is "{choice}", with a regret of {about(regret, math.ceil)}'
+            most = about(regret, math.ceil)
+            return (
+                f'The best choice is "{choice}", with a regret of {"at most " * bool(regret)}{most}'
+            )
         low, high = self.range
         ends = f"{about(low, math.floor)} and {about(high, math.ceil)}"
         return f"The {figure_name(problem)} is between {ends} (width {about(high - low)})"
@@ -195,9 +200,9 @@ class Interview:
 
     def closing_words(self) -> list[str]:
         problem = self.record.problem
-        lines = [
-            f"Saved: {count(len(problem.answers), 'answer')} in all. Run the same command to go on."
-        ]
+        turn = vars(self).get("turn")
+        again = " Run the same command to go on." * (not (turn and turn.is_final))
+        lines = [f"Saved: {count(len(problem.answers), 'answer')} in all.{again}"]
         if problem.conflicts != "noise":
             lines.append(TRUSTING)
         elif not problem.searched and len(problem.answers) < FEW_CHOICES:

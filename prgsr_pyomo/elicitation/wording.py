@@ -17,7 +17,7 @@ SMALL_CHANCE = 0.05
 
 
 def money(amount: float) -> str:
-    text = np.format_float_positional(abs(amount), precision=6, fractional=False, trim="-")
+    text = np.format_float_positional(abs(amount), precision=9, fractional=False, trim="-")
     whole, point, decimals = text.partition(".")
     return f"{int(whole):,}{point}{decimals}"
 

@@ -94,8 +94,10 @@ class Choices:
         }
 
     def tangents(self, choices: Indices, margins: Array) -> list[Tangent]:
-        is_choice = True if self.target is None else np.isnan(self.target[choices])
-        margins = np.where(is_choice, np.clip(margins, -21, 30), margins)
+        """Further out than the limits here, a tangent cuts no better and ruins the LP's scale."""
+        target = np.nan if self.target is None else self.target[choices]
+        of_prior = np.clip(margins, target - 100, target + 100)
+        margins = np.where(np.isnan(target), np.clip(margins, -21, 30), of_prior)
         slopes = self.slope(margins, choices)
         intercepts = self.costs(margins, choices) - slopes * margins
         return list(zip(choices.tolist(), slopes.tolist(), intercepts.tolist(), strict=True))

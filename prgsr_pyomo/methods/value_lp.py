@@ -25,6 +25,8 @@ MOST_BREAKPOINTS = 200_000
 MOST_REFINEMENTS = 200
 CHECKED_OUTCOMES = 24
 FEW_KINKS = 3000
+# How many times its miss of an answer an excess may owe to that miss.
+MISS_GROWTH = 10
 
 
 class ValueProgram:
@@ -158,13 +160,22 @@ class FixedWeights:
             self._noise.focus(aimed.margins, exact=admissible)
             if admissible and aimed.strays:
                 first = self.probe(excess, goal.own_risk(first)).incumbents[0]
-        found = goal.starting(first, admissible=admissible)
+        found = goal.starting(first, admissible=admissible and not self._rests_on_a_miss(first))
         search(goal, lambda x: self.probe(excess, x), found, trust)
         if self._small and (missed := self._missed_by(found)):
             form.shortcuts.forbid(Shortcut.SMALL_LP, f"{missed} constrains v between the STAKES")
             self._choose_path(all_breakpoints=False)
             return self.risk(excess)
         return found
+
+    def _rests_on_a_miss(self, incumbent: Incumbent) -> bool:
+        """The estimator misses an answer by a hair, which can carry a flat v's risk far past it."""
+        goal, rows = self._goal, self._admissible.rows
+        if not (self._admissible.fit and len(rows)):
+            return False
+        miss = float(rows.difference(incumbent.v).max(initial=0))
+        stricter = goal.own_risk(incumbent, shift=-goal.direction * MISS_GROWTH * miss)
+        return abs(goal.own_risk(incumbent) - stricter) > goal.tolerance
 
     def _missed_by(self, found: Found) -> str | None:
         """A row of the user's model that the function with its bends does not meet."""

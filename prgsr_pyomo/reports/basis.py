@@ -66,23 +66,19 @@ def doubt_about_the_loss(problem: Problem, found: Resampling | None, figure: str
     if found is None:
         return []
     low, high, without = (shown_amount(problem, x) for x in (found.low, found.high, found.without))
-    texts = [
-        f"The loss is a sample of {found.scenarios:,} equally likely scenarios. On resampling "
-        "them, "
-        f"{figure} lies between {low} and {high} nine times in ten. This doubt comes on top of "
-        "that "
-        f"about the preferences, which were held fixed over {found.resamples} resamples. It leaves "
-        "out any loss larger than the sample has."
-    ]
     largest = f"{found.left_out} largest scenarios" if found.left_out > 1 else "largest scenario"
-    if found.carried:
-        return [
-            *texts,
-            f"A few scenarios carry the result. Without the {largest}, it is {without}.",
-        ]
+    verdict = (
+        "A few scenarios carry the result"
+        if found.carried
+        else "The result does not hang on a few scenarios"
+    )
+    choice = f', and the choice is "{found.choice_without}"' if found.choice_without else ""
     return [
-        *texts,
-        f"The result does not hang on a few scenarios. Without the {largest}, it is {without}.",
+        f"The loss is a sample of {found.scenarios:,} equally likely scenarios. On resampling "
+        f"them, {figure} lies between {low} and {high} nine times in ten. This doubt comes on top "
+        f"of that about the preferences, which were held fixed over {found.resamples} resamples. "
+        "It leaves out any loss larger than the sample has.",
+        f"{verdict}. Without the {largest}, that figure is {without}{choice}.",
     ]
 
 

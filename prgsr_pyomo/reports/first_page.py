@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..comparisons.summary import shown_cautiously
 from ..decisions.decision import DUST, Decision
@@ -10,6 +10,7 @@ from ..elicitation.wording import money, title_of
 from ..problem.problem import Problem
 from ..results.result import Result
 from ..results.summary import all_warnings, count, in_currency, shown_amount, spoken
+from .resampling import Resampling
 
 MOST_BARS = 12
 
@@ -49,8 +50,19 @@ def of_figure(result: Result, best: Result | None) -> FirstPage:
     span = span if best or problem.fully_known else f"at most {high}"
     if problem.measure == "cash-equivalent":
         headline = f"This risk is as bad as a sure loss of {span}"
-        meaning = f"That is the most that {you} would pay to be rid of it."
+        meaning = (
+            f"The figure in the heading is the most that {you} would pay to be rid of the risk."
+        )
         advice = f"Full cover is worth buying below {low}, and not above {high}."
+        if min(result.risk, (best or result).risk) < 0:
+            advice = f"To be on the safe side, use {high}."
+        if max(result.risk, (best or result).risk) < 0:
+            least, most = (shown_amount(problem, -own.risk) for own in (result, best or result))
+            gain = least if least == most else f"{least} to {most}"
+            gain = gain if best or problem.fully_known else f"at least {gain}"
+            headline = f"This risk is as good as a sure gain of {gain}"
+            meaning = f"The figure in the heading is the least that {you} would take to give it up."
+            advice = f"To be on the safe side, count on {least}."
     elif problem.wealth:
         headline = f"Ask {span} to take on this risk"
         meaning = f"With that payment, {you} would be no worse off than without the risk."
@@ -178,6 +190,16 @@ def of_holdings(problem: Problem, decision: Decision) -> FirstPage:
     return FirstPage(
         title, "Hold these amounts", meaning, "The holdings", bars, _limits(problem), cautions
     )
+
+
+def with_doubt(page: FirstPage, doubt: Resampling | None) -> FirstPage:
+    if not (doubt and doubt.carried):
+        return page
+    text = (
+        f"Much depends on the worst {doubt.left_out} of the {doubt.scenarios:,} cases in the data. "
+        "Another set of cases could give a different answer."
+    )
+    return replace(page, limits=[*page.limits, text])
 
 
 def _reader(problem: Problem) -> str:

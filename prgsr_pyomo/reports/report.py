@@ -115,7 +115,7 @@ def written(problem: Problem, path: Path, how: dict[str, Any], tolerance: float)
         templates()
         .get_template("report.html")
         .render(
-            first=found.first,
+            first=first_page.with_doubt(found.first, found.doubt),
             sections=_sections(problem, found, [own["name"] for own in record["edited_models"]]),
             record=record,
             settings={k: json.dumps(v, ensure_ascii=False) for k, v in record["settings"].items()},
@@ -207,7 +207,7 @@ def _comparison(problem: Problem, how: dict[str, Any], tolerance: float) -> Find
         Words(found).summary(),
         pictures,
         {name: member.binding for name, member in (found.members or {"": found}).items()},
-        resampling.of_comparison(found),
+        resampling.of_comparison(found, how),
         f'the cash that "{found.choice}" needs to be as good as "{found.rival}"',
         Words(found).proof(),
         found.warnings,

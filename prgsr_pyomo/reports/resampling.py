@@ -1,14 +1,16 @@
 """How much a figure owes to the luck of its sample of scenarios.
 
 The preferences that attain the figure are held fixed. To first order the figure moves as theirs
-does, so no model is solved.
+does, so no model is solved. A choice can turn, so it is made again without the largest scenarios.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from ..comparisons.compare import least_regret_among
 from ..comparisons.facts import Facts
 from ..precision import STEEP_SLOPE
 from ..preferences.lottery import Array, Lottery
@@ -27,7 +29,8 @@ CARRIED = 0.1
 class Resampling:
     """Nine in ten resamples put the figure between `low` and `high`.
 
-    Without the `left_out` largest scenarios it is `without`.
+    Without the `left_out` largest scenarios it is `without`, and a comparison's choice is
+    `choice_without`.
     """
 
     scenarios: int
@@ -38,6 +41,7 @@ class Resampling:
     left_out: int
     without: float
     carried: bool
+    choice_without: str | None = None
 
 
 def of_result(result: Result) -> Resampling | None:
@@ -50,25 +54,47 @@ def of_result(result: Result) -> Resampling | None:
     return _resampled(problem, loss.masses, loss.losses, measure, result.incumbent, result.risk)
 
 
-def of_comparison(comparison: Facts) -> Resampling | None:
+def of_comparison(comparison: Facts, how: Mapping[str, Any]) -> Resampling | None:
     """For what the choice needs against its closest rival, if the two share their scenarios."""
-    choice, rival = comparison.choice, comparison.rival
-    if comparison.members:
-        worst = max(comparison.members.values(), key=lambda own: own.needs.loc[choice, rival])
-        return of_comparison(worst) if (worst.choice, worst.rival) == (choice, rival) else None
-    problem = comparison.problem
-    base, *sides = (problem.offers.losses[name] for name in ("", choice, rival))
-    point = problem.offers.losses[problem.reference] if problem.reference else None
-    if not all(base.matches(own) for own in (*sides, point or base)):
+    problem, choice, rival = comparison.problem, comparison.choice, comparison.rival
+    losses, base = problem.offers.losses, problem.offers.losses[""]
+    point = losses[problem.reference] if problem.reference else None
+    if not all(base.matches(own) for own in (losses[choice], losses[rival], point or base)):
         return None
-    amounts = [own.amounts - (point.amounts if point else 0.0) for own in sides]
+
+    def counted(name: str, counts: Array) -> Lottery:
+        return Lottery.of(losses[name].amounts - (point.amounts if point else 0.0), counts)
 
     def measure(counts: Array) -> Measure:
-        return Measure(Lottery.of(amounts[0], counts), Lottery.of(amounts[1], counts))
+        return Measure(counted(choice, counts), counted(rival, counts))
 
+    members = comparison.members.values() or [comparison]
+    worst = max(members, key=lambda own: own.needs.loc[choice, rival])
+    if (worst.choice, worst.rival) != (choice, rival):
+        return None
     masses = np.ones(len(base.amounts)) if base.weights is None else base.weights
-    figure = float(comparison.needs.loc[choice, rival])
-    return _resampled(problem, masses, base.amounts, measure, comparison.incumbent, figure)
+    figure = float(worst.needs.loc[choice, rival])
+    found = _resampled(worst.problem, masses, base.amounts, measure, worst.incumbent, figure)
+    if found is None or (counts := _counts(worst.problem, masses)) is None:
+        return None
+    fewer, whole = (
+        _without_largest(counts, base.amounts),
+        worst.problem.offers.counted_from(problem.reference),
+    )
+    lotteries = {
+        name: counted(name, fewer) if base.matches(losses[name]) else whole[name]
+        for name in problem.alternatives
+    }
+    then = least_regret_among(problem, how, lotteries, choice)
+    return replace(found, carried=found.carried or then != choice, choice_without=then)
+
+
+def _without_largest(counts: Array, sizes: Array) -> Array:
+    """The largest 1% of the scenarios go: at least one, and at most MOST_LEFT_OUT."""
+    left_out, order = np.clip(counts.sum() // 100, 1, MOST_LEFT_OUT), np.argsort(-sizes)
+    fewer = counts.copy()
+    fewer[order] -= np.diff(np.minimum(np.cumsum(counts[order]), left_out), prepend=0)
+    return fewer
 
 
 def _counts(problem: Problem, masses: Array) -> Array | None:
@@ -98,10 +124,8 @@ def _resampled(
     resamples = int(np.clip(WORK // len(counts), FEWEST_RESAMPLES, MOST_RESAMPLES))
     drawn = [value(rng.multinomial(total, counts / total).astype(float)) for _ in range(resamples)]
     low, high = np.quantile(drawn, (0.05, 0.95)) + offset
-    left_out, order = int(np.clip(total // 100, 1, MOST_LEFT_OUT)), np.argsort(-sizes)
-    fewer = counts.copy()
-    fewer[order] -= np.diff(np.minimum(np.cumsum(counts[order]), left_out), prepend=0)
-    without = value(fewer) + offset
+    fewer = _without_largest(counts, sizes)
+    left_out, without = total - int(fewer.sum()), value(fewer) + offset
     scale = max(abs(figure), float(np.abs(sizes) @ counts) / total)
     carried = bool(abs(without - figure) > CARRIED * scale)
     return Resampling(total, resamples, figure, float(low), float(high), left_out, without, carried)

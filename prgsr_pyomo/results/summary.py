@@ -198,8 +198,8 @@ def whose_confidence(problem: Problem) -> list[str]:
     if not (problem.group and problem.conflicts == "noise"):
         return []
     return [
-        f"The {problem.confidence:.0%} confidence is each member's, not the group's: the chance "
-        "that some member's figure is missed is larger."
+        f"The {100 * problem.confidence:g}% confidence is each member's, not the group's: the "
+        "chance that some member's figure is missed is larger."
     ]
 
 
@@ -272,7 +272,7 @@ def _meaning(result: Facts, cash: str) -> str:
         if problem.group:
             who = f"{some} preference that fits the answers of {spoken(problem.group, 'or')}"
         if problem.conflicts == "noise" and problem.answers:
-            who += f" at {problem.confidence:.0%} confidence"
+            who += f" at {100 * problem.confidence:g}% confidence"
     if problem.measure == "cash-equivalent":
         how = (
             "worth the same as" if problem.fully_known or result.case == "best" else "no worse than"

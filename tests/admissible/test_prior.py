@@ -201,3 +201,20 @@ def test_it_serves_sweeps_holdings_checks_and_plots():
 def test_refusals(settings, words):
     with pytest.raises(pr.InputError, match=words):
         asked(**settings)
+
+
+@pytest.mark.parametrize("low", [80, 90, 110, 130, 160])
+@pytest.mark.parametrize(
+    ("table", "measure"), [("prices", "shortfall"), ("cash_equivalents", "cash-equivalent")]
+)
+@pytest.mark.filterwarnings("ignore:The answers are far from the prior")
+def test_a_stated_figure_of_the_loss_itself_is_the_range(table, measure, low):
+    stated = {table: LOSS.assign(question="own", low=low, high=low + 5)}
+    result = pr.solve(pr.Problem(LOSS, prior="population", measure=measure, **stated))
+    assert (result.best.risk, result.risk) == pytest.approx((low, low + 5), abs=0.01)
+
+
+def test_a_confidence_is_not_rounded_up():
+    stated = LOSS.assign(question="own", low=40, high=50)
+    problem = pr.Problem(LOSS, prior="population", prices=stated, confidence=0.995)
+    assert "99.5%" in str(pr.solve(problem))

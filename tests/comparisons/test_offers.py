@@ -113,3 +113,12 @@ def test_the_plot_shows_each_regret():
     found = pr.compare(case("offers-warehouse"))
     bars = pr.plot_comparison(found).axes[0].patches
     assert np.allclose([bar.get_width() for bar in bars], sorted(found.regret.values()))
+
+
+def test_a_verdict_that_the_lack_of_a_weighting_decides_is_warned_of():
+    with pytest.warns(pr.PrgsrWarning, match="No weighting of losses is given"):
+        assert pr.compare(pr.Problem([0, 0, 0, 100], alternatives=TWO)).choice == "none"
+    weighted = pr.Problem(
+        [0, 0, 0, 100], alternatives=TWO, losses={"family": "prelec", "gamma": 0.5}
+    )
+    assert not pr.compare(weighted).warnings

@@ -105,3 +105,16 @@ def test_an_interview_resumes_and_saves_each_answers_time(path, own_table):
     assert pd.Timestamp.now("UTC") - pd.Timestamp(saved[0].answered) < pd.Timedelta(hours=1)
     assert table.read_text().startswith(header) == own_table
     assert problem.warnings == ()
+
+
+@pytest.mark.parametrize("sure", [1000, 10_000, 1_000_000])
+def test_a_large_sure_part_does_not_stop_the_interview(sure):
+    loss = pd.DataFrame({"loss": [0, 20, 80, 200], "probability": [0.6, 0.25, 0.1, 0.05]})
+    loss["loss"] += sure
+    for aim in (
+        {"measure": "cash-equivalent"},
+        {"alternatives": {"none": {}, "full": {"premium": sure + 30}}},
+    ):
+        for answer in interviewed(pr.Problem(loss, prior="population", **aim), 6).answers:
+            first, second = answer.lotteries
+            assert first.largest_lead(second) > 0 < second.largest_lead(first)

@@ -102,3 +102,20 @@ def test_a_few_scenarios_that_carry_the_figure_are_named(tmp_path):
         assert "A few scenarios carry the result" in parts(output)[1]
     unequal = pd.DataFrame({"loss": range(20), "probability": np.arange(1, 21) / 210})
     assert pr.report(pr.Problem(unequal, value=NEUTRAL), output)["resampling"] is None
+
+
+def test_a_choice_that_turns_on_a_few_scenarios_says_so_on_the_first_page(tmp_path):
+    """The mean is 102.2 with the five largest and 100 without, so the figure barely moves."""
+    sample, output = np.r_[np.full(995, 100.0), np.full(5, 540.0)], tmp_path / "report.html"
+    offers = {"none": {}, "full": {"premium": 101}}
+    found = pr.report(pr.Problem(sample, value=NEUTRAL, alternatives=offers), output)
+    assert (found["choice"], found["resampling"]["choice_without"]) == ("full", "none")
+    first, basis, _ = parts(output)
+    assert "Much depends on the worst 5 of the 1,000 cases" in first
+    assert "A few scenarios carry the result" in basis
+
+
+def test_a_cash_equivalent_below_zero_is_put_as_a_gain(tmp_path):
+    problem = pr.Problem([-100, -20], value=NEUTRAL, measure="cash-equivalent")
+    pr.report(problem, output := tmp_path / "report.html")
+    assert "as good as a sure gain of 60.00" in parts(output)[0]
