@@ -150,7 +150,9 @@ class Inspector:
         Rows with variables of the user's own can't be evaluated, and were checked in the solve.
         """
         axis = self._axis
-        knots = np.union1d(v.knots, more[(more > axis.alpha) & (more < axis.beta)])
+        # An estimator's v has knots only where it bends, so it may lack the stakes.
+        more = np.append(axis.knots(rows.amount), more[(more > axis.alpha) & (more < axis.beta)])
+        knots = np.union1d(v.knots, more)
         instance = self._models.instantiate("exact", axis.exact_tables(knots, rows, WORST, 1.0))
         for variable in instance.component_data_objects(pyo.Var):
             if not variable.fixed:

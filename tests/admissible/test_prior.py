@@ -218,3 +218,13 @@ def test_a_confidence_is_not_rounded_up():
     stated = LOSS.assign(question="own", low=40, high=50)
     problem = pr.Problem(LOSS, prior="population", prices=stated, confidence=0.995)
     assert "99.5%" in str(pr.solve(problem))
+
+
+def test_an_edit_at_stakes_is_checked_at_those_stakes(tmp_path):
+    rows = "\n    v.flat = pyo.Constraint(expr=value_of(v, 200) <= 1.5 * value_of(v, 20))\n"
+    models = edited_models(with_stakes(tmp_path, [20, 200]), "value.py", rows)
+    offers = {"none": {}, "cover": {"deductible": 20, "premium": 17}}
+    comparison = pr.compare(asked(alternatives=offers), models=models)
+    assert not any("between the STAKES" in note for note in comparison.notes)
+    # Past 20 a loss barely hurts more, so a premium on top of the deductible is wasted.
+    assert comparison.likeliest == comparison.choice == "none"
