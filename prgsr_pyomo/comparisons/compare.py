@@ -31,7 +31,7 @@ from ..solvers.solver import installed_global_solver
 from .choice import verdict
 from .comparison import Comparison
 from .group import of_group
-from .pairs import Pairs, amounts_needed, overall_range
+from .pairs import Pairs, amounts_needed
 
 # The choice from another reference point is found on summaries of this many outcomes.
 MOST_OUTCOMES = 2000
@@ -105,8 +105,7 @@ def pairs_of(form: Formulation, tolerance: float, global_solver: str | None = No
         # One domain for every reference point lets them share the work on the answers.
         for _, shift in _other_references(problem, lotteries):
             form.also_needed = [*form.also_needed, *(x - shift for x in needed)]
-    low, high = overall_range(lotteries.values())
-    return Pairs(form, lotteries, tolerance * (high - low or 1.0), global_solver)
+    return Pairs(form, lotteries, tolerance, global_solver)
 
 
 def compared(
@@ -205,17 +204,15 @@ def least_regret_among(
     """The choice if the alternatives had these losses, within their own. `first` wins a tie."""
     names = sorted(problem.alternatives, key=lambda name: name != first)
     summaries = {name: lotteries[name].summarised(MOST_OUTCOMES) for name in names}
-    whole = [
-        pairs_of(formulate(own, **how), ROUGH)
+    each = [
+        Pairs(pairs_of(formulate(own, **how), ROUGH).form, summaries, ROUGH / 10, None)
         for own in (problem.members or {"": problem}).values()
     ]
-    low, high = overall_range(summaries.values())
-    tolerance = ROUGH / 10 * (high - low or 1.0)
-    each = [Pairs(own.form, summaries, tolerance, None) for own in whole]
     if len(each) == 1:
         return each[0].least_regret(names)[0]
     regret = {name: max(own.regret(name, names) for own in each) for name in names}
-    return next(name for name in names if regret[name] <= min(regret.values()) + tolerance)
+    least = min(regret.values()) + each[0].tolerance
+    return next(name for name in names if regret[name] <= least)
 
 
 def _cautions(problem: Problem, solves: list[Solved]) -> list[str]:
@@ -290,9 +287,8 @@ def _choices_elsewhere(pairs: Pairs, choice: str) -> tuple[dict[str | None, str]
             other = Formulation(problem, form.models, form.solver)
             other.take(CashEquivalent(lotteries[choice]))
             other.also_needed = needed
-        low, high = overall_range(lotteries.values())
         try:
-            best, _ = Pairs(other, lotteries, ROUGH * (high - low or 1.0), None).least_regret(names)
+            best, _ = Pairs(other, lotteries, ROUGH, None).least_regret(names)
         except InputError as error:
             notes.append(f"The choice was not tried from {reference or 'zero'!r}: {error}")
             continue

@@ -29,7 +29,7 @@ class Figure:
     solved: Solved | None = None
 
 
-def overall_range(lotteries: Iterable[Lottery]) -> tuple[float, float]:
+def _overall_range(lotteries: Iterable[Lottery]) -> tuple[float, float]:
     ends = np.array([(lottery.least, lottery.largest) for lottery in lotteries])
     return float(ends.min()), float(ends.max())
 
@@ -37,23 +37,27 @@ def overall_range(lotteries: Iterable[Lottery]) -> tuple[float, float]:
 def amounts_needed(lotteries: Mapping[str, Lottery], *, tight: bool) -> list[float]:
     """The extremes at which any pair needs v. Unless `tight`, it takes no pass over the losses."""
     own = set(lotteries.values())
-    ends = list(overall_range(own))
+    ends = list(_overall_range(own))
     for a, b in (pair for pair in permutations(own, 2) if len(pair[0]) > 1):
         ends += Measure(a, b).amounts() if tight else [b.least - a.spread, b.largest + a.spread]
     return ends
 
 
 class Pairs:
-    """The figures of some losses for one person, each solved once, to an amount `tolerance`."""
+    """The figures of some losses for one person, each solved once.
+
+    Their `tolerance` is an amount: the given `share` of the range of all the losses.
+    """
 
     def __init__(
         self,
         form: Formulation,
         lotteries: Mapping[str, Lottery],
-        tolerance: float,
+        share: float,
         global_solver: str | None,
     ) -> None:
-        self.form, self.lotteries, self.tolerance = form, lotteries, tolerance
+        low, high = _overall_range(lotteries.values())
+        self.form, self.lotteries, self.tolerance = form, lotteries, share * (high - low or 1.0)
         self._global_solver = global_solver
         self._weigh = lru_cache(2 * len(lotteries) + 4)(WeightedLottery)
         self._estimates: dict[tuple[Lottery, Lottery], float] = {}

@@ -178,9 +178,10 @@ def _candidates(
         amounts[at] = np.sort(least + (run_means(own, shift, cuts) - least) * stretch)
     pairs = Pairs(jittered(rng, cuts), amounts)
     cash = np.outer(np.arange(2) == side, _balancing(pairs, side, figure.belief, aim))
-    digits = _digits(pairs.shifted(cash))
+    balanced = pairs.shifted(cash)
+    digits = _digits(balanced)
     if premiums is None:
-        pairs = _rounded(pairs.shifted(cash), digits)
+        pairs = _rounded(balanced, digits)
     else:
         borne = _rounded(pairs.shifted(-premiums), digits)
         premiums = round_amounts(premiums + cash, digits + 1)

@@ -51,7 +51,9 @@ def of_result(result: Result) -> Resampling | None:
     def measure(counts: Array) -> Measure:
         return problem.risk_measure.of(Lottery(loss.losses[counts > 0], counts[counts > 0]))
 
-    return _resampled(problem, loss.masses, loss.losses, measure, result.incumbent, result.risk)
+    if result.incumbent is None or (counts := _counts(problem, loss.masses)) is None:
+        return None
+    return _resampled(counts, loss.losses, measure, result.incumbent, result.risk)[0]
 
 
 def of_comparison(comparison: Facts, how: Mapping[str, Any]) -> Resampling | None:
@@ -73,14 +75,11 @@ def of_comparison(comparison: Facts, how: Mapping[str, Any]) -> Resampling | Non
     if (worst.choice, worst.rival) != (choice, rival):
         return None
     masses = np.ones(len(base.amounts)) if base.weights is None else base.weights
-    figure = float(worst.needs.loc[choice, rival])
-    found = _resampled(worst.problem, masses, base.amounts, measure, worst.incumbent, figure)
-    if found is None or (counts := _counts(worst.problem, masses)) is None:
+    if worst.incumbent is None or (counts := _counts(worst.problem, masses)) is None:
         return None
-    fewer, whole = (
-        _without_largest(counts, base.amounts),
-        worst.problem.offers.counted_from(problem.reference),
-    )
+    figure = float(worst.needs.loc[choice, rival])
+    found, fewer = _resampled(counts, base.amounts, measure, worst.incumbent, figure)
+    whole = worst.problem.offers.counted_from(problem.reference)
     lotteries = {
         name: counted(name, fewer) if base.matches(losses[name]) else whole[name]
         for name in problem.alternatives
@@ -107,15 +106,13 @@ def _counts(problem: Problem, masses: Array) -> Array | None:
 
 
 def _resampled(
-    problem: Problem,
-    masses: Array,
+    counts: Array,
     sizes: Array,
     measure: Callable[[Array], Measure],
-    person: Attained | None,
+    person: Attained,
     figure: float,
-) -> Resampling | None:
-    if person is None or (counts := _counts(problem, masses)) is None:
-        return None
+) -> tuple[Resampling, Array]:
+    """The resampling, and the counts without the largest scenarios."""
 
     def value(counts: Array) -> float:
         return measure(counts).under(person.losses, person.gains).root(person.v)
@@ -128,4 +125,7 @@ def _resampled(
     left_out, without = total - int(fewer.sum()), value(fewer) + offset
     scale = max(abs(figure), float(np.abs(sizes) @ counts) / total)
     carried = bool(abs(without - figure) > CARRIED * scale)
-    return Resampling(total, resamples, figure, float(low), float(high), left_out, without, carried)
+    found = Resampling(
+        total, resamples, figure, float(low), float(high), left_out, without, carried
+    )
+    return found, fewer
