@@ -124,17 +124,26 @@ class _Descent:
         views = oracle.views(leader.point if is_own else self._start)
         self._improve(Place(views, master.integers()), leader)
 
-    def _improve(self, here: Place, best: Priced) -> None:
-        oracle, first = self._oracle, best.risk
+    def _improve(self, here: Place, best: Priced, *, estimating: bool = False) -> Place | None:
+        """The last holdings that beat `best`. If it can, it descends on estimates between solves."""
+        oracle, first, found = self._oracle, best.risk, None
+        on_estimates = oracle.can_estimate and not estimating
         for _ in range(MOST_SOLVES - 1):
-            box = self._box
-            if (there := self._better(here, min(here.risk, best.risk))) is None:
+            box, leader = self._box, self._leader
+            if on_estimates:
+                there, self._leader = self._improve(here, best, estimating=True), leader
+            else:
+                there = self._better(here, min(here.risk, best.risk))
+            if there is None:
                 break
-            priced, views = oracle.price(there.views)
+            priced, views = (oracle.estimate if estimating else oracle.price)(there.views)
             moved = self._distance(here.point, there.point)
             if priced.risk < best.risk:
                 best, here = priced, Place(views, there.integers)
                 self._region.refuse_if_falling(best, first)
+                found = here
+                if on_estimates and priced.risk <= there.risk + self._gaps * priced.gap:
+                    break
                 self._leader = None
                 if self._walks_on:  # the walk has closed its box
                     self._box, self._secant = min(FIRST_BOX, moved), 0.0
@@ -143,6 +152,7 @@ class _Descent:
             else:
                 here = Place(oracle.views(here.point), here.integers)
                 self._box = (moved if self._walks_on else box) / 2
+        return found
 
     def _distance(self, one: Point, other: Point) -> float:
         """The box round one point that just holds the other."""

@@ -8,11 +8,14 @@ from operator import attrgetter
 
 import numpy as np
 
+from ..admissible.learning import Learnt, learn
 from ..driver.find import find, goal_of
 from ..edits.shortcuts import Shortcut
 from ..errors import InputError, ModelError, listing
+from ..estimation.estimator import Iterate
 from ..formulation import Formulation
 from ..methods.goal import Incumbent, Solved
+from ..methods.learnt import can_estimate, estimate
 from ..modelling.model_files import ModelFiles
 from ..modelling.sources import edits
 from ..preferences.lottery import Array
@@ -89,6 +92,12 @@ class Oracle:
         self.complete = False
         # A solve that searches parameters is too dear to repeat. The key is the holdings and cost.
         self.kept: dict[bytes, Solved] = {}
+        # The estimator's own form of each person, where it can stand in for a solve.
+        self._iterates: dict[Person, tuple[Learnt, Iterate]] = {}
+
+    @property
+    def can_estimate(self) -> bool:
+        return bool(self._iterates) and self.state.doubt in (None, NOT_CONVEX)
 
     def views(self, point: Point) -> list[View]:
         """Each person's view of the holdings, from the highest risk down."""
@@ -123,9 +132,26 @@ class Oracle:
             # An incumbent of other holdings may not be admissible here.
             most = risk + self.task.gap(position)
             views = views[:1] + [view for view in views[1:] if view.risk <= most]
+        return self._priced(position, risk, self._pruned(views), allowed)
+
+    def estimate(self, views: list[View]) -> tuple[Priced, list[View]]:
+        """As `price`, by one climb from the person with the highest risk. It may be too low."""
+        position = views[0].position
+        form = self._formulate(position)
+        goal, learnt = goal_of(form, WORST, self.task.risk_tolerance), learn(form)
+        known = (self._iterates.get(view.person) for view in views)
+        start = next((own[1] for own in known if own and own[0] is learnt), learnt.centre)
+        incumbent, iterate = estimate(goal, learnt, start)
+        person = Person(self.task.columns, goal, incumbent)
+        self._iterates[person] = learnt, iterate
+        views = self._pruned([person.view(position), *views])
+        return Priced.of(self.task, position, views[0].risk), views
+
+    def _pruned(self, views: list[View]) -> list[View]:
+        """Keep only the people with the highest risks here."""
         views = sorted(views, key=attrgetter("risk"), reverse=True)[:MOST_PEOPLE]
         self.people = [view.person for view in views]
-        return self._priced(position, risk, views, allowed)
+        return views
 
     def _priced(
         self, position: Position, risk: float, views: list[View], allowed: bool = True
@@ -134,12 +160,16 @@ class Oracle:
         self.state.offer(priced if allowed else None)
         return priced, views
 
-    def _solve(self, position: Position) -> float:
-        task, state, solver = self.task, self.state, copy.copy(self._solver)
-        form = Formulation(task.problem.with_loss(position.losses), self._models, solver)
+    def _formulate(self, position: Position) -> Formulation:
+        problem = self.task.problem.with_loss(position.losses)
+        form = Formulation(problem, self._models, copy.copy(self._solver))
         if not (form.problem.value.known or form.shortcuts.doubt(Shortcut.WIDER_DOMAIN)):
             amounts, needed = np.append(form.rows.amount, 0.0), form.measure.amounts()
             form.round_domain_up = min(needed) < amounts.min() or max(needed) > amounts.max()
+        return form
+
+    def _solve(self, position: Position) -> float:
+        task, state, form = self.task, self.state, self._formulate(position)
         try:
             solved = find(goal_of(form, WORST, task.risk_tolerance), task.global_solver)
         except InputError as error:
@@ -175,6 +205,8 @@ class Oracle:
                 state.doubt = None if is_convex(person, incumbent.v, amounts) else NOT_CONVEX
                 if person.known and not state.doubt and is_linear(incumbent.v, amounts):
                     person.note_linear_v()
+        if solved.iterate and can_estimate(form, learnt := learn(form)):
+            self._iterates[self.people[-1]] = learnt, solved.iterate
         if problem.prior and not state.doubt:
             state.doubt = UNDER_PRIOR
 

@@ -13,6 +13,7 @@ import pandas as pd
 from ..admissible.screening import Admissible
 from ..edits.shortcuts import Shortcut, Shortcuts
 from ..errors import SolverError
+from ..estimation.estimator import Iterate
 from ..formulation import Formulation
 from ..precision import ARITHMETIC, SAME_RESULT
 from ..preferences.lottery import Array, Function
@@ -77,13 +78,17 @@ class Found:
 
 @dataclass(frozen=True)
 class Solved:
-    """What was found, and for which preferences. `position` is that of a learnt weighting."""
+    """What was found, and for which preferences.
+
+    `position` is that of a learnt weighting, and `iterate` is where the search for it ended.
+    """
 
     goal: "Goal"
     admissible: Admissible | None
     found: Found
     position: Array = field(default_factory=lambda: np.empty(0))
     candidates: pd.DataFrame | None = None
+    iterate: Iterate | None = None
 
     @property
     def level(self) -> float:

@@ -16,13 +16,15 @@ from ..admissible.learning import Learnt
 from ..admissible.screening import Admissible
 from ..edits.shortcuts import Shortcut
 from ..errors import ConflictError, InfeasibleError, ModelError
+from ..estimation.estimator import Iterate
 from ..estimation.parametric import Parametric
 from ..estimation.profile import Endpoint
+from ..formulation import Formulation
 from ..preferences.lottery import Array
 from ..preferences.measure import Excess
 from ..solvers.rounding import ROUGH
 from .climb import Climb
-from .goal import Found, Goal, Solved
+from .goal import Found, Goal, Incumbent, Solved
 
 Method = Callable[[Goal, Admissible | None], Found]
 # The search sees a summary of a larger loss. The solve sees it all.
@@ -39,11 +41,9 @@ def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
     endpoint, settled = extreme_parameters(goal, learnt)
     solved = _nearest_solved(goal, learnt, method, endpoint.inside.position)
     misjudged = abs(solved.level - endpoint.level) > max(MISJUDGED * form.size, 2 * goal.tolerance)
-    closed_form = all(ball.extreme(1) and ball.extreme(-1) for ball in form.balls)
-    unseen = form.shortcuts.doubt(Shortcut.FIT_SEARCH) or not closed_form
     # The search sees two random losses under the nominal, so a ball puts the models beyond it.
     misjudged &= not (form.measure.both_random and solved.level > endpoint.level)
-    if (misjudged and unseen) or not (
+    if (misjudged and not _sees_all(form)) or not (
         learnt.estimator.known or form.shortcuts.allow(Shortcut.FIT_REGION)
     ):
         solved = _searched_directly(goal, learnt, method, solved)
@@ -55,7 +55,26 @@ def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
             f"The search over the weighting was still gaining after {MOST_RESTARTS} restarts. "
             "Other parameters may fit too, and give a wider range. Narrow the parameters' ranges."
         )
-    return solved
+    return replace(solved, iterate=endpoint.inside)
+
+
+def _sees_all(form: Formulation) -> bool:
+    """Whether the estimator searches the same preferences as the models admit."""
+    closed_form = all(ball.extreme(1) and ball.extreme(-1) for ball in form.balls)
+    return closed_form and not form.shortcuts.doubt(Shortcut.FIT_SEARCH)
+
+
+def can_estimate(form: Formulation, learnt: Learnt) -> bool:
+    """Whether the estimator's preferences are admissible. It may miss an inequality by a hair."""
+    estimator = learnt.estimator
+    return _sees_all(form) and bool(estimator.choices) and not len(estimator.hard)
+
+
+def estimate(goal: Goal, learnt: Learnt, start: Iterate) -> tuple[Incumbent, Iterate]:
+    """Where one climb from admissible preferences ends, without restarts or a model."""
+    climb = Climb(goal, learnt.estimator, learnt.limit, excess_by_position(goal), learnt.fit)
+    end = climb.run(start, climb.own_level(start)).inside
+    return climb.incumbent(end), end
 
 
 def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solved:
