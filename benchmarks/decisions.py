@@ -67,16 +67,24 @@ def skfolio_cvar(frame: pd.DataFrame, solver: str) -> float:
 
 
 def against_skfolio() -> Iterator[Row]:
-    """At 100,000 the peer gets only Clarabel, which slows least as the table grows."""
+    """At 100,000 the peer gets only Clarabel, which slows least as the table grows.
+
+    The two take turns, so that a slow spell of the machine falls on both.
+    """
     skfolio_cvar(returns(100, 5), FREE_SOLVERS[0])
-    for scenarios, solvers in ((10_000, FREE_SOLVERS), (100_000, FREE_SOLVERS[:1])):
+    for scenarios, solvers, turns in ((10_000, FREE_SOLVERS, 7), (100_000, FREE_SOLVERS[:1], 1)):
         frame = returns(scenarios, 50)
-        own, decision = cpu_time(optimised, frame, CVAR, repeats=9)
-        reading = cpu_time(problem_of, frame, CVAR, repeats=9)[0]
-        peers = {solver: cpu_time(skfolio_cvar, frame, solver) for solver in solvers}
-        fastest = min(peers, key=lambda solver: peers[solver][0])
-        seconds, risk = peers[fastest]
-        difference = f"{decision.risk / risk - 1:.0e}"
+        times: dict[str, list[float]] = {name: [] for name in ("own", "reading", *solvers)}
+        risks = {}
+        for _ in range(turns):
+            for solver in solvers:
+                seconds, risks[solver] = cpu_time(skfolio_cvar, frame, solver)
+                times[solver].append(seconds)
+                times["own"].append(cpu_time(optimised, frame, CVAR, repeats=9)[0])
+                times["reading"].append(cpu_time(problem_of, frame, CVAR, repeats=9)[0])
+        own, reading, *peers = (float(np.median(seconds)) for seconds in times.values())
+        seconds, fastest = min(zip(peers, solvers, strict=True))
+        difference = f"{optimised(frame, CVAR).risk / risks[fastest] - 1:.0e}"
         size, peer = f"{scenarios:,} × 50", f"{seconds:.3g} ({fastest})"
         yield size, own, reading, peer, seconds / own, difference
 

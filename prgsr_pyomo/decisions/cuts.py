@@ -66,10 +66,12 @@ class Position:
 
     def __init__(self, columns: Columns, point: Point) -> None:
         self.columns, self.point, self.holdings = columns, point, point.holdings
-        self.losses = columns.losses(point.holdings)
-        if point.cost:
-            self.losses += point.cost
         self._order: Indices = np.empty(0, dtype=np.intp)
+
+    @cached_property
+    def losses(self) -> Array:
+        losses = self.columns.losses(self.holdings)
+        return losses + self.point.cost if self.point.cost else losses
 
     @cached_property
     def spread(self) -> float:

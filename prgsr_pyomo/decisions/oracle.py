@@ -90,7 +90,7 @@ class Oracle:
         self._models, self._solver = ModelFiles(task.risk_models), Solver(task.solver, task.options)
         self.people: list[Person] = []
         self.complete = False
-        # A solve that searches parameters is too dear to repeat. The key is the holdings and cost.
+        # By holdings and cost: the solves that search parameters, or the only one that was needed.
         self.kept: dict[bytes, Solved] = {}
         # The estimator's own form of each person, where it can stand in for a solve.
         self._iterates: dict[Person, tuple[Learnt, Iterate]] = {}
@@ -181,9 +181,9 @@ class Oracle:
         state.solves += 1
         if solved.admissible and solved.admissible.dropped.answers:
             state.dropped.add(frozenset(a.name for a in solved.admissible.dropped.answers))
-        if task.problem.searched:
-            self.kept[position.point.key] = solved
         self._keep(solved, position)
+        if task.problem.searched or self.complete:
+            self.kept[position.point.key] = solved
         return form.in_user_terms(solved.found.dual)
 
     def _keep(self, solved: Solved, position: Position) -> None:

@@ -23,8 +23,8 @@ STEP = 0.1
 # A cut of a cash equivalent holds down to this share of the loss's range below the best risk.
 REACH = 0.02
 # CVaR is nearly smooth from this many scenarios in the tail. Quasi-Newton steps stop at a gain of
-# APPROACH over their number, as a share of the loss's range.
-NEARLY_SMOOTH, APPROACH = 200, 0.002
+# APPROACH over the square of their number, as a share of the loss's range.
+NEARLY_SMOOTH, APPROACH = 200, 5
 # Without this many cuts for each column, and some more, rounding has the upper hand.
 MOST_CUTS_PER_COLUMN, MOST_CUTS = 100, 5000
 
@@ -63,15 +63,11 @@ class Planes:
         """Over many scenarios CVaR is nearly smooth, and quasi-Newton steps beat the first cuts."""
         oracle, state, master = self._oracle, self._state, self._master
         spectrum = oracle.people[0].spectrum
-        if (
-            spectrum is None
-            or master.features
-            or not (oracle.complete and Tail.suits(oracle.people))
-        ):
+        if spectrum is None or len(spectrum) < NEARLY_SMOOTH or master.features:
             return
-        smooth = Smooth.suited(oracle.task, oracle.people, start)
-        if smooth and len(spectrum) >= NEARLY_SMOOTH:
-            smooth.run(start.holdings, APPROACH / len(spectrum), state, oracle.report)
+        is_cvar = oracle.complete and Tail.suits(oracle.people)
+        if is_cvar and (smooth := Smooth.suited(oracle.task, oracle.people, start)):
+            smooth.run(start.holdings, APPROACH / len(spectrum) ** 2, state, oracle.report)
             assert state.best
             self._tail = Tail(master, spectrum)
             self._cut(oracle.views(state.best.point))

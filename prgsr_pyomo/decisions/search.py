@@ -25,7 +25,7 @@ class Search:
     """`proof` is the state of the cutting planes, and `starts` those of the local searches.
 
     `stopped` says what ended the search early, if anything did. `tidied` stands in for the best
-    holdings, and `kept` has solves that are too dear to repeat.
+    holdings, and `kept` has solves that the conclusion need not repeat.
     """
 
     def __init__(self, task: Task, instance: Instance, starts: int, workers: Workers) -> None:

@@ -23,7 +23,8 @@ from .task import Task
 MOST_VARIABLES, MOST_ROWS = 200, 300
 MOST_ITERATIONS = 300
 # The objective's size for a change by the range of the loss. SLSQP's first steps suit it.
-HEIGHT = 2
+# A mean over the tail curves more sharply than a risk that weighs every outcome.
+HEIGHT, TAIL_HEIGHT = 2.0, 0.7
 # Changes of rank slow the last steps, so each start goes on to this share of the tolerance.
 CLOSER = 0.01
 # At a cusp, a chord from zero is this many times as steep as one a hundred times as long.
@@ -123,7 +124,11 @@ class Smooth:
             room = task.allowed.total / size - least[:count].sum()
             most[:count][most[:count] - least[:count] >= room] = np.inf
         spread = self.home.spread or size * task.column_size
-        unit = (self._view(first).tangent().on_cost or 1.0) * spread / HEIGHT
+        if self.person.spectrum is None:
+            scale, on_cost = HEIGHT, self._view(first).tangent().on_cost or 1.0
+        else:
+            scale, on_cost = TAIL_HEIGHT, 1.0
+        unit = on_cost * spread / scale
         lowest: list[Any] = [np.inf, None]
 
         def objective(x: Array) -> tuple[float, Array]:
@@ -135,7 +140,7 @@ class Smooth:
             height, slopes = cut(view.position.point), cut.on_cost * rates
             slopes[:count] += cut.slopes
             if height < lowest[0] and self._is_allowed(x):
-                lowest[:] = height, x.copy()
+                lowest[:] = height, view
             return height / unit, slopes * (size / unit)
 
         try:
@@ -148,9 +153,8 @@ class Smooth:
                     method="SLSQP",
                     bounds=Bounds(least, most),
                     constraints=self._constraints,
-                    options={"ftol": accuracy * HEIGHT, "maxiter": MOST_ITERATIONS},
+                    options={"ftol": accuracy * scale, "maxiter": MOST_ITERATIONS},
                 )
         finally:
-            if (x := lowest[1]) is not None:
-                view = self._view(x)
+            if (view := lowest[1]) is not None:
                 state.offer(Priced.of(task, view.position, view.risk))

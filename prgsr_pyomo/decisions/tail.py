@@ -3,6 +3,9 @@
 CVaR is the least t + c sum_i max(loss_i - t, 0). A scenario in the *band* gets its own variable for
 that maximum. Each of the others counts as loss_i - t or as 0, and neither is too high. So every row
 is a valid cut, and it is exact wherever no scenario outside the band has crossed t.
+
+A scenario that joins from above t is written as loss_i - t + max(t - loss_i, 0). Most of the
+variables then end at 0, where the simplex method starts them.
 """
 
 from typing import Any
@@ -25,7 +28,7 @@ class Tail:
         self._master, self._count, self._weight = master, len(spectrum), float(spectrum[-1])
         (self._threshold,) = master.variables(1, None)
         self._band: Indices = np.empty(0, dtype=np.intp)
-        self._above = self._band
+        self._above = self._from_above = self._band
         self._excesses: list[Any] = []
 
     @staticmethod
@@ -54,8 +57,9 @@ class Tail:
             crossed = np.setdiff1d(np.setxor1d(tail, self._above), self._band)
             misses = np.abs(position.losses[crossed] - position.losses[tail[0]])
             joining = np.append(joining, crossed[np.argsort(-misses)[:BAND]])
-        self._widen(position, np.setdiff1d(joining, self._band))
-        above = self._above = np.setdiff1d(tail, self._band)
+        self._widen(position, np.setdiff1d(joining, self._band), tail)
+        self._above = np.setdiff1d(tail, self._band)
+        above = np.append(self._above, self._from_above)
         constants, slopes = _losses(position, above)
         # `require` counts one loss from the solver's origin, and t stands in for the rest of it.
         share = self._weight * len(above)
@@ -69,11 +73,18 @@ class Tail:
             on_cost=1.0,
         )
 
-    def _widen(self, position: Position, new: Indices) -> None:
+    def _widen(self, position: Position, new: Indices, tail: Indices) -> None:
         if len(new):
             excesses = self._master.variables(len(new), 0.0)
-            factors = -np.column_stack((np.ones(len(new)), np.eye(len(new))))
-            self._master.require(*_losses(position, new), [self._threshold, *excesses], factors)
+            signs, origin = np.where(np.isin(new, tail), -1.0, 1.0), self._master.origin
+            constants, slopes = _losses(position, new)
+            self._master.require(
+                origin + signs * (constants - origin),
+                signs[:, None] * slopes,
+                [self._threshold, *excesses],
+                -np.column_stack((signs, np.eye(len(new)))),
+            )
+            self._from_above = np.append(self._from_above, new[signs < 0])
             self._band, self._excesses = np.append(self._band, new), self._excesses + excesses
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..modelling.model_files import ModelFiles
-from ..modelling.sources import read_folder, statements
+from ..modelling.sources import read_folder, shipped_folder, statements
 
 WAY_OUT = "Constraints for every method belong in value.py and weighting.py."
 # Models that run before the risk is sought, and what they decide.
@@ -28,13 +28,17 @@ def unused_edits(models: ModelFiles, *, noisy: bool) -> Iterator[str]:
     if isinstance(models.given, str | os.PathLike):
         if _has_code(Path(models.given) / "__init__.py"):
             yield f"The code in the model files' __init__.py is never run. {WAY_OUT}"
-    elif models.given is None and (Path("models") / "lifted.py").exists():
+    elif models.given is None and _is_a_copy(Path("models")):
         local = read_folder(Path("models"))
         if any(local.get(name, text) != text for name, text in models.sources.items()):
             yield (
                 "The model files in ./models differ from the installed ones and were not used. "
                 "Pass them with --models or models=."
             )
+
+
+def _is_a_copy(folder: Path) -> bool:
+    return (folder / "lifted.py").exists() and not folder.samefile(shipped_folder())
 
 
 def _has_code(path: Path) -> bool:

@@ -9,6 +9,7 @@ import sys
 import traceback
 from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
+from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
@@ -68,12 +69,17 @@ _IMPORTER = _TextImporter()
 sys.meta_path.append(_IMPORTER)
 
 
+@lru_cache(maxsize=16)
+def _digest(sources: tuple[tuple[str, str], ...]) -> str:
+    return hashlib.sha256(repr(list(sources)).encode()).hexdigest()[:16]
+
+
 class ModelFiles:
     """The model files as they are now. `edited` names those that differ from the shipped ones."""
 
     def __init__(self, models: ModelSource = None) -> None:
         self.sources = read_sources(models)
-        self.digest = hashlib.sha256(repr(sorted(self.sources.items())).encode()).hexdigest()[:16]
+        self.digest = _digest(tuple(sorted(self.sources.items())))
         self.edited = set(edits(self.sources))
         self.given = models
         self._package = f"prgsr_models_{self.digest}"

@@ -15,9 +15,6 @@ from .account import TableAccount
 from .labels import Label
 from .scenarios import RowSettings, read_scenarios, scale_in_place
 
-# Cuts read whole rows. A larger table stays in columns, to spare the memory of a copy.
-MOST_CELLS_BY_ROW = 2_000_000
-
 
 def _names(given: Any) -> Any:
     if isinstance(given, str):
@@ -64,9 +61,7 @@ class Columns:
         return losses if self.base is None else losses + self.base
 
     def rows(self, scenarios: Indices) -> Array:
-        if self.amounts.flags.c_contiguous:
-            return self.amounts.take(scenarios, axis=0)
-        # Across the order of storage, `take` would copy the whole table first.
+        # The table is stored by columns. Across that order, `take` would copy all of it first.
         return self.amounts.T.take(scenarios, axis=1).T
 
     def lottery(self, holdings: Array) -> Lottery:
@@ -107,10 +102,9 @@ def read_columns(table: Table, settings: ColumnSettings, factor: float) -> Colum
     scale_in_place(table, amounts, factor)
     if weights is not None and not weights.all():
         amounts, weights = np.asfortranarray(amounts[weights > 0]), weights[weights > 0]
-    held = amounts[:, : len(names)]
     return Columns(
         names,
-        np.ascontiguousarray(held) if held.size <= MOST_CELLS_BY_ROW else held,
+        amounts[:, : len(names)],
         None if settings.base is None else amounts[:, -1].copy(),
         weights if weights is not None and np.ptp(weights) else None,
         tuple(dict.fromkeys(found.notes)),

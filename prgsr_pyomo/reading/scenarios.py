@@ -188,8 +188,9 @@ def _complete_rows(
     """An index of the rows that lack nothing. Only `missing` lets the others be left out."""
     lacking, counts = np.zeros(len(table), dtype=bool), {}
     for name, values in numbers.items():
-        if (gaps := np.isnan(values)).any():
-            counts[name] = int(gaps.sum())
+        if not (gaps := np.isnan(values)).any():
+            continue
+        counts[name] = int(gaps.sum())
         if len(numbers) > 1 and len(table) > 1 and gaps.all():
             raise InputError(
                 f"{table.name}: the column {name!r} has no number in any row. Fill it in, or take "

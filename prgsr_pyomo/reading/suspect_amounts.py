@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import listing
 from ..preferences.lottery import Array
+from ..tables.cells import Mask
 from ..tables.table import Table, header_key
 from .selection import as_is
 from .suspect_totals import MOST_MISS
@@ -23,20 +24,21 @@ def in_amounts(table: Table, columns: Sequence[str], amounts: Array) -> Iterator
     head = amounts[:MOST_ROWS]
     steps = np.diff(head, axis=0)
     ordered = np.asarray((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0))
-    walks = np.array(list(map(_wanders, head.T)))
+    walks = _walks(head)
+    totals = _totals(head)
     sizes, fractions = np.abs(head).max(axis=0), np.asarray((head != np.rint(head)).any(axis=0))
     # An interest rate wanders too, but is smaller than the returns beside it.
     usual = sizes[~(walks | ordered)].max(initial=0)
-    prices = []
+    scenarios, prices = fractions & ~ordered, []
     for at, (name, values) in enumerate(zip(columns, head.T, strict=True)):
         if table.trusted(name):
             continue
         counted = (
             None if fractions[at] else _counted(name, values, beside_scenarios=not ordered.all())
         )
-        if np.delete(fractions & ~ordered, at).any():
+        if np.count_nonzero(scenarios) > scenarios[at]:
             counted = counted or _calendar(values)
-        if counted := counted or _total(head, at):
+        if counted := counted or "the total of the others" * bool(totals[at]):
             yield (
                 f"{table.name}: the column {name!r} looks like {counted}, but was read as amounts. "
                 f"If it is, take it out of `{'columns' if len(columns) > 1 else 'column'}`; if "
@@ -82,26 +84,24 @@ def _counted(name: str, values: Array, *, beside_scenarios: bool) -> str | None:
 
 def _calendar(values: Array) -> str | None:
     """Signs that are enough only beside scenarios that are not whole numbers."""
-    steps = np.diff(values)
-    if len(values) < 3 or not steps.any():
+    if len(values) < 3 or (least := values.min()) < 0 or not (steps := np.diff(values)).any():
         return None
     ordered = (steps >= 0).all() or (steps <= 0).all()
-    if ordered and values.min() > 1900 and values.max() < 2100:
+    if ordered and least > 1900 and values.max() < 2100:
         return "years"
     # Months, quarters and the numbers of trials count up and start again.
-    if values.min() not in (0, 1) or (steps == 1).mean() <= 0.7:
+    if least not in (0, 1) or (steps == 1).mean() <= 0.7:
         return None
     counts = (steps == 1) | ((steps < 0) & np.isin(values[1:], (0, 1)))
     return "row numbers or months" if counts.all() else None
 
 
-def _total(amounts: Array, at: int) -> str | None:
-    if min(amounts.shape) < 3:
-        return None
-    own, head = amounts[:50, at], amounts[:50]
-    miss = np.abs(head.sum(axis=1) - 2 * own).max()
-    several = np.count_nonzero(np.ptp(head, axis=0)) > 2
-    return "the total of the others" if several and miss < MOST_MISS / 2 * np.ptp(own) else None
+def _totals(amounts: Array) -> Mask:
+    """Which columns are the sum of the others."""
+    head = amounts[:50]
+    spreads = np.ptp(head, axis=0)
+    misses = np.abs(head.sum(axis=1, keepdims=True) - 2 * head).max(axis=0)
+    return (misses < MOST_MISS / 2 * spreads) & (len(head) > 2 and np.count_nonzero(spreads) > 2)
 
 
 def _accrues(values: Array, usual: float) -> bool:
@@ -112,26 +112,32 @@ def _accrues(values: Array, usual: float) -> bool:
     return bool(0 < rates.max() < min(0.1, 5 * np.median(rates)))
 
 
-def _wanders(values: Array) -> bool:
-    """Whether steps are small beside the level and the spread, and add up rather than cancel.
+def _walks(amounts: Array) -> Mask:
+    """Which columns take steps that are small beside the spread, and wander.
 
     Von Neumann's ratio, of the mean squared step to the variance, is 2 for independent draws, with
     a standard deviation of about 2 / sqrt(n). For a random walk it is about 6 / n.
     """
-    signed = values.min() <= 0  # as a running total is; it has no level to judge steps by
-    if (count := len(values)) < (50 if signed else 10):
-        return False
-    logs = values if signed else np.log(values)
+    signed = amounts.min(axis=0) <= 0  # as a running total is; it has no level to judge steps by
+    found = (count := len(amounts)) >= np.where(signed, 50, 10)
+    if found.any():
+        logs = amounts.copy(order="F")
+        logs[:, ~signed] = np.log(logs[:, ~signed])
+        ratios = np.where(signed, 25 / count, min(1.0, 2 - 5 / np.sqrt(count)))
+        found &= (np.diff(logs, axis=0) ** 2).mean(axis=0) <= ratios * logs.var(axis=0)
+        found[found] = [_wanders(logs[:, at], signed[at]) for at in np.flatnonzero(found)]
+    return found
+
+
+def _wanders(logs: Array, signed: bool) -> bool:
+    """Whether steps go both ways, are small beside the level, and add up rather than cancel."""
     steps = np.diff(logs)
     ups, downs = (steps > 0).sum(), (steps < 0).sum()
     if min(ups, downs) < max(2, 0.1 * (ups + downs)):
         return False  # sorted amounts take small steps too
     if not signed and np.median(np.abs(steps)) > 0.15:
         return False
-    ratio = 25 / count if signed else min(1.0, 2 - 5 / np.sqrt(count))
-    if (steps**2).mean() > ratio * logs.var():
-        return False
-    return count < 40 or bool(np.abs(logs[4:] - logs[:-4]).mean() > 1.3 * np.abs(steps).mean())
+    return len(logs) < 40 or bool(np.abs(logs[4:] - logs[:-4]).mean() > 1.3 * np.abs(steps).mean())
 
 
 def _are_levels(amounts: Array) -> bool:

@@ -29,7 +29,7 @@ def missing_codes(table: Table, column: str, amounts: Array, weighted: bool) -> 
     suspects: dict[float, int] = {}
     rest = amounts
     while len(suspects) < MOST_CODES and len(rest):
-        ends = {float(end): int((rest == end).sum()) for end in (rest.min(), rest.max())}
+        ends = {float(end): int(np.count_nonzero(rest == end)) for end in (rest.min(), rest.max())}
         fresh = {
             end: count
             for end, count in ends.items()

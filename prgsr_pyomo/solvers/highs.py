@@ -96,6 +96,8 @@ class Highs(Adapter):
         self._send_constraints()
         self._send_objective()
         self._settled = True
+        if not self.features:  # presolve finds nothing to remove in dense cuts
+            self._configure({"presolve": "off", **self.options})
 
     def add_cuts(self, matrix: Any, variables: Sequence[Any], most: Any) -> list[Any]:
         count, (rows, places) = len(matrix), matrix.nonzero()

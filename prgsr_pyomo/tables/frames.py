@@ -40,23 +40,19 @@ def from_frame(
     absent = set(keys) - set(map(header_key, frame.columns))
     if levels := [at for at, name in enumerate(frame.index.names) if header_key(name) in absent]:
         frame = frame.reset_index([frame.index.names[at] for at in levels], allow_duplicates=True)
-    columns = [cells for _, cells in frame.items()]
     # In a lone column of numbers an empty row is a missing value, and is refused as one.
-    empty = np.full(len(frame), len(columns) > 1)
-    for cells in columns:
-        if empty.any():
-            empty &= _is_empty(cells)
-    if empty.any():
-        columns, rows = [cells[~empty] for cells in columns], frame.index[~empty]
-    else:
-        columns, rows = [cells.copy() for cells in columns], frame.index.copy()
+    empty = np.full(len(frame), len(frame.columns) > 1)
+    for _, cells in frame.items():
+        empty &= _is_empty(cells)
+        if not empty.any():
+            break
+    kept = frame.iloc[np.flatnonzero(~empty)] if empty.any() else frame.copy()
+    columns, rows = tuple(cells for _, cells in kept.items()), kept.index
     labelled = not isinstance(frame.index, pd.RangeIndex)
     skipped = frame.index[empty].tolist() if labelled else ()
     headers = tuple(map(str, frame.columns))
     own = tuple(frame.columns)
-    return Table(
-        what, headers, tuple(columns), rows, decimal=decimal, skipped=skipped, header_cells=own
-    )
+    return Table(what, headers, columns, rows, decimal=decimal, skipped=skipped, header_cells=own)
 
 
 def _is_empty(cells: pd.Series) -> Any:

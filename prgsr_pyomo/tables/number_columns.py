@@ -19,6 +19,7 @@ Array = NDArray[np.float64]
 # With no more digits, a whole number and its power of ten are exact, and so is their quotient.
 EXACT_DIGITS = 15
 DASH = ' If it stands for zero, write 0; if for a missing value, set missing = ["{}"].'
+NO_TEXTS = Texts.of([])
 
 
 class CellError(Exception):
@@ -62,7 +63,7 @@ class NumberColumn:
         self._gaps = EMPTY_WORDS | {gap.casefold() for gap in gaps}
         self._values, texts, rows = _numbers_and_texts(cells)
         self._dashes: list[int] = []
-        self.forms = list(self._forms(texts, rows))
+        self.forms = list(self._forms(texts, rows)) if len(texts) else []
         currencies = [form for form in self.forms if form.numeral.currency]
         for form in currencies:
             if form.numeral.currency != (first := currencies[0].numeral.currency):
@@ -181,9 +182,9 @@ def _numbers_and_texts(cells: Column) -> tuple[Array, Texts, Positions | None]:
     if isinstance(cells, Texts):
         return np.full(len(cells), np.nan), cells, None
     if cells.dtype == np.float64:
-        return cells.to_numpy(), Texts.of([]), None
+        return cells.to_numpy(), NO_TEXTS, None
     if cells.dtype.kind in "fiu":
-        return cells.to_numpy(dtype=float, na_value=np.nan), Texts.of([]), None
+        return cells.to_numpy(dtype=float, na_value=np.nan), NO_TEXTS, None
     values, items = np.full(len(cells), np.nan), cells.tolist()
     if set(map(type, items)) == {str}:
         return values, Texts.of(items), None

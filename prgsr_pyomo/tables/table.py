@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -126,13 +126,13 @@ class Table:
         return replace(self, columns=columns, rows=self.rows[rows])
 
     @cached_property
-    def _keys(self) -> list[str]:
-        return [header_key(header) for header in self.headers]
+    def _positions(self) -> tuple[dict[str, list[int]], dict[str, list[int]]]:
+        """By each header's key, and by the label of each of `header_cells`."""
+        return _places(map(header_key, self.headers)), _places(map(label, self.header_cells))
 
     def position(self, column: str) -> int | None:
-        key = header_key(column)
-        found = [i for i, own in enumerate(self._keys) if own == key]
-        found = found or [i for i, own in enumerate(self.header_cells) if label(own) == column]
+        by_key, by_label = self._positions
+        found = by_key.get(header_key(column)) or by_label.get(column, [])
         if len(found) > 1:
             raise InputError(f"{self.name}: {len(found)} columns are named {column!r}; keep one.")
         return found[0] if found else None
@@ -211,11 +211,13 @@ class Table:
         found = self._plain([self.column(name) for name in columns])
         found = found or self._dressed(columns, shares, gaps)
         for at, name in enumerate(columns):
-            for code in _code_values(missing, self.column(name)):
+            for code in _code_values(missing, self.column(name)) if missing else ():
                 if (coded := found[at] == code).any():
                     found[at] = np.where(coded, np.nan, found[at])
-            for row in np.flatnonzero(np.isinf(found[at]))[:1]:
-                self.fail(int(row), name, "the cell is infinite; it needs a finite number.")
+            if (infinite := np.isinf(found[at])).any():
+                self.fail(
+                    int(infinite.argmax()), name, "the cell is infinite; it needs a finite number."
+                )
             if name not in optional:
                 self.refuse_gaps(name, np.isnan(found[at]))
         return found
@@ -283,6 +285,13 @@ class Table:
             yield
         except CellError as error:
             self.fail(error.row, error.column, error.cause)
+
+
+def _places(names: Iterable[str]) -> dict[str, list[int]]:
+    places: dict[str, list[int]] = {}
+    for at, name in enumerate(names):
+        places.setdefault(name, []).append(at)
+    return places
 
 
 def _code_values(codes: Collection[Code], cells: Column) -> Iterator[float]:
