@@ -2,6 +2,7 @@
 
 It descends on the largest risk among the people found so far, which costs no solve, by LPs in a
 box that grows and shrinks. A solve then confirms the gain, or adds the person who denies it.
+For a learnt weighting the estimator adds those people, and a solve confirms only where it ends.
 """
 
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from .box import Box
 from .cuts import Cut, Point, View
 from .master import Master
 from .oracle import Oracle, Priced, Report, SearchState
-from .task import Task
+from .task import OutOfTime, Task
 
 MOST_SOLVES = 35
 # LPs between two solves, and in all where the people are complete.
@@ -124,35 +125,53 @@ class _Descent:
         views = oracle.views(leader.point if is_own else self._start)
         self._improve(Place(views, master.integers()), leader)
 
-    def _improve(self, here: Place, best: Priced, *, estimating: bool = False) -> Place | None:
-        """The last holdings that beat `best`. If it can, it descends on estimates between solves."""
-        oracle, first, found = self._oracle, best.risk, None
-        on_estimates = oracle.can_estimate and not estimating
+    def _improve(self, here: Place, best: Priced) -> None:
+        oracle, first = self._oracle, best.risk
+        on_estimates = oracle.can_estimate
         for _ in range(MOST_SOLVES - 1):
-            box, leader = self._box, self._leader
-            if on_estimates:
-                there, self._leader = self._improve(here, best, estimating=True), leader
-            else:
-                there = self._better(here, min(here.risk, best.risk))
-            if there is None:
+            box = self._box
+            if (there := (self._estimated if on_estimates else self._better)(here, best)) is None:
                 break
-            priced, views = (oracle.estimate if estimating else oracle.price)(there.views)
-            moved = self._distance(here.point, there.point)
+            priced, views = oracle.price(there.views)
+            here = self._next(here, Place(views, there.integers), priced.risk < best.risk, box)
             if priced.risk < best.risk:
-                best, here = priced, Place(views, there.integers)
+                best = priced
                 self._region.refuse_if_falling(best, first)
-                found = here
                 if on_estimates and priced.risk <= there.risk + self._gaps * priced.gap:
                     break
-                self._leader = None
-                if self._walks_on:  # the walk has closed its box
-                    self._box, self._secant = min(FIRST_BOX, moved), 0.0
-            elif self._leader:
-                here, self._box = Place(views, there.integers), moved / 4
-            else:
-                here = Place(oracle.views(here.point), here.integers)
-                self._box = (moved if self._walks_on else box) / 2
+
+    def _estimated(self, here: Place, best: Priced) -> Place | None:
+        """Where the same search ends with estimates for solves, if that is below `best`."""
+        oracle, leader, found = self._oracle, self._leader, None
+        try:
+            for _ in range(MOST_SOLVES - 1):
+                box = self._box
+                if (there := self._better(here, best)) is None:
+                    break
+                priced, views = oracle.estimate(there.views)
+                here = self._next(here, Place(views, there.integers), priced.risk < best.risk, box)
+                if priced.risk < best.risk:
+                    best, found = priced, here
+        except (OutOfTime, KeyboardInterrupt):
+            if found:  # only a solve can make it the result
+                oracle.price(found.views)
+            raise
+        self._leader = leader
         return found
+
+    def _next(self, here: Place, there: Place, is_gain: bool, box: float) -> Place:
+        """Where to go on from after a trial `there`, and in what box."""
+        moved = self._distance(here.point, there.point)
+        if is_gain:
+            self._leader = None
+            if self._walks_on:  # the walk has closed its box
+                self._box, self._secant = min(FIRST_BOX, moved), 0.0
+            return there
+        if self._leader:
+            self._box = moved / 4
+            return there
+        self._box = (moved if self._walks_on else box) / 2
+        return Place(self._oracle.views(here.point), here.integers)
 
     def _distance(self, one: Point, other: Point) -> float:
         """The box round one point that just holds the other."""
@@ -161,9 +180,9 @@ class _Descent:
             (np.abs(one.holdings - other.holdings)[moving] / self._widths[moving]).max(initial=0)
         )
 
-    def _better(self, here: Place, risk: float) -> Place | None:
-        """Holdings that the people so far prefer to this risk by more than the tolerance."""
-        enough = risk - self._gaps * self._task.gap(here.views[0].position)
+    def _better(self, here: Place, best: Priced) -> Place | None:
+        """Holdings that the people so far prefer to both by more than the tolerance."""
+        enough = min(here.risk, best.risk) - self._gaps * self._task.gap(here.views[0].position)
         steps = MOST_STEPS if self._oracle.complete or self._walks_on else STEPS_PER_SOLVE
         for _ in range(MOST_STEPS // steps):
             if (here := self._walk(here, steps)).risk < enough:

@@ -1,10 +1,12 @@
 """The risk of trial holdings: from the preferences found so far, and by a solve where needed."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import compress
 from operator import attrgetter
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -93,7 +95,7 @@ class Oracle:
         # By holdings and cost: the solves that search parameters, or the only one that was needed.
         self.kept: dict[bytes, Solved] = {}
         # The estimator's own form of each person, where it can stand in for a solve.
-        self._iterates: dict[Person, tuple[Learnt, Iterate]] = {}
+        self._iterates = WeakKeyDictionary[Person, tuple[Learnt, Iterate]]()
 
     @property
     def can_estimate(self) -> bool:
@@ -137,8 +139,11 @@ class Oracle:
     def estimate(self, views: list[View]) -> tuple[Priced, list[View]]:
         """As `price`, by one climb from the person with the highest risk. It may be too low."""
         position = views[0].position
-        form = self._formulate(position)
-        goal, learnt = goal_of(form, WORST, self.task.risk_tolerance), learn(form)
+        with self._holdings_named(position):
+            form = self._formulate(position)
+            goal, learnt = goal_of(form, WORST, self.task.risk_tolerance), learn(form)
+        if not can_estimate(form, learnt):  # on another domain the choices may count for nothing
+            return self.price(views)
         known = (self._iterates.get(view.person) for view in views)
         start = next((own[1] for own in known if own and own[0] is learnt), learnt.centre)
         incumbent, iterate = estimate(goal, learnt, start)
@@ -168,16 +173,21 @@ class Oracle:
             form.round_domain_up = min(needed) < amounts.min() or max(needed) > amounts.max()
         return form
 
-    def _solve(self, position: Position) -> float:
-        task, state, form = self.task, self.state, self._formulate(position)
+    @contextmanager
+    def _holdings_named(self, position: Position) -> Iterator[None]:
         try:
-            solved = find(goal_of(form, WORST, task.risk_tolerance), task.global_solver)
+            yield
         except InputError as error:
             if isinstance(error, ModelError):
                 raise
-            held = zip(task.columns.names, position.holdings, strict=True)
+            held = zip(self.task.columns.names, position.holdings, strict=True)
             place = listing(f"{name} = {amount:.4g}" for name, amount in held if amount)
             raise type(error)(f"{error} The holdings tried were: {place or 'none'}.") from None
+
+    def _solve(self, position: Position) -> float:
+        task, state, form = self.task, self.state, self._formulate(position)
+        with self._holdings_named(position):
+            solved = find(goal_of(form, WORST, task.risk_tolerance), task.global_solver)
         state.solves += 1
         if solved.admissible and solved.admissible.dropped.answers:
             state.dropped.add(frozenset(a.name for a in solved.admissible.dropped.answers))
