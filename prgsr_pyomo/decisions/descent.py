@@ -219,7 +219,7 @@ class _Descent:
             if promised <= self._gaps * self._task.gap(position) / 10:
                 self._box, self._secant, old = self._box / 4, width / SECANT / 4, []
                 continue
-            there = Place(oracle.views(point), integers)
+            there = Place(oracle.views(point, here.risk), integers)
             self._secant = float(np.std(there.views[0].position.losses - position.losses))
             if there.risk < here.risk:
                 good = here.risk - there.risk > promised / 2

@@ -18,6 +18,7 @@ from ..estimation.estimator import Iterate
 from ..formulation import Formulation
 from ..methods.goal import Incumbent, Solved
 from ..methods.learnt import can_estimate, estimate
+from ..modelling.inequalities import Inequalities
 from ..modelling.model_files import ModelFiles
 from ..modelling.sources import edits
 from ..preferences.lottery import Array
@@ -92,6 +93,7 @@ class Oracle:
         self._models, self._solver = ModelFiles(task.risk_models), Solver(task.solver, task.options)
         self.people: list[Person] = []
         self.complete = False
+        self._rows: Inequalities | None = None  # the answers', which are the same for any loss
         # By holdings and cost: the solves that search parameters, or the only one that was needed.
         self.kept: dict[bytes, Solved] = {}
         # The estimator's own form of each person, where it can stand in for a solve.
@@ -101,12 +103,15 @@ class Oracle:
     def can_estimate(self) -> bool:
         return bool(self._iterates) and self.state.doubt in (None, NOT_CONVEX)
 
-    def views(self, point: Point) -> list[View]:
-        """Each person's view of the holdings, from the highest risk down."""
+    def views(self, point: Point, ceiling: float = np.inf) -> list[View]:
+        """Each person's view of the holdings, from the highest risk down.
+
+        If any lie above the `ceiling`, only those: the others then need no root.
+        """
         self.task.check_time()
         if self.report:
             self.report()
-        return self._views(Position(self.task.columns, point))
+        return self._views(Position(self.task.columns, point), ceiling)
 
     def is_below(self, point: Point, risk: float) -> bool:
         """Whether this cash makes the holdings acceptable to everyone so far. It needs no root."""
@@ -114,8 +119,10 @@ class Oracle:
         position = Position(self.task.columns, point)
         return all(person.view(position).excess(risk) <= 0 for person in self.people)
 
-    def _views(self, position: Position) -> list[View]:
-        views = (person.view(position) for person in self.people)
+    def _views(self, position: Position, ceiling: float = np.inf) -> list[View]:
+        views = [person.view(position) for person in self.people]
+        if len(views) > 1 and ceiling < np.inf:
+            views = [view for view in views if view.excess(ceiling) > 0] or views
         return sorted(views, key=attrgetter("risk"), reverse=True)
 
     def first(self, point: Point) -> tuple[Priced, list[View]]:
@@ -168,6 +175,7 @@ class Oracle:
     def _formulate(self, position: Position) -> Formulation:
         problem = self.task.problem.with_loss(position.losses)
         form = Formulation(problem, self._models, copy.copy(self._solver))
+        self._rows = form.rows = form.rows if self._rows is None else self._rows
         if not (form.problem.value.known or form.shortcuts.doubt(Shortcut.WIDER_DOMAIN)):
             amounts, needed = np.append(form.rows.amount, 0.0), form.measure.amounts()
             form.round_domain_up = min(needed) < amounts.min() or max(needed) > amounts.max()
