@@ -75,7 +75,7 @@ def conclude(search: Search, given: ModelSource, cautions: list[str], started: f
         reference_holdings=pd.Series(plain, names, name="holding"),
         reference=reference,
         likeliest_gain=likeliest_gain,
-        starts=tuple(state.end for state in search.states[1:] if math.isfinite(state.end)),
+        starts=search.ends,
         stopped=search.stopped,
         solves=search.solves,
         seconds=time.perf_counter() - started,

@@ -2,7 +2,6 @@
 
 It descends on the largest risk among the people found so far, which costs no solve, by LPs in a
 box that grows and shrinks. A solve then confirms the gain, or adds the person who denies it.
-For a learnt weighting the estimator adds those people, and a solve confirms only where it ends.
 """
 
 from dataclasses import dataclass
@@ -16,7 +15,7 @@ from .box import Box
 from .cuts import Cut, Point, View
 from .master import Master
 from .oracle import Oracle, Priced, Report, SearchState
-from .task import OutOfTime, Task
+from .task import Task
 
 MOST_SOLVES = 35
 # LPs between two solves, and in all where the people are complete.
@@ -38,6 +37,8 @@ BESIDE = 0.02
 CATCH_UP = 5
 # Where solves are dear, only the best search is taken closer than this many times the tolerance.
 ROUGHER = 200
+# On estimates, the multiples for every search and for the best.
+ESTIMATED_ROUGHER, ESTIMATED_FINEST = 25, 0.25
 
 
 @dataclass(frozen=True)
@@ -76,14 +77,16 @@ def descend_after(oracle: Oracle, number: int, state: SearchState, leader: Price
     start.
     """
     oracle.state = state
-    _Descent(oracle.task, number, oracle).chase(leader, ROUGHER, is_own=not number)
+    gaps = ESTIMATED_ROUGHER if oracle.estimating else ROUGHER
+    _Descent(oracle.task, number, oracle).chase(leader, gaps, is_own=not number)
 
 
 def refine(oracle: Oracle, state: SearchState) -> None:
     """Take a rough search on to the full accuracy."""
     oracle.state = state
     assert state.best
-    _Descent(oracle.task, 0, oracle).chase(state.best, 1.0, is_own=True)
+    gaps = ESTIMATED_FINEST if oracle.estimating else 1.0
+    _Descent(oracle.task, 0, oracle).chase(state.best, gaps, is_own=True)
 
 
 class _Descent:
@@ -115,7 +118,7 @@ class _Descent:
     def chase(self, leader: Priced, gaps: float, is_own: bool) -> None:
         """Solve only for a gain of this many `gaps`. The search goes on from its `own` leader."""
         oracle, master = self._oracle, self._master
-        self._gaps, self._walks_on, self._hops_left = gaps, True, HOPS * (gaps == 1)
+        self._gaps, self._walks_on, self._hops_left = gaps, True, HOPS * (gaps <= 1)
         if is_own:
             oracle.state.offer(leader)
             if Feature.INTEGER in master.features:
@@ -127,51 +130,24 @@ class _Descent:
 
     def _improve(self, here: Place, best: Priced) -> None:
         oracle, first = self._oracle, best.risk
-        on_estimates = oracle.can_estimate
         for _ in range(MOST_SOLVES - 1):
             box = self._box
-            if (there := (self._estimated if on_estimates else self._better)(here, best)) is None:
+            if (there := self._better(here, min(here.risk, best.risk))) is None:
                 break
             priced, views = oracle.price(there.views)
-            here = self._next(here, Place(views, there.integers), priced.risk < best.risk, box)
+            moved = self._distance(here.point, there.point)
             if priced.risk < best.risk:
-                best = priced
-                self._region.refuse_if_falling(best, first)
-                if on_estimates and priced.risk <= there.risk + self._gaps * priced.gap:
-                    break
-
-    def _estimated(self, here: Place, best: Priced) -> Place | None:
-        """Where the same search ends with estimates for solves, if that is below `best`."""
-        oracle, leader, found = self._oracle, self._leader, None
-        try:
-            for _ in range(MOST_SOLVES - 1):
-                box = self._box
-                if (there := self._better(here, best)) is None:
-                    break
-                priced, views = oracle.estimate(there.views)
-                here = self._next(here, Place(views, there.integers), priced.risk < best.risk, box)
-                if priced.risk < best.risk:
-                    best, found = priced, here
-        except (OutOfTime, KeyboardInterrupt):
-            if found:  # only a solve can make it the result
-                oracle.price(found.views)
-            raise
-        self._leader = leader
-        return found
-
-    def _next(self, here: Place, there: Place, is_gain: bool, box: float) -> Place:
-        """Where to go on from after a trial `there`, and in what box."""
-        moved = self._distance(here.point, there.point)
-        if is_gain:
-            self._leader = None
-            if self._walks_on:  # the walk has closed its box
-                self._box, self._secant = min(FIRST_BOX, moved), 0.0
-            return there
-        if self._leader:
-            self._box = moved / 4
-            return there
-        self._box = (moved if self._walks_on else box) / 2
-        return Place(self._oracle.views(here.point), here.integers)
+                best, here = priced, Place(views, there.integers)
+                if not best.is_estimate:
+                    self._region.refuse_if_falling(best, first)
+                self._leader = None
+                if self._walks_on:  # the walk has closed its box
+                    self._box, self._secant = min(FIRST_BOX, moved), 0.0
+            elif self._leader:
+                here, self._box = Place(views, there.integers), moved / 4
+            else:
+                here = Place(oracle.views(here.point), here.integers)
+                self._box = (moved if self._walks_on else box) / 2
 
     def _distance(self, one: Point, other: Point) -> float:
         """The box round one point that just holds the other."""
@@ -180,9 +156,9 @@ class _Descent:
             (np.abs(one.holdings - other.holdings)[moving] / self._widths[moving]).max(initial=0)
         )
 
-    def _better(self, here: Place, best: Priced) -> Place | None:
-        """Holdings that the people so far prefer to both by more than the tolerance."""
-        enough = min(here.risk, best.risk) - self._gaps * self._task.gap(here.views[0].position)
+    def _better(self, here: Place, risk: float) -> Place | None:
+        """Holdings that the people so far prefer to this risk by more than the tolerance."""
+        enough = risk - self._gaps * self._task.gap(here.views[0].position)
         steps = MOST_STEPS if self._oracle.complete or self._walks_on else STEPS_PER_SOLVE
         for _ in range(MOST_STEPS // steps):
             if (here := self._walk(here, steps)).risk < enough:

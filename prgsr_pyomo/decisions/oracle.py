@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from operator import attrgetter
 from weakref import WeakKeyDictionary
@@ -42,6 +42,8 @@ class Priced:
     risk: float
     spread: float
     gap: float
+    # Admissible preferences attain an estimate, but a solve may find a higher risk.
+    is_estimate: bool = False
 
     @classmethod
     def of(cls, task: Task, position: Position, risk: float) -> "Priced":
@@ -86,13 +88,14 @@ class Oracle:
     """Keeps the incumbents of its solves as `people`. Each one's own risk is a lower bound.
 
     Once they are `complete`, the largest of those is the risk itself, and nothing is solved.
+    While it is `estimating`, the estimator of a learnt weighting stands in for the solves.
     """
 
     def __init__(self, task: Task, state: SearchState, report: Report) -> None:
         self.task, self.state, self.report = task, state, report
         self._models, self._solver = ModelFiles(task.risk_models), Solver(task.solver, task.options)
         self.people: list[Person] = []
-        self.complete = False
+        self.complete = self.estimating = False
         self._rows: Inequalities | None = None  # the answers', which are the same for any loss
         # By holdings and cost: the solves that search parameters, or the only one that was needed.
         self.kept: dict[bytes, Solved] = {}
@@ -135,6 +138,9 @@ class Oracle:
         position = views[0].position
         if self.complete:
             return self._priced(position, views[0].risk, views, allowed)
+        if self.estimating and (estimated := self._estimate(views)):
+            views = self._pruned([estimated, *views])
+            return self._priced(position, views[0].risk, views, allowed, is_estimate=True)
         risk = self._solve(position)
         views = [self.people[-1].view(position), *views]
         if self.state.doubt not in (None, NOT_CONVEX):
@@ -143,21 +149,20 @@ class Oracle:
             views = views[:1] + [view for view in views[1:] if view.risk <= most]
         return self._priced(position, risk, self._pruned(views), allowed)
 
-    def estimate(self, views: list[View]) -> tuple[Priced, list[View]]:
-        """As `price`, by one climb from the person with the highest risk. It may be too low."""
+    def _estimate(self, views: list[View]) -> View | None:
+        """That of the person whom one climb reaches from the highest of these."""
         position = views[0].position
         with self._holdings_named(position):
             form = self._formulate(position)
             goal, learnt = goal_of(form, WORST, self.task.risk_tolerance), learn(form)
         if not can_estimate(form, learnt):  # on another domain the choices may count for nothing
-            return self.price(views)
+            return None
         known = (self._iterates.get(view.person) for view in views)
         start = next((own[1] for own in known if own and own[0] is learnt), learnt.centre)
         incumbent, iterate = estimate(goal, learnt, start)
         person = Person(self.task.columns, goal, incumbent)
         self._iterates[person] = learnt, iterate
-        views = self._pruned([person.view(position), *views])
-        return Priced.of(self.task, position, views[0].risk), views
+        return person.view(position)
 
     def _pruned(self, views: list[View]) -> list[View]:
         """Keep only the people with the highest risks here."""
@@ -166,9 +171,14 @@ class Oracle:
         return views
 
     def _priced(
-        self, position: Position, risk: float, views: list[View], allowed: bool = True
+        self,
+        position: Position,
+        risk: float,
+        views: list[View],
+        allowed: bool = True,
+        is_estimate: bool = False,
     ) -> tuple[Priced, list[View]]:
-        priced = Priced.of(self.task, position, risk)
+        priced = replace(Priced.of(self.task, position, risk), is_estimate=is_estimate)
         self.state.offer(priced if allowed else None)
         return priced, views
 

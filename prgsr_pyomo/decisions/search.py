@@ -13,12 +13,16 @@ from ..solvers.instances import Instance
 from ..solvers.progress import progress_bar
 from ..solvers.rounding import ROUGH
 from ..workers import Workers
+from .box import Box
 from .descent import descend, descend_after, descend_further, refine
 from .master import Master
 from .oracle import NOT_CONVEX, UNDER_PRIOR, Oracle, Priced, Report, SearchState
 from .planes import Planes
 from .smooth import Smooth
 from .task import OutOfTime, Task
+
+# All starts run again if a solve passes the best estimate by this many times the tolerance.
+CONFIRMED, MOST_ESTIMATED_TURNS = 3, 3
 
 
 class Search:
@@ -44,6 +48,12 @@ class Search:
     @property
     def best(self) -> SearchState:
         return min(self.states, key=lambda state: state.risk)
+
+    @property
+    def ends(self) -> tuple[float, ...]:
+        """Each start's risk. One that was given up on estimates may seem to lie below the best."""
+        least = self.best.risk
+        return tuple(max(state.end, least) for state in self.states[1:] if state.end < np.inf)
 
     @property
     def solves(self) -> int:
@@ -97,14 +107,30 @@ class Search:
 
     def _run_in_turn(self, oracle: Oracle, home: Priced) -> None:
         """Each solve is a search over parameters itself, so the starts share their people."""
-        for number in range(self._count):
-            leader = self.best.best if number else home
-            assert leader
-            descend_after(
-                oracle, number, state := self.starts.setdefault(number, SearchState()), leader
-            )
-            state.finished = True
-        refine(oracle, min(self.states[1:], key=lambda state: state.risk))
+        for turn in range(MOST_ESTIMATED_TURNS + 1):
+            oracle.estimating = oracle.can_estimate and turn < MOST_ESTIMATED_TURNS
+            try:
+                for number in range(self._count):
+                    state, leader = self.starts.setdefault(number, SearchState()), self.best.best
+                    assert leader
+                    descend_after(oracle, number, state, leader if number or turn else home)
+                    state.finished = True
+                refine(oracle, min(self.states[1:], key=lambda state: state.risk))
+            finally:
+                oracle.estimating = False
+                has_held = self._confirm(oracle, home)
+            if has_held:
+                return
+
+    def _confirm(self, oracle: Oracle, home: Priced) -> bool:
+        """Solve until the best holdings rest on no estimate. Whether the best estimate held."""
+        estimated = self.best.best
+        while (best := (state := self.best).best) and best.is_estimate:
+            state.best, oracle.state = None, state
+            priced, _ = oracle.first(best.point)
+            Box(self.task, home.holdings).refuse_if_falling(priced, home.risk)
+        assert estimated
+        return self.best.risk <= estimated.risk + CONFIRMED * estimated.gap
 
     def _run_apart(self, run: Callable[..., SearchState], report: Report) -> None:
         numbers = list(range(self._count))
