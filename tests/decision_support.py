@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.optimize import linprog
-from support import ROOT, TK, power
+from support import ROOT, TK, lotteries, power
 
 import prgsr_pyomo as pr
 
@@ -34,6 +34,17 @@ def returns(scenarios=60, count=4, seed=0):
 
 def cvar(tail=0.1):
     return NEUTRAL | {"losses": lambda p: np.minimum(p / tail, 1), "rank_dependent": True}
+
+
+def noisy_choices():
+    person = pr.Preferences(value=power(), **TK)
+    rng = np.random.default_rng(0)
+    table = lotteries(rng, 60, size=4)
+    values = table.groupby(["question", "option"]).apply(
+        lambda rows: person.cpt_value(rows[["loss", "probability"]])
+    )
+    takes_a = values[:, "A"] - values[:, "B"] < rng.logistic(0, 0.4, 60)
+    return table.assign(chosen=(table["question"].map(takes_a) == (table["option"] == "A")) * 1)
 
 
 def portfolio(table, **settings):

@@ -10,13 +10,14 @@ from decision_support import (
     assert_proven,
     cvar,
     least_cvar,
+    noisy_choices,
     portfolio,
     returns,
     s_shaped_risks,
     simplex,
 )
 from scipy.optimize import minimize
-from support import TK, lotteries, on, power
+from support import TK, on, power
 
 import prgsr_pyomo as pr
 
@@ -27,6 +28,17 @@ CONCAVE = {"family": "power", "gamma": 0.7, "cells": 5, "radius": 0.05}
 def test_least_cvar_is_that_of_the_lp(scenarios, tail):
     table = returns(scenarios, 12)
     assert_proven(pr.optimise(portfolio(table, **cvar(tail))), least_cvar(table, tail))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@on("highs", "glpk")
+def test_a_long_tail_with_a_base_far_from_zero_and_ties(solver, seed):
+    table = returns(1000, 6, seed).round(seed)
+    base = (
+        50 * (-1) ** seed + table["oil"].to_numpy() + np.random.default_rng(seed).normal(size=1000)
+    )
+    problem = portfolio(table.assign(claims=-base), base="claims", **cvar(0.25))
+    assert_proven(pr.optimise(problem, solver), least_cvar(table, 0.25, base=-base))
 
 
 @on("glpk", "cbc", "scip", "gurobi")
@@ -100,17 +112,6 @@ def test_no_point_of_a_grid_suits_a_known_s_shaped_person_better(count, steps, s
     )
     assert (decision.bound, decision.optimal, len(decision.starts)) == (None, False, 8)
     assert "best found from 8 starts" in repr(decision)
-
-
-def noisy_choices():
-    person = pr.Preferences(value=power(), **TK)
-    rng = np.random.default_rng(0)
-    table = lotteries(rng, 60, size=4)
-    values = table.groupby(["question", "option"]).apply(
-        lambda rows: person.cpt_value(rows[["loss", "probability"]])
-    )
-    takes_a = values[:, "A"] - values[:, "B"] < rng.logistic(0, 0.4, 60)
-    return table.assign(chosen=(table["question"].map(takes_a) == (table["option"] == "A")) * 1)
 
 
 SHARED = {"losses": CONCAVE, "rank_dependent": True}
