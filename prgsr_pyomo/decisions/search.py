@@ -86,6 +86,8 @@ class Search:
             is_plain = oracle.complete and not master.features
             smooth = Smooth.suited(task, oracle.people, home) if is_plain else None
             self._run_apart(partial(_run_start, task, smooth), report)
+            if smooth and not smooth.has_cusp:
+                smooth.polish(self.best, report)
         if task.problem.current is not None:
             with suppress(InfeasibleError, OutOfTime):
                 self._spare_trades(oracle)

@@ -65,6 +65,11 @@ class Smooth:
         start = box.draw(rng, box.widths_of_start(number)) if number else self.home.holdings
         self.run(start, CLOSER * self.task.tolerance, state, report)
 
+    def polish(self, state: SearchState, report: Report) -> None:
+        """Changes of rank spoil SLSQP's Hessian, so the best start goes on with a fresh one."""
+        assert state.best
+        self.run(state.best.holdings, CLOSER**2 * self.task.tolerance, state, report)
+
     @cached_property
     def _rows(self) -> tuple[Array, Array, Array]:
         """Each scaled to a largest coefficient of 1."""
