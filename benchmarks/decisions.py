@@ -3,6 +3,7 @@
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -49,6 +50,12 @@ def cpu_time(work: Callable[..., Any], *arguments: Any, repeats: int = 1) -> tup
     return float(np.median(seconds)), result
 
 
+def in_turns(turns: int, *timers: Callable[[], tuple[float, Any]]) -> list[tuple[float, Any]]:
+    """The same for several timers, in turn, so that a slow spell of the machine falls on all."""
+    runs = zip(*([timer() for timer in timers] for _ in range(turns)), strict=True)
+    return [(float(np.median([seconds for seconds, _ in own])), own[-1][1]) for own in runs]
+
+
 def problem_of(frame: pd.DataFrame, person: dict[str, Any]) -> pr.Problem:
     return pr.Problem(frame, columns=list(frame), kind="payoff", **person)
 
@@ -67,26 +74,18 @@ def skfolio_cvar(frame: pd.DataFrame, solver: str) -> float:
 
 
 def against_skfolio() -> Iterator[Row]:
-    """At 100,000 the peer gets only Clarabel, which slows least as the table grows.
-
-    The two take turns, so that a slow spell of the machine falls on both.
-    """
+    """At 100,000 the peer gets only Clarabel, which slows least as the table grows."""
     skfolio_cvar(returns(100, 5), FREE_SOLVERS[0])
     for scenarios, solvers, turns in ((10_000, FREE_SOLVERS, 7), (100_000, FREE_SOLVERS[:1], 1)):
         frame = returns(scenarios, 50)
-        times: dict[str, list[float]] = {name: [] for name in ("own", "reading", *solvers)}
-        risks = {}
-        for _ in range(turns):
-            for solver in solvers:
-                seconds, risks[solver] = cpu_time(skfolio_cvar, frame, solver)
-                times[solver].append(seconds)
-                times["own"].append(cpu_time(optimised, frame, CVAR, repeats=9)[0])
-                times["reading"].append(cpu_time(problem_of, frame, CVAR, repeats=9)[0])
-        own, reading, *peers = (float(np.median(seconds)) for seconds in times.values())
-        seconds, fastest = min(zip(peers, solvers, strict=True))
-        difference = f"{optimised(frame, CVAR).risk / risks[fastest] - 1:.0e}"
+        own = partial(cpu_time, optimised, frame, CVAR, repeats=9)
+        reading = partial(cpu_time, problem_of, frame, CVAR, repeats=9)
+        peers = [partial(cpu_time, skfolio_cvar, frame, solver) for solver in solvers]
+        (ours, decision), (read, _), *others = in_turns(turns, own, reading, *peers)
+        (seconds, risk), fastest = min(zip(others, solvers, strict=True))
+        difference = f"{decision.risk / risk - 1:.0e}"
         size, peer = f"{scenarios:,} × 50", f"{seconds:.3g} ({fastest})"
-        yield size, own, reading, peer, seconds / own, difference
+        yield size, ours, read, peer, seconds / ours, difference
 
 
 def large() -> Iterator[Row]:

@@ -1,6 +1,7 @@
 """Two searches for holdings: the highest CPT value, and a real person's with a learnt weighting."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from scipy.optimize import minimize
 
 import prgsr_pyomo as pr
 
-from .decisions import cpu_time, optimised, returns
+from .decisions import cpu_time, in_turns, optimised, returns
 from .measure import Row, table
 from .people import CHOICES, RETURNS
 from .population import LEARNT
@@ -27,7 +28,7 @@ INVESTOR = {
     ),
     **{side: {"family": "tversky-kahneman", "gamma": gamma} for side, gamma in GAMMAS.items()},
 }
-STARTS, REPEATS = 8, 7
+STARTS, TURNS = 8, 7
 STOCKS, PEOPLE = ["KO", "PG", "XOM", "MSFT", "JNJ"], (1, 2, 3)
 
 
@@ -69,14 +70,14 @@ def highest_value(data: Path | None) -> Iterator[Row]:
     if data:
         frames["20 real stocks"] = pd.read_csv(data / RETURNS, index_col=0)
     for name, frame in frames.items():
-        own, decision = cpu_time(optimised, frame, INVESTOR, repeats=REPEATS)
-        seconds, value = cpu_time(slsqp, frame, repeats=REPEATS)
+        timers = partial(cpu_time, optimised, frame, INVESTOR), partial(cpu_time, slsqp, frame)
+        (own, decision), (seconds, value) = in_turns(TURNS, *timers)
         reached = -CptValue(frame).negated(decision.holdings.to_numpy())[0]
         yield name, f"{reached:.7f}", f"{value:.7f}", seconds, own / seconds
 
 
 def real_people(data: Path) -> Iterator[Row]:
-    """Each repeat gets a new problem, which remembers no fit."""
+    """Each turn gets a new problem, which remembers no fit."""
     settings = {"columns": STOCKS, "kind": "payoff", "scale": 250, "conflicts": "noise", **LEARNT}
     for person in PEOPLE:
         choices = pd.read_csv(data / CHOICES[0]).query(f"person == {person}")
@@ -85,8 +86,8 @@ def real_people(data: Path) -> Iterator[Row]:
         def next_one(work: Callable[..., Any], problems: Iterator[pr.Problem] = problems) -> Any:
             return work(next(problems), progress=False)
 
-        seconds, equal = cpu_time(next_one, pr.solve, repeats=3)
-        own, found = cpu_time(next_one, pr.optimise, repeats=3)
+        timers = (partial(cpu_time, next_one, work) for work in (pr.solve, pr.optimise))
+        (seconds, equal), (own, found) = in_turns(3, *timers)
         yield person, f"{equal.risk:.4f}", f"{found.risk:.4f}", found.solves, seconds, own / seconds
 
 
