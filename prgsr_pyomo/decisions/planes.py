@@ -132,6 +132,8 @@ class Planes:
                 if views[0].risk < centre.risk:
                     priced, views = oracle.price(views)
                     centre = min(centre, priced, key=lambda other: other.risk)
+                    if is_bound and self._state.risk - level <= self._gap:
+                        return
                 if self._separates(self._cut(views), far, level):
                     step = max(STEP, step / 2)
                     break

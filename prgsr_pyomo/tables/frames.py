@@ -47,6 +47,7 @@ def from_frame(
         if not empty.any():
             break
     kept = frame.iloc[np.flatnonzero(~empty)] if empty.any() else frame.copy()
+    kept.columns = pd.RangeIndex(len(kept.columns))  # pandas is slow to look up a name
     columns, rows = tuple(cells for _, cells in kept.items()), kept.index
     labelled = not isinstance(frame.index, pd.RangeIndex)
     skipped = frame.index[empty].tolist() if labelled else ()
