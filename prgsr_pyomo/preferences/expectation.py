@@ -29,8 +29,9 @@ class WeightedLottery:
 
     def decision_weights(self, cash: float = 0.0) -> Array:
         """The weight of each outcome, as a loss or as a gain, once `cash` is taken off."""
-        tail, head = self.tail, self.head
-        return np.where(self.outcomes > cash, tail[:-1] - tail[1:], head[1:] - head[:-1])
+        gains = self.outcomes.searchsorted(cash, "right")
+        tail, head = self.tail[gains:], self.head[: gains + 1]
+        return np.concatenate((head[1:] - head[:-1], tail[:-1] - tail[1:]))
 
     @cached_property
     def falling_tail(self) -> Array:
