@@ -22,7 +22,7 @@ from .cuts import Point, Position
 from .decision import Decision
 from .oracle import NOT_CONVEX
 from .search import Search
-from .shares import risk_shares
+from .shares import risk_shares, unsteady_by
 from .task import Task
 
 
@@ -47,6 +47,8 @@ def conclude(search: Search, given: ModelSource, cautions: list[str], started: f
         cause = "an interrupt" if search.stopped == "interrupt" else "the time limit"
         cautions.append(f"The search was stopped by {cause}. These are the best holdings so far.")
     likeliest_gain = _likeliest_gain(result, reference)
+    move = unsteady_by(problem, position, incumbent, result.risk)
+    digits = max(1 - math.floor(math.log10(move or 1.0)), 0)
     remarks = {
         f"There is no lower bound, because {doubt}.": doubt and doubt != NOT_CONVEX,
         "Preferences that fit attain this risk. That no other weighting gives a larger one rests "
@@ -60,7 +62,11 @@ def conclude(search: Search, given: ModelSource, cautions: list[str], started: f
         "against other preferences that also fit the answers.": (
             (likeliest_gain or 0.0) < -best.gap and result.risk < reference.risk
         ),
+        "The shares of the risk are unsteady: the worst-case preferences weigh the scenarios next "
+        f"to the risk most, and a hair's change in it moves a share by {move:,.{digits}f}.": move,
     }
+    # An estimate, or the tolerance of a solve, can leave a start a little below the result.
+    ends = (state.end for state in search.states[1:])
     labels = columns.labels
     names = pd.Index(labels, name="column")
     shares, others = risk_shares(problem, position, incumbent, result.risk)
@@ -75,7 +81,7 @@ def conclude(search: Search, given: ModelSource, cautions: list[str], started: f
         reference_holdings=pd.Series(plain, names, name="holding"),
         reference=reference,
         likeliest_gain=likeliest_gain,
-        starts=search.ends,
+        starts=tuple(max(end, result.risk) for end in ends if math.isfinite(end)),
         stopped=search.stopped,
         solves=search.solves,
         seconds=time.perf_counter() - started,

@@ -50,12 +50,6 @@ class Search:
         return min(self.states, key=lambda state: state.risk)
 
     @property
-    def ends(self) -> tuple[float, ...]:
-        """Each start's risk. One that was given up on estimates may seem to lie below the best."""
-        least = self.best.risk
-        return tuple(max(state.end, least) for state in self.states[1:] if state.end < np.inf)
-
-    @property
     def solves(self) -> int:
         return sum(state.solves for state in self.states)
 

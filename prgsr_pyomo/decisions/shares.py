@@ -17,7 +17,11 @@ from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Function, Lottery
 from ..preferences.measure import CashEquivalent
 from ..problem.problem import Problem
+from ..solvers.rounding import ROUGH
 from .cuts import Position
+
+# The shares are unsteady if one moves by this part of their total size.
+UNSTEADY = 0.05
 
 
 def risk_shares(
@@ -33,6 +37,26 @@ def risk_shares(
     if problem.acceptance_level:
         others["acceptance level"] = risk - float(shares.sum()) - sum(others.values())
     return shares, others
+
+
+def unsteady_by(problem: Problem, position: Position, incumbent: Incumbent, risk: float) -> float:
+    """How far a share moves if the risk is a hair higher or lower; 0 if that is of no account.
+
+    A v with a near-step at zero puts most of q on whichever outcomes lie next to the risk.
+    """
+    if (
+        problem.known
+        or problem.acceptance_level
+        or isinstance(incumbent.excess.measure, CashEquivalent)
+    ):
+        return 0.0
+    hair = ROUGH * position.spread
+    own, *nearby = (
+        risk_shares(problem, position, incumbent, risk + step) for step in (0.0, -hair, hair)
+    )
+    move = max(float(np.abs(shares - own[0]).max()) for shares, _ in nearby)
+    size = np.abs([*own[0], *own[1].values()]).sum()
+    return move if move > max(UNSTEADY * size, 2 * hair) else 0.0
 
 
 def _scenario_weights(

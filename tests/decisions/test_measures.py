@@ -124,3 +124,11 @@ def test_the_prior_gives_no_bound():
     decision = pr.optimise(portfolio(returns(10, 2, 4), **settings), starts=1, tolerance=1e-3)
     assert decision.bound is None
     assert any("no lower bound" in note and "prior" in note for note in decision.notes)
+
+
+@pytest.mark.parametrize("person", [{}, {"prices": PRICE, "require": "coherent"}, cvar(0.5)])
+def test_shares_that_rest_on_one_of_two_nearly_tied_scenarios_get_a_note(person):
+    """Without answers the risk is the largest loss, split as 2 and -2; the next is -2 and 2."""
+    table = pd.DataFrame({"a": [-4, 4, 9, 20], "b": [4, -3.999, 9, 10]})
+    decision = pr.optimise(portfolio(table, bounds={"a": (0.5, 0.5)}, **person), starts=1)
+    assert any("unsteady" in note and "by 2.0." in note for note in decision.notes) == (not person)
