@@ -187,7 +187,7 @@ class Formulation:
             return shortcuts.allow(Shortcut.FIT)
         if shortcuts.doubt(Shortcut.CHECKED_FIT):
             return False
-        missed = self.inspector.missed_by(v, rows, self.axis.knots(rows.amount), margin)
+        missed = self.inspector.missed_by(v, rows, np.empty(0), margin)
         return not missed and shortcuts.allow(Shortcut.CHECKED_FIT)
 
     @cached_property

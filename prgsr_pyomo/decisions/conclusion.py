@@ -15,6 +15,7 @@ from ..modelling.sources import ModelSource
 from ..preferences.lottery import Array
 from ..preferences.measure import WORST
 from ..results.result import Result
+from ..results.summary import amount
 from ..solvers.rounding import ROUGH
 from .box import WIDE
 from .costs import least_cost
@@ -47,8 +48,11 @@ def conclude(search: Search, given: ModelSource, cautions: list[str], started: f
         cause = "an interrupt" if search.stopped == "interrupt" else "the time limit"
         cautions.append(f"The search was stopped by {cause}. These are the best holdings so far.")
     likeliest_gain = _likeliest_gain(result, reference)
-    move = unsteady_by(problem, position, incumbent, result.risk)
-    digits = max(1 - math.floor(math.log10(move or 1.0)), 0)
+    shares, others = risk_shares(problem, position, incumbent, result.risk)
+    risk_share = pd.Series(
+        [*shares, *others.values()], [*columns.labels, *others], name="risk share"
+    )
+    move = unsteady_by(problem, position, incumbent, result.risk, risk_share.to_numpy())
     remarks = {
         f"There is no lower bound, because {doubt}.": doubt and doubt != NOT_CONVEX,
         "Preferences that fit attain this risk. That no other weighting gives a larger one rests "
@@ -63,17 +67,16 @@ def conclude(search: Search, given: ModelSource, cautions: list[str], started: f
             (likeliest_gain or 0.0) < -best.gap and result.risk < reference.risk
         ),
         "The shares of the risk are unsteady: the worst-case preferences weigh the scenarios next "
-        f"to the risk most, and a hair's change in it moves a share by {move:,.{digits}f}.": move,
+        "to the risk most, and a hair's change in it moves a share by "
+        f"{amount(move, move, 2)}.": move,
     }
     # An estimate, or the tolerance of a solve, can leave a start a little below the result.
     ends = (state.end for state in search.states[1:])
-    labels = columns.labels
-    names = pd.Index(labels, name="column")
-    shares, others = risk_shares(problem, position, incumbent, result.risk)
+    names = pd.Index(columns.labels, name="column")
     return Decision(
         holdings=pd.Series(best.holdings, names, name="holding"),
         cost=point.cost,
-        risk_shares=pd.Series([*shares, *others.values()], [*labels, *others], name="risk share"),
+        risk_shares=risk_share,
         result=result,
         bound=bound,
         optimal=optimal,

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import compress
 from operator import attrgetter
 from weakref import WeakKeyDictionary
@@ -46,8 +46,8 @@ class Priced:
     is_estimate: bool = False
 
     @classmethod
-    def of(cls, task: Task, position: Position, risk: float) -> "Priced":
-        return cls(position.point, risk, position.spread, task.gap(position))
+    def of(cls, task: Task, position: Position, risk: float, is_estimate: bool = False) -> "Priced":
+        return cls(position.point, risk, position.spread, task.gap(position), is_estimate)
 
     @property
     def holdings(self) -> Array:
@@ -178,7 +178,7 @@ class Oracle:
         allowed: bool = True,
         is_estimate: bool = False,
     ) -> tuple[Priced, list[View]]:
-        priced = replace(Priced.of(self.task, position, risk), is_estimate=is_estimate)
+        priced = Priced.of(self.task, position, risk, is_estimate)
         self.state.offer(priced if allowed else None)
         return priced, views
 

@@ -39,10 +39,13 @@ def risk_shares(
     return shares, others
 
 
-def unsteady_by(problem: Problem, position: Position, incumbent: Incumbent, risk: float) -> float:
+def unsteady_by(
+    problem: Problem, position: Position, incumbent: Incumbent, risk: float, shares: Array
+) -> float:
     """How far a share moves if the risk is a hair higher or lower; 0 if that is of no account.
 
-    A v with a near-step at zero puts most of q on whichever outcomes lie next to the risk.
+    `shares` are all those at this risk, the columns' first. A v with a near-step at zero puts most
+    of q on whichever outcomes lie next to the risk.
     """
     if (
         problem.known
@@ -51,12 +54,9 @@ def unsteady_by(problem: Problem, position: Position, incumbent: Incumbent, risk
     ):
         return 0.0
     hair = ROUGH * position.spread
-    own, *nearby = (
-        risk_shares(problem, position, incumbent, risk + step) for step in (0.0, -hair, hair)
-    )
-    move = max(float(np.abs(shares - own[0]).max()) for shares, _ in nearby)
-    size = np.abs([*own[0], *own[1].values()]).sum()
-    return move if move > max(UNSTEADY * size, 2 * hair) else 0.0
+    nearby = (risk_shares(problem, position, incumbent, risk + step)[0] for step in (-hair, hair))
+    move = max(float(np.abs(moved - shares[: len(moved)]).max()) for moved in nearby)
+    return move if move > max(UNSTEADY * np.abs(shares).sum(), 2 * hair) else 0.0
 
 
 def _scenario_weights(

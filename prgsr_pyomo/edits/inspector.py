@@ -145,7 +145,7 @@ class Inspector:
     def missed_by(
         self, v: PiecewiseValue, rows: Inequalities, more: Array, margin: float
     ) -> str | None:
-        """A row of exact.py that v misses, on its own breakpoints and some `more`.
+        """A row of exact.py that v misses, on its own breakpoints, the model's and some `more`.
 
         Rows with variables of the user's own can't be evaluated, and were checked in the solve.
         """

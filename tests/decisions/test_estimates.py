@@ -22,8 +22,8 @@ QUICK = {"starts": 2, "tolerance": 1e-4}
 ESTIMATE = oracle.estimate
 
 
-def risk_of(holdings, **settings):
-    return pr.solve(pr.Problem(-(TABLE @ holdings).to_numpy(), **LEARNT, **settings)).risk
+def risk_of(holdings):
+    return pr.solve(pr.Problem(-(TABLE @ holdings).to_numpy(), **LEARNT)).risk
 
 
 @pytest.fixture(scope="module")
