@@ -16,7 +16,9 @@ import numpy as np
 import pandas as pd
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.elicitation.interview import least_regret, may_stop
+from prgsr_pyomo.comparisons.compare import verdict_of
+from prgsr_pyomo.driver.find import formulate
+from prgsr_pyomo.elicitation.interview import may_stop
 from prgsr_pyomo.elicitation.targeted import best_question
 from prgsr_pyomo.preferences.measure import Measure
 
@@ -42,6 +44,13 @@ def interview(
         answers.append(who.answer(question))
         problem = problem.with_answers(answers)
         yield problem, slowest
+
+
+def least_regret(problem: pr.Problem, most: float = np.inf) -> tuple[str, float]:
+    """The choice and its regret, which is infinite if it is above `most`."""
+    verdict = verdict_of(formulate(problem))
+    choice = verdict.choice_within(most)
+    return (choice, verdict.regret(choice)) if choice else ("", np.inf)
 
 
 def true_cash(measure: Measure, person: kinds.Person) -> float:
@@ -84,9 +93,9 @@ def offers(seed: int) -> Iterator[tuple[str, Run]]:
     for problem, slowest in interview(problem, person.respondent, 30):  # noqa: B007, B020
         count = len(problem.answers)
         if count == 15:
-            yield "Four offers, 15 questions", judged(*least_regret(problem, {}))
+            yield "Four offers, 15 questions", judged(*least_regret(problem))
         if not stopped and may_stop(problem):
-            choice, regret = least_regret(problem, {}, STOP_AT * size if count < 30 else np.inf)
+            choice, regret = least_regret(problem, STOP_AT * size if count < 30 else np.inf)
             if stopped := regret < np.inf:
                 yield (
                     f"Four offers, until a regret of {STOP_AT} or 30 questions",

@@ -1,4 +1,4 @@
-"""Fits the numbers of estimation/population.py to real people's choices, by empirical Bayes.
+"""Fits the numbers of models/prior.py to real people's choices, by empirical Bayes.
 
 Each round finds every person's posterior mode and covariance, by Laplace's approximation, and takes
 the population's mean and covariance from those. NARPS and the second occasion of Glöckner and
@@ -13,22 +13,25 @@ from scipy.optimize import least_squares
 from scipy.special import expit
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.estimation.population import CORRELATIONS, FITTED, usual_stake
-from prgsr_pyomo.estimation.posterior import stake_factors
+from prgsr_pyomo.estimation.prior import usual_stake
 from prgsr_pyomo.modelling.inequalities import Inequalities, answer_rows
+from prgsr_pyomo.modelling.model_files import ModelFiles
+from prgsr_pyomo.preferences.lottery import stake_of
 from prgsr_pyomo.preferences.weighting import SmoothWeighting, parametric
 
 from .measure import table
 from .people import CHOICES
 
 ROUNDS = 25
+PRIOR = ModelFiles().prior.PRIORS["population"]
 
 
 class Person:
     def __init__(self, answers: pd.DataFrame) -> None:
         parsed = pr.Problem([0, 1], choices=answers).answers
         rows, self.unit = Inequalities.of(answer_rows(parsed, 0)), usual_stake(parsed)
-        self.rows = rows.scaled(stake_factors(rows, self.unit))
+        stakes = np.array([stake_of(answer.lotteries) or self.unit for answer in rows.answers])
+        self.rows = rows.scaled((stakes / self.unit) ** -PRIOR.stakes_exponent)
 
     def margins(self, traits: np.ndarray) -> np.ndarray:
         precision, aversion, of_losses, of_gains = traits[:4]
@@ -69,7 +72,7 @@ def run(data: Path | None) -> None:
         fits = (own.posterior(at, mean, covariance) for own, at in zip(people, modes, strict=True))
         modes, spreads = map(np.array, zip(*fits, strict=True))
         mean, covariance = modes.mean(axis=0), np.cov(modes.T) + spreads.mean(axis=0)
-    spread, names = np.sqrt(np.diag(covariance)), list(FITTED)
+    spread, names = np.sqrt(np.diag(covariance)), list(PRIOR.traits)
     table(("Trait", "Mean", "Standard deviation"), zip(names, mean, spread, strict=True))
     correlation = pd.DataFrame(covariance / np.outer(spread, spread), names, names)
-    table(("Pair", "Correlation"), ((", ".join(k), correlation.loc[k]) for k in CORRELATIONS))
+    table(("Pair", "Correlation"), ((", ".join(k), correlation.loc[k]) for k in PRIOR.covariances))

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from prgsr_pyomo.estimation.population import STAKES_EXPONENT
 from scipy.optimize import minimize
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.estimation.population import STAKES_EXPONENT
 
 from .measure import Row, table
 from .people import FIRST, SECOND, TOSSES, chances_of

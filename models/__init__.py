@@ -9,6 +9,7 @@ exact.py        the LP in the value function, for fixed weights
 ball.py         the LP in the weights, for a fixed value function
 consistency.py  whether a strictly increasing value function fits the answers
 noise.py        the likelihood-ratio set of a logit chooser
+prior.py        the priors on preferences, and their block beside the likelihood
 ratio.py        the range of a ratio of value differences
 decision.py     the holdings that `optimise` may choose
 """

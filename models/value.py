@@ -38,6 +38,8 @@ def value_function(v: pyo.Block, scale: Any = 1, slack: Any = None) -> None:
     """Fill block `v`. With `slack`, inequality k of the answers may be missed by slack[k]."""
     m = v.model()
     zero, last, shape = m.zero.value, m.last.value, m.shape.value
+    if shape not in ("s-shaped", "convex", "two-slope", "linear", "monotone"):
+        raise ValueError(f"there are no constraints for the shape {shape!r}")
 
     v.a = pyo.Var(m.SEGMENTS, domain=pyo.NonNegativeReals, doc="a_j: slope")
     v.b = pyo.Var(m.SEGMENTS, doc="b_j: intercept")
@@ -58,12 +60,16 @@ def value_function(v: pyo.Block, scale: Any = 1, slack: Any = None) -> None:
             return v.a[j] <= v.a[j - 1]
         if shape == "convex":
             return v.a[j] >= v.a[j - 1]
+        if shape == "monotone":
+            return pyo.Constraint.Skip
         return v.a[j] == v.a[j - 1]
 
     @v.Constraint(m.GAIN_KINKS, doc="A further unit of gain pleases no more than the last")
     def shape_in_gains(v, j):
         if shape in ("s-shaped", "convex"):
             return v.a[j] >= v.a[j - 1]
+        if shape == "monotone":
+            return pyo.Constraint.Skip
         return v.a[j] == v.a[j - 1]
 
     @v.Constraint(doc="The slopes either side of 0 are ordered only for a convex measure")

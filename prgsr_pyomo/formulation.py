@@ -1,19 +1,21 @@
 """A problem made ready for the models: its inequalities, its domain and its scales."""
 
 import copy
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
+from .edits.ball_audit import WeightingRows
 from .edits.inspector import Inspector
-from .edits.shortcuts import Assumption, Shortcut, Shortcuts
+from .edits.shortcuts import AUDITED, Assumption, Shortcut, Shortcuts
 from .edits.transfer import transfer_ball, transfer_exact
 from .edits.unused import unused_edits
-from .errors import InputError, TooLargeError
+from .errors import ConflictError, InputError, TooLargeError
 from .modelling.axis import Axis, locate
 from .modelling.cells import LEAST_WIDTH, Cells
 from .modelling.inequalities import NO_ROWS, Inequalities, answer_rows, loss_aversion_rows
@@ -22,12 +24,13 @@ from .precision import SAME_AMOUNT
 from .preferences.ball import Ball
 from .preferences.lottery import Array, Lottery
 from .preferences.measure import Excess, Measure
+from .preferences.shape import SHAPES
 from .preferences.value import PiecewiseValue
 from .preferences.weighting import WeightingFunction
 from .problem.problem import Problem
 from .solvers.components import Feature
 from .solvers.instances import Instance
-from .solvers.rounding import MAGNIFY
+from .solvers.rounding import MAGNIFY, PRINTED
 from .solvers.solver import Session, Solver
 
 # The model files whose edits a method can't take in.
@@ -36,39 +39,70 @@ IDLE = {
     "biconvex": {"ratio", "lifted"},
     "lifted": {"ratio", "exact", "biconvex"},
 }
+# What is at stake is a loss's range, but at most this many times its mean size.
+MOST_SIZES = 30
+# Takes a lottery whole, or without its rarest outcomes.
+Pick = Callable[[Lottery], Lottery]
+Found = TypeVar("Found")
+_REMEMBERED: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
 
 
 class Formulation:
     """Cash and outcomes are counted from the measure's `origin`.
 
-    With `round_domain_up`, set before the axis is used, losses of a similar range get one domain.
-    The domain then holds the amounts that are `also_needed`, too.
+    `measure` stands in for the problem's own. With `round_domain_up`, losses of a similar range get
+    one domain. The domain holds the amounts that are `also_needed`, too.
     """
 
-    round_domain_up = False
-    also_needed: Sequence[float] = ()
-
     def __init__(
-        self, problem: Problem, models: ModelFiles, solver: Solver, method: str = "exact"
+        self,
+        problem: Problem,
+        models: ModelFiles,
+        solver: Solver,
+        method: str = "exact",
+        *,
+        measure: Measure | None = None,
+        also_needed: Callable[[Pick], Sequence[float]] = lambda _: (),
+        round_domain_up: bool = False,
     ) -> None:
         self.problem, self.models, self.solver = problem, models, solver
-        self.method = method
-        self.balls = problem.balls
-        self.take(problem.risk_measure)
-        self._idle = frozenset(IDLE[method])
+        self.method, self.balls = method, problem.balls
+        self._also_needed, self._round_domain_up = also_needed, round_domain_up
+        self._take(measure or problem.risk_measure)
+        self._idle = frozenset(IDLE[method] | (set() if problem.prior else {"prior"}))
         self.shortcuts = Shortcuts(models, self._audit, self._idle)
 
-    def take(self, measure: Measure) -> None:
-        """Work on this measure in place of the problem's own."""
+    def on_domain(self, **domain: Any) -> "Formulation":
+        """The same problem afresh, with keywords of the constructor that set another domain."""
+        other = Formulation(self.problem, self.models, self.solver, self.method, **domain)
+        other.rows = self.rows
+        return other
+
+    def remembered(self, work: Callable[["Formulation"], Found], *also: Hashable) -> Found:
+        """Done once for a problem, so that its worst and best case rest on the same answers.
+
+        Problems that differ only in their holdings share it, where they have the same domain.
+        Work that depends on the loss must name it in `also`.
+        """
+        models, solver = self.models, self.solver
+        key = (work, models.digest, solver.name, repr(solver.options), self.method, also)
+        memo = _REMEMBERED.setdefault(self.problem.person_key, {}).setdefault(self.axis, {})
+        if key not in memo:
+            memo[key] = work(self), set(models.used)
+        found, used = memo[key]
+        models.used |= used
+        return found
+
+    def _take(self, measure: Measure) -> None:
         self.origin, self._outcomes = measure.origin, measure.loss.losses
         if self.origin:
             measure = measure.of(Lottery(self._outcomes - self.origin, measure.loss.masses))
         self.measure, self.lottery = measure, measure.loss
 
     def about(self, measure: Measure) -> Self:
-        """The same person and domain, for another measure whose amounts are `also_needed`."""
+        """The same person and domain, for another measure whose amounts it holds."""
         other = self.under(self.balls)
-        other.take(measure)
+        other._take(measure)  # noqa: SLF001
         return other
 
     def under(self, balls: tuple[Ball, Ball]) -> Self:
@@ -86,12 +120,32 @@ class Formulation:
         return self.balls[0].nominal, self.balls[1].nominal
 
     def _audit(self, assumption: Assumption) -> str | None:
-        return self.inspector.doubt(assumption)
+        if assumption is not Assumption.BALL:
+            return self.inspector.doubt(assumption)
+        rows = self.weighting_rows
+        return None if rows and rows.is_whole else self.shortcuts.edited_among(AUDITED[assumption])
+
+    @property
+    def weighting_rows(self) -> WeightingRows | None:
+        """What edits ask of a learnt weighting."""
+        if not (self.problem.ranges and self.shortcuts.edited_among(AUDITED[Assumption.BALL])):
+            return None
+        return self.remembered(_weighting_rows)
+
+    @property
+    def missed_by_weighting(self) -> Callable[[Array], Array] | None:
+        return rows.missed if (rows := self.weighting_rows) and rows.starts else None
+
+    def at(self, position: Array) -> Self:
+        """Under the learnt weighting at this position. Raises if an edit rules that out."""
+        if (missed := self.missed_by_weighting) and missed(position).max() > PRINTED.fault:
+            raise ConflictError("The edited models rule out this weighting.")
+        return self.under(self.problem.ranges.balls(position))
 
     @cached_property
     def inspector(self) -> Inspector:
         noisy, hard = self.noisy_and_hard()
-        return Inspector(self.models, self.axis, hard, noisy)
+        return Inspector(self.models, self._stated_axis, hard, noisy)
 
     def noisy_and_hard(self) -> tuple[Inequalities, Inequalities]:
         """The inequalities that `conflicts` lets be missed, and those that must hold."""
@@ -115,14 +169,25 @@ class Formulation:
 
     @cached_property
     def axis(self) -> Axis:
+        """With the shape that value.py's rows have. Refuses rows that no method can honour."""
+        if self.problem.known:
+            return self._stated_axis
+        self.models.refuse_older_than(self.problem.shape)
+        edited = self.shortcuts.edited_among(AUDITED[Assumption.AT_STAKES])
+        return self.inspector.axis if edited else self._stated_axis
+
+    @cached_property
+    def _stated_axis(self) -> Axis:
         problem, rows = self.problem, self.rows
         stakes = self.models.stakes(self._idle)
         spread, fixed = self.lottery.spread, self.measure.breakpoints or ()
-        rounded = _power_of_two if self.round_domain_up and not problem.value.domain else float
+        rounded = _power_of_two if self._round_domain_up and not problem.value.domain else float
         # With an acceptance level the search covers just the cash that the domain allows.
         bounded = problem.acceptance_level and not problem.value.known
         needed = [] if bounded else self.measure.amounts(rounded)
-        points = np.concatenate((rows.amount, stakes, needed, self.also_needed, fixed, [0.0]))
+        points = np.concatenate(
+            (rows.amount, stakes, needed, self._also_needed(lambda own: own), fixed, [0.0])
+        )
         alpha, beta = problem.value.domain or _two_sided(points)
         slack = SAME_AMOUNT * (beta - alpha)
         for at in np.flatnonzero((points < alpha - slack) | (points > beta + slack))[:1]:
@@ -138,11 +203,24 @@ class Formulation:
         if spread > beta - alpha + slack:
             raise InputError(f"The domain is too narrow for a loss with a range of {spread:g}.")
         stakes += fixed
-        return Axis(alpha, beta, problem.value.ends, problem.shape, problem.slope_ratio, stakes)
+        shape = replace(SHAPES[problem.shape], slope_ratio=problem.slope_ratio)
+        return Axis(alpha, beta, problem.value.ends, problem.shape, shape, stakes)
+
+    @property
+    def scaled_edit(self) -> str | None:
+        """An added row whose meaning changes with the domain, unless that is given."""
+        if self.problem.known or self.problem.value.domain or not self.shortcuts.rows_on_v_edited:
+            return None
+        return self.inspector.in_force.scaled
 
     def axis_for(self, rows: Inequalities) -> Axis:
         """The narrowest domain that means the same for these inequalities alone."""
-        if self.axis.ends or not len(rows) or not self.shortcuts.allow(Shortcut.LIGHT_SCREENING):
+        if (
+            self.axis.ends
+            or not len(rows)
+            or self.models.edited
+            or not self.shortcuts.allow(Shortcut.LIGHT_SCREENING)
+        ):
             return self.axis
         alpha, beta = _two_sided(np.append(rows.amount, 0.0))
         return replace(self.axis, alpha=alpha, beta=beta, stakes=())
@@ -242,13 +320,19 @@ class Formulation:
         return instance
 
     def unused_edits(self) -> Iterator[str]:
-        return unused_edits(self.models, noisy=self.problem.conflicts == "noise")
+        return unused_edits(
+            self.models, noisy=self.problem.conflicts == "noise", prior=bool(self.problem.prior)
+        )
 
     def session(
         self, instance: Instance, solver: Solver | None = None, shipped: Collection[Feature] = ()
     ) -> Session:
         solver = solver or self.solver
         return solver.session(instance, edited=bool(self.models.edited), shipped=shipped)
+
+
+def _weighting_rows(form: Formulation) -> WeightingRows:
+    return WeightingRows.of(form.models, form.problem.ranges)
 
 
 def _two_sided(points: Array) -> tuple[float, float]:

@@ -33,6 +33,19 @@ Count = Annotated[int, BeforeValidator(_no_flag), Field(ge=0)]
 Codes = Annotated[tuple[str | float, ...], BeforeValidator(_codes)]
 
 
+class FrozenDict(dict[str, Any]):
+    """A setting's table. What was derived from it would not follow a change."""
+
+    def _refuse(self, *_: Any, **__: Any) -> Any:
+        raise TypeError("A Problem can't be changed in place. Use `replace` for a changed copy.")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),)
+
+
 class _Brief(ModelMetaclass):
     """`help` shows what `dir` lists of a class. Keep pydantic's names and internal ones out."""
 

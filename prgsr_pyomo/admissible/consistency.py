@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ..edits.shortcuts import Shortcut
 from ..errors import ConflictError, InfeasibleError, InputError, ModelError, listing
 from ..formulation import Formulation
 from ..modelling.inequalities import BOUND, Inequalities
@@ -35,7 +34,7 @@ class Consistency:
         try:
             self._session.solve()
         except InfeasibleError:
-            if self._form.shortcuts.doubt(Shortcut.LIGHT_SCREENING):
+            if self._form.models.edited & {"value", "consistency", "data"}:
                 raise ModelError(
                     "No strictly increasing value function meets the constraints in the edited "
                     "value.py, whatever the answers. Check them against `ends` and `shape`."
@@ -96,18 +95,20 @@ def sign_slips(answers: Iterable[Answer]) -> str:
         for answer in answers
         if any(answer.low > x.largest or answer.high < x.least for x in answer.lotteries)
     ]
+    if not outside:
+        return ""
     return (
         f" The amounts stated in {listing(outside)} lie outside the lottery's outcomes: `low` and "
         "`high` need the same sign and units as the amount column."
-    ) * bool(outside)
+    )
 
 
 def conflict_error(form: Formulation, core: list[Answer]) -> ConflictError:
     names = [answer.name for answer in core]
     kinds, noisy = {answer.kind for answer in core}, form.problem.conflicts == "noise"
     limits = " with these `ends`" if form.axis.ends else ""
-    limits += " under the edited value.py" * form.models.changed("value")
-    function = f"No strictly increasing {form.problem.shape} value function{limits}"
+    limits += " under the edited value.py" if form.models.changed("value") else ""
+    function = f"No strictly increasing {form.axis.shape.name} value function{limits}"
     if len(core) == 1:
         fact = f"{function} fits {names[0]}, even alone."
     else:
@@ -115,7 +116,7 @@ def conflict_error(form: Formulation, core: list[Answer]) -> ConflictError:
     fact += sign_slips(core)
     remedies = ["correct or remove one of them" if len(core) > 1 else "correct or remove it"]
     if kinds - {"choice", BOUND}:
-        remedies.append("raise `rounding`" + ' ("noise" covers only choices)' * noisy)
+        remedies.append("raise `rounding`" + (' ("noise" covers only choices)' if noisy else ""))
     if any(len(lottery) > 1 for answer in core for lottery in answer.lotteries):
         learnt = bool(form.problem.ranges)
         remedies.append(

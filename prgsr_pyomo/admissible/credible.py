@@ -19,24 +19,24 @@ from ..errors import ConflictError
 from ..estimation.fit import allowance, fit_choices
 from ..estimation.nominal import Rival, usual_ranges
 from ..estimation.parametric import Parametric
-from ..estimation.population import OF_VALUE, STAKES_EXPONENT, moments
 from ..estimation.posterior import Posterior, small_loss
+from ..estimation.prior import OF_VALUE, moments
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities
 from ..precision import TINY
 from ..preferences.lottery import Array, Function
 from ..preferences.value import PiecewiseValue
-from .learning import Learnt, exact_set, learn
-from .screening import Admissible, agreeing, remembered
+from .learning import exact_set
+from .screening import Admissible, agreeing
 
-# Times the chi-squared allowance. It was set by simulation: docs/prior.md.
-ALLOWANCE_FACTOR = 1.65
 # Shares of the way back to the centre, for preferences that the models reject.
 RETREATS = (0.0, 0.01, 0.05, 0.2, 0.5)
 # A trait this many of the prior's standard deviations from its mean is far from it.
 FAR = 2.5
-# Honest answers cost less than coin flips by at least this much for each choice, up to the most.
-FEWEST_TO_JUDGE, LEAD, MOST_LEAD = 12, 1 / 30, 1.0
+# Honest answers cost less than coin flips by this much for each choice, or by 1 in all.
+LEAD = 1 / 30
+# Fewer choices can't tell the two apart.
+FEWEST_TO_JUDGE = 12
 # The best fit overstates the precision. This share of it predicted unseen choices best.
 PREDICTIVE = 0.8
 # Where the models' best fit costs this much more than the search's, an edit has moved it.
@@ -85,7 +85,7 @@ class Credible:
 
     def at(self, form: Formulation, position: Array) -> tuple[Formulation, Admissible]:
         """The problem under one weighting. Raises if the models admit no v there."""
-        form, posterior = form.under(form.problem.ranges.balls(position)), self.posterior
+        form, posterior = form.at(position), self.posterior
         hard, logs = self.hard.under(*form.nominals), self.centre.parameters[: self.centre.count]
         agreeing(form, hard, explain=False)
         person = posterior.at(np.append(logs, position))
@@ -98,7 +98,7 @@ class Credible:
 
     def cost_of_weighting(self, person: Parametric) -> float:
         terms = self.posterior.deviations(person)[person.count :]
-        return float(terms @ terms) / 2
+        return float(self.posterior.model.penalty(terms).sum())
 
     def _furthest(self, direction: Array) -> Array:
         """The position that goes furthest in a direction."""
@@ -146,17 +146,13 @@ class Credible:
         return None if passes else Rival(ranges.in_words(other.mode.position), p_value)
 
 
-def searched_set(form: Formulation) -> Learnt | Credible:
-    return credible(form) if form.problem.prior else learn(form)
-
-
 def credible(form: Formulation) -> Credible:
-    return remembered(form, _credible, small_loss(form))
+    return form.remembered(_credible, small_loss(form))
 
 
 def _credible(form: Formulation) -> Credible:
     posterior, (_, hard) = Posterior.of(form), form.split_noisy()
-    room = ALLOWANCE_FACTOR * allowance(form.problem.confidence)
+    room = posterior.prior.numbers.allowance * allowance(form.problem.confidence)
     found, mode = Credible(posterior, posterior.mode, hard, room), posterior.mode
     for position in _positions(form, hard, mode.position):
         try:
@@ -197,7 +193,8 @@ def _centred(form: Formulation, found: Credible, position: Array) -> Credible:
         found,
         limit=least + found.allowance,
         likeliest=PiecewiseValue(
-            v.knots, v.slopes * PREDICTIVE * posterior.prior.unit**STAKES_EXPONENT
+            v.knots,
+            v.slopes * PREDICTIVE * posterior.prior.unit**posterior.prior.numbers.stakes_exponent,
         ),
         is_displaced=displaced,
         warnings=tuple(doubts(form, posterior)),
@@ -209,9 +206,11 @@ def guessing(posterior: Posterior) -> bool:
     choices, person = posterior.choices, posterior.mode
     count, terms = choices.share.sum(), posterior.deviations(person)
     # An edit or a bound may hold the preferences away from the prior's middle, at no fault.
-    cost = choices.nll(person.margins(choices.rows)) + terms @ terms / 2 * (not len(posterior.hard))
+    cost = choices.nll(person.margins(choices.rows)) + (
+        0 if len(posterior.hard) else terms @ terms / 2
+    )
     lead = choices.coin_flips - cost
-    return bool(count >= FEWEST_TO_JUDGE and lead < min(LEAD * count, MOST_LEAD))
+    return bool(count >= FEWEST_TO_JUDGE and lead < min(LEAD * count, 1))
 
 
 def doubts(form: Formulation, posterior: Posterior) -> Iterator[str]:
@@ -230,7 +229,7 @@ def doubts(form: Formulation, posterior: Posterior) -> Iterator[str]:
             "were understood, and that the answers' codes are the right way round."
         )
     names = [*OF_VALUE, *(".".join(key) for key in ranges.bounds)]
-    mean, covariance = moments(OF_VALUE)
+    mean, covariance = moments(posterior.prior.numbers, OF_VALUE)
     spreads = np.sqrt(
         np.append(np.diag(covariance), np.diag(posterior.prior.covariance)[mode.count :])
     )

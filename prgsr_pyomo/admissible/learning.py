@@ -7,12 +7,12 @@ searches the parameters, which is not a convex problem. The models then judge wh
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import ConflictError, listing
+from ..errors import ConflictError, ModelError, listing
 from ..estimation.constraint import UNCONSTRAINED, ProfileConstraint
 from ..estimation.estimator import Estimator, Iterate
 from ..estimation.fit import allowance, fit_choices
@@ -25,7 +25,7 @@ from ..modelling.inequalities import Inequalities
 from ..precision import SLOPE
 from ..preferences.lottery import Array, Function
 from ..problem.functions import known_value
-from .screening import Admissible, agreeing, coin_flip_warning, remembered
+from .screening import Admissible, agreeing, coin_flip_warning
 
 # A free v and a free weighting fit some of the noise, so that the chi-squared allowance is too
 # small and the precision is overstated. These were set by simulation: docs/method.md.
@@ -134,7 +134,7 @@ class Learnt:
 
     def at(self, form: Formulation, position: Array) -> tuple[Formulation, Admissible | None]:
         """The problem under one weighting. Raises if the models admit no v there."""
-        form = form.under(form.problem.ranges.balls(position))
+        form = form.at(position)
         if self.estimator.known:
             return form, None
         hard = self.hard.under(*form.nominals)
@@ -151,7 +151,7 @@ class Learnt:
 
 
 def learn(form: Formulation) -> Learnt:
-    return remembered(form, _learn)
+    return form.remembered(_learn)
 
 
 def exact_set(form: Formulation, hard: Inequalities) -> Learnt:
@@ -163,7 +163,16 @@ def exact_set(form: Formulation, hard: Inequalities) -> Learnt:
         )
     else:
         estimator = Estimator(form.axis, problem.ranges.weightings, hard + structure_rows(form))
-    member = least_violation(estimator, len(problem.ranges))
+    member = None
+    if (rows := form.weighting_rows) and rows.starts:
+        # A nominal that meets the edits is sure to have a ball that does.
+        strict = replace(estimator, missed=partial(rows.missed, by_nominal=True))
+        member, estimator = (
+            least_violation(strict, len(problem.ranges)),
+            replace(estimator, missed=rows.missed),
+        )
+    if member is None or member.objective > estimator.exact_fit:
+        member = least_violation(estimator, len(problem.ranges))
     exact = Learnt(estimator, Limit(0.0, max(estimator.exact_fit, member.objective)), member, hard)
     _confirm(form, exact)
     return exact
@@ -199,10 +208,19 @@ def _learn(form: Formulation) -> Learnt:
 def _confirm(form: Formulation, learnt: Learnt) -> None:
     """Refuse answers that conflict even under the weighting that suits them best."""
     ranges, position = form.problem.ranges, learnt.centre.position
+    try:
+        best = form.at(position)
+    except ConflictError:
+        stated = [answer.name for answer in learnt.hard.distinct_answers()]
+        message = (
+            "No weighting within the ranges was found that meets the constraints in the edited "
+            f"weighting.py or ball.py{' and fits the answers' if stated else ''}. Loosen them, or "
+            "widen the ranges."
+        )
+        raise ConflictError(message, stated) if stated else ModelError(message) from None
     if learnt.estimator.known:
         return  # solving for a known function names the answers that it misses
     try:
-        best = form.under(ranges.balls(position))
         agreeing(best, learnt.hard.under(*best.nominals))
     except ConflictError as conflict:
         raise ConflictError(

@@ -53,6 +53,19 @@ class LikelihoodSet:
         limit = pd.DataFrame({"surprise_limit": [self._fit.limit + self._accuracy]})
         return self._choices.tables(self._axis, knots, self._fit.precision) | {"noise": limit}
 
+    def tangent_tables(self) -> Tables:
+        """The tangents so far, of the choices and of any prior."""
+        table, count = (
+            pd.DataFrame(self._tangents, columns=["k", "slope", "intercept"]),
+            self._choices.count,
+        )
+        later = table[table["k"] >= count].assign(k=lambda own: own["k"] - count)
+        tables = {
+            "tangents": table[table["k"] < count],
+            "prior_tangents": later.rename(columns={"k": "i"}),
+        }
+        return {name: own.reset_index(drop=True) for name, own in tables.items() if len(own)}
+
     def focus(self, margins: Array, *, exact: bool) -> None:
         """Add the tangents at an optimum. If it is `exact`, they alone prove that it is one."""
         self._margins = margins
@@ -75,12 +88,12 @@ class LikelihoodSet:
         if not self._tangents:
             self._widen()
         count = self._sent[1] if self._sent[0] is instance else 0
-        self._choices.model.add_tangents(instance.noise, self._tangents[count:])
+        self._choices.add_tangents(instance, self._tangents[count:])
         self._sent = instance, len(self._tangents)
 
     def refine(self, instance: Instance) -> bool:
         """Note tangents that cut the solution off; False if it is in the set already."""
-        tangents = self._choices.missing_tangents(instance.noise, self._accuracy)
+        tangents = self._choices.missing_tangents(instance, self._accuracy)
         if tangents:
             self.surround()
         self._tangents += tangents

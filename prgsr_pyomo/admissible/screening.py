@@ -1,9 +1,6 @@
 """Applying the `conflicts` setting: from all the answers to the set of value functions to use."""
 
-from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
-from weakref import WeakKeyDictionary
 
 from ..edits.shortcuts import Shortcut
 from ..errors import ConflictError, listing
@@ -27,30 +24,9 @@ class Admissible:
     warnings: tuple[str, ...] = ()
 
 
-Found = TypeVar("Found")
-_REMEMBERED: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
-
-
-def remembered(form: Formulation, work: Callable[[Formulation], Found], *also: Hashable) -> Found:
-    """Done once for a problem, so that its worst and best case rest on the same answers.
-
-    Problems that differ only in their holdings share it, where they have the same domain.
-    Work that depends on the loss must name it in `also`.
-    """
-    if not form.problem.value.known:
-        form.shortcuts.audit_value()
-    key = (work, form.models.digest, form.solver.name, repr(form.solver.options), form.method, also)
-    memo = _REMEMBERED.setdefault(form.problem.person_key, {}).setdefault(form.axis, {})
-    if key not in memo:
-        memo[key] = work(form), set(form.models.used)
-    found, used = memo[key]
-    form.models.used |= used
-    return found
-
-
 def screen(form: Formulation) -> Admissible:
     """The value functions that count under a fixed weighting."""
-    return remembered(form, _screen)
+    return form.remembered(_screen)
 
 
 def _screen(form: Formulation) -> Admissible:
@@ -75,7 +51,9 @@ def coin_flip_warning(confidence: float) -> str:
 
 
 def agreeing(form: Formulation, rows: Inequalities, *, explain: bool = True) -> Admissible:
-    if not (len(rows) or form.axis.slope_ratio) and form.shortcuts.allow(Shortcut.LIGHT_SCREENING):
+    shape = form.axis.shape
+    may_conflict = len(rows) or shape.slope_ratio or (shape.smooth and form.axis.ends)
+    if not may_conflict and form.shortcuts.allow(Shortcut.LIGHT_SCREENING):
         return Admissible(rows, form.axis.linear())
     lp = Consistency(form, rows)
     if lp.agree(lp.answers):

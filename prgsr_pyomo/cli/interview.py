@@ -8,7 +8,8 @@ import click
 from ..elicitation.interview import LETTERS, Interview, replies
 from ..elicitation.wording import answer_in_words, introduction_of, options_of, title_of
 from ..reading.answers import Answer
-from ..results.summary import count, wrapped
+from ..results.summary import wrapped
+from ..words import count
 
 KEYS = "a or b to choose, c if you can't decide, s to skip, u to undo, q to quit"
 SPELLINGS = {"can't decide": "c", "cant decide": "c", "skip": "s", "undo": "u", "quit": "q"}

@@ -1,10 +1,10 @@
 """What `compare` returns."""
 
-from .facts import Facts
+from .facts import Compared
 from .summary import Words
 
 
-class Comparison(Facts):
+class Comparison(Compared):
     """Which alternative to take, and what each could cost against the others.
 
     Attributes

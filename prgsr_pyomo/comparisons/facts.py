@@ -1,33 +1,33 @@
 """What a comparison found, before it is put into words."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from ..preferences.shape import Shape
 from ..problem.problem import Problem
 from ..results.facts import Attained
+from .verdict import Verdict
+
+IN_JSON = (
+    *("choice", "regret", "settled", "cash_equivalents", "likeliest", "ruled_out", "break_even"),
+    *("reference", "proven", "tolerance", "dropped", "solver", "solves", "seconds", "notes"),
+    *("warnings", "binding"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Facts:
-    """`Comparison` explains each field."""
+class Compared:
+    """`Comparison` explains each attribute. `verdict` solves for a figure when it is asked for."""
 
     problem: Problem
-    choice: str
-    regret: dict[str, float]
-    needs: pd.DataFrame
-    needs_lower: pd.DataFrame
-    settled: bool
-    cash_equivalents: dict[str, tuple[float, float]]
+    verdict: Verdict
     likeliest: str | None
-    ruled_out: dict[str, str]
-    break_even: dict[str, tuple[float, float]]
-    reference: str | None
     other_choices: dict[str | None, str]
     proven: str
-    tolerance: float
     dropped: tuple[str, ...]
     solver: str
     solves: int
@@ -36,13 +36,70 @@ class Facts:
     warnings: tuple[str, ...]
     binding: tuple[str, ...] = ()
     members: Mapping[str, Any] = field(default_factory=dict)
-    # The preferences under which the choice needs most against its closest rival.
+    # The preferences under which the choice needs most against its rival.
     incumbent: Attained | None = None
+    shape: Shape | None = None
+
+    @property
+    def choice(self) -> str:
+        """The alternative with the least regret."""
+        return self.verdict.choice
 
     @property
     def rival(self) -> str:
         """The alternative against which the choice needs most."""
-        return str(self.needs.loc[self.choice].drop(self.choice).idxmax())
+        return self.verdict.rival
+
+    @property
+    def settled(self) -> bool:
+        """Whether the choice is best for every preference that fits."""
+        return self.verdict.regret(self.choice) <= self.tolerance
+
+    @property
+    def reference(self) -> str | None:
+        """The alternative that amounts are counted from."""
+        return self.problem.reference
+
+    @property
+    def tolerance(self) -> float:
+        """The accuracy of the figures, as an amount."""
+        return self.verdict.tolerance
+
+    @cached_property
+    def regret(self) -> dict[str, float]:
+        """By name, the most that taking it could cost against another."""
+        return {name: self.verdict.regret(name) for name in self.verdict.names}
+
+    @cached_property
+    def cash_equivalents(self) -> dict[str, tuple[float, float]]:
+        """By name, the least and the largest sure loss that is as bad."""
+        return {name: self.verdict.equivalents(name) for name in self.verdict.names}
+
+    @cached_property
+    def break_even(self) -> dict[str, tuple[float, float]]:
+        """By cover, the least and the largest premium at which it is just as good as no cover."""
+        return {name: self.verdict.break_even(name) for name in self.verdict.covers}
+
+    @cached_property
+    def ruled_out(self) -> dict[str, str]:
+        """Each alternative that is never the best, with one that always matches or beats it."""
+        others = (name for name in self.verdict.names if name != self.choice)
+        return {name: by for name in others if (by := self.verdict.beaten_by(name))}
+
+    @cached_property
+    def needs(self) -> pd.DataFrame:
+        """An upper bound on the cash that the row needs to be as good as the column."""
+        return self._matrix(0)
+
+    @cached_property
+    def needs_lower(self) -> pd.DataFrame:
+        """The same as preferences that fit attain it."""
+        return self._matrix(1)
+
+    def _matrix(self, bound: int) -> pd.DataFrame:
+        names = self.verdict.names
+        figures = [[self.verdict.needs(a, b)[bound] for b in names] for a in names]
+        return pd.DataFrame(figures, pd.Index(names, name="take"), pd.Index(names, name="against"))
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the problem, ready for JSON.
@@ -60,10 +117,10 @@ class Facts:
         >>> round(pr.compare(problem).to_dict()["needs"]["full"]["none"])
         10
         """
-        content = {own.name: getattr(self, own.name) for own in fields(self)[1:-1]}
-        return content | {
-            "members": {name: own.to_dict() for name, own in self.members.items()},
+        return {
             "needs": self.needs.to_dict("index"),
             "needs_lower": self.needs_lower.to_dict("index"),
+            **{key: getattr(self, key) for key in IN_JSON},
+            "members": {name: own.to_dict() for name, own in self.members.items()},
             "other_choices": [{"reference": r, "choice": c} for r, c in self.other_choices.items()],
         }

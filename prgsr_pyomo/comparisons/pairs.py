@@ -1,23 +1,26 @@
-"""The extremes of needs(A, B), the least cash x with E[v(A - x)] <= E[v(B)]."""
+"""The extremes of needs(A, B), the least cash x with E[v(A - x)] <= E[v(B)], for one person."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import permutations
+from typing import Self
 
 import numpy as np
 
-from ..admissible.credible import credible
-from ..driver.find import find
-from ..formulation import Formulation
-from ..methods.goal import Goal, Solved
-from ..methods.learnt import extreme_person
+from ..driver.find import find, open_gains, refuse_tolerance
+from ..edits.shortcuts import Shortcut
+from ..errors import InputError
+from ..formulation import MOST_SIZES, Formulation, Pick
+from ..methods.goal import Goal, Incumbent, Solved
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Lottery
-from ..preferences.measure import WORST, CashEquivalent, Measure
+from ..preferences.measure import BEST, WORST, CashEquivalent, Measure
+from ..problem.combinations import refuse_shortfall_settings
+from ..problem.offers import UNCOVERED
+from ..problem.problem import Problem
 
-# How far, as a share, a solve's free v may take a figure from the prior's search.
-SLACK = 0.15
+Lotteries = Mapping[str, Lottery]
 
 
 @dataclass(frozen=True)
@@ -28,43 +31,106 @@ class Figure:
     attained: float
     solved: Solved | None = None
 
+    @property
+    def resolution(self) -> float:
+        return self.solved.resolution if self.solved else 0.0
+
+    def scaled(self, factor: float, constant: float) -> "Figure":
+        return Figure(
+            constant + factor * self.value, constant + factor * self.attained, self.solved
+        )
+
 
 def _overall_range(lotteries: Iterable[Lottery]) -> tuple[float, float]:
     ends = np.array([(lottery.least, lottery.largest) for lottery in lotteries])
     return float(ends.min()), float(ends.max())
 
 
-def amounts_needed(lotteries: Mapping[str, Lottery], *, tight: bool) -> list[float]:
-    """The extremes at which any pair needs v. Unless `tight`, it takes no pass over the losses."""
-    own = set(lotteries.values())
+def amounts_needed(lotteries: Iterable[Lottery], *, tight: bool) -> list[float]:
+    """The extremes at which any pair needs v. Only `tight` ones take a pass over the losses."""
+    own = set(lotteries)
     ends = list(_overall_range(own))
     for a, b in (pair for pair in permutations(own, 2) if len(pair[0]) > 1):
         ends += Measure(a, b).amounts() if tight else [b.least - a.spread, b.largest + a.spread]
-    return ends
+    return [min(ends), max(ends)]
+
+
+def other_references(problem: Problem) -> Iterator[tuple[str | None, float]]:
+    """The other sure points to count from, each with how far it lies past the present one."""
+    losses = {name: problem.offers.losses[name].amounts for name in problem.alternatives}
+    sure = {name: float(amounts[0]) for name, amounts in losses.items() if not np.ptp(amounts)}
+    here = 0.0 if problem.reference is None else sure.get(problem.reference)
+    points: dict[float, str | None] = {0.0: None} if problem.reference in sure else {}
+    points |= {min(sure.values()): min(sure, key=sure.__getitem__)} if sure else {}
+    return ((name, amount - (here or 0.0)) for amount, name in points.items() if amount != here)
+
+
+def for_alternatives(form: Formulation) -> tuple[Formulation, Lotteries]:
+    """The problem on a domain that holds every figure of its comparison, and their losses."""
+    problem = form.problem
+    if not problem.alternatives:
+        raise InputError(
+            "`compare` needs at least two `alternatives`, such as [alternatives.none] and "
+            "[alternatives.full] with a `premium`."
+        )
+    refuse_shortfall_settings(problem, "a comparison")
+    if open_gains(problem):
+        raise InputError(
+            "With a positive radius a comparison puts weight on the largest possible gain, and "
+            "this loss has none. Set `floor`."
+        )
+    lotteries = problem.offers.counted_from(problem.reference)
+    if not any(own.is_cover for own in problem.alternatives.values()):
+        del lotteries[UNCOVERED]
+    measure = CashEquivalent(max(lotteries.values(), key=lambda lottery: lottery.spread))
+
+    def needed(pick: Pick, shifts: Iterable[float] = ()) -> list[float]:
+        own = amounts_needed(map(pick, set(lotteries.values())), tight=bool(problem.value.domain))
+        return [x - shift for shift in (0.0, *shifts) for x in own]
+
+    form = form.on_domain(measure=measure, also_needed=needed)
+    # One domain for every reference point lets them share the work on the answers.
+    shifts = [shift for _, shift in other_references(problem)]
+    is_fixed = problem.known or problem.value.domain
+    if shifts and not (is_fixed or form.shortcuts.doubt(Shortcut.WIDER_DOMAIN)):
+        form = form.on_domain(measure=measure, also_needed=partial(needed, shifts=shifts))
+    return form, lotteries
 
 
 class Pairs:
-    """The figures of some losses for one person, each solved once.
+    """The figures of some losses, each solved once.
 
-    Their `tolerance` is an amount: the given `share` of the range of all the losses.
+    Their `tolerance` is an amount: the given `share` of the range of all the losses, or of a
+    multiple of the least mean loss if a rare outcome stretches that range. `scaled`
+    names an edit whose meaning changes with the domain. Each figure then has a domain of its own,
+    so that no other alternative bears on it.
     """
 
     def __init__(
         self,
         form: Formulation,
-        lotteries: Mapping[str, Lottery],
+        lotteries: Lotteries,
         share: float,
-        global_solver: str | None,
+        global_solver: str | None = None,
     ) -> None:
+        refuse_tolerance(share)
         low, high = _overall_range(lotteries.values())
-        self.form, self.lotteries, self.tolerance = form, lotteries, share * (high - low or 1.0)
-        self._global_solver = global_solver
-        self._weigh = lru_cache(2 * len(lotteries) + 4)(WeightedLottery)
-        self._estimates: dict[tuple[Lottery, Lottery], float] = {}
+        size = min(high - low, MOST_SIZES * form.problem.offers.size)
+        self.form, self.lotteries, self.tolerance = form, lotteries, share * (size or 1.0)
+        self._global_solver, self.scaled = global_solver, form.scaled_edit
+        self._weigh = lru_cache(12)(WeightedLottery)
         self.solved: dict[tuple[Lottery, Lottery | None, int], Figure] = {}
 
-    def equivalent(self, name: str, direction: int) -> Figure:
-        return self._figure(self.lotteries[name], None, direction)
+    @classmethod
+    def of(cls, form: Formulation, share: float, global_solver: str | None = None) -> Self:
+        return cls(*for_alternatives(form), share, global_solver)
+
+    @property
+    def solves(self) -> list[Solved]:
+        return [figure.solved for figure in self.solved.values() if figure.solved]
+
+    def equivalents(self, name: str) -> list[Figure]:
+        return [self._figure(self.lotteries[name], None, d) for d in (BEST, WORST)]
 
     def needs(self, name: str, other: str, direction: int = WORST) -> Figure:
         a, b = self.lotteries[name], self.lotteries[other]
@@ -73,51 +139,39 @@ class Pairs:
         if len(a) > 1:
             return self._figure(a, b, direction)
         # A sure loss needs its excess over the other's cash equivalent.
-        equivalent = self._figure(b, None, -direction)
-        return Figure(a.least - equivalent.value, a.least - equivalent.attained, equivalent.solved)
+        return self._figure(b, None, -direction).scaled(-1, a.least)
 
-    def estimate(self, name: str, other: str) -> float | None:
-        """Under the prior, what `needs` is at least, to within SLACK and without a solve."""
-        form, a, b = self.form, self.lotteries[name], self.lotteries[other]
-        if not form.problem.prior or form.models.edited or any(x.radius for x in form.balls):
+    def break_even(self, name: str) -> list[Figure]:
+        """Below the first premium all preferences take the cover, and above the second none."""
+        problem = self.form.problem
+        premium = problem.alternatives[name].premium or 0.0
+        if name == problem.reference:  # its premium moves the reference point, and not its own loss
+            return [self.needs(UNCOVERED, name, d).scaled(1, premium) for d in (BEST, WORST)]
+        return [self.needs(name, UNCOVERED, d).scaled(-1, premium) for d in (WORST, BEST)]
+
+    def own_regrets(self, solved: Solved, names: list[str]) -> tuple[str, dict[str, float]] | None:
+        """The favourite of a solve's preferences, and what each needs against it for them.
+
+        None where an edit may tie those preferences to their own figure.
+        """
+        if self.scaled or (solved.admissible and self.form.shortcuts.doubt(Shortcut.OWN_RISK)):
             return None
-        if a is b or len(a) == len(b) == 1:
-            return a.least - b.least
-        if (a, b) not in self._estimates:
-            goal = Goal(form.about(Measure(a, b, weigh=self._weigh)), WORST, self.tolerance)
-            self._estimates[a, b] = extreme_person(goal, credible(goal.form))[1]
-        return self._estimates[a, b]
+        v, like = solved.found.incumbent.v, solved.found.incumbent.excess.loss
+        weighted = {n: WeightedLottery(self.lotteries[n], like.losses, like.gains) for n in names}
+        favourite = min(names, key=lambda name: weighted[name].expectation(v))
+        regrets, best = {}, weighted[favourite]
+        for name, own in weighted.items():
+            measure = Measure(own.lottery, best.lottery, weigh=lambda *_: best)
+            goal = Goal(self.form.about(measure), WORST, self.tolerance)
+            regrets[name] = goal.own_risk(Incumbent(v, measure.excess(own)))
+        return favourite, regrets
 
-    def regret(self, name: str, names: list[str], enough: float = np.inf) -> float:
-        """By as few solves as it takes. It may stop at any figure that reaches `enough`."""
-        guesses = {other: self.estimate(name, other) for other in names if other != name}
-        regret = 0.0
-        for other in sorted(guesses, key=lambda other: -(guesses[other] or 0.0)):
-            guess, size = guesses[other], max(self.lotteries[n].spread for n in (name, other))
-            if guess is None or guess + SLACK * (abs(guess) + size / 25) >= regret:
-                regret = max(regret, self.needs(name, other).value)
-            if regret >= enough:
-                break
-        return regret
-
-    def least_regret(self, names: list[str], most: float = np.inf) -> tuple[str, float]:
-        """Put the likeliest choice first: it wins a tie. Regrets above `most` count as infinite."""
-        floors = {
-            name: (1 - SLACK) * max(self.estimate(name, other) or 0.0 for other in names)
-            for name in names
-        }
-        best, least = names[0], np.inf
-        for name in sorted(names, key=floors.__getitem__):
-            enough = min(least - self.tolerance, most + self.tolerance)
-            rivals = sorted(names, key=lambda other: other != best)
-            if floors[name] < enough and (regret := self.regret(name, rivals, enough)) < enough:
-                best, least = name, regret
-        return best, least
-
-    def screen(self) -> None:
-        """Judge the answers, where no figure needs a solve."""
-        sure = next(iter(self.lotteries.values()))
-        self._figure(sure, sure, WORST)
+    def any_solve(self) -> Solved:
+        """Where every loss is sure, the answers must still be judged."""
+        if not self.solved:
+            sure = next(iter(self.lotteries.values()))
+            self._figure(sure, sure, WORST)
+        return self.solves[0]
 
     def _figure(self, loss: Lottery, benchmark: Lottery | None, direction: int) -> Figure:
         if benchmark is None and len(loss) == 1:
@@ -126,9 +180,9 @@ class Pairs:
             measure: Measure = CashEquivalent(loss, weigh=self._weigh)
             if benchmark is not None:
                 measure = Measure(loss, benchmark, weigh=self._weigh)
-            goal = Goal(self.form.about(measure), direction, self.tolerance)
-            solved = find(goal, self._global_solver)
+            form = self.form.on_domain(measure=measure) if self.scaled else self.form.about(measure)
+            solved = find(Goal(form, direction, self.tolerance), self._global_solver)
             self.solved[key] = Figure(solved.found.dual + 0.0, solved.found.primal + 0.0, solved)
-            if "did not finish" in (solved.found.why_apart or ""):
+            if solved.found.timed_out:
                 self._global_solver = None  # the other pairs are no easier
         return self.solved[key]

@@ -4,44 +4,50 @@ import math
 from collections.abc import Callable
 
 from ..problem.problem import Problem
-from ..results.summary import (
-    Rows,
-    Summary,
-    answers_in_words,
-    count,
-    in_currency,
-    rough_amount,
-    spoken,
-    whose_confidence,
-)
-from .facts import Facts
+from ..results.summary import Rows, Summary, whose_confidence
+from ..sets.choose import preference_set
+from ..words import count, in_currency, rough_amount, spoken, stated
+from .facts import Compared
+from .verdict import Verdict
 
 
 def shown_cautiously(
-    problem: Problem, tolerance: float, value: float, rounded: Callable[[float], float]
+    problem: Problem,
+    value: float,
+    rounded: Callable[[float], float] = round,
+    resolution: float = 0.0,
 ) -> str:
-    """To about a thousandth of the alternatives' mean size. A `tolerance` is not rounded up."""
-    rounded = round if problem.fully_known else rounded
-    nudge = ((rounded is math.floor) - (rounded is math.ceil)) * tolerance
-    return in_currency(rough_amount(value + nudge, problem.offers.size, rounded), problem.currency)
+    """To about a thousandth of what is at stake, or to what a local search can repeat."""
+    size = max(problem.offers.size, abs(value) / 10)
+    return in_currency(rough_amount(value, size, rounded, resolution), problem.currency)
+
+
+def shown_regret(problem: Problem, verdict: Verdict, name: str) -> str:
+    if (regret := verdict.regret(name)) <= verdict.tolerance:
+        return shown_cautiously(problem, 0.0)
+    return shown_cautiously(problem, regret, math.ceil, verdict.resolutions["regret", name])
 
 
 class Words:
     """Amounts are rounded to the cautious side."""
 
-    def __init__(self, facts: Facts) -> None:
-        self._facts, self._problem = facts, facts.problem
+    def __init__(self, facts: Compared) -> None:
+        self._facts, self._problem, self._verdict = facts, facts.problem, facts.verdict
+        self._fitting = preference_set(facts.problem).words
 
-    def shown(self, value: float, rounded: Callable[[float], float] = round) -> str:
-        return shown_cautiously(self._problem, self._facts.tolerance, value, rounded)
-
-    def span(self, ends: tuple[float, float]) -> str:
-        low, high = self.shown(ends[0], math.floor), self.shown(ends[1], math.ceil)
-        same = low == high or ends[1] - ends[0] <= 2 * self._facts.tolerance
-        return self.shown(sum(ends) / 2) if same else f"{low} to {high}"
+    def span(self, kind: str, name: str) -> str:
+        """The range of an alternative's "equivalents" or its "break_even" premium."""
+        (low, high), resolution = (
+            getattr(self._verdict, kind)(name),
+            self._verdict.resolutions[kind, name],
+        )
+        if high - low <= 2 * self._verdict.tolerance:
+            return shown_cautiously(self._problem, (low + high) / 2)
+        ends = ((low, math.floor), (high, math.ceil))
+        return " to ".join(shown_cautiously(self._problem, x, how, resolution) for x, how in ends)
 
     def regret(self, name: str) -> str:
-        return self.shown(self._facts.regret[name], math.ceil)
+        return shown_regret(self._problem, self._verdict, name)
 
     def headline(self) -> str:
         facts = self._facts
@@ -51,60 +57,51 @@ class Words:
 
     def verdict(self) -> list[str]:
         """The choice, what is ruled out, what would settle it, and the reference point."""
-        facts, choice = self._facts, self._facts.choice
+        facts, choice, whom = self._facts, self._facts.choice, self._fitting.whom.format("any")
         if facts.settled:
-            texts = [f'No other alternative is better than "{choice}" for {self._whom()}.']
+            texts = [f'No other alternative is better than "{choice}" for {whom}.']
         else:
             texts = [
                 f'Taking "{choice}" costs at most {self.regret(choice)} against the best '
-                f"alternative, for {self._whom()}. Every other could cost at least as much. The "
-                f'closest rival is "{facts.rival}".'
+                f'alternative, for {whom}. That is against "{facts.rival}". '
+                "Every other choice could cost at least as much."
             ]
             if facts.likeliest:
-                too = " too" * (facts.likeliest == choice)
+                too = " too" if facts.likeliest == choice else ""
                 texts[0] += f' The likeliest preferences take "{facts.likeliest}"{too}.'
-            out = [f'"{name}" ("{by}" is always as good)' for name, by in facts.ruled_out.items()]
-            texts.append(f"Ruled out: {spoken(out)}." if out else "No alternative is ruled out.")
+            if self._verdict.is_short:
+                out = [
+                    f'"{name}" ("{by}" is always as good)' for name, by in facts.ruled_out.items()
+                ]
+                texts.append(
+                    f"Ruled out: {spoken(out)}." if out else "No alternative is ruled out."
+                )
             texts.append(self._what_would_settle())
         return [*texts, *filter(None, [self._premiums()]), self._reference()]
-
-    def _whom(self) -> str:
-        problem = self._problem
-        if problem.fully_known:
-            return "these preferences"
-        if problem.value.known:
-            return "this value function under any weighting that fits"
-        what = "candidate" if problem.candidates else "preference"
-        if not problem.answers:
-            return f"any {what} that the settings allow"
-        sure = f" at {100 * problem.confidence:g}% confidence" * (problem.conflicts == "noise")
-        answers = answers_in_words(problem)
-        answers = f"answers of {spoken(problem.group, 'or')}" if problem.group else answers
-        return f"any {what} that fits the {answers}{sure}"
 
     def _what_would_settle(self) -> str:
         facts, problem, choice = self._facts, self._problem, self._facts.choice
         ways = []
         if len({own.choice for own in facts.members.values() if own.settled}) > 1:
             ways.append("the members talking it over, since they differ")
-        elif problem.candidates:
-            ways.append("answers that rule out some of the candidates")
-        elif not problem.value.known:
-            ways.append("more answers (`prgsr ask`)")
-        elif problem.ranges:
-            ways.append("narrower ranges for the weighting")
-        ways += ["a smaller `radius`"] * any(ball.radius > 0 for ball in problem.balls)
+        elif self._fitting.remedy:
+            ways.append(self._fitting.remedy)
+        if any(ball.radius for ball in problem.balls):
+            ways.append("a smaller `radius`")
         text = f"It may be settled by {spoken(ways, 'or by')}." if ways else ""
         if choice == facts.reference:
             return text
         # No insurer would halve a premium.
-        if (premium := problem.alternatives[choice].premium or 0) > 2 * facts.regret[choice]:
-            lower = self.shown(premium - facts.regret[choice], math.floor)
+        regret, premium = self._verdict.regret(choice), problem.alternatives[choice].premium or 0
+        if premium > 2 * regret:
+            lower = shown_cautiously(
+                problem, premium - regret, math.floor, self._verdict.resolutions["regret", choice]
+            )
             return f'{text} A premium of {lower} for "{choice}" would settle it.'.strip()
         return text or f'A payment of {self.regret(choice)} for taking "{choice}" would settle it.'
 
     def _premiums(self) -> str:
-        if not self._facts.break_even:
+        if not self._verdict.covers:
             return ""
         if self._problem.fully_known:
             return "A cover beats no cover if its premium is below the break-even premium."
@@ -129,26 +126,33 @@ class Words:
         return " ".join(texts)
 
     def table(self) -> Rows:
-        facts, alternatives = self._facts, self._problem.alternatives
+        verdict, problem = self._verdict, self._problem
         rows = [("", "Regret", "Cash equivalent", "Premium", "Break-even premium")]
-        for name in sorted(
-            facts.regret, key=lambda name: (name != facts.choice, facts.regret[name])
-        ):
+        for name in verdict.shortlist:
             cover = ("", "")
-            if name in facts.break_even:
+            if name in verdict.covers:
                 cover = (
-                    self.shown(alternatives[name].premium or 0.0),
-                    self.span(facts.break_even[name]),
+                    stated(problem.alternatives[name].premium or 0.0, problem.currency),
+                    self.span("break_even", name),
                 )
-            rows.append((name, self.regret(name), self.span(facts.cash_equivalents[name]), *cover))
-        return [row[: 5 if facts.break_even else 3] for row in rows]
+            rows.append((name, self.regret(name), self.span("equivalents", name), *cover))
+        return [row[: 5 if verdict.covers else 3] for row in rows]
+
+    def not_shown(self) -> list[str]:
+        if not (more := len(self._verdict.names) - len(self._verdict.shortlist)):
+            return []
+        return [
+            f"These have the least regret. Each of the other {more} could cost at least as much."
+        ]
 
     def proof(self) -> list[str]:
         """What a local search leaves unproven."""
+        if self._facts.proven == "both":
+            return []
         return [
             "Preferences that fit attain each figure. A search found none with a larger regret, "
             "but it is not proven that none exist."
-        ] * (self._facts.proven != "both")
+        ]
 
     def small_print(self) -> list[str]:
         facts = self._facts
@@ -168,7 +172,7 @@ class Words:
                 name,
                 own.choice,
                 "yes" if own.settled else "no",
-                self.shown(own.regret[choice], math.ceil),
+                shown_regret(self._problem, own.verdict, choice),
             )
             for name, own in self._facts.members.items()
         )
@@ -187,7 +191,7 @@ class Words:
     def summary(self) -> Summary:
         facts = self._facts
         work = f"{count(facts.solves, 'solve')} on {facts.solver}" if facts.solves else "No solver"
-        parts: list[str | Rows] = [*self.verdict(), self.table()]
+        parts: list[str | Rows] = [*self.verdict(), self.table(), *self.not_shown()]
         parts += [self.members(), self.disagreement()] if facts.members else []
         return Summary(
             self.headline(), [*parts, *self.small_print(), f"{work}, {facts.seconds:.2f} s"]

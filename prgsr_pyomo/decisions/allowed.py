@@ -6,14 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from ..errors import ModelError
 from ..precision import SUMMATION
 from ..preferences.lottery import Array
 from ..solvers.components import active_rows
-from ..solvers.instances import PYOMO_LOCK, Instance
+from ..solvers.instances import Instance, terms_of
 
 # Solvers take a bound from here on for none.
 INFINITE = 1e20
@@ -43,18 +42,15 @@ class Allowed:
         column = {key: at for at, key in enumerate(variables)}
         entries: list[tuple[float, int, int]] = []
         ends: list[Any] = []
-        with PYOMO_LOCK:
-            for row in active_rows(instance):
-                terms = generate_standard_repn(row.body, quadratic=False)
-                if terms.is_linear():
-                    pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
-                    entries += [(factor, len(ends), column[id(x)]) for factor, x in pairs]
-                    ends.append(np.subtract(_ends(row), terms.constant))
+        for row in active_rows(instance):
+            if (terms := terms_of(row.body)).is_linear():
+                pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
+                entries += [(factor, len(ends), column[id(x)]) for factor, x in pairs]
+                ends.append(np.subtract(_ends(row), terms.constant))
         factors, *places = np.array(entries, dtype=float).reshape(-1, 3).T
         matrix = sparse.coo_array((factors, np.array(places, int)), (len(ends), len(column)))
         low, high = np.reshape(ends, (-1, 2)).T
-        with PYOMO_LOCK:
-            terms = generate_standard_repn(sure_cost(instance), quadratic=False)
+        terms = terms_of(sure_cost(instance))
         rates = np.zeros(len(column))
         rates[[column[id(x)] for x in terms.linear_vars]] = terms.linear_coefs
         cost = (float(terms.constant), rates) if terms.is_linear() else None

@@ -15,8 +15,8 @@ from ..modelling.sources import ModelSource
 from ..preferences.lottery import Array
 from ..preferences.measure import WORST
 from ..results.result import Result
-from ..results.summary import amount
 from ..solvers.rounding import ROUGH
+from ..words import amount
 from .box import WIDE
 from .costs import least_cost
 from .cuts import Point, Position

@@ -1,5 +1,6 @@
 """The risk of any holdings to one set of preferences, and its linearisation. No solver."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,15 +10,13 @@ from ..methods.goal import Goal, Incumbent
 from ..precision import SAME_RESULT, SLOPE, SUMMATION
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Indices, Lottery
-from ..preferences.measure import CashEquivalent
+from ..preferences.measure import Excess
 from ..preferences.value import PiecewiseValue
 from ..reading.columns import Columns
 from ..roots import last_positive
 
 # With weight on fewer than this share of the scenarios, it pays to pick their rows out.
 FEW = 0.2
-# For more outcomes, sums between the knots of v are quicker than reading v at each.
-MOST_READ = 3000
 # Where v is flat at a cash equivalent, a secant gives it this share of its mean slope.
 STEEP = 0.001
 
@@ -105,10 +104,9 @@ class Person:
         self.losses, self.gains = incumbent.excess.loss.losses, incumbent.excess.loss.gains
         self.known, (self.v, zero) = form.problem.known, goal.without_noise(incumbent.v)
         self.measure = replace(form.measure, level=form.measure.level + zero)
-        self.is_equivalent = isinstance(form.measure, CashEquivalent)
-        self.neutral, wealth = float(self.v(np.zeros(1))[0]), self.measure.wealth
-        # The most that E[v(loss - cash)] may be.
-        self.threshold = self.measure.level + (self.v(np.array([-wealth]))[0] if wealth else 0.0)
+        self.is_equivalent = not form.measure.cash_on_loss
+        self._benchmark = incumbent.excess.benchmark
+        self.neutral = float(self.v(np.zeros(1))[0])
         self.domain = form.problem.value.domain if form.measure.level else None
         # With equal chances a weight belongs to a rank, and the lowest ranks may have none.
         self.ranks: WeightedLottery | None = None
@@ -124,9 +122,10 @@ class Person:
     def from_zero(self, rising: Array) -> Array:
         """v less its value at zero, at amounts in rising order."""
         v = self.v
-        if isinstance(v, PiecewiseValue) and v.knots[0] <= rising[0] <= rising[-1] <= v.knots[-1]:
-            return np.interp(rising, v.knots, v.values)
-        return v(rising) - self.neutral
+        return v.of_rising(rising) if isinstance(v, PiecewiseValue) else v(rising) - self.neutral
+
+    def excess_of(self, loss: WeightedLottery) -> Excess:
+        return Excess(self.measure.of(loss.lottery), loss, self._benchmark)
 
     def note_linear_v(self) -> None:
         ranks = self.ranks
@@ -159,32 +158,10 @@ class View:
     rows: Indices
     loss: WeightedLottery
 
-    def expectation(self, zero: float) -> float:
-        """E[v(loss - zero)]. For few outcomes, v is read at each of them in one pass."""
-        person, outcomes = self.person, self.loss.outcomes
-        if len(outcomes) > MOST_READ:
-            return self.loss.expectation(person.v, zero)
-        values, split = person.from_zero(outcomes - zero), outcomes.searchsorted(zero, "right")
-        as_gain, as_loss = self._weights
-        total = as_gain[:split] @ values[:split] + as_loss[split:] @ values[split:]
-        return float(total) + person.neutral
-
     @cached_property
-    def _weights(self) -> tuple[Array, Array]:
-        head, tail = self.loss.head, self.loss.tail
-        return head[1:] - head[:-1], tail[:-1] - tail[1:]
-
-    @cached_property
-    def value(self) -> float:
-        """E[v(loss)], which the cash equivalent rises with."""
-        return self.expectation(0.0)
-
-    def excess(self, cash: float) -> float:
-        """Positive where this cash is less than the risk."""
-        person = self.person
-        if person.is_equivalent:
-            return self.value - person.v(np.array([cash]))[0] - person.threshold
-        return self.expectation(cash + person.measure.wealth) - person.threshold
+    def excess(self) -> Callable[[float], float]:
+        """Positive where the cash is less than the risk."""
+        return self.person.excess_of(self.loss).of(self.person.v)
 
     @cached_property
     def risk(self) -> float:
@@ -193,7 +170,7 @@ class View:
             return float(person.spectrum @ self.loss.outcomes)
         low, high = lottery.least, lottery.largest
         if person.known:
-            low, high = person.measure.of(lottery).excess(self.loss).bracket(person.v)
+            low, high = person.excess_of(self.loss).bracket(person.v)
         elif person.domain:
             width = person.domain[1] - person.domain[0] + abs(person.measure.wealth)
             low, high = low - width, high + width
@@ -265,11 +242,13 @@ class View:
         return self._through(self.risk, pull / rise)
 
     def tangent(self) -> Cut:
-        """That of the risk; for a cash equivalent, that of `value`, which needs no root."""
+        """That of the risk; for a cash equivalent, that of E[v(loss)], which needs no root."""
         if self.person.spectrum is not None:
             return self._through(self.risk, self.person.spectrum)
         if self.person.is_equivalent:
-            return self._through(self.value, self._pull(self.loss.lottery.largest)[0])
+            return self._through(
+                self.loss.expectation(self.person.v), self._pull(self.loss.lottery.largest)[0]
+            )
         pull = self._pull(self.risk)[0]
         return self._through(self.risk, pull / (pull.sum() or 1.0))
 

@@ -8,16 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..results.result import Result
-from ..results.summary import (
-    Rows,
-    Summary,
-    amount,
-    count,
-    figure_name,
-    in_currency,
-    rough_amount,
-)
+from ..results.summary import Rows, Summary
+from ..results.wording import figure_name
 from ..tables.cells import label
+from ..words import amount, count, in_currency, rough_amount
 
 MOST_ROWS = 30
 # A holding below this share of the largest is not listed in the summary.
@@ -195,7 +189,7 @@ class Decision:
             return "The best found so far. Other holdings may do better."
         low, high = self.shown(min(self.starts)), self.shown(max(self.starts))
         ended = ", which ended " + (f"between {low} and {high}" if low != high else f"at {low}")
-        if self.result.problem.searched:  # a search that lagged was not taken to its end
+        if self.result.proven != "both":  # a search that lagged was not taken to its end
             ended = ""
         return (
             f"The best found from {count(len(self.starts), 'start')}{ended}. It is not proven "

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
-from pyomo.repn import generate_standard_repn
 
 from ..errors import ModelError
 from ..modelling.sources import SHIPPED, ModelSource, edits, read_sources
 from ..precision import SAME_RESULT
 from ..reading.columns import Columns
 from ..solvers.components import active_objective, active_rows, features
-from ..solvers.instances import PYOMO_LOCK, Instance
+from ..solvers.instances import PYOMO_LOCK, Instance, terms_of
 from ..solvers.through_pyomo import quiet
 from .allowed import sure_cost
 
@@ -118,7 +117,7 @@ def _other_mean(instance: Instance, columns: Columns) -> list[str]:
     cost = sure_cost(instance)
     with PYOMO_LOCK:
         free = replace_expressions(mean.expr, {id(cost): 0}) if _holds(mean.expr, cost) else mean
-        rest = generate_standard_repn(free - own, quadratic=False)
+        rest = terms_of(free - own)
     size = SAME_RESULT * (np.abs(columns.means).sum() + abs(columns.base_mean))
     if rest.is_linear() and np.abs([rest.constant, *rest.linear_coefs]).max() <= size:
         return []

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from ..errors import InputError, ModelError, listing
 from ..modelling.model_files import ModelFiles, Tables
+from ..modelling.sources import NEW_COPY
 from ..problem.problem import Problem
 from ..solvers.components import active_rows
 from ..solvers.instances import PYOMO_LOCK, Instance
@@ -17,7 +18,6 @@ TRADES = ("trades_add_up", "amount_bought", "amount_sold")
 LINKS = ("long_is_held", "short_is_held")
 # A solver's integers are off by a little, which a larger big M would turn into a holding.
 MOST_BIG_M = 10_000
-NEW_COPY = "Run `prgsr models DIR` with a new folder, and repeat your edits there."
 
 
 def instantiate(problem: Problem, models: ModelFiles) -> Instance:

@@ -4,7 +4,6 @@ import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import compress
 from operator import attrgetter
 from weakref import WeakKeyDictionary
 
@@ -16,13 +15,14 @@ from ..edits.shortcuts import Shortcut
 from ..errors import InputError, ModelError, listing
 from ..estimation.estimator import Iterate
 from ..formulation import Formulation
-from ..methods.goal import Incumbent, Solved
+from ..methods.goal import Solved
 from ..methods.learnt import can_estimate, estimate
 from ..modelling.inequalities import Inequalities
 from ..modelling.model_files import ModelFiles
 from ..modelling.sources import edits
 from ..preferences.lottery import Array
 from ..preferences.measure import WORST
+from ..sets.choose import preference_set
 from ..solvers.solver import Solver
 from .convexity import amounts_to_test, is_convex, is_linear
 from .cuts import Person, Point, Position, View
@@ -94,6 +94,7 @@ class Oracle:
     def __init__(self, task: Task, state: SearchState, report: Report) -> None:
         self.task, self.state, self.report = task, state, report
         self._models, self._solver = ModelFiles(task.risk_models), Solver(task.solver, task.options)
+        self.fitting = preference_set(task.problem)
         self.people: list[Person] = []
         self.complete = self.estimating = False
         self._rows: Inequalities | None = None  # the answers', which are the same for any loss
@@ -188,7 +189,8 @@ class Oracle:
         self._rows = form.rows = form.rows if self._rows is None else self._rows
         if not (form.problem.value.known or form.shortcuts.doubt(Shortcut.WIDER_DOMAIN)):
             amounts, needed = np.append(form.rows.amount, 0.0), form.measure.amounts()
-            form.round_domain_up = min(needed) < amounts.min() or max(needed) > amounts.max()
+            if min(needed) < amounts.min() or max(needed) > amounts.max():
+                return form.on_domain(round_domain_up=True)
         return form
 
     @contextmanager
@@ -210,19 +212,14 @@ class Oracle:
         if solved.admissible and solved.admissible.dropped.answers:
             state.dropped.add(frozenset(a.name for a in solved.admissible.dropped.answers))
         self._keep(solved, position)
-        if task.problem.searched or self.complete:
+        if self.fitting.is_searched or self.complete:
             self.kept[position.point.key] = solved
         return form.in_user_terms(solved.found.dual)
 
     def _keep(self, solved: Solved, position: Position) -> None:
         goal, form, state = solved.goal, solved.goal.form, self.state
-        problem, incumbents = form.problem, [solved.found.incumbent]
-        if solved.candidates is not None:
-            fitting = compress(problem.candidates, solved.candidates["fits"])
-            incumbents = [Incumbent(c.v, form.measure.under(*c.weighting)) for c in fitting]
-            self.complete = True
-        elif problem.value.known and not problem.ranges:
-            self.complete = form.extreme_weights(WORST) is not None
+        problem, listed = form.problem, self.fitting.listed(solved)
+        incumbents, self.complete = listed or [solved.found.incumbent], listed is not None
         if not self.complete and (doubt := _tied_to_its_loss(form)):
             state.doubt = doubt
         by_design = problem.require and not form.shortcuts.doubt(Shortcut.CONVEX_BY_DESIGN)

@@ -8,10 +8,9 @@ import math
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 
 from ..solvers.components import Feature, active_rows, features
-from ..solvers.instances import PYOMO_LOCK, Instance
+from ..solvers.instances import PYOMO_LOCK, Instance, terms_of
 from .allowed import INFINITE, sure_cost
 
 LEAST_SIZE = 100
@@ -28,10 +27,10 @@ def rescale(instance: Instance, size: float) -> float:
     if size < LEAST_SIZE or not all(x.is_continuous() for x in holdings):
         return 1.0
     with PYOMO_LOCK:
-        cost = generate_standard_repn(sure_cost(instance), quadratic=False)
+        cost = terms_of(sure_cost(instance))
         if features(instance).keys() - {Feature.INTEGER} or not cost.is_linear():
             return 1.0
-        rows = [(row, generate_standard_repn(row.body)) for row in active_rows(instance)]
+        rows = [(row, terms_of(row.body)) for row in active_rows(instance)]
         rows = [(row, terms) for row, terms in rows if terms.linear_vars]
         unit = _power_of_two(size)
         units = _units([terms for _, terms in rows], dict.fromkeys(map(id, holdings), unit))

@@ -74,7 +74,7 @@ class Search:
         self.kept = oracle.kept
         home, views = oracle.first(master.first())
         Planes(master, oracle).run(home, views)
-        if self.proof.doubt in (NOT_CONVEX, UNDER_PRIOR) and task.problem.searched:
+        if self.proof.doubt in (NOT_CONVEX, UNDER_PRIOR) and oracle.fitting.is_searched:
             self._run_in_turn(oracle, home)
         elif self.proof.doubt:
             is_plain = oracle.complete and not master.features

@@ -15,7 +15,6 @@ from ..methods.goal import Incumbent
 from ..precision import SAME_RESULT, SLOPE, SUMMATION
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Function, Lottery
-from ..preferences.measure import CashEquivalent
 from ..problem.problem import Problem
 from ..solvers.rounding import ROUGH
 from .cuts import Position
@@ -47,11 +46,7 @@ def unsteady_by(
     `shares` are all those at this risk, the columns' first. A v with a near-step at zero puts most
     of q on whichever outcomes lie next to the risk.
     """
-    if (
-        problem.known
-        or problem.acceptance_level
-        or isinstance(incumbent.excess.measure, CashEquivalent)
-    ):
+    if problem.known or problem.acceptance_level or not incumbent.excess.measure.cash_on_loss:
         return 0.0
     hair = ROUGH * position.spread
     nearby = (risk_shares(problem, position, incumbent, risk + step)[0] for step in (-hair, hair))
@@ -73,7 +68,7 @@ def _scenario_weights(
     outcomes = np.bincount(outcome, masses * losses) / totals
     like, v = incumbent.excess.loss, incumbent.v
     loss = WeightedLottery(Lottery(outcomes, totals), like.losses, like.gains)
-    if isinstance(incumbent.excess.measure, CashEquivalent):
+    if not incumbent.excess.measure.cash_on_loss:
         weights = loss.decision_weights()
         q = weights * _chords(v, 0.0, outcomes, size)
         # The factor is 1 / s(risk), unless v is flat there or the risk is next to nothing.

@@ -15,7 +15,7 @@ from ..estimation.likelihood import Choices
 from ..formulation import Formulation
 from ..modelling.inequalities import BOUND, NO_ROWS, Inequalities
 from ..reading.answers import Answer
-from ..results.summary import count
+from ..words import count
 
 EXPECTED = (
     'These answers can be solved. Some contradict each other, as is usual, and conflicts = "noise" '
@@ -25,7 +25,7 @@ EXPECTED = (
 
 def agreement(form: Formulation, admissible: Admissible | None, facts: dict[str, Any]) -> list[str]:
     problem, words = form.problem, facts["answers"]
-    function = f"strictly increasing {problem.shape} value function"
+    function = f"strictly increasing {form.axis.shape.name} value function"
     lp = Consistency(form, form.rows)
     facts["agree"] = lp.agree(lp.answers)
     if facts["agree"]:
@@ -36,7 +36,7 @@ def agreement(form: Formulation, admissible: Admissible | None, facts: dict[str,
         f"The answers ({words}) conflict. No {function} fits "
         + (f"{names[0]}, even alone." if len(names) == 1 else f"all of: {listing(names, 40)}.")
         + sign_slips(problem.answers)
-        + " They were read under the weighting that suits them best." * bool(problem.ranges)
+        + (" They were read under the weighting that suits them best." if problem.ranges else "")
     ]
     if admissible and problem.conflicts == "noise":
         findings.insert(0, EXPECTED)
@@ -97,7 +97,7 @@ def noisy_fit(
     pairs = all(len(answer.lotteries) <= 2 for answer in problem.answers)
     if not (len(choices) and pairs) or (agree and problem.conflicts != "noise"):
         return None
-    if admissible and admissible.fit and problem.prior:
+    if admissible and admissible.fit and admissible.fit.choices.prior:
         fit, own = admissible.fit, admissible.fit.choices.without_prior()
         least = own.nll(fit.precision * own.rows.difference(fit.v))
         limit = least + allowance(problem.confidence)

@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..admissible.credible import searched_set
-from ..admissible.screening import Admissible, screen
+from ..admissible.screening import Admissible
 from ..driver.find import edits_blamed, formulate
 from ..errors import ConflictError, remarks_kept
 from ..estimation.nominal import best_reading
 from ..formulation import Formulation
 from ..modelling.sources import ModelSource
 from ..problem.problem import Problem
-from ..results.summary import answers_in_words
+from ..sets.choose import preference_set
+from ..sets.protocol import answers_in_words
 from .agreement import agreement, coin_flips, noisy_fit
 from .diagnosis import Diagnosis
 from .known import known_fit
@@ -63,10 +63,7 @@ def check(
 def _admissible(form: Formulation) -> tuple[Formulation, Admissible | None]:
     """Under a learnt weighting, at the parameters that fit best."""
     try:
-        if not form.problem.searched:
-            return form, screen(form)
-        learnt = searched_set(form)
-        return learnt.at(form, learnt.centre.position)
+        return preference_set(form.problem).centre(form)
     except ConflictError:
         return form, None
 

@@ -5,23 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from ..admissible.credible import searched_set
 from ..admissible.screening import Admissible
 from ..elicitation.ratios import ratio_extremes
-from ..elicitation.wording import money
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities
 from ..results.remarks import more_on_loss_aversion
-from ..results.summary import amount, in_currency
+from ..sets.choose import preference_set
+from ..words import amount, in_currency, money
 
 
 def loss_aversion(form: Formulation, admissible: Admissible, facts: dict[str, Any]) -> str:
     stake = form.problem.value.stake or float(f"{form.size / 2:.2g}")
     facts["stake"] = stake = min(stake, form.axis.beta, -form.axis.alpha)
     # The ratio is the gain's share of v(stake) - v(-stake).
-    if form.problem.searched:
+    if region := preference_set(form.problem).region(form):
         sides = np.array([[-stake, stake], [-1, 0], [-1, 1]], dtype=float)
-        least, most = searched_set(form).share_range(*sides)
+        least, most = region.share_range(*sides)
     else:
         (least, _), (most, _) = ratio_extremes(form, admissible, (-stake, 0.0, stake))
     zero = form.solver.rounding.slack
@@ -34,7 +33,7 @@ def loss_aversion(form: Formulation, admissible: Admissible, facts: dict[str, An
             f"as much as that gain."
         )
     unbounded = f"The answers put no upper bound on loss aversion at a stake of {shown}"
-    if form.problem.measure == "shortfall":
+    if form.measure.cash_additive:
         return f"{unbounded}, so the risk is the largest loss. {more_on_loss_aversion(form)}"
     if form.lottery.least < 0 < form.lottery.largest:
         return f"{unbounded}. {more_on_loss_aversion(form)}"
@@ -51,7 +50,7 @@ def amounts_covered(form: Formulation, facts: dict[str, Any]) -> str:
     net = form.measure.net(form.lottery.mean)[0]
     facts["loss_reaches"] = needed = (float(net[0]), float(net[-1]))
     rows: Inequalities = form.rows
-    start = "Net of its mean, the" if form.problem.measure == "shortfall" else "The"
+    start = "Net of its mean, the" if form.measure.cash_additive else "The"
     span = f"{start} loss runs from {_span(form, needed)}"
     if not len(rows):
         return f"{span}; ask about amounts of that size."

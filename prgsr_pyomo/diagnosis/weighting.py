@@ -2,16 +2,19 @@
 
 from typing import Any
 
-from ..driver.estimates import parameter_ranges
 from ..errors import listing
 from ..estimation.fit import Fit
 from ..estimation.nominal import best_reading, likelier, settings_instead, usual_ranges
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities
+from ..sets.choose import preference_set
+from ..sets.searched import parameter_ranges
 
 
 def allowed_parameters(form: Formulation, facts: dict[str, Any]) -> list[str]:
-    table = parameter_ranges(form)
+    region = preference_set(form.problem).region(form)
+    assert region
+    table = parameter_ranges(form, region)
     facts["parameters"] = allowed = {name: (row.least, row.most) for name, row in table.iterrows()}
     spans = (f"{name} from {low:.3g} to {high:.3g}" for name, (low, high) in allowed.items())
     return [f"The answers allow {listing(spans)}."]

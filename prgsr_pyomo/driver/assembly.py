@@ -4,14 +4,17 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from ..methods.goal import Found, Solved
+from ..methods.goal import Found, Goal, Incumbent, Solved
 from ..preferences.expectation import WeightedLottery
+from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import WORST, CashEquivalent
 from ..problem.problem import Problem
 from ..results import remarks, tables
 from ..results.facts import Attained
 from ..results.result import Result
-from . import estimates
+from ..sets.choose import preference_set
+from ..sets.searched import parameter_ranges
+from .bootstrap import resampled
 
 
 def attained(found: Found) -> Attained:
@@ -40,40 +43,60 @@ def of_group(problem: Problem, members: dict[str, Result]) -> Result:
     )
 
 
+def _sampling_error(goal: Goal, found: Found) -> float:
+    form, weights = goal.form, found.incumbent.excess.loss
+
+    def risk(masses: Array) -> float:
+        sample = Lottery(form.lottery.losses[masses > 0], masses[masses > 0])
+        excess = form.measure.of(sample).under(weights.losses, weights.gains)
+        return goal.own_risk(Incumbent(found.incumbent.v, excess))
+
+    return float(resampled(form.lottery.masses, risk, form.problem.seed or 0).std(ddof=1))
+
+
 def assemble(solved: Solved, started: float) -> Result:
     goal, found, admissible = solved.goal, solved.found, solved.admissible
     form, problem, worst = goal.form, goal.form.problem, goal.direction == WORST
     lower, upper = sorted(form.in_user_terms(end) for end in (found.primal, found.dual))
-    cautions = [*problem.warnings, *(admissible.warnings if admissible else ()), *found.warnings]
+    fitting = preference_set(problem)
+    cautions = [*problem.warnings, *fitting.warnings(solved), *found.warnings]
     cautions += remarks.open_gap(goal, found)
     notes = [*found.notes, *form.shortcuts.notes()]
-    extra: dict[str, Any] = estimates.likeliest(solved)
-    if problem.searched:
+    extra: dict[str, Any] = {}
+    if person := fitting.likeliest(solved):
+        risk = problem.risk_measure.under(*person.weighting).root(person.v)
+        extra |= {"likeliest": person, "likeliest_risk": risk}
+    if region := fitting.region(form):
         extra["proven"] = "lower" if worst else "upper"
-    if problem.ranges:
-        extra["parameters"] = estimates.parameter_table(solved)
-    else:
-        cautions += estimates.rejected_nominal(solved)
+    if region and problem.ranges:
+        table = extra["parameters"] = parameter_ranges(form, region, solved.position)
+        table.insert(0, "value", list(problem.ranges.values(solved.position).values()))
     if admissible is None and form.method != "exact":
         notes.append(f"With a known value function {form.method} is the exact method.")
     if admissible and admissible.dropped.answers:
         extra["dropped"] = tuple(answer.name for answer in admissible.dropped.answers)
         extra["dropped_proven_fewest"] = admissible.dropped.proven_fewest
-    if admissible is None and not (problem.ranges or any(ball.radius for ball in form.balls)):
+    if problem.fully_known or problem.candidates:
         v, weights = found.incumbent.v, found.incumbent.excess.loss
         loss = WeightedLottery(problem.loss, weights.losses, weights.gains)
         equivalent = CashEquivalent(problem.loss).excess(loss).root(v)
         extra |= {"cpt_value": loss.expectation(v), "cash_equivalent": equivalent}
     if problem.reading.support:
-        extra["sampling_error"] = estimates.sampling_error(goal, found)
+        extra["sampling_error"] = _sampling_error(goal, found)
         cautions += remarks.beyond_the_sample(goal, found, admissible)
-    notes += remarks.remarks(goal, found, admissible) + remarks.answer_remarks(form, admissible)
+    notes += (
+        remarks.remarks(goal, found, admissible)
+        + fitting.notes(solved)
+        + remarks.small_answers(solved)
+    )
     return Result(
         problem=problem,
         case="worst" if worst else "best",
         risk=upper if worst else lower,
-        lower=lower,
-        upper=upper,
+        lower=lower - solved.resolution,
+        upper=upper + solved.resolution,
+        resolution=solved.resolution,
+        shape=form.axis.shape if admissible else None,
         method=form.method if admissible else "exact",
         solver=form.solver.name,
         solves=form.solver.solves,

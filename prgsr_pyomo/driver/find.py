@@ -9,9 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..admissible.credible import credible
-from ..admissible.learning import learn
-from ..admissible.screening import Admissible, screen
+from ..admissible.screening import Admissible
 from ..edits.shortcuts import Shortcut
 from ..errors import (
     InfeasibleError,
@@ -29,12 +27,12 @@ from ..methods import known
 from ..methods.biconvex import biconvex
 from ..methods.exact import exact
 from ..methods.goal import Found, Goal, Solved
-from ..methods.learnt import solve_credible, solve_learnt
 from ..methods.lifted import lifted
 from ..modelling.model_files import ModelFiles
 from ..modelling.sources import ModelSource
-from ..preferences.measure import BEST, WORST, Shortfall
+from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
+from ..sets.choose import preference_set
 from ..solvers.progress import progress_bar
 from ..solvers.rounding import TIGHT
 from ..solvers.solver import Solver
@@ -105,19 +103,11 @@ def find(goal: Goal, global_solver: str | None = None) -> Solved:
     form, problem = goal.form, goal.form.problem
     method = partial(_under_one_weighting, global_solver=global_solver)
     with remarks_kept(problem.remarks), edits_blamed(form):
-        if not (problem.known or isinstance(form.measure, Shortfall)):
+        if not (problem.known or form.measure.cash_additive):
             _refuse_shortfall_edits(form)
-        if problem.candidates:
-            found, table = known.candidates(goal)
-            return Solved(goal, None, found, candidates=table)
-        if form.method != "exact" and not problem.value.known:
+        if form.method != "exact" and not problem.known:
             form.refuse_too_large(form.method, form.rows)
-        if problem.prior:
-            return solve_credible(goal, credible(form), method)
-        if problem.ranges:
-            return solve_learnt(goal, learn(form), method)
-        admissible = None if problem.value.known else screen(form)
-        return Solved(goal, admissible, method(goal, admissible))
+        return preference_set(problem).extreme(goal, method)
 
 
 def _refuse_shortfall_edits(form: Formulation) -> None:

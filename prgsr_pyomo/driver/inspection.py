@@ -5,19 +5,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..admissible.screening import screen
+from ..admissible.screening import Admissible
 from ..errors import InputError
 from ..formulation import Formulation
-from ..modelling.inequalities import Inequalities
-from ..modelling.model_files import Tables
+from ..methods.lifted import refuse_noise
+from ..methods.value_lp import MOST_REFINEMENTS, ValueProgram, answer_points, likelihood_set
+from ..modelling.model_files import ModelFiles, Tables
 from ..modelling.sources import ModelSource
 from ..preferences.measure import WORST
 from ..problem.problem import Problem
-from .find import formulate
+from ..sets.choose import preference_set
+from ..solvers.instances import Instance
+from ..solvers.rounding import TOLERANCE
+from .find import find, formulate, goal_of
 
 
 def model_data(
-    problem: Problem, x: float, method: str = "lifted", *, models: ModelSource = None
+    problem: Problem, x: float, method: str | None = None, *, models: ModelSource = None
 ) -> dict[str, pd.DataFrame]:
     """The tables from which `build_model` instantiates a method's model.
 
@@ -38,11 +42,11 @@ def model_data(
     >>> list(pr.model_data(problem, x=0.3))
     ['settings', 'breakpoints', 'answers', 'sides', 'weighting', 'cells', 'outcomes']
     """
-    return _tables(formulate(problem, models=models, method=method), x, method)
+    return _tables(_formulated(problem, method, models), x)[2]
 
 
 def build_model(
-    problem: Problem, x: float, method: str = "lifted", *, models: ModelSource = None
+    problem: Problem, x: float, method: str | None = None, *, models: ModelSource = None
 ) -> Any:
     """The unsolved Pyomo instance that tests whether cash `x` is enough.
 
@@ -51,11 +55,13 @@ def build_model(
     Parameters
     ----------
     problem : Problem
-        One with an unknown value function and a fixed weighting, and not under noise.
+        One with an unknown value function. A learnt weighting, and the function about which a
+        prior is made linear, are those of the robust risk.
     x : float
         The cash.
-    method : {"lifted", "biconvex", "exact"}, default "lifted"
-        Whose model to build. For "exact", every outcome is among the breakpoints.
+    method : {"lifted", "biconvex", "exact"}, optional
+        Whose model to build: by default "lifted", or under noise "exact". For "exact", every
+        outcome is among the breakpoints.
     models : str or path, optional
         A folder of edited model files.
 
@@ -74,43 +80,60 @@ def build_model(
     >>> pyo.value(instance.h) <= 0
     True
     """
-    form = formulate(problem, models=models, method=method)
-    tables = _tables(form, x, method)
-    if method == "exact":
-        return form.models.instantiate(method, tables)
-    return form.theorem_instance(method, tables, _rows(form))
+    form, admissible, tables = _tables(_formulated(problem, method, models), x)
+    if form.method == "exact":
+        return _instance(form.models, tables, form.method)
+    return form.theorem_instance(form.method, tables, admissible.rows)
 
 
-def _rows(form: Formulation) -> Inequalities:
-    return screen(form).rows if form.problem.conflicts == "drop" else form.rows
+def _instance(files: ModelFiles, tables: Tables, method: str) -> Instance:
+    instance = files.instantiate(method, tables)
+    for name, block, file in (
+        ("tangents", "noise", "noise"),
+        ("prior_tangents", "prior", files.prior_name),
+    ):
+        if name in tables:
+            lines = tables[name].itertuples(index=False, name=None)
+            files.module(file).add_tangents(instance.component(block), lines)
+    return instance
 
 
-def _tables(form: Formulation, x: float, method: str) -> Tables:
-    problem, cash = form.problem, x - form.origin
-    form.shortcuts.audit_value()
-    if problem.known or problem.conflicts == "noise":
-        raise InputError(
-            'There is no single model for a known value function or for conflicts = "noise".'
-        )
-    if problem.ranges:
-        raise InputError(
-            "There is no single model for a learnt weighting. Give numbers in place of the ranges, "
-            "such as those in a result's `parameters`."
-        )
+def _tables(form: Formulation, x: float) -> tuple[Formulation, Admissible, Tables]:
+    problem, cash, fitting = form.problem, x - form.origin, preference_set(form.problem)
+    if not fitting.is_asked:
+        raise InputError("There is no model for a known value function, which needs no solver.")
     net, axis = np.union1d(*form.measure.net(cash)), form.axis
     if not axis.holds(net[[0, -1]]).all():
         raise InputError(
             f"At x = {x:g} the loss minus x runs from {net[0]:g} to {net[-1]:g}, outside the "
             f"domain [{axis.alpha:g}, {axis.beta:g}]."
         )
-    rows = _rows(form)
-    if method != "exact":
-        form.refuse_too_large(method, rows)
-        return form.theorem_tables(rows, cash, WORST)
+    admissible: Admissible | None = Admissible(form.rows, axis.linear())
+    if fitting.is_searched:
+        solved = find(goal_of(form, WORST, TOLERANCE))
+        form, admissible = solved.goal.form, solved.admissible
+    elif problem.conflicts != "raise":  # a conflict may be what the user wants to look at
+        form, admissible = fitting.centre(form)
+    assert admissible
+    if form.method != "exact":
+        refuse_noise(admissible, form.method)
+        form.refuse_too_large(form.method, admissible.rows)
+        return form, admissible, form.theorem_tables(admissible.rows, cash, WORST)
     excess = form.extreme_weights(WORST)
     if excess is None:
         raise InputError('The worst weights have no closed form here. Use method="biconvex".')
-    knots = axis.knots(rows.amount, net)
-    areas = excess.areas(knots[:-1], knots[1:], cash) / axis.unit
-    segments = pd.DataFrame({"j": range(1, len(knots)), "area": areas})
-    return {**axis.exact_tables(knots, rows, WORST, form.magnify), "segments": segments}
+    knots, noise = axis.knots(answer_points(admissible), net), likelihood_set(form, admissible)
+    areas = excess.areas(knots[:-1], knots[1:], cash)
+    tables = axis.exact_tables(knots, admissible.rows, WORST, form.magnify)
+    tables["segments"] = pd.DataFrame({"j": range(1, len(knots)), "area": areas / axis.unit})
+    if noise:  # solve, to learn which tangents this optimum needs
+        program = ValueProgram(form, admissible, knots, WORST, noise)
+        program.weigh(areas)
+        any(not program.solve()[2] for _ in range(MOST_REFINEMENTS))
+        tables |= noise.tables(knots) | noise.tangent_tables()
+    return form, admissible, tables
+
+
+def _formulated(problem: Problem, method: str | None, models: ModelSource) -> Formulation:
+    is_noisy = isinstance(problem, Problem) and preference_set(problem).is_noisy
+    return formulate(problem, models=models, method=method or ("exact" if is_noisy else "lifted"))

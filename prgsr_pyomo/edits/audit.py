@@ -2,6 +2,7 @@
 
 A row is tested on random continuous functions. If moving v between the stakes leaves the row's
 value as it was, the row speaks of v only at the stakes, and means the same on any breakpoints.
+The rows that order neighbouring slopes give the shape, and a row that the shape implies is no edit.
 """
 
 from collections import Counter
@@ -11,48 +12,44 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr.visitor import identify_variables
-from pyomo.repn import generate_standard_repn
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import structural_rank
 
 from ..errors import ModelError
 from ..modelling.axis import Axis, locate
-from ..modelling.inequalities import Inequalities, Terms, sure
-from ..modelling.model_files import ModelFiles
+from ..modelling.inequalities import Terms
 from ..precision import SAME_AMOUNT, SAME_RESULT
 from ..preferences.lottery import Array
+from ..preferences.shape import Shape
 from ..preferences.value import PiecewiseValue
 from ..solvers.components import active_objective, active_rows, can_change
-from ..solvers.instances import Instance
+from ..solvers.instances import Instance, terms_of, values_of
+from .slope_rows import keeps, shape_of, slope_rows
 
 # Where extra breakpoints go: beside each stake, and across the domain.
 BESIDE = np.array([0.1, 0.382])
 ACROSS = (np.arange(8) + 0.382) / 8
 # These rows involve v at the answers' own breakpoints, which every instance has.
 OF_ANSWERS = ("fits_answer", "margin_of_choice")
-SHIPPED_ROWS = (
-    *OF_ANSWERS,
-    "continuous",
-    "neutral_at_zero",
-    "span",
-    "right_end",
-    "shape_in_losses",
-    "shape_in_gains",
-    "shape_at_zero",
-)
+OF_SCALE = ("span", "right_end")
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`between` says what constrains v between the stakes; `span` whether v's rise is fixed.
+    """Each text names a row or a variable, and says what it does.
 
-    `off` names a shipped constraint that is not in force.
+    `added` goes beyond the shape, `between` constrains v between the stakes, and `scaled` changes
+    its meaning with the domain. `off` is a shipped row that is not in force. `span` is whether v's
+    rise is fixed, and `rows` are those of the added ones that are linear in v alone.
     """
 
-    between: str | None = None
-    span: bool = True
-    off: str | None = None
+    shape: Shape
+    added: str | None
+    between: str | None
+    scaled: str | None
+    off: str | None
+    span: bool
+    rows: list[Terms]
 
 
 @dataclass(frozen=True)
@@ -75,63 +72,28 @@ class Grid:
         return cls(axis, knots, *(np.isin(number, locate(knots, x)) for x in (own, stakes)))
 
 
-def audit_value(models: ModelFiles, axis: Axis, rows: Inequalities) -> Verdict:
+def audit_value(instance: Instance, grid: Grid, value_at: Any) -> Verdict:
     """Refuse a value block that no method can honour, and describe any other."""
-    grid = Grid.around(axis, rows.amount)
-    instance = models.value_block(axis.tables(grid.knots, rows))
     terms = _terms(instance)
     _refuse_unscalable(instance, terms)
     verdict = _examine(instance, grid, terms, "value.py")
-    _refuse_other_values(instance, grid, models.module("value").value_at)
+    _refuse_other_values(instance, grid, value_at)
     return verdict
 
 
-def audit_exact(instance: Instance, grid: Grid) -> Verdict:
-    """The same for an instance of exact.py on the grid."""
-    return _examine(instance, grid, _terms(instance), "exact.py")
+def audit_exact(instance: Instance, grid: Grid, shape: Shape) -> Verdict:
+    """The same for an instance of exact.py, against the shape of value.py."""
+    return _examine(instance, grid, _terms(instance), "exact.py", shape)
 
 
 def objective_terms(instance: Instance, variables: Any) -> Array | None:
     """The maximised objective's coefficients on these variables, if it has no other terms."""
     objective = active_objective(instance)
-    terms = generate_standard_repn(objective.expr, quadratic=False)
+    terms = terms_of(objective.expr)
     factors = dict(zip(map(id, terms.linear_vars), terms.linear_coefs, strict=True))
     found = np.array([factors.pop(id(variable), 0.0) for variable in variables])
     plain = not (factors or terms.constant or terms.nonlinear_expr is not None)
     return found if plain and not objective.is_minimizing() else None
-
-
-def linear_rows(instance: Instance, grid: Grid) -> Iterator[Terms]:
-    """Each added row in a, b and the scale as inequalities in v's values, free of the scale."""
-    y, axis = grid.knots / grid.axis.unit, grid.axis
-    place = {
-        id(x): (at, j - 1)
-        for at, own in enumerate((instance.v.a, instance.v.b))
-        for j, x in own.items()
-    }
-    scale = instance.component("scale")
-    rise = np.zeros(len(y))
-    rise[[0, -1]] = np.array([-1, 1]) * axis.value_unit / axis.span
-    for row in active_rows(instance):
-        if row.parent_component().local_name in SHIPPED_ROWS or row.body.polynomial_degree() != 1:
-            continue
-        terms, factors, constant = generate_standard_repn(row.body), np.zeros((2, len(y) - 1)), 0.0
-        for factor, variable in zip(terms.linear_coefs, terms.linear_vars, strict=True):
-            if variable is scale:
-                constant = factor
-            elif id(variable) in place:
-                factors[place[id(variable)]] = factor
-            else:
-                break
-        else:
-            on_slopes = (factors[0] - y[:-1] * factors[1]) / np.diff(y)
-            masses = np.append(factors[1] - on_slopes, 0) + np.append(0, on_slopes)
-            for sign, end in ((1, row.ub), (-1, row.lb)):
-                if end is not None:
-                    own = sign * (masses + (constant + terms.constant - end) * rise) * (y != 0)
-                    kept = np.abs(own) > SAME_RESULT * np.abs(own).max()
-                    if kept.any():
-                        yield sure(grid.knots[kept], own[kept] / np.abs(own).max())
 
 
 def load_function(block: Instance, y: Array, slopes: Array) -> None:
@@ -144,7 +106,7 @@ def load_function(block: Instance, y: Array, slopes: Array) -> None:
 
 
 def _terms(instance: Instance) -> list[tuple[Any, Any]]:
-    return [(r, generate_standard_repn(r.body, quadratic=False)) for r in active_rows(instance)]
+    return [(r, terms_of(r.body)) for r in active_rows(instance)]
 
 
 def _refuse_unscalable(instance: Instance, terms: list[tuple[Any, Any]]) -> None:
@@ -178,7 +140,13 @@ def _refuse_other_values(instance: Instance, grid: Grid, value_at: Any) -> None:
             )
 
 
-def _examine(instance: Instance, grid: Grid, terms: list[tuple[Any, Any]], file: str) -> Verdict:
+def _examine(
+    instance: Instance,
+    grid: Grid,
+    terms: list[tuple[Any, Any]],
+    file: str,
+    shape: Shape | None = None,
+) -> Verdict:
     block, y = instance.v, grid.knots / grid.axis.unit
     rng = np.random.default_rng(0)
     for variable in instance.component_data_objects(pyo.Var):
@@ -203,24 +171,37 @@ def _examine(instance: Instance, grid: Grid, terms: list[tuple[Any, Any]], file:
     ]
     _refuse_jumps(block, met, file)
 
-    wanted = set(_shape_rows(grid.axis, y))
-    missing = set(wanted)
-    segment = {id(variable): j for j, variable in block.a.items()}
-    for (row, own), at_stakes in zip(terms, pointwise, strict=True):
-        shape = None if at_stakes else _as_shape_row(row, own, segment)
-        missing.discard(shape)
-        if not (at_stakes or shape in wanted):
-            between = between or f"{row.name} constrains v between the STAKES"
-        elif file == "exact.py" and can_change(row):
+    names = [row.parent_component().local_name for row, _ in terms]
+    linear = [
+        None if name in (*OF_ANSWERS, *OF_SCALE) else slope_rows(instance, y, row, own)
+        for name, (row, own) in zip(names, terms, strict=True)
+    ]
+    known = [own for rows in linear for own in rows or ()]
+    shape = shape or shape_of(known, y, grid.axis.shape)
+    added, scaled, rows = between, None, []
+    for (row, _), name, own, at_stakes in zip(terms, names, linear, pointwise, strict=True):
+        extra = [x for x in own or () if not x.is_implied(shape, at_stakes=at_stakes)]
+        if extra or (own is None and not _is_shipped(instance, row, name, y)):
+            added = added or f"{row.name} is added"
+            if not at_stakes:
+                between = between or f"{row.name} constrains v between the STAKES"
+        if file == "exact.py" and can_change(row):
             between = between or f"{row.name} holds a mutable parameter"
-    if missing:
-        between = between or "a constraint on v's shape is off"
-    span = any(_fixes_span(instance, row, own, y) for row, own in terms if row.equality)
-    counts = Counter(row.parent_component().local_name for row, _ in terms)
+        if any(x.constant or (at_stakes and x.reads_an_end(grid.axis)) for x in extra):
+            scaled = scaled or f"{row.name} in {file}"
+        rows += [x.terms(grid.axis, grid.knots) for x in extra]
+    counts, off = Counter(names), None
     shipped = {"fits_answer": len(instance.ANSWERS), "right_end": bool(grid.axis.ends)}
-    off = [name for name, count in shipped.items() if counts[name] < count]
-    off += ["a constraint on v's shape"] * bool(missing)
-    return Verdict(between, span, f"{off[0]} is off" if off else None)
+    for name in (name for name, count in shipped.items() if counts[name] < count):
+        off = f"{name} is off"
+    if not keeps(known, y, shape):
+        between = off = "a constraint on v's shape is off"
+    span = any(
+        name == "span" and _is_shipped(instance, row, name, y)
+        for name, (row, _) in zip(names, terms, strict=True)
+    )
+    added = added or off or (None if span else "the row `span` is edited")
+    return Verdict(shape, added, between, scaled, off, span, rows)
 
 
 def _value(row: Any, terms: Any) -> float:
@@ -264,38 +245,22 @@ def _refuse_jumps(block: Instance, met: list[Any], file: str) -> None:
         )
 
 
-ShapeRow = tuple[int, float, int]
-
-
-def _shape_rows(axis: Axis, y: Array) -> Iterator[ShapeRow]:
-    """(j, r, sign) stands for a[j] - r a[j - 1] being at least (1), at most (-1) or just (0) 0."""
-    in_losses = {"s-shaped": -1, "convex": 1}.get(axis.shape, 0)
-    for j, kink in enumerate(y[1:-1], 2):
-        if kink:
-            yield j, 1.0, in_losses if kink > 0 else abs(in_losses)
-        elif axis.shape == "linear":
-            yield j, 1.0, 0
-        elif axis.slope_ratio:
-            yield j, np.float32(axis.slope_ratio).item(), 1
-
-
-def _as_shape_row(row: Any, terms: Any, segment: dict[int, int]) -> ShapeRow | None:
-    found = [segment.get(id(variable), -1) for variable in terms.linear_vars]
-    ends = {end for end in (row.lb, row.ub) if end is not None}
-    if len(found) != 2 or terms.nonlinear_expr is not None or ends != {terms.constant}:
-        return None
-    (first, before), (j, factor) = sorted(zip(found, terms.linear_coefs, strict=True))
-    sign = int(np.sign(factor)) * ((row.lb is not None) - (row.ub is not None))
-    return (j, np.float32(-before / factor).item(), sign) if 0 < first == j - 1 else None
-
-
-def _fixes_span(instance: Instance, row: Any, terms: Any, y: Array) -> bool:
-    """Whether this is the shipped row `span`."""
-    if row.parent_component().local_name != "span" or terms.nonlinear_expr is not None:
+def _is_shipped(instance: Instance, row: Any, name: str, y: Array) -> bool:
+    """Whether a row about the answers or the scale has its shipped residual for the loaded v."""
+    values = PiecewiseValue(y, values_of(instance.v.a)).values
+    scale = pyo.value(getattr(instance, "scale", 1))
+    if name == "fits_answer" and row.lb is None and row.index() in instance.ANSWERS:
+        k = row.index()
+        shipped = sum(
+            instance.answer_weight[k, j] * values[j - 1] for j in instance.answer_points[k]
+        )
+    elif name in OF_SCALE and row.equality:
+        shipped = values[-1] - instance.value_at_beta.value * scale
+        if name == "span":
+            shipped -= values[0] - instance.value_at_alpha.value * scale
+    else:
         return False
-    scale = instance.component("scale")
-    rise = pyo.value(instance.value_at_beta - instance.value_at_alpha)
-    slopes = np.array([item.value for item in instance.v.a.values()])
-    shipped = slopes @ np.diff(y) - rise * (1 if scale is None else scale.value)
-    own = {id(variable) for variable in identify_variables(row.body)}
-    return len(own) <= 5 and abs(abs(_value(row, terms) - row.ub) - abs(shipped)) <= SAME_RESULT
+    residual = (pyo.value(row.body, exception=False) or 0.0) - row.ub
+    return bool(
+        abs((abs(residual) - abs(shipped)) if row.equality else residual - shipped) <= SAME_RESULT
+    )

@@ -1,12 +1,103 @@
-"""Whether an edited ball still has every shipped row, so that it can only have shrunk."""
+"""What an edited ball says: whether it has only shrunk, and which learnt weightings it leaves."""
+
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ..modelling.model_files import Tables
+from ..modelling.cells import Cells
+from ..modelling.model_files import ModelFiles, Tables
 from ..precision import SUMMATION
+from ..preferences.lottery import Array
+from ..preferences.weighting import merged_grid
+from ..problem.ranges import SIDES, Ranges
 from ..solvers.components import active_rows
-from ..solvers.instances import Instance
+from ..solvers.instances import Instance, terms_of
+from .transfer import ball_instance
+
+# The cells on which a constraint reads a smooth curve.
+_RARE = np.outer(10.0 ** np.arange(-6, -2), (1, 2, 5)).ravel()
+CHANCES = np.concatenate((_RARE, np.arange(1, 200) / 200, 1 - _RARE))
+SHIPPED_ROWS = ("inverse_s", "certain_at_one", "deviation", "within_ball", "mirrored")
+
+
+@dataclass(frozen=True, eq=False)
+class WeightingRows:
+    """The added rows, matrix @ psi <= most, that mean the same for every learnt weighting.
+
+    A ball's members can lower a row by its `room`. Each constraint's rows begin at one of `starts`.
+    With `is_whole`, a weighting that meets them is all that its ball holds, and no other counts.
+    """
+
+    ranges: Ranges
+    edges: tuple[Array, Array]
+    matrix: Array
+    most: Array
+    room: Array
+    starts: list[int]
+    is_whole: bool
+
+    @classmethod
+    def of(cls, models: ModelFiles, ranges: Ranges) -> Self:
+        balls = ranges.balls(ranges.middle)
+        losses, gains = (
+            merged_grid(CHANCES) if b.nominal.smooth else b.nominal.knots for b in balls
+        )
+        edges = losses, 1 - losses[::-1] if ranges.rank_dependent else gains
+        # A row that differs between two weightings involves the nominal.
+        found, is_whole = [], not any(ball.radius for ball in balls)
+        for position in (ranges.middle / 2, 1.5 * ranges.middle):
+            tables = Cells(ranges.balls(position), ranges.rank_dependent, edges).tables()
+            instance = ball_instance(models, tables)
+            found.append(_added_rows(instance))
+            is_whole = is_whole and not against_whole_ball(instance, tables)
+        rows = {key: own for key, own in found[0].items() if own and own == found[1].get(key)}
+        is_whole = is_whole and len(rows) == len(found[0]) == len(found[1])
+        keys, widths = sorted(rows), [np.diff(own) for own in edges]
+        table = np.reshape([rows[key] for key in keys], (-1, sum(map(len, widths)) + 1))
+        sides = zip(balls, np.split(table[:, :-1], [len(widths[0])], axis=1), widths, strict=True)
+        room = sum(ball.lift * np.ptp(own / width, axis=1) for ball, own, width in sides)
+        starts = [at for at, key in enumerate(keys) if not at or key[:2] != keys[at - 1][:2]]
+        return cls(ranges, edges, table[:, :-1], table[:, -1], np.array(room), starts, is_whole)
+
+    def missed(self, position: Array, *, by_nominal: bool = False) -> Array:
+        """By how much every member of the balls here, or the nominal, misses each constraint."""
+        sides = zip(self.ranges.weightings(position), self.edges, strict=True)
+        over = self.matrix @ np.concatenate([w.slopes(edges) for w, edges in sides]) - self.most
+        return np.maximum.reduceat(over if by_nominal else over - self.room, self.starts)
+
+
+def _added_rows(instance: Instance) -> dict[tuple[str, int, str], list[float] | None]:
+    """By constraint, sign and row: its factors on psi and its bound, or None if it has others."""
+    slopes = [x for side in SIDES for x in instance.w[side].psi.values()]
+    column = {id(x): at for at, x in enumerate(slopes)}
+    # At radius 0 nothing deviates.
+    blocks = [instance.w[side] for side in SIDES if not instance.radius[side]]
+    zeros = {id(x) for w in blocks for n in ("over", "under") for x in getattr(w, n, {}).values()}
+    items: list[tuple[Any, Any]] = [(x, x) for x in slopes if x.bounds != (0, None)]
+    items += [
+        (row, row.body)
+        for row in active_rows(instance)
+        if row.parent_component().local_name not in SHIPPED_ROWS
+    ]
+    found: dict[tuple[str, int, str], list[float] | None] = {}
+    for item, body in items:
+        terms, factors = terms_of(body), np.zeros(len(slopes))
+        is_plain = terms.is_linear()
+        for factor, x in zip(terms.linear_coefs, terms.linear_vars, strict=True):
+            if id(x) in column:
+                factors[column[id(x)]] = factor
+            elif id(x) not in zeros:
+                is_plain = False
+        for sign, end in ((1, item.ub), (-1, item.lb)):
+            if end is not None:
+                own = sign * np.append(factors, end - terms.constant)
+                key = item.parent_component().name, sign, item.name
+                found[key] = (own / (abs(own[-1]) or 1.0)).tolist() if is_plain else None
+    if any(x.fixed or x.is_integer() for x in instance.component_data_objects(pyo.Var)):
+        found["variables", 0, ""] = None
+    return found
 
 
 def against_whole_ball(instance: Instance, tables: Tables) -> str | None:

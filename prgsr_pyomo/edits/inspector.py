@@ -1,6 +1,7 @@
 """Building the instances on which one problem's edited models are audited."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +23,6 @@ from .audit import (
     Verdict,
     audit_exact,
     audit_value,
-    linear_rows,
     load_function,
     objective_terms,
 )
@@ -40,9 +40,10 @@ class Inspector:
     def doubt(self, assumption: Assumption) -> str | None:
         """What speaks against an assumption that can be tested."""
         audits: dict[Assumption, Callable[[], str | None]] = {
+            Assumption.VALUE_SET: lambda: self.value.added or self._against_only_v(),
             Assumption.AT_STAKES: lambda: self.value.between,
             Assumption.EXACT_AT_STAKES: lambda: self._exact.between,
-            Assumption.ROWS_KEPT: lambda: self._in_force.off,
+            Assumption.ROWS_KEPT: lambda: self.in_force.off,
             Assumption.ONLY_V: self._against_only_v,
             Assumption.SPAN: self._against_span,
             Assumption.OBJECTIVE: self._against_objective,
@@ -51,7 +52,12 @@ class Inspector:
 
     @cached_property
     def value(self) -> Verdict:
-        return audit_value(self._models, self._axis, self._hard)
+        return audit_value(self._value_block, self._grid, self._models.module("value").value_at)
+
+    @cached_property
+    def axis(self) -> Axis:
+        """With the shape of value.py's rows."""
+        return replace(self._axis, shape=self.value.shape)
 
     @cached_property
     def _grid(self) -> Grid:
@@ -67,7 +73,7 @@ class Inspector:
 
     @cached_property
     def _exact(self) -> Verdict:
-        return audit_exact(self._worst, self._grid)
+        return audit_exact(self._worst, self._grid, self.value.shape)
 
     def _on_grid(self, direction: int) -> Instance:
         knots = self._grid.knots
@@ -80,7 +86,7 @@ class Inspector:
         return instance
 
     @property
-    def _in_force(self) -> Verdict:
+    def in_force(self) -> Verdict:
         return self._exact if self._models.changed("exact") else self.value
 
     def _against_only_v(self) -> str | None:
@@ -90,7 +96,7 @@ class Inspector:
         return next((f"{name} is a variable of its own" for name in own), None)
 
     def _against_span(self) -> str | None:
-        return None if self._in_force.span else "the row `span` is edited"
+        return None if self.in_force.span else "the row `span` is edited"
 
     def _against_objective(self) -> str | None:
         areas = np.random.default_rng(0).uniform(1, 2, len(self._grid.knots) - 1)
@@ -136,7 +142,7 @@ class Inspector:
 
     def linear_rows(self, *, exact: bool) -> list[Terms]:
         """The added rows of value.py, or of `exact`.py too, that are linear in v alone."""
-        return list(linear_rows(self._worst if exact else self._value_block, self._grid))
+        return (self._exact if exact else self.value).rows
 
     @cached_property
     def _value_block(self) -> Instance:

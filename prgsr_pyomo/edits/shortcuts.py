@@ -12,7 +12,7 @@ from ..modelling.model_files import ModelFiles
 
 
 class Assumption(Enum):
-    BALL = auto()  # the weighting functions are all those of the ball
+    BALL = auto()  # the weighting functions are all those of each ball that is searched
     IN_BALL = auto()  # they are some of those of the ball
     VALUE_SET = auto()  # the value functions are all those of the shape
     AT_STAKES = auto()  # what value.py adds speaks of v only at STAKES
@@ -78,16 +78,17 @@ class Shortcut(Enum):
 
 # Assumptions that are known only while these files, or named parts of files, are as shipped.
 FILES = {
-    A.BALL: ("weighting", "ball", "data:weighting"),
     A.IN_BALL: ("weighting", "ball", "data:weighting"),
-    A.VALUE_SET: ("value", "consistency", "data"),
+    A.VALUE_SET: ("consistency", "data"),
     A.BENDS: ("exact:bends",),
-    A.ONE_SET: ("exact", "consistency", "noise"),
+    A.ONE_SET: ("exact", "consistency", "noise", "prior:block"),
     A.BICONVEX: ("biconvex",),
     A.LIFTED: ("lifted",),
 }
-# The others are tested on an instance, once one of these files is edited.
+# These are tested on an instance, once one of these files is edited.
 AUDITED = {
+    A.BALL: ("weighting", "ball", "data:weighting"),
+    A.VALUE_SET: ("value",),
     A.AT_STAKES: ("value", "data"),
     A.EXACT_AT_STAKES: ("exact", "noise"),
     A.ROWS_KEPT: ("value", "data", "exact"),
@@ -132,10 +133,6 @@ class Shortcuts:
         if any(map(self.in_play, FILES[assumption])):
             self._doubts[assumption] = audit()
 
-    def audit_value(self) -> None:
-        """Refuse now a value block that no method can honour."""
-        self._against(A.AT_STAKES)
-
     def in_play(self, part: str) -> bool:
         """Whether a file, or a part of one, is edited and used by the method."""
         return part.partition(":")[0] not in self._idle and self._models.changed(part)
@@ -150,13 +147,15 @@ class Shortcuts:
 
     def _against(self, assumption: Assumption) -> str | None:
         if assumption not in self._doubts:
-            parts = (FILES | AUDITED)[assumption]
-            edited = [p for p in parts if self.in_play(p)]
-            doubt = f"{edited[0].partition(':')[0]}.py is edited" if edited else None
-            if edited and assumption in AUDITED:
+            doubt = self.edited_among(FILES.get(assumption, ()))
+            if not doubt and self.edited_among(AUDITED.get(assumption, ())):
                 doubt = self._audit(assumption)
             self._doubts[assumption] = doubt
         return self._doubts[assumption]
+
+    def edited_among(self, parts: tuple[str, ...]) -> str | None:
+        edited = (part.partition(":")[0] for part in parts if self.in_play(part))
+        return next((f"{file}.py is edited" for file in edited), None)
 
     @property
     def path(self) -> tuple[str, ...]:

@@ -15,8 +15,9 @@ PRELIMINARY = {
 }
 
 
-def unused_edits(models: ModelFiles, *, noisy: bool) -> Iterator[str]:
-    unused = models.unused() | (set() if noisy else models.edited & {"noise"})
+def unused_edits(models: ModelFiles, *, noisy: bool, prior: bool) -> Iterator[str]:
+    idle = {name for name, in_use in (("noise", noisy), (models.prior_name, prior)) if not in_use}
+    unused = models.unused() | (models.edited & idle)
     for name in sorted(unused):
         yield (
             f"The edit in {name}.py has no part in this result, which does not use that file. "

@@ -14,10 +14,8 @@ from typing import Self
 import numpy as np
 from scipy.special import expit
 
-from ..estimation.parametric import SHARPNESS, Parametric, fit_parametric
-from ..estimation.population import STAKES_EXPONENT
-from ..estimation.posterior import Posterior
-from ..estimation.priors import vague
+from ..estimation.parametric import Parametric
+from ..estimation.posterior import SHARPNESS, Posterior
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities, Terms, expected
 from ..precision import STEP, TINY
@@ -43,27 +41,26 @@ CAUTION, MOST_RIVALS = 2.5, 4
 
 @dataclass(frozen=True)
 class Belief:
-    """A normal posterior. A choice's log-odds are its margin times precision / stake^exponent."""
+    """Laplace's approximation of the posterior. Exact answers have a `sharpness` above 1."""
 
-    person: Parametric
-    covariance: Array
-    precision: float = 1.0
-    exponent: float = 0.0
-    posterior: Posterior | None = None
+    posterior: Posterior
+    sharpness: float
 
     @classmethod
     def of(cls, form: Formulation) -> Self:
-        if form.problem.prior:
-            own = replace(Posterior.of(form), accuracy=ROUGH_FIT, figure_iterations=ROUGH_SEARCH)
-            precision = own.prior.unit**STAKES_EXPONENT
-            return cls(own.mode, own.covariance, precision, STAKES_EXPONENT, own)
-        choices, hard = form.noisy_and_hard()
-        share = np.array([1 / sum(answer.chosen) for answer in choices.answers])
-        precision = 1.0 if form.problem.conflicts == "noise" else SHARPNESS
-        return cls(*fit_parametric(form, choices, share, hard, vague), precision)
+        rough = replace(Posterior.of(form), accuracy=ROUGH_FIT, figure_iterations=ROUGH_SEARCH)
+        return cls(rough, 1 if form.problem.conflicts == "noise" else SHARPNESS)
+
+    @property
+    def person(self) -> Parametric:
+        return self.posterior.mode
 
     def factors(self, pairs: Pairs) -> Array:
-        return self.precision / (pairs.stakes() + TINY) ** self.exponent
+        """What turns each margin into log-odds."""
+        prior = self.posterior.prior
+        return (
+            self.sharpness / (pairs.stakes() / prior.unit + TINY) ** prior.numbers.stakes_exponent
+        )
 
 
 @dataclass(frozen=True)
@@ -97,14 +94,13 @@ class Figure:
 
     @property
     def cautious(self) -> float:
-        variance = float(self.gradient @ self.belief.covariance @ self.gradient)
+        variance = float(self.gradient @ self.belief.posterior.covariance @ self.gradient)
         return self.cash + CAUTION * variance**0.5
 
     @property
     def searched(self) -> float:
         """The same by the prior's search. In a long tail the cash is far from normal."""
-        if (posterior := self.belief.posterior) is None:
-            return self.cautious
+        posterior = self.belief.posterior
 
         @lru_cache(16)
         def excess(position: tuple[float, ...]) -> Excess:
@@ -119,7 +115,7 @@ def informative_question(form: Formulation) -> Answer | None:
     if problem.prior:
         margins = MARGINS["offers" if problem.alternatives else "prior"]
     else:
-        margins = MARGINS["noise" if belief.precision == 1 else "exact"]
+        margins = MARGINS["noise" if belief.sharpness == 1 else "exact"]
     lean = np.random.default_rng([number // 2, 1]).permutation([-1, 1])[number % 2]
     margin = float(lean * margins[(number - 1) % len(margins)])
     asked = {signature(question) for question in problem.questions}
@@ -162,7 +158,7 @@ def _candidates(
     """Pairs with log-odds near the aim, their premiums if they are covers, and which to use."""
     problem, terms = form.problem, list(figure.excess.terms(figure.cash))
     # The cash moves the sure loss of a cash equivalent, or else the premium that is the larger.
-    side, premiums = int(isinstance(figure.measure, CashEquivalent)), None
+    side, premiums = int(not figure.measure.cash_on_loss), None
     if figure.names:
         terms = list(figure.excess.terms(0.0))
         offers = [problem.alternatives[name] for name in figure.names]
@@ -243,7 +239,7 @@ def _scores(pairs: Pairs, figure: Figure, aim: float) -> Array:
     belief = figure.belief
     (margins, slopes), factors = belief.person.linearised(pairs.rows()), belief.factors(pairs)
     margins, slopes = factors * margins, factors[:, None] * slopes
-    spreads = slopes @ belief.covariance
+    spreads = slopes @ belief.posterior.covariance
     # A margin that rounding has moved off its aim is marked down as if it were that far from even.
     information = expit(margins - aim) * expit(aim - margins)
     scores = information * (spreads @ figure.gradient) ** 2

@@ -6,17 +6,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ..admissible.credible import searched_set
-from ..admissible.screening import screen
-from ..comparisons.compare import pairs_of
+from ..comparisons.compare import verdict_of
+from ..comparisons.summary import shown_regret
 from ..driver.find import find, formulate, goal_of, open_gains
 from ..errors import ConflictError
 from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..reading.answers import Answer
-from ..results.remarks import FEW_CHOICES
-from ..results.summary import count, figure_name, in_currency, rough_amount
+from ..results.wording import figure_name
+from ..sets.answered import FEW_CHOICES
+from ..sets.choose import preference_set
 from ..solvers.rounding import ROUGH
+from ..words import count, in_currency, rough_amount
 from .questions import answered
 from .record import Record
 from .stamps import Stamp, last_turn
@@ -43,24 +44,14 @@ def replies(question: Answer) -> dict[str, tuple[str, ...]]:
 
 def current_range(problem: Problem, how: Mapping[str, Any]) -> tuple[float, float]:
     """The best case and the risk, a little widened by a rough tolerance."""
-    ends = []
+    ends, tolerance = [], 10 * ROUGH if preference_set(problem).is_searched else ROUGH
     for direction in (BEST, WORST):
         if direction == BEST and open_gains(problem):
             ends.append(problem.loss.least)
             continue
         form = formulate(problem, **how)
-        tolerance = 10 * ROUGH if problem.searched else ROUGH
         ends.append(form.in_user_terms(find(goal_of(form, direction, tolerance)).found.dual))
     return ends[0], ends[1]
-
-
-def least_regret(
-    problem: Problem, how: Mapping[str, Any], most: float = math.inf
-) -> tuple[str, float]:
-    """The choice so far and its regret, which is infinite if it is above `most`."""
-    pairs = pairs_of(formulate(problem, **how), ROUGH / 10)
-    choice, regret = pairs.least_regret(list(problem.alternatives), most)
-    return choice, regret if regret > pairs.tolerance else 0.0
 
 
 def may_stop(problem: Problem) -> bool:
@@ -111,7 +102,7 @@ class Interview:
         try:
             # Under the prior a choice can't conflict, so only the other answers need a look.
             if not (problem.prior and self.record.given):
-                (searched_set if problem.searched else screen)(formulate(problem, **self.how))
+                preference_set(problem).centre(formulate(problem, **self.how))
         except ConflictError as conflict:
             if not any(answer.kind == "choice" for answer in self._named(conflict)):
                 raise
@@ -129,12 +120,12 @@ class Interview:
         if not problem.alternatives:
             narrow = width is not None and self.range[1] - self.range[0] <= width
             return f"The range is no wider than {width:g}, as wanted." if narrow else ""
-        choice, regret = least_regret(problem, self.how, width or 0.0)
-        if regret == 0:
+        verdict = verdict_of(formulate(problem, **self.how))
+        if (choice := verdict.choice_within(width or 0.0)) is None:
+            return ""
+        if verdict.regret(choice) <= verdict.tolerance:
             return f'The choice is settled: take "{choice}".'
-        return (
-            f'The regret of "{choice}" is within {width:g}, as wanted.' if regret < math.inf else ""
-        )
+        return f'The regret of "{choice}" is within {width:g}, as wanted.'
 
     @property
     def involved(self) -> list[Answer]:
@@ -178,11 +169,9 @@ class Interview:
             return in_currency(rough_amount(value, problem.loss.spread, rounded), problem.currency)
 
         if problem.alternatives:
-            choice, regret = least_regret(problem, self.how)
-            most = about(regret, math.ceil)
-            return (
-                f'The best choice is "{choice}", with a regret of {"at most " * bool(regret)}{most}'
-            )
+            verdict = verdict_of(formulate(problem, **self.how))
+            most = shown_regret(problem, verdict, verdict.choice)
+            return f'The best choice is "{verdict.choice}", with a regret of at most {most}'
         low, high = self.range
         ends = f"{about(low, math.floor)} and {about(high, math.ceil)}"
         return f"The {figure_name(problem)} is between {ends} (width {about(high - low)})"
@@ -201,10 +190,10 @@ class Interview:
     def closing_words(self) -> list[str]:
         problem = self.record.problem
         turn = vars(self).get("turn")
-        again = " Run the same command to go on." * (not (turn and turn.is_final))
+        again = "" if turn and turn.is_final else " Run the same command to go on."
         lines = [f"Saved: {count(len(problem.answers), 'answer')} in all.{again}"]
         if problem.conflicts != "noise":
             lines.append(TRUSTING)
-        elif not problem.searched and len(problem.answers) < FEW_CHOICES:
+        elif not preference_set(problem).is_searched and len(problem.answers) < FEW_CHOICES:
             lines.append(f"Until about {FEW_CHOICES} answers, the range may be too narrow.")
         return lines

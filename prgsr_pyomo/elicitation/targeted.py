@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..admissible.screening import Admissible, screen
-from ..comparisons.compare import pairs_of
+from ..comparisons.pairs import for_alternatives
 from ..driver.find import formulate
 from ..errors import InputError
 from ..formulation import Formulation
@@ -159,7 +159,7 @@ def _best(form: Formulation) -> tuple[Answer, bool] | None:
     problem = form.problem
     refuse_known(problem)
     if problem.alternatives:
-        pairs_of(form, ROUGH)
+        form, _ = for_alternatives(form)
     elif not form.lottery.spread:
         return None
     if problem.ranges or problem.alternatives or problem.conflicts == "noise":

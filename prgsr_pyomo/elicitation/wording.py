@@ -10,16 +10,11 @@ from ..precision import SAME_RESULT
 from ..preferences.lottery import Lottery
 from ..problem.problem import Problem
 from ..reading.answers import Answer
-from ..results.summary import in_currency, shown_amount
+from ..results.wording import phrases, shown_amount
+from ..words import in_currency, money
 from .questions import CoverQuestion
 
 SMALL_CHANCE = 0.05
-
-
-def money(amount: float) -> str:
-    text = np.format_float_positional(abs(amount), precision=9, fractional=False, trim="-")
-    whole, point, decimals = text.partition(".")
-    return f"{int(whole):,}{point}{decimals}"
 
 
 def percent(chance: float) -> str:
@@ -95,13 +90,11 @@ def introduction_of(problem: Problem) -> list[str]:
         f"{'lose' if x > 0 else 'gain'} {shown_amount(problem, abs(x))}" if x else "break even"
         for x in (problem.loss.largest, problem.loss.mean)
     )
-    goal = "what sure amount this risk is worth to you"
+    goal = phrases(problem)[0].aim
     if problem.alternatives:
         goal = f"which of {len(problem.alternatives)} offers suits you best"
     elif problem.columns:
         goal = "which holdings suit you best"
-    elif problem.measure == "shortfall":
-        goal = "how much cash you would want behind this risk"
     return [
         f"You, or those you decide for, carry a risk. At worst you {worst}, and on average you "
         f"{usual}. Your answers show {goal}.",

@@ -51,7 +51,10 @@ class Iterate:
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """Under noisy `choices` the scale of v is the person's precision. `known` is a given v."""
+    """Under noisy `choices` the scale of v is the person's precision. `known` is a given v.
+
+    `missed` gives further left sides g_i, which depend on the weighting's position alone.
+    """
 
     axis: Axis
     weightings: Weightings
@@ -59,6 +62,7 @@ class Estimator:
     choices: Choices | None = None
     known: Function | None = None
     floor: float = FLOOR
+    missed: Callable[[Array], Array] | None = None
 
     @cached_property
     def system(self) -> "_System":
@@ -79,7 +83,7 @@ class Estimator:
 
     @property
     def exact_fit(self) -> float:
-        """Without noisy choices, a objective up to this is rounding."""
+        """Without noisy choices, an objective up to this is rounding."""
         return (SAME_RESULT if self.known else SLOPE * self.floor) ** 2
 
     def start(self, position: Array) -> Iterate:
@@ -136,7 +140,7 @@ class _System:
 
 @dataclass
 class _Descent:
-    """Residuals: the margins, the inequalities, the profile constraint, and v's rise twice."""
+    """Residuals: margins, inequalities, `missed`, the profile constraint, and v's rise twice."""
 
     _estimator: Estimator
     _constraint: ProfileConstraint
@@ -148,7 +152,7 @@ class _Descent:
         self._points, self._matrix, self._noisy = system.points, system.matrix, system.noisy
         self._rise = np.array([1.0, -1.0]) * (not (estimator.choices or estimator.known))
         self._proximity = PROXIMITY if estimator.choices else 0.0
-        self._watched = np.zeros(len(estimator.hard) + 3, dtype=bool)
+        self._watched = np.zeros(0, dtype=bool)
         self._base = estimator.function(estimator.start(np.empty(0)))
 
     def run(self, iterate: Iterate, free: list[int]) -> Iterate:
@@ -196,14 +200,17 @@ class _Descent:
         """The residuals' coefficients on the heights, and their values with none."""
         matrix, constraint = self._matrix(tuple(position)), self._constraint
         rise = np.outer(self._rise, self._rises(hinges))
-        columns = np.vstack(
-            (matrix @ hinges.at(self._points), constraint.of_hinges(hinges, position), rise)
+        missed = self._estimator.missed(position) if self._estimator.missed else np.empty(0)
+        flat, profiled = (
+            np.zeros((len(missed), len(hinges))),
+            constraint.of_hinges(hinges, position),
         )
+        columns = np.vstack((matrix @ hinges.at(self._points), flat, profiled, rise))
         if self._estimator.choices:
-            return columns, np.zeros(len(columns))
+            return columns, np.concatenate((np.zeros(matrix.shape[0]), missed, np.zeros(3)))
         own = constraint.constant + constraint.of_function(self._base, position)
         rest = [own, *self._rise * (self._estimator.floor - 1)]
-        return columns, np.append(matrix @ self._base(self._points), rest)
+        return columns, np.concatenate((matrix @ self._base(self._points), missed, rest))
 
     def _rises(self, hinges: Hinges) -> Array:
         """Each hinge's part in the rise that is held at 1, unless v has a scale of its own."""
@@ -261,11 +268,12 @@ class _Descent:
         """The hinges along which the objective falls faster than along their neighbours."""
         gradient = self._gradient(residuals)
         constraint, axis = self._constraint, self._estimator.axis
-        masses, pull = gradient[:-3] @ self._matrix(tuple(position)), gradient[-3]
+        matrix = self._matrix(tuple(position))
+        masses, pull = gradient[: matrix.shape[0]] @ matrix, gradient[-3]
         kinks = self._points
         if pull > 0:
             kinks = np.union1d(kinks, constraint.kinks(self._points, masses / pull, position))
-        if axis.slope_ratio:  # the slopes at zero are read off at this distance
+        if axis.shape.slope_ratio:  # the slopes at zero are read off at this distance
             kinks = kinks[np.abs(kinks) >= STEP * axis.width]
         hinges = Hinges.with_kinks(axis, kinks)
         cost = hinges.summed(self._points, masses)
@@ -291,7 +299,7 @@ class _Descent:
                 block, pulled = reduced[:, :-1], reduced[:, -1]
             smooth, targets = np.vstack((block, smooth)), np.append(pulled, targets)
         rows, now = columns[count:], residuals[count:]
-        self._watched |= now > 0
+        self._watched = (now > 0) | (self._watched if len(self._watched) else False)
         root = np.sqrt(2 * self._penalty_weight)
         while True:
             # An inequality is an equation with a slack of its own.

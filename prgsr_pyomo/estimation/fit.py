@@ -84,9 +84,9 @@ def _fit_on_model(
     tangents = choices.tangents_around(0 * guess, FIRST_MARGINS)
     tangents += choices.tangents_around(guess, np.zeros(1))
     for _ in range(MOST_ROUNDS):
-        choices.model.add_tangents(instance.noise, tangents)
+        choices.add_tangents(instance, tangents)
         least = session.solve()
-        if not (tangents := choices.missing_tangents(instance.noise, accuracy(form))):
+        if not (tangents := choices.missing_tangents(instance, accuracy(form))):
             scale = instance.scale.value
             v = axis.read(instance.v, knots, scale) if scale > TIGHT else axis.linear()
             return v, scale / axis.value_unit, least

@@ -1,7 +1,8 @@
 """Value functions as sums of hinges, in which the shape is just a sign condition.
 
 A hinge rises by 1 from `left` to `right`, on one side of zero. Those that start at zero make any v
-that flattens outwards. Those that end at the domain's end make any v that steepens.
+that flattens outwards. Those that end at the domain's end make any v that steepens, and those
+between neighbouring kinks any that rises.
 """
 
 from dataclasses import dataclass
@@ -10,8 +11,9 @@ from typing import Any, Self
 import numpy as np
 
 from ..modelling.axis import Axis
-from ..precision import SAME_AMOUNT
+from ..precision import SAME_AMOUNT, SLOPE
 from ..preferences.lottery import Array
+from ..preferences.shape import FREE
 from ..preferences.value import PiecewiseValue
 
 
@@ -23,15 +25,13 @@ class Hinges:
     @classmethod
     def with_kinks(cls, axis: Axis, kinks: Array) -> Self:
         """A hinge of the axis's shape for each kink. Zero stands for the two straight ones."""
-        flattening = axis.shape != "convex"
         gap = SAME_AMOUNT * axis.width
-        inner = (kinks > axis.alpha + gap) & (kinks < axis.beta - gap) & (np.abs(kinks) > gap)
-        kinks = np.sort(kinks[inner & (axis.shape in ("s-shaped", "convex"))])
-        gains, losses = kinks[kinks < 0], kinks[kinks > 0]
-        starts, ends = (0 * losses, losses) if flattening else (losses, 0 * losses + axis.beta)
+        kinks = kinks[(kinks > axis.alpha + gap) & (kinks < axis.beta - gap)]
+        near, far = _outwards(axis, -1, -kinks[kinks < -gap], -axis.alpha)
+        left, right = _outwards(axis, 1, kinks[kinks > gap], axis.beta)
         return cls(
-            np.concatenate(([axis.alpha], gains, starts, [0.0])),
-            np.concatenate(([0.0], 0 * gains, ends, [axis.beta])),
+            np.concatenate(([axis.alpha], -far[::-1], left, [0.0])),
+            np.concatenate(([0.0], 0.0 - near[::-1], right, [axis.beta])),
         )
 
     def __len__(self) -> int:
@@ -74,3 +74,15 @@ class Hinges:
         knots = np.unique(np.concatenate((self.left, self.right, [axis.alpha, 0.0, axis.beta])))
         within = (knots[:-1, None] >= self.left) & (knots[1:, None] <= self.right)
         return PiecewiseValue(knots, within @ (heights / self.widths) + floor / axis.width)
+
+
+def _outwards(axis: Axis, side: int, kinks: Array, end: float) -> tuple[Array, Array]:
+    """The distances from zero at which one side's hinges begin and end."""
+    kinks, bend = np.sort(kinks), axis.shape.outwards(side)
+    if bend is FREE:  # with a near-step either side of each kink
+        step = SLOPE * axis.width * np.array([-1, 0, 1])
+        ends = np.unique(np.clip(np.add.outer(np.append(kinks, [0, end]), step), 0, end))
+        ends = ends[np.diff(ends, prepend=-np.inf) > step[-1] / 2]
+        return ends[:-1], ends[1:]
+    kinks = kinks if bend else kinks[:0]
+    return (kinks, np.full(len(kinks), end)) if bend > 0 else (np.zeros(len(kinks)), kinks)

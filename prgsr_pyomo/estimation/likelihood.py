@@ -2,6 +2,8 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
+from operator import itemgetter
 from types import ModuleType
 from typing import Self
 
@@ -9,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..formulation import Formulation
-from ..modelling.axis import Axis, net_terms
-from ..modelling.inequalities import Inequalities
+from ..modelling.axis import Axis, locate, net_terms
+from ..modelling.inequalities import SETTING, Inequalities, sure
 from ..modelling.model_files import Tables
 from ..precision import SUMMATION
 from ..preferences.lottery import Array, Indices
@@ -22,18 +24,56 @@ EVERY = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
+class LinearPrior:
+    """The prior on log |v| at the `anchors`, made linear in v about `logs`. `model` is prior.py."""
+
+    model: ModuleType
+    anchors: Array
+    logs: Array
+    mean: Array
+    whitening: Array
+
+    @cached_property
+    def targets(self) -> Array:
+        """Each deviation is the left side of one of `rows`, less its target."""
+        return np.asarray(self.whitening @ (1 + self.mean - self.logs))
+
+    @property
+    def _over_v0(self) -> Array:
+        return np.sign(self.anchors) * np.exp(-self.logs)
+
+    @property
+    def rows(self) -> Inequalities:
+        factors = self.whitening * self._over_v0
+        return Inequalities.of((SETTING, sure(self.anchors[x != 0], x[x != 0])) for x in factors)
+
+    def tables(self, knots: Array, scale: float) -> Tables:
+        """`scale` takes the model's v to that of the prior."""
+        i, k = np.tril_indices(len(self.anchors))
+        anchors = {
+            "i": range(len(self.anchors)),
+            "loss": self.anchors,
+            "anchor_point": locate(knots, self.anchors),
+            "over_v0": scale * self._over_v0,
+            "offset_of_v0": self.logs - self.mean,
+        }
+        whitening = {"i": i, "k": k, "whitening": self.whitening[i, k]}
+        return {"anchors": pd.DataFrame(anchors), "whitening": pd.DataFrame(whitening)}
+
+
+@dataclass(frozen=True, eq=False)
 class Choices:
     """Choices with the likelihood of `model`, the noise.py in use.
 
-    The share `turned` of each counts as if it had gone the other way. A row with a `target` is no
-    choice but a term of a normal prior, and costs (margin - target)^2 / 2.
+    The share `turned` of each counts as if it had gone the other way. The rows of any `prior` come
+    after those of the choices, and the *margin* of such a row costs its penalty.
     """
 
     rows: Inequalities
     share: Array
     model: ModuleType
     turned: Array | float = 0.0
-    target: Array | None = None
+    prior: LinearPrior | None = None
 
     @classmethod
     def of(cls, form: Formulation, rows: Inequalities, reversals: float = 0.0) -> Self:
@@ -57,68 +97,87 @@ class Choices:
         """The negative log-likelihood."""
         return float(self.share @ self.costs(margins))
 
-    def with_prior(self, rows: Inequalities, targets: Array) -> Self:
-        target = np.append(np.full(len(self.rows), np.nan), targets)
-        share = np.append(self.share, np.ones(len(rows)))
-        return replace(self, rows=self.rows + rows, share=share, target=target)
+    @property
+    def count(self) -> int:
+        """That of the choices' own rows."""
+        return len(self.rows) - (len(self.prior.anchors) if self.prior else 0)
+
+    def with_prior(self, prior: LinearPrior) -> Self:
+        share = np.append(self.share, np.ones(len(prior.anchors)))
+        return replace(self, rows=self.rows + prior.rows, share=share, prior=prior)
 
     def without_prior(self) -> Self:
-        if self.target is None:
-            return self
-        rows = self.rows.only(answer for answer in self.rows.answers if answer.kind == "choice")
-        return replace(self, rows=rows, share=self.share[: len(rows)], target=None)
+        rows = self.rows.only(self.rows.answers[: self.count]) if self.prior else self.rows
+        return replace(self, rows=rows, share=self.share[: self.count], prior=None)
 
-    def costs(self, margins: Array, which: Indices | slice = EVERY) -> Array:
-        """Of the rows `which`, at these margins."""
-        own = self.model.surprise(margins)
-        if self.target is not None:
-            off = margins - self.target[which]
-            return np.where(np.isnan(off), own, off**2 / 2)
+    def costs(self, margins: Array) -> Array:
+        own = self.model.surprise(margins[: self.count])
+        if self.prior:
+            return np.append(
+                own, self.prior.model.penalty(margins[self.count :] - self.prior.targets)
+            )
         return np.asarray(own + self.turned * (self.model.surprise(-margins) - own))
 
-    def slope(self, margins: Array, which: Indices | slice = EVERY) -> Array:
-        own = self.model.surprise_slope(margins)
-        if self.target is not None:
-            off = margins - self.target[which]
-            return np.where(np.isnan(off), own, off)
+    def slope(self, margins: Array) -> Array:
+        own = self.model.surprise_slope(margins[: self.count])
+        if self.prior:
+            return np.append(
+                own, self.prior.model.penalty_slope(margins[self.count :] - self.prior.targets)
+            )
         return np.asarray(own - self.turned * (self.model.surprise_slope(-margins) + own))
 
     def tables(self, axis: Axis, knots: Array, precision: float) -> Tables:
-        k, j, weight = net_terms(knots, self.rows)
-        names = [answer.name for answer in self.rows.answers]
+        own, scale = self.without_prior(), precision * axis.value_unit
+        k, j, weight = net_terms(knots, own.rows)
+        names = [answer.name for answer in own.rows.answers]
         return {
-            "choices": pd.DataFrame({"k": range(len(names)), "answer": names, "share": self.share}),
-            "choice_terms": pd.DataFrame(
-                {"k": k, "j": j, "choice_weight": weight * precision * axis.value_unit}
-            ),
-        }
+            "choices": pd.DataFrame({"k": range(len(names)), "answer": names, "share": own.share}),
+            "choice_terms": pd.DataFrame({"k": k, "j": j, "choice_weight": weight * scale}),
+        } | (self.prior.tables(knots, scale) if self.prior else {})
 
-    def tangents(self, choices: Indices, margins: Array) -> list[Tangent]:
-        """Further out than the limits here, a tangent cuts no better and ruins the LP's scale."""
-        target = np.nan if self.target is None else self.target[choices]
-        of_prior = np.clip(margins, target - 100, target + 100)
-        margins = np.where(np.isnan(target), np.clip(margins, -21, 30), of_prior)
-        slopes = self.slope(margins, choices)
-        intercepts = self.costs(margins, choices) - slopes * margins
-        return list(zip(choices.tolist(), slopes.tolist(), intercepts.tolist(), strict=True))
+    def tangents(self, margins: Array, which: Indices | slice = EVERY) -> list[Tangent]:
+        """Of the rows `which`. Further out than the limits here, one would ruin the LP's scale."""
+        targets = self.prior.targets if self.prior else 0.0
+        deviations = np.clip(margins[self.count :] - targets, -100, 100)
+        at = np.append(np.clip(margins[: self.count], -21, 30), deviations)
+        margins = np.append(at[: self.count], deviations + targets)
+        slopes = self.slope(margins)
+        columns = np.arange(len(at)), slopes, self.costs(margins) - slopes * at
+        return list(zip(*(column[which].tolist() for column in columns), strict=True))
+
+    def add_tangents(self, instance: Instance, tangents: list[Tangent]) -> None:
+        self.model.add_tangents(instance.noise, [own for own in tangents if own[0] < self.count])
+        if self.prior:
+            later = [(k - self.count, *line) for k, *line in tangents if k >= self.count]
+            self.prior.model.add_tangents(instance.prior, later)
 
     def tangents_around(self, margins: Array, offsets: Array) -> list[Tangent]:
-        choices = np.repeat(np.arange(len(margins)), len(offsets))
-        return self.tangents(choices, np.add.outer(margins, offsets).ravel())
+        return sorted(
+            (own for x in offsets for own in self.tangents(margins + x)), key=itemgetter(0)
+        )
 
-    def missing_tangents(self, block: Instance, accuracy: float) -> list[Tangent]:
+    def solved(self, instance: Instance) -> tuple[Array, Array, float]:
+        """The solution's margins and costs, and its softness."""
+        softness = max(instance.noise.softness.value or 0.0, TIGHT)
+        margins, costs = (
+            values_of(x) / softness for x in (instance.noise.margin, instance.noise.cost)
+        )
+        if self.prior:
+            deviations = values_of(instance.prior.deviation) / softness
+            margins = np.append(margins, deviations + self.prior.targets)
+            costs = np.append(costs, values_of(instance.prior.cost) / softness)
+        return margins, costs, softness
+
+    def missing_tangents(self, instance: Instance, accuracy: float) -> list[Tangent]:
         """Tangents at and beside the solved margins whose cost the LP understates."""
-        softness = max(block.softness.value or 0.0, TIGHT)
-        margins = values_of(block.margin) / softness
-        errors = self.costs(margins) - values_of(block.cost) / softness
-        errors = np.maximum(errors, 0)
+        margins, costs, softness = self.solved(instance)
+        errors = np.maximum(self.costs(margins) - costs, 0)
         if self.share @ errors * min(softness, 1) <= accuracy:
             return []
         wrong = np.flatnonzero(errors > 0.2 * errors.mean())
         # The solution sits where two tangents cross; this is a third of the way to each.
-        step = np.minimum(np.sqrt(errors[wrong] / self.curvature(margins)[wrong]) / 2, 1.0)
-        at = margins[wrong]
-        return self.tangents(np.tile(wrong, 2), np.concatenate((at - step, at + step)))
+        step = np.minimum(np.sqrt(errors / self.curvature(margins)) / 2, 1.0)
+        return self.tangents(margins - step, wrong) + self.tangents(margins + step, wrong)
 
     def curvature(self, margins: Array) -> Array:
         bend = (self.slope(margins + 0.01) - self.slope(margins - 0.01)) / 0.02

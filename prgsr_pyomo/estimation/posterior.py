@@ -1,4 +1,4 @@
-"""The posterior under the population's prior, for a v that is straight between the anchors.
+"""The posterior under a prior, for a v that is straight between the anchors.
 
 The *cost* of preferences is their negative log-likelihood plus their negative log prior. SLSQP
 minimises it, or pushes a figure as far as a limit on it allows, in coordinates in which Laplace's
@@ -6,8 +6,9 @@ approximation is round. The problem is not convex, so this only shows the models
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
+from types import ModuleType
 from typing import Self
 
 import numpy as np
@@ -15,17 +16,18 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import Bounds, minimize
 
 from ..formulation import Formulation
-from ..modelling.inequalities import Inequalities, sure
+from ..modelling.inequalities import Inequalities
 from ..precision import STEP, TINY
-from ..preferences.lottery import Array, stake_of
+from ..preferences.lottery import Array
 from ..preferences.measure import Excess
+from ..preferences.shape import Shape
 from ..preferences.value import PiecewiseValue
 from ..problem.ranges import Ranges
 from .estimator import Weightings
-from .likelihood import Choices
+from .likelihood import Choices, LinearPrior
 from .parametric import Parametric
-from .population import SMALLEST, STAKES_EXPONENT, Population, usual_stake
-from .structure import SETTING, structure_rows
+from .prior import SMALLEST, Normal, usual_stake
+from .structure import structure_rows
 
 # An inequality that is missed by this share of its terms costs 1. Prices can be finer than a v
 # with so few kinks can follow, and the models enforce them later.
@@ -37,33 +39,52 @@ MOST_ITERATIONS, MOST_ROUNDS = 60, 12
 SETTLED = 0.02
 # In standard deviations. It keeps a first step from leaving the region where the cost is smooth.
 MOST_STEP = 8
+# Without a prior: the mean and spread of the log precision, and an exact answer's multiple of it.
+ANY_PRECISION, SHARPNESS = (0.5, 1.5), 30
 # A number, and its derivatives by the parameters.
 Smooth = Callable[[Parametric], tuple[float, Array]]
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The margins of `choices` are divided by their stakes. The `hard` inequalities must hold."""
+    """The margins of `choices` are divided by their stakes. The `hard` inequalities must hold.
 
-    prior: Population
+    `model` is the prior.py in use, and `missed` says how far edits rule out a weighting.
+    """
+
+    prior: Normal
+    model: ModuleType
     weightings: Weightings
     choices: Choices
     hard: Inequalities
-    shape: str
+    shape: Shape
+    missed: Callable[[Array], Array] | None
     accuracy: float = 10 * STEP
     figure_iterations: int = MOST_ITERATIONS
 
     @classmethod
     def of(cls, form: Formulation, ranges: Ranges | None = None) -> Self:
-        """`ranges` stand in for the problem's own."""
-        ranges = ranges or form.problem.ranges
-        problem, (noisy, hard) = form.problem, form.split_noisy()
+        """`ranges` stand in for the problem's own.
+
+        Without a prior it is a stand-in for the person, which guides questions and steadies the
+        likeliest preferences, but never limits a figure. Exact answers then count as sharp choices.
+        """
+        problem, model, (noisy, hard) = form.problem, form.models.prior, form.noisy_and_hard()
+        numbers = model.PRIORS[problem.prior or "population"]
+        if not problem.prior:
+            # Exact answers say nothing of the scale.
+            precision = ANY_PRECISION[0], ANY_PRECISION[1] if len(noisy) else STEP
+            traits = numbers.traits | {"precision": precision}
+            numbers = replace(numbers, traits=traits, stakes_exponent=0)
+            stated = hard.only(problem.answers)
+            noisy += stated.scaled(np.full(len(stated), SHARPNESS))
+            hard = hard.only(set(hard.answers) - set(problem.answers))
+        missed, ranges = None if ranges else form.missed_by_weighting, ranges or problem.ranges
         unit = usual_stake(problem.answers) or form.axis.width / 8
-        smallest = SMALLEST * min(unit, small_loss(form))
-        prior = Population.on(form.axis, ranges, unit, smallest)
-        choices = Choices.of(form, noisy.scaled(stake_factors(noisy, unit)))
+        prior = Normal.on(numbers, form.axis, ranges, unit, SMALLEST * min(unit, small_loss(form)))
+        choices = Choices.of(form, noisy.scaled(prior.stake_factors(noisy.answers)))
         hard += structure_rows(form)
-        return cls(prior, ranges.weightings, choices, hard, form.axis.shape)
+        return cls(prior, model, ranges.weightings, choices, hard, form.axis.shape, missed)
 
     def at(self, parameters: Array) -> Parametric:
         count = len(self.prior.anchors)
@@ -80,9 +101,11 @@ class Posterior:
     def cost(self, person: Parametric) -> tuple[float, Array]:
         margins, slopes = person.linearised(self.choices.rows)
         terms, (missed, pulls) = self.deviations(person), self.misses(person)
-        total = self.choices.nll(margins) + terms @ terms / 2 + missed @ missed
+        total = self.choices.nll(margins) + self.model.penalty(terms).sum() + missed @ missed
         gradient = (self.choices.share * self.choices.slope(margins)) @ slopes
-        return float(total), gradient + terms @ self.prior.whitening + 2 * missed @ pulls
+        return float(total), gradient + self.model.penalty_slope(
+            terms
+        ) @ self.prior.whitening + 2 * missed @ pulls
 
     def misses(self, person: Parametric) -> tuple[Array, Array]:
         """How far each hard inequality is missed, in GIVEs, with the derivatives."""
@@ -240,21 +263,31 @@ class Posterior:
         follows = (at != 0) & (at != gains)
         before = np.where(follows, ((1 - 1 / growth) / (1 - 1 / ratios))[at - 1], 1.0)
         by_before = follows[:, None] * (rises / (growth * (1 - 1 / ratios))[:, None])[at - 1]
-        sign = np.where((at >= gains) & (self.shape == "convex"), -1, 1)
+        sign = -np.where(at >= gains, self.shape.outwards(1) or 0, self.shape.outwards(-1) or 0)
         bends = sign * (before - (growth - 1) / (ratios - 1))
         by_bends = sign[:, None] * (by_before - rises * (growth / (ratios - 1))[:, None])
         position, unit = parameters[count:], np.eye(len(parameters))[count:]
         rising = rises @ parameters - LEAST_EXPONENT * np.log(ratios)
-        rows = np.concatenate((bends, rising, position, 1 - position))
-        return rows, np.vstack((by_bends, rises, unit, -unit))
+        rows = np.concatenate((bends[sign != 0], rising, position, 1 - position))
+        slopes = np.vstack((by_bends[sign != 0], rises, unit, -unit))
+        if self.missed:
+            person = self.at(parameters)
+            missed = self.missed(person.position)
+            moved = np.transpose([(self.missed(at) - missed) / size for size, at in person.steps])
+            # The factor takes SLSQP's accuracy to that of the models.
+            rows, slopes = (
+                np.append(rows, -missed / STEP),
+                np.vstack((slopes, -moved @ unit / STEP)),
+            )
+        return rows, slopes
 
     def convex_about(self, logs: Array) -> Choices:
         """The choices with the prior on v, whose log |v| is made linear in v about these `logs`."""
-        count, anchors = len(logs), self.prior.anchors
-        whitening = self.prior.whitening[:count, :count]
-        factors = whitening / (np.sign(anchors) * np.exp(logs))
-        rows = Inequalities.of((SETTING, sure(anchors[own != 0], own[own != 0])) for own in factors)
-        return self.choices.with_prior(rows, whitening @ (1 + self.prior.mean[:count] - logs))
+        prior, count = self.prior, len(logs)
+        whitening = prior.whitening[:count, :count]
+        return self.choices.with_prior(
+            LinearPrior(self.model, prior.anchors, logs, prior.mean[:count], whitening)
+        )
 
 
 def _balance(
@@ -273,11 +306,6 @@ def _balance(
         for size, at in person.steps
     ]
     return float(np.log(above / below)), np.append((shares * weights) @ slopes, by_position)
-
-
-def stake_factors(rows: Inequalities, unit: float) -> Array:
-    stakes = np.array([stake_of(answer.lotteries) or unit for answer in rows.answers])
-    return np.asarray((stakes / unit) ** -STAKES_EXPONENT)
 
 
 def small_loss(form: Formulation) -> float:

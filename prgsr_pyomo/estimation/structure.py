@@ -3,11 +3,8 @@
 import numpy as np
 
 from ..formulation import Formulation
-from ..modelling.inequalities import BOUND, Inequalities, Terms, sure
+from ..modelling.inequalities import SETTING, Inequalities, Terms, sure
 from ..precision import STEP
-from ..reading.answers import Answer
-
-SETTING = Answer(BOUND, "from the settings", ())
 
 
 def structure_rows(form: Formulation) -> Inequalities:
@@ -16,12 +13,12 @@ def structure_rows(form: Formulation) -> Inequalities:
     rows: list[Terms] = []
     if axis.ends:
         rows.append(sure(ends, np.array([axis.ends[1], -axis.ends[0]]) / axis.span))
-    if axis.shape == "linear":
+    if axis.shape.smooth:
         rows.append(sure(ends, np.array([axis.beta, -axis.alpha]) / axis.width))
     rows += [-row for row in rows]
-    if axis.slope_ratio:
+    if axis.shape.slope_ratio:
         near = STEP * min(axis.width, -axis.alpha / STEP, axis.beta / STEP)
-        rows.append(sure([-near, near], -np.array([axis.slope_ratio, 1]) / (100 * STEP)))
+        rows.append(sure([-near, near], -np.array([axis.shape.slope_ratio, 1]) / (100 * STEP)))
     if form.shortcuts.rows_on_v_edited:
         rows += form.inspector.linear_rows(exact=form.shortcuts.in_play("exact"))
     return Inequalities.of((SETTING, row) for row in rows)

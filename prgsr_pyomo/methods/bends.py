@@ -33,15 +33,14 @@ class Bends:
     def __init__(self, axis: Axis, knots: Array, direction: int, *, everywhere: bool) -> None:
         self._axis, self._knots = axis, knots
         is_loss = knots[:-1] >= 0
-        curvature = {"s-shaped": np.where(is_loss, -1, 1), "convex": np.ones(len(is_loss), int)}
-        self._curvature = curvature.get(axis.shape, np.zeros(len(is_loss), int))
+        self._curvature = axis.shape.curvatures(is_loss)
         # Chords are already the highest convex function, and the lowest concave one. That
         # settles half the segments, unless the objective has both signs.
         self.signs = -self._curvature * direction
         self._bent = np.flatnonzero(self.signs if everywhere else self.signs > 0)
         # Nothing limits the slope at these ends, so the best kink is at the nearest outcome.
         self._free_entry = (self._curvature < 0) & (knots[:-1] == 0)
-        ends_run = (knots[1:] == axis.beta) | ((knots[1:] == 0) & (axis.slope_ratio == 0))
+        ends_run = (knots[1:] == axis.beta) | ((knots[1:] == 0) & (axis.shape.slope_ratio == 0))
         self._free_exit = (self._curvature > 0) & ends_run
         self._kinks: dict[int, list[float]] = defaultdict(list)
         self._splits: dict[int, set[int]] = {}

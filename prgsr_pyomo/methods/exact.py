@@ -44,6 +44,7 @@ def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> Foun
                 raise
             why = str(error)
             if isinstance(error, SolverLimitError) and error.limit == "time":
+                found.timed_out = True
                 why = (
                     f"{solver.name} did not finish a solve in {GLOBAL_SECONDS} s. Name it as the "
                     "solver to set your own limit, or none."

@@ -17,7 +17,7 @@ from ..estimation.estimator import Iterate
 from ..formulation import Formulation
 from ..precision import ARITHMETIC, SAME_RESULT
 from ..preferences.lottery import Array, Function
-from ..preferences.measure import Excess, Shortfall
+from ..preferences.measure import Excess
 from ..preferences.value import PiecewiseValue
 from ..reading.answers import Answer
 from ..roots import last_positive
@@ -74,6 +74,7 @@ class Found:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     why_apart: str | None = None
+    timed_out: bool = False
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,7 @@ class Solved:
     """What was found, and for which preferences.
 
     `position` is that of a learnt weighting, and `iterate` is where the search for it ended.
+    Another run of that search may end up to `resolution` away.
     """
 
     goal: "Goal"
@@ -89,6 +91,7 @@ class Solved:
     position: Array = field(default_factory=lambda: np.empty(0))
     candidates: pd.DataFrame | None = None
     iterate: Iterate | None = None
+    resolution: float = 0.0
 
     @property
     def level(self) -> float:
@@ -138,7 +141,7 @@ class Goal:
     def _sure_excess(self, incumbent: Incumbent) -> Callable[[float], float]:
         """The excess in this direction, less what the solver's noise could have added."""
         d, form, (v, zero) = self.direction, self.form, self.without_noise(incumbent.v)
-        if not (zero and isinstance(v, PiecewiseValue)) or isinstance(form.measure, Shortfall):
+        if not (zero and isinstance(v, PiecewiseValue)) or form.measure.cash_additive:
             excess = incumbent.excess.of(v)
             return lambda cash: d * excess(cash) - zero
 
@@ -190,7 +193,7 @@ class Goal:
             (own, chances), (others, _) = sides
             found.append((own[1:-1], chances))
             # Between a benchmark and 0 the two terms of the excess nearly cancel.
-            if d * measure.wealth > 0 or not isinstance(measure, Shortfall):
+            if d * measure.wealth > 0 or not measure.cash_additive:
                 found.append((1 - others[1:-1], chances))
         weights, chances = map(np.concatenate, zip(*found, strict=True))
         # A weight of zero is rounding only if its chance is tiny.
@@ -221,3 +224,6 @@ class Goal:
         primal, dual = self.bracket
         own = self.own_risk(incumbent) if admissible else -self.direction * np.inf
         return Found(own if admissible else primal, dual, own, incumbent)
+
+
+Method = Callable[[Goal, Admissible | None], Found]

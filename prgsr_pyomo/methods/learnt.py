@@ -4,29 +4,28 @@ The solve makes the primal bound one that admissible preferences attain. The dua
 for those parameters only, because the search over them is local.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
+from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 from scipy.optimize import minimize
 
 from ..admissible.credible import MOST_LINEARISATIONS, Credible
 from ..admissible.learning import Learnt
-from ..admissible.screening import Admissible
 from ..edits.shortcuts import Shortcut
 from ..errors import ConflictError, InfeasibleError, ModelError
 from ..estimation.estimator import Iterate
-from ..estimation.parametric import Parametric
 from ..estimation.profile import Endpoint
 from ..formulation import Formulation
 from ..preferences.lottery import Array
 from ..preferences.measure import Excess
 from ..solvers.rounding import ROUGH
 from .climb import Climb
-from .goal import Found, Goal, Incumbent, Solved
+from .goal import Goal, Incumbent, Method, Solved
 
-Method = Callable[[Goal, Admissible | None], Found]
 # The search sees a summary of a larger loss. The solve sees it all.
 MOST_OUTCOMES = 600
 MOST_RESTARTS, NOISY_RESTARTS = 10, 3
@@ -34,11 +33,15 @@ BULK = (0.005, 0.995)
 # Where the estimator misjudges the models by this share of the loss's range, search them directly.
 MISJUDGED = 5 * ROUGH
 MOST_DIRECT_SOLVES = 60
+# Reruns of a search end within this share of its way from the best fit: docs/performance.md.
+REPEATS = {"learnt": 0.001, "prior": 0.005, "direct": 0.02}
+REJECTED = ConflictError, InfeasibleError, ModelError
+Region = TypeVar("Region", Learnt, Credible)
 
 
 def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
     form = goal.form
-    endpoint, settled = extreme_parameters(goal, learnt)
+    endpoint, start, settled = extreme_parameters(goal, learnt)
     solved = _nearest_solved(goal, learnt, method, endpoint.inside.position)
     misjudged = abs(solved.level - endpoint.level) > max(MISJUDGED * form.size, 2 * goal.tolerance)
     # The search sees two random losses under the nominal, so a ball puts the models beyond it.
@@ -55,7 +58,8 @@ def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
             f"The search over the weighting was still gaining after {MOST_RESTARTS} restarts. "
             "Other parameters may fit too, and give a wider range. Narrow the parameters' ranges."
         )
-    return replace(solved, iterate=endpoint.inside)
+    resolution = REPEATS["learnt"] * abs(solved.level - start)
+    return replace(solved, iterate=endpoint.inside, resolution=max(solved.resolution, resolution))
 
 
 def _sees_all(form: Formulation) -> bool:
@@ -78,23 +82,20 @@ def estimate(goal: Goal, learnt: Learnt, start: Iterate) -> tuple[Incumbent, Ite
 
 
 def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solved:
-    """Under the population's prior one search is enough, since the prior smooths the cost."""
-    form, (person, level) = goal.form, extreme_person(goal, credible)
-    for nearer in (*credible.retreat(person), credible.centre):
-        local = credible.about(nearer)
-        try:
-            solved = _solved_at(goal, local, method, nearer.position)
-            break
-        except (ConflictError, InfeasibleError, ModelError):
-            if nearer is credible.centre:
-                raise
+    """Under a prior one search is enough, since the prior smooths the cost."""
+    form, excess, d = goal.form, excess_by_position(goal), goal.direction
+    person, level = credible.posterior.extreme(excess, d, credible.allowance)
+    start = d * excess(credible.centre.position).root(credible.centre)
+    resolution = REPEATS["prior"] * abs(level - start)
+    nearer = (credible.about(own) for own in (*credible.retreat(person), credible.centre))
+    solved, local = _first_solved(goal, method, credible, ((x, x.centre.position) for x in nearer))
     # An edit that the search can't see takes the solution away from where the prior is linear.
     for _ in range(MOST_LINEARISATIONS * bool(form.shortcuts.doubt(Shortcut.FIT))):
         if (moved := local.following(solved.found.incumbent.v, solved.position)) is None:
             break
         try:
             solved, local = _solved_at(goal, moved, method, solved.position), moved
-        except (ConflictError, InfeasibleError, ModelError):
+        except REJECTED:
             break
     unseen = form.shortcuts.doubt(Shortcut.FIT_SEARCH) or credible.is_displaced
     misjudged = solved.level < level - max(MISJUDGED * form.size, 2 * goal.tolerance)
@@ -102,12 +103,7 @@ def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solved:
         (misjudged and unseen) or not form.shortcuts.allow(Shortcut.FIT_REGION)
     ):
         solved = _searched_directly(goal, local, method, solved)
-    return solved
-
-
-def extreme_person(goal: Goal, credible: Credible) -> tuple[Parametric, float]:
-    """The preferences that the posterior's search ends at, and their level."""
-    return credible.posterior.extreme(excess_by_position(goal), goal.direction, credible.allowance)
+    return replace(solved, resolution=max(solved.resolution, resolution))
 
 
 def excess_by_position(goal: Goal) -> Callable[[Array], Excess]:
@@ -125,10 +121,10 @@ def excess_by_position(goal: Goal) -> Callable[[Array], Excess]:
     return lambda position: weighted(tuple(position))
 
 
-def extreme_parameters(goal: Goal, learnt: Learnt) -> tuple[Endpoint, bool]:
+def extreme_parameters(goal: Goal, learnt: Learnt) -> tuple[Endpoint, float, bool]:
     """Climb from the best fit, then from any parameter's extreme that leads further.
 
-    The second value says whether the climb came to an end.
+    Also returns the best fit's level, and whether the climb came to an end.
     """
     d = goal.direction
     weighted = excess_by_position(goal)
@@ -155,7 +151,8 @@ def extreme_parameters(goal: Goal, learnt: Learnt) -> tuple[Endpoint, bool]:
         settled = False
     best = max(learnt.extremes, key=climb.own_level)
     level = climb.own_level(best)
-    return Endpoint(level, best, None) if level > endpoint.level else endpoint, settled
+    endpoint = Endpoint(level, best, None) if level > endpoint.level else endpoint
+    return endpoint, climb.own_level(learnt.centre), settled
 
 
 def _solved_at(goal: Goal, learnt: Learnt | Credible, method: Method, position: Array) -> Solved:
@@ -166,13 +163,27 @@ def _solved_at(goal: Goal, learnt: Learnt | Credible, method: Method, position: 
 
 def _nearest_solved(goal: Goal, learnt: Learnt, method: Method, position: Array) -> Solved:
     """The search ends on the edge of the admissible set, where rounding can put it outside."""
-    *nearer, centre = learnt.retreat(position)
-    for candidate in nearer:
+    return _first_solved(goal, method, learnt, ((learnt, at) for at in learnt.retreat(position)))[0]
+
+
+def _first_solved(
+    goal: Goal, method: Method, whole: Region, trials: Iterable[tuple[Region, Array]]
+) -> tuple[Solved, Region]:
+    """At the first position that the models accept. An edit may leave only some extremes."""
+
+    def extremes() -> Iterator[tuple[Region, Array]]:
+        if goal.form.weighting_rows:
+            yield from (
+                (whole, at)
+                for at in (*whole.extreme_positions, *goal.form.problem.ranges.corners())
+            )
+
+    for region, position in chain(trials, extremes()):
         try:
-            return _solved_at(goal, learnt, method, candidate)
-        except (ConflictError, InfeasibleError, ModelError):
-            continue
-    return _solved_at(goal, learnt, method, centre)
+            return _solved_at(goal, region, method, position), region
+        except REJECTED as error:
+            rejection = error
+    raise rejection
 
 
 def _searched_directly(
@@ -186,7 +197,7 @@ def _searched_directly(
         if (key := tuple(position)) not in tried:
             try:
                 tried[key] = _solved_at(rough, learnt, method, position).level
-            except (ConflictError, InfeasibleError, ModelError):
+            except REJECTED:
                 tried[key] = first.level - goal.form.size * (
                     1 + np.abs(position - first.position).sum()
                 )
@@ -210,4 +221,5 @@ def _searched_directly(
         f"Here the weighting had to be searched by {len(tried)} full solves, which is "
         "coarser than the usual search. Other parameters may fit too, and give a wider range."
     )
-    return solved
+    levels = [level for level in tried.values() if level > first.level - goal.form.size]
+    return replace(solved, resolution=REPEATS["direct"] * float(np.ptp(levels)))

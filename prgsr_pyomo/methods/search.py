@@ -170,7 +170,8 @@ def _strongest(
 ) -> tuple[float, Incumbent]:
     d = goal.direction
     own, best = max(((goal.own_risk(w), w) for w in incumbents), key=lambda pair: d * pair[0])
-    free = goal.form.problem.shape == "s-shaped" and not goal.form.problem.known
+    free = not goal.form.problem.known and goal.form.axis.shape.outwards(d) == -1
+    free = free and not goal.form.axis.shape.slope_ratio
     step = _stepped(goal, best) if trusted and free else None
     if step and goal.passes(step, own + d * goal.tolerance / 8):
         return goal.own_risk(step), step

@@ -19,6 +19,7 @@ from .aim import aim
 from .bends import Bends, Profile
 from .goal import Found, Goal, Incumbent, Probe, Trust
 from .ironing import iron
+from .jumps import Jumps
 from .search import search
 
 MOST_BREAKPOINTS = 200_000
@@ -189,14 +190,23 @@ class FixedWeights:
     def probe(self, excess: Excess, cash: float) -> Probe:
         goal, form = self._goal, self._goal.form
         program = self._program_at(cash)
-        program.weigh(excess.areas(program.knots[:-1], program.knots[1:], cash))
+        width = goal.tolerance / 16
+        jumps = Jumps.best(form.axis, program.knots, excess, cash, goal.direction, width)
+        program.weigh(
+            jumps.areas
+            if self._small
+            else excess.areas(program.knots[:-1], program.knots[1:], cash)
+        )
         profiles = self._profiles(program, excess, cash)
         profile, shift, is_whole = next(profiles)
         for _ in range(MOST_REFINEMENTS):
             objective, v, loose = program.solve(profile, shift)
             if v is None:
                 continue
-            h, incumbent = goal.h(objective), Incumbent(v, excess)
+            h, incumbent = (
+                goal.h(objective),
+                Incumbent(jumps.placed(v) if self._small else v, excess),
+            )
             if self._trust.objective:
                 beyond = goal.passes(incumbent, cash)
             else:
@@ -217,7 +227,10 @@ class FixedWeights:
 
         A few of a large sample's outcomes nearly always decide. All of them are the last resort.
         """
-        if program.bends is None or excess.measure.breakpoints is not None:
+        if (
+            not (program.bends and program.bends.signs.any())
+            or excess.measure.breakpoints is not None
+        ):
             yield excess.loss, excess.measure.shifts(cash)[0], True
             return
         for most in (FEW_KINKS, None):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..precision import ARITHMETIC, SAME_AMOUNT
 from ..preferences.lottery import Array, Indices
+from ..preferences.shape import Shape
 from ..preferences.value import PiecewiseValue
 from ..solvers.instances import Instance, values_of
 from ..solvers.rounding import MOST_SCALING, Rounding
@@ -21,13 +22,16 @@ def power_of_ten(size: float) -> float:
 
 @dataclass(frozen=True)
 class Axis:
-    """The domain in the user's units, and what holds for every v on it."""
+    """The domain in the user's units, and what holds for every v on it.
+
+    `setting` is the name that value.py is given, and `shape` what its rows make of that.
+    """
 
     alpha: float
     beta: float
     ends: tuple[float, float] | None
-    shape: str
-    slope_ratio: float
+    setting: str
+    shape: Shape
     stakes: tuple[float, ...] = ()
 
     @property
@@ -68,8 +72,8 @@ class Axis:
             "value_unit": self.value_unit,
             "last": len(knots),
             "zero": int(locate(knots, np.zeros(1))[0]),
-            "shape": self.shape,
-            "slope_ratio": self.slope_ratio,
+            "shape": self.setting,
+            "slope_ratio": self.shape.slope_ratio,
             "fixed_ends": self.ends is not None,
             "value_at_alpha": left / self.value_unit,
             "value_at_beta": right / self.value_unit,

@@ -14,6 +14,7 @@ from ..preferences.weighting import WeightingFunction
 from ..reading.answers import Answer
 
 BOUND = "bound"
+SETTING = Answer(BOUND, "from the settings", ())
 
 
 class Terms(NamedTuple):

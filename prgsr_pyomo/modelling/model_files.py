@@ -20,7 +20,16 @@ import pyomo.environ as pyo
 from ..errors import ModelError, PrgsrError
 from ..solvers.components import without_disjunctions
 from ..solvers.instances import PYOMO_LOCK, Instance
-from .sources import PARTS, SHIPPED, ModelSource, edits, part_fingerprint, read_sources
+from .sources import (
+    NEW_COPY,
+    OWN_PRIOR,
+    PARTS,
+    SHIPPED,
+    ModelSource,
+    edits,
+    part_fingerprint,
+    read_sources,
+)
 
 Tables = dict[str, pd.DataFrame]
 
@@ -32,6 +41,8 @@ SETS = {
     "answers": ("ANSWER_TERMS", ("k", "j")),
     "choices": ("CHOICES", ("k",)),
     "choice_terms": ("CHOICE_TERMS", ("k", "j")),
+    "anchors": ("ANCHORS", ("i",)),
+    "whitening": ("ANCHOR_PAIRS", ("i", "k")),
     "sides": ("SIDES", ("side",)),
     "cells": ("CELLS", ("side", "cell")),
     "outcomes": ("OUTCOMES", ("i",)),
@@ -42,6 +53,7 @@ SETS = {
     "groups": ("GROUPS", ("g",)),
     "members": ("MEMBERS", ("g", "k")),
 }
+FIRST_SHAPES = ("s-shaped", "convex", "two-slope", "linear")
 MAY_BE_INFINITE = ("least", "most", "group_least", "group_most")
 
 
@@ -82,6 +94,7 @@ class ModelFiles:
         self.digest = _digest(tuple(sorted(self.sources.items())))
         self.edited = set(edits(self.sources))
         self.given = models
+        self.prior_name = OWN_PRIOR if OWN_PRIOR in self.sources else "prior"
         self._package = f"prgsr_models_{self.digest}"
         self.used: set[str] = set()
         _IMPORTER.packages[self._package] = self.sources
@@ -93,6 +106,17 @@ class ModelFiles:
             return file in self.edited
         with _blamed(file):
             return part_fingerprint(self.sources, name) not in PARTS[name][1]
+
+    def refuse_older_than(self, shape: str) -> None:
+        """The first release's value.py takes a shape that it doesn't know for a straight one."""
+        if shape not in FIRST_SHAPES and shape not in self.sources["value"]:
+            raise ModelError(
+                f"This copy of value.py has no constraints for the shape {shape!r}. {NEW_COPY}"
+            )
+
+    @property
+    def prior(self) -> ModuleType:
+        return self.module(self.prior_name)
 
     def stakes(self, idle: Set[str]) -> tuple[float, ...]:
         """value.py's STAKES, once the other files in use have had their chance to add to them."""
@@ -133,8 +157,8 @@ class ModelFiles:
     def instantiate(self, name: str, tables: Tables) -> Instance:
         module = self.module(name)
         with _blamed(name):
-            data = _pyomo_data(module.model, tables)
-            instance = module.model.create_instance(data, name=f"{name}.py")
+            model = _with_prior(module, self.prior) if "anchors" in tables else module.model
+            instance = model.create_instance(_pyomo_data(model, tables), name=f"{name}.py")
             return without_disjunctions(instance) if self.edited else instance
 
     def value_block(self, tables: Tables) -> Instance:
@@ -147,6 +171,13 @@ class ModelFiles:
             model.v = pyo.Block(rule=lambda v: value.value_function(v, scale=v.model().scale))
             instance = model.create_instance(_pyomo_data(model, tables), name="value.py")
             return without_disjunctions(instance)
+
+
+@lru_cache(maxsize=16)
+def _with_prior(module: ModuleType, prior: ModuleType) -> Any:
+    model = module.model.clone()
+    prior.add_prior(model)
+    return model
 
 
 @contextmanager

@@ -33,8 +33,9 @@ SHIPPED = {
     "exact": {"e862cdce997eb1ef"},
     "lifted": {"87e4d503525fce90"},
     "noise": {"a0c732a537b0009a"},
+    "prior": {"f806e9521e76dacd"},
     "ratio": {"6cb52e27b86a41db"},
-    "value": {"26201059b5cef1e9"},
+    "value": {"26201059b5cef1e9", "9a537ed3e8e5ea6c"},
     "weighting": {"816abb467636cc3e"},
 }
 # Parts of files: the top-level statements that hold one of these words, and their fingerprints.
@@ -45,7 +46,11 @@ PARTS = {
         {"4b191556ad141aed"},
     ),
     "noise:fit": (r"(?<![.\w])model\b", {"7a3cc194b8a4c8d6"}),
+    "prior:block": (r"\bpyo\.", {"954ef6c587679959"}),
 }
+# Where the shipped prior.py goes if the user has a module of their own by that name.
+OWN_PRIOR = "shipped_prior"
+NEW_COPY = "Run `prgsr models DIR` with a new folder, and repeat your edits there."
 
 
 def shipped_folder() -> Path:
@@ -82,7 +87,11 @@ def part_fingerprint(sources: Mapping[str, str], part: str) -> str:
 def edits(sources: Mapping[str, str]) -> dict[str, str]:
     """The fingerprint of each file that no release shipped."""
     found = {name: fingerprint(text) for name, text in sources.items()}
-    return {name: mark for name, mark in found.items() if mark not in SHIPPED.get(name, ())}
+    return {
+        name: mark
+        for name, mark in found.items()
+        if mark not in SHIPPED.get("prior" if name == OWN_PRIOR else name, ())
+    }
 
 
 def read_folder(folder: Path) -> dict[str, str]:
@@ -104,6 +113,11 @@ def read_sources(models: ModelSource) -> dict[str, str]:
         own = read_folder(Path(models))
         if not own.keys() & SHIPPED.keys():
             raise ModelError(f"{models}: no model files here. `prgsr models DIR` writes them.")
+        if "def add_prior" not in own.get("prior", sources["prior"]):
+            sources[OWN_PRIOR] = sources["prior"]
+        # An unedited value.py of an earlier release lacks the newer shapes.
+        if not edits({"value": own.get("value", "")}) and not edits({"value": sources["value"]}):
+            del own["value"]
         sources |= own
     return sources
 

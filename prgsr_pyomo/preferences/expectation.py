@@ -9,6 +9,9 @@ from .lottery import Array, Function, Indices, Lottery
 from .value import PiecewiseValue
 from .weighting import WeightingFunction
 
+# For more outcomes, sums between the knots of v are quicker than reading v at each.
+MOST_READ = 3000
+
 
 class WeightedLottery:
     """A lottery with its weighted chances, which don't depend on the cash set against it.
@@ -30,8 +33,12 @@ class WeightedLottery:
     def decision_weights(self, cash: float = 0.0) -> Array:
         """The weight of each outcome, as a loss or as a gain, once `cash` is taken off."""
         gains = self.outcomes.searchsorted(cash, "right")
-        tail, head = self.tail[gains:], self.head[: gains + 1]
-        return np.concatenate((head[1:] - head[:-1], tail[:-1] - tail[1:]))
+        return np.concatenate((self._weights[0][:gains], self._weights[1][gains:]))
+
+    @cached_property
+    def _weights(self) -> tuple[Array, Array]:
+        """Each outcome's as a gain, and as a loss."""
+        return self.head[1:] - self.head[:-1], self.tail[:-1] - self.tail[1:]
 
     @cached_property
     def falling_tail(self) -> Array:
@@ -82,7 +89,9 @@ class WeightedLottery:
 
     def expectation(self, v: Function, cash: float = 0.0) -> float:
         """E[v(loss - cash)]. A v that is not zero at zero adds that constant."""
-        if isinstance(v, PiecewiseValue) and len(self.outcomes) > 4 * len(v.knots):
+        if isinstance(v, PiecewiseValue):
+            if len(self.outcomes) <= max(MOST_READ, 4 * len(v.knots)):
+                return float(self.decision_weights(cash) @ v.of_rising(self.outcomes - cash))
             knots = v.knots.copy()
             knots[0] = min(knots[0], self.outcomes[0] - cash)
             knots[-1] = max(knots[-1], self.outcomes[-1] - cash)

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..precision import SUMMATION
+from ..precision import SAME_RESULT, SUMMATION
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -17,6 +17,8 @@ Function = Callable[[Array], Array]
 # A worst-case weighting jumps at certainty, so no lesser chance may round up to 1.
 ALMOST_SURE = float(np.nextafter(1.0, 0.0))
 MOST_SCENARIOS = 10**7
+# The least chance that a question holds.
+RAREST = 10.0**-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,18 @@ class Lottery:
     @property
     def mean(self) -> float:
         return float(self.probabilities @ self.losses)
+
+    @cached_property
+    def trimmed(self) -> Self:
+        """Without the outcomes at either end that are too rare to ask about."""
+        first = int(np.searchsorted(self.below(), RAREST / 2))
+        last = len(self) - int(np.searchsorted(self.above()[::-1], RAREST / 2))
+        is_whole = (first, last) == (0, len(self))
+        return self if is_whole else type(self)(self.losses[first:last], self.masses[first:last])
+
+    def quantile(self, beyond: float) -> float:
+        """The least amount that the loss passes with at most this chance."""
+        return float(self.losses[np.searchsorted(-self.above(), -beyond * (1 + SAME_RESULT))])
 
     def summarised(self, most: int, end: int = 0) -> Self:
         """About `most` outcomes, one for each run. The runs are short in the tails.

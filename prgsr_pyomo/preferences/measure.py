@@ -1,11 +1,12 @@
 """A measure is the least cash x that makes one loss no worse than another, the benchmark.
 
 Every figure is a root of E[v(loss)] - E[v(benchmark)], with the cash on one side or the other.
+A new measure needs a class and an entry in MEASURES, and its phrases in results/wording.py.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -33,6 +34,13 @@ class Measure:
     weigh: Callable[..., WeightedLottery] = WeightedLottery
 
     title: ClassVar[str] = "cash needed"
+    # Whether the cash comes off the loss, and whether a constant on the loss adds to the figure.
+    cash_on_loss: ClassVar[bool] = True
+    cash_additive: ClassVar[bool] = False
+
+    @classmethod
+    def at(cls, loss: Lottery, level: float = 0.0, wealth: float = 0.0) -> Self:
+        return cls(loss, level=level, wealth=wealth)
 
     def shifts(self, cash: float) -> tuple[float, float]:
         """What comes off each outcome of the loss, and of the benchmark."""
@@ -109,6 +117,7 @@ class Shortfall(Measure):
     """The least x with E[v(loss - x)] <= level; with wealth, the benchmark is -wealth."""
 
     title = "shortfall risk"
+    cash_additive = True
 
     @classmethod
     def at(cls, loss: Lottery, level: float = 0.0, wealth: float = 0.0) -> Self:
@@ -133,6 +142,7 @@ class CashEquivalent(Measure):
     benchmark: Lottery | None = Lottery.of([0.0])  # noqa: RUF009
 
     title = "cash equivalent"
+    cash_on_loss = False
 
     def shifts(self, cash: float) -> tuple[float, float]:
         return 0.0, -cash
@@ -151,6 +161,9 @@ class CashEquivalent(Measure):
     @property
     def jumps(self) -> tuple[Array, float]:
         return np.zeros(1), 0.0
+
+
+MEASURES: dict[str, type[Measure]] = {"shortfall": Shortfall, "cash-equivalent": CashEquivalent}
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,11 +189,13 @@ class Excess:
 
     def of(self, v: Function) -> Callable[[float], float]:
         """As a function of the cash. The term that the cash does not move is taken once."""
-        expectation = cache(lambda own, shift: own.expectation(v, shift))
-        return lambda cash: (
-            sum(sign * expectation(own, shift) for sign, own, shift in self.terms(cash))
-            - self.measure.level
-        )
+        measure, benchmark = self.measure, self.benchmark
+        if measure.cash_on_loss:
+            rest = measure.level + (benchmark.expectation(v) if benchmark else 0.0)
+            return lambda cash: self.loss.expectation(v, measure.shifts(cash)[0]) - rest
+        assert benchmark
+        rest = self.loss.expectation(v) - measure.level
+        return lambda cash: rest - benchmark.expectation(v, measure.shifts(cash)[1])
 
     def weighted(self, cash: float) -> tuple[Array, Array]:
         """The amounts at which the excess reads v, and their signed weights."""

@@ -29,6 +29,12 @@ class PiecewiseValue:
         beyond += self.slopes[-1] * np.maximum(y - self.knots[-1], 0)
         return np.interp(y, self.knots, self.values) + beyond
 
+    def of_rising(self, y: Array) -> Array:
+        """The same for amounts in rising order, which is quicker."""
+        if self.knots[0] <= y[0] and y[-1] <= self.knots[-1]:
+            return np.interp(y, self.knots, self.values)
+        return self(y)
+
     def slopes_on(self, knots: Array) -> Array:
         """The slope on each segment of a finer set of knots."""
         segment = np.searchsorted(self.knots, knots[:-1], side="right") - 1

@@ -6,6 +6,8 @@ import numpy as np
 
 from ..errors import InputError, listing
 from ..precision import SAME_RESULT
+from ..preferences.measure import MEASURES
+from ..preferences.shape import CONVEX, SHAPES, STRAIGHT
 from ..preferences.weighting import least_slope_ratio
 from ..reading.answers import Answer
 from ..tables.table import Table
@@ -15,8 +17,8 @@ from .specification import Specification
 
 def check(problem: Specification) -> None:
     refuse_own_gains(problem.rank_dependent, problem.gains)
-    if problem.measure != "shortfall":
-        refuse_shortfall_settings(problem, "the cash equivalent")
+    if not (measure := MEASURES[problem.measure]).cash_additive:
+        refuse_shortfall_settings(problem, f"the {measure.title}")
     value = problem.value
     if isinstance(problem.prospect, Table):
         for key in ("samples", "seed", "floor", "cap"):
@@ -59,7 +61,7 @@ def check(problem: Specification) -> None:
         )
     if problem.ranges:
         _check_ranges(problem)
-    if problem.shape == "linear" and value.domain and value.ends:
+    if SHAPES[problem.shape].smooth and value.domain and value.ends:
         left, right = np.divide(value.ends, value.domain)
         if not np.isclose(left, right, rtol=SAME_RESULT / 10, atol=0):
             raise InputError("No linear value function has these `ends`; remove them.")
@@ -130,7 +132,8 @@ def slope_ratio(problem: Specification) -> float:
     if not problem.require:
         return 0.0
     asked = f"require = {problem.require!r}"
-    shapes = ("two-slope", "linear") + ("convex",) * (problem.require == "convex")
+    allowed = {STRAIGHT, CONVEX} if problem.require == "convex" else {STRAIGHT}
+    shapes = [name for name, shape in SHAPES.items() if {shape.gains, shape.losses} <= allowed]
     if problem.shape not in shapes:
         raise InputError(f"{asked} needs one of the shapes {listing(shapes)}.")
     if problem.wealth or (problem.require == "coherent" and problem.acceptance_level):
@@ -149,7 +152,7 @@ def slope_ratio(problem: Specification) -> float:
             "Set `rank_dependent`, or radius 0."
         )
     ratio = least_slope_ratio(losses.nominal, gains.nominal)
-    if ratio > (1 + SAME_RESULT if problem.shape == "linear" else 1e4):
+    if ratio > (1 + SAME_RESULT if SHAPES[problem.shape].smooth else 1e4):
         raise InputError(
             f"{asked} can't hold: with these weighting functions losses would have to weigh "
             f"{ratio:.4g} times as much as gains."

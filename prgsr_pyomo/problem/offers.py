@@ -72,8 +72,9 @@ class Offers:
 
     @cached_property
     def size(self) -> float:
-        """The largest mean absolute loss, which says how many digits matter."""
-        return max(np.average(abs(x.amounts), weights=x.weights) for x in self.losses.values())
+        """The least mean absolute loss: what is at stake, whatever a far row or offer adds."""
+        means = (np.average(abs(x.amounts), weights=x.weights) for x in self.losses.values())
+        return float(min(filter(None, means), default=0.0))
 
     def counted_from(self, reference: str | None) -> dict[str, Lottery]:
         """Each loss less the reference's, scenario by scenario. Equal losses are one lottery."""
@@ -117,6 +118,8 @@ def check_alternatives(problem: Specification) -> None:
     if reference is not None and reference not in names:
         advice = suggestion(reference, names) if names else "There are none."
         raise InputError(f"reference = {reference!r} is not among the `alternatives`. {advice}")
+    if problem.capacity and not names:
+        raise InputError("`capacity` sets `alternatives` aside, but there are none.")
     if names and problem.columns:
         raise InputError("Give `alternatives` to compare or `columns` to optimise, not both.")
     for name, own in names.items():

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..errors import InputError, Remarks, remarks_kept
 from ..preferences.lottery import Array, Lottery
-from ..preferences.measure import CashEquivalent, Measure, Shortfall
+from ..preferences.measure import MEASURES, Measure
 from ..reading.account import TableAccount, other_currencies
 from ..reading.answers import KINDS, Answer
 from ..reading.columns import columns_table, read_columns
@@ -26,6 +26,7 @@ from ..reading.prospect import (
 from ..reading.questionnaire import Questionnaire, answer_sources, read_questionnaire
 from ..reading.scenarios import RowSettings
 from ..tables.table import FileState, Table
+from ..validation import FrozenDict
 from . import combinations, functions
 from .holdings import DecisionSettings, check_decision
 from .offers import Offers, check_alternatives, read_offers, with_tables_read
@@ -89,9 +90,10 @@ class Problem(Specification):
     person : str or list of str, optional
         Whose answers to use, where a table holds several people's. A list is a group, in which
         every member's preferences count.
-    prior : {"population"}, optional
-        For a real person: take them to be much like the people of published studies. It implies
-        `conflicts="noise"`, and learns any weighting that is not given.
+    prior : {"population", "firm"}, optional
+        For a real person: take them to be much like the people of published studies, or someone
+        whom a large loss could ruin. It implies `conflicts="noise"`, and learns any weighting that
+        is not given. Under "firm" the value function is convex by default.
     conflicts : {"raise", "drop", "noise"}, default "raise"
         What to do with answers that contradict each other: raise `ConflictError`, set the fewest
         aside, or allow for mistakes in choices.
@@ -126,6 +128,9 @@ class Problem(Specification):
         holds the whole loss under that alternative. Amounts are after `scale`.
     reference : str, optional
         The alternative from which `compare` counts every amount. By default, from 0.
+    capacity : dict, optional
+        The most that can be borne, as `{"amount": 1e6, "once_in": 200}`. `compare` sets aside the
+        alternatives that leave more at that chance, premium included.
     columns : list of str, optional
         The headers of what `optimise` may hold. Each column is the amount for one unit.
     base : str, optional
@@ -214,6 +219,7 @@ class Problem(Specification):
             if self.reference and any(own.file is not None for own in self.alternatives.values()):
                 self.offers.counted_from(self.reference)
             _ = self.offers
+        state.update({key: FrozenDict(x) for key, x in state.items() if type(x) is dict})
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
@@ -277,7 +283,7 @@ class Problem(Specification):
         for key, change in changes.items():
             nested = key in ("value", "losses", "gains") and isinstance(change, Mapping)
             settings[key] = {**getattr(self, key).given(), **change} if nested else change
-        if not changes.keys() & {*PROSPECT_SETTINGS, "currency"}:
+        if not changes.keys() & {*PROSPECT_SETTINGS, "currency", "alternatives"}:
             settings["_read"] = self.reading
         return type(self)(**settings)
 
@@ -343,9 +349,7 @@ class Problem(Specification):
 
     @property
     def risk_measure(self) -> Measure:
-        if self.measure == "cash-equivalent":
-            return CashEquivalent(self.loss)
-        return Shortfall.at(self.loss, self.acceptance_level, self.wealth)
+        return MEASURES[self.measure].at(self.loss, self.acceptance_level, self.wealth)
 
     @cached_property
     def _parsed(self) -> Questionnaire:

@@ -36,7 +36,7 @@ KEYS = {
     ),
     "value": tuple(Value.model_fields.keys() - {"function"}),
     "weighting": ("losses", "gains", "rank_dependent"),
-    "measure": ("name", "reference", "acceptance_level", "wealth", "require"),
+    "measure": ("name", "reference", "capacity", "acceptance_level", "wealth", "require"),
     "decision": DECISION_KEYS,
     "interview": ("title", "introduction"),
 }

@@ -14,12 +14,10 @@ from pydantic import (
 )
 
 from ..errors import InputError
+from ..preferences.shape import SHAPES
 from ..preferences.weighting import FAMILIES
 from ..tables.limits import WEIGHTING_CELLS
 from ..validation import Count, NonNegative, Number, Positive, Settings
-
-Shape = Literal["s-shaped", "convex", "two-slope", "linear"]
-
 
 _NUMBER, _RANGE = TypeAdapter(Positive), TypeAdapter(tuple[Positive, Positive])
 
@@ -121,8 +119,9 @@ class Value(Settings):
 
     Parameters
     ----------
-    shape : {"s-shaped", "convex", "two-slope", "linear"}, default "s-shaped"
-        S-shaped means that each further unit of loss, or of gain, counts for less.
+    shape : {"s-shaped", "convex", "two-slope", "linear", "monotone"}, default "s-shaped"
+        S-shaped means that each further unit of loss, or of gain, counts for less. A
+        monotone function only rises.
     domain : pair, optional
         The amounts on which `v` is defined, from a gain to a loss. By default just wide enough.
     ends : pair, optional
@@ -155,7 +154,7 @@ class Value(Settings):
     (60, 75)
     """
 
-    shape: Shape | None = None
+    shape: Literal[*SHAPES] | None = None  # type: ignore[valid-type]
     domain: tuple[Number, Number] | None = None
     ends: tuple[Number, Number] | None = None
     loss_aversion_bounds: tuple[NonNegative, Annotated[float, Field(gt=0)]] | None = None
@@ -196,6 +195,13 @@ class Value(Settings):
         if (bounds := self.loss_aversion_bounds) and bounds[0] > bounds[1]:
             raise InputError(f"`loss_aversion_bounds` has its low above its high: {list(bounds)}.")
         return self
+
+
+class Capacity(Settings):
+    """The most that can be borne, premium included, in all but one year of `once_in`."""
+
+    amount: Number
+    once_in: Annotated[Number, Field(gt=1)]
 
 
 def _from_callable(given: Any) -> Any:

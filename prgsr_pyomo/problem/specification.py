@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from ..preferences.ball import Ball
+from ..preferences.measure import MEASURES
 from ..reading.labels import Label
 from ..reading.people import People
 from ..tables import limits
@@ -14,7 +15,7 @@ from .alternatives import Alternatives
 from .holdings import DecisionSettings
 from .known import Preferences
 from .ranges import Ranges, learnt_unless_given
-from .settings import Shape, Value, ValueLike, Weighting, WeightingLike
+from .settings import Capacity, Value, ValueLike, Weighting, WeightingLike
 
 
 class Specification(DecisionSettings):
@@ -35,7 +36,7 @@ class Specification(DecisionSettings):
     cash_equivalents: Any = None
     person: People = None
     conflicts: Literal["raise", "drop", "noise"] = "raise"
-    prior: Literal["population"] | None = None
+    prior: Literal["population", "firm"] | None = None
     confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.95
     rounding: Annotated[NonNegative, Field(le=1)] = 0.0
     drop_seconds: Positive = 10.0
@@ -46,9 +47,10 @@ class Specification(DecisionSettings):
     rank_dependent: bool = False
     candidates: tuple[Preferences, ...] = ()
 
-    measure: Literal["shortfall", "cash-equivalent"] = "shortfall"
+    measure: Literal[*MEASURES] = "shortfall"  # type: ignore[valid-type]
     alternatives: Alternatives = Field(default_factory=dict)
     reference: Label | None = None
+    capacity: Capacity | None = None
     acceptance_level: Number = 0.0
     wealth: Number = 0.0
     require: Literal["convex", "coherent"] | None = None
@@ -71,11 +73,6 @@ class Specification(DecisionSettings):
             gains = gains if self.rank_dependent else learnt_unless_given(gains)
         return Ranges(losses, gains, self.rank_dependent, self.value.known, turn)
 
-    @property
-    def searched(self) -> bool:
-        """Whether a local search picks parameters, for which alone the dual bound is proven."""
-        return bool(self.ranges or self.prior)
-
     @cached_property
     def balls(self) -> tuple[Ball, Ball]:
         """The balls of weighting functions for losses and for gains, in the middle of any range."""
@@ -86,9 +83,12 @@ class Specification(DecisionSettings):
         return self.scale, self.currency
 
     @property
-    def shape(self) -> Shape:
-        implied: dict[str | None, Shape] = {"convex": "convex", "coherent": "two-slope"}
-        return self.value.shape or implied.get(self.require, "s-shaped")
+    def shape(self) -> str:
+        """The setting. What counts is the `Shape` that value.py makes of it."""
+        implied: dict[str | None, str] = {"convex": "convex", "coherent": "two-slope"}
+        return self.value.shape or implied.get(
+            self.require, "convex" if self.prior == "firm" else "s-shaped"
+        )
 
     @property
     def known(self) -> bool:

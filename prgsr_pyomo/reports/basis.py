@@ -13,25 +13,16 @@ from matplotlib.figure import Figure
 from ..diagnosis.tables import heading, lines
 from ..elicitation.stamps import stamps
 from ..elicitation.wording import answer_in_words
-from ..estimation.population import SOURCE
+from ..preferences.shape import Shape
 from ..problem.problem import Problem
 from ..problem.ranges import SIDES
-from ..results.summary import count, shown_amount
+from ..results.wording import shown_amount
+from ..sets.choose import preference_set
+from ..words import count
 from .audit import without_folders
 from .resampling import Resampling
 
 MOST_BINDING, MOST_ANSWERS = 5, 400
-SHAPES = {
-    "s-shaped": "Each further unit of loss, or of gain, counts for no more than the last.",
-    "convex": "Each further unit of loss hurts at least as much as the last.",
-    "two-slope": "Every unit of loss counts alike, and so does every unit of gain.",
-    "linear": "Every unit of loss or gain counts alike.",
-}
-MISTAKES = {
-    "raise": "Every answer is taken as exact.",
-    "drop": "The fewest answers that conflict are set aside, and the rest are taken as exact.",
-    "noise": "Choices may be mistakes, each made independently. Prices are taken as exact.",
-}
 
 
 @dataclass(frozen=True)
@@ -99,7 +90,7 @@ def answers(problem: Problem, binding: Sequence[str], name: str = "") -> Iterato
         text = "\n".join(option.strip().replace("  <- chosen", " (chosen)") for option in options)
         rows[answer.name] = label, text, stamp.answered.replace("T", " ") if stamp else ""
     width = 2 + any(row[2] for row in rows.values())
-    header, whose = ("Answer", "Question", "Time")[:width], f" of {name}" * bool(name)
+    header, whose = ("Answer", "Question", "Time")[:width], f" of {name}" if name else ""
     if most := [rows[own][:width] for own in binding if own in rows][:MOST_BINDING]:
         why = "These do most to hold the figure down. Check them first."
         yield Section(f"The answers{whose} that matter most", [why, [header, *most]])
@@ -109,35 +100,23 @@ def answers(problem: Problem, binding: Sequence[str], name: str = "") -> Iterato
     yield Section(f"The answers{whose}", listed if rows else ["There are none."])
 
 
-def assumptions(problem: Problem, edited: Sequence[str]) -> Section:
+def assumptions(problem: Problem, shape: Shape | None, edited: Sequence[str]) -> Section:
     texts = [
         "The person judges a risk as cumulative prospect theory describes: by a value function for "
         "amounts, and a weighting of chances. The result says what their answers imply, not what "
         "they would do unadvised."
     ]
-    if problem.known:
-        texts.append(
-            "The value function is given"
-            + ", as one of several candidates" * bool(problem.candidates)
-            + "."
-        )
-    else:
-        texts += [
-            f"The value function has no formula. {SHAPES[problem.shape]}",
-            MISTAKES[problem.conflicts],
-        ]
+    if shape:
+        texts.append(f"The value function has no formula. {shape.words}")
+    texts += preference_set(problem).words.assumptions
     for side in () if problem.candidates else SIDES[: 1 if problem.rank_dependent else 2]:
         own = getattr(problem.ranges, side)
         how = "is learnt from the answers" if own.learnt else "is fixed"
         plain = not (own.function or own.table is not None) and own.family in (None, "identity")
         how = "takes chances at face value" if plain else how
-        family = f", within the {own.family} family" * own.learnt
-        radius = f", and may lie up to a radius of {own.radius:g} from that" * bool(own.radius)
+        family = f", within the {own.family} family" if own.learnt else ""
+        radius = f", and may lie up to a radius of {own.radius:g} from that" if own.radius else ""
         texts.append(f"The weighting of {side} {how}{family}{radius}.")
-    if problem.prior:
-        texts.append(
-            f"Mistakes grow with the stakes. The prior on preferences was fitted to {SOURCE}."
-        )
     if edited:
         texts.append(f"The analyst's own edits to {', '.join(edited)} count too.")
     return Section("Assumptions", texts)

@@ -1,15 +1,18 @@
 """The page for the client, in everyday words. It also ends an interview."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from ..comparisons.summary import shown_cautiously
+from ..comparisons.comparison import Comparison
+from ..comparisons.summary import Words
 from ..decisions.decision import DUST, Decision
-from ..elicitation.wording import money, title_of
+from ..elicitation.wording import title_of
 from ..problem.problem import Problem
 from ..results.result import Result
-from ..results.summary import all_warnings, count, in_currency, shown_amount, spoken
+from ..results.summary import all_warnings
+from ..results.wording import headline_and_advice, meaning, shown_amount, shown_figure
+from ..sets.choose import preference_set
+from ..words import in_currency, money, spoken
 from .resampling import Resampling
 
 MOST_BARS = 12
@@ -44,57 +47,25 @@ class FirstPage:
 
 
 def of_figure(result: Result, best: Result | None) -> FirstPage:
-    problem, you = result.problem, _reader(result.problem)
-    high, low = (shown_amount(problem, own.risk) for own in (result, best or result))
-    span = high if low == high else f"{low} to {high}"
-    span = span if best or problem.fully_known else f"at most {high}"
-    if problem.measure == "cash-equivalent":
-        headline = f"This risk is as bad as a sure loss of {span}"
-        meaning = (
-            f"The figure in the heading is the most that {you} would pay to be rid of the risk."
-        )
-        advice = f"Full cover is worth buying below {low}, and not above {high}."
-        if min(result.risk, (best or result).risk) < 0:
-            advice = f"To be on the safe side, use {high}."
-        if max(result.risk, (best or result).risk) < 0:
-            least, most = (shown_amount(problem, -own.risk) for own in (result, best or result))
-            gain = least if least == most else f"{least} to {most}"
-            gain = gain if best or problem.fully_known else f"at least {gain}"
-            headline = f"This risk is as good as a sure gain of {gain}"
-            meaning = f"The figure in the heading is the least that {you} would take to give it up."
-            advice = f"To be on the safe side, count on {least}."
-    elif problem.wealth:
-        headline = f"Ask {span} to take on this risk"
-        meaning = f"With that payment, {you} would be no worse off than without the risk."
-        advice = f"To be on the safe side, ask {high}."
-    else:
-        headline = f"Set aside {span} against this risk"
-        meaning = (
-            f"With that much cash behind it, {you} would find the risk acceptable. It is not the "
-            "price to pay for insurance, and the loss itself can be larger."
-            if result.risk < problem.loss.largest
-            else f"With that much cash behind it, {you} would find the risk acceptable. The upper "
-            "figure is simply the largest possible loss."
-        )
-        advice = f"To be on the safe side, use {high}."
-    paragraphs = [_the_loss(problem), meaning]
-    if low != high:
+    problem, (headline, advice) = result.problem, headline_and_advice(result, best)
+    paragraphs = [_the_loss(problem), meaning(result, _reader(problem))]
+    if advice:
         paragraphs.append(
             f"What is known of {_whose(problem)} attitude to risk leaves a range. {advice}"
         )
-    if min(result.risk, (best or result).risk) < 0:
-        paragraphs.append(f"A figure below zero means that {you} would pay to take the risk on.")
 
-    def bar(label: str, amount: float, stressed: bool = False) -> Bar:
-        return Bar(label, amount, shown_amount(problem, amount), stressed)
+    def bar(label: str, amount: float, resolution: float = 0.0) -> Bar:
+        return Bar(label, amount, shown_amount(problem, amount, resolution))
+
+    def end(label: str, own: Result) -> Bar:
+        return Bar(label, own.risk, shown_figure(own), own is result)
 
     bars = [bar("Average loss", problem.loss.mean)]
-    bars += [bar("Low end of the range", best.risk)] if best and low != high else []
-    bars += (
-        [bar("Best estimate", result.likeliest_risk)] if result.likeliest_risk is not None else []
-    )
-    bars += [bar(f"High end for {name}", own.risk) for name, own in result.members.items()]
-    bars.append(bar("High end of the range" if span != high else "The figure", result.risk, True))
+    bars += [end("Low end of the range", best)] if best and advice else []
+    if result.likeliest_risk is not None:
+        bars.append(bar("Best estimate", result.likeliest_risk, result.resolution))
+    bars += [end(f"High end for {name}", own) for name, own in result.members.items()]
+    bars.append(end("The figure" if problem.fully_known else "High end of the range", result))
     caption = "The figures beside the average loss"
     cautions = len(all_warnings(result, best))
     return FirstPage(
@@ -102,21 +73,10 @@ def of_figure(result: Result, best: Result | None) -> FirstPage:
     )
 
 
-def of_choice(
-    problem: Problem,
-    choice: str,
-    regret: Mapping[str, float],
-    tolerance: float,
-    own_choices: Mapping[str, str] | None = None,
-    warnings: int = 0,
-) -> FirstPage:
-    """`own_choices` are those of a group's members."""
-
-    def shown(name: str) -> str:
-        return shown_cautiously(problem, tolerance, regret[name], math.ceil)
-
+def of_choice(found: Comparison) -> FirstPage:
+    problem, choice, shown = found.problem, found.choice, Words(found).regret
     meaning = [_the_loss(problem, "Without cover, the")]
-    if regret[choice] <= tolerance:
+    if found.settled:
         meaning.append(
             f"Going by what is known of {_whose(problem)} attitude to risk, no other option is "
             "better."
@@ -129,10 +89,14 @@ def of_choice(
             f"{shown(choice)}. "
             "Any other choice could be wrong by as much or more."
         )
-    if others := [f"{n} would take “{c}”" for n, c in (own_choices or {}).items() if c != choice]:
+    if others := [
+        f"{n} would take “{x.choice}”" for n, x in found.members.items() if x.choice != choice
+    ]:
         meaning.append(f"Not everyone agrees: alone, {spoken(others)}.")
-    names = sorted(regret, key=lambda name: (name != choice, regret[name]))[:MOST_BARS]
-    bars = [Bar(n, regret[n], shown(n), n == choice, _terms(problem, n)) for n in names]
+    bars = [
+        Bar(n, found.verdict.regret(n), shown(n), n == choice, _terms(problem, n))
+        for n in found.verdict.shortlist
+    ]
     limits = _limits(problem)
     if problem.reference:
         limits.append(f"Gains and losses are counted from having “{problem.reference}”.")
@@ -143,7 +107,7 @@ def of_choice(
         )
     caption = "How much worse than the best each option could be"
     return FirstPage(
-        title_of(problem), f"Take “{choice}”", meaning, caption, bars, limits, warnings
+        title_of(problem), f"Take “{choice}”", meaning, caption, bars, limits, len(found.warnings)
     )
 
 
@@ -167,28 +131,18 @@ def of_holdings(problem: Problem, decision: Decision) -> FirstPage:
     if len(rest := order[MOST_BARS:]):
         bars.append(bar(f"{len(rest)} others, together", held.iloc[rest].sum()))
     own, before, cost = map(decision.shown, (decision.risk, decision.reference.risk, decision.cost))
-    what = "need at most {} of cash behind them"
-    if problem.measure == "cash-equivalent":
-        what = "are no worse than a sure loss of {}"
-    if decision.risk < 0:
-        what = "have a figure of {}: they " + (
-            "are at least as good as a sure gain of that size"
-            if problem.measure == "cash-equivalent"
-            else "would still be acceptable after giving up that much"
-        )
-    meaning = [
-        f"These holdings {what.format(own)}. With {decision.reference_name} the figure is "
-        f"{before}. "
-        "Lower is better, and below zero means a net gain.",
+    texts = [
+        f"{meaning(decision.result, _reader(problem))} With {decision.reference_name} the figure "
+        f"is {before}, against {own} with these. Lower is better, and below zero means a net gain.",
         "No other holdings within the limits do better."
         if decision.optimal
         else "They are the best that a search found. Others might do better.",
     ]
     if decision.cost:
-        meaning.append(f"The figure includes a cost of {cost}.")
+        texts.append(f"The figure includes a cost of {cost}.")
     title, cautions = problem.title or "Which holdings to take", len(decision.warnings)
     return FirstPage(
-        title, "Hold these amounts", meaning, "The holdings", bars, _limits(problem), cautions
+        title, "Hold these amounts", texts, "The holdings", bars, _limits(problem), cautions
     )
 
 
@@ -236,22 +190,7 @@ def _terms(problem: Problem, name: str) -> str:
 
 
 def _limits(problem: Problem) -> list[str]:
-    answers = count(len(problem.answers), "answer")
-    source = f"{answers} from {spoken(problem.group)}" if problem.group else answers
-    if problem.known:
-        basis = "This rests on an attitude to risk that was given, and not found by asking."
-    elif not problem.answers:
-        basis = "No questions have been answered yet, so this is not specific to anyone."
-    elif problem.conflicts == "noise":
-        each = " for each member, which is less for all of them together" * bool(problem.group)
-        like = ", and on how other people have answered such questions" * bool(problem.prior)
-        basis = (
-            f"This rests on {source}{like}. It allows for slips, and is meant to be right "
-            f"{100 * problem.confidence:g} times in 100{each}."
-        )
-    else:
-        basis = f"This rests on {source}, and assumes that those used hold no mistake."
     return [
-        basis,
+        preference_set(problem).words.basis,
         "The possible losses and their chances are taken as given. If they are wrong, so is this.",
     ]

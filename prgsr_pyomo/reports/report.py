@@ -16,8 +16,11 @@ from ..decisions.optimise import optimise
 from ..driver.solve import WORST, run
 from ..errors import InputError, PrgsrWarning, expect
 from ..modelling.sources import ModelSource
+from ..preferences.shape import Shape
 from ..problem.problem import Problem
-from ..results.summary import Summary, all_warnings, figure_name, proof_in_words, summarise
+from ..results.summary import Summary, all_warnings, proof_in_words, summarise
+from ..results.wording import figure_name
+from ..sets.choose import preference_set
 from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
 from ..studies.comparison_plot import figure_size, plot_comparison
@@ -54,6 +57,7 @@ class Findings:
     warnings: Sequence[str]
     notes: Sequence[str]
     content: dict[str, Any]
+    shape: Shape | None
 
 
 def report(
@@ -141,13 +145,13 @@ def _sections(problem: Problem, found: Findings, edited: list[str]) -> list[Sect
     }
     figures = [part for part in found.summary.parts if not (isinstance(part, str) and part in told)]
     doubt = basis.doubt_about_the_loss(problem, found.doubt, found.figure)
-    noisy = [SIMULATED] * (problem.conflicts == "noise")
+    noisy = [SIMULATED] if preference_set(problem).is_noisy else []
     sections = [
         Section("The figures", [found.summary.headline, *figures, *found.pictures[1:]]),
         Section("Warnings", plain(found.warnings) or ["There are none."]),
         Section("The loss", [found.pictures[0], *doubt]),
         basis.how_read(problem),
-        basis.assumptions(problem, edited),
+        basis.assumptions(problem, found.shape, edited),
         Section("What is and is not proven", [*(found.proof or [PROVEN]), *noisy]),
         *([Section("Notes", plain(found.notes))] if found.notes else []),
     ]
@@ -174,12 +178,12 @@ def _figure(problem: Problem, how: dict[str, Any], tolerance: float) -> Findings
         all_warnings(result, best),
         result.notes,
         result.to_dict() | {"best_case": best.risk if best else None},
+        result.shape,
     )
 
 
 def _comparison(problem: Problem, how: dict[str, Any], tolerance: float) -> Findings:
     found = compared(problem, how, tolerance)
-    own = {name: member.choice for name, member in found.members.items()}
 
     def curves(figure: Figure) -> None:
         ax, losses = _axes(figure.subplots()), problem.offers.counted_from(None)
@@ -201,9 +205,7 @@ def _comparison(problem: Problem, how: dict[str, Any], tolerance: float) -> Find
         ),
     ]
     return Findings(
-        first_page.of_choice(
-            problem, found.choice, found.regret, found.tolerance, own, len(found.warnings)
-        ),
+        first_page.of_choice(found),
         Words(found).summary(),
         pictures,
         {name: member.binding for name, member in (found.members or {"": found}).items()},
@@ -213,6 +215,7 @@ def _comparison(problem: Problem, how: dict[str, Any], tolerance: float) -> Find
         found.warnings,
         found.notes,
         found.to_dict(),
+        found.shape,
     )
 
 
@@ -233,4 +236,5 @@ def _holdings(problem: Problem, how: dict[str, Any], tolerance: float) -> Findin
         decision.warnings,
         decision.notes,
         decision.to_dict(),
+        decision.result.shape,
     )

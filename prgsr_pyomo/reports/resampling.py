@@ -1,7 +1,6 @@
 """How much a figure owes to the luck of its sample of scenarios.
 
-The preferences that attain the figure are held fixed. To first order the figure moves as theirs
-does, so no model is solved. A choice can turn, so it is made again without the largest scenarios.
+A choice can turn, so it is made again without the largest scenarios.
 """
 
 from collections.abc import Callable, Mapping
@@ -11,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..comparisons.compare import least_regret_among
-from ..comparisons.facts import Facts
+from ..comparisons.facts import Compared
+from ..driver.bootstrap import resampled
 from ..precision import STEEP_SLOPE
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import Measure
@@ -20,7 +20,6 @@ from ..results.facts import Attained
 from ..results.result import Result
 
 FEWEST_SCENARIOS, MOST_LEFT_OUT = 10, 5
-MOST_RESAMPLES, FEWEST_RESAMPLES, WORK = 400, 40, 10**7
 # The largest few scenarios carry a figure if it moves by this share without them.
 CARRIED = 0.1
 
@@ -56,7 +55,7 @@ def of_result(result: Result) -> Resampling | None:
     return _resampled(counts, loss.losses, measure, result.incumbent, result.risk)[0]
 
 
-def of_comparison(comparison: Facts, how: Mapping[str, Any]) -> Resampling | None:
+def of_comparison(comparison: Compared, how: Mapping[str, Any]) -> Resampling | None:
     """For what the choice needs against its closest rival, if the two share their scenarios."""
     problem, choice, rival = comparison.problem, comparison.choice, comparison.rival
     losses, base = problem.offers.losses, problem.offers.losses[""]
@@ -71,18 +70,18 @@ def of_comparison(comparison: Facts, how: Mapping[str, Any]) -> Resampling | Non
         return Measure(counted(choice, counts), counted(rival, counts))
 
     members = comparison.members.values() or [comparison]
-    worst = max(members, key=lambda own: own.needs.loc[choice, rival])
+    worst = max(members, key=lambda own: own.verdict.needs(choice, rival)[0])
     if (worst.choice, worst.rival) != (choice, rival):
         return None
     masses = np.ones(len(base.amounts)) if base.weights is None else base.weights
     if worst.incumbent is None or (counts := _counts(worst.problem, masses)) is None:
         return None
-    figure = float(worst.needs.loc[choice, rival])
+    figure = worst.verdict.needs(choice, rival)[0]
     found, fewer = _resampled(counts, base.amounts, measure, worst.incumbent, figure)
     whole = worst.problem.offers.counted_from(problem.reference)
     lotteries = {
         name: counted(name, fewer) if base.matches(losses[name]) else whole[name]
-        for name in problem.alternatives
+        for name in comparison.verdict.names
     }
     then = least_regret_among(problem, how, lotteries, choice)
     return replace(found, carried=found.carried or then != choice, choice_without=then)
@@ -117,15 +116,13 @@ def _resampled(
     def value(counts: Array) -> float:
         return measure(counts).under(person.losses, person.gains).root(person.v)
 
-    total, rng, offset = int(counts.sum()), np.random.default_rng(0), figure - value(counts)
-    resamples = int(np.clip(WORK // len(counts), FEWEST_RESAMPLES, MOST_RESAMPLES))
-    drawn = [value(rng.multinomial(total, counts / total).astype(float)) for _ in range(resamples)]
+    total, offset, drawn = int(counts.sum()), figure - value(counts), resampled(counts, value)
     low, high = np.quantile(drawn, (0.05, 0.95)) + offset
     fewer = _without_largest(counts, sizes)
     left_out, without = total - int(fewer.sum()), value(fewer) + offset
     scale = max(abs(figure), float(np.abs(sizes) @ counts) / total)
     carried = bool(abs(without - figure) > CARRIED * scale)
     found = Resampling(
-        total, resamples, figure, float(low), float(high), left_out, without, carried
+        total, len(drawn), figure, float(low), float(high), left_out, without, carried
     )
     return found, fewer

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import pandas as pd
 
 from ..preferences.lottery import Function
+from ..preferences.shape import Shape
 from ..preferences.weighting import WeightingFunction
 from ..problem.known import Preferences
 from ..problem.problem import Problem
@@ -55,6 +56,9 @@ class Facts:
     member: str | None = None
     # The preferences that attain the figure, without the tables' grids.
     incumbent: Attained | None = None
+    # How closely a local search repeats the figure, and the shape that value.py's rows have.
+    resolution: float = 0.0
+    shape: Shape | None = None
     # Solves for the best case, which a summary shows too.
     find_best: Callable[[], Any] | None = None
 

@@ -6,17 +6,11 @@ import numpy as np
 
 from ..admissible.screening import Admissible
 from ..errors import listing
-from ..estimation.population import SOURCE
 from ..formulation import Formulation
-from ..methods.goal import Found, Goal
-from ..preferences.measure import Shortfall
-from .summary import amount, figure_name
-
-FEW_CHOICES = 60
-PRIOR = (
-    f"The person is taken to be somewhat like other people, by a wide prior fitted to {SOURCE}. "
-    "Their own answers outweigh it as they grow in number."
-)
+from ..methods.goal import Found, Goal, Solved
+from ..preferences.shape import CONVEX, FREE
+from ..words import amount
+from .wording import figure_name
 
 
 def at_the_extreme(goal: Goal, found: Found) -> bool:
@@ -30,7 +24,7 @@ def links_gains_with_losses(form: Formulation, admissible: Admissible) -> bool:
     """Whether anything compares the two sides of the value function."""
     sets = [admissible.rows, *([admissible.fit.choices.rows] if admissible.fit else [])]
     mixed = any(len(np.intersect1d(r.row[r.amount > 0], r.row[r.amount < 0])) for r in sets)
-    return mixed or form.axis.ends is not None or form.axis.shape == "linear"
+    return mixed or form.axis.ends is not None or form.axis.shape.smooth
 
 
 def more_on_loss_aversion(form: Formulation) -> str:
@@ -49,7 +43,7 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str
     form = goal.form
     if goal.direction < 0 or not form.lottery.spread:
         return []
-    shortfall = isinstance(form.measure, Shortfall)
+    shortfall = form.measure.cash_additive
     if admissible and at_the_extreme(goal, found):
         start = f"The {figure_name(form.problem)} is just the largest loss, because"
         if not (shortfall or form.lottery.least < 0 < form.lottery.largest):
@@ -70,30 +64,16 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str
     return []
 
 
-def answer_remarks(form: Formulation, admissible: Admissible | None) -> list[str]:
-    """Notes on answers that say less than they seem to."""
-    notes = [PRIOR] if form.problem.prior else []
-    if form.problem.prior and not form.problem.answers:
-        notes.append("There are no answers yet, so this rests on the prior alone.")
-    fixed = admissible.fit if admissible and not form.problem.searched else None
-    if fixed and fixed.least < 0.01:
-        notes.append(
-            "No choice contradicts another, so nothing measures how often this person errs. The "
-            "range all but trusts every choice, and may hold the true risk less often than stated."
-        )
-    elif fixed and len(fixed.choices.rows) < FEW_CHOICES:
-        notes.append(
-            "With so few choices and a fixed weighting, the range holds the true risk less often "
-            "than stated. A learnt weighting allows for that."
-        )
-    extent = np.abs(form.rows.amount).max(initial=0) if admissible else 0
-    if 0 < extent < form.lottery.spread / 20:
-        notes.append(
-            f"The answers involve amounts up to {amount(extent, 0)}, but the loss has a range of "
-            f"{amount(form.lottery.spread, 0)}. Check that their units agree; past the answers, "
-            "only the shape of the value function limits the result."
-        )
-    return notes
+def small_answers(solved: Solved) -> list[str]:
+    form = solved.goal.form
+    extent = np.abs(form.rows.amount).max(initial=0) if solved.admissible else 0
+    if not 0 < extent < form.lottery.spread / 20:
+        return []
+    return [
+        f"The answers involve amounts up to {amount(extent, 0)}, but the loss has a range of "
+        f"{amount(form.lottery.spread, 0)}. Check that their units agree; past the answers, "
+        "only the shape of the value function limits the result."
+    ]
 
 
 def beyond_the_sample(goal: Goal, found: Found, admissible: Admissible | None) -> list[str]:
@@ -104,10 +84,9 @@ def beyond_the_sample(goal: Goal, found: Found, admissible: Admissible | None) -
     if d * (end - form.in_user_terms(form.measure.bracket[d > 0])) <= goal.tolerance:
         return []
     # Past the answers' largest amount, a convex v may be as steep as it likes.
-    steep = admissible is not None and d > 0 and form.axis.shape == "convex"
-    steep = steep and end - form.in_user_terms(found.dual) * isinstance(
-        form.measure, Shortfall
-    ) > form.rows.amount.max(initial=0)
+    steep = admissible is not None and d > 0 and form.axis.shape.losses in (CONVEX, FREE)
+    furthest = end - form.measure.shifts(form.in_user_terms(found.dual))[0]
+    steep = steep and furthest > form.rows.amount.max(initial=0)
     if not (steep or at_the_extreme(goal, found)):
         return []
     return [

@@ -12,11 +12,10 @@ from pyomo.core.expr.numeric_expr import (
     MinExpression,
     UnaryFunctionExpression,
 )
-from pyomo.core.expr.visitor import identify_mutable_parameters
-from pyomo.repn import generate_standard_repn
+from pyomo.core.expr.visitor import IdentifyMutableParamVisitor
 
 from ..errors import ModelError, listing
-from .instances import Instance
+from .instances import Instance, terms_of
 
 
 class Feature(Enum):
@@ -73,7 +72,7 @@ def features(instance: Instance) -> dict[Feature, str]:
     for item in instance.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
         body = item.expr if item.ctype is pyo.Objective else item.body
         if body.polynomial_degree() not in (0, 1):
-            terms = generate_standard_repn(body)
+            terms = terms_of(body, quadratic=True)
             if not terms.is_linear():
                 kind = Feature.QUADRATIC if terms.nonlinear_expr is None else Feature.NONLINEAR
                 found.setdefault(Feature.SPECIAL if _is_special(body) else kind, item.name)
@@ -118,7 +117,9 @@ def active_rows(block: Instance) -> Iterator[Any]:
 
 def can_change(row: Any, among: Container[int] | None = None) -> bool:
     """Whether a constraint holds a mutable parameter, or one with an id `among` those given."""
-    return any(among is None or id(p) in among for p in identify_mutable_parameters(row.expr))
+    # Ctrl-C or a second thread would leave Pyomo's shared walker half way.
+    parameters = IdentifyMutableParamVisitor().walk_expression(row.expr)
+    return any(among is None or id(p) in among for p in parameters)
 
 
 def first_miss(instance: Instance, tolerance: float) -> str | None:
@@ -145,7 +146,7 @@ def missed_row(rows: Iterable[Any], tolerance: float) -> str | None:
         value = pyo.value(body, exception=False)
         if value is None or (miss := _outside(value, lower, upper)) <= tolerance:
             continue  # without a value, its variables cancel
-        terms = generate_standard_repn(body, quadratic=False)
+        terms = terms_of(body)
         pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
         if miss > tolerance * sum(abs(factor * variable.value) for factor, variable in pairs):
             return str(row.name)

@@ -12,11 +12,11 @@ from typing import Any
 import highspy
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 
 from ..errors import InputError, SolverError
 from .adapter import Adapter, Options
 from .components import Feature, active_objective, can_change
+from .instances import terms_of
 from .rounding import LOOSE, TIGHT
 
 Status = highspy.HighsModelStatus
@@ -198,7 +198,7 @@ class Highs(Adapter):
         return highs.getModelStatus()
 
     def _linear(self, expression: Any) -> tuple[list[int], list[float], float]:
-        terms = generate_standard_repn(expression, quadratic=False)
+        terms = terms_of(expression)
         assert terms.nonlinear_expr is None
         return list(map(self._column_of, terms.linear_vars)), terms.linear_coefs, terms.constant
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any, TextIO
 
 import numpy as np
+from pyomo.repn import generate_standard_repn
 
 from ..errors import PrgsrWarning
 
@@ -32,3 +33,9 @@ def warn_of(texts: Iterable[str], stacklevel: int) -> None:
 def values_of(variable: Any) -> Any:
     """The solution's values of an indexed variable; 0 for one that the solver never saw."""
     return np.array([item.value or 0.0 for item in variable.values()], dtype=float)
+
+
+def terms_of(expression: Any, *, quadratic: bool = False) -> Any:
+    """Its standard representation. Pyomo keeps `quadratic` in a global meanwhile."""
+    with PYOMO_LOCK:
+        return generate_standard_repn(expression, quadratic=quadratic)

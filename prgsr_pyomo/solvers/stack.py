@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
-from pyomo.repn import generate_standard_repn
 
 from .components import active_rows
-from .instances import PYOMO_LOCK, Instance, values_of
+from .instances import PYOMO_LOCK, Instance, terms_of, values_of
 from .solver import Solver
 
 # In variables or rows. It is also within the licence of Gurobi's pip package.
@@ -27,7 +26,7 @@ class Part:
         self._bounds = [(x.value, x.value) if x.fixed else x.bounds for x in variables]
         self._rows: list[tuple[Any, list[int], Sequence[float], Any]] = []
         column = {id(x): at for at, x in enumerate(variables)}
-        rest = [(row, generate_standard_repn(row.body)) for row in active_rows(instance)]
+        rest = [(row, terms_of(row.body)) for row in active_rows(instance)]
         while any(tied := [any(id(x) in column for x in own.linear_vars) for _, own in rest]):
             for row, own in (pair for pair, is_tied in zip(rest, tied, strict=True) if is_tied):
                 for x in (x for x in own.linear_vars if id(x) not in column):

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..admissible.credible import searched_set
+from ..admissible.credible import Credible
+from ..admissible.learning import Learnt
 from ..admissible.screening import screen
 from ..driver.find import formulate
 from ..formulation import Formulation
@@ -13,6 +14,7 @@ from ..methods.value_lp import ValueProgram, answer_points, likelihood_set
 from ..preferences.lottery import Array
 from ..problem.problem import Problem
 from ..problem.ranges import SIDES
+from ..sets.choose import preference_set
 
 POINTS_EACH_SIDE = 25
 NOISY_POINTS_EACH_SIDE = 7
@@ -23,8 +25,8 @@ REFINEMENTS = 2
 def value_band(problem: Problem, **how: Any) -> pd.DataFrame:
     """The least and the largest admissible v at some amounts across the domain."""
     form = formulate(problem, **how)
-    if problem.searched:
-        return _learnt_value_band(form)
+    if region := preference_set(problem).region(form):
+        return _learnt_value_band(form, region)
     admissible, axis = screen(form), form.axis
     amounts = _amounts(form, NOISY_POINTS_EACH_SIDE if admissible.fit else POINTS_EACH_SIDE)
     knots = axis.knots(answer_points(admissible), amounts)
@@ -49,8 +51,8 @@ def _amounts(form: Formulation, each_side: int) -> Array:
     return np.union1d(form.axis.alpha * shares, form.axis.beta * shares) + 0.0
 
 
-def _learnt_value_band(form: Formulation) -> pd.DataFrame:
-    learnt, axis, rows = searched_set(form), form.axis, []
+def _learnt_value_band(form: Formulation, learnt: Learnt | Credible) -> pd.DataFrame:
+    axis, rows = form.axis, []
     for amount in _amounts(form, NOISY_POINTS_EACH_SIDE - 2):
         points, sign = np.array([amount, axis.alpha, axis.beta]), np.sign(amount)
         part, whole = np.array([[sign, 0, 0], [0, -1, 1]])
@@ -61,7 +63,8 @@ def _learnt_value_band(form: Formulation) -> pd.DataFrame:
 
 def weighting_bands(problem: Problem, chances: Array, **how: Any) -> dict[str, Array]:
     """For each side that is learnt, the least and the largest admissible weight on each chance."""
-    ranges, learnt = problem.ranges, searched_set(formulate(problem, **how))
+    ranges, learnt = problem.ranges, preference_set(problem).region(formulate(problem, **how))
+    assert learnt
     positions, learnt_sides = learnt.extreme_positions, [side for side, _ in ranges.bounds]
     for side in (side for side in SIDES if learnt_sides.count(side) == 2):
         positions += learnt.edge(np.array(learnt_sides) == side)

@@ -1,5 +1,7 @@
 """The plot of a comparison."""
 
+from typing import Any
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -10,7 +12,7 @@ from .plots import BLUE, GREY, RED, SKY, _axes, _literal, in_money
 
 
 def figure_size(comparison: Comparison) -> tuple[float, float]:
-    return 10.0 if comparison.break_even else 6.5, 2.0 + 0.5 * len(comparison.regret)
+    return 10.0 if comparison.verdict.covers else 6.5, 2.0 + 0.5 * len(comparison.verdict.shortlist)
 
 
 def plot_comparison(comparison: Comparison, figure: Figure | None = None) -> Figure:
@@ -41,8 +43,9 @@ def plot_comparison(comparison: Comparison, figure: Figure | None = None) -> Fig
 
         figure = plt.figure(figsize=figure_size(comparison), layout="constrained")
     words = Words(comparison)
-    names = [row[0] for row in words.table()[1:]]
-    axes = figure.subplots(1, 1 + bool(comparison.break_even), sharey=True, squeeze=False)[0]
+    names = comparison.verdict.shortlist
+    has_covers = bool(set(names) & set(comparison.verdict.covers))
+    axes = figure.subplots(1, 1 + has_covers, sharey=True, squeeze=False)[0]
     for ax, draw in zip(axes, (_regrets, _premiums), strict=False):
         draw(_axes(ax), comparison, words, names)
         in_money(ax.xaxis, comparison.problem.currency)
@@ -53,8 +56,10 @@ def plot_comparison(comparison: Comparison, figure: Figure | None = None) -> Fig
 
 
 def _regrets(ax: Axes, comparison: Comparison, words: Words, names: list[str]) -> None:
-    regrets = [comparison.regret[name] for name in names]
-    marks = dict.fromkeys(comparison.ruled_out, (", ruled out", "#CCCCCC"))
+    regrets = [comparison.verdict.regret(name) for name in names]
+    marks = dict.fromkeys(
+        comparison.ruled_out if comparison.verdict.is_short else (), (", ruled out", "#CCCCCC")
+    )
     marks[comparison.choice] = (", the choice", BLUE)
     texts, colours = zip(*(marks.get(name, ("", SKY)) for name in names), strict=True)
     bars = ax.barh(range(len(names)), regrets, 0.55, color=colours)
@@ -64,16 +69,23 @@ def _regrets(ax: Axes, comparison: Comparison, words: Words, names: list[str]) -
 
 
 def _premiums(ax: Axes, comparison: Comparison, words: Words, names: list[str]) -> None:
-    places = [names.index(name) for name in comparison.break_even]
-    low, high = zip(*comparison.break_even.values(), strict=True)
+    covers = [name for name in names if name in comparison.verdict.covers]
+    places = [names.index(name) for name in covers]
+    low, high = zip(*map(comparison.verdict.break_even, covers), strict=True)
     alternatives = comparison.problem.alternatives
-    premiums = [alternatives[name].premium or 0.0 for name in comparison.break_even]
+    premiums = [alternatives[name].premium or 0.0 for name in covers]
     ax.hlines(places, low, high, color=SKY, lw=9, label="Break-even with no cover")
     ax.plot([*low, *high], places * 2, "|", color=BLUE, ms=13, mew=1.5)
     ax.plot(premiums, places, "D", color=RED, label="Premium asked")
-    for place, ends in zip(places, comparison.break_even.values(), strict=True):
-        where = {"xytext": (0, 9), "textcoords": "offset points", "ha": "center"}
-        ax.annotate(_literal(words.span(ends)), (sum(ends) / 2, place), color=GREY, size=9, **where)  # type: ignore[arg-type]
+    for name, place, *ends in zip(covers, places, low, high, strict=True):
+        where: dict[str, Any] = {"xytext": (0, 9), "textcoords": "offset points", "ha": "center"}
+        ax.annotate(
+            _literal(words.span("break_even", name)),
+            (sum(ends) / 2, place),
+            color=GREY,
+            size=9,
+            **where,
+        )
     ax.margins(x=0.2)
     ax.set_title("A premium left of its range is worth paying")
     ax.tick_params(axis="y", left=False)

@@ -15,7 +15,9 @@ from ..errors import InputError, expect, listing
 from ..preferences.lottery import Lottery, thinned
 from ..problem.known import Preferences
 from ..results.result import Result
-from ..results.summary import in_currency, shown_amount, title_of
+from ..results.summary import title_of
+from ..results.wording import shown_amount, shown_figure
+from ..words import in_currency
 from .band import value_band, weighting_bands
 from .grid import EQUIVALENT, RESULTS, figure_of, is_result
 
@@ -214,7 +216,7 @@ def plot_search(result: Result, ax: Axes | None = None) -> Axes:
         said = "One solve proved it" if len(history) else "No search was needed"
         ax.text(0.03, 0.7, said, transform=ax.transAxes, color=GREY)
     ax.set(title="The search", xlabel="Cash x", ylabel="h(x): acceptable at or below 0")
-    if result.problem.measure == "cash-equivalent":
+    if not result.problem.risk_measure.cash_on_loss:
         ax.set(xlabel="Sure loss x", ylabel="h(x): how much worse the loss is than x")
     in_money(ax.xaxis, result.problem.currency)
     ax.legend(frameon=False)
@@ -224,7 +226,8 @@ def plot_search(result: Result, ax: Axes | None = None) -> Axes:
 def _mark(ax: Axes, result: Result, x: float, name: str = "", **style: Any) -> None:
     """A vertical line with its amount in the legend; without a name, the result's own."""
     own = title_of(result) if result.case == "worst" else "Best case"
-    label = f"{name or own} {_literal(shown_amount(result.problem, x))}"
+    text = shown_amount(result.problem, x, result.resolution)
+    label = f"{name or own} {_literal(shown_figure(result) if x == result.risk else text)}"
     ax.axvline(x, label=label, **{"color": _case(result)[1], **style})
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 from warnings import catch_warnings
 
-from ..comparisons.compare import regrets
+from ..comparisons.compare import compared
 from ..decisions.optimise import optimise
 from ..driver.solve import run
 from ..elicitation.interview import LETTERS, Interview, replies
@@ -137,8 +137,8 @@ def _first_page(problem: Problem, how: Mapping[str, Any]) -> tuple[FirstPage, Se
     if not problem.alternatives:
         result = run(problem, WORST, **how)
         return of_figure(result, result.best), all_warnings(result, result.best)
-    choice, regret, tolerance, warnings = regrets(problem, how)
-    return of_choice(problem, choice, regret, tolerance, warnings=len(warnings)), warnings
+    found = compared(problem, how)
+    return of_choice(found), found.warnings
 
 
 def _card(key: str, option: Option) -> dict[str, Any]:

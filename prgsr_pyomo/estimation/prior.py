@@ -1,51 +1,24 @@
-"""The population's prior on preferences and precision. docs/prior.md has its method and credits.
-
-A choice's log-odds are its margin divided by (stake / unit) ** STAKES_EXPONENT, where the *unit* is
-the person's usual stake. With s = log(|y| / unit), on each side of zero
-
-    log |v(y)| = log precision +- log aversion / 2 + exponent * s + a random walk in s.
-
-Every part is normal, so log |v| at a few *anchors* is one normal vector.
-"""
+"""A prior of models/prior.py as one normal vector: log |v| at anchors, and the weighting."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 
 from ..modelling.axis import Axis
 from ..preferences.lottery import Array, stake_of
+from ..preferences.shape import STRAIGHT
 from ..preferences.value import PiecewiseValue
 from ..problem.ranges import Ranges
 from ..reading.answers import Answer
 
-SOURCE = "the choices of 94 people in Rieskamp (2008) and in Glöckner and Pachur (2012)"
-STAKES_EXPONENT = 0.6
-# The mean and the standard deviation between people, from `python -m benchmarks prior`. Those were
-# students with small stakes, so the prior allows for others: the third number moves the mean, and
-# the fourth is an independent spread. All but the exponents are logarithms.
-FITTED = {
-    "precision": (1.89, 0.35, -0.6, 0.3),
-    "loss aversion": (-0.01, 0.37, 0.0, 0.8),
-    "exponent of losses": (0.66, 0.23, 0.1, 0.1),
-    "exponent of gains": (0.60, 0.21, 0.15, 0.1),
-    "losses.gamma": (-0.29, 0.51, 0.0, 0.2),
-    "losses.delta": (0.53, 0.46, 0.0, 0.35),
-    "gains.gamma": (-0.41, 0.47, 0.0, 0.2),
-    "gains.delta": (-0.17, 0.38, 0.0, 0.35),
-}
-CORRELATIONS = {
-    ("exponent of losses", "exponent of gains"): 0.38,
-    ("losses.gamma", "gains.gamma"): 0.90,
-}
-# The standard deviation of the walk over each doubling of the amount.
-WALK = 0.1
-OF_VALUE = tuple(FITTED)[:4]
+OF_VALUE = ("precision", "loss aversion", "exponent of losses", "exponent of gains")
 # Anchors are a doubling apart, from this share of the unit on. Past the most, they spread out.
 SMALLEST, MOST_ANCHORS = 2.0**-6, 16
+NUGGET = 0.01
 
 
 def usual_stake(answers: Iterable[Answer]) -> float | None:
@@ -54,25 +27,26 @@ def usual_stake(answers: Iterable[Answer]) -> float | None:
     return float(np.exp(np.mean(np.log(stakes)))) if stakes else None
 
 
-def moments(names: Iterable[str]) -> tuple[Array, Array]:
-    """The prior's mean and covariance of some of FITTED."""
+def moments(numbers: Any, names: Iterable[str]) -> tuple[Array, Array]:
+    """The mean and covariance of some traits. `numbers` is one of the model file's PRIORS."""
     names = list(names)
-    mean, spread, shift, added = np.reshape([FITTED[name] for name in names], (-1, 4)).T
-    correlation = np.eye(len(names))
-    for pair, value in CORRELATIONS.items():
+    mean, spread = np.reshape([numbers.traits[name] for name in names], (-1, 2)).T.astype(float)
+    covariance = np.diag(spread**2)
+    for pair, value in numbers.covariances.items():
         if set(pair) <= set(names):
             at = [names.index(name) for name in pair]
-            correlation[at, at[::-1]] = value
-    return mean + shift, correlation * np.outer(spread, spread) + np.diag(added**2)
+            covariance[at, at[::-1]] = value
+    return mean, covariance
 
 
 @dataclass(frozen=True, eq=False)
-class Population:
+class Normal:
     """The normal prior on log |v| at the rising `anchors`, and on the weighting's position.
 
     `loadings` is (anchors, 4): how log |v| moves with each of OF_VALUE.
     """
 
+    numbers: Any
     unit: float
     anchors: Array
     loadings: Array
@@ -80,32 +54,39 @@ class Population:
     covariance: Array
 
     @classmethod
-    def on(cls, axis: Axis, ranges: Ranges, unit: float, smallest: float) -> Self:
+    def on(cls, numbers: Any, axis: Axis, ranges: Ranges, unit: float, smallest: float) -> Self:
         """`smallest` is where the anchors begin."""
-        curved = axis.shape in ("s-shaped", "convex")
+        shape = axis.shape
         gains, losses = (
-            _anchors(unit, smallest, end) if curved else np.array([end])
-            for end in (-axis.alpha, axis.beta)
+            np.array([end]) if shape.outwards(side) == STRAIGHT else _anchors(unit, smallest, end)
+            for side, end in ((-1, -axis.alpha), (1, axis.beta))
         )
         anchors = np.append(-gains[::-1], losses)
         size, is_loss = np.log(np.abs(anchors) / unit), anchors > 0
         loadings = np.column_stack(
             (np.ones(len(size)), is_loss - 0.5, size * is_loss, size * ~is_loss)
         )
-        mean, covariance = moments(OF_VALUE)
-        if not curved:
-            mean[2:], covariance[2:], covariance[:, 2:] = 1, 0, 0
-        elif axis.shape == "convex":  # as far from straight, but the other way
-            mean[2], covariance[[2, 3], [3, 2]] = 2 - mean[2], -covariance[2, 3]
+        mean, covariance = moments(numbers, OF_VALUE)
+        for at, side in ((2, 1), (3, -1)):
+            # A straight side has the exponent 1. One that bends the other way is as far from it.
+            bend = shape.outwards(side)
+            factor = 0 if bend == STRAIGHT else -1 if bend and bend * (mean[at] - 1) < 0 else 1
+            mean[at] = 1 + factor * (mean[at] - 1)
+            covariance[at] *= factor
+            covariance[:, at] *= factor
+        curved = np.where(is_loss, shape.losses != STRAIGHT, shape.gains != STRAIGHT)
         together = np.equal.outer(is_loss, is_loss) & (np.outer(size, size) > 0)
-        walk = together * np.minimum.outer(abs(size), abs(size)) * WALK**2 / np.log(2)
-        middle, spread = _of_position(ranges)
+        walk = together * np.minimum.outer(abs(size), abs(size)) * numbers.walk**2 / np.log(2)
+        middle, spread = _of_position(numbers, ranges)
+        # A little freedom at each anchor keeps the covariance well conditioned.
+        own = curved * walk + np.eye(len(size)) * NUGGET**2
         return cls(
+            numbers,
             unit,
             anchors,
             loadings,
             np.append(loadings @ mean, middle),
-            block_diag(loadings @ covariance @ loadings.T + curved * walk + _nugget(size), spread),
+            block_diag(loadings @ covariance @ loadings.T + own, spread),
         )
 
     @cached_property
@@ -133,17 +114,17 @@ class Population:
         hats, values = hats[:, knots != 0], np.sign(self.anchors) * np.exp(logs)
         return hats @ values, hats * values
 
+    def stake_factors(self, answers: Iterable[Answer]) -> Array:
+        """What turns the margin of each choice into its log-odds."""
+        stakes = np.array([stake_of(answer.lotteries) or self.unit for answer in answers])
+        return np.asarray((stakes / self.unit) ** -self.numbers.stakes_exponent)
+
     def traits(self, parameters: Array) -> Array:
         """The likeliest OF_VALUE, given v at the anchors."""
-        count, (mean, covariance) = len(self.anchors), moments(OF_VALUE)
+        count, (mean, covariance) = len(self.anchors), moments(self.numbers, OF_VALUE)
         whitening = self.whitening[:count, :count]
         pull = whitening.T @ whitening @ (parameters - self.mean)[:count]
         return np.asarray(mean + covariance @ self.loadings.T @ pull)
-
-
-def _nugget(size: Array) -> Array:
-    """A little freedom at each anchor, which keeps the covariance well conditioned."""
-    return np.eye(len(size)) * (WALK / 10) ** 2
 
 
 def _anchors(unit: float, smallest: float, end: float) -> Array:
@@ -153,9 +134,9 @@ def _anchors(unit: float, smallest: float, end: float) -> Array:
     return np.append(unit * 2.0**doublings, end)
 
 
-def _of_position(ranges: Ranges) -> tuple[Array, Array]:
+def _of_position(numbers: Any, ranges: Ranges) -> tuple[Array, Array]:
     """The prior on the logarithm of each learnt parameter, as a share of its range."""
-    mean, covariance = moments(".".join(key) for key in ranges.bounds)
+    mean, covariance = moments(numbers, (".".join(key) for key in ranges.bounds))
     for at, (side, name) in enumerate(ranges.bounds):
         # Another family's elevation is not that of log-odds, and neither is a dual's.
         if name == "delta" and (

@@ -1,26 +1,33 @@
 """The central estimate under noise: preferences that predict new choices well."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
+from ..admissible.learning import learn
+from ..admissible.screening import screen
 from ..edits.shortcuts import Shortcut
+from ..estimation.constraint import ProfileConstraint
+from ..estimation.estimator import Estimator, Iterate
+from ..estimation.likelihood import Choices
+from ..estimation.multistart import ACCURACY
+from ..estimation.posterior import Posterior
+from ..estimation.profile import Limit
 from ..formulation import Formulation
-from ..modelling.inequalities import Inequalities, sure
+from ..modelling.inequalities import SETTING, Inequalities, sure
+from ..preferences.lottery import Array
+from ..preferences.measure import BEST, WORST, Excess
 from ..preferences.value import PiecewiseValue
 from ..problem.known import Preferences
 from ..problem.ranges import SIDES
 from ..problem.settings import Value
-from .estimator import Estimator, Iterate
-from .fit import Fit
-from .likelihood import Choices
-from .multistart import ACCURACY
-from .parametric import fit_parametric
-from .priors import typical
-from .structure import SETTING
+from ..solvers.rounding import ROUGH
+from .climb import Climb
+from .goal import Goal
+from .learnt import MOST_OUTCOMES
 
 # How far each answer is replaced by the stand-in's prediction: the first whose risk is in range.
 SMOOTHING = (0.85, 0.6, 0.3, 0.1)
@@ -29,18 +36,31 @@ ANCHORS = np.geomspace(0.01, 1, 12)
 ANCHOR_SHARE = 0.3
 
 
-def likeliest_preferences(
-    form: Formulation,
-    fit: Fit,
-    estimator: Estimator,
-    centre: Iterate,
-    in_range: Callable[[Iterate], bool],
-) -> Preferences:
-    """v's scale is the precision. `fit` is that of the models at the `centre`'s weighting."""
+def likeliest_preferences(form: Formulation) -> Preferences:
+    """v's scale is the precision."""
+    learnt = learn(form) if form.problem.ranges else None
+    admissible = learnt.at(form, learnt.centre.position)[1] if learnt else screen(form)
+    assert admissible and admissible.fit
+    fit, measure = admissible.fit, form.measure.summarised(MOST_OUTCOMES)
+    estimator, centre = (
+        (learnt.estimator, learnt.centre) if learnt else (fit.estimator, fit.iterate)
+    )
+    limit = learnt.limit if learnt else Limit(centre.objective, fit.limit)
+
+    def refit(start: Iterate, constraint: ProfileConstraint) -> Iterate:
+        return estimator.fit(start, constraint, range(len(start.position)), 10 * ACCURACY)
+
+    def excess(position: Array) -> Excess:
+        return measure.under(*estimator.weightings(position))
+
+    def in_range(iterate: Iterate) -> bool:
+        climbs = [Climb(Goal(form, d, 0.0), estimator, limit, excess, refit) for d in (WORST, BEST)]
+        climb = max(climbs, key=lambda own: own.own_level(iterate) - own.own_level(centre))
+        return limit.admits(climb.at(climb.own_level(iterate) + 10 * ROUGH * form.size, centre))
+
     v, precision = fit.v, fit.precision
     if not form.shortcuts.doubt(Shortcut.FIT):
-        iterates = _smoothed(form, estimator, centre)
-        centre = next((t for t in iterates if in_range(t)), centre)
+        centre = next(filter(in_range, _smoothed(form, estimator, centre)), centre)
         v, precision = estimator.normalised(centre)
     return as_preferences(form, PiecewiseValue(v.knots, precision * v.slopes), centre.position)
 
@@ -49,7 +69,7 @@ def _smoothed(form: Formulation, estimator: Estimator, centre: Iterate) -> Itera
     """Fits to answers that are blended with a smooth stand-in's, less and less."""
     choices, axis = estimator.choices, form.axis
     assert choices
-    parametric, _ = fit_parametric(form, choices.rows, choices.share, estimator.hard, typical)
+    parametric = Posterior.of(form).mode
     amounts = np.outer([axis.alpha, axis.beta], ANCHORS).ravel()
     anchors = Inequalities.of(
         (SETTING, sure(y, 1 / v)) for y, v in zip(amounts, parametric(amounts), strict=True)
@@ -66,7 +86,7 @@ def _smoothed(form: Formulation, estimator: Estimator, centre: Iterate) -> Itera
         yield iterate
 
 
-def as_preferences(form: Formulation, v: PiecewiseValue, position: np.ndarray) -> Preferences:
+def as_preferences(form: Formulation, v: PiecewiseValue, position: Array) -> Preferences:
     problem = form.problem
     sides: dict[str, Any] = {
         side: {

@@ -1,0 +1,117 @@
+"""What a figure means, in the words of the summary, the client's page and the interview."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..problem.problem import Problem
+from ..words import amount, in_currency, rough_amount
+from .facts import Facts
+
+
+class Phrases(NamedTuple):
+    """`span` is a range, `cash` a figure, and `low` and `high` a range's ends."""
+
+    noun: str
+    headline: str
+    meaning: str
+    advice: str
+    aim: str
+
+
+_RESERVE = Phrases(
+    "risk",
+    "Set aside {span} against this risk",
+    "Cash of {cash} makes this loss acceptable to {whom}.",
+    "To be on the safe side, use {high}. It is no price for insurance.",
+    "how much cash you would want behind this risk",
+)
+_EQUIVALENT = Phrases(
+    "cash equivalent",
+    "This risk is as bad as a sure loss of {span}",
+    "To {whom}, this prospect is {relation} a sure loss of {cash}.",
+    "Full cover is worth buying below {low}, and not above {high}.",
+    "what sure amount this risk is worth to you",
+)
+# By measure: for a loss, and for a prospect whose figure is below zero, which is then negated.
+PHRASES = {
+    "shortfall": (
+        _RESERVE,
+        _RESERVE._replace(
+            headline="This risk is acceptable even after paying {span} for it",
+            meaning="This prospect is a net gain: after paying {cash} for it, it is acceptable to "
+            "{whom}.",
+            advice="To be on the safe side, pay no more than {low}.",
+        ),
+    ),
+    "cash-equivalent": (
+        _EQUIVALENT,
+        _EQUIVALENT._replace(
+            headline="This risk is as good as a sure gain of {span}",
+            meaning="To {whom}, this prospect is {relation} a sure gain of {cash}.",
+            advice="To be on the safe side, count on {low}.",
+        ),
+    ),
+}
+PREMIUM = _RESERVE._replace(
+    headline="Ask {span} to take on this risk",
+    meaning="At a wealth of {wealth:g}, a premium of {cash} makes taking on this loss acceptable "
+    "to {whom}.",
+    advice="To be on the safe side, ask {high}.",
+)
+
+
+def phrases(problem: Problem, figure: float = 0.0) -> tuple[Phrases, int]:
+    """Those that suit the figure, and the sign with which they show it."""
+    if problem.wealth:
+        return PREMIUM, 1
+    return PHRASES[problem.measure][int(figure < 0)], -1 if figure < 0 else 1
+
+
+def figure_name(problem: Problem) -> str:
+    """What a sentence calls the problem's measure."""
+    return phrases(problem)[0].noun
+
+
+def shown_amount(
+    problem: Problem,
+    value: float,
+    resolution: float = 0.0,
+    rounded: Callable[[float], float] = round,
+) -> str:
+    """The one way in which an amount is written, in text and in plots."""
+    size = problem.loss.spread
+    if resolution:
+        number = rough_amount(value, min(size, abs(value)), rounded, resolution)
+    else:
+        number = amount(value, size)
+    return in_currency(number, problem.currency)
+
+
+def shown_figure(result: Facts, sign: int = 1) -> str:
+    """A local search's figure is rounded outwards, to the digits that it can repeat."""
+    rounded = math.ceil if (result.case == "worst") == (sign > 0) else math.floor
+    return shown_amount(result.problem, sign * result.risk, result.resolution, rounded)
+
+
+def meaning(result: Facts, whom: str) -> str:
+    problem, (own, sign) = result.problem, phrases(result.problem, result.risk)
+    is_equal = problem.fully_known or result.case == "best"
+    return own.meaning.format(
+        cash=shown_figure(result, sign),
+        whom=whom,
+        wealth=problem.wealth,
+        relation="worth the same as" if is_equal else "no worse than",
+    )
+
+
+def headline_and_advice(result: Facts, best: Facts | None) -> tuple[str, str]:
+    """For the range from the best case to the result. One figure needs no advice."""
+    own, sign = phrases(result.problem, result.risk)
+    low, high = [shown_figure(end, sign) for end in (best or result, result)][::sign]
+    span = high if low == high else f"{low} to {high}"
+    if not (best or result.problem.fully_known):
+        span = f"{'at most' if sign > 0 else 'at least'} {span}"
+    return own.headline.format(span=span), own.advice.format(
+        low=low, high=high
+    ) if low != high else ""

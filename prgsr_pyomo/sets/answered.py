@@ -1,0 +1,117 @@
+"""The value functions that fit the answers under a fixed weighting, exactly or with mistakes."""
+
+from collections.abc import Callable
+
+from ..admissible.screening import Admissible, screen
+from ..edits.shortcuts import Shortcut
+from ..estimation.nominal import Rival, likelier
+from ..formulation import Formulation
+from ..methods.goal import Goal, Method, Solved
+from ..methods.learnt import MOST_OUTCOMES
+from ..methods.likeliest import likeliest_preferences
+from ..problem.known import Preferences
+from ..words import count, spoken
+from .protocol import Description, PreferenceSet, answers_in_words
+
+FEW_CHOICES = 60
+MISTAKES = {
+    "raise": "Every answer is taken as exact.",
+    "drop": "The fewest answers that conflict are set aside, and the rest are taken as exact.",
+    "noise": "Choices may be mistakes, each made independently. Prices are taken as exact.",
+}
+
+
+class ExactSet(PreferenceSet):
+    @property
+    def words(self) -> Description:
+        problem = self.problem
+        whom = f"{{}} preference that fits the {answers_in_words(problem)}"
+        source = count(len(problem.answers), "answer")
+        if problem.group:
+            members = spoken(problem.group, "or").replace("{", "{{").replace("}", "}}")
+            whom = f"{{}} preference that fits the answers of {members}"
+            source += f" from {spoken(problem.group)}"
+        whom, basis = self._qualified(whom, f"This rests on {source}")
+        if not problem.answers:
+            whom = "{} preference that the settings allow"
+            basis = "No questions have been answered yet, so this is not specific to anyone."
+        return Description(
+            whom, basis, (MISTAKES[problem.conflicts],), "more answers (`prgsr ask`)"
+        )
+
+    def _qualified(self, whom: str, basis: str) -> tuple[str, str]:
+        return whom, f"{basis}, and assumes that those used hold no mistake."
+
+    def centre(self, form: Formulation) -> tuple[Formulation, Admissible]:
+        return form, screen(form)
+
+    def extreme(self, goal: Goal, method: Method) -> Solved:
+        admissible = screen(goal.form)
+        return Solved(goal, admissible, method(goal, admissible))
+
+
+class NoisySet(ExactSet):
+    is_noisy = True
+
+    def _qualified(self, whom: str, basis: str) -> tuple[str, str]:
+        sure = f"{100 * self.problem.confidence:g}"
+        each = (
+            " for each member, which is less for all of them together" if self.problem.group else ""
+        )
+        return (
+            f"{whom} at {sure}% confidence",
+            f"{basis}. It allows for slips, and is meant to be right {sure} times in 100{each}.",
+        )
+
+    def likeliest(self, solved: Solved) -> Preferences | None:
+        return once_for_the_loss(solved, likeliest_preferences)
+
+    def rival(self, form: Formulation) -> Rival | None:
+        """The weighting that the choices favour, if they reject the nominal."""
+        return form.remembered(_rival)
+
+    def warnings(self, solved: Solved) -> list[str]:
+        is_fitted = solved.admissible and solved.admissible.fit
+        # Under a wrong weighting honest answers look like guesses, so it is the one thing to say.
+        if is_fitted and not self.problem.ranges and (rival := self.rival(solved.goal.form)):
+            return [
+                f"The choices reject the nominal weighting (p = {rival.p_value:.1g}), so the range "
+                "may miss the true risk. Learn the weighting instead: `prgsr check` prints the "
+                "settings.",
+            ]
+        return super().warnings(solved)
+
+    def notes(self, solved: Solved) -> list[str]:
+        fit = solved.admissible.fit if solved.admissible else None
+        if fit and fit.least < 0.01:
+            return [
+                "No choice contradicts another, so nothing measures how often this person errs. "
+                "The range all but trusts every choice, and may hold the true risk less often than "
+                "stated."
+            ]
+        if fit and len(fit.choices.rows) < FEW_CHOICES:
+            return [
+                "With so few choices and a fixed weighting, the range holds the true risk less "
+                "often than stated. A learnt weighting allows for that."
+            ]
+        return []
+
+
+def once_for_the_loss(
+    solved: Solved, work: Callable[[Formulation], Preferences]
+) -> Preferences | None:
+    """The likeliest preferences; None without noisy choices, or where an edit may rule them out."""
+    form = solved.goal.form
+    doubt = form.shortcuts.doubt(Shortcut.MEMBER) or form.shortcuts.doubt(Shortcut.CLOSED_FORM)
+    if doubt or not (solved.admissible and solved.admissible.fit):
+        return None
+    measure = form.measure.summarised(MOST_OUTCOMES)
+    lotteries = filter(None, (measure.loss, measure.benchmark))
+    content = (x.tobytes() for own in lotteries for x in (own.losses, own.probabilities))
+    return form.remembered(work, measure.title, *content)
+
+
+def _rival(form: Formulation) -> Rival | None:
+    admissible = screen(form)
+    assert admissible.fit
+    return likelier(form, admissible.fit, admissible.rows, thorough=False)

@@ -1,0 +1,16 @@
+"""The one place that asks what is known of the preferences."""
+
+from ..problem.problem import Problem
+from .answered import ExactSet, NoisySet
+from .known import CandidateSet, KnownSet
+from .protocol import PreferenceSet
+from .searched import CredibleSet, LearntSet
+
+
+def preference_set(problem: Problem) -> PreferenceSet:
+    if problem.candidates:
+        return CandidateSet(problem)
+    if problem.prior:
+        return CredibleSet(problem)
+    kind = KnownSet if problem.known else NoisySet if problem.conflicts == "noise" else ExactSet
+    return LearntSet(kind(problem)) if problem.ranges else kind(problem)

@@ -1,0 +1,52 @@
+"""Amounts, counts and lists as a sentence has them."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+
+def amount(value: float, size: float, digits: int = 4) -> str:
+    """An amount with the digits that matter for a loss whose range is `size`."""
+    if not math.isfinite(value):
+        return str(value)
+    reference = min(size or abs(value), abs(value) if abs(value) > size / 1000 else size) or 1.0
+    decimals = max(digits - 1 - math.floor(math.log10(reference)), 0)
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def rough_amount(
+    value: float, size: float, rounded: Callable[[float], float] = round, resolution: float = 0.0
+) -> str:
+    """To about a thousandth of `size`, and no finer than the `resolution` of a local search."""
+    power = math.floor(math.log10(size or abs(value) or 1.0)) - 3
+    if resolution:
+        power = max(power, math.ceil(math.log10(resolution)))
+    return f"{rounded(round(value / 10.0**power, 6)) * 10.0**power + 0.0:,.{max(-power, 0)}f}"
+
+
+def in_currency(number: str, currency: str) -> str:
+    """A sign stands before the digits, and a name or a code after them."""
+    if not currency or currency[-1].isalpha() or currency.endswith("."):
+        return f"{number} {currency}".strip()
+    return f"-{currency}{number[1:]}" if number.startswith("-") else f"{currency}{number}"
+
+
+def count(number: int, thing: str, plural: str = "") -> str:
+    return f"{number:,} {thing if number == 1 else plural or thing + 's'}"
+
+
+def spoken(names: Sequence[str], last: str = "and") -> str:
+    return f" {last} ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
+def money(amount: float) -> str:
+    """The size of an amount that the user stated, with all its digits."""
+    text = np.format_float_positional(abs(amount), precision=12, fractional=False, trim="-")
+    whole, point, decimals = text.partition(".")
+    return f"{int(whole):,}{point}{decimals}"
+
+
+def stated(amount: float, currency: str) -> str:
+    """A user's own amount, which is never rounded."""
+    return in_currency(f"-{money(amount)}" if amount < 0 else money(amount), currency)
