@@ -23,6 +23,7 @@ TOPICS = (
     "questions",
     "coverage",
     "interviews",
+    "firms",
     "people",
     "prior",
     "real",

@@ -4,12 +4,15 @@ With s = log(|y| / unit), where the unit is the person's usual stake, on each si
 
     log |v(y)| = log precision +- log loss aversion / 2 + exponent * s + a random walk in s.
 
+A firm's losses also steepen. With r = y / ruin, where ruin is the largest loss in view, log v gains
+steepening * r ** 0.8 and a further walk in sqrt(r). Past ruin both level off, and v runs straight.
+
 Every part is normal, so log |v| at a few anchors is one normal vector. Its negative log density
 is a sum of penalty(z_i), over independent standard normal deviations z. That is not convex in v.
 So a search outside the models finds the weighting, and a v0 about which log |v| is made linear.
 The block then holds every v whose likelihood and prior together stay within the limit.
 
-The search reads PRIORS and `penalty` too. Constraints on v belong in value.py.
+The search reads PRIORS, `steepened` and `penalty` too. Constraints on v belong in value.py.
 """
 
 from collections.abc import Iterable
@@ -17,6 +20,7 @@ from dataclasses import dataclass
 from math import hypot
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from .noise import choices
@@ -30,8 +34,13 @@ class Prior:
     traits: dict[str, tuple[float, float]]
     covariances: dict[tuple[str, str], float]
     walk: float  # the walk's standard deviation over each doubling of the amount
-    stakes_exponent: float  # a choice's log-odds are its margin over (stake / unit) ** this
+    # A choice's log-odds are its margin over (stake / unit) ** stakes_exponent. The stake is the
+    # options' standard deviation, or with `relative` the amount that their mean value stands for.
+    stakes_exponent: float
     allowance: float  # the limit on the cost, in halves of the chi-squared quantile
+    relative: bool = False
+    steepening: tuple[float, float] = (0, 0)
+    kinks: float = 0  # the standard deviation of the further walk, from zero to ruin
 
 
 def widened(mean: float, spread: float, *, moved: float = 0, added: float) -> tuple[float, float]:
@@ -59,7 +68,37 @@ PRIORS = {
         stakes_exponent=0.6,
         allowance=1.65,
     ),
+    # A judgement, and not a fit.
+    "firm": Prior(
+        traits={
+            "precision": (2.0, 0.45),
+            "loss aversion": (0.1, 0.3),
+            "exponent of losses": (1.0, 0.05),
+            "exponent of gains": (0.97, 0.08),
+            "losses.gamma": (-0.05, 0.1),
+            "losses.delta": (0.0, 0.25),
+            "gains.gamma": (-0.05, 0.1),
+            "gains.delta": (0.0, 0.25),
+        },
+        covariances={("losses.gamma", "gains.gamma"): 0.8 * 0.1 * 0.1},
+        walk=0.05,
+        stakes_exponent=1,
+        allowance=1.65,
+        relative=True,
+        steepening=(1.5, 1.5),
+        kinks=1.8,
+    ),
 }
+
+
+def towards_ruin(r: Any, power: float) -> Any:
+    """r ** power, which levels off smoothly past r = 1."""
+    return np.minimum(r, 1) ** power + power * (1 - 1 / np.maximum(r, 1))
+
+
+def steepened(prior: Prior, r: Any) -> tuple[Any, Any]:
+    """What the steepening is multiplied by, and the variance of the further walk, up to each r."""
+    return towards_ruin(r, 0.8), prior.kinks**2 * towards_ruin(r, 0.5)
 
 
 def penalty(deviation: Any) -> Any:

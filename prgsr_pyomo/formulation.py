@@ -41,6 +41,8 @@ IDLE = {
 }
 # What is at stake is a loss's range, but at most this many times its mean size.
 MOST_SIZES = 30
+# A comparison needs v up to a few times as far out as one loss does.
+MOST_WIDENING = 8
 # Takes a lottery whole, or without its rarest outcomes.
 Pick = Callable[[Lottery], Lottery]
 Found = TypeVar("Found")
@@ -184,10 +186,12 @@ class Formulation:
         rounded = _power_of_two if self._round_domain_up and not problem.value.domain else float
         # With an acceptance level the search covers just the cash that the domain allows.
         bounded = problem.acceptance_level and not problem.value.known
-        needed = [] if bounded else self.measure.amounts(rounded)
-        points = np.concatenate(
-            (rows.amount, stakes, needed, self._also_needed(lambda own: own), fixed, [0.0])
-        )
+
+        def needed(pick: Pick) -> Array:
+            own = [] if bounded else self.measure.of(pick(self.lottery)).amounts(rounded)
+            return np.concatenate((rows.amount, stakes, own, self._also_needed(pick), fixed, [0.0]))
+
+        points = needed(lambda own: own)
         alpha, beta = problem.value.domain or _two_sided(points)
         slack = SAME_AMOUNT * (beta - alpha)
         for at in np.flatnonzero((points < alpha - slack) | (points > beta + slack))[:1]:
@@ -202,9 +206,14 @@ class Formulation:
             )
         if spread > beta - alpha + slack:
             raise InputError(f"The domain is too narrow for a loss with a range of {spread:g}.")
-        stakes += fixed
+        core = None
+        if problem.prior and not problem.value.domain:
+            # Neither an outcome too rare to ask about nor a hopeless offer may move the prior.
+            usual = np.append(rows.amount, self.measure.of(self.lottery.trimmed).amounts())
+            most = MOST_WIDENING * np.abs(usual).max() or np.inf
+            core = _two_sided(np.clip(needed(lambda own: own.trimmed), -most, most))
         shape = replace(SHAPES[problem.shape], slope_ratio=problem.slope_ratio)
-        return Axis(alpha, beta, problem.value.ends, problem.shape, shape, stakes)
+        return Axis(alpha, beta, problem.value.ends, problem.shape, shape, stakes + fixed, core)
 
     @property
     def scaled_edit(self) -> str | None:
@@ -223,12 +232,22 @@ class Formulation:
         ):
             return self.axis
         alpha, beta = _two_sided(np.append(rows.amount, 0.0))
-        return replace(self.axis, alpha=alpha, beta=beta, stakes=())
+        return replace(self.axis, alpha=alpha, beta=beta, stakes=(), core=None)
 
     @property
     def size(self) -> float:
-        """The amount that tolerances are a share of: the range of the loss, if it has one."""
+        """What tolerances are a share of: the loss's range, unless a rare outcome sets it."""
+        lotteries = filter(None, (self.lottery, self.measure.benchmark))
+        return min(self._range, MOST_SIZES * max(own.deviation for own in lotteries) or np.inf)
+
+    @property
+    def _range(self) -> float:
         return self.measure.size or (1.0 if self.problem.known else self.axis.width)
+
+    @property
+    def extent(self) -> float:
+        """What a solver's rounding is a share of. Without a prior, v may rise only far out."""
+        return min(self._range, self.axis.core_width) if self.problem.prior else self._range
 
     def bracket(self, wide: bool) -> tuple[float, float]:
         """The range of cash to search: that of the loss, or all that the domain allows."""
@@ -240,7 +259,7 @@ class Formulation:
     @property
     def magnify(self) -> float:
         """Makes the objective change by about MAGNIFY over the range of the loss."""
-        return MAGNIFY * self.axis.width / self.size
+        return MAGNIFY * self.axis.core_width / self.extent
 
     def in_user_terms(self, cash: float) -> float:
         """Cash counted from zero again, and exactly the user's number if it is an outcome."""

@@ -19,8 +19,8 @@ from ..errors import ConflictError
 from ..estimation.fit import allowance, fit_choices
 from ..estimation.nominal import Rival, usual_ranges
 from ..estimation.parametric import Parametric
-from ..estimation.posterior import Posterior, small_loss
-from ..estimation.prior import OF_VALUE, moments
+from ..estimation.posterior import Posterior
+from ..estimation.prior import OF_VALUE, Sizes, moments
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities
 from ..precision import TINY
@@ -37,6 +37,8 @@ FAR = 2.5
 LEAD = 1 / 30
 # Fewer choices can't tell the two apart.
 FEWEST_TO_JUDGE = 12
+# The Bayes factor at which another prior is named.
+FAR_BETTER = 100
 # The best fit overstates the precision. This share of it predicted unseen choices best.
 PREDICTIVE = 0.8
 # Where the models' best fit costs this much more than the search's, an edit has moved it.
@@ -147,7 +149,10 @@ class Credible:
 
 
 def credible(form: Formulation) -> Credible:
-    return form.remembered(_credible, small_loss(form))
+    sizes = Sizes.of(form)
+    if not form.models.prior.PRIORS[form.problem.prior].steepening[1]:
+        sizes = sizes._replace(ruin=0.0)
+    return form.remembered(_credible, sizes)
 
 
 def _credible(form: Formulation) -> Credible:
@@ -189,16 +194,29 @@ def _centred(form: Formulation, found: Credible, position: Array) -> Credible:
     smooth = posterior.function(found.centre)
     exact = not (len(posterior.hard) or form.shortcuts.doubt(Shortcut.FIT))
     v = smooth if exact else v
+    numbers = posterior.prior.numbers
+    scale = 1 if numbers.relative else posterior.prior.unit**numbers.stakes_exponent
     return replace(
         found,
         limit=least + found.allowance,
-        likeliest=PiecewiseValue(
-            v.knots,
-            v.slopes * PREDICTIVE * posterior.prior.unit**posterior.prior.numbers.stakes_exponent,
-        ),
+        likeliest=PiecewiseValue(v.knots, v.slopes * PREDICTIVE * scale),
         is_displaced=displaced,
         warnings=tuple(doubts(form, posterior)),
     )
+
+
+def better_prior(form: Formulation) -> str | None:
+    """Another prior under which the answers are far likelier."""
+    own = credible(form).posterior
+    others = (name for name in own.model.PRIORS if name != form.problem.prior)
+    enough = own.evidence + np.log(FAR_BETTER)
+    return next(
+        (n for n in others if Posterior.of(form, name=n, rough=True).evidence > enough), None
+    )
+
+
+def is_interviewed(problem):
+    return False
 
 
 def guessing(posterior: Posterior) -> bool:
@@ -222,11 +240,16 @@ def doubts(form: Formulation, posterior: Posterior) -> Iterator[str]:
             "the prior expects, so the range may be too narrow. Allow some `rounding`."
         )
     elif guessing(posterior):
+        # An interview writes its own codes.
+        codes = (
+            ""
+            if is_interviewed(form.problem)
+            else ", and that the answers' codes are the right way round"
+        )
         yield (
-            "The answers look like guessing: coin flips explain them about as well as people "
-            "like those "
-            "of the prior do. The range may miss this person's figure. Check that the questions "
-            "were understood, and that the answers' codes are the right way round."
+            "The answers look like guessing: coin flips explain them about as well as the prior's "
+            "people do. The range may miss this person's figure. Check that the questions were "
+            f"understood{codes}."
         )
     names = [*OF_VALUE, *(".".join(key) for key in ranges.bounds)]
     mean, covariance = moments(posterior.prior.numbers, OF_VALUE)

@@ -26,6 +26,7 @@ from ..solvers.solver import installed_global_solver
 from .comparison import Comparison
 from .group import of_group
 from .pairs import Lotteries, Pairs, amounts_needed, for_alternatives, other_references
+from .regrets import Regrets
 from .verdict import Verdict
 
 # The choice from another reference point is found on summaries of this many outcomes.
@@ -81,7 +82,7 @@ def verdict_of(
 ) -> Verdict:
     """The one way to a choice, for `compare`, the interview and the report."""
     chosen = installed_global_solver() if global_solver == "auto" else global_solver
-    return Verdict([Pairs.of(form, tolerance, chosen)], list(form.problem.alternatives))
+    return Verdict([Pairs.of(form, tolerance, chosen)])
 
 
 def compared(
@@ -115,7 +116,8 @@ def _for_one(
         likeliest = _likeliest(verdict)
         elsewhere, notes = _choices_elsewhere(verdict)
     form.solver.on_solve, admissible = None, first.admissible
-    cautions = [*problem.warnings, *problem.offers.warnings, *fitting.warnings(first)]
+    cautions = [*problem.warnings, *problem.offers.warnings, *verdict.doubts]
+    cautions += fitting.doubts(first.goal.form) or fitting.warnings(first)
     cautions += [text for own in pairs.solves for text in own.found.warnings]
     cautions += _of_settings(pairs) + _open_gaps(verdict)
     notes += [
@@ -157,7 +159,7 @@ def _rough_choice(forms: list[Formulation], lotteries: Lotteries, first: str) ->
     names = sorted(lotteries, key=lambda name: name != first)
     summaries = {name: lotteries[name].summarised(MOST_OUTCOMES) for name in names}
     people = [Pairs(form, summaries, ROUGH / 10) for form in forms]
-    return Verdict(people, names, first_wins=True).choice
+    return Regrets(people, names, first_wins=True).choice
 
 
 def _of_settings(pairs: Pairs) -> list[str]:

@@ -17,13 +17,17 @@ class Comparison(Compared):
         The most cash that the row needs to be as good as the column: an upper bound, and a lower
         one that preferences attain. They differ by more than `tolerance` only with a warning.
     settled : bool
-        Whether the choice is best for every preference that fits.
+        Whether the choice is best for every preference that fits, with no warning that could
+        turn it.
     cash_equivalents : dict
         By name, the least and the largest sure loss that is as bad.
     likeliest : str or None
         Under noise, the best alternative for the likeliest preferences.
     ruled_out : dict
         Each alternative that is never the best, with one that always matches or beats it.
+    set_aside : dict
+        Each alternative that breaks `capacity`, with what it leaves to bear at that chance. The
+        regrets and ranges are those of the others.
     break_even : dict
         By cover, the least and the largest premium at which it is just as good as no cover.
     reference : str or None

@@ -15,7 +15,7 @@ from .verdict import Verdict
 IN_JSON = (
     *("choice", "regret", "settled", "cash_equivalents", "likeliest", "ruled_out", "break_even"),
     *("reference", "proven", "tolerance", "dropped", "solver", "solves", "seconds", "notes"),
-    *("warnings", "binding"),
+    *("warnings", "binding", "set_aside"),
 )
 
 
@@ -53,7 +53,12 @@ class Compared:
     @property
     def settled(self) -> bool:
         """Whether the choice is best for every preference that fits."""
-        return self.verdict.regret(self.choice) <= self.tolerance
+        return self.verdict.settled
+
+    @property
+    def set_aside(self) -> dict[str, float]:
+        """Each alternative that breaks `capacity`, with what it leaves to bear at that chance."""
+        return self.verdict.set_aside
 
     @property
     def reference(self) -> str | None:
@@ -83,7 +88,9 @@ class Compared:
     @cached_property
     def ruled_out(self) -> dict[str, str]:
         """Each alternative that is never the best, with one that always matches or beats it."""
-        others = (name for name in self.verdict.names if name != self.choice)
+        others = (
+            name for name in self.verdict.names if name != self.choice and not self.verdict.doubts
+        )
         return {name: by for name in others if (by := self.verdict.beaten_by(name))}
 
     @cached_property

@@ -12,10 +12,11 @@ from .verdict import Verdict
 def of_group(problem: Problem, members: Mapping[str, Comparison]) -> Comparison:
     """Each figure is the most extreme member's."""
     everyone = list(members.values())
-    verdict = Verdict([own.verdict.people[0] for own in everyone], everyone[0].verdict.names)
+    verdict = Verdict([own.verdict.people[0] for own in everyone])
     verdict.fill(verdict.shortlist, pairs=verdict.is_short)
     likeliest = {own.likeliest for own in everyone}
     notes = {name: (*own.notes, *_elsewhere(own)) for name, own in members.items()}
+    warnings = by_member({name: own.warnings for name, own in members.items()})
     return replace(
         everyone[0],
         problem=problem,
@@ -29,7 +30,7 @@ def of_group(problem: Problem, members: Mapping[str, Comparison]) -> Comparison:
         solves=sum(own.solves for own in everyone),
         seconds=sum(own.seconds for own in everyone),
         notes=by_member(notes),
-        warnings=by_member({name: own.warnings for name, own in members.items()}),
+        warnings=(*warnings, *(x for x in verdict.doubts if not any(x in own for own in warnings))),
     )
 
 

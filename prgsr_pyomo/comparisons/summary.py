@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from ..errors import listing
 from ..problem.problem import Problem
 from ..results.summary import Rows, Summary, whose_confidence
 from ..sets.choose import preference_set
@@ -51,14 +52,16 @@ class Words:
 
     def headline(self) -> str:
         facts = self._facts
-        return f'Take "{facts.choice}". ' + (
-            "The choice is settled." if facts.settled else "The choice is not settled."
-        )
+        if facts.settled:
+            return f'Take "{facts.choice}". The choice is settled.'
+        return f'The best so far is "{facts.choice}". The choice is open.'
 
     def verdict(self) -> list[str]:
         """The choice, what is ruled out, what would settle it, and the reference point."""
         facts, choice, whom = self._facts, self._facts.choice, self._fitting.whom.format("any")
-        if facts.settled:
+        if len(self._verdict.names) == 1:
+            texts = []
+        elif self._verdict.regret(choice) <= facts.tolerance:
             texts = [f'No other alternative is better than "{choice}" for {whom}.']
         else:
             texts = [
@@ -69,7 +72,7 @@ class Words:
             if facts.likeliest:
                 too = " too" if facts.likeliest == choice else ""
                 texts[0] += f' The likeliest preferences take "{facts.likeliest}"{too}.'
-            if self._verdict.is_short:
+            if self._verdict.is_short and not self._verdict.doubts:
                 out = [
                     f'"{name}" ("{by}" is always as good)' for name, by in facts.ruled_out.items()
                 ]
@@ -77,7 +80,23 @@ class Words:
                     f"Ruled out: {spoken(out)}." if out else "No alternative is ruled out."
                 )
             texts.append(self._what_would_settle())
-        return [*texts, *filter(None, [self._premiums()]), self._reference()]
+        if self._verdict.doubts:
+            texts.append("A warning below could turn the choice.")
+        return [*texts, *filter(None, [self.set_aside(), self._premiums()]), self._reference()]
+
+    def set_aside(self) -> str:
+        problem, choice = self._problem, self._facts.choice
+        broken = [
+            f'"{name}" ({shown_cautiously(problem, borne, math.ceil)})'
+            for name, borne in self._facts.set_aside.items()
+            if name != choice
+        ]
+        if not (broken and problem.capacity):
+            return ""
+        return (
+            f"Set aside for leaving more than {stated(problem.capacity.amount, problem.currency)} "
+            f"to bear once in {problem.capacity.once_in:,g} years: {listing(broken)}."
+        )
 
     def _what_would_settle(self) -> str:
         facts, problem, choice = self._facts, self._problem, self._facts.choice

@@ -1,190 +1,151 @@
-"""From what each alternative needs against the others, to the choice, by as few solves as it takes.
-
-A solve's preferences fit, so their own regrets are lower bounds for every alternative. The one with
-the least bound is solved against one more rival, until it has met them all.
-"""
+"""The choice among the alternatives that can be borne, and whether the evidence settles it."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import islice
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from ..methods.goal import Solved
+from ..precision import SAME_RESULT
+from ..preferences.measure import Measure
+from ..problem.problem import Problem
+from ..results import unasked
+from ..sets.choose import preference_set
+from ..words import count, stated
 from .pairs import Pairs
+from .regrets import Regrets
 
-# Up to this many alternatives, every figure is solved for and shown. Of more, the best few are.
-MOST_IN_FULL, SHORTLIST = 8, 4
-# A lower bound from a local search is trusted but for this many times its resolution.
-MARGIN = 4
+# What the losses beyond the answers must be able to move, as a share of the least mean loss.
+NOTICEABLE = 0.02
+# The year after a history may bring a loss of this many times its largest.
+UNSEEN = 10
+# Fewer draws than this leave a mean in doubt by over a fifth.
+FEW_DRAWS = 25
 
 
-class Verdict:
-    """Each figure is the most extreme of the `people`, and is solved for on first use.
+def within_capacity(problem: Problem) -> tuple[list[str], dict[str, float]]:
+    """The alternatives to choose among, and what each that breaks `capacity` leaves to bear.
 
-    With `first_wins`, the order of the names breaks a tie.
+    If all break it, the one that comes nearest is left.
     """
+    names, capacity = list(problem.alternatives), problem.capacity
+    if capacity is None:
+        return names, {}
+    borne = {n: problem.offers.losses[n].lottery().quantile(1 / capacity.once_in) for n in names}
+    set_aside = {name: amount for name, amount in borne.items() if amount > capacity.amount}
+    return [n for n in names if n not in set_aside] or [
+        min(names, key=borne.__getitem__)
+    ], set_aside
 
-    def __init__(
-        self, people: Sequence[Pairs], names: Sequence[str], *, first_wins: bool = False
-    ) -> None:
-        self.people, self.names, self.tolerance = people, list(names), people[0].tolerance
-        self._first_wins = first_wins
-        self.covers = [n for n in names if people[0].form.problem.alternatives[n].is_cover]
-        # The cautious and the attained figure by pair, and ranges by kind and name.
-        self._needs: dict[tuple[str, str], tuple[float, float]] = {
-            (n, n): (0.0, 0.0) for n in names
-        }
-        self._ranges: dict[tuple[str, str], tuple[float, float]] = {}
-        # By kind and name, how closely a local search repeats the figure.
-        self.resolutions: dict[tuple[str, str], float] = {}
-        self._leads: dict[tuple[str, str], float] = {}
-        self._floors = dict.fromkeys(names, 0.0)
-        self._rivals = sorted(names, key=lambda name: people[0].lotteries[name].mean)
+
+class Verdict(Regrets):
+    """`compare`, the interview and the report all take their verdict from here."""
+
+    def __init__(self, people: Sequence[Pairs]) -> None:
+        self._problem = people[0].form.problem
+        names, self.set_aside = within_capacity(self._problem)
+        super().__init__(people, names)
 
     @property
-    def is_short(self) -> bool:
-        return len(self.names) <= MOST_IN_FULL
+    def settled(self) -> bool:
+        return self.regret(self.choice) <= self.tolerance and not self.doubts
 
-    def needs(self, name: str, other: str) -> tuple[float, float]:
-        if (name, other) not in self._needs:
-            figures = [own.needs(name, other) for own in self.people]
-            self._needs[name, other] = (
-                max(x.value for x in figures),
-                max(x.attained for x in figures),
+    @cached_property
+    def doubts(self) -> list[str]:
+        """Warnings of what could turn the choice, whatever its regret."""
+        texts = [*self._past_capacity(), *self._unseen(), *self._few_draws()]
+        for pairs in self.people if len(self.names) > 1 else ():
+            problem = pairs.form.problem
+            texts += preference_set(problem).doubts(pairs.any_solve().goal.form)
+            texts += [unasked.unasked_warning(problem)] if self._turns_unasked(pairs) else []
+        return list(dict.fromkeys(texts))
+
+    def _past_capacity(self) -> Iterator[str]:
+        if (capacity := self._problem.capacity) and self.choice in self.set_aside:
+            most, borne = (
+                stated(x, self._problem.currency)
+                for x in (capacity.amount, np.ceil(self.set_aside[self.choice]))
             )
-            if self._needs[name, other][0] >= self._so_far(name):
-                self.resolutions["regret", name] = max(x.resolution for x in figures)
-        return self._needs[name, other]
+            yield (
+                f'Every alternative breaks the capacity of {most}. "{self.choice}" comes nearest: '
+                f"it leaves {borne} to bear once in {capacity.once_in:,g} years."
+            )
 
-    def solved(self, name: str, other: str) -> Solved | None:
-        return max((own.needs(name, other) for own in self.people), key=lambda x: x.value).solved
+    def _turns_unasked(self, pairs: Pairs) -> bool:
+        problem, choice = pairs.form.problem, self.choice
+        matters = max(NOTICEABLE * problem.offers.size, unasked.MATERIAL * self.regret(choice))
+        for other in self.names if preference_set(problem).is_asked else ():
+            own, rival = pairs.lotteries[choice], pairs.lotteries[other]
+            if unasked.at_stake(problem, own, rival) > matters and self.lead(choice, other) > 0:
+                solved = pairs.needs(choice, other).solved or pairs.any_solve()
+                if max(unasked.stressed(solved, Measure(own, rival))) > self.tolerance:
+                    return True
+        return False
 
-    def equivalents(self, name: str) -> tuple[float, float]:
-        return self._widest("equivalents", name)
-
-    def break_even(self, name: str) -> tuple[float, float]:
-        return self._widest("break_even", name)
-
-    def _widest(self, kind: str, name: str) -> tuple[float, float]:
-        if (kind, name) not in self._ranges:
-            figures = [figure for own in self.people for figure in getattr(own, kind)(name)]
-            self._ranges[kind, name] = min(x.value for x in figures), max(x.value for x in figures)
-            self.resolutions[kind, name] = max(x.resolution for x in figures)
-        return self._ranges[kind, name]
-
-    def regret(self, name: str) -> float:
-        while rival := self._open_rival(name):
-            self.needs(name, rival)
-        return self._so_far(name)
-
-    def _so_far(self, name: str) -> float:
-        return max(self._needs.get((name, other), (0.0,))[0] for other in self.names)
-
-    def lead(self, name: str, other: str) -> float:
-        """No rising v needs more."""
-        if (name, other) not in self._leads:
-            lotteries = self.people[0].lotteries
-            self._leads[name, other] = lotteries[name].largest_lead(lotteries[other])
-        return self._leads[name, other]
-
-    def _open_rival(self, name: str) -> str | None:
-        """One against which this alternative may need more than is known so far."""
-        most = self._so_far(name)
-        # Against an alternative that another always beats, less is needed than against that one.
-        beaten = (
-            set()
-            if self.is_short
-            else {b for (_, b), (x, _) in self._needs.items() if x < -self.tolerance}
-        )
-        unmet = (n for n in self._rivals if (name, n) not in self._needs and n not in beaten)
-        return next((other for other in unmet if self.lead(name, other) > most), None)
-
-    def at_least(self, name: str) -> float:
-        """A lower bound on the regret that costs no solve."""
-        own = self._so_far(name)
-        return (
-            max(own, self._floors[name])
-            if self._floors[name] > own and self._open_rival(name)
-            else own
-        )
-
-    def _ranked(self, limit: list[float]) -> Iterator[str]:
-        """By rising regret, as long as that is within `limit[0]`, which may fall meanwhile."""
-        left = list(self._rivals)
-        while left and self.at_least(name := min(left, key=self.at_least)) <= limit[0]:
-            if (rival := self._open_rival(name)) is None:
-                left.remove(name)
-                yield name
-            elif self.at_least(name) + self.tolerance < self.needs(name, rival)[0]:
-                self._raise_floors(name, rival)
-
-    def _raise_floors(self, name: str, rival: str) -> None:
-        pairs = max(self.people, key=lambda own: own.needs(name, rival).value)
-        solved = pairs.needs(name, rival).solved
-        if solved and (found := pairs.own_regrets(solved, self.names)):
-            favourite, regrets = found
-            self._rivals.sort(key=lambda other: other != favourite)
-            for other, regret in regrets.items():
-                share = solved.resolution / max(abs(solved.level), solved.resolution or 1.0)
-                self._floors[other] = max(
-                    self._floors[other], regret * (1 - MARGIN * share) - self.tolerance
+    def _unseen(self) -> Iterator[str]:
+        """Two covers that a history can't tell apart, though one more year might."""
+        problem = self._problem
+        if (history := history_of(problem)) is None:
+            return
+        years, largest = history
+        offers = {
+            n: own
+            for n in self.names
+            if (own := problem.alternatives[n]).is_cover or not own.given()
+        }
+        for (a, one), (b, other) in combinations(offers.items(), 2):
+            worth = abs(
+                payout_of_one(one, UNSEEN * largest) - payout_of_one(other, UNSEEN * largest)
+            )
+            if worth / (years + 1) > abs(price(one) - price(other)) and not self._apart(a, b).any():
+                yield (
+                    f'"{a}" and "{b}" differ only above {stated(largest, problem.currency)}, the '
+                    f"largest loss in {count(round(years), 'year')} of history. That can't show "
+                    "what a higher limit or layer is worth. Add the larger losses that could come."
                 )
+                return
 
-    def choice_within(self, most: float = np.inf) -> str | None:
-        """The alternative of least regret, unless that is above `most`."""
-        limit, tied = [most + self.tolerance], list[str]()
-        for name in self._ranked(limit):
-            tied.append(name)
-            limit[0] = min(limit[0], self.regret(name) + self.tolerance)
-        tied.sort(key=self.names.index)
-        if len(tied) < 2 or self._first_wins:
-            return next(iter(tied), None)
-        return min(tied, key=lambda n: (self.beaten_by(n) is not None, self.equivalents(n)[1]))
+    def _few_draws(self) -> Iterator[str]:
+        """A choice that a handful of a distribution's draws decide."""
+        problem, choice = self._problem, self.choice
+        base = problem.offers.losses[choice]
+        if not problem.reading.draws or base.weights is None:
+            return
+        for other in (n for n in self.names if base.matches(problem.offers.losses[n])):
+            one, rival = problem.alternatives[choice], problem.alternatives[other]
+            far = UNSEEN * problem.loss.largest
+            draws = round(float(base.weights @ self._apart(choice, other)))
+            if draws < FEW_DRAWS and (
+                draws or payout_of_one(one, far) != payout_of_one(rival, far)
+            ):
+                yield (
+                    f'"{choice}" and "{other}" differ in only {draws} of the '
+                    f"{problem.reading.draws:,} draws, so another `seed` could turn the choice. "
+                    "Raise `samples`, or give the distribution under [risks]."
+                )
+                return
 
-    @cached_property
-    def choice(self) -> str:
-        return self.choice_within() or self.names[0]
-
-    @cached_property
-    def shortlist(self) -> list[str]:
-        """The choice, and then the others that are shown, by rising regret."""
-        if self.is_short:
-            return sorted(self.names, key=lambda name: (name != self.choice, self.regret(name)))
-        others = (name for name in self._ranked([np.inf]) if name != self.choice)
-        return [self.choice, *islice(others, SHORTLIST - 1)]
-
-    @cached_property
-    def rival(self) -> str:
-        """The alternative against which the choice needs most."""
-        choice = self.choice
-        others = [name for name in self.names if name != choice]
-        self.regret(choice)
-        met = [name for name in others if (choice, name) in self._needs]
-        others = others if self.is_short or not met else met
-        return max(others, key=lambda name: self.needs(choice, name)[0], default=choice)
-
-    def beaten_by(self, name: str) -> str | None:
-        """An alternative that is never worse, and sometimes better."""
-        never_worse = (n for n in self._rivals if self.needs(n, name)[0] <= self.tolerance)
-        better = (n for n in never_worse if self.needs(name, n)[0] > 2 * self.tolerance)
-        if not self.is_short:
-            return next(better, None)
-        return min(better, key=lambda other: self.needs(other, name)[0], default=None)
-
-    def fill(self, names: Sequence[str], *, pairs: bool) -> None:
-        """Solve for these alternatives' own figures, and perhaps for all `pairs` of them."""
-        for name in names:
-            self.regret(name)
-            for other in names if pairs else ():
-                self.needs(name, other)
-            self.equivalents(name)
-            if name in self.covers:
-                self.break_even(name)
+    def _apart(self, name: str, other: str) -> Any:
+        """The scenarios in which two covers leave different amounts, premiums aside."""
+        problem = self._problem
+        own, others = (
+            problem.offers.losses[n].amounts - price(problem.alternatives[n]) for n in (name, other)
+        )
+        return ~np.isclose(own, others, rtol=SAME_RESULT, atol=self.tolerance)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The models can't be pickled, so their work is done first."""
-        self.fill(self.names, pairs=True)
-        _ = self.shortlist, self.rival
-        return vars(self) | {"people": ()}
+        _ = self.doubts
+        return super().__getstate__()
+
+
+def history_of(problem):
+    return None
+
+
+def price(own):
+    return own.premium or 0
+
+
+def payout_of_one(own, x):
+    return x - own.retained(np.array([x]))[0]

@@ -9,7 +9,7 @@ from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import WORST, CashEquivalent
 from ..problem.problem import Problem
-from ..results import remarks, tables
+from ..results import remarks, tables, unasked
 from ..results.facts import Attained
 from ..results.result import Result
 from ..sets.choose import preference_set
@@ -59,7 +59,12 @@ def assemble(solved: Solved, started: float) -> Result:
     form, problem, worst = goal.form, goal.form.problem, goal.direction == WORST
     lower, upper = sorted(form.in_user_terms(end) for end in (found.primal, found.dual))
     fitting = preference_set(problem)
-    cautions = [*problem.warnings, *fitting.warnings(solved), *found.warnings]
+    cautions = [
+        *problem.warnings,
+        *(fitting.doubts(form) or fitting.warnings(solved)),
+        *found.warnings,
+    ]
+    cautions += unasked.of_figure(solved, upper) if worst else []
     cautions += remarks.open_gap(goal, found)
     notes = [*found.notes, *form.shortcuts.notes()]
     extra: dict[str, Any] = {}

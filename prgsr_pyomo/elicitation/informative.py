@@ -14,17 +14,20 @@ from typing import Self
 import numpy as np
 from scipy.special import expit
 
+from ..comparisons.verdict import within_capacity
 from ..estimation.parametric import Parametric
 from ..estimation.posterior import SHARPNESS, Posterior
+from ..estimation.prior import largest_asked
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities, Terms, expected
-from ..precision import STEP, TINY
+from ..precision import STEP
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import WORST, CashEquivalent, Excess, Measure
 from ..reading.answers import Answer
+from ..results.unasked import WELL_BEYOND
 from ..roots import last_positive
 from .questions import CoverQuestion, next_number, round_amounts, signature
-from .versions import PLACEHOLDER, STRETCH, Pairs, jittered, random_cuts, run_means
+from .versions import PLACEHOLDER, STRETCH, Versions, jittered, random_cuts, run_means
 
 CANDIDATES, MOST_OUTCOMES, MOST_DIGITS = 120, 200, 8
 # If every question could go either way, the answers would look like coin flips, and nothing would
@@ -33,8 +36,8 @@ CANDIDATES, MOST_OUTCOMES, MOST_DIGITS = 120, 200, 8
 MARGINS = {"exact": (0.0,), "noise": (2.0,), "prior": (0.8, 0.8, 2.5), "offers": (0.3, 0.3, 2.5)}
 # An amount below this share of both the best and the worst one is shown as breaking even.
 TRIFLE = 0.02
-# A question can do with a fit whose cost is this near the least, and a search of so many steps.
-ROUGH_FIT, ROUGH_SEARCH = 0.05, 10
+# Until the questions have reached the largest losses, one in so many goes there.
+REACH_EVERY = 3
 # A rival's doubt is judged at this many standard deviations.
 CAUTION, MOST_RIVALS = 2.5, 4
 
@@ -48,23 +51,20 @@ class Belief:
 
     @classmethod
     def of(cls, form: Formulation) -> Self:
-        rough = replace(Posterior.of(form), accuracy=ROUGH_FIT, figure_iterations=ROUGH_SEARCH)
+        rough = Posterior.of(form, rough=True)
         return cls(rough, 1 if form.problem.conflicts == "noise" else SHARPNESS)
 
     @property
     def person(self) -> Parametric:
         return self.posterior.mode
 
-    def factors(self, pairs: Pairs) -> Array:
+    def factors(self, pairs: Versions) -> Array:
         """What turns each margin into log-odds."""
-        prior = self.posterior.prior
-        return (
-            self.sharpness / (pairs.stakes() / prior.unit + TINY) ** prior.numbers.stakes_exponent
-        )
+        return self.sharpness * self.posterior.factors(pairs.rows(), pairs.stakes(), self.person)
 
 
 @dataclass(frozen=True)
-class Figure:
+class Target:
     """A measure under the likeliest preferences. `names` are those of two alternatives."""
 
     belief: Belief
@@ -131,20 +131,23 @@ def informative_question(form: Formulation) -> Answer | None:
     return None
 
 
-def _figures(form: Formulation, belief: Belief) -> list[Figure]:
+def _figures(form: Formulation, belief: Belief) -> list[Target]:
     """What to ask about, the most pressing first."""
     problem = form.problem
     if not problem.alternatives:
-        return [Figure(belief, form.measure.summarised(MOST_OUTCOMES))]
+        return [Target(belief, form.measure.of(form.lottery.trimmed).summarised(MOST_OUTCOMES))]
     counted = problem.offers.counted_from(problem.reference)
-    losses = {name: counted[name].summarised(MOST_OUTCOMES) for name in problem.alternatives}
+    losses = {
+        name: counted[name].trimmed.summarised(MOST_OUTCOMES)
+        for name in within_capacity(problem)[0]
+    }
     weighting = belief.person.weighting
     values = {
         name: CashEquivalent(loss).under(*weighting).loss.expectation(belief.person)
         for name, loss in losses.items()
     }
     best = min(values, key=values.__getitem__)
-    figures = [Figure(belief, Measure(losses[best], own), (best, n)) for n, own in losses.items()]
+    figures = [Target(belief, Measure(losses[best], own), (best, n)) for n, own in losses.items()]
     # If one loss is the larger at every chance, no version of the two is worth asking about.
     figures = [own for own in figures if own.measure.bracket[0] < 0 < own.measure.bracket[1]]
     figures.sort(key=lambda figure: -figure.cautious)
@@ -153,9 +156,9 @@ def _figures(form: Formulation, belief: Belief) -> list[Figure]:
 
 
 def _candidates(
-    form: Formulation, figure: Figure, rng: np.random.Generator, aim: float, boldness: float
-) -> tuple[Pairs, Array | None, Array]:
-    """Pairs with log-odds near the aim, their premiums if they are covers, and which to use."""
+    form: Formulation, figure: Target, rng: np.random.Generator, aim: float, boldness: float
+) -> tuple[Versions, Array | None, Array]:
+    """Versions with log-odds near the aim, their premiums if they are covers, and which to use."""
     problem, terms = form.problem, list(figure.excess.terms(figure.cash))
     # The cash moves the sure loss of a cash equivalent, or else the premium that is the larger.
     side, premiums = int(not figure.measure.cash_on_loss), None
@@ -166,13 +169,18 @@ def _candidates(
         side = int(asked.argmax())
         if problem.reference is None and asked.any():
             premiums = np.repeat(asked[:, None], CANDIDATES, axis=1)
-    cuts = random_cuts(rng, [own for _, own, _ in terms], CANDIDATES)
+    largest = max(own.lottery.largest - shift for _, own, shift in terms)
+    is_short = largest > WELL_BEYOND * largest_asked(problem.questions) > 0
+    is_due = bool(problem.prior) and len(problem.questions) % REACH_EVERY == REACH_EVERY - 1
+    cuts = random_cuts(
+        rng, [own for _, own, _ in terms], CANDIDATES, to_the_top=is_short and is_due
+    )
     amounts = np.zeros((2, CANDIDATES, cuts.shape[1] - 1))
     stretch = np.exp(-np.abs(rng.normal(0, boldness * STRETCH, amounts.shape[1:])))
     for at, (_, own, shift) in enumerate(terms):
         least = own.lottery.least - shift
         amounts[at] = np.sort(least + (run_means(own, shift, cuts) - least) * stretch)
-    pairs = Pairs(jittered(rng, cuts), amounts)
+    pairs = Versions(jittered(rng, cuts), amounts)
     cash = np.outer(np.arange(2) == side, _balancing(pairs, side, figure.belief, aim))
     balanced = pairs.shifted(cash)
     digits = _digits(balanced)
@@ -192,7 +200,7 @@ def _candidates(
     return pairs, premiums, sensible
 
 
-def _balancing(pairs: Pairs, side: int, belief: Belief, aim: float) -> Array:
+def _balancing(pairs: Versions, side: int, belief: Belief, aim: float) -> Array:
     """What to add to one side of each pair, to bring its log-odds to the aim."""
     (losses, gains), sign = belief.person.weighting, 1 - 2 * side
     head = pairs.cuts / pairs.cuts[0, -1]
@@ -221,21 +229,21 @@ def _balancing(pairs: Pairs, side: int, belief: Belief, aim: float) -> Array:
     return middle
 
 
-def _digits(pairs: Pairs) -> int:
+def _digits(pairs: Versions) -> int:
     """Two, and more where a large sure part would take them up."""
     sizes, spreads = np.abs(pairs.amounts).max(axis=(0, 2)), np.ptp(pairs.amounts, axis=(0, 2))
     ratio = np.median(sizes) / (np.median(spreads) or np.inf)
     return min(2 + int(np.ceil(np.log10(max(ratio / 2, 1)))), MOST_DIGITS)
 
 
-def _rounded(pairs: Pairs, digits: int) -> Pairs:
+def _rounded(pairs: Versions, digits: int) -> Versions:
     amounts = round_amounts(pairs.amounts, digits)
     lesser_end = np.minimum(-amounts[..., :1], amounts[..., -1:])
     trifle = np.maximum(TRIFLE * lesser_end, STEP * np.abs(amounts).max(axis=2, keepdims=True))
     return replace(pairs, amounts=np.where(np.abs(amounts) < trifle, 0.0, amounts))
 
 
-def _scores(pairs: Pairs, figure: Figure, aim: float) -> Array:
+def _scores(pairs: Versions, figure: Target, aim: float) -> Array:
     belief = figure.belief
     (margins, slopes), factors = belief.person.linearised(pairs.rows()), belief.factors(pairs)
     margins, slopes = factors * margins, factors[:, None] * slopes
@@ -246,7 +254,7 @@ def _scores(pairs: Pairs, figure: Figure, aim: float) -> Array:
     return np.asarray(scores / (1 + information * np.einsum("ij,ij->i", spreads, slopes)))
 
 
-def _question(pairs: Pairs, premiums: Array | None, at: int, label: str) -> Answer:
+def _question(pairs: Versions, premiums: Array | None, at: int, label: str) -> Answer:
     lotteries = tuple(Lottery.of(amounts[at], pairs.chances[at]) for amounts in pairs.amounts)
     if premiums is not None and premiums[0, at] > premiums[1, at]:  # the cheaper is always first
         lotteries, premiums = lotteries[::-1], premiums[::-1]

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..comparisons.compare import verdict_of
 from ..comparisons.summary import shown_regret
+from ..comparisons.verdict import within_capacity
 from ..driver.find import find, formulate, goal_of, open_gains
 from ..errors import ConflictError
 from ..preferences.measure import BEST, WORST
@@ -59,6 +60,8 @@ def may_stop(problem: Problem) -> bool:
     answers, first, every = len(problem.answers), FIRST_LOOK, LOOK_EVERY
     if problem.alternatives and problem.prior:
         first, every = FIRST_CHOICE_LOOK, CHOICE_LOOK_EVERY
+    if problem.capacity and len(within_capacity(problem)[0]) == 1:
+        return True
     return problem.conflicts != "noise" or (answers >= first and not answers % every)
 
 
@@ -123,8 +126,10 @@ class Interview:
         verdict = verdict_of(formulate(problem, **self.how))
         if (choice := verdict.choice_within(width or 0.0)) is None:
             return ""
-        if verdict.regret(choice) <= verdict.tolerance:
+        if verdict.settled:
             return f'The choice is settled: take "{choice}".'
+        if verdict.doubts or width is None:
+            return ""
         return f'The regret of "{choice}" is within {width:g}, as wanted.'
 
     @property
@@ -171,7 +176,8 @@ class Interview:
         if problem.alternatives:
             verdict = verdict_of(formulate(problem, **self.how))
             most = shown_regret(problem, verdict, verdict.choice)
-            return f'The best choice is "{verdict.choice}", with a regret of at most {most}'
+            text = f'The best choice so far is "{verdict.choice}", with a regret of at most {most}'
+            return "\nWarning: ".join([text, *verdict.doubts])
         low, high = self.range
         ends = f"{about(low, math.floor)} and {about(high, math.ceil)}"
         return f"The {figure_name(problem)} is between {ends} (width {about(high - low)})"
@@ -184,7 +190,7 @@ class Interview:
         return [
             "For a real person, allow for mistakes and learn the probability weighting. Otherwise "
             "the range closes round the wrong number. Quit, and put this in the problem file:",
-            '    [answers]\n    prior = "population"',
+            '    [answers]\n    prior = "population"  # or "firm", if a loss could be ruinous',
         ]
 
     def closing_words(self) -> list[str]:

@@ -15,7 +15,7 @@ from .wording import options_of
 FORMATS = {
     "loss": '"lose "General;"gain "General;"break even"',
     "payoff": '"gain "General;"lose "General;"break even"',
-    "probability": "0.0%",
+    "probability": "0.0##%",
 }
 
 

@@ -8,14 +8,14 @@ import numpy as np
 from ..modelling.inequalities import BOUND, Inequalities, Terms
 from ..precision import SAME_RESULT, TINY
 from ..preferences.expectation import WeightedLottery
-from ..preferences.lottery import Array
+from ..preferences.lottery import RAREST, Array
 from ..reading.answers import Answer
 
 MOST_OUTCOMES = 4
-# The chances at which a loss may be cut, in thousandths, so that they add up exactly.
-WHOLE = 1000
-_RARE = np.array([1, 2, 3, 4, 5, 10, 15])
-CUTS = np.concatenate((_RARE, np.arange(20, 990, 10), WHOLE - _RARE[::-1]))
+# The chances at which a loss may be cut, in multiples of the rarest, so that they add up exactly.
+WHOLE = round(1 / RAREST)
+_RARE = np.array([1, 2, 5, 10, 20, 50, 100, 200, 300, 400, 500, 1000, 1500])
+CUTS = np.concatenate((_RARE, np.arange(2000, 99_000, 1000), WHOLE - _RARE[::-1]))
 # Amounts and odds are moved by about these shares, so that a loss of two outcomes has versions too.
 STRETCH, JITTER = 0.1, 0.15
 # A version makes no loss more than about this many times as likely as it is.
@@ -24,7 +24,7 @@ PLACEHOLDER = Answer(BOUND, "", ())
 
 
 @dataclass(frozen=True)
-class Pairs:
+class Versions:
     """Candidate questions, each between two lotteries that are cut at the same chances.
 
     `cuts` is (candidates, outcomes + 1), rising from 0 to WHOLE. `amounts` is (2, candidates,
@@ -65,8 +65,13 @@ class Pairs:
         return np.asarray(np.sqrt(squares.sum(axis=(0, 2)) / 2))
 
 
-def random_cuts(rng: np.random.Generator, losses: list[WeightedLottery], count: int) -> Array:
-    """Cuts that fall where the losses spread out, as the person weighs them."""
+def random_cuts(
+    rng: np.random.Generator, losses: list[WeightedLottery], count: int, *, to_the_top: bool
+) -> Array:
+    """Cuts that fall where the losses spread out, as the person weighs them.
+
+    With `to_the_top`, each version keeps the largest losses apart.
+    """
     pulls = np.zeros(len(CUTS))
     for loss in losses:
         gaps = np.diff(loss.outcomes) * np.sqrt(np.minimum(loss.tail, loss.head)[1:-1] + TINY)
@@ -75,6 +80,8 @@ def random_cuts(rng: np.random.Generator, losses: list[WeightedLottery], count: 
     cuts = rng.choice(CUTS, (count, MOST_OUTCOMES - 1), p=pulls / pulls.sum())
     # Some have fewer outcomes, which are easier to judge.
     cuts = np.where(rng.random(cuts.shape) < 0.25, cuts[:, :1], cuts)
+    if to_the_top:
+        cuts[:, -1] = CUTS[pulls > 0][-1]
     return np.column_stack((np.zeros(count), np.sort(cuts), np.full(count, WHOLE)))
 
 

@@ -1,5 +1,6 @@
 """Questions and answers in plain words."""
 
+import math
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Self
@@ -14,11 +15,14 @@ from ..results.wording import phrases, shown_amount
 from ..words import in_currency, money
 from .questions import CoverQuestion
 
-SMALL_CHANCE = 0.05
+# A small chance is also given as 1 in so many, and a tiny one only so.
+SMALL_CHANCE, TINY_CHANCE = 0.05, 0.001 * (1 - SAME_RESULT)
 
 
 def percent(chance: float) -> str:
-    return f"{100 * chance:.3g}%"
+    """With the digits that tell a near certainty from a certainty."""
+    digits = 3 + max(-3 - math.floor(math.log10(1 - chance + SAME_RESULT)), 0) if chance < 1 else 3
+    return f"{np.format_float_positional(100 * chance, digits, fractional=False, trim='-')}%"
 
 
 def one_in(chance: float) -> str:
@@ -26,11 +30,13 @@ def one_in(chance: float) -> str:
     if chance > SMALL_CHANCE:
         return ""
     odds = float(f"{1 / chance:.2g}")
-    return f"{'about ' * (abs(odds * chance - 1) > SAME_RESULT)}1 in {odds:,.0f}"
+    return f"{'about ' if abs(odds * chance - 1) > SAME_RESULT else ''}1 in {odds:,.0f}"
 
 
 def chance_in_words(chance: float) -> str:
-    return f"{percent(chance)} chance" + f" ({one_in(chance)})" * bool(one_in(chance))
+    if chance < TINY_CHANCE:
+        return f"{one_in(chance)} chance"
+    return f"{percent(chance)} chance" + (f" ({one_in(chance)})" if one_in(chance) else "")
 
 
 @dataclass(frozen=True)

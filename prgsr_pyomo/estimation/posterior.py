@@ -18,15 +18,15 @@ from scipy.optimize import Bounds, minimize
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities
 from ..precision import STEP, TINY
-from ..preferences.lottery import Array
+from ..preferences.lottery import Array, stake_of
 from ..preferences.measure import Excess
-from ..preferences.shape import Shape
+from ..preferences.shape import SHAPES, Shape
 from ..preferences.value import PiecewiseValue
 from ..problem.ranges import Ranges
 from .estimator import Weightings
 from .likelihood import Choices, LinearPrior
 from .parametric import Parametric
-from .prior import SMALLEST, Normal, usual_stake
+from .prior import Normal, Sizes
 from .structure import structure_rows
 
 # An inequality that is missed by this share of its terms costs 1. Prices can be finer than a v
@@ -41,6 +41,9 @@ SETTLED = 0.02
 MOST_STEP = 8
 # Without a prior: the mean and spread of the log precision, and an exact answer's multiple of it.
 ANY_PRECISION, SHARPNESS = (0.5, 1.5), 30
+# A question can do with a fit whose cost is this near the least, and a search of so many steps.
+ROUGH_FIT, ROUGH_SEARCH = 0.05, 10
+STAKE_TURNS = 3
 # A number, and its derivatives by the parameters.
 Smooth = Callable[[Parametric], tuple[float, Array]]
 
@@ -61,16 +64,24 @@ class Posterior:
     missed: Callable[[Array], Array] | None
     accuracy: float = 10 * STEP
     figure_iterations: int = MOST_ITERATIONS
+    start: Parametric | None = None
 
     @classmethod
-    def of(cls, form: Formulation, ranges: Ranges | None = None) -> Self:
-        """`ranges` stand in for the problem's own.
+    def of(
+        cls,
+        form: Formulation,
+        ranges: Ranges | None = None,
+        name: str | None = None,
+        *,
+        rough: bool = False,
+    ) -> Self:
+        """`ranges` and the `name` of a prior stand in for the problem's own.
 
         Without a prior it is a stand-in for the person, which guides questions and steadies the
         likeliest preferences, but never limits a figure. Exact answers then count as sharp choices.
         """
         problem, model, (noisy, hard) = form.problem, form.models.prior, form.noisy_and_hard()
-        numbers = model.PRIORS[problem.prior or "population"]
+        numbers = model.PRIORS[name or problem.prior or "population"]
         if not problem.prior:
             # Exact answers say nothing of the scale.
             precision = ANY_PRECISION[0], ANY_PRECISION[1] if len(noisy) else STEP
@@ -80,11 +91,30 @@ class Posterior:
             noisy += stated.scaled(np.full(len(stated), SHARPNESS))
             hard = hard.only(set(hard.answers) - set(problem.answers))
         missed, ranges = None if ranges else form.missed_by_weighting, ranges or problem.ranges
-        unit = usual_stake(problem.answers) or form.axis.width / 8
-        prior = Normal.on(numbers, form.axis, ranges, unit, SMALLEST * min(unit, small_loss(form)))
-        choices = Choices.of(form, noisy.scaled(prior.stake_factors(noisy.answers)))
-        hard += structure_rows(form)
-        return cls(prior, model, ranges.weightings, choices, hard, form.axis.shape, missed)
+        axis = form.axis
+        if name and not (problem.value.shape or problem.require or form.shortcuts.rows_on_v_edited):
+            axis = replace(axis, shape=SHAPES[problem.model_copy(update={"prior": name}).shape])
+        prior = Normal.on(model, numbers, axis, ranges, Sizes.of(form))
+        choices, hard = Choices.of(form, noisy), hard + structure_rows(form)
+        stakes = np.array([stake_of(answer.lotteries) for answer in choices.rows.answers])
+        found = cls(prior, model, ranges.weightings, choices, hard, axis.shape, missed)
+        found = (
+            replace(found, accuracy=ROUGH_FIT, figure_iterations=ROUGH_SEARCH) if rough else found
+        )
+        # Stakes that depend on v are fixed at the best fit, which keeps the likelihood convex in v.
+        for turn in range(STAKE_TURNS if numbers.relative else 1):
+            person = found.mode if turn else found.at(prior.mean)
+            rows = choices.rows.scaled(found.factors(choices.rows, stakes, person))
+            found = replace(found, choices=replace(choices, rows=rows), start=person)
+        return found
+
+    def factors(self, rows: Inequalities, stakes: Array, person: Parametric) -> Array:
+        """What turns each choice's margin into log-odds. `stakes` are their standard deviations."""
+        prior = self.prior
+        shares = stakes / prior.unit
+        if prior.numbers.relative:
+            shares = person.margins(rows.absolute()) / 2 / person(np.array([prior.unit]))
+        return np.asarray(np.where(shares > 0, shares, 1) ** -prior.numbers.stakes_exponent)
 
     def at(self, parameters: Array) -> Parametric:
         count = len(self.prior.anchors)
@@ -119,10 +149,7 @@ class Posterior:
 
     @cached_property
     def _sizes(self) -> Inequalities:
-        """The hard inequalities with every term counted as positive."""
-        terms = self.hard.terms
-        positive = terms._replace(factor=np.abs(terms.factor) * np.sign(terms.amount))
-        return Inequalities(self.hard.answers, self.hard.row, positive, self.hard.weight)
+        return self.hard.absolute()
 
     def information(self, person: Parametric) -> Array:
         """The Gauss-Newton approximation of the cost's Hessian."""
@@ -136,7 +163,7 @@ class Posterior:
 
     @cached_property
     def mode(self) -> Parametric:
-        person = self.at(self.prior.mean)
+        person = self.start or self.at(self.prior.mean)
         for _ in range(3):  # far from its start, the search needs new coordinates
             start, person = person, self._search(person)
             if self.cost(start)[0] - self.cost(person)[0] < 30:
@@ -150,6 +177,12 @@ class Posterior:
     @cached_property
     def covariance(self) -> Array:
         return np.asarray(np.linalg.inv(self.information(self.mode)))
+
+    @property
+    def evidence(self) -> float:
+        """The log probability of the answers under this prior, by Laplace's approximation."""
+        volume = np.linalg.slogdet(self.covariance)[1] - np.linalg.slogdet(self.prior.covariance)[1]
+        return float(volume / 2 - self.least)
 
     def largest(
         self, figure: Smooth, allowance: float, near: Parametric | None = None
@@ -306,8 +339,3 @@ def _balance(
         for size, at in person.steps
     ]
     return float(np.log(above / below)), np.append((shares * weights) @ slopes, by_position)
-
-
-def small_loss(form: Formulation) -> float:
-    """The loss's size, to a factor of 16, so that similar losses share their anchors."""
-    return float(form.axis.width / 16.0 ** np.floor(np.log2(form.axis.width / form.size) / 4))

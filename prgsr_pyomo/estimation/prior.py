@@ -3,14 +3,16 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from types import ModuleType
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 
+from ..formulation import Formulation
 from ..modelling.axis import Axis
 from ..preferences.lottery import Array, stake_of
-from ..preferences.shape import STRAIGHT
+from ..preferences.shape import CONCAVE, STRAIGHT
 from ..preferences.value import PiecewiseValue
 from ..problem.ranges import Ranges
 from ..reading.answers import Answer
@@ -25,6 +27,33 @@ def usual_stake(answers: Iterable[Answer]) -> float | None:
     """The geometric mean of the questions' stakes."""
     stakes = [stake for answer in answers if (stake := stake_of(answer.lotteries))]
     return float(np.exp(np.mean(np.log(stakes)))) if stakes else None
+
+
+class Sizes(NamedTuple):
+    """The usual stake, where the anchors begin, and the largest loss in view."""
+
+    unit: float
+    smallest: float
+    ruin: float
+
+    @classmethod
+    def of(cls, form: Formulation) -> Self:
+        """The loss counts only roughly, so that similar losses share one prior."""
+        problem, width = form.problem, form.axis.core_width
+        unit = usual_stake(problem.answers) or width / 8
+        lotteries = filter(None, (form.lottery, form.measure.benchmark))
+        spread = max(own.trimmed.spread for own in lotteries) or width
+        small = width / 16.0 ** np.floor(np.log2(width / spread) / 4)
+        reach = max(problem.loss.trimmed.largest, problem.loss.trimmed.spread) or width
+        asked = largest_asked(problem.answers) or reach
+        ruin = asked * 2.0 ** max(round(np.log2(reach / asked)), 0)
+        return cls(unit, float(SMALLEST * min(unit, small)), ruin)
+
+
+def largest_asked(answers: Iterable[Answer]) -> float:
+    return max(
+        (max(own.largest, 0.0) for answer in answers for own in answer.lotteries), default=0.0
+    )
 
 
 def moments(numbers: Any, names: Iterable[str]) -> tuple[Array, Array]:
@@ -54,12 +83,14 @@ class Normal:
     covariance: Array
 
     @classmethod
-    def on(cls, numbers: Any, axis: Axis, ranges: Ranges, unit: float, smallest: float) -> Self:
-        """`smallest` is where the anchors begin."""
-        shape = axis.shape
+    def on(cls, model: ModuleType, numbers: Any, axis: Axis, ranges: Ranges, sizes: Sizes) -> Self:
+        """`model` is the prior.py in use, and `numbers` one of its priors."""
+        shape, unit, core = axis.shape, sizes.unit, axis.core or (axis.alpha, axis.beta)
         gains, losses = (
-            np.array([end]) if shape.outwards(side) == STRAIGHT else _anchors(unit, smallest, end)
-            for side, end in ((-1, -axis.alpha), (1, axis.beta))
+            np.array([end])
+            if shape.outwards(side) == STRAIGHT
+            else _anchors(sizes, side * near, end)
+            for side, near, end in ((-1, core[0], -axis.alpha), (1, core[1], axis.beta))
         )
         anchors = np.append(-gains[::-1], losses)
         size, is_loss = np.log(np.abs(anchors) / unit), anchors > 0
@@ -76,7 +107,13 @@ class Normal:
             covariance[:, at] *= factor
         curved = np.where(is_loss, shape.losses != STRAIGHT, shape.gains != STRAIGHT)
         together = np.equal.outer(is_loss, is_loss) & (np.outer(size, size) > 0)
-        walk = together * np.minimum.outer(abs(size), abs(size)) * numbers.walk**2 / np.log(2)
+        steep, kinks = (
+            (own[:-1] - own[-1]) * (is_loss & curved & (shape.losses != CONCAVE))
+            for own in model.steepened(numbers, np.append(np.abs(anchors), unit) / sizes.ruin)
+        )
+        variance = np.abs(size) * numbers.walk**2 / np.log(2) + np.abs(kinks)
+        walk = together * np.minimum.outer(variance, variance)
+        walk += np.outer(steep, steep) * numbers.steepening[1] ** 2
         middle, spread = _of_position(numbers, ranges)
         # A little freedom at each anchor keeps the covariance well conditioned.
         own = curved * walk + np.eye(len(size)) * NUGGET**2
@@ -85,7 +122,7 @@ class Normal:
             unit,
             anchors,
             loadings,
-            np.append(loadings @ mean, middle),
+            np.append(loadings @ mean + steep * numbers.steepening[0], middle),
             block_diag(loadings @ covariance @ loadings.T + own, spread),
         )
 
@@ -114,11 +151,6 @@ class Normal:
         hats, values = hats[:, knots != 0], np.sign(self.anchors) * np.exp(logs)
         return hats @ values, hats * values
 
-    def stake_factors(self, answers: Iterable[Answer]) -> Array:
-        """What turns the margin of each choice into its log-odds."""
-        stakes = np.array([stake_of(answer.lotteries) or self.unit for answer in answers])
-        return np.asarray((stakes / self.unit) ** -self.numbers.stakes_exponent)
-
     def traits(self, parameters: Array) -> Array:
         """The likeliest OF_VALUE, given v at the anchors."""
         count, (mean, covariance) = len(self.anchors), moments(self.numbers, OF_VALUE)
@@ -127,11 +159,14 @@ class Normal:
         return np.asarray(mean + covariance @ self.loadings.T @ pull)
 
 
-def _anchors(unit: float, smallest: float, end: float) -> Array:
-    low, high = (np.log2(amount / unit) for amount in (min(smallest, end / 8), end))
+def _anchors(sizes: Sizes, near: float, end: float) -> Array:
+    """Those up to `near`, the end of the core, are the same whatever lies beyond it."""
+    near = min(near, end)
+    low, high = (np.log2(amount / sizes.unit) for amount in (min(sizes.smallest, near / 8), near))
     step = max(1.0, (high - low) / (MOST_ANCHORS - 1))
     doublings = step * np.arange(np.floor(low / step), (high - 0.4) / step)
-    return np.append(unit * 2.0**doublings, end)
+    further = np.geomspace(near, end, 1 + min(round(np.log2(end / near)), MOST_ANCHORS // 4))
+    return np.concatenate((sizes.unit * 2.0**doublings, further[:-1], [end]))
 
 
 def _of_position(numbers: Any, ranges: Ranges) -> tuple[Array, Array]:

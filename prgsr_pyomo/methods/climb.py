@@ -39,14 +39,14 @@ class Climb:
         needed = form.measure.level / form.axis.span
         if isinstance(known, ScaledValue):
             needed = (form.measure.level - known.offset * (not form.measure.benchmark)) / known.rise
-        factor = d * min(form.axis.width / form.size, 100)
+        factor = d * min(form.axis.width / form.extent, 100)
         return self.fit(
             iterate, ProfileConstraint(self.excess, d * level, -factor, factor * needed)
         )
 
     def run(self, iterate: Iterate, level: float | None = None) -> Endpoint:
         """From admissible preferences, which are known to reach `level` if it is given."""
-        goal, size = self.goal, self.goal.form.size
+        goal, size = self.goal, self.goal.form.extent
         first = 0.03 * size if level is None else 30 * goal.tolerance
         level = self.own_level(iterate) if level is None else level
         end = level + size if self.estimator.known else goal.direction * goal.bracket[1]

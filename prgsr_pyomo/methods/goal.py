@@ -15,13 +15,13 @@ from ..edits.shortcuts import Shortcut, Shortcuts
 from ..errors import SolverError
 from ..estimation.estimator import Iterate
 from ..formulation import Formulation
-from ..precision import ARITHMETIC, SAME_RESULT
+from ..precision import ARITHMETIC, SAME_RESULT, SUMMATION
 from ..preferences.lottery import Array, Function
 from ..preferences.measure import Excess
 from ..preferences.value import PiecewiseValue
 from ..reading.answers import Answer
 from ..roots import last_positive
-from ..solvers.rounding import MAGNIFY, Rounding
+from ..solvers.rounding import MAGNIFY, TIGHT, Rounding
 
 
 @dataclass(frozen=True)
@@ -108,6 +108,10 @@ class Goal:
     report: Callable[[float, float], None] | None = None
     wide: bool = False
 
+    def __post_init__(self) -> None:
+        finest = (SUMMATION if self.form.problem.known else TIGHT / 10) * self.form.extent
+        object.__setattr__(self, "tolerance", max(self.tolerance, finest))
+
     @property
     def zero(self) -> float:
         """An excess up to this is rounding: a flat v can hold h at exactly 0."""
@@ -119,7 +123,7 @@ class Goal:
 
     def _share(self, share: float) -> float:
         form = self.form
-        return 0.0 if form.problem.known else share * form.axis.span * form.size / form.axis.width
+        return 0.0 if form.problem.known else share * form.axis.span * form.extent / form.axis.width
 
     @property
     def bracket(self) -> tuple[float, float]:
@@ -182,7 +186,7 @@ class Goal:
         unseen = self.direction * probe.h + self.h_error(probe.rounding)
         if unseen <= 0 or self.form.problem.known:
             return 0.0
-        return unseen / self._share(1.0) * self.form.size / self._rarest(excess)
+        return unseen / self._share(1.0) * self.form.extent / self._rarest(excess)
 
     def _rarest(self, excess: Excess) -> float:
         """The least weight with which a stretch of v can count against the cash."""

@@ -34,7 +34,7 @@ BULK = (0.005, 0.995)
 MISJUDGED = 5 * ROUGH
 MOST_DIRECT_SOLVES = 60
 # Reruns of a search end within this share of its way from the best fit: docs/performance.md.
-REPEATS = {"learnt": 0.001, "prior": 0.005, "direct": 0.02}
+REPEATS = {"learnt": 0.0002, "prior": 0.002, "direct": 0.02}
 REJECTED = ConflictError, InfeasibleError, ModelError
 Region = TypeVar("Region", Learnt, Credible)
 
@@ -97,7 +97,8 @@ def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solved:
             solved, local = _solved_at(goal, moved, method, solved.position), moved
         except REJECTED:
             break
-    unseen = form.shortcuts.doubt(Shortcut.FIT_SEARCH) or credible.is_displaced
+    doubts = map(form.shortcuts.doubt, (Shortcut.CHECKED_FIT, Shortcut.CLOSED_FORM))
+    unseen = any(doubts) or credible.is_displaced
     misjudged = solved.level < level - max(MISJUDGED * form.size, 2 * goal.tolerance)
     if form.problem.ranges and (
         (misjudged and unseen) or not form.shortcuts.allow(Shortcut.FIT_REGION)

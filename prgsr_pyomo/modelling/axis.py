@@ -24,7 +24,8 @@ def power_of_ten(size: float) -> float:
 class Axis:
     """The domain in the user's units, and what holds for every v on it.
 
-    `setting` is the name that value.py is given, and `shape` what its rows make of that.
+    `setting` is the name that value.py is given, and `shape` what its rows make of that. `core`
+    is the part of the domain that sets the units, where that is not all of it.
     """
 
     alpha: float
@@ -33,14 +34,19 @@ class Axis:
     setting: str
     shape: Shape
     stakes: tuple[float, ...] = ()
+    core: tuple[float, float] | None = None
 
     @property
     def width(self) -> float:
         return self.beta - self.alpha
 
     @property
+    def core_width(self) -> float:
+        return self.core[1] - self.core[0] if self.core else self.width
+
+    @property
     def unit(self) -> float:
-        return power_of_ten(self.width)
+        return power_of_ten(self.core_width)
 
     @property
     def span(self) -> float:
@@ -49,7 +55,7 @@ class Axis:
 
     @property
     def value_unit(self) -> float:
-        return power_of_ten(self.span)
+        return power_of_ten(self.span * self.unit / power_of_ten(self.width))
 
     def holds(self, points: Array) -> Any:
         """Whether each point lies in the domain, but for rounding."""

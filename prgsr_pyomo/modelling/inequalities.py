@@ -86,6 +86,11 @@ class Inequalities:
         terms = self.terms._replace(factor=self.terms.factor * factors[self.row])
         return replace(self, terms=terms, weight=self.weight * factors[self.row])
 
+    def absolute(self) -> Self:
+        """With every term counted as positive."""
+        factor = np.abs(self.terms.factor) * np.sign(self.amount)
+        return replace(self, terms=self.terms._replace(factor=factor))
+
     def __len__(self) -> int:
         return len(self.answers)
 

@@ -33,7 +33,7 @@ SHIPPED = {
     "exact": {"e862cdce997eb1ef"},
     "lifted": {"87e4d503525fce90"},
     "noise": {"a0c732a537b0009a"},
-    "prior": {"f806e9521e76dacd"},
+    "prior": {"90739a28787fc04b"},
     "ratio": {"6cb52e27b86a41db"},
     "value": {"26201059b5cef1e9", "9a537ed3e8e5ea6c"},
     "weighting": {"816abb467636cc3e"},

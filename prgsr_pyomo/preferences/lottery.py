@@ -69,6 +69,11 @@ class Lottery:
         return float(self.probabilities @ self.losses)
 
     @cached_property
+    def deviation(self) -> float:
+        """The mean absolute deviation."""
+        return float(self.probabilities @ np.abs(self.losses - self.mean))
+
+    @cached_property
     def trimmed(self) -> Self:
         """Without the outcomes at either end that are too rare to ask about."""
         first = int(np.searchsorted(self.below(), RAREST / 2))
@@ -90,7 +95,9 @@ class Lottery:
         count, total = len(self), np.cumsum(self.masses)
         from_end = np.geomspace(1, count / 2, most // 4).astype(int)
         by_mass = np.searchsorted(total, np.linspace(0, total[-1], most // 4, endpoint=False))
-        by_size = np.searchsorted(self.losses, np.linspace(self.least, self.largest, most // 4))
+        by_size = np.searchsorted(
+            self.losses, np.linspace(self.trimmed.least, self.trimmed.largest, most // 4)
+        )
         starts = np.unique(np.concatenate(([0], from_end, count - from_end, by_mass, by_size)))
         masses = np.add.reduceat(self.masses, starts)
         means = np.add.reduceat(self.masses * self.losses, starts) / masses

@@ -66,6 +66,10 @@ class PreferenceSet(ABC):
     def warnings(self, solved: Solved) -> list[str]:
         return list(solved.admissible.warnings) if solved.admissible else []
 
+    def doubts(self, form: Formulation) -> list[str]:
+        """Warnings that the set itself may be the wrong one, so that nothing counts as settled."""
+        return []
+
     def notes(self, solved: Solved) -> list[str]:
         return []
 

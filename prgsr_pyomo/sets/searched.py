@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..admissible.credible import Credible, credible
+from ..admissible.credible import Credible, better_prior, credible
 from ..admissible.learning import RESOLUTION, Learnt, learn
 from ..admissible.screening import Admissible
 from ..estimation.nominal import Rival
@@ -24,6 +24,11 @@ SOURCES = {
         "how other people have answered such questions",
         "The person is taken to be somewhat like other people, by a wide prior fitted to the "
         "choices of 94 people in Rieskamp (2008) and in Glöckner and Pachur (2012).",
+    ),
+    "firm": (
+        "a judgement of how firms weigh large losses",
+        "The person is taken to weigh chances nearly as they are, and perhaps to fear a large loss "
+        "more than in proportion. That prior is a judgement, and was not fitted to data.",
     ),
 }
 
@@ -88,6 +93,14 @@ class CredibleSet(NoisySet):
 
     def rival(self, form: Formulation) -> Rival | None:
         return form.remembered(_rival)
+
+    def doubts(self, form: Formulation) -> list[str]:
+        if not (self.problem.answers and (other := form.remembered(better_prior))):
+            return []
+        return [
+            f'The answers fit prior = "{other}" far better than "{self.problem.prior}", so this '
+            "result may be wrong. Unless you know better, use that prior."
+        ]
 
     def notes(self, solved: Solved) -> list[str]:
         source = SOURCES[str(self.problem.prior)][1]

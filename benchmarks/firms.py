@@ -1,0 +1,149 @@
+"""Interviews of simulated firms that a rare loss could ruin, under `prior = "firm"`.
+
+The prior was set on seeds below 1,000. A seed draws the firm, its mistakes, the loss and the
+offers.
+"""
+
+import os
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from multiprocessing import get_context
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+import prgsr_pyomo as pr
+from prgsr_pyomo.comparisons.compare import verdict_of
+from prgsr_pyomo.driver.find import formulate
+from prgsr_pyomo.elicitation.questions import answered
+from prgsr_pyomo.preferences.expectation import WeightedLottery
+from prgsr_pyomo.preferences.measure import Measure
+from prgsr_pyomo.reading.answers import Answer
+
+from .interviews import interview
+from .measure import table
+
+SEEDS = range(1000, 1200)
+QUESTIONS = 20
+KINDS = ("Exponential", "Relative aversion", "Threshold", "Risk-neutral")
+MISTAKES = ("relative", "relative", "in cash", "with slips")
+
+
+@dataclass(frozen=True)
+class Firm:
+    """Its log-odds are a multiple of the relative gap in values, or in cash equivalents."""
+
+    preferences: pr.Preferences
+    mistakes: str
+    precision: float
+    seed: int
+
+    def answer(self, question: Answer) -> Answer:
+        rng, person = np.random.default_rng([self.seed, int(question.question)]), self.preferences
+        worth = person.cash_equivalent if self.mistakes == "in cash" else person.cpt_value
+        a, b = map(worth, question.lotteries)
+        size = abs(a) + abs(b)
+        if self.mistakes != "in cash":
+            weighted = (WeightedLottery(x, *person.weighting) for x in question.lotteries)
+            size = sum(x.decision_weights() @ np.abs(person.v(x.outcomes)) for x in weighted)
+        second = expit(self.precision * (a - b) / (size / 2))
+        second = 0.9 * second + 0.05 if self.mistakes == "with slips" else second
+        return answered(question, question.options[int(rng.random() < second)])
+
+
+def firm(seed: int, largest: float) -> Firm:
+    """Seeds run through the kinds, with and without a mild weighting, and through the mistakes."""
+    rng, kind = np.random.default_rng([seed, 11]), KINDS[seed % 4]
+    tolerance, aversion = largest / rng.uniform(2, 7), rng.uniform(1.5, 3.5)
+    capital = largest * rng.uniform(1.1, 1.5)
+    threshold, steeper = largest * rng.uniform(0.1, 0.5), 3 * 10 ** rng.random()
+
+    def v(y: np.ndarray) -> np.ndarray:
+        if kind == "Exponential":
+            return tolerance * np.expm1(y / tolerance)
+        if kind == "Relative aversion":  # straight on from just short of the capital
+            left = np.maximum(1 - y / capital, 0.02)
+            beyond = np.maximum(y - 0.98 * capital, 0) * left**-aversion
+            return capital * (left ** (1 - aversion) - 1) / (aversion - 1) + beyond
+        return y + (steeper - 1) * np.maximum(y - threshold, 0) if kind == "Threshold" else y
+
+    curve = {"family": "log-odds", "gamma": rng.uniform(0.85, 1), "delta": rng.lognormal(0, 0.2)}
+    sides = dict.fromkeys(("losses", "gains"), curve) if seed // 4 % 2 else {}
+    precision = 11 * rng.lognormal(0, 0.3)
+    return Firm(pr.Preferences(value=v, **sides), MISTAKES[seed // 8 % 4], precision, seed)
+
+
+def risk(seed: int) -> tuple[pd.DataFrame, dict[str, dict[str, float]]]:
+    """A capped Pareto tail that reaches a fifth of its cap once in 100 to 5,000 years."""
+    rng = np.random.default_rng([seed, 12])
+    largest, index = 10 ** rng.uniform(5.5, 7.5), rng.uniform(1.1, 2)
+    fifth = 1 / (100 * 50 ** rng.random())
+    above = np.geomspace(rng.uniform(0.1, 0.4), fifth * 5.0**-index, 60)
+    amounts = np.append(0, largest / 5 * (above / fifth) ** (-1 / index)).round()
+    chances = -np.diff(np.concatenate(([1], above, [0])))
+    deductible, offers = amounts[1] * rng.uniform(1, 3), {"none": {}}
+    for name, share in (("low", rng.uniform(0.05, 0.15)), ("middle", 0.4), ("high", 1)):
+        paid = chances @ np.clip(amounts - deductible, 0, share * largest)
+        before = offers[list(offers)[-1]]
+        extra = paid - chances @ np.clip(amounts - deductible, 0, before.get("limit", 0))
+        premium = before.get("premium", 0) + extra * rng.uniform(1.2, 1.6 if name == "low" else 4)
+        offers[name] = {"deductible": deductible, "limit": share * largest, "premium": premium}
+    return pd.DataFrame({"loss": amounts, "probability": chances}), offers
+
+
+def one_firm(seed: int, *, shortfall: bool = True) -> dict[str, Any]:
+    warnings.simplefilter("ignore", pr.PrgsrWarning)
+    loss, offers = risk(seed)
+    problem = pr.Problem(loss, prior="firm", alternatives=offers)
+    who, mean = firm(seed, problem.loss.largest), problem.loss.mean
+    *_, (problem, slowest) = interview(problem, who, QUESTIONS)
+    verdict, person = verdict_of(formulate(problem)), who.preferences
+    losses, choice = problem.offers.counted_from(None), verdict.choice
+    needs = (Measure(losses[choice], losses[n]).under(*person.weighting) for n in offers)
+    equivalents = {name: person.cash_equivalent(losses[name]) for name in offers}
+    low, high = verdict.equivalents("none")
+    run = {
+        "kind": KINDS[seed % 4],
+        "mistakes": who.mistakes,
+        "Regret held": max(own.root(person.v) for own in needs)
+        <= verdict.regret(choice) + 1e-6 * mean,
+        "Range held": low <= equivalents["none"] <= high,
+        "Poor advice": equivalents[choice] - min(equivalents.values()) > mean / 4,
+        "Warned": bool(verdict.doubts),
+        "Stated regret": verdict.regret(choice) / mean,
+        "High over low": high / low,
+        "question": slowest,
+    }
+    if shortfall:
+        result = pr.solve(problem)
+        run["Shortfall risk held"] = result.best.risk <= person.shortfall_risk(loss) <= result.risk
+        run["Its high over low"] = result.risk / result.best.risk
+    return run
+
+
+def summary(runs: pd.DataFrame) -> None:
+    shares, medians = runs.select_dtypes(bool), runs.select_dtypes(float).drop(columns="question")
+    groups = [("All", runs), *runs.groupby("kind", sort=False), *runs.groupby("mistakes")]
+    rows = (
+        (
+            name,
+            len(own),
+            *(f"{x:.1%}" for x in own[shares.columns].mean()),
+            *own[medians.columns].median(),
+        )
+        for name, own in groups
+    )
+    table(("Firms", "Runs", *shares, *medians), rows)
+    slowest = runs["question"]
+    print(
+        f"\nThe slowest question: {slowest.median():.2f} s at the median, {slowest.max():.2f} s at "
+        "most."
+    )
+
+
+def run() -> None:
+    with ProcessPoolExecutor(os.cpu_count(), get_context("spawn")) as pool:
+        summary(pd.DataFrame(pool.map(one_firm, SEEDS)))
