@@ -47,6 +47,7 @@ def extreme_difference(problem, a, b, direction, weighting=None, floor=0.0):
     falls = (inner > 0) & (problem.shape == "s-shaped")
     shape = (steps * np.where(falls, 1, -1)[:, None])[inner != 0]
     shape = np.vstack((shape, -shape)) if problem.shape == "two-slope" else shape
+    shape = shape[:0] if problem.shape == "monotone" else shape
     matrix = np.vstack([shape, *map(on_slopes, rows)])
     found = linprog(
         -1e4 * on_slopes(goal), matrix, np.zeros(len(matrix)), [right - left], [1], (floor, None)

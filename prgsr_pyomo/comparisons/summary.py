@@ -54,7 +54,7 @@ class Words:
         facts = self._facts
         if facts.settled:
             return f'Take "{facts.choice}". The choice is settled.'
-        return f'The best so far is "{facts.choice}". The choice is open.'
+        return f'The best so far is "{facts.choice}". The choice is not settled.'
 
     def verdict(self) -> list[str]:
         """The choice, what is ruled out, what would settle it, and the reference point."""

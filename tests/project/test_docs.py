@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from importlib.util import find_spec
 
 import pytest
 from click.testing import CliRunner
@@ -53,6 +54,8 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
     for name, content in TABLE.findall(page.read_text()):
         pr.copy_example("from-the-docs").with_name(name).write_text(content)
     for language, code, shown in BLOCK.findall(page.read_text()):
+        if "skfolio" in code and not find_spec("skfolio"):
+            continue  # its extra is not among those of the README's test command
         if language == "toml":
             path = pr.copy_example("from-the-docs").with_name("shown.toml")
             path.write_text(code)

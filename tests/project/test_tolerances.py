@@ -7,7 +7,7 @@ PACKAGE = ROOT / "prgsr_pyomo"
 
 def test_code_that_reads_a_solver_takes_its_tolerances_from_one_place():
     folders = "admissible decisions driver edits elicitation estimation methods modelling"
-    folders += " preferences results solvers"
+    folders += " preferences results sets solvers"
     files = [path for folder in folders.split() for path in (PACKAGE / folder).glob("*.py")]
     files.append(PACKAGE / "formulation.py")
     bare = [path.name for path in files if re.search(r"\de-\d|\b0\.0000", path.read_text())]

@@ -1,0 +1,197 @@
+"""Advice when the loss has a rare, very large outcome."""
+
+import pickle
+import re
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import in_process, power
+
+import prgsr_pyomo as pr
+from prgsr_pyomo.elicitation.targeted import best_question
+from prgsr_pyomo.elicitation.wording import chance_in_words
+
+NEUTRAL = {"family": "power"}
+FIRES = pd.DataFrame(
+    {
+        "loss": [0, 8000, 60_000, 400_000, 1_500_000, 4_000_000],
+        "probability": [0.7, 0.27, 0.027, 0.0028, 0.00018, 0.00002],
+    }
+)
+LIMITS = {
+    "none": {},
+    "low": {"deductible": 10_000, "limit": 500_000, "premium": 3300},
+    "high": {"deductible": 10_000, "limit": 5_000_000, "premium": 4300},
+}
+FIRM = pr.Preferences(value={"family": "exponential", "loss_rate": -1 / 500_000})
+CURVE = {"family": "log-odds", "gamma": 0.5, "delta": 1.7}
+STUDENT = pr.Preferences(value=power(0.6, 0.6, 1.2), losses=CURVE, gains=CURVE)
+CAREFUL = pr.Preferences(value=NEUTRAL)
+
+
+def table(losses, chances):
+    return pd.DataFrame({"loss": losses, "probability": chances})
+
+
+def household(largest, chance):
+    return table([0, 800, 6000, largest], [0.86, 0.1, 0.04 - chance, chance])
+
+
+@cache
+def interviewed(person, prior="firm", count=16):
+    problem, answers = pr.Problem(FIRES, prior=prior, alternatives=LIMITS), []
+    for _ in range(count):
+        answers.append(pr.Respondent(person).answer(best_question(problem)))
+        problem = problem.with_answers(answers)
+    return problem
+
+
+@pytest.mark.parametrize(("person", "choice"), [(FIRM, "high"), (CAREFUL, "none")])
+def test_a_firm_gets_the_offer_that_it_would_take(person, choice):
+    problem = interviewed(person)
+    found, losses = pr.compare(problem), problem.offers.counted_from(None)
+    assert found.choice == choice == min(LIMITS, key=lambda name: person.cpt_value(losses[name]))
+    assert found.warnings == ()
+    for name, (low, high) in found.cash_equivalents.items():
+        assert low <= person.cash_equivalent(losses[name]) <= high
+
+
+@pytest.mark.parametrize("prior", ["firm", "population"])
+def test_the_questions_reach_the_largest_loss(prior):
+    lotteries = [own for answer in interviewed(FIRM, prior).answers for own in answer.lotteries]
+    assert max(own.largest for own in lotteries) > 2_000_000
+    assert min(own.probabilities.min() for own in lotteries) < 1e-4
+    words = [chance_in_words(chance) for chance in (2e-5, 1 - 2e-5, 0.001)]
+    assert words == ["1 in 50,000 chance", "99.998% chance", "0.1% chance (1 in 1,000)"]
+
+
+@pytest.mark.parametrize("prior", ["firm", "population"])
+@pytest.mark.parametrize(("amount", "chance"), [(1e9, 1e-22), (1e11, 1e-30)])
+def test_a_negligible_row_changes_nothing(prior, amount, chance):
+    problem = interviewed(FIRM if prior == "firm" else CAREFUL, prior)
+    plain = pr.compare(problem)
+    far = pr.compare(problem.replace(prospect=pd.concat([FIRES, table([amount], [chance])])))
+    assert (far.choice, far.settled, far.warnings) == (plain.choice, plain.settled, plain.warnings)
+    assert far.regret == pytest.approx(plain.regret, rel=0.03)
+    assert far.break_even["low"] == pytest.approx(plain.break_even["low"], rel=0.03)
+
+
+def test_answers_about_a_smaller_risk_settle_nothing():
+    problem = interviewed(CAREFUL)
+    asked = max(own.largest for answer in problem.answers for own in answer.lotteries)
+    larger = FIRES.assign(loss=[*FIRES["loss"][:-1], 80_000_000])
+    found = pr.compare(
+        problem.replace(prospect=larger, alternatives=LIMITS | {"high": {"premium": 9000}})
+    )
+    assert any(f"the largest asked about was {asked:,.0f}" in text for text in found.warnings)
+    assert (found.settled, found.ruled_out) == (False, {})
+    assert "ruled out" not in str(found).lower()
+    assert any(
+        "well beyond" in text for text in pr.solve(problem.replace(prospect=larger)).warnings
+    )
+
+
+def test_answers_that_fit_the_other_prior_name_it():
+    found = pr.compare(interviewed(STUDENT, count=25))
+    assert any('prior = "population" far better' in text for text in found.warnings)
+    assert not found.settled
+
+
+def test_a_far_row_does_not_swallow_a_regret():
+    """Full cover costs the neutral person 115 more, and no cover the wary one at least 100."""
+    wary = {"value": NEUTRAL, "losses": {"family": "power", "gamma": 0.85}}
+    offers = {"none": {}, "full": {"premium": 440}, "typo": {"premium": 6e6}}
+    problem = pr.Problem(
+        household(5e8, 1e-8), candidates=[{"value": NEUTRAL}, wary], alternatives=offers
+    )
+    found = pr.compare(problem)
+    assert not found.settled
+    assert found.regret["full"] == pytest.approx(115, abs=0.01)
+    regret, equivalent = re.search(r"  full +(\S+) +(\S+)", str(found)).groups()
+    assert found.regret["full"] <= float(regret) < 115.2
+    assert float(equivalent) == 440
+
+
+def test_the_interview_and_compare_agree(tmp_path):
+    household(5e7, 1e-7).to_csv(tmp_path / "loss.csv", index=False)
+    covers = "".join(
+        f"[alternatives.{n}]\ndeductible = 500\npremium = {p}\n"
+        for n, p in (("dear", 1400), ("cheap", 1000))
+    )
+    (path := tmp_path / "p.toml").write_text('[prospect]\nfile = "loss.csv"\n' + covers)
+    assert 'settled: take "cheap"' in in_process("ask", path, keys="").output
+    assert 'Take "cheap"' in in_process("compare", path).output
+
+
+def test_a_short_history_rules_out_no_limit_that_it_never_reached():
+    years = [41_000, 7300, 248_450, 96_000, 18_200, 130_500]
+    offers = {
+        "low": {"limit": 300_000, "premium": 125_000},
+        "high": {"limit": 5e6, "premium": 127_500},
+    }
+    found = pr.compare(pr.Problem(years, alternatives=offers, value=NEUTRAL))
+    assert (found.settled, found.ruled_out) == (False, {})
+    assert "differ only above 248,450" in found.warnings[0]
+    stated = table(years, [0.2, 0.2, 0.1, 0.2, 0.2, 0.1])
+    assert pr.compare(pr.Problem(stated, alternatives=offers, value=NEUTRAL)).settled
+
+
+def test_a_few_draws_settle_no_remote_layer():
+    offers = {"none": {}, "layer": {"deductible": 2.5e6, "limit": 1e7, "premium": 30}}
+    found = pr.compare(pr.Problem(stats.lognorm(2, scale=500), alternatives=offers, value=NEUTRAL))
+    assert not found.settled
+    assert "of the 100,000 draws" in found.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("amount", "once_in", "choice", "set_aside"),
+    [
+        (400_000, 5000, "none", {}),
+        (399_999, 5000, "low", {"none": 400_000}),
+        (400_000, 10_000, "high", {"none": 1_500_000, "low": 1_003_300}),
+        (10_000, 10_000, "high", {"none": 1_500_000, "low": 1_003_300, "high": 14_300}),
+    ],
+)
+def test_capacity(amount, once_in, choice, set_aside):
+    capacity = {"amount": amount, "once_in": once_in}
+    found = pr.compare(pr.Problem(FIRES, value=NEUTRAL, alternatives=LIMITS, capacity=capacity))
+    assert (found.choice, found.to_dict()["set_aside"]) == (choice, set_aside)
+    assert found.settled == (choice not in set_aside) == ("comes nearest" not in str(found))
+    assert found.regret.keys() == LIMITS.keys() - set_aside.keys() | {choice}
+    assert ("Set aside" in str(found)) == bool(set_aside)
+
+
+def test_questions_ignore_an_offer_that_is_set_aside():
+    capacity = {"amount": 399_999, "once_in": 5000}
+    problem = pr.Problem(FIRES, prior="firm", alternatives=LIMITS, capacity=capacity)
+    assert min(best_question(problem).premiums) > 0
+
+
+def test_many_offers_need_few_solves_and_give_the_whole_matrixs_choice():
+    offers = {
+        f"{deductible} {limit}": {"deductible": deductible, "limit": limit, "premium": premium}
+        for deductible in (0, 10, 20, 40)
+        for limit in (30, 60, 200)
+        for premium in [
+            1.2
+            * np.clip(np.array([0, 20, 80, 200]) - deductible, 0, limit)
+            @ [0.6, 0.25, 0.1, 0.05]
+        ]
+    }
+    price = {"question": 1, "loss": [0, 100], "probability": 0.5, "low": 55, "high": 60}
+    loss = table([0, 20, 80, 200], [0.6, 0.25, 0.1, 0.05])
+    problem = pr.Problem(
+        loss, cash_equivalents=pd.DataFrame(price), value={"shape": "convex"}, alternatives=offers
+    )
+    found = pr.compare(problem)
+    assert "Each of the other 8" in str(found)
+    assert len(found.verdict.people[0].solved) < 12 * 11 / 2
+    regret, whole = found.regret, found.needs.max(axis=1)
+    assert regret == pytest.approx(whole.to_dict(), abs=2 * found.tolerance)
+    assert [whole[name] for name in found.verdict.shortlist] == pytest.approx(
+        sorted(whole)[:4], abs=2 * found.tolerance
+    )
+    assert pickle.loads(pickle.dumps(found)).to_dict() == found.to_dict()

@@ -1,0 +1,74 @@
+"""`shape = "monotone"`, against an LP that has every outcome as a breakpoint."""
+
+import numpy as np
+import plain_lp
+import pytest
+from support import ROOT, edited_models, ends, example, lotteries, near, power, random_problem
+
+import prgsr_pyomo as pr
+
+MONOTONE = {"shape": "monotone"}
+
+
+def monotone(seed, **settings):
+    problem, person = random_problem(seed, outcomes=12, questions=40, prices=8, radius=0)
+    return problem.replace(value=MONOTONE, **settings), person
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_both_measures_and_a_comparison(seed):
+    problem, _ = monotone(seed)
+    loss, nothing = (problem.loss.losses, problem.loss.probabilities), plain_lp.sure(0)
+    risks = [plain_lp.needs(problem, loss, nothing, d) for d in (-1, 1)]
+    assert ends(problem) == pytest.approx(risks, abs=3e-5)
+    equivalents = [-plain_lp.needs(problem, nothing, loss, d) for d in (1, -1)]
+    assert ends(problem.replace(measure="cash-equivalent")) == pytest.approx(equivalents, abs=3e-5)
+    offers = {"none": {}, "cover": {"deductible": 0.1, "premium": 0.08}}
+    found = pr.compare(problem.replace(alternatives=offers))
+    covered = np.minimum(loss[0], 0.1) + 0.08, loss[1]
+    wanted = plain_lp.needs(problem, loss, covered), plain_lp.needs(problem, covered, loss)
+    assert (found.needs.iloc[0, 1], found.needs.iloc[1, 0]) == pytest.approx(wanted, abs=3e-5)
+    assert (found.proven, found.warnings) == ("both", ())
+
+
+def test_the_papers_program_and_an_edit_agree_with_the_setting(tmp_path):
+    problem = example(value=MONOTONE)
+    result = pr.solve(problem)
+    assert result.risk > pr.solve(example()).risk
+    assert pr.solve(problem, "biconvex", "highs").risk == near(result.risk, problem)
+    off = "\n    v.shape_in_losses.deactivate()\n    v.shape_in_gains.deactivate()\n"
+    edited = pr.solve(example(), models=edited_models(tmp_path, "value.py", off))
+    assert (edited.risk, edited.path) == (near(result.risk, problem), result.path)
+
+
+def test_a_large_sample_needs_no_breakpoints_of_its_own():
+    problem, person = monotone(0, prospect=np.random.default_rng(0).uniform(-0.4, 0.6, 300_000))
+    result = pr.solve(problem)
+    assert result.best.risk < person.shortfall_risk(problem.loss) < result.risk
+    assert result.gap <= 1e-6
+    assert len(result.value_function) < 600
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        {"conflicts": "noise"},
+        {"conflicts": "noise", "losses": {"family": "power", "gamma": (0.8, 1)}},
+        {"prior": "population"},
+    ],
+    ids=["noise", "learnt", "prior"],
+)
+def test_noisy_choices(how):
+    person = pr.Preferences(value=power(1.3, 0.8, 1.5))
+    answers = pr.Respondent(person, 8).choose(lotteries(np.random.default_rng(0), 120).round(2))
+    problem = pr.Problem([-0.3, 0.1, 0.2, 0.6], choices=answers, value=MONOTONE, **how)
+    low, high = ends(problem)
+    assert -0.3 < low < person.shortfall_risk(problem.loss) < high < 0.6
+
+
+def test_an_older_value_py_is_used_if_unedited_and_else_refused(tmp_path):
+    problem, old = example(value=MONOTONE), ROOT / "tests" / "released" / "models"
+    assert pr.solve(problem, models=old).risk == pr.solve(problem).risk
+    (tmp_path / "value.py").write_text((old / "value.py").read_text() + "\nMINE = 1\n")
+    with pytest.raises(pr.ModelError, match="no constraints for the shape 'monotone'"):
+        pr.solve(problem, models=tmp_path)
