@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from .errors import InputError, suggestion
+from .errors import InputError, TooLargeError, suggestion
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
@@ -80,6 +80,8 @@ class Settings(BaseModel, metaclass=_Brief):
             own = fault.get("ctx", {}).get("error")
             given = "" if fault["type"] == "missing" else f", not {fault['input']!r}"[:80]
             cause = str(own) if own else f"{fault['msg'][0].lower()}{fault['msg'][1:]}{given}."
+            if isinstance(own, TooLargeError):
+                raise own from None
             raise InputError(f"{place}: {cause}" if place else cause) from None
 
     @classmethod

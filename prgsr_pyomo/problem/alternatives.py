@@ -1,29 +1,31 @@
 """The settings of the alternatives that `compare` chooses among."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..errors import InputError
-from ..preferences.lottery import Array
+from ..reading.claims import Claims
 from ..reading.labels import Label
 from ..reading.selection import Selection
+from ..tables import limits
 from ..tables.cells import label
-from ..validation import NonNegative, Number, Positive
+from ..validation import Positive
+from .cover import Layer, Settlement, refuse_profit, settle
 
-COVER_KEYS = ("deductible", "limit", "share", "premium", "per")
+COVER_KEYS = (*Layer.model_fields, "layers", "per")
 FILE_KEYS = ("sheet", "decimal", "encoding")
 
 
-class Alternative(Selection):
+class Alternative(Layer, Selection):
     """The prospect as it is, a cover of it, or a whole loss in a `column` or a `file`."""
 
-    deductible: NonNegative | None = None
-    limit: Annotated[float, Field(ge=0)] | None = None
-    share: Annotated[NonNegative, Field(le=1)] | None = None
-    premium: Number | None = None
+    layers: Annotated[tuple[Layer, ...], Field(min_length=1, max_length=limits.LAYERS)] | None = (
+        None
+    )
     per: Literal["row", "period"] | None = None
     column: Label | None = None
     file: Any = None
@@ -34,29 +36,68 @@ class Alternative(Selection):
     def _coherent(self) -> Self:
         if self.column == "":
             raise InputError("`column` is empty. Give the header of this alternative's loss.")
-        if self.column is not None or self.file is not None:
-            self._refuse(COVER_KEYS, "is for a cover. A `column` or a `file` holds the whole loss")
+        if self.has_own_loss:
+            terms = tuple(key for key in COVER_KEYS if key != "premium")
+            self._refuse(terms, "is for a cover. A `column` or a `file` holds the whole loss")
         else:
             self._refuse(("kind",), "needs a `column` or a `file`")
         if self.file is None:
             self._refuse(("scale", *Selection.model_fields), "needs a `file`")
         if self.per and not self.is_cover:
             raise InputError("`per` needs a cover, such as a `deductible` and a `premium`.")
+        if self.layers:
+            terms = tuple(key for key in Layer.model_fields if key != "risks")
+            self._refuse(terms, "belongs in each of the `layers`")
+            if self.risks and any(layer.risks for layer in self.layers):
+                raise InputError("give `risks` for the tower or for its `layers`, not both.")
+            if not self.price and any(any(own.reinstatements or ()) for own in self.layers):
+                raise InputError("`layers` with paid `reinstatements` need their `premium`.")
+            refuse_profit(self.tower)
+        if self.per == "period" and len({layer.risks for layer in self.tower}) > 1:
+            raise InputError('with per = "period" all `layers` must cover the same `risks`.')
         return self
 
     @property
     def is_cover(self) -> bool:
         return any(getattr(self, key) is not None for key in COVER_KEYS[:-1])
 
-    def retained(self, losses: Array) -> Array:
-        """loss - share * min(max(loss - deductible, 0), limit), in a form that keeps ties exact."""
-        if not self.is_cover:
-            return losses
-        deductible, share = self.deductible or 0.0, 1.0 if self.share is None else self.share
-        limit = np.inf if self.limit is None else self.limit
-        over = np.maximum(losses - deductible, 0)
-        layer, beyond = np.minimum(over, limit), np.maximum(over - limit, 0)
-        return np.minimum(losses, deductible) + (1 - share) * layer + beyond
+    @property
+    def has_own_loss(self) -> bool:
+        return self.column is not None or self.file is not None
+
+    @property
+    def tower(self) -> tuple[Layer, ...]:
+        """The layers that pay: none, itself, or its `layers`."""
+        if self.layers:
+            shared = {"risks": self.risks} if self.risks else {}
+            return tuple(layer.model_copy(update=shared) for layer in self.layers)
+        return (self,) if self.is_cover and not self.has_own_loss else ()
+
+    @property
+    def price(self) -> float:
+        """The premium as quoted, without reinstatements."""
+        return sum((own.premium or 0.0 for own in self.layers or (self,)), 0.0)
+
+    def payout_of_one(self, claim: float) -> float:
+        """What it pays in a year with this one claim, of the risk that it covers best.
+
+        NaN if the loss under it is given as a whole.
+        """
+        if self.has_own_loss:
+            return np.nan
+        risks = {None, *(name for layer in self.tower for name in layer.risks or ())}
+        paid = [(layer, Layer.payout_of_one(layer, claim)) for layer in self.tower]
+        return max(sum((x for layer, x in paid if layer.covers(risk)), 0.0) for risk in risks)
+
+    def settled(self, claims: Claims) -> Settlement:
+        if not (tower := self.tower):
+            kept = claims.by_year(claims.amounts)
+            return Settlement(kept, np.zeros(len(kept), dtype=bool))
+        if self.per != "period":
+            return settle(tower, claims)
+        covered = claims.of_risks(tower[0].risks)
+        found = settle(tower, claims.totals(covered))
+        return replace(found, kept=found.kept + claims.totals(np.logical_not(covered)).amounts)
 
 
 def _alternative(name: str, given: Any) -> Alternative:
@@ -79,6 +120,9 @@ def _alternative(name: str, given: Any) -> Alternative:
 def _named(given: Any) -> dict[str, Alternative]:
     if not isinstance(given, Mapping | None):
         raise ValueError('needs a name for each, as {"none": {}, "full": {"premium": 100}}.')
+    limits.refuse_above(len(given or ()), limits.ALTERNATIVES, "offers", "alternatives")
+    for name in given or ():
+        limits.refuse_long_name(label(name), "alternatives")
     found = {label(name): _alternative(label(name), own) for name, own in (given or {}).items()}
     if len(found) < len(given or ()) or "" in found:
         raise ValueError("each needs a name of its own.")

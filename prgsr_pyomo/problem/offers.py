@@ -1,6 +1,6 @@
 """The loss under each alternative, and the same counted from a reference point."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ import pandas as pd
 from ..errors import InputError, suggestion
 from ..preferences.lottery import Array, Lottery
 from ..reading.account import Amounts, TableAccount
+from ..reading.claims import Claims
 from ..reading.probabilities import EXACT_SUM
 from ..reading.prospect import (
     DRAWS,
@@ -24,7 +25,9 @@ from ..reading.prospect import (
 from ..reading.scenarios import RowSettings, Scenarios, read_scenarios, scale_in_place
 from ..reading.selection import labels_in
 from ..tables.table import Table, header_key
+from ..words import money
 from .alternatives import Alternative
+from .cover import Settlement, overlap
 from .specification import Specification
 
 # The prospect as it is, whether or not it is listed. No alternative has an empty name.
@@ -36,12 +39,20 @@ class Losses:
     """A loss in each scenario of a `source`.
 
     `rows` names the scenarios, or is empty if they have only an order. With None they have neither.
+    `amounts` include all premiums, and the `settlement` tells them apart.
     """
 
     amounts: Array
     weights: Array | None
     source: Any
     rows: Any = None
+    settlement: Settlement | None = None
+
+    def at_premium(self, premium: float) -> "Losses":
+        assert self.settlement
+        kept, reinstated = self.settlement.kept, self.settlement.reinstated
+        paid = premium if reinstated is None else premium * (1 + reinstated)
+        return replace(self, amounts=kept + paid if premium else kept)
 
     def lottery(self) -> Lottery:
         if self.weights is not None and self.weights.all() and (np.diff(self.amounts) >= 0).all():
@@ -65,6 +76,10 @@ class Losses:
 class Offers:
     """`losses` holds each alternative by name, and the prospect as `UNCOVERED`."""
 
+    alternatives: Mapping[str, Alternative] = field(default_factory=dict)
+    currency: str = ""
+    # Whether the loss is known claim by claim.
+    has_claims: bool = False
     losses: dict[str, Losses] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -75,6 +90,38 @@ class Offers:
         """The least mean absolute loss: what is at stake, whatever a far row or offer adds."""
         means = (np.average(abs(x.amounts), weights=x.weights) for x in self.losses.values())
         return float(min(filter(None, means), default=0.0))
+
+    def kept(self, name: str) -> Lottery:
+        """What an alternative leaves to bear, before premiums."""
+        own = self.losses[name]
+        return (own.at_premium(0.0) if own.settlement else own).lottery()
+
+    @cached_property
+    def costs(self) -> pd.DataFrame:
+        """A row for each alternative. The chance is NaN where its loss is given as a whole."""
+        rows = {}
+        for name, offer in self.alternatives.items():
+            own, kept = self.losses[name], self.kept(name)
+            passed = own.settlement.past_limit if own.settlement else np.zeros(len(own.amounts))
+            chance = np.nan if offer.has_own_loss else np.average(passed, weights=own.weights)
+            rows[name] = {
+                "premium": offer.price,
+                "mean_kept": kept.mean,
+                "mean_cost": np.average(own.amounts, weights=own.weights),
+                **{f"kept_1_in_{n}": kept.quantile(1 / n) for n in (10, 100, 200)},
+                "chance_past_limit": chance,
+            }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("alternative")
+
+    def terms(self, name: str) -> str:
+        """The terms without the premium, as a client reads them. Empty if it has none."""
+        offer = self.alternatives[name]
+        each = "each claim" if self.has_claims and offer.per != "period" else "each year"
+        layers = [layer.in_words(self.currency, each) for layer in offer.tower]
+        if len(layers) > 1:
+            layers = [f"layer {at}: {text}" for at, text in enumerate(layers, 1)]
+        text = "; ".join(layers)
+        return text[:1].upper() + text[1:]
 
     def counted_from(self, reference: str | None) -> dict[str, Lottery]:
         """Each loss less the reference's, scenario by scenario. Equal losses are one lottery."""
@@ -148,33 +195,78 @@ def with_tables_read(problem: Specification) -> dict[str, Alternative]:
 
 def read_offers(problem: Specification, loss: Lottery) -> Offers:
     """`loss` is the prospect's."""
-    offers, alternatives = Offers(), problem.alternatives
+    alternatives = problem.alternatives
+    offers = Offers(alternatives, problem.currency, problem.period is not None)
     own = {UNCOVERED: Alternative()} | {n: a for n, a in alternatives.items() if a.file is None}
     others = len(own) <= len(alternatives) or any(a.column is not None for a in own.values())
     if isinstance(problem.prospect, Table) and (problem.period or others):
-        found = _in_table(problem, own, offers)
-        amounts, weights = list(found.amounts.T), found.weights
-        rows = _row_names(problem.prospect, problem, found)
+        claims, found = _in_table(problem, own, offers)
+        weights, rows = found.weights, _row_names(problem.prospect, problem, found)
     else:  # a cover depends on the loss alone, so the distinct outcomes will do
-        amounts, weights, rows = [a.retained(loss.losses) for a in own.values()], loss.masses, None
-    for (name, alternative), retained in zip(own.items(), amounts, strict=True):
-        plain = name and not alternative.given()
-        offers.losses[name] = (
-            offers.losses[UNCOVERED]
-            if plain
-            else Losses(retained + (alternative.premium or 0.0), weights, offers, rows)
-        )
-    for name in alternatives.keys() - own.keys():
+        claims, weights, rows = dict.fromkeys(own, Claims(loss.losses)), loss.masses, None
+    for name, offer in (own | alternatives).items():
         try:
-            offers.losses[name] = _in_file(problem, name, offers)
+            if name and not offer.given():
+                offers.losses[name] = offers.losses[UNCOVERED]
+                continue
+            if offer.file is None:
+                settlement = offer.settled(claims[name])
+                losses = Losses(settlement.kept, weights, offers, rows, settlement)
+                doubts = _doubts(offer, claims[name], problem)
+                offers.warnings += [f"alternative {name!r}: {text}" for text in doubts]
+            else:
+                losses = _in_file(problem, name, offers)
+                losses = replace(losses, settlement=offer.settled(Claims(losses.amounts)))
         except InputError as error:
             raise type(error)(f"alternative {name!r}: {error}") from None
+        offers.losses[name] = losses.at_premium(offer.price)
     offers.losses = {name: offers.losses[name] for name in (*alternatives, UNCOVERED)}
     return offers
 
 
-def _in_table(problem: Specification, own: Mapping[str, Alternative], offers: Offers) -> Scenarios:
-    """A column for each of these alternatives, before its premium."""
+def _doubts(offer: Alternative, claims: Claims, problem: Specification) -> Iterator[str]:
+    """Refuse the terms that this loss can't obey, and warn of those that may not be meant."""
+    tower = offer.tower
+    by_claim = claims.year is not None and offer.per != "period"
+    has_both = any(own.has_claim_terms and own.has_annual_terms for own in tower)
+    has_negative = by_claim and bool(tower) and claims.amounts.min() < 0
+    matters = has_negative or any(own.has_claim_terms for own in tower)
+    if problem.period and matters and not (offer.per or has_both):
+        raise InputError(
+            "the prospect has a `period`, so say whether the cover applies to each row, "
+            'per = "row", or to their sum, per = "period".'
+        )
+    for layer in tower:
+        for risk in (risk for risk in layer.risks or () if risk not in claims.names):
+            advice = suggestion(risk, claims.names) if claims.names else "There are none."
+            raise InputError(f"{risk!r} is not among the problem's `risks`. {advice}")
+        if layer.reinstatements is not None and not by_claim:
+            raise InputError(
+                "`reinstatements` apply claim by claim. They need `risks`, a `rate` or a "
+                '`period`, and not per = "period".'
+            )
+        for key in ("limit", "aggregate_limit", "share"):
+            if getattr(layer, key) == 0:
+                yield f"with {key} = 0 it pays nothing. If 0 stands for none, leave `{key}` out."
+    if has_both and claims.year is None:
+        yield (
+            "each scenario was taken for a year with one claim. For terms on each of several "
+            "claims, give the loss as `risks`, or with a `rate` or a `period`."
+        )
+    if has_negative:
+        yield (
+            f"the cover applies to each row, and {(claims.amounts < 0).sum():,} are gains, which "
+            "take back none of its payout. If they reverse or recover claims, net each claim "
+            "into one row."
+        )
+    if (low := overlap(tower)) is not None:
+        yield f"its layers overlap above {money(low)}, and pay for that part of a claim twice."
+
+
+def _in_table(
+    problem: Specification, own: Mapping[str, Alternative], offers: Offers
+) -> tuple[dict[str, Claims], Scenarios]:
+    """The claims under each of these alternatives, before its cover."""
     table = problem.prospect
     main = amount_column(table, problem.column, problem.kind, problem)
     sources = {}
@@ -184,36 +276,21 @@ def _in_table(problem: Specification, own: Mapping[str, Alternative], offers: Of
             kind = alternative.kind or (None if header_key(column) in KINDS else main[1])
             sources[name] = amount_column(table, column, kind, problem)
     keys = {header_key(column): column for column, _ in sources.values()}
-
-    def by_row(amounts: Array) -> Array:
-        scale_in_place(table, amounts, problem.scale)
-        columns = []
-        for name, (column, kind) in sources.items():
-            losses = amounts[:, list(keys).index(header_key(column))] * (
-                1 if kind == "loss" else -1
-            )
-            cover = own[name]
-            matters = cover.deductible or cover.limit is not None or losses.min() < 0
-            if problem.period and cover.is_cover and matters and not cover.per:
-                raise InputError(
-                    f"alternative {name!r}: the prospect has a `period`, so say whether the cover "
-                    'applies to each row, per = "row", or to their sum, per = "period".'
-                )
-            columns.append(cover.retained(losses) if cover.per == "row" else losses)
-        return np.column_stack(columns)
-
-    found = read_scenarios(table, list(keys.values()), problem, by_row)
-    for at, cover in enumerate(own.values()):
-        if cover.per != "row":
-            found.amounts[:, at] = cover.retained(found.amounts[:, at])
-    for losses, (name, (column, kind)) in zip(found.amounts.T, sources.items(), strict=True):
+    found = read_scenarios(table, list(keys.values()), problem)
+    rows = found.amounts if found.rows is None else found.rows
+    scale_in_place(table, rows, problem.scale)
+    claims = {}
+    for name, (column, kind) in sources.items():
+        amounts = rows[:, list(keys).index(header_key(column))]
+        losses = amounts if kind == "loss" else -amounts
+        claims[name] = Claims(losses, found.year, len(found.amounts))
         if found.account and own[name].column is not None:
-            amounts = (Amounts.of(table, column, losses, found.weights),)
-            account = replace(found.account, sign=kind, scale=problem.scale, amounts=amounts)
+            totals = (Amounts.of(table, column, claims[name].by_year(losses), found.weights),)
+            account = replace(found.account, sign=kind, scale=problem.scale, amounts=totals)
             offers.accounts.append(account.for_alternative(name))
     offers.notes += found.notes
     offers.warnings += found.warnings
-    return found
+    return claims, found
 
 
 def _in_file(problem: Specification, name: str, offers: Offers) -> Losses:

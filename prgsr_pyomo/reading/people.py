@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import PlainValidator, TypeAdapter, ValidationError
 
 from ..errors import InputError, listing
+from ..tables import limits
 from ..tables.formulas import unguarded
 from ..tables.table import Table
 from .labels import Label, folded, grouped, tidy
@@ -32,6 +33,9 @@ def _people(given: Any) -> str | tuple[str, ...] | None:
         names = [_NAME.validate_python(name) for name in names]
     except ValidationError:
         raise ValueError(f"needs a name or a list of names, not {given!r}.") from None
+    limits.refuse_above(len(names), limits.MEMBERS, "members", "the group")
+    for name in names:
+        limits.refuse_long_name(name, "the group" if len(names) > 1 else "the person")
     if not names or len(set(map(person_key, names))) < len(names):
         raise ValueError(f"a group needs members, each named once, not {names!r}.")
     return tuple(names) if len(names) > 1 else names[0]

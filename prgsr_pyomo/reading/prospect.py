@@ -43,6 +43,8 @@ class Prospect:
     """`draws` and `support` are set for a sample that stands for a continuous loss.
 
     With `columns` to choose among, the lottery is that of the holdings to compare with.
+    `years` is set where they were simulated from risks or rates. `history` is the number of
+    observed years and their largest loss or claim, if nothing reaches beyond them.
     """
 
     lottery: Lottery
@@ -52,6 +54,12 @@ class Prospect:
     warnings: tuple[str, ...] = ()
     columns: Columns | None = None
     account: TableAccount | None = None
+    history: tuple[float, float] | None = None
+
+    @property
+    def is_simulated(self) -> bool:
+        """If so, the largest outcome means nothing, and the masses are no counts."""
+        return False
 
 
 def is_continuous(source: Any) -> bool:
@@ -190,7 +198,15 @@ def tabulated(
     scale_in_place(table, losses, factor := -scale if kind == "payoff" else scale)
     account = found.account and found.account.as_losses(factor).using(also_used)
     lottery = Lottery.of(losses, found.weights)
-    return Prospect(lottery, tuple(found.notes), warnings=tuple(found.warnings), account=account)
+    is_even = found.weights is None or not np.ptp(found.weights)
+    is_even |= not (rows.weight or table.has("probability"))
+    return Prospect(
+        lottery,
+        tuple(found.notes),
+        warnings=tuple(found.warnings),
+        account=account,
+        history=(rows.periods or len(losses), lottery.largest) if is_even else None,
+    )
 
 
 def _is_bare(table: Table, rows: RowSettings) -> bool:

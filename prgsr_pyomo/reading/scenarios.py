@@ -1,6 +1,6 @@
 """From a table's rows to scenarios: rows are chosen, added up by period and weighted, once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
@@ -49,7 +49,9 @@ class RowSettings(Selection):
 class Scenarios:
     """`amounts` has a row for each scenario. Without `weights`, all are equally likely.
 
-    The `account` is in the table's own signs and units too, until its `as_losses` is called.
+    With a `period`, `rows` holds the amounts before they were added up, and `year` each row's
+    scenario. The `account` is in the table's own signs and units too, until its `as_losses`
+    is called.
     """
 
     amounts: Array
@@ -57,18 +59,12 @@ class Scenarios:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     account: TableAccount | None = None
+    rows: Array | None = None
+    year: Positions | None = None
 
 
-def read_scenarios(
-    table: Table,
-    columns: Sequence[str],
-    settings: RowSettings,
-    by_row: Callable[[Array], Array] | None = None,
-) -> Scenarios:
-    """The scenarios of any number of amount columns, in the table's own signs and units.
-
-    `by_row` turns the rows' amounts into other columns, before they are added up by period.
-    """
+def read_scenarios(table: Table, columns: Sequence[str], settings: RowSettings) -> Scenarios:
+    """The scenarios of any number of amount columns, in the table's own signs and units."""
     if not len(table):
         raise InputError(f"{table.name}: the table has no rows.")
     if settings.periods and settings.period is None:
@@ -81,10 +77,10 @@ def read_scenarios(
     table = selected(table, settings, ["index"] * (table.layout is None))
     found = Scenarios(np.empty((0, 0)), None, list(table.notes), list(table.warnings))
     with remarks_kept(found):
-        rows = _fill(found, table, columns, chance, settings, by_row)
+        rows = _fill(found, table, columns, chance, settings)
     used = (*names, *settings.headers)
     account = TableAccount.of(table, "prospect", used, rows, settings.periods or len(found.amounts))
-    pairs = () if by_row else zip(columns, found.amounts.T, strict=True)
+    pairs = zip(columns, found.amounts.T, strict=True)
     amounts = tuple(Amounts.of(table, name, values, found.weights) for name, values in pairs)
     found.account = replace(account, amounts=amounts)
     return found
@@ -96,7 +92,6 @@ def _fill(
     columns: Sequence[str],
     chance: str | None,
     settings: RowSettings,
-    by_row: Callable[[Array], Array] | None,
 ) -> int:
     """Put the amounts and the weights into `found`. Returns the number of rows that they took."""
     names = [*columns, *filter(None, [chance])]
@@ -116,8 +111,6 @@ def _fill(
             table.fail(row, name, "the amount is too large to work with.")
     found.weights = None if weights is None else weights[kept]
     _doubt(found, table, columns, chance, settings, numbers[0], kept, periods)
-    if by_row:
-        found.amounts = by_row(found.amounts)
     if periods:
         periods.add_up(found, kept, chance)
     if found.weights is not None and not found.weights.any():
@@ -243,7 +236,7 @@ class _Periods:
         totals = np.zeros((seen + bool(quiet), found.amounts.shape[1]), order="F")
         for at, amounts in enumerate(found.amounts.T):
             totals[:seen, at] = np.bincount(codes, amounts)
-        found.amounts = totals
+        found.rows, found.year, found.amounts = found.amounts, codes, totals
         found.notes.append(
             f"{self._table.name}: {len(codes):,} rows were added up into {seen:,} periods"
             + (f"; {quiet:,} more have no row and count as 0." if quiet else ".")

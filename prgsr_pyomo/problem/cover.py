@@ -1,0 +1,205 @@
+"""The terms of a cover, and what they leave of each year's claims."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from ..errors import InputError
+from ..precision import SAME_RESULT
+from ..preferences.lottery import Array
+from ..reading.claims import Claims
+from ..reading.selection import Labels
+from ..validation import NonNegative, Number, Settings
+from ..words import money, spoken, stated
+
+
+def _prices(given: Any) -> Any:
+    if not np.ndim(given):
+        raise ValueError("needs each one's price as a share of the premium, as [1.0, 0.5].")
+    return given
+
+
+Limit = Annotated[float, Field(ge=0)]
+
+
+class Layer(Settings):
+    """A cover, or one layer of a tower. docs/claims.md has the order of the terms."""
+
+    deductible: NonNegative | None = None
+    limit: Limit | None = None
+    share: Annotated[NonNegative, Field(le=1)] | None = None
+    premium: Number | None = None
+    franchise: NonNegative | None = None
+    aggregate_deductible: NonNegative | None = None
+    aggregate_limit: Limit | None = None
+    reinstatements: Annotated[tuple[NonNegative, ...], BeforeValidator(_prices)] | None = None
+    risks: Annotated[Labels, Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _reinstates_a_limit(self) -> Self:
+        if self.reinstatements is None:
+            return self
+        if not 0 < self.width < np.inf:
+            raise InputError("`reinstatements` needs a `limit` to reinstate.")
+        if self.aggregate_limit is not None and not np.isclose(self.aggregate_limit, self.most):
+            raise InputError(
+                f"these `reinstatements` make the annual limit {money(self.most)}, but "
+                f"`aggregate_limit` is {self.aggregate_limit:,.12g}. Remove one of them."
+            )
+        return self
+
+    @property
+    def start(self) -> float:
+        return self.deductible or 0.0
+
+    @property
+    def width(self) -> float:
+        return np.inf if self.limit is None else self.limit
+
+    @property
+    def top(self) -> float:
+        return self.start + self.width
+
+    @property
+    def part(self) -> float:
+        return 1.0 if self.share is None else self.share
+
+    @property
+    def most(self) -> float:
+        """The annual limit."""
+        if self.reinstatements is not None:
+            return (len(self.reinstatements) + 1) * self.width
+        return np.inf if self.aggregate_limit is None else self.aggregate_limit
+
+    @property
+    def has_claim_terms(self) -> bool:
+        return bool(self.deductible or self.franchise or self.limit is not None)
+
+    @property
+    def has_annual_terms(self) -> bool:
+        return bool(self.aggregate_deductible or self.most < np.inf)
+
+    def covers(self, risk: str | None) -> bool:
+        return self.risks is None or risk in self.risks
+
+    def payout_of_one(self, claim: float) -> float:
+        """What it pays in a year with this one claim, of a risk that it covers."""
+        if claim <= (self.franchise or 0.0):
+            return 0.0
+        owed = min(claim - self.start, self.width) - (self.aggregate_deductible or 0.0)
+        return self.part * min(max(owed, 0.0), self.most)
+
+    def in_words(self, currency: str, each: str) -> str:
+        """`each` says what the deductible and the limit apply to."""
+
+        def amounts(when: str, **terms: float | None) -> list[str]:
+            named = [
+                f"{name} {stated(x, currency)}"
+                for name, x in terms.items()
+                if x is not None and x < np.inf and (x or name == "limit")
+            ]
+            return [f"{spoken(named)} {when}"] if named else []
+
+        parts = amounts(
+            each, franchise=self.franchise, deductible=self.deductible, limit=self.limit
+        )
+        parts += amounts(
+            "each year", deductible=self.aggregate_deductible, limit=self.aggregate_limit
+        )
+        if prices := [f"{money(100 * price)}%" for price in self.reinstatements or ()]:
+            times = "once" if len(prices) == 1 else f"{len(prices)} times"
+            parts.append(f"reinstated {times}, at {spoken(prices)} of the premium")
+        elif self.reinstatements is not None:
+            parts.append("no reinstatement")
+        if self.part != 1:
+            parts.append(f"pays {money(100 * self.part)}%")
+        parts = parts or ["pays in full"]
+        return ", ".join([*parts, f"for {spoken(self.risks)} only"] if self.risks else parts)
+
+
+@dataclass(frozen=True)
+class Settlement:
+    """For each year: what is `kept`, and whether a limit was passed.
+
+    `reinstated` is the cost of its reinstatements as a share of the premium, if any is charged.
+    """
+
+    kept: Array
+    past_limit: np.ndarray
+    reinstated: Array | None = None
+
+
+def settle(layers: Sequence[Layer], claims: Claims) -> Settlement:
+    """What is kept is a sum of parts, not the claim less the payout, so that ties stay exact."""
+    sizes = claims.amounts
+    covered = [claims.of_risks(layer.risks) for layer in layers]
+    shares = [
+        layer.part * (among & (sizes > layer.franchise) if layer.franchise else among)
+        for layer, among in zip(layers, covered, strict=True)
+    ]
+    left = np.minimum(sizes, 0)
+    for low, high in pairwise(_corners(layers)):
+        paid = sum(s for s, own in zip(shares, layers, strict=True) if own.start <= low < own.top)
+        left += (1 - paid) * np.clip(sizes - low, 0, high - low)
+    kept, top = claims.by_year(left), np.asarray(-np.inf)
+    for layer, among in zip(layers, covered, strict=True):
+        top = np.where(among, np.maximum(top, layer.top), top)
+    past = claims.by_year((sizes > top) & (top >= 0)) > 0
+    price, reinstated = sum(layer.premium or 0.0 for layer in layers), np.zeros(len(kept))
+    for layer, among in zip(layers, covered, strict=True):
+        if not layer.has_annual_terms:
+            continue
+        counts = among & (sizes > (layer.franchise or 0.0))
+        total = claims.by_year(np.where(counts, np.clip(sizes - layer.start, 0, layer.width), 0.0))
+        first = np.minimum(total, layer.aggregate_deductible or 0.0)
+        owed = total - first
+        kept = kept + layer.part * (first + np.maximum(owed - layer.most, 0))
+        past |= owed > layer.most * (1 + SAME_RESULT)
+        of_price = (layer.premium or 0.0) / price if price else 1.0
+        for used, cost in enumerate(layer.reinstatements or ()):
+            reinstated += of_price * cost * np.clip(owed / layer.width - used, 0, 1)
+    return Settlement(kept, past, reinstated if reinstated.any() else None)
+
+
+def _corners(layers: Sequence[Layer]) -> list[float]:
+    return sorted({0.0, np.inf, *(x for layer in layers for x in (layer.start, layer.top))})
+
+
+def _by_risk(layers: Sequence[Layer]) -> list[list[Layer]]:
+    names = {None, *(name for layer in layers for name in layer.risks or ())}
+    return [[layer for layer in layers if layer.covers(name)] for name in names]
+
+
+def overlap(layers: Sequence[Layer]) -> float | None:
+    """The least amount above which the layers pay for the same part of a claim twice."""
+    doubled = (
+        low
+        for together in _by_risk(layers)
+        for low in _corners(together)
+        if sum(own.part for own in together if own.start <= low < own.top) > 1 + SAME_RESULT
+    )
+    return min(doubled, default=None)
+
+
+def refuse_profit(layers: Sequence[Layer]) -> None:
+    """The payout is linear between its corners, so those and its last slope decide."""
+    for together in _by_risk(layers):
+        points = {*_corners(together)[:-1], *(own.franchise or 0.0 for own in together)}
+        slope = sum(own.part for own in together if own.top == np.inf)
+        if slope > 1 + SAME_RESULT or any(
+            _paid(together, claim) > claim * (1 + SAME_RESULT) for claim in points
+        ):
+            raise InputError(
+                "the `layers` overlap, and would pay more than the claim. Each sees the whole "
+                "claim, so a layer's `deductible` is where the one below it ends."
+            )
+
+
+def _paid(layers: Sequence[Layer], claim: float) -> float:
+    """For a claim just above this one, before the annual terms."""
+    paying = (own for own in layers if claim >= (own.franchise or 0.0))
+    return sum(own.part * min(max(claim - own.start, 0), own.width) for own in paying)

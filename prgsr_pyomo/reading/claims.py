@@ -1,0 +1,36 @@
+"""Claims, each in its year. A cover's terms apply to them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..preferences.lottery import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Claims:
+    """`amounts`, `year` and `risk` have an entry for each claim, and `risk` indexes `names`.
+
+    Without `year`, each amount is the total of a year.
+    """
+
+    amounts: Array
+    year: Indices | None = None
+    years: int = 0
+    risk: Indices | None = None
+    names: tuple[str, ...] = ()
+
+    def by_year(self, values: np.ndarray) -> Array:
+        if self.year is None:
+            return values
+        return np.bincount(self.year, values, self.years).astype(float, copy=False)
+
+    def of_risks(self, names: tuple[str, ...] | None) -> np.ndarray | bool:
+        """Which claims belong to these risks. None stands for all."""
+        if names is None or self.risk is None:
+            return True
+        return np.isin(self.names, names)[self.risk]
+
+    def totals(self, among: np.ndarray | bool = True) -> Self:
+        return type(self)(self.by_year(np.where(among, self.amounts, 0.0)))
