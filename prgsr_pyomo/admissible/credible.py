@@ -215,10 +215,6 @@ def better_prior(form: Formulation) -> str | None:
     )
 
 
-def is_interviewed(problem):
-    return False
-
-
 def guessing(posterior: Posterior) -> bool:
     """Whether the choices and the prior together cost about as much as coin flips, or more."""
     choices, person = posterior.choices, posterior.mode
@@ -243,7 +239,7 @@ def doubts(form: Formulation, posterior: Posterior) -> Iterator[str]:
         # An interview writes its own codes.
         codes = (
             ""
-            if is_interviewed(form.problem)
+            if form.problem.is_interviewed
             else ", and that the answers' codes are the right way round"
         )
         yield (

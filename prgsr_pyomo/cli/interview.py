@@ -6,7 +6,13 @@ from dataclasses import dataclass
 import click
 
 from ..elicitation.interview import LETTERS, Interview, replies
-from ..elicitation.wording import answer_in_words, introduction_of, options_of, title_of
+from ..elicitation.wording import (
+    answer_in_words,
+    introduction_of,
+    options_of,
+    reading_aid,
+    title_of,
+)
 from ..reading.answers import Answer
 from ..results.summary import wrapped
 from ..words import count
@@ -23,6 +29,7 @@ class Quit(Exception):
 @dataclass
 class Dialogue:
     interview: Interview
+    told: str = ""
 
     @property
     def currency(self) -> str:
@@ -69,7 +76,9 @@ class Dialogue:
         click.echo(f"\n[{bar}]  {self.interview.standing()}")
 
     def _put(self, question: Answer, heading: str) -> None:
-        click.echo(f"\n{heading}")
+        aid = reading_aid(self.interview.record.problem, question)
+        click.echo(f"\n{heading}" if aid == self.told else f"\n{wrapped(aid)}\n\n{heading}")
+        self.told = aid
         for key, option in zip(LETTERS, options_of(question, self.currency), strict=False):
             click.echo(f"  {key.upper()}: {option}")
         while True:

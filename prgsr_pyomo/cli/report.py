@@ -28,7 +28,7 @@ def report(path: Path, output: Path, tolerance: float, as_json: bool, **how: Any
     with shared.opened(path) as problem:
         from ..reports.report import written
 
-        content = written(problem, output, how, tolerance)
+        content = written(problem, output, how, tolerance, whole=as_json)
     for text in () if as_json else content["warnings"]:
         click.echo(f"Warning: {text}", err=True)
     shared.echo(f"Wrote {output}. Open it in a browser, and print it from there.", as_json, content)

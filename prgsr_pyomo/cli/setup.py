@@ -35,6 +35,6 @@ def solvers() -> None:
     from ..solvers.solver import KNOWN, is_global
 
     for name, known in KNOWN.items():
-        solves = "LPs and the biconvex program" if is_global(name) else "LPs"
+        solves = "LPs, MILPs and the biconvex program" if is_global(name) else "LPs and MILPs"
         state = "installed" if known.installed() else f"missing: {known.install}"
-        click.echo(f"{name:<8}{solves:<30}{state}")
+        click.echo(f"{name:<8}{solves:<38}{state}")

@@ -14,7 +14,6 @@ from ..formulation import Formulation, Pick
 from ..modelling.sources import ModelSource
 from ..preferences.expectation import WeightedLottery
 from ..preferences.measure import CashEquivalent
-from ..preferences.shape import CONCAVE
 from ..problem.problem import Problem
 from ..results.remarks import small_answers
 from ..results.tables import binding_table
@@ -34,7 +33,7 @@ MOST_OUTCOMES = 2000
 NO_WEIGHTING = (
     "No weighting of losses is given, so chances count as they are. Then no s-shaped preferences "
     "buy full cover for more than it pays on average, whatever the answers say. For a real person "
-    'set prior = "population", or give a weighting.'
+    'set prior = "population" or "firm", or give a weighting.'
 )
 
 
@@ -119,7 +118,7 @@ def _for_one(
     cautions = [*problem.warnings, *problem.offers.warnings, *verdict.doubts]
     cautions += fitting.doubts(first.goal.form) or fitting.warnings(first)
     cautions += [text for own in pairs.solves for text in own.found.warnings]
-    cautions += _of_settings(pairs) + _open_gaps(verdict)
+    cautions += _of_settings(verdict) + _open_gaps(verdict)
     notes += [
         text for own in pairs.solves for text in own.found.notes
     ] + first.goal.form.shortcuts.notes()
@@ -162,24 +161,16 @@ def _rough_choice(forms: list[Formulation], lotteries: Lotteries, first: str) ->
     return Regrets(people, names, first_wins=True).choice
 
 
-def _of_settings(pairs: Pairs) -> list[str]:
+def _of_settings(verdict: Verdict) -> list[str]:
     """Warnings of settings and edits that decide more than their author may think."""
-    problem, texts = pairs.form.problem, []
+    pairs, texts = verdict.people[0], []
     if pairs.scaled:
         texts.append(
             f"{pairs.scaled} depends on the scale of v, which rises by 1 over the domain. Each "
             "figure has its own domain here, as `solve` would give it. Set `domain` under [value], "
             "so that the constraint means one thing."
         )
-    # With v concave over losses and no weighting, a mean-preserving spread is always welcome.
-    is_plain = not (problem.known or problem.ranges or problem.losses.given() or problem.reference)
-    has_premium = any(own.premium for own in problem.alternatives.values())
-    if (
-        is_plain
-        and has_premium
-        and problem.loss.least >= 0
-        and pairs.form.axis.shape.losses == CONCAVE
-    ):
+    if verdict.is_by_default:
         texts.append(NO_WEIGHTING)
     return texts
 

@@ -7,6 +7,9 @@ from .summary import Words
 class Comparison(Compared):
     """Which alternative to take, and what each could cost against the others.
 
+    Of more than eight alternatives, the figures that the summary leaves out are solved for when
+    they are first asked for.
+
     Attributes
     ----------
     choice : str
@@ -28,6 +31,9 @@ class Comparison(Compared):
     set_aside : dict
         Each alternative that breaks `capacity`, with what it leaves to bear at that chance. The
         regrets and ranges are those of the others.
+    costs : DataFrame
+        By alternative: `premium`, `mean_kept`, `mean_cost`, `kept_1_in_10`, `kept_1_in_100`,
+        `kept_1_in_200` and `chance_past_limit`. What is kept is before premiums.
     break_even : dict
         By cover, the least and the largest premium at which it is just as good as no cover.
     reference : str or None

@@ -70,6 +70,11 @@ class Compared:
         """The accuracy of the figures, as an amount."""
         return self.verdict.tolerance
 
+    @property
+    def costs(self) -> pd.DataFrame:
+        """Each alternative's premium, mean cost, and what it leaves to bear in a bad year."""
+        return self.problem.offers.costs.copy()
+
     @cached_property
     def regret(self) -> dict[str, float]:
         """By name, the most that taking it could cost against another."""
@@ -128,6 +133,7 @@ class Compared:
             "needs": self.needs.to_dict("index"),
             "needs_lower": self.needs_lower.to_dict("index"),
             **{key: getattr(self, key) for key in IN_JSON},
+            "costs": self.costs.astype(object).where(self.costs.notna(), None).to_dict("index"),
             "members": {name: own.to_dict() for name, own in self.members.items()},
             "other_choices": [{"reference": r, "choice": c} for r, c in self.other_choices.items()],
         }

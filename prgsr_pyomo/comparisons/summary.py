@@ -23,6 +23,16 @@ def shown_cautiously(
     return in_currency(rough_amount(value, size, rounded, resolution), problem.currency)
 
 
+def shown_cost(problem: Problem, value: float) -> str:
+    """One of the user's own amounts, such as a deductible, keeps all its digits."""
+    terms = (x for own in problem.alternatives.values() for x in (own.price, own.deductible))
+    return stated(value, problem.currency) if value in terms else shown_cautiously(problem, value)
+
+
+def once_in(chance: float) -> str:
+    return f"1 in {float(f'{1 / chance:.2g}'):,.10g}"
+
+
 def shown_regret(problem: Problem, verdict: Verdict, name: str) -> str:
     if (regret := verdict.regret(name)) <= verdict.tolerance:
         return shown_cautiously(problem, 0.0)
@@ -111,7 +121,7 @@ class Words:
         if choice == facts.reference:
             return text
         # No insurer would halve a premium.
-        regret, premium = self._verdict.regret(choice), problem.alternatives[choice].premium or 0
+        regret, premium = self._verdict.regret(choice), problem.alternatives[choice].price
         if premium > 2 * regret:
             lower = shown_cautiously(
                 problem, premium - regret, math.floor, self._verdict.resolutions["regret", choice]
@@ -151,11 +161,23 @@ class Words:
             cover = ("", "")
             if name in verdict.covers:
                 cover = (
-                    stated(problem.alternatives[name].premium or 0.0, problem.currency),
+                    stated(problem.alternatives[name].price, problem.currency),
                     self.span("break_even", name),
                 )
             rows.append((name, self.regret(name), self.span("equivalents", name), *cover))
         return [row[: 5 if verdict.covers else 3] for row in rows]
+
+    def costs(self) -> Rows:
+        """Every alternative, by rising mean cost. None of this rests on the answers."""
+        problem, costs = self._problem, self._problem.offers.costs
+        rows: Rows = [("", "Mean cost", "Kept, 1 in 10", "Kept, 1 in 200", "Past the limit")]
+        for name, own in costs.sort_values("mean_cost", kind="stable").iterrows():
+            amounts = (
+                shown_cost(problem, x) for x in own[["mean_cost", "kept_1_in_10", "kept_1_in_200"]]
+            )
+            chance = own["chance_past_limit"]
+            rows.append((name, *amounts, once_in(chance) if chance > 0 else ""))
+        return [row[: 5 if (costs["chance_past_limit"] > 0).any() else 4] for row in rows]
 
     def not_shown(self) -> list[str]:
         if not (more := len(self._verdict.names) - len(self._verdict.shortlist)):
@@ -177,7 +199,8 @@ class Words:
         facts = self._facts
         texts = [
             "Regret is the most that taking an alternative could cost against the best one. Its "
-            "cash equivalent is the sure loss that is as bad."
+            "cash equivalent is the sure loss that is as bad. The mean cost includes premiums, and "
+            "what is kept does not."
         ]
         texts += self.proof()
         texts += [f"Warning: {text}" for text in facts.warnings]
@@ -210,7 +233,7 @@ class Words:
     def summary(self) -> Summary:
         facts = self._facts
         work = f"{count(facts.solves, 'solve')} on {facts.solver}" if facts.solves else "No solver"
-        parts: list[str | Rows] = [*self.verdict(), self.table(), *self.not_shown()]
+        parts: list[str | Rows] = [*self.verdict(), self.table(), *self.not_shown(), self.costs()]
         parts += [self.members(), self.disagreement()] if facts.members else []
         return Summary(
             self.headline(), [*parts, *self.small_print(), f"{work}, {facts.seconds:.2f} s"]

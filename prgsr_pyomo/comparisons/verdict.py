@@ -9,6 +9,8 @@ import numpy as np
 
 from ..precision import SAME_RESULT
 from ..preferences.measure import Measure
+from ..preferences.shape import CONCAVE
+from ..problem.alternatives import Alternative
 from ..problem.problem import Problem
 from ..results import unasked
 from ..sets.choose import preference_set
@@ -51,6 +53,26 @@ class Verdict(Regrets):
     def settled(self) -> bool:
         return self.regret(self.choice) <= self.tolerance and not self.doubts
 
+    @property
+    def needs_no_answers(self) -> bool:
+        """Whether the choice is the best for anyone who would rather lose less."""
+        return all(self.lead(self.choice, other) <= self.tolerance for other in self.names)
+
+    @cached_property
+    def is_by_default(self) -> bool:
+        """With v concave over losses and no weighting, a wider spread is always welcome."""
+        problem, form = self._problem, self.people[0].form
+        is_plain = not (
+            problem.known or problem.ranges or problem.losses.given() or problem.reference
+        )
+        has_premium = any(own.price for own in problem.alternatives.values())
+        return (
+            is_plain
+            and has_premium
+            and problem.loss.least >= 0
+            and form.axis.shape.losses == CONCAVE
+        )
+
     @cached_property
     def doubts(self) -> list[str]:
         """Warnings of what could turn the choice, whatever its regret."""
@@ -83,22 +105,21 @@ class Verdict(Regrets):
                     return True
         return False
 
+    @property
+    def _on_the_loss(self) -> dict[str, Alternative]:
+        """The alternatives that cover the problem's loss, or leave it as it is."""
+        offers = self._problem.alternatives
+        return {name: offers[name] for name in self.names if not offers[name].has_own_loss}
+
     def _unseen(self) -> Iterator[str]:
         """Two covers that a history can't tell apart, though one more year might."""
         problem = self._problem
-        if (history := history_of(problem)) is None:
+        if (history := problem.reading.history) is None:
             return
         years, largest = history
-        offers = {
-            n: own
-            for n in self.names
-            if (own := problem.alternatives[n]).is_cover or not own.given()
-        }
-        for (a, one), (b, other) in combinations(offers.items(), 2):
-            worth = abs(
-                payout_of_one(one, UNSEEN * largest) - payout_of_one(other, UNSEEN * largest)
-            )
-            if worth / (years + 1) > abs(price(one) - price(other)) and not self._apart(a, b).any():
+        for (a, one), (b, other) in combinations(self._on_the_loss.items(), 2):
+            worth = abs(one.payout_of_one(UNSEEN * largest) - other.payout_of_one(UNSEEN * largest))
+            if worth / (years + 1) > abs(one.price - other.price) and not self._apart(a, b).any():
                 yield (
                     f'"{a}" and "{b}" differ only above {stated(largest, problem.currency)}, the '
                     f"largest loss in {count(round(years), 'year')} of history. That can't show "
@@ -110,15 +131,13 @@ class Verdict(Regrets):
         """A choice that a handful of a distribution's draws decide."""
         problem, choice = self._problem, self.choice
         base = problem.offers.losses[choice]
-        if not problem.reading.draws or base.weights is None:
+        if not problem.reading.draws or base.weights is None or choice not in self._on_the_loss:
             return
-        for other in (n for n in self.names if base.matches(problem.offers.losses[n])):
+        for other in self._on_the_loss:
             one, rival = problem.alternatives[choice], problem.alternatives[other]
             far = UNSEEN * problem.loss.largest
             draws = round(float(base.weights @ self._apart(choice, other)))
-            if draws < FEW_DRAWS and (
-                draws or payout_of_one(one, far) != payout_of_one(rival, far)
-            ):
+            if draws < FEW_DRAWS and (draws or one.payout_of_one(far) != rival.payout_of_one(far)):
                 yield (
                     f'"{choice}" and "{other}" differ in only {draws} of the '
                     f"{problem.reading.draws:,} draws, so another `seed` could turn the choice. "
@@ -128,24 +147,10 @@ class Verdict(Regrets):
 
     def _apart(self, name: str, other: str) -> Any:
         """The scenarios in which two covers leave different amounts, premiums aside."""
-        problem = self._problem
-        own, others = (
-            problem.offers.losses[n].amounts - price(problem.alternatives[n]) for n in (name, other)
-        )
+        losses = self._problem.offers.losses
+        own, others = (losses[n].at_premium(0).amounts for n in (name, other))
         return ~np.isclose(own, others, rtol=SAME_RESULT, atol=self.tolerance)
 
     def __getstate__(self) -> dict[str, Any]:
         _ = self.doubts
         return super().__getstate__()
-
-
-def history_of(problem):
-    return None
-
-
-def price(own):
-    return own.premium or 0
-
-
-def payout_of_one(own, x):
-    return x - own.retained(np.array([x]))[0]

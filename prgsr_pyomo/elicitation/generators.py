@@ -1,7 +1,8 @@
 """The paper's two generators of questions. For one seed, a longer list extends a shorter."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from ..driver.find import formulate
 from ..errors import expect
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities, answer_rows
+from ..modelling.sources import ModelSource
 from ..precision import STEP
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Function, Lottery
@@ -26,7 +28,14 @@ WRAP_THEM = "Use Respondent(preferences)."
 
 
 def random_splits(
-    problem: Problem, respondent: Respondent, count: int, seed: int = 0
+    problem: Problem,
+    respondent: Respondent,
+    count: int,
+    seed: int = 0,
+    *,
+    solver: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    models: ModelSource = None,
 ) -> pd.DataFrame:
     """Simulate choices by the paper's random utility split.
 
@@ -43,6 +52,8 @@ def random_splits(
         The number of questions.
     seed : int, default 0
         For one seed, a longer list extends a shorter.
+    solver, options, models
+        As for `solve`.
 
     Returns
     -------
@@ -59,7 +70,7 @@ def random_splits(
     """
     refuse_known(problem)
     expect(respondent, Respondent, WRAP_THEM)
-    form, rng = formulate(problem), np.random.default_rng([seed, 1])
+    form, rng = formulate(problem, solver, options, models), np.random.default_rng([seed, 1])
     admissible = replace(screen(form), fit=None)
     answers: list[Answer] = []
     first = next_number(problem, "choice")

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..comparisons.compare import verdict_of
 from ..comparisons.summary import shown_regret
-from ..comparisons.verdict import within_capacity
+from ..comparisons.verdict import Verdict, within_capacity
 from ..driver.find import find, formulate, goal_of, open_gains
 from ..errors import ConflictError
 from ..preferences.measure import BEST, WORST
@@ -100,7 +100,23 @@ class Interview:
         return current_range(self.record.problem, self.how)
 
     @cached_property
+    def verdict(self) -> Verdict:
+        return verdict_of(formulate(self.record.problem, **self.how))
+
+    @property
+    def has_advice(self) -> bool:
+        """Without answers, only an alternative that is best for anyone may be advised."""
+        problem = self.record.problem
+        return bool(problem.answers or (problem.alternatives and self.verdict.needs_no_answers))
+
+    def refresh(self) -> None:
+        """Follow a change to the problem's files."""
+        if self.record.refresh():
+            self._forget()
+
+    @cached_property
     def turn(self) -> Turn:
+        self.refresh()
         problem = self.record.problem
         try:
             # Under the prior a choice can't conflict, so only the other answers need a look.
@@ -123,8 +139,10 @@ class Interview:
         if not problem.alternatives:
             narrow = width is not None and self.range[1] - self.range[0] <= width
             return f"The range is no wider than {width:g}, as wanted." if narrow else ""
-        verdict = verdict_of(formulate(problem, **self.how))
+        verdict = self.verdict
         if (choice := verdict.choice_within(width or 0.0)) is None:
+            return ""
+        if (verdict.is_by_default or not problem.answers) and not verdict.needs_no_answers:
             return ""
         if verdict.settled:
             return f'The choice is settled: take "{choice}".'
@@ -142,7 +160,7 @@ class Interview:
 
     def answer(self, question: Answer, *options: str) -> None:
         """Save a choice: both options for indifference, and none to skip the question."""
-        stamp = Stamp.now(self.given + bool(options), self.most_questions)
+        stamp = Stamp.now(self.given + bool(options), self.most_questions, question)
         try:
             if self.turn.conflict:
                 self.record.revise(answered(question, *options))
@@ -158,7 +176,7 @@ class Interview:
             self._forget()
 
     def _forget(self) -> None:
-        for name in ("range", "turn"):
+        for name in ("range", "turn", "verdict"):
             vars(self).pop(name, None)
 
     def news(self) -> list[str]:
@@ -174,10 +192,12 @@ class Interview:
             return in_currency(rough_amount(value, problem.loss.spread, rounded), problem.currency)
 
         if problem.alternatives:
-            verdict = verdict_of(formulate(problem, **self.how))
+            if not self.has_advice:
+                return "There are no answers yet, and so no advice"
+            verdict = self.verdict
             most = shown_regret(problem, verdict, verdict.choice)
             text = f'The best choice so far is "{verdict.choice}", with a regret of at most {most}'
-            return "\nWarning: ".join([text, *verdict.doubts])
+            return f"{text}, unless a warning turns it" if verdict.doubts else text
         low, high = self.range
         ends = f"{about(low, math.floor)} and {about(high, math.ceil)}"
         return f"The {figure_name(problem)} is between {ends} (width {about(high - low)})"
@@ -198,6 +218,9 @@ class Interview:
         turn = vars(self).get("turn")
         again = "" if turn and turn.is_final else " Run the same command to go on."
         lines = [f"Saved: {count(len(problem.answers), 'answer')} in all.{again}"]
+        # Those that the last turn found; the person may be waiting to leave.
+        found = vars(vars(self).get("verdict", self)).get("doubts", ())
+        lines += [f"Warning: {text}" for text in found]
         if problem.conflicts != "noise":
             lines.append(TRUSTING)
         elif not preference_set(problem).is_searched and len(problem.answers) < FEW_CHOICES:

@@ -25,7 +25,7 @@ from ..tables import limits
 from ..tables.cells import label
 from ..tables.editing import Edit
 from ..tables.round_trip import obstacle
-from ..tables.table import Table
+from ..tables.table import FileState, Table
 from ..tables.text import read_bytes
 from ..tables.writer import sole_writer, write_atomically, write_table
 from .choice_file import appending, marking, removing
@@ -63,7 +63,12 @@ class Record:
         self._added: set[str] = set()
         self.notices: list[str] = []
         with sole_writer(path, WAIT_SECONDS):
-            settings = _for_person(read_problem_file(path), person, path)
+            settings = read_problem_file(path)
+            self.is_member = (
+                isinstance(settings.get("person"), list) and len(settings["person"]) > 1
+            )
+            settings = _for_person(settings, person, path)
+            self._inputs = _inputs(settings)
             self._person = label(settings["person"]) if "person" in settings else None
             self._speaker = self._person
             for first in settings.get("choices", [])[:1]:
@@ -82,6 +87,20 @@ class Record:
         """How many new questions this interview has an answer to."""
         return sum(answer.name in self._added for answer in self.problem.answers)
 
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._steps)
+
+    def refresh(self) -> bool:
+        """Read the problem again if its settings or its other files have changed. Whether so."""
+        settings = _for_person(
+            read_problem_file(self._problem_file), self._person, self._problem_file
+        )
+        if is_stale := (inputs := _inputs(settings)) != self._inputs:
+            self.problem, self._inputs = _own_problem(settings, self._problem_file, []), inputs
+            self._read()
+        return is_stale
+
     def add(self, answer: Answer, stamp: Stamp | None = None) -> Answer:
         """Save the answer to a new question, under the next label if its own is taken by now."""
         with self._turn():
@@ -90,7 +109,8 @@ class Record:
                 if self._entry(answer):
                     answer = replace(answer, question=str(next_number(self.problem, "choice")))
                 cells = stamp.cells() if stamp and has_stamps(table) else {}
-                if stamp and not cells:
+                cells = {column: text for column, text in cells.items() if table.has(column)}
+                if stamp and (not cells or (stamp.premiums and "premiums" not in cells)):
                     stamp_beside(self.path, self._speaker, answer, stamp)
                 change = self._write(
                     table, appending(table, self._speaker, answer, **cells), answer
@@ -121,6 +141,8 @@ class Record:
             while step := self._steps[-1]:
                 with self._locked(step[-1].path) as table:
                     self._take_back(table, step[-1])
+                    if step[-1].earlier is None:
+                        stamp_beside(step[-1].path, self._speaker, step[-1].answer, None)
                 step.pop()
         self._steps.pop()
         return True
@@ -247,6 +269,15 @@ class Record:
             if absent := not path.exists():
                 write_table(path, pd.DataFrame(columns=headers))
         return absent
+
+
+def _inputs(item: Any) -> Any:
+    """The settings but for the choices, with the state of each file that they name."""
+    if isinstance(item, dict):
+        return {key: _inputs(own) for key, own in item.items() if key != "choices"}
+    if isinstance(item, list):
+        return list(map(_inputs, item))
+    return FileState.of(item) if isinstance(item, Path) else getattr(item, "kwds", item)
 
 
 def _for_person(settings: dict[str, Any], person: str | None, path: Path) -> dict[str, Any]:

@@ -5,7 +5,8 @@ file beside it.
 """
 
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import astuple, dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Self
@@ -19,30 +20,41 @@ from ..tables import limits
 from ..tables.reader import read_table
 from ..tables.table import Table
 from ..tables.writer import write_table
+from .questions import CoverQuestion
 
-STAMP_COLUMNS = ["answered", "turn"]
+STAMP_COLUMNS = ["answered", "turn", "premiums"]
 BESIDE_COLUMNS = ["person", "question", *STAMP_COLUMNS]
 
 
 @dataclass(frozen=True)
 class Stamp:
-    """An ISO 8601 time, and a turn such as "3 of 40"."""
+    """An ISO 8601 time, a turn such as "3 of 40", and any premiums shown, as "0 or 34500"."""
 
     answered: str
     turn: str
+    premiums: str = ""
 
     @classmethod
-    def now(cls, number: int, planned: int) -> Self:
-        return cls(
-            datetime.now().astimezone().isoformat(timespec="seconds"), f"{number} of {planned}"
-        )
+    def now(cls, number: int, planned: int, question: Answer) -> Self:
+        time = datetime.now().astimezone().isoformat(timespec="seconds")
+        premiums = question.premiums if isinstance(question, CoverQuestion) else ()
+        return cls(time, f"{number} of {planned}", " or ".join(f"{x:.12g}" for x in premiums))
+
+    def as_shown(self, answer: Answer) -> Answer:
+        """With the premiums apart from what is left to bear, as the question was put."""
+        with suppress(ValueError):
+            premiums = tuple(map(float, self.premiums.split(" or ")))
+            if len(premiums) == len(answer.lotteries):
+                return replace(CoverQuestion(**vars(answer)), premiums=premiums)
+        return answer
 
     def cells(self) -> dict[str, str]:
         return dict(vars(self))
 
 
 def has_stamps(table: Table) -> bool:
-    return all(map(table.has, STAMP_COLUMNS))
+    """Earlier releases wrote no premiums."""
+    return all(map(table.has, STAMP_COLUMNS[:2]))
 
 
 def _beside(path: Path) -> Path:
@@ -60,13 +72,15 @@ def _rows(table: Table) -> list[tuple[str, ...]]:
 def _rows_beside(path: Path) -> list[tuple[str, ...]]:
     if not _beside(path).exists():
         return []
-    return _rows(read_table(_beside(path), "times", BESIDE_COLUMNS, limits.ANSWER_ROWS))
+    return _rows(read_table(_beside(path), "times", BESIDE_COLUMNS[:-1], limits.ANSWER_ROWS))
 
 
-def stamp_beside(path: Path, person: str | None, answer: Answer, stamp: Stamp) -> None:
-    """The caller holds the lock of the table at `path`."""
-    rows = [*_rows_beside(path), (person or "", answer.question, stamp.answered, stamp.turn)]
-    write_table(_beside(path), pd.DataFrame(rows, columns=BESIDE_COLUMNS))
+def stamp_beside(path: Path, person: str | None, answer: Answer, stamp: Stamp | None) -> None:
+    """Set or remove an answer's stamp. The caller holds the lock of the table at `path`."""
+    before, key = _rows_beside(path), (person or "", answer.question)
+    rows = [row for row in before if row[:2] != key] + ([(*key, *astuple(stamp))] if stamp else [])
+    if rows != before:
+        write_table(_beside(path), pd.DataFrame(rows, columns=BESIDE_COLUMNS))
 
 
 def stamps(problem: Problem) -> dict[str, Stamp]:

@@ -11,7 +11,7 @@ from ..precision import SAME_RESULT
 from ..preferences.lottery import Lottery
 from ..problem.problem import Problem
 from ..reading.answers import Answer
-from ..results.wording import phrases, shown_amount
+from ..results.wording import phrases, the_loss
 from ..words import in_currency, money
 from .questions import CoverQuestion
 
@@ -92,21 +92,33 @@ def introduction_of(problem: Problem) -> list[str]:
     """Whose risk it is and why the questions are asked, in paragraphs."""
     if problem.introduction:
         return [text for part in problem.introduction.split("\n\n") if (text := part.strip())]
-    worst, usual = (
-        f"{'lose' if x > 0 else 'gain'} {shown_amount(problem, abs(x))}" if x else "break even"
-        for x in (problem.loss.largest, problem.loss.mean)
-    )
     goal = phrases(problem)[0].aim
     if problem.alternatives:
         goal = f"which of {len(problem.alternatives)} offers suits you best"
     elif problem.columns:
         goal = "which holdings suit you best"
     return [
-        f"You, or those you decide for, carry a risk. At worst you {worst}, and on average you "
-        f"{usual}. Your answers show {goal}.",
+        f"You, or those you decide for, carry a risk: {the_loss(problem)}. Your answers show "
+        f"{goal}.",
         "Each question is a simpler version of that risk. Answer as if the money were real. There "
         "are no wrong answers.",
     ]
+
+
+def reading_aid(problem: Problem, question: Answer) -> str:
+    """What a client must know to read a question rightly."""
+    header = (problem.period or "").casefold()
+    period = "the same period as the real risk"
+    if problem.reading.is_simulated or "year" in header:
+        period = "one year"
+    elif problem.alternatives:
+        period = "one period of cover"
+    texts = [f"Chances are for {period}."]
+    if isinstance(question, CoverQuestion):
+        texts.append("The premiums are invented, and are no quotes.")
+    elif min(own.least for own in question.lotteries) < 0 <= problem.loss.least:
+        texts.append("A gain is cash that comes with the risk and is left over.")
+    return " ".join(texts)
 
 
 def outcome(loss: float, currency: str = "") -> str:
@@ -124,16 +136,14 @@ def _stated(answer: Answer, currency: str) -> str:
     ends = [sure(x) for x in dict.fromkeys((answer.low, answer.high)) if np.isfinite(x)]
     if len(ends) == 2:
         return f"put between {ends[0]} and {ends[1]}"
-    bound = " or better" * (not np.isfinite(answer.low)) + " or worse" * (
-        not np.isfinite(answer.high)
-    )
+    bound = " or better" if np.isinf(answer.low) else " or worse" if np.isinf(answer.high) else ""
     return f"put at {ends[0]}{bound}" if ends else "left open"
 
 
 def answer_in_words(answer: Answer, currency: str = "") -> list[str]:
     """The answer's name, then a line for each option or statement."""
     if answer.kind == "choice":
-        marks = ("  <- chosen" * taken for taken in answer.chosen)
+        marks = (" (chosen)" if taken else "" for taken in answer.chosen)
         parts = zip(answer.options, options_of(answer, currency), marks, strict=True)
         lines = [f"{name}: {x}{mark}" for name, x, mark in parts]
     elif answer.lotteries:

@@ -1,14 +1,8 @@
 """What a result rests on, as sections of paragraphs, tables and pictures."""
 
-import base64
-import io
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
-
-import matplotlib as mpl
-from matplotlib.figure import Figure
 
 from ..diagnosis.tables import heading, lines
 from ..elicitation.stamps import stamps
@@ -26,28 +20,8 @@ MOST_BINDING, MOST_ANSWERS = 5, 400
 
 
 @dataclass(frozen=True)
-class Picture:
-    source: str
-    words: str
-
-    @classmethod
-    def drawn(
-        cls, draw: Callable[[Figure], object], words: str, size: tuple[float, float]
-    ) -> "Picture":
-        # The browser draws the text, so it has letters that matplotlib's font lacks.
-        with mpl.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure = Figure(size, layout="constrained")
-            draw(figure)
-            figure.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None})
-        return cls(
-            f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}", words
-        )
-
-
-@dataclass(frozen=True)
 class Section:
-    """A part is a paragraph, a picture, or rows whose first is a header unless it is blank."""
+    """A part is a paragraph, a chart, or rows whose first is a header unless it is blank."""
 
     heading: str
     parts: Sequence[Any] = field(default_factory=list)
@@ -85,9 +59,11 @@ def answers(problem: Problem, binding: Sequence[str], name: str = "") -> Iterato
     saved = stamps(problem)
     rows = {}
     for answer in problem.answers:
-        label, *options = answer_in_words(answer, problem.currency)
         stamp = saved.get(answer.question) if answer.kind == "choice" else None
-        text = "\n".join(option.strip().replace("  <- chosen", " (chosen)") for option in options)
+        label, *options = answer_in_words(
+            stamp.as_shown(answer) if stamp else answer, problem.currency
+        )
+        text = "\n".join(option.strip() for option in options)
         rows[answer.name] = label, text, stamp.answered.replace("T", " ") if stamp else ""
     width = 2 + any(row[2] for row in rows.values())
     header, whose = ("Answer", "Question", "Time")[:width], f" of {name}" if name else ""

@@ -3,61 +3,29 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
-from warnings import catch_warnings
 
-from matplotlib.figure import Figure
-
-from ..comparisons.compare import compared
-from ..comparisons.summary import Words
-from ..decisions.optimise import optimise
-from ..driver.solve import WORST, run
-from ..errors import InputError, PrgsrWarning, expect
+from ..errors import InputError, expect
 from ..modelling.sources import ModelSource
-from ..preferences.shape import Shape
 from ..problem.problem import Problem
-from ..results.summary import Summary, all_warnings, proof_in_words, summarise
-from ..results.wording import figure_name
+from ..results.result import Result
 from ..sets.choose import preference_set
 from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
-from ..studies.comparison_plot import figure_size, plot_comparison
-from ..studies.holdings_plots import plot_before_after
-from ..studies.plots import _axes, draw_exceedance, plot_loss
 from ..tables.writer import write_atomically
-from . import basis, first_page, resampling
+from . import basis
 from .audit import audit_record, tables_of, without_folders
-from .basis import Picture, Section
+from .basis import Section
+from .findings import Findings, findings
 from .rendering import templates
 
-SIZE = 7.0, 3.4
 PROVEN = "The figures are proven for the stated assumptions, to within the solver's tolerance."
 SIMULATED = (
     "The confidence is measured by simulation, and is not proven. It assumes that mistakes are "
     "independent of each other."
 )
-
-
-@dataclass(frozen=True)
-class Findings:
-    """A risk, a comparison or holdings, in the form that the report takes.
-
-    `binding` is by member, with "" for one person. `doubt` is about the figure called `figure`.
-    """
-
-    first: first_page.FirstPage
-    summary: Summary
-    pictures: list[Picture]
-    binding: Mapping[str, Sequence[str]]
-    doubt: resampling.Resampling | None
-    figure: str
-    proof: list[str]
-    warnings: Sequence[str]
-    notes: Sequence[str]
-    content: dict[str, Any]
-    shape: Shape | None
 
 
 def report(
@@ -104,8 +72,10 @@ def report(
     return content
 
 
-def written(problem: Problem, path: Path, how: dict[str, Any], tolerance: float) -> dict[str, Any]:
-    """The same as `report`, with its warnings in the result but not raised."""
+def written(
+    problem: Problem, path: Path, how: dict[str, Any], tolerance: float, *, whole: bool = True
+) -> dict[str, Any]:
+    """As `report`, but raises no warning. Only the `whole` result solves for every figure."""
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
     inputs = (table.source.path for _, table in tables_of(problem) if table.source)
     if path.suffix.lower() not in (".html", ".htm") or path.resolve() in map(Path.resolve, inputs):
@@ -113,13 +83,12 @@ def written(problem: Problem, path: Path, how: dict[str, Any], tolerance: float)
     if not path.absolute().parent.is_dir():
         raise InputError(f"{path}: can't be written: there is no such folder.")
     record = audit_record(problem, how | {"tolerance": tolerance})
-    work = _holdings if problem.columns else _comparison if problem.alternatives else _figure
-    found = work(problem, how, tolerance)
+    found = findings(problem, how, tolerance)
     page = (
         templates()
         .get_template("report.html")
         .render(
-            first=first_page.with_doubt(found.first, found.doubt),
+            first=found.first,
             sections=_sections(problem, found, [own["name"] for own in record["edited_models"]]),
             record=record,
             settings={k: json.dumps(v, ensure_ascii=False) for k, v in record["settings"].items()},
@@ -127,7 +96,10 @@ def written(problem: Problem, path: Path, how: dict[str, Any], tolerance: float)
         )
     )
     write_atomically(path, page.encode(errors="replace"))
-    return found.content | {
+    content = found.result.to_dict() if whole else {}
+    if isinstance(found.result, Result):
+        content["best_case"] = found.result.best and found.result.best.risk
+    return content | {
         "warnings": list(found.warnings),
         "resampling": found.doubt and asdict(found.doubt),
         "record": record,
@@ -141,100 +113,21 @@ def _sections(problem: Problem, found: Findings, edited: list[str]) -> list[Sect
     told = {
         *found.proof,
         *(f"Warning: {x}" for x in found.warnings),
-        *(f"Note: {x}" for x in found.notes),
+        *(f"Note: {x}" for x in found.result.notes),
     }
     figures = [part for part in found.summary.parts if not (isinstance(part, str) and part in told)]
     doubt = basis.doubt_about_the_loss(problem, found.doubt, found.figure)
     noisy = [SIMULATED] if preference_set(problem).is_noisy else []
     sections = [
-        Section("The figures", [found.summary.headline, *figures, *found.pictures[1:]]),
+        Section("The figures", [found.summary.headline, *figures]),
+        *([Section("The offers", found.card)] if found.card else []),
         Section("Warnings", plain(found.warnings) or ["There are none."]),
-        Section("The loss", [found.pictures[0], *doubt]),
+        Section("The loss", [found.chart, *doubt]),
         basis.how_read(problem),
         basis.assumptions(problem, found.shape, edited),
         Section("What is and is not proven", [*(found.proof or [PROVEN]), *noisy]),
-        *([Section("Notes", plain(found.notes))] if found.notes else []),
+        *([Section("Notes", plain(found.result.notes))] if found.result.notes else []),
     ]
     for name, member in (problem.members or {"": problem}).items():
         sections += basis.answers(member, found.binding.get(name, ()), name)
     return sections
-
-
-def _figure(problem: Problem, how: dict[str, Any], tolerance: float) -> Findings:
-    result = run(problem, WORST, **how, tolerance=tolerance)
-    best = result.best
-    words = "The chance of each loss or a larger one, with the figures marked"
-    return Findings(
-        first_page.of_figure(result, best),
-        summarise(result, best),
-        [Picture.drawn(lambda f: plot_loss(result, f.subplots(), best=best), words, SIZE)],
-        {
-            name: list(own.binding["answer"])
-            for name, own in (result.members or {"": result}).items()
-        },
-        resampling.of_result(result),
-        f"the {'' if problem.fully_known else 'robust '}{problem.risk_measure.title}",
-        list(filter(None, [proof_in_words(result)])),
-        all_warnings(result, best),
-        result.notes,
-        result.to_dict() | {"best_case": best.risk if best else None},
-        result.shape,
-    )
-
-
-def _comparison(problem: Problem, how: dict[str, Any], tolerance: float) -> Findings:
-    found = compared(problem, how, tolerance)
-
-    def curves(figure: Figure) -> None:
-        ax, losses = _axes(figure.subplots()), problem.offers.counted_from(None)
-        draw_exceedance(ax, {name: losses[name] for name in problem.alternatives}, problem.currency)
-        ax.set_xlabel("Loss, with the premium")
-        figure.legend(
-            list(ax.lines),
-            [str(line.get_label()) for line in ax.lines],
-            loc="outside right upper",
-            frameon=False,
-        )
-
-    pictures = [
-        Picture.drawn(curves, "The chance of each loss or a larger one, by alternative", SIZE),
-        Picture.drawn(
-            lambda figure: plot_comparison(found, figure),
-            "Each alternative's regret, and each premium against its break-even range",
-            figure_size(found),
-        ),
-    ]
-    return Findings(
-        first_page.of_choice(found),
-        Words(found).summary(),
-        pictures,
-        {name: member.binding for name, member in (found.members or {"": found}).items()},
-        resampling.of_comparison(found, how),
-        f'the cash that "{found.choice}" needs to be as good as "{found.rival}"',
-        Words(found).proof(),
-        found.warnings,
-        found.notes,
-        found.to_dict(),
-        found.shape,
-    )
-
-
-def _holdings(problem: Problem, how: dict[str, Any], tolerance: float) -> Findings:
-    with catch_warnings(action="ignore", category=PrgsrWarning):
-        decision = optimise(problem, **how, tolerance=tolerance)
-    if decision.stopped == "interrupt":
-        raise KeyboardInterrupt
-    words = "The loss under the chosen holdings, and under those they are compared with"
-    return Findings(
-        first_page.of_holdings(problem, decision),
-        decision.summary(),
-        [Picture.drawn(lambda f: plot_before_after(decision, f.subplots()), words, SIZE)],
-        {"": list(decision.result.binding["answer"])},
-        resampling.of_result(decision.result),
-        f"the {figure_name(problem)} of these holdings",
-        [decision.claim(), *filter(None, [proof_in_words(decision.result)])],
-        decision.warnings,
-        decision.notes,
-        decision.to_dict(),
-        decision.result.shape,
-    )

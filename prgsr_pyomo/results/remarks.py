@@ -45,7 +45,8 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str
         return []
     shortfall = form.measure.cash_additive
     if admissible and at_the_extreme(goal, found):
-        start = f"The {figure_name(form.problem)} is just the largest loss, because"
+        largest = "simulated year" if form.problem.reading.is_simulated else "loss"
+        start = f"The {figure_name(form.problem)} is just the largest {largest}, because"
         if not (shortfall or form.lottery.least < 0 < form.lottery.largest):
             return [f"{start} no answer limits how steeply the value function rises towards it."]
         why = "they don't rule out preferences under which no gain makes up for a loss this size"
@@ -67,12 +68,12 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str
 def small_answers(solved: Solved) -> list[str]:
     form = solved.goal.form
     extent = np.abs(form.rows.amount).max(initial=0) if solved.admissible else 0
-    if not 0 < extent < form.lottery.spread / 20:
+    if not 0 < extent < form.lottery.trimmed.spread / 20:
         return []
     return [
         f"The answers involve amounts up to {amount(extent, 0)}, but the loss has a range of "
-        f"{amount(form.lottery.spread, 0)}. Check that their units agree; past the answers, "
-        "only the shape of the value function limits the result."
+        f"{amount(form.lottery.trimmed.spread, 0)}. Check that their units agree; past the "
+        "answers, only the shape of the value function limits the result."
     ]
 
 

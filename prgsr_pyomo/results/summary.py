@@ -12,7 +12,7 @@ from ..problem.problem import Problem
 from ..sets.choose import preference_set
 from ..words import amount, count, in_currency, spoken
 from .facts import Facts
-from .wording import figure_name, meaning, shown_amount, shown_figure
+from .wording import BAD_YEAR, figure_name, meaning, shown_amount, shown_figure
 
 WIDTH = 88
 Rows = list[tuple[str, ...]]
@@ -90,6 +90,11 @@ def summarise(result: Facts, best: Facts | None = None, without: float | None = 
         f"{count(len(loss), 'outcome')} from {shown(loss.least)} to {shown(loss.largest)}, "
         f"mean {shown(loss.mean)}"
     )
+    if problem.reading.is_simulated:
+        rows["The loss"] = (
+            f"mean {shown(loss.mean)}, and {shown(loss.quantile(1 / BAD_YEAR))} once in {BAD_YEAR} "
+            "years"
+        )
     if len(result.binding):
         rows["Binding answers"] = listing(result.binding["answer"], 4)
         if without is not None:
@@ -153,7 +158,7 @@ def whose_confidence(problem: Problem) -> list[str]:
 
 
 def _accuracy(result: Facts) -> str:
-    spread = result.problem.loss.spread
+    spread = result.problem.loss.trimmed.spread
     if result.gap > max(spread / 1000, 3 * result.resolution):
         return f"between {amount(result.lower, spread)} and {amount(result.upper, spread)}"
     if not result.gap:

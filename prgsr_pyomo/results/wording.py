@@ -8,6 +8,8 @@ from ..problem.problem import Problem
 from ..words import amount, in_currency, rough_amount
 from .facts import Facts
 
+BAD_YEAR = 200
+
 
 class Phrases(NamedTuple):
     """`span` is a range, `cash` a figure, and `low` and `high` a range's ends."""
@@ -80,12 +82,24 @@ def shown_amount(
     rounded: Callable[[float], float] = round,
 ) -> str:
     """The one way in which an amount is written, in text and in plots."""
-    size = problem.loss.spread
+    size = problem.loss.trimmed.spread or problem.loss.spread
     if resolution:
         number = rough_amount(value, min(size, abs(value)), rounded, resolution)
     else:
         number = amount(value, size)
     return in_currency(number, problem.currency)
+
+
+def the_loss(problem: Problem) -> str:
+    """Its average and its bad end. The largest of simulated years or draws would mean nothing."""
+    loss, is_drawn = problem.loss, problem.reading.is_simulated or problem.reading.draws
+    bad = loss.quantile(1 / BAD_YEAR) if is_drawn else loss.largest
+    mean, far = (shown_amount(problem, abs(x)) for x in (loss.mean, bad))
+    usual = f"the average loss is {mean}" if loss.mean >= 0 else f"the average gain is {mean}"
+    if is_drawn:
+        beyond = "loss is over" if bad >= 0 else "gain is under"
+        return f"{usual}, and one time in {BAD_YEAR} the {beyond} {far}"
+    return f"{usual}, and the {'largest loss' if bad > 0 else 'least gain'} in the data is {far}"
 
 
 def shown_figure(result: Facts, sign: int = 1) -> str:

@@ -1,5 +1,6 @@
 """The plot of a comparison."""
 
+import textwrap
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -8,11 +9,20 @@ from matplotlib.figure import Figure
 from ..comparisons.comparison import Comparison
 from ..comparisons.summary import Words
 from ..errors import expect
-from .plots import BLUE, GREY, RED, SKY, _axes, _literal, in_money
+from .plots import BLUE, GREY, RED, SKY, _axes, _literal, fonts_for, in_money
+
+NAME_WIDTH = 32
 
 
 def figure_size(comparison: Comparison) -> tuple[float, float]:
-    return 10.0 if comparison.verdict.covers else 6.5, 2.0 + 0.5 * len(comparison.verdict.shortlist)
+    names = comparison.verdict.shortlist
+    lines = max(_wrapped(name).count("\n") + 1 for name in names)
+    width = (9.5 if comparison.verdict.covers else 6) + min(max(map(len, names)), NAME_WIDTH) / 14
+    return width, 2.0 + max(0.5, 0.2 * lines) * len(names)
+
+
+def _wrapped(name: str) -> str:
+    return textwrap.fill(name, NAME_WIDTH)
 
 
 def plot_comparison(comparison: Comparison, figure: Figure | None = None) -> Figure:
@@ -42,16 +52,20 @@ def plot_comparison(comparison: Comparison, figure: Figure | None = None) -> Fig
         import matplotlib.pyplot as plt
 
         figure = plt.figure(figsize=figure_size(comparison), layout="constrained")
-    words = Words(comparison)
+    words, fonts = Words(comparison), fonts_for("".join(comparison.verdict.shortlist))
     names = comparison.verdict.shortlist
     has_covers = bool(set(names) & set(comparison.verdict.covers))
     axes = figure.subplots(1, 1 + has_covers, sharey=True, squeeze=False)[0]
     for ax, draw in zip(axes, (_regrets, _premiums), strict=False):
         draw(_axes(ax), comparison, words, names)
         in_money(ax.xaxis, comparison.problem.currency)
-    axes[0].set_yticks(range(len(names)), map(_literal, names))
+    axes[0].set_yticks(range(len(names)), map(_literal, map(_wrapped, names)), fontfamily=fonts)
     axes[0].set_ylim(len(names) - 0.4, -0.7)
-    figure.suptitle(_literal(words.headline()), fontweight="bold")
+    figure.suptitle(
+        _literal(textwrap.fill(words.headline(), 2 * NAME_WIDTH)),
+        fontweight="bold",
+        fontfamily=fonts,
+    )
     return figure
 
 
@@ -73,7 +87,7 @@ def _premiums(ax: Axes, comparison: Comparison, words: Words, names: list[str]) 
     places = [names.index(name) for name in covers]
     low, high = zip(*map(comparison.verdict.break_even, covers), strict=True)
     alternatives = comparison.problem.alternatives
-    premiums = [alternatives[name].premium or 0.0 for name in covers]
+    premiums = [alternatives[name].price for name in covers]
     ax.hlines(places, low, high, color=SKY, lw=9, label="Break-even with no cover")
     ax.plot([*low, *high], places * 2, "|", color=BLUE, ms=13, mew=1.5)
     ax.plot(premiums, places, "D", color=RED, label="Premium asked")

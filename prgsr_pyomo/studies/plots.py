@@ -1,5 +1,6 @@
 """Plots. Each takes an optional Axes and returns it."""
 
+import io
 from collections.abc import Callable, Mapping
 from itertools import cycle
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -17,6 +19,8 @@ from ..problem.known import Preferences
 from ..results.result import Result
 from ..results.summary import title_of
 from ..results.wording import shown_amount, shown_figure
+from ..solvers.instances import warn_of
+from ..tables.writer import write_atomically
 from ..words import in_currency
 from .band import value_band, weighting_bands
 from .grid import EQUIVALENT, RESULTS, figure_of, is_result
@@ -53,12 +57,34 @@ def _literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def fonts_for(text: str) -> list[str]:
+    """The user's font, and installed ones for the letters that it lacks."""
+    families = list(rcParams["font.family"])
+    usual = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    lacking = {ord(letter) for letter in text if letter.isprintable()} - usual.get_charmap().keys()
+    for entry in font_manager.fontManager.ttflist if lacking else ():
+        if "Last Resort" not in entry.name and (
+            found := lacking & font_manager.get_font(entry.fname).get_charmap().keys()
+        ):
+            families.append(entry.name)
+            lacking -= found
+    if lacking:
+        warn_of(
+            [
+                f"No installed font has {listing(map(chr, sorted(lacking)))}, so the plot shows "
+                "boxes. Install one that does."
+            ],
+            3,
+        )
+    return families
+
+
 def in_money(axis: Axis, currency: str) -> None:
     """Label an axis with whole amounts in the currency, and never with a power of ten."""
 
     def text(value: float, _: float) -> str:
         digits = np.format_float_positional(abs(value), precision=10, trim="-").partition(".")
-        number = f"{'-' * bool(round(value, 10) < 0)}{int(digits[0]):,}{digits[1]}{digits[2]}"
+        number = f"{'-' if round(value, 10) < 0 else ''}{int(digits[0]):,}{digits[1]}{digits[2]}"
         return _literal(in_currency(number, currency))
 
     axis.set_major_formatter(text)
@@ -432,6 +458,7 @@ def save_figure(path: Path, draw: Callable[[Figure], object], size: tuple[float,
     figure = Figure(figsize=size, layout="constrained")
     draw(figure)
     try:
-        figure.savefig(path, dpi=130)
+        figure.savefig(image := io.BytesIO(), format=path.suffix[1:] or None, dpi=130)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: the plot can't be saved: {error}") from None
+    write_atomically(path if path.suffix else path.with_suffix(".png"), image.getvalue())

@@ -1,6 +1,7 @@
 """Opening the page without putting its key on a command line, which every user can read."""
 
 import html
+import os
 import tempfile
 import threading
 import webbrowser
@@ -17,8 +18,12 @@ FORWARD = """<!doctype html>
 
 @contextmanager
 def opened(address: str) -> Iterator[None]:
-    """The browser gets a file that forwards it, in a folder that only this user can read."""
-    with tempfile.TemporaryDirectory(prefix="prgsr-") as folder:
+    """The browser gets a file that forwards it, in a folder that only this user can read.
+
+    That is in the home folder, since a browser installed as a snap has a /tmp of its own.
+    """
+    home = Path.home() if os.access(Path.home(), os.W_OK) else None
+    with tempfile.TemporaryDirectory(prefix="prgsr-", dir=home) as folder:
         path = Path(folder, "open.html")
         path.write_text(FORWARD.format(html.escape(address)), "utf-8")
         threading.Thread(target=webbrowser.open, args=(path.as_uri(),), daemon=True).start()

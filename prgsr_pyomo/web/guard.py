@@ -16,6 +16,10 @@ from ..errors import InputError
 
 MOST_BYTES = 2048
 SECONDS_FOR_BODY = 3
+OLD_LINK = (
+    "This link is incomplete or no longer valid. Ask whoever sent it for a new one. Any answers "
+    "that you gave are saved."
+)
 POLICIES = {
     "Content-Security-Policy": (
         "default-src 'self'; img-src 'self' data:; form-action 'self'; frame-ancestors 'none'; "
@@ -42,6 +46,9 @@ class Proxy:
             name, port = (parts.hostname or "").encode("idna").decode(), parts.port
         except ValueError as error:
             raise InputError(f"--base-url {url!r} is not an address: {error}.") from None
+        # Python's codec follows an older standard than browsers do, which turns ß into ss.
+        if not (parts.hostname or "").isascii() and name.encode().decode("idna") != parts.hostname:
+            raise InputError(f"--base-url: give the host of {url!r} in its ASCII form, with xn--.")
         if parts.scheme != "https" or not name:
             raise InputError(
                 f"--base-url must start with https:// and a host, since the address holds the key "
@@ -64,7 +71,9 @@ class Guard:
 
     def __init__(self, app: ASGIApp, key: str, port: int, proxy: Proxy | None = None) -> None:
         self._app, self._key = app, key.encode()
-        ports = [f":{port}", *[""] * (port == 80)]  # a browser leaves out the default port
+        ports = (
+            [f":{port}", ""] if port == 80 else [f":{port}"]
+        )  # a browser leaves out the default port
         self._hosts = {name + end for name in ("127.0.0.1", "localhost") for end in ports}
         self._origins = {None, *(f"http://{host}" for host in self._hosts)}
         self._prefix = f"{proxy.path}/" if proxy else "/"
@@ -80,7 +89,7 @@ class Guard:
 
         # A proxy may or may not take its own path off.
         scope = {**scope, "path": "/" + scope["path"].removeprefix(self._prefix).lstrip("/")}
-        refusal = PlainTextResponse("Open the full address that `prgsr ask` printed.", 403)
+        refusal = PlainTextResponse(OLD_LINK, 403)
         await (self._app if self._admits(scope) else refusal)(scope, receive, with_policies)
 
     def _admits(self, scope: Scope) -> bool:

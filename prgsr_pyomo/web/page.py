@@ -2,30 +2,24 @@
 
 import secrets
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from typing import Any
-from warnings import catch_warnings
 
-from ..comparisons.compare import compared
-from ..decisions.optimise import optimise
-from ..driver.solve import run
 from ..elicitation.interview import LETTERS, Interview, replies
 from ..elicitation.wording import (
     Option,
     answer_in_words,
+    chance_in_words,
     introduction_of,
-    one_in,
     options_of,
-    percent,
+    reading_aid,
     title_of,
 )
-from ..errors import PrgsrError, PrgsrWarning
-from ..preferences.measure import WORST
-from ..problem.problem import Problem
+from ..errors import PrgsrError
 from ..reading.answers import Answer
 from ..reports.audit import without_folders
-from ..reports.first_page import FirstPage, of_choice, of_figure, of_holdings
-from ..results.summary import all_warnings
+from ..reports.findings import findings
+from ..reports.first_page import FirstPage
 
 STALE = (
     "That page was out of date, so nothing was saved from it. This is where the interview stands."
@@ -50,6 +44,7 @@ class Page:
             problem = interview.record.problem
             shown = {"token": self._token, "given": interview.given, **said}
             shown |= {"subject": title_of(problem), "person": problem.person}
+            shown |= {"can_undo": interview.record.can_undo, "saved": len(problem.answers)}
             shown["introduction"] = [] if interview.record.given else introduction_of(problem)
             try:
                 return shown | self._content() | {"most": interview.most_questions}
@@ -110,7 +105,14 @@ class Page:
             cards = list(map(_card, LETTERS, options_of(question, currency)))
             standing = interview.standing() if self._show_range and not turn.conflict else None
             again = question.question if self._revising else None
-            return {"template": "question", "cards": cards, "standing": standing, "again": again}
+            aid = reading_aid(interview.record.problem, question)
+            return {
+                "template": "question",
+                "aid": aid,
+                "cards": cards,
+                "standing": standing,
+                "again": again,
+            }
         if turn.conflict:
             answers = [
                 (a.kind == "choice", answer_in_words(a, currency)) for a in interview.involved
@@ -121,24 +123,19 @@ class Page:
     def _ending(self) -> dict[str, Any]:
         interview = self._interview
         if self._first is None:
-            self._first, warnings = _first_page(interview.record.problem, interview.how)
-            for text in warnings:
+            interview.refresh()
+        if self._first is None and interview.has_advice:
+            found = findings(interview.record.problem, interview.how)
+            self._first = found.first
+            for text in found.warnings:
                 self._tell(f"Warning: {text}")
-        resumable = interview.turn.question is not None
-        return {"template": "end", "first": self._first, "resumable": resumable}
-
-
-def _first_page(problem: Problem, how: Mapping[str, Any]) -> tuple[FirstPage, Sequence[str]]:
-    """That of the report, without the solves that only its later pages need."""
-    if problem.columns:
-        with catch_warnings(action="ignore", category=PrgsrWarning):
-            decision = optimise(problem, **how)
-        return of_holdings(problem, decision), decision.warnings
-    if not problem.alternatives:
-        result = run(problem, WORST, **how)
-        return of_figure(result, result.best), all_warnings(result, result.best)
-    found = compared(problem, how)
-    return of_choice(found), found.warnings
+        resumable, is_member = interview.turn.question is not None, interview.record.is_member
+        return {
+            "template": "end",
+            "first": self._first,
+            "resumable": resumable,
+            "is_member": is_member,
+        }
 
 
 def _card(key: str, option: Option) -> dict[str, Any]:
@@ -146,8 +143,7 @@ def _card(key: str, option: Option) -> dict[str, Any]:
         {
             "words": option.words(loss),
             "kind": "loss" if loss > 0 else "gain" if loss < 0 else "even",
-            "chance": percent(chance),
-            "one_in": one_in(chance),
+            "chance": chance_in_words(chance),
             "width": round(max(100 * chance, 0.6), 2),
         }
         for loss, chance in option.outcomes

@@ -1,0 +1,178 @@
+"""The client's page of a comparison: which offer, why, the reserve, and what could turn it."""
+
+import math
+
+from ..comparisons.comparison import Comparison
+from ..comparisons.summary import Words, once_in, shown_cautiously, shown_cost
+from ..driver.find import find, goal_of
+from ..elicitation.wording import title_of
+from ..errors import InputError
+from ..preferences.measure import BEST, WORST, Shortfall
+from ..results.remarks import at_the_extreme
+from ..results.wording import BAD_YEAR
+from ..sets.choose import preference_set
+from ..solvers.rounding import ROUGH
+from ..words import spoken, stated
+from .chart import Chart
+from .first_page import FirstPage, Offer, cautions_of, limits_of, reader_of, whose
+from .resampling import Resampling
+
+MOST_OFFERS = 4
+# Where two offers are alike in a bad year, the first rarer one that tells them apart is named.
+BAD_YEARS = (BAD_YEAR, 1000, 10_000, 100_000)
+
+
+def of_choice(found: Comparison, doubt: Resampling | None) -> FirstPage:
+    problem, verdict, choice = found.problem, found.verdict, found.choice
+    names = list(dict.fromkeys([*verdict.shortlist, *found.set_aside]))[:MOST_OFFERS]
+    headline = f"Take “{choice}”" if found.settled else f"“{choice}” looks best so far"
+    texts = [f"{_as_quoted(found)} {_how_sure(found)}", _why(found), _reserve(found)]
+    caption = "What each offer costs, and what it leaves to bear"
+    if len(names) < len(problem.alternatives):
+        count = len(problem.alternatives)
+        caption = f"The best {len(names)} of {count} offers. The report lists them all"
+    losses = {name: problem.offers.losses[name].lottery() for name in names}
+    chart = Chart.of(
+        "The year's cost, premium included, from an ordinary year to a very bad one",
+        losses,
+        problem.currency,
+    )
+    cautions = cautions_of(problem, found.warnings, doubt, verdict.doubts) + _other_views(found)
+    offers = [_offer(found, name) for name in names]
+    return FirstPage(
+        title_of(problem),
+        headline,
+        list(filter(None, map(str.strip, texts))),
+        caption,
+        _limits(found),
+        cautions,
+        offers=offers,
+        chart=chart,
+    )
+
+
+def _offer(found: Comparison, name: str) -> Offer:
+    problem, own = found.problem, found.problem.offers.costs.loc[name]
+    amounts = [shown_cost(problem, x) for x in own[["mean_cost", "kept_1_in_10", "kept_1_in_200"]]]
+    aside = "Set aside: more than can be borne" if name in found.set_aside else ""
+    terms = ". ".join(filter(None, (aside, problem.offers.terms(name))))
+    return Offer(
+        name, terms, [stated(own["premium"], problem.currency), *amounts], name == found.choice
+    )
+
+
+def _as_quoted(found: Comparison) -> str:
+    problem, offer = found.problem, found.problem.alternatives[found.choice]
+    if not offer.is_cover:
+        return ""
+    terms = problem.offers.terms(found.choice)
+    chance = problem.offers.costs["chance_past_limit"][found.choice]
+    sentences = (
+        f"Its premium is {stated(offer.price, problem.currency)}.",
+        terms and f"{terms}.",
+        f"Its limit is passed in about {once_in(chance)} years." if chance > 0 else "",
+    )
+    return " ".join(filter(None, sentences))
+
+
+def _how_sure(found: Comparison) -> str:
+    problem, verdict, choice = found.problem, found.verdict, found.choice
+    if len(verdict.names) == 1:
+        return "" if choice in found.set_aside else "No other offer is within what can be borne."
+    if found.settled:
+        return f"Going by {whose(problem)} attitude to risk, no other offer is better."
+    if verdict.doubts:
+        return "This is not certain: see the caveats below."
+    text = (
+        f"This is not certain. If another offer suits {reader_of(problem)} better, it is better by "
+        f"at most {Words(found).regret(choice)}."
+    )
+    if found.likeliest not in (None, choice):
+        text += f" The best single guess is “{found.likeliest}”, but that could be further wrong."
+    return text
+
+
+def _why(found: Comparison) -> str:
+    problem, choice = found.problem, found.choice
+    if len(found.verdict.shortlist) < 2:
+        return ""
+    other, costs = found.verdict.shortlist[1], problem.offers.costs["mean_cost"]
+
+    def compared(gap: float) -> str:
+        if abs(gap) <= found.tolerance:
+            return "the same"
+        return f"{shown_cost(problem, abs(gap))} {'more' if gap > 0 else 'less'}"
+
+    own, rival = (problem.offers.kept(name) for name in (choice, other))
+    gaps = {years: own.quantile(1 / years) - rival.quantile(1 / years) for years in BAD_YEARS}
+    years = next((years for years, gap in gaps.items() if abs(gap) > found.tolerance), BAD_YEAR)
+    return (
+        f"Against the next best, “{other}”, it costs {compared(costs[choice] - costs[other])} on "
+        f"average. In a year as bad as 1 in {years:,}, it leaves {compared(gaps[years])} to bear. "
+        f"{_what_was_shown(found, other)}"
+    )
+
+
+def _what_was_shown(found: Comparison, other: str) -> str:
+    problem, words = found.problem, Words(found)
+    is_asked = problem.answers and preference_set(problem).is_asked
+    start = f"The answers show that to {reader_of(problem)}" if is_asked else "On these assumptions"
+    for name, which in ((found.choice, "this"), (other, "that")):
+        if name in found.verdict.covers:
+            price = stated(problem.alternatives[name].price, problem.currency)
+            worth = words.span("break_even", name)
+            return f"{start} {which} cover is worth {worth}, against its premium of {price}."
+    return f"{start} it is as bad as a sure loss of {words.span('equivalents', found.choice)}."
+
+
+def _reserve(found: Comparison) -> str:
+    """The shortfall risk of what the choice leaves to bear."""
+    problem, kept = found.problem, found.problem.offers.kept(found.choice)
+    if not kept.spread:
+        sure = shown_cost(problem, kept.least)
+        return f"It leaves {sure} to bear for sure, so no further reserve is needed."
+    try:
+        forms = [own.form.on_domain(measure=Shortfall.at(kept)) for own in found.verdict.people]
+        lows, highs = ([find(goal_of(form, d, ROUGH)) for form in forms] for d in (BEST, WORST))
+    except InputError:  # a given domain need not hold the shortfall risk
+        return ""
+    low, high = max(lows, key=lambda own: own.level), max(highs, key=lambda own: own.level)
+    if at_the_extreme(high.goal, high.found):
+        return (
+            "The answers don't yet say what reserve to hold with it, "
+            "short of all that could be left to bear."
+        )
+    least, most = (
+        shown_cautiously(problem, own.found.dual + kept.least, rounded, own.resolution)
+        for own, rounded in ((low, math.floor), (high, math.ceil))
+    )
+    enough = "" if problem.fully_known or least == most else f", and as little as {least} might"
+    return (
+        f"The reserve to hold with it is {most}, beside the premium. That much makes what is left "
+        f"acceptable to {reader_of(problem)}{enough}. A bad year can cost more."
+    )
+
+
+def _other_views(found: Comparison) -> list[str]:
+    texts = [
+        f"Counting gains and losses from {f'having “{point}”' if point else 'zero'}, the choice "
+        f"would be “{choice}”."
+        for point, choice in found.other_choices.items()
+    ]
+    others = [
+        f"{n} would take “{x.choice}”" for n, x in found.members.items() if x.choice != found.choice
+    ]
+    return [*texts, f"Not everyone agrees: alone, {spoken(others)}."] if others else texts
+
+
+def _limits(found: Comparison) -> list[str]:
+    problem, texts = found.problem, limits_of(found.problem)
+    if (capacity := problem.capacity) and found.set_aside and found.choice not in found.set_aside:
+        texts.append(
+            f"Of the offers, {len(found.set_aside)} would leave more than "
+            f"{stated(capacity.amount, problem.currency)} to bear once in {capacity.once_in:,g} "
+            "years, and were set aside."
+        )
+    if problem.reference:
+        texts.append(f"Gains and losses are counted from having “{problem.reference}”.")
+    return texts

@@ -1,0 +1,146 @@
+"""A risk, a comparison or holdings, as the report and the interview's last page take them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ..comparisons.compare import compared
+from ..comparisons.summary import Words
+from ..decisions.optimise import Effort, decide
+from ..driver.solve import WORST, run
+from ..preferences.shape import Shape
+from ..problem.problem import Problem
+from ..results.summary import Rows, Summary, all_warnings, proof_in_words, summarise
+from ..results.wording import figure_name
+from ..solvers.rounding import TOLERANCE
+from ..words import stated
+from ..workers import Workers
+from . import first_page, resampling
+from .chart import Chart
+from .choice_page import of_choice
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`result` has the `to_dict`, and `binding` is by member, with "" for one person.
+
+    `doubt` is about the figure called `figure`, and `card` holds tables of all the offers.
+    """
+
+    result: Any
+    first: first_page.FirstPage
+    summary: Summary
+    chart: Chart
+    binding: Mapping[str, Sequence[str]]
+    doubt: resampling.Resampling | None
+    figure: str
+    proof: list[str]
+    warnings: Sequence[str]
+    shape: Shape | None
+    card: Sequence[str | Rows] = ()
+
+
+def findings(problem: Problem, how: Mapping[str, Any], tolerance: float = TOLERANCE) -> Findings:
+    work = _holdings if problem.columns else _comparison if problem.alternatives else _figure
+    return work(problem, {"solver": None, "options": None, "models": None, **how}, tolerance)
+
+
+def _the_loss(problem: Problem) -> Chart:
+    name = "Without cover" if problem.alternatives else "The loss"
+    return Chart.of(
+        "The loss that is passed once in so many times", {name: problem.loss}, problem.currency
+    )
+
+
+def _figure(problem: Problem, how: dict[str, Any], tolerance: float) -> Findings:
+    result = run(problem, WORST, **how, tolerance=tolerance)
+    best, doubt = result.best, resampling.of_result(result)
+    return Findings(
+        result,
+        first_page.of_figure(result, best, doubt),
+        summarise(result, best),
+        _the_loss(problem),
+        {
+            name: list(own.binding["answer"])
+            for name, own in (result.members or {"": result}).items()
+        },
+        doubt,
+        f"the {'' if problem.fully_known else 'robust '}{problem.risk_measure.title}",
+        list(filter(None, [proof_in_words(result)])),
+        all_warnings(result, best),
+        result.shape,
+    )
+
+
+def _comparison(problem: Problem, how: dict[str, Any], tolerance: float) -> Findings:
+    found = compared(problem, how, tolerance)
+    doubt = resampling.of_comparison(found, how)
+    return Findings(
+        found,
+        of_choice(found, doubt),
+        Words(found).summary(),
+        _the_loss(problem),
+        {name: member.binding for name, member in (found.members or {"": found}).items()},
+        doubt,
+        f'the cash that "{found.choice}" needs to be as good as "{found.rival}"',
+        Words(found).proof(),
+        found.warnings,
+        found.shape,
+        _card(problem),
+    )
+
+
+def _card(problem: Problem) -> list[str | Rows]:
+    """Every offer as quoted, and their premiums by deductible and limit where they form a grid."""
+    offers, currency = problem.alternatives, problem.currency
+    rows = [
+        (name, problem.offers.terms(name), stated(own.price, currency))
+        for name, own in offers.items()
+    ]
+    parts: list[str | Rows] = [[("Offer", "Terms", "Premium"), *rows]]
+    cells = [
+        (
+            own.deductible or 0.0,
+            float("inf") if own.limit is None else own.limit,
+            stated(own.price, currency),
+        )
+        for own in offers.values()
+        if own.is_cover and own.given().keys() <= {"deductible", "limit", "premium", "per"}
+    ]
+    table = pd.DataFrame(cells, columns=["deductible", "limit", "premium"])
+    sizes = table[["deductible", "limit"]].nunique()
+    if (
+        sizes.min() > 1
+        and len(table) > sizes.max()
+        and not table.duplicated(["deductible", "limit"]).any()
+    ):
+        grid = table.pivot(index="deductible", columns="limit", values="premium").fillna("")
+        limits = ("No limit" if x == float("inf") else f"Limit {stated(x, currency)}" for x in grid)
+        lines = ((stated(x, currency), *own) for x, own in grid.iterrows())
+        parts += ["The premiums, by deductible and limit:", [("Deductible", *limits), *lines]]
+    return parts
+
+
+def _holdings(problem: Problem, how: dict[str, Any], tolerance: float) -> Findings:
+    decision = decide(problem, how | {"tolerance": tolerance}, Effort(), Workers(), None)
+    if decision.stopped == "interrupt":
+        raise KeyboardInterrupt
+    doubt = resampling.of_result(decision.result)
+    losses = {
+        "Chosen holdings": decision.result.problem.loss,
+        decision.reference_name.capitalize(): decision.reference.problem.loss,
+    }
+    return Findings(
+        decision,
+        first_page.of_holdings(problem, decision, doubt),
+        decision.summary(),
+        Chart.of("The loss that is passed once in so many times", losses, problem.currency),
+        {"": list(decision.result.binding["answer"])},
+        doubt,
+        f"the {figure_name(problem)} of these holdings",
+        [decision.claim(), *filter(None, [proof_in_words(decision.result)])],
+        decision.warnings,
+        decision.result.shape,
+    )
