@@ -4,7 +4,7 @@ import sys
 
 import click
 
-from ..errors import PrgsrError
+from ..errors import PrgsrError, TooLargeError
 from .ask import ask
 from .compare import compare
 from .console import guard_console
@@ -14,6 +14,11 @@ from .setup import example, models, solvers
 from .shared import INTERRUPTED
 from .solve import check, solve
 from .sweep import sweep
+
+OUT_OF_MEMORY = (
+    "this problem needs more memory than is free. Use fewer scenarios, `samples`, alternatives "
+    "or --jobs."
+)
 
 
 @click.group(
@@ -36,6 +41,9 @@ def main() -> None:
     except PrgsrError as error:
         click.echo(f"Error: {error}", err=True)
         sys.exit(error.exit_status)
+    except MemoryError:
+        click.echo(f"Error: {OUT_OF_MEMORY}", err=True)
+        sys.exit(TooLargeError.exit_status)
     except click.ClickException as error:
         error.show()
         sys.exit(error.exit_code)

@@ -21,6 +21,8 @@ from ..problem.offers import UNCOVERED
 from ..problem.problem import Problem
 
 Lotteries = Mapping[str, Lottery]
+# Of the search for a break-even premium. Its bounds hold wherever it stops.
+MOST_STEPS = 12
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,13 @@ def other_references(problem: Problem) -> Iterator[tuple[str | None, float]]:
     return ((name, amount - (here or 0.0)) for amount, name in points.items() if amount != here)
 
 
+def _premium_range(problem: Problem, name: str) -> tuple[float, float]:
+    """A range that holds the quoted premium and the break-even ones: none passes every payout."""
+    offers, price = problem.offers, problem.alternatives[name].price
+    payouts = offers.losses[UNCOVERED].amounts - offers.losses[name].at_premium(0.0).amounts
+    return min(price, 0.0), max(price, float(payouts.max()))
+
+
 def for_alternatives(form: Formulation) -> tuple[Formulation, Lotteries]:
     """The problem on a domain that holds every figure of its comparison, and their losses."""
     problem = form.problem
@@ -84,8 +93,17 @@ def for_alternatives(form: Formulation) -> tuple[Formulation, Lotteries]:
         del lotteries[UNCOVERED]
     measure = CashEquivalent(max(lotteries.values(), key=lambda lottery: lottery.spread))
 
+    # The search for a break-even premium moves the reinstatements' cost too.
+    repriced = [
+        problem.offers.repriced(name, premium, problem.reference).values()
+        for name in filter(problem.offers.most_reinstated, problem.alternatives)
+        for premium in _premium_range(problem, name)
+    ]
+
     def needed(pick: Pick, shifts: Iterable[float] = ()) -> list[float]:
-        own = amounts_needed(map(pick, set(lotteries.values())), tight=bool(problem.value.domain))
+        tight = bool(problem.value.domain)
+        groups = (set(lotteries.values()), *repriced)
+        own = [x for group in groups for x in amounts_needed(map(pick, group), tight=tight)]
         return [x - shift for shift in (0.0, *shifts) for x in own]
 
     form = form.on_domain(measure=measure, also_needed=needed)
@@ -119,6 +137,7 @@ class Pairs:
         self.form, self.lotteries, self.tolerance = form, lotteries, share * (size or 1.0)
         self._global_solver, self.scaled = global_solver, form.scaled_edit
         self._weigh = lru_cache(12)(WeightedLottery)
+        self._even: dict[str, list[Figure]] = {}
         self.solved: dict[tuple[Lottery, Lottery | None, int], Figure] = {}
 
     @classmethod
@@ -133,7 +152,9 @@ class Pairs:
         return [self._figure(self.lotteries[name], None, d) for d in (BEST, WORST)]
 
     def needs(self, name: str, other: str, direction: int = WORST) -> Figure:
-        a, b = self.lotteries[name], self.lotteries[other]
+        return self._needs(self.lotteries[name], self.lotteries[other], direction)
+
+    def _needs(self, a: Lottery, b: Lottery, direction: int) -> Figure:
         if a is b:
             return Figure(0.0, 0.0)
         if len(a) > 1:
@@ -144,10 +165,42 @@ class Pairs:
     def break_even(self, name: str) -> list[Figure]:
         """Below the first premium all preferences take the cover, and above the second none."""
         problem = self.form.problem
-        premium = problem.alternatives[name].premium or 0.0
+        premium = problem.alternatives[name].price
+        if problem.offers.most_reinstated(name):
+            if name not in self._even:
+                self._even[name] = [self._break_even_reinstated(name, side) for side in (-1, 1)]
+            return self._even[name]
         if name == problem.reference:  # its premium moves the reference point, and not its own loss
             return [self.needs(UNCOVERED, name, d).scaled(1, premium) for d in (BEST, WORST)]
         return [self.needs(name, UNCOVERED, d).scaled(-1, premium) for d in (WORST, BEST)]
+
+    def _break_even_reinstated(self, name: str, side: int) -> Figure:
+        """The lower break-even premium, or with a `side` of 1 the upper one.
+
+        A unit more of premium costs from 1 to `steepest` in any year. So what the cover needs at
+        one premium bounds the premium at which it needs nothing, and a secant closes the bounds.
+        """
+        problem, sign = self.form.problem, -1 if name == self.form.problem.reference else 1
+        steepest = 1 + problem.offers.most_reinstated(name)
+        lowest, highest = _premium_range(problem, name)
+        premium, tried = problem.alternatives[name].price, []
+        while True:
+            own = problem.offers.repriced(name, premium, problem.reference)
+            a, b = (own[name], own[UNCOVERED])[::sign]
+            need = self._needs(a, b, -side * sign).scaled(sign, 0.0)
+            tried.append((premium, need.value))
+            if abs(need.value) * (1 - 1 / steepest) <= self.tolerance or len(tried) > MOST_STEPS:
+                break
+            (last, before), slope = tried[-2:][0], (1 + steepest) / 2
+            if last != premium:
+                slope = np.clip((need.value - before) / (premium - last), 1, steepest)
+            premium = float(np.clip(premium - need.value / slope, lowest, highest))
+        outer, inner = (max, min) if side > 0 else (min, max)
+        return Figure(
+            premium + outer(-need.value, -need.value / steepest),
+            premium + inner(-need.attained, -need.attained / steepest),
+            need.solved,
+        )
 
     def own_regrets(self, solved: Solved, names: list[str]) -> tuple[str, dict[str, float]] | None:
         """The favourite of a solve's preferences, and what each needs against it for them.

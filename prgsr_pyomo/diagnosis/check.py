@@ -15,6 +15,7 @@ from ..sets.protocol import answers_in_words
 from .agreement import agreement, coin_flips, noisy_fit
 from .diagnosis import Diagnosis
 from .known import known_fit
+from .risks import sections
 from .stakes import amounts_covered, loss_aversion
 from .weighting import allowed_parameters, nominal_verdict
 
@@ -57,7 +58,7 @@ def check(
             findings = known_fit(form, facts) + _remarks(problem)
         else:
             findings = _diagnosed(form, facts)
-    return Diagnosis(**facts, findings=tuple(findings))
+    return Diagnosis(**facts, risks=tuple(sections(problem)), findings=tuple(findings))
 
 
 def _admissible(form: Formulation) -> tuple[Formulation, Admissible | None]:

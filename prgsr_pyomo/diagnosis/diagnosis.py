@@ -6,6 +6,7 @@ from typing import Any
 
 from ..reading.account import TableAccount
 from ..results.summary import Rows, Summary, wrapped
+from .risks import Section
 from .tables import heading, in_words, lines
 
 
@@ -19,6 +20,9 @@ class Diagnosis:
     ----------
     tables : tuple
         How each table was read.
+    risks : tuple
+        For simulated years, headings with their paragraphs and rows: each risk's part in the
+        loss, and each fitted tail against its claims.
     answers : str
         How many answers there are of each kind, in words.
     agree : bool
@@ -78,6 +82,7 @@ class Diagnosis:
     weighting_p_value: float | None = None
     parameters: dict[str, tuple[float, float]] | None = None
     tables: tuple[TableAccount, ...] = ()
+    risks: tuple[Section, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Every attribute, ready for JSON.
@@ -100,11 +105,14 @@ class Diagnosis:
         return content
 
     def __repr__(self) -> str:
-        return "\n\n".join([*map(in_words, self.tables), *map(wrapped, self.findings)])
+        risks = (str(Summary(f"{title}:", parts)) for title, parts in self.risks)
+        return "\n\n".join([*map(in_words, self.tables), *risks, *map(wrapped, self.findings)])
 
     def _repr_html_(self) -> str:
         parts: list[str | Rows] = []
         for table in self.tables:
             parts += [heading(table), [("", ""), *lines(table)]]
+        for title, own in self.risks:
+            parts += [f"{title}:", *own]
         parts += [line for text in self.findings for line in text.splitlines() if line]
         return Summary(f"Check of a problem with {self.answers}", parts).html()

@@ -11,6 +11,9 @@ MOST_COLUMNS = 30
 ROLES = {
     "prospect": ("The loss", "scenario"),
     "alternatives": ("The loss under {!r}", "scenario"),
+    "risks": ("The claims of {!r}", "claim"),
+    "events": ("The events", "event"),
+    "quotes": ("Quotes", "offer"),
     "choices": ("Choices", "answer"),
     "prices": ("Prices", "answer"),
     "cash_equivalents": ("Cash equivalents", "answer"),
@@ -21,15 +24,19 @@ SIGNS = {"loss": "losses, so positive is bad", "payoff": "payoffs, so positive i
 
 
 def heading(account: TableAccount) -> str:
-    return f"{ROLES[account.role][0].format(account.alternative)}, from {account.name}:"
+    what = ROLES[account.role][0].format(account.alternative or account.risk)
+    whose = f" of {account.person}" if account.person else ""
+    return f"{what}{whose}, from {account.name}:"
 
 
 def lines(account: TableAccount) -> list[tuple[str, str]]:
     item = ROLES[account.role][1]
     made = f"{account.count:,} {item}{'s' * (account.count != 1)}"
     ignored = (name or "one without a name" for name in account.columns_ignored)
+    others = f"; {account.rows_of_others:,} are other people's" if account.rows_of_others else ""
+    left_out = account.rows_left_out - account.rows_of_others
     lines = [
-        ("Rows", f"{account.rows_used:,} used, for {made}; {account.rows_left_out:,} left out"),
+        ("Rows", f"{account.rows_used:,} used, for {made}{others}; {left_out:,} left out"),
         ("Columns used", listing(account.columns_used, MOST_COLUMNS)),
         ("Ignored", listing(ignored, MOST_COLUMNS) or "none"),
     ]

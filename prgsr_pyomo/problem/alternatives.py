@@ -13,11 +13,11 @@ from ..reading.labels import Label
 from ..reading.selection import Selection
 from ..tables import limits
 from ..tables.cells import label
+from ..tables.file import with_file_keys
 from ..validation import Positive
 from .cover import Layer, Settlement, refuse_profit, settle
 
 COVER_KEYS = (*Layer.model_fields, "layers", "per")
-FILE_KEYS = ("sheet", "decimal", "encoding")
 
 
 class Alternative(Layer, Selection):
@@ -111,10 +111,7 @@ def _alternative(name: str, given: Any) -> Alternative:
     )
     if is_table or not isinstance(given, Mapping | None):
         return Alternative(file=given)
-    keys = dict(given or {})
-    if "file" in keys and (reading := {key: keys.pop(key) for key in FILE_KEYS if key in keys}):
-        keys["file"] = {"file": keys["file"], **reading}
-    return Alternative.parse(keys, repr(name))
+    return Alternative.parse(with_file_keys(given or {}), repr(name))
 
 
 def _named(given: Any) -> dict[str, Alternative]:

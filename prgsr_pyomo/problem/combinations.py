@@ -10,9 +10,41 @@ from ..preferences.measure import MEASURES
 from ..preferences.shape import CONVEX, SHAPES, STRAIGHT
 from ..preferences.weighting import least_slope_ratio
 from ..reading.answers import Answer
-from ..tables.table import Table
+from ..reading.prospect import is_continuous
 from .known import refuse_own_gains
 from .specification import Specification
+
+
+def check_loss(problem: Specification) -> None:
+    """Each kind of loss refuses the settings of the others."""
+
+    def refuse(keys: str, reason: str) -> None:
+        for key in (key for key in keys.split() if getattr(problem, key) is not None):
+            raise InputError(f"`{key}` {reason}.")
+
+    of_tables = "column columns weight period periods missing leave_out as_is rate once_in"
+    if problem.prospect is None and not problem.risks:
+        raise InputError("prospect: give one list of amounts, a table, or `risks` in its place.")
+    if problem.risks:
+        refuse("prospect", "and `risks` both give the loss. Keep one")
+        refuse(f"{of_tables} kind low high", "is for the prospect's table, not for `risks`")
+        refuse("floor cap", "is for a distribution. Each of the `risks` takes its own `cap`")
+    elif is_continuous(problem.prospect):
+        refuse(of_tables, "is for a table, not for a distribution or a sampler")
+    elif problem.is_simulated:
+        refuse("columns weight period periods floor cap", "does not go with `rate` or `once_in`")
+        if problem.rate is not None:
+            refuse("once_in", "and `rate` both say how often an event comes. Keep one")
+        if (problem.low is None) != (problem.high is None):
+            raise InputError("`low` and `high` go together.")
+        if problem.low is not None:
+            refuse("column", "does not go with `low` and `high`")
+        if problem.kind == "payoff":
+            raise InputError('Events with a `rate` are losses, not of the kind "payoff".')
+    else:
+        refuse("samples seed floor cap", "is for a distribution or a sampler, not for a table")
+    if not problem.is_simulated:
+        refuse("low high", "is for a table of events, and needs `rate` or `once_in`")
 
 
 def check(problem: Specification) -> None:
@@ -20,23 +52,6 @@ def check(problem: Specification) -> None:
     if not (measure := MEASURES[problem.measure]).cash_additive:
         refuse_shortfall_settings(problem, f"the {measure.title}")
     value = problem.value
-    if isinstance(problem.prospect, Table):
-        for key in ("samples", "seed", "floor", "cap"):
-            if getattr(problem, key) is not None:
-                raise InputError(f"`{key}` is for a distribution or a sampler, not for a table.")
-    else:
-        for key in (
-            "column",
-            "columns",
-            "weight",
-            "period",
-            "periods",
-            "missing",
-            "leave_out",
-            "as_is",
-        ):
-            if getattr(problem, key) is not None:
-                raise InputError(f"`{key}` is for a table, not for a distribution or a sampler.")
     if problem.candidates:
         stated = value.given() or problem.losses.given() or problem.gains.given()
         if stated or problem.rank_dependent:

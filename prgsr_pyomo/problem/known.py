@@ -15,6 +15,8 @@ from ..validation import Settings
 from . import functions
 from .settings import ValueLike, Weighting, WeightingLike
 
+WEIGHTING_KEYS = ("losses", "gains", "rank_dependent")
+
 
 def refuse_own_gains(rank_dependent: bool, gains: Weighting) -> None:
     if rank_dependent and gains.given():
@@ -157,3 +159,14 @@ class Preferences(Settings):
         if not isinstance(prospect, Lottery):
             prospect = plain_lottery(prospect)
         return WeightedLottery(prospect, *self.weighting)
+
+
+def unpacked(settings: dict[str, Any]) -> dict[str, Any]:
+    """A problem's settings, with `Preferences` under `value` taken apart."""
+    if not isinstance(person := settings.get("value"), Preferences):
+        return settings
+    for key in (key for key in WEIGHTING_KEYS if key in settings):
+        raise InputError(
+            f"The `Preferences` under `value` have their own `{key}`; remove this one."
+        )
+    return settings | {key: own for key, own in person.given().items() if key != "name"}

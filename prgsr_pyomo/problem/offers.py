@@ -11,7 +11,7 @@ import pandas as pd
 from ..errors import InputError, suggestion
 from ..preferences.lottery import Array, Lottery
 from ..reading.account import Amounts, TableAccount
-from ..reading.claims import Claims
+from ..reading.claims import Claims, Years
 from ..reading.probabilities import EXACT_SUM
 from ..reading.prospect import (
     DRAWS,
@@ -22,7 +22,7 @@ from ..reading.prospect import (
     sampled,
     under_balls,
 )
-from ..reading.scenarios import RowSettings, Scenarios, read_scenarios, scale_in_place
+from ..reading.scenarios import OwnRows, RowSettings, Scenarios, read_scenarios, scale_in_place
 from ..reading.selection import labels_in
 from ..tables.table import Table, header_key
 from ..words import money
@@ -123,6 +123,17 @@ class Offers:
         text = "; ".join(layers)
         return text[:1].upper() + text[1:]
 
+    def most_reinstated(self, name: str) -> float:
+        """The most that reinstatements cost in a year, as a share of the premium."""
+        own = self.losses[name].settlement
+        return 0.0 if own is None or own.reinstated is None else float(own.reinstated.max())
+
+    def repriced(self, name: str, premium: float, reference: str | None) -> dict[str, Lottery]:
+        """A cover at another premium, and the prospect, both counted from the reference."""
+        losses = {key: self.losses[key] for key in (UNCOVERED, reference or UNCOVERED)}
+        losses[name] = self.losses[name].at_premium(premium)
+        return Offers(losses=losses).counted_from(reference)
+
     def counted_from(self, reference: str | None) -> dict[str, Lottery]:
         """Each loss less the reference's, scenario by scenario. Equal losses are one lottery."""
         base = None if reference is None else self.losses[reference]
@@ -145,16 +156,6 @@ class Offers:
         return {name: lotteries[own] for name, own in self.losses.items()}
 
 
-class _OwnRows(RowSettings):
-    """The settings of an alternative's own table."""
-
-    unit: tuple[float, str]
-
-    @property
-    def stated_unit(self) -> tuple[float, str]:
-        return self.unit
-
-
 def check_alternatives(problem: Specification) -> None:
     """Refuse what can be seen to be wrong without the tables."""
     names, reference = problem.alternatives, problem.reference
@@ -169,13 +170,14 @@ def check_alternatives(problem: Specification) -> None:
         raise InputError("`capacity` sets `alternatives` aside, but there are none.")
     if names and problem.columns:
         raise InputError("Give `alternatives` to compare or `columns` to optimise, not both.")
+    is_table = isinstance(problem.prospect, Table) and not problem.is_simulated
     for name, own in names.items():
-        if own.per == "period" and problem.period is None:
+        if own.per == "period" and not problem.has_claims:
             raise InputError(
                 f'alternative {name!r}: per = "period" needs the prospect\'s `period`.'
             )
-        if own.column is not None and own.file is None and not isinstance(problem.prospect, Table):
-            raise InputError(f"alternative {name!r}: `column` needs a prospect that is a table.")
+        if own.column is not None and own.file is None and not is_table:
+            raise InputError(f"alternative {name!r}: `column` needs a table of scenarios.")
 
 
 def with_tables_read(problem: Specification) -> dict[str, Alternative]:
@@ -193,13 +195,16 @@ def with_tables_read(problem: Specification) -> dict[str, Alternative]:
     return found
 
 
-def read_offers(problem: Specification, loss: Lottery) -> Offers:
-    """`loss` is the prospect's."""
+def read_offers(problem: Specification, loss: Lottery, years: Years | None) -> Offers:
+    """`loss` is the prospect's, and `years` are those behind it if it was simulated."""
     alternatives = problem.alternatives
-    offers = Offers(alternatives, problem.currency, problem.period is not None)
+    offers = Offers(alternatives, problem.currency, problem.has_claims)
     own = {UNCOVERED: Alternative()} | {n: a for n, a in alternatives.items() if a.file is None}
     others = len(own) <= len(alternatives) or any(a.column is not None for a in own.values())
-    if isinstance(problem.prospect, Table) and (problem.period or others):
+    weights: Array | None
+    if years:
+        claims, weights, rows = dict.fromkeys(own, years.claims), years.weights, None
+    elif isinstance(problem.prospect, Table) and (problem.period or others):
         claims, found = _in_table(problem, own, offers)
         weights, rows = found.weights, _row_names(problem.prospect, problem, found)
     else:  # a cover depends on the loss alone, so the distinct outcomes will do
@@ -312,7 +317,7 @@ def _in_file(problem: Specification, name: str, offers: Offers) -> Losses:
     column = own.column or shared.pop("column", None)
     kind = own.kind or (problem.kind if column and header_key(column) not in KINDS else None)
     periods = problem.periods if "period" in shared else None
-    rows = _OwnRows(
+    rows = OwnRows(
         weight=shared.get("weight"),
         period=shared.get("period"),
         periods=periods,

@@ -11,12 +11,14 @@ import pandas as pd
 from ..errors import InputError, Remarks, remarks_kept
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import MEASURES, Measure
+from ..reading import simulated
 from ..reading.account import TableAccount, other_currencies
-from ..reading.answers import KINDS, Answer
+from ..reading.answers import KINDS, Answer, from_interview
 from ..reading.columns import columns_table, read_columns
 from ..reading.prospect import (
     DRAWS,
     Prospect,
+    amount_column,
     is_continuous,
     prospect_table,
     sampled,
@@ -24,17 +26,22 @@ from ..reading.prospect import (
     under_balls,
 )
 from ..reading.questionnaire import Questionnaire, answer_sources, read_questionnaire
-from ..reading.scenarios import RowSettings
+from ..reading.scenarios import OwnRows, RowSettings
+from ..tables import limits
 from ..tables.table import FileState, Table
 from ..validation import FrozenDict
 from . import combinations, functions
+from .alternatives import Alternative
 from .holdings import DecisionSettings, check_decision
+from .known import WEIGHTING_KEYS, Preferences, unpacked
 from .offers import Offers, check_alternatives, read_offers, with_tables_read
 from .problem_file import read_problem_file
+from .quotes import Quotes, quotes_table, read_quotes
 from .specification import Specification
 
 PROSPECT_SETTINGS = {"prospect", "column", "kind", "scale", "samples", "seed", "floor", "cap"}
 PROSPECT_SETTINGS |= RowSettings.model_fields.keys() | {"columns", "base", "budget", "current"}
+PROSPECT_SETTINGS |= {"risks", "rate", "once_in", "low", "high"}
 
 
 class PersonKey:
@@ -51,7 +58,14 @@ class Problem(Specification):
     ----------
     prospect : DataFrame, Series, array, path, SciPy distribution or callable
         The random loss. A table has a column `loss` or `payoff`, and perhaps `probability`.
-        A callable is a sampler, `f(rng, size)`.
+        A callable is a sampler, `f(rng, size)`. Leave it out with `risks`.
+    risks : dict, optional
+        By name, the kinds of event that make a year's loss, as docs/claims.md describes:
+        `{"fire": {"once_in": 50, "low": 5e5, "high": 3e6}}`.
+    rate, once_in : str, optional
+        In a table of events, the column of how many come in a year, or of the years between two.
+    low, high : str, optional
+        In such a table, the columns of the 5% and 95% points of each event's size.
     column : str, optional
         The header of the amounts, if it is neither `loss` nor `payoff`.
     kind : {"loss", "payoff"}, optional
@@ -74,7 +88,7 @@ class Problem(Specification):
     as_is : list of str, optional
         Columns that are meant as they stand, and draw no warning.
     samples : int, default 100,000
-        The number of draws from a distribution or a sampler.
+        The number of draws from a distribution or a sampler, or of simulated years.
     seed : int, default 0
         The seed of those draws.
     floor, cap : float, optional
@@ -103,8 +117,9 @@ class Problem(Specification):
         Moves each `low` and `high` outward by this share of its lottery's range.
     drop_seconds : float, default 10
         The time that "drop" may search.
-    value : Value, dict or callable, optional
-        What is known of the value function. By default, that it is S-shaped.
+    value : Value, dict, callable or Preferences, optional
+        What is known of the value function. By default, that it is S-shaped. `Preferences` bring
+        their weightings with them.
     losses, gains : Weighting, dict or callable, optional
         The weighting of the chances of losses, and of gains. By default, the identity.
     rank_dependent : bool, default False
@@ -125,7 +140,10 @@ class Problem(Specification):
         By name, what `compare` chooses among. `{}` is the prospect as it is. A cover has a
         `premium` and pays `share * min(max(loss - deductible, 0), limit)`, with `per` "row" or
         "period" if `period` is set. A `column`, a `file`, or anything that a prospect may be,
-        holds the whole loss under that alternative. Amounts are after `scale`.
+        holds the whole loss under that alternative. Amounts are after `scale`. docs/claims.md
+        has annual terms, reinstatements and towers.
+    quotes : DataFrame, path or dict, optional
+        More alternatives, one a row, with `name` and a cover's terms as headers.
     reference : str, optional
         The alternative from which `compare` counts every amount. By default, from 0.
     capacity : dict, optional
@@ -190,18 +208,27 @@ class Problem(Specification):
 
     _public_methods = ("from_file", "replace")
 
-    def __init__(self, prospect: Any, **settings: Any) -> None:
-        read = settings.pop("_read", None)
-        super().__init__(prospect=prospect, **settings)
+    def __init__(self, prospect: Any = None, **settings: Any) -> None:
+        read, offered = settings.pop("_read", None), settings.pop("_offers", None)
+        source = {} if prospect is None else {"prospect": prospect}
+        super().__init__(**source, **unpacked(settings))
         # Tables are read once, here: a later change to a file or a DataFrame can't reach them.
         state = self.__dict__
         if self.prior and "conflicts" not in settings:
             state["conflicts"] = "noise"
         check_decision(self, self.column, self.kind)
-        if self.columns and not is_continuous(prospect):
+        combinations.check_loss(self)
+        if self.risks:
+            state["risks"] = {name: own.with_table_read(name) for name, own in self.risks.items()}
+        elif self.columns:
             state["prospect"] = columns_table(prospect, self)
         elif not is_continuous(prospect):
-            state["prospect"] = prospect_table(prospect, self.column, self.kind, self)
+            more = (self.rate, self.once_in, self.high)
+            column = self.low or self.column
+            state["prospect"] = prospect_table(prospect, column, self.kind, self, more)
+        if self.quotes is not None:
+            state["quotes"] = quotes_table(self.quotes)
+            state["alternatives"] = self._with_quotes()
         for setting in KINDS:
             state[setting] = answer_sources(state[setting], setting)
         for side in ("losses", "gains"):
@@ -216,10 +243,25 @@ class Problem(Specification):
         check_alternatives(self)
         if self.alternatives:
             state["alternatives"] = with_tables_read(self)
+            if offered is not None:
+                state["offers"] = offered
             if self.reference and any(own.file is not None for own in self.alternatives.values()):
                 self.offers.counted_from(self.reference)
             _ = self.offers
         state.update({key: FrozenDict(x) for key, x in state.items() if type(x) is dict})
+
+    @cached_property
+    def _quoted(self) -> Quotes | None:
+        return None if self.quotes is None else read_quotes(self.quotes, self.currency)
+
+    def _with_quotes(self) -> dict[str, Alternative]:
+        assert self._quoted
+        quoted = self._quoted.alternatives
+        for name in (name for name in quoted if name in self.alternatives):
+            raise InputError(f"{name!r} is among both the `alternatives` and the `quotes`.")
+        count = len(self.alternatives) + len(quoted)
+        limits.refuse_above(count, limits.ALTERNATIVES, "offers", "alternatives and quotes")
+        return self.alternatives | quoted
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
@@ -261,7 +303,8 @@ class Problem(Specification):
         ----------
         **changes
             Any settings of `Problem`. A dict for `value`, `losses` or `gains` changes only the
-            keys that it holds, and `radius` sets that of both weightings.
+            keys that it holds, and `radius` sets that of both weightings. New
+            `alternatives` replace those from `quotes` too.
 
         Returns
         -------
@@ -280,11 +323,23 @@ class Problem(Specification):
             both = self.replace(**changes)
             sides = ("losses",) if both.rank_dependent else ("losses", "gains")
             return both.replace(**{side: {"radius": radius} for side in sides})
+        if self._quoted and "alternatives" in changes:
+            del settings["quotes"]
+        elif self._quoted and "alternatives" in settings:
+            quoted = self._quoted.alternatives
+            settings["alternatives"] = {
+                n: a for n, a in self.alternatives.items() if n not in quoted
+            }
+        if isinstance(changes.get("value"), Preferences):
+            settings = {key: x for key, x in settings.items() if key not in WEIGHTING_KEYS}
         for key, change in changes.items():
             nested = key in ("value", "losses", "gains") and isinstance(change, Mapping)
             settings[key] = {**getattr(self, key).given(), **change} if nested else change
-        if not changes.keys() & {*PROSPECT_SETTINGS, "currency", "alternatives"}:
+        offer_keys = () if self.is_simulated else ("alternatives", "quotes")
+        if not changes.keys() & {*PROSPECT_SETTINGS, "currency", *offer_keys}:
             settings["_read"] = self.reading
+        if self.alternatives and changes.keys() <= {*KINDS, "person"}:
+            settings["_offers"] = self.offers
         return type(self)(**settings)
 
     def with_answers(self, answers: Iterable[Answer], **changes: Any) -> Self:
@@ -310,7 +365,8 @@ class Problem(Specification):
         held = self.model_copy(
             update={"prospect": Table("prospect", tuple(cells), series, series[0].index)}
         )
-        vars(held).update({key: type(self).model_fields[key].default for key in gone})
+        fields = type(self).model_fields
+        vars(held).update({key: fields[key].get_default(call_default_factory=True) for key in gone})
         vars(held).update(reading=reading, loss=reading.lottery)
         held.model_fields_set.difference_update(gone)
         return held if columns.weights is None else held.model_copy(update={"weight": "weight"})
@@ -331,11 +387,26 @@ class Problem(Specification):
             return Prospect(
                 lottery, columns.notes, warnings=warnings, columns=columns, account=columns.account
             )
+        if self.risks:
+            return simulated.of_risks(self.risks, self.stated_unit, self.samples, self.seed or 0)
+        if self.is_simulated:
+            return self._of_events()
         if isinstance(self.prospect, Table):
             used = [a.column for a in self.alternatives.values() if a.column and a.file is None]
             return tabulated(self.prospect, self.column, self.kind, self.scale, self, used)
         draws, seed = self.samples or DRAWS, self.seed or 0
         return sampled(self.prospect, factor, draws, seed, self.floor, self.cap)
+
+    def _of_events(self) -> Prospect:
+        rows = OwnRows(
+            unit=self.stated_unit,
+            each_row="rate" if self.once_in is None else "return period",
+            weight=self.rate if self.once_in is None else self.once_in,
+            **{key: getattr(self, key) for key in ("missing", "leave_out", "as_is")},
+        )
+        columns = tuple(name for name in (self.low, self.high) if name is not None)
+        columns = columns or amount_column(self.prospect, self.column, "loss", rows)[:1]
+        return simulated.of_events(self.prospect, columns, rows, self.samples, self.seed or 0)
 
     @cached_property
     def loss(self) -> Lottery:
@@ -345,7 +416,7 @@ class Problem(Specification):
     @cached_property
     def offers(self) -> Offers:
         """The loss under each alternative."""
-        return read_offers(self, self.loss)
+        return read_offers(self, self.loss, self.reading.years)
 
     @property
     def risk_measure(self) -> Measure:
@@ -391,14 +462,20 @@ class Problem(Specification):
     def notes(self) -> tuple[str, ...]:
         """What was skipped, rescaled or assumed while reading the input."""
         tables = [side.table for side in (self.losses, self.gains) if side.table is not None]
-        return self.reading.notes + self._parsed.notes + sum((t.notes for t in tables), ())
+        sources: tuple[Any, ...] = (
+            self.reading,
+            self._parsed,
+            *filter(None, [self._quoted]),
+            *tables,
+        )
+        return sum((source.notes for source in sources), ())
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What in the input may have been misread. Every result repeats these as its own."""
         tables = [side.table for side in (self.losses, self.gains) if side.table is not None]
         own = (*self.reading.warnings, *self._parsed.warnings, *other_currencies(self.tables))
-        return own + sum((t.warnings for t in tables), ())
+        return own + sum((t.warnings for t in (*filter(None, [self._quoted]), *tables)), ())
 
     @property
     def remarks(self) -> Remarks:
@@ -419,7 +496,15 @@ class Problem(Specification):
             if (table := getattr(self, side).table) is not None
         )
         offered = self.offers.accounts if self.alternatives else ()
-        return (*filter(None, [self.reading.account]), *offered, *self._parsed.accounts, *curves)
+        loss = (*filter(None, [self.reading.account]), *self.reading.accounts)
+        quoted = [self._quoted.account] if self._quoted else []
+        return (*loss, *quoted, *offered, *self._parsed.accounts, *curves)
+
+    @property
+    def is_interviewed(self) -> bool:
+        """Whether there are tables of choices, and the interview wrote them all."""
+        tables = [table for table in self.choices if isinstance(table, Table) and len(table)]
+        return bool(tables) and all(map(from_interview, tables))
 
     @cached_property
     def slope_ratio(self) -> float:

@@ -8,21 +8,25 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, suggestion
+from ..reading import distributions
 from ..reading.answers import KINDS
+from ..reading.risks import Risk
 from ..reading.scenarios import RowSettings
 from ..tables.limits import PROBLEM_FILE_BYTES
 from ..tables.text import decode, read_bytes
+from ..validation import Settings
 from .alternatives import Alternative
 from .holdings import DECISION_KEYS
 from .settings import Value, Weighting
 
 FORMAT = 1
+DEEPEST = 20
 READING = ("sheet", "decimal", "encoding")
 SAMPLING = ("distribution", "parameters", "samples", "seed", "floor", "cap")
 KEYS = {
     "prospect": (
         *("file", *READING, "column", "columns", "base", "kind", "scale", "currency"),
-        *(*RowSettings.model_fields, *SAMPLING),
+        *(*RowSettings.model_fields, *SAMPLING, "rate", "once_in", "low", "high"),
     ),
     "answers": (
         *KINDS,
@@ -39,7 +43,9 @@ KEYS = {
     "measure": ("name", "reference", "capacity", "acceptance_level", "wealth", "require"),
     "decision": DECISION_KEYS,
     "interview": ("title", "introduction"),
+    "quotes": ("file", *READING, "leave_out", "as_is"),
 }
+NAMED: dict[str, type[Settings]] = {"alternatives": Alternative, "risks": Risk}
 SIDE_KEYS = ("file", *READING, *(Weighting.model_fields.keys() - {"function", "table"}))
 
 
@@ -47,14 +53,26 @@ def read_problem_file(file: str | os.PathLike[str]) -> dict[str, Any]:
     path = Path(file)
     text, _ = decode(read_bytes(path, PROBLEM_FILE_BYTES), str(path))
     try:
-        return _settings(tomllib.loads(plain_toml(text)), path.parent)
+        return _settings(_shallow(tomllib.loads(plain_toml(text))), path.parent)
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path}: this is not valid TOML: {error}. Text needs straight quotes, paths need "
             "forward slashes, and numbers need a decimal point."
         ) from None
+    except RecursionError:
+        raise InputError(f"{path}: its lists or tables are nested too deeply.") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _shallow(item: Any, depth: int = 0) -> Any:
+    """Dotted keys nest without straining the parser, and would overflow whatever reads them."""
+    if depth > DEEPEST:
+        raise RecursionError
+    for part in item.values() if isinstance(item, dict) else item:
+        if isinstance(part, dict | list):
+            _shallow(part, depth + 1)
+    return item
 
 
 def plain_toml(text: str) -> str:
@@ -76,23 +94,24 @@ def _section(given: Any, name: str, known: Iterable[str]) -> dict[str, Any]:
 
 
 def _settings(document: dict[str, Any], folder: Path) -> dict[str, Any]:
-    document = _section(document, "the file", (*KEYS, "alternatives", "candidates", "format"))
+    document = _section(document, "the file", (*KEYS, *NAMED, "candidates", "format"))
     if document.get("format", FORMAT) != FORMAT:
         raise InputError(f"format = {document['format']!r} needs a newer release of prgsr-pyomo.")
-    if "prospect" not in document:
-        raise InputError("the [prospect] section is missing.")
+    if not document.keys() & {"prospect", "risks"}:
+        raise InputError("the [prospect] section is missing, and there are no [risks].")
     prospect, answers, measure, decision, interview = (
         _section(document.get(name, {}), f"[{name}]", KEYS[name])
         for name in ("prospect", "answers", "measure", "decision", "interview")
     )
     if "name" in measure:
         measure["measure"] = measure.pop("name")
-    if ("file" in prospect) == ("distribution" in prospect):
-        raise InputError("[prospect] needs either `file` or `distribution`.")
+    if sum(("file" in prospect, "distribution" in prospect, "risks" in document)) != 1:
+        raise InputError("[prospect] needs either `file` or `distribution`; with [risks], neither.")
+    source = None
     if "file" in prospect:
         source = _file(prospect.pop("file"), _taken(prospect, READING), folder)
-    else:
-        source = _distribution(prospect.pop("distribution"), prospect.pop("parameters", {}))
+    elif "distribution" in prospect:
+        source = distributions.named(prospect.pop("distribution"), prospect.pop("parameters", {}))
     for key in prospect.keys() & {*READING, "parameters"}:
         raise InputError(f"`{key}` does not apply to this kind of [prospect].")
     reading = _taken(answers, READING)
@@ -109,25 +128,29 @@ def _settings(document: dict[str, Any], folder: Path) -> dict[str, Any]:
         **measure,
         **decision,
         **interview,
-        **_alternatives(document, folder),
+        **{key: _named(document[key], key, folder) for key in NAMED if key in document},
+        **({"quotes": _quotes(document["quotes"], folder)} if "quotes" in document else {}),
         **_preferences(document, folder),
         **({"candidates": [_candidate(c, folder) for c in candidates]} if candidates else {}),
     }
 
 
-def _alternatives(document: dict[str, Any], folder: Path) -> dict[str, Any]:
-    if "alternatives" not in document:
-        return {}
-    if not isinstance(sections := document["alternatives"], dict):
-        raise InputError("each alternative needs its own section, such as [alternatives.none].")
+def _named(sections: Any, key: str, folder: Path) -> dict[str, Any]:
+    if not isinstance(sections, dict):
+        raise InputError(f"each of the {key} needs its own section, as [{key}.NAME].")
     found = {}
     for name, given in sections.items():
-        own = found[name] = _section(
-            given, f"[alternatives.{name}]", (*Alternative.model_fields, *READING)
-        )
+        own = found[name] = _section(given, f"[{key}.{name}]", (*NAMED[key].model_fields, *READING))
         if "file" in own:
             own["file"] = _file(own["file"], _taken(own, READING), folder)
-    return {"alternatives": found}
+    return found
+
+
+def _quotes(given: Any, folder: Path) -> dict[str, Any]:
+    section = _section(given, "[quotes]", KEYS["quotes"])
+    if "file" not in section:
+        raise InputError("[quotes] needs a `file`.")
+    return _file(section.pop("file"), section, folder)
 
 
 def _candidate(given: Any, folder: Path) -> dict[str, Any]:
@@ -162,20 +185,3 @@ def _file(
     if beside_others and not own_sheet and file["file"].lower().endswith((".csv", ".tsv")):
         file.pop("sheet", None)
     return {**file, "file": folder / file["file"].replace("\\", "/")}
-
-
-def _distribution(name: Any, parameters: Any) -> Any:
-    from scipy import stats
-
-    families = {
-        key: family
-        for key, family in vars(stats).items()
-        if isinstance(family, stats.rv_continuous | stats.rv_discrete)
-    }
-    if not isinstance(name, str) or name not in families:
-        raise InputError(f"SciPy has no distribution {name!r}. {suggestion(str(name), families)}")
-    try:
-        return families[name](**{key: float(number) for key, number in parameters.items()})
-    except (AttributeError, TypeError, ValueError):
-        names = ", ".join(filter(None, (families[name].shapes, "loc", "scale")))
-        raise InputError(f"`parameters` of {name} must give numbers for: {names}.") from None

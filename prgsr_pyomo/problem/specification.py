@@ -9,6 +9,7 @@ from ..preferences.ball import Ball
 from ..preferences.measure import MEASURES
 from ..reading.labels import Label
 from ..reading.people import People
+from ..reading.risks import Risks
 from ..tables import limits
 from ..validation import Count, NonNegative, Number, Positive
 from .alternatives import Alternatives
@@ -21,7 +22,12 @@ from .settings import Capacity, Value, ValueLike, Weighting, WeightingLike
 class Specification(DecisionSettings):
     """`Problem` explains each setting."""
 
-    prospect: Any
+    prospect: Any = None
+    risks: Risks = Field(default_factory=dict)
+    rate: Label | None = None
+    once_in: Label | None = None
+    low: Label | None = None
+    high: Label | None = None
     column: Label | None = None
     kind: Literal["loss", "payoff"] | None = None
     scale: Positive = 1.0
@@ -49,6 +55,7 @@ class Specification(DecisionSettings):
 
     measure: Literal[*MEASURES] = "shortfall"  # type: ignore[valid-type]
     alternatives: Alternatives = Field(default_factory=dict)
+    quotes: Any = None
     reference: Label | None = None
     capacity: Capacity | None = None
     acceptance_level: Number = 0.0
@@ -62,6 +69,16 @@ class Specification(DecisionSettings):
     def group(self) -> tuple[str, ...]:
         """The members' names, if `person` is a list."""
         return self.person if isinstance(self.person, tuple) else ()
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the years are built from events."""
+        return bool(self.risks) or self.rate is not None or self.once_in is not None
+
+    @property
+    def has_claims(self) -> bool:
+        """Whether the loss is known claim by claim."""
+        return self.is_simulated or self.period is not None
 
     @cached_property
     def ranges(self) -> Ranges:

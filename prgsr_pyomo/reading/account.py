@@ -40,7 +40,8 @@ class TableAccount:
     """`role` is the setting that gave the table, and `sign` is "loss", "payoff" or None.
 
     The rows that were used make `count` scenarios, answers or points. Under the role
-    "alternatives", `alternative` says whose loss this is.
+    "alternatives", `alternative` says whose loss this is, and under "risks", `risk` whose claims.
+    Of the rows left out of a `person`'s answers, `rows_of_others` are other people's.
     """
 
     role: str
@@ -54,6 +55,9 @@ class TableAccount:
     scale: float = 1.0
     amounts: tuple[Amounts, ...] = ()
     alternative: str | None = None
+    risk: str | None = None
+    person: str | None = None
+    rows_of_others: int = 0
 
     @classmethod
     def of(cls, table: Table, role: str, used: Collection[str], rows: int, count: int) -> Self:

@@ -105,8 +105,17 @@ def parse_answers(table: Table, kind: str, person: str | None) -> Parsed:
         for a in found.answers
         if a.chosen in ((True, False), (False, True))
     ]
-    found.warnings += exchanged(table, pairs)
+    if not from_interview(table):
+        found.warnings += exchanged(table, pairs)
     return found
+
+
+def from_interview(table: Table) -> bool:
+    """The interview stamps its answers, in the table or in a file beside it."""
+    if table.has("answered") and table.has("turn"):
+        return True
+    path = table.source.path if table.source else None
+    return bool(path and path.with_name(f"{path.name.partition('.')[0]}-times.csv").exists())
 
 
 def account_of(table: Table, setting: str, found: Parsed, *more: str) -> TableAccount:

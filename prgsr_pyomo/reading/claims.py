@@ -1,11 +1,13 @@
 """Claims, each in its year. A cover's terms apply to them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from ..preferences.lottery import Array, Indices
+from .loss_run import PastClaims
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,3 +36,14 @@ class Claims:
 
     def totals(self, among: np.ndarray | bool = True) -> Self:
         return type(self)(self.by_year(np.where(among, self.amounts, 0.0)))
+
+
+@dataclass(frozen=True, eq=False)
+class Years:
+    """Simulated years with their chances. `names` and `rates` go with the claims' `risk`."""
+
+    claims: Claims
+    weights: Array
+    names: tuple[str, ...]
+    rates: Array
+    past: Mapping[str, PastClaims]

@@ -18,7 +18,9 @@ from ..tables.frames import as_pandas
 from ..tables.reader import read_table
 from ..tables.table import OTHER_AMOUNTS, Table, header_key
 from .account import TableAccount
+from .claims import Years
 from .columns import Columns
+from .distributions import lacks_mean
 from .scenarios import RowSettings, read_scenarios, scale_in_place
 from .suspect_columns import WEIGHTS, other_amounts
 from .unused import are_shares, unused, words
@@ -43,8 +45,9 @@ class Prospect:
     """`draws` and `support` are set for a sample that stands for a continuous loss.
 
     With `columns` to choose among, the lottery is that of the holdings to compare with.
-    `years` is set where they were simulated from risks or rates. `history` is the number of
-    observed years and their largest loss or claim, if nothing reaches beyond them.
+    `years` is set where they were simulated from risks or rates, whose tables have `accounts`.
+    `history` is the number of observed years and their largest loss or claim, if nothing
+    reaches beyond them.
     """
 
     lottery: Lottery
@@ -54,12 +57,14 @@ class Prospect:
     warnings: tuple[str, ...] = ()
     columns: Columns | None = None
     account: TableAccount | None = None
+    years: Years | None = None
+    accounts: tuple[TableAccount, ...] = ()
     history: tuple[float, float] | None = None
 
     @property
     def is_simulated(self) -> bool:
         """If so, the largest outcome means nothing, and the masses are no counts."""
-        return False
+        return self.years is not None
 
 
 def is_continuous(source: Any) -> bool:
@@ -76,7 +81,13 @@ def plain_lottery(source: Any) -> Lottery:
     return reading.lottery
 
 
-def prospect_table(source: Any, column: str | None, kind: str | None, rows: RowSettings) -> Table:
+def prospect_table(
+    source: Any,
+    column: str | None,
+    kind: str | None,
+    rows: RowSettings,
+    more: Collection[str | None] = (),
+) -> Table:
     """Any finite prospect as a table. Bare numbers are losses unless `kind` says otherwise."""
     source = as_pandas(source, "prospect")
     if isinstance(source, Mapping) and "file" not in source:
@@ -88,7 +99,7 @@ def prospect_table(source: Any, column: str | None, kind: str | None, rows: RowS
         source = _chances_by_amount(series, column, rows)
         if source is None:
             return _amounts_alone(series, column, kind)
-    names = (column,) if column else KINDS
+    names = (*((column,) if column else KINDS), *filter(None, more))
     return read_table(source, "prospect", (*names, "probability", *rows.headers), limits.SCENARIOS)
 
 
@@ -240,12 +251,23 @@ def sampled(
     if low >= high:
         raise InputError(f"prospect: `floor` ({low:g}) must be below `cap` ({high:g}).")
     ends = np.clip(ends, low, high)
-    return Prospect(Lottery.of(np.clip(losses, low, high)), (), draws, (ends[0], ends[1]))
+    warnings = tuple(
+        f"The distribution has no mean, so its figures may be infinite, and those of a sample "
+        f"then depend on its `seed` alone. Set `{key}`."
+        for key, side, end in (("floor", -1, ends[0]), ("cap", 1, ends[1]))
+        if np.isinf(end) and lacks_mean(source, side if factor > 0 else -side)
+    )
+    return Prospect(Lottery.of(np.clip(losses, low, high)), (), draws, (ends[0], ends[1]), warnings)
 
 
 def under_balls(reading: Prospect, balls: tuple[Ball, Ball]) -> Lottery:
     """The lottery. With a radius, a sample gets a trace of mass on the ends of its support."""
     lottery, support, (losses, gains) = reading.lottery, reading.support, balls
+    if reading.is_simulated and losses.radius:
+        raise InputError(
+            "With a positive radius the worst case puts weight on the largest possible loss, and "
+            "a year with any number of events has none. Set a radius of 0 for losses."
+        )
     if support is None or not (losses.radius or gains.radius):
         return lottery
     if losses.radius and support[1] == np.inf:

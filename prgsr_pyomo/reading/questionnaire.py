@@ -14,7 +14,7 @@ from ..tables.file import File
 from ..tables.reader import read_table
 from ..tables.table import Origin, Table, header_key
 from .account import TableAccount
-from .answers import KINDS, Answer, account_of, columns_of, parse_answers
+from .answers import KINDS, Answer, Parsed, account_of, columns_of, parse_answers
 from .labels import Groups
 from .people import holds_others_only, person_key
 from .selection import Selection, selected
@@ -98,6 +98,9 @@ def read_questionnaire(
             if found.answers and person is not None and not source.has("person"):
                 notes.append(f"{source.name} has no column 'person', so all its rows count.")
             accounts.append(account_of(source, setting, found, REPLACES))
+            if person is not None and source.has("person"):
+                others = _rows_of_others(source, found)
+                accounts[-1] = replace(accounts[-1], person=person, rows_of_others=others)
             notes += found.notes
             warnings += found.warnings
     tables = [s for own in sources.values() for s in own if isinstance(s, Table)]
@@ -109,6 +112,13 @@ def read_questionnaire(
             f"More than one table holds {listing(twice)}. Give each answer its own label."
         )
     return Questionnaire(tuple(entries), tuple(notes), tuple(warnings), tuple(accounts))
+
+
+def _rows_of_others(table: Table, found: Parsed) -> int:
+    rows = [row for options in found.rows.values() for own in options.values() for row in own]
+    if table.origin and table.origin.reshaped:  # each row keeps the name of its trial's
+        return int(table.rows.nunique() - table.rows[rows].nunique())
+    return len(table) - len(rows)
 
 
 def _check_people(tables: list[Table], person: str | None) -> list[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -44,16 +44,45 @@ class RowSettings(Selection):
         """The `scale` and the `currency`, of settings that have them."""
         return 1.0, ""
 
+    @property
+    def row_kind(self) -> str:
+        return "scenario"
+
+
+class OwnRows(RowSettings):
+    """The settings of a table that has its own.
+
+    A row may be a past claim, or an event whose rate or return period is its `weight`.
+    """
+
+    unit: tuple[float, str]
+    each_row: Literal["scenario", "claim", "rate", "return period"] = "scenario"
+    also_read: tuple[str, ...] = ()
+
+    @property
+    def headers(self) -> tuple[str, ...]:
+        return (*super().headers, *self.also_read)
+
+    @property
+    def stated_unit(self) -> tuple[float, str]:
+        return self.unit
+
+    @property
+    def row_kind(self) -> str:
+        return self.each_row
+
 
 @dataclass
 class Scenarios:
-    """`amounts` has a row for each scenario. Without `weights`, all are equally likely.
+    """The scenarios that the `kept` rows of a `table` make. Without `weights`, all are as likely.
 
     With a `period`, `rows` holds the amounts before they were added up, and `year` each row's
     scenario. The `account` is in the table's own signs and units too, until its `as_losses`
     is called.
     """
 
+    table: Table
+    kept: Any
     amounts: Array
     weights: Array | None
     notes: list[str] = field(default_factory=list)
@@ -69,13 +98,14 @@ def read_scenarios(table: Table, columns: Sequence[str], settings: RowSettings) 
         raise InputError(f"{table.name}: the table has no rows.")
     if settings.periods and settings.period is None:
         raise InputError("`periods` needs `period`, the column that gives each row's period.")
-    chance = settings.weight or ("probability" if table.has("probability") else None)
+    has_chances = table.has("probability") and settings.row_kind == "scenario"
+    chance = settings.weight or ("probability" if has_chances else None)
     names = [*columns, *filter(None, [chance])]
     roles = [header_key(name) for name in (*names, settings.period) if name]
     if len(set(roles)) < len(roles):
         raise InputError(f"{table.name}: amounts, `weight` and `period` need different columns.")
     table = selected(table, settings, ["index"] * (table.layout is None))
-    found = Scenarios(np.empty((0, 0)), None, list(table.notes), list(table.warnings))
+    found = Scenarios(table, None, np.empty((0, 0)), None, list(table.notes), list(table.warnings))
     with remarks_kept(found):
         rows = _fill(found, table, columns, chance, settings)
     used = (*names, *settings.headers)
@@ -98,11 +128,14 @@ def _fill(
     numbers = table.numbers(
         *names, optional=names, shares=names[len(columns) :], missing=settings.missing or ()
     )
+    if settings.row_kind == "claim" and len(columns) > 1:
+        numbers = _blanks_as_zero(table, columns, numbers, found)
     weights = None
     if chance:
         weights = (relative if settings.weight else possible)(table, numbers[-1], chance)
     periods = _Periods(table, settings) if settings.period else None
     kept = _complete_rows(table, dict(zip(names, numbers, strict=True)), periods, settings, found)
+    found.kept = np.arange(len(table))[kept] if settings.row_kind != "scenario" else kept
     found.amounts = np.empty((rows := len(numbers[0][kept]), len(columns)), order="F")
     for at, name in enumerate(columns):
         found.amounts[:, at] = values = numbers[at][kept]
@@ -122,6 +155,19 @@ def _fill(
         if rounded_only(stated, table.name, advice):
             found.notes.append(f"{table.name}: rounded probabilities were rescaled to add up to 1.")
     return rows
+
+
+def _blanks_as_zero(
+    table: Table, columns: Sequence[str], numbers: list[Array], found: Scenarios
+) -> list[Array]:
+    """A settled claim has nothing outstanding, and a new one nothing paid."""
+    blank = np.array([table.labels(name, required=False) for name in columns]) == ""
+    blank &= ~blank.all(axis=0)
+    if blank.any():
+        found.notes.append(
+            f"{table.name}: {blank.sum():,} empty cells beside an amount count as 0."
+        )
+    return list(np.where(blank, 0.0, numbers))
 
 
 def _doubt(

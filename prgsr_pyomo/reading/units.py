@@ -240,9 +240,15 @@ def _plain(factor: float) -> str:
     return f"{factor:f}".rstrip("0").rstrip(".")
 
 
-def in_answers(table: Table, columns: Sequence[str]) -> Iterator[str]:
-    """The same for answers, which `scale` does not touch."""
+def in_answers(table: Table, columns: Sequence[str], currency: str = "") -> Iterator[str]:
+    """The same for answers and quotes, which `scale` does not touch."""
     yield from (found := list(in_cells(table, columns)))
+    foreign = [c for c in columns if clash(unit_of(table, c).currency, currency)]
+    for column in [column for column in foreign if not table.trusted(column)][:1]:
+        yield (
+            f"{table.name}: the column {column!r} is in {unit_of(table, column).currency}, but "
+            f"`currency` is {currency!r}. Convert the amounts, or set {as_is(*foreign)}."
+        )
     doubted = [c for c in columns if not table.trusted(c) and unit_of(table, c).factor != 1]
     if doubted and not found:
         yield (

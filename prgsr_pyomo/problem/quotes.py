@@ -1,0 +1,134 @@
+"""A sheet of quotes, with an alternative in each row."""
+
+import difflib
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, listing
+from ..reading import units
+from ..reading.account import TableAccount
+from ..reading.selection import Selection, as_is, selected
+from ..reading.unused import unused
+from ..tables import limits
+from ..tables.reader import read_table
+from ..tables.table import Table, header_key
+from .alternatives import Alternative
+from .cover import Layer
+
+TERMS = (*Layer.model_fields, "per")
+HEADERS = ("name", *TERMS)
+NUMBERS = tuple(key for key in TERMS if key not in ("reinstatements", "risks", "per"))
+NO_LIMIT = re.compile(r"unlimited|no limit|none|inf(inity)?|∞", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Quotes:
+    alternatives: dict[str, Alternative]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    account: TableAccount
+
+
+def quotes_table(source: Any) -> Table:
+    is_file = isinstance(source, Mapping) and "file" in source
+    own = {key: source[key] for key in Selection.model_fields if is_file and key in source}
+    file = {key: value for key, value in source.items() if key not in own} if own else source
+    table = read_table(file, "quotes", HEADERS, limits.ANSWER_ROWS)
+    return selected(table, Selection.parse(own, "quotes"))
+
+
+def read_quotes(table: Table, currency: str) -> Quotes:
+    limits.refuse_above(len(table), limits.ALTERNATIVES, "quotes", table.name)
+    names, warnings = table.labels("name"), [*table.warnings, *_other_columns(table)]
+    if not names:
+        raise InputError(f"{table.name}: the table has no rows.")
+    columns, alternatives = _numbers(table), {}
+    amounts = [key for key in columns if key != "share"]
+    warnings += units.in_answers(table, amounts, currency)
+    texts = {k: table.labels(k, required=False) for k in TERMS if k not in NUMBERS and table.has(k)}
+    for row, name in enumerate(names):
+        place = f"{table.name}, row {table.rows[row]}"
+        limits.refuse_long_name(name, place)
+        if name in alternatives:
+            table.fail(row, "name", f"{name!r} is there twice. Give each quote its own name.")
+        terms: dict[str, Any] = {k: x[row] for k, x in columns.items() if not np.isnan(x[row])}
+        terms |= {key: cells[row] for key, cells in texts.items() if cells[row]}
+        if "risks" in terms:
+            terms["risks"] = re.split(r"\s*[,;]\s*", terms["risks"].strip(",; ").strip("[]"))
+            terms["risks"] = [risk.strip("'\"") for risk in terms["risks"]]
+        if text := terms.get("reinstatements"):
+            prices = terms["reinstatements"] = _prices(table, row, text)
+            if text.isdecimal() and text != "1":
+                warnings.append(
+                    f"{place}: {text!r} was read as one reinstatement at {prices[0]:.0%} of the "
+                    'premium. Write each one\'s price, as "100%; 50%", or "none".'
+                )
+        if terms and "premium" not in terms:
+            warnings.append(
+                f"{place}: {name!r} has no premium, and counts as free. If so, write 0."
+            )
+        alternatives[name] = Alternative.parse(terms, place)
+    account = TableAccount.of(table, "quotes", HEADERS, len(names), len(names))
+    notes = (*table.notes, *units.dashes(table, amounts))
+    return Quotes(alternatives, notes, tuple(warnings), account)
+
+
+def _numbers(table: Table) -> dict[str, np.ndarray]:
+    """NaN where a term is left out. A gap such as "n/a" may hide a term, and is refused."""
+    keys = [key for key in NUMBERS if table.has(key)]
+    texts = {key: table.labels(key, required=False) for key in keys}
+    unlimited = {x for k in keys if k.endswith("limit") for x in texts[k] if NO_LIMIT.fullmatch(x)}
+    found = table.numbers(*keys, optional=keys, shares=["share"], missing=list(unlimited))
+    for key, values in zip(keys, found, strict=True):
+        blank = np.isin(texts[key], ["", *unlimited] if key.endswith("limit") else [""])
+        table.refuse_gaps(
+            key, np.isnan(values) & ~blank, " Leave it empty if there is no such term."
+        )
+    return dict(zip(keys, found, strict=True))
+
+
+def _prices(table: Table, row: int, text: str) -> list[float]:
+    if text.casefold() in ("none", "[]"):
+        return []
+    # A comma between digits is a decimal mark only where the table has decimal commas.
+    commas = table.decimal_mark(*filter(table.has, NUMBERS)) == ","
+    commas |= bool(table.layout and table.layout.delimiter == ";") or ";" in text
+    marks = r"[;,]" if "." in text else r";|,\s|(?<=%),"
+    prices = []
+    for part in re.split(marks, text.strip("[]()").strip(",; ")):
+        number = part.strip().removesuffix("%")
+        prices.append(
+            pd.to_numeric(number.replace(",", ".") if commas else number, errors="coerce")
+        )
+        prices[-1] /= 100 if "%" in part else 1
+    if np.isnan(prices).any():
+        cause = f'{text!r} is no list of prices. Write it as "100%; 50%", or "none".'
+        table.fail(row, "reinstatements", cause)
+    return prices
+
+
+def _other_columns(table: Table) -> Iterator[str]:
+    """One that holds numbers, or is named like a term, is refused."""
+    for other in unused(table, HEADERS):
+        filled = any(map(str.strip, map(str, pd.Series(other.cells.tolist()).dropna())))
+        counts_rows = np.array_equal(np.diff(other.numbers), np.ones(len(table) - 1))
+        if other.trusted or not filled or (counts_rows and other.numbers.sum() <= len(table) ** 2):
+            continue
+        key = header_key(other.header)
+        text = (
+            f"{other} is no term of a cover. The headers are: {listing(HEADERS, 20)}. Rename it, "
+            f"or set {as_is(other.header)} under [quotes] if it does not matter."
+        )
+        terms = [header_key(term) for term in TERMS if term != "per"]
+        if (
+            len(other.numbers)
+            or any(t in key for t in terms)
+            or difflib.get_close_matches(key, terms)
+        ):
+            raise InputError(text)
+        yield text

@@ -1,0 +1,100 @@
+"""Past claims as the sizes of future ones: in today's money, and perhaps with a fitted tail."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..preferences.lottery import Array
+from ..tables import dates
+from ..tables.table import Table
+from ..words import count, money
+from .scenarios import Scenarios
+
+FEWEST_IN_TAIL = 3
+# An estimate from fewer equal claims than this is off by a third or more, one time in three.
+FEW_CLAIMS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class PastClaims:
+    """`amounts` fall. Above `tail_above`, a Pareto with the index `alpha` stands in for them."""
+
+    amounts: Array
+    years: float
+    tail_above: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.tail_above and len(self.tail) < FEWEST_IN_TAIL:
+            raise InputError(
+                f"`tail_above` leaves {count(len(self.tail), 'claim')} to fit a tail to, and it "
+                f"takes {FEWEST_IN_TAIL}. Lower it, or add a risk for the large events."
+            )
+
+    @property
+    def tail(self) -> Array:
+        return self.amounts[self.amounts > (self.tail_above or np.inf)]
+
+    @property
+    def alpha(self) -> float:
+        """The maximum-likelihood estimate."""
+        return float(1 / np.log(self.tail / (self.tail_above or np.nan)).mean())
+
+    def passed_with(self, chances: Array) -> Array:
+        ranks = chances * len(self.amounts)
+        sizes = self.amounts[np.minimum(ranks.astype(np.intp), len(self.amounts) - 1)]
+        if self.tail_above:
+            fitted = ranks < len(self.tail)
+            sizes[fitted] = self.tail_above * (ranks[fitted] / len(self.tail)) ** (-1 / self.alpha)
+        return sizes
+
+    def remarks(self, cap: float) -> Iterator[tuple[bool, str]]:
+        """How much rests on few claims, each with whether that calls for a warning."""
+        shares = np.minimum(self.amounts, cap) / np.minimum(self.amounts, cap).sum()
+        # The variance of a compound Poisson sum is estimated by the sum of its squared terms.
+        error = float(np.sqrt(shares @ shares))
+        yield (
+            error**-2 < FEW_CLAIMS and not self.tail_above,
+            f"it rests on {count(len(shares), 'claim')}, and the largest is {shares[0]:.0%} of "
+            f"their sum. By chance alone, their mean for a year is uncertain by {error:.0%} (one "
+            "standard error), which no figure here allows for."
+            + ("" if self.tail_above else " No simulated claim is larger than the largest so far."),
+        )
+        if self.tail_above:
+            fitted = len(self.tail)
+            yield (
+                fitted < FEW_CLAIMS,
+                f"its tail is fitted to the {fitted:,} claims above {money(self.tail_above)}. The "
+                f"Pareto index is {self.alpha:.2f}, give or take {self.alpha / fitted**0.5:.2f} "
+                "(one standard error). Try another `tail_above` to see what rests on it.",
+            )
+
+
+def claim_amounts(found: Scenarios) -> Array:
+    """Each row's columns, added up."""
+    amounts = found.amounts.sum(axis=1)
+    for row in np.flatnonzero(amounts < 0)[:1]:
+        raise InputError(
+            f"{found.table.name}, row {found.table.rows[found.kept][row]}: a claim can't be "
+            "negative. If this reverses or recovers another, net the two into one row."
+        )
+    if not amounts.any():
+        raise InputError(f"{found.table.name}: every amount is 0.")
+    return amounts
+
+
+def ages(found: Scenarios, column: str) -> Array:
+    """The years from each claim to the last one."""
+    table: Table = found.table.take(found.kept)
+    texts = table.labels(column)
+    first, *others = dates.readings(texts)
+    for row in np.flatnonzero(np.isnan(first))[:1].tolist():
+        table.fail(row, column, f"{texts[row]!r} is not a date like the others. Write 2024-03-31.")
+    for other in others:
+        row = int(np.argmax(first != other))
+        found.warnings.append(
+            f"{table.name}, row {table.rows[row]}, column {column!r}: {texts[row]!r} was read "
+            "with the day first, which no date there proves. Write dates as 2024-03-31."
+        )
+    return first.max() - first

@@ -1,0 +1,125 @@
+"""Next year's loss, from named risks or from a table of events with their rates."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..preferences.lottery import Array, Indices, Lottery
+from ..tables import limits
+from ..tables.cells import cell_at, holds_text, label
+from ..tables.table import Table
+from .claims import Years
+from .distributions import between
+from .loss_run import claim_amounts
+from .prospect import Prospect
+from .risks import Risk
+from .scenarios import OwnRows, read_scenarios
+from .unused import unused
+from .years import RAREST_YEAR, Events, simulate
+
+# The most cells for the sizes of one event in a table, and about the most for all its events.
+EVENT_CELLS, ALL_CELLS = 60, 2_000_000
+# The share of a mean that may lie beyond the strata without a warning.
+UNSEEN = 0.005
+
+
+def of_risks(
+    risks: Mapping[str, Risk], unit: tuple[float, str], years: int | None, seed: int
+) -> Prospect:
+    """The rarest events of each risk come first, so that a cover of a minor one is priced too."""
+    sizes, notes, warnings, accounts = {}, [], [], []
+    for name, risk in risks.items():
+        try:
+            own = sizes[name] = risk.sizes(unit)
+        except InputError as error:
+            raise error.at(f"risk {name!r}") from None
+        if own.past and own.read and own.read.account:
+            accounts.append(replace(own.read.account.as_losses(unit[0]), role="risks", risk=name))
+            notes += own.read.notes
+            warnings += own.read.warnings
+            for is_grave, text in own.past.remarks(risk.cap or np.inf):
+                (warnings if is_grave else notes).append(f"risk {name!r}: {text}")
+
+    def size_of(name: str, chances: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return unit[0] * np.clip(sizes[name].passed_with(chances), 0, risks[name].cap)
+
+    def size(risk: Indices, chances: Array) -> Array:
+        for at, name in enumerate(risks):
+            among = risk == at
+            chances[among] = size_of(name, chances[among])
+        return chances
+
+    rates = np.array([own.rate for own in sizes.values()])
+    bands = np.geomspace(RAREST_YEAR * min(rates.max(), 1), rates.max(), 16)
+    cuts = np.minimum(np.append(0, bands) / rates[:, None], 1)
+    order = np.tile(bands, (len(rates), 1))
+    claims, weights = simulate(Events(rates, size, cuts, order), years, seed)
+    past = {name: own.past for name, own in sizes.items() if own.past}
+    found = Years(replace(claims, names=tuple(risks)), weights, tuple(risks), rates, past)
+    tops = {name: float(size_of(name, np.array([RAREST_YEAR]))[0]) for name in risks}
+    top = max(tops, key=lambda name: (tops[name], name in past))
+    is_history = top in past and not past[top].tail_above
+    return replace(
+        _prospect(found, notes, warnings),
+        accounts=tuple(accounts),
+        history=(past[top].years, tops[top]) if is_history else None,
+    )
+
+
+def of_events(
+    table: Table, columns: tuple[str, ...], rows: OwnRows, years: int | None, seed: int
+) -> Prospect:
+    """`columns` are the amounts, or their low and high estimates. The largest come first."""
+    limits.refuse_above(len(table), limits.EVENTS, "events", table.name)
+    found = read_scenarios(table, columns, rows)
+    table, rates, scale = found.table.take(found.kept), found.weights, rows.unit[0]
+    assert rates is not None and found.account
+    claim_amounts(found)
+    if rows.each_row == "return period":
+        for row in np.flatnonzero(rates == 0)[:1].tolist():
+            table.fail(row, str(rows.weight), "an event can't come once in 0 years.")
+        rates = 1 / rates
+    low, high = scale * found.amounts[:, 0], scale * found.amounts[:, -1]
+    for row in np.flatnonzero((low > high) | ((low <= 0) & (low < high)))[:1].tolist():
+        table.fail(row, columns[0], f"it must be above 0, and no more than {columns[-1]!r}.")
+
+    def size(risk: Indices, chances: Array) -> Array:
+        if len(columns) == 1:
+            return low[risk]
+        return np.nan_to_num(between(low[risk], high[risk], chances), nan=0.0, posinf=np.inf)
+
+    cells = 1 if len(columns) == 1 else min(EVENT_CELLS, ALL_CELLS // len(rates))
+    # Even in the normal quantile, so that each cell spans the same ratio of sizes.
+    cuts = np.append(
+        0, np.exp(-(np.linspace(np.sqrt(-np.log(RAREST_YEAR)), 0, cells + 1)[1:] ** 2))
+    )
+    with np.errstate(invalid="ignore", over="ignore"):
+        order = -size(np.arange(len(rates))[:, None], (cuts[:-1] + cuts[1:]) / 2)
+        events = Events(rates, size, np.tile(cuts, (len(rates), 1)), order)
+        claims, weights = simulate(events, years, seed)
+    others = unused(table, (*columns, rows.weight))
+    labels = next((o.cells for o in others if holds_text(o.cells) and o.head is None), None)
+    names = tuple(
+        (labels is not None and label(cell_at(labels, at))) or f"row {row}"
+        for at, row in enumerate(table.rows)
+    )
+    account = replace(found.account.as_losses(scale), role="events")
+    reading = _prospect(Years(claims, weights, names, rates, {}), found.notes, found.warnings)
+    return replace(reading, accounts=(account,))
+
+
+def _prospect(years: Years, notes: list[str], warnings: list[str]) -> Prospect:
+    totals = years.claims.by_year(years.claims.amounts)
+    if not totals.max() < 1e150:
+        raise InputError("Some events are too large to work with. Check their sizes, or set `cap`.")
+    lottery = Lottery.of(totals, years.weights)
+    rarest = np.cumsum(years.weights) <= 10 * RAREST_YEAR * (1 - years.weights[-1])
+    if years.weights[rarest] @ totals[rarest] > UNSEEN * lottery.mean:
+        warnings.append(
+            "Part of the mean loss lies in years rarer than one in a hundred million, and the "
+            "simulation may miss much of it. Give the risks with the heaviest tails a `cap`."
+        )
+    return Prospect(lottery, tuple(notes), len(totals), warnings=tuple(warnings), years=years)
