@@ -15,8 +15,7 @@ from .account import Amounts, TableAccount
 from .labels import Groups, folded, grouped, regrouped
 from .people import person_rows
 from .probabilities import MOST_ROUNDING, possible, rounded_only
-from .suspect_answers import Offers, in_answers
-from .suspect_codes import exchanged
+from .suspects import Choices, Offers, remarks
 
 KINDS = {"choices": "choice", "prices": "price", "cash_equivalents": "cash equivalent"}
 COLUMNS = ("question", "loss", "payoff", "probability", "person")
@@ -106,7 +105,7 @@ def parse_answers(table: Table, kind: str, person: str | None) -> Parsed:
         if a.chosen in ((True, False), (False, True))
     ]
     if not from_interview(table):
-        found.warnings += exchanged(table, pairs)
+        found.warnings += remarks(Choices(table, pairs)).warnings
     return found
 
 
@@ -154,10 +153,12 @@ def _parse(found: Parsed, table: Table, kind: str, person: str | None) -> None:
         own = [row for option in options.values() for row in option]
         numbers[own], answered[own] = number, not marks or any(marks[row] for row in own)
     shares = probabilities / (2 if kind == "choice" else 1)
-    offers = Offers(numbers, [amounts, probabilities], shares, answered)
     header = "person" if table.has("person") else None
+    offers = Offers(
+        table, columns_of(kind), header, numbers, [amounts, probabilities], shares, answered
+    )
     reshaped = table.origin is not None and table.origin.reshaped
-    suspects = [] if reshaped else list(in_answers(table, columns_of(kind), offers, header))
+    suspects = () if reshaped else remarks(offers).warnings
     found.warnings += suspects
     advice = "".join(f" {text}" for text in suspects)
     rescaled = []

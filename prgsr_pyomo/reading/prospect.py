@@ -22,8 +22,7 @@ from .claims import Years
 from .columns import Columns
 from .distributions import lacks_mean
 from .scenarios import RowSettings, read_scenarios, scale_in_place
-from .suspect_columns import WEIGHTS, other_amounts
-from .unused import are_shares, unused, words
+from .unused import WEIGHTS, are_shares, unused, words
 
 # A ball can move weight onto an end of the support however rare it is, so a sample holds the
 # ends with a mass that no nominal weighting notices.
@@ -198,13 +197,11 @@ def tabulated(
     also_used: Collection[str] = (),
 ) -> Prospect:
     stated, (column, kind) = column is not None, amount_column(table, column, kind, rows)
-    found, named = read_scenarios(table, [column], rows), header_key(column) in KINDS
     used = (column, "probability", *rows.headers, *also_used, *(rows.as_is or ()))
+    found = read_scenarios(table, [column], rows, None if stated else used)
     others = [other.header for other in unused(table, used) if other.kind == "column"]
-    if named and any(others):
+    if header_key(column) in KINDS and any(others):
         found.notes.append(f"{table.name}: columns not used: {listing(filter(None, others))}.")
-    if not stated:
-        found.warnings += other_amounts(table, used, column)
     losses = found.amounts[:, 0]
     scale_in_place(table, losses, factor := -scale if kind == "payoff" else scale)
     account = found.account and found.account.as_losses(factor).using(also_used)

@@ -1,6 +1,6 @@
 """From a table's rows to scenarios: rows are chosen, added up by period and weighted, once."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
 
@@ -13,17 +13,18 @@ from ..tables import limits
 from ..tables.cells import Positions
 from ..tables.table import Table, header_key
 from ..validation import Codes, Count
-from . import suspect_columns, suspect_rows, units
+from . import suspects
 from .account import Amounts, TableAccount
 from .labels import Label, codes_of
 from .probabilities import EXACT_SUM, MOST_ROUNDING, near_one, possible, relative, rounded_only
 from .selection import Selection, selected
-from .suspect_amounts import in_amounts
-from .suspect_repeats import copies, repeats
-from .suspect_totals import Totals
-from .unused import Sample, are_dates, unused
+from .unused import are_dates
 
 LEAVE_OUT = " To leave out such rows, set missing = []."
+NOT_CHANCES = (
+    " If they are cumulative, give the differences between neighbours. If they are relative "
+    'weights or rates, set weight = "probability".'
+)
 
 
 class RowSettings(Selection):
@@ -92,8 +93,16 @@ class Scenarios:
     year: Positions | None = None
 
 
-def read_scenarios(table: Table, columns: Sequence[str], settings: RowSettings) -> Scenarios:
-    """The scenarios of any number of amount columns, in the table's own signs and units."""
+def read_scenarios(
+    table: Table,
+    columns: Sequence[str],
+    settings: RowSettings,
+    spoken_for: Collection[str] | None = None,
+) -> Scenarios:
+    """The scenarios of any number of amount columns, in the table's own signs and units.
+
+    With `spoken_for`, the column was not named by the user, and any other may be its rival.
+    """
     if not len(table):
         raise InputError(f"{table.name}: the table has no rows.")
     if settings.periods and settings.period is None:
@@ -107,7 +116,7 @@ def read_scenarios(table: Table, columns: Sequence[str], settings: RowSettings) 
     table = selected(table, settings, ["index"] * (table.layout is None))
     found = Scenarios(table, None, np.empty((0, 0)), None, list(table.notes), list(table.warnings))
     with remarks_kept(found):
-        rows = _fill(found, table, columns, chance, settings)
+        rows = _fill(found, table, columns, chance, settings, spoken_for)
     used = (*names, *settings.headers)
     account = TableAccount.of(table, "prospect", used, rows, settings.periods or len(found.amounts))
     pairs = zip(columns, found.amounts.T, strict=True)
@@ -122,6 +131,7 @@ def _fill(
     columns: Sequence[str],
     chance: str | None,
     settings: RowSettings,
+    spoken_for: Collection[str] | None,
 ) -> int:
     """Put the amounts and the weights into `found`. Returns the number of rows that they took."""
     names = [*columns, *filter(None, [chance])]
@@ -143,7 +153,23 @@ def _fill(
             row = int(np.nanargmax(np.abs(numbers[at])))
             table.fail(row, name, "the amount is too large to work with.")
     found.weights = None if weights is None else weights[kept]
-    _doubt(found, table, columns, chance, settings, numbers[0], kept, periods)
+    doubts = suspects.remarks(
+        suspects.Losses(
+            table=table,
+            columns=columns,
+            kept=kept,
+            amounts=found.amounts,
+            first_column=numbers[0],
+            weights=found.weights,
+            chance=chance,
+            relative=settings.weight is not None,
+            period=(periods.column, periods.codes) if periods else None,
+            unit=settings.stated_unit,
+            spoken_for=spoken_for,
+        )
+    )
+    found.notes += doubts.notes
+    found.warnings += doubts.warnings
     if periods:
         periods.add_up(found, kept, chance)
     if found.weights is not None and not found.weights.any():
@@ -151,8 +177,7 @@ def _fill(
     if weights is not None and found.weights is not None and not settings.weight:
         # The probabilities of rows that were left out count towards 1.
         stated = found.weights if periods or near_one(found.weights) else np.nan_to_num(weights)
-        advice = "" if near_one(stated) else suspect_columns.on_probabilities(table, numbers[0])
-        if rounded_only(stated, table.name, advice):
+        if rounded_only(stated, table.name, NOT_CHANCES):
             found.notes.append(f"{table.name}: rounded probabilities were rescaled to add up to 1.")
     return rows
 
@@ -168,46 +193,6 @@ def _blanks_as_zero(
             f"{table.name}: {blank.sum():,} empty cells beside an amount count as 0."
         )
     return list(np.where(blank, 0.0, numbers))
-
-
-def _doubt(
-    found: Scenarios,
-    table: Table,
-    columns: Sequence[str],
-    chance: str | None,
-    settings: RowSettings,
-    first_column: Array,
-    kept: Any,
-    periods: "_Periods | None",
-) -> None:
-    """Add the warnings of all that may mean something other than what was read."""
-    others, amounts = unused(table, (*columns, chance, settings.period)), found.amounts
-    period = (periods.column, periods.codes) if periods else None
-    sample = Sample.of(table, kept, amounts, others, period)
-    repeated = dict(repeats(sample))
-    found.warnings += suspect_columns.in_prospect(
-        table,
-        [other for other in others if other.header not in repeated],
-        # Over a few rows, the returns of some other asset may rise with the first by luck.
-        first_column if len(columns) == 1 or len(table) > 8 else np.zeros(len(table)),
-        chance,
-        settings.period,
-        relative=settings.weight is not None,
-        by_name={header_key(column) for column in columns} <= {"loss", "payoff"},
-    )
-    found.warnings += repeated.values() or copies(sample)
-    notes, totals = Totals(sample, columns, amounts, kept, others, found.weights).remarks()
-    found.notes += [*notes, *units.dashes(table, columns)]
-    found.warnings += [*totals, *units.in_cells(table, columns)]
-    found.warnings += units.in_prospect(table, columns, *settings.stated_unit)
-    found.warnings += units.in_labels(others, *settings.stated_unit)
-    for name, values in zip(columns, amounts.T, strict=True):
-        if not table.trusted(name):
-            found.warnings += suspect_rows.missing_codes(table, name, values, bool(chance))
-    if not (periods or chance):
-        found.warnings += suspect_columns.in_index(table, first_column)
-    if not periods and (not chance or len(columns) > 1):
-        found.warnings += in_amounts(table, columns, amounts)
 
 
 def scale_in_place(table: Table, amounts: Array, factor: float) -> None:
@@ -247,7 +232,7 @@ def _complete_rows(
             f"{table.name}: empty rows were skipped ({len(table.skipped):,} in all, from row "
             f"{table.skipped[0]})."
         )
-        if settings.missing is None and not suspect_rows.only_spacing(table):
+        if settings.missing is None and not _only_spacing(table):
             found.warnings.append(
                 f"{table.name}: row {table.skipped[0]} is empty and is no scenario. If it stands "
                 f"for an amount of 0, write 0.{LEAVE_OUT}"
@@ -263,6 +248,13 @@ def _complete_rows(
         f"row {table.rows[lacking.argmax()]}.{where}"
     )
     return np.flatnonzero(~lacking)
+
+
+def _only_spacing(table: Table) -> bool:
+    """Whether the empty rows are a matter of layout, with one after each row."""
+    if table.layout is None:
+        return False
+    return len(table) > 2 and bool(np.ptp(np.diff(table.rows)) == 0) and len(table.skipped) > 1
 
 
 class _Periods:

@@ -18,7 +18,7 @@ from . import units
 from .labels import Label, code_key
 from .probabilities import ROUND_OFF, possible
 from .selection import Labels, as_is
-from .suspect_answers import Offers, in_answers
+from .suspects import Offers, remarks
 from .unused import unused, words
 
 Operand = str | Number
@@ -117,9 +117,9 @@ def one_row_for_each_outcome(table: Table, trials: Trials) -> Table:
         for amounts, chances in _outcomes(table, name, option, numbers)
     ]
     rows = pd.concat(parts).sort_index(kind="stable")
-    offers = Offers(np.arange(len(table)), list(numbers.values()), np.ones(len(table)), taken != "")
+    each = np.arange(len(table)), list(numbers.values()), np.ones(len(table)), taken != ""
     warnings += [*cautions, *_signs(table, trials, numbers)]
-    warnings += in_answers(table, trials.headers, offers, person)
+    warnings += remarks(Offers(table, trials.headers, person, *each)).warnings
     used = (*origin.used, *trials.headers, *filter(None, [person]))
     renamed = {"chosen": trials.chosen.column}
     return Table(

@@ -17,6 +17,14 @@ from .probabilities import ROUNDED_SUM
 
 SAMPLE_ROWS = 10_000
 MOST_LABELS = 10
+WEIGHTS = re.compile(
+    r"(weights?|(?<!ac)(?<!dis)counts?)$|^(weights?|counts?|frequency|(number|num|no|nr) of)\b"
+    r"|\b(wt|wgt|wts|nobs|cnt|freqs?|frequenc(y|ies)|occurrences|likelihood|chance|pmf|pdf|pr"
+    r"|probs?|probabilit\w+|proportion|multiplicity|gewicht\w*|anzahl|häufigkeit|poids|effectif"
+    r"|wahrscheinlichkeit|peso|frecuencia)\b|^(n|num|nb) \w+s$"
+    r"|^((annual|event|occurrence) ?)?rate$"
+    r"|^(n|p|w|times|density|mass|share|percent(age)?|pct|%|lambda|cases|policies|observations)$"
+)
 
 
 def words(header: object) -> str:

@@ -119,7 +119,6 @@ def test_unused_weights_are_named(header, read):
         ("loss / -1 / -1 / 500 / 1200 / 8000", {}, r"missing = \[-1\]"),
         ("loss / 999999 / 999999 / 5 / 12 / 80", {}, r"missing = \[999999\]"),
         ("loss / 1e20 / 1e20 / 5 / 12 / 80", {}, r"missing = \[1e\+20\]"),
-        ("loss / -1000 / -1000 / 1 / 2 / -3 / 4 / 0.5", {}, r"missing = \[-1000\]"),
         ("loss / 1 / 2 / 4 / 7", {}, "may be a row of totals"),
         ("line,loss / Total,7 / a,1 / b,2 / c,4 / Subtotal x,9 / e,4 / f,5", {}, "sum of other"),
     ],

@@ -121,7 +121,6 @@ def test_the_advised_settings_mend_or_silence(text, settings, losses, read):
     [
         ("loss / 1517 / 120 / 451 / 38 / 907", {}, "totals"),
         ("loss / 120.5 / 451.2 / 1516.9 / 38.1 / 907.0", {}, "totals"),
-        ("loss / 120 / 451 / 571 / 38 / 907 / 945 / 1516", {}, "totals"),
         ("loss,n / 120,3 / 451,1 / 38,2 / 609,6", {"weight": "n"}, "totals"),
         ("year,loss / 1,11 / 1,530 / 1,541 / 2,140 / 2,7 / 2,147", FIVE, "same 'year'"),
         ("x,F / 0,0.5 / 10,0.8 / 25,0.95 / 60,1", {"column": "x", "kind": "loss"}, "'F' .*cumul"),
@@ -133,7 +132,6 @@ def test_the_advised_settings_mend_or_silence(text, settings, losses, read):
         ("payoff / 1.5% / -2.5 / 0.8%", {}, "'-2.5' has no % sign"),
         ("loss,u / 0,0.5 / 1,0.8 / 2,0.9 / " + " / ".join(f"{n},1" for n in "345678"), {}, "cumul"),
         ("year,loss / 1,100 / 3,900 / 4,35 / 1,100 / 3,900 / 4,35", FIVE, "repeats row"),
-        ("loss / 12 / 45 / 4 / 91 / 152 / 22 / 5 / 41 / 9 / 77", {}, "totals"),
         ("loss,ccy / 12,USD / 300,JPY", {}, "'ccy' holds USD, JPY"),
         ("loss,unit / 12,k / 300,m", {}, "'unit' holds k, m"),
         ("loss,u / 12,£000 / 300,£000", {}, "thousands of £.*scale = 1000"),

@@ -4,7 +4,6 @@ A sum can be luck. So a row is named only if its label stands out too, or luck i
 """
 
 import itertools
-import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,17 +12,17 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..precision import ARITHMETIC
-from ..preferences.lottery import Array
-from ..tables.cells import Mask, Positions, cell_at, distinct_cells, holds_text, label, rows_with
-from ..tables.table import Table
-from .probabilities import EXACT_SUM
-from .selection import as_is, leave_out
-from .unused import MOST_LABELS, Sample, Unused, joint
+from ...errors import InputError
+from ...precision import ARITHMETIC
+from ...preferences.lottery import Array
+from ...tables.cells import Mask, Positions, cell_at, distinct_cells, holds_text, label, rows_with
+from ...tables.table import Table
+from ..probabilities import EXACT_SUM
+from ..selection import as_is, leave_out
+from ..unused import MOST_LABELS, Sample, Unused, joint
 
 SUMMARY = re.compile(r"\s*(grand |sub-?)?(totals?|summ?e?|mean|average)\b[\s:]*", re.IGNORECASE)
-TOTAL = re.compile(r"total|gesamt|summe|\b(sum|all|overall|combined)\b", re.IGNORECASE)
+TOTAL = re.compile(r"total|gesamt|summe|\b(sum|alle?|overall|combined)\b", re.IGNORECASE)
 # The chance of a coincidence at which a row is still named.
 LUCK = 0.004
 # Rounding explains no more than this share of a total.
@@ -84,7 +83,6 @@ class Totals:
             self._of_all_rows(sums, rounding, is_sum),
             self._called_totals(sums, rounding),
             self._of_groups(rounding),
-            self._of_runs(rounding),
         )
         return notes, [text for text in itertools.islice(found, 1) if text]
 
@@ -192,27 +190,8 @@ class Totals:
                     yield self._warning(sample.rows[at], f"sum of {where}", other, other.label(at))
                 if (at := groups.labelled_mean(other.groups)) is not None:
                     yield self._warning(sample.rows[at], f"mean of {where}", other, other.label(at))
-            if groups.luck() <= (LUCK if by == (sample.period,) else LUCK / 10):
+            if by == (sample.period,) and groups.sums.sum() >= max(2, 0.8 * by[0].levels):
                 yield self._warning(sample.rows[groups.sums.argmax()], f"sum of {where}")
-
-    def _of_runs(self, rounding: Rounding) -> Iterator[str]:
-        """Subtotals without a label: from one end, run after run closes with its own sum."""
-        for step in (1, -1) if self._named and self.weights is None else ():
-            amounts, rows = self.sample.amounts[::step][:1000], self.sample.rows[::step]
-            ends, luck = [0], 1.0
-            while len(rest := amounts[ends[-1] :]) > 2 and len(ends) < 20:
-                before, terms = np.cumsum(rest) - rest, np.arange(len(rest))
-                filled = np.cumsum(rest != 0) > 2
-                if not (hits := rounding.explains(rest, before, terms) & filled).any():
-                    break
-                at = int(hits.argmax())
-                miss = 2 * abs(rest[at] - before[at]) + rounding.grain + EXACT_SUM * abs(rest[at])
-                # A run could have closed at any row, unless it is as long as the one before.
-                tries = 1 if len(ends) > 1 and at + 1 == ends[-1] - ends[-2] else at
-                luck *= min(1, (tries if rest.min() >= 0 else 10 * tries) * miss / abs(rest[at]))
-                ends.append(ends[-1] + at + 1)
-            if len(ends) > 2 and luck <= LUCK / 10:
-                yield self._warning(rows[ends[1] - 1], "sum of other rows next to it")
 
 
 class _Groups:
@@ -231,11 +210,10 @@ class _Groups:
         if not self.sums.any():
             return None
         own = labels == np.bincount(labels[self.sums]).argmax()
-        hits, counts = np.flatnonzero(own & self.sums), np.bincount(labels)
+        hits = np.flatnonzero(own & self.sums)
         if self._equal[own & (self._amounts != 0)].mean() < 0.8:
             return None
-        lone = (counts == 1).sum() == 1 and self._rounding.grain < abs(self._amounts[hits[0]]) / 50
-        return int(hits[0]) if len(hits) > 1 or lone or stand_out[hits[0]] else None
+        return int(hits[0]) if len(hits) > 1 or stand_out[hits[0]] else None
 
     def labelled_mean(self, labels: Positions) -> int | None:
         """The first row of a label that marks the mean of each of its groups."""
@@ -252,25 +230,6 @@ class _Groups:
         if len(hits) < 2 or len(hits) < 0.8 * (own & (self._amounts != 0)).sum():
             return None
         return int(hits[0]) if np.prod(luck[hits] / spreads[hits]) <= LUCK else None
-
-    def luck(self) -> float:
-        """A bound on the chance of so many sums, had the amounts come in any order."""
-        if not (hits := int(self.sums.sum())):
-            return 1.0
-        amounts, large = self._amounts, self._terms > 1
-        miss = np.abs(amounts - self._rests)[self.sums].max()
-        sizes = np.zeros(self._groups.max() + 1)
-        np.maximum.at(sizes, self._groups[large], np.abs(amounts[large]))
-        sizes = sizes[sizes > 0]
-        width = 2 * miss + self._rounding.grain + EXACT_SUM * sizes
-        expected = np.minimum(width / sizes, 1).sum() * (
-            1 if amounts.min() * amounts.max() >= 0 else 5
-        )
-        if len(sizes) >= 10:  # some amounts may be far rounder than the rest
-            shuffled = map(np.random.default_rng(0).permutation, [amounts] * 5)
-            found = [_Groups(self._groups, x, self._rounding).sums.sum() for x in shuffled]
-            expected = max(expected, 2 * np.mean(found))
-        return math.exp(min(hits * math.log(expected) - math.lgamma(hits + 1), 0))
 
 
 def _stand_out(other: Unused) -> Mask:

@@ -7,27 +7,19 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing
-from ..precision import SAME_RESULT
-from ..preferences.lottery import Array
-from ..tables.table import Table, header_key
-from .labels import codes_of
-from .probabilities import MOST_ROUNDING, ROUNDED_SUM
-from .selection import as_is
-from .unused import SAMPLE_ROWS, Unused, are_dates, are_shares, unused, words
+from ...errors import InputError, listing
+from ...precision import SAME_RESULT
+from ...preferences.lottery import Array
+from ...tables.table import Table, header_key
+from ..labels import codes_of
+from ..probabilities import MOST_ROUNDING, ROUNDED_SUM
+from ..selection import as_is
+from ..unused import SAMPLE_ROWS, WEIGHTS, Unused, are_dates, are_shares, unused, words
 
 # Counts, return periods and years are plain numbers to look at: only a header's words tell them.
 EXCEEDANCE = re.compile(
     r"return ?periods?|exceed|percentile|quantile|recurrence|cumul|wiederkehr|jährlichkeit"
     r"|période de retour|\b(rp|[ao]?ep|cdf|ari|cum|survival|one in)\b"
-)
-WEIGHTS = re.compile(
-    r"(weights?|(?<!ac)(?<!dis)counts?)$|^(weights?|counts?|frequency|(number|num|no|nr) of)\b"
-    r"|\b(wt|wgt|wts|nobs|cnt|freqs?|frequenc(y|ies)|occurrences|likelihood|chance|pmf|pdf|pr"
-    r"|probs?|probabilit\w+|proportion|multiplicity|gewicht\w*|anzahl|häufigkeit|poids|effectif"
-    r"|wahrscheinlichkeit|peso|frecuencia)\b|^(n|num|nb) \w+s$"
-    r"|^((annual|event|occurrence) ?)?rate$"
-    r"|^(n|p|w|times|density|mass|share|percent(age)?|pct|%|lambda|cases|policies|observations)$"
 )
 PERIODS = re.compile(
     r"^(\w+ )*(\w*year|yr|\w*period|sim|simulation|trial|iter|iteration|season|\w*jahr|année|año)s?"
@@ -83,14 +75,6 @@ def in_index(table: Table, amounts: Array) -> Iterator[str]:
         index = Unused(table, "index", pd.Series(table.rows), "unnamed")
         if not index.trusted and _accumulates(index, amounts):
             yield _exceedance(index)
-
-
-def on_probabilities(table: Table, amounts: Array) -> str:
-    """Advice on a column 'probability' that does not add up to 1."""
-    advice = ' If they are relative weights or rates, set weight = "probability".'
-    if _accumulates(Unused(table, "probability", table.column("probability")), amounts):
-        return f" If they are cumulative, give the differences between neighbours.{advice}"
-    return advice
 
 
 def _accumulates(other: Unused, amounts: Array) -> bool:

@@ -7,10 +7,10 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from ..preferences.lottery import Array
-from ..tables.cells import Positions
-from .selection import as_is, leave_out
-from .unused import Sample, Unused, firsts, joint
+from ...preferences.lottery import Array
+from ...tables.cells import Positions
+from ..selection import as_is, leave_out
+from ..unused import Sample, Unused, firsts, joint
 
 # Where each period has one event, only its header tells an event from a trait of the period.
 EVENTS = re.compile(

@@ -1,12 +1,13 @@
 """Choices that fit far better with their two codes exchanged."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..preferences.lottery import Array, Lottery
-from ..tables.table import Table
-from .selection import as_is
+from ...preferences.lottery import Array, Lottery
+from ...tables.table import Table
+from ..selection import as_is
 
 # A coarse net of people: the power of the amounts, that of Prelec's weighting, and loss aversion.
 POWERS = (0.1, 0.3, 0.6, 1.0, 1.6, 3.0)
@@ -17,8 +18,15 @@ FAR_BETTER = ((3, 1.7), (1.5, 2.5))
 FEWEST_CHOICES, MOST_CHOICES = 6, 1000
 
 
-def exchanged(table: Table, pairs: Sequence[tuple[Lottery, Lottery]]) -> Iterator[str]:
+class Choices(NamedTuple):
     """Each pair is the lottery that was taken and the one that was turned down."""
+
+    table: Table
+    pairs: Sequence[tuple[Lottery, Lottery]]
+
+
+def exchanged(choices: Choices) -> Iterator[str]:
+    table, pairs = choices
     column = table.own_header("chosen")
     if len(pairs) < FEWEST_CHOICES or table.trusted(column):
         return

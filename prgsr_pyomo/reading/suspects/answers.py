@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..preferences.lottery import Array
-from ..tables.cells import Mask, Positions, distinct_cells
-from ..tables.table import Table
-from .labels import code_key
-from .probabilities import MOST_ROUNDING
-from .selection import as_is, leave_out
-from .suspect_columns import is_numbering
-from .unused import Unused, firsts, joint, unused
+from ...preferences.lottery import Array
+from ...tables.cells import Mask, Positions, distinct_cells
+from ...tables.table import Table
+from ..labels import code_key
+from ..probabilities import MOST_ROUNDING
+from ..selection import as_is, leave_out
+from ..unused import Unused, firsts, joint, unused
+from .columns import is_numbering
 
 OUTCOMES = re.compile(r"^([ab] )?(loss|gain|payoff|amount|p|prob|probability)( [ab])?$")
 COUNTS = re.compile(r"^(weight|count|freq|frequency|n|times)s?$")
@@ -40,9 +40,12 @@ RESPONSE_TIMES = re.compile(r"\brt$|^(response|reaction) ?time")
 class Offers:
     """For each row: its question's number, the `numbers` that it offers, and its `share` of them.
 
-    The shares of a whole question add up to 1 or more.
+    The shares of a whole question add up to 1 or more. `used` and `person` are headers.
     """
 
+    table: Table
+    used: Collection[str | None]
+    person: str | None
     questions: Positions
     numbers: list[Array]
     shares: Array
@@ -62,9 +65,8 @@ class Offers:
         return pd.factorize(sums)[0]
 
 
-def in_answers(
-    table: Table, used: Collection[str | None], offers: Offers, person: str | None
-) -> Iterator[str]:
+def in_answers(offers: Offers) -> Iterator[str]:
+    table, used, person = offers.table, offers.used, offers.person
     others = unused(table, (*used, person))
     people = []
     if person is None and len(table):

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..errors import listing
-from ..preferences.lottery import Array
-from ..tables.cells import Mask
-from ..tables.table import Table, header_key
-from .selection import as_is
-from .suspect_totals import MOST_MISS
-from .unused import are_dates
+from ...errors import listing
+from ...preferences.lottery import Array
+from ...tables.cells import Mask
+from ...tables.table import Table, header_key
+from ..selection import as_is
+from ..unused import are_dates
+from .totals import MOST_MISS
 
 MOST_ROWS = 2000
 # Round losses in rising order are the usual first try.
