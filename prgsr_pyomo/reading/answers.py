@@ -15,8 +15,7 @@ from .account import Amounts, TableAccount
 from .labels import Groups, folded, grouped, regrouped
 from .people import person_rows
 from .probabilities import MOST_ROUNDING, possible, rounded_only
-from .suspect_answers import Offers, in_answers
-from .suspect_codes import exchanged
+from .suspects import Choices, Offers, remarks
 
 KINDS = {"choices": "choice", "prices": "price", "cash_equivalents": "cash equivalent"}
 COLUMNS = ("question", "loss", "payoff", "probability", "person")
@@ -105,8 +104,17 @@ def parse_answers(table: Table, kind: str, person: str | None) -> Parsed:
         for a in found.answers
         if a.chosen in ((True, False), (False, True))
     ]
-    found.warnings += exchanged(table, pairs)
+    if not from_interview(table):
+        found.warnings += remarks(Choices(table, pairs)).warnings
     return found
+
+
+def from_interview(table: Table) -> bool:
+    """The interview stamps its answers, in the table or in a file beside it."""
+    if table.has("answered") and table.has("turn"):
+        return True
+    path = table.source.path if table.source else None
+    return bool(path and path.with_name(f"{path.name.partition('.')[0]}-times.csv").exists())
 
 
 def account_of(table: Table, setting: str, found: Parsed, *more: str) -> TableAccount:
@@ -145,10 +153,12 @@ def _parse(found: Parsed, table: Table, kind: str, person: str | None) -> None:
         own = [row for option in options.values() for row in option]
         numbers[own], answered[own] = number, not marks or any(marks[row] for row in own)
     shares = probabilities / (2 if kind == "choice" else 1)
-    offers = Offers(numbers, [amounts, probabilities], shares, answered)
     header = "person" if table.has("person") else None
+    offers = Offers(
+        table, columns_of(kind), header, numbers, [amounts, probabilities], shares, answered
+    )
     reshaped = table.origin is not None and table.origin.reshaped
-    suspects = [] if reshaped else list(in_answers(table, columns_of(kind), offers, header))
+    suspects = () if reshaped else remarks(offers).warnings
     found.warnings += suspects
     advice = "".join(f" {text}" for text in suspects)
     rescaled = []
