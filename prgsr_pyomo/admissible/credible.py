@@ -236,16 +236,15 @@ def doubts(form: Formulation, posterior: Posterior) -> Iterator[str]:
             "the prior expects, so the range may be too narrow. Allow some `rounding`."
         )
     elif guessing(posterior):
-        # An interview writes its own codes.
-        codes = (
-            ""
-            if form.problem.is_interviewed
-            else ", and that the answers' codes are the right way round"
-        )
+        causes = ["the questions were understood"]
+        if not ranges:
+            causes.append("the fixed weighting suits this person, or give it ranges to learn")
+        if form.problem.has_coded_choices:
+            causes.append("the answers' codes are the right way round")
         yield (
             "The answers look like guessing: coin flips explain them about as well as the prior's "
-            "people do. The range may miss this person's figure. Check that the questions were "
-            f"understood{codes}."
+            "people do. The range may miss this person's figure. Check that "
+            f"{'; and that '.join(causes)}."
         )
     names = [*OF_VALUE, *(".".join(key) for key in ranges.bounds)]
     mean, covariance = moments(posterior.prior.numbers, OF_VALUE)

@@ -120,8 +120,7 @@ class Offers:
         layers = [layer.in_words(self.currency, each) for layer in offer.tower]
         if len(layers) > 1:
             layers = [f"layer {at}: {text}" for at, text in enumerate(layers, 1)]
-        text = "; ".join(layers)
-        return text[:1].upper() + text[1:]
+        return "; ".join(layers)
 
     def most_reinstated(self, name: str) -> float:
         """The most that reinstatements cost in a year, as a share of the premium."""

@@ -13,7 +13,7 @@ from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import MEASURES, Measure
 from ..reading import simulated
 from ..reading.account import TableAccount, other_currencies
-from ..reading.answers import KINDS, Answer, from_interview
+from ..reading.answers import KINDS, Answer
 from ..reading.columns import columns_table, read_columns
 from ..reading.prospect import (
     DRAWS,
@@ -501,10 +501,10 @@ class Problem(Specification):
         return (*loss, *quoted, *offered, *self._parsed.accounts, *curves)
 
     @property
-    def is_interviewed(self) -> bool:
-        """Whether there are tables of choices, and the interview wrote them all."""
-        tables = [table for table in self.choices if isinstance(table, Table) and len(table)]
-        return bool(tables) and all(map(from_interview, tables))
+    def has_coded_choices(self) -> bool:
+        """Whether a table tells the option taken by a code, which the interview never does."""
+        origins = (table.origin for table in self.choices if isinstance(table, Table))
+        return any(origin and origin.reshaped for origin in origins)
 
     @cached_property
     def slope_ratio(self) -> float:

@@ -92,7 +92,8 @@ def _name(table: Table) -> str:
 
 def tables_of(problem: Problem) -> Iterator[tuple[str, Table]]:
     """Each table, with the setting that gave it."""
-    sources = [("prospect", problem.prospect)]
+    sources = [("prospect", problem.prospect), ("quotes", problem.quotes)]
+    sources += [(f"risks.{name}", own.file) for name, own in problem.risks.items()]
     sources += [(f"alternatives.{name}", own.file) for name, own in problem.alternatives.items()]
     sources += [(key, source) for key in KINDS for source in getattr(problem, key)]
     for person in (problem, *problem.candidates):

@@ -54,8 +54,8 @@ def of_choice(found: Comparison, doubt: Resampling | None) -> FirstPage:
 def _offer(found: Comparison, name: str) -> Offer:
     problem, own = found.problem, found.problem.offers.costs.loc[name]
     amounts = [shown_cost(problem, x) for x in own[["mean_cost", "kept_1_in_10", "kept_1_in_200"]]]
-    aside = "Set aside: more than can be borne" if name in found.set_aside else ""
-    terms = ". ".join(filter(None, (aside, problem.offers.terms(name))))
+    aside = "set aside, as more than can be borne" if name in found.set_aside else ""
+    terms = "; ".join(filter(None, (aside, problem.offers.terms(name))))
     return Offer(
         name, terms, [stated(own["premium"], problem.currency), *amounts], name == found.choice
     )
@@ -69,7 +69,7 @@ def _as_quoted(found: Comparison) -> str:
     chance = problem.offers.costs["chance_past_limit"][found.choice]
     sentences = (
         f"Its premium is {stated(offer.price, problem.currency)}.",
-        terms and f"{terms}.",
+        terms and f"Its terms: {terms}.",
         f"Its limit is passed in about {once_in(chance)} years." if chance > 0 else "",
     )
     return " ".join(filter(None, sentences))

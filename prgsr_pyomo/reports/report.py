@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from ..diagnosis import risks
 from ..errors import InputError, expect
 from ..modelling.sources import ModelSource
 from ..problem.problem import Problem
@@ -123,6 +124,7 @@ def _sections(problem: Problem, found: Findings, edited: list[str]) -> list[Sect
         *([Section("The offers", found.card)] if found.card else []),
         Section("Warnings", plain(found.warnings) or ["There are none."]),
         Section("The loss", [found.chart, *doubt]),
+        *(Section(*own) for own in risks.sections(problem)),
         basis.how_read(problem),
         basis.assumptions(problem, found.shape, edited),
         Section("What is and is not proven", [*(found.proof or [PROVEN]), *noisy]),
