@@ -70,6 +70,10 @@ class LikelihoodSet:
         """Add the tangents at an optimum. If it is `exact`, they alone prove that it is one."""
         self._margins = margins
         self._tangents += self._choices.tangents_around(margins, np.zeros(1) if exact else NEARBY)
+        # Without a tangent on either side of each anchor, v is free there, and solvers stall.
+        anchors = np.arange(self._choices.count, len(margins))
+        for offset in (-2, 2):
+            self._tangents += self._choices.tangents(margins + offset, anchors)
         if not exact:
             self._widen()
 

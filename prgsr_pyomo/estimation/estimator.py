@@ -151,7 +151,7 @@ class _Descent:
         estimator, system = self._estimator, self._estimator.system
         self._points, self._matrix, self._noisy = system.points, system.matrix, system.noisy
         self._rise = np.array([1.0, -1.0]) * (not (estimator.choices or estimator.known))
-        self._proximity = PROXIMITY if estimator.choices else 0.0
+        self._proximity = PROXIMITY / estimator.choices.rise if estimator.choices else 0.0
         self._watched = np.zeros(0, dtype=bool)
         self._base = estimator.function(estimator.start(np.empty(0)))
 

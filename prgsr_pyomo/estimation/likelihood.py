@@ -102,6 +102,11 @@ class Choices:
         """That of the choices' own rows."""
         return len(self.rows) - (len(self.prior.anchors) if self.prior else 0)
 
+    @property
+    def rise(self) -> float:
+        """About how large v gets, where a prior says so. Otherwise 1."""
+        return float(np.exp(self.prior.logs.max(initial=0))) if self.prior else 1.0
+
     def with_prior(self, prior: LinearPrior) -> Self:
         share = np.append(self.share, np.ones(len(prior.anchors)))
         return replace(self, rows=self.rows + prior.rows, share=share, prior=prior)

@@ -182,9 +182,10 @@ class Goal:
         """How far beyond a probe that found no excess the risk could lie unseen.
 
         An h near zero may be that of a v which is flat but for outcomes too rare for the solver.
+        A prior admits no such v.
         """
         unseen = self.direction * probe.h + self.h_error(probe.rounding)
-        if unseen <= 0 or self.form.problem.known:
+        if unseen <= 0 or self.form.problem.known or self.form.problem.prior:
             return 0.0
         return unseen / self._share(1.0) * self.form.extent / self._rarest(excess)
 

@@ -35,6 +35,8 @@ MISJUDGED = 5 * ROUGH
 MOST_DIRECT_SOLVES = 60
 # Reruns of a search end within this share of its way from the best fit: docs/performance.md.
 REPEATS = {"learnt": 0.0002, "prior": 0.002, "direct": 0.02}
+# The solve that follows such a search is this many times finer than that.
+FINER = 20
 REJECTED = ConflictError, InfeasibleError, ModelError
 Region = TypeVar("Region", Learnt, Credible)
 
@@ -87,6 +89,7 @@ def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solved:
     person, level = credible.posterior.extreme(excess, d, credible.allowance)
     start = d * excess(credible.centre.position).root(credible.centre)
     resolution = REPEATS["prior"] * abs(level - start)
+    goal = replace(goal, tolerance=max(goal.tolerance, resolution / FINER))
     nearer = (credible.about(own) for own in (*credible.retreat(person), credible.centre))
     solved, local = _first_solved(goal, method, credible, ((x, x.centre.position) for x in nearer))
     # An edit that the search can't see takes the solution away from where the prior is linear.

@@ -82,10 +82,10 @@ def _how_sure(found: Comparison) -> str:
     if found.settled:
         return f"Going by {whose(problem)} attitude to risk, no other offer is better."
     if verdict.doubts:
-        return "This is not certain: see the caveats below."
+        return "The choice is not certain: see the caveats below."
     text = (
-        f"This is not certain. If another offer suits {reader_of(problem)} better, it is better by "
-        f"at most {Words(found).regret(choice)}."
+        f"The choice is not certain. If another offer suits {reader_of(problem)} better, it is "
+        f"better by at most {Words(found).regret(choice)}."
     )
     if found.likeliest not in (None, choice):
         text += f" The best single guess is “{found.likeliest}”, but that could be further wrong."

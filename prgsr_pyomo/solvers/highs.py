@@ -21,6 +21,10 @@ from .rounding import LOOSE, TIGHT
 
 Status = highspy.HighsModelStatus
 PRIMAL, DUAL = "primal_feasibility_tolerance", "dual_feasibility_tolerance"
+ITERATIONS = "simplex_iteration_limit"
+# On a degenerate LP the simplex method can cycle. Past this many steps for each row and column,
+# a run counts as failed, and is tried again.
+STALL = 20
 DEFAULTS = {
     "output_flag": False,
     PRIMAL: TIGHT,
@@ -39,7 +43,7 @@ RETRIES: tuple[dict[str, Any], ...] = (
 )
 LIMITS = {
     Status.kTimeLimit: ("time", "time_limit"),
-    Status.kIterationLimit: ("iteration", "simplex_iteration_limit"),
+    Status.kIterationLimit: ("iteration", ITERATIONS),
     Status.kSolutionLimit: ("node or solution", "mip_max_nodes"),
     Status.kObjectiveBound: ("objective", "objective_bound"),
     Status.kObjectiveTarget: ("objective", "objective_target"),
@@ -171,7 +175,10 @@ class Highs(Adapter):
         return status
 
     def _run(self) -> Any:
-        highs = self._highs
+        highs, stall = self._highs, np.inf
+        if not (self.features or ITERATIONS in self.options):
+            stall = min(STALL * (highs.getNumRow() + highs.getNumCol() + STALL), 2**31 - 1)
+            highs.setOptionValue(ITERATIONS, stall)
         # For an LP the clock counts every run on this object. A MIP starts its own.
         spent = 0.0 if self.features else highs.getRunTime()
         highs.setOptionValue("time_limit", self._seconds + spent * (self._seconds > 0))
@@ -195,7 +202,8 @@ class Highs(Adapter):
                 highspy.Highs.resetGlobalScheduler(True)
                 _POOL.threads = threads
             highs.run()
-        return highs.getModelStatus()
+        is_stalled = highs.getInfo().simplex_iteration_count >= stall
+        return Status.kUnknown if is_stalled else highs.getModelStatus()
 
     def _linear(self, expression: Any) -> tuple[list[int], list[float], float]:
         terms = terms_of(expression)

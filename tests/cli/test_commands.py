@@ -78,7 +78,13 @@ def test_check_reports_a_conflict(tmp_path):
 
 
 def test_solvers():
-    assert prgsr("solvers").stdout.splitlines()[0].split() == ["highs", "LPs", "installed"]
+    assert prgsr("solvers").stdout.splitlines()[0].split() == [
+        "highs",
+        "LPs",
+        "and",
+        "MILPs",
+        "installed",
+    ]
 
 
 def test_a_sweep_records_a_failure_and_goes_on(tmp_path):
@@ -112,7 +118,7 @@ def test_ask_recommends_settings_for_a_real_person(tmp_path):
     (tmp_path / "loss.csv").write_text("loss\n1\n9\n")
     (tmp_path / "p.toml").write_text('[prospect]\nfile = "loss.csv"\n')
     said = in_process("ask", tmp_path / "p.toml", keys="q\n").stdout
-    assert '    [answers]\n    prior = "population"\n' in said.partition("Question 1")[0]
+    assert '    [answers]\n    prior = "population"  #' in said.partition("Question 1")[0]
     assert "Question 1" in said
 
 

@@ -129,7 +129,7 @@ def test_a_conflict_is_shown_and_revised(path):
         "question,option,loss,probability,chosen\n7,A,5,1,1\n7,B,2,1,0\n"
     )
     child = ask(path)
-    child.expect("Lose 5 for sure  <- chosen")
+    child.expect_exact("Lose 5 for sure (chosen)")
     child.expect("revise")
     child.sendline("7")
     reply(child, "b", "q")

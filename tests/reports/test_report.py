@@ -67,7 +67,7 @@ def test_a_comparison_and_holdings(tmp_path):
     pr.report(case("offers-warehouse"), output)
     first, basis, _ = parts(output)
     assert "Take “none”" in first
-    assert "3,580" in first
+    assert "35,000" in first
     assert "3,580" in basis
     assert not re.search(JARGON, first, re.IGNORECASE)
     market = pd.DataFrame({"bonds": [1, 1], "shares": [-2, 8]})
