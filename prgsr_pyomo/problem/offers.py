@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..errors import InputError, suggestion
 from ..preferences.lottery import Array, Lottery
+from ..reading import suspects
 from ..reading.account import Amounts, TableAccount
 from ..reading.claims import Claims, Years
 from ..reading.probabilities import EXACT_SUM
@@ -225,6 +226,12 @@ def read_offers(problem: Specification, loss: Lottery, years: Years | None) -> O
         except InputError as error:
             raise type(error)(f"alternative {name!r}: {error}") from None
         offers.losses[name] = losses.at_premium(offer.price)
+    priced = [offer for offer in own.values() if offer.tower and offer.price]
+    if priced and isinstance(problem.prospect, Table) and not problem.has_claims:
+        table = replace(problem.prospect, as_is=problem.as_is or ())
+        if not (problem.weight or table.has("probability")):
+            by_row = any(offer.per == "row" for offer in priced)
+            offers.warnings += suspects.remarks(suspects.Priced(table, by_row)).warnings
     offers.losses = {name: offers.losses[name] for name in (*alternatives, UNCOVERED)}
     return offers
 

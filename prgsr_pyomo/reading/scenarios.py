@@ -22,8 +22,9 @@ from .unused import are_dates
 
 LEAVE_OUT = " To leave out such rows, set missing = []."
 NOT_CHANCES = (
-    " If they are cumulative, give the differences between neighbours. If they are relative "
-    'weights or rates, set weight = "probability".'
+    " If they are cumulative, give the differences between neighbours. If each row is an "
+    'event that may come beside the others, set rate = "probability". If just one row comes '
+    'true, and these are its relative weights, set weight = "probability".'
 )
 
 
@@ -166,6 +167,7 @@ def _fill(
             period=(periods.column, periods.codes) if periods else None,
             unit=settings.stated_unit,
             spoken_for=spoken_for,
+            each_row=settings.row_kind,
         )
     )
     found.notes += doubts.notes

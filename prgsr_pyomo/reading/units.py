@@ -228,10 +228,10 @@ def in_labels(others: Sequence[Unused], scale: float, currency: str) -> Iterator
 
 
 def _named_unit(text: str, under: Unused) -> Unit | None:
-    """The unit, if a cell holds that and nothing else. A lone letter may be any label."""
+    """The unit, if a cell holds that and nothing else. A few letters may be any code."""
     unit, rest = stated(f"({text})"), re.sub(rf"{MONEY}|\bin\b|\bof\b", "", text.lower()).strip()
     if unit.multiple:
-        clear = len(text) > 2 or unit.currency or under.named(UNITS)
+        clear = len(text) > 3 or not text.isalpha() or unit.currency or under.named(UNITS)
         return unit if clear and len(rest.split()) == 1 else None
     return unit if unit.currency and not rest else None
 

@@ -82,7 +82,7 @@ def test_faulty_rows_are_named(text, settings, cause, read):
 
 @pytest.mark.parametrize(
     "header",
-    ["count", "Freq", "n", "AnnualRate", "Number of claims", "sample_weight", "%", "Anzahl"],
+    ["count", "Freq", "n", "Number of claims", "sample_weight", "%", "Anzahl"],
 )
 def test_unused_weights_are_named(header, read):
     (warning,) = read(f"loss,{header} / 0,90 / 100,9 / 1000,1").warnings

@@ -7,12 +7,19 @@ from ...errors import Remarks
 from .answers import Offers, in_answers
 from .codes import Choices, exchanged
 from .losses import Losses, in_losses
+from .priced import Priced, lists_claims
 
-__all__ = ["Choices", "Losses", "Offers", "remarks"]
+__all__ = ["Choices", "Losses", "Offers", "Priced", "remarks"]
 
 
-def remarks(read: Losses | Offers | Choices) -> Remarks:
+def remarks(read: Losses | Priced | Offers | Choices) -> Remarks:
     """What may mean something other than what was read. What surely does is refused."""
-    if isinstance(read, Losses):
-        return in_losses(read)
-    return Remarks(tuple(in_answers(read) if isinstance(read, Offers) else exchanged(read)))
+    match read:
+        case Losses():
+            return in_losses(read)
+        case Priced():
+            return Remarks(tuple(lists_claims(read)))
+        case Offers():
+            return Remarks(tuple(in_answers(read)))
+        case Choices():
+            return Remarks(tuple(exchanged(read)))

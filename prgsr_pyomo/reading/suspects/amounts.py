@@ -1,5 +1,6 @@
 """Columns that were read as amounts, but count rows, add up others or wander as prices do."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,12 +10,13 @@ from ...preferences.lottery import Array
 from ...tables.cells import Mask
 from ...tables.table import Table, header_key
 from ..selection import as_is
-from ..unused import are_dates
+from ..unused import are_dates, words
 from .totals import MOST_MISS
 
 MOST_ROWS = 2000
 # Round losses in rising order are the usual first try.
 PLAIN_HEADERS = ("loss", "payoff", "amount")
+LOSSES = re.compile(r"^(?!.*\bcum).*(loss|claim|cost|damage|incurred|paid|expense|schaden|schäden)")
 # A spreadsheet's days from 1954 to 2064, and seconds or their thousandths from 1973 to 2096.
 CLOCKS = ((20_000, 60_000, 1), (1e8, 4e9, 60), (1e11, 4e12, 60_000))
 
@@ -44,6 +46,8 @@ def in_amounts(table: Table, columns: Sequence[str], amounts: Array) -> Iterator
                 f"If it is, take it out of `{'columns' if len(columns) > 1 else 'column'}`; if "
                 f"not, set {as_is(name)}."
             )
+        elif len(columns) == 1 and LOSSES.search(words(name)):
+            continue  # losses that grow with the business wander as prices do
         elif (walks[at] and sizes[at] > usual) or (ordered[at] and _accrues(values, usual)):
             prices.append(name)
     if not prices and _are_levels(head):

@@ -10,7 +10,7 @@ from ...tables.table import Table
 from ..selection import as_is
 
 # A coarse net of people: the power of the amounts, that of Prelec's weighting, and loss aversion.
-POWERS = (0.1, 0.3, 0.6, 1.0, 1.6, 3.0)
+POWERS = (0.1, 0.3, 0.6, 1.0, 1.6, 3.0, 10.0)
 CURVATURES = (0.4, 1.0)
 AVERSIONS = np.array([0.001, *np.geomspace(0.25, 8, 21), 1000])
 # Either will do: a ratio of the misses, with their difference in standard deviations of luck.

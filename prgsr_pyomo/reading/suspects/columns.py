@@ -14,7 +14,7 @@ from ...tables.table import Table, header_key
 from ..labels import codes_of
 from ..probabilities import MOST_ROUNDING, ROUNDED_SUM
 from ..selection import as_is
-from ..unused import SAMPLE_ROWS, WEIGHTS, Unused, are_dates, are_shares, unused, words
+from ..unused import SAMPLE_ROWS, WEIGHTS, Unused, are_dates, are_shares, joint, unused, words
 
 # Counts, return periods and years are plain numbers to look at: only a header's words tell them.
 EXCEEDANCE = re.compile(
@@ -25,7 +25,17 @@ PERIODS = re.compile(
     r"^(\w+ )*(\w*year|yr|\w*period|sim|simulation|trial|iter|iteration|season|\w*jahr|année|año)s?"
     r"( ?(id|no|nr|num|number|index))?$"
 )
-REPEATS = re.compile(r"^(scenario|sample|run|path|reali[sz]ation|sidx)( ?(id|no|nr|number))?$")
+REPEATS = re.compile(
+    r"^(scenario|sample|run|path|reali[sz]ation|sidx|sim(ul\w*|n)?|iter\w*|trial|rep(l\w+|et\w+)?|draw"
+    r"|ensemble( member)?)s?( ?(id|no|nr|num|number|index))?$"
+)
+SAMPLES = re.compile("sample|sim|trial|iter")
+RATES = re.compile(
+    r"^((annual|event|occurrence|poisson|mean) ?)*(rate|lambda|aro)$|per (year|annum)"
+)
+# These are rates if they have fractions, and may be counts if not.
+FREQUENCIES = re.compile(r"freq|häufigkeit|fréquence|frecuencia")
+CHANCES = re.compile(r"^p$|prob|chance|likelihood|wahrscheinlichkeit")
 AMOUNTS = re.compile(
     r"(loss(es)?|payoffs?|amounts?|\b(profits?|gains?|pnl|p l|returns?|claims?|costs?|damages?"
     r"|severity|paid|incurred|recover(y|ies)|expenses?|gross|net|ceded))"
@@ -53,11 +63,17 @@ def in_prospect(
         own = Unused(table, chance, table.column(chance))
         if own.named(EXCEEDANCE) or (_accumulates(own, amounts) and own.numbers.max() == 1):
             yield _exceedance(own)
+        elif period is None and _are_rates(own) and (own.named(RATES) or amounts.all()):
+            yield (
+                f"{own} adds up to {own.numbers.sum():.4g}. As a `weight` it was rescaled to 1, so "
+                "that exactly one row comes true. If each row is an event that may come beside the "
+                f'others, set rate = "{chance}" in its place; if not, {as_is(chance)}.'
+            )
     for other in (other for other in others if not other.trusted):
         if chance is None:
             _refuse_probabilities(other, by_name)
         if other.named(EXCEEDANCE):
-            if chance is None and other.varies:
+            if chance is None and (other.varies or (not period and other.numbers.sum() > 0)):
                 yield _exceedance(other)
         elif other.named(PERIODS) or other.named(REPEATS):
             yield from _periods(other, others, period, weighted=chance is not None)
@@ -65,8 +81,43 @@ def in_prospect(
             continue
         elif chance is None and _accumulates(other, amounts):
             yield _exceedance(other)
+        elif not (chance or period) and _named_as_rates(other):
+            yield (
+                f"{other} looks like the rates of events, but each row counts as an equally likely "
+                f'scenario. Set rate = "{other.header}" for the loss of a year; if it is something '
+                f"else, {as_is(other.header)}."
+            )
         elif other.named(WEIGHTS) or (chance is None and other.adds_up_to_one()):
             yield from _weights(other, chance, period, relative)
+
+
+def _named_as_rates(other: Unused) -> bool:
+    if not len(other.numbers) or other.numbers.min() < 0 or not other.numbers.any():
+        return False
+    fractions = bool((other.numbers % 1).any()) and not are_shares(other.numbers)
+    return other.named(RATES) or (other.named(FREQUENCIES) and fractions)
+
+
+def _are_rates(weights: Unused) -> bool:
+    """Whether they are named so, or are chances of which more or less than one comes true."""
+    total = weights.numbers.sum()
+    if _named_as_rates(weights):
+        return abs(total - 1) > ROUNDED_SUM
+    are_chances = weights.named(CHANCES) or (total < 1 and "weight" not in words(weights.header))
+    return are_chances and min(abs(total - 1), abs(total / 100 - 1)) > MOST_ROUNDING
+
+
+def in_rates(rates: Unused, amounts: Array) -> Iterator[str]:
+    """A warning if the rates or return periods may be those of an exceedance curve."""
+    if rates.trusted or rates.values is None or not rates.named(EXCEEDANCE):
+        return
+    steps = np.diff(rates.values[np.argsort(amounts)])
+    if len(steps) > 1 and ((steps > 0).all() or (steps < 0).all()):
+        yield (
+            f"{rates} was read as how often each row's own event comes. If it is how often a loss "
+            "is exceeded, that counts the large ones several times: give the differences between "
+            f"neighbouring rates. If it is right, set {as_is(rates.header)}."
+        )
 
 
 def in_index(table: Table, amounts: Array) -> Iterator[str]:
@@ -139,7 +190,8 @@ def _refuse_probabilities(other: Unused, by_their_sum: bool) -> None:
             raise InputError(_exceedance(other))
         raise InputError(
             f"{other} looks like probabilities. Name it 'probability' or set weight = "
-            f'"{other.header}" to use it, or {as_is(other.header)} for equally likely outcomes.'
+            f'"{other.header}" to use it, or {as_is(other.header)} for equally likely outcomes. '
+            f'If each row is an event that may come beside the others, set rate = "{other.header}".'
         )
 
 
@@ -147,7 +199,9 @@ def _exceedance(other: Unused) -> str:
     return (
         f"{other} looks like return periods or cumulative chances, which are not the chance of "
         "each row. Give each row the difference between neighbouring chances of exceedance, in a "
-        f"column 'probability'. If it is something else, set {as_is(other.header)}."
+        f"column 'probability'. If each row is an event with its own return period, set once_in = "
+        f'"{other.header}". '
+        f"If it is something else, set {as_is(other.header)}."
     )
 
 
@@ -169,10 +223,14 @@ def _weights(other: Unused, chance: str | None, period: str | None, stated: bool
     used = None if chance is None else other.table.probe(other.table.column(chance))
     if used is not None and _in_proportion(values, used):
         return
+    if period and _splits(other, period):  # a period has one weight
+        return
+    rate = f'; if each row is an event with its own yearly rate, rate = "{other.header}"'
+    may_be_rates = not period and (other.named(FREQUENCIES) or _are_rates(other))
     now = f"the chances come from {chance!r}" if chance else "all scenarios count the same"
     yield (
         f'{other} looks like counts or weights, but {now}. Set weight = "{other.header}" to use '
-        f"it; if it is something else, {as_is(other.header)}."
+        f"it{rate if may_be_rates else ''}; if it is something else, {as_is(other.header)}."
     )
 
 
@@ -183,6 +241,12 @@ def _in_proportion(one: Array, other: Array) -> bool:
     return bool(np.abs(one / one.sum() - other / other.sum()).sum() <= 2 * MOST_ROUNDING)
 
 
+def _splits(other: Unused, period: str) -> bool:
+    """Whether it differs within a period."""
+    own = codes_of(other.table, other.table.column(period))[0] + 1
+    return len(np.unique(joint(own, other.groups))) > len(np.unique(own))
+
+
 def _periods(
     other: Unused, others: Sequence[Unused], period: str | None, weighted: bool
 ) -> Iterator[str]:
@@ -191,9 +255,7 @@ def _periods(
     if count == 1 or _is_calendar(other, others):
         return
     if period is not None:
-        own = codes_of(other.table, other.table.column(period))[0]
-        splits = len(np.unique(own * (count + 1) + other.codes)) > len(np.unique(own))
-        if splits and re.search("sample|sidx|sim|trial|iter|run|reali", words(other.header)):
+        if _splits(other, period) and (other.named(REPEATS) or other.named(SAMPLES)):
             yield (
                 f"{other} looks like repeated samples of each period, but the rows of all samples "
                 "are added up. Set `period` to a column that tells each sample's periods apart, "

@@ -11,10 +11,10 @@ from ...preferences.lottery import Array
 from ...tables.cells import Positions
 from ...tables.table import Table, header_key
 from .. import units
-from ..unused import Sample, unused
+from ..unused import Sample, Unused, unused
 from .amounts import in_amounts
-from .columns import in_index, in_prospect, other_amounts
-from .repeats import copies, repeats
+from .columns import in_index, in_prospect, in_rates, other_amounts
+from .repeats import copies, repeats, valuations
 from .rows import missing_codes
 from .totals import Totals
 
@@ -38,6 +38,7 @@ class Losses:
     period: tuple[str, Positions] | None
     unit: tuple[float, str]
     spoken_for: Collection[str] | None
+    each_row: str
 
 
 def in_losses(read: Losses) -> Remarks:
@@ -45,9 +46,12 @@ def in_losses(read: Losses) -> Remarks:
     period = read.period[0] if read.period else None
     others = unused(table, (*columns, chance, period))
     sample = Sample.of(table, read.kept, amounts, others, read.period)
-    repeated = dict(repeats(sample))
-    found = list(
-        in_prospect(
+    is_scenario = read.each_row == "scenario"
+    repeated = dict(repeats(sample, each_row=read.each_row))
+    repeated |= valuations(sample, columns)
+    found: list[str] = []
+    if is_scenario:
+        found += in_prospect(
             table,
             [other for other in others if other.header not in repeated],
             # Over a few rows, the returns of some other asset may rise with the first by luck.
@@ -57,9 +61,11 @@ def in_losses(read: Losses) -> Remarks:
             relative=read.relative,
             by_name={header_key(column) for column in columns} <= {"loss", "payoff"},
         )
-    )
+    elif chance:
+        found += in_rates(Unused(table, chance, table.column(chance)), read.first_column)
     found += repeated.values() or copies(sample)
-    notes, totals = Totals(sample, columns, amounts, read.kept, others, read.weights).remarks()
+    weights = read.weights if is_scenario else None
+    notes, totals = Totals(sample, columns, amounts, read.kept, others, weights).remarks()
     found += [*totals, *units.in_cells(table, columns)]
     found += [*units.in_prospect(table, columns, *read.unit), *units.in_labels(others, *read.unit)]
     for name, values in zip(columns, amounts.T, strict=True):
@@ -67,7 +73,7 @@ def in_losses(read: Losses) -> Remarks:
             found += missing_codes(table, name, values)
     if not (period or chance):
         found += in_index(table, read.first_column)
-    if not period and (not chance or len(columns) > 1):
+    if not period and (not chance or (is_scenario and len(columns) > 1)):
         found += in_amounts(table, columns, amounts)
     if read.spoken_for is not None:
         found += other_amounts(table, read.spoken_for, columns[0])

@@ -1,7 +1,7 @@
 """Rows that give the same event again, under a column that is not used."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import reduce
 
 import numpy as np
@@ -10,20 +10,71 @@ import pandas as pd
 from ...preferences.lottery import Array
 from ...tables.cells import Positions
 from ..selection import as_is, leave_out
-from ..unused import Sample, Unused, firsts, joint
+from ..unused import Sample, Unused, firsts, joint, words
 
 # Where each period has one event, only its header tells an event from a trait of the period.
 EVENTS = re.compile(
     r"^(\w+ )?(event|occurrence|storm|claim|ereignis)( ?(id|no|nr|num|number|name|code|key|ref))?$"
 )
 TIMES = re.compile(r"year|quarter|month|week|day|date|period|jahr|monat")
+SAMPLE_NUMBERS = re.compile(r"^(sidx|sample ?(id|idx|index|no|nr|num|number)?)$")
+VALUATIONS = re.compile(
+    r"\bdev\b|develop|\blag\b|valu(ation|ed)|\beval|\bas (of|at)\b|maturity|^age"
+)
+CUMULATIVE = re.compile(r"\bcum|to date")
 
 
-def repeats(sample: Sample) -> Iterator[tuple[str, str]]:
+def repeats(sample: Sample, each_row: str) -> Iterator[tuple[str, str]]:
     """Each column under which events repeat, with its warning."""
-    for other in sample.repeating:
-        if not other.trusted and (text := _statistics(sample, other) or _events(sample, other)):
+    for other in (other for other in sample.labels if not other.trusted):
+        text = _statistics(sample, other)
+        if not text and other.levels < len(sample.rows):
+            text = (_events if each_row == "scenario" else _listed_twice)(sample, other)
+        if text:
             yield other.header, text
+
+
+def _listed_twice(sample: Sample, other: Unused) -> str | None:
+    """For a table in which each row is a claim or an event of its own."""
+    again = np.flatnonzero(pd.Series(other.codes).duplicated() & (other.codes >= 0))
+    # Under a bare header such as 'Event', words may be kinds of event.
+    is_key = other.named(EVENTS) and (" " in words(other.header) or other.values is not None)
+    if not (is_key and len(again)):
+        return None
+    return (
+        f"{other} has {other.label(again[0])!r} in several rows, and each counts as an event of "
+        "its own. Add up the parts of one, and keep only its latest estimate. If the rows are "
+        f"separate events, set {as_is(other.header)}."
+    )
+
+
+def valuations(sample: Sample, columns: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """A triangle in long form holds the amount so far, again at each valuation."""
+    table, period = sample.table, sample.period
+    if period is None or period.levels == len(sample.rows):
+        return
+    so_far = [c for c in columns if CUMULATIVE.search(words(c)) and not table.trusted(c)]
+    ages = [other for other in sample.labels if other.named(VALUATIONS) and not other.trusted]
+    if ages := [age for age in ages if so_far or _keep_their_level(sample, period, age)]:
+        sign = f"{ages[0]} looks like valuations of the same claims"
+    elif so_far:
+        sign = f"{table.name}: the column {so_far[0]!r} looks cumulative"
+    else:
+        return
+    headers = [*(age.header for age in ages), *so_far]
+    text = (
+        f"{sign}, but a period's rows are all added up. If each holds the amount so far, keep only "
+        f"the latest; if not, set {as_is(*headers)}."
+    )
+    yield headers[0], text
+
+
+def _keep_their_level(sample: Sample, period: Unused, age: Unused) -> bool:
+    """Payments fall away with age. The amounts so far rise, or fall a little."""
+    ages = age.groups if age.values is None else age.values
+    sums = pd.Series(sample.amounts).groupby([period.groups, ages]).sum().abs()
+    before = sums.groupby(level=0).shift()
+    return bool(before.any() and (sums >= 0.9 * before).sum() >= 0.75 * before.count())
 
 
 def copies(sample: Sample) -> Iterator[str]:
@@ -108,19 +159,30 @@ def _alike(amounts: Array, events: Positions, labels: Positions) -> bool:
 def _statistics(sample: Sample, other: Unused) -> str | None:
     """Catastrophe models number their samples from 1, and statistics of them from -1."""
     values = other.values
-    if values is None or not -10 < values.min() < 0 < values.max() or not values.all():
+    if values is None or not -10 < values.min() < 0 or (values % 1).any():
         return None
+    if not (other.named(SAMPLE_NUMBERS) or _each_has_one(sample, other, values)):
+        return None
+    # Where there are no samples, the mean under -1 is the row to keep.
+    odd = np.unique(values[(values < 0) & ((values != -1) | (values.max() > 0))])
+    if not (codes := [f"{code:.0f}" for code in odd]):
+        return None
+    return (
+        f"{other} numbers samples from 1, and its rows of {codes[-1]} may hold a mean or another "
+        f"statistic, but count as losses. If so, set {leave_out(other.header, codes)}; if not, "
+        f"{as_is(other.header)}."
+    )
+
+
+def _each_has_one(sample: Sample, other: Unused, values: Array) -> bool:
+    """Whether each event has a row under a negative number, beside those of its samples."""
     samples, odd = np.unique(values[values > 0]), values < 0
-    if samples[-1] > 2 * len(samples) or np.bincount(other.groups[odd]).max() < 2:
-        return None
-    keys = [*sample.repeating, *filter(None, [sample.period])]
-    for key in (key for key in keys if key is not other and key.levels > 1):
-        has = [np.bincount(key.groups, rows) > 0 for rows in (odd, ~odd)]
-        if has[0].all() and has[1].mean() > 0.5 and len(samples) > 1:
-            codes = [f"{code:.0f}" for code in np.unique(values[odd])]
-            return (
-                f"{other} numbers samples from 1, but each {key.header!r} has a row of "
-                f"{codes[-1]} too, which may be a mean or another statistic. If it is, set "
-                f"{leave_out(other.header, codes)}; if not, {as_is(other.header)}."
-            )
-    return None
+    if len(samples) < 2 or not values.all() or samples[-1] > 2 * len(samples):
+        return False
+    keys = (key for key in (*sample.repeating, sample.period) if key and key is not other)
+    return np.bincount(other.groups[odd]).max() > 1 and any(
+        key.levels > 1
+        and np.bincount(key.groups, odd).all()
+        and (np.bincount(key.groups, ~odd) > 0).mean() > 0.5
+        for key in keys
+    )
