@@ -13,7 +13,7 @@ from ..errors import InputError, listing
 from ..reading import units
 from ..reading.account import TableAccount
 from ..reading.selection import Selection, as_is, selected
-from ..reading.unused import unused
+from ..reading.unused import SUMMARY, unused
 from ..tables import limits
 from ..tables.reader import read_table
 from ..tables.table import Table, header_key
@@ -23,6 +23,7 @@ from .cover import Layer
 TERMS = (*Layer.model_fields, "per")
 HEADERS = ("name", *TERMS)
 NUMBERS = tuple(key for key in TERMS if key not in ("reinstatements", "risks", "per"))
+NO_COVER = re.compile(r"\b(no|none|nothing|without|self|uninsured|retain)\b", re.IGNORECASE)
 NO_LIMIT = re.compile(r"unlimited|no limit|none|inf(inity)?|∞", re.IGNORECASE)
 
 
@@ -68,7 +69,16 @@ def read_quotes(table: Table, currency: str) -> Quotes:
                     f"{place}: {text!r} was read as one reinstatement at {prices[0]:.0%} of the "
                     'premium. Write each one\'s price, as "100%; 50%", or "none".'
                 )
-        if terms and "premium" not in terms:
+        if SUMMARY.fullmatch(name) and not table.trusted("name"):
+            table.fail(row, "name", f"{name!r} marks a summary, and is no quote. Remove the row.")
+        if not any(terms.values()):  # zeros throughout are no cover, not a full one for free
+            terms = {}
+            if not (NO_COVER.search(name) or table.trusted("name")):
+                warnings.append(
+                    f"{place}: {name!r} has no terms, and counts as no cover. If it is no offer, "
+                    f"remove the row; if it is right, set {as_is('name')} under [quotes]."
+                )
+        elif "premium" not in terms:
             warnings.append(
                 f"{place}: {name!r} has no premium, and counts as free. If so, write 0."
             )
@@ -96,8 +106,8 @@ def _prices(table: Table, row: int, text: str) -> list[float]:
     if text.casefold() in ("none", "[]"):
         return []
     # A comma between digits is a decimal mark only where the table has decimal commas.
-    commas = table.decimal_mark(*filter(table.has, NUMBERS)) == ","
-    commas |= bool(table.layout and table.layout.delimiter == ";") or ";" in text
+    delimiter = table.layout.delimiter if table.layout else None
+    commas = table.decimal == "," or delimiter == ";" or ";" in text
     marks = r"[;,]" if "." in text else r";|,\s|(?<=%),"
     prices = []
     for part in re.split(marks, text.strip("[]()").strip(",; ")):
@@ -116,8 +126,8 @@ def _other_columns(table: Table) -> Iterator[str]:
     """One that holds numbers, or is named like a term, is refused."""
     for other in unused(table, HEADERS):
         filled = any(map(str.strip, map(str, pd.Series(other.cells.tolist()).dropna())))
-        counts_rows = np.array_equal(np.diff(other.numbers), np.ones(len(table) - 1))
-        if other.trusted or not filled or (counts_rows and other.numbers.sum() <= len(table) ** 2):
+        counts_rows = any(np.array_equal(other.numbers, np.arange(len(table)) + n) for n in (0, 1))
+        if other.trusted or counts_rows or not filled:
             continue
         key = header_key(other.header)
         text = (

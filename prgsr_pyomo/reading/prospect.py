@@ -58,7 +58,7 @@ class Prospect:
     account: TableAccount | None = None
     years: Years | None = None
     accounts: tuple[TableAccount, ...] = ()
-    history: tuple[float, float] | None = None
+    history: tuple[int, float] | None = None
 
     @property
     def is_simulated(self) -> bool:

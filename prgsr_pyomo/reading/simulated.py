@@ -65,7 +65,7 @@ def of_risks(
     return replace(
         _prospect(found, notes, warnings),
         accounts=tuple(accounts),
-        history=(past[top].years, tops[top]) if is_history else None,
+        history=(max(round(past[top].years), 1), tops[top]) if is_history else None,
     )
 
 

@@ -17,6 +17,7 @@ from .probabilities import ROUNDED_SUM
 
 SAMPLE_ROWS = 10_000
 MOST_LABELS = 10
+SUMMARY = re.compile(r"\s*(grand |sub-?)?(totals?|summ?e?|mean|average)\b[\s:]*", re.IGNORECASE)
 WEIGHTS = re.compile(
     r"(weights?|(?<!ac)(?<!dis)counts?)$|^(weights?|counts?|frequency|(number|num|no|nr) of)\b"
     r"|\b(wt|wgt|wts|nobs|cnt|freqs?|frequenc(y|ies)|occurrences|likelihood|chance|pmf|pdf|pr"

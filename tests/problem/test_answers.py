@@ -8,6 +8,7 @@ import pytest
 from support import power
 
 import prgsr_pyomo as pr
+from prgsr_pyomo.diagnosis.tables import in_words
 
 TRIALS = pd.DataFrame(
     {"subject": list("aab"), "gain": [80, 200, 60], "loss": 50, "sure": 0, "took": [0, 1, 1]}
@@ -179,3 +180,24 @@ def test_every_switcher_on_a_price_list_gets_a_result_or_advice(safe):
     result = pr.solve(found)
     assert len(result.dropped) == (1 if safe == 10 else max(4 - safe, 0))
     assert found.loss.mean < result.risk <= 4
+
+
+def test_the_interview_s_codes_are_never_suspected(tmp_path):
+    rows = [
+        (q, o, loss + q, 1, int(o == "A")) for q in range(9) for o, loss in (("A", 20), ("B", 5))
+    ]
+    table = pd.DataFrame(rows, columns=["question", "option", "loss", "probability", "chosen"])
+    table.to_csv(path := tmp_path / "choices.csv", index=False)
+    typed = pr.Problem([0], choices=path)
+    assert "way round" in typed.warnings[0] and not typed.is_interviewed
+    (tmp_path / "choices-times.csv").touch()
+    for source in (path, table.assign(answered="", turn="")):
+        problem = pr.Problem([0], choices=source)
+        assert problem.is_interviewed and not problem.warnings
+
+
+def test_a_group_s_accounts_name_the_member():
+    prices = {"person": ["a", "b", "b"], "question": [1, 1, 2], "loss": 5, "probability": 1}
+    table = pd.DataFrame(prices).assign(low=4, high=6)
+    text = in_words(pr.Problem([0, 9], prices=table, person=["a", "b"]).tables[1])
+    assert "Prices of a, from prices:\n  Rows          1 used, for 1 answer; 2 are other" in text

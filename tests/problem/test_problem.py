@@ -169,3 +169,22 @@ def test_a_newer_format_is_refused(tmp_path):
     (tmp_path / "p.toml").write_text("format = 2\n")
     with pytest.raises(pr.InputError, match="newer release"):
         pr.Problem.from_file(tmp_path / "p.toml")
+
+
+def test_preferences_can_be_passed_whole():
+    wary = {"family": "prelec", "gamma": 0.6}
+    person = pr.Preferences(value={"family": "power", "loss_aversion": 2}, losses=wary, name="a")
+    other = pr.Problem([0, 0, 100], gains=wary)
+    for problem in (pr.Problem([0, 0, 100], value=person), other.replace(value=person)):
+        assert pr.solve(problem).risk == pytest.approx(person.shortfall_risk([0, 0, 100]))
+    with pytest.raises(pr.InputError, match="their own `gains`"):
+        pr.Problem([0], value=person, gains=wary)
+
+
+@pytest.mark.parametrize(
+    "line", ["a = " + "[" * 5000 + "]" * 5000, "missing" + ".a" * 2000 + "=1"], ids=len
+)
+def test_a_deeply_nested_problem_file(line, tmp_path):
+    (tmp_path / "p.toml").write_text(f'[prospect]\nfile = "t.csv"\n{line}\n')
+    with pytest.raises(pr.InputError, match="nested too deeply"):
+        pr.Problem.from_file(tmp_path / "p.toml")

@@ -19,9 +19,8 @@ from ...tables.cells import Mask, Positions, cell_at, distinct_cells, holds_text
 from ...tables.table import Table
 from ..probabilities import EXACT_SUM
 from ..selection import as_is, leave_out
-from ..unused import MOST_LABELS, Sample, Unused, joint
+from ..unused import MOST_LABELS, SUMMARY, Sample, Unused, joint
 
-SUMMARY = re.compile(r"\s*(grand |sub-?)?(totals?|summ?e?|mean|average)\b[\s:]*", re.IGNORECASE)
 TOTAL = re.compile(r"total|gesamt|summe|\b(sum|alle?|overall|combined)\b", re.IGNORECASE)
 # The chance of a coincidence at which a row is still named.
 LUCK = 0.004

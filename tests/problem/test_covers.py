@@ -1,0 +1,306 @@
+"""A cover's terms, against a plain loop over claims, and as a sheet of quotes writes them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import brentq
+
+import prgsr_pyomo as pr
+
+YEARS = 40
+RNG = np.random.default_rng(3)
+CLAIMS = pd.DataFrame(
+    {"year": RNG.integers(YEARS - 5, size=120), "loss": RNG.integers(1, 60, 120) ** 2 / 10}
+)
+RISKS = {"fire": {"rate": 0.5, "low": 20, "high": 400}, "theft": {"rate": 2, "loss": 30}}
+
+
+def by_period(**alternatives):
+    return pr.Problem(
+        CLAIMS, period="year", periods=YEARS, alternatives={"none": {}} | alternatives
+    )
+
+
+def plain_year(claims, layers):
+    """What is kept, and the premiums. Each claim is a pair of its risk and its amount."""
+    kept, premiums = sum(amount for _, amount in claims), 0
+    for layer in layers:
+        limit, prices, total = layer.get("limit", np.inf), layer.get("reinstatements"), 0
+        for risk, amount in claims:
+            if amount > layer.get("franchise", 0) and risk in layer.get("risks", [risk]):
+                total += min(max(amount - layer.get("deductible", 0), 0), limit)
+        total = max(total - layer.get("aggregate_deductible", 0), 0)
+        most = layer.get("aggregate_limit", np.inf) if prices is None else (len(prices) + 1) * limit
+        kept -= layer.get("share", 1) * min(total, most)
+        premiums += layer["premium"]
+        for k, price in enumerate(prices or ()):
+            premiums += price * layer["premium"] * min(max(total - k * limit, 0), limit) / limit
+    return kept, premiums
+
+
+def random_tower(rng, risks=()):
+    layers, start = [], 0
+    for _ in range(rng.integers(1, 4)):
+        start, limit = start + rng.choice([0, 10, 30]), rng.choice([20, 70, 150])
+        extras = {
+            "share": rng.random(),
+            "franchise": rng.choice([30, 90]),
+            "aggregate_deductible": 45,
+        }
+        extras |= [
+            {"aggregate_limit": 110},
+            {"reinstatements": rng.random(rng.integers(3)).tolist()},
+        ][rng.integers(2)]
+        extras |= {"risks": [rng.choice(risks)]} if risks else {}
+        chosen = {key: x for key, x in extras.items() if rng.random() < 0.5}
+        layers.append({"deductible": start, "limit": limit, "premium": rng.uniform(1, 30)} | chosen)
+        start += limit
+    return layers
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_random_terms_against_a_plain_loop(seed):
+    rng = np.random.default_rng(seed)
+    layers = random_tower(rng, list(RISKS) if seed % 2 else ())
+    offer = {"layers": layers} if len(layers) > 1 else layers[0]
+    if seed % 2:
+        problem = pr.Problem(risks=RISKS, samples=200, alternatives={"none": {}, "it": offer})
+        claims = problem.reading.years.claims
+        rows = pd.DataFrame({"year": claims.year, "loss": claims.amounts})
+        rows["risk"], years = np.array(list(RISKS))[claims.risk], range(claims.years)
+    else:
+        problem, rows = by_period(it=offer | {"per": "row"}), CLAIMS.assign(risk="")
+        years = [*CLAIMS["year"].unique(), -1]
+    listed = list(rows[["year", "risk", "loss"]].itertuples(index=False))
+    kept, premiums = np.transpose(
+        [plain_year([c[1:] for c in listed if c[0] == y], layers) for y in years]
+    )
+    found = problem.offers.losses["it"]
+    assert found.amounts == pytest.approx(kept + premiums)
+    costs = problem.offers.costs.loc["it"]
+    assert costs["mean_kept"] == pytest.approx(np.average(kept, weights=found.weights))
+    assert costs["premium"] == pytest.approx(sum(layer["premium"] for layer in layers))
+    if not seed % 2:
+        paid = 170 - plain_year([("", 170)], layers)[0]
+        assert problem.alternatives["it"].payout_of_one(170) == pytest.approx(paid)
+
+
+def test_terms_on_the_total_of_some_risks():
+    offer = {"deductible": 50, "per": "period", "risks": "theft"}
+    problem = pr.Problem(risks=RISKS, alternatives={"none": {}, "it": offer})
+    # Two thefts a year of 30 each, less what stays below 50: 30 for one, and 50 for more.
+    paid = 60 - (30 * 2 * np.exp(-2) + 50 * (1 - 3 * np.exp(-2)))
+    assert problem.loss.mean - problem.offers.kept("it").mean == pytest.approx(paid, rel=2e-3)
+    assert problem.offers.terms("it") == "Deductible 50 each year, for theft only"
+
+
+def test_costs_and_words():
+    table = {"loss": [0, 100, 1000], "net": [0, 10, 20], "probability": [0.9, 0.093, 0.007]}
+    offers = {
+        "none": {},
+        "part": {"deductible": 20, "limit": 400, "share": 0.125, "premium": 9},
+        "net": {"column": "net", "premium": 30},
+    }
+    found = pr.Problem(table, alternatives=offers, currency="€").offers
+    assert found.costs.loc["part"].tolist() == pytest.approx([9, 15.02, 24.02, 0, 90, 950, 0.007])
+    assert found.costs.loc["net"].tolist()[:6] == pytest.approx([30, 1.07, 31.07, 0, 10, 20])
+    assert found.costs["chance_past_limit"].isna().tolist() == [False, False, True]
+    assert list(map(found.terms, offers)) == [
+        "",
+        "Deductible €20 and limit €400 each year, pays 12.5%",
+        "",
+    ]
+
+
+def test_a_tower_without_gaps_leaves_a_sure_loss():
+    layers = [{"limit": 0.7, "premium": 1}, {"deductible": 0.7, "premium": 2}]
+    assert by_period(it={"layers": layers, "per": "row"}).offers.counted_from(None)[
+        "it"
+    ].losses.tolist() == [3]
+
+
+@pytest.mark.parametrize("reference", [None, "it", "other"])
+def test_the_break_even_premium_allows_for_reinstatements(reference):
+    person = pr.Preferences(value={"family": "power", "loss_aversion": 2, "loss_exponent": 1.2})
+    layers = [
+        {"deductible": 50, "limit": 100, "reinstatements": [1, 0.5], "premium": 30},
+        {"deductible": 150, "limit": 150, "reinstatements": [2], "premium": 10},
+    ]
+    years = [[("", x) for x in CLAIMS["loss"][CLAIMS["year"] == year]] for year in range(YEARS)]
+    gross = np.array([sum(x for _, x in year) for year in years])
+
+    def regret(premium):
+        priced = [layer | {"premium": layer["premium"] * premium / 40} for layer in layers]
+        covered = np.array([sum(plain_year(year, priced)) for year in years])
+        base = {None: 0, "it": covered, "other": gross / 2 + 99}[reference]
+        return person.v(covered - base).mean() - person.v(gross - base).mean()
+
+    problem = by_period(it={"layers": layers}, other={"share": 0.5, "premium": 99})
+    found = pr.compare(problem.replace(value=person, reference=reference)).break_even["it"]
+    assert found == pytest.approx([brentq(regret, 0, 1000)] * 2, abs=0.05)
+
+
+def test_at_each_end_of_a_reinstated_range_the_cover_needs_nothing():
+    value = {"shape": "convex", "loss_aversion_bounds": (1, 2), "stake": 100}
+    price = {"question": 1, "loss": [0, 2000], "probability": 0.5, "low": 1050, "high": 1200}
+    cover = {"deductible": 50, "limit": 200, "reinstatements": [1], "premium": 40}
+    problem = by_period(it=cover).replace(value=value, prices=pd.DataFrame(price))
+    low, high = pr.compare(problem).break_even["it"]
+    at = [
+        pr.compare(problem.replace(alternatives={"none": {}, "it": cover | {"premium": x}}))
+        for x in (low, high)
+    ]
+    assert low < high
+    assert at[0].needs.loc["it", "none"] == pytest.approx(0, abs=0.5)
+    assert at[1].needs.loc["none", "it"] == pytest.approx(0, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("offer", "cause"),
+    [
+        ({"reinstatements": [1]}, "needs a `limit`"),
+        ({"limit": 5, "reinstatements": 2}, "each one's price"),
+        ({"limit": 5, "reinstatements": [1], "aggregate_limit": 7}, "annual limit 10"),
+        ({"limit": 5, "reinstatements": [1], "per": "period"}, "claim by claim"),
+        ({"franchise": 5}, "say whether"),
+        ({"risks": ["fire"]}, "'fire' is not among"),
+        ({"layers": [{"limit": 100}, {"deductible": 50, "limit": 100}]}, "more than the claim"),
+        ({"layers": [{"deductible": 9}, {"deductible": 50}]}, "more than the claim"),
+        ({"layers": [{"limit": 5}], "premium": 3}, "belongs in each"),
+        ({"layers": [{"limt": 5}]}, "Did you mean 'limit'"),
+        ({"column": "loss", "aggregate_limit": 5}, "is for a cover"),
+    ],
+)
+def test_a_term_that_cannot_be_obeyed_is_refused(offer, cause):
+    with pytest.raises(pr.InputError, match=cause):
+        by_period(it=offer)
+
+
+@pytest.mark.parametrize(
+    ("loss", "offer", "warning"),
+    [
+        ([0, 9], {"limit": 0}, "pays nothing"),
+        ([0, 9], {"limit": 3, "aggregate_limit": 5}, "a year with one claim"),
+        (
+            [0, 9],
+            {"layers": [{"deductible": 4, "limit": 2}, {"deductible": 5, "limit": 2}]},
+            "overlap above 5",
+        ),
+        ([4, 9], {"deductible": 1, "premium": 3, "per": "row"}, "single claims"),
+        (
+            {"when": ["3 Jan 2024", "9 Jan 2024", "2 May 2024"], "loss": [4, 9, 2]},
+            {"premium": 3},
+            "single claims",
+        ),
+        (
+            pd.Series([4, 9, 2], pd.to_datetime(["2024-01-03", "2024-01-09", "2024-05-02"])),
+            {"premium": 3},
+            "single claims",
+        ),
+        (
+            {"when": ["2021-12-31", "2022-12-31", "2023-12-31"], "loss": [4, 9, 2]},
+            {"premium": 3},
+            "",
+        ),
+    ],
+)
+def test_doubtful_terms(loss, offer, warning):
+    said = " ".join(pr.Problem(loss, alternatives={"none": {}, "it": offer}).remarks.warnings)
+    assert warning in said if warning else not said
+
+
+def test_a_reversed_claim_is_named():
+    table = {"year": [1, 1, 2], "loss": [400, -400, 65]}
+    offers = {"none": {}, "it": {"deductible": 5, "per": "row"}}
+    assert (
+        "net each claim"
+        in pr.Problem(table, period="year", periods=2, alternatives=offers).remarks.warnings[0]
+    )
+
+
+@pytest.fixture
+def quoted(tmp_path):
+    def problem(text, **settings):
+        (tmp_path / "q.csv").write_text(text.replace(" / ", "\n"), encoding="utf-8")
+        quotes = {"file": tmp_path / "q.csv", **settings}
+        return pr.Problem(
+            risks=RISKS, samples=100, quotes=quotes, alternatives={"own": {}}, currency="€"
+        )
+
+    return problem
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,premium,limit,share,reinstatements,risks / No cover,0,,,, / "
+        'A,1200.5,50,0.6,"1.0, 0.5","fire, theft" / B,7,,,,',
+        "Quotes / Name;Premium;Limit;Share;Reinstatements;Risks / No cover / "
+        'A;1.200,50 €;50;60%;"1; 0,5";fire,theft / B;7 €;Unlimited',
+    ],
+)
+def test_a_sheet_of_quotes(text, quoted):
+    problem = quoted(text)
+    terms = {
+        "limit": 50,
+        "share": 0.6,
+        "premium": 1200.5,
+        "reinstatements": (1, 0.5),
+        "risks": ("fire", "theft"),
+    }
+    wanted = {"own": {}, "No cover": {}, "A": terms, "B": {"premium": 7}}
+    for same in (problem, problem.replace(seed=1), problem.replace(quotes=problem.quotes)):
+        assert ({n: a.given() for n, a in same.alternatives.items()}, same.warnings) == (wanted, ())
+    assert list(problem.replace(alternatives={"A": {}, "C": {}}).alternatives) == ["A", "C"]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("name,premium,Excess / A,5,100", "'Excess' is no term"),
+        ("name,premium,deductable / A,5,tbc", "'deductable' is no term"),
+        ("name,premium,limit / A,5,n/a", "row 2, column 'limit'"),
+        ("name,premium / A,5 / A,6", "row 3.*twice"),
+        ("name,premium / own,5", "both"),
+        ("name,premium / A,5 / B,6 / Total,11", "summary"),
+        ("name,premium,share / A,5,60", "row 2: share"),
+        ("name,premium,limit,reinstatements / A,5,9,2 at 100%", "no list of prices"),
+        ('name,premium,limit,reinstatements / A,5,9,"1,1"', "no list of prices"),
+    ],
+)
+def test_a_sheet_is_refused_with_the_place(text, cause, quoted):
+    with pytest.raises(pr.InputError, match=cause):
+        quoted(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("name,premium,Exclusions / A,5,flood", "'Exclusions' is no term"),
+        ("name,premium,limit / A,,9", "counts as free"),
+        ("name,premium / A,5 / Source: the broker,", "counts as no cover"),
+        ("name,premium,limit,reinstatements / A,5,9,2", "one reinstatement at 200%"),
+        ("name,premium / A,$5", "`currency`"),
+    ],
+)
+def test_a_doubtful_sheet(text, warning, quoted):
+    assert warning in quoted(text).warnings[0]
+
+
+def test_a_column_of_a_sheet_can_be_vouched_for(quoted):
+    assert quoted("name,premium,Rating / A,5,93", as_is="Rating").warnings == ()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"alternatives": {str(n): {} for n in range(201)}},
+        {"alternatives": {"a": {}, "b" * 201: {}}},
+        {"person": list(range(101))},
+        {"risks": {str(n): RISKS["fire"] for n in range(101)}},
+        {"risks": {"many": {"rate": 1e9, "loss": 1}}},
+    ],
+)
+def test_limits(settings):
+    with pytest.raises(pr.TooLargeError, match="past the limit"):
+        pr.Problem(**{"risks": RISKS} | settings)
