@@ -1,6 +1,7 @@
 """Simulated years: their error, their cost beside a comparison, and how that grows."""
 
 import time
+import timeit
 import tracemalloc
 from collections.abc import Callable
 from typing import Any
@@ -51,12 +52,7 @@ def errors(seeds: int = 20) -> list[Row]:
 
 def seconds(work: Callable[[], Any], repeats: int = 3) -> float:
     """The least CPU time."""
-    times = []
-    for _ in range(repeats):
-        started = time.process_time()
-        work()
-        times.append(time.process_time() - started)
-    return min(times)
+    return min(timeit.repeat(work, timer=time.process_time, repeat=repeats, number=1))
 
 
 def growth(rate: int) -> Row:
@@ -75,4 +71,5 @@ def run() -> None:
     table(("Claims a year", "Years and four offers, s", "Peak MB"), map(growth, (5, 50)))
     problem = model(alternatives=OFFERS, prior="population")
     comparison = seconds(lambda: pr.compare(problem, progress=False), repeats=1)
-    print(f"\nComparing those offers under the prior, at 5 claims a year: {comparison:.3g} s")
+    print(f"\nAt 5 claims a year, the years alone take {seconds(model):.2g} s.")
+    print(f"Comparing those offers under the prior takes {comparison:.2g} s.")

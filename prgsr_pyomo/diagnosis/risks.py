@@ -45,7 +45,7 @@ def _shares(years: Years, bad: float, shown: Callable[[float], str]) -> Section:
     def row(name: str, risks: np.ndarray) -> tuple[str, ...]:
         rate, mean = years.rates[risks].sum(), means[risks].sum()
         often = f"1 in {1 / rate:,.4g} years" if 0 < rate < 1 else f"{rate:,.4g} a year"
-        return name, often, shown(mean), f"{parts[risks].sum() / parts.sum():.1%}"
+        return name, often, shown(mean), f"{parts[risks].sum() / (parts.sum() or 1):.1%}"
 
     order = np.lexsort((-means, -parts))
     rows = [row(years.names[at], np.array([at])) for at in order[:MOST_ROWS]]

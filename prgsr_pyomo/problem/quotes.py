@@ -93,7 +93,7 @@ def _numbers(table: Table) -> dict[str, np.ndarray]:
     keys = [key for key in NUMBERS if table.has(key)]
     texts = {key: table.labels(key, required=False) for key in keys}
     unlimited = {x for k in keys if k.endswith("limit") for x in texts[k] if NO_LIMIT.fullmatch(x)}
-    found = table.numbers(*keys, optional=keys, shares=["share"], missing=list(unlimited))
+    found = table.numbers(*keys, optional=keys, shares=["share"], missing=[*unlimited, np.inf])
     for key, values in zip(keys, found, strict=True):
         blank = np.isin(texts[key], ["", *unlimited] if key.endswith("limit") else [""])
         table.refuse_gaps(

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import TooLargeError
 from ..preferences.lottery import ALMOST_SURE, Array, Indices
 from ..tables import limits
 from .claims import Claims
@@ -40,6 +41,8 @@ class Events:
 
 def simulate(events: Events, years: int | None, seed: int) -> tuple[Claims, Array]:
     """The claims, and the chance of each year. The last year is the one without a claim."""
+    if not events.rates.max() <= limits.CLAIMS:
+        raise TooLargeError(f"the loss: a rate is past the limit of {limits.CLAIMS:,} claims.")
     widths = (np.diff(events.cuts) * events.rates[:, None]).ravel()
     cells = np.argsort(events.order.ravel(), kind="stable")
     cells = cells[widths[cells] > 0]

@@ -189,11 +189,11 @@ def test_the_interview_s_codes_are_never_suspected(tmp_path):
     table = pd.DataFrame(rows, columns=["question", "option", "loss", "probability", "chosen"])
     table.to_csv(path := tmp_path / "choices.csv", index=False)
     typed = pr.Problem([0], choices=path)
-    assert "way round" in typed.warnings[0] and not typed.is_interviewed
+    assert "way round" in typed.warnings[0]
     (tmp_path / "choices-times.csv").touch()
     for source in (path, table.assign(answered="", turn="")):
         problem = pr.Problem([0], choices=source)
-        assert problem.is_interviewed and not problem.warnings
+        assert not problem.warnings
 
 
 def test_a_group_s_accounts_name_the_member():

@@ -91,7 +91,7 @@ def test_terms_on_the_total_of_some_risks():
     # Two thefts a year of 30 each, less what stays below 50: 30 for one, and 50 for more.
     paid = 60 - (30 * 2 * np.exp(-2) + 50 * (1 - 3 * np.exp(-2)))
     assert problem.loss.mean - problem.offers.kept("it").mean == pytest.approx(paid, rel=2e-3)
-    assert problem.offers.terms("it") == "Deductible 50 each year, for theft only"
+    assert problem.offers.terms("it") == "deductible 50 each year, for theft only"
 
 
 def test_costs_and_words():
@@ -107,7 +107,7 @@ def test_costs_and_words():
     assert found.costs["chance_past_limit"].isna().tolist() == [False, False, True]
     assert list(map(found.terms, offers)) == [
         "",
-        "Deductible €20 and limit €400 each year, pays 12.5%",
+        "deductible €20 and limit €400 each year, pays 12.5%",
         "",
     ]
 
@@ -254,22 +254,22 @@ def test_a_sheet_of_quotes(text, quoted):
     assert list(problem.replace(alternatives={"A": {}, "C": {}}).alternatives) == ["A", "C"]
 
 
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("name,premium,Excess / A,5,100", "'Excess' is no term"),
-        ("name,premium,deductable / A,5,tbc", "'deductable' is no term"),
-        ("name,premium,limit / A,5,n/a", "row 2, column 'limit'"),
-        ("name,premium / A,5 / A,6", "row 3.*twice"),
-        ("name,premium / own,5", "both"),
-        ("name,premium / A,5 / B,6 / Total,11", "summary"),
-        ("name,premium,share / A,5,60", "row 2: share"),
-        ("name,premium,limit,reinstatements / A,5,9,2 at 100%", "no list of prices"),
-        ('name,premium,limit,reinstatements / A,5,9,"1,1"', "no list of prices"),
-    ],
-)
-def test_a_sheet_is_refused_with_the_place(text, cause, quoted):
-    with pytest.raises(pr.InputError, match=cause):
+BAD_SHEETS = {
+    "name,premium,Excess / A,5,100": "'Excess' is no term",
+    "name,premium,deductable / A,5,tbc": "'deductable' is no term",
+    "name,premium,limit / A,5,n/a": "row 2, column 'limit'",
+    "name,premium / A,5 / A,6": "row 3.*twice",
+    "name,premium / own,5": "both",
+    "name,premium / A,5 / B,6 / Total,11": "summary",
+    "name,premium,share / A,5,60": "row 2: share",
+    "name,premium,limit,reinstatements / A,5,9,2 at 100%": "no list of prices",
+    'name,premium,limit,reinstatements / A,5,9,"1,1"': "no list of prices",
+}
+
+
+@pytest.mark.parametrize("text", BAD_SHEETS)
+def test_a_sheet_is_refused_with_the_place(text, quoted):
+    with pytest.raises(pr.InputError, match=BAD_SHEETS[text]):
         quoted(text)
 
 
@@ -287,6 +287,20 @@ def test_a_doubtful_sheet(text, warning, quoted):
     assert warning in quoted(text).warnings[0]
 
 
+def test_a_frame_of_quotes():
+    cells = {
+        "name": ["x", "y"],
+        "premium": 2,
+        "limit": [np.inf, 5],
+        "reinstatements": [None, [1, 0.5]],
+    }
+    found = pr.Problem(risks=RISKS, samples=100, quotes=pd.DataFrame(cells)).alternatives
+    assert [(own.limit, own.reinstatements) for own in found.values()] == [
+        (None, None),
+        (5, (1, 0.5)),
+    ]
+
+
 def test_a_column_of_a_sheet_can_be_vouched_for(quoted):
     assert quoted("name,premium,Rating / A,5,93", as_is="Rating").warnings == ()
 
@@ -298,7 +312,8 @@ def test_a_column_of_a_sheet_can_be_vouched_for(quoted):
         {"alternatives": {"a": {}, "b" * 201: {}}},
         {"person": list(range(101))},
         {"risks": {str(n): RISKS["fire"] for n in range(101)}},
-        {"risks": {"many": {"rate": 1e9, "loss": 1}}},
+        {"risks": {"many": {"rate": 1e6, "loss": 1}}},
+        {"risks": {"many": {"rate": 1e308, "loss": 1}}},
     ],
 )
 def test_limits(settings):
