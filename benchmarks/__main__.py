@@ -28,6 +28,7 @@ TOPICS = (
     "prior",
     "real",
     "offers",
+    "claims",
     "decisions",
     "holdings",
 )

@@ -124,7 +124,8 @@ def _for_one(
     ] + first.goal.form.shortcuts.notes()
     notes += [*fitting.notes(first), *small_answers(first), *problem.notes, *problem.offers.notes]
     if draws := problem.reading.draws:
-        notes.append(f"The loss is a sample of {draws:,} draws. Another `seed` shows its error.")
+        what = "simulated years" if problem.reading.is_simulated else "draws"
+        notes.append(f"The loss is a sample of {draws:,} {what}. Another `seed` shows its error.")
     return Comparison(
         problem=problem,
         verdict=verdict,

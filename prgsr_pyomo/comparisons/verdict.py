@@ -131,7 +131,8 @@ class Verdict(Regrets):
         """A choice that a handful of a distribution's draws decide."""
         problem, choice = self._problem, self.choice
         base = problem.offers.losses[choice]
-        if not problem.reading.draws or base.weights is None or choice not in self._on_the_loss:
+        # Simulated years hold their rare events in due proportion.
+        if not problem.reading.support or base.weights is None or choice not in self._on_the_loss:
             return
         for other in self._on_the_loss:
             one, rival = problem.alternatives[choice], problem.alternatives[other]

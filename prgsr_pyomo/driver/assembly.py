@@ -88,6 +88,7 @@ def assemble(solved: Solved, started: float) -> Result:
         extra |= {"cpt_value": loss.expectation(v), "cash_equivalent": equivalent}
     if problem.reading.support:
         extra["sampling_error"] = _sampling_error(goal, found)
+    if problem.reading.support or problem.reading.is_simulated:
         cautions += remarks.beyond_the_sample(goal, found, admissible)
     notes += (
         remarks.remarks(goal, found, admissible)

@@ -17,6 +17,7 @@ EXAMPLES = {
     "paper": "solve {}",
     "insurer": "solve {}",
     "offers": "compare {}",
+    "claims": "check {}",
     "portfolio": "optimise {}",
     "interview": "ask {} --web",
 }

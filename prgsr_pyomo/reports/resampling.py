@@ -97,6 +97,8 @@ def _without_largest(counts: Array, sizes: Array) -> Array:
 
 def _counts(problem: Problem, masses: Array) -> Array | None:
     """How many scenarios each mass stands for."""
+    if problem.reading.is_simulated:
+        return None
     account = problem.reading.account
     total = problem.reading.draws or problem.periods or (account.count if account else masses.sum())
     counts = masses / masses.sum() * total

@@ -1,5 +1,6 @@
 """The notes and warnings of a `Result`."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -78,14 +79,14 @@ def small_answers(solved: Solved) -> list[str]:
 
 
 def beyond_the_sample(goal: Goal, found: Found, admissible: Admissible | None) -> list[str]:
-    """A warning if a continuous loss's risk rests on an end that the sample doesn't reach."""
+    """A warning if a sampled loss's risk rests on an end that the sample doesn't reach."""
     form, d = goal.form, goal.direction
-    assert form.problem.reading.support
-    end = form.problem.reading.support[d > 0]
+    end = (form.problem.reading.support or (0.0, math.inf))[d > 0]
     if d * (end - form.in_user_terms(form.measure.bracket[d > 0])) <= goal.tolerance:
         return []
     # Past the answers' largest amount, a convex v may be as steep as it likes.
     steep = admissible is not None and d > 0 and form.axis.shape.losses in (CONVEX, FREE)
+    steep = steep and not form.problem.prior
     furthest = end - form.measure.shifts(form.in_user_terms(found.dual))[0]
     steep = steep and furthest > form.rows.amount.max(initial=0)
     if not (steep or at_the_extreme(goal, found)):
