@@ -15,6 +15,7 @@ TOPICS = (
     "speed",
     "startup",
     "edits",
+    "repeats",
     "noise",
     "loading",
     "scale",

@@ -16,6 +16,16 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - started, result
 
 
+def least_seconds(work: Callable[[pr.Problem], Any], problem: pr.Problem, turns: int = 3) -> float:
+    """In CPU seconds, on copies that remember no earlier work."""
+    times = []
+    for copy in [problem.replace() for _ in range(turns)]:
+        started = time.process_time()
+        work(copy)
+        times.append(time.process_time() - started)
+    return min(times)
+
+
 def solve_time(problem: pr.Problem, repeats: int = 1, **how: Any) -> tuple[float, pr.Result]:
     """The median time of `pr.solve`, each on a fresh copy that remembers no earlier work."""
     copies = [problem.replace() for _ in range(repeats)]

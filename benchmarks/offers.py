@@ -1,16 +1,15 @@
-"""The cash equivalent and a comparison of four covers, against the shortfall risk."""
+"""The cash equivalent and a comparison of four covers, against the shortfall risk; many offers."""
 
-import time
+import itertools
+import tempfile
 import tracemalloc
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 import prgsr_pyomo as pr
 
 from .cases import paper_problem, paper_sample
-from .measure import Row, table
+from .measure import Row, least_seconds, table
 
 
 def four_covers(sample: np.ndarray) -> dict[str, dict[str, float]]:
@@ -20,16 +19,6 @@ def four_covers(sample: np.ndarray) -> dict[str, dict[str, float]]:
         for share in (0.2, 0.5, 0.8, 0.95)
         for at in [float(np.quantile(sample, share))]
     }
-
-
-def least_seconds(work: Callable[[pr.Problem], Any], problem: pr.Problem) -> float:
-    """In CPU seconds, on copies that remember no earlier work."""
-    times = []
-    for copy in [problem.replace() for _ in range(3)]:
-        started = time.process_time()
-        work(copy)
-        times.append(time.process_time() - started)
-    return min(times)
 
 
 def row(small: pr.Problem, size: int) -> Row:
@@ -46,7 +35,27 @@ def row(small: pr.Problem, size: int) -> Row:
     return size, risk, equivalent / risk, comparison / risk, peak / size
 
 
+def many(prior: str) -> Row:
+    """The `offers` example with a card of deductibles by limits, as far as the printed summary."""
+    with tempfile.TemporaryDirectory() as folder:
+        problem = pr.Problem.from_file(pr.copy_example(folder, "offers")).replace(prior=prior)
+    loss = problem.loss
+
+    def seconds(deductibles: tuple[int, ...], limits: tuple[int, ...]) -> float:
+        offers = {}
+        for deductible, limit in itertools.product(deductibles, limits):
+            paid = loss.probabilities @ np.clip(loss.losses - 1000 * deductible, 0, 1000 * limit)
+            terms = {"deductible": 1000 * deductible, "limit": 1000 * limit}
+            offers[f"{limit} above {deductible}"] = terms | {"premium": round(1.4 * paid + 300)}
+        return least_seconds(lambda own: str(pr.compare(own)), problem.replace(alternatives=offers))
+
+    four = seconds((10, 100), (250, 1200))
+    thirty = seconds((0, 5, 10, 25, 50, 100), (100, 250, 500, 800, 1200))
+    return prior, four, thirty, thirty / four
+
+
 def run() -> None:
+    table(("Prior", "Four offers, s", "Thirty, s", "Ratio"), map(many, ("firm", "population")))
     header = "Scenarios", "Shortfall risk, s", "Cash equivalent", "Four covers", "Peak bytes each"
     for radius in (0, 0.01):
         print(f"\nAt a radius of {radius}:")

@@ -138,7 +138,7 @@ def test_without_its_shape_v_may_be_any_rising_function(tmp_path):
     problem = pr.Problem(LOSS, prices=PRICE)
     result = pr.solve(problem, models=edited_models(tmp_path, "value.py", lines))
     assert result.risk == near(75, problem)
-    assert "shape is off" in result.notes[0]
+    assert result.risk == near(pr.solve(problem.replace(value={"shape": "monotone"})).risk, problem)
 
 
 @needs("scip")
