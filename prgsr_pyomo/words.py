@@ -49,4 +49,7 @@ def money(amount: float) -> str:
 
 def stated(amount: float, currency: str) -> str:
     """A user's own amount, which is never rounded."""
-    return in_currency(f"-{money(amount)}" if amount < 0 else money(amount), currency)
+    number = f"-{money(amount)}" if amount < 0 else money(amount)
+    text = in_currency(number, currency)
+    has_cents = text != number and text[-2:-1] == "." and text[-1].isdigit()
+    return text + "0" * has_cents

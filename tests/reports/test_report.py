@@ -119,3 +119,35 @@ def test_a_cash_equivalent_below_zero_is_put_as_a_gain(tmp_path):
     problem = pr.Problem([-100, -20], value=NEUTRAL, measure="cash-equivalent")
     pr.report(problem, output := tmp_path / "report.html")
     assert "as good as a sure gain of 60.00" in parts(output)[0]
+
+
+def test_the_first_page_answers_a_boards_questions(tmp_path):
+    loss = pd.DataFrame({"loss": [0, 20_000, 400_000], "probability": [0.8, 0.19, 0.01]})
+    offers = {"none": {}, "cover": {"deductible": 5000, "limit": 295_000, "premium": 5255.5}}
+    problem = pr.Problem(loss, alternatives=offers, value=power(1, 1, 3), currency="$")
+    pr.report(problem, output := tmp_path / "report.html")
+    first = parts(output)[0]
+    # The cover leaves 0, 5,000 or 105,000, so 2,000 on average. No cover costs 7,800.
+    for words in (
+        "Take “cover”",
+        "Its premium is $5,255.50",
+        "deductible $5,000 and limit $295,000 each year",
+        "passed in about 1 in 100 years",
+        "$544.5 less on average",
+        "1 in 200, it leaves $295,000 less to bear",
+        "$5,255.50 $7,256 $5,000 $105,000",
+    ):
+        assert words in first
+    # At the reserve x, 3 * (0.19 * max(5,000 - x, 0) + 0.01 * (105,000 - x)) is the mean gain.
+    reserve = float(re.search(r"reserve to hold with it is \$([\d,]+)", first)[1].replace(",", ""))
+    assert 6000 / 1.4 <= reserve < 6000 / 1.4 + 100
+    assert not re.search(JARGON, first, re.IGNORECASE)
+
+
+def test_a_report_on_risks_shows_them_and_lists_their_files(tmp_path):
+    problem = pr.Problem.from_file(pr.copy_example(tmp_path, "claims"))
+    known = problem.replace(prior=None, value=NEUTRAL, samples=10_000)
+    found = pr.report(known, output := tmp_path / "report.html")
+    assert {own["name"] for own in found["record"]["inputs"]} == {"loss-run.csv", "quotes.csv"}
+    assert (found["resampling"], found["warnings"]) == (None, [])
+    assert "Major fire 1 in 60 years" in parts(output)[1]

@@ -30,6 +30,13 @@ IN_THE_CLEAR = """button => {
     const at = y => document.elementFromPoint(x + width / 2, y);
     return [top + 2, bottom - 2].every(y => button.contains(at(y)));
 }"""
+# The text that passes the page's edge, or its own cell's.
+CUT_OFF = """() => [...document.querySelectorAll("main :is(p, li, th, td, text, button, span)")]
+    .filter(own => {
+        const {left, right, width} = own.getBoundingClientRect();
+        const spills = own.matches("th, td") && own.scrollWidth > own.clientWidth + 1;
+        return width && (left < 0 || right > document.documentElement.clientWidth || spills);
+    }).map(own => own.textContent)"""
 
 
 @pytest.fixture(scope="module")
@@ -90,10 +97,19 @@ def assert_usable(tab):
     for size in (PHONE, DESK):
         tab.set_viewport_size(size)
         assert tab.evaluate("document.documentElement.scrollWidth") <= size["width"]
+        assert tab.evaluate(CUT_OFF) == []
         assert all(button.evaluate(IN_THE_CLEAR) for button in tab.get_by_role("button").all())
-        # On a long page the pinned buttons cover whatever has yet to be scrolled to.
-        tab.evaluate("scrollTo(0, document.documentElement.scrollHeight)")
         assert Axe().run(tab, options=WCAG).response["violations"] == []
+
+
+def assert_question_in_view(tab):
+    for size in (PHONE, DESK):
+        tab.set_viewport_size(size)
+        tab.evaluate("scrollTo(0, 0)")
+        for part in (*tab.locator(".card").all(), *tab.locator("[role=status]:visible").all()):
+            expect(part).to_be_in_viewport(ratio=0.999)
+        for name in ("Take A", "Take B"):
+            expect(tab.get_by_role("button", name=name)).to_be_in_viewport(ratio=0.999)
 
 
 @pytest.mark.slow
@@ -146,6 +162,7 @@ def test_no_gesture_loses_doubles_or_misplaces_an_answer(tab, serve, path):
     other.goto(serve(path)[1])
     assert other.locator(".cards").inner_text() == pending
     assert "Question 4 of at most 30" in other.inner_text("main")
+    assert not other.get_by_role("button", name="Undo").count()
     press(other, "q")
     assert "Set aside" in other.inner_text(".headline")
 
@@ -179,7 +196,7 @@ def test_a_conflict_is_settled_and_labels_stay_text(tab, serve, path):
     with tab.expect_navigation():
         tab.get_by_role("button", name="Answer this again").last.click()
     press(tab, "b")
-    assert "Question 1 of" in tab.inner_text("main")
+    assert "Further question 1 of" in tab.inner_text("main")
     assert pr.check(pr.Problem.from_file(path)).agree
 
 
@@ -237,11 +254,9 @@ def test_the_last_page_is_the_reports_first_and_names_stay_text(tab, serve, path
     assert "<script>alert(1)</script> Why we ask." in tab.inner_text("header")
     assert "Pay a premium of €" in tab.inner_text(".cards")
     assert_usable(tab)
-    tab.set_viewport_size(PHONE)
     for key in "aba":
-        expect(tab.get_by_role("button", name="Finish")).to_be_in_viewport(ratio=1)
         press(tab, key)
-    last = [tab.inner_text(part) for part in (".headline", ".bars")]
+    last = [tab.inner_text(part) for part in (".headline", ".offers")]
     assert "<b>" in last[1]
     assert "=1+1" in last[1]
     assert not tab.locator("main b, main script").count()
@@ -251,11 +266,61 @@ def test_the_last_page_is_the_reports_first_and_names_stay_text(tab, serve, path
     tab.on("request", lambda request: requests.append(request.url))
     pr.report(pr.Problem.from_file(path), report := path.with_name("report.html"))
     tab.goto(report.as_uri())
-    assert [tab.inner_text(part) for part in (".headline", ".bars")] == last
+    assert [tab.inner_text(part) for part in (".headline", ".offers")] == last
     assert not tab.locator("b, script").count()
-    assert all(tab.evaluate("[...document.images].map(image => image.naturalWidth)"))
     assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
     assert_usable(tab)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("example", ["interview", "claims"])
+def test_a_phone_shows_both_options_and_every_message(tab, serve, tmp_path, example):
+    tab.goto(serve(pr.copy_example(tmp_path, example))[1])
+    assert ("invented" in tab.inner_text("main")) == (example == "claims")
+    assert_question_in_view(tab)
+    press(tab, "q")
+    assert "no advice yet" in tab.inner_text(".headline")
+    with tab.expect_navigation():
+        tab.get_by_role("button", name="Go to the questions").click()
+    for key, message in (("a", "saved"), ("b", "saved"), ("u", "taken back"), ("s", "skipped")):
+        press(tab, key)
+        expect(tab.get_by_role("status")).to_contain_text(message)
+        assert_question_in_view(tab)
+
+
+@pytest.mark.slow
+def test_a_members_last_page_is_not_the_groups(tab, serve, path):
+    group = '[answers]\nprior = "firm"\nperson = ["chair", "treasurer"]\n'
+    path.write_text(path.read_text("utf-8") + group, "utf-8")
+    tab.goto(serve(path, "--person", "chair", "--count", "1")[1])
+    press(tab, "a")
+    assert "one member's view, that of chair" in tab.inner_text("main")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("filler", ["Northern Mutual ", "W"])
+def test_thirty_offers_with_long_names_fit_a_phone_and_one_sheet(tab, tmp_path, filler):
+    offers = {
+        f"{deductible} to {limit} {90 * filler}"[:90].strip(): {
+            "deductible": deductible,
+            "limit": limit,
+            "premium": 700 + limit / 500 - deductible / 10,
+        }
+        for deductible in (0, 100, 500, 1000, 2500, 5000)
+        for limit in (10_000, 50_000, 250_000, 1_000_000, 5_000_000)
+    }
+    losses = [0] * 900 + [2000] * 90 + [60_000] * 9 + [4_000_000]
+    problem = pr.Problem(losses, alternatives=offers, value=power(1, 1, 1), currency="€")
+    pr.report(problem, report := tmp_path / "report.html")
+    tab.goto(report.as_uri())
+    assert "The best 4 of 30 offers" in tab.inner_text(".offers")
+    assert all(name in tab.inner_text(".part") for name in offers)
+    assert_usable(tab)
+    tab.emulate_media(media="print")
+    tab.set_viewport_size({"width": 672, "height": 1009})  # A4 within its margins
+    assert tab.evaluate(CUT_OFF) == []
+    tab.evaluate("document.querySelectorAll('.part').forEach(part => part.remove())")
+    assert len(re.findall(rb"/Type /Page\b", tab.pdf(prefer_css_page_size=True))) == 1
 
 
 NGINX = """
@@ -306,7 +371,9 @@ def test_behind_a_proxy(browser, serve, path, rule):
         assert len(saved(path)) == 1
 
 
-@pytest.mark.parametrize("url", ["http://localhost", "localhost", "https://localhost/?a=1"])
+@pytest.mark.parametrize(
+    "url", ["http://localhost", "localhost", "https://localhost/?a=1", "https://maß.example"]
+)
 def test_a_base_url_must_be_plain_https(url):
     with pytest.raises(pr.InputError, match="--base-url"):
         Proxy.at(url)
