@@ -3,6 +3,7 @@
 import math
 
 from ..comparisons.comparison import Comparison
+from ..comparisons.regrets import SHORTLIST
 from ..comparisons.summary import Words, once_in, shown_cautiously, shown_cost
 from ..driver.find import find, goal_of
 from ..elicitation.wording import title_of
@@ -17,14 +18,15 @@ from .chart import Chart
 from .first_page import FirstPage, Offer, cautions_of, limits_of, reader_of, whose
 from .resampling import Resampling
 
-MOST_OFFERS = 4
+MOST_OFFERS = 5
 # Where two offers are alike in a bad year, the first rarer one that tells them apart is named.
 BAD_YEARS = (BAD_YEAR, 1000, 10_000, 100_000)
 
 
 def of_choice(found: Comparison, doubt: Resampling | None) -> FirstPage:
     problem, verdict, choice = found.problem, found.verdict, found.choice
-    names = list(dict.fromkeys([*verdict.shortlist, *found.set_aside]))[:MOST_OFFERS]
+    names = list(dict.fromkeys([*verdict.shortlist, *found.set_aside]))
+    names = names if len(problem.alternatives) <= MOST_OFFERS else names[:SHORTLIST]
     headline = f"Take “{choice}”" if found.settled else f"“{choice}” looks best so far"
     texts = [f"{_as_quoted(found)} {_how_sure(found)}", _why(found), _reserve(found)]
     caption = "What each offer costs, and what it leaves to bear"

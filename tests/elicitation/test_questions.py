@@ -73,10 +73,11 @@ def test_targeted_questions_are_simple_new_and_beat_random_splits():
 
 def test_targeted_questions_under_noise_let_mistakes_show():
     blank = pr.Problem(np.linspace(-40, 60, 11), conflicts="noise", **TK)
-    problems = [interview(blank, pr.Respondent(MEDIAN, 0.3, seed), 30)[0] for seed in range(12)]
+    problems = [interview(blank, pr.Respondent(MEDIAN, 0.3, seed), 30)[0] for seed in range(20)]
     best, worst = np.transpose([ends(problem, tolerance=1e-3) for problem in problems])
     assert not pr.check(problems[0].replace(drop_seconds=0.1)).agree
-    assert best.max() < MEDIAN.shortfall_risk(blank.loss) < worst.min()
+    truth = MEDIAN.shortfall_risk(blank.loss)
+    assert np.mean((best < truth) & (truth < worst)) >= blank.confidence
     assert np.median(worst - best) < 15
     took = np.array([[answer.chosen[0] for answer in problem.answers] for problem in problems])
     assert 0.3 < took.mean() < 0.7

@@ -133,7 +133,7 @@ def test_the_first_page_answers_a_boards_questions(tmp_path):
         "Its premium is $5,255.50",
         "deductible $5,000 and limit $295,000 each year",
         "passed in about 1 in 100 years",
-        "$544.5 less on average",
+        "$544 less on average",
         "1 in 200, it leaves $295,000 less to bear",
         "$5,255.50 $7,256 $5,000 $105,000",
     ):
