@@ -1,8 +1,11 @@
 from .comparisons.compare import compare as compare
 from .comparisons.comparison import Comparison as Comparison
 from .decisions.decision import Decision as Decision
+from .decisions.minimise import minimise as minimise
+from .decisions.minimise import minimize as minimize
 from .decisions.optimise import optimise as optimise
 from .decisions.optimise import optimize as optimize
+from .decisions.plan import Plan as Plan
 from .diagnosis.check import check as check
 from .diagnosis.diagnosis import Diagnosis as Diagnosis
 from .driver.influence import influence as influence

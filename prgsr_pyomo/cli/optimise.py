@@ -4,11 +4,9 @@ import copy
 import sys
 from pathlib import Path
 from typing import Any
-from warnings import catch_warnings
 
 import click
 
-from ..errors import PrgsrWarning
 from . import shared
 
 
@@ -26,11 +24,15 @@ def optimise(path: Path, plot: Path | None, as_json: bool, **how: Any) -> None:
 
     To choose among a few offers, use `compare`. Ctrl-C prints the best holdings so far.
     """
-    with shared.opened(path) as problem, catch_warnings(action="ignore", category=PrgsrWarning):
-        from ..decisions import optimise as decisions
+    given = shared.given(how)
+    with shared.opened(path) as problem:
+        from ..decisions.optimise import Effort, decide
+        from ..workers import Workers
 
-        decision = decisions.optimise(problem, **shared.given(how))
-    shared.echo(decision, as_json, ran=(problem, shared.given(how)))
+        effort = Effort(**{key: given[key] for key in Effort.model_fields if key in given})
+        workers = Workers(given["jobs"], scheduler=given.get("scheduler"))
+        decision = decide(problem, given, effort, workers, progress=None)
+    shared.echo(decision, as_json, ran=(problem, given))
     if plot:
         from ..studies.holdings_plots import draw_decision
         from ..studies.plots import save_figure

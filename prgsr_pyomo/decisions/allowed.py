@@ -40,21 +40,21 @@ class Allowed:
         every = instance.component_data_objects(pyo.Var, active=True)
         variables |= {id(x): x for x in every if x is not instance.risk}
         column = {key: at for at, key in enumerate(variables)}
-        entries: list[tuple[float, int, int]] = []
-        ends: list[Any] = []
-        for row in active_rows(instance):
-            if (terms := terms_of(row.body)).is_linear():
-                pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
-                entries += [(factor, len(ends), column[id(x)]) for factor, x in pairs]
-                ends.append(np.subtract(_ends(row), terms.constant))
-        factors, *places = np.array(entries, dtype=float).reshape(-1, 3).T
-        matrix = sparse.coo_array((factors, np.array(places, int)), (len(ends), len(column)))
+        every_row = ((row, terms_of(row.body)) for row in active_rows(instance))
+        rows = [(row, terms) for row, terms in every_row if terms.is_linear()]
+        matrix = coefficients([terms for _, terms in rows], column)
+        ends = [np.subtract(ends_of(row), terms.constant) for row, terms in rows]
         low, high = np.reshape(ends, (-1, 2)).T
         terms = terms_of(sure_cost(instance))
         rates = np.zeros(len(column))
         rates[[column[id(x)] for x in terms.linear_vars]] = terms.linear_coefs
         cost = (float(terms.constant), rates) if terms.is_linear() else None
         return cls(len(names), matrix, low, high, limits(list(variables.values())), cost)
+
+    @classmethod
+    def anything(cls, count: int) -> Self:
+        none, most = np.empty(0), np.full(count, np.inf)
+        return cls(count, sparse.coo_array((0, count)), none, none, (-most, most), (0.0, none))
 
     @cached_property
     def has_cost(self) -> bool:
@@ -87,27 +87,35 @@ class Allowed:
         return least[: self.count], np.maximum(least, most)[: self.count]
 
 
+def coefficients(sums: list[Any], column: dict[int, int]) -> sparse.coo_array:
+    """A row for each standard representation. `column` holds the places by the variables' ids."""
+    factors = np.array([factor for terms in sums for factor in terms.linear_coefs], dtype=float)
+    places = np.array([column[id(x)] for terms in sums for x in terms.linear_vars], dtype=int)
+    rows = np.repeat(np.arange(len(sums)), np.array([len(t.linear_vars) for t in sums], dtype=int))
+    return sparse.coo_array((factors, (rows, places)), (len(sums), len(column)))
+
+
 def sure_cost(instance: Instance) -> Any:
     """The model's expression for it. A copy of the first release has none."""
     found = instance.component("sure_cost")
     return 0.0 if found is None else found
 
 
-def limits(variables: list[Any]) -> tuple[Array, Array]:
+def limits(variables: list[Any], place: str = "decision.py") -> tuple[Array, Array]:
     """The variables' own bounds. A fixed one has its value for both."""
     pairs = []
     for variable in variables:
-        low, high = _ends(variable)
+        low, high = ends_of(variable)
         if variable.fixed:
             low, high = max(low, variable.value), min(high, variable.value)
         if low > high:
-            raise ModelError(f"decision.py: no value of {variable.name} lies within its bounds.")
+            raise ModelError(f"{place}: no value of {variable.name} lies within its bounds.")
         pairs.append((low, high))
     least, most = np.array(pairs, dtype=float).reshape(-1, 2).T.copy()
     return least, most
 
 
-def _ends(item: Any) -> tuple[float, float]:
+def ends_of(item: Any) -> tuple[float, float]:
     low, high = item.lb, item.ub
     return (
         -np.inf if low is None or low <= -INFINITE else low,

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..errors import InputError, listing
 from ..preferences.lottery import Array
 from .oracle import Priced
 from .task import Task
@@ -21,9 +20,7 @@ class Box:
         self._task, self._centre = task, centre
         least, most = task.allowed.range
         self._open = np.isinf(most - least)
-        size = max(task.holding_size, float(np.abs(centre).max()))
-        # A hedge is as large as it takes to offset the base.
-        self.usual = np.maximum(size, task.columns.base_spread / task.column_sizes)
+        self.usual = task.usual(centre)
         widest = float((most - least)[~self._open].max(initial=0))
         furthest = np.maximum(FURTHEST * self.usual, WIDE * widest)
         self.spans = np.where(self._open, furthest, most - least)
@@ -54,12 +51,8 @@ class Box:
         return low + (total - low.sum()) * rng.dirichlet(np.full(len(low), rng.uniform(0.2, 1)))
 
     def refuse_if_falling(self, best: Priced, before: float) -> None:
-        """`before` is the risk at an earlier stage."""
-        moved, names = best.holdings - self._centre, self._task.columns.names
+        """`before` is the value at an earlier stage."""
+        moved = best.holdings - self._centre
         far = np.flatnonzero(self._open & (np.abs(moved) >= self.spans / 2))
-        if len(far) and before - best.risk > best.gap:
-            runaways = (f"{names[k]} {'grows' if moved[k] > 0 else 'falls'}" for k in far)
-            raise InputError(
-                "The problem is unbounded: the risk falls without limit as the holding of "
-                f"{listing(runaways)}. Set finite `bounds`."
-            )
+        if len(far) and before - best.value > best.gap:
+            raise self._task.unbounded(far, moved)

@@ -10,7 +10,7 @@ import pandas as pd
 from ..driver.assembly import assemble
 from ..driver.find import find, formulate, goal_of
 from ..errors import listing
-from ..methods.goal import Incumbent
+from ..methods.goal import Solved
 from ..modelling.sources import ModelSource
 from ..preferences.lottery import Array
 from ..preferences.measure import WORST
@@ -36,17 +36,11 @@ def conclude(search: Search, given: ModelSource, cautions: list[str], started: f
     point = best.point if unmet else replace(best.point, cost=cost)
     plain_cost, lifted = least_cost(task, plain)
     position = Position(columns, point)
-    result, incumbent = _priced(search, position, given)
-    reference, _ = _priced(search, Position(columns, Point(plain, plain_cost)), given)
-    doubt = _doubt(search, result, best.gap)
-    bound = (
-        None if doubt or math.isinf(search.proof.bound) else min(search.proof.bound, result.lower)
-    )
-    optimal = bound is not None and result.risk - bound <= best.gap
-    cautions = [*result.warnings, *cautions, *_default_bounds(task, best.holdings)]
-    if search.stopped and not optimal:
-        cause = "an interrupt" if search.stopped == "interrupt" else "the time limit"
-        cautions.append(f"The search was stopped by {cause}. These are the best holdings so far.")
+    result, solved = solved_at(search, position, given)
+    incumbent = solved.found.incumbent
+    reference, _ = solved_at(search, Position(columns, Point(plain, plain_cost)), given)
+    bound, optimal, notes, stops = proof_of(search, result, point, best.gap)
+    cautions = [*result.warnings, *cautions, *_default_bounds(task, best.holdings), *stops]
     likeliest_gain = _likeliest_gain(result, reference)
     shares, others = risk_shares(problem, position, incumbent, result.risk)
     risk_share = pd.Series(
@@ -54,9 +48,6 @@ def conclude(search: Search, given: ModelSource, cautions: list[str], started: f
     )
     move = unsteady_by(problem, position, incumbent, result.risk, risk_share.to_numpy())
     remarks = {
-        f"There is no lower bound, because {doubt}.": doubt and doubt != NOT_CONVEX,
-        "Preferences that fit attain this risk. That no other weighting gives a larger one rests "
-        "on a search of its parameters, as it does for `solve`.": result.proven != "both",
         "The holdings to compare with have a lower risk, but they are not allowed.": (
             reference.risk < result.risk - best.gap
         ),
@@ -88,20 +79,49 @@ def conclude(search: Search, given: ModelSource, cautions: list[str], started: f
         stopped=search.stopped,
         solves=search.solves,
         seconds=time.perf_counter() - started,
-        notes=(*result.notes, *compress(remarks, remarks.values())),
+        notes=(*result.notes, *notes, *compress(remarks, remarks.values())),
         warnings=tuple(cautions),
     )
 
 
-def _priced(search: Search, position: Position, given: ModelSource) -> tuple[Result, Incumbent]:
+def proof_of(
+    search: Search, result: Result, point: Point, gap: float
+) -> tuple[float | None, bool, list[str], list[str]]:
+    """The bound, whether it meets the value of this point, and the notes and warnings on both."""
+    proof, weight, subject = search.proof, search.task.objective.weight, search.task.subject
+    low, value, high = (
+        weight * x + point.linear for x in (result.lower, result.risk, result.upper)
+    )
+    doubt = proof.doubt
+    if not doubt and proof.dropped - {frozenset(result.dropped)}:
+        doubt = "not every solve set aside the same answers; raise `drop_seconds`"
+    if not doubt and proof.bound > high + gap:
+        doubt = "rounding put a cut above the risk"
+    bound = None if doubt or math.isinf(proof.bound) else float(min(proof.bound, low))
+    optimal, notes, warnings = bound is not None and bool(value - bound <= gap), [], []
+    if doubt and doubt != NOT_CONVEX:
+        notes.append(f"There is no lower bound, because {doubt}.")
+    if result.proven != "both":
+        notes.append(
+            "Preferences that fit attain this risk. That no other weighting gives a larger one "
+            "rests on a search of its parameters, as it does for `solve`."
+        )
+    if search.stopped and not optimal:
+        cause = "an interrupt" if search.stopped == "interrupt" else "the time limit"
+        these = "These are" if subject == "holdings" else "This is"
+        warnings.append(f"The search was stopped by {cause}. {these} the best {subject} so far.")
+    return bound, optimal, notes, warnings
+
+
+def solved_at(search: Search, position: Position, given: ModelSource) -> tuple[Result, Solved]:
     task, started = search.task, time.perf_counter()
     if (solved := search.kept.get(position.point.key)) is None:
         problem = task.problem.with_loss(position.losses)
         form = formulate(problem, task.solver, task.options, task.risk_models)
-        solved = find(goal_of(form, WORST, task.risk_tolerance), task.global_solver)
+        solved = find(goal_of(form, WORST, task.risk_tolerance(position)), task.global_solver)
         search.proof.solves += 1
     solved.goal.form.models.given = given
-    return assemble(solved, started), solved.found.incumbent
+    return assemble(solved, started), solved
 
 
 def _likeliest_gain(result: Result, reference: Result) -> float | None:
@@ -128,15 +148,3 @@ def _default_bounds(task: Task, holdings: Array) -> list[str]:
         f"{size}, but `bounds` has no entry for {listing(held_back)}, so at most 1 of each is "
         "held. Give every column its bounds."
     ]
-
-
-def _doubt(search: Search, result: Result, gap: float) -> str | None:
-    """What speaks against the bound, now that the holdings have been priced on their own."""
-    proof = search.proof
-    if proof.doubt:
-        return proof.doubt
-    if proof.dropped - {frozenset(result.dropped)}:
-        return "not every solve set aside the same answers; raise `drop_seconds`"
-    if proof.bound > result.upper + gap:
-        return "rounding put a cut above the risk"
-    return None

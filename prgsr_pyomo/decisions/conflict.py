@@ -1,15 +1,11 @@
-"""Naming the limits that no holdings can meet together."""
+"""Naming the constraints that can't all hold."""
 
 from collections.abc import Callable
 from typing import Any
 
-import pyomo.environ as pyo
-from pyomo.common.modeling import unique_component_name
-
-from ..errors import InfeasibleError, InputError, ModelError, listing
+from ..errors import InfeasibleError, listing
 from ..solvers.components import active_rows
 from ..solvers.instances import Instance
-from ..solvers.solver import Session
 from .instance import LINKS, TRADES
 
 SETTINGS = {
@@ -30,24 +26,19 @@ def limits_of(instance: Instance) -> dict[str, list[Any]]:
     return found
 
 
-def refuse_conflict(
-    instance: Instance, session: Callable[[Instance], Session], *, edited: bool
-) -> None:
-    """Name constraints that can't all hold, though any fewer can. If all can, load a solution."""
-    limits, needed = limits_of(instance), []
-    instance.add_component(
-        unique_component_name(instance, "floor"), pyo.Constraint(expr=instance.risk >= 0)
-    )
+def conflict(limits: dict[str, list[Any]], solve: Callable[[], object]) -> str | None:
+    """In words, limits that can't all hold, though any fewer can. None if all can."""
+    needed = []
 
     def is_feasible() -> bool:
         try:
-            session(instance).solve()
+            solve()
         except InfeasibleError:
             return False
         return True
 
     if is_feasible():
-        return
+        return None
     for name, rows in limits.items():
         for row in rows:
             row.deactivate()
@@ -56,7 +47,4 @@ def refuse_conflict(
             for row in rows:
                 row.activate()
     what = " together with ".join(filter(None, (listing(needed[:-1]), *needed[-1:])))
-    raise (ModelError if edited else InputError)(
-        f"No holdings within the bounds meet {what or 'the domains of the variables'}. "
-        "Loosen one of these."
-    )
+    return what or "the domains of the variables"

@@ -7,7 +7,7 @@ crosses zero weighs more as a loss than it did as a gain.
 import numpy as np
 
 from ..errors import InputError
-from ..precision import ARITHMETIC, SAME_RESULT, SLOPE, SUMMATION
+from ..precision import ARITHMETIC, SAME_RESULT, SLOPE, STEP, SUMMATION
 from ..preferences.lottery import Array, Function
 from ..preferences.value import PiecewiseValue
 from ..preferences.weighting import merged_grid
@@ -69,6 +69,19 @@ def is_linear(v: Function, amounts: Array) -> bool:
         values = np.clip(v(points), -OVERFLOW, OVERFLOW)
     line = points * (values[-1] / points[-1])
     return bool(values[-1] > 0 and (np.abs(values - line) <= SUMMATION * np.abs(line)).all())
+
+
+def as_mean_cvar(person: Person) -> tuple[float, float] | None:
+    """If the risk is a blend of the mean and a CVaR, the mean's share and the tail's chance."""
+    if not person.is_linear or person.measure.level:
+        return None
+    first, last = person.losses(np.array([SUMMATION, 1 - STEP]))
+    share = float(np.clip(round((1 - last) / STEP, 10), 0, 1))
+    tail = min((1 - share) / max(first / SUMMATION - share, SUMMATION), 1.0) or 1.0
+    p = merged_grid(GRID, person.losses.knots, 1 - person.gains.knots, np.array([tail]))
+    blend = share * p + (1 - share) * np.minimum(p / tail, 1)
+    misses = np.append(person.losses(p), 1 - person.gains(1 - p)) - np.tile(blend, 2)
+    return (share, tail) if np.abs(misses).max() <= SAME_RESULT / 10 else None
 
 
 def _weights(person: Person) -> tuple[Chords, Chords]:

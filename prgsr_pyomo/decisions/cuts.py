@@ -1,7 +1,7 @@
 """The risk of any holdings to one set of preferences, and its linearisation. No solver."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,20 +23,24 @@ STEEP = 0.001
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """Holdings, and a sure cost at which they can be had."""
+    """Holdings, and a sure cost at which they can be had.
+
+    A user's own model gives its losses as the holdings, and all its variables as `values`.
+    `linear` is the part of the objective that is not the risk.
+    """
 
     holdings: Array
     cost: float = 0.0
+    linear: float = 0.0
+    values: Array = field(default_factory=lambda: np.empty(0))
 
     @property
     def key(self) -> bytes:
         return np.append(self.holdings, self.cost).tobytes()
 
     def towards(self, other: "Point", share: float) -> "Point":
-        return Point(
-            self.holdings + share * (other.holdings - self.holdings),
-            self.cost + share * (other.cost - self.cost),
-        )
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Point(*(start + share * (end - start) for start, end in pairs))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +58,13 @@ class Cut:
     def __call__(self, point: Point) -> float:
         return self.constant + float(self.slopes @ point.holdings) + self.on_cost * point.cost
 
+    def raised(self, by: float) -> "Cut":
+        return replace(self, constant=self.constant + by)
+
     def capped(self, point: Point, most: float) -> "Cut":
         """Moved down, if need be, so that it is at `most` at this point."""
         over = self(point) - most
-        return replace(self, constant=self.constant - over) if over > 0 else self
+        return self.raised(-over) if over > 0 else self
 
 
 class Position:
@@ -118,6 +125,7 @@ class Person:
             self._first = int(np.argmax((ranks.tail[1:] < 1) | (ranks.head[1:] > 0)))
         # The weights of the ranks, where the risk is just their mean of the losses, as CVaR is.
         self.spectrum: Array | None = None
+        self.is_linear = False
 
     def from_zero(self, rising: Array) -> Array:
         """v less its value at zero, at amounts in rising order."""
@@ -128,7 +136,7 @@ class Person:
         return Excess(self.measure.of(loss.lottery), loss, self._benchmark)
 
     def note_linear_v(self) -> None:
-        ranks = self.ranks
+        ranks, self.is_linear = self.ranks, True
         if (
             ranks
             and not self.measure.level
@@ -254,13 +262,13 @@ class View:
 
     def _through(self, height: float, shares: Array) -> Cut:
         """The cut with this height here, which weighs the outcomes by `shares`."""
-        amounts = self.position.columns.amounts
-        if len(self.rows) < FEW * len(amounts):
+        columns = self.position.columns
+        if len(self.rows) < FEW * len(columns):
             order = np.argsort(self.rows)
-            slopes = shares[order] @ self.position.columns.rows(self.rows[order])
+            slopes = shares[order] @ columns.rows(self.rows[order])
         else:
-            by_row = np.zeros(len(amounts))
+            by_row = np.zeros(len(columns))
             by_row[self.rows] = shares
-            slopes = by_row @ amounts
+            slopes = by_row @ columns.amounts
         point, on_cost = self.position.point, float(shares.sum())
         return Cut(height - float(slopes @ point.holdings) - on_cost * point.cost, slopes, on_cost)

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InfeasibleError
+from ..errors import InfeasibleError, UnboundedError
 from ..preferences.lottery import Array
 from ..solvers.components import Feature
 from .box import Box
 from .cuts import Cut, Point, View
 from .master import Master
 from .oracle import Oracle, Priced, Report, SearchState
-from .task import Task
+from .task import Objective
 
 MOST_SOLVES = 35
 # LPs between two solves, and in all where the people are complete.
@@ -47,6 +47,7 @@ class Place:
 
     views: list[View]
     integers: Array
+    objective: Objective
 
     @property
     def point(self) -> Point:
@@ -56,21 +57,27 @@ class Place:
     def risk(self) -> float:
         return self.views[0].risk
 
+    @property
+    def value(self) -> float:
+        return self.objective(self.risk, self.point)
 
-def descend(task: Task, number: int, state: SearchState, report: Report) -> None:
+
+def descend(master: Master, number: int, state: SearchState, report: Report) -> None:
     """The search from the start with this number. It depends on no other start."""
-    _Descent(task, number, Oracle(task, state, report)).run()
+    _Descent(master, number, Oracle(master.task, state, report)).run()
 
 
-def descend_further(task: Task, number: int, state: SearchState, report: Report) -> None:
+def descend_further(master: Master, number: int, state: SearchState, report: Report) -> None:
     """The same from the state's best holdings, which another method reached."""
     assert state.best
-    oracle = Oracle(task, state, report)
+    oracle = Oracle(master.task, state, report)
     priced, _ = oracle.first(state.best.point)
-    _Descent(task, number, oracle).chase(priced, 1.0, is_own=True)
+    _Descent(master, number, oracle).chase(priced, 1.0, is_own=True)
 
 
-def descend_after(oracle: Oracle, number: int, state: SearchState, leader: Priced) -> None:
+def descend_after(
+    master: Master, oracle: Oracle, number: int, state: SearchState, leader: Priced
+) -> None:
     """A rough search with the people of earlier ones, of which `leader` is the best result.
 
     It solves only where those people leave room to beat the leader, whose holdings are the first
@@ -78,20 +85,21 @@ def descend_after(oracle: Oracle, number: int, state: SearchState, leader: Price
     """
     oracle.state = state
     gaps = ESTIMATED_ROUGHER if oracle.estimating else ROUGHER
-    _Descent(oracle.task, number, oracle).chase(leader, gaps, is_own=not number)
+    _Descent(master, number, oracle).chase(leader, gaps, is_own=not number)
 
 
-def refine(oracle: Oracle, state: SearchState) -> None:
+def refine(master: Master, oracle: Oracle, state: SearchState) -> None:
     """Take a rough search on to the full accuracy."""
     oracle.state = state
     assert state.best
     gaps = ESTIMATED_FINEST if oracle.estimating else 1.0
-    _Descent(oracle.task, 0, oracle).chase(state.best, gaps, is_own=True)
+    _Descent(master, 0, oracle).chase(state.best, gaps, is_own=True)
 
 
 class _Descent:
-    def __init__(self, task: Task, number: int, oracle: Oracle) -> None:
-        self._task, self._oracle, self._master = task, oracle, Master(task)
+    def __init__(self, master: Master, number: int, oracle: Oracle) -> None:
+        task = self._task = master.task
+        self._oracle, self._master = oracle, master
         self._rng = np.random.default_rng([task.seed, number])
         self._home = self._master.first()
         self._region = Box(task, self._home.holdings)
@@ -102,18 +110,23 @@ class _Descent:
         # With `_walks_on`, each walk goes to its end before a solve is spent on it.
         self._gaps, self._walks_on = 1.0, False
         self._leader: Priced | None = None
-        self._start = self._anywhere(self._home) if number else self._home
+        self._start = self._anywhere(self._home, number) if number else self._home
 
-    def _anywhere(self, otherwise: Point) -> Point:
-        """Random allowed holdings."""
+    def _anywhere(self, otherwise: Point, number: int | None = None) -> Point:
+        """Other allowed holdings: those of the start with this number, or random ones."""
         try:
-            return self._master.nearest(self._region.draw(self._rng, self._widths))
-        except InfeasibleError:
+            return self._master.anywhere(self._rng, self._region, self._widths, number)
+        except (InfeasibleError, UnboundedError):
             return otherwise
+
+    def _place(self, views: list[View], integers: Array | None = None) -> Place:
+        if integers is None:
+            integers = self._master.integers(views[0].position.point)
+        return Place(views, integers, self._task.objective)
 
     def run(self) -> None:
         best, views = self._oracle.first(self._start)
-        self._improve(Place(views, self._master.integers()), best)
+        self._improve(self._place(views), best)
 
     def chase(self, leader: Priced, gaps: float, is_own: bool) -> None:
         """Solve only for a gain of this many `gaps`. The search goes on from its `own` leader."""
@@ -121,32 +134,31 @@ class _Descent:
         self._gaps, self._walks_on, self._hops_left = gaps, True, HOPS * (gaps <= 1)
         if is_own:
             oracle.state.offer(leader)
-            if Feature.INTEGER in master.features:
-                master.nearest(leader.holdings)
+            master.revisit(leader.point)
         else:
             self._leader = leader
         views = oracle.views(leader.point if is_own else self._start)
-        self._improve(Place(views, master.integers()), leader)
+        self._improve(self._place(views), leader)
 
     def _improve(self, here: Place, best: Priced) -> None:
-        oracle, first = self._oracle, best.risk
+        oracle, first = self._oracle, best.value
         for _ in range(MOST_SOLVES - 1):
             box = self._box
-            if (there := self._better(here, min(here.risk, best.risk))) is None:
+            if (there := self._better(here, min(here.value, best.value))) is None:
                 break
             priced, views = oracle.price(there.views)
             moved = self._distance(here.point, there.point)
-            if priced.risk < best.risk:
-                best, here = priced, Place(views, there.integers)
+            if priced.value < best.value:
+                best, here = priced, self._place(views, there.integers)
                 if not best.is_estimate:
                     self._region.refuse_if_falling(best, first)
                 self._leader = None
                 if self._walks_on:  # the walk has closed its box
                     self._box, self._secant = min(FIRST_BOX, moved), 0.0
             elif self._leader:
-                here, self._box = Place(views, there.integers), moved / 4
+                here, self._box = self._place(views, there.integers), moved / 4
             else:
-                here = Place(oracle.views(here.point), here.integers)
+                here = self._place(oracle.views(here.point), here.integers)
                 self._box = (moved if self._walks_on else box) / 2
 
     def _distance(self, one: Point, other: Point) -> float:
@@ -156,29 +168,30 @@ class _Descent:
             (np.abs(one.holdings - other.holdings)[moving] / self._widths[moving]).max(initial=0)
         )
 
-    def _better(self, here: Place, risk: float) -> Place | None:
-        """Holdings that the people so far prefer to this risk by more than the tolerance."""
-        enough = risk - self._gaps * self._task.gap(here.views[0].position)
+    def _better(self, here: Place, value: float) -> Place | None:
+        """Holdings that the people so far prefer to this value by more than the tolerance."""
+        enough = value - self._gaps * self._task.value_gap(here.views[0].position)
         steps = MOST_STEPS if self._oracle.complete or self._walks_on else STEPS_PER_SOLVE
         for _ in range(MOST_STEPS // steps):
-            if (here := self._walk(here, steps)).risk < enough:
+            if (here := self._walk(here, steps)).value < enough:
                 return here
         if self._leader:
-            self._oracle.state.given_up_at = max(here.risk, self._leader.risk)
+            self._oracle.state.given_up_at = max(here.value, self._leader.value)
         return self._hop(here, enough)
 
     def _is_over(self, here: Place) -> bool:
         """Whether the box is too small to matter, or to catch up with the leader."""
-        if self._box <= self._gaps * self._task.tolerance:
+        if self._box <= self._gaps * self._task.tolerance or here.value <= here.objective.enough:
             return True
-        if (leader := self._leader) is None or here.risk < leader.risk:
+        if (leader := self._leader) is None or here.value < leader.value:
             return False
         is_beside = self._distance(here.point, leader.point) <= BESIDE
-        return is_beside or CATCH_UP * self._box * leader.spread < here.risk - leader.risk
+        reach = CATCH_UP * self._box * leader.spread if here.objective.weight else np.inf
+        return is_beside or reach < here.value - leader.value
 
     def _walk(self, here: Place, steps: int) -> Place:
         """Trust-region steps. A failed step leaves its cut, and a smaller box."""
-        oracle = self._oracle
+        oracle, cap = self._oracle, here.objective.cap
         old: list[Cut] = []
         for _ in range(steps):
             if self._is_over(here):
@@ -191,22 +204,25 @@ class _Descent:
             except InfeasibleError:  # the box is as small as the rounding in its centre
                 self._box = 0.0
                 break
-            promised = here.risk - level
-            if promised <= self._gaps * self._task.gap(position) / 10:
+            promised = here.value - level
+            if promised <= self._gaps * self._task.value_gap(position) / 10:
                 self._box, self._secant, old = self._box / 4, width / SECANT / 4, []
                 continue
-            there = Place(oracle.views(point, here.risk), integers)
+            there = self._place(oracle.views(point, here.value), integers)
             self._secant = float(np.std(there.views[0].position.losses - position.losses))
-            if there.risk < here.risk:
-                good = here.risk - there.risk > promised / 2
+            if there.value < here.value:
+                good = here.value - there.value > promised / 2
                 self._box = min(self._box * (2 if good else 1), self._largest_box)
                 here, old = there, [*old, cuts[0]]
                 if oracle.complete:
                     oracle.price(here.views)
             else:
                 self._box *= 0.7
-                old.append(there.views[0].secant(width))
-            old = [cut.capped(here.point, here.risk) for cut in old[-MOST_OLD_CUTS:]]
+                # A step past a cap is followed by one that aims as far inside it.
+                past = max(there.risk - cap, 0.0) if (integers == here.integers).all() else 0.0
+                old.append(there.views[0].secant(width).raised(past))
+            most = max(here.risk, cap) if cap < np.inf else here.risk
+            old = [cut.capped(here.point, most) for cut in old[-MOST_OLD_CUTS:]]
         return here
 
     @property
@@ -221,7 +237,8 @@ class _Descent:
         if Feature.INTEGER in master.features and self._box < LEAST_INTEGER_BOX:
             with master.holding_still(here.integers):
                 return *master.lowest(), here.integers
-        return *master.lowest(), master.integers()
+        level, point = master.lowest()
+        return level, point, master.integers(point)
 
     def _hop(self, here: Place, enough: float) -> Place | None:
         """Better holdings that no small step leads to, if random trials find any.
@@ -229,7 +246,7 @@ class _Descent:
         Changes of rank, and outcomes that cross zero, leave many shallow dips side by side.
         """
         oracle = self._oracle
-        while self._hops_left:
+        while self._hops_left and here.value > here.objective.enough:
             master = self._master
             self._hops_left -= 1
             with master.holding_still(here.integers):
@@ -246,9 +263,9 @@ class _Descent:
             share = KICK ** self._rng.uniform(0.3, 1)
             trial = next(better, here.point.towards(ends[0], share))
             self._box, self._secant = share / 4, 0.0
-            there = Place(oracle.views(trial), here.integers)
+            there = self._place(oracle.views(trial), here.integers)
             if oracle.complete or self._walks_on:
                 there = self._walk(there, MOST_STEPS)
-            if there.risk < enough:
+            if there.value < enough:
                 return there
         return None

@@ -1,92 +1,99 @@
-"""An instance of models/decision.py, with the cuts and the box that a search puts on it."""
+"""The model that a search solves again and again, with the cuts and the box that it puts on it."""
 
 import itertools
-import math
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ..errors import InfeasibleError, SolverLimitError
-from ..modelling.model_files import ModelFiles
-from ..precision import SUMMATION
 from ..preferences.lottery import Array
-from ..solvers.components import Feature, active_objective, active_rows, features, missed_row
-from ..solvers.instances import Instance, values_of
-from ..solvers.rounding import MAGNIFY
-from ..solvers.solver import KNOWN, Session, Solver
+from ..solvers.components import Feature
+from ..solvers.deadline import within
+from ..solvers.instances import Instance
+from ..solvers.solver import Session
 from .allowed import limits
-from .conflict import refuse_conflict
-from .cuts import Cut, Point
-from .instance import instantiate
-from .scaling import rescale
-from .task import OutOfTime, Task
+from .box import Box
+from .cuts import Cut, Person, Point
+from .task import Task
 
-# Holdings of this many times the size for which a master was scaled get a new one.
-OUTGROWN = 30
+# However late it is, a solve gets this many seconds, so that there may be something to return.
+LEAST_SECONDS = 1.0
 
 
-class Master:
-    """`least` and `most` are the bounds on the holdings, with those that an edit has set.
+class Master(ABC):
+    """The variable `risk` lies above each cut, counted from `origin` in steps of `unit`.
 
-    The solver's scales suit holdings of this `size`. A given `instance` is used up.
+    The solver takes a holding of `lot` for 1. `least` and `most` are the holdings' own bounds.
     """
 
-    def __init__(self, task: Task, size: float = 0.0, instance: Instance = None) -> None:
-        self._task, self._models = task, ModelFiles(task.models)
-        self._edited = "decision" in self._models.edited
-        self._is_plain = not self._edited and task.problem.max_holdings is None
-        if instance is None:
-            instance = instantiate(task.problem, self._models)
-        self._instance, self.size = instance, max(size, task.holding_size)
-        self.features = set() if self._is_plain else set(features(instance))
-        self._holdings = [instance.holding[name] for name in task.columns.names]
-        self.least, self.most = limits(self._holdings)
-        self._lot = rescale(instance, self.size)  # the holding that the solver takes for 1
-        variables = list(instance.component_data_objects(pyo.Var, active=True))
-        self._only_holdings = len(variables) == len(self._holdings) + 1 and not self.features
-        self._only_holdings &= not task.allowed.has_cost
-        self._free = np.array([not x.fixed for x in self._holdings])
-        self._moving = [x for x in self._holdings if not x.fixed]
+    # Whether the holdings are the scenarios' losses, rather than a few dense columns.
+    is_sparse = False
+    origin: float
+    features: set[Feature]
+    _session: Session
+
+    def __init__(
+        self, task: Task, instance: Instance, holdings: list[Any], lot: Array | float, unit: float
+    ) -> None:
+        self.task, self._instance, self._holdings = task, instance, holdings
+        self._lot, self._unit = np.broadcast_to(lot, len(holdings)), unit
+        self.least, self.most = (ends * lot for ends in limits(holdings))
+        self._free = np.array([not x.fixed for x in holdings])
+        self._moving = [x for x in holdings if not x.fixed]
+        variables = instance.component_data_objects(pyo.Var, active=True)
         self._integers = [x for x in variables if x.is_integer() and not x.fixed]
         self._integer_limits = limits(self._integers)
         self._box = self.least, self.most
         self._still: Array | None = None
         self._rows: dict[Cut, Any] = {}
         self._names = itertools.count()
-        # The root shares the digits between large holdings and the small slopes on them. The
-        # objective's factor gives the slopes theirs back, where the solver tests for an optimum.
-        self._unit = task.column_size * math.sqrt(self.size * self._lot) / MAGNIFY
-        self._factor = math.sqrt(max(self.size / self._lot, 1.0))
-        active_objective(instance).set_value(self._factor * instance.risk)
-        self.origin = task.problem.loss.mean
         self._cost: list[Any] = []
-        if task.allowed.has_cost:
-            self._cost = self.variables(1, None)
-            paid = pyo.Constraint(expr=instance.sure_cost / self._unit <= self._cost[0])
-            instance.add_component("the sure_cost", paid)
-            self.features |= set() if self._is_plain else set(features(instance))
-        self._session = self._open(instance)
-        self._adapter = self._session.adapter
-        self._adapter.settle()
+
+    @abstractmethod
+    def first(self) -> Point:
+        """An allowed point to start from, or an error that says why there is none."""
+
+    @abstractmethod
+    def anywhere(
+        self, rng: np.random.Generator, box: Box, widths: Array, start: int | None
+    ) -> Point:
+        """An allowed point for the start with this number, or else a random one."""
+
+    @abstractmethod
+    def lowest(self) -> tuple[float, Point]:
+        """The least value that the cuts allow, and the point where it is."""
+
+    @abstractmethod
+    def rounding(self, level: float) -> float:
+        """How far the last solve's optimum, at this `level`, may lie above the true one."""
+
+    @abstractmethod
+    def integers(self, point: Point) -> Array:
+        """The values of the integer variables at a point that was just solved for or revisited."""
+
+    @abstractmethod
+    def revisit(self, point: Point) -> None: ...
+
+    @abstractmethod
+    def fresh(self, task: Task) -> "Master":
+        """A master without cuts or a box, for another search. This one may be used up."""
 
     def suited_to(self, holdings: Array) -> "Master":
         """This master, or one with the same cuts if the holdings have outgrown its scales."""
-        if (size := float(np.abs(holdings).max())) < OUTGROWN * self.size:
-            return self
-        master = Master(self._task, size)
-        master.keep(self.cuts)
-        return master
+        return self
 
-    def _open(self, instance: Instance) -> Session:
-        task, options = self._task, self._task.options
-        if self.features and task.solver in KNOWN and math.isfinite(task.deadline):
-            options = {
-                KNOWN[task.solver].time_option: max(math.ceil(task.seconds_left), 1)
-            } | options
-        return Solver(task.solver, options).session(instance, edited=not self._is_plain)
+    def better_start(self, is_allowed: Callable[[Point], bool]) -> None:  # noqa: B027
+        """Move `first` to a point from which a local search should start, if it is allowed."""
+
+    def add_exact(self, people: list[Person]) -> None:  # noqa: B027
+        """State the risk of these people in full, if a few rows can."""
+
+    def safest(self) -> tuple[float, Point]:
+        """Under a cap, a point that the cuts put well below it, or else as low as they can."""
+        return self.lowest()
 
     @property
     def convex(self) -> bool:
@@ -128,46 +135,42 @@ class Master:
         if len(self._moving) < len(self._free):
             constants = constants + slopes[:, ~self._free] @ self.least[~self._free]
             slopes = slopes[:, self._free]
-        matrix = np.concatenate((slopes * self._lot, factors), axis=1)
-        return self._adapter.add_cuts(matrix, self._moving + others, -constants)
+        matrix = np.concatenate((slopes * self._lot[self._free], factors), axis=1)
+        return self._session.adapter.add_cuts(matrix, self._moving + others, -constants)
 
     def keep(self, cuts: Iterable[Cut]) -> None:
         """Make these the only cuts."""
         wanted = dict.fromkeys(cuts)
-        self._adapter.remove_cuts([self._rows.pop(cut) for cut in self.cuts if cut not in wanted])
+        gone = [self._rows.pop(cut) for cut in self.cuts if cut not in wanted]
+        self._session.adapter.remove_cuts(gone)
         for cut in wanted:
             if cut not in self._rows:
                 self.add(cut)
 
     def confine(self, centre: Array, step: Array | float) -> None:
         """Keep each holding within `step` of allowed holdings."""
-        self._box = (
-            np.maximum(self.least, centre - step),
-            np.minimum(self.most, centre + step),
-        )
+        self._box = np.maximum(self.least, centre - step), np.minimum(self.most, centre + step)
         # A solver leaves a variable that is in none of its rows as it was.
-        for variable, value in zip(
-            self._moving, (centre[self._free] / self._lot).tolist(), strict=True
-        ):
+        values = (centre / self._lot)[self._free].tolist()
+        for variable, value in zip(self._moving, values, strict=True):
             variable.set_value(value, skip_validation=True)
         self._send_bounds()
 
     def _send_bounds(self) -> None:
         # An integer holding takes the later of its two pairs of bounds.
+        adapter = self._session.adapter
         if self._integers and self._still is None:
-            self._adapter.set_bounds(self._integers, *self._integer_limits)
-        self._adapter.set_bounds(
-            self._moving, *(ends[self._free] / self._lot for ends in self._box)
-        )
+            adapter.set_bounds(self._integers, *self._integer_limits)
+        adapter.set_bounds(self._moving, *((ends / self._lot)[self._free] for ends in self._box))
         if self._still is not None:
-            self._adapter.set_bounds(self._integers, self._still, self._still)
+            adapter.set_bounds(self._integers, *self._held_limits(self._still))
 
-    def integers(self) -> Array:
-        """The values of the integer variables in the last solution."""
-        return np.clip(values_of(dict(enumerate(self._integers))).round(), *self._integer_limits)
+    def _held_limits(self, still: Array) -> Iterator[Array]:
+        return (np.where(np.isnan(still), ends, still) for ends in self._integer_limits)
 
     @contextmanager
     def holding_still(self, integers: Array) -> Iterator[None]:
+        """Fix the integer variables, but for any that are NaN here."""
         self._still = integers
         self._send_bounds()
         try:
@@ -176,68 +179,6 @@ class Master:
             self._still = None
             self._send_bounds()
 
-    def lowest(self) -> tuple[float, Point]:
-        """The least that the highest cut can be, and the point where it is."""
-        return self._solve() / self._factor * self._unit + self.origin, self._solution()
-
-    def rounding(self, level: float) -> float:
-        """How far the last solve's optimum, at this `level`, may lie above the true one."""
-        task, rounding = self._task, self._session.rounding
-        usual = 2 * self.size * np.maximum(task.column_size / task.column_sizes, 1)
-        widths = float(np.minimum(self._box[1] - self._box[0], usual).sum()) / self._lot
-        passed_over = (rounding.cost * (1 + widths) + rounding.gap) * self._unit / self._factor
-        return passed_over + rounding.cost * abs(level - self.origin)
-
-    def first(self) -> Point:
-        """The allowed holdings nearest to the reference, or an error that says why none are."""
-        try:
-            return self.nearest(self._task.problem.reference_holdings())
-        except InfeasibleError:
-            instance = instantiate(self._task.problem, self._models)
-            rescale(instance, self.size)
-            refuse_conflict(instance, self._open, edited=self._edited)
-        # The distances misled the solver. Any allowed holdings will do.
-        return self._cheapest()
-
-    def _cheapest(self) -> Point:
-        self.add(Cut(self.origin, np.zeros(len(self.least))))
-        try:
-            return self.lowest()[1]
-        finally:
-            self.keep(())
-
-    def nearest(self, target: Array, step: Array | float = np.inf) -> Point:
-        """Allowed holdings whose largest distance from the target is least. Removes the cuts."""
-        self.keep(())
-        target = np.clip(target, self.least, self.most)
-        self.confine(target, step)
-        if self._only_holdings and not missed_row(active_rows(self._instance), SUMMATION):
-            return Point(target)
-        axes = np.vstack((np.eye(len(target)), -np.eye(len(target)))) / self._lot
-        rows = self._add_rows(-axes @ target, axes, [self.risk], -np.ones((len(axes), 1)))
-        try:
-            self._solve()
-        finally:
-            self._adapter.remove_cuts(rows)
-        found = self._solution()
-        if self._cost:
-            self.confine(found.holdings, 0.0)
-            with suppress(InfeasibleError):
-                found = self._cheapest()
-            self.confine(found.holdings, step)
-        return found
-
-    def _solve(self) -> float:
-        try:
-            return self._session.solve()
-        except SolverLimitError as error:
-            if error.limit == "time" and self._task.seconds_left <= 0:
-                raise OutOfTime from None
-            raise
-
-    def _solution(self) -> Point:
-        values = np.array([variable.value for variable in self._holdings], dtype=float) * self._lot
-        if self._task.problem.max_holdings and not self._edited:
-            values *= values_of(self._instance.is_held).round()
-        cost = float(pyo.value(self._instance.sure_cost)) if self._cost else 0.0
-        return Point(np.clip(values, *self._box) + 0.0, cost)
+    def _solve(self, session: Session | None = None) -> float:
+        with within(max(self.task.seconds_left, LEAST_SECONDS)):
+            return (session or self._session).solve()

@@ -16,12 +16,13 @@ from ..problem.problem import Problem
 from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
 from ..solvers.solver import installed_global_solver
-from ..validation import Count, Positive, Settings
+from ..validation import Count, FrozenDict, Positive, Settings
 from ..workers import Workers
 from .allowed import Allowed
 from .conclusion import conclude
 from .decision import Decision
 from .edits import all_sources, audit, risk_sources
+from .holdings import HoldingsMaster
 from .instance import instantiate, refuse_ignored
 from .search import Search
 from .task import Task
@@ -102,8 +103,8 @@ def optimise(
     >>> pr.optimise(problem).holdings.round(2).to_dict()
     {'ice cream': 0.33, 'umbrellas': 0.67}
     """
-    effort = Effort(starts=starts, seed=seed, time_limit=time_limit)
     how = {"solver": solver, "options": options, "models": models, "tolerance": tolerance}
+    effort = Effort(starts=starts, seed=seed, time_limit=time_limit)
     workers = Workers(jobs, executor, scheduler)
     decision = decide(problem, how | {"global_solver": global_solver}, effort, workers, progress)
     warn_of(decision.warnings, stacklevel=2)
@@ -115,17 +116,17 @@ optimize = optimise
 
 def decide(
     problem: Problem,
-    how: Mapping[str, Any],
-    effort: Effort,
-    workers: Workers,
-    progress: bool | None,
+    how: Mapping[str, Any] = FrozenDict(),
+    effort: Effort = Effort(),  # noqa: B008
+    workers: Workers = Workers(),  # noqa: B008
+    progress: bool | None = False,
 ) -> Decision:
-    """The same, with its warnings in the decision but not raised. `how` has `solve`'s keywords."""
-    started, models, tolerance = time.perf_counter(), how["models"], how["tolerance"]
-    global_solver = how.get("global_solver", "auto")
-    sources = all_sources(models)
-    form = formulate(problem, how["solver"], how["options"], sources)
-    refuse_tolerance(tolerance)
+    """The same, with its warnings in the decision but not raised.
+
+    `how` holds any of `solver`, `options`, `models`, `tolerance` and `global_solver`.
+    """
+    started, shared = time.perf_counter(), shared_by_tasks(problem, how, effort)
+    sources = shared["models"]
     if problem.columns is None:
         raise InputError(
             "`optimise` needs `columns`: the headers of what can be held. To choose among a "
@@ -136,19 +137,27 @@ def decide(
     instance = instantiate(problem, files)
     refuse_ignored(problem, files)
     cautions = audit(instance, columns, sources["decision"]) if "decision" in files.edited else []
-    task = Task(
-        problem,
-        Allowed.of(instance, columns.names),
-        form.solver.name,
-        form.solver.options,
-        sources,
-        risk_sources(sources),
-        tolerance,
-        installed_global_solver() if global_solver == "auto" else global_solver,
-        effort.seed,
-        time.time() + (effort.time_limit or math.inf),
-    )
-    search = Search(task, instance, effort.starts, workers)
+    task = Task(allowed=Allowed.of(instance, columns.names), **shared)
+    search = Search(HoldingsMaster(task, instance=instance), effort.starts, workers)
     with remarks_kept(problem.remarks):
         search.run(progress)
-    return conclude(search, models, cautions, started)
+    return conclude(search, how.get("models"), cautions, started)
+
+
+def shared_by_tasks(problem: Problem, how: Mapping[str, Any], effort: Effort) -> dict[str, Any]:
+    """The fields of a `Task` that don't depend on its master. The clock starts here."""
+    sources, global_solver = all_sources(how.get("models")), how.get("global_solver", "auto")
+    solver = formulate(problem, how.get("solver"), how.get("options"), sources).solver
+    refuse_tolerance(tolerance := how.get("tolerance", TOLERANCE))
+    return {
+        "problem": problem,
+        "solver": solver.name,
+        "options": solver.options,
+        "models": sources,
+        "risk_models": risk_sources(sources),
+        "tolerance": tolerance,
+        "global_solver": installed_global_solver() if global_solver == "auto" else global_solver,
+        "seed": effort.seed,
+        "time_limit": effort.time_limit or math.inf,
+        "deadline": time.time() + (effort.time_limit or math.inf),
+    }

@@ -12,7 +12,7 @@ import numpy as np
 from ..admissible.learning import Learnt, learn
 from ..driver.find import find, goal_of
 from ..edits.shortcuts import Shortcut
-from ..errors import InputError, ModelError, listing
+from ..errors import InputError, ModelError
 from ..estimation.estimator import Iterate
 from ..formulation import Formulation
 from ..methods.goal import Solved
@@ -36,10 +36,11 @@ Report = Callable[[], None] | None
 
 @dataclass(frozen=True)
 class Priced:
-    """A point with its robust risk, the range of its loss, and the tolerance there."""
+    """A point with its robust risk, its objective, the range of its loss, and the tolerance."""
 
     point: Point
     risk: float
+    value: float
     spread: float
     gap: float
     # Admissible preferences attain an estimate, but a solve may find a higher risk.
@@ -47,7 +48,8 @@ class Priced:
 
     @classmethod
     def of(cls, task: Task, position: Position, risk: float, is_estimate: bool = False) -> "Priced":
-        return cls(position.point, risk, position.spread, task.gap(position), is_estimate)
+        point, gap = position.point, task.value_gap(position)
+        return cls(point, risk, task.objective(risk, point), position.spread, gap, is_estimate)
 
     @property
     def holdings(self) -> Array:
@@ -58,8 +60,8 @@ class Priced:
 class SearchState:
     """What a search has to show, whenever it is stopped.
 
-    `bound` lies below the least risk unless there is a `doubt`. `dropped` holds each set of
-    answers that a solve set aside. A search that could not beat another was `given_up_at` a risk
+    `bound` lies below the least value unless there is a `doubt`. `dropped` holds each set of
+    answers that a solve set aside. A search that could not beat another was `given_up_at` a value
     that lies below that of the holdings where it stood.
     """
 
@@ -72,15 +74,15 @@ class SearchState:
     given_up_at: float = np.inf
 
     @property
-    def risk(self) -> float:
-        return self.best.risk if self.best else np.inf
+    def value(self) -> float:
+        return self.best.value if self.best else np.inf
 
     @property
     def end(self) -> float:
-        return min(self.risk, self.given_up_at)
+        return min(self.value, self.given_up_at)
 
     def offer(self, priced: Priced | None) -> None:
-        if priced and priced.risk < self.risk:
+        if priced and priced.value < self.value:
             self.best = priced
 
 
@@ -107,25 +109,33 @@ class Oracle:
     def can_estimate(self) -> bool:
         return bool(self._iterates) and self.state.doubt in (None, NOT_CONVEX)
 
-    def views(self, point: Point, ceiling: float = np.inf) -> list[View]:
+    def views(self, point: Point, value: float = np.inf) -> list[View]:
         """Each person's view of the holdings, from the highest risk down.
 
-        If any lie above the `ceiling`, only those: the others then need no root.
+        If any put the objective above this `value`, only those: the others then need no root.
         """
         self.task.check_time()
         if self.report:
             self.report()
+        ceiling = self.task.objective.ceiling(value, point)
         return self._views(Position(self.task.columns, point), ceiling)
 
-    def is_below(self, point: Point, risk: float) -> bool:
-        """Whether this cash makes the holdings acceptable to everyone so far. It needs no root."""
+    def value(self, views: list[View]) -> float:
+        """The objective as these people see it, which is never too high."""
+        return self.task.objective(views[0].risk, views[0].position.point)
+
+    def is_below(self, point: Point, value: float) -> bool:
+        """Whether no one so far puts the objective above this value. It needs no root."""
         self.task.check_time()
-        position = Position(self.task.columns, point)
-        return all(person.view(position).excess(risk) <= 0 for person in self.people)
+        position, cash = (
+            Position(self.task.columns, point),
+            self.task.objective.ceiling(value, point),
+        )
+        return cash > -np.inf and all(one.view(position).excess(cash) <= 0 for one in self.people)
 
     def _views(self, position: Position, ceiling: float = np.inf) -> list[View]:
         views = [person.view(position) for person in self.people]
-        if len(views) > 1 and ceiling < np.inf:
+        if len(views) > 1 and np.isfinite(ceiling):
             views = [view for view in views if view.excess(ceiling) > 0] or views
         return sorted(views, key=attrgetter("risk"), reverse=True)
 
@@ -155,7 +165,7 @@ class Oracle:
         position = views[0].position
         with self._holdings_named(position):
             form = self._formulate(position)
-            goal, learnt = goal_of(form, WORST, self.task.risk_tolerance), learn(form)
+            goal, learnt = goal_of(form, WORST, self.task.risk_tolerance(position)), learn(form)
         if not can_estimate(form, learnt):  # on another domain the choices may count for nothing
             return None
         known = (self._iterates.get(view.person) for view in views)
@@ -200,14 +210,12 @@ class Oracle:
         except InputError as error:
             if isinstance(error, ModelError):
                 raise
-            held = zip(self.task.columns.names, position.holdings, strict=True)
-            place = listing(f"{name} = {amount:.4g}" for name, amount in held if amount)
-            raise type(error)(f"{error} The holdings tried were: {place or 'none'}.") from None
+            raise type(error)(f"{error} {self.task.place(position)}") from None
 
     def _solve(self, position: Position) -> float:
         task, state, form = self.task, self.state, self._formulate(position)
         with self._holdings_named(position):
-            solved = find(goal_of(form, WORST, task.risk_tolerance), task.global_solver)
+            solved = find(goal_of(form, WORST, task.risk_tolerance(position)), task.global_solver)
         state.solves += 1
         if solved.admissible and solved.admissible.dropped.answers:
             state.dropped.add(frozenset(a.name for a in solved.admissible.dropped.answers))
@@ -225,13 +233,17 @@ class Oracle:
         by_design = problem.require and not form.shortcuts.doubt(Shortcut.CONVEX_BY_DESIGN)
         for incumbent in incumbents:
             self.people.append(person := Person(self.task.columns, goal, incumbent))
-            if not (state.doubt or by_design):
+            if not state.doubt and (person.known or not by_design):
                 amounts = self._amounts(person.view(position))
-                state.doubt = None if is_convex(person, incumbent.v, amounts) else NOT_CONVEX
-                if person.known and not state.doubt and is_linear(incumbent.v, amounts):
+                if not (by_design or is_convex(person, incumbent.v, amounts)):
+                    state.doubt = NOT_CONVEX
+                elif person.known and is_linear(incumbent.v, amounts):
                     person.note_linear_v()
         if solved.iterate and can_estimate(form, learnt := learn(form)):
             self._iterates[self.people[-1]] = learnt, solved.iterate
+        is_blend = 0 < self.task.objective.weight < 1
+        if is_blend and any(one.is_equivalent and not one.is_linear for one in self.people):
+            state.doubt = state.doubt or NOT_CONVEX  # only quasi-convex, which no sum need be
         if problem.prior and not state.doubt:
             state.doubt = UNDER_PRIOR
 

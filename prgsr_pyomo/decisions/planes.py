@@ -5,10 +5,11 @@ The master's optimum is therefore a lower bound, with integer variables too.
 """
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InfeasibleError, SolverError, SolverLimitError
+from ..errors import InfeasibleError, SolverError, SolverLimitError, UnboundedError
 from ..solvers.components import Feature
 from .box import FURTHER, Box
 from .cuts import Cut, Point, Position, View
@@ -42,17 +43,26 @@ class Planes:
         state, box = self._state, Box(self._oracle.task, start.holdings)
         if self._cut(views) is None:
             return
-        self._approach(start)
-        while not state.doubt:
+        if self._master.is_sparse:
+            self._master.add_exact(self._oracle.people)
+            # Most such models are bounded, and a box would double the number of their MILPs.
+            with suppress(InfeasibleError, UnboundedError):
+                self._is_bound = True
+                self._master.confine(start.holdings, np.inf)
+                self._close()
+                return
+        else:
+            self._approach(start)
+        while self._is_wanted:
             assert state.best
             if (master := self._master.suited_to(state.best.holdings)) is not self._master:
                 self._master, self._tail = master, None
-            self._is_bound, before = box.holds_all, state.risk
+            self._is_bound, before = box.holds_all, state.value
             master.confine(start.holdings, np.inf if self._is_bound else box.widths)
             # Holdings that meet a row only to within rounding can leave a box or a face empty.
             with suppress(InfeasibleError):
                 self._close()
-            if self._is_bound or state.doubt or self._closed_without_box():
+            if self._is_bound or not self._is_wanted or self._closed_without_box():
                 return
             if box.is_furthest:
                 box.refuse_if_falling(state.best, before)
@@ -79,8 +89,8 @@ class Planes:
 
     def _lowest(self, is_bound: bool) -> tuple[float, Point]:
         master, state = self._master, self._state
-        if self._floor > state.risk - 4 * self._gap:
-            master.keep(cut for cut in master.cuts if cut.floor <= state.risk - 4 * self._gap)
+        if self._floor > state.value - 4 * self._gap:
+            master.keep(cut for cut in master.cuts if cut.floor <= state.value - 4 * self._gap)
             self._floor = max((cut.floor for cut in master.cuts), default=-np.inf)
         level, point = master.lowest()
         if is_bound and (bound := level - master.rounding(level)) > self._floor:
@@ -91,7 +101,7 @@ class Planes:
         assert self._state.best
         self._master.confine(self._state.best.holdings, np.inf)
         try:
-            return self._state.risk - self._lowest(is_bound=True)[0] <= self._gap
+            return self._state.value - self._lowest(is_bound=True)[0] <= self._gap
         except SolverLimitError:
             raise
         except SolverError:  # unbounded, or so nearly that the solver loses its digits
@@ -105,37 +115,56 @@ class Planes:
             return
         while self._may_go_on:
             level, point = self._lowest(self._is_bound)
-            if state.risk - level <= self._gap:
+            if state.value - level <= self._gap:
                 return
-            integers, best = master.integers(), state.best.point
+            integers, best = master.integers(point), state.best.point
             priced, views = self._oracle.price(self._oracle.views(point))
-            if not self._separates(self._cut(views), point, level):
+            is_cut_off = self._separates(self._cut(views), point, level)
+            if state.value - level <= self._gap or not (is_cut_off or priced.value == np.inf):
                 return
             with master.holding_still(integers), suppress(InfeasibleError):
-                if master.convex:
-                    self._close_convex(priced, is_bound=False)
-                    continue
+                if master.convex and (centre := self._within_cap(priced)):
+                    self._close_convex(centre, is_bound=False)
+                    if is_cut_off or state.best.point is not best:
+                        continue
+            if not is_cut_off:
+                return
             between = self._oracle.views(best.towards(point, STEP))
             self._cut(between)
+
+    def _within_cap(self, priced: Priced) -> Priced | None:
+        """This point, or one with the same integers whose risk meets the cap."""
+        oracle = self._oracle
+        while priced.value == np.inf and self._may_go_on:
+            level, far = self._master.safest()
+            if level > oracle.task.objective.cap:
+                break
+            priced, views = oracle.price(oracle.views(far))
+            if not self._separates(self._cut(views), far, level):
+                break
+        return priced if priced.value < np.inf else None
 
     def _close_convex(self, centre: Priced, is_bound: bool) -> None:
         oracle, step = self._oracle, STEP
         while self._may_go_on:
             level, far = self._lowest(is_bound)
-            if self._state.risk - level <= self._gap:
+            if self._state.value - level <= self._gap:
                 return
             if self._tail is None and self._tail_started(centre, level):
                 continue
-            step = 1.0 if self._tail else step
+            step, before = 1.0 if self._tail else step, centre
             while True:
                 views = oracle.views(centre.point.towards(far, step))
-                if views[0].risk < centre.risk:
+                if oracle.value(views) < centre.value:
                     priced, views = oracle.price(views)
-                    centre = min(centre, priced, key=lambda other: other.risk)
-                    if is_bound and self._state.risk - level <= self._gap:
+                    centre = min(centre, priced, key=lambda other: other.value)
+                    if is_bound and self._state.value - level <= self._gap:
                         return
                 if self._separates(self._cut(views), far, level):
                     step = max(STEP, step / 2)
+                    break
+                if step == 1 and centre is not before and oracle.task.objective.cap < np.inf:
+                    step = STEP  # the master's point is a hair above the cap, so creep up to it
                     break
                 if step == 1 or self._state.doubt:
                     return
@@ -144,18 +173,25 @@ class Planes:
     def _tail_started(self, centre: Priced, level: float) -> bool:
         """Near the least CVaR, a few LPs with rows for single scenarios replace many cuts."""
         oracle, spectrum = self._oracle, self._oracle.people[0].spectrum
-        if spectrum is None or self._master.features - {Feature.INTEGER} or not oracle.complete:
+        master = self._master
+        if spectrum is None or not oracle.complete or master.is_sparse:
+            return False
+        if master.features - {Feature.INTEGER}:
             return False
         if Tail.is_near(centre.risk - level, centre.spread, len(spectrum)) and Tail.suits(
             oracle.people
         ):
-            self._tail = Tail(self._master, spectrum)
+            self._tail = Tail(master, spectrum)
             self._tail.cut(Position(oracle.task.columns, centre.point))
         return self._tail is not None
 
     @property
+    def _is_wanted(self) -> bool:
+        return not self._state.doubt and self._state.value > self._oracle.task.objective.enough
+
+    @property
     def _may_go_on(self) -> bool:
-        return self._cuts_left > 0 and not self._state.doubt
+        return self._cuts_left > 0 and self._is_wanted
 
     def _cut(self, views: list[View]) -> Cut | None:
         state, task = self._state, self._oracle.task
@@ -163,7 +199,11 @@ class Planes:
         reach = max(
             REACH * (state.best.spread or task.holding_size * task.column_size), 8 * self._gap
         )
-        cut = None if state.doubt else views[0].support(state.risk, reach)
+        is_capped = task.objective.cap < np.inf
+        at = task.objective.cap if is_capped else state.best.risk
+        cut = None if state.doubt else views[0].support(at, reach)
+        if cut and (is_capped or views[0].person.is_linear):  # then it holds wherever it counts
+            cut = replace(cut, floor=-np.inf)
         if not (cut or state.doubt) and views[0].person.is_equivalent:
             state.doubt = NOT_CONVEX  # it jumps where v is flat
         if cut:
@@ -175,4 +215,7 @@ class Planes:
         return cut
 
     def _separates(self, cut: Cut | None, point: Point, level: float) -> bool:
-        return cut is not None and cut(point) > level + self._gap / 10
+        task = self._oracle.task
+        if cut and task.objective.cap < np.inf:
+            return cut(point) > task.objective.cap + task.gap(Position(task.columns, point)) / 10
+        return cut is not None and task.objective(cut(point), point) > level + self._gap / 10

@@ -1,21 +1,80 @@
-"""Restating a linear decision model in larger units, where its holdings are amounts of money.
+"""Restating a linear model in other units, where its variables are far from 1, as money is.
 
 A solver's tolerances are absolute. Beside holdings of a billion they ask for more digits than a
 float has, and branching then goes wrong.
 """
 
 import math
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
+import numpy as np
 import pyomo.environ as pyo
+from scipy import sparse
 
+from ..preferences.lottery import Array
 from ..solvers.components import Feature, active_rows, features
 from ..solvers.instances import PYOMO_LOCK, Instance, terms_of
 from .allowed import INFINITE, sure_cost
+from .program import Program
 
 LEAST_SIZE = 100
 # A row's coefficients may end up this many times apart, or as far as they were.
 MOST_APART = 1_000_000
+PASSES = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """What the solver takes for 1 in a user's own model. `cost` is that of its objective."""
+
+    variables: Array
+    rows: Array
+    losses: Array
+    cost: float
+
+    @classmethod
+    def of(cls, program: Program) -> Self:
+        """Geometric scaling, held in place by the integers, the bounds and the right-hand sides."""
+        every = sparse.vstack(
+            (program.matrix, program.losses, sparse.csr_array(program.costs[None]))
+        )
+        present, sizes = sparse.csr_array(every != 0, dtype=float), sparse.csr_array(abs(every))
+        sizes.eliminate_zeros()
+        sizes.data = np.log2(sizes.data)
+        none = np.zeros(len(program.base) + 1)
+        sides, side_count = _logs(np.append(program.low, none), np.append(program.high, none))
+        ends, end_count = _logs(*program.bounds)
+        by_row, by_column = sizes @ np.ones(sizes.shape[1]), sizes.T @ np.ones(sizes.shape[0])
+        in_row, in_column = np.diff(present.indptr), present.T @ np.ones(sizes.shape[0])
+        columns = np.zeros(sizes.shape[1])
+        for _ in range(PASSES):
+            rows = (by_row + present @ columns + sides) / np.maximum(in_row + side_count, 1)
+            columns = (present.T @ rows - by_column + ends) / np.maximum(in_column + end_count, 1)
+            columns[program.is_integer] = 0
+        columns = _if_far(columns)
+        rows, count = (by_row + present @ columns) / np.maximum(in_row, 1), len(program.rows)
+        losses, is_used = rows[count:-1].round(), in_row[count:-1] > 0
+        losses[~is_used] = np.median(losses[is_used]).round() if is_used.any() else 0
+        return cls(2**columns, 2 ** _if_far(rows[:count]), 2**losses, float(2 ** rows[-1].round()))
+
+    @property
+    def loss(self) -> float:
+        return float(np.sort(self.losses)[(len(self.losses) - 1) // 2])
+
+    def scaled(self, matrix: sparse.csr_array, rows: Array) -> sparse.csr_array:
+        return sparse.csr_array(sparse.diags(1 / rows) @ matrix @ sparse.diags(self.variables))
+
+
+def _logs(low: Array, high: Array) -> tuple[Array, Array]:
+    """The logarithm of the larger finite end, and 1 where there is one that is not zero."""
+    ends = np.nan_to_num(np.abs([low, high]), posinf=0).max(axis=0)
+    return np.log2(np.where(ends > 0, ends, 1)), np.sign(ends)
+
+
+def _if_far(logs: Array) -> Array:
+    """What is near enough to 1 stays as the user wrote it."""
+    return np.where(np.abs(logs) > math.log2(LEAST_SIZE), logs.round(), 0.0)
 
 
 def rescale(instance: Instance, size: float) -> float:

@@ -1,25 +1,26 @@
-"""From a task to its best holdings: by cutting planes if they hold, else from several starts."""
+"""From a master to its best point: by cutting planes if they hold, else from several starts."""
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
-from ..errors import InfeasibleError, PrgsrError, SolverError, SolverLimitError
+from ..errors import InfeasibleError, PrgsrError, SolverError, SolverLimitError, UnboundedError
 from ..methods.goal import Solved
-from ..solvers.instances import Instance
+from ..solvers.deadline import OutOfTime
 from ..solvers.progress import progress_bar
 from ..solvers.rounding import ROUGH
 from ..workers import Workers
 from .box import Box
 from .descent import descend, descend_after, descend_further, refine
+from .holdings import HoldingsMaster
 from .master import Master
 from .oracle import NOT_CONVEX, UNDER_PRIOR, Oracle, Priced, Report, SearchState
 from .planes import Planes
 from .smooth import Smooth
-from .task import OutOfTime, Task
+from .task import Task
 
 # All starts run again if a solve passes the best estimate by this many times the tolerance.
 CONFIRMED, MOST_ESTIMATED_TURNS = 3, 3
@@ -32,9 +33,8 @@ class Search:
     holdings, and `kept` has solves that the conclusion need not repeat.
     """
 
-    def __init__(self, task: Task, instance: Instance, starts: int, workers: Workers) -> None:
-        self._instance = instance
-        self.task, self._count, self._workers = task, starts, workers
+    def __init__(self, master: Master, starts: int, workers: Workers) -> None:
+        self._master, self.task, self._count, self._workers = master, master.task, starts, workers
         self.proof = SearchState()
         self.starts: dict[int, SearchState] = {}
         self.kept: dict[bytes, Solved] = {}
@@ -47,44 +47,69 @@ class Search:
 
     @property
     def best(self) -> SearchState:
-        return min(self.states, key=lambda state: state.risk)
+        return min(self.states, key=lambda state: state.value)
 
     @property
     def solves(self) -> int:
         return sum(state.solves for state in self.states)
 
     def run(self, progress: bool | None) -> None:
+        with self.stops_caught(), self._progress(progress) as report:
+            self._find(report)
+
+    @contextmanager
+    def stops_caught(self) -> Iterator[None]:
+        """The time limit and Ctrl-C are errors only while there is nothing to show."""
         try:
-            with self._progress(progress) as report:
-                self._find(report)
-        except OutOfTime:
+            yield
+        except (OutOfTime, KeyboardInterrupt) as stop:
+            self.stopped = "time limit" if isinstance(stop, OutOfTime) else "interrupt"
             if self.best.best is None:
-                raise SolverLimitError(
-                    "No allowed holdings were found in time. Raise `time_limit`.", limit="time"
-                ) from None
-            self.stopped = "time limit"
-        except KeyboardInterrupt:
-            if self.best.best is None:
-                raise
-            self.stopped = "interrupt"
+                self.raise_stop()
+
+    def raise_stop(self) -> NoReturn:
+        if self.stopped == "interrupt":
+            raise KeyboardInterrupt from None
+        what = "solution was" if self._master.is_sparse else "holdings were"
+        text = f"No allowed {what} found in time. Raise `time_limit`."
+        raise SolverLimitError(text, limit="time") from None
 
     def _find(self, report: Report) -> None:
-        task = self.task
-        master, oracle = Master(task, instance=self._instance), Oracle(task, self.proof, report)
+        task, master = self.task, self._master
+        oracle = Oracle(task, self.proof, report)
         self.kept = oracle.kept
         home, views = oracle.first(master.first())
+        if home.value <= task.objective.enough or self._ends_without_cuts(oracle):
+            return
         Planes(master, oracle).run(home, views)
+        if self.proof.doubt:
+            master.better_start(lambda point: oracle.first(point)[0].value < np.inf)
+            home = self.proof.best if master.is_sparse and self.proof.best else home
         if self.proof.doubt in (NOT_CONVEX, UNDER_PRIOR) and oracle.fitting.is_searched:
             self._run_in_turn(oracle, home)
         elif self.proof.doubt:
             is_plain = oracle.complete and not master.features
             smooth = Smooth.suited(task, oracle.people, home) if is_plain else None
-            self._run_apart(partial(_run_start, task, smooth), report)
+            # A worker builds its own master.
+            fresh = HoldingsMaster if self._workers.are_elsewhere else master.fresh
+            self._run_apart(partial(_run_start, fresh, task, smooth), report)
             if smooth and not smooth.has_cusp:
                 smooth.polish(self.best, report)
         if task.problem.current is not None:
             with suppress(InfeasibleError, OutOfTime):
                 self._spare_trades(oracle)
+
+    def _ends_without_cuts(self, oracle: Oracle) -> bool:
+        """If the risk is no part of the objective and meets any cap, its shape does not matter."""
+        if self.task.objective.weight:
+            return False
+        try:
+            level, point = self._master.lowest()
+        except (InfeasibleError, UnboundedError):
+            return False
+        if is_allowed := oracle.first(point)[0].value < np.inf:
+            self.proof.bound, self.proof.doubt = level - self._master.rounding(level), None
+        return is_allowed
 
     def _spare_trades(self, oracle: Oracle) -> None:
         """Leave out specks of trades and of holdings, if that stays within the tolerance."""
@@ -94,7 +119,7 @@ class Search:
         untraded, empty = np.abs(best.holdings - current) < speck, np.abs(best.holdings) < speck
         target = np.where(untraded, current, np.where(empty, 0.0, best.holdings))
         if (target != best.holdings).any():
-            master = Master(self.task, float(np.abs(target).max()))
+            master = HoldingsMaster(self.task, float(np.abs(target).max()))
             point = master.nearest(target, np.where(untraded | empty, 0.0, np.inf))
             oracle.state = self.proof
             priced, _ = oracle.price(oracle.views(point), allowed=False)
@@ -109,9 +134,11 @@ class Search:
                 for number in range(self._count):
                     state, leader = self.starts.setdefault(number, SearchState()), self.best.best
                     assert leader
-                    descend_after(oracle, number, state, leader if number or turn else home)
+                    leader = leader if number or turn else home
+                    descend_after(self._master.fresh(self.task), oracle, number, state, leader)
                     state.finished = True
-                refine(oracle, min(self.states[1:], key=lambda state: state.risk))
+                best_start = min(self.states[1:], key=lambda state: state.value)
+                refine(self._master.fresh(self.task), oracle, best_start)
             finally:
                 oracle.estimating = False
                 has_held = self._confirm(oracle, home)
@@ -124,9 +151,9 @@ class Search:
         while (best := (state := self.best).best) and best.is_estimate:
             state.best, oracle.state = None, state
             priced, _ = oracle.first(best.point)
-            Box(self.task, home.holdings).refuse_if_falling(priced, home.risk)
+            Box(self.task, home.holdings).refuse_if_falling(priced, home.value)
         assert estimated
-        return self.best.risk <= estimated.risk + CONFIRMED * estimated.gap
+        return self.best.value <= estimated.value + CONFIRMED * estimated.gap
 
     def _run_apart(self, run: Callable[..., SearchState], report: Report) -> None:
         numbers = list(range(self._count))
@@ -138,6 +165,8 @@ class Search:
                         report()
         else:
             for number in numbers:
+                if self.best.value <= self.task.objective.enough:
+                    break
                 run(number, self.starts.setdefault(number, SearchState()), report)
         if not all(state.finished for state in self.starts.values()):
             raise OutOfTime
@@ -145,13 +174,15 @@ class Search:
     @contextmanager
     def _progress(self, wanted: bool | None) -> Iterator[Report]:
         """A bar on standard error after the first second. It counts starts, once there are any."""
-        with progress_bar(wanted, bar_format="Holdings: {elapsed}{postfix}") as bar:
+        name = self.task.subject.capitalize()
+        figure = "risk" if self.task.objective.weight == 1 else "objective"
+        with progress_bar(wanted, bar_format=name + ": {elapsed}{postfix}") as bar:
 
             def report() -> None:
-                words = f"{self.solves} solves, best risk {self.best.risk:.6g}"
+                words = f"{self.solves} solves, best {figure} {self.best.value:.6g}"
                 if self.proof.doubt:
                     bar.total = self._count
-                    bar.bar_format = "Holdings: |{bar:16}| {n}/{total} starts in {elapsed}{postfix}"
+                    bar.bar_format = name + ": |{bar:16}| {n}/{total} starts in {elapsed}{postfix}"
                 else:
                     words += f", bound {self.proof.bound:.6g}"
                 bar.set_postfix_str(words, refresh=False)
@@ -161,6 +192,7 @@ class Search:
 
 
 def _run_start(
+    fresh: Callable[[Task], Master],
     task: Task,
     smooth: Smooth | None,
     number: int,
@@ -173,9 +205,9 @@ def _run_start(
         if smooth:
             smooth.start(number, state, report)
         if state.best is None:
-            descend(task, number, state, report)
+            descend(fresh(task), number, state, report)
         elif smooth and smooth.has_cusp:
-            descend_further(task, number, state, report)
+            descend_further(fresh(task), number, state, report)
         state.finished = True
     return state
 

@@ -1,26 +1,46 @@
-"""All that a search for holdings needs, in a form that can travel to a worker."""
+"""All that a search needs, in a form that can travel to a worker."""
 
 import time
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from ..errors import InputError, listing
 from ..precision import SAME_RESULT
-from ..preferences.lottery import Array
+from ..preferences.lottery import Array, Indices
 from ..problem.problem import Problem
 from ..reading.columns import Columns
+from ..solvers.deadline import OutOfTime
 from ..solvers.rounding import TIGHT
 from .allowed import Allowed
-from .cuts import Position
+from .cuts import Point, Position
 
 # A loss that is hedged almost perfectly is solved as closely as one with this share of the range.
 LEAST_RANGE = 0.01
 
 
-class OutOfTime(Exception):
-    """The time limit has passed."""
+@dataclass(frozen=True)
+class Objective:
+    """The *value* of a point: `weight` times its risk, plus its linear part.
+
+    It is infinite where the risk is above the `cap`. A search may end at a value that is `enough`.
+    """
+
+    weight: float = 1.0
+    cap: float = np.inf
+    enough: float = -np.inf
+
+    def __call__(self, risk: float, point: Point) -> float:
+        is_allowed = risk <= self.cap + SAME_RESULT * abs(self.cap)
+        return self.weight * risk + point.linear if is_allowed else np.inf
+
+    def ceiling(self, value: float, point: Point) -> float:
+        """The highest risk at which this point has no more than this value."""
+        if self.weight:
+            return (value - point.linear) / self.weight
+        return self.cap if point.linear <= value else -np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +59,11 @@ class Task:
     tolerance: float
     global_solver: str | None
     seed: int
+    time_limit: float
     deadline: float
+    objective: Objective = Objective()
+
+    subject: ClassVar[str] = "holdings"
 
     @property
     def columns(self) -> Columns:
@@ -47,8 +71,7 @@ class Task:
         assert columns is not None
         return columns
 
-    @property
-    def risk_tolerance(self) -> float:
+    def risk_tolerance(self, position: Position) -> float:
         """The part of the tolerance that one solve of the risk may use."""
         return max(self.tolerance / 4, TIGHT)
 
@@ -59,6 +82,29 @@ class Task:
             size = min(size, columns.base_spread + float(abs(position.holdings) @ columns.spreads))
         rounding = 10 * SAME_RESULT * abs(float(position.holdings @ columns.means))
         return max(self.tolerance * max(position.spread, LEAST_RANGE * size), rounding)
+
+    def value_gap(self, position: Position) -> float:
+        """The same for the objective."""
+        return self.gap(position)
+
+    def usual(self, centre: Array) -> Array:
+        """How far each holding may well lie from these. A hedge is as large as the base needs."""
+        size = max(self.holding_size, float(np.abs(centre).max()))
+        return np.maximum(size, self.columns.base_spread / self.column_sizes)
+
+    def place(self, position: Position) -> str:
+        """A sentence for an error that arose at this position."""
+        held = zip(self.columns.names, position.holdings, strict=True)
+        place = listing(f"{name} = {amount:.4g}" for name, amount in held if amount)
+        return f"The holdings tried were: {place or 'none'}."
+
+    def unbounded(self, far: Indices, moved: Array) -> InputError:
+        names = self.columns.names
+        runaways = (f"{names[k]} {'grows' if moved[k] > 0 else 'falls'}" for k in far)
+        return InputError(
+            "The problem is unbounded: the risk falls without limit as the holding of "
+            f"{listing(runaways)}. Set finite `bounds`."
+        )
 
     @cached_property
     def holding_size(self) -> float:

@@ -11,6 +11,7 @@ from ..modelling.sources import ModelSource
 from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..results.result import Result
+from ..solvers.deadline import time_limited
 from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
 from ..solvers.solver import installed_global_solver
@@ -28,6 +29,7 @@ def solve(
     tolerance: float = TOLERANCE,
     global_solver: str | None = "auto",
     progress: bool | None = None,
+    time_limit: float | None = None,
 ) -> Result:
     """Find the robust risk: the largest risk of any preferences that fit.
 
@@ -45,7 +47,7 @@ def solve(
         Such as "highs", "glpk", "cbc", "gurobi" or "scip". By default HiGHS, or for "biconvex" a
         global solver if one is installed.
     options : dict, optional
-        Passed to the solver as they are.
+        Passed to the solver as they are. A dict of dicts, by solver, gives each its own.
     models : str or path, optional
         A folder of edited model files, as `copy_models` writes them.
     tolerance : float, optional
@@ -54,6 +56,8 @@ def solve(
         The solver that closes a gap that LPs leave. None forbids one.
     progress : bool, optional
         Whether to show progress. By default, on a terminal.
+    time_limit : float, optional
+        Seconds for the whole search, on any solver. It then ends in a `SolverLimitError`.
 
     Returns
     -------
@@ -73,9 +77,8 @@ def solve(
     >>> round(pr.solve(problem).risk, 4)
     0.2978
     """
-    return _warned(
-        run(problem, WORST, method, solver, options, models, tolerance, global_solver, progress)
-    )
+    how = solver, options, models, tolerance, global_solver, progress, time_limit
+    return _warned(run(problem, WORST, method, *how))
 
 
 def best_case(
@@ -87,6 +90,7 @@ def best_case(
     tolerance: float = TOLERANCE,
     global_solver: str | None = "auto",
     progress: bool | None = None,
+    time_limit: float | None = None,
 ) -> Result:
     """Find the best case: the smallest risk of any preferences that fit.
 
@@ -94,7 +98,7 @@ def best_case(
     ----------
     problem : Problem
         The loss, and what is known of the preferences.
-    solver, options, models, tolerance, global_solver, progress
+    solver, options, models, tolerance, global_solver, progress, time_limit
         As for `solve`.
 
     Returns
@@ -108,9 +112,8 @@ def best_case(
     >>> round(pr.best_case(problem).risk, 4)
     0.1261
     """
-    return _warned(
-        run(problem, BEST, "exact", solver, options, models, tolerance, global_solver, progress)
-    )
+    how = solver, options, models, tolerance, global_solver, progress, time_limit
+    return _warned(run(problem, BEST, "exact", *how))
 
 
 def _warned(result: Result) -> Result:
@@ -128,6 +131,7 @@ def run(
     tolerance: float = TOLERANCE,
     global_solver: str | None = "auto",
     progress: bool | None = False,
+    time_limit: float | None = None,
 ) -> Result:
     """Either case, with its warnings in the result but not raised."""
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
@@ -141,8 +145,9 @@ def run(
         with progress_shown(goal, progress) as goal:
             return assemble(find(goal, global_solver), started)
 
-    result = of_group(problem, each_member(problem, one)) if problem.group else one(problem)
+    with time_limited(time_limit):
+        result = of_group(problem, each_member(problem, one)) if problem.group else one(problem)
     if direction == BEST or method != "exact" or open_gains(problem):
         return result
     how: dict[str, Any] = result.how | {"tolerance": tolerance, "global_solver": global_solver}
-    return replace(result, find_best=partial(run, problem, BEST, **how))
+    return replace(result, find_best=partial(run, problem, BEST, **how, time_limit=time_limit))

@@ -1,5 +1,6 @@
 """What the package needs from a solver."""
 
+import math
 import shutil
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -10,7 +11,7 @@ import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
 from ..errors import InfeasibleError, SolverError, SolverLimitError, UnboundedError
-from .components import Feature
+from .components import Feature, active_objective
 from .instances import Instance
 from .rounding import Rounding
 
@@ -44,6 +45,7 @@ class Adapter(ABC):
         self.name, self.instance, self.options = name, instance, dict(options)
         self.features, self.edited = frozenset(features), edited
         self.rounding = self.rounding_under(options)
+        self.seconds = math.inf  # for the next solve, unless the options allow less
         self.open()
 
     @classmethod
@@ -68,10 +70,23 @@ class Adapter(ABC):
     def solve(self) -> float:
         """Load an optimum and return its objective, or raise. Sets `rounding` for that solve."""
 
-    def settle(self) -> None:
-        """Promise that from now on only bounds and cuts change. Cuts may bring new variables."""
+    @abstractmethod
+    def load_incumbent(self) -> bool:
+        """Load the solution at which a limit stopped the last solve, if any. It is not checked."""
+
+    @property
+    def own_seconds(self) -> float:
+        """The time limit among the options."""
+        given = {plain_name(key): value for key, value in self.options.items()}
+        return _number(given.get(plain_name(self.time_option)), math.inf)
+
+    def settle(self, *, dense: bool = True) -> None:
+        """Promise that only bounds, cuts and `set_objective` follow. Cuts may add variables."""
         self._cuts = pyo.ConstraintList()
         self.instance.add_component(unique_component_name(self.instance, "cuts"), self._cuts)
+
+    def set_objective(self, expression: Any) -> None:
+        active_objective(self.instance).set_value(expression)
 
     def add_cuts(self, matrix: Any, variables: Sequence[Any], most: Any) -> list[Any]:
         """Require matrix @ variables <= most. Returns the rows that `remove_cuts` takes."""
@@ -114,8 +129,8 @@ def plain_name(option: object) -> str:
     return str(option).lower().replace("_", "")
 
 
-def _number(value: Any) -> float:
+def _number(value: Any, otherwise: float = 0.0) -> float:
     try:
         return float(value)
     except (TypeError, ValueError):
-        return 0.0  # absent, or for the solver to refuse
+        return otherwise  # absent, or for the solver to refuse

@@ -32,7 +32,8 @@ class Cbc(ThroughPyomo):
         if self.features:
             # By default CBC prunes any node that can't gain a fixed increment.
             tight |= {"integerTolerance": TIGHT, "increment": TIGHT}
-        return [tight, {}]
+        clock = {"timeMode": "elapsed"} if self.seconds < math.inf else {}
+        return [tight | clock, clock]
 
     def limit(self, ending: Any, log: str) -> SolverLimitError | None:
         found = re.search(r"Stopped on (time|iteration|node|solution) limit", log)

@@ -56,7 +56,13 @@ def without_disjunctions(instance: Instance) -> Instance:
 
 def features(instance: Instance) -> dict[Feature, str]:
     """Each feature of the active components, with the name of one that has it."""
-    _refuse_unsent(instance)
+    refuse_unsent(instance)
+    active = instance.component_data_objects(pyo.Objective, active=True)
+    if len(objectives := [item.name for item in active]) != 1:
+        raise ModelError(
+            f"{instance.local_name}: the model needs one active objective, not {len(objectives)} "
+            f"({listing(objectives) or 'none'}). Add the terms to one, and deactivate the others."
+        )
     found: dict[Feature, str] = {}
     for variable in instance.component_data_objects(pyo.Var, active=True):
         if variable.is_continuous() or variable.fixed:
@@ -88,7 +94,7 @@ def _is_special(node: Any) -> bool:
     return isinstance(node, unusual) or any(map(_is_special, node.args))
 
 
-def _refuse_unsent(instance: Instance) -> None:
+def refuse_unsent(instance: Instance) -> None:
     for component in instance.component_objects(active=True):
         if component.ctype in SENT + PASSIVE:
             continue
@@ -98,12 +104,6 @@ def _refuse_unsent(instance: Instance) -> None:
         raise ModelError(
             f"{instance.local_name}: {component.name} is a {component.ctype.__name__}, which no "
             "solver takes as it is. Write it as constraints, with binary variables if need be."
-        )
-    objectives = [item.name for item in instance.component_data_objects(pyo.Objective, active=True)]
-    if len(objectives) != 1:
-        raise ModelError(
-            f"{instance.local_name}: the model needs one active objective, not {len(objectives)} "
-            f"({listing(objectives) or 'none'}). Add the terms to one, and deactivate the others."
         )
 
 

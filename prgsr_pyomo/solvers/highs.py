@@ -70,7 +70,6 @@ class Highs(Adapter):
         self._column: dict[int, int] = {}
         self._settled = False
         self._configure({**DEFAULTS, **self.options})
-        self._seconds = self._highs.getOptionValue("time_limit")[1]
 
     def solve(self) -> float:
         if not self._settled:
@@ -82,21 +81,32 @@ class Highs(Adapter):
             status = self._retry(status)
         if status != Status.kOptimal:
             raise self._failure(status)
-        for variable, value in zip(
-            self._variables, self._highs.getSolution().col_value, strict=True
-        ):
-            variable.set_value(value, skip_validation=True)
+        self._load()
         objective = float(self._highs.getObjectiveValue())
         if self.features and (info := self._highs.getInfo()).mip_node_count >= 0:
             self.rounding = replace(self.rounding, gap=abs(objective - info.mip_dual_bound))
         return objective
 
-    def settle(self) -> None:
+    def _load(self) -> None:
+        values = self._highs.getSolution().col_value
+        for variable, value in zip(self._variables, values, strict=True):
+            variable.set_value(value, skip_validation=True)
+
+    def load_incumbent(self) -> bool:
+        if has_one := self._highs.getSolution().value_valid:
+            self._load()
+        return bool(has_one)
+
+    def set_objective(self, expression: Any) -> None:
+        super().set_objective(expression)
+        self._send_objective()
+
+    def settle(self, *, dense: bool = True) -> None:
         """Cuts and bounds then go straight to HiGHS: Pyomo takes longer over one than the solve."""
         self._send_constraints()
         self._send_objective()
         self._settled = True
-        if not self.features:  # presolve finds nothing to remove in dense cuts
+        if dense and not self.features:  # presolve finds nothing to remove in dense cuts
             self._configure({"presolve": "off", **self.options})
 
     def add_cuts(self, matrix: Any, variables: Sequence[Any], most: Any) -> list[Any]:
@@ -174,7 +184,8 @@ class Highs(Adapter):
         highs = self._highs
         # For an LP the clock counts every run on this object. A MIP starts its own.
         spent = 0.0 if self.features else highs.getRunTime()
-        highs.setOptionValue("time_limit", self._seconds + spent * (self._seconds > 0))
+        seconds = min(self.own_seconds, self.seconds)
+        highs.setOptionValue("time_limit", seconds + spent if seconds > 0 else 0.0)
         # Python sees Ctrl-C only in the main thread and between its own steps, so a long solve
         # runs in the background there. highspy allows one such solve in a process.
         is_long = len(self._rows) >= INTERRUPTIBLE_ROWS or self.features

@@ -1,13 +1,21 @@
 """Choosing a solver, and accepting nothing from it but an optimum of the whole model."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import ModelError, SolverError, SolverNotFoundError, suggestion
+from ..errors import (
+    InputError,
+    ModelError,
+    SolverError,
+    SolverLimitError,
+    SolverNotFoundError,
+    suggestion,
+)
 from .adapter import Adapter, Options
 from .cbc import Cbc
 from .components import CURVED, Feature, features, first_miss
+from .deadline import OutOfTime, check_time, seconds_left
 from .glpk import Glpk
 from .gurobi import Gurobi
 from .highs import Highs
@@ -36,12 +44,33 @@ def installed_global_solver() -> str | None:
     return next((name for name, k in KNOWN.items() if is_global(name) and k.installed()), None)
 
 
+def options_for(name: str, options: Options | None) -> dict[str, Any]:
+    """A solver's own options, where `options` may hold a dict for each solver."""
+    if not isinstance(options or {}, Mapping):
+        raise InputError(f'Give `options` as {{"name": value}}, not {options!r:.60}.')
+    options = dict(options or {})
+    by_solver = {key: own for key, own in options.items() if isinstance(own, Mapping)}
+    for key in options if by_solver else ():
+        if key not in by_solver or not (str(key).lower() in KNOWN or pyomo_finds(key)):
+            raise InputError(
+                f"`options` holds a dict for each solver, but {key!r} is not a solver with a dict. "
+                f"{suggestion(str(key), KNOWN)}"
+            )
+    own = (own for key, own in by_solver.items() if key.lower() == name.lower())
+    return dict(next(own, {})) if by_solver else options
+
+
 class Solver:
     """A named solver with its options. `solves` counts the solves of all its sessions."""
 
     def __init__(self, name: str = "highs", options: Options | None = None) -> None:
+        if not isinstance(name, str):
+            raise InputError(
+                f'`solver` needs a name, such as "glpk", not a {type(name).__name__}. Pass its '
+                "settings as `options`."
+            )
         self.name = name.lower() if name.lower() in KNOWN else name
-        self.options = dict(options or {})
+        self.options = options_for(name, options)
         self.solves = 0
         self.on_solve: Callable[[], Any] | None = None
         self._adapter = KNOWN.get(self.name, ThroughPyomo)
@@ -62,15 +91,19 @@ class Solver:
     ) -> "Session":
         """An `edited` model is searched for what it needs; otherwise it has `shipped`."""
         found = features(instance) if edited else dict.fromkeys(shipped, "the objective")
+        self.refuse(instance.local_name, found)
+        return Session(self, self._adapter(self.name, instance, self.options, found, edited=edited))
+
+    def refuse(self, place: str, found: Mapping[Feature, str]) -> None:
+        """Raise unless it takes each of these features, which come with a component's name."""
         for feature, component in found.items():
             if feature not in self._adapter.takes or (feature in CURVED and not self.is_global):
                 able = " or ".join(name for name, k in KNOWN.items() if k.takes >= found.keys())
                 advice = f"Use the solver {able}{REWRITES.get(feature, '')}"
                 raise ModelError(
-                    f"{instance.local_name}: {component} is {feature.value}, which {self.name} "
-                    f"can't take. {advice if able else 'State it with binary variables'}."
+                    f"{place}: {component} is {feature.value}, which {self.name} can't take. "
+                    f"{advice if able else 'State it with binary variables'}."
                 )
-        return Session(self, self._adapter(self.name, instance, self.options, found, edited=edited))
 
 
 @dataclass
@@ -92,8 +125,18 @@ class Session:
     def solve(self) -> float:
         """Load an optimal solution into the instance and return its objective, or raise."""
         adapter = self.adapter
+        if (seconds := seconds_left()) <= 0:
+            raise OutOfTime
+        adapter.seconds = seconds
         self.solver.solves += 1
-        objective = adapter.solve()
+        try:
+            objective = adapter.solve()
+        except SolverError as error:
+            check_time()  # CBC may call a model infeasible when its time runs out
+            is_time = isinstance(error, SolverLimitError) and error.limit == "time"
+            if is_time and seconds < adapter.own_seconds:
+                raise OutOfTime from None
+            raise
         if adapter.edited and (missed := first_miss(adapter.instance, adapter.rounding.fault)):
             raise SolverError(
                 f"{adapter.instance.local_name}: the solution from {adapter.name} does not meet "

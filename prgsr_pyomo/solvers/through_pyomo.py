@@ -22,6 +22,8 @@ LIMITS = {
     Ending.maxIterations: "iteration",
     Ending.maxEvaluations: "node",
 }
+# Seconds that every solver takes for a limit, and that stand for none.
+LONGEST = 2_000_000
 
 
 class ThroughPyomo(Adapter):
@@ -39,6 +41,8 @@ class ThroughPyomo(Adapter):
     def open(self) -> None:
         with PYOMO_LOCK, quiet():
             self.solver = pyo.SolverFactory(self.pyomo_name or self.name)
+        self._results: Any = None
+        self._is_timed = False
         # Asking for duals where there are none is an error on several solvers.
         self._has_duals = not self.features and "scip" not in self.name
         if self._has_duals and self.instance.component("dual") is None:
@@ -76,10 +80,12 @@ class ThroughPyomo(Adapter):
         given = set(map(plain_name, self.options))
         options = {k: v for k, v in settings.items() if plain_name(k) not in given} | self.options
         self.rounding = self.rounding_under(options).loosened(0, NONLINEAR_GAP * self.nonlinear)
+        self._results = None
         try:
             if hasattr(self.solver, "has_instance"):  # Pyomo's older persistent interfaces
                 self.solver.set_instance(self.instance)
-            results = self.solver.solve(self.instance, load_solutions=False, options=options)
+            how = self._timed(options)
+            results = self._results = self.solver.solve(self.instance, load_solutions=False, **how)
         except Exception as error:
             raise self.failure(error) from error
         self.accept(results.solver.termination_condition, self.log)
@@ -92,6 +98,26 @@ class ThroughPyomo(Adapter):
         if self.features:
             self.rounding = replace(self.rounding, gap=self.gap(results, value))
         return value
+
+    def _timed(self, options: Options) -> dict[str, Any]:
+        """Pyomo's keywords. A warm solver remembers a limit, so one that had any always gets it."""
+        self._is_timed |= self.seconds < math.inf
+        if not self._is_timed or self.own_seconds < self.seconds:
+            return {"options": options}
+        seconds = min(self.seconds, LONGEST)
+        seconds = math.ceil(seconds) if self.is_program or not self.time_option else seconds
+        if not self.time_option:
+            return {"options": options, "timelimit": seconds}
+        others = {k: v for k, v in options.items() if plain_name(k) != plain_name(self.time_option)}
+        return {"options": others | {self.time_option: seconds}}
+
+    def load_incumbent(self) -> bool:
+        if self._results is None or not len(self._results.solution):
+            return False
+        self._results.solver.status = pyo.SolverStatus.ok  # Pyomo loads nothing after an error
+        with PYOMO_LOCK, quiet():
+            self.instance.solutions.load_from(self._results)
+        return True
 
     def gap(self, results: Any, objective: float) -> float:
         """How far the solver's own bound lies from the objective; infinite if it gives none."""

@@ -182,7 +182,7 @@ def test_an_edited_value_model_gives_a_bound_only_on_a_fixed_domain(tmp_path):
     expectile = pr.optimise(portfolio(table, value={"family": "power", "loss_aversion": 2}))
     free = pr.optimise(portfolio(table, **COHERENT), models=models, starts=1, tolerance=1e-4)
     assert free.bound is None
-    assert "no lower bound, because value.py is edited" in free.notes[-1]
+    assert "no lower bound, because v.mild is added" in free.notes[-1]
     assert free.risk == pytest.approx(expectile.risk, abs=1e-3)
     fixed = pr.optimise(portfolio(table, value={"domain": (-20, 20)}, **COHERENT), models=models)
     assert fixed.optimal

@@ -9,7 +9,7 @@ from support import TK
 
 import prgsr_pyomo as pr
 from prgsr_pyomo.decisions import oracle
-from prgsr_pyomo.decisions.task import OutOfTime
+from prgsr_pyomo.solvers.deadline import OutOfTime
 
 TABLE = returns(20, 3)
 LEARNT = {

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from support import prgsr
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.decisions.task import OutOfTime, Task
+from prgsr_pyomo.decisions.task import Task
+from prgsr_pyomo.solvers.deadline import OutOfTime
 
 TABLE = returns()
 SMALL = portfolio(returns(15, 3), **S_SHAPED)

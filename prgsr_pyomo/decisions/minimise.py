@@ -1,0 +1,277 @@
+"""`minimise`: from a user's own Pyomo model to its solution with the least risk."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+from pydantic import Field
+
+from ..errors import (
+    InputError,
+    ModelError,
+    SolverError,
+    UnboundedError,
+    expect,
+    remarks_kept,
+)
+from ..modelling.sources import ModelSource
+from ..preferences.lottery import Lottery
+from ..problem.known import Preferences
+from ..problem.problem import Problem
+from ..reading.answers import KINDS
+from ..reading.prospect import Prospect
+from ..solvers.deadline import OutOfTime
+from ..solvers.instances import warn_of
+from ..solvers.rounding import ROUGH, TOLERANCE
+from ..validation import NonNegative, Number, Settings
+from ..workers import Workers
+from .allowed import Allowed
+from .conclusion import proof_of, solved_at
+from .cuts import Person, Point, Position
+from .optimise import STARTS, Effort, shared_by_tasks
+from .oracle import Oracle
+from .own import OwnMaster
+from .plan import Plan
+from .program import Program, by_scenario, chances_of
+from .scaling import Units
+from .scenarios import OwnTask, Scenarios
+from .search import Search
+from .task import Objective
+
+# The settings of a problem that don't describe its loss.
+OF_THE_PERSON = {*KINDS, *Preferences.model_fields.keys() - {"name"}, "candidates", "person"}
+OF_THE_PERSON |= {"prior", "conflicts", "confidence", "rounding", "drop_seconds", "currency"}
+OF_THE_PERSON |= {"measure", "acceptance_level", "wealth", "require", "title", "introduction"}
+UNBOUNDED = "The model is unbounded: {} without limit. Give its variables bounds."
+
+
+class Aim(Settings):
+    mean_weight: Annotated[NonNegative, Field(le=1)] = 0.0
+    max_risk: Number | None = None
+
+
+def minimise(
+    model: Any,
+    losses: Any,
+    preferences: Problem | Preferences | Mapping[str, Any],
+    probability: Any = None,
+    mean_weight: float = 0.0,
+    max_risk: float | None = None,
+    *,
+    solver: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    models: ModelSource = None,
+    tolerance: float = TOLERANCE,
+    starts: int = STARTS,
+    seed: int = 0,
+    time_limit: float | None = None,
+    progress: bool | None = None,
+) -> Plan:
+    """Solve your own Pyomo model for the least robust risk, or with a cap on it.
+
+    The model's variables then hold the solution, with the best recourse in every scenario. Nothing
+    else in it changes.
+
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel
+        An LP or a MILP. Its objective counts only under `max_risk`.
+    losses : indexed component, dict or list
+        Each scenario's whole loss, as a linear expression. A profit is a negative loss.
+    preferences : Problem, Preferences or dict
+        A problem, whose own loss is ignored, or a dict of its keywords.
+    probability : indexed Param, dict, Series or list, optional
+        By scenario, or in their order. They are equal by default.
+    mean_weight : float, default 0
+        Minimises `(1 - mean_weight) * risk + mean_weight * mean`.
+    max_risk : float, optional
+        Keeps the model's own objective, and holds the risk at or below this.
+    solver, options, models, tolerance, starts, seed, time_limit, progress
+        As for `optimise`.
+
+    Returns
+    -------
+    Plan
+
+    Raises
+    ------
+    ModelError
+        If the model is not linear, is infeasible or unbounded, or `max_risk` can't be met.
+
+    Examples
+    --------
+    Papers cost 1 and sell for 3. Someone who minds losses orders for the slow day.
+
+    >>> import pyomo.environ as pyo
+    >>> import prgsr_pyomo as pr
+    >>> demand = {"slow": 10, "busy": 30}
+    >>> m = pyo.ConcreteModel()
+    >>> m.order = pyo.Var(bounds=(0, 50))
+    >>> m.sold = pyo.Var(list(demand), bounds=lambda m, day: (0, demand[day]))
+    >>> m.stock = pyo.Constraint(list(demand), rule=lambda m, day: m.sold[day] <= m.order)
+    >>> m.loss = pyo.Expression(list(demand), rule=lambda m, day: m.order - 3 * m.sold[day])
+    >>> plan = pr.minimise(m, m.loss, {"value": {"family": "power", "loss_aversion": 3}})
+    >>> round(m.order.value), round(plan.risk), plan.optimal
+    (10, -20, True)
+    """
+    started, effort = time.perf_counter(), Effort(starts=starts, seed=seed, time_limit=time_limit)
+    aim = Aim(mean_weight=mean_weight, max_risk=max_risk)
+    if aim.mean_weight and aim.max_risk is not None:
+        raise InputError(
+            "`max_risk` keeps the model's own objective, so `mean_weight` has no part."
+        )
+    if not (getattr(model, "ctype", None) is pyo.Block and model.is_constructed()):
+        raise InputError(
+            f"Expected a Pyomo ConcreteModel, not {type(model).__name__}. For an AbstractModel, "
+            "pass what its `create_instance` returns."
+        )
+    losses = by_scenario(losses, "a loss")
+    chances = pd.Series(chances_of(probability, list(losses)), pd.Index(list(losses)))
+    program, is_live = Program.of(model, losses, aim.max_risk is not None), chances.to_numpy() > 0
+    columns = Scenarios.of(
+        list(chances.index[is_live]), program.base[is_live], chances.to_numpy()[is_live]
+    )
+    problem, units = _facing(columns, preferences), Units.of(program)
+    how = {"solver": solver, "options": options, "models": models, "tolerance": tolerance}
+    task = OwnTask(
+        allowed=Allowed.anything(len(columns)),
+        **shared_by_tasks(problem, how, effort),
+        objective=Objective(1 - aim.mean_weight)
+        if aim.max_risk is None
+        else Objective(0, aim.max_risk),
+        unit=units.loss,
+        cost_unit=units.cost,
+    )
+    master = OwnMaster(task, program, units, is_live)
+    with remarks_kept(problem.remarks):
+        search = _searched(master, effort, progress)
+        plan, point = _concluded(search, master, program, chances, models)
+    program.load(point.values)
+    warn_of(plan.warnings, stacklevel=2)
+    return replace(plan, seconds=time.perf_counter() - started)
+
+
+minimize = minimise
+
+
+def _facing(columns: Scenarios, preferences: Any) -> Problem:
+    """A problem with these preferences, whose `with_loss` takes a loss for each scenario."""
+    if isinstance(preferences, Mapping) and "prospect" in preferences:
+        preferences = Problem(**preferences)
+    if isinstance(preferences, Problem | Preferences):
+        preferences = {k: v for k, v in preferences.given().items() if k in OF_THE_PERSON}
+    expect(preferences, Mapping, "Give `preferences` as a Problem, Preferences or a dict.")
+    for key in preferences.keys() & Problem.model_fields.keys() - OF_THE_PERSON:
+        raise InputError(f"Remove `{key}` from `preferences`: the model gives the losses.")
+    return Problem([0.0], **preferences, _read=Prospect(Lottery.of([0.0]), columns=columns))
+
+
+def _searched(master: OwnMaster, effort: Effort, progress: bool | None) -> Search:
+    """Under a cap that the first solution misses, a search for less risk comes first."""
+    task, cap = master.task, master.task.objective.cap
+    with Search(master, 0, Workers()).stops_caught():
+        master.home = master.feasible()
+    solves = 0
+    if cap < np.inf:
+        safer = _run(master, replace(task, objective=Objective(enough=cap)), effort, progress)
+        best, solves = safer.best.best, safer.solves
+        assert best
+        if best.risk - cap > min(best.gap, task.tolerance * abs(cap)):
+            if safer.stopped:
+                safer.raise_stop()
+            found, wanted = f"The least risk found is {best.risk:.9g}", f"max_risk = {cap:.9g}"
+            if not safer.proof.doubt and (bound := safer.proof.bound) > cap:
+                raise ModelError(f"No solution meets {wanted}. {found}; none is below {bound:.9g}.")
+            raise ModelError(
+                f"No solution was found that meets {wanted}, though one may exist. {found}. "
+                "Raise `max_risk`, or try more `starts`."
+            )
+        master.home = best.point
+        task = replace(task, objective=Objective(0, max(cap, best.risk)))
+        if safer.stopped:
+            task = replace(task, deadline=-np.inf)
+    search = _run(master, task, effort, progress)
+    search.proof.solves += solves
+    if cap < np.inf:
+        search.stopped = safer.stopped or search.stopped
+    return search
+
+
+def _run(master: OwnMaster, task: Any, effort: Effort, progress: bool | None) -> Search:
+    master.fresh(task)
+    master.home, master.unfinished = master.valued(master.first()), None
+    search = Search(master, effort.starts, Workers())
+    try:
+        search.run(progress)
+    except UnboundedError:
+        raise ModelError(UNBOUNDED.format("its objective improves")) from None
+    if master.unfinished:
+        Oracle(task, search.proof, None).first(master.unfinished)
+    return search
+
+
+def _with_best_recourse(search: Search, master: OwnMaster) -> tuple[Point, list[str]]:
+    """It gets the time of the search again. If that is too short, the integers stay."""
+    task, best = search.task, search.best.best
+    assert best
+    reasons: list[str] = []
+    for every_integer in (True, False):
+        seconds = task.time_limit if every_integer else np.inf
+        master.fresh(replace(task, deadline=time.time() + seconds))
+        try:
+            return master.with_best_recourse(best.point, every_integer), reasons
+        except UnboundedError:
+            raise ModelError(UNBOUNDED.format("the loss of a scenario falls")) from None
+        except (OutOfTime, SolverError) as error:
+            why = "The time ran out." if isinstance(error, OutOfTime) else str(error)
+            reasons = [f"A scenario that has no weight may lack its best recourse. {why}"]
+    return best.point, reasons
+
+
+def _concluded(
+    search: Search, master: OwnMaster, program: Program, chances: pd.Series, models: ModelSource
+) -> tuple[Plan, Point]:
+    task, objective = search.task, search.task.objective
+    point, cautions = _with_best_recourse(search, master)
+    position = Position(task.columns, point)
+    result, solved = solved_at(search, position, models)
+    if result.risk > objective.cap + task.gap(
+        position
+    ):  # only if the preferences vary with the loss
+        assert search.best.best
+        point = search.best.best.point
+        position = Position(task.columns, point)
+        result, solved = solved_at(search, position, models)
+        cautions.append("A scenario may lack its best recourse, which would break `max_risk`.")
+    value = objective.weight * result.risk + point.linear
+    bound, optimal, notes, stops = proof_of(search, result, point, task.value_gap(position))
+    view = Person(task.columns, solved.goal, solved.found.incumbent).view(position)
+    slopes = view.tangent().slopes
+    slopes = slopes if slopes.sum() > 0 else view.secant(ROUGH * position.spread).slopes
+    weights = pd.Series(0.0, chances.index, name="weight")
+    weights[chances > 0] = slopes / slopes.sum()
+
+    def as_stated(figure: float) -> float:
+        return float(program.sign * (figure + program.offset))
+
+    ends = (state.end for state in search.states[1:])
+    return Plan(
+        objective=as_stated(value),
+        bound=None if bound is None else as_stated(bound),
+        optimal=optimal,
+        risk=result.risk,
+        mean_loss=result.problem.loss.mean,
+        result=result,
+        losses=pd.Series(program.base + program.losses @ point.values, chances.index, name="loss"),
+        weights=weights,
+        starts=tuple(as_stated(max(end, value)) for end in ends if end < np.inf),
+        stopped=search.stopped,
+        solves=search.solves,
+        seconds=0.0,
+        notes=(*result.notes, *notes),
+        warnings=(*result.warnings, *stops, *cautions),
+    ), point

@@ -1,0 +1,163 @@
+"""A user's own Pyomo model and its losses, read into arrays. The model itself is only read."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+from scipy import sparse
+
+from ..errors import InputError, ModelError, listing
+from ..preferences.lottery import Array
+from ..solvers.components import active_rows, refuse_unsent
+from ..solvers.instances import terms_of
+from ..solvers.through_pyomo import quiet
+from .allowed import coefficients, ends_of, limits
+
+# Probabilities may miss a sum of 1 by this much, as printed ones do.
+MISS = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """low <= matrix @ x <= high for the `rows`, and each scenario's loss, base + losses @ x.
+
+    `sign` times the model's objective is `offset` + `costs` @ x, which is to be minimised.
+    """
+
+    variables: list[Any]
+    bounds: tuple[Array, Array]
+    is_integer: Array
+    rows: list[Any]
+    matrix: sparse.csr_array
+    low: Array
+    high: Array
+    ordered_sets: list[Any]
+    losses: sparse.csr_array
+    base: Array
+    costs: Array
+    offset: float
+    sign: int
+
+    @classmethod
+    def of(cls, model: Any, losses: Mapping[Any, Any], with_objective: bool) -> Self:
+        refuse_unsent(model)
+        rows, objective = list(active_rows(model)), _objective(model) if with_objective else None
+        with quiet():
+            of_losses = [_linear(own, "The loss of scenario", s) for s, own in losses.items()]
+            of_rows = [_linear(row.body, "The constraint", row) for row in rows]
+            own = _linear(0 if objective is None else objective.expr, "The objective", objective)
+        sets = list(model.component_data_objects(pyo.SOSConstraint, active=True))
+        found = {id(x): x for terms in (*of_losses, *of_rows, own) for x in terms.linear_vars}
+        found |= {id(x): x for members in sets for x in members.get_variables()}
+        variables, column = list(found.values()), {key: at for at, key in enumerate(found)}
+        if not any(terms.linear_vars for terms in (*of_losses, own)):
+            raise ModelError(
+                "No loss holds a variable that is free, so there is nothing to choose."
+            )
+        for component in {id(c): c for c in (x.parent_component() for x in variables)}.values():
+            if component.model() is not model.model():
+                raise ModelError(f"The variable {component.name} belongs to another model.")
+        is_integer = np.array([not x.is_continuous() for x in variables])
+        for x in (variables[at] for at in np.flatnonzero(is_integer)):
+            if not x.is_integer():
+                raise ModelError(f"The domain of {x.name} has gaps. Use integer variables.")
+        shifts = np.array([terms.constant for terms in of_rows], dtype=float)
+        low, high = np.reshape([ends_of(row) for row in rows], (-1, 2)).T - shifts
+        sign = 1 if objective is None or objective.is_minimizing() else -1
+        return cls(
+            variables=variables,
+            bounds=limits(variables, "The model is infeasible"),
+            is_integer=is_integer,
+            rows=rows,
+            matrix=coefficients(of_rows, column).tocsr(),
+            low=low,
+            high=high,
+            ordered_sets=sets,
+            losses=coefficients(of_losses, column).tocsr(),
+            base=np.array([terms.constant for terms in of_losses], dtype=float),
+            costs=sign * coefficients([own], column).toarray()[0],
+            offset=sign * float(own.constant),
+            sign=sign,
+        )
+
+    def load(self, values: Array) -> None:
+        for variable, value in zip(self.variables, values.tolist(), strict=True):
+            if not variable.fixed:
+                variable.set_value(value, skip_validation=True)
+
+
+def _objective(model: Any) -> Any:
+    found = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(found) != 1:
+        raise ModelError(
+            f"`max_risk` keeps the model's own objective, so it needs one that is active, not "
+            f"{len(found)} ({listing(found) or 'none'})."
+        )
+    return found[0]
+
+
+def _linear(expression: Any, kind: str, name: Any) -> Any:
+    try:
+        terms = terms_of(expression)
+        total = float(sum(terms.linear_coefs, terms.constant))
+    except (AttributeError, TypeError, ValueError, ArithmeticError) as error:
+        raise ModelError(f"{kind} {name} can't be read as a linear expression: {error}") from None
+    if not terms.is_linear() and not terms.is_constant():
+        raise ModelError(
+            f"{kind} {name} is not linear in {listing(terms.nonlinear_vars)}. `minimise` takes an "
+            "LP or a MILP."
+        )
+    if total - total != 0:
+        raise ModelError(f"{kind} {name} holds a number that is infinite or NaN.")
+    return terms
+
+
+def by_scenario(given: Any, what: str) -> dict[Any, Any]:
+    """The entries of an indexed component, a dict or a Series, or else of a list by position."""
+    is_single = hasattr(given, "is_indexed") and not given.is_indexed()
+    if is_single or isinstance(given, str | pd.DataFrame) or not isinstance(given, Iterable):
+        raise InputError(
+            f"Give {what} for each scenario: an indexed component, a dict or a list, not a "
+            f"{type(given).__name__}."
+        )
+    pairs = list(given.items() if hasattr(given, "items") else enumerate(given))
+    if not pairs or len(dict(pairs)) < len(pairs):
+        raise InputError(f"Give {what} for each scenario: there is none, or one is named twice.")
+    return dict(pairs)
+
+
+def chances_of(probability: Any, scenarios: list[Any]) -> Array:
+    if probability is None:
+        return np.full(len(scenarios), 1 / len(scenarios))
+    given = by_scenario(probability, "a `probability`")
+    if not hasattr(probability, "items"):
+        if len(given) != len(scenarios):
+            raise InputError(
+                f"There are {len(given)} probabilities for {len(scenarios)} scenarios."
+            )
+        given = dict(zip(scenarios, given.values(), strict=True))
+    if missing := [s for s in scenarios if s not in given]:
+        raise InputError(f"`probability` has no entry for scenario {listing(map(repr, missing))}.")
+    if extra := given.keys() - set(scenarios):
+        names = listing(sorted(map(repr, extra)))
+        raise InputError(f"`probability` has an entry for {names}, which has no loss.")
+    chances = np.array([_chance(given[s], s) for s in scenarios])
+    if abs(chances.sum() - 1) > MISS:
+        raise InputError(f"The probabilities add up to {chances.sum():.9g}, not to 1.")
+    return chances / chances.sum()
+
+
+def _chance(given: Any, scenario: Any) -> float:
+    try:
+        with quiet():
+            chance = np.nan if pyo.is_potentially_variable(given) else float(pyo.value(given))
+    except (AttributeError, TypeError, ValueError):
+        chance = np.nan
+    if not 0 <= chance <= 1:
+        raise InputError(
+            f"The probability of scenario {scenario!r} needs a number from 0 to 1, not {given}."
+        )
+    return chance
