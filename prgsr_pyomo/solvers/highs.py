@@ -68,6 +68,7 @@ class Highs(Adapter):
         self._changing: set[int] = set()
         self._variables: list[Any] = []
         self._column: dict[int, int] = {}
+        self._is_free: dict[int, bool] = {}  # by the column of each integer variable
         self._settled = False
         self._configure({**DEFAULTS, **self.options})
 
@@ -83,7 +84,7 @@ class Highs(Adapter):
             raise self._failure(status)
         self._load()
         objective = float(self._highs.getObjectiveValue())
-        if self.features and (info := self._highs.getInfo()).mip_node_count >= 0:
+        if self._is_mip and (info := self._highs.getInfo()).mip_node_count >= 0:
             self.rounding = replace(self.rounding, gap=abs(objective - info.mip_dual_bound))
         return objective
 
@@ -124,7 +125,21 @@ class Highs(Adapter):
         self._keep_rows(set(map(id, self._rows)) - set(map(id, cuts)))
 
     def set_bounds(self, variables: Sequence[Any], least: Any, most: Any) -> None:
-        self._highs.changeColsBounds(len(variables), self._columns_of(variables), least, most)
+        """An integer that is held counts as continuous, so that an LP is solved as one."""
+        columns = self._columns_of(variables)
+        self._highs.changeColsBounds(len(variables), columns, least, most)
+        for at, column in enumerate(columns.tolist() if self._is_free else ()):
+            if column in self._is_free:
+                self._set_integer(column, bool(least[at] < most[at] or least[at] % 1))
+
+    def _set_integer(self, column: int, is_free: bool) -> None:
+        if self._is_free.get(column) != is_free:
+            kinds, self._is_free[column] = highspy.HighsVarType, is_free
+            self._highs.changeColIntegrality(column, kinds.kInteger if is_free else kinds.kContinuous)
+
+    @property
+    def _is_mip(self) -> bool:
+        return any(self._is_free.values())
 
     def _columns_of(self, variables: Sequence[Any]) -> Any:
         try:
@@ -183,12 +198,12 @@ class Highs(Adapter):
     def _run(self) -> Any:
         highs = self._highs
         # For an LP the clock counts every run on this object. A MIP starts its own.
-        spent = 0.0 if self.features else highs.getRunTime()
+        spent = 0.0 if self._is_mip else highs.getRunTime()
         seconds = min(self.own_seconds, self.seconds)
         highs.setOptionValue("time_limit", seconds + spent if seconds > 0 else 0.0)
         # Python sees Ctrl-C only in the main thread and between its own steps, so a long solve
         # runs in the background there. highspy allows one such solve in a process.
-        is_long = len(self._rows) >= INTERRUPTIBLE_ROWS or self.features
+        is_long = len(self._rows) >= INTERRUPTIBLE_ROWS or self._is_mip
         in_main = threading.current_thread() is threading.main_thread()
         if is_long and in_main and not highs.is_solver_running():
             if not highs.HandleUserInterrupt:
@@ -219,7 +234,7 @@ class Highs(Adapter):
             self._highs.addVars(len(new), *_bounds([variable.bounds for variable in new]))
         for column, variable in enumerate(new, first):
             if not variable.is_continuous():
-                self._highs.changeColIntegrality(column, highspy.HighsVarType.kInteger)
+                self._set_integer(column, is_free=True)
 
     def _send_constraints(self) -> None:
         active = {
