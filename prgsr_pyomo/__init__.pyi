@@ -41,8 +41,8 @@ from .studies.holdings_plots import plot_holdings as plot_holdings
 from .studies.plots import plot_loss as plot_loss
 from .studies.plots import plot_overview as plot_overview
 from .studies.plots import plot_search as plot_search
-from .studies.plots import plot_sweep as plot_sweep
 from .studies.plots import plot_value as plot_value
 from .studies.plots import plot_weighting as plot_weighting
 from .studies.sweep import read_sweep as read_sweep
 from .studies.sweep import sweep as sweep
+from .studies.sweep_plot import plot_sweep as plot_sweep

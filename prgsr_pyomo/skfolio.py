@@ -1,6 +1,7 @@
 """`optimise` as a skfolio estimator, for skfolio's backtests, searches and reports."""
 
 import copy
+import inspect
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -9,10 +10,13 @@ import pandas as pd
 
 from .decisions.decision import Decision
 from .decisions.optimise import optimise
-from .errors import InputError, expect
+from .errors import InputError, expect, listing
+from .preferences.lottery import Array
 from .problem.holdings import DecisionSettings
 from .problem.problem import Problem
+from .solvers.instances import warn_of
 from .tables.cells import label
+from .tables.table import header_key
 
 try:
     from skfolio.optimization import BaseOptimization
@@ -26,6 +30,7 @@ __all__ = ["RobustProspect"]
 
 # X gives these: each of its columns is an asset, and each row an equally likely scenario.
 FROM_X = ("prospect", "column", "columns", "base", "weight", "period", "periods")
+SALES = "cost of assets that left"
 
 
 class RobustProspect(BaseOptimization):
@@ -38,6 +43,8 @@ class RobustProspect(BaseOptimization):
         `scale` is the money invested, to which the answers' amounts relate. A `cost` is charged in
         every row of the returns, both in the fit and in skfolio's portfolios, so divide it by the
         number of rows between two trades. A grid search reaches one key as `settings__cost`.
+        `max_turnover` limits the sum of all trades, whereas skfolio's own limits each asset's.
+        Entries for assets that a selection has left out are passed over.
     effort : dict, optional
         Keywords of `optimise`, such as `starts`, `solver` or `models`.
     portfolio_params, fallback, raise_on_failure
@@ -45,7 +52,9 @@ class RobustProspect(BaseOptimization):
     previous_weights : dict or array, optional
         What is held before the fit. It takes the place of `current`, and a walk-forward test sets
         it for each fold. With neither, the first purchase is free of `max_turnover`, and its cost
-        is charged but has no part in the choice.
+        is charged but has no part in the choice. A held asset that is not in the returns is sold:
+        its sale is charged, and counts towards `max_turnover`. Trades that such a sale or the
+        budget force are made even past that limit.
 
     Attributes
     ----------
@@ -81,6 +90,36 @@ class RobustProspect(BaseOptimization):
         )
         self.settings, self.effort = settings, effort
 
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """As in scikit-learn, with every key that `set_params` takes.
+
+        Parameters
+        ----------
+        deep : bool, default True
+            Whether to list the keys of `settings` and `effort` too.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> from prgsr_pyomo.skfolio import RobustProspect
+        >>> RobustProspect({"cost": 0.001}).get_params()["settings__cost"]
+        0.001
+        """
+        params = super().get_params(deep)
+        if deep:
+            fields = (item for item in Problem.model_fields.items() if item[0] not in FROM_X)
+            params |= {
+                f"settings__{key}": own.get_default(call_default_factory=True)
+                for key, own in fields
+            }
+            keywords = list(inspect.signature(optimise).parameters.values())[1:]
+            params |= {f"effort__{own.name}": own.default for own in keywords}
+            params |= _flat("settings", self.settings) | _flat("effort", self.effort)
+        return params
+
     def set_params(self, **params: Any) -> Self:
         """As in scikit-learn; `settings__KEY` and `effort__KEY` set one key of those dicts.
 
@@ -111,7 +150,7 @@ class RobustProspect(BaseOptimization):
     def needs_previous_weights(self) -> bool:
         """Whether a fold depends on the one before, so that folds must run in turn."""
         limit = (self.settings or {}).get("max_turnover")
-        cost = self._trading().cost
+        cost = self._trading("cost").cost
         costs = cost.values() if isinstance(cost, dict) else [cost]
         return limit is not None or any(costs) or bool(super().needs_previous_weights)
 
@@ -146,15 +185,68 @@ class RobustProspect(BaseOptimization):
         if settings.setdefault("kind", "payoff") != "payoff":
             raise InputError("Remove `kind` from `settings`: skfolio's returns are payoffs.")
         returns = pd.DataFrame(validate_data(self, X), columns=self._columns)
-        if self.previous_weights is not None:
-            held = self._clean_previous_weights(self.n_features_in_)  # zeros if nothing is held
-            settings["current"] = dict(zip(returns, held, strict=True)) if np.any(held) else None
-        if settings.get("current") is None and settings.get("budget", 1):
-            settings = {k: v for k, v in settings.items() if k not in ("cost", "max_turnover")}
-        problem = Problem(returns, columns=list(returns), **settings)
-        self.decision_ = optimise(problem, **{"progress": False, **(self.effort or {})})
+        problem = self._problem(returns, self._among_columns(settings))
+        decision = optimise(problem, **{"progress": False, **(self.effort or {})})
+        if decision.stopped == "interrupt":  # or the backtest would go on, with a poor fold
+            raise KeyboardInterrupt
+        self.decision_ = decision
         self.weights_ = self.decision_.holdings.to_numpy(copy=True)
         return self
+
+    def _problem(self, returns: pd.DataFrame, settings: dict[str, Any]) -> Problem:
+        """From what is held, which need not be among the returns, nor add up to the budget."""
+        held, sold = self._held()
+        budget = DecisionSettings.parse({"budget": settings.get("budget", 1)}, "settings").total
+        current = dict(zip(returns, held, strict=True)) if held.any() or sold else None
+        if current is None and budget:
+            settings = {k: v for k, v in settings.items() if k not in ("cost", "max_turnover")}
+        elif budget is not None and (sold or self.previous_weights is not None):
+            # `Problem` takes a `budget` only if `current` meets it.
+            whole = {"columns": self._columns, "bounds": (budget, budget)}
+            settings |= {
+                "budget": False,
+                "groups": {**(settings.get("groups") or {}), "the budget": whole},
+            }
+        if current and (most := self._trading("max_turnover").max_turnover) is not None:
+            forced = 0.0 if budget is None else abs(budget - held.sum())
+            settings["max_turnover"] = max(most - sum(map(abs, sold.values())), forced)
+        if paid := sum(self._cost_of(name) * abs(amount) for name, amount in sold.items()):
+            returns, settings["base"] = returns.assign(**{SALES: -paid}), SALES
+        return Problem(returns, columns=self._columns, **settings | {"current": current})
+
+    def _held(self) -> tuple[Array, dict[str, float]]:
+        """What is held of each column of the returns, and by name of any other asset."""
+        given = self.previous_weights
+        if not isinstance(
+            given := self._trading("current").current if given is None else given, dict
+        ):
+            return self._clean_previous_weights(len(self._columns)), {}
+        by_key = {_key(name): (name, amount) for name, amount in given.items()}
+        held = [by_key.pop(_key(name), (name, 0.0))[1] for name in self._columns]
+        return np.array(held, dtype=float), {name: own for name, own in by_key.values() if own}
+
+    def _cost_of(self, name: str) -> float:
+        if not isinstance(cost := self._trading("cost").cost, dict):
+            return cost
+        return next((own for key, own in cost.items() if _key(key) == _key(name)), 0.0)
+
+    def _among_columns(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """Without the entries for assets that are not in the returns."""
+        trading, keys = self._trading("cost", "bounds", "groups"), set(map(_key, self._columns))
+        found: dict[str, Any] = {"cost": {name: self._cost_of(name) for name in self._columns}}
+        limited = [name for group in (trading.groups or {}).values() for name in group.columns]
+        if isinstance(trading.bounds, dict):
+            found["bounds"] = {k: own for k, own in trading.bounds.items() if _key(k) in keys}
+            limited += trading.bounds
+        for name, group in (trading.groups or {}).items():
+            groups = found.setdefault("groups", {})
+            if columns := [k for k in group.columns if _key(k) in keys]:
+                groups[name] = {"columns": columns, "bounds": group.bounds}
+            elif not group.bounds[0] <= 0 <= group.bounds[1]:
+                raise InputError(f"groups.{name}: none of its columns is among the returns.")
+        if absent := [name for name in dict.fromkeys(limited) if _key(name) not in keys]:
+            warn_of([f"The returns lack {listing(absent)}, so its limits count it as 0."], 4)
+        return settings | found
 
     def predict(self, X: Any) -> Any:
         """The skfolio portfolio of `weights_` on these returns, after the `cost` of its trades.
@@ -178,18 +270,38 @@ class RobustProspect(BaseOptimization):
         """
         if getattr(self, "weights_", None) is None:
             return super().predict(X)
-        trading = self._trading(columns=self._columns)
-        own = {"transaction_costs": trading.unit_costs()} if trading.unit_costs().any() else {}
-        if trading.current is not None and self.previous_weights is None:
-            own["previous_weights"] = trading.reference_holdings()
+        (held, sold), own = self._held(), dict[str, Any]()
+        names = [*getattr(self, "feature_names_in_", self._columns), *sold]
+        costs, amounts = (
+            np.array(list(map(self._cost_of, names))),
+            np.append(held, list(sold.values())),
+        )
+        for key, values in (("transaction_costs", costs), ("previous_weights", amounts)):
+            if values.any():  # only names tell skfolio of an asset that was sold
+                is_named = hasattr(self, "feature_names_in_")
+                own[key] = (
+                    dict(zip(names, values, strict=True)) if is_named else values[: len(held)]
+                )
         # skfolio reads a portfolio's keywords from the estimator, which threads may share.
         other = copy.copy(self)
         other.portfolio_params = own | (self.portfolio_params or {})
         return BaseOptimization.predict(other, X)
 
-    def _trading(self, **more: Any) -> DecisionSettings:
-        given = {key: (self.settings or {}).get(key) for key in ("cost", "current")}
-        return DecisionSettings.parse(given | more, "settings")
+    def _trading(self, *keys: str) -> DecisionSettings:
+        given = {key: value for key, value in (self.settings or {}).items() if key in keys}
+        return DecisionSettings.parse(given, "settings")
+
+
+def _key(name: object) -> str:
+    return header_key(label(name))
+
+
+def _flat(prefix: str, settings: Any) -> dict[str, Any]:
+    """Every entry of a dict of dicts, under the name that `set_params` takes."""
+    found: dict[str, Any] = {}
+    for key, value in settings.items() if isinstance(settings, Mapping) else ():
+        found |= {f"{prefix}__{key}": value} | _flat(f"{prefix}__{key}", value)
+    return found
 
 
 def _names(returns: Any) -> list[str]:

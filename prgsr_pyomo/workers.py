@@ -4,8 +4,11 @@ A *job* is a callable that takes a *point*, such as a sweep's settings or the nu
 """
 
 import itertools
+import os
 import pickle
 import signal
+import threading
+import time
 from collections.abc import Callable, Generator
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -88,9 +91,9 @@ def on_processes(job: Job, points: list[Point], jobs: int) -> Finished:
     """Each process gets the job once. If one dies, the points not yet started get a new pool."""
     from loky import ProcessPoolExecutor
 
-    waiting, sent = list(points), _ByValue(job)
+    waiting, arguments = list(points), (_ByValue(job), os.getpid())
     while waiting:
-        pool = ProcessPoolExecutor(min(jobs, len(waiting)), initializer=_start, initargs=(sent,))
+        pool = ProcessPoolExecutor(min(jobs, len(waiting)), initializer=_start, initargs=arguments)
         try:
             if error := pool.submit(int).exception():
                 raise InputError(f"The worker processes could not start: {error} Use jobs=1.")
@@ -103,10 +106,19 @@ def on_processes(job: Job, points: list[Point], jobs: int) -> Finished:
             pool.shutdown(kill_workers=bool(waiting))
 
 
-def _start(job: Any) -> None:
+def _start(job: Any, parent: int) -> None:
     global _job
     _job = job
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
+    if os.name == "posix":
+        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed can't end its workers. They are then given another parent."""
+    while os.getppid() == parent:
+        time.sleep(1)
+    os._exit(1)
 
 
 def _evaluate(point: Point) -> Any:

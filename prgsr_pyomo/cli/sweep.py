@@ -4,12 +4,14 @@ import csv
 import sys
 from pathlib import Path
 from typing import Any
+from warnings import catch_warnings
 
 import click
 
+from ..errors import PrgsrWarning
 from . import shared
 
-LABELS = ("person", "column", "base")
+LABELS = ("person", "column", "base", "reference", "models")
 MOST_HOLDINGS = 6
 
 
@@ -24,6 +26,8 @@ def _grid(context: click.Context, parameter: click.Parameter, pairs: tuple[str, 
         else:
             texts = next(csv.reader([values], skipinitialspace=True))
             grid[key] = texts if key in LABELS else [shared.literal(text) for text in texts]
+    if "models" in grid:
+        grid["models"] = [None if own in ("none", "None", "") else own for own in grid["models"]]
     return grid
 
 
@@ -44,7 +48,7 @@ def _own_notes(text: Any, shown: tuple[str, ...]) -> str | None:
     multiple=True,
     required=True,
     callback=_grid,
-    help="A setting and its values, as radius=0,0.01,0.1 or losses.gamma=0.5,0.7; repeatable.",
+    help="A setting and its values, as radius=0,0.01,0.1 or models=none,mine; repeatable.",
 )
 @click.option(
     "--output",
@@ -55,6 +59,7 @@ def _own_notes(text: Any, shown: tuple[str, ...]) -> str | None:
 @shared.plot_option
 @shared.worker_options
 @shared.effort_options
+@click.option("--compare", is_flag=True, help="Compare the alternatives at each point.")
 @click.option("--best-case/--no-best-case", default=True, help="Whether to find the best case too.")
 @shared.method_option
 @shared.solver_options
@@ -62,26 +67,33 @@ def _own_notes(text: Any, shown: tuple[str, ...]) -> str | None:
 def sweep(path: Path, grid: dict[str, list[Any]], plot: Path | None, **how: Any) -> None:
     """Solve a problem over a grid of settings.
 
-    A problem with `columns` is optimised at each point.
+    A problem with `columns` is optimised at each point. --time-limit is for each point.
     """
     from ..studies import sweep as study
-    from ..studies.grid import EQUIVALENT, HOLDING, RESULTS, figure_of
+    from ..studies.grid import EQUIVALENT, HOLDING, IGNORED, RESULTS, figure_of
 
     # A table of several people can't be read without one of them.
     first = {"person": grid["person"][0]} if grid.get("person") else {}
     with shared.opened(path, **first) as problem:
-        for note in problem.notes:
+        notes = (
+            *problem.notes,
+            *([IGNORED] if problem.alternatives and not how["compare"] else []),
+        )
+        for note in notes:
             click.echo(f"Note: {note}", err=True)
-        table = study.sweep(problem, grid, **shared.given(how))
+        with catch_warnings(action="ignore", category=PrgsrWarning):
+            table = study.sweep(problem, grid, **shared.given(how))
     decided = [key for key in table.columns[len(grid) :] if key not in (*RESULTS, EQUIVALENT)]
     held = [key for key in decided if key.startswith(HOLDING)]
     left_out = held if len(held) > MOST_HOLDINGS else []
-    shown = table[[*grid, figure_of(table), "best_case", *decided]].drop(columns=left_out)
+    figures = [] if how["compare"] else [figure_of(table), "best_case"]
+    shown = table[[*grid, *figures, *decided]].drop(columns=left_out)
+    shown = shown.fillna({"models": "none"})
     shown = shown.dropna(axis=1, how="all").round(dict.fromkeys(held, 4))
     click.echo(shown.to_string(index=False, na_rep="-", float_format="{:.6g}".format))
     if left_out and not how["output"]:
         click.echo("Note: --output FILE keeps the holdings at each point.", err=True)
-    table = table.assign(note=[_own_notes(text, problem.notes) for text in table["note"]])
+    table = table.assign(note=[_own_notes(text, notes) for text in table["note"]])
     for column, name in (("note", "Note"), ("warning", "Warning"), ("error", "Failed")):
         for row in table[table[column].notna()].to_dict("records"):
             place = ", ".join(f"{key}={row[key]}" for key in grid)
@@ -92,7 +104,8 @@ def sweep(path: Path, grid: dict[str, list[Any]], plot: Path | None, **how: Any)
 
         save_figure(plot, lambda figure: draw_sweep(table, figure), (11, 4.5))
     elif plot:
-        from ..studies.plots import plot_sweep, save_figure
+        from ..studies.plots import save_figure
+        from ..studies.sweep_plot import plot_sweep
 
         save_figure(plot, lambda figure: plot_sweep(table, ax=figure.subplots()), (7, 4.5))
     if table["error"].notna().all():

@@ -255,7 +255,8 @@ class Oracle:
         offset = float(np.abs(view.loss.outcomes - view.risk).max()) + abs(task.problem.wealth)
         if view.person.is_equivalent:  # it is read at the amounts themselves, and a little beyond
             held = np.abs(task.allowed.range).max(axis=0) + np.abs(view.position.holdings)
-            per_unit = np.abs(columns.means) + task.problem.scale * task.problem.unit_costs()
+            costs = task.problem.scale * task.problem.unit_costs() if task.problem.columns else 0
+            per_unit = np.abs(columns.means) + costs
             shift = float(held[per_unit > 0] @ per_unit[per_unit > 0]) + abs(view.risk)
             unknown = task.allowed.has_cost and "decision" in edits(task.models)
             spread = np.inf if unknown else 2 * (spread + shift)

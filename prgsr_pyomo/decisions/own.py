@@ -41,7 +41,9 @@ class OwnMaster(Master):
 
     is_sparse = True
 
-    def __init__(self, task: Task, program: Program, units: Units, is_live: NDArray[np.bool_]) -> None:
+    def __init__(
+        self, task: Task, program: Program, units: Units, is_live: NDArray[np.bool_]
+    ) -> None:
         self._program, self._units, self._is_live = program, units, is_live
         self._chances, self._base = task.columns.means, program.base[is_live]
         self.origin = self._threshold_from = task.columns.base_mean

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from numpy.typing import NDArray
 from scipy import sparse
 
 from ..errors import InputError, ModelError, listing
@@ -29,7 +30,7 @@ class Program:
 
     variables: list[Any]
     bounds: tuple[Array, Array]
-    is_integer: Array
+    is_integer: NDArray[np.bool_]
     rows: list[Any]
     matrix: sparse.csr_array
     low: Array

@@ -202,11 +202,10 @@ def _run_start(
     state = state or SearchState()
     with suppress(OutOfTime):
         task.check_time()
-        if smooth:
-            smooth.start(number, state, report)
+        is_done = smooth and smooth.start(number, state, report) and not smooth.has_cusp
         if state.best is None:
             descend(fresh(task), number, state, report)
-        elif smooth and smooth.has_cusp:
+        elif not is_done:
             descend_further(fresh(task), number, state, report)
         state.finished = True
     return state

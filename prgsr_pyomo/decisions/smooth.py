@@ -29,6 +29,8 @@ HEIGHT, TAIL_HEIGHT = 2.0, 0.7
 CLOSER = 0.01
 # At a cusp, a chord from zero is this many times as steep as one a hundred times as long.
 CUSP = 1.01
+# SLSQP's status at an optimum, and where a change of rank leaves it no step that gains.
+SOUND = (0, 8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +60,12 @@ class Smooth:
         chords = self.person.from_zero(steps) / steps
         return bool((chords[1:3] > CUSP * chords[::3]).any())
 
-    def start(self, number: int, state: SearchState, report: Report) -> None:
-        """Leaves no best holdings in the state if it reached none that are allowed."""
+    def start(self, number: int, state: SearchState, report: Report) -> bool:
+        """As `run`. Leaves no best holdings in the state if it reached none that are allowed."""
         rng = np.random.default_rng([self.task.seed, number])
         box = Box(self.task, self.home.holdings)
         start = box.draw(rng, box.widths_of_start(number)) if number else self.home.holdings
-        self.run(start, CLOSER * self.task.tolerance, state, report)
+        return self.run(start, CLOSER * self.task.tolerance, state, report)
 
     def polish(self, state: SearchState, report: Report) -> None:
         """Changes of rank spoil SLSQP's Hessian, so the best start goes on with a fresh one."""
@@ -84,9 +86,15 @@ class Smooth:
     def _constraints(self) -> list[dict[str, Any]]:
         matrix, low, high = self._rows
         is_equal = low == high
+        # SLSQP ends at once on equalities that imply each other, or that fixed variables do.
+        is_moving = np.subtract(*self.task.allowed.bounds) != 0
+        kept: list[int] = []
+        for row in np.flatnonzero(is_equal).tolist():
+            if np.linalg.matrix_rank(matrix[[*kept, row]][:, is_moving]) > len(kept):
+                kept.append(row)
         above, below = np.isfinite(low) & ~is_equal, np.isfinite(high) & ~is_equal
         sides = {
-            "eq": (matrix[is_equal], low[is_equal]),
+            "eq": (matrix[kept], low[kept]),
             "ineq": (
                 np.vstack((matrix[above], -matrix[below])),
                 np.append(low[above], -high[below]),
@@ -118,8 +126,8 @@ class Smooth:
         accuracy: float,
         state: SearchState,
         report: Report,
-    ) -> None:
-        """Offer the state the best allowed holdings on the way."""
+    ) -> bool:
+        """Offer the state the best allowed holdings on the way. False if SLSQP broke down."""
         task, size = self.task, self.task.holding_size
         assert task.allowed.cost
         rates, count = task.allowed.cost[1], task.allowed.count
@@ -151,7 +159,7 @@ class Smooth:
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Values in x were outside bounds")
-                minimize(
+                found = minimize(
                     objective,
                     first,
                     jac=True,
@@ -163,3 +171,4 @@ class Smooth:
         finally:
             if (view := lowest[1]) is not None:
                 state.offer(Priced.of(task, view.position, view.risk))
+        return found.status in SOUND

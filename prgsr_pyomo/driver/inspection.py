@@ -1,23 +1,26 @@
 """The DataFrames and the unsolved Pyomo instance behind one value of h."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..admissible.screening import Admissible
-from ..errors import InputError
+from ..edits.transfer import transfer_ball, transfer_exact
+from ..errors import InputError, suggestion
 from ..formulation import Formulation
 from ..methods.lifted import refuse_noise
 from ..methods.value_lp import MOST_REFINEMENTS, ValueProgram, answer_points, likelihood_set
 from ..modelling.model_files import ModelFiles, Tables
 from ..modelling.sources import ModelSource
+from ..modelling.table_checks import checked
 from ..preferences.measure import WORST
 from ..problem.problem import Problem
 from ..sets.choose import preference_set
 from ..solvers.instances import Instance
 from ..solvers.rounding import TOLERANCE
-from .find import find, formulate, goal_of
+from .find import METHODS, find, formulate, goal_of
 
 
 def model_data(
@@ -46,7 +49,11 @@ def model_data(
 
 
 def build_model(
-    problem: Problem, x: float, method: str | None = None, *, models: ModelSource = None
+    problem: Problem | Mapping[str, pd.DataFrame],
+    x: float | None = None,
+    method: str | None = None,
+    *,
+    models: ModelSource = None,
 ) -> Any:
     """The unsolved Pyomo instance that tests whether cash `x` is enough.
 
@@ -54,14 +61,15 @@ def build_model(
 
     Parameters
     ----------
-    problem : Problem
+    problem : Problem or dict of DataFrame
         One with an unknown value function. A learnt weighting, and the function about which a
-        prior is made linear, are those of the robust risk.
+        prior is made linear, are those of the robust risk. Or the tables of `model_data`, which you
+        may have edited.
     x : float
-        The cash.
+        The cash. Tables hold it already.
     method : {"lifted", "biconvex", "exact"}, optional
         Whose model to build: by default "lifted", or under noise "exact". For "exact", every
-        outcome is among the breakpoints.
+        outcome is among the breakpoints. Tables that have "segments" are for "exact".
     models : str or path, optional
         A folder of edited model files.
 
@@ -79,11 +87,42 @@ def build_model(
     >>> status = pyo.SolverFactory("highs").solve(instance)
     >>> pyo.value(instance.h) <= 0
     True
+
+    Without the answers, the same cash is not enough.
+
+    >>> tables = pr.model_data(problem, x=0.3, method="exact")
+    >>> instance = pr.build_model(tables | {"answers": tables["answers"].iloc[:0]})
+    >>> status = pyo.SolverFactory("highs").solve(instance)
+    >>> pyo.value(instance.h) <= 0
+    False
     """
+    if isinstance(problem, Mapping):
+        if x is not None:
+            raise InputError("The tables hold the cash already. Leave out `x`, and name `method=`.")
+        method = method or ("exact" if "segments" in problem else "lifted")
+        return _from_tables(ModelFiles(models), dict(problem), method)
+    if x is None:
+        raise InputError("With a problem, `build_model` needs the cash `x`.")
     form, admissible, tables = _tables(_formulated(problem, method, models), x)
     if form.method == "exact":
         return _instance(form.models, tables, form.method)
     return form.theorem_instance(form.method, tables, admissible.rows)
+
+
+def _from_tables(files: ModelFiles, tables: Tables, method: str) -> Instance:
+    if method not in METHODS:
+        raise InputError(f"There is no method {method!r}. {suggestion(str(method), METHODS)}")
+    tables = checked(tables, method, files.abstract(method, tables))
+    files.refuse_older_than(tables["settings"]["shape"].item())
+    instance, is_own = _instance(files, tables, method), files.changed(method)
+    if method != "exact" and files.changed("ball"):
+        transfer_ball(instance, files, tables, replace=not is_own)
+    if method == "biconvex" and files.changed("exact"):
+        value = {name: tables[name] for name in ("settings", "breakpoints", "answers")}
+        transfer_exact(instance, files, value, replace=not is_own)
+    if method == "biconvex" and files.edited and not is_own:
+        instance.rise.setub(None)  # that bound rests on the shipped rows
+    return instance
 
 
 def _instance(files: ModelFiles, tables: Tables, method: str) -> Instance:

@@ -154,10 +154,15 @@ class ModelFiles:
         imported = {name for name in own if f"{self._package}.{name}" in sys.modules}
         return self.edited - self.used - imported
 
-    def instantiate(self, name: str, tables: Tables) -> Instance:
+    def abstract(self, name: str, tables: Tables) -> Any:
+        """The AbstractModel that these tables fill."""
         module = self.module(name)
         with _blamed(name):
-            model = _with_prior(module, self.prior) if "anchors" in tables else module.model
+            return _with_prior(module, self.prior) if "anchors" in tables else module.model
+
+    def instantiate(self, name: str, tables: Tables) -> Instance:
+        model = self.abstract(name, tables)
+        with _blamed(name):
             instance = model.create_instance(_pyomo_data(model, tables), name=f"{name}.py")
             return without_disjunctions(instance) if self.edited else instance
 

@@ -135,7 +135,9 @@ class Highs(Adapter):
     def _set_integer(self, column: int, is_free: bool) -> None:
         if self._is_free.get(column) != is_free:
             kinds, self._is_free[column] = highspy.HighsVarType, is_free
-            self._highs.changeColIntegrality(column, kinds.kInteger if is_free else kinds.kContinuous)
+            self._highs.changeColIntegrality(
+                column, kinds.kInteger if is_free else kinds.kContinuous
+            )
 
     @property
     def _is_mip(self) -> bool:

@@ -44,6 +44,14 @@ def installed_global_solver() -> str | None:
     return next((name for name, k in KNOWN.items() if is_global(name) and k.installed()), None)
 
 
+def refuse_unnamed(solver: object) -> None:
+    if not isinstance(solver, str):
+        raise InputError(
+            f'`solver` needs a name, such as "glpk", not a {type(solver).__name__}. Pass its '
+            "settings as `options`."
+        )
+
+
 def options_for(name: str, options: Options | None) -> dict[str, Any]:
     """A solver's own options, where `options` may hold a dict for each solver."""
     if not isinstance(options or {}, Mapping):
@@ -64,11 +72,7 @@ class Solver:
     """A named solver with its options. `solves` counts the solves of all its sessions."""
 
     def __init__(self, name: str = "highs", options: Options | None = None) -> None:
-        if not isinstance(name, str):
-            raise InputError(
-                f'`solver` needs a name, such as "glpk", not a {type(name).__name__}. Pass its '
-                "settings as `options`."
-            )
+        refuse_unnamed(name)
         self.name = name.lower() if name.lower() in KNOWN else name
         self.options = options_for(name, options)
         self.solves = 0

@@ -1,40 +1,47 @@
 """The points of a sweep, and the work at one of them."""
 
 import itertools
+import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..comparisons.compare import compared
 from ..decisions.optimise import Effort, decide
 from ..driver.find import open_gains
 from ..driver.solve import run
-from ..errors import ConflictError, InputError, PrgsrError, suggestion
+from ..errors import ConflictError, InputError, PrgsrError, expect, suggestion
 from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
-from ..problem.settings import Value, Weighting
+from ..problem.settings import Capacity, Value, Weighting
 from ..reading.answers import KINDS
 from ..results.result import Result
 from ..results.summary import all_warnings
+from ..solvers.deadline import time_limited
+from ..solvers.solver import installed_global_solver, options_for
 from ..tables.table import Table
 from ..validation import Settings
-from ..workers import Workers
 
 Point = dict[str, Any]
-HOW = ("method", "solver", "tolerance")
+HOW = ("method", "solver", "tolerance", "models")
+OPTION = "options."
 COUNTS = {"answers_used": tuple(KINDS.values())} | {f"{k}_used": (v,) for k, v in KINDS.items()}
 NESTED: dict[str, type[Settings]] = {"value": Value, "losses": Weighting, "gains": Weighting}
+NESTED |= {"capacity": Capacity}
+# Only a comparison depends on these.
+OF_COMPARISONS = ("alternatives", "reference", "capacity", "quotes")
 NOT_SWEPT = {
     "prospect",
     "alternatives",
-    "reference",
     "title",
     "introduction",
     "candidates",
     "function",
     "table",
+    "file",
     *KINDS,
     *NESTED,
 }
@@ -56,10 +63,15 @@ EQUIVALENT = "cash_equivalent"
 # A sweep that optimises has these too, and one column for each holding.
 DECIDED, HOLDING = ("bound", "mean_loss"), "holding."
 
+# A sweep that compares has these in place of the risk, and a regret for each alternative.
+COMPARED, REGRET = ("choice", "settled", "regret"), "regret."
+IGNORED = "This is the risk without the `alternatives`. To sweep the choice, set `compare`."
+
 
 def is_result(column: str) -> bool:
     """Whether a column of a sweep's table was found, not set."""
-    return column in (*RESULTS, EQUIVALENT, *DECIDED) or str(column).startswith(HOLDING)
+    is_named = column in (*RESULTS, EQUIVALENT, *DECIDED, *COMPARED)
+    return is_named or str(column).startswith((HOLDING, REGRET))
 
 
 def figure_of(table: pd.DataFrame) -> str:
@@ -67,12 +79,34 @@ def figure_of(table: pd.DataFrame) -> str:
     return EQUIVALENT if EQUIVALENT in table and table[EQUIVALENT].equals(table["risk"]) else "risk"
 
 
-def points_of(problem: Problem, grid: Mapping[str, Iterable[Any]]) -> list[Point]:
+def _keys_of(problem: Problem) -> list[str]:
+    """With the terms of each named part, such as "alternatives.full.premium"."""
+    groups = {key: own for key, own in problem.given().items() if isinstance(own, Mapping)}
+    terms = (
+        f"{group}.{name}.{key}"
+        for group, parts in groups.items()
+        for name, part in parts.items()
+        if isinstance(part, Settings)
+        for key in type(part).model_fields
+        if key not in NOT_SWEPT
+    )
+    return [*KEYS, *terms]
+
+
+def points_of(problem: Problem, grid: Mapping[str, Iterable[Any]], compare: bool) -> list[Point]:
     """Every combination of the values, as plain Python data."""
-    axes = {}
+    expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
+    if not hasattr(grid, "items"):
+        raise InputError(
+            f'The grid needs the values by setting, as {{"radius": [0, 0.1]}}, not a '
+            f"{type(grid).__name__}. Every combination of them is a point."
+        )
+    axes, keys = {}, _keys_of(problem)
     for key, values in grid.items():
-        if key not in KEYS:
-            raise InputError(f"A sweep can't vary {key!r}. {suggestion(key, KEYS)}")
+        if key not in keys and not str(key).startswith(OPTION):
+            raise InputError(f"A sweep can't vary {key!r}. {suggestion(str(key), keys)}")
+        if key.partition(".")[0] in OF_COMPARISONS and not compare:
+            raise InputError(f"`{key}` would change nothing: only a sweep with `compare` uses it.")
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise InputError(f"The grid needs a list of values for {key!r}, not {values!r}.")
         axes[key] = [_plain(key, value) for value in values]
@@ -94,7 +128,10 @@ def points_of(problem: Problem, grid: Mapping[str, Iterable[Any]]) -> list[Point
 def _plain(key: str, value: Any) -> Any:
     if isinstance(value, list | tuple | np.ndarray):
         return [_plain(key, item) for item in value]
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
     value = value.item() if isinstance(value, np.generic) else value
+    if key == "models" and not isinstance(value, str | None):
+        raise InputError(f"The grid takes folders and None for 'models', not {value!r:.60}.")
     if value is not None and not isinstance(value, str | int | float):
         raise InputError(f"The grid takes numbers, text and lists for {key!r}, not {value!r}.")
     return value
@@ -102,24 +139,55 @@ def _plain(key: str, value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Job:
-    """All that a worker needs. It holds the tables and the model files' text, not their paths."""
+    """All that a worker needs. It holds the tables and the model files' text, not their paths.
+
+    `folders` has that text for each value of "models" in the grid.
+    """
 
     problem: Problem
     how: dict[str, Any]
     best_case: bool
+    compare: bool = False
+    time_limit: float | None = None
+    folders: dict[str | None, dict[str, str]] = field(default_factory=dict)
+
+    def how_at(self, point: Point) -> dict[str, Any]:
+        how = self.how | {key: point[key] for key in HOW if key in point}
+        if "models" in point:
+            how["models"] = self.folders[point["models"]]
+        is_global = how["method"] == "biconvex"
+        solver = how["solver"] or (installed_global_solver() if is_global else None) or "highs"
+        how["options"] = options_for(solver, how["options"])
+        for key in (key for key in point if key.startswith(OPTION)):
+            whose, _, name = key.removeprefix(OPTION).rpartition(".")
+            if point[key] is not None:
+                own = {name: point[key]}
+                how["options"] |= options_for(solver, {whose: own}) if whose else own
+        return how
 
     def problem_at(self, point: Point) -> Problem:
         changes: dict[str, Any] = {}
         for key, value in point.items():
-            group, dot, name = key.partition(".")
-            if dot:
-                changes.setdefault(group, {})[name] = value
-            elif key not in (*HOW, *COUNTS) and (key != "seed" or self.problem.reading.draws):
+            group, dot, rest = key.partition(".")
+            if key in (*HOW, *COUNTS) or key.startswith(OPTION):
+                continue
+            if group in ("value", "losses", "gains"):
+                changes.setdefault(group, {})[rest] = value
+            elif dot:
+                before = changes.get(group, getattr(self.problem, group))
+                changes[group] = _with(before, rest.rsplit(".", 1), value)
+            elif key != "seed" or self.problem.reading.draws:
                 changes[key] = value
         problem = self.problem.replace(**changes)
         for key in (key for key in point if key in COUNTS):
             problem = _first_answers(problem, key, point[key], point.get("seed"))
         return problem
+
+
+def _with(settings: Any, path: list[str], value: Any) -> dict[str, Any]:
+    """Some settings as a dict, with one replaced at any depth."""
+    own = settings.given() if isinstance(settings, Settings) else dict(settings or {})
+    return own | {path[0]: _with(own[path[0]], path[1:], value) if path[1:] else value}
 
 
 def _first_answers(problem: Problem, key: str, count: Any, seed: int | None) -> Problem:
@@ -134,26 +202,46 @@ def _first_answers(problem: Problem, key: str, count: Any, seed: int | None) -> 
 
 def evaluate(job: Job, point: Point) -> tuple[dict[str, Any], bool]:
     """The results at a point, and whether they are final: a solver's failure may pass."""
-    how = job.how | {key: point[key] for key in HOW if key in point}
-    effort, final = how.pop("effort", None), True
-    decided: dict[str, Any] = {}
     problem = None
     try:
-        problem = job.problem_at(point)
-        if problem.columns:
-            result, decided, final = _optimised(problem, how, effort)
-            problem, how = result.problem, how | result.how
-        else:
-            result = run(problem, WORST, **how)
-        best = None
-        if job.best_case and how["method"] == "exact" and not open_gains(problem):
-            best = run(problem, BEST, **how)
+        how, problem = job.how_at(point), job.problem_at(point)
+        if job.compare:
+            with time_limited(job.time_limit):
+                return _compared(problem, how), True
+        return _solved(job, problem, how)
     except Exception as error:
-        return failure(error, problem), isinstance(error, InputError | ConflictError)
+        return failure(job, error, problem), isinstance(error, InputError | ConflictError)
+
+
+def _compared(problem: Problem, how: dict[str, Any]) -> dict[str, Any]:
+    if how["method"] != "exact":
+        raise InputError('Alternatives are compared with method="exact" only.')
+    solving = {key: how[key] for key in ("solver", "options", "models")}
+    found = compared(problem, solving, how["tolerance"])
+    regrets = {f"{REGRET}{name}": regret for name, regret in found.regret.items()}
+    row = {"choice": found.choice, "settled": bool(found.settled)}
+    row |= {"regret": found.regret[found.choice], **regrets}
+    row |= {"solves": found.solves, "seconds": found.seconds, "error": None}
+    return row | {
+        "warning": " ".join(found.warnings) or None,
+        "note": " ".join(found.notes) or None,
+    }
+
+
+def _solved(job: Job, problem: Problem, how: dict[str, Any]) -> tuple[dict[str, Any], bool]:
+    effort, final = how.pop("effort", None), True
+    decided: dict[str, Any] = {}
+    if problem.columns:  # its search keeps the time itself, and returns the best so far
+        result, decided, final = _optimised(problem, how, effort)
+        problem, how = result.problem, how | result.how
+    with time_limited(None if decided else job.time_limit):
+        result = result if decided else run(problem, WORST, **how)
+        is_wanted = job.best_case and how["method"] == "exact" and not open_gains(problem)
+        best = run(problem, BEST, **how) if is_wanted else None
     row = {key: getattr(result, key, None) for key in RESULTS}
     row["best_case"] = best.risk if best else None
     row["warning"] = " ".join(all_warnings(result, best)) or None
-    row["note"] = " ".join(result.notes) or None
+    row["note"] = " ".join([*result.notes, *([IGNORED] if problem.alternatives else [])]) or None
     if problem.measure == "cash-equivalent":
         row[EQUIVALENT] = result.risk
     return row | decided, final
@@ -165,7 +253,7 @@ def _optimised(
     """The result of the best holdings, the further columns, and whether the search was whole."""
     if how["method"] != "exact":
         raise InputError('Holdings are optimised with method="exact" only.')
-    decision = decide(problem, how, effort, Workers(), progress=False)
+    decision = decide(problem, how, effort)
     if decision.stopped == "interrupt":
         raise KeyboardInterrupt
     row = {key: getattr(decision, key) for key in DECIDED}
@@ -174,11 +262,13 @@ def _optimised(
     return replace(decision.result, **facts), row, not decision.stopped
 
 
-def failure(error: BaseException, problem: Problem | None = None) -> dict[str, Any]:
+def failure(job: Job, error: BaseException, problem: Problem | None = None) -> dict[str, Any]:
     """The row of a point that failed, with the warnings and notes that may explain why."""
     own = error if isinstance(error, PrgsrError) else None
     reason = f"{'unexpected ' * (not own)}{type(error).__name__}: {own.cause if own else error}"
-    row = dict.fromkeys(RESULTS) | {"error": reason.replace("\n", " ")}
+    row = dict.fromkeys((*COMPARED, *RESULTS[4:]) if job.compare else RESULTS) | {
+        "error": reason.replace("\n", " ")
+    }
     for column in ("warning", "note"):
         sources = (own, problem and problem.remarks)
         texts = (text for source in sources for text in getattr(source, f"{column}s", ()))

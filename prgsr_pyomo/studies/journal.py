@@ -24,11 +24,11 @@ from ..tables.cells import Column, label
 from ..tables.table import Table
 from ..tables.writer import write_atomically
 from ..validation import Settings
-from .grid import Job, Point
+from .grid import OF_COMPARISONS, Job, Point
 
 FORMAT = 1
-# Settings that no sweep's figures depend on.
-NO_INPUTS = ("alternatives", "reference", "title", "introduction")
+# Settings that no sweep's risk depends on.
+NO_INPUTS = (*OF_COMPARISONS, "title", "introduction")
 # Version 0.1.0 had these settings, and its digest holds each that was stated, even at its default.
 FIRST_SETTINGS = (
     *("prospect", "column", "kind", "scale", "samples", "seed", "currency", "floor", "cap"),
@@ -71,13 +71,16 @@ class Journal:
         self._path = journal_path(output)
         header = {"format": FORMAT, "inputs": inputs_digest(job), "keys": sorted(keys)}
         self.entries: list[dict[str, Any]] = []
+        # Folders may join the grid between runs, so each point records the edits in its own.
+        self._edits = {folder: edits(sources) for folder, sources in job.folders.items()}
         if self._path.exists():
             found, self.entries = read_journal(self._path)
             earlier = (
                 header | {"inputs": inputs_digest(same, FIRST_SETTINGS)}
                 for same in _as_first_read(job)
             )
-            if found != header and found not in earlier:
+            is_edited = any(e.get("edits") != self._edits_at(e["point"], e) for e in self.entries)
+            if is_edited or (found != header and found not in earlier):
                 what = (
                     "varies other settings"
                     if found["keys"] != header["keys"]
@@ -94,8 +97,13 @@ class Journal:
             )
         write_atomically(self._path, b"".join(map(_line, (header, *self.entries))))
 
+    def _edits_at(self, point: Point, entry: dict[str, Any]) -> Any:
+        return self._edits.get(point.get("models", ""), entry.get("edits"))
+
     def add(self, point: Point, results: dict[str, Any], final: bool) -> None:
         entry = {"point": point, "results": results, "final": final}
+        if "models" in point:
+            entry["edits"] = self._edits[point["models"]]
         try:
             with self._path.open("ab") as file:
                 file.write(_line(entry))
@@ -117,7 +125,8 @@ def inputs_digest(job: Job, even_at_default: Collection[str] = ()) -> str:
     how = job.how | {"models": edits(job.how["models"])}
     if "effort" in how:  # a rerun may allow more time for the points that ran out of it
         how["effort"] = job.how["effort"].starts
-    described = _described([_inputs(job.problem, even_at_default), how, job.best_case])
+    found = _offered(job.problem) if job.compare else job.best_case
+    described = _described([_inputs(job.problem, even_at_default), how, found])
     return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
 
 
@@ -134,11 +143,21 @@ def _inputs(problem: Problem, even_at_default: Collection[str]) -> dict[str, Any
     return given
 
 
+def _offered(problem: Problem) -> dict[str, Any]:
+    """What only a comparison depends on. A loss is known by its outcomes, and not by its source."""
+    terms = [
+        (name, {key: value for key, value in own.given().items() if key != "file"})
+        for name, own in problem.alternatives.items()
+    ]
+    losses = problem.offers.counted_from(problem.reference)
+    return {"terms": terms, "losses": losses, "from": problem.reference, "most": problem.capacity}
+
+
 def _is_default(problem: Problem, key: str) -> bool:
     """A group of settings never is: stating a weighting, even the identity, keeps it fixed."""
     value = getattr(problem, key)
     default = type(problem).model_fields[key].get_default(call_default_factory=True)
-    if key in KINDS:
+    if key in KINDS or (default == {} and isinstance(value, Mapping)):
         return not value
     return not isinstance(value, Settings) and type(value) is type(default) and value == default
 
@@ -173,6 +192,8 @@ def _described(item: Any) -> Any:
         return _described(given)
     if isinstance(item, Table):
         return [item.headers, item.decimal, [_column(cells) for cells in item.columns]]
+    if isinstance(item, pd.DataFrame | pd.Series):  # its repr leaves rows out
+        return hashlib.sha256(item.to_csv().encode()).hexdigest()
     if isinstance(item, Answer | Lottery):
         return _described(vars(item))
     if isinstance(item, np.ndarray):

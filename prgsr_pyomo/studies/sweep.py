@@ -1,4 +1,4 @@
-"""Sweeps: the risk over a grid of settings, as one tidy DataFrame."""
+"""Sweeps: the risk, or the choice, over a grid of settings, as one tidy DataFrame."""
 
 import os
 import time
@@ -15,11 +15,25 @@ from ..decisions.optimise import STARTS, Effort
 from ..errors import InputError
 from ..modelling.sources import ModelSource, read_sources
 from ..problem.problem import Problem
+from ..solvers.deadline import refuse_time_limit
+from ..solvers.instances import warn_of
 from ..solvers.progress import progress_bar
 from ..solvers.rounding import TOLERANCE
+from ..solvers.solver import options_for, refuse_unnamed
 from ..tables.writer import sole_writer, table_suffix, write_table
 from ..workers import Workers
-from .grid import EQUIVALENT, RESULTS, Job, Point, evaluate, failure, points_of
+from .grid import (
+    COMPARED,
+    EQUIVALENT,
+    IGNORED,
+    REGRET,
+    RESULTS,
+    Job,
+    Point,
+    evaluate,
+    failure,
+    points_of,
+)
 from .journal import Journal, journal_path, key_of, read_journal
 
 SECONDS_BETWEEN_SAVES = 5
@@ -35,6 +49,7 @@ def sweep(
     models: ModelSource = None,
     tolerance: float = TOLERANCE,
     best_case: bool = True,
+    compare: bool = False,
     starts: int = STARTS,
     time_limit: float | None = None,
     output: str | os.PathLike[str] | None = None,
@@ -54,14 +69,20 @@ def sweep(
         The settings that stay the same.
     grid : dict
         The values of each setting to vary. A key is a setting of `Problem`; a dotted one such as
-        "losses.gamma"; "radius", for both weightings; "method", "solver" or "tolerance"; or
-        "answers_used", "choices_used", "prices_used" or "cash_equivalents_used".
+        "losses.gamma"; "radius", for both weightings; "method", "solver", "tolerance" or
+        "models"; "options.NAME", for one solver option; or "answers_used", "choices_used",
+        "prices_used" or "cash_equivalents_used". With `compare`, also a term such as
+        "alternatives.NAME.premium".
     method, solver, options, models, tolerance, progress
         As for `solve`.
     best_case : bool, default True
         Whether to find the best case too.
-    starts, time_limit
+    compare : bool, default False
+        Whether to compare the `alternatives` at each point, in place of finding the risk.
+    starts : int
         As for `optimise`, at each point.
+    time_limit : float, optional
+        Seconds for each point, on any solver. It then fails, or keeps its best holdings so far.
     output : str or path, optional
         A CSV, TSV or xlsx file. Finished points are kept on disk, and a second call does only
         the rest.
@@ -77,7 +98,8 @@ def sweep(
     DataFrame
         A row for each point, in the grid's order, with its `risk` and `best_case`. A point that
         fails has its reason under `error`. Under `measure="cash-equivalent"`, a column
-        `cash_equivalent` holds the same as `risk`.
+        `cash_equivalent` holds the same as `risk`. With `compare`, the columns are `choice`,
+        `settled`, its `regret`, and `regret.NAME` for each alternative.
 
     Examples
     --------
@@ -89,7 +111,14 @@ def sweep(
     0                    1  50.0
     1                    3  75.0
     """
-    points = points_of(problem, grid)
+    points = points_of(problem, grid, compare)
+    refuse_time_limit(time_limit)
+    refuse_unnamed(solver or "highs")
+    options_for("highs", options)  # refuses a wrong form once, and not at each point
+    if compare and len(problem.alternatives) < 2:
+        raise InputError("`compare` needs a problem with two or more `alternatives`.")
+    if problem.alternatives and not compare:
+        warn_of([IGNORED], stacklevel=2)
     how: dict[str, Any] = {
         "method": method,
         "solver": solver,
@@ -98,9 +127,14 @@ def sweep(
     }
     if problem.columns:
         how["effort"] = Effort(starts=starts, time_limit=time_limit)
-    elif (starts, time_limit) != (STARTS, None):
-        raise InputError("`starts` and `time_limit` are for a problem with `columns` to optimise.")
-    job = Job(problem, how | {"models": read_sources(models)}, best_case)
+    elif starts != STARTS:
+        raise InputError("`starts` is for a problem with `columns` to optimise.")
+    if "models" in grid and models is not None:
+        raise InputError("Give `models` in the grid or as an argument, not both.")
+    folders = {own: read_sources(own) for own in {p["models"] for p in points if "models" in p}}
+    job = Job(
+        problem, how | {"models": read_sources(models)}, best_case, compare, time_limit, folders
+    )
     workers = Workers(jobs, executor, scheduler)
     done: dict[str, dict[str, Any]] = {}
     with ExitStack() as stack:
@@ -119,7 +153,7 @@ def sweep(
         saved = time.monotonic()
         for point, outcome in finished:
             lost = isinstance(outcome, Exception)
-            results, final = (failure(outcome), False) if lost else outcome
+            results, final = (failure(job, outcome), False) if lost else outcome
             done[key_of(point)] = results
             bar.update()
             if journal:
@@ -175,6 +209,11 @@ def _table(rows: list[tuple[Point, dict[str, Any]]], keys: list[str]) -> pd.Data
         for point, results in rows
     ]
     decided = dict.fromkeys(key for _, results in rows for key in results if key not in RESULTS)
+    if "choice" in decided:
+        regrets = [key for key in decided if key.startswith(REGRET)]
+        table = pd.DataFrame(records, columns=[*keys, *COMPARED, *regrets, *RESULTS[4:]])
+        amounts = dict.fromkeys(("regret", *regrets, "seconds"), "float64")
+        return table.astype(amounts | {"settled": "boolean", "solves": "Int64"})
     types = dict.fromkeys(("risk", "best_case", "lower", "upper", "seconds", *decided), "float64")
     named = [EQUIVALENT] * (EQUIVALENT in decided)
     table = pd.DataFrame(records, columns=list(dict.fromkeys([*keys, *named, *RESULTS, *decided])))
