@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from ..roots import last_positive
 FEW = 0.2
 # Where v is flat at a cash equivalent, a secant gives it this share of its mean slope.
 STEEP = 0.001
+# What is at stake is the range of a loss, but at most this many times its mean deviation.
+MOST_DEVIATIONS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +85,16 @@ class Position:
     @cached_property
     def spread(self) -> float:
         return float(np.ptp(self.losses))
+
+    @cached_property
+    def deviations(self) -> Array:
+        return np.abs(self.losses - np.average(self.losses, weights=self.columns.weights))
+
+    @cached_property
+    def at_stake(self) -> float:
+        """The range, unless a rare and huge loss would hide the differences that count."""
+        deviation = float(np.average(self.deviations, weights=self.columns.weights))
+        return min(self.spread, MOST_DEVIATIONS * deviation)
 
     def worst(self, count: int) -> Indices:
         """The scenarios of the `count` largest losses, in rising order."""
@@ -187,24 +200,28 @@ class View:
     @property
     def _size(self) -> float:
         """An amount against which a step counts as small, and is not lost in rounding."""
-        return self.position.spread + SLOPE * abs(self.risk) or 1.0
+        return self.position.at_stake + SLOPE * abs(self.risk) or 1.0
 
     def _zero(self, cash: float) -> float:
         """The outcome at which v is read at zero."""
         return self.person.measure.shifts(cash)[0]
 
-    def _pull(self, cash: float) -> tuple[Array, float]:
+    def _pull(self, cash: float, *, finely: bool) -> tuple[Array, Array | float]:
         """The slope of the excess in each outcome, and how far from it that slope may be taken."""
-        v, zero = self.person.v, self._zero(cash)
-        net, margin = self.loss.outcomes - zero, 0.0
+        v, zero, position = self.person.v, self._zero(cash), self.position
+        net = self.loss.outcomes - zero
+        margins: Any = 0.0
         if isinstance(v, PiecewiseValue):
             slopes = v.slopes[np.searchsorted(v.knots[1:-1], net)]
         else:
-            # A chord away from zero has the slope of a tangent within `margin` of the outcome.
-            margin = SLOPE * (self.position.spread + SLOPE * abs(cash) or 1.0) / 2
-            further = net + np.where(net > 0, margin, -margin)
+            # A chord away from zero has the slope of a tangent within its margin of the outcome.
+            sizes: Any = position.spread
+            if finely and position.at_stake < position.spread:
+                sizes = np.maximum(position.at_stake, position.deviations[self.rows])
+            margins = SLOPE * (sizes + SLOPE * abs(cash) if position.spread or cash else 1.0) / 2
+            further = net + np.where(net > 0, margins, -margins)
             slopes = (v(further) - v(net)) / (further - net)
-        return self.loss.decision_weights(zero) * slopes, margin
+        return self.loss.decision_weights(zero) * slopes, margins
 
     def _chord(self, low: float, high: float) -> float:
         return float(np.diff(self.person.v(np.array([low, high])))[0] / (high - low))
@@ -222,7 +239,7 @@ class View:
         if self.person.spectrum is not None:
             return self._through(self.risk, self.person.spectrum)
         cash, floor = self.risk - SAME_RESULT * self._size, -np.inf  # short of where v may be flat
-        pull, margin = self._pull(cash)
+        pull, margins = self._pull(cash, finely=True)
         slope = total = float(pull.sum())
         if self.person.is_equivalent:
             cash, floor = best, best - reach
@@ -231,7 +248,7 @@ class View:
             )
         if not slope > SUMMATION * total >= 0:
             return None
-        height = cash + (self.excess(cash) - margin * total) / slope
+        height = cash + (self.excess(cash) - float((margins * pull).sum())) / slope
         return replace(self._through(height, pull / slope), floor=floor)
 
     def secant(self, width: float) -> Cut:
@@ -249,15 +266,16 @@ class View:
             pull, rise = self.loss.tail[:-1] - self.loss.tail[1:], 1.0
         return self._through(self.risk, pull / rise)
 
-    def tangent(self) -> Cut:
+    def tangent(self, *, finely: bool = False) -> Cut:
         """That of the risk; for a cash equivalent, that of E[v(loss)], which needs no root."""
         if self.person.spectrum is not None:
             return self._through(self.risk, self.person.spectrum)
         if self.person.is_equivalent:
             return self._through(
-                self.loss.expectation(self.person.v), self._pull(self.loss.lottery.largest)[0]
+                self.loss.expectation(self.person.v),
+                self._pull(self.loss.lottery.largest, finely=finely)[0],
             )
-        pull = self._pull(self.risk)[0]
+        pull = self._pull(self.risk, finely=finely)[0]
         return self._through(self.risk, pull / (pull.sum() or 1.0))
 
     def _through(self, height: float, shares: Array) -> Cut:

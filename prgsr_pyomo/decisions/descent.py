@@ -197,7 +197,7 @@ class _Descent:
             if self._is_over(here):
                 break
             position = here.views[0].position
-            width = SECANT * (self._secant or self._box * position.spread / 10)
+            width = SECANT * (self._secant or self._box * position.at_stake / 10)
             cuts = [view.secant(width) for view in here.views[:MOST_LINEARISED]]
             try:
                 level, point, integers = self._lowest(here, cuts + old)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -175,6 +176,9 @@ def _searched(master: OwnMaster, effort: Effort, progress: bool | None) -> Searc
     task, cap = master.task, master.task.objective.cap
     with Search(master, 0, Workers()).stops_caught():
         master.home = master.feasible()
+    if not task.problem.known:  # a poor solution would cost a solve, and may leave the `domain`
+        with suppress(OutOfTime):
+            master.better_start(lambda _: True)
     solves = 0
     if cap < np.inf:
         safer = _run(master, replace(task, objective=Objective(enough=cap)), effort, progress)
@@ -250,8 +254,8 @@ def _concluded(
     value = objective.weight * result.risk + point.linear
     bound, optimal, notes, stops = proof_of(search, result, point, task.value_gap(position))
     view = Person(task.columns, solved.goal, solved.found.incumbent).view(position)
-    slopes = view.tangent().slopes
-    slopes = slopes if slopes.sum() > 0 else view.secant(ROUGH * position.spread).slopes
+    slopes = view.tangent(finely=True).slopes
+    slopes = slopes if slopes.sum() > 0 else view.secant(ROUGH * position.at_stake).slopes
     weights = pd.Series(0.0, chances.index, name="weight")
     weights[chances > 0] = slopes / slopes.sum()
 

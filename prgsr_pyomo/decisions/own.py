@@ -36,7 +36,7 @@ TAILS, TIE = (0.5, 0.1, 0.0), 0.01
 class OwnMaster(Master):
     """`excess` is what each loss has above the `threshold`, as in Rockafellar and Uryasev's LP.
 
-    `unfinished` is the solution of a solve that ran out of time.
+    `unfinished` is the solution of a solve that was stopped.
     """
 
     is_sparse = True
@@ -46,7 +46,7 @@ class OwnMaster(Master):
     ) -> None:
         self._program, self._units, self._is_live = program, units, is_live
         self._chances, self._base = task.columns.means, program.base[is_live]
-        self.origin = self._threshold_from = task.columns.base_mean
+        self.origin = self._base_mean = task.columns.base_mean
         self.unfinished: Point | None = None
         self.home: Point | None = None
         self.features = {Feature.INTEGER} if program.is_integer.any() else set()
@@ -130,7 +130,7 @@ class OwnMaster(Master):
         if found := as_mean_cvar(people[0]):
             (share, tail), chances = found, self._chances
             factors, variables = self._cvar(tail)
-            constant = share * (chances @ self._base) + (1 - share) * self._threshold_from
+            constant = share * (chances @ self._base) + (1 - share) * self._base_mean
             factors = np.append((1 - share) * factors, -1.0)[None]
             self.require(
                 np.array([constant]), share * chances[None], [*variables, self.risk], factors
@@ -160,7 +160,8 @@ class OwnMaster(Master):
 
     def rounding(self, level: float) -> float:
         rounding = self._session.rounding
-        return (rounding.cost + rounding.gap) * self._value_unit + rounding.noise * abs(level)
+        size = abs(level if self.task.objective.cap < np.inf else level - self._base_mean)
+        return (rounding.cost + rounding.gap) * self._value_unit + rounding.noise * size
 
     def integers(self, point: Point) -> Array:
         return point.values[self._program.is_integer]
@@ -248,9 +249,10 @@ class OwnMaster(Master):
     def _solve(self, session: Session | None = None) -> float:
         try:
             return super()._solve(session)
-        except OutOfTime:
+        except (OutOfTime, KeyboardInterrupt):
             with suppress(SolverError):
-                if session is None and self._session.adapter.load_incumbent():
+                can_check = session is None and not self._program.ordered_sets
+                if can_check and self._session.adapter.load_incumbent():
                     self.unfinished = self._solution()
             raise
 

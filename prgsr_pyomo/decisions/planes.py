@@ -87,9 +87,14 @@ class Planes:
         assert self._state.best
         return self._state.best.gap / 2
 
+    @property
+    def _has_stale_cuts(self) -> bool:
+        """Whether the best value has fallen to where a cut no longer holds."""
+        return self._floor > self._state.value - 4 * self._gap
+
     def _lowest(self, is_bound: bool) -> tuple[float, Point]:
         master, state = self._master, self._state
-        if self._floor > state.value - 4 * self._gap:
+        if self._has_stale_cuts:
             master.keep(cut for cut in master.cuts if cut.floor <= state.value - 4 * self._gap)
             self._floor = max((cut.floor for cut in master.cuts), default=-np.inf)
         level, point = master.lowest()
@@ -120,6 +125,8 @@ class Planes:
             integers, best = master.integers(point), state.best.point
             priced, views = self._oracle.price(self._oracle.views(point))
             is_cut_off = self._separates(self._cut(views), point, level)
+            if self._has_stale_cuts:
+                continue
             if state.value - level <= self._gap or not (is_cut_off or priced.value == np.inf):
                 return
             with master.holding_still(integers), suppress(InfeasibleError):
@@ -158,9 +165,11 @@ class Planes:
                 if oracle.value(views) < centre.value:
                     priced, views = oracle.price(views)
                     centre = min(centre, priced, key=lambda other: other.value)
-                    if is_bound and self._state.value - level <= self._gap:
+                    is_closed = self._state.value - level <= self._gap
+                    if is_bound and is_closed and not self._has_stale_cuts:
                         return
-                if self._separates(self._cut(views), far, level):
+                is_cut_off = self._separates(self._cut(views), far, level)
+                if is_cut_off or (step == 1 and self._has_stale_cuts):
                     step = max(STEP, step / 2)
                     break
                 if step == 1 and centre is not before and oracle.task.objective.cap < np.inf:

@@ -8,15 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError, ModelError, listing
-from ..precision import SAME_RESULT
+from ..precision import SAME_RESULT, SUMMATION
 from ..preferences.lottery import Array, Indices
 from ..reading.columns import Columns
 from ..solvers.rounding import TIGHT
-from .cuts import Position
+from .cuts import Point, Position
 from .task import LEAST_RANGE, Task
-
-# What is at stake is the range of a loss, but at most this many times its mean deviation.
-MOST_DEVIATIONS = 30
 
 
 class Scenarios(Columns):
@@ -47,20 +44,11 @@ class OwnTask(Task):
 
     subject: ClassVar[str] = "solution"
 
-    def _deviations(self, losses: Array) -> Array:
-        return np.abs(losses - self.columns.means @ losses)
-
-    def _at_stake(self, losses: Array) -> float:
-        """A rare, huge loss must not widen the tolerance beyond the differences that count."""
-        deviation = float(self.columns.means @ self._deviations(losses))
-        return min(float(np.ptp(losses)), MOST_DEVIATIONS * deviation)
-
     def gap(self, position: Position) -> float:
-        size = max(abs(float(self.columns.means @ position.losses)), self.unit)
-        rounding = max(
-            10 * SAME_RESULT * size, 4 * TIGHT * position.spread * (not self.problem.known)
-        )
-        return max(self.tolerance * self._at_stake(position.losses), rounding)
+        size = max(float(self.columns.means @ np.abs(position.holdings)), self.unit)
+        unsolved = 0.0 if self.problem.known else 4 * TIGHT * position.spread
+        rounding = max(10 * SAME_RESULT * size, SUMMATION * abs(self.columns.base_mean), unsolved)
+        return max(self.tolerance * position.at_stake, rounding)
 
     def value_gap(self, position: Position) -> float:
         if self.objective.cap == np.inf:
@@ -72,8 +60,8 @@ class OwnTask(Task):
         return max(min(share, self.tolerance) / 4, TIGHT)
 
     def usual(self, centre: Array) -> Array:
-        losses = self.columns.losses(centre)
-        return 2 * np.maximum(max(self._at_stake(losses), self.unit), self._deviations(losses))
+        position = Position(self.columns, Point(centre))
+        return 2 * np.maximum(max(position.at_stake, self.unit), position.deviations)
 
     @cached_property
     def holding_size(self) -> float:

@@ -117,6 +117,19 @@ def _refuse_loose_ends(tables: Tables) -> None:
                     f"Table {name!r}, column {column!r}: {listing(loose)} is not in the table "
                     f"{REFERS[column]!r}."
                 )
+    if "loss" in points and not np.allclose(points["loss"].tolist(), y * settings["unit"], atol=0):
+        raise InputError(
+            "In the table 'breakpoints', 'loss' only explains 'y', and must be 'y' times the "
+            "'unit'. Edit both, or drop 'loss'."
+        )
+    for column in ("first_cell", "last_cell") if "outcomes" in tables else ():
+        used = zip(tables["outcomes"]["side"], tables["outcomes"][column], strict=True)
+        if loose := set(used) - set(
+            zip(*(tables["cells"][key] for key in SETS["cells"][1]), strict=True)
+        ):
+            raise InputError(
+                f"Table 'outcomes', column {column!r}: {listing(loose)} is not in 'cells'."
+            )
     if y[settings["zero"] - 1] != 0:
         raise InputError("In the table 'settings', 'zero' must be the breakpoint whose 'y' is 0.")
     if "segments" in tables and sorted(tables["segments"]["j"]) != numbers[:-1]:

@@ -24,6 +24,7 @@ EQUIVALENT = {"measure": "cash-equivalent"}
 PEOPLE = {
     "coherent": {"prices": PRICES, "require": "coherent"},
     "entropic equivalent": {"value": lambda y: np.expm1(np.minimum(y / 300, 600)), **EQUIVALENT},
+    "two-slope equivalent": {"prices": PRICES, "value": {"shape": "two-slope"}, **EQUIVALENT},
     "candidates": {"candidates": [pr.Preferences(**AVERSE), pr.Preferences(**cvar(0.6))]},
     "s-shaped": S_SHAPED,
 }
@@ -58,7 +59,7 @@ def test_the_best_of_all_designs(name, aim):
     assert list(plan.losses) == pytest.approx(SITES.losses(design_of(model)))
     assert list(plan.losses) == pytest.approx([pyo.value(own) for own in model.cost.values()])
     assert plan.risk == pytest.approx(table["risk"][values.idxmin()], abs=1e-3)
-    if name == "s-shaped" or (name, aim) == ("entropic equivalent", "blend"):
+    if name == "s-shaped" or ("equivalent" in name and aim == "blend"):
         assert (plan.bound, plan.optimal) == (None, False)
         assert "It is not proven" in " ".join(str(plan).split())
     else:
@@ -127,7 +128,15 @@ def test_a_rare_huge_loss_does_not_hide_the_ordinary_ones(person):
     plan = pr.minimise(model, model.cost, person, sites.chances)
     assert tuple(design_of(model)) == list(np.ndindex(2, 2, 2, 2))[np.argmin(prices)]
     assert plan.bound <= min(prices) + 1e-6
+    assert plan.optimal
     assert list(plan.losses) == pytest.approx(sites.losses(design_of(model)), rel=1e-8)
+
+
+def test_a_large_constant_leaves_the_tolerance_as_it_is():
+    model = SITES.model()
+    plain = pr.minimise(model, model.cost, AVERSE)
+    plan = pr.minimise(model, [cost + 1e9 for cost in model.cost.values()], AVERSE)
+    assert (plan.risk - 1e9, plan.bound - 1e9) == pytest.approx([plain.risk] * 2, abs=0.01)
 
 
 def farm_losses(model):

@@ -12,9 +12,12 @@ pytest.importorskip("skfolio")
 from skfolio import RiskMeasure
 from skfolio.model_selection import WalkForward, cross_val_predict
 from skfolio.optimization import EqualWeighted, MeanRisk
+from skfolio.pre_selection import SelectKExtremes
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.pipeline import Pipeline
 
+from prgsr_pyomo.decisions.task import Task
 from prgsr_pyomo.skfolio import RobustProspect
 
 X = (returns(120, 4) / 100).set_index(pd.bdate_range("2020-01-01", periods=120))
@@ -98,3 +101,61 @@ def test_a_failed_fit_falls_back():
     model = RobustProspect(cvar() | {"max_mean_loss": -1}, fallback=EqualWeighted()).fit(X)
     assert list(model.predict(X).weights) == [0.25] * 4
     assert model.decision_ is None
+
+
+def best_two(model):
+    select = SelectKExtremes(k=2).set_output(transform="pandas")
+    return Pipeline([("select", select), ("choose", model)])
+
+
+@pytest.mark.parametrize("drift", [False, True])
+def test_a_changing_selection_beside_cash_gives_skfolios_backtest(drift):
+    costs, most = dict(zip(X, [0.001, 0.002, 0.0005, 0.001], strict=True)), 0.6
+    limits = {"cost": costs, "budget": 0.9, "bounds": dict.fromkeys(X, (0, most))}
+    own = RobustProspect(cvar() | limits, previous_weights={"gone": 0.5, "oil": 0.1})
+    peer = MeanRisk(risk_measure=RiskMeasure.CVAR, cvar_beta=0.9, budget=0.9, max_weights=most)
+    free = RobustProspect(cvar() | limits | {"cost": 0}, fallback="previous_weights")
+    how = {
+        "cv": WalkForward(train_size=20, test_size=20),
+        "portfolio_params": {"weight_drift": drift},
+    }
+    folds, expected = (cross_val_predict(best_two(model), X, **how) for model in (free, peer))
+    assert len({tuple(fold.assets) for fold in folds}) > 1
+    assert folds.returns == pytest.approx(expected.returns, abs=1e-5)
+    held = pd.Series(own.previous_weights)
+    for fold in cross_val_predict(best_two(own), X, **how):
+        trades = pd.Series(fold.weights, fold.assets).sub(held, fill_value=0)
+        assert fold.total_cost == pytest.approx((trades.abs() * pd.Series(costs)).sum())
+        assert fold.weights.sum() == pytest.approx(0.9)
+        held = pd.Series(fold.ending_weights, fold.assets)
+
+
+@pytest.mark.parametrize(("most", "turnover"), [(0.5, 0.5), (0.1, 0.4)])
+def test_a_forced_sale_counts_towards_the_turnover_and_is_always_made(most, turnover):
+    settings = cvar() | {"max_turnover": most, "cost": 1e-5}
+    model = RobustProspect(settings, previous_weights={"gone": 0.2, "oil": 0.8}).fit(X)
+    fold = model.predict(X)
+    assert fold.total_cost == pytest.approx(1e-5 * turnover)
+    assert model.decision_.risk == pytest.approx(-np.sort(fold.returns)[:12].mean())
+    assert not model.decision_.warnings
+
+
+def test_a_limit_on_an_absent_asset_is_passed_over_aloud():
+    with pytest.warns(pr.PrgsrWarning, match="The returns lack oli"):
+        RobustProspect(cvar() | {"bounds": {"oli": (0, 0.1)}}).fit(X)
+
+
+def test_the_first_fold_may_have_its_own_settings():
+    model = RobustProspect(cvar() | {"current": {"oil": 1}, "max_turnover": 0.1})
+    first = {"settings__max_turnover": 2, "effort__tolerance": 1e-5}
+    folds = cross_val_predict(model, X, cv=WALK, entry_rebalancing_params=first)
+    assert folds[0].turnover > 0.5 > 0.1001 > folds[1].turnover
+
+
+def test_ctrl_c_ends_a_backtest(monkeypatch):
+    def check_time(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Task, "check_time", check_time)
+    with pytest.raises(KeyboardInterrupt):
+        cross_val_predict(RobustProspect(cvar()), X, cv=WALK)

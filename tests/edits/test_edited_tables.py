@@ -1,0 +1,84 @@
+"""`build_model` from the DataFrames of `model_data`."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+from support import example
+
+import prgsr_pyomo as pr
+
+
+def optimum(instance):
+    pyo.SolverFactory("highs").solve(instance)
+    return pyo.value(instance.h)
+
+
+def written(instance, path):
+    """The LP file without its numbers, and those."""
+    instance.write(str(path), io_options={"symbolic_solver_labels": True})
+    parts = re.split(r"(?<=\s)([+-]?\d[\d.e+-]*)", path.read_text())
+    return parts[::2], list(map(float, parts[1::2]))
+
+
+@pytest.mark.parametrize(
+    ("method", "changes"),
+    [
+        ("exact", {}),
+        ("lifted", {}),
+        ("biconvex", {}),
+        ("exact", {"prior": "population", "radius": 0}),
+    ],
+)
+def test_unedited_tables_give_the_same_model_even_through_csv(tmp_path, method, changes):
+    problem, tables = example(**changes), {}
+    for name, table in pr.model_data(problem, 0.3, method).items():
+        table.to_csv(tmp_path / "table.csv", index=False)
+        tables[name] = pd.read_csv(tmp_path / "table.csv")
+    own, direct = pr.build_model(tables, method=method), pr.build_model(problem, 0.3, method)
+    words, numbers = written(own, tmp_path / "own.lp")
+    expected = written(direct, tmp_path / "direct.lp")
+    assert words == expected[0]
+    assert numbers == pytest.approx(expected[1], rel=1e-9, abs=1e-12)
+
+
+def test_an_edited_radius_is_that_of_another_problem():
+    tables = pr.model_data(example(), 0.3)
+    before, tables["sides"]["radius"] = optimum(pr.build_model(tables)), 0.2
+    wider = optimum(pr.build_model(example(radius=0.2), 0.3))
+    assert optimum(pr.build_model(tables)) == pytest.approx(wider)
+    assert wider > before + 0.1
+
+
+@pytest.mark.parametrize(
+    ("name", "edit", "words"),
+    [
+        ("cells", None, "needs the table 'cells'"),
+        ("answer", lambda t: t, "no table 'answer'. Did you mean 'answers'"),
+        ("sides", lambda t: t.to_dict(), "'sides' must be one"),
+        ("sides", lambda t: t.drop(columns="radius"), "'sides' needs a column 'radius'"),
+        (
+            "sides",
+            lambda t: t.assign(radios=1),
+            "'radios' that no model reads. Did you mean 'radius'",
+        ),
+        ("sides", lambda t: t.assign(radius=[0, np.nan]), "'sides', column 'radius', row 1"),
+        ("sides", lambda t: t.assign(radius="wide"), "needs a number, not 'wide'"),
+        ("sides", lambda t: t.assign(side="losses"), "two rows for {'side': 'losses'}"),
+        ("settings", lambda t: t.assign(shape="concave"), "column 'shape': there is no 'concave'"),
+        ("settings", lambda t: t.assign(zero=2), "'zero' must be"),
+        ("settings", lambda t: t.drop(columns="magnify"), "needs a column 'magnify'"),
+        ("settings", lambda t: pd.concat([t, t]), "one row, not 2"),
+        ("breakpoints", lambda t: t.assign(y=-t["y"]), "'y' must rise"),
+        ("breakpoints", lambda t: t.assign(loss=t["loss"] + t.index), "'loss' only explains"),
+        ("answers", lambda t: t.assign(j=t["j"] + 1000), "'j': .* not in the table 'breakpoints'"),
+        ("outcomes", lambda t: t.assign(last_cell=99), "'last_cell': .*99.* 'cells'"),
+    ],
+)
+def test_a_bad_table_is_named(name, edit, words):
+    tables = pr.model_data(example(), 0.3)
+    table = tables.pop(name, pd.DataFrame())
+    with pytest.raises(pr.InputError, match=words):
+        pr.build_model(tables | ({name: edit(table)} if edit else {}), method="lifted")
