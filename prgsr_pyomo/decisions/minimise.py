@@ -11,14 +11,7 @@ import pandas as pd
 import pyomo.environ as pyo
 from pydantic import Field
 
-from ..errors import (
-    InputError,
-    ModelError,
-    SolverError,
-    UnboundedError,
-    expect,
-    remarks_kept,
-)
+from ..errors import InputError, ModelError, SolverError, UnboundedError, expect, remarks_kept
 from ..modelling.sources import ModelSource
 from ..preferences.lottery import Lottery
 from ..problem.known import Preferences
@@ -53,6 +46,14 @@ UNBOUNDED = "The model is unbounded: {} without limit. Give its variables bounds
 class Aim(Settings):
     mean_weight: Annotated[NonNegative, Field(le=1)] = 0.0
     max_risk: Number | None = None
+
+    @property
+    def objective(self) -> Objective:
+        if self.max_risk is None:
+            return Objective(1 - self.mean_weight)
+        if self.mean_weight:
+            raise InputError("`max_risk` keeps the objective, so `mean_weight` has no part.")
+        return Objective(0, self.max_risk)
 
 
 def minimise(
@@ -120,11 +121,7 @@ def minimise(
     (10, -20, True)
     """
     started, effort = time.perf_counter(), Effort(starts=starts, seed=seed, time_limit=time_limit)
-    aim = Aim(mean_weight=mean_weight, max_risk=max_risk)
-    if aim.mean_weight and aim.max_risk is not None:
-        raise InputError(
-            "`max_risk` keeps the model's own objective, so `mean_weight` has no part."
-        )
+    objective = Aim(mean_weight=mean_weight, max_risk=max_risk).objective
     if not (getattr(model, "ctype", None) is pyo.Block and model.is_constructed()):
         raise InputError(
             f"Expected a Pyomo ConcreteModel, not {type(model).__name__}. For an AbstractModel, "
@@ -132,21 +129,12 @@ def minimise(
         )
     losses = by_scenario(losses, "a loss")
     chances = pd.Series(chances_of(probability, list(losses)), pd.Index(list(losses)))
-    program, is_live = Program.of(model, losses, aim.max_risk is not None), chances.to_numpy() > 0
-    columns = Scenarios.of(
-        list(chances.index[is_live]), program.base[is_live], chances.to_numpy()[is_live]
-    )
+    program, is_live = Program.of(model, losses, max_risk is not None), chances.to_numpy() > 0
+    columns = Scenarios.of(chances[is_live], program.base[is_live])
     problem, units = _facing(columns, preferences), Units.of(program)
     how = {"solver": solver, "options": options, "models": models, "tolerance": tolerance}
-    task = OwnTask(
-        allowed=Allowed.anything(len(columns)),
-        **shared_by_tasks(problem, how, effort),
-        objective=Objective(1 - aim.mean_weight)
-        if aim.max_risk is None
-        else Objective(0, aim.max_risk),
-        unit=units.loss,
-        cost_unit=units.cost,
-    )
+    shared, allowed = shared_by_tasks(problem, how, effort), Allowed.anything(len(columns))
+    task = OwnTask(allowed=allowed, objective=objective, units=units, **shared)
     master = OwnMaster(task, program, units, is_live)
     with remarks_kept(problem.remarks):
         search = _searched(master, effort, progress)
@@ -207,14 +195,14 @@ def _searched(master: OwnMaster, effort: Effort, progress: bool | None) -> Searc
 
 def _run(master: OwnMaster, task: Any, effort: Effort, progress: bool | None) -> Search:
     master.fresh(task)
-    master.home, master.unfinished = master.valued(master.first()), None
+    master.home, master.latest = master.valued(master.first()), None
     search = Search(master, effort.starts, Workers())
     try:
         search.run(progress)
     except UnboundedError:
         raise ModelError(UNBOUNDED.format("its objective improves")) from None
-    if master.unfinished:
-        Oracle(task, search.proof, None).first(master.unfinished)
+    if search.stopped and master.latest:
+        Oracle(task, search.proof, None).first(master.latest)
     return search
 
 
@@ -243,9 +231,7 @@ def _concluded(
     point, cautions = _with_best_recourse(search, master)
     position = Position(task.columns, point)
     result, solved = solved_at(search, position, models)
-    if result.risk > objective.cap + task.gap(
-        position
-    ):  # only if the preferences vary with the loss
+    if result.risk > objective.cap + task.gap(position):  # the preferences vary with the loss
         assert search.best.best
         point = search.best.best.point
         position = Position(task.columns, point)

@@ -36,7 +36,7 @@ TAILS, TIE = (0.5, 0.1, 0.0), 0.01
 class OwnMaster(Master):
     """`excess` is what each loss has above the `threshold`, as in Rockafellar and Uryasev's LP.
 
-    `unfinished` is the solution of a solve that was stopped.
+    `home` is the first point. `latest` is the last solution, even that of a solve that was stopped.
     """
 
     is_sparse = True
@@ -47,7 +47,7 @@ class OwnMaster(Master):
         self._program, self._units, self._is_live = program, units, is_live
         self._chances, self._base = task.columns.means, program.base[is_live]
         self.origin = self._base_mean = task.columns.base_mean
-        self.unfinished: Point | None = None
+        self.latest: Point | None = None
         self.home: Point | None = None
         self.features = {Feature.INTEGER} if program.is_integer.any() else set()
         self.features |= {Feature.SOS} if program.ordered_sets else set()
@@ -175,7 +175,7 @@ class OwnMaster(Master):
         return self._solution()
 
     def feasible(self) -> Point:
-        """Any solution, at the cost of no search: the least mean, once some integers are found."""
+        """Any solution, with the least mean for whichever integers the solver finds first."""
         mean = self._mean(self._chances)
         if not self.features:
             with suppress(InfeasibleError, UnboundedError):
@@ -237,9 +237,7 @@ class OwnMaster(Master):
             rows = adapter.add_cuts(self._costs[None], self._x, most) if self._costs.any() else []
             try:
                 with self.holding_still(np.where(is_kept, self.integers(point), np.nan)):
-                    return self._least(
-                        _sum(np.ones(len(program.base)), list(self._instance.loss.values()))
-                    )
+                    return self._least(sum(self._instance.loss.values()))
             except InfeasibleError as error:
                 failure = error
             finally:
@@ -253,7 +251,7 @@ class OwnMaster(Master):
             with suppress(SolverError):
                 can_check = session is None and not self._program.ordered_sets
                 if can_check and self._session.adapter.load_incumbent():
-                    self.unfinished = self._solution()
+                    self._solution()
             raise
 
     def _solution(self) -> Point:
@@ -269,7 +267,8 @@ class OwnMaster(Master):
                 f"The solution from {self.task.solver} does not meet {program.rows[at].name}. "
                 "Bring its coefficients nearer to 1, or try another solver."
             )
-        return self.valued(Point((program.losses @ values)[self._is_live], values=values))
+        self.latest = self.valued(Point((program.losses @ values)[self._is_live], values=values))
+        return self.latest
 
     def valued(self, point: Point) -> Point:
         """With the linear part of the task's objective."""

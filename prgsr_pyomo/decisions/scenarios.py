@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from ..errors import InputError, ModelError, listing
@@ -13,6 +14,7 @@ from ..preferences.lottery import Array, Indices
 from ..reading.columns import Columns
 from ..solvers.rounding import TIGHT
 from .cuts import Point, Position
+from .scaling import Units
 from .task import LEAST_RANGE, Task
 
 
@@ -20,9 +22,10 @@ class Scenarios(Columns):
     """A column for each scenario, with a loss of 1 there and none elsewhere."""
 
     @classmethod
-    def of(cls, names: list[object], base: Array, chances: Array) -> Self:
-        amounts = sparse.identity(len(base), format="csr")
-        return cls(tuple(map(str, names)), amounts, base, chances if np.ptp(chances) else None)
+    def of(cls, chances: pd.Series, base: Array) -> Self:
+        amounts, weights = sparse.identity(len(base), format="csr"), chances.to_numpy()
+        names = tuple(map(str, chances.index))
+        return cls(names, amounts, base, weights if np.ptp(weights) else None)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -37,15 +40,12 @@ class Scenarios(Columns):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OwnTask(Task):
-    """`unit` is a usual term of a loss. `cost_unit` is one of the model's own objective."""
-
-    unit: float
-    cost_unit: float
+    units: Units
 
     subject: ClassVar[str] = "solution"
 
     def gap(self, position: Position) -> float:
-        size = max(float(self.columns.means @ np.abs(position.holdings)), self.unit)
+        size = max(float(self.columns.means @ np.abs(position.holdings)), self.units.loss)
         unsolved = 0.0 if self.problem.known else 4 * TIGHT * position.spread
         rounding = max(10 * SAME_RESULT * size, SUMMATION * abs(self.columns.base_mean), unsolved)
         return max(self.tolerance * position.at_stake, rounding)
@@ -53,7 +53,7 @@ class OwnTask(Task):
     def value_gap(self, position: Position) -> float:
         if self.objective.cap == np.inf:
             return self.gap(position)
-        return self.tolerance * max(abs(position.point.linear), LEAST_RANGE * self.cost_unit)
+        return self.tolerance * max(abs(position.point.linear), LEAST_RANGE * self.units.cost)
 
     def risk_tolerance(self, position: Position) -> float:
         share = self.gap(position) / position.spread if position.spread else self.tolerance
@@ -61,11 +61,11 @@ class OwnTask(Task):
 
     def usual(self, centre: Array) -> Array:
         position = Position(self.columns, Point(centre))
-        return 2 * np.maximum(max(position.at_stake, self.unit), position.deviations)
+        return 2 * np.maximum(max(position.at_stake, self.units.loss), position.deviations)
 
     @cached_property
     def holding_size(self) -> float:
-        return self.unit
+        return self.units.loss
 
     def place(self, position: Position) -> str:
         low, high = position.losses.min(), position.losses.max()

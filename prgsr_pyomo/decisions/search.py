@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InfeasibleError, PrgsrError, SolverError, SolverLimitError, UnboundedError
 from ..methods.goal import Solved
+from ..solvers.adapter import InfeasibleOrUnboundedError
 from ..solvers.deadline import OutOfTime
 from ..solvers.progress import progress_bar
 from ..solvers.rounding import ROUGH
@@ -105,7 +106,16 @@ class Search:
             return False
         try:
             level, point = self._master.lowest()
-        except (InfeasibleError, UnboundedError):
+        except (InfeasibleOrUnboundedError, UnboundedError):
+            # The cap may yet bound it, unless it is unbounded while the losses stay near these.
+            home = self._master.first().holdings
+            self._master.confine(home, self.task.usual(home))
+            try:
+                self._master.lowest()
+            except InfeasibleOrUnboundedError as error:
+                raise UnboundedError(str(error)) from None
+            return False
+        except InfeasibleError:  # by rounding, where the cap is the least risk
             return False
         if is_allowed := oracle.first(point)[0].value < np.inf:
             self.proof.bound, self.proof.doubt = level - self._master.rounding(level), None

@@ -18,6 +18,10 @@ from .rounding import Rounding
 Options = Mapping[str, Any]
 
 
+class InfeasibleOrUnboundedError(InfeasibleError):
+    """The solver can't tell which. Most models here have a bound, so it counts as infeasible."""
+
+
 class Adapter(ABC):
     """One instance on one solver, solved again as the instance changes.
 
@@ -112,7 +116,7 @@ class Adapter(ABC):
         """For a solve that reached no limit, and no optimum either."""
         said = f"{self.name} ended with: {ending}."
         if infeasible:
-            return InfeasibleError(said)
+            return (InfeasibleOrUnboundedError if unbounded else InfeasibleError)(said)
         if unbounded:
             return UnboundedError(said)
         return SolverError(f"{said} Check any edits to the models, or try another solver.")

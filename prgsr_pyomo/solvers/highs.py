@@ -174,7 +174,7 @@ class Highs(Adapter):
         return self.ending_error(
             self._highs.modelStatusToString(status),
             infeasible=status in (Status.kInfeasible, Status.kUnboundedOrInfeasible),
-            unbounded=status == Status.kUnbounded,
+            unbounded=status in (Status.kUnbounded, Status.kUnboundedOrInfeasible),
         )
 
     def _configure(self, options: Options) -> None:
@@ -217,6 +217,7 @@ class Highs(Adapter):
             except KeyboardInterrupt:
                 highs.cancelSolve()
                 highs.wait()
+                highs.HandleUserInterrupt = False  # or the next solve would be cancelled too
                 raise
         else:
             if (threads := highs.getOptionValue("threads")[1]) != getattr(_POOL, "threads", 0):

@@ -141,7 +141,7 @@ class ThroughPyomo(Adapter):
         raise self.ending_error(
             ending,
             infeasible=ending in (Ending.infeasible, Ending.infeasibleOrUnbounded),
-            unbounded=ending == Ending.unbounded,
+            unbounded=ending in (Ending.unbounded, Ending.infeasibleOrUnbounded),
         )
 
     def failure(self, error: Exception) -> PrgsrError:

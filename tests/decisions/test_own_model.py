@@ -290,6 +290,13 @@ def test_an_unbounded_model_says_so(solver, domain):
     model.x = pyo.Var(domain=domain)
     with pytest.raises(pr.ModelError, match="unbounded"):
         pr.minimise(model, [model.x, 2 * model.x], AVERSE, solver=solver)
+    model.free = pyo.Var(domain=domain)
+    model.goal = pyo.Objective(expr=model.x + model.free, sense=pyo.maximize)
+    with pytest.raises(pr.ModelError, match="unbounded"):
+        pr.minimise(model, [model.x, 2 * model.x], AVERSE, max_risk=7, solver=solver)
+    model.free.fix(0)  # then the cap alone bounds it: the risk is 1.75 x
+    plan = pr.minimise(model, [model.x, 2 * model.x], AVERSE, max_risk=7.1, solver=solver)
+    assert plan.objective == pytest.approx(4 if domain is pyo.Integers else 7.1 / 1.75, abs=1e-4)
 
 
 @pytest.mark.parametrize(
