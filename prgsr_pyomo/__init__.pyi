@@ -1,8 +1,11 @@
 from .comparisons.compare import compare as compare
 from .comparisons.comparison import Comparison as Comparison
 from .decisions.decision import Decision as Decision
+from .decisions.minimise import minimise as minimise
+from .decisions.minimise import minimize as minimize
 from .decisions.optimise import optimise as optimise
 from .decisions.optimise import optimize as optimize
+from .decisions.plan import Plan as Plan
 from .diagnosis.check import check as check
 from .diagnosis.diagnosis import Diagnosis as Diagnosis
 from .driver.influence import influence as influence
@@ -38,8 +41,8 @@ from .studies.holdings_plots import plot_holdings as plot_holdings
 from .studies.plots import plot_loss as plot_loss
 from .studies.plots import plot_overview as plot_overview
 from .studies.plots import plot_search as plot_search
-from .studies.plots import plot_sweep as plot_sweep
 from .studies.plots import plot_value as plot_value
 from .studies.plots import plot_weighting as plot_weighting
 from .studies.sweep import read_sweep as read_sweep
 from .studies.sweep import sweep as sweep
+from .studies.sweep_plot import plot_sweep as plot_sweep
