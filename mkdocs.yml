@@ -17,11 +17,13 @@ nav:
   - Guide:
       - questions.md
       - prior.md
+      - claims.md
       - choosing.md
       - reports.md
       - weighting.md
       - conflicts.md
       - holdings.md
+      - own-model.md
       - measures.md
       - sweeps.md
       - models.md

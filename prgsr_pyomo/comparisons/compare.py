@@ -18,6 +18,7 @@ from ..problem.problem import Problem
 from ..results.remarks import small_answers
 from ..results.tables import binding_table
 from ..sets.choose import preference_set
+from ..solvers.deadline import time_limited
 from ..solvers.instances import warn_of
 from ..solvers.progress import progress_bar
 from ..solvers.rounding import ROUGH, TOLERANCE
@@ -46,6 +47,7 @@ def compare(
     tolerance: float = TOLERANCE,
     global_solver: str | None = "auto",
     progress: bool | None = None,
+    time_limit: float | None = None,
 ) -> Comparison:
     """Say which of the problem's alternatives to take: the one with the least regret.
 
@@ -53,10 +55,10 @@ def compare(
     ----------
     problem : Problem
         With two or more `alternatives`.
-    solver, options, models, global_solver, progress
+    solver, options, models, global_solver, progress, time_limit
         As for `solve`.
     tolerance : float
-        A share of the range of all the alternatives' losses.
+        A share of the amounts at stake: the premiums and the mean loss.
 
     Returns
     -------
@@ -71,7 +73,8 @@ def compare(
     {'none': 0.0, 'full': 5.0}
     """
     how = {"solver": solver, "options": options, "models": models}
-    comparison = compared(problem, how, tolerance, global_solver, progress)
+    with time_limited(time_limit):
+        comparison = compared(problem, how, tolerance, global_solver, progress)
     warn_of(comparison.warnings, stacklevel=2)
     return comparison
 

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from ..decisions.decision import DUST, Decision
 from ..errors import InputError, expect, listing
 from .grid import HOLDING, is_result
-from .plots import BLUE, COLOURS, GREY, MARKERS, _axes, _literal, draw_exceedance, plot_sweep
+from .plots import BLUE, COLOURS, GREY, MARKERS, _axes, _literal, draw_exceedance
+from .sweep_plot import plot_sweep
 
 MOST_BARS, MOST_LINES = 25, 12
 

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -23,7 +22,6 @@ from ..solvers.instances import warn_of
 from ..tables.writer import write_atomically
 from ..words import in_currency
 from .band import value_band, weighting_bands
-from .grid import EQUIVALENT, RESULTS, figure_of, is_result
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 RED, BLUE, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
@@ -323,88 +321,6 @@ def plot_loss(result: Result, ax: Axes | None = None, *, best: Result | None = N
     ax.set_title("The loss")
     ax.set_xlabel(f"Loss ({_literal(problem.column)})" if problem.column else "Loss")
     ax.legend(loc="lower left", framealpha=0.95, edgecolor="none", fontsize="small")
-    return ax
-
-
-def plot_sweep(
-    table: pd.DataFrame, x: str | None = None, ax: Axes | None = None, *, y: str = "risk"
-) -> Axes:
-    """Plot a sweep's risk against one setting, with a line for each combination of the others.
-
-    Seeds are pooled into their median and range. A lone line comes with its best case.
-
-    Parameters
-    ----------
-    table : DataFrame
-        What `sweep` or `read_sweep` returns.
-    x : str, optional
-        The column along the horizontal axis. By default, the first setting that varies.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default, on a new figure.
-    y : str, default "risk"
-        The column to plot.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Examples
-    --------
-    >>> import prgsr_pyomo as pr
-    >>> problem = pr.Problem([0, 100], value={"family": "power"})
-    >>> pr.plot_sweep(pr.sweep(problem, {"radius": [0, 0.1, 0.2]})).get_xlabel()
-    'radius'
-    """
-    expect(table, pd.DataFrame, "Pass what `sweep` returns.")
-    keys = [key for key in table.columns if not is_result(key) and key != "seed"]
-    varied = [key for key in keys if table[key].nunique() > 1]
-    x = x or next(iter(varied or keys), "seed")
-    if x not in table or y not in table:
-        raise InputError(
-            f"The sweep has no column {x if x not in table else y!r}: {listing(table)}."
-        )
-    y = figure_of(table) if y == "risk" else y
-    along = (x, "max_mean_loss") if x == "mean_loss" else (x,)  # a frontier is one line
-    ax, others = _axes(ax), [key for key in varied if key not in along]
-    numeric = table[x].dtype.kind in "fiu" and x not in ("person", "column", "seed")
-    labels = list(dict.fromkeys(table[x]))
-    places = table[x] if numeric else table[x].map(labels.index)
-    table = table.assign(_place=places)
-    lines = [(y, y.replace("_", " ").capitalize(), table)]
-    if others:
-        lines = [
-            (
-                y,
-                ", ".join(f"{k} = {_literal(v)}" for k, v in zip(others, values, strict=True)),
-                rows,
-            )
-            for values, rows in table.groupby(others, sort=False, dropna=False)
-        ]
-    elif y in ("risk", EQUIVALENT) and table["best_case"].notna().any():
-        lines.append(("best_case", "Best case", table))
-    for number, (column, name, rows) in enumerate(lines):
-        colour, marker = COLOURS[number % len(COLOURS)], MARKERS[number % len(MARKERS)]
-        spread = rows.groupby("_place")[column].agg(["median", "min", "max"])
-        style = "-" if numeric else ""
-        ax.plot(spread.index, spread["median"], ls=style, marker=marker, color=colour, label=name)
-        if (spread["max"] > spread["min"]).any():
-            fill = ax.fill_between if numeric else ax.vlines
-            fill(
-                spread.index,
-                spread["min"],
-                spread["max"],
-                color=colour,
-                alpha=0.2,
-                lw=3 * (not numeric),
-            )
-    if not numeric:
-        ax.set_xticks(range(len(labels)), map(_literal, labels), rotation=90 * (len(labels) > 8))
-        ax.set_xlim(-0.5, len(labels) - 0.5)
-    failed = int(table["error"].notna().sum()) if "error" in table else 0
-    ax.set_xlabel(_literal(x).replace("_", " ") + f" ({failed} failed, not shown)" * bool(failed))
-    measure = "Cash" if len(lines) > 1 and not others else y.replace("_", " ").capitalize()
-    ax.set_ylabel(measure + ", in the units of the loss" * (y in (EQUIVALENT, *RESULTS[:4])))
-    ax.legend(frameon=not numeric)  # unframed, its markers would pass for points
     return ax
 
 
