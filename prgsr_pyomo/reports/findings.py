@@ -9,7 +9,7 @@ import pandas as pd
 from ..comparisons.compare import compared
 from ..comparisons.summary import Words
 from ..decisions.optimise import Effort, decide
-from ..driver.solve import WORST, run
+from ..driver import solve
 from ..preferences.shape import Shape
 from ..problem.problem import Problem
 from ..results.summary import Rows, Summary, all_warnings, proof_in_words, summarise
@@ -42,7 +42,7 @@ class Findings:
     card: Sequence[str | Rows] = ()
 
 
-def findings(problem: Problem, how: Mapping[str, Any], tolerance: float = TOLERANCE) -> Findings:
+def run(problem: Problem, how: Mapping[str, Any], tolerance: float = TOLERANCE) -> Findings:
     work = _holdings if problem.columns else _comparison if problem.alternatives else _figure
     return work(problem, {"solver": None, "options": None, "models": None, **how}, tolerance)
 
@@ -55,7 +55,7 @@ def _the_loss(problem: Problem) -> Chart:
 
 
 def _figure(problem: Problem, how: dict[str, Any], tolerance: float) -> Findings:
-    result = run(problem, WORST, **how, tolerance=tolerance)
+    result = solve.run(problem, solve.WORST, **how, tolerance=tolerance)
     best, doubt = result.best, resampling.of_result(result)
     return Findings(
         result,

@@ -19,7 +19,7 @@ from ..tables.writer import write_atomically
 from . import basis
 from .audit import audit_record, tables_of, without_folders
 from .basis import Section
-from .findings import Findings, findings
+from .findings import Findings, run
 from .rendering import templates
 
 PROVEN = "The figures are proven for the stated assumptions, to within the solver's tolerance."
@@ -84,7 +84,7 @@ def written(
     if not path.absolute().parent.is_dir():
         raise InputError(f"{path}: can't be written: there is no such folder.")
     record = audit_record(problem, how | {"tolerance": tolerance})
-    found = findings(problem, how, tolerance)
+    found = run(problem, how, tolerance)
     page = (
         templates()
         .get_template("report.html")

@@ -18,7 +18,7 @@ from ..elicitation.wording import (
 from ..errors import PrgsrError
 from ..reading.answers import Answer
 from ..reports.audit import without_folders
-from ..reports.findings import findings
+from ..reports.findings import run
 from ..reports.first_page import FirstPage
 
 STALE = (
@@ -125,7 +125,7 @@ class Page:
         if self._first is None:
             interview.refresh()
         if self._first is None and interview.has_advice:
-            found = findings(interview.record.problem, interview.how)
+            found = run(interview.record.problem, interview.how)
             self._first = found.first
             for text in found.warnings:
                 self._tell(f"Warning: {text}")
