@@ -46,7 +46,7 @@ def interview(
         yield problem, slowest
 
 
-def least_regret(problem: pr.Problem, most: float = np.inf) -> tuple[str, float]:
+def least_regret(problem: pr.Problem, most: float) -> tuple[str, float]:
     """The choice and its regret, which is infinite if it is above `most`."""
     verdict = verdict_of(formulate(problem))
     choice = verdict.choice_within(most)
@@ -93,7 +93,9 @@ def offers(seed: int) -> Iterator[tuple[str, Run]]:
     for problem, slowest in interview(problem, person.respondent, 30):  # noqa: B007, B020
         count = len(problem.answers)
         if count == 15:
-            yield "Four offers, 15 questions", judged(*least_regret(problem))
+            verdict = verdict_of(formulate(problem))
+            run = judged(verdict.choice, verdict.regret(verdict.choice))
+            yield "Four offers, 15 questions", run | {"doubted": bool(verdict.doubts)}
         if not stopped and may_stop(problem):
             choice, regret = least_regret(problem, STOP_AT * size if count < 30 else np.inf)
             if stopped := regret < np.inf:
@@ -138,7 +140,8 @@ def summary(runs: pd.DataFrame) -> None:
     table(header, (row(*group) for group in runs.groupby("work", sort=False)))
     times = runs[["question", "ends"]].quantile([0.5, 0.99, 1]).T
     table(("CPU seconds", "Median", "99%", "Longest"), times.itertuples())
-    print(f"\nA warning came with {runs['warned'].dropna().astype(bool).mean():.1%} of the ranges.")
+    warned, doubted = (runs[key].dropna().astype(bool).mean() for key in ("warned", "doubted"))
+    print(f"\nA warning came with {warned:.1%} of the ranges, and {doubted:.1%} of the choices.")
 
 
 def run() -> None:
