@@ -185,3 +185,14 @@ def test_the_result_is_that_of_an_ordinary_problem():
     assert problem.replace(scale=3).loss.mean == pytest.approx(3 * expected)
     assert pr.best_case(problem).risk < decision.risk
     assert decision.warnings == ()
+
+
+def test_a_group_that_the_budget_implies_changes_nothing():
+    table, smooth = returns(60, 6), {"value": lambda y: np.tanh(y / 5) + np.maximum(y, 0) / 5}
+    groups = {"a": {"columns": list(table)[:3], "bounds": (0.6, 0.6)}}
+    both = groups | {"b": {"columns": list(table)[3:], "bounds": (0.4, 0.4)}}
+    one, two = (
+        pr.optimise(portfolio(table, **smooth, groups=own), starts=1) for own in (groups, both)
+    )
+    assert two.risk == pytest.approx(one.risk, abs=1e-4)
+    assert two.risk < two.reference.risk - 0.01

@@ -1,5 +1,11 @@
 """Sweeps of model files, solver options and comparisons."""
 
+import os
+import signal
+import subprocess
+import sys
+import time
+
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
@@ -145,3 +151,18 @@ def test_a_comparison_over_models_runs_on_dask(tmp_path):
     assert table["error"].isna().all()
     here = pr.sweep(problem, grid, compare=True)
     pd.testing.assert_frame_equal(table.drop(columns="seconds"), here.drop(columns="seconds"))
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name != "posix", reason="Windows gives an orphan no new parent")
+def test_workers_end_with_a_killed_sweep(tmp_path):
+    """They hold the sweep's standard output, which therefore closes only once they have ended."""
+    code = "import prgsr_pyomo as pr; problem = pr.Problem([1, 2], value={'family': 'power'});"
+    code += "pr.sweep(problem, {'scale': range(1, 9000)}, jobs=2, output='s.csv')"
+    run = subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path, stdout=subprocess.PIPE)
+    journal = tmp_path / "s.csv.journal"
+    while run.poll() is None and not (journal.exists() and journal.read_text().count("\n") > 3):
+        time.sleep(0.1)
+    run.kill()
+    run.communicate(timeout=30)
+    assert run.returncode == -signal.SIGKILL
