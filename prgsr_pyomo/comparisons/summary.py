@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from ..errors import listing
 from ..problem.problem import Problem
 from ..results.summary import Rows, Summary, whose_confidence
 from ..sets.choose import preference_set
@@ -20,6 +21,16 @@ def shown_cautiously(
     """To about a thousandth of what is at stake, or to what a local search can repeat."""
     size = max(problem.offers.size, abs(value) / 10)
     return in_currency(rough_amount(value, size, rounded, resolution), problem.currency)
+
+
+def shown_cost(problem: Problem, value: float) -> str:
+    """One of the user's own amounts, such as a deductible, keeps all its digits."""
+    terms = (x for own in problem.alternatives.values() for x in (own.price, own.deductible))
+    return stated(value, problem.currency) if value in terms else shown_cautiously(problem, value)
+
+
+def once_in(chance: float) -> str:
+    return f"1 in {float(f'{1 / chance:.2g}'):,.10g}"
 
 
 def shown_regret(problem: Problem, verdict: Verdict, name: str) -> str:
@@ -51,14 +62,16 @@ class Words:
 
     def headline(self) -> str:
         facts = self._facts
-        return f'Take "{facts.choice}". ' + (
-            "The choice is settled." if facts.settled else "The choice is not settled."
-        )
+        if facts.settled:
+            return f'Take "{facts.choice}". The choice is settled.'
+        return f'The best so far is "{facts.choice}". The choice is not settled.'
 
     def verdict(self) -> list[str]:
         """The choice, what is ruled out, what would settle it, and the reference point."""
         facts, choice, whom = self._facts, self._facts.choice, self._fitting.whom.format("any")
-        if facts.settled:
+        if len(self._verdict.names) == 1:
+            texts = []
+        elif self._verdict.regret(choice) <= facts.tolerance:
             texts = [f'No other alternative is better than "{choice}" for {whom}.']
         else:
             texts = [
@@ -69,7 +82,7 @@ class Words:
             if facts.likeliest:
                 too = " too" if facts.likeliest == choice else ""
                 texts[0] += f' The likeliest preferences take "{facts.likeliest}"{too}.'
-            if self._verdict.is_short:
+            if self._verdict.is_short and not self._verdict.doubts:
                 out = [
                     f'"{name}" ("{by}" is always as good)' for name, by in facts.ruled_out.items()
                 ]
@@ -77,7 +90,23 @@ class Words:
                     f"Ruled out: {spoken(out)}." if out else "No alternative is ruled out."
                 )
             texts.append(self._what_would_settle())
-        return [*texts, *filter(None, [self._premiums()]), self._reference()]
+        if self._verdict.doubts:
+            texts.append("A warning below could turn the choice.")
+        return [*texts, *filter(None, [self.set_aside(), self._premiums()]), self._reference()]
+
+    def set_aside(self) -> str:
+        problem, choice = self._problem, self._facts.choice
+        broken = [
+            f'"{name}" ({shown_cautiously(problem, borne, math.ceil)})'
+            for name, borne in self._facts.set_aside.items()
+            if name != choice
+        ]
+        if not (broken and problem.capacity):
+            return ""
+        return (
+            f"Set aside for leaving more than {stated(problem.capacity.amount, problem.currency)} "
+            f"to bear once in {problem.capacity.once_in:,g} years: {listing(broken)}."
+        )
 
     def _what_would_settle(self) -> str:
         facts, problem, choice = self._facts, self._problem, self._facts.choice
@@ -92,7 +121,7 @@ class Words:
         if choice == facts.reference:
             return text
         # No insurer would halve a premium.
-        regret, premium = self._verdict.regret(choice), problem.alternatives[choice].premium or 0
+        regret, premium = self._verdict.regret(choice), problem.alternatives[choice].price
         if premium > 2 * regret:
             lower = shown_cautiously(
                 problem, premium - regret, math.floor, self._verdict.resolutions["regret", choice]
@@ -132,11 +161,23 @@ class Words:
             cover = ("", "")
             if name in verdict.covers:
                 cover = (
-                    stated(problem.alternatives[name].premium or 0.0, problem.currency),
+                    stated(problem.alternatives[name].price, problem.currency),
                     self.span("break_even", name),
                 )
             rows.append((name, self.regret(name), self.span("equivalents", name), *cover))
         return [row[: 5 if verdict.covers else 3] for row in rows]
+
+    def costs(self) -> Rows:
+        """Every alternative, by rising mean cost. None of this rests on the answers."""
+        problem, costs = self._problem, self._problem.offers.costs
+        rows: Rows = [("", "Mean cost", "Kept, 1 in 10", "Kept, 1 in 200", "Past the limit")]
+        for name, own in costs.sort_values("mean_cost", kind="stable").iterrows():
+            amounts = (
+                shown_cost(problem, x) for x in own[["mean_cost", "kept_1_in_10", "kept_1_in_200"]]
+            )
+            chance = own["chance_past_limit"]
+            rows.append((name, *amounts, once_in(chance) if chance > 0 else ""))
+        return [row[: 5 if (costs["chance_past_limit"] > 0).any() else 4] for row in rows]
 
     def not_shown(self) -> list[str]:
         if not (more := len(self._verdict.names) - len(self._verdict.shortlist)):
@@ -158,7 +199,8 @@ class Words:
         facts = self._facts
         texts = [
             "Regret is the most that taking an alternative could cost against the best one. Its "
-            "cash equivalent is the sure loss that is as bad."
+            "cash equivalent is the sure loss that is as bad. The mean cost includes premiums, and "
+            "what is kept does not."
         ]
         texts += self.proof()
         texts += [f"Warning: {text}" for text in facts.warnings]
@@ -191,7 +233,7 @@ class Words:
     def summary(self) -> Summary:
         facts = self._facts
         work = f"{count(facts.solves, 'solve')} on {facts.solver}" if facts.solves else "No solver"
-        parts: list[str | Rows] = [*self.verdict(), self.table(), *self.not_shown()]
+        parts: list[str | Rows] = [*self.verdict(), self.table(), *self.not_shown(), self.costs()]
         parts += [self.members(), self.disagreement()] if facts.members else []
         return Summary(
             self.headline(), [*parts, *self.small_print(), f"{work}, {facts.seconds:.2f} s"]

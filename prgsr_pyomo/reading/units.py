@@ -228,10 +228,10 @@ def in_labels(others: Sequence[Unused], scale: float, currency: str) -> Iterator
 
 
 def _named_unit(text: str, under: Unused) -> Unit | None:
-    """The unit, if a cell holds that and nothing else. A lone letter may be any label."""
+    """The unit, if a cell holds that and nothing else. A few letters may be any code."""
     unit, rest = stated(f"({text})"), re.sub(rf"{MONEY}|\bin\b|\bof\b", "", text.lower()).strip()
     if unit.multiple:
-        clear = len(text) > 2 or unit.currency or under.named(UNITS)
+        clear = len(text) > 3 or not text.isalpha() or unit.currency or under.named(UNITS)
         return unit if clear and len(rest.split()) == 1 else None
     return unit if unit.currency and not rest else None
 
@@ -240,9 +240,15 @@ def _plain(factor: float) -> str:
     return f"{factor:f}".rstrip("0").rstrip(".")
 
 
-def in_answers(table: Table, columns: Sequence[str]) -> Iterator[str]:
-    """The same for answers, which `scale` does not touch."""
+def in_answers(table: Table, columns: Sequence[str], currency: str = "") -> Iterator[str]:
+    """The same for answers and quotes, which `scale` does not touch."""
     yield from (found := list(in_cells(table, columns)))
+    foreign = [c for c in columns if clash(unit_of(table, c).currency, currency)]
+    for column in [column for column in foreign if not table.trusted(column)][:1]:
+        yield (
+            f"{table.name}: the column {column!r} is in {unit_of(table, column).currency}, but "
+            f"`currency` is {currency!r}. Convert the amounts, or set {as_is(*foreign)}."
+        )
     doubted = [c for c in columns if not table.trusted(c) and unit_of(table, c).factor != 1]
     if doubted and not found:
         yield (

@@ -1,5 +1,6 @@
 """The notes and warnings of a `Result`."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -45,7 +46,8 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str
         return []
     shortfall = form.measure.cash_additive
     if admissible and at_the_extreme(goal, found):
-        start = f"The {figure_name(form.problem)} is just the largest loss, because"
+        largest = "simulated year" if form.problem.reading.is_simulated else "loss"
+        start = f"The {figure_name(form.problem)} is just the largest {largest}, because"
         if not (shortfall or form.lottery.least < 0 < form.lottery.largest):
             return [f"{start} no answer limits how steeply the value function rises towards it."]
         why = "they don't rule out preferences under which no gain makes up for a loss this size"
@@ -67,24 +69,24 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str
 def small_answers(solved: Solved) -> list[str]:
     form = solved.goal.form
     extent = np.abs(form.rows.amount).max(initial=0) if solved.admissible else 0
-    if not 0 < extent < form.lottery.spread / 20:
+    if not 0 < extent < form.lottery.trimmed.spread / 20:
         return []
     return [
         f"The answers involve amounts up to {amount(extent, 0)}, but the loss has a range of "
-        f"{amount(form.lottery.spread, 0)}. Check that their units agree; past the answers, "
-        "only the shape of the value function limits the result."
+        f"{amount(form.lottery.trimmed.spread, 0)}. Check that their units agree; past the "
+        "answers, only the shape of the value function limits the result."
     ]
 
 
 def beyond_the_sample(goal: Goal, found: Found, admissible: Admissible | None) -> list[str]:
-    """A warning if a continuous loss's risk rests on an end that the sample doesn't reach."""
+    """A warning if a sampled loss's risk rests on an end that the sample doesn't reach."""
     form, d = goal.form, goal.direction
-    assert form.problem.reading.support
-    end = form.problem.reading.support[d > 0]
+    end = (form.problem.reading.support or (0.0, math.inf))[d > 0]
     if d * (end - form.in_user_terms(form.measure.bracket[d > 0])) <= goal.tolerance:
         return []
     # Past the answers' largest amount, a convex v may be as steep as it likes.
     steep = admissible is not None and d > 0 and form.axis.shape.losses in (CONVEX, FREE)
+    steep = steep and not form.problem.prior
     furthest = end - form.measure.shifts(form.in_user_terms(found.dual))[0]
     steep = steep and furthest > form.rows.amount.max(initial=0)
     if not (steep or at_the_extreme(goal, found)):
