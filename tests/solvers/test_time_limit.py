@@ -28,6 +28,7 @@ def test_a_shorter_limit_in_the_options_is_the_one_named():
 
 
 @EVERY_SOLVER
+@pytest.mark.slow
 def test_a_hard_milp_is_stopped_and_its_incumbent_is_kept(solver):
     """Cornuéjols and Dawande's market split, which takes hours."""
     sizes, m = np.random.default_rng(0).integers(0, 100, (6, 50)), pyo.ConcreteModel()
