@@ -32,6 +32,7 @@ TOPICS = (
     "claims",
     "decisions",
     "holdings",
+    "own_model",
 )
 
 

@@ -25,6 +25,7 @@ from ..precision import SAME_RESULT, SLOPE, STEP, SUMMATION, TINY
 from ..preferences.lottery import Array, Function
 from ..preferences.value import PiecewiseValue
 from ..preferences.weighting import WeightingFunction
+from ..solvers.deadline import check_time
 from .constraint import UNCONSTRAINED, ProfileConstraint
 from .hinges import Hinges
 from .likelihood import Choices
@@ -226,6 +227,7 @@ class _Descent:
         return (offsets + columns @ iterate.heights - residuals) / step
 
     def _objective(self, residuals: Array) -> float:
+        check_time()
         missed, choices = np.maximum(residuals[self._noisy :], 0), self._estimator.choices
         nll = choices.nll(residuals[: self._noisy]) if choices else 0.0
         return nll + self._penalty_weight * float(missed @ missed)

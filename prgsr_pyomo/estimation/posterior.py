@@ -23,6 +23,7 @@ from ..preferences.measure import Excess
 from ..preferences.shape import SHAPES, Shape
 from ..preferences.value import PiecewiseValue
 from ..problem.ranges import Ranges
+from ..solvers.deadline import check_time
 from .estimator import Weightings
 from .likelihood import Choices, LinearPrior
 from .parametric import Parametric
@@ -245,6 +246,7 @@ class Posterior:
 
         @lru_cache(2)
         def evaluate(x: tuple[float, ...]) -> tuple[float, Array, Array, Array]:
+            check_time()
             """The objective, its gradient, the constraints and theirs."""
             parameters = start.parameters + steps @ x
             person = self.at(parameters)

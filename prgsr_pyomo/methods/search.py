@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..precision import SAME_RESULT
 from ..preferences.value import PiecewiseValue
+from ..solvers.deadline import check_time
 from .goal import Found, Goal, Incumbent, Probe, Trust
 from .steps import halve, jump
 
@@ -77,6 +78,7 @@ class _Search:
         return jump(goal, primal, dual, self._steps, self._hint)
 
     def _take(self, at: float) -> Probe:
+        check_time()
         goal, found, trust = self._goal, self._found, self._trust
         d = goal.direction
         cash = d * at
