@@ -239,6 +239,11 @@ def _concluded(
         cautions.append("A scenario may lack its best recourse, which would break `max_risk`.")
     value = objective.weight * result.risk + point.linear
     bound, optimal, notes, stops = proof_of(search, result, point, task.value_gap(position))
+    if optimal and bound is not None and value - bound > ROUGH * position.at_stake:
+        notes.append(
+            "Beside so large a loss the solver can't reach the tolerance. Another solution might "
+            f"be better by up to {value - bound:.3g}."
+        )
     view = Person(task.columns, solved.goal, solved.found.incumbent).view(position)
     slopes = view.tangent(finely=True).slopes
     slopes = slopes if slopes.sum() > 0 else view.secant(ROUGH * position.at_stake).slopes

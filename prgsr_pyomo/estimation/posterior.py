@@ -246,8 +246,8 @@ class Posterior:
 
         @lru_cache(2)
         def evaluate(x: tuple[float, ...]) -> tuple[float, Array, Array, Array]:
-            check_time()
             """The objective, its gradient, the constraints and theirs."""
+            check_time()
             parameters = start.parameters + steps @ x
             person = self.at(parameters)
             (cost, slope), (rows, slopes) = self.cost(person), self._shape_and_ranges(parameters)

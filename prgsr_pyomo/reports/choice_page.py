@@ -171,9 +171,8 @@ def _limits(found: Comparison) -> list[str]:
     problem, texts = found.problem, limits_of(found.problem)
     if (capacity := problem.capacity) and found.set_aside and found.choice not in found.set_aside:
         texts.append(
-            f"Of the offers, {len(found.set_aside)} would leave more than "
-            f"{stated(capacity.amount, problem.currency)} to bear once in {capacity.once_in:,g} "
-            "years, and were set aside."
+            f"Offers that would leave more than {stated(capacity.amount, problem.currency)} to "
+            f"bear once in {capacity.once_in:,g} years were set aside."
         )
     if problem.reference:
         texts.append(f"Gains and losses are counted from having “{problem.reference}”.")

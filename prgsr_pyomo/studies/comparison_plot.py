@@ -80,6 +80,8 @@ def _regrets(ax: Axes, comparison: Comparison, words: Words, names: list[str]) -
     labels = [_literal(words.regret(name) + text) for name, text in zip(names, texts, strict=True)]
     ax.bar_label(bars, labels, padding=4)
     ax.set(title="The most it could cost against the best", xlim=(0, 1.55 * max(regrets) or 1))
+    if len(names) < (total := len(comparison.problem.alternatives)):
+        ax.set_xlabel(f"The best {len(names)} of {total} alternatives")
 
 
 def _premiums(ax: Axes, comparison: Comparison, words: Words, names: list[str]) -> None:
