@@ -178,6 +178,7 @@ def _positions(form: Formulation, hard: Inequalities, first: Array) -> Iterator[
 def _centred(form: Formulation, found: Credible, position: Array) -> Credible:
     """The limit, from the models' best fit. If edits move that, the prior is made linear anew."""
     posterior, logs = found.posterior, found.centre.parameters[: found.centre.count]
+    is_moved = False
     for _ in range(MOST_LINEARISATIONS):
         found = found.about(posterior.at(np.append(logs, position)))
         fit = found.at(form, position)[1].fit
@@ -190,10 +191,10 @@ def _centred(form: Formulation, found: Credible, position: Array) -> Credible:
         )
         if np.abs(logs - before).max() < NEAR:
             break
+        is_moved = True
     displaced = least > posterior.least + DISPLACED
-    smooth = posterior.function(found.centre)
-    exact = not (len(posterior.hard) or form.shortcuts.doubt(Shortcut.FIT))
-    v = smooth if exact else v
+    if not (is_moved or len(posterior.hard) or form.shortcuts.doubt(Shortcut.FIT)):
+        v = posterior.function(found.centre)  # the same fit, without bends between the anchors
     numbers = posterior.prior.numbers
     scale = 1 if numbers.relative else posterior.prior.unit**numbers.stakes_exponent
     return replace(

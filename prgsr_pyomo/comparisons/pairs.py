@@ -233,7 +233,11 @@ class Pairs:
             measure: Measure = CashEquivalent(loss, weigh=self._weigh)
             if benchmark is not None:
                 measure = Measure(loss, benchmark, weigh=self._weigh)
-            form = self.form.on_domain(measure=measure) if self.scaled else self.form.about(measure)
+            form = self.form.about(measure)
+            if self.scaled:  # then no other offer may widen the domain
+                whole = self.form.problem.loss
+                ends = whole.least, whole.largest
+                form = self.form.on_domain(measure=measure, also_needed=lambda _: ends)
             solved = find(Goal(form, direction, self.tolerance), self._global_solver)
             self.solved[key] = Figure(solved.found.dual + 0.0, solved.found.primal + 0.0, solved)
             if solved.found.timed_out:

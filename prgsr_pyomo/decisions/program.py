@@ -12,13 +12,11 @@ from scipy import sparse
 
 from ..errors import InputError, ModelError, listing
 from ..preferences.lottery import Array
+from ..reading.probabilities import EXACT_SUM
 from ..solvers.components import active_rows, refuse_unsent
 from ..solvers.instances import terms_of
 from ..solvers.through_pyomo import quiet
 from .allowed import coefficients, ends_of, limits
-
-# Probabilities may miss a sum of 1 by this much, as printed ones do.
-MISS = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +144,7 @@ def chances_of(probability: Any, scenarios: list[Any]) -> Array:
         names = listing(sorted(map(repr, extra)))
         raise InputError(f"`probability` has an entry for {names}, which has no loss.")
     chances = np.array([_chance(given[s], s) for s in scenarios])
-    if abs(chances.sum() - 1) > MISS:
+    if abs(chances.sum() - 1) > EXACT_SUM:
         raise InputError(f"The probabilities add up to {chances.sum():.9g}, not to 1.")
     return chances / chances.sum()
 

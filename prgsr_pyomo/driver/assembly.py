@@ -14,7 +14,7 @@ from ..results.facts import Attained
 from ..results.result import Result
 from ..sets.choose import preference_set
 from ..sets.searched import parameter_ranges
-from .bootstrap import resampled
+from .bootstrap import FEWEST_RESAMPLES, resampled
 
 
 def attained(found: Found) -> Attained:
@@ -51,7 +51,9 @@ def _sampling_error(goal: Goal, found: Found) -> float:
         excess = form.measure.of(sample).under(weights.losses, weights.gains)
         return goal.own_risk(Incumbent(found.incumbent.v, excess))
 
-    return float(resampled(form.lottery.masses, risk, form.problem.seed or 0).std(ddof=1))
+    return float(
+        resampled(form.lottery.masses, risk, form.problem.seed or 0, FEWEST_RESAMPLES).std(ddof=1)
+    )
 
 
 def assemble(solved: Solved, started: float) -> Result:

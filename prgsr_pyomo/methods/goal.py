@@ -152,13 +152,13 @@ class Goal:
         # With both signs, which slopes count against the cash depends on the cash.
         def sure(cash: float) -> float:
             areas = d * incumbent.excess.areas(v.knots[:-1], v.knots[1:], cash)
-            slopes = np.maximum(v.slopes - self._noise * np.sign(areas) * (v.slopes > 0), 0)
+            slopes = np.maximum(v.slopes - self.noise * np.sign(areas) * (v.slopes > 0), 0)
             return float(slopes @ areas) - zero / MAGNIFY
 
         return sure
 
     @property
-    def _noise(self) -> float:
+    def noise(self) -> float:
         """That of a slope, in the user's units."""
         return self.form.solver.rounding.noise * self.form.axis.span / self.form.axis.width
 
@@ -175,7 +175,7 @@ class Goal:
             and not (form.measure.benchmark or form.measure.level)
         ):
             signs = np.where(v.knots[:-1] >= 0, d, -d) * (v.slopes > 0)
-            v, zero = PiecewiseValue(v.knots, np.maximum(v.slopes - self._noise * signs, 0)), 0.0
+            v, zero = PiecewiseValue(v.knots, np.maximum(v.slopes - self.noise * signs, 0)), 0.0
         return v, zero
 
     def blind_spot(self, excess: Excess, probe: Probe) -> float:

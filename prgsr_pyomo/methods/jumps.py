@@ -52,13 +52,17 @@ class Jumps:
             return cls(knots, areas, left, np.minimum(left + width, right))
         return cls(knots, areas, np.maximum(right - width, left), right)
 
-    def placed(self, v: PiecewiseValue) -> PiecewiseValue:
-        """The LP's function, with each free segment's rise moved to its jump."""
+    def placed(self, v: PiecewiseValue, noise: float) -> PiecewiseValue:
+        """The LP's function, with each free segment's rise moved to its jump.
+
+        A slope within the solver's `noise` is dropped, since as a jump it would look real.
+        """
         if not len(self.starts):
             return v
         knots = np.union1d(v.knots, np.append(self.starts, self.ends))
         slopes, segments = v.slopes_on(knots), self.knots.searchsorted(self.starts, "right")
-        rises = (v.slopes_on(self.knots) * np.diff(self.knots))[segments - 1]
+        own = v.slopes_on(self.knots)
+        rises = (own * (own > noise) * np.diff(self.knots))[segments - 1]
         slopes[np.isin(self.knots.searchsorted(knots[:-1], "right"), segments)] = 0
         slopes[knots.searchsorted(self.starts)] = rises / (self.ends - self.starts)
         return PiecewiseValue(knots, slopes)

@@ -87,8 +87,8 @@ def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solved:
     """Under a prior one search is enough, since the prior smooths the cost."""
     form, excess, d = goal.form, excess_by_position(goal), goal.direction
     person, level = credible.posterior.extreme(excess, d, credible.allowance)
-    start = d * excess(credible.centre.position).root(credible.centre)
-    resolution = REPEATS["prior"] * abs(level - start)
+    mode = credible.posterior.mode
+    resolution = REPEATS["prior"] * abs(level - d * excess(mode.position).root(mode))
     goal = replace(goal, tolerance=max(goal.tolerance, resolution / FINER))
     nearer = (credible.about(own) for own in (*credible.retreat(person), credible.centre))
     solved, local = _first_solved(goal, method, credible, ((x, x.centre.position) for x in nearer))

@@ -28,6 +28,9 @@ CHECKED_OUTCOMES = 24
 FEW_KINKS = 3000
 # How many times its miss of an answer an excess may owe to that miss.
 MISS_GROWTH = 10
+UNCONFIRMED = (
+    "{} could not solve the model at these amounts, so a figure rests on the search alone."
+)
 
 
 class ValueProgram:
@@ -153,16 +156,25 @@ class FixedWeights:
         goal, form, trust = self._goal, self._goal.form, self._trust
         first = Incumbent(start or self._admissible.member, excess)
         admissible = trust.own_risk if start else trust.member
-        fit = self._admissible.fit
+        fit, is_solved = self._admissible.fit, False
         if fit and self._noise and (aimed := aim(goal, fit, excess)):
             first = aimed.incumbent
             assert isinstance(first.v, PiecewiseValue)
             admissible = form.trusts_estimator(first.v, self._admissible.rows)
             self._noise.focus(aimed.margins, exact=admissible)
+            is_solved = admissible and not aimed.strays
             if admissible and aimed.strays:
                 first = self.probe(excess, goal.own_risk(first)).incumbents[0]
         found = goal.starting(first, admissible=admissible and not self._rests_on_a_miss(first))
-        search(goal, lambda x: self.probe(excess, x), found, trust)
+        try:
+            search(goal, lambda x: self.probe(excess, x), found, trust)
+        except SolverError as error:
+            # Far past the answers a prior's v can be too steep for the solver. The estimator has
+            # solved the same convex problem, which will do if no edit is hidden from it.
+            if isinstance(error, SolverLimitError) or not (form.problem.prior and is_solved):
+                raise
+            found.dual, found.duals = found.primal, None
+            found.notes.append(UNCONFIRMED.format(form.solver.name))
         if self._small and (missed := self._missed_by(found)):
             form.shortcuts.forbid(Shortcut.SMALL_LP, f"{missed} constrains v between the STAKES")
             self._choose_path(all_breakpoints=False)
@@ -205,7 +217,7 @@ class FixedWeights:
                 continue
             h, incumbent = (
                 goal.h(objective),
-                Incumbent(jumps.placed(v) if self._small else v, excess),
+                Incumbent(jumps.placed(v, goal.noise) if self._small else v, excess),
             )
             if self._trust.objective:
                 beyond = goal.passes(incumbent, cash)

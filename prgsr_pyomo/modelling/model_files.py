@@ -150,7 +150,7 @@ class ModelFiles:
 
     def unused(self) -> set[str]:
         """The edited files, and the user's own modules, that have not run."""
-        own = self.edited - SHIPPED.keys()
+        own = self.edited - (SHIPPED.keys() - {"prior"} | {self.prior_name})
         imported = {name for name in own if f"{self._package}.{name}" in sys.modules}
         return self.edited - self.used - imported
 

@@ -55,10 +55,10 @@ def unasked_warning(problem: Problem) -> str:
 def of_figure(solved: Solved, figure: float) -> list[str]:
     """Under a prior, which would else carry the answers that far in silence."""
     problem = solved.goal.form.problem
-    measure, matters = problem.risk_measure, MATERIAL * max(abs(figure), problem.loss.deviation)
-    if (
-        not problem.prior
-        or at_stake(problem, Lottery(measure.net(figure)[0], problem.loss.masses)) <= matters
-    ):
+    if not problem.prior:
         return []
+    measure, loss = problem.risk_measure, problem.loss
+    if at_stake(problem, Lottery(measure.net(figure)[0], loss.masses)) <= MATERIAL * loss.deviation:
+        return []
+    matters = MATERIAL * max(abs(figure), loss.deviation)
     return [unasked_warning(problem)] if np.ptp(stressed(solved, measure)) > matters else []

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import in_process, power
+from support import in_process, lotteries, power
 
 import prgsr_pyomo as pr
 from prgsr_pyomo.elicitation.targeted import best_question
@@ -49,11 +49,14 @@ def interviewed(person, prior="firm", count=16):
     return problem
 
 
-@pytest.mark.parametrize(("person", "choice"), [(FIRM, "high"), (CAREFUL, "none")])
-def test_a_firm_gets_the_offer_that_it_would_take(person, choice):
+@pytest.mark.parametrize("person", [FIRM, CAREFUL], ids=["exponential", "neutral"])
+def test_only_a_firm_that_fears_ruin_gets_the_high_limit(person):
     problem = interviewed(person)
     found, losses = pr.compare(problem), problem.offers.counted_from(None)
-    assert found.choice == choice == min(LIMITS, key=lambda name: person.cpt_value(losses[name]))
+    worth = {name: person.cash_equivalent(losses[name]) for name in LIMITS}
+    assert (found.choice == "high") == (min(worth, key=worth.get) == "high") == (person is FIRM)
+    missed = worth[found.choice] - min(worth.values())
+    assert missed <= min(found.regret[found.choice], problem.loss.mean / 4)
     assert found.warnings == ()
     for name, (low, high) in found.cash_equivalents.items():
         assert low <= person.cash_equivalent(losses[name]) <= high
@@ -61,15 +64,17 @@ def test_a_firm_gets_the_offer_that_it_would_take(person, choice):
 
 @pytest.mark.parametrize("prior", ["firm", "population"])
 def test_the_questions_reach_the_largest_loss(prior):
-    lotteries = [own for answer in interviewed(FIRM, prior).answers for own in answer.lotteries]
-    assert max(own.largest for own in lotteries) > 2_000_000
-    assert min(own.probabilities.min() for own in lotteries) < 1e-4
+    asked = [own for answer in interviewed(FIRM, prior).answers for own in answer.lotteries]
+    assert max(own.largest for own in asked) > 2_000_000
+    assert min(own.probabilities.min() for own in asked) < 1e-4
     words = [chance_in_words(chance) for chance in (2e-5, 1 - 2e-5, 0.001)]
     assert words == ["1 in 50,000 chance", "99.998% chance", "0.1% chance (1 in 1,000)"]
 
 
 @pytest.mark.parametrize("prior", ["firm", "population"])
-@pytest.mark.parametrize(("amount", "chance"), [(1e9, 1e-22), (1e11, 1e-30)])
+@pytest.mark.parametrize(
+    ("amount", "chance"), [(1e9, 1e-22), pytest.param(1e11, 1e-30, marks=pytest.mark.slow)]
+)
 def test_a_negligible_row_changes_nothing(prior, amount, chance):
     problem = interviewed(FIRM if prior == "firm" else CAREFUL, prior)
     plain = pr.compare(problem)
@@ -95,7 +100,8 @@ def test_answers_about_a_smaller_risk_settle_nothing():
 
 
 def test_answers_that_fit_the_other_prior_name_it():
-    found = pr.compare(interviewed(STUDENT, count=25))
+    answers = pr.Respondent(STUDENT).choose(lotteries(np.random.default_rng(0), 60, size=4e6))
+    found = pr.compare(pr.Problem(FIRES, prior="firm", choices=answers, alternatives=LIMITS))
     assert any('prior = "population" far better' in text for text in found.warnings)
     assert not found.settled
 

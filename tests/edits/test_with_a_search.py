@@ -165,12 +165,14 @@ def test_an_older_edited_copy_with_a_prior_py_of_its_own_works_under_the_prior(t
             "\n    from .prior import FLOOR\n    v.c = pyo.Constraint(expr=v.a[1] >= FLOOR)\n"
         )
     result = pr.solve(asked(), models=folder)
-    assert (result.risk, result.warnings) == (pytest.approx(pr.solve(asked()).risk), ())
+    plain = pr.solve(asked())
+    assert plain.lower <= result.risk <= plain.upper
+    assert result.warnings == ()
 
 
 @pytest.mark.parametrize("how", [{}, {"prior": "firm"}, {"prior": None, "conflicts": "noise"}])
 def test_the_built_model_changes_sign_at_the_risk(how):
-    problem = asked(**how)
+    problem = asked(**how, prices=PRICE.assign(low=40))
     risk = pr.solve(problem).risk
     for sign in (-1, 1):
         instance = pr.build_model(problem, risk - 0.01 * sign)

@@ -39,7 +39,7 @@ def test_questions_resemble_the_loss_and_none_is_absurd_or_repeated(aim):
         for option in options_of(answer, ""):
             amounts, chances = np.transpose(option.outcomes)
             assert len(amounts) <= 4
-            assert chances.min() >= 0.001 - 1e-12
+            assert chances.min() >= 1e-5 - 1e-12
             assert amounts[0] <= FIRES.max()
             large = (amounts > 100_000) & (len(amounts) > 1)
             real = np.array([(0.9 * amount <= FIRES).mean() for amount in amounts[large]])

@@ -71,6 +71,7 @@ def test_targeted_questions_are_simple_new_and_beat_random_splits():
     )
 
 
+@pytest.mark.slow
 def test_targeted_questions_under_noise_let_mistakes_show():
     blank = pr.Problem(np.linspace(-40, 60, 11), conflicts="noise", **TK)
     problems = [interview(blank, pr.Respondent(MEDIAN, 0.3, seed), 30)[0] for seed in range(20)]

@@ -278,7 +278,7 @@ def test_a_warning_points_at_the_right_setting(table, settings, advice):
 def test_the_example_can_be_copied_changed_and_swept(tmp_path):
     problem = pr.Problem.from_file(ROOT / "prgsr_pyomo/example/claims/problem.toml")
     assert (problem.remarks.warnings, len(problem.alternatives)) == ((), 5)
-    small = pickle.loads(pickle.dumps(problem.replace(samples=2000, **NEUTRAL)))
+    small = pickle.loads(pickle.dumps(problem.replace(samples=2000, prior=None, **NEUTRAL)))
     assert small.replace(seed=0).offers.costs.equals(small.offers.costs)
     swept = [pr.sweep(small, {"seed": [0, 1]}, output=tmp_path / "s.csv") for _ in range(2)]
     assert swept[0]["risk"].nunique() == 2
