@@ -25,7 +25,7 @@ from prgsr_pyomo.preferences.measure import Measure
 from . import kinds
 from .measure import table
 
-SEEDS = range(1000, 1300)
+SEEDS = range(1000, 1150)
 # A share of the loss's range.
 STOP_AT = 0.01
 Run = dict[str, Any]

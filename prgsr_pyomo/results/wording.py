@@ -93,11 +93,11 @@ def shown_amount(
 def the_loss(problem: Problem) -> str:
     """Its average and its bad end. The largest of simulated years or draws would mean nothing."""
     loss, is_drawn = problem.loss, problem.reading.is_simulated or problem.reading.draws
-    bad = loss.quantile(1 / BAD_YEAR) if is_drawn else loss.largest
+    bad = float(f"{loss.quantile(1 / BAD_YEAR):.2g}") if is_drawn else loss.largest
     mean, far = (shown_amount(problem, abs(x)) for x in (loss.mean, bad))
     usual = f"the average loss is {mean}" if loss.mean >= 0 else f"the average gain is {mean}"
     if is_drawn:
-        beyond = "loss is over" if bad >= 0 else "gain is under"
+        beyond = "loss passes about" if bad >= 0 else "gain is under about"
         return f"{usual}, and one time in {BAD_YEAR} the {beyond} {far}"
     return f"{usual}, and the {'largest loss' if bad > 0 else 'least gain'} in the data is {far}"
 
