@@ -188,10 +188,12 @@ class Formulation:
         bounded = problem.acceptance_level and not problem.value.known
 
         def needed(pick: Pick) -> Array:
-            own = [] if bounded else self.measure.of(pick(self.lottery)).amounts(rounded)
-            return np.concatenate((rows.amount, stakes, own, self._also_needed(pick), fixed, [0.0]))
+            measured = [] if bounded else self.measure.of(pick(self.lottery)).amounts(rounded)
+            return np.concatenate(
+                (rows.amount, stakes, measured, self._also_needed(pick), fixed, [0.0])
+            )
 
-        points = needed(lambda own: own)
+        points = needed(lambda lottery: lottery)
         alpha, beta = problem.value.domain or _two_sided(points)
         slack = SAME_AMOUNT * (beta - alpha)
         for at in np.flatnonzero((points < alpha - slack) | (points > beta + slack))[:1]:
@@ -211,7 +213,7 @@ class Formulation:
             # Neither an outcome too rare to ask about nor a hopeless offer may move the prior.
             usual = np.append(rows.amount, self.measure.of(self.lottery.trimmed).amounts())
             most = MOST_WIDENING * np.abs(usual).max() or np.inf
-            core = _two_sided(np.clip(needed(lambda own: own.trimmed), -most, most))
+            core = _two_sided(np.clip(needed(lambda lottery: lottery.trimmed), -most, most))
         shape = replace(SHAPES[problem.shape], slope_ratio=problem.slope_ratio)
         return Axis(alpha, beta, problem.value.ends, problem.shape, shape, stakes + fixed, core)
 
@@ -238,7 +240,9 @@ class Formulation:
     def size(self) -> float:
         """What tolerances are a share of: the loss's range, unless a rare outcome sets it."""
         lotteries = filter(None, (self.lottery, self.measure.benchmark))
-        return min(self._range, MOST_SIZES * max(own.deviation for own in lotteries) or np.inf)
+        return min(
+            self._range, MOST_SIZES * max(lottery.deviation for lottery in lotteries) or np.inf
+        )
 
     @property
     def _range(self) -> float:

@@ -112,11 +112,11 @@ class RobustProspect(BaseOptimization):
         if deep:
             fields = (item for item in Problem.model_fields.items() if item[0] not in FROM_X)
             params |= {
-                f"settings__{key}": own.get_default(call_default_factory=True)
-                for key, own in fields
+                f"settings__{key}": field.get_default(call_default_factory=True)
+                for key, field in fields
             }
             keywords = list(inspect.signature(optimise).parameters.values())[1:]
-            params |= {f"effort__{own.name}": own.default for own in keywords}
+            params |= {f"effort__{keyword.name}": keyword.default for keyword in keywords}
             params |= _flat("settings", self.settings) | _flat("effort", self.effort)
         return params
 
@@ -223,12 +223,14 @@ class RobustProspect(BaseOptimization):
             return self._clean_previous_weights(len(self._columns)), {}
         by_key = {_key(name): (name, amount) for name, amount in given.items()}
         held = [by_key.pop(_key(name), (name, 0.0))[1] for name in self._columns]
-        return np.array(held, dtype=float), {name: own for name, own in by_key.values() if own}
+        return np.array(held, dtype=float), {
+            name: holding for name, holding in by_key.values() if holding
+        }
 
     def _cost_of(self, name: str) -> float:
         if not isinstance(cost := self._trading("cost").cost, dict):
             return cost
-        return next((own for key, own in cost.items() if _key(key) == _key(name)), 0.0)
+        return next((value for key, value in cost.items() if _key(key) == _key(name)), 0.0)
 
     def _among_columns(self, settings: dict[str, Any]) -> dict[str, Any]:
         """Without the entries for assets that are not in the returns."""
@@ -236,7 +238,7 @@ class RobustProspect(BaseOptimization):
         found: dict[str, Any] = {"cost": {name: self._cost_of(name) for name in self._columns}}
         limited = [name for group in (trading.groups or {}).values() for name in group.columns]
         if isinstance(trading.bounds, dict):
-            found["bounds"] = {k: own for k, own in trading.bounds.items() if _key(k) in keys}
+            found["bounds"] = {k: ends for k, ends in trading.bounds.items() if _key(k) in keys}
             limited += trading.bounds
         for name, group in (trading.groups or {}).items():
             groups = found.setdefault("groups", {})
@@ -270,7 +272,7 @@ class RobustProspect(BaseOptimization):
         """
         if getattr(self, "weights_", None) is None:
             return super().predict(X)
-        (held, sold), own = self._held(), dict[str, Any]()
+        (held, sold), params = self._held(), dict[str, Any]()
         names = [*getattr(self, "feature_names_in_", self._columns), *sold]
         costs, amounts = (
             np.array(list(map(self._cost_of, names))),
@@ -279,12 +281,12 @@ class RobustProspect(BaseOptimization):
         for key, values in (("transaction_costs", costs), ("previous_weights", amounts)):
             if values.any():  # only names tell skfolio of an asset that was sold
                 is_named = hasattr(self, "feature_names_in_")
-                own[key] = (
+                params[key] = (
                     dict(zip(names, values, strict=True)) if is_named else values[: len(held)]
                 )
         # skfolio reads a portfolio's keywords from the estimator, which threads may share.
         other = copy.copy(self)
-        other.portfolio_params = own | (self.portfolio_params or {})
+        other.portfolio_params = params | (self.portfolio_params or {})
         return BaseOptimization.predict(other, X)
 
     def _trading(self, *keys: str) -> DecisionSettings:
@@ -310,5 +312,5 @@ def _names(returns: Any) -> list[str]:
 
 def _with(settings: Mapping[str, Any] | None, path: list[str], value: Any) -> dict[str, Any]:
     """A copy with one entry replaced, at any depth."""
-    own, (key, *rest) = dict(settings or {}), path
-    return own | {key: _with(own.get(key), rest, value) if rest else value}
+    copy, (key, *rest) = dict(settings or {}), path
+    return copy | {key: _with(copy.get(key), rest, value) if rest else value}

@@ -66,7 +66,11 @@ class Settings(BaseModel, metaclass=_Brief):
         """Leave the validators out of the signature that `help` and `?` show."""
         named = inspect.signature(cls).parameters.values()
         cls.__signature__ = inspect.Signature(
-            [own.replace(annotation=own.empty) for own in named if own.kind != own.VAR_KEYWORD]
+            [
+                parameter.replace(annotation=parameter.empty)
+                for parameter in named
+                if parameter.kind != parameter.VAR_KEYWORD
+            ]
         )
 
     def __init__(self, /, **settings: Any) -> None:
@@ -77,11 +81,13 @@ class Settings(BaseModel, metaclass=_Brief):
         except ValidationError as error:
             fault = error.errors()[0]
             place = ".".join(str(part) for part in fault["loc"] if "[" not in str(part))
-            own = fault.get("ctx", {}).get("error")
+            raised = fault.get("ctx", {}).get("error")
             given = "" if fault["type"] == "missing" else f", not {fault['input']!r}"[:80]
-            cause = str(own) if own else f"{fault['msg'][0].lower()}{fault['msg'][1:]}{given}."
-            if isinstance(own, TooLargeError):
-                raise own from None
+            cause = (
+                str(raised) if raised else f"{fault['msg'][0].lower()}{fault['msg'][1:]}{given}."
+            )
+            if isinstance(raised, TooLargeError):
+                raise raised from None
             raise InputError(f"{place}: {cause}" if place else cause) from None
 
     @classmethod

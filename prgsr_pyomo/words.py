@@ -52,4 +52,4 @@ def stated(amount: float, currency: str) -> str:
     number = f"-{money(amount)}" if amount < 0 else money(amount)
     text = in_currency(number, currency)
     has_cents = text != number and text[-2:-1] == "." and text[-1].isdigit()
-    return text + "0" * has_cents
+    return f"{text}0" if has_cents else text

@@ -119,19 +119,19 @@ class Credible:
         """The centre, and the positions with each parameter's least and largest value."""
         return [self.centre.position, *self._extremes]
 
-    def edge(self, own: NDArray[np.bool_]) -> Iterator[Array]:
+    def edge(self, on_side: NDArray[np.bool_]) -> Iterator[Array]:
         """Positions round the edge of two parameters' admissible values."""
         for signs in ((-1, -1), (-1, 1), (1, -1), (1, 1)):
-            yield self._furthest(np.eye(len(own))[:, own] @ signs)
+            yield self._furthest(np.eye(len(on_side))[:, on_side] @ signs)
 
     def share_range(self, points: Array, part: Array, whole: Array) -> tuple[float, float]:
         """The range of part @ v(points) over whole @ v(points), as the search finds it."""
 
         def share(person: Parametric, sign: int = 1) -> tuple[float, Array]:
             values, slopes = person.family(person.parameters[: person.count], points)
-            own = part @ values / (whole @ values)
-            gradient = (part - own * whole) @ slopes / (whole @ values)
-            return sign * float(own), sign * np.append(gradient, 0 * person.position)
+            share = part @ values / (whole @ values)
+            gradient = (part - share * whole) @ slopes / (whole @ values)
+            return sign * float(share), sign * np.append(gradient, 0 * person.position)
 
         least, most = (
             share(self.posterior.largest(partial(share, sign=sign), self.allowance))[0]
@@ -208,9 +208,9 @@ def _centred(form: Formulation, found: Credible, position: Array) -> Credible:
 
 def better_prior(form: Formulation) -> str | None:
     """Another prior under which the answers are far likelier."""
-    own = credible(form).posterior
-    others = (name for name in own.model.PRIORS if name != form.problem.prior)
-    enough = own.evidence + np.log(FAR_BETTER)
+    posterior = credible(form).posterior
+    others = (name for name in posterior.model.PRIORS if name != form.problem.prior)
+    enough = posterior.evidence + np.log(FAR_BETTER)
     return next(
         (n for n in others if Posterior.of(form, name=n, rough=True).evidence > enough), None
     )

@@ -99,12 +99,12 @@ class Learnt:
     def extreme_positions(self) -> list[Array]:
         return [iterate.position for iterate in (self.centre, *self.extremes)]
 
-    def edge(self, own: NDArray[np.bool_]) -> Iterator[Array]:
+    def edge(self, on_side: NDArray[np.bool_]) -> Iterator[Array]:
         """Positions round the edge of two parameters' admissible values, along rays."""
         for target in EDGE:
-            step = np.full(len(own), np.nan)
-            step[own] = target - self.centre.position[own]
-            if length := np.linalg.norm(step[own]):
+            step = np.full(len(on_side), np.nan)
+            step[on_side] = target - self.centre.position[on_side]
+            if length := np.linalg.norm(step[on_side]):
                 yield self.along(step / length).position
 
     def _elsewhere(self) -> list[Iterate]:
@@ -120,15 +120,15 @@ class Learnt:
     def share_range(self, points: Array, part: Array, whole: Array) -> tuple[float, float]:
         """The range of part @ v(points) over whole @ v(points), a share from 0 to 1."""
         values = self.estimator.function(self.centre)(points)
-        own, ends = float(part @ values / (whole @ values or 1.0)), []
+        share, ends = float(part @ values / (whole @ values or 1.0)), []
         for sign in (-1, 1):
 
             def fit(level: float, iterate: Iterate, sign: int = sign) -> Iterate:
                 masses = level * whole - sign * part
                 return self.fit(iterate, ProfileConstraint(points=points, masses=masses))
 
-            start, end = Endpoint(sign * own, self.centre, None), max(sign, 0)
-            found = profile(fit, self.limit, start, end, RESOLUTION / 2, sign * own + 0.05)
+            start, end = Endpoint(sign * share, self.centre, None), max(sign, 0)
+            found = profile(fit, self.limit, start, end, RESOLUTION / 2, sign * share + 0.05)
             ends.append(sign * min(found.level + RESOLUTION / 2, end))
         return ends[0], ends[1]
 

@@ -59,12 +59,12 @@ class LikelihoodSet:
             pd.DataFrame(self._tangents, columns=["k", "slope", "intercept"]),
             self._choices.count,
         )
-        later = table[table["k"] >= count].assign(k=lambda own: own["k"] - count)
+        later = table[table["k"] >= count].assign(k=lambda rows: rows["k"] - count)
         tables = {
             "tangents": table[table["k"] < count],
             "prior_tangents": later.rename(columns={"k": "i"}),
         }
-        return {name: own.reset_index(drop=True) for name, own in tables.items() if len(own)}
+        return {name: table.reset_index(drop=True) for name, table in tables.items() if len(table)}
 
     def focus(self, margins: Array, *, exact: bool) -> None:
         """Add the tangents at an optimum. If it is `exact`, they alone prove that it is one."""

@@ -32,8 +32,8 @@ def solve(path: Path, method: str, plot: Path | None, as_json: bool, **how: Any)
         loosened = None if as_json else _risk_without_binding(result, how)
     both = {"best_case": best.risk if best else None, "warnings": all_warnings(result, best)}
     content: dict[str, Any] = result.to_dict() | both
-    for name, own in best.members.items() if best else ():
-        content["members"][name]["best_case"] = own.risk
+    for name, member in best.members.items() if best else ():
+        content["members"][name]["best_case"] = member.risk
     shared.echo(
         summarise(result, best, loosened), as_json, content, (problem, how | {"method": method})
     )
@@ -67,13 +67,16 @@ def check(path: Path, as_json: bool, **how: Any) -> None:
         from ..diagnosis.check import check as diagnose
 
         found = {
-            name: diagnose(own, **how) for name, own in (problem.members or {"": problem}).items()
+            name: diagnose(member, **how)
+            for name, member in (problem.members or {"": problem}).items()
         }
     if problem.group:
-        text = "\n\n".join(f"== {name} ==\n\n{own}" for name, own in found.items())
+        text = "\n\n".join(f"== {name} ==\n\n{diagnosis}" for name, diagnosis in found.items())
         shared.echo(
-            text, as_json, {"members": {name: own.to_dict() for name, own in found.items()}}
+            text,
+            as_json,
+            {"members": {name: diagnosis.to_dict() for name, diagnosis in found.items()}},
         )
     else:
         shared.echo(found[""], as_json)
-    sys.exit(0 if all(own.solvable for own in found.values()) else 3)
+    sys.exit(0 if all(diagnosis.solvable for diagnosis in found.values()) else 3)

@@ -27,7 +27,9 @@ def _grid(context: click.Context, parameter: click.Parameter, pairs: tuple[str, 
             texts = next(csv.reader([values], skipinitialspace=True))
             grid[key] = texts if key in LABELS else [shared.literal(text) for text in texts]
     if "models" in grid:
-        grid["models"] = [None if own in ("none", "None", "") else own for own in grid["models"]]
+        grid["models"] = [
+            None if folder in ("none", "None", "") else folder for folder in grid["models"]
+        ]
     return grid
 
 

@@ -97,9 +97,9 @@ def compared(
     """The same as `compare`, with its warnings in the result but not raised."""
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
 
-    def one(own: Problem) -> Comparison:
-        with remarks_kept(own.remarks):
-            return _for_one(formulate(own, **how), tolerance, global_solver, progress)
+    def one(member: Problem) -> Comparison:
+        with remarks_kept(member.remarks):
+            return _for_one(formulate(member, **how), tolerance, global_solver, progress)
 
     return of_group(problem, each_member(problem, one)) if problem.group else one(problem)
 
@@ -120,10 +120,10 @@ def _for_one(
     form.solver.on_solve, admissible = None, first.admissible
     cautions = [*problem.warnings, *problem.offers.warnings, *verdict.doubts]
     cautions += fitting.doubts(first.goal.form) or fitting.warnings(first)
-    cautions += [text for own in pairs.solves for text in own.found.warnings]
+    cautions += [text for solved in pairs.solves for text in solved.found.warnings]
     cautions += _of_settings(verdict) + _open_gaps(verdict)
     notes += [
-        text for own in pairs.solves for text in own.found.notes
+        text for solved in pairs.solves for text in solved.found.notes
     ] + first.goal.form.shortcuts.notes()
     notes += [*fitting.notes(first), *small_answers(first), *problem.notes, *problem.offers.notes]
     if draws := problem.reading.draws:
@@ -152,8 +152,8 @@ def least_regret_among(
 ) -> str:
     """The choice if the alternatives had these losses, within their own. `first` wins a tie."""
     forms = [
-        for_alternatives(formulate(own, **how))[0]
-        for own in (problem.members or {"": problem}).values()
+        for_alternatives(formulate(member, **how))[0]
+        for member in (problem.members or {"": problem}).values()
     ]
     return _rough_choice(forms, lotteries, first)
 
@@ -206,7 +206,7 @@ def _choices_elsewhere(verdict: Verdict) -> tuple[dict[str | None, str], list[st
         counted = problem.offers.counted_from(reference)
         lotteries = {name: counted[name].summarised(MOST_OUTCOMES) for name in verdict.names}
         other, needed = form, partial(_needed, lotteries)
-        if not (problem.known or form.axis.holds(np.array(needed(lambda own: own))).all()):
+        if not (problem.known or form.axis.holds(np.array(needed(lambda lottery: lottery))).all()):
             other = form.on_domain(measure=CashEquivalent(lotteries[choice]), also_needed=needed)
         try:
             best = _rough_choice([other], lotteries, choice)
@@ -218,7 +218,7 @@ def _choices_elsewhere(verdict: Verdict) -> tuple[dict[str | None, str], list[st
 
 
 def _open_gaps(verdict: Verdict) -> list[str]:
-    reasons = (own.found.why_apart for own in verdict.people[0].solves)
+    reasons = (solved.found.why_apart for solved in verdict.people[0].solves)
     if not (why := next(filter(None, reasons), None)):
         return []
     names, choice, tolerance = verdict.shortlist, verdict.choice, verdict.tolerance

@@ -134,6 +134,6 @@ class Compared:
             "needs_lower": self.needs_lower.to_dict("index"),
             **{key: getattr(self, key) for key in IN_JSON},
             "costs": self.costs.astype(object).where(self.costs.notna(), None).to_dict("index"),
-            "members": {name: own.to_dict() for name, own in self.members.items()},
+            "members": {name: member.to_dict() for name, member in self.members.items()},
             "other_choices": [{"reference": r, "choice": c} for r, c in self.other_choices.items()],
         }

@@ -12,31 +12,34 @@ from .verdict import Verdict
 def of_group(problem: Problem, members: Mapping[str, Comparison]) -> Comparison:
     """Each figure is the most extreme member's."""
     everyone = list(members.values())
-    verdict = Verdict([own.verdict.people[0] for own in everyone])
+    verdict = Verdict([member.verdict.people[0] for member in everyone])
     verdict.fill(verdict.shortlist, pairs=verdict.is_short)
-    likeliest = {own.likeliest for own in everyone}
-    notes = {name: (*own.notes, *_elsewhere(own)) for name, own in members.items()}
-    warnings = by_member({name: own.warnings for name, own in members.items()})
+    likeliest = {member.likeliest for member in everyone}
+    notes = {name: (*member.notes, *_elsewhere(member)) for name, member in members.items()}
+    warnings = by_member({name: member.warnings for name, member in members.items()})
     return replace(
         everyone[0],
         problem=problem,
         verdict=verdict,
         likeliest=likeliest.pop() if len(likeliest) == 1 else None,
         other_choices={},
-        dropped=tuple(f"{x} of {name}" for name, own in members.items() for x in own.dropped),
+        dropped=tuple(f"{x} of {name}" for name, member in members.items() for x in member.dropped),
         binding=(),
         incumbent=None,
         members=members,
-        solves=sum(own.solves for own in everyone),
-        seconds=sum(own.seconds for own in everyone),
+        solves=sum(member.solves for member in everyone),
+        seconds=sum(member.seconds for member in everyone),
         notes=by_member(notes),
-        warnings=(*warnings, *(x for x in verdict.doubts if not any(x in own for own in warnings))),
+        warnings=(
+            *warnings,
+            *(x for x in verdict.doubts if not any(x in warning for warning in warnings)),
+        ),
     )
 
 
-def _elsewhere(own: Comparison) -> list[str]:
+def _elsewhere(member: Comparison) -> list[str]:
     return [
         f"Counted from {'zero' if point is None else repr(point)}, their own choice would be "
         f"{choice!r}."
-        for point, choice in own.other_choices.items()
+        for point, choice in member.other_choices.items()
     ]

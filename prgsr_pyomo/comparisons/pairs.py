@@ -50,9 +50,9 @@ def _overall_range(lotteries: Iterable[Lottery]) -> tuple[float, float]:
 
 def amounts_needed(lotteries: Iterable[Lottery], *, tight: bool) -> list[float]:
     """The extremes at which any pair needs v. Only `tight` ones take a pass over the losses."""
-    own = set(lotteries)
-    ends = list(_overall_range(own))
-    for a, b in (pair for pair in permutations(own, 2) if len(pair[0]) > 1):
+    distinct = set(lotteries)
+    ends = list(_overall_range(distinct))
+    for a, b in (pair for pair in permutations(distinct, 2) if len(pair[0]) > 1):
         ends += Measure(a, b).amounts() if tight else [b.least - a.spread, b.largest + a.spread]
     return [min(ends), max(ends)]
 
@@ -89,7 +89,7 @@ def for_alternatives(form: Formulation) -> tuple[Formulation, Lotteries]:
             "this loss has none. Set `floor`."
         )
     lotteries = problem.offers.counted_from(problem.reference)
-    if not any(own.is_cover for own in problem.alternatives.values()):
+    if not any(offer.is_cover for offer in problem.alternatives.values()):
         del lotteries[UNCOVERED]
     measure = CashEquivalent(max(lotteries.values(), key=lambda lottery: lottery.spread))
 
@@ -103,8 +103,8 @@ def for_alternatives(form: Formulation) -> tuple[Formulation, Lotteries]:
     def needed(pick: Pick, shifts: Iterable[float] = ()) -> list[float]:
         tight = bool(problem.value.domain)
         groups = (set(lotteries.values()), *repriced)
-        own = [x for group in groups for x in amounts_needed(map(pick, group), tight=tight)]
-        return [x - shift for shift in (0.0, *shifts) for x in own]
+        amounts = [x for group in groups for x in amounts_needed(map(pick, group), tight=tight)]
+        return [x - shift for shift in (0.0, *shifts) for x in amounts]
 
     form = form.on_domain(measure=measure, also_needed=needed)
     # One domain for every reference point lets them share the work on the answers.
@@ -185,8 +185,8 @@ class Pairs:
         lowest, highest = _premium_range(problem, name)
         premium, tried = problem.alternatives[name].price, []
         while True:
-            own = problem.offers.repriced(name, premium, problem.reference)
-            a, b = (own[name], own[UNCOVERED])[::sign]
+            repriced = problem.offers.repriced(name, premium, problem.reference)
+            a, b = (repriced[name], repriced[UNCOVERED])[::sign]
             need = self._needs(a, b, -side * sign).scaled(sign, 0.0)
             tried.append((premium, need.value))
             if abs(need.value) * (1 - 1 / steepest) <= self.tolerance or len(tried) > MOST_STEPS:
@@ -213,10 +213,10 @@ class Pairs:
         weighted = {n: WeightedLottery(self.lotteries[n], like.losses, like.gains) for n in names}
         favourite = min(names, key=lambda name: weighted[name].expectation(v))
         regrets, best = {}, weighted[favourite]
-        for name, own in weighted.items():
-            measure = Measure(own.lottery, best.lottery, weigh=lambda *_: best)
+        for name, loss in weighted.items():
+            measure = Measure(loss.lottery, best.lottery, weigh=lambda *_: best)
             goal = Goal(self.form.about(measure), WORST, self.tolerance)
-            regrets[name] = goal.own_risk(Incumbent(v, measure.excess(own)))
+            regrets[name] = goal.own_risk(Incumbent(v, measure.excess(loss)))
         return favourite, regrets
 
     def any_solve(self) -> Solved:

@@ -49,7 +49,7 @@ class Regrets:
 
     def needs(self, name: str, other: str) -> tuple[float, float]:
         if (name, other) not in self._needs:
-            figures = [own.needs(name, other) for own in self.people]
+            figures = [pairs.needs(name, other) for pairs in self.people]
             self._needs[name, other] = (
                 max(x.value for x in figures),
                 max(x.attained for x in figures),
@@ -59,7 +59,9 @@ class Regrets:
         return self._needs[name, other]
 
     def solved(self, name: str, other: str) -> Solved | None:
-        return max((own.needs(name, other) for own in self.people), key=lambda x: x.value).solved
+        return max(
+            (pairs.needs(name, other) for pairs in self.people), key=lambda x: x.value
+        ).solved
 
     def equivalents(self, name: str) -> tuple[float, float]:
         return self._widest("equivalents", name)
@@ -69,7 +71,7 @@ class Regrets:
 
     def _widest(self, kind: str, name: str) -> tuple[float, float]:
         if (kind, name) not in self._ranges:
-            figures = [figure for own in self.people for figure in getattr(own, kind)(name)]
+            figures = [figure for pairs in self.people for figure in getattr(pairs, kind)(name)]
             self._ranges[kind, name] = min(x.value for x in figures), max(x.value for x in figures)
             self.resolutions[kind, name] = max(x.resolution for x in figures)
         return self._ranges[kind, name]
@@ -103,11 +105,11 @@ class Regrets:
 
     def at_least(self, name: str) -> float:
         """A lower bound on the regret that costs no solve."""
-        own = self._so_far(name)
+        so_far = self._so_far(name)
         return (
-            max(own, self._floors[name])
-            if self._floors[name] > own and self._open_rival(name)
-            else own
+            max(so_far, self._floors[name])
+            if self._floors[name] > so_far and self._open_rival(name)
+            else so_far
         )
 
     def _ranked(self, limit: list[float]) -> Iterator[str]:
@@ -121,7 +123,7 @@ class Regrets:
                 self._raise_floors(name, rival)
 
     def _raise_floors(self, name: str, rival: str) -> None:
-        pairs = max(self.people, key=lambda own: own.needs(name, rival).value)
+        pairs = max(self.people, key=lambda person: person.needs(name, rival).value)
         solved = pairs.needs(name, rival).solved
         if solved and (found := pairs.own_regrets(solved, self.names)):
             favourite, regrets = found

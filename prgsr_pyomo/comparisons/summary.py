@@ -25,7 +25,7 @@ def shown_cautiously(
 
 def shown_cost(problem: Problem, value: float) -> str:
     """One of the user's own amounts, such as a deductible, keeps all its digits."""
-    terms = (x for own in problem.alternatives.values() for x in (own.price, own.deductible))
+    terms = (x for offer in problem.alternatives.values() for x in (offer.price, offer.deductible))
     return stated(value, problem.currency) if value in terms else shown_cautiously(problem, value)
 
 
@@ -111,7 +111,7 @@ class Words:
     def _what_would_settle(self) -> str:
         facts, problem, choice = self._facts, self._problem, self._facts.choice
         ways = []
-        if len({own.choice for own in facts.members.values() if own.settled}) > 1:
+        if len({member.choice for member in facts.members.values() if member.settled}) > 1:
             ways.append("the members talking it over, since they differ")
         elif self._fitting.remedy:
             ways.append(self._fitting.remedy)
@@ -171,11 +171,11 @@ class Words:
         """Every alternative, by rising mean cost. None of this rests on the answers."""
         problem, costs = self._problem, self._problem.offers.costs
         rows: Rows = [("", "Mean cost", "Kept, 1 in 10", "Kept, 1 in 200", "Past the limit")]
-        for name, own in costs.sort_values("mean_cost", kind="stable").iterrows():
+        for name, cost in costs.sort_values("mean_cost", kind="stable").iterrows():
             amounts = (
-                shown_cost(problem, x) for x in own[["mean_cost", "kept_1_in_10", "kept_1_in_200"]]
+                shown_cost(problem, x) for x in cost[["mean_cost", "kept_1_in_10", "kept_1_in_200"]]
             )
-            chance = own["chance_past_limit"]
+            chance = cost["chance_past_limit"]
             rows.append((name, *amounts, once_in(chance) if chance > 0 else ""))
         return [row[: 5 if (costs["chance_past_limit"] > 0).any() else 4] for row in rows]
 
@@ -212,20 +212,20 @@ class Words:
         rows = (
             (
                 name,
-                own.choice,
-                "yes" if own.settled else "no",
-                shown_regret(self._problem, own.verdict, choice),
+                member.choice,
+                "yes" if member.settled else "no",
+                shown_regret(self._problem, member.verdict, choice),
             )
-            for name, own in self._facts.members.items()
+            for name, member in self._facts.members.items()
         )
         return [("Member", "Own choice", "Settled", f'Regret of "{choice}"'), *rows]
 
     def disagreement(self) -> str:
         facts = self._facts
         others = [
-            f'{name} would take "{own.choice}"'
-            for name, own in facts.members.items()
-            if own.choice != facts.choice
+            f'{name} would take "{member.choice}"'
+            for name, member in facts.members.items()
+            if member.choice != facts.choice
         ]
         text = f"Who disagrees: alone, {spoken(others)}." if others else "No member disagrees."
         return " ".join([text, *whose_confidence(self._problem)])

@@ -65,7 +65,7 @@ class Verdict(Regrets):
         is_plain = not (
             problem.known or problem.ranges or problem.losses.given() or problem.reference
         )
-        has_premium = any(own.price for own in problem.alternatives.values())
+        has_premium = any(offer.price for offer in problem.alternatives.values())
         return (
             is_plain
             and has_premium
@@ -98,10 +98,10 @@ class Verdict(Regrets):
         problem, choice = pairs.form.problem, self.choice
         matters = max(NOTICEABLE * problem.offers.size, unasked.MATERIAL * self.regret(choice))
         for other in self.names if preference_set(problem).is_asked else ():
-            own, rival = pairs.lotteries[choice], pairs.lotteries[other]
-            if unasked.at_stake(problem, own, rival) > matters and self.lead(choice, other) > 0:
+            taken, rival = pairs.lotteries[choice], pairs.lotteries[other]
+            if unasked.at_stake(problem, taken, rival) > matters and self.lead(choice, other) > 0:
                 solved = pairs.needs(choice, other).solved or pairs.any_solve()
-                if max(unasked.stressed(solved, Measure(own, rival))) > self.tolerance:
+                if max(unasked.stressed(solved, Measure(taken, rival))) > self.tolerance:
                     return True
         return False
 
@@ -149,8 +149,8 @@ class Verdict(Regrets):
     def _apart(self, name: str, other: str) -> Any:
         """The scenarios in which two covers leave different amounts, premiums aside."""
         losses = self._problem.offers.losses
-        own, others = (losses[n].at_premium(0).amounts for n in (name, other))
-        return ~np.isclose(own, others, rtol=SAME_RESULT, atol=self.tolerance)
+        amounts, others = (losses[n].at_premium(0).amounts for n in (name, other))
+        return ~np.isclose(amounts, others, rtol=SAME_RESULT, atol=self.tolerance)
 
     def __getstate__(self) -> dict[str, Any]:
         _ = self.doubts

@@ -142,8 +142,8 @@ class Decision:
 
     @property
     def _likeliest_risks(self) -> tuple[float | None, float | None]:
-        own, gain = self.result.likeliest_risk, self.likeliest_gain
-        return (None, None) if own is None or gain is None else (own, own + gain)
+        likeliest, gain = self.result.likeliest_risk, self.likeliest_gain
+        return (None, None) if likeliest is None or gain is None else (likeliest, likeliest + gain)
 
     @property
     def figure(self) -> str:
@@ -233,7 +233,11 @@ class Decision:
             "Mean loss": [loss.mean for loss in losses],
             "Largest loss": [loss.largest for loss in losses],
         }
-        cells = [(name, *map(self.shown, own)) for name, own in columns.items() if None not in own]
+        cells = [
+            (name, *map(self.shown, figures))
+            for name, figures in columns.items()
+            if None not in figures
+        ]
         names = "", "Chosen holdings", self.reference_name.capitalize()
         return list(zip(names, *cells, strict=True))
 

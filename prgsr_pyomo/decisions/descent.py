@@ -129,7 +129,7 @@ class _Descent:
         self._improve(self._place(views), best)
 
     def chase(self, leader: Priced, gaps: float, is_own: bool) -> None:
-        """Solve only for a gain of this many `gaps`. The search goes on from its `own` leader."""
+        """Solve only for a gain of this many `gaps`. `is_own` if this search found `leader`."""
         oracle, master = self._oracle, self._master
         self._gaps, self._walks_on, self._hops_left = gaps, True, HOPS * (gaps <= 1)
         if is_own:
@@ -256,8 +256,8 @@ class _Descent:
             shares = LEAST_HOP ** self._rng.uniform(0, 1, (LINES, TRIALS_PER_LINE))
             trials = [
                 here.point.towards(end, share)
-                for end, own in zip(ends, shares, strict=True)
-                for share in own
+                for end, towards in zip(ends, shares, strict=True)
+                for share in towards
             ]
             better = (trial for trial in trials if oracle.is_below(trial, enough))
             share = KICK ** self._rng.uniform(0.3, 1)

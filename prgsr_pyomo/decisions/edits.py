@@ -33,8 +33,8 @@ def risk_sources(sources: Mapping[str, str]) -> dict[str, str]:
     if "decision" not in edits(sources):
         return dict(sources)
     others = _imported(sources, (sources.keys() & SHIPPED.keys()) - {"decision"})
-    own = _imported(sources, {"decision"}) - others
-    return {name: text for name, text in sources.items() if name not in own}
+    decision_only = _imported(sources, {"decision"}) - others
+    return {name: text for name, text in sources.items() if name not in decision_only}
 
 
 def _imported(sources: Mapping[str, str], names: set[str]) -> set[str]:
@@ -71,7 +71,7 @@ def _refuse_late_variables(instance: Instance) -> None:
                 break
             built = _variables(item.expr)
             if late := [x for key, x in _variables(again).items() if key not in built]:
-                advice = f" {COST_ADVICE}" * (component.ctype is pyo.Objective)
+                advice = f" {COST_ADVICE}" if component.ctype is pyo.Objective else ""
                 raise ModelError(
                     f"decision.py: the {component.ctype.__name__.lower()} {component.name} uses "
                     f"{late[0].parent_component().name}, which is declared below it and so counts "
@@ -113,11 +113,11 @@ def _other_mean(instance: Instance, columns: Columns) -> list[str]:
     if mean is None or mean.ctype is not pyo.Expression or mean.is_indexed():
         return []
     holdings = [instance.holding[name] for name in columns.names]
-    own = columns.base_mean + pyo.quicksum(map(mul, columns.means.tolist(), holdings))
+    expected = columns.base_mean + pyo.quicksum(map(mul, columns.means.tolist(), holdings))
     cost = sure_cost(instance)
     with PYOMO_LOCK:
         free = replace_expressions(mean.expr, {id(cost): 0}) if _holds(mean.expr, cost) else mean
-        rest = terms_of(free - own)
+        rest = terms_of(free - expected)
     size = SAME_RESULT * (np.abs(columns.means).sum() + abs(columns.base_mean))
     if rest.is_linear() and np.abs([rest.constant, *rest.linear_coefs]).max() <= size:
         return []

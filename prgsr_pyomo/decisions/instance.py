@@ -101,11 +101,11 @@ def _rebalancing_tables(problem: Problem) -> Tables:
         if (value := getattr(problem, key)) is not None:
             tables[key] = _row(**{key: value})
     if groups := {
-        g: own for g, own in (problem.groups or {}).items() if np.isfinite(own.bounds).any()
+        g: group for g, group in (problem.groups or {}).items() if np.isfinite(group.bounds).any()
     }:
-        bounds = [(g, *own.bounds) for g, own in groups.items()]
+        bounds = [(g, *group.bounds) for g, group in groups.items()]
         members = [
-            (g, names[k]) for g, own in groups.items() for k in problem.places(own.columns, g)
+            (g, names[k]) for g, group in groups.items() for k in problem.places(group.columns, g)
         ]
         tables["groups"] = pd.DataFrame(bounds, columns=["g", "group_least", "group_most"])
         tables["members"] = pd.DataFrame(members, columns=["g", "k"])

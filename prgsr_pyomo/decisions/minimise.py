@@ -32,7 +32,7 @@ from .own import OwnMaster
 from .plan import Plan
 from .program import Program, by_scenario, chances_of
 from .scaling import Units
-from .scenarios import OwnTask, Scenarios
+from .scenarios import OwnTask, UnitColumns
 from .search import Search
 from .task import Objective
 
@@ -43,7 +43,7 @@ OF_THE_PERSON |= {"measure", "acceptance_level", "wealth", "require", "title", "
 UNBOUNDED = "The model is unbounded: {} without limit. Give its variables bounds."
 
 
-class Aim(Settings):
+class RiskTerms(Settings):
     mean_weight: Annotated[NonNegative, Field(le=1)] = 0.0
     max_risk: Number | None = None
 
@@ -121,7 +121,7 @@ def minimise(
     (10, -20, True)
     """
     started, effort = time.perf_counter(), Effort(starts=starts, seed=seed, time_limit=time_limit)
-    objective = Aim(mean_weight=mean_weight, max_risk=max_risk).objective
+    objective = RiskTerms(mean_weight=mean_weight, max_risk=max_risk).objective
     if not (getattr(model, "ctype", None) is pyo.Block and model.is_constructed()):
         raise InputError(
             f"Expected a Pyomo ConcreteModel, not {type(model).__name__}. For an AbstractModel, "
@@ -130,7 +130,7 @@ def minimise(
     losses = by_scenario(losses, "a loss")
     chances = pd.Series(chances_of(probability, list(losses)), pd.Index(list(losses)))
     program, is_live = Program.of(model, losses, max_risk is not None), chances.to_numpy() > 0
-    columns = Scenarios.of(chances[is_live], program.base[is_live])
+    columns = UnitColumns.of(chances[is_live], program.base[is_live])
     problem, units = _facing(columns, preferences), Units.of(program)
     how = {"solver": solver, "options": options, "models": models, "tolerance": tolerance}
     shared, allowed = shared_by_tasks(problem, how, effort), Allowed.anything(len(columns))
@@ -147,7 +147,7 @@ def minimise(
 minimize = minimise
 
 
-def _facing(columns: Scenarios, preferences: Any) -> Problem:
+def _facing(columns: UnitColumns, preferences: Any) -> Problem:
     """A problem with these preferences, whose `with_loss` takes a loss for each scenario."""
     if isinstance(preferences, Mapping) and "prospect" in preferences:
         preferences = Problem(**preferences)

@@ -169,7 +169,7 @@ class Oracle:
         if not can_estimate(form, learnt):  # on another domain the choices may count for nothing
             return None
         known = (self._iterates.get(view.person) for view in views)
-        start = next((own[1] for own in known if own and own[0] is learnt), learnt.centre)
+        start = next((held[1] for held in known if held and held[0] is learnt), learnt.centre)
         incumbent, iterate = estimate(goal, learnt, start)
         person = Person(self.task.columns, goal, incumbent)
         self._iterates[person] = learnt, iterate

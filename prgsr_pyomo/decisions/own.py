@@ -73,16 +73,16 @@ class OwnMaster(Master):
         bodies = _sums(self._matrix, self._x)
         for row, body, low, high in zip(program.rows, bodies, *map(_ends, self._ends), strict=True):
             if body.nargs() and (low, high) != (None, None):
-                own = model.rows.add((body, low) if low == high else (low, body, high))
-                self._named.setdefault(row.parent_component(), []).append(own)
+                copied = model.rows.add((body, low) if low == high else (low, body, high))
+                self._named.setdefault(row.parent_component(), []).append(copied)
             elif max(low or 0.0, -(high or 0.0)) > LOOSE:
                 raise ModelError(f"The model is infeasible: its fixed values break {row.name}.")
         places = {id(x): at for at, x in enumerate(program.variables)} if self.features else {}
         for number, members in enumerate(program.ordered_sets):
             pairs = [(self._x[places[id(x)]], weight) for x, weight in members.get_items()]
             lists = tuple(map(list, zip(*pairs, strict=True)))
-            own = pyo.SOSConstraint(rule=lambda _, lists=lists: lists, sos=members.level)
-            model.add_component(f"sos_{number}", own)
+            copied = pyo.SOSConstraint(rule=lambda _, lists=lists: lists, sos=members.level)
+            model.add_component(f"sos_{number}", copied)
         model.loss = pyo.Var(range(len(program.base)))
         model.excess = pyo.Var(np.flatnonzero(self._is_live).tolist(), bounds=(0, None))
         model.risk, model.threshold = pyo.Var(), pyo.Var()

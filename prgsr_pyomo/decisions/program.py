@@ -45,14 +45,18 @@ class Program:
         refuse_unsent(model)
         rows, objective = list(active_rows(model)), _objective(model) if with_objective else None
         with quiet():
-            of_losses = [_linear(own, "The loss of scenario", s) for s, own in losses.items()]
+            of_losses = [_linear(loss, "The loss of scenario", s) for s, loss in losses.items()]
             of_rows = [_linear(row.body, "The constraint", row) for row in rows]
-            own = _linear(0 if objective is None else objective.expr, "The objective", objective)
+            of_objective = _linear(
+                0 if objective is None else objective.expr, "The objective", objective
+            )
         sets = list(model.component_data_objects(pyo.SOSConstraint, active=True))
-        found = {id(x): x for terms in (*of_losses, *of_rows, own) for x in terms.linear_vars}
+        found = {
+            id(x): x for terms in (*of_losses, *of_rows, of_objective) for x in terms.linear_vars
+        }
         found |= {id(x): x for members in sets for x in members.get_variables()}
         variables, column = list(found.values()), {key: at for at, key in enumerate(found)}
-        if not any(terms.linear_vars for terms in (*of_losses, own)):
+        if not any(terms.linear_vars for terms in (*of_losses, of_objective)):
             raise ModelError(
                 "No loss holds a variable that is free, so there is nothing to choose."
             )
@@ -77,8 +81,8 @@ class Program:
             ordered_sets=sets,
             losses=coefficients(of_losses, column).tocsr(),
             base=np.array([terms.constant for terms in of_losses], dtype=float),
-            costs=sign * coefficients([own], column).toarray()[0],
-            offset=sign * float(own.constant),
+            costs=sign * coefficients([of_objective], column).toarray()[0],
+            offset=sign * float(of_objective.constant),
             sign=sign,
         )
 

@@ -105,10 +105,10 @@ def rescale(instance: Instance, size: float) -> float:
         if instance.component("sure_cost") is not None:
             instance.sure_cost.set_value(cost.constant + _sum(_factors(cost, units), cost))
         for x in instance.component_data_objects(pyo.Var):
-            if own := units.get(id(x)):
-                low, high = (_shifted(end, 0.0, own) for end in x.bounds)
+            if its_unit := units.get(id(x)):
+                low, high = (_shifted(end, 0.0, its_unit) for end in x.bounds)
                 x.domain, x.bounds = pyo.Reals, (low, high)
-                x.set_value(x.value and x.value / own, skip_validation=True)
+                x.set_value(x.value and x.value / its_unit, skip_validation=True)
     return unit
 
 

@@ -18,7 +18,7 @@ from .scaling import Units
 from .task import LEAST_RANGE, Task
 
 
-class Scenarios(Columns):
+class UnitColumns(Columns):
     """A column for each scenario, with a loss of 1 there and none elsewhere."""
 
     @classmethod

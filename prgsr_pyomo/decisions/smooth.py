@@ -101,9 +101,9 @@ class Smooth:
             ),
         }
         return [
-            {"type": kind, "fun": lambda x, a, b: a @ x - b, "jac": lambda x, a, b: a, "args": own}
-            for kind, own in sides.items()
-            if len(own[1])
+            {"type": kind, "fun": lambda x, a, b: a @ x - b, "jac": lambda x, a, b: a, "args": rows}
+            for kind, rows in sides.items()
+            if len(rows[1])
         ]
 
     def _is_allowed(self, x: Array) -> bool:

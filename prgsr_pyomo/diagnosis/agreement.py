@@ -98,10 +98,10 @@ def noisy_fit(
     if not (len(choices) and pairs) or (agree and problem.conflicts != "noise"):
         return None
     if admissible and admissible.fit and admissible.fit.choices.prior:
-        fit, own = admissible.fit, admissible.fit.choices.without_prior()
-        least = own.nll(fit.precision * own.rows.difference(fit.v))
+        fit, asked = admissible.fit, admissible.fit.choices.without_prior()
+        least = asked.nll(fit.precision * asked.rows.difference(fit.v))
         limit = least + allowance(problem.confidence)
-        return replace(fit, choices=own, least=least, limit=limit), admissible.rows
+        return replace(fit, choices=asked, least=least, limit=limit), admissible.rows
     if admissible and admissible.fit:
         return admissible.fit, admissible.rows
     lp = Consistency(form, rest)

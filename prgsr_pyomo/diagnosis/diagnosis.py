@@ -112,7 +112,7 @@ class Diagnosis:
         parts: list[str | Rows] = []
         for table in self.tables:
             parts += [heading(table), [("", ""), *lines(table)]]
-        for title, own in self.risks:
-            parts += [f"{title}:", *own]
+        for title, part in self.risks:
+            parts += [f"{title}:", *part]
         parts += [line for text in self.findings for line in text.splitlines() if line]
         return Summary(f"Check of a problem with {self.answers}", parts).html()

@@ -38,8 +38,8 @@ def _shares(years: Years, bad: float, shown: Callable[[float], str]) -> Section:
     worse, tied = weights * (totals > bad), weights * (totals == bad)
     in_bad = worse + tied * (1 / BAD_YEAR - worse.sum()) / tied.sum()
     means, parts = (
-        np.bincount(claims.risk, own[claims.year] * claims.amounts, len(years.names))
-        for own in (weights, in_bad)
+        np.bincount(claims.risk, chances[claims.year] * claims.amounts, len(years.names))
+        for chances in (weights, in_bad)
     )
 
     def row(name: str, risks: np.ndarray) -> tuple[str, ...]:

@@ -53,7 +53,8 @@ def amounts_covered(form: Formulation, facts: dict[str, Any]) -> str:
     rows: Inequalities = form.rows
     start = "Net of its mean, the" if form.measure.cash_additive else "The"
     span = f"{start} loss runs from {_span(form, needed)}"
-    span += " but for its rarest years" * form.problem.reading.is_simulated
+    if form.problem.reading.is_simulated:
+        span += " but for its rarest years"
     if not len(rows):
         return f"{span}; ask about amounts of that size."
     facts["answers_reach"] = asked = (float(rows.amount.min()), float(rows.amount.max()))

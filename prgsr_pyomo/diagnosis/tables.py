@@ -5,6 +5,7 @@ import textwrap
 from ..errors import listing
 from ..reading.account import Amounts, TableAccount
 from ..results.summary import WIDTH
+from ..words import count
 
 MOST_COLUMNS = 30
 # The table's part in the problem, and what its rows make.
@@ -30,8 +31,7 @@ def heading(account: TableAccount) -> str:
 
 
 def lines(account: TableAccount) -> list[tuple[str, str]]:
-    item = ROLES[account.role][1]
-    made = f"{account.count:,} {item}{'s' * (account.count != 1)}"
+    made = count(account.count, ROLES[account.role][1])
     ignored = (name or "one without a name" for name in account.columns_ignored)
     others = f"; {account.rows_of_others:,} are other people's" if account.rows_of_others else ""
     left_out = account.rows_left_out - account.rows_of_others
@@ -41,12 +41,12 @@ def lines(account: TableAccount) -> list[tuple[str, str]]:
         ("Ignored", listing(ignored, MOST_COLUMNS) or "none"),
     ]
     if account.sign:
-        units = listing(dict.fromkeys(own.unit or "none stated" for own in account.amounts))
-        scaled = f"; multiplied by {account.scale:,.12g}" * (account.scale != 1)
+        units = listing(dict.fromkeys(column.unit or "none stated" for column in account.amounts))
+        scaled = f"; multiplied by {account.scale:,.12g}" if account.scale != 1 else ""
         lines += [("Sign", SIGNS[account.sign]), ("Unit", (units or "none stated") + scaled)]
-    for at, own in enumerate(account.amounts[:MOST_COLUMNS]):
-        name = f"{own.column}: " * (len(account.amounts) > 1)
-        lines.append(("" if at else "As losses", name + _range(own)))
+    for at, column in enumerate(account.amounts[:MOST_COLUMNS]):
+        name = f"{column.column}: " if len(account.amounts) > 1 else ""
+        lines.append(("" if at else "As losses", name + _range(column)))
     if (more := len(account.amounts) - MOST_COLUMNS) > 0:
         lines.append(("", f"and {more:,} more columns"))
     return lines
@@ -60,9 +60,9 @@ def in_words(account: TableAccount) -> str:
     return "\n".join([heading(account), *rows])
 
 
-def _range(own: Amounts) -> str:
+def _range(column: Amounts) -> str:
     least, mean, largest = (
         f"{x:,.0f}" if 1e5 <= abs(x) < 1e15 else f"{x:,.6g}"
-        for x in (own.least, own.mean, own.largest)
+        for x in (column.least, column.mean, column.largest)
     )
     return f"least {least}, mean {mean}, largest {largest}"

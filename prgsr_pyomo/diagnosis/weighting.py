@@ -40,7 +40,7 @@ def nominal_verdict(
     facts["weighting_rejected"] = why is not None
     if why is None:
         return ["No log-odds weighting in the usual ranges suits the answers clearly better."]
-    noise = ' and set conflicts = "noise"' * (problem.conflicts == "drop")
+    noise = ' and set conflicts = "noise"' if problem.conflicts == "drop" else ""
     return [
         f"The answers reject the nominal weighting, so a range under it may miss the true risk. "
         f"{why} To learn the weighting, use these settings instead{noise}:",

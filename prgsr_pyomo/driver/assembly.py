@@ -32,14 +32,14 @@ def of_group(problem: Problem, members: dict[str, Result]) -> Result:
         problem=problem,
         members=members,
         member=name,
-        lower=extreme(own.lower for own in results),
-        upper=extreme(own.upper for own in results),
-        solves=sum(own.solves for own in results),
-        seconds=sum(own.seconds for own in results),
+        lower=extreme(member.lower for member in results),
+        upper=extreme(member.upper for member in results),
+        solves=sum(member.solves for member in results),
+        seconds=sum(member.seconds for member in results),
         likeliest=None,
         likeliest_risk=None,
-        notes=remarks.by_member({name: own.notes for name, own in members.items()}),
-        warnings=remarks.by_member({name: own.warnings for name, own in members.items()}),
+        notes=remarks.by_member({name: member.notes for name, member in members.items()}),
+        warnings=remarks.by_member({name: member.warnings for name, member in members.items()}),
     )
 
 

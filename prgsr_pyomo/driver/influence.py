@@ -43,7 +43,7 @@ def influence(result: Result) -> pd.DataFrame:
     1   price 4        0.3098
     """
     expect(result, Result, "Pass what `solve` returns.")
-    result = result.own
+    result = result.deciding
     direction = WORST if result.case == "worst" else BEST
     risks = [
         run(without(result, [name]), direction, **result.how).risk

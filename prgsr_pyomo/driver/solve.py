@@ -139,9 +139,9 @@ def run(
         global_solver = installed_global_solver()
     solver = solver or (global_solver if method == "biconvex" else None)
 
-    def one(own: Problem) -> Result:
+    def one(member: Problem) -> Result:
         started = time.perf_counter()
-        goal = goal_of(formulate(own, solver, options, models, method), direction, tolerance)
+        goal = goal_of(formulate(member, solver, options, models, method), direction, tolerance)
         with progress_shown(goal, progress) as goal:
             return assemble(find(goal, global_solver), started)
 

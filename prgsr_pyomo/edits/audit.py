@@ -35,7 +35,7 @@ OF_SCALE = ("span", "right_end")
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Audit:
     """Each text names a row or a variable, and says what it does.
 
     `added` goes beyond the shape, `between` constrains v between the stakes, and `scaled` changes
@@ -63,16 +63,16 @@ class Grid:
 
     @classmethod
     def around(cls, axis: Axis, points: Array) -> "Grid":
-        own, stakes = axis.knots(points), axis.knots()
-        at = locate(own, stakes) - 1
-        neighbours = own[np.clip(at[:, None] + [-1, 1], 0, len(own) - 1)]
+        inner, stakes = axis.knots(points), axis.knots()
+        at = locate(inner, stakes) - 1
+        neighbours = inner[np.clip(at[:, None] + [-1, 1], 0, len(inner) - 1)]
         beside = stakes[:, None, None] + (neighbours - stakes[:, None])[..., None] * BESIDE
-        knots = axis.knots(own, beside.ravel(), axis.alpha + axis.width * ACROSS)
+        knots = axis.knots(inner, beside.ravel(), axis.alpha + axis.width * ACROSS)
         number = np.arange(1, len(knots) + 1)
-        return cls(axis, knots, *(np.isin(number, locate(knots, x)) for x in (own, stakes)))
+        return cls(axis, knots, *(np.isin(number, locate(knots, x)) for x in (inner, stakes)))
 
 
-def audit_value(instance: Instance, grid: Grid, value_at: Any) -> Verdict:
+def audit_value(instance: Instance, grid: Grid, value_at: Any) -> Audit:
     """Refuse a value block that no method can honour, and describe any other."""
     terms = _terms(instance)
     _refuse_unscalable(instance, terms)
@@ -81,7 +81,7 @@ def audit_value(instance: Instance, grid: Grid, value_at: Any) -> Verdict:
     return verdict
 
 
-def audit_exact(instance: Instance, grid: Grid, shape: Shape) -> Verdict:
+def audit_exact(instance: Instance, grid: Grid, shape: Shape) -> Audit:
     """The same for an instance of exact.py, against the shape of value.py."""
     return _examine(instance, grid, _terms(instance), "exact.py", shape)
 
@@ -118,10 +118,10 @@ def _refuse_unscalable(instance: Instance, terms: list[tuple[Any, Any]]) -> None
                 "Write a bound as a constraint, with its constant times `scale`. Integer "
                 "variables and Piecewise components belong in exact.py."
             )
-    for row, own in terms:
-        if own.nonlinear_expr is not None:
+    for row, term in terms:
+        if term.nonlinear_expr is not None:
             raise ModelError(f"value.py: {row.name} is not linear. Move it to exact.py.")
-        if any(end not in (None, own.constant) for end in (row.lb, row.ub)):
+        if any(end not in (None, term.constant) for end in (row.lb, row.ub)):
             raise ModelError(
                 f"value.py: {row.name} has a constant that is not multiplied by `scale`. "
                 "Write, for example, `v.a[j] <= 3 * scale`."
@@ -146,7 +146,7 @@ def _examine(
     terms: list[tuple[Any, Any]],
     file: str,
     shape: Shape | None = None,
-) -> Verdict:
+) -> Audit:
     block, y = instance.v, grid.knots / grid.axis.unit
     rng = np.random.default_rng(0)
     for variable in instance.component_data_objects(pyo.Var):
@@ -158,30 +158,30 @@ def _examine(
 
     def evaluated(moved: Any) -> Array:
         load_function(block, y, slopes + np.diff(bumps * moved) / np.diff(y))
-        return np.array([_value(row, own) for row, own in terms])
+        return np.array([_value(row, term) for row, term in terms])
 
     off_answers, off_stakes, base = map(evaluated, (~grid.asked, ~grid.staked, False))
     margin = SAME_AMOUNT * np.maximum(np.abs(base), 1)
     of_answers = np.array([row.parent_component().local_name in OF_ANSWERS for row, _ in terms])
     pointwise = np.abs(np.where(of_answers, off_answers, off_stakes) - base) <= margin
     met = [
-        own
-        for (row, own), value in zip(terms, base, strict=True)
-        if row.equality and own.nonlinear_expr is None and abs(value - row.ub) <= SAME_AMOUNT
+        term
+        for (row, term), value in zip(terms, base, strict=True)
+        if row.equality and term.nonlinear_expr is None and abs(value - row.ub) <= SAME_AMOUNT
     ]
     _refuse_jumps(block, met, file)
 
     names = [row.parent_component().local_name for row, _ in terms]
     linear = [
-        None if name in (*OF_ANSWERS, *OF_SCALE) else slope_rows(instance, y, row, own)
-        for name, (row, own) in zip(names, terms, strict=True)
+        None if name in (*OF_ANSWERS, *OF_SCALE) else slope_rows(instance, y, row, term)
+        for name, (row, term) in zip(names, terms, strict=True)
     ]
-    known = [own for rows in linear for own in rows or ()]
+    known = [slope_row for rows in linear for slope_row in rows or ()]
     shape = shape or shape_of(known, y, grid.axis.shape)
     added, scaled, rows = between, None, []
-    for (row, _), name, own, at_stakes in zip(terms, names, linear, pointwise, strict=True):
-        extra = [x for x in own or () if not x.is_implied(shape, at_stakes=at_stakes)]
-        if extra or (own is None and not _is_shipped(instance, row, name, y)):
+    for (row, _), name, its_rows, at_stakes in zip(terms, names, linear, pointwise, strict=True):
+        extra = [x for x in its_rows or () if not x.is_implied(shape, at_stakes=at_stakes)]
+        if extra or (its_rows is None and not _is_shipped(instance, row, name, y)):
             added = added or f"{row.name} is added"
             if not at_stakes:
                 between = between or f"{row.name} constrains v between the STAKES"
@@ -201,7 +201,7 @@ def _examine(
         for name, (row, _) in zip(names, terms, strict=True)
     )
     added = added or off or (None if span else "the row `span` is edited")
-    return Verdict(shape, added, between, scaled, off, span, rows)
+    return Audit(shape, added, between, scaled, off, span, rows)
 
 
 def _value(row: Any, terms: Any) -> float:

@@ -52,12 +52,12 @@ class WeightingRows:
             instance = ball_instance(models, tables)
             found.append(_added_rows(instance))
             is_whole = is_whole and not against_whole_ball(instance, tables)
-        rows = {key: own for key, own in found[0].items() if own and own == found[1].get(key)}
+        rows = {key: row for key, row in found[0].items() if row and row == found[1].get(key)}
         is_whole = is_whole and len(rows) == len(found[0]) == len(found[1])
-        keys, widths = sorted(rows), [np.diff(own) for own in edges]
+        keys, widths = sorted(rows), [np.diff(side) for side in edges]
         table = np.reshape([rows[key] for key in keys], (-1, sum(map(len, widths)) + 1))
         sides = zip(balls, np.split(table[:, :-1], [len(widths[0])], axis=1), widths, strict=True)
-        room = sum(ball.lift * np.ptp(own / width, axis=1) for ball, own, width in sides)
+        room = sum(ball.lift * np.ptp(factors / width, axis=1) for ball, factors, width in sides)
         starts = [at for at, key in enumerate(keys) if not at or key[:2] != keys[at - 1][:2]]
         return cls(ranges, edges, table[:, :-1], table[:, -1], np.array(room), starts, is_whole)
 
@@ -92,9 +92,9 @@ def _added_rows(instance: Instance) -> dict[tuple[str, int, str], list[float] | 
                 is_plain = False
         for sign, end in ((1, item.ub), (-1, item.lb)):
             if end is not None:
-                own = sign * np.append(factors, end - terms.constant)
+                signed = sign * np.append(factors, end - terms.constant)
                 key = item.parent_component().name, sign, item.name
-                found[key] = (own / (abs(own[-1]) or 1.0)).tolist() if is_plain else None
+                found[key] = (signed / (abs(signed[-1]) or 1.0)).tolist() if is_plain else None
     if any(x.fixed or x.is_integer() for x in instance.component_data_objects(pyo.Var)):
         found["variables", 0, ""] = None
     return found

@@ -19,8 +19,8 @@ from ..preferences.value import PiecewiseValue
 from ..solvers.components import active_objective, active_rows, features, missed_row
 from ..solvers.instances import Instance
 from .audit import (
+    Audit,
     Grid,
-    Verdict,
     audit_exact,
     audit_value,
     load_function,
@@ -51,7 +51,7 @@ class Inspector:
         return audits[assumption]()
 
     @cached_property
-    def value(self) -> Verdict:
+    def value(self) -> Audit:
         return audit_value(self._value_block, self._grid, self._models.module("value").value_at)
 
     @cached_property
@@ -72,7 +72,7 @@ class Inspector:
         return self._on_grid(BEST)
 
     @cached_property
-    def _exact(self) -> Verdict:
+    def _exact(self) -> Audit:
         return audit_exact(self._worst, self._grid, self.value.shape)
 
     def _on_grid(self, direction: int) -> Instance:
@@ -86,14 +86,14 @@ class Inspector:
         return instance
 
     @property
-    def in_force(self) -> Verdict:
+    def in_force(self) -> Audit:
         return self._exact if self._models.changed("exact") else self.value
 
     def _against_only_v(self) -> str | None:
         block = self._value_block
         shipped = {id(x) for x in (block.v.a, block.v.b, block.scale)}
-        own = (x.name for x in block.component_objects(pyo.Var) if id(x) not in shipped)
-        return next((f"{name} is a variable of its own" for name in own), None)
+        added = (x.name for x in block.component_objects(pyo.Var) if id(x) not in shipped)
+        return next((f"{name} is a variable of its own" for name in added), None)
 
     def _against_span(self) -> str | None:
         return None if self.in_force.span else "the row `span` is edited"

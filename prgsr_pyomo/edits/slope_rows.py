@@ -40,9 +40,15 @@ class SlopeRow:
             return False
         # The row's left side on each of the hinges that span the shape.
         sums = []
-        for side, own in ((-1, self.factors[:zero][::-1]), (1, self.factors[zero:])):
+        for side, factors in ((-1, self.factors[:zero][::-1]), (1, self.factors[zero:])):
             bend = shape.outwards(side)
-            sums.append(own if bend is FREE else np.cumsum(own[::-bend]) if bend else [own.sum()])
+            sums.append(
+                factors
+                if bend is FREE
+                else np.cumsum(factors[::-bend])
+                if bend
+                else [factors.sum()]
+            )
         worst = self.factors.sum() if shape.smooth else max(map(np.max, sums))
         return bool(worst <= SLOPE * np.abs(self.factors).max(initial=0))
 
@@ -66,8 +72,8 @@ def slope_rows(instance: Instance, y: Array, row: Any, terms: Any) -> list[Slope
     for factor, variable in zip(terms.linear_coefs, terms.linear_vars, strict=True):
         if variable is scale:
             constant += factor
-        elif (own := variable.parent_component()) is block.a or own is block.b:
-            (on_a if own is block.a else on_b)[variable.index() - 1] += factor
+        elif (component := variable.parent_component()) is block.a or component is block.b:
+            (on_a if component is block.a else on_b)[variable.index() - 1] += factor
         else:
             return None
     if terms.nonlinear_expr is not None:
@@ -110,4 +116,6 @@ def keeps(rows: list[SlopeRow], y: Array, shape: Shape) -> bool:
         parts.append((STRAIGHT, range(zero, zero + 1)))
     elif shape.slope_ratio and all(row.order(shape.slope_ratio) != (zero, 1) for row in rows):
         return False
-    return all(own is FREE or _curvature(orders, kinks) in (own, STRAIGHT) for own, kinks in parts)
+    return all(
+        bend is FREE or _curvature(orders, kinks) in (bend, STRAIGHT) for bend, kinks in parts
+    )

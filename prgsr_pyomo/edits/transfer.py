@@ -32,7 +32,7 @@ def transfer_ball(host: Instance, models: ModelFiles, tables: Tables, *, replace
     """With `replace`, ball.py's rows stand in for the host's, so that what is off there is off."""
     guest = ball_instance(models, {key: tables[key] for key in ("sides", "weighting", "cells")})
     pairs = [(host.w[s].psi[cell], guest.w[s].psi[cell]) for s, cell in host.CELLS]
-    _attach(host, "ball_py", guest, pairs, [host.w, host.mirrored] * replace)
+    _attach(host, "ball_py", guest, pairs, [host.w, host.mirrored] if replace else [])
 
 
 def transfer_exact(host: Instance, models: ModelFiles, tables: Tables, *, replace: bool) -> None:
@@ -40,7 +40,7 @@ def transfer_exact(host: Instance, models: ModelFiles, tables: Tables, *, replac
     _refuse_moving(guest, "exact.py")
     pairs = [(host.v.a[j], guest.v.a[j]) for j in host.SEGMENTS]
     pairs += [(host.v.b[j], guest.v.b[j]) for j in host.SEGMENTS]
-    _attach(host, "exact_py", guest, pairs, [host.v] * replace)
+    _attach(host, "exact_py", guest, pairs, [host.v] if replace else [])
 
 
 def _refuse_moving(instance: Instance, file: str) -> None:
@@ -64,5 +64,5 @@ def _attach(
                 row.deactivate()
     host.add_component(name, guest)
     guest.same_as_host = pyo.ConstraintList()
-    for own, other in pairs:
-        guest.same_as_host.add(own == other)
+    for mine, other in pairs:
+        guest.same_as_host.add(mine == other)

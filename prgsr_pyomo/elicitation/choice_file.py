@@ -51,14 +51,14 @@ def marking(table: Table, rows: Groups, answer: Answer) -> Edit:
     return Edit(
         changed={
             int(table.rows[row]): {column: style.mark(answer, taken)}
-            for own, taken in zip(rows.values(), answer.chosen, strict=True)
-            for row in own
+            for option, taken in zip(rows.values(), answer.chosen, strict=True)
+            for row in option
         }
     )
 
 
 def removing(table: Table, rows: Groups) -> Edit:
-    return Edit(removed={int(table.rows[row]) for own in rows.values() for row in own})
+    return Edit(removed={int(table.rows[row]) for option in rows.values() for row in option})
 
 
 def _position(table: Table, column: str) -> int:
@@ -96,7 +96,8 @@ class _Style:
             return value
         text = np.format_float_positional(value, precision=12, fractional=False, trim="-")
         # A fourth decimal keeps 1.234 from being taken for a thousand.
-        text += "0" * bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text))
+        if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text):
+            text += "0"
         return Verbatim(text.replace(".", self._decimal))
 
     def chance(self, value: float) -> Any:

@@ -85,8 +85,8 @@ class Target:
         """Of the cash, by the preferences' parameters."""
         person, step = self.belief.person, STEP * self.measure.size
         parts = (
-            expected(own.lottery, shift) if sign > 0 else -expected(own.lottery, shift)
-            for sign, own, shift in self.excess.terms(self.cash)
+            expected(loss.lottery, shift) if sign > 0 else -expected(loss.lottery, shift)
+            for sign, loss, shift in self.excess.terms(self.cash)
         )
         slopes = person.linearised(Inequalities.of([(PLACEHOLDER, Terms.joined(parts))]))[1][0]
         fall = self.excess(person, self.cash - step) - self.excess(person, self.cash + step)
@@ -147,9 +147,11 @@ def _figures(form: Formulation, belief: Belief) -> list[Target]:
         for name, loss in losses.items()
     }
     best = min(values, key=values.__getitem__)
-    figures = [Target(belief, Measure(losses[best], own), (best, n)) for n, own in losses.items()]
+    figures = [Target(belief, Measure(losses[best], loss), (best, n)) for n, loss in losses.items()]
     # If one loss is the larger at every chance, no version of the two is worth asking about.
-    figures = [own for own in figures if own.measure.bracket[0] < 0 < own.measure.bracket[1]]
+    figures = [
+        figure for figure in figures if figure.measure.bracket[0] < 0 < figure.measure.bracket[1]
+    ]
     figures.sort(key=lambda figure: -figure.cautious)
     closest, others = figures[:MOST_RIVALS], figures[MOST_RIVALS:]
     return sorted(closest, key=lambda figure: -figure.searched) + others
@@ -169,17 +171,17 @@ def _candidates(
         side = int(asked.argmax())
         if problem.reference is None and asked.any():
             premiums = np.repeat(asked[:, None], CANDIDATES, axis=1)
-    largest = max(own.lottery.largest - shift for _, own, shift in terms)
+    largest = max(loss.lottery.largest - shift for _, loss, shift in terms)
     is_short = largest > WELL_BEYOND * largest_asked(problem.questions) > 0
     is_due = bool(problem.prior) and len(problem.questions) % REACH_EVERY == REACH_EVERY - 1
     cuts = random_cuts(
-        rng, [own for _, own, _ in terms], CANDIDATES, to_the_top=is_short and is_due
+        rng, [loss for _, loss, _ in terms], CANDIDATES, to_the_top=is_short and is_due
     )
     amounts = np.zeros((2, CANDIDATES, cuts.shape[1] - 1))
     stretch = np.exp(-np.abs(rng.normal(0, boldness * STRETCH, amounts.shape[1:])))
-    for at, (_, own, shift) in enumerate(terms):
-        least = own.lottery.least - shift
-        amounts[at] = np.sort(least + (run_means(own, shift, cuts) - least) * stretch)
+    for at, (_, loss, shift) in enumerate(terms):
+        least = loss.lottery.least - shift
+        amounts[at] = np.sort(least + (run_means(loss, shift, cuts) - least) * stretch)
     pairs = Versions(jittered(rng, cuts), amounts)
     cash = np.outer(np.arange(2) == side, _balancing(pairs, side, figure.belief, aim))
     balanced = pairs.shifted(cash)

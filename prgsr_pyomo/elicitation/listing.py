@@ -28,7 +28,7 @@ def list_choices_file(problem_file: Path, table: Path) -> None:
     wanted = tomllib.loads(plain_toml(text))
     answers = wanted.setdefault("answers", {})
     name = Path(os.path.relpath(table, problem_file.parent)).as_posix()
-    entry = {"file": name} | {key: own for key, own in OWN_DIALECT.items() if key in answers}
+    entry = {"file": name} | {key: value for key, value in OWN_DIALECT.items() if key in answers}
     earlier = answers.get("choices", [])
     earlier = earlier if isinstance(earlier, list) else [earlier]
     for edit, last in ((_as_sections, entry), (_in_one_line, entry if len(entry) > 1 else name)):

@@ -179,9 +179,9 @@ class Record:
         files = read_problem_file(self._problem_file).get("choices", [])
         tables = [table for table in answer_sources(files, "choices") if isinstance(table, Table)]
         self._tables = [(file["file"], table) for file, table in zip(files, tables, strict=True)]
-        own = _without_others(tables, self._person)
-        self._entries = read_questionnaire({"choices": own}, self._person).entries
-        self.problem = self.problem.replace(choices=own)
+        theirs = _without_others(tables, self._person)
+        self._entries = read_questionnaire({"choices": theirs}, self._person).entries
+        self.problem = self.problem.replace(choices=theirs)
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
@@ -243,15 +243,20 @@ class Record:
 
     def _beside(self, source: Path, why: str) -> Path:
         """The table that takes answers in place of `source`."""
-        own = (p for p, t in self._tables if t.has(REPLACES) and not self._obstacle_to_adding(t))
+        writable = (
+            p for p, t in self._tables if t.has(REPLACES) and not self._obstacle_to_adding(t)
+        )
         stem = source.name.partition(".")[0]
-        path = next(own, None) or self._new_table(source.with_name(f"{stem}-answers"), REPLACES)
+        path = next(writable, None) or self._new_table(
+            source.with_name(f"{stem}-answers"), REPLACES
+        )
         notice = f"{source} {why}, so it is left as it is. Answers are saved in {path} instead."
-        self.notices += [notice] * (notice not in self.notices)
+        if notice not in self.notices:
+            self.notices.append(notice)
         return path
 
     def _new_table(self, stem: Path, *more: str) -> Path:
-        names = (Path(f"{stem}{f'-{n}' * (n > 1)}.csv") for n in itertools.count(1))
+        names = (Path(f"{stem}-{n}.csv" if n > 1 else f"{stem}.csv") for n in itertools.count(1))
         path = next(path for path in names if not path.exists() and self._create(path, *more))
         try:
             list_choices_file(self._problem_file, path)
@@ -263,8 +268,8 @@ class Record:
 
     def _create(self, path: Path, *more: str) -> bool:
         """Write an empty table, unless another interview has just done so."""
-        headers = [*["person"] * (self._speaker is not None), *choice_table([], chosen=True), *more]
-        headers += STAMP_COLUMNS
+        headers = [] if self._speaker is None else ["person"]
+        headers += [*choice_table([], chosen=True), *more, *STAMP_COLUMNS]
         with sole_writer(path, WAIT_SECONDS):
             if absent := not path.exists():
                 write_table(path, pd.DataFrame(columns=headers))
@@ -274,7 +279,7 @@ class Record:
 def _inputs(item: Any) -> Any:
     """The settings but for the choices, with the state of each file that they name."""
     if isinstance(item, dict):
-        return {key: _inputs(own) for key, own in item.items() if key != "choices"}
+        return {key: _inputs(value) for key, value in item.items() if key != "choices"}
     if isinstance(item, list):
         return list(map(_inputs, item))
     return FileState.of(item) if isinstance(item, Path) else getattr(item, "kwds", item)
@@ -306,14 +311,14 @@ def _own_problem(settings: dict[str, Any], path: Path, notices: list[str]) -> Pr
     person = label(settings["person"]) if "person" in settings else None
     try:
         tables = {key: answer_sources(settings.get(key), key) for key in KINDS}
-        own = {key: _without_others(sources, person) for key, sources in tables.items()}
+        theirs = {key: _without_others(sources, person) for key, sources in tables.items()}
         notices += [
             f"{table.name} has no answers of person {person} yet."
             for key, sources in tables.items()
             for table in sources
-            if isinstance(table, Table) and table not in own[key]
+            if isinstance(table, Table) and table not in theirs[key]
         ]
-        return Problem(**settings | own)
+        return Problem(**settings | theirs)
     except InputError as error:
         raise error.at(path) from None
 

@@ -85,15 +85,18 @@ def stamp_beside(path: Path, person: str | None, answer: Answer, stamp: Stamp | 
 
 def stamps(problem: Problem) -> dict[str, Stamp]:
     """Those of one person's choices, by the question's label."""
-    found, labels = {}, {own.question for own in problem.questions if own.kind == "choice"}
+    found, labels = (
+        {},
+        {question.question for question in problem.questions if question.kind == "choice"},
+    )
     for table in (source for source in problem.choices if isinstance(source, Table)):
         rows = _rows(table) if has_stamps(table) else []
         rows += _rows_beside(table.source.path) if table.source else []
         for person, question, *cells in rows:
-            own = not (person and problem.person) or person_key(person) == person_key(
+            is_theirs = not (person and problem.person) or person_key(person) == person_key(
                 str(problem.person)
             )
-            if own and question in labels and cells[0]:
+            if is_theirs and question in labels and cells[0]:
                 found[question] = Stamp(*cells)
     return found
 

@@ -97,10 +97,10 @@ def run_means(loss: WeightedLottery, shift: float, cuts: Array) -> Array:
     weights, net = loss.decision_weights(shift) + TINY, loss.outcomes - shift
     head = np.concatenate(([0.0], loss.lottery.below(), [1.0]))
     # A cut that rounding has moved off an outcome's own chance would split that outcome.
-    own = CUTS[np.searchsorted((CUTS[1:] + CUTS[:-1]) / 2, WHOLE * head[1:-1])]
+    rounded = CUTS[np.searchsorted((CUTS[1:] + CUTS[:-1]) / 2, WHOLE * head[1:-1])]
     at = cuts / WHOLE
-    if len(own) and len(np.unique(own)) == len(own):
-        at = np.interp(cuts, np.r_[0, own, WHOLE], head)
+    if len(rounded) and len(np.unique(rounded)) == len(rounded):
+        at = np.interp(cuts, np.r_[0, rounded, WHOLE], head)
     mass, moment = (
         np.diff(np.interp(at, head, np.append(0, np.cumsum(x)))) for x in (weights, weights * net)
     )

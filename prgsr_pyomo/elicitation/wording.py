@@ -81,7 +81,9 @@ class Option:
 
 def options_of(question: Answer, currency: str) -> list[Option]:
     premiums = question.premiums if isinstance(question, CoverQuestion) else ()
-    return [Option.of(x, currency, own) for x, own in zip_longest(question.lotteries, premiums)]
+    return [
+        Option.of(x, currency, premium) for x, premium in zip_longest(question.lotteries, premiums)
+    ]
 
 
 def title_of(problem: Problem) -> str:
@@ -116,7 +118,7 @@ def reading_aid(problem: Problem, question: Answer) -> str:
     texts = [f"Chances are for {period}."]
     if isinstance(question, CoverQuestion):
         texts.append("The premiums are invented, and are no quotes.")
-    elif min(own.least for own in question.lotteries) < 0 <= problem.loss.least:
+    elif min(lottery.least for lottery in question.lotteries) < 0 <= problem.loss.least:
         texts.append("A gain is cash that comes with the risk and is left over.")
     return " ".join(texts)
 

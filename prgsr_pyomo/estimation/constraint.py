@@ -30,15 +30,15 @@ class ProfileConstraint:
     masses: Array = field(default_factory=lambda: np.empty(0))
 
     def of_hinges(self, hinges: Hinges, position: Array) -> Array:
-        own = self.masses @ hinges.at(self.points)
+        of_points = self.masses @ hinges.at(self.points)
         if self.excess is None:
-            return own
+            return of_points
         areas = self.excess(position).areas(hinges.left, hinges.right, self.cash)
-        return own + self.factor * areas / hinges.widths
+        return of_points + self.factor * areas / hinges.widths
 
     def of_function(self, v: Function, position: Array) -> float:
         terms = self.excess(position).terms(self.cash) if self.excess else ()
-        total = sum(sign * own.expectation(v, shift) for sign, own, shift in terms)
+        total = sum(sign * loss.expectation(v, shift) for sign, loss, shift in terms)
         return float(self.masses @ v(self.points)) + self.factor * total
 
     def kinks(self, points: Array, masses: Array, position: Array) -> Array:

@@ -114,7 +114,7 @@ class Estimator:
         free = list(free)
         stages = PENALTY_WEIGHTS if free and len(self.hard) else PENALTY_WEIGHTS[-1:]
         for penalty_weight in stages if self.choices else (1.0,):
-            iterate = _Descent(self, constraint, penalty_weight, accuracy).run(iterate, free)
+            iterate = _LeastSquares(self, constraint, penalty_weight, accuracy).run(iterate, free)
         return iterate
 
 
@@ -140,7 +140,7 @@ class _System:
 
 
 @dataclass
-class _Descent:
+class _LeastSquares:
     """Residuals: margins, inequalities, `missed`, the profile constraint, and v's rise twice."""
 
     _estimator: Estimator
@@ -209,8 +209,8 @@ class _Descent:
         columns = np.vstack((matrix @ hinges.at(self._points), flat, profiled, rise))
         if self._estimator.choices:
             return columns, np.concatenate((np.zeros(matrix.shape[0]), missed, np.zeros(3)))
-        own = constraint.constant + constraint.of_function(self._base, position)
-        rest = [own, *self._rise * (self._estimator.floor - 1)]
+        level = constraint.constant + constraint.of_function(self._base, position)
+        rest = [level, *self._rise * (self._estimator.floor - 1)]
         return columns, np.concatenate((matrix @ self._base(self._points), missed, rest))
 
     def _rises(self, hinges: Hinges) -> Array:
@@ -305,11 +305,11 @@ class _Descent:
         root = np.sqrt(2 * self._penalty_weight)
         while True:
             # An inequality is an equation with a slack of its own.
-            own, slacks = rows[self._watched], np.eye(self._watched.sum())
+            watched, slacks = rows[self._watched], np.eye(self._watched.sum())
             system = np.block(
-                [[root * own, slacks], [smooth, np.zeros((len(smooth), len(slacks)))]]
+                [[root * watched, slacks], [smooth, np.zeros((len(smooth), len(slacks)))]]
             )
-            sides = np.append(root * (own @ here - now[self._watched]), targets)
+            sides = np.append(root * (watched @ here - now[self._watched]), targets)
             try:
                 there = nnls(system, sides, maxiter=30 * system.shape[1])[0][: len(here)]
             except RuntimeError:

@@ -116,27 +116,29 @@ class Choices:
         return replace(self, rows=rows, share=self.share[: self.count], prior=None)
 
     def costs(self, margins: Array) -> Array:
-        own = self.model.surprise(margins[: self.count])
+        surprise = self.model.surprise(margins[: self.count])
         if self.prior:
             return np.append(
-                own, self.prior.model.penalty(margins[self.count :] - self.prior.targets)
+                surprise, self.prior.model.penalty(margins[self.count :] - self.prior.targets)
             )
-        return np.asarray(own + self.turned * (self.model.surprise(-margins) - own))
+        return np.asarray(surprise + self.turned * (self.model.surprise(-margins) - surprise))
 
     def slope(self, margins: Array) -> Array:
-        own = self.model.surprise_slope(margins[: self.count])
+        slope = self.model.surprise_slope(margins[: self.count])
         if self.prior:
             return np.append(
-                own, self.prior.model.penalty_slope(margins[self.count :] - self.prior.targets)
+                slope, self.prior.model.penalty_slope(margins[self.count :] - self.prior.targets)
             )
-        return np.asarray(own - self.turned * (self.model.surprise_slope(-margins) + own))
+        return np.asarray(slope - self.turned * (self.model.surprise_slope(-margins) + slope))
 
     def tables(self, axis: Axis, knots: Array, precision: float) -> Tables:
-        own, scale = self.without_prior(), precision * axis.value_unit
-        k, j, weight = net_terms(knots, own.rows)
-        names = [answer.name for answer in own.rows.answers]
+        asked, scale = self.without_prior(), precision * axis.value_unit
+        k, j, weight = net_terms(knots, asked.rows)
+        names = [answer.name for answer in asked.rows.answers]
         return {
-            "choices": pd.DataFrame({"k": range(len(names)), "answer": names, "share": own.share}),
+            "choices": pd.DataFrame(
+                {"k": range(len(names)), "answer": names, "share": asked.share}
+            ),
             "choice_terms": pd.DataFrame({"k": k, "j": j, "choice_weight": weight * scale}),
         } | (self.prior.tables(knots, scale) if self.prior else {})
 
@@ -151,14 +153,16 @@ class Choices:
         return list(zip(*(column[which].tolist() for column in columns), strict=True))
 
     def add_tangents(self, instance: Instance, tangents: list[Tangent]) -> None:
-        self.model.add_tangents(instance.noise, [own for own in tangents if own[0] < self.count])
+        self.model.add_tangents(
+            instance.noise, [tangent for tangent in tangents if tangent[0] < self.count]
+        )
         if self.prior:
             later = [(k - self.count, *line) for k, *line in tangents if k >= self.count]
             self.prior.model.add_tangents(instance.prior, later)
 
     def tangents_around(self, margins: Array, offsets: Array) -> list[Tangent]:
         return sorted(
-            (own for x in offsets for own in self.tangents(margins + x)), key=itemgetter(0)
+            (tangent for x in offsets for tangent in self.tangents(margins + x)), key=itemgetter(0)
         )
 
     def solved(self, instance: Instance) -> tuple[Array, Array, float]:

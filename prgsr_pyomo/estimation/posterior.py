@@ -159,8 +159,8 @@ class Posterior:
             self.choices.share * self.choices.curvature(margins),
             self.misses(person),
         )
-        own = slopes.T @ (weights[:, None] * slopes) + 2 * pulls.T @ pulls
-        return np.asarray(own + self.prior.whitening.T @ self.prior.whitening)
+        of_answers = slopes.T @ (weights[:, None] * slopes) + 2 * pulls.T @ pulls
+        return np.asarray(of_answers + self.prior.whitening.T @ self.prior.whitening)
 
     @cached_property
     def mode(self) -> Parametric:
@@ -217,9 +217,9 @@ class Posterior:
         for count in range(rounds):
             balance = partial(_balance, excess, direction, direction * reached)
             person = self.largest(balance, allowance, best if count else None)
-            if (own := level(person)) <= reached:
+            if (its_level := level(person)) <= reached:
                 break
-            gain, best, reached = balance(person)[0], person, own
+            gain, best, reached = balance(person)[0], person, its_level
             first = first or gain
             if gain < SETTLED * first:
                 break

@@ -42,7 +42,7 @@ class Sizes(NamedTuple):
         problem, width = form.problem, form.axis.core_width
         unit = usual_stake(problem.answers) or width / 8
         lotteries = filter(None, (form.lottery, form.measure.benchmark))
-        spread = max(own.trimmed.spread for own in lotteries) or width
+        spread = max(lottery.trimmed.spread for lottery in lotteries) or width
         small = width / 16.0 ** np.floor(np.log2(width / spread) / 4)
         reach = max(problem.loss.trimmed.largest, problem.loss.trimmed.spread) or width
         asked = largest_asked(problem.answers) or reach
@@ -52,7 +52,8 @@ class Sizes(NamedTuple):
 
 def largest_asked(answers: Iterable[Answer]) -> float:
     return max(
-        (max(own.largest, 0.0) for answer in answers for own in answer.lotteries), default=0.0
+        (max(lottery.largest, 0.0) for answer in answers for lottery in answer.lotteries),
+        default=0.0,
     )
 
 
@@ -108,22 +109,22 @@ class Normal:
         curved = np.where(is_loss, shape.losses != STRAIGHT, shape.gains != STRAIGHT)
         together = np.equal.outer(is_loss, is_loss) & (np.outer(size, size) > 0)
         steep, kinks = (
-            (own[:-1] - own[-1]) * (is_loss & curved & (shape.losses != CONCAVE))
-            for own in model.steepened(numbers, np.append(np.abs(anchors), unit) / sizes.ruin)
+            (curve[:-1] - curve[-1]) * (is_loss & curved & (shape.losses != CONCAVE))
+            for curve in model.steepened(numbers, np.append(np.abs(anchors), unit) / sizes.ruin)
         )
         variance = np.abs(size) * numbers.walk**2 / np.log(2) + np.abs(kinks)
         walk = together * np.minimum.outer(variance, variance)
         walk += np.outer(steep, steep) * numbers.steepening[1] ** 2
         middle, spread = _of_position(numbers, ranges)
         # A little freedom at each anchor keeps the covariance well conditioned.
-        own = curved * walk + np.eye(len(size)) * NUGGET**2
+        wobble = curved * walk + np.eye(len(size)) * NUGGET**2
         return cls(
             numbers,
             unit,
             anchors,
             loadings,
             np.append(loadings @ mean + steep * numbers.steepening[0], middle),
-            block_diag(loadings @ covariance @ loadings.T + own, spread),
+            block_diag(loadings @ covariance @ loadings.T + wobble, spread),
         )
 
     @cached_property

@@ -52,7 +52,7 @@ def profile(
     low, high, inside, outside = start.level, end, start.inside, None
     # Where any fit is exact, only levels past the limit show how far away it is.
     graded = limit.least > 0 or limit.most > 0.1
-    seen = [(low, limit.gauge(inside))] * graded
+    seen = [(low, limit.gauge(inside))] if graded else []
     level, widths = first, [np.inf, np.inf]
     for _ in range(MOST_FITS):
         if high - low <= tolerance:

@@ -40,7 +40,7 @@ class BallProgram:
             above, below = np.append(above, CHORD_ENDS), np.append(below, CHORD_ENDS)
         self.cells = Cells.around(form.balls, problem.rank_dependent, above, below)
         self.is_exact = self.cells.hold(self.chances)
-        self.notes = [SMOOTH_NOTE] * smooth
+        self.notes = [SMOOTH_NOTE] if smooth else []
         self._instance = ball_instance(form.models, tables := self.cells.tables())
         form.shortcuts.examined(
             Assumption.IN_BALL, lambda: against_whole_ball(self._instance, tables)
@@ -76,11 +76,15 @@ class BallProgram:
         if self._session.is_lp and len(asked) > 1:
             parts = [Part(self._instance, list(sides[side].psi.values())) for side in SIDES]
             if FEWEST_STACKED * max(map(len, parts)) <= MOST_STACKED:
-                tasks = [(parts[side], MAGNIFY * own / np.abs(own).max()) for side, own in asked]
+                tasks = [
+                    (parts[side], MAGNIFY * costs / np.abs(costs).max()) for side, costs in asked
+                ]
                 slopes = maxima(self._form.solver, tasks)
                 return map(self.cells.function, (side for side, _ in asked), slopes)
         zeros = [np.zeros(len(edges) - 1) for edges in self.cells.edges]
-        return (self.maximise(*zeros[:side], own, *zeros[side + 1 :])[side] for side, own in asked)
+        return (
+            self.maximise(*zeros[:side], costs, *zeros[side + 1 :])[side] for side, costs in asked
+        )
 
     def maximise(self, *payoffs: Array) -> tuple[WeightingFunction, WeightingFunction]:
         size = max(np.abs(payoff).max() for payoff in payoffs) or 1.0

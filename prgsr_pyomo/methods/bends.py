@@ -134,5 +134,5 @@ class Bends:
                     chord = (entry * (kink - left) + leaving * (right - kink)) / (right - left)
                     three = [(start, entry), (left, chord), (right, leaving)]
                     pieces[at] = three[int(left == start) : 3 - int(right == end)]
-        starts, slopes = np.array([piece for own in pieces.values() for piece in own]).T
+        starts, slopes = np.array([piece for part in pieces.values() for piece in part]).T
         return self._axis.function(np.append(starts, self._knots[-1]), slopes), unseen

@@ -49,12 +49,16 @@ def envelope(form: Formulation, ball: BallProgram, direction: int) -> tuple[Exce
     whole = not form.shortcuts.doubt(Shortcut.CLOSED_FORM)
     within, sides = form.shortcuts.allow(Shortcut.BALL_BOUND), []
     ends = [] if whole else [_extremes(form, ball, sense)[0] for sense in (-1, 1)]
-    for number, own in enumerate(form.balls):
+    for number, nominal_ball in enumerate(form.balls):
         pair = [end[number] for end in ends][:: 1 - 2 * number] or [
-            own.envelope(-1),
-            own.envelope(1),
+            nominal_ball.envelope(-1),
+            nominal_ball.envelope(1),
         ]
-        sides.append(Envelopes(pair[0], pair[1], own.nominal, own.lift if within else np.inf))
+        sides.append(
+            Envelopes(
+                pair[0], pair[1], nominal_ball.nominal, nominal_ball.lift if within else np.inf
+            )
+        )
     return Relaxed.of_balls(form.measure, sides, direction), False
 
 
@@ -80,12 +84,14 @@ class _Side:
 
     def __init__(self, form: Formulation, ball: BallProgram, number: int, sense: int) -> None:
         self.number, self._sense, self._ball = number, sense, ball
-        self.chances, own = ball.chances[number], form.balls[number]
+        self.chances, nominal_ball = ball.chances[number], form.balls[number]
         inner = np.sort(self.chances) if ball.is_exact else ball.cells.edges[number][1:-1]
         self.points = thinned(inner, MOST_POINTS)
-        self._known = own.envelope(sense) if form.shortcuts.allow(Shortcut.BALL_BOUND) else None
-        attained = not form.shortcuts.doubt(Shortcut.CLOSED_FORM) and own.extreme(sense)
-        self._settled = bool(attained) or not own.radius
+        self._known = (
+            nominal_ball.envelope(sense) if form.shortcuts.allow(Shortcut.BALL_BOUND) else None
+        )
+        attained = not form.shortcuts.doubt(Shortcut.CLOSED_FORM) and nominal_ball.extreme(sense)
+        self._settled = bool(attained) or not nominal_ball.radius
         self._noise = 10 * form.solver.rounding.noise
 
     def payoffs(self, points: Array) -> Array:
@@ -101,12 +107,12 @@ class _Side:
 
     def meets(self, member: WeightingFunction, bound: WeightingFunction, at: Array) -> Flags:
         """Where the member comes up to the bound, but for rounding in the smaller tail."""
-        own = member(at)
-        margin = self._noise * np.minimum(own, 1 - own) + ARITHMETIC
-        return self._sense * (bound(at) - own) <= margin
+        attained = member(at)
+        margin = self._noise * np.minimum(attained, 1 - attained) + ARITHMETIC
+        return self._sense * (bound(at) - attained) <= margin
 
     def through(self, bounds: Array) -> WeightingFunction:
         if self._known and self._settled:
             return self._known
-        points, bounds = (np.concatenate(([0.0], own, [1.0])) for own in (self.points, bounds))
+        points, bounds = (np.concatenate(([0.0], inner, [1.0])) for inner in (self.points, bounds))
         return Staircase(points, bounds, self._sense, self._known)

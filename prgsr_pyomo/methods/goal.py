@@ -195,8 +195,8 @@ class Goal:
         for loss in (excess.loss, excess.benchmark)[: 1 + measure.both_random]:
             assert loss
             sides = [(loss.tail, loss.lottery.above()), (loss.head, loss.lottery.below())][::d]
-            (own, chances), (others, _) = sides
-            found.append((own[1:-1], chances))
+            (knots, chances), (others, _) = sides
+            found.append((knots[1:-1], chances))
             # Between a benchmark and 0 the two terms of the excess nearly cancel.
             if d * measure.wealth > 0 or not measure.cash_additive:
                 found.append((1 - others[1:-1], chances))
@@ -227,8 +227,8 @@ class Goal:
     def starting(self, incumbent: Incumbent, *, admissible: bool) -> Found:
         """The bounds before any solve. An incumbent that may not be `admissible` is only a hint."""
         primal, dual = self.bracket
-        own = self.own_risk(incumbent) if admissible else -self.direction * np.inf
-        return Found(own if admissible else primal, dual, own, incumbent)
+        risk = self.own_risk(incumbent) if admissible else -self.direction * np.inf
+        return Found(risk if admissible else primal, dual, risk, incumbent)
 
 
 Method = Callable[[Goal, Admissible | None], Found]

@@ -46,20 +46,20 @@ def iron(excess: Excess, cash: float, knots: Array, signs: Indices, most: int | 
     zero, gap = int(np.searchsorted(knots, 0.0)), 10 * ARITHMETIC * np.ptp(knots)
     corners, rises, is_whole = [knots[:1]], [np.zeros(1)], True
     terms = list(excess.terms(cash))
-    for is_loss, own, sign in (
+    for is_loss, ends, sign in (
         (False, knots[: zero + 1], signs[0]),
         (True, knots[zero:], signs[-1]),
     ):
         coarse = excess.term(cash, sign) if most else None
-        kinks = _few_kinks(*coarse, own, most) if coarse and most else None
+        kinks = _few_kinks(*coarse, ends, most) if coarse and most else None
         if kinks is None:
             kinks, coarse = excess.corners(cash, sign), None
-            kinks = kinks[slice(*np.searchsorted(kinks, own[[0, -1]]))]
+            kinks = kinks[slice(*np.searchsorted(kinks, ends[[0, -1]]))]
         is_whole &= coarse is None
-        firsts = np.searchsorted(kinks, own + gap, side="right")
-        lasts = np.searchsorted(kinks, own - gap)
-        parts = [np.append(own[j], kinks[firsts[j] : lasts[j + 1]]) for j in range(len(own) - 1)]
-        points = np.concatenate((*parts, own[-1:]))
+        firsts = np.searchsorted(kinks, ends + gap, side="right")
+        lasts = np.searchsorted(kinks, ends - gap)
+        parts = [np.append(ends[j], kinks[firsts[j] : lasts[j + 1]]) for j in range(len(ends) - 1)]
+        points = np.concatenate((*parts, ends[-1:]))
         points = points[np.diff(points, prepend=-np.inf) > 0]  # the cash can merge two outcomes
         parts = [sign * s * x.running_area(points, c, is_loss=is_loss) for s, x, c in terms]
         area = sum(parts, np.zeros(len(points)))
@@ -68,7 +68,7 @@ def iron(excess: Excess, cash: float, knots: Array, signs: Indices, most: int | 
             points, area = _with_peaks(points, area, concave, *coarse, gap)
         widths = np.diff(points)
         slopes, kept = np.diff(area) / widths, [np.zeros(1, dtype=np.intp)]
-        for start, end in pairwise(np.searchsorted(points, own)):
+        for start, end in pairwise(np.searchsorted(points, ends)):
             blocks = np.arange(2)
             if end - start > 1:
                 strips = slice(start, end)

@@ -39,8 +39,8 @@ class Jumps:
         points = np.union1d(knots, np.clip(corners, knots[0], knots[-1]))
         middles = (points[:-1] + points[1:]) / 2
         heights = direction * sum(
-            sign * own.heights(np.searchsorted(own.outcomes, middles + shift), middles > 0)
-            for sign, own, shift in excess.terms(cash)
+            sign * loss.heights(np.searchsorted(loss.outcomes, middles + shift), middles > 0)
+            for sign, loss, shift in excess.terms(cash)
         )
         gap = min(ON_KNOT * axis.width, np.diff(knots).min() / 4)
         heights = np.where(np.diff(points) > gap, heights, -np.inf)
@@ -61,8 +61,8 @@ class Jumps:
             return v
         knots = np.union1d(v.knots, np.append(self.starts, self.ends))
         slopes, segments = v.slopes_on(knots), self.knots.searchsorted(self.starts, "right")
-        own = v.slopes_on(self.knots)
-        rises = (own * (own > noise) * np.diff(self.knots))[segments - 1]
+        present = v.slopes_on(self.knots)
+        rises = (present * (present > noise) * np.diff(self.knots))[segments - 1]
         slopes[np.isin(self.knots.searchsorted(knots[:-1], "right"), segments)] = 0
         slopes[knots.searchsorted(self.starts)] = rises / (self.ends - self.starts)
         return PiecewiseValue(knots, slopes)

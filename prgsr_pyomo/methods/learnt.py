@@ -90,7 +90,7 @@ def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solved:
     mode = credible.posterior.mode
     resolution = REPEATS["prior"] * abs(level - d * excess(mode.position).root(mode))
     goal = replace(goal, tolerance=max(goal.tolerance, resolution / FINER))
-    nearer = (credible.about(own) for own in (*credible.retreat(person), credible.centre))
+    nearer = (credible.about(point) for point in (*credible.retreat(person), credible.centre))
     solved, local = _first_solved(goal, method, credible, ((x, x.centre.position) for x in nearer))
     # An edit that the search can't see takes the solution away from where the prior is linear.
     for _ in range(MOST_LINEARISATIONS * bool(form.shortcuts.doubt(Shortcut.FIT))):

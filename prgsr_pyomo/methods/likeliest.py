@@ -55,7 +55,7 @@ def likeliest_preferences(form: Formulation) -> Preferences:
 
     def in_range(iterate: Iterate) -> bool:
         climbs = [Climb(Goal(form, d, 0.0), estimator, limit, excess, refit) for d in (WORST, BEST)]
-        climb = max(climbs, key=lambda own: own.own_level(iterate) - own.own_level(centre))
+        climb = max(climbs, key=lambda goal: goal.own_level(iterate) - goal.own_level(centre))
         return limit.admits(climb.at(climb.own_level(iterate) + 10 * ROUGH * form.size, centre))
 
     v, precision = fit.v, fit.precision
@@ -90,9 +90,11 @@ def as_preferences(form: Formulation, v: PiecewiseValue, position: Array) -> Pre
     problem = form.problem
     sides: dict[str, Any] = {
         side: {
-            k: x for k, x in own.given().items() if k not in ("radius", "metric", "turning_point")
+            k: x
+            for k, x in weighting.given().items()
+            if k not in ("radius", "metric", "turning_point")
         }
-        for side, own in zip(SIDES, problem.ranges.settings(position), strict=True)
+        for side, weighting in zip(SIDES, problem.ranges.settings(position), strict=True)
     }
     points = tuple(zip(v.knots.tolist(), v.values.tolist(), strict=True))
     return Preferences(

@@ -72,14 +72,14 @@ class Relaxed(Excess):
     def terms(self, cash: float) -> Iterator[tuple[int, WeightedLottery, float]]:
         assert self.benchmark
         points, heights = self.corners(cash, 1), []
-        own, other = (
+        ours, other = (
             np.append(0, np.searchsorted(outcomes, points, side="right"))
             for outcomes in (self.loss.outcomes - cash, self.benchmark.outcomes)
         )
         senses = self.direction, -self.direction
         for sense, lift, (first, second) in zip(senses, self.lifts, self.weights, strict=True):
             (p, low_p, high_p, nominal_p), (q, low_q, high_q, nominal_q) = (
-                first[:, own],
+                first[:, ours],
                 second[:, other],
             )
             apart = high_p - low_q if sense > 0 else high_q - low_p

@@ -83,17 +83,17 @@ class _Search:
         d = goal.direction
         cash = d * at
         result = self._probe(cash)
-        own, incumbent = _strongest(goal, result.incumbents, trust.own_risk)
+        risk, incumbent = _strongest(goal, result.incumbents, trust.own_risk)
         attained = incumbent.excess(incumbent.v, cash)
         if not trust.objective:
-            own = goal.own_risk(incumbent, shift=result.h - attained)
+            risk = goal.own_risk(incumbent, shift=result.h - attained)
         elif not trust.own_risk:
-            self._furthest = max(self._furthest, d * own)
-        self._hint = None if trust.own_risk else d * own
-        self._steps.append((at, at - d * own))
+            self._furthest = max(self._furthest, d * risk)
+        self._hint = None if trust.own_risk else d * risk
+        self._steps.append((at, at - d * risk))
 
         shown = result.beyond and (not trust.objective or goal.passes(incumbent, cash))
-        attained_at = own if trust.own_risk else cash if shown else goal.bracket[0]
+        attained_at = risk if trust.own_risk else cash if shown else goal.bracket[0]
         if d * (attained_at - found.attained) > 0:
             found.attained, found.incumbent = attained_at, incumbent
         primal = max(d * found.primal, at if result.beyond else -np.inf, d * attained_at)
@@ -133,10 +133,11 @@ class _Search:
             return
         low, high = sorted(form.in_user_terms(end) for end in goal.bracket)
         level = form.measure.level
+        settings = "`domain` and `ends`" if form.axis.ends else "`domain`"
         raise InputError(
             f"With {f'acceptance_level = {level:g}' if level else 'the edited objective'} h has no "
             f"root in [{low:g}, {high:g}], the cash for which the domain holds the loss. The risk, "
-            f"if there is one, lies outside. Widen `domain`{' and `ends`' * bool(form.axis.ends)}."
+            f"if there is one, lies outside. Widen {settings}."
         )
 
     @property
@@ -171,13 +172,13 @@ def _strongest(
     goal: Goal, incumbents: Sequence[Incumbent], trusted: bool
 ) -> tuple[float, Incumbent]:
     d = goal.direction
-    own, best = max(((goal.own_risk(w), w) for w in incumbents), key=lambda pair: d * pair[0])
+    risk, best = max(((goal.own_risk(w), w) for w in incumbents), key=lambda pair: d * pair[0])
     free = not goal.form.problem.known and goal.form.axis.shape.outwards(d) == -1
     free = free and not goal.form.axis.shape.slope_ratio
     step = _stepped(goal, best) if trusted and free else None
-    if step and goal.passes(step, own + d * goal.tolerance / 8):
+    if step and goal.passes(step, risk + d * goal.tolerance / 8):
         return goal.own_risk(step), step
-    return own, best
+    return risk, best
 
 
 def _stepped(goal: Goal, incumbent: Incumbent) -> Incumbent | None:

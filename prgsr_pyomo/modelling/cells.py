@@ -38,10 +38,10 @@ class Cells:
         """Cells that hold the balls' own knots and the given cumulative probabilities."""
         edges = []
         for ball, chances in zip(balls, (above, below), strict=True):
-            own = [ball.nominal.knots, np.array([ball.turning_point]), chances]
+            points = [ball.nominal.knots, np.array([ball.turning_point]), chances]
             if ball.nominal.smooth and ball.radius:
-                own += [ball.envelope(direction).knots for direction in (1, -1)]
-            edges.append(merged_grid(*own, gap=LEAST_WIDTH))
+                points += [ball.envelope(direction).knots for direction in (1, -1)]
+            edges.append(merged_grid(*points, gap=LEAST_WIDTH))
         return cls(
             balls, rank_dependent, (edges[0], 1 - edges[0][::-1] if rank_dependent else edges[1])
         )

@@ -55,7 +55,7 @@ class Inequalities:
         terms = Terms.joined(terms for _, terms in rows)
         return cls(
             tuple(answer for answer, _ in rows),
-            np.repeat(np.arange(len(rows)), [len(own.amount) for _, own in rows]),
+            np.repeat(np.arange(len(rows)), [len(term.amount) for _, term in rows]),
             terms,
             terms.factor * (terms.upto - terms.beyond),
         )

@@ -150,8 +150,8 @@ class ModelFiles:
 
     def unused(self) -> set[str]:
         """The edited files, and the user's own modules, that have not run."""
-        own = self.edited - (SHIPPED.keys() - {"prior"} | {self.prior_name})
-        imported = {name for name in own if f"{self._package}.{name}" in sys.modules}
+        edited = self.edited - (SHIPPED.keys() - {"prior"} | {self.prior_name})
+        imported = {name for name in edited if f"{self._package}.{name}" in sys.modules}
         return self.edited - self.used - imported
 
     def abstract(self, name: str, tables: Tables) -> Any:
@@ -211,14 +211,14 @@ def _pyomo_data(model: Any, tables: Tables) -> dict[None, dict[str, Any]]:
     for name, table in tables.items():
         columns = {column: cells.tolist() for column, cells in table.items()}
         keys: list[Any] = [None]
-        own: tuple[str, ...] = ()
+        index_columns: tuple[str, ...] = ()
         if name in SETS:
-            set_name, own = SETS[name]
-            parts = [columns[column] for column in own]
-            keys = parts[0] if len(own) == 1 else list(zip(*parts, strict=True))
+            set_name, index_columns = SETS[name]
+            parts = [columns[column] for column in index_columns]
+            keys = parts[0] if len(index_columns) == 1 else list(zip(*parts, strict=True))
             data[set_name] = {None: keys}
         for column, values in columns.items():
-            if column not in own and isinstance(model.component(column), pyo.Param):
+            if column not in index_columns and isinstance(model.component(column), pyo.Param):
                 checked = values and isinstance(values[0], float) and column not in MAY_BE_INFINITE
                 if checked and not np.isfinite(values).all():
                     raise ValueError(f"the column {column!r} of table {name!r} is not finite")

@@ -81,8 +81,8 @@ def statements(source: str) -> list[str]:
 
 
 def part_fingerprint(sources: Mapping[str, str], part: str) -> str:
-    own = statements(sources[part.partition(":")[0]])
-    return fingerprint("\n".join(text for text in own if re.search(PARTS[part][0], text)))
+    found = statements(sources[part.partition(":")[0]])
+    return fingerprint("\n".join(text for text in found if re.search(PARTS[part][0], text)))
 
 
 def edits(sources: Mapping[str, str]) -> dict[str, str]:
@@ -111,15 +111,15 @@ def read_sources(models: ModelSource) -> dict[str, str]:
         return dict(models)
     sources = read_folder(shipped_folder())
     if models is not None:
-        own = read_folder(Path(models))
-        if not own.keys() & SHIPPED.keys():
+        users = read_folder(Path(models))
+        if not users.keys() & SHIPPED.keys():
             raise ModelError(f"{models}: no model files here. `prgsr models DIR` writes them.")
-        if "def add_prior" not in own.get("prior", sources["prior"]):
+        if "def add_prior" not in users.get("prior", sources["prior"]):
             sources[OWN_PRIOR] = sources["prior"]
         # An unedited value.py of an earlier release lacks the newer shapes.
-        if not edits({"value": own.get("value", "")}) and not edits({"value": sources["value"]}):
-            del own["value"]
-        sources |= own
+        if not edits({"value": users.get("value", "")}) and not edits({"value": sources["value"]}):
+            del users["value"]
+        sources |= users
     return sources
 
 

@@ -35,7 +35,10 @@ def checked(tables: Any, method: str, model: Any) -> Tables:
         raise InputError(f"The {method} model takes no table {name!r}. {hint}")
     if missing := [name for name in needed if name not in tables]:
         raise InputError(f"The {method} model needs the table {listing(map(repr, missing))}.")
-    parameters = {own.name: own for own in model.component_objects(pyo.Param, descend_into=False)}
+    parameters = {
+        parameter.name: parameter
+        for parameter in model.component_objects(pyo.Param, descend_into=False)
+    }
     found = {name: _table(name, table, parameters) for name, table in tables.items()}
     _refuse_loose_ends(found)
     return found
@@ -45,7 +48,9 @@ def _home(parameter: Any) -> str | None:
     """The table that fills a parameter."""
     if not parameter.is_indexed():
         return HOMES.get(parameter.name, "settings")
-    return next((name for name, own in SETS.items() if own[0] == parameter.index_set().name), None)
+    return next(
+        (name for name, entry in SETS.items() if entry[0] == parameter.index_set().name), None
+    )
 
 
 def _is_needed(parameter: Any) -> bool:
@@ -57,8 +62,10 @@ def _is_needed(parameter: Any) -> bool:
 def _table(name: str, table: Any, parameters: dict[str, Any]) -> pd.DataFrame:
     expect(table, pd.DataFrame, f"The table {name!r} must be one, as `model_data` returns it.")
     keys = CUTS.get(name) or (SETS[name][1] if name in SETS else ())
-    parameters = {key: own for key, own in parameters.items() if _home(own) == name}
-    own, needed = (
+    parameters = {
+        key: parameter for key, parameter in parameters.items() if _home(parameter) == name
+    }
+    allowed, needed = (
         [*keys, *parameters],
         [*keys, *(k for k, p in parameters.items() if _is_needed(p))],
     )
@@ -66,11 +73,13 @@ def _table(name: str, table: Any, parameters: dict[str, Any]) -> pd.DataFrame:
         raise InputError(f"The table {name!r} needs one row, not {len(table)}.")
     columns = {}
     for column, cells in table.items():
-        if column in LABELS and column not in own:
+        if column in LABELS and column not in allowed:
             columns[column] = cells.tolist()
             continue
-        if column not in own or column in columns:
-            hint = suggestion(str(column), own) if column not in own else "It is there twice."
+        if column not in allowed or column in columns:
+            hint = (
+                suggestion(str(column), allowed) if column not in allowed else "It is there twice."
+            )
             raise InputError(
                 f"The table {name!r} has a column {column!r} that no model reads. {hint}"
             )

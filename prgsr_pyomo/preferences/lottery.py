@@ -109,9 +109,9 @@ class Lottery:
         """The most by which a quantile of this loss exceeds the same quantile of the other."""
         if min(len(self), len(other)) == 1:
             return self.largest - other.least
-        own, others = self.scenarios, other.scenarios
-        if own is not None and others is not None and len(own) == len(others):
-            return float((own - others).max())
+        ours, others = self.scenarios, other.scenarios
+        if ours is not None and others is not None and len(ours) == len(others):
+            return float((ours - others).max())
         # Each outcome meets the least of the other's that share its ranks by more than rounding.
         from_below = np.searchsorted(other.below(), self.below() * (1 + SUMMATION), side="right")
         from_above = np.searchsorted(-other.above(), self.above() * (SUMMATION - 1), side="right")

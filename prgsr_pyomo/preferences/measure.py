@@ -85,9 +85,9 @@ class Measure:
 
     def net(self, cash: float) -> tuple[Array, Array]:
         """The outcomes of the loss and of the benchmark, after the cash."""
-        own, other = self.shifts(cash)
+        shift, other = self.shifts(cash)
         benchmark = self.benchmark.losses if self.benchmark else np.zeros(1)
-        return self.loss.losses - own, benchmark - other
+        return self.loss.losses - shift, benchmark - other
 
     def chances(self) -> tuple[Array, Array]:
         """Where the weighting of losses, and that of gains, is read."""
@@ -179,8 +179,8 @@ class Excess:
 
     def terms(self, cash: float) -> Iterator[tuple[int, WeightedLottery, float]]:
         """Each expectation's sign, its lottery, and what comes off its outcomes."""
-        own, other = self.measure.shifts(cash)
-        yield 1, self.loss, own
+        shift, other = self.measure.shifts(cash)
+        yield 1, self.loss, shift
         if self.benchmark:
             yield -1, self.benchmark, other
 
@@ -200,8 +200,8 @@ class Excess:
     def weighted(self, cash: float) -> tuple[Array, Array]:
         """The amounts at which the excess reads v, and their signed weights."""
         parts = [
-            (own.outcomes - shift, sign * own.decision_weights(shift))
-            for sign, own, shift in self.terms(cash)
+            (loss.outcomes - shift, sign * loss.decision_weights(shift))
+            for sign, loss, shift in self.terms(cash)
         ]
         amounts, weights = map(np.concatenate, zip(*parts, strict=True))
         return amounts, weights
@@ -213,11 +213,11 @@ class Excess:
 
     def term(self, cash: float, sign: int) -> tuple[WeightedLottery, float] | None:
         """The lottery that counts with this sign, and what comes off its outcomes."""
-        return next(((own, shift) for its, own, shift in self.terms(cash) if its == sign), None)
+        return next(((loss, shift) for its, loss, shift in self.terms(cash) if its == sign), None)
 
     def areas(self, left: Array, right: Array, cash: float) -> Array:
         """What a unit of slope from each `left` to its `right` adds."""
-        parts = (sign * own.areas(left, right, shift) for sign, own, shift in self.terms(cash))
+        parts = (sign * loss.areas(left, right, shift) for sign, loss, shift in self.terms(cash))
         return sum(parts, np.zeros(len(left)))
 
     def bracket(self, v: Function) -> tuple[float, float]:

@@ -62,8 +62,8 @@ def _prelec(gamma: float, delta: float, p: Array) -> Array:
 
 # Each family's w(gamma, delta, p), and whether it has a delta.
 FAMILIES: dict[str, tuple[Callable[..., Array], bool]] = {
-    "log-odds": (lambda g, d, p: (own := d * p**g) / (own + (1 - p) ** g), True),
-    "tversky-kahneman": (lambda g, _, p: (own := p**g) / (own + (1 - p) ** g) ** (1 / g), False),
+    "log-odds": (lambda g, d, p: (top := d * p**g) / (top + (1 - p) ** g), True),
+    "tversky-kahneman": (lambda g, _, p: (top := p**g) / (top + (1 - p) ** g) ** (1 / g), False),
     "prelec": (_prelec, True),
     "power": (lambda g, _, p: p**g, False),
 }

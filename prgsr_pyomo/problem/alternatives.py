@@ -50,7 +50,7 @@ class Alternative(Layer, Selection):
             self._refuse(terms, "belongs in each of the `layers`")
             if self.risks and any(layer.risks for layer in self.layers):
                 raise InputError("give `risks` for the tower or for its `layers`, not both.")
-            if not self.price and any(any(own.reinstatements or ()) for own in self.layers):
+            if not self.price and any(any(layer.reinstatements or ()) for layer in self.layers):
                 raise InputError("`layers` with paid `reinstatements` need their `premium`.")
             refuse_profit(self.tower)
         if self.per == "period" and len({layer.risks for layer in self.tower}) > 1:
@@ -76,7 +76,7 @@ class Alternative(Layer, Selection):
     @property
     def price(self) -> float:
         """The premium as quoted, without reinstatements."""
-        return sum((own.premium or 0.0 for own in self.layers or (self,)), 0.0)
+        return sum((layer.premium or 0.0 for layer in self.layers or (self,)), 0.0)
 
     def payout_of_one(self, claim: float) -> float:
         """What it pays in a year with this one claim, of the risk that it covers best.
@@ -120,7 +120,7 @@ def _named(given: Any) -> dict[str, Alternative]:
     limits.refuse_above(len(given or ()), limits.ALTERNATIVES, "offers", "alternatives")
     for name in given or ():
         limits.refuse_long_name(label(name), "alternatives")
-    found = {label(name): _alternative(label(name), own) for name, own in (given or {}).items()}
+    found = {label(name): _alternative(label(name), offer) for name, offer in (given or {}).items()}
     if len(found) < len(given or ()) or "" in found:
         raise ValueError("each needs a name of its own.")
     return found

@@ -143,7 +143,9 @@ def settle(layers: Sequence[Layer], claims: Claims) -> Settlement:
     ]
     left = np.minimum(sizes, 0)
     for low, high in pairwise(_corners(layers)):
-        paid = sum(s for s, own in zip(shares, layers, strict=True) if own.start <= low < own.top)
+        paid = sum(
+            s for s, layer in zip(shares, layers, strict=True) if layer.start <= low < layer.top
+        )
         left += (1 - paid) * np.clip(sizes - low, 0, high - low)
     kept, top = claims.by_year(left), np.asarray(-np.inf)
     for layer, among in zip(layers, covered, strict=True):
@@ -180,7 +182,7 @@ def overlap(layers: Sequence[Layer]) -> float | None:
         low
         for together in _by_risk(layers)
         for low in _corners(together)
-        if sum(own.part for own in together if own.start <= low < own.top) > 1 + SAME_RESULT
+        if sum(layer.part for layer in together if layer.start <= low < layer.top) > 1 + SAME_RESULT
     )
     return min(doubled, default=None)
 
@@ -188,8 +190,8 @@ def overlap(layers: Sequence[Layer]) -> float | None:
 def refuse_profit(layers: Sequence[Layer]) -> None:
     """The payout is linear between its corners, so those and its last slope decide."""
     for together in _by_risk(layers):
-        points = {*_corners(together)[:-1], *(own.franchise or 0.0 for own in together)}
-        slope = sum(own.part for own in together if own.top == np.inf)
+        points = {*_corners(together)[:-1], *(layer.franchise or 0.0 for layer in together)}
+        slope = sum(layer.part for layer in together if layer.top == np.inf)
         if slope > 1 + SAME_RESULT or any(
             _paid(together, claim) > claim * (1 + SAME_RESULT) for claim in points
         ):
@@ -201,5 +203,5 @@ def refuse_profit(layers: Sequence[Layer]) -> None:
 
 def _paid(layers: Sequence[Layer], claim: float) -> float:
     """For a claim just above this one, before the annual terms."""
-    paying = (own for own in layers if claim >= (own.franchise or 0.0))
-    return sum(own.part * min(max(claim - own.start, 0), own.width) for own in paying)
+    paying = (layer for layer in layers if claim >= (layer.franchise or 0.0))
+    return sum(layer.part * min(max(claim - layer.start, 0), layer.width) for layer in paying)

@@ -169,4 +169,4 @@ def unpacked(settings: dict[str, Any]) -> dict[str, Any]:
         raise InputError(
             f"The `Preferences` under `value` have their own `{key}`; remove this one."
         )
-    return settings | {key: own for key, own in person.given().items() if key != "name"}
+    return settings | {key: value for key, value in person.given().items() if key != "name"}

@@ -68,9 +68,9 @@ class Losses:
         chances = [
             np.ones(len(x.amounts)) if x.weights is None else x.weights for x in (self, other)
         ]
-        own, others = (weights / weights.sum() for weights in chances)
+        ours, others = (weights / weights.sum() for weights in chances)
         in_order = not (len(self.rows) and len(other.rows)) or list(self.rows) == list(other.rows)
-        return in_order and np.allclose(own, others, rtol=EXACT_SUM, atol=0)
+        return in_order and np.allclose(ours, others, rtol=EXACT_SUM, atol=0)
 
 
 @dataclass
@@ -94,21 +94,21 @@ class Offers:
 
     def kept(self, name: str) -> Lottery:
         """What an alternative leaves to bear, before premiums."""
-        own = self.losses[name]
-        return (own.at_premium(0.0) if own.settlement else own).lottery()
+        loss = self.losses[name]
+        return (loss.at_premium(0.0) if loss.settlement else loss).lottery()
 
     @cached_property
     def costs(self) -> pd.DataFrame:
         """A row for each alternative. The chance is NaN where its loss is given as a whole."""
         rows = {}
         for name, offer in self.alternatives.items():
-            own, kept = self.losses[name], self.kept(name)
-            passed = own.settlement.past_limit if own.settlement else np.zeros(len(own.amounts))
-            chance = np.nan if offer.has_own_loss else np.average(passed, weights=own.weights)
+            loss, kept = self.losses[name], self.kept(name)
+            passed = loss.settlement.past_limit if loss.settlement else np.zeros(len(loss.amounts))
+            chance = np.nan if offer.has_own_loss else np.average(passed, weights=loss.weights)
             rows[name] = {
                 "premium": offer.price,
                 "mean_kept": kept.mean,
-                "mean_cost": np.average(own.amounts, weights=own.weights),
+                "mean_cost": np.average(loss.amounts, weights=loss.weights),
                 **{f"kept_1_in_{n}": kept.quantile(1 / n) for n in (10, 100, 200)},
                 "chance_past_limit": chance,
             }
@@ -125,8 +125,12 @@ class Offers:
 
     def most_reinstated(self, name: str) -> float:
         """The most that reinstatements cost in a year, as a share of the premium."""
-        own = self.losses[name].settlement
-        return 0.0 if own is None or own.reinstated is None else float(own.reinstated.max())
+        settlement = self.losses[name].settlement
+        return (
+            0.0
+            if settlement is None or settlement.reinstated is None
+            else float(settlement.reinstated.max())
+        )
 
     def repriced(self, name: str, premium: float, reference: str | None) -> dict[str, Lottery]:
         """A cover at another premium, and the prospect, both counted from the reference."""
@@ -138,22 +142,22 @@ class Offers:
         """Each loss less the reference's, scenario by scenario. Equal losses are one lottery."""
         base = None if reference is None else self.losses[reference]
         lotteries: dict[Losses, Lottery] = {}
-        for name, own in self.losses.items():
-            net = own
+        for name, loss in self.losses.items():
+            net = loss
             if base is not None and not np.ptp(base.amounts):
-                net = replace(own, amounts=own.amounts - base.amounts[0])
-            elif base is not None and not np.ptp(own.amounts):
-                net = replace(base, amounts=own.amounts[0] - base.amounts)
-            elif base is not None and own.matches(base):
-                net = replace(own, amounts=own.amounts - base.amounts)
+                net = replace(loss, amounts=loss.amounts - base.amounts[0])
+            elif base is not None and not np.ptp(loss.amounts):
+                net = replace(base, amounts=loss.amounts[0] - base.amounts)
+            elif base is not None and loss.matches(base):
+                net = replace(loss, amounts=loss.amounts - base.amounts)
             elif base is not None:
                 raise InputError(
                     f"reference = {reference!r} is taken off scenario by scenario, but its "
                     f"scenarios don't match those of {repr(name) if name else 'the prospect'}. Put "
                     "both losses in one table, and name each with `column`."
                 )
-            lotteries[own] = lotteries.get(own) or net.lottery()
-        return {name: lotteries[own] for name, own in self.losses.items()}
+            lotteries[loss] = lotteries.get(loss) or net.lottery()
+        return {name: lotteries[loss] for name, loss in self.losses.items()}
 
 
 def check_alternatives(problem: Specification) -> None:
@@ -171,27 +175,27 @@ def check_alternatives(problem: Specification) -> None:
     if names and problem.columns:
         raise InputError("Give `alternatives` to compare or `columns` to optimise, not both.")
     is_table = isinstance(problem.prospect, Table) and not problem.is_simulated
-    for name, own in names.items():
-        if own.per == "period" and not problem.has_claims:
+    for name, offer in names.items():
+        if offer.per == "period" and not problem.has_claims:
             raise InputError(
                 f'alternative {name!r}: per = "period" needs the prospect\'s `period`.'
             )
-        if own.column is not None and own.file is None and not is_table:
+        if offer.column is not None and offer.file is None and not is_table:
             raise InputError(f"alternative {name!r}: `column` needs a table of scenarios.")
 
 
 def with_tables_read(problem: Specification) -> dict[str, Alternative]:
     """The alternatives with their files in memory, so that none is read twice."""
     found = dict(problem.alternatives)
-    for name, own in found.items():
-        if own.file is not None and not is_continuous(own.file):
+    for name, offer in found.items():
+        if offer.file is not None and not is_continuous(offer.file):
             try:
-                table = prospect_table(own.file, own.column, own.kind, problem)
+                table = prospect_table(offer.file, offer.column, offer.kind, problem)
             except InputError as error:
-                if own.column is not None or problem.column is None:
+                if offer.column is not None or problem.column is None:
                     raise type(error)(f"alternative {name!r}: {error}") from None
-                table = prospect_table(own.file, problem.column, own.kind, problem)
-            found[name] = own.model_copy(update={"file": table})
+                table = prospect_table(offer.file, problem.column, offer.kind, problem)
+            found[name] = offer.model_copy(update={"file": table})
     return found
 
 
@@ -199,17 +203,21 @@ def read_offers(problem: Specification, loss: Lottery, years: Years | None) -> O
     """`loss` is the prospect's, and `years` are those behind it if it was simulated."""
     alternatives = problem.alternatives
     offers = Offers(alternatives, problem.currency, problem.has_claims)
-    own = {UNCOVERED: Alternative()} | {n: a for n, a in alternatives.items() if a.file is None}
-    others = len(own) <= len(alternatives) or any(a.column is not None for a in own.values())
+    on_prospect = {UNCOVERED: Alternative()} | {
+        n: a for n, a in alternatives.items() if a.file is None
+    }
+    others = len(on_prospect) <= len(alternatives) or any(
+        a.column is not None for a in on_prospect.values()
+    )
     weights: Array | None
     if years:
-        claims, weights, rows = dict.fromkeys(own, years.claims), years.weights, None
+        claims, weights, rows = dict.fromkeys(on_prospect, years.claims), years.weights, None
     elif isinstance(problem.prospect, Table) and (problem.period or others):
-        claims, found = _in_table(problem, own, offers)
+        claims, found = _in_table(problem, on_prospect, offers)
         weights, rows = found.weights, _row_names(problem.prospect, problem, found)
     else:  # a cover depends on the loss alone, so the distinct outcomes will do
-        claims, weights, rows = dict.fromkeys(own, Claims(loss.losses)), loss.masses, None
-    for name, offer in (own | alternatives).items():
+        claims, weights, rows = dict.fromkeys(on_prospect, Claims(loss.losses)), loss.masses, None
+    for name, offer in (on_prospect | alternatives).items():
         try:
             if name and not offer.given():
                 offers.losses[name] = offers.losses[UNCOVERED]
@@ -225,12 +233,12 @@ def read_offers(problem: Specification, loss: Lottery, years: Years | None) -> O
         except InputError as error:
             raise type(error)(f"alternative {name!r}: {error}") from None
         offers.losses[name] = losses.at_premium(offer.price)
-    priced = [offer for offer in own.values() if offer.tower and offer.price]
+    priced = [offer for offer in on_prospect.values() if offer.tower and offer.price]
     if priced and isinstance(problem.prospect, Table) and not problem.has_claims:
         table = replace(problem.prospect, as_is=problem.as_is or ())
         if not (problem.weight or table.has("probability")):
             by_row = any(offer.per == "row" for offer in priced)
-            offers.warnings += suspects.remarks(suspects.Priced(table, by_row)).warnings
+            offers.warnings += suspects.remarks(suspects.PricedRows(table, by_row)).warnings
     offers.losses = {name: offers.losses[name] for name in (*alternatives, UNCOVERED)}
     return offers
 
@@ -239,9 +247,9 @@ def _doubts(offer: Alternative, claims: Claims, problem: Specification) -> Itera
     """Refuse the terms that this loss can't obey, and warn of those that may not be meant."""
     tower = offer.tower
     by_claim = claims.year is not None and offer.per != "period"
-    has_both = any(own.has_claim_terms and own.has_annual_terms for own in tower)
+    has_both = any(layer.has_claim_terms and layer.has_annual_terms for layer in tower)
     has_negative = by_claim and bool(tower) and claims.amounts.min() < 0
-    matters = has_negative or any(own.has_claim_terms for own in tower)
+    matters = has_negative or any(layer.has_claim_terms for layer in tower)
     if problem.period and matters and not (offer.per or has_both):
         raise InputError(
             "the prospect has a `period`, so say whether the cover applies to each row, "
@@ -275,13 +283,13 @@ def _doubts(offer: Alternative, claims: Claims, problem: Specification) -> Itera
 
 
 def _in_table(
-    problem: Specification, own: Mapping[str, Alternative], offers: Offers
+    problem: Specification, on_prospect: Mapping[str, Alternative], offers: Offers
 ) -> tuple[dict[str, Claims], Scenarios]:
     """The claims under each of these alternatives, before its cover."""
     table = problem.prospect
     main = amount_column(table, problem.column, problem.kind, problem)
     sources = {}
-    for name, alternative in own.items():
+    for name, alternative in on_prospect.items():
         sources[name] = main
         if (column := alternative.column) is not None:
             kind = alternative.kind or (None if header_key(column) in KINDS else main[1])
@@ -295,7 +303,7 @@ def _in_table(
         amounts = rows[:, list(keys).index(header_key(column))]
         losses = amounts if kind == "loss" else -amounts
         claims[name] = Claims(losses, found.year, len(found.amounts))
-        if found.account and own[name].column is not None:
+        if found.account and on_prospect[name].column is not None:
             totals = (Amounts.of(table, column, claims[name].by_year(losses), found.weights),)
             account = replace(found.account, sign=kind, scale=problem.scale, amounts=totals)
             offers.accounts.append(account.for_alternative(name))
@@ -306,30 +314,30 @@ def _in_table(
 
 def _in_file(problem: Specification, name: str, offers: Offers) -> Losses:
     """A table takes the prospect's settings for the columns that it has too."""
-    own = problem.alternatives[name]
-    source, scale = own.file, own.scale or 1.0
-    if own.scale is None and problem.scale != 1:
+    offer = problem.alternatives[name]
+    source, scale = offer.file, offer.scale or 1.0
+    if offer.scale is None and problem.scale != 1:
         offers.warnings.append(
             f"The prospect's `scale` does not apply to alternative {name!r}. Give that its own "
             f"`scale`: {problem.scale:g} if it is in the same units, or 1."
         )
     if not isinstance(source, Table):
-        factor, draws = scale * (-1 if own.kind == "payoff" else 1), problem.samples or DRAWS
+        factor, draws = scale * (-1 if offer.kind == "payoff" else 1), problem.samples or DRAWS
         reading = sampled(source, factor, draws, problem.seed or 0, problem.floor, problem.cap)
         lottery = under_balls(reading, problem.balls)
-        return Losses(lottery.losses, lottery.masses, own)
+        return Losses(lottery.losses, lottery.masses, offer)
     shared = {key: getattr(problem, key) for key in ("weight", "period", "column")}
     shared = {key: header for key, header in shared.items() if header and source.has(header)}
-    column = own.column or shared.pop("column", None)
-    kind = own.kind or (problem.kind if column and header_key(column) not in KINDS else None)
+    column = offer.column or shared.pop("column", None)
+    kind = offer.kind or (problem.kind if column and header_key(column) not in KINDS else None)
     periods = problem.periods if "period" in shared else None
     rows = OwnRows(
         weight=shared.get("weight"),
         period=shared.get("period"),
         periods=periods,
         missing=problem.missing,
-        leave_out=labels_in(source, problem.leave_out) | (own.leave_out or {}),
-        as_is=(*filter(source.has, problem.as_is or ()), *(own.as_is or ())),
+        leave_out=labels_in(source, problem.leave_out) | (offer.leave_out or {}),
+        as_is=(*filter(source.has, problem.as_is or ()), *(offer.as_is or ())),
         unit=(scale, problem.currency),
     )
     column, sense = amount_column(source, column, kind, rows)
@@ -348,7 +356,7 @@ def _in_file(problem: Specification, name: str, offers: Offers) -> Losses:
             f"The outcomes of alternative {name!r} count as equally likely, though it has as many "
             "as the prospect, whose chances differ. To share those, put it in a `column`."
         )
-    return Losses(found.amounts[:, 0], found.weights, own, _row_names(source, rows, found))
+    return Losses(found.amounts[:, 0], found.weights, offer, _row_names(source, rows, found))
 
 
 def _row_names(table: Table, settings: RowSettings, found: Scenarios) -> Any:

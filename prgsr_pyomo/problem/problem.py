@@ -219,7 +219,7 @@ class Problem(Specification):
         check_decision(self, self.column, self.kind)
         combinations.check_loss(self)
         if self.risks:
-            state["risks"] = {name: own.with_table_read(name) for name, own in self.risks.items()}
+            state["risks"] = {name: risk.with_table_read(name) for name, risk in self.risks.items()}
         elif self.columns:
             state["prospect"] = columns_table(prospect, self)
         elif not is_continuous(prospect):
@@ -245,7 +245,9 @@ class Problem(Specification):
             state["alternatives"] = with_tables_read(self)
             if offered is not None:
                 state["offers"] = offered
-            if self.reference and any(own.file is not None for own in self.alternatives.values()):
+            if self.reference and any(
+                offer.file is not None for offer in self.alternatives.values()
+            ):
                 self.offers.counted_from(self.reference)
             _ = self.offers
         state.update({key: FrozenDict(x) for key, x in state.items() if type(x) is dict})
@@ -426,8 +428,8 @@ class Problem(Specification):
     def _parsed(self) -> Questionnaire:
         if not isinstance(self.person, tuple):
             return read_questionnaire({key: getattr(self, key) for key in KINDS}, self.person)
-        own = [vars(member._parsed).values() for member in self.members.values()]  # noqa: SLF001
-        return Questionnaire(*(sum(parts, ()) for parts in zip(*own, strict=True)))
+        parsed = [vars(member._parsed).values() for member in self.members.values()]  # noqa: SLF001
+        return Questionnaire(*(sum(parts, ()) for parts in zip(*parsed, strict=True)))
 
     @cached_property
     def members(self) -> dict[str, Self]:
@@ -441,12 +443,7 @@ class Problem(Specification):
             and not any(isinstance(t, Table) and t.has("person") for t in tables)
         ):
             raise InputError("`person` is a group, but no table of answers has a column 'person'.")
-        try:
-            return {name: self.replace(person=name) for name in self.group}
-        except InputError as error:
-            if "there is no person" not in str(error):
-                raise
-            raise InputError(f"{error} To interview a member: prgsr ask --person NAME") from None
+        return {name: self.replace(person=name) for name in self.group}
 
     @property
     def questions(self) -> tuple[Answer, ...]:
@@ -474,8 +471,8 @@ class Problem(Specification):
     def warnings(self) -> tuple[str, ...]:
         """What in the input may have been misread. Every result repeats these as its own."""
         tables = [side.table for side in (self.losses, self.gains) if side.table is not None]
-        own = (*self.reading.warnings, *self._parsed.warnings, *other_currencies(self.tables))
-        return own + sum((t.warnings for t in (*filter(None, [self._quoted]), *tables)), ())
+        found = (*self.reading.warnings, *self._parsed.warnings, *other_currencies(self.tables))
+        return found + sum((t.warnings for t in (*filter(None, [self._quoted]), *tables)), ())
 
     @property
     def remarks(self) -> Remarks:

@@ -87,7 +87,7 @@ def _section(given: Any, name: str, known: Iterable[str]) -> dict[str, Any]:
     for key in given:
         if key not in known:
             homes = [home for home, keys in KEYS.items() if key in keys]
-            homes += ["weighting.losses"] * (key in SIDE_KEYS)
+            homes += ["weighting.losses"] if key in SIDE_KEYS else []
             advice = f"It belongs in [{homes[0]}]." if homes else suggestion(key, sorted(known))
             raise InputError(f"unknown key {key!r} in {name}. {advice}")
     return dict(given)
@@ -140,9 +140,11 @@ def _named(sections: Any, key: str, folder: Path) -> dict[str, Any]:
         raise InputError(f"each of the {key} needs its own section, as [{key}.NAME].")
     found = {}
     for name, given in sections.items():
-        own = found[name] = _section(given, f"[{key}.{name}]", (*NAMED[key].model_fields, *READING))
-        if "file" in own:
-            own["file"] = _file(own["file"], _taken(own, READING), folder)
+        section = found[name] = _section(
+            given, f"[{key}.{name}]", (*NAMED[key].model_fields, *READING)
+        )
+        if "file" in section:
+            section["file"] = _file(section["file"], _taken(section, READING), folder)
     return found
 
 

@@ -37,10 +37,14 @@ class Quotes:
 
 def quotes_table(source: Any) -> Table:
     is_file = isinstance(source, Mapping) and "file" in source
-    own = {key: source[key] for key in Selection.model_fields if is_file and key in source}
-    file = {key: value for key, value in source.items() if key not in own} if own else source
+    selection = {key: source[key] for key in Selection.model_fields if is_file and key in source}
+    file = (
+        {key: value for key, value in source.items() if key not in selection}
+        if selection
+        else source
+    )
     table = read_table(file, "quotes", HEADERS, limits.ANSWER_ROWS)
-    return selected(table, Selection.parse(own, "quotes"))
+    return selected(table, Selection.parse(selection, "quotes"))
 
 
 def read_quotes(table: Table, currency: str) -> Quotes:

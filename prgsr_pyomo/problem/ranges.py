@@ -92,8 +92,8 @@ class Ranges:
 
     def weightings(self, position: Array) -> tuple[WeightingFunction, WeightingFunction]:
         """The nominal functions, without the checks that `balls` makes."""
-        own = self._by_side(position)
-        first = functions.unchecked(self.losses, "losses", **own["losses"])
+        by_side = self._by_side(position)
+        first = functions.unchecked(self.losses, "losses", **by_side["losses"])
         if self.rank_dependent:
             return first, Dual(first)
-        return first, functions.unchecked(self.gains, "gains", **own["gains"])
+        return first, functions.unchecked(self.gains, "gains", **by_side["gains"])

@@ -63,7 +63,9 @@ class TableAccount:
     def of(cls, table: Table, role: str, used: Collection[str], rows: int, count: int) -> Self:
         origin = table.origin or Origin(len(table), table.headers)
         names = [*origin.used, *([] if origin.reshaped else used)]
-        keys = {header_key(own) for name in names for own in (name, table.header_cell(name))}
+        keys = {
+            header_key(spelling) for name in names for spelling in (name, table.header_cell(name))
+        }
         levels = [name for name in table.levels() if header_key(name) in keys]
         headers = [*origin.headers, *levels]
         return cls(
@@ -88,18 +90,20 @@ class TableAccount:
 
     def as_losses(self, factor: float) -> Self:
         """`factor` turns the table's amounts into losses."""
-        amounts = tuple(own.times(factor) for own in self.amounts)
+        amounts = tuple(column.times(factor) for column in self.amounts)
         sign = "loss" if factor > 0 else "payoff"
         return replace(self, sign=sign, scale=abs(factor), amounts=amounts)
 
 
 def other_currencies(accounts: Sequence[TableAccount]) -> Iterator[str]:
     """A warning if two tables that were not converted state different currencies."""
-    units = [(a, own) for a in accounts if a.scale == 1 for own in a.amounts[:1] if own.unit]
-    for account, own in units[1:]:
-        if clash(units[0][1].unit, own.unit):
+    units = [
+        (a, column) for a in accounts if a.scale == 1 for column in a.amounts[:1] if column.unit
+    ]
+    for account, column in units[1:]:
+        if clash(units[0][1].unit, column.unit):
             yield (
-                f"{units[0][0].name} is in {units[0][1].unit} and {account.name} in {own.unit}, "
+                f"{units[0][0].name} is in {units[0][1].unit} and {account.name} in {column.unit}, "
                 "but both were read in one currency. Convert the answers, or set `scale` to the "
                 "exchange rate."
             )

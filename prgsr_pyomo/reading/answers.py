@@ -15,7 +15,7 @@ from .account import Amounts, TableAccount
 from .labels import Groups, folded, grouped, regrouped
 from .people import person_rows
 from .probabilities import MOST_ROUNDING, possible, rounded_only
-from .suspects import Choices, Offers, remarks
+from .suspects import AnswerRows, CodedChoices, remarks
 
 KINDS = {"choices": "choice", "prices": "price", "cash_equivalents": "cash equivalent"}
 COLUMNS = ("question", "loss", "payoff", "probability", "person")
@@ -71,7 +71,7 @@ class _Lotteries:
 
     def questions(self, rows: list[int]) -> dict[str, Groups]:
         groups = regrouped(self._questions, rows, self._is_question)
-        return {q: regrouped(self._options, own, self._is_lottery) for q, own in groups.items()}
+        return {q: regrouped(self._options, group, self._is_lottery) for q, group in groups.items()}
 
     def are_whole(self, rows: list[int]) -> bool:
         return all(
@@ -83,8 +83,8 @@ class _Lotteries:
         return any(total > 1 + MOST_ROUNDING for total in self._totals(rows))
 
     def _totals(self, rows: list[int]) -> Iterator[float]:
-        for own in grouped(self._questions, rows).values():
-            for option in grouped(self._options, own).values():
+        for question in grouped(self._questions, rows).values():
+            for option in grouped(self._options, question).values():
                 yield self._probabilities[option].sum()
 
     def _is_lottery(self, rows: list[int]) -> bool:
@@ -105,7 +105,7 @@ def parse_answers(table: Table, kind: str, person: str | None) -> Parsed:
         if a.chosen in ((True, False), (False, True))
     ]
     if not from_interview(table):
-        found.warnings += remarks(Choices(table, pairs)).warnings
+        found.warnings += remarks(CodedChoices(table, pairs)).warnings
     return found
 
 
@@ -120,7 +120,7 @@ def from_interview(table: Table) -> bool:
 def account_of(table: Table, setting: str, found: Parsed, *more: str) -> TableAccount:
     """Its amounts are the outcomes of the lotteries. `more` are further columns that were used."""
     given = [answer for answer in found.answers if not answer.blank]
-    rows = sum(len(own) for answer in given for own in found.rows[answer.question].values())
+    rows = sum(len(option) for answer in given for option in found.rows[answer.question].values())
     reshaped = table.origin is not None and table.origin.reshaped
     used = (*columns_of(KINDS[setting]), *more)
     account = TableAccount.of(table, setting, used, len(given) if reshaped else rows, len(given))
@@ -150,11 +150,14 @@ def _parse(found: Parsed, table: Table, kind: str, person: str | None) -> None:
     marks = table.labels("chosen", required=False) if kind == "choice" else []
     numbers, answered = np.zeros(len(table), dtype=np.intp), np.zeros(len(table), dtype=bool)
     for number, options in enumerate(found.rows.values()):
-        own = [row for option in options.values() for row in option]
-        numbers[own], answered[own] = number, not marks or any(marks[row] for row in own)
+        its_rows = [row for option in options.values() for row in option]
+        numbers[its_rows], answered[its_rows] = (
+            number,
+            not marks or any(marks[row] for row in its_rows),
+        )
     shares = probabilities / (2 if kind == "choice" else 1)
     header = "person" if table.has("person") else None
-    offers = Offers(
+    offers = AnswerRows(
         table, columns_of(kind), header, numbers, [amounts, probabilities], shares, answered
     )
     reshaped = table.origin is not None and table.origin.reshaped
@@ -178,7 +181,8 @@ def _parse(found: Parsed, table: Table, kind: str, person: str | None) -> None:
             only = lottery(options[""], f"question {question}")
             low, high = sorted(sign * end for end in _stated(table, question, options[""], bounds))
             found.answers.append(Answer(kind, question, (only,), low=low, high=high))
-    found.notes += [f"{table.name}: the table has no rows."] * (not len(table))
+    if not len(table):
+        found.notes.append(f"{table.name}: the table has no rows.")
     if rescaled:
         found.notes.append(
             f"{table.name}: rounded probabilities were rescaled to add up to 1 in "

@@ -34,7 +34,8 @@ def code_key(cell: object) -> str:
     """The same for spellings of one code, such as 1, 1.0 and TRUE."""
     text = folded(label(cell))
     whole = WHOLE_NUMBER.fullmatch(text.removeprefix("-"))
-    return "-" * text.startswith("-") + whole[1] if whole else FLAGS.get(text, text)
+    sign = "-" if text.startswith("-") else ""
+    return sign + whole[1] if whole else FLAGS.get(text, text)
 
 
 def grouped(labels: Sequence[str], rows: Iterable[int]) -> Groups:

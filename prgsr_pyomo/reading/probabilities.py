@@ -18,7 +18,7 @@ def possible(table: Table, probabilities: Array, column: str = "probability") ->
     """The probabilities, with round-off below zero as zero. Others out of range are refused."""
     outside = (probabilities < -ROUND_OFF) | (probabilities > 1 + ROUND_OFF)
     for row in np.flatnonzero(outside)[:1]:
-        hint = " Write a percentage with its sign, as 25%." * bool(probabilities[row] > 1)
+        hint = " Write a percentage with its sign, as 25%." if probabilities[row] > 1 else ""
         table.fail(int(row), column, f"{probabilities[row]:g} is not from 0 to 1.{hint}")
     return np.maximum(probabilities, 0)
 

@@ -57,19 +57,19 @@ def _read(source: Any, setting: str) -> Table:
     wanted = columns_of(KINDS[setting])
     if not (isinstance(source, Mapping) and "file" in source):
         return read_table(source, setting, wanted, limits.ANSWER_ROWS)
-    own = {key: value for key, value in source.items() if key not in File.model_fields}
-    file = {key: value for key, value in source.items() if key not in own}
+    keys = {key: value for key, value in source.items() if key not in File.model_fields}
+    file = {key: value for key, value in source.items() if key not in keys}
     selection = Selection.parse(
-        {k: own.pop(k) for k in Selection.model_fields if k in own}, setting
+        {k: keys.pop(k) for k in Selection.model_fields if k in keys}, setting
     )
     marked = tuple(selection.leave_out or ())
-    if setting == "choices" and own.keys() & Trials.model_fields.keys() - {"person"}:
-        trials = Trials.parse(own, setting)
+    if setting == "choices" and keys.keys() & Trials.model_fields.keys() - {"person"}:
+        trials = Trials.parse(keys, setting)
         table = read_table(file, setting, (*trials.headers, *marked), limits.ANSWER_ROWS)
         return one_row_for_each_outcome(selected(table, selection, ["question"]), trials)
-    person = own.pop("person", None)
+    person = keys.pop("person", None)
     wanted += marked if person is None else (*marked, str(person))
-    table = selected(read_table(file | own, setting, wanted, limits.ANSWER_ROWS), selection)
+    table = selected(read_table(file | keys, setting, wanted, limits.ANSWER_ROWS), selection)
     if person is None:
         return table
     table.column(str(person))
@@ -84,8 +84,8 @@ def read_questionnaire(
 ) -> Questionnaire:
     """Every question of the tables under each setting, blank or not."""
     entries, notes, warnings, accounts = [], [], [], []
-    for setting, own in sources.items():
-        for source in own:
+    for setting, listed in sources.items():
+        for source in listed:
             if isinstance(source, Answer):
                 entries.append(Entry(source))
                 continue
@@ -93,7 +93,7 @@ def read_questionnaire(
             marks = source.labels(REPLACES, required=False) if source.has(REPLACES) else None
             for answer in found.answers:
                 rows = found.rows[answer.question]
-                marked = marks is not None and any(marks[own[0]] for own in rows.values())
+                marked = marks is not None and any(marks[option[0]] for option in rows.values())
                 entries.append(Entry(answer, source, rows, marked and setting == "choices"))
             if found.answers and person is not None and not source.has("person"):
                 notes.append(f"{source.name} has no column 'person', so all its rows count.")
@@ -103,7 +103,7 @@ def read_questionnaire(
                 accounts[-1] = replace(accounts[-1], person=person, rows_of_others=others)
             notes += found.notes
             warnings += found.warnings
-    tables = [s for own in sources.values() for s in own if isinstance(s, Table)]
+    tables = [s for listed in sources.values() for s in listed if isinstance(s, Table)]
     notes += _check_people([t for t in tables if t.has("person") and len(t)], person)
     entries = _with_replacements(_renumbered(entries, tables), notes, warnings)
     counts = Counter(entry.answer.name for entry in entries)
@@ -115,7 +115,7 @@ def read_questionnaire(
 
 
 def _rows_of_others(table: Table, found: Parsed) -> int:
-    rows = [row for options in found.rows.values() for own in options.values() for row in own]
+    rows = [row for options in found.rows.values() for option in options.values() for row in option]
     if table.origin and table.origin.reshaped:  # each row keeps the name of its trial's
         return int(table.rows.nunique() - table.rows[rows].nunique())
     return len(table) - len(rows)
@@ -125,7 +125,10 @@ def _check_people(tables: list[Table], person: str | None) -> list[str]:
     lacking = [table for table in tables if holds_others_only(table, person)]
     if lacking and len(lacking) == len(tables):
         people = listing(dict.fromkeys(tables[0].labels("person")))
-        raise InputError(f"{tables[0].name}: there is no person {person!r}; it holds {people}.")
+        raise InputError(
+            f"{tables[0].name}: there is no person {person!r}; it holds {people}. To interview "
+            "someone new: prgsr ask --person NAME"
+        )
     if person is None and len({person_key(table.labels("person")[0]) for table in tables}) > 1:
         names = listing(table.name for table in tables)
         raise InputError(f"{names} hold the answers of different people. Set `person`.")
@@ -137,12 +140,14 @@ def _renumbered(entries: list[Entry], tables: list[Table]) -> list[Entry]:
     taken = {e.answer.name for e in entries if not (e.replaces or (e.table and e.table.numbered))}
     entries = list(entries)
     for place, table in enumerate(tables, 1):
-        own = {at: e.answer for at, e in enumerate(entries) if e.table is table and table.numbered}
-        names = {answer.name for answer in own.values()}
+        numbered = {
+            at: e.answer for at, e in enumerate(entries) if e.table is table and table.numbered
+        }
+        names = {answer.name for answer in numbered.values()}
         if not names & taken:
             taken |= names
             continue
-        for at, answer in own.items():
+        for at, answer in numbered.items():
             renamed = replace(answer, question=f"t{place}-{answer.question}")
             entries[at] = replace(entries[at], answer=renamed)
     return entries

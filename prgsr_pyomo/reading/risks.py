@@ -26,7 +26,7 @@ NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True)
-class Sizes:
+class Severity:
     """An event passes `passed_with(p)` with the chance p, before its risk's `cap`."""
 
     rate: float
@@ -85,14 +85,14 @@ class Risk(Selection):
             raise error.at(f"risk {name!r}") from None
         return self.model_copy(update={"file": table})
 
-    def sizes(self, unit: tuple[float, str]) -> Sizes:
+    def sizes(self, unit: tuple[float, str]) -> Severity:
         """`unit` is the problem's `scale` and `currency`."""
         rate = self.rate or 1 / (self.once_in or np.inf)
         if self.file is not None:
             return self._past(rate, self._rows(unit))
         if self.distribution is None:
             ends = (self.low or self.loss, self.high or self.loss)
-            return Sizes(rate, partial(distributions.between, *ends))
+            return Severity(rate, partial(distributions.between, *ends))
         source = self.distribution
         if isinstance(source, str):
             source = distributions.named(source, self.parameters or {})
@@ -108,7 +108,7 @@ class Risk(Selection):
             raise InputError(
                 "this `distribution` has no mean. Set `cap`, the most that one event can cost."
             )
-        return Sizes(rate, partial(distributions.passed_with, source))
+        return Severity(rate, partial(distributions.passed_with, source))
 
     def _rows(self, unit: tuple[float, str]) -> OwnRows:
         return OwnRows(
@@ -120,7 +120,7 @@ class Risk(Selection):
             as_is=self.as_is,
         )
 
-    def _past(self, rate: float, rows: OwnRows) -> Sizes:
+    def _past(self, rate: float, rows: OwnRows) -> Severity:
         columns = self.column or amount_column(self.file, None, "loss", rows)[:1]
         found = read_scenarios(self.file, columns, rows)
         amounts = claim_amounts(found)
@@ -136,7 +136,7 @@ class Risk(Selection):
                 )
         years = self.years or len(amounts) / rate
         past = PastClaims(np.sort(amounts)[::-1], years, self.tail_above)
-        return Sizes(len(amounts) / years, past.passed_with, past, found)
+        return Severity(len(amounts) / years, past.passed_with, past, found)
 
 
 def _named(given: Any) -> dict[str, Risk]:

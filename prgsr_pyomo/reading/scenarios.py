@@ -114,7 +114,7 @@ def read_scenarios(
     roles = [header_key(name) for name in (*names, settings.period) if name]
     if len(set(roles)) < len(roles):
         raise InputError(f"{table.name}: amounts, `weight` and `period` need different columns.")
-    table = selected(table, settings, ["index"] * (table.layout is None))
+    table = selected(table, settings, [] if table.layout else ["index"])
     found = Scenarios(table, None, np.empty((0, 0)), None, list(table.notes), list(table.warnings))
     with remarks_kept(found):
         rows = _fill(found, table, columns, chance, settings, spoken_for)
@@ -155,7 +155,7 @@ def _fill(
             table.fail(row, name, "the amount is too large to work with.")
     found.weights = None if weights is None else weights[kept]
     doubts = suspects.remarks(
-        suspects.Losses(
+        suspects.LossRows(
             table=table,
             columns=columns,
             kept=kept,
@@ -240,7 +240,7 @@ def _complete_rows(
                 f"for an amount of 0, write 0.{LEAVE_OUT}"
             )
     most = sorted(counts, key=counts.__getitem__, reverse=True) if len(numbers) > 1 else []
-    where = f" Gaps: {listing((f'{counts[n]:,} under {n!r}' for n in most), 3)}." * bool(most)
+    where = f" Gaps: {listing((f'{counts[n]:,} under {n!r}' for n in most), 3)}." if most else ""
     if lacking.all():
         raise InputError(f"{table.name}: `missing` leaves out every row.{where}")
     if not lacking.any():
@@ -284,14 +284,18 @@ class _Periods:
         if found.weights is None or chance is None:
             found.weights = np.append(np.ones(seen), quiet) if quiet else None
             return
-        own = found.weights[firsts]
+        of_periods = found.weights[firsts]
         rows: Positions = np.arange(len(self._table))[kept]
-        for row in rows[~np.isclose(found.weights, own[codes], rtol=EXACT_SUM, atol=0)][
+        for row in rows[~np.isclose(found.weights, of_periods[codes], rtol=EXACT_SUM, atol=0)][
             :1
         ].tolist():
             cause = "it differs from that of an earlier row of its period. A period has one weight."
             self._table.fail(row, chance, cause)
-        found.weights = np.append(own, self._quiet_weight(own, quiet, found)) if quiet else own
+        found.weights = (
+            np.append(of_periods, self._quiet_weight(of_periods, quiet, found))
+            if quiet
+            else of_periods
+        )
 
     def _quiet(self, present: Positions, found: Scenarios) -> int:
         name, periods, seen = self._table.name, self._settings.periods, len(present)
@@ -314,21 +318,22 @@ class _Periods:
             )
         return periods - seen
 
-    def _quiet_weight(self, own: Array, quiet: int, found: Scenarios) -> float:
+    def _quiet_weight(self, weights: Array, quiet: int, found: Scenarios) -> float:
         """What the other periods leave of 1, or their own weight if they all have the same."""
-        rest, equal = 1 - own.sum(), np.allclose(own, own[0], rtol=EXACT_SUM, atol=0)
+        rest, equal = 1 - weights.sum(), np.allclose(weights, weights[0], rtol=EXACT_SUM, atol=0)
         if self._settings.weight is None:
             return max(rest, 0.0)
-        name, whole = self._table.name, own[0] * (len(own) + quiet)
+        name, whole = self._table.name, weights[0] * (len(weights) + quiet)
         if equal and (rest <= 0 or abs(whole - 1) <= MOST_ROUNDING):
-            return quiet * own[0]
+            return quiet * weights[0]
         if rest < -EXACT_SUM:
             raise InputError(
                 f"{name}: the weights say nothing of the {quiet:,} periods that have no row. Add "
                 "a row of 0 for them, or give each period's probability as its `weight`."
             )
+        advice = " For equally likely periods, remove `weight`." if equal else ""
         (found.warnings if equal else found.notes).append(
             f"{name}: the weights were taken as probabilities, which leaves {rest:.6g} for the "
-            "periods that have no row." + " For equally likely periods, remove `weight`." * equal
+            f"periods that have no row.{advice}"
         )
         return max(rest, 0.0)

@@ -32,14 +32,16 @@ def of_risks(
     sizes, notes, warnings, accounts = {}, [], [], []
     for name, risk in risks.items():
         try:
-            own = sizes[name] = risk.sizes(unit)
+            of_risk = sizes[name] = risk.sizes(unit)
         except InputError as error:
             raise error.at(f"risk {name!r}") from None
-        if own.past and own.read and own.read.account:
-            accounts.append(replace(own.read.account.as_losses(unit[0]), role="risks", risk=name))
-            notes += own.read.notes
-            warnings += own.read.warnings
-            for is_grave, text in own.past.remarks(risk.cap or np.inf):
+        if of_risk.past and of_risk.read and of_risk.read.account:
+            accounts.append(
+                replace(of_risk.read.account.as_losses(unit[0]), role="risks", risk=name)
+            )
+            notes += of_risk.read.notes
+            warnings += of_risk.read.warnings
+            for is_grave, text in of_risk.past.remarks(risk.cap or np.inf):
                 (warnings if is_grave else notes).append(f"risk {name!r}: {text}")
 
     def size_of(name: str, chances: Array) -> Array:
@@ -52,12 +54,12 @@ def of_risks(
             chances[among] = size_of(name, chances[among])
         return chances
 
-    rates = np.array([own.rate for own in sizes.values()])
+    rates = np.array([size.rate for size in sizes.values()])
     bands = np.geomspace(RAREST_YEAR * min(rates.max(), 1), rates.max(), 16)
     cuts = np.minimum(np.append(0, bands) / rates[:, None], 1)
     order = np.tile(bands, (len(rates), 1))
     claims, weights = simulate(Events(rates, size, cuts, order), years, seed)
-    past = {name: own.past for name, own in sizes.items() if own.past}
+    past = {name: size.past for name, size in sizes.items() if size.past}
     found = Years(replace(claims, names=tuple(risks)), weights, tuple(risks), rates, past)
     tops = {name: float(size_of(name, np.array([RAREST_YEAR]))[0]) for name in risks}
     top = max(tops, key=lambda name: (tops[name], name in past))

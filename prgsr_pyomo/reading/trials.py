@@ -18,7 +18,7 @@ from . import units
 from .labels import Label, code_key
 from .probabilities import ROUND_OFF, possible
 from .selection import Labels, as_is
-from .suspects import Offers, remarks
+from .suspects import AnswerRows, remarks
 from .unused import unused, words
 
 Operand = str | Number
@@ -27,7 +27,7 @@ Operands = Annotated[
 ]
 
 
-class Option(Settings):
+class OptionColumns(Settings):
     """A lottery. Each term is a header or a number; a minus turns the sign of an amount."""
 
     amounts: Annotated[Operands, Field(min_length=1)]
@@ -61,15 +61,15 @@ class Trials(Settings):
     """Where a table with one row for each choice keeps what."""
 
     kind: Literal["loss", "payoff"]
-    a: Option
-    b: Option
+    a: OptionColumns
+    b: OptionColumns
     chosen: Chosen
     person: Label | None = None
     question: Label | None = None
     missing: Codes = ()
 
     @property
-    def options(self) -> dict[str, Option]:
+    def options(self) -> dict[str, OptionColumns]:
         return {"a": self.a, "b": self.b}
 
     @property
@@ -96,7 +96,7 @@ def one_row_for_each_outcome(table: Table, trials: Trials) -> Table:
             f"{table.name}: {idle.sum():,} rows with no lottery were skipped, from row "
             f"{table.rows[idle.argmax()]}."
         )
-        table, numbers = table.take(kept), {name: own[kept] for name, own in numbers.items()}
+        table, numbers = table.take(kept), {name: column[kept] for name, column in numbers.items()}
     taken = _taken(table, trials)
     labels = {"question": table.labels(trials.question) if trials.question else kept + 1}
     if person:
@@ -119,7 +119,7 @@ def one_row_for_each_outcome(table: Table, trials: Trials) -> Table:
     rows = pd.concat(parts).sort_index(kind="stable")
     each = np.arange(len(table)), list(numbers.values()), np.ones(len(table)), taken != ""
     warnings += [*cautions, *_signs(table, trials, numbers)]
-    warnings += remarks(Offers(table, trials.headers, person, *each)).warnings
+    warnings += remarks(AnswerRows(table, trials.headers, person, *each)).warnings
     used = (*origin.used, *trials.headers, *filter(None, [person]))
     renamed = {"chosen": trials.chosen.column}
     return Table(
@@ -143,10 +143,10 @@ def _idle_rows(table: Table, trials: Trials, numbers: dict[str, Array]) -> tuple
     """
     options = trials.options.values()
     terms = [[_header(table, term) for term in _named(option.amounts)] for option in options]
-    terms = [own for own in terms if own] or [list(numbers)] * bool(numbers)
+    terms = [term for term in terms if term] or ([list(numbers)] if numbers else [])
     if not terms:
         return np.zeros(len(table), dtype=bool), []
-    gaps = np.array([np.isnan([numbers[name] for name in own]).all(axis=0) for own in terms])
+    gaps = np.array([np.isnan([numbers[name] for name in term]).all(axis=0) for term in terms])
     lacking, empty = gaps.any(axis=0), gaps.all(axis=0)
     if not lacking.any():
         return np.zeros(len(table), dtype=bool), []
@@ -190,7 +190,7 @@ def _numbers(table: Table, trials: Trials) -> dict[str, Array]:
 
 
 def _outcomes(
-    table: Table, name: str, option: Option, numbers: dict[str, Array]
+    table: Table, name: str, option: OptionColumns, numbers: dict[str, Array]
 ) -> Iterator[tuple[Array, Array]]:
     """Each outcome's amounts and chances. An amount is NaN where the outcome is not offered."""
 
@@ -200,9 +200,9 @@ def _outcomes(
         return numbers[term] if table.has(term) else -numbers[_header(table, term)]
 
     amounts, chances = list(map(values, option.amounts)), []
-    for term, own in zip(option.probabilities, amounts, strict=False):
+    for term, amount in zip(option.probabilities, amounts, strict=False):
         if isinstance(term, str):
-            table.refuse_gaps(term, np.isnan(numbers[term]) & ~np.isnan(own))
+            table.refuse_gaps(term, np.isnan(numbers[term]) & ~np.isnan(amount))
         elif not 0 <= term <= 1:
             raise InputError(f"{table.name}: option {name} has a probability of {term:g}.")
         chances.append(possible(table, np.nan_to_num(values(term)), str(term)))
@@ -212,9 +212,9 @@ def _outcomes(
             cause = f"the probabilities of option {name} add up to {1 - rest[row]:g}."
             table.fail(row, str(option.probabilities[-1]), cause)
         chances.append(np.where(rest < SUMMATION, 0.0, rest.round(15)))
-    for term, own, chance in zip(option.amounts, amounts, chances, strict=True):
+    for term, amount, chance in zip(option.amounts, amounts, chances, strict=True):
         if isinstance(term, str):
-            table.refuse_gaps(_header(table, term), np.isnan(own) & (chance > 0))
+            table.refuse_gaps(_header(table, term), np.isnan(amount) & (chance > 0))
     for row in np.flatnonzero(np.isnan(amounts).all(axis=0))[:1].tolist():
         table.fail(row, _header(table, str(option.amounts[0])), f"option {name} has no outcome.")
     return zip(amounts, chances, strict=True)

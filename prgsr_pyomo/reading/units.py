@@ -177,7 +177,7 @@ def in_prospect(table: Table, columns: Sequence[str], scale: float, currency: st
     for column, unit in doubted.items() if scale == 1 else ():
         if not str(unit):
             continue
-        silence = as_is(*(name for name, own in doubted.items() if own == unit))
+        silence = as_is(*(name for name, found_unit in doubted.items() if found_unit == unit))
         if unit.factor not in (1, said.factor):
             yield (
                 f"{table.name}: the column {column!r} seems to be in {unit}, but its numbers were "
@@ -215,7 +215,9 @@ def in_labels(others: Sequence[Unused], scale: float, currency: str) -> Iterator
         if len(found) < len(texts[:50]):
             continue
         first, silence = found[0], as_is(other.header)
-        if any(first.factor != own.factor or clash(first.currency, own.currency) for own in found):
+        if any(
+            first.factor != unit.factor or clash(first.currency, unit.currency) for unit in found
+        ):
             yield (
                 f"{other} holds {listing(texts, 4)}, but all rows were read in one unit. Convert "
                 f"the amounts, or set {silence} if they are in one already."

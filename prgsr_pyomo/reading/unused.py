@@ -175,8 +175,8 @@ class Sample:
         labelling = (replace(o, cells=o.cells.take(rows)) for o in others if o.may_label)
         varied = (other for other in islice(labelling, 5 * MOST_LABELS) if other.levels > 1)
         labels = list(islice(varied, MOST_LABELS))
-        own = Unused(table, period[0], table.column(period[0]).take(rows)) if period else None
-        return cls(table, rows, amounts[: at[-1] + 1].sum(axis=1)[at], labels, own)
+        periods = Unused(table, period[0], table.column(period[0]).take(rows)) if period else None
+        return cls(table, rows, amounts[: at[-1] + 1].sum(axis=1)[at], labels, periods)
 
     @property
     def repeating(self) -> list[Unused]:

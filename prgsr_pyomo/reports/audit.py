@@ -93,8 +93,10 @@ def _name(table: Table) -> str:
 def tables_of(problem: Problem) -> Iterator[tuple[str, Table]]:
     """Each table, with the setting that gave it."""
     sources = [("prospect", problem.prospect), ("quotes", problem.quotes)]
-    sources += [(f"risks.{name}", own.file) for name, own in problem.risks.items()]
-    sources += [(f"alternatives.{name}", own.file) for name, own in problem.alternatives.items()]
+    sources += [(f"risks.{name}", risk.file) for name, risk in problem.risks.items()]
+    sources += [
+        (f"alternatives.{name}", offer.file) for name, offer in problem.alternatives.items()
+    ]
     sources += [(key, source) for key in KINDS for source in getattr(problem, key)]
     for person in (problem, *problem.candidates):
         sources += [(f"weighting.{s}", getattr(person, s).table) for s in ("losses", "gains")]
@@ -125,12 +127,12 @@ def _inputs(problem: Problem) -> Iterator[dict[str, str]]:
         if table.source and (digest := _of_file(table.source)):
             yield entry(role, _name(table), digest, "the file")
         else:
-            cells = pd.DataFrame({at: own.tolist() for at, own in enumerate(table.columns)})
+            cells = pd.DataFrame({at: column.tolist() for at, column in enumerate(table.columns)})
             text = cells.to_csv(index=False, header=list(table.headers), lineterminator="\n")
             of = CHANGED if table.source else "its cells, as CSV"
             yield entry(role, _name(table), _sha256(text.encode()), of)
     for key in KINDS:
-        if parsed := [own for own in getattr(problem, key) if isinstance(own, Answer)]:
+        if parsed := [answer for answer in getattr(problem, key) if isinstance(answer, Answer)]:
             text = repr(
                 [
                     (a.name, _plain([vars(x) for x in a.lotteries]), a.chosen, a.low, a.high)

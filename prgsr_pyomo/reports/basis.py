@@ -67,7 +67,7 @@ def answers(problem: Problem, binding: Sequence[str], name: str = "") -> Iterato
         rows[answer.name] = label, text, stamp.answered.replace("T", " ") if stamp else ""
     width = 2 + any(row[2] for row in rows.values())
     header, whose = ("Answer", "Question", "Time")[:width], f" of {name}" if name else ""
-    if most := [rows[own][:width] for own in binding if own in rows][:MOST_BINDING]:
+    if most := [rows[name][:width] for name in binding if name in rows][:MOST_BINDING]:
         why = "These do most to hold the figure down. Check them first."
         yield Section(f"The answers{whose} that matter most", [why, [header, *most]])
     listed: list[Any] = [[header, *(row[:width] for row in list(rows.values())[:MOST_ANSWERS])]]
@@ -86,12 +86,19 @@ def assumptions(problem: Problem, shape: Shape | None, edited: Sequence[str]) ->
         texts.append(f"The value function has no formula. {shape.words}")
     texts += preference_set(problem).words.assumptions
     for side in () if problem.candidates else SIDES[: 1 if problem.rank_dependent else 2]:
-        own = getattr(problem.ranges, side)
-        how = "is learnt from the answers" if own.learnt else "is fixed"
-        plain = not (own.function or own.table is not None) and own.family in (None, "identity")
+        weighting = getattr(problem.ranges, side)
+        how = "is learnt from the answers" if weighting.learnt else "is fixed"
+        plain = not (weighting.function or weighting.table is not None) and weighting.family in (
+            None,
+            "identity",
+        )
         how = "takes chances at face value" if plain else how
-        family = f", within the {own.family} family" if own.learnt else ""
-        radius = f", and may lie up to a radius of {own.radius:g} from that" if own.radius else ""
+        family = f", within the {weighting.family} family" if weighting.learnt else ""
+        radius = (
+            f", and may lie up to a radius of {weighting.radius:g} from that"
+            if weighting.radius
+            else ""
+        )
         texts.append(f"The weighting of {side} {how}{family}{radius}.")
     if edited:
         texts.append(f"The analyst's own edits to {', '.join(edited)} count too.")

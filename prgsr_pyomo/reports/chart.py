@@ -33,13 +33,13 @@ class Chart:
 
     @classmethod
     def of(cls, caption: str, losses: Mapping[str, Lottery], currency: str) -> Self:
-        rarest = min(own.probabilities[-1] for own in losses.values())
+        rarest = min(loss.probabilities[-1] for loss in losses.values())
         decades = max(math.ceil(-math.log10(max(rarest, RAREST)) - 0.01), 1)
         shares = np.linspace(0, 1, STEPS)
         chances = 0.5 * (2 * 10.0**-decades) ** shares
         curves = {
-            n: own.losses[np.searchsorted(-own.above(), -chances, "right")]
-            for n, own in losses.items()
+            n: loss.losses[np.searchsorted(-loss.above(), -chances, "right")]
+            for n, loss in losses.items()
         }
         every = np.concatenate(list(curves.values()))
         least = max(every[every > 0].min(initial=np.inf), every.max() / 10**4)
@@ -64,9 +64,9 @@ class Chart:
 
         lines = {
             name: " ".join(
-                f"{100 * x:.1f},{y:.1f}" for x, y in zip(shares, height(own), strict=True)
+                f"{100 * x:.1f},{y:.1f}" for x, y in zip(shares, height(curve), strict=True)
             )
-            for name, own in curves.items()
+            for name, curve in curves.items()
         }
         years = [2, *(10**power for power in range(decades, 0, -1 if decades < 4 else -2))]
         across = [(100 * math.log(n / 2) / math.log(10**decades / 2), f"{n:,}") for n in years]

@@ -54,12 +54,14 @@ def of_choice(found: Comparison, doubt: Resampling | None) -> FirstPage:
 
 
 def _offer(found: Comparison, name: str) -> Offer:
-    problem, own = found.problem, found.problem.offers.costs.loc[name]
-    amounts = [shown_cost(problem, x) for x in own[["mean_cost", "kept_1_in_10", "kept_1_in_200"]]]
+    problem, costs = found.problem, found.problem.offers.costs.loc[name]
+    amounts = [
+        shown_cost(problem, x) for x in costs[["mean_cost", "kept_1_in_10", "kept_1_in_200"]]
+    ]
     aside = "set aside, as more than can be borne" if name in found.set_aside else ""
     terms = "; ".join(filter(None, (aside, problem.offers.terms(name))))
     return Offer(
-        name, terms, [stated(own["premium"], problem.currency), *amounts], name == found.choice
+        name, terms, [stated(costs["premium"], problem.currency), *amounts], name == found.choice
     )
 
 
@@ -105,8 +107,8 @@ def _why(found: Comparison) -> str:
             return "the same"
         return f"{shown_cost(problem, abs(gap))} {'more' if gap > 0 else 'less'}"
 
-    own, rival = (problem.offers.kept(name) for name in (choice, other))
-    gaps = {years: own.quantile(1 / years) - rival.quantile(1 / years) for years in BAD_YEARS}
+    taken, rival = (problem.offers.kept(name) for name in (choice, other))
+    gaps = {years: taken.quantile(1 / years) - rival.quantile(1 / years) for years in BAD_YEARS}
     years = next((years for years, gap in gaps.items() if abs(gap) > found.tolerance), BAD_YEAR)
     return (
         f"Against the next best, “{other}”, it costs {compared(costs[choice] - costs[other])} on "
@@ -134,19 +136,19 @@ def _reserve(found: Comparison) -> str:
         sure = shown_cost(problem, kept.least)
         return f"It leaves {sure} to bear for sure, so no further reserve is needed."
     try:
-        forms = [own.form.on_domain(measure=Shortfall.at(kept)) for own in found.verdict.people]
+        forms = [pairs.form.on_domain(measure=Shortfall.at(kept)) for pairs in found.verdict.people]
         lows, highs = ([find(goal_of(form, d, ROUGH)) for form in forms] for d in (BEST, WORST))
     except InputError:  # a given domain need not hold the shortfall risk
         return ""
-    low, high = max(lows, key=lambda own: own.level), max(highs, key=lambda own: own.level)
+    low, high = max(lows, key=lambda end: end.level), max(highs, key=lambda end: end.level)
     if at_the_extreme(high.goal, high.found):
         return (
             "The answers don't yet say what reserve to hold with it, "
             "short of all that could be left to bear."
         )
     least, most = (
-        shown_cautiously(problem, own.found.dual + kept.least, rounded, own.resolution)
-        for own, rounded in ((low, math.floor), (high, math.ceil))
+        shown_cautiously(problem, end.found.dual + kept.least, rounded, end.resolution)
+        for end, rounded in ((low, math.floor), (high, math.ceil))
     )
     enough = "" if problem.fully_known or least == most else f", and as little as {least} might"
     return (

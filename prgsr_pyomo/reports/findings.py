@@ -63,8 +63,8 @@ def _figure(problem: Problem, how: dict[str, Any], tolerance: float) -> Findings
         summarise(result, best),
         _the_loss(problem),
         {
-            name: list(own.binding["answer"])
-            for name, own in (result.members or {"": result}).items()
+            name: list(member.binding["answer"])
+            for name, member in (result.members or {"": result}).items()
         },
         doubt,
         f"the {'' if problem.fully_known else 'robust '}{problem.risk_measure.title}",
@@ -96,18 +96,18 @@ def _card(problem: Problem) -> list[str | Rows]:
     """Every offer as quoted, and their premiums by deductible and limit where they form a grid."""
     offers, currency = problem.alternatives, problem.currency
     rows = [
-        (name, problem.offers.terms(name), stated(own.price, currency))
-        for name, own in offers.items()
+        (name, problem.offers.terms(name), stated(offer.price, currency))
+        for name, offer in offers.items()
     ]
     parts: list[str | Rows] = [[("Offer", "Terms", "Premium"), *rows]]
     cells = [
         (
-            own.deductible or 0.0,
-            float("inf") if own.limit is None else own.limit,
-            stated(own.price, currency),
+            offer.deductible or 0.0,
+            float("inf") if offer.limit is None else offer.limit,
+            stated(offer.price, currency),
         )
-        for own in offers.values()
-        if own.is_cover and own.given().keys() <= {"deductible", "limit", "premium", "per"}
+        for offer in offers.values()
+        if offer.is_cover and offer.given().keys() <= {"deductible", "limit", "premium", "per"}
     ]
     table = pd.DataFrame(cells, columns=["deductible", "limit", "premium"])
     sizes = table[["deductible", "limit"]].nunique()
@@ -118,7 +118,7 @@ def _card(problem: Problem) -> list[str | Rows]:
     ):
         grid = table.pivot(index="deductible", columns="limit", values="premium").fillna("")
         limits = ("No limit" if x == float("inf") else f"Limit {stated(x, currency)}" for x in grid)
-        lines = ((stated(x, currency), *own) for x, own in grid.iterrows())
+        lines = ((stated(x, currency), *cells) for x, cells in grid.iterrows())
         parts += ["The premiums, by deductible and limit:", [("Deductible", *limits), *lines]]
     return parts
 

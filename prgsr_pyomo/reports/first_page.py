@@ -58,7 +58,7 @@ class FirstPage:
 
     def place(self, bar: Bar) -> tuple[float, float]:
         """Where a bar starts, and its width, in hundredths of the picture's."""
-        amounts = [0.0, *(own.amount for own in self.bars)]
+        amounts = [0.0, *(bar.amount for bar in self.bars)]
         scale = 100 / (max(amounts) - min(amounts) or 1.0)
         return (min(bar.amount, 0) - min(amounts)) * scale, max(abs(bar.amount) * scale, 0.4)
 
@@ -74,14 +74,14 @@ def of_figure(result: Result, best: Result | None, doubt: Resampling | None) -> 
     def bar(label: str, amount: float, resolution: float = 0.0) -> Bar:
         return Bar(label, amount, shown_amount(problem, amount, resolution))
 
-    def end(label: str, own: Result) -> Bar:
-        return Bar(label, own.risk, shown_figure(own), own is result)
+    def end(label: str, found: Result) -> Bar:
+        return Bar(label, found.risk, shown_figure(found), found is result)
 
     bars = [bar("Average loss", problem.loss.mean)]
     bars += [end("Low end of the range", best)] if best and advice else []
     if result.likeliest_risk is not None:
         bars.append(bar("Best estimate", result.likeliest_risk, result.resolution))
-    bars += [end(f"High end for {name}", own) for name, own in result.members.items()]
+    bars += [end(f"High end for {name}", member) for name, member in result.members.items()]
     bars.append(end("The figure" if problem.fully_known else "High end of the range", result))
     caption = "The figures beside the average loss"
     cautions = cautions_of(problem, all_warnings(result, best), doubt)
@@ -109,10 +109,13 @@ def of_holdings(problem: Problem, decision: Decision, doubt: Resampling | None) 
     ]
     if len(rest := order[MOST_BARS:]):
         bars.append(bar(f"{len(rest)} others, together", held.iloc[rest].sum()))
-    own, before, cost = map(decision.shown, (decision.risk, decision.reference.risk, decision.cost))
+    after, before, cost = map(
+        decision.shown, (decision.risk, decision.reference.risk, decision.cost)
+    )
     texts = [
         f"{meaning(decision.result, reader_of(problem))} With {decision.reference_name} the figure "
-        f"is {before}, against {own} with these. Lower is better, and below zero means a net gain.",
+        f"is {before}, against {after} with these. Lower is better, and below zero means a net "
+        "gain.",
         "No other holdings within the limits do better."
         if decision.optimal
         else "They are the best that a search found. Others might do better.",
@@ -132,7 +135,7 @@ def cautions_of(
     problem: Problem, warnings: Sequence[str], doubt: Resampling | None, whole: Sequence[str] = ()
 ) -> list[str]:
     """Each warning by its first sentence, which names the cause. Those in `whole` come first."""
-    others = [text for text in warnings if not any(own in text for own in whole)]
+    others = [text for text in warnings if not any(caveat in text for caveat in whole)]
     texts = [
         *whole,
         *(re.split(r"(?<=[a-z)'\"]\.) (?=[A-Z])", text)[0] for text in others[:MOST_CAUTIONS]),

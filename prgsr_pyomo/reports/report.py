@@ -90,7 +90,9 @@ def written(
         .get_template("report.html")
         .render(
             first=found.first,
-            sections=_sections(problem, found, [own["name"] for own in record["edited_models"]]),
+            sections=_sections(
+                problem, found, [model["name"] for model in record["edited_models"]]
+            ),
             record=record,
             settings={k: json.dumps(v, ensure_ascii=False) for k, v in record["settings"].items()},
             run=json.dumps(record["run"], ensure_ascii=False),
@@ -124,7 +126,7 @@ def _sections(problem: Problem, found: Findings, edited: list[str]) -> list[Sect
         *([Section("The offers", found.card)] if found.card else []),
         Section("Warnings", plain(found.warnings) or ["There are none."]),
         Section("The loss", [found.chart, *doubt]),
-        *(Section(*own) for own in risks.sections(problem)),
+        *(Section(*part) for part in risks.sections(problem)),
         basis.how_read(problem),
         basis.assumptions(problem, found.shape, edited),
         Section("What is and is not proven", [*(found.proof or [PROVEN]), *noisy]),

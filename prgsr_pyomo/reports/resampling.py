@@ -45,7 +45,7 @@ class Resampling:
 
 def of_result(result: Result) -> Resampling | None:
     """None unless the loss is a sample of equally likely scenarios."""
-    problem, loss = result.own.problem, result.problem.loss
+    problem, loss = result.deciding.problem, result.problem.loss
 
     def measure(counts: Array) -> Measure:
         return problem.risk_measure.of(Lottery(loss.losses[counts > 0], counts[counts > 0]))
@@ -60,7 +60,7 @@ def of_comparison(comparison: Compared, how: Mapping[str, Any]) -> Resampling | 
     problem, choice, rival = comparison.problem, comparison.choice, comparison.rival
     losses, base = problem.offers.losses, problem.offers.losses[""]
     point = losses[problem.reference] if problem.reference else None
-    if not all(base.matches(own) for own in (losses[choice], losses[rival], point or base)):
+    if not all(base.matches(loss) for loss in (losses[choice], losses[rival], point or base)):
         return None
 
     def counted(name: str, counts: Array) -> Lottery:
@@ -70,7 +70,7 @@ def of_comparison(comparison: Compared, how: Mapping[str, Any]) -> Resampling | 
         return Measure(counted(choice, counts), counted(rival, counts))
 
     members = comparison.members.values() or [comparison]
-    worst = max(members, key=lambda own: own.verdict.needs(choice, rival)[0])
+    worst = max(members, key=lambda member: member.verdict.needs(choice, rival)[0])
     if (worst.choice, worst.rival) != (choice, rival):
         return None
     masses = np.ones(len(base.amounts)) if base.weights is None else base.weights

@@ -63,7 +63,7 @@ class Facts:
     find_best: Callable[[], Any] | None = None
 
     @property
-    def own(self) -> Self:
+    def deciding(self) -> Self:
         """The result of the member who sets a group's figure, or else this one."""
         return self.members[self.member] if self.member else self
 
@@ -108,5 +108,5 @@ class Facts:
             "parameters": None if self.parameters is None else self.parameters.to_dict("index"),
             "binding": list(self.binding["answer"]),
             "member": self.member,
-            "members": {name: own.to_dict() for name, own in self.members.items()},
+            "members": {name: member.to_dict() for name, member in self.members.items()},
         }

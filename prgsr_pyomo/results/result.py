@@ -81,8 +81,8 @@ class Result(Facts):
         try:
             return summarise(self, self.best)
         except PrgsrError as error:
-            own = summarise(self)
-            return Summary(own.headline, [*own.parts, f"The best case was not found: {error}"])
+            worst = summarise(self)
+            return Summary(worst.headline, [*worst.parts, f"The best case was not found: {error}"])
 
     def __repr__(self) -> str:
         return str(self._summary())

@@ -119,12 +119,12 @@ def summarise(result: Facts, best: Facts | None = None, without: float | None = 
 def _members(result: Facts, best: Facts | None) -> Rows:
     members, problem = result.members.values(), result.problem
     cells = [("Best case", *map(shown_figure, best.members.values()))] if best else []
-    if None not in (own.likeliest_risk for own in members):
+    if None not in (member.likeliest_risk for member in members):
         cells.append(
             ("Likeliest", *(shown_amount(problem, x.likeliest_risk, x.resolution) for x in members))
         )
     cells.append((title_of(result), *map(shown_figure, members)))
-    counts = ("Answers", *(str(len(own.problem.answers)) for own in result.members.values()))
+    counts = ("Answers", *(str(len(member.problem.answers)) for member in result.members.values()))
     return list(zip(("Member", *result.members), counts, *cells, strict=True))
 
 
@@ -134,8 +134,12 @@ def disagreement(result: Facts, best: Facts | None) -> list[str]:
     if best:
         apart = [
             f"{name}'s lies wholly above {spoken(lower)}"
-            for name, own in best.members.items()
-            if (lower := [f"{n}'s" for n, other in result.members.items() if other.risk < own.risk])
+            for name, member in best.members.items()
+            if (
+                lower := [
+                    f"{n}'s" for n, other in result.members.items() if other.risk < member.risk
+                ]
+            )
         ]
         texts = [
             f"The highest figure is {result.member}'s and the lowest {best.member}'s. "

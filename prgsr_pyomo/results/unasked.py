@@ -20,9 +20,9 @@ MATERIAL = 0.25
 def at_stake(problem: Problem, *losses: Lottery) -> float:
     """What the steeper v could add to the first loss, or take off it against a second."""
     asked = largest_asked(problem.answers)
-    if not asked or max(own.largest for own in losses) <= WELL_BEYOND * asked:
+    if not asked or max(loss.largest for loss in losses) <= WELL_BEYOND * asked:
         return 0.0
-    first, *other = (own.probabilities @ np.maximum(own.losses - asked, 0) for own in losses)
+    first, *other = (loss.probabilities @ np.maximum(loss.losses - asked, 0) for loss in losses)
     return STEEPER * abs(float(first - sum(other)))
 
 

@@ -109,9 +109,9 @@ def shown_figure(result: Facts, sign: int = 1) -> str:
 
 
 def meaning(result: Facts, whom: str) -> str:
-    problem, (own, sign) = result.problem, phrases(result.problem, result.risk)
+    problem, (said, sign) = result.problem, phrases(result.problem, result.risk)
     is_equal = problem.fully_known or result.case == "best"
-    return own.meaning.format(
+    return said.meaning.format(
         cash=shown_figure(result, sign),
         whom=whom,
         wealth=problem.wealth,
@@ -121,11 +121,11 @@ def meaning(result: Facts, whom: str) -> str:
 
 def headline_and_advice(result: Facts, best: Facts | None) -> tuple[str, str]:
     """For the range from the best case to the result. One figure needs no advice."""
-    own, sign = phrases(result.problem, result.risk)
+    said, sign = phrases(result.problem, result.risk)
     low, high = [shown_figure(end, sign) for end in (best or result, result)][::sign]
     span = high if low == high else f"{low} to {high}"
     if not (best or result.problem.fully_known):
         span = f"{'at most' if sign > 0 else 'at least'} {span}"
-    return own.headline.format(span=span), own.advice.format(
+    return said.headline.format(span=span), said.advice.format(
         low=low, high=high
     ) if low != high else ""

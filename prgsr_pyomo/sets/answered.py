@@ -107,7 +107,9 @@ def once_for_the_loss(
         return None
     measure = form.measure.summarised(MOST_OUTCOMES)
     lotteries = filter(None, (measure.loss, measure.benchmark))
-    content = (x.tobytes() for own in lotteries for x in (own.losses, own.probabilities))
+    content = (
+        x.tobytes() for lottery in lotteries for x in (lottery.losses, lottery.probabilities)
+    )
     return form.remembered(work, measure.title, *content)
 
 

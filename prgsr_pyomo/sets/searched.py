@@ -68,13 +68,13 @@ class CredibleSet(NoisySet):
 
     @property
     def words(self) -> Description:
-        own, source = super().words, SOURCES[str(self.problem.prior)][1]
+        plain, source = super().words, SOURCES[str(self.problem.prior)][1]
         unproven = (
             "Preferences that fit attain this figure. A search found none that need {} cash, but "
             "it is not proven that none exist."
         )
-        assumptions = (*own.assumptions, f"Mistakes grow with the stakes. {source}")
-        return replace(own, assumptions=assumptions, unproven=unproven)
+        assumptions = (*plain.assumptions, f"Mistakes grow with the stakes. {source}")
+        return replace(plain, assumptions=assumptions, unproven=unproven)
 
     def _qualified(self, whom: str, basis: str) -> tuple[str, str]:
         return super()._qualified(whom, f"{basis}, and on {SOURCES[str(self.problem.prior)][0]}")

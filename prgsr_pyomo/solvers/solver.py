@@ -57,15 +57,15 @@ def options_for(name: str, options: Options | None) -> dict[str, Any]:
     if not isinstance(options or {}, Mapping):
         raise InputError(f'Give `options` as {{"name": value}}, not {options!r:.60}.')
     options = dict(options or {})
-    by_solver = {key: own for key, own in options.items() if isinstance(own, Mapping)}
+    by_solver = {key: value for key, value in options.items() if isinstance(value, Mapping)}
     for key in options if by_solver else ():
         if key not in by_solver or not (str(key).lower() in KNOWN or pyomo_finds(key)):
             raise InputError(
                 f"`options` holds a dict for each solver, but {key!r} is not a solver with a dict. "
                 f"{suggestion(str(key), KNOWN)}"
             )
-    own = (own for key, own in by_solver.items() if key.lower() == name.lower())
-    return dict(next(own, {})) if by_solver else options
+    named = (value for key, value in by_solver.items() if key.lower() == name.lower())
+    return dict(next(named, {})) if by_solver else options
 
 
 class Solver:

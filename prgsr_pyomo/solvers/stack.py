@@ -27,14 +27,16 @@ class Part:
         self._rows: list[tuple[Any, list[int], Sequence[float], Any]] = []
         column = {id(x): at for at, x in enumerate(variables)}
         rest = [(row, terms_of(row.body)) for row in active_rows(instance)]
-        while any(tied := [any(id(x) in column for x in own.linear_vars) for _, own in rest]):
-            for row, own in (pair for pair, is_tied in zip(rest, tied, strict=True) if is_tied):
-                for x in (x for x in own.linear_vars if id(x) not in column):
+        while any(tied := [any(id(x) in column for x in terms.linear_vars) for _, terms in rest]):
+            for row, terms in (pair for pair, is_tied in zip(rest, tied, strict=True) if is_tied):
+                for x in (x for x in terms.linear_vars if id(x) not in column):
                     column[id(x)] = len(column)
                     self._bounds.append(x.bounds)
-                low, high = (end if end is None else end - own.constant for end in (row.lb, row.ub))
-                columns = [column[id(x)] for x in own.linear_vars]
-                self._rows.append((low, columns, own.linear_coefs, high))
+                low, high = (
+                    end if end is None else end - terms.constant for end in (row.lb, row.ub)
+                )
+                columns = [column[id(x)] for x in terms.linear_vars]
+                self._rows.append((low, columns, terms.linear_coefs, high))
             rest = [pair for pair, is_tied in zip(rest, tied, strict=True) if not is_tied]
 
     def __len__(self) -> int:
@@ -42,13 +44,15 @@ class Part:
 
     def add_to(self, model: Instance) -> list[Any]:
         """Add a copy to a stack, and return its wanted variables."""
-        own = [model.x.add() for _ in self._bounds]
-        for variable, bounds in zip(own, self._bounds, strict=True):
+        variables = [model.x.add() for _ in self._bounds]
+        for variable, bounds in zip(variables, self._bounds, strict=True):
             variable.bounds = bounds
         for low, columns, factors, high in self._rows:
-            body = LinearExpression(linear_coefs=factors, linear_vars=[own[at] for at in columns])
+            body = LinearExpression(
+                linear_coefs=factors, linear_vars=[variables[at] for at in columns]
+            )
             model.rows.add((body, low) if low == high else (low, body, high))
-        return own[: self._wanted]
+        return variables[: self._wanted]
 
 
 def maxima(solver: Solver, tasks: Sequence[tuple[Part, Any]]) -> Iterator[Any]:

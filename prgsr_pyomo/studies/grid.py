@@ -81,7 +81,7 @@ def figure_of(table: pd.DataFrame) -> str:
 
 def _keys_of(problem: Problem) -> list[str]:
     """With the terms of each named part, such as "alternatives.full.premium"."""
-    groups = {key: own for key, own in problem.given().items() if isinstance(own, Mapping)}
+    groups = {key: value for key, value in problem.given().items() if isinstance(value, Mapping)}
     terms = (
         f"{group}.{name}.{key}"
         for group, parts in groups.items()
@@ -161,8 +161,8 @@ class Job:
         for key in (key for key in point if key.startswith(OPTION)):
             whose, _, name = key.removeprefix(OPTION).rpartition(".")
             if point[key] is not None:
-                own = {name: point[key]}
-                how["options"] |= options_for(solver, {whose: own}) if whose else own
+                option = {name: point[key]}
+                how["options"] |= options_for(solver, {whose: option}) if whose else option
         return how
 
     def problem_at(self, point: Point) -> Problem:
@@ -186,8 +186,8 @@ class Job:
 
 def _with(settings: Any, path: list[str], value: Any) -> dict[str, Any]:
     """Some settings as a dict, with one replaced at any depth."""
-    own = settings.given() if isinstance(settings, Settings) else dict(settings or {})
-    return own | {path[0]: _with(own[path[0]], path[1:], value) if path[1:] else value}
+    copy = settings.given() if isinstance(settings, Settings) else dict(settings or {})
+    return copy | {path[0]: _with(copy[path[0]], path[1:], value) if path[1:] else value}
 
 
 def _first_answers(problem: Problem, key: str, count: Any, seed: int | None) -> Problem:
@@ -264,13 +264,14 @@ def _optimised(
 
 def failure(job: Job, error: BaseException, problem: Problem | None = None) -> dict[str, Any]:
     """The row of a point that failed, with the warnings and notes that may explain why."""
-    own = error if isinstance(error, PrgsrError) else None
-    reason = f"{'unexpected ' * (not own)}{type(error).__name__}: {own.cause if own else error}"
+    ours = error if isinstance(error, PrgsrError) else None
+    kind = type(error).__name__
+    reason = f"{kind}: {ours.cause}" if ours else f"unexpected {kind}: {error}"
     row = dict.fromkeys((*COMPARED, *RESULTS[4:]) if job.compare else RESULTS) | {
         "error": reason.replace("\n", " ")
     }
     for column in ("warning", "note"):
-        sources = (own, problem and problem.remarks)
+        sources = (ours, problem and problem.remarks)
         texts = (text for source in sources for text in getattr(source, f"{column}s", ()))
         row[column] = " ".join(dict.fromkeys(texts)) or None
     return row

@@ -146,8 +146,8 @@ def _inputs(problem: Problem, even_at_default: Collection[str]) -> dict[str, Any
 def _offered(problem: Problem) -> dict[str, Any]:
     """What only a comparison depends on. A loss is known by its outcomes, and not by its source."""
     terms = [
-        (name, {key: value for key, value in own.given().items() if key != "file"})
-        for name, own in problem.alternatives.items()
+        (name, {key: value for key, value in offer.given().items() if key != "file"})
+        for name, offer in problem.alternatives.items()
     ]
     losses = problem.offers.counted_from(problem.reference)
     return {"terms": terms, "losses": losses, "from": problem.reference, "most": problem.capacity}

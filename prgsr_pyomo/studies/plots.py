@@ -123,7 +123,7 @@ def plot_value(
     >>> pr.plot_value(result, band=False).get_title()
     'Value function'
     """
-    ax, result = _axes_for(result, ax), result.own
+    ax, result = _axes_for(result, ax), result.deciding
     table, problem = result.value_function, result.problem
     y = np.append(table["left"], table["right"].iloc[-1])
     v = np.append(table["a_j"], table["a_j"].iloc[-1]) * y
@@ -174,7 +174,7 @@ def plot_weighting(result: Result, ax: Axes | None = None, *, band: bool = True)
     'Probability weighting'
     """
     ax, table, name = _axes_for(result, ax), result.weighting, _case(result)[0].lower()
-    problem, chances = result.own.problem, np.sin(np.linspace(0, np.pi / 2, 101)) ** 2
+    problem, chances = result.deciding.problem, np.sin(np.linspace(0, np.pi / 2, 101)) ** 2
     bands = weighting_bands(problem, chances, **result.how) if band and problem.ranges else {}
     ax.plot([0, 1], [0, 1], color=GREY, lw=0.5)
     for (side, colour), ball in zip((("losses", RED), ("gains", BLUE)), problem.balls, strict=True):
@@ -182,9 +182,9 @@ def plot_weighting(result: Result, ax: Axes | None = None, *, band: bool = True)
         ax.plot(table["p"], table[side], color=colour, label=f"{title}, {name}")
         if side in bands:
             label = f"{title}, all that fit"
-            own = np.interp(chances, table["p"], table[f"nominal_{side}"])
+            centre = np.interp(chances, table["p"], table[f"nominal_{side}"])
             bands[side] = np.array(
-                [np.minimum(bands[side][0], own), np.maximum(bands[side][1], own)]
+                [np.minimum(bands[side][0], centre), np.maximum(bands[side][1], centre)]
             )
             # Two tints would overlap in a third colour, which no legend explains.
             fill: dict[str, Any] = {"facecolor": colour, "alpha": 0.18, "lw": 0}
@@ -249,9 +249,9 @@ def plot_search(result: Result, ax: Axes | None = None) -> Axes:
 
 def _mark(ax: Axes, result: Result, x: float, name: str = "", **style: Any) -> None:
     """A vertical line with its amount in the legend; without a name, the result's own."""
-    own = title_of(result) if result.case == "worst" else "Best case"
+    title = title_of(result) if result.case == "worst" else "Best case"
     text = shown_amount(result.problem, x, result.resolution)
-    label = f"{name or own} {_literal(shown_figure(result) if x == result.risk else text)}"
+    label = f"{name or title} {_literal(shown_figure(result) if x == result.risk else text)}"
     ax.axvline(x, label=label, **{"color": _case(result)[1], **style})
 
 

@@ -131,7 +131,9 @@ def sweep(
         raise InputError("`starts` is for a problem with `columns` to optimise.")
     if "models" in grid and models is not None:
         raise InputError("Give `models` in the grid or as an argument, not both.")
-    folders = {own: read_sources(own) for own in {p["models"] for p in points if "models" in p}}
+    folders = {
+        folder: read_sources(folder) for folder in {p["models"] for p in points if "models" in p}
+    }
     job = Job(
         problem, how | {"models": read_sources(models)}, best_case, compare, time_limit, folders
     )
@@ -215,6 +217,6 @@ def _table(rows: list[tuple[Point, dict[str, Any]]], keys: list[str]) -> pd.Data
         amounts = dict.fromkeys(("regret", *regrets, "seconds"), "float64")
         return table.astype(amounts | {"settled": "boolean", "solves": "Int64"})
     types = dict.fromkeys(("risk", "best_case", "lower", "upper", "seconds", *decided), "float64")
-    named = [EQUIVALENT] * (EQUIVALENT in decided)
+    named = [EQUIVALENT] if EQUIVALENT in decided else []
     table = pd.DataFrame(records, columns=list(dict.fromkeys([*keys, *named, *RESULTS, *decided])))
     return table.astype(types | {"solves": "Int64"})

@@ -167,6 +167,6 @@ def _shape_codes(texts: Texts) -> Positions:
     words = (flat | (hidden.view(np.uint8) * np.uint8(0xFF))).view(np.uint64)
     codes = np.where(lengths < WIDEST, 0, 1 + np.arange(len(texts)))
     for word in words.reshape(len(texts), -1).T:
-        own, distinct = pd.factorize(word)
-        codes = pd.factorize(codes * len(distinct) + own)[0]
+        of_word, distinct = pd.factorize(word)
+        codes = pd.factorize(codes * len(distinct) + of_word)[0]
     return codes

@@ -43,12 +43,12 @@ def read_text(file: File, data: bytes, keys: set[str], most_rows: int, compresse
         limits.refuse_above(breaks * len(header), limits.TABLE_CELLS, "cells", name)
         body, header_row = text[end:], len(above) + 1
         named = lines[0].startswith('"') and _row_names(body, delimiter, len(header))
-        header = [""] * bool(named) + header
+        header = ["", *header] if named else header
         delimiter = named or (delimiter if len(header) > 1 else WHOLE_LINE)
         wanted = [at for at, cell in enumerate(header) if header_key(cell) in keys]
         splitter = Splitter(name, delimiter, len(header), wanted or [0])
         if len(lines) > 1:
-            splitter.refuse_swallowed(header_row, header, lines, own=0)
+            splitter.refuse_swallowed(header_row, header, lines, allowed=0)
         columns, rows = splitter.columns(body, header_row + 1)
     except csv.Error as error:
         raise InputError(f"{name}: this is not a table ({error}). Check its quotes.") from None
@@ -82,7 +82,7 @@ def _dialect(name: str, head: str, keys: set[str]) -> tuple[str, Sequence[Row]]:
     # A sniffer that goes by the data takes decimal commas for delimiters; the header can't.
     heads = {
         delimiter: list(itertools.islice(split_rows(head, delimiter), HEADER_SEARCH_ROWS))
-        for delimiter in DELIMITERS + (" ",) * bool(SPACED_NAMES.match(head))
+        for delimiter in ((*DELIMITERS, " ") if SPACED_NAMES.match(head) else DELIMITERS)
     }
     scores = {delimiter: find_header(rows, keys) for delimiter, rows in heads.items()}
     delimiter = max(scores, key=lambda d: (scores[d][0], _width(heads[d], scores[d][1])))

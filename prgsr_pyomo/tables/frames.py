@@ -52,8 +52,10 @@ def from_frame(
     labelled = not isinstance(frame.index, pd.RangeIndex)
     skipped = frame.index[empty].tolist() if labelled else ()
     headers = tuple(map(str, frame.columns))
-    own = tuple(frame.columns)
-    return Table(what, headers, columns, rows, decimal=decimal, skipped=skipped, header_cells=own)
+    header_cells = tuple(frame.columns)
+    return Table(
+        what, headers, columns, rows, decimal=decimal, skipped=skipped, header_cells=header_cells
+    )
 
 
 def _is_empty(cells: pd.Series) -> Any:

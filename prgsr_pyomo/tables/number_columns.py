@@ -75,11 +75,11 @@ class NumberColumn:
     def values(self, mark: str, *, stated: bool) -> Array:
         """Unless `mark` was stated, a cell that proves its own mark is read with that."""
         for form in self.forms:
-            own = mark if stated else form.numeral.mark or mark
+            decimal = mark if stated else form.numeral.mark or mark
             try:
-                self._values[form.rows] = self._read(form, own)
+                self._values[form.rows] = self._read(form, decimal)
             except ValueError:
-                raise self.error(form, f"is not a number with decimal mark {own!r}.") from None
+                raise self.error(form, f"is not a number with decimal mark {decimal!r}.") from None
         return self._values
 
     def written(self) -> Written:

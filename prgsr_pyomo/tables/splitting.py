@@ -90,12 +90,14 @@ class Splitter:
             cells += row
         return [Texts.of(cells[at :: self.width]) for at in range(self.width)]
 
-    def refuse_swallowed(self, number: int, row: list[str], lines: list[str], own: int = 1) -> None:
-        """A quoted cell may span lines, but of those only `own` may look like a row."""
+    def refuse_swallowed(
+        self, number: int, row: list[str], lines: list[str], allowed: int = 1
+    ) -> None:
+        """A quoted cell may span lines, but of those only `allowed` may look like a row."""
         unclosed = sum(line.count('"') for line in lines) % 2 and row[-1].strip().count("\n")
         if (
             unclosed
-            or sum(map(self._is_row, lines)) > own
+            or sum(map(self._is_row, lines)) > allowed
             or any(ROWS_IN_A_CELL.search(cell) for cell in row)
         ):
             raise InputError(
@@ -133,7 +135,7 @@ def _blank_rows(columns: list[Texts | Numerals]) -> Positions:
             starts, ends = texts.starts[rows], texts.ends[rows]
             sign = texts.data[starts + (ends - starts - 1) * share // 2]
             rows = rows[(ends == starts) | (sign <= ord(" ")) | (sign > ord("~"))]
-        own = rows[texts.ends[rows] > texts.starts[rows]]
-        filled = np.array([not is_blank(cell) for cell in texts.take(own).tolist()], dtype=bool)
-        rows = rows[~np.isin(rows, own[filled])]
+        written = rows[texts.ends[rows] > texts.starts[rows]]
+        filled = np.array([not is_blank(cell) for cell in texts.take(written).tolist()], dtype=bool)
+        rows = rows[~np.isin(rows, written[filled])]
     return rows

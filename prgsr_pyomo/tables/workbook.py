@@ -100,7 +100,9 @@ def read_workbook(
         skipped_rows(at + 1, numbers) if len(header) == 1 else (),
         cautions if all_zero else {},
         title=title_of(heads[title][:at]),
-        formats={i: pd.Series(own, numbers) for i, own in formats.items() if len(set(own)) > 1},
+        formats={
+            i: pd.Series(column, numbers) for i, column in formats.items() if len(set(column)) > 1
+        },
     )
 
 
@@ -111,8 +113,8 @@ def _body(sheet: Any, first: int, wanted: list[int]) -> tuple[dict[int, Row], di
     for number, cells in enumerate(itertools.islice(sheet.iter_rows(), first - 1, None), first):
         if not all(map(is_blank, row := [cell.value for cell in cells])):
             rows[number] = row
-            for at, own in formats.items():
-                own.append(_number_format(cells[at]) if at < len(cells) else "")
+            for at, column in formats.items():
+                column.append(_number_format(cells[at]) if at < len(cells) else "")
     return rows, formats
 
 

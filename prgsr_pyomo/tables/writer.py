@@ -132,11 +132,11 @@ def write_table(path: Path, table: pd.DataFrame, formats: Mapping[str, str] | No
         for number, row in enumerate(rows, 1):
             fill_row(book.active, number, row)
         for header, *below in book.active.columns:
-            own = (formats or {}).get(header.value)
-            width = max(len(header.value) + 3, 16 if own else 11)
+            number_format = (formats or {}).get(header.value)
+            width = max(len(header.value) + 3, 16 if number_format else 11)
             book.active.column_dimensions[header.column_letter].width = width
-            for cell in below if own else ():
-                cell.number_format = own
+            for cell in below if number_format else ():
+                cell.number_format = number_format
         book.active.freeze_panes = "A2"
         write_atomically(path, workbook_bytes(book))
         return

@@ -94,8 +94,8 @@ class Guard:
 
     def _admits(self, scope: Scope) -> bool:
         headers, key = Headers(scope=scope), scope["path"].lstrip("/").partition("/")[0]
-        own = headers.get("host") in self._hosts and headers.get("origin") in self._origins
-        return own and secrets.compare_digest(key.encode(errors="replace"), self._key)
+        is_ours = headers.get("host") in self._hosts and headers.get("origin") in self._origins
+        return is_ours and secrets.compare_digest(key.encode(errors="replace"), self._key)
 
 
 async def small_form(request: Request) -> dict[str, str]:

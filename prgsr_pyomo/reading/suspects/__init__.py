@@ -4,22 +4,22 @@ Add no test unless it replaces one: a setting that reads the table rightly is wo
 """
 
 from ...errors import Remarks
-from .answers import Offers, in_answers
-from .codes import Choices, exchanged
-from .losses import Losses, in_losses
-from .priced import Priced, lists_claims
+from .answers import AnswerRows, in_answers
+from .codes import CodedChoices, exchanged
+from .losses import LossRows, in_losses
+from .priced import PricedRows, lists_claims
 
-__all__ = ["Choices", "Losses", "Offers", "Priced", "remarks"]
+__all__ = ["AnswerRows", "CodedChoices", "LossRows", "PricedRows", "remarks"]
 
 
-def remarks(read: Losses | Priced | Offers | Choices) -> Remarks:
+def remarks(read: LossRows | PricedRows | AnswerRows | CodedChoices) -> Remarks:
     """What may mean something other than what was read. What surely does is refused."""
     match read:
-        case Losses():
+        case LossRows():
             return in_losses(read)
-        case Priced():
+        case PricedRows():
             return Remarks(tuple(lists_claims(read)))
-        case Offers():
+        case AnswerRows():
             return Remarks(tuple(in_answers(read)))
-        case Choices():
+        case CodedChoices():
             return Remarks(tuple(exchanged(read)))

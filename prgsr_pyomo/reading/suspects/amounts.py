@@ -40,7 +40,9 @@ def in_amounts(table: Table, columns: Sequence[str], amounts: Array) -> Iterator
         )
         if np.count_nonzero(scenarios) > scenarios[at]:
             counted = counted or _calendar(values)
-        if counted := counted or "the total of the others" * bool(totals[at]):
+        if totals[at]:
+            counted = counted or "the total of the others"
+        if counted:
             yield (
                 f"{table.name}: the column {name!r} looks like {counted}, but was read as amounts. "
                 f"If it is, take it out of `{'columns' if len(columns) > 1 else 'column'}`; if "

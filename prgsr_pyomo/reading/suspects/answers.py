@@ -37,7 +37,7 @@ RESPONSE_TIMES = re.compile(r"\brt$|^(response|reaction) ?time")
 
 
 @dataclass(frozen=True)
-class Offers:
+class AnswerRows:
     """For each row: its question's number, the `numbers` that it offers, and its `share` of them.
 
     The shares of a whole question add up to 1 or more. `used` and `person` are headers.
@@ -65,7 +65,7 @@ class Offers:
         return pd.factorize(sums)[0]
 
 
-def in_answers(offers: Offers) -> Iterator[str]:
+def in_answers(offers: AnswerRows) -> Iterator[str]:
     table, used, person = offers.table, offers.used, offers.person
     others = unused(table, (*used, person))
     people = []
@@ -112,7 +112,7 @@ def _named_as_people(other: Unused, questions: Positions) -> bool:
     return several and len(pairs) == len(np.unique(pairs[:, 1]))
 
 
-def _asked_again(others: list[Unused], offers: Offers) -> list[Unused]:
+def _asked_again(others: list[Unused], offers: AnswerRows) -> list[Unused]:
     """The column, if any, that best explains why most questions come several times."""
     found = []
     for other in (other for other in others if other.levels > 1):
@@ -130,7 +130,7 @@ def _asked_again(others: list[Unused], offers: Offers) -> list[Unused]:
     return [max(found, key=lambda pair: pair[0])[1]] if found else []
 
 
-def _asked_twice(table: Table, offers: Offers) -> Iterator[str]:
+def _asked_twice(table: Table, offers: AnswerRows) -> Iterator[str]:
     """Whether the whole questionnaire starts again, with no column to say why."""
     contents = offers.contents(offers.questions)
     count = contents.max() + 1

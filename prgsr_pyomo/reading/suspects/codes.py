@@ -18,14 +18,14 @@ FAR_BETTER = ((3, 1.7), (1.5, 2.5))
 FEWEST_CHOICES, MOST_CHOICES = 6, 1000
 
 
-class Choices(NamedTuple):
+class CodedChoices(NamedTuple):
     """Each pair is the lottery that was taken and the one that was turned down."""
 
     table: Table
     pairs: Sequence[tuple[Lottery, Lottery]]
 
 
-def exchanged(choices: Choices) -> Iterator[str]:
+def exchanged(choices: CodedChoices) -> Iterator[str]:
     table, pairs = choices
     column = table.own_header("chosen")
     if len(pairs) < FEWEST_CHOICES or table.trusted(column):

@@ -60,14 +60,17 @@ def in_prospect(
     `amounts` has an entry for each row. `by_name` says that its header is 'loss' or 'payoff'.
     """
     if relative and chance and not table.trusted(chance):
-        own = Unused(table, chance, table.column(chance))
-        if own.named(EXCEEDANCE) or (_accumulates(own, amounts) and own.numbers.max() == 1):
-            yield _exceedance(own)
-        elif period is None and _are_rates(own) and (own.named(RATES) or amounts.all()):
+        column = Unused(table, chance, table.column(chance))
+        if column.named(EXCEEDANCE) or (
+            _accumulates(column, amounts) and column.numbers.max() == 1
+        ):
+            yield _exceedance(column)
+        elif period is None and _are_rates(column) and (column.named(RATES) or amounts.all()):
             yield (
-                f"{own} adds up to {own.numbers.sum():.4g}. As a `weight` it was rescaled to 1, so "
-                "that exactly one row comes true. If each row is an event that may come beside the "
-                f'others, set rate = "{chance}" in its place; if not, {as_is(chance)}.'
+                f"{column} adds up to {column.numbers.sum():.4g}. As a `weight` it was "
+                "rescaled to 1, so that exactly one row comes true. If each row is an event that "
+                f'may come beside the others, set rate = "{chance}" in its place; if not, '
+                f"{as_is(chance)}."
             )
     for other in (other for other in others if not other.trusted):
         if chance is None:
@@ -243,8 +246,8 @@ def _in_proportion(one: Array, other: Array) -> bool:
 
 def _splits(other: Unused, period: str) -> bool:
     """Whether it differs within a period."""
-    own = codes_of(other.table, other.table.column(period))[0] + 1
-    return len(np.unique(joint(own, other.groups))) > len(np.unique(own))
+    periods = codes_of(other.table, other.table.column(period))[0] + 1
+    return len(np.unique(joint(periods, other.groups))) > len(np.unique(periods))
 
 
 def _periods(

@@ -20,7 +20,7 @@ from .totals import Totals
 
 
 @dataclass(frozen=True)
-class Losses:
+class LossRows:
     """`amounts` and `weights` are those of the `kept` rows, and `first_column` has every row.
 
     `period` is its header with each row's code. `relative` says that `weight` named the `chance`.
@@ -41,7 +41,7 @@ class Losses:
     each_row: str
 
 
-def in_losses(read: Losses) -> Remarks:
+def in_losses(read: LossRows) -> Remarks:
     table, columns, amounts, chance = read.table, read.columns, read.amounts, read.chance
     period = read.period[0] if read.period else None
     others = unused(table, (*columns, chance, period))

@@ -16,14 +16,14 @@ from .repeats import EVENTS, TIMES
 MOST_ROWS = 200
 
 
-class Priced(NamedTuple):
+class PricedRows(NamedTuple):
     """Equally likely scenarios under a cover with a premium, which may say that it is `by_row`."""
 
     table: Table
     by_row: bool
 
 
-def lists_claims(priced: Priced) -> Iterator[str]:
+def lists_claims(priced: PricedRows) -> Iterator[str]:
     table = priced.table.take(np.arange(min(len(priced.table), MOST_ROWS)))
     others = unused(table, ())
     if isinstance(table.rows, pd.DatetimeIndex) and table.rows.name is None:

@@ -87,8 +87,8 @@ def copies(sample: Sample) -> Iterator[str]:
     twice = filled & (np.bincount(cells)[cells] > 1)
     distinct = len(np.unique(amounts[twice]))
     # Fixed benefits repeat too, but in many periods.
-    own = distinct >= max(3, 0.8 * len(np.unique(cells[twice])))
-    if own and twice.sum() >= 0.9 * filled.sum():
+    is_id = distinct >= max(3, 0.8 * len(np.unique(cells[twice])))
+    if is_id and twice.sum() >= 0.9 * filled.sum():
         first, second = sample.rows[np.flatnonzero(cells == cells[twice.argmax()])[:2]]
         table = sample.table
         yield (
@@ -105,13 +105,12 @@ def _events(sample: Sample, under: Unused) -> str | None:
             continue
         labels = [under.label(row) for row in firsts(under.groups)[1:12]]
         now = "all are added up" if period else "each counts as a scenario"
+        scenarios = "" if period else f" If they are scenarios, set {as_is(under.header)}."
         parts = as_is(under.header) if period else f'period = "{event.header}"'
         return (
             f"{under} seems to give each {event.header!r} several times, and {now}. If the rows "
             f"are estimates or samples of one loss, keep one, as with "
-            f"{leave_out(under.header, labels)}. If they are parts of it, set {parts}."
-            + f" If they are scenarios, set {as_is(under.header)}."
-            * (not period)
+            f"{leave_out(under.header, labels)}. If they are parts of it, set {parts}.{scenarios}"
         )
     return None
 
@@ -145,7 +144,7 @@ def _alike(amounts: Array, events: Positions, labels: Positions) -> bool:
     if amounts.min() < 0 or not kept.any():
         return False
     logs = np.log(amounts[kept])
-    events, labels = (np.unique(own[kept], return_inverse=True)[1] for own in (events, labels))
+    events, labels = (np.unique(codes[kept], return_inverse=True)[1] for codes in (events, labels))
     means = np.bincount(events, logs) / np.bincount(events)
     within = logs - means[events]
     if len(means) < 2 or len(logs) < 0.5 * len(means) * (labels.max() + 1):

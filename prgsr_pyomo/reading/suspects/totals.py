@@ -30,14 +30,14 @@ MOST_MARKED = 200
 
 
 @dataclass(frozen=True)
-class Rounding:
+class Grain:
     """Every amount is a multiple of `grain`, and may have been rounded to the power `unit`."""
 
     grain: float
     unit: float
 
     @classmethod
-    def of(cls, amounts: Array) -> "Rounding":
+    def of(cls, amounts: Array) -> "Grain":
         for decimals in range(9):
             scaled = np.abs(amounts[:1000]) * 10.0**decimals
             whole = scaled.round()
@@ -70,14 +70,14 @@ class Totals:
         """Notes, and at most one warning. A last row that calls itself a total is refused."""
         table, sums = self.sample.table, self._sums()
         last = self._row(len(sums) - 1)
-        is_sum = len(sums) > 3 and bool(Rounding(0, 0).explains(sums[-1], sums[:-1].sum(), 0))
+        is_sum = len(sums) > 3 and bool(Grain(0, 0).explains(sums[-1], sums[:-1].sum(), 0))
         for other in self._worded():
             _refuse_summary(other, last if is_sum else None)
         note = f"{table.name}: row {table.rows[last]} is the sum of the others, but counts as a "
-        notes = [f"{note}scenario."] * bool(is_sum and table.layout)
+        notes = [f"{note}scenario."] if is_sum and table.layout else []
         if len(sums) < 3:
             return notes, []
-        rounding = Rounding.of(self.sample.amounts)
+        rounding = Grain.of(self.sample.amounts)
         found = itertools.chain(
             self._of_all_rows(sums, rounding, is_sum),
             self._called_totals(sums, rounding),
@@ -118,20 +118,21 @@ class Totals:
         if table.trusted(column := by.header if by else self.columns[0]):
             return ""
         mend = f"set {leave_out(column, [text])}" if by else "remove it"
+        label = f", {text!r}," if text else ""
         return (
-            f"{table.name}: row {table.rows[row]}{f', {text!r},' * bool(text)} may be a row of "
+            f"{table.name}: row {table.rows[row]}{label} may be a row of "
             f"totals: it is the {of}, but counts as a loss of its own. If it is one, {mend}; if "
             f"not, set {as_is(column)}."
         )
 
-    def _of_all_rows(self, sums: Array, rounding: Rounding, last_is_sum: bool) -> Iterator[str]:
+    def _of_all_rows(self, sums: Array, rounding: Grain, last_is_sum: bool) -> Iterator[str]:
         count, total, columns = len(sums), sums.sum(), len(self.columns)
         if total / 2 > (top := sums.max()) * 1.1 > 0 or total / 2 < sums.min() * 1.1 < 0:
             return
         distances = np.abs(sums - total / 2)
         at = count - 1 if last_is_sum else int(distances.argmin())
-        own, miss = sums[at], 2 * distances[at]
-        if not rounding.explains(own, total - own, count * columns):
+        suspect, miss = sums[at], 2 * distances[at]
+        if not rounding.explains(suspect, total - suspect, count * columns):
             return
         terms, row = np.count_nonzero(sums) - 1, self._row(at)
         for other in (*self._worded(), *self.others[:MOST_LABELS]) if terms > 1 else ():
@@ -145,8 +146,10 @@ class Totals:
         if self.weights is not None and not np.isclose(2 * self.weights[at], self.weights.sum()):
             return
         distances[at] = np.inf
-        luck = (miss + rounding.grain / 2) / max(distances.min(), ARITHMETIC * abs(own))
-        luck *= (1 if own == top or sums.max() <= 0 else 10) / (5 if at in (0, count - 1) else 1)
+        luck = (miss + rounding.grain / 2) / max(distances.min(), ARITHMETIC * abs(suspect))
+        luck *= (1 if suspect == top or sums.max() <= 0 else 10) / (
+            5 if at in (0, count - 1) else 1
+        )
         if columns > 1:
             rests = self.amounts.sum(axis=0) - (cells := self.amounts[at])
             agree = (rounding.explains(cells, rests, count) | (cells == rests)).all()
@@ -154,7 +157,7 @@ class Totals:
         if last_is_sum or luck <= LUCK:
             yield self._warning(row, "sum of other rows")
 
-    def _called_totals(self, sums: Array, rounding: Rounding) -> Iterator[str]:
+    def _called_totals(self, sums: Array, rounding: Grain) -> Iterator[str]:
         """Rows whose label stands out, and which add up the rows as far as the next such row."""
         worded = self._worded()
         if isinstance(self.kept, slice):
@@ -177,7 +180,7 @@ class Totals:
                 row, text = self.sample.rows[at], other.label(at)
                 yield self._warning(row, "mean of other rows", other, text)
 
-    def _of_groups(self, rounding: Rounding) -> Iterator[str]:
+    def _of_groups(self, rounding: Grain) -> Iterator[str]:
         sample, amounts = self.sample, self.sample.amounts
         grouping = [*filter(None, [sample.period]), *sample.repeating][:6]
         standing = cache(_stand_out)
@@ -196,7 +199,7 @@ class Totals:
 class _Groups:
     """Rows in groups. `sums` marks each that is the sum of two or more others of its group."""
 
-    def __init__(self, groups: Positions, amounts: Array, rounding: Rounding) -> None:
+    def __init__(self, groups: Positions, amounts: Array, rounding: Grain) -> None:
         self._groups, self._amounts, self._rounding = groups, amounts, rounding
         self._others = np.bincount(groups)[groups] - 1
         self._terms = np.bincount(groups, amounts != 0)[groups] - 1
@@ -208,9 +211,9 @@ class _Groups:
         """The first row of a label that marks sums and hardly anything else."""
         if not self.sums.any():
             return None
-        own = labels == np.bincount(labels[self.sums]).argmax()
-        hits = np.flatnonzero(own & self.sums)
-        if self._equal[own & (self._amounts != 0)].mean() < 0.8:
+        labelled = labels == np.bincount(labels[self.sums]).argmax()
+        hits = np.flatnonzero(labelled & self.sums)
+        if self._equal[labelled & (self._amounts != 0)].mean() < 0.8:
             return None
         return int(hits[0]) if len(hits) > 1 or stand_out[hits[0]] else None
 
@@ -224,9 +227,9 @@ class _Groups:
         spreads = np.sqrt(np.maximum(squares - means**2, 0))
         luck = (self._rounding.grain + 2 * np.abs(self._amounts - means)) / 2
         close &= spreads > 3 * luck + 1e-3 * np.abs(means)
-        own = labels == np.bincount(labels[close], minlength=1).argmax()
-        hits = np.flatnonzero(own & close)
-        if len(hits) < 2 or len(hits) < 0.8 * (own & (self._amounts != 0)).sum():
+        labelled = labels == np.bincount(labels[close], minlength=1).argmax()
+        hits = np.flatnonzero(labelled & close)
+        if len(hits) < 2 or len(hits) < 0.8 * (labelled & (self._amounts != 0)).sum():
             return None
         return int(hits[0]) if np.prod(luck[hits] / spreads[hits]) <= LUCK else None
 
@@ -244,7 +247,7 @@ def _stand_out(other: Unused) -> Mask:
     return (called & ~called.all()) | ((kinds != usual) & (usual > 0))
 
 
-def _closing_runs(amounts: Array, marked: Positions, rounding: Rounding) -> list[int]:
+def _closing_runs(amounts: Array, marked: Positions, rounding: Grain) -> list[int]:
     """The marked rows that are the sum of the run before or after them."""
     edges = [-1, *marked[: MOST_MARKED + 1].tolist(), len(amounts)]
     return [
@@ -257,7 +260,7 @@ def _closing_runs(amounts: Array, marked: Positions, rounding: Rounding) -> list
     ]
 
 
-def _marked_mean(amounts: Array, marked: Positions, rounding: Rounding) -> int | None:
+def _marked_mean(amounts: Array, marked: Positions, rounding: Grain) -> int | None:
     """One of a few marked rows that is the mean of those without a mark, unless by luck."""
     rest = np.delete(amounts, marked)
     if not 0 < len(marked) <= 5 or len(rest) < 3 or rest.std() < 20 * rounding.grain:
@@ -273,7 +276,7 @@ def _refuse_summary(other: Unused, sum_row: int | None) -> None:
         if isinstance(cell, str) and (
             (SUMMARY.match(cell) or cell == "All") if row == sum_row else SUMMARY.fullmatch(cell)
         ):
-            advice = f" or set {leave_out(other.header, [cell.strip()])}" * bool(other.header)
+            advice = f" or set {leave_out(other.header, [cell.strip()])}" if other.header else ""
             raise InputError(
                 f"{table.name}, row {table.rows[row]}: {cell.strip()!r} marks a summary, which "
                 f"would count as a scenario. Remove the row{advice}; relabel it if it is one."
