@@ -3,7 +3,8 @@
 The events of a year are a Poisson process on a line as long as their total rate. The line is cut
 into cells, each a range of one risk's sizes, with the gravest first. The place of a year's first
 event is stratified, the gaps to the next few are quasi-random, and the rest are plain draws.
-Any order of the cells gives the right distribution; a good one gives a small error.
+Any order of the cells gives the right distribution; a good one gives a small error. Every other
+year is tilted towards many claims, as busy_years.py explains.
 """
 
 from collections.abc import Callable
@@ -14,13 +15,16 @@ import numpy as np
 from ..errors import TooLargeError
 from ..preferences.lottery import ALMOST_SURE, Array, Indices
 from ..tables import limits
+from .busy_years import LEVELS, Score, Tilt, raked, scores_of
 from .claims import Claims
 
 YEARS, FEWEST_YEARS = 100_000, 10_000
 # By default, fewer years are simulated where they would hold more claims than this.
 USUAL_CLAIMS = 10_000_000
-# The strata reach down to this chance.
-RAREST_YEAR = 1e-9
+# The strata reach down to this chance, and the bands of a score to this one.
+RAREST_YEAR, RAREST_BAND = 1e-9, 1e-7
+# Raking holds the chance of each group of this many strata, and of a band for this many years.
+PER_GROUP, PER_BAND = 40, 500
 # Multiples of these fill the unit cube evenly (Richtmyer).
 STEPS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19]) % 1
 
@@ -51,29 +55,76 @@ def simulate(events: Events, years: int | None, seed: int) -> tuple[Claims, Arra
     years = years or int(np.clip(USUAL_CLAIMS / rate, FEWEST_YEARS, YEARS))
     what = f"claims, from {rate:,.6g} a year over {years:,} simulated years (`samples`),"
     limits.refuse_above(round(years * rate), limits.CLAIMS, what, "the loss")
-    edges = _strata(-np.expm1(-ends), years - 1)
-    first = -np.log1p(-np.minimum((edges[:-1] + edges[1:]) / 2, ALMOST_SURE))
-    places, year = _places(first, rate, np.random.default_rng(seed))
-    at = np.searchsorted(starts, places, side="right") - 1
     owners, parts = np.divmod(cells, events.order.shape[1])
-    risk = owners[at]
-    places -= starts[at]
-    places /= events.rates[risk]
-    places += events.cuts[owners, parts][at]
-    sizes = events.size(risk, np.clip(places, np.finfo(float).tiny, ALMOST_SURE, out=places))
-    return Claims(sizes, year, len(edges), risk), np.append(np.diff(edges), np.exp(-rate))
+
+    def events_at(places: Array) -> tuple[Array, Indices]:
+        at = np.searchsorted(starts, places, side="right") - 1
+        risk, chances = owners[at], places - starts[at]
+        chances /= events.rates[risk]
+        chances += events.cuts[owners, parts][at]
+        np.clip(chances, np.finfo(float).tiny, ALMOST_SURE, out=chances)
+        return events.size(risk, chances), risk
+
+    # With few years, raking adds more error than it takes away.
+    scores = scores_of(lambda places: events_at(places)[0], rate) if years >= FEWEST_YEARS else []
+    places, year, weights = _years(ends, years - 1, scores, np.random.default_rng(seed))
+    sizes, risk = events_at(places)
+    return Claims(sizes, year, len(weights) + 1, risk), np.append(weights, np.exp(-rate))
 
 
-def _strata(cells: Array, count: int) -> Array:
-    """Edges on the chance that a year's first event comes before a place.
+def _years(
+    ends: Array, count: int, scores: list[Score], rng: np.random.Generator
+) -> tuple[Array, Indices, Array]:
+    """Each event's place and year, and each year's chance. The line's cells have these `ends`."""
+    # The strata's edges are chances that a year's first event comes before a place. Where the
+    # cells are few, each ends a stratum and a group.
+    exact = -np.expm1(-(ends if 10 * len(ends) <= count else ends[-1:]))
+    rate, of_any = float(ends[-1]), float(exact[-1])
+    edges = np.unique(np.r_[0, _spaced(count - len(exact), RAREST_YEAR) * of_any, exact])
+    first = -np.log1p(-np.minimum((edges[:-1] + edges[1:]) / 2, ALMOST_SURE))
+    cuts = np.union1d(np.arange(0, len(first), PER_GROUP), np.searchsorted(edges, exact))
+    groups = np.repeat(np.arange(len(cuts) - 1), np.diff(cuts))
 
-    Half are even, and half on a log scale. Where the `cells` are few, each ends a stratum.
-    """
-    exact = cells if 10 * len(cells) <= count else cells[-1:]
-    shares = np.geomspace(RAREST_YEAR, 1, 20_000)
-    ranks = shares - np.log(shares) / np.log(RAREST_YEAR)
-    even = np.linspace(ranks[0], ranks[-1], count - len(exact), endpoint=False)
-    return np.unique(np.concatenate(([0], np.interp(even, ranks, shares) * cells[-1], exact)))
+    levels = [level + np.log(of_any) for level in LEVELS]
+    tilts = [score.tilt(level) for score in scores for level in levels if level > 0]
+    # A group's first year is plain, since it may be the only one.
+    is_tilted = ((np.arange(len(first)) - cuts[groups]) % 2 == 1) & bool(tilts)
+    places, year = _drawn(first, is_tilted, rate, tilts, rng)
+
+    totals = {score: np.bincount(year, score.at(places)) for score in scores}
+    ratios = [tilt.likelihood_ratio(first, totals[tilt.score]) for tilt in tilts]
+    weights = 2 * np.diff(edges) / (1 + np.mean(ratios or [1], axis=0))
+    bands = [_bands(score, totals[score], of_any) for score in scores]
+    return places, year, raked(weights, [*bands, (groups, np.diff(edges[cuts]))])
+
+
+def _spaced(count: int, least: float) -> Array:
+    """Shares from `least` to just short of 1. Half are even, and half on a log scale."""
+    shares = np.geomspace(least, 1, 20_000)
+    ranks = shares - np.log(shares) / np.log(least)
+    return np.interp(np.linspace(ranks[0], ranks[-1], count, endpoint=False), ranks, shares)
+
+
+def _bands(score: Score, totals: Array, of_any: float) -> tuple[Indices, Array]:
+    """Each year's band of scores, and each band's chance. Years too rare to keep get none."""
+    tail = np.minimum.accumulate(np.minimum(score.tail(), of_any))
+    wanted = np.append(RAREST_YEAR, _spaced(len(totals) // PER_BAND, RAREST_BAND)) * of_any
+    starts = np.union1d(0, np.searchsorted(-tail, -wanted))
+    chances = np.append(-np.diff(tail[starts]), 0)
+    return np.searchsorted(starts, totals, side="right") - 1, chances
+
+
+def _drawn(
+    first: Array, is_tilted: np.ndarray, rate: float, tilts: list[Tilt], rng: np.random.Generator
+) -> tuple[Array, Indices]:
+    """Each event's place on the line, and its year. The tilts take turns."""
+    places, of_year = _places(first[~is_tilted], rate, rng)
+    parts = [(places, np.flatnonzero(~is_tilted)[of_year])]
+    for at, tilt in enumerate(tilts):
+        years = np.flatnonzero(is_tilted)[at :: len(tilts)]
+        places, of_year = _places(tilt.stretched(first[years]), float(tilt.stretched(rate)), rng)
+        parts.append((np.append(first[years], tilt.restored(places[len(years) :])), years[of_year]))
+    return np.concatenate([x for x, _ in parts]), np.concatenate([x for _, x in parts])
 
 
 def _places(first: Array, rate: float, rng: np.random.Generator) -> tuple[Array, Indices]:
@@ -83,7 +134,7 @@ def _places(first: Array, rate: float, rng: np.random.Generator) -> tuple[Array,
         later = places[-1] - np.log1p(-((years[-1] * step + rng.random()) % 1))
         places.append(later[later < rate])
         years.append(years[-1][later < rate])
-    counts = rng.poisson(rate - places[-1])
+    counts = rng.poisson(np.maximum(rate - places[-1], 0))
     last = np.repeat(places[-1], counts)
     places.append(last + (rate - last) * rng.random(len(last)))
     years.append(np.repeat(years[-1], counts))
