@@ -61,8 +61,8 @@ class Jumps:
             return v
         knots = np.union1d(v.knots, np.append(self.starts, self.ends))
         slopes, segments = v.slopes_on(knots), self.knots.searchsorted(self.starts, "right")
-        present = v.slopes_on(self.knots)
-        rises = (present * (present > noise) * np.diff(self.knots))[segments - 1]
+        rises = np.diff(v(self.knots))
+        rises = (rises * (rises > noise * np.diff(self.knots)))[segments - 1]
         slopes[np.isin(self.knots.searchsorted(knots[:-1], "right"), segments)] = 0
         slopes[knots.searchsorted(self.starts)] = rises / (self.ends - self.starts)
         return PiecewiseValue(knots, slopes)

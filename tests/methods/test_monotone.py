@@ -72,3 +72,18 @@ def test_an_older_value_py_is_used_if_unedited_and_else_refused(tmp_path):
     (tmp_path / "value.py").write_text((old / "value.py").read_text() + "\nMINE = 1\n")
     with pytest.raises(pr.ModelError, match="no constraints for the shape 'monotone'"):
         pr.solve(problem, models=tmp_path)
+
+
+@pytest.mark.parametrize("how", [{"conflicts": "noise"}, {"prior": "firm"}], ids=["noise", "prior"])
+@pytest.mark.parametrize("seed", range(3))
+def test_under_noise_the_function_keeps_its_rise_and_an_edit_agrees(how, seed, tmp_path):
+    rng, curve = np.random.default_rng(seed), {"family": "log-odds", "gamma": 0.7}
+    answers = pr.Respondent(pr.Preferences(value=power()), 20).choose(lotteries(rng, 30).round(2))
+    problem = pr.Problem([0, 0.1, 0.4, 1], choices=answers, losses=curve, gains=curve, **how)
+    off = "\n    v.shape_in_losses.deactivate()\n    v.shape_in_gains.deactivate()\n"
+    wanted = ends(problem, models=edited_models(tmp_path, "value.py", off))
+    for figure, end in zip((pr.best_case, pr.solve), wanted, strict=True):
+        result = figure(problem.replace(value=MONOTONE))
+        pieces = result.value_function
+        assert result.risk == pytest.approx(end, abs=1e-3)
+        assert pieces["a_j"] @ (pieces["right"] - pieces["left"]) == pytest.approx(1, abs=1e-3)
