@@ -40,7 +40,7 @@ def test_a_hard_milp_is_stopped_and_its_incumbent_is_kept(solver):
         m.rows.add(-over <= miss)
     started, neutral = time.monotonic(), {"value": {"family": "power"}}
     losses = [m.miss[s] + sum(m.miss.values()) + 0.001 * sum(m.x.values()) for s in range(6)]
-    plan = pr.minimise(m, losses, neutral, solver=solver, time_limit=1)
+    plan = pr.minimise(m, losses, neutral, solver=solver, time_limit=3)
     assert time.monotonic() - started < 15
     assert (plan.stopped, plan.optimal) == ("time limit", False)
     misses = np.abs(sizes @ [x.value for x in m.x.values()] - sizes.sum(axis=1) // 2)
