@@ -22,6 +22,8 @@ class Box:
         self._open = np.isinf(most - least)
         self.usual = task.usual(centre)
         widest = float((most - least)[~self._open].max(initial=0))
+        if task.objective.cap < np.inf:
+            widest = max(widest, abs(task.objective.cap - task.columns.base_mean))
         furthest = np.maximum(FURTHEST * self.usual, WIDE * widest)
         self.spans = np.where(self._open, furthest, most - least)
         self.widths = np.where(self.spans > WIDE * self.usual, 2 * self.usual, self.spans)

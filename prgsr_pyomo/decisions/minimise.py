@@ -122,7 +122,8 @@ def minimise(
     """
     started, effort = time.perf_counter(), Effort(starts=starts, seed=seed, time_limit=time_limit)
     objective = RiskTerms(mean_weight=mean_weight, max_risk=max_risk).objective
-    if not (getattr(model, "ctype", None) is pyo.Block and model.is_constructed()):
+    is_block = getattr(model, "ctype", None) is pyo.Block and not model.is_indexed()
+    if not (is_block and model.parent_component().is_constructed()):
         raise InputError(
             f"Expected a Pyomo ConcreteModel, not {type(model).__name__}. For an AbstractModel, "
             "pass what its `create_instance` returns."
@@ -131,7 +132,7 @@ def minimise(
     chances = pd.Series(chances_of(probability, list(losses)), pd.Index(list(losses)))
     program, is_live = Program.of(model, losses, max_risk is not None), chances.to_numpy() > 0
     columns = UnitColumns.of(chances[is_live], program.base[is_live])
-    problem, units = _facing(columns, preferences), Units.of(program)
+    problem, units = _facing(columns, preferences), Units.of(program, chances.to_numpy())
     how = {"solver": solver, "options": options, "models": models, "tolerance": tolerance}
     shared, allowed = shared_by_tasks(problem, how, effort), Allowed.anything(len(columns))
     task = OwnTask(allowed=allowed, objective=objective, units=units, **shared)
@@ -239,7 +240,8 @@ def _concluded(
         cautions.append("A scenario may lack its best recourse, which would break `max_risk`.")
     value = objective.weight * result.risk + point.linear
     bound, optimal, notes, stops = proof_of(search, result, point, task.value_gap(position))
-    if optimal and bound is not None and value - bound > ROUGH * position.at_stake:
+    noticed = ROUGH * (position.at_stake or abs(value))
+    if optimal and bound is not None and value - bound > noticed:
         notes.append(
             "Beside so large a loss the solver can't reach the tolerance. Another solution might "
             f"be better by up to {value - bound:.3g}."

@@ -197,7 +197,10 @@ class Oracle:
         problem = self.task.problem.with_loss(position.losses)
         form = Formulation(problem, self._models, copy.copy(self._solver))
         self._rows = form.rows = form.rows if self._rows is None else self._rows
-        if not (form.problem.value.known or form.shortcuts.doubt(Shortcut.WIDER_DOMAIN)):
+        # A prior is laid over the domain, so a wider one would not give the figure of `solve`.
+        if not (
+            problem.value.known or problem.prior or form.shortcuts.doubt(Shortcut.WIDER_DOMAIN)
+        ):
             amounts, needed = np.append(form.rows.amount, 0.0), form.measure.amounts()
             if min(needed) < amounts.min() or max(needed) > amounts.max():
                 return form.on_domain(round_domain_up=True)

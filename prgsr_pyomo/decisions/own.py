@@ -67,11 +67,10 @@ class OwnMaster(Master):
         for x, is_integer, *ends in zip(self._x, program.is_integer, *bounds, strict=True):
             x.domain, x.bounds = pyo.Integers if is_integer else pyo.Reals, ends
         model.rows, model.links = pyo.ConstraintList(), pyo.ConstraintList()
-        self._matrix = units.scaled(program.matrix, units.rows)
-        self._ends = program.low / units.rows, program.high / units.rows
+        sides = (_ends(ends / units.rows) for ends in (program.low, program.high))
         self._named: dict[Any, list[Any]] = {}
-        bodies = _sums(self._matrix, self._x)
-        for row, body, low, high in zip(program.rows, bodies, *map(_ends, self._ends), strict=True):
+        bodies = _sums(units.scaled(program.matrix, units.rows), self._x)
+        for row, body, low, high in zip(program.rows, bodies, *sides, strict=True):
             if body.nargs() and (low, high) != (None, None):
                 copied = model.rows.add((body, low) if low == high else (low, body, high))
                 self._named.setdefault(row.parent_component(), []).append(copied)
@@ -260,9 +259,7 @@ class OwnMaster(Master):
         scaled = values_of(self._instance.x)
         scaled = np.where(program.is_integer, scaled.round(), scaled)
         values = np.clip(scaled * units, *program.bounds) + 0.0
-        sums, sizes = self._matrix @ (values / units), abs(self._matrix) @ np.abs(values / units)
-        misses = np.maximum(self._ends[0] - sums, sums - self._ends[1])
-        for at in np.flatnonzero(misses > self._session.rounding.fault * np.maximum(sizes, 1))[:1]:
+        for at in program.missed(values, units, self._session.rounding.fault)[:1]:
             raise SolverError(
                 f"The solution from {self.task.solver} does not meet {program.rows[at].name}. "
                 "Bring its coefficients nearer to 1, or try another solver."

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 from numpy.typing import NDArray
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from scipy import sparse
 
 from ..errors import InputError, ModelError, listing
-from ..preferences.lottery import Array
+from ..preferences.lottery import Array, Indices
 from ..reading.probabilities import EXACT_SUM
 from ..solvers.components import active_rows, refuse_unsent
 from ..solvers.instances import terms_of
+from ..solvers.rounding import LOOSE
 from ..solvers.through_pyomo import quiet
 from .allowed import coefficients, ends_of, limits
 
@@ -42,6 +44,10 @@ class Program:
 
     @classmethod
     def of(cls, model: Any, losses: Mapping[Any, Any], with_objective: bool) -> Self:
+        if not model.active:
+            raise ModelError(
+                f"{model.name} is deactivated, so none of its constraints would count."
+            )
         refuse_unsent(model)
         rows, objective = list(active_rows(model)), _objective(model) if with_objective else None
         with quiet():
@@ -67,12 +73,19 @@ class Program:
         for x in (variables[at] for at in np.flatnonzero(is_integer)):
             if not x.is_integer():
                 raise ModelError(f"The domain of {x.name} has gaps. Use integer variables.")
+        least, most = limits(variables, "The model is infeasible")
+        # GLPK refuses a fractional bound on an integer.
+        least[is_integer] = np.ceil(least[is_integer] - LOOSE)
+        most[is_integer] = np.floor(most[is_integer] + LOOSE)
+        for at in np.flatnonzero(least > most)[:1]:
+            name = variables[at].name
+            raise ModelError(f"The model is infeasible: {name} has no integer within its bounds.")
         shifts = np.array([terms.constant for terms in of_rows], dtype=float)
         low, high = np.reshape([ends_of(row) for row in rows], (-1, 2)).T - shifts
         sign = 1 if objective is None or objective.is_minimizing() else -1
         return cls(
             variables=variables,
-            bounds=limits(variables, "The model is infeasible"),
+            bounds=(least, most),
             is_integer=is_integer,
             rows=rows,
             matrix=coefficients(of_rows, column).tocsr(),
@@ -85,6 +98,22 @@ class Program:
             offset=sign * float(of_objective.constant),
             sign=sign,
         )
+
+    def missed(self, values: Array, units: Array, share: float) -> Indices:
+        """The rows that `values` miss by more than this share of the size of their terms.
+
+        A continuous variable near zero may be noise. It counts at its unit, or if less, at the size
+        that would matter in any row or loss: its unit may come from a big-M.
+        """
+        sums = self.matrix @ values
+        misses = np.maximum(self.low - sums, sums - self.high)
+        every, sizes = abs(sparse.vstack((self.matrix, self.losses))).tocoo(), np.abs(values)
+        totals = every @ sizes
+        totals[: len(sums)] += np.maximum(misses, 0)
+        matters, used = np.ones(len(values)), every.data > 0
+        np.maximum.at(matters, every.col[used], totals[every.row[used]] / every.data[used])
+        sizes = np.where(self.is_integer, sizes, np.maximum(sizes, np.minimum(matters, units)))
+        return np.flatnonzero(misses > share * (abs(self.matrix) @ sizes))
 
     def load(self, values: Array) -> None:
         for variable, value in zip(self.variables, values.tolist(), strict=True):
@@ -120,6 +149,8 @@ def _linear(expression: Any, kind: str, name: Any) -> Any:
 
 def by_scenario(given: Any, what: str) -> dict[Any, Any]:
     """The entries of an indexed component, a dict or a Series, or else of a list by position."""
+    if isinstance(given, IndexedComponent_slice):  # it claims to have every attribute
+        given = pyo.Reference(given)
     is_single = hasattr(given, "is_indexed") and not given.is_indexed()
     if is_single or isinstance(given, str | pd.DataFrame) or not isinstance(given, Iterable):
         raise InputError(

@@ -12,9 +12,11 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
+from ..precision import TINY
 from ..preferences.lottery import Array
 from ..solvers.components import Feature, active_rows, features
 from ..solvers.instances import PYOMO_LOCK, Instance, terms_of
+from ..solvers.rounding import MOST_SCALING
 from .allowed import INFINITE, sure_cost
 from .program import Program
 
@@ -34,7 +36,7 @@ class Units:
     cost: float
 
     @classmethod
-    def of(cls, program: Program) -> Self:
+    def of(cls, program: Program, chances: Array) -> Self:
         """Geometric scaling, held in place by the integers, the bounds and the right-hand sides."""
         every = sparse.vstack(
             (program.matrix, program.losses, sparse.csr_array(program.costs[None]))
@@ -43,8 +45,9 @@ class Units:
         sizes.eliminate_zeros()
         sizes.data = np.log2(sizes.data)
         none = np.zeros(len(program.base) + 1)
-        sides, side_count = _logs(np.append(program.low, none), np.append(program.high, none))
-        ends, end_count = _logs(*program.bounds)
+        most = _loosest(program)
+        sides, side_count = _logs(np.append(program.low, none), np.append(program.high, none), most)
+        ends, end_count = _logs(*program.bounds, most)
         by_row, by_column = sizes @ np.ones(sizes.shape[1]), sizes.T @ np.ones(sizes.shape[0])
         in_row, in_column = np.diff(present.indptr), present.T @ np.ones(sizes.shape[0])
         columns = np.zeros(sizes.shape[1])
@@ -56,6 +59,10 @@ class Units:
         rows, count = (by_row + present @ columns) / np.maximum(in_row, 1), len(program.rows)
         losses, is_used = rows[count:-1].round(), in_row[count:-1] > 0
         losses[~is_used] = np.median(losses[is_used]).round() if is_used.any() else 0
+        # A rare, huge loss is counted in units so large that the solver sees its part of the mean.
+        largest = (abs(program.losses) * 2**columns).max(axis=1).toarray().ravel()
+        seen = 2 ** np.median(losses) / MOST_SCALING / np.where(chances > 0, chances, np.inf)
+        losses = np.maximum(losses, np.log2(np.minimum(largest, seen) + TINY).round())
         return cls(2**columns, 2 ** _if_far(rows[:count]), 2**losses, float(2 ** rows[-1].round()))
 
     @property
@@ -66,9 +73,21 @@ class Units:
         return sparse.csr_array(sparse.diags(1 / rows) @ matrix @ sparse.diags(self.variables))
 
 
-def _logs(low: Array, high: Array) -> tuple[Array, Array]:
-    """The logarithm of the larger finite end, and 1 where there is one that is not zero."""
-    ends = np.nan_to_num(np.abs([low, high]), posinf=0).max(axis=0)
+def _loosest(program: Program) -> float:
+    """A limit beyond this may stand for none, and says nothing of the solution's size.
+
+    Limits that rule out zero show that size. Without any, the least of the others does.
+    """
+    low, high = np.hstack(([program.low, program.high], program.bounds))
+    ends = np.abs(np.append(low, high))
+    size = max(low.max(), -high.min(), 0) or ends[ends > 0].min(initial=INFINITE)
+    return MOST_APART * max(float(size), 1.0)
+
+
+def _logs(low: Array, high: Array, most: float) -> tuple[Array, Array]:
+    """The logarithm of the larger end up to `most`, and 1 where there is one that is not zero."""
+    ends = np.abs([low, high])
+    ends = np.where(ends <= most, ends, 0).max(axis=0)
     return np.log2(np.where(ends > 0, ends, 1)), np.sign(ends)
 
 
