@@ -14,7 +14,7 @@ from ..methods.lifted import refuse_noise
 from ..methods.value_lp import MOST_REFINEMENTS, ValueProgram, answer_points, likelihood_set
 from ..modelling.model_files import ModelFiles, Tables
 from ..modelling.sources import ModelSource
-from ..modelling.table_checks import checked
+from ..modelling.table_checks import CUTS, checked
 from ..preferences.measure import WORST
 from ..problem.problem import Problem
 from ..sets.choose import preference_set
@@ -132,7 +132,7 @@ def _instance(files: ModelFiles, tables: Tables, method: str) -> Instance:
         ("prior_tangents", "prior", files.prior_name),
     ):
         if name in tables:
-            lines = tables[name].itertuples(index=False, name=None)
+            lines = tables[name][list(CUTS[name])].itertuples(index=False, name=None)
             files.module(file).add_tangents(instance.component(block), lines)
     return instance
 

@@ -23,6 +23,11 @@ LABELS = ("loss", "answer", "net_loss", "probability")
 # By column, the table whose first index holds its values.
 REFERS = dict.fromkeys(("j", "point", "anchor_point", "zero", "reference"), "breakpoints")
 REFERS |= {"side": "sides"}
+# The same for a column of one table alone.
+REFERS_IN = dict.fromkeys((("choice_terms", "k"), ("tangents", "k")), "choices")
+REFERS_IN |= dict.fromkeys(
+    (("whitening", "i"), ("whitening", "k"), ("prior_tangents", "i")), "anchors"
+)
 WHOLE = ("last", "k", "i", "cell", "first_cell", "last_cell")
 
 
@@ -119,12 +124,12 @@ def _refuse_loose_ends(tables: Tables) -> None:
             "table 'settings'."
         )
     for name, table in tables.items():
-        for column in (column for column in table if column in REFERS):
-            home = tables[REFERS[column]]
-            if len(loose := set(table[column]) - set(home[SETS[REFERS[column]][1][0]])):
+        for column in table:
+            home = REFERS_IN.get((name, column)) or REFERS.get(column)
+            if home and (loose := set(table[column]) - set(tables[home][SETS[home][1][0]])):
                 raise InputError(
                     f"Table {name!r}, column {column!r}: {listing(loose)} is not in the table "
-                    f"{REFERS[column]!r}."
+                    f"{home!r}."
                 )
     if "loss" in points and not np.allclose(points["loss"].tolist(), y * settings["unit"], atol=0):
         raise InputError(

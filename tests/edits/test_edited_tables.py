@@ -82,3 +82,12 @@ def test_a_bad_table_is_named(name, edit, words):
     table = tables.pop(name, pd.DataFrame())
     with pytest.raises(pr.InputError, match=words):
         pr.build_model(tables | ({name: edit(table)} if edit else {}), method="lifted")
+
+
+def test_tangents_are_read_by_their_headers_and_checked_against_their_tables():
+    tables = pr.model_data(example(prior="population", radius=0), 0.3)
+    turned = {name: table.sort_index(axis=1) for name, table in tables.items()}
+    assert optimum(pr.build_model(turned)) == pytest.approx(optimum(pr.build_model(tables)))
+    for name in ("choices", "anchors"):
+        with pytest.raises(pr.InputError, match=f"is not in the table '{name}'"):
+            pr.build_model(tables | {name: tables[name][:-1]})
