@@ -88,7 +88,7 @@ def _keys_of(problem: Problem) -> list[str]:
         for name, part in parts.items()
         if isinstance(part, Settings)
         for key in type(part).model_fields
-        if key not in NOT_SWEPT
+        if key not in NOT_SWEPT and not getattr(part, "layers", None)
     )
     return [*KEYS, *terms]
 
@@ -151,12 +151,25 @@ class Job:
     time_limit: float | None = None
     folders: dict[str | None, dict[str, str]] = field(default_factory=dict)
 
+    def _solver_at(self, point: Point) -> str:
+        solver, method = (point.get(key, self.how[key]) for key in ("solver", "method"))
+        return str(
+            solver or (installed_global_solver() if method == "biconvex" else None) or "highs"
+        )
+
+    def refuse_idle_options(self, points: list[Point]) -> None:
+        for key in (key for key in points[0] if key.startswith(OPTION)):
+            whose = key.removeprefix(OPTION).rpartition(".")[0]
+            if whose and not any(
+                options_for(self._solver_at(p), {whose: {key: 1}}) for p in points
+            ):
+                raise InputError(f"`{key}` would change nothing: no point is solved on {whose}.")
+
     def how_at(self, point: Point) -> dict[str, Any]:
         how = self.how | {key: point[key] for key in HOW if key in point}
         if "models" in point:
             how["models"] = self.folders[point["models"]]
-        is_global = how["method"] == "biconvex"
-        solver = how["solver"] or (installed_global_solver() if is_global else None) or "highs"
+        solver = self._solver_at(point)
         how["options"] = options_for(solver, how["options"])
         for key in (key for key in point if key.startswith(OPTION)):
             whose, _, name = key.removeprefix(OPTION).rpartition(".")

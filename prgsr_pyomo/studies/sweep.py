@@ -137,6 +137,7 @@ def sweep(
     job = Job(
         problem, how | {"models": read_sources(models)}, best_case, compare, time_limit, folders
     )
+    job.refuse_idle_options(points)
     workers = Workers(jobs, executor, scheduler)
     done: dict[str, dict[str, Any]] = {}
     with ExitStack() as stack:
