@@ -3,7 +3,7 @@
 import time
 import timeit
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,29 @@ def errors(seeds: int = 20) -> list[Row]:
     return [(name, f"{miss:.3%}") for name, miss in zip(exact, misses, strict=True)]
 
 
+def stop_losses(seeds: int = 8) -> Iterator[Row]:
+    """The exact means come from a Fourier transform of the sizes, in steps of 0.05."""
+    amounts = np.arange(2**21) * 0.05
+    for name, rate, s, limit in (
+        ("50 claims a year of `lognorm(s=0.7, scale=20)`", 50, 0.7, None),
+        ("The five claims above", 5, 1.5, None),
+        ("The same, with a limit of 50 for each claim", 5, 1.5, 50),
+    ):
+        below = stats.lognorm(s, scale=20).cdf(amounts + 0.025)
+        sizes = np.diff(np.where(amounts < (limit or amounts[-1] / 2), below, 1), prepend=0)
+        chances = np.fft.irfft(np.exp(rate * (np.fft.rfft(sizes) - 1)))
+        starts = [amounts[np.argmax(1 - np.cumsum(chances) < 1 / n)] for n in (10, 200, 20_000)]
+        exact = [chances @ np.maximum(amounts - start, 0) for start in starts]
+        offers = {str(x): {"aggregate_deductible": x, "limit": limit} for x in starts}
+        risk = {"rate": rate, "distribution": stats.lognorm(s, scale=20), "cap": amounts[-1] / 2}
+        problems = (
+            pr.Problem(risks={"claims": risk}, seed=seed, alternatives=offers)
+            for seed in range(seeds)
+        )
+        paid = np.array([one.loss.mean - one.offers.costs["mean_kept"] for one in problems])
+        yield name, *(f"{miss:.2%}" for miss in np.abs(paid / exact - 1).max(axis=0))
+
+
 def seconds(work: Callable[[], Any], repeats: int = 3) -> float:
     """The least CPU time."""
     return min(timeit.repeat(work, timer=time.process_time, repeat=repeats, number=1))
@@ -68,6 +91,7 @@ def growth(rate: int) -> Row:
 
 def run() -> None:
     table(("Cover", "Largest error of the mean payout"), errors())
+    table(("Annual deductible passed once in", "10", "200", "20,000"), stop_losses())
     table(("Claims a year", "Years and four offers, s", "Peak MB"), map(growth, (5, 50)))
     problem = model(alternatives=OFFERS, prior="population")
     comparison = seconds(lambda: pr.compare(problem, progress=False), repeats=1)

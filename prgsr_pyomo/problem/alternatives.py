@@ -50,7 +50,7 @@ class Alternative(Layer, Selection):
             self._refuse(terms, "belongs in each of the `layers`")
             if self.risks and any(layer.risks for layer in self.layers):
                 raise InputError("give `risks` for the tower or for its `layers`, not both.")
-            if not self.price and any(any(layer.reinstatements or ()) for layer in self.layers):
+            if any(any(x.reinstatements or ()) and not x.premium for x in self.layers):
                 raise InputError("`layers` with paid `reinstatements` need their `premium`.")
             refuse_profit(self.tower)
         if self.per == "period" and len({layer.risks for layer in self.tower}) > 1:

@@ -23,6 +23,7 @@ def _prices(given: Any) -> Any:
     return given
 
 
+OF_A_CLAIM = ("risks", "franchise", "deductible", "limit")
 Limit = Annotated[float, Field(ge=0)]
 
 
@@ -116,7 +117,7 @@ class Layer(Settings):
         elif self.reinstatements is not None:
             parts.append("no reinstatement")
         if self.part != 1:
-            parts.append(f"pays {money(100 * self.part)}%")
+            parts.append(f"pays {money(round(100 * self.part, 6))}%")
         parts = parts or ["pays in full"]
         return ", ".join([*parts, f"for {spoken(self.risks)} only"] if self.risks else parts)
 
@@ -136,6 +137,11 @@ class Settlement:
 def settle(layers: Sequence[Layer], claims: Claims) -> Settlement:
     """What is kept is a sum of parts, not the claim less the payout, so that ties stay exact."""
     sizes = claims.amounts
+    if stacked := _stacked(layers):
+        each, annual = stacked
+        by_claim = settle([each], claims)
+        by_year = settle(annual, Claims(_before_annual_terms(each, claims)))
+        return Settlement(by_claim.kept + by_year.kept, by_claim.past_limit | by_year.past_limit)
     covered = [claims.of_risks(layer.risks) for layer in layers]
     shares = [
         layer.part * (among & (sizes > layer.franchise) if layer.franchise else among)
@@ -152,11 +158,8 @@ def settle(layers: Sequence[Layer], claims: Claims) -> Settlement:
         top = np.where(among, np.maximum(top, layer.top), top)
     past = claims.by_year((sizes > top) & (top >= 0)) > 0
     price, reinstated = sum(layer.premium or 0.0 for layer in layers), np.zeros(len(kept))
-    for layer, among in zip(layers, covered, strict=True):
-        if not layer.has_annual_terms:
-            continue
-        counts = among & (sizes > (layer.franchise or 0.0))
-        total = claims.by_year(np.where(counts, np.clip(sizes - layer.start, 0, layer.width), 0.0))
+    for layer in (layer for layer in layers if layer.has_annual_terms):
+        total = _before_annual_terms(layer, claims)
         first = np.minimum(total, layer.aggregate_deductible or 0.0)
         owed = total - first
         kept = kept + layer.part * (first + np.maximum(owed - layer.most, 0))
@@ -167,11 +170,34 @@ def settle(layers: Sequence[Layer], claims: Claims) -> Settlement:
     return Settlement(kept, past, reinstated if reinstated.any() else None)
 
 
+def _before_annual_terms(layer: Layer, claims: Claims) -> Array:
+    counts = claims.of_risks(layer.risks) & (claims.amounts > (layer.franchise or 0.0))
+    owed = np.clip(claims.amounts - layer.start, 0, layer.width)
+    return claims.by_year(np.where(counts, owed, 0.0))
+
+
+def _stacked(layers: Sequence[Layer]) -> tuple[Layer, list[Layer]] | None:
+    """Layers that differ only in annual terms: their terms for a claim, and a tower on its sum."""
+    shared = [{key: getattr(layer, key) for key in OF_A_CLAIM} for layer in layers]
+    if len(layers) < 2 or any(terms != shared[0] for terms in shared):
+        return None
+    if any(x.reinstatements is not None for x in layers) or not any(
+        x.has_annual_terms for x in layers
+    ):
+        return None
+    annual = [
+        Layer(deductible=x.aggregate_deductible, limit=x.aggregate_limit, share=x.share)
+        for x in layers
+    ]
+    return Layer(**shared[0]), annual
+
+
 def _corners(layers: Sequence[Layer]) -> list[float]:
     return sorted({0.0, np.inf, *(x for layer in layers for x in (layer.start, layer.top))})
 
 
 def _by_risk(layers: Sequence[Layer]) -> list[list[Layer]]:
+    layers = stacked[1] if (stacked := _stacked(layers)) else layers
     names = {None, *(name for layer in layers for name in layer.risks or ())}
     return [[layer for layer in layers if layer.covers(name)] for name in names]
 

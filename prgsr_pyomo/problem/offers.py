@@ -26,7 +26,7 @@ from ..reading.prospect import (
 from ..reading.scenarios import OwnRows, RowSettings, Scenarios, read_scenarios, scale_in_place
 from ..reading.selection import labels_in
 from ..tables.table import Table, header_key
-from ..words import money
+from ..words import money, stated
 from .alternatives import Alternative
 from .cover import Settlement, overlap
 from .specification import Specification
@@ -97,6 +97,14 @@ class Offers:
         loss = self.losses[name]
         return (loss.at_premium(0.0) if loss.settlement else loss).lottery()
 
+    def borne(self, name: str) -> Lottery:
+        """The same with its reinstatements, which the quoted premium leaves out."""
+        loss = self.losses[name]
+        if not loss.settlement or loss.settlement.reinstated is None:
+            return self.kept(name)
+        charged = self.alternatives[name].price * loss.settlement.reinstated
+        return replace(loss, amounts=loss.settlement.kept + charged).lottery()
+
     @cached_property
     def costs(self) -> pd.DataFrame:
         """A row for each alternative. The chance is NaN where its loss is given as a whole."""
@@ -115,12 +123,14 @@ class Offers:
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("alternative")
 
     def terms(self, name: str) -> str:
-        """The terms without the premium, as a client reads them. Empty if it has none."""
+        """The terms but for the whole premium, as a client reads them. Empty if it has none."""
         offer = self.alternatives[name]
         each = "each claim" if self.has_claims and offer.per != "period" else "each year"
         layers = [layer.in_words(self.currency, each) for layer in offer.tower]
         if len(layers) > 1:
-            layers = [f"layer {at}: {text}" for at, text in enumerate(layers, 1)]
+            prices = (stated(layer.premium or 0.0, self.currency) for layer in offer.tower)
+            pairs = enumerate(zip(prices, layers, strict=True), 1)
+            layers = [f"layer {at}, for {price}: {text}" for at, (price, text) in pairs]
         return "; ".join(layers)
 
     def most_reinstated(self, name: str) -> float:
@@ -255,6 +265,11 @@ def _doubts(offer: Alternative, claims: Claims, problem: Specification) -> Itera
             "the prospect has a `period`, so say whether the cover applies to each row, "
             'per = "row", or to their sum, per = "period".'
         )
+    if any(layer.premium is None for layer in tower) and any(
+        other.price for other in problem.alternatives.values()
+    ):
+        which = "a layer has" if offer.layers else "it has"
+        yield f"{which} no `premium`, and counts as free. If so, set premium = 0."
     for layer in tower:
         for risk in (risk for risk in layer.risks or () if risk not in claims.names):
             advice = suggestion(risk, claims.names) if claims.names else "There are none."

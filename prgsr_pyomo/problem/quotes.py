@@ -17,12 +17,15 @@ from ..reading.unused import SUMMARY, unused
 from ..tables import limits
 from ..tables.reader import read_table
 from ..tables.table import Table, header_key
+from ..words import spoken
 from .alternatives import Alternative
 from .cover import Layer
 
 TERMS = (*Layer.model_fields, "per")
 HEADERS = ("name", *TERMS)
 NUMBERS = tuple(key for key in TERMS if key not in ("reinstatements", "risks", "per"))
+# No term is less than this share of the sheet's largest amount.
+LEAST_TERM = 1e-5
 NO_COVER = re.compile(r"\b(no|none|nothing|without|self|uninsured|retain)\b", re.IGNORECASE)
 NO_LIMIT = re.compile(r"unlimited|no limit|none|inf(inity)?|∞", re.IGNORECASE)
 
@@ -54,6 +57,7 @@ def read_quotes(table: Table, currency: str) -> Quotes:
         raise InputError(f"{table.name}: the table has no rows.")
     columns, alternatives = _numbers(table), {}
     amounts = [key for key in columns if key != "share"]
+    _refuse_other_than_money(table, {key: columns[key] for key in amounts})
     warnings += units.in_answers(table, amounts, currency)
     texts = {k: table.labels(k, required=False) for k in TERMS if k not in NUMBERS and table.has(k)}
     for row, name in enumerate(names):
@@ -68,10 +72,12 @@ def read_quotes(table: Table, currency: str) -> Quotes:
             terms["risks"] = [risk.strip("'\"") for risk in terms["risks"]]
         if text := terms.get("reinstatements"):
             prices = terms["reinstatements"] = _prices(table, row, text)
-            if text.isdecimal() and text != "1":
+            if "%" not in text and (prices == [0] or max(prices, default=0) >= 2):
+                what = "reinstatements" if prices[1:] else "one reinstatement"
+                at = spoken([f"{price:,.0%}" for price in prices])
                 warnings.append(
-                    f"{place}: {text!r} was read as one reinstatement at {prices[0]:.0%} of the "
-                    'premium. Write each one\'s price, as "100%; 50%", or "none".'
+                    f"{place}: {text!r} was read as {what} at {at} of the premium. "
+                    'Write each one\'s price, as "100%; 50%", or "none".'
                 )
         if SUMMARY.fullmatch(name) and not table.trusted("name"):
             table.fail(row, "name", f"{name!r} marks a summary, and is no quote. Remove the row.")
@@ -83,6 +89,7 @@ def read_quotes(table: Table, currency: str) -> Quotes:
                     f"remove the row; if it is right, set {as_is('name')} under [quotes]."
                 )
         elif "premium" not in terms:
+            terms["premium"] = 0.0
             warnings.append(
                 f"{place}: {name!r} has no premium, and counts as free. If so, write 0."
             )
@@ -97,13 +104,27 @@ def _numbers(table: Table) -> dict[str, np.ndarray]:
     keys = [key for key in NUMBERS if table.has(key)]
     texts = {key: table.labels(key, required=False) for key in keys}
     unlimited = {x for k in keys if k.endswith("limit") for x in texts[k] if NO_LIMIT.fullmatch(x)}
-    found = table.numbers(*keys, optional=keys, shares=["share"], missing=[*unlimited, np.inf])
+    found = table.numbers(*keys, optional=keys, shares=["share"], missing=[*unlimited, "-", np.inf])
     for key, values in zip(keys, found, strict=True):
         blank = np.isin(texts[key], ["", *unlimited] if key.endswith("limit") else [""])
         table.refuse_gaps(
             key, np.isnan(values) & ~blank, " Leave it empty if there is no such term."
         )
     return dict(zip(keys, found, strict=True))
+
+
+def _refuse_other_than_money(table: Table, columns: Mapping[str, np.ndarray]) -> None:
+    """A percentage is of a sum insured that we don't know. A workbook holds it as a fraction."""
+    largest = np.nanmax(list(columns.values()), initial=0)
+    for key in (key for key in columns if not table.trusted(key)):
+        is_share = (columns[key] > 0) & (columns[key] < min(1, LEAST_TERM * largest))
+        if (marked := table.written(key).percent) is not None:
+            is_share[marked] = True
+        for row in np.flatnonzero(is_share).tolist():
+            cause = "this looks like a percentage. Give the amount that it comes to"
+            table.fail(row, key, f"{cause}, or set {as_is(key)} under [quotes] if it is one.")
+        for row in np.flatnonzero(columns[key] < 0).tolist():
+            table.fail(row, key, "the amount is negative, or in brackets.")
 
 
 def _prices(table: Table, row: int, text: str) -> list[float]:
@@ -131,18 +152,14 @@ def _other_columns(table: Table) -> Iterator[str]:
     for other in unused(table, HEADERS):
         filled = any(map(str.strip, map(str, pd.Series(other.cells.tolist()).dropna())))
         counts_rows = any(np.array_equal(other.numbers, np.arange(len(table)) + n) for n in (0, 1))
-        if other.trusted or counts_rows or not filled:
+        key, terms = header_key(other.header), [header_key(t) for t in TERMS if t != "per"]
+        is_term = any(t in key for t in terms) or difflib.get_close_matches(key, terms)
+        if other.trusted or not filled or (counts_rows and not is_term):
             continue
-        key = header_key(other.header)
         text = (
             f"{other} is no term of a cover. The headers are: {listing(HEADERS, 20)}. Rename it, "
             f"or set {as_is(other.header)} under [quotes] if it does not matter."
         )
-        terms = [header_key(term) for term in TERMS if term != "per"]
-        if (
-            len(other.numbers)
-            or any(t in key for t in terms)
-            or difflib.get_close_matches(key, terms)
-        ):
+        if is_term or len(other.numbers):
             raise InputError(text)
         yield text

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import exprel
 
 from ..errors import InputError
 from ..preferences.lottery import Array
@@ -15,6 +16,8 @@ from .scenarios import Scenarios
 FEWEST_IN_TAIL = 3
 # An estimate from fewer equal claims than this is off by a third or more, one time in three.
 FEW_CLAIMS = 10
+# A date this many years from all others, and further than they span, may be mistyped.
+LONE_DATE = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +66,17 @@ class PastClaims:
         )
         if self.tail_above:
             fitted = len(self.tail)
+            # The mean of a capped Pareto is x (1 + (1 - (x / cap) ** (alpha - 1)) / (alpha - 1)).
+            room = np.log(cap / self.tail_above)
+            added = fitted * self.tail_above * (1 + room * exprel((1 - self.alpha) * room))
+            past = np.minimum(self.amounts, cap)
+            growth = (past[fitted:].sum() + added) / past.sum()
             yield (
-                fitted < FEW_CLAIMS,
+                fitted < FEW_CLAIMS or growth > 2,
                 f"its tail is fitted to the {fitted:,} claims above {money(self.tail_above)}. The "
                 f"Pareto index is {self.alpha:.2f}, give or take {self.alpha / fitted**0.5:.2f} "
-                "(one standard error). Try another `tail_above` to see what rests on it.",
+                f"(one standard error), which makes the mean {growth:.2f} times the claims' own. "
+                "Try another `tail_above` to see what rests on it.",
             )
 
 
@@ -84,8 +93,8 @@ def claim_amounts(found: Scenarios) -> Array:
     return amounts
 
 
-def ages(found: Scenarios, column: str) -> Array:
-    """The years from each claim to the last one."""
+def ages(found: Scenarios, column: str, years: float | None) -> Array:
+    """The years from each claim to the last one. `years` is what they are said to cover."""
     table: Table = found.table.take(found.kept)
     texts = table.labels(column)
     first, *others = dates.readings(texts)
@@ -97,4 +106,26 @@ def ages(found: Scenarios, column: str) -> Array:
             f"{table.name}, row {table.rows[row]}, column {column!r}: {texts[row]!r} was read "
             "with the day first, which no date there proves. Write dates as 2024-03-31."
         )
-    return first.max() - first
+    age = first.max() - first
+    found.warnings += _odd_span(table, column, age, years)
+    return age
+
+
+def _odd_span(table: Table, column: str, age: Array, years: float | None) -> list[str]:
+    order = np.argsort(age)
+    for row, rest in ((order[0], age[order[1:]]), (order[-1], age[order[:-1]])):
+        if len(rest) > 1 and np.abs(rest - age[row]).min() > max(np.ptp(rest), LONE_DATE):
+            return [
+                f"{table.name}, row {table.rows[row]}, column {column!r}: "
+                f"{table.labels(column)[row]!r} lies far from all other dates, and inflation "
+                "counts up to the last one. Check it."
+            ]
+    # Whole numbers are calendar years, of which the first and the last both count.
+    span, slack = (age.max(), 1 / 12) if (age % 1).any() else (age.max() + 1, 0)
+    if years and (span > years + slack or (len(age) >= FEW_CLAIMS and years > 2 * span + 1)):
+        which = "few, claims come too often" if span > years else "many, claims come too seldom"
+        return [
+            f"{table.name}: the dates span {span:.3g} years, but `years` is {years:g}. If that is "
+            f"too {which}."
+        ]
+    return []

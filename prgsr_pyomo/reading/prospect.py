@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 from warnings import warn
 
 import numpy as np
@@ -39,14 +39,21 @@ LOSS_NAMES = re.compile(
 GAIN_NAMES = re.compile(r"profit|gain|return|payoff|income")
 
 
+class Reach(NamedTuple):
+    """The largest loss or claim in so many `years` of history. With none, a size that is rare."""
+
+    largest: float
+    years: int = 0
+    risk: str | None = None
+
+
 @dataclass(frozen=True)
 class Prospect:
     """`draws` and `support` are set for a sample that stands for a continuous loss.
 
     With `columns` to choose among, the lottery is that of the holdings to compare with.
     `years` is set where they were simulated from risks or rates, whose tables have `accounts`.
-    `history` is the number of observed years and their largest loss or claim, if nothing
-    reaches beyond them.
+    `reach` says how far the loss goes, or each of its risks.
     """
 
     lottery: Lottery
@@ -58,7 +65,7 @@ class Prospect:
     account: TableAccount | None = None
     years: Years | None = None
     accounts: tuple[TableAccount, ...] = ()
-    history: tuple[int, float] | None = None
+    reach: tuple[Reach, ...] = ()
 
     @property
     def is_simulated(self) -> bool:
@@ -213,7 +220,7 @@ def tabulated(
         tuple(found.notes),
         warnings=tuple(found.warnings),
         account=account,
-        history=(rows.periods or len(losses), lottery.largest) if is_even else None,
+        reach=(Reach(lottery.largest, rows.periods or len(losses)),) if is_even else (),
     )
 
 

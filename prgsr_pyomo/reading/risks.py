@@ -125,15 +125,7 @@ class Risk(Selection):
         found = read_scenarios(self.file, columns, rows)
         amounts = claim_amounts(found)
         if self.date:
-            age = ages(found, self.date)
-            amounts = amounts * (1 + (self.inflation or 0.0)) ** age
-            # Whole numbers are calendar years, of which the first and the last both count.
-            span = age.max() if (age % 1).any() else age.max() + 1
-            if self.years and span > self.years + (1 / 12 if (age % 1).any() else 0):
-                found.warnings.append(
-                    f"{found.table.name}: the dates span {span:.3g} years, but `years` is "
-                    f"{self.years:g}. If that is too few, claims come too often."
-                )
+            amounts = amounts * (1 + (self.inflation or 0.0)) ** ages(found, self.date, self.years)
         years = self.years or len(amounts) / rate
         past = PastClaims(np.sort(amounts)[::-1], years, self.tail_above)
         return Severity(len(amounts) / years, past.passed_with, past, found)

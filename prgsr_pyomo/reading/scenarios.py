@@ -136,9 +136,8 @@ def _fill(
 ) -> int:
     """Put the amounts and the weights into `found`. Returns the number of rows that they took."""
     names = [*columns, *filter(None, [chance])]
-    numbers = table.numbers(
-        *names, optional=names, shares=names[len(columns) :], missing=settings.missing or ()
-    )
+    shares = () if settings.row_kind == "return period" else names[len(columns) :]
+    numbers = table.numbers(*names, optional=names, shares=shares, missing=settings.missing or ())
     if settings.row_kind == "claim" and len(columns) > 1:
         numbers = _blanks_as_zero(table, columns, numbers, found)
     weights = None

@@ -13,7 +13,7 @@ from ..tables.table import Table
 from .claims import Years
 from .distributions import between
 from .loss_run import claim_amounts
-from .prospect import Prospect
+from .prospect import Prospect, Reach
 from .risks import Risk
 from .scenarios import OwnRows, read_scenarios
 from .unused import unused
@@ -23,6 +23,8 @@ from .years import RAREST_YEAR, Events, simulate
 EVENT_CELLS, ALL_CELLS = 60, 2_000_000
 # The share of a mean that may lie beyond the strata without a warning.
 UNSEEN = 0.005
+# A risk reaches the size that this share of its events pass, or of its years if those are fewer.
+RARE_SIZE = 0.01
 
 
 def of_risks(
@@ -61,14 +63,15 @@ def of_risks(
     claims, weights = simulate(Events(rates, size, cuts, order), years, seed)
     past = {name: size.past for name, size in sizes.items() if size.past}
     found = Years(replace(claims, names=tuple(risks)), weights, tuple(risks), rates, past)
-    tops = {name: float(size_of(name, np.array([RAREST_YEAR]))[0]) for name in risks}
-    top = max(tops, key=lambda name: (tops[name], name in past))
-    is_history = top in past and not past[top].tail_above
-    return replace(
-        _prospect(found, notes, warnings),
-        accounts=tuple(accounts),
-        history=(max(round(past[top].years), 1), tops[top]) if is_history else None,
-    )
+
+    def reach(name: str) -> Reach:
+        observed = max(round(past[name].years), 1) if name in past else 0
+        observed = 0 if risks[name].tail_above else observed
+        chance = 0.0 if observed else RARE_SIZE / max(sizes[name].rate, 1)
+        return Reach(float(size_of(name, np.array([chance]))[0]), observed, name)
+
+    reading = _prospect(found, notes, warnings)
+    return replace(reading, accounts=tuple(accounts), reach=tuple(map(reach, risks)))
 
 
 def of_events(

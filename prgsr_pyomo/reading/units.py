@@ -234,6 +234,7 @@ def _named_unit(text: str, under: Unused) -> Unit | None:
     unit, rest = stated(f"({text})"), re.sub(rf"{MONEY}|\bin\b|\bof\b", "", text.lower()).strip()
     if unit.multiple:
         clear = len(text) > 3 or not text.isalpha() or unit.currency or under.named(UNITS)
+        clear = under.named(UNITS) if text.lstrip("0").isdigit() else clear
         return unit if clear and len(rest.split()) == 1 else None
     return unit if unit.currency and not rest else None
 

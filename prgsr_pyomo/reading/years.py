@@ -91,9 +91,9 @@ def _years(
     is_tilted = ((np.arange(len(first)) - cuts[groups]) % 2 == 1) & bool(tilts)
     places, year = _drawn(first, is_tilted, rate, tilts, rng)
 
-    totals = {score: np.bincount(year, score.at(places)) for score in scores}
+    totals = {score: np.bincount(year, score.at(places)).astype(float) for score in scores}
     ratios = [tilt.likelihood_ratio(first, totals[tilt.score]) for tilt in tilts]
-    weights = 2 * np.diff(edges) / (1 + np.mean(ratios or [1], axis=0))
+    weights = 2 * np.diff(edges) / (1 + np.mean(ratios, axis=0)) if tilts else np.diff(edges)
     bands = [_bands(score, totals[score], of_any) for score in scores]
     return places, year, raked(weights, [*bands, (groups, np.diff(edges[cuts]))])
 

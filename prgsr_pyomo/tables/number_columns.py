@@ -114,7 +114,7 @@ class NumberColumn:
                 continue
             for row, text in zip(places, map(label, cells.tolist()), strict=True):
                 if text.casefold() not in self._gaps:
-                    advice = DASH.format(text) * (text.translate(MINUS) == "-")
+                    advice = DASH.format(text) if text.translate(MINUS) == "-" else ""
                     raise CellError(self.name, row, f"{text[:60]!r} is not a number.{advice}")
 
     def _numeral(self, text: str) -> Numeral | None:
@@ -166,8 +166,8 @@ def decimal_mark(columns: Sequence[NumberColumn], *, hinted: bool) -> str:
                     column.name,
                     form.rows[0],
                     f"{text!r} may be {found.value(text[-4]):g} or {text[:-4] + text[-3:]}. "
-                    'Set decimal = "." or decimal = "," for this table: in a problem file, under '
-                    "[prospect] or [answers].",
+                    'Set decimal = "." or decimal = "," for this table: in a problem file, in the '
+                    "section that names it.",
                 )
     return "."
 

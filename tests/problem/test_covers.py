@@ -257,6 +257,12 @@ def test_a_sheet_of_quotes(text, quoted):
 BAD_SHEETS = {
     "name,premium,Excess / A,5,100": "'Excess' is no term",
     "name,premium,deductable / A,5,tbc": "'deductable' is no term",
+    "name,premium,Limit (€m) / A,5,1 / B,6,2 / C,7,3": "is no term",
+    "name,premium,limit,No. of reinstatements / A,5,9,0 / B,6,9,1": "is no term",
+    "name,premium,deductible / A,5,2 / B,6,2%": "row 3, column 'deductible'.*percentage",
+    "name,premium,deductible / A,35000,0.05": "row 2, column 'deductible'.*percentage",
+    "name,premium / A,5 / B,(6)": "row 3, column 'premium'.*negative",
+    "name,premium,limit / A,5,-": "'-' is not a number. Leave it empty",
     "name,premium,limit / A,5,n/a": "row 2, column 'limit'",
     "name,premium / A,5 / A,6": "row 3.*twice",
     "name,premium / own,5": "both",
@@ -280,6 +286,7 @@ def test_a_sheet_is_refused_with_the_place(text, quoted):
         ("name,premium,limit / A,,9", "counts as free"),
         ("name,premium / A,5 / Source: the broker,", "counts as no cover"),
         ("name,premium,limit,reinstatements / A,5,9,2", "one reinstatement at 200%"),
+        ("name,premium,limit,reinstatements / A,5,9,100;50", "at 10,000% and 5,000%"),
         ("name,premium / A,$5", "`currency`"),
     ],
 )
@@ -319,3 +326,28 @@ def test_a_column_of_a_sheet_can_be_vouched_for(quoted):
 def test_limits(settings):
     with pytest.raises(pr.TooLargeError, match="past the limit"):
         pr.Problem(**{"risks": RISKS} | settings)
+
+
+@pytest.mark.parametrize("each", [{}, {"deductible": 10, "limit": 150, "per": "row"}])
+def test_a_tower_of_annual_layers(each):
+    per = {"per": each["per"]} if each else {}
+    terms = {key: x for key, x in each.items() if key != "per"}
+    layers = [
+        terms | {"aggregate_deductible": 100, "aggregate_limit": 200, "premium": 9},
+        terms | {"aggregate_deductible": 300, "aggregate_limit": 250, "share": 0.5, "premium": 4},
+    ]
+    problem = by_period(tower={"layers": layers, **per})
+    years = [[("", x) for x in CLAIMS["loss"][CLAIMS["year"] == year]] for year in range(YEARS)]
+    wanted = sorted(sum(plain_year(claims, layers)) for claims in years)
+    assert sorted(problem.offers.losses["tower"].amounts) == pytest.approx(wanted)
+    assert problem.offers.warnings == []
+    with pytest.raises(pr.InputError, match="overlap"):
+        by_period(tower={"layers": [layers[0], layers[0] | {"aggregate_limit": 900}], **per})
+
+
+def test_a_premium_that_was_left_out_is_named():
+    offers = {"a": {"limit": 9, "premium": 3}, "b": {"limit": 90}}
+    assert "'b': it has no `premium`" in pr.Problem([0, 99], alternatives=offers).offers.warnings[0]
+    layers = [offers["a"], {"deductible": 9, "limit": 9, "reinstatements": [1]}]
+    with pytest.raises(pr.InputError, match="need their `premium`"):
+        by_period(tower={"layers": layers})

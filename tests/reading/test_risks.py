@@ -121,11 +121,8 @@ def test_a_register_as_a_table_and_as_risks():
         loss = problem.loss
         found = [loss.mean, loss.probabilities[0], loss.quantile(0.01)]
         assert found == pytest.approx([27.6902, 0.8521, 612.9], rel=2e-3)
-        assert (problem.reading.is_simulated, problem.reading.history, problem.warnings) == (
-            True,
-            None,
-            (),
-        )
+        assert (problem.reading.is_simulated, problem.warnings) == (True, ())
+        assert not any(reach.years for reach in problem.reading.reach)
         assert sections(problem)[0][1][0][1][:2] == ("b", "1 in 10 years")
 
 
@@ -162,7 +159,7 @@ def test_shares_of_a_bad_year():
 def test_past_claims_in_the_last_date_s_money(dates):
     problem = past(RUN | {"When": dates}, date="When", inflation=0.1)
     assert problem.loss.mean == pytest.approx((146.41 + 302.5 + 30) / 5, rel=1e-3)
-    assert problem.reading.history == pytest.approx((5, 302.5), rel=1e-3)
+    assert problem.reading.reach == ((pytest.approx(302.5, rel=1e-3), 5, "run"),)
     assert re.match("risk 'run': it rests on 3 claims, and the largest is 63%", *problem.warnings)
 
 
@@ -171,7 +168,7 @@ def test_a_fitted_tail():
     problem = past({"loss": claims}, column="loss", tail_above=10, cap=1000)
     # The index is 2, so a claim in the tail costs 20 - 100 / cap on average.
     assert problem.loss.mean == pytest.approx((150 + 10 * 19.9) / 5, rel=1e-3)
-    assert (problem.reading.history, problem.warnings) == (None, ())
+    assert (problem.reading.reach[0].years, problem.warnings) == (0, ())
     assert sections(problem)[1][1][1][2][:3] == ("22", "2", "2.07")
 
 
@@ -295,3 +292,62 @@ def test_running_out_of_memory(monkeypatch, capsys):
     with pytest.raises(SystemExit, match="2"):
         main.main()
     assert "more memory" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("rate", [0.1, 5, 50])
+@pytest.mark.parametrize("once_in", [10, 200, 20_000])
+def test_a_stop_loss_on_many_small_claims(rate, once_in):
+    """The exact distribution comes from Panjer's recursion."""
+    sizes = np.random.default_rng(1).lognormal(2, 0.7, 60).round()
+    each = np.bincount(sizes.astype(int), minlength=2000) / len(sizes)
+    chances = np.append(np.exp(-rate), np.zeros(1999))
+    for n in range(1, 2000):
+        chances[n] = rate / n * (np.arange(1, n + 1) * each[1 : n + 1]) @ chances[n - 1 :: -1]
+    start = int(np.argmax(1 - np.cumsum(chances) < 1 / once_in))
+    run = {"file": {"loss": sizes}, "rate": rate}
+    problem = covered({"aggregate_deductible": start}, risks={"run": run})
+    wanted = chances @ np.maximum(np.arange(2000) - start, 0)
+    assert payout(problem) == pytest.approx(wanted, rel=0.01 if once_in > 200 else 0.005)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "key", "warning"),
+    [
+        ("Rate (%)", [2, 50], "rate", "percentages"),
+        ("Rate (%)", ["2%", "50%"], "rate", None),
+        ("Return period", [50, 20], "rate", "name it with `once_in`"),
+        ("How often", ["2%", "50%"], "once_in", "name it with `rate`"),
+        ("Return period", [50, 0.5], "once_in", None),
+    ],
+)
+def test_rates_that_may_be_something_else(header, cells, key, warning):
+    events = pd.DataFrame({header: cells, "loss": [1000, 100], "cap": ["1000", "1000"]})
+    found = pr.Problem(events, samples=100, **{key: header}).warnings
+    assert [warning in text for text in found] == ([True] if warning else [])
+
+
+@pytest.mark.parametrize(
+    ("edit", "settings", "warning"),
+    [
+        (lambda run: run, {}, None),
+        (lambda run: pd.concat([run, run[:5]], ignore_index=True), {}, "'C0' in several rows"),
+        (lambda run: run.replace({2021: 2091})[5:], {"years": None, "rate": 5}, "far from all"),
+        (lambda run: run, {"years": 72}, "come too seldom"),
+        (lambda run: run, {"tail_above": 500, "cap": 1e9}, "times the claims' own"),
+    ],
+)
+def test_a_doubtful_loss_run(edit, settings, warning):
+    sizes = np.random.default_rng(1).lognormal(8.5, 0.7, 36).round()
+    years = np.repeat([2021, 2020, 2022, 2023, 2024, 2025], 6)
+    run = pd.DataFrame({"Claim": [f"C{7 * n}" for n in range(36)], "Year": years, "loss": sizes})
+    risk = {"file": edit(run), "date": "Year", "inflation": 0.03, "years": 6} | settings
+    found = pr.Problem(risks={"run": risk}, samples=100).warnings
+    assert any(warning in text for text in found) if warning else not found
+
+
+@pytest.mark.parametrize("cap", [None, 6e6])
+def test_an_infinite_cash_equivalent_is_warned_of(cap):
+    risks = {"fire": {"once_in": 60, "low": 4e5, "high": 4e6, "cap": cap}}
+    value = {"family": "exponential", "loss_rate": -1 / 5e6}
+    problem = pr.Problem(risks=risks, value=value, measure="cash-equivalent", samples=10_000)
+    assert any("have no bound" in text for text in pr.solve(problem).warnings) == (cap is None)

@@ -21,6 +21,8 @@ EXCEEDANCE = re.compile(
     r"return ?periods?|exceed|percentile|quantile|recurrence|cumul|wiederkehr|jährlichkeit"
     r"|période de retour|\b(rp|[ao]?ep|cdf|ari|cum|survival|one in)\b"
 )
+RETURN_PERIODS = re.compile(r"return ?period|recurrence|wiederkehr|\b(rp|ari|(once|one|1) in)\b")
+PERCENT = re.compile(r"%|per ?cent|pct", re.IGNORECASE)
 PERIODS = re.compile(
     r"^(\w+ )*(\w*year|yr|\w*period|sim|simulation|trial|iter|iteration|season|\w*jahr|année|año)s?"
     r"( ?(id|no|nr|num|number|index))?$"
@@ -110,9 +112,31 @@ def _are_rates(weights: Unused) -> bool:
     return are_chances and min(abs(total - 1), abs(total / 100 - 1)) > MOST_ROUNDING
 
 
-def in_rates(rates: Unused, amounts: Array) -> Iterator[str]:
-    """A warning if the rates or return periods may be those of an exceedance curve."""
-    if rates.trusted or rates.values is None or not rates.named(EXCEEDANCE):
+def in_rates(rates: Unused, amounts: Array, read_as: str) -> Iterator[str]:
+    """Warnings if each row's "rate" or "return period" may be something else."""
+    if rates.trusted:
+        return
+    has_percent, silence = (
+        rates.table.written(rates.header).percent is not None,
+        as_is(rates.header),
+    )
+    most = rates.numbers.max(initial=0)
+    if read_as == "return period" and (has_percent or 0 < most < 1):
+        yield (
+            f"{rates} was read as the years between two events, so each comes more than once a "
+            f"year. If it holds rates, name it with `rate`; if it is right, set {silence}."
+        )
+    elif read_as == "rate" and most > 1 and rates.named(RETURN_PERIODS):
+        yield (
+            f"{rates} was read as the events in a year. If it holds the years between two, name "
+            f"it with `once_in`; if it is right, set {silence}."
+        )
+    elif read_as == "rate" and most > 1 and not has_percent and PERCENT.search(rates.header):
+        yield (
+            f"{rates} seems to hold percentages, but {most:g} was read as so many events a year. "
+            f"Write each with its sign, as 2%; if it is right, set {silence}."
+        )
+    if rates.values is None or not rates.named(EXCEEDANCE):
         return
     steps = np.diff(rates.values[np.argsort(amounts)])
     if len(steps) > 1 and ((steps > 0).all() or (steps < 0).all()):

@@ -62,7 +62,9 @@ def in_losses(read: LossRows) -> Remarks:
             by_name={header_key(column) for column in columns} <= {"loss", "payoff"},
         )
     elif chance:
-        found += in_rates(Unused(table, chance, table.column(chance)), read.first_column)
+        found += in_rates(
+            Unused(table, chance, table.column(chance)), read.first_column, read.each_row
+        )
     found += repeated.values() or copies(sample)
     weights = read.weights if is_scenario else None
     notes, totals = Totals(sample, columns, amounts, read.kept, others, weights).remarks()

@@ -37,9 +37,10 @@ def repeats(sample: Sample, each_row: str) -> Iterator[tuple[str, str]]:
 def _listed_twice(sample: Sample, other: Unused) -> str | None:
     """For a table in which each row is a claim or an event of its own."""
     again = np.flatnonzero(pd.Series(other.codes).duplicated() & (other.codes >= 0))
-    # Under a bare header such as 'Event', words may be kinds of event.
-    is_key = other.named(EVENTS) and (" " in words(other.header) or other.values is not None)
-    if not (is_key and len(again)):
+    if not (len(again) and other.named(EVENTS)):
+        return None
+    # Under a bare header such as 'Event', words without a number may be kinds of event.
+    if " " not in words(other.header) and not re.search("[0-9]", other.label(again[0])):
         return None
     return (
         f"{other} has {other.label(again[0])!r} in several rows, and each counts as an event of "
