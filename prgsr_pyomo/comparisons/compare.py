@@ -15,7 +15,7 @@ from ..modelling.sources import ModelSource
 from ..preferences.expectation import WeightedLottery
 from ..preferences.measure import CashEquivalent
 from ..problem.problem import Problem
-from ..results.remarks import small_answers
+from ..results.remarks import beyond_the_years, small_answers
 from ..results.tables import binding_table
 from ..sets.choose import preference_set
 from ..solvers.deadline import time_limited
@@ -121,7 +121,7 @@ def _for_one(
     cautions = [*problem.warnings, *problem.offers.warnings, *verdict.doubts]
     cautions += fitting.doubts(first.goal.form) or fitting.warnings(first)
     cautions += [text for solved in pairs.solves for text in solved.found.warnings]
-    cautions += _of_settings(verdict) + _open_gaps(verdict)
+    cautions += _of_settings(verdict) + _open_gaps(verdict) + beyond_the_years(first)
     notes += [
         text for solved in pairs.solves for text in solved.found.notes
     ] + first.goal.form.shortcuts.notes()

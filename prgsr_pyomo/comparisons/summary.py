@@ -25,7 +25,9 @@ def shown_cautiously(
 
 def shown_cost(problem: Problem, value: float) -> str:
     """One of the user's own amounts, such as a deductible, keeps all its digits."""
-    terms = (x for offer in problem.alternatives.values() for x in (offer.price, offer.deductible))
+    offers = problem.alternatives.values()
+    terms = [x for o in offers for y in o.tower for x in (y.deductible, y.aggregate_deductible)]
+    terms += [offer.price for offer in offers]
     return stated(value, problem.currency) if value in terms else shown_cautiously(problem, value)
 
 

@@ -12,6 +12,7 @@ from ..preferences.measure import Measure
 from ..preferences.shape import CONCAVE
 from ..problem.alternatives import Alternative
 from ..problem.problem import Problem
+from ..reading.prospect import Reach
 from ..results import unasked
 from ..sets.choose import preference_set
 from ..words import count, stated
@@ -20,8 +21,9 @@ from .regrets import Regrets
 
 # What the losses beyond the answers must be able to move, as a share of the least mean loss.
 NOTICEABLE = 0.02
-# The year after a history may bring a loss of this many times its largest.
+# The year after a history may bring a loss of this many times its largest, past every limit.
 UNSEEN = 10
+NEAR_THE_TOP = 0.99
 # Fewer draws than this leave a mean in doubt by over a fifth.
 FEW_DRAWS = 25
 
@@ -99,7 +101,10 @@ class Verdict(Regrets):
         matters = max(NOTICEABLE * problem.offers.size, unasked.MATERIAL * self.regret(choice))
         for other in self.names if preference_set(problem).is_asked else ():
             taken, rival = pairs.lotteries[choice], pairs.lotteries[other]
-            if unasked.at_stake(problem, taken, rival) > matters and self.lead(choice, other) > 0:
+            if (
+                unasked.at_stake(pairs.form, taken, rival) > matters
+                and self.lead(choice, other) > 0
+            ):
                 solved = pairs.needs(choice, other).solved or pairs.any_solve()
                 if max(unasked.stressed(solved, Measure(taken, rival))) > self.tolerance:
                     return True
@@ -114,15 +119,25 @@ class Verdict(Regrets):
     def _unseen(self) -> Iterator[str]:
         """Two covers that a history can't tell apart, though one more year might."""
         problem = self._problem
-        if (history := problem.reading.history) is None:
-            return
-        years, largest = history
         for (a, one), (b, other) in combinations(self._on_the_loss.items(), 2):
-            worth = abs(one.payout_of_one(UNSEEN * largest) - other.payout_of_one(UNSEEN * largest))
-            if worth / (years + 1) > abs(one.price - other.price) and not self._apart(a, b).any():
+            layers = (*one.tower, *other.tower)
+            covered = [x for x in problem.reading.reach if any(y.covers(x.risk) for y in layers)]
+            largest, years, _ = max(covered, default=Reach(0.0))
+            ends = (x + (y.aggregate_deductible or 0) for y in layers for x in (y.start, y.top))
+            far = UNSEEN * largest + max((end for end in ends if end < np.inf), default=0)
+            near, last, beyond = (
+                one.payout_of_one(claim) - other.payout_of_one(claim)
+                for claim in (NEAR_THE_TOP * largest, largest, far)
+            )
+            if not years or abs(beyond - last) / (years + 1) <= abs(one.price - other.price):
+                continue
+            # Other deductibles pay alike for the top of the largest claim.
+            is_alike = abs(last - near) <= SAME_RESULT * largest
+            where = "most" if self._apart(a, b).any() else "only"
+            if where == "only" or (is_alike and not any(x.has_annual_terms for x in layers)):
                 yield (
-                    f'"{a}" and "{b}" differ only above {stated(largest, problem.currency)}, the '
-                    f"largest loss in {count(round(years), 'year')} of history. That can't show "
+                    f'"{a}" and "{b}" differ {where} above {stated(largest, problem.currency)}, '
+                    f"the largest loss in {count(years, 'year')} of history. That can't show "
                     "what a higher limit or layer is worth. Add the larger losses that could come."
                 )
                 return

@@ -67,7 +67,7 @@ def assemble(solved: Solved, started: float) -> Result:
         *found.warnings,
     ]
     cautions += unasked.of_figure(solved, upper) if worst else []
-    cautions += remarks.open_gap(goal, found)
+    cautions += remarks.open_gap(goal, found) + remarks.beyond_the_years(solved)
     notes = [*found.notes, *form.shortcuts.notes()]
     extra: dict[str, Any] = {}
     if person := fitting.likeliest(solved):

@@ -16,6 +16,8 @@ from ..words import stated
 # Amounts that span more than this factor are drawn on a logarithmic scale.
 WIDE = 30
 STEPS = 240
+# On a phone, "1 in 2" takes up to this many hundredths of the width.
+FIRST_LABEL = 25
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ class Chart:
         }
         years = [2, *(10**power for power in range(decades, 0, -1 if decades < 4 else -2))]
         across = [(100 * math.log(n / 2) / math.log(10**decades / 2), f"{n:,}") for n in years]
+        across = [(x, label) for x, label in across if not 0 < x < FIRST_LABEL]
         labels = (stated(float(f"{tick:.10g}"), currency) for tick in ticks)
         return cls(
             caption, lines, across, list(zip(height(ticks), labels, strict=True)), is_logarithmic

@@ -19,16 +19,18 @@ from .first_page import FirstPage, Offer, cautions_of, limits_of, reader_of, who
 from .resampling import Resampling
 
 MOST_OFFERS = 5
+COLUMNS = ["mean_cost", "kept_1_in_10", "kept_1_in_200"]
 # Where two offers are alike in a bad year, the first rarer one that tells them apart is named.
 BAD_YEARS = (BAD_YEAR, 1000, 10_000, 100_000)
 
 
 def of_choice(found: Comparison, doubt: Resampling | None) -> FirstPage:
     problem, verdict, choice = found.problem, found.verdict, found.choice
-    names = list(dict.fromkeys([*verdict.shortlist, *found.set_aside]))
+    aside = sorted(found.set_aside, key=found.set_aside.__getitem__)
+    names = list(dict.fromkeys([*verdict.shortlist, *aside]))
     names = names if len(problem.alternatives) <= MOST_OFFERS else names[:SHORTLIST]
     headline = f"Take “{choice}”" if found.settled else f"“{choice}” looks best so far"
-    texts = [f"{_as_quoted(found)} {_how_sure(found)}", _why(found), _reserve(found)]
+    texts = [f"{_as_quoted(found)} {_how_sure(found)}", _why(found, names), _reserve(found)]
     caption = "What each offer costs, and what it leaves to bear"
     if len(names) < len(problem.alternatives):
         count = len(problem.alternatives)
@@ -55,11 +57,11 @@ def of_choice(found: Comparison, doubt: Resampling | None) -> FirstPage:
 
 def _offer(found: Comparison, name: str) -> Offer:
     problem, costs = found.problem, found.problem.offers.costs.loc[name]
-    amounts = [
-        shown_cost(problem, x) for x in costs[["mean_cost", "kept_1_in_10", "kept_1_in_200"]]
-    ]
+    amounts = [shown_cost(problem, x) for x in costs[COLUMNS]]
     aside = "set aside, as more than can be borne" if name in found.set_aside else ""
-    terms = "; ".join(filter(None, (aside, problem.offers.terms(name))))
+    layers = len(problem.alternatives[name].tower)
+    terms = f"a tower of {layers} layers" if layers > 1 else problem.offers.terms(name)
+    terms = "; ".join(filter(None, (aside, terms)))
     return Offer(
         name, terms, [stated(costs["premium"], problem.currency), *amounts], name == found.choice
     )
@@ -96,25 +98,39 @@ def _how_sure(found: Comparison) -> str:
     return text
 
 
-def _why(found: Comparison) -> str:
+def _why(found: Comparison, shown: list[str]) -> str:
+    """Against the next best, and against an offer that beats the choice in every column."""
     problem, choice = found.problem, found.choice
     if len(found.verdict.shortlist) < 2:
         return ""
-    other, costs = found.verdict.shortlist[1], problem.offers.costs["mean_cost"]
+    other, costs = found.verdict.shortlist[1], problem.offers.costs[COLUMNS]
+    dearer = costs.loc[choice] - costs
 
     def compared(gap: float) -> str:
         if abs(gap) <= found.tolerance:
             return "the same"
         return f"{shown_cost(problem, abs(gap))} {'more' if gap > 0 else 'less'}"
 
-    taken, rival = (problem.offers.kept(name) for name in (choice, other))
-    gaps = {years: taken.quantile(1 / years) - rival.quantile(1 / years) for years in BAD_YEARS}
+    def in_bad_years(name: str) -> dict[int, float]:
+        taken, rival = (problem.offers.borne(x) for x in (choice, name))
+        return {n: taken.quantile(1 / n) - rival.quantile(1 / n) for n in BAD_YEARS}
+
+    gaps = in_bad_years(other)
     years = next((years for years, gap in gaps.items() if abs(gap) > found.tolerance), BAD_YEAR)
-    return (
-        f"Against the next best, “{other}”, it costs {compared(costs[choice] - costs[other])} on "
+    text = (
+        f"Against the next best, “{other}”, it costs {compared(dearer['mean_cost'][other])} on "
         f"average. In a year as bad as 1 in {years:,}, it leaves {compared(gaps[years])} to bear. "
-        f"{_what_was_shown(found, other)}"
     )
+    reasons = (
+        f"“{name}” looks better in the table, but in a year as bad as 1 in {n:,} it leaves "
+        f"{compared(-gap)}. "
+        for name in shown
+        if name not in found.set_aside and (dearer.loc[name] >= 0).all()
+        for n, gap in in_bad_years(name).items()
+        if gap < -found.tolerance
+    )
+    is_told = (dearer.loc[other] >= 0).all() and gaps[years] < 0
+    return text + ("" if is_told else next(reasons, "")) + _what_was_shown(found, other)
 
 
 def _what_was_shown(found: Comparison, other: str) -> str:
@@ -131,7 +147,7 @@ def _what_was_shown(found: Comparison, other: str) -> str:
 
 def _reserve(found: Comparison) -> str:
     """The shortfall risk of what the choice leaves to bear."""
-    problem, kept = found.problem, found.problem.offers.kept(found.choice)
+    problem, kept = found.problem, found.problem.offers.borne(found.choice)
     if not kept.spread:
         sure = shown_cost(problem, kept.least)
         return f"It leaves {sure} to bear for sure, so no further reserve is needed."

@@ -9,8 +9,12 @@ from ..admissible.screening import Admissible
 from ..errors import listing
 from ..formulation import Formulation
 from ..methods.goal import Found, Goal, Solved
+from ..preferences.lottery import Lottery
+from ..preferences.measure import CashEquivalent
 from ..preferences.shape import CONVEX, FREE
+from ..reading.years import RAREST_YEAR
 from ..words import amount
+from .unasked import MATERIAL
 from .wording import figure_name
 
 
@@ -119,3 +123,22 @@ def by_member(remarks: Mapping[str, Iterable[str]]) -> tuple[str, ...]:
         text if len(names) == len(remarks) else f"For {listing(names)}: {text}"
         for text, names in about.items()
     )
+
+
+def beyond_the_years(solved: Solved) -> list[str]:
+    """A warning if a known v is so steep that the rarest simulated years carry the loss's value."""
+    problem, incumbent = solved.goal.form.problem, solved.found.incumbent
+    if not (problem.reading.is_simulated and problem.known):
+        return []
+    loss, like = problem.loss, incumbent.excess.loss
+    cut = Lottery.of(np.minimum(loss.losses, loss.quantile(10 * RAREST_YEAR)), loss.masses)
+    whole, without = (
+        CashEquivalent.at(x).under(like.losses, like.gains).root(incumbent.v) for x in (loss, cut)
+    )
+    if whole <= (1 + MATERIAL) * without:
+        return []
+    return [
+        "For these preferences, years rarer than one in a hundred million carry the uncovered "
+        "loss, so figures that hold it may be far too low, or have no bound. Give each risk a "
+        "`cap`."
+    ]

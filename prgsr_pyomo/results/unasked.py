@@ -3,27 +3,36 @@
 import numpy as np
 
 from ..estimation.prior import largest_asked
+from ..formulation import Formulation
 from ..methods.goal import Solved
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import Measure
+from ..preferences.shape import CONVEX, FREE
 from ..problem.problem import Problem
 from ..words import stated
 
 # A loss is well beyond the answers at this multiple of their largest.
 WELL_BEYOND = 2
-# Out there v may be flat, or as many times as steep as for a firm that the loss would ruin.
-STEEPER = 30
+# Out there v may be flat, or this many times as steep. Where its shape lets it steepen, that is
+# exp(7), as for an exponential firm at seven times its risk tolerance.
+STEEPER, STEEPEST = 30, 1000
 # A change by this share of a figure matters.
 MATERIAL = 0.25
 
 
-def at_stake(problem: Problem, *losses: Lottery) -> float:
+def _steeper(form: Formulation) -> float:
+    return STEEPEST if form.axis.shape.losses in (CONVEX, FREE) else STEEPER
+
+
+def at_stake(form: Formulation, *losses: Lottery) -> float:
     """What the steeper v could add to the first loss, or take off it against a second."""
-    asked = largest_asked(problem.answers)
-    if not asked or max(loss.largest for loss in losses) <= WELL_BEYOND * asked:
+    if not (asked := largest_asked(form.problem.answers)):
         return 0.0
-    first, *other = (loss.probabilities @ np.maximum(loss.losses - asked, 0) for loss in losses)
-    return STEEPER * abs(float(first - sum(other)))
+    first, *other = (
+        loss.probabilities @ ((loss.losses - asked) * (loss.losses > WELL_BEYOND * asked))
+        for loss in losses
+    )
+    return _steeper(form) * abs(float(first - sum(other)))
 
 
 def stressed(solved: Solved, measure: Measure) -> list[float]:
@@ -33,13 +42,13 @@ def stressed(solved: Solved, measure: Measure) -> list[float]:
         largest_asked(solved.goal.form.problem.answers),
         measure.under(like.losses, like.gains),
     )
-    slope = float(v(np.array([asked]))[0]) / asked
+    slope = _steeper(solved.goal.form) * float(v(np.array([asked]))[0]) / asked
 
     def flat(y: Array) -> Array:
         return v(np.minimum(y, asked))
 
     def steep(y: Array) -> Array:
-        return np.maximum(v(y), flat(y) + STEEPER * slope * np.maximum(y - asked, 0))
+        return np.maximum(v(y), flat(y) + slope * np.maximum(y - asked, 0))
 
     return [excess.root(flat), excess.root(steep)]
 
@@ -58,7 +67,10 @@ def of_figure(solved: Solved, figure: float) -> list[str]:
     if not problem.prior:
         return []
     measure, loss = problem.risk_measure, problem.loss
-    if at_stake(problem, Lottery(measure.net(figure)[0], loss.masses)) <= MATERIAL * loss.deviation:
+    if (
+        at_stake(solved.goal.form, Lottery(measure.net(figure)[0], loss.masses))
+        <= MATERIAL * loss.deviation
+    ):
         return []
     matters = MATERIAL * max(abs(figure), loss.deviation)
     return [unasked_warning(problem)] if np.ptp(stressed(solved, measure)) > matters else []

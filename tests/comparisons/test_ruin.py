@@ -201,3 +201,38 @@ def test_many_offers_need_few_solves_and_give_the_whole_matrixs_choice():
         sorted(whole)[:4], abs=2 * found.tolerance
     )
     assert pickle.loads(pickle.dumps(found)).to_dict() == found.to_dict()
+
+
+RUN = {"file": {"loss": np.random.default_rng(1).lognormal(9, 0.8, 40).round()}, "years": 6}
+LOW = {"deductible": 1000, "limit": 1e6, "premium": 50_000, "risks": ["run"]}
+
+
+@pytest.mark.parametrize(
+    ("others", "high", "is_doubted"),
+    [
+        ({}, {}, True),
+        ({}, {"deductible": 1100}, True),
+        ({"other": {"once_in": 100, "loss": 3e6}}, {}, True),
+        ({"other": {"rate": 2, "low": 200, "high": 5000}}, {"risks": None}, True),
+        ({"other": {"once_in": 2000, "loss": 3e6}}, {"risks": None}, False),
+        ({}, {"limit": 20_000}, False),
+    ],
+)
+def test_a_loss_run_that_never_came_near_either_limit(others, high, is_doubted):
+    offers = {"low": LOW, "high": LOW | {"limit": 5e6, "premium": 52_000} | high}
+    risks = {"run": RUN} | others
+    found = pr.compare(pr.Problem(risks=risks, alternatives=offers, value=NEUTRAL, samples=2000))
+    assert any("6 years of history" in text for text in found.warnings) == is_doubted
+    assert found.settled != is_doubted
+
+
+def test_a_ruin_too_rare_to_ask_about_is_warned_of():
+    """This firm needs over 200,000 to make the lower limit as good as the higher."""
+    firm = pr.Preferences(value={"family": "exponential", "loss_rate": -1 / 1.6e6})
+    loss = table([0, 2e4, 2e5, 1e6, 2e7], [0.889 - 1e-6, 0.1, 0.01, 0.001, 1e-6])
+    offers = {"low": {"limit": 1e6, "premium": 6000}, "high": {"limit": 2e7, "premium": 15_000}}
+    problem, answers = pr.Problem(loss, prior="firm", alternatives=offers | {"none": {}}), []
+    for _ in range(12):
+        answers.append(pr.Respondent(firm).answer(best_question(problem)))
+        problem = problem.with_answers(answers)
+    assert any("well beyond" in text for text in pr.compare(problem).warnings)

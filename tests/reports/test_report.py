@@ -151,3 +151,30 @@ def test_a_report_on_risks_shows_them_and_lists_their_files(tmp_path):
     assert {own["name"] for own in found["record"]["inputs"]} == {"loss-run.csv", "quotes.csv"}
     assert (found["resampling"], found["warnings"]) == (None, [])
     assert "Major fire 1 in 60 years" in parts(output)[1]
+
+
+def first_page(tmp_path, offers, **settings):
+    risks = {"fire": {"rate": 0.1, "loss": 1e6}, "blast": {"once_in": 500, "loss": 5e6}}
+    settings = {"risks": risks, "value": {"family": "exponential", "loss_rate": -1e-6}} | settings
+    pr.report(pr.Problem(alternatives=offers, samples=2000, **settings), tmp_path / "r.html")
+    return parts(tmp_path / "r.html")[0]
+
+
+def test_the_reserve_holds_the_reinstatements(tmp_path):
+    treaty = {"limit": 1e6, "premium": 1e5, "reinstatements": [1.0] * 9}
+    risks, offers = {"fire": {"rate": 0.1, "loss": 1e6}}, {"none": {}, "treaty": treaty}
+    page = first_page(tmp_path, offers, risks=risks)
+    # The exponential premium of a compound Poisson loss.
+    reserve = 1e6 * 0.1 * np.expm1(0.1)
+    shown = float(re.search("reserve to hold with it is ([0-9,]+)", page)[1].replace(",", ""))
+    assert shown == pytest.approx(reserve, rel=0.02)
+
+
+def test_an_offer_that_looks_better_in_every_column_is_explained(tmp_path):
+    offers = {
+        "cheap": {"limit": 1e6, "premium": 105_000},
+        "wide": {"premium": 130_000},
+        "dearer": {"premium": 131_000},
+    }
+    page = first_page(tmp_path, offers)
+    assert "“cheap” looks better in the table, but in a year as bad as 1 in 1,000 it" in page
