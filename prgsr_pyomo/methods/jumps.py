@@ -64,5 +64,8 @@ class Jumps:
         rises = np.diff(v(self.knots))
         rises = (rises * (rises > noise * np.diff(self.knots)))[segments - 1]
         slopes[np.isin(self.knots.searchsorted(knots[:-1], "right"), segments)] = 0
-        slopes[knots.searchsorted(self.starts)] = rises / (self.ends - self.starts)
+        # A mixture with an estimator's v may have knots within a jump.
+        jump = self.starts.searchsorted(knots[:-1], "right") - 1
+        within = (jump >= 0) & (knots[:-1] < self.ends[jump])
+        slopes[within] = (rises / (self.ends - self.starts))[jump[within]]
         return PiecewiseValue(knots, slopes)

@@ -27,7 +27,7 @@ def warehouse(most=None, domain=pyo.Reals):
 
 
 @pytest.mark.parametrize("most", [1e9, 1e12, 1e15, sys.maxsize])
-@pytest.mark.parametrize(("person", "wanted"), [(NEUTRAL, 95), (cvar(0.9), 140)])
+@pytest.mark.parametrize(("person", "wanted"), [(NEUTRAL, 95), (cvar(0.1), 140)])
 def test_a_loose_bound_changes_nothing(most, person, wanted):
     m = warehouse(most)
     plan = pr.minimise(m, m.cost, person, CHANCES)
@@ -73,7 +73,7 @@ def test_a_shortage_that_is_rare_and_ruinous(money):
         money * (sum(fixed[i] * m.y[i] + costs[s, i] * m.x[s, i] for i in sites) + x * m.short[s])
         for s, x in enumerate(prices)
     ]
-    plan = pr.minimise(m, losses, cvar(0.9), chances, mean_weight=0.5)
+    plan = pr.minimise(m, losses, cvar(0.1), chances, mean_weight=0.5)
     wanted = min(map(value, itertools.product((0, 1), repeat=3)))
     assert plan.objective / money == pytest.approx(wanted, rel=1e-5)
 

@@ -337,9 +337,9 @@ def test_a_tower_of_annual_layers(each):
         terms | {"aggregate_deductible": 300, "aggregate_limit": 250, "share": 0.5, "premium": 4},
     ]
     problem = by_period(tower={"layers": layers, **per})
-    years = [[("", x) for x in CLAIMS["loss"][CLAIMS["year"] == year]] for year in range(YEARS)]
-    wanted = sorted(sum(plain_year(claims, layers)) for claims in years)
-    assert sorted(problem.offers.losses["tower"].amounts) == pytest.approx(wanted)
+    years = [CLAIMS["loss"][CLAIMS["year"] == year] for year in [*CLAIMS["year"].unique(), -1]]
+    wanted = [sum(plain_year([("", x) for x in claims], layers)) for claims in years]
+    assert problem.offers.losses["tower"].amounts == pytest.approx(wanted)
     assert problem.offers.warnings == []
     with pytest.raises(pr.InputError, match="overlap"):
         by_period(tower={"layers": [layers[0], layers[0] | {"aggregate_limit": 900}], **per})
