@@ -78,10 +78,10 @@ class Tilt:
 
 
 def scores_of(size_at: Callable[[Array], Array], rate: float) -> list[Score]:
-    """Capped at the claim that comes once in ten years, and at the one claim in ten."""
+    """Capped at the one claim in ten, and at the claim that comes once in 1,000 years."""
     sizes = size_at((np.arange(BINS) + 0.5) * rate / BINS)
     scores = []
-    for cap in np.unique(np.quantile(sizes, [1 - 0.1 / max(rate, 1), 0.9], method="lower")):
+    for cap in np.unique(np.quantile(sizes, [1 - min(0.001 / rate, 0.1), 0.9], method="lower")):
         if 0 < cap < np.inf:
             shares = np.minimum(sizes, cap) / cap
             reach = rate * shares.mean() + 15 * (np.sqrt(rate * (shares**2).mean()) + 1)

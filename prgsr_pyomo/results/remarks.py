@@ -14,7 +14,6 @@ from ..preferences.measure import CashEquivalent
 from ..preferences.shape import CONVEX, FREE
 from ..reading.years import RAREST_YEAR
 from ..words import amount
-from .unasked import MATERIAL
 from .wording import figure_name
 
 
@@ -126,7 +125,7 @@ def by_member(remarks: Mapping[str, Iterable[str]]) -> tuple[str, ...]:
 
 
 def beyond_the_years(solved: Solved) -> list[str]:
-    """A warning if a known v is so steep that the rarest simulated years carry the loss's value."""
+    """A warning if a known v is so steep that the rarest simulated years add 1% to the value."""
     problem, incumbent = solved.goal.form.problem, solved.found.incumbent
     if not (problem.reading.is_simulated and problem.known):
         return []
@@ -135,10 +134,10 @@ def beyond_the_years(solved: Solved) -> list[str]:
     whole, without = (
         CashEquivalent.at(x).under(like.losses, like.gains).root(incumbent.v) for x in (loss, cut)
     )
-    if whole <= (1 + MATERIAL) * without:
+    if whole <= 1.01 * without:
         return []
     return [
-        "For these preferences, years rarer than one in a hundred million carry the uncovered "
+        "For these preferences, years rarer than one in a hundred million weigh on the uncovered "
         "loss, so figures that hold it may be far too low, or have no bound. Give each risk a "
         "`cap`."
     ]

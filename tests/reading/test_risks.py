@@ -63,18 +63,18 @@ def test_the_gross_loss():
 @pytest.mark.parametrize(
     ("cover", "mean", "kept"),
     [
-        (LAYER, 94.1328, 1874),
-        (ANNUAL, 56.2400, 1976),
-        (ANNUAL | {"share": 0.6}, 33.7440, 2145),
+        (LAYER, 94.1328, 1873),
+        (ANNUAL, 56.2400, 1981),
+        (ANNUAL | {"share": 0.6}, 33.7440, 2150),
         (LAYER | {"reinstatements": []}, 86.4989, None),
         (LAYER | {"reinstatements": [1]}, 93.7613, 1883),
         (LAYER | {"reinstatements": [1, 0.5]}, 94.1201, None),
-        ({"layers": TOWER}, 60.1104 + 33.8563 + 21.0917, 1375),
-        ({"franchise": 50, "limit": 500}, 210.4533, 1644),
+        ({"layers": TOWER}, 60.1104 + 33.8563 + 21.0917, 1379),
+        ({"franchise": 50, "limit": 500}, 210.4533, 1646),
     ],
 )
 def test_mean_payouts_and_bad_years(cover, mean, kept):
-    """The quantiles are known to 0.3%, and the simulation adds as much."""
+    """The quantiles but 1883 are from 300 million plain years, with a standard error of 0.75."""
     problem = covered(cover, risks=FIVE)
     assert payout(problem) == pytest.approx(mean, rel=1e-3)
     if kept:
@@ -294,7 +294,7 @@ def test_running_out_of_memory(monkeypatch, capsys):
     assert "more memory" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("rate", [0.1, 5, 50])
+@pytest.mark.parametrize("rate", [0.1, 1, 5, 50])
 @pytest.mark.parametrize("once_in", [10, 200, 20_000])
 def test_a_stop_loss_on_many_small_claims(rate, once_in):
     """The exact distribution comes from Panjer's recursion."""

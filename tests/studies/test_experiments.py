@@ -128,6 +128,7 @@ def test_the_command_compares(tmp_path):
         ({"models": ["nowhere"]}, {}, "nowhere: no model files"),
         ({"scale": [1]}, {"options": {"higs": {}}}, "Did you mean 'highs'"),
         ({"scale": [1]}, {"options": {"highs": {}, "threads": 1}}, "'threads' is not a solver"),
+        ({"options.glpk.tmlim": [1]}, {"solver": "highs"}, "no point is solved on glpk"),
         ({"scale": [1]}, {"solver": object()}, "`solver` needs a name"),
         ({"scale": [1]}, {"time_limit": 0}, "positive number of seconds"),
     ],
