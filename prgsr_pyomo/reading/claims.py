@@ -47,3 +47,14 @@ class Years:
     names: tuple[str, ...]
     rates: Array
     past: Mapping[str, PastClaims]
+
+    def doubts(self, payouts: Array) -> list[str]:
+        """A warning if the mean of these has a standard error above 2%, as independent years."""
+        parts = self.weights * payouts
+        error, mean = np.linalg.norm(parts), parts.sum()
+        if error <= 0.02 * mean:
+            return []
+        return [
+            f"few simulated years pass its annual deductible, so its mean payout may be off by "
+            f"{min(2 * error / mean, 1):.0%}. Raise `samples`, or compare with another `seed`."
+        ]
