@@ -237,7 +237,7 @@ def read_offers(problem: Specification, loss: Lottery, years: Years | None) -> O
                 losses = Losses(settlement.kept, weights, offers, rows, settlement)
                 doubts = [*_doubts(offer, claims[name], problem)]
                 if years and any(layer.aggregate_deductible for layer in offer.tower):
-                    doubts += years.doubts(offers.losses[UNCOVERED].amounts - settlement.kept)
+                    doubts += years.doubts(offers.losses[UNCOVERED].amounts, settlement.kept)
                 offers.warnings += [f"alternative {name!r}: {text}" for text in doubts]
             else:
                 losses = _in_file(problem, name, offers)

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from ..precision import SAME_RESULT
 from ..preferences.lottery import Array, Indices
 from .loss_run import PastClaims
 
@@ -48,11 +49,13 @@ class Years:
     rates: Array
     past: Mapping[str, PastClaims]
 
-    def doubts(self, payouts: Array) -> list[str]:
-        """A warning if the mean of these has a standard error above 2%, as independent years."""
-        parts = self.weights * payouts
+    def doubts(self, gross: Array, kept: Array) -> list[str]:
+        """A warning if the mean payout's standard error, as of independent years, passes 4%."""
+        parts = self.weights * np.where(
+            np.isclose(gross, kept, rtol=SAME_RESULT, atol=0), 0, gross - kept
+        )
         error, mean = np.linalg.norm(parts), parts.sum()
-        if error <= 0.02 * mean:
+        if error <= 0.04 * mean:
             return []
         return [
             f"few simulated years pass its annual deductible, so its mean payout may be off by "

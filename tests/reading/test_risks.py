@@ -308,13 +308,13 @@ def test_a_stop_loss_on_many_small_claims(rate, once_in):
     problem = covered({"aggregate_deductible": start}, risks={"run": run})
     wanted = chances @ np.maximum(np.arange(2000) - start, 0)
     assert payout(problem) == pytest.approx(wanted, rel=0.01 if once_in > 200 else 0.005)
-    assert not any("few simulated years" in text for text in problem.warnings)
+    assert not any("few simulated years" in text for text in problem.offers.warnings)
 
 
-@pytest.mark.parametrize(("deductible", "is_remote"), [(200, False), (500, True)])
+@pytest.mark.parametrize(("deductible", "is_remote"), [(200, False), (500, True), (5000, False)])
 def test_a_payout_that_rests_on_few_years_is_warned_of(deductible, is_remote):
     problem = covered({"limit": 50, "aggregate_deductible": deductible}, risks=FIVE)
-    assert any("'it': few simulated years" in text for text in problem.warnings) == is_remote
+    assert any("'it': few simulated years" in text for text in problem.offers.warnings) == is_remote
 
 
 @pytest.mark.parametrize(
