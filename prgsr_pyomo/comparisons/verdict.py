@@ -86,7 +86,9 @@ class Verdict(Regrets):
         return list(dict.fromkeys(texts))
 
     def _past_capacity(self) -> Iterator[str]:
-        if (capacity := self._problem.capacity) and self.choice in self.set_aside:
+        if (capacity := self._problem.capacity) is None:
+            return
+        if self.choice in self.set_aside:
             most, borne = (
                 stated(x, self._problem.currency)
                 for x in (capacity.amount, np.ceil(self.set_aside[self.choice]))
@@ -95,6 +97,16 @@ class Verdict(Regrets):
                 f'Every alternative breaks the capacity of {most}. "{self.choice}" comes nearest: '
                 f"it leaves {borne} to bear once in {capacity.once_in:,g} years."
             )
+        elif offer := self._on_the_loss.get(self.choice):
+            for largest, years, risk in self._problem.reading.reach:
+                far = UNSEEN * largest
+                paid = offer.payout_of_one(far) if any(x.covers(risk) for x in offer.tower) else 0
+                if 0 < years < capacity.once_in and far - paid + offer.price > capacity.amount:
+                    yield (
+                        f'{count(years, "year")} of history can\'t show that "{self.choice}" is '
+                        f"within the capacity once in {capacity.once_in:,g} years. Add the larger "
+                        "losses that could come."
+                    )
 
     def _turns_unasked(self, pairs: Pairs) -> bool:
         problem, choice = pairs.form.problem, self.choice

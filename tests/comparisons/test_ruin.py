@@ -170,6 +170,18 @@ def test_capacity(amount, once_in, choice, set_aside):
     assert ("Set aside" in str(found)) == bool(set_aside)
 
 
+@pytest.mark.parametrize(
+    ("limit", "once_in", "is_doubted"), [(150, 200, True), (None, 200, False), (150, 4, False)]
+)
+def test_a_short_history_does_not_vouch_for_a_capacity(limit, once_in, is_doubted):
+    offers = {"none": {}, "cover": {"limit": limit, "premium": 50}}
+    capacity = {"amount": 60, "once_in": once_in}
+    problem = pr.Problem([0, 10, 20, 90, 100], alternatives=offers, capacity=capacity)
+    found = pr.compare(problem.replace(value=NEUTRAL))
+    assert (found.choice, found.settled) == ("cover", not is_doubted)
+    assert any("5 years of history can't show" in text for text in found.warnings) == is_doubted
+
+
 def test_questions_ignore_an_offer_that_is_set_aside():
     capacity = {"amount": 399_999, "once_in": 5000}
     problem = pr.Problem(FIRES, prior="firm", alternatives=LIMITS, capacity=capacity)
