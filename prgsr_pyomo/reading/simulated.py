@@ -113,6 +113,12 @@ def of_events(
     )
     account = replace(found.account.as_losses(scale), role="events")
     reading = _prospect(Years(claims, weights, names, rates, {}), found.notes, found.warnings)
+    if (low < high).any() and table.has("cap") and not table.trusted("cap"):
+        text = (
+            f"{table.name}: the column 'cap' is not used, so sizes have no bound. To cap them, "
+            "give the risks under [risks]. Otherwise list the column under `as_is`."
+        )
+        reading = replace(reading, warnings=(*reading.warnings, text))
     return replace(reading, accounts=(account,))
 
 

@@ -126,6 +126,13 @@ def test_a_register_as_a_table_and_as_risks():
         assert sections(problem)[0][1][0][1][:2] == ("b", "1 in 10 years")
 
 
+def test_a_register_s_caps_are_not_dropped_in_silence():
+    table, columns = REGISTER | {"Cap": [20, 2000, 90]}, {"low": "Low", "high": "High"}
+    problem = pr.Problem(table, rate="Rate", samples=100, **columns)
+    assert "'cap' is not used" in problem.warnings[0]
+    assert problem.replace(as_is=["Cap"]).warnings == ()
+
+
 def test_a_long_table_of_events():
     rng = np.random.default_rng(0)
     events = pd.DataFrame({"years": rng.uniform(1e3, 1e5, 5000), "loss": rng.lognormal(0, 2, 5000)})
