@@ -70,7 +70,8 @@ class Chart:
             )
             for name, curve in curves.items()
         }
-        years = [2, *(10**power for power in range(decades, 0, -1 if decades < 4 else -2))]
+        step = 1 if decades < 4 else 2
+        years = [2, *(10**power for power in range(step, decades + 1, step))]
         across = [(100 * math.log(n / 2) / math.log(10**decades / 2), f"{n:,}") for n in years]
         across = [(x, label) for x, label in across if not 0 < x < FIRST_LABEL]
         labels = (stated(float(f"{tick:.10g}"), currency) for tick in ticks)
