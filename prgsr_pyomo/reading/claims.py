@@ -10,6 +10,9 @@ from ..precision import SAME_RESULT
 from ..preferences.lottery import Array, Indices
 from .loss_run import PastClaims
 
+# So many simulated years in a row have nearly the same rarest event.
+NEIGHBOURS = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Claims:
@@ -50,11 +53,15 @@ class Years:
     past: Mapping[str, PastClaims]
 
     def doubts(self, gross: Array, kept: Array) -> list[str]:
-        """A warning if the mean payout's standard error, as of independent years, passes 4%."""
-        parts = self.weights * np.where(
-            np.isclose(gross, kept, rtol=SAME_RESULT, atol=0), 0, gross - kept
-        )
-        error, mean = np.linalg.norm(parts), parts.sum()
+        """A warning if the mean payout's standard error passes 4%.
+
+        The years are in the order of their strata, so only the spread among neighbours counts.
+        """
+        paid = np.where(np.isclose(gross, kept, rtol=SAME_RESULT, atol=0), 0, gross - kept)
+        groups = np.arange(len(paid)) // NEIGHBOURS
+        sums, chances = (np.bincount(groups, x) for x in (self.weights * paid, self.weights))
+        usual = sums / np.where(chances > 0, chances, 1)
+        error, mean = np.linalg.norm(self.weights * (paid - usual[groups])), sums.sum()
         if error <= 0.04 * mean:
             return []
         return [
