@@ -3,7 +3,7 @@
 import time
 import timeit
 import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,12 @@ def model(rate: float = 5, **settings: Any) -> pr.Problem:
     return pr.Problem(risks={"claims": risk}, **settings)
 
 
+def largest_misses(problems: Iterable[pr.Problem], exact: list[float]) -> np.ndarray:
+    """Of each offer's mean payout, as a share of the exact one."""
+    paid = np.array([one.loss.mean - one.offers.costs["mean_kept"] for one in problems])
+    return np.abs(paid / exact - 1).max(axis=0)
+
+
 def errors(seeds: int = 20) -> list[Row]:
     """The exact means come from SciPy, and with annual terms from aggregate 0.30.1."""
     sizes = stats.lognorm(**SIZES)
@@ -45,8 +51,7 @@ def errors(seeds: int = 20) -> list[Row]:
     }
     offers = {name: terms for name, (terms, _) in exact.items()}
     problems = (model(seed=seed, alternatives=offers) for seed in range(seeds))
-    paid = np.array([own.loss.mean - own.offers.costs["mean_kept"] for own in problems])
-    misses = np.abs(paid / [mean for _, mean in exact.values()] - 1).max(axis=0)
+    misses = largest_misses(problems, [mean for _, mean in exact.values()])
     return [(name, f"{miss:.3%}") for name, miss in zip(exact, misses, strict=True)]
 
 
@@ -69,8 +74,7 @@ def stop_losses(seeds: int = 8) -> Iterator[Row]:
             pr.Problem(risks={"claims": risk}, seed=seed, alternatives=offers)
             for seed in range(seeds)
         )
-        paid = np.array([one.loss.mean - one.offers.costs["mean_kept"] for one in problems])
-        yield name, *(f"{miss:.2%}" for miss in np.abs(paid / exact - 1).max(axis=0))
+        yield name, *(f"{miss:.2%}" for miss in largest_misses(problems, exact))
 
 
 def seconds(work: Callable[[], Any], repeats: int = 3) -> float:

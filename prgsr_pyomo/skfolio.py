@@ -312,5 +312,5 @@ def _names(returns: Any) -> list[str]:
 
 def _with(settings: Mapping[str, Any] | None, path: list[str], value: Any) -> dict[str, Any]:
     """A copy with one entry replaced, at any depth."""
-    copy, (key, *rest) = dict(settings or {}), path
-    return copy | {key: _with(copy.get(key), rest, value) if rest else value}
+    given, (key, *rest) = dict(settings or {}), path
+    return given | {key: _with(given.get(key), rest, value) if rest else value}

@@ -129,9 +129,9 @@ class Credible:
 
         def share(person: Parametric, sign: int = 1) -> tuple[float, Array]:
             values, slopes = person.family(person.parameters[: person.count], points)
-            share = part @ values / (whole @ values)
-            gradient = (part - share * whole) @ slopes / (whole @ values)
-            return sign * float(share), sign * np.append(gradient, 0 * person.position)
+            ratio = part @ values / (whole @ values)
+            gradient = (part - ratio * whole) @ slopes / (whole @ values)
+            return sign * float(ratio), sign * np.append(gradient, 0 * person.position)
 
         least, most = (
             share(self.posterior.largest(partial(share, sign=sign), self.allowance))[0]

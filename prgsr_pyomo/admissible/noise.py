@@ -64,7 +64,7 @@ class LikelihoodSet:
             "tangents": table[table["k"] < count],
             "prior_tangents": later.rename(columns={"k": "i"}),
         }
-        return {name: table.reset_index(drop=True) for name, table in tables.items() if len(table)}
+        return {name: rows.reset_index(drop=True) for name, rows in tables.items() if len(rows)}
 
     def focus(self, margins: Array, *, exact: bool) -> None:
         """Add the tangents at an optimum. If it is `exact`, they alone prove that it is one."""

@@ -11,6 +11,8 @@ from ..words import count, in_currency, rough_amount, spoken, stated
 from .facts import Compared
 from .verdict import Verdict
 
+SHOWN_COSTS = ["mean_cost", "kept_1_in_10", "kept_1_in_200"]
+
 
 def shown_cautiously(
     problem: Problem,
@@ -174,9 +176,7 @@ class Words:
         problem, costs = self._problem, self._problem.offers.costs
         rows: Rows = [("", "Mean cost", "Kept, 1 in 10", "Kept, 1 in 200", "Past the limit")]
         for name, cost in costs.sort_values("mean_cost", kind="stable").iterrows():
-            amounts = (
-                shown_cost(problem, x) for x in cost[["mean_cost", "kept_1_in_10", "kept_1_in_200"]]
-            )
+            amounts = (shown_cost(problem, x) for x in cost[SHOWN_COSTS])
             chance = cost["chance_past_limit"]
             rows.append((name, *amounts, once_in(chance) if chance > 0 else ""))
         return [row[: 5 if (costs["chance_past_limit"] > 0).any() else 4] for row in rows]

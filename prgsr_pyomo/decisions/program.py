@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -99,6 +100,11 @@ class Program:
             sign=sign,
         )
 
+    @cached_property
+    def _magnitudes(self) -> sparse.coo_array:
+        """The size of each coefficient, in the rows and then in the losses."""
+        return sparse.coo_array(abs(sparse.vstack((self.matrix, self.losses))))
+
     def missed(self, values: Array, units: Array, share: float) -> Indices:
         """The rows that `values` miss by more than this share of the size of their terms.
 
@@ -107,13 +113,13 @@ class Program:
         """
         sums = self.matrix @ values
         misses = np.maximum(self.low - sums, sums - self.high)
-        every, sizes = abs(sparse.vstack((self.matrix, self.losses))).tocoo(), np.abs(values)
+        every, sizes = self._magnitudes, np.abs(values)
         totals = every @ sizes
         totals[: len(sums)] += np.maximum(misses, 0)
         matters, used = np.ones(len(values)), every.data > 0
         np.maximum.at(matters, every.col[used], totals[every.row[used]] / every.data[used])
         sizes = np.where(self.is_integer, sizes, np.maximum(sizes, np.minimum(matters, units)))
-        return np.flatnonzero(misses > share * (abs(self.matrix) @ sizes))
+        return np.flatnonzero(misses > share * (every @ sizes)[: len(sums)])
 
     def load(self, values: Array) -> None:
         for variable, value in zip(self.variables, values.tolist(), strict=True):

@@ -85,10 +85,8 @@ def stamp_beside(path: Path, person: str | None, answer: Answer, stamp: Stamp | 
 
 def stamps(problem: Problem) -> dict[str, Stamp]:
     """Those of one person's choices, by the question's label."""
-    found, labels = (
-        {},
-        {question.question for question in problem.questions if question.kind == "choice"},
-    )
+    labels = {answer.question for answer in problem.questions if answer.kind == "choice"}
+    found = {}
     for table in (source for source in problem.choices if isinstance(source, Table)):
         rows = _rows(table) if has_stamps(table) else []
         rows += _rows_beside(table.source.path) if table.source else []

@@ -55,7 +55,7 @@ def likeliest_preferences(form: Formulation) -> Preferences:
 
     def in_range(iterate: Iterate) -> bool:
         climbs = [Climb(Goal(form, d, 0.0), estimator, limit, excess, refit) for d in (WORST, BEST)]
-        climb = max(climbs, key=lambda goal: goal.own_level(iterate) - goal.own_level(centre))
+        climb = max(climbs, key=lambda one: one.own_level(iterate) - one.own_level(centre))
         return limit.admits(climb.at(climb.own_level(iterate) + 10 * ROUGH * form.size, centre))
 
     v, precision = fit.v, fit.precision

@@ -151,10 +151,8 @@ def _parse(found: Parsed, table: Table, kind: str, person: str | None) -> None:
     numbers, answered = np.zeros(len(table), dtype=np.intp), np.zeros(len(table), dtype=bool)
     for number, options in enumerate(found.rows.values()):
         its_rows = [row for option in options.values() for row in option]
-        numbers[its_rows], answered[its_rows] = (
-            number,
-            not marks or any(marks[row] for row in its_rows),
-        )
+        numbers[its_rows] = number
+        answered[its_rows] = not marks or any(marks[row] for row in its_rows)
     shares = probabilities / (2 if kind == "choice" else 1)
     header = "person" if table.has("person") else None
     offers = AnswerRows(

@@ -56,12 +56,12 @@ def of_risks(
             chances[among] = size_of(name, chances[among])
         return chances
 
-    rates = np.array([size.rate for size in sizes.values()])
+    rates = np.array([severity.rate for severity in sizes.values()])
     bands = np.geomspace(RAREST_YEAR * min(rates.max(), 1), rates.max(), 16)
     cuts = np.minimum(np.append(0, bands) / rates[:, None], 1)
     order = np.tile(bands, (len(rates), 1))
     claims, weights = simulate(Events(rates, size, cuts, order), years, seed)
-    past = {name: size.past for name, size in sizes.items() if size.past}
+    past = {name: severity.past for name, severity in sizes.items() if severity.past}
     found = Years(replace(claims, names=tuple(risks)), weights, tuple(risks), rates, past)
 
     def reach(name: str) -> Reach:

@@ -67,7 +67,7 @@ def answers(problem: Problem, binding: Sequence[str], name: str = "") -> Iterato
         rows[answer.name] = label, text, stamp.answered.replace("T", " ") if stamp else ""
     width = 2 + any(row[2] for row in rows.values())
     header, whose = ("Answer", "Question", "Time")[:width], f" of {name}" if name else ""
-    if most := [rows[name][:width] for name in binding if name in rows][:MOST_BINDING]:
+    if most := [rows[key][:width] for key in binding if key in rows][:MOST_BINDING]:
         why = "These do most to hold the figure down. Check them first."
         yield Section(f"The answers{whose} that matter most", [why, [header, *most]])
     listed: list[Any] = [[header, *(row[:width] for row in list(rows.values())[:MOST_ANSWERS])]]

@@ -4,7 +4,7 @@ import math
 
 from ..comparisons.comparison import Comparison
 from ..comparisons.regrets import SHORTLIST
-from ..comparisons.summary import Words, once_in, shown_cautiously, shown_cost
+from ..comparisons.summary import SHOWN_COSTS, Words, once_in, shown_cautiously, shown_cost
 from ..driver.find import find, goal_of
 from ..elicitation.wording import title_of
 from ..errors import InputError
@@ -19,7 +19,6 @@ from .first_page import FirstPage, Offer, cautions_of, limits_of, reader_of, who
 from .resampling import Resampling
 
 MOST_OFFERS = 5
-COLUMNS = ["mean_cost", "kept_1_in_10", "kept_1_in_200"]
 # Where two offers are alike in a bad year, the first rarer one that tells them apart is named.
 BAD_YEARS = (BAD_YEAR, 1000, 10_000, 100_000)
 
@@ -57,7 +56,7 @@ def of_choice(found: Comparison, doubt: Resampling | None) -> FirstPage:
 
 def _offer(found: Comparison, name: str) -> Offer:
     problem, costs = found.problem, found.problem.offers.costs.loc[name]
-    amounts = [shown_cost(problem, x) for x in costs[COLUMNS]]
+    amounts = [shown_cost(problem, x) for x in costs[SHOWN_COSTS]]
     aside = "set aside, as more than can be borne" if name in found.set_aside else ""
     layers = len(problem.alternatives[name].tower)
     terms = f"a tower of {layers} layers" if layers > 1 else problem.offers.terms(name)
@@ -103,8 +102,8 @@ def _why(found: Comparison, shown: list[str]) -> str:
     problem, choice = found.problem, found.choice
     if len(found.verdict.shortlist) < 2:
         return ""
-    other, costs = found.verdict.shortlist[1], problem.offers.costs[COLUMNS]
-    dearer = costs.loc[choice] - costs
+    other, costs = found.verdict.shortlist[1], problem.offers.costs[SHOWN_COSTS]
+    dearer, taken = costs.loc[choice] - costs, problem.offers.borne(choice)
 
     def compared(gap: float) -> str:
         if abs(gap) <= found.tolerance:
@@ -112,7 +111,7 @@ def _why(found: Comparison, shown: list[str]) -> str:
         return f"{shown_cost(problem, abs(gap))} {'more' if gap > 0 else 'less'}"
 
     def in_bad_years(name: str) -> dict[int, float]:
-        taken, rival = (problem.offers.borne(x) for x in (choice, name))
+        rival = problem.offers.borne(name)
         return {n: taken.quantile(1 / n) - rival.quantile(1 / n) for n in BAD_YEARS}
 
     gaps = in_bad_years(other)

@@ -58,7 +58,7 @@ class FirstPage:
 
     def place(self, bar: Bar) -> tuple[float, float]:
         """Where a bar starts, and its width, in hundredths of the picture's."""
-        amounts = [0.0, *(bar.amount for bar in self.bars)]
+        amounts = [0.0, *(other.amount for other in self.bars)]
         scale = 100 / (max(amounts) - min(amounts) or 1.0)
         return (min(bar.amount, 0) - min(amounts)) * scale, max(abs(bar.amount) * scale, 0.4)
 

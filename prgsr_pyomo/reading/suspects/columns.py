@@ -116,11 +116,8 @@ def in_rates(rates: Unused, amounts: Array, read_as: str) -> Iterator[str]:
     """Warnings if each row's "rate" or "return period" may be something else."""
     if rates.trusted:
         return
-    has_percent, silence = (
-        rates.table.written(rates.header).percent is not None,
-        as_is(rates.header),
-    )
-    most = rates.numbers.max(initial=0)
+    has_percent = rates.table.written(rates.header).percent is not None
+    most, silence = rates.numbers.max(initial=0), as_is(rates.header)
     if read_as == "return period" and (has_percent or 0 < most < 1):
         yield (
             f"{rates} was read as the years between two events, so each comes more than once a "
