@@ -162,6 +162,16 @@ class Goal:
         """That of a slope, in the user's units."""
         return self.form.solver.rounding.noise * self.form.axis.span / self.form.axis.width
 
+    def without_specks(self, v: PiecewiseValue) -> PiecewiseValue:
+        """On a free side no row ties a slope to its neighbours, so the noise is that of a value.
+
+        A rise within it would pass for a jump, wherever v is flat around it.
+        """
+        axis = self.form.axis
+        is_speck = v.slopes * np.diff(v.knots) <= self.noise * axis.core_width
+        is_speck &= axis.shape.is_free(v.knots[:-1] >= 0)
+        return PiecewiseValue(v.knots, np.where(is_speck, 0, v.slopes)) if is_speck.any() else v
+
     def without_noise(self, v: Function) -> tuple[Function, float]:
         """A solution's v, and the excess that may still be noise.
 
@@ -169,14 +179,13 @@ class Goal:
         against a v that is flat elsewhere.
         """
         d, form, zero = self.direction, self.form, self.zero
-        if (
-            zero
-            and isinstance(v, PiecewiseValue)
-            and not (form.measure.benchmark or form.measure.level)
-        ):
-            signs = np.where(v.knots[:-1] >= 0, d, -d) * (v.slopes > 0)
-            v, zero = PiecewiseValue(v.knots, np.maximum(v.slopes - self.noise * signs, 0)), 0.0
-        return v, zero
+        if not (zero and isinstance(v, PiecewiseValue)):
+            return v, zero
+        v = self.without_specks(v)
+        if form.measure.benchmark or form.measure.level:
+            return v, zero
+        signs = np.where(v.knots[:-1] >= 0, d, -d) * (v.slopes > 0)
+        return PiecewiseValue(v.knots, np.maximum(v.slopes - self.noise * signs, 0)), 0.0
 
     def blind_spot(self, excess: Excess, probe: Probe) -> float:
         """How far beyond a probe that found no excess the risk could lie unseen.

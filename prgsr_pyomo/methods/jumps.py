@@ -30,7 +30,7 @@ class Jumps:
     def best(
         cls, axis: Axis, knots: Array, excess: Excess, cash: float, direction: int, width: float
     ) -> Self:
-        """A jump of this `width` comes early in the worst case, so that it holds for more cash."""
+        """A jump of this `width` lies where it keeps counting as the search moves the cash on."""
         areas = excess.areas(knots[:-1], knots[1:], cash)
         free = np.flatnonzero(axis.shape.is_free(knots[:-1] >= 0))
         if not len(free):
@@ -44,25 +44,22 @@ class Jumps:
         )
         gap = min(ON_KNOT * axis.width, np.diff(knots).min() / 4)
         heights = np.where(np.diff(points) > gap, heights, -np.inf)
-        strips = [np.arange(*pair)[::direction] for pair in pairwise(points.searchsorted(knots))]
+        order = direction if excess.measure.cash_on_loss else -direction
+        strips = [np.arange(*pair)[::order] for pair in pairwise(points.searchsorted(knots))]
         best = np.array([strips[j][heights[strips[j]].argmax()] for j in free])
         areas[free] = direction * heights[best] * np.diff(knots)[free]
         left, right = points[best], points[best + 1]
-        if direction > 0:
+        if order > 0:
             return cls(knots, areas, left, np.minimum(left + width, right))
         return cls(knots, areas, np.maximum(right - width, left), right)
 
-    def placed(self, v: PiecewiseValue, noise: float) -> PiecewiseValue:
-        """The LP's function, with each free segment's rise moved to its jump.
-
-        A slope within the solver's `noise` is dropped, since as a jump it would look real.
-        """
+    def placed(self, v: PiecewiseValue) -> PiecewiseValue:
+        """The LP's function, with each free segment's rise moved to its jump."""
         if not len(self.starts):
             return v
         knots = np.union1d(v.knots, np.append(self.starts, self.ends))
         slopes, segments = v.slopes_on(knots), self.knots.searchsorted(self.starts, "right")
-        rises = np.diff(v(self.knots))
-        rises = (rises * (rises > noise * np.diff(self.knots)))[segments - 1]
+        rises = np.diff(v(self.knots))[segments - 1]
         slopes[np.isin(self.knots.searchsorted(knots[:-1], "right"), segments)] = 0
         # A mixture with an estimator's v may have knots within a jump.
         jump = self.starts.searchsorted(knots[:-1], "right") - 1

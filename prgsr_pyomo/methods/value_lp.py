@@ -215,9 +215,10 @@ class FixedWeights:
             objective, v, loose = program.solve(profile, shift)
             if v is None:
                 continue
+            v = goal.without_specks(v)
             h, incumbent = (
                 goal.h(objective),
-                Incumbent(jumps.placed(v, goal.noise) if self._small else v, excess),
+                Incumbent(jumps.placed(v) if self._small else v, excess),
             )
             if self._trust.objective:
                 beyond = goal.passes(incumbent, cash)

@@ -6,6 +6,9 @@ import pytest
 from support import ROOT, edited_models, ends, example, lotteries, near, power, random_problem
 
 import prgsr_pyomo as pr
+from prgsr_pyomo.driver.find import formulate, goal_of
+from prgsr_pyomo.methods.goal import Incumbent
+from prgsr_pyomo.preferences.value import PiecewiseValue
 
 MONOTONE = {"shape": "monotone"}
 
@@ -29,6 +32,22 @@ def test_both_measures_and_a_comparison(seed):
     wanted = plain_lp.needs(problem, loss, covered), plain_lp.needs(problem, covered, loss)
     assert (found.needs.iloc[0, 1], found.needs.iloc[1, 0]) == pytest.approx(wanted, abs=3e-5)
     assert (found.proven, found.warnings) == ("both", ())
+
+
+@pytest.mark.parametrize("measure", ["shortfall", "cash-equivalent"])
+@pytest.mark.parametrize(("rise", "own_risk"), [(1e-11, 0), (1e-6, 0.5)])
+def test_a_rise_as_small_as_the_solvers_noise_is_no_jump(measure, rise, own_risk):
+    """Whether a solver leaves such a rise depends on the processor, so one is made here."""
+    form = formulate(pr.Problem([0, 1], value=MONOTONE | {"domain": (-2, 2)}, measure=measure))
+    knots = np.array([-2, 0, 0.5, 0.5 + 1e-7, 1.5, 2])
+    v = PiecewiseValue(knots, np.array([0, 0, rise, 0, 1]) / np.diff(knots))
+    incumbent = Incumbent(v, form.extreme_weights(1))
+    assert goal_of(form, 1, 1e-6).own_risk(incumbent) == pytest.approx(own_risk, abs=1e-6)
+
+
+def test_the_search_for_a_cash_equivalent_jumps_from_outcome_to_outcome():
+    problems = (monotone(seed, measure="cash-equivalent")[0] for seed in range(3))
+    assert np.median([pr.solve(problem).solves for problem in problems]) <= 12
 
 
 def test_the_papers_program_and_an_edit_agree_with_the_setting(tmp_path):
