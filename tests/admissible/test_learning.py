@@ -100,6 +100,7 @@ def assert_as_wide_as_the_grid(problem, **how):
         ("cash_equivalents", {"radius": 0.05}),
     ],
 )
+@pytest.mark.slow
 def test_no_fixed_weighting_on_a_grid_goes_further(kind, settings):
     problem = pr.Problem(LOSS, **exact_answers(1, kind), **DELTAS).replace(**settings)
     best, worst = assert_as_wide_as_the_grid(problem)

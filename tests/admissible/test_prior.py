@@ -123,6 +123,7 @@ def test_a_bound_and_the_same_edit_override_the_prior(tmp_path):
     assert edited.risk > plain().best.risk + 5
 
 
+@pytest.mark.slow
 def test_an_edit_that_the_search_can_not_see_counts_too(tmp_path):
     rows = "\n    v.extra = pyo.Var(bounds=(0, None))"
     rows += (

@@ -62,6 +62,7 @@ def test_answers_skip_indifference_and_undo(path):
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_an_interrupted_interview_loses_nothing_and_resumes(path, how):
     child = ask(path)
     reply(child, "a", "b")
@@ -138,6 +139,7 @@ def test_a_conflict_is_shown_and_revised(path):
 
 
 @pytest.mark.parametrize("people", [("a", "b"), ("a", "a")])
+@pytest.mark.slow
 def test_two_interviews_on_one_table_keep_every_answer(path, people):
     table = with_choices(path, "c.csv", 'conflicts = "noise"\n')
     table.write_text("person,question,option,loss,probability,chosen\n")

@@ -170,6 +170,7 @@ def test_candidates_give_the_largest_of_their_own_figures():
     assert not found.settled
 
 
+@pytest.mark.slow
 def test_a_learnt_weighting_reaches_every_fixed_one():
     problem, _ = offered(0, TWO, radius=0, losses={"family": "log-odds", "gamma": 0.7})
     learnt = pr.compare(problem.replace(losses={"gamma": (0.6, 0.8)}))

@@ -50,6 +50,7 @@ def interviewed(person, prior="firm", count=16):
 
 
 @pytest.mark.parametrize("person", [FIRM, CAREFUL], ids=["exponential", "neutral"])
+@pytest.mark.slow
 def test_only_a_firm_that_fears_ruin_gets_the_high_limit(person):
     problem = interviewed(person)
     found, losses = pr.compare(problem), problem.offers.counted_from(None)
@@ -84,6 +85,7 @@ def test_a_negligible_row_changes_nothing(prior, amount, chance):
     assert far.break_even["low"] == pytest.approx(plain.break_even["low"], rel=0.03)
 
 
+@pytest.mark.slow
 def test_answers_about_a_smaller_risk_settle_nothing():
     problem = interviewed(CAREFUL)
     asked = max(own.largest for answer in problem.answers for own in answer.lotteries)
@@ -99,6 +101,7 @@ def test_answers_about_a_smaller_risk_settle_nothing():
     )
 
 
+@pytest.mark.slow
 def test_answers_that_fit_the_other_prior_name_it():
     answers = pr.Respondent(STUDENT).choose(lotteries(np.random.default_rng(0), 60, size=4e6))
     found = pr.compare(pr.Problem(FIRES, prior="firm", choices=answers, alternatives=LIMITS))
@@ -188,6 +191,7 @@ def test_questions_ignore_an_offer_that_is_set_aside():
     assert min(best_question(problem).premiums) > 0
 
 
+@pytest.mark.slow
 def test_many_offers_need_few_solves_and_give_the_whole_matrixs_choice():
     offers = {
         f"{deductible} {limit}": {"deductible": deductible, "limit": limit, "premium": premium}
@@ -238,6 +242,7 @@ def test_a_loss_run_that_never_came_near_either_limit(others, high, is_doubted):
     assert found.settled != is_doubted
 
 
+@pytest.mark.slow
 def test_a_ruin_too_rare_to_ask_about_is_warned_of():
     """This firm needs over 200,000 to make the lower limit as good as the higher."""
     firm = pr.Preferences(value={"family": "exponential", "loss_rate": -1 / 1.6e6})

@@ -100,6 +100,7 @@ def test_a_time_limit_that_has_passed_leaves_the_first_holdings():
     assert (decision.stopped, decision.risk) == ("time limit", decision.reference.risk)
 
 
+@pytest.mark.slow
 def test_starts_are_the_same_on_any_workers():
     here = pr.optimise(SMALL, **QUICK)
     with ThreadPoolExecutor(2) as pool:

@@ -55,6 +55,7 @@ def test_the_fingerprints_are_those_of_the_shipped_files():
 
 @pytest.mark.parametrize("method", ["exact", "lifted", "biconvex"])
 @pytest.mark.parametrize("edit", [averse, capped])
+@pytest.mark.slow
 def test_an_edit_moves_every_method(edit, method, problem, tmp_path):
     how = {"method": method, "solver": "highs", "global_solver": None, "tolerance": 1e-5}
     result = pr.solve(problem, models=edit(tmp_path), **how)

@@ -144,6 +144,7 @@ def test_an_unrelated_offer_does_not_change_what_a_slope_bound_means(tmp_path):
         assert any("Set `domain`" in text for text in found.warnings)
 
 
+@pytest.mark.slow
 def test_the_priors_numbers_and_its_block_are_the_model_files(tmp_path):
     plain, numbers = pr.solve(asked()), ("widened(-0.01, 0.37, added=0.8)", "(1.5, 0.01)")
     averse = pr.solve(asked(), models=swapped(tmp_path / "numbers", "prior.py", numbers))
@@ -182,6 +183,7 @@ def test_the_built_model_changes_sign_at_the_risk(how):
     assert {"choices", "tangents"} <= pr.model_data(problem, risk).keys()
 
 
+@pytest.mark.slow
 def test_ctrl_c_anywhere_and_threads_leave_later_solves_sound(tmp_path):
     floor = "\n    v.c = pyo.Constraint(m.SEGMENTS, rule=lambda v, j: v.a[j] >= 0.3 * scale)\n"
     models, problem = edited_models(tmp_path, "value.py", floor), pr.Problem(LOSS, prices=PRICE)

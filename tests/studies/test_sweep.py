@@ -68,6 +68,7 @@ def test_a_failure_is_recorded_and_the_sweep_goes_on():
     assert table["error"][0].startswith("SolverNotFoundError")
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_goes_on_where_it_was(tmp_path):
     output, radii = tmp_path / "out.csv", np.linspace(0, 0.3, 20).round(4).tolist()
     vary = f"radius={','.join(map(str, radii))}"
@@ -120,6 +121,7 @@ def test_labels_stay_text(tmp_path):
     pr.plot_sweep(table).figure.savefig(tmp_path / "out.png")
 
 
+@pytest.mark.slow
 def test_processes_and_executors_give_the_serial_results(tmp_path):
     how = {"models": edited_models(tmp_path, "value.py", CAP), "tolerance": 1e-2}
     grid = GRID | {"answers_used": [3], "losses.gamma": [0.58]}
@@ -134,6 +136,7 @@ def test_processes_and_executors_give_the_serial_results(tmp_path):
             assert serial.equals(pr.sweep(example(), grid, executor=pool, **how)[STABLE])
 
 
+@pytest.mark.slow
 def test_a_killed_process_costs_only_its_points(tmp_path):
     output, grid = tmp_path / "out.csv", {"radius": np.linspace(0, 0.3, 16)}
     with ThreadPoolExecutor(1) as thread:
