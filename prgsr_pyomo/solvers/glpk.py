@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from ..errors import InfeasibleError, SolverLimitError, UnboundedError
+from ..errors import InfeasibleError, SolverError, SolverLimitError, UnboundedError
 from .adapter import Options
 from .components import Feature
 from .rounding import LOOSE, TIGHT, Rounding
@@ -11,6 +11,8 @@ from .through_pyomo import ThroughPyomo
 
 LIMITS = {"TIME LIMIT EXCEEDED": ("time", "tmlim"), "memory allocation limit": ("memory", "memlim")}
 WITHIN_GAP = "MIP GAP TOLERANCE REACHED"
+# A simplex method that is this many seconds in, with so many steps for each row and column, cycles.
+FIRST_LOOK, MOST_STEPS = 1, 50
 
 
 class Glpk(ThroughPyomo):
@@ -22,11 +24,29 @@ class Glpk(ThroughPyomo):
     time_option = "tmlim"
     # glpsol has no option for its tolerances.
     least_rounding = Rounding(cost=LOOSE)
+    _takes_long = False
 
     def attempts(self) -> list[Options]:
         # The models are scaled already. After its own scaling GLPK accepts rows that are far off.
         plain = {"nopresol": "", "noscale": ""} | ({"nointopt": ""} if self.features else {})
         return [plain, {**plain, "dual": "", "std": ""}]
+
+    def _solve(self, settings: Options) -> float:
+        """glpsol can cycle for ever, and has no limit on its steps. So a short run comes first."""
+        seconds = self.seconds
+        if not self._takes_long and min(seconds, self.own_seconds) > 10 * FIRST_LOOK:
+            self.seconds = FIRST_LOOK
+            try:
+                return super()._solve(settings)
+            except SolverLimitError as error:
+                if error.limit != "time":
+                    raise
+                if _cycles(self.log):
+                    raise SolverError("glpk's simplex method cycles. Try another solver.") from None
+                self._takes_long = True
+            finally:
+                self.seconds = seconds
+        return super()._solve(settings)
 
     def limit(self, ending: Any, log: str) -> SolverLimitError | None:
         return next((self.limit_error(*said) for text, said in LIMITS.items() if text in log), None)
@@ -46,3 +66,9 @@ class Glpk(ThroughPyomo):
             raise UnboundedError("glpk ended with: unbounded.")
         if WITHIN_GAP not in log:
             super().accept(ending, log)
+
+
+def _cycles(log: str) -> bool:
+    size = re.search(r"(\d+) rows?, (\d+) columns?", log)
+    steps = max(map(int, re.findall(r"(\d+): +(?:obj|sum) =", log)), default=0)
+    return size is not None and steps > MOST_STEPS * sum(map(int, size.groups()))
