@@ -8,6 +8,7 @@ import os
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing import get_context
 from typing import Any
 
@@ -26,7 +27,7 @@ from prgsr_pyomo.reading.answers import Answer
 from .interviews import interview
 from .measure import table
 
-SEEDS = range(1000, 1200)
+SEEDS, REGISTER_SEEDS = range(1000, 1200), range(2040, 2064)
 QUESTIONS = 20
 KINDS = ("Exponential", "Relative aversion", "Threshold", "Risk-neutral")
 MISTAKES = ("relative", "relative", "in cash", "with slips")
@@ -94,11 +95,34 @@ def risk(seed: int) -> tuple[pd.DataFrame, dict[str, dict[str, float]]]:
     return pd.DataFrame({"loss": amounts, "probability": chances}), offers
 
 
-def one_firm(seed: int, *, shortfall: bool = True) -> dict[str, Any]:
+def register(seed: int) -> pr.Problem:
+    """Small claims, and a lognormal disaster without a cap. The loadings are 10% to 60%."""
+    rng = np.random.default_rng([seed, 5])
+    low = 10 ** rng.uniform(4.7, 6)
+    high = low * rng.uniform(4, 15)
+    risks = {
+        "small": {"rate": rng.uniform(1, 6), "low": low / 300, "high": low / 8},
+        "large": {"once_in": rng.uniform(30, 200), "low": low, "high": high},
+    }
+    offers: dict[str, dict[str, float]] = {"none": {}}
+    for name, share, times in (("low", 40, 0.25), ("middle", 10, 0.6), ("high", 3, 2)):
+        offers[name] = {"deductible": low / share, "limit": high * times}
+    problem = pr.Problem(risks=risks, alternatives=offers, prior="firm", samples=10_000)
+    for name, kept in problem.offers.costs["mean_kept"][1:].items():
+        offers[name]["premium"] = round((problem.loss.mean - kept) * rng.uniform(1.1, 1.6))
+    return problem.replace(alternatives=offers)
+
+
+def one_firm(seed: int, *, from_risks: bool = False) -> dict[str, Any]:
     warnings.simplefilter("ignore", pr.PrgsrWarning)
-    loss, offers = risk(seed)
-    problem = pr.Problem(loss, prior="firm", alternatives=offers)
-    who, mean = firm(seed, problem.loss.largest), problem.loss.mean
+    if from_risks:
+        problem = register(seed)
+        loss, offers, largest = problem.loss, problem.alternatives, problem.loss.trimmed.largest
+    else:
+        loss, offers = risk(seed)
+        problem = pr.Problem(loss, prior="firm", alternatives=offers)
+        largest = problem.loss.largest
+    who, mean = firm(seed, largest), problem.loss.mean
     *_, (problem, slowest) = interview(problem, who, QUESTIONS)
     verdict, person = verdict_of(formulate(problem)), who.preferences
     losses, choice = problem.offers.counted_from(None), verdict.choice
@@ -117,7 +141,7 @@ def one_firm(seed: int, *, shortfall: bool = True) -> dict[str, Any]:
         "High over low": high / low,
         "question": slowest,
     }
-    if shortfall:
+    if not from_risks:
         result = pr.solve(problem)
         run["Shortfall risk held"] = result.best.risk <= person.shortfall_risk(loss) <= result.risk
         run["Its high over low"] = result.risk / result.best.risk
@@ -147,3 +171,5 @@ def summary(runs: pd.DataFrame) -> None:
 def run() -> None:
     with ProcessPoolExecutor(os.cpu_count(), get_context("spawn")) as pool:
         summary(pd.DataFrame(pool.map(one_firm, SEEDS)))
+        print("\nOn registers of risks without a cap:")
+        summary(pd.DataFrame(pool.map(partial(one_firm, from_risks=True), REGISTER_SEEDS)))

@@ -14,6 +14,7 @@ from ..problem.alternatives import Alternative
 from ..problem.problem import Problem
 from ..reading.prospect import Reach
 from ..results import unasked
+from ..results.unasked import MATERIAL
 from ..sets.choose import preference_set
 from ..words import count, stated
 from .pairs import Pairs
@@ -109,17 +110,32 @@ class Verdict(Regrets):
                     )
 
     def _turns_unasked(self, pairs: Pairs) -> bool:
-        problem, choice = pairs.form.problem, self.choice
-        matters = max(NOTICEABLE * problem.offers.size, unasked.MATERIAL * self.regret(choice))
+        """Whether another v out there could make a rival the better.
+
+        Any loss without a cap has outcomes too rare to ask about. Those count only if they could
+        pass the stated regret, or make up most of a rival's.
+        """
+        problem, choice, regret = pairs.form.problem, self.choice, self.regret(self.choice)
+        matters = max(NOTICEABLE * problem.offers.size, MATERIAL * regret)
+
+        def stressed(name: str, other: str) -> list[float]:
+            solved = pairs.needs(name, other).solved or pairs.any_solve()
+            return unasked.stressed(solved, Measure(pairs.lotteries[name], pairs.lotteries[other]))
+
         for other in self.names if preference_set(problem).is_asked else ():
-            taken, rival = pairs.lotteries[choice], pairs.lotteries[other]
-            if (
-                unasked.at_stake(pairs.form, taken, rival) > matters
-                and self.lead(choice, other) > 0
-            ):
-                solved = pairs.needs(choice, other).solved or pairs.any_solve()
-                if max(unasked.stressed(solved, Measure(taken, rival))) > self.tolerance:
-                    return True
+            at_stake = unasked.at_stake(pairs.form, pairs.lotteries[choice], pairs.lotteries[other])
+            # A weighting can make much of a stake that is small at its true chance.
+            is_large = at_stake > matters
+            if not (is_large or (at_stake and other in self.shortlist)):
+                continue
+            if self.lead(choice, other) <= 0:
+                continue
+            if (most := max(stressed(choice, other)) - self.tolerance) <= 0:
+                continue
+            if is_large and (unasked.can_be_asked(problem) or most > (1 + MATERIAL) * regret):
+                return True
+            if pairs.needs(other, choice).value > max(2 * min(stressed(other, choice)), matters):
+                return True
         return False
 
     @property

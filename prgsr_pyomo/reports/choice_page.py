@@ -120,6 +120,8 @@ def _why(found: Comparison, shown: list[str]) -> str:
         f"Against the next best, “{other}”, it costs {compared(dearer['mean_cost'][other])} on "
         f"average. In a year as bad as 1 in {years:,}, it leaves {compared(gaps[years])} to bear. "
     )
+    if gaps[years] > 0 and (rarer := [n for n in BAD_YEARS if gaps[n] < -found.tolerance]):
+        text += f"In one as bad as 1 in {rarer[0]:,}, it leaves {compared(gaps[rarer[0]])}. "
     reasons = (
         f"“{name}” looks better in the table, but in a year as bad as 1 in {n:,} it leaves "
         f"{compared(-gap)}. "
@@ -128,7 +130,7 @@ def _why(found: Comparison, shown: list[str]) -> str:
         for n, gap in in_bad_years(name).items()
         if gap < -found.tolerance
     )
-    is_told = (dearer.loc[other] >= 0).all() and gaps[years] < 0
+    is_told = (dearer.loc[other] >= 0).all() and min(gaps.values()) < -found.tolerance
     return text + ("" if is_told else next(reasons, "")) + _what_was_shown(found, other)
 
 

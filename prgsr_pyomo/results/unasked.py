@@ -24,6 +24,11 @@ def _steeper(form: Formulation) -> float:
     return STEEPEST if form.axis.shape.losses in (CONVEX, FREE) else STEEPER
 
 
+def can_be_asked(problem: Problem) -> bool:
+    """Whether some of the losses well beyond the answers are likely enough to ask about."""
+    return problem.loss.trimmed.largest > WELL_BEYOND * largest_asked(problem.answers)
+
+
 def at_stake(form: Formulation, *losses: Lottery) -> float:
     """What the steeper v could add to the first loss, or take off it against a second."""
     if not (asked := largest_asked(form.problem.answers)):
@@ -38,26 +43,27 @@ def at_stake(form: Formulation, *losses: Lottery) -> float:
 def stressed(solved: Solved, measure: Measure) -> list[float]:
     """The measure for a solve's preferences, with v flat past the answers, and with v steeper."""
     v, like = solved.found.incumbent.v, solved.found.incumbent.excess.loss
-    asked, excess = (
-        largest_asked(solved.goal.form.problem.answers),
-        measure.under(like.losses, like.gains),
-    )
+    problem, excess = solved.goal.form.problem, measure.under(like.losses, like.gains)
+    asked = largest_asked(problem.answers)
+    flat_from = asked if can_be_asked(problem) else WELL_BEYOND * asked
     slope = _steeper(solved.goal.form) * float(v(np.array([asked]))[0]) / asked
 
     def flat(y: Array) -> Array:
-        return v(np.minimum(y, asked))
+        return v(np.minimum(y, flat_from))
 
     def steep(y: Array) -> Array:
-        return np.maximum(v(y), flat(y) + slope * np.maximum(y - asked, 0))
+        return np.maximum(v(y), v(np.minimum(y, asked)) + slope * np.maximum(y - asked, 0))
 
     return [excess.root(flat), excess.root(steep)]
 
 
 def unasked_warning(problem: Problem) -> str:
+    asked, advice = largest_asked(problem.answers), "Ask about this risk before you rely on it."
+    if not can_be_asked(problem):
+        advice = "They are too rare to ask about. Check that the loss can be so large, or cap it."
     return (
         "The result turns on losses well beyond any that the answers cover: the largest asked "
-        f"about was {stated(largest_asked(problem.answers), problem.currency)}. Ask about this "
-        "risk before you rely on it."
+        f"about was {stated(asked, problem.currency)}. {advice}"
     )
 
 

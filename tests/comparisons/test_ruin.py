@@ -252,4 +252,31 @@ def test_a_ruin_too_rare_to_ask_about_is_warned_of():
     for _ in range(12):
         answers.append(pr.Respondent(firm).answer(best_question(problem)))
         problem = problem.with_answers(answers)
-    assert any("well beyond" in text for text in pr.compare(problem).warnings)
+    assert any("too rare to ask about" in text for text in pr.compare(problem).warnings)
+
+
+@pytest.mark.slow
+def test_a_tail_without_a_cap_draws_no_warning_once_the_interview_has_reached_it():
+    """The highest limit wins, and a steeper v out there would only confirm it."""
+    risks = {
+        "fleet": {"rate": 10, "low": 600, "high": 50_000},
+        "injury": {"once_in": 90, "low": 4e5, "high": 5e6},
+    }
+    offers = {"none": {}, "high": {"deductible": 50_000, "limit": 5e6, "premium": 42_000}}
+    problem = pr.Problem(risks=risks, samples=10_000, prior="firm", alternatives=offers)
+    firm, answers = pr.Preferences(value={"family": "exponential", "loss_rate": -1 / 4e6}), []
+    for _ in range(8):
+        answers.append(pr.Respondent(firm).answer(best_question(problem)))
+        problem = problem.with_answers(answers)
+    found = pr.compare(problem)
+    assert (found.choice, found.warnings) == ("high", ())
+
+
+@pytest.mark.slow
+def test_a_choice_that_only_an_overweighted_far_row_decides_is_warned_of():
+    answers = pr.Respondent(STUDENT).choose(lotteries(np.random.default_rng(0), 30, size=1e6))
+    loss = table([0, 2e4, 2e5, 1e6, 2e7], [0.889 - 1e-6, 0.1, 0.01, 0.001, 1e-6])
+    offers = {"low": {"limit": 1e6, "premium": 6000}, "high": {"premium": 10_000}}
+    found = pr.compare(pr.Problem(loss, prior="population", choices=answers, alternatives=offers))
+    assert found.choice == "high"
+    assert any("well beyond" in text for text in found.warnings)

@@ -178,3 +178,13 @@ def test_an_offer_that_looks_better_in_every_column_is_explained(tmp_path):
     }
     page = first_page(tmp_path, offers)
     assert "“cheap” looks better in the table, but in a year as bad as 1 in 1,000 it" in page
+
+
+def test_a_higher_limit_is_explained_by_the_year_in_which_it_pays(tmp_path):
+    offers = {
+        "low": {"limit": 1e6, "premium": 105_000},
+        "high": {"deductible": 50_000, "premium": 120_000},
+    }
+    page = first_page(tmp_path, offers)
+    assert re.search("1 in 200, it leaves .* more to bear. In one as bad as 1 in 1,000, it", page)
+    assert "looks better in the table" not in page
