@@ -274,10 +274,8 @@ class RobustProspect(BaseOptimization):
             return super().predict(X)
         (held, sold), params = self._held(), dict[str, Any]()
         names = [*getattr(self, "feature_names_in_", self._columns), *sold]
-        costs, amounts = (
-            np.array(list(map(self._cost_of, names))),
-            np.append(held, list(sold.values())),
-        )
+        costs = np.array(list(map(self._cost_of, names)))
+        amounts = np.append(held, list(sold.values()))
         for key, values in (("transaction_costs", costs), ("previous_weights", amounts)):
             if values.any():  # only names tell skfolio of an asset that was sold
                 is_named = hasattr(self, "feature_names_in_")

@@ -185,10 +185,8 @@ def _centred(form: Formulation, found: Credible, position: Array) -> Credible:
         assert fit
         least = fit.least + found.cost_of_weighting(found.centre)
         v = PiecewiseValue(fit.v.knots, fit.precision * fit.v.slopes)
-        before, logs = (
-            logs,
-            np.log(np.maximum(np.abs(v(posterior.prior.anchors)), np.exp(logs) / 10)),
-        )
+        before = logs
+        logs = np.log(np.maximum(np.abs(v(posterior.prior.anchors)), np.exp(logs) / 10))
         if np.abs(logs - before).max() < NEAR:
             break
         is_moved = True

@@ -167,10 +167,8 @@ def exact_set(form: Formulation, hard: Inequalities) -> Learnt:
     if (rows := form.weighting_rows) and rows.starts:
         # A nominal that meets the edits is sure to have a ball that does.
         strict = replace(estimator, missed=partial(rows.missed, by_nominal=True))
-        member, estimator = (
-            least_violation(strict, len(problem.ranges)),
-            replace(estimator, missed=rows.missed),
-        )
+        member = least_violation(strict, len(problem.ranges))
+        estimator = replace(estimator, missed=rows.missed)
     if member is None or member.objective > estimator.exact_fit:
         member = least_violation(estimator, len(problem.ranges))
     exact = Learnt(estimator, Limit(0.0, max(estimator.exact_fit, member.objective)), member, hard)

@@ -55,10 +55,8 @@ class LikelihoodSet:
 
     def tangent_tables(self) -> Tables:
         """The tangents so far, of the choices and of any prior."""
-        table, count = (
-            pd.DataFrame(self._tangents, columns=["k", "slope", "intercept"]),
-            self._choices.count,
-        )
+        table = pd.DataFrame(self._tangents, columns=["k", "slope", "intercept"])
+        count = self._choices.count
         later = table[table["k"] >= count].assign(k=lambda rows: rows["k"] - count)
         tables = {
             "tangents": table[table["k"] < count],

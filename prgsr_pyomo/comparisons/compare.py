@@ -122,9 +122,8 @@ def _for_one(
     cautions += fitting.doubts(first.goal.form) or fitting.warnings(first)
     cautions += [text for solved in pairs.solves for text in solved.found.warnings]
     cautions += _of_settings(verdict) + _open_gaps(verdict) + beyond_the_years(first)
-    notes += [
-        text for solved in pairs.solves for text in solved.found.notes
-    ] + first.goal.form.shortcuts.notes()
+    notes += [text for solved in pairs.solves for text in solved.found.notes]
+    notes += first.goal.form.shortcuts.notes()
     notes += [*fitting.notes(first), *small_answers(first), *problem.notes, *problem.offers.notes]
     if draws := problem.reading.draws:
         what = "simulated years" if problem.reading.is_simulated else "draws"

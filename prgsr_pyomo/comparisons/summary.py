@@ -52,10 +52,8 @@ class Words:
 
     def span(self, kind: str, name: str) -> str:
         """The range of an alternative's "equivalents" or its "break_even" premium."""
-        (low, high), resolution = (
-            getattr(self._verdict, kind)(name),
-            self._verdict.resolutions[kind, name],
-        )
+        low, high = getattr(self._verdict, kind)(name)
+        resolution = self._verdict.resolutions[kind, name]
         if high - low <= 2 * self._verdict.tolerance:
             return shown_cautiously(self._problem, (low + high) / 2)
         ends = ((low, math.floor), (high, math.ceil))

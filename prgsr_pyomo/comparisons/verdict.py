@@ -39,9 +39,8 @@ def within_capacity(problem: Problem) -> tuple[list[str], dict[str, float]]:
         return names, {}
     borne = {n: problem.offers.losses[n].lottery().quantile(1 / capacity.once_in) for n in names}
     set_aside = {name: amount for name, amount in borne.items() if amount > capacity.amount}
-    return [n for n in names if n not in set_aside] or [
-        min(names, key=borne.__getitem__)
-    ], set_aside
+    within = [name for name in names if name not in set_aside]
+    return within or [min(names, key=borne.__getitem__)], set_aside
 
 
 class Verdict(Regrets):

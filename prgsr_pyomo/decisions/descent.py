@@ -131,7 +131,7 @@ class _Descent:
     def chase(self, leader: Priced, gaps: float, is_own: bool) -> None:
         """Solve only for a gain of this many `gaps`. `is_own` if this search found `leader`."""
         oracle, master = self._oracle, self._master
-        self._gaps, self._walks_on, self._hops_left = gaps, True, HOPS * (gaps <= 1)
+        self._gaps, self._walks_on, self._hops_left = gaps, True, HOPS if gaps <= 1 else 0
         if is_own:
             oracle.state.offer(leader)
             master.revisit(leader.point)
@@ -250,7 +250,7 @@ class _Descent:
             master = self._master
             self._hops_left -= 1
             with master.holding_still(here.integers):
-                ends = [self._anywhere(here.point) for _ in range(LINES * master.convex)]
+                ends = [self._anywhere(here.point) for _ in range(LINES if master.convex else 0)]
             if not ends:
                 return None
             shares = LEAST_HOP ** self._rng.uniform(0, 1, (LINES, TRIALS_PER_LINE))

@@ -25,7 +25,7 @@ def instantiate(problem: Problem, models: ModelFiles) -> Instance:
     instance = _build(problem, models, further)
     if _is_recent(models) and "decision" not in models.edited:
         # Nothing then uses the trades, and they would triple the size of each LP.
-        for name in TRADES * (not further.keys() & {"cost", "max_turnover"}):
+        for name in () if further.keys() & {"cost", "max_turnover"} else TRADES:
             instance.del_component(name)
     if _is_recent(models) and len(instance.component("largest_long") or ()):
         _set_big_m(instance, problem)

@@ -127,10 +127,8 @@ class Oracle:
     def is_below(self, point: Point, value: float) -> bool:
         """Whether no one so far puts the objective above this value. It needs no root."""
         self.task.check_time()
-        position, cash = (
-            Position(self.task.columns, point),
-            self.task.objective.ceiling(value, point),
-        )
+        position = Position(self.task.columns, point)
+        cash = self.task.objective.ceiling(value, point)
         return cash > -np.inf and all(one.view(position).excess(cash) <= 0 for one in self.people)
 
     def _views(self, position: Position, ceiling: float = np.inf) -> list[View]:

@@ -98,10 +98,8 @@ def shape_of(rows: list[SlopeRow], y: Array, setting: Shape) -> Shape:
     if setting.slope_ratio:
         return setting
     orders, zero = {row.order() for row in rows}, int(np.searchsorted(y, 0.0))
-    gains, losses = (
-        _curvature(orders, range(1, zero)),
-        _curvature(orders, range(zero + 1, len(y) - 1)),
-    )
+    gains = _curvature(orders, range(1, zero))
+    losses = _curvature(orders, range(zero + 1, len(y) - 1))
     shape = Shape(FREE if gains == CONCAVE else gains, losses)
     return replace(
         shape, smooth=gains == losses == STRAIGHT == _curvature(orders, range(zero, zero + 1))

@@ -217,11 +217,9 @@ def _balancing(pairs: Versions, side: int, belief: Belief, aim: float) -> Array:
 
     # Neither option may dominate, so the cash stays within the gaps between them.
     gaps = np.where(pairs.chances > 0, pairs.amounts[1 - side] - pairs.amounts[side], np.nan)
-    low, high, other = (
-        np.nanmin(gaps, axis=1),
-        np.nanmax(gaps, axis=1),
-        worth(pairs.amounts[1 - side]),
-    )
+    low = np.nanmin(gaps, axis=1)
+    high = np.nanmax(gaps, axis=1)
+    other = worth(pairs.amounts[1 - side])
     low, high = low + (high - low) / 1000, high - (high - low) / 100
     for _ in range(13):
         middle = (low + high) / 2

@@ -47,11 +47,9 @@ class Versions:
 
     def rows(self) -> Inequalities:
         """How much worse the first lottery of each pair is than the second."""
-        before, head, is_loss = (
-            self.cuts[:, :-1] / WHOLE,
-            self.cuts[:, 1:] / WHOLE,
-            self.amounts > 0,
-        )
+        before = self.cuts[:, :-1] / WHOLE
+        head = self.cuts[:, 1:] / WHOLE
+        is_loss = self.amounts > 0
         upto, beyond = np.where(is_loss, 1 - before, head), np.where(is_loss, 1 - head, before)
         signs = np.ones(self.amounts.shape) * np.array([1, -1])[:, None, None]
         terms = Terms(*(x.swapaxes(0, 1).ravel() for x in (self.amounts, signs, upto, beyond)))

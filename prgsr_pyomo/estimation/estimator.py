@@ -94,7 +94,9 @@ class Estimator:
     def function(self, iterate: Iterate) -> Function:
         if self.known:
             return self.known
-        return iterate.hinges.function(self.axis, iterate.heights, self.floor * (not self.choices))
+        return iterate.hinges.function(
+            self.axis, iterate.heights, 0 if self.choices else self.floor
+        )
 
     def normalised(self, iterate: Iterate) -> tuple[PiecewiseValue, float]:
         """v with the axis's rise, and the factor that gives back the iterate's."""
@@ -151,14 +153,14 @@ class _LeastSquares:
     def __post_init__(self) -> None:
         estimator, system = self._estimator, self._estimator.system
         self._points, self._matrix, self._noisy = system.points, system.matrix, system.noisy
-        self._rise = np.array([1.0, -1.0]) * (not (estimator.choices or estimator.known))
+        self._rise = np.zeros(2) if estimator.choices or estimator.known else np.array([1.0, -1.0])
         self._proximity = PROXIMITY / estimator.choices.rise if estimator.choices else 0.0
         self._watched = np.zeros(0, dtype=bool)
         self._base = estimator.function(estimator.start(np.empty(0)))
 
     def run(self, iterate: Iterate, free: list[int]) -> Iterate:
         iterate, damping = self._fit_value(iterate), 0.1 if self._estimator.choices else STEP
-        for _ in range(MOST_MOVES * bool(free)):
+        for _ in range(MOST_MOVES if free else 0):
             if self._settled(iterate.objective, np.inf):
                 break
             if not self._estimator.choices:
@@ -170,10 +172,8 @@ class _LeastSquares:
             # Each parameter is counted from its nearer bound, which is then a sign condition.
             sense = np.where(iterate.position[free] > 0.5, -1.0, 1.0)
             here = np.append(iterate.heights, (sense < 0) + sense * iterate.position[free])
-            joint, count = (
-                np.column_stack((columns, np.transpose(slopes) * sense)),
-                len(iterate.hinges),
-            )
+            joint = np.column_stack((columns, np.transpose(slopes) * sense))
+            count = len(iterate.hinges)
             for _ in range(8):
                 weights = np.append(np.full(count, self._proximity), [damping**0.5] * len(free))
                 there = self._newton(joint, residuals, here, weights)
@@ -202,10 +202,8 @@ class _LeastSquares:
         matrix, constraint = self._matrix(tuple(position)), self._constraint
         rise = np.outer(self._rise, self._rises(hinges))
         missed = self._estimator.missed(position) if self._estimator.missed else np.empty(0)
-        flat, profiled = (
-            np.zeros((len(missed), len(hinges))),
-            constraint.of_hinges(hinges, position),
-        )
+        flat = np.zeros((len(missed), len(hinges)))
+        profiled = constraint.of_hinges(hinges, position)
         columns = np.vstack((matrix @ hinges.at(self._points), flat, profiled, rise))
         if self._estimator.choices:
             return columns, np.concatenate((np.zeros(matrix.shape[0]), missed, np.zeros(3)))

@@ -134,9 +134,8 @@ class Posterior:
         terms, (missed, pulls) = self.deviations(person), self.misses(person)
         total = self.choices.nll(margins) + self.model.penalty(terms).sum() + missed @ missed
         gradient = (self.choices.share * self.choices.slope(margins)) @ slopes
-        return float(total), gradient + self.model.penalty_slope(
-            terms
-        ) @ self.prior.whitening + 2 * missed @ pulls
+        gradient += self.model.penalty_slope(terms) @ self.prior.whitening
+        return float(total), gradient + 2 * missed @ pulls
 
     def misses(self, person: Parametric) -> tuple[Array, Array]:
         """How far each hard inequality is missed, in GIVEs, with the derivatives."""
@@ -155,10 +154,8 @@ class Posterior:
     def information(self, person: Parametric) -> Array:
         """The Gauss-Newton approximation of the cost's Hessian."""
         margins, slopes = person.linearised(self.choices.rows)
-        weights, (_, pulls) = (
-            self.choices.share * self.choices.curvature(margins),
-            self.misses(person),
-        )
+        weights = self.choices.share * self.choices.curvature(margins)
+        _, pulls = self.misses(person)
         of_answers = slopes.T @ (weights[:, None] * slopes) + 2 * pulls.T @ pulls
         return np.asarray(of_answers + self.prior.whitening.T @ self.prior.whitening)
 
@@ -310,10 +307,8 @@ class Posterior:
             missed = self.missed(person.position)
             moved = np.transpose([(self.missed(at) - missed) / size for size, at in person.steps])
             # The factor takes SLSQP's accuracy to that of the models.
-            rows, slopes = (
-                np.append(rows, -missed / STEP),
-                np.vstack((slopes, -moved @ unit / STEP)),
-            )
+            rows = np.append(rows, -missed / STEP)
+            slopes = np.vstack((slopes, -moved @ unit / STEP))
         return rows, slopes
 
     def convex_about(self, logs: Array) -> Choices:

@@ -38,7 +38,8 @@ class Climb:
         form, d, known = self.goal.form, self.goal.direction, self.estimator.known
         needed = form.measure.level / form.axis.span
         if isinstance(known, ScaledValue):
-            needed = (form.measure.level - known.offset * (not form.measure.benchmark)) / known.rise
+            offset = 0.0 if form.measure.benchmark else known.offset
+            needed = (form.measure.level - offset) / known.rise
         factor = d * min(form.axis.width / form.extent, 100)
         return self.fit(
             iterate, ProfileConstraint(self.excess, d * level, -factor, factor * needed)

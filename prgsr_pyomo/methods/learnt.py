@@ -93,7 +93,7 @@ def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solved:
     nearer = (credible.about(point) for point in (*credible.retreat(person), credible.centre))
     solved, local = _first_solved(goal, method, credible, ((x, x.centre.position) for x in nearer))
     # An edit that the search can't see takes the solution away from where the prior is linear.
-    for _ in range(MOST_LINEARISATIONS * bool(form.shortcuts.doubt(Shortcut.FIT))):
+    for _ in range(MOST_LINEARISATIONS if form.shortcuts.doubt(Shortcut.FIT) else 0):
         if (moved := local.following(solved.found.incumbent.v, solved.position)) is None:
             break
         try:

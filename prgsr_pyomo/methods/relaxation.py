@@ -78,10 +78,8 @@ class Relaxed(Excess):
         )
         senses = self.direction, -self.direction
         for sense, lift, (first, second) in zip(senses, self.lifts, self.weights, strict=True):
-            (p, low_p, high_p, nominal_p), (q, low_q, high_q, nominal_q) = (
-                first[:, ours],
-                second[:, other],
-            )
+            p, low_p, high_p, nominal_p = first[:, ours]
+            q, low_q, high_q, nominal_q = second[:, other]
             apart = high_p - low_q if sense > 0 else high_q - low_p
             most = np.minimum(apart, sense * (nominal_p - nominal_q) + lift)
             ahead = sense * (p - q) > SUMMATION * np.minimum(q, 1 - q)

@@ -216,10 +216,8 @@ class FixedWeights:
             if v is None:
                 continue
             v = goal.without_specks(v)
-            h, incumbent = (
-                goal.h(objective),
-                Incumbent(jumps.placed(v) if self._small else v, excess),
-            )
+            h = goal.h(objective)
+            incumbent = Incumbent(jumps.placed(v) if self._small else v, excess)
             if self._trust.objective:
                 beyond = goal.passes(incumbent, cash)
             else:

@@ -70,10 +70,8 @@ def _table(name: str, table: Any, parameters: dict[str, Any]) -> pd.DataFrame:
     parameters = {
         key: parameter for key, parameter in parameters.items() if _home(parameter) == name
     }
-    allowed, needed = (
-        [*keys, *parameters],
-        [*keys, *(k for k, p in parameters.items() if _is_needed(p))],
-    )
+    allowed = [*keys, *parameters]
+    needed = [*keys, *(k for k, p in parameters.items() if _is_needed(p))]
     if name in SCALARS and len(table) != 1:
         raise InputError(f"The table {name!r} needs one row, not {len(table)}.")
     columns = {}
@@ -94,10 +92,8 @@ def _table(name: str, table: Any, parameters: dict[str, Any]) -> pd.DataFrame:
         for row, cell in cells.items():
             is_number = isinstance(cell, Real | np.bool_) and np.isfinite(float(cell))
             if pd.isna(cell) if is_text else not is_number:
-                place, kind = (
-                    f"Table {name!r}, column {column!r}",
-                    "text" if is_text else "a number",
-                )
+                place = f"Table {name!r}, column {column!r}"
+                kind = "text" if is_text else "a number"
                 raise InputError(f"{place}, row {row}: needs {kind}, not {cell!r}.")
         is_whole = not is_text and column in (*WHOLE, *REFERS)
         columns[column] = [int(x) if is_whole and x == int(x) else x for x in cells.tolist()]

@@ -18,14 +18,13 @@ from ..validation import Positive
 from .cover import Layer, Settlement, refuse_profit, settle
 
 COVER_KEYS = (*Layer.model_fields, "layers", "per")
+Tower = Annotated[tuple[Layer, ...], Field(min_length=1, max_length=limits.LAYERS)]
 
 
 class Alternative(Layer, Selection):
     """The prospect as it is, a cover of it, or a whole loss in a `column` or a `file`."""
 
-    layers: Annotated[tuple[Layer, ...], Field(min_length=1, max_length=limits.LAYERS)] | None = (
-        None
-    )
+    layers: Tower | None = None
     per: Literal["row", "period"] | None = None
     column: Label | None = None
     file: Any = None

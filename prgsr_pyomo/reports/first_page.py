@@ -122,10 +122,8 @@ def of_holdings(problem: Problem, decision: Decision, doubt: Resampling | None) 
     ]
     if decision.cost:
         texts.append(f"The figure includes a cost of {cost}.")
-    title, cautions = (
-        problem.title or "Which holdings to take",
-        cautions_of(problem, decision.warnings, doubt),
-    )
+    title = problem.title or "Which holdings to take"
+    cautions = cautions_of(problem, decision.warnings, doubt)
     return FirstPage(
         title, "Hold these amounts", texts, "The holdings", limits_of(problem), cautions, bars
     )

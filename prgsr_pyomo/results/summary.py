@@ -65,11 +65,9 @@ class Summary:
 
 def summarise(result: Facts, best: Facts | None = None, without: float | None = None) -> Summary:
     """`without` is the risk when the binding answers are left out."""
-    problem, loss, shown = (
-        result.problem,
-        result.problem.loss,
-        partial(shown_amount, result.problem),
-    )
+    problem = result.problem
+    loss = result.problem.loss
+    shown = partial(shown_amount, result.problem)
     words, rows = preference_set(problem).words, {}
     if best is not None and not problem.fully_known:
         rows["Best case"] = f"{shown_figure(best)}, under the mildest preferences that fit"
