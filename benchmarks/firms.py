@@ -137,6 +137,9 @@ def one_firm(seed: int, *, from_risks: bool = False) -> dict[str, Any]:
         "Range held": low <= equivalents["none"] <= high,
         "Poor advice": equivalents[choice] - min(equivalents.values()) > mean / 4,
         "Warned": bool(verdict.doubts),
+        "Range missed in silence": not (
+            low <= equivalents["none"] <= high or verdict.doubts or verdict.far_losses
+        ),
         "Stated regret": verdict.regret(choice) / mean,
         "High over low": high / low,
         "question": slowest,

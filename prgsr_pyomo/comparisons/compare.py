@@ -123,7 +123,7 @@ def _for_one(
     cautions += [text for solved in pairs.solves for text in solved.found.warnings]
     cautions += _of_settings(verdict) + _open_gaps(verdict) + beyond_the_years(first)
     notes += [text for solved in pairs.solves for text in solved.found.notes]
-    notes += first.goal.form.shortcuts.notes()
+    notes += [*first.goal.form.shortcuts.notes(), *verdict.far_losses]
     notes += [*fitting.notes(first), *small_answers(first), *problem.notes, *problem.offers.notes]
     if draws := problem.reading.draws:
         what = "simulated years" if problem.reading.is_simulated else "draws"

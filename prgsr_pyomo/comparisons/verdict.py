@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..estimation.prior import largest_asked
 from ..precision import SAME_RESULT
 from ..preferences.measure import Measure
 from ..preferences.shape import CONCAVE
@@ -85,6 +86,19 @@ class Verdict(Regrets):
             texts += [unasked.unasked_warning(problem)] if self._turns_unasked(pairs) else []
         return list(dict.fromkeys(texts))
 
+    @cached_property
+    def far_losses(self) -> list[str]:
+        """A remark where losses past the answers could raise the ranges, but not the regret."""
+        problem = self._problem
+        for pairs in self.people if problem.prior and not self.doubts else ():
+            if unasked.at_stake(pairs.form, problem.loss) > NOTICEABLE * problem.offers.size:
+                asked = stated(largest_asked(pairs.form.problem.answers), problem.currency)
+                return [
+                    f"No question went above {asked}. For someone who greatly fears the rare "
+                    "losses far above that, the high ends of the ranges are too low."
+                ]
+        return []
+
     def _past_capacity(self) -> Iterator[str]:
         if (capacity := self._problem.capacity) is None:
             return
@@ -133,7 +147,8 @@ class Verdict(Regrets):
                 continue
             if is_large and (unasked.can_be_asked(problem) or most > (1 + MATERIAL) * regret):
                 return True
-            if pairs.needs(other, choice).value > max(2 * min(stressed(other, choice)), matters):
+            without, _ = stressed(other, choice)
+            if pairs.needs(other, choice).value > max(2 * without, matters):
                 return True
         return False
 
@@ -195,5 +210,5 @@ class Verdict(Regrets):
         return ~np.isclose(amounts, others, rtol=SAME_RESULT, atol=self.tolerance)
 
     def __getstate__(self) -> dict[str, Any]:
-        _ = self.doubts
+        _ = self.doubts, self.far_losses
         return super().__getstate__()

@@ -187,7 +187,7 @@ def _other_views(found: Comparison) -> list[str]:
 
 
 def _limits(found: Comparison) -> list[str]:
-    problem, texts = found.problem, limits_of(found.problem)
+    problem, texts = found.problem, limits_of(found.problem) + found.verdict.far_losses
     if (capacity := problem.capacity) and found.set_aside and found.choice not in found.set_aside:
         texts.append(
             f"Offers that would leave more than {stated(capacity.amount, problem.currency)} to "

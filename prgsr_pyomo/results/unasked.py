@@ -60,7 +60,7 @@ def stressed(solved: Solved, measure: Measure) -> list[float]:
 def unasked_warning(problem: Problem) -> str:
     asked, advice = largest_asked(problem.answers), "Ask about this risk before you rely on it."
     if not can_be_asked(problem):
-        advice = "They are too rare to ask about. Check that the loss can be so large, or cap it."
+        advice = "They are too rare to ask about, so check that the loss can be so large."
     return (
         "The result turns on losses well beyond any that the answers cover: the largest asked "
         f"about was {stated(asked, problem.currency)}. {advice}"

@@ -270,6 +270,7 @@ def test_a_tail_without_a_cap_draws_no_warning_once_the_interview_has_reached_it
         problem = problem.with_answers(answers)
     found = pr.compare(problem)
     assert (found.choice, found.warnings) == ("high", ())
+    assert any("high ends of the ranges are too low" in text for text in found.notes)
 
 
 @pytest.mark.slow
