@@ -38,7 +38,7 @@ def within_capacity(problem: Problem) -> tuple[list[str], dict[str, float]]:
     names, capacity = list(problem.alternatives), problem.capacity
     if capacity is None:
         return names, {}
-    borne = {n: problem.offers.losses[n].lottery().quantile(1 / capacity.once_in) for n in names}
+    borne = {n: problem.offers.losses[n].lottery.quantile(1 / capacity.once_in) for n in names}
     set_aside = {name: amount for name, amount in borne.items() if amount > capacity.amount}
     within = [name for name in names if name not in set_aside]
     return within or [min(names, key=borne.__getitem__)], set_aside

@@ -55,6 +55,7 @@ class Losses:
         paid = premium if reinstated is None else premium * (1 + reinstated)
         return replace(self, amounts=kept + paid if premium else kept)
 
+    @cached_property
     def lottery(self) -> Lottery:
         if self.weights is not None and self.weights.all() and (np.diff(self.amounts) >= 0).all():
             return Lottery.in_order(self.amounts + 0.0, self.weights)
@@ -95,7 +96,7 @@ class Offers:
     def kept(self, name: str) -> Lottery:
         """What an alternative leaves to bear, before premiums."""
         loss = self.losses[name]
-        return (loss.at_premium(0.0) if loss.settlement else loss).lottery()
+        return (loss.at_premium(0.0) if loss.settlement else loss).lottery
 
     def borne(self, name: str) -> Lottery:
         """The same with its reinstatements, which the quoted premium leaves out."""
@@ -103,7 +104,7 @@ class Offers:
         if not loss.settlement or loss.settlement.reinstated is None:
             return self.kept(name)
         charged = self.alternatives[name].price * loss.settlement.reinstated
-        return replace(loss, amounts=loss.settlement.kept + charged).lottery()
+        return replace(loss, amounts=loss.settlement.kept + charged).lottery
 
     @cached_property
     def costs(self) -> pd.DataFrame:
@@ -166,7 +167,7 @@ class Offers:
                     f"scenarios don't match those of {repr(name) if name else 'the prospect'}. Put "
                     "both losses in one table, and name each with `column`."
                 )
-            lotteries[loss] = lotteries.get(loss) or net.lottery()
+            lotteries[loss] = lotteries.get(loss) or net.lottery
         return {name: lotteries[loss] for name, loss in self.losses.items()}
 
 

@@ -34,7 +34,7 @@ def of_choice(found: Comparison, doubt: Resampling | None) -> FirstPage:
     if len(names) < len(problem.alternatives):
         count = len(problem.alternatives)
         caption = f"The best {len(names)} of {count} offers. The report lists them all"
-    losses = {name: problem.offers.losses[name].lottery() for name in names}
+    losses = {name: problem.offers.losses[name].lottery for name in names}
     chart = Chart.of(
         "The year's cost, premium included, from an ordinary year to a very bad one",
         losses,
