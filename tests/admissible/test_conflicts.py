@@ -44,6 +44,7 @@ def test_a_tie_under_a_step_function_is_still_a_conflict(solver):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_the_named_conflict_is_irreducible(seed):
     problem = coin_flips(seed, 70)
     problem = problem.with_answers(a for a in problem.answers if agree(problem, {a.name}))

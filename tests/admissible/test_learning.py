@@ -107,6 +107,7 @@ def test_no_fixed_weighting_on_a_grid_goes_further(kind, settings):
     assert best.risk < PERSON.shortfall_risk(LOSS, wealth=problem.wealth) < worst.risk
 
 
+@pytest.mark.slow
 def test_an_edit_restricts_the_weighting_too(tmp_path):
     line = "    v.c = pyo.Constraint(expr=value_of(v, 0.3) <= -1.6 * value_of(v, -0.3))\n"
     line += "    v.d = pyo.Constraint(expr=value_of(v, 0.3) >= -1.3 * value_of(v, -0.3))\n"
@@ -232,6 +233,7 @@ def test_a_wrong_nominal_weighting_is_rejected_and_the_settings_work(tmp_path):
     assert len(pr.Problem.from_file(tmp_path / "p.toml").ranges) == 4
 
 
+@pytest.mark.slow
 def test_the_true_weighting_is_seldom_rejected():
     warned = [bool(pr.solve(noisy(seed, **TRUE), tolerance=1e-3).warnings) for seed in range(10)]
     assert sum(warned) <= 2

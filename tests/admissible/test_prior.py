@@ -109,6 +109,7 @@ def test_the_range_is_narrower_than_without_the_prior_and_grows_with_the_confide
 
 
 @on("glpk", "cbc", "scip", "gurobi")
+@pytest.mark.slow
 def test_other_solvers(solver):
     assert pr.solve(asked(), solver=solver).risk == near(plain().risk, plain().problem, 1e-4)
 
@@ -209,6 +210,7 @@ def test_refusals(settings, words):
     ("table", "measure"), [("prices", "shortfall"), ("cash_equivalents", "cash-equivalent")]
 )
 @pytest.mark.filterwarnings("ignore:The answers are far from the prior")
+@pytest.mark.slow
 def test_a_stated_figure_of_the_loss_itself_is_the_range(table, measure, low):
     stated = {table: LOSS.assign(question="own", low=low, high=low + 5)}
     result = pr.solve(pr.Problem(LOSS, prior="population", measure=measure, **stated))

@@ -58,6 +58,7 @@ def test_edited_models(tmp_path):
         ("", ["sweep", "--vary", "radios=1"], 2, "Did you mean 'radius'"),
     ],
 )
+@pytest.mark.slow
 def test_exit_statuses(row, arguments, status, cause, tmp_path):
     path = pr.copy_example(tmp_path)
     with (tmp_path / "choices.csv").open("a") as file:
@@ -68,6 +69,7 @@ def test_exit_statuses(row, arguments, status, cause, tmp_path):
     assert "Traceback" not in run.stderr
 
 
+@pytest.mark.slow
 def test_check_reports_a_conflict(tmp_path):
     path = pr.copy_example(tmp_path)
     assert "agree" in in_process("check", path).stdout
@@ -95,6 +97,7 @@ def test_a_sweep_records_a_failure_and_goes_on(tmp_path):
     assert risks.tolist() == pytest.approx([0.292092, 0.389631], abs=2e-6)
 
 
+@pytest.mark.slow
 def test_a_long_solve_shows_progress_and_ends_on_ctrl_c(tmp_path):
     path = pr.copy_example(tmp_path)
     pd.DataFrame({"loss": [k / 150 for k in range(70)]}).to_csv(tmp_path / "prospect.csv")

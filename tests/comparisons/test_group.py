@@ -67,6 +67,7 @@ def test_refusals(work, words):
         work()
 
 
+@pytest.mark.slow
 def test_each_member_is_interviewed_in_turn(tmp_path):
     path = pr.copy_example(tmp_path, "interview")
     text = path.read_text("utf-8").replace("[answers]", '[answers]\nperson = ["chair", "cfo"]')

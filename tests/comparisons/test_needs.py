@@ -107,6 +107,7 @@ def needs_on_highs():
 
 
 @on("glpk", "cbc", "scip", "gurobi")
+@pytest.mark.slow
 def test_other_solvers(solver, needs_on_highs):
     problem, _ = offered(0, TWO, radius=0)
     assert pr.compare(problem, solver).needs.to_numpy() == pytest.approx(needs_on_highs, abs=2e-5)
@@ -186,6 +187,7 @@ def test_a_learnt_weighting_reaches_every_fixed_one():
     assert (learnt.needs >= np.max(fixed, axis=0) - 1e-3).all(axis=None)
 
 
+@pytest.mark.slow
 def test_noise_allows_more_than_exact_answers_and_names_the_likeliest():
     problem, _ = random_problem(2, questions=25, prices=1, radius=0, alternatives=TWO)
     exact, noisy = pr.compare(problem), pr.compare(problem.replace(conflicts="noise"))

@@ -35,6 +35,7 @@ def least():
     return min(solved.risk, *map(risk_of, simplex(3, 3)))
 
 
+@pytest.mark.slow
 def test_two_solves_do_as_well_as_many(least):
     decision = pr.optimise(portfolio(TABLE, **LEARNT), **QUICK)
     assert decision.solves == 2

@@ -104,6 +104,7 @@ def under_the_prior(**settings):
 
 
 @pytest.mark.parametrize("measure", ["shortfall", "cash-equivalent"])
+@pytest.mark.slow
 def test_holdings_under_the_prior(measure):
     table, settings = returns(10, 2, 4), under_the_prior(measure=measure)
     problem = portfolio(table, current={"oil": 1}, **settings)

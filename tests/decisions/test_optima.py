@@ -42,6 +42,7 @@ def test_a_long_tail_with_a_base_far_from_zero_and_ties(solver, seed):
 
 
 @on("glpk", "cbc", "scip", "gurobi")
+@pytest.mark.slow
 def test_other_solvers(solver):
     table = returns()
     assert_proven(pr.optimise(portfolio(table, **cvar()), solver), least_cvar(table))
@@ -103,6 +104,7 @@ def test_the_entropic_risk():
 @pytest.mark.parametrize(
     ("count", "steps", "seed"), [(2, 4000, 0), (2, 4000, 1), (3, 150, 2), (3, 150, 3)]
 )
+@pytest.mark.slow
 def test_no_point_of_a_grid_suits_a_known_s_shaped_person_better(count, steps, seed):
     table = returns(30, count, seed)
     decision = pr.optimise(portfolio(table, **S_SHAPED))
@@ -140,6 +142,7 @@ FAMILY = {
 
 
 @pytest.mark.parametrize("name", FAMILY)
+@pytest.mark.slow
 def test_no_point_of_a_grid_has_a_lower_robust_risk(name):
     (convex, settings), table = FAMILY[name], returns(12, 2, 4)
     decision = pr.optimise(portfolio(table, **settings), starts=3)

@@ -99,6 +99,7 @@ def test_scenarios_without_weight_or_chance_get_their_best_recourse(domain):
 
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e9])
 @pytest.mark.parametrize("name", ["expectile", "entropic", "s-shaped"])
+@pytest.mark.slow
 def test_a_newsvendor_in_any_units(name, scale):
     entropic = {"value": lambda y: np.expm1(np.minimum(y / (20 * scale), 600))}
     person = pr.Preferences(**{"expectile": AVERSE, "entropic": entropic}.get(name, S_SHAPED))

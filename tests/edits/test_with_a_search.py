@@ -158,6 +158,7 @@ def test_the_priors_numbers_and_its_block_are_the_model_files(tmp_path):
     assert "prior.py has no part" in pr.solve(example(), models=models).warnings[0]
 
 
+@pytest.mark.slow
 def test_an_older_edited_copy_with_a_prior_py_of_its_own_works_under_the_prior(tmp_path):
     folder = shutil.copytree(ROOT / "tests" / "released" / "models", tmp_path / "old")
     (folder / "prior.py").write_text("FLOOR = 0\n")
@@ -172,6 +173,7 @@ def test_an_older_edited_copy_with_a_prior_py_of_its_own_works_under_the_prior(t
 
 
 @pytest.mark.parametrize("how", [{}, {"prior": "firm"}, {"prior": None, "conflicts": "noise"}])
+@pytest.mark.slow
 def test_the_built_model_changes_sign_at_the_risk(how):
     problem = asked(**how, prices=PRICE.assign(low=40))
     risk = pr.solve(problem).risk

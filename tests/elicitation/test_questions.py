@@ -56,6 +56,7 @@ def test_stated_amounts_in_payoffs():
     assert respondent.cash_equivalent(lottery).loc[0, "low"] == pytest.approx(10.63553728)
 
 
+@pytest.mark.slow
 def test_targeted_questions_are_simple_new_and_beat_random_splits():
     blank, respondent = pr.Problem(200 * np.array(PAPER_LOSS), **TK), pr.Respondent(MEDIAN)
     problem, table = interview(blank, respondent, 20)

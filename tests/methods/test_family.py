@@ -117,6 +117,7 @@ def test_the_largest_risk_among_the_candidates_that_fit():
 
 
 @pytest.mark.parametrize("source", [stats.norm(1, 2), lambda rng, size: rng.normal(1, 2, size)])
+@pytest.mark.slow
 def test_a_continuous_loss_and_its_sampling_error(source):
     entropic = {"family": "exponential", "loss_rate": -0.3, "gain_rate": 0.3}
     results = [
@@ -128,6 +129,7 @@ def test_a_continuous_loss_and_its_sampling_error(source):
     assert pr.solve(results[0].problem.replace(seed=0)).risk == risks[0]
 
 
+@pytest.mark.slow
 def test_the_sampling_error_of_a_robust_risk():
     problems = [
         example(prospect=stats.beta(2, 2, scale=0.5), samples=1000, seed=s) for s in range(25)

@@ -19,6 +19,7 @@ def monotone(seed, **settings):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_both_measures_and_a_comparison(seed):
     problem, _ = monotone(seed)
     loss, nothing = (problem.loss.losses, problem.loss.probabilities), plain_lp.sure(0)
@@ -95,6 +96,7 @@ def test_an_older_value_py_is_used_if_unedited_and_else_refused(tmp_path):
 
 @pytest.mark.parametrize("how", [{"conflicts": "noise"}, {"prior": "firm"}], ids=["noise", "prior"])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_under_noise_the_function_keeps_its_rise_and_an_edit_agrees(how, seed, tmp_path):
     rng, curve = np.random.default_rng(seed), {"family": "log-odds", "gamma": 0.7}
     answers = pr.Respondent(pr.Preferences(value=power()), 20).choose(lotteries(rng, 30).round(2))

@@ -88,6 +88,7 @@ def test_payoffs_are_losses_with_the_other_sign(seed):
 
 
 @seeds
+@pytest.mark.slow
 def test_the_range_narrows_with_answers_and_widens_with_the_radius(seed):
     problem, _ = random_problem(seed, radius=0)
     fewer = [problem.with_answers(problem.answers[:count]) for count in (11, 8, 4, 0)]
@@ -99,6 +100,7 @@ def test_the_range_narrows_with_answers_and_widens_with_the_radius(seed):
 
 
 @seeds
+@pytest.mark.slow
 def test_best_true_exact_and_lifted_are_in_order(seed):
     problem, person = random_problem(seed, outcomes=4)
     (best, worst), lifted = ends(problem), pr.solve(problem, "lifted")
@@ -108,6 +110,7 @@ def test_best_true_exact_and_lifted_are_in_order(seed):
 
 @seeds
 @pytest.mark.parametrize("case", ["exact", "best", "lifted"])
+@pytest.mark.slow
 def test_the_returned_preferences_fit_and_give_the_risk(seed, case):
     problem, _ = random_problem(seed, outcomes=4)
     result = pr.best_case(problem) if case == "best" else pr.solve(problem, case)

@@ -37,6 +37,7 @@ def test_lifted_gives_the_papers_number_and_valid_bounds(make, best, risk, lifte
 
 
 @on("glpk", "cbc", "gurobi")
+@pytest.mark.slow
 def test_lifted_on_other_solvers(solver):
     assert pr.solve(example(radius=0.2), "lifted", solver).risk == near(0.402811105, example())
 
