@@ -16,6 +16,7 @@ from ..elicitation.wording import (
 from ..reading.answers import Answer
 from ..results.summary import wrapped
 from ..words import count
+from .console import read_line
 
 KEYS = "a or b to choose, c if you can't decide, s to skip, u to undo, q to quit"
 SPELLINGS = {"can't decide": "c", "cant decide": "c", "skip": "s", "undo": "u", "quit": "q"}
@@ -116,7 +117,7 @@ class Dialogue:
 
 def _prompt(text: str) -> str:
     try:
-        reply = input(f"{text} ").strip().casefold()
+        reply = read_line(f"{text} ").strip().casefold()
     except EOFError:
         raise Quit from None
     if (key := SPELLINGS.get(reply, reply)) == "q":

@@ -1,7 +1,10 @@
 """`prgsr ask`, through a real pseudo-terminal."""
 
+import _thread
+import os
 import resource
 import signal
+import threading
 
 import openpyxl
 import pandas as pd
@@ -10,6 +13,7 @@ import pytest
 from support import PRGSR, in_process
 
 import prgsr_pyomo as pr
+from prgsr_pyomo.cli.console import read_line
 
 PROMPT = r"\[a/b/c/s/u/q\] "
 GERMAN = (
@@ -61,15 +65,15 @@ def test_answers_skip_indifference_and_undo(path):
     assert path.read_text().startswith("# Mine.")
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize(("how", "status"), [(signal.SIGKILL, None), (signal.SIGINT, 130)])
 @pytest.mark.slow
-def test_an_interrupted_interview_loses_nothing_and_resumes(path, how):
+def test_an_interrupted_interview_loses_nothing_and_resumes(path, how, status):
     child = ask(path)
     reply(child, "a", "b")
     child.expect(PROMPT)
     pending = child.before[child.before.index("  A:") :]
     child.kill(how)
-    child.wait()
+    finish(child, status)
     assert marks(path) == {1: (True, False), 2: (False, True)}
     child = ask(path, "--count", "1")
     reply(child, "a")
@@ -77,6 +81,18 @@ def test_an_interrupted_interview_loses_nothing_and_resumes(path, how):
     assert pending in child.before
     finish(child)
     assert len(marks(path)) == 3
+
+
+def test_a_prompt_ends_on_a_ctrl_c_that_came_before_its_read(monkeypatch):
+    """`interrupt_main` leaves what such a signal does: a handler due, and a read asleep."""
+    keyboard, terminal = os.openpty()
+    with os.fdopen(keyboard, "w"), os.fdopen(terminal) as stdin:
+        monkeypatch.setattr("sys.stdin", stdin)
+        os.write(keyboard, b"a\nb\n")
+        assert [read_line("?"), read_line("?")] == ["a", "b"]
+        with pytest.raises(KeyboardInterrupt):
+            threading.Timer(0.1, _thread.interrupt_main).start()
+            read_line("?")
 
 
 def test_a_full_disk_loses_no_earlier_answer(path):
