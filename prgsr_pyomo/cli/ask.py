@@ -89,7 +89,7 @@ def ask(
     interview = Interview(Record(path, person), how, count, width)
     for text in interview.record.problem.warnings:
         click.echo(f"Warning: {text}", err=True)
-    for text in (*interview.news(), *map(wrapped, interview.opening_advice())):
+    for text in filter(None, (*interview.news(), wrapped(interview.opening_advice()))):
         click.echo(text, err=web)
     if web:
         _serve(interview, port or 0, not (no_browser or base_url), show_range, base_url)

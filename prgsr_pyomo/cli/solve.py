@@ -46,9 +46,10 @@ def solve(path: Path, method: str, plot: Path | None, as_json: bool, **how: Any)
 def _risk_without_binding(result: "Result", how: dict[str, Any]) -> float | None:
     from ..driver.influence import without
     from ..driver.solve import WORST, run
+    from ..sets.choose import preference_set
 
     # Under noise every choice has a part. Fewer answers can push a root out of the domain.
-    if len(result.binding) and result.problem.conflicts != "noise" and not result.members:
+    if len(result.binding) and not (result.members or preference_set(result.problem).is_noisy):
         with suppress(InputError):
             return run(without(result, set(result.binding["answer"])), WORST, **how).risk
     return None

@@ -201,11 +201,12 @@ def _choices_elsewhere(verdict: Verdict) -> tuple[dict[str | None, str], list[st
     """The choice from each other reference point where it differs, and notes on any not tried."""
     form, choice, notes = verdict.people[0].form, verdict.choice, []
     problem, found = form.problem, dict[str | None, str]()
+    is_asked = preference_set(problem).is_asked
     for reference, _ in other_references(problem):
         counted = problem.offers.counted_from(reference)
         lotteries = {name: counted[name].summarised(MOST_OUTCOMES) for name in verdict.names}
         other, needed = form, partial(_needed, lotteries)
-        if not (problem.known or form.axis.holds(np.array(needed(lambda lottery: lottery))).all()):
+        if is_asked and not form.axis.holds(np.array(needed(lambda lottery: lottery))).all():
             other = form.on_domain(measure=CashEquivalent(lotteries[choice]), also_needed=needed)
         try:
             best = _rough_choice([other], lotteries, choice)

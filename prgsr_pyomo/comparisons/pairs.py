@@ -19,6 +19,7 @@ from ..preferences.measure import BEST, WORST, CashEquivalent, Measure
 from ..problem.combinations import refuse_shortfall_settings
 from ..problem.offers import UNCOVERED
 from ..problem.problem import Problem
+from ..sets.choose import preference_set
 
 Lotteries = Mapping[str, Lottery]
 # Of the search for a break-even premium. Its bounds hold wherever it stops.
@@ -109,7 +110,7 @@ def for_alternatives(form: Formulation) -> tuple[Formulation, Lotteries]:
     form = form.on_domain(measure=measure, also_needed=needed)
     # One domain for every reference point lets them share the work on the answers.
     shifts = [shift for _, shift in other_references(problem)]
-    is_fixed = problem.known or problem.value.domain
+    is_fixed = problem.value.domain or not preference_set(problem).is_asked
     if shifts and not (is_fixed or form.shortcuts.doubt(Shortcut.WIDER_DOMAIN)):
         form = form.on_domain(measure=measure, also_needed=partial(needed, shifts=shifts))
     return form, lotteries

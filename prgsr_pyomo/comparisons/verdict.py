@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..estimation.prior import largest_asked
 from ..precision import SAME_RESULT
 from ..preferences.measure import Measure
 from ..preferences.shape import CONCAVE
@@ -65,9 +64,8 @@ class Verdict(Regrets):
     def is_by_default(self) -> bool:
         """With v concave over losses and no weighting, a wider spread is always welcome."""
         problem, form = self._problem, self.people[0].form
-        is_plain = not (
-            problem.known or problem.ranges or problem.losses.given() or problem.reference
-        )
+        fitting, is_given = preference_set(problem), problem.losses.given() or problem.reference
+        is_plain = fitting.is_asked and not (fitting.is_searched or is_given)
         has_premium = any(offer.price for offer in problem.alternatives.values())
         return (
             is_plain
@@ -89,15 +87,9 @@ class Verdict(Regrets):
     @cached_property
     def far_losses(self) -> list[str]:
         """A remark where losses past the answers could raise the ranges, but not the regret."""
-        problem = self._problem
-        for pairs in self.people if problem.prior and not self.doubts else ():
-            if unasked.at_stake(pairs.form, problem.loss) > NOTICEABLE * problem.offers.size:
-                asked = stated(largest_asked(pairs.form.problem.answers), problem.currency)
-                return [
-                    f"No question went above {asked}. For someone who greatly fears the rare "
-                    "losses far above that, the high ends of the ranges are too low."
-                ]
-        return []
+        least = NOTICEABLE * self._problem.offers.size
+        remarks = (unasked.of_ranges(pairs.form, least) for pairs in self.people)
+        return [] if self.doubts else next(filter(None, remarks), [])
 
     def _past_capacity(self) -> Iterator[str]:
         if (capacity := self._problem.capacity) is None:

@@ -15,6 +15,7 @@ from ..preferences.measure import Excess
 from ..preferences.value import PiecewiseValue
 from ..reading.columns import Columns
 from ..roots import last_positive
+from ..sets.choose import preference_set
 
 # With weight on fewer than this share of the scenarios, it pays to pick their rows out.
 FEW = 0.2
@@ -122,7 +123,8 @@ class Person:
     def __init__(self, columns: Columns, goal: Goal, incumbent: Incumbent) -> None:
         form = goal.form
         self.losses, self.gains = incumbent.excess.loss.losses, incumbent.excess.loss.gains
-        self.known, (self.v, zero) = form.problem.known, goal.without_noise(incumbent.v)
+        self.is_given = not preference_set(form.problem).is_asked
+        self.v, zero = goal.without_noise(incumbent.v)
         self.measure = replace(form.measure, level=form.measure.level + zero)
         self.is_equivalent = not form.measure.cash_on_loss
         self._benchmark = incumbent.excess.benchmark
@@ -190,7 +192,7 @@ class View:
         if person.spectrum is not None:
             return float(person.spectrum @ self.loss.outcomes)
         low, high = lottery.least, lottery.largest
-        if person.known:
+        if person.is_given:
             low, high = person.excess_of(self.loss).bracket(person.v)
         elif person.domain:
             width = person.domain[1] - person.domain[0] + abs(person.measure.wealth)

@@ -165,7 +165,7 @@ def _searched(master: OwnMaster, effort: Effort, progress: bool | None) -> Searc
     task, cap = master.task, master.task.objective.cap
     with Search(master, 0, Workers()).stops_caught():
         master.home = master.feasible()
-    if not task.problem.known:  # a poor solution would cost a solve, and may leave the `domain`
+    if task.fitting.is_asked:  # a poor solution would cost a solve, and may leave the `domain`
         with suppress(OutOfTime):
             master.better_start(lambda _: True)
     solves = 0

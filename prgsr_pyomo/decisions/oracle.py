@@ -30,7 +30,6 @@ from .task import Task
 
 MOST_PEOPLE = 30
 NOT_CONVEX = "the risk is not convex in the holdings"
-UNDER_PRIOR = "which preferences count under the prior depends a little on the loss"
 Report = Callable[[], None] | None
 
 
@@ -96,7 +95,6 @@ class Oracle:
     def __init__(self, task: Task, state: SearchState, report: Report) -> None:
         self.task, self.state, self.report = task, state, report
         self._models, self._solver = ModelFiles(task.risk_models), Solver(task.solver, task.options)
-        self.fitting = preference_set(task.problem)
         self.people: list[Person] = []
         self.complete = self.estimating = False
         self._rows: Inequalities | None = None  # the answers', which are the same for any loss
@@ -195,10 +193,9 @@ class Oracle:
         problem = self.task.problem.with_loss(position.losses)
         form = Formulation(problem, self._models, copy.copy(self._solver))
         self._rows = form.rows = form.rows if self._rows is None else self._rows
-        # A prior is laid over the domain, so a wider one would not give the figure of `solve`.
-        if not (
-            problem.value.known or problem.prior or form.shortcuts.doubt(Shortcut.WIDER_DOMAIN)
-        ):
+        # Where the set varies with the loss, a wider domain would not give the figure of `solve`.
+        may_widen = self.task.fitting.is_asked and not self.task.fitting.varies_with_loss
+        if may_widen and not form.shortcuts.doubt(Shortcut.WIDER_DOMAIN):
             amounts, needed = np.append(form.rows.amount, 0.0), form.measure.amounts()
             if min(needed) < amounts.min() or max(needed) > amounts.max():
                 return form.on_domain(round_domain_up=True)
@@ -221,32 +218,31 @@ class Oracle:
         if solved.admissible and solved.admissible.dropped.answers:
             state.dropped.add(frozenset(a.name for a in solved.admissible.dropped.answers))
         self._keep(solved, position)
-        if self.fitting.is_searched or self.complete:
+        if self.task.fitting.is_searched or self.complete:
             self.kept[position.point.key] = solved
         return form.in_user_terms(solved.found.dual)
 
     def _keep(self, solved: Solved, position: Position) -> None:
         goal, form, state = solved.goal, solved.goal.form, self.state
-        problem, listed = form.problem, self.fitting.listed(solved)
+        problem, listed = form.problem, self.task.fitting.listed(solved)
         incumbents, self.complete = listed or [solved.found.incumbent], listed is not None
         if not self.complete and (doubt := _tied_to_its_loss(form)):
             state.doubt = doubt
         by_design = problem.require and not form.shortcuts.doubt(Shortcut.CONVEX_BY_DESIGN)
         for incumbent in incumbents:
             self.people.append(person := Person(self.task.columns, goal, incumbent))
-            if not state.doubt and (person.known or not by_design):
+            if not state.doubt and (person.is_given or not by_design):
                 amounts = self._amounts(person.view(position))
                 if not (by_design or is_convex(person, incumbent.v, amounts)):
                     state.doubt = NOT_CONVEX
-                elif person.known and is_linear(incumbent.v, amounts):
+                elif person.is_given and is_linear(incumbent.v, amounts):
                     person.note_linear_v()
         if solved.iterate and can_estimate(form, learnt := learn(form)):
             self._iterates[self.people[-1]] = learnt, solved.iterate
         is_blend = 0 < self.task.objective.weight < 1
         if is_blend and any(one.is_equivalent and not one.is_linear for one in self.people):
             state.doubt = state.doubt or NOT_CONVEX  # only quasi-convex, which no sum need be
-        if problem.prior and not state.doubt:
-            state.doubt = UNDER_PRIOR
+        state.doubt = state.doubt or self.task.fitting.varies_with_loss or None
 
     def _amounts(self, view: View) -> Array:
         """Out to the furthest that allowed holdings put an outcome from where v is zero."""
@@ -267,10 +263,11 @@ class Oracle:
 
 def _tied_to_its_loss(form: Formulation) -> str | None:
     """Why an incumbent may not be admissible at other holdings."""
-    value, shortcuts = form.problem.value, form.shortcuts
-    if doubt := shortcuts.doubt(Shortcut.CLOSED_FORM if value.known else Shortcut.OTHER_HOLDINGS):
+    is_asked, shortcuts = preference_set(form.problem).is_asked, form.shortcuts
+    if doubt := shortcuts.doubt(Shortcut.OTHER_HOLDINGS if is_asked else Shortcut.CLOSED_FORM):
         return doubt
-    if not (value.known or value.domain) and (doubt := shortcuts.doubt(Shortcut.WIDER_DOMAIN)):
+    is_open = is_asked and not form.problem.value.domain
+    if is_open and (doubt := shortcuts.doubt(Shortcut.WIDER_DOMAIN)):
         return f"{doubt}, and without `domain` its meaning may change with the loss"
     smooth = any(ball.nominal.smooth and ball.radius for ball in form.balls)
     if smooth and form.extreme_weights(WORST) is None:

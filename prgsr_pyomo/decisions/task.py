@@ -12,6 +12,8 @@ from ..precision import SAME_RESULT
 from ..preferences.lottery import Array, Indices
 from ..problem.problem import Problem
 from ..reading.columns import Columns
+from ..sets.choose import preference_set
+from ..sets.protocol import PreferenceSet
 from ..solvers.deadline import OutOfTime
 from ..solvers.rounding import TIGHT
 from .allowed import Allowed
@@ -70,6 +72,10 @@ class Task:
         columns = self.problem.reading.columns
         assert columns is not None
         return columns
+
+    @property
+    def fitting(self) -> PreferenceSet:
+        return preference_set(self.problem)
 
     def risk_tolerance(self, position: Position) -> float:
         """The part of the tolerance that one solve of the risk may use."""

@@ -54,10 +54,10 @@ def check(
     form = formulate(problem, solver, options, models)
     facts: dict[str, Any] = {"answers": answers_in_words(problem), "tables": problem.tables}
     with remarks_kept(problem.remarks), edits_blamed(form):
-        if problem.known:
-            findings = known_fit(form, facts) + _remarks(problem)
-        else:
+        if preference_set(problem).is_asked:
             findings = _diagnosed(form, facts)
+        else:
+            findings = known_fit(form, facts) + _remarks(problem)
     return Diagnosis(**facts, risks=tuple(sections(problem)), findings=tuple(findings))
 
 
@@ -70,22 +70,22 @@ def _admissible(form: Formulation) -> tuple[Formulation, Admissible | None]:
 
 
 def _diagnosed(form: Formulation, facts: dict[str, Any]) -> list[str]:
-    problem, (form, admissible) = form.problem, _admissible(form)
+    problem, fitting = form.problem, preference_set(form.problem)
+    form, admissible = _admissible(form)
     reading = form
-    if problem.ranges and (admissible is None or problem.conflicts == "noise"):
+    if problem.ranges and (admissible is None or fitting.is_noisy):
         reading = form.under(problem.ranges.balls(best_reading(form, problem.ranges)[0]))
     findings = agreement(reading, admissible, facts)
     fit = noisy_fit(form, admissible, facts["agree"])
     findings += coin_flips(form, fit[0], facts) if fit else []
     if problem.ranges:
         findings += allowed_parameters(form, facts) if admissible else []
-    elif not problem.prior:
+    elif not fitting.is_searched:
         findings += nominal_verdict(form, fit, facts)
     if admissible:
         findings.append(loss_aversion(form, admissible, facts))
     findings.append(amounts_covered(form, facts))
-    doubts = admissible.warnings if admissible and problem.prior else ()
-    findings += [f"Warning: {text}" for text in doubts]
+    findings += [f"Warning: {text}" for text in (fitting.misfits(form) if admissible else ())]
     facts["solvable"] = admissible is not None
     return findings + _remarks(problem, *form.unused_edits())
 

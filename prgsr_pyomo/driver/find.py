@@ -100,14 +100,14 @@ def open_gains(problem: Problem) -> bool:
 
 
 def find(goal: Goal, global_solver: str | None = None) -> Solved:
-    form, problem = goal.form, goal.form.problem
+    form, fitting = goal.form, preference_set(goal.form.problem)
     method = partial(_under_one_weighting, global_solver=global_solver)
-    with remarks_kept(problem.remarks), edits_blamed(form):
-        if not (problem.known or form.measure.cash_additive):
+    with remarks_kept(form.problem.remarks), edits_blamed(form):
+        if fitting.is_asked and not form.measure.cash_additive:
             _refuse_shortfall_edits(form)
-        if form.method != "exact" and not problem.known:
+        if fitting.is_asked and form.method != "exact":
             form.refuse_too_large(form.method, form.rows)
-        return preference_set(problem).extreme(goal, method)
+        return fitting.extreme(goal, method)
 
 
 def _refuse_shortfall_edits(form: Formulation) -> None:

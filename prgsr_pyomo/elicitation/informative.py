@@ -26,18 +26,13 @@ from ..preferences.measure import WORST, CashEquivalent, Excess, Measure
 from ..reading.answers import Answer
 from ..results.unasked import WELL_BEYOND
 from ..roots import last_positive
+from ..sets.choose import preference_set
 from .questions import CoverQuestion, next_number, round_amounts, signature
 from .versions import PLACEHOLDER, STRETCH, Versions, jittered, random_cuts, run_means
 
 CANDIDATES, MOST_OUTCOMES, MOST_DIGITS = 120, 200, 8
-# If every question could go either way, the answers would look like coin flips, and nothing would
-# measure the person's precision. So the log-odds are held near these, in turn. Each pair of
-# questions leans once to each side, in a random order, so that the answers form no pattern.
-MARGINS = {"exact": (0.0,), "noise": (2.0,), "prior": (0.8, 0.8, 2.5), "offers": (0.3, 0.3, 2.5)}
 # An amount below this share of both the best and the worst one is shown as breaking even.
 TRIFLE = 0.02
-# Until the questions have reached the largest losses, one in so many goes there.
-REACH_EVERY = 3
 # A rival's doubt is judged at this many standard deviations.
 CAUTION, MOST_RIVALS = 2.5, 4
 
@@ -52,7 +47,7 @@ class Belief:
     @classmethod
     def of(cls, form: Formulation) -> Self:
         rough = Posterior.of(form, rough=True)
-        return cls(rough, 1 if form.problem.conflicts == "noise" else SHARPNESS)
+        return cls(rough, 1 if preference_set(form.problem).is_noisy else SHARPNESS)
 
     @property
     def person(self) -> Parametric:
@@ -112,10 +107,8 @@ class Target:
 def informative_question(form: Formulation) -> Answer | None:
     problem, number = form.problem, next_number(form.problem, "choice")
     belief, rng = Belief.of(form), np.random.default_rng(number)
-    if problem.prior:
-        margins = MARGINS["offers" if problem.alternatives else "prior"]
-    else:
-        margins = MARGINS["noise" if belief.sharpness == 1 else "exact"]
+    margins = preference_set(problem).course.margins
+    # Each pair of questions leans once to each side, in a random order, to form no pattern.
     lean = np.random.default_rng([number // 2, 1]).permutation([-1, 1])[number % 2]
     margin = float(lean * margins[(number - 1) % len(margins)])
     asked = {signature(question) for question in problem.questions}
@@ -173,7 +166,8 @@ def _candidates(
             premiums = np.repeat(asked[:, None], CANDIDATES, axis=1)
     largest = max(loss.lottery.largest - shift for _, loss, shift in terms)
     is_short = largest > WELL_BEYOND * largest_asked(problem.questions) > 0
-    is_due = bool(problem.prior) and len(problem.questions) % REACH_EVERY == REACH_EVERY - 1
+    every = preference_set(problem).course.reach_every
+    is_due = every is not None and (len(problem.questions) + 1) % every == 0
     cuts = random_cuts(
         rng, [loss for _, loss, _ in terms], CANDIDATES, to_the_top=is_short and is_due
     )

@@ -15,7 +15,6 @@ from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..reading.answers import Answer
 from ..results.wording import figure_name
-from ..sets.answered import FEW_CHOICES
 from ..sets.choose import preference_set
 from ..solvers.rounding import ROUGH
 from ..words import count, in_currency, rough_amount
@@ -24,17 +23,8 @@ from .record import Record
 from .stamps import Stamp, last_turn
 from .targeted import best_question
 
-# Under noise a range can be narrow by luck, and stopping at the first such moment would select
-# for that. So the width counts only at these intervals, and not early on.
-FIRST_LOOK, LOOK_EVERY = 20, 10
-# A choice among alternatives takes fewer answers than a figure does.
-FIRST_CHOICE_LOOK, CHOICE_LOOK_EVERY = 10, 5
 # The keys of a question's options, in order.
 LETTERS = "abdefghijk"
-TRUSTING = (
-    "The range trusts every answer, and a mistake will rarely show. To allow for mistakes, "
-    'set prior = "population" under [answers] and go on.'
-)
 
 
 def replies(question: Answer) -> dict[str, tuple[str, ...]]:
@@ -57,12 +47,10 @@ def current_range(problem: Problem, how: Mapping[str, Any]) -> tuple[float, floa
 
 def may_stop(problem: Problem) -> bool:
     """Whether a narrow range, or a small regret, may end the interview now."""
-    answers, first, every = len(problem.answers), FIRST_LOOK, LOOK_EVERY
-    if problem.alternatives and problem.prior:
-        first, every = FIRST_CHOICE_LOOK, CHOICE_LOOK_EVERY
+    answers, course = len(problem.answers), preference_set(problem).course
     if problem.capacity and len(within_capacity(problem)[0]) == 1:
         return True
-    return problem.conflicts != "noise" or (answers >= first and not answers % every)
+    return answers >= course.first_look and not answers % course.look_every
 
 
 @dataclass(frozen=True)
@@ -118,10 +106,11 @@ class Interview:
     def turn(self) -> Turn:
         self.refresh()
         problem = self.record.problem
+        fitting = preference_set(problem)
         try:
-            # Under the prior a choice can't conflict, so only the other answers need a look.
-            if not (problem.prior and self.record.given):
-                preference_set(problem).centre(formulate(problem, **self.how))
+            # A noisy choice can't conflict, so only the other answers need a look.
+            if not (fitting.is_noisy and self.record.given):
+                fitting.centre(formulate(problem, **self.how))
         except ConflictError as conflict:
             if not any(answer.kind == "choice" for answer in self._named(conflict)):
                 raise
@@ -202,16 +191,10 @@ class Interview:
         ends = f"{about(low, math.floor)} and {about(high, math.ceil)}"
         return f"The {figure_name(problem)} is between {ends} (width {about(high - low)})"
 
-    def opening_advice(self) -> list[str]:
+    def opening_advice(self) -> str:
         """The setting that suits a real person, for a problem that starts without answers."""
         problem = self.record.problem
-        if problem.answers or problem.prior or (problem.ranges and problem.conflicts == "noise"):
-            return []
-        return [
-            "For a real person, allow for mistakes and learn the probability weighting. Otherwise "
-            "the range closes round the wrong number. Quit, and put this in the problem file:",
-            '    [answers]\n    prior = "population"  # or "firm", if a loss could be ruinous',
-        ]
+        return "" if problem.answers else preference_set(problem).course.advice
 
     def closing_words(self) -> list[str]:
         problem = self.record.problem
@@ -221,8 +204,4 @@ class Interview:
         # Those that the last turn found; the person may be waiting to leave.
         found = vars(vars(self).get("verdict", self)).get("doubts", ())
         lines += [f"Warning: {text}" for text in found]
-        if problem.conflicts != "noise":
-            lines.append(TRUSTING)
-        elif not preference_set(problem).is_searched and len(problem.answers) < FEW_CHOICES:
-            lines.append(f"Until about {FEW_CHOICES} answers, the range may be too narrow.")
-        return lines
+        return [*lines, *filter(None, [preference_set(problem).course.caveat])]

@@ -29,6 +29,7 @@ from ..preferences.lottery import Array, Function, thinned
 from ..preferences.measure import BEST, WORST, Excess
 from ..problem.problem import Problem
 from ..reading.answers import Answer
+from ..sets.choose import preference_set
 from ..solvers.rounding import ROUGH
 from .informative import informative_question
 from .questions import (
@@ -51,7 +52,7 @@ BATCH_DEPTH = 6
 
 
 def refuse_known(problem: Problem) -> None:
-    if problem.known:
+    if not preference_set(problem).is_asked:
         raise InputError("Questions narrow an unknown value function, but this problem's is known.")
 
 
@@ -156,13 +157,13 @@ class Extremes:
 
 def _best(form: Formulation) -> tuple[Answer, bool] | None:
     """The question, and whether each of its answers would agree with the earlier ones."""
-    problem = form.problem
+    problem, fitting = form.problem, preference_set(form.problem)
     refuse_known(problem)
     if problem.alternatives:
         form, _ = for_alternatives(form)
     elif not form.lottery.spread:
         return None
-    if problem.ranges or problem.alternatives or problem.conflicts == "noise":
+    if problem.alternatives or fitting.is_searched or fitting.is_noisy:
         informative = informative_question(form)
         return (informative, True) if informative else None
     nominal, admissible = form.measure.under(*form.nominals), screen(form)

@@ -15,6 +15,7 @@ import pandas as pd
 from ..modelling.sources import edits, read_sources
 from ..problem.problem import Problem
 from ..reading.answers import KINDS, Answer
+from ..sets.choose import preference_set
 from ..solvers.rounding import TOLERANCE
 from ..tables.table import FileState, Table
 from ..validation import Settings
@@ -42,7 +43,7 @@ def audit_record(problem: Problem, how: Mapping[str, Any]) -> dict[str, Any]:
         "software": {"python": platform.python_version()} | {p: _version(p) for p in packages},
         "currency": problem.currency,
         "person": _plain(problem.person),
-        "confidence": problem.confidence if problem.conflicts == "noise" else None,
+        "confidence": problem.confidence if preference_set(problem).is_noisy else None,
         "settings": _plain({"measure": problem.measure, "conflicts": problem.conflicts} | settings),
         "inputs": list(_inputs(problem)),
         "edited_models": list(_edited_models(how.get("models"))),

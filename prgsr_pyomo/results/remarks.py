@@ -13,6 +13,7 @@ from ..preferences.lottery import Lottery
 from ..preferences.measure import CashEquivalent
 from ..preferences.shape import CONVEX, FREE
 from ..reading.years import RAREST_YEAR
+from ..sets.choose import preference_set
 from ..words import amount
 from .wording import figure_name
 
@@ -89,7 +90,7 @@ def beyond_the_sample(goal: Goal, found: Found, admissible: Admissible | None) -
         return []
     # Past the answers' largest amount, a convex v may be as steep as it likes.
     steep = admissible is not None and d > 0 and form.axis.shape.losses in (CONVEX, FREE)
-    steep = steep and not form.problem.prior
+    steep = steep and not preference_set(form.problem).extrapolates
     furthest = end - form.measure.shifts(form.in_user_terms(found.dual))[0]
     steep = steep and furthest > form.rows.amount.max(initial=0)
     if not (steep or at_the_extreme(goal, found)):
@@ -127,7 +128,7 @@ def by_member(remarks: Mapping[str, Iterable[str]]) -> tuple[str, ...]:
 def beyond_the_years(solved: Solved) -> list[str]:
     """A warning if a known v is so steep that the rarest simulated years add 1% to the value."""
     problem, incumbent = solved.goal.form.problem, solved.found.incumbent
-    if not (problem.reading.is_simulated and problem.known):
+    if preference_set(problem).is_asked or not problem.reading.is_simulated:
         return []
     loss, like = problem.loss, incumbent.excess.loss
     cut = Lottery.of(np.minimum(loss.losses, loss.quantile(10 * RAREST_YEAR)), loss.masses)

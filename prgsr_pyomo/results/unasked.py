@@ -9,6 +9,7 @@ from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import Measure
 from ..preferences.shape import CONVEX, FREE
 from ..problem.problem import Problem
+from ..sets.choose import preference_set
 from ..words import stated
 
 # A loss is well beyond the answers at this multiple of their largest.
@@ -68,15 +69,24 @@ def unasked_warning(problem: Problem) -> str:
 
 
 def of_figure(solved: Solved, figure: float) -> list[str]:
-    """Under a prior, which would else carry the answers that far in silence."""
-    problem = solved.goal.form.problem
-    if not problem.prior:
+    """For a set that would else carry the answers that far in silence."""
+    form, problem = solved.goal.form, solved.goal.form.problem
+    if not preference_set(problem).extrapolates:
         return []
     measure, loss = problem.risk_measure, problem.loss
-    if (
-        at_stake(solved.goal.form, Lottery(measure.net(figure)[0], loss.masses))
-        <= MATERIAL * loss.deviation
-    ):
+    if at_stake(form, Lottery(measure.net(figure)[0], loss.masses)) <= MATERIAL * loss.deviation:
         return []
     matters = MATERIAL * max(abs(figure), loss.deviation)
     return [unasked_warning(problem)] if np.ptp(stressed(solved, measure)) > matters else []
+
+
+def of_ranges(form: Formulation, least: float) -> list[str]:
+    """A remark on a comparison's ranges, if more than this amount is at stake out there."""
+    problem = form.problem
+    if not (preference_set(problem).extrapolates and at_stake(form, problem.loss) > least):
+        return []
+    return [
+        f"No question went above {stated(largest_asked(problem.answers), problem.currency)}. For "
+        "someone who greatly fears the rare losses far above that, the high ends of the ranges are "
+        "too low."
+    ]

@@ -1,6 +1,7 @@
 """The value functions that fit the answers under a fixed weighting, exactly or with mistakes."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from ..admissible.screening import Admissible, screen
 from ..edits.shortcuts import Shortcut
@@ -11,7 +12,7 @@ from ..methods.learnt import MOST_OUTCOMES
 from ..methods.likeliest import likeliest_preferences
 from ..problem.known import Preferences
 from ..words import count, spoken
-from .protocol import Description, PreferenceSet, answers_in_words
+from .protocol import Course, Description, PreferenceSet, answers_in_words
 
 FEW_CHOICES = 60
 MISTAKES = {
@@ -19,6 +20,15 @@ MISTAKES = {
     "drop": "The fewest answers that conflict are set aside, and the rest are taken as exact.",
     "noise": "Choices may be mistakes, each made independently. Prices are taken as exact.",
 }
+FOR_A_REAL_PERSON = (
+    "For a real person, allow for mistakes and learn the probability weighting. Otherwise the "
+    "range closes round the wrong number. Quit, and put this in the problem file:\n"
+    '    [answers]\n    prior = "population"  # or "firm", if a loss could be ruinous'
+)
+TRUSTING = (
+    "The range trusts every answer, and a mistake will rarely show. To allow for mistakes, "
+    'set prior = "population" under [answers] and go on.'
+)
 
 
 class ExactSet(PreferenceSet):
@@ -42,6 +52,10 @@ class ExactSet(PreferenceSet):
     def _qualified(self, whom: str, basis: str) -> tuple[str, str]:
         return whom, f"{basis}, and assumes that those used hold no mistake."
 
+    @property
+    def course(self) -> Course:
+        return Course(advice=FOR_A_REAL_PERSON, caveat=TRUSTING)
+
     def centre(self, form: Formulation) -> tuple[Formulation, Admissible]:
         return form, screen(form)
 
@@ -62,6 +76,16 @@ class NoisySet(ExactSet):
             f"{whom} at {sure}% confidence",
             f"{basis}. It allows for slips, and is meant to be right {sure} times in 100{each}.",
         )
+
+    @property
+    def course(self) -> Course:
+        """Answers to even questions would look like coin flips, and measure no precision.
+
+        A range can be narrow by luck, and stopping at the first such moment would select for that.
+        """
+        few = f"Until about {FEW_CHOICES} answers, the range may be too narrow."
+        caveat = few if len(self.problem.answers) < FEW_CHOICES else ""
+        return replace(super().course, margins=(2.0,), first_look=20, look_every=10, caveat=caveat)
 
     def likeliest(self, solved: Solved) -> Preferences | None:
         return once_for_the_loss(solved, likeliest_preferences)

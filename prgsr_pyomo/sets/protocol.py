@@ -29,6 +29,24 @@ class Description:
     unproven: str = ""
 
 
+@dataclass(frozen=True)
+class Course:
+    """How an interview narrows the set.
+
+    The questions' log-odds are held near `margins`, in turn. Until they have reached the largest
+    losses, one in `reach_every` goes there. A narrow range may end the interview after
+    `first_look` answers, and then at each multiple of `look_every`. The analyst is given `advice`
+    before the first answer, and the `caveat` after the last.
+    """
+
+    margins: tuple[float, ...] = (0.0,)
+    reach_every: int | None = None
+    first_look: int = 0
+    look_every: int = 1
+    advice: str = ""
+    caveat: str = ""
+
+
 class PreferenceSet(ABC):
     """It holds no results: those are remembered by the formulation."""
 
@@ -36,6 +54,10 @@ class PreferenceSet(ABC):
     is_asked, is_noisy = True, False
     # Whether a local search picks parameters, for which alone the dual bound is proven.
     is_searched = False
+    # Whether it says how v goes on past the amounts that were asked about.
+    extrapolates = False
+    # Why preferences that fit at one loss may not fit at another, if that is so.
+    varies_with_loss = ""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -43,6 +65,10 @@ class PreferenceSet(ABC):
     @property
     @abstractmethod
     def words(self) -> Description: ...
+
+    @property
+    def course(self) -> Course:
+        return Course()
 
     @abstractmethod
     def extreme(self, goal: Goal, method: Method) -> Solved:
@@ -68,6 +94,10 @@ class PreferenceSet(ABC):
 
     def doubts(self, form: Formulation) -> list[str]:
         """Warnings that the set itself may be the wrong one, so that nothing counts as settled."""
+        return []
+
+    def misfits(self, form: Formulation) -> list[str]:
+        """For `check`: warnings of answers that agree, but that the set does not suit."""
         return []
 
     def notes(self, solved: Solved) -> list[str]:

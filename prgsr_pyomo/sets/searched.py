@@ -16,7 +16,7 @@ from ..methods.likeliest import as_preferences
 from ..preferences.lottery import Array
 from ..problem.known import Preferences
 from .answered import NoisySet, once_for_the_loss
-from .protocol import Description, PreferenceSet
+from .protocol import Course, Description, PreferenceSet
 
 # What each prior rests on, for the client and for the analyst.
 SOURCES = {
@@ -50,6 +50,11 @@ class LearntSet(PreferenceSet):
         )
         return replace(self._fixed.words, unproven=unproven)
 
+    @property
+    def course(self) -> Course:
+        course = self._fixed.course
+        return replace(course, advice="", caveat="") if self.is_noisy else course
+
     def region(self, form: Formulation) -> Learnt:
         return learn(form)
 
@@ -64,7 +69,8 @@ class LearntSet(PreferenceSet):
 
 
 class CredibleSet(NoisySet):
-    is_searched = True
+    is_searched = extrapolates = True
+    varies_with_loss = "which preferences count under the prior depends a little on the loss"
 
     @property
     def words(self) -> Description:
@@ -78,6 +84,13 @@ class CredibleSet(NoisySet):
 
     def _qualified(self, whom: str, basis: str) -> tuple[str, str]:
         return super()._qualified(whom, f"{basis}, and on {SOURCES[str(self.problem.prior)][0]}")
+
+    @property
+    def course(self) -> Course:
+        """A choice among alternatives takes fewer answers than a figure does."""
+        if self.problem.alternatives:
+            return Course(margins=(0.3, 0.3, 2.5), reach_every=3, first_look=10, look_every=5)
+        return Course(margins=(0.8, 0.8, 2.5), reach_every=3, first_look=20, look_every=10)
 
     def region(self, form: Formulation) -> Credible:
         return credible(form)
@@ -101,6 +114,9 @@ class CredibleSet(NoisySet):
             f'The answers fit prior = "{other}" far better than "{self.problem.prior}", so this '
             "result may be wrong. Unless you know better, use that prior."
         ]
+
+    def misfits(self, form: Formulation) -> list[str]:
+        return self.doubts(form) or list(credible(form).warnings)
 
     def notes(self, solved: Solved) -> list[str]:
         source = SOURCES[str(self.problem.prior)][1]

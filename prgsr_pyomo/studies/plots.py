@@ -18,6 +18,7 @@ from ..problem.known import Preferences
 from ..results.result import Result
 from ..results.summary import title_of
 from ..results.wording import shown_amount, shown_figure
+from ..sets.choose import preference_set
 from ..solvers.instances import warn_of
 from ..tables.writer import write_atomically
 from ..words import in_currency
@@ -128,8 +129,7 @@ def plot_value(
     y = np.append(table["left"], table["right"].iloc[-1])
     v = np.append(table["a_j"], table["a_j"].iloc[-1]) * y
     v += np.append(table["b_j"], table["b_j"].iloc[-1])
-    known = problem.known
-    if band and not known:
+    if band and preference_set(problem).is_asked:
         limits = value_band(problem, **result.how)
         ax.fill_between(*limits.T.to_numpy(), color=SKY, alpha=0.3, lw=0, label="All that fit")
     name, colour = _case(result)
