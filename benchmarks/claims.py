@@ -58,17 +58,19 @@ def errors(seeds: int = 20) -> list[Row]:
 def stop_losses(seeds: int = 8) -> Iterator[Row]:
     """The exact means come from a Fourier transform of the sizes, in steps of 0.05."""
     amounts = np.arange(2**21) * 0.05
-    for name, rate, s, limit in (
-        ("50 claims a year of `lognorm(s=0.7, scale=20)`", 50, 0.7, None),
-        ("The five claims above", 5, 1.5, None),
-        ("The same, with a limit of 50 for each claim", 5, 1.5, 50),
+    for name, rate, s, deductible, limit in (
+        ("50 claims a year of `lognorm(s=0.7, scale=20)`", 50, 0.7, 0, None),
+        ("The five claims above", 5, 1.5, 0, None),
+        ("The same, with a limit of 50 for each claim", 5, 1.5, 0, 50),
+        ("The same, with 400 above 100 for each claim", 5, 1.5, 100, 400),
     ):
-        below = stats.lognorm(s, scale=20).cdf(amounts + 0.025)
+        below = stats.lognorm(s, scale=20).cdf(deductible + amounts + 0.025)
         sizes = np.diff(np.where(amounts < (limit or amounts[-1] / 2), below, 1), prepend=0)
         chances = np.fft.irfft(np.exp(rate * (np.fft.rfft(sizes) - 1)))
         starts = [amounts[np.argmax(1 - np.cumsum(chances) < 1 / n)] for n in (10, 200, 20_000)]
         exact = [chances @ np.maximum(amounts - start, 0) for start in starts]
-        offers = {str(x): {"aggregate_deductible": x, "limit": limit} for x in starts}
+        each = {"deductible": deductible, "limit": limit}
+        offers = {str(x): each | {"aggregate_deductible": x} for x in starts}
         risk = {"rate": rate, "distribution": stats.lognorm(s, scale=20), "cap": amounts[-1] / 2}
         problems = (
             pr.Problem(risks={"claims": risk}, seed=seed, alternatives=offers)

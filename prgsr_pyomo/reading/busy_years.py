@@ -21,6 +21,8 @@ BINS = 2**14
 GRID = 2**16
 # The tilts aim at years whose chance is about exp(-level): 1 in 100, and 1 in 100,000.
 LEVELS = (3.0, 9.0)
+# Each score has its cap at the size that one of these shares of the events pass.
+CAPPED = (0.6, 0.3, 0.1, 0.01)
 RAKINGS = 10
 
 
@@ -78,10 +80,11 @@ class Tilt:
 
 
 def scores_of(size_at: Callable[[Array], Array], rate: float) -> list[Score]:
-    """Capped at the one claim in ten, and at the claim that comes once in 1,000 years."""
+    """Caps across the usual claims, and at the claim that comes once in 1,000 years."""
     sizes = size_at((np.arange(BINS) + 0.5) * rate / BINS)
     scores = []
-    for cap in np.unique(np.quantile(sizes, [1 - min(0.001 / rate, 0.1), 0.9], method="lower")):
+    passing = np.array([*CAPPED, min(0.001 / rate, 0.1)])
+    for cap in np.unique(np.quantile(sizes, 1 - passing, method="lower")):
         if 0 < cap < np.inf:
             shares = np.minimum(sizes, cap) / cap
             reach = rate * shares.mean() + 15 * (np.sqrt(rate * (shares**2).mean()) + 1)

@@ -1,7 +1,7 @@
 """Claims, each in its year. A cover's terms apply to them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -10,8 +10,8 @@ from ..precision import SAME_RESULT
 from ..preferences.lottery import Array, Indices
 from .loss_run import PastClaims
 
-# So many simulated years in a row have nearly the same rarest event.
-NEIGHBOURS = 10
+# A mean payout with a larger standard error draws a warning.
+MOST_ERROR = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,25 +44,30 @@ class Claims:
 
 @dataclass(frozen=True, eq=False)
 class Years:
-    """Simulated years with their chances. `names` and `rates` go with the claims' `risk`."""
+    """Simulated years with their chances. `rates` and `names` go with the claims' `risk`.
+
+    Each of the `groupings` puts the years with a claim into groups whose chances are exact.
+    """
 
     claims: Claims
     weights: Array
-    names: tuple[str, ...]
     rates: Array
-    past: Mapping[str, PastClaims]
+    groupings: Sequence[Indices]
+    names: tuple[str, ...] = ()
+    past: Mapping[str, PastClaims] = field(default_factory=dict)
+
+    def error(self, amounts: Array) -> float:
+        """The standard error of their mean, to which only the spread within the groups adds."""
+        weights, rest = self.weights[:-1], amounts[:-1]
+        for groups in [*self.groupings] * 3:
+            sums, chances = (np.bincount(groups, x) for x in (weights * rest, weights))
+            rest = rest - (sums / np.where(chances > 0, chances, 1))[groups]
+        return float(np.linalg.norm(weights * rest))
 
     def doubts(self, gross: Array, kept: Array) -> list[str]:
-        """A warning if the mean payout's standard error passes 4%.
-
-        The years are in the order of their strata, so only the spread among neighbours counts.
-        """
         paid = np.where(np.isclose(gross, kept, rtol=SAME_RESULT, atol=0), 0, gross - kept)
-        groups = np.arange(len(paid)) // NEIGHBOURS
-        sums, chances = (np.bincount(groups, x) for x in (self.weights * paid, self.weights))
-        usual = sums / np.where(chances > 0, chances, 1)
-        error, mean = np.linalg.norm(self.weights * (paid - usual[groups])), sums.sum()
-        if error <= 0.04 * mean:
+        error, mean = self.error(paid), self.weights @ paid
+        if error <= MOST_ERROR * mean:
             return []
         return [
             f"few simulated years pass its annual deductible, so its mean payout may be off by "

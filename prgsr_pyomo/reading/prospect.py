@@ -45,6 +45,7 @@ class Reach(NamedTuple):
     largest: float
     years: int = 0
     risk: str | None = None
+    cap: float = np.inf
 
 
 @dataclass(frozen=True)

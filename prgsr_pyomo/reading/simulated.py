@@ -60,15 +60,17 @@ def of_risks(
     bands = np.geomspace(RAREST_YEAR * min(rates.max(), 1), rates.max(), 16)
     cuts = np.minimum(np.append(0, bands) / rates[:, None], 1)
     order = np.tile(bands, (len(rates), 1))
-    claims, weights = simulate(Events(rates, size, cuts, order), years, seed)
+    found = simulate(Events(rates, size, cuts, order), years, seed)
     past = {name: severity.past for name, severity in sizes.items() if severity.past}
-    found = Years(replace(claims, names=tuple(risks)), weights, tuple(risks), rates, past)
+    claims = replace(found.claims, names=tuple(risks))
+    found = replace(found, claims=claims, names=tuple(risks), past=past)
 
     def reach(name: str) -> Reach:
         observed = max(round(past[name].years), 1) if name in past else 0
         observed = 0 if risks[name].tail_above else observed
         chance = 0.0 if observed else RARE_SIZE / max(sizes[name].rate, 1)
-        return Reach(float(size_of(name, np.array([chance]))[0]), observed, name)
+        cap = unit[0] * (risks[name].cap or np.inf)
+        return Reach(float(size_of(name, np.array([chance]))[0]), observed, name, cap)
 
     reading = _prospect(found, notes, warnings)
     return replace(reading, accounts=tuple(accounts), reach=tuple(map(reach, risks)))
@@ -104,7 +106,7 @@ def of_events(
     with np.errstate(invalid="ignore", over="ignore"):
         order = -size(np.arange(len(rates))[:, None], (cuts[:-1] + cuts[1:]) / 2)
         events = Events(rates, size, np.tile(cuts, (len(rates), 1)), order)
-        claims, weights = simulate(events, years, seed)
+        simulated = simulate(events, years, seed)
     others = unused(table, (*columns, rows.weight))
     labels = next((o.cells for o in others if holds_text(o.cells) and o.head is None), None)
     names = tuple(
@@ -112,7 +114,7 @@ def of_events(
         for at, row in enumerate(table.rows)
     )
     account = replace(found.account.as_losses(scale), role="events")
-    reading = _prospect(Years(claims, weights, names, rates, {}), found.notes, found.warnings)
+    reading = _prospect(replace(simulated, names=names), found.notes, found.warnings)
     if (low < high).any() and table.has("cap") and not table.trusted("cap"):
         text = (
             f"{table.name}: the column 'cap' is not used, so sizes have no bound. To cap them, "

@@ -16,7 +16,7 @@ from ..errors import TooLargeError
 from ..preferences.lottery import ALMOST_SURE, Array, Indices
 from ..tables import limits
 from .busy_years import LEVELS, Score, Tilt, raked, scores_of
-from .claims import Claims
+from .claims import Claims, Years
 
 YEARS, FEWEST_YEARS = 100_000, 10_000
 # By default, fewer years are simulated where they would hold more claims than this.
@@ -43,8 +43,8 @@ class Events:
     order: Array
 
 
-def simulate(events: Events, years: int | None, seed: int) -> tuple[Claims, Array]:
-    """The claims, and the chance of each year. The last year is the one without a claim."""
+def simulate(events: Events, years: int | None, seed: int) -> Years:
+    """The last year is the one without a claim."""
     if not events.rates.max() <= limits.CLAIMS:
         raise TooLargeError(f"the loss: a rate is past the limit of {limits.CLAIMS:,} claims.")
     widths = (np.diff(events.cuts) * events.rates[:, None]).ravel()
@@ -67,15 +67,16 @@ def simulate(events: Events, years: int | None, seed: int) -> tuple[Claims, Arra
 
     # With few years, raking adds more error than it takes away.
     scores = scores_of(lambda places: events_at(places)[0], rate) if years >= FEWEST_YEARS else []
-    places, year, weights = _years(ends, years - 1, scores, np.random.default_rng(seed))
+    places, year, weights, groups = _years(ends, years - 1, scores, np.random.default_rng(seed))
     sizes, risk = events_at(places)
-    return Claims(sizes, year, len(weights) + 1, risk), np.append(weights, np.exp(-rate))
+    claims = Claims(sizes, year, len(weights) + 1, risk)
+    return Years(claims, np.append(weights, np.exp(-rate)), events.rates, groups)
 
 
 def _years(
     ends: Array, count: int, scores: list[Score], rng: np.random.Generator
-) -> tuple[Array, Indices, Array]:
-    """Each event's place and year, and each year's chance. The line's cells have these `ends`."""
+) -> tuple[Array, Indices, Array, list[Indices]]:
+    """Each event's place and year, and each year's chance and groups. Cells have these `ends`."""
     # The strata's edges are chances that a year's first event comes before a place. Where the
     # cells are few, each ends a stratum and a group.
     exact = -np.expm1(-(ends if 10 * len(ends) <= count else ends[-1:]))
@@ -94,8 +95,9 @@ def _years(
     totals = {score: np.bincount(year, score.at(places)).astype(float) for score in scores}
     ratios = [tilt.likelihood_ratio(first, totals[tilt.score]) for tilt in tilts]
     weights = 2 * np.diff(edges) / (1 + np.mean(ratios, axis=0)) if tilts else np.diff(edges)
-    bands = [_bands(score, totals[score], of_any) for score in scores]
-    return places, year, raked(weights, [*bands, (groups, np.diff(edges[cuts]))])
+    margins = [_bands(score, totals[score], of_any) for score in scores]
+    margins.append((groups, np.diff(edges[cuts])))
+    return places, year, raked(weights, margins), [groups for groups, _ in margins]
 
 
 def _spaced(count: int, least: float) -> Array:

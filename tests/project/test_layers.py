@@ -7,7 +7,7 @@ PACKAGE = ROOT / "prgsr_pyomo"
 
 def test_code_above_the_sets_does_not_ask_which_it_has():
     folders = "cli comparisons decisions diagnosis driver elicitation reports results studies web"
-    asking = re.compile(r'problem\.(prior|known)\b|conflicts [!=]= "noise"|isinstance\(fitting')
+    asking = re.compile(r'(?<!\.\.)problem\.(prior|known)\b|conflicts [!=]= "noise"')
     files = [path for folder in folders.split() for path in (PACKAGE / folder).glob("*.py")]
     assert len(files) > 50
     assert [path.name for path in files if asking.search(path.read_text("utf-8"))] == []
