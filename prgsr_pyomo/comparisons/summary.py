@@ -7,7 +7,7 @@ from ..errors import listing
 from ..problem.problem import Problem
 from ..results.summary import Rows, Summary, whose_confidence
 from ..sets.choose import preference_set
-from ..words import count, in_currency, rough_amount, spoken, stated
+from ..words import count, in_currency, money, rough_amount, spoken, stated
 from .facts import Compared
 from .verdict import Verdict
 
@@ -107,7 +107,8 @@ class Words:
             return ""
         return (
             f"Set aside for leaving more than {stated(problem.capacity.amount, problem.currency)} "
-            f"to bear once in {problem.capacity.once_in:,g} years: {listing(broken)}."
+            f"to bear once in {money(problem.capacity.once_in)} years, premium included: "
+            f"{listing(broken)}."
         )
 
     def _what_would_settle(self) -> str:

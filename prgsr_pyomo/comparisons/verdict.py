@@ -2,31 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from ..precision import SAME_RESULT
 from ..preferences.measure import Measure
 from ..preferences.shape import CONCAVE
-from ..problem.alternatives import Alternative
 from ..problem.problem import Problem
-from ..reading.prospect import Reach
 from ..results import unasked
 from ..results.unasked import MATERIAL
 from ..sets.choose import preference_set
-from ..words import count, stated
+from ..words import money, stated
+from . import evidence
 from .pairs import Pairs
 from .regrets import Regrets
 
 # What the losses beyond the answers must be able to move, as a share of the least mean loss.
 NOTICEABLE = 0.02
-# The year after a history may bring a loss of this many times its largest, past every limit.
-UNSEEN = 10
-NEAR_THE_TOP = 0.99
-# Fewer draws than this leave a mean in doubt by over a fifth.
-FEW_DRAWS = 25
 
 
 def within_capacity(problem: Problem) -> tuple[list[str], dict[str, float]]:
@@ -77,7 +69,11 @@ class Verdict(Regrets):
     @cached_property
     def doubts(self) -> list[str]:
         """Warnings of what could turn the choice, whatever its regret."""
-        texts = [*self._past_capacity(), *self._unseen(), *self._few_draws()]
+        texts = [
+            *self._past_capacity(),
+            *evidence.of_history(self._problem, self.names, self.tolerance),
+            *evidence.of_draws(self._problem, self.choice, self.names, self.tolerance),
+        ]
         for pairs in self.people if len(self.names) > 1 else ():
             problem = pairs.form.problem
             texts += preference_set(problem).doubts(pairs.any_solve().goal.form)
@@ -92,27 +88,17 @@ class Verdict(Regrets):
         return [] if self.doubts else next(filter(None, remarks), [])
 
     def _past_capacity(self) -> Iterator[str]:
-        if (capacity := self._problem.capacity) is None:
+        problem, choice, capacity = self._problem, self.choice, self._problem.capacity
+        if not (capacity and choice in self.set_aside):
+            yield from evidence.of_capacity(problem, choice)
             return
-        if self.choice in self.set_aside:
-            most, borne = (
-                stated(x, self._problem.currency)
-                for x in (capacity.amount, np.ceil(self.set_aside[self.choice]))
-            )
-            yield (
-                f'Every alternative breaks the capacity of {most}. "{self.choice}" comes nearest: '
-                f"it leaves {borne} to bear once in {capacity.once_in:,g} years."
-            )
-        elif offer := self._on_the_loss.get(self.choice):
-            for largest, years, risk in self._problem.reading.reach:
-                far = UNSEEN * largest
-                paid = offer.payout_of_one(far) if any(x.covers(risk) for x in offer.tower) else 0
-                if 0 < years < capacity.once_in and far - paid + offer.price > capacity.amount:
-                    yield (
-                        f'{count(years, "year")} of history can\'t show that "{self.choice}" is '
-                        f"within the capacity once in {capacity.once_in:,g} years. Add the larger "
-                        "losses that could come."
-                    )
+        most, borne = (
+            stated(x, problem.currency) for x in (capacity.amount, np.ceil(self.set_aside[choice]))
+        )
+        yield (
+            f'Every alternative breaks the capacity of {most}. "{choice}" comes nearest: it leaves '
+            f"{borne} to bear once in {money(capacity.once_in)} years, premium included."
+        )
 
     def _turns_unasked(self, pairs: Pairs) -> bool:
         """Whether another v out there could make a rival the better.
@@ -143,63 +129,6 @@ class Verdict(Regrets):
             if pairs.needs(other, choice).value > max(2 * without, matters):
                 return True
         return False
-
-    @property
-    def _on_the_loss(self) -> dict[str, Alternative]:
-        """The alternatives that cover the problem's loss, or leave it as it is."""
-        offers = self._problem.alternatives
-        return {name: offers[name] for name in self.names if not offers[name].has_own_loss}
-
-    def _unseen(self) -> Iterator[str]:
-        """Two covers that a history can't tell apart, though one more year might."""
-        problem = self._problem
-        for (a, one), (b, other) in combinations(self._on_the_loss.items(), 2):
-            layers = (*one.tower, *other.tower)
-            covered = [x for x in problem.reading.reach if any(y.covers(x.risk) for y in layers)]
-            largest, years, _ = max(covered, default=Reach(0.0))
-            ends = (x + (y.aggregate_deductible or 0) for y in layers for x in (y.start, y.top))
-            far = UNSEEN * largest + max((end for end in ends if end < np.inf), default=0)
-            near, last, beyond = (
-                one.payout_of_one(claim) - other.payout_of_one(claim)
-                for claim in (NEAR_THE_TOP * largest, largest, far)
-            )
-            if not years or abs(beyond - last) / (years + 1) <= abs(one.price - other.price):
-                continue
-            # Other deductibles pay alike for the top of the largest claim.
-            is_alike = abs(last - near) <= SAME_RESULT * largest
-            where = "most" if self._apart(a, b).any() else "only"
-            if where == "only" or (is_alike and not any(x.has_annual_terms for x in layers)):
-                yield (
-                    f'"{a}" and "{b}" differ {where} above {stated(largest, problem.currency)}, '
-                    f"the largest loss in {count(years, 'year')} of history. That can't show "
-                    "what a higher limit or layer is worth. Add the larger losses that could come."
-                )
-                return
-
-    def _few_draws(self) -> Iterator[str]:
-        """A choice that a handful of a distribution's draws decide."""
-        problem, choice = self._problem, self.choice
-        base = problem.offers.losses[choice]
-        # Simulated years hold their rare events in due proportion.
-        if not problem.reading.support or base.weights is None or choice not in self._on_the_loss:
-            return
-        for other in self._on_the_loss:
-            one, rival = problem.alternatives[choice], problem.alternatives[other]
-            far = UNSEEN * problem.loss.largest
-            draws = round(float(base.weights @ self._apart(choice, other)))
-            if draws < FEW_DRAWS and (draws or one.payout_of_one(far) != rival.payout_of_one(far)):
-                yield (
-                    f'"{choice}" and "{other}" differ in only {draws} of the '
-                    f"{problem.reading.draws:,} draws, so another `seed` could turn the choice. "
-                    "Raise `samples`, or give the distribution under [risks]."
-                )
-                return
-
-    def _apart(self, name: str, other: str) -> Any:
-        """The scenarios in which two covers leave different amounts, premiums aside."""
-        losses = self._problem.offers.losses
-        amounts, others = (losses[n].at_premium(0).amounts for n in (name, other))
-        return ~np.isclose(amounts, others, rtol=SAME_RESULT, atol=self.tolerance)
 
     def __getstate__(self) -> dict[str, Any]:
         _ = self.doubts, self.far_losses

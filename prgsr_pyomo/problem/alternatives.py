@@ -77,16 +77,10 @@ class Alternative(Layer, Selection):
         """The premium as quoted, without reinstatements."""
         return sum((layer.premium or 0.0 for layer in self.layers or (self,)), 0.0)
 
-    def payout_of_one(self, claim: float) -> float:
-        """What it pays in a year with this one claim, of the risk that it covers best.
-
-        NaN if the loss under it is given as a whole.
-        """
-        if self.has_own_loss:
-            return np.nan
-        risks = {None, *(name for layer in self.tower for name in layer.risks or ())}
-        paid = [(layer, Layer.payout_of_one(layer, claim)) for layer in self.tower]
-        return max(sum((x for layer, x in paid if layer.covers(risk)), 0.0) for risk in risks)
+    def payout(self, claim: float, risk: str | None = None, count: int = 1) -> float:
+        """That of its layers, in a year with so many claims of this size and risk."""
+        claim, count = (claim * count, 1) if self.per == "period" else (claim, count)
+        return sum((layer.pays(claim, count) for layer in self.tower if layer.covers(risk)), 0.0)
 
     def settled(self, claims: Claims) -> Settlement:
         if not (tower := self.tower):

@@ -87,11 +87,12 @@ class Layer(Settings):
     def covers(self, risk: str | None) -> bool:
         return self.risks is None or risk in self.risks
 
-    def payout_of_one(self, claim: float) -> float:
-        """What it pays in a year with this one claim, of a risk that it covers."""
+    def pays(self, claim: float, count: int = 1) -> float:
+        """In a year with so many claims of this size, of a risk that it covers."""
         if claim <= (self.franchise or 0.0):
             return 0.0
-        owed = min(claim - self.start, self.width) - (self.aggregate_deductible or 0.0)
+        each = min(max(claim - self.start, 0.0), self.width)
+        owed = count * each - (self.aggregate_deductible or 0.0)
         return self.part * min(max(owed, 0.0), self.most)
 
     def in_words(self, currency: str, each: str) -> str:

@@ -1,5 +1,6 @@
 """The loss under each alternative, and the same counted from a reference point."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -33,6 +34,9 @@ from .specification import Specification
 
 # The prospect as it is, whether or not it is listed. No alternative has an empty name.
 UNCOVERED = ""
+NAMED_NO_COVER = re.compile(
+    r"none|no (cover\w*|(re)?insurance)|uninsured|self.?insur\w*|(do )?nothing", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -236,7 +240,7 @@ def read_offers(problem: Specification, loss: Lottery, years: Years | None) -> O
             if offer.file is None:
                 settlement = offer.settled(claims[name])
                 losses = Losses(settlement.kept, weights, offers, rows, settlement)
-                doubts = [*_doubts(offer, claims[name], problem)]
+                doubts = [*_doubts(name, offer, claims[name], problem)]
                 if years and any(layer.aggregate_deductible for layer in offer.tower):
                     doubts += years.doubts(offers.losses[UNCOVERED].amounts, settlement.kept)
                 offers.warnings += [f"alternative {name!r}: {text}" for text in doubts]
@@ -256,7 +260,7 @@ def read_offers(problem: Specification, loss: Lottery, years: Years | None) -> O
     return offers
 
 
-def _doubts(offer: Alternative, claims: Claims, problem: Specification) -> Iterator[str]:
+def _doubts(name: str, offer: Alternative, claims: Claims, problem: Specification) -> Iterator[str]:
     """Refuse the terms that this loss can't obey, and warn of those that may not be meant."""
     tower = offer.tower
     by_claim = claims.year is not None and offer.per != "period"
@@ -273,6 +277,11 @@ def _doubts(offer: Alternative, claims: Claims, problem: Specification) -> Itera
     ):
         which = "a layer has" if offer.layers else "it has"
         yield f"{which} no `premium`, and counts as free. If so, set premium = 0."
+    elif NAMED_NO_COVER.fullmatch(name) and any(layer.pays(1.0) for layer in tower):
+        yield (
+            "by its name it is no cover, but it counts as one that pays claims, as any "
+            "`premium` or other term makes it. For no cover, give none."
+        )
     for layer in tower:
         for risk in (risk for risk in layer.risks or () if risk not in claims.names):
             advice = suggestion(risk, claims.names) if claims.names else "There are none."

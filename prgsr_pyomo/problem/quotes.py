@@ -60,6 +60,8 @@ def read_quotes(table: Table, currency: str) -> Quotes:
     _refuse_other_than_money(table, {key: columns[key] for key in amounts})
     warnings += units.in_answers(table, amounts, currency)
     texts = {k: table.labels(k, required=False) for k in TERMS if k not in NUMBERS and table.has(k)}
+    has_prices = table.has("premium")
+    prices_as_written = table.labels("premium", required=False) if has_prices else [""] * len(names)
     for row, name in enumerate(names):
         place = f"{table.name}, row {table.rows[row]}"
         limits.refuse_long_name(name, place)
@@ -88,7 +90,7 @@ def read_quotes(table: Table, currency: str) -> Quotes:
                     f"{place}: {name!r} has no terms, and counts as no cover. If it is no offer, "
                     f"remove the row; if it is right, set {as_is('name')} under [quotes]."
                 )
-        elif "premium" not in terms:
+        elif not re.search(r"\d", prices_as_written[row]):
             terms["premium"] = 0.0
             warnings.append(
                 f"{place}: {name!r} has no premium, and counts as free. If so, write 0."

@@ -16,8 +16,8 @@ from .scenarios import Scenarios
 FEWEST_IN_TAIL = 3
 # An estimate from fewer equal claims than this is off by a third or more, one time in three.
 FEW_CLAIMS = 10
-# A date this many years from all others, and further than they span, may be mistyped.
-LONE_DATE = 20
+# A date may be mistyped if the others would fall so far to one side of it only with this chance.
+LONE_DATE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +114,8 @@ def ages(found: Scenarios, column: str, years: float | None) -> Array:
 def _odd_span(table: Table, column: str, age: Array, years: float | None) -> list[str]:
     order = np.argsort(age)
     for row, rest in ((order[0], age[order[1:]]), (order[-1], age[order[:-1]])):
-        if len(rest) > 1 and np.abs(rest - age[row]).min() > max(np.ptp(rest), LONE_DATE):
+        span = np.ptp(rest) + 1 if len(rest) > 1 else np.inf
+        if age.max() + 1 > 2 * span and (span / (age.max() + 1)) ** len(rest) < LONE_DATE:
             return [
                 f"{table.name}, row {table.rows[row]}, column {column!r}: "
                 f"{table.labels(column)[row]!r} lies far from all other dates, and inflation "

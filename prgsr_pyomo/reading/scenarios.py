@@ -21,6 +21,7 @@ from .selection import Selection, selected
 from .unused import are_dates
 
 LEAVE_OUT = " To leave out such rows, set missing = []."
+FILL_IN = " Write the amount, or 0 if there is none: leaving the row out would lower the loss."
 NOT_CHANCES = (
     " If they are cumulative, give the differences between neighbours. If each row is an "
     'event that may come beside the others, set rate = "probability". If just one row comes '
@@ -212,6 +213,7 @@ def _complete_rows(
 ) -> Any:
     """An index of the rows that lack nothing. Only `missing` lets the others be left out."""
     lacking, counts = np.zeros(len(table), dtype=bool), {}
+    is_scenario = settings.row_kind == "scenario"
     for name, values in numbers.items():
         if not (gaps := np.isnan(values)).any():
             continue
@@ -223,7 +225,7 @@ def _complete_rows(
             )
         lacking |= gaps
         if settings.missing is None:
-            table.refuse_gaps(name, lacking, LEAVE_OUT)
+            table.refuse_gaps(name, lacking, LEAVE_OUT if is_scenario else FILL_IN)
     if periods:
         lacking |= periods.codes < 0
         if settings.missing is None:
@@ -244,10 +246,14 @@ def _complete_rows(
         raise InputError(f"{table.name}: `missing` leaves out every row.{where}")
     if not lacking.any():
         return slice(None)
-    found.notes.append(
+    text = (
         f"{table.name}: {lacking.sum():,} of {len(table):,} rows were left out as missing, from "
         f"row {table.rows[lacking.argmax()]}.{where}"
     )
+    if is_scenario:
+        found.notes.append(text)
+    else:
+        found.warnings.append(f"{text} If they are real events, the loss is too low.")
     return np.flatnonzero(~lacking)
 
 
@@ -310,7 +316,8 @@ class _Periods:
                 f"{periods:,}."
             )
         labels = np.zeros(1) if self._labels is None else self._labels[present]
-        if np.ptp(labels) >= periods > seen and not are_dates(labels):
+        are_years = labels.min() > 1900 and labels.max() < 2100
+        if np.ptp(labels) >= periods and (periods > seen or are_years) and not are_dates(labels):
             found.warnings.append(
                 f"{name}: the column {self.column!r} runs from {labels.min():.0f} to "
                 f"{labels.max():.0f}, which is more than periods = {periods}. Check `periods`."

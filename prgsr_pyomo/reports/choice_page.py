@@ -1,6 +1,7 @@
 """The client's page of a comparison: which offer, why, the reserve, and what could turn it."""
 
 import math
+import re
 
 from ..comparisons.comparison import Comparison
 from ..comparisons.regrets import SHORTLIST
@@ -13,7 +14,7 @@ from ..results.remarks import at_the_extreme
 from ..results.wording import BAD_YEAR
 from ..sets.choose import preference_set
 from ..solvers.rounding import ROUGH
-from ..words import spoken, stated
+from ..words import count, money, spoken, stated
 from .chart import Chart
 from .first_page import FirstPage, Offer, cautions_of, limits_of, reader_of, whose
 from .resampling import Resampling
@@ -32,8 +33,8 @@ def of_choice(found: Comparison, doubt: Resampling | None) -> FirstPage:
     texts = [f"{_as_quoted(found)} {_how_sure(found)}", _why(found, names), _reserve(found)]
     caption = "What each offer costs, and what it leaves to bear"
     if len(names) < len(problem.alternatives):
-        count = len(problem.alternatives)
-        caption = f"The best {len(names)} of {count} offers. The report lists them all"
+        total = len(problem.alternatives)
+        caption = f"The best {len(names)} of {total} offers. The report lists them all"
     losses = {name: problem.offers.losses[name].lottery for name in names}
     chart = Chart.of(
         "The year's cost, premium included, from an ordinary year to a very bad one",
@@ -151,7 +152,7 @@ def _reserve(found: Comparison) -> str:
     problem, kept = found.problem, found.problem.offers.borne(found.choice)
     if not kept.spread:
         sure = shown_cost(problem, kept.least)
-        return f"It leaves {sure} to bear for sure, so no further reserve is needed."
+        return f"It leaves {sure} to bear whichever of these losses comes, so that is the reserve."
     try:
         forms = [pairs.form.on_domain(measure=Shortfall.at(kept)) for pairs in found.verdict.people]
         lows, highs = ([find(goal_of(form, d, ROUGH)) for form in forms] for d in (BEST, WORST))
@@ -188,10 +189,18 @@ def _other_views(found: Comparison) -> list[str]:
 
 def _limits(found: Comparison) -> list[str]:
     problem, texts = found.problem, limits_of(found.problem) + found.verdict.far_losses
+    for reach in () if problem.reading.is_simulated else problem.reading.reach:
+        if reach.years < BAD_YEAR:
+            texts.append(
+                f"The data hold only {count(reach.years, 'case')}. The figures for rarer years are "
+                "those of the worst of them, and a real year can be worse."
+            )
+    if unit := re.search("month|week|quarter|day", (problem.period or "").casefold()):
+        texts.append(f"The data are by {unit[0]}, and so are the figures given for a year.")
     if (capacity := problem.capacity) and found.set_aside and found.choice not in found.set_aside:
         texts.append(
             f"Offers that would leave more than {stated(capacity.amount, problem.currency)} to "
-            f"bear once in {capacity.once_in:,g} years were set aside."
+            f"bear once in {money(capacity.once_in)} years, premium included, were set aside."
         )
     if problem.reference:
         texts.append(f"Gains and losses are counted from having “{problem.reference}”.")

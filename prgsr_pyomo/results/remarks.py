@@ -137,8 +137,9 @@ def beyond_the_years(solved: Solved) -> list[str]:
     )
     if whole <= 1.01 * without:
         return []
+    is_capped = problem.risks and all(risk.cap or risk.loss for risk in problem.risks.values())
+    advice = "Check that v is so steep out there" if is_capped else "Give each risk a `cap`"
     return [
         "For these preferences, years rarer than one in a hundred million weigh on the uncovered "
-        "loss, so figures that hold it may be far too low, or have no bound. Give each risk a "
-        "`cap`."
+        f"loss, so figures that hold it may be far too low, or have no bound. {advice}."
     ]

@@ -149,6 +149,41 @@ def test_a_short_history_rules_out_no_limit_that_it_never_reached():
     assert pr.compare(pr.Problem(stated, alternatives=offers, value=NEUTRAL)).settled
 
 
+CLAIMS = {"year": np.arange(60) % 6, "loss": np.random.default_rng(2).lognormal(9, 0.8, 60).round()}
+BY_YEAR = {"period": "year", "periods": 6, "value": NEUTRAL}
+
+
+@pytest.mark.parametrize(
+    ("low", "high"),
+    [
+        ({"limit": 1e5, "aggregate_limit": 3e5}, {"aggregate_limit": 5e6}),
+        ({"deductible": 2e4, "limit": 6e4, "reinstatements": [0]}, {"reinstatements": [0] * 5}),
+        ({"per": "period", "limit": 0.98 * np.bincount(*CLAIMS.values()).max()}, {"limit": 5e6}),
+    ],
+)
+def test_six_years_rule_out_no_annual_limit_that_they_hardly_reached(low, high):
+    offers = {"low": low | {"premium": 1e4}, "high": low | high | {"premium": 1.2e4}}
+    found = pr.compare(pr.Problem(CLAIMS, alternatives=offers, **BY_YEAR))
+    assert (found.choice, found.settled, found.ruled_out) == ("low", False, {})
+    assert "6 years of history" in found.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("loss", "offer", "settings"),
+    [
+        (CLAIMS, {"per": "row", "deductible": 2e4}, BY_YEAR),
+        ({"loss": [4e4, 2e5, 9e4], "net": [3e4, 1.6e5, 7e4]}, {"column": "net"}, {}),
+        (stats.lognorm(1.5, scale=1000), {"limit": 1}, {"samples": 150}),
+    ],
+)
+def test_too_few_cases_do_not_vouch_for_a_capacity(loss, offer, settings):
+    offers = {"it": offer | {"premium": 1e4}, "full": {"premium": 2e5}}
+    capacity, settings = {"amount": 2e5, "once_in": 200}, {"value": NEUTRAL} | settings
+    found = pr.compare(pr.Problem(loss, alternatives=offers, capacity=capacity, **settings))
+    assert (found.choice, found.settled) == ("it", False)
+    assert any('can\'t show that "it" is within' in text for text in found.warnings)
+
+
 def test_a_few_draws_settle_no_remote_layer():
     offers = {"none": {}, "layer": {"deductible": 2.5e6, "limit": 1e7, "premium": 30}}
     found = pr.compare(pr.Problem(stats.lognorm(2, scale=500), alternatives=offers, value=NEUTRAL))
@@ -233,6 +268,8 @@ LOW = {"deductible": 1000, "limit": 1e6, "premium": 50_000, "risks": ["run"]}
         ({"other": {"rate": 2, "low": 200, "high": 5000}}, {"risks": None}, True),
         ({"other": {"once_in": 2000, "loss": 3e6}}, {"risks": None}, False),
         ({}, {"limit": 20_000}, False),
+        ({}, {"deductible": 1100, "aggregate_limit": 1e7}, True),
+        ({"run": RUN | {"cap": 1e5}}, {}, False),
     ],
 )
 def test_a_loss_run_that_never_came_near_either_limit(others, high, is_doubted):
@@ -241,6 +278,15 @@ def test_a_loss_run_that_never_came_near_either_limit(others, high, is_doubted):
     found = pr.compare(pr.Problem(risks=risks, alternatives=offers, value=NEUTRAL, samples=2000))
     assert any("6 years of history" in text for text in found.warnings) == is_doubted
     assert found.settled != is_doubted
+
+
+@pytest.mark.parametrize(("other", "is_doubted"), [(2e5, True), (3e6, False)])
+def test_a_larger_risk_tries_only_the_limits_that_it_reaches(other, is_doubted):
+    low = LOW | {"risks": None}
+    offers = {"low": low, "high": low | {"limit": 5e6, "premium": 52_000}}
+    risks = {"run": RUN, "other": {"once_in": 2000, "loss": other}}
+    found = pr.compare(pr.Problem(risks=risks, alternatives=offers, value=NEUTRAL, samples=2000))
+    assert any("6 years of history" in text for text in found.warnings) == is_doubted
 
 
 @pytest.mark.slow

@@ -82,7 +82,7 @@ def test_random_terms_against_a_plain_loop(seed):
     assert costs["premium"] == pytest.approx(sum(layer["premium"] for layer in layers))
     if not seed % 2:
         paid = 170 - plain_year([("", 170)], layers)[0]
-        assert problem.alternatives["it"].payout_of_one(170) == pytest.approx(paid)
+        assert problem.alternatives["it"].payout(170) == pytest.approx(paid)
 
 
 def test_terms_on_the_total_of_some_risks():
@@ -284,6 +284,7 @@ def test_a_sheet_is_refused_with_the_place(text, quoted):
     [
         ("name,premium,Exclusions / A,5,flood", "'Exclusions' is no term"),
         ("name,premium,limit / A,,9", "counts as free"),
+        ("name,premium,limit / A,€ -,9", "counts as free"),
         ("name,premium / A,5 / Source: the broker,", "counts as no cover"),
         ("name,premium,limit,reinstatements / A,5,9,2", "one reinstatement at 200%"),
         ("name,premium,limit,reinstatements / A,5,9,100;50", "at 10,000% and 5,000%"),
@@ -292,6 +293,15 @@ def test_a_sheet_is_refused_with_the_place(text, quoted):
 )
 def test_a_doubtful_sheet(text, warning, quoted):
     assert warning in quoted(text).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("row", "is_doubted"),
+    [("No cover,0,,100%", True), ("Self-insure,25,,", True), ("No deductible,25,,", False)],
+)
+def test_a_cover_that_is_named_as_none(row, is_doubted, quoted):
+    found = quoted(f"name,premium,deductible,share / {row} / A,5,1,100%").offers.warnings
+    assert ["by its name it is no cover" in text for text in found] == [True][:is_doubted]
 
 
 def test_a_frame_of_quotes():

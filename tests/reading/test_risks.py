@@ -3,6 +3,7 @@
 import pickle
 import re
 import sys
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -166,7 +167,7 @@ def test_shares_of_a_bad_year():
 def test_past_claims_in_the_last_date_s_money(dates):
     problem = past(RUN | {"When": dates}, date="When", inflation=0.1)
     assert problem.loss.mean == pytest.approx((146.41 + 302.5 + 30) / 5, rel=1e-3)
-    assert problem.reading.reach == ((pytest.approx(302.5, rel=1e-3), 5, "run"),)
+    assert problem.reading.reach == ((pytest.approx(302.5, rel=1e-3), 5, "run", np.inf),)
     assert re.match("risk 'run': it rests on 3 claims, and the largest is 63%", *problem.warnings)
 
 
@@ -301,26 +302,28 @@ def test_running_out_of_memory(monkeypatch, capsys):
     assert "more memory" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("rate", [0.1, 1, 5, 50])
+@pytest.mark.parametrize(("rate", "limit"), [(0.1, 99), (1, 99), (5, 99), (50, 99), (5, 10)])
 @pytest.mark.parametrize("once_in", [10, 200, 20_000])
-def test_a_stop_loss_on_many_small_claims(rate, once_in):
+def test_a_stop_loss_on_many_small_claims(rate, limit, once_in):
     """The exact distribution comes from Panjer's recursion."""
     sizes = np.random.default_rng(1).lognormal(2, 0.7, 60).round()
-    each = np.bincount(sizes.astype(int), minlength=2000) / len(sizes)
+    each = np.bincount(np.minimum(sizes, limit).astype(int), minlength=2000) / len(sizes)
     chances = np.append(np.exp(-rate), np.zeros(1999))
     for n in range(1, 2000):
         chances[n] = rate / n * (np.arange(1, n + 1) * each[1 : n + 1]) @ chances[n - 1 :: -1]
     start = int(np.argmax(1 - np.cumsum(chances) < 1 / once_in))
-    run = {"file": {"loss": sizes}, "rate": rate}
-    problem = covered({"aggregate_deductible": start}, risks={"run": run})
+    run, is_whole = {"file": {"loss": sizes}, "rate": rate}, limit > sizes.max()
+    problem = covered({"aggregate_deductible": start, "limit": limit}, risks={"run": run})
     wanted = chances @ np.maximum(np.arange(2000) - start, 0)
-    assert payout(problem) == pytest.approx(wanted, rel=0.01 if once_in > 200 else 0.005)
+    assert payout(problem) == pytest.approx(
+        wanted, rel=0.005 if once_in <= 200 and is_whole else 0.01
+    )
     assert not any("few simulated years" in text for text in problem.offers.warnings)
 
 
-@pytest.mark.parametrize(("deductible", "is_remote"), [(200, False), (500, True), (5000, False)])
+@pytest.mark.parametrize(("deductible", "is_remote"), [(200, False), (1300, True), (9000, False)])
 def test_a_payout_that_rests_on_few_years_is_warned_of(deductible, is_remote):
-    problem = covered({"limit": 50, "aggregate_deductible": deductible}, risks=FIVE)
+    problem = covered(LAYER | {"aggregate_deductible": deductible}, risks=FIVE)
     assert any("'it': few simulated years" in text for text in problem.offers.warnings) == is_remote
 
 
@@ -340,12 +343,25 @@ def test_rates_that_may_be_something_else(header, cells, key, warning):
     assert [warning in text for text in found] == ([True] if warning else [])
 
 
+def with_parts(run):
+    run = run.rename(columns={"loss": "Incurred"})
+    return run.assign(Paid=run["Incurred"] // 3, Outstanding=lambda x: x["Incurred"] - x["Paid"])
+
+
 @pytest.mark.parametrize(
     ("edit", "settings", "warning"),
     [
         (lambda run: run, {}, None),
         (lambda run: pd.concat([run, run[:5]], ignore_index=True), {}, "'C0' in several rows"),
         (lambda run: run.replace({2021: 2091})[5:], {"years": None, "rate": 5}, "far from all"),
+        (lambda run: run.assign(Year=[*run["Year"][:-1], 2035]), {}, "'2035' lies far from all"),
+        (lambda run: pd.concat([run] * 2).rename(columns={"Claim": "Ref"}), {}, "several rows"),
+        (lambda run: run.assign(Outstanding=run["loss"] // 3), {}, "is not counted"),
+        (lambda run: run.assign(Outstanding=run["loss"] // 3), {"as_is": "Outstanding"}, None),
+        (with_parts, {"column": ["Paid", "Incurred"]}, "hold 'Paid' already"),
+        (with_parts, {"column": ["Paid", "Outstanding"]}, None),
+        (with_parts, {"column": "Incurred"}, None),
+        (lambda run: run.mask(run == run["loss"][3]), {"missing": []}, "the loss is too low"),
         (lambda run: run, {"years": 72}, "come too seldom"),
         (lambda run: run, {"tail_above": 500, "cap": 1e9}, "times the claims' own"),
     ],
@@ -357,6 +373,29 @@ def test_a_doubtful_loss_run(edit, settings, warning):
     risk = {"file": edit(run), "date": "Year", "inflation": 0.03, "years": 6} | settings
     found = pr.Problem(risks={"run": risk}, samples=100).warnings
     assert any(warning in text for text in found) if warning else not found
+
+
+def test_a_gap_in_a_claim_is_not_mended_by_leaving_the_claim_out():
+    with pytest.raises(pr.InputError, match="Write the amount, or 0") as caught:
+        past(RUN | {"Open": ["N/A", 50, 30]})
+    assert "missing" not in str(caught.value)
+
+
+def test_one_warning_names_every_subtotal():
+    years = np.random.default_rng(2).lognormal(9, 0.8, (6, 10)).round()
+    labels = [[*(f"C{y}{n}" for n in range(10)), f"Total 202{y}"] for y in range(6)]
+    run = {"Claim": np.ravel(labels), "loss": np.c_[years, years.sum(axis=1)].ravel()}
+    risk = {"file": run, "years": 6}
+    (warning,) = pr.Problem(risks={"run": risk}, samples=100).warnings
+    advised = tomllib.loads(re.search(r"leave_out = \{.*?\}", warning)[0])
+    mended = pr.Problem(risks={"run": risk | advised}, samples=10_000)
+    assert (mended.loss.mean, mended.warnings) == (pytest.approx(years.sum() / 6, rel=2e-3), ())
+
+
+def test_calendar_years_that_span_more_than_the_periods():
+    claims = {"year": [2019, 2020, 2020, 2022, 2023], "loss": [100, 250, 40, 310, 75]}
+    assert "more than periods = 4" in pr.Problem(claims, period="year", periods=4).warnings[0]
+    assert pr.Problem(claims, period="year", periods=5).warnings == ()
 
 
 @pytest.mark.parametrize("cap", [None, 6e6])

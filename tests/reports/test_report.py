@@ -188,3 +188,13 @@ def test_a_higher_limit_is_explained_by_the_year_in_which_it_pays(tmp_path):
     page = first_page(tmp_path, offers)
     assert re.search("1 in 200, it leaves .* more to bear. In one as bad as 1 in 1,000, it", page)
     assert "looks better in the table" not in page
+
+
+def test_the_first_page_says_how_few_cases_it_rests_on_and_for_what_period(tmp_path):
+    claims = {"month": [1, 2, 2, 5, 9], "loss": [3e3, 4e3, 1e3, 8e3, 2e4]}
+    offers = {"none": {}, "A": {"per": "period", "deductible": 1000, "limit": 1e5, "premium": 500}}
+    problem = pr.Problem(claims, period="month", periods=24, alternatives=offers, value=NEUTRAL)
+    pr.report(problem, tmp_path / "report.html")
+    first = parts(tmp_path / "report.html")[0]
+    assert "only 24 cases" in first
+    assert "by month" in first

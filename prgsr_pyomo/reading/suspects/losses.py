@@ -14,6 +14,7 @@ from .. import units
 from ..unused import Sample, Unused, unused
 from .amounts import in_amounts
 from .columns import in_index, in_prospect, in_rates, other_amounts
+from .incurred import in_claims
 from .repeats import copies, repeats, valuations
 from .rows import missing_codes
 from .totals import Totals
@@ -65,6 +66,8 @@ def in_losses(read: LossRows) -> Remarks:
         found += in_rates(
             Unused(table, chance, table.column(chance)), read.first_column, read.each_row
         )
+    else:
+        found += in_claims(table, columns, others)
     found += repeated.values() or copies(sample)
     weights = read.weights if is_scenario else None
     notes, totals = Totals(sample, columns, amounts, read.kept, others, weights).remarks()

@@ -15,6 +15,7 @@ from ..unused import Sample, Unused, firsts, joint, words
 # Where each period has one event, only its header tells an event from a trait of the period.
 EVENTS = re.compile(
     r"^(\w+ )?(event|occurrence|storm|claim|ereignis)( ?(id|no|nr|num|number|name|code|key|ref))?$"
+    r"|^(loss|file) ?(id|no|number|ref)$|^ref(erence)?$"
 )
 TIMES = re.compile(r"year|quarter|month|week|day|date|period|jahr|monat")
 SAMPLE_NUMBERS = re.compile(r"^(sidx|sample ?(id|idx|index|no|nr|num|number)?)$")

@@ -111,14 +111,17 @@ class Totals:
         table = self.sample.table
         return bool(table.layout) or table.headers != ("amount",)
 
-    def _warning(self, row: int, of: str, by: Unused | None = None, text: str = "") -> str:
-        """`by` is the column whose label `text` marks the row. Empty if the user has seen to it."""
+    def _warning(self, row: int, of: str, by: Unused | None = None, *texts: str) -> str:
+        """Empty if the user has seen to it.
+
+        In the column `by`, the first of `texts` marks the row, and the others more of its kind.
+        """
         table = self.sample.table
         by = by if by and (by.header or by.kind == "column") else None
         if table.trusted(column := by.header if by else self.columns[0]):
             return ""
-        mend = f"set {leave_out(column, [text])}" if by else "remove it"
-        label = f", {text!r}," if text else ""
+        mend = f"set {leave_out(column, dict.fromkeys(texts))}" if by else "remove it"
+        label = f", {texts[0]!r}," if texts and texts[0] else ""
         return (
             f"{table.name}: row {table.rows[row]}{label} may be a row of "
             f"totals: it is the {of}, but counts as a loss of its own. If it is one, {mend}; if "
@@ -167,15 +170,15 @@ class Totals:
             every[self.kept] = sums
         found = rows_with([other.cells for other in worded], "otal")
         for other, (_, marked) in zip(worded, found, strict=True):
-            for row in _closing_runs(every, marked, rounding)[:1]:
-                text = label(cell_at(other.cells, row))
-                yield self._warning(row, "sum of other rows", other, text)
+            if rows := _closing_runs(every, marked, rounding):
+                texts = (label(cell_at(other.cells, row)) for row in rows)
+                yield self._warning(rows[0], "sum of other rows", other, *texts)
         for other in self._labels:
             marked = np.flatnonzero(_stand_out(other))
             closing = _closing_runs(self.sample.amounts, marked, rounding)
             if closing and 2 * len(closing) >= min(len(marked), MOST_MARKED):
-                row, text = self.sample.rows[closing[0]], other.label(closing[0])
-                yield self._warning(row, "sum of other rows", other, text)
+                row = self.sample.rows[closing[0]]
+                yield self._warning(row, "sum of other rows", other, *map(other.label, closing))
             if (at := _marked_mean(self.sample.amounts, marked, rounding)) is not None:
                 row, text = self.sample.rows[at], other.label(at)
                 yield self._warning(row, "mean of other rows", other, text)

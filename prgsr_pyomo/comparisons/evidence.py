@@ -1,0 +1,121 @@
+"""What a short history, or a small sample, can't show about the alternatives."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from ..precision import SAME_RESULT
+from ..problem.alternatives import Alternative
+from ..problem.problem import Problem
+from ..reading.prospect import Reach
+from ..words import count, money, stated
+
+# The year after a history may bring this many times its largest loss, in one claim or in several.
+UNSEEN = 10
+# Covers that begin to differ above this share of the largest loss are as good as untried.
+NEAR_THE_TOP = 0.9
+# Fewer draws than this leave a mean in doubt by over a fifth.
+FEW_DRAWS = 25
+
+
+def of_capacity(problem: Problem, choice: str) -> Iterator[str]:
+    """A choice that is within `capacity` only because no rare year is in the data."""
+    capacity, offer, reading = problem.capacity, problem.alternatives[choice], problem.reading
+    if capacity is None or offer.file is not None:
+        return
+    kept, is_drawn = problem.offers.kept(choice), reading.support is not None
+    drawn = Reach(problem.loss.largest, reading.draws, None, (reading.support or (0, 0))[1])
+    for largest, years, risk, cap in (drawn,) if is_drawn else reading.reach:
+        far = min(UNSEEN * largest, cap)
+        borne = 0.0 if offer.has_own_loss else far - offer.payout(far, risk)
+        # A deductible for each claim leaves more with their number, too.
+        if kept.spread and (offer.has_own_loss or (problem.period and offer.per != "period")):
+            borne = max(borne, UNSEEN * kept.largest)
+        if 0 < years < capacity.once_in and borne + offer.price > capacity.amount:
+            data = count(years, "draw") if is_drawn else f"{count(years, 'year')} of history"
+            advice = "Raise `samples`" if is_drawn else "Add the larger losses that could come"
+            yield (
+                f'{data} can\'t show that "{choice}" is within the capacity once in '
+                f"{money(capacity.once_in)} years. {advice}."
+            )
+
+
+def of_history(problem: Problem, names: Sequence[str], tolerance: float) -> Iterator[str]:
+    """The first two covers that a history can't tell apart, though one more year might."""
+    for a, b in combinations(_on_the_loss(problem, names), 2):
+        one, other = problem.alternatives[a], problem.alternatives[b]
+        for reach in problem.reading.reach:
+            gap = _unseen_gap(problem, one, other, reach)
+            if not reach.years or gap / (reach.years + 1) <= abs(one.price - other.price):
+                continue
+            where = "most" if _apart(problem, a, b, tolerance).any() else "only"
+            if where == "only" or _are_untried(problem, one, other, reach):
+                yield (
+                    f'"{a}" and "{b}" differ {where} above '
+                    f"{stated(reach.largest, problem.currency)}, the largest loss in "
+                    f"{count(reach.years, 'year')} of history. That can't show what a higher limit "
+                    "or layer is worth. Add the larger losses that could come."
+                )
+                return
+
+
+def _gap(one: Alternative, other: Alternative, claim: float, risk: str | None, n: int = 1) -> float:
+    return one.payout(claim, risk, n) - other.payout(claim, risk, n)
+
+
+def _unseen_gap(problem: Problem, one: Alternative, other: Alternative, reach: Reach) -> float:
+    """How much further their payouts could part, in a year past every limit."""
+    layers, (largest, _, risk, cap) = (*one.tower, *other.tower), reach
+    ends = (x + (y.aggregate_deductible or 0) for y in layers for x in (y.start, y.top))
+    far = min(UNSEEN * largest + max((end for end in ends if end < np.inf), default=0), cap)
+    gaps = [_gap(one, other, far, risk)]
+    if problem.period:  # simulated years have many claims already
+        gaps.append(_gap(one, other, largest, risk, UNSEEN))
+    return max(abs(gap - _gap(one, other, largest, risk)) for gap in gaps)
+
+
+def _are_untried(problem: Problem, one: Alternative, other: Alternative, reach: Reach) -> bool:
+    """Whether they differ only by their deductibles, and no larger risk tries their limits."""
+
+    def part(low: float, high: float, risk: str | None) -> bool:
+        gaps = [_gap(one, other, claim, risk) for claim in (low, high)]
+        return bool(np.ptp(gaps) > SAME_RESULT * high)
+
+    top, larger = NEAR_THE_TOP * reach.largest, problem.reading.reach
+    return not (
+        part(0.99 * top, top, reach.risk)
+        or any(layer.aggregate_deductible for layer in (*one.tower, *other.tower))
+        or any(part(top, x.largest, x.risk) for x in larger if x.largest > reach.largest)
+    )
+
+
+def of_draws(
+    problem: Problem, choice: str, names: Sequence[str], tolerance: float
+) -> Iterator[str]:
+    """A choice that a handful of a distribution's draws decide."""
+    weights, covers = problem.offers.losses[choice].weights, _on_the_loss(problem, names)
+    # Simulated years hold their rare events in due proportion.
+    if not problem.reading.support or weights is None or choice not in covers:
+        return
+    offers, far = problem.alternatives, UNSEEN * problem.loss.largest
+    for other in covers:
+        draws = round(float(weights @ _apart(problem, choice, other, tolerance)))
+        if draws < FEW_DRAWS and (draws or _gap(offers[choice], offers[other], far, None)):
+            yield (
+                f'"{choice}" and "{other}" differ in only {draws} of the '
+                f"{problem.reading.draws:,} draws, so another `seed` could turn the choice. "
+                "Raise `samples`, or give the distribution under [risks]."
+            )
+            return
+
+
+def _on_the_loss(problem: Problem, names: Sequence[str]) -> list[str]:
+    """The alternatives that cover the problem's loss, or leave it as it is."""
+    return [name for name in names if not problem.alternatives[name].has_own_loss]
+
+
+def _apart(problem: Problem, name: str, other: str, tolerance: float) -> np.ndarray:
+    """The scenarios in which two covers leave different amounts, premiums aside."""
+    amounts, others = (problem.offers.losses[n].at_premium(0).amounts for n in (name, other))
+    return ~np.isclose(amounts, others, rtol=SAME_RESULT, atol=tolerance)
