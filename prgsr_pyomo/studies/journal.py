@@ -7,7 +7,7 @@ import json
 import os
 import warnings
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -195,7 +195,7 @@ def _described(item: Any) -> Any:
     if isinstance(item, pd.DataFrame | pd.Series):  # its repr leaves rows out
         return hashlib.sha256(item.to_csv().encode()).hexdigest()
     if isinstance(item, Answer | Lottery):
-        return _described(vars(item))
+        return _described({field.name: getattr(item, field.name) for field in fields(item)})
     if isinstance(item, np.ndarray):
         return hashlib.sha256(np.ascontiguousarray(item).data).hexdigest()
     if isinstance(item, Mapping):

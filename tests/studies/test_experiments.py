@@ -167,3 +167,12 @@ def test_workers_end_with_a_killed_sweep(tmp_path):
     run.kill()
     run.communicate(timeout=30)
     assert run.returncode == -signal.SIGKILL
+
+
+def test_a_sweep_resumes_whatever_was_solved_in_between(tmp_path):
+    problem, how = offers(), {"compare": True, "output": tmp_path / "out.csv"}
+    first = pr.sweep(problem, {"solver": ["highs"]}, **how)
+    assert "full" in str(pr.compare(problem))
+    assert problem.loss.trimmed.deviation
+    for again in (problem, offers()):
+        assert pr.sweep(again, {"solver": ["highs"]}, **how)["seconds"].equals(first["seconds"])
