@@ -10,7 +10,7 @@ import pandas as pd
 
 from .decisions.decision import Decision
 from .decisions.optimise import optimise
-from .errors import InputError, expect, listing
+from .errors import InputError, expect, listing, suggestion
 from .preferences.lottery import Array
 from .problem.holdings import DecisionSettings
 from .problem.problem import Problem
@@ -186,6 +186,9 @@ class RobustProspect(BaseOptimization):
             raise InputError("Remove `kind` from `settings`: skfolio's returns are payoffs.")
         returns = pd.DataFrame(validate_data(self, X), columns=self._columns)
         problem = self._problem(returns, self._among_columns(settings))
+        keywords = list(inspect.signature(optimise).parameters)[1:]
+        for key in (key for key in self.effort or {} if key not in keywords):
+            raise InputError(f"`effort` has no key {key!r}. {suggestion(str(key), keywords)}")
         decision = optimise(problem, **{"progress": False, **(self.effort or {})})
         if decision.stopped == "interrupt":  # or the backtest would go on, with a poor fold
             raise KeyboardInterrupt
@@ -217,9 +220,10 @@ class RobustProspect(BaseOptimization):
     def _held(self) -> tuple[Array, dict[str, float]]:
         """What is held of each column of the returns, and by name of any other asset."""
         given = self.previous_weights
-        if not isinstance(
-            given := self._trading("current").current if given is None else given, dict
-        ):
+        given = self._trading("current").current if given is None else given
+        if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
+            given = given.to_dict()
+        if not isinstance(given, dict):
             return self._clean_previous_weights(len(self._columns)), {}
         by_key = {_key(name): (name, amount) for name, amount in given.items()}
         held = [by_key.pop(_key(name), (name, 0.0))[1] for name in self._columns]
@@ -248,6 +252,11 @@ class RobustProspect(BaseOptimization):
                 raise InputError(f"groups.{name}: none of its columns is among the returns.")
         if absent := [name for name in dict.fromkeys(limited) if _key(name) not in keys]:
             warn_of([f"The returns lack {listing(absent)}, so its limits count it as 0."], 4)
+        costs = trading.cost if isinstance(trading.cost, dict) else {}
+        free = keys - set(map(_key, costs))
+        # An asset that has left the selection keeps its cost, but then the others have theirs too.
+        if free and (absent := [name for name in costs if _key(name) not in keys]):
+            warn_of([f"`cost` names {listing(absent)}, which the returns lack."], 4)
         return settings | found
 
     def predict(self, X: Any) -> Any:

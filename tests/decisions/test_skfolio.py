@@ -159,3 +159,16 @@ def test_ctrl_c_ends_a_backtest(monkeypatch):
     monkeypatch.setattr(Task, "check_time", check_time)
     with pytest.raises(KeyboardInterrupt):
         cross_val_predict(RobustProspect(cvar()), X, cv=WALK)
+
+
+def test_previous_weights_in_a_series_go_by_name():
+    held = pd.Series([0.5, 0.3, 0.2, 0.0], X.columns[::-1])
+    model = RobustProspect(cvar() | {"max_turnover": 0.1}, previous_weights=held).fit(X)
+    assert np.abs(model.weights_ - held[X.columns]).sum() <= 0.1 + 1e-9
+
+
+def test_misspelt_names_are_not_passed_over():
+    with pytest.warns(pr.PrgsrWarning, match="`cost` names Apple"):
+        RobustProspect(cvar() | {"cost": {"Apple": 0.01}}).fit(X)
+    with pytest.raises(pr.InputError, match="Did you mean 'starts'"):
+        RobustProspect(cvar(), {"start": 1}).fit(X)
