@@ -116,7 +116,10 @@ def limits(variables: list[Any], place: str = "decision.py") -> tuple[Array, Arr
 
 
 def ends_of(item: Any) -> tuple[float, float]:
-    low, high = item.lb, item.ub
+    try:
+        low, high = item.lb, item.ub
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"The limits of {item.name} must be numbers: {error}") from None
     return (
         -np.inf if low is None or low <= -INFINITE else low,
         np.inf if high is None or high >= INFINITE else high,

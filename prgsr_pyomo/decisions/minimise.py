@@ -141,6 +141,9 @@ def minimise(
         search = _searched(master, effort, progress)
         plan, point = _concluded(search, master, program, chances, models)
     program.load(point.values)
+    if getattr(preferences, "capacity", None):
+        unused = "`capacity` sets offers aside, and has no part here. Constrain the losses instead."
+        plan = replace(plan, warnings=(*plan.warnings, unused))
     warn_of(plan.warnings, stacklevel=2)
     return replace(plan, seconds=time.perf_counter() - started)
 
@@ -156,7 +159,7 @@ def _facing(columns: UnitColumns, preferences: Any) -> Problem:
         preferences = {k: v for k, v in preferences.given().items() if k in OF_THE_PERSON}
     expect(preferences, Mapping, "Give `preferences` as a Problem, Preferences or a dict.")
     for key in preferences.keys() & Problem.model_fields.keys() - OF_THE_PERSON:
-        raise InputError(f"Remove `{key}` from `preferences`: the model gives the losses.")
+        raise InputError(f"Remove `{key}` from `preferences`: losses and limits are the model's.")
     return Problem([0.0], **preferences, _read=Prospect(Lottery.of([0.0]), columns=columns))
 
 
@@ -242,9 +245,10 @@ def _concluded(
     bound, optimal, notes, stops = proof_of(search, result, point, task.value_gap(position))
     noticed = ROUGH * (position.at_stake or abs(value))
     if optimal and bound is not None and value - bound > noticed:
+        optimal = False
         notes.append(
-            "Beside so large a loss the solver can't reach the tolerance. Another solution might "
-            f"be better by up to {value - bound:.3g}."
+            "Beside such large amounts the solver can't reach the tolerance. Another solution "
+            f"might be better by up to {value - bound:.3g}."
         )
     view = Person(task.columns, solved.goal, solved.found.incumbent).view(position)
     slopes = view.tangent(finely=True).slopes

@@ -25,7 +25,7 @@ from .convexity import as_mean_cvar
 from .cuts import Person, Point
 from .master import Master
 from .program import Program
-from .scaling import Units
+from .scaling import LEAST_SIZE, Units
 from .task import Task
 
 # After the least mean, starts have the least CVaR over tails of these chances, and then the least
@@ -82,6 +82,9 @@ class OwnMaster(Master):
             lists = tuple(map(list, zip(*pairs, strict=True)))
             copied = pyo.SOSConstraint(rule=lambda _, lists=lists: lists, sos=members.level)
             model.add_component(f"sos_{number}", copied)
+            # CBC knows only the variables that are in a row.
+            model.add_component(f"sum_{number}", total := pyo.Var())
+            model.links.add(sum(lists[0]) == total)
         model.loss = pyo.Var(range(len(program.base)))
         model.excess = pyo.Var(np.flatnonzero(self._is_live).tolist(), bounds=(0, None))
         model.risk, model.threshold = pyo.Var(), pyo.Var()
@@ -173,14 +176,24 @@ class OwnMaster(Master):
         self._solve()
         return self._solution()
 
+    def _start(self, goal: Any) -> Point:
+        """The same, but not out at a loose limit, from where every figure would lose its digits."""
+        point = self._least(goal)
+        if self._program.largest_limit_met(point.values) > self._units.loosest:
+            self.confine(np.zeros(len(self._lot)), LEAST_SIZE * self._lot)
+            with suppress(InfeasibleError):
+                point = self._least(goal)
+            self._release()
+        return point
+
     def feasible(self) -> Point:
         """Any solution, with the least mean for whichever integers the solver finds first."""
         mean = self._mean(self._chances)
         if not self.features:
             with suppress(InfeasibleError, UnboundedError):
-                return self._centred(self._least(mean))
+                return self._centred(self._start(mean))
         try:
-            point = self._least(0.0)
+            point = self._start(0.0)
         except InfeasibleError:
             named: dict[str, list[Any]] = {}
             for component, rows in self._named.items():  # one name for all the scenarios' blocks
@@ -191,7 +204,7 @@ class OwnMaster(Master):
                 ) from None
             raise
         with self.holding_still(self.integers(point)), suppress(InfeasibleError, UnboundedError):
-            point = self._least(mean) if self.convex and self.features else point
+            point = self._start(mean) if self.convex and self.features else point
         return self._centred(point)
 
     def _centred(self, point: Point) -> Point:
@@ -205,7 +218,7 @@ class OwnMaster(Master):
     def better_start(self, is_allowed: Callable[[Point], bool]) -> None:
         self._release()
         with suppress(InfeasibleError, UnboundedError):
-            if is_allowed(point := self._least(self._mean(self._chances))):
+            if is_allowed(point := self._start(self._mean(self._chances))):
                 self.home = point
 
     def anywhere(

@@ -121,6 +121,12 @@ class Program:
         sizes = np.where(self.is_integer, sizes, np.maximum(sizes, np.minimum(matters, units)))
         return np.flatnonzero(misses > share * (every @ sizes)[: len(sums)])
 
+    def largest_limit_met(self, values: Array) -> float:
+        """The size of the largest bound or right-hand side at which these values lie."""
+        ends = np.hstack(([self.low, self.high], self.bounds))
+        is_met = np.isclose(np.append(self.matrix @ values, values), ends, rtol=LOOSE, atol=0)
+        return float(np.abs(ends[is_met]).max(initial=0))
+
     def load(self, values: Array) -> None:
         for variable, value in zip(self.variables, values.tolist(), strict=True):
             if not variable.fixed:

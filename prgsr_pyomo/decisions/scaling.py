@@ -28,25 +28,30 @@ PASSES = 30
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """What the solver takes for 1 in a user's own model. `cost` is that of its objective."""
+    """What the solver takes for 1 in a user's own model. `cost` is that of its objective.
+
+    A limit beyond `loosest` may stand for none.
+    """
 
     variables: Array
     rows: Array
     losses: Array
     cost: float
+    loosest: float
 
     @classmethod
     def of(cls, program: Program, chances: Array) -> Self:
-        """Geometric scaling, held in place by the integers, the bounds and the right-hand sides."""
+        """Geometric scaling, held in place by the integers, the limits and the losses' offsets."""
         every = sparse.vstack(
             (program.matrix, program.losses, sparse.csr_array(program.costs[None]))
         )
         present, sizes = sparse.csr_array(every != 0, dtype=float), sparse.csr_array(abs(every))
         sizes.eliminate_zeros()
         sizes.data = np.log2(sizes.data)
-        none = np.zeros(len(program.base) + 1)
-        most = _loosest(program)
-        sides, side_count = _logs(np.append(program.low, none), np.append(program.high, none), most)
+        constants = np.append(program.base - np.median(program.base), 0.0)
+        low, high = np.append(program.low, constants), np.append(program.high, constants)
+        most = _loosest(*np.hstack(([low, high], program.bounds)))
+        sides, side_count = _logs(low, high, most)
         ends, end_count = _logs(*program.bounds, most)
         by_row, by_column = sizes @ np.ones(sizes.shape[1]), sizes.T @ np.ones(sizes.shape[0])
         in_row, in_column = np.diff(present.indptr), present.T @ np.ones(sizes.shape[0])
@@ -63,7 +68,8 @@ class Units:
         largest = (abs(program.losses) * 2**columns).max(axis=1).toarray().ravel()
         seen = 2 ** np.median(losses) / MOST_SCALING / np.where(chances > 0, chances, np.inf)
         losses = np.maximum(losses, np.log2(np.minimum(largest, seen) + TINY).round())
-        return cls(2**columns, 2 ** _if_far(rows[:count]), 2**losses, float(2 ** rows[-1].round()))
+        cost = float(2 ** rows[-1].round())
+        return cls(2**columns, 2 ** _if_far(rows[:count]), 2**losses, cost, most)
 
     @property
     def loss(self) -> float:
@@ -73,15 +79,14 @@ class Units:
         return sparse.csr_array(sparse.diags(1 / rows) @ matrix @ sparse.diags(self.variables))
 
 
-def _loosest(program: Program) -> float:
+def _loosest(low: Array, high: Array) -> float:
     """A limit beyond this may stand for none, and says nothing of the solution's size.
 
     Limits that rule out zero show that size. Without any, the least of the others does.
     """
-    low, high = np.hstack(([program.low, program.high], program.bounds))
     ends = np.abs(np.append(low, high))
     size = max(low.max(), -high.min(), 0) or ends[ends > 0].min(initial=INFINITE)
-    return MOST_APART * max(float(size), 1.0)
+    return LEAST_SIZE * max(float(size), 1.0)
 
 
 def _logs(low: Array, high: Array, most: float) -> tuple[Array, Array]:

@@ -53,6 +53,6 @@ class Cbc(ThroughPyomo):
         return math.inf if unexplained else sum(abs(float(a or b)) for a, b in said) * (1 + LOOSE)
 
     def accept(self, ending: Any, log: str) -> None:
-        if "No match for" in log:
+        if "No match for" in log and self.options:
             raise InputError(f"cbc does not know one of the options {list(self.options)}.")
         super().accept(ending, log)

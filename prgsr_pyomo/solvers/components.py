@@ -13,6 +13,7 @@ from pyomo.core.expr.numeric_expr import (
     UnaryFunctionExpression,
 )
 from pyomo.core.expr.visitor import IdentifyMutableParamVisitor
+from pyomo.network import Port
 
 from ..errors import ModelError, listing
 from .instances import Instance, terms_of
@@ -34,7 +35,7 @@ CURVED = frozenset({Feature.QUADRATIC, Feature.NONLINEAR, Feature.SPECIAL})
 SENT = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Var)
 PASSIVE = (
     *(pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Suffix),
-    *(pyo.BuildAction, pyo.BuildCheck, pyo.BooleanVar),
+    *(pyo.BuildAction, pyo.BuildCheck, pyo.BooleanVar, Port),
 )
 
 

@@ -8,6 +8,8 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from decision_support import NEUTRAL, cvar
+from pyomo.network import Arc, Port
+from scipy.optimize import linprog
 from support import lotteries, on
 
 import prgsr_pyomo as pr
@@ -32,6 +34,23 @@ def test_a_loose_bound_changes_nothing(most, person, wanted):
     m = warehouse(most)
     plan = pr.minimise(m, m.cost, person, CHANCES)
     assert (plan.objective, plan.optimal, plan.notes) == (pytest.approx(wanted), True, ())
+
+
+@pytest.mark.parametrize(("most", "as_rows"), [(1e6, False), (1e9, True), (1e12, False)])
+@on("highs", "cbc")
+def test_hedges_whose_only_limits_are_loose(solver, most, as_rows):
+    """An expectile is the least cash at which 3 times the losses above it offset those below."""
+    rng, each = np.random.default_rng(0), np.eye(8)
+    rates, base = rng.normal(0, 100, (8, 2)).round(), rng.normal(0, 500, 8).round()
+    balance, parts = [np.r_[0, 0, 0, [3] * 8, [-1] * 8]], np.c_[rates, -np.ones(8), -each, each]
+    bounds = [(None, None)] * 3 + [(0, None)] * 16
+    wanted = linprog(np.eye(19)[2], balance, [0], parts, -base, bounds).fun
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2), bounds=None if as_rows else (-most, most))
+    m.limits = pyo.Constraint(range(2 * as_rows), rule=lambda m, k: (-most, m.x[k], most))
+    plan = pr.minimise(m, list(base + rates @ list(m.x.values())), AVERSE, solver=solver)
+    assert (plan.objective, plan.optimal) == (pytest.approx(wanted, abs=0.002), True)
+    assert plan.bound <= wanted + 1e-4
 
 
 @pytest.mark.parametrize("big", [1e6, 1e9, 1e12, 1e14])
@@ -99,6 +118,42 @@ def test_blocks():
     m.deactivate()
     with pytest.raises(pr.ModelError, match="deactivated"):
         pr.minimise(m, m.cost, NEUTRAL)
+
+
+def test_ports_once_their_arcs_are_expanded():
+    m = warehouse()
+    m.built = pyo.Var(bounds=(0, 4))
+    m.source, m.sink = (Port(initialize={"flow": x}) for x in (m.built, m.bays))
+    m.arc = Arc(source=m.source, destination=m.sink)
+    with pytest.raises(pr.ModelError, match="arc is a Arc"):
+        pr.minimise(m, m.cost, NEUTRAL, CHANCES)
+    pyo.TransformationFactory("network.expand_arcs").apply_to(m)
+    assert pr.minimise(m, m.cost, NEUTRAL, CHANCES).objective == pytest.approx(109)
+
+
+@on("cbc")
+def test_an_ordered_set_with_a_member_in_no_row(solver):
+    m = warehouse()
+    m.built = pyo.Var(range(2), bounds=(0, 4))
+    m.same = pyo.Constraint(expr=m.bays == m.built[1])
+    m.either = pyo.SOSConstraint(var=m.built, sos=1)
+    assert pr.minimise(m, m.cost, NEUTRAL, CHANCES, solver=solver).objective == pytest.approx(109)
+
+
+def test_a_limit_without_a_value_is_named():
+    m = warehouse()
+    m.most = pyo.Param(mutable=True)
+    m.fits = pyo.Constraint(expr=m.bays <= m.most)
+    with pytest.raises(pr.ModelError, match="limits of fits"):
+        pr.minimise(m, m.cost, NEUTRAL)
+
+
+def test_a_capacity_is_said_to_have_no_part():
+    m, offers = warehouse(), {"a": {}, "b": {"premium": 1}}
+    problem = pr.Problem(
+        [0, 1], **AVERSE, alternatives=offers, capacity={"amount": 1, "once_in": 9}
+    )
+    assert "`capacity`" in pr.minimise(m, m.cost, problem).warnings[0]
 
 
 def test_a_far_cap_is_not_taken_for_no_limit():
