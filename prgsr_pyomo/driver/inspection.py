@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..admissible.screening import Admissible
 from ..edits.transfer import transfer_ball, transfer_exact
-from ..errors import InputError, suggestion
+from ..errors import InputError, ModelError, suggestion
 from ..formulation import Formulation
 from ..methods.lifted import refuse_noise
 from ..methods.value_lp import MOST_REFINEMENTS, ValueProgram, answer_points, likelihood_set
@@ -114,7 +114,12 @@ def _from_tables(files: ModelFiles, tables: Tables, method: str) -> Instance:
         raise InputError(f"There is no method {method!r}. {suggestion(str(method), METHODS)}")
     tables = checked(tables, method, files.abstract(method, tables))
     files.refuse_older_than(tables["settings"]["shape"].item())
-    instance, is_own = _instance(files, tables, method), files.changed(method)
+    try:
+        instance, is_own = _instance(files, tables, method), files.changed(method)
+    except ModelError as error:
+        if files.edited:
+            raise
+        raise InputError(f"The tables lack a row that the model needs. {error}") from None
     if method != "exact" and files.changed("ball"):
         transfer_ball(instance, files, tables, replace=not is_own)
     if method == "biconvex" and files.changed("exact"):

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 
+from ..errors import ModelError
 from ..formulation import Formulation
 from ..modelling.axis import Axis
+from ..precision import ARITHMETIC
 from ..preferences.lottery import Array, stake_of
 from ..preferences.shape import CONCAVE, STRAIGHT
 from ..preferences.value import PiecewiseValue
@@ -60,12 +62,21 @@ def largest_asked(answers: Iterable[Answer]) -> float:
 def moments(numbers: Any, names: Iterable[str]) -> tuple[Array, Array]:
     """The mean and covariance of some traits. `numbers` is one of the model file's PRIORS."""
     names = list(names)
+    for name in (name for name in names if np.shape(numbers.traits.get(name)) != (2,)):
+        raise ModelError(f"prior.py: the trait {name!r} needs a mean and a standard deviation.")
     mean, spread = np.reshape([numbers.traits[name] for name in names], (-1, 2)).T.astype(float)
     covariance = np.diag(spread**2)
     for pair, value in numbers.covariances.items():
+        if not set(pair) <= numbers.traits.keys():
+            raise ModelError(f"prior.py: the covariance of {pair} is not one of two traits.")
         if set(pair) <= set(names):
             at = [names.index(name) for name in pair]
             covariance[at, at[::-1]] = value
+    if np.linalg.eigvalsh(covariance).min(initial=0) < -ARITHMETIC:
+        raise ModelError(
+            "prior.py: the `covariances` are too large for the standard deviations. Each is a "
+            "correlation times two of those."
+        )
     return mean, covariance
 
 

@@ -8,7 +8,9 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from ..errors import InputError, expect, listing, suggestion
+from ..preferences.lottery import Array
 from ..preferences.shape import SHAPES
+from ..solvers.rounding import LOOSE
 from .model_files import SETS, Tables
 
 # Tables of one row, and tables of cuts with their columns.
@@ -127,19 +129,9 @@ def _refuse_loose_ends(tables: Tables) -> None:
                     f"Table {name!r}, column {column!r}: {listing(loose)} is not in the table "
                     f"{home!r}."
                 )
-    if "loss" in points and not np.allclose(points["loss"].tolist(), y * settings["unit"], atol=0):
-        raise InputError(
-            "In the table 'breakpoints', 'loss' only explains 'y', and must be 'y' times the "
-            "'unit'. Edit both, or drop 'loss'."
-        )
-    for column in ("first_cell", "last_cell") if "outcomes" in tables else ():
-        used = zip(tables["outcomes"]["side"], tables["outcomes"][column], strict=True)
-        if loose := set(used) - set(
-            zip(*(tables["cells"][key] for key in SETS["cells"][1]), strict=True)
-        ):
-            raise InputError(
-                f"Table 'outcomes', column {column!r}: {listing(loose)} is not in 'cells'."
-            )
+    _refuse_other_label(points, "breakpoints", "loss", y * settings["unit"], "'y' times the 'unit'")
+    if "outcomes" in tables:
+        _refuse_loose_outcomes(tables, y * settings["unit"])
     if y[settings["zero"] - 1] != 0:
         raise InputError("In the table 'settings', 'zero' must be the breakpoint whose 'y' is 0.")
     if "segments" in tables and sorted(tables["segments"]["j"]) != numbers[:-1]:
@@ -148,4 +140,33 @@ def _refuse_loose_ends(tables: Tables) -> None:
         hint = suggestion(str(settings["shape"]), SHAPES)
         raise InputError(
             f"Table 'settings', column 'shape': there is no {settings['shape']!r}. {hint}"
+        )
+
+
+def _refuse_loose_outcomes(tables: Tables, losses: Array) -> None:
+    """`losses` are those of the breakpoints."""
+    outcomes, widths = tables["outcomes"], tables["cells"].set_index(["side", "cell"])["width"]
+    for side, total in widths.astype(float).groupby(level="side").sum().items():
+        if abs(total - 1) > LOOSE:
+            raise InputError(f"Table 'cells': the widths of {side} add up to {total:g}, not to 1.")
+    if tables["sides"]["radius"].min() < 0:
+        raise InputError("Table 'sides', column 'radius': it can't be negative.")
+    for column in ("first_cell", "last_cell"):
+        if loose := set(zip(outcomes["side"], outcomes[column], strict=True)) - set(widths.index):
+            raise InputError(
+                f"Table 'outcomes', column {column!r}: {listing(loose)} is not in 'cells'."
+            )
+    spans = outcomes[["side", "first_cell", "last_cell"]].itertuples(index=False)
+    chances = [widths[side].sort_index().loc[first:last].sum() for side, first, last in spans]
+    _refuse_other_label(outcomes, "outcomes", "probability", chances, "the width of its cells")
+    at_points = losses[outcomes["point"].to_numpy(int) - 1]
+    _refuse_other_label(outcomes, "outcomes", "net_loss", at_points, "the loss at its 'point'")
+
+
+def _refuse_other_label(table: pd.DataFrame, name: str, label: str, meant: Any, what: str) -> None:
+    given = pd.to_numeric(table[label], errors="coerce") if label in table else meant
+    if not np.allclose(given, meant, atol=LOOSE * np.abs(meant).max(initial=0)):
+        raise InputError(
+            f"In the table {name!r}, {label!r} only explains a row, and must be {what}. Edit both, "
+            f"or drop {label!r}."
         )

@@ -68,6 +68,10 @@ def test_an_edited_radius_is_that_of_another_problem():
         ("sides", lambda t: t.assign(radius="wide"), "needs a number, not 'wide'"),
         ("sides", lambda t: t.assign(side="losses"), "two rows for {'side': 'losses'}"),
         ("settings", lambda t: t.assign(shape="concave"), "column 'shape': there is no 'concave'"),
+        ("sides", lambda t: t.assign(radius=-0.1), "can't be negative"),
+        ("cells", lambda t: t.drop(index=1), "widths of losses add up to"),
+        ("outcomes", lambda t: t.assign(probability=0.5), "'probability' only explains"),
+        ("outcomes", lambda t: t.assign(net_loss=t["net_loss"] - 1), "'net_loss' only explains"),
         ("settings", lambda t: t.assign(zero=2), "'zero' must be"),
         ("settings", lambda t: t.drop(columns="magnify"), "needs a column 'magnify'"),
         ("settings", lambda t: pd.concat([t, t]), "one row, not 2"),
@@ -91,3 +95,9 @@ def test_tangents_are_read_by_their_headers_and_checked_against_their_tables():
     for name in ("choices", "anchors"):
         with pytest.raises(pr.InputError, match=f"is not in the table '{name}'"):
             pr.build_model(tables | {name: tables[name][:-1]})
+
+
+def test_a_missing_row_is_blamed_on_the_tables():
+    tables = pr.model_data(example(prior="population", radius=0), 0.3)
+    with pytest.raises(pr.InputError, match=r"The tables lack a row.*whitening"):
+        pr.build_model(tables | {"whitening": tables["whitening"].iloc[1:]})

@@ -222,3 +222,17 @@ def test_a_problem_can_not_be_changed_in_place():
     problem = pr.Problem([0, 10], alternatives={"none": {}, "full": {"premium": 6}})
     with pytest.raises(TypeError, match="replace"):
         problem.alternatives["other"] = problem.alternatives["full"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("widened(-0.01, 0.37, added=0.8)", "0.7", "'loss aversion' needs a mean and"),
+        ('"precision": widened', '"accuracy": widened', "'precision' needs a mean and"),
+        ("0.38 * 0.23 * 0.21", "0.38", "`covariances` are too large"),
+        ('"gains.gamma"): 0.90', '"gain.gamma"): 0.90', "not one of two traits"),
+    ],
+)
+def test_a_slip_in_the_priors_numbers_is_named(tmp_path, old, new, words):
+    with pytest.raises(pr.ModelError, match=words):
+        pr.solve(asked(), models=swapped(tmp_path, "prior.py", (old, new)))
