@@ -42,6 +42,8 @@ class Dialogue:
         resumed = f" Going on from {count(earlier, 'earlier answer')}." if earlier else ""
         for text in (title_of(record.problem), *introduction_of(record.problem)):
             click.echo(f"{wrapped(text)}\n")
+        if record.problem.person:
+            click.echo(f"These questions are for {record.problem.person}.")
         click.echo(f"Say which option you would rather take.{resumed}")
         click.echo(f"Type {KEYS}.\nEach answer is saved at once to {record.path}.")
         try:

@@ -92,7 +92,8 @@ def sweep(path: Path, grid: dict[str, list[Any]], plot: Path | None, **how: Any)
     shown = table[[*grid, *figures, *decided]].drop(columns=left_out)
     shown = shown.fillna({"models": "none"})
     shown = shown.dropna(axis=1, how="all").round(dict.fromkeys(held, 4))
-    click.echo(shown.to_string(index=False, na_rep="-", float_format="{:.6g}".format))
+    given = {key: "{:.12g}".format for key in grid if key in shown and shown[key].dtype.kind == "f"}
+    click.echo(shown.to_string(index=False, na_rep="-", float_format=_figure, formatters=given))
     if left_out and not how["output"]:
         click.echo("Note: --output FILE keeps the holdings at each point.", err=True)
     table = table.assign(note=[_own_notes(text, notes) for text in table["note"]])
@@ -109,6 +110,10 @@ def sweep(path: Path, grid: dict[str, list[Any]], plot: Path | None, **how: Any)
         from ..studies.plots import save_figure
         from ..studies.sweep_plot import plot_sweep
 
-        save_figure(plot, lambda figure: plot_sweep(table, ax=figure.subplots()), (7, 4.5))
+        save_figure(plot, lambda figure: plot_sweep(table, ax=figure.subplots()), (8, 4.5))
     if table["error"].notna().all():
         sys.exit(2)
+
+
+def _figure(value: float) -> str:
+    return f"{value:.6g}" if abs(value) < 1e5 else f"{value:.0f}"

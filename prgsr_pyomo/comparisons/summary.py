@@ -1,6 +1,7 @@
 """A comparison in words that a broker can read aloud."""
 
 import math
+import re
 from collections.abc import Callable
 
 from ..errors import listing
@@ -31,6 +32,11 @@ def shown_cost(problem: Problem, value: float) -> str:
     terms = [x for o in offers for y in o.tower for x in (y.deductible, y.aggregate_deductible)]
     terms += [offer.price for offer in offers]
     return stated(value, problem.currency) if value in terms else shown_cautiously(problem, value)
+
+
+def cost_as_shown(problem: Problem, value: float) -> float:
+    """So that a stated difference is that of the figures beside it."""
+    return float(re.sub(r"[^-\d.]", "", shown_cost(problem, value).replace(problem.currency, "")))
 
 
 def once_in(chance: float) -> str:

@@ -201,6 +201,8 @@ class Interview:
         turn = vars(self).get("turn")
         again = "" if turn and turn.is_final else " Run the same command to go on."
         lines = [f"Saved: {count(len(problem.answers), 'answer')} in all.{again}"]
+        if self.record.is_member:
+            lines.append(f"This is one member's view, that of {problem.person}, not the group's.")
         # Those that the last turn found; the person may be waiting to leave.
         found = vars(vars(self).get("verdict", self)).get("doubts", ())
         lines += [f"Warning: {text}" for text in found]

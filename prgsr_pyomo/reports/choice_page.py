@@ -2,10 +2,20 @@
 
 import math
 import re
+from functools import partial
+
+import numpy as np
 
 from ..comparisons.comparison import Comparison
 from ..comparisons.regrets import SHORTLIST
-from ..comparisons.summary import SHOWN_COSTS, Words, once_in, shown_cautiously, shown_cost
+from ..comparisons.summary import (
+    SHOWN_COSTS,
+    Words,
+    cost_as_shown,
+    once_in,
+    shown_cautiously,
+    shown_cost,
+)
 from ..driver.find import find, goal_of
 from ..elicitation.wording import title_of
 from ..errors import InputError
@@ -22,6 +32,8 @@ from .resampling import Resampling
 MOST_OFFERS = 5
 # Where two offers are alike in a bad year, the first rarer one that tells them apart is named.
 BAD_YEARS = (BAD_YEAR, 1000, 10_000, 100_000)
+# So is a still rarer one in which they change places, or lie this many times as far apart.
+WIDER = 5
 
 
 def of_choice(found: Comparison, doubt: Resampling | None) -> FirstPage:
@@ -86,7 +98,8 @@ def _how_sure(found: Comparison) -> str:
     if len(verdict.names) == 1:
         return "" if choice in found.set_aside else "No other offer is within what can be borne."
     if found.settled:
-        return f"Going by {whose(problem)} attitude to risk, no other offer is better."
+        among = " that can be borne" if found.set_aside else ""
+        return f"Going by {whose(problem)} attitude to risk, no other offer{among} is better."
     if verdict.doubts:
         return "The choice is not certain: see the caveats below."
     text = (
@@ -104,7 +117,8 @@ def _why(found: Comparison, shown: list[str]) -> str:
     if len(found.verdict.shortlist) < 2:
         return ""
     other, costs = found.verdict.shortlist[1], problem.offers.costs[SHOWN_COSTS]
-    dearer, taken = costs.loc[choice] - costs, problem.offers.borne(choice)
+    costs, taken = costs.map(partial(cost_as_shown, problem)), problem.offers.borne(choice)
+    dearer = costs.loc[choice] - costs
 
     def compared(gap: float) -> str:
         if abs(gap) <= found.tolerance:
@@ -113,16 +127,23 @@ def _why(found: Comparison, shown: list[str]) -> str:
 
     def in_bad_years(name: str) -> dict[int, float]:
         rival = problem.offers.borne(name)
-        return {n: taken.quantile(1 / n) - rival.quantile(1 / n) for n in BAD_YEARS}
+        ours, theirs = (
+            np.array([cost_as_shown(problem, loss.quantile(1 / n)) for n in BAD_YEARS])
+            for loss in (taken, rival)
+        )
+        return dict(zip(BAD_YEARS, ours - theirs, strict=True))
 
     gaps = in_bad_years(other)
     years = next((years for years, gap in gaps.items() if abs(gap) > found.tolerance), BAD_YEAR)
+    is_charged = any(map(problem.offers.most_reinstated, (choice, other)))
     text = (
         f"Against the next best, “{other}”, it costs {compared(dearer['mean_cost'][other])} on "
-        f"average. In a year as bad as 1 in {years:,}, it leaves {compared(gaps[years])} to bear. "
+        f"average. In a year as bad as 1 in {years:,}, it leaves {compared(gaps[years])} to bear"
+        f"{', counting reinstatement premiums' if is_charged else ''}. "
     )
-    if gaps[years] > 0 and (rarer := [n for n in BAD_YEARS if gaps[n] < -found.tolerance]):
-        text += f"In one as bad as 1 in {rarer[0]:,}, it leaves {compared(gaps[rarer[0]])}. "
+    rarer = [n for n, gap in gaps.items() if n > years and abs(gap) > found.tolerance]
+    for n in [n for n in rarer if not 0 < gaps[n] / gaps[years] < WIDER][:1]:
+        text += f"In one as bad as 1 in {n:,}, it leaves {compared(gaps[n])}. "
     reasons = (
         f"“{name}” looks better in the table, but in a year as bad as 1 in {n:,} it leaves "
         f"{compared(-gap)}. "
@@ -143,7 +164,11 @@ def _what_was_shown(found: Comparison, other: str) -> str:
         if name in found.verdict.covers:
             price = stated(problem.alternatives[name].price, problem.currency)
             worth = words.span("break_even", name)
-            return f"{start} {which} cover is worth {worth}, against its premium of {price}."
+            text = f"{start} {which} cover is worth {worth}, against its premium of {price}."
+            is_dear = found.verdict.break_even(name)[1] < problem.alternatives[name].price
+            if name == found.choice and is_dear and found.set_aside:
+                text += " It is advised because those set aside can't be borne."
+            return text
     return f"{start} it is as bad as a sure loss of {words.span('equivalents', found.choice)}."
 
 
@@ -202,6 +227,8 @@ def _limits(found: Comparison) -> list[str]:
             f"Offers that would leave more than {stated(capacity.amount, problem.currency)} to "
             f"bear once in {money(capacity.once_in)} years, premium included, were set aside."
         )
+    if any(map(problem.offers.most_reinstated, problem.alternatives)):
+        texts.append("Reinstatement premiums count in the costs, but not in what is kept.")
     if problem.reference:
         texts.append(f"Gains and losses are counted from having “{problem.reference}”.")
     return texts

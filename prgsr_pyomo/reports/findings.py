@@ -101,22 +101,14 @@ def _card(problem: Problem) -> list[str | Rows]:
     ]
     parts: list[str | Rows] = [[("Offer", "Terms", "Premium"), *rows]]
     cells = [
-        (
-            offer.deductible or 0.0,
-            float("inf") if offer.limit is None else offer.limit,
-            stated(offer.price, currency),
-        )
+        (offer.start, offer.width, stated(offer.price, currency))
         for offer in offers.values()
-        if offer.is_cover and offer.given().keys() <= {"deductible", "limit", "premium", "per"}
+        if offer.tower and not offer.layers
     ]
     table = pd.DataFrame(cells, columns=["deductible", "limit", "premium"])
-    sizes = table[["deductible", "limit"]].nunique()
-    if (
-        sizes.min() > 1
-        and len(table) > sizes.max()
-        and not table.duplicated(["deductible", "limit"]).any()
-    ):
-        grid = table.pivot(index="deductible", columns="limit", values="premium").fillna("")
+    prices = table.groupby(["deductible", "limit"])["premium"].agg(" or ".join)
+    grid = prices.unstack(fill_value="")
+    if min(grid.shape) > 1 and len(prices) > max(grid.shape):
         limits = ("No limit" if x == float("inf") else f"Limit {stated(x, currency)}" for x in grid)
         lines = ((stated(x, currency), *cells) for x, cells in grid.iterrows())
         parts += ["The premiums, by deductible and limit:", [("Deductible", *limits), *lines]]

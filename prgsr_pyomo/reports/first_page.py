@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from unicodedata import east_asian_width
 
 from ..decisions.decision import DUST, Decision
 from ..elicitation.wording import title_of
@@ -17,7 +18,9 @@ from .audit import without_folders
 from .chart import Chart
 from .resampling import Resampling
 
-MOST_BARS, MOST_CAUTIONS = 12, 3
+MOST_BARS, MOST_CAUTIONS = 12, 4
+# A sheet of A4 holds so many lines beside the chart, of so many letters in a wide font.
+LINES, LETTERS = 38, 90
 
 
 @dataclass(frozen=True)
@@ -56,11 +59,26 @@ class FirstPage:
     offers: Sequence[Offer] = ()
     chart: Chart | None = None
 
+    @property
+    def zoom(self) -> float:
+        """What fits it on one sheet. Smaller type takes both fewer lines and lower ones."""
+        texts = [self.title, *self.meaning, *self.cautions, " ".join(self.limits)]
+        lines = sum(map(_lines, texts)) + 1.5 * _lines(self.headline, 0.6) + 3 * bool(self.cautions)
+        lines += sum(_lines(x.name, 0.45) + _lines(x.terms, 0.55) for x in self.offers)
+        lines += 2.5 * len(self.bars) - 14 * (not self.chart)
+        return round(min(math.sqrt(LINES / max(lines, 1)), 1.0), 2)
+
     def place(self, bar: Bar) -> tuple[float, float]:
         """Where a bar starts, and its width, in hundredths of the picture's."""
         amounts = [0.0, *(other.amount for other in self.bars)]
         scale = 100 / (max(amounts) - min(amounts) or 1.0)
         return (min(bar.amount, 0) - min(amounts)) * scale, max(abs(bar.amount) * scale, 0.4)
+
+
+def _lines(text: str, width: float = 1.0) -> int:
+    """In this share of the page's width. An East Asian letter is as wide as two others."""
+    letters = len(text) + sum(east_asian_width(letter) in "WF" for letter in text)
+    return math.ceil(letters / (LETTERS * width))
 
 
 def of_figure(result: Result, best: Result | None, doubt: Resampling | None) -> FirstPage:
@@ -132,8 +150,12 @@ def of_holdings(problem: Problem, decision: Decision, doubt: Resampling | None) 
 def cautions_of(
     problem: Problem, warnings: Sequence[str], doubt: Resampling | None, whole: Sequence[str] = ()
 ) -> list[str]:
-    """Each warning by its first sentence, which names the cause. Those in `whole` come first."""
+    """Each warning by its first sentence, which names the cause.
+
+    Those in `whole` come first, and those on how the input was read last.
+    """
     others = [text for text in warnings if not any(caveat in text for caveat in whole)]
+    others.sort(key=problem.remarks.warnings.__contains__)
     texts = [
         *whole,
         *(re.split(r"(?<=[a-z)'\"]\.) (?=[A-Z])", text)[0] for text in others[:MOST_CAUTIONS]),

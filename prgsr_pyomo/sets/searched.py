@@ -31,6 +31,7 @@ SOURCES = {
         "more than in proportion. That prior is a judgement, and was not fitted to data.",
     ),
 }
+OWNERS = {"population": "most people's", "firm": "a firm's"}
 
 
 class LearntSet(PreferenceSet):
@@ -111,8 +112,9 @@ class CredibleSet(NoisySet):
         if not (self.problem.answers and (other := form.remembered(better_prior))):
             return []
         return [
-            f'The answers fit prior = "{other}" far better than "{self.problem.prior}", so this '
-            "result may be wrong. Unless you know better, use that prior."
+            f"The answers fit {OWNERS.get(other, 'another')} attitude to risk far better than the "
+            "one assumed, so this result may be wrong. Unless you know better, set "
+            f'prior = "{other}".'
         ]
 
     def misfits(self, form: Formulation) -> list[str]:

@@ -9,20 +9,25 @@ from matplotlib.figure import Figure
 from ..comparisons.comparison import Comparison
 from ..comparisons.summary import Words
 from ..errors import expect
-from .plots import BLUE, GREY, RED, SKY, _axes, _literal, fonts_for, in_money
-
-NAME_WIDTH = 32
+from .plots import (
+    BLUE,
+    GREY,
+    NAME_WIDTH,
+    RED,
+    SKY,
+    _axes,
+    _literal,
+    fonts_for,
+    in_money,
+    wrapped_name,
+)
 
 
 def figure_size(comparison: Comparison) -> tuple[float, float]:
     names = comparison.verdict.shortlist
-    lines = max(_wrapped(name).count("\n") + 1 for name in names)
+    lines = max(wrapped_name(name).count("\n") + 1 for name in names)
     width = (9.5 if comparison.verdict.covers else 6) + min(max(map(len, names)), NAME_WIDTH) / 14
     return width, 2.0 + max(0.5, 0.2 * lines) * len(names)
-
-
-def _wrapped(name: str) -> str:
-    return textwrap.fill(name, NAME_WIDTH)
 
 
 def plot_comparison(comparison: Comparison, figure: Figure | None = None) -> Figure:
@@ -59,7 +64,7 @@ def plot_comparison(comparison: Comparison, figure: Figure | None = None) -> Fig
     for ax, draw in zip(axes, (_regrets, _premiums), strict=False):
         draw(_axes(ax), comparison, words, names)
         in_money(ax.xaxis, comparison.problem.currency)
-    axes[0].set_yticks(range(len(names)), map(_literal, map(_wrapped, names)), fontfamily=fonts)
+    axes[0].set_yticks(range(len(names)), map(wrapped_name, names), fontfamily=fonts)
     axes[0].set_ylim(len(names) - 0.4, -0.7)
     figure.suptitle(
         _literal(textwrap.fill(words.headline(), 2 * NAME_WIDTH)),

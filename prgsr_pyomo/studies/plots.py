@@ -1,6 +1,7 @@
 """Plots. Each takes an optional Axes and returns it."""
 
 import io
+import textwrap
 from collections.abc import Callable, Mapping
 from itertools import cycle
 from pathlib import Path
@@ -34,6 +35,7 @@ GREY = "#666666"
 LONG_TAIL = 25
 RAREST = 1e-7
 MARKERS = "osD^vPX"
+NAME_WIDTH = 32
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -54,6 +56,10 @@ def _axes_for(result: Result, ax: Axes | None) -> Axes:
 def _literal(text: object) -> str:
     """A user's label, with no dollar sign read as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def wrapped_name(name: str) -> str:
+    return _literal(textwrap.fill(name, NAME_WIDTH))
 
 
 def fonts_for(text: str) -> list[str]:

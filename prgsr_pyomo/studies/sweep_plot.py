@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 
 from ..errors import InputError, expect, listing
 from .grid import EQUIVALENT, REGRET, RESULTS, figure_of, is_result
-from .plots import COLOURS, MARKERS, _axes, _literal
+from .plots import COLOURS, MARKERS, NAME_WIDTH, _axes, _literal, fonts_for, wrapped_name
 
+MOST_OFFERS = 6
 # The column to plot, its label, and the rows.
 Line = tuple[str, str, pd.DataFrame]
 
@@ -21,7 +22,8 @@ def plot_sweep(
     Seeds are pooled into their median and range. A lone line comes with its best case.
 
     A sweep of a comparison gets a line for each alternative's regret, of which the lowest is the
-    choice. If other settings vary too, it gets a map of the choice.
+    choice. Of many, the best six are drawn. If other settings vary too, it gets a map of the
+    choice.
 
     Parameters
     ----------
@@ -76,9 +78,18 @@ def plot_sweep(
     name = "Cash" if lines and lines[-1][0] == "best_case" != y else name
     is_amount = y in (EQUIVALENT, "choice", "regret", *RESULTS[:4])
     ax.set_ylabel(f"{name}, in the units of the loss" if is_amount else name)
-    if lines:
+    if y == "choice" and len(lines) < len(_alternatives(table)):
+        _legend_beside(ax, f"The best {len(lines)} of {len(_alternatives(table))}")
+    elif y == "choice" and max(map(len, _alternatives(table))) > NAME_WIDTH:
+        _legend_beside(ax, None)
+    elif lines:
         ax.legend(frameon=not numeric)  # unframed, its markers would pass for points
     return ax
+
+
+def _legend_beside(ax: Axes, title: str | None) -> None:
+    font = {"family": fonts_for("".join(ax.get_legend_handles_labels()[1])), "size": "small"}
+    ax.legend(title=title, loc="upper left", bbox_to_anchor=(1, 1), prop=font)
 
 
 def _groups(table: pd.DataFrame, keys: list[str]) -> list[tuple[str, pd.DataFrame]]:
@@ -92,7 +103,10 @@ def _groups(table: pd.DataFrame, keys: list[str]) -> list[tuple[str, pd.DataFram
 
 def _lines(table: pd.DataFrame, y: str, others: list[str]) -> list[Line]:
     if y == "choice":
-        return [(REGRET + name, _literal(name), table) for name in _alternatives(table)]
+        names = _alternatives(table)
+        best = sorted(names, key=lambda name: (table[REGRET + name] - table["regret"]).min())
+        shown = {*best[:MOST_OFFERS], *table["choice"]}
+        return [(REGRET + name, wrapped_name(name), table) for name in names if name in shown]
     if others:
         return [(y, name, rows) for name, rows in _groups(table, others)]
     lines = [(y, y.replace("_", " ").capitalize(), table)]
@@ -133,8 +147,8 @@ def _draw_choices(ax: Axes, table: pd.DataFrame, others: list[str]) -> None:
         if len(rows):
             faces = [style["color"] if settled else "white" for settled in rows["settled"]]
             ax.scatter(rows["_place"], rows["_row"], 70, facecolors=faces, **style)
-            ax.scatter([], [], 70, label=_literal(name), **style)
+            ax.scatter([], [], 70, label=wrapped_name(name), **style)
     ax.set_yticks(range(len(groups)), [name for name, _ in groups])
     ax.set_ylim(len(groups) - 0.5, -0.5)
     if table["choice"].notna().any():
-        ax.legend(title="Choice; open if not settled", loc="upper left", bbox_to_anchor=(1, 1))
+        _legend_beside(ax, "Choice; open if not settled")

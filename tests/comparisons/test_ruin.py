@@ -105,7 +105,7 @@ def test_answers_about_a_smaller_risk_settle_nothing():
 def test_answers_that_fit_the_other_prior_name_it():
     answers = pr.Respondent(STUDENT).choose(lotteries(np.random.default_rng(0), 60, size=4e6))
     found = pr.compare(pr.Problem(FIRES, prior="firm", choices=answers, alternatives=LIMITS))
-    assert any('prior = "population" far better' in text for text in found.warnings)
+    assert any("far better" in text and 'prior = "population"' in text for text in found.warnings)
     assert any("far better" in text for text in pr.check(found.problem).findings)
     assert not found.settled
 

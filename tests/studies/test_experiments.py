@@ -176,3 +176,21 @@ def test_a_sweep_resumes_whatever_was_solved_in_between(tmp_path):
     assert problem.loss.trimmed.deviation
     for again in (problem, offers()):
         assert pr.sweep(again, {"solver": ["highs"]}, **how)["seconds"].equals(first["seconds"])
+
+
+def test_a_sweep_of_many_offers_plots_the_best_and_prints_its_premiums_whole(tmp_path):
+    many = {f"{n} {'a long name ' * 7}": {"premium": 26 + n} for n in range(30)} | {"none": {}}
+    table = pr.sweep(offers(alternatives=many), {"scale": [1, 2]}, compare=True)
+    figure = plt.figure(figsize=(8, 4.5), layout="constrained")
+    legend = pr.plot_sweep(table, ax=figure.subplots()).get_legend()
+    figure.canvas.draw()
+    assert legend.get_title().get_text() == "The best 6 of 31"
+    assert all(figure.bbox.contains(*corner) for corner in legend.get_window_extent().corners())
+    plt.close(figure)
+    (tmp_path / "loss.csv").write_text("loss\n0\n100\n")
+    (path := tmp_path / "problem.toml").write_text(
+        '[prospect]\nfile = "loss.csv"\n[value]\nfamily = "power"\n'
+        "[alternatives.none]\n[alternatives.full]\npremium = 1\n"
+    )
+    shown = in_process("sweep", path, "--compare", "--vary", f"{PREMIUM}=1,1234567.89").stdout
+    assert ("1234567.89" in shown, "e+0" in shown) == (True, False)

@@ -319,8 +319,28 @@ def test_thirty_offers_with_long_names_fit_a_phone_and_one_sheet(tab, tmp_path, 
     tab.emulate_media(media="print")
     tab.set_viewport_size({"width": 672, "height": 1009})  # A4 within its margins
     assert tab.evaluate(CUT_OFF) == []
+    assert sheets_of_the_first_page(tab) == 1
+
+
+def sheets_of_the_first_page(tab):
     tab.evaluate("document.querySelectorAll('.part').forEach(part => part.remove())")
-    assert len(re.findall(rb"/Type /Page\b", tab.pdf(prefer_css_page_size=True))) == 1
+    return len(re.findall(rb"/Type /Page\b", tab.pdf(prefer_css_page_size=True)))
+
+
+@pytest.mark.slow
+def test_five_wordy_offers_and_their_warnings_fit_one_sheet(tab, tmp_path):
+    terms = {"aggregate_deductible": 5000, "aggregate_limit": 6e6, "share": 0.975, "limit": 3e6}
+    offers = {
+        f"{n} {'Northern Mutual ' * 6}"[:90].strip(): terms | {"deductible": 2500 * n}
+        for n in range(1, 6)
+    }
+    runs = {f"Site {n}": {"file": {"loss": [4e3, 9e3, 2e6 + n]}, "years": 6} for n in range(5)}
+    problem = pr.Problem(risks=runs, alternatives=offers, value=power(1, 1, 1), samples=2000)
+    pr.report(problem, report := tmp_path / "report.html")
+    tab.goto(report.as_uri())
+    assert tab.locator(".caution li").count() >= 5
+    tab.emulate_media(media="print")
+    assert sheets_of_the_first_page(tab) == 1
 
 
 NGINX = """
