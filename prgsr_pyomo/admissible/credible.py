@@ -80,10 +80,12 @@ class Credible:
         return self.about(at(best.x)) if np.abs(logs + best.x - before).max() > NEAR else None
 
     def retreat(self, person: Parametric) -> Iterator[Parametric]:
-        for share in RETREATS:
-            yield self.posterior.at(
-                (1 - share) * person.parameters + share * self.centre.parameters
-            )
+        """Towards the centre. Where an edit limits the weighting, that alone gives way first."""
+        way = self.centre.parameters - person.parameters
+        of_weighting = way * (np.arange(len(way)) >= person.count)
+        steps = [share * of_weighting for share in (*RETREATS, 1.0) if self.posterior.missed]
+        for step in (*steps, *(share * way for share in RETREATS[bool(steps) :])):
+            yield self.posterior.at(person.parameters + step)
 
     def at(self, form: Formulation, position: Array) -> tuple[Formulation, Admissible]:
         """The problem under one weighting. Raises if the models admit no v there."""
@@ -178,7 +180,6 @@ def _positions(form: Formulation, hard: Inequalities, first: Array) -> Iterator[
 def _centred(form: Formulation, found: Credible, position: Array) -> Credible:
     """The limit, from the models' best fit. If edits move that, the prior is made linear anew."""
     posterior, logs = found.posterior, found.centre.parameters[: found.centre.count]
-    is_moved = False
     for _ in range(MOST_LINEARISATIONS):
         found = found.about(posterior.at(np.append(logs, position)))
         fit = found.at(form, position)[1].fit
@@ -189,9 +190,8 @@ def _centred(form: Formulation, found: Credible, position: Array) -> Credible:
         logs = np.log(np.maximum(np.abs(v(posterior.prior.anchors)), np.exp(logs) / 10))
         if np.abs(logs - before).max() < NEAR:
             break
-        is_moved = True
     displaced = least > posterior.least + DISPLACED
-    if not (is_moved or len(posterior.hard) or form.shortcuts.doubt(Shortcut.FIT)):
+    if not (len(posterior.hard) or posterior.missed or form.shortcuts.doubt(Shortcut.FIT)):
         v = posterior.function(found.centre)  # the same fit, without bends between the anchors
     numbers = posterior.prior.numbers
     scale = 1 if numbers.relative else posterior.prior.unit**numbers.stakes_exponent

@@ -38,7 +38,8 @@ LEAST_EXPONENT = 0.02
 MOST_ITERATIONS, MOST_ROUNDS = 60, 12
 # The rounds converge quadratically, so one that gains this share of the first is the last.
 SETTLED = 0.02
-# In standard deviations. It keeps a first step from leaving the region where the cost is smooth.
+# In standard deviations. It keeps a first step from leaving the region where the cost is smooth,
+# and a search from running away where an edit leaves it no room.
 MOST_STEP = 8
 # Without a prior: the mean and spread of the log precision, and an exact answer's multiple of it.
 ANY_PRECISION, SHARPNESS = (0.5, 1.5), 30
@@ -228,10 +229,17 @@ class Posterior:
         figure: Smooth | None = None,
         limit: float = 0.0,
         near: Parametric | None = None,
+        *,
+        is_held: bool = False,
     ) -> Parametric:
-        """The least cost, or else the largest figure within a limit on the cost."""
-        root = np.linalg.cholesky(self.information(start))
-        steps = solve_triangular(root, np.eye(len(root)), lower=True).T
+        """The least cost, or else the largest figure within a limit on the cost.
+
+        An edit that pins the weighting stalls SLSQP. That `is_held` at the start's, then.
+        """
+        free = slice(start.count if is_held else None)
+        root = np.linalg.cholesky(self.information(start)[free, free])
+        steps = np.zeros((len(start.parameters), len(root)))
+        steps[free] = solve_triangular(root, np.eye(len(root)), lower=True).T
         first, factor = np.zeros(len(root)), 0.0
         if figure:
             # So scaled, the Lagrangian's Hessian is near the identity, as SLSQP first supposes.
@@ -239,7 +247,9 @@ class Posterior:
             if not uphill.any():
                 return near or start
             factor = np.sqrt(2 * (limit - self.least)) / np.linalg.norm(uphill)
-            first = root.T @ (near.parameters - start.parameters) if near else factor * uphill / 2
+            first = factor * uphill / 2
+            if near:
+                first = root.T @ (near.parameters - start.parameters)[free]
 
         @lru_cache(2)
         def evaluate(x: tuple[float, ...]) -> tuple[float, Array, Array, Array]:
@@ -247,7 +257,8 @@ class Posterior:
             check_time()
             parameters = start.parameters + steps @ x
             person = self.at(parameters)
-            (cost, slope), (rows, slopes) = self.cost(person), self._shape_and_ranges(parameters)
+            cost, slope = self.cost(person)
+            rows, slopes = self._shape_and_ranges(parameters, is_held)
             if not figure:
                 return cost, slope @ steps, rows, slopes @ steps
             value, gradient = figure(person)
@@ -263,14 +274,17 @@ class Posterior:
                 first,
                 jac=part(1),
                 method="SLSQP",
-                bounds=Bounds(-MOST_STEP, MOST_STEP) if figure else None,
+                bounds=Bounds(-MOST_STEP, MOST_STEP) if figure or self.missed else None,
                 constraints={"type": "ineq", "fun": part(2), "jac": part(3)},
                 options={
                     "maxiter": self.figure_iterations if figure else MOST_ITERATIONS,
                     "ftol": self.accuracy,
                 },
-            ).x
-        return self.at(start.parameters + steps @ found) if np.isfinite(found).all() else start
+            )
+        has_stalled = self.missed and not (found.success or is_held)
+        if figure and has_stalled and figure(start)[1][: start.count].any():
+            return self._search(start, figure, limit, near, is_held=True)
+        return self.at(start.parameters + steps @ found.x) if np.isfinite(found.x).all() else start
 
     @cached_property
     def _exponents(self) -> tuple[Array, Array]:
@@ -282,7 +296,7 @@ class Posterior:
         outer, unit = inner + np.sign(anchors[inner]).astype(int), np.eye(len(self.prior.mean))
         return unit[outer] - unit[inner], anchors[outer] / anchors[inner]
 
-    def _shape_and_ranges(self, parameters: Array) -> tuple[Array, Array]:
+    def _shape_and_ranges(self, parameters: Array, is_held: bool) -> tuple[Array, Array]:
         """Conditions that must be at least 0, and their derivatives.
 
         A segment's slope, in units of v / y at its inner end, is (e^rise - 1) / (ratio - 1). That
@@ -302,7 +316,7 @@ class Posterior:
         rising = rises @ parameters - LEAST_EXPONENT * np.log(ratios)
         rows = np.concatenate((bends[sign != 0], rising, position, 1 - position))
         slopes = np.vstack((by_bends[sign != 0], rises, unit, -unit))
-        if self.missed:
+        if self.missed and not is_held:
             person = self.at(parameters)
             missed = self.missed(person.position)
             moved = np.transpose([(self.missed(at) - missed) / size for size, at in person.steps])

@@ -107,6 +107,11 @@ def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solved:
         (misjudged and unseen) or not form.shortcuts.allow(Shortcut.FIT_REGION)
     ):
         solved = _searched_directly(goal, local, method, solved)
+    if credible.posterior.missed and np.array_equal(person.position, mode.position):
+        solved.found.warnings.append(
+            "The edited weighting leaves its search no room, so it was held where it fits best. "
+            "Other parameters may give a wider range. Give a weighting that is known as a setting."
+        )
     return replace(solved, resolution=max(solved.resolution, resolution))
 
 

@@ -236,3 +236,13 @@ def test_a_problem_can_not_be_changed_in_place():
 def test_a_slip_in_the_priors_numbers_is_named(tmp_path, old, new, words):
     with pytest.raises(pr.ModelError, match=words):
         pr.solve(asked(), models=swapped(tmp_path, "prior.py", (old, new)))
+
+
+@pytest.mark.slow
+def test_an_edit_that_pins_the_weighting_agrees_with_the_setting(tmp_path):
+    row = "    w.same = pyo.Constraint(w.CELLS, rule=lambda w, c: w.psi[c] == 1)\n"
+    models = edited_models(tmp_path, "weighting.py", row, END_OF_WEIGHTING)
+    loss = pd.DataFrame({"loss": [0, 50, 100, 1500], "probability": [0.7, 0.2, 0.0999, 1e-4]})
+    problem, plain = asked(prior="firm").replace(prospect=loss), {"family": "identity"}
+    wanted = pr.solve(problem.replace(losses=plain, gains=plain)).risk
+    assert pr.solve(problem, models=models).risk == pytest.approx(wanted, rel=0.005)
