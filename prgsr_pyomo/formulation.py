@@ -43,8 +43,8 @@ IDLE = {
 MOST_SIZES = 30
 # A comparison needs v up to a few times as far out as one loss does.
 MOST_WIDENING = 8
-# Takes a lottery whole, or without its rarest outcomes.
-Pick = Callable[[Lottery], Lottery]
+# Amounts at which v is needed: all of them, or with True those that make the core of the domain.
+Needed = Callable[[bool], Sequence[float]]
 Found = TypeVar("Found")
 _REMEMBERED: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
 
@@ -64,7 +64,7 @@ class Formulation:
         method: str = "exact",
         *,
         measure: Measure | None = None,
-        also_needed: Callable[[Pick], Sequence[float]] = lambda _: (),
+        also_needed: Needed = lambda _: (),
         round_domain_up: bool = False,
     ) -> None:
         self.problem, self.models, self.solver = problem, models, solver
@@ -187,13 +187,13 @@ class Formulation:
         # With an acceptance level the search covers just the cash that the domain allows.
         bounded = problem.acceptance_level and not problem.value.known
 
-        def needed(pick: Pick) -> Array:
-            measured = [] if bounded else self.measure.of(pick(self.lottery)).amounts(rounded)
-            return np.concatenate(
-                (rows.amount, stakes, measured, self._also_needed(pick), fixed, [0.0])
-            )
+        def needed(is_core: bool) -> Array:
+            lottery = self.lottery.trimmed if is_core else self.lottery
+            measured = [] if bounded else self.measure.of(lottery).amounts(rounded)
+            others = self._also_needed(is_core)
+            return np.concatenate((rows.amount, stakes, measured, others, fixed, [0.0]))
 
-        points = needed(lambda lottery: lottery)
+        points = needed(False)
         alpha, beta = problem.value.domain or _two_sided(points)
         slack = SAME_AMOUNT * (beta - alpha)
         for at in np.flatnonzero((points < alpha - slack) | (points > beta + slack))[:1]:
@@ -213,7 +213,7 @@ class Formulation:
             # Neither an outcome too rare to ask about nor a hopeless offer may move the prior.
             usual = np.append(rows.amount, self.measure.of(self.lottery.trimmed).amounts())
             most = MOST_WIDENING * np.abs(usual).max() or np.inf
-            core = _two_sided(np.clip(needed(lambda lottery: lottery.trimmed), -most, most))
+            core = _two_sided(np.clip(needed(True), -most, most))
         shape = replace(SHAPES[problem.shape], slope_ratio=problem.slope_ratio)
         return Axis(alpha, beta, problem.value.ends, problem.shape, shape, stakes + fixed, core)
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..driver.assembly import attained
 from ..driver.find import each_member, formulate
 from ..errors import InputError, expect, listing, remarks_kept
-from ..formulation import Formulation, Pick
+from ..formulation import Formulation
 from ..modelling.sources import ModelSource
 from ..preferences.expectation import WeightedLottery
 from ..preferences.measure import CashEquivalent
@@ -193,10 +193,6 @@ def _likeliest(verdict: Verdict) -> str | None:
     return next(name for name in ranked if name == choice or not verdict.beaten_by(name))
 
 
-def _needed(lotteries: Lotteries, pick: Pick) -> list[float]:
-    return amounts_needed(map(pick, lotteries.values()), tight=True)
-
-
 def _choices_elsewhere(verdict: Verdict) -> tuple[dict[str | None, str], list[str]]:
     """The choice from each other reference point where it differs, and notes on any not tried."""
     form, choice, notes = verdict.people[0].form, verdict.choice, []
@@ -205,8 +201,8 @@ def _choices_elsewhere(verdict: Verdict) -> tuple[dict[str | None, str], list[st
     for reference, _ in other_references(problem):
         counted = problem.offers.counted_from(reference)
         lotteries = {name: counted[name].summarised(MOST_OUTCOMES) for name in verdict.names}
-        other, needed = form, partial(_needed, lotteries)
-        if is_asked and not form.axis.holds(np.array(needed(lambda lottery: lottery))).all():
+        other, needed = form, partial(amounts_needed, list(lotteries.values()), tight=True)
+        if is_asked and not form.axis.holds(np.array(needed(False))).all():
             other = form.on_domain(measure=CashEquivalent(lotteries[choice]), also_needed=needed)
         try:
             best = _rough_choice([other], lotteries, choice)

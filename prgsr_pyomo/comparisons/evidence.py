@@ -1,7 +1,7 @@
 """What a short history, or a small sample, can't show about the alternatives."""
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import permutations
 
 import numpy as np
 
@@ -41,13 +41,17 @@ def of_capacity(problem: Problem, choice: str) -> Iterator[str]:
             )
 
 
-def of_history(problem: Problem, names: Sequence[str], tolerance: float) -> Iterator[str]:
-    """The first two covers that a history can't tell apart, though one more year might."""
-    for a, b in combinations(_on_the_loss(problem, names), 2):
+def of_history(
+    problem: Problem, choice: str, names: Sequence[str], tolerance: float
+) -> Iterator[str]:
+    """The first cover that looks needlessly dear beside another, but that one year could repay."""
+    histories = [reach for reach in problem.reading.reach if reach.years]
+    costs = {name: problem.offers.losses[name].lottery.mean for name in names if histories}
+    for a, b in permutations(_on_the_loss(problem, list(costs)), 2):
         one, other = problem.alternatives[a], problem.alternatives[b]
-        for reach in problem.reading.reach:
-            gap = _unseen_gap(problem, one, other, reach)
-            if not reach.years or gap / (reach.years + 1) <= abs(one.price - other.price):
+        dearer_by = costs[b] - min(costs[a], costs[choice])
+        for reach in histories if b != choice and costs[b] > costs[a] - tolerance else ():
+            if _unseen_gap(problem, one, other, reach) / (reach.years + 1) <= max(dearer_by, 0):
                 continue
             where = "most" if _apart(problem, a, b, tolerance).any() else "only"
             if where == "only" or _are_untried(problem, one, other, reach):
@@ -65,14 +69,14 @@ def _gap(one: Alternative, other: Alternative, claim: float, risk: str | None, n
 
 
 def _unseen_gap(problem: Problem, one: Alternative, other: Alternative, reach: Reach) -> float:
-    """How much further their payouts could part, in a year past every limit."""
+    """How much the other's payout could gain on the one's, in a year past every limit."""
     layers, (largest, _, risk, cap) = (*one.tower, *other.tower), reach
     ends = (x + (y.aggregate_deductible or 0) for y in layers for x in (y.start, y.top))
     far = min(UNSEEN * largest + max((end for end in ends if end < np.inf), default=0), cap)
     gaps = [_gap(one, other, far, risk)]
     if problem.period:  # simulated years have many claims already
         gaps.append(_gap(one, other, largest, risk, UNSEEN))
-    return max(abs(gap - _gap(one, other, largest, risk)) for gap in gaps)
+    return _gap(one, other, largest, risk) - min(gaps)
 
 
 def _are_untried(problem: Problem, one: Alternative, other: Alternative, reach: Reach) -> bool:

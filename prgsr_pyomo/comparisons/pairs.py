@@ -11,7 +11,7 @@ import numpy as np
 from ..driver.find import find, open_gains, refuse_tolerance
 from ..edits.shortcuts import Shortcut
 from ..errors import InputError
-from ..formulation import MOST_SIZES, Formulation, Pick
+from ..formulation import MOST_SIZES, Formulation
 from ..methods.goal import Goal, Incumbent, Solved
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Lottery
@@ -49,9 +49,16 @@ def _overall_range(lotteries: Iterable[Lottery]) -> tuple[float, float]:
     return float(ends.min()), float(ends.max())
 
 
-def amounts_needed(lotteries: Iterable[Lottery], *, tight: bool) -> list[float]:
+def in_the_running(lotteries: Iterable[Lottery]) -> list[Lottery]:
+    """Without those that reach past the one of least mean, and are as large at every chance."""
+    usual = {lottery: lottery.trimmed for lottery in lotteries}
+    base = min(usual.values(), key=lambda lottery: lottery.mean)
+    return [x for x, y in usual.items() if y.largest <= base.largest or base.largest_lead(y) > 0]
+
+
+def amounts_needed(lotteries: Iterable[Lottery], is_core: bool, *, tight: bool) -> list[float]:
     """The extremes at which any pair needs v. Only `tight` ones take a pass over the losses."""
-    distinct = set(lotteries)
+    distinct = {x.trimmed for x in in_the_running(lotteries)} if is_core else set(lotteries)
     ends = list(_overall_range(distinct))
     for a, b in (pair for pair in permutations(distinct, 2) if len(pair[0]) > 1):
         ends += Measure(a, b).amounts() if tight else [b.least - a.spread, b.largest + a.spread]
@@ -92,7 +99,8 @@ def for_alternatives(form: Formulation) -> tuple[Formulation, Lotteries]:
     lotteries = problem.offers.counted_from(problem.reference)
     if not any(offer.is_cover for offer in problem.alternatives.values()):
         del lotteries[UNCOVERED]
-    measure = CashEquivalent(max(lotteries.values(), key=lambda lottery: lottery.spread))
+    widest = max(in_the_running(lotteries.values()), key=lambda lottery: lottery.spread)
+    measure = CashEquivalent(widest)
 
     # The search for a break-even premium moves the reinstatements' cost too.
     repriced = [
@@ -101,10 +109,10 @@ def for_alternatives(form: Formulation) -> tuple[Formulation, Lotteries]:
         for premium in _premium_range(problem, name)
     ]
 
-    def needed(pick: Pick, shifts: Iterable[float] = ()) -> list[float]:
+    def needed(is_core: bool, shifts: Iterable[float] = ()) -> list[float]:
         tight = bool(problem.value.domain)
         groups = (set(lotteries.values()), *repriced)
-        amounts = [x for group in groups for x in amounts_needed(map(pick, group), tight=tight)]
+        amounts = [x for group in groups for x in amounts_needed(group, is_core, tight=tight)]
         return [x - shift for shift in (0.0, *shifts) for x in amounts]
 
     form = form.on_domain(measure=measure, also_needed=needed)

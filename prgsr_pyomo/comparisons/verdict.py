@@ -1,18 +1,18 @@
 """The choice among the alternatives that can be borne, and whether the evidence settles it."""
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
+from ..precision import SAME_RESULT
 from ..preferences.measure import Measure
 from ..preferences.shape import CONCAVE
 from ..problem.problem import Problem
 from ..results import unasked
 from ..results.unasked import MATERIAL
 from ..sets.choose import preference_set
-from ..words import money, stated
+from ..words import in_currency, money, rough_amount, stated
 from . import evidence
 from .pairs import Pairs
 from .regrets import Regrets
@@ -30,7 +30,8 @@ def within_capacity(problem: Problem) -> tuple[list[str], dict[str, float]]:
     if capacity is None:
         return names, {}
     borne = {n: problem.offers.losses[n].lottery.quantile(1 / capacity.once_in) for n in names}
-    set_aside = {name: amount for name, amount in borne.items() if amount > capacity.amount}
+    most = capacity.amount + SAME_RESULT * abs(capacity.amount)
+    set_aside = {name: amount for name, amount in borne.items() if amount > most}
     within = [name for name in names if name not in set_aside]
     return within or [min(names, key=borne.__getitem__)], set_aside
 
@@ -71,7 +72,7 @@ class Verdict(Regrets):
         """Warnings of what could turn the choice, whatever its regret."""
         texts = [
             *self._past_capacity(),
-            *evidence.of_history(self._problem, self.names, self.tolerance),
+            *evidence.of_history(self._problem, self.choice, self.names, self.tolerance),
             *evidence.of_draws(self._problem, self.choice, self.names, self.tolerance),
         ]
         for pairs in self.people if len(self.names) > 1 else ():
@@ -92,12 +93,11 @@ class Verdict(Regrets):
         if not (capacity and choice in self.set_aside):
             yield from evidence.of_capacity(problem, choice)
             return
-        most, borne = (
-            stated(x, problem.currency) for x in (capacity.amount, np.ceil(self.set_aside[choice]))
-        )
+        most, borne = stated(capacity.amount, problem.currency), self.set_aside[choice]
+        shown = in_currency(rough_amount(borne, abs(borne), math.ceil), problem.currency)
         yield (
             f'Every alternative breaks the capacity of {most}. "{choice}" comes nearest: it leaves '
-            f"{borne} to bear once in {money(capacity.once_in)} years, premium included."
+            f"{shown} to bear once in {money(capacity.once_in)} years, premium included."
         )
 
     def _turns_unasked(self, pairs: Pairs) -> bool:

@@ -34,8 +34,9 @@ from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..sets.choose import preference_set
 from ..solvers.progress import progress_bar
-from ..solvers.rounding import TIGHT
+from ..solvers.rounding import ROUGH, TIGHT
 from ..solvers.solver import Solver
+from ..words import amount
 
 METHODS = ("exact", "lifted", "biconvex")
 Outcome = TypeVar("Outcome")
@@ -107,7 +108,13 @@ def find(goal: Goal, global_solver: str | None = None) -> Solved:
             _refuse_shortfall_edits(form)
         if fitting.is_asked and form.method != "exact":
             form.refuse_too_large(form.method, form.rows)
-        return fitting.extreme(goal, method)
+        solved = fitting.extreme(goal, method)
+    if fitting.is_asked and goal.finest > ROUGH * max(form.size, form.problem.loss.deviation):
+        solved.found.warnings.append(
+            f"A remote outcome blurs the figures by about {amount(goal.finest, 0, 1)}, as no "
+            "solver resolves amounts so far apart. If it is negligible, remove it."
+        )
+    return solved
 
 
 def _refuse_shortfall_edits(form: Formulation) -> None:

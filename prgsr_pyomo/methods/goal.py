@@ -109,8 +109,12 @@ class Goal:
     wide: bool = False
 
     def __post_init__(self) -> None:
-        finest = (SUMMATION if self.form.problem.known else TIGHT / 10) * self.form.extent
-        object.__setattr__(self, "tolerance", max(self.tolerance, finest))
+        object.__setattr__(self, "tolerance", max(self.tolerance, self.finest))
+
+    @property
+    def finest(self) -> float:
+        """The least tolerance that rounding allows."""
+        return (SUMMATION if self.form.problem.known else TIGHT / 10) * self.form.extent
 
     @property
     def zero(self) -> float:
@@ -227,7 +231,8 @@ class Goal:
         if self.direction * h > self.form.solver.rounding.fault * self.form.axis.span:
             raise SolverError(
                 f"{self.form.solver.name} reported h = {h:.3g}, but its solution does not give "
-                "that value. Tighten its tolerances or try another solver."
+                "that value. Remove any amount far beyond the rest, tighten its tolerances, or try "
+                "another solver."
             )
 
     def closed(self, found: Found) -> bool:

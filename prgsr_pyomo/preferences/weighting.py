@@ -73,6 +73,11 @@ def parametric(family: str, gamma: float, delta: float, p: Array) -> Array:
     return FAMILIES[family][0](gamma, delta, p)
 
 
+def straightened(w: Function, chance: float, p: Array) -> Array:
+    """w, but for a straight line from zero up to this chance."""
+    return w(np.maximum(p, chance)) * np.minimum(p / chance, 1)
+
+
 @dataclass(frozen=True, eq=False)
 class SmoothWeighting(WeightingFunction):
     function: Function

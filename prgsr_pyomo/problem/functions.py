@@ -20,6 +20,7 @@ from ..preferences.weighting import (
     default_turning_point,
     parametric,
     shape_fault,
+    straightened,
 )
 from ..tables.limits import WEIGHTING_CELLS
 from ..tables.reader import read_table
@@ -69,7 +70,9 @@ def unchecked(weighting: Weighting, side: str, **learnt: float) -> WeightingFunc
     elif weighting.function:
         w = SmoothWeighting(UserFunction(weighting.function, f"weighting of {side}"))
     elif weighting.family and gamma:
-        w = SmoothWeighting(partial(parametric, weighting.family, gamma, delta))
+        curve = partial(parametric, weighting.family, gamma, delta)
+        chance = weighting.straight_below
+        w = SmoothWeighting(partial(straightened, curve, chance) if chance else curve)
     if weighting.cells:
         edges = np.arange(weighting.cells + 1) / weighting.cells
         w = PiecewiseWeighting(edges, w(edges))

@@ -20,11 +20,16 @@ PARAMETERS = ("gamma", "delta")
 USUAL: dict[str, Any] = {"family": "log-odds", "gamma": (0.3, 1.0), "delta": (0.25, 4.5)}
 # Under the population's prior, which keeps the parameters in check, the ranges can be wider.
 WIDE: dict[str, Any] = {"family": "log-odds", "gamma": (0.2, 1.0), "delta": (0.125, 8.0)}
+# No answer shows how so small a chance is weighed, and a gamma of 0.2 would lift 1e-25 to 1e-5.
+STRAIGHT_BELOW = 1e-7
 
 
-def learnt_unless_given(side: Weighting) -> Weighting:
-    given = side.family or side.function or side.table is not None
-    return side if given else side.model_copy(update=WIDE)
+def under_a_prior(side: Weighting) -> Weighting:
+    """Learnt, unless it is given."""
+    if not (side.family or side.function or side.table is not None):
+        side = side.model_copy(update=WIDE)
+    is_open = side.learnt and side.straight_below is None
+    return side.model_copy(update={"straight_below": STRAIGHT_BELOW}) if is_open else side
 
 
 @dataclass(frozen=True, eq=False)

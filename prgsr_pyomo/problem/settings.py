@@ -54,6 +54,8 @@ class Weighting(Settings):
         Bends the family's curve. A range such as (0.3, 1) is learnt from the answers.
     delta : float or pair, default 1
         Raises a "log-odds" curve, and lowers a "prelec" one. A range is learnt too.
+    straight_below : float, optional
+        Below this chance a family's curve runs straight to zero.
     table : DataFrame or path, optional
         Points of the curve, in the columns `p` and `w`.
     function : callable, optional
@@ -79,6 +81,7 @@ class Weighting(Settings):
     family: Literal["identity", *FAMILIES] | None = None  # type: ignore[valid-type]
     gamma: Parameter = None
     delta: Parameter = None
+    straight_below: Annotated[NonNegative, Field(le=0.001)] | None = None
     table: Any = None
     function: Callable[..., Any] | None = None
     cells: Annotated[Count, Field(ge=1, le=WEIGHTING_CELLS)] | None = None
@@ -95,7 +98,7 @@ class Weighting(Settings):
         if sum(source is not None for source in (self.family, self.table, self.function)) > 1:
             raise InputError("give only one of a family, a table and a function.")
         if self.family in (None, "identity"):
-            self._refuse(("gamma", "delta"), "needs a `family` that has it")
+            self._refuse(("gamma", "delta", "straight_below"), "needs a `family` that has it")
         elif self.gamma is None:
             raise InputError(f"the {self.family} family needs `gamma`.")
         elif not FAMILIES[self.family][1] and self.delta not in (None, 1):

@@ -15,7 +15,7 @@ from ..validation import Count, NonNegative, Number, Positive
 from .alternatives import Alternatives
 from .holdings import DecisionSettings
 from .known import Preferences
-from .ranges import Ranges, learnt_unless_given
+from .ranges import Ranges, under_a_prior
 from .settings import Capacity, Value, ValueLike, Weighting, WeightingLike
 
 
@@ -86,8 +86,8 @@ class Specification(DecisionSettings):
         turn = 1.0 if self.require else 0.5
         losses, gains = self.losses, self.gains
         if self.prior:
-            losses = learnt_unless_given(losses)
-            gains = gains if self.rank_dependent else learnt_unless_given(gains)
+            losses = under_a_prior(losses)
+            gains = gains if self.rank_dependent else under_a_prior(gains)
         return Ranges(losses, gains, self.rank_dependent, self.value.known, turn)
 
     @cached_property

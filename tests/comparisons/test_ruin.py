@@ -85,6 +85,59 @@ def test_a_negligible_row_changes_nothing(prior, amount, chance):
     assert far.break_even["low"] == pytest.approx(plain.break_even["low"], rel=0.03)
 
 
+@cache
+def asked_at_random():
+    rng = np.random.default_rng(0)
+    return pr.Respondent(STUDENT, 2.5, 1, 0.6).choose(lotteries(rng, 20, size=150))
+
+
+SMALL = table([0, 20, 80, 200], [0.6, 0.25, 0.1, 0.05])
+
+
+def test_a_learnt_weighting_makes_nothing_of_a_negligible_chance():
+    offers = {"low": {"limit": 200, "premium": 30}, "high": {"premium": 40}}
+    loss = pd.concat([SMALL, table([1e8], [1e-25])])
+    problem = pr.Problem(loss, choices=asked_at_random(), prior="population", alternatives=offers)
+    found = pr.compare(problem)
+    assert (found.choice, found.settled) == ("low", True)
+    assert found.regret["high"] == pytest.approx(10, abs=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("prior", ["firm", "population"])
+def test_a_hopeless_offer_moves_no_prior(prior):
+    offers = {"none": {}, "full": {"premium": 45}}
+    problem = pr.Problem(SMALL, choices=asked_at_random(), prior=prior, alternatives=offers)
+    plain = pr.compare(problem).cash_equivalents["none"]
+    hopeless = {"own": table([1e3, 1e6], [0.9, 0.1]), "typo": {"premium": 1e5}}
+    found = pr.compare(problem.replace(alternatives=offers | hopeless))
+    assert found.cash_equivalents["none"] == pytest.approx(plain, rel=0.005)
+
+
+@pytest.mark.parametrize(("far", "is_blurred"), [(1e8, False), (1e12, True)])
+def test_a_row_too_remote_for_the_solver_is_named(far, is_blurred):
+    loss = table([0, 800, 6000, far], [0.86, 0.1, 0.04, 1e-20])
+    found = pr.solve(pr.Problem(loss, value={"shape": "linear"}))
+    assert found.lower <= 320 <= found.upper
+    assert any("blurs the figures by about 100" in x for x in found.warnings) == is_blurred
+
+
+def test_a_capacity_that_is_just_met_is_met_in_any_units():
+    offers = {"a": {"deductible": 0.2, "premium": 0.1}, "full": {"premium": 0.25}}
+    problem = pr.Problem(table([0, 2], [0.99, 0.01]), alternatives=offers, value=NEUTRAL)
+    assert pr.compare(problem.replace(capacity={"amount": 0.3, "once_in": 200})).set_aside == {}
+    tight = pr.compare(problem.replace(capacity={"amount": 0.2, "once_in": 200}))
+    assert "leaves 0.2500 to bear" in tight.warnings[0]
+
+
+def test_a_short_history_is_not_doubted_for_quotes_that_could_never_win():
+    offers = {"none": {}, "full": {"premium": 50_000}, "less": {"limit": 3e5, "premium": 2e5}}
+    offers |= {"x": {"limit": 3e5, "premium": 9e6}, "y": {"limit": 4e6, "premium": 9.001e6}}
+    years = [41_000, 7300, 248_450, 96_000, 18_200, 130_500]
+    found = pr.compare(pr.Problem(years, alternatives=offers, value=NEUTRAL))
+    assert (found.choice, found.settled, found.warnings) == ("full", True, ())
+
+
 @pytest.mark.slow
 def test_answers_about_a_smaller_risk_settle_nothing():
     problem = interviewed(CAREFUL)

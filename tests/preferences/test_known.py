@@ -110,3 +110,10 @@ def test_a_level_that_no_cash_meets_is_refused():
 def test_a_falling_value_function_is_refused():
     with pytest.raises(pr.InputError, match="must rise"):
         pr.Preferences(value=lambda y: -y).shortfall_risk(SAMPLE)
+
+
+def test_a_curve_that_runs_straight_below_a_chance():
+    curve = {"family": "power", "gamma": 0.5, "straight_below": 1e-4}
+    person = pr.Preferences(value={"family": "power"}, losses=curve)
+    values = [person.cpt_value({"loss": [0, 1], "probability": [1 - p, p]}) for p in (1e-6, 0.01)]
+    assert values == pytest.approx([0.01 * 0.01, 0.1])

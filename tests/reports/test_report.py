@@ -200,7 +200,7 @@ def test_the_first_page_says_how_few_cases_it_rests_on_and_for_what_period(tmp_p
     assert "by month" in first
 
 
-def first_page(tmp_path, *loss, **settings):
+def page_of(tmp_path, *loss, **settings):
     pr.report(pr.Problem(*loss, **{"value": NEUTRAL} | settings), tmp_path / "report.html")
     return parts(tmp_path / "report.html")[0]
 
@@ -208,8 +208,8 @@ def first_page(tmp_path, *loss, **settings):
 def test_the_first_page_names_the_year_in_which_a_lower_limit_costs_most(tmp_path):
     loss = {"loss": [0, 1010, 5000], "probability": [0.998, 0.0015, 0.0005]}
     offers = {"low": {"limit": 1000, "premium": 1}, "high": {"premium": 9}}
-    first = first_page(tmp_path, loss, alternatives=offers)
-    assert re.search(r"1 in 1,000, it leaves 10\S* more.* 1 in 10,000, it leaves 4,000 more", first)
+    first = page_of(tmp_path, loss, alternatives=offers)
+    assert re.search(r"1 in 1,000, it leaves 10\S* more.* 1 in 10,000, it leaves 4,000", first)
 
 
 def test_the_first_page_says_where_reinstatement_premiums_count(tmp_path):
@@ -218,7 +218,7 @@ def test_the_first_page_says_where_reinstatement_premiums_count(tmp_path):
         "flat": {"deductible": 5, "premium": 33},
     }
     risks = {"storm": {"rate": 0.3, "loss": 100}}
-    first = first_page(tmp_path, risks=risks, alternatives=offers, samples=2000)
+    first = page_of(tmp_path, risks=risks, alternatives=offers, samples=2000)
     assert "more to bear, counting reinstatement premiums" in first
     assert "but not in what is kept" in first
 
@@ -226,7 +226,7 @@ def test_the_first_page_says_where_reinstatement_premiums_count(tmp_path):
 def test_the_first_page_says_that_capacity_decides(tmp_path):
     loss = {"loss": [0, 1000], "probability": [0.99, 0.01]}
     offers = {"none": {}, "full": {"premium": 30}, "dear": {"premium": 40}}
-    first = first_page(tmp_path, loss, alternatives=offers, capacity={"amount": 99, "once_in": 200})
+    first = page_of(tmp_path, loss, alternatives=offers, capacity={"amount": 99, "once_in": 200})
     assert "no other offer that can be borne is better" in first
     assert "because those set aside can't be borne" in first
 
@@ -235,7 +235,7 @@ def test_a_warning_of_the_result_comes_before_those_of_the_reading(tmp_path):
     risks = {f"run {n}": {"file": {"loss": [400, 900 + n]}, "years": 6} for n in range(5)}
     risks["fire"] = {"once_in": 60, "low": 4e5, "high": 4e6}
     value = {"family": "exponential", "loss_rate": -1 / 5e6}
-    first = first_page(tmp_path, risks=risks, value=value, samples=2000)
+    first = page_of(tmp_path, risks=risks, value=value, samples=2000)
     assert first.index("or have no bound") < first.index("it rests on 2 claims")
 
 
