@@ -234,7 +234,7 @@ class Posterior:
     ) -> Parametric:
         """The least cost, or else the largest figure within a limit on the cost.
 
-        An edit that pins the weighting stalls SLSQP. That `is_held` at the start's, then.
+        With `is_held`, the weighting stays the start's: SLSQP stalls where an edit pins it.
         """
         free = slice(start.count if is_held else None)
         root = np.linalg.cholesky(self.information(start)[free, free])
