@@ -52,16 +52,21 @@ class PastClaims:
             sizes[fitted] = self.tail_above * (ranks[fitted] / len(self.tail)) ** (-1 / self.alpha)
         return sizes
 
+    def yearly(self, cap: float) -> tuple[float, float]:
+        """The mean loss a year, and its standard error."""
+        terms = np.minimum(self.amounts, cap) / self.years
+        # The variance of a compound Poisson sum is estimated by the sum of its squared terms.
+        return float(terms.sum()), float(np.linalg.norm(terms))
+
     def remarks(self, cap: float) -> Iterator[tuple[bool, str]]:
         """How much rests on few claims, each with whether that calls for a warning."""
-        shares = np.minimum(self.amounts, cap) / np.minimum(self.amounts, cap).sum()
-        # The variance of a compound Poisson sum is estimated by the sum of its squared terms.
-        error = float(np.sqrt(shares @ shares))
+        mean, error = self.yearly(cap)
+        error, largest = error / mean, min(self.amounts[0], cap) / (mean * self.years)
         yield (
             error**-2 < FEW_CLAIMS and not self.tail_above,
-            f"it rests on {count(len(shares), 'claim')}, and the largest is {shares[0]:.0%} of "
-            f"their sum. By chance alone, their mean for a year is uncertain by {error:.0%} (one "
-            "standard error), which no figure here allows for."
+            f"it rests on {count(len(self.amounts), 'claim')}, and the largest is {largest:.0%} "
+            f"of their sum. By chance alone, their mean for a year is uncertain by {error:.0%} "
+            "(one standard error), which no figure here allows for."
             + ("" if self.tail_above else " No simulated claim is larger than the largest so far."),
         )
         if self.tail_above:

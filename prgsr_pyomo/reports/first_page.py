@@ -182,4 +182,17 @@ def limits_of(problem: Problem) -> list[str]:
     return [
         preference_set(problem).words.basis,
         "The possible losses and their chances are taken as given. If they are wrong, so is this.",
+        *_least_sure_risk(problem),
+    ]
+
+
+def _least_sure_risk(problem: Problem) -> list[str]:
+    """The loss run that leaves the most money in doubt, by one standard error."""
+    if not (runs := problem.reading.years and problem.reading.years.past):
+        return []
+    yearly = {name: run.yearly(problem.risks[name].cap or math.inf) for name, run in runs.items()}
+    name, (mean, error) = max(yearly.items(), key=lambda item: item[1][1])
+    return [
+        f"“{name}” rests on {count(len(runs[name].amounts), 'past claim')}, so its average could "
+        f"well be off by {error / mean:.0%}."
     ]

@@ -239,6 +239,14 @@ def test_a_warning_of_the_result_comes_before_those_of_the_reading(tmp_path):
     assert first.index("or have no bound") < first.index("it rests on 2 claims")
 
 
+def test_the_first_page_names_the_loss_run_that_leaves_the_most_in_doubt(tmp_path):
+    """A Poisson count of 25 has a standard deviation of 5."""
+    runs = {"glass": [1] * 16, "fleet": [100] * 25}
+    risks = {name: {"file": {"loss": sizes}, "years": 6} for name, sizes in runs.items()}
+    first = page_of(tmp_path, risks=risks, samples=2000)
+    assert "“fleet” rests on 25 past claims, so its average could well be off by 20%" in first
+
+
 def test_a_card_with_annual_limits_has_its_grid(tmp_path):
     offers = {
         f"{d} {n}": {"deductible": d, "limit": n, "aggregate_limit": 2 * n, "premium": n / 9 - d}
