@@ -9,7 +9,7 @@ exclude_docs: |
   __pycache__/
 watch: [README.md, prgsr_pyomo]
 
-# hooks.py makes index.md, docstrings.md and notebooks/, and adds any page that is not listed here.
+# hooks.py makes index.md, upgrading.md, docstrings.md and notebooks/, and adds any page that is not listed here.
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
@@ -32,6 +32,7 @@ nav:
       - Overview: api.md
       - docstrings.md
       - formats.md
+      - upgrading.md
   - Background:
       - method.md
       - performance.md

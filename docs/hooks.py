@@ -26,9 +26,12 @@ import prgsr_pyomo as pr
 ROOT = Path(__file__).parent.parent
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 # The pages that stand for something outside docs/, by its path in the repository.
-OUTSIDE = {"README.md": "index.md", "notebooks": "notebooks/index.md"} | {
-    f"notebooks/{path.name}": f"notebooks/{path.stem}.md" for path in NOTEBOOKS
+OUTSIDE = {
+    "README.md": "index.md",
+    "CHANGELOG.md": "upgrading.md",
+    "notebooks": "notebooks/index.md",
 }
+OUTSIDE |= {f"notebooks/{path.name}": f"notebooks/{path.stem}.md" for path in NOTEBOOKS}
 LINK = re.compile(r"(?<=\]\()(?!\w+:)[^)#\s]+(?=[#)])")
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
@@ -40,6 +43,7 @@ def on_config(config: MkDocsConfig) -> None:
 def on_files(files: Files, config: MkDocsConfig) -> None:
     made: dict[str, Any] = {
         "index.md": (ROOT / "README.md").read_text(encoding="utf-8"),
+        "upgrading.md": (ROOT / "CHANGELOG.md").read_text(encoding="utf-8"),
         "docstrings.md": "\n\n".join(docstrings()),
         "notebooks/index.md": "# Notebooks\n\n",
     }
@@ -72,7 +76,7 @@ def completed(nav: list[Any], pages: list[str]) -> list[Any]:
 def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
     """Turn each link within the repository into one within the site."""
     uri = page.file.src_uri
-    folder = {"index.md": ""}.get(uri, posixpath.dirname(uri) or "docs")
+    folder = {"index.md": "", "upgrading.md": ""}.get(uri, posixpath.dirname(uri) or "docs")
 
     def moved(link: re.Match[str]) -> str:
         path = posixpath.normpath(posixpath.join(folder, link[0]))

@@ -1,4 +1,4 @@
-"""What users stored with the first release, kept in tests/released, still works."""
+"""What users stored with earlier releases, kept in tests/released, still works."""
 
 import shutil
 
@@ -6,6 +6,7 @@ import pytest
 from support import ROOT, example
 
 import prgsr_pyomo as pr
+from prgsr_pyomo.elicitation.stamps import stamps
 
 RELEASED = ROOT / "tests" / "released"
 
@@ -70,3 +71,40 @@ def test_a_stored_sweep_that_stated_its_defaults_resumes(tmp_path):
     settings = {"scale": 1, "conflicts": "raise", "measure": "shortfall"}
     problem = pr.Problem([1, 2, 5], value={"family": "power"}, **settings)
     assert pr.sweep(problem, {"wealth": [0]}, output=output)["seconds"][0] == stored["seconds"][0]
+
+
+@pytest.fixture
+def stored(tmp_path):
+    """Files that release 0.3.0 wrote."""
+    return shutil.copytree(RELEASED / "0.3.0", tmp_path / "stored")
+
+
+def test_a_stored_problem_opens_with_its_interview(stored):
+    problem = pr.Problem.from_file(stored / "mill" / "problem.toml")
+    assert problem.prior == "firm"
+    assert problem.alternatives["Disaster only"].price == 37_000
+    assert problem.loss.mean == pytest.approx(53_660, rel=0.002)
+    assert len(problem.answers) == len(stamps(problem)) == 12
+    first = problem.answers[0]
+    assert first.chosen == (True, False)
+    assert list(first.lotteries[0].losses) == [27_000, 2_900_000, 6_000_000]
+    assert stamps(problem)["1"].premiums == "0 or 47400"
+
+
+def test_a_half_finished_sweep_of_the_radius_resumes(stored):
+    output = stored / "paper" / "radius.csv"
+    problem = pr.Problem.from_file(stored / "paper" / "problem.toml")
+    before = pr.read_sweep(output)
+    table = pr.sweep(problem, {"radius": [0, 0.1, 0.2, 0.3]}, output=output)
+    assert list(table["seconds"][:2]) == list(before["seconds"])
+    assert table["risk"].is_monotonic_increasing
+
+
+def test_a_half_finished_sweep_of_a_choice_resumes(stored):
+    output = stored / "paper" / "premium.csv"
+    problem = pr.Problem.from_file(stored / "paper" / "firm.toml")
+    before = pr.read_sweep(output)
+    grid = {"alternatives.full.premium": [0.3, 0.35, 0.5]}
+    table = pr.sweep(problem, grid, output=output, compare=True)
+    assert list(table["seconds"][:2]) == list(before["seconds"])
+    assert list(table["choice"]) == ["full", "full", "none"]
