@@ -25,6 +25,7 @@ TOPICS = (
     "coverage",
     "interviews",
     "firms",
+    "auto",
     "people",
     "prior",
     "real",

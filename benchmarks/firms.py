@@ -128,7 +128,7 @@ def one_firm(seed: int, *, from_risks: bool = False) -> dict[str, Any]:
     losses, choice = problem.offers.counted_from(None), verdict.choice
     needs = (Measure(losses[choice], losses[n]).under(*person.weighting) for n in offers)
     equivalents = {name: person.cash_equivalent(losses[name]) for name in offers}
-    low, high = verdict.equivalents("none")
+    low, high = verdict.stated_range("equivalents", "none")
     run = {
         "kind": KINDS[seed % 4],
         "mistakes": who.mistakes,
@@ -137,9 +137,7 @@ def one_firm(seed: int, *, from_risks: bool = False) -> dict[str, Any]:
         "Range held": low <= equivalents["none"] <= high,
         "Poor advice": equivalents[choice] - min(equivalents.values()) > mean / 4,
         "Warned": bool(verdict.doubts),
-        "Range missed in silence": not (
-            low <= equivalents["none"] <= high or verdict.doubts or verdict.far_losses
-        ),
+        "Left open": high == np.inf,
         "Stated regret": verdict.regret(choice) / mean,
         "High over low": high / low,
         "question": slowest,

@@ -29,8 +29,14 @@ from .value import value_at
 
 @dataclass(frozen=True)
 class Prior:
-    """`traits` holds each mean and standard deviation. All but the exponents are logarithms."""
+    """What a kind of person is like before they answer.
 
+    `traits` holds each mean and standard deviation. All but the exponents are logarithms.
+    """
+
+    shape: str  # that of v, unless the problem states one
+    basis: str  # for the client, to follow "This rests on 20 answers, and on"
+    source: str  # for the analyst, in whole sentences
     traits: dict[str, tuple[float, float]]
     covariances: dict[tuple[str, str], float]
     walk: float  # the walk's standard deviation over each doubling of the amount
@@ -48,8 +54,15 @@ def widened(mean: float, spread: float, *, moved: float = 0, added: float) -> tu
     return mean + moved, hypot(spread, added)
 
 
+# A problem may name any of these as its `prior`. Under "auto" the answers weigh them all.
 PRIORS = {
     "population": Prior(
+        shape="s-shaped",
+        basis="how other people have answered such questions",
+        source=(
+            "The person is taken to be somewhat like other people, by a wide prior fitted to the "
+            "choices of 94 people in Rieskamp (2008) and in Glöckner and Pachur (2012)."
+        ),
         traits={
             "precision": widened(1.89, 0.35, moved=-0.6, added=0.3),
             "loss aversion": widened(-0.01, 0.37, added=0.8),
@@ -68,8 +81,13 @@ PRIORS = {
         stakes_exponent=0.6,
         allowance=1.65,
     ),
-    # A judgement, and not a fit.
     "firm": Prior(
+        shape="convex",
+        basis="a judgement of how firms weigh large losses",
+        source=(
+            "The person is taken to weigh chances nearly as they are, and perhaps to fear a large "
+            "loss more than in proportion. That prior is a judgement, and was not fitted to data."
+        ),
         traits={
             "precision": (2.0, 0.45),
             "loss aversion": (0.1, 0.3),

@@ -73,6 +73,14 @@ class ModelError(InputError):
     """
 
 
+class NoValueFunctionError(ModelError):
+    """An edit leaves no value function of the shape in force."""
+
+
+class TailError(InputError):
+    """A figure is decided by losses that were neither simulated nor asked about."""
+
+
 class TooLargeError(InputError):
     """A table or a model is past a stated limit.
 
@@ -80,7 +88,7 @@ class TooLargeError(InputError):
     --------
     >>> import numpy as np
     >>> import prgsr_pyomo as pr
-    >>> pr.solve(pr.Problem(np.linspace(0, 1, 5000)), method="lifted")
+    >>> pr.solve(pr.Problem(np.linspace(0, 1, 5000), conflicts="raise"), method="lifted")
     Traceback (most recent call last):
     prgsr_pyomo.errors.TooLargeError: ...method="exact"...
     """

@@ -1,7 +1,7 @@
 """A problem made ready for the models: its inequalities, its domain and its scales."""
 
 import copy
-from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
@@ -14,7 +14,7 @@ from .edits.ball_audit import WeightingRows
 from .edits.inspector import Inspector
 from .edits.shortcuts import AUDITED, Assumption, Shortcut, Shortcuts
 from .edits.transfer import transfer_ball, transfer_exact
-from .edits.unused import unused_edits
+from .edits.unused import idle_edits, models_left_out
 from .errors import ConflictError, InputError, TooLargeError
 from .modelling.axis import Axis, locate
 from .modelling.cells import LEAST_WIDTH, Cells
@@ -53,7 +53,8 @@ class Formulation:
     """Cash and outcomes are counted from the measure's `origin`.
 
     `measure` stands in for the problem's own. With `round_domain_up`, losses of a similar range get
-    one domain. The domain holds the amounts that are `also_needed`, too.
+    one domain. The domain holds the amounts that are `also_needed`, too. `prior` names the one in
+    force, of those that the problem's setting allows.
     """
 
     def __init__(
@@ -63,22 +64,52 @@ class Formulation:
         solver: Solver,
         method: str = "exact",
         *,
+        prior: str | None = None,
         measure: Measure | None = None,
         also_needed: Needed = lambda _: (),
         round_domain_up: bool = False,
     ) -> None:
+        if problem.prior and method != "exact":
+            raise InputError(_needs_exact_answers(problem, method))
         self.problem, self.models, self.solver = problem, models, solver
         self.method, self.balls = method, problem.balls
         self._also_needed, self._round_domain_up = also_needed, round_domain_up
-        self._take(measure or problem.risk_measure)
+        self.prior = prior or problem.prior
+        self._domain_measure = measure or problem.risk_measure
+        self._take(self._domain_measure)
+        # The same domain under each prior. Copies for other measures share it.
+        self._by_prior = {self.prior: self}
         self._idle = frozenset(IDLE[method] | (set() if problem.prior else {"prior"}))
         self.shortcuts = Shortcuts(models, self._audit, self._idle)
 
     def on_domain(self, **domain: Any) -> "Formulation":
         """The same problem afresh, with keywords of the constructor that set another domain."""
-        other = Formulation(self.problem, self.models, self.solver, self.method, **domain)
+        keywords: dict[str, Any] = {"prior": self.prior} | domain
+        other = Formulation(self.problem, self.models, self.solver, self.method, **keywords)
         other.rows = self.rows
         return other
+
+    def with_prior(self, name: str | None) -> "Formulation":
+        """The same measure and domain under another prior, which may bring another shape."""
+        if name == self.prior:
+            return self
+        if name not in self._by_prior:
+            self._by_prior[name] = self._by_prior[self.prior].on_domain(
+                prior=name,
+                measure=self._domain_measure,
+                also_needed=self._also_needed,
+                round_domain_up=self._round_domain_up,
+            )
+            self._by_prior[name]._by_prior = self._by_prior  # noqa: SLF001
+        whole = self._by_prior[name]
+        if self._stated_measure is self._domain_measure:
+            return whole
+        return whole.about(self._stated_measure)
+
+    @property
+    def stated_shape(self) -> str:
+        """The name of the shape that value.py is given."""
+        return self.problem.shape or str(self.models.priors[str(self.prior)].shape)
 
     def remembered(self, work: Callable[["Formulation"], Found], *also: Hashable) -> Found:
         """Done once for a problem, so that its worst and best case rest on the same answers.
@@ -87,7 +118,15 @@ class Formulation:
         Work that depends on the loss must name it in `also`.
         """
         models, solver = self.models, self.solver
-        key = (work, models.digest, solver.name, repr(solver.options), self.method, also)
+        key = (
+            work,
+            models.digest,
+            solver.name,
+            repr(solver.options),
+            self.method,
+            self.prior,
+            also,
+        )
         memo = _REMEMBERED.setdefault(self.problem.person_key, {}).setdefault(self.axis, {})
         if key not in memo:
             memo[key] = work(self), set(models.used)
@@ -96,6 +135,7 @@ class Formulation:
         return found
 
     def _take(self, measure: Measure) -> None:
+        self._stated_measure = measure
         self.origin, self._outcomes = measure.origin, measure.loss.losses
         if self.origin:
             measure = measure.of(Lottery(self._outcomes - self.origin, measure.loss.masses))
@@ -174,7 +214,7 @@ class Formulation:
         """With the shape that value.py's rows have. Refuses rows that no method can honour."""
         if self.problem.known:
             return self._stated_axis
-        self.models.refuse_older_than(self.problem.shape)
+        self.models.refuse_older_than(self.stated_shape)
         edited = self.shortcuts.edited_among(AUDITED[Assumption.AT_STAKES])
         return self.inspector.axis if edited else self._stated_axis
 
@@ -214,8 +254,8 @@ class Formulation:
             usual = np.append(rows.amount, self.measure.of(self.lottery.trimmed).amounts())
             most = MOST_WIDENING * np.abs(usual).max() or np.inf
             core = _two_sided(np.clip(needed(True), -most, most))
-        shape = replace(SHAPES[problem.shape], slope_ratio=problem.slope_ratio)
-        return Axis(alpha, beta, problem.value.ends, problem.shape, shape, stakes + fixed, core)
+        shape = replace(SHAPES[self.stated_shape], slope_ratio=problem.slope_ratio)
+        return Axis(alpha, beta, problem.value.ends, self.stated_shape, shape, stakes + fixed, core)
 
     @property
     def scaled_edit(self) -> str | None:
@@ -342,16 +382,32 @@ class Formulation:
                 instance.rise.setub(None)
         return instance
 
-    def unused_edits(self) -> Iterator[str]:
-        return unused_edits(
-            self.models, noisy=self.problem.conflicts == "noise", prior=bool(self.problem.prior)
-        )
+    def idle_edits(self) -> list[str]:
+        """Ask once the work is done, when it is known which files it used."""
+        problem = self.problem
+        noisy = problem.conflicts == "noise"
+        return idle_edits(self.models, noisy=noisy, prior=bool(problem.prior), known=problem.known)
+
+    def models_left_out(self) -> list[str]:
+        return models_left_out(self.models)
 
     def session(
         self, instance: Instance, solver: Solver | None = None, shipped: Collection[Feature] = ()
     ) -> Session:
         solver = solver or self.solver
         return solver.session(instance, edited=bool(self.models.edited), shipped=shipped)
+
+
+def _needs_exact_answers(problem: Problem, method: str) -> str:
+    if "prior" in problem.model_fields_set:
+        cause, instead = f'prior = "{problem.prior}"', " in place of `prior`"
+    else:
+        cause, instead = 'the default, prior = "auto",', ""
+    return (
+        f"The {method} model takes the answers as exact, but {cause} allows for mistakes. For the "
+        f'paper\'s model, state the weighting or set conflicts = "raise"{instead}. Otherwise use '
+        'method="exact".'
+    )
 
 
 def _weighting_rows(form: Formulation) -> WeightingRows:

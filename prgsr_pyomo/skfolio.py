@@ -199,7 +199,13 @@ class RobustProspect(BaseOptimization):
     def _problem(self, returns: pd.DataFrame, settings: dict[str, Any]) -> Problem:
         """From what is held, which need not be among the returns, nor add up to the budget."""
         held, sold = self._held()
-        budget = DecisionSettings.parse({"budget": settings.get("budget", 1)}, "settings").total
+        stated: dict[str, Any] = {
+            key: settings[key] for key in ("budget", "bounds") if key in settings
+        }
+        limits = DecisionSettings.parse({"columns": self._columns, **stated}, "settings")
+        budget = limits.total
+        bounds = dict(zip(self._columns, zip(*limits.limits(), strict=True), strict=True))
+        settings |= {"budget": limits.budget, "bounds": bounds}
         current = dict(zip(returns, held, strict=True)) if held.any() or sold else None
         if current is None and budget:
             settings = {k: v for k, v in settings.items() if k not in ("cost", "max_turnover")}
@@ -256,7 +262,10 @@ class RobustProspect(BaseOptimization):
         free = keys - set(map(_key, costs))
         # An asset that has left the selection keeps its cost, but then the others have theirs too.
         if free and (absent := [name for name in costs if _key(name) not in keys]):
-            warn_of([f"`cost` names {listing(absent)}, which the returns lack."], 4)
+            raise InputError(
+                f"`cost` names {listing(absent)}, which the returns lack, but leaves others out. "
+                "Correct the name, or give every asset its cost, if need be 0."
+            )
         return settings | found
 
     def predict(self, X: Any) -> Any:

@@ -47,6 +47,11 @@ def example(**changes):
     return pr.Problem.from_file(EXAMPLE).replace(**changes)
 
 
+def exact_problem(prospect=None, **settings):
+    """One whose answers are exact, as in the paper."""
+    return pr.Problem(prospect, **{"conflicts": "raise"} | settings)
+
+
 def power(losses=0.88, gains=0.88, aversion=2.25):
     return pr.Value(
         family="power", loss_exponent=losses, gain_exponent=gains, loss_aversion=aversion

@@ -1,15 +1,16 @@
 """Whether a set of answers agrees, and if not, a small part of it that doesn't."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ..errors import ConflictError, InfeasibleError, InputError, ModelError, listing
+from ..errors import ConflictError, InfeasibleError, InputError, NoValueFunctionError, listing
 from ..formulation import Formulation
 from ..modelling.inequalities import BOUND, Inequalities
 from ..preferences.value import PiecewiseValue
 from ..reading.answers import Answer
 from ..solvers.instances import values_of
+from ..words import spoken
 
 
 class Consistency:
@@ -35,7 +36,7 @@ class Consistency:
             self._session.solve()
         except InfeasibleError:
             if self._form.models.edited & {"value", "consistency", "data"}:
-                raise ModelError(
+                raise NoValueFunctionError(
                     "No strictly increasing value function meets the constraints in the edited "
                     "value.py, whatever the answers. Check them against `ends` and `shape`."
                 ) from None
@@ -105,7 +106,7 @@ def sign_slips(answers: Iterable[Answer]) -> str:
 
 def conflict_error(form: Formulation, core: list[Answer]) -> ConflictError:
     names = [answer.name for answer in core]
-    kinds, noisy = {answer.kind for answer in core}, form.problem.conflicts == "noise"
+    blames_require = _agree_without_require(form, core)
     limits = " with these `ends`" if form.axis.ends else ""
     limits += " under the edited value.py" if form.models.changed("value") else ""
     function = f"No strictly increasing {form.axis.shape.name} value function{limits}"
@@ -113,23 +114,51 @@ def conflict_error(form: Formulation, core: list[Answer]) -> ConflictError:
         fact = f"{function} fits {names[0]}, even alone."
     else:
         fact = f"{function} fits all of: {listing(names, 40)}. Without any one, the others agree."
-    fact += sign_slips(core)
-    remedies = ["correct or remove one of them" if len(core) > 1 else "correct or remove it"]
-    if kinds - {"choice", BOUND}:
-        remedies.append("raise `rounding`" + (' ("noise" covers only choices)' if noisy else ""))
-    if any(len(lottery) > 1 for answer in core for lottery in answer.lotteries):
-        learnt = bool(form.problem.ranges)
-        remedies.append(
-            "widen the weighting's ranges"
-            if learnt
-            else "learn the probability weighting under which they are read"
-        )
-    if "choice" in kinds and not noisy:
-        remedies.append('set conflicts = "noise" to allow for mistakes in choices')
-    if not form.problem.ranges:
-        remedies.append('set conflicts = "drop" to set the fewest answers aside')
+    if blames_require:
+        fact += f' The cause is require = "{form.problem.require}", which limits the value function'
+        if not form.problem.states_a_weighting:
+            fact += " and, with no weighting stated, takes chances as they are"
+        fact += "."
+    remedies = "; or ".join(_remedies(form, core, blames_require))
     return ConflictError(
-        f"The answers conflict. {fact}\nYou can {'; or '.join(remedies)}. "
+        f"The answers conflict. {fact}{sign_slips(core)}\nYou can {remedies}. "
         "There may be other conflicts: `prgsr check` says more.",
         names,
     )
+
+
+def _agree_without_require(form: Formulation, core: list[Answer]) -> bool:
+    problem = form.problem
+    if not problem.require:
+        return False
+    shape = problem.value.shape or "monotone"
+    relaxed = problem.replace(require=None, conflicts=problem.conflicts, value={"shape": shape})
+    trial = Formulation(relaxed, form.models, form.solver, prior=form.prior)
+    return Consistency(trial, form.rows.only(core)).agree(core)
+
+
+def _remedies(form: Formulation, core: list[Answer], blames_require: bool) -> Iterator[str]:
+    """The prior comes first, because a real person's answers seldom all agree."""
+    problem, kinds = form.problem, {answer.kind for answer in core}
+    is_noisy = problem.conflicts == "noise"
+    if not problem.prior:
+        in_the_way = [f"`{key}`" for key in ("conflicts", "require") if problem.given().get(key)]
+        instead = f" in place of {spoken(in_the_way)}" if in_the_way else ""
+        yield (
+            f'set prior = "auto"{instead}, which suits a real person: it allows for mistakes in '
+            "choices, and learns any weighting that is not stated"
+        )
+    if blames_require:
+        yield "remove `require`"
+    yield "correct or remove one of them" if len(core) > 1 else "correct or remove it"
+    if kinds - {"choice", BOUND}:
+        yield "raise `rounding`" + (" (only choices may be mistakes)" if is_noisy else "")
+    if any(len(lottery) > 1 for answer in core for lottery in answer.lotteries):
+        if problem.ranges:
+            yield "widen the weighting's ranges"
+        else:
+            yield "learn the probability weighting under which they are read"
+    if "choice" in kinds and not is_noisy:
+        yield 'set conflicts = "noise" to allow for mistakes in choices'
+    if not (problem.ranges or problem.prior):
+        yield 'set conflicts = "drop" to set the fewest answers aside'

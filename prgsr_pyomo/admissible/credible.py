@@ -37,8 +37,6 @@ FAR = 2.5
 LEAD = 1 / 30
 # Fewer choices can't tell the two apart.
 FEWEST_TO_JUDGE = 12
-# The Bayes factor at which another prior is named.
-FAR_BETTER = 100
 # The best fit overstates the precision. This share of it predicted unseen choices best.
 PREDICTIVE = 0.8
 # Where the models' best fit costs this much more than the search's, an edit has moved it.
@@ -152,7 +150,7 @@ class Credible:
 
 def credible(form: Formulation) -> Credible:
     sizes = Sizes.of(form)
-    if not form.models.prior.PRIORS[form.problem.prior].steepening[1]:
+    if not form.models.priors[str(form.prior)].steepening[1]:
         sizes = sizes._replace(ruin=0.0)
     return form.remembered(_credible, sizes)
 
@@ -201,16 +199,6 @@ def _centred(form: Formulation, found: Credible, position: Array) -> Credible:
         likeliest=PiecewiseValue(v.knots, v.slopes * PREDICTIVE * scale),
         is_displaced=displaced,
         warnings=tuple(doubts(form, posterior)),
-    )
-
-
-def better_prior(form: Formulation) -> str | None:
-    """Another prior under which the answers are far likelier."""
-    posterior = credible(form).posterior
-    others = (name for name in posterior.model.PRIORS if name != form.problem.prior)
-    enough = posterior.evidence + np.log(FAR_BETTER)
-    return next(
-        (n for n in others if Posterior.of(form, name=n, rough=True).evidence > enough), None
     )
 
 

@@ -15,7 +15,7 @@ from ..modelling.sources import ModelSource
 from ..preferences.expectation import WeightedLottery
 from ..preferences.measure import CashEquivalent
 from ..problem.problem import Problem
-from ..results.remarks import beyond_the_years, small_answers
+from ..results.remarks import small_answers
 from ..results.tables import binding_table
 from ..sets.choose import preference_set
 from ..solvers.deadline import time_limited
@@ -31,11 +31,6 @@ from .verdict import Verdict
 
 # The choice from another reference point is found on summaries of this many outcomes.
 MOST_OUTCOMES = 2000
-NO_WEIGHTING = (
-    "No weighting of losses is given, so chances count as they are. Then no s-shaped preferences "
-    "buy full cover for more than it pays on average, whatever the answers say. For a real person "
-    'set prior = "population" or "firm", or give a weighting.'
-)
 
 
 def compare(
@@ -121,9 +116,9 @@ def _for_one(
     cautions = [*problem.warnings, *problem.offers.warnings, *verdict.doubts]
     cautions += fitting.doubts(first.goal.form) or fitting.warnings(first)
     cautions += [text for solved in pairs.solves for text in solved.found.warnings]
-    cautions += _of_settings(verdict) + _open_gaps(verdict) + beyond_the_years(first)
+    cautions += _open_gaps(verdict)
     notes += [text for solved in pairs.solves for text in solved.found.notes]
-    notes += [*first.goal.form.shortcuts.notes(), *verdict.far_losses]
+    notes += [*first.goal.form.shortcuts.notes(), *verdict.far_losses, *form.idle_edits()]
     notes += [*fitting.notes(first), *small_answers(first), *problem.notes, *problem.offers.notes]
     if draws := problem.reading.draws:
         what = "simulated years" if problem.reading.is_simulated else "draws"
@@ -140,9 +135,10 @@ def _for_one(
         solves=form.solver.solves,
         incumbent=attained(solved.found) if solved else None,
         shape=first.goal.form.axis.shape if admissible else None,
+        priors=fitting.priors(first.goal.form),
         seconds=time.perf_counter() - started,
         notes=tuple(dict.fromkeys(notes)),
-        warnings=tuple(dict.fromkeys([*cautions, *form.unused_edits()])),
+        warnings=tuple(dict.fromkeys([*cautions, *form.models_left_out()])),
     )
 
 
@@ -162,20 +158,6 @@ def _rough_choice(forms: list[Formulation], lotteries: Lotteries, first: str) ->
     summaries = {name: lotteries[name].summarised(MOST_OUTCOMES) for name in names}
     people = [Pairs(form, summaries, ROUGH / 10) for form in forms]
     return Regrets(people, names, first_wins=True).choice
-
-
-def _of_settings(verdict: Verdict) -> list[str]:
-    """Warnings of settings and edits that decide more than their author may think."""
-    pairs, texts = verdict.people[0], []
-    if pairs.scaled:
-        texts.append(
-            f"{pairs.scaled} depends on the scale of v, which rises by 1 over the domain. Each "
-            "figure has its own domain here, as `solve` would give it. Set `domain` under [value], "
-            "so that the constraint means one thing."
-        )
-    if verdict.is_by_default:
-        texts.append(NO_WEIGHTING)
-    return texts
 
 
 def _likeliest(verdict: Verdict) -> str | None:

@@ -24,6 +24,8 @@ class Comparison(Compared):
         turn it.
     cash_equivalents : dict
         By name, the least and the largest sure loss that is as bad.
+    prior : str or None
+        The prior that it rests on. Under "auto" that may be several, as "firm and population".
     likeliest : str or None
         Under noise, the best alternative for the likeliest preferences.
     ruled_out : dict

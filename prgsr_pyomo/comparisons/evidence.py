@@ -9,6 +9,7 @@ from ..precision import SAME_RESULT
 from ..problem.alternatives import Alternative
 from ..problem.problem import Problem
 from ..reading.prospect import Reach
+from ..reading.tails import Tail
 from ..words import count, money, stated
 
 # The year after a history may bring this many times its largest loss, in one claim or in several.
@@ -112,6 +113,18 @@ def of_draws(
                 "Raise `samples`, or give the distribution under [risks]."
             )
             return
+
+
+def covers_more_of(problem: Problem, tail: Tail, name: str, other: str) -> bool:
+    """Whether the first cover pays more than the other for a claim past all their limits."""
+    if len(_on_the_loss(problem, (name, other))) < 2:
+        return name != other
+    one, second = problem.alternatives[name], problem.alternatives[other]
+    layers = (*one.tower, *second.tower)
+    ends = [x for y in layers for x in (y.top, y.start + y.most) if x < np.inf]
+    years = problem.reading.years
+    risk = years.names[tail.risk] if years else None
+    return _gap(one, second, UNSEEN * max(problem.loss.largest, *ends, 0.0), risk) > 0
 
 
 def _on_the_loss(problem: Problem, names: Sequence[str]) -> list[str]:

@@ -1,8 +1,10 @@
 """What a comparison found, before it is put into words."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import permutations
 from typing import Any
 
 import pandas as pd
@@ -10,12 +12,14 @@ import pandas as pd
 from ..preferences.shape import Shape
 from ..problem.problem import Problem
 from ..results.facts import Attained
+from ..sets.choose import preference_set
+from ..sets.protocol import Description, PriorInUse, prior_names
 from .verdict import Verdict
 
 IN_JSON = (
     *("choice", "regret", "settled", "cash_equivalents", "likeliest", "ruled_out", "break_even"),
     *("reference", "proven", "tolerance", "dropped", "solver", "solves", "seconds", "notes"),
-    *("warnings", "binding", "set_aside"),
+    *("warnings", "binding", "set_aside", "prior"),
 )
 
 
@@ -39,6 +43,7 @@ class Compared:
     # The preferences under which the choice needs most against its rival.
     incumbent: Attained | None = None
     shape: Shape | None = None
+    priors: tuple[PriorInUse, ...] = ()
 
     @property
     def choice(self) -> str:
@@ -66,6 +71,16 @@ class Compared:
         return self.problem.reference
 
     @property
+    def prior(self) -> str | None:
+        """The prior that the figures rest on, or as in "firm and population" several."""
+        return prior_names(self.priors)
+
+    @property
+    def description(self) -> Description:
+        """What is known of the preferences, in words."""
+        return preference_set(self.problem).words(self.priors)
+
+    @property
     def tolerance(self) -> float:
         """The accuracy of the figures, as an amount."""
         return self.verdict.tolerance
@@ -78,17 +93,17 @@ class Compared:
     @cached_property
     def regret(self) -> dict[str, float]:
         """By name, the most that taking it could cost against another."""
-        return {name: self.verdict.regret(name) for name in self.verdict.names}
+        return {name: self.verdict.stated_regret(name) for name in self.verdict.names}
 
     @cached_property
     def cash_equivalents(self) -> dict[str, tuple[float, float]]:
         """By name, the least and the largest sure loss that is as bad."""
-        return {name: self.verdict.equivalents(name) for name in self.verdict.names}
+        return {name: self.verdict.stated_range("equivalents", name) for name in self.verdict.names}
 
     @cached_property
     def break_even(self) -> dict[str, tuple[float, float]]:
         """By cover, the least and the largest premium at which it is just as good as no cover."""
-        return {name: self.verdict.break_even(name) for name in self.verdict.covers}
+        return {name: self.verdict.stated_range("break_even", name) for name in self.verdict.covers}
 
     @cached_property
     def ruled_out(self) -> dict[str, str]:
@@ -101,7 +116,11 @@ class Compared:
     @cached_property
     def needs(self) -> pd.DataFrame:
         """An upper bound on the cash that the row needs to be as good as the column."""
-        return self._matrix(0)
+        needs = self._matrix(0)
+        for name, other in permutations(self.verdict.names, 2):
+            if self.verdict.needs_any_amount(name, other):
+                needs.loc[name, other] = math.inf
+        return needs
 
     @cached_property
     def needs_lower(self) -> pd.DataFrame:
@@ -119,7 +138,7 @@ class Compared:
         Returns
         -------
         dict
-            In it, `needs[a][b]` is what a needs to be as good as b.
+            In it, `needs[a][b]` is what a needs to be as good as b. None stands for no bound.
 
         Examples
         --------
@@ -130,10 +149,19 @@ class Compared:
         10
         """
         return {
-            "needs": self.needs.to_dict("index"),
+            "needs": _finite(self.needs.to_dict("index")),
             "needs_lower": self.needs_lower.to_dict("index"),
-            **{key: getattr(self, key) for key in IN_JSON},
+            **{key: _finite(getattr(self, key)) for key in IN_JSON},
             "costs": self.costs.astype(object).where(self.costs.notna(), None).to_dict("index"),
             "members": {name: member.to_dict() for name, member in self.members.items()},
             "other_choices": [{"reference": r, "choice": c} for r, c in self.other_choices.items()],
         }
+
+
+def _finite(item: Any) -> Any:
+    """With None for each infinite amount, which JSON can't hold."""
+    if isinstance(item, dict):
+        return {key: _finite(value) for key, value in item.items()}
+    if isinstance(item, tuple):
+        return tuple(map(_finite, item))
+    return None if item == math.inf else item

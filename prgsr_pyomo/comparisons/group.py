@@ -27,6 +27,7 @@ def of_group(problem: Problem, members: Mapping[str, Comparison]) -> Comparison:
         binding=(),
         incumbent=None,
         members=members,
+        priors=tuple(dict.fromkeys(prior for member in everyone for prior in member.priors)),
         solves=sum(member.solves for member in everyone),
         seconds=sum(member.seconds for member in everyone),
         notes=by_member(notes),

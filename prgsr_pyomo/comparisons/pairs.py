@@ -10,15 +10,18 @@ import numpy as np
 
 from ..driver.find import find, open_gains, refuse_tolerance
 from ..edits.shortcuts import Shortcut
-from ..errors import InputError
+from ..errors import InputError, ModelError
 from ..formulation import MOST_SIZES, Formulation
 from ..methods.goal import Goal, Incumbent, Solved
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Lottery
 from ..preferences.measure import BEST, WORST, CashEquivalent, Measure
+from ..preferences.shape import CONCAVE
 from ..problem.combinations import refuse_shortfall_settings
 from ..problem.offers import UNCOVERED
 from ..problem.problem import Problem
+from ..reading.tails import Tail
+from ..results.tails import deciding_tail
 from ..sets.choose import preference_set
 
 Lotteries = Mapping[str, Lottery]
@@ -97,6 +100,7 @@ def for_alternatives(form: Formulation) -> tuple[Formulation, Lotteries]:
             "this loss has none. Set `floor`."
         )
     lotteries = problem.offers.counted_from(problem.reference)
+    _refuse_settled_by_default(form)
     if not any(offer.is_cover for offer in problem.alternatives.values()):
         del lotteries[UNCOVERED]
     widest = max(in_the_running(lotteries.values()), key=lambda lottery: lottery.spread)
@@ -116,6 +120,11 @@ def for_alternatives(form: Formulation) -> tuple[Formulation, Lotteries]:
         return [x - shift for shift in (0.0, *shifts) for x in amounts]
 
     form = form.on_domain(measure=measure, also_needed=needed)
+    if row := form.scaled_edit:
+        raise ModelError(
+            f"{row} depends on the scale of v, which rises by 1 over the domain, so one offer "
+            "would change what it means for the others. Set `domain` under [value]."
+        )
     # One domain for every reference point lets them share the work on the answers.
     shifts = [shift for _, shift in other_references(problem)]
     is_fixed = problem.value.domain or not preference_set(problem).is_asked
@@ -124,13 +133,26 @@ def for_alternatives(form: Formulation) -> tuple[Formulation, Lotteries]:
     return form, lotteries
 
 
+def _refuse_settled_by_default(form: Formulation) -> None:
+    """With v concave over losses and no weighting, a wider spread is always welcome."""
+    problem, fitting = form.problem, preference_set(form.problem)
+    if not fitting.is_asked or fitting.is_searched or problem.losses.given() or problem.reference:
+        return
+    has_premium = any(offer.price for offer in problem.alternatives.values())
+    if has_premium and problem.loss.least >= 0 and form.axis.shape.losses == CONCAVE:
+        raise InputError(
+            "No weighting of losses is stated, so chances count as they are. Then no s-shaped "
+            "preferences pay more for cover than it returns on average, whatever the answers say. "
+            'For a real person set prior = "auto" in place of `conflicts`. Otherwise state the '
+            'weighting of losses, if need be as family = "identity".'
+        )
+
+
 class Pairs:
     """The figures of some losses, each solved once.
 
     Their `tolerance` is an amount: the given `share` of the range of all the losses, or of a
-    multiple of the least mean loss if a rare outcome stretches that range. `scaled`
-    names an edit whose meaning changes with the domain. Each figure then has a domain of its own,
-    so that no other alternative bears on it.
+    multiple of the least mean loss if a rare outcome stretches that range.
     """
 
     def __init__(
@@ -144,7 +166,7 @@ class Pairs:
         low, high = _overall_range(lotteries.values())
         size = min(high - low, MOST_SIZES * form.problem.offers.size)
         self.form, self.lotteries, self.tolerance = form, lotteries, share * (size or 1.0)
-        self._global_solver, self.scaled = global_solver, form.scaled_edit
+        self._global_solver = global_solver
         self._weigh = lru_cache(12)(WeightedLottery)
         self._even: dict[str, list[Figure]] = {}
         self.solved: dict[tuple[Lottery, Lottery | None, int], Figure] = {}
@@ -159,6 +181,15 @@ class Pairs:
 
     def equivalents(self, name: str) -> list[Figure]:
         return [self._figure(self.lotteries[name], None, d) for d in (BEST, WORST)]
+
+    def deciding_tail(self, name: str) -> Tail | None:
+        """The tail, if any, that leaves this alternative's cash equivalent without a high end."""
+        problem, loss = self.form.problem, self.lotteries[name]
+        tails = [t for t in problem.offers.tails(name, problem.reference) if np.ptp(t.amounts)]
+        if not tails:
+            return None
+        solved = self._figure(loss, None, WORST).solved or self.any_solve()
+        return deciding_tail(solved, CashEquivalent(loss), tails)
 
     def needs(self, name: str, other: str, direction: int = WORST) -> Figure:
         return self._needs(self.lotteries[name], self.lotteries[other], direction)
@@ -216,7 +247,7 @@ class Pairs:
 
         None where an edit may tie those preferences to their own figure.
         """
-        if self.scaled or (solved.admissible and self.form.shortcuts.doubt(Shortcut.OWN_RISK)):
+        if solved.admissible and solved.goal.form.shortcuts.doubt(Shortcut.OWN_RISK):
             return None
         v, like = solved.found.incumbent.v, solved.found.incumbent.excess.loss
         weighted = {n: WeightedLottery(self.lotteries[n], like.losses, like.gains) for n in names}
@@ -243,10 +274,6 @@ class Pairs:
             if benchmark is not None:
                 measure = Measure(loss, benchmark, weigh=self._weigh)
             form = self.form.about(measure)
-            if self.scaled:  # then no other offer may widen the domain
-                whole = self.form.problem.loss
-                ends = whole.least, whole.largest
-                form = self.form.on_domain(measure=measure, also_needed=lambda _: ends)
             solved = find(Goal(form, direction, self.tolerance), self._global_solver)
             self.solved[key] = Figure(solved.found.dual + 0.0, solved.found.primal + 0.0, solved)
             if solved.found.timed_out:

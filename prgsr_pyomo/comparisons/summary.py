@@ -7,12 +7,12 @@ from collections.abc import Callable
 from ..errors import listing
 from ..problem.problem import Problem
 from ..results.summary import Rows, Summary, whose_confidence
-from ..sets.choose import preference_set
 from ..words import count, in_currency, money, rough_amount, spoken, stated
 from .facts import Compared
 from .verdict import Verdict
 
 SHOWN_COSTS = ["mean_cost", "kept_1_in_10", "kept_1_in_200"]
+NO_BOUND = "no bound"
 
 
 def shown_cautiously(
@@ -44,7 +44,10 @@ def once_in(chance: float) -> str:
 
 
 def shown_regret(problem: Problem, verdict: Verdict, name: str) -> str:
-    if (regret := verdict.regret(name)) <= verdict.tolerance:
+    regret = verdict.stated_regret(name)
+    if math.isinf(regret):
+        return NO_BOUND
+    if regret <= verdict.tolerance:
         return shown_cautiously(problem, 0.0)
     return shown_cautiously(problem, regret, math.ceil, verdict.resolutions["regret", name])
 
@@ -54,12 +57,14 @@ class Words:
 
     def __init__(self, facts: Compared) -> None:
         self._facts, self._problem, self._verdict = facts, facts.problem, facts.verdict
-        self._fitting = preference_set(facts.problem).words
+        self._fitting = facts.description
 
     def span(self, kind: str, name: str) -> str:
         """The range of an alternative's "equivalents" or its "break_even" premium."""
-        low, high = getattr(self._verdict, kind)(name)
+        low, high = self._verdict.stated_range(kind, name)
         resolution = self._verdict.resolutions[kind, name]
+        if math.isinf(high):
+            return f"{shown_cautiously(self._problem, low, math.floor, resolution)} or more"
         if high - low <= 2 * self._verdict.tolerance:
             return shown_cautiously(self._problem, (low + high) / 2)
         ends = ((low, math.floor), (high, math.ceil))
@@ -79,6 +84,8 @@ class Words:
         facts, choice, whom = self._facts, self._facts.choice, self._fitting.whom.format("any")
         if len(self._verdict.names) == 1:
             texts = []
+        elif math.isinf(self._verdict.stated_regret(choice)):
+            texts = [f'"{choice}" has the least regret over the losses that were simulated.']
         elif self._verdict.regret(choice) <= facts.tolerance:
             texts = [f'No other alternative is better than "{choice}" for {whom}.']
         else:

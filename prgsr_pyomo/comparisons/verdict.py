@@ -7,9 +7,10 @@ from typing import Any
 
 from ..precision import SAME_RESULT
 from ..preferences.measure import Measure
-from ..preferences.shape import CONCAVE
+from ..problem.offers import UNCOVERED
 from ..problem.problem import Problem
-from ..results import unasked
+from ..reading.tails import Tail
+from ..results import tails, unasked
 from ..results.unasked import MATERIAL
 from ..sets.choose import preference_set
 from ..words import in_currency, money, rough_amount, stated
@@ -43,6 +44,7 @@ class Verdict(Regrets):
         self._problem = people[0].form.problem
         names, self.set_aside = within_capacity(self._problem)
         super().__init__(people, names)
+        self._open_tails: dict[str, Tail | None] = {}
 
     @property
     def settled(self) -> bool:
@@ -53,19 +55,27 @@ class Verdict(Regrets):
         """Whether the choice is the best for anyone who would rather lose less."""
         return all(self.lead(self.choice, other) <= self.tolerance for other in self.names)
 
-    @cached_property
-    def is_by_default(self) -> bool:
-        """With v concave over losses and no weighting, a wider spread is always welcome."""
-        problem, form = self._problem, self.people[0].form
-        fitting, is_given = preference_set(problem), problem.losses.given() or problem.reference
-        is_plain = fitting.is_asked and not (fitting.is_searched or is_given)
-        has_premium = any(offer.price for offer in problem.alternatives.values())
-        return (
-            is_plain
-            and has_premium
-            and problem.loss.least >= 0
-            and form.axis.shape.losses == CONCAVE
-        )
+    def open_tail(self, name: str) -> Tail | None:
+        """The tail, if any, that leaves an alternative's cash equivalent without a high end."""
+        if name not in self._open_tails:
+            tails = (pairs.deciding_tail(name) for pairs in self.people)
+            self._open_tails[name] = next(filter(None, tails), None)
+        return self._open_tails[name]
+
+    def stated_range(self, kind: str, name: str) -> tuple[float, float]:
+        """The "equivalents" or the "break_even" premiums, with no high end that a tail decides."""
+        low, high = getattr(self, kind)(name)
+        is_open = self.open_tail(name if kind == "equivalents" else UNCOVERED)
+        return low, math.inf if is_open else high
+
+    def needs_any_amount(self, name: str, other: str) -> bool:
+        """Whether the one leaves a tail that decides its figure, and the other doesn't."""
+        return bool(self.open_tail(name) and not self.open_tail(other))
+
+    def stated_regret(self, name: str) -> float:
+        """The choice goes by `regret`, which is that over the simulated losses."""
+        is_open = any(self.needs_any_amount(name, other) for other in self.names)
+        return math.inf if is_open else self.regret(name)
 
     @cached_property
     def doubts(self) -> list[str]:
@@ -76,17 +86,63 @@ class Verdict(Regrets):
             *evidence.of_draws(self._problem, self.choice, self.names, self.tolerance),
         ]
         for pairs in self.people if len(self.names) > 1 else ():
-            problem = pairs.form.problem
-            texts += preference_set(problem).doubts(pairs.any_solve().goal.form)
-            texts += [unasked.unasked_warning(problem)] if self._turns_unasked(pairs) else []
-        return list(dict.fromkeys(texts))
+            problem, solved = pairs.form.problem, pairs.any_solve()
+            texts += preference_set(problem).doubts(solved.goal.form)
+            if turned := self._turns_in_a_tail():
+                texts += turned
+            elif self._turns_unasked(pairs):
+                texts.append(unasked.unasked_warning(problem))
+            else:
+                texts += tails.beyond_the_years(solved)
+        return list(dict.fromkeys([*texts, *self.misfits]))
+
+    @cached_property
+    def misfits(self) -> list[str]:
+        """The doubts on whether the preferences that fit hold the person's own."""
+        if self.needs_no_answers:
+            return []
+        texts = []
+        for pairs in self.people:
+            fitting, solved = preference_set(pairs.form.problem), pairs.any_solve()
+            texts += [] if fitting.doubts(solved.goal.form) else fitting.warnings(solved)
+            for other in self.names:
+                if (self.choice, other) in self._needs:
+                    found = pairs.needs(self.choice, other).solved
+                    texts += found.found.warnings if found else []
+        return texts
 
     @cached_property
     def far_losses(self) -> list[str]:
         """A remark where losses past the answers could raise the ranges, but not the regret."""
-        least = NOTICEABLE * self._problem.offers.size
+        problem = self._problem
+        shown = [*self.shortlist, *([UNCOVERED] if self.covers else [])]
+        if tail := next(filter(None, map(self.open_tail, shown)), None):
+            return [
+                "Some ranges have no high end, because losses beyond those that were simulated "
+                "would decide it. The choice rests on the simulated ones. "
+                + tails.advice(problem, tail)
+            ]
+        least = NOTICEABLE * problem.offers.size
         remarks = (unasked.of_ranges(pairs.form, least) for pairs in self.people)
         return [] if self.doubts else next(filter(None, remarks), [])
+
+    def _turns_in_a_tail(self) -> list[str]:
+        """A rival that leaves less of a tail which decides the choice's own figure.
+
+        Between two limits, the answers of someone who was asked are weighed by `_turns_unasked`.
+        """
+        problem, choice = self._problem, self.choice
+        if not (tail := self.open_tail(choice)):
+            return []
+        is_asked = preference_set(problem).is_asked
+        for other in self.names:
+            pays_more = not is_asked and evidence.covers_more_of(problem, tail, other, choice)
+            if pays_more or self.needs_any_amount(choice, other):
+                return [
+                    f'"{other}" covers more of the losses beyond those that were simulated, and '
+                    f"they could turn the choice. {tails.advice(problem, tail)}"
+                ]
+        return []
 
     def _past_capacity(self) -> Iterator[str]:
         problem, choice, capacity = self._problem, self.choice, self._problem.capacity
@@ -132,4 +188,6 @@ class Verdict(Regrets):
 
     def __getstate__(self) -> dict[str, Any]:
         _ = self.doubts, self.far_losses
+        for name in self.people[0].lotteries if self.people else ():
+            self.open_tail(name)
         return super().__getstate__()

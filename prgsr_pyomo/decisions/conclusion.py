@@ -12,23 +12,19 @@ from ..driver.find import find, formulate, goal_of
 from ..errors import listing
 from ..methods.goal import Solved
 from ..modelling.sources import ModelSource
-from ..preferences.lottery import Array
 from ..preferences.measure import WORST
 from ..results.result import Result
-from ..solvers.rounding import ROUGH
 from ..words import amount
-from .box import WIDE
 from .costs import least_cost
 from .cuts import Point, Position
 from .decision import Decision
 from .oracle import NOT_CONVEX
 from .search import Search
 from .shares import risk_shares, unsteady_by
-from .task import Task
 
 
-def conclude(search: Search, given: ModelSource, cautions: list[str], started: float) -> Decision:
-    """`given` is the user's `models`, and `cautions` are the warnings so far."""
+def conclude(search: Search, given: ModelSource, started: float) -> Decision:
+    """`given` is the user's `models`."""
     task, best = search.task, search.tidied or search.best.best
     assert best
     problem, columns, plain = task.problem, task.columns, task.problem.reference_holdings()
@@ -40,7 +36,6 @@ def conclude(search: Search, given: ModelSource, cautions: list[str], started: f
     incumbent = solved.found.incumbent
     reference, _ = solved_at(search, Position(columns, Point(plain, plain_cost)), given)
     bound, optimal, notes, stops = proof_of(search, result, point, best.gap)
-    cautions = [*result.warnings, *cautions, *_default_bounds(task, best.holdings), *stops]
     likeliest_gain = _likeliest_gain(result, reference)
     shares, others = risk_shares(problem, position, incumbent, result.risk)
     risk_share = pd.Series(
@@ -80,7 +75,7 @@ def conclude(search: Search, given: ModelSource, cautions: list[str], started: f
         solves=search.solves,
         seconds=time.perf_counter() - started,
         notes=(*result.notes, *notes, *compress(remarks, remarks.values())),
-        warnings=tuple(cautions),
+        warnings=(*result.warnings, *stops),
     )
 
 
@@ -130,21 +125,3 @@ def _likeliest_gain(result: Result, reference: Result) -> float | None:
         return None
     before = reference.problem.risk_measure.under(*person.weighting).root(person.v)
     return before - result.likeliest_risk
-
-
-def _default_bounds(task: Task, holdings: Array) -> list[str]:
-    """A warning where the bounds of a share were left to hold back an amount of money."""
-    most, today = task.allowed.bounds[1][: len(holdings)], task.problem.reference_holdings()
-    total = abs(task.allowed.total or 0.0)
-    matters = ((holdings > 1 - ROUGH) & (total > 1)) | (total > WIDE)
-    matters |= (today > 1) & (task.problem.current is not None)
-    held_back = list(
-        compress(task.columns.names, task.problem.default_bounds() & (most == 1) & matters)
-    )
-    if not held_back:
-        return []
-    size = f"The budget is {total:,.6g}" if total > 1 else f"`current` reaches {today.max():,.6g}"
-    return [
-        f"{size}, but `bounds` has no entry for {listing(held_back)}, so at most 1 of each is "
-        "held. Give every column its bounds."
-    ]

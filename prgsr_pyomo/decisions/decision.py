@@ -137,6 +137,7 @@ class Decision:
                 "mean_loss": self.reference.problem.loss.mean,
                 "likeliest_risk": self._likeliest_risks[1],
             },
+            "prior": self.result.prior,
             "result": self.result.to_dict(),
         }
 

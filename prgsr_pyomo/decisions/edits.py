@@ -46,8 +46,8 @@ def _imported(sources: Mapping[str, str], names: set[str]) -> set[str]:
     return found if found == names else _imported(sources, found)
 
 
-def audit(instance: Instance, columns: Columns, source: str) -> list[str]:
-    """Refuse an edit that would have no part in the result. Returns warnings."""
+def audit(instance: Instance, columns: Columns, source: str) -> None:
+    """Refuse an edit that would have no part in the result."""
     features(instance)
     cost = instance.component("sure_cost")
     if cost is not None and (cost.ctype is not pyo.Expression or cost.is_indexed()):
@@ -55,7 +55,7 @@ def audit(instance: Instance, columns: Columns, source: str) -> list[str]:
     _refuse_other_goals(instance, columns.names, source)
     _refuse_late_variables(instance)
     _refuse_empty_sums(instance, source)
-    return _other_mean(instance, columns)
+    _refuse_other_mean(instance, columns)
 
 
 def _refuse_late_variables(instance: Instance) -> None:
@@ -107,11 +107,11 @@ def _variables(expression: Any) -> dict[int, Any]:
         return {id(x): x for part in parts for x in identify_variables(part)}
 
 
-def _other_mean(instance: Instance, columns: Columns) -> list[str]:
+def _refuse_other_mean(instance: Instance, columns: Columns) -> None:
     """`mean_loss` only serves constraints, though it looks like the formula for the loss."""
     mean = instance.component("mean_loss")
     if mean is None or mean.ctype is not pyo.Expression or mean.is_indexed():
-        return []
+        return
     holdings = [instance.holding[name] for name in columns.names]
     expected = columns.base_mean + pyo.quicksum(map(mul, columns.means.tolist(), holdings))
     cost = sure_cost(instance)
@@ -120,12 +120,11 @@ def _other_mean(instance: Instance, columns: Columns) -> list[str]:
         rest = terms_of(free - expected)
     size = SAME_RESULT * (np.abs(columns.means).sum() + abs(columns.base_mean))
     if rest.is_linear() and np.abs([rest.constant, *rest.linear_coefs]).max() <= size:
-        return []
-    said = "decision.py: the edit to `mean_loss` does not change the loss whose risk is minimised"
-    in_holdings = rest.is_linear() and set(map(id, rest.linear_vars)) <= set(map(id, holdings))
-    if in_holdings and any(_holds(row.body, mean) for row in active_rows(instance)):
-        return [f"{said}, nor the mean that is reported. It counts only in constraints."]
-    raise ModelError(f"{said}. {COST_ADVICE}")
+        return
+    raise ModelError(
+        "decision.py: the edit to `mean_loss` does not change the loss whose risk is minimised. "
+        f"{COST_ADVICE} For a limit on another mean, write a constraint of your own."
+    )
 
 
 def _holds(expression: Any, part: Any) -> bool:

@@ -24,9 +24,10 @@ from ..solvers.rounding import ROUGH, TOLERANCE
 from ..validation import NonNegative, Number, Settings
 from ..workers import Workers
 from .allowed import Allowed
+from .capacity import capacity_of, refuse_if_broken, rows_for
 from .conclusion import proof_of, solved_at
 from .cuts import Person, Point, Position
-from .optimise import STARTS, Effort, shared_by_tasks
+from .optimise import STARTS, Effort, refuse_nobody, shared_by_tasks
 from .oracle import Oracle
 from .own import OwnMaster
 from .plan import Plan
@@ -85,7 +86,8 @@ def minimise(
     losses : indexed component, dict or list
         Each scenario's whole loss, as a linear expression. A profit is a negative loss.
     preferences : Problem, Preferences or dict
-        A problem, whose own loss is ignored, or a dict of its keywords.
+        A problem, whose own loss is ignored, or a dict of its keywords. Its `capacity` is met, or
+        else refused.
     probability : indexed Param, dict, Series or list, optional
         By scenario, or in their order. They are equal by default.
     mean_weight : float, default 0
@@ -130,20 +132,22 @@ def minimise(
         )
     losses = by_scenario(losses, "a loss")
     chances = pd.Series(chances_of(probability, list(losses)), pd.Index(list(losses)))
-    program, is_live = Program.of(model, losses, max_risk is not None), chances.to_numpy() > 0
+    capacity = capacity_of(preferences)
+    limits = rows_for(capacity, losses, chances)
+    program = Program.of(model, losses, max_risk is not None, limits)
+    is_live = chances.to_numpy() > 0
     columns = UnitColumns.of(chances[is_live], program.base[is_live])
     problem, units = _facing(columns, preferences), Units.of(program, chances.to_numpy())
     how = {"solver": solver, "options": options, "models": models, "tolerance": tolerance}
     shared, allowed = shared_by_tasks(problem, how, effort), Allowed.anything(len(columns))
+    refuse_nobody(problem, shared["risk_models"])
     task = OwnTask(allowed=allowed, objective=objective, units=units, **shared)
     master = OwnMaster(task, program, units, is_live)
     with remarks_kept(problem.remarks):
         search = _searched(master, effort, progress)
         plan, point = _concluded(search, master, program, chances, models)
+    refuse_if_broken(capacity, plan.losses, chances)
     program.load(point.values)
-    if getattr(preferences, "capacity", None):
-        unused = "`capacity` sets offers aside, and has no part here. Constrain the losses instead."
-        plan = replace(plan, warnings=(*plan.warnings, unused))
     warn_of(plan.warnings, stacklevel=2)
     return replace(plan, seconds=time.perf_counter() - started)
 
@@ -154,10 +158,11 @@ minimize = minimise
 def _facing(columns: UnitColumns, preferences: Any) -> Problem:
     """A problem with these preferences, whose `with_loss` takes a loss for each scenario."""
     if isinstance(preferences, Mapping) and "prospect" in preferences:
-        preferences = Problem(**preferences)
+        preferences = Problem(**{k: v for k, v in preferences.items() if k != "capacity"})
     if isinstance(preferences, Problem | Preferences):
         preferences = {k: v for k, v in preferences.given().items() if k in OF_THE_PERSON}
     expect(preferences, Mapping, "Give `preferences` as a Problem, Preferences or a dict.")
+    preferences = {key: value for key, value in preferences.items() if key != "capacity"}
     for key in preferences.keys() & Problem.model_fields.keys() - OF_THE_PERSON:
         raise InputError(f"Remove `{key}` from `preferences`: losses and limits are the model's.")
     return Problem([0.0], **preferences, _read=Prospect(Lottery.of([0.0]), columns=columns))

@@ -11,8 +11,9 @@ from pydantic import Field
 from ..driver.find import formulate, refuse_tolerance
 from ..errors import InputError, remarks_kept
 from ..modelling.model_files import ModelFiles
-from ..modelling.sources import ModelSource
+from ..modelling.sources import ModelSource, edits
 from ..problem.problem import Problem
+from ..problem.specification import AUTO
 from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
 from ..solvers.solver import installed_global_solver
@@ -136,12 +137,27 @@ def decide(
     assert columns is not None
     instance = instantiate(problem, files)
     refuse_ignored(problem, files)
-    cautions = audit(instance, columns, sources["decision"]) if "decision" in files.edited else []
+    if "decision" in files.edited:
+        audit(instance, columns, sources["decision"])
+    refuse_nobody(problem, shared["risk_models"])
     task = Task(allowed=Allowed.of(instance, columns.names), **shared)
     search = Search(HoldingsMaster(task, instance=instance), effort.starts, workers)
     with remarks_kept(problem.remarks):
         search.run(progress)
-    return conclude(search, how.get("models"), cautions, started)
+    return conclude(search, how.get("models"), started)
+
+
+def refuse_nobody(problem: Problem, risk_models: Mapping[str, str]) -> None:
+    """With nothing known of a person, the worst of all preferences would make the decision."""
+    of_the_person = problem.value.given() or problem.states_a_weighting or problem.require
+    is_named = problem.given().get("prior") not in (None, AUTO)
+    if problem.answers or problem.candidates or of_the_person or is_named or edits(risk_models):
+        return
+    raise InputError(
+        "There are no answers, and nothing is stated of the preferences, so no decision is better "
+        "founded than another. Add answers, as from `prgsr ask` or `next_question`, or give known "
+        "preferences, such as Preferences.neutral() or Preferences.cvar(0.95)."
+    )
 
 
 def shared_by_tasks(problem: Problem, how: Mapping[str, Any], effort: Effort) -> dict[str, Any]:

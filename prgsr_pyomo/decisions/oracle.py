@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..admissible.learning import Learnt, learn
-from ..driver.find import find, goal_of
+from ..driver.find import find, goal_of, under_likeliest_prior
 from ..edits.shortcuts import Shortcut
 from ..errors import InputError, ModelError
 from ..estimation.estimator import Iterate
@@ -193,6 +193,7 @@ class Oracle:
         problem = self.task.problem.with_loss(position.losses)
         form = Formulation(problem, self._models, copy.copy(self._solver))
         self._rows = form.rows = form.rows if self._rows is None else self._rows
+        form = under_likeliest_prior(form)
         # Where the set varies with the loss, a wider domain would not give the figure of `solve`.
         may_widen = self.task.fitting.is_asked and not self.task.fitting.varies_with_loss
         if may_widen and not form.shortcuts.doubt(Shortcut.WIDER_DOMAIN):

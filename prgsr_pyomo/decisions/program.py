@@ -44,13 +44,17 @@ class Program:
     sign: int
 
     @classmethod
-    def of(cls, model: Any, losses: Mapping[Any, Any], with_objective: bool) -> Self:
+    def of(
+        cls, model: Any, losses: Mapping[Any, Any], with_objective: bool, further: list[Any]
+    ) -> Self:
+        """`further` holds constraints that count beside the model's own."""
         if not model.active:
             raise ModelError(
                 f"{model.name} is deactivated, so none of its constraints would count."
             )
         refuse_unsent(model)
-        rows, objective = list(active_rows(model)), _objective(model) if with_objective else None
+        rows = [*active_rows(model), *further]
+        objective = _objective(model) if with_objective else None
         with quiet():
             of_losses = [_linear(loss, "The loss of scenario", s) for s, loss in losses.items()]
             of_rows = [_linear(row.body, "The constraint", row) for row in rows]

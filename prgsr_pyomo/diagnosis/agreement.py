@@ -19,8 +19,8 @@ from ..sets.choose import preference_set
 from ..words import count
 
 EXPECTED = (
-    'These answers can be solved. Some contradict each other, as is usual, and conflicts = "noise" '
-    "allows for that."
+    "These answers can be solved. Some contradict each other, as is usual, and the result allows "
+    "for such mistakes."
 )
 
 
@@ -64,7 +64,9 @@ def _rounding(form: Formulation, answers: list[Answer], facts: dict[str, Any]) -
     problem = form.problem.with_answers(answers)
 
     def agree(rounding: float) -> bool:
-        trial = Formulation(problem.replace(rounding=rounding), form.models, form.solver)
+        trial = Formulation(
+            problem.replace(rounding=rounding), form.models, form.solver, prior=form.prior
+        )
         trial = trial.under(form.balls)
         lp = Consistency(trial, trial.rows)
         return lp.agree(lp.answers)
@@ -123,7 +125,7 @@ def coin_flips(form: Formulation, fit: Fit, facts: dict[str, Any]) -> list[str]:
         ]
     right = fit.choices.rows.difference(fit.v) < 0
     facts["choices_explained"] = share = float(np.average(right, weights=fit.choices.share))
-    advice = "" if preference_set(problem).is_noisy else ' conflicts = "noise" can use them all.'
+    advice = "" if preference_set(problem).is_noisy else ' prior = "auto" can use them all.'
     return [
         f"The choices fit better than coin flips at {100 * problem.confidence:g}% confidence "
         f"(log-likelihood {-fit.least + 0:.1f} against {-fit.choices.coin_flips:.1f}); the most "

@@ -85,9 +85,10 @@ def _diagnosed(form: Formulation, facts: dict[str, Any]) -> list[str]:
     if admissible:
         findings.append(loss_aversion(form, admissible, facts))
     findings.append(amounts_covered(form, facts))
+    findings += fitting.weighed(form) if admissible and problem.answers else []
     findings += [f"Warning: {text}" for text in (fitting.misfits(form) if admissible else ())]
     facts["solvable"] = admissible is not None
-    return findings + _remarks(problem, *form.unused_edits())
+    return findings + _remarks(problem, *form.models_left_out())
 
 
 def _remarks(problem: Problem, *notes: str) -> list[str]:

@@ -18,9 +18,10 @@ def loss_aversion(form: Formulation, admissible: Admissible, facts: dict[str, An
     stake = form.problem.value.stake or float(f"{form.size / 2:.2g}")
     facts["stake"] = stake = min(stake, form.axis.beta, -form.axis.alpha)
     # The ratio is the gain's share of v(stake) - v(-stake).
-    if region := preference_set(form.problem).region(form):
+    if regions := preference_set(form.problem).regions(form):
         sides = np.array([[-stake, stake], [-1, 0], [-1, 1]], dtype=float)
-        least, most = region.share_range(*sides)
+        shares = [share for region in regions for share in region.share_range(*sides)]
+        least, most = min(shares), max(shares)
     else:
         (least, _), (most, _) = ratio_extremes(form, admissible, (-stake, 0.0, stake))
     zero = form.solver.rounding.slack

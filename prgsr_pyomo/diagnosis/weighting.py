@@ -12,9 +12,7 @@ from ..sets.searched import parameter_ranges
 
 
 def allowed_parameters(form: Formulation, facts: dict[str, Any]) -> list[str]:
-    region = preference_set(form.problem).region(form)
-    assert region
-    table = parameter_ranges(form, region)
+    table = parameter_ranges(form, preference_set(form.problem).regions(form))
     facts["parameters"] = allowed = {name: (row.least, row.most) for name, row in table.iterrows()}
     spans = (f"{name} from {low:.3g} to {high:.3g}" for name, (low, high) in allowed.items())
     return [f"The answers allow {listing(spans)}."]

@@ -9,7 +9,7 @@ from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import WORST, CashEquivalent
 from ..problem.problem import Problem
-from ..results import remarks, tables, unasked
+from ..results import remarks, tables, tails, unasked
 from ..results.facts import Attained
 from ..results.result import Result
 from ..sets.choose import preference_set
@@ -32,6 +32,7 @@ def of_group(problem: Problem, members: dict[str, Result]) -> Result:
         problem=problem,
         members=members,
         member=name,
+        priors=tuple(dict.fromkeys(prior for member in results for prior in member.priors)),
         lower=extreme(member.lower for member in results),
         upper=extreme(member.upper for member in results),
         solves=sum(member.solves for member in results),
@@ -67,16 +68,16 @@ def assemble(solved: Solved, started: float) -> Result:
         *found.warnings,
     ]
     cautions += unasked.of_figure(solved, upper) if worst else []
-    cautions += remarks.open_gap(goal, found) + remarks.beyond_the_years(solved)
+    cautions += remarks.open_gap(goal, found) + tails.of_figure(solved)
     notes = [*found.notes, *form.shortcuts.notes()]
     extra: dict[str, Any] = {}
     if person := fitting.likeliest(solved):
         risk = problem.risk_measure.under(*person.weighting).root(person.v)
         extra |= {"likeliest": person, "likeliest_risk": risk}
-    if region := fitting.region(form):
+    if regions := fitting.regions(form):
         extra["proven"] = "lower" if worst else "upper"
-    if region and problem.ranges:
-        table = extra["parameters"] = parameter_ranges(form, region, solved.position)
+    if regions and problem.ranges:
+        table = extra["parameters"] = parameter_ranges(form, regions, solved.position)
         table.insert(0, "value", list(problem.ranges.values(solved.position).values()))
     if admissible is None and form.method != "exact":
         notes.append(f"With a known value function {form.method} is the exact method.")
@@ -90,8 +91,6 @@ def assemble(solved: Solved, started: float) -> Result:
         extra |= {"cpt_value": loss.expectation(v), "cash_equivalent": equivalent}
     if problem.reading.support:
         extra["sampling_error"] = _sampling_error(goal, found)
-    if problem.reading.support or problem.reading.is_simulated:
-        cautions += remarks.beyond_the_sample(goal, found, admissible)
     notes += (
         remarks.remarks(goal, found, admissible)
         + fitting.notes(solved)
@@ -105,6 +104,7 @@ def assemble(solved: Solved, started: float) -> Result:
         upper=upper + solved.resolution,
         resolution=solved.resolution,
         shape=form.axis.shape if admissible else None,
+        priors=fitting.priors(form),
         method=form.method if admissible else "exact",
         solver=form.solver.name,
         solves=form.solver.solves,
@@ -114,8 +114,8 @@ def assemble(solved: Solved, started: float) -> Result:
         history=tables.history_table(form, found),
         binding=tables.binding_table(goal, found),
         candidates=solved.candidates,
-        notes=(*notes, *problem.notes),
-        warnings=(*cautions, *form.unused_edits()),
+        notes=(*notes, *form.idle_edits(), *problem.notes),
+        warnings=(*cautions, *form.models_left_out()),
         how={
             "solver": form.solver.name,
             "options": form.solver.options,

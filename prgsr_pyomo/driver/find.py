@@ -12,6 +12,7 @@ import numpy as np
 from ..admissible.screening import Admissible
 from ..edits.shortcuts import Shortcut
 from ..errors import (
+    ConflictError,
     InfeasibleError,
     InputError,
     ModelError,
@@ -61,7 +62,15 @@ def formulate(
         raise InputError(f"There is no method {method!r}. {suggestion(str(method), METHODS)}")
     files, chosen = ModelFiles(models), Solver(solver or "highs", options)
     with remarks_kept(problem.remarks):
-        return Formulation(problem, files, chosen, method)
+        return under_likeliest_prior(Formulation(problem, files, chosen, method))
+
+
+def under_likeliest_prior(form: Formulation) -> Formulation:
+    """If the answers conflict under every prior, any will do for finding out where."""
+    try:
+        return preference_set(form.problem).forms(form)[0]
+    except ConflictError:
+        return form.with_prior(next(iter(form.models.priors)))
 
 
 def each_member(problem: Problem, work: Callable[[Problem], Outcome]) -> dict[str, Outcome]:
@@ -140,14 +149,13 @@ def _under_one_weighting(
         return lifted(goal, admissible)
     if form.method == "biconvex":
         return biconvex(goal, admissible, form.solver)
-    found = exact(goal, admissible, global_solver)
     edited = goal.direction == BEST and form.shortcuts.doubt(Shortcut.IN_RANGE)
     if edited and not form.inspector.mirrors_objective():
-        found.warnings.append(
-            "The edited objective of exact.py is not multiplied by `direction` as a whole, so the "
-            "best case rests on another h than the risk does."
+        raise ModelError(
+            "exact.py: multiply the whole objective by `direction`, or the best case would rest on "
+            "another h than the risk does."
         )
-    return found
+    return exact(goal, admissible, global_solver)
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from ..errors import ConflictError
 from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..reading.answers import Answer
+from ..results.tails import refuse_endless
 from ..results.wording import figure_name
 from ..sets.choose import preference_set
 from ..solvers.rounding import ROUGH
@@ -107,6 +108,8 @@ class Interview:
         self.refresh()
         problem = self.record.problem
         fitting = preference_set(problem)
+        if not problem.alternatives and not self.record.given:
+            refuse_endless(formulate(problem, **self.how))
         try:
             # A noisy choice can't conflict, so only the other answers need a look.
             if not (fitting.is_noisy and self.record.given):
@@ -121,7 +124,8 @@ class Interview:
             return Turn(ending="That was the last question.")
         if question := best_question(problem, **self.how):
             return Turn(question)
-        return Turn(ending="No simple question is left that would narrow the range.", is_final=True)
+        ending = self._goal_reached() or "No simple question is left that would narrow the range."
+        return Turn(ending=ending, is_final=True)
 
     def _goal_reached(self) -> str:
         problem, width = self.record.problem, self.width
@@ -131,7 +135,7 @@ class Interview:
         verdict = self.verdict
         if (choice := verdict.choice_within(width or 0.0)) is None:
             return ""
-        if (verdict.is_by_default or not problem.answers) and not verdict.needs_no_answers:
+        if not (problem.answers or verdict.needs_no_answers):
             return ""
         if verdict.settled:
             return f'The choice is settled: take "{choice}".'
@@ -185,7 +189,9 @@ class Interview:
                 return "There are no answers yet, and so no advice"
             verdict = self.verdict
             most = shown_regret(problem, verdict, verdict.choice)
-            text = f'The best choice so far is "{verdict.choice}", with a regret of at most {most}'
+            text = f'The best choice so far is "{verdict.choice}"'
+            if math.isfinite(verdict.stated_regret(verdict.choice)):
+                text += f", with a regret of at most {most}"
             return f"{text}, unless a warning turns it" if verdict.doubts else text
         low, high = self.range
         ends = f"{about(low, math.floor)} and {about(high, math.ceil)}"

@@ -21,6 +21,7 @@ from ..reading.questionnaire import (
     read_questionnaire,
     same_lotteries,
 )
+from ..sets.choose import preference_set
 from ..tables import limits
 from ..tables.cells import label
 from ..tables.editing import Edit
@@ -75,7 +76,6 @@ class Record:
                 if not first["file"].exists() and "a" not in first:
                     self._create(first["file"])
             self.problem = _own_problem(settings, path, self.notices)
-            refuse_known(self.problem)
             self._read()
             others = (*self.problem.prices, *self.problem.cash_equivalents)
             self._speaker = who_answers((*self.problem.choices, *others), self._person)
@@ -318,9 +318,23 @@ def _own_problem(settings: dict[str, Any], path: Path, notices: list[str]) -> Pr
             for table in sources
             if isinstance(table, Table) and table not in theirs[key]
         ]
-        return Problem(**settings | theirs)
+        problem = Problem(**settings | theirs)
+        refuse_known(problem)
+        _refuse_exact_by_accident(problem)
     except InputError as error:
         raise error.at(path) from None
+    return problem
+
+
+def _refuse_exact_by_accident(problem: Problem) -> None:
+    if "conflicts" in problem.given() or preference_set(problem).is_noisy:
+        return
+    stated = "a weighting" if problem.states_a_weighting else "`require`"
+    raise InputError(
+        f"It states {stated}, but neither `prior` nor `conflicts`, so every answer would count as "
+        'exact. Under [answers], set prior = "auto" for a real person, who makes mistakes. For the '
+        'paper\'s model, set conflicts = "raise".'
+    )
 
 
 def interviewed(path: Path, person: str | None) -> Problem:

@@ -40,6 +40,7 @@ from .questions import (
     signature,
     sure_or_lottery,
 )
+from .telling import telling_question
 
 CHANCES = np.arange(1, 100) / 100
 AMOUNTS_EACH_SIDE = (1, 2, 4, 8)
@@ -49,6 +50,8 @@ REUSE_WITHIN = 0.04
 TAIL_EMPHASIS = 0.3
 # A batch supposes this many answers in a row before it starts again from the real ones.
 BATCH_DEPTH = 6
+# One question in this many may test which prior suits the person.
+TELLING_EVERY = 3
 
 
 def refuse_known(problem: Problem) -> None:
@@ -159,16 +162,16 @@ def _best(form: Formulation) -> tuple[Answer, bool] | None:
     """The question, and whether each of its answers would agree with the earlier ones."""
     problem, fitting = form.problem, preference_set(form.problem)
     refuse_known(problem)
+    number = next_number(problem, "choice")
     if problem.alternatives:
         form, _ = for_alternatives(form)
     elif not form.lottery.spread:
         return None
     if problem.alternatives or fitting.is_searched or fitting.is_noisy:
-        informative = informative_question(form)
+        informative = _under_a_posterior(form, number)
         return (informative, True) if informative else None
     nominal, admissible = form.measure.under(*form.nominals), screen(form)
     extremes = _extremes(form, admissible, nominal)
-    number = next_number(problem, "choice")
     used = np.unique(answer_points(admissible))
     used = used[used == round_amounts(used)]
     asked = {signature(question) for question in problem.questions}
@@ -189,6 +192,18 @@ def _best(form: Formulation) -> tuple[Answer, bool] | None:
             if signature(question) not in asked and (score > 0 or stretch == 0.5):
                 return question, score > 0
     return None
+
+
+def _under_a_posterior(form: Formulation, number: int) -> Answer | None:
+    """While several priors are in the running, some questions test them.
+
+    Those are the second of each three, since the third may be due to reach the largest losses.
+    """
+    question = informative_question(form)
+    contenders = preference_set(form.problem).contenders(form)
+    if question and contenders and number % TELLING_EVERY == 2:
+        return telling_question(form, contenders) or question
+    return question
 
 
 def _extremes(form: Formulation, admissible: Admissible, nominal: Excess) -> Extremes:

@@ -20,7 +20,7 @@ from ..modelling.inequalities import Inequalities
 from ..precision import STEP, TINY
 from ..preferences.lottery import Array, stake_of
 from ..preferences.measure import Excess
-from ..preferences.shape import SHAPES, Shape
+from ..preferences.shape import Shape
 from ..preferences.value import PiecewiseValue
 from ..problem.ranges import Ranges
 from ..solvers.deadline import check_time
@@ -73,17 +73,17 @@ class Posterior:
         cls,
         form: Formulation,
         ranges: Ranges | None = None,
-        name: str | None = None,
         *,
+        sizes: Sizes | None = None,
         rough: bool = False,
     ) -> Self:
-        """`ranges` and the `name` of a prior stand in for the problem's own.
+        """`ranges` and `sizes` stand in for the problem's own.
 
         Without a prior it is a stand-in for the person, which guides questions and steadies the
         likeliest preferences, but never limits a figure. Exact answers then count as sharp choices.
         """
         problem, model, (noisy, hard) = form.problem, form.models.prior, form.noisy_and_hard()
-        numbers = model.PRIORS[name or problem.prior or "population"]
+        numbers = model.PRIORS[form.prior or "population"]
         if not problem.prior:
             # Exact answers say nothing of the scale.
             precision = ANY_PRECISION[0], ANY_PRECISION[1] if len(noisy) else STEP
@@ -94,9 +94,7 @@ class Posterior:
             hard = hard.only(set(hard.answers) - set(problem.answers))
         missed, ranges = None if ranges else form.missed_by_weighting, ranges or problem.ranges
         axis = form.axis
-        if name and not (problem.value.shape or problem.require or form.shortcuts.rows_on_v_edited):
-            axis = replace(axis, shape=SHAPES[problem.model_copy(update={"prior": name}).shape])
-        prior = Normal.on(model, numbers, axis, ranges, Sizes.of(form))
+        prior = Normal.on(model, numbers, axis, ranges, sizes or Sizes.of(form))
         choices, hard = Choices.of(form, noisy), hard + structure_rows(form)
         stakes = np.array([stake_of(answer.lotteries) for answer in choices.rows.answers])
         found = cls(prior, model, ranges.weightings, choices, hard, axis.shape, missed)

@@ -24,16 +24,16 @@ def biconvex(goal: Goal, admissible: Admissible, solver: Solver) -> Found:
     form, shortcuts = goal.form, goal.form.shortcuts
     refuse_noise(admissible, "biconvex")
     form.refuse_too_large("biconvex", admissible.rows)
-    found = narrow(goal, admissible, first_bounds(goal, admissible, _trust(goal)), solver)
     if shortcuts.doubt(Shortcut.GLOBAL):
-        found.warnings.append(
-            "The edited objective of exact.py has no part in this result, which solves "
-            "biconvex.py. Make the same change there."
+        raise ModelError(
+            "The edited objective of exact.py would have no part in this result, which solves "
+            "biconvex.py. Make the change there instead."
         )
+    found = narrow(goal, admissible, first_bounds(goal, admissible, _trust(goal)), solver)
     if solver.is_global:
         return found
     # Alternation can stall at a local optimum, so its verdict bounds the risk from inside only.
-    if shortcuts.doubt(Shortcut.GLOBAL) or not shortcuts.allow(Shortcut.SEPARATE_LPS):
+    if not shortcuts.allow(Shortcut.SEPARATE_LPS):
         d = goal.direction
         found.dual = d * max(d * goal.bracket[1], d * found.dual)
     else:

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, ModelError
 from ..precision import SAME_RESULT
 from ..preferences.value import PiecewiseValue
 from ..solvers.deadline import check_time
@@ -57,12 +57,11 @@ class _Search:
                 break
         self._allow_for_rounding()
         if self._misled:
-            found.warnings.append(
+            raise ModelError(
                 "An edited constraint means different things on different breakpoints: a solution "
                 "at another cash amount has its own risk at "
                 f"{self._goal.form.in_user_terms(goal.direction * self._furthest):.6g}, outside "
-                "the bounds. They hold only with the outcomes as breakpoints. State the constraint "
-                "at STAKES, or for all segments alike."
+                "the bounds. State the constraint at STAKES, or for all segments alike."
             )
         return found
 

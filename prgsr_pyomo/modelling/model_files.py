@@ -17,7 +17,8 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ..errors import ModelError, PrgsrError
+from ..errors import ModelError, PrgsrError, listing
+from ..preferences.shape import SHAPES
 from ..solvers.components import without_disjunctions
 from ..solvers.instances import PYOMO_LOCK, Instance
 from .sources import (
@@ -117,6 +118,18 @@ class ModelFiles:
     @property
     def prior(self) -> ModuleType:
         return self.module(self.prior_name)
+
+    @property
+    def priors(self) -> dict[str, Any]:
+        """prior.py's PRIORS."""
+        priors: dict[str, Any] = self.prior.PRIORS
+        for name, prior in priors.items():
+            if getattr(prior, "shape", None) not in SHAPES:
+                raise ModelError(
+                    f"prior.py: the prior {name!r} needs a `shape`, one of {listing(SHAPES)}. If "
+                    f"its class has none, this copy is an older one. {NEW_COPY}"
+                )
+        return priors
 
     def stakes(self, idle: Set[str]) -> tuple[float, ...]:
         """value.py's STAKES, once the other files in use have had their chance to add to them."""

@@ -34,7 +34,7 @@ SHIPPED = {
     "exact": {"e862cdce997eb1ef"},
     "lifted": {"87e4d503525fce90"},
     "noise": {"a0c732a537b0009a"},
-    "prior": {"90739a28787fc04b"},
+    "prior": {"90739a28787fc04b", "51e68820900fbdcb"},
     "ratio": {"6cb52e27b86a41db"},
     "value": {"26201059b5cef1e9", "9a537ed3e8e5ea6c"},
     "weighting": {"816abb467636cc3e"},
@@ -116,10 +116,9 @@ def read_sources(models: ModelSource) -> dict[str, str]:
             raise ModelError(f"{models}: no model files here. `prgsr models DIR` writes them.")
         if "def add_prior" not in users.get("prior", sources["prior"]):
             sources[OWN_PRIOR] = sources["prior"]
-        # An unedited value.py of an earlier release lacks the newer shapes.
-        if not edits({"value": users.get("value", "")}) and not edits({"value": sources["value"]}):
-            del users["value"]
-        sources |= users
+        # Of a file that nobody has edited, the shipped version is the newest.
+        edited = edits(users).keys() | edits(sources).keys()
+        sources |= {name: text for name, text in users.items() if name in edited}
     return sources
 
 

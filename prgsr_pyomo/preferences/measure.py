@@ -16,6 +16,7 @@ from ..precision import SAME_RESULT
 from ..roots import last_positive
 from .expectation import WeightedLottery
 from .lottery import Array, Function, Lottery
+from .value import ExponentialValue
 from .weighting import IDENTITY, WeightingFunction
 
 WORST, BEST = 1, -1
@@ -244,4 +245,17 @@ class Excess:
 
     def root(self, v: Function) -> float:
         """The measure's value for a known v."""
-        return last_positive(self.of(v), *self.bracket(v))
+        measure = self.measure
+        if not isinstance(v, ExponentialValue) or measure.cash_additive:
+            return last_positive(self.of(v), *self.bracket(v))
+        # At the root, neither side has a much larger value than the side without the cash.
+        fixed = measure.benchmark if measure.cash_on_loss else measure.loss
+        assert fixed
+        v = v.up_to(fixed.largest)
+        root = last_positive(self.of(v), *self.bracket(v))
+        if not measure.cash_on_loss and measure.loss.spread and v.is_flat_at(root):
+            raise InputError(
+                f"The value function is flat to nine digits at {root:g}, so the cash equivalent "
+                "can't be computed. Check that its rate suits the unit of these amounts."
+            )
+        return root

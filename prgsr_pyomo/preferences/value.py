@@ -1,12 +1,15 @@
 """Value functions: the disutility of a loss, increasing and zero at zero."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from ..precision import SAME_RESULT
 from .lottery import Array
+
+MOST_EXPONENT = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,16 +63,34 @@ class PowerValue:
 
 @dataclass(frozen=True)
 class ExponentialValue:
-    """Sensitivity to a further unit decays at a constant rate on each side."""
+    """Sensitivity to a further unit decays at a constant rate on each side.
+
+    Every value is divided by exp(`log_unit`), which changes no preference.
+    """
 
     loss_rate: float
     gain_rate: float
     loss_aversion: float
+    log_unit: float = 0.0
+
+    def up_to(self, loss: float) -> Self:
+        """In a unit in which the value of this loss does not overflow."""
+        return replace(self, log_unit=max(-self.loss_rate * loss - MOST_EXPONENT / 2, 0.0))
+
+    def is_flat_at(self, amount: float) -> bool:
+        """Whether so little of its rise is left there that rounding would decide a root."""
+        rate = self.loss_rate if amount > 0 else self.gain_rate
+        return bool(rate * abs(amount) > -np.log(SAME_RESULT))
 
     def __call__(self, y: Array) -> Array:
         def saturating(size: Array, rate: float) -> Array:
+            if not rate:
+                return np.asarray(size * np.exp(-self.log_unit))
             # The clip keeps a growing exponential finite far from any root.
-            return -np.expm1(np.minimum(-rate * size, 600)) / rate if rate else size
+            exponent = np.minimum(-rate * size - self.log_unit, MOST_EXPONENT)
+            if self.log_unit:
+                return np.asarray((np.exp(-self.log_unit) - np.exp(exponent)) / rate)
+            return np.asarray(-np.expm1(exponent) / rate)
 
         losses = self.loss_aversion * saturating(np.maximum(y, 0), self.loss_rate)
         return losses - saturating(np.maximum(-y, 0), self.gain_rate)

@@ -66,6 +66,7 @@ FAMILIES: dict[str, tuple[Callable[..., Array], bool]] = {
     "tversky-kahneman": (lambda g, _, p: (top := p**g) / (top + (1 - p) ** g) ** (1 / g), False),
     "prelec": (_prelec, True),
     "power": (lambda g, _, p: p**g, False),
+    "tail": (lambda g, _, p: np.minimum(p / g, 1), False),
 }
 
 

@@ -72,11 +72,12 @@ def check(problem: Specification) -> None:
     elif problem.acceptance_level and (not value.ends or problem.conflicts == "noise"):
         raise InputError(
             "`acceptance_level` needs a known scale for the value function: give `ends` or a "
-            'known function, and not conflicts = "noise", under which the scale is free.'
+            'known function. With `ends`, set conflicts = "raise": under a prior or "noise" the '
+            "scale is free."
         )
     if problem.ranges:
         _check_ranges(problem)
-    if SHAPES[problem.shape].smooth and value.domain and value.ends:
+    if problem.shape and SHAPES[problem.shape].smooth and value.domain and value.ends:
         left, right = np.divide(value.ends, value.domain)
         if not np.isclose(left, right, rtol=SAME_RESULT / 10, atol=0):
             raise InputError("No linear value function has these `ends`; remove them.")
@@ -138,7 +139,10 @@ def check_answers(problem: Specification, answers: Iterable[Answer]) -> None:
     if problem.conflicts == "noise":
         for answer in answers:
             if len(answer.lotteries) > 2:
-                raise InputError(f'{answer.name} has over two options; "noise" needs pairs.')
+                raise InputError(
+                    f'{answer.name} has over two options, but a prior or "noise" needs pairs. To '
+                    'take the answers as exact, set conflicts = "raise".'
+                )
 
 
 def slope_ratio(problem: Specification) -> float:
@@ -167,7 +171,7 @@ def slope_ratio(problem: Specification) -> float:
             "Set `rank_dependent`, or radius 0."
         )
     ratio = least_slope_ratio(losses.nominal, gains.nominal)
-    if ratio > (1 + SAME_RESULT if SHAPES[problem.shape].smooth else 1e4):
+    if ratio > (1 + SAME_RESULT if SHAPES[str(problem.shape)].smooth else 1e4):
         raise InputError(
             f"{asked} can't hold: with these weighting functions losses would have to weigh "
             f"{ratio:.4g} times as much as gains."

@@ -144,15 +144,24 @@ class DecisionSettings(ColumnSettings):
 
     def limits(self) -> tuple[Array, Array]:
         """The least and the most of each column that may be held."""
-        least, most = self._for_each("bounds", SHARE).T
+        if "bounds" not in self.model_fields_set:
+            least, most = np.array([self.default_bounds] * len(self.columns or ())).T
+        else:
+            least, most = self._for_each("bounds", self.default_bounds).T
         return least, most
+
+    @property
+    def default_bounds(self) -> Pair:
+        """From nothing to the whole budget, or without one to a share of 1."""
+        whole = self.total or 1.0
+        return min(whole, 0.0), max(whole, 0.0)
 
     def unit_costs(self) -> Array:
         """What it costs to buy or sell one unit of each column, before `scale`."""
         return self._for_each("cost", 0.0)
 
-    def default_bounds(self) -> NDArray[np.bool_]:
-        """Which columns have the bounds of a share only because none were given."""
+    def lacks_bounds(self) -> NDArray[np.bool_]:
+        """Which columns have the `default_bounds`."""
         count = len(self.columns or ())
         if isinstance(self.bounds, tuple):
             return np.full(count, "bounds" not in self.model_fields_set)
@@ -189,6 +198,11 @@ def check_decision(settings: DecisionSettings, column: str | None, kind: str | N
             raise InputError(f"{name!r} is named twice in `columns` and `base`.")
         if key in ("loss", "payoff") and key != kind:
             raise InputError(f"The column {name!r} contradicts kind = {kind!r}.")
+    if settings.base is not None and "budget" not in settings.model_fields_set:
+        raise InputError(
+            "With a `base`, state the `budget`. To buy as much or as little of each column as is "
+            "best, set budget = false. If the holdings must add up to 1, set budget = 1."
+        )
     _check_rebalancing(settings)
     least, most = (float(ends.sum()) for ends in settings.limits())
     total = settings.total
@@ -203,6 +217,12 @@ def _check_rebalancing(settings: DecisionSettings) -> None:
     for name, group in (settings.groups or {}).items():
         settings.places(group.columns, f"groups.{name}")
     held, total = settings.reference_holdings(), settings.total
+    is_beyond = settings.lacks_bounds() & (held > 1) & (not total)
+    for at in np.flatnonzero(is_beyond)[:1]:
+        raise InputError(
+            f"The `current` holding of {(settings.columns or ())[at]!r} is {held[at]:,.6g}, but "
+            "without a budget its default bounds are 0 and 1. Give it `bounds`."
+        )
     trading = {
         "cost": settings.unit_costs().any(),
         "max_turnover": settings.max_turnover is not None,

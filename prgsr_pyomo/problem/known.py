@@ -1,9 +1,9 @@
 """One person's preferences, fully known."""
 
 from functools import cached_property
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from ..errors import InputError
 from ..preferences.expectation import WeightedLottery
@@ -11,11 +11,25 @@ from ..preferences.lottery import Function, Lottery
 from ..preferences.measure import CashEquivalent, Shortfall
 from ..preferences.weighting import Dual, WeightingFunction
 from ..reading.prospect import plain_lottery
-from ..validation import Settings
+from ..validation import Number, Positive, Settings
 from . import functions
 from .settings import ValueLike, Weighting, WeightingLike
 
 WEIGHTING_KEYS = ("losses", "gains", "rank_dependent")
+# The constructors of `Preferences` that a problem file can name.
+CLASSICAL = ("neutral", "cvar", "expectile", "entropic")
+
+
+class _Level(Settings):
+    level: Annotated[Number, Field(ge=0, lt=1)]
+
+
+class _OpenLevel(Settings):
+    level: Annotated[Number, Field(gt=0, lt=1)]
+
+
+class _Rate(Settings):
+    rate: Positive
 
 
 def refuse_own_gains(rank_dependent: bool, gains: Weighting) -> None:
@@ -60,7 +74,7 @@ class Preferences(Settings):
     rank_dependent: bool = False
     name: str | None = None
 
-    _public_methods = ("cash_equivalent", "cpt_value", "shortfall_risk")
+    _public_methods = ("cash_equivalent", "cpt_value", "shortfall_risk", *CLASSICAL)
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
@@ -71,6 +85,92 @@ class Preferences(Settings):
             raise InputError("Known preferences have no ranges; use a Problem to learn from one.")
         _ = self.v, self.weighting
         return self
+
+    @classmethod
+    def neutral(cls) -> Self:
+        """Those whose shortfall risk is the mean.
+
+        Returns
+        -------
+        Preferences
+
+        Examples
+        --------
+        >>> import prgsr_pyomo as pr
+        >>> round(pr.Preferences.neutral().shortfall_risk([0, 0, 0, 100]))
+        25
+        """
+        return cls(value={"family": "power"}, name="neutral")
+
+    @classmethod
+    def cvar(cls, level: float) -> Self:
+        """Those whose shortfall risk is CVaR: the mean of the worst losses.
+
+        Parameters
+        ----------
+        level : float
+            From 0 to below 1. At 0.95 it is the mean of the worst 5%.
+
+        Returns
+        -------
+        Preferences
+
+        Examples
+        --------
+        >>> import prgsr_pyomo as pr
+        >>> round(pr.Preferences.cvar(0.5).shortfall_risk([0, 0, 0, 100]))
+        50
+        """
+        level = _Level.parse({"level": level}, "cvar").level
+        worst = {"family": "tail", "gamma": round(1 - level, 15)}
+        name = f"CVaR {level:.12g}"
+        return cls(value={"family": "power"}, losses=worst, rank_dependent=True, name=name)
+
+    @classmethod
+    def expectile(cls, level: float) -> Self:
+        """Those whose shortfall risk is an expectile.
+
+        Parameters
+        ----------
+        level : float
+            Between 0 and 1. At 0.9, a shortfall weighs 9 times as much as a surplus.
+
+        Returns
+        -------
+        Preferences
+
+        Examples
+        --------
+        >>> import prgsr_pyomo as pr
+        >>> round(pr.Preferences.expectile(0.9).shortfall_risk([0, 100]))
+        90
+        """
+        level = _OpenLevel.parse({"level": level}, "expectile").level
+        value = {"family": "power", "loss_aversion": level / (1 - level)}
+        return cls(value=value, name=f"expectile {level:.12g}")
+
+    @classmethod
+    def entropic(cls, rate: float) -> Self:
+        """Those whose shortfall risk is `log(E[exp(rate * loss)]) / rate`.
+
+        Parameters
+        ----------
+        rate : float
+            The aversion to risk, above 0. Its inverse is the risk tolerance, an amount.
+
+        Returns
+        -------
+        Preferences
+
+        Examples
+        --------
+        >>> import prgsr_pyomo as pr
+        >>> round(pr.Preferences.entropic(0.02).shortfall_risk([0, 100]))
+        72
+        """
+        rate = _Rate.parse({"rate": rate}, "entropic").rate
+        value = {"family": "exponential", "loss_rate": -rate, "gain_rate": rate}
+        return cls(value=value, name=f"entropic {rate:.12g}")
 
     @cached_property
     def v(self) -> Function:

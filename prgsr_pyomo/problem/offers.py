@@ -13,11 +13,12 @@ from ..errors import InputError, suggestion
 from ..preferences.lottery import Array, Lottery
 from ..reading import suspects
 from ..reading.account import Amounts, TableAccount
-from ..reading.claims import Claims, Years
+from ..reading.claims import Claims
 from ..reading.probabilities import EXACT_SUM
 from ..reading.prospect import (
     DRAWS,
     KINDS,
+    Prospect,
     amount_column,
     is_continuous,
     prospect_table,
@@ -26,6 +27,7 @@ from ..reading.prospect import (
 )
 from ..reading.scenarios import OwnRows, RowSettings, Scenarios, read_scenarios, scale_in_place
 from ..reading.selection import labels_in
+from ..reading.tails import Tail
 from ..tables.table import Table, header_key
 from ..words import money, stated
 from .alternatives import Alternative
@@ -44,7 +46,8 @@ class Losses:
     """A loss in each scenario of a `source`.
 
     `rows` names the scenarios, or is empty if they have only an order. With None they have neither.
-    `amounts` include all premiums, and the `settlement` tells them apart.
+    `amounts` include all premiums, and the `settlement` tells them apart. `tails` hold what is
+    kept of the losses that were not drawn.
     """
 
     amounts: Array
@@ -52,6 +55,7 @@ class Losses:
     source: Any
     rows: Any = None
     settlement: Settlement | None = None
+    tails: tuple[Tail, ...] = ()
 
     def at_premium(self, premium: float) -> "Losses":
         assert self.settlement
@@ -153,6 +157,18 @@ class Offers:
         losses[name] = self.losses[name].at_premium(premium)
         return Offers(losses=losses).counted_from(reference)
 
+    def tails(self, name: str, reference: str | None = None) -> list[Tail]:
+        """Those of an alternative's loss, with its premium and less the reference's."""
+        loss = self.losses[name]
+        price = self.alternatives[name].price if name else 0.0
+        tails = [replace(tail, amounts=tail.amounts + price) for tail in loss.tails]
+        if reference is None:
+            return tails
+        bases = [self.losses[reference].amounts[0]] * len(tails)
+        if self.losses[reference].source is loss.source:
+            bases = [tail.amounts for tail in self.tails(reference)]
+        return [replace(t, amounts=t.amounts - base) for t, base in zip(tails, bases, strict=True)]
+
     def counted_from(self, reference: str | None) -> dict[str, Lottery]:
         """Each loss less the reference's, scenario by scenario. Equal losses are one lottery."""
         base = None if reference is None else self.losses[reference]
@@ -214,9 +230,9 @@ def with_tables_read(problem: Specification) -> dict[str, Alternative]:
     return found
 
 
-def read_offers(problem: Specification, loss: Lottery, years: Years | None) -> Offers:
-    """`loss` is the prospect's, and `years` are those behind it if it was simulated."""
-    alternatives = problem.alternatives
+def read_offers(problem: Specification, loss: Lottery, reading: Prospect) -> Offers:
+    """`loss` is the prospect's, and `reading` is what lies behind it."""
+    alternatives, years = problem.alternatives, reading.years
     offers = Offers(alternatives, problem.currency, problem.has_claims)
     on_prospect = {UNCOVERED: Alternative()} | {
         n: a for n, a in alternatives.items() if a.file is None
@@ -239,7 +255,8 @@ def read_offers(problem: Specification, loss: Lottery, years: Years | None) -> O
                 continue
             if offer.file is None:
                 settlement = offer.settled(claims[name])
-                losses = Losses(settlement.kept, weights, offers, rows, settlement)
+                tails = tuple(_kept(tail, offer, claims[name]) for tail in reading.tails)
+                losses = Losses(settlement.kept, weights, offers, rows, settlement, tails)
                 doubts = [*_doubts(name, offer, claims[name], problem)]
                 if years and any(layer.aggregate_deductible for layer in offer.tower):
                     doubts += years.doubts(offers.losses[UNCOVERED].amounts, settlement.kept)
@@ -258,6 +275,14 @@ def read_offers(problem: Specification, loss: Lottery, years: Years | None) -> O
             offers.warnings += suspects.remarks(suspects.PricedRows(table, by_row)).warnings
     offers.losses = {name: offers.losses[name] for name in (*alternatives, UNCOVERED)}
     return offers
+
+
+def _kept(tail: Tail, offer: Alternative, like: Claims) -> Tail:
+    """What a cover leaves of each of a tail's amounts, in a year with no other claim."""
+    count = len(tail.amounts)
+    risk = np.full(count, tail.risk)
+    claims = Claims(tail.amounts, np.arange(count), count, risk, like.names)
+    return replace(tail, amounts=offer.settled(claims if like.names else Claims(tail.amounts)).kept)
 
 
 def _doubts(name: str, offer: Alternative, claims: Claims, problem: Specification) -> Iterator[str]:
@@ -352,7 +377,7 @@ def _in_file(problem: Specification, name: str, offers: Offers) -> Losses:
         factor, draws = scale * (-1 if offer.kind == "payoff" else 1), problem.samples or DRAWS
         reading = sampled(source, factor, draws, problem.seed or 0, problem.floor, problem.cap)
         lottery = under_balls(reading, problem.balls)
-        return Losses(lottery.losses, lottery.masses, offer)
+        return Losses(lottery.losses, lottery.masses, offer, tails=reading.tails)
     shared = {key: getattr(problem, key) for key in ("weight", "period", "column")}
     shared = {key: header for key, header in shared.items() if header and source.has(header)}
     column = offer.column or shared.pop("column", None)

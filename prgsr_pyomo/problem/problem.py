@@ -37,7 +37,7 @@ from .known import WEIGHTING_KEYS, Preferences, unpacked
 from .offers import Offers, check_alternatives, read_offers, with_tables_read
 from .problem_file import read_problem_file
 from .quotes import Quotes, quotes_table, read_quotes
-from .specification import Specification
+from .specification import AUTO, Specification
 
 PROSPECT_SETTINGS = {"prospect", "column", "kind", "scale", "samples", "seed", "floor", "cap"}
 PROSPECT_SETTINGS |= RowSettings.model_fields.keys() | {"columns", "base", "budget", "current"}
@@ -104,13 +104,14 @@ class Problem(Specification):
     person : str or list of str, optional
         Whose answers to use, where a table holds several people's. A list is a group, in which
         every member's preferences count.
-    prior : {"population", "firm"}, optional
-        For a real person: take them to be much like the people of published studies, or someone
-        whom a large loss could ruin. It implies `conflicts="noise"`, and learns any weighting that
-        is not given. Under "firm" the value function is convex by default.
-    conflicts : {"raise", "drop", "noise"}, default "raise"
-        What to do with answers that contradict each other: raise `ConflictError`, set the fewest
-        aside, or allow for mistakes in choices.
+    prior : str, optional
+        What the person is taken to be like until their answers say otherwise: "population",
+        "firm", or a name that you added to prior.py. Under "auto" the answers weigh them all. That
+        is the default, unless `conflicts`, a weighting, `rank_dependent`, `require` or known
+        preferences are given. A prior allows for mistakes, and learns any weighting not given.
+    conflicts : {"raise", "drop", "noise"}, optional
+        Without a prior, what to do with answers that contradict each other: raise `ConflictError`,
+        as the paper does, set the fewest aside, or allow for mistakes in choices.
     confidence : float, default 0.95
         The confidence of the range under "noise". In a group it is each member's.
     rounding : float, default 0
@@ -118,10 +119,11 @@ class Problem(Specification):
     drop_seconds : float, default 10
         The time that "drop" may search.
     value : Value, dict, callable or Preferences, optional
-        What is known of the value function. By default, that it is S-shaped. `Preferences` bring
-        their weightings with them.
+        What is known of the value function. By default it has the prior's shape, or else is
+        S-shaped. `Preferences` bring their weightings with them.
     losses, gains : Weighting, dict or callable, optional
-        The weighting of the chances of losses, and of gains. By default, the identity.
+        The weighting of the chances of losses, and of gains. By default a prior learns it, and
+        without one chances count as they are.
     rank_dependent : bool, default False
         Whether the weighting of gains follows from that of losses, as `1 - w(1 - p)`.
     candidates : list of Preferences, optional
@@ -154,9 +156,10 @@ class Problem(Specification):
     base : str, optional
         The header of what is held whatever is decided.
     budget : float or False, default 1
-        What the holdings add up to. False sets no budget.
-    bounds : pair or dict of pairs, default (0, 1)
-        The least and the most of every holding, or by column. An end may be infinite.
+        What the holdings add up to. False sets no budget. With a `base` it must be stated.
+    bounds : pair or dict of pairs, optional
+        The least and the most of every holding, or by column. An end may be infinite. By default
+        from 0 to the budget, or without one to 1.
     max_mean_loss : float, optional
         The largest mean loss allowed, after `scale`. For a mean return of 5 or more, give -5.
     current : dict or Series, optional
@@ -199,7 +202,8 @@ class Problem(Specification):
     >>> import prgsr_pyomo as pr
     >>> price = {"question": [1, 1], "loss": [0, 50], "probability": [0.5, 0.5]}
     >>> price |= {"low": [30, 30], "high": [40, 40]}
-    >>> problem = pr.Problem([0, 100], prices=price, value={"shape": "two-slope"})
+    >>> exact = {"value": {"shape": "two-slope"}, "conflicts": "raise"}
+    >>> problem = pr.Problem([0, 100], prices=price, **exact)
     >>> problem.loss.mean, len(problem.answers)
     (50.0, 1)
     >>> round(pr.solve(problem).risk)
@@ -211,9 +215,13 @@ class Problem(Specification):
     def __init__(self, prospect: Any = None, **settings: Any) -> None:
         read, offered = settings.pop("_read", None), settings.pop("_offers", None)
         source = {} if prospect is None else {"prospect": prospect}
+        if settings.get("prior", AUTO) is None:
+            del settings["prior"]
         super().__init__(**source, **unpacked(settings))
         # Tables are read once, here: a later change to a file or a DataFrame can't reach them.
         state = self.__dict__
+        if not self.states_a_model:
+            state["prior"] = AUTO
         if self.prior and "conflicts" not in settings:
             state["conflicts"] = "noise"
         check_decision(self, self.column, self.kind)
@@ -306,7 +314,7 @@ class Problem(Specification):
         **changes
             Any settings of `Problem`. A dict for `value`, `losses` or `gains` changes only the
             keys that it holds, and `radius` sets that of both weightings. New
-            `alternatives` replace those from `quotes` too.
+            `alternatives` replace those from `quotes` too, and a `prior` replaces `conflicts`.
 
         Returns
         -------
@@ -332,6 +340,8 @@ class Problem(Specification):
             settings["alternatives"] = {
                 n: a for n, a in self.alternatives.items() if n not in quoted
             }
+        if changes.get("prior"):
+            settings.pop("conflicts", None)
         if isinstance(changes.get("value"), Preferences):
             settings = {key: x for key, x in settings.items() if key not in WEIGHTING_KEYS}
         for key, change in changes.items():
@@ -383,11 +393,13 @@ class Problem(Specification):
         if self.columns:
             columns = read_columns(self.prospect, self, factor)
             which = self.reference_name
-            warning = f"The loss here is that of {which}. `optimise` chooses among the `columns`."
-            lottery = columns.lottery(self.reference_holdings())
-            warnings = (*columns.warnings, warning)
+            note = f"The loss here is that of {which}. `optimise` chooses among the `columns`."
             return Prospect(
-                lottery, columns.notes, warnings=warnings, columns=columns, account=columns.account
+                columns.lottery(self.reference_holdings()),
+                (*columns.notes, note),
+                warnings=columns.warnings,
+                columns=columns,
+                account=columns.account,
             )
         if self.risks:
             return simulated.of_risks(self.risks, self.stated_unit, self.samples, self.seed or 0)
@@ -418,7 +430,7 @@ class Problem(Specification):
     @cached_property
     def offers(self) -> Offers:
         """The loss under each alternative."""
-        return read_offers(self, self.loss, self.reading.years)
+        return read_offers(self, self.loss, self.reading)
 
     @property
     def risk_measure(self) -> Measure:
@@ -479,7 +491,7 @@ class Problem(Specification):
         """What may explain an error: the warnings and notes of every table that was read."""
         warnings, notes = self.warnings, self.notes
         if columns := self.reading.columns:  # without the one on which holdings `solve` takes
-            warnings = (*columns.warnings, *warnings[len(self.reading.warnings) :])
+            notes = (*columns.notes, *notes[len(self.reading.notes) :])
         if self.alternatives:
             warnings, notes = (*warnings, *self.offers.warnings), (*notes, *self.offers.notes)
         return Remarks(tuple(dict.fromkeys(warnings)), tuple(dict.fromkeys(notes)))

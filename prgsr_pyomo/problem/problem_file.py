@@ -17,6 +17,7 @@ from ..tables.text import decode, read_bytes
 from ..validation import Settings
 from .alternatives import Alternative
 from .holdings import DECISION_KEYS
+from .known import CLASSICAL, Preferences
 from .settings import Value, Weighting
 
 FORMAT = 1
@@ -39,6 +40,7 @@ KEYS = {
         "drop_seconds",
     ),
     "value": tuple(Value.model_fields.keys() - {"function"}),
+    "preferences": CLASSICAL,
     "weighting": ("losses", "gains", "rank_dependent"),
     "measure": ("name", "reference", "capacity", "acceptance_level", "wealth", "require"),
     "decision": DECISION_KEYS,
@@ -156,11 +158,29 @@ def _quotes(given: Any, folder: Path) -> dict[str, Any]:
 
 
 def _candidate(given: Any, folder: Path) -> dict[str, Any]:
-    section = _section(given, "[[candidates]]", ("name", "value", "weighting"))
-    return {**_preferences(section, folder), **_taken(section, ("name",))}
+    section = _section(given, "[[candidates]]", ("name", "value", "weighting", "preferences"))
+    settings = _preferences(section, folder)
+    if isinstance(settings.get("value"), Preferences):
+        settings = settings["value"].given()
+    return settings | _taken(section, ("name",))
+
+
+def _classical(given: Any) -> Preferences:
+    section = _section(given, "[preferences]", CLASSICAL)
+    if len(section) != 1 or section.get("neutral", True) is not True:
+        raise InputError(
+            "[preferences] needs one of neutral = true, cvar = 0.95, expectile = 0.9 and "
+            "entropic = 0.02, with your own number."
+        )
+    ((name, parameter),) = section.items()
+    return Preferences.neutral() if name == "neutral" else getattr(Preferences, name)(parameter)
 
 
 def _preferences(document: dict[str, Any], folder: Path) -> dict[str, Any]:
+    if "preferences" in document:
+        if document.keys() & {"value", "weighting"}:
+            raise InputError("[preferences] sets [value] and [weighting]. Remove those two.")
+        return {"value": _classical(document["preferences"])}
     settings = _section(document.get("weighting", {}), "[weighting]", KEYS["weighting"])
     for name in settings.keys() & {"losses", "gains"}:
         side = settings[name] = _section(settings[name], f"[weighting.{name}]", SIDE_KEYS)

@@ -48,7 +48,7 @@ class Weighting(Settings):
 
     Parameters
     ----------
-    family : {"identity", "log-odds", "tversky-kahneman", "prelec", "power"}, optional
+    family : {"identity", "log-odds", "tversky-kahneman", "prelec", "power", "tail"}, optional
         A family of curves. docs/formats.md has their formulas.
     gamma : float or pair, optional
         Bends the family's curve. A range such as (0.3, 1) is learnt from the answers.
@@ -122,9 +122,9 @@ class Value(Settings):
 
     Parameters
     ----------
-    shape : {"s-shaped", "convex", "two-slope", "linear", "monotone"}, default "s-shaped"
+    shape : {"s-shaped", "convex", "two-slope", "linear", "monotone"}, optional
         S-shaped means that each further unit of loss, or of gain, counts for less. A
-        monotone function only rises.
+        monotone function only rises. By default the prior's shape, or else "s-shaped".
     domain : pair, optional
         The amounts on which `v` is defined, from a gain to a loss. By default just wide enough.
     ends : pair, optional
@@ -152,7 +152,7 @@ class Value(Settings):
     --------
     >>> import prgsr_pyomo as pr
     >>> averse = pr.Value(shape="two-slope", loss_aversion_bounds=(1.5, 3), stake=10)
-    >>> result = pr.solve(pr.Problem([0, 100], value=averse))
+    >>> result = pr.solve(pr.Problem([0, 100], value=averse, conflicts="raise"))
     >>> round(result.best.risk), round(result.risk)
     (60, 75)
     """

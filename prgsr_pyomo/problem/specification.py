@@ -18,6 +18,9 @@ from .known import Preferences
 from .ranges import Ranges, under_a_prior
 from .settings import Capacity, Value, ValueLike, Weighting, WeightingLike
 
+# The `prior` under which the answers weigh every prior of the model file.
+AUTO = "auto"
+
 
 class Specification(DecisionSettings):
     """`Problem` explains each setting."""
@@ -42,7 +45,7 @@ class Specification(DecisionSettings):
     cash_equivalents: Any = None
     person: People = None
     conflicts: Literal["raise", "drop", "noise"] = "raise"
-    prior: Literal["population", "firm"] | None = None
+    prior: Annotated[str, Field(min_length=1)] | None = None
     confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.95
     rounding: Annotated[NonNegative, Field(le=1)] = 0.0
     drop_seconds: Positive = 10.0
@@ -100,12 +103,24 @@ class Specification(DecisionSettings):
         return self.scale, self.currency
 
     @property
-    def shape(self) -> str:
-        """The setting. What counts is the `Shape` that value.py makes of it."""
-        implied: dict[str | None, str] = {"convex": "convex", "coherent": "two-slope"}
-        return self.value.shape or implied.get(
-            self.require, "convex" if self.prior == "firm" else "s-shaped"
-        )
+    def states_a_weighting(self) -> bool:
+        sides = self.losses.given() or self.gains.given()
+        return bool(sides) or "rank_dependent" in self.model_fields_set
+
+    @property
+    def states_a_model(self) -> bool:
+        """Whether the settings say how to read the answers. If not, the `prior` is "auto"."""
+        of_mistakes = self.model_fields_set & {"prior", "conflicts"}
+        return bool(of_mistakes or self.states_a_weighting or self.require or self.known)
+
+    @property
+    def shape(self) -> str | None:
+        """The setting, or None if it is left to the prior. value.py makes the `Shape` of it."""
+        if self.value.shape:
+            return self.value.shape
+        if self.require:
+            return "convex" if self.require == "convex" else "two-slope"
+        return None if self.prior else "s-shaped"
 
     @property
     def known(self) -> bool:

@@ -33,6 +33,15 @@ def passed_with(distribution: Any, chances: Any, side: int = 1) -> Array:
     return np.asarray(inverse(chances), dtype=float)
 
 
+def has_quantiles(source: Any) -> bool:
+    """Whether they have a formula. SciPy's search for them is slow, and stalls in a far tail."""
+    from scipy import stats
+
+    family = type(getattr(source, "dist", source))
+    generic = {stats.rv_continuous._ppf, stats.rv_discrete._ppf, None}  # noqa: SLF001
+    return hasattr(source, "iccdf") or getattr(family, "_ppf", None) not in generic
+
+
 def lacks_mean(distribution: Any, side: int = 1) -> bool:
     """Whether a tail is as heavy as 1 / x. SciPy's own `mean` is finite for some that are."""
     try:

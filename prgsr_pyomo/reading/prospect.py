@@ -20,8 +20,8 @@ from ..tables.table import OTHER_AMOUNTS, Table, header_key
 from .account import TableAccount
 from .claims import Years
 from .columns import Columns
-from .distributions import lacks_mean
 from .scenarios import RowSettings, read_scenarios, scale_in_place
+from .tails import Tail, decides_the_mean, of_sample, remedy
 from .unused import WEIGHTS, are_shares, unused, words
 
 # A ball can move weight onto an end of the support however rare it is, so a sample holds the
@@ -54,7 +54,7 @@ class Prospect:
 
     With `columns` to choose among, the lottery is that of the holdings to compare with.
     `years` is set where they were simulated from risks or rates, whose tables have `accounts`.
-    `reach` says how far the loss goes, or each of its risks.
+    `reach` says how far the loss goes, or each of its risks, and `tails` what was not drawn.
     """
 
     lottery: Lottery
@@ -67,6 +67,7 @@ class Prospect:
     years: Years | None = None
     accounts: tuple[TableAccount, ...] = ()
     reach: tuple[Reach, ...] = ()
+    tails: tuple[Tail, ...] = ()
 
     @property
     def is_simulated(self) -> bool:
@@ -256,13 +257,15 @@ def sampled(
     if low >= high:
         raise InputError(f"prospect: `floor` ({low:g}) must be below `cap` ({high:g}).")
     ends = np.clip(ends, low, high)
-    warnings = tuple(
-        f"The distribution has no mean, so its figures may be infinite, and those of a sample "
-        f"then depend on its `seed` alone. Set `{key}`."
-        for key, side, end in (("floor", -1, ends[0]), ("cap", 1, ends[1]))
-        if np.isinf(end) and lacks_mean(source, side if factor > 0 else -side)
-    )
-    return Prospect(Lottery.of(np.clip(losses, low, high)), (), draws, (ends[0], ends[1]), warnings)
+    support = float(ends[0]), float(ends[1])
+    lottery = Lottery.of(np.clip(losses, low, high))
+    tails = tuple(of_sample(source, factor, losses, support))
+    if tail := decides_the_mean(lottery, tails, draws):
+        raise InputError(
+            f"prospect: the distribution has no mean, or much of it lies beyond the {draws:,} "
+            f"draws, so a figure would depend on the `seed`. {remedy(tail)}"
+        )
+    return Prospect(lottery, draws=draws, support=support, tails=tails)
 
 
 def under_balls(reading: Prospect, balls: tuple[Ball, Ball]) -> Lottery:

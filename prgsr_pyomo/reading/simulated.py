@@ -1,7 +1,8 @@
 """Next year's loss, from named risks or from a table of events with their rates."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,13 +17,12 @@ from .loss_run import claim_amounts
 from .prospect import Prospect, Reach
 from .risks import Risk
 from .scenarios import OwnRows, read_scenarios
+from .tails import LARGEST, Tail, decides_the_mean, remedy
 from .unused import unused
-from .years import RAREST_YEAR, Events, simulate
+from .years import RAREST_YEAR, YEARS, Events, simulate
 
 # The most cells for the sizes of one event in a table, and about the most for all its events.
 EVENT_CELLS, ALL_CELLS = 60, 2_000_000
-# The share of a mean that may lie beyond the strata without a warning.
-UNSEEN = 0.005
 # A risk reaches the size that this share of its events pass, or of its years if those are fewer.
 RARE_SIZE = 0.01
 
@@ -72,7 +72,11 @@ def of_risks(
         cap = unit[0] * (risks[name].cap or np.inf)
         return Reach(float(size_of(name, np.array([chance]))[0]), observed, name, cap)
 
-    reading = _prospect(found, notes, warnings)
+    tails = [
+        _tail(partial(size_of, name), at, rates[at], is_open=risk.cap is None)
+        for at, (name, risk) in enumerate(risks.items())
+    ]
+    reading = _prospect(found, tails, notes, warnings)
     return replace(reading, accounts=tuple(accounts), reach=tuple(map(reach, risks)))
 
 
@@ -114,7 +118,15 @@ def of_events(
         for at, row in enumerate(table.rows)
     )
     account = replace(found.account.as_losses(scale), role="events")
-    reading = _prospect(replace(simulated, names=names), found.notes, found.warnings)
+    # Of many events, these have the largest tail where it starts, and far out.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gravest = {int(np.argmin(order[:, 0])), int(np.argmax(np.nan_to_num(high / low)))}
+    tails = [
+        _tail(partial(between, low[at], high[at]), at, rates[at], is_open=True)
+        for at in sorted(gravest)
+        if low[at] < high[at] and rates[at]
+    ]
+    reading = _prospect(replace(simulated, names=names), tails, found.notes, found.warnings)
     if (low < high).any() and table.has("cap") and not table.trusted("cap"):
         text = (
             f"{table.name}: the column 'cap' is not used, so sizes have no bound. To cap them, "
@@ -124,15 +136,28 @@ def of_events(
     return replace(reading, accounts=(account,))
 
 
-def _prospect(years: Years, notes: list[str], warnings: list[str]) -> Prospect:
+def _tail(size: Callable[[Array], Array], risk: int, rate: float, *, is_open: bool) -> Tail | None:
+    """The events of one risk that are rarer than any simulated year."""
+
+    def passed_in_a_year(chances: Array) -> Array:
+        return size(np.minimum(chances / rate, 0.5))
+
+    tail = Tail.of(passed_in_a_year, RAREST_YEAR, (0.0, np.inf))
+    return tail and replace(tail, risk=risk, is_open=is_open)
+
+
+def _prospect(
+    years: Years, tails: list[Tail | None], notes: list[str], warnings: list[str]
+) -> Prospect:
     totals = years.claims.by_year(years.claims.amounts)
-    if not totals.max() < 1e150:
+    if not totals.max() < LARGEST:
         raise InputError("Some events are too large to work with. Check their sizes, or set `cap`.")
-    lottery = Lottery.of(totals, years.weights)
-    rarest = np.cumsum(years.weights) <= 10 * RAREST_YEAR * (1 - years.weights[-1])
-    if years.weights[rarest] @ totals[rarest] > UNSEEN * lottery.mean:
-        warnings.append(
-            "Part of the mean loss lies in years rarer than one in a hundred million, and the "
-            "simulation may miss much of it. Give the risks with the heaviest tails a `cap`."
+    lottery, unseen = Lottery.of(totals, years.weights), tuple(filter(None, tails))
+    if tail := decides_the_mean(lottery, unseen, YEARS):
+        raise InputError(
+            "Much of the mean loss lies in years rarer than one in a billion, which are not "
+            f"simulated. {remedy(tail, years.names)}"
         )
-    return Prospect(lottery, tuple(notes), len(totals), warnings=tuple(warnings), years=years)
+    return Prospect(
+        lottery, tuple(notes), len(totals), warnings=tuple(warnings), years=years, tails=unseen
+    )

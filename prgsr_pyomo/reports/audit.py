@@ -22,6 +22,8 @@ from ..validation import Settings
 
 PACKAGES = ("pyomo", "numpy", "scipy", "pandas")
 SOLVER_PACKAGES = {"highs": "highspy", "gurobi": "gurobipy", "scip": "pyscipopt"}
+# Settings that the record holds even if they were left out.
+ALWAYS_SHOWN = ("measure", "prior", "conflicts")
 CHANGED = "the file has changed since it was read, so this is of the cells that were read"
 
 
@@ -44,7 +46,7 @@ def audit_record(problem: Problem, how: Mapping[str, Any]) -> dict[str, Any]:
         "currency": problem.currency,
         "person": _plain(problem.person),
         "confidence": problem.confidence if preference_set(problem).is_noisy else None,
-        "settings": _plain({"measure": problem.measure, "conflicts": problem.conflicts} | settings),
+        "settings": _plain({key: getattr(problem, key) for key in ALWAYS_SHOWN} | settings),
         "inputs": list(_inputs(problem)),
         "edited_models": list(_edited_models(how.get("models"))),
     }

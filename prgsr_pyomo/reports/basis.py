@@ -12,6 +12,7 @@ from ..problem.problem import Problem
 from ..problem.ranges import SIDES
 from ..results.wording import shown_amount
 from ..sets.choose import preference_set
+from ..sets.protocol import PriorInUse
 from ..words import count
 from .audit import without_folders
 from .resampling import Resampling
@@ -76,15 +77,20 @@ def answers(problem: Problem, binding: Sequence[str], name: str = "") -> Iterato
     yield Section(f"The answers{whose}", listed if rows else ["There are none."])
 
 
-def assumptions(problem: Problem, shape: Shape | None, edited: Sequence[str]) -> Section:
+def assumptions(
+    problem: Problem, shape: Shape | None, priors: Sequence[PriorInUse], edited: Sequence[str]
+) -> Section:
     texts = [
         "The person judges a risk as cumulative prospect theory describes: by a value function for "
         "amounts, and a weighting of chances. The result says what their answers imply, not what "
         "they would do unadvised."
     ]
-    if shape:
+    if len({prior.shape for prior in priors}) > 1:
+        texts.append("The value function has no formula, and its shape goes with the prior.")
+        texts += [f'Under "{prior.name}": {prior.shape.words}' for prior in priors]
+    elif shape:
         texts.append(f"The value function has no formula. {shape.words}")
-    texts += preference_set(problem).words.assumptions
+    texts += preference_set(problem).words(priors).assumptions
     for side in () if problem.candidates else SIDES[: 1 if problem.rank_dependent else 2]:
         weighting = getattr(problem.ranges, side)
         how = "is learnt from the answers" if weighting.learnt else "is fixed"

@@ -53,7 +53,8 @@ def of_choice(found: Comparison, doubt: Resampling | None) -> FirstPage:
         losses,
         problem.currency,
     )
-    cautions = cautions_of(problem, found.warnings, doubt, verdict.doubts) + _other_views(found)
+    in_full = [text for text in verdict.doubts if text not in verdict.misfits]
+    cautions = cautions_of(problem, found.warnings, doubt, in_full) + _other_views(found)
     offers = [_offer(found, name) for name in names]
     return FirstPage(
         title_of(problem),
@@ -165,7 +166,8 @@ def _what_was_shown(found: Comparison, other: str) -> str:
             price = stated(problem.alternatives[name].price, problem.currency)
             worth = words.span("break_even", name)
             text = f"{start} {which} cover is worth {worth}, against its premium of {price}."
-            is_dear = found.verdict.break_even(name)[1] < problem.alternatives[name].price
+            most = found.verdict.stated_range("break_even", name)[1]
+            is_dear = most < problem.alternatives[name].price
             if name == found.choice and is_dear and found.set_aside:
                 text += " It is advised because those set aside can't be borne."
             return text
@@ -178,6 +180,8 @@ def _reserve(found: Comparison) -> str:
     if not kept.spread:
         sure = shown_cost(problem, kept.least)
         return f"It leaves {sure} to bear whichever of these losses comes, so that is the reserve."
+    if found.verdict.open_tail(found.choice):
+        return "No reserve can be given for it, because nothing limits what it leaves to bear."
     try:
         forms = [pairs.form.on_domain(measure=Shortfall.at(kept)) for pairs in found.verdict.people]
         lows, highs = ([find(goal_of(form, d, ROUGH)) for form in forms] for d in (BEST, WORST))
@@ -213,7 +217,8 @@ def _other_views(found: Comparison) -> list[str]:
 
 
 def _limits(found: Comparison) -> list[str]:
-    problem, texts = found.problem, limits_of(found.problem) + found.verdict.far_losses
+    problem = found.problem
+    texts = limits_of(problem, found.description) + found.verdict.far_losses
     for reach in () if problem.reading.is_simulated else problem.reading.reach:
         if reach.years < BAD_YEAR:
             texts.append(

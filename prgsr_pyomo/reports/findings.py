@@ -14,6 +14,7 @@ from ..preferences.shape import Shape
 from ..problem.problem import Problem
 from ..results.summary import Rows, Summary, all_warnings, proof_in_words, summarise
 from ..results.wording import figure_name
+from ..sets.protocol import PriorInUse
 from ..solvers.rounding import TOLERANCE
 from ..words import stated
 from ..workers import Workers
@@ -39,6 +40,7 @@ class Findings:
     proof: list[str]
     warnings: Sequence[str]
     shape: Shape | None
+    priors: Sequence[PriorInUse]
     card: Sequence[str | Rows] = ()
 
 
@@ -71,6 +73,7 @@ def _figure(problem: Problem, how: dict[str, Any], tolerance: float) -> Findings
         list(filter(None, [proof_in_words(result)])),
         all_warnings(result, best),
         result.shape,
+        result.priors,
     )
 
 
@@ -88,6 +91,7 @@ def _comparison(problem: Problem, how: dict[str, Any], tolerance: float) -> Find
         Words(found).proof(),
         found.warnings,
         found.shape,
+        found.priors,
         _card(problem),
     )
 
@@ -135,4 +139,5 @@ def _holdings(problem: Problem, how: dict[str, Any], tolerance: float) -> Findin
         [decision.claim(), *filter(None, [proof_in_words(decision.result)])],
         decision.warnings,
         decision.result.shape,
+        decision.result.priors,
     )

@@ -12,7 +12,7 @@ from ..problem.problem import Problem
 from ..results.result import Result
 from ..results.summary import all_warnings
 from ..results.wording import headline_and_advice, meaning, shown_amount, shown_figure, the_loss
-from ..sets.choose import preference_set
+from ..sets.protocol import Description
 from ..words import count
 from .audit import without_folders
 from .chart import Chart
@@ -104,7 +104,13 @@ def of_figure(result: Result, best: Result | None, doubt: Resampling | None) -> 
     caption = "The figures beside the average loss"
     cautions = cautions_of(problem, all_warnings(result, best), doubt)
     return FirstPage(
-        title_of(problem), headline, paragraphs, caption, limits_of(problem), cautions, bars
+        title_of(problem),
+        headline,
+        paragraphs,
+        caption,
+        limits_of(problem, result.description),
+        cautions,
+        bars,
     )
 
 
@@ -142,9 +148,8 @@ def of_holdings(problem: Problem, decision: Decision, doubt: Resampling | None) 
         texts.append(f"The figure includes a cost of {cost}.")
     title = problem.title or "Which holdings to take"
     cautions = cautions_of(problem, decision.warnings, doubt)
-    return FirstPage(
-        title, "Hold these amounts", texts, "The holdings", limits_of(problem), cautions, bars
-    )
+    limits = limits_of(problem, decision.result.description)
+    return FirstPage(title, "Hold these amounts", texts, "The holdings", limits, cautions, bars)
 
 
 def cautions_of(
@@ -178,9 +183,9 @@ def whose(problem: Problem) -> str:
     return "the members'" if problem.group else "your"
 
 
-def limits_of(problem: Problem) -> list[str]:
+def limits_of(problem: Problem, preferences: Description) -> list[str]:
     return [
-        preference_set(problem).words.basis,
+        preferences.basis,
         "The possible losses and their chances are taken as given. If they are wrong, so is this.",
         *_least_sure_risk(problem),
     ]

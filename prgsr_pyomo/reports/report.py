@@ -128,7 +128,7 @@ def _sections(problem: Problem, found: Findings, edited: list[str]) -> list[Sect
         Section("The loss", [found.chart, *doubt]),
         *(Section(*part) for part in risks.sections(problem)),
         basis.how_read(problem),
-        basis.assumptions(problem, found.shape, edited),
+        basis.assumptions(problem, found.shape, found.priors, edited),
         Section("What is and is not proven", [*(found.proof or [PROVEN]), *noisy]),
         *([Section("Notes", plain(found.result.notes))] if found.result.notes else []),
     ]

@@ -7,11 +7,14 @@ from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
+from ..errors import TailError
 from ..preferences.lottery import Function
 from ..preferences.shape import Shape
 from ..preferences.weighting import WeightingFunction
 from ..problem.known import Preferences
 from ..problem.problem import Problem
+from ..sets.choose import preference_set
+from ..sets.protocol import Description, PriorInUse, prior_names
 
 
 class Attained(NamedTuple):
@@ -59,6 +62,7 @@ class Facts:
     # How closely a local search repeats the figure, and the shape that value.py's rows have.
     resolution: float = 0.0
     shape: Shape | None = None
+    priors: tuple[PriorInUse, ...] = ()
     # Solves for the best case, which a summary shows too.
     find_best: Callable[[], Any] | None = None
 
@@ -70,7 +74,20 @@ class Facts:
     @cached_property
     def best(self) -> Self | None:
         """The other end of the range, solved for on first use. None where there is none."""
-        return self.find_best() if self.find_best else None
+        try:
+            return self.find_best() if self.find_best else None
+        except TailError:
+            return None
+
+    @property
+    def prior(self) -> str | None:
+        """The prior that the figures rest on, or as in "firm and population" several."""
+        return prior_names(self.priors)
+
+    @property
+    def description(self) -> Description:
+        """What is known of the preferences, in words."""
+        return preference_set(self.problem).words(self.priors)
 
     @property
     def gap(self) -> float:
@@ -101,6 +118,7 @@ class Facts:
             *("case", "risk", "lower", "upper", "gap", "method", "solver", "solves", "seconds"),
             *("dropped", "dropped_proven_fewest", "candidate", "cpt_value", "cash_equivalent"),
             *("sampling_error", "path", "proven", "likeliest_risk", "notes", "warnings"),
+            "prior",
         )
         return {
             "measure": self.problem.measure,

@@ -1,6 +1,5 @@
 """The notes and warnings of a `Result`."""
 
-import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -9,11 +8,6 @@ from ..admissible.screening import Admissible
 from ..errors import listing
 from ..formulation import Formulation
 from ..methods.goal import Found, Goal, Solved
-from ..preferences.lottery import Lottery
-from ..preferences.measure import CashEquivalent
-from ..preferences.shape import CONVEX, FREE
-from ..reading.years import RAREST_YEAR
-from ..sets.choose import preference_set
 from ..words import amount
 from .wording import figure_name
 
@@ -82,25 +76,6 @@ def small_answers(solved: Solved) -> list[str]:
     ]
 
 
-def beyond_the_sample(goal: Goal, found: Found, admissible: Admissible | None) -> list[str]:
-    """A warning if a sampled loss's risk rests on an end that the sample doesn't reach."""
-    form, d = goal.form, goal.direction
-    end = (form.problem.reading.support or (0.0, math.inf))[d > 0]
-    if d * (end - form.in_user_terms(form.measure.bracket[d > 0])) <= goal.tolerance:
-        return []
-    # Past the answers' largest amount, a convex v may be as steep as it likes.
-    steep = admissible is not None and d > 0 and form.axis.shape.losses in (CONVEX, FREE)
-    steep = steep and not preference_set(form.problem).extrapolates
-    furthest = end - form.measure.shifts(form.in_user_terms(found.dual))[0]
-    steep = steep and furthest > form.rows.amount.max(initial=0)
-    if not (steep or at_the_extreme(goal, found)):
-        return []
-    return [
-        "The result rests on the sample's most extreme draws, so it moves on as the sample grows. "
-        f"The true value may lie anywhere from it to the distribution's end at {end:g}."
-    ]
-
-
 def open_gap(goal: Goal, found: Found) -> list[str]:
     if not found.why_apart:
         return []
@@ -123,23 +98,3 @@ def by_member(remarks: Mapping[str, Iterable[str]]) -> tuple[str, ...]:
         text if len(names) == len(remarks) else f"For {listing(names)}: {text}"
         for text, names in about.items()
     )
-
-
-def beyond_the_years(solved: Solved) -> list[str]:
-    """A warning if a known v is so steep that the rarest simulated years add 1% to the value."""
-    problem, incumbent = solved.goal.form.problem, solved.found.incumbent
-    if preference_set(problem).is_asked or not problem.reading.is_simulated:
-        return []
-    loss, like = problem.loss, incumbent.excess.loss
-    cut = Lottery.of(np.minimum(loss.losses, loss.quantile(10 * RAREST_YEAR)), loss.masses)
-    whole, without = (
-        CashEquivalent.at(x).under(like.losses, like.gains).root(incumbent.v) for x in (loss, cut)
-    )
-    if whole <= 1.01 * without:
-        return []
-    is_capped = problem.risks and all(risk.cap or risk.loss for risk in problem.risks.values())
-    advice = "Check that v is so steep out there" if is_capped else "Give each risk a `cap`"
-    return [
-        "For these preferences, years rarer than one in a hundred million weigh on the uncovered "
-        f"loss, so figures that hold it may be far too low, or have no bound. {advice}."
-    ]

@@ -23,6 +23,8 @@ class Result(Facts):
         "lifted" and "biconvex".
     proven : str
         "both" bounds, or with a learnt weighting or a prior just the "lower" or the "upper".
+    prior : str or None
+        The prior that it rests on. Under "auto" that may be several, as "firm and population".
     likeliest : Preferences or None
         Under noise, the preferences that fit best.
     likeliest_risk : float or None

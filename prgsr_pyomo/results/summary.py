@@ -68,7 +68,7 @@ def summarise(result: Facts, best: Facts | None = None, without: float | None = 
     problem = result.problem
     loss = result.problem.loss
     shown = partial(shown_amount, result.problem)
-    words, rows = preference_set(problem).words, {}
+    words, rows = result.description, {}
     if best is not None and not problem.fully_known:
         rows["Best case"] = f"{shown_figure(best)}, under the mildest preferences that fit"
     if result.likeliest_risk is not None:
@@ -93,6 +93,8 @@ def summarise(result: Facts, best: Facts | None = None, without: float | None = 
             f"mean {shown(loss.mean)}, and {shown(loss.quantile(1 / BAD_YEAR))} once in {BAD_YEAR} "
             "years"
         )
+    if result.prior:
+        rows["Prior"] = result.prior
     if len(result.binding):
         rows["Binding answers"] = listing(result.binding["answer"], 4)
         if without is not None:
@@ -184,7 +186,7 @@ def proof_in_words(result: Facts) -> str:
     """What a local search leaves unproven."""
     if result.proven != "both" and result.method != "exact":
         return "The bounds are proven for these parameters; the others were searched."
-    unproven = preference_set(result.problem).words.unproven
+    unproven = result.description.unproven
     return unproven.format("more" if result.case == "worst" else "less")
 
 

@@ -7,10 +7,10 @@ from ..formulation import Formulation
 from ..methods.goal import Solved
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import Measure
-from ..preferences.shape import CONVEX, FREE
 from ..problem.problem import Problem
 from ..sets.choose import preference_set
 from ..words import stated
+from .tails import may_steepen
 
 # A loss is well beyond the answers at this multiple of their largest.
 WELL_BEYOND = 2
@@ -22,7 +22,7 @@ MATERIAL = 0.25
 
 
 def _steeper(form: Formulation) -> float:
-    return STEEPEST if form.axis.shape.losses in (CONVEX, FREE) else STEEPER
+    return STEEPEST if may_steepen(form) else STEEPER
 
 
 def can_be_asked(problem: Problem) -> bool:

@@ -1,6 +1,6 @@
 """The value functions that fit the answers under a fixed weighting, exactly or with mistakes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ..admissible.screening import Admissible, screen
@@ -12,7 +12,7 @@ from ..methods.learnt import MOST_OUTCOMES
 from ..methods.likeliest import likeliest_preferences
 from ..problem.known import Preferences
 from ..words import count, spoken
-from .protocol import Course, Description, PreferenceSet, answers_in_words
+from .protocol import Course, Description, PreferenceSet, PriorInUse, answers_in_words
 
 FEW_CHOICES = 60
 MISTAKES = {
@@ -22,18 +22,17 @@ MISTAKES = {
 }
 FOR_A_REAL_PERSON = (
     "For a real person, allow for mistakes and learn the probability weighting. Otherwise the "
-    "range closes round the wrong number. Quit, and put this in the problem file:\n"
-    '    [answers]\n    prior = "population"  # or "firm", if a loss could be ruinous'
+    "range closes round the wrong number. Quit, and replace `conflicts` in the problem file with "
+    'prior = "auto".'
 )
 TRUSTING = (
     "The range trusts every answer, and a mistake will rarely show. To allow for mistakes, "
-    'set prior = "population" under [answers] and go on.'
+    'replace `conflicts` with prior = "auto" and go on.'
 )
 
 
 class ExactSet(PreferenceSet):
-    @property
-    def words(self) -> Description:
+    def words(self, priors: Sequence[PriorInUse]) -> Description:
         problem = self.problem
         whom = f"{{}} preference that fits the {answers_in_words(problem)}"
         source = count(len(problem.answers), "answer")
@@ -41,6 +40,8 @@ class ExactSet(PreferenceSet):
             members = spoken(problem.group, "or").replace("{", "{{").replace("}", "}}")
             whom = f"{{}} preference that fits the answers of {members}"
             source += f" from {spoken(problem.group)}"
+        if priors:
+            source += f", and on {spoken([prior.basis for prior in priors], 'and on')}"
         whom, basis = self._qualified(whom, f"This rests on {source}")
         if not problem.answers:
             whom = "{} preference that the settings allow"
@@ -88,7 +89,7 @@ class NoisySet(ExactSet):
         return replace(super().course, margins=(2.0,), first_look=20, look_every=10, caveat=caveat)
 
     def likeliest(self, solved: Solved) -> Preferences | None:
-        return once_for_the_loss(solved, likeliest_preferences)
+        return once_for_the_loss(solved, solved.goal.form, likeliest_preferences)
 
     def rival(self, form: Formulation) -> Rival | None:
         """The weighting that the choices favour, if they reject the nominal."""
@@ -103,6 +104,9 @@ class NoisySet(ExactSet):
                 "may miss the true risk. Learn the weighting instead: `prgsr check` prints the "
                 "settings.",
             ]
+        return self._of_the_fit(solved)
+
+    def _of_the_fit(self, solved: Solved) -> list[str]:
         return super().warnings(solved)
 
     def notes(self, solved: Solved) -> list[str]:
@@ -122,10 +126,9 @@ class NoisySet(ExactSet):
 
 
 def once_for_the_loss(
-    solved: Solved, work: Callable[[Formulation], Preferences]
+    solved: Solved, form: Formulation, work: Callable[[Formulation], Preferences]
 ) -> Preferences | None:
     """The likeliest preferences; None without noisy choices, or where an edit may rule them out."""
-    form = solved.goal.form
     doubt = form.shortcuts.doubt(Shortcut.MEMBER) or form.shortcuts.doubt(Shortcut.CLOSED_FORM)
     if doubt or not (solved.admissible and solved.admissible.fit):
         return None

@@ -1,15 +1,19 @@
 """The one place that asks what is known of the preferences."""
 
 from ..problem.problem import Problem
+from ..problem.specification import AUTO
 from .answered import ExactSet, NoisySet
 from .known import CandidateSet, KnownSet
+from .priors import AutoSet, CredibleSet
 from .protocol import PreferenceSet
-from .searched import CredibleSet, LearntSet
+from .searched import LearntSet
 
 
 def preference_set(problem: Problem) -> PreferenceSet:
     if problem.candidates:
         return CandidateSet(problem)
+    if problem.prior == AUTO:
+        return AutoSet(problem)
     if problem.prior:
         return CredibleSet(problem)
     kind = KnownSet if problem.known else NoisySet if problem.conflicts == "noise" else ExactSet

@@ -1,11 +1,12 @@
 """A known value function, and a list of known preferences."""
 
+from collections.abc import Sequence
 from itertools import compress
 
 from ..methods import known
 from ..methods.goal import Goal, Incumbent, Method, Solved
 from ..preferences.measure import WORST
-from .protocol import Description, PreferenceSet, answers_in_words
+from .protocol import Description, PreferenceSet, PriorInUse, answers_in_words
 
 GIVEN = "This rests on an attitude to risk that was given, and not found by asking."
 
@@ -13,8 +14,7 @@ GIVEN = "This rests on an attitude to risk that was given, and not found by aski
 class KnownSet(PreferenceSet):
     is_asked = False
 
-    @property
-    def words(self) -> Description:
+    def words(self, priors: Sequence[PriorInUse]) -> Description:
         whom = "this value function under {} weighting that fits"
         whom = "these preferences" if self.problem.fully_known else whom
         remedy = "narrower ranges for the weighting" if self.problem.ranges else ""
@@ -28,8 +28,7 @@ class KnownSet(PreferenceSet):
 
 
 class CandidateSet(KnownSet):
-    @property
-    def words(self) -> Description:
+    def words(self, priors: Sequence[PriorInUse]) -> Description:
         return Description(
             f"{{}} candidate that fits {answers_in_words(self.problem)}",
             GIVEN,

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..admissible.credible import Credible
@@ -9,10 +10,25 @@ from ..admissible.learning import Learnt
 from ..admissible.screening import Admissible
 from ..formulation import Formulation
 from ..methods.goal import Goal, Incumbent, Method, Solved
+from ..preferences.shape import Shape
 from ..problem.known import Preferences
 from ..problem.problem import Problem
 from ..reading.answers import KINDS
 from ..words import count, spoken
+
+
+@dataclass(frozen=True)
+class PriorInUse:
+    """A prior that a result rests on, with its words from prior.py and the shape that v has."""
+
+    name: str
+    basis: str
+    source: str
+    shape: Shape
+
+
+def prior_names(priors: Sequence[PriorInUse]) -> str | None:
+    return spoken(sorted(prior.name for prior in priors)) or None
 
 
 @dataclass(frozen=True)
@@ -62,9 +78,19 @@ class PreferenceSet(ABC):
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
 
-    @property
     @abstractmethod
-    def words(self) -> Description: ...
+    def words(self, priors: Sequence[PriorInUse]) -> Description: ...
+
+    def forms(self, form: Formulation) -> list[Formulation]:
+        """The formulation under each prior that counts, the likeliest first."""
+        return [form]
+
+    def priors(self, form: Formulation) -> tuple[PriorInUse, ...]:
+        return ()
+
+    def contenders(self, form: Formulation) -> dict[str, float]:
+        """The priors that questions should still tell apart, with the chance of each."""
+        return {}
 
     @property
     def course(self) -> Course:
@@ -78,9 +104,9 @@ class PreferenceSet(ABC):
         """The set under the weighting that fits best. Raises if the answers conflict."""
         return form, None
 
-    def region(self, form: Formulation) -> Learnt | Credible | None:
-        """What the local search moves in, if there is one."""
-        return None
+    def regions(self, form: Formulation) -> Sequence[Learnt | Credible]:
+        """What a local search moves in. The set is their union."""
+        return ()
 
     def likeliest(self, solved: Solved) -> Preferences | None:
         return None
@@ -98,6 +124,10 @@ class PreferenceSet(ABC):
 
     def misfits(self, form: Formulation) -> list[str]:
         """For `check`: warnings of answers that agree, but that the set does not suit."""
+        return []
+
+    def weighed(self, form: Formulation) -> list[str]:
+        """How the answers weigh the priors, if that is left to them."""
         return []
 
     def notes(self, solved: Solved) -> list[str]:

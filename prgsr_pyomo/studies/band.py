@@ -1,5 +1,6 @@
 """The bands of all admissible value functions, and of all learnt weighting functions."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,8 @@ REFINEMENTS = 2
 def value_band(problem: Problem, **how: Any) -> pd.DataFrame:
     """The least and the largest admissible v at some amounts across the domain."""
     form = formulate(problem, **how)
-    if region := preference_set(problem).region(form):
-        return _learnt_value_band(form, region)
+    if regions := preference_set(problem).regions(form):
+        return _learnt_value_band(form, regions)
     admissible, axis = screen(form), form.axis
     amounts = _amounts(form, NOISY_POINTS_EACH_SIDE if admissible.fit else POINTS_EACH_SIDE)
     knots = axis.knots(answer_points(admissible), amounts)
@@ -51,23 +52,27 @@ def _amounts(form: Formulation, each_side: int) -> Array:
     return np.union1d(form.axis.alpha * shares, form.axis.beta * shares) + 0.0
 
 
-def _learnt_value_band(form: Formulation, learnt: Learnt | Credible) -> pd.DataFrame:
+def _learnt_value_band(form: Formulation, regions: Sequence[Learnt | Credible]) -> pd.DataFrame:
     axis, rows = form.axis, []
     for amount in _amounts(form, NOISY_POINTS_EACH_SIDE - 2):
         points, sign = np.array([amount, axis.alpha, axis.beta]), np.sign(amount)
         part, whole = np.array([[sign, 0, 0], [0, -1, 1]])
-        shares = learnt.share_range(points, part, whole) if amount else (0.0, 0.0)
-        rows.append((amount, *sorted(sign * axis.span * share for share in shares)))
+        shares = [0.0]
+        if amount:
+            shares = [x for region in regions for x in region.share_range(points, part, whole)]
+        values = sign * axis.span * np.array(shares)
+        rows.append((amount, values.min(), values.max()))
     return pd.DataFrame(rows, columns=["loss", "low", "high"])
 
 
 def weighting_bands(problem: Problem, chances: Array, **how: Any) -> dict[str, Array]:
     """For each side that is learnt, the least and the largest admissible weight on each chance."""
-    ranges, learnt = problem.ranges, preference_set(problem).region(formulate(problem, **how))
-    assert learnt
-    positions, learnt_sides = learnt.extreme_positions, [side for side, _ in ranges.bounds]
-    for side in (side for side in SIDES if learnt_sides.count(side) == 2):
-        positions += learnt.edge(np.array(learnt_sides) == side)
+    ranges, positions = problem.ranges, []
+    learnt_sides = [side for side, _ in ranges.bounds]
+    for region in preference_set(problem).regions(formulate(problem, **how)):
+        positions += region.extreme_positions
+        for side in (side for side in SIDES if learnt_sides.count(side) == 2):
+            positions += region.edge(np.array(learnt_sides) == side)
     curves = np.array([[w(chances) for w in ranges.weightings(at)] for at in positions])
     return {
         side: np.array([curves[:, at].min(axis=0), curves[:, at].max(axis=0)])

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from ..comparisons.comparison import Comparison
 from ..comparisons.summary import Words
 from ..errors import expect
+from ..problem.offers import UNCOVERED
 from .plots import (
     BLUE,
     GREY,
@@ -96,7 +97,9 @@ def _premiums(ax: Axes, comparison: Comparison, words: Words, names: list[str]) 
     alternatives = comparison.problem.alternatives
     premiums = [alternatives[name].price for name in covers]
     ax.hlines(places, low, high, color=SKY, lw=9, label="Break-even with no cover")
-    ax.plot([*low, *high], places * 2, "|", color=BLUE, ms=13, mew=1.5)
+    ax.plot(low, places, "|", color=BLUE, ms=13, mew=1.5)
+    is_open = comparison.verdict.open_tail(UNCOVERED)
+    ax.plot(high, places, ">" if is_open else "|", color=BLUE, ms=13, mew=1.5)
     ax.plot(premiums, places, "D", color=RED, label="Premium asked")
     for name, place, *ends in zip(covers, places, low, high, strict=True):
         where: dict[str, Any] = {"xytext": (0, 9), "textcoords": "offset points", "ha": "center"}

@@ -3,6 +3,7 @@
 import itertools
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..comparisons.compare import compared
 from ..decisions.optimise import Effort, decide
 from ..driver.find import open_gains
 from ..driver.solve import run
-from ..errors import ConflictError, InputError, PrgsrError, expect, suggestion
+from ..errors import ConflictError, InputError, PrgsrError, TailError, expect, suggestion
 from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..problem.settings import Capacity, Value, Weighting
@@ -250,7 +251,9 @@ def _solved(job: Job, problem: Problem, how: dict[str, Any]) -> tuple[dict[str, 
     with time_limited(None if decided else job.time_limit):
         result = result if decided else run(problem, WORST, **how)
         is_wanted = job.best_case and how["method"] == "exact" and not open_gains(problem)
-        best = run(problem, BEST, **how) if is_wanted else None
+        best = None
+        with suppress(TailError):  # an open end of the range is left empty
+            best = run(problem, BEST, **how) if is_wanted else None
     row = {key: getattr(result, key, None) for key in RESULTS}
     row["best_case"] = best.risk if best else None
     row["warning"] = " ".join(all_warnings(result, best)) or None

@@ -24,6 +24,7 @@ from ..tables.cells import Column, label
 from ..tables.table import Table
 from ..tables.writer import write_atomically
 from ..validation import Settings
+from .corrections import REVISION, corrections, defaults_in_force
 from .grid import OF_COMPARISONS, Job, Point
 
 FORMAT = 1
@@ -73,29 +74,39 @@ class Journal:
         self.entries: list[dict[str, Any]] = []
         # Folders may join the grid between runs, so each point records the edits in its own.
         self._edits = {folder: edits(sources) for folder, sources in job.folders.items()}
+        stamp = {"revision": REVISION, "defaults": defaults_in_force(job.problem)}
         if self._path.exists():
             found, self.entries = read_journal(self._path)
+            its_stamp = {key: found.pop(key) for key in stamp if key in found}
             earlier = (
                 header | {"inputs": inputs_digest(same, FIRST_SETTINGS)}
                 for same in _as_first_read(job)
             )
             is_edited = any(e.get("edits") != self._edits_at(e["point"], e) for e in self.entries)
-            if is_edited or (found != header and found not in earlier):
-                what = (
-                    "varies other settings"
-                    if found["keys"] != header["keys"]
-                    else "has other inputs"
-                )
+            what = None
+            if found["keys"] != header["keys"]:
+                what = "varies other settings"
+            elif is_edited or (found != header and found not in earlier):
+                what = "has other inputs"
+            elif its_stamp and its_stamp != stamp:
+                what = "has other inputs, or is from a newer release"
+            way_out = f"Choose another output file, or delete it and {self._path.name}."
+            if what:
                 raise InputError(
                     f"{output} belongs to a sweep that {what}, and the two can't be mixed. "
-                    f"Choose another output file, or delete it and {self._path.name}."
+                    + way_out
+                )
+            if not its_stamp and (why := next(corrections(job, self.entries), None)):
+                raise InputError(
+                    f"{output} is from an earlier release, and its figures have been corrected "
+                    f"since: {why} The two can't be mixed. {way_out}"
                 )
         elif output.exists():
             raise InputError(
                 f"{output} exists without its journal, so it may not be a sweep's. Choose "
                 "another output file."
             )
-        write_atomically(self._path, b"".join(map(_line, (header, *self.entries))))
+        write_atomically(self._path, b"".join(map(_line, (header | stamp, *self.entries))))
 
     def _edits_at(self, point: Point, entry: dict[str, Any]) -> Any:
         return self._edits.get(point.get("models", ""), entry.get("edits"))

@@ -16,7 +16,6 @@ from ..errors import InputError
 from ..modelling.sources import ModelSource, read_sources
 from ..problem.problem import Problem
 from ..solvers.deadline import refuse_time_limit
-from ..solvers.instances import warn_of
 from ..solvers.progress import progress_bar
 from ..solvers.rounding import TOLERANCE
 from ..solvers.solver import options_for, refuse_unnamed
@@ -25,7 +24,6 @@ from ..workers import Workers
 from .grid import (
     COMPARED,
     EQUIVALENT,
-    IGNORED,
     REGRET,
     RESULTS,
     Job,
@@ -117,8 +115,6 @@ def sweep(
     options_for("highs", options)  # refuses a wrong form once, and not at each point
     if compare and len(problem.alternatives) < 2:
         raise InputError("`compare` needs a problem with two or more `alternatives`.")
-    if problem.alternatives and not compare:
-        warn_of([IGNORED], stacklevel=2)
     how: dict[str, Any] = {
         "method": method,
         "solver": solver,

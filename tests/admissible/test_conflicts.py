@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from support import TK, choices, ends, example, lotteries, near, on, power
+from support import TK, choices, ends, exact_problem, example, lotteries, near, on, power
 
 import prgsr_pyomo as pr
 
@@ -39,7 +39,7 @@ def agree(problem, names):
 @on("highs", "glpk", "cbc", "gurobi", "scip")
 def test_a_tie_under_a_step_function_is_still_a_conflict(solver):
     with pytest.raises(pr.ConflictError, match="choice 1, even alone") as caught:
-        pr.solve(pr.Problem([0, 1], choices=choices(({0.4: 1}, {0.05: 1}))), solver=solver)
+        pr.solve(exact_problem([0, 1], choices=choices(({0.4: 1}, {0.05: 1}))), solver=solver)
     assert caught.value.answers == ("choice 1",)
 
 
@@ -81,7 +81,7 @@ def test_drop_changes_nothing_when_the_answers_agree():
 
 def test_indifference_pins_a_ratio():
     tie = choices(({-2: 0.5, 1: 0.5}, {0: 1})).assign(chosen=1)
-    problem = pr.Problem([0, 3], choices=tie, value={"shape": "two-slope"})
+    problem = exact_problem([0, 3], choices=tie, value={"shape": "two-slope"})
     assert ends(problem) == near((2, 2), problem)
 
 
@@ -91,8 +91,10 @@ def test_a_cash_equivalent_is_not_a_price():
         {"question": 1, "loss": [-2, 10], "probability": 0.5, "low": 4.5, "high": 4.5}
     )
     settings = {"prospect": [-2, 10], "value": {"shape": "two-slope"}}
-    assert pr.solve(pr.Problem(cash_equivalents=table, **settings)).risk == pytest.approx(6, 1e-5)
-    assert pr.solve(pr.Problem(prices=table, **settings)).risk == pytest.approx(4.5, 1e-5)
+    assert pr.solve(exact_problem(cash_equivalents=table, **settings)).risk == pytest.approx(
+        6, 1e-5
+    )
+    assert pr.solve(exact_problem(prices=table, **settings)).risk == pytest.approx(4.5, 1e-5)
 
 
 def test_the_least_rounding_is_the_least():
@@ -106,13 +108,13 @@ def test_the_least_rounding_is_the_least():
 
 def test_check_bounds_loss_aversion():
     answers = choices(({-3: 0.5, 1: 0.5}, {0: 1}), ({0: 1}, {-1.5: 0.5, 1: 0.5}))
-    found = pr.check(pr.Problem([0, 2], choices=answers, value={"shape": "two-slope"}))
+    found = pr.check(exact_problem([0, 2], choices=answers, value={"shape": "two-slope"}))
     assert found.agree
     assert found.loss_aversion == pytest.approx((1.5, 3))
 
 
 def test_check_says_what_the_answers_leave_out():
-    found = pr.check(pr.Problem([0, 1000], choices=choices(({1: 1}, {0: 0.5, 5: 0.5}))))
+    found = pr.check(exact_problem([0, 1000], choices=choices(({1: 1}, {0: 0.5, 5: 0.5}))))
     assert found.loss_aversion[1] == np.inf
     assert (found.answers_reach, found.loss_reaches) == ((0, 5), (-500, 500))
     assert "don't reach its largest gains or losses" in " ".join(found.findings)
@@ -120,6 +122,6 @@ def test_check_says_what_the_answers_leave_out():
 
 
 def test_no_advice_names_a_setting_that_is_in_use():
-    problem = pr.Problem([0, 100], value={"loss_aversion_bounds": (1, 3), "stake": 1})
+    problem = exact_problem([0, 100], value={"loss_aversion_bounds": (1, 3), "stake": 1})
     assert pr.solve(problem).risk == 100
     assert "loss_aversion_bounds" not in f"{pr.solve(problem)}{pr.check(problem)}"

@@ -11,6 +11,7 @@ from support import (
     choices,
     edited_models,
     ends,
+    exact_problem,
     lotteries,
     near,
     on,
@@ -243,7 +244,7 @@ def test_check_says_when_another_weighting_settles_a_conflict():
     rows = [(p, *x) for p in (0.05, 0.3, 0.6, 0.9) for x in ((1, p), (0, 1 - p))]
     asked = pd.DataFrame(rows, columns=["question", "loss", "probability"])
     stated = pr.Respondent(PERSON).cash_equivalent(asked, 0.01)
-    problem = pr.Problem(LOSS, **exact_answers(4), cash_equivalents=stated, drop_seconds=0.01)
+    problem = exact_problem(LOSS, **exact_answers(4), cash_equivalents=stated, drop_seconds=0.01)
     found = pr.check(problem)
     assert (found.agree, found.weighting_rejected) == (False, True)
     found = pr.check(problem.replace(**USUAL))

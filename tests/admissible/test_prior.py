@@ -59,7 +59,7 @@ def test_one_line_implies_noise_and_a_learnt_weighting():
     assert result.warnings == ()
     assert result.best.risk < PERSON.shortfall_risk(LOSS) < result.risk
     assert result.best.risk < result.likeliest_risk < result.risk
-    assert result.problem.replace(prior=None).conflicts == "raise"
+    assert result.problem.replace(prior=None).prior == "auto"
 
 
 def test_the_cost_is_the_likelihood_with_mistakes_that_grow_with_the_stakes():

@@ -119,9 +119,9 @@ def test_a_console_that_lacks_a_character_gets_an_escape(tmp_path):
 
 def test_ask_recommends_settings_for_a_real_person(tmp_path):
     (tmp_path / "loss.csv").write_text("loss\n1\n9\n")
-    (tmp_path / "p.toml").write_text('[prospect]\nfile = "loss.csv"\n')
+    (tmp_path / "p.toml").write_text('prospect.file = "loss.csv"\nanswers.conflicts = "raise"\n')
     said = in_process("ask", tmp_path / "p.toml", keys="q\n").stdout
-    assert '    [answers]\n    prior = "population"  #' in said.partition("Question 1")[0]
+    assert 'prior = "auto"' in said.partition("Question 1")[0]
     assert "Question 1" in said
 
 

@@ -16,6 +16,7 @@ import prgsr_pyomo as pr
 from prgsr_pyomo.cli.console import read_line
 
 PROMPT = r"\[a/b/c/s/u/q\] "
+EXACT = 'conflicts = "raise"\n'
 GERMAN = (
     "Umfrage\r\nPerson;Question;Option;Payoff;Probability;Chosen;Notiz\r\n"
     "Jörg;1;A;-12,5;100%;yes;schön\r\nJörg;1;B;-40;100%;no;\r\n"
@@ -109,6 +110,7 @@ def test_a_full_disk_loses_no_earlier_answer(path):
 
 
 def test_it_stops_at_the_wanted_width(path):
+    path.write_text(f"{path.read_text()}[answers]\n{EXACT}")
     child = ask(path, "--width", "4")
     while child.expect([PROMPT, "as wanted"]) == 0:
         child.sendline("c")
@@ -142,7 +144,7 @@ def test_answers_are_saved_to_a_workbook(path):
 
 
 def test_a_conflict_is_shown_and_revised(path):
-    with_choices(path, "c.csv").write_text(
+    with_choices(path, "c.csv", EXACT).write_text(
         "question,option,loss,probability,chosen\n7,A,5,1,1\n7,B,2,1,0\n"
     )
     child = ask(path)
@@ -177,7 +179,8 @@ def test_a_price_list_is_revised_and_continued_beside_its_file(path):
     table = path.with_name("list.csv")
     table.write_text(content := "p,choice\n0.5,A\n1,A\n")
     path.write_text(
-        f'{path.read_text()}[answers.choices]\nfile = "list.csv"\nkind = "payoff"\n'
+        f"{path.read_text()}[answers]\n{EXACT}"
+        '[answers.choices]\nfile = "list.csv"\nkind = "payoff"\n'
         'a = { amounts = [2, 1.6], probabilities = ["p"] }\n'
         'b = { amounts = [3.85, 0.1], probabilities = ["p"] }\n'
         'chosen = { column = "choice", a = "A", b = "B" }\n'

@@ -13,6 +13,7 @@ from support import (
     case,
     edited_models,
     ends,
+    exact_problem,
     near,
     on,
     power,
@@ -208,7 +209,7 @@ def test_drop_sets_the_same_answers_aside_for_every_pair(needs_on_highs):
 
 
 def test_an_edit_to_the_value_function_counts_like_the_same_setting(tmp_path):
-    problem = pr.Problem(LOSS.assign(loss=LOSS["loss"] - 0.05), alternatives=OFFERS)
+    problem = exact_problem(LOSS.assign(loss=LOSS["loss"] - 0.05), alternatives=OFFERS)
     rows = "\n    v.low = pyo.Constraint(expr=value_of(v, 0.25) >= -2 * value_of(v, -0.25))"
     rows += "\n    v.high = pyo.Constraint(expr=value_of(v, 0.25) <= -3 * value_of(v, -0.25))\n"
     models = edited_models(with_stakes(tmp_path, [-0.25, 0.25]), "value.py", rows)

@@ -115,9 +115,12 @@ def test_the_plot_shows_each_regret():
     assert np.allclose([bar.get_width() for bar in bars], sorted(found.regret.values()))
 
 
-def test_a_verdict_that_the_lack_of_a_weighting_decides_is_warned_of():
-    with pytest.warns(pr.PrgsrWarning, match="No weighting of losses is given"):
-        assert pr.compare(pr.Problem([0, 0, 0, 100], alternatives=TWO)).choice == "none"
+@pytest.mark.parametrize("conflicts", ["raise", "noise", "drop"])
+def test_a_verdict_that_the_lack_of_a_weighting_would_decide_is_refused(conflicts):
+    problem = pr.Problem([0, 0, 0, 100], alternatives=TWO, conflicts=conflicts)
+    with pytest.raises(pr.InputError, match=r'No weighting of losses.*prior = "auto".*"identity"'):
+        pr.compare(problem)
+    assert pr.compare(problem.replace(losses={"family": "identity"})).choice == "none"
     weighted = pr.Problem(
         [0, 0, 0, 100], alternatives=TWO, losses={"family": "prelec", "gamma": 0.5}
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import in_process, lotteries, power
+from support import exact_problem, in_process, lotteries, power
 
 import prgsr_pyomo as pr
 from prgsr_pyomo.elicitation.targeted import best_question
@@ -117,7 +117,7 @@ def test_a_hopeless_offer_moves_no_prior(prior):
 @pytest.mark.parametrize(("far", "is_blurred"), [(1e8, False), (1e12, True)])
 def test_a_row_too_remote_for_the_solver_is_named(far, is_blurred):
     loss = table([0, 800, 6000, far], [0.86, 0.1, 0.04, 1e-20])
-    found = pr.solve(pr.Problem(loss, value={"shape": "linear"}))
+    found = pr.solve(exact_problem(loss, value={"shape": "linear"}))
     assert found.lower <= 320 <= found.upper
     assert any("blurs the figures by about 100" in x for x in found.warnings) == is_blurred
 

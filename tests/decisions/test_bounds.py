@@ -58,9 +58,20 @@ def test_a_perfect_hedge_of_a_budget_in_money_is_proven():
     assert (decision.optimal, decision.risk) == (True, pytest.approx(-1e6 / 300))
 
 
-def test_a_budget_in_money_beside_the_default_bounds_is_warned_of():
-    problem = portfolio(returns(20, 2), budget=10_000, bounds={"oil": (0, 10_000)}, **cvar())
-    assert "`bounds` has no entry for gas" in pr.optimise(problem).warnings[0]
+def test_the_default_bounds_follow_the_budget():
+    table = returns(20, 2)
+    shares = pr.optimise(portfolio(table, **cvar())).holdings
+    money = pr.optimise(portfolio(table, budget=10_000, bounds={"oil": (0, 10_000)}, **cvar()))
+    assert money.holdings["gas"] > 1
+    assert list(money.holdings) == pytest.approx(list(10_000 * shares), rel=1e-4)
+    with pytest.raises(pr.InputError, match=r"'oil' is 500.*Give it `bounds`"):
+        portfolio(table, budget=False, current={"oil": 500}, **cvar())
+
+
+def test_a_base_needs_its_budget():
+    table = returns(20, 2).assign(wage=1.0)
+    with pytest.raises(pr.InputError, match=r"budget = false.*budget = 1"):
+        portfolio(table, base="wage", **cvar())
 
 
 @pytest.mark.parametrize(

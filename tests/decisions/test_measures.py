@@ -62,7 +62,7 @@ def test_the_least_robust_cash_equivalent_under_answers():
 def test_shares_of_cvar_are_the_mean_losses_in_the_tail():
     table = returns(60, 3).assign(wage=np.linspace(-1, 1, 60))
     fixed = {"bounds": {"oil": (0.2, 0.2), "gas": (0.3, 0.3)}, "current": {"oil": 1}, "cost": 0.1}
-    decision = pr.optimise(portfolio(table, base="wage", **fixed, **cvar()))
+    decision = pr.optimise(portfolio(table, base="wage", budget=1, **fixed, **cvar()))
     parts = -table * [0.2, 0.3, 0.5, 1]
     expected = parts.loc[parts.sum(axis=1).nlargest(6).index].mean().to_dict()
     assert decision.risk_shares.to_dict() == pytest.approx(expected | {"sure cost": 0.16})
@@ -127,9 +127,14 @@ def test_the_prior_gives_no_bound():
     assert any("no lower bound" in note and "prior" in note for note in decision.notes)
 
 
-@pytest.mark.parametrize("person", [{}, {"prices": PRICE, "require": "coherent"}, cvar(0.5)])
+AS_IT_IS = {"losses": {"family": "identity"}}
+
+
+@pytest.mark.parametrize("person", [AS_IT_IS, {"prices": PRICE, "require": "coherent"}, cvar(0.5)])
 def test_shares_that_rest_on_one_of_two_nearly_tied_scenarios_get_a_note(person):
     """Without answers the risk is the largest loss, split as 2 and -2; the next is -2 and 2."""
     table = pd.DataFrame({"a": [-4, 4, 9, 20], "b": [4, -3.999, 9, 10]})
     decision = pr.optimise(portfolio(table, bounds={"a": (0.5, 0.5)}, **person), starts=1)
-    assert any("unsteady" in note and "by 2.0." in note for note in decision.notes) == (not person)
+    assert any("unsteady" in note and "by 2.0." in note for note in decision.notes) == (
+        person is AS_IT_IS
+    )

@@ -37,7 +37,7 @@ def test_a_long_tail_with_a_base_far_from_zero_and_ties(solver, seed):
     base = (
         50 * (-1) ** seed + table["oil"].to_numpy() + np.random.default_rng(seed).normal(size=1000)
     )
-    problem = portfolio(table.assign(claims=-base), base="claims", **cvar(0.25))
+    problem = portfolio(table.assign(claims=-base), base="claims", budget=1, **cvar(0.25))
     assert_proven(pr.optimise(problem, solver), least_cvar(table, 0.25, base=-base))
 
 

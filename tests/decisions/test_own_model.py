@@ -24,7 +24,12 @@ EQUIVALENT = {"measure": "cash-equivalent"}
 PEOPLE = {
     "coherent": {"prices": PRICES, "require": "coherent"},
     "entropic equivalent": {"value": lambda y: np.expm1(np.minimum(y / 300, 600)), **EQUIVALENT},
-    "two-slope equivalent": {"prices": PRICES, "value": {"shape": "two-slope"}, **EQUIVALENT},
+    "two-slope equivalent": {
+        "prices": PRICES,
+        "value": {"shape": "two-slope"},
+        "conflicts": "raise",
+        **EQUIVALENT,
+    },
     "candidates": {"candidates": [pr.Preferences(**AVERSE), pr.Preferences(**cvar(0.6))]},
     "s-shaped": S_SHAPED,
 }

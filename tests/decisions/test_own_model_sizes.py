@@ -148,14 +148,6 @@ def test_a_limit_without_a_value_is_named():
         pr.minimise(m, m.cost, NEUTRAL)
 
 
-def test_a_capacity_is_said_to_have_no_part():
-    m, offers = warehouse(), {"a": {}, "b": {"premium": 1}}
-    problem = pr.Problem(
-        [0, 1], **AVERSE, alternatives=offers, capacity={"amount": 1, "once_in": 9}
-    )
-    assert "`capacity`" in pr.minimise(m, m.cost, problem).warnings[0]
-
-
 def test_a_far_cap_is_not_taken_for_no_limit():
     m, person = warehouse(), {"value": {"family": "power", "loss_exponent": 0.8}}
     m.most = pyo.Objective(expr=m.bays, sense=pyo.maximize)

@@ -174,11 +174,10 @@ def test_an_older_edited_copy_works_with_its_own_names(tmp_path):
 @pytest.mark.parametrize(
     "setting", [{"cost": 0.1}, {"max_turnover": 1}, {"max_holdings": 2}, {"groups": FUEL}]
 )
-@pytest.mark.parametrize("code", ["", OWN_COST], ids=["unchanged", "edited"])
-def test_an_older_copy_refuses_a_newer_setting(tmp_path, setting, code):
+def test_an_edited_older_copy_refuses_a_newer_setting(tmp_path, setting):
     problem = portfolio(TABLE, current=CURRENT, **setting, **cvar())
     with pytest.raises(pr.ModelError, match=f"older than the setting `{next(iter(setting))}`"):
-        pr.optimise(problem, models=older_copy(tmp_path, code))
+        pr.optimise(problem, models=older_copy(tmp_path, OWN_COST))
 
 
 def test_a_setting_whose_constraint_was_removed_is_refused(tmp_path):
@@ -221,7 +220,7 @@ def test_a_fixed_fee_for_each_column_bought(tmp_path):
 def test_solve_prices_the_current_holdings():
     result = pr.solve(portfolio(TABLE, current=CURRENT, **cvar()))
     assert result.risk == pytest.approx(np.sort(-TABLE @ TODAY)[-6:].mean())
-    assert "current holdings" in result.warnings[0]
+    assert "current holdings" in result.notes[-1]
 
 
 def test_the_settings_come_from_a_file_and_can_be_swept(tmp_path):

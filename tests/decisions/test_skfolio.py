@@ -168,7 +168,7 @@ def test_previous_weights_in_a_series_go_by_name():
 
 
 def test_misspelt_names_are_not_passed_over():
-    with pytest.warns(pr.PrgsrWarning, match="`cost` names Apple"):
+    with pytest.raises(pr.InputError, match="`cost` names Apple"):
         RobustProspect(cvar() | {"cost": {"Apple": 0.01}}).fit(X)
     with pytest.raises(pr.InputError, match="Did you mean 'starts'"):
         RobustProspect(cvar(), {"start": 1}).fit(X)

@@ -45,7 +45,7 @@ bounds = { oil = [0.4, inf] }
         ({"columns": None, "column": "oil"}, "`optimise` needs `columns`"),
         ({"column": "oil"}, "not both"),
         ({"kind": None}, "needs kind"),
-        ({"budget": 3}, "add up to between 0 and 2"),
+        ({"budget": 3, "bounds": (0, 1)}, "add up to between 0 and 2"),
         ({"budget": True}, "budget: needs a number, or false"),
         ({"bounds": (1, 0)}, "no holding lies from 1 to 0"),
         ({"bounds": {"oli": (0, 1)}}, "Did you mean 'oil'"),
@@ -65,7 +65,7 @@ def test_bad_input(settings, words):
 def test_solve_says_which_holdings_it_prices():
     result = pr.solve(portfolio(TABLE, **NEUTRAL))
     assert result.risk == pytest.approx(-TABLE.mean().mean())
-    assert "equal holdings" in result.warnings[0]
+    assert "equal holdings" in result.notes[-1]
 
 
 def test_cash_is_held_where_nothing_else_is_worth_its_risk():

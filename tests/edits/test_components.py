@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from support import (
     edited_models,
+    exact_problem,
     example,
     near,
     needs,
@@ -60,7 +61,7 @@ def in_exact(folder, text):
 
 def linear(**value):
     loss = pd.DataFrame({"loss": [0, 100], "probability": [0.2, 0.8]})
-    return pr.Problem(loss, value={"shape": "linear", **value})
+    return exact_problem(loss, value={"shape": "linear", **value})
 
 
 def with_constant(folder, constant, file="exact.py"):
@@ -135,7 +136,7 @@ def test_one_deactivated_row_is_off(tmp_path):
 def test_without_its_shape_v_may_be_any_rising_function(tmp_path):
     # Only v(40) >= -v(-60) and v(25) <= -v(-75) hold, and a step just under 100 - x meets both.
     lines = "    v.shape_in_losses.deactivate()\n    v.shape_in_gains.deactivate()\n"
-    problem = pr.Problem(LOSS, prices=PRICE)
+    problem = exact_problem(LOSS, prices=PRICE)
     result = pr.solve(problem, models=edited_models(tmp_path, "value.py", lines))
     assert result.risk == near(75, problem)
     assert result.risk == near(pr.solve(problem.replace(value={"shape": "monotone"})).risk, problem)
@@ -145,7 +146,7 @@ def test_without_its_shape_v_may_be_any_rising_function(tmp_path):
 def test_another_normalisation_changes_nothing(tmp_path):
     lines = "    v.span.deactivate()\n    v.unit = pyo.Constraint(expr=v.a[last - 1] == scale)\n"
     bounds = {"loss_aversion_bounds": (1, 3), "stake": 10, "shape": "two-slope"}
-    problem = pr.Problem(LOSS * [0.3, 1], value=bounds)
+    problem = exact_problem(LOSS * [0.3, 1], value=bounds)
     models = edited_models(tmp_path, "value.py", lines)
     for method in ("exact", "biconvex"):
         assert pr.solve(problem, method, models=models).risk == near(
@@ -203,9 +204,9 @@ def test_a_root_outside_the_domain_is_named(tmp_path):
         pr.solve(linear(), models=with_constant(tmp_path, 0.3))
 
 
-def test_an_objective_that_ignores_the_direction_is_named_in_the_best_case(tmp_path):
+def test_an_objective_that_ignores_the_direction_is_refused_in_the_best_case(tmp_path):
     models = swapped(tmp_path, "exact.py", ("chords + bends", "chords + bends + 0.01"))
-    with pytest.warns(pr.PrgsrWarning, match="not multiplied by `direction`"):
+    with pytest.raises(pr.ModelError, match="whole objective by `direction`"):
         pr.best_case(linear(), models=models)
 
 
@@ -255,15 +256,29 @@ def test_an_edit_that_no_method_can_honour_is_refused(file, swaps, cause, tmp_pa
         ("consistency.py", "exact", "only whether the answers agree"),
         ("exact.py", "lifted", "exact.py has no part"),
         ("biconvex.py", "lifted", "biconvex.py has no part"),
-        ("noise.py", "exact", "noise.py has no part"),
-        ("ratio.py", "exact", "ratio.py has no part"),
         ("__init__.py", "exact", "never run"),
     ],
 )
-def test_an_edit_that_is_not_obeyed_is_warned_of(file, method, said, tmp_path):
-    line = "model.spare = pyo.Var()\n"
-    with pytest.warns(pr.PrgsrWarning, match=said):
+def test_an_edit_that_would_be_ignored_is_refused(file, method, said, tmp_path):
+    line = "model.mild = pyo.Constraint(rule=lambda m: m.v.a[1] >= 0)\n"
+    with pytest.raises(pr.ModelError, match=said):
         pr.solve(example(), method, tolerance=0.1, models=edited_models(tmp_path, file, line))
+
+
+@pytest.mark.parametrize("file", ["noise.py", "ratio.py", "decision.py", "consistency.py"])
+def test_an_edit_for_other_work_is_noted(file, tmp_path):
+    result = pr.solve(example(), models=edited_models(tmp_path, file, "model.spare = pyo.Var()\n"))
+    assert (result.risk, result.warnings) == (pytest.approx(0.29781, abs=1e-5), ())
+    assert file in " ".join(result.notes)
+
+
+def test_a_misnamed_model_file_is_refused_but_a_script_is_not(tmp_path):
+    folder = pr.copy_models(tmp_path)
+    (folder / "study.py").write_text("print('hello')\n")
+    assert pr.solve(example(), models=folder).warnings == ()
+    (folder / "value (1).py").write_text((folder / "value.py").read_text())
+    with pytest.raises(pr.ModelError, match=r"value \(1\).py has no part"):
+        pr.solve(example(), models=folder)
 
 
 @pytest.mark.parametrize("file", ["value.py", "exact.py"])
@@ -283,8 +298,8 @@ def test_an_edit_holds_under_noise(file, tmp_path):
     assert "small LP" in result.path
 
 
-def test_a_constraint_that_depends_on_the_breakpoints_is_warned_of(tmp_path):
+def test_a_constraint_that_depends_on_the_breakpoints_is_refused(tmp_path):
     line = "    v.kink = pyo.Constraint(expr=v.a[zero] <= 1.7 * v.a[zero - 1])\n"
     problem, _ = random_problem(2, outcomes=200, prices=0)
-    with pytest.warns(pr.PrgsrWarning, match="different things on different breakpoints"):
+    with pytest.raises(pr.ModelError, match="different things on different breakpoints"):
         pr.solve(problem, models=edited_models(tmp_path, "value.py", line))

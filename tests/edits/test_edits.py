@@ -103,8 +103,8 @@ def test_exact_follows_an_edit_of_the_biconvex_program(problem, tmp_path):
     assert risk == near(pr.solve(problem, "biconvex", "scip", models=models).risk, problem, 1e-5)
 
 
-def test_an_edit_that_a_method_does_not_use_is_reported(problem, tmp_path):
-    with pytest.warns(pr.PrgsrWarning, match="lifted.py has no part"):
+def test_an_edit_that_a_method_does_not_use_is_refused(problem, tmp_path):
+    with pytest.raises(pr.ModelError, match=r"lifted.py has no part"):
         pr.solve(problem, models=edited_models(tmp_path, "lifted.py", "model.x = pyo.Var()\n"))
 
 

@@ -103,8 +103,10 @@ def test_both_ends_meet_a_cap_on_the_weighting_under_noise(side, how, tmp_path):
 def test_an_edit_and_the_same_setting_agree_under_the_prior(tmp_path):
     models = swapped(tmp_path, "value.py", (CONCAVE, CONCAVE.replace("<=", ">=")))
     assert ends(asked(), models=models) == pytest.approx(ends(asked(value={"shape": "convex"})))
-    offers = pr.Problem(LOSS, prices=PRICE, alternatives={"none": {}, "full": {"premium": 30}})
-    assert any("whatever the answers" in text for text in pr.compare(offers).warnings)
+    two = {"none": {}, "full": {"premium": 30}}
+    offers = pr.Problem(LOSS, prices=PRICE, conflicts="raise", alternatives=two)
+    with pytest.raises(pr.InputError, match="whatever the answers"):
+        pr.compare(offers)
     assert pr.compare(offers, models=models).warnings == ()
 
 
@@ -137,11 +139,14 @@ def test_an_unrelated_offer_does_not_change_what_a_slope_bound_means(tmp_path):
         tmp_path, "value.py", f"\n    v.c = pyo.Constraint(m.SEGMENTS, rule={bound})\n"
     )
     problem = pr.Problem(LOSS, prices=PRICE, losses=CURVE)
+    ranges = []
     for premium in (15, 150):
         offers = {"none": {}, "offer": {"deductible": 20, "premium": premium}}
-        found = pr.compare(problem.replace(alternatives=offers), models=models)
-        assert found.cash_equivalents["none"][0] == pytest.approx(23.61591, abs=2e-4)
-        assert any("Set `domain`" in text for text in found.warnings)
+        with pytest.raises(pr.ModelError, match="Set `domain`"):
+            pr.compare(problem.replace(alternatives=offers), models=models)
+        fixed = problem.replace(alternatives=offers, value={"domain": (-300, 300)})
+        ranges.append(pr.compare(fixed, models=models).cash_equivalents["none"])
+    assert ranges[0] == pytest.approx(ranges[1], abs=2e-4)
 
 
 @pytest.mark.slow

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import assert_attained, choices, near, on
+from support import assert_attained, choices, exact_problem, near, on
 
 import prgsr_pyomo as pr
 
@@ -16,7 +16,7 @@ def table(losses, probabilities):
 @on("highs", "glpk", "cbc")
 def test_without_answers_the_rarest_loss_still_counts(solver):
     losses = np.arange(101)
-    problem = pr.Problem(table(losses, stats.binom(100, 0.05).pmf(losses)))
+    problem = exact_problem(table(losses, stats.binom(100, 0.05).pmf(losses)))
     assert pr.solve(problem, solver=solver).risk == 100
 
 
@@ -26,7 +26,9 @@ def test_a_convex_function_may_heed_only_a_rare_loss(chance, solver):
     # The answer ends at 1, so max(y - 1, 0) fits it, and has a risk of 99.
     loss = table([0, 1, 100], [0.5, 0.5 - chance, chance])
     answers = choices(({-1: 0.5, 0.5: 0.5}, {0: 1}), ({-1: 0.9, 1: 0.1}, {0: 1}))
-    result = pr.solve(pr.Problem(loss, choices=answers, value={"shape": "convex"}), solver=solver)
+    result = pr.solve(
+        exact_problem(loss, choices=answers, value={"shape": "convex"}), solver=solver
+    )
     assert result.lower - 1e-9 <= 99 <= result.upper + 1e-9
     assert result.gap <= 2e-4 or "too small" in result.warnings[0]
 
@@ -57,10 +59,10 @@ def test_a_ball_of_gains_reaches_the_largest_loss_of_a_wealthy_person():
 
 
 @pytest.mark.parametrize("shape", ["s-shaped", "convex"])
-def test_a_risk_that_rests_on_the_largest_draw_has_a_warning(shape):
+def test_a_risk_that_rests_on_the_largest_draw_is_refused(shape):
     answers = choices(({0.1: 1}, {0: 0.5, 0.3: 0.5}))
-    problem = pr.Problem(stats.beta(2, 20), samples=500, choices=answers, value={"shape": shape})
-    with pytest.warns(pr.PrgsrWarning, match="end at 1"):
+    problem = exact_problem(stats.beta(2, 20), samples=500, choices=answers, value={"shape": shape})
+    with pytest.raises(pr.InputError, match=r"beyond those that were drawn.*`cap`"):
         pr.solve(problem)
 
 

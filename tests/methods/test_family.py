@@ -6,7 +6,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import TK, choices, ends, example, near, needs, on, power, random_problem
+from support import (
+    TK,
+    choices,
+    ends,
+    exact_problem,
+    example,
+    near,
+    needs,
+    on,
+    power,
+    random_problem,
+)
 
 import prgsr_pyomo as pr
 
@@ -79,7 +90,7 @@ def test_the_coherent_measure_is_subadditive_and_homogeneous(seed):
 def test_a_coherent_measure_excludes_loss_seeking():
     sample = np.random.default_rng(0).normal(0, 1, 30)
     bounds = {"loss_aversion_bounds": (0.25, 4), "stake": 1}
-    free = pr.Problem(sample, value={"shape": "two-slope", **bounds})
+    free = exact_problem(sample, value={"shape": "two-slope", **bounds})
     expectiles = [stats.expectile(sample, level) for level in (0.2, 0.5, 0.8)]
     assert ends(free) == near(expectiles[::2], free)
     assert ends(free.replace(require="coherent")) == near(expectiles[1:], free)

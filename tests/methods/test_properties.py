@@ -7,6 +7,7 @@ from support import (
     assert_attained,
     choices,
     ends,
+    exact_problem,
     near,
     needs,
     on,
@@ -154,7 +155,7 @@ def test_the_small_model_equals_the_one_with_all_breakpoints(kind, seed, solver)
 def test_a_risk_on_a_sample_point_is_that_point():
     # A near-step at zero fits this answer, so any chance of a further loss can outweigh the gains.
     answers = choices(({-5: 0.5, 5: 0.5}, {0: 1}))
-    problem = pr.Problem(
+    problem = exact_problem(
         [0, 1, 2, 3, 4], choices=answers, value={"domain": (-5, 5), "ends": (-1, 1)}
     )
     assert pr.solve(problem).risk == 3

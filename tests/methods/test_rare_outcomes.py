@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import pytest
-from support import on
+from support import exact_problem, on
 
 import prgsr_pyomo as pr
 
@@ -80,7 +80,7 @@ def test_the_bounds_hold_at_any_wealth(solver):
         if case["bounds"]:
             value |= {"loss_aversion_bounds": case["bounds"], "stake": 10}
         loss = pd.DataFrame({"loss": case["losses"], "probability": case["chances"]})
-        problem = pr.Problem(loss, value=value, wealth=case["wealth"])
+        problem = exact_problem(loss, value=value, wealth=case["wealth"])
         assert_holds(pr.solve(problem, solver=solver), lambda x, c=case: max(excesses(c, x)) > 0)
         best = pr.best_case(problem, solver=solver)
         assert_holds(best, lambda x, c=case: min(excesses(c, x)) >= 0)
@@ -95,7 +95,7 @@ def test_the_bounds_hold_at_an_acceptance_level(chance, share, solver):
     loss = pd.DataFrame({"loss": [0, 50, 100], "probability": [0.5, 0.5 - chance, chance]})
     level = -75 / 400 + share * chance
     value = {"domain": (-400, 400), "ends": (-1, 1)}
-    result = pr.solve(pr.Problem(loss, value=value, acceptance_level=level), solver=solver)
+    result = pr.solve(exact_problem(loss, value=value, acceptance_level=level), solver=solver)
     truth = min((100 - 50 * chance + 400 * chance * (1 - share)) / (1 - chance), 100)
     assert result.lower - 2e-6 <= truth <= result.upper + 2e-6
     assert result.gap <= 1.01e-4 or "too small" in result.warnings[0]

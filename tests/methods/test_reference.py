@@ -4,7 +4,18 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from support import assert_attained, case, choices, ends, example, near, needs, on, power
+from support import (
+    assert_attained,
+    case,
+    choices,
+    ends,
+    exact_problem,
+    example,
+    near,
+    needs,
+    on,
+    power,
+)
 
 import prgsr_pyomo as pr
 
@@ -74,7 +85,7 @@ def test_a_constant_loss_is_its_own_risk(amount, method):
 
 
 def test_answers_that_leave_loss_aversion_open_say_so():
-    problem = pr.Problem([1, 2, 9], choices=choices(({1: 1}, {0: 0.5, 5: 0.5})))
+    problem = exact_problem([1, 2, 9], choices=choices(({1: 1}, {0: 0.5, 5: 0.5})))
     result = pr.solve(problem)
     assert result.risk == 9
     assert "none weighs a gain against a loss" in str(result).replace("\n", " ")
@@ -83,12 +94,12 @@ def test_answers_that_leave_loss_aversion_open_say_so():
 def test_a_bound_on_loss_aversion_gives_the_closed_form():
     # With two slopes in the ratio k, x solves k (10 - x) = x.
     value = {"shape": "two-slope", "loss_aversion_bounds": (1.5, 3), "stake": 2}
-    assert ends(pr.Problem([0, 10], value=value)) == pytest.approx((6, 7.5), abs=2e-5)
+    assert ends(exact_problem([0, 10], value=value)) == pytest.approx((6, 7.5), abs=2e-5)
 
 
 def test_a_price_of_the_loss_itself_is_the_range():
     prices = pd.DataFrame({"question": 1, "loss": [0, 10], "probability": 0.5, "low": 4, "high": 7})
-    assert ends(pr.Problem([0, 10], prices=prices)) == pytest.approx((4, 7), abs=2e-5)
+    assert ends(exact_problem([0, 10], prices=prices)) == pytest.approx((4, 7), abs=2e-5)
 
 
 def test_the_tables_of_a_result():

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support import power
+from support import exact_problem, power
 
 import prgsr_pyomo as pr
 from prgsr_pyomo.diagnosis.tables import in_words
@@ -24,7 +24,7 @@ CLEAN = [([[-80, 50], [0]], (False, True)), ([[-200, 50], [0]], (True, False))]
 
 
 def problem(choices, person="a"):
-    return pr.Problem([0, 40, 100], choices=choices, person=person, value={"shape": "two-slope"})
+    return exact_problem([0, 40, 100], choices=choices, person=person, value={"shape": "two-slope"})
 
 
 def trials(table=TRIALS, **changes):
@@ -172,7 +172,7 @@ def test_every_switcher_on_a_price_list_gets_a_result_or_advice(safe):
         "chosen": {"column": "choice", "a": "A", "b": "B"},
     }
     value = {"loss_aversion_bounds": (1, 3), "stake": 2}
-    found = pr.Problem([0, 1, 4], choices=choices, value=value)
+    found = exact_problem([0, 1, 4], choices=choices, value=value)
     if not 4 <= safe < 10:
         with pytest.raises(pr.ConflictError, match='conflicts = "drop"'):
             pr.solve(found)

@@ -108,3 +108,15 @@ def test_a_half_finished_sweep_of_a_choice_resumes(stored):
     table = pr.sweep(problem, grid, output=output, compare=True)
     assert list(table["seconds"][:2]) == list(before["seconds"])
     assert list(table["choice"]) == ["full", "full", "none"]
+
+
+def test_a_sweep_that_took_its_answers_as_exact_by_default_is_not_mixed(stored):
+    output, grid = stored / "paper" / "unstated.csv", {"choices_used": [2, 3, 4]}
+    problem = pr.Problem.from_file(stored / "paper" / "unstated.toml")
+    before = pr.read_sweep(output)
+    with pytest.raises(pr.InputError, match=r'corrected since.*conflicts = "raise"'):
+        pr.sweep(problem, grid, output=output)
+    table = pr.sweep(problem.replace(conflicts="raise"), grid, output=output)
+    assert list(table["seconds"][:2]) == list(before["seconds"])
+    with pytest.raises(pr.InputError, match="can't be mixed"):
+        pr.sweep(problem, grid, output=output)

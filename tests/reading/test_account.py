@@ -4,7 +4,7 @@ import json
 
 import pandas as pd
 import pytest
-from support import choices, power
+from support import choices, exact_problem, power
 
 import prgsr_pyomo as pr
 
@@ -99,7 +99,7 @@ def test_the_account_of_alternatives(tmp_path):
 )
 def test_an_error_keeps_the_warnings_that_may_explain_it(call, settings):
     table, slip = {"a": ["1%", "2"], "b": [0.5, 0.1]}, choices(({2: 1}, {1: 1}))
-    problem = pr.Problem(table, kind="loss", choices=slip, **settings)
+    problem = exact_problem(table, kind="loss", choices=slip, **settings)
     with pytest.raises(pr.ConflictError, match="has no % sign") as raised:
         call(problem)
     row = pr.sweep(problem, {"wealth": [0]}, progress=False).iloc[0]

@@ -240,11 +240,10 @@ def test_settings_that_do_not_go_together(settings, cause):
 def test_tails_without_a_mean():
     capped = pr.Problem(risks={"a": {"rate": 1, "distribution": stats.lomax(1), "cap": 999}})
     assert (capped.loss.mean, capped.warnings) == (pytest.approx(np.log(1000), rel=1e-3), ())
-    assert (
-        "may miss"
-        in pr.Problem(risks={"a": {"rate": 1, "distribution": stats.lomax(1.1)}}).warnings[0]
-    )
-    assert "Set `floor`" in pr.Problem(stats.pareto(0.9), kind="payoff", samples=100).warnings[0]
+    with pytest.raises(pr.InputError, match="`cap` for the risk 'a'"):
+        pr.Problem(risks={"a": {"rate": 1, "distribution": stats.lomax(1.1)}})
+    with pytest.raises(pr.InputError, match=r"no mean.*Set `floor`"):
+        pr.Problem(stats.pareto(0.9), kind="payoff", samples=100)
     assert pr.Problem(stats.pareto(0.9), cap=50, samples=100).warnings == ()
 
 
@@ -396,11 +395,3 @@ def test_calendar_years_that_span_more_than_the_periods():
     claims = {"year": [2019, 2020, 2020, 2022, 2023], "loss": [100, 250, 40, 310, 75]}
     assert "more than periods = 4" in pr.Problem(claims, period="year", periods=4).warnings[0]
     assert pr.Problem(claims, period="year", periods=5).warnings == ()
-
-
-@pytest.mark.parametrize("cap", [None, 6e6])
-def test_an_infinite_cash_equivalent_is_warned_of(cap):
-    risks = {"fire": {"once_in": 60, "low": 4e5, "high": 4e6, "cap": cap}}
-    value = {"family": "exponential", "loss_rate": -1 / 5e6}
-    problem = pr.Problem(risks=risks, value=value, measure="cash-equivalent", samples=10_000)
-    assert any("have no bound" in text for text in pr.solve(problem).warnings) == (cap is None)

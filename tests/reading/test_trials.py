@@ -5,6 +5,7 @@ import re
 
 import pandas as pd
 import pytest
+from support import exact_problem
 
 import prgsr_pyomo as pr
 
@@ -24,7 +25,7 @@ def tossed(table, a=1, b=0, **more):
     if isinstance(table, str):
         table = pd.read_csv(io.StringIO(table.replace(" / ", "\n")))
     choices = {"file": table, **TOSS, "chosen": {"column": "took", "a": a, "b": b}, **more}
-    return pr.Problem([0, 40, 100], choices=choices, value={"shape": "two-slope"})
+    return exact_problem([0, 40, 100], choices=choices, value={"shape": "two-slope"})
 
 
 def taken(problem):

@@ -102,8 +102,7 @@ def test_a_book_of_clients_and_its_plots():
 
 
 def test_a_plain_sweep_says_that_it_ignores_alternatives():
-    with pytest.warns(pr.PrgsrWarning, match="without the `alternatives`"):
-        table = pr.sweep(offers(), {"scale": [1]})
+    table = pr.sweep(offers(), {"scale": [1]})
     assert "without the `alternatives`" in table["note"][0]
 
 

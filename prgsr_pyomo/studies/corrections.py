@@ -1,0 +1,47 @@
+"""Which figures of a stored sweep have been corrected since, so that it must not go on."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from ..errors import InputError
+from ..problem.problem import Problem
+from .grid import Job
+
+# A journal holds this. Raise it with each release that corrects a figure; 0.3.0 wrote none.
+REVISION = 1
+
+
+def defaults_in_force(problem: Problem) -> list[str]:
+    """Settings that mean something else once they are stated, even at their old defaults."""
+    names = [] if problem.states_a_model else ["prior"]
+    if problem.columns and "bounds" not in problem.model_fields_set:
+        names.append("bounds")
+    return names
+
+
+def corrections(job: Job, entries: Iterable[dict[str, Any]]) -> Iterator[str]:
+    """Why points of release 0.3.0 would now have other figures."""
+    for entry in entries:
+        results = entry["results"]
+        if results["error"]:
+            continue
+        try:
+            problem = job.problem_at(entry["point"])
+        except InputError as error:
+            yield f"its settings are now refused. {error.cause}"
+            continue
+        if not problem.states_a_model:
+            yield (
+                'its answers were taken as exact, but the default is now prior = "auto". To go on '
+                'as it began, set conflicts = "raise".'
+            )
+        if problem.columns and problem.lacks_bounds().any() and problem.default_bounds != (0, 1):
+            yield (
+                "its default bounds were 0 and 1, but they now follow the budget. To go on as it "
+                "began, state those `bounds`."
+            )
+        if results.get("settled") and results["warning"]:
+            yield "it called a choice settled beside a warning that could turn it."
+        is_heavy = any(tail.is_heavy for tail in problem.reading.tails)
+        if job.compare and is_heavy and problem.value.family != "power":
+            yield "a regret that a tail without a `cap` decides now has no bound."
