@@ -27,18 +27,18 @@ def capacity_of(preferences: Any) -> Capacity | None:
     return Capacity.parse(given, "capacity") if isinstance(given, Mapping) else given
 
 
-def rows_for(capacity: Capacity | None, losses: Mapping[Any, Any], chances: pd.Series) -> list[Any]:
+def rows_for(capacity: Capacity | None, losses: Mapping[Any, Any], chances: pd.Series) -> Any:
     """Constraints that belong to no model, so that the user's stays as it is."""
-    if capacity is None:
-        return []
-    most_likely = (1 + SAME_RESULT) / capacity.once_in
     with PYOMO_LOCK:
         rows = pyo.ConstraintList(name="`capacity`")
         rows.construct()
+        if capacity is None:
+            return rows
+        most_likely = (1 + SAME_RESULT) / capacity.once_in
         for loss, chance in zip(losses.values(), chances, strict=True):
             if chance > most_likely and pyo.is_potentially_variable(loss):
                 rows.add(loss <= capacity.amount)
-    return [*rows.values()]
+    return rows
 
 
 def refuse_if_broken(capacity: Capacity | None, losses: pd.Series, chances: pd.Series) -> None:

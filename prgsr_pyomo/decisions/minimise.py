@@ -134,7 +134,7 @@ def minimise(
     chances = pd.Series(chances_of(probability, list(losses)), pd.Index(list(losses)))
     capacity = capacity_of(preferences)
     limits = rows_for(capacity, losses, chances)
-    program = Program.of(model, losses, max_risk is not None, limits)
+    program = Program.of(model, losses, max_risk is not None, [*limits.values()])
     is_live = chances.to_numpy() > 0
     columns = UnitColumns.of(chances[is_live], program.base[is_live])
     problem, units = _facing(columns, preferences), Units.of(program, chances.to_numpy())

@@ -12,6 +12,7 @@ from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import WORST, CashEquivalent, Measure
 from ..preferences.shape import CONVEX, FREE
 from ..problem.problem import Problem
+from ..reading.prospect import DRAWS
 from ..reading.tails import Tail, noticeable_share, remedy, with_tails
 from ..reading.years import RAREST_YEAR
 from ..sets.choose import preference_set
@@ -46,7 +47,7 @@ def deciding_tail(solved: Solved, measure: Measure, tails: Sequence[Tail]) -> Ta
     form = solved.goal.form
     if solved.goal.direction == WORST and (tail := past_any_answer(form, tails)):
         return tail
-    share = noticeable_share(form.problem.reading.draws or form.problem.samples or 10**5)
+    share = noticeable_share(form.problem.reading.draws or form.problem.samples or DRAWS)
     incumbent = solved.found.incumbent
     return next((tail for tail in tails if _moves(incumbent, measure, tail, share)), None)
 
@@ -72,7 +73,10 @@ def _moves(incumbent: Incumbent, measure: Measure, tail: Tail, share: float) -> 
 
 def advice(problem: Problem, tail: Tail) -> str:
     years = problem.reading.years
-    return remedy(tail, years.names if years else ())
+    if years:
+        return remedy(tail, years.names)
+    is_small = tail.is_open and problem.reading.draws < DRAWS
+    return remedy(tail) + (" More `samples` may also do." if is_small else "")
 
 
 def refusal(problem: Problem, remedy: str) -> TailError:

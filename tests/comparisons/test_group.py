@@ -22,7 +22,9 @@ def stated(name):
 
 def board(**settings):
     prices, equivalents = (pd.concat(own) for own in zip(*map(stated, PEOPLE), strict=True))
-    return pr.Problem(LOSS, prices=prices, cash_equivalents=equivalents, **settings)
+    return pr.Problem(
+        LOSS, prices=prices, cash_equivalents=equivalents, losses={"family": "identity"}, **settings
+    )
 
 
 def test_the_range_is_over_all_members_and_names_who_disagrees():

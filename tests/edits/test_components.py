@@ -155,7 +155,7 @@ def test_another_normalisation_changes_nothing(tmp_path):
 
 
 def test_a_constraint_that_the_audit_misses_is_caught_before_returning(tmp_path):
-    problem = pr.Problem(np.linspace(0, 100, 21), prices=PRICE)
+    problem = exact_problem(np.linspace(0, 100, 21), prices=PRICE)
     plain = pr.solve(problem)
     net = 100 - plain.risk
     most = 0.98 * value_function(plain)(net)

@@ -3,7 +3,17 @@
 import numpy as np
 import plain_lp
 import pytest
-from support import ROOT, edited_models, ends, example, lotteries, near, power, random_problem
+from support import (
+    ROOT,
+    edited_models,
+    ends,
+    exact_problem,
+    example,
+    lotteries,
+    near,
+    power,
+    random_problem,
+)
 
 import prgsr_pyomo as pr
 from prgsr_pyomo.driver.find import formulate, goal_of
@@ -39,7 +49,7 @@ def test_both_measures_and_a_comparison(seed):
 @pytest.mark.parametrize(("rise", "own_risk"), [(1e-11, 0), (1e-6, 0.5)])
 def test_a_rise_as_small_as_the_solvers_noise_is_no_jump(measure, rise, own_risk):
     """Whether a solver leaves such a rise depends on the processor, so one is made here."""
-    form = formulate(pr.Problem([0, 1], value=MONOTONE | {"domain": (-2, 2)}, measure=measure))
+    form = formulate(exact_problem([0, 1], value=MONOTONE | {"domain": (-2, 2)}, measure=measure))
     knots = np.array([-2, 0, 0.5, 0.5 + 1e-7, 1.5, 2])
     v = PiecewiseValue(knots, np.array([0, 0, rise, 0, 1]) / np.diff(knots))
     incumbent = Incumbent(v, form.extreme_weights(1))

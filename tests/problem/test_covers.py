@@ -144,7 +144,9 @@ def test_at_each_end_of_a_reinstated_range_the_cover_needs_nothing():
     value = {"shape": "convex", "loss_aversion_bounds": (1, 2), "stake": 100}
     price = {"question": 1, "loss": [0, 2000], "probability": 0.5, "low": 1050, "high": 1200}
     cover = {"deductible": 50, "limit": 200, "reinstatements": [1], "premium": 40}
-    problem = by_period(it=cover).replace(value=value, prices=pd.DataFrame(price))
+    problem = by_period(it=cover).replace(
+        value=value, losses={"family": "identity"}, prices=pd.DataFrame(price)
+    )
     low, high = pr.compare(problem).break_even["it"]
     at = [
         pr.compare(problem.replace(alternatives={"none": {}, "it": cover | {"premium": x}}))

@@ -52,15 +52,21 @@ def test_a_cap_helps_only_if_the_sample_comes_near_it():
         stats.norm(5, 2),
         stats.lognorm(0.8, scale=20),
         stats.poisson(3),
-        stats.t(4),
         lambda rng, size: rng.gamma(2, 10, size),
         lambda rng, size: rng.choice([0, 20, 1e4], size, p=[0.9, 0.07, 0.03]),
     ],
-    ids=["normal", "lognormal", "poisson", "t", "sampler", "three outcomes"],
+    ids=["normal", "lognormal", "poisson", "sampler", "three outcomes"],
 )
 def test_ordinary_distributions_are_priced(source, samples):
     problem = pr.Problem(source, value=power(), **TK, samples=samples)
     assert problem.loss.least < pr.solve(problem).risk < problem.loss.largest
+
+
+def test_a_small_sample_may_miss_a_tail_that_the_default_one_reaches():
+    """The weighting gives the rarest of 2,000 draws about 1% of the weight."""
+    with pytest.raises(pr.InputError, match="More `samples`"):
+        pr.solve(pr.Problem(stats.t(4), value=power(), **TK, samples=2000))
+    assert 0 < pr.solve(pr.Problem(stats.t(4), value=power(), **TK)).risk < 1
 
 
 @pytest.mark.parametrize("rate", [0.01, 1e-5])
@@ -82,7 +88,7 @@ def test_a_firms_reserve_needs_a_cap_on_a_heavy_tail():
     with pytest.raises(pr.InputError, match="`cap` for the risk 'fire'"):
         pr.solve(register(prior="firm"))
     assert pr.best_case(register(prior="firm")).risk < pr.solve(register(6e6, prior="firm")).risk
-    assert math.isfinite(pr.solve(pr.Problem(stats.gamma(2), prior="firm", samples=2000)).risk)
+    assert math.isfinite(pr.solve(pr.Problem(stats.norm(50, 5), prior="firm", samples=2000)).risk)
 
 
 def test_an_interview_on_such_a_reserve_is_refused_before_it_starts(tmp_path):

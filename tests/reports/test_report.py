@@ -233,8 +233,8 @@ def test_the_first_page_says_that_capacity_decides(tmp_path):
 
 def test_a_warning_of_the_result_comes_before_those_of_the_reading(tmp_path):
     risks = {f"run {n}": {"file": {"loss": [400, 900 + n]}, "years": 6} for n in range(5)}
-    risks["fire"] = {"once_in": 60, "low": 4e5, "high": 4e6, "cap": 6e6}
-    value = {"family": "exponential", "loss_rate": -1 / 3e5}
+    risks["fire"] = {"once_in": 60, "low": 4e5, "high": 4e6, "cap": 2e7}
+    value = {"family": "exponential", "loss_rate": -1 / 2e5}
     first = page_of(tmp_path, risks=risks, value=value, samples=2000)
     assert first.index("may be too low") < first.index("it rests on 2 claims")
 

@@ -89,7 +89,12 @@ def test_a_book_of_clients_and_its_plots():
         pd.DataFrame(price).assign(person=name, low=low, high=low + 2)
         for name, low in (("Ann", 26), ("Bo", 44))
     )
-    problem = offers(value={"shape": "convex"}, cash_equivalents=answers, person="Bo")
+    problem = offers(
+        value={"shape": "convex"},
+        cash_equivalents=answers,
+        person="Bo",
+        losses={"family": "identity"},
+    )
     table = pr.sweep(problem, {PREMIUM: [20, 35], "person": ["Ann", "Bo"]}, compare=True)
     assert list(table["choice"] == "full") == [True, True, False, True]
     ax = pr.plot_sweep(table)
