@@ -18,6 +18,7 @@ TOPICS = (
     "repeats",
     "noise",
     "loading",
+    "ordinary",
     "scale",
     "solvers",
     "sweep",

@@ -1,7 +1,9 @@
 """Problems for the tests, and prospect theory written again without the package."""
 
+import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -214,3 +216,17 @@ def assert_attained(result):
     own = result.upper if result.case == "best" else result.lower
     assert worth(problem.loss, own - 1e-7, weighting_functions(result)) >= -1e-9
     assert worth(problem.loss, own + 1e-7, weighting_functions(result)) <= 1e-9
+
+
+def refusal(call, *arguments, **settings):
+    """The message with which the input is refused, or "" if it is not."""
+    try:
+        call(*arguments, **settings)
+    except pr.InputError as error:
+        return str(error)
+    return ""
+
+
+def advised(message, setting):
+    """The setting, as the message spells it."""
+    return tomllib.loads(re.search(rf"{setting} = (\[.*?\]|\{{.*?\}}|[0-9.e+-]*[0-9])", message)[0])

@@ -1,105 +1,95 @@
-"""Answers as edits of a choices table, in the terms and the number format that it uses."""
+"""Answers as rows of a plain CSV file, the only kind that an interview writes to."""
 
+import codecs
+import csv
+import io
+import os
 import re
-from typing import Any
+import stat
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ..reading.answers import NO, YES, Answer
+from ..reading.answers import Answer
 from ..reading.labels import Groups
 from ..reading.people import person_cell
-from ..tables.editing import Edit, Verbatim
+from ..tables.cells import label
+from ..tables.delimited import PLAIN
+from ..tables.formulas import guarded
 from ..tables.table import Table
 
-OPPOSITES = {"1": "0", "yes": "no", "y": "n", "true": "false", "t": "f"}
+
+def obstacle(table: Table) -> str | None:
+    """Why no rows can be added to the table's file, as words that follow its name."""
+    layout = table.layout
+    if not (layout and _is_standard(table)):
+        return "is no plain UTF-8 CSV file in the standard form"
+    path = layout.path
+    if not (os.access(path, os.W_OK) and path.stat().st_mode & (stat.S_IWUSR | stat.S_IWGRP)):
+        return "is read-only"
+    if any(path.with_name(n).exists() for n in (f"~${path.name}", f".~lock.{path.name}#")):
+        return "is open in a spreadsheet"
+    return None
 
 
-def appending(table: Table, person: str | None, answer: Answer, **more: str) -> Edit:
+def _is_standard(table: Table) -> bool:
+    layout = table.layout
+    if not layout or layout.compressed or layout.row_names or layout.delimiter != ",":
+        return False
+    numbers = (*table.labels(table.amount_column()), *table.labels("probability"))
+    return (
+        codecs.lookup(str(layout.encoding)).name in ("utf-8", "utf-8-sig")
+        and table.decimal != ","
+        and all(map(PLAIN.fullmatch, numbers))
+        and set(table.labels("chosen", required=False)) <= {"", "0", "1"}
+    )
+
+
+def new_rows(table: Table, person: str | None, answer: Answer, **more: str) -> list[list[str]]:
     """`more` holds the text for further columns of each row."""
-    style, amount = _Style(table), table.amount_column()
+    amount = table.amount_column()
     sign = 1 if amount == "loss" else -1
-    label = answer.question
-    shared: dict[str, Any] = {
-        "question": int(label) if re.fullmatch("[1-9][0-9]{0,14}", label) else label
-    }
+    shared = {"question": answer.question, **more}
     if table.has("person"):
         shared["person"] = person_cell(table, "1" if person is None else person)
-    shared |= more
-    rows = [
-        shared
-        | {
-            "option": option,
-            amount: style.number(sign * loss + 0.0),
-            "probability": style.chance(chance),
-            "chosen": style.mark(answer, taken),
-        }
-        for option, lottery, taken in zip(
-            answer.options, answer.lotteries, answer.chosen, strict=True
-        )
-        for loss, chance in zip(
-            lottery.losses.tolist(), lottery.probabilities.tolist(), strict=True
-        )
-    ]
-    return Edit(
-        added=[{_position(table, name): cell for name, cell in row.items()} for row in rows]
-    )
+    rows = []
+    for option, lottery, taken in zip(answer.options, answer.lotteries, answer.chosen, strict=True):
+        for loss, chance in zip(lottery.losses, lottery.probabilities, strict=True):
+            cells = {name: guarded(text) for name, text in (shared | {"option": option}).items()}
+            cells |= {amount: _number(sign * loss + 0.0), "probability": _number(round(chance, 12))}
+            rows.append(_placed(table, cells | {"chosen": _mark(answer, taken)}))
+    return rows
 
 
-def marking(table: Table, rows: Groups, answer: Answer) -> Edit:
-    """New marks on the rows of a question's options."""
-    style, column = _Style(table), _position(table, "chosen")
-    return Edit(
-        changed={
-            int(table.rows[row]): {column: style.mark(answer, taken)}
-            for option, taken in zip(rows.values(), answer.chosen, strict=True)
-            for row in option
-        }
-    )
+def held_rows(table: Table, rows: Groups, answer: Answer | None = None) -> list[list[str]]:
+    """A question's rows as the table has them, or with the marks of another `answer`."""
+    found = {}
+    for at, option in enumerate(rows.values()):
+        for row in option:
+            cells = [label(column.iloc[row]) for column in table.columns]
+            if answer:
+                cells[table.position("chosen") or 0] = _mark(answer, answer.chosen[at])
+            found[row] = cells
+    return [found[row] for row in sorted(found)]
 
 
-def removing(table: Table, rows: Groups) -> Edit:
-    return Edit(removed={int(table.rows[row]) for option in rows.values() for row in option})
+def as_bytes(rows: Iterable[list[str]], content: bytes) -> bytes:
+    """With the line ends of the file's `content`."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\r\n" if b"\r\n" in content else "\n").writerows(rows)
+    return text.getvalue().encode()
 
 
-def _position(table: Table, column: str) -> int:
-    table.column(column)
-    return table.position(column) or 0
+def _placed(table: Table, cells: Mapping[str, str]) -> list[str]:
+    by_place = {table.position(name): text for name, text in cells.items()}
+    return [by_place.get(at, "") for at in range(len(table.headers))]
 
 
-class _Style:
-    """The marks and the number format of the rows that are there."""
+def _mark(answer: Answer, taken: bool) -> str:
+    return "" if answer.blank else str(int(taken))
 
-    def __init__(self, table: Table) -> None:
-        assert table.layout is not None
-        self._is_workbook = table.layout.sheet is not None
-        cells, texts = table.column("chosen").tolist(), table.labels("chosen", required=False)
-        seen = dict(zip(texts, cells, strict=True))
-        yes = next((text for text in seen if text.casefold() in YES), None)
-        no = next((text for text in seen if text.casefold() in NO), None)
-        self._yes: Any = 1 if yes is None else seen[yes]
-        self._no: Any = 0 if yes is None else None
-        if no is not None:
-            self._no = seen[no]
-        elif yes is not None and "" not in seen:
-            self._no = OPPOSITES.get(yes.casefold())
-        amounts = table.amount_column(), "probability"
-        default = "," if table.layout.delimiter == ";" else "."
-        self._decimal = table.decimal_mark(*amounts) or default
-        self._percent = any("%" in text for text in table.labels("probability"))
 
-    def mark(self, answer: Answer, taken: bool) -> Any:
-        mark = None if answer.blank else self._yes if taken else self._no
-        return Verbatim(mark) if isinstance(mark, str) and not self._is_workbook else mark
-
-    def number(self, value: float) -> Any:
-        if self._is_workbook:
-            return value
-        text = np.format_float_positional(value, precision=12, fractional=False, trim="-")
-        # A fourth decimal keeps 1.234 from being taken for a thousand.
-        if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text):
-            text += "0"
-        return Verbatim(text.replace(".", self._decimal))
-
-    def chance(self, value: float) -> Any:
-        percent = self._percent and not self._is_workbook
-        return f"{self.number(100 * value)}%" if percent else self.number(round(value, 12))
+def _number(value: float) -> str:
+    text = np.format_float_positional(value, precision=12, fractional=False, trim="-")
+    # A fourth decimal keeps 1.234 from being taken for a thousand.
+    return f"{text}0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text

@@ -14,7 +14,7 @@ from tomlkit.items import AoT, Array, InlineTable, Table
 from ..errors import InputError
 from ..problem.problem_file import plain_toml
 from ..tables import limits
-from ..tables.text import decode, read_bytes
+from ..tables.text import read_bytes
 from ..tables.writer import write_atomically
 
 # How the package writes a table, to set against the defaults of [answers].
@@ -22,19 +22,24 @@ OWN_DIALECT = {"decimal": ".", "encoding": "utf-8"}
 
 
 def list_choices_file(problem_file: Path, table: Path) -> None:
-    """Keeps the problem file's comments, its encoding and every other setting."""
+    """Keeps the problem file's comments and every other setting. It must be in UTF-8."""
     data = read_bytes(problem_file, limits.PROBLEM_FILE_BYTES)
-    text, encoding = decode(data, str(problem_file))
-    wanted = tomllib.loads(plain_toml(text))
-    answers = wanted.setdefault("answers", {})
     name = Path(os.path.relpath(table, problem_file.parent)).as_posix()
+    by_hand = f"{problem_file}: {name!r} can't be added to its `choices`. List that file first"
+    try:
+        text = data.decode("utf-8-sig")
+        wanted = tomllib.loads(plain_toml(text))
+    except ValueError:
+        raise InputError(f"{by_hand} by hand, or save the problem file as UTF-8.") from None
+    mark = data[: len(data) - len(text.encode())]
+    answers = wanted.setdefault("answers", {})
     entry = {"file": name} | {key: value for key, value in OWN_DIALECT.items() if key in answers}
     earlier = answers.get("choices", [])
     earlier = earlier if isinstance(earlier, list) else [earlier]
     for edit, last in ((_as_sections, entry), (_in_one_line, entry if len(entry) > 1 else name)):
         answers["choices"] = [*earlier, last] if earlier else last
         document = tomlkit.parse(plain_toml(text))
-        with suppress(TOMLKitError, tomllib.TOMLDecodeError, UnicodeError):
+        with suppress(TOMLKitError, tomllib.TOMLDecodeError):
             edit(document.setdefault("answers", tomlkit.table()), answers["choices"])
             edited = tomlkit.dumps(document)
             # Comments beside dotted keys have no place in one line, and move to the end.
@@ -42,11 +47,9 @@ def list_choices_file(problem_file: Path, table: Path) -> None:
             edited += "".join(f"{comment}\n" for comment in comments if comment not in edited)
             if tomllib.loads(edited) == wanted:
                 edited = edited.replace("\n", "\r\n" if "\r\n" in text else "\n")
-                write_atomically(problem_file, encoding.mark + edited.encode(encoding.name))
+                write_atomically(problem_file, mark + edited.encode())
                 return
-    raise InputError(
-        f"{problem_file}: {name!r} can't be added to its `choices`. List that file first by hand."
-    )
+    raise InputError(f"{by_hand} by hand.")
 
 
 def _as_sections(answers: Any, choices: Any) -> None:

@@ -24,12 +24,10 @@ from ..reading.questionnaire import (
 from ..sets.choose import preference_set
 from ..tables import limits
 from ..tables.cells import label
-from ..tables.editing import Edit
-from ..tables.round_trip import obstacle
 from ..tables.table import FileState, Table
 from ..tables.text import read_bytes
-from ..tables.writer import sole_writer, write_atomically, write_table
-from .choice_file import appending, marking, removing
+from ..tables.writer import append, sole_writer, write_atomically, write_table
+from .choice_file import as_bytes, held_rows, new_rows, obstacle
 from .listing import list_choices_file
 from .questions import choice_table, next_number
 from .stamps import STAMP_COLUMNS, Stamp, has_stamps, stamp_beside
@@ -41,20 +39,19 @@ WAIT_SECONDS = 60.0
 
 @dataclass(frozen=True)
 class Change:
-    """One answer as saved, with what it takes to undo that. `earlier` is None for new rows."""
+    """One answer as saved: the file's `new` rows stand for the `old` ones, or were added."""
 
     answer: Answer
-    earlier: Answer | None
     path: Path
-    before: bytes
-    after: bytes
+    old: bytes
+    new: bytes
 
 
 class Record:
     """A problem file's choices tables, which other interviews may write to at the same time.
 
-    New answers go to the first table. Where that would harm it, they go to a file beside it, as
-    do revisions of its answers. `notices` collects what the user must be told of that.
+    New answers are appended to the first table if it is a plain CSV file, and else to a file beside
+    it. So are revisions, unless an interview made the table. `notices` tells the user of that.
     """
 
     def __init__(self, path: Path, person: str | None = None) -> None:
@@ -112,9 +109,7 @@ class Record:
                 cells = {column: text for column, text in cells.items() if table.has(column)}
                 if stamp and (not cells or (stamp.premiums and "premiums" not in cells)):
                     stamp_beside(self.path, self._speaker, answer, stamp)
-                change = self._write(
-                    table, appending(table, self._speaker, answer, **cells), answer
-                )
+                change = self._append(table, answer, **cells)
         self._steps.append([change])
         self._added.add(answer.name)
         return answer
@@ -123,14 +118,12 @@ class Record:
         """Change an earlier answer. One undo takes back this and the step before it."""
         with self._turn():
             source = self._file_of(self._held(answer))
-            why = obstacle(self._table(source))
-            with self._locked(self._beside(source, why) if why else source) as table:
-                held = self._held(answer)
-                if why:
-                    edit = appending(table, self._speaker, answer, **{REPLACES: source.name})
-                else:
-                    edit = marking(table, held.rows or {}, answer)
-                change = self._write(table, edit, answer, None if why else held.answer)
+            with self._locked(source) as table:
+                change = self._mark(table, answer)
+            if change is None:
+                why = obstacle(table) or "holds an answer that was revised"
+                with self._locked(self._beside(source, why)) as table:
+                    change = self._append(table, answer, **{REPLACES: source.name})
         self._steps[-1:] = [[*itertools.chain(*self._steps[-1:]), change]]
 
     def undo(self) -> bool:
@@ -139,28 +132,19 @@ class Record:
             return False
         with self._turn():
             while step := self._steps[-1]:
-                with self._locked(step[-1].path) as table:
-                    self._take_back(table, step[-1])
-                    if step[-1].earlier is None:
+                with self._locked(step[-1].path):
+                    self._take_back(step[-1])
+                    if not step[-1].old:
                         stamp_beside(step[-1].path, self._speaker, step[-1].answer, None)
                 step.pop()
         self._steps.pop()
         return True
 
-    def _take_back(self, table: Table, change: Change) -> None:
-        data = read_bytes(change.path, limits.FILE_BYTES)
-        if data == change.after:
-            write_atomically(change.path, change.before)
-            self._read()
-            return
-        held = self._held(change.answer)
-        if held.table is not table or held.answer.chosen != change.answer.chosen or obstacle(table):
+    def _take_back(self, change: Change) -> None:
+        if not self._swap(change.path, change.new, change.old):
             raise InputError(
                 f"{change.path} was changed by something else, so undo would lose that."
             )
-        rows = held.rows or {}
-        edit = marking(table, rows, change.earlier) if change.earlier else removing(table, rows)
-        self._write(table, edit, change.answer)
 
     def _refuse_to_mix(self, settings: dict[str, Any]) -> None:
         """Where no table names anyone, `person` can only mean someone other than those in it."""
@@ -196,13 +180,12 @@ class Record:
             self._read()
             yield self._table(path)
 
-    def _write(
-        self, table: Table, edit: Edit, answer: Answer, earlier: Answer | None = None
-    ) -> Change:
+    def _append(self, table: Table, answer: Answer, **more: str) -> Change:
         assert table.layout is not None
         path = table.layout.path
         before = read_bytes(path, limits.FILE_BYTES)
-        write_atomically(path, after := edit.applied(table, before))
+        rows = as_bytes(new_rows(table, self._speaker, answer, **more), before)
+        append(path, rows if before.endswith(b"\n") else as_bytes([[]], before) + rows)
         try:
             self._read()
         except InputError as error:
@@ -210,7 +193,24 @@ class Record:
             raise InputError(
                 f"The answer was not saved, as it would not read back. {error}"
             ) from None
-        return Change(answer, earlier, path, before, after)
+        return Change(answer, path, b"", rows)
+
+    def _mark(self, table: Table, answer: Answer) -> Change | None:
+        """Change the marks, if an interview made the table and the rows are as it wrote them."""
+        if table.layout is None or obstacle(table) or not has_stamps(table):
+            return None
+        path, rows = table.layout.path, self._held(answer).rows or {}
+        content = read_bytes(path, limits.FILE_BYTES)
+        old, new = (as_bytes(held_rows(table, rows, marks), content) for marks in (None, answer))
+        return Change(answer, path, old, new) if self._swap(path, old, new) else None
+
+    def _swap(self, path: Path, old: bytes, new: bytes) -> bool:
+        """Whether the file held these very rows."""
+        start, found, rest = read_bytes(path, limits.FILE_BYTES).rpartition(b"\n" + old)
+        if found:
+            write_atomically(path, start + b"\n" + new + rest)
+            self._read()
+        return bool(found)
 
     def _table(self, path: Path) -> Table:
         for file, table in self._tables:
@@ -244,7 +244,9 @@ class Record:
     def _beside(self, source: Path, why: str) -> Path:
         """The table that takes answers in place of `source`."""
         writable = (
-            p for p, t in self._tables if t.has(REPLACES) and not self._obstacle_to_adding(t)
+            path
+            for path, table in self._tables
+            if path != source and table.has(REPLACES) and not self._obstacle_to_adding(table)
         )
         stem = source.name.partition(".")[0]
         path = next(writable, None) or self._new_table(

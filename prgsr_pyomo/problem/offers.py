@@ -1,7 +1,7 @@
 """The loss under each alternative, and the same counted from a reference point."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,6 @@ import pandas as pd
 
 from ..errors import InputError, suggestion
 from ..preferences.lottery import Array, Lottery
-from ..reading import suspects
 from ..reading.account import Amounts, TableAccount
 from ..reading.claims import Claims
 from ..reading.probabilities import EXACT_SUM
@@ -37,7 +36,7 @@ from .specification import Specification
 # The prospect as it is, whether or not it is listed. No alternative has an empty name.
 UNCOVERED = ""
 NAMED_NO_COVER = re.compile(
-    r"none|no (cover\w*|(re)?insurance)|uninsured|self.?insur\w*|(do )?nothing", re.IGNORECASE
+    r"none$|no (cover|(re)?insurance)|uninsured|self.?insur|(do )?nothing$", re.IGNORECASE
 )
 
 
@@ -257,7 +256,7 @@ def read_offers(problem: Specification, loss: Lottery, reading: Prospect) -> Off
                 settlement = offer.settled(claims[name])
                 tails = tuple(_kept(tail, offer, claims[name]) for tail in reading.tails)
                 losses = Losses(settlement.kept, weights, offers, rows, settlement, tails)
-                doubts = [*_doubts(name, offer, claims[name], problem)]
+                doubts = _check_terms(name, offer, claims[name], problem)
                 if years and any(layer.aggregate_deductible for layer in offer.tower):
                     doubts += years.doubts(offers.losses[UNCOVERED].amounts, settlement.kept)
                 offers.warnings += [f"alternative {name!r}: {text}" for text in doubts]
@@ -267,12 +266,6 @@ def read_offers(problem: Specification, loss: Lottery, reading: Prospect) -> Off
         except InputError as error:
             raise type(error)(f"alternative {name!r}: {error}") from None
         offers.losses[name] = losses.at_premium(offer.price)
-    priced = [offer for offer in on_prospect.values() if offer.tower and offer.price]
-    if priced and isinstance(problem.prospect, Table) and not problem.has_claims:
-        table = replace(problem.prospect, as_is=problem.as_is or ())
-        if not (problem.weight or table.has("probability")):
-            by_row = any(offer.per == "row" for offer in priced)
-            offers.warnings += suspects.remarks(suspects.PricedRows(table, by_row)).warnings
     offers.losses = {name: offers.losses[name] for name in (*alternatives, UNCOVERED)}
     return offers
 
@@ -285,8 +278,10 @@ def _kept(tail: Tail, offer: Alternative, like: Claims) -> Tail:
     return replace(tail, amounts=offer.settled(claims if like.names else Claims(tail.amounts)).kept)
 
 
-def _doubts(name: str, offer: Alternative, claims: Claims, problem: Specification) -> Iterator[str]:
-    """Refuse the terms that this loss can't obey, and warn of those that may not be meant."""
+def _check_terms(
+    name: str, offer: Alternative, claims: Claims, problem: Specification
+) -> list[str]:
+    """Refuse the terms that this loss can't obey, or that can't be meant. Returns any warning."""
     tower = offer.tower
     by_claim = claims.year is not None and offer.per != "period"
     has_both = any(layer.has_claim_terms and layer.has_annual_terms for layer in tower)
@@ -301,11 +296,18 @@ def _doubts(name: str, offer: Alternative, claims: Claims, problem: Specificatio
         other.price for other in problem.alternatives.values()
     ):
         which = "a layer has" if offer.layers else "it has"
-        yield f"{which} no `premium`, and counts as free. If so, set premium = 0."
-    elif NAMED_NO_COVER.fullmatch(name) and any(layer.pays(1.0) for layer in tower):
-        yield (
-            "by its name it is no cover, but it counts as one that pays claims, as any "
-            "`premium` or other term makes it. For no cover, give none."
+        raise InputError(f"{which} no `premium`, unlike other offers. If it is free, write 0.")
+    if NAMED_NO_COVER.match(name) and any(layer.pays(1.0) for layer in tower):
+        raise InputError(
+            "by its name it is no cover, but a `premium` with no deductible buys one that pays "
+            "every claim. For no cover, give no terms; for a fee alone, give the loss's own "
+            "`column` with it. If it is a cover, rename it."
+        )
+    if offer.per == "row" and offer.price and _rows_count_alike(problem):
+        raise InputError(
+            'per = "row" takes the rows for single claims, but each counts as a whole period, so '
+            "one claim's payout is set against the premium. Give a loss run under [risks.NAME] "
+            "with its `years`, or set `period` and `periods`. If rows are periods, remove `per`."
         )
     for layer in tower:
         for risk in (risk for risk in layer.risks or () if risk not in claims.names):
@@ -317,21 +319,34 @@ def _doubts(name: str, offer: Alternative, claims: Claims, problem: Specificatio
                 '`period`, and not per = "period".'
             )
         for key in ("limit", "aggregate_limit", "share"):
-            if getattr(layer, key) == 0:
-                yield f"with {key} = 0 it pays nothing. If 0 stands for none, leave `{key}` out."
-    if has_both and claims.year is None:
-        yield (
-            "each scenario was taken for a year with one claim. For terms on each of several "
-            "claims, give the loss as `risks`, or with a `rate` or a `period`."
-        )
+            if getattr(layer, key) == 0 and layer.premium:
+                raise InputError(
+                    f"with {key} = 0 it pays nothing for its premium. If 0 stands for no such "
+                    f"term, leave `{key}` out."
+                )
     if has_negative:
-        yield (
+        raise InputError(
             f"the cover applies to each row, and {(claims.amounts < 0).sum():,} are gains, which "
             "take back none of its payout. If they reverse or recover claims, net each claim "
-            "into one row."
+            "into one row. Otherwise leave them out."
         )
     if (low := overlap(tower)) is not None:
-        yield f"its layers overlap above {money(low)}, and pay for that part of a claim twice."
+        raise InputError(
+            f"its layers overlap above {money(low)}, and pay for that part of a claim twice. A "
+            "layer's `deductible` is where the one below it ends."
+        )
+    if not (has_both and claims.year is None):
+        return []
+    return [
+        "each scenario was taken for a year with one claim. For terms on each of several claims, "
+        "give the loss as `risks`, or with a `rate` or a `period`."
+    ]
+
+
+def _rows_count_alike(problem: Specification) -> bool:
+    if problem.has_claims or problem.weight or not isinstance(problem.prospect, Table):
+        return False
+    return not problem.prospect.has("probability")
 
 
 def _in_table(
@@ -360,7 +375,6 @@ def _in_table(
             account = replace(found.account, sign=kind, scale=problem.scale, amounts=totals)
             offers.accounts.append(account.for_alternative(name))
     offers.notes += found.notes
-    offers.warnings += found.warnings
     return claims, found
 
 
@@ -369,9 +383,9 @@ def _in_file(problem: Specification, name: str, offers: Offers) -> Losses:
     offer = problem.alternatives[name]
     source, scale = offer.file, offer.scale or 1.0
     if offer.scale is None and problem.scale != 1:
-        offers.warnings.append(
-            f"The prospect's `scale` does not apply to alternative {name!r}. Give that its own "
-            f"`scale`: {problem.scale:g} if it is in the same units, or 1."
+        raise InputError(
+            "the prospect's `scale` does not apply to its file. Give it its own: "
+            f"scale = {problem.scale:g} if it is in the same unit, or else scale = 1."
         )
     if not isinstance(source, Table):
         factor, draws = scale * (-1 if offer.kind == "payoff" else 1), problem.samples or DRAWS
@@ -398,15 +412,14 @@ def _in_file(problem: Specification, name: str, offers: Offers) -> Losses:
     if found.account:
         offers.accounts.append(found.account.as_losses(factor).for_alternative(name))
     offers.notes += found.notes
-    offers.warnings += found.warnings
     prospect = offers.losses[UNCOVERED]
     unequal = (
         prospect.rows is not None and prospect.weights is not None and np.ptp(prospect.weights)
     )
     if unequal and found.weights is None and len(found.amounts) == len(prospect.amounts):
-        offers.warnings.append(
-            f"The outcomes of alternative {name!r} count as equally likely, though it has as many "
-            "as the prospect, whose chances differ. To share those, put it in a `column`."
+        raise InputError(
+            "it has as many outcomes as the prospect, whose chances differ, but no chances of its "
+            "own. Give it a column 'probability', or put it in a `column` of the prospect's table."
         )
     return Losses(found.amounts[:, 0], found.weights, offer, _row_names(source, rows, found))
 

@@ -12,7 +12,7 @@ from ..errors import InputError, Remarks, remarks_kept
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import MEASURES, Measure
 from ..reading import simulated
-from ..reading.account import TableAccount, other_currencies
+from ..reading.account import TableAccount, refuse_other_currencies
 from ..reading.answers import KINDS, Answer
 from ..reading.columns import columns_table, read_columns
 from ..reading.prospect import (
@@ -79,7 +79,7 @@ class Problem(Specification):
     period : str, optional
         The column, such as the year, by which rows are added up into scenarios.
     periods : int, optional
-        The number of all periods. Those without a row have no loss.
+        The number of all periods, which `period` needs. Those without a row have no loss.
     missing : list, optional
         Codes for a missing value. Once it is set, even to `[]`, rows with such a code or an
         empty cell are left out instead of refused.
@@ -188,7 +188,7 @@ class Problem(Specification):
     tables : tuple
         How each table was read.
     notes, warnings : tuple of str
-        What was skipped or rescaled in reading, and what may have been misread.
+        What was skipped or rescaled in reading, and what the loss leaves unknown.
 
     Raises
     ------
@@ -244,7 +244,7 @@ class Problem(Specification):
         if read is not None:
             state["reading"] = read
         combinations.check(self)
-        with remarks_kept(self._parsed):
+        with remarks_kept(Remarks(notes=self._parsed.notes)):
             combinations.check_answers(self, self.answers)
         with remarks_kept(self.reading):
             _ = self.loss, self.slope_ratio
@@ -258,6 +258,7 @@ class Problem(Specification):
             ):
                 self.offers.counted_from(self.reference)
             _ = self.offers
+        refuse_other_currencies(self.tables)
         state.update({key: FrozenDict(x) for key, x in state.items() if type(x) is dict})
 
     @cached_property
@@ -370,7 +371,6 @@ class Problem(Specification):
         reading = Prospect(
             Lottery.of(losses, columns.weights),
             columns.notes,
-            warnings=columns.warnings,
             account=columns.account,
         )
         gone = (PROSPECT_SETTINGS | DecisionSettings.model_fields.keys()) - {"prospect"}
@@ -397,7 +397,6 @@ class Problem(Specification):
             return Prospect(
                 columns.lottery(self.reference_holdings()),
                 (*columns.notes, note),
-                warnings=columns.warnings,
                 columns=columns,
                 account=columns.account,
             )
@@ -407,7 +406,8 @@ class Problem(Specification):
             return self._of_events()
         if isinstance(self.prospect, Table):
             used = [a.column for a in self.alternatives.values() if a.column and a.file is None]
-            return tabulated(self.prospect, self.column, self.kind, self.scale, self, used)
+            priced = any(offer.tower and offer.price for offer in self.alternatives.values())
+            return tabulated(self.prospect, self.column, self.kind, self.scale, self, used, priced)
         draws, seed = self.samples or DRAWS, self.seed or 0
         return sampled(self.prospect, factor, draws, seed, self.floor, self.cap)
 
@@ -481,10 +481,8 @@ class Problem(Specification):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What in the input may have been misread. Every result repeats these as its own."""
-        tables = [side.table for side in (self.losses, self.gains) if side.table is not None]
-        found = (*self.reading.warnings, *self._parsed.warnings, *other_currencies(self.tables))
-        return found + sum((t.warnings for t in (*filter(None, [self._quoted]), *tables)), ())
+        """What the loss leaves unknown, as few claims do. Every result repeats these."""
+        return self.reading.warnings
 
     @property
     def remarks(self) -> Remarks:

@@ -1,9 +1,10 @@
 """How each table was read, so that a user can catch what no rule does."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
+from ..errors import InputError
 from ..preferences.lottery import Array
 from ..tables.table import Origin, Table, header_key
 from .units import clash, unit_of
@@ -41,7 +42,8 @@ class TableAccount:
 
     The rows that were used make `count` scenarios, answers or points. Under the role
     "alternatives", `alternative` says whose loss this is, and under "risks", `risk` whose claims.
-    Of the rows left out of a `person`'s answers, `rows_of_others` are other people's.
+    Of the rows left out of a `person`'s answers, `rows_of_others` are other people's. With
+    `as_is`, the user vouches for a column that was used.
     """
 
     role: str
@@ -58,6 +60,7 @@ class TableAccount:
     risk: str | None = None
     person: str | None = None
     rows_of_others: int = 0
+    as_is: bool = False
 
     @classmethod
     def of(cls, table: Table, role: str, used: Collection[str], rows: int, count: int) -> Self:
@@ -76,6 +79,7 @@ class TableAccount:
             count,
             tuple(name for name in headers if header_key(name) in keys),
             tuple(name for name in headers if header_key(name) not in keys),
+            as_is=any(map(table.trusted, names)),
         )
 
     def using(self, columns: Collection[str]) -> Self:
@@ -95,16 +99,14 @@ class TableAccount:
         return replace(self, sign=sign, scale=abs(factor), amounts=amounts)
 
 
-def other_currencies(accounts: Sequence[TableAccount]) -> Iterator[str]:
-    """A warning if two tables that were not converted state different currencies."""
-    units = [
-        (a, column) for a in accounts if a.scale == 1 for column in a.amounts[:1] if column.unit
-    ]
-    for account, column in units[1:]:
-        if clash(units[0][1].unit, column.unit):
-            yield (
-                f"{units[0][0].name} is in {units[0][1].unit} and {account.name} in {column.unit}, "
-                "but both were read in one currency. Convert the answers, or set `scale` to the "
-                "exchange rate."
+def refuse_other_currencies(accounts: Sequence[TableAccount]) -> None:
+    """Two tables that were not converted must not state different currencies."""
+    plain = [account for account in accounts if account.scale == 1 and not account.as_is]
+    units = [(account, x.unit) for account in plain for x in account.amounts[:1] if x.unit]
+    for account, unit in units[1:]:
+        if clash(units[0][1], unit):
+            raise InputError(
+                f"{units[0][0].name} is in {units[0][1]} and {account.name} in {unit}. Convert one "
+                "of them, or set `scale` to the exchange rate. If one only shows the wrong sign, "
+                "list its amounts under `as_is`."
             )
-            return

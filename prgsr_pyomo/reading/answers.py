@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..errors import listing, remarks_kept
+from ..errors import listing
 from ..preferences.lottery import Array, Lottery
 from ..tables import limits
 from ..tables.cells import EMPTY_WORDS
@@ -15,10 +15,14 @@ from .account import Amounts, TableAccount
 from .labels import Groups, folded, grouped, regrouped
 from .people import person_rows
 from .probabilities import MOST_ROUNDING, possible, rounded_only
-from .suspects import AnswerRows, CodedChoices, remarks
+from .selection import refuse
+from .suspects.answers import pooled, timed_out
+from .suspects.exchanged import exchanged
 
 KINDS = {"choices": "choice", "prices": "price", "cash_equivalents": "cash equivalent"}
 COLUMNS = ("question", "loss", "payoff", "probability", "person")
+# What an interview adds to a table, or to a sheet of questions.
+OWN_COLUMNS = ("answered", "turn", "premiums", "replaces", "in words")
 YES = ("1", "yes", "y", "true", "t", "x", "✓", "✔", "1.0", "1,0", "1.00", "1,00")
 NO = ("0", "no", "n", "false", "f", "-", "0.0", "0,0", "0.00", "0,00")
 
@@ -54,7 +58,6 @@ class Parsed:
     answers: list[Answer] = field(default_factory=list)
     rows: dict[str, Groups] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
 
 def columns_of(kind: str) -> tuple[str, ...]:
@@ -96,16 +99,15 @@ class _Lotteries:
 
 
 def parse_answers(table: Table, kind: str, person: str | None) -> Parsed:
-    found = Parsed(notes=list(table.notes), warnings=list(table.warnings))
-    with remarks_kept(found):
-        _parse(found, table, kind, person)
+    found = Parsed(notes=list(table.notes))
+    _parse(found, table, kind, person)
     pairs = [
         (a.lotteries[a.chosen[1]], a.lotteries[a.chosen[0]])
         for a in found.answers
         if a.chosen in ((True, False), (False, True))
     ]
     if not from_interview(table):
-        found.warnings += remarks(CodedChoices(table, pairs)).warnings
+        refuse(table, exchanged(table, pairs))
     return found
 
 
@@ -142,31 +144,24 @@ def _parse(found: Parsed, table: Table, kind: str, person: str | None) -> None:
     amounts, probabilities, *bounds = table.numbers(amount, "probability", *stated, optional=stated)
     probabilities = possible(table, probabilities)
     lotteries = _Lotteries(table, kind, probabilities)
-    rows, cautions = person_rows(table, person, lotteries.are_whole, lotteries.overlap)
+    rows, doubts = person_rows(table, person, lotteries.are_whole, lotteries.overlap)
     found.rows = lotteries.questions(rows)
     limits.refuse_above(len(found.rows), limits.ANSWERS, "answers", table.name)
     found.notes += units.dashes(table, (amount, *stated))
-    found.warnings += [*cautions, *units.in_answers(table, (amount, *stated))]
     marks = table.labels("chosen", required=False) if kind == "choice" else []
-    numbers, answered = np.zeros(len(table), dtype=np.intp), np.zeros(len(table), dtype=bool)
-    for number, options in enumerate(found.rows.values()):
-        its_rows = [row for option in options.values() for row in option]
-        numbers[its_rows] = number
-        answered[its_rows] = not marks or any(marks[row] for row in its_rows)
-    shares = probabilities / (2 if kind == "choice" else 1)
-    header = "person" if table.has("person") else None
-    offers = AnswerRows(
-        table, columns_of(kind), header, numbers, [amounts, probabilities], shares, answered
-    )
-    reshaped = table.origin is not None and table.origin.reshaped
-    suspects = () if reshaped else remarks(offers).warnings
-    found.warnings += suspects
-    advice = "".join(f" {text}" for text in suspects)
+    if not (table.origin and table.origin.reshaped):
+        answered = np.array(marks, dtype=bool) if marks else np.ones(len(table), dtype=bool)
+        doubts += units.doubts(table, (amount, *stated))
+        used = (*columns_of(kind), *OWN_COLUMNS)
+        doubts += timed_out(table, used, answered)
+        if not table.has("person"):
+            doubts += pooled(table, used, [amounts, probabilities], table.labels("question"))
+    refuse(table, doubts)
     rescaled = []
 
     def lottery(rows: list[int], where: str) -> Lottery:
         place = f"{table.name}, {where} (row {table.rows[rows[0]]})"
-        if rounded_only(probabilities[rows], place, advice):
+        if rounded_only(probabilities[rows], place):
             rescaled.append(where)
         return Lottery.of(sign * amounts[rows], probabilities[rows])
 

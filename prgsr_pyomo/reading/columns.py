@@ -49,7 +49,6 @@ class Columns:
     base: Array | None
     weights: Array | None
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
     labels: tuple[Any, ...] = ()
     account: TableAccount | None = None
 
@@ -90,8 +89,8 @@ class Columns:
 
 
 def columns_table(source: Any, settings: ColumnSettings) -> Table:
-    wanted = (*settings.amount_headers, "probability", *settings.headers)
-    return read_table(source, "prospect", wanted, limits.SCENARIOS)
+    numeric = (*settings.amount_headers, "probability")
+    return read_table(source, "prospect", (*numeric, *settings.headers), limits.SCENARIOS, numeric)
 
 
 def read_columns(table: Table, settings: ColumnSettings, factor: float) -> Columns:
@@ -108,7 +107,6 @@ def read_columns(table: Table, settings: ColumnSettings, factor: float) -> Colum
         None if settings.base is None else amounts[:, -1].copy(),
         weights if weights is not None and np.ptp(weights) else None,
         tuple(dict.fromkeys(found.notes)),
-        tuple(dict.fromkeys(found.warnings)),
         tuple(map(table.header_cell, names)),
         found.account and found.account.as_losses(factor),
     )

@@ -1,5 +1,6 @@
 """Labels that are spelt in more than one way."""
 
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator
 
-from ..tables.cells import Column, Positions, distinct_cells, label
+from ..tables.cells import Positions, distinct_cells, label
 from ..tables.table import WHOLE_NUMBER, Table
 
 Label = Annotated[str, BeforeValidator(lambda given: given if np.ndim(given) else label(given))]
@@ -28,6 +29,18 @@ def tidy(text: str) -> str:
 def folded(text: str) -> str:
     """The same, without case and spaces."""
     return tidy(text).casefold().replace(" ", "")
+
+
+def words(header: object) -> str:
+    """A header for a pattern to search: "PeriodWeight_2" is "period weight", and # is "no"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", tidy(str(header))).replace("#", " no ")
+    return " ".join(re.findall(r"[^\W\d_]+", re.sub(r"\(.*?\)", "", spaced).lower()))
+
+
+def are_dates(labels: np.ndarray) -> bool:
+    """Whether whole numbers are such as 202403 or 20240331."""
+    months = np.where(labels > 1e7, labels // 100, labels)
+    return bool(((months > 180_000) & (months < 230_000) & ((months - 1) % 100 < 12)).all())
 
 
 def code_key(cell: object) -> str:
@@ -61,13 +74,12 @@ def regrouped(
     return groups
 
 
-def codes_of(table: Table, cells: Column) -> tuple[Positions, np.ndarray | None]:
+def codes_of(table: Table, cells: pd.Series) -> tuple[Positions, np.ndarray | None]:
     """A number from 0 for each label, or -1 for none; and the labels, if they are whole numbers."""
-    values = table.probe(cells)
-    if values is not None and not (np.abs(values) >= 2**53).any():
-        codes, distinct = pd.factorize(values)
-        if not (distinct % 1).any():
-            return codes, distinct
-    codes, texts = distinct_cells(cells)
-    spellings = np.array([*(folded(label(text)) or None for text in texts), None], dtype=object)
+    codes, distinct = distinct_cells(cells)
+    values = table.probe(pd.Series([*distinct, None]))
+    if values is not None and not ((np.abs(values) >= 2**53).any() or (values % 1 > 0).any()):
+        places, numbers = pd.factorize(values)
+        return places[codes], numbers
+    spellings = np.array([*(folded(label(text)) or None for text in distinct), None], dtype=object)
     return pd.factorize(spellings)[0][codes], None

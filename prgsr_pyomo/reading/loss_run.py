@@ -1,17 +1,23 @@
 """Past claims as the sizes of future ones: in today's money, and perhaps with a fitted tail."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import exprel
 
 from ..errors import InputError
+from ..precision import SUMMATION
 from ..preferences.lottery import Array
 from ..tables import dates
+from ..tables.cells import Positions
 from ..tables.table import Table
 from ..words import count, money
-from .scenarios import Scenarios
+from .labels import codes_of
+from .scenarios import OwnRows, Scenarios, read_scenarios
+from .selection import Doubt
 
 FEWEST_IN_TAIL = 3
 # An estimate from fewer equal claims than this is off by a third or more, one time in three.
@@ -85,53 +91,105 @@ class PastClaims:
             )
 
 
-def claim_amounts(found: Scenarios) -> Array:
-    """Each row's columns, added up."""
+@dataclass(frozen=True, eq=False)
+class LossRun:
+    """Each claim's amount as it stands, and its date as a fractional year if it has one."""
+
+    read: Scenarios
+    amounts: Array
+    dates: Array | None
+
+    @property
+    def last_date(self) -> float:
+        return 0.0 if self.dates is None else float(self.dates.max())
+
+    def inflated(self, inflation: float, today: float) -> Array:
+        if self.dates is None:
+            return self.amounts
+        return self.amounts * (1 + inflation) ** (today - self.dates)
+
+
+class Dating(NamedTuple):
+    """The header of the dates, the years that they are said to cover, and the inflation."""
+
+    column: str | None
+    years: float | None
+    inflation: float | None
+
+
+def read_loss_run(table: Table, columns: Sequence[str], rows: OwnRows, dating: Dating) -> LossRun:
+    found = read_scenarios(table, columns, rows, further=lambda found, _: _doubts(found, dating))
+    table, claims = found.table.take(found.kept), None
+    if rows.claim:
+        claims = codes_of(table, table.column(rows.claim))[0]
+        table.refuse_gaps(rows.claim, claims < 0, " Give each row its claim.")
+        claims = pd.factorize(claims)[0]
+        added = f"{count(len(claims), 'row')} were added up into {count(claims.max() + 1, 'claim')}"
+        found.notes.append(f"{table.name}: {added}.")
+    amounts = claim_amounts(found, claims)
+    if dating.column is None:
+        return LossRun(found, amounts, None)
+    years = _readings(table, dating.column)[0]
+    years = years if (years % 1).any() else years + 0.5  # the middle of a calendar year
+    if claims is not None:
+        years = pd.Series(years).groupby(claims).min().to_numpy()
+    return LossRun(found, amounts, years)
+
+
+def claim_amounts(found: Scenarios, claims: Positions | None = None) -> Array:
+    """Each row's columns added up, and then the rows of each of the `claims`."""
     amounts = found.amounts.sum(axis=1)
-    for row in np.flatnonzero(amounts < 0)[:1]:
+    claims = np.arange(len(amounts)) if claims is None else claims
+    sizes, amounts = np.bincount(claims, np.abs(amounts)), np.bincount(claims, amounts)
+    for claim in np.flatnonzero(amounts < -SUMMATION * sizes)[:1]:
+        row = found.table.rows[found.kept][np.argmax(claims == claim)]
         raise InputError(
-            f"{found.table.name}, row {found.table.rows[found.kept][row]}: a claim can't be "
-            "negative. If this reverses or recovers another, net the two into one row."
+            f"{found.table.name}, row {row}: a claim can't be negative. If this reverses or "
+            "recovers another, net the two into one row, or name their column with `claim`."
         )
-    if not amounts.any():
+    if not (amounts := np.maximum(amounts, 0.0)).any():
         raise InputError(f"{found.table.name}: every amount is 0.")
     return amounts
 
 
-def ages(found: Scenarios, column: str, years: float | None) -> Array:
-    """The years from each claim to the last one. `years` is what they are said to cover."""
-    table: Table = found.table.take(found.kept)
+def _readings(table: Table, column: str) -> list[Array]:
+    """Those readings of the dates that put none in the future, with days first before months."""
     texts = table.labels(column)
-    first, *others = dates.readings(texts)
-    for row in np.flatnonzero(np.isnan(first))[:1].tolist():
+    found = dates.readings(texts)
+    for row in np.flatnonzero(np.isnan(found[0]))[:1].tolist():
         table.fail(row, column, f"{texts[row]!r} is not a date like the others. Write 2024-03-31.")
-    for other in others:
+    if not (past := [years for years in found if years.max() <= dates.tomorrow()]):
+        row = int(found[0].argmax())
+        cause = f"the date {texts[row]!r} was read as one in {int(found[0][row])}, in the future."
+        table.fail(row, column, f"{cause} Write it in full, as 2024-03-31.")
+    return past
+
+
+def _doubts(found: Scenarios, dating: Dating) -> Iterator[Doubt]:
+    column, years, inflation = dating
+    if column is None:
+        return
+    table = found.table.take(found.kept)
+    first, *others = _readings(table, column)
+    texts, age = table.labels(column), first.max() - first
+    for other in others if inflation else ():
         row = int(np.argmax(first != other))
-        found.warnings.append(
-            f"{table.name}, row {table.rows[row]}, column {column!r}: {texts[row]!r} was read "
-            "with the day first, which no date there proves. Write dates as 2024-03-31."
+        yield Doubt(
+            column,
+            f"row {table.rows[row]}, column {column!r}: {texts[row]!r} was read with the day "
+            "first, which no date there proves. Write dates as 2024-03-31.",
         )
-    age = first.max() - first
-    found.warnings += _odd_span(table, column, age, years)
-    return age
-
-
-def _odd_span(table: Table, column: str, age: Array, years: float | None) -> list[str]:
     order = np.argsort(age)
-    for row, rest in ((order[0], age[order[1:]]), (order[-1], age[order[:-1]])):
+    for row, rest in (
+        ((order[0], age[order[1:]]), (order[-1], age[order[:-1]])) if inflation else ()
+    ):
         span = np.ptp(rest) + 1 if len(rest) > 1 else np.inf
         if age.max() + 1 > 2 * span and (span / (age.max() + 1)) ** len(rest) < LONE_DATE:
-            return [
-                f"{table.name}, row {table.rows[row]}, column {column!r}: "
-                f"{table.labels(column)[row]!r} lies far from all other dates, and inflation "
-                "counts up to the last one. Check it."
-            ]
+            cause = f"{texts[row]!r} lies far from all other dates, and inflation goes by it"
+            yield Doubt(column, f"row {table.rows[row]}, column {column!r}: {cause}. Check it.")
     # Whole numbers are calendar years, of which the first and the last both count.
-    span, slack = (age.max(), 1 / 12) if (age % 1).any() else (age.max() + 1, 0)
-    if years and (span > years + slack or (len(age) >= FEW_CLAIMS and years > 2 * span + 1)):
-        which = "few, claims come too often" if span > years else "many, claims come too seldom"
-        return [
-            f"{table.name}: the dates span {span:.3g} years, but `years` is {years:g}. If that is "
-            f"too {which}."
-        ]
-    return []
+    spans = [np.ptp(x) - 1 / 12 if (x % 1).any() else np.ptp(x) + 1 for x in (first, *others)]
+    if years and (min(spans) > years or (len(age) >= FEW_CLAIMS and years > 2 * max(spans) + 1)):
+        span = age.max() if (first % 1).any() else age.max() + 1
+        cause = f"the dates span {span:.3g} years, but `years` is {years:g}"
+        yield Doubt(column, f"{cause}. Set `years` to the time that the claims cover.")

@@ -11,6 +11,7 @@ from ..tables import limits
 from ..tables.formulas import unguarded
 from ..tables.table import Table
 from .labels import Label, folded, grouped, tidy
+from .selection import Doubt
 
 Test = Callable[[list[int]], bool]
 
@@ -56,20 +57,16 @@ def who_answers(tables: Iterable[object], person: str | None) -> str | None:
     return person if person is not None else next((t.labels("person")[0] for t in named), None)
 
 
-def person_cell(table: Table, person: str) -> object:
-    """The person as the table has them: in its spelling, and in a workbook perhaps as a number."""
-    names, cells = table.labels("person"), table.column("person").tolist()
-    alike = [at for at, name in enumerate(names) if person_key(name) == person_key(person)]
-    alike.sort(key=lambda at: (names[at] != person, tidy(names[at]) != tidy(person)))
-    if not alike:
-        return person
-    return names[alike[0]] if isinstance(cells[alike[0]], str) else cells[alike[0]]
+def person_cell(table: Table, person: str) -> str:
+    """The person as the table spells them."""
+    alike = [name for name in table.labels("person") if person_key(name) == person_key(person)]
+    return min(alike, key=lambda n: (n != person, tidy(n) != tidy(person)), default=person)
 
 
 def person_rows(
     table: Table, person: str | None, whole: Test, overlap: Test
-) -> tuple[list[int], list[str]]:
-    """The person's rows, and a warning if another spelling of the name was taken for another's.
+) -> tuple[list[int], list[Doubt]]:
+    """The person's rows, and a doubt if another spelling of the name was taken for another's.
 
     Two spellings are two people if their rows `overlap`, and one if apart they are not `whole`.
     """
@@ -103,7 +100,6 @@ def person_rows(
     if same in ([], spellings) or not whole(rows_of(same)):
         return rows_of(spellings), []
     others = listing(repr(name) for name in spellings if name not in same)
-    return rows_of(same), [
-        f"{table.name}: the answers of {others} were taken for another person's than {person!r}. "
-        "If they are the same person's, spell the name in one way."
-    ]
+    cause = f"the answers of {others} would count as another person's than {person!r}"
+    mend = "If they are the same person's, spell the name in one way."
+    return rows_of(same), [Doubt(table.own_header("person"), f"{cause}. {mend}")]

@@ -2,15 +2,14 @@
 
 import os
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
-from warnings import warn
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, PrgsrWarning, listing
+from ..errors import InputError, listing
 from ..preferences.ball import Ball
 from ..preferences.lottery import Lottery
 from ..tables import limits
@@ -20,9 +19,12 @@ from ..tables.table import OTHER_AMOUNTS, Table, header_key
 from .account import TableAccount
 from .claims import Years
 from .columns import Columns
+from .labels import words
+from .probabilities import ROUNDED_SUM
 from .scenarios import RowSettings, read_scenarios, scale_in_place
+from .suspects.repeats import single_claims
+from .suspects.unused import WEIGHTS
 from .tails import Tail, decides_the_mean, of_sample, remedy
-from .unused import WEIGHTS, are_shares, unused, words
 
 # A ball can move weight onto an end of the support however rare it is, so a sample holds the
 # ends with a mass that no nominal weighting notices.
@@ -81,12 +83,9 @@ def is_continuous(source: Any) -> bool:
 
 
 def plain_lottery(source: Any) -> Lottery:
-    """A prospect that needs no settings, with its warnings raised."""
+    """A prospect that needs no settings."""
     plain = RowSettings()
-    reading = tabulated(prospect_table(source, None, None, plain), None, None, 1.0, plain)
-    for text in reading.warnings:
-        warn(f"{text} Settings are arguments of a Problem.", PrgsrWarning, stacklevel=4)
-    return reading.lottery
+    return tabulated(prospect_table(source, None, None, plain), None, None, 1.0, plain).lottery
 
 
 def prospect_table(
@@ -107,8 +106,10 @@ def prospect_table(
         source = _chances_by_amount(series, column, rows)
         if source is None:
             return _amounts_alone(series, column, kind)
-    names = (*((column,) if column else KINDS), *filter(None, more))
-    return read_table(source, "prospect", (*names, "probability", *rows.headers), limits.SCENARIOS)
+    numeric = (*((column,) if column else KINDS), "probability", *filter(None, [rows.weight]))
+    wanted = (*numeric, *filter(None, more), *rows.headers)
+    is_scenario = rows.row_kind == "scenario"
+    return read_table(source, "prospect", wanted, limits.SCENARIOS, numeric if is_scenario else ())
 
 
 def _series(source: Any) -> pd.Series:
@@ -150,7 +151,8 @@ def _chances_by_amount(
 def _holds_shares(series: pd.Series) -> bool:
     if series.dtype.kind != "f" or not 0 <= series.iloc[:1].sum() <= 1:
         return False
-    return are_shares(series.to_numpy(dtype=float, na_value=np.nan))
+    shares = series.to_numpy(dtype=float, na_value=np.nan)
+    return bool(shares.min() >= 0 and shares.max() < 1 and abs(shares.sum() - 1) < ROUNDED_SUM)
 
 
 def _amounts_alone(series: pd.Series, column: str | None, kind: str | None) -> Table:
@@ -163,23 +165,20 @@ def _amounts_alone(series: pd.Series, column: str | None, kind: str | None) -> T
             raise InputError(f"prospect: the name {name!r} contradicts kind = {kind!r}.")
         return table
     numeric = index.dtype.kind in "fiu" and not index.equals(pd.RangeIndex(len(index)))
-    if (series.name is not None and WEIGHTS.search(said) and not kind) or (
-        numeric and _holds_shares(series)
-    ):
-        warning = (
-            "prospect: the Series looks like chances or weights, but was read as amounts, and "
-            "its index was not used. Give a table with the columns 'loss' and 'probability'."
-        )
-        return replace(table, warnings=(warning,))
-    if series.name is None or kind is not None:
+    if kind is not None:
         return table
-    remark = (
-        f"{series.name!r} was read as losses. Name the Series 'loss' or 'payoff', or set "
-        "kind = 'loss' or kind = 'payoff'."
-    )
-    if LOSS_NAMES.search(said) and not GAIN_NAMES.search(said):
-        return replace(table, notes=(remark,))
-    return replace(table, warnings=(remark,))
+    if WEIGHTS.search(said) or (numeric and _holds_shares(series)):
+        raise InputError(
+            "prospect: the Series looks like chances or weights, with the amounts as its index. "
+            "Give a table with the columns 'loss' and 'probability'. If it holds amounts, set "
+            "`kind`."
+        )
+    if series.name is None:
+        return table
+    mend = "Name the Series 'loss' or 'payoff', or set kind = 'loss' or kind = 'payoff'."
+    if GAIN_NAMES.search(said) or not LOSS_NAMES.search(said):
+        raise InputError(f"prospect: {series.name!r} may hold losses or payoffs. {mend}")
+    return replace(table, notes=(f"{series.name!r} was read as losses. {mend}",))
 
 
 def amount_column(
@@ -203,14 +202,21 @@ def tabulated(
     kind: str | None,
     scale: float,
     rows: RowSettings,
-    also_used: Collection[str] = (),
+    also_used: Sequence[str] = (),
+    is_priced: bool = False,
 ) -> Prospect:
-    stated, (column, kind) = column is not None, amount_column(table, column, kind, rows)
-    used = (column, "probability", *rows.headers, *also_used, *(rows.as_is or ()))
-    found = read_scenarios(table, [column], rows, None if stated else used)
-    others = [other.header for other in unused(table, used) if other.kind == "column"]
-    if header_key(column) in KINDS and any(others):
-        found.notes.append(f"{table.name}: columns not used: {listing(filter(None, others))}.")
+    """`is_priced` says that some cover sets a premium against each scenario."""
+    column, kind = amount_column(table, column, kind, rows)
+    by_row = is_priced and not (rows.period or rows.weight or table.has("probability"))
+    found = read_scenarios(
+        table, [column], rows, also_used, lambda _, sample: single_claims(sample) if by_row else ()
+    )
+    used = {
+        *map(header_key, (column, "probability", *rows.headers, *also_used, *(rows.as_is or ())))
+    }
+    others = [header for header in table.headers if header and header_key(header) not in used]
+    if header_key(column) in KINDS and others:
+        found.notes.append(f"{table.name}: columns not used: {listing(others)}.")
     losses = found.amounts[:, 0]
     scale_in_place(table, losses, factor := -scale if kind == "payoff" else scale)
     account = found.account and found.account.as_losses(factor).using(also_used)

@@ -39,7 +39,6 @@ class Entry:
 class Questionnaire:
     entries: tuple[Entry, ...]
     notes: tuple[str, ...]
-    warnings: tuple[str, ...]
     accounts: tuple[TableAccount, ...]
 
     @property
@@ -75,7 +74,7 @@ def _read(source: Any, setting: str) -> Table:
     table.column(str(person))
     headers = ("person" if header_key(h) == header_key(person) else h for h in table.headers)
     origin = table.origin or Origin(len(table), table.headers)
-    origin = replace(origin, used=(*origin.used, str(person)))
+    origin = replace(origin, used=(*origin.used, str(person)), renamed={"person": str(person)})
     return replace(table, headers=tuple(headers), origin=origin)
 
 
@@ -83,7 +82,7 @@ def read_questionnaire(
     sources: Mapping[str, tuple[Source, ...]], person: str | None
 ) -> Questionnaire:
     """Every question of the tables under each setting, blank or not."""
-    entries, notes, warnings, accounts = [], [], [], []
+    entries, notes, accounts = [], [], []
     for setting, listed in sources.items():
         for source in listed:
             if isinstance(source, Answer):
@@ -102,16 +101,15 @@ def read_questionnaire(
                 others = _rows_of_others(source, found)
                 accounts[-1] = replace(accounts[-1], person=person, rows_of_others=others)
             notes += found.notes
-            warnings += found.warnings
     tables = [s for listed in sources.values() for s in listed if isinstance(s, Table)]
     notes += _check_people([t for t in tables if t.has("person") and len(t)], person)
-    entries = _with_replacements(_renumbered(entries, tables), notes, warnings)
+    entries = _with_replacements(_renumbered(entries, tables), notes)
     counts = Counter(entry.answer.name for entry in entries)
     if twice := [name for name, count in counts.items() if count > 1]:
         raise InputError(
             f"More than one table holds {listing(twice)}. Give each answer its own label."
         )
-    return Questionnaire(tuple(entries), tuple(notes), tuple(warnings), tuple(accounts))
+    return Questionnaire(tuple(entries), tuple(notes), tuple(accounts))
 
 
 def _rows_of_others(table: Table, found: Parsed) -> int:
@@ -153,7 +151,7 @@ def _renumbered(entries: list[Entry], tables: list[Table]) -> list[Entry]:
     return entries
 
 
-def _with_replacements(entries: list[Entry], notes: list[str], warnings: list[str]) -> list[Entry]:
+def _with_replacements(entries: list[Entry], notes: list[str]) -> list[Entry]:
     kept = [entry for entry in entries if not entry.replaces]
     places = {entry.answer.name: at for at, entry in enumerate(kept)}
     for entry in (entry for entry in entries if entry.replaces):
@@ -164,10 +162,7 @@ def _with_replacements(entries: list[Entry], notes: list[str], warnings: list[st
             notes.append(f"{where} replaces the answer given before.")
         else:
             kept.append(entry)
-            warnings.append(
-                f"{where} is marked under {REPLACES!r}, but no other table has that question. "
-                "Give it the label of the question that it replaces, or empty that cell."
-            )
+            notes.append(f"{where} counts as an answer of its own: there is none that it replaces.")
     return kept
 
 

@@ -15,12 +15,22 @@ from ..tables.cells import label
 from ..tables.file import with_file_keys
 from ..validation import Codes, Number, Positive
 from . import distributions
-from .loss_run import PastClaims, ages, claim_amounts
+from .loss_run import Dating, LossRun, PastClaims, read_loss_run
 from .prospect import amount_column, prospect_table
-from .scenarios import OwnRows, Scenarios, read_scenarios
+from .scenarios import OwnRows
 from .selection import Labels, Selection
 
-OF_CLAIMS = ("column", "years", "date", "inflation", "tail_above", "missing", "leave_out", "as_is")
+OF_CLAIMS = (
+    "column",
+    "claim",
+    "years",
+    "date",
+    "inflation",
+    "tail_above",
+    "missing",
+    "leave_out",
+    "as_is",
+)
 # A distribution may go below 0 with this chance, and then counts as 0.
 NEGLIGIBLE = 1e-3
 
@@ -32,7 +42,6 @@ class Severity:
     rate: float
     passed_with: Callable[[Array], Array]
     past: PastClaims | None = None
-    read: Scenarios | None = None
 
 
 class Risk(Selection):
@@ -48,6 +57,7 @@ class Risk(Selection):
     parameters: dict[str, Any] | None = None
     file: Any = None
     column: Annotated[Labels, Field(min_length=1)] | None = None
+    claim: Annotated[str, Field(min_length=1)] | None = None
     years: Positive | None = None
     date: Annotated[str, Field(min_length=1)] | None = None
     inflation: Annotated[Number, Field(gt=-1, lt=1)] | None = None
@@ -85,11 +95,24 @@ class Risk(Selection):
             raise error.at(f"risk {name!r}") from None
         return self.model_copy(update={"file": table})
 
-    def sizes(self, unit: tuple[float, str]) -> Severity:
+    def loss_run(self, unit: tuple[float, str]) -> LossRun | None:
         """`unit` is the problem's `scale` and `currency`."""
+        if self.file is None:
+            return None
+        rows = self._rows(unit)
+        columns = self.column or amount_column(self.file, None, "loss", rows)[:1]
+        return read_loss_run(
+            self.file, columns, rows, Dating(self.date, self.years, self.inflation)
+        )
+
+    def sizes(self, run: LossRun | None, today: float) -> Severity:
+        """Past claims are brought to the money of `today`, a fractional year."""
         rate = self.rate or 1 / (self.once_in or np.inf)
-        if self.file is not None:
-            return self._past(rate, self._rows(unit))
+        if run:
+            amounts = run.inflated(self.inflation or 0.0, today)
+            years = self.years or len(amounts) / rate
+            past = PastClaims(np.sort(amounts)[::-1], years, self.tail_above)
+            return Severity(len(amounts) / years, past.passed_with, past)
         if self.distribution is None:
             ends = (self.low or self.loss, self.high or self.loss)
             return Severity(rate, partial(distributions.between, *ends))
@@ -114,21 +137,12 @@ class Risk(Selection):
         return OwnRows(
             unit=unit,
             each_row="claim",
+            claim=self.claim,
             also_read=tuple(filter(None, [self.date])),
             missing=self.missing,
             leave_out=self.leave_out,
             as_is=self.as_is,
         )
-
-    def _past(self, rate: float, rows: OwnRows) -> Severity:
-        columns = self.column or amount_column(self.file, None, "loss", rows)[:1]
-        found = read_scenarios(self.file, columns, rows)
-        amounts = claim_amounts(found)
-        if self.date:
-            amounts = amounts * (1 + (self.inflation or 0.0)) ** ages(found, self.date, self.years)
-        years = self.years or len(amounts) / rate
-        past = PastClaims(np.sort(amounts)[::-1], years, self.tail_above)
-        return Severity(len(amounts) / years, past.passed_with, past, found)
 
 
 def _named(given: Any) -> dict[str, Risk]:

@@ -1,6 +1,6 @@
 """From a table's rows to scenarios: rows are chosen, added up by period and weighted, once."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
 
@@ -13,19 +13,23 @@ from ..tables import limits
 from ..tables.cells import Positions
 from ..tables.table import Table, header_key
 from ..validation import Codes, Count
-from . import suspects
+from . import units
 from .account import Amounts, TableAccount
-from .labels import Label, codes_of
+from .labels import Label, are_dates, codes_of
 from .probabilities import EXACT_SUM, MOST_ROUNDING, near_one, possible, relative, rounded_only
-from .selection import Selection, selected
-from .unused import are_dates
+from .selection import Doubt, Selection, hidden_rows, refuse, selected
+from .suspects.amounts import missing_codes, no_scenarios, parts_of_claims
+from .suspects.chances import in_chances, in_unused
+from .suspects.repeats import repeated_events, repeated_periods
+from .suspects.rows import LossRows, sample_of
+from .suspects.totals import totals
 
 LEAVE_OUT = " To leave out such rows, set missing = []."
 FILL_IN = " Write the amount, or 0 if there is none: leaving the row out would lower the loss."
 NOT_CHANCES = (
     " If they are cumulative, give the differences between neighbours. If each row is an "
     'event that may come beside the others, set rate = "probability". If just one row comes '
-    'true, and these are its relative weights, set weight = "probability".'
+    'true, and these are its relative weights, set weight = "probability" and list it in `as_is`.'
 )
 
 
@@ -51,6 +55,11 @@ class RowSettings(Selection):
     def row_kind(self) -> str:
         return "scenario"
 
+    @property
+    def summed_by(self) -> str | None:
+        """The header by which rows are added up."""
+        return self.period
+
 
 class OwnRows(RowSettings):
     """The settings of a table that has its own.
@@ -60,11 +69,16 @@ class OwnRows(RowSettings):
 
     unit: tuple[float, str]
     each_row: Literal["scenario", "claim", "rate", "return period"] = "scenario"
+    claim: str | None = None
     also_read: tuple[str, ...] = ()
 
     @property
     def headers(self) -> tuple[str, ...]:
-        return (*super().headers, *self.also_read)
+        return (*super().headers, *filter(None, [self.claim]), *self.also_read)
+
+    @property
+    def summed_by(self) -> str | None:
+        return self.claim or self.period
 
     @property
     def stated_unit(self) -> tuple[float, str]:
@@ -90,6 +104,7 @@ class Scenarios:
     weights: Array | None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
     account: TableAccount | None = None
     rows: Array | None = None
     year: Positions | None = None
@@ -99,16 +114,22 @@ def read_scenarios(
     table: Table,
     columns: Sequence[str],
     settings: RowSettings,
-    spoken_for: Collection[str] | None = None,
+    also_used: Sequence[str] = (),
+    further: Callable[[Scenarios, LossRows], Iterable[Doubt]] | None = None,
 ) -> Scenarios:
     """The scenarios of any number of amount columns, in the table's own signs and units.
 
-    With `spoken_for`, the column was not named by the user, and any other may be its rival.
+    Other settings explain the columns `also_used`, and may have `further` doubts of the rows.
     """
     if not len(table):
         raise InputError(f"{table.name}: the table has no rows.")
     if settings.periods and settings.period is None:
         raise InputError("`periods` needs `period`, the column that gives each row's period.")
+    if settings.period is not None and not settings.periods:
+        raise InputError(
+            f"{table.name}: `period` needs `periods`, the number of all periods. Those without a "
+            "row had no loss, and count as 0."
+        )
     has_chances = table.has("probability") and settings.row_kind == "scenario"
     chance = settings.weight or ("probability" if has_chances else None)
     names = [*columns, *filter(None, [chance])]
@@ -116,9 +137,17 @@ def read_scenarios(
     if len(set(roles)) < len(roles):
         raise InputError(f"{table.name}: amounts, `weight` and `period` need different columns.")
     table = selected(table, settings, [] if table.layout else ["index"])
-    found = Scenarios(table, None, np.empty((0, 0)), None, list(table.notes), list(table.warnings))
+    found = Scenarios(table, None, np.empty((0, 0)), None, list(table.notes))
     with remarks_kept(found):
-        rows = _fill(found, table, columns, chance, settings, spoken_for)
+        weights, periods = _fill(found, columns, chance, settings)
+        rows = len(found.amounts)
+        sample = _sample(found, columns, chance, settings, periods, also_used)
+        found.doubts += _doubts(found, sample, settings)
+        found.doubts += further(found, sample) if further else ()
+        if periods:
+            periods.add_up(found, found.kept, chance)
+        refuse(table, found.doubts)
+        _check_chances(found, weights, chance, settings)
     used = (*names, *settings.headers)
     account = TableAccount.of(table, "prospect", used, rows, settings.periods or len(found.amounts))
     pairs = zip(columns, found.amounts.T, strict=True)
@@ -128,15 +157,10 @@ def read_scenarios(
 
 
 def _fill(
-    found: Scenarios,
-    table: Table,
-    columns: Sequence[str],
-    chance: str | None,
-    settings: RowSettings,
-    spoken_for: Collection[str] | None,
-) -> int:
-    """Put the amounts and the weights into `found`. Returns the number of rows that they took."""
-    names = [*columns, *filter(None, [chance])]
+    found: Scenarios, columns: Sequence[str], chance: str | None, settings: RowSettings
+) -> tuple[Array | None, "_Periods | None"]:
+    """Put the complete rows into `found`. Returns the weights and the periods of all rows."""
+    table, names = found.table, [*columns, *filter(None, [chance])]
     shares = () if settings.row_kind == "return period" else names[len(columns) :]
     numbers = table.numbers(*names, optional=names, shares=shares, missing=settings.missing or ())
     if settings.row_kind == "claim" and len(columns) > 1:
@@ -147,41 +171,66 @@ def _fill(
     periods = _Periods(table, settings) if settings.period else None
     kept = _complete_rows(table, dict(zip(names, numbers, strict=True)), periods, settings, found)
     found.kept = np.arange(len(table))[kept] if settings.row_kind != "scenario" else kept
-    found.amounts = np.empty((rows := len(numbers[0][kept]), len(columns)), order="F")
+    found.amounts = np.empty((len(numbers[0][kept]), len(columns)), order="F")
     for at, name in enumerate(columns):
         found.amounts[:, at] = values = numbers[at][kept]
         if max(values.max(), -values.min()) > 1e150:
             row = int(np.nanargmax(np.abs(numbers[at])))
             table.fail(row, name, "the amount is too large to work with.")
     found.weights = None if weights is None else weights[kept]
-    doubts = suspects.remarks(
-        suspects.LossRows(
-            table=table,
-            columns=columns,
-            kept=kept,
-            amounts=found.amounts,
-            first_column=numbers[0],
-            weights=found.weights,
-            chance=chance,
-            relative=settings.weight is not None,
-            period=(periods.column, periods.codes) if periods else None,
-            unit=settings.stated_unit,
-            spoken_for=spoken_for,
-            each_row=settings.row_kind,
-        )
-    )
-    found.notes += doubts.notes
-    found.warnings += doubts.warnings
-    if periods:
-        periods.add_up(found, kept, chance)
+    found.notes += units.dashes(table, columns)
+    return weights, periods
+
+
+def _sample(
+    found: Scenarios,
+    columns: Sequence[str],
+    chance: str | None,
+    settings: RowSettings,
+    periods: "_Periods | None",
+    also_used: Sequence[str],
+) -> LossRows:
+    rows = sample_of(len(found.amounts), periods.codes[found.kept] if periods else None)
+    table = found.table.take(rows if isinstance(found.kept, slice) else found.kept[rows])
+    total, group, kind = float(found.amounts.sum()), settings.summed_by, settings.row_kind
+    return LossRows(table, columns, found.amounts[rows], total, chance, group, also_used, kind)
+
+
+def _doubts(found: Scenarios, rows: LossRows, settings: RowSettings) -> Iterator[Doubt]:
+    table, (scale, currency) = found.table, settings.stated_unit
+    yield from hidden_rows(table)
+    for name, values in zip(rows.columns, found.amounts.T, strict=True):
+        yield from missing_codes(name, values)
+        if merged := table.merged.get(table.position(name)):
+            yield Doubt(
+                name, f"the cells {merged} are merged, so their amount counts for each row."
+            )
+    yield from units.doubts(table, rows.columns, currency, scale)
+    yield from units.in_labels(rows.others, currency, scale)
+    yield from totals(rows)
+    yield from in_unused(rows)
+    yield from in_chances(rows, is_relative=settings.weight is not None)
+    yield from repeated_events(rows)
+    yield from repeated_periods(rows)
+    if rows.each_row == "claim":
+        yield from parts_of_claims(rows)
+    elif not (rows.group or rows.chance):
+        kind = getattr(settings, "kind", None) or header_key(rows.columns[0])
+        yield from no_scenarios(rows, are_payoffs=kind == "payoff")
+
+
+def _check_chances(
+    found: Scenarios, of_all_rows: Array | None, chance: str | None, settings: RowSettings
+) -> None:
+    name = found.table.name
     if found.weights is not None and not found.weights.any():
-        raise InputError(f"{table.name}: the column {chance!r} is 0 for every scenario.")
-    if weights is not None and found.weights is not None and not settings.weight:
-        # The probabilities of rows that were left out count towards 1.
-        stated = found.weights if periods or near_one(found.weights) else np.nan_to_num(weights)
-        if rounded_only(stated, table.name, NOT_CHANCES):
-            found.notes.append(f"{table.name}: rounded probabilities were rescaled to add up to 1.")
-    return rows
+        raise InputError(f"{name}: the column {chance!r} is 0 for every scenario.")
+    if of_all_rows is None or found.weights is None or settings.weight:
+        return
+    # The probabilities of rows that were left out count towards 1.
+    is_whole = settings.period or near_one(found.weights)
+    if rounded_only(found.weights if is_whole else np.nan_to_num(of_all_rows), name, NOT_CHANCES):
+        found.notes.append(f"{name}: rounded probabilities were rescaled to add up to 1.")
 
 
 def _blanks_as_zero(
@@ -236,10 +285,8 @@ def _complete_rows(
             f"{table.skipped[0]})."
         )
         if settings.missing is None and not _only_spacing(table):
-            found.warnings.append(
-                f"{table.name}: row {table.skipped[0]} is empty and is no scenario. If it stands "
-                f"for an amount of 0, write 0.{LEAVE_OUT}"
-            )
+            cause = f"row {table.skipped[0]} is empty. If it stands for an amount of 0, write 0."
+            found.doubts.append(Doubt(next(iter(numbers)), cause + LEAVE_OUT))
     most = sorted(counts, key=counts.__getitem__, reverse=True) if len(numbers) > 1 else []
     where = f" Gaps: {listing((f'{counts[n]:,} under {n!r}' for n in most), 3)}." if most else ""
     if lacking.all():
@@ -304,12 +351,7 @@ class _Periods:
 
     def _quiet(self, present: Positions, found: Scenarios) -> int:
         name, periods, seen = self._table.name, self._settings.periods, len(present)
-        if periods is None:
-            found.warnings.append(
-                f"{name}: only the {seen:,} periods that have a row count. Set `periods` to the "
-                "number of all periods, so that those without a row count as 0."
-            )
-            return 0
+        assert periods is not None
         if seen > periods:
             raise InputError(
                 f"{name}: the column {self.column!r} holds {seen:,} periods, but `periods` is "
@@ -318,10 +360,9 @@ class _Periods:
         labels = np.zeros(1) if self._labels is None else self._labels[present]
         are_years = labels.min() > 1900 and labels.max() < 2100
         if np.ptp(labels) >= periods and (periods > seen or are_years) and not are_dates(labels):
-            found.warnings.append(
-                f"{name}: the column {self.column!r} runs from {labels.min():.0f} to "
-                f"{labels.max():.0f}, which is more than periods = {periods}. Check `periods`."
-            )
+            span = f"{self.column!r} runs from {labels.min():.0f} to {labels.max():.0f}"
+            cause = f"{span}, which is more than periods = {periods}. Check `periods`."
+            found.doubts.append(Doubt(self.column, cause))
         return periods - seen
 
     def _quiet_weight(self, weights: Array, quiet: int, found: Scenarios) -> float:
@@ -337,9 +378,12 @@ class _Periods:
                 f"{name}: the weights say nothing of the {quiet:,} periods that have no row. Add "
                 "a row of 0 for them, or give each period's probability as its `weight`."
             )
-        advice = " For equally likely periods, remove `weight`." if equal else ""
-        (found.warnings if equal else found.notes).append(
-            f"{name}: the weights were taken as probabilities, which leaves {rest:.6g} for the "
-            f"periods that have no row.{advice}"
+        text = (
+            f"the weights were taken as probabilities, which leaves {rest:.6g} for the periods "
+            "that have no row."
         )
+        found.notes.append(f"{name}: {text}")
+        if equal:
+            advice = "For equally likely periods, remove `weight`."
+            found.doubts.append(Doubt(self._settings.weight, f"{text} {advice}"))
         return max(rest, 0.0)

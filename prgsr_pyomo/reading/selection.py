@@ -1,10 +1,10 @@
-"""The two settings that answer a warning about any table: leave rows out, or let a column be."""
+"""Doubts about a table, and the two settings that answer them: `leave_out` and `as_is`."""
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -20,8 +20,40 @@ Labels = Annotated[
 ]
 
 
+HIDDEN_ROWS = "hidden rows"
+
+
+class Doubt(NamedTuple):
+    """What a table may mean, with the way to say so. Listing the `column` in `as_is` lifts it."""
+
+    column: str
+    text: str
+
+
+def refuse(table: Table, doubts: Iterable[Doubt]) -> None:
+    """One error for all the doubts that are left, so that they can be mended in one pass."""
+    left = [doubt for doubt in doubts if not table.trusted(doubt.column)]
+    if not left:
+        return
+    texts = list(dict.fromkeys(doubt.text for doubt in left))
+    cause = f"{texts[0]} "
+    if len(texts) > 1:
+        cause = f"{len(texts)} things are in doubt.\n" + "".join(f"- {text}\n" for text in texts)
+    columns = dict.fromkeys([*table.as_is, *(doubt.column for doubt in left)])
+    raise InputError(
+        f"{table.name}: {cause}If the table is right as it is, put {as_is(*columns)} in its "
+        "settings."
+    )
+
+
+def hidden_rows(table: Table) -> Iterator[Doubt]:
+    if rows := [row for row in table.hidden if row in table.rows]:
+        cause = f"the sheet has hidden rows, which would count too: {listing(rows)}"
+        yield Doubt(HIDDEN_ROWS, f"{cause}. Delete them, or show them.")
+
+
 class Selection(Settings):
-    """`leave_out` holds the labels of unwanted rows, by column. `as_is` columns draw no warning."""
+    """`leave_out` holds the labels of unwanted rows, by column. `as_is` columns are not doubted."""
 
     leave_out: dict[Label, Labels] | None = None
     as_is: Labels | None = None
@@ -31,7 +63,7 @@ def selected(table: Table, settings: Selection, implied: Iterable[str] = ()) -> 
     """The table under these settings. `as_is` may also name the `implied` columns."""
     if not (settings.leave_out or settings.as_is):
         return table
-    known = [*table.headers, *table.levels(), *implied]
+    known = [*table.headers, *table.levels(), *implied, HIDDEN_ROWS]
     for name in settings.as_is or ():
         if header_key(name) not in map(header_key, known):
             raise InputError(
@@ -72,12 +104,12 @@ def labels_in(
 
 
 def as_is(*columns: str) -> str:
-    """The setting, as a warning advises it."""
+    """The setting, as a refusal advises it."""
     return f"as_is = {_toml(list(columns))}"
 
 
 def leave_out(column: str, labels: Iterable[str]) -> str:
-    """The setting, as a warning advises it."""
+    """The setting, as a refusal advises it."""
     codes = [int(text) if re.fullmatch("-?[1-9][0-9]{0,8}|0", text) else text for text in labels]
     shown = _toml(codes[0] if len(codes) == 1 else codes[:10])
     shown = shown if len(codes) <= 10 else f"{shown[:-1]}, ...]"

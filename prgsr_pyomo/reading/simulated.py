@@ -1,48 +1,51 @@
 """Next year's loss, from named risks or from a table of events with their rates."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..preferences.lottery import Array, Indices, Lottery
 from ..tables import limits
-from ..tables.cells import cell_at, holds_text, label
-from ..tables.table import Table
+from ..tables.cells import cell_at, label
+from ..tables.table import Table, header_key
 from .claims import Years
 from .distributions import between
 from .loss_run import claim_amounts
 from .prospect import Prospect, Reach
 from .risks import Risk
 from .scenarios import OwnRows, read_scenarios
+from .suspects.unused import unused
 from .tails import LARGEST, Tail, decides_the_mean, remedy
-from .unused import unused
 from .years import RAREST_YEAR, YEARS, Events, simulate
 
 # The most cells for the sizes of one event in a table, and about the most for all its events.
 EVENT_CELLS, ALL_CELLS = 60, 2_000_000
 # A risk reaches the size that this share of its events pass, or of its years if those are fewer.
 RARE_SIZE = 0.01
+CAP = "cap"
 
 
 def of_risks(
     risks: Mapping[str, Risk], unit: tuple[float, str], years: int | None, seed: int
 ) -> Prospect:
     """The rarest events of each risk come first, so that a cover of a minor one is priced too."""
-    sizes, notes, warnings, accounts = {}, [], [], []
+    runs, sizes, notes, warnings, accounts = {}, {}, [], [], []
     for name, risk in risks.items():
-        try:
-            of_risk = sizes[name] = risk.sizes(unit)
-        except InputError as error:
-            raise error.at(f"risk {name!r}") from None
-        if of_risk.past and of_risk.read and of_risk.read.account:
-            accounts.append(
-                replace(of_risk.read.account.as_losses(unit[0]), role="risks", risk=name)
-            )
-            notes += of_risk.read.notes
-            warnings += of_risk.read.warnings
+        with _naming(name):
+            runs[name] = risk.loss_run(unit)
+    today = max((run.last_date for run in runs.values() if run), default=0.0)
+    for name, risk in risks.items():
+        with _naming(name):
+            of_risk = sizes[name] = risk.sizes(run := runs[name], today)
+        if of_risk.past and run and run.read.account:
+            accounts.append(replace(run.read.account.as_losses(unit[0]), role="risks", risk=name))
+            notes += run.read.notes
+            warnings += run.read.warnings
             for is_grave, text in of_risk.past.remarks(risk.cap or np.inf):
                 (warnings if is_grave else notes).append(f"risk {name!r}: {text}")
 
@@ -80,12 +83,20 @@ def of_risks(
     return replace(reading, accounts=tuple(accounts), reach=tuple(map(reach, risks)))
 
 
+@contextmanager
+def _naming(risk: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise error.at(f"risk {risk!r}") from None
+
+
 def of_events(
     table: Table, columns: tuple[str, ...], rows: OwnRows, years: int | None, seed: int
 ) -> Prospect:
     """`columns` are the amounts, or their low and high estimates. The largest come first."""
     limits.refuse_above(len(table), limits.EVENTS, "events", table.name)
-    found = read_scenarios(table, columns, rows)
+    found = read_scenarios(table, columns, rows, [CAP])
     table, rates, scale = found.table.take(found.kept), found.weights, rows.unit[0]
     assert rates is not None and found.account
     claim_amounts(found)
@@ -96,11 +107,18 @@ def of_events(
     low, high = scale * found.amounts[:, 0], scale * found.amounts[:, -1]
     for row in np.flatnonzero((low > high) | ((low <= 0) & (low < high)))[:1].tolist():
         table.fail(row, columns[0], f"it must be above 0, and no more than {columns[-1]!r}.")
+    has_cap = table.has(CAP) and not table.trusted(CAP) and header_key(columns[0]) != CAP
+    caps = (
+        scale * _caps(table, (*columns, str(rows.weight)))
+        if has_cap
+        else np.full(len(rates), np.inf)
+    )
 
-    def size(risk: Indices, chances: Array) -> Array:
+    def size(risk: Any, chances: Array) -> Array:
         if len(columns) == 1:
-            return low[risk]
-        return np.nan_to_num(between(low[risk], high[risk], chances), nan=0.0, posinf=np.inf)
+            return np.minimum(low[risk], caps[risk])
+        sizes = np.nan_to_num(between(low[risk], high[risk], chances), nan=0.0, posinf=np.inf)
+        return np.minimum(sizes, caps[risk])
 
     cells = 1 if len(columns) == 1 else min(EVENT_CELLS, ALL_CELLS // len(rates))
     # Even in the normal quantile, so that each cell spans the same ratio of sizes.
@@ -112,28 +130,35 @@ def of_events(
         events = Events(rates, size, np.tile(cuts, (len(rates), 1)), order)
         simulated = simulate(events, years, seed)
     others = unused(table, (*columns, rows.weight))
-    labels = next((o.cells for o in others if holds_text(o.cells) and o.head is None), None)
+    labels = next((o.cells for o in others if o.values is None and o.header != "index"), None)
     names = tuple(
         (labels is not None and label(cell_at(labels, at))) or f"row {row}"
         for at, row in enumerate(table.rows)
     )
     account = replace(found.account.as_losses(scale), role="events")
+    account = account.using([CAP] if has_cap else [])
     # Of many events, these have the largest tail where it starts, and far out.
     with np.errstate(divide="ignore", invalid="ignore"):
-        gravest = {int(np.argmin(order[:, 0])), int(np.argmax(np.nan_to_num(high / low)))}
+        spreads = np.where(np.isinf(caps), np.nan_to_num(high / low), 0)
+        gravest = {int(np.argmin(order[:, 0])), int(np.argmax(spreads))}
     tails = [
-        _tail(partial(between, low[at], high[at]), at, rates[at], is_open=True)
+        _tail(partial(size, at), at, rates[at], is_open=bool(np.isinf(caps[at])))
         for at in sorted(gravest)
         if low[at] < high[at] and rates[at]
     ]
     reading = _prospect(replace(simulated, names=names), tails, found.notes, found.warnings)
-    if (low < high).any() and table.has("cap") and not table.trusted("cap"):
-        text = (
-            f"{table.name}: the column 'cap' is not used, so sizes have no bound. To cap them, "
-            "give the risks under [risks]. Otherwise list the column under `as_is`."
-        )
-        reading = replace(reading, warnings=(*reading.warnings, text))
     return replace(reading, accounts=(account,))
+
+
+def _caps(table: Table, beside: tuple[str, ...]) -> Array:
+    """The most that each event can cost. An empty cell sets no bound.
+
+    The columns `beside` it may prove its decimal mark.
+    """
+    caps, *_ = table.numbers(CAP, *beside, optional=[CAP], shares=beside)
+    for row in np.flatnonzero(caps <= 0)[:1].tolist():
+        table.fail(row, CAP, "it must be above 0. Leave it empty for no cap.")
+    return np.nan_to_num(caps, nan=np.inf)
 
 
 def _tail(size: Callable[[Array], Array], risk: int, rate: float, *, is_open: bool) -> Tail | None:

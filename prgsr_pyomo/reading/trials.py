@@ -15,11 +15,11 @@ from ..tables.cells import EMPTY_WORDS, Mask
 from ..tables.table import Origin, Table
 from ..validation import Codes, Number, Settings
 from . import units
-from .labels import Label, code_key
+from .labels import Label, code_key, words
 from .probabilities import ROUND_OFF, possible
-from .selection import Labels, as_is
-from .suspects import AnswerRows, remarks
-from .unused import unused, words
+from .selection import Doubt, Labels, refuse
+from .suspects.answers import pooled, timed_out
+from .suspects.unused import unused
 
 Operand = str | Number
 Operands = Annotated[
@@ -87,9 +87,9 @@ def one_row_for_each_outcome(table: Table, trials: Trials) -> Table:
     named = [_header(table, t) for o in trials.options.values() for t in _named(o.amounts)]
     amounts = list(dict.fromkeys(named))
     notes = [*table.notes, *units.dashes(table, amounts)]
-    warnings = [*table.warnings, *units.in_answers(table, amounts)]
     unit = next(filter(None, (str(units.unit_of(table, name)) for name in amounts)), "")
-    idle, cautions = _idle_rows(table, trials, numbers)
+    idle, doubts = _idle_rows(table, trials, numbers)
+    doubts += [*units.doubts(table, amounts), *_signs(table, trials, numbers)]
     kept = np.flatnonzero(~idle)
     if idle.any():
         notes.append(
@@ -98,6 +98,10 @@ def one_row_for_each_outcome(table: Table, trials: Trials) -> Table:
         )
         table, numbers = table.take(kept), {name: column[kept] for name, column in numbers.items()}
     taken = _taken(table, trials)
+    doubts += timed_out(table, trials.headers, taken != "")
+    if numbers and not person:
+        doubts += pooled(table, trials.headers, list(numbers.values()), range(len(table)))
+    refuse(table, doubts)
     labels = {"question": table.labels(trials.question) if trials.question else kept + 1}
     if person:
         labels["person"] = table.labels(person)
@@ -117,18 +121,14 @@ def one_row_for_each_outcome(table: Table, trials: Trials) -> Table:
         for amounts, chances in _outcomes(table, name, option, numbers)
     ]
     rows = pd.concat(parts).sort_index(kind="stable")
-    each = np.arange(len(table)), list(numbers.values()), np.ones(len(table)), taken != ""
-    warnings += [*cautions, *_signs(table, trials, numbers)]
-    warnings += remarks(AnswerRows(table, trials.headers, person, *each)).warnings
     used = (*origin.used, *trials.headers, *filter(None, [person]))
-    renamed = {"chosen": trials.chosen.column}
+    renamed = {"chosen": trials.chosen.column, "person": person or "person"}
     return Table(
         table.name,
         tuple(rows.columns),
         tuple(cells for _, cells in rows.items()),
         table.rows.to_flat_index().rename(None)[rows.index],
         notes=tuple(notes),
-        warnings=tuple(warnings),
         numbered=trials.question is None,
         as_is=table.as_is,
         source=table.source,
@@ -136,8 +136,8 @@ def one_row_for_each_outcome(table: Table, trials: Trials) -> Table:
     )
 
 
-def _idle_rows(table: Table, trials: Trials, numbers: dict[str, Array]) -> tuple[Mask, list[str]]:
-    """The rows of instructions and pauses, which laboratory software logs too; and any warning.
+def _idle_rows(table: Table, trials: Trials, numbers: dict[str, Array]) -> tuple[Mask, list[Doubt]]:
+    """The rows of instructions and pauses, which laboratory software logs too; and any doubt.
 
     They offer no lottery. If one has an answer, some other column should set it apart.
     """
@@ -160,13 +160,9 @@ def _idle_rows(table: Table, trials: Trials, numbers: dict[str, Array]) -> tuple
     column, codes = trials.chosen.column, set(map(code_key, (*trials.chosen.a, *trials.chosen.b)))
     cells = table.labels(column, required=False)
     doubted = [row for row in np.flatnonzero(empty & ~apart) if code_key(cells[row]) in codes]
-    warnings = [
-        f"{table.name}: row {table.rows[row]} has an answer but no lottery, and was skipped "
-        f"({len(doubted):,} such in all). If it is a trial, fill in its amounts; if not, add "
-        f"{as_is(column)} to the table's settings."
-        for row in doubted[: not table.trusted(column)]
-    ]
-    return empty | apart, warnings
+    rows = listing(table.rows[doubted])
+    cause = f"rows with an answer have no lottery: {rows}. If they are trials, fill in the amounts."
+    return empty | apart, [Doubt(column, cause)] if doubted else []
 
 
 def _unsigned(term: str) -> str:
@@ -251,7 +247,7 @@ def _refuse_repeats(table: Table, column: str, labels: pd.DataFrame) -> None:
         )
 
 
-def _signs(table: Table, trials: Trials, numbers: dict[str, Array]) -> Iterator[str]:
+def _signs(table: Table, trials: Trials, numbers: dict[str, Array]) -> Iterator[Doubt]:
     """Files write losses with either sign. A column of losses must not come out as gains."""
     terms = (term for option in trials.options.values() for term in _named(option.amounts))
     for term in dict.fromkeys(terms):
@@ -261,14 +257,10 @@ def _signs(table: Table, trials: Trials, numbers: dict[str, Array]) -> Iterator[
         turned = (header != term) != (trials.kind == "loss")
         payoffs = -numbers[header] if turned else numbers[header]
         wrong = payoffs if losses else -payoffs
-        if (
-            losses != gains
-            and (wrong > 0).any()
-            and not ((wrong < 0).any() or table.trusted(header))
-        ):
+        if losses != gains and (wrong > 0).any() and not (wrong < 0).any():
             other = header if header != term else f"-{header}"
-            yield (
-                f"{table.name}: with kind = {trials.kind!r}, every amount of {term!r} is a "
-                f"{'gain' if losses else 'loss'}. If the sign is wrong, write {other!r}; if not, "
-                f"add {as_is(header)}."
+            yield Doubt(
+                header,
+                f"with kind = {trials.kind!r}, every amount of {term!r} is a "
+                f"{'gain' if losses else 'loss'}. If the sign is wrong, write {other!r}.",
             )

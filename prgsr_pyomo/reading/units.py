@@ -1,19 +1,16 @@
-"""The units that headers, titles and cells state, and warnings where they may have been missed."""
+"""The units that headers, titles and cells state, and doubts where they may have been missed."""
 
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-import numpy as np
-import pandas as pd
-
 from ..errors import listing
-from ..tables.cells import cell_at, distinct_cells, holds_text, label
+from ..tables.cells import cell_at, distinct_cells, label
 from ..tables.table import Table
 from .labels import tidy
-from .selection import as_is, leave_out
-from .unused import Unused
+from .selection import Doubt, leave_out
+from .suspects.unused import Unused
 
 SIGNS = {"eur": "€", "gbp": "£", "jpy": "¥", "cny": "¥", "inr": "₹"}
 SIGNS |= dict.fromkeys(("usd", "cad", "aud", "nzd", "hkd", "sgd"), "$")
@@ -52,7 +49,8 @@ MULTIPLES = {
     ("percent", 0.01): rf"{NO_NUMBER}(?:%|\b(?:per ?cent|pct)\b)",
     ("basis points", 1e-4): rf"{NO_NUMBER}\b(?:bps|basis points)\b|\(bp\)",
 }
-UNITS = re.compile(r"\b(units?|scale|einheit|unité)\b")
+UNITS = re.compile(r"\b(units?|scale|einheit|unité)$")
+UNIT_ALONE = re.compile(rf"[kmt]?{MONEY} ?('?000s?|k|mn?|bn)?|({MONEY} )?(thousand|million)s?")
 # In a title, "a million years" is no unit.
 IN_A_TITLE = re.compile(rf"\bin |{MONEY}|[(\[]")
 
@@ -108,159 +106,64 @@ def dashes(table: Table, columns: Sequence[str]) -> Iterator[str]:
             )
 
 
-def in_cells(table: Table, columns: Sequence[str]) -> Iterator[str]:
-    """Warnings of cells and of columns that differ in their unit."""
-    doubted = [column for column in columns if not table.trusted(column)]
-    for column in doubted:
-        written, silence = table.written(column), as_is(column)
+def doubts(
+    table: Table, columns: Sequence[str], currency: str = "", scale: float | None = None
+) -> Iterator[Doubt]:
+    """Cells and columns that differ in their unit, and a unit that no setting allows for.
+
+    Answers and quotes have no `scale`.
+    """
+    units = {column: unit_of(table, column) for column in columns}
+    first = next((name for name in columns if str(units[name]) and not table.trusted(name)), None)
+    signed = [column for column in columns if table.written(column).percent is not None]
+    for name, unit in units.items():
+        written, mend = table.written(name), "Convert the amounts"
         if written.percent is not None and written.plain is not None:
-            yield (
-                f"{_cell(table, column, written.plain)} has no % sign, unlike row "
-                f"{table.rows[written.percent]}, so it counts 100 times as much. Write all alike, "
-                f"or set {silence}."
-            )
-        yield from _formats(table, column)
-        if written.dashes and not written.currency:
-            yield (
-                f"{_cell(table, column, written.dashes[0])} was read as 0. If a dash stands for a "
-                f'missing value, set missing = ["-"]; if for 0, {silence}.'
-            )
+            cause = f"has no % sign, unlike row {table.rows[written.percent]}. Write all alike."
+            yield Doubt(name, f"{_cell(table, name, written.plain)} {cause}")
         if written.noughts is not None:
-            text = label(cell_at(table.column(column), written.noughts))
-            yield (
-                f"{_cell(table, column, written.noughts)} looks like a unit, but was read as an "
-                f"amount of 0. If it is one, set {leave_out(column, [text])} and `scale`; if not, "
-                f"{silence}."
-            )
-    units = {column: unit_of(table, column) for column in doubted}
-    first = next((column for column in doubted if str(units[column])), None)
-    for column in doubted if first else ():
-        one, other = units[str(first)], units[column]
-        if one.factor != other.factor or clash(one.currency, other.currency):
-            said = f"in {other}" if str(other) else "not"
-            yield (
-                f"{table.name}: {first!r} is in {one} and {column!r} is {said}, but both were read "
-                f"in one unit. Convert one of them, or set {as_is(column)}."
-            )
-            break
-
-
-def _formats(table: Table, column: str) -> Iterator[str]:
-    """A workbook keeps a cell's % or currency sign in its number format."""
-    formats = table.formats.get(table.position(column))
-    if formats is None or (values := table.probe(table.column(column))) is None:
-        return
-    codes, distinct = pd.factorize(formats.loc[table.rows])
-    sizes = np.nan_to_num(np.abs(values))
-    percent = np.array(["%" in re.sub(r'".*?"|[\\_].', "", text) for text in distinct])[codes]
-    if percent.any() and (plain := sizes > max(1, 5 * sizes[percent].max())).any():
-        yield (
-            f"{_cell(table, column, int(plain.argmax()))} has no % sign, unlike row "
-            f"{table.rows[percent.argmax()]}, so it counts 100 times as much. Write all alike, or "
-            f"set {as_is(column)}."
-        )
-    # In [$€-407], the dollar only opens the name of a currency, and a locale follows.
-    signs = [re.sub(r"\[\$([^\]-]*)[^\]]*\]|_.", r"\1", text) for text in distinct]
-    shown = [at for at in pd.unique(codes[sizes > 0]) if re.search(MONEY, signs[at].lower())]
-    for at in [at for at in shown if clash(signs[shown[0]], signs[at])][:1]:
-        yield (
-            f"{_cell(table, column, int(np.argmax(codes == at)))} is shown in another currency "
-            f"than row {table.rows[np.argmax(codes == shown[0])]}, but both were read in one. "
-            f"Convert the amounts, or set {as_is(column)}."
-        )
-
-
-def in_prospect(table: Table, columns: Sequence[str], scale: float, currency: str) -> Iterator[str]:
-    """Warnings of a stated unit that neither `scale` nor `currency` allows for."""
-    doubted = {column: unit_of(table, column) for column in columns if not table.trusted(column)}
-    said = stated(f"({currency})") if currency else Unit()
-    for column, unit in doubted.items() if scale == 1 else ():
-        if not str(unit):
-            continue
-        silence = as_is(*(name for name, found_unit in doubted.items() if found_unit == unit))
-        if unit.factor not in (1, said.factor):
-            yield (
-                f"{table.name}: the column {column!r} seems to be in {unit}, but its numbers were "
-                f"taken as they stand, and the result is in the same unit. Set scale = "
-                f"{_plain(unit.factor)}, or {silence} if the answers and "
-                "all settings are in that unit too."
-            )
-            return
-        if clash(unit.currency, currency):
-            yield (
-                f"{table.name}: the column {column!r} is in {unit.currency}, but `currency` is "
-                f"{currency!r}. Correct that, set `scale` to the exchange rate, or set {silence}."
-            )
-            return
-    signed = [name for name in doubted if table.written(name).percent is not None]
-    for column in (name for name in doubted if signed and name not in signed):
-        values = table.probe(table.column(column))
-        if values is not None and (abs(values) > 1).any():
-            yield (
-                f"{table.name}: the cells of {signed[0]!r} have a % sign and those of {column!r} "
-                f"have none, so they count 100 times as much. Write all alike, or set "
-                f"{as_is(column)}."
-            )
-            return
-
-
-def in_labels(others: Sequence[Unused], scale: float, currency: str) -> Iterator[str]:
-    """Warnings of an unused column that gives each row's currency or multiple."""
-    for other in (other for other in others if not other.trusted and holds_text(other.cells)):
-        if _named_unit(label(cell_at(other.cells, 0)), other) is None:
-            continue
-        codes, cells = distinct_cells(other.cells)
-        texts = [text for at in pd.unique(codes[codes >= 0]) if (text := label(cells[at]))]
-        found = [unit for text in texts[:50] if (unit := _named_unit(text, other))]
-        if len(found) < len(texts[:50]):
-            continue
-        first, silence = found[0], as_is(other.header)
-        if any(
-            first.factor != unit.factor or clash(first.currency, unit.currency) for unit in found
+            mark = leave_out(name, [label(cell_at(table.column(name), written.noughts))])
+            cause = f"looks like a unit, but was read as 0. If it is one, set {mark} and `scale`."
+            yield Doubt(name, f"{_cell(table, name, written.noughts)} {cause}")
+        if (
+            signed
+            and name not in signed
+            and (abs(Unused(table, name, table.column(name)).numbers) > 1).any()
         ):
-            yield (
-                f"{other} holds {listing(texts, 4)}, but all rows were read in one unit. Convert "
-                f"the amounts, or set {silence} if they are in one already."
+            yield Doubt(
+                name, f"the cells of {signed[0]!r} have a % sign, unlike those of {name!r}."
             )
+        if first and (
+            units[first].factor != unit.factor or clash(units[first].currency, unit.currency)
+        ):
+            yield Doubt(name, f"{first!r} is in {units[first]}, but {name!r} is not. {mend}.")
+        elif scale in (1, None) and unit.factor not in (1, stated(f"({currency})").factor):
+            mend = f"Set scale = {unit.factor:.10g}" if scale else mend
+            yield Doubt(
+                name, f"the amounts seem to be in {unit}, and so would the result be. {mend}."
+            )
+        elif scale in (1, None) and clash(unit.currency, currency):
+            mend += ", or set `scale` to the exchange rate" if scale else ""
+            yield Doubt(name, f"the amounts are in {unit}, but `currency` is {currency!r}. {mend}.")
+
+
+def in_labels(others: Sequence[Unused], currency: str, scale: float) -> Iterator[Doubt]:
+    """An unused column that gives each row's currency or multiple, as "EUR" or "£000" do."""
+    for other in others:
+        texts = [text for cell in distinct_cells(other.cells)[1][:50] if (text := label(cell))]
+        is_named = other.named(UNITS) and all(stated(f"({text})").multiple for text in texts)
+        if not texts or not (is_named or all(UNIT_ALONE.fullmatch(x.lower()) for x in texts)):
+            continue
+        first, *rest = (stated(f"({text})") for text in texts)
+        cause = f"{other.header!r} holds {listing(texts, 4)}"
+        if any(first.factor != x.factor or clash(first.currency, x.currency) for x in rest):
+            yield Doubt(other.header, f"{cause}, but all rows were read in one unit. Convert them.")
         elif scale == 1 and first.factor not in (1, stated(f"({currency})").factor):
-            yield (
-                f"{other} says that the amounts are in {first}, but they were taken as they "
-                f"stand. Set scale = {_plain(first.factor)}, or {silence}."
+            yield Doubt(
+                other.header, f"{cause}. If that is the unit, set scale = {first.factor:.10g}."
             )
-
-
-def _named_unit(text: str, under: Unused) -> Unit | None:
-    """The unit, if a cell holds that and nothing else. A few letters may be any code."""
-    unit, rest = stated(f"({text})"), re.sub(rf"{MONEY}|\bin\b|\bof\b", "", text.lower()).strip()
-    if unit.multiple:
-        clear = len(text) > 3 or not text.isalpha() or unit.currency or under.named(UNITS)
-        clear = under.named(UNITS) if text.lstrip("0").isdigit() else clear
-        return unit if clear and len(rest.split()) == 1 else None
-    return unit if unit.currency and not rest else None
-
-
-def _plain(factor: float) -> str:
-    return f"{factor:f}".rstrip("0").rstrip(".")
-
-
-def in_answers(table: Table, columns: Sequence[str], currency: str = "") -> Iterator[str]:
-    """The same for answers and quotes, which `scale` does not touch."""
-    yield from (found := list(in_cells(table, columns)))
-    foreign = [c for c in columns if clash(unit_of(table, c).currency, currency)]
-    for column in [column for column in foreign if not table.trusted(column)][:1]:
-        yield (
-            f"{table.name}: the column {column!r} is in {unit_of(table, column).currency}, but "
-            f"`currency` is {currency!r}. Convert the amounts, or set {as_is(*foreign)}."
-        )
-    doubted = [c for c in columns if not table.trusted(c) and unit_of(table, c).factor != 1]
-    if doubted and not found:
-        yield (
-            f"{table.name}: the column {doubted[0]!r} seems to be in {unit_of(table, doubted[0])}, "
-            "but its numbers were taken as they stand. Give them in the unit of the loss after "
-            f"`scale`, or set {as_is(*doubted)} if they are."
-        )
 
 
 def _cell(table: Table, column: str, row: int) -> str:
     text = label(cell_at(table.column(column), row))
-    return f"{table.name}, row {table.rows[row]}, column {column!r}: {text!r}"
+    return f"row {table.rows[row]}, column {column!r}: {text!r}"

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..problem.problem import Problem
+from ..tables.table import header_key
 from .grid import Job
 
 # A journal holds this. Raise it with each release that corrects a figure; 0.3.0 wrote none.
@@ -17,6 +18,18 @@ def defaults_in_force(problem: Problem) -> list[str]:
     if problem.columns and "bounds" not in problem.model_fields_set:
         names.append("bounds")
     return names
+
+
+def rereadings(problem: Problem) -> Iterator[str]:
+    """Why the same files give another loss or other offers than in release 0.3.0."""
+    dated = [risk for risk in problem.risks.values() if risk.date]
+    if len(dated) > 1 and any(risk.inflation for risk in dated):
+        yield "all loss runs are now brought to the money of one date."
+    for table in (table for table in problem.tables if table.role == "events"):
+        if "cap" in map(header_key, table.columns_used):
+            yield "a table of events now has its `cap` column applied."
+    if problem.quotes is not None and problem.quotes.merged:
+        yield "merged cells among the quotes now count for each row."
 
 
 def corrections(job: Job, entries: Iterable[dict[str, Any]]) -> Iterator[str]:

@@ -20,11 +20,13 @@ from ..preferences.lottery import Lottery
 from ..problem.functions import UserFunction
 from ..problem.problem import Problem
 from ..reading.answers import KINDS, Answer
-from ..tables.cells import Column, label
-from ..tables.table import Table
+from ..tables import limits
+from ..tables.cells import label
+from ..tables.reader import read_table
+from ..tables.table import FileState, Table
 from ..tables.writer import write_atomically
 from ..validation import Settings
-from .corrections import REVISION, corrections, defaults_in_force
+from .corrections import REVISION, corrections, defaults_in_force, rereadings
 from .grid import OF_COMPARISONS, Job, Point
 
 FORMAT = 1
@@ -79,8 +81,9 @@ class Journal:
             found, self.entries = read_journal(self._path)
             its_stamp = {key: found.pop(key) for key in stamp if key in found}
             earlier = (
-                header | {"inputs": inputs_digest(same, FIRST_SETTINGS)}
+                header | {"inputs": digest}
                 for same in _as_first_read(job)
+                for digest in (inputs_digest(same), inputs_digest(same, FIRST_SETTINGS))
             )
             is_edited = any(e.get("edits") != self._edits_at(e["point"], e) for e in self.entries)
             what = None
@@ -91,12 +94,17 @@ class Journal:
             elif its_stamp and its_stamp != stamp:
                 what = "has other inputs, or is from a newer release"
             way_out = f"Choose another output file, or delete it and {self._path.name}."
-            if what:
+            why = None
+            if not its_stamp:
+                why = next(
+                    rereadings(job.problem) if what else corrections(job, self.entries), None
+                )
+            if what and not why:
                 raise InputError(
                     f"{output} belongs to a sweep that {what}, and the two can't be mixed. "
                     + way_out
                 )
-            if not its_stamp and (why := next(corrections(job, self.entries), None)):
+            if why:
                 raise InputError(
                     f"{output} is from an earlier release, and its figures have been corrected "
                     f"since: {why} The two can't be mixed. {way_out}"
@@ -174,13 +182,18 @@ def _is_default(problem: Problem, key: str) -> bool:
 
 
 def _as_first_read(job: Job) -> Iterator[Job]:
-    """Journals of version 0.1.0 know a large text table by the columns that pandas made of it."""
+    """Earlier journals know a text table by its text, or a large one by what pandas made of it."""
     yield job
     table = job.problem.prospect
     if not (isinstance(table, Table) and table.layout and table.layout.delimiter):
         return
+    file = {"file": table.layout.path, "decimal": table.decimal, "encoding": table.layout.encoding}
+    if table.source != FileState.of(table.layout.path):
+        return
+    table = read_table(file, "prospect", table.headers, limits.SCENARIOS)
+    yield replace(job, problem=job.problem.model_copy(update={"prospect": table}))
     text = io.StringIO()
-    columns = (column.tolist() for column in table.columns)
+    columns = (map(label, column.tolist()) for column in table.columns)
     csv.writer(text, delimiter="\t").writerows(zip(*columns, strict=True))
     for mark in ".,":
         text.seek(0)
@@ -214,8 +227,8 @@ def _described(item: Any) -> Any:
     return [_described(part) for part in item] if isinstance(item, list | tuple) else repr(item)
 
 
-def _column(cells: Column) -> Any:
-    if isinstance(cells, pd.Series) and cells.dtype.kind in "fiu":
+def _column(cells: pd.Series) -> Any:
+    if cells.dtype.kind in "fiu":
         return _described(cells.to_numpy(dtype=float, na_value=np.nan))
     return hashlib.sha256("\0".join(map(label, cells.tolist())).encode()).hexdigest()
 

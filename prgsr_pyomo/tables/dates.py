@@ -36,6 +36,11 @@ def readings(texts: list[str]) -> list[Array]:
     return found[:1] if np.array_equal(found[0], found[-1], equal_nan=True) else found
 
 
+def tomorrow() -> float:
+    """The end of today anywhere on earth, as a fractional year."""
+    return 1900 + (pd.Timestamp.now() - EPOCH) / pd.Timedelta(days=1) / YEAR
+
+
 def _days(texts: pd.Series, dayfirst: bool) -> Array:
     with warnings.catch_warnings(action="ignore"):
         dates = pd.to_datetime(texts, format="mixed", dayfirst=dayfirst, errors="coerce", utc=True)

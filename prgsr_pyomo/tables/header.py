@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..errors import InputError, listing
-from .cells import Positions, label
+from .cells import label
 from .numbers import numeral
-from .table import OTHER_AMOUNTS, header_key
+from .table import OTHER_AMOUNTS, bare_key, header_key
 
 HEADER_SEARCH_ROWS = 100
 Row = Sequence[Any]
@@ -17,7 +18,7 @@ Row = Sequence[Any]
 def find_header(rows: Sequence[Row], keys: set[str]) -> tuple[int, int]:
     """How many wanted names the best row holds, and its position."""
     filled = [at for at, row in enumerate(rows) if any(label(cell) for cell in row)]
-    scores = [len(keys & {header_key(cell) for cell in rows[at]}) for at in filled]
+    scores = [len(keys & {*map(header_key, rows[at]), *map(bare_key, rows[at])}) for at in filled]
     if not any(scores):
         return 0, 0
     best = scores.index(max(scores))
@@ -62,8 +63,8 @@ def title_of(rows: Sequence[Row]) -> str:
     return " ".join(text for row in rows for cell in row if (text := label(cell)))
 
 
-def skipped_rows(header_row: int, rows: Positions) -> list[int]:
-    """The numbers of the empty rows between the header and the last of `rows`."""
-    if not len(rows) or rows[-1] - header_row == len(rows):
+def skipped_rows(rows: pd.Index) -> list[int]:
+    """The numbers of the empty rows between the first and the last of `rows`."""
+    if not len(rows) or rows[-1] - rows[0] < len(rows):
         return []
-    return np.setdiff1d(np.arange(header_row + 1, rows[-1]), rows).tolist()
+    return np.setdiff1d(np.arange(rows[0], rows[-1]), rows).tolist()

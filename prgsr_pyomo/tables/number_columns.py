@@ -1,25 +1,23 @@
-"""Whole columns as numbers. Cells that are written alike are read together, at any size."""
+"""Whole columns as numbers. The grammar reads one cell of each form, and pandas converts all."""
 
 import math
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from .cells import EMPTY_WORDS, WIDEST, Column, Numerals, Positions, Texts, cell_at, label
-from .numbers import MINUS, Numeral, accounting_zero, numeral
-from .text import Encoding
+from .cells import EMPTY_WORDS, firsts, label
+from .numbers import MINUS, OTHER_MARK, Numeral, accounting_zero, numeral
 
 Array = NDArray[np.float64]
-# With no more digits, a whole number and its power of ten are exact, and so is their quotient.
-EXACT_DIGITS = 15
 DASH = ' If it stands for zero, write 0; if for a missing value, set missing = ["{}"].'
-NO_TEXTS = Texts.of([])
+ENCODING = " If its signs look wrong, set `encoding`."
 
 
 class CellError(Exception):
@@ -31,10 +29,10 @@ class CellError(Exception):
 
 @dataclass(frozen=True)
 class Form:
-    """Cells that differ only in their digits. `numeral` is that of the first."""
+    """The first of the cells that differ only in their digits from 1 to 9."""
 
-    rows: Positions
-    texts: Texts
+    row: int
+    text: str
     numeral: Numeral
 
 
@@ -54,147 +52,150 @@ class Written:
 
 
 class NumberColumn:
-    """A column whose decimal mark may still be open. Empty cells and `gaps` become NaN."""
+    """A column whose decimal mark may still be open. Empty cells and `gaps` become NaN.
+
+    `shown` has the sign, if any, that a workbook's number format puts on each cell.
+    """
 
     def __init__(
-        self, name: str, cells: Column, fractions: bool, gaps: Collection[str], encoding: Encoding
+        self,
+        name: str,
+        cells: pd.Series,
+        fractions: bool,
+        gaps: Collection[str] = (),
+        shown: Sequence[str] = (),
     ) -> None:
-        self.name, self._fractions, self._encoding = name, fractions, encoding
-        self._gaps = EMPTY_WORDS | {gap.casefold() for gap in gaps}
-        self._values, texts, rows = _numbers_and_texts(cells)
-        self._dashes: list[int] = []
-        self.forms = list(self._forms(texts, rows)) if len(texts) else []
-        currencies = [form for form in self.forms if form.numeral.currency]
-        for form in currencies:
-            if form.numeral.currency != (first := currencies[0].numeral.currency):
-                raise self.error(form, f"is in another currency than {first}.")
-
-    def error(self, form: Form, cause: str) -> CellError:
-        return CellError(self.name, form.rows[0], f"{label(cell_at(form.texts, 0))!r} {cause}")
+        self.name, self._fractions = name, fractions
+        self._values, self._texts = _numbers_and_texts(cells, gaps)
+        self.forms: list[Form] = []
+        self._signs = np.array(shown, dtype=object)
+        if self._texts is not None:
+            self._codes = pd.factorize(self._texts.str.replace("[1-9]", "1", regex=True))[0]
+            self.forms = [
+                self._form(*cell) for cell in self._texts.take(firsts(self._codes)).items()
+            ]
+            signs = ["%" if form.numeral.percent else form.numeral.currency for form in self.forms]
+            self._signs = self._signs if len(shown) else np.full(len(cells), "", dtype=object)
+            self._signs[self._texts.index] = np.array(signs, dtype=object)[self._codes]
 
     def values(self, mark: str, *, stated: bool) -> Array:
         """Unless `mark` was stated, a cell that proves its own mark is read with that."""
-        for form in self.forms:
-            decimal = mark if stated else form.numeral.mark or mark
-            try:
-                self._values[form.rows] = self._read(form, decimal)
-            except ValueError:
-                raise self.error(form, f"is not a number with decimal mark {decimal!r}.") from None
+        if self._texts is None:
+            return self._values
+        marks = [mark if stated else form.numeral.mark or mark for form in self.forms]
+        plain = list(map(self._plain, self.forms, marks))
+        powers = np.array([f"e-{len(text.partition('.')[2])}" for text in plain], dtype=object)
+        divisors = np.array([form.numeral.divisor for form in self.forms])
+        digits = "0" + self._texts.str.replace("[^0-9]", "", regex=True)
+        values = (digits + powers[self._codes]).astype(float).to_numpy() / divisors[self._codes]
+        # An exponent, a fraction or a dash is more than its digits with a point among them.
+        is_odd = np.array(list(map(_is_odd, self.forms, plain)))[self._codes]
+        odd = zip(self._texts[is_odd].items(), self._codes[is_odd], strict=True)
+        values[is_odd] = [self._form(*cell).numeral.value(marks[code]) for cell, code in odd]
+        self._values[self._texts.index] = values
         return self._values
 
     def written(self) -> Written:
-        """To be asked after `values`."""
-        percent = np.zeros(len(self._values), dtype=bool)
-        for form in self.forms:
-            percent[form.rows] = form.numeral.percent
-        plain = ~percent & (np.abs(self._values) > 0) & percent.any()
-        zeros = [f for f in self.forms if re.fullmatch("(000)+", f.numeral.digits)]
-        zeros = [f for f in zeros if len(f.rows) == 1 and not self._values[f.rows[0]]]
-        padded = sum(bool(re.match("0[0-9]", form.numeral.digits)) for form in self.forms) > 1
+        """To be asked after `values`. A second currency is refused."""
+        if not len(self._signs):
+            return Written()
+        is_amount = np.abs(self._values) > 0
+        percent = is_amount & (self._signs == "%")
+        plain = is_amount & ~percent & percent.any()
+        currencies = [sign for sign in pd.unique(self._signs[is_amount]) if sign not in ("", "%")]
+        for other in currencies[1:]:
+            row = int(np.argmax(self._signs == other))
+            raise CellError(self.name, row, f"{other} is another currency than {currencies[0]}.")
+        dashes = [accounting_zero(form.text) is not None for form in self.forms]
+        padded = [form for form in self.forms if re.match("0[0-9]", form.numeral.digits)]
+        is_unit = len(padded) == 1 and re.fullmatch("(000)+", padded[0].numeral.digits)
         return Written(
-            next((form.numeral.currency for form in self.forms if form.numeral.currency), ""),
+            next(iter(currencies), ""),
             int(percent.argmax()) if percent.any() else None,
             int(plain.argmax()) if plain.any() else None,
-            sorted(self._dashes),
-            int(zeros[0].rows[0]) if zeros and not padded else None,
+            () if self._texts is None else self._texts.index[np.take(dashes, self._codes)].tolist(),
+            padded[0].row if is_unit else None,
         )
 
-    def _forms(self, texts: Texts, rows: Positions | None) -> Iterator[Form]:
-        for alike in texts.alike():
-            cells, places = texts.take(alike), alike if rows is None else rows[alike]
-            first = label(cells.raw(0).decode())
-            if first.casefold() in self._gaps and not re.search("[0-9]", first):
-                continue
-            if found := self._numeral(first):
-                yield Form(places, cells, found)
-                continue
-            if zero := accounting_zero(cells.raw(0).decode()):
-                self._dashes += places.tolist()
-                yield Form(places, Texts.of(["0"] * len(places)), zero)
-                continue
-            for row, text in zip(places, map(label, cells.tolist()), strict=True):
-                if text.casefold() not in self._gaps:
-                    advice = DASH.format(text) if text.translate(MINUS) == "-" else ""
-                    raise CellError(self.name, row, f"{text[:60]!r} is not a number.{advice}")
+    def _form(self, row: int, cell: str) -> Form:
+        text = cell.strip()
+        if found := numeral(text, fractions=self._fractions) or accounting_zero(cell):
+            return Form(row, cell, found)
+        advice = DASH.format(text) if text.translate(MINUS) == "-" else ""
+        advice += ENCODING if re.search(r"[0-9].*[^ -~]|[^ -~].*[0-9]|\\x", text) else ""
+        raise CellError(self.name, row, f"{text[:60]!r} is not a number.{advice}")
 
-    def _numeral(self, text: str) -> Numeral | None:
-        readings = self._encoding.readings(text)
-        return next(filter(None, (numeral(r, fractions=self._fractions) for r in readings)), None)
-
-    def _read(self, form: Form, mark: str) -> Any:
-        first, raw = form.numeral.value(mark), form.texts.raw(0)
-        if len(form.rows) == 1:
-            return first
-        plain = form.numeral.plain(mark).encode()
-        source, slots = _digit_places(raw), _digit_places(plain)
-        if len(source) != len(slots) or len(raw) >= WIDEST:  # a fraction, or digits outside ASCII
-            found = (self._numeral(label(text)) for text in form.texts.tolist())
-            return [one.value(mark) if one else math.inf for one in found]
-        digits = form.texts.head(len(raw))[:, source]
-        if len(slots) <= EXACT_DIGITS and not form.numeral.exponent:
-            powers = 10 ** np.arange(len(slots) - 1, -1, -1)
-            sizes = (digits - ord("0")) @ powers / 10 ** len(plain.partition(b".")[2])
-        else:
-            written = np.tile(np.frombuffer(plain, np.uint8), (len(digits), 1))
-            written[:, slots] = digits
-            sizes = np.array(list(map(float, written.view(f"S{len(plain)}").ravel().tolist())))
-        return sizes / form.numeral.divisor
+    def _plain(self, form: Form, mark: str) -> str:
+        try:
+            form.numeral.value(mark)
+        except ValueError:
+            cause = f"{form.text.strip()!r} is not a number with decimal mark {mark!r}."
+            raise CellError(self.name, form.row, cause) from None
+        return form.numeral.plain(mark)
 
 
-def proven_marks(columns: Sequence[NumberColumn]) -> set[str]:
-    return {mark for column in columns for form in column.forms if (mark := form.numeral.mark)}
+def _is_odd(form: Form, plain: str) -> bool:
+    return re.sub("[^0-9]", "", form.text) != plain.replace(".", "")
 
 
-def decimal_mark(columns: Sequence[NumberColumn], *, hinted: bool) -> str:
-    """The mark for numerals such as 1,234, from the other cells.
+def decimal_mark(
+    columns: Sequence[NumberColumn], proven: set[str], *, hinted: bool, is_money: bool
+) -> str:
+    """The mark for numerals such as 1,234, from the other cells and the marks `proven` elsewhere.
 
     1.234 alone is plain, unless something hints at a country where it is a thousand.
     """
-    if len(marks := proven_marks(columns)) == 1:
+    forms = [(column, form) for column in columns for form in column.forms]
+    marks = proven | {mark for _, form in forms if (mark := form.numeral.mark)}
+    if len(marks) == 1:
         return marks.pop()
-    digits = [form.numeral.digits for column in columns for form in column.forms]
+    digits = [form.numeral.digits for _, form in forms]
     # No number format writes both 567 and 12.500 with a decimal point.
-    hinted = hinted or (
-        any(text.isdigit() and text != "0" for text in digits)
-        and any(re.search(r"\.\d\d0$", text) for text in digits)
+    is_grouped = any(text.isdigit() and text != "0" for text in digits) and any(
+        re.search(r"\.\d\d0$", text) for text in digits
     )
-    for column in columns:
-        for form in column.forms:
-            found, text = form.numeral, form.numeral.digits
-            if found.ambiguous and (marks or hinted or found.currency or "," in text):
-                raise CellError(
-                    column.name,
-                    form.rows[0],
-                    f"{text!r} may be {found.value(text[-4]):g} or {text[:-4] + text[-3:]}. "
-                    'Set decimal = "." or decimal = "," for this table: in a problem file, in the '
-                    "section that names it.",
-                )
+    unsure = [(column, form) for column, form in forms if form.numeral.ambiguous]
+    separators = {form.numeral.digits[-4] for _, form in unsure}
+    currency = "".join(form.numeral.currency for _, form in unsure)
+    # Money has two decimals or none, unless it is a price that is written in its own way.
+    own_mark = "." if re.search("[£$]", currency) else "," if hinted else None
+    if (
+        (currency or is_money)
+        and not marks
+        and len(separators - {own_mark}) == len(separators) == 1
+    ):
+        return OTHER_MARK[separators.pop()]
+    for column, form in unsure:
+        text = form.numeral.digits
+        if marks or hinted or is_grouped or currency or "," in text:
+            raise CellError(
+                column.name,
+                form.row,
+                f"{text!r} may be {form.numeral.value(text[-4]):g} or {text[:-4] + text[-3:]}. "
+                'Set decimal = "." or decimal = "," for this table: in a problem file, in the '
+                "section that names it.",
+            )
     return "."
 
 
-def _digit_places(text: bytes) -> list[int]:
-    return [found.start() for found in re.finditer(b"[0-9]", text)]
-
-
-def _numbers_and_texts(cells: Column) -> tuple[Array, Texts, Positions | None]:
-    """The cells that are numbers already, and the others with their rows unless they are all."""
-    cells = cells.texts if isinstance(cells, Numerals) else cells
-    if isinstance(cells, Texts):
-        return np.full(len(cells), np.nan), cells, None
-    if cells.dtype == np.float64:
-        return cells.to_numpy(), NO_TEXTS, None
+def _numbers_and_texts(cells: pd.Series, gaps: Collection[str]) -> tuple[Array, pd.Series | None]:
+    """The cells that are numbers already, and any others but the gaps, by their position."""
     if cells.dtype.kind in "fiu":
-        return cells.to_numpy(dtype=float, na_value=np.nan), NO_TEXTS, None
-    values, items = np.full(len(cells), np.nan), cells.tolist()
-    if set(map(type, items)) == {str}:
-        return values, Texts.of(items), None
-    texts = {}
-    for row, cell in enumerate(items):
-        if isinstance(cell, float | int | Decimal | Real) and not isinstance(cell, bool):
-            values[row] = _as_float(cell)
-        elif text := label(cell):
-            texts[row] = cell if isinstance(cell, str) else text
-    return values, Texts.of(list(texts.values())), np.array(list(texts), dtype=np.intp)
+        return cells.to_numpy(dtype=float, na_value=np.nan), None
+    values = np.full(len(cells), np.nan)
+    if isinstance(cells.dtype, pd.StringDtype):
+        texts = cells.reset_index(drop=True).dropna()
+    else:
+        worded = {}
+        for row, cell in enumerate(cells.tolist()):
+            if isinstance(cell, float | int | Decimal | Real) and not isinstance(cell, bool):
+                values[row] = _as_float(cell)
+            else:
+                worded[row] = cell if isinstance(cell, str) else label(cell)
+        texts = pd.Series(worded, dtype=object)
+    if len(texts):
+        texts = texts[~texts.str.strip().str.lower().isin([*EMPTY_WORDS, *map(str.lower, gaps)])]
+    return values, texts if len(texts) else None
 
 
 def _as_float(number: Any) -> float:

@@ -1,62 +1,50 @@
 """Compressed files, and the binary tables that Arrow reads."""
 
-import bz2
-import gzip
 import io
-import lzma
 import re
 import zipfile
-import zlib
 from pathlib import Path
-from typing import IO, Any
 
 import pandas as pd
+from pandas.io.common import get_handle
 
 from ..errors import InputError, listing
 from . import limits
 
 ZIP = b"PK\x03\x04"
 COLUMNAR = re.compile(rb"PAR1[\x00-\x1f](?<![\t\n\r])|ARROW1\0\0")
+COMPRESSIONS = {
+    "gzip": rb"\x1f\x8b",
+    "bz2": rb"BZh[1-9]1AY&SY",
+    "xz": rb"\xfd7zXZ\0",
+    "zstd": rb"\x28\xb5\x2f\xfd",
+}
+NEEDS = "{}: reading this file needs {}. Install it, or the extra `parquet`."
 
 
 def unpacked(path: Path, data: bytes) -> bytes | None:
     """What a compressed file holds; None for any other file."""
+    method = next((name for name, start in COMPRESSIONS.items() if re.match(start, data)), None)
     try:
-        if (stream := _opened(path, data)) is None:
+        source = _only_member(path, data) if data.startswith(ZIP) else method and io.BytesIO(data)
+        if not source:
             return None
-        parts, size = [], 0
-        while part := stream.read(1 << 24):
-            parts.append(part)
-            size += len(part)
-            limits.refuse_above(size, limits.FILE_BYTES, "unpacked bytes", str(path))
-    except InputError:
+        with get_handle(source, "rb", compression=method, is_text=False) as opened:
+            content = io.BytesIO()
+            while content.write(opened.handle.read(1 << 24)):
+                limits.refuse_above(content.tell(), limits.FILE_BYTES, "unpacked bytes", str(path))
+    except (InputError, MemoryError):
         raise
-    except (
-        OSError,
-        EOFError,
-        RuntimeError,
-        ValueError,
-        lzma.LZMAError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except ImportError:
+        raise InputError(NEEDS.format(path, "zstandard")) from None
+    except Exception as error:  # each format has errors of its own
         raise InputError(f"{path}: this file is damaged or locked ({error}).") from None
-    return b"".join(parts)
+    return content.getvalue()
 
 
-def _opened(path: Path, data: bytes) -> IO[bytes] | io.BufferedIOBase | None:
-    source = io.BytesIO(data)
-    if data.startswith(b"\x1f\x8b"):
-        return gzip.open(source)
-    if re.match(rb"BZh[1-9]1AY&SY", data):
-        return bz2.open(source)
-    if data.startswith(b"\xfd7zXZ\0"):
-        return lzma.open(source)
-    if data.startswith(b"\x28\xb5\x2f\xfd"):
-        return _arrow(path).CompressedInputStream(source, "zstd")
-    if not data.startswith(ZIP):
-        return None
-    archive = zipfile.ZipFile(source)
+def _only_member(path: Path, data: bytes) -> object:
+    """None for a workbook. pandas would refuse the hidden files that macOS adds."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
     if "[Content_Types].xml" in archive.namelist():
         return None
     names = [name for name in archive.namelist() if not re.search(r"/$|(^|/)(\.|__MACOSX)", name)]
@@ -70,9 +58,11 @@ def _opened(path: Path, data: bytes) -> IO[bytes] | io.BufferedIOBase | None:
 
 def read_columnar(path: Path, data: bytes, most_rows: int) -> pd.DataFrame:
     """A Parquet or Feather file, with rows numbered from 1 unless it stores an index."""
-    arrow = _arrow(path)
-    from pyarrow import ipc, parquet
-
+    try:
+        import pyarrow as arrow
+        from pyarrow import ipc, parquet
+    except ImportError:
+        raise InputError(NEEDS.format(path, "pyarrow")) from None
     try:
         if data.startswith(b"PAR1"):
             file = parquet.ParquetFile(arrow.BufferReader(data))
@@ -92,13 +82,3 @@ def read_columnar(path: Path, data: bytes, most_rows: int) -> pd.DataFrame:
     if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None:
         frame.index = pd.RangeIndex(1, len(frame) + 1)
     return frame
-
-
-def _arrow(path: Path) -> Any:
-    try:
-        import pyarrow
-    except ImportError:
-        raise InputError(
-            f"{path}: reading this file needs pyarrow. Install it, or the extra `parquet`."
-        ) from None
-    return pyarrow

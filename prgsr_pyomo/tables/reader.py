@@ -18,8 +18,13 @@ from .text import read_bytes
 from .workbook import read_workbook
 
 
-def read_table(source: Any, what: str, wanted: Collection[str], most_rows: int) -> Table:
-    """Read a table, a path or a `File`. The header is the row that names most of `wanted`."""
+def read_table(
+    source: Any, what: str, wanted: Collection[str], most_rows: int, numeric: Collection[str] = ()
+) -> Table:
+    """Read a table, a path or a `File`. The header is the row that names most of `wanted`.
+
+    With `numeric` columns, which are no labels, a text file's plain numbers are held as numbers.
+    """
     if isinstance(source, Table):
         return source
     keys = {header_key(name) for name in wanted}
@@ -33,16 +38,19 @@ def read_table(source: Any, what: str, wanted: Collection[str], most_rows: int) 
         return from_frame(frame, what, keys, most_rows, decimal)
     file = File.parse(source, what)
     state = FileState.of(file.file)
-    return replace(_read_file(file, keys, most_rows), source=state)
-
-
-def _read_file(file: File, keys: set[str], most_rows: int) -> Table:
     data = read_bytes(file.file, limits.FILE_BYTES)
     content = unpacked(file.file, data)
-    compressed = content is not None
     data = data if content is None else content
+    table = _from_bytes(file, data, keys, most_rows, set(map(header_key, numeric)))
+    layout = table.layout and replace(table.layout, compressed=content is not None)
+    return replace(table, layout=layout, source=state)
+
+
+def _from_bytes(
+    file: File, data: bytes, keys: set[str], most_rows: int, numeric: set[str]
+) -> Table:
     if data.startswith(ZIP):
-        return read_workbook(file, data, keys, most_rows, compressed)
+        return read_workbook(file, data, keys, most_rows)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{file.file}: this is an xls or a locked workbook. Save it as xlsx.")
     if file.sheet is not None:
@@ -50,4 +58,4 @@ def _read_file(file: File, keys: set[str], most_rows: int) -> Table:
     if COLUMNAR.match(data):
         frame = read_columnar(file.file, data, most_rows)
         return from_frame(frame, str(file.file), keys, most_rows, file.decimal)
-    return read_text(file, data, keys, most_rows, compressed)
+    return read_text(file, data, keys, most_rows, numeric)

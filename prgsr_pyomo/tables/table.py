@@ -13,14 +13,16 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .cells import Column, Numerals, cell_at, label
+from .cells import cell_at, label
 from .formulas import unguarded
-from .number_columns import Array, CellError, NumberColumn, Written, decimal_mark, proven_marks
-from .numbers import numeral
-from .text import Encoding
+from .number_columns import Array, CellError, NumberColumn, Written, decimal_mark
+from .numbers import CURRENCY_WORDS, numeral
 
 SHARES = ("probability", "p", "w")
 WHOLE_NUMBER = re.compile(r"([0-9]+)(?:[.,]00?)?")
+CURRENCY_IN_HEADER = re.compile(
+    rf"[(\[]?(\bin )?({CURRENCY_WORDS.pattern}|[$€£¥₹])[)\]]?", re.IGNORECASE
+)
 Code = float | str
 OTHER_AMOUNTS = (
     " For amounts under another name, set `column` and `kind`; for holdings to choose among, "
@@ -33,6 +35,11 @@ def header_key(header: object) -> str:
     return _key(str(header))
 
 
+def bare_key(header: object) -> str:
+    """The same without its currency, as in "Premium (£)"."""
+    return header_key(CURRENCY_IN_HEADER.sub("", str(header).replace("_", " ")))
+
+
 @lru_cache(maxsize=4096)
 def _key(header: str) -> str:
     text = unicodedata.normalize("NFKC", header).casefold()
@@ -41,13 +48,12 @@ def _key(header: str) -> str:
 
 @dataclass(frozen=True)
 class Layout:
-    """How a file is written, so that rows can be added in the same way."""
+    """How a file is written."""
 
     path: Path
-    header_row: int
     sheet: str | None = None
     delimiter: str | None = None
-    encoding: Encoding = field(default_factory=Encoding)
+    encoding: str | None = None
     row_names: bool = False
     compressed: bool = False
 
@@ -91,17 +97,19 @@ class Table:
     been meant as gaps in the data. `faults` says, by position, why a column can't be used.
     A `numbered` table has made-up labels for its questions. `title` is the text above the header,
     and `header_cells` are a DataFrame's headers in their own types. The user vouches for the
-    columns in `as_is`. `formats` holds a workbook's number formats by row, where a column's differ.
+    columns in `as_is`.
+
+    In a workbook, `shown` holds the % or the currency of each row's number format, `merged` names
+    a column's first range of merged rows, and `hidden` lists the rows that are not in view.
     """
 
     name: str
     headers: tuple[str, ...]
-    columns: tuple[Column, ...]
+    columns: tuple[pd.Series, ...]
     rows: pd.Index
     layout: Layout | None = None
     decimal: str | None = None
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
     skipped: Sequence[Any] = ()
     faults: Mapping[int, str] = field(default_factory=dict)
     numbered: bool = False
@@ -110,7 +118,9 @@ class Table:
     as_is: tuple[str, ...] = ()
     origin: Origin | None = None
     source: FileState | None = None
-    formats: Mapping[int | None, pd.Series] = field(default_factory=dict)
+    shown: Mapping[int | None, pd.Series] = field(default_factory=dict)
+    merged: Mapping[int | None, str] = field(default_factory=dict)
+    hidden: Sequence[int] = ()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -118,7 +128,7 @@ class Table:
     @property
     def cells(self) -> pd.DataFrame:
         """A copy of the table as it was read."""
-        arrays = (c.array if isinstance(c, pd.Series) else c.tolist() for c in self.columns)
+        arrays = (column.array for column in self.columns)
         return pd.DataFrame(dict(enumerate(arrays)), self.rows).set_axis(self.headers, axis=1)
 
     def take(self, rows: Any) -> Self:
@@ -157,7 +167,7 @@ class Table:
         names = ((at, name) for at, name in enumerate(self.rows.names) if name is not None)
         return {str(name): pd.Series(self.rows.get_level_values(at)) for at, name in names}
 
-    def column(self, column: str) -> Column:
+    def column(self, column: str) -> pd.Series:
         if (position := self.position(column)) is not None:
             if position in self.faults:
                 raise InputError(self.faults[position])
@@ -208,8 +218,7 @@ class Table:
         In an `optional` column, an empty cell, NaN and the `missing` codes all become NaN.
         """
         gaps = [code.strip() for code in missing if isinstance(code, str)]
-        found = self._plain([self.column(name) for name in columns])
-        found = found or self._dressed(columns, shares, gaps)
+        found = self._converted(columns, shares, gaps)
         for at, name in enumerate(columns):
             for code in _code_values(missing, self.column(name)) if missing else ():
                 if (coded := found[at] == code).any():
@@ -222,23 +231,21 @@ class Table:
                 self.refuse_gaps(name, np.isnan(found[at]))
         return found
 
-    def _plain(self, columns: Sequence[Column]) -> list[Array]:
-        """The numbers as they were parsed, if no decimal mark is in doubt; else nothing."""
-        plain = [cells for cells in columns if isinstance(cells, Numerals)]
-        pointed = self.decimal == "." if self.decimal else any(cells.pointed for cells in plain)
-        sure = len(plain) == len(columns) and (pointed or all(cells.whole for cells in plain))
-        return [cells.values for cells in plain] if sure else []
-
-    def _dressed(
+    def _converted(
         self, columns: Sequence[str], shares: Collection[str], gaps: Collection[str]
     ) -> list[Array]:
+        delimiter = self.layout and self.layout.delimiter
+        # A text file's column is held as floats only if its cells prove the decimal point.
+        is_pointed = delimiter and any(self.column(name).dtype.kind == "f" for name in columns)
+        # Semicolons, or a workbook that holds numbers as text, hint at decimal commas.
+        hinted = delimiter == ";" or bool(self.layout and self.layout.sheet)
+        is_money = any(CURRENCY_IN_HEADER.search(self.own_header(name)) for name in columns)
         with self._naming_the_cell():
             parsed = [self._parsed(name, name in shares, gaps) for name in columns]
-            # Semicolons, or a workbook that holds numbers as text, hint at decimal commas.
-            hinted = bool(self.layout and (self.layout.delimiter == ";" or self.layout.sheet))
-            mark = self.decimal or decimal_mark(parsed, hinted=hinted)
+            proven = {"."} if is_pointed else set()
+            mark = self.decimal or decimal_mark(parsed, proven, hinted=hinted, is_money=is_money)
             found = [column.values(mark, stated=bool(self.decimal)) for column in parsed]
-        self._written.update({c.name: c.written() for c in parsed if c.forms})
+            self._written.update({column.name: column.written() for column in parsed})
         return found
 
     @cached_property
@@ -255,29 +262,23 @@ class Table:
             cause = f"{text!r} is not a number" if text else "the cell is empty or NaN"
             self.fail(row, column, f"{cause}.{advice}")
 
-    def decimal_mark(self, *columns: str) -> str | None:
-        """The decimal mark that the setting or these columns prove, if any."""
-        with self._naming_the_cell():
-            marks = proven_marks([self._parsed(name, name in SHARES) for name in columns])
-        return self.decimal or (marks.pop() if len(marks) == 1 else None)
-
-    def probe(self, cells: Column) -> Array | None:
+    def probe(self, cells: pd.Series) -> Array | None:
         """A column's numbers, with NaN for gaps; None if it holds anything else."""
-        if isinstance(cells, Numerals) and (cells.whole or self.decimal != ","):
-            return cells.values
         try:
-            for part in (cells.take(np.arange(min(len(cells), 20))), cells):
-                parsed = NumberColumn("", part, True, (), self._encoding)
-            return parsed.values(self.decimal or ".", stated=bool(self.decimal))
+            for part in (cells.iloc[:20], cells):
+                parsed = NumberColumn("", part, True)
+            # Only the sizes matter here, so a likely mark will do.
+            marks = {form.numeral.mark for form in parsed.forms} - {None}
+            is_european = not marks and self.layout and self.layout.delimiter == ";"
+            mark = self.decimal or ("," if marks == {","} or is_european else ".")
+            return parsed.values(mark, stated=bool(self.decimal))
         except CellError:
             return None
 
-    @property
-    def _encoding(self) -> Encoding:
-        return self.layout.encoding if self.layout else Encoding()
-
-    def _parsed(self, name: str, fractions: bool, gaps: Collection[str] = ()) -> NumberColumn:
-        return NumberColumn(name, self.column(name), fractions, gaps, self._encoding)
+    def _parsed(self, name: str, fractions: bool, gaps: Collection[str]) -> NumberColumn:
+        signs = self.shown.get(self.position(name))
+        shown = () if signs is None else signs.loc[self.rows].tolist()
+        return NumberColumn(name, self.column(name), fractions, gaps, shown)
 
     @contextmanager
     def _naming_the_cell(self) -> Iterator[None]:
@@ -294,9 +295,9 @@ def _places(names: Iterable[str]) -> dict[str, list[int]]:
     return places
 
 
-def _code_values(codes: Collection[Code], cells: Column) -> Iterator[float]:
+def _code_values(codes: Collection[Code], cells: pd.Series) -> Iterator[float]:
     """The codes that are numbers, as a column of this precision holds them."""
-    single = isinstance(cells, pd.Series) and re.match("[fF]loat(32|\\[)", str(cells.dtype))
+    single = re.match("[fF]loat(32|\\[)", str(cells.dtype))
     for code in codes:
         if isinstance(code, str):
             try:

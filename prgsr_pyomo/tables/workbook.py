@@ -7,15 +7,15 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listing
 from . import limits
-from .cells import label
+from .cells import is_blank, label
 from .file import File
 from .header import (
     HEADER_SEARCH_ROWS,
@@ -26,13 +26,15 @@ from .header import (
     skipped_rows,
     title_of,
 )
-from .splitting import is_blank
-from .table import Layout, Table, header_key
+from .table import CURRENCY_IN_HEADER, Layout, Table
 
 # A program that can't calculate asks the spreadsheet to, and stores 0 for each formula meanwhile.
 UNCALCULATED = re.compile(
     rb"""fullCalcOnLoad=["'](1|true)|(calcOnSave|calcCompleted)=["'](0|false)"""
 )
+# In its read-only mode, openpyxl tells of neither of these.
+MERGED = re.compile(rb"""mergeCell\s[^>]*?ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+HIDDEN = re.compile(rb"""[<:]row(?=[^>]*\shidden=["'][1t])[^>]*?\sr=["'](\d+)""")
 RECALCULATE = "Open the workbook in a spreadsheet, recalculate it and save it."
 
 
@@ -48,7 +50,7 @@ def _reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: this is not a readable xlsx workbook ({error}).") from None
 
 
-def open_workbook(path: Path, data: bytes, **how: bool) -> Any:
+def _open(path: Path, data: bytes, **how: bool) -> Any:
     from openpyxl import load_workbook
 
     with _reading(path):
@@ -58,10 +60,8 @@ def open_workbook(path: Path, data: bytes, **how: bool) -> Any:
         return load_workbook(io.BytesIO(data), **how)
 
 
-def read_workbook(
-    file: File, data: bytes, keys: set[str], most_rows: int, compressed: bool
-) -> Table:
-    book = open_workbook(file.file, data, read_only=True, data_only=True)
+def read_workbook(file: File, data: bytes, keys: set[str], most_rows: int) -> Table:
+    book = _open(file.file, data, read_only=True, data_only=True)
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     if file.sheet is not None:
         if file.sheet not in sheets:
@@ -72,50 +72,44 @@ def read_workbook(
         title = _sheet_with_table(file.file, heads, keys)
         at = find_header(heads[title], keys)[1]
         name, header = f"{file.file}, sheet {title!r}", heads[title][at]
-        wanted = [i for i, cell in enumerate(header) if header_key(cell) in keys]
-        rows, formats = _body(sheets[title], at + 2, wanted)
+        rows, signs = _body(sheets[title], at + 2)
         limits.refuse_above(len(rows), most_rows, "rows", name)
-        zeros, all_zero = _placeholders(file.file, data, sheets[title], name, at + 1)
-    columns = [
-        pd.Series([row[i] if i < len(row) else None for row in rows.values()], dtype=object)
-        for i in range(len(header))
-    ]
-    cautions = {
-        i: f"{name}, cell {cell}: the formula's saved value of 0 may be a placeholder, since no "
-        f"spreadsheet has calculated it. {RECALCULATE}"
-        for i, cell in zeros.items()
-        if i < len(header)
-    }
-    used = tuple(text for i, text in cautions.items() if header_key(header[i]) in keys)
-    numbers = np.array(list(rows), dtype=np.intp)
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            markup = archive.read(sheets[title]._worksheet_path)  # noqa: SLF001
+        has_formulas = b"</f>" in markup or b":f>" in markup
+        faults = _placeholders(file.file, data, sheets[title], name, at + 1) if has_formulas else {}
+    index, width = pd.Index(list(rows), dtype=int), _width(header, list(rows.values()))
+    limits.refuse_above(len(rows) * width, limits.TABLE_CELLS, "cells", name)
+    cells, shown = _frame(rows, index, width), _frame(signs, index, width).fillna("")
+    merged = _fill_merged(markup, cells, shown)
+    hidden = [row for row in map(int, HIDDEN.findall(markup)) if row in rows]
+    notes = (f"{name}: hidden rows were read too: {listing(hidden)}.",) if hidden else ()
     return Table(
         name,
-        tuple(map(label, header)),
-        tuple(columns),
-        pd.Index(numbers),
-        Layout(file.file, at + 1, sheet=title, compressed=compressed),
+        (*map(label, header), *[""] * (width - len(header))),
+        tuple(column for _, column in cells.items()),
+        index,
+        Layout(file.file, sheet=title),
         file.decimal,
-        preamble_notes(name, heads[title][:at]),
-        used + _past_the_header(name, header, list(rows.values())),
-        skipped_rows(at + 1, numbers) if len(header) == 1 else (),
-        cautions if all_zero else {},
+        preamble_notes(name, heads[title][:at]) + notes,
+        skipped_rows(index) if width == 1 else (),
+        faults,
         title=title_of(heads[title][:at]),
-        formats={
-            i: pd.Series(column, numbers) for i, column in formats.items() if len(set(column)) > 1
-        },
+        shown={at: column for at, column in shown.items() if column.any()},
+        merged=merged,
+        hidden=hidden,
     )
 
 
-def _body(sheet: Any, first: int, wanted: list[int]) -> tuple[dict[int, Row], dict[int, list[str]]]:
-    """The filled rows by number, and the number formats of the `wanted` columns."""
+def _body(sheet: Any, first: int) -> tuple[dict[int, Row], dict[int, Row]]:
+    """The filled rows by number, and the sign that each of their numbers is shown with."""
     rows: dict[int, Row] = {}
-    formats: dict[int, list[str]] = {at: [] for at in wanted}
+    signs: dict[int, Row] = {}
     for number, cells in enumerate(itertools.islice(sheet.iter_rows(), first - 1, None), first):
         if not all(map(is_blank, row := [cell.value for cell in cells])):
             rows[number] = row
-            for at, column in formats.items():
-                column.append(_number_format(cells[at]) if at < len(cells) else "")
-    return rows, formats
+            signs[number] = [_sign(_number_format(cell)) for cell in cells]
+    return rows, signs
 
 
 def _number_format(cell: Any) -> str:
@@ -123,6 +117,40 @@ def _number_format(cell: Any) -> str:
         return cell.number_format or ""
     except IndexError:  # some writers name styles that they don't define
         return ""
+
+
+@lru_cache(maxsize=1000)
+def _sign(number_format: str) -> str:
+    """The % or the currency that a format shows. In [$€-407], the dollar only opens its name."""
+    if "%" in re.sub(r'".*?"|[\\_].', "", number_format):
+        return "%"
+    found = CURRENCY_IN_HEADER.search(re.sub(r"\[\$([^\]-]*)[^\]]*\]|_.|\\", r"\1", number_format))
+    return found[2].upper() if found else ""
+
+
+def _width(header: Row, rows: list[Row]) -> int:
+    """A number after the header on every row makes a column, which then has no name."""
+    at = len(header)
+    return at + bool(rows and all(len(r) > at and type(r[at]) in (int, float) for r in rows))
+
+
+def _frame(rows: dict[int, Row], index: pd.Index, width: int) -> pd.DataFrame:
+    padded = [[*row, *[None] * width][:width] for row in rows.values()]
+    return pd.DataFrame(padded, index, range(width), dtype=object)
+
+
+def _fill_merged(markup: bytes, cells: pd.DataFrame, shown: pd.DataFrame) -> dict[int | None, str]:
+    """Give each row of a merged range its value. Returns the first such range of each column."""
+    from openpyxl.utils import range_boundaries
+
+    merged: dict[int | None, str] = {}
+    for name in map(bytes.decode, MERGED.findall(markup)):
+        left, top, _, bottom = range_boundaries(name)
+        if top in cells.index and left <= cells.shape[1] and len(cells.loc[top:bottom]) > 1:
+            merged.setdefault(left - 1, name)
+            for frame in (cells, shown):
+                frame.loc[top:bottom, left - 1] = frame.loc[top, left - 1]
+    return merged
 
 
 def _rows(sheet: Any) -> Iterator[Row]:
@@ -144,47 +172,31 @@ def _sheet_with_table(path: Path, heads: dict[str, list[Row]], keys: set[str]) -
     return titles[0]
 
 
-def _past_the_header(name: str, header: Row, rows: list[Row]) -> tuple[str, ...]:
-    """A number after the last named column, on every row, suggests that the header has slipped."""
-    at = max(i for i, cell in enumerate(header) if label(cell)) + 1
-    if len(rows) < 2 or not all(len(r) > at and type(r[at]) in (int, float) for r in rows):
-        return ()
-    return (
-        f"{name}: every row has a number after the last header, {label(header[at - 1])!r}, and "
-        "those were not read. If the first column holds row names, move the headers one cell to "
-        "the right. If not, give the last column a name.",
-    )
-
-
 def _placeholders(
     path: Path, data: bytes, sheet: Any, name: str, header_row: int
-) -> tuple[dict[int, str], bool]:
-    """By column, the first formula that may hold a placeholder; and whether every formula may.
+) -> dict[int, str]:
+    """Why each column can't be used in which a formula may hold a placeholder.
 
-    A formula with no saved value at all would read as an empty cell, and is refused.
+    A formula with no saved value at all would read as an empty cell, and is refused at once.
     """
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        names = archive.namelist()
-        parts = (archive.read(part) for part in names if "worksheets/" in part)
-        if not any(b"</f>" in part or b":f>" in part for part in parts):
-            return {}, False
-        settings = b"".join(archive.read(part) for part in names if part.endswith("workbook.xml"))
+        parts = (part for part in archive.namelist() if part.endswith("workbook.xml"))
+        settings = b"".join(map(archive.read, parts))
     trusted = b"calcPr" in settings and not UNCALCULATED.search(settings)
-    formulas = open_workbook(path, data, read_only=True)[sheet.title]
+    formulas = _open(path, data, read_only=True)[sheet.title]
     formulas.reset_dimensions()
-    zeros: dict[int, str] = {}
-    all_zero = True
+    faults: dict[int, str] = {}
     for rows in zip(formulas.iter_rows(), sheet.iter_rows(), strict=True):
         for written, saved in zip(*rows, strict=True):
             if written.data_type != "f":
                 continue
+            place = f"{name}, cell {written.coordinate}"
             if saved.value is None and saved.data_type == "n":
-                raise InputError(
-                    f"{name}, cell {written.coordinate}: the formula has no saved value. "
-                    f"{RECALCULATE}"
+                raise InputError(f"{place}: the formula has no saved value. {RECALCULATE}")
+            if saved.value in (0, "0", "", None) and not trusted and written.row > header_row:
+                faults.setdefault(
+                    written.column - 1,
+                    f"{place}: the formula's saved value of 0 may be a placeholder, since no "
+                    f"spreadsheet has calculated it. {RECALCULATE}",
                 )
-            if saved.value not in (0, "0", "", None):
-                all_zero = False
-            elif not trusted and written.row > header_row:
-                zeros.setdefault(written.column - 1, written.coordinate)
-    return zeros, all_zero
+    return faults

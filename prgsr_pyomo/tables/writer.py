@@ -42,6 +42,24 @@ def write_atomically(path: Path, data: bytes) -> None:
             draft.unlink()
 
 
+def append(path: Path, data: bytes) -> None:
+    """Add to the end of a file, or leave it as it was."""
+    try:
+        with path.open("ab", buffering=0) as file:
+            size = file.tell()
+            try:
+                if file.write(data) < len(data):
+                    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+                os.fsync(file.fileno())
+            except BaseException:
+                file.truncate(size)
+                raise
+    except OSError as error:
+        raise InputError(
+            f"{path}: can't be written: {error.strerror}. What it held before is intact."
+        ) from None
+
+
 def _write(path: Path, data: bytes) -> None:
     with path.open("r+b") as file:
         file.write(data)
@@ -130,7 +148,7 @@ def write_table(path: Path, table: pd.DataFrame, formats: Mapping[str, str] | No
 
         book = Workbook()
         for number, row in enumerate(rows, 1):
-            fill_row(book.active, number, row)
+            _fill_row(book.active, number, row)
         for header, *below in book.active.columns:
             number_format = (formats or {}).get(header.value)
             width = max(len(header.value) + 3, 16 if number_format else 11)
@@ -138,7 +156,8 @@ def write_table(path: Path, table: pd.DataFrame, formats: Mapping[str, str] | No
             for cell in below if number_format else ():
                 cell.number_format = number_format
         book.active.freeze_panes = "A2"
-        write_atomically(path, workbook_bytes(book))
+        book.save(data := io.BytesIO())
+        write_atomically(path, data.getvalue())
         return
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t" if table_suffix(path) == ".tsv" else ",")
@@ -149,7 +168,7 @@ def write_table(path: Path, table: pd.DataFrame, formats: Mapping[str, str] | No
     write_atomically(path, content.encode("utf-8" if content.isascii() else "utf-8-sig"))
 
 
-def fill_row(sheet: Any, number: int, row: list[Any]) -> None:
+def _fill_row(sheet: Any, number: int, row: list[Any]) -> None:
     for column, value in enumerate(row, 1):
         cell = sheet.cell(number, column)
         if isinstance(value, str):
@@ -157,9 +176,3 @@ def fill_row(sheet: Any, number: int, row: list[Any]) -> None:
             cell.data_type = "s"
         else:
             cell.value = value
-
-
-def workbook_bytes(book: Any) -> bytes:
-    data = io.BytesIO()
-    book.save(data)
-    return data.getvalue()

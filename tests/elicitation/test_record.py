@@ -5,10 +5,8 @@ import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-import openpyxl
 import pandas as pd
 import pytest
-from openpyxl.comments import Comment
 from support import ROOT
 
 import prgsr_pyomo as pr
@@ -34,44 +32,26 @@ def marks(path):
     return {answer.question: answer.chosen for answer in pr.Problem.from_file(path).answers}
 
 
-def workbook(change):
-    def write(path):
-        TABLE.to_excel(path, index=False, engine="openpyxl")
-        book = openpyxl.load_workbook(path)
-        change(book.active)
-        book.save(path)
-
-    return write
-
-
 def read_only(path):
     TABLE.to_csv(path, index=False)
     path.chmod(0o444)
 
 
 def open_in_excel(path):
-    workbook(lambda sheet: None)(path)
+    TABLE.to_csv(path, index=False)
     path.with_name(f"~${path.name}").touch()
-
-
-def no_date(sheet):
-    sheet.parent.create_sheet().cell(1, 1, 20240131).number_format = "yyyy-mm-dd"
-
-
-def under_a_merge(sheet):
-    (notes := sheet.parent.create_sheet()).append(["shown", "hidden"])
-    notes.merged_cells.add("A1:B1")
 
 
 UNSAFE = {
     "text-box.xlsx": lambda path: shutil.copy(FILES / path.name, path),
     "macro.xlsm": lambda path: shutil.copy(FILES / path.name, path),
-    "formula.xlsx": workbook(lambda sheet: sheet.parent.create_sheet().append(["=1+1"])),
-    "comment.xlsx": workbook(lambda sheet: setattr(sheet["A1"], "comment", Comment("Hi", "Me"))),
-    "merged.xlsx": workbook(lambda sheet: sheet.merge_cells("F2:F3")),
-    "no-date.xlsx": workbook(no_date),
-    "under-a-merge.xlsx": workbook(under_a_merge),
-    "open.xlsx": open_in_excel,
+    "plain.xlsx": lambda path: TABLE.to_excel(path, index=False, engine="openpyxl"),
+    "windows.csv": lambda path: TABLE.assign(note="é").to_csv(path, index=False, encoding="cp1252"),
+    "wide.csv": lambda path: TABLE.to_csv(path, index=False, encoding="utf-16"),
+    "european.csv": lambda path: TABLE.to_csv(path, index=False, sep=";", decimal=","),
+    "percent.csv": lambda path: TABLE.assign(probability="100%").to_csv(path, index=False),
+    "crosses.csv": lambda path: TABLE.assign(chosen=["x", ""]).to_csv(path, index=False),
+    "open.csv": open_in_excel,
     "locked.csv": read_only,
     "packed.csv.gz": lambda path: path.write_bytes(gzip.compress(TABLE.to_csv().encode())),
     "table.parquet": TABLE.to_parquet,
@@ -80,7 +60,7 @@ UNSAFE = {
 
 
 @pytest.mark.parametrize("name", UNSAFE)
-def test_a_file_that_saving_might_harm_is_left_as_it_is(name, tmp_path):
+def test_any_but_a_plain_csv_file_is_left_as_it_is(name, tmp_path):
     UNSAFE[name](tmp_path / name)
     content = (tmp_path / name).read_bytes()
     path = problem_file(tmp_path, f'[answers]\nchoices = "{name}"')
@@ -97,17 +77,19 @@ def test_a_file_that_saving_might_harm_is_left_as_it_is(name, tmp_path):
     assert (marks(path), (tmp_path / name).read_bytes()) == (before, content)
 
 
-def test_a_plain_workbook_keeps_its_other_sheets_and_formats(tmp_path):
-    def dress(sheet):
-        sheet.parent.create_sheet("Notes").append(["Ask twice", 0.1])
-        sheet["C2"].number_format, sheet.freeze_panes = "0.00", "A2"
-
-    workbook(dress)(tmp_path / "c.xlsx")
-    record = Record(problem_file(tmp_path, '[answers]\nchoices = "c.xlsx"'))
+@pytest.mark.parametrize(("start", "end"), [("", "\n"), ("\ufeff", "\r\n")])
+def test_a_plain_csv_file_is_only_appended_to(start, end, tmp_path):
+    lines = ["note,question,option,payoff,probability,chosen", '"é, b",x, A,1.50,1,1', ",x,B,1,1,0"]
+    (table := tmp_path / "c.csv").write_bytes(content := (start + end.join(lines)).encode())
+    record = Record(path := problem_file(tmp_path, '[answers]\nchoices = "c.csv"'))
     record.add(new())
-    book = openpyxl.load_workbook(tmp_path / "c.xlsx")
-    assert (record.notices, book.active.max_row, book.active.freeze_panes) == ([], 6, "A2")
-    assert (book["Notes"]["A1"].value, book.active["C2"].number_format) == ("Ask twice", "0.00")
+    added = ["", ",90,A,0,0.75,1", ",90,A,-9,0.25,1", ",90,B,-2.5,1,0", ""]
+    assert (table.read_bytes(), record.notices) == (content + end.join(added).encode(), [])
+    record.revise(answered(record.problem.answers[0], "B"))
+    assert table.read_bytes() == content + end.join(added).encode()
+    assert marks(path) == {"x": (False, True), "90": (True, False)}
+    assert record.undo()
+    assert (table.read_bytes(), marks(path)) == (content + end.encode(), {"x": (True, False)})
 
 
 OPTIONS = 'a = { amounts = ["x"] }\nb = { amounts = [1] }\n'
@@ -200,17 +182,7 @@ def test_text_is_no_formula_and_reads_back(person, tmp_path):
     assert pr.Problem.from_file(path).choices[0].labels("person")[0] == person
 
 
-def test_a_revision_changes_only_the_marks(tmp_path):
-    text = (
-        'question,option,loss,probability,chosen,note\nx, A,"1.50",1,{}, =1\nx,B,1,1,{},"a"",\nb"\n'
-    )
-    (tmp_path / "c.csv").write_text(text.format("x", "-"))
-    record = Record(problem_file(tmp_path, '[answers]\nchoices = "c.csv"'))
-    record.revise(answered(record.problem.answers[0], "B"))
-    assert (tmp_path / "c.csv").read_text() == text.format("-", "x")
-
-
-@pytest.mark.parametrize(("name", "cell", "person"), [("c.csv", "Bo", "bo"), ("c.xlsx", 7, "07")])
+@pytest.mark.parametrize(("name", "cell", "person"), [("c.csv", "Bo", "bo"), ("c.csv", "7", "07")])
 def test_a_person_is_written_as_the_table_has_them(name, cell, person, tmp_path):
     write_table(tmp_path / name, TABLE.assign(person=cell))
     path = problem_file(tmp_path, f'[answers]\nchoices = "{name}"\nperson = "{person}"')

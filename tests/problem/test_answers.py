@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support import exact_problem, power
+from support import exact_problem, power, refusal
 
 import prgsr_pyomo as pr
 from prgsr_pyomo.diagnosis.tables import in_words
@@ -120,7 +120,7 @@ def test_numbered_rows_of_two_tables_stay_apart():
         (trials(chosen={"column": "took", "a": 1, "b": 1.0}), "different codes"),
         (trials(kind=None), "kind"),
         (trials(persons="x"), "Did you mean 'person'"),
-        (tosses("subject", question={6: "q1", 7: "q1", 8: "q1"}), "add up to 2.*'subject' looks"),
+        (tosses("subject", question={6: "q1", 7: "q1", 8: "q1"}), "'subject' looks like people"),
     ],
 )
 def test_faulty_answers_are_named(choices, cause):
@@ -129,22 +129,19 @@ def test_faulty_answers_are_named(choices, cause):
 
 
 @pytest.mark.parametrize(
-    ("choices", "warning"),
+    ("choices", "cause"),
     [
         (tosses("subject"), 'person = "subject"'),
         (tosses("Participant ID"), 'person = "Participant ID"'),
         (tosses("id"), 'person = "id"'),
-        (tosses("subjID").set_index("subjID"), "the index 'subjID' looks like people"),
+        (tosses("subjID").set_index("subjID"), "'subjID' looks like people"),
         (trials(person=None), 'person = "subject"'),
-        (tosses().assign(count=np.repeat([5, 1, 2], 3)), "each answer counts once"),
-        (trials(a={"amounts": ["gain"]}), "'loss' looks like part of the lotteries"),
         (trials(TRIALS.assign(loss=-50)), "every amount of '-loss' is a gain.*write 'loss'"),
-        (tosses(person={3: "A", 4: "A", 5: "A"}), "answers of 'A' were taken for another"),
+        (tosses(person={3: "A", 4: "A", 5: "A"}), "answers of 'A' would count as another"),
     ],
 )
-def test_doubtful_answers_are_a_warning(choices, warning):
-    (text,) = problem(choices).warnings
-    assert re.search(warning, text)
+def test_doubtful_answers_are_refused(choices, cause):
+    assert re.search(cause, refusal(problem, choices))
 
 
 def test_identifiers_and_comments_are_quiet():
@@ -188,12 +185,10 @@ def test_the_interview_s_codes_are_never_suspected(tmp_path):
     ]
     table = pd.DataFrame(rows, columns=["question", "option", "loss", "probability", "chosen"])
     table.to_csv(path := tmp_path / "choices.csv", index=False)
-    typed = pr.Problem([0], choices=path)
-    assert "way round" in typed.warnings[0]
+    assert "way round" in refusal(pr.Problem, [0], choices=path)
     (tmp_path / "choices-times.csv").touch()
     for source in (path, table.assign(answered="", turn="")):
-        problem = pr.Problem([0], choices=source)
-        assert not problem.warnings
+        assert len(pr.Problem([0], choices=source).answers) == 9
 
 
 def test_a_group_s_accounts_name_the_member():

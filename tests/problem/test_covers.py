@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import brentq
+from support import refusal
 
 import prgsr_pyomo as pr
 
@@ -181,7 +182,8 @@ def test_a_term_that_cannot_be_obeyed_is_refused(offer, cause):
 @pytest.mark.parametrize(
     ("loss", "offer", "warning"),
     [
-        ([0, 9], {"limit": 0}, "pays nothing"),
+        ([0, 9], {"limit": 0, "premium": 1}, "pays nothing"),
+        ([0, 9], {"share": 0, "premium": 0}, ""),
         ([0, 9], {"limit": 3, "aggregate_limit": 5}, "a year with one claim"),
         (
             [0, 9],
@@ -207,16 +209,17 @@ def test_a_term_that_cannot_be_obeyed_is_refused(offer, cause):
     ],
 )
 def test_doubtful_terms(loss, offer, warning):
-    said = " ".join(pr.Problem(loss, alternatives={"none": {}, "it": offer}).remarks.warnings)
+    offers = {"none": {}, "it": offer}
+    said = refusal(pr.Problem, loss, alternatives=offers)
+    said = said or " ".join(pr.Problem(loss, alternatives=offers).remarks.warnings)
     assert warning in said if warning else not said
 
 
 def test_a_reversed_claim_is_named():
     table = {"year": [1, 1, 2], "loss": [400, -400, 65]}
     offers = {"none": {}, "it": {"deductible": 5, "per": "row"}}
-    assert (
-        "net each claim"
-        in pr.Problem(table, period="year", periods=2, alternatives=offers).remarks.warnings[0]
+    assert "net each claim" in refusal(
+        pr.Problem, table, period="year", periods=2, alternatives=offers
     )
 
 
@@ -257,10 +260,12 @@ def test_a_sheet_of_quotes(text, quoted):
 
 
 BAD_SHEETS = {
-    "name,premium,Excess / A,5,100": "'Excess' is no term",
-    "name,premium,deductable / A,5,tbc": "'deductable' is no term",
-    "name,premium,Limit (€m) / A,5,1 / B,6,2 / C,7,3": "is no term",
-    "name,premium,limit,No. of reinstatements / A,5,9,0 / B,6,9,1": "is no term",
+    "name,premium,Excess,Retention / A,5,100,200": "'Retention' is not used",
+    "name,Monthly premium,limit / A,5,100": "(?s)'Monthly premium' is not used.*no premium",
+    "name,premium,Fees / A,5,93": "'Fees' is not used",
+    "name,premium,deductable / A,5,tbc": "'deductable' is not used",
+    "name,premium,Limit (€m) / A,5,1 / B,6,2 / C,7,3": "could hold a term",
+    "name,premium,limit,No. of reinstatements / A,5,9,0 / B,6,9,1": "could hold a term",
     "name,premium,deductible / A,5,2 / B,6,2%": "row 3, column 'deductible'.*percentage",
     "name,premium,deductible / A,35000,0.05": "row 2, column 'deductible'.*percentage",
     "name,premium / A,5 / B,(6)": "row 3, column 'premium'.*negative",
@@ -282,19 +287,18 @@ def test_a_sheet_is_refused_with_the_place(text, quoted):
 
 
 @pytest.mark.parametrize(
-    ("text", "warning"),
+    ("text", "cause"),
     [
-        ("name,premium,Exclusions / A,5,flood", "'Exclusions' is no term"),
-        ("name,premium,limit / A,,9", "counts as free"),
-        ("name,premium,limit / A,€ -,9", "counts as free"),
-        ("name,premium / A,5 / Source: the broker,", "counts as no cover"),
+        ("name,premium,limit / A,,9", "count as free"),
+        ("name,premium,limit / A,€ -,9", "count as free"),
+        ("name,premium / A,5 / Source: the broker,", "count as no cover"),
         ("name,premium,limit,reinstatements / A,5,9,2", "one reinstatement at 200%"),
         ("name,premium,limit,reinstatements / A,5,9,100;50", "at 10,000% and 5,000%"),
         ("name,premium / A,$5", "`currency`"),
     ],
 )
-def test_a_doubtful_sheet(text, warning, quoted):
-    assert warning in quoted(text).warnings[0]
+def test_a_doubtful_sheet(text, cause, quoted):
+    assert cause in refusal(quoted, text)
 
 
 @pytest.mark.parametrize(
@@ -302,8 +306,8 @@ def test_a_doubtful_sheet(text, warning, quoted):
     [("No cover,0,,100%", True), ("Self-insure,25,,", True), ("No deductible,25,,", False)],
 )
 def test_a_cover_that_is_named_as_none(row, is_doubted, quoted):
-    found = quoted(f"name,premium,deductible,share / {row} / A,5,1,100%").offers.warnings
-    assert ["by its name it is no cover" in text for text in found] == [True][:is_doubted]
+    said = refusal(quoted, f"name,premium,deductible,share / {row} / A,5,1,100%")
+    assert "by its name it is no cover" in said if is_doubted else not said
 
 
 def test_a_frame_of_quotes():
@@ -359,7 +363,7 @@ def test_a_tower_of_annual_layers(each):
 
 def test_a_premium_that_was_left_out_is_named():
     offers = {"a": {"limit": 9, "premium": 3}, "b": {"limit": 90}}
-    assert "'b': it has no `premium`" in pr.Problem([0, 99], alternatives=offers).offers.warnings[0]
+    assert "'b': it has no `premium`" in refusal(pr.Problem, [0, 99], alternatives=offers)
     layers = [offers["a"], {"deductible": 9, "limit": 9, "reinstatements": [1]}]
     with pytest.raises(pr.InputError, match="need their `premium`"):
         by_period(tower={"layers": layers})

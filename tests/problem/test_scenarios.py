@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 import pytest
-from support import power
+from support import power, refusal
 
 import prgsr_pyomo as pr
 
@@ -82,36 +82,34 @@ def test_faulty_rows_are_named(text, settings, cause, read):
 
 @pytest.mark.parametrize(
     "header",
-    ["count", "Freq", "n", "Number of claims", "sample_weight", "%", "Anzahl"],
+    ["count", "n", "Number of claims", "# claims", "%", "Aantal per jaar", "years seen", "件数"],
 )
 def test_unused_weights_are_named(header, read):
-    (warning,) = read(f"loss,{header} / 0,90 / 100,9 / 1000,1").warnings
-    assert f'weight = "{header}"' in warning
+    assert f'weight = "{header}"' in refusal(read, f"loss,{header} / 0,90 / 100,9 / 1000,1")
 
 
 @pytest.mark.parametrize(
-    ("text", "settings", "warning"),
+    ("text", "settings", "cause"),
     [
         ("x,q / 0,0.9 / 9,0.1", {"column": "x", "kind": "loss"}, 'weight = "q"'),
-        ("loss,probability,n / 0,0.5,9 / 9,0.5,1", {}, 'weight = "n"'),
-        ("loss,probability,n / 0,0.5,9 / 9,0.5,1", {"weight": "n"}, 'weight = "probability"'),
+        ("loss,probability,n / 0,0.5,9 / 9,0.5,1", {"weight": "n"}, "remove `weight`"),
         (
             "Period,PeriodWeight,Loss / 2,0.1,100 / 2,0.1,300 / 7,0.1,50",
             {},
-            'period = "Period".*periods = 10',
+            '(?s)PeriodWeight.*period = "Period"',
         ),
-        ("SimYear,loss / 2,100 / 7,50", {}, 'some have no row.*period = "SimYear"'),
+        ("SimYear,loss / 2,100 / 7,50", {}, 'several rows or none.*period = "SimYear"'),
         ("accident_year,loss / 2001,1 / 2001,5 / 2002,3", {}, 'period = "accident_year"'),
         ("scenario,loss / a,1 / a,5 / b,3", {}, 'period = "scenario"'),
-        ("year,loss / 2,100 / 7,50", {"period": "year"}, "Set `periods`"),
+        ("year,loss / 2,100 / 7,50", {"period": "year"}, "needs `periods`"),
         ("year,loss / 2,100 / 70,50", TEN, "runs from 2 to 70"),
-        ("year,SampleId,loss / 2,1,100 / 2,2,90", TEN, "repeated samples"),
+        ("year,SampleId,loss / 2,1,100 / 2,2,90", TEN, "samples or valuations"),
         ("year,w,loss / 2,0.01,100 / 7,0.01,50", TEN | {"weight": "w"}, "leaves 0.98"),
-        ("ReturnPeriod,loss / 10,5 / 100,50", {}, "looks like return periods"),
-        ("Return period (years),loss / 10,5 / 100,50", {}, "looks like return periods"),
-        ("OEP,loss / 0.1,5 / 0.01,50", {}, "looks like return periods"),
-        ("RP,loss / 10,5 / 100,50", {"weight": "RP"}, "looks like return periods"),
-        ("loss,NetLoss / 10,5 / 100,50", {}, "not from 'NetLoss'. Set `column`"),
+        ("ReturnPeriod,loss / 10,5 / 100,50", {}, "difference between neighbouring"),
+        ("Return period (years),loss / 10,5 / 100,50", {}, "difference between neighbouring"),
+        ("OEP,loss / 0.1,5 / 0.01,50", {}, "difference between neighbouring"),
+        ("RP,loss / 10,5 / 100,50", {"weight": "RP"}, "difference between neighbouring"),
+        ("loss,NetLoss / 10,5 / 100,50", {}, "'NetLoss' is not used"),
         ("loss / -99.99 / -99.99 / 1.5 / -2.25 / 3.1", {}, r"missing = \[-99.99\]"),
         ("loss / -99.99 / -999 / -999 / -99.99 / 1 / -2", {}, r"missing = \[-999, -99.99\]"),
         ("loss / -99 / -99 / -999 / 1 / -2", {"missing": [-999]}, r"missing = \[-99\]"),
@@ -119,12 +117,16 @@ def test_unused_weights_are_named(header, read):
         ("loss / -1 / -1 / 500 / 1200 / 8000", {}, r"missing = \[-1\]"),
         ("loss / 999999 / 999999 / 5 / 12 / 80", {}, r"missing = \[999999\]"),
         ("loss / 1e20 / 1e20 / 5 / 12 / 80", {}, r"missing = \[1e\+20\]"),
-        ("loss / 1 / 2 / 4 / 7", {}, "may be a row of totals"),
-        ("line,loss / Total,7 / a,1 / b,2 / c,4 / Subtotal x,9 / e,4 / f,5", {}, "sum of other"),
+        ("loss / 101 / 213 / 407 / 721", {}, "looks like a total"),
+        (
+            "line,loss / Total,7 / a,1 / b,2 / c,4 / Subtotal x,9 / e,4 / f,5",
+            {},
+            "looks like a total",
+        ),
     ],
 )
-def test_what_would_change_the_answer_is_a_warning(text, settings, warning, read):
-    assert re.search(warning, " ".join(read(text, **settings).warnings))
+def test_what_would_change_the_answer_is_refused(text, settings, cause, read):
+    assert re.search(cause, refusal(read, text, **settings))
 
 
 MONTHS = " / ".join(f"{2020 + n // 12},{n % 12 + 1},{n % 7}" for n in range(30))
@@ -167,28 +169,27 @@ def test_a_series_of_chances_by_amount(series, settings):
 def test_an_index_is_a_column_too():
     totals = pd.Series([400, 50], pd.Index([2, 7], name="year"), name="loss")
     for source in (totals, totals.to_frame()):
-        assert "the index 'year' looks like periods" in pr.Problem(source).warnings[0]
-        assert outcomes(pr.Problem(source).replace(**TEN)) == YEARS
+        assert "'year' looks like periods" in refusal(pr.Problem, source)
+        assert outcomes(pr.Problem(source, **TEN)) == YEARS
     with pytest.raises(pr.InputError, match="its index"):
         pr.Problem(pd.Series([90, 9, 1], AMOUNTS))
-    with pytest.raises(pr.InputError, match="'Total' marks a summary"):
+    with pytest.raises(pr.InputError, match="'Total', looks like a total"):
         pr.Problem(pd.Series({"a": 1, "b": 2, "Total": 3}))
 
 
 @pytest.mark.parametrize(
-    ("series", "warning"),
+    ("series", "cause"),
     [
-        (pd.Series([0.05, -0.2], name="returns"), "'returns' was read as losses"),
+        (pd.Series([0.05, -0.2], name="returns"), "'returns' may hold losses or payoffs"),
         (pd.Series([0.05, -0.2], name="KO"), "kind = 'payoff'"),
-        (pd.Series({0: 0.9, 100: 0.1}), "its index was not used"),
+        (pd.Series({0: 0.9, 100: 0.1}), "as its index"),
         (pd.Series([90, 9], name="frequency"), "looks like chances or weights"),
     ],
 )
-def test_a_doubtful_series_is_a_warning(series, warning):
-    with pytest.warns(pr.PrgsrWarning, match=warning):
-        pr.solve(pr.Problem(series, value=power()))
-    with pytest.warns(pr.PrgsrWarning, match=warning):
-        pr.Preferences(value=power()).cash_equivalent(series)
+def test_a_doubtful_series_is_refused(series, cause):
+    assert cause in refusal(pr.Problem, series)
+    assert cause in refusal(pr.Preferences(value=power()).cash_equivalent, series)
+    assert pr.Problem(series, kind="payoff").loss.mean == pytest.approx(-series.mean())
 
 
 def test_an_ordinary_series_is_quiet():

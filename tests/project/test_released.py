@@ -120,3 +120,11 @@ def test_a_sweep_that_took_its_answers_as_exact_by_default_is_not_mixed(stored):
     assert list(table["seconds"][:2]) == list(before["seconds"])
     with pytest.raises(pr.InputError, match="can't be mixed"):
         pr.sweep(problem, grid, output=output)
+
+
+def test_a_sweep_of_a_register_whose_caps_were_ignored_is_not_mixed(stored):
+    problem = pr.Problem.from_file(stored / "register" / "problem.toml")
+    output = stored / "register" / "seeds.csv"
+    assert len(pr.read_sweep(output)) == 1
+    with pytest.raises(pr.InputError, match=r"corrected since.*`cap` column"):
+        pr.sweep(problem, {"wealth": [0, 1]}, output=output)

@@ -4,7 +4,7 @@ import json
 
 import pandas as pd
 import pytest
-from support import choices, exact_problem, power
+from support import choices, exact_problem, power, refusal
 
 import prgsr_pyomo as pr
 
@@ -75,7 +75,7 @@ def test_the_account_of_alternatives(tmp_path):
     table = {"loss": [0, 9000], "gain": [-500, -700]}
     own = {"file": tmp_path / "own.csv", "column": "Net (£000)", "kind": "loss"}
     offers = {"net": {"column": "gain", "kind": "payoff"}, "own": own}
-    assert "Set scale = 1000" in repr(pr.check(pr.Problem(table, alternatives=offers)))
+    assert "Set scale = 1000" in refusal(pr.Problem, table, alternatives=offers)
     own |= {"scale": 1000, "leave_out": {"k": "c"}, "as_is": ["k"]}
     found = pr.check(pr.Problem(table, alternatives=offers))
     assert [(t.alternative, t.sign, t.rows_left_out, t.amounts[0].mean) for t in found.tables] == [
@@ -92,16 +92,16 @@ def test_the_account_of_alternatives(tmp_path):
 @pytest.mark.parametrize(
     ("call", "settings"),
     [
-        (pr.solve, {"column": "a"}),
+        (pr.solve, {"column": "a", "as_is": "b"}),
         (pr.compare, {"column": "a", "alternatives": {"a": {}, "b": {"column": "b"}}}),
         (pr.optimise, {"columns": ["a", "b"]}),
     ],
 )
-def test_an_error_keeps_the_warnings_that_may_explain_it(call, settings):
-    table, slip = {"a": ["1%", "2"], "b": [0.5, 0.1]}, choices(({2: 1}, {1: 1}))
+def test_an_error_keeps_the_notes_that_may_explain_it(call, settings):
+    table, slip = {"a": ["$ -", "$2"], "b": [0.5, 0.1]}, choices(({2: 1}, {1: 1}))
     problem = exact_problem(table, kind="loss", choices=slip, **settings)
-    with pytest.raises(pr.ConflictError, match="has no % sign") as raised:
+    with pytest.raises(pr.ConflictError, match="was read as 0") as raised:
         call(problem)
     row = pr.sweep(problem, {"wealth": [0]}, progress=False).iloc[0]
-    assert "has no % sign" in row["warning"]
+    assert "was read as 0" in row["note"]
     assert "equal holdings" not in f"{raised.value} {row['warning']}"

@@ -3,14 +3,13 @@
 import pickle
 import re
 import sys
-import tomllib
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 from scipy.integrate import quad
-from support import ROOT
+from support import ROOT, advised, refusal
 
 import prgsr_pyomo as pr
 from prgsr_pyomo.cli import main
@@ -127,11 +126,17 @@ def test_a_register_as_a_table_and_as_risks():
         assert sections(problem)[0][1][0][1][:2] == ("b", "1 in 10 years")
 
 
-def test_a_register_s_caps_are_not_dropped_in_silence():
-    table, columns = REGISTER | {"Cap": [20, 2000, 90]}, {"low": "Low", "high": "High"}
-    problem = pr.Problem(table, rate="Rate", samples=100, **columns)
-    assert "'cap' is not used" in problem.warnings[0]
-    assert problem.replace(as_is=["Cap"]).warnings == ()
+def test_a_register_s_caps_are_used():
+    """The reference is the same risks, each with its own `cap`."""
+    caps, columns = [5, None, 20], {"rate": "Rate", "low": "Low", "high": "High"}
+    rows = zip(*(REGISTER[name] for name in columns.values()), caps, strict=True)
+    risks = {str(row): dict(zip((*columns, "cap"), row, strict=True)) for row in rows}
+    problem = pr.Problem(REGISTER | {"Cap": caps}, **columns)
+    assert problem.loss.mean == pytest.approx(pr.Problem(risks=risks).loss.mean, rel=2e-3)
+    assert problem.loss.mean < 0.995 * pr.Problem(REGISTER, **columns).loss.mean
+    assert "Cap" in problem.tables[0].columns_used
+    fixed = {"rate": [0.5, 0.1], "loss": [100, 1000], "cap": [200, 300]}
+    assert pr.Problem(fixed, rate="rate").loss.mean == pytest.approx(80, rel=1e-3)
 
 
 def test_a_long_table_of_events():
@@ -181,16 +186,21 @@ def test_a_fitted_tail():
 
 
 @pytest.mark.parametrize(
-    ("table", "settings", "warning"),
+    ("table", "settings", "cause"),
     [
-        (RUN | {"When": ["01/02/2021", "03/04/2022", "05/06/2023"]}, {"date": "When"}, "day first"),
+        (
+            RUN | {"When": ["01/02/2021", "03/04/2022", "05/06/2023"]},
+            {"date": "When", "inflation": 0.1},
+            "day first",
+        ),
+        (RUN | {"When": ["14/03/68", "22/07/74", "14/07/21"]}, {"date": "When"}, "in the future"),
         (RUN, {"date": "When", "years": 3}, "span 4 years"),
         (RUN | {"Claim no": ["a", "b", "a"]}, {}, "'a' in several rows"),
         (RUN | {"ccy": ["USD", "EUR", "USD"]}, {}, "one unit"),
     ],
 )
-def test_doubtful_claims(table, settings, warning):
-    assert warning in past(table, **settings).warnings[0]
+def test_doubtful_claims(table, settings, cause):
+    assert cause in refusal(past, table, **settings)
 
 
 @pytest.mark.parametrize(
@@ -258,24 +268,17 @@ def test_tails_without_a_mean():
         ({"Return period": [10, 50, 500]}, {"once_in": "Return period"}, "exceeded"),
         ({"sidx": [-1, 1, 2]}, {}, 'leave_out = { "sidx" = -1 }'),
         ({"SampleId": [-1, -2, -3]}, {}, 'leave_out = { "SampleId" = [-3, -2] }'),
-        ({"y": [1, 1, 1], "Dev": [1, 2, 3]}, {"period": "y", "periods": 1}, "only the latest"),
-        ({"y": [1, 1, 1], "Dev": [3, 2, 1]}, {"period": "y", "periods": 1}, ""),
+        ({"y": [1, 1, 2], "Dev": [1, 2, 1]}, {"period": "y", "periods": 2}, "only the latest"),
         (
-            {"y": [1, 1, 2], "replicate": [1, 2, 1]},
+            {"y": [1, 1, 2], "sample": [1, 2, 1]},
             {"period": "y", "periods": 2},
-            "repeated samples",
+            "samples or valuations",
         ),
         ({"county": ["MIL"] * 3}, {}, ""),
     ],
 )
-def test_a_warning_points_at_the_right_setting(table, settings, advice):
-    said = " ".join(
-        pr.Problem(
-            table | {"loss": [10, 70, 95]},
-            samples=100 if "once_in" in settings else None,
-            **settings,
-        ).warnings
-    )
+def test_a_refusal_points_at_the_right_setting(table, settings, advice):
+    said = refusal(pr.Problem, table | {"loss": [10, 70, 95]}, **settings)
     assert advice in said if advice else not said
 
 
@@ -327,7 +330,7 @@ def test_a_payout_that_rests_on_few_years_is_warned_of(deductible, is_remote):
 
 
 @pytest.mark.parametrize(
-    ("header", "cells", "key", "warning"),
+    ("header", "cells", "key", "cause"),
     [
         ("Rate (%)", [2, 50], "rate", "percentages"),
         ("Rate (%)", ["2%", "50%"], "rate", None),
@@ -336,10 +339,10 @@ def test_a_payout_that_rests_on_few_years_is_warned_of(deductible, is_remote):
         ("Return period", [50, 0.5], "once_in", None),
     ],
 )
-def test_rates_that_may_be_something_else(header, cells, key, warning):
+def test_rates_that_may_be_something_else(header, cells, key, cause):
     events = pd.DataFrame({header: cells, "loss": [1000, 100], "cap": ["1000", "1000"]})
-    found = pr.Problem(events, samples=100, **{key: header}).warnings
-    assert [warning in text for text in found] == ([True] if warning else [])
+    said = refusal(pr.Problem, events, samples=100, **{key: header})
+    assert cause in said if cause else not said
 
 
 def with_parts(run):
@@ -348,12 +351,12 @@ def with_parts(run):
 
 
 @pytest.mark.parametrize(
-    ("edit", "settings", "warning"),
+    ("edit", "settings", "remark"),
     [
         (lambda run: run, {}, None),
         (lambda run: pd.concat([run, run[:5]], ignore_index=True), {}, "'C0' in several rows"),
-        (lambda run: run.replace({2021: 2091})[5:], {"years": None, "rate": 5}, "far from all"),
-        (lambda run: run.assign(Year=[*run["Year"][:-1], 2035]), {}, "'2035' lies far from all"),
+        (lambda run: run.replace({2021: 1921})[5:], {"years": None, "rate": 5}, "far from all"),
+        (lambda run: run.assign(Year=[*run["Year"][:-1], 2135]), {}, "in the future"),
         (lambda run: pd.concat([run] * 2).rename(columns={"Claim": "Ref"}), {}, "several rows"),
         (lambda run: run.assign(Outstanding=run["loss"] // 3), {}, "is not counted"),
         (lambda run: run.assign(Outstanding=run["loss"] // 3), {"as_is": "Outstanding"}, None),
@@ -361,17 +364,18 @@ def with_parts(run):
         (with_parts, {"column": ["Paid", "Outstanding"]}, None),
         (with_parts, {"column": "Incurred"}, None),
         (lambda run: run.mask(run == run["loss"][3]), {"missing": []}, "the loss is too low"),
-        (lambda run: run, {"years": 72}, "come too seldom"),
+        (lambda run: run, {"years": 72}, "`years` is 72"),
         (lambda run: run, {"tail_above": 500, "cap": 1e9}, "times the claims' own"),
     ],
 )
-def test_a_doubtful_loss_run(edit, settings, warning):
+def test_a_doubtful_loss_run(edit, settings, remark):
     sizes = np.random.default_rng(1).lognormal(8.5, 0.7, 36).round()
     years = np.repeat([2021, 2020, 2022, 2023, 2024, 2025], 6)
     run = pd.DataFrame({"Claim": [f"C{7 * n}" for n in range(36)], "Year": years, "loss": sizes})
     risk = {"file": edit(run), "date": "Year", "inflation": 0.03, "years": 6} | settings
-    found = pr.Problem(risks={"run": risk}, samples=100).warnings
-    assert any(warning in text for text in found) if warning else not found
+    settings = {"risks": {"run": risk}, "samples": 100}
+    said = refusal(pr.Problem, **settings) or " ".join(pr.Problem(**settings).warnings)
+    assert remark in said if remark else not said
 
 
 def test_a_gap_in_a_claim_is_not_mended_by_leaving_the_claim_out():
@@ -380,18 +384,54 @@ def test_a_gap_in_a_claim_is_not_mended_by_leaving_the_claim_out():
     assert "missing" not in str(caught.value)
 
 
-def test_one_warning_names_every_subtotal():
+def test_one_refusal_names_every_subtotal():
     years = np.random.default_rng(2).lognormal(9, 0.8, (6, 10)).round()
     labels = [[*(f"C{y}{n}" for n in range(10)), f"Total 202{y}"] for y in range(6)]
     run = {"Claim": np.ravel(labels), "loss": np.c_[years, years.sum(axis=1)].ravel()}
     risk = {"file": run, "years": 6}
-    (warning,) = pr.Problem(risks={"run": risk}, samples=100).warnings
-    advised = tomllib.loads(re.search(r"leave_out = \{.*?\}", warning)[0])
-    mended = pr.Problem(risks={"run": risk | advised}, samples=10_000)
+    mend = advised(refusal(pr.Problem, risks={"run": risk}), "leave_out")
+    mended = pr.Problem(risks={"run": risk | mend}, samples=10_000)
     assert (mended.loss.mean, mended.warnings) == (pytest.approx(years.sum() / 6, rel=2e-3), ())
 
 
 def test_calendar_years_that_span_more_than_the_periods():
     claims = {"year": [2019, 2020, 2020, 2022, 2023], "loss": [100, 250, 40, 310, 75]}
-    assert "more than periods = 4" in pr.Problem(claims, period="year", periods=4).warnings[0]
+    assert "more than periods = 4" in refusal(pr.Problem, claims, period="year", periods=4)
     assert pr.Problem(claims, period="year", periods=5).warnings == ()
+
+
+def test_the_rows_of_a_claim_are_added_up():
+    """The first claim was partly recovered, and the second has two parts."""
+    run = {"No": ["A1", "B2", "a1", "B2", "C3"], "loss": [900, 300, -200, 400, 50]}
+    risk = {"file": run, "claim": "No", "years": 2}
+    problem = covered({"deductible": 500}, risks={"run": risk})
+    assert payout(problem) == pytest.approx((200 + 200) / 2, rel=2e-3)
+    assert "5 rows were added up into 3 claims" in " ".join(problem.notes)
+    gap = risk | {"file": run | {"No": ["A1", "", "a1", "B2", "C3"]}}
+    assert "row 1, column 'No'" in refusal(pr.Problem, risks={"run": gap})
+
+
+def test_all_loss_runs_are_in_the_money_of_one_date():
+    old = {"file": {"year": [2018, 2019], "loss": [100, 100]}, "date": "year", "rate": 1}
+    new = {"file": {"day": ["2023-01-15", "2024-07-02"], "loss": [1, 1]}, "date": "day", "rate": 1}
+    problem = pr.Problem(risks={"old": old | {"inflation": 0.1}, "new": new})
+    assert problem.loss.mean == pytest.approx(50 * (1.1**6 + 1.1**5) + 1, rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("beside", "cause"),
+    [
+        (lambda x: {"Totaal": np.where(np.arange(12) < 8, x, 3 * x)}, 'set column = "Totaal"'),
+        (
+            lambda x: {"Eigen": 500, "Bruto": x + 500},
+            "'Bruto' is larger than the claims by 'Eigen'",
+        ),
+        (lambda x: {"Count": np.arange(12) % 4 * 3 + 1}, "each row is one claim"),
+        (lambda x: {"Sum insured": 1e6, "Days": np.arange(12) * 7 % 5}, ""),
+    ],
+)
+def test_a_part_of_each_claim_is_no_claim(beside, cause):
+    sizes = np.random.default_rng(0).lognormal(8, 1, 12).round()
+    run = pd.DataFrame({"loss": sizes} | beside(sizes))
+    said = refusal(pr.Problem, risks={"run": {"file": run, "years": 4}}, samples=100)
+    assert cause in said if cause else not said

@@ -2,14 +2,14 @@
 
 import io
 import re
-import tomllib
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
+from support import advised, refusal
 
 import prgsr_pyomo as pr
+from benchmarks.ordinary import ORDINARY
 
 FIVE = {"period": "year", "periods": 5}
 MEAN = {"column": "mean", "kind": "loss"}
@@ -30,16 +30,6 @@ def read(request, tmp_path):
     return problem
 
 
-def advised(problem, setting):
-    """The setting, as the warnings spell it."""
-    found = re.search(rf"{setting} = (\[.*?\]|\{{.*?\}}|[0-9.]*[0-9])", " ".join(problem.warnings))
-    return tomllib.loads(found[0])
-
-
-def doubts(problem):
-    return [text for text in problem.warnings if "equal holdings" not in text]
-
-
 def held(table, **settings):
     return pr.Problem(table, columns=list(table), kind="payoff", **settings)
 
@@ -52,13 +42,12 @@ def held(table, **settings):
             FIVE | MEAN,
             [0, 100, 950],
         ),
-        ("k,year,loss / a,2,100 / b,2,120 / a,4,950 / b,4,900", FIVE, [0, 100, 950]),
         (
-            "year,e,view,loss / 1,5,GU,90 / 1,5,RL,7 / 1,6,GU,50 / 1,6,RL,4 / 3,8,GU,2 / 3,8,RL,0",
+            "year,event,view,loss / 1,5,GU,90 / 1,5,RL,7 / 1,6,GU,50 / 1,6,RL,4 / 3,8,GU,2",
             FIVE,
             [0, 2, 140],
         ),
-        ("EventId,v,loss / 7,1,100 / 9,1,950 / 7,2,30 / 9,2,900", {}, [100, 950]),
+        ("EventId,version,loss / 7,1,100 / 9,1,950 / 7,2,30 / 9,2,900", {}, [100, 950]),
         (
             "year,peril,loss / 1,wind,10 / 1,hail,50 / 1,All,60 / 2,wind,14 / 2,hail,70 / 2,All,84",
             FIVE,
@@ -83,66 +72,67 @@ def held(table, **settings):
             [3, 38, 120, 451, 907],
         ),
         (
-            "key,p,s,loss / a,2,0,105 / b,2,1,81 / c,2,2,129 / d,4,0,901 / e,4,1,700 / f,4,2,1102",
-            {"period": "key", "periods": 6, "as_is": ["p"]},
-            [0, 81, 129, 700, 1102],
-        ),
-        (
-            "k,g,s,loss / a,2,-1,111 / b,2,1,80 / c,2,2,130 / d,4,-1,850 / e,4,1,700 / f,4,2,1100",
+            "k,sidx,loss / a,-1,111 / b,1,80 / c,2,130 / d,-1,850 / e,1,700 / f,2,1100",
             {"period": "k", "periods": 6},
             [0, 80, 130, 700, 1100],
         ),
         ("year,loss / ,£000 / 2019,120 / 2020,451", {}, [120, 451]),
         ("year,loss / 2019,120 / 2020,451 / 2021,38 / AAL,203", {}, [38, 120, 451]),
         (
-            "year,e,dT,loss / 1,5,1.5,100 / 1,5,2.5,110 / 3,8,1.5,900 / 3,8,2.5,980",
+            "year,event,view,loss / 1,5,lo,100 / 1,5,hi,110 / 3,8,lo,900 / 3,8,hi,980",
             FIVE,
             [0, 100, 900],
         ),
-        (
-            "a,b,c,d,e,f,g,h,i,j,v,year,loss / "
-            + " / ".join("0," * 10 + row for row in ("1,2,100", "2,2,120", "1,4,950", "2,4,900")),
-            FIVE,
-            [0, 100, 950],
-        ),
     ],
 )
-def test_the_advised_settings_mend_or_silence(text, settings, losses, read):
-    problem = read(text, **settings)
-    mended = problem.replace(**advised(problem, "leave_out"))
+def test_the_advised_settings_mend_or_vouch(text, settings, losses, read):
+    message = refusal(read, text, **settings)
+    mended = read(text, **settings, **advised(message, "leave_out"))
     assert (mended.loss.losses.tolist(), mended.warnings) == (losses, ())
     assert mended.tables[0].rows_left_out > 0 and "left out for having" in " ".join(mended.notes)
-    vouched = problem.replace(as_is=[*(problem.as_is or ()), *advised(problem, "as_is")["as_is"]])
-    assert (vouched.loss.mean, vouched.warnings) == (problem.loss.mean, ())
+    assert read(text, **settings, **advised(message, "as_is")).tables[0].rows_left_out == 0
+
+
+def test_one_refusal_lists_every_doubt(read):
+    text = (
+        "jaar,aantal,Loss (£000) / 2019,9,120 / 2020,4,-999 / 2021,7,451 / 2022,1,38 / Total,21,609"
+    )
+    settings = {"column": "Loss (£000)", "kind": "loss"}
+    message = refusal(read, text, **settings)
+    assert "4 things are in doubt" in message
+    for setting in ("missing", "scale", "leave_out"):
+        settings |= advised(message, setting)
+    assert read(text, **settings, weight="aantal").loss.mean == pytest.approx(4_275_000 / 17)
 
 
 @pytest.mark.parametrize(
-    ("text", "settings", "warning"),
+    ("text", "settings", "cause"),
     [
-        ("loss / 1517 / 120 / 451 / 38 / 907", {}, "totals"),
-        ("loss / 120.5 / 451.2 / 1516.9 / 38.1 / 907.0", {}, "totals"),
-        ("loss,n / 120,3 / 451,1 / 38,2 / 609,6", {"weight": "n"}, "totals"),
-        ("year,loss / 1,11 / 1,530 / 1,541 / 2,140 / 2,7 / 2,147", FIVE, "same 'year'"),
+        ("loss / 1517 / 120 / 451 / 38 / 907", {}, "like a total"),
+        ("loss,n / 120,3 / 451,1 / 38,2 / 77,1 / 686,7", {"weight": "n"}, "like a total"),
         ("x,F / 0,0.5 / 10,0.8 / 25,0.95 / 60,1", {"column": "x", "kind": "loss"}, "'F' .*cumul"),
-        ("loss,S / 60,0 / 0,0.5 / 25,0.05 / 10,0.2", {}, "'S' .*cumulative"),
-        ("loss,q / 5,0.2 / 10,0.1 / 25,0.02 / 60,0.004", {}, "'q' .*cumulative"),
+        ("loss,kans / 5,0.2 / 10,0.1 / 25,0.02 / 60,0.004", {}, 'rate = "kans"'),
         ("payoff,u / 5,50% / -10,90% / -25,100%", {}, "'u' .*cumulative"),
-        ("loss,u / 5,50 / 10,80 / 25,99 / 70,99.9", {}, "'u' .*cumulative"),
         ("loss,u / 0,0.5 / 10,0.8 / 25,1", {"weight": "u"}, "'u' .*cumulative"),
+        ("loss,runs / 0,52011 / 10,31002 / 25,16987", {}, 'weight = "runs"'),
+        ("year,g,loss / 1,7,5 / 1,7,9 / 3,2,4", FIVE, 'weight = "g"'),
+        ("r,loss,afwijking / 0.1,50,30 / 0.2,9,4", {"rate": "r"}, "'afwijking' .*spread"),
+        (
+            "Gevaar,Maatregel,r,loss / Brand,nu,0.1,50 / Lek,nu,1,9 / Brand,straks,0.05,40",
+            {"rate": "r"},
+            "'Brand' in several rows, which differ under 'Maatregel'",
+        ),
         ("payoff / 1.5% / -2.5 / 0.8%", {}, "'-2.5' has no % sign"),
-        ("loss,u / 0,0.5 / 1,0.8 / 2,0.9 / " + " / ".join(f"{n},1" for n in "345678"), {}, "cumul"),
-        ("year,loss / 1,100 / 3,900 / 4,35 / 1,100 / 3,900 / 4,35", FIVE, "repeats row"),
         ("loss,ccy / 12,USD / 300,JPY", {}, "'ccy' holds USD, JPY"),
         ("loss,unit / 12,k / 300,m", {}, "'unit' holds k, m"),
-        ("loss,u / 12,£000 / 300,£000", {}, "thousands of £.*scale = 1000"),
-        ("loss / 12 / -    / 8", {}, "'-' was read as 0"),
+        ("loss,u / 12,£000 / 300,£000", {}, "scale = 1000"),
         ("loss / $12 / $8", {"currency": "€"}, r"in \$, but `currency`"),
     ],
 )
-def test_a_doubt_is_named_and_can_be_silenced(text, settings, warning, read):
-    problem = read(text, **settings)
-    assert re.search(warning, " ".join(problem.warnings))
-    assert problem.replace(**advised(problem, "as_is")).warnings == ()
+def test_a_doubt_is_refused_until_it_is_vouched_for(text, settings, cause, read):
+    message = refusal(read, text, **settings)
+    assert re.search(cause, message)
+    assert read(text, **settings, **advised(message, "as_is")).warnings == ()
 
 
 @pytest.mark.parametrize(
@@ -158,19 +148,16 @@ def test_a_doubt_is_named_and_can_be_silenced(text, settings, warning, read):
     ],
 )
 def test_a_unit_in_the_header_asks_for_scale(header, scale):
-    problem = pr.Problem(pd.DataFrame({header: [120, 451]}), column=header, kind="loss")
-    assert advised(problem, "scale") == {"scale": scale}
-    assert problem.replace(scale=scale).warnings == ()
+    settings = {"prospect": {header: [120, 451]}, "column": header, "kind": "loss"}
+    assert advised(refusal(pr.Problem, **settings), "scale") == {"scale": scale}
+    assert pr.Problem(**settings, scale=scale).loss.least == 120 * scale
 
 
 def test_a_unit_in_the_title_or_the_currency(tmp_path):
     (tmp_path / "t.csv").write_text("Claims of 2024 in £000\nloss\n120\n451\n", "utf-8")
-    problem = pr.Problem(tmp_path / "t.csv")
-    assert (advised(problem, "scale"), problem.tables[0].amounts[0].unit) == (
-        {"scale": 1000},
-        "thousands of £",
-    )
-    assert problem.replace(currency="£k").warnings == ()
+    assert advised(refusal(pr.Problem, tmp_path / "t.csv"), "scale") == {"scale": 1000}
+    problem = pr.Problem(tmp_path / "t.csv", currency="£k")
+    assert problem.tables[0].amounts[0].unit == "thousands of £"
     (tmp_path / "t.csv").write_text("A million years in 10,000 runs\nloss\n120\n451\n")
     assert pr.Problem(tmp_path / "t.csv").warnings == ()
 
@@ -179,108 +166,59 @@ def test_names_of_assets_are_no_units():
     names = ["M", "K", "3M", "USD", "EUR", "EUR 3m", "Russell 2000", "Russell 1000", "5% gilt"]
     names += ["Loss 1 in 1000", "500 xs 1,000", "$5 million layer", "try", "Century"]
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(9, len(names))), columns=names)
-    assert doubts(held(table)) == []
+    assert not refusal(held, table)
 
 
 @pytest.mark.parametrize(
-    ("table", "warning"),
+    ("table", "cause"),
     [
         (PRICES, "'bonds', 'shares' stays close to the last, as prices do"),
         (PRICES[::-1].round(2), "as prices do"),
-        (PRICES[:5], "as prices do"),
         (pd.DataFrame(STEPS, columns=["a", "b"]).assign(c=PRICES["shares"]), "row of 'c' stays"),
         (pd.read_csv(io.StringIO(RETURNS.to_csv())), "'Unnamed: 0' looks like row numbers"),
-        (RETURNS.assign(t=range(2019, 2025)), "'t' looks like row numbers or years"),
+        (RETURNS.assign(t=range(2019, 2025)), "'t' looks like row numbers or dates"),
         (RETURNS.assign(t=[202410, 202411, 202412, 202501, 202502, 202503]), "'t' .* dates"),
-        (RETURNS.assign(t=[45292, 45293, 45294, 45297, 45298, 45299]), "'t' looks like dates"),
-        (RETURNS.assign(t=2020 + np.arange(6) / 12), "'t' looks like years"),
-        (RETURNS.assign(t=[1, 2, 3, 4, 1, 2]), "'t' looks like row numbers or months"),
-        (RETURNS.assign(t=RETURNS.sum(axis=1)), "'t' looks like the total of the others"),
-        (RETURNS.assign(t=100 * 1.002 ** np.arange(6)), "row of 't' stays"),
-        (PRICES[:8] / PRICES.iloc[0], "as prices do"),
-        (PRICES / PRICES.iloc[0] - 1, "as prices do"),
-        (pd.concat([RETURNS[:2], RETURNS.sum().to_frame().T, RETURNS[2:]]), "totals"),
-        (RETURNS.set_axis(["a ($)", "b (EUR)"], axis=1), r"in \$ and 'b \(EUR\)' is in EUR"),
+        (RETURNS.assign(t=2020 + np.arange(6) / 12), "'t' .* dates"),
+        (RETURNS.assign(t=[1, 2, 3, 4, 1, 2]), "'t' looks like row numbers"),
+        (pd.concat([RETURNS, RETURNS.sum().to_frame("Total").T]), "like a total"),
+        (RETURNS.set_axis(["a ($)", "b (EUR)"], axis=1), r"in \$, but 'b \(EUR\)' is not"),
         (RETURNS.assign(a=[f"{n}%" for n in "314159"], b=[3, -2, 4, 1, 0, 7]), "those of 'b'"),
     ],
 )
-def test_columns_that_are_no_returns(table, warning):
-    (text,) = doubts(problem := held(table))
-    assert re.search(warning, text)
-    assert doubts(problem.replace(**advised(problem, "as_is"))) == []
+def test_columns_that_are_no_returns(table, cause):
+    message = refusal(held, table)
+    assert re.search(cause, message)
+    assert not refusal(held, table, **advised(message, "as_is"))
 
 
-def test_an_interest_rate_is_no_price():
-    assert doubts(held(pd.DataFrame({"a": STEPS[:, 1], "bill": PRICES["shares"] / 1e5}))) == []
+def test_an_interest_rate_is_neither_a_price_nor_a_chance():
+    table = pd.DataFrame({"a": STEPS[:, 1], "b": STEPS[:, 0], "bill": PRICES["shares"] / 1e5})
+    assert not refusal(held, table)
+    assert not refusal(pr.Problem, table, column="a", kind="payoff")
 
 
 def test_quantiles_are_no_scenarios():
-    problem = pr.Problem(PRICES["shares"].quantile([0.5, 0.9, 0.99, 0.999]).rename("loss"))
-    assert "cumulative" in problem.warnings[0]
-    assert problem.replace(**advised(problem, "as_is")).warnings == ()
+    quantiles = PRICES["shares"].quantile([0.5, 0.9, 0.99, 0.999]).rename("loss")
+    message = refusal(pr.Problem, quantiles)
+    assert "cumulative" in message
+    assert len(pr.Problem(quantiles, **advised(message, "as_is")).loss) == 4
 
 
-@pytest.mark.parametrize(
-    ("formats", "warning"),
-    [
-        (["0.0%", "General", "0%"], "row 3, column 'payoff': '-2.5' has no % sign"),
-        (['"$"0.00', "[$€-407]0.0", "General"], "row 3, .* another currency than row 2"),
-        (["General", "0%", "General"], None),
-        (['"€"0.00', "[$€-407]0.0", "[$-409]0"], None),
-    ],
-)
-def test_a_workbook_keeps_its_units_in_number_formats(formats, warning, tmp_path):
-    book = openpyxl.Workbook()
-    book.active.append(["payoff"])
-    for row, (value, shown) in enumerate(zip([0.015, -2.5, 0.008], formats, strict=True), 2):
-        book.active.cell(row, 1, value).number_format = shown
-    book.save(tmp_path / "t.xlsx")
-    problem = pr.Problem(tmp_path / "t.xlsx")
-    assert re.search(warning, *problem.warnings) if warning else problem.warnings == ()
-    assert problem.replace(as_is=["payoff"]).warnings == ()
-
-
-def ordinary_tables(rng):
-    """Claims by year and peril, at several sizes and roundings; returns; and sorted samples."""
-    count, step = rng.choice([6, 20, 100, 600]), rng.choice([0.01, 1, 1000])
-    claims = pd.DataFrame(
-        {
-            "year": np.sort(rng.integers(1, count // 3 + 1, count)),
-            "event": rng.permutation(count),
-            "peril": rng.choice(["wind", "flood", "fire"], count),
-            "region": rng.integers(1, 5, count),
-            "ratio": rng.random(count).round(2),
-            "loss": (rng.lognormal(8, 1.5, count) / step).round() * step,
-        }
-    )
-    yield pr.Problem(claims, period="year", periods=count)
-    yield pr.Problem(claims.drop(columns="year").sort_values("loss"))
-    grid = pd.MultiIndex.from_product([range(count // 3), list("abc")], names=["year", "line"])
-    lines = pd.DataFrame({"loss": rng.lognormal(8, 1, len(grid)).round()}, grid)
-    yield pr.Problem(lines, period="year", periods=count // 3)
-    yield held(pd.DataFrame(rng.normal(0, 0.04, (count, 3)).round(4)))
-    yield held(pd.DataFrame(rng.normal(1, 0.04, (count, 3)).round(4)))
-
-
-def test_ordinary_tables_are_all_but_always_quiet():
-    rng = np.random.default_rng(0)
-    alarms = [doubts(problem) for _ in range(60) for problem in ordinary_tables(rng)]
-    assert sum(map(bool, alarms)) <= 3, [text for own in alarms for text in own]
+@pytest.mark.parametrize("kind", ORDINARY)
+def test_ordinary_tables_are_all_but_always_read(kind):
+    refusals = [refusal(ORDINARY[kind], np.random.default_rng(seed)) for seed in range(40)]
+    assert sum(map(bool, refusals)) <= 1, set(refusals)
 
 
 def test_structure_is_found_in_a_long_table():
     rng, count = np.random.default_rng(0), 15_000
-    events = pd.DataFrame({"year": rng.integers(5000, size=count), "e": range(count)})
+    events = pd.DataFrame({"year": rng.integers(5000, size=count), "event": range(count)})
     events["loss"] = rng.lognormal(8, 2, count).round(2)
-    twice = pd.concat([events.assign(v=1), events.assign(v=2, loss=events["loss"] * 0.3)])
-    totals = pd.concat([events, events.groupby("year", as_index=False)["loss"].sum()])
-    found = [pr.Problem(t, period="year", periods=5000).warnings for t in (events, twice, totals)]
-    assert found[0] == () and "'v' seems" in found[1][0] and "totals" in found[2][0]
-
-
-@pytest.mark.parametrize("name", ["paper", "insurer", "portfolio", "interview"])
-def test_the_examples_are_quiet(name, tmp_path):
-    assert doubts(pr.Problem.from_file(pr.copy_example(tmp_path, name))) == []
+    twice = pd.concat([events.assign(v="a"), events.assign(v="b", loss=events["loss"] * 0.3)])
+    sums = events.groupby("year", as_index=False)["loss"].sum().assign(peril="Kaikki")
+    totals = pd.concat([events.assign(peril="wind"), sums])
+    found = [refusal(pr.Problem, t, period="year", periods=5000) for t in (events, twice, totals)]
+    assert not found[0] and "differ under 'v'" in found[1] and "like a total" in found[2]
 
 
 def test_the_chance_of_any_loss_is_no_weight(read):
@@ -306,7 +244,11 @@ def test_the_accounting_dash_is_zero(read):
         ("loss,k / 1,a", {"leave_out": {"k": "b"}}, "'b', which is not in the column 'k'"),
         ("loss,k / 1,a", {"leave_out": {"k": "a"}}, "leaves out every row"),
         ("loss,kind / 1,a", {"as_is": ["kin"]}, "Did you mean 'kind'"),
-        ("k,loss,probability / a,1,0.5 / b,4,0.5 / all,5,1 / c,0,0", {}, "(?s)up to 2.*totals"),
+        (
+            "k,loss,probability / a,1,0.5 / b,4,0.5 / all,5,1 / c,0,0",
+            {},
+            "'all', looks like a total",
+        ),
     ],
 )
 def test_an_error_names_its_cause(text, settings, cause, read):

@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 import pytest
-from support import exact_problem
+from support import advised, exact_problem, refusal
 
 import prgsr_pyomo as pr
 
@@ -51,23 +51,21 @@ def test_ordinary_logs_are_read(problem):
 
 
 @pytest.mark.parametrize(
-    ("table", "warning"),
+    ("table", "cause"),
     [
         (GRID.assign(took=1 - GRID["took"]), "codes under 'took'.*only 0 with"),
         ("ResponseId,gain,loss,took / R_a,80,50,0 / R_a,200,50,1 / R_b,60,50,0", "like people"),
         (TWICE.assign(z=[7] * 5 + [3] * 5, trial=[*range(5)] * 2), "'z' looks like people"),
         (TWICE.assign(z=[7] * 5 + [3] * 5).sort_values("loss"), "'z' looks like people"),
-        (TWICE, "same 5 questions are asked again"),
         ("gain,loss,took,timeout_happened / 80,50,1,0 / 90,50,0,1", "row 1 was not answered"),
-        ("gain,loss,took,RT / 80,50,1,0.4 / 70,50,1,0.7 / 90,50,0,0", "row 2 was not answered"),
-        ("took,gain,loss / 0,, / 0,80,50", "row 0 has an answer but no lottery"),
-        ("took,gain,loss / 0,$80,€50", r"'gain' is in \$ and 'loss' is in €"),
+        ("took,gain,loss / 0,, / 0,80,50", "an answer have no lottery: 0"),
+        ("took,gain,loss / 0,$80,€50", r"'gain' is in \$, but 'loss' is not"),
     ],
 )
-def test_a_doubt_is_named_and_can_be_silenced(table, warning):
-    (text,) = tossed(table).warnings
-    assert re.search(warning, text)
-    assert tossed(table, as_is=re.search(r'as_is = \["(.*?)"', text)[1]).warnings == ()
+def test_a_doubt_is_refused_until_it_is_vouched_for(table, cause):
+    message = refusal(tossed, table)
+    assert re.search(cause, message)
+    assert tossed(table, **advised(message, "as_is")).answers
 
 
 def test_blocks_of_other_questions_are_quiet():
@@ -79,7 +77,7 @@ def test_marks_in_a_long_table_may_be_exchanged_too():
     long = tossed(GRID).choices[0].cells
     assert pr.Problem([0], choices=long).warnings == ()
     for wrong in (long.assign(chosen=1 - long["chosen"]), long.rename(columns={"payoff": "loss"})):
-        assert "wrong way round" in pr.Problem([0], choices=wrong).warnings[0]
+        assert "wrong way round" in refusal(pr.Problem, [0], choices=wrong)
 
 
 def test_a_code_stands_for_one_option():
@@ -89,20 +87,20 @@ def test_a_code_stands_for_one_option():
 
 def test_answers_in_another_currency_than_the_loss():
     prices = {"question": [1], "loss": ["€5"], "probability": [1], "low": [4], "high": [6]}
-    problem = pr.Problem({"loss": ["$1", "$7"]}, prices=prices)
-    assert "both were read in one currency" in problem.warnings[0]
-    assert problem.replace(scale=0.9).warnings == ()
+    loss = {"loss": ["$1", "$7"]}
+    assert "is in $ and prices in €" in refusal(pr.Problem, loss, prices=prices)
+    assert pr.Problem(loss, prices=prices, scale=0.5).loss.mean == 2
+    assert pr.Problem(loss, prices=prices, as_is="loss").loss.mean == 4
 
 
 def test_an_error_and_a_sweeps_row_keep_what_explains_them():
-    problem = tossed("gain,loss,took / ,, / 80,-50,0 / 200,-50,1 / 9,-5,")
-    (warning,), (note,) = problem.warnings, problem.notes
+    problem = tossed("gain,loss,took / ,, / 80,-50,0 / 200,-50,1 / 9,-5,", as_is="loss")
+    (note,) = problem.notes
     holdings = problem.replace(prospect={"a": [1, 5], "b": [4, 2]}, columns=["a", "b"], kind="loss")
     for call in (lambda: pr.solve(problem), lambda: pr.optimise(holdings)):
         with pytest.raises(pr.ConflictError) as caught:
             call()
-        assert str(caught.value).count(warning) == str(caught.value).count(note) == 1
+        assert str(caught.value).count(note) == 1
     table = pr.sweep(problem, {"conflicts": ["raise", "drop"]}, best_case=False)
     assert table["error"].notna().tolist() == [True, False]
-    assert table["warning"].str.contains(warning, regex=False).all()
     assert table["note"].str.contains(note, regex=False).all()

@@ -14,7 +14,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from support import choices, power
+from support import choices, power, refusal
 
 import prgsr_pyomo as pr
 from prgsr_pyomo.tables import limits
@@ -108,13 +108,11 @@ def test_gaps_and_codes_are_refused_or_left_out(held):
     assert "3 of 5 rows were left out" in problem.notes[0]
 
 
-def test_preferences_warn_as_a_problem_does(held):
+def test_preferences_refuse_as_a_problem_does(held):
     source = held(pd.DataFrame({"loss": [0, 100, 1000], "count": [90, 9, 1]}))
-    (text,) = pr.Problem(source).warnings
-    with pytest.warns(pr.PrgsrWarning) as raised:
-        pr.Preferences(value=power()).shortfall_risk(source)
+    text = refusal(pr.Problem, source)
     assert 'weight = "count"' in text
-    assert (text in str(raised[0].message), raised[0].filename) == (True, __file__)
+    assert refusal(pr.Preferences(value=power()).shortfall_risk, source) == text
 
 
 @pytest.mark.parametrize(

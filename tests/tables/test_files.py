@@ -8,9 +8,10 @@ import zipfile
 import numpy as np
 import openpyxl
 import pytest
+from support import refusal
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.tables.splitting import SAMPLE_ROWS
+from prgsr_pyomo.tables.delimited import HEAD_ROWS
 
 STATED = [
     ["question", "loss", "probability", "low", "high"],
@@ -121,8 +122,8 @@ def test_every_table_in_every_form(kind, form, tmp_path):
 )
 def test_a_large_file_reads_as_a_small_one_does(form, tmp_path):
     losses = np.random.default_rng(0).normal(0, 1e7, 3_000).round(2)
-    data = render([["loss"], *([loss] for loss in losses.tolist())], **FORMS[form])
-    assert data.count(b"\n") > SAMPLE_ROWS
+    data = render([["loss", "cause"], *([x, "fire"] for x in losses.tolist())], **FORMS[form])
+    assert data.count(b"\n") > HEAD_ROWS
     assert read("prospect", data, tmp_path)[0] == np.unique(losses).tolist()
 
 
@@ -145,10 +146,10 @@ def test_a_large_file_reads_as_a_small_one_does(form, tmp_path):
         ("loss,probability\n1,0.4\n2,0.5\n", "add up to 0.9"),
         ("loss,probability\n1,-0.5\n2,1.5\n", "row 2, column 'probability'"),
         ("loss,probability\n1,40\n2,60\n", "as 25%"),
-        ("loss,weight\n1,0.4\n2,0.6\n", "looks like probabilities"),
-        ("name,loss\na,1\nb,2\nc,4\nTotal 2024,7\n", "row 5: 'Total 2024' marks a summary"),
-        ("loss,prob\n1,0.4\n2,0.6\n", "looks like probabilities"),
-        ("year,loss\n1,4\n2,6\nTotal,10\n", "row 4: 'Total' marks a summary"),
+        ("loss,weight\n1,0.4\n2,0.6\n", 'set weight = "weight"'),
+        ("name,loss\na,1\nb,2\nc,4\nTotal 2024,7\n", "row 5, 'Total 2024', looks like a total"),
+        ("loss,prob\n1,0.4\n2,0.6\n", 'set weight = "prob"'),
+        ("year,loss\n1,4\n2,6\nTotal,10\n", "row 4, 'Total', looks like a total"),
         ("\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not"),
     ],
 )
@@ -182,7 +183,8 @@ def test_too_many_rows_are_refused_before_parsing(tmp_path):
 
 def test_an_empty_row_in_a_lone_column_is_reported(tmp_path):
     (tmp_path / "loss.csv").write_text("loss\n1\n\n3\n\n")
-    assert "(1 in all, from row 3)" in pr.Problem(tmp_path / "loss.csv").notes[0]
+    assert "row 3 is empty" in refusal(pr.Problem, tmp_path / "loss.csv")
+    assert "(1 in all, from row 3)" in pr.Problem(tmp_path / "loss.csv", missing=[]).notes[0]
 
 
 def test_labels_exported_as_floats_are_whole_numbers(tmp_path):
@@ -190,9 +192,22 @@ def test_labels_exported_as_floats_are_whole_numbers(tmp_path):
     assert pr.Problem([0], prices=tmp_path / "p.csv", person=3).answers[0].name == "price 1"
 
 
-def test_a_last_row_that_may_be_a_total_is_reported(tmp_path):
-    (tmp_path / "loss.csv").write_text("loss\n1\n2\n4\n7\n")
-    assert "row 5 is the sum of the others" in pr.Problem(tmp_path / "loss.csv").notes[0]
+@pytest.mark.parametrize(
+    ("text", "loss"),
+    [
+        ('loss\n"£1,440"\n', 1440),
+        ('loss\n"$1,440"\n$90\n', 1440),
+        ("loss;id\n1.440 €;a\n", 1440),
+        ('loss\n"1,440 €"\n"0,5 €"\n', 1.44),
+        ("loss\n$1.440\n", None),
+        ("loss;id\n1,440 €;a\n", None),
+    ],
+)
+def test_money_has_two_decimals_or_none(text, loss, tmp_path):
+    if loss:
+        assert read("prospect", text.encode(), tmp_path)[0][-1] == loss
+    else:
+        assert "may be 1.44 or 1440" in refusal(read, "prospect", text.encode(), tmp_path)
 
 
 @pytest.mark.parametrize(

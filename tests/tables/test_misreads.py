@@ -7,6 +7,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+from support import refusal
 
 import prgsr_pyomo as pr
 
@@ -45,6 +46,7 @@ def saved_as(value):
     "text",
     [
         '"loss"\n"1",120\n"2",250\n"3",40\n',
+        'loss\n"1",120\n"2",250\n"3",40\n',
         '"loss"\n"fire";120\n"flood";250\n"theft";40\n',
         '"loss"\n"1" 120\n"2" 250\n"3" 40\n',
         '"id" "loss"\r\n"1" "a b" 120\r\n"2" "c" 250\r\n"3" "d" 40\r\n',
@@ -67,7 +69,6 @@ def test_row_names_and_honest_quotes(text, read):
         ("id,loss\n1,7,120\n2,8,250\n", "row 2: 3 cells under a header of 2"),
         ('"id","loss"\n"a",1,200\n"b",2,300\n', "row 2: 3 cells"),
         ('"id","loss"\n"1",1,200\n"2",300\n', "row 3: other rows have one cell more"),
-        ('loss\n"1",120\n"2",250\n', "row 2: something follows the quoted cell"),
         ('cause,loss\nfire,100\n",900\n",50\ntheft,20\n', "row 3: a quote opens"),
         ('loss;cause\n100;fire\n900;"\n50;"\n20;theft\n', "row 3: a quote opens"),
         ('loss,cause\n100,"big\n900,pipe of 5"\n20,theft\n', "row 2: a quote opens"),
@@ -84,20 +85,19 @@ def test_rows_that_do_not_fit_the_header_are_refused(text, cause, read):
 
 
 @pytest.mark.parametrize(
-    ("content", "warning"),
+    ("content", "cause"),
     [
         ("loss\n1,120\n2,250\n3,40\n", "as row names do"),
         ("loss\n1 120\n2 250\n", "as row names do"),
         ("loss\n1\n\n3\n", r"row 3 is empty.*missing = \[\]"),
         (workbook([["loss"], [1], [], [3]]), "row 3 is empty"),
-        (workbook([["loss"], [1, 120], [2, 250]]), "a number after the last header"),
+        (workbook([["loss"], [1, 120], [2, 250]]), "'' is not used"),
         (workbook([["loss"], ["=1"], ["=2"]], saved_as(4), saved_as(0)), "A3.*placeholder"),
     ],
     ids=lambda given: given if isinstance(given, str) else "xlsx",
 )
-def test_a_doubt_is_a_warning(content, warning, read):
-    (text,) = read(content).warnings
-    assert re.search(warning, text)
+def test_a_doubt_is_refused(content, cause, read):
+    assert re.search(cause, refusal(read, content))
 
 
 def test_a_placeholder_is_refused_only_where_it_is_used(read):
@@ -130,9 +130,13 @@ def test_a_placeholder_is_refused_only_where_it_is_used(read):
     ],
 )
 @pytest.mark.parametrize("start", ["", "a;"])
-def test_currency_signs_in_windows_code_pages(page, form, start, read):
+def test_a_wrong_guess_of_the_code_page_changes_no_number(page, form, start, tmp_path):
     lines = [start + cell for cell in ("loss", *map(form.format, (100, 250, 1000, 120)))]
-    assert read("\r\n".join(lines).encode(page)).loss.losses.tolist() == [100, 120, 250, 1000]
+    (path := tmp_path / "t.csv").write_bytes("\r\n".join(lines).encode(page))
+    if message := refusal(pr.Problem, path):
+        assert page != "cp1252" and "`encoding`" in message
+    for source in ({"file": path, "encoding": page}, *([] if message else [path])):
+        assert pr.Problem(source).loss.losses.tolist() == [100, 120, 250, 1000]
 
 
 def test_a_workbook_with_a_custom_filter(read):

@@ -4,7 +4,6 @@ import gzip
 import io
 import random
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -12,9 +11,8 @@ import pytest
 from support import power
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.tables import cells, splitting
+from prgsr_pyomo.tables import delimited
 from prgsr_pyomo.tables.numbers import numeral
-from prgsr_pyomo.tables.splitting import Splitter
 
 EUROPEAN = str.maketrans(",.", ".,")
 FORMS = [
@@ -58,24 +56,26 @@ def random_rows(rng):
     return delimiter.join(headers) + "\n", "".join(rows)
 
 
-def outcome(path, text):
+def outcome(path, text, is_lenient=False):
     path.write_text(text, encoding="utf-8")
     try:
-        loss = pr.Problem(path).loss
+        loss = pr.Problem(path, missing=[] if is_lenient else None).loss
     except pr.InputError as error:
         return str(error)
     return loss.losses.tolist(), loss.probabilities.round(12).tolist()
 
 
 def test_many_rows_read_as_few_do(tmp_path, monkeypatch):
-    monkeypatch.setattr(cells, "BLOCK", 64)
-    monkeypatch.setattr(splitting, "SAMPLE_ROWS", 8)
+    monkeypatch.setattr(delimited, "HEAD_ROWS", 8)
     rng, read = random.Random(0), 0
     for _ in range(200):
         header, rows = random_rows(rng)
         if rows.count('"') % 2 == 0:  # an open quote would close in the next copy
-            small = outcome(tmp_path / "t", header + rows)
-            assert outcome(tmp_path / "t", header + rows * 40) == small
+            small = outcome(tmp_path / "t", header + rows, is_lenient=True)
+            large = outcome(tmp_path / "t", header + rows * 40, is_lenient=True)
+            if isinstance(small, str):  # a note may count the rows
+                small, large = small.partition("\n")[0], large.partition("\n")[0]
+            assert large == small
             read += not isinstance(small, str)
     assert read > 100
 
@@ -96,34 +96,13 @@ def test_a_column_reads_as_its_cells_do(form):
     assert loss.losses.tolist() == sorted({numeral(text.strip()).value(mark) for text in texts})
 
 
-def test_both_ways_to_split_rows_agree(monkeypatch):
-    monkeypatch.setattr(splitting, "SAMPLE_ROWS", 1)
-    rng, compared = random.Random(0), 0
-    pieces = ["a", "1", " ", "é", ",", ",", '"', '"x,y"', '""', "\n", "\n", "\r\n", "\r", "NA"]
-    splitter = Splitter("t", ",", 2, [0])
-    for _ in range(1500):
-        body = "".join(rng.choices([*pieces, "z" * 20], k=rng.randint(3, 12)))
-        if fast := splitter.regular(body):
-            filled = [
-                {
-                    row: texts
-                    for row, texts in enumerate(zip(*(c.tolist() for c in columns), strict=True))
-                    if any(texts)
-                }
-                for columns in (fast, splitter.irregular(body, 0))
-            ]
-            assert filled[0] == filled[1], body
-            compared += 1
-    assert compared > 300
-
-
 @pytest.mark.parametrize("last", [*ODD, "5,6", "1.234", '"7"x', "0.1234567890123456789e-7", "$4"])
 @pytest.mark.parametrize("rows", ["loss\n1\n", "loss,id\n2.5,1\n", "id;loss\nx;3\n"])
 def test_a_late_odd_cell_reads_as_in_a_short_file(rows, last, tmp_path, monkeypatch):
     header, row = rows.splitlines()
     text = "\n".join([header, *[row] * 20, re.sub(r"^2\.5|^1|3$", last, row), row, ""])
     short = outcome(tmp_path / "t", text)
-    monkeypatch.setattr(splitting, "SAMPLE_ROWS", 8)
+    monkeypatch.setattr(delimited, "HEAD_ROWS", 8)
     assert outcome(tmp_path / "t", text) == short
 
 
@@ -135,9 +114,7 @@ def test_preferences_read_what_a_problem_reads(tmp_path):
             with pytest.raises(pr.InputError, match=re.escape(found)):
                 person.cpt_value(path)
             continue
-        with warnings.catch_warnings(record=True, action="always") as raised:
-            assert person.cpt_value(path) == pytest.approx(np.dot(*found), abs=1e-4)
-        assert len(raised) == len(pr.Problem(path).warnings)
+        assert person.cpt_value(path) == pytest.approx(np.dot(*found), abs=1e-4)
 
 
 TRIALS = {
@@ -151,7 +128,7 @@ SEEDS = {
     "loss,probability,cum\n1.5,0.25,1\n-99,0.5,2\n1200,1/4,3\n": lambda path: pr.Problem(path),
     '"loss"\n"1",120\n"2",250\n"3",40\n"4",410\n': lambda path: pr.Problem(path, missing=[]),
     "year;month;loss;count;rp;name\n2;1;1,5;3;5;a\n2;2;-9;1;9;b\n7;1;£4;2;1;Total\n": (
-        lambda path: pr.Problem(path)
+        lambda path: pr.Problem(path, as_is=["year", "month", "count", "rp", "name"])
     ),
     "year,loss,w,sample\n2,100,0.1,1\n2,300,0.1,2\n7,-9,0.2,1\n": lambda path: pr.Problem(
         path, period="year", periods=10, weight="w", missing=[-9, "."]

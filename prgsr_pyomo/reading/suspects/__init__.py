@@ -1,25 +1,5 @@
-"""The tests for a misread table. `remarks` is the one way in.
+"""The tests for a misread table. Each yields doubts, which `selection.refuse` makes one error of.
 
-Add no test unless it replaces one: a setting that reads the table rightly is worth more.
+Add no test unless it replaces one, and none that misfires on ordinary tables. Where headers are
+listed, it is best that an unknown one leads to a refusal and not to a figure.
 """
-
-from ...errors import Remarks
-from .answers import AnswerRows, in_answers
-from .codes import CodedChoices, exchanged
-from .losses import LossRows, in_losses
-from .priced import PricedRows, lists_claims
-
-__all__ = ["AnswerRows", "CodedChoices", "LossRows", "PricedRows", "remarks"]
-
-
-def remarks(read: LossRows | PricedRows | AnswerRows | CodedChoices) -> Remarks:
-    """What may mean something other than what was read. What surely does is refused."""
-    match read:
-        case LossRows():
-            return in_losses(read)
-        case PricedRows():
-            return Remarks(tuple(lists_claims(read)))
-        case AnswerRows():
-            return Remarks(tuple(in_answers(read)))
-        case CodedChoices():
-            return Remarks(tuple(exchanged(read)))

@@ -1,59 +1,61 @@
-"""Rows of a prospect's table that may not be scenarios, but codes for missing values."""
+"""The rows of a table of losses, as the tests see them."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...preferences.lottery import Array
+from ...tables.cells import Positions
 from ...tables.table import Table
-from ..selection import as_is
+from .unused import Unused, joint, unused
 
-# Runs of one digit, the ends of integer types, and the fill values of scientific formats.
-CODE = re.compile(
-    r"-?(9{2,}[78]?(\.9+)?|9\.9{2,}|32767|32768|65535|214748364[78]|4294967295|[0-9.]+e\+[23][0-9])"
-    r"|-([678])\3+"
-)
-MOST_CODES = 4
+SAMPLE_ROWS = 10_000
 
 
-def missing_codes(table: Table, column: str, amounts: Array) -> Iterator[str]:
-    """Extreme values that look like codes, and lie far from the rest."""
-    suspects: dict[float, int] = {}
-    rest = amounts
-    while len(suspects) < MOST_CODES and len(rest):
-        if not (ends := list(filter(_is_code, (float(rest.min()), float(rest.max()))))):
-            break
-        suspects |= {end: int(np.count_nonzero(rest == end)) for end in ends}
-        rest = rest[~np.isin(rest, ends)]
-    if codes := [code for code, count in suspects.items() if _stands_out(code, count, rest)]:
-        shown = ", ".join(map(_written, codes))
-        yield (
-            f"{table.name}: the column {column!r} holds {shown} "
-            f"({sum(suspects[code] for code in codes):,} of {len(amounts):,} rows), far from its "
-            f"other values. If that is a code for a missing value, set missing = [{shown}]; if "
-            f"not, {as_is(column)}."
-        )
+@dataclass(frozen=True)
+class LossRows:
+    """The first complete rows of a table, in whole periods, and its last one.
+
+    `amounts` has a column for each of `columns`, and `total` is their sum over the whole table.
+    `chance` and `group` are the headers of the weights or rates, and of what rows are added up by.
+    `each_row` is "scenario", "claim", "rate" or "return period".
+    """
+
+    table: Table
+    columns: Sequence[str]
+    amounts: Array
+    total: float
+    chance: str | None
+    group: str | None
+    also_used: Sequence[str]
+    each_row: str
+
+    @cached_property
+    def sums(self) -> Array:
+        return self.amounts.sum(axis=1)
+
+    @cached_property
+    def others(self) -> list[Unused]:
+        return unused(self.table, (*self.columns, self.chance, self.group, *self.also_used))
+
+    def column(self, header: str) -> Unused:
+        return Unused(self.table, header, self.table.column(header))
+
+    @cached_property
+    def periods(self) -> Positions:
+        return self.column(self.group).groups if self.group else np.zeros(len(self.table), np.intp)
+
+    def splits(self, other: Unused) -> bool:
+        """Whether the column differs within a period."""
+        return bool(joint(self.periods, other.groups).max() > self.periods.max())
 
 
-def _written(value: float) -> str:
-    """Short even if the value came through single precision."""
-    single = abs(value) < 1e38 and value % 1 and float(np.float32(value)) == value
-    return f"{value:.7g}" if single else repr(value).removesuffix(".0")
-
-
-def _is_code(value: float) -> bool:
-    return value in (-1, -9) or CODE.fullmatch(_written(value)) is not None
-
-
-def _stands_out(value: float, count: int, rest: Array) -> bool:
-    if not len(rest) or not (spread := np.ptp(rest)):
-        return False
-    low, high = rest.min(), rest.max()
-    distance = max(low - value, value - high) / spread
-    several = len(np.unique(rest[:1000])) > 2
-    if value in (-1, -9):
-        return count > 1 and several and low >= 0 and rest[rest > 0].min() >= 10
-    if value < 0 <= low:
-        return count > 1 or several
-    return distance > 1 if count > 1 else several and distance > 10
+def sample_of(count: int, periods: Positions | None) -> Positions:
+    """Which of so many rows the tests look at."""
+    rows = np.arange(min(count, SAMPLE_ROWS))
+    if periods is not None and count > SAMPLE_ROWS:
+        last = np.searchsorted(np.cumsum(np.bincount(periods)), SAMPLE_ROWS)
+        rows = np.flatnonzero(periods <= max(int(last), 3))[: 20 * SAMPLE_ROWS]
+    return np.union1d(rows, [count - 1])

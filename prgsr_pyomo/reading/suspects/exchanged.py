@@ -1,13 +1,12 @@
 """Choices that fit far better with their two codes exchanged."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ...preferences.lottery import Array, Lottery
 from ...tables.table import Table
-from ..selection import as_is
+from ..selection import Doubt
 
 # A coarse net of people: the power of the amounts, that of Prelec's weighting, and loss aversion.
 POWERS = (0.1, 0.3, 0.6, 1.0, 1.6, 3.0, 10.0)
@@ -18,33 +17,20 @@ FAR_BETTER = ((3, 1.7), (1.5, 2.5))
 FEWEST_CHOICES, MOST_CHOICES = 6, 1000
 
 
-class CodedChoices(NamedTuple):
+def exchanged(table: Table, pairs: Sequence[tuple[Lottery, Lottery]]) -> Iterator[Doubt]:
     """Each pair is the lottery that was taken and the one that was turned down."""
-
-    table: Table
-    pairs: Sequence[tuple[Lottery, Lottery]]
-
-
-def exchanged(choices: CodedChoices) -> Iterator[str]:
-    table, pairs = choices
-    column = table.own_header("chosen")
-    if len(pairs) < FEWEST_CHOICES or table.trusted(column):
+    if len(pairs := pairs[:MOST_CHOICES]) < FEWEST_CHOICES:
         return
-    pairs = pairs[:MOST_CHOICES]
-    margins = _margins(pairs)
+    margins, column = _margins(pairs), table.own_header("chosen")
     given, turned = (int(wrong.sum(axis=1).min()) for wrong in (margins > 0, margins < 0))
     gain = (given - turned) / np.sqrt(given + turned or 1)
     if any(given >= ratio * turned and gain >= least for ratio, least in FAR_BETTER):
-        mend = (
-            "exchange `a` and `b` under `chosen`"
-            if table.origin and table.origin.reshaped
-            else "exchange the marks"
-        )
-        yield (
-            f"{table.name}: the codes under {column!r} may be the wrong way round. The best of "
-            f"some simple preferences misses {given:,} of {len(pairs):,} choices, but only "
-            f"{turned:,} with the codes exchanged. If so, {mend}; or check the sign of the "
-            f"amounts. If all is right, add {as_is(column)} to the table's settings."
+        codes = "`a` and `b` under `chosen`" if column != "chosen" else "the marks"
+        yield Doubt(
+            column,
+            f"the codes under {column!r} may be the wrong way round. The best of some simple "
+            f"preferences misses {given:,} of {len(pairs):,} choices, but only {turned:,} with the "
+            f"codes exchanged. If so, exchange {codes}; or check the sign of the amounts.",
         )
 
 
