@@ -198,16 +198,16 @@ class PrgsrWarning(UserWarning):
 
     Examples
     --------
-    Returns are probably not losses. Here that warning is made an error.
+    Two claims say little of next year. Here that warning is made an error.
 
     >>> import warnings
-    >>> import pandas as pd
     >>> import prgsr_pyomo as pr
+    >>> risks = {"fire": {"file": [400, 900], "years": 5}}
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", pr.PrgsrWarning)
-    ...     pr.solve(pr.Problem(pd.Series([-1, 3], name="returns")))
+    ...     pr.solve(pr.Problem(risks=risks, value=pr.Preferences.neutral()))
     Traceback (most recent call last):
-    prgsr_pyomo.errors.PrgsrWarning: ...returns...
+    prgsr_pyomo.errors.PrgsrWarning: ...2 claims...
     """
 
 

@@ -300,8 +300,8 @@ def _check_terms(
     if NAMED_NO_COVER.match(name) and any(layer.pays(1.0) for layer in tower):
         raise InputError(
             "by its name it is no cover, but a `premium` with no deductible buys one that pays "
-            "every claim. For no cover, give no terms; for a fee alone, give the loss's own "
-            "`column` with it. If it is a cover, rename it."
+            "every claim. For no cover, give no terms; for a fee alone, add share = 0. If it is a "
+            "cover, rename it."
         )
     if offer.per == "row" and offer.price and _rows_count_alike(problem):
         raise InputError(
@@ -319,7 +319,7 @@ def _check_terms(
                 '`period`, and not per = "period".'
             )
         for key in ("limit", "aggregate_limit", "share"):
-            if getattr(layer, key) == 0 and layer.premium:
+            if getattr(layer, key) == 0 and layer.premium and not NAMED_NO_COVER.match(name):
                 raise InputError(
                     f"with {key} = 0 it pays nothing for its premium. If 0 stands for no such "
                     f"term, leave `{key}` out."

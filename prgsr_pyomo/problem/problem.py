@@ -86,7 +86,7 @@ class Problem(Specification):
     leave_out : dict, optional
         By column, the label or labels of rows to leave out.
     as_is : list of str, optional
-        Columns that are meant as they stand, and draw no warning.
+        Columns that are meant as they stand, and are not doubted.
     samples : int, default 100,000
         The number of draws from a distribution or a sampler, or of simulated years.
     seed : int, default 0

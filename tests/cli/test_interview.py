@@ -119,22 +119,20 @@ def test_it_stops_at_the_wanted_width(path):
     assert pr.solve(problem).risk - pr.best_case(problem).risk <= 4
 
 
-def test_answers_are_saved_in_the_files_own_dialect(path):
+def test_answers_are_saved_beside_a_file_in_another_dialect(path):
     table = with_choices(path, "umfrage.csv", 'person = "Jörg"\n')
     table.write_bytes(GERMAN.encode("cp1252"))
     asked = pr.next_question(pr.Problem.from_file(path))
     child = ask(path, "--count", "1")
     reply(child, "b")
     finish(child)
-    text = table.read_bytes().decode("cp1252")
-    assert text.startswith(GERMAN + "\r\nJörg;2;A;")
-    assert text.endswith(";100%;yes;\r\n")
-    assert "." not in text
+    assert table.read_bytes().decode("cp1252") == GERMAN
+    assert "\nJörg,2,A," in table.with_name("umfrage-answers.csv").read_text("utf-8")
     saved = pr.Problem.from_file(path).answers[1]
     assert [x for lottery in saved.lotteries for x in lottery.losses] == asked["loss"].tolist()
 
 
-def test_answers_are_saved_to_a_workbook(path):
+def test_answers_are_saved_beside_a_workbook(path):
     table = pd.DataFrame(columns=["question", "option", "payoff", "probability", "chosen"])
     table.to_excel(with_choices(path, "answers.xlsx"), index=False, startrow=2)
     child = ask(path, "--count", "2")

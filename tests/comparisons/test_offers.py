@@ -95,7 +95,7 @@ def test_a_dearer_copy_of_a_cover_is_ruled_out():
 )
 def test_refusals(settings, words):
     with pytest.raises(pr.InputError, match=words):
-        pr.compare(pr.Problem(CLAIMS[["year", "loss"]], **settings))
+        pr.compare(pr.Problem(CLAIMS[["year", "loss"]], as_is="year", **settings))
 
 
 def test_the_command(tmp_path):

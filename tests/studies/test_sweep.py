@@ -48,7 +48,7 @@ def test_columns_rank_alternatives_for_each_person():
     bets = [choices(({-k: 0.5, 1: 0.5}, {0: 1})).assign(person=k) for k in (2, 3)]
     prospects = pd.DataFrame({"safe": [5, 5], "risky": [0, 12]})
     settings = {"column": "safe", "kind": "loss", "value": {"shape": "two-slope"}, "person": 2}
-    problem = exact_problem(prospects, choices=pd.concat(bets), **settings)
+    problem = exact_problem(prospects, choices=pd.concat(bets), as_is=list(prospects), **settings)
     table = pr.sweep(problem, {"person": [2, 3], "column": ["safe", "risky"]})
     assert table["risk"].tolist() == pytest.approx([5, 8, 5, 9], abs=1e-4)
 
