@@ -15,7 +15,7 @@ from ..tables.table import Table, header_key
 from ..validation import Codes, Count
 from . import units
 from .account import Amounts, TableAccount
-from .labels import Label, are_dates, codes_of
+from .labels import Label, are_dates, codes_of, words
 from .probabilities import EXACT_SUM, MOST_ROUNDING, near_one, possible, relative, rounded_only
 from .selection import Doubt, Selection, hidden_rows, refuse, selected
 from .suspects.amounts import missing_codes, no_scenarios, parts_of_claims
@@ -212,9 +212,9 @@ def _doubts(found: Scenarios, rows: LossRows, settings: RowSettings) -> Iterator
     yield from in_chances(rows, is_relative=settings.weight is not None)
     yield from repeated_events(rows)
     yield from repeated_periods(rows)
-    if rows.each_row == "claim":
+    if rows.each_row == "claim" or "paid" in words(rows.columns[0]):
         yield from parts_of_claims(rows)
-    elif not (rows.group or rows.chance):
+    if not (rows.each_row == "claim" or rows.group or rows.chance):
         kind = getattr(settings, "kind", None) or header_key(rows.columns[0])
         yield from no_scenarios(rows, are_payoffs=kind == "payoff")
 

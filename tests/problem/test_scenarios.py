@@ -109,7 +109,11 @@ def test_unused_weights_are_named(header, read):
         ("Return period (years),loss / 10,5 / 100,50", {}, "difference between neighbouring"),
         ("OEP,loss / 0.1,5 / 0.01,50", {}, "difference between neighbouring"),
         ("RP,loss / 10,5 / 100,50", {"weight": "RP"}, "difference between neighbouring"),
-        ("loss,NetLoss / 10,5 / 100,50", {}, "'NetLoss' is not used"),
+        (
+            "Paid,Incurred / 10,15 / 70,70",
+            {"column": "Paid", "kind": "loss"},
+            "'Incurred' is larger",
+        ),
         ("loss / -99.99 / -99.99 / 1.5 / -2.25 / 3.1", {}, r"missing = \[-99.99\]"),
         ("loss / -99.99 / -999 / -999 / -99.99 / 1 / -2", {}, r"missing = \[-999, -99.99\]"),
         ("loss / -99 / -99 / -999 / 1 / -2", {"missing": [-999]}, r"missing = \[-99\]"),
@@ -147,6 +151,7 @@ MONTHS = " / ".join(f"{2020 + n // 12},{n % 12 + 1},{n % 7}" for n in range(30))
         "loss / 1000000 / 1000000 / 5000 / 12000 / 80000 / 300 / 7000",
         "loss / 999 / 999 / 500 / 1200 / 30 / -1 / -1 / -40",
         "loss / 0 / 0 / 100 / 100",
+        "loss,NetLoss,premium / 10,5,7 / 100,50,9",
     ],
 )
 def test_an_ordinary_table_is_quiet(text, read):

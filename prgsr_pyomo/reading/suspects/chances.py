@@ -17,6 +17,7 @@ RATES = re.compile(r"\brates?$|lambda|per (year|annum)")
 RETURN_PERIODS = re.compile(r"return ?period|recurrence|wiederkehr|\b(rp|ari|(once|one) in)\b")
 EXCEEDANCE = re.compile(rf"{RETURN_PERIODS.pattern}|exceed|cumul|\b([ao]?ep|cdf)\b")
 COUNTS = re.compile(r"(\bcount|^(number|no|n) (of )?claims|^weight|^frequency)$")
+AMOUNTS = re.compile(r"\b(loss|payoff|net|gross|amount|cost|paid|incurred|premium|profit)$")
 DIFFERENCES = "give each row the difference between neighbouring ones"
 
 
@@ -56,6 +57,8 @@ def _could_weigh(rows: LossRows, other: Unused) -> bool:
         return False
     if rows.each_row in ("rate", "return period"):
         return True
+    if other.named(AMOUNTS) and not other.named(WEIGHTS):
+        return False
     if not np.ptp(numbers):  # equal counts change nothing, but equal rates do
         is_rate = other.named(RATES) or (numbers[0] < 1 and not near_one(numbers))
         return is_rate and not rows.group and (other.named(WEIGHTS) or not _are_series(rows))
