@@ -206,17 +206,22 @@ class RobustProspect(BaseOptimization):
         budget = limits.total
         bounds = dict(zip(self._columns, zip(*limits.limits(), strict=True), strict=True))
         settings |= {"budget": limits.budget, "bounds": bounds}
-        current = dict(zip(returns, held, strict=True)) if held.any() or sold else None
-        if current is None and budget:
-            settings = {k: v for k, v in settings.items() if k not in ("cost", "max_turnover")}
-        elif budget is not None and (sold or self.previous_weights is not None):
+        is_first = not (held.any() or sold)
+        # The first purchase is no turnover. Its cost matters only where it differs by asset.
+        is_charged = bool(is_first and budget and isinstance(settings.get("cost"), Mapping))
+        current = dict(zip(returns, held, strict=True)) if is_charged or not is_first else None
+        if is_first and budget:
+            idle = ("max_turnover",) if is_charged else ("max_turnover", "cost")
+            settings = {key: x for key, x in settings.items() if key not in idle}
+        is_traded = not (is_first and budget) and (sold or self.previous_weights is not None)
+        if budget is not None and (is_charged or is_traded):
             # `Problem` takes a `budget` only if `current` meets it.
             whole = {"columns": self._columns, "bounds": (budget, budget)}
             settings |= {
                 "budget": False,
                 "groups": {**(settings.get("groups") or {}), "the budget": whole},
             }
-        if current and (most := self._trading("max_turnover").max_turnover) is not None:
+        if not is_first and (most := self._trading("max_turnover").max_turnover) is not None:
             forced = 0.0 if budget is None else abs(budget - held.sum())
             settings["max_turnover"] = max(most - sum(map(abs, sold.values())), forced)
         if paid := sum(self._cost_of(name) * abs(amount) for name, amount in sold.items()):

@@ -1,15 +1,25 @@
 """Amounts, counts and lists as a sentence has them."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
+
+# Below this share of an amount, a range is rounding.
+NO_RANGE = 1e-9
+
+
+def printable(text: str) -> str:
+    """A user's text with its control codes spelt out, so that no terminal obeys them."""
+    return re.sub(r"[\0-\x08\x0b-\x1f\x7f-\x9f]", lambda code: f"\\x{ord(code[0]):02x}", text)
 
 
 def amount(value: float, size: float, digits: int = 4) -> str:
     """An amount with the digits that matter for a loss whose range is `size`."""
     if not math.isfinite(value):
         return str(value)
+    size = size if size > NO_RANGE * abs(value) else 0.0
     reference = min(size or abs(value), abs(value) if abs(value) > size / 1000 else size) or 1.0
     decimals = max(digits - 1 - math.floor(math.log10(reference)), 0)
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"
@@ -29,6 +39,7 @@ def in_currency(number: str, currency: str) -> str:
     """A sign stands before the digits, and a name or a code after them."""
     if not currency or currency[-1].isalpha() or currency.endswith("."):
         return f"{number} {currency}".strip()
+    number += "0" * (number[-2:-1] == ".")  # cents have two digits
     return f"-{currency}{number[1:]}" if number.startswith("-") else f"{currency}{number}"
 
 
@@ -50,6 +61,4 @@ def money(amount: float) -> str:
 def stated(amount: float, currency: str) -> str:
     """A user's own amount, which is never rounded."""
     number = f"-{money(amount)}" if amount < 0 else money(amount)
-    text = in_currency(number, currency)
-    has_cents = text != number and text[-2:-1] == "." and text[-1].isdigit()
-    return f"{text}0" if has_cents else text
+    return in_currency(number, currency)

@@ -190,7 +190,8 @@ def _centred(form: Formulation, found: Credible, position: Array) -> Credible:
             break
     displaced = least > posterior.least + DISPLACED
     if not (len(posterior.hard) or posterior.missed or form.shortcuts.doubt(Shortcut.FIT)):
-        v = posterior.function(found.centre)  # the same fit, without bends between the anchors
+        # The models may bend v between the anchors, and so fit best at other anchors.
+        v = posterior.function(posterior.mode)
     numbers = posterior.prior.numbers
     scale = 1 if numbers.relative else posterior.prior.unit**numbers.stakes_exponent
     return replace(

@@ -50,7 +50,11 @@ WEB_PACKAGES = ("starlette", "uvicorn")
     help="For --web: the https address at which your own proxy passes requests on to --port.",
 )
 @click.option("--no-browser", is_flag=True, help="For --web: only print the address.")
-@click.option("--show-range", is_flag=True, help="For --web: show the range beside each question.")
+@click.option(
+    "--show-range",
+    is_flag=True,
+    help="Show the range beside each question. It may sway the answers.",
+)
 @solver_options
 def ask(
     path: Path,
@@ -71,9 +75,9 @@ def ask(
     """
     if not path.is_file():
         raise click.UsageError(f"There is no problem file {path}.")
-    if (web and sheet) or (not web and (port is not None or no_browser or show_range or base_url)):
+    if (web and sheet) or (not web and (port is not None or no_browser or base_url)):
         raise click.UsageError(
-            "--port, --base-url, --no-browser and --show-range need --web; --sheet excludes it."
+            "--port, --base-url and --no-browser need --web; --sheet excludes it."
         )
     if web and (missing := [name for name in WEB_PACKAGES if not find_spec(name)]):
         raise click.UsageError(f"--web needs the extra `web`: pip install {' '.join(missing)}")
@@ -94,7 +98,7 @@ def ask(
     if web:
         _serve(interview, port or 0, not (no_browser or base_url), show_range, base_url)
     else:
-        Dialogue(interview).hold()
+        Dialogue(interview, show_range).hold()
 
 
 def _serve(

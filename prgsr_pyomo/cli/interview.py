@@ -30,6 +30,7 @@ class Quit(Exception):
 @dataclass
 class Dialogue:
     interview: Interview
+    show_range: bool = False
     told: str = ""
 
     @property
@@ -58,7 +59,8 @@ class Dialogue:
             if (turn := interview.turn).conflict:
                 self._revise()
                 continue
-            self._show_range()
+            if self.show_range or turn.question is None:  # it could sway the answers
+                self._show_range()
             if turn.question is None:
                 click.echo(turn.ending)
                 return
@@ -104,7 +106,7 @@ class Dialogue:
     def _revise(self) -> None:
         involved = self.interview.involved
         choices = {a.question.casefold(): a for a in involved if a.kind == "choice"}
-        click.echo("\nThese answers can't all hold. Changing or skipping any one settles this.\n")
+        click.echo("\n{}. {}\n".format(*self.interview.conflict_in_words))
         for answer in involved:
             click.echo("\n".join(f"  {line}" for line in answer_in_words(answer, self.currency)))
         labels = ", ".join(answer.question for answer in choices.values())

@@ -8,7 +8,7 @@ import numpy as np
 from ..precision import SAME_RESULT
 from ..problem.alternatives import Alternative
 from ..problem.problem import Problem
-from ..reading.prospect import Reach
+from ..reading.prospect import Reach, is_continuous
 from ..reading.tails import Tail
 from ..words import count, money, stated
 
@@ -23,11 +23,15 @@ FEW_DRAWS = 25
 def of_capacity(problem: Problem, choice: str) -> Iterator[str]:
     """A choice that is within `capacity` only because no rare year is in the data."""
     capacity, offer, reading = problem.capacity, problem.alternatives[choice], problem.reading
-    if capacity is None or offer.file is not None:
+    if capacity is None:
         return
     kept, is_drawn = problem.offers.kept(choice), reading.support is not None
-    drawn = Reach(problem.loss.largest, reading.draws, None, (reading.support or (0, 0))[1])
-    for largest, years, risk, cap in (drawn,) if is_drawn else reading.reach:
+    reaches = reading.reach
+    if offer.file is not None:
+        reaches, is_drawn = problem.offers.losses[choice].reach, is_continuous(offer.file)
+    elif reading.support:
+        reaches = (Reach(problem.loss.largest, reading.draws, None, reading.support[1]),)
+    for largest, years, risk, cap in reaches:
         far = min(UNSEEN * largest, cap)
         borne = 0.0 if offer.has_own_loss else far - offer.payout(far, risk)
         # A deductible for each claim leaves more with their number, too.

@@ -23,6 +23,7 @@ from ..problem.problem import Problem
 from ..reading.tails import Tail
 from ..results.tails import deciding_tail
 from ..sets.choose import preference_set
+from ..solvers.deadline import check_time
 
 Lotteries = Mapping[str, Lottery]
 # Of the search for a break-even premium. Its bounds hold wherever it stops.
@@ -99,6 +100,9 @@ def for_alternatives(form: Formulation) -> tuple[Formulation, Lotteries]:
             "With a positive radius a comparison puts weight on the largest possible gain, and "
             "this loss has none. Set `floor`."
         )
+    for loss in problem.offers.losses.values():  # sorting many long ones takes a while
+        check_time()
+        _ = loss.lottery
     lotteries = problem.offers.counted_from(problem.reference)
     _refuse_settled_by_default(form)
     if not any(offer.is_cover for offer in problem.alternatives.values()):

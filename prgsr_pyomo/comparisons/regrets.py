@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..methods.goal import Solved
+from ..solvers.deadline import check_time
 from .pairs import Pairs
 
 # Up to this many alternatives, every figure is solved for and shown. Of more, the best few are.
@@ -55,7 +56,7 @@ class Regrets:
                 max(x.attained for x in figures),
             )
             if self._needs[name, other][0] >= self._so_far(name):
-                self.resolutions["regret", name] = max(x.resolution for x in figures)
+                self.resolutions["regret", name] = max(figures, key=lambda x: x.value).resolution
         return self._needs[name, other]
 
     def solved(self, name: str, other: str) -> Solved | None:
@@ -87,6 +88,7 @@ class Regrets:
     def lead(self, name: str, other: str) -> float:
         """No rising v needs more."""
         if (name, other) not in self._leads:
+            check_time()
             lotteries = self.people[0].lotteries
             self._leads[name, other] = lotteries[name].largest_lead(lotteries[other])
         return self._leads[name, other]

@@ -14,7 +14,7 @@ from ..results import tails, unasked
 from ..results.unasked import MATERIAL
 from ..sets.choose import preference_set
 from ..words import in_currency, money, rough_amount, stated
-from . import evidence
+from . import evidence, sampling
 from .pairs import Pairs
 from .regrets import Regrets
 
@@ -25,7 +25,7 @@ NOTICEABLE = 0.02
 def within_capacity(problem: Problem) -> tuple[list[str], dict[str, float]]:
     """The alternatives to choose among, and what each that breaks `capacity` leaves to bear.
 
-    If all break it, the one that comes nearest is left.
+    If all break it, those that come nearest are left.
     """
     names, capacity = list(problem.alternatives), problem.capacity
     if capacity is None:
@@ -34,7 +34,9 @@ def within_capacity(problem: Problem) -> tuple[list[str], dict[str, float]]:
     most = capacity.amount + SAME_RESULT * abs(capacity.amount)
     set_aside = {name: amount for name, amount in borne.items() if amount > most}
     within = [name for name in names if name not in set_aside]
-    return within or [min(names, key=borne.__getitem__)], set_aside
+    least = min(borne.values())
+    nearest = [name for name in names if borne[name] <= least + SAME_RESULT * abs(least)]
+    return within or nearest, set_aside
 
 
 class Verdict(Regrets):
@@ -54,6 +56,14 @@ class Verdict(Regrets):
     def needs_no_answers(self) -> bool:
         """Whether the choice is the best for anyone who would rather lose less."""
         return all(self.lead(self.choice, other) <= self.tolerance for other in self.names)
+
+    @property
+    def has_advice(self) -> bool:
+        """Where nothing is known of the person, only what is best for anyone may be advised."""
+        problem = self._problem
+        return bool(
+            problem.answers or not preference_set(problem).is_asked or self.needs_no_answers
+        )
 
     def open_tail(self, name: str) -> Tail | None:
         """The tail, if any, that leaves an alternative's cash equivalent without a high end."""
@@ -94,7 +104,20 @@ class Verdict(Regrets):
                 texts.append(unasked.unasked_warning(problem))
             else:
                 texts += tails.beyond_the_years(solved)
-        return list(dict.fromkeys([*texts, *self.misfits]))
+        texts += self.misfits
+        return list(dict.fromkeys(texts or self._within_sampling_error()))
+
+    def _within_sampling_error(self) -> list[str]:
+        """A choice that leads a rival by less than other data could well take from it."""
+        problem, choice = self._problem, self.choice
+        if self.regret(choice) > self.tolerance:
+            return []
+        for other in self._rivals:
+            if not (error := sampling.error_of(problem, choice, other)):
+                continue
+            if error.could_turn(-self.needs(choice, other)[0]):
+                return [error.warning]
+        return []
 
     @cached_property
     def misfits(self) -> list[str]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..driver.assembly import assemble
 from ..driver.find import find, formulate, goal_of
+from ..driver.solve import with_best_case
 from ..errors import listing
 from ..methods.goal import Solved
 from ..modelling.sources import ModelSource
@@ -116,7 +117,8 @@ def solved_at(search: Search, position: Position, given: ModelSource) -> tuple[R
         solved = find(goal_of(form, WORST, task.risk_tolerance(position)), task.global_solver)
         search.proof.solves += 1
     solved.goal.form.models.given = given
-    return assemble(solved, started), solved
+    how = {"tolerance": task.tolerance, "global_solver": task.global_solver}
+    return with_best_case(assemble(solved, started), **how), solved
 
 
 def _likeliest_gain(result: Result, reference: Result) -> float | None:

@@ -37,6 +37,8 @@ BESIDE = 0.02
 CATCH_UP = 5
 # Where solves are dear, only the best search is taken closer than this many times the tolerance.
 ROUGHER = 200
+# From past a cap, so many steps aim short of it, by this share of the excess and then by more.
+MOST_RETREATS, SHORT_OF_CAP = 3, 0.5
 # On estimates, the multiples for every search and for the best.
 ESTIMATED_ROUGHER, ESTIMATED_FINEST = 25, 0.25
 
@@ -147,6 +149,10 @@ class _Descent:
             if (there := self._better(here, min(here.value, best.value))) is None:
                 break
             priced, views = oracle.price(there.views)
+            if priced.value == np.inf and (
+                inside := self._within_cap(best, priced, there.integers)
+            ):
+                priced, views = inside
             moved = self._distance(here.point, there.point)
             if priced.value < best.value:
                 best, here = priced, self._place(views, there.integers)
@@ -160,6 +166,26 @@ class _Descent:
             else:
                 here = self._place(oracle.views(here.point), here.integers)
                 self._box = (moved if self._walks_on else box) / 2
+
+    def _within_cap(
+        self, best: Priced, past: Priced, integers: Array
+    ) -> tuple[Priced, list[View]] | None:
+        """The furthest point towards one past the cap that meets it, by the secant method.
+
+        New people only raise the risk, so the walks alone would near the cap from above for ever.
+        """
+        oracle, cap = self._oracle, self._task.objective.cap
+        is_between = Feature.SOS not in self._master.features and best.value < np.inf
+        if not (is_between and np.array_equal(self._master.integers(best.point), integers)):
+            return None
+        for turn in range(1, MOST_RETREATS + 1):
+            aim = cap - turn**2 * SHORT_OF_CAP * (past.risk - cap)
+            if (share := (aim - best.risk) / (past.risk - best.risk)) <= 0:
+                break
+            past, views = oracle.price(oracle.views(best.point.towards(past.point, share)))
+            if past.value < np.inf:
+                return past, views
+        return None
 
     def _distance(self, one: Point, other: Point) -> float:
         """The box round one point that just holds the other."""

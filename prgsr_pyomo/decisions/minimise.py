@@ -13,6 +13,7 @@ from pydantic import Field
 
 from ..errors import InputError, ModelError, SolverError, UnboundedError, expect, remarks_kept
 from ..modelling.sources import ModelSource
+from ..precision import SAME_RESULT
 from ..preferences.lottery import Lottery
 from ..problem.known import Preferences
 from ..problem.problem import Problem
@@ -31,7 +32,7 @@ from .optimise import STARTS, Effort, refuse_nobody, shared_by_tasks
 from .oracle import Oracle
 from .own import OwnMaster
 from .plan import Plan
-from .program import Program, by_scenario, chances_of
+from .program import Program, as_losses, chances_of
 from .scaling import Units
 from .scenarios import OwnTask, UnitColumns
 from .search import Search
@@ -84,7 +85,8 @@ def minimise(
     model : pyomo.environ.ConcreteModel
         An LP or a MILP. Its objective counts only under `max_risk`.
     losses : indexed component, dict or list
-        Each scenario's whole loss, as a linear expression. A profit is a negative loss.
+        Each scenario's whole loss, as a linear expression. A profit is a negative loss, or an
+        `Objective` that is maximised.
     preferences : Problem, Preferences or dict
         A problem, whose own loss is ignored, or a dict of its keywords. Its `capacity` is met, or
         else refused.
@@ -125,12 +127,14 @@ def minimise(
     started, effort = time.perf_counter(), Effort(starts=starts, seed=seed, time_limit=time_limit)
     objective = RiskTerms(mean_weight=mean_weight, max_risk=max_risk).objective
     is_block = getattr(model, "ctype", None) is pyo.Block and not model.is_indexed()
+    if type(model).__module__.startswith("pyomo.core.kernel"):
+        raise InputError("A pyomo.kernel model can't be read. Write it with pyomo.environ.")
     if not (is_block and model.parent_component().is_constructed()):
         raise InputError(
             f"Expected a Pyomo ConcreteModel, not {type(model).__name__}. For an AbstractModel, "
             "pass what its `create_instance` returns."
         )
-    losses = by_scenario(losses, "a loss")
+    losses = as_losses(losses, is_weighted=probability is not None)
     chances = pd.Series(chances_of(probability, list(losses)), pd.Index(list(losses)))
     capacity = capacity_of(preferences)
     limits = rows_for(capacity, losses, chances)
@@ -248,7 +252,8 @@ def _concluded(
         cautions.append("A scenario may lack its best recourse, which would break `max_risk`.")
     value = objective.weight * result.risk + point.linear
     bound, optimal, notes, stops = proof_of(search, result, point, task.value_gap(position))
-    noticed = ROUGH * (position.at_stake or abs(value))
+    is_sure = position.at_stake <= SAME_RESULT * abs(value)
+    noticed = ROUGH * (abs(value) if is_sure else position.at_stake)
     if optimal and bound is not None and value - bound > noticed:
         optimal = False
         notes.append(

@@ -145,12 +145,18 @@ class OwnMaster(Master):
     def lowest(self) -> tuple[float, Point]:
         objective, weight = self.task.objective, self.task.objective.weight
         is_capped = objective.cap < np.inf
+        shift = weight * self.origin + (1 - weight) * float(self._chances @ self._base)
+        shift = 0.0 if is_capped else shift
+        # A relative gap among the options is a share of the whole objective. Without one, the
+        # constant would only cost digits.
+        whole = self._program.offset if is_capped else shift
+        constant = whole if self.task.options else 0.0
         if self._goal is not objective:
             goal = weight * self.risk + (1 - weight) * self._mean(self._chances)
-            self._aim(_sum(self._costs, self._x) if is_capped else goal, most=objective.cap)
+            goal = _sum(self._costs, self._x) if is_capped else goal
+            self._aim(goal + constant / self._value_unit / MAGNIFY, most=objective.cap)
             self._goal = objective
-        shift = weight * self.origin + (1 - weight) * float(self._chances @ self._base)
-        return self._solve() * self._value_unit + (0 if is_capped else shift), self._solution()
+        return self._solve() * self._value_unit + shift - constant, self._solution()
 
     @property
     def _costs(self) -> Array:

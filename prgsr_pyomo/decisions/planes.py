@@ -4,6 +4,7 @@ Each cut lies below an admissible person's risk at all holdings, and so below th
 The master's optimum is therefore a lower bound, with integer variables too.
 """
 
+from collections import deque
 from contextlib import suppress
 from dataclasses import replace
 
@@ -26,6 +27,8 @@ REACH = 0.02
 # CVaR is nearly smooth from this many scenarios in the tail. Quasi-Newton steps stop at a gain of
 # APPROACH over the square of their number, as a share of the loss's range.
 NEARLY_SMOOTH, APPROACH = 200, 5
+# So many of the master's last solutions are known again.
+REMEMBERED = 10
 # Without this many cuts for each column, and some more, rounding has the upper hand.
 MOST_CUTS_PER_COLUMN, MOST_CUTS = 100, 5000
 
@@ -37,6 +40,7 @@ class Planes:
         self._master, self._oracle, self._state = master, oracle, oracle.state
         self._tail: Tail | None = None
         self._is_bound, self._floor = False, -np.inf
+        self._cut_off = deque[tuple[bytes, float]](maxlen=REMEMBERED)
         self._cuts_left = MOST_CUTS + MOST_CUTS_PER_COLUMN * len(master.least)
 
     def run(self, start: Priced, views: list[View]) -> None:
@@ -224,7 +228,14 @@ class Planes:
         return cut
 
     def _separates(self, cut: Cut | None, point: Point, level: float) -> bool:
+        """A solution that comes again was cut off by less than the solver's rounding."""
         task = self._oracle.task
-        if cut and task.objective.cap < np.inf:
-            return cut(point) > task.objective.cap + task.gap(Position(task.columns, point)) / 10
-        return cut is not None and task.objective(cut(point), point) > level + self._gap / 10
+        if cut is None or (point.key, level) in self._cut_off:
+            return False
+        if task.objective.cap < np.inf:
+            by = cut(point) - task.objective.cap - task.gap(Position(task.columns, point)) / 10
+        else:
+            by = task.objective(cut(point), point) - level - self._gap / 10
+        if by > 0:
+            self._cut_off.append((point.key, level))
+        return by > 0

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ..errors import InputError, ModelError, listing
 from ..preferences.lottery import Array, Indices
-from ..reading.probabilities import EXACT_SUM
+from ..reading.probabilities import near_one
 from ..solvers.components import active_rows, refuse_unsent
 from ..solvers.instances import terms_of
 from ..solvers.rounding import LOOSE
@@ -61,7 +61,7 @@ class Program:
             of_objective = _linear(
                 0 if objective is None else objective.expr, "The objective", objective
             )
-        sets = list(model.component_data_objects(pyo.SOSConstraint, active=True))
+        sets = [s for s in model.component_data_objects(pyo.SOSConstraint, active=True) if len(s)]
         found = {
             id(x): x for terms in (*of_losses, *of_rows, of_objective) for x in terms.linear_vars
         }
@@ -71,6 +71,12 @@ class Program:
             raise ModelError(
                 "No loss holds a variable that is free, so there is nothing to choose."
             )
+        for scenario, terms in zip(losses, of_losses, strict=True):
+            if block := next(filter(None, map(_deactivated_rows, terms.linear_vars)), None):
+                raise ModelError(
+                    f"The loss of scenario {scenario!r} rests on {block}, which is deactivated, so "
+                    "its constraints would not count. Leave the scenario out, or activate it."
+                )
         for component in {id(c): c for c in (x.parent_component() for x in variables)}.values():
             if component.model() is not model.model():
                 raise ModelError(f"The variable {component.name} belongs to another model.")
@@ -118,12 +124,12 @@ class Program:
         sums = self.matrix @ values
         misses = np.maximum(self.low - sums, sums - self.high)
         every, sizes = self._magnitudes, np.abs(values)
-        totals = every @ sizes
+        totals = every.tocsr() @ sizes
         totals[: len(sums)] += np.maximum(misses, 0)
         matters, used = np.ones(len(values)), every.data > 0
         np.maximum.at(matters, every.col[used], totals[every.row[used]] / every.data[used])
         sizes = np.where(self.is_integer, sizes, np.maximum(sizes, np.minimum(matters, units)))
-        return np.flatnonzero(misses > share * (every @ sizes)[: len(sums)])
+        return np.flatnonzero(misses > share * (every.tocsr() @ sizes)[: len(sums)])
 
     def largest_limit_met(self, values: Array) -> float:
         """The size of the largest bound or right-hand side at which these values lie."""
@@ -135,6 +141,36 @@ class Program:
         for variable, value in zip(self.variables, values.tolist(), strict=True):
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
+
+
+def deactivated_block(component: Any) -> Any:
+    """The nearest block around a component that is deactivated, or None."""
+    block = component.parent_block() if hasattr(component, "parent_block") else None
+    while block is not None and block.active:
+        block = block.parent_block()
+    return block
+
+
+def _deactivated_rows(variable: Any) -> str | None:
+    """The name of such a block, if it holds constraints."""
+    block = deactivated_block(variable)
+    has_rows = block is not None and any(True for _ in block.component_objects(pyo.Constraint))
+    return str(block.name) if has_rows else None
+
+
+def as_losses(given: Any, *, is_weighted: bool) -> dict[Any, Any]:
+    """Each scenario's loss. An Objective that is maximised holds a gain.
+
+    A slice includes deactivated blocks. They are left out, unless they were given chances.
+    """
+    losses = {}
+    for scenario, loss in by_scenario(given, "a loss").items():
+        if is_weighted or deactivated_block(loss) is None:
+            is_gain = getattr(loss, "ctype", None) is pyo.Objective and not loss.is_minimizing()
+            losses[scenario] = -loss.expr if is_gain else loss
+    if not losses:
+        raise ModelError("Every scenario's block is deactivated.")
+    return losses
 
 
 def _objective(model: Any) -> Any:
@@ -195,7 +231,7 @@ def chances_of(probability: Any, scenarios: list[Any]) -> Array:
         names = listing(sorted(map(repr, extra)))
         raise InputError(f"`probability` has an entry for {names}, which has no loss.")
     chances = np.array([_chance(given[s], s) for s in scenarios])
-    if abs(chances.sum() - 1) > EXACT_SUM:
+    if not near_one(chances):
         raise InputError(f"The probabilities add up to {chances.sum():.9g}, not to 1.")
     return chances / chances.sum()
 

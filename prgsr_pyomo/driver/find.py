@@ -34,6 +34,7 @@ from ..modelling.sources import ModelSource
 from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..sets.choose import preference_set
+from ..solvers.deadline import check_time
 from ..solvers.progress import progress_bar
 from ..solvers.rounding import ROUGH, TIGHT
 from ..solvers.solver import Solver
@@ -110,6 +111,7 @@ def open_gains(problem: Problem) -> bool:
 
 
 def find(goal: Goal, global_solver: str | None = None) -> Solved:
+    check_time()  # known preferences call no solver
     form, fitting = goal.form, preference_set(goal.form.problem)
     method = partial(_under_one_weighting, global_solver=global_solver)
     with remarks_kept(form.problem.remarks), edits_blamed(form):

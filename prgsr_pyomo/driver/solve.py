@@ -147,7 +147,14 @@ def run(
 
     with time_limited(time_limit):
         result = of_group(problem, each_member(problem, one)) if problem.group else one(problem)
-    if direction == BEST or method != "exact" or open_gains(problem):
+    if direction == BEST or method != "exact":
         return result
-    how: dict[str, Any] = result.how | {"tolerance": tolerance, "global_solver": global_solver}
-    return replace(result, find_best=partial(run, problem, BEST, **how, time_limit=time_limit))
+    how = {"tolerance": tolerance, "global_solver": global_solver, "time_limit": time_limit}
+    return with_best_case(result, **how)
+
+
+def with_best_case(result: Result, **how: Any) -> Result:
+    """A robust risk that solves for the other end of its range on first use."""
+    if open_gains(result.problem):
+        return result
+    return replace(result, find_best=partial(run, result.problem, BEST, **result.how, **how))

@@ -96,12 +96,13 @@ class Interview:
     def has_advice(self) -> bool:
         """Without answers, only an alternative that is best for anyone may be advised."""
         problem = self.record.problem
-        return bool(problem.answers or (problem.alternatives and self.verdict.needs_no_answers))
+        return bool(problem.answers or (problem.alternatives and self.verdict.has_advice))
 
-    def refresh(self) -> None:
-        """Follow a change to the problem's files."""
-        if self.record.refresh():
+    def refresh(self) -> bool:
+        """Follow a change to the problem's files. Whether there was one."""
+        if is_stale := self.record.refresh():
             self._forget()
+        return is_stale
 
     @cached_property
     def turn(self) -> Turn:
@@ -135,7 +136,7 @@ class Interview:
         verdict = self.verdict
         if (choice := verdict.choice_within(width or 0.0)) is None:
             return ""
-        if not (problem.answers or verdict.needs_no_answers):
+        if not verdict.has_advice:
             return ""
         if verdict.settled:
             return f'The choice is settled: take "{choice}".'
@@ -150,6 +151,13 @@ class Interview:
 
     def _named(self, conflict: ConflictError) -> list[Answer]:
         return [a for a in self.record.problem.answers if a.name in conflict.answers]
+
+    @property
+    def conflict_in_words(self) -> tuple[str, str]:
+        """A heading for the present conflict, and the way out."""
+        if len(self.involved) == 1:
+            return "This answer can't hold", "Changing or skipping it settles this."
+        return "These answers can't all hold", "Changing or skipping any one settles this."
 
     def answer(self, question: Answer, *options: str) -> None:
         """Save a choice: both options for indifference, and none to skip the question."""

@@ -89,12 +89,14 @@ class Record:
         return bool(self._steps)
 
     def refresh(self) -> bool:
-        """Read the problem again if its settings or its other files have changed. Whether so."""
+        """Read the problem again if its settings or its files have changed. Whether so."""
         settings = _for_person(
             read_problem_file(self._problem_file), self._person, self._problem_file
         )
         if is_stale := (inputs := _inputs(settings)) != self._inputs:
             self.problem, self._inputs = _own_problem(settings, self._problem_file, []), inputs
+        is_stale |= any(table.source != FileState.of(path) for path, table in self._tables)
+        if is_stale:
             self._read()
         return is_stale
 

@@ -32,7 +32,7 @@ def usual_stake(answers: Iterable[Answer]) -> float | None:
 
 
 class Sizes(NamedTuple):
-    """The usual stake, where the anchors begin, and the largest loss in view."""
+    """The usual stake, where the anchors begin, and the largest loss that was asked about."""
 
     unit: float
     smallest: float
@@ -40,15 +40,17 @@ class Sizes(NamedTuple):
 
     @classmethod
     def of(cls, form: Formulation) -> Self:
-        """The loss counts only roughly, so that similar losses share one prior."""
+        """The answers alone set the person's scale, or a larger loss could need less cash.
+
+        The loss stands in until there are any, and says roughly how fine the anchors must be.
+        """
         problem, width = form.problem, form.axis.core_width
         unit = usual_stake(problem.answers) or width / 8
         lotteries = filter(None, (form.lottery, form.measure.benchmark))
         spread = max(lottery.trimmed.spread for lottery in lotteries) or width
         small = width / 16.0 ** np.floor(np.log2(width / spread) / 4)
         reach = max(problem.loss.trimmed.largest, problem.loss.trimmed.spread) or width
-        asked = largest_asked(problem.answers) or reach
-        ruin = asked * 2.0 ** max(round(np.log2(reach / asked)), 0)
+        ruin = largest_asked(problem.answers) or reach
         return cls(unit, float(SMALLEST * min(unit, small)), ruin)
 
 

@@ -18,6 +18,7 @@ from ..reading.prospect import (
     DRAWS,
     KINDS,
     Prospect,
+    Reach,
     amount_column,
     is_continuous,
     prospect_table,
@@ -46,7 +47,7 @@ class Losses:
 
     `rows` names the scenarios, or is empty if they have only an order. With None they have neither.
     `amounts` include all premiums, and the `settlement` tells them apart. `tails` hold what is
-    kept of the losses that were not drawn.
+    kept of the losses that were not drawn. A loss of its own has its `reach`.
     """
 
     amounts: Array
@@ -55,6 +56,7 @@ class Losses:
     rows: Any = None
     settlement: Settlement | None = None
     tails: tuple[Tail, ...] = ()
+    reach: tuple[Reach, ...] = ()
 
     def at_premium(self, premium: float) -> "Losses":
         assert self.settlement
@@ -391,7 +393,8 @@ def _in_file(problem: Specification, name: str, offers: Offers) -> Losses:
         factor, draws = scale * (-1 if offer.kind == "payoff" else 1), problem.samples or DRAWS
         reading = sampled(source, factor, draws, problem.seed or 0, problem.floor, problem.cap)
         lottery = under_balls(reading, problem.balls)
-        return Losses(lottery.losses, lottery.masses, offer, tails=reading.tails)
+        drawn = (Reach(lottery.largest, draws),)
+        return Losses(lottery.losses, lottery.masses, offer, tails=reading.tails, reach=drawn)
     shared = {key: getattr(problem, key) for key in ("weight", "period", "column")}
     shared = {key: header for key, header in shared.items() if header and source.has(header)}
     column = offer.column or shared.pop("column", None)
@@ -421,7 +424,10 @@ def _in_file(problem: Specification, name: str, offers: Offers) -> Losses:
             "it has as many outcomes as the prospect, whose chances differ, but no chances of its "
             "own. Give it a column 'probability', or put it in a `column` of the prospect's table."
         )
-    return Losses(found.amounts[:, 0], found.weights, offer, _row_names(source, rows, found))
+    losses = found.amounts[:, 0]
+    is_even = not (rows.weight or source.has("probability"))
+    reach = (Reach(float(losses.max()), periods or len(losses)),) if is_even else ()
+    return Losses(losses, found.weights, offer, _row_names(source, rows, found), reach=reach)
 
 
 def _row_names(table: Table, settings: RowSettings, found: Scenarios) -> Any:

@@ -1,11 +1,56 @@
 """The distributions of a loss or of an event's size."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, suggestion
 from ..preferences.lottery import Array
+
+# A table of quantiles has this many points, and ends where the chance of more is below the second.
+POINTS, RAREST = 4000, 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Quantiles:
+    """log(amount - least), straight in the log-odds of passing it, as a Pareto's is far out."""
+
+    least: float
+    log_odds: Array
+    logs: Array
+
+    def isf(self, chances: Any) -> Array:
+        from scipy.interpolate import make_interp_spline
+        from scipy.special import logit
+
+        line = make_interp_spline(self.log_odds, self.logs, k=1)
+        with np.errstate(over="ignore"):
+            return self.least + np.exp(line(-logit(chances)))
+
+
+def with_quantiles(source: Any) -> Any:
+    """The distribution, or a table of it where SciPy would search for each of its quantiles."""
+    from scipy import special, stats
+
+    if has_quantiles(source) or not hasattr(source, "sf"):
+        return source
+    if isinstance(getattr(source, "dist", source), stats.rv_discrete):
+        if hasattr(getattr(source, "dist", source), "xk"):  # a table already
+            return source
+        raise InputError(
+            "SciPy is too slow at this `distribution`. Give a table of events instead."
+        )
+    least, middle = float(source.ppf(1e-9)), float(source.median())
+    if not middle > least:
+        return source
+    far = middle - least
+    while source.sf(least + far) > RAREST and far < 1e40 * (middle - least):
+        far *= 2
+    steps = np.geomspace(1e-6 * (middle - least), far, POINTS)
+    chances = np.minimum.accumulate(source.sf(least + steps))
+    is_new = (np.diff(chances, prepend=1.0) < -1e-9 * chances) & (chances > RAREST)
+    return Quantiles(least, -special.logit(chances[is_new]), np.log(steps[is_new]))
 
 
 def named(name: Any, parameters: Any) -> Any:
@@ -22,7 +67,8 @@ def named(name: Any, parameters: Any) -> Any:
     try:
         return families[name](**{key: float(number) for key, number in parameters.items()})
     except (AttributeError, TypeError, ValueError):
-        names = ", ".join(filter(None, (families[name].shapes, "loc", "scale")))
+        scale = "scale" if isinstance(families[name], stats.rv_continuous) else None
+        names = ", ".join(filter(None, (families[name].shapes, "loc", scale)))
         raise InputError(f"`parameters` of {name} must give numbers for: {names}.") from None
 
 

@@ -23,7 +23,7 @@ from .labels import words
 from .probabilities import ROUNDED_SUM
 from .scenarios import RowSettings, read_scenarios, scale_in_place
 from .suspects.repeats import single_claims
-from .suspects.unused import WEIGHTS
+from .suspects.unused import WEIGHTS, unused
 from .tails import Tail, decides_the_mean, of_sample, remedy
 
 # A ball can move weight onto an end of the support however rare it is, so a sample holds the
@@ -57,6 +57,7 @@ class Prospect:
     With `columns` to choose among, the lottery is that of the holdings to compare with.
     `years` is set where they were simulated from risks or rates, whose tables have `accounts`.
     `reach` says how far the loss goes, or each of its risks, and `tails` what was not drawn.
+    `years_of_history` counts the scenarios if they are calendar years.
     """
 
     lottery: Lottery
@@ -70,6 +71,7 @@ class Prospect:
     accounts: tuple[TableAccount, ...] = ()
     reach: tuple[Reach, ...] = ()
     tails: tuple[Tail, ...] = ()
+    years_of_history: int = 0
 
     @property
     def is_simulated(self) -> bool:
@@ -223,13 +225,22 @@ def tabulated(
     lottery = Lottery.of(losses, found.weights)
     is_even = found.weights is None or not np.ptp(found.weights)
     is_even |= not (rows.weight or table.has("probability"))
+    years = (rows.periods or len(losses)) if is_even else 0
     return Prospect(
         lottery,
         tuple(found.notes),
         warnings=tuple(found.warnings),
         account=account,
-        reach=(Reach(lottery.largest, rows.periods or len(losses)),) if is_even else (),
+        reach=(Reach(lottery.largest, years),) if years else (),
+        years_of_history=years if _is_dated(found.table, column) else 0,
     )
+
+
+def _is_dated(table: Table, amounts: str) -> bool:
+    """Whether some column holds calendar years. Other rows may be a whole distribution."""
+    head = table.take(np.arange(min(len(table), 100)))
+    columns = (other.numbers for other in unused(head, [amounts]) if other.is_label)
+    return any(len(x) and (np.abs(x - 2000) < 100).all() for x in columns)
 
 
 def _is_bare(table: Table, rows: RowSettings) -> bool:

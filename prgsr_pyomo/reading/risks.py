@@ -13,7 +13,7 @@ from ..preferences.lottery import Array
 from ..tables import limits
 from ..tables.cells import label
 from ..tables.file import with_file_keys
-from ..validation import Codes, Number, Positive
+from ..validation import Codes, NonNegative, Number, Positive
 from . import distributions
 from .loss_run import Dating, LossRun, PastClaims, read_loss_run
 from .prospect import amount_column, prospect_table
@@ -47,7 +47,7 @@ class Severity:
 class Risk(Selection):
     """docs/claims.md explains each setting."""
 
-    rate: Positive | None = None
+    rate: NonNegative | None = None
     once_in: Positive | None = None
     loss: Positive | None = None
     low: Positive | None = None
@@ -108,17 +108,18 @@ class Risk(Selection):
     def sizes(self, run: LossRun | None, today: float) -> Severity:
         """Past claims are brought to the money of `today`, a fractional year."""
         rate = self.rate or 1 / (self.once_in or np.inf)
-        if run:
+        if run and (rate or self.years):
             amounts = run.inflated(self.inflation or 0.0, today)
             years = self.years or len(amounts) / rate
             past = PastClaims(np.sort(amounts)[::-1], years, self.tail_above)
             return Severity(len(amounts) / years, past.passed_with, past)
         if self.distribution is None:
-            ends = (self.low or self.loss, self.high or self.loss)
+            ends = (self.low or self.loss or 1.0, self.high or self.loss or 1.0)
             return Severity(rate, partial(distributions.between, *ends))
         source = self.distribution
         if isinstance(source, str):
             source = distributions.named(source, self.parameters or {})
+        source = distributions.with_quantiles(source)
         try:
             least = distributions.passed_with(source, 1 - NEGLIGIBLE)
         except (AttributeError, TypeError):

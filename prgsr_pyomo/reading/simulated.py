@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..precision import TINY
 from ..preferences.lottery import Array, Indices, Lottery
 from ..tables import limits
 from ..tables.cells import cell_at, label
@@ -33,7 +34,10 @@ CAP = "cap"
 def of_risks(
     risks: Mapping[str, Risk], unit: tuple[float, str], years: int | None, seed: int
 ) -> Prospect:
-    """The rarest events of each risk come first, so that a cover of a minor one is priced too."""
+    """The rarest events of each risk come first, so that a cover of a minor one is priced too.
+
+    Those of a rare risk come sooner, so that many frequent risks can't crowd it out.
+    """
     runs, sizes, notes, warnings, accounts = {}, {}, [], [], []
     for name, risk in risks.items():
         with _naming(name):
@@ -60,9 +64,11 @@ def of_risks(
         return chances
 
     rates = np.array([severity.rate for severity in sizes.values()])
+    if not rates.any():
+        raise InputError("Every risk has a `rate` of 0, so there is no loss.")
     bands = np.geomspace(RAREST_YEAR * min(rates.max(), 1), rates.max(), 16)
-    cuts = np.minimum(np.append(0, bands) / rates[:, None], 1)
-    order = np.tile(bands, (len(rates), 1))
+    cuts = np.minimum(np.append(0, bands) / np.maximum(rates, TINY)[:, None], 1)
+    order = np.outer(rates, bands)
     found = simulate(Events(rates, size, cuts, order), years, seed)
     past = {name: severity.past for name, severity in sizes.items() if severity.past}
     claims = replace(found.claims, names=tuple(risks))
@@ -78,6 +84,7 @@ def of_risks(
     tails = [
         _tail(partial(size_of, name), at, rates[at], is_open=risk.cap is None)
         for at, (name, risk) in enumerate(risks.items())
+        if rates[at]
     ]
     reading = _prospect(found, tails, notes, warnings)
     return replace(reading, accounts=tuple(accounts), reach=tuple(map(reach, risks)))

@@ -26,7 +26,7 @@ from ..sets.choose import preference_set
 from ..solvers.rounding import ROUGH
 from ..words import count, money, spoken, stated
 from .chart import Chart
-from .first_page import FirstPage, Offer, cautions_of, limits_of, reader_of, whose
+from .first_page import FirstPage, Offer, cautions_of, for_the_client, limits_of, reader_of, whose
 from .resampling import Resampling
 
 MOST_OFFERS = 5
@@ -34,6 +34,10 @@ MOST_OFFERS = 5
 BAD_YEARS = (BAD_YEAR, 1000, 10_000, 100_000)
 # So is a still rarer one in which they change places, or lie this many times as far apart.
 WIDER = 5
+KEPT = (
+    "“Kept once in 200 years” is what an offer leaves to bear in a year that bad, without its "
+    "premium. The chart adds the premium."
+)
 
 
 def of_choice(found: Comparison, doubt: Resampling | None) -> FirstPage:
@@ -43,6 +47,9 @@ def of_choice(found: Comparison, doubt: Resampling | None) -> FirstPage:
     names = names if len(problem.alternatives) <= MOST_OFFERS else names[:SHORTLIST]
     headline = f"Take “{choice}”" if found.settled else f"“{choice}” looks best so far"
     texts = [f"{_as_quoted(found)} {_how_sure(found)}", _why(found, names), _reserve(found)]
+    if not (has_advice := verdict.has_advice):
+        headline = "No question has been answered, so there is no advice yet"
+        texts = ["The offers are shown as they stand. Which suits best depends on the answers."]
     caption = "What each offer costs, and what it leaves to bear"
     if len(names) < len(problem.alternatives):
         total = len(problem.alternatives)
@@ -55,7 +62,7 @@ def of_choice(found: Comparison, doubt: Resampling | None) -> FirstPage:
     )
     in_full = [text for text in verdict.doubts if text not in verdict.misfits]
     cautions = cautions_of(problem, found.warnings, doubt, in_full) + _other_views(found)
-    offers = [_offer(found, name) for name in names]
+    offers = [_offer(found, name, has_advice and name == found.choice) for name in names]
     return FirstPage(
         title_of(problem),
         headline,
@@ -68,16 +75,14 @@ def of_choice(found: Comparison, doubt: Resampling | None) -> FirstPage:
     )
 
 
-def _offer(found: Comparison, name: str) -> Offer:
+def _offer(found: Comparison, name: str, is_advised: bool) -> Offer:
     problem, costs = found.problem, found.problem.offers.costs.loc[name]
     amounts = [shown_cost(problem, x) for x in costs[SHOWN_COSTS]]
     aside = "set aside, as more than can be borne" if name in found.set_aside else ""
     layers = len(problem.alternatives[name].tower)
     terms = f"a tower of {layers} layers" if layers > 1 else problem.offers.terms(name)
     terms = "; ".join(filter(None, (aside, terms)))
-    return Offer(
-        name, terms, [stated(costs["premium"], problem.currency), *amounts], name == found.choice
-    )
+    return Offer(name, terms, [stated(costs["premium"], problem.currency), *amounts], is_advised)
 
 
 def _as_quoted(found: Comparison) -> str:
@@ -117,7 +122,9 @@ def _why(found: Comparison, shown: list[str]) -> str:
     problem, choice = found.problem, found.choice
     if len(found.verdict.shortlist) < 2:
         return ""
-    other, costs = found.verdict.shortlist[1], problem.offers.costs[SHOWN_COSTS]
+    rivals, costs = found.verdict.shortlist[1:], problem.offers.costs[SHOWN_COSTS]
+    # Unless the choice beats them all, the next best is one that is still in the running.
+    other = next((name for name in rivals if not found.verdict.beaten_by(name)), rivals[0])
     costs, taken = costs.map(partial(cost_as_shown, problem)), problem.offers.borne(choice)
     dearer = costs.loc[choice] - costs
 
@@ -166,6 +173,11 @@ def _what_was_shown(found: Comparison, other: str) -> str:
             price = stated(problem.alternatives[name].price, problem.currency)
             worth = words.span("break_even", name)
             text = f"{start} {which} cover is worth {worth}, against its premium of {price}."
+            if found.members:
+                each = (
+                    f"{Words(x).span('break_even', name)} to {n}" for n, x in found.members.items()
+                )
+                text = f"At a premium of {price}, {which} cover is worth {spoken([*each])}."
             most = found.verdict.stated_range("break_even", name)[1]
             is_dear = most < problem.alternatives[name].price
             if name == found.choice and is_dear and found.set_aside:
@@ -198,8 +210,9 @@ def _reserve(found: Comparison) -> str:
         for end, rounded in ((low, math.floor), (high, math.ceil))
     )
     enough = "" if problem.fully_known or least == most else f", and as little as {least} might"
+    beside = ", beside the premium" if problem.alternatives[found.choice].price else ""
     return (
-        f"The reserve to hold with it is {most}, beside the premium. That much makes what is left "
+        f"The reserve to hold with it is {most}{beside}. That much makes what is left "
         f"acceptable to {reader_of(problem)}{enough}. A bad year can cost more."
     )
 
@@ -218,7 +231,8 @@ def _other_views(found: Comparison) -> list[str]:
 
 def _limits(found: Comparison) -> list[str]:
     problem = found.problem
-    texts = limits_of(problem, found.description) + found.verdict.far_losses
+    texts = [KEPT, *limits_of(problem, found.description)]
+    texts += map(for_the_client, found.verdict.far_losses)
     for reach in () if problem.reading.is_simulated else problem.reading.reach:
         if reach.years < BAD_YEAR:
             texts.append(

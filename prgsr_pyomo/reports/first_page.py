@@ -21,6 +21,8 @@ from .resampling import Resampling
 MOST_BARS, MOST_CAUTIONS = 12, 4
 # A sheet of A4 holds so many lines beside the chart, of so many letters in a wide font.
 LINES, LETTERS = 38, 90
+SENTENCE_END = re.compile(r"(?<=[a-z0-9)'\"`\]]\.) (?=[A-Z])")
+CONFIGURATION = re.compile(r"`|\w = |\[risks")
 
 
 @dataclass(frozen=True)
@@ -163,7 +165,7 @@ def cautions_of(
     others.sort(key=problem.remarks.warnings.__contains__)
     texts = [
         *whole,
-        *(re.split(r"(?<=[a-z)'\"]\.) (?=[A-Z])", text)[0] for text in others[:MOST_CAUTIONS]),
+        *(re.split(SENTENCE_END, text)[0] for text in others[:MOST_CAUTIONS]),
     ]
     if (more := len(others) - MOST_CAUTIONS) > 0:
         texts.append(f"The adviser has {count(more, 'further warning')}.")
@@ -172,7 +174,14 @@ def cautions_of(
             f"Much depends on the worst {doubt.left_out} of the {doubt.scenarios:,} cases in the "
             "data. Another set of cases could give a different answer."
         )
-    return [without_folders(problem, text) for text in texts]
+    return [for_the_client(without_folders(problem, text)) for text in texts]
+
+
+def for_the_client(text: str) -> str:
+    """The cause, without the later sentences that tell an analyst what to set."""
+    cause, *rest = re.split(SENTENCE_END, text)
+    plain = [sentence for sentence in rest if not CONFIGURATION.search(sentence)]
+    return " ".join([cause.replace("`", ""), *plain])
 
 
 def reader_of(problem: Problem) -> str:

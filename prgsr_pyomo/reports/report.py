@@ -124,7 +124,7 @@ def _sections(problem: Problem, found: Findings, edited: list[str]) -> list[Sect
     sections = [
         Section("The figures", [found.summary.headline, *figures]),
         *([Section("The offers", found.card)] if found.card else []),
-        Section("Warnings", plain(found.warnings) or ["There are none."]),
+        Section("Warnings", plain(found.warnings) or found.first.cautions or ["There are none."]),
         Section("The loss", [found.chart, *doubt]),
         *(Section(*part) for part in risks.sections(problem)),
         basis.how_read(problem),

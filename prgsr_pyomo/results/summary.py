@@ -10,7 +10,7 @@ from ..errors import listing
 from ..precision import SAME_RESULT
 from ..problem.problem import Problem
 from ..sets.choose import preference_set
-from ..words import amount, count, in_currency, spoken
+from ..words import amount, count, in_currency, printable, spoken
 from .facts import Facts
 from .wording import BAD_YEAR, figure_name, meaning, shown_amount, shown_figure
 
@@ -47,7 +47,7 @@ class Summary:
     parts: Sequence[str | Rows]
 
     def __str__(self) -> str:
-        return "\n\n".join([self.headline, *map(self._text, self.parts)])
+        return printable("\n\n".join([self.headline, *map(self._text, self.parts)]))
 
     @staticmethod
     def _text(part: str | Rows) -> str:

@@ -4,12 +4,15 @@ import math
 import re
 from typing import Any
 
-from ..errors import InputError, SolverLimitError
+import pyomo.environ as pyo
+
+from ..errors import InputError, ModelError, SolverError, SolverLimitError
 from .adapter import Options
 from .components import Feature
 from .rounding import LOOSE, TIGHT
 from .through_pyomo import Ending, ThroughPyomo
 
+DIGITS = 8
 LIMITS = {
     "time": "seconds",
     "iteration": "maxIterations",
@@ -26,6 +29,26 @@ class Cbc(ThroughPyomo):
     takes = frozenset({Feature.INTEGER, Feature.SOS})
     time_option = "seconds"
     tolerances = (("primalTolerance",), ("dualTolerance",))
+
+    def open(self) -> None:
+        """A negative member of an SOS fails an assertion in CBC."""
+        for sos in self.instance.component_data_objects(pyo.SOSConstraint, active=True):
+            if any(x.lb is None or x.lb < 0 for x in sos.get_variables()):
+                raise ModelError(
+                    "cbc can't take an SOS constraint whose variables may be negative. Give them "
+                    "a lower bound of 0, or use the solver scip or gurobi."
+                )
+        super().open()
+
+    def solve(self) -> float:
+        objective = super().solve()
+        variables = self.instance.component_data_objects(pyo.Var) if self.features else ()
+        if any(x.is_integer() and not x.fixed and abs(x.value) >= 10**DIGITS for x in variables):
+            raise SolverError(
+                f"cbc prints only {DIGITS} digits, and an integer variable needs more. Count it in "
+                "larger units, or use another solver."
+            )
+        return objective
 
     def attempts(self) -> list[Options]:
         tight: dict[str, Any] = {"primalTolerance": TIGHT, "dualTolerance": TIGHT}

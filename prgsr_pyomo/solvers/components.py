@@ -37,6 +37,15 @@ PASSIVE = (
     *(pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Suffix),
     *(pyo.BuildAction, pyo.BuildCheck, pyo.BooleanVar, Port),
 )
+# The Pyomo transformations that turn other components into those, by the name of their type.
+TRANSFORMATIONS = {
+    **dict.fromkeys(("Disjunction", "Disjunct"), "gdp.bigm"),
+    **dict.fromkeys(("DerivativeVar", "Integral"), "dae.finite_difference"),
+    "LogicalConstraint": "core.logical_to_linear",
+    "Complementarity": "mpec.simple_disjunction",
+    "Arc": "network.expand_arcs",
+    "Connector": "core.expand_connectors",
+}
 
 
 def without_disjunctions(instance: Instance) -> Instance:
@@ -97,14 +106,18 @@ def _is_special(node: Any) -> bool:
 
 def refuse_unsent(instance: Instance) -> None:
     for component in instance.component_objects(active=True):
-        if component.ctype in SENT + PASSIVE:
+        kind = component.ctype.__name__
+        if component.ctype in SENT + PASSIVE or kind == "ContinuousSet":
             continue
         parts = component.values() if component.is_indexed() else [component]
         if not any(getattr(part, "active", True) for part in parts):
             continue
+        advice = "Write it as constraints, with binary variables if need be"
+        if kind in TRANSFORMATIONS:
+            advice = f'First apply TransformationFactory("{TRANSFORMATIONS[kind]}") to the model'
         raise ModelError(
-            f"{instance.local_name}: {component.name} is a {component.ctype.__name__}, which no "
-            "solver takes as it is. Write it as constraints, with binary variables if need be."
+            f"{instance.local_name}: {component.name} is a {kind}, which no solver takes as it "
+            f"is. {advice}."
         )
 
 

@@ -40,6 +40,10 @@ RETRIES: tuple[dict[str, Any], ...] = (
     {"presolve": "on", PRIMAL: LOOSE, DUAL: LOOSE},
     {"presolve": "off", "simplex_strategy": 4},
     {"solver": "ipm"},
+    # HiGHS's own scaling can be what fails, where v spans many orders of magnitude.
+    {"presolve": "on", "simplex_strategy": 1, "simplex_scale_strategy": 0},
+    {"solver": "simplex"},
+    {"solver": "ipm", "run_crossover": "off"},
 )
 LIMITS = {
     Status.kTimeLimit: ("time", "time_limit"),

@@ -1,9 +1,11 @@
 """Which figures of a stored sweep have been corrected since, so that it must not go on."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ..errors import InputError
+from ..estimation.prior import largest_asked
 from ..problem.problem import Problem
 from ..tables.table import header_key
 from .grid import Job
@@ -25,6 +27,8 @@ def rereadings(problem: Problem) -> Iterator[str]:
     dated = [risk for risk in problem.risks.values() if risk.date]
     if len(dated) > 1 and any(risk.inflation for risk in dated):
         yield "all loss runs are now brought to the money of one date."
+    if len(problem.risks) > 1:
+        yield "rare risks beside frequent ones are now simulated more closely."
     for table in (table for table in problem.tables if table.role == "events"):
         if "cap" in map(header_key, table.columns_used):
             yield "a table of events now has its `cap` column applied."
@@ -55,6 +59,11 @@ def corrections(job: Job, entries: Iterable[dict[str, Any]]) -> Iterator[str]:
             )
         if results.get("settled") and results["warning"]:
             yield "it called a choice settled beside a warning that could turn it."
+        if results.get("settled") and (problem.reading.draws or problem.reading.years_of_history):
+            yield "it called a choice settled without allowing for luck in the loss's data."
+        loss, asked = problem.loss.trimmed, largest_asked(problem.answers)
+        if problem.prior == "firm" and 0 < asked * math.sqrt(2) < max(loss.largest, loss.spread):
+            yield "the firms' prior now takes its scale from the answers, not from the loss."
         is_heavy = any(tail.is_heavy for tail in problem.reading.tails)
         if job.compare and is_heavy and problem.value.family != "power":
             yield "a regret that a tail without a `cap` decides now has no bound."

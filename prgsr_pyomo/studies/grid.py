@@ -83,6 +83,7 @@ def figure_of(table: pd.DataFrame) -> str:
 def _keys_of(problem: Problem) -> list[str]:
     """With the terms of each named part, such as "alternatives.full.premium"."""
     groups = {key: value for key, value in problem.given().items() if isinstance(value, Mapping)}
+    groups["alternatives"] = problem.alternatives  # with those of the quotes
     terms = (
         f"{group}.{name}.{key}"
         for group, parts in groups.items()

@@ -5,6 +5,7 @@ import hashlib
 import io
 import json
 import os
+import re
 import warnings
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import fields, replace
@@ -224,7 +225,12 @@ def _described(item: Any) -> Any:
         return hashlib.sha256(np.ascontiguousarray(item).data).hexdigest()
     if isinstance(item, Mapping):
         return {str(key): _described(value) for key, value in item.items()}
-    return [_described(part) for part in item] if isinstance(item, list | tuple) else repr(item)
+    return [_described(part) for part in item] if isinstance(item, list | tuple) else _stable(item)
+
+
+def _stable(item: Any) -> str:
+    """Without a memory address. The loss that a distribution gives is described too."""
+    return re.sub(" at 0x[0-9a-fA-F]+", "", repr(item))
 
 
 def _column(cells: pd.Series) -> Any:

@@ -19,7 +19,7 @@ from ..errors import PrgsrError
 from ..reading.answers import Answer
 from ..reports.audit import without_folders
 from ..reports.findings import run
-from ..reports.first_page import FirstPage
+from ..reports.first_page import FirstPage, for_the_client
 
 STALE = (
     "That page was out of date, so nothing was saved from it. This is where the interview stands."
@@ -34,26 +34,31 @@ class Page:
         self._lock = threading.Lock()
         self._token, self._last = secrets.token_urlsafe(), ("", "")
         self._revising: Answer | None = None
-        self._stopped = False
+        self._stopped, self._error = False, ""
         self._said: dict[str, str] = {}
         self._first: FirstPage | None = None
 
     def view(self) -> dict[str, Any]:
         with self._lock:
             interview, said, self._said = self._interview, self._said, {}
+            try:
+                content = self._content() | {"most": interview.most_questions}
+            except PrgsrError as error:
+                content = {"template": "failure", "failure": self._told(error)}
+                said.pop("alert", None)
             problem = interview.record.problem
             shown = {"token": self._token, "given": interview.given, **said}
             shown |= {"subject": title_of(problem), "person": problem.person}
             shown |= {"can_undo": interview.record.can_undo, "saved": len(problem.answers)}
             shown["introduction"] = [] if interview.record.given else introduction_of(problem)
-            try:
-                return shown | self._content() | {"most": interview.most_questions}
-            except PrgsrError as error:
-                self._tell(f"Error: {error}")
-                return shown | {
-                    "template": "failure",
-                    "failure": without_folders(problem, str(error)),
-                }
+            return shown | content
+
+    def _told(self, error: PrgsrError) -> str:
+        """The analyst gets the whole error, once. Returns what the client may see of it."""
+        if str(error) != self._error:
+            self._tell(f"Error: {error}")
+        self._error = str(error)
+        return for_the_client(without_folders(self._interview.record.problem, error.cause))
 
     def act(self, token: str, action: str) -> bool:
         """False if no button of the present page has this action."""
@@ -66,10 +71,10 @@ class Page:
                 if (status := self._do(action)) is None:
                     return False
             except PrgsrError as error:
-                self._tell(f"Error: {error}")
-                self._said = {"alert": without_folders(self._interview.record.problem, str(error))}
+                self._said = {"alert": self._told(error)}
             else:
                 self._said, self._last = {"status": status}, (token, action)
+                self._error = ""
             self._token, self._first = secrets.token_urlsafe(), None
             for text in self._interview.news():
                 self._tell(text)
@@ -99,8 +104,11 @@ class Page:
         return None if self._stopped else self._revising or self._interview.turn.question
 
     def _content(self) -> dict[str, Any]:
-        interview, currency = self._interview, self._interview.record.problem.currency
-        turn = interview.turn
+        interview = self._interview
+        # Advice must follow the files. A question that is on the screen must stay as it was put.
+        if not self._question() and interview.refresh():
+            self._token, self._first = secrets.token_urlsafe(), None
+        turn, currency = interview.turn, interview.record.problem.currency
         if question := self._question():
             cards = list(map(_card, LETTERS, options_of(question, currency)))
             standing = interview.standing() if self._show_range and not turn.conflict else None
@@ -117,13 +125,15 @@ class Page:
             answers = [
                 (a.kind == "choice", answer_in_words(a, currency)) for a in interview.involved
             ]
-            return {"template": "conflict", "answers": answers}
+            return {
+                "template": "conflict",
+                "answers": answers,
+                "words": interview.conflict_in_words,
+            }
         return self._ending()
 
     def _ending(self) -> dict[str, Any]:
         interview = self._interview
-        if self._first is None:
-            interview.refresh()
         if self._first is None and interview.has_advice:
             found = run(interview.record.problem, interview.how)
             self._first = found.first

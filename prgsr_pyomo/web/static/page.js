@@ -1,6 +1,9 @@
 // The page works without this file. It adds the keys, and keeps one gesture to one answer.
 const busy = () => document.body.classList.contains("busy");
 
+// Each page is a new question or result, so it starts at its top.
+history.scrollRestoration = "manual";
+
 addEventListener("keydown", (event) => {
   if (event.ctrlKey || event.metaKey || event.altKey || event.repeat || busy()) return;
   const key = CSS.escape(event.key.toLowerCase());
