@@ -254,8 +254,19 @@ class Formulation:
             usual = np.append(rows.amount, self.measure.of(self.lottery.trimmed).amounts())
             most = MOST_WIDENING * np.abs(usual).max() or np.inf
             core = _two_sided(np.clip(needed(True), -most, most))
+            if base := self.largest_amount:
+                # Every loss must meet the same value functions. So the core ends on an anchor,
+                # and one further than is needed, since nothing limits how its last piece bends.
+                gain, loss = (2 * base * _power_of_two(abs(end) / base) for end in core)
+                core = -gain, loss
+                alpha, beta = min(alpha, core[0]), max(beta, core[1])
         shape = replace(SHAPES[self.stated_shape], slope_ratio=problem.slope_ratio)
         return Axis(alpha, beta, problem.value.ends, self.stated_shape, shape, stakes + fixed, core)
+
+    @property
+    def largest_amount(self) -> float:
+        """The size of the largest loss or gain in any answer."""
+        return float(np.abs(self.rows.amount).max(initial=0))
 
     @property
     def scaled_edit(self) -> str | None:

@@ -32,11 +32,16 @@ def usual_stake(answers: Iterable[Answer]) -> float | None:
 
 
 class Sizes(NamedTuple):
-    """The usual stake, where the anchors begin, and the largest loss that was asked about."""
+    """The usual stake, where the anchors begin, and the largest loss that was asked about.
+
+    The anchors are whole `step`s of doublings from the `base`.
+    """
 
     unit: float
     smallest: float
     ruin: float
+    base: float
+    step: float
 
     @classmethod
     def of(cls, form: Formulation) -> Self:
@@ -48,10 +53,12 @@ class Sizes(NamedTuple):
         unit = usual_stake(problem.answers) or width / 8
         lotteries = filter(None, (form.lottery, form.measure.benchmark))
         spread = max(lottery.trimmed.spread for lottery in lotteries) or width
-        small = width / 16.0 ** np.floor(np.log2(width / spread) / 4)
+        small = unit / 16.0 ** max(np.floor(np.log2(unit / spread) / 4), 0)
         reach = max(problem.loss.trimmed.largest, problem.loss.trimmed.spread) or width
         ruin = largest_asked(problem.answers) or reach
-        return cls(unit, float(SMALLEST * min(unit, small)), ruin)
+        base = form.largest_amount or unit
+        step = 1.0 if base <= unit * SMALLEST * 2**MOST_ANCHORS else 2.0
+        return cls(unit, float(SMALLEST * small), ruin, base, step)
 
 
 def largest_asked(answers: Iterable[Answer]) -> float:
@@ -176,11 +183,11 @@ class Normal:
 def _anchors(sizes: Sizes, near: float, end: float) -> Array:
     """Those up to `near`, the end of the core, are the same whatever lies beyond it."""
     near = min(near, end)
-    low, high = (np.log2(amount / sizes.unit) for amount in (min(sizes.smallest, near / 8), near))
-    step = max(1.0, (high - low) / (MOST_ANCHORS - 1))
+    low, high = (np.log2(amount / sizes.base) for amount in (min(sizes.smallest, near / 8), near))
+    step = sizes.step * np.ceil((high - low) / sizes.step / (2 * MOST_ANCHORS))
     doublings = step * np.arange(np.floor(low / step), (high - 0.4) / step)
     further = np.geomspace(near, end, 1 + min(round(np.log2(end / near)), MOST_ANCHORS // 4))
-    return np.concatenate((sizes.unit * 2.0**doublings, further[:-1], [end]))
+    return np.concatenate((sizes.base * 2.0**doublings, further[:-1], [end]))
 
 
 def _of_position(numbers: Any, ranges: Ranges) -> tuple[Array, Array]:

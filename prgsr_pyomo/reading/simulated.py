@@ -36,7 +36,7 @@ def of_risks(
 ) -> Prospect:
     """The rarest events of each risk come first, so that a cover of a minor one is priced too.
 
-    Those of a rare risk come sooner, so that many frequent risks can't crowd it out.
+    Those of a rare or large risk come sooner, so that many small ones can't crowd it out.
     """
     runs, sizes, notes, warnings, accounts = {}, {}, [], [], []
     for name, risk in risks.items():
@@ -68,7 +68,10 @@ def of_risks(
         raise InputError("Every risk has a `rate` of 0, so there is no loss.")
     bands = np.geomspace(RAREST_YEAR * min(rates.max(), 1), rates.max(), 16)
     cuts = np.minimum(np.append(0, bands) / np.maximum(rates, TINY)[:, None], 1)
-    order = np.outer(rates, bands)
+    middles = np.clip((cuts[:, :-1] + cuts[:, 1:]) / 2, TINY, 0.5)
+    usual = np.array([size_of(name, chances) for name, chances in zip(risks, middles, strict=True)])
+    with np.errstate(all="ignore"):
+        order = np.outer(rates, bands) / usual
     found = simulate(Events(rates, size, cuts, order), years, seed)
     past = {name: severity.past for name, severity in sizes.items() if severity.past}
     claims = replace(found.claims, names=tuple(risks))

@@ -1,12 +1,11 @@
 """Which figures of a stored sweep have been corrected since, so that it must not go on."""
 
-import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ..errors import InputError
-from ..estimation.prior import largest_asked
 from ..problem.problem import Problem
+from ..sets.choose import preference_set
 from ..tables.table import header_key
 from .grid import Job
 
@@ -61,9 +60,8 @@ def corrections(job: Job, entries: Iterable[dict[str, Any]]) -> Iterator[str]:
             yield "it called a choice settled beside a warning that could turn it."
         if results.get("settled") and (problem.reading.draws or problem.reading.years_of_history):
             yield "it called a choice settled without allowing for luck in the loss's data."
-        loss, asked = problem.loss.trimmed, largest_asked(problem.answers)
-        if problem.prior == "firm" and 0 < asked * math.sqrt(2) < max(loss.largest, loss.spread):
-            yield "the firms' prior now takes its scale from the answers, not from the loss."
+        if preference_set(problem).extrapolates:
+            yield "the preferences that fit under a prior no longer depend on the loss."
         is_heavy = any(tail.is_heavy for tail in problem.reading.tails)
         if job.compare and is_heavy and problem.value.family != "power":
             yield "a regret that a tail without a `cap` decides now has no bound."

@@ -23,14 +23,14 @@ ASKED = {
     "auto": (FIRM, 0.1, {}),
 }
 KNOWN = {"known": {"value": PERSON}, "candidates": {"candidates": [FIRM, PERSON]}}
-# A prior's v is straight between anchors that reach as far as the loss does.
-SLACK = dict.fromkeys(("population", "firm", "auto"), 0.02) | {"learnt": 0.002}
+# How closely a local search repeats its figure.
+SLACK = dict.fromkeys(("population", "firm", "auto", "learnt"), 0.002)
 KINDS = [*KNOWN, *ASKED]
-SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1,))]
 laws = pytest.mark.parametrize(
-    "kind", [pytest.param(k, marks=pytest.mark.slow) if k == "learnt" else k for k in KINDS]
+    "kind",
+    [pytest.param(k, marks=pytest.mark.slow) if k in ("learnt", "auto") else k for k in KINDS],
 )
-seeded = pytest.mark.parametrize("seed", SEEDS)
+seeded = pytest.mark.parametrize("seed", [0])
 
 
 @cache

@@ -100,14 +100,13 @@ def test_a_half_finished_sweep_of_the_radius_resumes(stored):
     assert table["risk"].is_monotonic_increasing
 
 
-def test_a_half_finished_sweep_of_a_choice_resumes(stored):
+def test_a_half_finished_sweep_under_a_prior_opens_but_is_not_mixed(stored):
     output = stored / "paper" / "premium.csv"
     problem = pr.Problem.from_file(stored / "paper" / "firm.toml")
-    before = pr.read_sweep(output)
     grid = {"alternatives.full.premium": [0.3, 0.35, 0.5]}
-    table = pr.sweep(problem, grid, output=output, compare=True)
-    assert list(table["seconds"][:2]) == list(before["seconds"])
-    assert list(table["choice"]) == ["full", "full", "none"]
+    with pytest.raises(pr.InputError, match=r"corrected since.*no longer depend on the loss"):
+        pr.sweep(problem, grid, output=output, compare=True)
+    assert list(pr.read_sweep(output)["choice"]) == ["full", "full"]
 
 
 def test_a_sweep_that_took_its_answers_as_exact_by_default_is_not_mixed(stored):
