@@ -89,11 +89,8 @@ class Layer(Settings):
 
     def pays(self, claim: float, count: int = 1) -> float:
         """In a year with so many claims of this size, of a risk that it covers."""
-        if claim <= (self.franchise or 0.0):
-            return 0.0
-        each = min(max(claim - self.start, 0.0), self.width)
-        owed = count * each - (self.aggregate_deductible or 0.0)
-        return self.part * min(max(owed, 0.0), self.most)
+        year = Claims(np.full(count, claim), np.zeros(count, dtype=np.intp), 1)
+        return claim * count - float(settle([self], year).kept[0])
 
     def in_words(self, currency: str, each: str) -> str:
         """`each` says what the deductible and the limit apply to."""
@@ -136,7 +133,6 @@ class Settlement:
 
 
 def settle(layers: Sequence[Layer], claims: Claims) -> Settlement:
-    """What is kept is a sum of parts, not the claim less the payout, so that ties stay exact."""
     sizes = claims.amounts
     if stacked := _stacked(layers):
         each, annual = stacked
@@ -144,17 +140,7 @@ def settle(layers: Sequence[Layer], claims: Claims) -> Settlement:
         by_year = settle(annual, Claims(_before_annual_terms(each, claims)))
         return Settlement(by_claim.kept + by_year.kept, by_claim.past_limit | by_year.past_limit)
     covered = [claims.of_risks(layer.risks) for layer in layers]
-    shares = [
-        layer.part * (among & (sizes > layer.franchise) if layer.franchise else among)
-        for layer, among in zip(layers, covered, strict=True)
-    ]
-    left = np.minimum(sizes, 0)
-    for low, high in pairwise(_corners(layers)):
-        paid = sum(
-            s for s, layer in zip(shares, layers, strict=True) if layer.start <= low < layer.top
-        )
-        left += (1 - paid) * np.clip(sizes - low, 0, high - low)
-    kept, top = claims.by_year(left), np.asarray(-np.inf)
+    kept, top = claims.by_year(_split(layers, claims)[1]), np.asarray(-np.inf)
     for layer, among in zip(layers, covered, strict=True):
         top = np.where(among, np.maximum(top, layer.top), top)
     past = claims.by_year((sizes > top) & (top >= 0)) > 0
@@ -172,14 +158,38 @@ def settle(layers: Sequence[Layer], claims: Claims) -> Settlement:
 
 
 def _before_annual_terms(layer: Layer, claims: Claims) -> Array:
-    counts = claims.of_risks(layer.risks) & (claims.amounts > (layer.franchise or 0.0))
-    owed = np.clip(claims.amounts - layer.start, 0, layer.width)
-    return claims.by_year(np.where(counts, owed, 0.0))
+    """Each year's sum of what the terms for a claim pay, before the share."""
+    return claims.by_year(_split([_of_a_claim(layer)], claims)[0])
+
+
+def _of_a_claim(layer: Layer) -> Layer:
+    return Layer(**{key: getattr(layer, key) for key in OF_A_CLAIM})
+
+
+def _split(layers: Sequence[Layer], claims: Claims) -> tuple[Array, Array]:
+    """What is paid of each claim, and what is left: the one place for the terms on a claim.
+
+    Each is a sum of parts, not the claim less the other, so that ties stay exact.
+    """
+    sizes = claims.amounts
+    shares = [
+        layer.part * (claims.of_risks(layer.risks) & (sizes > (layer.franchise or 0.0)))
+        for layer in layers
+    ]
+    paid, left = np.zeros(len(sizes)), np.minimum(sizes, 0.0)
+    for low, high in pairwise(_corners(layers)):
+        share = sum(
+            s for s, layer in zip(shares, layers, strict=True) if layer.start <= low < layer.top
+        )
+        part = np.clip(sizes - low, 0, high - low)
+        paid += share * part
+        left += (1 - share) * part
+    return paid, left
 
 
 def _stacked(layers: Sequence[Layer]) -> tuple[Layer, list[Layer]] | None:
     """Layers that differ only in annual terms: their terms for a claim, and a tower on its sum."""
-    shared = [{key: getattr(layer, key) for key in OF_A_CLAIM} for layer in layers]
+    shared = [[getattr(layer, key) for key in OF_A_CLAIM] for layer in layers]
     if len(layers) < 2 or any(terms != shared[0] for terms in shared):
         return None
     if any(x.reinstatements is not None for x in layers) or not any(
@@ -190,7 +200,7 @@ def _stacked(layers: Sequence[Layer]) -> tuple[Layer, list[Layer]] | None:
         Layer(deductible=x.aggregate_deductible, limit=x.aggregate_limit, share=x.share)
         for x in layers
     ]
-    return Layer(**shared[0]), annual
+    return _of_a_claim(layers[0]), annual
 
 
 def _corners(layers: Sequence[Layer]) -> list[float]:
@@ -218,17 +228,11 @@ def refuse_profit(layers: Sequence[Layer]) -> None:
     """The payout is linear between its corners, so those and its last slope decide."""
     for together in _by_risk(layers):
         points = {*_corners(together)[:-1], *(layer.franchise or 0.0 for layer in together)}
+        claims = np.nextafter([*points], np.inf)  # just above each, where a franchise is passed
         slope = sum(layer.part for layer in together if layer.top == np.inf)
-        if slope > 1 + SAME_RESULT or any(
-            _paid(together, claim) > claim * (1 + SAME_RESULT) for claim in points
-        ):
+        paid, _ = _split(together, Claims(claims))
+        if slope > 1 + SAME_RESULT or (paid > claims * (1 + SAME_RESULT)).any():
             raise InputError(
                 "the `layers` overlap, and would pay more than the claim. Each sees the whole "
                 "claim, so a layer's `deductible` is where the one below it ends."
             )
-
-
-def _paid(layers: Sequence[Layer], claim: float) -> float:
-    """For a claim just above this one, before the annual terms."""
-    paying = (layer for layer in layers if claim >= (layer.franchise or 0.0))
-    return sum(layer.part * min(max(claim - layer.start, 0), layer.width) for layer in paying)
