@@ -282,7 +282,11 @@ class Posterior:
         has_stalled = self.missed and not (found.success or is_held)
         if figure and has_stalled and figure(start)[1][: start.count].any():
             return self._search(start, figure, limit, near, is_held=True)
-        return self.at(start.parameters + steps @ found.x) if np.isfinite(found.x).all() else start
+        end = self.at(start.parameters + steps @ found.x) if np.isfinite(found.x).all() else start
+        if has_stalled and not figure:
+            held = self.at(np.append(start.parameters[: start.count], end.position))
+            return self._search(held, is_held=True)
+        return end
 
     @cached_property
     def _exponents(self) -> tuple[Array, Array]:
