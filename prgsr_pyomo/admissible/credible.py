@@ -4,7 +4,7 @@ The cost is the negative log-likelihood plus the negative log prior. For one wei
 prior's log |v| made linear about one v, it is convex in a free v. The models hold that set.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
@@ -26,6 +26,7 @@ from ..modelling.inequalities import Inequalities
 from ..precision import TINY
 from ..preferences.lottery import Array, Function
 from ..preferences.value import PiecewiseValue
+from ..reading.answers import Answer
 from .learning import exact_set
 from .screening import Admissible, agreeing
 
@@ -215,6 +216,15 @@ def guessing(posterior: Posterior) -> bool:
     return bool(count >= FEWEST_TO_JUDGE and lead < min(LEAD * count, 1))
 
 
+def _always_the_safer(answers: Iterable[Answer]) -> bool:
+    """Whether each choice took an option whose largest loss is the least."""
+    for answer in (answer for answer in answers if answer.chosen):
+        largest = np.array([lottery.largest for lottery in answer.lotteries])
+        if largest[list(answer.chosen)].min() > largest.min():
+            return False
+    return True
+
+
 def doubts(form: Formulation, posterior: Posterior) -> Iterator[str]:
     """Warnings of answers that the prior does not suit."""
     mode, ranges = posterior.mode, form.problem.ranges
@@ -222,6 +232,11 @@ def doubts(form: Formulation, posterior: Posterior) -> Iterator[str]:
         yield (
             "The prices, cash equivalents or bounds, which are taken as exact, are far from what "
             "the prior expects, so the range may be too narrow. Allow some `rounding`."
+        )
+    elif guessing(posterior) and _always_the_safer(form.problem.answers):
+        yield (
+            "Every answer took the safer option, however dear, so the answers don't show where "
+            "cover stops being worth its price. The range may miss this person's figure."
         )
     elif guessing(posterior):
         causes = ["the questions were understood"]

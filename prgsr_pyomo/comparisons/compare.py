@@ -162,6 +162,8 @@ def _rough_choice(forms: list[Formulation], lotteries: Lotteries, first: str) ->
 
 def _likeliest(verdict: Verdict) -> str | None:
     """The choice of preferences that are kept in the range of the choice's closest figure."""
+    if verdict.misfits:  # the best fit then says little of the person
+        return None
     (pairs,), choice = verdict.people, verdict.choice
     solves = (verdict.solved(choice, other) for other in (verdict.rival, *verdict.shortlist))
     solved = next(filter(None, solves), None)
