@@ -23,7 +23,7 @@ SAYS_TOO_MUCH = pd.DataFrame(
 def coin_flips(seed, count, **settings):
     rng = np.random.default_rng(seed)
     respondent = pr.Respondent(pr.Preferences(value=power()), precision=0, seed=seed)
-    return pr.Problem([0, 0.3, 1], choices=respondent.choose(lotteries(rng, count)), **settings)
+    return exact_problem([0, 0.3, 1], choices=respondent.choose(lotteries(rng, count)), **settings)
 
 
 def agree(problem, names):

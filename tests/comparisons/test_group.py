@@ -72,7 +72,7 @@ def test_refusals(work, words):
 @pytest.mark.slow
 def test_each_member_is_interviewed_in_turn(tmp_path):
     path = pr.copy_example(tmp_path, "interview")
-    text = path.read_text("utf-8").replace("[answers]", '[answers]\nperson = ["chair", "cfo"]')
+    text = path.read_text("utf-8") + '\n[answers]\nperson = ["chair", "cfo"]\n'
     path.write_text(text, "utf-8")
 
     for wrong in ((), ("--person", "ceo")):

@@ -160,7 +160,7 @@ def test_the_priors_numbers_and_its_block_are_the_model_files(tmp_path):
     models = edited_models(tmp_path / "block", "prior.py", row, 'as they are needed")\n')
     fixed = asked(losses=CURVE, gains=CURVE)
     assert np.ptp(ends(fixed, models=models)) < np.ptp(ends(fixed)) / 2
-    assert "prior.py has no part" in pr.solve(example(), models=models).warnings[0]
+    assert any("prior.py has no part" in note for note in pr.solve(example(), models=models).notes)
 
 
 @pytest.mark.slow
