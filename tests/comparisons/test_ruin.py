@@ -370,6 +370,13 @@ def test_a_tail_without_a_cap_draws_no_warning_once_the_interview_has_reached_it
         problem = problem.with_answers(answers)
     found = pr.compare(problem)
     assert (found.choice, found.warnings) == ("high", ())
+    assert found.cash_equivalents["none"][1] == np.inf
+    assert any("Some ranges have no high end" in text for text in found.notes)
+
+    caps = {"fleet": 1e6, "injury": 3e8}
+    capped = {name: risk | {"cap": caps[name]} for name, risk in risks.items()}
+    found = pr.compare(problem.replace(risks=capped))
+    assert (found.choice, found.warnings) == ("high", ())
     assert any("high ends of the ranges are too low" in text for text in found.notes)
 
 

@@ -136,6 +136,7 @@ FAMILY = {
             "prices": PRICE,
             "value": {"domain": (-20, 20), "ends": (-1, 2)},
             "acceptance_level": 0.01,
+            "conflicts": "raise",
         },
     ),
 }
