@@ -86,10 +86,10 @@ def press(tab, key):
 def lottery_on(card):
     rows = []
     for text in card.locator("li").all_inner_texts():
-        chance = re.search(r"(\d+)%", text)
+        chance = re.search(r"([\d.]+)%", text)
         money = re.search(r"(lose|gain) €([\d,.]+)", text.lower())
         loss = float(money[2].replace(",", "")) * (1 if money[1] == "lose" else -1) if money else 0
-        rows.append((loss, int(chance[1]) / 100 if chance else 1))
+        rows.append((loss, float(chance[1]) / 100 if chance else 1))
     return pd.DataFrame(rows, columns=["loss", "probability"])
 
 
@@ -188,7 +188,8 @@ def test_a_conflict_is_settled_and_labels_stay_text(tab, serve, path):
     label = "<img src=x onerror=alert(1)>"
     table = choices(({-100: 0.5, 50: 0.5}, {0: 1}), ({0: 1}, {-150: 0.5, 50: 0.5}))
     table.assign(question=[label] * 3 + ["2"] * 3).to_csv(path.with_name("c.csv"), index=False)
-    path.write_text(path.read_text("utf-8") + '[answers]\nchoices = "c.csv"\n', "utf-8")
+    answers = '[answers]\nchoices = "c.csv"\nconflicts = "raise"\n'
+    path.write_text(path.read_text("utf-8") + answers, "utf-8")
     tab.goto(serve(path)[1])
     assert label in tab.inner_text("main")
     assert not tab.locator("img").count()
