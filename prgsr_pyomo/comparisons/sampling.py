@@ -68,9 +68,11 @@ def _of_scenarios(problem: Problem, loss: Losses, gaps: Array) -> dict[tuple[str
 
 def _of_loss_runs(problem: Problem, *names: str) -> dict[tuple[str, str], float]:
     """The variance of a compound Poisson sum is estimated by the sum of its squared terms."""
-    years, errors = problem.reading.years, {}
-    for risk, run in years.past.items() if years else ():
-        assert years is not None
+    years = problem.reading.years
+    if not years:
+        return {}
+    errors = {}
+    for risk, run in years.past.items():
         sizes = problem.scale * np.minimum(run.amounts, problem.risks[risk].cap or np.inf)
         places = np.full(len(sizes), years.names.index(risk))
         alone = Claims(sizes, np.arange(len(sizes)), len(sizes), places, years.names)
