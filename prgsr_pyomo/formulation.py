@@ -254,7 +254,7 @@ class Formulation:
             usual = np.append(rows.amount, self.measure.of(self.lottery.trimmed).amounts())
             most = MOST_WIDENING * np.abs(usual).max() or np.inf
             core = _two_sided(np.clip(needed(True), -most, most))
-            if base := self.largest_amount:
+            if base := self.base_anchor:
                 # Every loss must meet the same value functions. So the core ends on an anchor,
                 # and one further than is needed, since nothing limits how its last piece bends.
                 gain, loss = (2 * base * _power_of_two(abs(end) / base) for end in core)
@@ -264,9 +264,14 @@ class Formulation:
         return Axis(alpha, beta, problem.value.ends, self.stated_shape, shape, stakes + fixed, core)
 
     @property
-    def largest_amount(self) -> float:
-        """The size of the largest loss or gain in any answer."""
-        return float(np.abs(self.rows.amount).max(initial=0))
+    def base_anchor(self) -> float:
+        """The anchor of a prior from which the others are counted; 0 without answers.
+
+        It is half a doubling past the largest amount in any answer. With an anchor on that amount,
+        no answer would bear on the next piece of v, which the largest losses often just reach.
+        """
+        largest = np.abs(self.rows.amount).max(initial=0)
+        return float(np.sqrt(2) * largest)
 
     @property
     def scaled_edit(self) -> str | None:

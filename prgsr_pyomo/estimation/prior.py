@@ -56,7 +56,7 @@ class Sizes(NamedTuple):
         small = unit / 16.0 ** max(np.floor(np.log2(unit / spread) / 4), 0)
         reach = max(problem.loss.trimmed.largest, problem.loss.trimmed.spread) or width
         ruin = largest_asked(problem.answers) or reach
-        base = form.largest_amount or unit
+        base = form.base_anchor or unit
         step = 1.0 if base <= unit * SMALLEST * 2**MOST_ANCHORS else 2.0
         return cls(unit, float(SMALLEST * small), ruin, base, step)
 
