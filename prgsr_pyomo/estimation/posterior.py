@@ -41,6 +41,8 @@ SETTLED = 0.02
 # In standard deviations. It keeps a first step from leaving the region where the cost is smooth,
 # and a search from running away where an edit leaves it no room.
 MOST_STEP = 8
+# A search that runs away even so starts again, with this step. Later rounds then go further.
+SHORT_STEP = 1
 # Without a prior: the mean and spread of the log precision, and an exact answer's multiple of it.
 ANY_PRECISION, SHARPNESS = (0.5, 1.5), 30
 # A question can do with a fit whose cost is this near the least, and a search of so many steps.
@@ -229,6 +231,7 @@ class Posterior:
         near: Parametric | None = None,
         *,
         is_held: bool = False,
+        step: float = MOST_STEP,
     ) -> Parametric:
         """The least cost, or else the largest figure within a limit on the cost.
 
@@ -266,13 +269,14 @@ class Posterior:
         def part(at: int) -> Callable[[Array], float | Array]:
             return lambda x: evaluate(tuple(x))[at]
 
+        centre = first if step < MOST_STEP else 0.0
         with np.errstate(over="ignore", invalid="ignore"):
             found = minimize(
                 part(0),
                 first,
                 jac=part(1),
                 method="SLSQP",
-                bounds=Bounds(-MOST_STEP, MOST_STEP) if figure or self.missed else None,
+                bounds=Bounds(centre - step, centre + step) if figure or self.missed else None,
                 constraints={"type": "ineq", "fun": part(2), "jac": part(3)},
                 options={
                     "maxiter": self.figure_iterations if figure else MOST_ITERATIONS,
@@ -283,6 +287,11 @@ class Posterior:
         if figure and has_stalled and figure(start)[1][: start.count].any():
             return self._search(start, figure, limit, near, is_held=True)
         end = self.at(start.parameters + steps @ found.x) if np.isfinite(found.x).all() else start
+        if figure and not found.success and step > SHORT_STEP:
+            # The figure may be far steeper than its first gradient says, as for a rare, huge loss.
+            has_run_away = not self.cost(end)[0] - limit <= limit - self.least
+            if has_run_away or not np.isfinite(found.x).all():
+                return self._search(start, figure, limit, near, is_held=is_held, step=SHORT_STEP)
         if has_stalled and not figure:
             held = self.at(np.append(start.parameters[: start.count], end.position))
             return self._search(held, is_held=True)

@@ -147,6 +147,16 @@ def test_a_plan_under_a_cap_is_no_worse_than_one_that_is_known_to_meet_it(kind, 
     assert plan.risk <= cap * (1 + 1e-5)
 
 
+def test_a_firm_needs_steadily_less_as_more_of_a_rare_loss_is_insured():
+    loss, settings = losses(0), person("firm", 0)
+    risks = []
+    for share in (0.35, 0.38, 0.39, 0.4, 0.42):
+        kept = 10 * share + loss["loss"] * (1 - share)
+        risks.append(risk(loss.assign(loss=kept), settings))
+    assert risks == sorted(risks, reverse=True)
+    assert risks[0] - risks[-1] < 0.07 * loss["loss"].max()
+
+
 @pytest.mark.parametrize("preferences", [PERSON, FIRM, pr.Preferences.cvar(0.99)])
 def test_splitting_a_risk_or_a_loss_run_changes_only_the_simulated_years(preferences):
     fire, claims = {"rate": 0.02, "low": 50, "high": 900, "cap": 1500}, np.arange(1.0, 41)
