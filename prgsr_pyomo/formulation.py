@@ -214,7 +214,6 @@ class Formulation:
         """With the shape that value.py's rows have. Refuses rows that no method can honour."""
         if self.problem.known:
             return self._stated_axis
-        self.models.refuse_older_than(self.stated_shape)
         edited = self.shortcuts.edited_among(AUDITED[Assumption.AT_STAKES])
         return self.inspector.axis if edited else self._stated_axis
 

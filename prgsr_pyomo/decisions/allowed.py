@@ -96,7 +96,7 @@ def coefficients(sums: list[Any], column: dict[int, int]) -> sparse.coo_array:
 
 
 def sure_cost(instance: Instance) -> Any:
-    """The model's expression for it. A copy of the first release has none."""
+    """The model's expression for it. An edit may have removed it."""
     found = instance.component("sure_cost")
     return 0.0 if found is None else found
 

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
 
 from ..errors import ModelError
-from ..modelling.sources import SHIPPED, ModelSource, edits, read_sources
+from ..modelling.sources import SHIPPED, edits
 from ..precision import SAME_RESULT
 from ..reading.columns import Columns
 from ..solvers.components import active_objective, active_rows, features
@@ -19,13 +19,7 @@ from ..solvers.instances import PYOMO_LOCK, Instance, terms_of
 from ..solvers.through_pyomo import quiet
 from .allowed import sure_cost
 
-COST_ADVICE = "Put a cost into `sure_cost`, which a new copy of decision.py has, or set `cost`."
-
-
-def all_sources(models: ModelSource) -> dict[str, str]:
-    """The text of every model file. The shipped decision.py stands in for a missing one."""
-    sources = read_sources(models)
-    return sources if "decision" in sources else read_sources(None) | sources
+COST_ADVICE = "Put a cost into `sure_cost`, or set `cost`."
 
 
 def risk_sources(sources: Mapping[str, str]) -> dict[str, str]:

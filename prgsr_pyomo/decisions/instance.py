@@ -8,7 +8,6 @@ import pyomo.environ as pyo
 
 from ..errors import InputError, ModelError, listing
 from ..modelling.model_files import ModelFiles, Tables
-from ..modelling.sources import NEW_COPY
 from ..problem.problem import Problem
 from ..solvers.components import active_rows
 from ..solvers.instances import PYOMO_LOCK, Instance
@@ -21,13 +20,13 @@ MOST_BIG_M = 10_000
 
 
 def instantiate(problem: Problem, models: ModelFiles) -> Instance:
-    further = _rebalancing_tables(problem) if _is_recent(models) else {}
+    further = _rebalancing_tables(problem)
     instance = _build(problem, models, further)
-    if _is_recent(models) and "decision" not in models.edited:
+    if "decision" not in models.edited:
         # Nothing then uses the trades, and they would triple the size of each LP.
         for name in () if further.keys() & {"cost", "max_turnover"} else TRADES:
             instance.del_component(name)
-    if _is_recent(models) and len(instance.component("largest_long") or ()):
+    if len(instance.component("largest_long") or ()):
         _set_big_m(instance, problem)
     return instance
 
@@ -37,22 +36,12 @@ def refuse_ignored(problem: Problem, models: ModelFiles) -> None:
     further = _rebalancing_tables(problem)
     trading = further.keys() & {"cost", "max_turnover"}
     for key in sorted(further.keys() - {"members"} - (set() if trading else {"current"})):
-        if not _is_recent(models):
-            raise ModelError(
-                "This copy of decision.py is older than the setting "
-                f"`{min(trading, default=key)}`, and can't obey it. {NEW_COPY}"
-            )
         if "decision" in models.edited and not _matters(key, problem, models, further):
             where = "`sure_cost`" if key == "cost" else "any constraint"
             raise ModelError(
                 f"decision.py: the setting `{key}` has no part in {where}. Restore what used it, "
                 "or remove the setting."
             )
-
-
-def _is_recent(models: ModelFiles) -> bool:
-    """An older copy gets none of the newer data, since it may use those names for its own."""
-    return getattr(models.module("decision"), "model", pyo.Block()).component("COUNTED") is not None
 
 
 def _matters(key: str, problem: Problem, models: ModelFiles, further: Tables) -> bool:

@@ -11,7 +11,7 @@ from pydantic import Field
 from ..driver.find import formulate, refuse_tolerance
 from ..errors import InputError, remarks_kept
 from ..modelling.model_files import ModelFiles
-from ..modelling.sources import ModelSource, edits
+from ..modelling.sources import ModelSource, edits, read_sources
 from ..problem.problem import Problem
 from ..problem.specification import AUTO
 from ..solvers.instances import warn_of
@@ -22,7 +22,7 @@ from ..workers import Workers
 from .allowed import Allowed
 from .conclusion import conclude
 from .decision import Decision
-from .edits import all_sources, audit, risk_sources
+from .edits import audit, risk_sources
 from .holdings import HoldingsMaster
 from .instance import instantiate, refuse_ignored
 from .search import Search
@@ -162,7 +162,7 @@ def refuse_nobody(problem: Problem, risk_models: Mapping[str, str]) -> None:
 
 def shared_by_tasks(problem: Problem, how: Mapping[str, Any], effort: Effort) -> dict[str, Any]:
     """The fields of a `Task` that don't depend on its master. The clock starts here."""
-    sources, global_solver = all_sources(how.get("models")), how.get("global_solver", "auto")
+    sources, global_solver = read_sources(how.get("models")), how.get("global_solver", "auto")
     solver = formulate(problem, how.get("solver"), how.get("options"), sources).solver
     refuse_tolerance(tolerance := how.get("tolerance", TOLERANCE))
     return {

@@ -113,7 +113,6 @@ def _from_tables(files: ModelFiles, tables: Tables, method: str) -> Instance:
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. {suggestion(str(method), METHODS)}")
     tables = checked(tables, method, files.abstract(method, tables))
-    files.refuse_older_than(tables["settings"]["shape"].item())
     try:
         instance, is_own = _instance(files, tables, method), files.changed(method)
     except ModelError as error:
@@ -132,13 +131,10 @@ def _from_tables(files: ModelFiles, tables: Tables, method: str) -> Instance:
 
 def _instance(files: ModelFiles, tables: Tables, method: str) -> Instance:
     instance = files.instantiate(method, tables)
-    for name, block, file in (
-        ("tangents", "noise", "noise"),
-        ("prior_tangents", "prior", files.prior_name),
-    ):
+    for name, block in (("tangents", "noise"), ("prior_tangents", "prior")):
         if name in tables:
             lines = tables[name][list(CUTS[name])].itertuples(index=False, name=None)
-            files.module(file).add_tangents(instance.component(block), lines)
+            files.module(block).add_tangents(instance.component(block), lines)
     return instance
 
 

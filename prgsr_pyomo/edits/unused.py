@@ -22,7 +22,7 @@ CONSTRAINT = re.compile(r"\.Constraint\w*\(")
 def idle_edits(models: ModelFiles, *, noisy: bool, prior: bool, known: bool) -> list[str]:
     """Notes on edits that this result does not need. Refuses one that it would ignore."""
     switched_off = set() if noisy else {"noise"}
-    switched_off |= set() if prior else {models.prior_name}
+    switched_off |= set() if prior else {"prior"}
     unused = models.unused() | (models.edited & switched_off)
     is_a_folder = isinstance(models.given, str | os.PathLike)
     notes = []

@@ -23,7 +23,6 @@ from ..solvers.components import without_disjunctions
 from ..solvers.instances import PYOMO_LOCK, Instance
 from .sources import (
     NEW_COPY,
-    OWN_PRIOR,
     PARTS,
     SHIPPED,
     ModelSource,
@@ -54,7 +53,6 @@ SETS = {
     "groups": ("GROUPS", ("g",)),
     "members": ("MEMBERS", ("g", "k")),
 }
-FIRST_SHAPES = ("s-shaped", "convex", "two-slope", "linear")
 MAY_BE_INFINITE = ("least", "most", "group_least", "group_most")
 
 
@@ -95,7 +93,6 @@ class ModelFiles:
         self.digest = _digest(tuple(sorted(self.sources.items())))
         self.edited = set(edits(self.sources))
         self.given = models
-        self.prior_name = OWN_PRIOR if OWN_PRIOR in self.sources else "prior"
         self._package = f"prgsr_models_{self.digest}"
         self.used: set[str] = set()
         _IMPORTER.packages[self._package] = self.sources
@@ -108,16 +105,9 @@ class ModelFiles:
         with _blamed(file):
             return part_fingerprint(self.sources, name) not in PARTS[name][1]
 
-    def refuse_older_than(self, shape: str) -> None:
-        """The first release's value.py takes a shape that it doesn't know for a straight one."""
-        if shape not in FIRST_SHAPES and shape not in self.sources["value"]:
-            raise ModelError(
-                f"This copy of value.py has no constraints for the shape {shape!r}. {NEW_COPY}"
-            )
-
     @property
     def prior(self) -> ModuleType:
-        return self.module(self.prior_name)
+        return self.module("prior")
 
     @property
     def priors(self) -> dict[str, Any]:
@@ -163,7 +153,7 @@ class ModelFiles:
 
     def unused(self) -> set[str]:
         """The edited files, and the user's own modules, that have not run."""
-        edited = self.edited - (SHIPPED.keys() - {"prior"} | {self.prior_name})
+        edited = self.edited - SHIPPED.keys()
         imported = {name for name in edited if f"{self._package}.{name}" in sys.modules}
         return self.edited - self.used - imported
 

@@ -22,21 +22,22 @@ EXAMPLES = {
     "interview": "ask {} --web",
 }
 
-# Fingerprints of the files in every release. They are stated here, not read from disk, because in
-# a checkout the shipped files are the ones that users edit. After a change to a shipped model,
-# check that `shortcuts` holds for old and new, then add the new value from the failing test.
+# Fingerprints of the shipped files. They are stated here, not read from disk, because in a checkout
+# the shipped files are the ones that users edit. After a change to a shipped model, check that the
+# shortcuts still hold, and take the new value from the failing test. Keep the last release's too:
+# its sweeps' journals list each file that has none of these.
 SHIPPED = {
     "ball": {"d90fa1f5d39b2a25"},
     "biconvex": {"f413a6a189a61c58"},
     "consistency": {"0cbee85e41a9353a"},
     "data": {"3cd536f487ad11cb"},
-    "decision": {"8952cbb7e0bcce23", "4bba94f9b0cebd3d"},
+    "decision": {"4bba94f9b0cebd3d"},
     "exact": {"e862cdce997eb1ef"},
     "lifted": {"87e4d503525fce90"},
     "noise": {"a0c732a537b0009a"},
     "prior": {"90739a28787fc04b", "51e68820900fbdcb"},
     "ratio": {"6cb52e27b86a41db"},
-    "value": {"26201059b5cef1e9", "9a537ed3e8e5ea6c"},
+    "value": {"9a537ed3e8e5ea6c"},
     "weighting": {"816abb467636cc3e"},
 }
 # Parts of files: the top-level statements that hold one of these words, and their fingerprints.
@@ -49,8 +50,8 @@ PARTS = {
     "noise:fit": (r"(?<![.\w])model\b", {"7a3cc194b8a4c8d6"}),
     "prior:block": (r"\bpyo\.", {"954ef6c587679959"}),
 }
-# Where the shipped prior.py goes if the user has a module of their own by that name.
-OWN_PRIOR = "shipped_prior"
+# A word that each of these files has held since release 0.3.0. An older copy lacks it.
+RECENT_WORDS = {"value": "monotone", "decision": "COUNTED", "prior": "add_prior"}
 NEW_COPY = "Run `prgsr models DIR` with a new folder, and repeat your edits there."
 
 
@@ -88,11 +89,7 @@ def part_fingerprint(sources: Mapping[str, str], part: str) -> str:
 def edits(sources: Mapping[str, str]) -> dict[str, str]:
     """The fingerprint of each file that no release shipped."""
     found = {name: fingerprint(text) for name, text in sources.items()}
-    return {
-        name: mark
-        for name, mark in found.items()
-        if mark not in SHIPPED.get("prior" if name == OWN_PRIOR else name, ())
-    }
+    return {name: mark for name, mark in found.items() if mark not in SHIPPED.get(name, ())}
 
 
 def read_folder(folder: Path) -> dict[str, str]:
@@ -114,8 +111,12 @@ def read_sources(models: ModelSource) -> dict[str, str]:
         users = read_folder(Path(models))
         if not users.keys() & SHIPPED.keys():
             raise ModelError(f"{models}: no model files here. `prgsr models DIR` writes them.")
-        if "def add_prior" not in users.get("prior", sources["prior"]):
-            sources[OWN_PRIOR] = sources["prior"]
+        for name, word in RECENT_WORDS.items():
+            if word not in users.get(name, word):
+                raise ModelError(
+                    f"{Path(models, name)}.py has no {word!r}, so it is from a release before "
+                    f"0.3.0, or is another file by that name. {NEW_COPY}"
+                )
         # Of a file that nobody has edited, the shipped version is the newest.
         edited = edits(users).keys() | edits(sources).keys()
         sources |= {name: text for name, text in users.items() if name in edited}

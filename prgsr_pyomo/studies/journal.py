@@ -1,13 +1,10 @@
 """The record beside a sweep's output file, from which an interrupted sweep goes on."""
 
-import csv
 import hashlib
-import io
 import json
 import os
 import re
-import warnings
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -33,14 +30,6 @@ from .grid import OF_COMPARISONS, Job, Point
 FORMAT = 1
 # Settings that no sweep's risk depends on.
 NO_INPUTS = (*OF_COMPARISONS, "title", "introduction")
-# Version 0.1.0 had these settings, and its digest holds each that was stated, even at its default.
-FIRST_SETTINGS = (
-    *("prospect", "column", "kind", "scale", "samples", "seed", "currency", "floor", "cap"),
-    *("weight", "period", "periods", "missing", "columns", "base", "budget", "bounds"),
-    *("max_mean_loss", "choices", "prices", "cash_equivalents", "person", "conflicts"),
-    *("confidence", "rounding", "drop_seconds", "value", "losses", "gains", "rank_dependent"),
-    *("candidates", "acceptance_level", "wealth", "require"),
-)
 
 
 def journal_path(output: Path) -> Path:
@@ -81,16 +70,11 @@ class Journal:
         if self._path.exists():
             found, self.entries = read_journal(self._path)
             its_stamp = {key: found.pop(key) for key in stamp if key in found}
-            earlier = (
-                header | {"inputs": digest}
-                for same in _as_first_read(job)
-                for digest in (inputs_digest(same), inputs_digest(same, FIRST_SETTINGS))
-            )
             is_edited = any(e.get("edits") != self._edits_at(e["point"], e) for e in self.entries)
             what = None
             if found["keys"] != header["keys"]:
                 what = "varies other settings"
-            elif is_edited or (found != header and found not in earlier):
+            elif is_edited or found["inputs"] not in _digests(job):
                 what = "has other inputs"
             elif its_stamp and its_stamp != stamp:
                 what = "has other inputs, or is from a newer release"
@@ -140,21 +124,21 @@ def _line(content: dict[str, Any]) -> bytes:
     return json.dumps(content).encode() + b"\n"
 
 
-def inputs_digest(job: Job, even_at_default: Collection[str] = ()) -> str:
+def inputs_digest(job: Job) -> str:
     """A digest of the content behind a sweep: not its paths, defaults or unedited model files."""
     how = job.how | {"models": edits(job.how["models"])}
     if "effort" in how:  # a rerun may allow more time for the points that ran out of it
         how["effort"] = job.how["effort"].starts
     found = _offered(job.problem) if job.compare else job.best_case
-    described = _described([_inputs(job.problem, even_at_default), how, found])
+    described = _described([_inputs(job.problem), how, found])
     return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
 
 
-def _inputs(problem: Problem, even_at_default: Collection[str]) -> dict[str, Any]:
+def _inputs(problem: Problem) -> dict[str, Any]:
     given = {
         key: value
         for key, value in problem.given().items()
-        if key not in NO_INPUTS and (key in even_at_default or not _is_default(problem, key))
+        if key not in NO_INPUTS and not _is_default(problem, key)
     }
     if problem.reading.draws:
         given["prospect"] = problem.loss
@@ -182,28 +166,18 @@ def _is_default(problem: Problem, key: str) -> bool:
     return not isinstance(value, Settings) and type(value) is type(default) and value == default
 
 
-def _as_first_read(job: Job) -> Iterator[Job]:
-    """Earlier journals know a text table by its text, or a large one by what pandas made of it."""
-    yield job
+def _digests(job: Job) -> Iterator[str]:
+    """Those that a journal of this job may hold. Release 0.3.0 knew a text table by its text."""
+    yield inputs_digest(job)
     table = job.problem.prospect
     if not (isinstance(table, Table) and table.layout and table.layout.delimiter):
         return
-    file = {"file": table.layout.path, "decimal": table.decimal, "encoding": table.layout.encoding}
     if table.source != FileState.of(table.layout.path):
         return
-    table = read_table(file, "prospect", table.headers, limits.SCENARIOS)
-    yield replace(job, problem=job.problem.model_copy(update={"prospect": table}))
-    text = io.StringIO()
-    columns = (map(label, column.tolist()) for column in table.columns)
-    csv.writer(text, delimiter="\t").writerows(zip(*columns, strict=True))
-    for mark in ".,":
-        text.seek(0)
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            cells = pd.read_csv(
-                text, sep="\t", decimal=mark, header=None, keep_default_na=False, na_values=[""]
-            )
-        parsed = replace(table, columns=tuple(column for _, column in cells.items()))
-        yield replace(job, problem=job.problem.model_copy(update={"prospect": parsed}))
+    file = {"file": table.layout.path, "decimal": table.decimal, "encoding": table.layout.encoding}
+    as_text = read_table(file, "prospect", table.headers, limits.SCENARIOS)
+    problem = job.problem.model_copy(update={"prospect": as_text})
+    yield inputs_digest(replace(job, problem=problem))
 
 
 def _described(item: Any) -> Any:

@@ -20,13 +20,12 @@ from decision_support import (
     s_shaped_risks,
     simplex,
 )
-from support import ROOT, needs, on
+from support import needs, on
 
 import prgsr_pyomo as pr
 
 SECTOR_CAP, MEAN_FLOOR, FEW_HOLDINGS = EXAMPLES
 TABLE = returns(60, 6)
-RELEASED = ROOT / "tests/released/models"
 COHERENT = {"prices": PRICE, "require": "coherent"}
 
 
@@ -168,11 +167,6 @@ def test_an_edit_with_its_own_module_leaves_the_solves_of_the_risk_alone(tmp_pat
     assert decision.risk == pytest.approx(bounded.risk, abs=1e-5)
     assert (decision.optimal, decision.warnings) == (True, ())
     assert decision.result.path == bounded.result.path
-
-
-def test_a_copy_of_the_released_model_files_works():
-    decision = pr.optimise(portfolio(TABLE, **cvar()), models=RELEASED)
-    assert_proven(decision, least_cvar(TABLE))
 
 
 def test_an_edited_value_model_gives_a_bound_only_on_a_fixed_domain(tmp_path):

@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import shutil
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,7 @@ from decision_support import (
     s_shaped_risks,
     simplex,
 )
-from support import ROOT, on
+from support import on
 
 import prgsr_pyomo as pr
 
@@ -151,33 +150,6 @@ def test_a_cost_under_answers_keeps_the_proof():
 def test_an_error_names_its_cause(settings, words):
     with pytest.raises(pr.InputError, match=words):
         pr.optimise(portfolio(TABLE, **{"current": CURRENT} | settings, **cvar()))
-
-
-def older_copy(folder, code=""):
-    path = shutil.copytree(ROOT / "tests/released/models", folder / "old") / "decision.py"
-    path.write_text(f"{path.read_text()}\n{code}\n")
-    return path.parent
-
-
-OWN_COST = """
-model.cost = pyo.Param(initialize=0.5)
-model.cap = pyo.Constraint(rule=lambda m: m.holding["oil"] >= m.cost)
-"""
-
-
-def test_an_older_edited_copy_works_with_its_own_names(tmp_path):
-    problem = portfolio(TABLE, current=CURRENT, **cvar())
-    decision = pr.optimise(problem, models=older_copy(tmp_path, OWN_COST))
-    assert_proven(decision, least_rebalanced(TABLE, TODAY, 0, bounds=[(0.5, 1)] + [(0, 1)] * 4))
-
-
-@pytest.mark.parametrize(
-    "setting", [{"cost": 0.1}, {"max_turnover": 1}, {"max_holdings": 2}, {"groups": FUEL}]
-)
-def test_an_edited_older_copy_refuses_a_newer_setting(tmp_path, setting):
-    problem = portfolio(TABLE, current=CURRENT, **setting, **cvar())
-    with pytest.raises(pr.ModelError, match=f"older than the setting `{next(iter(setting))}`"):
-        pr.optimise(problem, models=older_copy(tmp_path, OWN_COST))
 
 
 def test_a_setting_whose_constraint_was_removed_is_refused(tmp_path):

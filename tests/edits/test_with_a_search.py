@@ -1,7 +1,6 @@
 """Edits beside a learnt weighting, a prior, other offers, Ctrl-C and threads."""
 
 import itertools
-import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -12,7 +11,6 @@ import pyomo.environ as pyo
 import pytest
 from support import (
     END_OF_WEIGHTING,
-    ROOT,
     edited_models,
     ends,
     example,
@@ -161,20 +159,6 @@ def test_the_priors_numbers_and_its_block_are_the_model_files(tmp_path):
     fixed = asked(losses=CURVE, gains=CURVE)
     assert np.ptp(ends(fixed, models=models)) < np.ptp(ends(fixed)) / 2
     assert any("prior.py has no part" in note for note in pr.solve(example(), models=models).notes)
-
-
-@pytest.mark.slow
-def test_an_older_edited_copy_with_a_prior_py_of_its_own_works_under_the_prior(tmp_path):
-    folder = shutil.copytree(ROOT / "tests" / "released" / "models", tmp_path / "old")
-    (folder / "prior.py").write_text("FLOOR = 0\n")
-    with (folder / "value.py").open("a") as file:
-        file.write(
-            "\n    from .prior import FLOOR\n    v.c = pyo.Constraint(expr=v.a[1] >= FLOOR)\n"
-        )
-    result = pr.solve(asked(), models=folder)
-    plain = pr.solve(asked())
-    assert plain.lower <= result.risk <= plain.upper
-    assert result.warnings == ()
 
 
 @pytest.mark.parametrize("how", [{}, {"prior": "firm"}, {"prior": None, "conflicts": "noise"}])

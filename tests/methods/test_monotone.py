@@ -4,7 +4,6 @@ import numpy as np
 import plain_lp
 import pytest
 from support import (
-    ROOT,
     edited_models,
     ends,
     exact_problem,
@@ -94,14 +93,6 @@ def test_noisy_choices(how):
     problem = pr.Problem([-0.3, 0.1, 0.2, 0.6], choices=answers, value=MONOTONE, **how)
     low, high = ends(problem)
     assert -0.3 < low < person.shortfall_risk(problem.loss) < high < 0.6
-
-
-def test_an_older_value_py_is_used_if_unedited_and_else_refused(tmp_path):
-    problem, old = example(value=MONOTONE), ROOT / "tests" / "released" / "models"
-    assert pr.solve(problem, models=old).risk == pr.solve(problem).risk
-    (tmp_path / "value.py").write_text((old / "value.py").read_text() + "\nMINE = 1\n")
-    with pytest.raises(pr.ModelError, match="no constraints for the shape 'monotone'"):
-        pr.solve(problem, models=tmp_path)
 
 
 @pytest.mark.parametrize("how", [{"conflicts": "noise"}, {"prior": "firm"}], ids=["noise", "prior"])

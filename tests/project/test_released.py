@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from support import ROOT, example
+from support import ROOT, example, swapped
 
 import prgsr_pyomo as pr
 from prgsr_pyomo.elicitation.stamps import stamps
@@ -12,65 +12,41 @@ RELEASED = ROOT / "tests" / "released"
 
 
 def averse_models(folder):
-    path = shutil.copytree(RELEASED / "models", folder) / "value.py"
+    """A copy of release 0.3.0's model files, of which only prior.py has changed, with one edit."""
+    path = pr.copy_models(folder) / "value.py"
+    shutil.copy(RELEASED / "0.3.0" / "prior.py", folder)
     line = "\n    v.averse = pyo.Constraint(expr=value_of(v, 0.1) <= -0.5 * value_of(v, -0.1))\n"
     path.write_text(path.read_text().replace("float] = []", "float] = [-0.1, 0.1]") + line)
     return folder
 
 
-@pytest.mark.parametrize("name", ["plain", "edited"])
-def test_a_stored_sweep_resumes(name, tmp_path):
-    folder = shutil.copytree(RELEASED / "sweep", tmp_path / "sweep")
-    output = folder / f"{name}.csv"
-    stored = pr.read_sweep(output)
-    table = pr.sweep(
-        pr.Problem.from_file(folder / "problem.toml"),
-        {"radius": [0, 0.1, 0.2]},
-        output=output,
-        models=averse_models(tmp_path / "models") if name == "edited" else None,
-    )
-    assert list(table["seconds"][:2]) == list(stored["seconds"])
-    assert table["risk"][2] > table["risk"][1]
+@pytest.mark.parametrize(
+    ("name", "points"), [("plain", 2), ("edited", 2), ("large", 1), ("defaults", 1)]
+)
+def test_a_sweep_of_the_first_release_opens(name, points):
+    table = pr.read_sweep(RELEASED / "sweep" / f"{name}.csv")
+    assert table["risk"].notna().sum() == len(table) == points
 
 
-def test_a_stored_sweep_of_a_large_table_resumes(tmp_path):
-    rows = "".join(f"r{n};{n % 977},{n % 89}\n" for n in range(100_000))
-    (tmp_path / "loss.csv").write_text(f"id;loss\n{rows}")
-    shutil.copy(RELEASED / "sweep" / "large.csv.journal", tmp_path)
-    problem = pr.Problem(tmp_path / "loss.csv", value={"family": "power"})
-    stored = pr.read_sweep(tmp_path / "large.csv")
-    table = pr.sweep(problem, {"wealth": [0, 1]}, output=tmp_path / "large.csv")
-    assert table["seconds"][0] == stored["seconds"][0]
-    with pytest.raises(pr.InputError, match="has other inputs"):
-        pr.sweep(problem.replace(missing=[]), {"wealth": [0]}, output=tmp_path / "large.csv")
+def test_a_problem_of_the_first_release_opens():
+    problem = pr.Problem.from_file(RELEASED / "sweep" / "problem.toml")
+    assert pr.solve(problem).risk == pytest.approx(0.29781, abs=1e-5)
 
 
-def test_an_unchanged_copy_of_the_model_files_counts_as_unedited():
-    copied, shipped = pr.solve(example(), models=RELEASED / "models"), pr.solve(example())
-    assert (copied.risk, copied.solves, copied.warnings) == (shipped.risk, shipped.solves, ())
+def test_an_edited_copy_of_the_released_model_files_works(tmp_path):
+    models = averse_models(tmp_path / "models")
+    assert pr.solve(example(), models=models).risk == pytest.approx(0.256649, abs=2e-6)
+    assert pr.solve(pr.Problem([0, 1], prior="firm"), models=models).prior == "firm"
 
 
-def test_an_edited_copy_of_the_model_files_works(tmp_path):
-    result = pr.solve(example(), models=averse_models(tmp_path / "models"))
-    assert result.risk == pytest.approx(0.256649, abs=2e-6)
-
-
-def test_defaults_and_alternatives_are_no_inputs_of_a_stored_sweep(tmp_path):
-    folder = shutil.copytree(RELEASED / "sweep", tmp_path / "sweep")
-    output, problem = folder / "plain.csv", pr.Problem.from_file(folder / "problem.toml")
-    stored, offers = pr.read_sweep(output), {"none": {}, "full": {"premium": 1}}
-    same = problem.replace(measure="shortfall", scale=1, alternatives=offers, reference="full")
-    assert pr.sweep(same, {"radius": [0]}, output=output)["seconds"][0] == stored["seconds"][0]
-    with pytest.raises(pr.InputError, match="has other inputs"):
-        pr.sweep(problem.replace(measure="cash-equivalent"), {"radius": [0]}, output=output)
-
-
-def test_a_stored_sweep_that_stated_its_defaults_resumes(tmp_path):
-    shutil.copy(RELEASED / "sweep" / "defaults.csv.journal", tmp_path)
-    stored = pr.read_sweep(output := tmp_path / "defaults.csv")
-    settings = {"scale": 1, "conflicts": "raise", "measure": "shortfall"}
-    problem = pr.Problem([1, 2, 5], value={"family": "power"}, **settings)
-    assert pr.sweep(problem, {"wealth": [0]}, output=output)["seconds"][0] == stored["seconds"][0]
+@pytest.mark.parametrize(
+    ("file", "word"),
+    [("value.py", "monotone"), ("decision.py", "COUNTED"), ("prior.py", "add_prior")],
+)
+def test_an_older_copy_of_a_model_file_is_refused_with_the_upgrade_step(file, word, tmp_path):
+    models = swapped(tmp_path, file, (word, "other"))
+    with pytest.raises(pr.ModelError, match=rf"{file} .* before 0.3.0.* `prgsr models DIR`"):
+        pr.solve(example(), models=models)
 
 
 @pytest.fixture
@@ -98,6 +74,68 @@ def test_a_half_finished_sweep_of_the_radius_resumes(stored):
     table = pr.sweep(problem, {"radius": [0, 0.1, 0.2, 0.3]}, output=output)
     assert list(table["seconds"][:2]) == list(before["seconds"])
     assert table["risk"].is_monotonic_increasing
+
+
+def test_a_half_finished_sweep_under_edited_models_resumes(stored):
+    output = stored / "paper" / "edited.csv"
+    problem = pr.Problem.from_file(stored / "paper" / "problem.toml")
+    before = pr.read_sweep(output)
+    models = averse_models(stored / "models")
+    table = pr.sweep(problem, {"radius": [0, 0.1]}, output=output, models=models)
+    assert table["seconds"][0] == before["seconds"][0]
+
+
+def test_a_half_finished_sweep_of_a_large_table_resumes(stored):
+    rows = "".join(f"r{n};{n % 977},{n % 89}\n" for n in range(100_000))
+    (stored / "loss.csv").write_text(f"id;loss\n{rows}")
+    problem = pr.Problem(stored / "loss.csv", value={"family": "power"})
+    output = stored / "large.csv"
+    before = pr.read_sweep(output)
+    table = pr.sweep(problem, {"wealth": [0, 1]}, output=output)
+    assert table["seconds"][0] == before["seconds"][0]
+    with pytest.raises(pr.InputError, match="has other inputs"):
+        pr.sweep(problem.replace(missing=[]), {"wealth": [0]}, output=output)
+
+
+def test_defaults_and_alternatives_are_no_inputs_of_a_stored_sweep(stored):
+    output = stored / "paper" / "radius.csv"
+    problem = pr.Problem.from_file(stored / "paper" / "problem.toml")
+    before = pr.read_sweep(output)
+    offers = {"none": {}, "full": {"premium": 1}}
+    same = problem.replace(measure="shortfall", scale=1, alternatives=offers, reference="full")
+    assert pr.sweep(same, {"radius": [0]}, output=output)["seconds"][0] == before["seconds"][0]
+    with pytest.raises(pr.InputError, match="has other inputs"):
+        pr.sweep(problem.replace(measure="cash-equivalent"), {"radius": [0]}, output=output)
+
+
+def test_a_half_finished_sweep_of_answers_in_memory_resumes(stored):
+    """Its journal knows those answers by the names of the fields of `Answer` and `Lottery`."""
+    output = stored / "paper" / "in-memory.csv"
+    problem = pr.Problem.from_file(stored / "paper" / "problem.toml")
+    problem = problem.with_answers(problem.answers)
+    before = pr.read_sweep(output)
+    table = pr.sweep(problem, {"radius": [0, 0.1]}, output=output)
+    assert table["seconds"][0] == before["seconds"][0]
+
+
+def test_a_half_finished_comparison_of_covers_resumes(stored):
+    """Its journal knows each cover by the names of its terms."""
+    output = stored / "covers.csv"
+    offers = {"none": {}, "layer": {"deductible": 10, "limit": 50, "share": 0.9, "premium": 20}}
+    problem = pr.Problem([0, 0, 30, 100], value={"family": "power"}, alternatives=offers)
+    before = pr.read_sweep(output)
+    grid = {"alternatives.layer.premium": [20, 5]}
+    table = pr.sweep(problem, grid, output=output, compare=True)
+    assert table["seconds"][0] == before["seconds"][0]
+
+
+def test_a_half_finished_sweep_of_holdings_resumes(stored):
+    output = stored / "holdings.csv"
+    returns = {"bonds": [1, 1], "shares": [-2, 8]}
+    problem = pr.Problem(returns, columns=list(returns), kind="payoff", value={"family": "power"})
+    before = pr.read_sweep(output)
+    table = pr.sweep(problem, {"value.loss_aversion": [1, 9]}, output=output, starts=2)
+    assert table["seconds"][0] == before["seconds"][0]
 
 
 def test_a_half_finished_sweep_under_a_prior_opens_but_is_not_mixed(stored):
