@@ -15,7 +15,7 @@ from ..words import amount, count, in_currency, rough_amount
 
 MOST_ROWS = 30
 # A holding below this share of the largest is not listed in the summary.
-DUST = 0.5 * 10.0**-4
+DUST = 5e-5
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -18,7 +18,7 @@ Function = Callable[[Array], Array]
 ALMOST_SURE = float(np.nextafter(1.0, 0.0))
 MOST_SCENARIOS = 10**7
 # The least chance that a question holds.
-RAREST = 10.0**-5
+RAREST = 1e-5
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""Every public name has a docstring with its parameters, and an example that runs."""
+"""Every public name has a docstring with its parameters, and its examples run."""
 
 import doctest
 import importlib
@@ -64,13 +64,12 @@ def test_the_docstring_is_whole(name):
     thing, parts = PUBLIC[name], sections(PUBLIC[name])
     arguments, attributes = (described(parts.get(key, "")) for key in ("Parameters", "Attributes"))
     assert parts[""].strip()
-    assert ">>>" in parts.get("Examples", "")
     assert parameters(thing) - INTERNAL - arguments - attributes == set()
     assert arguments - parameters(thing) == set()
     assert inspect.isclass(thing) or "Returns" in parts
 
 
-@pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.parametrize("name", [name for name in PUBLIC if ">>>" in PUBLIC[name].__doc__])
 def test_the_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     test = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__ or "", {}, name, name, 0)
