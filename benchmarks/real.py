@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from prgsr_pyomo.estimation.population import STAKES_EXPONENT
+from prgsr_pyomo.models.prior import PRIORS
 from scipy.optimize import minimize
 
 import prgsr_pyomo as pr
@@ -62,7 +62,7 @@ def second_occasion_row(data: Path) -> Row:
     )
     chances = np.concatenate(
         [
-            chances_of(pr.solve(before).likeliest, after, STAKES_EXPONENT)
+            chances_of(pr.solve(before).likeliest, after, PRIORS["population"].stakes_exponent)
             for before, after in zip(first, second, strict=True)
         ]
     )

@@ -1,12 +1,12 @@
 """The errors and the warning that the package raises."""
 
-import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+
+from .remarks import HasRemarks, Remark, distinct
 
 
-class PrgsrError(Exception):
+class PrgsrError(HasRemarks, Exception):
     """The base of every error that the package raises on purpose.
 
     Attributes
@@ -29,8 +29,7 @@ class PrgsrError(Exception):
     """
 
     exit_status = 2
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
 
     @property
     def cause(self) -> str:
@@ -38,10 +37,11 @@ class PrgsrError(Exception):
         return super().__str__()
 
     def __str__(self) -> str:
-        remarks = [("Warning", text) for text in self.warnings] + [("Note", t) for t in self.notes]
-        return self.cause + "".join(
-            f"\n{k}: {text}" for k, text in remarks if text not in self.cause
-        )
+        lines = [self.cause]
+        for remark in self.remarks:
+            if str(remark) not in self.cause:
+                lines.append(remark.labelled())
+        return "\n".join(lines)
 
     def at(self, place: object) -> "PrgsrError":
         """The same error, with a file's name in front."""
@@ -211,19 +211,13 @@ class PrgsrWarning(UserWarning):
     """
 
 
-class Remarks(NamedTuple):
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-
-
 @contextmanager
-def remarks_kept(source: Any) -> Iterator[None]:
-    """Give any error the `warnings` and `notes` that `source` has by then."""
+def remarks_kept(remarks: Sequence[Remark]) -> Iterator[None]:
+    """Give any error the remarks that the sequence holds by then, since they may explain it."""
     try:
         yield
     except PrgsrError as error:
-        error.warnings = tuple(dict.fromkeys((*error.warnings, *source.warnings)))
-        error.notes = tuple(dict.fromkeys((*error.notes, *source.notes)))
+        error.remarks = distinct((*error.remarks, *remarks))
         raise
 
 
@@ -231,17 +225,3 @@ def expect(given: object, kind: type, hint: str) -> None:
     """Refuse an argument of another type, and say where to get the right one."""
     if not isinstance(given, kind):
         raise InputError(f"Expected a {kind.__name__}, not {type(given).__name__}. {hint}")
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that names the nearest known word, or lists them all."""
-    known = list(known)
-    nearest = difflib.get_close_matches(word.casefold(), known, n=1)
-    return f"Did you mean {nearest[0]!r}?" if nearest else f"Known: {listing(known, 30)}."
-
-
-def listing(items: Iterable[object], most: int = 8) -> str:
-    """The first `most` items, with a count of the rest."""
-    texts = [str(item) for item in items]
-    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest

@@ -28,6 +28,7 @@ from .preferences.shape import SHAPES
 from .preferences.value import PiecewiseValue
 from .preferences.weighting import WeightingFunction
 from .problem.problem import Problem
+from .remarks import Remark
 from .solvers.components import Feature
 from .solvers.instances import Instance
 from .solvers.rounding import MAGNIFY, PRINTED
@@ -397,13 +398,13 @@ class Formulation:
                 instance.rise.setub(None)
         return instance
 
-    def idle_edits(self) -> list[str]:
+    def idle_edits(self) -> list[Remark]:
         """Ask once the work is done, when it is known which files it used."""
         problem = self.problem
         noisy = problem.conflicts == "noise"
         return idle_edits(self.models, noisy=noisy, prior=bool(problem.prior), known=problem.known)
 
-    def models_left_out(self) -> list[str]:
+    def models_left_out(self) -> list[Remark]:
         return models_left_out(self.models)
 
     def session(

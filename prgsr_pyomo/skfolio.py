@@ -10,13 +10,14 @@ import pandas as pd
 
 from .decisions.decision import Decision
 from .decisions.optimise import optimise
-from .errors import InputError, expect, listing, suggestion
+from .errors import InputError, expect
 from .preferences.lottery import Array
 from .problem.holdings import DecisionSettings
 from .problem.problem import Problem
 from .solvers.instances import warn_of
 from .tables.cells import label
 from .tables.table import header_key
+from .words import listing, suggestion
 
 try:
     from skfolio.optimization import BaseOptimization

@@ -1,8 +1,9 @@
 """Amounts, counts and lists as a sentence has them."""
 
+import difflib
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -62,3 +63,17 @@ def stated(amount: float, currency: str) -> str:
     """A user's own amount, which is never rounded."""
     number = f"-{money(amount)}" if amount < 0 else money(amount)
     return in_currency(number, currency)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that names the nearest known word, or lists them all."""
+    known = list(known)
+    nearest = difflib.get_close_matches(word.casefold(), known, n=1)
+    return f"Did you mean {nearest[0]!r}?" if nearest else f"Known: {listing(known, 30)}."
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """The first `most` items, with a count of the rest."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

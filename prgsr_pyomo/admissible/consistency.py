@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ..errors import ConflictError, InfeasibleError, InputError, NoValueFunctionError, listing
+from ..errors import ConflictError, InfeasibleError, InputError, NoValueFunctionError
 from ..formulation import Formulation
 from ..modelling.inequalities import BOUND, Inequalities
 from ..preferences.value import PiecewiseValue
 from ..reading.answers import Answer
 from ..solvers.instances import values_of
-from ..words import spoken
+from ..words import listing, spoken
 
 
 class Consistency:

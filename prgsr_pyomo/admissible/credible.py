@@ -27,6 +27,7 @@ from ..precision import TINY
 from ..preferences.lottery import Array, Function
 from ..preferences.value import PiecewiseValue
 from ..reading.answers import Answer
+from ..remarks import Remark, warning
 from .learning import exact_set
 from .screening import Admissible, agreeing
 
@@ -61,7 +62,7 @@ class Credible:
     limit: float = np.inf
     likeliest: PiecewiseValue | None = None
     is_displaced: bool = False
-    warnings: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
 
     def about(self, person: Parametric) -> Self:
         return replace(self, centre=person)
@@ -97,7 +98,7 @@ class Credible:
         room = self.limit - self.cost_of_weighting(person)
         if fit.least > room:
             raise ConflictError("No value function is likely enough under this weighting.")
-        return form, Admissible(hard, fit.v, replace(fit, limit=room), warnings=self.warnings)
+        return form, Admissible(hard, fit.v, replace(fit, limit=room), remarks=self.remarks)
 
     def cost_of_weighting(self, person: Parametric) -> float:
         terms = self.posterior.deviations(person)[person.count :]
@@ -200,7 +201,7 @@ def _centred(form: Formulation, found: Credible, position: Array) -> Credible:
         limit=least + found.allowance,
         likeliest=PiecewiseValue(v.knots, v.slopes * PREDICTIVE * scale),
         is_displaced=displaced,
-        warnings=tuple(doubts(form, posterior)),
+        remarks=tuple(doubts(form, posterior)),
     )
 
 
@@ -225,18 +226,20 @@ def _always_the_safer(answers: Iterable[Answer]) -> bool:
     return True
 
 
-def doubts(form: Formulation, posterior: Posterior) -> Iterator[str]:
+def doubts(form: Formulation, posterior: Posterior) -> Iterator[Remark]:
     """Warnings of answers that the prior does not suit."""
     mode, ranges = posterior.mode, form.problem.ranges
     if posterior.misses(mode)[0].max(initial=0) > 2:
-        yield (
+        yield warning(
             "The prices, cash equivalents or bounds, which are taken as exact, are far from what "
-            "the prior expects, so the range may be too narrow. Allow some `rounding`."
+            "the prior expects, so the range may be too narrow.",
+            "Allow some `rounding`.",
         )
     elif guessing(posterior) and _always_the_safer(form.problem.answers):
-        yield (
+        yield warning(
             "Every answer took the safer option, however dear, so the answers don't show where "
-            "cover stops being worth its price. The range may miss this person's figure."
+            "cover stops being worth its price.",
+            "The range may miss this person's figure.",
         )
     elif guessing(posterior):
         causes = ["the questions were understood"]
@@ -244,10 +247,10 @@ def doubts(form: Formulation, posterior: Posterior) -> Iterator[str]:
             causes.append("the fixed weighting suits this person, or give it ranges to learn")
         if form.problem.has_coded_choices:
             causes.append("the answers' codes are the right way round")
-        yield (
+        yield warning(
             "The answers look like guessing: coin flips explain them about as well as the prior's "
-            "people do. The range may miss this person's figure. Check that "
-            f"{'; and that '.join(causes)}."
+            "people do.",
+            f"The range may miss this person's figure. Check that {'; and that '.join(causes)}.",
         )
     names = [*OF_VALUE, *(".".join(key) for key in ranges.bounds)]
     mean, covariance = moments(posterior.prior.numbers, OF_VALUE)
@@ -263,8 +266,8 @@ def doubts(form: Formulation, posterior: Posterior) -> Iterator[str]:
         if abs(score) > FAR
     ]
     if far:
-        yield (
-            f"The answers are far from the prior: they point to {' and '.join(far)}. The prior "
-            "pulls the range towards other people's, so it may miss. Ask more questions, or solve "
-            'with conflicts = "noise" and no prior.'
+        yield warning(
+            f"The answers are far from the prior: they point to {' and '.join(far)}.",
+            "The prior pulls the range towards other people's, so it may miss. Ask more questions, "
+            'or solve with conflicts = "noise" and no prior.',
         )

@@ -12,7 +12,7 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import ConflictError, ModelError, listing
+from ..errors import ConflictError, ModelError
 from ..estimation.constraint import UNCONSTRAINED, ProfileConstraint
 from ..estimation.estimator import Estimator, Iterate
 from ..estimation.fit import allowance, fit_choices
@@ -25,6 +25,8 @@ from ..modelling.inequalities import Inequalities
 from ..precision import SLOPE
 from ..preferences.lottery import Array, Function
 from ..problem.functions import known_value
+from ..remarks import Remark
+from ..words import listing
 from .screening import Admissible, agreeing, coin_flip_warning
 
 # A free v and a free weighting fit some of the noise, so that the chi-squared allowance is too
@@ -50,7 +52,7 @@ class Learnt:
     centre: Iterate
     hard: Inequalities
     nll: float = np.inf
-    warnings: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
 
     @property
     def everything(self) -> range:
@@ -144,7 +146,7 @@ class Learnt:
             if fit.least > self.nll:
                 raise ConflictError("No value function is likely enough under this weighting.")
             admissible = Admissible(hard, fit.v, replace(fit, limit=self.nll))
-        return form, replace(admissible, warnings=self.warnings)
+        return form, replace(admissible, remarks=self.remarks)
 
     def retreat(self, position: Array) -> Iterator[Array]:
         return (position + share * (self.centre.position - position) for share in RETREATS)
@@ -188,7 +190,7 @@ def _learn(form: Formulation) -> Learnt:
     room = float(factor) * allowance(problem.confidence)
     centre = likeliest_iterate(estimator, member.position)
     if estimator.choices.coin_flips <= centre.objective + room:
-        return replace(exact, warnings=(coin_flip_warning(problem.confidence),))
+        return replace(exact, remarks=(coin_flip_warning(problem.confidence),))
     learnt = Learnt(estimator, Limit(centre.objective, centre.objective + room), centre, hard)
     for position in exact.retreat(centre.position):
         try:

@@ -3,12 +3,14 @@
 from dataclasses import dataclass, field
 
 from ..edits.shortcuts import Shortcut
-from ..errors import ConflictError, listing
+from ..errors import ConflictError
 from ..estimation.fit import Fit, fit_choices
 from ..estimation.likelihood import Choices
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities
 from ..preferences.value import PiecewiseValue
+from ..remarks import Remark, warning
+from ..words import listing
 from .consistency import Consistency, conflict_error
 from .drop import Dropped, fewest_to_drop
 
@@ -21,7 +23,7 @@ class Admissible:
     member: PiecewiseValue
     fit: Fit | None = None
     dropped: Dropped = field(default_factory=Dropped)
-    warnings: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
 
 
 def screen(form: Formulation) -> Admissible:
@@ -40,13 +42,14 @@ def _screen(form: Formulation) -> Admissible:
     fit = fit_choices(form, Choices.of(form, choices), rest)
     if fit.informative:
         return Admissible(rest, fit.v, fit)
-    return Admissible(rest, hard.member, warnings=(coin_flip_warning(problem.confidence),))
+    return Admissible(rest, hard.member, remarks=(coin_flip_warning(problem.confidence),))
 
 
-def coin_flip_warning(confidence: float) -> str:
-    return (
+def coin_flip_warning(confidence: float) -> Remark:
+    return warning(
         f"The choices fit no better than coin flips at {100 * confidence:g}% confidence, so they "
-        "say nothing. The result does without them."
+        "say nothing.",
+        "The result does without them.",
     )
 
 
@@ -70,9 +73,10 @@ def agreeing(form: Formulation, rows: Inequalities, *, explain: bool = True) -> 
     if not lp.agree(kept):
         raise conflict_error(form, lp.core(kept))
     proof = "proven fewest" if dropped.proven_fewest else "the fewest found, not proven fewest"
-    warning = (
+    remark = warning(
         f"{len(dropped.answers)} of {len(form.problem.answers)} answers were set aside ({proof}): "
-        f"{listing((answer.name for answer in dropped.answers), 200)}. The result trusts all the "
-        "rest completely, and setting aside others could give another number."
+        f"{listing((answer.name for answer in dropped.answers), 200)}.",
+        "The result trusts all the rest completely, and setting aside others could give another "
+        "number.",
     )
-    return Admissible(rows.only(kept), lp.function(), None, dropped, (warning,))
+    return Admissible(rows.only(kept), lp.function(), None, dropped, (remark,))

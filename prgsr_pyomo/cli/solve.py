@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 def solve(path: Path, method: str, plot: Path | None, as_json: bool, **how: Any) -> None:
     """Compute the robust risk of a problem file."""
     with shared.opened(path) as problem:
-        from ..driver.solve import WORST, run
+        from ..driver.solve import run
+        from ..preferences.measure import WORST
         from ..results.summary import all_warnings, summarise
 
         result = run(problem, WORST, method=method, progress=None, **how)
@@ -45,7 +46,8 @@ def solve(path: Path, method: str, plot: Path | None, as_json: bool, **how: Any)
 
 def _risk_without_binding(result: "Result", how: dict[str, Any]) -> float | None:
     from ..driver.influence import without
-    from ..driver.solve import WORST, run
+    from ..driver.solve import run
+    from ..preferences.measure import WORST
     from ..sets.choose import preference_set
 
     # Under noise every choice has a part. Fewer answers can push a root out of the domain.

@@ -9,12 +9,13 @@ import numpy as np
 
 from ..driver.assembly import attained
 from ..driver.find import each_member, formulate
-from ..errors import InputError, expect, listing, remarks_kept
+from ..errors import InputError, expect, remarks_kept
 from ..formulation import Formulation
 from ..modelling.sources import ModelSource
 from ..preferences.expectation import WeightedLottery
 from ..preferences.measure import CashEquivalent
 from ..problem.problem import Problem
+from ..remarks import Level, Remark, distinct, note, of_level, warning
 from ..results.remarks import small_answers
 from ..results.tables import binding_table
 from ..sets.choose import preference_set
@@ -23,6 +24,7 @@ from ..solvers.instances import warn_of
 from ..solvers.progress import progress_bar
 from ..solvers.rounding import ROUGH, TOLERANCE
 from ..solvers.solver import installed_global_solver
+from ..words import listing
 from .comparison import Comparison
 from .group import of_group
 from .pairs import Lotteries, Pairs, amounts_needed, for_alternatives, other_references
@@ -93,7 +95,7 @@ def compared(
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
 
     def one(member: Problem) -> Comparison:
-        with remarks_kept(member.remarks):
+        with remarks_kept(member.input_remarks):
             return _for_one(formulate(member, **how), tolerance, global_solver, progress)
 
     return of_group(problem, each_member(problem, one)) if problem.group else one(problem)
@@ -111,18 +113,22 @@ def _for_one(
         verdict.fill(verdict.shortlist, pairs=verdict.is_short)
         first, solved = pairs.any_solve(), verdict.solved(choice, verdict.rival)
         likeliest = _likeliest(verdict)
-        elsewhere, notes = _choices_elsewhere(verdict)
+        elsewhere, untried = _choices_elsewhere(verdict)
     form.solver.on_solve, admissible = None, first.admissible
-    cautions = [*problem.warnings, *problem.offers.warnings, *verdict.doubts]
-    cautions += fitting.doubts(first.goal.form) or fitting.warnings(first)
-    cautions += [text for solved in pairs.solves for text in solved.found.warnings]
-    cautions += _open_gaps(verdict)
-    notes += [text for solved in pairs.solves for text in solved.found.notes]
-    notes += [*first.goal.form.shortcuts.notes(), *verdict.far_losses, *form.idle_edits()]
-    notes += [*fitting.notes(first), *small_answers(first), *problem.notes, *problem.offers.notes]
+    remarks = of_level([*problem.remarks, *problem.offers.remarks], Level.WARNING)
+    remarks += verdict.doubts
+    remarks += fitting.doubts(first.goal.form) or fitting.warnings(first)
+    remarks += untried
+    for each in pairs.solves:
+        remarks += each.found.remarks
+    remarks += _open_gaps(verdict)
+    remarks += [*first.goal.form.shortcuts.remarks(), *verdict.far_losses, *form.idle_edits()]
+    remarks += [*fitting.notes(first), *small_answers(first)]
+    remarks += [*problem.remarks, *problem.offers.remarks, *form.models_left_out()]
     if draws := problem.reading.draws:
         what = "simulated years" if problem.reading.is_simulated else "draws"
-        notes.append(f"The loss is a sample of {draws:,} {what}. Another `seed` shows its error.")
+        sample = f"The loss is a sample of {draws:,} {what}."
+        remarks.append(note(sample, "Another `seed` shows its error."))
     return Comparison(
         problem=problem,
         verdict=verdict,
@@ -137,8 +143,7 @@ def _for_one(
         shape=first.goal.form.axis.shape if admissible else None,
         priors=fitting.priors(first.goal.form),
         seconds=time.perf_counter() - started,
-        notes=tuple(dict.fromkeys(notes)),
-        warnings=tuple(dict.fromkeys([*cautions, *form.models_left_out()])),
+        remarks=distinct(remarks),
     )
 
 
@@ -177,9 +182,9 @@ def _likeliest(verdict: Verdict) -> str | None:
     return next(name for name in ranked if name == choice or not verdict.beaten_by(name))
 
 
-def _choices_elsewhere(verdict: Verdict) -> tuple[dict[str | None, str], list[str]]:
+def _choices_elsewhere(verdict: Verdict) -> tuple[dict[str | None, str], list[Remark]]:
     """The choice from each other reference point where it differs, and notes on any not tried."""
-    form, choice, notes = verdict.people[0].form, verdict.choice, []
+    form, choice, untried = verdict.people[0].form, verdict.choice, []
     problem, found = form.problem, dict[str | None, str]()
     is_asked = preference_set(problem).is_asked
     for reference, _ in other_references(problem):
@@ -191,13 +196,13 @@ def _choices_elsewhere(verdict: Verdict) -> tuple[dict[str | None, str], list[st
         try:
             best = _rough_choice([other], lotteries, choice)
         except InputError as error:
-            notes.append(f"The choice was not tried from {reference or 'zero'!r}: {error}")
+            untried.append(note(f"The choice was not tried from {reference or 'zero'!r}: {error}"))
             continue
         found |= {reference: best} if best != choice else {}
-    return found, notes
+    return found, untried
 
 
-def _open_gaps(verdict: Verdict) -> list[str]:
+def _open_gaps(verdict: Verdict) -> list[Remark]:
     reasons = (solved.found.why_apart for solved in verdict.people[0].solves)
     if not (why := next(filter(None, reasons), None)):
         return []
@@ -215,6 +220,8 @@ def _open_gaps(verdict: Verdict) -> list[str]:
         effect = f"With closer bounds the choice might be {' or '.join(rivals)}."
     such = f", such as what these need: {listing(apart, 3)}" if apart else ""
     return [
-        f"Some figures are the cautious one of two proven bounds that are still apart{such}. "
-        f"{effect} {why[0].upper()}{why[1:]}"
+        warning(
+            f"Some figures are the cautious one of two proven bounds that are still apart{such}.",
+            f"{effect} {why[0].upper()}{why[1:]}",
+        )
     ]

@@ -10,6 +10,7 @@ from ..problem.alternatives import Alternative
 from ..problem.problem import Problem
 from ..reading.prospect import Reach, is_continuous
 from ..reading.tails import Tail
+from ..remarks import Audience, Remark, warning
 from ..words import count, money, stated
 
 # The year after a history may bring this many times its largest loss, in one claim or in several.
@@ -18,9 +19,10 @@ UNSEEN = 10
 NEAR_THE_TOP = 0.9
 # Fewer draws than this leave a mean in doubt by over a fifth.
 FEW_DRAWS = 25
+ADD_LARGER_LOSSES = "Add the larger losses that could come."
 
 
-def of_capacity(problem: Problem, choice: str) -> Iterator[str]:
+def of_capacity(problem: Problem, choice: str) -> Iterator[Remark]:
     """A choice that is within `capacity` only because no rare year is in the data."""
     capacity, offer, reading = problem.capacity, problem.alternatives[choice], problem.reading
     if capacity is None:
@@ -39,16 +41,20 @@ def of_capacity(problem: Problem, choice: str) -> Iterator[str]:
             borne = max(borne, UNSEEN * kept.largest)
         if 0 < years < capacity.once_in and borne + offer.price > capacity.amount:
             data = count(years, "draw") if is_drawn else f"{count(years, 'year')} of history"
-            advice = "Raise `samples`" if is_drawn else "Add the larger losses that could come"
-            yield (
+            advice, audience = ADD_LARGER_LOSSES, Audience.CLIENT
+            if is_drawn:
+                advice, audience = "Raise `samples`.", Audience.ANALYST
+            yield warning(
                 f'{data} can\'t show that "{choice}" is within the capacity once in '
-                f"{money(capacity.once_in)} years. {advice}."
+                f"{money(capacity.once_in)} years.",
+                advice,
+                audience,
             )
 
 
 def of_history(
     problem: Problem, choice: str, names: Sequence[str], tolerance: float
-) -> Iterator[str]:
+) -> Iterator[Remark]:
     """The first cover that looks needlessly dear beside another, but that one year could repay."""
     histories = [reach for reach in problem.reading.reach if reach.years]
     costs = {name: problem.offers.losses[name].lottery.mean for name in names if histories}
@@ -60,11 +66,13 @@ def of_history(
                 continue
             where = "most" if _apart(problem, a, b, tolerance).any() else "only"
             if where == "only" or _are_untried(problem, one, other, reach):
-                yield (
+                yield warning(
                     f'"{a}" and "{b}" differ {where} above '
                     f"{stated(reach.largest, problem.currency)}, the largest loss in "
                     f"{count(reach.years, 'year')} of history. That can't show what a higher limit "
-                    "or layer is worth. Add the larger losses that could come."
+                    "or layer is worth.",
+                    ADD_LARGER_LOSSES,
+                    Audience.CLIENT,
                 )
                 return
 
@@ -101,7 +109,7 @@ def _are_untried(problem: Problem, one: Alternative, other: Alternative, reach: 
 
 def of_draws(
     problem: Problem, choice: str, names: Sequence[str], tolerance: float
-) -> Iterator[str]:
+) -> Iterator[Remark]:
     """A choice that a handful of a distribution's draws decide."""
     weights, covers = problem.offers.losses[choice].weights, _on_the_loss(problem, names)
     # Simulated years hold their rare events in due proportion.
@@ -111,10 +119,10 @@ def of_draws(
     for other in covers:
         draws = round(float(weights @ _apart(problem, choice, other, tolerance)))
         if draws < FEW_DRAWS and (draws or _gap(offers[choice], offers[other], far, None)):
-            yield (
+            yield warning(
                 f'"{choice}" and "{other}" differ in only {draws} of the '
-                f"{problem.reading.draws:,} draws, so another `seed` could turn the choice. "
-                "Raise `samples`, or give the distribution under [risks]."
+                f"{problem.reading.draws:,} draws, so another `seed` could turn the choice.",
+                "Raise `samples`, or give the distribution under [risks].",
             )
             return
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..preferences.shape import Shape
 from ..problem.problem import Problem
+from ..remarks import HasRemarks, Remark
 from ..results.facts import Attained
 from ..sets.choose import preference_set
 from ..sets.protocol import Description, PriorInUse, prior_names
@@ -24,7 +25,7 @@ IN_JSON = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Compared:
+class Compared(HasRemarks):
     """`Comparison` explains each attribute. `verdict` solves for a figure when it is asked for."""
 
     problem: Problem
@@ -36,8 +37,7 @@ class Compared:
     solver: str
     solves: int
     seconds: float
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    remarks: tuple[Remark, ...]
     binding: tuple[str, ...] = ()
     members: Mapping[str, Any] = field(default_factory=dict)
     # The preferences under which the choice needs most against its rival.

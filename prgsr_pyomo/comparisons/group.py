@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ..problem.problem import Problem
-from ..results.remarks import by_member
+from ..remarks import Remark, distinct, note, of_members
 from .comparison import Comparison
 from .verdict import Verdict
 
@@ -15,8 +15,9 @@ def of_group(problem: Problem, members: Mapping[str, Comparison]) -> Comparison:
     verdict = Verdict([member.verdict.people[0] for member in everyone])
     verdict.fill(verdict.shortlist, pairs=verdict.is_short)
     likeliest = {member.likeliest for member in everyone}
-    notes = {name: (*member.notes, *_elsewhere(member)) for name, member in members.items()}
-    warnings = by_member({name: member.warnings for name, member in members.items()})
+    remarks = of_members({name: (*x.remarks, *_elsewhere(x)) for name, x in members.items()})
+    told = {remark for member in everyone for remark in member.remarks}
+    remarks += tuple(doubt for doubt in verdict.doubts if doubt not in told)
     return replace(
         everyone[0],
         problem=problem,
@@ -30,17 +31,15 @@ def of_group(problem: Problem, members: Mapping[str, Comparison]) -> Comparison:
         priors=tuple(dict.fromkeys(prior for member in everyone for prior in member.priors)),
         solves=sum(member.solves for member in everyone),
         seconds=sum(member.seconds for member in everyone),
-        notes=by_member(notes),
-        warnings=(
-            *warnings,
-            *(x for x in verdict.doubts if not any(x in warning for warning in warnings)),
-        ),
+        remarks=distinct(remarks),
     )
 
 
-def _elsewhere(member: Comparison) -> list[str]:
+def _elsewhere(member: Comparison) -> list[Remark]:
     return [
-        f"Counted from {'zero' if point is None else repr(point)}, their own choice would be "
-        f"{choice!r}."
+        note(
+            f"Counted from {'zero' if point is None else repr(point)}, their own choice would be "
+            f"{choice!r}."
+        )
         for point, choice in member.other_choices.items()
     ]

@@ -9,6 +9,7 @@ from ..preferences.lottery import Array
 from ..problem.offers import Losses
 from ..problem.problem import Problem
 from ..reading.claims import Claims
+from ..remarks import Audience, Remark, warning
 from ..words import count
 
 # A lead of fewer standard errors than this settles nothing.
@@ -27,7 +28,7 @@ class SamplingError:
     amount: float
     premiums: float
     size: float
-    warning: str
+    remark: Remark
 
     def could_turn(self, lead: float) -> bool:
         """Someone who puts the gap at several times its mean feels its error as much more."""
@@ -48,8 +49,10 @@ def error_of(problem: Problem, choice: str, rival: str) -> SamplingError | None:
     source, advice = max(errors, key=errors.__getitem__)
     has_other_risks = any(risk.file is None for risk in problem.risks.values())
     size = math.inf if has_other_risks else float(np.average(abs(gaps), weights=ours.weights))
-    warning = f'By luck alone, {source} could have put "{choice}" ahead of "{rival}". {advice}'
-    return SamplingError(math.hypot(*errors.values()), premiums, size or math.inf, warning)
+    cause = f'By luck alone, {source} could have put "{choice}" ahead of "{rival}".'
+    audience = Audience.CLIENT if advice == MORE_DATA else Audience.ANALYST
+    remark = warning(cause, advice, audience)
+    return SamplingError(math.hypot(*errors.values()), premiums, size or math.inf, remark)
 
 
 def _of_scenarios(problem: Problem, loss: Losses, gaps: Array) -> dict[tuple[str, str], float]:

@@ -4,10 +4,9 @@ import math
 import re
 from collections.abc import Callable
 
-from ..errors import listing
 from ..problem.problem import Problem
 from ..results.summary import Rows, Summary, whose_confidence
-from ..words import count, in_currency, money, rough_amount, spoken, stated
+from ..words import count, in_currency, listing, money, rough_amount, spoken, stated
 from .facts import Compared
 from .verdict import Verdict
 
@@ -217,8 +216,7 @@ class Words:
             "what is kept does not."
         ]
         texts += self.proof()
-        texts += [f"Warning: {text}" for text in facts.warnings]
-        return texts + [f"Note: {text}" for text in facts.notes]
+        return texts + [remark.labelled() for remark in facts.remarks]
 
     def members(self) -> Rows:
         """Each member's own choice, and what the group's could cost them."""

@@ -10,6 +10,7 @@ from ..preferences.measure import Measure
 from ..problem.offers import UNCOVERED
 from ..problem.problem import Problem
 from ..reading.tails import Tail
+from ..remarks import Level, Remark, note, of_level, warning
 from ..results import tails, unasked
 from ..results.unasked import MATERIAL
 from ..sets.choose import preference_set
@@ -88,26 +89,27 @@ class Verdict(Regrets):
         return math.inf if is_open else self.regret(name)
 
     @cached_property
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Remark]:
         """Warnings of what could turn the choice, whatever its regret."""
-        texts = [
+        remarks = [
             *self._past_capacity(),
             *evidence.of_history(self._problem, self.choice, self.names, self.tolerance),
             *evidence.of_draws(self._problem, self.choice, self.names, self.tolerance),
         ]
+        turned = self._turns_in_a_tail() if len(self.names) > 1 else []
         for pairs in self.people if len(self.names) > 1 else ():
             problem, solved = pairs.form.problem, pairs.any_solve()
-            texts += preference_set(problem).doubts(solved.goal.form)
-            if turned := self._turns_in_a_tail():
-                texts += turned
+            remarks += preference_set(problem).doubts(solved.goal.form)
+            if turned:
+                remarks += turned
             elif self._turns_unasked(pairs):
-                texts.append(unasked.unasked_warning(problem))
+                remarks.append(unasked.unasked_warning(problem))
             else:
-                texts += tails.beyond_the_years(solved)
-        texts += self.misfits
-        return list(dict.fromkeys(texts or self._within_sampling_error()))
+                remarks += tails.beyond_the_years(solved)
+        remarks += self.misfits
+        return list(dict.fromkeys(remarks or self._within_sampling_error()))
 
-    def _within_sampling_error(self) -> list[str]:
+    def _within_sampling_error(self) -> list[Remark]:
         """A choice that leads a rival by less than other data could well take from it."""
         problem, choice = self._problem, self.choice
         if self.regret(choice) > self.tolerance:
@@ -116,40 +118,42 @@ class Verdict(Regrets):
             if not (error := sampling.error_of(problem, choice, other)):
                 continue
             if error.could_turn(-self.needs(choice, other)[0]):
-                return [error.warning]
+                return [error.remark]
         return []
 
     @cached_property
-    def misfits(self) -> list[str]:
+    def misfits(self) -> list[Remark]:
         """The doubts on whether the preferences that fit hold the person's own."""
         if self.needs_no_answers:
             return []
-        texts = []
+        remarks = []
         for pairs in self.people:
             fitting, solved = preference_set(pairs.form.problem), pairs.any_solve()
-            texts += [] if fitting.doubts(solved.goal.form) else fitting.warnings(solved)
+            remarks += [] if fitting.doubts(solved.goal.form) else fitting.warnings(solved)
             for other in self.names:
                 if (self.choice, other) in self._needs:
                     found = pairs.needs(self.choice, other).solved
-                    texts += found.found.warnings if found else []
-        return texts
+                    remarks += of_level(found.found.remarks, Level.WARNING) if found else []
+        return remarks
 
     @cached_property
-    def far_losses(self) -> list[str]:
+    def far_losses(self) -> list[Remark]:
         """A remark where losses past the answers could raise the ranges, but not the regret."""
         problem = self._problem
         shown = [*self.shortlist, *([UNCOVERED] if self.covers else [])]
         if tail := next(filter(None, map(self.open_tail, shown)), None):
             return [
-                "Some ranges have no high end, because losses beyond those that were simulated "
-                "would decide it. The choice rests on the simulated ones. "
-                + tails.advice(problem, tail)
+                note(
+                    "Some ranges have no high end, because losses beyond those that were simulated "
+                    "would decide it. The choice rests on the simulated ones.",
+                    tails.advice(problem, tail),
+                )
             ]
         least = NOTICEABLE * problem.offers.size
         remarks = (unasked.of_ranges(pairs.form, least) for pairs in self.people)
         return [] if self.doubts else next(filter(None, remarks), [])
 
-    def _turns_in_a_tail(self) -> list[str]:
+    def _turns_in_a_tail(self) -> list[Remark]:
         """A rival that leaves less of a tail which decides the choice's own figure.
 
         Between two limits, the answers of someone who was asked are weighed by `_turns_unasked`.
@@ -162,19 +166,23 @@ class Verdict(Regrets):
             pays_more = not is_asked and evidence.covers_more_of(problem, tail, other, choice)
             if pays_more or self.needs_any_amount(choice, other):
                 return [
-                    f'"{other}" covers more of the losses beyond those that were simulated, and '
-                    f"they could turn the choice. {tails.advice(problem, tail)}"
+                    warning(
+                        f'"{other}" covers more of the losses beyond those that were simulated, '
+                        "and "
+                        f"they could turn the choice.",
+                        tails.advice(problem, tail),
+                    )
                 ]
         return []
 
-    def _past_capacity(self) -> Iterator[str]:
+    def _past_capacity(self) -> Iterator[Remark]:
         problem, choice, capacity = self._problem, self.choice, self._problem.capacity
         if not (capacity and choice in self.set_aside):
             yield from evidence.of_capacity(problem, choice)
             return
         most, borne = stated(capacity.amount, problem.currency), self.set_aside[choice]
         shown = in_currency(rough_amount(borne, abs(borne), math.ceil), problem.currency)
-        yield (
+        yield warning(
             f'Every alternative breaks the capacity of {most}. "{choice}" comes nearest: it leaves '
             f"{shown} to bear once in {money(capacity.once_in)} years, premium included."
         )

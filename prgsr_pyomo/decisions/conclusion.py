@@ -10,12 +10,12 @@ import pandas as pd
 from ..driver.assembly import assemble
 from ..driver.find import find, formulate, goal_of
 from ..driver.solve import with_best_case
-from ..errors import listing
 from ..methods.goal import Solved
 from ..modelling.sources import ModelSource
 from ..preferences.measure import WORST
+from ..remarks import Remark, distinct, note, warning
 from ..results.result import Result
-from ..words import amount
+from ..words import amount, listing
 from .costs import least_cost
 from .cuts import Point, Position
 from .decision import Decision
@@ -36,7 +36,7 @@ def conclude(search: Search, given: ModelSource, started: float) -> Decision:
     result, solved = solved_at(search, position, given)
     incumbent = solved.found.incumbent
     reference, _ = solved_at(search, Position(columns, Point(plain, plain_cost)), given)
-    bound, optimal, notes, stops = proof_of(search, result, point, best.gap)
+    bound, optimal, of_the_proof = proof_of(search, result, point, best.gap)
     likeliest_gain = _likeliest_gain(result, reference)
     shares, others = risk_shares(problem, position, incumbent, result.risk)
     risk_share = pd.Series(
@@ -57,6 +57,7 @@ def conclude(search: Search, given: ModelSource, started: float) -> Decision:
         "to the risk most, and a hair's change in it moves a share by "
         f"{amount(move, move, 2)}.": move,
     }
+    notes = map(note, compress(remarks, remarks.values()))
     # An estimate, or the tolerance of a solve, can leave a start a little below the result.
     ends = (state.end for state in search.states[1:])
     names = pd.Index(columns.labels, name="column")
@@ -75,15 +76,14 @@ def conclude(search: Search, given: ModelSource, started: float) -> Decision:
         stopped=search.stopped,
         solves=search.solves,
         seconds=time.perf_counter() - started,
-        notes=(*result.notes, *notes, *compress(remarks, remarks.values())),
-        warnings=(*result.warnings, *stops),
+        remarks=distinct((*result.remarks, *of_the_proof, *notes)),
     )
 
 
 def proof_of(
     search: Search, result: Result, point: Point, gap: float
-) -> tuple[float | None, bool, list[str], list[str]]:
-    """The bound, whether it meets the value of this point, and the notes and warnings on both."""
+) -> tuple[float | None, bool, list[Remark]]:
+    """The bound, whether it meets the value of this point, and the remarks on both."""
     proof, weight, subject = search.proof, search.task.objective.weight, search.task.subject
     low, value, high = (
         weight * x + point.linear for x in (result.lower, result.risk, result.upper)
@@ -94,19 +94,23 @@ def proof_of(
     if not doubt and proof.bound > high + gap:
         doubt = "rounding put a cut above the risk"
     bound = None if doubt or math.isinf(proof.bound) else float(min(proof.bound, low))
-    optimal, notes, warnings = bound is not None and bool(value - bound <= gap), [], []
+    optimal = bound is not None and bool(value - bound <= gap)
+    remarks = []
     if doubt and doubt != NOT_CONVEX:
-        notes.append(f"There is no lower bound, because {doubt}.")
+        remarks.append(note(f"There is no lower bound, because {doubt}."))
     if result.proven != "both":
-        notes.append(
-            "Preferences that fit attain this risk. That no other weighting gives a larger one "
-            "rests on a search of its parameters, as it does for `solve`."
+        remarks.append(
+            note(
+                "Preferences that fit attain this risk. That no other weighting gives a larger one "
+                "rests on a search of its parameters, as it does for `solve`."
+            )
         )
     if search.stopped and not optimal:
         cause = "an interrupt" if search.stopped == "interrupt" else "the time limit"
         these = "These are" if subject == "holdings" else "This is"
-        warnings.append(f"The search was stopped by {cause}. {these} the best {subject} so far.")
-    return bound, optimal, notes, warnings
+        so_far = f"{these} the best {subject} so far."
+        remarks.append(warning(f"The search was stopped by {cause}.", so_far))
+    return bound, optimal, remarks
 
 
 def solved_at(search: Search, position: Position, given: ModelSource) -> tuple[Result, Solved]:

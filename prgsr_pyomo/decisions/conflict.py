@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..errors import InfeasibleError, listing
+from ..errors import InfeasibleError
 from ..solvers.components import active_rows
 from ..solvers.instances import Instance
+from ..words import listing
 from .instance import LINKS, TRADES
 
 SETTINGS = {

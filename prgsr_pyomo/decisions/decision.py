@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..remarks import HasRemarks, Remark
 from ..results.result import Result
 from ..results.summary import Rows, Summary
 from ..results.wording import figure_name
@@ -19,12 +20,12 @@ DUST = 5e-5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Decision:
+class Decision(HasRemarks):
     """The holdings that `optimise` chose, their risk, and what is proven about them.
 
     Every risk is a loss under the problem's `measure`, after the sure cost.
 
-    Parameters
+    Attributes
     ----------
     holdings : pandas.Series
         By column.
@@ -85,8 +86,7 @@ class Decision:
     stopped: str | None
     solves: int
     seconds: float
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    remarks: tuple[Remark, ...]
 
     @property
     def risk(self) -> float:
@@ -159,8 +159,7 @@ class Decision:
             *self._rebalancing(),
             f"{count(self.solves, 'solve')} of the risk on {self.result.solver}, "
             f"{self.seconds:.2f} s",
-            *(f"Warning: {text}" for text in self.warnings),
-            *(f"Note: {text}" for text in self.notes),
+            *(remark.labelled() for remark in self.remarks),
         ]
         headline = f"{self.figure.capitalize()} of the chosen holdings: {self.shown(self.risk)}"
         return Summary(headline, parts)

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ..errors import InputError, ModelError, listing
+from ..errors import InputError, ModelError
 from ..modelling.model_files import ModelFiles, Tables
 from ..problem.problem import Problem
 from ..solvers.components import active_rows
 from ..solvers.instances import PYOMO_LOCK, Instance
+from ..words import listing
 from .allowed import Allowed, sure_cost
 
 TRADES = ("trades_add_up", "amount_bought", "amount_sold")

@@ -19,6 +19,7 @@ from ..problem.known import Preferences
 from ..problem.problem import Problem
 from ..reading.answers import KINDS
 from ..reading.prospect import Prospect
+from ..remarks import Remark, distinct, note, warning
 from ..solvers.deadline import OutOfTime
 from ..solvers.instances import warn_of
 from ..solvers.rounding import ROUGH, TOLERANCE
@@ -147,7 +148,7 @@ def minimise(
     refuse_nobody(problem, shared["risk_models"])
     task = OwnTask(allowed=allowed, objective=objective, units=units, **shared)
     master = OwnMaster(task, program, units, is_live)
-    with remarks_kept(problem.remarks):
+    with remarks_kept(problem.input_remarks):
         search = _searched(master, effort, progress)
         plan, point = _concluded(search, master, program, chances, models)
     refuse_if_broken(capacity, plan.losses, chances)
@@ -219,11 +220,11 @@ def _run(master: OwnMaster, task: Any, effort: Effort, progress: bool | None) ->
     return search
 
 
-def _with_best_recourse(search: Search, master: OwnMaster) -> tuple[Point, list[str]]:
+def _with_best_recourse(search: Search, master: OwnMaster) -> tuple[Point, list[Remark]]:
     """It gets the time of the search again. If that is too short, the integers stay."""
     task, best = search.task, search.best.best
     assert best
-    reasons: list[str] = []
+    reasons: list[Remark] = []
     for every_integer in (True, False):
         seconds = task.time_limit if every_integer else np.inf
         master.fresh(replace(task, deadline=time.time() + seconds))
@@ -233,7 +234,7 @@ def _with_best_recourse(search: Search, master: OwnMaster) -> tuple[Point, list[
             raise ModelError(UNBOUNDED.format("the loss of a scenario falls")) from None
         except (OutOfTime, SolverError) as error:
             why = "The time ran out." if isinstance(error, OutOfTime) else str(error)
-            reasons = [f"A scenario that has no weight may lack its best recourse. {why}"]
+            reasons = [warning("A scenario that has no weight may lack its best recourse.", why)]
     return best.point, reasons
 
 
@@ -249,16 +250,20 @@ def _concluded(
         point = search.best.best.point
         position = Position(task.columns, point)
         result, solved = solved_at(search, position, models)
-        cautions.append("A scenario may lack its best recourse, which would break `max_risk`.")
+        cautions.append(
+            warning("A scenario may lack its best recourse, which would break `max_risk`.")
+        )
     value = objective.weight * result.risk + point.linear
-    bound, optimal, notes, stops = proof_of(search, result, point, task.value_gap(position))
+    bound, optimal, remarks = proof_of(search, result, point, task.value_gap(position))
     is_sure = position.at_stake <= SAME_RESULT * abs(value)
     noticed = ROUGH * (abs(value) if is_sure else position.at_stake)
     if optimal and bound is not None and value - bound > noticed:
         optimal = False
-        notes.append(
-            "Beside such large amounts the solver can't reach the tolerance. Another solution "
-            f"might be better by up to {value - bound:.3g}."
+        remarks.append(
+            note(
+                "Beside such large amounts the solver can't reach the tolerance. Another solution "
+                f"might be better by up to {value - bound:.3g}."
+            )
         )
     view = Person(task.columns, solved.goal, solved.found.incumbent).view(position)
     slopes = view.tangent(finely=True).slopes
@@ -283,6 +288,5 @@ def _concluded(
         stopped=search.stopped,
         solves=search.solves,
         seconds=0.0,
-        notes=(*result.notes, *notes),
-        warnings=(*result.warnings, *stops, *cautions),
+        remarks=distinct((*result.remarks, *remarks, *cautions)),
     ), point

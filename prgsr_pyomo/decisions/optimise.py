@@ -142,7 +142,7 @@ def decide(
     refuse_nobody(problem, shared["risk_models"])
     task = Task(allowed=Allowed.of(instance, columns.names), **shared)
     search = Search(HoldingsMaster(task, instance=instance), effort.starts, workers)
-    with remarks_kept(problem.remarks):
+    with remarks_kept(problem.input_remarks):
         search.run(progress)
     return conclude(search, how.get("models"), started)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from ..remarks import HasRemarks, Remark
 from ..results.result import Result
 from ..results.summary import Summary
 from ..results.wording import figure_name
@@ -11,10 +12,10 @@ from ..words import amount, count
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan:
+class Plan(HasRemarks):
     """The risk of the solution that `minimise` left in the model, and what is proven about it.
 
-    Parameters
+    Attributes
     ----------
     objective : float
         The risk, its blend with the mean, or under `max_risk` the model's own objective.
@@ -63,8 +64,7 @@ class Plan:
     stopped: str | None
     solves: int
     seconds: float
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    remarks: tuple[Remark, ...]
 
     def summary(self) -> Summary:
         """The words and the table that it prints as."""
@@ -86,8 +86,7 @@ class Plan:
         parts = [
             f"{count(self.solves, 'solve')} of the risk on {self.result.solver}, "
             f"{self.seconds:.2f} s",
-            *(f"Warning: {text}" for text in self.warnings),
-            *(f"Note: {text}" for text in self.notes),
+            *(remark.labelled() for remark in self.remarks),
         ]
         table = [tuple(figures), tuple(map(shown, figures.values()))]
         return Summary(

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..errors import InputError, ModelError, listing
+from ..errors import InputError, ModelError
 from ..precision import SAME_RESULT, SUMMATION
 from ..preferences.lottery import Array, Indices
 from ..reading.columns import Columns
 from ..solvers.rounding import TIGHT
+from ..words import listing
 from .cuts import Point, Position
 from .scaling import Units
 from .task import LEAST_RANGE, Task

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..errors import InputError, listing
+from ..errors import InputError
 from ..precision import SAME_RESULT
 from ..preferences.lottery import Array, Indices
 from ..problem.problem import Problem
@@ -16,6 +16,7 @@ from ..sets.choose import preference_set
 from ..sets.protocol import PreferenceSet
 from ..solvers.deadline import OutOfTime
 from ..solvers.rounding import TIGHT
+from ..words import listing
 from .allowed import Allowed
 from .cuts import Point, Position
 

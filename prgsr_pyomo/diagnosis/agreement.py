@@ -9,14 +9,13 @@ import numpy as np
 from ..admissible.consistency import Consistency, sign_slips
 from ..admissible.drop import fewest_to_drop
 from ..admissible.screening import Admissible
-from ..errors import listing
 from ..estimation.fit import Fit, allowance, fit_choices
 from ..estimation.likelihood import Choices
 from ..formulation import Formulation
 from ..modelling.inequalities import BOUND, NO_ROWS, Inequalities
 from ..reading.answers import Answer
 from ..sets.choose import preference_set
-from ..words import count
+from ..words import count, listing
 
 EXPECTED = (
     "These answers can be solved. Some contradict each other, as is usual, and the result allows "

@@ -10,6 +10,7 @@ from ..estimation.nominal import best_reading
 from ..formulation import Formulation
 from ..modelling.sources import ModelSource
 from ..problem.problem import Problem
+from ..remarks import Remark, distinct
 from ..sets.choose import preference_set
 from ..sets.protocol import answers_in_words
 from .agreement import agreement, coin_flips, noisy_fit
@@ -53,7 +54,7 @@ def check(
     """
     form = formulate(problem, solver, options, models)
     facts: dict[str, Any] = {"answers": answers_in_words(problem), "tables": problem.tables}
-    with remarks_kept(problem.remarks), edits_blamed(form):
+    with remarks_kept(problem.input_remarks), edits_blamed(form):
         if preference_set(problem).is_asked:
             findings = _diagnosed(form, facts)
         else:
@@ -86,12 +87,10 @@ def _diagnosed(form: Formulation, facts: dict[str, Any]) -> list[str]:
         findings.append(loss_aversion(form, admissible, facts))
     findings.append(amounts_covered(form, facts))
     findings += fitting.weighed(form) if admissible and problem.answers else []
-    findings += [f"Warning: {text}" for text in (fitting.misfits(form) if admissible else ())]
+    findings += [remark.labelled() for remark in (fitting.misfits(form) if admissible else ())]
     facts["solvable"] = admissible is not None
     return findings + _remarks(problem, *form.models_left_out())
 
 
-def _remarks(problem: Problem, *notes: str) -> list[str]:
-    warnings = dict.fromkeys((*problem.warnings, *problem.remarks.warnings))
-    lines = [f"Warning: {text}" for text in warnings]
-    return lines + [f"Note: {note}" for note in (*problem.remarks.notes, *notes)]
+def _remarks(problem: Problem, *more: Remark) -> list[str]:
+    return [remark.labelled() for remark in distinct((*problem.input_remarks, *more))]

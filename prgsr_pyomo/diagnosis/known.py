@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ..errors import listing
 from ..formulation import Formulation
 from ..methods.known import violated
 from ..problem.functions import known_value
+from ..words import listing
 
 
 def known_fit(form: Formulation, facts: dict[str, Any]) -> list[str]:

@@ -2,10 +2,9 @@
 
 import textwrap
 
-from ..errors import listing
 from ..reading.account import Amounts, TableAccount
 from ..results.summary import WIDTH
-from ..words import count
+from ..words import count, listing
 
 MOST_COLUMNS = 30
 # The table's part in the problem, and what its rows make.

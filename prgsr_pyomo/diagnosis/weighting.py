@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from ..errors import listing
 from ..estimation.fit import Fit
 from ..estimation.nominal import best_reading, likelier, settings_instead, usual_ranges
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities
 from ..sets.choose import preference_set
 from ..sets.searched import parameter_ranges
+from ..words import listing
 
 
 def allowed_parameters(form: Formulation, facts: dict[str, Any]) -> list[str]:

@@ -9,6 +9,7 @@ from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import WORST, CashEquivalent
 from ..problem.problem import Problem
+from ..remarks import Level, distinct, note, of_level, of_members
 from ..results import remarks, tables, tails, unasked
 from ..results.facts import Attained
 from ..results.result import Result
@@ -39,8 +40,7 @@ def of_group(problem: Problem, members: dict[str, Result]) -> Result:
         seconds=sum(member.seconds for member in results),
         likeliest=None,
         likeliest_risk=None,
-        notes=remarks.by_member({name: member.notes for name, member in members.items()}),
-        warnings=remarks.by_member({name: member.warnings for name, member in members.items()}),
+        remarks=of_members({name: member.remarks for name, member in members.items()}),
     )
 
 
@@ -62,14 +62,12 @@ def assemble(solved: Solved, started: float) -> Result:
     form, problem, worst = goal.form, goal.form.problem, goal.direction == WORST
     lower, upper = sorted(form.in_user_terms(end) for end in (found.primal, found.dual))
     fitting = preference_set(problem)
-    cautions = [
-        *problem.warnings,
-        *(fitting.doubts(form) or fitting.warnings(solved)),
-        *found.warnings,
-    ]
-    cautions += unasked.of_figure(solved, upper) if worst else []
-    cautions += remarks.open_gap(goal, found) + tails.of_figure(solved)
-    notes = [*found.notes, *form.shortcuts.notes()]
+    said = of_level(problem.remarks, Level.WARNING)
+    said += fitting.doubts(form) or fitting.warnings(solved)
+    said += found.remarks
+    said += unasked.of_figure(solved, upper) if worst else []
+    said += remarks.open_gap(goal, found) + tails.of_figure(solved)
+    said += form.shortcuts.remarks()
     extra: dict[str, Any] = {}
     if person := fitting.likeliest(solved):
         risk = problem.risk_measure.under(*person.weighting).root(person.v)
@@ -80,7 +78,7 @@ def assemble(solved: Solved, started: float) -> Result:
         table = extra["parameters"] = parameter_ranges(form, regions, solved.position)
         table.insert(0, "value", list(problem.ranges.values(solved.position).values()))
     if admissible is None and form.method != "exact":
-        notes.append(f"With a known value function {form.method} is the exact method.")
+        said.append(note(f"With a known value function {form.method} is the exact method."))
     if admissible and admissible.dropped.answers:
         extra["dropped"] = tuple(answer.name for answer in admissible.dropped.answers)
         extra["dropped_proven_fewest"] = admissible.dropped.proven_fewest
@@ -91,7 +89,7 @@ def assemble(solved: Solved, started: float) -> Result:
         extra |= {"cpt_value": loss.expectation(v), "cash_equivalent": equivalent}
     if problem.reading.support:
         extra["sampling_error"] = _sampling_error(goal, found)
-    notes += (
+    said += (
         remarks.remarks(goal, found, admissible)
         + fitting.notes(solved)
         + remarks.small_answers(solved)
@@ -114,8 +112,7 @@ def assemble(solved: Solved, started: float) -> Result:
         history=tables.history_table(form, found),
         binding=tables.binding_table(goal, found),
         candidates=solved.candidates,
-        notes=(*notes, *form.idle_edits(), *problem.notes),
-        warnings=(*cautions, *form.models_left_out()),
+        remarks=distinct((*said, *form.idle_edits(), *problem.remarks, *form.models_left_out())),
         how={
             "solver": form.solver.name,
             "options": form.solver.options,

@@ -19,9 +19,7 @@ from ..errors import (
     PrgsrError,
     UnboundedError,
     expect,
-    listing,
     remarks_kept,
-    suggestion,
 )
 from ..formulation import Formulation
 from ..methods import known
@@ -33,12 +31,13 @@ from ..modelling.model_files import ModelFiles
 from ..modelling.sources import ModelSource
 from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
+from ..remarks import warning
 from ..sets.choose import preference_set
 from ..solvers.deadline import check_time
 from ..solvers.progress import progress_bar
 from ..solvers.rounding import ROUGH, TIGHT
 from ..solvers.solver import Solver
-from ..words import amount
+from ..words import amount, listing, suggestion
 
 METHODS = ("exact", "lifted", "biconvex")
 Outcome = TypeVar("Outcome")
@@ -62,7 +61,7 @@ def formulate(
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. {suggestion(str(method), METHODS)}")
     files, chosen = ModelFiles(models), Solver(solver or "highs", options)
-    with remarks_kept(problem.remarks):
+    with remarks_kept(problem.input_remarks):
         return under_likeliest_prior(Formulation(problem, files, chosen, method))
 
 
@@ -114,16 +113,19 @@ def find(goal: Goal, global_solver: str | None = None) -> Solved:
     check_time()  # known preferences call no solver
     form, fitting = goal.form, preference_set(goal.form.problem)
     method = partial(_under_one_weighting, global_solver=global_solver)
-    with remarks_kept(form.problem.remarks), edits_blamed(form):
+    with remarks_kept(form.problem.input_remarks), edits_blamed(form):
         if fitting.is_asked and not form.measure.cash_additive:
             _refuse_shortfall_edits(form)
         if fitting.is_asked and form.method != "exact":
             form.refuse_too_large(form.method, form.rows)
         solved = fitting.extreme(goal, method)
     if fitting.is_asked and goal.finest > ROUGH * max(form.size, form.problem.loss.deviation):
-        solved.found.warnings.append(
-            f"A remote outcome blurs the figures by about {amount(goal.finest, 0, 1)}, as no "
-            "solver resolves amounts so far apart. If it is negligible, remove it."
+        solved.found.remarks.append(
+            warning(
+                f"A remote outcome blurs the figures by about {amount(goal.finest, 0, 1)}, as no "
+                "solver resolves amounts so far apart.",
+                "If it is negligible, remove it.",
+            )
         )
     return solved
 

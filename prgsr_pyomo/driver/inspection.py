@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..admissible.screening import Admissible
 from ..edits.transfer import transfer_ball, transfer_exact
-from ..errors import InputError, ModelError, suggestion
+from ..errors import InputError, ModelError
 from ..formulation import Formulation
 from ..methods.lifted import refuse_noise
 from ..methods.value_lp import MOST_REFINEMENTS, ValueProgram, answer_points, likelihood_set
@@ -20,6 +20,7 @@ from ..problem.problem import Problem
 from ..sets.choose import preference_set
 from ..solvers.instances import Instance
 from ..solvers.rounding import TOLERANCE
+from ..words import suggestion
 from .find import METHODS, find, formulate, goal_of
 
 

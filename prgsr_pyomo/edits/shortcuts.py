@@ -9,6 +9,7 @@ from collections.abc import Callable
 from enum import Enum, auto
 
 from ..modelling.model_files import ModelFiles
+from ..remarks import Remark, note
 
 
 class Assumption(Enum):
@@ -161,7 +162,7 @@ class Shortcuts:
     def path(self) -> tuple[str, ...]:
         return tuple(shortcut.title for shortcut in Shortcut if shortcut in self._taken)
 
-    def notes(self) -> list[str]:
+    def remarks(self) -> list[Remark]:
         """What the edits cost, where it is more than a solve or two."""
         slower = {
             Shortcut.SMALL_LP: "Every outcome became a breakpoint",
@@ -169,7 +170,7 @@ class Shortcuts:
             Shortcut.SEPARATE_LPS: "The biconvex program was solved",
         }
         return [
-            f"{what}, which is slower, because {self._refused[shortcut]}."
+            note(f"{what}, which is slower, because {self._refused[shortcut]}.")
             for shortcut, what in slower.items()
             if shortcut in self._refused
         ]

@@ -7,6 +7,7 @@ from pathlib import Path
 from ..errors import ModelError
 from ..modelling.model_files import ModelFiles
 from ..modelling.sources import SHIPPED, read_folder, read_sources, shipped_folder, statements
+from ..remarks import Remark, note, warning
 
 WAY_OUT = "Constraints for every method belong in value.py and weighting.py."
 # Files that serve other work than a risk, or a setting that a problem may well not have.
@@ -19,7 +20,7 @@ PRELIMINARY = {
 CONSTRAINT = re.compile(r"\.Constraint\w*\(")
 
 
-def idle_edits(models: ModelFiles, *, noisy: bool, prior: bool, known: bool) -> list[str]:
+def idle_edits(models: ModelFiles, *, noisy: bool, prior: bool, known: bool) -> list[Remark]:
     """Notes on edits that this result does not need. Refuses one that it would ignore."""
     switched_off = set() if noisy else {"noise"}
     switched_off |= set() if prior else {"prior"}
@@ -41,10 +42,10 @@ def idle_edits(models: ModelFiles, *, noisy: bool, prior: bool, known: bool) -> 
         notes.append(f"{role}, so its edit does not limit the risk.")
     if is_a_folder and _has_code(Path(str(models.given)) / "__init__.py"):
         raise ModelError(f"The code in the model files' __init__.py is never run. {WAY_OUT}")
-    return notes
+    return list(map(note, notes))
 
 
-def models_left_out(models: ModelFiles) -> list[str]:
+def models_left_out(models: ModelFiles) -> list[Remark]:
     """A warning of an edited copy at hand. Only the user knows whether it was meant."""
     if models.given is not None or not _is_a_copy(Path("models")):
         return []
@@ -52,8 +53,10 @@ def models_left_out(models: ModelFiles) -> list[str]:
     if all(local.get(name, text) == text for name, text in models.sources.items()):
         return []
     return [
-        "The model files in ./models differ from the installed ones and were not used. "
-        "Pass them with --models or models=."
+        warning(
+            "The model files in ./models differ from the installed ones and were not used.",
+            "Pass them with --models or models=.",
+        )
     ]
 
 

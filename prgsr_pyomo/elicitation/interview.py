@@ -219,5 +219,5 @@ class Interview:
             lines.append(f"This is one member's view, that of {problem.person}, not the group's.")
         # Those that the last turn found; the person may be waiting to leave.
         found = vars(vars(self).get("verdict", self)).get("doubts", ())
-        lines += [f"Warning: {text}" for text in found]
+        lines += [doubt.labelled() for doubt in found]
         return [*lines, *filter(None, [preference_set(problem).course.caveat])]

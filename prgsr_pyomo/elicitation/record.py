@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError, listing
+from ..errors import InputError
 from ..problem.problem import Problem
 from ..problem.problem_file import read_problem_file
 from ..reading.answers import KINDS, Answer
@@ -27,6 +27,7 @@ from ..tables.cells import label
 from ..tables.table import FileState, Table
 from ..tables.text import read_bytes
 from ..tables.writer import append, sole_writer, write_atomically, write_table
+from ..words import listing
 from .choice_file import as_bytes, held_rows, new_rows, obstacle
 from .listing import list_choices_file
 from .questions import choice_table, next_number

@@ -15,13 +15,14 @@ from ..preferences.lottery import Array, Function, thinned
 from ..preferences.measure import Excess
 from ..preferences.weighting import WeightingFunction
 from ..problem.ranges import SIDES
+from ..remarks import note
 from ..solvers.rounding import MAGNIFY
 from ..solvers.stack import MOST_STACKED, Part, maxima
 
 # Below this many copies in a stack, a warm solver is faster with one LP after another.
 FEWEST_STACKED = 12
 CHORD_ENDS = np.arange(1, 200) / 200
-SMOOTH_NOTE = (
+SMOOTH_NOTE = note(
     "A smooth nominal weighting has no exact finite model here, so chords stand in for it. They "
     "can only widen the ball: the result is on the cautious side, perhaps by more than its bounds "
     "show. Set `cells` for an exact model."
@@ -40,7 +41,7 @@ class BallProgram:
             above, below = np.append(above, CHORD_ENDS), np.append(below, CHORD_ENDS)
         self.cells = Cells.around(form.balls, problem.rank_dependent, above, below)
         self.is_exact = self.cells.hold(self.chances)
-        self.notes = [SMOOTH_NOTE] if smooth else []
+        self.remarks = [SMOOTH_NOTE] if smooth else []
         self._instance = ball_instance(form.models, tables := self.cells.tables())
         form.shortcuts.examined(
             Assumption.IN_BALL, lambda: against_whole_ball(self._instance, tables)

@@ -8,6 +8,7 @@ from ..admissible.screening import Admissible
 from ..edits.shortcuts import Shortcut
 from ..errors import InfeasibleError, ModelError
 from ..formulation import Formulation
+from ..remarks import note
 from ..solvers.components import Feature
 from ..solvers.instances import Instance
 from ..solvers.solver import Solver
@@ -42,7 +43,7 @@ def biconvex(goal: Goal, admissible: Admissible, solver: Solver) -> Found:
         found.dual = (values.risk(excess) if excess else lp_bounds(goal, admissible)).dual
     for row in found.history:
         row["dual"] = found.dual
-    found.notes.append(f"{solver.name} alternated LPs, so the bounds may be apart.")
+    found.remarks.append(note(f"{solver.name} alternated LPs, so the bounds may be apart."))
     return noted_if_apart(goal, found, NEEDS_GLOBAL)
 
 

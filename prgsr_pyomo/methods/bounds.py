@@ -18,7 +18,7 @@ def lp_bounds(goal: Goal, admissible: Admissible) -> Found:
     weights, is_member = envelope(goal.form, ball, d)
     relaxed = last = values.risk(weights)
     if is_member:
-        relaxed.notes += ball.notes
+        relaxed.remarks += ball.remarks
         return relaxed
     history = [{**row, "primal": goal.bracket[0]} for row in relaxed.history]
     best = None
@@ -34,7 +34,9 @@ def lp_bounds(goal: Goal, admissible: Admissible) -> Found:
             break
     assert best is not None
     primal = d * min(d * best.primal, d * relaxed.dual)
-    found = Found(primal, relaxed.dual, best.attained, best.incumbent, history, notes=ball.notes)
+    found = Found(
+        primal, relaxed.dual, best.attained, best.incumbent, history, remarks=ball.remarks
+    )
     found.duals = relaxed.duals if goal.closed(found) else None
     return found
 

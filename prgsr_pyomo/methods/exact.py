@@ -3,6 +3,7 @@
 from ..admissible.screening import Admissible
 from ..edits.shortcuts import Shortcut
 from ..errors import InputError, SolverError, SolverLimitError
+from ..remarks import note
 from ..solvers.solver import KNOWN, Solver
 from . import biconvex, joint, lifted
 from .bounds import lp_bounds, noted_if_apart
@@ -78,5 +79,5 @@ def _counted(goal: Goal, admissible: Admissible, found: Found | None, solver: So
             program.narrow(goal, admissible, found, solver)
     finally:
         main.solves += solver.solves if solver is not main else 0
-    found.notes.append(f"{solver.name} solved the biconvex program for the worst weights.")
+    found.remarks.append(note(f"{solver.name} solved the biconvex program for the worst weights."))
     return found

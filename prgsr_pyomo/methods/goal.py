@@ -20,6 +20,7 @@ from ..preferences.lottery import Array, Function
 from ..preferences.measure import Excess
 from ..preferences.value import PiecewiseValue
 from ..reading.answers import Answer
+from ..remarks import Remark
 from ..roots import last_positive
 from ..solvers.rounding import MAGNIFY, TIGHT, Rounding
 
@@ -71,8 +72,7 @@ class Found:
     incumbent: Incumbent
     history: list[dict[str, float]] = field(default_factory=list)
     duals: dict[Answer, float] | None = None
-    warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
     why_apart: str | None = None
     timed_out: bool = False
 

@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from ..errors import ConflictError, listing
+from ..errors import ConflictError
 from ..modelling.inequalities import Inequalities, answer_rows
 from ..precision import SAME_RESULT
 from ..preferences.lottery import Function
 from ..preferences.weighting import WeightingFunction
 from ..problem.functions import known_value
 from ..problem.problem import Problem
+from ..words import listing
 from .ball_lp import BallProgram
 from .bounds import noted_if_apart
 from .envelope import envelope
@@ -47,7 +48,7 @@ def known_function(goal: Goal) -> Found:
 
     found = _settled(Incumbent(v, ball.extreme_for(v, form.lottery.mean, d)))
     found.dual = found.incumbent.excess.bracket(v)[d > 0]
-    search(goal, probe, found, Trust(objective=True, own_risk=True)).notes = ball.notes
+    search(goal, probe, found, Trust(objective=True, own_risk=True)).remarks = ball.remarks
     if not ball.is_exact:
         found.dual = envelope(form, ball, d)[0].root(v)
         found.history = [row | {"dual": found.dual} for row in found.history]

@@ -22,6 +22,7 @@ from ..estimation.profile import Endpoint
 from ..formulation import Formulation
 from ..preferences.lottery import Array
 from ..preferences.measure import Excess
+from ..remarks import warning
 from ..solvers.rounding import ROUGH
 from .climb import Climb
 from .goal import Goal, Incumbent, Method, Solved
@@ -56,9 +57,12 @@ def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
         centre = _nearest_solved(goal, learnt, method, learnt.centre.position)
         solved = max(solved, centre, key=lambda other: other.level)
     if not settled:
-        solved.found.warnings.append(
-            f"The search over the weighting was still gaining after {MOST_RESTARTS} restarts. "
-            "Other parameters may fit too, and give a wider range. Narrow the parameters' ranges."
+        solved.found.remarks.append(
+            warning(
+                f"The search over the weighting was still gaining after {MOST_RESTARTS} restarts.",
+                "Other parameters may fit too, and give a wider range. Narrow the parameters' "
+                "ranges.",
+            )
         )
     resolution = REPEATS["learnt"] * abs(solved.level - start)
     return replace(solved, iterate=endpoint.inside, resolution=max(solved.resolution, resolution))
@@ -108,9 +112,13 @@ def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solved:
     ):
         solved = _searched_directly(goal, local, method, solved)
     if credible.posterior.missed and np.array_equal(person.position, mode.position):
-        solved.found.warnings.append(
-            "The edited weighting leaves its search no room, so it was held where it fits best. "
-            "Other parameters may give a wider range. Give a weighting that is known as a setting."
+        solved.found.remarks.append(
+            warning(
+                "The edited weighting leaves its search no room, so it was held where it fits "
+                "best.",
+                "Other parameters may give a wider range. Give a weighting that is known as a "
+                "setting.",
+            )
         )
     return replace(solved, resolution=max(solved.resolution, resolution))
 
@@ -226,9 +234,12 @@ def _searched_directly(
     best = max(tried, key=tried.__getitem__)
     is_first = best == tuple(first.position)
     solved = first if is_first else _solved_at(goal, learnt, method, np.array(best))
-    solved.found.warnings.append(
-        f"Here the weighting had to be searched by {len(tried)} full solves, which is "
-        "coarser than the usual search. Other parameters may fit too, and give a wider range."
+    solved.found.remarks.append(
+        warning(
+            f"Here the weighting had to be searched by {len(tried)} full solves, which is "
+            "coarser than the usual search.",
+            "Other parameters may fit too, and give a wider range.",
+        )
     )
     levels = [level for level in tried.values() if level > first.level - goal.form.size]
     return replace(solved, resolution=REPEATS["direct"] * float(np.ptp(levels)))

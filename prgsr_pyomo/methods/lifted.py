@@ -5,6 +5,7 @@ from ..edits.shortcuts import Shortcut
 from ..errors import InputError
 from ..preferences.lottery import Array
 from ..preferences.value import PiecewiseValue
+from ..remarks import note
 from ..solvers.instances import Instance, values_of
 from ..solvers.rounding import MOST_SCALING
 from .ball_lp import BallProgram
@@ -28,10 +29,12 @@ def lifted(goal: Goal, admissible: Admissible) -> Found:
     form.refuse_too_large("lifted", admissible.rows)
     found = narrow(goal, admissible, first_bounds(goal, admissible, _trust(goal)))
     if not goal.closed(found):
-        found.notes.append(
-            "The lifted LP lets each probability cell use its own value function, so its risk is "
-            f"an upper bound. It is {abs(found.dual - found.primal):.4g} above the risk of the "
-            "best function recovered from it; the exact method closes that gap."
+        found.remarks.append(
+            note(
+                "The lifted LP lets each probability cell use its own value function, so its risk "
+                f"is an upper bound. It is {abs(found.dual - found.primal):.4g} above the risk of "
+                "the best function recovered from it; the exact method closes that gap."
+            )
         )
     return found
 
@@ -44,12 +47,12 @@ def _trust(goal: Goal) -> Trust:
 def first_bounds(goal: Goal, admissible: Admissible, trust: Trust) -> Found:
     """Bounds before any solve of the lifted or the biconvex model."""
     form, v, d = goal.form, admissible.member, goal.direction
-    excess, notes = form.extreme_weights(d), []
+    excess, remarks = form.extreme_weights(d), []
     if excess is None:
         ball = BallProgram(form, len(form.lottery))
-        excess, notes = ball.extreme_for(v, form.lottery.mean, d), ball.notes
+        excess, remarks = ball.extreme_for(v, form.lottery.mean, d), ball.remarks
     found = goal.starting(Incumbent(v, excess), admissible=trust.member)
-    found.notes += notes
+    found.remarks += remarks
     return found
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError, ModelError
 from ..precision import SAME_RESULT
 from ..preferences.value import PiecewiseValue
+from ..remarks import warning
 from ..solvers.deadline import check_time
 from .goal import Found, Goal, Incumbent, Probe, Trust
 from .steps import halve, jump
@@ -160,10 +161,13 @@ class _Search:
         found.dual = goal.direction * certain
         if not goal.closed(found):
             found.duals = None
-            found.warnings.append(
-                "The answers allow a value function that is flat except at outcomes whose weight "
-                f"is too small for {goal.form.solver.name} to resolve. The bounds are "
-                f"{abs(found.dual - found.primal):.3g} apart, and the result is the cautious one."
+            found.remarks.append(
+                warning(
+                    "The answers allow a value function that is flat except at outcomes whose "
+                    f"weight is too small for {goal.form.solver.name} to resolve.",
+                    f"The bounds are {abs(found.dual - found.primal):.3g} apart, and the result is "
+                    "the cautious one.",
+                )
             )
 
 

@@ -13,6 +13,7 @@ from ..preferences.lottery import Array, thinned
 from ..preferences.measure import Excess
 from ..preferences.value import PiecewiseValue
 from ..reading.answers import Answer
+from ..remarks import note
 from ..solvers.instances import values_of
 from ..solvers.rounding import Rounding
 from .aim import aim
@@ -174,7 +175,7 @@ class FixedWeights:
             if isinstance(error, SolverLimitError) or not (form.problem.prior and is_solved):
                 raise
             found.dual, found.duals = found.primal, None
-            found.notes.append(UNCONFIRMED.format(form.solver.name))
+            found.remarks.append(note(UNCONFIRMED.format(form.solver.name)))
         if self._small and (missed := self._missed_by(found)):
             form.shortcuts.forbid(Shortcut.SMALL_LP, f"{missed} constrains v between the STAKES")
             self._choose_path(all_breakpoints=False)

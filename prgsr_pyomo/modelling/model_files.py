@@ -17,10 +17,11 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ..errors import ModelError, PrgsrError, listing
+from ..errors import ModelError, PrgsrError
 from ..preferences.shape import SHAPES
 from ..solvers.components import without_disjunctions
 from ..solvers.instances import PYOMO_LOCK, Instance
+from ..words import listing
 from .sources import (
     NEW_COPY,
     PARTS,

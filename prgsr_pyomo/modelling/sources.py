@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 
-from ..errors import InputError, ModelError, suggestion
+from ..errors import InputError, ModelError
+from ..words import suggestion
 
 ModelSource = str | os.PathLike[str] | Mapping[str, str] | None
 

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ..errors import InputError, expect, listing, suggestion
+from ..errors import InputError, expect
 from ..preferences.lottery import Array
 from ..preferences.shape import SHAPES
 from ..solvers.rounding import LOOSE
+from ..words import listing, suggestion
 from .model_files import SETS, Tables
 
 # Tables of one row, and tables of cuts with their columns.

@@ -4,13 +4,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..errors import InputError, listing
+from ..errors import InputError
 from ..precision import SAME_RESULT
 from ..preferences.measure import MEASURES
 from ..preferences.shape import CONVEX, SHAPES, STRAIGHT
 from ..preferences.weighting import least_slope_ratio
 from ..reading.answers import Answer
 from ..reading.prospect import is_continuous
+from ..words import listing
 from .known import refuse_own_gains
 from .specification import Specification
 

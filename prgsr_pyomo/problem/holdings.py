@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
-from ..errors import InputError, suggestion
+from ..errors import InputError
 from ..precision import SUMMATION
 from ..preferences.lottery import Array
 from ..reading.columns import ColumnSettings
@@ -17,6 +17,7 @@ from ..reading.labels import Label
 from ..tables.cells import label
 from ..tables.table import header_key
 from ..validation import Count, NonNegative, Number, Settings
+from ..words import suggestion
 
 DECISION_KEYS = (
     *("budget", "bounds", "max_mean_loss"),

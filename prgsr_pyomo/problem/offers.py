@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, suggestion
+from ..errors import InputError
 from ..preferences.lottery import Array, Lottery
 from ..reading.account import Amounts, TableAccount
 from ..reading.claims import Claims
@@ -28,8 +28,9 @@ from ..reading.prospect import (
 from ..reading.scenarios import OwnRows, RowSettings, Scenarios, read_scenarios, scale_in_place
 from ..reading.selection import labels_in
 from ..reading.tails import Tail
+from ..remarks import Remark, warning
 from ..tables.table import Table, header_key
-from ..words import money, stated
+from ..words import money, stated, suggestion
 from .alternatives import Alternative
 from .cover import Settlement, overlap
 from .specification import Specification
@@ -92,8 +93,7 @@ class Offers:
     # Whether the loss is known claim by claim.
     has_claims: bool = False
     losses: dict[str, Losses] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
     accounts: list[TableAccount] = field(default_factory=list)
 
     @cached_property
@@ -261,7 +261,7 @@ def read_offers(problem: Specification, loss: Lottery, reading: Prospect) -> Off
                 doubts = _check_terms(name, offer, claims[name], problem)
                 if years and any(layer.aggregate_deductible for layer in offer.tower):
                     doubts += years.doubts(offers.losses[UNCOVERED].amounts, settlement.kept)
-                offers.warnings += [f"alternative {name!r}: {text}" for text in doubts]
+                offers.remarks += [doubt.at(f"alternative {name!r}") for doubt in doubts]
             else:
                 losses = _in_file(problem, name, offers)
                 losses = replace(losses, settlement=offer.settled(Claims(losses.amounts)))
@@ -282,7 +282,7 @@ def _kept(tail: Tail, offer: Alternative, like: Claims) -> Tail:
 
 def _check_terms(
     name: str, offer: Alternative, claims: Claims, problem: Specification
-) -> list[str]:
+) -> list[Remark]:
     """Refuse the terms that this loss can't obey, or that can't be meant. Returns any warning."""
     tower = offer.tower
     by_claim = claims.year is not None and offer.per != "period"
@@ -340,8 +340,11 @@ def _check_terms(
     if not (has_both and claims.year is None):
         return []
     return [
-        "each scenario was taken for a year with one claim. For terms on each of several claims, "
-        "give the loss as `risks`, or with a `rate` or a `period`."
+        warning(
+            "each scenario was taken for a year with one claim.",
+            "For terms on each of several claims, give the loss as `risks`, or with a `rate` or a "
+            "`period`.",
+        )
     ]
 
 
@@ -376,7 +379,7 @@ def _in_table(
             totals = (Amounts.of(table, column, claims[name].by_year(losses), found.weights),)
             account = replace(found.account, sign=kind, scale=problem.scale, amounts=totals)
             offers.accounts.append(account.for_alternative(name))
-    offers.notes += found.notes
+    offers.remarks += found.remarks
     return claims, found
 
 
@@ -414,7 +417,7 @@ def _in_file(problem: Specification, name: str, offers: Offers) -> Losses:
     scale_in_place(source, found.amounts, factor := scale if sense == "loss" else -scale)
     if found.account:
         offers.accounts.append(found.account.as_losses(factor).for_alternative(name))
-    offers.notes += found.notes
+    offers.remarks += found.remarks
     prospect = offers.losses[UNCOVERED]
     unequal = (
         prospect.rows is not None and prospect.weights is not None and np.ptp(prospect.weights)

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from ..errors import InputError, Remarks, remarks_kept
+from ..errors import InputError, remarks_kept
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import MEASURES, Measure
 from ..reading import simulated
@@ -27,6 +27,7 @@ from ..reading.prospect import (
 )
 from ..reading.questionnaire import Questionnaire, answer_sources, read_questionnaire
 from ..reading.scenarios import OwnRows, RowSettings
+from ..remarks import Level, Remark, distinct, note, texts_of
 from ..tables import limits
 from ..tables.table import FileState, Table
 from ..validation import FrozenDict
@@ -244,9 +245,9 @@ class Problem(Specification):
         if read is not None:
             state["reading"] = read
         combinations.check(self)
-        with remarks_kept(Remarks(notes=self._parsed.notes)):
+        with remarks_kept(list(map(note, self._parsed.notes))):
             combinations.check_answers(self, self.answers)
-        with remarks_kept(self.reading):
+        with remarks_kept(self.reading.remarks):
             _ = self.loss, self.slope_ratio
         check_alternatives(self)
         if self.alternatives:
@@ -370,7 +371,7 @@ class Problem(Specification):
         series = tuple(pd.Series(values, copy=False) for values in cells.values())
         reading = Prospect(
             Lottery.of(losses, columns.weights),
-            columns.notes,
+            columns.remarks,
             account=columns.account,
         )
         gone = (PROSPECT_SETTINGS | DecisionSettings.model_fields.keys()) - {"prospect"}
@@ -393,10 +394,10 @@ class Problem(Specification):
         if self.columns:
             columns = read_columns(self.prospect, self, factor)
             which = self.reference_name
-            note = f"The loss here is that of {which}. `optimise` chooses among the `columns`."
+            whose = f"The loss here is that of {which}. `optimise` chooses among the `columns`."
             return Prospect(
                 columns.lottery(self.reference_holdings()),
-                (*columns.notes, note),
+                (*columns.remarks, note(whose)),
                 columns=columns,
                 account=columns.account,
             )
@@ -468,31 +469,39 @@ class Problem(Specification):
         return tuple(question for question in self.questions if not question.blank)
 
     @property
+    def remarks(self) -> tuple[Remark, ...]:
+        """Those on the loss, the answers and the other tables. Every result repeats them."""
+        return distinct((*self.reading.remarks, *self._remarks_on_other_tables))
+
+    @property
+    def input_remarks(self) -> tuple[Remark, ...]:
+        """What may explain an error: the remarks on every table that was read."""
+        # Those of the columns say nothing of which holdings `solve` takes.
+        loss = self.reading.columns or self.reading
+        remarks = [*loss.remarks, *self._remarks_on_other_tables]
+        if self.alternatives:
+            remarks += self.offers.remarks
+        return distinct(remarks)
+
+    @property
+    def _remarks_on_other_tables(self) -> list[Remark]:
+        texts = list(self._parsed.notes)
+        if self._quoted:
+            texts += self._quoted.notes
+        for side in (self.losses, self.gains):
+            if side.table is not None:
+                texts += side.table.notes
+        return list(map(note, texts))
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """What was skipped, rescaled or assumed while reading the input."""
-        tables = [side.table for side in (self.losses, self.gains) if side.table is not None]
-        sources: tuple[Any, ...] = (
-            self.reading,
-            self._parsed,
-            *filter(None, [self._quoted]),
-            *tables,
-        )
-        return sum((source.notes for source in sources), ())
+        return texts_of(self.remarks, Level.NOTE)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the loss leaves unknown, as few claims do. Every result repeats these."""
-        return self.reading.warnings
-
-    @property
-    def remarks(self) -> Remarks:
-        """What may explain an error: the warnings and notes of every table that was read."""
-        warnings, notes = self.warnings, self.notes
-        if columns := self.reading.columns:  # without the one on which holdings `solve` takes
-            notes = (*columns.notes, *notes[len(self.reading.notes) :])
-        if self.alternatives:
-            warnings, notes = (*warnings, *self.offers.warnings), (*notes, *self.offers.notes)
-        return Remarks(tuple(dict.fromkeys(warnings)), tuple(dict.fromkeys(notes)))
+        return texts_of(self.remarks, Level.WARNING)
 
     @cached_property
     def tables(self) -> tuple[TableAccount, ...]:

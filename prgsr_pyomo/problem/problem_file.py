@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, suggestion
+from ..errors import InputError
 from ..reading import distributions
 from ..reading.answers import KINDS
 from ..reading.risks import Risk
@@ -15,6 +15,7 @@ from ..reading.scenarios import RowSettings
 from ..tables.limits import PROBLEM_FILE_BYTES
 from ..tables.text import decode, read_bytes
 from ..validation import Settings
+from ..words import suggestion
 from .alternatives import Alternative
 from .holdings import DECISION_KEYS
 from .known import CLASSICAL, Preferences

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing
+from ..errors import InputError
 from ..reading import units
 from ..reading.account import TableAccount
 from ..reading.selection import Doubt, Selection, hidden_rows, leave_out, refuse, selected
@@ -18,7 +18,7 @@ from ..reading.suspects.unused import unused
 from ..tables import limits
 from ..tables.reader import read_table
 from ..tables.table import Table, bare_key, header_key
-from ..words import spoken
+from ..words import listing, spoken
 from .alternatives import Alternative
 from .cover import Layer
 

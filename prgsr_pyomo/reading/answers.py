@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..errors import listing
 from ..preferences.lottery import Array, Lottery
 from ..tables import limits
 from ..tables.cells import EMPTY_WORDS
 from ..tables.table import Table
+from ..words import listing
 from . import units
 from .account import Amounts, TableAccount
 from .labels import Groups, folded, grouped, regrouped

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..precision import SAME_RESULT
 from ..preferences.lottery import Array, Indices
+from ..remarks import Remark, warning
 from .loss_run import PastClaims
 
 # A mean payout with a larger standard error draws a warning.
@@ -64,12 +65,15 @@ class Years:
             rest = rest - (sums / np.where(chances > 0, chances, 1))[groups]
         return float(np.linalg.norm(weights * rest))
 
-    def doubts(self, gross: Array, kept: Array) -> list[str]:
+    def doubts(self, gross: Array, kept: Array) -> list[Remark]:
         paid = np.where(np.isclose(gross, kept, rtol=SAME_RESULT, atol=0), 0, gross - kept)
         error, mean = self.error(paid), self.weights @ paid
         if error <= MOST_ERROR * mean:
             return []
         return [
-            f"few simulated years pass its annual deductible, so its mean payout may be off by "
-            f"{min(2 * error / mean, 1):.0%}. Raise `samples`, or compare with another `seed`."
+            warning(
+                "few simulated years pass its annual deductible, so its mean payout may be off by "
+                f"{min(2 * error / mean, 1):.0%}.",
+                "Raise `samples`, or compare with another `seed`.",
+            )
         ]

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from ..preferences.lottery import Array, Indices, Lottery
+from ..remarks import Remark, distinct
 from ..tables import limits
 from ..tables.reader import read_table
 from ..tables.table import Table
@@ -48,7 +49,7 @@ class Columns:
     amounts: Array
     base: Array | None
     weights: Array | None
-    notes: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
     labels: tuple[Any, ...] = ()
     account: TableAccount | None = None
 
@@ -106,7 +107,7 @@ def read_columns(table: Table, settings: ColumnSettings, factor: float) -> Colum
         amounts[:, : len(names)],
         None if settings.base is None else amounts[:, -1].copy(),
         weights if weights is not None and np.ptp(weights) else None,
-        tuple(dict.fromkeys(found.notes)),
+        distinct(found.remarks),
         tuple(map(table.header_cell, names)),
         found.account and found.account.as_losses(factor),
     )

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, suggestion
+from ..errors import InputError
 from ..preferences.lottery import Array
+from ..words import suggestion
 
 # A table of quantiles has this many points, and ends where the chance of more is below the second.
 POINTS, RAREST = 4000, 1e-13

@@ -11,6 +11,7 @@ from scipy.special import exprel
 from ..errors import InputError
 from ..precision import SUMMATION
 from ..preferences.lottery import Array
+from ..remarks import Level, Remark, note
 from ..tables import dates
 from ..tables.cells import Positions
 from ..tables.table import Table
@@ -64,14 +65,16 @@ class PastClaims:
         # The variance of a compound Poisson sum is estimated by the sum of its squared terms.
         return float(terms.sum()), float(np.linalg.norm(terms))
 
-    def remarks(self, cap: float) -> Iterator[tuple[bool, str]]:
-        """How much rests on few claims, each with whether that calls for a warning."""
+    def remarks(self, cap: float) -> Iterator[Remark]:
+        """How much rests on few claims."""
         mean, error = self.yearly(cap)
         error, largest = error / mean, min(self.amounts[0], cap) / (mean * self.years)
-        yield (
-            error**-2 < FEW_CLAIMS and not self.tail_above,
+        is_thin = error**-2 < FEW_CLAIMS and not self.tail_above
+        yield Remark(
+            Level.WARNING if is_thin else Level.NOTE,
             f"it rests on {count(len(self.amounts), 'claim')}, and the largest is {largest:.0%} "
-            f"of their sum. By chance alone, their mean for a year is uncertain by {error:.0%} "
+            "of their sum.",
+            f"By chance alone, their mean for a year is uncertain by {error:.0%} "
             "(one standard error), which no figure here allows for."
             + ("" if self.tail_above else " No simulated claim is larger than the largest so far."),
         )
@@ -82,12 +85,13 @@ class PastClaims:
             added = fitted * self.tail_above * (1 + room * exprel((1 - self.alpha) * room))
             past = np.minimum(self.amounts, cap)
             growth = (past[fitted:].sum() + added) / past.sum()
-            yield (
-                fitted < FEW_CLAIMS or growth > 2,
-                f"its tail is fitted to the {fitted:,} claims above {money(self.tail_above)}. The "
-                f"Pareto index is {self.alpha:.2f}, give or take {self.alpha / fitted**0.5:.2f} "
-                f"(one standard error), which makes the mean {growth:.2f} times the claims' own. "
-                "Try another `tail_above` to see what rests on it.",
+            yield Remark(
+                Level.WARNING if fitted < FEW_CLAIMS or growth > 2 else Level.NOTE,
+                f"its tail is fitted to the {fitted:,} claims above {money(self.tail_above)}.",
+                f"The Pareto index is {self.alpha:.2f}, give or take "
+                f"{self.alpha / fitted**0.5:.2f} (one standard error), which makes the mean "
+                f"{growth:.2f} times the claims' own. Try another `tail_above` to see what rests "
+                "on it.",
             )
 
 
@@ -125,7 +129,7 @@ def read_loss_run(table: Table, columns: Sequence[str], rows: OwnRows, dating: D
         table.refuse_gaps(rows.claim, claims < 0, " Give each row its claim.")
         claims = pd.factorize(claims)[0]
         added = f"{count(len(claims), 'row')} were added up into {count(claims.max() + 1, 'claim')}"
-        found.notes.append(f"{table.name}: {added}.")
+        found.remarks.append(note(f"{table.name}: {added}."))
     amounts = claim_amounts(found, claims)
     if dating.column is None:
         return LossRun(found, amounts, None)

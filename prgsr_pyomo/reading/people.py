@@ -6,10 +6,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator, TypeAdapter, ValidationError
 
-from ..errors import InputError, listing
+from ..errors import InputError
 from ..tables import limits
 from ..tables.formulas import unguarded
 from ..tables.table import Table
+from ..words import listing
 from .labels import Label, folded, grouped, tidy
 from .selection import Doubt
 

@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing
+from ..errors import InputError
 from ..preferences.ball import Ball
 from ..preferences.lottery import Lottery
+from ..remarks import Remark, note
 from ..tables import limits
 from ..tables.frames import as_pandas
 from ..tables.reader import read_table
 from ..tables.table import OTHER_AMOUNTS, Table, header_key
+from ..words import listing
 from .account import TableAccount
 from .claims import Years
 from .columns import Columns
@@ -61,10 +63,9 @@ class Prospect:
     """
 
     lottery: Lottery
-    notes: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
     draws: int = 0
     support: tuple[float, float] | None = None
-    warnings: tuple[str, ...] = ()
     columns: Columns | None = None
     account: TableAccount | None = None
     years: Years | None = None
@@ -218,7 +219,7 @@ def tabulated(
     }
     others = [header for header in table.headers if header and header_key(header) not in used]
     if header_key(column) in KINDS and others:
-        found.notes.append(f"{table.name}: columns not used: {listing(others)}.")
+        found.remarks.append(note(f"{table.name}: columns not used: {listing(others)}."))
     losses = found.amounts[:, 0]
     scale_in_place(table, losses, factor := -scale if kind == "payoff" else scale)
     account = found.account and found.account.as_losses(factor).using(also_used)
@@ -228,8 +229,7 @@ def tabulated(
     years = (rows.periods or len(losses)) if is_even else 0
     return Prospect(
         lottery,
-        tuple(found.notes),
-        warnings=tuple(found.warnings),
+        tuple(found.remarks),
         account=account,
         reach=(Reach(lottery.largest, years),) if years else (),
         years_of_history=years if _is_dated(found.table, column) else 0,

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, listing
+from ..errors import InputError
 from ..precision import SAME_RESULT
 from ..tables import limits
 from ..tables.file import File
 from ..tables.reader import read_table
 from ..tables.table import Origin, Table, header_key
+from ..words import listing
 from .account import TableAccount
 from .answers import KINDS, Answer, Parsed, account_of, columns_of, parse_answers
 from .labels import Groups

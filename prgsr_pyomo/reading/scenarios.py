@@ -7,12 +7,14 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from ..errors import InputError, listing, remarks_kept
+from ..errors import InputError, remarks_kept
 from ..preferences.lottery import Array
+from ..remarks import Remark, note, warning
 from ..tables import limits
 from ..tables.cells import Positions
 from ..tables.table import Table, header_key
 from ..validation import Codes, Count
+from ..words import listing
 from . import units
 from .account import Amounts, TableAccount
 from .labels import Label, are_dates, codes_of, words
@@ -102,8 +104,7 @@ class Scenarios:
     kept: Any
     amounts: Array
     weights: Array | None
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
     account: TableAccount | None = None
     rows: Array | None = None
@@ -137,8 +138,8 @@ def read_scenarios(
     if len(set(roles)) < len(roles):
         raise InputError(f"{table.name}: amounts, `weight` and `period` need different columns.")
     table = selected(table, settings, [] if table.layout else ["index"])
-    found = Scenarios(table, None, np.empty((0, 0)), None, list(table.notes))
-    with remarks_kept(found):
+    found = Scenarios(table, None, np.empty((0, 0)), None, list(map(note, table.notes)))
+    with remarks_kept(found.remarks):
         weights, periods = _fill(found, columns, chance, settings)
         rows = len(found.amounts)
         sample = _sample(found, columns, chance, settings, periods, also_used)
@@ -178,7 +179,7 @@ def _fill(
             row = int(np.nanargmax(np.abs(numbers[at])))
             table.fail(row, name, "the amount is too large to work with.")
     found.weights = None if weights is None else weights[kept]
-    found.notes += units.dashes(table, columns)
+    found.remarks += map(note, units.dashes(table, columns))
     return weights, periods
 
 
@@ -230,7 +231,7 @@ def _check_chances(
     # The probabilities of rows that were left out count towards 1.
     is_whole = settings.period or near_one(found.weights)
     if rounded_only(found.weights if is_whole else np.nan_to_num(of_all_rows), name, NOT_CHANCES):
-        found.notes.append(f"{name}: rounded probabilities were rescaled to add up to 1.")
+        found.remarks.append(note(f"{name}: rounded probabilities were rescaled to add up to 1."))
 
 
 def _blanks_as_zero(
@@ -240,8 +241,8 @@ def _blanks_as_zero(
     blank = np.array([table.labels(name, required=False) for name in columns]) == ""
     blank &= ~blank.all(axis=0)
     if blank.any():
-        found.notes.append(
-            f"{table.name}: {blank.sum():,} empty cells beside an amount count as 0."
+        found.remarks.append(
+            note(f"{table.name}: {blank.sum():,} empty cells beside an amount count as 0.")
         )
     return list(np.where(blank, 0.0, numbers))
 
@@ -280,9 +281,11 @@ def _complete_rows(
         if settings.missing is None:
             table.refuse_gaps(periods.column, lacking, LEAVE_OUT)
     if len(table.skipped):
-        found.notes.append(
-            f"{table.name}: empty rows were skipped ({len(table.skipped):,} in all, from row "
-            f"{table.skipped[0]})."
+        found.remarks.append(
+            note(
+                f"{table.name}: empty rows were skipped ({len(table.skipped):,} in all, from row "
+                f"{table.skipped[0]})."
+            )
         )
         if settings.missing is None and not _only_spacing(table):
             cause = f"row {table.skipped[0]} is empty. If it stands for an amount of 0, write 0."
@@ -298,9 +301,9 @@ def _complete_rows(
         f"row {table.rows[lacking.argmax()]}.{where}"
     )
     if is_scenario:
-        found.notes.append(text)
+        found.remarks.append(note(text))
     else:
-        found.warnings.append(f"{text} If they are real events, the loss is too low.")
+        found.remarks.append(warning(text, "If they are real events, the loss is too low."))
     return np.flatnonzero(~lacking)
 
 
@@ -329,9 +332,11 @@ class _Periods:
         for at, amounts in enumerate(found.amounts.T):
             totals[:seen, at] = np.bincount(codes, amounts)
         found.rows, found.year, found.amounts = found.amounts, codes, totals
-        found.notes.append(
-            f"{self._table.name}: {len(codes):,} rows were added up into {seen:,} periods"
-            + (f"; {quiet:,} more have no row and count as 0." if quiet else ".")
+        found.remarks.append(
+            note(
+                f"{self._table.name}: {len(codes):,} rows were added up into {seen:,} periods"
+                + (f"; {quiet:,} more have no row and count as 0." if quiet else ".")
+            )
         )
         if found.weights is None or chance is None:
             found.weights = np.append(np.ones(seen), quiet) if quiet else None
@@ -382,7 +387,7 @@ class _Periods:
             f"the weights were taken as probabilities, which leaves {rest:.6g} for the periods "
             "that have no row."
         )
-        found.notes.append(f"{name}: {text}")
+        found.remarks.append(note(f"{name}: {text}"))
         if equal:
             advice = "For equally likely periods, remove `weight`."
             found.doubts.append(Doubt(self._settings.weight, f"{text} {advice}"))

@@ -9,10 +9,11 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator
 
-from ..errors import InputError, listing, suggestion
+from ..errors import InputError
 from ..tables.cells import distinct_cells, label
 from ..tables.table import Origin, Table, header_key
 from ..validation import Settings
+from ..words import listing, suggestion
 from .labels import Label, code_key
 
 Labels = Annotated[

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..precision import TINY
 from ..preferences.lottery import Array, Indices, Lottery
+from ..remarks import Remark
 from ..tables import limits
 from ..tables.cells import cell_at, label
 from ..tables.table import Table, header_key
@@ -38,7 +39,7 @@ def of_risks(
 
     Those of a rare or large risk come sooner, so that many small ones can't crowd it out.
     """
-    runs, sizes, notes, warnings, accounts = {}, {}, [], [], []
+    runs, sizes, remarks, accounts = {}, {}, [], []
     for name, risk in risks.items():
         with _naming(name):
             runs[name] = risk.loss_run(unit)
@@ -48,10 +49,9 @@ def of_risks(
             of_risk = sizes[name] = risk.sizes(run := runs[name], today)
         if of_risk.past and run and run.read.account:
             accounts.append(replace(run.read.account.as_losses(unit[0]), role="risks", risk=name))
-            notes += run.read.notes
-            warnings += run.read.warnings
-            for is_grave, text in of_risk.past.remarks(risk.cap or np.inf):
-                (warnings if is_grave else notes).append(f"risk {name!r}: {text}")
+            remarks += run.read.remarks
+            for remark in of_risk.past.remarks(risk.cap or np.inf):
+                remarks.append(remark.at(f"risk {name!r}"))
 
     def size_of(name: str, chances: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -89,7 +89,7 @@ def of_risks(
         for at, (name, risk) in enumerate(risks.items())
         if rates[at]
     ]
-    reading = _prospect(found, tails, notes, warnings)
+    reading = _prospect(found, tails, remarks)
     return replace(reading, accounts=tuple(accounts), reach=tuple(map(reach, risks)))
 
 
@@ -156,7 +156,7 @@ def of_events(
         for at in sorted(gravest)
         if low[at] < high[at] and rates[at]
     ]
-    reading = _prospect(replace(simulated, names=names), tails, found.notes, found.warnings)
+    reading = _prospect(replace(simulated, names=names), tails, found.remarks)
     return replace(reading, accounts=(account,))
 
 
@@ -181,9 +181,7 @@ def _tail(size: Callable[[Array], Array], risk: int, rate: float, *, is_open: bo
     return tail and replace(tail, risk=risk, is_open=is_open)
 
 
-def _prospect(
-    years: Years, tails: list[Tail | None], notes: list[str], warnings: list[str]
-) -> Prospect:
+def _prospect(years: Years, tails: list[Tail | None], remarks: list[Remark]) -> Prospect:
     totals = years.claims.by_year(years.claims.amounts)
     if not totals.max() < LARGEST:
         raise InputError("Some events are too large to work with. Check their sizes, or set `cap`.")
@@ -193,6 +191,4 @@ def _prospect(
             "Much of the mean loss lies in years rarer than one in a billion, which are not "
             f"simulated. {remedy(tail, years.names)}"
         )
-    return Prospect(
-        lottery, tuple(notes), len(totals), warnings=tuple(warnings), years=years, tails=unseen
-    )
+    return Prospect(lottery, tuple(remarks), len(totals), years=years, tails=unseen)

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
-from ..errors import InputError, listing
+from ..errors import InputError
 from ..precision import SUMMATION
 from ..preferences.lottery import Array
 from ..tables.cells import EMPTY_WORDS, Mask
 from ..tables.table import Origin, Table
 from ..validation import Codes, Number, Settings
+from ..words import listing
 from . import units
 from .labels import Label, code_key, words
 from .probabilities import ROUND_OFF, possible

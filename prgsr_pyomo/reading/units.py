@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from ..errors import listing
 from ..tables.cells import cell_at, distinct_cells, label
 from ..tables.table import Table
+from ..words import listing
 from .labels import tidy
 from .selection import Doubt, leave_out
 from .suspects.unused import Unused

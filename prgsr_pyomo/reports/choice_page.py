@@ -26,7 +26,7 @@ from ..sets.choose import preference_set
 from ..solvers.rounding import ROUGH
 from ..words import count, money, spoken, stated
 from .chart import Chart
-from .first_page import FirstPage, Offer, cautions_of, for_the_client, limits_of, reader_of, whose
+from .first_page import FirstPage, Offer, cautions_of, limits_of, reader_of, whose
 from .resampling import Resampling
 
 MOST_OFFERS = 5
@@ -60,8 +60,8 @@ def of_choice(found: Comparison, doubt: Resampling | None) -> FirstPage:
         losses,
         problem.currency,
     )
-    in_full = [text for text in verdict.doubts if text not in verdict.misfits]
-    cautions = cautions_of(problem, found.warnings, doubt, in_full) + _other_views(found)
+    in_full = [remark for remark in verdict.doubts if remark not in verdict.misfits]
+    cautions = cautions_of(problem, found.remarks, doubt, in_full) + _other_views(found)
     offers = [_offer(found, name, has_advice and name == found.choice) for name in names]
     return FirstPage(
         title_of(problem),
@@ -232,7 +232,7 @@ def _other_views(found: Comparison) -> list[str]:
 def _limits(found: Comparison) -> list[str]:
     problem = found.problem
     texts = [KEPT, *limits_of(problem, found.description)]
-    texts += map(for_the_client, found.verdict.far_losses)
+    texts += [remark.for_the_client() for remark in found.verdict.far_losses]
     for reach in () if problem.reading.is_simulated else problem.reading.reach:
         if reach.years < BAD_YEAR:
             texts.append(

@@ -1,16 +1,16 @@
 """The page for the client, in everyday words. It also ends an interview."""
 
 import math
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from unicodedata import east_asian_width
 
 from ..decisions.decision import DUST, Decision
 from ..elicitation.wording import title_of
 from ..problem.problem import Problem
+from ..remarks import Level, Remark, of_level
 from ..results.result import Result
-from ..results.summary import all_warnings
+from ..results.summary import remarks_on_the_range
 from ..results.wording import headline_and_advice, meaning, shown_amount, shown_figure, the_loss
 from ..sets.protocol import Description
 from ..words import count
@@ -21,8 +21,6 @@ from .resampling import Resampling
 MOST_BARS, MOST_CAUTIONS = 12, 4
 # A sheet of A4 holds so many lines beside the chart, of so many letters in a wide font.
 LINES, LETTERS = 38, 90
-SENTENCE_END = re.compile(r"(?<=[a-z0-9)'\"`\]]\.) (?=[A-Z])")
-CONFIGURATION = re.compile(r"`|\w = |\[risks")
 
 
 @dataclass(frozen=True)
@@ -104,7 +102,7 @@ def of_figure(result: Result, best: Result | None, doubt: Resampling | None) -> 
     bars += [end(f"High end for {name}", member) for name, member in result.members.items()]
     bars.append(end("The figure" if problem.fully_known else "High end of the range", result))
     caption = "The figures beside the average loss"
-    cautions = cautions_of(problem, all_warnings(result, best), doubt)
+    cautions = cautions_of(problem, remarks_on_the_range(result, best), doubt)
     return FirstPage(
         title_of(problem),
         headline,
@@ -149,24 +147,25 @@ def of_holdings(problem: Problem, decision: Decision, doubt: Resampling | None) 
     if decision.cost:
         texts.append(f"The figure includes a cost of {cost}.")
     title = problem.title or "Which holdings to take"
-    cautions = cautions_of(problem, decision.warnings, doubt)
+    cautions = cautions_of(problem, decision.remarks, doubt)
     limits = limits_of(problem, decision.result.description)
     return FirstPage(title, "Hold these amounts", texts, "The holdings", limits, cautions, bars)
 
 
 def cautions_of(
-    problem: Problem, warnings: Sequence[str], doubt: Resampling | None, whole: Sequence[str] = ()
+    problem: Problem,
+    remarks: Sequence[Remark],
+    doubt: Resampling | None,
+    decisive: Sequence[Remark] = (),
 ) -> list[str]:
-    """Each warning by its first sentence, which names the cause.
+    """The warnings, as the client is told them.
 
-    Those in `whole` come first, and those on how the input was read last.
+    Those that are `decisive` for a choice come first, and those on how the input was read last.
     """
-    others = [text for text in warnings if not any(caveat in text for caveat in whole)]
-    others.sort(key=problem.remarks.warnings.__contains__)
-    texts = [
-        *whole,
-        *(re.split(SENTENCE_END, text)[0] for text in others[:MOST_CAUTIONS]),
-    ]
+    warnings = of_level(remarks, Level.WARNING)
+    others = [remark for remark in warnings if replace(remark, members=()) not in decisive]
+    others.sort(key=lambda remark: remark in problem.input_remarks)
+    texts = [remark.for_the_client() for remark in (*decisive, *others[:MOST_CAUTIONS])]
     if (more := len(others) - MOST_CAUTIONS) > 0:
         texts.append(f"The adviser has {count(more, 'further warning')}.")
     if doubt and doubt.carried:
@@ -174,14 +173,7 @@ def cautions_of(
             f"Much depends on the worst {doubt.left_out} of the {doubt.scenarios:,} cases in the "
             "data. Another set of cases could give a different answer."
         )
-    return [for_the_client(without_folders(problem, text)) for text in texts]
-
-
-def for_the_client(text: str) -> str:
-    """The cause, without the later sentences that tell an analyst what to set."""
-    cause, *rest = re.split(SENTENCE_END, text)
-    plain = [sentence for sentence in rest if not CONFIGURATION.search(sentence)]
-    return " ".join([cause.replace("`", ""), *plain])
+    return [without_folders(problem, text) for text in texts]
 
 
 def reader_of(problem: Problem) -> str:

@@ -13,6 +13,7 @@ from ..preferences.shape import Shape
 from ..preferences.weighting import WeightingFunction
 from ..problem.known import Preferences
 from ..problem.problem import Problem
+from ..remarks import HasRemarks, Remark
 from ..sets.choose import preference_set
 from ..sets.protocol import Description, PriorInUse, prior_names
 
@@ -24,7 +25,7 @@ class Attained(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Facts:
+class Facts(HasRemarks):
     """`Result` explains each field."""
 
     problem: Problem
@@ -51,8 +52,7 @@ class Facts:
     cpt_value: float | None = None
     cash_equivalent: float | None = None
     sampling_error: float | None = None
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
     # The solver, options and model text, for work that must match this solve.
     how: dict[str, Any] = field(default_factory=dict)
     members: Mapping[str, Any] = field(default_factory=dict)

@@ -1,13 +1,11 @@
 """The notes and warnings of a `Result`."""
 
-from collections.abc import Iterable, Mapping
-
 import numpy as np
 
 from ..admissible.screening import Admissible
-from ..errors import listing
 from ..formulation import Formulation
 from ..methods.goal import Found, Goal, Solved
+from ..remarks import Remark, note, warning
 from ..words import amount
 from .wording import figure_name
 
@@ -37,7 +35,7 @@ def more_on_loss_aversion(form: Formulation) -> str:
     return f"{advice}, at stakes as large as the loss's."
 
 
-def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str]:
+def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[Remark]:
     """Notes on what drives a worst case that may surprise."""
     form = goal.form
     if goal.direction < 0 or not form.lottery.spread:
@@ -47,54 +45,51 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[str
         largest = "simulated year" if form.problem.reading.is_simulated else "loss"
         start = f"The {figure_name(form.problem)} is just the largest {largest}, because"
         if not (shortfall or form.lottery.least < 0 < form.lottery.largest):
-            return [f"{start} no answer limits how steeply the value function rises towards it."]
+            return [
+                note(f"{start} no answer limits how steeply the value function rises towards it.")
+            ]
         why = "they don't rule out preferences under which no gain makes up for a loss this size"
         if not links_gains_with_losses(form, admissible):
             why = "none weighs a gain against a loss, so loss aversion has no bound"
         why = f"the answers say too little: {why}" if len(form.rows) else "there are no answers yet"
-        return [f"{start} {why}. {more_on_loss_aversion(form)}"]
+        return [note(f"{start} {why}.", more_on_loss_aversion(form))]
     weight = found.incumbent.excess.loss.tail[-2]
     chance = form.lottery.masses[-1] / form.lottery.masses.sum()
     nominal = form.balls[0].nominal(np.array([chance]))[0]
     if form.balls[0].radius and weight > 2 * nominal:
         return [
-            f"The worst-case weighting puts {weight:.3g} on the largest loss alone, against "
-            f"{nominal:.2g} at radius 0. With a heavy tail that one outcome can dominate the risk."
+            note(
+                f"The worst-case weighting puts {weight:.3g} on the largest loss alone, against "
+                f"{nominal:.2g} at radius 0. With a heavy tail that one outcome can dominate the "
+                "risk."
+            )
         ]
     return []
 
 
-def small_answers(solved: Solved) -> list[str]:
+def small_answers(solved: Solved) -> list[Remark]:
     form = solved.goal.form
     extent = np.abs(form.rows.amount).max(initial=0) if solved.admissible else 0
     if not 0 < extent < form.lottery.trimmed.spread / 20:
         return []
     return [
-        f"The answers involve amounts up to {amount(extent, 0)}, but the loss has a range of "
-        f"{amount(form.lottery.trimmed.spread, 0)}. Check that their units agree; past the "
-        "answers, only the shape of the value function limits the result."
+        note(
+            f"The answers involve amounts up to {amount(extent, 0)}, but the loss has a range of "
+            f"{amount(form.lottery.trimmed.spread, 0)}. Check that their units agree; past the "
+            "answers, only the shape of the value function limits the result."
+        )
     ]
 
 
-def open_gap(goal: Goal, found: Found) -> list[str]:
+def open_gap(goal: Goal, found: Found) -> list[Remark]:
     if not found.why_apart:
         return []
     low, high = sorted(goal.form.in_user_terms(x) for x in (found.primal, found.dual))
     name = figure_name(goal.form.problem)
     which = f"The {name} is the upper" if goal.direction > 0 else "The best case is the lower"
     return [
-        f"{which} of two proven bounds, {low:.6g} and {high:.6g}, that are still apart: "
-        f"{found.why_apart}"
+        warning(
+            f"{which} of two proven bounds, {low:.6g} and {high:.6g}, that are still apart: "
+            f"{found.why_apart}"
+        )
     ]
-
-
-def by_member(remarks: Mapping[str, Iterable[str]]) -> tuple[str, ...]:
-    """Each remark once, with the names of the members that it is about, unless that is all."""
-    about: dict[str, dict[str, None]] = {}
-    for name, texts in remarks.items():
-        for text in texts:
-            about.setdefault(text, {})[name] = None
-    return tuple(
-        text if len(names) == len(remarks) else f"For {listing(names)}: {text}"
-        for text, names in about.items()
-    )

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from ..errors import listing
 from ..precision import SAME_RESULT
 from ..problem.problem import Problem
+from ..remarks import Level, Remark, distinct, of_level, texts_of
 from ..sets.choose import preference_set
-from ..words import amount, count, in_currency, printable, spoken
+from ..words import amount, count, in_currency, listing, printable, spoken
 from .facts import Facts
 from .wording import BAD_YEAR, figure_name, meaning, shown_amount, shown_figure
 
@@ -31,9 +31,15 @@ def wrapped(text: str) -> str:
     )
 
 
+def remarks_on_the_range(result: Facts, best: Facts | None) -> tuple[Remark, ...]:
+    """The result's remarks, and the warnings of its best case."""
+    of_best = of_level(best.remarks, Level.WARNING) if best else []
+    return distinct((*result.remarks, *of_best))
+
+
 def all_warnings(result: Facts, best: Facts | None) -> list[str]:
     """The warnings of both cases, each once."""
-    return list(dict.fromkeys(result.warnings + (best.warnings if best else ())))
+    return list(texts_of(remarks_on_the_range(result, best), Level.WARNING))
 
 
 @dataclass(frozen=True)
@@ -105,8 +111,7 @@ def summarise(result: Facts, best: Facts | None = None, without: float | None = 
     rows["Method"] = f"{result.method}{work}, {result.seconds:.2f} s"
     if result.solves or result.gap:
         rows["Solved to"] = _accuracy(result)
-    remarks = [f"Warning: {text}" for text in all_warnings(result, best)]
-    remarks += [f"Note: {text}" for text in result.notes]
+    remarks = [remark.labelled() for remark in remarks_on_the_range(result, best)]
     whom = words.whom.format("every" if result.case == "worst" else "the mildest")
     whom += f" ({result.candidate} sets it)" if result.candidate else ""
     parts: list[str | Rows] = [meaning(result, whom)]

@@ -15,6 +15,7 @@ from ..problem.problem import Problem
 from ..reading.prospect import DRAWS
 from ..reading.tails import Tail, noticeable_share, remedy, with_tails
 from ..reading.years import RAREST_YEAR
+from ..remarks import Remark, warning
 from ..sets.choose import preference_set
 from .remarks import at_the_extreme
 from .wording import figure_name
@@ -93,7 +94,7 @@ def refuse_endless(form: Formulation) -> None:
         raise refusal(form.problem, advice(form.problem, tail))
 
 
-def of_figure(solved: Solved) -> list[str]:
+def of_figure(solved: Solved) -> list[Remark]:
     """Refuses a figure that a tail decides. Warns where only the end of the sample is in doubt."""
     problem = solved.goal.form.problem
     if not problem.reading.draws:
@@ -103,7 +104,7 @@ def of_figure(solved: Solved) -> list[str]:
     return _beyond_the_sample(solved) + beyond_the_years(solved)
 
 
-def _beyond_the_sample(solved: Solved) -> list[str]:
+def _beyond_the_sample(solved: Solved) -> list[Remark]:
     """A figure that is just the most extreme draw, or that only the answers hold down."""
     goal, form = solved.goal, solved.goal.form
     problem, is_worst = form.problem, goal.direction == WORST
@@ -126,12 +127,15 @@ def _beyond_the_sample(solved: Solved) -> list[str]:
     if math.isinf(end):
         raise refusal(problem, f"Set `{'cap' if is_worst else 'floor'}`, or add answers.")
     return [
-        "The result rests on the sample's most extreme draws, so it moves on as the sample grows. "
-        f"The true value may lie anywhere from it to the distribution's end at {end:g}."
+        warning(
+            "The result rests on the sample's most extreme draws, so it moves on as the sample "
+            "grows.",
+            f"The true value may lie anywhere from it to the distribution's end at {end:g}.",
+        )
     ]
 
 
-def beyond_the_years(solved: Solved) -> list[str]:
+def beyond_the_years(solved: Solved) -> list[Remark]:
     """A warning if a known v is so steep that the rarest simulated years add 1% to the value."""
     problem, incumbent = solved.goal.form.problem, solved.found.incumbent
     if preference_set(problem).is_asked or not problem.reading.is_simulated:
@@ -144,6 +148,9 @@ def beyond_the_years(solved: Solved) -> list[str]:
     if whole <= 1.01 * without:
         return []
     return [
-        "For these preferences, years rarer than one in a hundred million weigh on the uncovered "
-        "loss, so figures that hold it may be too low. Check that v is so steep out there."
+        warning(
+            "For these preferences, years rarer than one in a hundred million weigh on the "
+            "uncovered loss, so figures that hold it may be too low.",
+            "Check that v is so steep out there.",
+        )
     ]

@@ -8,6 +8,7 @@ from ..methods.goal import Solved
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import Measure
 from ..problem.problem import Problem
+from ..remarks import Audience, Remark, note, warning
 from ..sets.choose import preference_set
 from ..words import stated
 from .tails import may_steepen
@@ -58,17 +59,19 @@ def stressed(solved: Solved, measure: Measure) -> list[float]:
     return [excess.root(flat), excess.root(steep)]
 
 
-def unasked_warning(problem: Problem) -> str:
+def unasked_warning(problem: Problem) -> Remark:
     asked, advice = largest_asked(problem.answers), "Ask about this risk before you rely on it."
     if not can_be_asked(problem):
         advice = "They are too rare to ask about, so check that the loss can be so large."
-    return (
+    return warning(
         "The result turns on losses well beyond any that the answers cover: the largest asked "
-        f"about was {stated(asked, problem.currency)}. {advice}"
+        f"about was {stated(asked, problem.currency)}.",
+        advice,
+        Audience.CLIENT,
     )
 
 
-def of_figure(solved: Solved, figure: float) -> list[str]:
+def of_figure(solved: Solved, figure: float) -> list[Remark]:
     """For a set that would else carry the answers that far in silence."""
     form, problem = solved.goal.form, solved.goal.form.problem
     if not preference_set(problem).extrapolates:
@@ -80,13 +83,15 @@ def of_figure(solved: Solved, figure: float) -> list[str]:
     return [unasked_warning(problem)] if np.ptp(stressed(solved, measure)) > matters else []
 
 
-def of_ranges(form: Formulation, least: float) -> list[str]:
+def of_ranges(form: Formulation, least: float) -> list[Remark]:
     """A remark on a comparison's ranges, if more than this amount is at stake out there."""
     problem = form.problem
     if not (preference_set(problem).extrapolates and at_stake(form, problem.loss) > least):
         return []
     return [
-        f"No question went above {stated(largest_asked(problem.answers), problem.currency)}. For "
-        "someone who greatly fears the rare losses far above that, the high ends of the ranges are "
-        "too low."
+        note(
+            f"No question went above {stated(largest_asked(problem.answers), problem.currency)}. "
+            "For someone who greatly fears the rare losses far above that, the high ends of the "
+            "ranges are too low."
+        )
     ]

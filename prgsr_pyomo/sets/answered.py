@@ -11,6 +11,7 @@ from ..methods.goal import Goal, Method, Solved
 from ..methods.learnt import MOST_OUTCOMES
 from ..methods.likeliest import likeliest_preferences
 from ..problem.known import Preferences
+from ..remarks import Remark, note, warning
 from ..words import count, spoken
 from .protocol import Course, Description, PreferenceSet, PriorInUse, answers_in_words
 
@@ -95,32 +96,40 @@ class NoisySet(ExactSet):
         """The weighting that the choices favour, if they reject the nominal."""
         return form.remembered(_rival)
 
-    def warnings(self, solved: Solved) -> list[str]:
+    def warnings(self, solved: Solved) -> list[Remark]:
         is_fitted = solved.admissible and solved.admissible.fit
         # Under a wrong weighting honest answers look like guesses, so it is the one thing to say.
         if is_fitted and not self.problem.ranges and (rival := self.rival(solved.goal.form)):
             return [
-                f"The choices reject the nominal weighting (p = {rival.p_value:.1g}), so the range "
-                "may miss the true risk. Learn the weighting instead: `prgsr check` prints the "
-                "settings.",
+                warning(
+                    f"The choices reject the nominal weighting (p = {rival.p_value:.1g}), so the "
+                    "range may miss the true risk.",
+                    "Learn the weighting instead: `prgsr check` prints the settings.",
+                )
             ]
         return self._of_the_fit(solved)
 
-    def _of_the_fit(self, solved: Solved) -> list[str]:
+    def _of_the_fit(self, solved: Solved) -> list[Remark]:
         return super().warnings(solved)
 
-    def notes(self, solved: Solved) -> list[str]:
+    def notes(self, solved: Solved) -> list[Remark]:
         fit = solved.admissible.fit if solved.admissible else None
         if fit and fit.least < 0.01:
             return [
-                "No choice contradicts another, so nothing measures how often this person errs. "
-                "The range all but trusts every choice, and may hold the true risk less often than "
-                "stated."
+                note(
+                    "No choice contradicts another, so nothing measures how often this person "
+                    "errs.",
+                    "The range all but trusts every choice, and may hold the true risk less "
+                    "often than stated.",
+                )
             ]
         if fit and len(fit.choices.rows) < FEW_CHOICES:
             return [
-                "With so few choices and a fixed weighting, the range holds the true risk less "
-                "often than stated. A learnt weighting allows for that."
+                note(
+                    "With so few choices and a fixed weighting, the range holds the true risk "
+                    "less often than stated.",
+                    "A learnt weighting allows for that.",
+                )
             ]
         return []
 

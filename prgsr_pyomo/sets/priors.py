@@ -12,7 +12,7 @@ from ..admissible.weighing import (
     bayes_factors,
     priors_within,
 )
-from ..errors import InputError, suggestion
+from ..errors import InputError
 from ..estimation.nominal import Rival
 from ..formulation import Formulation
 from ..methods.goal import Goal, Method, Solved
@@ -20,7 +20,8 @@ from ..methods.learnt import solve_credible
 from ..methods.likeliest import as_preferences
 from ..problem.known import Preferences
 from ..problem.specification import AUTO
-from ..words import spoken
+from ..remarks import Remark, note, warning
+from ..words import spoken, suggestion
 from .answered import NoisySet, once_for_the_loss
 from .protocol import Course, Description, PriorInUse
 
@@ -86,29 +87,32 @@ class CredibleSet(NoisySet):
     def rival(self, form: Formulation) -> Rival | None:
         return self.forms(form)[0].remembered(_rival)
 
-    def _of_the_fit(self, solved: Solved) -> list[str]:
-        return list(self.regions(solved.goal.form)[0].warnings)
+    def _of_the_fit(self, solved: Solved) -> list[Remark]:
+        return list(self.regions(solved.goal.form)[0].remarks)
 
-    def doubts(self, form: Formulation) -> list[str]:
+    def doubts(self, form: Formulation) -> list[Remark]:
         if not self.problem.answers or self.problem.prior in priors_within(form, FAR_BETTER):
             return []
         likeliest = next(iter(bayes_factors(form)))
         return [
-            "The answers fit another attitude to risk far better than the one assumed, so this "
-            f'result may be wrong. Unless you know better, set prior = "{likeliest}" or "{AUTO}".'
+            warning(
+                "The answers fit another attitude to risk far better than the one assumed, so "
+                "this result may be wrong.",
+                f'Unless you know better, set prior = "{likeliest}" or "{AUTO}".',
+            )
         ]
 
-    def misfits(self, form: Formulation) -> list[str]:
-        return self.doubts(form) or list(self.regions(form)[0].warnings)
+    def misfits(self, form: Formulation) -> list[Remark]:
+        return self.doubts(form) or list(self.regions(form)[0].remarks)
 
-    def notes(self, solved: Solved) -> list[str]:
+    def notes(self, solved: Solved) -> list[Remark]:
         form = solved.goal.form
         notes = [*self.weighed(form), *map(_source, self.priors(form))]
         if self.problem.answers:
             notes[-1] += " Their own answers outweigh a prior as they grow in number."
         else:
             notes.append("There are no answers yet, so this rests on the prior alone.")
-        return notes
+        return list(map(note, notes))
 
 
 class AutoSet(CredibleSet):
@@ -123,7 +127,7 @@ class AutoSet(CredibleSet):
         total = sum(odds.values())
         return {name: x / total for name, x in odds.items()} if len(odds) > 1 else {}
 
-    def doubts(self, form: Formulation) -> list[str]:
+    def doubts(self, form: Formulation) -> list[Remark]:
         return []
 
     def weighed(self, form: Formulation) -> list[str]:

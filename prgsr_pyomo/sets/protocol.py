@@ -14,6 +14,7 @@ from ..preferences.shape import Shape
 from ..problem.known import Preferences
 from ..problem.problem import Problem
 from ..reading.answers import KINDS
+from ..remarks import Remark
 from ..words import count, spoken
 
 
@@ -115,14 +116,14 @@ class PreferenceSet(ABC):
         """Preferences among which is the worst for any loss, if there are so few."""
         return None
 
-    def warnings(self, solved: Solved) -> list[str]:
-        return list(solved.admissible.warnings) if solved.admissible else []
+    def warnings(self, solved: Solved) -> list[Remark]:
+        return list(solved.admissible.remarks) if solved.admissible else []
 
-    def doubts(self, form: Formulation) -> list[str]:
+    def doubts(self, form: Formulation) -> list[Remark]:
         """Warnings that the set itself may be the wrong one, so that nothing counts as settled."""
         return []
 
-    def misfits(self, form: Formulation) -> list[str]:
+    def misfits(self, form: Formulation) -> list[Remark]:
         """For `check`: warnings of answers that agree, but that the set does not suit."""
         return []
 
@@ -130,7 +131,7 @@ class PreferenceSet(ABC):
         """How the answers weigh the priors, if that is left to them."""
         return []
 
-    def notes(self, solved: Solved) -> list[str]:
+    def notes(self, solved: Solved) -> list[Remark]:
         return []
 
 

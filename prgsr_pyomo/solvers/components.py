@@ -15,7 +15,8 @@ from pyomo.core.expr.numeric_expr import (
 from pyomo.core.expr.visitor import IdentifyMutableParamVisitor
 from pyomo.network import Port
 
-from ..errors import ModelError, listing
+from ..errors import ModelError
+from ..words import listing
 from .instances import Instance, terms_of
 
 

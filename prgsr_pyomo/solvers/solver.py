@@ -4,14 +4,8 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import (
-    InputError,
-    ModelError,
-    SolverError,
-    SolverLimitError,
-    SolverNotFoundError,
-    suggestion,
-)
+from ..errors import InputError, ModelError, SolverError, SolverLimitError, SolverNotFoundError
+from ..words import suggestion
 from .adapter import Adapter, Options
 from .cbc import Cbc
 from .components import CURVED, Feature, features, first_miss

@@ -14,17 +14,19 @@ from ..comparisons.compare import compared
 from ..decisions.optimise import Effort, decide
 from ..driver.find import open_gains
 from ..driver.solve import run
-from ..errors import ConflictError, InputError, PrgsrError, TailError, expect, suggestion
+from ..errors import ConflictError, InputError, PrgsrError, TailError, expect
 from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..problem.settings import Capacity, Value, Weighting
 from ..reading.answers import KINDS
+from ..remarks import Level, distinct, texts_of
 from ..results.result import Result
 from ..results.summary import all_warnings
 from ..solvers.deadline import time_limited
 from ..solvers.solver import installed_global_solver, options_for
 from ..tables.table import Table
 from ..validation import Settings
+from ..words import suggestion
 
 Point = dict[str, Any]
 HOW = ("method", "solver", "tolerance", "models")
@@ -275,7 +277,7 @@ def _optimised(
         raise KeyboardInterrupt
     row = {key: getattr(decision, key) for key in DECIDED}
     row |= {f"{HOLDING}{name}": amount for name, amount in decision.holdings.to_dict().items()}
-    facts = {key: getattr(decision, key) for key in ("solves", "seconds", "warnings", "notes")}
+    facts = {key: getattr(decision, key) for key in ("solves", "seconds", "remarks")}
     return replace(decision.result, **facts), row, not decision.stopped
 
 
@@ -287,8 +289,9 @@ def failure(job: Job, error: BaseException, problem: Problem | None = None) -> d
     row = dict.fromkeys((*COMPARED, *RESULTS[4:]) if job.compare else RESULTS) | {
         "error": reason.replace("\n", " ")
     }
-    for column in ("warning", "note"):
-        sources = (ours, problem and problem.remarks)
-        texts = (text for source in sources for text in getattr(source, f"{column}s", ()))
-        row[column] = " ".join(dict.fromkeys(texts)) or None
+    remarks = ours.remarks if ours else ()
+    if problem:
+        remarks = distinct((*remarks, *problem.input_remarks))
+    row["warning"] = " ".join(texts_of(remarks, Level.WARNING)) or None
+    row["note"] = " ".join(texts_of(remarks, Level.NOTE)) or None
     return row

@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..decisions.decision import DUST, Decision
-from ..errors import InputError, expect, listing
+from ..errors import InputError, expect
+from ..words import listing
 from .grid import HOLDING, is_result
 from .plots import BLUE, COLOURS, GREY, MARKERS, _axes, _literal, draw_exceedance
 from .sweep_plot import plot_sweep

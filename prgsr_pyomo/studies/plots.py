@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from ..errors import InputError, expect, listing
+from ..errors import InputError, expect
 from ..preferences.lottery import Lottery, thinned
 from ..problem.known import Preferences
 from ..results.result import Result
@@ -22,7 +22,7 @@ from ..results.wording import shown_amount, shown_figure
 from ..sets.choose import preference_set
 from ..solvers.instances import warn_of
 from ..tables.writer import write_atomically
-from ..words import in_currency
+from ..words import in_currency, listing
 from .band import value_band, weighting_bands
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.

@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..errors import InputError, expect, listing
+from ..errors import InputError, expect
+from ..words import listing
 from .grid import EQUIVALENT, REGRET, RESULTS, figure_of, is_result
 from .plots import COLOURS, MARKERS, NAME_WIDTH, _axes, _literal, fonts_for, wrapped_name
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing
+from ..errors import InputError
+from ..words import listing
 from .cells import label
 from .numbers import numeral
 from .table import OTHER_AMOUNTS, bare_key, header_key

@@ -8,7 +8,8 @@ from pathlib import Path
 import pandas as pd
 from pandas.io.common import get_handle
 
-from ..errors import InputError, listing
+from ..errors import InputError
+from ..words import listing
 from . import limits
 
 ZIP = b"PK\x03\x04"

@@ -13,7 +13,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError, listing
+from ..errors import InputError
+from ..words import listing
 from . import limits
 from .cells import is_blank, label
 from .file import File

@@ -1,5 +1,6 @@
 """What the page shows, and what each of its buttons does."""
 
+import re
 import secrets
 import threading
 from collections.abc import Callable
@@ -19,11 +20,13 @@ from ..errors import PrgsrError
 from ..reading.answers import Answer
 from ..reports.audit import without_folders
 from ..reports.findings import run
-from ..reports.first_page import FirstPage, for_the_client
+from ..reports.first_page import FirstPage
 
 STALE = (
     "That page was out of date, so nothing was saved from it. This is where the interview stands."
 )
+SENTENCE_END = re.compile(r"(?<=[a-z0-9)'\"`\]]\.) (?=[A-Z])")
+SETTING = re.compile(r"`|\w = |\[risks")
 
 
 class Page:
@@ -58,7 +61,7 @@ class Page:
         if str(error) != self._error:
             self._tell(f"Error: {error}")
         self._error = str(error)
-        return for_the_client(without_folders(self._interview.record.problem, error.cause))
+        return _without_settings(without_folders(self._interview.record.problem, error.cause))
 
     def act(self, token: str, action: str) -> bool:
         """False if no button of the present page has this action."""
@@ -146,6 +149,13 @@ class Page:
             "resumable": resumable,
             "is_member": is_member,
         }
+
+
+def _without_settings(message: str) -> str:
+    """An error's message, without the later sentences that tell an analyst what to set."""
+    cause, *rest = SENTENCE_END.split(message)
+    plain = [sentence for sentence in rest if not SETTING.search(sentence)]
+    return " ".join([cause.replace("`", ""), *plain])
 
 
 def _card(key: str, option: Option) -> dict[str, Any]:

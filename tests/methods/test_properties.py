@@ -16,7 +16,7 @@ from support import (
 
 import prgsr_pyomo as pr
 from prgsr_pyomo.admissible.screening import screen
-from prgsr_pyomo.driver.solve import formulate
+from prgsr_pyomo.driver.find import formulate
 from prgsr_pyomo.methods.goal import Goal
 from prgsr_pyomo.methods.value_lp import FixedWeights
 

@@ -15,7 +15,7 @@ import prgsr_pyomo as pr
 
 # Methods and fields of public classes that only the package uses.
 INTERNAL = {"answer", "at", "claim", "shown", "summary", "find_best", "how", "incumbent"}
-INTERNAL |= {"resolution", "shape", "verdict", "priors"}
+INTERNAL |= {"resolution", "shape", "verdict", "priors", "remarks", "options"}
 SETTINGS = [pr.Problem, pr.Value, pr.Weighting, pr.Preferences]
 
 

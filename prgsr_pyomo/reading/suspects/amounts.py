@@ -6,9 +6,9 @@ from itertools import permutations
 
 import numpy as np
 
-from ...errors import listing
 from ...preferences.lottery import Array
 from ...tables.table import header_key
+from ...words import listing
 from ..labels import words
 from ..selection import Doubt
 from .rows import LossRows

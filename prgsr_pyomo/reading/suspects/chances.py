@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...errors import listing
 from ...tables.table import header_key
+from ...words import listing
 from ..probabilities import near_one
 from ..selection import Doubt
 from .rows import LossRows

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...errors import listing
 from ...tables import dates
 from ...tables.cells import label
+from ...words import listing
 from ..labels import are_dates, words
 from ..selection import Doubt, leave_out
 from .rows import SAMPLE_ROWS, LossRows
