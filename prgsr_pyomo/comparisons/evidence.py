@@ -5,13 +5,14 @@ from itertools import permutations
 
 import numpy as np
 
+from ..amounts import format_amount
 from ..precision import SAME_RESULT
 from ..problem.alternatives import Alternative
 from ..problem.problem import Problem
 from ..reading.prospect import Reach, is_continuous
 from ..reading.tails import Tail
 from ..remarks import Audience, Remark, warning
-from ..words import count, money, stated
+from ..words import count
 
 # The year after a history may bring this many times its largest loss, in one claim or in several.
 UNSEEN = 10
@@ -46,7 +47,7 @@ def of_capacity(problem: Problem, choice: str) -> Iterator[Remark]:
                 advice, audience = "Raise `samples`.", Audience.ANALYST
             yield warning(
                 f'{data} can\'t show that "{choice}" is within the capacity once in '
-                f"{money(capacity.once_in)} years.",
+                f"{format_amount(capacity.once_in)} years.",
                 advice,
                 audience,
             )
@@ -68,7 +69,7 @@ def of_history(
             if where == "only" or _are_untried(problem, one, other, reach):
                 yield warning(
                     f'"{a}" and "{b}" differ {where} above '
-                    f"{stated(reach.largest, problem.currency)}, the largest loss in "
+                    f"{format_amount(reach.largest, problem.currency)}, the largest loss in "
                     f"{count(reach.years, 'year')} of history. That can't show what a higher limit "
                     "or layer is worth.",
                     ADD_LARGER_LOSSES,

@@ -1,12 +1,11 @@
 """A comparison in words that a broker can read aloud."""
 
 import math
-import re
-from collections.abc import Callable
 
+from ..amounts import Rounder, format_amount, round_amount
 from ..problem.problem import Problem
 from ..results.summary import Rows, Summary, whose_confidence
-from ..words import count, in_currency, listing, money, rough_amount, spoken, stated
+from ..words import count, listing, spoken
 from .facts import Compared
 from .verdict import Verdict
 
@@ -15,27 +14,41 @@ NO_BOUND = "no bound"
 
 
 def shown_cautiously(
-    problem: Problem,
-    value: float,
-    rounded: Callable[[float], float] = round,
-    resolution: float = 0.0,
+    problem: Problem, value: float, rounding: Rounder = round, resolution: float = 0.0
 ) -> str:
     """To about a thousandth of what is at stake, or to what a local search can repeat."""
-    size = max(problem.offers.size, abs(value) / 10)
-    return in_currency(rough_amount(value, size, rounded, resolution), problem.currency)
+    size = _size_at_stake(problem, value)
+    return format_amount(
+        value, problem.currency, size=size, resolution=resolution, rounding=rounding
+    )
 
 
 def shown_cost(problem: Problem, value: float) -> str:
     """One of the user's own amounts, such as a deductible, keeps all its digits."""
-    offers = problem.alternatives.values()
-    terms = [x for o in offers for y in o.tower for x in (y.deductible, y.aggregate_deductible)]
-    terms += [offer.price for offer in offers]
-    return stated(value, problem.currency) if value in terms else shown_cautiously(problem, value)
+    if _is_a_term(problem, value):
+        return format_amount(value, problem.currency)
+    return shown_cautiously(problem, value)
 
 
 def cost_as_shown(problem: Problem, value: float) -> float:
     """So that a stated difference is that of the figures beside it."""
-    return float(re.sub(r"[^-\d.]", "", shown_cost(problem, value).replace(problem.currency, "")))
+    if _is_a_term(problem, value):
+        return value
+    return round_amount(value, _size_at_stake(problem, value))
+
+
+def _size_at_stake(problem: Problem, value: float) -> float:
+    return max(problem.offers.size, abs(value) / 10)
+
+
+def _is_a_term(problem: Problem, value: float) -> bool:
+    """Whether it is a premium or a deductible of some offer."""
+    terms: list[float | None] = []
+    for offer in problem.alternatives.values():
+        terms.append(offer.price)
+        for layer in offer.tower:
+            terms += [layer.deductible, layer.aggregate_deductible]
+    return value in terms
 
 
 def once_in(chance: float) -> str:
@@ -118,9 +131,9 @@ class Words:
         if not (broken and problem.capacity):
             return ""
         return (
-            f"Set aside for leaving more than {stated(problem.capacity.amount, problem.currency)} "
-            f"to bear once in {money(problem.capacity.once_in)} years, premium included: "
-            f"{listing(broken)}."
+            "Set aside for leaving more than "
+            f"{format_amount(problem.capacity.amount, problem.currency)} to bear once in "
+            f"{format_amount(problem.capacity.once_in)} years, premium included: {listing(broken)}."
         )
 
     def _what_would_settle(self) -> str:
@@ -176,7 +189,7 @@ class Words:
             cover = ("", "")
             if name in verdict.covers:
                 cover = (
-                    stated(problem.alternatives[name].price, problem.currency),
+                    format_amount(problem.alternatives[name].price, problem.currency),
                     self.span("break_even", name),
                 )
             rows.append((name, self.regret(name), self.span("equivalents", name), *cover))

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
+from ..amounts import format_amount
 from ..precision import SAME_RESULT
 from ..preferences.measure import Measure
 from ..problem.offers import UNCOVERED
@@ -14,7 +15,6 @@ from ..remarks import Level, Remark, note, of_level, warning
 from ..results import tails, unasked
 from ..results.unasked import MATERIAL
 from ..sets.choose import preference_set
-from ..words import in_currency, money, rough_amount, stated
 from . import evidence, sampling
 from .pairs import Pairs
 from .regrets import Regrets
@@ -180,11 +180,11 @@ class Verdict(Regrets):
         if not (capacity and choice in self.set_aside):
             yield from evidence.of_capacity(problem, choice)
             return
-        most, borne = stated(capacity.amount, problem.currency), self.set_aside[choice]
-        shown = in_currency(rough_amount(borne, abs(borne), math.ceil), problem.currency)
+        most, borne = format_amount(capacity.amount, problem.currency), self.set_aside[choice]
+        shown = format_amount(borne, problem.currency, size=0, rounding=math.ceil)
         yield warning(
             f'Every alternative breaks the capacity of {most}. "{choice}" comes nearest: it leaves '
-            f"{shown} to bear once in {money(capacity.once_in)} years, premium included."
+            f"{shown} to bear once in {format_amount(capacity.once_in)} years, premium included."
         )
 
     def _turns_unasked(self, pairs: Pairs) -> bool:

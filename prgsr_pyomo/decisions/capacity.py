@@ -11,13 +11,13 @@ from typing import Any
 import pandas as pd
 import pyomo.environ as pyo
 
+from ..amounts import format_amount
 from ..errors import ModelError
 from ..precision import SAME_RESULT
 from ..preferences.lottery import Lottery
 from ..problem.settings import Capacity
 from ..solvers.instances import PYOMO_LOCK
 from ..solvers.rounding import LOOSE
-from ..words import money
 
 
 def capacity_of(preferences: Any) -> Capacity | None:
@@ -49,7 +49,7 @@ def refuse_if_broken(capacity: Capacity | None, losses: pd.Series, chances: pd.S
     if borne <= capacity.amount + LOOSE * max(abs(capacity.amount), loss.deviation):
         return
     raise ModelError(
-        f"The best solution leaves {borne:,.6g} to bear once in {money(capacity.once_in)} times, "
-        f"past the `capacity` of {money(capacity.amount)}. `minimise` can't choose which rare "
-        "scenarios may pass it. Limit those losses in your model, or remove `capacity`."
+        f"The best solution leaves {borne:,.6g} to bear once in {format_amount(capacity.once_in)} "
+        f"times, past the `capacity` of {format_amount(capacity.amount)}. `minimise` can't choose "
+        "which rare scenarios may pass it. Limit those losses in your model, or remove `capacity`."
     )

@@ -7,6 +7,7 @@ from itertools import compress
 
 import pandas as pd
 
+from ..amounts import format_amount
 from ..driver.assembly import assemble
 from ..driver.find import find, formulate, goal_of
 from ..driver.solve import with_best_case
@@ -15,7 +16,7 @@ from ..modelling.sources import ModelSource
 from ..preferences.measure import WORST
 from ..remarks import Remark, distinct, note, warning
 from ..results.result import Result
-from ..words import amount, listing
+from ..words import listing
 from .costs import least_cost
 from .cuts import Point, Position
 from .decision import Decision
@@ -55,7 +56,7 @@ def conclude(search: Search, given: ModelSource, started: float) -> Decision:
         ),
         "The shares of the risk are unsteady: the worst-case preferences weigh the scenarios next "
         "to the risk most, and a hair's change in it moves a share by "
-        f"{amount(move, move, 2)}.": move,
+        f"{format_amount(move, size=0, digits=2)}.": move,
     }
     notes = map(note, compress(remarks, remarks.values()))
     # An estimate, or the tolerance of a solve, can leave a start a little below the result.

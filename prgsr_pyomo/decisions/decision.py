@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..amounts import format_amount, size_of_figure
 from ..remarks import HasRemarks, Remark
 from ..results.result import Result
 from ..results.summary import Rows, Summary
 from ..results.wording import figure_name
 from ..tables.cells import label
-from ..words import amount, count, in_currency, rough_amount
+from ..words import count
 
 MOST_ROWS = 30
 # A holding below this share of the largest is not listed in the summary.
@@ -175,8 +176,8 @@ class Decision(HasRemarks):
         size = self.result.problem.loss.spread or self.reference.problem.loss.spread
         # A risk near zero is what the search is after, so it keeps its digits for longer.
         size = size if abs(value) > size / 1000 else size / 1000
-        number = rough_amount(value, largest) if largest else amount(value, size)
-        return in_currency(number, self.result.problem.currency)
+        size = largest or size_of_figure(value, size)
+        return format_amount(value, self.result.problem.currency, size=size)
 
     def claim(self) -> str:
         """What is proven, in words."""
@@ -248,7 +249,7 @@ class Decision(HasRemarks):
         traded = float(self.trades.abs().sum())
         if not traded:
             return ["Keep the current holdings."]
-        text = f"The turnover is {amount(traded, traded)}. The"
+        text = f"The turnover is {format_amount(traded, size=size_of_figure(traded, 0))}. The"
         if self.cost:
             text = f"{text} sure cost is {self.shown(self.cost)}, and after it the"
         text += f" gain over keeping the current holdings is {self.shown(self.gain)}."

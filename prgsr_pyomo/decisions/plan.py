@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from ..amounts import format_amount, size_of_figure
 from ..remarks import HasRemarks, Remark
 from ..results.result import Result
 from ..results.summary import Summary
 from ..results.wording import figure_name
-from ..words import amount, count
+from ..words import count
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,7 +71,7 @@ class Plan(HasRemarks):
         """The words and the table that it prints as."""
 
         def shown(value: float) -> str:
-            return amount(value, self.result.problem.loss.spread)
+            return format_amount(value, size=size_of_figure(value, self.result.problem.loss.spread))
 
         if self.bound is not None:
             claim = "Optimal to within the tolerance" if self.optimal else "The best found"

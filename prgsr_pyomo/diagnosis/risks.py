@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..amounts import format_amount, size_of_figure
 from ..problem.problem import Problem
 from ..reading.claims import Years
 from ..reading.loss_run import PastClaims
-from ..words import amount, count, in_currency, stated
+from ..words import count
 
 Section = tuple[str, list[str | list[tuple[str, ...]]]]
 # A bad year is among the worst one in so many.
@@ -21,7 +22,7 @@ def sections(problem: Problem) -> list[Section]:
         return []
 
     def shown(value: float) -> str:
-        return in_currency(amount(value, value), problem.currency)
+        return format_amount(value, problem.currency, size=size_of_figure(value, 0))
 
     found = [_shares(years, problem.loss.quantile(1 / BAD_YEAR), shown)]
     for name, past in years.past.items():
@@ -70,16 +71,18 @@ def _tail(past: PastClaims, cap: float, problem: Problem) -> list[str | list[tup
     rows: list[tuple[str, ...]] = [("Claims of at least", "Seen", "Fitted", "Fitted, once in")]
     for level in levels:
         fitted = len(tail) * (past.tail_above / level) ** past.alpha
-        once_in = f"{amount(past.years / fitted, 0, 3)} years" if fitted else "never"
+        once_in = (
+            f"{format_amount(past.years / fitted, size=0, digits=3)} years" if fitted else "never"
+        )
         rows.append(
             (
-                stated(scale * level, problem.currency),
+                format_amount(scale * level, problem.currency),
                 f"{(tail >= level).sum():,}",
                 f"{fitted:,.2f}",
                 once_in,
             )
         )
-    start, end = (stated(scale * x, problem.currency) for x in (past.tail_above, cap))
+    start, end = (format_amount(scale * x, problem.currency) for x in (past.tail_above, cap))
     return [
         f"Above {start}, a Pareto with the index {past.alpha:.2f} stands in for the "
         f"{len(tail):,} claims of {past.years:.4g} years. No claim costs more than {end}.",

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..admissible.screening import Admissible
+from ..amounts import format_amount, size_of_figure
 from ..elicitation.ratios import ratio_extremes
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities
 from ..results.remarks import more_on_loss_aversion
 from ..sets.choose import preference_set
-from ..words import amount, in_currency, money
 
 
 def loss_aversion(form: Formulation, admissible: Admissible, facts: dict[str, Any]) -> str:
@@ -27,11 +27,11 @@ def loss_aversion(form: Formulation, admissible: Admissible, facts: dict[str, An
     zero = form.solver.rounding.slack
     low, high = (max(1 / share - 1, 0.0) if share > zero else math.inf for share in (most, least))
     facts["loss_aversion"] = (low, high)
-    shown = in_currency(money(stake), form.problem.currency)
+    shown = format_amount(stake, form.problem.currency)
     if math.isfinite(high):
         return (
-            f"A loss of {shown} weighs {amount(low, 0, 3)} to {amount(high, 0, 3)} times "
-            f"as much as that gain."
+            f"A loss of {shown} weighs {format_amount(low, size=0, digits=3)} to "
+            f"{format_amount(high, size=0, digits=3)} times as much as that gain."
         )
     unbounded = f"The answers put no upper bound on loss aversion at a stake of {shown}"
     if form.measure.cash_additive:
@@ -42,8 +42,14 @@ def loss_aversion(form: Formulation, admissible: Admissible, facts: dict[str, An
 
 
 def _span(form: Formulation, ends: tuple[float, float]) -> str:
-    numbers = (amount(end, ends[1] - ends[0], 3) for end in ends)
-    return " to ".join(in_currency(number, form.problem.currency) for number in numbers)
+    currency, width = form.problem.currency, ends[1] - ends[0]
+    # Whole units are kept, as three digits of 100 are.
+    sizes = (min(size_of_figure(end, width), 100) for end in ends)
+    texts = (
+        format_amount(end, currency, size=size, digits=3)
+        for end, size in zip(ends, sizes, strict=True)
+    )
+    return " to ".join(texts)
 
 
 def amounts_covered(form: Formulation, facts: dict[str, Any]) -> str:

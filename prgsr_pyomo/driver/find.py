@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..admissible.screening import Admissible
+from ..amounts import format_amount
 from ..edits.shortcuts import Shortcut
 from ..errors import (
     ConflictError,
@@ -37,7 +38,7 @@ from ..solvers.deadline import check_time
 from ..solvers.progress import progress_bar
 from ..solvers.rounding import ROUGH, TIGHT
 from ..solvers.solver import Solver
-from ..words import amount, listing, suggestion
+from ..words import listing, suggestion
 
 METHODS = ("exact", "lifted", "biconvex")
 Outcome = TypeVar("Outcome")
@@ -122,8 +123,9 @@ def find(goal: Goal, global_solver: str | None = None) -> Solved:
     if fitting.is_asked and goal.finest > ROUGH * max(form.size, form.problem.loss.deviation):
         solved.found.remarks.append(
             warning(
-                f"A remote outcome blurs the figures by about {amount(goal.finest, 0, 1)}, as no "
-                "solver resolves amounts so far apart.",
+                "A remote outcome blurs the figures by about "
+                f"{format_amount(goal.finest, size=0, digits=1)}, as no solver resolves amounts so "
+                "far apart.",
                 "If it is negligible, remove it.",
             )
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from ..amounts import format_amount
 from ..comparisons.compare import verdict_of
 from ..comparisons.summary import shown_regret
 from ..comparisons.verdict import Verdict, within_capacity
@@ -18,7 +19,7 @@ from ..results.tails import refuse_endless
 from ..results.wording import figure_name
 from ..sets.choose import preference_set
 from ..solvers.rounding import ROUGH
-from ..words import count, in_currency, rough_amount
+from ..words import count
 from .questions import answered
 from .record import Record
 from .stamps import Stamp, last_turn
@@ -190,7 +191,9 @@ class Interview:
         problem = self.record.problem
 
         def about(value: float, rounded: Callable[[float], float] = round) -> str:
-            return in_currency(rough_amount(value, problem.loss.spread, rounded), problem.currency)
+            return format_amount(
+                value, problem.currency, size=problem.loss.spread, rounding=rounded
+            )
 
         if problem.alternatives:
             if not self.has_advice:

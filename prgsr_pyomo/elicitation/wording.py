@@ -7,12 +7,12 @@ from typing import Self
 
 import numpy as np
 
+from ..amounts import format_amount
 from ..precision import SAME_RESULT
 from ..preferences.lottery import Lottery
 from ..problem.problem import Problem
 from ..reading.answers import Answer
 from ..results.wording import phrases, the_loss
-from ..words import in_currency, money
 from .questions import CoverQuestion
 
 # A small chance is also given as 1 in so many, and a tiny one only so.
@@ -62,13 +62,13 @@ class Option:
     def terms(self) -> str:
         if self.premium is None:
             return ""
-        paid = f"Pay a premium of {in_currency(money(self.premium), self.currency)}"
+        paid = f"Pay a premium of {format_amount(self.premium, self.currency)}"
         return paid if self.premium else "No cover and no premium"
 
     def words(self, loss: float) -> str:
         if self.premium is None or loss < 0:
             return outcome(loss, self.currency)
-        amount = in_currency(money(loss), self.currency)
+        amount = format_amount(abs(loss), self.currency)
         return f"bear a loss of {amount}" if loss else "have nothing to bear"
 
     def __str__(self) -> str:
@@ -126,12 +126,12 @@ def reading_aid(problem: Problem, question: Answer) -> str:
 def outcome(loss: float, currency: str = "") -> str:
     if loss == 0:
         return "break even"
-    return f"{'lose' if loss > 0 else 'gain'} {in_currency(money(loss), currency)}"
+    return f"{'lose' if loss > 0 else 'gain'} {format_amount(abs(loss), currency)}"
 
 
 def _stated(answer: Answer, currency: str) -> str:
     def sure(loss: float) -> str:
-        amount = in_currency(money(loss), currency)
+        amount = format_amount(abs(loss), currency)
         return f"a {'loss' if loss > 0 else 'gain'} of {amount}" if loss else "nothing"
 
     # The better end comes first, and an open end is left out.

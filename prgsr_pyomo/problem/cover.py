@@ -8,13 +8,14 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from ..amounts import format_amount
 from ..errors import InputError
 from ..precision import SAME_RESULT
 from ..preferences.lottery import Array
 from ..reading.claims import Claims
 from ..reading.selection import Labels
 from ..validation import NonNegative, Number, Settings
-from ..words import money, spoken, stated
+from ..words import spoken
 
 
 def _prices(given: Any) -> Any:
@@ -48,7 +49,7 @@ class Layer(Settings):
             raise InputError("`reinstatements` needs a `limit` to reinstate.")
         if self.aggregate_limit is not None and not np.isclose(self.aggregate_limit, self.most):
             raise InputError(
-                f"these `reinstatements` make the annual limit {money(self.most)}, but "
+                f"these `reinstatements` make the annual limit {format_amount(self.most)}, but "
                 f"`aggregate_limit` is {self.aggregate_limit:,.12g}. Remove one of them."
             )
         return self
@@ -97,7 +98,7 @@ class Layer(Settings):
 
         def amounts(when: str, **terms: float | None) -> list[str]:
             named = [
-                f"{name} {stated(x, currency)}"
+                f"{name} {format_amount(x, currency)}"
                 for name, x in terms.items()
                 if x is not None and x < np.inf and (x or name == "limit")
             ]
@@ -109,13 +110,13 @@ class Layer(Settings):
         parts += amounts(
             "each year", deductible=self.aggregate_deductible, limit=self.aggregate_limit
         )
-        if prices := [f"{money(100 * price)}%" for price in self.reinstatements or ()]:
+        if prices := [f"{format_amount(100 * price)}%" for price in self.reinstatements or ()]:
             times = "once" if len(prices) == 1 else f"{len(prices)} times"
             parts.append(f"reinstated {times}, at {spoken(prices)} of the premium")
         elif self.reinstatements is not None:
             parts.append("no reinstatement")
         if self.part != 1:
-            parts.append(f"pays {money(round(100 * self.part, 6))}%")
+            parts.append(f"pays {format_amount(round(100 * self.part, 6))}%")
         parts = parts or ["pays in full"]
         return ", ".join([*parts, f"for {spoken(self.risks)} only"] if self.risks else parts)
 

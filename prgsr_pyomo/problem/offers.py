@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..amounts import format_amount
 from ..errors import InputError
 from ..preferences.lottery import Array, Lottery
 from ..reading.account import Amounts, TableAccount
@@ -30,7 +31,7 @@ from ..reading.selection import labels_in
 from ..reading.tails import Tail
 from ..remarks import Remark, warning
 from ..tables.table import Table, header_key
-from ..words import money, stated, suggestion
+from ..words import suggestion
 from .alternatives import Alternative
 from .cover import Settlement, overlap
 from .specification import Specification
@@ -138,7 +139,7 @@ class Offers:
         each = "each claim" if self.has_claims and offer.per != "period" else "each year"
         layers = [layer.in_words(self.currency, each) for layer in offer.tower]
         if len(layers) > 1:
-            prices = (stated(layer.premium or 0.0, self.currency) for layer in offer.tower)
+            prices = (format_amount(layer.premium or 0.0, self.currency) for layer in offer.tower)
             pairs = enumerate(zip(prices, layers, strict=True), 1)
             layers = [f"layer {at}, for {price}: {text}" for at, (price, text) in pairs]
         return "; ".join(layers)
@@ -334,8 +335,8 @@ def _check_terms(
         )
     if (low := overlap(tower)) is not None:
         raise InputError(
-            f"its layers overlap above {money(low)}, and pay for that part of a claim twice. A "
-            "layer's `deductible` is where the one below it ends."
+            f"its layers overlap above {format_amount(low)}, and pay for that part of a claim "
+            "twice. A layer's `deductible` is where the one below it ends."
         )
     if not (has_both and claims.year is None):
         return []

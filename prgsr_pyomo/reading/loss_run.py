@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
+from ..amounts import format_amount
 from ..errors import InputError
 from ..precision import SUMMATION
 from ..preferences.lottery import Array
@@ -15,7 +16,7 @@ from ..remarks import Level, Remark, note
 from ..tables import dates
 from ..tables.cells import Positions
 from ..tables.table import Table
-from ..words import count, money
+from ..words import count
 from .labels import codes_of
 from .scenarios import OwnRows, Scenarios, read_scenarios
 from .selection import Doubt
@@ -87,7 +88,8 @@ class PastClaims:
             growth = (past[fitted:].sum() + added) / past.sum()
             yield Remark(
                 Level.WARNING if fitted < FEW_CLAIMS or growth > 2 else Level.NOTE,
-                f"its tail is fitted to the {fitted:,} claims above {money(self.tail_above)}.",
+                f"its tail is fitted to the {fitted:,} claims above "
+                f"{format_amount(self.tail_above)}.",
                 f"The Pareto index is {self.alpha:.2f}, give or take "
                 f"{self.alpha / fitted**0.5:.2f} (one standard error), which makes the mean "
                 f"{growth:.2f} times the claims' own. Try another `tail_above` to see what rests "

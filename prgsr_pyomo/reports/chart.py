@@ -10,8 +10,8 @@ from typing import Self
 
 import numpy as np
 
+from ..amounts import format_amount
 from ..preferences.lottery import RAREST, Array, Lottery
-from ..words import stated
 
 # Amounts that span more than this factor are drawn on a logarithmic scale.
 WIDE = 30
@@ -74,7 +74,7 @@ class Chart:
         years = [2, *(10**power for power in range(step, decades + 1, step))]
         across = [(100 * math.log(n / 2) / math.log(10**decades / 2), f"{n:,}") for n in years]
         across = [(x, label) for x, label in across if not 0 < x < FIRST_LABEL]
-        labels = (stated(float(f"{tick:.10g}"), currency) for tick in ticks)
+        labels = (format_amount(float(f"{tick:.10g}"), currency) for tick in ticks)
         return cls(
             caption, lines, across, list(zip(height(ticks), labels, strict=True)), is_logarithmic
         )

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ..amounts import format_amount
 from ..comparisons.comparison import Comparison
 from ..comparisons.regrets import SHORTLIST
 from ..comparisons.summary import (
@@ -24,7 +25,7 @@ from ..results.remarks import at_the_extreme
 from ..results.wording import BAD_YEAR
 from ..sets.choose import preference_set
 from ..solvers.rounding import ROUGH
-from ..words import count, money, spoken, stated
+from ..words import count, spoken
 from .chart import Chart
 from .first_page import FirstPage, Offer, cautions_of, limits_of, reader_of, whose
 from .resampling import Resampling
@@ -82,7 +83,9 @@ def _offer(found: Comparison, name: str, is_advised: bool) -> Offer:
     layers = len(problem.alternatives[name].tower)
     terms = f"a tower of {layers} layers" if layers > 1 else problem.offers.terms(name)
     terms = "; ".join(filter(None, (aside, terms)))
-    return Offer(name, terms, [stated(costs["premium"], problem.currency), *amounts], is_advised)
+    return Offer(
+        name, terms, [format_amount(costs["premium"], problem.currency), *amounts], is_advised
+    )
 
 
 def _as_quoted(found: Comparison) -> str:
@@ -92,7 +95,7 @@ def _as_quoted(found: Comparison) -> str:
     terms = problem.offers.terms(found.choice)
     chance = problem.offers.costs["chance_past_limit"][found.choice]
     sentences = (
-        f"Its premium is {stated(offer.price, problem.currency)}.",
+        f"Its premium is {format_amount(offer.price, problem.currency)}.",
         terms and f"Its terms: {terms}.",
         f"Its limit is passed in about {once_in(chance)} years." if chance > 0 else "",
     )
@@ -170,7 +173,7 @@ def _what_was_shown(found: Comparison, other: str) -> str:
     start = f"The answers show that to {reader_of(problem)}" if is_asked else "On these assumptions"
     for name, which in ((found.choice, "this"), (other, "that")):
         if name in found.verdict.covers:
-            price = stated(problem.alternatives[name].price, problem.currency)
+            price = format_amount(problem.alternatives[name].price, problem.currency)
             worth = words.span("break_even", name)
             text = f"{start} {which} cover is worth {worth}, against its premium of {price}."
             if found.members:
@@ -243,8 +246,9 @@ def _limits(found: Comparison) -> list[str]:
         texts.append(f"The data are by {unit[0]}, and so are the figures given for a year.")
     if (capacity := problem.capacity) and found.set_aside and found.choice not in found.set_aside:
         texts.append(
-            f"Offers that would leave more than {stated(capacity.amount, problem.currency)} to "
-            f"bear once in {money(capacity.once_in)} years, premium included, were set aside."
+            f"Offers that would leave more than {format_amount(capacity.amount, problem.currency)} "
+            f"to bear once in {format_amount(capacity.once_in)} years, premium included, were set "
+            "aside."
         )
     if any(map(problem.offers.most_reinstated, problem.alternatives)):
         texts.append("Reinstatement premiums count in the costs, but not in what is kept.")

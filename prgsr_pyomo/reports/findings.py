@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..amounts import format_amount
 from ..comparisons.compare import compared
 from ..comparisons.summary import Words
 from ..decisions.optimise import Effort, decide
@@ -16,7 +17,6 @@ from ..results.summary import Rows, Summary, all_warnings, proof_in_words, summa
 from ..results.wording import figure_name
 from ..sets.protocol import PriorInUse
 from ..solvers.rounding import TOLERANCE
-from ..words import stated
 from ..workers import Workers
 from . import first_page, resampling
 from .chart import Chart
@@ -100,12 +100,12 @@ def _card(problem: Problem) -> list[str | Rows]:
     """Every offer as quoted, and their premiums by deductible and limit where they form a grid."""
     offers, currency = problem.alternatives, problem.currency
     rows = [
-        (name, problem.offers.terms(name), stated(offer.price, currency))
+        (name, problem.offers.terms(name), format_amount(offer.price, currency))
         for name, offer in offers.items()
     ]
     parts: list[str | Rows] = [[("Offer", "Terms", "Premium"), *rows]]
     cells = [
-        (offer.start, offer.width, stated(offer.price, currency))
+        (offer.start, offer.width, format_amount(offer.price, currency))
         for offer in offers.values()
         if offer.tower and not offer.layers
     ]
@@ -113,8 +113,10 @@ def _card(problem: Problem) -> list[str | Rows]:
     prices = table.groupby(["deductible", "limit"])["premium"].agg(" or ".join)
     grid = prices.unstack(fill_value="")
     if min(grid.shape) > 1 and len(prices) > max(grid.shape):
-        limits = ("No limit" if x == float("inf") else f"Limit {stated(x, currency)}" for x in grid)
-        lines = ((stated(x, currency), *cells) for x, cells in grid.iterrows())
+        limits = (
+            "No limit" if x == float("inf") else f"Limit {format_amount(x, currency)}" for x in grid
+        )
+        lines = ((format_amount(x, currency), *cells) for x, cells in grid.iterrows())
         parts += ["The premiums, by deductible and limit:", [("Deductible", *limits), *lines]]
     return parts
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..admissible.screening import Admissible
+from ..amounts import format_amount
 from ..formulation import Formulation
 from ..methods.goal import Found, Goal, Solved
 from ..remarks import Remark, note, warning
-from ..words import amount
 from .wording import figure_name
 
 
@@ -72,13 +72,14 @@ def small_answers(solved: Solved) -> list[Remark]:
     extent = np.abs(form.rows.amount).max(initial=0) if solved.admissible else 0
     if not 0 < extent < form.lottery.trimmed.spread / 20:
         return []
-    return [
-        note(
-            f"The answers involve amounts up to {amount(extent, 0)}, but the loss has a range of "
-            f"{amount(form.lottery.trimmed.spread, 0)}. Check that their units agree; past the "
-            "answers, only the shape of the value function limits the result."
-        )
-    ]
+    asked = format_amount(extent, size=0)
+    spread = format_amount(form.lottery.trimmed.spread, size=0)
+    cause = f"The answers involve amounts up to {asked}, but the loss has a range of {spread}."
+    advice = (
+        "Check that their units agree; past the answers, only the shape of the value function "
+        "limits the result."
+    )
+    return [note(cause, advice)]
 
 
 def open_gap(goal: Goal, found: Found) -> list[Remark]:

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from ..amounts import format_amount, size_of_figure
 from ..precision import SAME_RESULT
 from ..problem.problem import Problem
 from ..remarks import Level, Remark, distinct, of_level, texts_of
 from ..sets.choose import preference_set
-from ..words import amount, count, in_currency, listing, printable, spoken
+from ..words import count, listing, printable, spoken
 from .facts import Facts
 from .wording import BAD_YEAR, figure_name, meaning, shown_amount, shown_figure
 
@@ -169,11 +170,13 @@ def whose_confidence(problem: Problem) -> list[str]:
 def _accuracy(result: Facts) -> str:
     spread = result.problem.loss.trimmed.spread
     if result.gap > max(spread / 1000, 3 * result.resolution):
-        return f"between {amount(result.lower, spread)} and {amount(result.upper, spread)}"
+        lower = format_amount(result.lower, size=size_of_figure(result.lower, spread))
+        upper = format_amount(result.upper, size=size_of_figure(result.upper, spread))
+        return f"between {lower} and {upper}"
     if not result.gap:
         return "the last digit"
     step = 10.0 ** math.ceil(math.log10(max(result.gap - result.resolution, SAME_RESULT * spread)))
-    within = f"within {in_currency(amount(step, step, 1), result.problem.currency)}"
+    within = f"within {format_amount(step, result.problem.currency, size=0, digits=1)}"
     return f"{within}, as closely as the search repeats" if result.resolution else within
 
 

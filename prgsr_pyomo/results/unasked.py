@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..amounts import format_amount
 from ..estimation.prior import largest_asked
 from ..formulation import Formulation
 from ..methods.goal import Solved
@@ -10,7 +11,6 @@ from ..preferences.measure import Measure
 from ..problem.problem import Problem
 from ..remarks import Audience, Remark, note, warning
 from ..sets.choose import preference_set
-from ..words import stated
 from .tails import may_steepen
 
 # A loss is well beyond the answers at this multiple of their largest.
@@ -65,7 +65,7 @@ def unasked_warning(problem: Problem) -> Remark:
         advice = "They are too rare to ask about, so check that the loss can be so large."
     return warning(
         "The result turns on losses well beyond any that the answers cover: the largest asked "
-        f"about was {stated(asked, problem.currency)}.",
+        f"about was {format_amount(asked, problem.currency)}.",
         advice,
         Audience.CLIENT,
     )
@@ -90,8 +90,8 @@ def of_ranges(form: Formulation, least: float) -> list[Remark]:
         return []
     return [
         note(
-            f"No question went above {stated(largest_asked(problem.answers), problem.currency)}. "
-            "For someone who greatly fears the rare losses far above that, the high ends of the "
-            "ranges are too low."
+            "No question went above "
+            f"{format_amount(largest_asked(problem.answers), problem.currency)}. For someone who "
+            "greatly fears the rare losses far above that, the high ends of the ranges are too low."
         )
     ]

@@ -1,11 +1,10 @@
 """What a figure means, in the words of the summary, the client's page and the interview."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
+from ..amounts import Rounder, format_amount, size_of_figure
 from ..problem.problem import Problem
-from ..words import amount, in_currency, rough_amount
 from .facts import Facts
 
 BAD_YEAR = 200
@@ -79,15 +78,16 @@ def shown_amount(
     problem: Problem,
     value: float,
     resolution: float = 0.0,
-    rounded: Callable[[float], float] = round,
+    rounding: Rounder = round,
 ) -> str:
-    """The one way in which an amount is written, in text and in plots."""
-    size = problem.loss.trimmed.spread or problem.loss.spread
-    if resolution:
-        number = rough_amount(value, min(size, abs(value)), rounded, resolution)
-    else:
-        number = amount(value, size)
-    return in_currency(number, problem.currency)
+    """A figure about the problem's loss. Only that of a local search is rounded outwards."""
+    spread = problem.loss.trimmed.spread or problem.loss.spread
+    if not resolution:
+        return format_amount(value, problem.currency, size=size_of_figure(value, spread))
+    size = min(spread, abs(value))
+    return format_amount(
+        value, problem.currency, size=size, resolution=resolution, rounding=rounding
+    )
 
 
 def the_loss(problem: Problem) -> str:

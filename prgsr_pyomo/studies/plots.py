@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
+from ..amounts import format_amount
 from ..errors import InputError, expect
 from ..preferences.lottery import Lottery, thinned
 from ..problem.known import Preferences
@@ -22,7 +23,7 @@ from ..results.wording import shown_amount, shown_figure
 from ..sets.choose import preference_set
 from ..solvers.instances import warn_of
 from ..tables.writer import write_atomically
-from ..words import in_currency, listing
+from ..words import listing
 from .band import value_band, weighting_bands
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
@@ -88,9 +89,7 @@ def in_money(axis: Axis, currency: str) -> None:
     """Label an axis with whole amounts in the currency, and never with a power of ten."""
 
     def text(value: float, _: float) -> str:
-        digits = np.format_float_positional(abs(value), precision=10, trim="-").partition(".")
-        number = f"{'-' if round(value, 10) < 0 else ''}{int(digits[0]):,}{digits[1]}{digits[2]}"
-        return _literal(in_currency(number, currency))
+        return _literal(format_amount(round(value, 10), currency))
 
     axis.set_major_formatter(text)
 
