@@ -12,7 +12,7 @@ import pandas as pd
 
 from .edits.ball_audit import WeightingRows
 from .edits.inspector import Inspector
-from .edits.shortcuts import AUDITED, Assumption, Shortcut, Shortcuts
+from .edits.shortcuts import BALL_FILES, VALUE_FILES, Edits, Fact
 from .edits.transfer import transfer_ball, transfer_exact
 from .edits.unused import idle_edits, models_left_out
 from .errors import ConflictError, InputError, TooLargeError
@@ -81,7 +81,7 @@ class Formulation:
         # The same domain under each prior. Copies for other measures share it.
         self._by_prior = {self.prior: self}
         self._idle = frozenset(IDLE[method] | (set() if problem.prior else {"prior"}))
-        self.shortcuts = Shortcuts(models, self._audit, self._idle)
+        self.edits = Edits(models, self._audit, self._idle)
 
     def on_domain(self, **domain: Any) -> "Formulation":
         """The same problem afresh, with keywords of the constructor that set another domain."""
@@ -162,16 +162,16 @@ class Formulation:
     def nominals(self) -> tuple[WeightingFunction, WeightingFunction]:
         return self.balls[0].nominal, self.balls[1].nominal
 
-    def _audit(self, assumption: Assumption) -> str | None:
-        if assumption is not Assumption.BALL:
-            return self.inspector.doubt(assumption)
+    def _audit(self, fact: Fact) -> str | None:
+        if fact is not Fact.WHOLE_BALL:
+            return self.inspector.doubt(fact)
         rows = self.weighting_rows
-        return None if rows and rows.is_whole else self.shortcuts.edited_among(AUDITED[assumption])
+        return None if rows and rows.is_whole else self.edits.edited_among(BALL_FILES)
 
     @property
     def weighting_rows(self) -> WeightingRows | None:
         """What edits ask of a learnt weighting."""
-        if not (self.problem.ranges and self.shortcuts.edited_among(AUDITED[Assumption.BALL])):
+        if not (self.problem.ranges and self.edits.edited_among(BALL_FILES)):
             return None
         return self.remembered(_weighting_rows)
 
@@ -215,7 +215,7 @@ class Formulation:
         """With the shape that value.py's rows have. Refuses rows that no method can honour."""
         if self.problem.known:
             return self._stated_axis
-        edited = self.shortcuts.edited_among(AUDITED[Assumption.AT_STAKES])
+        edited = self.edits.edited_among(VALUE_FILES)
         return self.inspector.axis if edited else self._stated_axis
 
     @cached_property
@@ -276,7 +276,7 @@ class Formulation:
     @property
     def scaled_edit(self) -> str | None:
         """An added row whose meaning changes with the domain, unless that is given."""
-        if self.problem.known or self.problem.value.domain or not self.shortcuts.rows_on_v_edited:
+        if self.problem.known or self.problem.value.domain or not self.edits.rows_on_v_edited:
             return None
         return self.inspector.in_force.scaled
 
@@ -286,7 +286,7 @@ class Formulation:
             self.axis.ends
             or not len(rows)
             or self.models.edited
-            or not self.shortcuts.allow(Shortcut.LIGHT_SCREENING)
+            or not self.edits.rely_on(Fact.WHOLE_SHAPE)
         ):
             return self.axis
         alpha, beta = _two_sided(np.append(rows.amount, 0.0))
@@ -333,19 +333,19 @@ class Formulation:
         if self.measure.both_random and (losses.radius or gains.radius):
             return None
         highest, lowest = losses.extreme(direction), gains.extreme(-direction)
-        if highest and lowest and self.shortcuts.allow(Shortcut.CLOSED_FORM):
+        if highest and lowest and self.edits.rely_on(Fact.WHOLE_BALL):
             return self.measure.under(highest, lowest)
         return None
 
     def trusts_estimator(self, v: PiecewiseValue, rows: Inequalities) -> bool:
         """Whether an optimum that Newton's method found under these rows is the models' too."""
-        shortcuts, margin = self.shortcuts, self.solver.rounding.fault
-        if not shortcuts.doubt(Shortcut.FIT):
-            return shortcuts.allow(Shortcut.FIT)
-        if shortcuts.doubt(Shortcut.CHECKED_FIT):
+        edits, margin = self.edits, self.solver.rounding.fault
+        if edits.rely_on(Fact.WHOLE_SHAPE):
+            return True
+        if edits.doubt(Fact.AT_STAKES, Fact.CHECKABLE_ROWS):
             return False
         missed = self.inspector.missed_by(v, rows, np.empty(0), margin)
-        return not missed and shortcuts.allow(Shortcut.CHECKED_FIT)
+        return not missed and edits.rely_on(Fact.CHECKABLE_ROWS)
 
     @cached_property
     def cells(self) -> Cells:
@@ -385,16 +385,16 @@ class Formulation:
 
     def theorem_instance(self, model: str, tables: Tables, rows: Inequalities) -> Instance:
         """The biconvex program or the lifted LP, under the edits of every file in play."""
-        models, shortcuts = self.models, self.shortcuts
+        models, edits = self.models, self.edits
         instance, own_edits = models.instantiate(model, tables), models.changed(model)
-        if shortcuts.in_play("ball"):
+        if edits.in_play("ball"):
             transfer_ball(instance, models, tables, replace=not own_edits)
         if model == "biconvex":
-            if shortcuts.in_play("exact"):
+            if edits.in_play("exact"):
                 knots = tables["breakpoints"]["loss"].to_numpy()
                 exact = self.axis.exact_tables(knots, rows, instance.direction.value, self.magnify)
                 transfer_exact(instance, models, exact, replace=not own_edits)
-            if not (own_edits or shortcuts.allow(Shortcut.BOUNDED_RISES)):
+            if not (own_edits or edits.rely_on(Fact.ROWS_KEPT)):
                 instance.rise.setub(None)
         return instance
 

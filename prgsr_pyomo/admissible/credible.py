@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 from scipy.special import chdtrc
 
-from ..edits.shortcuts import Shortcut
+from ..edits.shortcuts import Fact
 from ..errors import ConflictError
 from ..estimation.fit import allowance, fit_choices
 from ..estimation.nominal import Rival, usual_ranges
@@ -191,7 +191,7 @@ def _centred(form: Formulation, found: Credible, position: Array) -> Credible:
         if np.abs(logs - before).max() < NEAR:
             break
     displaced = least > posterior.least + DISPLACED
-    if not (len(posterior.hard) or posterior.missed or form.shortcuts.doubt(Shortcut.FIT)):
+    if not (len(posterior.hard) or posterior.missed or form.edits.doubt(Fact.WHOLE_SHAPE)):
         # The models may bend v between the anchors, and so fit best at other anchors.
         v = posterior.function(posterior.mode)
     numbers = posterior.prior.numbers

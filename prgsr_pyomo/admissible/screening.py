@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ..edits.shortcuts import Shortcut
+from ..edits.shortcuts import Fact
 from ..errors import ConflictError
 from ..estimation.fit import Fit, fit_choices
 from ..estimation.likelihood import Choices
@@ -56,7 +56,7 @@ def coin_flip_warning(confidence: float) -> Remark:
 def agreeing(form: Formulation, rows: Inequalities, *, explain: bool = True) -> Admissible:
     shape = form.axis.shape
     may_conflict = len(rows) or shape.slope_ratio or (shape.smooth and form.axis.ends)
-    if not may_conflict and form.shortcuts.allow(Shortcut.LIGHT_SCREENING):
+    if not may_conflict and form.edits.rely_on(Fact.WHOLE_SHAPE):
         return Admissible(rows, form.axis.linear())
     lp = Consistency(form, rows)
     if lp.agree(lp.answers):

@@ -49,7 +49,7 @@ def _bayes_factors(form: Formulation) -> dict[str, float]:
 def _evidence(form: Formulation) -> float:
     """Raises if exact answers or edits leave no value function of this prior's shape."""
     _, exact = form.split_noisy()
-    if len(exact) or form.shortcuts.rows_on_v_edited:
+    if len(exact) or form.edits.rows_on_v_edited:
         credible(form)
     if not len(form.rows):
         return 0.0

@@ -122,7 +122,7 @@ def _for_one(
     for each in pairs.solves:
         remarks += each.found.remarks
     remarks += _open_gaps(verdict)
-    remarks += [*first.goal.form.shortcuts.remarks(), *verdict.far_losses, *form.idle_edits()]
+    remarks += [*first.goal.form.edits.remarks(), *verdict.far_losses, *form.idle_edits()]
     remarks += [*fitting.notes(first), *small_answers(first)]
     remarks += [*problem.remarks, *problem.offers.remarks, *form.models_left_out()]
     if draws := problem.reading.draws:

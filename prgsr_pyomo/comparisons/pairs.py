@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from ..driver.find import find, open_gains, refuse_tolerance
-from ..edits.shortcuts import Shortcut
+from ..edits.shortcuts import Fact
 from ..errors import InputError, ModelError
 from ..formulation import MOST_SIZES, Formulation
 from ..methods.goal import Goal, Incumbent, Solved
@@ -132,7 +132,7 @@ def for_alternatives(form: Formulation) -> tuple[Formulation, Lotteries]:
     # One domain for every reference point lets them share the work on the answers.
     shifts = [shift for _, shift in other_references(problem)]
     is_fixed = problem.value.domain or not preference_set(problem).is_asked
-    if shifts and not (is_fixed or form.shortcuts.doubt(Shortcut.WIDER_DOMAIN)):
+    if shifts and not (is_fixed or form.edits.doubt(Fact.WHOLE_SHAPE)):
         form = form.on_domain(measure=measure, also_needed=partial(needed, shifts=shifts))
     return form, lotteries
 
@@ -251,7 +251,7 @@ class Pairs:
 
         None where an edit may tie those preferences to their own figure.
         """
-        if solved.admissible and solved.goal.form.shortcuts.doubt(Shortcut.OWN_RISK):
+        if solved.admissible and solved.goal.form.edits.doubt(Fact.AT_STAKES):
             return None
         v, like = solved.found.incumbent.v, solved.found.incumbent.excess.loss
         weighted = {n: WeightedLottery(self.lotteries[n], like.losses, like.gains) for n in names}

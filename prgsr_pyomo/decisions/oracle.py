@@ -11,7 +11,7 @@ import numpy as np
 
 from ..admissible.learning import Learnt, learn
 from ..driver.find import find, goal_of, under_likeliest_prior
-from ..edits.shortcuts import Shortcut
+from ..edits.shortcuts import Fact
 from ..errors import InputError, ModelError
 from ..estimation.estimator import Iterate
 from ..formulation import Formulation
@@ -196,7 +196,7 @@ class Oracle:
         form = under_likeliest_prior(form)
         # Where the set varies with the loss, a wider domain would not give the figure of `solve`.
         may_widen = self.task.fitting.is_asked and not self.task.fitting.varies_with_loss
-        if may_widen and not form.shortcuts.doubt(Shortcut.WIDER_DOMAIN):
+        if may_widen and form.edits.keep(Fact.WHOLE_SHAPE):
             amounts, needed = np.append(form.rows.amount, 0.0), form.measure.amounts()
             if min(needed) < amounts.min() or max(needed) > amounts.max():
                 return form.on_domain(round_domain_up=True)
@@ -229,7 +229,7 @@ class Oracle:
         incumbents, self.complete = listed or [solved.found.incumbent], listed is not None
         if not self.complete and (doubt := _tied_to_its_loss(form)):
             state.doubt = doubt
-        by_design = problem.require and not form.shortcuts.doubt(Shortcut.CONVEX_BY_DESIGN)
+        by_design = problem.require and form.edits.keep(Fact.WHOLE_SHAPE, Fact.WHOLE_BALL)
         for incumbent in incumbents:
             self.people.append(person := Person(self.task.columns, goal, incumbent))
             if not state.doubt and (person.is_given or not by_design):
@@ -264,11 +264,12 @@ class Oracle:
 
 def _tied_to_its_loss(form: Formulation) -> str | None:
     """Why an incumbent may not be admissible at other holdings."""
-    is_asked, shortcuts = preference_set(form.problem).is_asked, form.shortcuts
-    if doubt := shortcuts.doubt(Shortcut.OTHER_HOLDINGS if is_asked else Shortcut.CLOSED_FORM):
+    is_asked, edits = preference_set(form.problem).is_asked, form.edits
+    needed = [Fact.AT_STAKES, Fact.WHOLE_BALL, Fact.SEPARATE_LPS] if is_asked else [Fact.WHOLE_BALL]
+    if doubt := edits.doubt(*needed):
         return doubt
     is_open = is_asked and not form.problem.value.domain
-    if is_open and (doubt := shortcuts.doubt(Shortcut.WIDER_DOMAIN)):
+    if is_open and (doubt := edits.doubt(Fact.WHOLE_SHAPE)):
         return f"{doubt}, and without `domain` its meaning may change with the loss"
     smooth = any(ball.nominal.smooth and ball.radius for ball in form.balls)
     if smooth and form.extreme_weights(WORST) is None:

@@ -67,7 +67,7 @@ def assemble(solved: Solved, started: float) -> Result:
     said += found.remarks
     said += unasked.of_figure(solved, upper) if worst else []
     said += remarks.open_gap(goal, found) + tails.of_figure(solved)
-    said += form.shortcuts.remarks()
+    said += form.edits.remarks()
     extra: dict[str, Any] = {}
     if person := fitting.likeliest(solved):
         risk = problem.risk_measure.under(*person.weighting).root(person.v)
@@ -106,7 +106,7 @@ def assemble(solved: Solved, started: float) -> Result:
         method=form.method if admissible else "exact",
         solver=form.solver.name,
         solves=form.solver.solves,
-        path=form.shortcuts.path,
+        path=form.edits.path,
         value_function=tables.value_table(form, found),
         weighting=tables.weighting_table(form, found),
         history=tables.history_table(form, found),

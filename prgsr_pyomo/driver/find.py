@@ -11,7 +11,7 @@ import numpy as np
 
 from ..admissible.screening import Admissible
 from ..amounts import format_amount
-from ..edits.shortcuts import Shortcut
+from ..edits.shortcuts import Fact
 from ..errors import (
     ConflictError,
     InfeasibleError,
@@ -133,12 +133,12 @@ def find(goal: Goal, global_solver: str | None = None) -> Solved:
 
 
 def _refuse_shortfall_edits(form: Formulation) -> None:
-    if form.shortcuts.doubt(Shortcut.IN_RANGE):
+    if form.edits.doubt(Fact.OBJECTIVE):
         raise ModelError(
             "exact.py: an edited objective is for the shortfall risk. A cash equivalent or a "
             "comparison needs the shipped one, and takes any edit to the constraints."
         )
-    if form.measure.both_random and form.shortcuts.doubt(Shortcut.SEPARATE_LPS):
+    if form.measure.both_random and form.edits.doubt(Fact.SEPARATE_LPS):
         raise ModelError(
             "biconvex.py holds one random loss, so an edit to it can't count in a comparison of "
             "two. Put the constraints in value.py or weighting.py."
@@ -155,7 +155,7 @@ def _under_one_weighting(
         return lifted(goal, admissible)
     if form.method == "biconvex":
         return biconvex(goal, admissible, form.solver)
-    edited = goal.direction == BEST and form.shortcuts.doubt(Shortcut.IN_RANGE)
+    edited = goal.direction == BEST and form.edits.doubt(Fact.OBJECTIVE)
     if edited and not form.inspector.mirrors_objective():
         raise ModelError(
             "exact.py: multiply the whole objective by `direction`, or the best case would rest on "

@@ -1,6 +1,5 @@
 """Building the instances on which one problem's edited models are audited."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -26,7 +25,7 @@ from .audit import (
     load_function,
     objective_terms,
 )
-from .shortcuts import Assumption
+from .shortcuts import Fact
 
 
 class Inspector:
@@ -37,18 +36,30 @@ class Inspector:
     ) -> None:
         self._models, self._axis, self._hard, self._noisy = models, axis, hard, noisy
 
-    def doubt(self, assumption: Assumption) -> str | None:
-        """What speaks against an assumption that can be tested."""
-        audits: dict[Assumption, Callable[[], str | None]] = {
-            Assumption.VALUE_SET: lambda: self.value.added or self._against_only_v(),
-            Assumption.AT_STAKES: lambda: self.value.between,
-            Assumption.EXACT_AT_STAKES: lambda: self._exact.between,
-            Assumption.ROWS_KEPT: lambda: self.in_force.off,
-            Assumption.ONLY_V: self._against_only_v,
-            Assumption.SPAN: self._against_span,
-            Assumption.OBJECTIVE: self._against_objective,
-        }
-        return audits[assumption]()
+    def doubt(self, fact: Fact) -> str | None:
+        """What speaks against a fact about the value function."""
+        match fact:
+            case Fact.WHOLE_SHAPE:
+                return self.value.added or self._against_only_v()
+            case Fact.AT_STAKES:
+                return self._against_stakes()
+            case Fact.CHECKABLE_ROWS:
+                return self.value.between or self._against_rows_kept() or self._against_only_v()
+            case Fact.ROWS_KEPT:
+                return self._against_rows_kept()
+            case Fact.OBJECTIVE:
+                return self._against_objective
+        raise AssertionError(f"{fact} has no audit")
+
+    def _against_stakes(self) -> str | None:
+        edited = self._models.edited
+        if edited & {"value", "data"} and self.value.between:
+            return self.value.between
+        if edited & {"exact", "noise"} and self._exact.between:
+            return self._exact.between
+        if edited & {"exact", "data"}:
+            return self._against_objective
+        return None
 
     @cached_property
     def value(self) -> Audit:
@@ -95,9 +106,12 @@ class Inspector:
         added = (x.name for x in block.component_objects(pyo.Var) if id(x) not in shipped)
         return next((f"{name} is a variable of its own" for name in added), None)
 
-    def _against_span(self) -> str | None:
+    def _against_rows_kept(self) -> str | None:
+        if self.in_force.off:
+            return self.in_force.off
         return None if self.in_force.span else "the row `span` is edited"
 
+    @cached_property
     def _against_objective(self) -> str | None:
         areas = np.random.default_rng(0).uniform(1, 2, len(self._grid.knots) - 1)
         for instance in (self._worst, self._best):

@@ -19,6 +19,6 @@ def structure_rows(form: Formulation) -> Inequalities:
     if axis.shape.slope_ratio:
         near = STEP * min(axis.width, -axis.alpha / STEP, axis.beta / STEP)
         rows.append(sure([-near, near], -np.array([axis.shape.slope_ratio, 1]) / (100 * STEP)))
-    if form.shortcuts.rows_on_v_edited:
-        rows += form.inspector.linear_rows(exact=form.shortcuts.in_play("exact"))
+    if form.edits.rows_on_v_edited:
+        rows += form.inspector.linear_rows(exact=form.edits.in_play("exact"))
     return Inequalities.of((SETTING, row) for row in rows)

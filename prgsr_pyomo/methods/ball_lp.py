@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..edits.ball_audit import against_whole_ball
-from ..edits.shortcuts import Assumption, Shortcut
+from ..edits.shortcuts import Fact
 from ..edits.transfer import ball_instance
 from ..errors import InfeasibleError, ModelError
 from ..formulation import Formulation
@@ -43,9 +43,7 @@ class BallProgram:
         self.is_exact = self.cells.hold(self.chances)
         self.remarks = [SMOOTH_NOTE] if smooth else []
         self._instance = ball_instance(form.models, tables := self.cells.tables())
-        form.shortcuts.examined(
-            Assumption.IN_BALL, lambda: against_whole_ball(self._instance, tables)
-        )
+        form.edits.examine(Fact.WITHIN_BALL, lambda: against_whole_ball(self._instance, tables))
         self._session = form.session(self._instance)
 
     def extreme_for(self, v: Function, cash: float, direction: int) -> Excess:
@@ -105,7 +103,7 @@ class BallProgram:
                 "weighting.py or ball.py. Loosen them, or raise the radius."
             ) from None
         found, balls = self.cells.read(self._instance), self.cells.balls
-        if self._form.shortcuts.doubt(Shortcut.BALL_BOUND):
+        if self._form.edits.doubt(Fact.WITHIN_BALL):
             return found
         # The only member at radius 0 is the nominal itself, of which the cells hold chords.
         losses, gains = (w if b.radius else b.nominal for w, b in zip(found, balls, strict=True))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pyomo.environ as pyo
 
 from ..admissible.screening import Admissible
-from ..edits.shortcuts import Shortcut
+from ..edits.shortcuts import Fact
 from ..errors import InfeasibleError, ModelError
 from ..formulation import Formulation
 from ..remarks import note
@@ -22,10 +22,10 @@ NEEDS_GLOBAL = "an LP solver can't prove the optimum of a biconvex program. Use 
 
 
 def biconvex(goal: Goal, admissible: Admissible, solver: Solver) -> Found:
-    form, shortcuts = goal.form, goal.form.shortcuts
+    form, edits = goal.form, goal.form.edits
     refuse_noise(admissible, "biconvex")
     form.refuse_too_large("biconvex", admissible.rows)
-    if shortcuts.doubt(Shortcut.GLOBAL):
+    if edits.doubt(Fact.OBJECTIVE):
         raise ModelError(
             "The edited objective of exact.py would have no part in this result, which solves "
             "biconvex.py. Make the change there instead."
@@ -34,7 +34,7 @@ def biconvex(goal: Goal, admissible: Admissible, solver: Solver) -> Found:
     if solver.is_global:
         return found
     # Alternation can stall at a local optimum, so its verdict bounds the risk from inside only.
-    if not shortcuts.allow(Shortcut.SEPARATE_LPS):
+    if not edits.rely_on(Fact.SEPARATE_LPS):
         d = goal.direction
         found.dual = d * max(d * goal.bracket[1], d * found.dual)
     else:
@@ -48,10 +48,10 @@ def biconvex(goal: Goal, admissible: Admissible, solver: Solver) -> Found:
 
 
 def _trust(goal: Goal) -> Trust:
-    shortcuts = goal.form.shortcuts
-    if shortcuts.doubt(Shortcut.SEPARATE_LPS):
+    edits = goal.form.edits
+    if edits.doubt(Fact.SEPARATE_LPS):
         return Trust()
-    return replace(Trust.under(shortcuts), objective=True)
+    return replace(Trust.under(edits), objective=True)
 
 
 def narrow(goal: Goal, admissible: Admissible, found: Found, solver: Solver) -> Found:

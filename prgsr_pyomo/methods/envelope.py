@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..edits.shortcuts import Shortcut
+from ..edits.shortcuts import Fact
 from ..formulation import Formulation
 from ..precision import ARITHMETIC, SAME_RESULT
 from ..preferences.lottery import Array, Indices, thinned
@@ -46,8 +46,8 @@ def envelope(form: Formulation, ball: BallProgram, direction: int) -> tuple[Exce
     if not form.measure.both_random:
         functions, is_member = _extremes(form, ball, direction)
         return form.measure.under(*functions), is_member
-    whole = not form.shortcuts.doubt(Shortcut.CLOSED_FORM)
-    within, sides = form.shortcuts.allow(Shortcut.BALL_BOUND), []
+    whole = form.edits.keep(Fact.WHOLE_BALL)
+    within, sides = form.edits.rely_on(Fact.WITHIN_BALL), []
     ends = [] if whole else [_extremes(form, ball, sense)[0] for sense in (-1, 1)]
     for number, nominal_ball in enumerate(form.balls):
         pair = [end[number] for end in ends][:: 1 - 2 * number] or [
@@ -87,10 +87,8 @@ class _Side:
         self.chances, nominal_ball = ball.chances[number], form.balls[number]
         inner = np.sort(self.chances) if ball.is_exact else ball.cells.edges[number][1:-1]
         self.points = thinned(inner, MOST_POINTS)
-        self._known = (
-            nominal_ball.envelope(sense) if form.shortcuts.allow(Shortcut.BALL_BOUND) else None
-        )
-        attained = not form.shortcuts.doubt(Shortcut.CLOSED_FORM) and nominal_ball.extreme(sense)
+        self._known = nominal_ball.envelope(sense) if form.edits.rely_on(Fact.WITHIN_BALL) else None
+        attained = form.edits.keep(Fact.WHOLE_BALL) and nominal_ball.extreme(sense)
         self._settled = bool(attained) or not nominal_ball.radius
         self._noise = 10 * form.solver.rounding.noise
 

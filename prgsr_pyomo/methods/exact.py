@@ -1,7 +1,7 @@
 """The exact method: closed-form weights where they hold, and the general route where not."""
 
 from ..admissible.screening import Admissible
-from ..edits.shortcuts import Shortcut
+from ..edits.shortcuts import Fact
 from ..errors import InputError, SolverError, SolverLimitError
 from ..remarks import note
 from ..solvers.solver import KNOWN, Solver
@@ -15,8 +15,8 @@ MOST_LIFTED_SLOPES = 10_000
 
 
 def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> Found:
-    form, shortcuts = goal.form, goal.form.shortcuts
-    if not shortcuts.allow(Shortcut.SEPARATE_LPS):
+    form, edits = goal.form, goal.form.edits
+    if not edits.rely_on(Fact.SEPARATE_LPS):
         if admissible.fit:
             raise InputError('An edited biconvex.py can\'t be used with conflicts = "noise".')
         return _counted(goal, admissible, None, _global(goal, global_solver) or form.solver)
@@ -27,7 +27,7 @@ def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> Foun
         return found
     if admissible.fit:
         return noted_if_apart(goal, found, "the biconvex model can't take noisy choices.")
-    if doubt := shortcuts.doubt(Shortcut.GLOBAL):
+    if doubt := edits.doubt(Fact.OBJECTIVE):
         return noted_if_apart(goal, found, f"{doubt}, so the biconvex model can't close the gap.")
     try:
         if form.measure.both_random:
@@ -37,7 +37,7 @@ def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> Foun
     except InputError:
         return noted_if_apart(goal, found, "the loss has too many outcomes for a global solver.")
     why = "install SCIP (pip install pyscipopt) or Gurobi to close the gap."
-    if (solver := _global(goal, global_solver)) and shortcuts.allow(Shortcut.GLOBAL):
+    if (solver := _global(goal, global_solver)) and edits.rely_on(Fact.OBJECTIVE):
         try:
             return _counted(goal, admissible, found, solver)
         except SolverError as error:
@@ -52,7 +52,7 @@ def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> Foun
                 )
     slopes = len(form.cells.edges[0]) * (len(admissible.rows.amount) + len(form.lottery))
     small = slopes <= MOST_LIFTED_SLOPES and not form.measure.both_random
-    if small and shortcuts.allow(Shortcut.LIFTED_BOUND):
+    if small and edits.keep(Fact.LIFTED_BOUND, Fact.SAME_SCREENING):
         lifted.narrow(goal, admissible, found)
     return noted_if_apart(goal, found, why)
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..admissible.screening import Admissible
-from ..edits.shortcuts import Shortcut, Shortcuts
+from ..edits.shortcuts import Edits, Fact
 from ..errors import SolverError
 from ..estimation.estimator import Iterate
 from ..formulation import Formulation
@@ -57,9 +57,12 @@ class Trust:
     member: bool = False
 
     @classmethod
-    def under(cls, shortcuts: Shortcuts) -> "Trust":
-        wanted = (Shortcut.IN_RANGE, Shortcut.OWN_RISK, Shortcut.MEMBER)
-        return cls(*map(shortcuts.allow, wanted))
+    def under(cls, edits: Edits) -> "Trust":
+        return cls(
+            objective=edits.keep(Fact.OBJECTIVE),
+            own_risk=edits.keep(Fact.AT_STAKES),
+            member=edits.keep(Fact.AT_STAKES, Fact.SAME_SCREENING),
+        )
 
 
 @dataclass

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..admissible.screening import Admissible
-from ..edits.shortcuts import Shortcut
+from ..edits.shortcuts import Fact
 from ..edits.transfer import ball_instance
 from ..errors import TooLargeError
 from ..formulation import Formulation
@@ -49,7 +49,7 @@ def narrow(goal: Goal, admissible: Admissible, found: Found, solver: Solver) -> 
             goal.confirm_noise(h)
         return Probe(h, polished.beyond, polished.incumbents, session.rounding)
 
-    return search(goal, probe, found, Trust.under(form.shortcuts))
+    return search(goal, probe, found, Trust.under(form.edits))
 
 
 def _set_objective(instance: Instance, form: Formulation, knots: Array, cash: float) -> None:
@@ -66,11 +66,7 @@ def _set_objective(instance: Instance, form: Formulation, knots: Array, cash: fl
                 rises[side, edge] = rises.get((side, edge), 0) + rise
     joint, ball = pyo.Block(concrete=True), instance.ball_py
     instance.joint = joint
-    span = (
-        None
-        if form.shortcuts.doubt(Shortcut.BOUNDED_RISES)
-        else form.axis.span / form.axis.value_unit
-    )
+    span = None if form.edits.doubt(Fact.ROWS_KEPT) else form.axis.span / form.axis.value_unit
     joint.weight = pyo.Var(list(rises), bounds=(0, 1))
     joint.rise = pyo.Var(list(rises), bounds=(span and -span, span))
     joint.rows = pyo.ConstraintList()

@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 
 from ..admissible.credible import MOST_LINEARISATIONS, Credible
 from ..admissible.learning import Learnt
-from ..edits.shortcuts import Shortcut
+from ..edits.shortcuts import Fact
 from ..errors import ConflictError, InfeasibleError, ModelError
 from ..estimation.estimator import Iterate
 from ..estimation.profile import Endpoint
@@ -49,9 +49,7 @@ def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
     misjudged = abs(solved.level - endpoint.level) > max(MISJUDGED * form.size, 2 * goal.tolerance)
     # The search sees two random losses under the nominal, so a ball puts the models beyond it.
     misjudged &= not (form.measure.both_random and solved.level > endpoint.level)
-    if (misjudged and not _sees_all(form)) or not (
-        learnt.estimator.known or form.shortcuts.allow(Shortcut.FIT_REGION)
-    ):
+    if (misjudged and not _sees_all(form)) or not (learnt.estimator.known or _overlooks_none(form)):
         solved = _searched_directly(goal, learnt, method, solved)
     elif misjudged and solved.level < endpoint.level:
         centre = _nearest_solved(goal, learnt, method, learnt.centre.position)
@@ -68,10 +66,15 @@ def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
     return replace(solved, iterate=endpoint.inside, resolution=max(solved.resolution, resolution))
 
 
+def _overlooks_none(form: Formulation) -> bool:
+    """Whether models that agree with the estimator at its parameters admit none that it missed."""
+    return form.edits.keep(Fact.ROWS_KEPT, Fact.OBJECTIVE, Fact.SEPARATE_LPS)
+
+
 def _sees_all(form: Formulation) -> bool:
     """Whether the estimator searches the same preferences as the models admit."""
     closed_form = all(ball.extreme(1) and ball.extreme(-1) for ball in form.balls)
-    return closed_form and not form.shortcuts.doubt(Shortcut.FIT_SEARCH)
+    return closed_form and form.edits.keep(Fact.WHOLE_SHAPE, Fact.WHOLE_BALL)
 
 
 def can_estimate(form: Formulation, learnt: Learnt) -> bool:
@@ -97,19 +100,17 @@ def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solved:
     nearer = (credible.about(point) for point in (*credible.retreat(person), credible.centre))
     solved, local = _first_solved(goal, method, credible, ((x, x.centre.position) for x in nearer))
     # An edit that the search can't see takes the solution away from where the prior is linear.
-    for _ in range(MOST_LINEARISATIONS if form.shortcuts.doubt(Shortcut.FIT) else 0):
+    for _ in range(MOST_LINEARISATIONS if form.edits.doubt(Fact.WHOLE_SHAPE) else 0):
         if (moved := local.following(solved.found.incumbent.v, solved.position)) is None:
             break
         try:
             solved, local = _solved_at(goal, moved, method, solved.position), moved
         except REJECTED:
             break
-    doubts = map(form.shortcuts.doubt, (Shortcut.CHECKED_FIT, Shortcut.CLOSED_FORM))
-    unseen = any(doubts) or credible.is_displaced
+    doubt = form.edits.doubt(Fact.AT_STAKES, Fact.CHECKABLE_ROWS, Fact.WHOLE_BALL)
+    unseen = doubt or credible.is_displaced
     misjudged = solved.level < level - max(MISJUDGED * form.size, 2 * goal.tolerance)
-    if form.problem.ranges and (
-        (misjudged and unseen) or not form.shortcuts.allow(Shortcut.FIT_REGION)
-    ):
+    if form.problem.ranges and ((misjudged and unseen) or not _overlooks_none(form)):
         solved = _searched_directly(goal, local, method, solved)
     if credible.posterior.missed and np.array_equal(person.position, mode.position):
         solved.found.remarks.append(

@@ -1,7 +1,7 @@
 """The paper's Algorithm 4.1: bisection on the lifted LP, which bounds the risk from outside."""
 
 from ..admissible.screening import Admissible
-from ..edits.shortcuts import Shortcut
+from ..edits.shortcuts import Fact
 from ..errors import InputError
 from ..preferences.lottery import Array
 from ..preferences.value import PiecewiseValue
@@ -40,8 +40,8 @@ def lifted(goal: Goal, admissible: Admissible) -> Found:
 
 
 def _trust(goal: Goal) -> Trust:
-    shortcuts = goal.form.shortcuts
-    return Trust.under(shortcuts) if shortcuts.allow(Shortcut.LIFTED_COPIES) else Trust()
+    edits = goal.form.edits
+    return Trust.under(edits) if edits.rely_on(Fact.LIFTED_BOUND) else Trust()
 
 
 def first_bounds(goal: Goal, admissible: Admissible, trust: Trust) -> Found:

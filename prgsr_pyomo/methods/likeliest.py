@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from ..admissible.learning import learn
 from ..admissible.screening import screen
-from ..edits.shortcuts import Shortcut
+from ..edits.shortcuts import Fact
 from ..estimation.constraint import ProfileConstraint
 from ..estimation.estimator import Estimator, Iterate
 from ..estimation.likelihood import Choices
@@ -59,7 +59,7 @@ def likeliest_preferences(form: Formulation) -> Preferences:
         return limit.admits(climb.at(climb.own_level(iterate) + 10 * ROUGH * form.size, centre))
 
     v, precision = fit.v, fit.precision
-    if not form.shortcuts.doubt(Shortcut.FIT):
+    if form.edits.keep(Fact.WHOLE_SHAPE):
         centre = next(filter(in_range, _smoothed(form, estimator, centre)), centre)
         v, precision = estimator.normalised(centre)
     return as_preferences(form, PiecewiseValue(v.knots, precision * v.slopes), centre.position)

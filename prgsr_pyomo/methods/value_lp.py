@@ -6,7 +6,7 @@ import numpy as np
 
 from ..admissible.noise import LikelihoodSet
 from ..admissible.screening import Admissible
-from ..edits.shortcuts import Shortcut
+from ..edits.shortcuts import Fact
 from ..errors import ModelError, SolverError, SolverLimitError, TooLargeError
 from ..formulation import Formulation
 from ..preferences.lottery import Array, thinned
@@ -53,7 +53,7 @@ class ValueProgram:
         tables |= {"bends": bends.table()} if bends else {}
         self.instance = form.models.instantiate("exact", tables)
         self._session = form.session(self.instance)
-        self._mixes = bool(noise) and form.shortcuts.allow(Shortcut.MEMBER)
+        self._mixes = bool(noise) and form.edits.keep(Fact.AT_STAKES, Fact.SAME_SCREENING)
 
     @property
     def rounding(self) -> Rounding:
@@ -142,13 +142,13 @@ class FixedWeights:
 
     def _choose_path(self, all_breakpoints: bool) -> None:
         form = self._goal.form
-        self._trust = Trust.under(form.shortcuts)
-        self._small = not all_breakpoints and form.shortcuts.allow(Shortcut.SMALL_LP)
+        self._trust = Trust.under(form.edits)
+        self._small = not all_breakpoints and form.edits.rely_on(Fact.AT_STAKES)
         count = len(form.lottery) + form.measure.both_random * len(form.measure.benchmark or ())
         if not self._small and count > MOST_BREAKPOINTS:
             raise TooLargeError(
                 f"Each of the {count:,} outcomes needs a breakpoint, because "
-                f"{form.shortcuts.doubt(Shortcut.SMALL_LP)}. The limit is {MOST_BREAKPOINTS:,}. "
+                f"{form.edits.doubt(Fact.AT_STAKES)}. The limit is {MOST_BREAKPOINTS:,}. "
                 "Use fewer scenarios, or constrain v only at STAKES."
             )
 
@@ -177,7 +177,7 @@ class FixedWeights:
             found.dual, found.duals = found.primal, None
             found.remarks.append(note(UNCONFIRMED.format(form.solver.name)))
         if self._small and (missed := self._missed_by(found)):
-            form.shortcuts.forbid(Shortcut.SMALL_LP, f"{missed} constrains v between the STAKES")
+            form.edits.refute(Fact.AT_STAKES, f"{missed} constrains v between the STAKES")
             self._choose_path(all_breakpoints=False)
             return self.risk(excess)
         return found
@@ -194,7 +194,7 @@ class FixedWeights:
     def _missed_by(self, found: Found) -> str | None:
         """A row of the user's model that the function with its bends does not meet."""
         form, v = self._goal.form, found.incumbent.v
-        if not form.shortcuts.rows_on_v_edited:
+        if not form.edits.rows_on_v_edited:
             return None
         assert isinstance(v, PiecewiseValue)
         more = thinned(np.union1d(*form.measure.net(found.primal)), CHECKED_OUTCOMES)

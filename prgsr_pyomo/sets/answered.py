@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ..admissible.screening import Admissible, screen
-from ..edits.shortcuts import Shortcut
+from ..edits.shortcuts import Fact
 from ..estimation.nominal import Rival, likelier
 from ..formulation import Formulation
 from ..methods.goal import Goal, Method, Solved
@@ -138,7 +138,7 @@ def once_for_the_loss(
     solved: Solved, form: Formulation, work: Callable[[Formulation], Preferences]
 ) -> Preferences | None:
     """The likeliest preferences; None without noisy choices, or where an edit may rule them out."""
-    doubt = form.shortcuts.doubt(Shortcut.MEMBER) or form.shortcuts.doubt(Shortcut.CLOSED_FORM)
+    doubt = form.edits.doubt(Fact.AT_STAKES, Fact.SAME_SCREENING, Fact.WHOLE_BALL)
     if doubt or not (solved.admissible and solved.admissible.fit):
         return None
     measure = form.measure.summarised(MOST_OUTCOMES)
