@@ -192,7 +192,7 @@ class Formulation:
 
     def noisy_and_hard(self) -> tuple[Inequalities, Inequalities]:
         """The inequalities that `conflicts` lets be missed, and those that must hold."""
-        return self.split_noisy() if self.problem.conflicts == "noise" else (NO_ROWS, self.rows)
+        return self.split_noisy() if self.problem.is_noisy else (NO_ROWS, self.rows)
 
     def split_noisy(self) -> tuple[Inequalities, Inequalities]:
         """The inequalities of choices, which may be mistakes, and those of the other answers."""
@@ -401,7 +401,7 @@ class Formulation:
     def idle_edits(self) -> list[Remark]:
         """Ask once the work is done, when it is known which files it used."""
         problem = self.problem
-        noisy = problem.conflicts == "noise"
+        noisy = problem.is_noisy
         return idle_edits(self.models, noisy=noisy, prior=bool(problem.prior), known=problem.known)
 
     def models_left_out(self) -> list[Remark]:

@@ -140,7 +140,7 @@ def _agree_without_require(form: Formulation, core: list[Answer]) -> bool:
 def _remedies(form: Formulation, core: list[Answer], blames_require: bool) -> Iterator[str]:
     """The prior comes first, because a real person's answers seldom all agree."""
     problem, kinds = form.problem, {answer.kind for answer in core}
-    is_noisy = problem.conflicts == "noise"
+    is_noisy = problem.is_noisy
     if not problem.prior:
         in_the_way = [f"`{key}`" for key in ("conflicts", "require") if problem.given().get(key)]
         instead = f" in place of {spoken(in_the_way)}" if in_the_way else ""

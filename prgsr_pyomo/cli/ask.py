@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .shared import INTERRUPTED, problem_argument, solver_options
+from .shared import INTERRUPTED, problem_argument, solve_options, solver_options
 from .startup import load_pyomo
 
 if TYPE_CHECKING:
     from ..elicitation.interview import Interview
+    from ..modelling.options import SolveOptions
 
 WEB_PACKAGES = ("starlette", "uvicorn")
 
@@ -67,7 +68,7 @@ def ask(
     port: int | None,
     no_browser: bool,
     show_range: bool,
-    **how: Any,
+    **flags: Any,
 ) -> None:
     """Interview the decision maker.
 
@@ -82,15 +83,16 @@ def ask(
     if web and (missing := [name for name in WEB_PACKAGES if not find_spec(name)]):
         raise click.UsageError(f"--web needs the extra `web`: pip install {' '.join(missing)}")
     load_pyomo()
+    options = solve_options(flags)
     if sheet:
-        _write_sheet(path, sheet, count, person, how)
+        _write_sheet(path, sheet, count, person, options)
         return
     from ..elicitation.interview import Interview
     from ..elicitation.record import Record
     from ..results.summary import wrapped
     from .interview import Dialogue
 
-    interview = Interview(Record(path, person), how, count, width)
+    interview = Interview(Record(path, person), options, count, width)
     for text in interview.record.problem.warnings:
         click.echo(f"Warning: {text}", err=True)
     for text in filter(None, (*interview.news(), wrapped(interview.opening_advice()))):
@@ -132,7 +134,7 @@ def _serve(
 
 
 def _write_sheet(
-    path: Path, sheet: Path, count: int, person: str | None, how: dict[str, Any]
+    path: Path, sheet: Path, count: int, person: str | None, options: "SolveOptions"
 ) -> None:
     from ..elicitation.listing import list_choices_file
     from ..elicitation.record import WAIT_SECONDS, interviewed
@@ -147,7 +149,7 @@ def _write_sheet(
         problem = interviewed(path, person)
         for text in problem.warnings:
             click.echo(f"Warning: {text}", err=True)
-        table = question_sheet(problem, count, **how)
+        table = question_sheet(problem, count, options)
         write_table(sheet, table, FORMATS)
     with sole_writer(path, WAIT_SECONDS):
         list_choices_file(path, sheet)

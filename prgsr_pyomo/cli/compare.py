@@ -14,13 +14,14 @@ from . import shared
 @shared.tolerance_option
 @shared.plot_option
 @shared.json_option
-def compare(path: Path, tolerance: float, plot: Path | None, as_json: bool, **how: Any) -> None:
+def compare(path: Path, plot: Path | None, as_json: bool, **flags: Any) -> None:
     """Say which of a problem's alternatives to take."""
     with shared.opened(path) as problem:
         from ..comparisons.compare import compared
 
-        comparison = compared(problem, how, tolerance, "auto", progress=None)
-    shared.echo(comparison, as_json, ran=(problem, how | {"tolerance": tolerance}))
+        options = shared.solve_options(flags)
+        comparison = compared(problem, options)
+    shared.echo(comparison, as_json, ran=(problem, options))
     if plot:
         from ..studies.comparison_plot import figure_size, plot_comparison
         from ..studies.plots import save_figure

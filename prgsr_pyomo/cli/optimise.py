@@ -19,20 +19,20 @@ from . import shared
 @shared.worker_options
 @shared.plot_option
 @shared.json_option
-def optimise(path: Path, plot: Path | None, as_json: bool, **how: Any) -> None:
+def optimise(
+    path: Path, jobs: int, scheduler: str | None, plot: Path | None, as_json: bool, **flags: Any
+) -> None:
     """Choose the holdings with the least robust risk.
 
     To choose among a few offers, use `compare`. Ctrl-C prints the best holdings so far.
     """
-    given = shared.given(how)
     with shared.opened(path) as problem:
-        from ..decisions.optimise import Effort, decide
+        from ..decisions.optimise import decide
         from ..workers import Workers
 
-        effort = Effort(**{key: given[key] for key in Effort.model_fields if key in given})
-        workers = Workers(given["jobs"], scheduler=given.get("scheduler"))
-        decision = decide(problem, given, effort, workers, progress=None)
-    shared.echo(decision, as_json, ran=(problem, given))
+        options = shared.solve_options(flags)
+        decision = decide(problem, options, Workers(jobs, scheduler=scheduler))
+    shared.echo(decision, as_json, ran=(problem, options))
     if plot:
         from ..studies.holdings_plots import draw_decision
         from ..studies.plots import save_figure

@@ -20,7 +20,7 @@ from . import shared
 @shared.solver_options
 @shared.tolerance_option
 @shared.json_option
-def report(path: Path, output: Path, tolerance: float, as_json: bool, **how: Any) -> None:
+def report(path: Path, output: Path, as_json: bool, **flags: Any) -> None:
     """Write a report for a client and an auditor.
 
     It is on a risk, a comparison or holdings, whichever the problem asks for.
@@ -28,7 +28,7 @@ def report(path: Path, output: Path, tolerance: float, as_json: bool, **how: Any
     with shared.opened(path) as problem:
         from ..reports.report import written
 
-        content = written(problem, output, how, tolerance, whole=as_json)
+        content = written(problem, output, shared.solve_options(flags), whole=as_json)
     for text in () if as_json else content["warnings"]:
         click.echo(f"Warning: {text}", err=True)
     shared.echo(f"Wrote {output}. Open it in a browser, and print it from there.", as_json, content)

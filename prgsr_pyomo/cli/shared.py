@@ -15,6 +15,7 @@ from ..solvers.rounding import TOLERANCE
 from .startup import load_pyomo
 
 if TYPE_CHECKING:
+    from ..modelling.options import SolveOptions
     from ..problem.problem import Problem
 
 INTERRUPTED = 130
@@ -100,6 +101,15 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in options.items() if value is not None}
 
 
+def solve_options(flags: dict[str, Any]) -> "SolveOptions":
+    """From a command's flags. Progress shows on a terminal."""
+    from ..modelling.options import SolveOptions
+
+    keywords = given(flags)
+    solver_options = keywords.pop("options", None)
+    return SolveOptions(solver_options=solver_options, progress=None, **keywords)
+
+
 @contextmanager
 def opened(path: Path, **unless_set: Any) -> Iterator["Problem"]:
     """The problem in a file. Meanwhile, what Pyomo and solvers print goes to standard error."""
@@ -122,7 +132,7 @@ def echo(
     found: Any,
     as_json: bool,
     content: dict[str, Any] | None = None,
-    ran: tuple["Problem", dict[str, Any]] | None = None,
+    ran: tuple["Problem", "SolveOptions"] | None = None,
 ) -> None:
     """The summary, or else one JSON object with its warnings on standard error.
 

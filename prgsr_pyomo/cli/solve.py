@@ -21,39 +21,37 @@ if TYPE_CHECKING:
 @shared.tolerance_option
 @shared.plot_option
 @shared.json_option
-def solve(path: Path, method: str, plot: Path | None, as_json: bool, **how: Any) -> None:
+def solve(path: Path, plot: Path | None, as_json: bool, **flags: Any) -> None:
     """Compute the robust risk of a problem file."""
     with shared.opened(path) as problem:
         from ..driver.solve import run
         from ..preferences.measure import WORST
         from ..results.summary import all_warnings, summarise
 
-        result = run(problem, WORST, method=method, progress=None, **how)
+        options = shared.solve_options(flags)
+        result = run(problem, WORST, options)
         best = result.best
-        loosened = None if as_json else _risk_without_binding(result, how)
+        loosened = None if as_json else _risk_without_binding(result)
     both = {"best_case": best.risk if best else None, "warnings": all_warnings(result, best)}
     content: dict[str, Any] = result.to_dict() | both
     for name, member in best.members.items() if best else ():
         content["members"][name]["best_case"] = member.risk
-    shared.echo(
-        summarise(result, best, loosened), as_json, content, (problem, how | {"method": method})
-    )
+    shared.echo(summarise(result, best, loosened), as_json, content, (problem, options))
     if plot:
         from ..studies.plots import plot_overview, save_figure
 
         save_figure(plot, lambda figure: plot_overview(result, figure, best=best), (10, 7.5))
 
 
-def _risk_without_binding(result: "Result", how: dict[str, Any]) -> float | None:
+def _risk_without_binding(result: "Result") -> float | None:
     from ..driver.influence import without
     from ..driver.solve import run
     from ..preferences.measure import WORST
-    from ..sets.choose import preference_set
 
     # Under noise every choice has a part. Fewer answers can push a root out of the domain.
-    if len(result.binding) and not (result.members or preference_set(result.problem).is_noisy):
+    if len(result.binding) and not (result.members or result.problem.is_noisy):
         with suppress(InputError):
-            return run(without(result, set(result.binding["answer"])), WORST, **how).risk
+            return run(without(result, set(result.binding["answer"])), WORST, result.options).risk
     return None
 
 
@@ -61,7 +59,7 @@ def _risk_without_binding(result: "Result", how: dict[str, Any]) -> float | None
 @shared.problem_argument
 @shared.solver_options
 @shared.json_option
-def check(path: Path, as_json: bool, **how: Any) -> None:
+def check(path: Path, as_json: bool, **flags: Any) -> None:
     """Say how each table was read, whether the answers agree, and what they can tell.
 
     Exits with 3 if `solve` would refuse them.
@@ -70,7 +68,7 @@ def check(path: Path, as_json: bool, **how: Any) -> None:
         from ..diagnosis.check import check as diagnose
 
         found = {
-            name: diagnose(member, **how)
+            name: diagnose(member, **flags)
             for name, member in (problem.members or {"": problem}).items()
         }
     if problem.group:

@@ -66,7 +66,7 @@ def _own_notes(text: Any, shown: tuple[str, ...]) -> str | None:
 @shared.method_option
 @shared.solver_options
 @shared.tolerance_option
-def sweep(path: Path, grid: dict[str, list[Any]], plot: Path | None, **how: Any) -> None:
+def sweep(path: Path, grid: dict[str, list[Any]], plot: Path | None, **flags: Any) -> None:
     """Solve a problem over a grid of settings.
 
     A problem with `columns` is optimised at each point. --time-limit is for each point.
@@ -79,22 +79,22 @@ def sweep(path: Path, grid: dict[str, list[Any]], plot: Path | None, **how: Any)
     with shared.opened(path, **first) as problem:
         notes = (
             *problem.notes,
-            *([IGNORED] if problem.alternatives and not how["compare"] else []),
+            *([IGNORED] if problem.alternatives and not flags["compare"] else []),
         )
         for note in notes:
             click.echo(f"Note: {note}", err=True)
         with catch_warnings(action="ignore", category=PrgsrWarning):
-            table = study.sweep(problem, grid, **shared.given(how))
+            table = study.sweep(problem, grid, **shared.given(flags))
     decided = [key for key in table.columns[len(grid) :] if key not in (*RESULTS, EQUIVALENT)]
     held = [key for key in decided if key.startswith(HOLDING)]
     left_out = held if len(held) > MOST_HOLDINGS else []
-    figures = [] if how["compare"] else [figure_of(table), "best_case"]
+    figures = [] if flags["compare"] else [figure_of(table), "best_case"]
     shown = table[[*grid, *figures, *decided]].drop(columns=left_out)
     shown = shown.fillna({"models": "none"})
     shown = shown.dropna(axis=1, how="all").round(dict.fromkeys(held, 4))
     given = {key: "{:.12g}".format for key in grid if key in shown and shown[key].dtype.kind == "f"}
     click.echo(shown.to_string(index=False, na_rep="-", float_format=_figure, formatters=given))
-    if left_out and not how["output"]:
+    if left_out and not flags["output"]:
         click.echo("Note: --output FILE keeps the holdings at each point.", err=True)
     table = table.assign(note=[_own_notes(text, notes) for text in table["note"]])
     for column, name in (("note", "Note"), ("warning", "Warning"), ("error", "Failed")):

@@ -11,6 +11,7 @@ from ..driver.assembly import attained
 from ..driver.find import each_member, formulate
 from ..errors import InputError, expect, remarks_kept
 from ..formulation import Formulation
+from ..modelling.options import DEFAULT_OPTIONS, SolveOptions
 from ..modelling.sources import ModelSource
 from ..preferences.expectation import WeightedLottery
 from ..preferences.measure import CashEquivalent
@@ -23,7 +24,6 @@ from ..solvers.deadline import time_limited
 from ..solvers.instances import warn_of
 from ..solvers.progress import progress_bar
 from ..solvers.rounding import ROUGH, TOLERANCE
-from ..solvers.solver import installed_global_solver
 from ..words import listing
 from .comparison import Comparison
 from .group import of_group
@@ -69,45 +69,42 @@ def compare(
     >>> pr.compare(problem).regret
     {'none': 0.0, 'full': 5.0}
     """
-    how = {"solver": solver, "options": options, "models": models}
-    with time_limited(time_limit):
-        comparison = compared(problem, how, tolerance, global_solver, progress)
+    solve_options = SolveOptions(
+        solver=solver,
+        solver_options=options,
+        models=models,
+        tolerance=tolerance,
+        global_solver=global_solver,
+        time_limit=time_limit,
+        progress=progress,
+    )
+    comparison = compared(problem, solve_options)
     warn_of(comparison.warnings, stacklevel=2)
     return comparison
 
 
-def verdict_of(
-    form: Formulation, tolerance: float = TOLERANCE, global_solver: str | None = "auto"
-) -> Verdict:
+def verdict_of(form: Formulation, options: SolveOptions = DEFAULT_OPTIONS) -> Verdict:
     """The one way to a choice, for `compare`, the interview and the report."""
-    chosen = installed_global_solver() if global_solver == "auto" else global_solver
-    return Verdict([Pairs.of(form, tolerance, chosen)])
+    return Verdict([Pairs.of(form, options.tolerance, options.global_solver_name)])
 
 
-def compared(
-    problem: Problem,
-    how: Mapping[str, Any],
-    tolerance: float = TOLERANCE,
-    global_solver: str | None = "auto",
-    progress: bool | None = False,
-) -> Comparison:
+def compared(problem: Problem, options: SolveOptions = DEFAULT_OPTIONS) -> Comparison:
     """The same as `compare`, with its warnings in the result but not raised."""
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
 
     def one(member: Problem) -> Comparison:
         with remarks_kept(member.input_remarks):
-            return _for_one(formulate(member, **how), tolerance, global_solver, progress)
+            return _for_one(formulate(member, options), options)
 
-    return of_group(problem, each_member(problem, one)) if problem.group else one(problem)
+    with time_limited(options.time_limit):
+        return of_group(problem, each_member(problem, one)) if problem.group else one(problem)
 
 
-def _for_one(
-    form: Formulation, tolerance: float, global_solver: str | None, progress: bool | None
-) -> Comparison:
+def _for_one(form: Formulation, options: SolveOptions) -> Comparison:
     started, problem, fitting = time.perf_counter(), form.problem, preference_set(form.problem)
-    verdict = verdict_of(form, tolerance, global_solver)
+    verdict = verdict_of(form, options)
     pairs = verdict.people[0]
-    with progress_bar(progress, bar_format="Comparing: {n} solves in {elapsed}") as bar:
+    with progress_bar(options.progress, bar_format="Comparing: {n} solves in {elapsed}") as bar:
         form.solver.on_solve = bar.update
         choice = verdict.choice
         verdict.fill(verdict.shortlist, pairs=verdict.is_short)
@@ -134,7 +131,7 @@ def _for_one(
         verdict=verdict,
         likeliest=likeliest,
         other_choices=elsewhere,
-        proven="lower" if fitting.is_searched else "both",
+        proven="lower" if problem.needs_local_search else "both",
         dropped=tuple(a.name for a in admissible.dropped.answers) if admissible else (),
         binding=tuple(binding_table(solved.goal, solved.found)["answer"]) if solved else (),
         solver=form.solver.name,
@@ -148,11 +145,11 @@ def _for_one(
 
 
 def least_regret_among(
-    problem: Problem, how: Mapping[str, Any], lotteries: Lotteries, first: str
+    problem: Problem, options: SolveOptions, lotteries: Lotteries, first: str
 ) -> str:
     """The choice if the alternatives had these losses, within their own. `first` wins a tie."""
     forms = [
-        for_alternatives(formulate(member, **how))[0]
+        for_alternatives(formulate(member, options))[0]
         for member in (problem.members or {"": problem}).values()
     ]
     return _rough_choice(forms, lotteries, first)
@@ -186,7 +183,7 @@ def _choices_elsewhere(verdict: Verdict) -> tuple[dict[str | None, str], list[Re
     """The choice from each other reference point where it differs, and notes on any not tried."""
     form, choice, untried = verdict.people[0].form, verdict.choice, []
     problem, found = form.problem, dict[str | None, str]()
-    is_asked = preference_set(problem).is_asked
+    is_asked = not problem.known
     for reference, _ in other_references(problem):
         counted = problem.offers.counted_from(reference)
         lotteries = {name: counted[name].summarised(MOST_OUTCOMES) for name in verdict.names}

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from ..driver.find import find, open_gains, refuse_tolerance
+from ..driver.find import find, open_gains
 from ..edits.shortcuts import Fact
 from ..errors import InputError, ModelError
 from ..formulation import MOST_SIZES, Formulation
@@ -22,7 +22,6 @@ from ..problem.offers import UNCOVERED
 from ..problem.problem import Problem
 from ..reading.tails import Tail
 from ..results.tails import deciding_tail
-from ..sets.choose import preference_set
 from ..solvers.deadline import check_time
 
 Lotteries = Mapping[str, Lottery]
@@ -131,7 +130,7 @@ def for_alternatives(form: Formulation) -> tuple[Formulation, Lotteries]:
         )
     # One domain for every reference point lets them share the work on the answers.
     shifts = [shift for _, shift in other_references(problem)]
-    is_fixed = problem.value.domain or not preference_set(problem).is_asked
+    is_fixed = problem.value.domain or problem.known
     if shifts and not (is_fixed or form.edits.doubt(Fact.WHOLE_SHAPE)):
         form = form.on_domain(measure=measure, also_needed=partial(needed, shifts=shifts))
     return form, lotteries
@@ -139,8 +138,8 @@ def for_alternatives(form: Formulation) -> tuple[Formulation, Lotteries]:
 
 def _refuse_settled_by_default(form: Formulation) -> None:
     """With v concave over losses and no weighting, a wider spread is always welcome."""
-    problem, fitting = form.problem, preference_set(form.problem)
-    if not fitting.is_asked or fitting.is_searched or problem.losses.given() or problem.reference:
+    problem = form.problem
+    if problem.known or problem.needs_local_search or problem.losses.given() or problem.reference:
         return
     has_premium = any(offer.price for offer in problem.alternatives.values())
     if has_premium and problem.loss.least >= 0 and form.axis.shape.losses == CONCAVE:
@@ -166,7 +165,6 @@ class Pairs:
         share: float,
         global_solver: str | None = None,
     ) -> None:
-        refuse_tolerance(share)
         low, high = _overall_range(lotteries.values())
         size = min(high - low, MOST_SIZES * form.problem.offers.size)
         self.form, self.lotteries, self.tolerance = form, lotteries, share * (size or 1.0)

@@ -62,9 +62,7 @@ class Verdict(Regrets):
     def has_advice(self) -> bool:
         """Where nothing is known of the person, only what is best for anyone may be advised."""
         problem = self._problem
-        return bool(
-            problem.answers or not preference_set(problem).is_asked or self.needs_no_answers
-        )
+        return bool(problem.answers or problem.known or self.needs_no_answers)
 
     def open_tail(self, name: str) -> Tail | None:
         """The tail, if any, that leaves an alternative's cash equivalent without a high end."""
@@ -161,7 +159,7 @@ class Verdict(Regrets):
         problem, choice = self._problem, self.choice
         if not (tail := self.open_tail(choice)):
             return []
-        is_asked = preference_set(problem).is_asked
+        is_asked = not problem.known
         for other in self.names:
             pays_more = not is_asked and evidence.covers_more_of(problem, tail, other, choice)
             if pays_more or self.needs_any_amount(choice, other):
@@ -200,7 +198,7 @@ class Verdict(Regrets):
             solved = pairs.needs(name, other).solved or pairs.any_solve()
             return unasked.stressed(solved, Measure(pairs.lotteries[name], pairs.lotteries[other]))
 
-        for other in self.names if preference_set(problem).is_asked else ():
+        for other in self.names if not problem.known else ():
             at_stake = unasked.at_stake(pairs.form, pairs.lotteries[choice], pairs.lotteries[other])
             # A weighting can make much of a stake that is small at its true chance.
             is_large = at_stake > matters

@@ -12,7 +12,7 @@ from ..driver.assembly import assemble
 from ..driver.find import find, formulate, goal_of
 from ..driver.solve import with_best_case
 from ..methods.goal import Solved
-from ..modelling.sources import ModelSource
+from ..modelling.options import SolveOptions
 from ..preferences.measure import WORST
 from ..remarks import Remark, distinct, note, warning
 from ..results.result import Result
@@ -25,8 +25,7 @@ from .search import Search
 from .shares import risk_shares, unsteady_by
 
 
-def conclude(search: Search, given: ModelSource, started: float) -> Decision:
-    """`given` is the user's `models`."""
+def conclude(search: Search, options: SolveOptions, started: float) -> Decision:
     task, best = search.task, search.tidied or search.best.best
     assert best
     problem, columns, plain = task.problem, task.columns, task.problem.reference_holdings()
@@ -34,9 +33,9 @@ def conclude(search: Search, given: ModelSource, started: float) -> Decision:
     point = best.point if unmet else replace(best.point, cost=cost)
     plain_cost, lifted = least_cost(task, plain)
     position = Position(columns, point)
-    result, solved = solved_at(search, position, given)
+    result, solved = solved_at(search, position, options)
     incumbent = solved.found.incumbent
-    reference, _ = solved_at(search, Position(columns, Point(plain, plain_cost)), given)
+    reference, _ = solved_at(search, Position(columns, Point(plain, plain_cost)), options)
     bound, optimal, of_the_proof = proof_of(search, result, point, best.gap)
     likeliest_gain = _likeliest_gain(result, reference)
     shares, others = risk_shares(problem, position, incumbent, result.risk)
@@ -114,16 +113,17 @@ def proof_of(
     return bound, optimal, remarks
 
 
-def solved_at(search: Search, position: Position, given: ModelSource) -> tuple[Result, Solved]:
+def solved_at(search: Search, position: Position, options: SolveOptions) -> tuple[Result, Solved]:
     task, started = search.task, time.perf_counter()
     if (solved := search.kept.get(position.point.key)) is None:
         problem = task.problem.with_loss(position.losses)
-        form = formulate(problem, task.solver, task.options, task.risk_models)
+        form = formulate(problem, replace(options, models=task.risk_models))
         solved = find(goal_of(form, WORST, task.risk_tolerance(position)), task.global_solver)
         search.proof.solves += 1
-    solved.goal.form.models.given = given
-    how = {"tolerance": task.tolerance, "global_solver": task.global_solver}
-    return with_best_case(assemble(solved, started), **how), solved
+    solved.goal.form.models.given = options.models
+    # The time limit is for the search, and not for a best case that is asked for later.
+    unlimited = replace(options, time_limit=None)
+    return with_best_case(assemble(solved, unlimited, started)), solved
 
 
 def _likeliest_gain(result: Result, reference: Result) -> float | None:

@@ -15,7 +15,6 @@ from ..preferences.measure import Excess
 from ..preferences.value import PiecewiseValue
 from ..reading.columns import Columns
 from ..roots import last_positive
-from ..sets.choose import preference_set
 
 # With weight on fewer than this share of the scenarios, it pays to pick their rows out.
 FEW = 0.2
@@ -123,7 +122,7 @@ class Person:
     def __init__(self, columns: Columns, goal: Goal, incumbent: Incumbent) -> None:
         form = goal.form
         self.losses, self.gains = incumbent.excess.loss.losses, incumbent.excess.loss.gains
-        self.is_given = not preference_set(form.problem).is_asked
+        self.is_given = form.problem.known
         self.v, zero = goal.without_noise(incumbent.v)
         self.measure = replace(form.measure, level=form.measure.level + zero)
         self.is_equivalent = not form.measure.cash_on_loss

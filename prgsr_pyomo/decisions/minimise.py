@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from pydantic import Field
 
 from ..errors import InputError, ModelError, SolverError, UnboundedError, expect, remarks_kept
+from ..modelling.options import STARTS, SolveOptions
 from ..modelling.sources import ModelSource
 from ..precision import SAME_RESULT
 from ..preferences.lottery import Lottery
@@ -29,7 +30,7 @@ from .allowed import Allowed
 from .capacity import capacity_of, refuse_if_broken, rows_for
 from .conclusion import proof_of, solved_at
 from .cuts import Person, Point, Position
-from .optimise import STARTS, Effort, refuse_nobody, shared_by_tasks
+from .optimise import refuse_nobody, shared_by_tasks
 from .oracle import Oracle
 from .own import OwnMaster
 from .plan import Plan
@@ -125,7 +126,17 @@ def minimise(
     >>> round(m.order.value), round(plan.risk), plan.optimal
     (10, -20, True)
     """
-    started, effort = time.perf_counter(), Effort(starts=starts, seed=seed, time_limit=time_limit)
+    started = time.perf_counter()
+    solve_options = SolveOptions(
+        solver=solver,
+        solver_options=options,
+        models=models,
+        tolerance=tolerance,
+        time_limit=time_limit,
+        progress=progress,
+        starts=starts,
+        seed=seed,
+    )
     objective = RiskTerms(mean_weight=mean_weight, max_risk=max_risk).objective
     is_block = getattr(model, "ctype", None) is pyo.Block and not model.is_indexed()
     if type(model).__module__.startswith("pyomo.core.kernel"):
@@ -143,14 +154,13 @@ def minimise(
     is_live = chances.to_numpy() > 0
     columns = UnitColumns.of(chances[is_live], program.base[is_live])
     problem, units = _facing(columns, preferences), Units.of(program, chances.to_numpy())
-    how = {"solver": solver, "options": options, "models": models, "tolerance": tolerance}
-    shared, allowed = shared_by_tasks(problem, how, effort), Allowed.anything(len(columns))
+    shared, allowed = shared_by_tasks(problem, solve_options), Allowed.anything(len(columns))
     refuse_nobody(problem, shared["risk_models"])
     task = OwnTask(allowed=allowed, objective=objective, units=units, **shared)
     master = OwnMaster(task, program, units, is_live)
     with remarks_kept(problem.input_remarks):
-        search = _searched(master, effort, progress)
-        plan, point = _concluded(search, master, program, chances, models)
+        search = _searched(master, solve_options)
+        plan, point = _concluded(search, master, program, chances, solve_options)
     refuse_if_broken(capacity, plan.losses, chances)
     program.load(point.values)
     warn_of(plan.warnings, stacklevel=2)
@@ -173,17 +183,17 @@ def _facing(columns: UnitColumns, preferences: Any) -> Problem:
     return Problem([0.0], **preferences, _read=Prospect(Lottery.of([0.0]), columns=columns))
 
 
-def _searched(master: OwnMaster, effort: Effort, progress: bool | None) -> Search:
+def _searched(master: OwnMaster, options: SolveOptions) -> Search:
     """Under a cap that the first solution misses, a search for less risk comes first."""
     task, cap = master.task, master.task.objective.cap
     with Search(master, 0, Workers()).stops_caught():
         master.home = master.feasible()
-    if task.fitting.is_asked:  # a poor solution would cost a solve, and may leave the `domain`
+    if not task.problem.known:  # a poor solution would cost a solve, and may leave the `domain`
         with suppress(OutOfTime):
             master.better_start(lambda _: True)
     solves = 0
     if cap < np.inf:
-        safer = _run(master, replace(task, objective=Objective(enough=cap)), effort, progress)
+        safer = _run(master, replace(task, objective=Objective(enough=cap)), options)
         best, solves = safer.best.best, safer.solves
         assert best
         if best.risk - cap > min(best.gap, task.tolerance * abs(cap)):
@@ -200,19 +210,19 @@ def _searched(master: OwnMaster, effort: Effort, progress: bool | None) -> Searc
         task = replace(task, objective=Objective(0, max(cap, best.risk)))
         if safer.stopped:
             task = replace(task, deadline=-np.inf)
-    search = _run(master, task, effort, progress)
+    search = _run(master, task, options)
     search.proof.solves += solves
     if cap < np.inf:
         search.stopped = safer.stopped or search.stopped
     return search
 
 
-def _run(master: OwnMaster, task: Any, effort: Effort, progress: bool | None) -> Search:
+def _run(master: OwnMaster, task: Any, options: SolveOptions) -> Search:
     master.fresh(task)
     master.home, master.latest = master.valued(master.first()), None
-    search = Search(master, effort.starts, Workers())
+    search = Search(master, options.starts, Workers())
     try:
-        search.run(progress)
+        search.run(options.progress)
     except UnboundedError:
         raise ModelError(UNBOUNDED.format("its objective improves")) from None
     if search.stopped and master.latest:
@@ -239,17 +249,17 @@ def _with_best_recourse(search: Search, master: OwnMaster) -> tuple[Point, list[
 
 
 def _concluded(
-    search: Search, master: OwnMaster, program: Program, chances: pd.Series, models: ModelSource
+    search: Search, master: OwnMaster, program: Program, chances: pd.Series, options: SolveOptions
 ) -> tuple[Plan, Point]:
     task, objective = search.task, search.task.objective
     point, cautions = _with_best_recourse(search, master)
     position = Position(task.columns, point)
-    result, solved = solved_at(search, position, models)
+    result, solved = solved_at(search, position, options)
     if result.risk > objective.cap + task.gap(position):  # the preferences vary with the loss
         assert search.best.best
         point = search.best.best.point
         position = Position(task.columns, point)
-        result, solved = solved_at(search, position, models)
+        result, solved = solved_at(search, position, options)
         cautions.append(
             warning("A scenario may lack its best recourse, which would break `max_risk`.")
         )

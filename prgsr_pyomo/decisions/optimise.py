@@ -4,20 +4,18 @@ import math
 import time
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import Any
 
-from pydantic import Field
-
-from ..driver.find import formulate, refuse_tolerance
+from ..driver.find import formulate
 from ..errors import InputError, remarks_kept
 from ..modelling.model_files import ModelFiles
+from ..modelling.options import DEFAULT_OPTIONS, STARTS, SolveOptions
 from ..modelling.sources import ModelSource, edits, read_sources
 from ..problem.problem import Problem
 from ..problem.specification import AUTO
 from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
-from ..solvers.solver import installed_global_solver
-from ..validation import Count, FrozenDict, Positive, Settings
 from ..workers import Workers
 from .allowed import Allowed
 from .conclusion import conclude
@@ -27,16 +25,6 @@ from .holdings import HoldingsMaster
 from .instance import instantiate, refuse_ignored
 from .search import Search
 from .task import Task
-
-STARTS = 8
-
-
-class Effort(Settings):
-    """How long to search."""
-
-    starts: Annotated[Count, Field(ge=1)] = STARTS
-    seed: Count = 0
-    time_limit: Positive | None = None
 
 
 def optimise(
@@ -104,10 +92,18 @@ def optimise(
     >>> pr.optimise(problem).holdings.round(2).to_dict()
     {'ice cream': 0.33, 'umbrellas': 0.67}
     """
-    how = {"solver": solver, "options": options, "models": models, "tolerance": tolerance}
-    effort = Effort(starts=starts, seed=seed, time_limit=time_limit)
-    workers = Workers(jobs, executor, scheduler)
-    decision = decide(problem, how | {"global_solver": global_solver}, effort, workers, progress)
+    solve_options = SolveOptions(
+        solver=solver,
+        solver_options=options,
+        models=models,
+        tolerance=tolerance,
+        global_solver=global_solver,
+        time_limit=time_limit,
+        progress=progress,
+        starts=starts,
+        seed=seed,
+    )
+    decision = decide(problem, solve_options, Workers(jobs, executor, scheduler))
     warn_of(decision.warnings, stacklevel=2)
     return decision
 
@@ -117,16 +113,11 @@ optimize = optimise
 
 def decide(
     problem: Problem,
-    how: Mapping[str, Any] = FrozenDict(),
-    effort: Effort = Effort(),  # noqa: B008
+    options: SolveOptions = DEFAULT_OPTIONS,
     workers: Workers = Workers(),  # noqa: B008
-    progress: bool | None = False,
 ) -> Decision:
-    """The same, with its warnings in the decision but not raised.
-
-    `how` holds any of `solver`, `options`, `models`, `tolerance` and `global_solver`.
-    """
-    started, shared = time.perf_counter(), shared_by_tasks(problem, how, effort)
+    """The same, with its warnings in the decision but not raised."""
+    started, shared = time.perf_counter(), shared_by_tasks(problem, options)
     sources = shared["models"]
     if problem.columns is None:
         raise InputError(
@@ -141,10 +132,10 @@ def decide(
         audit(instance, columns, sources["decision"])
     refuse_nobody(problem, shared["risk_models"])
     task = Task(allowed=Allowed.of(instance, columns.names), **shared)
-    search = Search(HoldingsMaster(task, instance=instance), effort.starts, workers)
+    search = Search(HoldingsMaster(task, instance=instance), options.starts, workers)
     with remarks_kept(problem.input_remarks):
-        search.run(progress)
-    return conclude(search, how.get("models"), started)
+        search.run(options.progress)
+    return conclude(search, options, started)
 
 
 def refuse_nobody(problem: Problem, risk_models: Mapping[str, str]) -> None:
@@ -160,20 +151,19 @@ def refuse_nobody(problem: Problem, risk_models: Mapping[str, str]) -> None:
     )
 
 
-def shared_by_tasks(problem: Problem, how: Mapping[str, Any], effort: Effort) -> dict[str, Any]:
+def shared_by_tasks(problem: Problem, options: SolveOptions) -> dict[str, Any]:
     """The fields of a `Task` that don't depend on its master. The clock starts here."""
-    sources, global_solver = read_sources(how.get("models")), how.get("global_solver", "auto")
-    solver = formulate(problem, how.get("solver"), how.get("options"), sources).solver
-    refuse_tolerance(tolerance := how.get("tolerance", TOLERANCE))
+    sources = read_sources(options.models)
+    solver = formulate(problem, replace(options, models=sources)).solver
     return {
         "problem": problem,
         "solver": solver.name,
         "options": solver.options,
         "models": sources,
         "risk_models": risk_sources(sources),
-        "tolerance": tolerance,
-        "global_solver": installed_global_solver() if global_solver == "auto" else global_solver,
-        "seed": effort.seed,
-        "time_limit": effort.time_limit or math.inf,
-        "deadline": time.time() + (effort.time_limit or math.inf),
+        "tolerance": options.tolerance,
+        "global_solver": options.global_solver_name,
+        "seed": options.seed,
+        "time_limit": options.time_limit or math.inf,
+        "deadline": time.time() + (options.time_limit or math.inf),
     }

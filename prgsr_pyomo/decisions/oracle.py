@@ -22,7 +22,6 @@ from ..modelling.model_files import ModelFiles
 from ..modelling.sources import edits
 from ..preferences.lottery import Array
 from ..preferences.measure import WORST
-from ..sets.choose import preference_set
 from ..solvers.solver import Solver
 from .convexity import amounts_to_test, is_convex, is_linear
 from .cuts import Person, Point, Position, View
@@ -30,6 +29,7 @@ from .task import Task
 
 MOST_PEOPLE = 30
 NOT_CONVEX = "the risk is not convex in the holdings"
+VARIES_WITH_LOSS = "which preferences count under the prior depends a little on the loss"
 Report = Callable[[], None] | None
 
 
@@ -195,7 +195,7 @@ class Oracle:
         self._rows = form.rows = form.rows if self._rows is None else self._rows
         form = under_likeliest_prior(form)
         # Where the set varies with the loss, a wider domain would not give the figure of `solve`.
-        may_widen = self.task.fitting.is_asked and not self.task.fitting.varies_with_loss
+        may_widen = not (problem.known or problem.prior)
         if may_widen and form.edits.keep(Fact.WHOLE_SHAPE):
             amounts, needed = np.append(form.rows.amount, 0.0), form.measure.amounts()
             if min(needed) < amounts.min() or max(needed) > amounts.max():
@@ -219,7 +219,7 @@ class Oracle:
         if solved.admissible and solved.admissible.dropped.answers:
             state.dropped.add(frozenset(a.name for a in solved.admissible.dropped.answers))
         self._keep(solved, position)
-        if self.task.fitting.is_searched or self.complete:
+        if self.task.problem.needs_local_search or self.complete:
             self.kept[position.point.key] = solved
         return form.in_user_terms(solved.found.dual)
 
@@ -243,7 +243,8 @@ class Oracle:
         is_blend = 0 < self.task.objective.weight < 1
         if is_blend and any(one.is_equivalent and not one.is_linear for one in self.people):
             state.doubt = state.doubt or NOT_CONVEX  # only quasi-convex, which no sum need be
-        state.doubt = state.doubt or self.task.fitting.varies_with_loss or None
+        if problem.prior:
+            state.doubt = state.doubt or VARIES_WITH_LOSS
 
     def _amounts(self, view: View) -> Array:
         """Out to the furthest that allowed holdings put an outcome from where v is zero."""
@@ -264,7 +265,7 @@ class Oracle:
 
 def _tied_to_its_loss(form: Formulation) -> str | None:
     """Why an incumbent may not be admissible at other holdings."""
-    is_asked, edits = preference_set(form.problem).is_asked, form.edits
+    is_asked, edits = not form.problem.known, form.edits
     needed = [Fact.AT_STAKES, Fact.WHOLE_BALL, Fact.SEPARATE_LPS] if is_asked else [Fact.WHOLE_BALL]
     if doubt := edits.doubt(*needed):
         return doubt

@@ -47,7 +47,7 @@ class OwnTask(Task):
 
     def gap(self, position: Position) -> float:
         size = max(float(self.columns.means @ np.abs(position.holdings)), self.units.loss)
-        unsolved = 4 * TIGHT * position.spread if self.fitting.is_asked else 0.0
+        unsolved = 4 * TIGHT * position.spread if not self.problem.known else 0.0
         rounding = max(10 * SAME_RESULT * size, SUMMATION * abs(self.columns.base_mean), unsolved)
         return max(self.tolerance * position.at_stake, rounding)
 

@@ -18,7 +18,7 @@ from .box import Box
 from .descent import descend, descend_after, descend_further, refine
 from .holdings import HoldingsMaster
 from .master import Master
-from .oracle import NOT_CONVEX, Oracle, Priced, Report, SearchState
+from .oracle import NOT_CONVEX, VARIES_WITH_LOSS, Oracle, Priced, Report, SearchState
 from .planes import Planes
 from .smooth import Smooth
 from .task import Task
@@ -86,8 +86,8 @@ class Search:
         if self.proof.doubt:
             master.better_start(lambda point: oracle.first(point)[0].value < np.inf)
             home = self.proof.best if master.is_sparse and self.proof.best else home
-        can_share = self.proof.doubt in (NOT_CONVEX, task.fitting.varies_with_loss)
-        if can_share and task.fitting.is_searched:
+        can_share = self.proof.doubt in (NOT_CONVEX, VARIES_WITH_LOSS)
+        if can_share and task.problem.needs_local_search:
             self._run_in_turn(oracle, home)
         elif self.proof.doubt:
             is_plain = oracle.complete and not master.features

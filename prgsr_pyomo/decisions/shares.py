@@ -16,7 +16,6 @@ from ..precision import SAME_RESULT, SLOPE, SUMMATION
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Function, Lottery
 from ..problem.problem import Problem
-from ..sets.choose import preference_set
 from ..solvers.rounding import ROUGH
 from .cuts import Position
 
@@ -47,7 +46,7 @@ def unsteady_by(
     `shares` are all those at this risk, the columns' first. A v with a near-step at zero puts most
     of q on whichever outcomes lie next to the risk.
     """
-    can_step = preference_set(problem).is_asked and incumbent.excess.measure.cash_on_loss
+    can_step = not problem.known and incumbent.excess.measure.cash_on_loss
     if problem.acceptance_level or not can_step:
         return 0.0
     hair = ROUGH * position.spread

@@ -14,7 +14,6 @@ from ..estimation.likelihood import Choices
 from ..formulation import Formulation
 from ..modelling.inequalities import BOUND, NO_ROWS, Inequalities
 from ..reading.answers import Answer
-from ..sets.choose import preference_set
 from ..words import count, listing
 
 EXPECTED = (
@@ -38,7 +37,7 @@ def agreement(form: Formulation, admissible: Admissible | None, facts: dict[str,
         + sign_slips(problem.answers)
         + (" They were read under the weighting that suits them best." if problem.ranges else "")
     ]
-    if admissible and preference_set(problem).is_noisy:
+    if admissible and problem.is_noisy:
         findings.insert(0, EXPECTED)
     if not problem.ranges and lp.agree(answer for answer in lp.answers if answer.kind == BOUND):
         dropped = admissible.dropped if admissible and admissible.dropped.answers else None
@@ -97,7 +96,7 @@ def noisy_fit(
     problem = form.problem
     choices, rest = form.split_noisy()
     pairs = all(len(answer.lotteries) <= 2 for answer in problem.answers)
-    if not (len(choices) and pairs) or (agree and not preference_set(problem).is_noisy):
+    if not (len(choices) and pairs) or (agree and not problem.is_noisy):
         return None
     if admissible and admissible.fit and admissible.fit.choices.prior:
         fit, asked = admissible.fit, admissible.fit.choices.without_prior()
@@ -109,7 +108,7 @@ def noisy_fit(
     lp = Consistency(form, rest)
     hard = rest if lp.agree(lp.answers) else NO_ROWS
     fit = fit_choices(form, Choices.of(form, choices), hard)
-    if admissible and preference_set(problem).is_noisy:  # screening found that they say nothing
+    if admissible and problem.is_noisy:  # screening found that they say nothing
         fit = replace(fit, limit=math.inf)
     return fit, hard
 
@@ -124,7 +123,7 @@ def coin_flips(form: Formulation, fit: Fit, facts: dict[str, Any]) -> list[str]:
         ]
     right = fit.choices.rows.difference(fit.v) < 0
     facts["choices_explained"] = share = float(np.average(right, weights=fit.choices.share))
-    advice = "" if preference_set(problem).is_noisy else ' prior = "auto" can use them all.'
+    advice = "" if problem.is_noisy else ' prior = "auto" can use them all.'
     return [
         f"The choices fit better than coin flips at {100 * problem.confidence:g}% confidence "
         f"(log-likelihood {-fit.least + 0:.1f} against {-fit.choices.coin_flips:.1f}); the most "

@@ -8,6 +8,7 @@ from ..driver.find import edits_blamed, formulate
 from ..errors import ConflictError, remarks_kept
 from ..estimation.nominal import best_reading
 from ..formulation import Formulation
+from ..modelling.options import SolveOptions
 from ..modelling.sources import ModelSource
 from ..problem.problem import Problem
 from ..remarks import Remark, distinct
@@ -52,10 +53,10 @@ def check(
     >>> pr.check(problem).conflict
     ('choice 1',)
     """
-    form = formulate(problem, solver, options, models)
+    form = formulate(problem, SolveOptions(solver=solver, solver_options=options, models=models))
     facts: dict[str, Any] = {"answers": answers_in_words(problem), "tables": problem.tables}
     with remarks_kept(problem.input_remarks), edits_blamed(form):
-        if preference_set(problem).is_asked:
+        if not problem.known:
             findings = _diagnosed(form, facts)
         else:
             findings = known_fit(form, facts) + _remarks(problem)
@@ -74,14 +75,14 @@ def _diagnosed(form: Formulation, facts: dict[str, Any]) -> list[str]:
     problem, fitting = form.problem, preference_set(form.problem)
     form, admissible = _admissible(form)
     reading = form
-    if problem.ranges and (admissible is None or fitting.is_noisy):
+    if problem.ranges and (admissible is None or problem.is_noisy):
         reading = form.under(problem.ranges.balls(best_reading(form, problem.ranges)[0]))
     findings = agreement(reading, admissible, facts)
     fit = noisy_fit(form, admissible, facts["agree"])
     findings += coin_flips(form, fit[0], facts) if fit else []
     if problem.ranges:
         findings += allowed_parameters(form, facts) if admissible else []
-    elif not fitting.is_searched:
+    elif not problem.needs_local_search:
         findings += nominal_verdict(form, fit, facts)
     if admissible:
         findings.append(loss_aversion(form, admissible, facts))

@@ -31,7 +31,7 @@ def nominal_verdict(
         why = (
             f"The choices fit far better (p = {rival.p_value:.1g}) at {listing(rival.parameters)}."
         )
-    elif not (facts["agree"] or preference_set(problem).is_noisy):
+    elif not (facts["agree"] or problem.is_noisy):
         ranges = usual_ranges(form)
         position, agree = best_reading(form, ranges)
         why = f"They all agree at {listing(ranges.in_words(position))}." if agree else None

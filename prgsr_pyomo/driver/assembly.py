@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..methods.goal import Found, Goal, Incumbent, Solved
+from ..modelling.options import SolveOptions
 from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import WORST, CashEquivalent
@@ -57,7 +58,7 @@ def _sampling_error(goal: Goal, found: Found) -> float:
     )
 
 
-def assemble(solved: Solved, started: float) -> Result:
+def assemble(solved: Solved, options: SolveOptions, started: float) -> Result:
     goal, found, admissible = solved.goal, solved.found, solved.admissible
     form, problem, worst = goal.form, goal.form.problem, goal.direction == WORST
     lower, upper = sorted(form.in_user_terms(end) for end in (found.primal, found.dual))
@@ -113,11 +114,13 @@ def assemble(solved: Solved, started: float) -> Result:
         binding=tables.binding_table(goal, found),
         candidates=solved.candidates,
         remarks=distinct((*said, *form.idle_edits(), *problem.remarks, *form.models_left_out())),
-        how={
-            "solver": form.solver.name,
-            "options": form.solver.options,
-            "models": form.models.sources,
-        },
+        options=replace(
+            options,
+            method="exact",
+            solver=form.solver.name,
+            models=form.models.sources,
+            progress=False,
+        ),
         incumbent=attained(found),
         seconds=time.perf_counter() - started,
         **extra,

@@ -1,11 +1,10 @@
 """Choosing the route for a problem, and following it to bounds on one end of the range."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from numbers import Real
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -29,28 +28,21 @@ from ..methods.exact import exact
 from ..methods.goal import Found, Goal, Solved
 from ..methods.lifted import lifted
 from ..modelling.model_files import ModelFiles
-from ..modelling.sources import ModelSource
+from ..modelling.options import DEFAULT_OPTIONS, SolveOptions
 from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..remarks import warning
 from ..sets.choose import preference_set
 from ..solvers.deadline import check_time
 from ..solvers.progress import progress_bar
-from ..solvers.rounding import ROUGH, TIGHT
+from ..solvers.rounding import ROUGH
 from ..solvers.solver import Solver
-from ..words import listing, suggestion
+from ..words import listing
 
-METHODS = ("exact", "lifted", "biconvex")
 Outcome = TypeVar("Outcome")
 
 
-def formulate(
-    problem: Problem,
-    solver: str | None = None,
-    options: Mapping[str, Any] | None = None,
-    models: ModelSource = None,
-    method: str = "exact",
-) -> Formulation:
+def formulate(problem: Problem, options: SolveOptions = DEFAULT_OPTIONS) -> Formulation:
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
     if problem.group:
         raise InputError(
@@ -58,12 +50,10 @@ def formulate(
             f"{'Holdings are chosen for' if problem.columns else 'This works on'} one member at a "
             f"time: {listing(problem.group)}."
         )
-    expect(options or {}, Mapping, 'Give `options` as {"name": value}.')
-    if method not in METHODS:
-        raise InputError(f"There is no method {method!r}. {suggestion(str(method), METHODS)}")
-    files, chosen = ModelFiles(models), Solver(solver or "highs", options)
+    files = ModelFiles(options.models)
+    chosen = Solver(options.solver_name, options.solver_options)
     with remarks_kept(problem.input_remarks):
-        return under_likeliest_prior(Formulation(problem, files, chosen, method))
+        return under_likeliest_prior(Formulation(problem, files, chosen, options.method))
 
 
 def under_likeliest_prior(form: Formulation) -> Formulation:
@@ -85,16 +75,8 @@ def each_member(problem: Problem, work: Callable[[Problem], Outcome]) -> dict[st
     return found
 
 
-def refuse_tolerance(tolerance: float) -> None:
-    if not (isinstance(tolerance, Real) and TIGHT <= tolerance < 1):
-        raise InputError(
-            f"`tolerance` is a share of the loss's range from {TIGHT:g} to 1, not {tolerance!r}."
-        )
-
-
 def goal_of(form: Formulation, direction: int, tolerance: float) -> Goal:
     """`tolerance` is a share of the loss's range."""
-    refuse_tolerance(tolerance)
     problem = form.problem
     if direction == BEST and open_gains(problem):
         raise InputError(
@@ -115,12 +97,12 @@ def find(goal: Goal, global_solver: str | None = None) -> Solved:
     form, fitting = goal.form, preference_set(goal.form.problem)
     method = partial(_under_one_weighting, global_solver=global_solver)
     with remarks_kept(form.problem.input_remarks), edits_blamed(form):
-        if fitting.is_asked and not form.measure.cash_additive:
+        if not form.problem.known and not form.measure.cash_additive:
             _refuse_shortfall_edits(form)
-        if fitting.is_asked and form.method != "exact":
+        if not form.problem.known and form.method != "exact":
             form.refuse_too_large(form.method, form.rows)
         solved = fitting.extreme(goal, method)
-    if fitting.is_asked and goal.finest > ROUGH * max(form.size, form.problem.loss.deviation):
+    if not form.problem.known and goal.finest > ROUGH * max(form.size, form.problem.loss.deviation):
         solved.found.remarks.append(
             warning(
                 "A remote outcome blurs the figures by about "

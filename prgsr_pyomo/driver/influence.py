@@ -46,7 +46,7 @@ def influence(result: Result) -> pd.DataFrame:
     result = result.deciding
     direction = WORST if result.case == "worst" else BEST
     risks = [
-        run(without(result, [name]), direction, **result.how).risk
+        run(without(result, [name]), direction, result.options).risk
         for name in result.binding["answer"]
     ]
     table = result.binding.assign(risk_without=pd.Series(risks, dtype=float))

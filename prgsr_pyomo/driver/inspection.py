@@ -13,6 +13,7 @@ from ..formulation import Formulation
 from ..methods.lifted import refuse_noise
 from ..methods.value_lp import MOST_REFINEMENTS, ValueProgram, answer_points, likelihood_set
 from ..modelling.model_files import ModelFiles, Tables
+from ..modelling.options import SolveOptions, refuse_unknown_method
 from ..modelling.sources import ModelSource
 from ..modelling.table_checks import CUTS, checked
 from ..preferences.measure import WORST
@@ -20,8 +21,7 @@ from ..problem.problem import Problem
 from ..sets.choose import preference_set
 from ..solvers.instances import Instance
 from ..solvers.rounding import TOLERANCE
-from ..words import suggestion
-from .find import METHODS, find, formulate, goal_of
+from .find import find, formulate, goal_of
 
 
 def model_data(
@@ -111,8 +111,7 @@ def build_model(
 
 
 def _from_tables(files: ModelFiles, tables: Tables, method: str) -> Instance:
-    if method not in METHODS:
-        raise InputError(f"There is no method {method!r}. {suggestion(str(method), METHODS)}")
+    refuse_unknown_method(method)
     tables = checked(tables, method, files.abstract(method, tables))
     try:
         instance, is_own = _instance(files, tables, method), files.changed(method)
@@ -141,7 +140,7 @@ def _instance(files: ModelFiles, tables: Tables, method: str) -> Instance:
 
 def _tables(form: Formulation, x: float) -> tuple[Formulation, Admissible, Tables]:
     problem, cash, fitting = form.problem, x - form.origin, preference_set(form.problem)
-    if not fitting.is_asked:
+    if problem.known:
         raise InputError("There is no model for a known value function, which needs no solver.")
     net, axis = np.union1d(*form.measure.net(cash)), form.axis
     if not axis.holds(net[[0, -1]]).all():
@@ -150,7 +149,7 @@ def _tables(form: Formulation, x: float) -> tuple[Formulation, Admissible, Table
             f"domain [{axis.alpha:g}, {axis.beta:g}]."
         )
     admissible: Admissible | None = Admissible(form.rows, axis.linear())
-    if fitting.is_searched:
+    if problem.needs_local_search:
         solved = find(goal_of(form, WORST, TOLERANCE))
         form, admissible = solved.goal.form, solved.admissible
     elif problem.conflicts != "raise":  # a conflict may be what the user wants to look at
@@ -176,5 +175,6 @@ def _tables(form: Formulation, x: float) -> tuple[Formulation, Admissible, Table
 
 
 def _formulated(problem: Problem, method: str | None, models: ModelSource) -> Formulation:
-    is_noisy = isinstance(problem, Problem) and preference_set(problem).is_noisy
-    return formulate(problem, models=models, method=method or ("exact" if is_noisy else "lifted"))
+    is_noisy = isinstance(problem, Problem) and problem.is_noisy
+    method = method or ("exact" if is_noisy else "lifted")
+    return formulate(problem, SolveOptions(method=method, models=models))

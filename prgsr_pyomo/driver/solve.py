@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from ..errors import expect
+from ..modelling.options import DEFAULT_OPTIONS, SolveOptions
 from ..modelling.sources import ModelSource
 from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
@@ -14,7 +15,6 @@ from ..results.result import Result
 from ..solvers.deadline import time_limited
 from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
-from ..solvers.solver import installed_global_solver
 from .assembly import assemble, of_group
 from .find import each_member, find, formulate, goal_of, open_gains, progress_shown
 
@@ -77,8 +77,17 @@ def solve(
     >>> round(pr.solve(problem).risk, 4)
     0.2978
     """
-    how = solver, options, models, tolerance, global_solver, progress, time_limit
-    return _warned(run(problem, WORST, method, *how))
+    solve_options = SolveOptions(
+        method=method,
+        solver=solver,
+        solver_options=options,
+        models=models,
+        tolerance=tolerance,
+        global_solver=global_solver,
+        time_limit=time_limit,
+        progress=progress,
+    )
+    return _warned(run(problem, WORST, solve_options))
 
 
 def best_case(
@@ -112,8 +121,16 @@ def best_case(
     >>> round(pr.best_case(problem).risk, 4)
     0.1261
     """
-    how = solver, options, models, tolerance, global_solver, progress, time_limit
-    return _warned(run(problem, BEST, "exact", *how))
+    solve_options = SolveOptions(
+        solver=solver,
+        solver_options=options,
+        models=models,
+        tolerance=tolerance,
+        global_solver=global_solver,
+        time_limit=time_limit,
+        progress=progress,
+    )
+    return _warned(run(problem, BEST, solve_options))
 
 
 def _warned(result: Result) -> Result:
@@ -121,40 +138,25 @@ def _warned(result: Result) -> Result:
     return result
 
 
-def run(
-    problem: Problem,
-    direction: int,
-    method: str = "exact",
-    solver: str | None = None,
-    options: Mapping[str, Any] | None = None,
-    models: ModelSource = None,
-    tolerance: float = TOLERANCE,
-    global_solver: str | None = "auto",
-    progress: bool | None = False,
-    time_limit: float | None = None,
-) -> Result:
+def run(problem: Problem, direction: int, options: SolveOptions = DEFAULT_OPTIONS) -> Result:
     """Either case, with its warnings in the result but not raised."""
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
-    if global_solver == "auto":
-        global_solver = installed_global_solver()
-    solver = solver or (global_solver if method == "biconvex" else None)
 
     def one(member: Problem) -> Result:
         started = time.perf_counter()
-        goal = goal_of(formulate(member, solver, options, models, method), direction, tolerance)
-        with progress_shown(goal, progress) as goal:
-            return assemble(find(goal, global_solver), started)
+        goal = goal_of(formulate(member, options), direction, options.tolerance)
+        with progress_shown(goal, options.progress) as goal:
+            return assemble(find(goal, options.global_solver_name), options, started)
 
-    with time_limited(time_limit):
+    with time_limited(options.time_limit):
         result = of_group(problem, each_member(problem, one)) if problem.group else one(problem)
-    if direction == BEST or method != "exact":
+    if direction == BEST or options.method != "exact":
         return result
-    how = {"tolerance": tolerance, "global_solver": global_solver, "time_limit": time_limit}
-    return with_best_case(result, **how)
+    return with_best_case(result)
 
 
-def with_best_case(result: Result, **how: Any) -> Result:
+def with_best_case(result: Result) -> Result:
     """A robust risk that solves for the other end of its range on first use."""
     if open_gains(result.problem):
         return result
-    return replace(result, find_best=partial(run, result.problem, BEST, **result.how, **how))
+    return replace(result, find_best=partial(run, result.problem, BEST, result.options))

@@ -12,6 +12,7 @@ from ..driver.find import formulate
 from ..errors import expect
 from ..formulation import Formulation
 from ..modelling.inequalities import Inequalities, answer_rows
+from ..modelling.options import SolveOptions
 from ..modelling.sources import ModelSource
 from ..precision import STEP
 from ..preferences.expectation import WeightedLottery
@@ -70,7 +71,10 @@ def random_splits(
     """
     refuse_known(problem)
     expect(respondent, Respondent, WRAP_THEM)
-    form, rng = formulate(problem, solver, options, models), np.random.default_rng([seed, 1])
+    form, rng = (
+        formulate(problem, SolveOptions(solver=solver, solver_options=options, models=models)),
+        np.random.default_rng([seed, 1]),
+    )
     admissible = replace(screen(form), fit=None)
     answers: list[Answer] = []
     first = next_number(problem, "choice")

@@ -47,7 +47,7 @@ class Belief:
     @classmethod
     def of(cls, form: Formulation) -> Self:
         rough = Posterior.of(form, rough=True)
-        return cls(rough, 1 if preference_set(form.problem).is_noisy else SHARPNESS)
+        return cls(rough, 1 if form.problem.is_noisy else SHARPNESS)
 
     @property
     def person(self) -> Parametric:

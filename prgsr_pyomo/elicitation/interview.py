@@ -1,10 +1,9 @@
 """The course of an interview, which the terminal and the web page share."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from ..amounts import format_amount
 from ..comparisons.compare import verdict_of
@@ -12,6 +11,7 @@ from ..comparisons.summary import shown_regret
 from ..comparisons.verdict import Verdict, within_capacity
 from ..driver.find import find, formulate, goal_of, open_gains
 from ..errors import ConflictError
+from ..modelling.options import SolveOptions
 from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..reading.answers import Answer
@@ -35,14 +35,14 @@ def replies(question: Answer) -> dict[str, tuple[str, ...]]:
     return keys | {"c": question.options, "s": ()}
 
 
-def current_range(problem: Problem, how: Mapping[str, Any]) -> tuple[float, float]:
+def current_range(problem: Problem, options: SolveOptions) -> tuple[float, float]:
     """The best case and the risk, a little widened by a rough tolerance."""
-    ends, tolerance = [], 10 * ROUGH if preference_set(problem).is_searched else ROUGH
+    ends, tolerance = [], 10 * ROUGH if problem.needs_local_search else ROUGH
     for direction in (BEST, WORST):
         if direction == BEST and open_gains(problem):
             ends.append(problem.loss.least)
             continue
-        form = formulate(problem, **how)
+        form = formulate(problem, options)
         ends.append(form.in_user_terms(find(goal_of(form, direction, tolerance)).found.dual))
     return ends[0], ends[1]
 
@@ -72,9 +72,9 @@ class Interview:
     """
 
     def __init__(
-        self, record: Record, how: Mapping[str, Any], most_questions: int, width: float | None
+        self, record: Record, options: SolveOptions, most_questions: int, width: float | None
     ) -> None:
-        self.record, self.how = record, how
+        self.record, self.options = record, options
         self.most_questions, self.width = most_questions, width
         self._told = 0
         number, planned = last_turn(record.problem)
@@ -87,11 +87,11 @@ class Interview:
 
     @cached_property
     def range(self) -> tuple[float, float]:
-        return current_range(self.record.problem, self.how)
+        return current_range(self.record.problem, self.options)
 
     @cached_property
     def verdict(self) -> Verdict:
-        return verdict_of(formulate(self.record.problem, **self.how))
+        return verdict_of(formulate(self.record.problem, self.options))
 
     @property
     def has_advice(self) -> bool:
@@ -111,11 +111,11 @@ class Interview:
         problem = self.record.problem
         fitting = preference_set(problem)
         if not problem.alternatives and not self.record.given:
-            refuse_endless(formulate(problem, **self.how))
+            refuse_endless(formulate(problem, self.options))
         try:
             # A noisy choice can't conflict, so only the other answers need a look.
-            if not (fitting.is_noisy and self.record.given):
-                fitting.centre(formulate(problem, **self.how))
+            if not (problem.is_noisy and self.record.given):
+                fitting.centre(formulate(problem, self.options))
         except ConflictError as conflict:
             if not any(answer.kind == "choice" for answer in self._named(conflict)):
                 raise
@@ -124,7 +124,7 @@ class Interview:
             return Turn(ending=ending, is_final=True)
         if self.given >= self.most_questions:
             return Turn(ending="That was the last question.")
-        if question := best_question(problem, **self.how):
+        if question := best_question(problem, self.options):
             return Turn(question)
         ending = self._goal_reached() or "No simple question is left that would narrow the range."
         return Turn(ending=ending, is_final=True)

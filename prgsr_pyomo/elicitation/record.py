@@ -21,7 +21,6 @@ from ..reading.questionnaire import (
     read_questionnaire,
     same_lotteries,
 )
-from ..sets.choose import preference_set
 from ..tables import limits
 from ..tables.cells import label
 from ..tables.table import FileState, Table
@@ -332,7 +331,7 @@ def _own_problem(settings: dict[str, Any], path: Path, notices: list[str]) -> Pr
 
 
 def _refuse_exact_by_accident(problem: Problem) -> None:
-    if "conflicts" in problem.given() or preference_set(problem).is_noisy:
+    if "conflicts" in problem.given() or problem.is_noisy:
         return
     stated = "a weighting" if problem.states_a_weighting else "`require`"
     raise InputError(

@@ -1,9 +1,8 @@
 """A batch of questions as a sheet for a person to fill in."""
 
-from typing import Any
-
 import pandas as pd
 
+from ..modelling.options import SolveOptions
 from ..problem.problem import Problem
 from ..reading.people import who_answers
 from ..tables.table import Table
@@ -19,9 +18,9 @@ FORMATS = {
 }
 
 
-def question_sheet(problem: Problem, count: int, **how: Any) -> pd.DataFrame:
+def question_sheet(problem: Problem, count: int, options: SolveOptions) -> pd.DataFrame:
     """A choices table with `chosen` empty and each option in words, in the problem's own terms."""
-    questions = batch(problem, count, **how)
+    questions = batch(problem, count, options)
     table = choice_table(questions, chosen=False)
     words = {
         (int(question.question), name): str(option)

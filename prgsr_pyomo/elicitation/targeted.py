@@ -22,6 +22,7 @@ from ..errors import InputError
 from ..formulation import Formulation
 from ..methods.goal import Goal
 from ..methods.value_lp import FixedWeights, answer_points
+from ..modelling.options import DEFAULT_OPTIONS, SolveOptions
 from ..modelling.sources import ModelSource
 from ..precision import SAME_RESULT, SUMMATION, TINY
 from ..preferences.expectation import WeightedLottery
@@ -55,7 +56,7 @@ TELLING_EVERY = 3
 
 
 def refuse_known(problem: Problem) -> None:
-    if not preference_set(problem).is_asked:
+    if problem.known:
         raise InputError("Questions narrow an unknown value function, but this problem's is known.")
 
 
@@ -123,11 +124,13 @@ def question_batch(
     >>> pr.question_batch(pr.Problem([0, 40, 100]), 3)["question"].unique().tolist()
     [1, 2, 3]
     """
-    questions = batch(problem, count, solver=solver, options=options, models=models)
+    questions = batch(
+        problem, count, SolveOptions(solver=solver, solver_options=options, models=models)
+    )
     return choice_table(questions, chosen=False)
 
 
-def batch(problem: Problem, count: int, **how: Any) -> list[Answer]:
+def batch(problem: Problem, count: int, options: SolveOptions) -> list[Answer]:
     rng = np.random.default_rng(0)
     real = list(problem.questions)
     questions: list[Answer] = []
@@ -136,7 +139,7 @@ def batch(problem: Problem, count: int, **how: Any) -> list[Answer]:
         if number % BATCH_DEPTH == 0:
             guesses = list(questions)
         supposed = problem.with_answers(real + guesses) if questions else problem
-        found = _best(formulate(supposed, **how))
+        found = _best(formulate(supposed, options))
         if found is None:
             raise InputError("No simple question is left that bears on this loss.")
         question, is_open = found
@@ -145,8 +148,8 @@ def batch(problem: Problem, count: int, **how: Any) -> list[Answer]:
     return questions
 
 
-def best_question(problem: Problem, **how: Any) -> Answer | None:
-    found = _best(formulate(problem, **how))
+def best_question(problem: Problem, options: SolveOptions = DEFAULT_OPTIONS) -> Answer | None:
+    found = _best(formulate(problem, options))
     return found[0] if found else None
 
 
@@ -160,14 +163,14 @@ class Extremes:
 
 def _best(form: Formulation) -> tuple[Answer, bool] | None:
     """The question, and whether each of its answers would agree with the earlier ones."""
-    problem, fitting = form.problem, preference_set(form.problem)
+    problem = form.problem
     refuse_known(problem)
     number = next_number(problem, "choice")
     if problem.alternatives:
         form, _ = for_alternatives(form)
     elif not form.lottery.spread:
         return None
-    if problem.alternatives or fitting.is_searched or fitting.is_noisy:
+    if problem.alternatives or problem.needs_local_search or problem.is_noisy:
         informative = _under_a_posterior(form, number)
         return (informative, True) if informative else None
     nominal, admissible = form.measure.under(*form.nominals), screen(form)

@@ -70,7 +70,7 @@ def check(problem: Specification) -> None:
             )
         if problem.require:
             raise InputError("`require` restricts an unknown value function, but this is known.")
-    elif problem.acceptance_level and (not value.ends or problem.conflicts == "noise"):
+    elif problem.acceptance_level and (not value.ends or problem.is_noisy):
         raise InputError(
             "`acceptance_level` needs a known scale for the value function: give `ends` or a "
             'known function. With `ends`, set conflicts = "raise": under a prior or "noise" the '
@@ -137,7 +137,7 @@ def _check_ranges(problem: Specification) -> None:
 
 
 def check_answers(problem: Specification, answers: Iterable[Answer]) -> None:
-    if problem.conflicts == "noise":
+    if problem.is_noisy:
         for answer in answers:
             if len(answer.lotteries) > 2:
                 raise InputError(

@@ -128,5 +128,15 @@ class Specification(DecisionSettings):
         return self.value.known or bool(self.candidates)
 
     @property
+    def is_noisy(self) -> bool:
+        """Whether choices may be mistakes, as they may under any prior."""
+        return self.conflicts == "noise"
+
+    @property
+    def needs_local_search(self) -> bool:
+        """Whether a search picks parameters, for which alone a figure's dual bound is proven."""
+        return bool(self.prior or self.ranges)
+
+    @property
     def fully_known(self) -> bool:
         return self.value.known and not (self.ranges or any(ball.radius for ball in self.balls))

@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..modelling.options import DEFAULT_OPTIONS, SolveOptions
 from ..modelling.sources import edits, read_sources
 from ..problem.problem import Problem
 from ..reading.answers import KINDS, Answer
-from ..sets.choose import preference_set
-from ..solvers.rounding import TOLERANCE
 from ..tables.table import FileState, Table
 from ..validation import Settings
 
@@ -27,29 +26,36 @@ ALWAYS_SHOWN = ("measure", "prior", "conflicts")
 CHANGED = "the file has changed since it was read, so this is of the cells that were read"
 
 
-def audit_record(problem: Problem, how: Mapping[str, Any]) -> dict[str, Any]:
-    """Ready for JSON. `how` holds the solve's keywords."""
-    solver = how.get("solver") or (
-        "a global solver" if how.get("method") == "biconvex" else "highs"
-    )
+def audit_record(problem: Problem, options: SolveOptions) -> dict[str, Any]:
+    """Ready for JSON."""
+    solver = options.solver_name
     packages = (*PACKAGES, *filter(None, [SOLVER_PACKAGES.get(solver)]))
-    others = {key: value for key, value in how.items() if key not in ("solver", "models")}
     settings = {k: v for k, v in problem.given().items() if k not in KINDS and not _is_table(v)}
     return {
         "version": _version("prgsr-pyomo"),
         "date": datetime.now().astimezone().isoformat(timespec="seconds"),
         "solver": solver,
-        "run": _plain(
-            {"tolerance": TOLERANCE} | {k: v for k, v in others.items() if v is not None}
-        ),
+        "run": _plain(_keywords(options)),
         "software": {"python": platform.python_version()} | {p: _version(p) for p in packages},
         "currency": problem.currency,
         "person": _plain(problem.person),
-        "confidence": problem.confidence if preference_set(problem).is_noisy else None,
+        "confidence": problem.confidence if problem.is_noisy else None,
         "settings": _plain({key: getattr(problem, key) for key in ALWAYS_SHOWN} | settings),
         "inputs": list(_inputs(problem)),
-        "edited_models": list(_edited_models(how.get("models"))),
+        "edited_models": list(_edited_models(options.models)),
     }
+
+
+def _keywords(options: SolveOptions) -> dict[str, Any]:
+    """The tolerance, and the other keywords that were given and can move a figure."""
+    keywords: dict[str, Any] = {"tolerance": options.tolerance}
+    if options.solver_options:
+        keywords["options"] = options.solver_options
+    for name in ("method", "starts", "seed", "time_limit"):
+        value = getattr(options, name)
+        if value != getattr(DEFAULT_OPTIONS, name):
+            keywords[name] = value
+    return keywords
 
 
 def _version(package: str) -> str:

@@ -23,7 +23,6 @@ from ..errors import InputError
 from ..preferences.measure import BEST, WORST, Shortfall
 from ..results.remarks import at_the_extreme
 from ..results.wording import BAD_YEAR
-from ..sets.choose import preference_set
 from ..solvers.rounding import ROUGH
 from ..words import count, spoken
 from .chart import Chart
@@ -169,7 +168,7 @@ def _why(found: Comparison, shown: list[str]) -> str:
 
 def _what_was_shown(found: Comparison, other: str) -> str:
     problem, words = found.problem, Words(found)
-    is_asked = problem.answers and preference_set(problem).is_asked
+    is_asked = problem.answers and not problem.known
     start = f"The answers show that to {reader_of(problem)}" if is_asked else "On these assumptions"
     for name, which in ((found.choice, "this"), (other, "that")):
         if name in found.verdict.covers:

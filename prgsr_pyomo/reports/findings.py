@@ -1,7 +1,7 @@
 """A risk, a comparison or holdings, as the report and the interview's last page take them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -9,15 +9,14 @@ import pandas as pd
 from ..amounts import format_amount
 from ..comparisons.compare import compared
 from ..comparisons.summary import Words
-from ..decisions.optimise import Effort, decide
+from ..decisions.optimise import decide
 from ..driver import solve
+from ..modelling.options import SolveOptions
 from ..preferences.shape import Shape
 from ..problem.problem import Problem
 from ..results.summary import Rows, Summary, all_warnings, proof_in_words, summarise
 from ..results.wording import figure_name
 from ..sets.protocol import PriorInUse
-from ..solvers.rounding import TOLERANCE
-from ..workers import Workers
 from . import first_page, resampling
 from .chart import Chart
 from .choice_page import of_choice
@@ -44,9 +43,9 @@ class Findings:
     card: Sequence[str | Rows] = ()
 
 
-def run(problem: Problem, how: Mapping[str, Any], tolerance: float = TOLERANCE) -> Findings:
+def run(problem: Problem, options: SolveOptions) -> Findings:
     work = _holdings if problem.columns else _comparison if problem.alternatives else _figure
-    return work(problem, {"solver": None, "options": None, "models": None, **how}, tolerance)
+    return work(problem, options)
 
 
 def _the_loss(problem: Problem) -> Chart:
@@ -56,8 +55,8 @@ def _the_loss(problem: Problem) -> Chart:
     )
 
 
-def _figure(problem: Problem, how: dict[str, Any], tolerance: float) -> Findings:
-    result = solve.run(problem, solve.WORST, **how, tolerance=tolerance)
+def _figure(problem: Problem, options: SolveOptions) -> Findings:
+    result = solve.run(problem, solve.WORST, options)
     best, doubt = result.best, resampling.of_result(result)
     return Findings(
         result,
@@ -77,9 +76,9 @@ def _figure(problem: Problem, how: dict[str, Any], tolerance: float) -> Findings
     )
 
 
-def _comparison(problem: Problem, how: dict[str, Any], tolerance: float) -> Findings:
-    found = compared(problem, how, tolerance)
-    doubt = resampling.of_comparison(found, how)
+def _comparison(problem: Problem, options: SolveOptions) -> Findings:
+    found = compared(problem, options)
+    doubt = resampling.of_comparison(found, options)
     return Findings(
         found,
         of_choice(found, doubt),
@@ -121,8 +120,8 @@ def _card(problem: Problem) -> list[str | Rows]:
     return parts
 
 
-def _holdings(problem: Problem, how: dict[str, Any], tolerance: float) -> Findings:
-    decision = decide(problem, how | {"tolerance": tolerance}, Effort(), Workers(), None)
+def _holdings(problem: Problem, options: SolveOptions) -> Findings:
+    decision = decide(problem, replace(options, progress=None))
     if decision.stopped == "interrupt":
         raise KeyboardInterrupt
     doubt = resampling.of_result(decision.result)

@@ -9,10 +9,10 @@ from typing import Any
 
 from ..diagnosis import risks
 from ..errors import InputError, expect
+from ..modelling.options import SolveOptions
 from ..modelling.sources import ModelSource
 from ..problem.problem import Problem
 from ..results.result import Result
-from ..sets.choose import preference_set
 from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
 from ..tables.writer import write_atomically
@@ -67,14 +67,16 @@ def report(
     >>> round(found["risk"]), found["record"]["solver"]
     (25, 'highs')
     """
-    how = {"solver": solver, "options": options, "models": models}
-    content = written(problem, Path(path), how, tolerance)
+    solve_options = SolveOptions(
+        solver=solver, solver_options=options, models=models, tolerance=tolerance
+    )
+    content = written(problem, Path(path), solve_options)
     warn_of(content["warnings"], stacklevel=2)
     return content
 
 
 def written(
-    problem: Problem, path: Path, how: dict[str, Any], tolerance: float, *, whole: bool = True
+    problem: Problem, path: Path, options: SolveOptions, *, whole: bool = True
 ) -> dict[str, Any]:
     """As `report`, but raises no warning. Only the `whole` result solves for every figure."""
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
@@ -83,8 +85,8 @@ def written(
         raise InputError(f"{path}: name a file that ends in .html, and that is not an input.")
     if not path.absolute().parent.is_dir():
         raise InputError(f"{path}: can't be written: there is no such folder.")
-    record = audit_record(problem, how | {"tolerance": tolerance})
-    found = run(problem, how, tolerance)
+    record = audit_record(problem, options)
+    found = run(problem, options)
     page = (
         templates()
         .get_template("report.html")
@@ -120,7 +122,7 @@ def _sections(problem: Problem, found: Findings, edited: list[str]) -> list[Sect
     }
     figures = [part for part in found.summary.parts if not (isinstance(part, str) and part in told)]
     doubt = basis.doubt_about_the_loss(problem, found.doubt, found.figure)
-    noisy = [SIMULATED] if preference_set(problem).is_noisy else []
+    noisy = [SIMULATED] if problem.is_noisy else []
     sections = [
         Section("The figures", [found.summary.headline, *figures]),
         *([Section("The offers", found.card)] if found.card else []),

@@ -3,15 +3,15 @@
 A choice can turn, so it is made again without the largest scenarios.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ..comparisons.compare import least_regret_among
 from ..comparisons.facts import Compared
 from ..driver.bootstrap import resampled
+from ..modelling.options import SolveOptions
 from ..precision import STEEP_SLOPE
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import Measure
@@ -55,7 +55,7 @@ def of_result(result: Result) -> Resampling | None:
     return _resampled(counts, loss.losses, measure, result.incumbent, result.risk)[0]
 
 
-def of_comparison(comparison: Compared, how: Mapping[str, Any]) -> Resampling | None:
+def of_comparison(comparison: Compared, options: SolveOptions) -> Resampling | None:
     """For what the choice needs against its closest rival, if the two share their scenarios."""
     problem, choice, rival = comparison.problem, comparison.choice, comparison.rival
     losses, base = problem.offers.losses, problem.offers.losses[""]
@@ -83,7 +83,7 @@ def of_comparison(comparison: Compared, how: Mapping[str, Any]) -> Resampling | 
         name: counted(name, fewer) if base.matches(losses[name]) else whole[name]
         for name in comparison.verdict.names
     }
-    then = least_regret_among(problem, how, lotteries, choice)
+    then = least_regret_among(problem, options, lotteries, choice)
     return replace(found, carried=found.carried or then != choice, choice_without=then)
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import pandas as pd
 
 from ..errors import TailError
+from ..modelling.options import DEFAULT_OPTIONS, SolveOptions
 from ..preferences.lottery import Function
 from ..preferences.shape import Shape
 from ..preferences.weighting import WeightingFunction
@@ -53,8 +54,8 @@ class Facts(HasRemarks):
     cash_equivalent: float | None = None
     sampling_error: float | None = None
     remarks: tuple[Remark, ...] = ()
-    # The solver, options and model text, for work that must match this solve.
-    how: dict[str, Any] = field(default_factory=dict)
+    # With the solver's name and the models' text, for work that must match this solve.
+    options: SolveOptions = DEFAULT_OPTIONS
     members: Mapping[str, Any] = field(default_factory=dict)
     member: str | None = None
     # The preferences that attain the figure, without the tables' grids.

@@ -10,7 +10,6 @@ from ..amounts import format_amount, size_of_figure
 from ..precision import SAME_RESULT
 from ..problem.problem import Problem
 from ..remarks import Level, Remark, distinct, of_level, texts_of
-from ..sets.choose import preference_set
 from ..words import count, listing, printable, spoken
 from .facts import Facts
 from .wording import BAD_YEAR, figure_name, meaning, shown_amount, shown_figure
@@ -159,7 +158,7 @@ def disagreement(result: Facts, best: Facts | None) -> list[str]:
 
 
 def whose_confidence(problem: Problem) -> list[str]:
-    if not (problem.group and preference_set(problem).is_noisy):
+    if not (problem.group and problem.is_noisy):
         return []
     return [
         f"The {100 * problem.confidence:g}% confidence is each member's, not the group's: the "

@@ -27,9 +27,9 @@ MOST_VALUE = 1e290
 
 def may_steepen(form: Formulation) -> bool:
     """Whether some preferences that fit may fear each further unit of loss more than the last."""
-    fitting = preference_set(form.problem)
-    if not fitting.is_asked:
+    if form.problem.known:
         return False
+    fitting = preference_set(form.problem)
     return any(each.axis.shape.losses in (CONVEX, FREE) for each in fitting.forms(form))
 
 
@@ -38,7 +38,7 @@ def past_any_answer(form: Formulation, tails: Sequence[Tail]) -> Tail | None:
 
     A prior's people steepen at most exponentially, so that takes a heavy tail.
     """
-    has_prior = preference_set(form.problem).extrapolates
+    has_prior = form.problem.prior
     endless = [tail for tail in tails if (tail.is_heavy if has_prior else tail.grows)]
     return endless[0] if endless and may_steepen(form) else None
 
@@ -114,7 +114,7 @@ def _beyond_the_sample(solved: Solved) -> list[Remark]:
         return []
     # Past the answers' largest amount, a convex v may be as steep as it likes.
     furthest = end - form.measure.shifts(form.in_user_terms(solved.found.dual))[0]
-    is_free = is_worst and may_steepen(form) and not preference_set(problem).extrapolates
+    is_free = is_worst and may_steepen(form) and not problem.prior
     is_free = is_free and furthest > form.rows.amount.max(initial=0)
     if not (is_free or at_the_extreme(goal, solved.found)):
         return []
@@ -138,7 +138,7 @@ def _beyond_the_sample(solved: Solved) -> list[Remark]:
 def beyond_the_years(solved: Solved) -> list[Remark]:
     """A warning if a known v is so steep that the rarest simulated years add 1% to the value."""
     problem, incumbent = solved.goal.form.problem, solved.found.incumbent
-    if preference_set(problem).is_asked or not problem.reading.is_simulated:
+    if not problem.known or not problem.reading.is_simulated:
         return []
     loss, like = problem.loss, incumbent.excess.loss
     cut = Lottery.of(np.minimum(loss.losses, loss.quantile(10 * RAREST_YEAR)), loss.masses)

@@ -10,7 +10,6 @@ from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import Measure
 from ..problem.problem import Problem
 from ..remarks import Audience, Remark, note, warning
-from ..sets.choose import preference_set
 from .tails import may_steepen
 
 # A loss is well beyond the answers at this multiple of their largest.
@@ -74,7 +73,7 @@ def unasked_warning(problem: Problem) -> Remark:
 def of_figure(solved: Solved, figure: float) -> list[Remark]:
     """For a set that would else carry the answers that far in silence."""
     form, problem = solved.goal.form, solved.goal.form.problem
-    if not preference_set(problem).extrapolates:
+    if not problem.prior:
         return []
     measure, loss = problem.risk_measure, problem.loss
     if at_stake(form, Lottery(measure.net(figure)[0], loss.masses)) <= MATERIAL * loss.deviation:
@@ -86,7 +85,7 @@ def of_figure(solved: Solved, figure: float) -> list[Remark]:
 def of_ranges(form: Formulation, least: float) -> list[Remark]:
     """A remark on a comparison's ranges, if more than this amount is at stake out there."""
     problem = form.problem
-    if not (preference_set(problem).extrapolates and at_stake(form, problem.loss) > least):
+    if not (problem.prior and at_stake(form, problem.loss) > least):
         return []
     return [
         note(

@@ -67,8 +67,6 @@ class ExactSet(PreferenceSet):
 
 
 class NoisySet(ExactSet):
-    is_noisy = True
-
     def _qualified(self, whom: str, basis: str) -> tuple[str, str]:
         sure = f"{100 * self.problem.confidence:g}"
         each = (

@@ -16,5 +16,5 @@ def preference_set(problem: Problem) -> PreferenceSet:
         return AutoSet(problem)
     if problem.prior:
         return CredibleSet(problem)
-    kind = KnownSet if problem.known else NoisySet if problem.conflicts == "noise" else ExactSet
+    kind = KnownSet if problem.known else NoisySet if problem.is_noisy else ExactSet
     return LearntSet(kind(problem)) if problem.ranges else kind(problem)

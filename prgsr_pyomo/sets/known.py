@@ -12,8 +12,6 @@ GIVEN = "This rests on an attitude to risk that was given, and not found by aski
 
 
 class KnownSet(PreferenceSet):
-    is_asked = False
-
     def words(self, priors: Sequence[PriorInUse]) -> Description:
         whom = "this value function under {} weighting that fits"
         whom = "these preferences" if self.problem.fully_known else whom

@@ -36,9 +36,6 @@ MOST_SHOWN = 1000
 class CredibleSet(NoisySet):
     """Under the prior that the problem names."""
 
-    is_searched = extrapolates = True
-    varies_with_loss = "which preferences count under the prior depends a little on the loss"
-
     def forms(self, form: Formulation) -> list[Formulation]:
         name, known = str(self.problem.prior), form.models.priors
         if name not in known:

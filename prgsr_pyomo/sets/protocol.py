@@ -67,15 +67,6 @@ class Course:
 class PreferenceSet(ABC):
     """It holds no results: those are remembered by the formulation."""
 
-    # Whether the value function is left to the answers, and whether they may hold mistakes.
-    is_asked, is_noisy = True, False
-    # Whether a local search picks parameters, for which alone the dual bound is proven.
-    is_searched = False
-    # Whether it says how v goes on past the amounts that were asked about.
-    extrapolates = False
-    # Why preferences that fit at one loss may not fit at another, if that is so.
-    varies_with_loss = ""
-
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
 

@@ -20,11 +20,8 @@ from .protocol import Course, Description, PreferenceSet, PriorInUse
 class LearntSet(PreferenceSet):
     """The union of a `fixed` set over the weightings that the answers admit."""
 
-    is_searched = True
-
     def __init__(self, fixed: PreferenceSet) -> None:
         self.problem, self._fixed = fixed.problem, fixed
-        self.is_asked, self.is_noisy = fixed.is_asked, fixed.is_noisy
 
     def words(self, priors: Sequence[PriorInUse]) -> Description:
         unproven = (
@@ -36,7 +33,7 @@ class LearntSet(PreferenceSet):
     @property
     def course(self) -> Course:
         course = self._fixed.course
-        return replace(course, advice="", caveat="") if self.is_noisy else course
+        return replace(course, advice="", caveat="") if self.problem.is_noisy else course
 
     def regions(self, form: Formulation) -> list[Learnt]:
         return [learn(form)]

@@ -1,7 +1,6 @@
 """The bands of all admissible value functions, and of all learnt weighting functions."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from ..admissible.screening import screen
 from ..driver.find import formulate
 from ..formulation import Formulation
 from ..methods.value_lp import ValueProgram, answer_points, likelihood_set
+from ..modelling.options import SolveOptions
 from ..preferences.lottery import Array
 from ..problem.problem import Problem
 from ..problem.ranges import SIDES
@@ -23,9 +23,9 @@ NOISY_POINTS_EACH_SIDE = 7
 REFINEMENTS = 2
 
 
-def value_band(problem: Problem, **how: Any) -> pd.DataFrame:
+def value_band(problem: Problem, options: SolveOptions) -> pd.DataFrame:
     """The least and the largest admissible v at some amounts across the domain."""
-    form = formulate(problem, **how)
+    form = formulate(problem, options)
     if regions := preference_set(problem).regions(form):
         return _learnt_value_band(form, regions)
     admissible, axis = screen(form), form.axis
@@ -65,11 +65,11 @@ def _learnt_value_band(form: Formulation, regions: Sequence[Learnt | Credible]) 
     return pd.DataFrame(rows, columns=["loss", "low", "high"])
 
 
-def weighting_bands(problem: Problem, chances: Array, **how: Any) -> dict[str, Array]:
+def weighting_bands(problem: Problem, chances: Array, options: SolveOptions) -> dict[str, Array]:
     """For each side that is learnt, the least and the largest admissible weight on each chance."""
     ranges, positions = problem.ranges, []
     learnt_sides = [side for side, _ in ranges.bounds]
-    for region in preference_set(problem).regions(formulate(problem, **how)):
+    for region in preference_set(problem).regions(formulate(problem, options)):
         positions += region.extreme_positions
         for side in (side for side in SIDES if learnt_sides.count(side) == 2):
             positions += region.edge(np.array(learnt_sides) == side)

@@ -5,7 +5,6 @@ from typing import Any
 
 from ..errors import InputError
 from ..problem.problem import Problem
-from ..sets.choose import preference_set
 from ..tables.table import header_key
 from .grid import Job
 
@@ -60,7 +59,7 @@ def corrections(job: Job, entries: Iterable[dict[str, Any]]) -> Iterator[str]:
             yield "it called a choice settled beside a warning that could turn it."
         if results.get("settled") and (problem.reading.draws or problem.reading.years_of_history):
             yield "it called a choice settled without allowing for luck in the loss's data."
-        if preference_set(problem).extrapolates:
+        if problem.prior:
             yield "the preferences that fit under a prior no longer depend on the loss."
         is_heavy = any(tail.is_heavy for tail in problem.reading.tails)
         if job.compare and is_heavy and problem.value.family != "power":

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ..comparisons.compare import compared
-from ..decisions.optimise import Effort, decide
+from ..decisions.optimise import decide
 from ..driver.find import open_gains
 from ..driver.solve import run
 from ..errors import ConflictError, InputError, PrgsrError, TailError, expect
+from ..modelling.options import SolveOptions
 from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..problem.settings import Capacity, Value, Weighting
@@ -23,7 +24,7 @@ from ..remarks import Level, distinct, texts_of
 from ..results.result import Result
 from ..results.summary import all_warnings
 from ..solvers.deadline import time_limited
-from ..solvers.solver import installed_global_solver, options_for
+from ..solvers.solver import options_for
 from ..tables.table import Table
 from ..validation import Settings
 from ..words import suggestion
@@ -149,17 +150,17 @@ class Job:
     """
 
     problem: Problem
-    how: dict[str, Any]
+    options: SolveOptions
     best_case: bool
     compare: bool = False
-    time_limit: float | None = None
     folders: dict[str | None, dict[str, str]] = field(default_factory=dict)
 
     def _solver_at(self, point: Point) -> str:
-        solver, method = (point.get(key, self.how[key]) for key in ("solver", "method"))
-        return str(
-            solver or (installed_global_solver() if method == "biconvex" else None) or "highs"
-        )
+        solver = point.get("solver", self.options.solver)
+        is_biconvex = point.get("method", self.options.method) == "biconvex"
+        if not solver and is_biconvex:
+            solver = self.options.global_solver_name
+        return str(solver or "highs")
 
     def refuse_idle_options(self, points: list[Point]) -> None:
         for key in (key for key in points[0] if key.startswith(OPTION)):
@@ -169,18 +170,18 @@ class Job:
             ):
                 raise InputError(f"`{key}` would change nothing: no point is solved on {whose}.")
 
-    def how_at(self, point: Point) -> dict[str, Any]:
-        how = self.how | {key: point[key] for key in HOW if key in point}
+    def options_at(self, point: Point) -> SolveOptions:
+        changes = {key: point[key] for key in HOW if key in point}
         if "models" in point:
-            how["models"] = self.folders[point["models"]]
+            changes["models"] = self.folders[point["models"]]
         solver = self._solver_at(point)
-        how["options"] = options_for(solver, how["options"])
+        solver_options = options_for(solver, self.options.solver_options)
         for key in (key for key in point if key.startswith(OPTION)):
             whose, _, name = key.removeprefix(OPTION).rpartition(".")
             if point[key] is not None:
                 option = {name: point[key]}
-                how["options"] |= options_for(solver, {whose: option}) if whose else option
-        return how
+                solver_options |= options_for(solver, {whose: option}) if whose else option
+        return replace(self.options, solver_options=solver_options, **changes)
 
     def problem_at(self, point: Point) -> Problem:
         changes: dict[str, Any] = {}
@@ -221,20 +222,18 @@ def evaluate(job: Job, point: Point) -> tuple[dict[str, Any], bool]:
     """The results at a point, and whether they are final: a solver's failure may pass."""
     problem = None
     try:
-        how, problem = job.how_at(point), job.problem_at(point)
+        options, problem = job.options_at(point), job.problem_at(point)
         if job.compare:
-            with time_limited(job.time_limit):
-                return _compared(problem, how), True
-        return _solved(job, problem, how)
+            return _compared(problem, options), True
+        return _solved(job, problem, options)
     except Exception as error:
         return failure(job, error, problem), isinstance(error, InputError | ConflictError)
 
 
-def _compared(problem: Problem, how: dict[str, Any]) -> dict[str, Any]:
-    if how["method"] != "exact":
+def _compared(problem: Problem, options: SolveOptions) -> dict[str, Any]:
+    if options.method != "exact":
         raise InputError('Alternatives are compared with method="exact" only.')
-    solving = {key: how[key] for key in ("solver", "options", "models")}
-    found = compared(problem, solving, how["tolerance"])
+    found = compared(problem, options)
     regrets = {f"{REGRET}{name}": regret for name, regret in found.regret.items()}
     row = {"choice": found.choice, "settled": bool(found.settled)}
     row |= {"regret": found.regret[found.choice], **regrets}
@@ -245,18 +244,18 @@ def _compared(problem: Problem, how: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _solved(job: Job, problem: Problem, how: dict[str, Any]) -> tuple[dict[str, Any], bool]:
-    effort, final = how.pop("effort", None), True
+def _solved(job: Job, problem: Problem, options: SolveOptions) -> tuple[dict[str, Any], bool]:
+    final = True
     decided: dict[str, Any] = {}
     if problem.columns:  # its search keeps the time itself, and returns the best so far
-        result, decided, final = _optimised(problem, how, effort)
-        problem, how = result.problem, how | result.how
-    with time_limited(None if decided else job.time_limit):
-        result = result if decided else run(problem, WORST, **how)
-        is_wanted = job.best_case and how["method"] == "exact" and not open_gains(problem)
+        result, decided, final = _optimised(problem, options)
+        problem, options = result.problem, result.options
+    with time_limited(options.time_limit):
+        result = result if decided else run(problem, WORST, options)
+        is_wanted = job.best_case and options.method == "exact" and not open_gains(problem)
         best = None
         with suppress(TailError):  # an open end of the range is left empty
-            best = run(problem, BEST, **how) if is_wanted else None
+            best = run(problem, BEST, options) if is_wanted else None
     row = {key: getattr(result, key, None) for key in RESULTS}
     row["best_case"] = best.risk if best else None
     row["warning"] = " ".join(all_warnings(result, best)) or None
@@ -266,13 +265,11 @@ def _solved(job: Job, problem: Problem, how: dict[str, Any]) -> tuple[dict[str, 
     return row | decided, final
 
 
-def _optimised(
-    problem: Problem, how: dict[str, Any], effort: Effort
-) -> tuple[Result, dict[str, Any], bool]:
+def _optimised(problem: Problem, options: SolveOptions) -> tuple[Result, dict[str, Any], bool]:
     """The result of the best holdings, the further columns, and whether the search was whole."""
-    if how["method"] != "exact":
+    if options.method != "exact":
         raise InputError('Holdings are optimised with method="exact" only.')
-    decision = decide(problem, how, effort)
+    decision = decide(problem, options)
     if decision.stopped == "interrupt":
         raise KeyboardInterrupt
     row = {key: getattr(decision, key) for key in DECIDED}

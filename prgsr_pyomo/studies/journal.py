@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..modelling.sources import edits
+from ..modelling.sources import edits, read_sources
 from ..preferences.lottery import Lottery
 from ..problem.functions import UserFunction
 from ..problem.problem import Problem
@@ -126,9 +126,17 @@ def _line(content: dict[str, Any]) -> bytes:
 
 def inputs_digest(job: Job) -> str:
     """A digest of the content behind a sweep: not its paths, defaults or unedited model files."""
-    how = job.how | {"models": edits(job.how["models"])}
-    if "effort" in how:  # a rerun may allow more time for the points that ran out of it
-        how["effort"] = job.how["effort"].starts
+    options = job.options
+    # These keys are stored data. A rerun may allow more time, so the time limit is not among them.
+    how = {
+        "method": options.method,
+        "solver": options.solver,
+        "options": options.solver_options,
+        "tolerance": options.tolerance,
+        "models": edits(read_sources(options.models)),
+    }
+    if job.problem.columns:
+        how["effort"] = options.starts
     found = _offered(job.problem) if job.compare else job.best_case
     described = _described([_inputs(job.problem), how, found])
     return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()

@@ -20,7 +20,6 @@ from ..problem.known import Preferences
 from ..results.result import Result
 from ..results.summary import title_of
 from ..results.wording import shown_amount, shown_figure
-from ..sets.choose import preference_set
 from ..solvers.instances import warn_of
 from ..tables.writer import write_atomically
 from ..words import listing
@@ -134,8 +133,8 @@ def plot_value(
     y = np.append(table["left"], table["right"].iloc[-1])
     v = np.append(table["a_j"], table["a_j"].iloc[-1]) * y
     v += np.append(table["b_j"], table["b_j"].iloc[-1])
-    if band and preference_set(problem).is_asked:
-        limits = value_band(problem, **result.how)
+    if band and not problem.known:
+        limits = value_band(problem, result.options)
         ax.fill_between(*limits.T.to_numpy(), color=SKY, alpha=0.3, lw=0, label="All that fit")
     name, colour = _case(result)
     ax.plot(y, v, color=colour, label="Known" if problem.value.known else name)
@@ -180,7 +179,7 @@ def plot_weighting(result: Result, ax: Axes | None = None, *, band: bool = True)
     """
     ax, table, name = _axes_for(result, ax), result.weighting, _case(result)[0].lower()
     problem, chances = result.deciding.problem, np.sin(np.linspace(0, np.pi / 2, 101)) ** 2
-    bands = weighting_bands(problem, chances, **result.how) if band and problem.ranges else {}
+    bands = weighting_bands(problem, chances, result.options) if band and problem.ranges else {}
     ax.plot([0, 1], [0, 1], color=GREY, lw=0.5)
     for (side, colour), ball in zip((("losses", RED), ("gains", BLUE)), problem.balls, strict=True):
         title = side.capitalize()

@@ -11,14 +11,12 @@ from typing import Any
 
 import pandas as pd
 
-from ..decisions.optimise import STARTS, Effort
 from ..errors import InputError
+from ..modelling.options import STARTS, SolveOptions
 from ..modelling.sources import ModelSource, read_sources
 from ..problem.problem import Problem
-from ..solvers.deadline import refuse_time_limit
 from ..solvers.progress import progress_bar
 from ..solvers.rounding import TOLERANCE
-from ..solvers.solver import options_for, refuse_unnamed
 from ..tables.writer import sole_writer, table_suffix, write_table
 from ..workers import Workers
 from .grid import (
@@ -110,29 +108,25 @@ def sweep(
     1                    3  75.0
     """
     points = points_of(problem, grid, compare)
-    refuse_time_limit(time_limit)
-    refuse_unnamed(solver or "highs")
-    options_for("highs", options)  # refuses a wrong form once, and not at each point
+    solve_options = SolveOptions(
+        method=method,
+        solver=solver,
+        solver_options=options,
+        models=models,
+        tolerance=tolerance,
+        time_limit=time_limit,
+        starts=starts,
+    )
     if compare and len(problem.alternatives) < 2:
         raise InputError("`compare` needs a problem with two or more `alternatives`.")
-    how: dict[str, Any] = {
-        "method": method,
-        "solver": solver,
-        "options": options,
-        "tolerance": tolerance,
-    }
-    if problem.columns:
-        how["effort"] = Effort(starts=starts, time_limit=time_limit)
-    elif starts != STARTS:
+    if starts != STARTS and not problem.columns:
         raise InputError("`starts` is for a problem with `columns` to optimise.")
     if "models" in grid and models is not None:
         raise InputError("Give `models` in the grid or as an argument, not both.")
     folders = {
         folder: read_sources(folder) for folder in {p["models"] for p in points if "models" in p}
     }
-    job = Job(
-        problem, how | {"models": read_sources(models)}, best_case, compare, time_limit, folders
-    )
+    job = Job(problem, solve_options.with_models_read(), best_case, compare, folders)
     job.refuse_idle_options(points)
     workers = Workers(jobs, executor, scheduler)
     done: dict[str, dict[str, Any]] = {}

@@ -138,7 +138,7 @@ class Page:
     def _ending(self) -> dict[str, Any]:
         interview = self._interview
         if self._first is None and interview.has_advice:
-            found = run(interview.record.problem, interview.how)
+            found = run(interview.record.problem, interview.options)
             self._first = found.first
             for text in found.warnings:
                 self._tell(f"Warning: {text}")

@@ -12,6 +12,7 @@ from prgsr_pyomo.elicitation.record import Record
 from prgsr_pyomo.elicitation.stamps import stamps
 from prgsr_pyomo.elicitation.targeted import best_question
 from prgsr_pyomo.elicitation.wording import chance_in_words, options_of
+from prgsr_pyomo.modelling.options import SolveOptions
 
 rng = np.random.default_rng(7)
 FIRES = np.where(
@@ -71,7 +72,7 @@ def path(tmp_path):
 
 
 def hold(path, count, most=99, width=None):
-    interview = Interview(Record(path), {}, count, width)
+    interview = Interview(Record(path), SolveOptions(), count, width)
     while most and (question := interview.turn.question):
         taken = pr.Respondent(CLIENT).answer(question).chosen.index(True)
         interview.answer(question, question.options[taken])

@@ -6,6 +6,7 @@ import pytest
 import prgsr_pyomo as pr
 from prgsr_pyomo.elicitation.interview import Interview
 from prgsr_pyomo.elicitation.record import Record
+from prgsr_pyomo.modelling.options import SolveOptions
 from prgsr_pyomo.web.page import Page
 
 
@@ -28,7 +29,7 @@ def interviewed(folder, example, client, count):
     path = pr.copy_example(folder, example)
     if example == "offers":
         (folder / "choices.csv").unlink()
-    interview = Interview(Record(path), {}, count, None)
+    interview = Interview(Record(path), SolveOptions(), count, None)
     for _ in range(count):
         if question := interview.turn.question:
             interview.answer(question, *CLIENTS[client](question))
@@ -54,7 +55,7 @@ def test_the_last_page_follows_the_files(tmp_path):
         "[alternatives.none]\n[alternatives.full]\npremium = {}\n"
     )
     (path := tmp_path / "p.toml").write_text(text.format(0))
-    page = Page(Interview(Record(path), {}, 5, None), False, print)
+    page = Page(Interview(Record(path), SolveOptions(), 5, None), False, print)
     assert page.view()["first"].headline == "Take “full”"
     path.write_text(text.format(200))
     assert page.view()["first"].headline == "Take “none”"
