@@ -46,7 +46,7 @@ MOST_SIZES = 30
 MOST_WIDENING = 8
 # Amounts at which v is needed: all of them, or with True those that make the core of the domain.
 Needed = Callable[[bool], Sequence[float]]
-Found = TypeVar("Found")
+T = TypeVar("T")
 _REMEMBERED: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
 
 
@@ -112,7 +112,7 @@ class Formulation:
         """The name of the shape that value.py is given."""
         return self.problem.shape or str(self.models.priors[str(self.prior)].shape)
 
-    def remembered(self, work: Callable[["Formulation"], Found], *also: Hashable) -> Found:
+    def remembered(self, work: Callable[["Formulation"], T], *also: Hashable) -> T:
         """Done once for a problem, so that its worst and best case rest on the same answers.
 
         Problems that differ only in their holdings share it, where they have the same domain.

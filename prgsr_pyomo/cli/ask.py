@@ -89,7 +89,7 @@ def ask(
         return
     from ..elicitation.interview import Interview
     from ..elicitation.record import Record
-    from ..results.summary import wrapped
+    from ..results.text import wrapped
     from .interview import Dialogue
 
     interview = Interview(Record(path, person), options, count, width)
@@ -106,7 +106,7 @@ def ask(
 def _serve(
     interview: "Interview", port: int, browser: bool, show_range: bool, base_url: str | None
 ) -> None:
-    from ..results.summary import wrapped
+    from ..results.text import wrapped
     from ..web.browser import opened
     from ..web.page import Page
     from ..web.server import serve

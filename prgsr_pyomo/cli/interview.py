@@ -14,7 +14,7 @@ from ..elicitation.wording import (
     title_of,
 )
 from ..reading.answers import Answer
-from ..results.summary import wrapped
+from ..results.text import wrapped
 from ..words import count
 from .console import read_line
 

@@ -26,7 +26,8 @@ def solve(path: Path, plot: Path | None, as_json: bool, **flags: Any) -> None:
     with shared.opened(path) as problem:
         from ..driver.solve import run
         from ..preferences.measure import WORST
-        from ..results.summary import all_warnings, summarise
+        from ..results.result import all_warnings
+        from ..results.summary import summarise
 
         options = shared.solve_options(flags)
         result = run(problem, WORST, options)

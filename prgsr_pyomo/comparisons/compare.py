@@ -123,7 +123,7 @@ def _for_one(form: Formulation, options: SolveOptions) -> Comparison:
     remarks += [*fitting.notes(first), *small_answers(first)]
     remarks += [*problem.remarks, *problem.offers.remarks, *form.models_left_out()]
     if draws := problem.reading.draws:
-        what = "simulated years" if problem.reading.is_simulated else "draws"
+        what = "simulated years" if problem.is_simulated else "draws"
         sample = f"The loss is a sample of {draws:,} {what}."
         remarks.append(note(sample, "Another `seed` shows its error."))
     return Comparison(

@@ -135,7 +135,7 @@ def covers_more_of(problem: Problem, tail: Tail, name: str, other: str) -> bool:
     one, second = problem.alternatives[name], problem.alternatives[other]
     layers = (*one.tower, *second.tower)
     ends = [x for y in layers for x in (y.top, y.start + y.most) if x < np.inf]
-    years = problem.reading.years
+    years = problem.years
     risk = years.names[tail.risk] if years else None
     return _gap(one, second, UNSEEN * max(problem.loss.largest, *ends, 0.0), risk) > 0
 

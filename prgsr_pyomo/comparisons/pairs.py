@@ -18,7 +18,7 @@ from ..preferences.lottery import Lottery
 from ..preferences.measure import BEST, WORST, CashEquivalent, Measure
 from ..preferences.shape import CONCAVE
 from ..problem.combinations import refuse_shortfall_settings
-from ..problem.offers import UNCOVERED
+from ..problem.losses import UNCOVERED
 from ..problem.problem import Problem
 from ..reading.tails import Tail
 from ..results.tails import deciding_tail

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..preferences.lottery import Array
-from ..problem.offers import Losses
+from ..problem.losses import Losses
 from ..problem.problem import Problem
 from ..reading.claims import Claims
 from ..remarks import Audience, Remark, warning
@@ -57,8 +57,8 @@ def error_of(problem: Problem, choice: str, rival: str) -> SamplingError | None:
 
 def _of_scenarios(problem: Problem, loss: Losses, gaps: Array) -> dict[tuple[str, str], float]:
     reading, more_draws = problem.reading, "Raise `samples`."
-    if reading.years:
-        return {("the simulated years", more_draws): reading.years.error(gaps)}
+    if problem.years:
+        return {("the simulated years", more_draws): problem.years.error(gaps)}
     mean = np.average(gaps, weights=loss.weights)
     deviation = math.sqrt(np.average((gaps - mean) ** 2, weights=loss.weights))
     if reading.draws:
@@ -71,7 +71,7 @@ def _of_scenarios(problem: Problem, loss: Losses, gaps: Array) -> dict[tuple[str
 
 def _of_loss_runs(problem: Problem, *names: str) -> dict[tuple[str, str], float]:
     """The variance of a compound Poisson sum is estimated by the sum of its squared terms."""
-    years = problem.reading.years
+    years = problem.years
     if not years:
         return {}
     errors = {}

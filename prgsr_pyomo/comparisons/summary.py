@@ -4,9 +4,10 @@ import math
 
 from ..amounts import Rounder, format_amount, round_amount
 from ..problem.problem import Problem
-from ..results.summary import Rows, Summary, whose_confidence
+from ..results.summary import whose_confidence
+from ..results.text import Rows, Summary
 from ..words import count, listing, spoken
-from .facts import Compared
+from .comparison import Comparison
 from .verdict import Verdict
 
 SHOWN_COSTS = ["mean_cost", "kept_1_in_10", "kept_1_in_200"]
@@ -67,9 +68,13 @@ def shown_regret(problem: Problem, verdict: Verdict, name: str) -> str:
 class Words:
     """Amounts are rounded to the cautious side."""
 
-    def __init__(self, facts: Compared) -> None:
-        self._facts, self._problem, self._verdict = facts, facts.problem, facts.verdict
-        self._fitting = facts.description
+    def __init__(self, comparison: Comparison) -> None:
+        self._comparison, self._problem, self._verdict = (
+            comparison,
+            comparison.problem,
+            comparison.verdict,
+        )
+        self._fitting = comparison.description
 
     def span(self, kind: str, name: str) -> str:
         """The range of an alternative's "equivalents" or its "break_even" premium."""
@@ -86,32 +91,37 @@ class Words:
         return shown_regret(self._problem, self._verdict, name)
 
     def headline(self) -> str:
-        facts = self._facts
-        if facts.settled:
-            return f'Take "{facts.choice}". The choice is settled.'
-        return f'The best so far is "{facts.choice}". The choice is not settled.'
+        comparison = self._comparison
+        if comparison.settled:
+            return f'Take "{comparison.choice}". The choice is settled.'
+        return f'The best so far is "{comparison.choice}". The choice is not settled.'
 
     def verdict(self) -> list[str]:
         """The choice, what is ruled out, what would settle it, and the reference point."""
-        facts, choice, whom = self._facts, self._facts.choice, self._fitting.whom.format("any")
+        comparison, choice, whom = (
+            self._comparison,
+            self._comparison.choice,
+            self._fitting.whom.format("any"),
+        )
         if len(self._verdict.names) == 1:
             texts = []
         elif math.isinf(self._verdict.stated_regret(choice)):
             texts = [f'"{choice}" has the least regret over the losses that were simulated.']
-        elif self._verdict.regret(choice) <= facts.tolerance:
+        elif self._verdict.regret(choice) <= comparison.tolerance:
             texts = [f'No other alternative is better than "{choice}" for {whom}.']
         else:
             texts = [
                 f'Taking "{choice}" costs at most {self.regret(choice)} against the best '
-                f'alternative, for {whom}. That is against "{facts.rival}". '
+                f'alternative, for {whom}. That is against "{comparison.rival}". '
                 "Every other choice could cost at least as much."
             ]
-            if facts.likeliest:
-                too = " too" if facts.likeliest == choice else ""
-                texts[0] += f' The likeliest preferences take "{facts.likeliest}"{too}.'
+            if comparison.likeliest:
+                too = " too" if comparison.likeliest == choice else ""
+                texts[0] += f' The likeliest preferences take "{comparison.likeliest}"{too}.'
             if self._verdict.is_short and not self._verdict.doubts:
                 out = [
-                    f'"{name}" ("{by}" is always as good)' for name, by in facts.ruled_out.items()
+                    f'"{name}" ("{by}" is always as good)'
+                    for name, by in comparison.ruled_out.items()
                 ]
                 texts.append(
                     f"Ruled out: {spoken(out)}." if out else "No alternative is ruled out."
@@ -122,10 +132,10 @@ class Words:
         return [*texts, *filter(None, [self.set_aside(), self._premiums()]), self._reference()]
 
     def set_aside(self) -> str:
-        problem, choice = self._problem, self._facts.choice
+        problem, choice = self._problem, self._comparison.choice
         broken = [
             f'"{name}" ({shown_cautiously(problem, borne, math.ceil)})'
-            for name, borne in self._facts.set_aside.items()
+            for name, borne in self._comparison.set_aside.items()
             if name != choice
         ]
         if not (broken and problem.capacity):
@@ -137,16 +147,16 @@ class Words:
         )
 
     def _what_would_settle(self) -> str:
-        facts, problem, choice = self._facts, self._problem, self._facts.choice
+        comparison, problem, choice = self._comparison, self._problem, self._comparison.choice
         ways = []
-        if len({member.choice for member in facts.members.values() if member.settled}) > 1:
+        if len({member.choice for member in comparison.members.values() if member.settled}) > 1:
             ways.append("the members talking it over, since they differ")
         elif self._fitting.remedy:
             ways.append(self._fitting.remedy)
         if any(ball.radius for ball in problem.balls):
             ways.append("a smaller `radius`")
         text = f"It may be settled by {spoken(ways, 'or by')}." if ways else ""
-        if choice == facts.reference:
+        if choice == comparison.reference:
             return text
         # No insurer would halve a premium.
         regret, premium = self._verdict.regret(choice), problem.alternatives[choice].price
@@ -168,12 +178,12 @@ class Words:
         )
 
     def _reference(self) -> str:
-        facts = self._facts
-        if facts.reference is None:
+        comparison = self._comparison
+        if comparison.reference is None:
             texts = ["Amounts are counted from zero, so a premium is a loss."]
         else:
-            texts = [f'Amounts are counted from "{facts.reference}", scenario by scenario.']
-        for reference, choice in facts.other_choices.items():
+            texts = [f'Amounts are counted from "{comparison.reference}", scenario by scenario.']
+        for reference, choice in comparison.other_choices.items():
             point = "zero" if reference is None else f'"{reference}"'
             how = "remove `reference`" if reference is None else f"set reference = {point}"
             texts.append(
@@ -214,7 +224,7 @@ class Words:
 
     def proof(self) -> list[str]:
         """What a local search leaves unproven."""
-        if self._facts.proven == "both":
+        if self._comparison.proven == "both":
             return []
         return [
             "Preferences that fit attain each figure. A search found none with a larger regret, "
@@ -222,18 +232,18 @@ class Words:
         ]
 
     def small_print(self) -> list[str]:
-        facts = self._facts
+        comparison = self._comparison
         texts = [
             "Regret is the most that taking an alternative could cost against the best one. Its "
             "cash equivalent is the sure loss that is as bad. The mean cost includes premiums, and "
             "what is kept does not."
         ]
         texts += self.proof()
-        return texts + [remark.labelled() for remark in facts.remarks]
+        return texts + [remark.labelled() for remark in comparison.remarks]
 
     def members(self) -> Rows:
         """Each member's own choice, and what the group's could cost them."""
-        choice = self._facts.choice
+        choice = self._comparison.choice
         rows = (
             (
                 name,
@@ -241,25 +251,29 @@ class Words:
                 "yes" if member.settled else "no",
                 shown_regret(self._problem, member.verdict, choice),
             )
-            for name, member in self._facts.members.items()
+            for name, member in self._comparison.members.items()
         )
         return [("Member", "Own choice", "Settled", f'Regret of "{choice}"'), *rows]
 
     def disagreement(self) -> str:
-        facts = self._facts
+        comparison = self._comparison
         others = [
             f'{name} would take "{member.choice}"'
-            for name, member in facts.members.items()
-            if member.choice != facts.choice
+            for name, member in comparison.members.items()
+            if member.choice != comparison.choice
         ]
         text = f"Who disagrees: alone, {spoken(others)}." if others else "No member disagrees."
         return " ".join([text, *whose_confidence(self._problem)])
 
     def summary(self) -> Summary:
-        facts = self._facts
-        work = f"{count(facts.solves, 'solve')} on {facts.solver}" if facts.solves else "No solver"
+        comparison = self._comparison
+        work = (
+            f"{count(comparison.solves, 'solve')} on {comparison.solver}"
+            if comparison.solves
+            else "No solver"
+        )
         parts: list[str | Rows] = [*self.verdict(), self.table(), *self.not_shown(), self.costs()]
-        parts += [self.members(), self.disagreement()] if facts.members else []
+        parts += [self.members(), self.disagreement()] if comparison.members else []
         return Summary(
-            self.headline(), [*parts, *self.small_print(), f"{work}, {facts.seconds:.2f} s"]
+            self.headline(), [*parts, *self.small_print(), f"{work}, {comparison.seconds:.2f} s"]
         )

@@ -8,7 +8,7 @@ from typing import Any
 from ..amounts import format_amount
 from ..precision import SAME_RESULT
 from ..preferences.measure import Measure
-from ..problem.offers import UNCOVERED
+from ..problem.losses import UNCOVERED
 from ..problem.problem import Problem
 from ..reading.tails import Tail
 from ..remarks import Level, Remark, note, of_level, warning

@@ -4,16 +4,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..amounts import format_amount, size_of_figure
-from ..remarks import HasRemarks, Remark
+from ..remarks import Remark
+from ..results.outcome import Outcome
 from ..results.result import Result
-from ..results.summary import Summary
-from ..results.wording import figure_name
-from ..words import count
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan(HasRemarks):
+class Plan(Outcome):
     """The risk of the solution that `minimise` left in the model, and what is proven about it.
 
     Attributes
@@ -66,36 +63,3 @@ class Plan(HasRemarks):
     solves: int
     seconds: float
     remarks: tuple[Remark, ...]
-
-    def summary(self) -> Summary:
-        """The words and the table that it prints as."""
-
-        def shown(value: float) -> str:
-            return format_amount(value, size=size_of_figure(value, self.result.problem.loss.spread))
-
-        if self.bound is not None:
-            claim = "Optimal to within the tolerance" if self.optimal else "The best found"
-            claim += f": no solution has a better objective than {shown(self.bound)}."
-        else:
-            claim = f"from {count(len(self.starts), 'start')}" if self.starts else "so far"
-            claim = f"The best found {claim}. It is not proven that no other solution does better."
-        figures = {
-            figure_name(self.result.problem).capitalize(): self.risk,
-            "Mean loss": self.mean_loss,
-            "Largest loss": self.result.problem.loss.largest,
-        }
-        parts = [
-            f"{count(self.solves, 'solve')} of the risk on {self.result.solver}, "
-            f"{self.seconds:.2f} s",
-            *(remark.labelled() for remark in self.remarks),
-        ]
-        table = [tuple(figures), tuple(map(shown, figures.values()))]
-        return Summary(
-            f"Objective of the solution: {shown(self.objective)}", [claim, table, *parts]
-        )
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary().html()

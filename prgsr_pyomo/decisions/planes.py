@@ -17,7 +17,7 @@ from .cuts import Cut, Point, Position, View
 from .master import Master
 from .oracle import NOT_CONVEX, Oracle, Priced
 from .smooth import Smooth
-from .tail import Tail
+from .tail import CvarBand
 
 # Trials lie this share of the way from the best holdings to the master's, as in Ben-Ameur and
 # Neto's in-out method. Going all the way takes many times as many cuts.
@@ -38,7 +38,7 @@ class Planes:
 
     def __init__(self, master: Master, oracle: Oracle) -> None:
         self._master, self._oracle, self._state = master, oracle, oracle.state
-        self._tail: Tail | None = None
+        self._tail: CvarBand | None = None
         self._is_bound, self._floor = False, -np.inf
         self._cut_off = deque[tuple[bytes, float]](maxlen=REMEMBERED)
         self._cuts_left = MOST_CUTS + MOST_CUTS_PER_COLUMN * len(master.least)
@@ -79,11 +79,11 @@ class Planes:
         spectrum = oracle.people[0].spectrum
         if spectrum is None or len(spectrum) < NEARLY_SMOOTH or master.features:
             return
-        is_cvar = oracle.complete and Tail.suits(oracle.people)
+        is_cvar = oracle.complete and CvarBand.suits(oracle.people)
         if is_cvar and (smooth := Smooth.suited(oracle.task, oracle.people, start)):
             smooth.run(start.holdings, APPROACH / len(spectrum) ** 2, state, oracle.report)
             assert state.best
-            self._tail = Tail(master, spectrum)
+            self._tail = CvarBand(master, spectrum)
             self._cut(oracle.views(state.best.point))
 
     @property
@@ -191,10 +191,10 @@ class Planes:
             return False
         if master.features - {Feature.INTEGER}:
             return False
-        if Tail.is_near(centre.risk - level, centre.spread, len(spectrum)) and Tail.suits(
+        if CvarBand.is_near(centre.risk - level, centre.spread, len(spectrum)) and CvarBand.suits(
             oracle.people
         ):
-            self._tail = Tail(master, spectrum)
+            self._tail = CvarBand(master, spectrum)
             self._tail.cut(Position(oracle.task.columns, centre.point))
         return self._tail is not None
 

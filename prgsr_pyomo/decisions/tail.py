@@ -21,7 +21,7 @@ from .master import Master
 BAND = 80
 
 
-class Tail:
+class CvarBand:
     """`spectrum` holds the weights of the largest losses."""
 
     def __init__(self, master: Master, spectrum: Array) -> None:

@@ -1,11 +1,11 @@
 """What `check` returns."""
 
-import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ..reading.account import TableAccount
-from ..results.summary import Rows, Summary, wrapped
+from ..results.outcome import without_infinities
+from ..results.text import Rows, Summary, wrapped
 from .risks import Section
 from .tables import heading, in_words, lines
 
@@ -101,7 +101,7 @@ class Diagnosis:
         """
         content = asdict(self)
         if self.loss_aversion:
-            content["loss_aversion"] = [b if math.isfinite(b) else None for b in self.loss_aversion]
+            content["loss_aversion"] = list(without_infinities(self.loss_aversion))
         return content
 
     def __repr__(self) -> str:

@@ -3,8 +3,8 @@
 from typing import Any
 
 from ..formulation import Formulation
-from ..methods.known import violated
 from ..problem.functions import known_value
+from ..sets.known import violated
 from ..words import listing
 
 

@@ -18,7 +18,7 @@ MOST_ROWS = 12
 
 def sections(problem: Problem) -> list[Section]:
     """Headings with their parts: paragraphs, and rows under a header. None unless simulated."""
-    if (years := problem.reading.years) is None:
+    if (years := problem.years) is None:
         return []
 
     def shown(value: float) -> str:

@@ -54,13 +54,13 @@ def _span(form: Formulation, ends: tuple[float, float]) -> str:
 
 def amounts_covered(form: Formulation, facts: dict[str, Any]) -> str:
     """Compare the amounts that were asked about with the loss minus its mean."""
-    lottery = form.lottery.trimmed if form.problem.reading.is_simulated else form.lottery
+    lottery = form.lottery.trimmed if form.problem.is_simulated else form.lottery
     net = form.measure.of(lottery).net(lottery.mean)[0]
     facts["loss_reaches"] = needed = (float(net[0]), float(net[-1]))
     rows: Inequalities = form.rows
     start = "Net of its mean, the" if form.measure.cash_additive else "The"
     span = f"{start} loss runs from {_span(form, needed)}"
-    if form.problem.reading.is_simulated:
+    if form.problem.is_simulated:
         span += " but for its rarest years"
     if not len(rows):
         return f"{span}; ask about amounts of that size."

@@ -3,7 +3,7 @@
 import textwrap
 
 from ..reading.account import Amounts, TableAccount
-from ..results.summary import WIDTH
+from ..results.text import WIDTH
 from ..words import count, listing
 
 MOST_COLUMNS = 30

@@ -12,8 +12,7 @@ from ..preferences.measure import WORST, CashEquivalent
 from ..problem.problem import Problem
 from ..remarks import Level, distinct, note, of_level, of_members
 from ..results import remarks, tables, tails, unasked
-from ..results.facts import Attained
-from ..results.result import Result
+from ..results.result import Attained, Result
 from ..sets.choose import preference_set
 from ..sets.searched import parameter_ranges
 from .bootstrap import FEWEST_RESAMPLES, resampled

@@ -39,7 +39,7 @@ from ..solvers.rounding import ROUGH
 from ..solvers.solver import Solver
 from ..words import listing
 
-Outcome = TypeVar("Outcome")
+T = TypeVar("T")
 
 
 def formulate(problem: Problem, options: SolveOptions = DEFAULT_OPTIONS) -> Formulation:
@@ -64,7 +64,7 @@ def under_likeliest_prior(form: Formulation) -> Formulation:
         return form.with_prior(next(iter(form.models.priors)))
 
 
-def each_member(problem: Problem, work: Callable[[Problem], Outcome]) -> dict[str, Outcome]:
+def each_member(problem: Problem, work: Callable[[Problem], T]) -> dict[str, T]:
     """An error names the member that it is about."""
     found = {}
     for name, member in problem.members.items():

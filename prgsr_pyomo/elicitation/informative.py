@@ -23,11 +23,11 @@ from ..modelling.inequalities import Inequalities, Terms, expected
 from ..precision import STEP
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import WORST, CashEquivalent, Excess, Measure
-from ..reading.answers import Answer
+from ..reading.answers import Answer, CoverQuestion
 from ..results.unasked import WELL_BEYOND
 from ..roots import last_positive
 from ..sets.choose import preference_set
-from .questions import CoverQuestion, next_number, round_amounts, signature
+from .questions import next_number, round_amounts, signature
 from .versions import PLACEHOLDER, STRETCH, Versions, jittered, random_cuts, run_means
 
 CANDIDATES, MOST_OUTCOMES, MOST_DIGITS = 120, 200, 8

@@ -16,7 +16,6 @@ from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..reading.answers import Answer
 from ..results.tails import refuse_endless
-from ..results.wording import figure_name
 from ..sets.choose import preference_set
 from ..solvers.rounding import ROUGH
 from ..words import count
@@ -206,7 +205,7 @@ class Interview:
             return f"{text}, unless a warning turns it" if verdict.doubts else text
         low, high = self.range
         ends = f"{about(low, math.floor)} and {about(high, math.ceil)}"
-        return f"The {figure_name(problem)} is between {ends} (width {about(high - low)})"
+        return f"The {problem.risk_measure.noun} is between {ends} (width {about(high - low)})"
 
     def opening_advice(self) -> str:
         """The setting that suits a real person, for a problem that starts without answers."""

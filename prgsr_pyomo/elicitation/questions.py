@@ -1,7 +1,7 @@
 """Questions as rows of the choices table."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,6 @@ from ..problem.problem import Problem
 from ..reading.answers import Answer
 
 COLUMNS = ["question", "option", "loss", "probability"]
-
-
-@dataclass(frozen=True, eq=False)
-class CoverQuestion(Answer):
-    """A choice between covers. Each option's lottery includes its premium."""
-
-    premiums: tuple[float, ...] = ()
 
 
 def sure_or_lottery(label: str, low: float, sure: float, high: float, chance: float) -> Answer:

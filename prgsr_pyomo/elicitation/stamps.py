@@ -14,13 +14,12 @@ from typing import Self
 import pandas as pd
 
 from ..problem.problem import Problem
-from ..reading.answers import Answer
+from ..reading.answers import Answer, CoverQuestion
 from ..reading.people import person_key
 from ..tables import limits
 from ..tables.reader import read_table
 from ..tables.table import Table
 from ..tables.writer import write_table
-from .questions import CoverQuestion
 
 STAMP_COLUMNS = ["answered", "turn", "premiums"]
 BESIDE_COLUMNS = ["person", "question", *STAMP_COLUMNS]

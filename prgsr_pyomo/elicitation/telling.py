@@ -15,9 +15,9 @@ from scipy.special import entr, expit, logit
 from ..formulation import Formulation
 from ..preferences.lottery import Array, Lottery
 from ..problem.problem import Problem
-from ..reading.answers import Answer
+from ..reading.answers import Answer, CoverQuestion
 from .informative import Belief
-from .questions import CoverQuestion, next_number, round_amounts, signature
+from .questions import next_number, round_amounts, signature
 from .versions import MOST_OUTCOMES, WHOLE, Versions
 
 # The loss as a share of the real one's range, its chance, and the premium's log-odds above that.

@@ -11,9 +11,8 @@ from ..amounts import format_amount
 from ..precision import SAME_RESULT
 from ..preferences.lottery import Lottery
 from ..problem.problem import Problem
-from ..reading.answers import Answer
+from ..reading.answers import Answer, CoverQuestion
 from ..results.wording import phrases, the_loss
-from .questions import CoverQuestion
 
 # A small chance is also given as 1 in so many, and a tiny one only so.
 SMALL_CHANCE, TINY_CHANCE = 0.05, 0.001 * (1 - SAME_RESULT)
@@ -111,7 +110,7 @@ def reading_aid(problem: Problem, question: Answer) -> str:
     """What a client must know to read a question rightly."""
     header = (problem.period or "").casefold()
     period = "the same period as the real risk"
-    if problem.reading.is_simulated or "year" in header:
+    if problem.is_simulated or "year" in header:
         period = "one year"
     elif problem.alternatives:
         period = "one period of cover"

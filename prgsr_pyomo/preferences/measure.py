@@ -34,7 +34,9 @@ class Measure:
     # A comparison passes one that remembers, since each loss is in many measures.
     weigh: Callable[..., WeightedLottery] = WeightedLottery
 
+    # What a heading calls the figure, and what a sentence does.
     title: ClassVar[str] = "cash needed"
+    noun: ClassVar[str] = "cash needed"
     # Whether the cash comes off the loss, and whether a constant on the loss adds to the figure.
     cash_on_loss: ClassVar[bool] = True
     cash_additive: ClassVar[bool] = False
@@ -118,6 +120,7 @@ class Shortfall(Measure):
     """The least x with E[v(loss - x)] <= level; with wealth, the benchmark is -wealth."""
 
     title = "shortfall risk"
+    noun = "risk"
     cash_additive = True
 
     @classmethod
@@ -143,6 +146,7 @@ class CashEquivalent(Measure):
     benchmark: Lottery | None = Lottery.of([0.0])  # noqa: RUF009
 
     title = "cash equivalent"
+    noun = "cash equivalent"
     cash_on_loss = False
 
     def shifts(self, cash: float) -> tuple[float, float]:

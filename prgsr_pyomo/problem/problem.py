@@ -14,6 +14,7 @@ from ..preferences.measure import MEASURES, Measure
 from ..reading import simulated
 from ..reading.account import TableAccount, refuse_other_currencies
 from ..reading.answers import KINDS, Answer
+from ..reading.claims import Years
 from ..reading.columns import columns_table, read_columns
 from ..reading.prospect import (
     DRAWS,
@@ -27,6 +28,7 @@ from ..reading.prospect import (
 )
 from ..reading.questionnaire import Questionnaire, answer_sources, read_questionnaire
 from ..reading.scenarios import OwnRows, RowSettings
+from ..reading.simulated import SimulatedLoss
 from ..remarks import Level, Remark, distinct, note, texts_of
 from ..tables import limits
 from ..tables.table import FileState, Table
@@ -35,7 +37,8 @@ from . import combinations, functions
 from .alternatives import Alternative
 from .holdings import DecisionSettings, check_decision
 from .known import WEIGHTING_KEYS, Preferences, unpacked
-from .offers import Offers, check_alternatives, read_offers, with_tables_read
+from .losses import Offers
+from .offers import check_alternatives, read_offers, with_tables_read
 from .problem_file import read_problem_file
 from .quotes import Quotes, quotes_table, read_quotes
 from .specification import AUTO, Specification
@@ -422,6 +425,11 @@ class Problem(Specification):
         columns = tuple(name for name in (self.low, self.high) if name is not None)
         columns = columns or amount_column(self.prospect, self.column, "loss", rows)[:1]
         return simulated.of_events(self.prospect, columns, rows, self.samples, self.seed or 0)
+
+    @property
+    def years(self) -> Years | None:
+        """The simulated years, if the loss is built from events."""
+        return self.reading.years if isinstance(self.reading, SimulatedLoss) else None
 
     @cached_property
     def loss(self) -> Lottery:

@@ -226,3 +226,10 @@ def _stated(table: Table, question: str, rows: list[int], bounds: list[Array]) -
     if low > high:
         table.fail(rows[0], "low", f"question {question} has low ({low:g}) above high ({high:g}).")
     return ends
+
+
+@dataclass(frozen=True, eq=False)
+class CoverQuestion(Answer):
+    """A choice between covers. Each option's lottery includes its premium."""
+
+    premiums: tuple[float, ...] = ()

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,6 @@ from ..tables.reader import read_table
 from ..tables.table import OTHER_AMOUNTS, Table, header_key
 from ..words import listing
 from .account import TableAccount
-from .claims import Years
 from .columns import Columns
 from .labels import words
 from .probabilities import ROUNDED_SUM
@@ -57,7 +56,7 @@ class Prospect:
     """`draws` and `support` are set for a sample that stands for a continuous loss.
 
     With `columns` to choose among, the lottery is that of the holdings to compare with.
-    `years` is set where they were simulated from risks or rates, whose tables have `accounts`.
+    A loss that is built from several tables has their `accounts`.
     `reach` says how far the loss goes, or each of its risks, and `tails` what was not drawn.
     `years_of_history` counts the scenarios if they are calendar years.
     """
@@ -68,16 +67,11 @@ class Prospect:
     support: tuple[float, float] | None = None
     columns: Columns | None = None
     account: TableAccount | None = None
-    years: Years | None = None
     accounts: tuple[TableAccount, ...] = ()
     reach: tuple[Reach, ...] = ()
     tails: tuple[Tail, ...] = ()
     years_of_history: int = 0
-
-    @property
-    def is_simulated(self) -> bool:
-        """If so, the largest outcome means nothing, and the masses are no counts."""
-        return self.years is not None
+    is_simulated: ClassVar[bool] = False
 
 
 def is_continuous(source: Any) -> bool:

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -30,6 +30,14 @@ EVENT_CELLS, ALL_CELLS = 60, 2_000_000
 # A risk reaches the size that this share of its events pass, or of its years if those are fewer.
 RARE_SIZE = 0.01
 CAP = "cap"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatedLoss(Prospect):
+    """A loss over simulated `years`. Its largest outcome means nothing, nor are masses counts."""
+
+    years: Years
+    is_simulated: ClassVar[bool] = True
 
 
 def of_risks(
@@ -191,4 +199,4 @@ def _prospect(years: Years, tails: list[Tail | None], remarks: list[Remark]) -> 
             "Much of the mean loss lies in years rarer than one in a billion, which are not "
             f"simulated. {remedy(tail, years.names)}"
         )
-    return Prospect(lottery, tuple(remarks), len(totals), years=years, tails=unseen)
+    return SimulatedLoss(lottery, tuple(remarks), len(totals), years=years, tails=unseen)

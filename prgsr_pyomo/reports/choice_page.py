@@ -235,7 +235,7 @@ def _limits(found: Comparison) -> list[str]:
     problem = found.problem
     texts = [KEPT, *limits_of(problem, found.description)]
     texts += [remark.for_the_client() for remark in found.verdict.far_losses]
-    for reach in () if problem.reading.is_simulated else problem.reading.reach:
+    for reach in () if problem.is_simulated else problem.reading.reach:
         if reach.years < BAD_YEAR:
             texts.append(
                 f"The data hold only {count(reach.years, 'case')}. The figures for rarer years are "

@@ -14,12 +14,14 @@ from ..driver import solve
 from ..modelling.options import SolveOptions
 from ..preferences.shape import Shape
 from ..problem.problem import Problem
-from ..results.summary import Rows, Summary, all_warnings, proof_in_words, summarise
-from ..results.wording import figure_name
+from ..results.result import all_warnings
+from ..results.summary import proof_in_words, summarise
+from ..results.text import Rows, Summary
 from ..sets.protocol import PriorInUse
 from . import first_page, resampling
 from .chart import Chart
 from .choice_page import of_choice
+from .decision_summary import DecisionWords
 
 
 @dataclass(frozen=True)
@@ -132,12 +134,12 @@ def _holdings(problem: Problem, options: SolveOptions) -> Findings:
     return Findings(
         decision,
         first_page.of_holdings(problem, decision, doubt),
-        decision.summary(),
+        DecisionWords(decision).summary(),
         Chart.of("The loss that is passed once in so many times", losses, problem.currency),
         {"": list(decision.result.binding["answer"])},
         doubt,
-        f"the {figure_name(problem)} of these holdings",
-        [decision.claim(), *filter(None, [proof_in_words(decision.result)])],
+        f"the {problem.risk_measure.noun} of these holdings",
+        [DecisionWords(decision).claim(), *filter(None, [proof_in_words(decision.result)])],
         decision.warnings,
         decision.result.shape,
         decision.result.priors,

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from unicodedata import east_asian_width
 
-from ..decisions.decision import DUST, Decision
+from ..decisions.decision import Decision
 from ..elicitation.wording import title_of
 from ..problem.problem import Problem
 from ..remarks import Level, Remark, of_level
-from ..results.result import Result
-from ..results.summary import remarks_on_the_range
+from ..results.result import Result, remarks_on_the_range
 from ..results.wording import headline_and_advice, meaning, shown_amount, shown_figure, the_loss
 from ..sets.protocol import Description
 from ..words import count
 from .audit import without_folders
 from .chart import Chart
+from .decision_summary import DUST, DecisionWords
 from .resampling import Resampling
 
 MOST_BARS, MOST_CAUTIONS = 12, 4
@@ -134,7 +134,7 @@ def of_holdings(problem: Problem, decision: Decision, doubt: Resampling | None) 
     if len(rest := order[MOST_BARS:]):
         bars.append(bar(f"{len(rest)} others, together", held.iloc[rest].sum()))
     after, before, cost = map(
-        decision.shown, (decision.risk, decision.reference.risk, decision.cost)
+        DecisionWords(decision).shown, (decision.risk, decision.reference.risk, decision.cost)
     )
     texts = [
         f"{meaning(decision.result, reader_of(problem))} With {decision.reference_name} the figure "
@@ -194,7 +194,7 @@ def limits_of(problem: Problem, preferences: Description) -> list[str]:
 
 def _least_sure_risk(problem: Problem) -> list[str]:
     """The loss run that leaves the most money in doubt, by one standard error."""
-    if not (runs := problem.reading.years and problem.reading.years.past):
+    if not (runs := problem.years and problem.years.past):
         return []
     yearly = {name: run.yearly(problem.risks[name].cap or math.inf) for name, run in runs.items()}
     name, (mean, error) = max(yearly.items(), key=lambda item: item[1][1])

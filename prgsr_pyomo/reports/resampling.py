@@ -9,15 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..comparisons.compare import least_regret_among
-from ..comparisons.facts import Compared
+from ..comparisons.comparison import Comparison
 from ..driver.bootstrap import resampled
 from ..modelling.options import SolveOptions
 from ..precision import STEEP_SLOPE
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import Measure
 from ..problem.problem import Problem
-from ..results.facts import Attained
-from ..results.result import Result
+from ..results.result import Attained, Result
 
 FEWEST_SCENARIOS, MOST_LEFT_OUT = 10, 5
 # The largest few scenarios carry a figure if it moves by this share without them.
@@ -55,7 +54,7 @@ def of_result(result: Result) -> Resampling | None:
     return _resampled(counts, loss.losses, measure, result.incumbent, result.risk)[0]
 
 
-def of_comparison(comparison: Compared, options: SolveOptions) -> Resampling | None:
+def of_comparison(comparison: Comparison, options: SolveOptions) -> Resampling | None:
     """For what the choice needs against its closest rival, if the two share their scenarios."""
     problem, choice, rival = comparison.problem, comparison.choice, comparison.rival
     losses, base = problem.offers.losses, problem.offers.losses[""]
@@ -97,7 +96,7 @@ def _without_largest(counts: Array, sizes: Array) -> Array:
 
 def _counts(problem: Problem, masses: Array) -> Array | None:
     """How many scenarios each mass stands for."""
-    if problem.reading.is_simulated:
+    if problem.is_simulated:
         return None
     account = problem.reading.account
     total = problem.reading.draws or problem.periods or (account.count if account else masses.sum())

@@ -7,7 +7,6 @@ from ..amounts import format_amount
 from ..formulation import Formulation
 from ..methods.goal import Found, Goal, Solved
 from ..remarks import Remark, note, warning
-from .wording import figure_name
 
 
 def at_the_extreme(goal: Goal, found: Found) -> bool:
@@ -42,8 +41,8 @@ def remarks(goal: Goal, found: Found, admissible: Admissible | None) -> list[Rem
         return []
     shortfall = form.measure.cash_additive
     if admissible and at_the_extreme(goal, found):
-        largest = "simulated year" if form.problem.reading.is_simulated else "loss"
-        start = f"The {figure_name(form.problem)} is just the largest {largest}, because"
+        largest = "simulated year" if form.problem.is_simulated else "loss"
+        start = f"The {form.problem.risk_measure.noun} is just the largest {largest}, because"
         if not (shortfall or form.lottery.least < 0 < form.lottery.largest):
             return [
                 note(f"{start} no answer limits how steeply the value function rises towards it.")
@@ -86,7 +85,7 @@ def open_gap(goal: Goal, found: Found) -> list[Remark]:
     if not found.why_apart:
         return []
     low, high = sorted(goal.form.in_user_terms(x) for x in (found.primal, found.dual))
-    name = figure_name(goal.form.problem)
+    name = goal.form.problem.risk_measure.noun
     which = f"The {name} is the upper" if goal.direction > 0 else "The best case is the lower"
     return [
         warning(

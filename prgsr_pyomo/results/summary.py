@@ -1,75 +1,18 @@
 """A result in plain words."""
 
 import math
-import textwrap
-from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 
 from ..amounts import format_amount, size_of_figure
 from ..precision import SAME_RESULT
 from ..problem.problem import Problem
-from ..remarks import Level, Remark, distinct, of_level, texts_of
-from ..words import count, listing, printable, spoken
-from .facts import Facts
-from .wording import BAD_YEAR, figure_name, meaning, shown_amount, shown_figure
-
-WIDTH = 88
-Rows = list[tuple[str, ...]]
-# The classes keep a notebook from reading two dollar signs as mathematics.
-HTML = """<div class="tex2jax_ignore mathjax_ignore"><strong>{{ headline }}</strong>
-{%- for part in parts %}{% if part is string %}<p>{{ part }}</p>{% else %}<table>
-{%- if part[0] | select | list %}<thead><tr>{% for x in part[0] %}<th>{{ x }}</th>{% endfor %}</tr>
-</thead>{% endif %}<tbody>{% for row in part[1:] %}<tr><th>{{ row[0] }}</th>
-{%- for x in row[1:] %}<td>{{ x }}</td>{% endfor %}</tr>{% endfor %}</tbody></table>
-{%- endif %}{% endfor %}</div>"""
+from ..words import count, listing, spoken
+from .result import Result, remarks_on_the_range
+from .text import Rows, Summary
+from .wording import BAD_YEAR, meaning, shown_amount, shown_figure
 
 
-def wrapped(text: str) -> str:
-    return "\n".join(
-        textwrap.fill(line, WIDTH, break_on_hyphens=False) for line in text.split("\n")
-    )
-
-
-def remarks_on_the_range(result: Facts, best: Facts | None) -> tuple[Remark, ...]:
-    """The result's remarks, and the warnings of its best case."""
-    of_best = of_level(best.remarks, Level.WARNING) if best else []
-    return distinct((*result.remarks, *of_best))
-
-
-def all_warnings(result: Facts, best: Facts | None) -> list[str]:
-    """The warnings of both cases, each once."""
-    return list(texts_of(remarks_on_the_range(result, best), Level.WARNING))
-
-
-@dataclass(frozen=True)
-class Summary:
-    """A headline, and then paragraphs and tables.
-
-    A table's first row is its header, if not blank.
-    """
-
-    headline: str
-    parts: Sequence[str | Rows]
-
-    def __str__(self) -> str:
-        return printable("\n\n".join([self.headline, *map(self._text, self.parts)]))
-
-    @staticmethod
-    def _text(part: str | Rows) -> str:
-        if isinstance(part, str):
-            return wrapped(part)
-        if any(part[0]):
-            return aligned(part)
-        return "\n".join(f"  {name:<17}{text}" for name, text in part[1:])
-
-    def html(self) -> str:
-        from jinja2 import Template
-
-        return Template(HTML, autoescape=True).render(vars(self))
-
-
-def summarise(result: Facts, best: Facts | None = None, without: float | None = None) -> Summary:
+def summarise(result: Result, best: Result | None = None, without: float | None = None) -> Summary:
     """`without` is the risk when the binding answers are left out."""
     problem = result.problem
     loss = result.problem.loss
@@ -94,7 +37,7 @@ def summarise(result: Facts, best: Facts | None = None, without: float | None = 
         f"{count(len(loss), 'outcome')} from {shown(loss.least)} to {shown(loss.largest)}, "
         f"mean {shown(loss.mean)}"
     )
-    if problem.reading.is_simulated:
+    if problem.is_simulated:
         rows["The loss"] = (
             f"mean {shown(loss.mean)}, and {shown(loss.quantile(1 / BAD_YEAR))} once in {BAD_YEAR} "
             "years"
@@ -104,7 +47,7 @@ def summarise(result: Facts, best: Facts | None = None, without: float | None = 
     if len(result.binding):
         rows["Binding answers"] = listing(result.binding["answer"], 4)
         if without is not None:
-            rows["Without those"] = f"the {figure_name(problem)} is {shown(without)}"
+            rows["Without those"] = f"the {problem.risk_measure.noun} is {shown(without)}"
     work = (
         f" on {result.solver}, {count(result.solves, 'solve')}" if result.solves else ", no solver"
     )
@@ -121,7 +64,7 @@ def summarise(result: Facts, best: Facts | None = None, without: float | None = 
     return Summary(f"{title_of(result)}: {shown_figure(result)}", parts)
 
 
-def _members(result: Facts, best: Facts | None) -> Rows:
+def _members(result: Result, best: Result | None) -> Rows:
     members, problem = result.members.values(), result.problem
     cells = [("Best case", *map(shown_figure, best.members.values()))] if best else []
     if None not in (member.likeliest_risk for member in members):
@@ -133,7 +76,7 @@ def _members(result: Facts, best: Facts | None) -> Rows:
     return list(zip(("Member", *result.members), counts, *cells, strict=True))
 
 
-def disagreement(result: Facts, best: Facts | None) -> list[str]:
+def disagreement(result: Result, best: Result | None) -> list[str]:
     """Which members' ranges lie apart, and whose the confidence is."""
     texts = [f"The figure is that of {result.member}."]
     if best:
@@ -166,7 +109,7 @@ def whose_confidence(problem: Problem) -> list[str]:
     ]
 
 
-def _accuracy(result: Facts) -> str:
+def _accuracy(result: Result) -> str:
     spread = result.problem.loss.trimmed.spread
     if result.gap > max(spread / 1000, 3 * result.resolution):
         lower = format_amount(result.lower, size=size_of_figure(result.lower, spread))
@@ -179,7 +122,7 @@ def _accuracy(result: Facts) -> str:
     return f"{within}, as closely as the search repeats" if result.resolution else within
 
 
-def _learnt_weighting(result: Facts) -> list[Rows]:
+def _learnt_weighting(result: Result) -> list[Rows]:
     if result.parameters is None:
         return []
     rows = (
@@ -189,7 +132,7 @@ def _learnt_weighting(result: Facts) -> list[Rows]:
     return [[("Weighting", "For this figure", "The answers allow"), *rows]]
 
 
-def proof_in_words(result: Facts) -> str:
+def proof_in_words(result: Result) -> str:
     """What a local search leaves unproven."""
     if result.proven != "both" and result.method != "exact":
         return "The bounds are proven for these parameters; the others were searched."
@@ -197,17 +140,10 @@ def proof_in_words(result: Facts) -> str:
     return unproven.format("more" if result.case == "worst" else "less")
 
 
-def title_of(result: Facts) -> str:
+def title_of(result: Result) -> str:
     measure = "premium" if result.problem.wealth else result.problem.risk_measure.title
     if result.problem.fully_known:
         return measure.capitalize()
     if result.method == "lifted":
         return f"Upper bound on the robust {measure}"
     return f"{'Robust' if result.case == 'worst' else 'Best-case'} {measure}"
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """A table of text, with its first column to the left and the others to the right."""
-    first, *widths = (max(map(len, cells)) for cells in zip(*rows, strict=True))
-    lines = (("", name.ljust(first), *map(str.rjust, cells, widths)) for name, *cells in rows)
-    return "\n".join("  ".join(line).rstrip() for line in lines)

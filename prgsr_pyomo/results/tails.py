@@ -18,7 +18,6 @@ from ..reading.years import RAREST_YEAR
 from ..remarks import Remark, warning
 from ..sets.choose import preference_set
 from .remarks import at_the_extreme
-from .wording import figure_name
 
 MOST_OUTCOMES = 600
 # Values are held within this, so that a chance of zero times an overflow is still zero.
@@ -73,7 +72,7 @@ def _moves(incumbent: Incumbent, measure: Measure, tail: Tail, share: float) -> 
 
 
 def advice(problem: Problem, tail: Tail) -> str:
-    years = problem.reading.years
+    years = problem.years
     if years:
         return remedy(tail, years.names)
     is_small = tail.is_open and problem.reading.draws < DRAWS
@@ -81,10 +80,10 @@ def advice(problem: Problem, tail: Tail) -> str:
 
 
 def refusal(problem: Problem, remedy: str) -> TailError:
-    drawn = "simulated" if problem.reading.is_simulated else "drawn"
+    drawn = "simulated" if problem.is_simulated else "drawn"
     return TailError(
-        f"The {figure_name(problem)} is decided by amounts beyond those that were {drawn}, and may "
-        f"have no bound. {remedy}"
+        f"The {problem.risk_measure.noun} is decided by amounts beyond those that were {drawn}, "
+        f"and may have no bound. {remedy}"
     )
 
 
@@ -118,7 +117,7 @@ def _beyond_the_sample(solved: Solved) -> list[Remark]:
     is_free = is_free and furthest > form.rows.amount.max(initial=0)
     if not (is_free or at_the_extreme(goal, solved.found)):
         return []
-    if problem.reading.is_simulated and is_worst:
+    if problem.is_simulated and is_worst:
         raise refusal(
             problem,
             "A year may hold any number of events, so no `cap` bounds it. More answers may, and so "
@@ -138,7 +137,7 @@ def _beyond_the_sample(solved: Solved) -> list[Remark]:
 def beyond_the_years(solved: Solved) -> list[Remark]:
     """A warning if a known v is so steep that the rarest simulated years add 1% to the value."""
     problem, incumbent = solved.goal.form.problem, solved.found.incumbent
-    if not problem.known or not problem.reading.is_simulated:
+    if not problem.known or not problem.is_simulated:
         return []
     loss, like = problem.loss, incumbent.excess.loss
     cut = Lottery.of(np.minimum(loss.losses, loss.quantile(10 * RAREST_YEAR)), loss.masses)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..amounts import Rounder, format_amount, size_of_figure
 from ..problem.problem import Problem
-from .facts import Facts
+from .result import Result
 
 BAD_YEAR = 200
 
@@ -13,7 +13,6 @@ BAD_YEAR = 200
 class Phrases(NamedTuple):
     """`span` is a range, `cash` a figure, and `low` and `high` a range's ends."""
 
-    noun: str
     headline: str
     meaning: str
     advice: str
@@ -21,14 +20,12 @@ class Phrases(NamedTuple):
 
 
 _RESERVE = Phrases(
-    "risk",
     "Set aside {span} against this risk",
     "Cash of {cash} makes this loss acceptable to {whom}.",
     "To be on the safe side, use {high}. It is no price for insurance.",
     "how much cash you would want behind this risk",
 )
 _EQUIVALENT = Phrases(
-    "cash equivalent",
     "This risk is as bad as a sure loss of {span}",
     "To {whom}, this prospect is {relation} a sure loss of {cash}.",
     "Full cover is worth buying below {low}, and not above {high}.",
@@ -69,11 +66,6 @@ def phrases(problem: Problem, figure: float = 0.0) -> tuple[Phrases, int]:
     return PHRASES[problem.measure][int(figure < 0)], -1 if figure < 0 else 1
 
 
-def figure_name(problem: Problem) -> str:
-    """What a sentence calls the problem's measure."""
-    return phrases(problem)[0].noun
-
-
 def shown_amount(
     problem: Problem,
     value: float,
@@ -92,7 +84,7 @@ def shown_amount(
 
 def the_loss(problem: Problem) -> str:
     """Its average and its bad end. The largest of simulated years or draws would mean nothing."""
-    loss, is_drawn = problem.loss, problem.reading.is_simulated or problem.reading.draws
+    loss, is_drawn = problem.loss, problem.is_simulated or problem.reading.draws
     bad = float(f"{loss.quantile(1 / BAD_YEAR):.2g}") if is_drawn else loss.largest
     mean, far = (shown_amount(problem, abs(x)) for x in (loss.mean, bad))
     usual = f"the average loss is {mean}" if loss.mean >= 0 else f"the average gain is {mean}"
@@ -102,13 +94,13 @@ def the_loss(problem: Problem) -> str:
     return f"{usual}, and the {'largest loss' if bad > 0 else 'least gain'} in the data is {far}"
 
 
-def shown_figure(result: Facts, sign: int = 1) -> str:
+def shown_figure(result: Result, sign: int = 1) -> str:
     """A local search's figure is rounded outwards, to the digits that it can repeat."""
     rounded = math.ceil if (result.case == "worst") == (sign > 0) else math.floor
     return shown_amount(result.problem, sign * result.risk, result.resolution, rounded)
 
 
-def meaning(result: Facts, whom: str) -> str:
+def meaning(result: Result, whom: str) -> str:
     problem, (said, sign) = result.problem, phrases(result.problem, result.risk)
     is_equal = problem.fully_known or result.case == "best"
     return said.meaning.format(
@@ -119,7 +111,7 @@ def meaning(result: Facts, whom: str) -> str:
     )
 
 
-def headline_and_advice(result: Facts, best: Facts | None) -> tuple[str, str]:
+def headline_and_advice(result: Result, best: Result | None) -> tuple[str, str]:
     """For the range from the best case to the result. One figure needs no advice."""
     said, sign = phrases(result.problem, result.risk)
     low, high = [shown_figure(end, sign) for end in (best or result, result)][::sign]

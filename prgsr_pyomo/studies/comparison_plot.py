@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ..comparisons.comparison import Comparison
 from ..comparisons.summary import Words
 from ..errors import expect
-from ..problem.offers import UNCOVERED
+from ..problem.losses import UNCOVERED
 from .plots import (
     BLUE,
     GREY,

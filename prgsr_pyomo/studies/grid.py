@@ -21,8 +21,7 @@ from ..problem.problem import Problem
 from ..problem.settings import Capacity, Value, Weighting
 from ..reading.answers import KINDS
 from ..remarks import Level, distinct, texts_of
-from ..results.result import Result
-from ..results.summary import all_warnings
+from ..results.result import Result, all_warnings
 from ..solvers.deadline import time_limited
 from ..solvers.solver import options_for
 from ..tables.table import Table

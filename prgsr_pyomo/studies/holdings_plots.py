@@ -5,8 +5,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..decisions.decision import DUST, Decision
+from ..decisions.decision import Decision
 from ..errors import InputError, expect
+from ..reports.decision_summary import DUST, DecisionWords
 from ..words import listing
 from .grid import HOLDING, is_result
 from .plots import BLUE, COLOURS, GREY, MARKERS, _axes, _literal, draw_exceedance
@@ -130,9 +131,10 @@ def plot_before_after(decision: Decision, ax: Axes | None = None) -> Axes:
     """
     expect(decision, Decision, "Pass what `optimise` returns.")
     ax = _axes(ax)
+    words = DecisionWords(decision)
     cases = {"Chosen": decision.result, decision.reference_name.capitalize(): decision.reference}
     losses = {
-        f"{name}: {decision.figure} {decision.shown(result.risk)}": result.problem.loss
+        f"{name}: {words.figure} {words.shown(result.risk)}": result.problem.loss
         for name, result in cases.items()
     }
     draw_exceedance(ax, losses, decision.result.problem.currency)

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from .number_columns import Array
+from ..preferences.lottery import Array
 
 YEAR = 365.25
 EPOCH = pd.Timestamp("1899-12-30")

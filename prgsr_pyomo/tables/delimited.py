@@ -26,7 +26,7 @@ from .numbers import numeral
 from .table import Layout, Table, header_key
 from .text import decode
 
-Rows = Sequence[list[str]]
+RowsOfCells = Sequence[list[str]]
 DELIMITERS = (",", ";", "\t", "|")
 # Splits nothing: a table of one column may hold commas in its numbers.
 WHOLE_LINE = "\x1f"
@@ -118,7 +118,7 @@ def _dialect(name: str, head: str, keys: set[str]) -> tuple[str, int]:
     return delimiter, at
 
 
-def _width(rows: Rows, at: int) -> int:
+def _width(rows: RowsOfCells, at: int) -> int:
     return len(rows[at]) if rows else 0
 
 
@@ -133,7 +133,7 @@ def _row_names(body: str, delimiter: str, width: int, *, is_quoted: bool) -> str
     return found[2] if sure and len(row) == width + 1 and not is_blank(row[-1]) else None
 
 
-def _plain_columns(header: list[str], rows: Rows, labels: set[str]) -> dict[int, str]:
+def _plain_columns(header: list[str], rows: RowsOfCells, labels: set[str]) -> dict[int, str]:
     """The kinds of NumPy type that each column may have, if its first cells are plain numbers.
 
     A later 1.234 may be a thousand, unless one of those cells proves the decimal point.
@@ -149,7 +149,13 @@ def _plain_columns(header: list[str], rows: Rows, labels: set[str]) -> dict[int,
 
 
 def _split(
-    name: str, body: str, delimiter: str, width: int, head: Rows, plain: dict[int, str], first: int
+    name: str,
+    body: str,
+    delimiter: str,
+    width: int,
+    head: RowsOfCells,
+    plain: dict[int, str],
+    first: int,
 ) -> pd.DataFrame:
     """The filled rows by their number in a spreadsheet, which starts at `first`."""
     places = range(max([width, *map(len, head)]))

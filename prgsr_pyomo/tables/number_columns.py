@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from ..preferences.lottery import Array
 from .cells import EMPTY_WORDS, firsts, label
 from .numbers import MINUS, OTHER_MARK, Numeral, accounting_zero, numeral
 
-Array = NDArray[np.float64]
 DASH = ' If it stands for zero, write 0; if for a missing value, set missing = ["{}"].'
 ENCODING = " If its signs look wrong, set `encoding`."
 

@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..preferences.lottery import Array
 from .cells import cell_at, label
 from .formulas import unguarded
-from .number_columns import Array, CellError, NumberColumn, Written, decimal_mark
+from .number_columns import CellError, NumberColumn, Written, decimal_mark
 from .numbers import CURRENCY_WORDS, numeral
 
 SHARES = ("probability", "p", "w")

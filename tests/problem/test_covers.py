@@ -66,7 +66,7 @@ def test_random_terms_against_a_plain_loop(seed):
     offer = {"layers": layers} if len(layers) > 1 else layers[0]
     if seed % 2:
         problem = pr.Problem(risks=RISKS, samples=200, alternatives={"none": {}, "it": offer})
-        claims = problem.reading.years.claims
+        claims = problem.years.claims
         rows = pd.DataFrame({"year": claims.year, "loss": claims.amounts})
         rows["risk"], years = np.array(list(RISKS))[claims.risk], range(claims.years)
     else:

@@ -14,7 +14,7 @@ from support import example
 import prgsr_pyomo as pr
 
 # Methods and fields of public classes that only the package uses.
-INTERNAL = {"answer", "at", "claim", "shown", "summary", "find_best", "how", "incumbent"}
+INTERNAL = {"answer", "at", "find_best", "incumbent"}
 INTERNAL |= {"resolution", "shape", "verdict", "priors", "remarks", "options"}
 SETTINGS = [pr.Problem, pr.Value, pr.Weighting, pr.Preferences]
 

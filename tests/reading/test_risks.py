@@ -121,7 +121,7 @@ def test_a_register_as_a_table_and_as_risks():
         loss = problem.loss
         found = [loss.mean, loss.probabilities[0], loss.quantile(0.01)]
         assert found == pytest.approx([27.6902, 0.8521, 612.9], rel=2e-3)
-        assert (problem.reading.is_simulated, problem.warnings) == (True, ())
+        assert (problem.is_simulated, problem.warnings) == (True, ())
         assert not any(reach.years for reach in problem.reading.reach)
         assert sections(problem)[0][1][0][1][:2] == ("b", "1 in 10 years")
 
