@@ -20,6 +20,7 @@ from .modelling.axis import Axis, locate
 from .modelling.cells import LEAST_WIDTH, Cells
 from .modelling.inequalities import NO_ROWS, Inequalities, answer_rows, loss_aversion_rows
 from .modelling.model_files import ModelFiles, Tables
+from .modelling.reuse import FILES_THAT_READ_THEM, KeptInstances
 from .precision import SAME_AMOUNT
 from .preferences.ball import Ball
 from .preferences.lottery import Array, Lottery
@@ -82,6 +83,7 @@ class Formulation:
         self._by_prior = {self.prior: self}
         self._idle = frozenset(IDLE[method] | (set() if problem.prior else {"prior"}))
         self.edits = Edits(models, self._audit, self._idle)
+        self._kept = KeptInstances(models, self.session)
 
     def on_domain(self, **domain: Any) -> "Formulation":
         """The same problem afresh, with keywords of the constructor that set another domain."""
@@ -371,6 +373,13 @@ class Formulation:
                 f"The {model} model can't hold a largest or least loss with a probability below "
                 f"{LEAST_WIDTH:g}. {advice}"
             )
+
+    def exact_instance(self, tables: Tables, *, keep: bool) -> tuple[Instance, Session]:
+        """One of exact.py, on the solver. With `keep`, the next figure may use it again."""
+        if keep and not self.edits.edited_among(FILES_THAT_READ_THEM):
+            return self._kept.filled_with(tables)
+        instance = self.models.instantiate("exact", tables)
+        return instance, self.session(instance)
 
     def theorem_tables(self, rows: Inequalities, cash: float, direction: int) -> Tables:
         """The DataFrames of the biconvex program and the lifted LP at this cash."""

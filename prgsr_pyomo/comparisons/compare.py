@@ -107,7 +107,7 @@ def _for_one(form: Formulation, options: SolveOptions) -> Comparison:
     with progress_bar(options.progress, bar_format="Comparing: {n} solves in {elapsed}") as bar:
         form.solver.on_solve = bar.update
         choice = verdict.choice
-        verdict.fill(verdict.shortlist, pairs=verdict.is_short)
+        verdict.solve_for_the_summary()
         first, solved = pairs.any_solve(), verdict.solved(choice, verdict.rival)
         likeliest = _likeliest(verdict)
         elsewhere, untried = _choices_elsewhere(verdict)

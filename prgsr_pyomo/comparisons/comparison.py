@@ -29,8 +29,7 @@ IN_JSON = (
 class Comparison(Outcome):
     """Which alternative to take, and what each could cost against the others.
 
-    Of more than eight alternatives, the figures that the summary leaves out are solved for when
-    they are first asked for.
+    The figures that the summary leaves out are solved for when they are first asked for.
 
     Attributes
     ----------

@@ -13,7 +13,7 @@ def of_group(problem: Problem, members: Mapping[str, Comparison]) -> Comparison:
     """Each figure is the most extreme member's."""
     everyone = list(members.values())
     verdict = Verdict([member.verdict.people[0] for member in everyone])
-    verdict.fill(verdict.shortlist, pairs=verdict.is_short)
+    verdict.solve_for_the_summary()
     likeliest = {member.likeliest for member in everyone}
     remarks = of_members({name: (*x.remarks, *_elsewhere(x)) for name, x in members.items()})
     told = {remark for member in everyone for remark in member.remarks}

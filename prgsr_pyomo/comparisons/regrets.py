@@ -97,11 +97,7 @@ class Regrets:
         """One against which this alternative may need more than is known so far."""
         most = self._so_far(name)
         # Against an alternative that another always beats, less is needed than against that one.
-        beaten = (
-            set()
-            if self.is_short
-            else {b for (_, b), (x, _) in self._needs.items() if x < -self.tolerance}
-        )
+        beaten = {b for (_, b), (x, _) in self._needs.items() if x < -self.tolerance}
         unmet = (n for n in self._rivals if (name, n) not in self._needs and n not in beaten)
         return next((other for other in unmet if self.lead(name, other) > most), None)
 
@@ -186,6 +182,18 @@ class Regrets:
             self.equivalents(name)
             if name in self.covers:
                 self.break_even(name)
+
+    def solve_for_the_summary(self) -> None:
+        """Solve for the figures that are printed. The others wait until they are asked for.
+
+        Every pair is needed to say what is ruled out beside an open choice, and to say which
+        bounds are still apart.
+        """
+        self.fill(self.shortlist, pairs=False)
+        is_open = self.regret(self.choice) > self.tolerance
+        has_gaps = any(x.found.why_apart for pairs in self.people for x in pairs.solves)
+        if self.is_short and (is_open or has_gaps):
+            self.fill(self.shortlist, pairs=True)
 
     def __getstate__(self) -> dict[str, Any]:
         """The models can't be pickled, so their work is done first."""

@@ -50,6 +50,8 @@ class Climb:
         goal, size = self.goal, self.goal.form.extent
         first = 0.03 * size if level is None else 30 * goal.tolerance
         level = self.own_level(iterate) if level is None else level
+        if goal.guess > level:
+            first = goal.guess - level
         end = level + size if self.estimator.known else goal.direction * goal.bracket[1]
         start = Endpoint(level, iterate, None)
         found = profile(

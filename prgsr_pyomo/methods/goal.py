@@ -103,13 +103,17 @@ class Solved:
 
 @dataclass(frozen=True)
 class Goal:
-    """One end of the range of risks, to within `tolerance` in the user's units."""
+    """One end of the range of risks, to within `tolerance` in the user's units.
+
+    `guess` is about where that end lies, times the direction, if an earlier search has said so.
+    """
 
     form: Formulation
     direction: int
     tolerance: float
     report: Callable[[float, float], None] | None = None
     wide: bool = False
+    guess: float = -np.inf
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tolerance", max(self.tolerance, self.finest))

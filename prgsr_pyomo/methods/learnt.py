@@ -96,7 +96,7 @@ def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solved:
     person, level = credible.posterior.extreme(excess, d, credible.allowance)
     mode = credible.posterior.mode
     resolution = REPEATS["prior"] * abs(level - d * excess(mode.position).root(mode))
-    goal = replace(goal, tolerance=max(goal.tolerance, resolution / FINER))
+    goal = replace(goal, tolerance=max(goal.tolerance, resolution / FINER), guess=level)
     nearer = (credible.about(point) for point in (*credible.retreat(person), credible.centre))
     solved, local = _first_solved(goal, method, credible, ((x, x.centre.position) for x in nearer))
     # An edit that the search can't see takes the solution away from where the prior is linear.

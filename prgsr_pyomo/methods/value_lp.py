@@ -51,8 +51,8 @@ class ValueProgram:
         tables = form.axis.exact_tables(knots, admissible.rows, direction, form.magnify)
         tables |= noise.tables(knots) if noise else {}
         tables |= {"bends": bends.table()} if bends else {}
-        self.instance = form.models.instantiate("exact", tables)
-        self._session = form.session(self.instance)
+        # Without bends, the breakpoints belong to one cash amount.
+        self.instance, self._session = form.exact_instance(tables, keep=bends is not None)
         self._mixes = bool(noise) and form.edits.keep(Fact.AT_STAKES, Fact.SAME_SCREENING)
 
     @property

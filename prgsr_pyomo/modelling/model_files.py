@@ -164,9 +164,18 @@ class ModelFiles:
         with _blamed(name):
             return _with_prior(module, self.prior) if "anchors" in tables else module.model
 
-    def instantiate(self, name: str, tables: Tables) -> Instance:
+    def data(self, name: str, tables: Tables) -> dict[str, Any]:
+        """What these tables give each set and parameter of a model."""
         model = self.abstract(name, tables)
         with _blamed(name):
+            return _pyomo_data(model, tables)[None]
+
+    def instantiate(self, name: str, tables: Tables, mutable: tuple[str, ...] = ()) -> Instance:
+        """The parameters that are named as `mutable` may be changed afterwards."""
+        model = self.abstract(name, tables)
+        with _blamed(name):
+            if mutable:
+                model = _with_mutable(model, mutable)
             instance = model.create_instance(_pyomo_data(model, tables), name=f"{name}.py")
             return without_disjunctions(instance) if self.edited else instance
 
@@ -187,6 +196,17 @@ def _with_prior(module: ModuleType, prior: ModuleType) -> Any:
     model = module.model.clone()
     prior.add_prior(model)
     return model
+
+
+@lru_cache(maxsize=16)
+def _with_mutable(model: Any, names: tuple[str, ...]) -> Any:
+    """Declaring a parameter again would move it behind the rows that use it."""
+    copy = model.clone()
+    for name in names:
+        parameter = copy.component(name)
+        if parameter is not None:
+            parameter._mutable = True  # noqa: SLF001
+    return copy
 
 
 @contextmanager

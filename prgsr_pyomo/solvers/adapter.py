@@ -89,6 +89,13 @@ class Adapter(ABC):
         self._cuts = pyo.ConstraintList()
         self.instance.add_component(unique_component_name(self.instance, "cuts"), self._cuts)
 
+    def restart(self, changed_rows: Collection[Any]) -> None:  # noqa: B027
+        """Take up new values of mutable parameters, and forget the last basis.
+
+        Where v is flat, a solution from an old basis has enough noise to move a figure. Pyomo's
+        interfaces notice changed parameters by themselves.
+        """
+
     def set_objective(self, expression: Any) -> None:
         active_objective(self.instance).set_value(expression)
 

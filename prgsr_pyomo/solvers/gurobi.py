@@ -6,6 +6,7 @@ So models are kept alive here, and freed under the lock once their adapter has g
 """
 
 import weakref
+from collections.abc import Collection
 from typing import Any
 
 from ..errors import SolverLimitError
@@ -46,6 +47,12 @@ class Gurobi(ThroughPyomo):
                 if (model := _model(entry[1])) is not None:
                     model.dispose()
             _OPEN.append((weakref.ref(self), self.solver))
+
+    def restart(self, changed_rows: Collection[Any]) -> None:
+        with PYOMO_LOCK:
+            model = _model(self.solver)
+            if model is not None:
+                model.reset()
 
     def attempts(self) -> list[Options]:
         # A warm model remembers its parameters, so each attempt sets them all.

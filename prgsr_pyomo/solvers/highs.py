@@ -5,7 +5,7 @@ small LP, and passes over options that HiGHS rejects. Pyomo still turns each exp
 """
 
 import threading
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Collection, Container, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -131,6 +131,10 @@ class Highs(Adapter):
 
     def remove_cuts(self, cuts: Iterable[Any]) -> None:
         self._keep_rows(set(map(id, self._rows)) - set(map(id, cuts)))
+
+    def restart(self, changed_rows: Collection[Any]) -> None:
+        self.remove_cuts(changed_rows)  # the next solve sends them again
+        self._highs.clearSolver()
 
     def set_bounds(self, variables: Sequence[Any], least: Any, most: Any) -> None:
         """An integer that is held counts as continuous, so that an LP is solved as one."""

@@ -147,7 +147,12 @@ def test_the_figures_are_the_stored_ones(work, example, kind):
     is_searched = problem.prior or problem.losses.learnt
     share = SEARCHED if is_searched else SOLVED
     margin = share * problem.loss.deviation / 100
-    assert work(problem) == pytest.approx(stored, rel=share, abs=margin)
+    figures = work(problem)
+    assert figures.keys() == stored.keys()
+    for name, figure in stored.items():
+        if isinstance(figure, float):
+            figure = pytest.approx(figure, rel=share, abs=margin)
+        assert figures[name] == figure, name
 
 
 if __name__ == "__main__":
