@@ -31,7 +31,7 @@ def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> Foun
         return noted_if_apart(goal, found, f"{doubt}, so the biconvex model can't close the gap.")
     try:
         if form.measure.both_random:
-            joint.refuse_too_large(form)
+            joint.refuse_too_many_chances(form)
         else:
             form.refuse_too_large("biconvex", admissible.rows)
     except InputError:
@@ -75,8 +75,8 @@ def _counted(goal: Goal, admissible: Admissible, found: Found | None, solver: So
         if found is None:
             found = biconvex.biconvex(goal, admissible, solver)
         else:
-            program = joint if goal.form.measure.both_random else biconvex
-            program.narrow(goal, admissible, found, solver)
+            narrow = joint.narrow_jointly if goal.form.measure.both_random else biconvex.narrow
+            narrow(goal, admissible, found, solver)
     finally:
         main.solves += solver.solves if solver is not main else 0
     found.remarks.append(note(f"{solver.name} solved the biconvex program for the worst weights."))

@@ -26,13 +26,13 @@ from .value_lp import FixedWeights
 MOST_CHANCES = 30
 
 
-def refuse_too_large(form: Formulation) -> None:
+def refuse_too_many_chances(form: Formulation) -> None:
     chances = form.measure.chances()
     if len(chances[0]) > MOST_CHANCES or not form.cells.hold(chances):
         raise TooLargeError("The two losses have too many outcomes for a global solver.")
 
 
-def narrow(goal: Goal, admissible: Admissible, found: Found, solver: Solver) -> Found:
+def narrow_jointly(goal: Goal, admissible: Admissible, found: Found, solver: Solver) -> Found:
     form, values = goal.form, FixedWeights(goal, admissible)
 
     def probe(cash: float) -> Probe:

@@ -21,7 +21,7 @@ from ..preferences.measure import Excess, Measure
 from ..preferences.weighting import IDENTITY, WeightingFunction
 
 # Larger losses are rounded to this many outcomes, each against itself.
-MOST_OUTCOMES = 8000
+MOST_RELAXED_OUTCOMES = 8000
 
 
 class Envelopes(NamedTuple):
@@ -52,7 +52,7 @@ class Relaxed(Excess):
     def of_balls(cls, measure: Measure, sides: list[Envelopes], direction: int) -> "Relaxed":
         assert measure.benchmark
         pair = (
-            WeightedLottery(lottery.summarised(MOST_OUTCOMES, end), IDENTITY, IDENTITY)
+            WeightedLottery(lottery.summarised(MOST_RELAXED_OUTCOMES, end), IDENTITY, IDENTITY)
             for lottery, end in ((measure.loss, direction), (measure.benchmark, -direction))
         )
         loss, other = pair
