@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.comparisons.compare import verdict_of
-from prgsr_pyomo.driver.find import formulate
+from prgsr_pyomo.ambiguity.choose import preference_set
+from prgsr_pyomo.decisions.compare import verdict_of
 from prgsr_pyomo.preferences.measure import Measure
-from prgsr_pyomo.sets.choose import preference_set
+from prgsr_pyomo.risk.find import formulate
 
 from . import firms, kinds
 from .interviews import interview

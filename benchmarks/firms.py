@@ -17,12 +17,11 @@ import pandas as pd
 from scipy.special import expit
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.comparisons.compare import verdict_of
-from prgsr_pyomo.driver.find import formulate
+from prgsr_pyomo.data.answers import Answer
+from prgsr_pyomo.decisions.compare import verdict_of
 from prgsr_pyomo.elicitation.questions import answered
-from prgsr_pyomo.preferences.expectation import WeightedLottery
-from prgsr_pyomo.preferences.measure import Measure
-from prgsr_pyomo.reading.answers import Answer
+from prgsr_pyomo.preferences.measure import Measure, WeightedLottery
+from prgsr_pyomo.risk.find import formulate
 
 from .interviews import interview
 from .measure import table

@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.comparisons.compare import verdict_of
-from prgsr_pyomo.driver.find import formulate
+from prgsr_pyomo.decisions.compare import verdict_of
 from prgsr_pyomo.elicitation.interview import may_stop
 from prgsr_pyomo.elicitation.targeted import best_question
 from prgsr_pyomo.preferences.measure import Measure
+from prgsr_pyomo.risk.find import formulate
 
 from . import kinds
 from .measure import table

@@ -13,9 +13,9 @@ from scipy.optimize import least_squares
 from scipy.special import expit
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.estimation.prior import usual_stake
-from prgsr_pyomo.modelling.inequalities import Inequalities, answer_rows
-from prgsr_pyomo.modelling.model_files import ModelFiles
+from prgsr_pyomo.ambiguity.prior import usual_stake
+from prgsr_pyomo.formulation.inequalities import Inequalities, answer_rows
+from prgsr_pyomo.formulation.model_files import ModelFiles
 from prgsr_pyomo.preferences.lottery import stake_of
 from prgsr_pyomo.preferences.weighting import SmoothWeighting, parametric
 

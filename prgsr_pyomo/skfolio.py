@@ -8,6 +8,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from .data.cells import label
+from .data.table import header_key
 from .decisions.decision import Decision
 from .decisions.optimise import optimise
 from .errors import InputError, expect
@@ -15,8 +17,6 @@ from .preferences.lottery import Array
 from .problem.holdings import DecisionSettings
 from .problem.problem import Problem
 from .solvers.instances import warn_of
-from .tables.cells import label
-from .tables.table import header_key
 from .words import listing, suggestion
 
 try:

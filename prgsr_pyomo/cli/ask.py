@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .shared import INTERRUPTED, problem_argument, solve_options, solver_options
-from .startup import load_pyomo
+from .shared import INTERRUPTED, load_pyomo, problem_argument, solve_options, solver_options
 
 if TYPE_CHECKING:
     from ..elicitation.interview import Interview
-    from ..modelling.options import SolveOptions
+    from ..formulation.options import SolveOptions
 
 WEB_PACKAGES = ("starlette", "uvicorn")
 
@@ -89,7 +88,7 @@ def ask(
         return
     from ..elicitation.interview import Interview
     from ..elicitation.record import Record
-    from ..results.text import wrapped
+    from ..reporting.text import wrapped
     from .interview import Dialogue
 
     interview = Interview(Record(path, person), options, count, width)
@@ -106,10 +105,9 @@ def ask(
 def _serve(
     interview: "Interview", port: int, browser: bool, show_range: bool, base_url: str | None
 ) -> None:
-    from ..results.text import wrapped
-    from ..web.browser import opened
+    from ..reporting.text import wrapped
     from ..web.page import Page
-    from ..web.server import serve
+    from ..web.server import opened, serve
 
     def tell(text: str) -> None:
         click.echo(wrapped(text), file=errors)
@@ -136,11 +134,11 @@ def _serve(
 def _write_sheet(
     path: Path, sheet: Path, count: int, person: str | None, options: "SolveOptions"
 ) -> None:
+    from ..data.writer import sole_writer, table_suffix, write_table
     from ..elicitation.listing import list_choices_file
     from ..elicitation.record import WAIT_SECONDS, interviewed
     from ..elicitation.sheet import FORMATS, question_sheet
     from ..errors import InputError
-    from ..tables.writer import sole_writer, table_suffix, write_table
 
     table_suffix(sheet)
     with sole_writer(sheet):

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import click
 
+from ..data.answers import Answer
 from ..elicitation.interview import LETTERS, Interview, replies
-from ..elicitation.wording import (
+from ..reporting.question_wording import (
     answer_in_words,
     introduction_of,
     options_of,
     reading_aid,
     title_of,
 )
-from ..reading.answers import Answer
-from ..results.text import wrapped
+from ..reporting.text import wrapped
 from ..words import count
 from .console import read_line
 

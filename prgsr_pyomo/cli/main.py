@@ -6,13 +6,9 @@ import click
 
 from ..errors import PrgsrError, TooLargeError
 from .ask import ask
-from .compare import compare
+from .commands import check, compare, example, models, optimise, optimize, report, solve, solvers
 from .console import guard_console
-from .optimise import optimise, optimize
-from .report import report
-from .setup import example, models, solvers
 from .shared import INTERRUPTED
-from .solve import check, solve
 from .sweep import sweep
 
 OUT_OF_MEMORY = (

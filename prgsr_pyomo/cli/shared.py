@@ -1,21 +1,45 @@
-"""Options and output that the commands share."""
+"""Loading Pyomo without what no command uses.
 
+Options and output that the commands share.
+"""
+
+import gc
+import importlib
 import json
 import sys
 import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from ..errors import InputError
 from ..solvers.rounding import TOLERANCE
-from .startup import load_pyomo
+
+
+def load_pyomo() -> None:
+    """Pyomo imports scipy.stats as soon as it sees SciPy, which is a quarter of the start-up.
+
+    A placeholder answers that one import. SciPy loads the real module when anything asks for it.
+    """
+    if "scipy.stats" in sys.modules:
+        return
+    gc.disable()  # nothing that an import makes is garbage
+    importlib.import_module("scipy")
+    sys.modules["scipy.stats"] = ModuleType("scipy.stats")
+    try:
+        importlib.import_module("pyomo.environ")
+    finally:
+        del sys.modules["scipy.stats"]
+        gc.freeze()
+        gc.enable()
+
 
 if TYPE_CHECKING:
-    from ..modelling.options import SolveOptions
+    from ..formulation.options import SolveOptions
     from ..problem.problem import Problem
 
 INTERRUPTED = 130
@@ -103,7 +127,7 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
 
 def solve_options(flags: dict[str, Any]) -> "SolveOptions":
     """From a command's flags. Progress shows on a terminal."""
-    from ..modelling.options import SolveOptions
+    from ..formulation.options import SolveOptions
 
     keywords = given(flags)
     solver_options = keywords.pop("options", None)
@@ -140,7 +164,7 @@ def echo(
     """
     content = content or found.to_dict()
     if as_json and ran:
-        from ..reports.audit import audit_record
+        from ..reporting.audit import audit_record
 
         content = content | {"record": audit_record(ran[0], ran[1])}
     for text in content.get("warnings", ()) if as_json else ():

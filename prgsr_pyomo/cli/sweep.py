@@ -71,8 +71,8 @@ def sweep(path: Path, grid: dict[str, list[Any]], plot: Path | None, **flags: An
 
     A problem with `columns` is optimised at each point. --time-limit is for each point.
     """
-    from ..studies import sweep as study
-    from ..studies.grid import EQUIVALENT, HOLDING, IGNORED, RESULTS, figure_of
+    from ..sweeps import sweep as study
+    from ..sweeps.grid import EQUIVALENT, HOLDING, IGNORED, RESULTS, figure_of
 
     # A table of several people can't be read without one of them.
     first = {"person": grid["person"][0]} if grid.get("person") else {}
@@ -102,13 +102,13 @@ def sweep(path: Path, grid: dict[str, list[Any]], plot: Path | None, **flags: An
             place = ", ".join(f"{key}={row[key]}" for key in grid)
             click.echo(f"{name} at {place}: {row[column]}", err=True)
     if plot and held:
-        from ..studies.holdings_plots import draw_sweep
-        from ..studies.plots import save_figure
+        from ..reporting.decision_plots import draw_sweep
+        from ..reporting.plots import save_figure
 
         save_figure(plot, lambda figure: draw_sweep(table, figure), (11, 4.5))
     elif plot:
-        from ..studies.plots import save_figure
-        from ..studies.sweep_plot import plot_sweep
+        from ..reporting.plots import save_figure
+        from ..reporting.sweep_plot import plot_sweep
 
         save_figure(plot, lambda figure: plot_sweep(table, ax=figure.subplots()), (8, 4.5))
     if table["error"].notna().all():

@@ -1,1 +1,1 @@
-"""Choosing the holdings with the least robust risk."""
+"""Least regret among offers, the best holdings, and the best plan of a user's own model."""

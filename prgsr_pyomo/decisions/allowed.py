@@ -9,10 +9,9 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from ..errors import ModelError
-from ..precision import SUMMATION
 from ..preferences.lottery import Array
-from ..solvers.components import active_rows
-from ..solvers.instances import Instance, terms_of
+from ..preferences.numerics import SUMMATION
+from ..solvers.instances import Instance, active_rows, terms_of
 
 # Solvers take a bound from here on for none.
 INFINITE = 1e20

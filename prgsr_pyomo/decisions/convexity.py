@@ -7,8 +7,8 @@ crosses zero weighs more as a loss than it did as a gain.
 import numpy as np
 
 from ..errors import InputError
-from ..precision import ARITHMETIC, SAME_RESULT, SLOPE, STEP, SUMMATION
 from ..preferences.lottery import Array, Function
+from ..preferences.numerics import ARITHMETIC, SAME_RESULT, SLOPE, STEP, SUMMATION
 from ..preferences.value import PiecewiseValue
 from ..preferences.weighting import merged_grid
 from .cuts import Person

@@ -7,14 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..methods.goal import Goal, Incumbent
-from ..precision import SAME_RESULT, SLOPE, SUMMATION
-from ..preferences.expectation import WeightedLottery
+from ..ambiguity.goal import Goal, Incumbent
+from ..data.columns import Columns
 from ..preferences.lottery import Array, Indices, Lottery
-from ..preferences.measure import Excess
+from ..preferences.measure import Excess, WeightedLottery
+from ..preferences.numerics import SAME_RESULT, SLOPE, SUMMATION, last_positive
 from ..preferences.value import PiecewiseValue
-from ..reading.columns import Columns
-from ..roots import last_positive
 
 # With weight on fewer than this share of the scenarios, it pays to pick their rows out.
 FEW = 0.2

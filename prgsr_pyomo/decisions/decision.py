@@ -5,10 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from ..data.cells import label
 from ..remarks import Remark
-from ..results.outcome import Outcome
-from ..results.result import Result
-from ..tables.cells import label
+from ..risk.result import Outcome, Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)

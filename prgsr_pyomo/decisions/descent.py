@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InfeasibleError, UnboundedError
 from ..preferences.lottery import Array
-from ..solvers.components import Feature
+from ..solvers.instances import Feature
 from .box import Box
 from .cuts import Cut, Point, View
 from .master import Master

@@ -1,4 +1,7 @@
-"""The model that a search solves again and again, with the cuts and the box that it puts on it."""
+"""The model that a search solves again and again, with the cuts and the box that it puts on it.
+
+Naming the constraints that can't all hold.
+"""
 
 import itertools
 from abc import ABC, abstractmethod
@@ -9,14 +12,16 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from ..errors import InfeasibleError
 from ..preferences.lottery import Array
-from ..solvers.components import Feature
 from ..solvers.deadline import within
-from ..solvers.instances import Instance
+from ..solvers.instances import Feature, Instance, active_rows
 from ..solvers.solver import Session
+from ..words import listing
 from .allowed import limits
 from .box import Box
 from .cuts import Cut, Person, Point
+from .decision_model import LINKS, TRADES
 from .task import Task
 
 # However late it is, a solve gets this many seconds, so that there may be something to return.
@@ -182,3 +187,45 @@ class Master(ABC):
     def _solve(self, session: Session | None = None) -> float:
         with within(max(self.task.seconds_left, LEAST_SECONDS)):
             return (session or self._session).solve()
+
+
+SETTINGS = {
+    f"meets_{key}": f"`{key}`"
+    for key in ("budget", "max_mean_loss", "max_turnover", "max_holdings")
+}
+
+
+def limits_of(instance: Instance) -> dict[str, list[Any]]:
+    """The active rows of each limit, under the name by which the user knows it."""
+    found: dict[str, list[Any]] = {}
+    for row in active_rows(instance):
+        name = row.parent_component().name
+        if name == "meets_group_bounds":
+            found[f"`groups.{row.index()}`"] = [row]
+        elif name not in (*TRADES, *LINKS):
+            found.setdefault(SETTINGS.get(name, f"{name} in decision.py"), []).append(row)
+    return found
+
+
+def conflict(limits: dict[str, list[Any]], solve: Callable[[], object]) -> str | None:
+    """In words, limits that can't all hold, though any fewer can. None if all can."""
+    needed = []
+
+    def is_feasible() -> bool:
+        try:
+            solve()
+        except InfeasibleError:
+            return False
+        return True
+
+    if is_feasible():
+        return None
+    for name, rows in limits.items():
+        for row in rows:
+            row.deactivate()
+        if is_feasible():
+            needed.append(name)
+            for row in rows:
+                row.activate()
+    what = " together with ".join(filter(None, (listing(needed[:-1]), *needed[-1:])))
+    return what or "the domains of the variables"

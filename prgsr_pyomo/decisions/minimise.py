@@ -1,4 +1,11 @@
-"""`minimise`: from a user's own Pyomo model to its solution with the least risk."""
+"""A `capacity` in a user's own model: the loss may pass an amount only once in so many times.
+
+A scenario that is likelier than that must stay within the amount, which is a linear row. Which of
+the rarer ones may pass it is a choice that needs big-M rows, so their chance is only checked. A
+solution that passes the check is the best within the capacity, since the rows leave none out.
+
+`minimise`: from a user's own Pyomo model to its solution with the least risk.
+"""
 
 import time
 from collections.abc import Mapping
@@ -11,34 +18,70 @@ import pandas as pd
 import pyomo.environ as pyo
 from pydantic import Field
 
+from ..amounts import format_amount
+from ..data.answers import KINDS
+from ..data.prospect import Prospect
 from ..errors import InputError, ModelError, SolverError, UnboundedError, expect, remarks_kept
-from ..modelling.options import STARTS, SolveOptions
-from ..modelling.sources import ModelSource
-from ..precision import SAME_RESULT
+from ..formulation.options import STARTS, SolveOptions
+from ..formulation.sources import ModelSource
 from ..preferences.lottery import Lottery
+from ..preferences.numerics import SAME_RESULT
 from ..problem.known import Preferences
 from ..problem.problem import Problem
-from ..reading.answers import KINDS
-from ..reading.prospect import Prospect
+from ..problem.settings import Capacity
 from ..remarks import Remark, distinct, note, warning
 from ..solvers.deadline import OutOfTime
-from ..solvers.instances import warn_of
-from ..solvers.rounding import ROUGH, TOLERANCE
+from ..solvers.instances import PYOMO_LOCK, warn_of
+from ..solvers.rounding import LOOSE, ROUGH, TOLERANCE
 from ..validation import NonNegative, Number, Settings
 from ..workers import Workers
 from .allowed import Allowed
-from .capacity import capacity_of, refuse_if_broken, rows_for
 from .conclusion import proof_of, solved_at
 from .cuts import Person, Point, Position
 from .optimise import refuse_nobody, shared_by_tasks
 from .oracle import Oracle
-from .own import OwnMaster
+from .own_master import OwnMaster
 from .plan import Plan
 from .program import Program, as_losses, chances_of
 from .scaling import Units
-from .scenarios import OwnTask, UnitColumns
 from .search import Search
-from .task import Objective
+from .task import Objective, OwnTask, UnitColumns
+
+
+def capacity_of(preferences: Any) -> Capacity | None:
+    if not isinstance(preferences, Mapping):
+        return getattr(preferences, "capacity", None)
+    given = preferences.get("capacity")
+    return Capacity.parse(given, "capacity") if isinstance(given, Mapping) else given
+
+
+def rows_for(capacity: Capacity | None, losses: Mapping[Any, Any], chances: pd.Series) -> Any:
+    """Constraints that belong to no model, so that the user's stays as it is."""
+    with PYOMO_LOCK:
+        rows = pyo.ConstraintList(name="`capacity`")
+        rows.construct()
+        if capacity is None:
+            return rows
+        most_likely = (1 + SAME_RESULT) / capacity.once_in
+        for loss, chance in zip(losses.values(), chances, strict=True):
+            if chance > most_likely and pyo.is_potentially_variable(loss):
+                rows.add(loss <= capacity.amount)
+    return rows
+
+
+def refuse_if_broken(capacity: Capacity | None, losses: pd.Series, chances: pd.Series) -> None:
+    if capacity is None:
+        return
+    loss = Lottery.of(losses, chances)
+    borne = loss.quantile(1 / capacity.once_in)
+    if borne <= capacity.amount + LOOSE * max(abs(capacity.amount), loss.deviation):
+        return
+    raise ModelError(
+        f"The best solution leaves {borne:,.6g} to bear once in {format_amount(capacity.once_in)} "
+        f"times, past the `capacity` of {format_amount(capacity.amount)}. `minimise` can't choose "
+        "which rare scenarios may pass it. Limit those losses in your model, or remove `capacity`."
+    )
+
 
 # The settings of a problem that don't describe its loss.
 OF_THE_PERSON = {*KINDS, *Preferences.model_fields.keys() - {"name"}, "candidates", "person"}

@@ -7,22 +7,21 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
-from ..driver.find import formulate
 from ..errors import InputError, remarks_kept
-from ..modelling.model_files import ModelFiles
-from ..modelling.options import DEFAULT_OPTIONS, STARTS, SolveOptions
-from ..modelling.sources import ModelSource, edits, read_sources
+from ..formulation.model_files import ModelFiles
+from ..formulation.options import DEFAULT_OPTIONS, STARTS, SolveOptions
+from ..formulation.sources import ModelSource, edits, read_sources
 from ..problem.problem import Problem
 from ..problem.specification import AUTO
+from ..risk.find import formulate
 from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
 from ..workers import Workers
 from .allowed import Allowed
 from .conclusion import conclude
 from .decision import Decision
-from .edits import audit, risk_sources
-from .holdings import HoldingsMaster
-from .instance import instantiate, refuse_ignored
+from .decision_model import audit, instantiate, refuse_ignored, risk_sources
+from .holdings_master import HoldingsMaster
 from .search import Search
 from .task import Task
 

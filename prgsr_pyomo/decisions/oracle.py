@@ -9,19 +9,19 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..admissible.learning import Learnt, learn
-from ..driver.find import find, goal_of, under_likeliest_prior
-from ..edits.shortcuts import Fact
+from ..ambiguity.estimator import Iterate
+from ..ambiguity.goal import Solved
+from ..ambiguity.learnt import Learnt, learn
+from ..ambiguity.weighting_search import can_estimate, estimate
 from ..errors import InputError, ModelError
-from ..estimation.estimator import Iterate
-from ..formulation import Formulation
-from ..methods.goal import Solved
-from ..methods.learnt import can_estimate, estimate
-from ..modelling.inequalities import Inequalities
-from ..modelling.model_files import ModelFiles
-from ..modelling.sources import edits
+from ..formulation.edits import Fact
+from ..formulation.formulation import Formulation
+from ..formulation.inequalities import Inequalities
+from ..formulation.model_files import ModelFiles
+from ..formulation.sources import edits
 from ..preferences.lottery import Array
 from ..preferences.measure import WORST
+from ..risk.find import find, goal_of, under_likeliest_prior
 from ..solvers.solver import Solver
 from .convexity import amounts_to_test, is_convex, is_linear
 from .cuts import Person, Point, Position, View

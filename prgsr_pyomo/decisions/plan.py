@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ..remarks import Remark
-from ..results.outcome import Outcome
-from ..results.result import Result
+from ..risk.result import Outcome, Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InfeasibleError, SolverError, SolverLimitError, UnboundedError
-from ..solvers.components import Feature
+from ..solvers.instances import Feature
 from .box import FURTHER, Box
 from .cuts import Cut, Point, Position, View
 from .master import Master

@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from scipy import sparse
 
+from ..data.probabilities import near_one
 from ..errors import InputError, ModelError
 from ..preferences.lottery import Array, Indices
-from ..reading.probabilities import near_one
-from ..solvers.components import active_rows, refuse_unsent
-from ..solvers.instances import terms_of
+from ..solvers.instances import active_rows, refuse_unsent, terms_of
 from ..solvers.rounding import LOOSE
 from ..solvers.through_pyomo import quiet
 from ..words import listing

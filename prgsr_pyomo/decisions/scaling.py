@@ -12,10 +12,9 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from ..precision import TINY
 from ..preferences.lottery import Array
-from ..solvers.components import Feature, active_rows, features
-from ..solvers.instances import PYOMO_LOCK, Instance, terms_of
+from ..preferences.numerics import TINY
+from ..solvers.instances import PYOMO_LOCK, Feature, Instance, active_rows, features, terms_of
 from ..solvers.rounding import MOST_SCALING
 from .allowed import INFINITE, sure_cost
 from .program import Program

@@ -7,8 +7,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from ..ambiguity.goal import Solved
 from ..errors import InfeasibleError, PrgsrError, SolverError, SolverLimitError, UnboundedError
-from ..methods.goal import Solved
 from ..solvers.adapter import InfeasibleOrUnboundedError
 from ..solvers.deadline import OutOfTime
 from ..solvers.progress import progress_bar
@@ -16,7 +16,7 @@ from ..solvers.rounding import ROUGH
 from ..workers import Workers
 from .box import Box
 from .descent import descend, descend_after, descend_further, refine
-from .holdings import HoldingsMaster
+from .holdings_master import HoldingsMaster
 from .master import Master
 from .oracle import NOT_CONVEX, VARIES_WITH_LOSS, Oracle, Priced, Report, SearchState
 from .planes import Planes

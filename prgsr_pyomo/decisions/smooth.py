@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from ..precision import SAME_RESULT, SLOPE
 from ..preferences.lottery import Array
+from ..preferences.numerics import SAME_RESULT, SLOPE
 from ..preferences.value import PiecewiseValue
 from .box import Box
 from .cuts import Person, Point, Position, View

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..precision import SAME_RESULT
 from ..preferences.lottery import Array, Indices
+from ..preferences.numerics import SAME_RESULT
 from .cuts import Person, Position
 from .master import Master
 

@@ -10,13 +10,11 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ..reading.answers import Answer
-from ..reading.labels import Groups
-from ..reading.people import person_cell
-from ..tables.cells import label
-from ..tables.delimited import PLAIN
-from ..tables.formulas import guarded
-from ..tables.table import Table
+from ..data.answers import Answer, person_cell
+from ..data.cells import guarded, label
+from ..data.delimited import PLAIN
+from ..data.selection import Groups
+from ..data.table import Table
 
 
 def obstacle(table: Table) -> str | None:

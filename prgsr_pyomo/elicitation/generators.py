@@ -7,21 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..admissible.screening import screen
-from ..driver.find import formulate
+from ..ambiguity.screening import screen
+from ..data.answers import Answer
 from ..errors import expect
-from ..formulation import Formulation
-from ..modelling.inequalities import Inequalities, answer_rows
-from ..modelling.options import SolveOptions
-from ..modelling.sources import ModelSource
-from ..precision import STEP
-from ..preferences.expectation import WeightedLottery
+from ..formulation.formulation import Formulation
+from ..formulation.inequalities import Inequalities, answer_rows
+from ..formulation.options import SolveOptions
+from ..formulation.sources import ModelSource
 from ..preferences.lottery import Function, Lottery
+from ..preferences.measure import WeightedLottery
+from ..preferences.numerics import STEP, last_positive
 from ..problem.problem import Problem
-from ..reading.answers import Answer
-from ..roots import last_positive
+from ..risk.bands import ratio_extremes
+from ..risk.find import formulate
 from .questions import choice_table, next_number, sure_or_lottery
-from .ratios import ratio_extremes
 from .respondent import Respondent
 from .targeted import refuse_known
 

@@ -14,19 +14,17 @@ from typing import Self
 import numpy as np
 from scipy.special import expit
 
-from ..comparisons.verdict import within_capacity
-from ..estimation.parametric import Parametric
-from ..estimation.posterior import SHARPNESS, Posterior
-from ..estimation.prior import largest_asked
-from ..formulation import Formulation
-from ..modelling.inequalities import Inequalities, Terms, expected
-from ..precision import STEP
+from ..ambiguity.choose import preference_set
+from ..ambiguity.posterior import SHARPNESS, Parametric, Posterior
+from ..ambiguity.prior import largest_asked
+from ..data.answers import Answer, CoverQuestion
+from ..decisions.verdict import within_capacity
+from ..formulation.formulation import Formulation
+from ..formulation.inequalities import Inequalities, Terms, expected
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import WORST, CashEquivalent, Excess, Measure
-from ..reading.answers import Answer, CoverQuestion
-from ..results.unasked import WELL_BEYOND
-from ..roots import last_positive
-from ..sets.choose import preference_set
+from ..preferences.numerics import STEP, last_positive
+from ..risk.unasked import WELL_BEYOND
 from .questions import next_number, round_amounts, signature
 from .versions import PLACEHOLDER, STRETCH, Versions, jittered, random_cuts, run_means
 

@@ -5,23 +5,23 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+from ..ambiguity.choose import preference_set
 from ..amounts import format_amount
-from ..comparisons.compare import verdict_of
-from ..comparisons.summary import shown_regret
-from ..comparisons.verdict import Verdict, within_capacity
-from ..driver.find import find, formulate, goal_of, open_gains
+from ..data.answers import Answer
+from ..decisions.compare import verdict_of
+from ..decisions.verdict import Verdict, within_capacity
 from ..errors import ConflictError
-from ..modelling.options import SolveOptions
+from ..formulation.options import SolveOptions
 from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
-from ..reading.answers import Answer
-from ..results.tails import refuse_endless
-from ..sets.choose import preference_set
+from ..problem.stamps import Stamp, last_turn
+from ..reporting.comparison_summary import shown_regret
+from ..risk.find import find, formulate, goal_of, open_gains
+from ..risk.tails import refuse_endless
 from ..solvers.rounding import ROUGH
 from ..words import count
 from .questions import answered
 from .record import Record
-from .stamps import Stamp, last_turn
 from .targeted import best_question
 
 # The keys of a question's options, in order.

@@ -11,11 +11,11 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import AoT, Array, InlineTable, Table
 
+from ..data import limits
+from ..data.files import read_bytes
+from ..data.writer import write_atomically
 from ..errors import InputError
 from ..problem.problem_file import plain_toml
-from ..tables import limits
-from ..tables.text import read_bytes
-from ..tables.writer import write_atomically
 
 # How the package writes a table, to set against the defaults of [answers].
 OWN_DIALECT = {"decimal": ".", "encoding": "utf-8"}

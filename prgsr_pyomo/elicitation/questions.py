@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..data.answers import Answer
 from ..preferences.lottery import Array, Lottery
 from ..problem.problem import Problem
-from ..reading.answers import Answer
 
 COLUMNS = ["question", "option", "loss", "probability"]
 

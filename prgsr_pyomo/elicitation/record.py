@@ -9,28 +9,21 @@ from typing import Any
 
 import pandas as pd
 
+from ..data import limits
+from ..data.answers import KINDS, Answer, holds_others_only, person_key, who_answers
+from ..data.cells import label
+from ..data.files import read_bytes
+from ..data.questionnaire import REPLACES, Entry, answer_sources, read_questionnaire, same_lotteries
+from ..data.table import FileState, Table
+from ..data.writer import append, sole_writer, write_atomically, write_table
 from ..errors import InputError
 from ..problem.problem import Problem
 from ..problem.problem_file import read_problem_file
-from ..reading.answers import KINDS, Answer
-from ..reading.people import holds_others_only, person_key, who_answers
-from ..reading.questionnaire import (
-    REPLACES,
-    Entry,
-    answer_sources,
-    read_questionnaire,
-    same_lotteries,
-)
-from ..tables import limits
-from ..tables.cells import label
-from ..tables.table import FileState, Table
-from ..tables.text import read_bytes
-from ..tables.writer import append, sole_writer, write_atomically, write_table
+from ..problem.stamps import STAMP_COLUMNS, Stamp, has_stamps, stamp_beside
 from ..words import listing
 from .choice_file import as_bytes, held_rows, new_rows, obstacle
 from .listing import list_choices_file
 from .questions import choice_table, next_number
-from .stamps import STAMP_COLUMNS, Stamp, has_stamps, stamp_beside
 from .targeted import refuse_known
 
 # Another interview holds a lock only while it saves one answer.

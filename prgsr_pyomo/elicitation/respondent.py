@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from ..data.answers import Answer, Parsed, parse_answers
+from ..data.questionnaire import answer_sources
+from ..data.table import Table
 from ..errors import InputError
 from ..preferences.lottery import stake_of
 from ..problem.known import Preferences
-from ..reading.answers import Answer, Parsed, parse_answers
-from ..reading.questionnaire import answer_sources
-from ..tables.table import Table
 from .questions import answered
 
 

@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from ..modelling.options import SolveOptions
+from ..data.answers import who_answers
+from ..data.table import Table
+from ..formulation.options import SolveOptions
 from ..problem.problem import Problem
-from ..reading.people import who_answers
-from ..tables.table import Table
+from ..reporting.question_wording import options_of
 from .questions import choice_table
 from .targeted import batch
-from .wording import options_of
 
 # A workbook shows each amount with its verb, and keeps the signed number.
 FORMATS = {

@@ -15,22 +15,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..admissible.screening import Admissible, screen
-from ..comparisons.pairs import for_alternatives
-from ..driver.find import formulate
+from ..ambiguity.choose import preference_set
+from ..ambiguity.goal import Goal
+from ..ambiguity.screening import Admissible, screen
+from ..data.answers import Answer
+from ..decisions.pairs import for_alternatives
 from ..errors import InputError
-from ..formulation import Formulation
-from ..methods.goal import Goal
-from ..methods.value_lp import FixedWeights, answer_points
-from ..modelling.options import DEFAULT_OPTIONS, SolveOptions
-from ..modelling.sources import ModelSource
-from ..precision import SAME_RESULT, SUMMATION, TINY
-from ..preferences.expectation import WeightedLottery
+from ..formulation.formulation import Formulation
+from ..formulation.options import DEFAULT_OPTIONS, SolveOptions
+from ..formulation.sources import ModelSource
 from ..preferences.lottery import Array, Function, thinned
-from ..preferences.measure import BEST, WORST, Excess
+from ..preferences.measure import BEST, WORST, Excess, WeightedLottery
+from ..preferences.numerics import SAME_RESULT, SUMMATION, TINY
 from ..problem.problem import Problem
-from ..reading.answers import Answer
-from ..sets.choose import preference_set
+from ..risk.find import formulate
+from ..risk.value_lp import FixedWeights, answer_points
 from ..solvers.rounding import ROUGH
 from .informative import informative_question
 from .questions import (

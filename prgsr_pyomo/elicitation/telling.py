@@ -12,10 +12,10 @@ from itertools import product
 import numpy as np
 from scipy.special import entr, expit, logit
 
-from ..formulation import Formulation
+from ..data.answers import Answer, CoverQuestion
+from ..formulation.formulation import Formulation
 from ..preferences.lottery import Array, Lottery
 from ..problem.problem import Problem
-from ..reading.answers import Answer, CoverQuestion
 from .informative import Belief
 from .questions import next_number, round_amounts, signature
 from .versions import MOST_OUTCOMES, WHOLE, Versions

@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from ..modelling.inequalities import BOUND, Inequalities, Terms
-from ..precision import SAME_RESULT, TINY
-from ..preferences.expectation import WeightedLottery
+from ..data.answers import Answer
+from ..formulation.inequalities import BOUND, Inequalities, Terms
 from ..preferences.lottery import RAREST, Array
-from ..reading.answers import Answer
+from ..preferences.measure import WeightedLottery
+from ..preferences.numerics import SAME_RESULT, TINY
 
 MOST_OUTCOMES = 4
 # The chances at which a loss may be cut, in multiples of the rarest, so that they add up exactly.

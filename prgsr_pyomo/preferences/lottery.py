@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..precision import SAME_RESULT, SUMMATION
+from .numerics import SAME_RESULT, SUMMATION
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]

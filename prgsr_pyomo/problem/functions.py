@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from ..data.limits import WEIGHTING_CELLS
+from ..data.reader import read_table
+from ..data.table import Table
 from ..errors import InputError
-from ..precision import ARITHMETIC, SUMMATION
-from ..preferences.ball import Ball
 from ..preferences.lottery import Array, Function
+from ..preferences.numerics import ARITHMETIC, SUMMATION
 from ..preferences.value import ExponentialValue, PiecewiseValue, PowerValue
 from ..preferences.weighting import (
     IDENTITY,
+    Ball,
     PiecewiseWeighting,
     SmoothWeighting,
     WeightingFunction,
@@ -22,9 +25,6 @@ from ..preferences.weighting import (
     shape_fault,
     straightened,
 )
-from ..tables.limits import WEIGHTING_CELLS
-from ..tables.reader import read_table
-from ..tables.table import Table
 from .settings import Value, Weighting
 
 

@@ -9,13 +9,13 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
+from ..data.cells import label
+from ..data.columns import ColumnSettings
+from ..data.selection import Label
+from ..data.table import header_key
 from ..errors import InputError
-from ..precision import SUMMATION
 from ..preferences.lottery import Array
-from ..reading.columns import ColumnSettings
-from ..reading.labels import Label
-from ..tables.cells import label
-from ..tables.table import header_key
+from ..preferences.numerics import SUMMATION
 from ..validation import Count, NonNegative, Number, Settings
 from ..words import suggestion
 

@@ -5,12 +5,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from ..data.prospect import plain_lottery
 from ..errors import InputError
-from ..preferences.expectation import WeightedLottery
 from ..preferences.lottery import Function, Lottery
-from ..preferences.measure import CashEquivalent, Shortfall
+from ..preferences.measure import CashEquivalent, Shortfall, WeightedLottery
 from ..preferences.weighting import Dual, WeightingFunction
-from ..reading.prospect import plain_lottery
 from ..validation import Number, Positive, Settings
 from . import functions
 from .settings import ValueLike, Weighting, WeightingLike

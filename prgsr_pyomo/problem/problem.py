@@ -8,15 +8,11 @@ from typing import Any, Self
 
 import pandas as pd
 
-from ..errors import InputError, remarks_kept
-from ..preferences.lottery import Array, Lottery
-from ..preferences.measure import MEASURES, Measure
-from ..reading import simulated
-from ..reading.account import TableAccount, refuse_other_currencies
-from ..reading.answers import KINDS, Answer
-from ..reading.claims import Years
-from ..reading.columns import columns_table, read_columns
-from ..reading.prospect import (
+from ..data import limits
+from ..data.account import TableAccount, refuse_other_currencies
+from ..data.answers import KINDS, Answer
+from ..data.columns import columns_table, read_columns
+from ..data.prospect import (
     DRAWS,
     Prospect,
     amount_column,
@@ -26,21 +22,25 @@ from ..reading.prospect import (
     tabulated,
     under_balls,
 )
-from ..reading.questionnaire import Questionnaire, answer_sources, read_questionnaire
-from ..reading.scenarios import OwnRows, RowSettings
-from ..reading.simulated import SimulatedLoss
+from ..data.questionnaire import Questionnaire, answer_sources, read_questionnaire
+from ..data.scenarios import OwnRows, RowSettings
+from ..data.table import FileState, Table
+from ..errors import InputError, remarks_kept
+from ..insurance import annual_loss
+from ..insurance.annual_loss import SimulatedLoss
+from ..insurance.claims import Years
+from ..insurance.cover import Alternative
+from ..insurance.offers import Offers
+from ..insurance.quotes import Quotes, quotes_table, read_quotes
+from ..preferences.lottery import Array, Lottery
+from ..preferences.measure import MEASURES, Measure
 from ..remarks import Level, Remark, distinct, note, texts_of
-from ..tables import limits
-from ..tables.table import FileState, Table
 from ..validation import FrozenDict
-from . import combinations, functions
-from .alternatives import Alternative
+from . import functions, specification
 from .holdings import DecisionSettings, check_decision
 from .known import WEIGHTING_KEYS, Preferences, unpacked
-from .losses import Offers
-from .offers import check_alternatives, read_offers, with_tables_read
+from .offer_losses import check_alternatives, read_offers, with_tables_read
 from .problem_file import read_problem_file
-from .quotes import Quotes, quotes_table, read_quotes
 from .specification import AUTO, Specification
 
 PROSPECT_SETTINGS = {"prospect", "column", "kind", "scale", "samples", "seed", "floor", "cap"}
@@ -229,7 +229,7 @@ class Problem(Specification):
         if self.prior and "conflicts" not in settings:
             state["conflicts"] = "noise"
         check_decision(self, self.column, self.kind)
-        combinations.check_loss(self)
+        specification.check_loss(self)
         if self.risks:
             state["risks"] = {name: risk.with_table_read(name) for name, risk in self.risks.items()}
         elif self.columns:
@@ -247,9 +247,9 @@ class Problem(Specification):
             state[side] = functions.with_table_read(state[side], side)
         if read is not None:
             state["reading"] = read
-        combinations.check(self)
+        specification.check(self)
         with remarks_kept(list(map(note, self._parsed.notes))):
-            combinations.check_answers(self, self.answers)
+            specification.check_answers(self, self.answers)
         with remarks_kept(self.reading.remarks):
             _ = self.loss, self.slope_ratio
         check_alternatives(self)
@@ -405,7 +405,7 @@ class Problem(Specification):
                 account=columns.account,
             )
         if self.risks:
-            return simulated.of_risks(self.risks, self.stated_unit, self.samples, self.seed or 0)
+            return annual_loss.of_risks(self.risks, self.stated_unit, self.samples, self.seed or 0)
         if self.is_simulated:
             return self._of_events()
         if isinstance(self.prospect, Table):
@@ -424,7 +424,7 @@ class Problem(Specification):
         )
         columns = tuple(name for name in (self.low, self.high) if name is not None)
         columns = columns or amount_column(self.prospect, self.column, "loss", rows)[:1]
-        return simulated.of_events(self.prospect, columns, rows, self.samples, self.seed or 0)
+        return annual_loss.of_events(self.prospect, columns, rows, self.samples, self.seed or 0)
 
     @property
     def years(self) -> Years | None:
@@ -533,7 +533,7 @@ class Problem(Specification):
     @cached_property
     def slope_ratio(self) -> float:
         """The least ratio of v's slopes right and left of zero; 0 where there is no condition."""
-        return combinations.slope_ratio(self)
+        return specification.slope_ratio(self)
 
     def __eq__(self, other: object) -> bool:
         return self is other

@@ -7,16 +7,16 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from ..data import distributions
+from ..data.answers import KINDS
+from ..data.files import decode, read_bytes
+from ..data.limits import PROBLEM_FILE_BYTES
+from ..data.scenarios import RowSettings
 from ..errors import InputError
-from ..reading import distributions
-from ..reading.answers import KINDS
-from ..reading.risks import Risk
-from ..reading.scenarios import RowSettings
-from ..tables.limits import PROBLEM_FILE_BYTES
-from ..tables.text import decode, read_bytes
+from ..insurance.cover import Alternative
+from ..insurance.risks import Risk
 from ..validation import Settings
 from ..words import suggestion
-from .alternatives import Alternative
 from .holdings import DECISION_KEYS
 from .known import CLASSICAL, Preferences
 from .settings import Value, Weighting

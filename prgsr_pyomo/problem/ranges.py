@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..preferences.ball import Ball
 from ..preferences.lottery import Array
-from ..preferences.weighting import Dual, WeightingFunction
+from ..preferences.weighting import Ball, Dual, WeightingFunction
 from . import functions
 from .settings import Weighting
 

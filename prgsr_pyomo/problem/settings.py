@@ -13,10 +13,10 @@ from pydantic import (
     model_validator,
 )
 
+from ..data.limits import WEIGHTING_CELLS
 from ..errors import InputError
-from ..preferences.shape import SHAPES
+from ..preferences.value import SHAPES
 from ..preferences.weighting import FAMILIES
-from ..tables.limits import WEIGHTING_CELLS
 from ..validation import Count, NonNegative, Number, Positive, Settings
 
 _NUMBER, _RANGE = TypeAdapter(Positive), TypeAdapter(tuple[Positive, Positive])

@@ -11,8 +11,7 @@ import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
 from ..errors import InfeasibleError, SolverError, SolverLimitError, UnboundedError
-from .components import Feature, active_objective
-from .instances import Instance
+from .instances import Feature, Instance, active_objective
 from .rounding import Rounding
 
 Options = Mapping[str, Any]

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from ..errors import InputError, ModelError, SolverError, SolverLimitError
 from .adapter import Options
-from .components import Feature
+from .instances import Feature
 from .rounding import LOOSE, TIGHT
 from .through_pyomo import Ending, ThroughPyomo
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..errors import InfeasibleError, SolverError, SolverLimitError, UnboundedError
 from .adapter import Options
-from .components import Feature
+from .instances import Feature
 from .rounding import LOOSE, TIGHT, Rounding
 from .through_pyomo import ThroughPyomo
 

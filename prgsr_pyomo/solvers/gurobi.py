@@ -11,8 +11,7 @@ from typing import Any
 
 from ..errors import SolverLimitError
 from .adapter import Options
-from .components import Feature
-from .instances import PYOMO_LOCK
+from .instances import PYOMO_LOCK, Feature
 from .rounding import LOOSE, NONLINEAR_GAP, TIGHT, Rounding
 from .through_pyomo import ThroughPyomo
 

@@ -15,8 +15,7 @@ import pyomo.environ as pyo
 
 from ..errors import InputError, SolverError
 from .adapter import Adapter, Options
-from .components import Feature, active_objective, can_change
-from .instances import terms_of
+from .instances import Feature, active_objective, can_change, terms_of
 from .rounding import LOOSE, TIGHT
 
 Status = highspy.HighsModelStatus

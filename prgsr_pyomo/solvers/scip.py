@@ -6,8 +6,7 @@ from pyomo.core.expr import AbsExpression, ExpressionReplacementVisitor, UnaryFu
 
 from ..errors import SolverLimitError
 from .adapter import Options
-from .components import Feature, active_objective, active_rows
-from .instances import PYOMO_LOCK
+from .instances import PYOMO_LOCK, Feature, active_objective, active_rows
 from .rounding import LEAST_COEFFICIENT, NONLINEAR_GAP, TIGHT, Rounding
 from .through_pyomo import ThroughPyomo
 

@@ -8,12 +8,11 @@ from ..errors import InputError, ModelError, SolverError, SolverLimitError, Solv
 from ..words import suggestion
 from .adapter import Adapter, Options
 from .cbc import Cbc
-from .components import CURVED, Feature, features, first_miss
 from .deadline import OutOfTime, check_time, seconds_left
 from .glpk import Glpk
 from .gurobi import Gurobi
 from .highs import Highs
-from .instances import Instance
+from .instances import CURVED, Feature, Instance, features, first_miss
 from .rounding import Rounding
 from .scip import Scip
 from .through_pyomo import ThroughPyomo, pyomo_finds

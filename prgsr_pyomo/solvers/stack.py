@@ -10,8 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
-from .components import active_rows
-from .instances import PYOMO_LOCK, Instance, terms_of, values_of
+from .instances import PYOMO_LOCK, Instance, active_rows, terms_of, values_of
 from .solver import Solver
 
 # In variables or rows. It is also within the licence of Gurobi's pip package.

@@ -12,8 +12,7 @@ import pyomo.environ as pyo
 
 from ..errors import PrgsrError, SolverError, SolverLimitError
 from .adapter import Adapter, Options, plain_name
-from .components import CURVED, Feature, active_objective
-from .instances import PYOMO_LOCK
+from .instances import CURVED, PYOMO_LOCK, Feature, active_objective
 from .rounding import NONLINEAR_GAP, PRINTED
 
 Ending = pyo.TerminationCondition

@@ -6,8 +6,13 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from ..data.answers import Answer
 from ..elicitation.interview import LETTERS, Interview, replies
-from ..elicitation.wording import (
+from ..errors import PrgsrError
+from ..reporting.audit import without_folders
+from ..reporting.findings import run
+from ..reporting.first_page import FirstPage
+from ..reporting.question_wording import (
     Option,
     answer_in_words,
     chance_in_words,
@@ -16,11 +21,6 @@ from ..elicitation.wording import (
     reading_aid,
     title_of,
 )
-from ..errors import PrgsrError
-from ..reading.answers import Answer
-from ..reports.audit import without_folders
-from ..reports.findings import run
-from ..reports.first_page import FirstPage
 
 STALE = (
     "That page was out of date, so nothing was saved from it. This is where the interview stands."

@@ -1,11 +1,19 @@
-"""The routes of the page, and the server that runs them."""
+"""Opening the page without putting its key on a command line, which every user can read.
 
+The routes of the page, and the server that runs them.
+"""
+
+import html
 import logging
 import mimetypes
 import os
 import secrets
 import socket
-from collections.abc import Callable
+import tempfile
+import threading
+import webbrowser
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import uvicorn
@@ -18,9 +26,30 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
 from ..errors import InputError
-from ..reports.rendering import templates
+from ..reporting.report import templates
 from .guard import Guard, Proxy, small_form
 from .page import Page
+
+FORWARD = """<!doctype html>
+<meta http-equiv="refresh" content="0; url={0}">
+<title>Interview</title>
+<a href="{0}">Open the interview</a>
+"""
+
+
+@contextmanager
+def opened(address: str) -> Iterator[None]:
+    """The browser gets a file that forwards it, in a folder that only this user can read.
+
+    That is in the home folder, since a browser installed as a snap has a /tmp of its own.
+    """
+    home = Path.home() if os.access(Path.home(), os.W_OK) else None
+    with tempfile.TemporaryDirectory(prefix="prgsr-", dir=home) as folder:
+        path = Path(folder, "open.html")
+        path.write_text(FORWARD.format(html.escape(address)), "utf-8")
+        threading.Thread(target=webbrowser.open, args=(path.as_uri(),), daemon=True).start()
+        yield
+
 
 HERE = Path(__file__).parent
 

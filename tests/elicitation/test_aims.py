@@ -9,10 +9,10 @@ import prgsr_pyomo as pr
 from prgsr_pyomo.elicitation.interview import Interview
 from prgsr_pyomo.elicitation.questions import signature
 from prgsr_pyomo.elicitation.record import Record
-from prgsr_pyomo.elicitation.stamps import stamps
 from prgsr_pyomo.elicitation.targeted import best_question
-from prgsr_pyomo.elicitation.wording import chance_in_words, options_of
-from prgsr_pyomo.modelling.options import SolveOptions
+from prgsr_pyomo.formulation.options import SolveOptions
+from prgsr_pyomo.problem.stamps import stamps
+from prgsr_pyomo.reporting.question_wording import chance_in_words, options_of
 
 rng = np.random.default_rng(7)
 FIRES = np.where(

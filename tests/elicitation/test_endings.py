@@ -6,7 +6,7 @@ import pytest
 import prgsr_pyomo as pr
 from prgsr_pyomo.elicitation.interview import Interview
 from prgsr_pyomo.elicitation.record import Record
-from prgsr_pyomo.modelling.options import SolveOptions
+from prgsr_pyomo.formulation.options import SolveOptions
 from prgsr_pyomo.web.page import Page
 
 

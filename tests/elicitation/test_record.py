@@ -10,9 +10,9 @@ import pytest
 from support import ROOT
 
 import prgsr_pyomo as pr
+from prgsr_pyomo.data.writer import sole_writer, write_table
 from prgsr_pyomo.elicitation.questions import answered, sure_or_lottery
 from prgsr_pyomo.elicitation.record import Record
-from prgsr_pyomo.tables.writer import sole_writer, write_table
 
 FILES = ROOT / "tests" / "tables" / "files"
 HEADERS = ["question", "option", "payoff", "probability", "chosen"]

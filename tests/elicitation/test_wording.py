@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from prgsr_pyomo.elicitation.wording import answer_in_words
+from prgsr_pyomo.data.answers import Answer
 from prgsr_pyomo.preferences.lottery import Lottery
-from prgsr_pyomo.reading.answers import Answer
+from prgsr_pyomo.reporting.question_wording import answer_in_words
 
 
 @pytest.mark.parametrize(

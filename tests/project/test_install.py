@@ -46,7 +46,7 @@ def test_an_installed_copy(package, tmp_path):
     shutil.rmtree(source, ignore_errors=True)
     how = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
 
-    where = "from prgsr_pyomo.modelling.sources import shipped_folder; print(shipped_folder())"
+    where = "from prgsr_pyomo.formulation.sources import shipped_folder; print(shipped_folder())"
     assert run(sys.executable, "-c", where, **how).strip() == str(site / "prgsr_pyomo" / "models")
     assert not (site / "models").exists()
     run(*PRGSR, "example", "demo", **how)

@@ -6,7 +6,7 @@ import pytest
 from support import ROOT, example, swapped
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.elicitation.stamps import stamps
+from prgsr_pyomo.problem.stamps import stamps
 
 RELEASED = ROOT / "tests" / "released"
 

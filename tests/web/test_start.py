@@ -5,9 +5,8 @@ import queue
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from prgsr_pyomo.web.browser import opened
 from prgsr_pyomo.web.guard import Guard
-from prgsr_pyomo.web.server import application
+from prgsr_pyomo.web.server import application, opened
 
 
 def test_the_key_reaches_the_browser_in_a_private_file(monkeypatch):

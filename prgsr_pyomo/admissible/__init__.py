@@ -1,1 +1,0 @@
-"""Which value functions the answers admit: consistency, dropping and noise."""

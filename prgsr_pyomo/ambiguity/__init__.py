@@ -1,0 +1,1 @@
+"""The ambiguity sets: the preferences that are listed, fit exactly, or are likely enough."""

@@ -1,0 +1,96 @@
+"""A known value function, and a list of known preferences."""
+
+from collections.abc import Sequence
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from ..errors import ConflictError
+from ..formulation.inequalities import Inequalities, answer_rows
+from ..preferences.lottery import Function
+from ..preferences.measure import WORST
+from ..preferences.numerics import SAME_RESULT
+from ..preferences.weighting import WeightingFunction
+from ..problem.problem import Problem
+from ..words import listing
+from .base import Description, PreferenceSet, PriorInUse, answers_in_words
+from .goal import Found, Goal, Incumbent, Method, Solved
+
+GIVEN = "This rests on an attitude to risk that was given, and not found by asking."
+
+
+class KnownSet(PreferenceSet):
+    def words(self, priors: Sequence[PriorInUse]) -> Description:
+        whom = "this value function under {} weighting that fits"
+        whom = "these preferences" if self.problem.fully_known else whom
+        remedy = "narrower ranges for the weighting" if self.problem.ranges else ""
+        return Description(whom, GIVEN, ("The value function is given.",), remedy)
+
+    def extreme(self, goal: Goal, method: Method) -> Solved:
+        return Solved(goal, None, method(goal, None))
+
+    def listed(self, solved: Solved) -> list[Incumbent] | None:
+        return [solved.found.incumbent] if solved.goal.form.extreme_weights(WORST) else None
+
+
+class CandidateSet(KnownSet):
+    def words(self, priors: Sequence[PriorInUse]) -> Description:
+        return Description(
+            f"{{}} candidate that fits {answers_in_words(self.problem)}",
+            GIVEN,
+            ("The value function is given, as one of several candidates.",),
+            "answers that rule out some of the candidates",
+        )
+
+    def extreme(self, goal: Goal, method: Method) -> Solved:
+        found, table = extreme_candidate(goal)
+        return Solved(goal, None, found, candidates=table)
+
+    def listed(self, solved: Solved) -> list[Incumbent]:
+        assert solved.candidates is not None
+        fitting = compress(self.problem.candidates, solved.candidates["fits"])
+        return [Incumbent(c.v, solved.goal.form.measure.under(*c.weighting)) for c in fitting]
+
+
+def violated(
+    problem: Problem, v: Function, losses: WeightingFunction, gains: WeightingFunction
+) -> list[str]:
+    """The answers that these preferences would not give."""
+    rows = Inequalities.of(answer_rows(problem.answers, problem.rounding)).under(losses, gains)
+    return list(dict.fromkeys(rows.answers[k].name for k in rows.missed(v, SAME_RESULT)))
+
+
+def extreme_candidate(goal: Goal) -> tuple[Found, pd.DataFrame]:
+    """The extreme risk among the candidates that fit, and a row for each of them all."""
+    form, problem = goal.form, goal.form.problem
+    results = [
+        own_risk_found(Incumbent(c.v, form.measure.under(*c.weighting))) for c in problem.candidates
+    ]
+    missed = [violated(problem, c.v, *c.weighting) for c in problem.candidates]
+    names = [c.name or str(number) for number, c in enumerate(problem.candidates, 1)]
+    fitting = [at for at, answers in enumerate(missed) if not answers]
+    if not fitting:
+        reasons = "; ".join(
+            f"{n} misses {listing(m, 3)}" for n, m in zip(names, missed, strict=True)
+        )
+        raise ConflictError(
+            f"No candidate fits the answers: {reasons}. Add a candidate or correct the answers.",
+            dict.fromkeys(answers[0] for answers in missed),
+        )
+    chosen = max(fitting, key=lambda at: goal.direction * results[at].primal)
+    table = pd.DataFrame(
+        {
+            "candidate": names,
+            "risk": [form.in_user_terms(found.primal) for found in results],
+            "fits": [not answers for answers in missed],
+            "misses": [listing(answers) for answers in missed],
+            "gives_result": np.arange(len(names)) == chosen,
+        }
+    )
+    return results[chosen], table
+
+
+def own_risk_found(incumbent: Incumbent) -> Found:
+    risk = incumbent.excess.root(incumbent.v)
+    return Found(risk, risk, risk, incumbent)

@@ -1,1 +1,0 @@
-"""Choosing among alternatives by least regret."""

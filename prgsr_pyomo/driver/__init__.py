@@ -1,1 +1,0 @@
-"""From a `Problem` to a `Result`: what users call."""

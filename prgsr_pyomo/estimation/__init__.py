@@ -1,1 +1,0 @@
-"""Fitting preferences to the answers by penalised maximum likelihood, and their priors."""

@@ -1,0 +1,1 @@
+"""Risks, loss runs, simulated years, covers and quotes."""

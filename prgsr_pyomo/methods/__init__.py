@@ -1,1 +1,0 @@
-"""The methods that find a risk, and the search that they share."""

@@ -1,1 +1,0 @@
-"""The model files, and the DataFrames from which their models are instantiated."""

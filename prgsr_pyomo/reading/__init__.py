@@ -1,1 +1,0 @@
-"""From tables to scenarios and answers, with warnings of what may have been misread."""

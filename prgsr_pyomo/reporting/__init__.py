@@ -1,0 +1,1 @@
+"""Summaries, `check`, plots and the report."""

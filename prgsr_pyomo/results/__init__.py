@@ -1,1 +1,0 @@
-"""The `Result`, its tables and its words."""

@@ -1,0 +1,1 @@
+"""The search over cash, the three methods, and the `Result`."""

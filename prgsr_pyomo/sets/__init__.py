@@ -1,1 +1,0 @@
-"""The preferences that fit: one protocol, with a class for each kind of knowledge."""
