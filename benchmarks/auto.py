@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.ambiguity.choose import preference_set
+from prgsr_pyomo.ambiguity.choose import ambiguity_set
 from prgsr_pyomo.decisions.compare import verdict_of
 from prgsr_pyomo.preferences.measure import Measure
 from prgsr_pyomo.risk.find import formulate
@@ -79,7 +79,7 @@ def one_interview(case: tuple[int, str, bool, bool]) -> Run:
     count = ON_OFFERS if with_offers else ON_A_RESERVE
     *_, (problem, slowest) = interview(problem, who, count)
     run = on_offers(problem, truth) if with_offers else on_a_reserve(problem, truth)
-    counted = [prior.name for prior in preference_set(problem).priors(formulate(problem))]
+    counted = [prior.name for prior in ambiguity_set(problem).priors(formulate(problem))]
     run |= {"right": right, "offers": with_offers, "told": is_told, "question": slowest}
     run |= {"both": len(counted) > 1, "wrong": right not in counted}
     if with_offers and not is_told and seed % TIMED_EVERY == 0:

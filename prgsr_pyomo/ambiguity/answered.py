@@ -15,14 +15,14 @@ from ..preferences.lottery import Array
 from ..problem.known import Preferences
 from ..remarks import Remark, note, warning
 from ..words import count, spoken
-from .base import Course, Description, PreferenceSet, PriorInUse, answers_in_words
+from .base import AmbiguitySet, Course, Description, PriorInUse, answers_in_words
 from .credible import Credible
 from .fit import Rival, likelier
-from .goal import Goal, Method, Solved
+from .goal import Goal, Method, Solution
 from .learnt import RESOLUTION, Learnt, learn
 from .likeliest import likeliest_preferences
 from .screening import Admissible, screen
-from .weighting_search import MOST_OUTCOMES, solve_learnt
+from .weighting_search import MAX_OUTCOMES, solve_learnt
 
 FEW_CHOICES = 60
 MISTAKES = {
@@ -41,7 +41,7 @@ TRUSTING = (
 )
 
 
-class ExactSet(PreferenceSet):
+class ExactSet(AmbiguitySet):
     def words(self, priors: Sequence[PriorInUse]) -> Description:
         problem = self.problem
         whom = f"{{}} preference that fits the {answers_in_words(problem)}"
@@ -67,12 +67,12 @@ class ExactSet(PreferenceSet):
     def course(self) -> Course:
         return Course(advice=FOR_A_REAL_PERSON, caveat=TRUSTING)
 
-    def centre(self, form: Formulation) -> tuple[Formulation, Admissible]:
-        return form, screen(form)
+    def centre(self, formulation: Formulation) -> tuple[Formulation, Admissible]:
+        return formulation, screen(formulation)
 
-    def extreme(self, goal: Goal, method: Method) -> Solved:
-        admissible = screen(goal.form)
-        return Solved(goal, admissible, method(goal, admissible))
+    def extreme(self, goal: Goal, method: Method) -> Solution:
+        admissible = screen(goal.formulation)
+        return Solution(goal, admissible, method(goal, admissible))
 
 
 class NoisySet(ExactSet):
@@ -96,17 +96,17 @@ class NoisySet(ExactSet):
         caveat = few if len(self.problem.answers) < FEW_CHOICES else ""
         return replace(super().course, margins=(2.0,), first_look=20, look_every=10, caveat=caveat)
 
-    def likeliest(self, solved: Solved) -> Preferences | None:
-        return once_for_the_loss(solved, solved.goal.form, likeliest_preferences)
+    def likeliest(self, solved: Solution) -> Preferences | None:
+        return once_for_the_loss(solved, solved.goal.formulation, likeliest_preferences)
 
-    def rival(self, form: Formulation) -> Rival | None:
+    def rival(self, formulation: Formulation) -> Rival | None:
         """The weighting that the choices favour, if they reject the nominal."""
-        return form.remembered(_rival)
+        return formulation.remembered(_rival)
 
-    def warnings(self, solved: Solved) -> list[Remark]:
+    def warnings(self, solved: Solution) -> list[Remark]:
         is_fitted = solved.admissible and solved.admissible.fit
         # Under a wrong weighting honest answers look like guesses, so it is the one thing to say.
-        if is_fitted and not self.problem.ranges and (rival := self.rival(solved.goal.form)):
+        if is_fitted and not self.problem.ranges and (rival := self.rival(solved.goal.formulation)):
             return [
                 warning(
                     f"The choices reject the nominal weighting (p = {rival.p_value:.1g}), so the "
@@ -116,10 +116,10 @@ class NoisySet(ExactSet):
             ]
         return self._of_the_fit(solved)
 
-    def _of_the_fit(self, solved: Solved) -> list[Remark]:
+    def _of_the_fit(self, solved: Solution) -> list[Remark]:
         return super().warnings(solved)
 
-    def notes(self, solved: Solved) -> list[Remark]:
+    def notes(self, solved: Solution) -> list[Remark]:
         fit = solved.admissible.fit if solved.admissible else None
         if fit and fit.least < 0.01:
             return [
@@ -142,30 +142,30 @@ class NoisySet(ExactSet):
 
 
 def once_for_the_loss(
-    solved: Solved, form: Formulation, work: Callable[[Formulation], Preferences]
+    solved: Solution, formulation: Formulation, work: Callable[[Formulation], Preferences]
 ) -> Preferences | None:
     """The likeliest preferences; None without noisy choices, or where an edit may rule them out."""
-    doubt = form.edits.doubt(Fact.AT_STAKES, Fact.SAME_SCREENING, Fact.WHOLE_BALL)
+    doubt = formulation.edits.doubt(Fact.AT_STAKES, Fact.SAME_SCREENING, Fact.WHOLE_BALL)
     if doubt or not (solved.admissible and solved.admissible.fit):
         return None
-    measure = form.measure.summarised(MOST_OUTCOMES)
+    measure = formulation.measure.summarised(MAX_OUTCOMES)
     lotteries = filter(None, (measure.loss, measure.benchmark))
     content = (
         x.tobytes() for lottery in lotteries for x in (lottery.losses, lottery.probabilities)
     )
-    return form.remembered(work, measure.title, *content)
+    return formulation.remembered(work, measure.title, *content)
 
 
-def _rival(form: Formulation) -> Rival | None:
-    admissible = screen(form)
+def _rival(formulation: Formulation) -> Rival | None:
+    admissible = screen(formulation)
     assert admissible.fit
-    return likelier(form, admissible.fit, admissible.rows, thorough=False)
+    return likelier(formulation, admissible.fit, admissible.rows, thorough=False)
 
 
-class LearntSet(PreferenceSet):
+class LearntSet(AmbiguitySet):
     """The union of a `fixed` set over the weightings that the answers admit."""
 
-    def __init__(self, fixed: PreferenceSet) -> None:
+    def __init__(self, fixed: AmbiguitySet) -> None:
         self.problem, self._fixed = fixed.problem, fixed
 
     def words(self, priors: Sequence[PriorInUse]) -> Description:
@@ -180,24 +180,24 @@ class LearntSet(PreferenceSet):
         course = self._fixed.course
         return replace(course, advice="", caveat="") if self.problem.is_noisy else course
 
-    def regions(self, form: Formulation) -> list[Learnt]:
-        return [learn(form)]
+    def regions(self, formulation: Formulation) -> list[Learnt]:
+        return [learn(formulation)]
 
-    def centre(self, form: Formulation) -> tuple[Formulation, Admissible | None]:
-        return (learnt := learn(form)).at(form, learnt.centre.position)
+    def centre(self, formulation: Formulation) -> tuple[Formulation, Admissible | None]:
+        return (learnt := learn(formulation)).at(formulation, learnt.centre.position)
 
-    def extreme(self, goal: Goal, method: Method) -> Solved:
-        return solve_learnt(goal, learn(goal.form), method)
+    def extreme(self, goal: Goal, method: Method) -> Solution:
+        return solve_learnt(goal, learn(goal.formulation), method)
 
-    def likeliest(self, solved: Solved) -> Preferences | None:
+    def likeliest(self, solved: Solution) -> Preferences | None:
         return self._fixed.likeliest(solved)
 
 
 def parameter_ranges(
-    form: Formulation, regions: Sequence[Learnt | Credible], *also: Array
+    formulation: Formulation, regions: Sequence[Learnt | Credible], *also: Array
 ) -> pd.DataFrame:
     """The range of each learnt parameter that the answers allow, rounded outwards."""
-    ranges = form.problem.ranges
+    ranges = formulation.problem.ranges
     seen = np.array([*also, *(at for region in regions for at in region.extreme_positions)])
     ends = {"least": seen.min(axis=0) - RESOLUTION, "most": seen.max(axis=0) + RESOLUTION}
     return pd.DataFrame(

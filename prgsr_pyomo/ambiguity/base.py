@@ -13,7 +13,7 @@ from ..problem.problem import Problem
 from ..remarks import Remark
 from ..words import count, spoken
 from .credible import Credible
-from .goal import Goal, Incumbent, Method, Solved
+from .goal import Goal, Incumbent, Method, Solution
 from .learnt import Learnt
 from .screening import Admissible
 
@@ -64,7 +64,7 @@ class Course:
     caveat: str = ""
 
 
-class PreferenceSet(ABC):
+class AmbiguitySet(ABC):
     """It holds no results: those are remembered by the formulation."""
 
     def __init__(self, problem: Problem) -> None:
@@ -73,14 +73,14 @@ class PreferenceSet(ABC):
     @abstractmethod
     def words(self, priors: Sequence[PriorInUse]) -> Description: ...
 
-    def forms(self, form: Formulation) -> list[Formulation]:
+    def formulations(self, formulation: Formulation) -> list[Formulation]:
         """The formulation under each prior that counts, the likeliest first."""
-        return [form]
+        return [formulation]
 
-    def priors(self, form: Formulation) -> tuple[PriorInUse, ...]:
+    def priors(self, formulation: Formulation) -> tuple[PriorInUse, ...]:
         return ()
 
-    def contenders(self, form: Formulation) -> dict[str, float]:
+    def contenders(self, formulation: Formulation) -> dict[str, float]:
         """The priors that questions should still tell apart, with the chance of each."""
         return {}
 
@@ -89,40 +89,40 @@ class PreferenceSet(ABC):
         return Course()
 
     @abstractmethod
-    def extreme(self, goal: Goal, method: Method) -> Solved:
+    def extreme(self, goal: Goal, method: Method) -> Solution:
         """One end of the range. `method` solves for it under one weighting."""
 
-    def centre(self, form: Formulation) -> tuple[Formulation, Admissible | None]:
+    def centre(self, formulation: Formulation) -> tuple[Formulation, Admissible | None]:
         """The set under the weighting that fits best. Raises if the answers conflict."""
-        return form, None
+        return formulation, None
 
-    def regions(self, form: Formulation) -> Sequence[Learnt | Credible]:
+    def regions(self, formulation: Formulation) -> Sequence[Learnt | Credible]:
         """What a local search moves in. The set is their union."""
         return ()
 
-    def likeliest(self, solved: Solved) -> Preferences | None:
+    def likeliest(self, solved: Solution) -> Preferences | None:
         return None
 
-    def listed(self, solved: Solved) -> list[Incumbent] | None:
+    def listed(self, solved: Solution) -> list[Incumbent] | None:
         """Preferences among which is the worst for any loss, if there are so few."""
         return None
 
-    def warnings(self, solved: Solved) -> list[Remark]:
+    def warnings(self, solved: Solution) -> list[Remark]:
         return list(solved.admissible.remarks) if solved.admissible else []
 
-    def doubts(self, form: Formulation) -> list[Remark]:
+    def doubts(self, formulation: Formulation) -> list[Remark]:
         """Warnings that the set itself may be the wrong one, so that nothing counts as settled."""
         return []
 
-    def misfits(self, form: Formulation) -> list[Remark]:
+    def misfits(self, formulation: Formulation) -> list[Remark]:
         """For `check`: warnings of answers that agree, but that the set does not suit."""
         return []
 
-    def weighed(self, form: Formulation) -> list[str]:
+    def weighed(self, formulation: Formulation) -> list[str]:
         """How the answers weigh the priors, if that is left to them."""
         return []
 
-    def notes(self, solved: Solved) -> list[Remark]:
+    def notes(self, solved: Solution) -> list[Remark]:
         return []
 
 

@@ -3,12 +3,12 @@
 from ..problem.problem import Problem
 from ..problem.specification import AUTO
 from .answered import ExactSet, LearntSet, NoisySet
-from .base import PreferenceSet
+from .base import AmbiguitySet
 from .likely import AutoSet, CredibleSet
 from .listed import CandidateSet, KnownSet
 
 
-def preference_set(problem: Problem) -> PreferenceSet:
+def ambiguity_set(problem: Problem) -> AmbiguitySet:
     if problem.candidates:
         return CandidateSet(problem)
     if problem.prior == AUTO:

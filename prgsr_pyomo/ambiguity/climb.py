@@ -40,19 +40,19 @@ class Climb:
 
     def at(self, level: float, iterate: Iterate) -> Iterate:
         """The best fit, near this one, of preferences whose own risk reaches the level."""
-        form, d, known = self.goal.form, self.goal.direction, self.estimator.known
-        needed = form.measure.level / form.axis.span
+        formulation, d, known = self.goal.formulation, self.goal.direction, self.estimator.known
+        needed = formulation.measure.level / formulation.axis.span
         if isinstance(known, ScaledValue):
-            offset = 0.0 if form.measure.benchmark else known.offset
-            needed = (form.measure.level - offset) / known.rise
-        factor = d * min(form.axis.width / form.extent, 100)
+            offset = 0.0 if formulation.measure.benchmark else known.offset
+            needed = (formulation.measure.level - offset) / known.rise
+        factor = d * min(formulation.axis.width / formulation.extent, 100)
         return self.fit(
             iterate, ProfileConstraint(self.excess, d * level, -factor, factor * needed)
         )
 
     def run(self, iterate: Iterate, level: float | None = None) -> Endpoint:
         """From admissible preferences, which are known to reach `level` if it is given."""
-        goal, size = self.goal, self.goal.form.extent
+        goal, size = self.goal, self.goal.formulation.extent
         first = 0.03 * size if level is None else 30 * goal.tolerance
         level = self.own_level(iterate) if level is None else level
         if goal.guess > level:
@@ -65,7 +65,7 @@ class Climb:
         return replace(found, level=max(found.level, self.own_level(found.inside)))
 
 
-MOST_MARGIN = 1000
+MAX_MARGIN = 1000
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def aim(goal: Goal, fit: Fit, excess: Excess) -> Aim | None:
 
     def fitted(iterate: Iterate, constraint: ProfileConstraint) -> Iterate:
         iterate = fit.estimator.fit(iterate, constraint)
-        if np.abs(fit.margins(iterate)).max(initial=0) > MOST_MARGIN:
+        if np.abs(fit.margins(iterate)).max(initial=0) > MAX_MARGIN:
             raise _RunawayError
         return iterate
 

@@ -22,14 +22,14 @@ from ..words import listing, spoken
 class Consistency:
     """The slack LP of some answers, kept warm to try one subset after another."""
 
-    def __init__(self, form: Formulation, rows: Inequalities) -> None:
-        self._form, self._rows = form, rows
-        self._axis = form.axis_for(rows)
+    def __init__(self, formulation: Formulation, rows: Inequalities) -> None:
+        self._form, self._rows = formulation, rows
+        self._axis = formulation.axis_for(rows)
         self._knots = self._axis.knots(rows.amount)
-        self._instance = form.models.instantiate(
+        self._instance = formulation.models.instantiate(
             "consistency", self._axis.tables(self._knots, rows)
         )
-        self._session = form.session(self._instance)
+        self._session = formulation.session(self._instance)
         self.answers = rows.distinct_answers()
 
     def misses(self, penalties: Mapping[Answer, float]) -> dict[Answer, float]:
@@ -110,22 +110,23 @@ def sign_slips(answers: Iterable[Answer]) -> str:
     )
 
 
-def conflict_error(form: Formulation, core: list[Answer]) -> ConflictError:
+def conflict_error(formulation: Formulation, core: list[Answer]) -> ConflictError:
     names = [answer.name for answer in core]
-    blames_require = _agree_without_require(form, core)
-    limits = " with these `ends`" if form.axis.ends else ""
-    limits += " under the edited value.py" if form.models.changed("value") else ""
-    function = f"No strictly increasing {form.axis.shape.name} value function{limits}"
+    blames_require = _agree_without_require(formulation, core)
+    limits = " with these `ends`" if formulation.axis.ends else ""
+    limits += " under the edited value.py" if formulation.models.changed("value") else ""
+    function = f"No strictly increasing {formulation.axis.shape.name} value function{limits}"
     if len(core) == 1:
         fact = f"{function} fits {names[0]}, even alone."
     else:
         fact = f"{function} fits all of: {listing(names, 40)}. Without any one, the others agree."
     if blames_require:
-        fact += f' The cause is require = "{form.problem.require}", which limits the value function'
-        if not form.problem.states_a_weighting:
+        require = formulation.problem.require
+        fact += f' The cause is require = "{require}", which limits the value function'
+        if not formulation.problem.states_a_weighting:
             fact += " and, with no weighting stated, takes chances as they are"
         fact += "."
-    remedies = "; or ".join(_remedies(form, core, blames_require))
+    remedies = "; or ".join(_remedies(formulation, core, blames_require))
     return ConflictError(
         f"The answers conflict. {fact}{sign_slips(core)}\nYou can {remedies}. "
         "There may be other conflicts: `prgsr check` says more.",
@@ -133,19 +134,19 @@ def conflict_error(form: Formulation, core: list[Answer]) -> ConflictError:
     )
 
 
-def _agree_without_require(form: Formulation, core: list[Answer]) -> bool:
-    problem = form.problem
+def _agree_without_require(formulation: Formulation, core: list[Answer]) -> bool:
+    problem = formulation.problem
     if not problem.require:
         return False
     shape = problem.value.shape or "monotone"
     relaxed = problem.replace(require=None, conflicts=problem.conflicts, value={"shape": shape})
-    trial = Formulation(relaxed, form.models, form.solver, prior=form.prior)
-    return Consistency(trial, form.rows.only(core)).agree(core)
+    trial = Formulation(relaxed, formulation.models, formulation.solver, prior=formulation.prior)
+    return Consistency(trial, formulation.rows.only(core)).agree(core)
 
 
-def _remedies(form: Formulation, core: list[Answer], blames_require: bool) -> Iterator[str]:
+def _remedies(formulation: Formulation, core: list[Answer], blames_require: bool) -> Iterator[str]:
     """The prior comes first, because a real person's answers seldom all agree."""
-    problem, kinds = form.problem, {answer.kind for answer in core}
+    problem, kinds = formulation.problem, {answer.kind for answer in core}
     is_noisy = problem.is_noisy
     if not problem.prior:
         in_the_way = [f"`{key}`" for key in ("conflicts", "require") if problem.given().get(key)]
@@ -173,7 +174,7 @@ def _remedies(form: Formulation, core: list[Answer], blames_require: bool) -> It
 RESTARTS = 25
 REWEIGHTINGS = 8
 # Proof by conflicts grows exponentially, so it is tried only for this many answers or fewer.
-MOST_TO_PROVE = 12
+MAX_TO_PROVE = 12
 
 
 @dataclass(frozen=True)
@@ -191,7 +192,7 @@ def fewest_to_drop(lp: Consistency, seconds: float) -> Dropped:
     rng = np.random.default_rng(0)
     best = _local_search(lp, dict.fromkeys(lp.answers, 1.0), deadline)
     for _ in range(RESTARTS):
-        if len(best) <= MOST_TO_PROVE or time.monotonic() > deadline:
+        if len(best) <= MAX_TO_PROVE or time.monotonic() > deadline:
             break
         # Start near the best set so far, with a few of its answers forced back in.
         start = {
@@ -200,7 +201,7 @@ def fewest_to_drop(lp: Consistency, seconds: float) -> Dropped:
         }
         best = min(_local_search(lp, start, deadline), best, key=len)
     proven = False
-    if len(best) <= MOST_TO_PROVE:
+    if len(best) <= MAX_TO_PROVE:
         best, proven = _prove(lp, best, deadline)
     return Dropped(tuple(answer for answer in lp.answers if answer in best), proven)
 

@@ -43,12 +43,12 @@ FAR = 2.5
 # Honest answers cost less than coin flips by this much for each choice, or by 1 in all.
 LEAD = 1 / 30
 # Fewer choices can't tell the two apart.
-FEWEST_TO_JUDGE = 12
+MIN_TO_JUDGE = 12
 # The best fit overstates the precision. This share of it predicted unseen choices best.
 PREDICTIVE = 0.8
 # Where the models' best fit costs this much more than the search's, an edit has moved it.
 DISPLACED = 0.5
-MOST_LINEARISATIONS = 6
+MAX_LINEARISATIONS = 6
 # Within this distance in log |v|, the linear prior is good to about 1%.
 NEAR = 0.15
 
@@ -92,18 +92,21 @@ class Credible:
         for step in (*steps, *(share * way for share in RETREATS[bool(steps) :])):
             yield self.posterior.at(person.parameters + step)
 
-    def at(self, form: Formulation, position: Array) -> tuple[Formulation, Admissible]:
+    def at(self, formulation: Formulation, position: Array) -> tuple[Formulation, Admissible]:
         """The problem under one weighting. Raises if the models admit no v there."""
-        form, posterior = form.at(position), self.posterior
-        hard, logs = self.hard.under(*form.nominals), self.centre.parameters[: self.centre.count]
-        agreeing(form, hard, explain=False)
+        formulation, posterior = formulation.at(position), self.posterior
+        hard, logs = (
+            self.hard.under(*formulation.nominals),
+            self.centre.parameters[: self.centre.count],
+        )
+        agreeing(formulation, hard, explain=False)
         person = posterior.at(np.append(logs, position))
-        choices = posterior.convex_about(logs).under(form)
-        fit = fit_choices(form, choices, hard, posterior.function(person))
+        choices = posterior.convex_about(logs).under(formulation)
+        fit = fit_choices(formulation, choices, hard, posterior.function(person))
         room = self.limit - self.cost_of_weighting(person)
         if fit.least > room:
             raise ConflictError("No value function is likely enough under this weighting.")
-        return form, Admissible(hard, fit.v, replace(fit, limit=room), remarks=self.remarks)
+        return formulation, Admissible(hard, fit.v, replace(fit, limit=room), remarks=self.remarks)
 
     def cost_of_weighting(self, person: Parametric) -> float:
         terms = self.posterior.deviations(person)[person.count :]
@@ -146,48 +149,48 @@ class Credible:
         )
         return least, most
 
-    def rival(self, form: Formulation) -> Rival | None:
+    def rival(self, formulation: Formulation) -> Rival | None:
         """A test of a fixed weighting against the population's. None if it passes."""
-        ranges = usual_ranges(form)
-        other = Posterior.of(form, ranges)
+        ranges = usual_ranges(formulation)
+        other = Posterior.of(formulation, ranges)
         p_value = float(chdtrc(len(ranges), max(2 * (self.posterior.least - other.least), 0)))
-        passes = p_value > 1 - form.problem.confidence
+        passes = p_value > 1 - formulation.problem.confidence
         return None if passes else Rival(ranges.in_words(other.mode.position), p_value)
 
 
-def credible(form: Formulation) -> Credible:
-    sizes = Sizes.of(form)
-    if not form.models.priors[str(form.prior)].steepening[1]:
+def credible(formulation: Formulation) -> Credible:
+    sizes = Sizes.of(formulation)
+    if not formulation.models.priors[str(formulation.prior)].steepening[1]:
         sizes = sizes._replace(ruin=0.0)
-    return form.remembered(_credible, sizes)
+    return formulation.remembered(_credible, sizes)
 
 
-def _credible(form: Formulation) -> Credible:
-    posterior, (_, hard) = Posterior.of(form), form.split_noisy()
-    room = posterior.prior.numbers.allowance * allowance(form.problem.confidence)
+def _credible(formulation: Formulation) -> Credible:
+    posterior, (_, hard) = Posterior.of(formulation), formulation.split_noisy()
+    room = posterior.prior.numbers.allowance * allowance(formulation.problem.confidence)
     found, mode = Credible(posterior, posterior.mode, hard, room), posterior.mode
-    for position in _positions(form, hard, mode.position):
+    for position in _positions(formulation, hard, mode.position):
         try:
-            return _centred(form, found, position)
+            return _centred(formulation, found, position)
         except ConflictError:
             continue
     raise AssertionError("the last position was confirmed")
 
 
-def _positions(form: Formulation, hard: Inequalities, first: Array) -> Iterator[Array]:
+def _positions(formulation: Formulation, hard: Inequalities, first: Array) -> Iterator[Array]:
     """From the mode's, towards one at which the answers that must hold do so."""
     yield first
-    if not form.problem.ranges:
-        agreeing(form, hard)
-    yield from exact_set(form, hard).retreat(first)
+    if not formulation.problem.ranges:
+        agreeing(formulation, hard)
+    yield from exact_set(formulation, hard).retreat(first)
 
 
-def _centred(form: Formulation, found: Credible, position: Array) -> Credible:
+def _centred(formulation: Formulation, found: Credible, position: Array) -> Credible:
     """The limit, from the models' best fit. If edits move that, the prior is made linear anew."""
     posterior, logs = found.posterior, found.centre.parameters[: found.centre.count]
-    for _ in range(MOST_LINEARISATIONS):
+    for _ in range(MAX_LINEARISATIONS):
         found = found.about(posterior.at(np.append(logs, position)))
-        fit = found.at(form, position)[1].fit
+        fit = found.at(formulation, position)[1].fit
         assert fit
         least = fit.least + found.cost_of_weighting(found.centre)
         v = PiecewiseValue(fit.v.knots, fit.precision * fit.v.slopes)
@@ -196,7 +199,7 @@ def _centred(form: Formulation, found: Credible, position: Array) -> Credible:
         if np.abs(logs - before).max() < NEAR:
             break
     displaced = least > posterior.least + DISPLACED
-    if not (len(posterior.hard) or posterior.missed or form.edits.doubt(Fact.WHOLE_SHAPE)):
+    if not (len(posterior.hard) or posterior.missed or formulation.edits.doubt(Fact.WHOLE_SHAPE)):
         # The models may bend v between the anchors, and so fit best at other anchors.
         v = posterior.function(posterior.mode)
     numbers = posterior.prior.numbers
@@ -206,7 +209,7 @@ def _centred(form: Formulation, found: Credible, position: Array) -> Credible:
         limit=least + found.allowance,
         likeliest=PiecewiseValue(v.knots, v.slopes * PREDICTIVE * scale),
         is_displaced=displaced,
-        remarks=tuple(doubts(form, posterior)),
+        remarks=tuple(doubts(formulation, posterior)),
     )
 
 
@@ -219,7 +222,7 @@ def guessing(posterior: Posterior) -> bool:
         0 if len(posterior.hard) else terms @ terms / 2
     )
     lead = choices.coin_flips - cost
-    return bool(count >= FEWEST_TO_JUDGE and lead < min(LEAD * count, 1))
+    return bool(count >= MIN_TO_JUDGE and lead < min(LEAD * count, 1))
 
 
 def _always_the_safer(answers: Iterable[Answer]) -> bool:
@@ -231,16 +234,16 @@ def _always_the_safer(answers: Iterable[Answer]) -> bool:
     return True
 
 
-def doubts(form: Formulation, posterior: Posterior) -> Iterator[Remark]:
+def doubts(formulation: Formulation, posterior: Posterior) -> Iterator[Remark]:
     """Warnings of answers that the prior does not suit."""
-    mode, ranges = posterior.mode, form.problem.ranges
+    mode, ranges = posterior.mode, formulation.problem.ranges
     if posterior.misses(mode)[0].max(initial=0) > 2:
         yield warning(
             "The prices, cash equivalents or bounds, which are taken as exact, are far from what "
             "the prior expects, so the range may be too narrow.",
             "Allow some `rounding`.",
         )
-    elif guessing(posterior) and _always_the_safer(form.problem.answers):
+    elif guessing(posterior) and _always_the_safer(formulation.problem.answers):
         yield warning(
             "Every answer took the safer option, however dear, so the answers don't show where "
             "cover stops being worth its price.",
@@ -250,7 +253,7 @@ def doubts(form: Formulation, posterior: Posterior) -> Iterator[Remark]:
         causes = ["the questions were understood"]
         if not ranges:
             causes.append("the fixed weighting suits this person, or give it ranges to learn")
-        if form.problem.has_coded_choices:
+        if formulation.problem.has_coded_choices:
             causes.append("the answers' codes are the right way round")
         yield warning(
             "The answers look like guessing: coin flips explain them about as well as the prior's "
@@ -284,22 +287,22 @@ COUNTS_WITHIN, ASKS_WITHIN, FAR_BETTER = 5, 20, 100
 NO_LOSS = CashEquivalent(Lottery.of([0.0]))
 
 
-def bayes_factors(form: Formulation) -> dict[str, float]:
+def bayes_factors(formulation: Formulation) -> dict[str, float]:
     """By how much the likeliest prior leads each, from that one down. Raises if none fits."""
-    first = next(iter(form.models.priors))
-    return form.on_domain(prior=first, measure=NO_LOSS).remembered(_bayes_factors)
+    first = next(iter(formulation.models.priors))
+    return formulation.on_domain(prior=first, measure=NO_LOSS).remembered(_bayes_factors)
 
 
-def priors_within(form: Formulation, factor: float) -> list[str]:
-    return [name for name, lead in bayes_factors(form).items() if lead <= factor]
+def priors_within(formulation: Formulation, factor: float) -> list[str]:
+    return [name for name, lead in bayes_factors(formulation).items() if lead <= factor]
 
 
-def _bayes_factors(form: Formulation) -> dict[str, float]:
+def _bayes_factors(formulation: Formulation) -> dict[str, float]:
     evidence: dict[str, float] = {}
     rejections: list[PrgsrError] = []
-    for name in form.models.priors:
+    for name in formulation.models.priors:
         try:
-            evidence[name] = _evidence(form.with_prior(name))
+            evidence[name] = _evidence(formulation.with_prior(name))
         except (ConflictError, NoValueFunctionError) as error:
             rejections.append(error)
     if not evidence:
@@ -309,13 +312,13 @@ def _bayes_factors(form: Formulation) -> dict[str, float]:
         return {name: float(np.exp(evidence[ranked[0]] - evidence[name])) for name in ranked}
 
 
-def _evidence(form: Formulation) -> float:
+def _evidence(formulation: Formulation) -> float:
     """Raises if exact answers or edits leave no value function of this prior's shape."""
-    _, exact = form.split_noisy()
-    if len(exact) or form.edits.rows_on_v_edited:
-        credible(form)
-    if not len(form.rows):
+    _, exact = formulation.split_noisy()
+    if len(exact) or formulation.edits.rows_on_v_edited:
+        credible(formulation)
+    if not len(formulation.rows):
         return 0.0
-    ruin = largest_asked(form.problem.answers) or form.axis.width
-    sizes = Sizes.of(form)._replace(ruin=ruin)
-    return Posterior.of(form, sizes=sizes, rough=True).evidence
+    ruin = largest_asked(formulation.problem.answers) or formulation.axis.width
+    sizes = Sizes.of(formulation)._replace(ruin=ruin)
+    return Posterior.of(formulation, sizes=sizes, rough=True).evidence

@@ -41,7 +41,7 @@ PENALTY_WEIGHTS = (100.0, 1e5, 1e8)
 FLOOR = STEP / 10
 # Where v's scale is free, keeps a step from following rounding errors that no answer sees.
 PROXIMITY = 10 * SLOPE
-MOST_STEPS, MOST_MOVES, NEW_HINGES = 300, 40, 12
+MAX_STEPS, MAX_MOVES, NEW_HINGES = 300, 40, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +164,7 @@ class _LeastSquares:
 
     def run(self, iterate: Iterate, free: list[int]) -> Iterate:
         iterate, damping = self._fit_value(iterate), 0.1 if self._estimator.choices else STEP
-        for _ in range(MOST_MOVES if free else 0):
+        for _ in range(MAX_MOVES if free else 0):
             if self._settled(iterate.objective, np.inf):
                 break
             if not self._estimator.choices:
@@ -244,7 +244,7 @@ class _LeastSquares:
         columns, offsets = self._linear(hinges, position)
         residuals = offsets + columns @ heights
         objective = self._objective(residuals)
-        for count in range(0 if self._estimator.known else MOST_STEPS):
+        for count in range(0 if self._estimator.known else MAX_STEPS):
             # The gradient says little until the hinges at hand are nearly fitted.
             if count:
                 new = self._wanted(residuals, position).without(hinges)
@@ -368,7 +368,7 @@ def least_violation(estimator: Estimator, count: int, searches: int = SEARCHES) 
     return best
 
 
-MOST_FITS = 60
+MAX_FITS = 60
 
 
 @dataclass(frozen=True)
@@ -413,7 +413,7 @@ def profile(
     graded = limit.least > 0 or limit.most > 0.1
     seen = [(low, limit.gauge(inside))] if graded else []
     level, widths = first, [np.inf, np.inf]
-    for _ in range(MOST_FITS):
+    for _ in range(MAX_FITS):
         if high - low <= tolerance:
             break
         level = min(max(level, low + 0.9 * tolerance), high - 0.9 * tolerance)

@@ -32,9 +32,9 @@ from .hinges import Hinges
 from .likelihood import Choices, Tangent
 
 
-def structure_rows(form: Formulation) -> Inequalities:
+def structure_rows(formulation: Formulation) -> Inequalities:
     """The shape itself is left to the hinges, and an edit that is not linear in v to the LPs."""
-    axis, ends = form.axis, np.array([form.axis.alpha, form.axis.beta])
+    axis, ends = formulation.axis, np.array([formulation.axis.alpha, formulation.axis.beta])
     rows: list[Terms] = []
     if axis.ends:
         rows.append(sure(ends, np.array([axis.ends[1], -axis.ends[0]]) / axis.span))
@@ -44,15 +44,15 @@ def structure_rows(form: Formulation) -> Inequalities:
     if axis.shape.slope_ratio:
         near = STEP * min(axis.width, -axis.alpha / STEP, axis.beta / STEP)
         rows.append(sure([-near, near], -np.array([axis.shape.slope_ratio, 1]) / (100 * STEP)))
-    if form.edits.rows_on_v_edited:
-        rows += form.inspector.linear_rows(exact=form.edits.in_play("exact"))
+    if formulation.edits.rows_on_v_edited:
+        rows += formulation.inspector.linear_rows(exact=formulation.edits.in_play("exact"))
     return Inequalities.of((SETTING, row) for row in rows)
 
 
 FIRST_MARGINS = np.array([-5.0, -2.0, 0.0, 2.0, 30.0])
 # The noise in a solution's values adds up over the choices' tangents, to about this many times.
 NOISE_GROWTH = 2000
-MOST_ROUNDS = 100
+MAX_ROUNDS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,51 +83,62 @@ def allowance(confidence: float) -> float:
 
 
 def fit_choices(
-    form: Formulation, choices: Choices, hard: Inequalities, near: PiecewiseValue | None = None
+    formulation: Formulation,
+    choices: Choices,
+    hard: Inequalities,
+    near: PiecewiseValue | None = None,
 ) -> Fit:
     """Maximum likelihood under the nominal weighting. It starts from `near`, if that is given."""
-    nominals = form.nominals
-    estimator = Estimator(form.axis, lambda _: nominals, hard + structure_rows(form), choices)
+    nominals = formulation.nominals
+    estimator = Estimator(
+        formulation.axis, lambda _: nominals, hard + structure_rows(formulation), choices
+    )
     start = estimator.start(np.empty(0))
     if near:
-        hinges = Hinges.with_kinks(form.axis, near.knots)
+        hinges = Hinges.with_kinks(formulation.axis, near.knots)
         points = near.knots[near.knots != 0]
         start = replace(start, hinges=hinges, heights=nnls(hinges.at(points), near(points))[0])
     iterate = estimator.fit(start)
     v, precision = estimator.normalised(iterate)
     margins = choices.rows.difference(estimator.function(iterate))
     least = choices.nll(margins)
-    if len(margins) and not form.trusts_estimator(v, hard):
-        v, precision, least = _fit_on_model(form, choices, hard, margins)
+    if len(margins) and not formulation.trusts_estimator(v, hard):
+        v, precision, least = _fit_on_model(formulation, choices, hard, margins)
     return Fit(
-        choices, v, precision, least, least + allowance(form.problem.confidence), estimator, iterate
+        choices,
+        v,
+        precision,
+        least,
+        least + allowance(formulation.problem.confidence),
+        estimator,
+        iterate,
     )
 
 
 def _fit_on_model(
-    form: Formulation, choices: Choices, hard: Inequalities, guess: Array
+    formulation: Formulation, choices: Choices, hard: Inequalities, guess: Array
 ) -> tuple[PiecewiseValue, float, float]:
     """On noise.py, by adding tangents until the LP's value is the true one."""
-    axis = form.axis
-    knots = axis.knots(np.append(form.rows.amount, choices.rows.amount))
+    axis = formulation.axis
+    knots = axis.knots(np.append(formulation.rows.amount, choices.rows.amount))
     tables = axis.tables(knots, hard) | choices.tables(axis, knots, 1 / axis.value_unit)
-    instance = form.models.instantiate("noise", tables)
-    session = form.session(instance)
+    instance = formulation.models.instantiate("noise", tables)
+    session = formulation.session(instance)
     tangents = choices.tangents_around(0 * guess, FIRST_MARGINS)
     tangents += choices.tangents_around(guess, np.zeros(1))
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MAX_ROUNDS):
         choices.add_tangents(instance, tangents)
         least = session.solve()
-        if not (tangents := choices.missing_tangents(instance, accuracy(form))):
+        if not (tangents := choices.missing_tangents(instance, accuracy(formulation))):
             scale = instance.scale.value
             v = axis.read(instance.v, knots, scale) if scale > TIGHT else axis.linear()
             return v, scale / axis.value_unit, least
     raise SolverError("The fit to the noisy choices did not converge. Try another solver.")
 
 
-def accuracy(form: Formulation) -> float:
+def accuracy(formulation: Formulation) -> float:
     """How closely tangents can follow the likelihood, given the noise in the solver's solutions."""
-    return NOISE_GROWTH * form.solver.rounding.noise
+    return NOISE_GROWTH * formulation.solver.rounding.noise
 
 
 LONG = 100
@@ -141,8 +152,8 @@ class Rival:
     p_value: float
 
 
-def usual_ranges(form: Formulation) -> Ranges:
-    problem = form.problem
+def usual_ranges(formulation: Formulation) -> Ranges:
+    problem = formulation.problem
     gains = Weighting() if problem.rank_dependent else Weighting(**USUAL)
     return replace(problem.ranges, losses=Weighting(**USUAL), gains=gains)
 
@@ -157,11 +168,15 @@ def settings_instead(rank_dependent: bool) -> str:
     return "\n".join(f"    {line}" for side in sides for line in (f"[weighting.{side}]", *lines))
 
 
-def likelier(form: Formulation, fit: Fit, hard: Inequalities, *, thorough: bool) -> Rival | None:
+def likelier(
+    formulation: Formulation, fit: Fit, hard: Inequalities, *, thorough: bool
+) -> Rival | None:
     """A likelihood-ratio test at the problem's confidence. None if the nominal passes."""
-    ranges = usual_ranges(form)
-    estimator = Estimator(form.axis, ranges.weightings, hard + structure_rows(form), fit.choices)
-    enough = fit.least - chdtri(len(ranges), 1 - form.problem.confidence) / 2
+    ranges = usual_ranges(formulation)
+    estimator = Estimator(
+        formulation.axis, ranges.weightings, hard + structure_rows(formulation), fit.choices
+    )
+    enough = fit.least - chdtri(len(ranges), 1 - formulation.problem.confidence) / 2
     if enough <= 0:
         return None
     if thorough:
@@ -176,23 +191,31 @@ def likelier(form: Formulation, fit: Fit, hard: Inequalities, *, thorough: bool)
     return Rival(ranges.in_words(iterate.position), p_value)
 
 
-def best_reading(form: Formulation, ranges: Ranges) -> tuple[Array, bool]:
+def best_reading(formulation: Formulation, ranges: Ranges) -> tuple[Array, bool]:
     """The position at which the answers come nearest to agreeing, and whether they do."""
-    estimator = Estimator(form.axis, ranges.weightings, form.rows + structure_rows(form))
+    estimator = Estimator(
+        formulation.axis, ranges.weightings, formulation.rows + structure_rows(formulation)
+    )
     # A long questionnaire smooths the objective, and makes each search dear.
-    iterate = least_violation(estimator, len(ranges), SEARCHES if len(form.rows) < LONG else 2)
+    iterate = least_violation(
+        estimator, len(ranges), SEARCHES if len(formulation.rows) < LONG else 2
+    )
     return iterate.position, iterate.objective <= estimator.exact_fit
 
 
 NEARBY = np.array([-0.1, -0.01, 0.0, 0.01, 0.1])
-MOST_STRAINS = 10
+MAX_STRAINS = 10
 
 
 class LikelihoodSet:
     """An outer description of the set for the LPs, and a way back inside it for their solutions."""
 
-    def __init__(self, form: Formulation, fit: Fit) -> None:
-        self._axis, self._accuracy, self._choices = form.axis, accuracy(form), fit.choices
+    def __init__(self, formulation: Formulation, fit: Fit) -> None:
+        self._axis, self._accuracy, self._choices = (
+            formulation.axis,
+            accuracy(formulation),
+            fit.choices,
+        )
         self._least_costs = fit.choices.costs(fit.precision * fit.choices.rows.difference(fit.v))
         self._fit = fit = self._deepest(fit)
         margins = fit.precision * fit.choices.rows.difference(fit.v)
@@ -276,7 +299,7 @@ class LikelihoodSet:
         for answer, part in zip(choices.rows.answers, choices.share * extra, strict=True):
             parts[answer] += part
         parts = {answer: part for answer, part in parts.items() if answer.kind == "choice"}
-        largest = sorted(parts, key=parts.__getitem__, reverse=True)[:MOST_STRAINS]
+        largest = sorted(parts, key=parts.__getitem__, reverse=True)[:MAX_STRAINS]
         return {answer: parts[answer] for answer in largest if parts[answer] > 0}
 
     def pulled_inside(self, v: PiecewiseValue, instance: Instance) -> PiecewiseValue:

@@ -67,7 +67,7 @@ class Trust:
 
 
 @dataclass
-class Found:
+class RiskBounds:
     """Bounds in cash from the formulation's origin. `incumbent` has the risk `attained`."""
 
     primal: float
@@ -82,7 +82,7 @@ class Found:
 
 
 @dataclass(frozen=True)
-class Solved:
+class Solution:
     """What was found, and for which preferences.
 
     `position` is that of a learnt weighting, and `iterate` is where the search for it ended.
@@ -91,7 +91,7 @@ class Solved:
 
     goal: "Goal"
     admissible: Admissible | None
-    found: Found
+    bounds: RiskBounds
     position: Array = field(default_factory=lambda: np.empty(0))
     candidates: pd.DataFrame | None = None
     iterate: Iterate | None = None
@@ -99,7 +99,7 @@ class Solved:
 
     @property
     def level(self) -> float:
-        return self.goal.direction * self.found.dual
+        return self.goal.direction * self.bounds.dual
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ class Goal:
     `guess` is about where that end lies, times the direction, if an earlier search has said so.
     """
 
-    form: Formulation
+    formulation: Formulation
     direction: int
     tolerance: float
     report: Callable[[float, float], None] | None = None
@@ -122,25 +122,31 @@ class Goal:
     @property
     def finest(self) -> float:
         """The least tolerance that rounding allows."""
-        return (SUMMATION if self.form.problem.known else TIGHT / 10) * self.form.extent
+        return (
+            SUMMATION if self.formulation.problem.known else TIGHT / 10
+        ) * self.formulation.extent
 
     @property
     def zero(self) -> float:
         """An excess up to this is rounding: a flat v can hold h at exactly 0."""
-        return self._share(self.form.solver.rounding.zero)
+        return self._share(self.formulation.solver.rounding.zero)
 
     def h_error(self, rounding: Rounding) -> float:
         """How far a solve's h may be off."""
         return self._share(rounding.objective)
 
     def _share(self, share: float) -> float:
-        form = self.form
-        return 0.0 if form.problem.known else share * form.axis.span * form.extent / form.axis.width
+        formulation = self.formulation
+        return (
+            0.0
+            if formulation.problem.known
+            else share * formulation.axis.span * formulation.extent / formulation.axis.width
+        )
 
     @property
     def bracket(self) -> tuple[float, float]:
         """The primal and the dual end of the range of cash."""
-        low, high = self.form.bracket(self.wide)
+        low, high = self.formulation.bracket(self.wide)
         return (low, high) if self.direction > 0 else (high, low)
 
     def passes(self, incumbent: Incumbent, cash: float) -> bool:
@@ -149,15 +155,19 @@ class Goal:
 
     def own_risk(self, incumbent: Incumbent, shift: float = 0.0) -> float:
         """The root of the incumbent's excess plus `shift`, within the bracket."""
-        if self.form.problem.known:
+        if self.formulation.problem.known:
             return incumbent.excess.root(incumbent.v)
         d, excess, (primal, dual) = self.direction, self._sure_excess(incumbent), self.bracket
         return d * last_positive(lambda t: excess(d * t) + d * shift, d * primal, d * dual)
 
     def _sure_excess(self, incumbent: Incumbent) -> Callable[[float], float]:
         """The excess in this direction, less what the solver's noise could have added."""
-        d, form, (v, zero) = self.direction, self.form, self.without_noise(incumbent.v)
-        if not (zero and isinstance(v, PiecewiseValue)) or form.measure.cash_additive:
+        d, formulation, (v, zero) = (
+            self.direction,
+            self.formulation,
+            self.without_noise(incumbent.v),
+        )
+        if not (zero and isinstance(v, PiecewiseValue)) or formulation.measure.cash_additive:
             excess = incumbent.excess.of(v)
             return lambda cash: d * excess(cash) - zero
 
@@ -172,14 +182,18 @@ class Goal:
     @property
     def noise(self) -> float:
         """That of a slope, in the user's units."""
-        return self.form.solver.rounding.noise * self.form.axis.span / self.form.axis.width
+        return (
+            self.formulation.solver.rounding.noise
+            * self.formulation.axis.span
+            / self.formulation.axis.width
+        )
 
     def without_specks(self, v: PiecewiseValue) -> PiecewiseValue:
         """On a free side no row ties a slope to its neighbours, so the noise is that of a value.
 
         A rise within it would pass for a jump, wherever v is flat around it.
         """
-        axis = self.form.axis
+        axis = self.formulation.axis
         is_speck = v.slopes * np.diff(v.knots) <= self.noise * axis.core_width
         is_speck &= axis.shape.is_free(v.knots[:-1] >= 0)
         return PiecewiseValue(v.knots, np.where(is_speck, 0, v.slopes)) if is_speck.any() else v
@@ -190,11 +204,11 @@ class Goal:
         The noise comes off the slopes where it can, so that a very rare loss still counts
         against a v that is flat elsewhere.
         """
-        d, form, zero = self.direction, self.form, self.zero
+        d, formulation, zero = self.direction, self.formulation, self.zero
         if not (zero and isinstance(v, PiecewiseValue)):
             return v, zero
         v = self.without_specks(v)
-        if form.measure.benchmark or form.measure.level:
+        if formulation.measure.benchmark or formulation.measure.level:
             return v, zero
         signs = np.where(v.knots[:-1] >= 0, d, -d) * (v.slopes > 0)
         return PiecewiseValue(v.knots, np.maximum(v.slopes - self.noise * signs, 0)), 0.0
@@ -206,9 +220,9 @@ class Goal:
         A prior admits no such v.
         """
         unseen = self.direction * probe.h + self.h_error(probe.rounding)
-        if unseen <= 0 or self.form.problem.known or self.form.problem.prior:
+        if unseen <= 0 or self.formulation.problem.known or self.formulation.problem.prior:
             return 0.0
-        return unseen / self._share(1.0) * self.form.extent / self._rarest(excess)
+        return unseen / self._share(1.0) * self.formulation.extent / self._rarest(excess)
 
     def _rarest(self, excess: Excess) -> float:
         """The least weight with which a stretch of v can count against the cash."""
@@ -228,32 +242,35 @@ class Goal:
 
     def h(self, objective: float) -> float:
         """A model's objective as h(x), in the user's units of value."""
-        form = self.form
-        return self.direction * objective / form.magnify * form.axis.value_unit - form.measure.level
+        formulation = self.formulation
+        return (
+            self.direction * objective / formulation.magnify * formulation.axis.value_unit
+            - formulation.measure.level
+        )
 
     def positive(self, h: float) -> bool:
         return self.direction * h > self.zero
 
     def confirm_noise(self, h: float) -> None:
         """A solver's h that its own solution doesn't bear out must be within its tolerances."""
-        if self.direction * h > self.form.solver.rounding.fault * self.form.axis.span:
+        if self.direction * h > self.formulation.solver.rounding.fault * self.formulation.axis.span:
             raise SolverError(
-                f"{self.form.solver.name} reported h = {h:.3g}, but its solution does not give "
-                "that value. Remove any amount far beyond the rest, tighten its tolerances, or try "
-                "another solver."
+                f"{self.formulation.solver.name} reported h = {h:.3g}, but its solution does not "
+                "give that value. Remove any amount far beyond the rest, tighten its tolerances, "
+                "or try another solver."
             )
 
-    def closed(self, found: Found) -> bool:
+    def closed(self, found: RiskBounds) -> bool:
         return self.direction * (found.dual - found.primal) <= self.tolerance
 
-    def starting(self, incumbent: Incumbent, *, admissible: bool) -> Found:
+    def starting(self, incumbent: Incumbent, *, admissible: bool) -> RiskBounds:
         """The bounds before any solve. An incumbent that may not be `admissible` is only a hint."""
         primal, dual = self.bracket
         risk = self.own_risk(incumbent) if admissible else -self.direction * np.inf
-        return Found(risk if admissible else primal, dual, risk, incumbent)
+        return RiskBounds(risk if admissible else primal, dual, risk, incumbent)
 
 
-Method = Callable[[Goal, Admissible | None], Found]
+Method = Callable[[Goal, Admissible | None], RiskBounds]
 
 
 def jump(
@@ -296,7 +313,7 @@ def halve(goal: Goal, primal: float, dual: float) -> float:
 
 def _outcomes_within(goal: Goal, low: float, high: float) -> tuple[int, float]:
     """How many of h's possible jumps lie strictly inside, and the one nearest the middle."""
-    d, (losses, offset) = goal.direction, goal.form.measure.jumps
+    d, (losses, offset) = goal.direction, goal.formulation.measure.jumps
     left, right = sorted((d * low + offset, d * high + offset))
     first, last = np.searchsorted(losses, left, side="right"), np.searchsorted(losses, right)
     middle = np.searchsorted(losses, (left + right) / 2)

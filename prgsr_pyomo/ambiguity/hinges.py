@@ -93,7 +93,7 @@ def _outwards(axis: Axis, side: int, kinks: Array, end: float) -> tuple[Array, A
     return (kinks, np.full(len(kinks), end)) if bend > 0 else (np.zeros(len(kinks)), kinks)
 
 
-MOST_KINKS = 600
+MAX_KINKS = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +131,7 @@ class ProfileConstraint:
             return self.points
         excess = self.excess(position)
         if excess.measure.both_random:
-            corners = (thinned(excess.corners(self.cash, sign), MOST_KINKS) for sign in (1, -1))
+            corners = (thinned(excess.corners(self.cash, sign), MAX_KINKS) for sign in (1, -1))
             return np.concatenate(list(corners))
         (_, loss, cash), *others = excess.terms(self.cash)
         sure = others[0][1].outcomes - others[0][2] if others else np.zeros(1)

@@ -141,39 +141,43 @@ class Learnt:
             ends.append(sign * min(found.level + RESOLUTION / 2, end))
         return ends[0], ends[1]
 
-    def at(self, form: Formulation, position: Array) -> tuple[Formulation, Admissible | None]:
+    def at(
+        self, formulation: Formulation, position: Array
+    ) -> tuple[Formulation, Admissible | None]:
         """The problem under one weighting. Raises if the models admit no v there."""
-        form = form.at(position)
+        formulation = formulation.at(position)
         if self.estimator.known:
-            return form, None
-        hard = self.hard.under(*form.nominals)
-        admissible = agreeing(form, hard, explain=False)
+            return formulation, None
+        hard = self.hard.under(*formulation.nominals)
+        admissible = agreeing(formulation, hard, explain=False)
         if self.estimator.choices:
-            fit = fit_choices(form, self.estimator.choices.under(form), hard)
+            fit = fit_choices(formulation, self.estimator.choices.under(formulation), hard)
             if fit.least > self.nll:
                 raise ConflictError("No value function is likely enough under this weighting.")
             admissible = Admissible(hard, fit.v, replace(fit, limit=self.nll))
-        return form, replace(admissible, remarks=self.remarks)
+        return formulation, replace(admissible, remarks=self.remarks)
 
     def retreat(self, position: Array) -> Iterator[Array]:
         return (position + share * (self.centre.position - position) for share in RETREATS)
 
 
-def learn(form: Formulation) -> Learnt:
-    return form.remembered(_learn)
+def learn(formulation: Formulation) -> Learnt:
+    return formulation.remembered(_learn)
 
 
-def exact_set(form: Formulation, hard: Inequalities) -> Learnt:
+def exact_set(formulation: Formulation, hard: Inequalities) -> Learnt:
     """The weightings under which some v meets these inequalities. Raises if none is found."""
-    problem = form.problem
+    problem = formulation.problem
     if problem.value.known:
         estimator = Estimator(
-            form.axis, problem.ranges.weightings, hard, known=ScaledValue.of(form)
+            formulation.axis, problem.ranges.weightings, hard, known=ScaledValue.of(formulation)
         )
     else:
-        estimator = Estimator(form.axis, problem.ranges.weightings, hard + structure_rows(form))
+        estimator = Estimator(
+            formulation.axis, problem.ranges.weightings, hard + structure_rows(formulation)
+        )
     member = None
-    if (rows := form.weighting_rows) and rows.starts:
+    if (rows := formulation.weighting_rows) and rows.starts:
         # A nominal that meets the edits is sure to have a ball that does.
         strict = replace(estimator, missed=partial(rows.missed, by_nominal=True))
         member = least_violation(strict, len(problem.ranges))
@@ -181,17 +185,17 @@ def exact_set(form: Formulation, hard: Inequalities) -> Learnt:
     if member is None or member.objective > estimator.exact_fit:
         member = least_violation(estimator, len(problem.ranges))
     exact = Learnt(estimator, Limit(0.0, max(estimator.exact_fit, member.objective)), member, hard)
-    _confirm(form, exact)
+    _confirm(formulation, exact)
     return exact
 
 
-def _learn(form: Formulation) -> Learnt:
-    problem, (noisy, hard) = form.problem, form.noisy_and_hard()
-    exact = exact_set(form, hard)
+def _learn(formulation: Formulation) -> Learnt:
+    problem, (noisy, hard) = formulation.problem, formulation.noisy_and_hard()
+    exact = exact_set(formulation, hard)
     estimator, member = exact.estimator, exact.centre
     if not len(noisy):
         return exact
-    estimator = replace(estimator, choices=Choices.of(form, noisy, REVERSALS))
+    estimator = replace(estimator, choices=Choices.of(formulation, noisy, REVERSALS))
     assert estimator.choices
     factor = np.interp(len(noisy.distinct_answers()), (SHORT, LONG), (ALLOWANCE_FACTOR, 1))
     room = float(factor) * allowance(problem.confidence)
@@ -201,7 +205,7 @@ def _learn(form: Formulation) -> Learnt:
     learnt = Learnt(estimator, Limit(centre.objective, centre.objective + room), centre, hard)
     for position in exact.retreat(centre.position):
         try:
-            admissible = learnt.at(form, position)[1]
+            admissible = learnt.at(formulation, position)[1]
         except ConflictError:
             continue
         assert admissible and admissible.fit
@@ -212,11 +216,11 @@ def _learn(form: Formulation) -> Learnt:
     raise AssertionError("the last position was confirmed above")
 
 
-def _confirm(form: Formulation, learnt: Learnt) -> None:
+def _confirm(formulation: Formulation, learnt: Learnt) -> None:
     """Refuse answers that conflict even under the weighting that suits them best."""
-    ranges, position = form.problem.ranges, learnt.centre.position
+    ranges, position = formulation.problem.ranges, learnt.centre.position
     try:
-        best = form.at(position)
+        best = formulation.at(position)
     except ConflictError:
         stated = [answer.name for answer in learnt.hard.distinct_answers()]
         message = (
@@ -246,9 +250,9 @@ class ScaledValue:
     rise: float
 
     @classmethod
-    def of(cls, form: Formulation) -> "ScaledValue":
-        v = known_value(form.problem.value)
-        low, offset, high = v(np.array([form.axis.alpha, 0.0, form.axis.beta]))
+    def of(cls, formulation: Formulation) -> "ScaledValue":
+        v = known_value(formulation.problem.value)
+        low, offset, high = v(np.array([formulation.axis.alpha, 0.0, formulation.axis.beta]))
         return cls(v, offset, high - low or 1.0)
 
     def __call__(self, points: Array) -> Array:

@@ -25,7 +25,7 @@ from .learnt import learn
 from .likelihood import Choices
 from .posterior import Posterior
 from .screening import screen
-from .weighting_search import MOST_OUTCOMES
+from .weighting_search import MAX_OUTCOMES
 
 # How far each answer is replaced by the stand-in's prediction: the first whose risk is in range.
 SMOOTHING = (0.85, 0.6, 0.3, 0.1)
@@ -34,12 +34,14 @@ ANCHORS = np.geomspace(0.01, 1, 12)
 ANCHOR_SHARE = 0.3
 
 
-def likeliest_preferences(form: Formulation) -> Preferences:
+def likeliest_preferences(formulation: Formulation) -> Preferences:
     """v's scale is the precision."""
-    learnt = learn(form) if form.problem.ranges else None
-    admissible = learnt.at(form, learnt.centre.position)[1] if learnt else screen(form)
+    learnt = learn(formulation) if formulation.problem.ranges else None
+    admissible = (
+        learnt.at(formulation, learnt.centre.position)[1] if learnt else screen(formulation)
+    )
     assert admissible and admissible.fit
-    fit, measure = admissible.fit, form.measure.summarised(MOST_OUTCOMES)
+    fit, measure = admissible.fit, formulation.measure.summarised(MAX_OUTCOMES)
     estimator, centre = (
         (learnt.estimator, learnt.centre) if learnt else (fit.estimator, fit.iterate)
     )
@@ -52,22 +54,28 @@ def likeliest_preferences(form: Formulation) -> Preferences:
         return measure.under(*estimator.weightings(position))
 
     def in_range(iterate: Iterate) -> bool:
-        climbs = [Climb(Goal(form, d, 0.0), estimator, limit, excess, refit) for d in (WORST, BEST)]
+        climbs = [
+            Climb(Goal(formulation, d, 0.0), estimator, limit, excess, refit) for d in (WORST, BEST)
+        ]
         climb = max(climbs, key=lambda one: one.own_level(iterate) - one.own_level(centre))
-        return limit.admits(climb.at(climb.own_level(iterate) + 10 * ROUGH * form.size, centre))
+        return limit.admits(
+            climb.at(climb.own_level(iterate) + 10 * ROUGH * formulation.size, centre)
+        )
 
     v, precision = fit.v, fit.precision
-    if form.edits.keep(Fact.WHOLE_SHAPE):
-        centre = next(filter(in_range, _smoothed(form, estimator, centre)), centre)
+    if formulation.edits.keep(Fact.WHOLE_SHAPE):
+        centre = next(filter(in_range, _smoothed(formulation, estimator, centre)), centre)
         v, precision = estimator.normalised(centre)
-    return as_preferences(form, PiecewiseValue(v.knots, precision * v.slopes), centre.position)
+    return as_preferences(
+        formulation, PiecewiseValue(v.knots, precision * v.slopes), centre.position
+    )
 
 
-def _smoothed(form: Formulation, estimator: Estimator, centre: Iterate) -> Iterator[Iterate]:
+def _smoothed(formulation: Formulation, estimator: Estimator, centre: Iterate) -> Iterator[Iterate]:
     """Fits to answers that are blended with a smooth stand-in's, less and less."""
-    choices, axis = estimator.choices, form.axis
+    choices, axis = estimator.choices, formulation.axis
     assert choices
-    parametric = Posterior.of(form).mode
+    parametric = Posterior.of(formulation).mode
     amounts = np.outer([axis.alpha, axis.beta], ANCHORS).ravel()
     anchors = Inequalities.of(
         (SETTING, sure(y, 1 / v)) for y, v in zip(amounts, parametric(amounts), strict=True)
@@ -84,8 +92,8 @@ def _smoothed(form: Formulation, estimator: Estimator, centre: Iterate) -> Itera
         yield iterate
 
 
-def as_preferences(form: Formulation, v: PiecewiseValue, position: Array) -> Preferences:
-    problem = form.problem
+def as_preferences(formulation: Formulation, v: PiecewiseValue, position: Array) -> Preferences:
+    problem = formulation.problem
     sides: dict[str, Any] = {
         side: {
             k: x

@@ -76,17 +76,19 @@ class Choices:
     prior: LinearPrior | None = None
 
     @classmethod
-    def of(cls, form: Formulation, rows: Inequalities, reversals: float = 0.0) -> Self:
+    def of(cls, formulation: Formulation, rows: Inequalities, reversals: float = 0.0) -> Self:
         """`reversals` is the number of choices, spread over them all, that count the other way."""
         # A choice between lotteries that no v can tell apart says nothing.
-        rows = rows.only(rows.answers[k] for k in net_terms(form.axis.knots(rows.amount), rows)[0])
+        rows = rows.only(
+            rows.answers[k] for k in net_terms(formulation.axis.knots(rows.amount), rows)[0]
+        )
         counts = Counter(rows.answers)
         share = np.array([1 / counts[answer] for answer in rows.answers])
         turned = reversals / (len(counts) + 2 * reversals) if reversals else 0.0
-        return cls(rows, share, form.models.module("noise"), turned)
+        return cls(rows, share, formulation.models.module("noise"), turned)
 
-    def under(self, form: Formulation) -> Self:
-        return replace(self, rows=self.rows.under(*form.nominals))
+    def under(self, formulation: Formulation) -> Self:
+        return replace(self, rows=self.rows.under(*formulation.nominals))
 
     @property
     def coin_flips(self) -> float:

@@ -85,12 +85,12 @@ class Parametric:
 GIVE = 0.004
 # v rises at least as fast as |y| to this power, so that no figure is decided on a flat stretch.
 LEAST_EXPONENT = 0.02
-MOST_ITERATIONS, MOST_ROUNDS = 60, 12
+MAX_ITERATIONS, MAX_ROUNDS = 60, 12
 # The rounds converge quadratically, so one that gains this share of the first is the last.
 SETTLED = 0.02
 # In standard deviations. It keeps a first step from leaving the region where the cost is smooth,
 # and a search from running away where an edit leaves it no room.
-MOST_STEP = 8
+MAX_STEP = 8
 # A search that runs away even so starts again, with this step. Later rounds then go further.
 SHORT_STEP = 1
 # Without a prior: the mean and spread of the log precision, and an exact answer's multiple of it.
@@ -117,13 +117,13 @@ class Posterior:
     shape: Shape
     missed: Callable[[Array], Array] | None
     accuracy: float = 10 * STEP
-    figure_iterations: int = MOST_ITERATIONS
+    figure_iterations: int = MAX_ITERATIONS
     start: Parametric | None = None
 
     @classmethod
     def of(
         cls,
-        form: Formulation,
+        formulation: Formulation,
         ranges: Ranges | None = None,
         *,
         sizes: Sizes | None = None,
@@ -134,8 +134,12 @@ class Posterior:
         Without a prior it is a stand-in for the person, which guides questions and steadies the
         likeliest preferences, but never limits a figure. Exact answers then count as sharp choices.
         """
-        problem, model, (noisy, hard) = form.problem, form.models.prior, form.noisy_and_hard()
-        numbers = model.PRIORS[form.prior or "population"]
+        problem, model, (noisy, hard) = (
+            formulation.problem,
+            formulation.models.prior,
+            formulation.noisy_and_hard(),
+        )
+        numbers = model.PRIORS[formulation.prior or "population"]
         if not problem.prior:
             # Exact answers say nothing of the scale.
             precision = ANY_PRECISION[0], ANY_PRECISION[1] if len(noisy) else STEP
@@ -144,10 +148,13 @@ class Posterior:
             stated = hard.only(problem.answers)
             noisy += stated.scaled(np.full(len(stated), SHARPNESS))
             hard = hard.only(set(hard.answers) - set(problem.answers))
-        missed, ranges = None if ranges else form.missed_by_weighting, ranges or problem.ranges
-        axis = form.axis
-        prior = Normal.on(model, numbers, axis, ranges, sizes or Sizes.of(form))
-        choices, hard = Choices.of(form, noisy), hard + structure_rows(form)
+        missed, ranges = (
+            None if ranges else formulation.missed_by_weighting,
+            ranges or problem.ranges,
+        )
+        axis = formulation.axis
+        prior = Normal.on(model, numbers, axis, ranges, sizes or Sizes.of(formulation))
+        choices, hard = Choices.of(formulation, noisy), hard + structure_rows(formulation)
         stakes = np.array([stake_of(answer.lotteries) for answer in choices.rows.answers])
         found = cls(prior, model, ranges.weightings, choices, hard, axis.shape, missed)
         found = (
@@ -250,7 +257,7 @@ class Posterior:
         excess: Callable[[Array], Excess],
         direction: int,
         allowance: float,
-        rounds: int = MOST_ROUNDS,
+        rounds: int = MAX_ROUNDS,
     ) -> tuple[Parametric, float]:
         """The preferences within the allowance whose cash, times the direction, is the largest.
 
@@ -281,7 +288,7 @@ class Posterior:
         near: Parametric | None = None,
         *,
         is_held: bool = False,
-        step: float = MOST_STEP,
+        step: float = MAX_STEP,
     ) -> Parametric:
         """The least cost, or else the largest figure within a limit on the cost.
 
@@ -319,7 +326,7 @@ class Posterior:
         def part(at: int) -> Callable[[Array], float | Array]:
             return lambda x: evaluate(tuple(x))[at]
 
-        centre = first if step < MOST_STEP else 0.0
+        centre = first if step < MAX_STEP else 0.0
         with np.errstate(over="ignore", invalid="ignore"):
             found = minimize(
                 part(0),
@@ -329,7 +336,7 @@ class Posterior:
                 bounds=Bounds(centre - step, centre + step) if figure or self.missed else None,
                 constraints={"type": "ineq", "fun": part(2), "jac": part(3)},
                 options={
-                    "maxiter": self.figure_iterations if figure else MOST_ITERATIONS,
+                    "maxiter": self.figure_iterations if figure else MAX_ITERATIONS,
                     "ftol": self.accuracy,
                 },
             )

@@ -20,7 +20,7 @@ from ..problem.ranges import Ranges
 
 OF_VALUE = ("precision", "loss aversion", "exponent of losses", "exponent of gains")
 # Anchors are a doubling apart, from this share of the unit on. Past the most, they spread out.
-SMALLEST, MOST_ANCHORS = 2.0**-6, 16
+SMALLEST, MAX_ANCHORS = 2.0**-6, 16
 NUGGET = 0.01
 
 
@@ -43,20 +43,20 @@ class Sizes(NamedTuple):
     step: float
 
     @classmethod
-    def of(cls, form: Formulation) -> Self:
+    def of(cls, formulation: Formulation) -> Self:
         """The answers alone set the person's scale, or a larger loss could need less cash.
 
         The loss stands in until there are any, and says roughly how fine the anchors must be.
         """
-        problem, width = form.problem, form.axis.core_width
+        problem, width = formulation.problem, formulation.axis.core_width
         unit = usual_stake(problem.answers) or width / 8
-        lotteries = filter(None, (form.lottery, form.measure.benchmark))
+        lotteries = filter(None, (formulation.lottery, formulation.measure.benchmark))
         spread = max(lottery.trimmed.spread for lottery in lotteries) or width
         small = unit / 16.0 ** max(np.floor(np.log2(unit / spread) / 4), 0)
         reach = max(problem.loss.trimmed.largest, problem.loss.trimmed.spread) or width
         ruin = largest_asked(problem.answers) or reach
-        base = form.base_anchor or unit
-        step = 1.0 if base <= unit * SMALLEST * 2**MOST_ANCHORS else 2.0
+        base = formulation.base_anchor or unit
+        step = 1.0 if base <= unit * SMALLEST * 2**MAX_ANCHORS else 2.0
         return cls(unit, float(SMALLEST * small), ruin, base, step)
 
 
@@ -183,9 +183,9 @@ def _anchors(sizes: Sizes, near: float, end: float) -> Array:
     """Those up to `near`, the end of the core, are the same whatever lies beyond it."""
     near = min(near, end)
     low, high = (np.log2(amount / sizes.base) for amount in (min(sizes.smallest, near / 8), near))
-    step = sizes.step * np.ceil((high - low) / sizes.step / (2 * MOST_ANCHORS))
+    step = sizes.step * np.ceil((high - low) / sizes.step / (2 * MAX_ANCHORS))
     doublings = step * np.arange(np.floor(low / step), (high - 0.4) / step)
-    further = np.geomspace(near, end, 1 + min(round(np.log2(end / near)), MOST_ANCHORS // 4))
+    further = np.geomspace(near, end, 1 + min(round(np.log2(end / near)), MAX_ANCHORS // 4))
     return np.concatenate((sizes.base * 2.0**doublings, further[:-1], [end]))
 
 

@@ -25,20 +25,20 @@ class Admissible:
     remarks: tuple[Remark, ...] = ()
 
 
-def screen(form: Formulation) -> Admissible:
+def screen(formulation: Formulation) -> Admissible:
     """The value functions that count under a fixed weighting."""
-    return form.remembered(_screen)
+    return formulation.remembered(_screen)
 
 
-def _screen(form: Formulation) -> Admissible:
-    problem = form.problem
+def _screen(formulation: Formulation) -> Admissible:
+    problem = formulation.problem
     if problem.conflicts != "noise":
-        return agreeing(form, form.rows)
-    choices, rest = form.split_noisy()
-    hard = agreeing(form, rest)
+        return agreeing(formulation, formulation.rows)
+    choices, rest = formulation.split_noisy()
+    hard = agreeing(formulation, rest)
     if not len(choices):
         return hard
-    fit = fit_choices(form, Choices.of(form, choices), rest)
+    fit = fit_choices(formulation, Choices.of(formulation, choices), rest)
     if fit.informative:
         return Admissible(rest, fit.v, fit)
     return Admissible(rest, hard.member, remarks=(coin_flip_warning(problem.confidence),))
@@ -52,29 +52,29 @@ def coin_flip_warning(confidence: float) -> Remark:
     )
 
 
-def agreeing(form: Formulation, rows: Inequalities, *, explain: bool = True) -> Admissible:
-    shape = form.axis.shape
-    may_conflict = len(rows) or shape.slope_ratio or (shape.smooth and form.axis.ends)
-    if not may_conflict and form.edits.rely_on(Fact.WHOLE_SHAPE):
-        return Admissible(rows, form.axis.linear())
-    lp = Consistency(form, rows)
+def agreeing(formulation: Formulation, rows: Inequalities, *, explain: bool = True) -> Admissible:
+    shape = formulation.axis.shape
+    may_conflict = len(rows) or shape.slope_ratio or (shape.smooth and formulation.axis.ends)
+    if not may_conflict and formulation.edits.rely_on(Fact.WHOLE_SHAPE):
+        return Admissible(rows, formulation.axis.linear())
+    lp = Consistency(formulation, rows)
     if lp.agree(lp.answers):
         return Admissible(rows, lp.function())
     if not explain:
         raise ConflictError("The answers conflict under this weighting.")
-    bounds = [answer for answer in lp.answers if answer not in form.problem.answers]
+    bounds = [answer for answer in lp.answers if answer not in formulation.problem.answers]
     if not lp.agree(bounds):
-        raise conflict_error(form, bounds)
-    if form.problem.conflicts != "drop":
-        raise conflict_error(form, lp.small_core())
-    dropped = fewest_to_drop(lp, form.problem.drop_seconds)
+        raise conflict_error(formulation, bounds)
+    if formulation.problem.conflicts != "drop":
+        raise conflict_error(formulation, lp.small_core())
+    dropped = fewest_to_drop(lp, formulation.problem.drop_seconds)
     kept = [answer for answer in lp.answers if answer not in dropped.answers]
     if not lp.agree(kept):
-        raise conflict_error(form, lp.core(kept))
+        raise conflict_error(formulation, lp.core(kept))
     proof = "proven fewest" if dropped.proven_fewest else "the fewest found, not proven fewest"
     remark = warning(
-        f"{len(dropped.answers)} of {len(form.problem.answers)} answers were set aside ({proof}): "
-        f"{listing((answer.name for answer in dropped.answers), 200)}.",
+        f"{len(dropped.answers)} of {len(formulation.problem.answers)} answers were set aside "
+        f"({proof}): {listing((answer.name for answer in dropped.answers), 200)}.",
         "The result trusts all the rest completely, and setting aside others could give another "
         "number.",
     )

@@ -21,18 +21,18 @@ from ..preferences.measure import Excess
 from ..remarks import warning
 from ..solvers.rounding import ROUGH
 from .climb import Climb
-from .credible import MOST_LINEARISATIONS, Credible
+from .credible import MAX_LINEARISATIONS, Credible
 from .estimator import Endpoint, Iterate
-from .goal import Goal, Incumbent, Method, Solved
+from .goal import Goal, Incumbent, Method, Solution
 from .learnt import Learnt
 
 # The search sees a summary of a larger loss. The solve sees it all.
-MOST_OUTCOMES = 600
-MOST_RESTARTS, NOISY_RESTARTS = 10, 3
+MAX_OUTCOMES = 600
+MAX_RESTARTS, NOISY_RESTARTS = 10, 3
 BULK = (0.005, 0.995)
 # Where the estimator misjudges the models by this share of the loss's range, search them directly.
 MISJUDGED = 5 * ROUGH
-MOST_DIRECT_SOLVES = 60
+MAX_DIRECT_SOLVES = 60
 # Reruns of a search end within this share of its way from the best fit: docs/performance.md.
 REPEATS = {"learnt": 0.0002, "prior": 0.002, "direct": 0.02}
 # The solve that follows such a search is this many times finer than that.
@@ -41,22 +41,26 @@ REJECTED = ConflictError, InfeasibleError, ModelError
 Region = TypeVar("Region", Learnt, Credible)
 
 
-def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
-    form = goal.form
+def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solution:
+    formulation = goal.formulation
     endpoint, start, settled = extreme_parameters(goal, learnt)
     solved = _nearest_solved(goal, learnt, method, endpoint.inside.position)
-    misjudged = abs(solved.level - endpoint.level) > max(MISJUDGED * form.size, 2 * goal.tolerance)
+    misjudged = abs(solved.level - endpoint.level) > max(
+        MISJUDGED * formulation.size, 2 * goal.tolerance
+    )
     # The search sees two random losses under the nominal, so a ball puts the models beyond it.
-    misjudged &= not (form.measure.both_random and solved.level > endpoint.level)
-    if (misjudged and not _sees_all(form)) or not (learnt.estimator.known or _overlooks_none(form)):
+    misjudged &= not (formulation.measure.both_random and solved.level > endpoint.level)
+    if (misjudged and not _sees_all(formulation)) or not (
+        learnt.estimator.known or _overlooks_none(formulation)
+    ):
         solved = _searched_directly(goal, learnt, method, solved)
     elif misjudged and solved.level < endpoint.level:
         centre = _nearest_solved(goal, learnt, method, learnt.centre.position)
         solved = max(solved, centre, key=lambda other: other.level)
     if not settled:
-        solved.found.remarks.append(
+        solved.bounds.remarks.append(
             warning(
-                f"The search over the weighting was still gaining after {MOST_RESTARTS} restarts.",
+                f"The search over the weighting was still gaining after {MAX_RESTARTS} restarts.",
                 "Other parameters may fit too, and give a wider range. Narrow the parameters' "
                 "ranges.",
             )
@@ -65,21 +69,21 @@ def solve_learnt(goal: Goal, learnt: Learnt, method: Method) -> Solved:
     return replace(solved, iterate=endpoint.inside, resolution=max(solved.resolution, resolution))
 
 
-def _overlooks_none(form: Formulation) -> bool:
+def _overlooks_none(formulation: Formulation) -> bool:
     """Whether models that agree with the estimator at its parameters admit none that it missed."""
-    return form.edits.keep(Fact.ROWS_KEPT, Fact.OBJECTIVE, Fact.SEPARATE_LPS)
+    return formulation.edits.keep(Fact.ROWS_KEPT, Fact.OBJECTIVE, Fact.SEPARATE_LPS)
 
 
-def _sees_all(form: Formulation) -> bool:
+def _sees_all(formulation: Formulation) -> bool:
     """Whether the estimator searches the same preferences as the models admit."""
-    closed_form = all(ball.extreme(1) and ball.extreme(-1) for ball in form.balls)
-    return closed_form and form.edits.keep(Fact.WHOLE_SHAPE, Fact.WHOLE_BALL)
+    closed_form = all(ball.extreme(1) and ball.extreme(-1) for ball in formulation.balls)
+    return closed_form and formulation.edits.keep(Fact.WHOLE_SHAPE, Fact.WHOLE_BALL)
 
 
-def can_estimate(form: Formulation, learnt: Learnt) -> bool:
+def can_estimate(formulation: Formulation, learnt: Learnt) -> bool:
     """Whether the estimator's preferences are admissible. It may miss an inequality by a hair."""
     estimator = learnt.estimator
-    return _sees_all(form) and bool(estimator.choices) and not len(estimator.hard)
+    return _sees_all(formulation) and bool(estimator.choices) and not len(estimator.hard)
 
 
 def estimate(goal: Goal, learnt: Learnt, start: Iterate) -> tuple[Incumbent, Iterate]:
@@ -89,9 +93,9 @@ def estimate(goal: Goal, learnt: Learnt, start: Iterate) -> tuple[Incumbent, Ite
     return climb.incumbent(end), end
 
 
-def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solved:
+def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solution:
     """Under a prior one search is enough, since the prior smooths the cost."""
-    form, excess, d = goal.form, excess_by_position(goal), goal.direction
+    formulation, excess, d = goal.formulation, excess_by_position(goal), goal.direction
     person, level = credible.posterior.extreme(excess, d, credible.allowance)
     mode = credible.posterior.mode
     resolution = REPEATS["prior"] * abs(level - d * excess(mode.position).root(mode))
@@ -99,20 +103,20 @@ def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solved:
     nearer = (credible.about(point) for point in (*credible.retreat(person), credible.centre))
     solved, local = _first_solved(goal, method, credible, ((x, x.centre.position) for x in nearer))
     # An edit that the search can't see takes the solution away from where the prior is linear.
-    for _ in range(MOST_LINEARISATIONS if form.edits.doubt(Fact.WHOLE_SHAPE) else 0):
-        if (moved := local.following(solved.found.incumbent.v, solved.position)) is None:
+    for _ in range(MAX_LINEARISATIONS if formulation.edits.doubt(Fact.WHOLE_SHAPE) else 0):
+        if (moved := local.following(solved.bounds.incumbent.v, solved.position)) is None:
             break
         try:
             solved, local = _solved_at(goal, moved, method, solved.position), moved
         except REJECTED:
             break
-    doubt = form.edits.doubt(Fact.AT_STAKES, Fact.CHECKABLE_ROWS, Fact.WHOLE_BALL)
+    doubt = formulation.edits.doubt(Fact.AT_STAKES, Fact.CHECKABLE_ROWS, Fact.WHOLE_BALL)
     unseen = doubt or credible.is_displaced
-    misjudged = solved.level < level - max(MISJUDGED * form.size, 2 * goal.tolerance)
-    if form.problem.ranges and ((misjudged and unseen) or not _overlooks_none(form)):
+    misjudged = solved.level < level - max(MISJUDGED * formulation.size, 2 * goal.tolerance)
+    if formulation.problem.ranges and ((misjudged and unseen) or not _overlooks_none(formulation)):
         solved = _searched_directly(goal, local, method, solved)
     if credible.posterior.missed and np.array_equal(person.position, mode.position):
-        solved.found.remarks.append(
+        solved.bounds.remarks.append(
             warning(
                 "The edited weighting leaves its search no room, so it was held where it fits "
                 "best.",
@@ -125,8 +129,11 @@ def solve_credible(goal: Goal, credible: Credible, method: Method) -> Solved:
 
 def excess_by_position(goal: Goal) -> Callable[[Array], Excess]:
     """A summary of the measure, under the extreme weighting of the balls at a position."""
-    form, d, ranges = goal.form, goal.direction, goal.form.problem.ranges
-    measure, has_ball = form.measure.summarised(MOST_OUTCOMES), any(b.radius for b in form.balls)
+    formulation, d, ranges = goal.formulation, goal.direction, goal.formulation.problem.ranges
+    measure, has_ball = (
+        formulation.measure.summarised(MAX_OUTCOMES),
+        any(b.radius for b in formulation.balls),
+    )
 
     @lru_cache(16)
     def weighted(position: tuple[float, ...]) -> Excess:
@@ -153,7 +160,7 @@ def extreme_parameters(goal: Goal, learnt: Learnt) -> tuple[Endpoint, float, boo
     )
     climb = Climb(goal, learnt.estimator, learnt.limit, weighted, learnt.fit)
     endpoint, settled = climb.run(learnt.centre), True
-    for _ in range(MOST_RESTARTS):
+    for _ in range(MAX_RESTARTS):
         level = endpoint.level + 3 * goal.tolerance
         if level >= d * goal.bracket[1] and not learnt.estimator.known:
             break
@@ -172,27 +179,27 @@ def extreme_parameters(goal: Goal, learnt: Learnt) -> tuple[Endpoint, float, boo
     return endpoint, climb.own_level(learnt.centre), settled
 
 
-def _solved_at(goal: Goal, learnt: Learnt | Credible, method: Method, position: Array) -> Solved:
-    form, admissible = learnt.at(goal.form, position)
-    goal = replace(goal, form=form)
-    return Solved(goal, admissible, method(goal, admissible), position)
+def _solved_at(goal: Goal, learnt: Learnt | Credible, method: Method, position: Array) -> Solution:
+    formulation, admissible = learnt.at(goal.formulation, position)
+    goal = replace(goal, formulation=formulation)
+    return Solution(goal, admissible, method(goal, admissible), position)
 
 
-def _nearest_solved(goal: Goal, learnt: Learnt, method: Method, position: Array) -> Solved:
+def _nearest_solved(goal: Goal, learnt: Learnt, method: Method, position: Array) -> Solution:
     """The search ends on the edge of the admissible set, where rounding can put it outside."""
     return _first_solved(goal, method, learnt, ((learnt, at) for at in learnt.retreat(position)))[0]
 
 
 def _first_solved(
     goal: Goal, method: Method, whole: Region, trials: Iterable[tuple[Region, Array]]
-) -> tuple[Solved, Region]:
+) -> tuple[Solution, Region]:
     """At the first position that the models accept. An edit may leave only some extremes."""
 
     def extremes() -> Iterator[tuple[Region, Array]]:
-        if goal.form.weighting_rows:
+        if goal.formulation.weighting_rows:
             yield from (
                 (whole, at)
-                for at in (*whole.extreme_positions, *goal.form.problem.ranges.corners())
+                for at in (*whole.extreme_positions, *goal.formulation.problem.ranges.corners())
             )
 
     for region, position in chain(trials, extremes()):
@@ -204,10 +211,10 @@ def _first_solved(
 
 
 def _searched_directly(
-    goal: Goal, learnt: Learnt | Credible, method: Method, first: Solved
-) -> Solved:
+    goal: Goal, learnt: Learnt | Credible, method: Method, first: Solution
+) -> Solution:
     """Nelder and Mead's method on the models themselves, for what the estimator can't see."""
-    rough = replace(goal, tolerance=max(goal.tolerance, ROUGH * goal.form.size))
+    rough = replace(goal, tolerance=max(goal.tolerance, ROUGH * goal.formulation.size))
     tried = {tuple(first.position): first.level}
 
     def loss(position: Array) -> float:
@@ -215,18 +222,18 @@ def _searched_directly(
             try:
                 tried[key] = _solved_at(rough, learnt, method, position).level
             except REJECTED:
-                tried[key] = first.level - goal.form.size * (
+                tried[key] = first.level - goal.formulation.size * (
                     1 + np.abs(position - first.position).sum()
                 )
         return -tried[key]
 
-    for position in (*learnt.extreme_positions, *goal.form.problem.ranges.corners()):
+    for position in (*learnt.extreme_positions, *goal.formulation.problem.ranges.corners()):
         loss(position)
     start = np.array(max(tried, key=tried.__getitem__))
     simplex = np.vstack((start, start + np.diag(np.where(start > 0.5, -0.15, 0.15))))
     options = {
         "initial_simplex": simplex,
-        "maxfev": MOST_DIRECT_SOLVES,
+        "maxfev": MAX_DIRECT_SOLVES,
         "fatol": rough.tolerance,
         "xatol": 0.005,
     }
@@ -234,12 +241,12 @@ def _searched_directly(
     best = max(tried, key=tried.__getitem__)
     is_first = best == tuple(first.position)
     solved = first if is_first else _solved_at(goal, learnt, method, np.array(best))
-    solved.found.remarks.append(
+    solved.bounds.remarks.append(
         warning(
             f"Here the weighting had to be searched by {len(tried)} full solves, which is "
             "coarser than the usual search.",
             "Other parameters may fit too, and give a wider range.",
         )
     )
-    levels = [level for level in tried.values() if level > first.level - goal.form.size]
+    levels = [level for level in tried.values() if level > first.level - goal.formulation.size]
     return replace(solved, resolution=REPEATS["direct"] * float(np.ptp(levels)))

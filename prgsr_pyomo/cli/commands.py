@@ -38,10 +38,10 @@ def solve(path: Path, plot: Path | None, as_json: bool, **flags: Any) -> None:
         from ..preferences.measure import WORST
         from ..reporting.result_summary import summarise
         from ..risk.result import all_warnings
-        from ..risk.solve import run
+        from ..risk.solve import solve_case
 
         options = shared.solve_options(flags)
-        result = run(problem, WORST, options)
+        result = solve_case(problem, WORST, options)
         best = result.best
         loosened = None if as_json else _risk_without_binding(result)
     both = {"best_case": best.risk if best else None, "warnings": all_warnings(result, best)}
@@ -57,12 +57,14 @@ def solve(path: Path, plot: Path | None, as_json: bool, **flags: Any) -> None:
 
 def _risk_without_binding(result: "Result") -> float | None:
     from ..preferences.measure import WORST
-    from ..risk.solve import run, without
+    from ..risk.solve import solve_case, without
 
     # Under noise every choice has a part. Fewer answers can push a root out of the domain.
     if len(result.binding) and not (result.members or result.problem.is_noisy):
         with suppress(InputError):
-            return run(without(result, set(result.binding["answer"])), WORST, result.options).risk
+            return solve_case(
+                without(result, set(result.binding["answer"])), WORST, result.options
+            ).risk
     return None
 
 
@@ -103,10 +105,10 @@ def check(path: Path, as_json: bool, **flags: Any) -> None:
 def compare(path: Path, plot: Path | None, as_json: bool, **flags: Any) -> None:
     """Say which of a problem's alternatives to take."""
     with shared.opened(path) as problem:
-        from ..decisions.compare import compared
+        from ..decisions.compare import run_comparison
 
         options = shared.solve_options(flags)
-        comparison = compared(problem, options)
+        comparison = run_comparison(problem, options)
     shared.echo(comparison, as_json, ran=(problem, options))
     if plot:
         from ..reporting.decision_plots import figure_size, plot_comparison
@@ -134,11 +136,11 @@ def optimise(
     To choose among a few offers, use `compare`. Ctrl-C prints the best holdings so far.
     """
     with shared.opened(path) as problem:
-        from ..decisions.optimise import decide
+        from ..decisions.optimise import run_optimisation
         from ..workers import Workers
 
         options = shared.solve_options(flags)
-        decision = decide(problem, options, Workers(jobs, scheduler=scheduler))
+        decision = run_optimisation(problem, options, Workers(jobs, scheduler=scheduler))
     shared.echo(decision, as_json, ran=(problem, options))
     if plot:
         from ..reporting.decision_plots import draw_decision

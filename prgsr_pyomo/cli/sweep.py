@@ -12,7 +12,7 @@ from ..errors import PrgsrWarning
 from . import shared
 
 LABELS = ("person", "column", "base", "reference", "models")
-MOST_HOLDINGS = 6
+MAX_HOLDINGS = 6
 
 
 def _grid(context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> Any:
@@ -87,7 +87,7 @@ def sweep(path: Path, grid: dict[str, list[Any]], plot: Path | None, **flags: An
             table = study.sweep(problem, grid, **shared.given(flags))
     decided = [key for key in table.columns[len(grid) :] if key not in (*RESULTS, EQUIVALENT)]
     held = [key for key in decided if key.startswith(HOLDING)]
-    left_out = held if len(held) > MOST_HOLDINGS else []
+    left_out = held if len(held) > MAX_HOLDINGS else []
     figures = [] if flags["compare"] else [figure_of(table), "best_case"]
     shown = table[[*grid, *figures, *decided]].drop(columns=left_out)
     shown = shown.fillna({"models": "none"})

@@ -65,12 +65,12 @@ CURVATURES = (0.4, 1.0)
 AVERSIONS = np.array([0.001, *np.geomspace(0.25, 8, 21), 1000])
 # Either will do: a ratio of the misses, with their difference in standard deviations of luck.
 FAR_BETTER = ((3, 1.7), (1.5, 2.5))
-FEWEST_CHOICES, MOST_CHOICES = 6, 1000
+MIN_CHOICES, MAX_CHOICES = 6, 1000
 
 
 def exchanged(table: Table, pairs: Sequence[tuple[Lottery, Lottery]]) -> Iterator[Doubt]:
     """Each pair is the lottery that was taken and the one that was turned down."""
-    if len(pairs := pairs[:MOST_CHOICES]) < FEWEST_CHOICES:
+    if len(pairs := pairs[:MAX_CHOICES]) < MIN_CHOICES:
         return
     margins, column = _margins(pairs), table.own_header("chosen")
     given, turned = (int(wrong.sum(axis=1).min()) for wrong in (margins > 0, margins < 0))

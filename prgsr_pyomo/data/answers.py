@@ -17,7 +17,7 @@ from . import limits, units
 from .account import Amounts, TableAccount
 from .answer_checks import exchanged, pooled, timed_out
 from .cells import EMPTY_WORDS, unguarded
-from .probabilities import MOST_ROUNDING, possible, rounded_only
+from .probabilities import MAX_ROUNDING, possible, rounded_only
 from .selection import Doubt, Groups, Label, folded, grouped, refuse, regrouped, tidy
 from .table import Table
 
@@ -177,7 +177,7 @@ class _Lotteries:
 
     def overlap(self, rows: list[int]) -> bool:
         """Whether the rows hold some lottery twice."""
-        return any(total > 1 + MOST_ROUNDING for total in self._totals(rows))
+        return any(total > 1 + MAX_ROUNDING for total in self._totals(rows))
 
     def _totals(self, rows: list[int]) -> Iterator[float]:
         for question in grouped(self._questions, rows).values():
@@ -185,7 +185,7 @@ class _Lotteries:
                 yield self._probabilities[option].sum()
 
     def _is_lottery(self, rows: list[int]) -> bool:
-        return bool(abs(self._probabilities[rows].sum() - 1) <= MOST_ROUNDING)
+        return bool(abs(self._probabilities[rows].sum() - 1) <= MAX_ROUNDING)
 
     def _is_question(self, rows: list[int]) -> bool:
         options = regrouped(self._options, rows, self._is_lottery).values()

@@ -116,7 +116,7 @@ STRATA = 120
 RAREST_KNOWN, RAREST_FITTED = 1e-300, 1e-12
 LARGEST = 1e150
 # A tail is fitted to this many of the largest draws, or to a tenth of them if that is fewer.
-FITTED_DRAWS, FEWEST_FITTED = 200, 10
+FITTED_DRAWS, MIN_FITTED = 200, 10
 # An exponential tail adds the same amount each time its chance falls by a given factor. A tail is
 # heavy if that step ends this many times as large as it starts.
 HEAVY = 3
@@ -198,7 +198,7 @@ def _fitted(losses: Array, side: int) -> Callable[[Array], Array] | None:
     count = min(FITTED_DRAWS, len(losses) // 10)
     threshold, *furthest = np.sort(side * losses)[-count - 1 :]
     excesses = np.array([x - threshold for x in furthest if x > threshold])
-    if len(excesses) < FEWEST_FITTED or excesses[-1] == excesses[-2]:
+    if len(excesses) < MIN_FITTED or excesses[-1] == excesses[-2]:
         return None
     with np.errstate(all="ignore"):
         shape, _, _ = genpareto.fit(excesses / np.median(excesses), floc=0)

@@ -85,7 +85,7 @@ CODE = re.compile(
     r"-?(9{2,}[78]?(\.9+)?|9\.9{2,}|32767|32768|65535|214748364[78]|4294967295|[0-9.]+e\+[23][0-9])"
     r"|-([678])\3+|-1|-9"
 )
-MOST_CODES, MOST_PRICES, MOST_COLUMNS = 4, 2000, 20
+MAX_CODES, MAX_PRICES, MAX_COLUMNS = 4, 2000, 20
 OUTSTANDING = re.compile(r"outstanding|r[eé]serve|^o ?s$|rückstellung|openstaand")
 INCURRED = re.compile(r"incurred|ultimate|^total$")
 WHOLE = re.compile(f"{INCURRED.pattern}|{OUTSTANDING.pattern}")
@@ -96,7 +96,7 @@ def missing_codes(column: str, amounts: Array) -> Iterator[Doubt]:
     """Extreme values that look like codes, and lie far from the rest."""
     counts: dict[float, int] = {}
     rest = amounts
-    while len(counts) < MOST_CODES and len(rest):
+    while len(counts) < MAX_CODES and len(rest):
         ends = float(rest.min()), float(rest.max())
         if not (codes := [end for end in ends if CODE.fullmatch(_short(end))]):
             break
@@ -128,7 +128,7 @@ def _stands_out(value: float, count: int, rest: Array) -> bool:
 
 def no_scenarios(rows: LossRows, *, are_payoffs: bool) -> Iterator[Doubt]:
     """Row numbers among the returns, and prices in their place."""
-    head = rows.amounts[:MOST_PRICES]
+    head = rows.amounts[:MAX_PRICES]
     has_returns = len(head) > 2 and len(rows.columns) > 1 and (head % 1).any()
     for name, values in zip(rows.columns, head.T, strict=True):
         is_odd = has_returns or re.match("unnamed:|index$|$", header_key(name))
@@ -165,7 +165,7 @@ def parts_of_claims(rows: LossRows) -> Iterator[Doubt]:
         if _holds(whole, more, less):
             yield Doubt(whole, f"{whole!r} may hold {part!r} already. If so, give it alone.")
     numeric = [other for other in rows.others if other.values is not None and other.numbers.any()]
-    beside = {o.header: np.nan_to_num(np.asarray(o.values)) for o in numeric[:MOST_COLUMNS]}
+    beside = {o.header: np.nan_to_num(np.asarray(o.values)) for o in numeric[:MAX_COLUMNS]}
     for name, values in beside.items():
         gaps = [gap for gap, x in beside.items() if np.allclose(used + np.abs(x), values)]
         is_part = any(np.allclose(values + x, used) for x in beside.values()) or WHOLE.search(said)
@@ -292,7 +292,7 @@ PERIODS = re.compile(rf"(year|\byr|period|season|jahr|jaar|année|año|anno|\bå
 SAMPLES = re.compile(rf"^(sidx|sample|sim(ul\w*)?|scenario|trial|iter\w*|run|draw){NUMBER}?$")
 VALUATIONS = re.compile(r"\bdev\b|develop|valu(ation|ed)|\beval|\bas (of|at)\b")
 STEPS = re.compile(r"^(quarter|month|week)$")
-MOST_DATES = 200
+MAX_DATES = 200
 
 
 def repeated_events(rows: LossRows) -> Iterator[Doubt]:
@@ -387,7 +387,7 @@ def _marks_claims(other: Unused) -> bool:
         return True
     if other.values is not None and not re.search("dat|day", words(other.header)):
         return False
-    years = np.sort(dates.readings(list(map(label, other.cells.iloc[:MOST_DATES].tolist())))[0])
+    years = np.sort(dates.readings(list(map(label, other.cells.iloc[:MAX_DATES].tolist())))[0])
     steps = np.diff(years[~np.isnan(years)])
     # Weekends and the lengths of months move a steady date by a few days.
     is_unsteady = 2 * len(steps) >= len(years) and np.ptp(steps) > 5 / dates.YEAR
@@ -398,13 +398,13 @@ SUMMARY = re.compile(r"(grand |sub-?)?(totals?|summ?e?|mean|average|aal)[\s:]*",
 TOTAL = re.compile(r"tota+l|gesamt|summe|\b(sum|alle?|overall|combined)\b", re.IGNORECASE)
 # Rounding explains no more than this share of a total. Without a label, its terms must be so fine
 # that rounding could not explain half as much.
-MOST_MISS = 0.02
-MOST_LABELS = 12
+MAX_MISS = 0.02
+MAX_LABELS = 12
 
 
 def totals(rows: LossRows) -> Iterator[Doubt]:
     """At most one doubt, since one row of totals passes several tests."""
-    labels = [other for other in rows.others if other.is_label][:MOST_LABELS]
+    labels = [other for other in rows.others if other.is_label][:MAX_LABELS]
     labels += [rows.column(rows.group)] if rows.group else []
     sums, unit = rows.sums, _unit(rows.sums)
     terms = np.full(len(sums), np.count_nonzero(sums) - 1.0)
@@ -426,7 +426,7 @@ def totals(rows: LossRows) -> Iterator[Doubt]:
             return
     is_bare = rows.table.layout is None and rows.table.headers == ("amount",)
     for at in () if is_bare else (0, len(sums) - 1):
-        if of_all[at] and terms[at] > 2 and unit * terms[at] < MOST_MISS / 2 * abs(sums[at]):
+        if of_all[at] and terms[at] > 2 and unit * terms[at] < MAX_MISS / 2 * abs(sums[at]):
             yield _doubt(rows, rows.columns[0], at, "", "remove it")
             return
 
@@ -447,7 +447,7 @@ def _unit(amounts: Array) -> float:
 
 def _explains(totals: Array, sums: Array, terms: Array, unit: float) -> Mask:
     """Whether each total may be the sum of that many terms, each rounded by itself."""
-    slack = np.minimum(unit * (0.5 + np.sqrt(np.abs(terms))), MOST_MISS * np.abs(totals))
+    slack = np.minimum(unit * (0.5 + np.sqrt(np.abs(terms))), MAX_MISS * np.abs(totals))
     return (np.abs(totals - sums) <= slack + 1e-9 * np.abs(totals)) & (totals != 0) & (terms > 1)
 
 

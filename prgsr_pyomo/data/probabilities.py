@@ -7,7 +7,7 @@ from ..preferences.lottery import Array
 from ..preferences.numerics import ARITHMETIC, SAME_RESULT, SUMMATION
 from .table import Table
 
-MOST_ROUNDING = 0.025
+MAX_ROUNDING = 0.025
 # What arithmetic, such as a Fourier transform, leaves outside the range from 0 to 1.
 ROUND_OFF = SAME_RESULT
 # A sum this close to 1 needs no remark, and one this far from it is still rounding.
@@ -41,7 +41,7 @@ def near_one(probabilities: Array) -> bool:
         return True
     errors = (np.abs(probabilities.round(d) - probabilities).max(initial=0) for d in range(2, 12))
     decimals = next((d for d, error in enumerate(errors, 2) if error < ARITHMETIC), 12)
-    return gap <= min(len(probabilities) * 0.5 * 10.0**-decimals, MOST_ROUNDING) + SUMMATION
+    return gap <= min(len(probabilities) * 0.5 * 10.0**-decimals, MAX_ROUNDING) + SUMMATION
 
 
 def rounded_only(probabilities: Array, where: str, advice: str = "") -> bool:

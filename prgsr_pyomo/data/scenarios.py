@@ -27,7 +27,7 @@ from .loss_checks import (
     sample_of,
     totals,
 )
-from .probabilities import EXACT_SUM, MOST_ROUNDING, near_one, possible, relative, rounded_only
+from .probabilities import EXACT_SUM, MAX_ROUNDING, near_one, possible, relative, rounded_only
 from .selection import (
     Doubt,
     Label,
@@ -391,7 +391,7 @@ class _Periods:
         if self._settings.weight is None:
             return max(rest, 0.0)
         name, whole = self._table.name, weights[0] * (len(weights) + quiet)
-        if equal and (rest <= 0 or abs(whole - 1) <= MOST_ROUNDING):
+        if equal and (rest <= 0 or abs(whole - 1) <= MAX_ROUNDING):
             return quiet * weights[0]
         if rest < -EXACT_SUM:
             raise InputError(

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..ambiguity.choose import preference_set
+from ..ambiguity.choose import ambiguity_set
 from ..errors import InputError, expect, remarks_kept
 from ..formulation.formulation import Formulation
 from ..formulation.options import DEFAULT_OPTIONS, SolveOptions
@@ -70,7 +70,7 @@ def _elsewhere(member: Comparison) -> list[Remark]:
 
 
 # The choice from another reference point is found on summaries of this many outcomes.
-MOST_OUTCOMES = 2000
+MAX_OUTCOMES = 2000
 
 
 def compare(
@@ -116,17 +116,17 @@ def compare(
         time_limit=time_limit,
         progress=progress,
     )
-    comparison = compared(problem, solve_options)
+    comparison = run_comparison(problem, solve_options)
     warn_of(comparison.warnings, stacklevel=2)
     return comparison
 
 
-def verdict_of(form: Formulation, options: SolveOptions = DEFAULT_OPTIONS) -> Verdict:
+def verdict_of(formulation: Formulation, options: SolveOptions = DEFAULT_OPTIONS) -> Verdict:
     """The one way to a choice, for `compare`, the interview and the report."""
-    return Verdict([Pairs.of(form, options.tolerance, options.global_solver_name)])
+    return Verdict([Pairs.of(formulation, options.tolerance, options.global_solver_name)])
 
 
-def compared(problem: Problem, options: SolveOptions = DEFAULT_OPTIONS) -> Comparison:
+def run_comparison(problem: Problem, options: SolveOptions = DEFAULT_OPTIONS) -> Comparison:
     """The same as `compare`, with its warnings in the result but not raised."""
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
 
@@ -138,28 +138,36 @@ def compared(problem: Problem, options: SolveOptions = DEFAULT_OPTIONS) -> Compa
         return of_group(problem, each_member(problem, one)) if problem.group else one(problem)
 
 
-def _for_one(form: Formulation, options: SolveOptions) -> Comparison:
-    started, problem, fitting = time.perf_counter(), form.problem, preference_set(form.problem)
-    verdict = verdict_of(form, options)
+def _for_one(formulation: Formulation, options: SolveOptions) -> Comparison:
+    started, problem, ambiguity = (
+        time.perf_counter(),
+        formulation.problem,
+        ambiguity_set(formulation.problem),
+    )
+    verdict = verdict_of(formulation, options)
     pairs = verdict.people[0]
     with progress_bar(options.progress, bar_format="Comparing: {n} solves in {elapsed}") as bar:
-        form.solver.on_solve = bar.update
+        formulation.solver.on_solve = bar.update
         choice = verdict.choice
         verdict.solve_for_the_summary()
         first, solved = pairs.any_solve(), verdict.solved(choice, verdict.rival)
         likeliest = _likeliest(verdict)
         elsewhere, untried = _choices_elsewhere(verdict)
-    form.solver.on_solve, admissible = None, first.admissible
+    formulation.solver.on_solve, admissible = None, first.admissible
     remarks = of_level([*problem.remarks, *problem.offers.remarks], Level.WARNING)
     remarks += verdict.doubts
-    remarks += fitting.doubts(first.goal.form) or fitting.warnings(first)
+    remarks += ambiguity.doubts(first.goal.formulation) or ambiguity.warnings(first)
     remarks += untried
     for each in pairs.solves:
-        remarks += each.found.remarks
+        remarks += each.bounds.remarks
     remarks += _open_gaps(verdict)
-    remarks += [*first.goal.form.edits.remarks(), *verdict.far_losses, *form.idle_edits()]
-    remarks += [*fitting.notes(first), *small_answers(first)]
-    remarks += [*problem.remarks, *problem.offers.remarks, *form.models_left_out()]
+    remarks += [
+        *first.goal.formulation.edits.remarks(),
+        *verdict.far_losses,
+        *formulation.idle_edits(),
+    ]
+    remarks += [*ambiguity.notes(first), *small_answers(first)]
+    remarks += [*problem.remarks, *problem.offers.remarks, *formulation.models_left_out()]
     if draws := problem.reading.draws:
         what = "simulated years" if problem.is_simulated else "draws"
         sample = f"The loss is a sample of {draws:,} {what}."
@@ -171,12 +179,12 @@ def _for_one(form: Formulation, options: SolveOptions) -> Comparison:
         other_choices=elsewhere,
         proven="lower" if problem.needs_local_search else "both",
         dropped=tuple(a.name for a in admissible.dropped.answers) if admissible else (),
-        binding=tuple(binding_table(solved.goal, solved.found)["answer"]) if solved else (),
-        solver=form.solver.name,
-        solves=form.solver.solves,
-        incumbent=attained(solved.found) if solved else None,
-        shape=first.goal.form.axis.shape if admissible else None,
-        priors=fitting.priors(first.goal.form),
+        binding=tuple(binding_table(solved.goal, solved.bounds)["answer"]) if solved else (),
+        solver=formulation.solver.name,
+        solves=formulation.solver.solves,
+        incumbent=attained(solved.bounds) if solved else None,
+        shape=first.goal.formulation.axis.shape if admissible else None,
+        priors=ambiguity.priors(first.goal.formulation),
         seconds=time.perf_counter() - started,
         remarks=distinct(remarks),
     )
@@ -186,17 +194,17 @@ def least_regret_among(
     problem: Problem, options: SolveOptions, lotteries: Lotteries, first: str
 ) -> str:
     """The choice if the alternatives had these losses, within their own. `first` wins a tie."""
-    forms = [
+    formulations = [
         for_alternatives(formulate(member, options))[0]
         for member in (problem.members or {"": problem}).values()
     ]
-    return _rough_choice(forms, lotteries, first)
+    return _rough_choice(formulations, lotteries, first)
 
 
-def _rough_choice(forms: list[Formulation], lotteries: Lotteries, first: str) -> str:
+def _rough_choice(formulations: list[Formulation], lotteries: Lotteries, first: str) -> str:
     names = sorted(lotteries, key=lambda name: name != first)
-    summaries = {name: lotteries[name].summarised(MOST_OUTCOMES) for name in names}
-    people = [Pairs(form, summaries, ROUGH / 10) for form in forms]
+    summaries = {name: lotteries[name].summarised(MAX_OUTCOMES) for name in names}
+    people = [Pairs(formulation, summaries, ROUGH / 10) for formulation in formulations]
     return Regrets(people, names, first_wins=True).choice
 
 
@@ -207,7 +215,7 @@ def _likeliest(verdict: Verdict) -> str | None:
     (pairs,), choice = verdict.people, verdict.choice
     solves = (verdict.solved(choice, other) for other in (verdict.rival, *verdict.shortlist))
     solved = next(filter(None, solves), None)
-    if not (person := solved and preference_set(pairs.form.problem).likeliest(solved)):
+    if not (person := solved and ambiguity_set(pairs.formulation.problem).likeliest(solved)):
         return None
 
     def value(name: str) -> float:
@@ -219,15 +227,17 @@ def _likeliest(verdict: Verdict) -> str | None:
 
 def _choices_elsewhere(verdict: Verdict) -> tuple[dict[str | None, str], list[Remark]]:
     """The choice from each other reference point where it differs, and notes on any not tried."""
-    form, choice, untried = verdict.people[0].form, verdict.choice, []
-    problem, found = form.problem, dict[str | None, str]()
+    formulation, choice, untried = verdict.people[0].formulation, verdict.choice, []
+    problem, found = formulation.problem, dict[str | None, str]()
     is_asked = not problem.known
     for reference, _ in other_references(problem):
         counted = problem.offers.counted_from(reference)
-        lotteries = {name: counted[name].summarised(MOST_OUTCOMES) for name in verdict.names}
-        other, needed = form, partial(amounts_needed, list(lotteries.values()), tight=True)
-        if is_asked and not form.axis.holds(np.array(needed(False))).all():
-            other = form.on_domain(measure=CashEquivalent(lotteries[choice]), also_needed=needed)
+        lotteries = {name: counted[name].summarised(MAX_OUTCOMES) for name in verdict.names}
+        other, needed = formulation, partial(amounts_needed, list(lotteries.values()), tight=True)
+        if is_asked and not formulation.axis.holds(np.array(needed(False))).all():
+            other = formulation.on_domain(
+                measure=CashEquivalent(lotteries[choice]), also_needed=needed
+            )
         try:
             best = _rough_choice([other], lotteries, choice)
         except InputError as error:
@@ -238,7 +248,7 @@ def _choices_elsewhere(verdict: Verdict) -> tuple[dict[str | None, str], list[Re
 
 
 def _open_gaps(verdict: Verdict) -> list[Remark]:
-    reasons = (solved.found.why_apart for solved in verdict.people[0].solves)
+    reasons = (solved.bounds.why_apart for solved in verdict.people[0].solves)
     if not (why := next(filter(None, reasons), None)):
         return []
     names, choice, tolerance = verdict.shortlist, verdict.choice, verdict.tolerance

@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 
 from ..ambiguity.base import Description, PriorInUse, prior_names
-from ..ambiguity.choose import preference_set
+from ..ambiguity.choose import ambiguity_set
 from ..preferences.value import Shape
 from ..problem.problem import Problem
 from ..remarks import Remark
-from ..risk.result import Attained, Outcome, without_infinities
+from ..risk.result import ExtremePreferences, Outcome, without_infinities
 from .verdict import Verdict
 
 IN_JSON = (
@@ -106,7 +106,7 @@ class Comparison(Outcome):
     binding: tuple[str, ...] = ()
     members: Mapping[str, Any] = field(default_factory=dict)
     # The preferences under which the choice needs most against its rival.
-    incumbent: Attained | None = None
+    incumbent: ExtremePreferences | None = None
     shape: Shape | None = None
     priors: tuple[PriorInUse, ...] = ()
 
@@ -143,7 +143,7 @@ class Comparison(Outcome):
     @property
     def description(self) -> Description:
         """What is known of the preferences, in words."""
-        return preference_set(self.problem).words(self.priors)
+        return ambiguity_set(self.problem).words(self.priors)
 
     @property
     def tolerance(self) -> float:

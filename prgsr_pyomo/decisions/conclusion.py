@@ -19,7 +19,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from ..ambiguity.goal import Incumbent, Solved
+from ..ambiguity.goal import Incumbent, Solution
 from ..amounts import format_amount
 from ..formulation.options import SolveOptions
 from ..preferences.lottery import Array, Function, Lottery
@@ -28,7 +28,7 @@ from ..preferences.numerics import SAME_RESULT, SLOPE, SUMMATION
 from ..problem.problem import Problem
 from ..remarks import Remark, distinct, note, warning
 from ..risk.assembly import assemble
-from ..risk.find import find, formulate, goal_of
+from ..risk.find import find_extreme, formulate, goal_of
 from ..risk.result import Result
 from ..risk.solve import with_best_case
 from ..solvers.rounding import ROUGH
@@ -128,7 +128,7 @@ def conclude(search: Search, options: SolveOptions, started: float) -> Decision:
     plain_cost, lifted = least_cost(task, plain)
     position = Position(columns, point)
     result, solved = solved_at(search, position, options)
-    incumbent = solved.found.incumbent
+    incumbent = solved.bounds.incumbent
     reference, _ = solved_at(search, Position(columns, Point(plain, plain_cost)), options)
     bound, optimal, of_the_proof = proof_of(search, result, point, best.gap)
     likeliest_gain = _likeliest_gain(result, reference)
@@ -207,14 +207,16 @@ def proof_of(
     return bound, optimal, remarks
 
 
-def solved_at(search: Search, position: Position, options: SolveOptions) -> tuple[Result, Solved]:
+def solved_at(search: Search, position: Position, options: SolveOptions) -> tuple[Result, Solution]:
     task, started = search.task, time.perf_counter()
     if (solved := search.kept.get(position.point.key)) is None:
         problem = task.problem.with_loss(position.losses)
-        form = formulate(problem, replace(options, models=task.risk_models))
-        solved = find(goal_of(form, WORST, task.risk_tolerance(position)), task.global_solver)
+        formulation = formulate(problem, replace(options, models=task.risk_models))
+        solved = find_extreme(
+            goal_of(formulation, WORST, task.risk_tolerance(position)), task.global_solver
+        )
         search.proof.solves += 1
-    solved.goal.form.models.given = options.models
+    solved.goal.formulation.models.given = options.models
     # The time limit is for the search, and not for a best case that is asked for later.
     unlimited = replace(options, time_limit=None)
     return with_best_case(assemble(solved, unlimited, started)), solved

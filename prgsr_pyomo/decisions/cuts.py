@@ -19,7 +19,7 @@ FEW = 0.2
 # Where v is flat at a cash equivalent, a secant gives it this share of its mean slope.
 STEEP = 0.001
 # What is at stake is the range of a loss, but at most this many times its mean deviation.
-MOST_DEVIATIONS = 30
+MAX_DEVIATIONS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ class Position:
     def at_stake(self) -> float:
         """The range, unless a rare and huge loss would hide the differences that count."""
         deviation = float(np.average(self.deviations, weights=self.columns.weights))
-        return min(self.spread, MOST_DEVIATIONS * deviation)
+        return min(self.spread, MAX_DEVIATIONS * deviation)
 
     def worst(self, count: int) -> Indices:
         """The scenarios of the `count` largest losses, in rising order."""
@@ -118,15 +118,15 @@ class Person:
     """The preferences of an incumbent, free of the loss at which they were found."""
 
     def __init__(self, columns: Columns, goal: Goal, incumbent: Incumbent) -> None:
-        form = goal.form
+        formulation = goal.formulation
         self.losses, self.gains = incumbent.excess.loss.losses, incumbent.excess.loss.gains
-        self.is_given = form.problem.known
+        self.is_given = formulation.problem.known
         self.v, zero = goal.without_noise(incumbent.v)
-        self.measure = replace(form.measure, level=form.measure.level + zero)
-        self.is_equivalent = not form.measure.cash_on_loss
+        self.measure = replace(formulation.measure, level=formulation.measure.level + zero)
+        self.is_equivalent = not formulation.measure.cash_on_loss
         self._benchmark = incumbent.excess.benchmark
         self.neutral = float(self.v(np.zeros(1))[0])
-        self.domain = form.problem.value.domain if form.measure.level else None
+        self.domain = formulation.problem.value.domain if formulation.measure.level else None
         # With equal chances a weight belongs to a rank, and the lowest ranks may have none.
         self.ranks: WeightedLottery | None = None
         self._first = 0

@@ -35,7 +35,7 @@ from .allowed import Allowed, sure_cost
 TRADES = ("trades_add_up", "amount_bought", "amount_sold")
 LINKS = ("long_is_held", "short_is_held")
 # A solver's integers are off by a little, which a larger big M would turn into a holding.
-MOST_BIG_M = 10_000
+MAX_BIG_M = 10_000
 
 
 def instantiate(problem: Problem, models: ModelFiles) -> Instance:
@@ -134,9 +134,9 @@ def _set_big_m(instance: Instance, problem: Problem) -> None:
     long, short = np.maximum(allowed.range[1], 0), np.maximum(-allowed.range[0], 0)
     hedges = columns.base_spread / np.where(columns.spreads > 0, columns.spreads, np.inf)
     usual = max(abs(allowed.total or 0.0), hedges.max(), np.abs(problem.reference_holdings()).max())
-    is_wide = np.maximum(long, short) >= (MOST_BIG_M * usual or np.inf)
+    is_wide = np.maximum(long, short) >= (MAX_BIG_M * usual or np.inf)
     if is_wide.any():
-        limit = f", nearer to 0 than {MOST_BIG_M * usual:.3g}," if usual else ""
+        limit = f", nearer to 0 than {MAX_BIG_M * usual:.3g}," if usual else ""
         raise InputError(
             f"`max_holdings` needs finite `bounds`{limit} to tell a holding from none. Narrow "
             f"those of {listing(np.array(columns.names)[is_wide])}."

@@ -17,14 +17,14 @@ from .master import Master
 from .oracle import Oracle, Priced, Report, SearchState
 from .task import Objective
 
-MOST_SOLVES = 35
+MAX_SOLVES = 35
 # LPs between two solves, and in all where the people are complete.
-STEPS_PER_SOLVE, MOST_STEPS = 10, 400
+STEPS_PER_SOLVE, MAX_STEPS = 10, 400
 # Half the width of the box, as a share of each holding's range.
 FIRST_BOX = 0.25
 # In a smaller box the integer variables stay as they are.
 LEAST_INTEGER_BOX = 0.03
-MOST_LINEARISED, MOST_OLD_CUTS = 12, 30
+MAX_LINEARISED, MAX_OLD_CUTS = 12, 30
 # The half-width of a secant, as a share of how far the last step moved the losses.
 SECANT = 0.5
 # Each hop tries points on lines towards random holdings, from this share of the way to all of it.
@@ -38,7 +38,7 @@ CATCH_UP = 5
 # Where solves are dear, only the best search is taken closer than this many times the tolerance.
 ROUGHER = 200
 # From past a cap, so many steps aim short of it, by this share of the excess and then by more.
-MOST_RETREATS, SHORT_OF_CAP = 3, 0.5
+MAX_RETREATS, SHORT_OF_CAP = 3, 0.5
 # On estimates, the multiples for every search and for the best.
 ESTIMATED_ROUGHER, ESTIMATED_FINEST = 25, 0.25
 
@@ -144,7 +144,7 @@ class _Descent:
 
     def _improve(self, here: Place, best: Priced) -> None:
         oracle, first = self._oracle, best.value
-        for _ in range(MOST_SOLVES - 1):
+        for _ in range(MAX_SOLVES - 1):
             box = self._box
             if (there := self._better(here, min(here.value, best.value))) is None:
                 break
@@ -178,7 +178,7 @@ class _Descent:
         is_between = Feature.SOS not in self._master.features and best.value < np.inf
         if not (is_between and np.array_equal(self._master.integers(best.point), integers)):
             return None
-        for turn in range(1, MOST_RETREATS + 1):
+        for turn in range(1, MAX_RETREATS + 1):
             aim = cap - turn**2 * SHORT_OF_CAP * (past.risk - cap)
             if (share := (aim - best.risk) / (past.risk - best.risk)) <= 0:
                 break
@@ -197,8 +197,8 @@ class _Descent:
     def _better(self, here: Place, value: float) -> Place | None:
         """Holdings that the people so far prefer to this value by more than the tolerance."""
         enough = value - self._gaps * self._task.value_gap(here.views[0].position)
-        steps = MOST_STEPS if self._oracle.complete or self._walks_on else STEPS_PER_SOLVE
-        for _ in range(MOST_STEPS // steps):
+        steps = MAX_STEPS if self._oracle.complete or self._walks_on else STEPS_PER_SOLVE
+        for _ in range(MAX_STEPS // steps):
             if (here := self._walk(here, steps)).value < enough:
                 return here
         if self._leader:
@@ -224,7 +224,7 @@ class _Descent:
                 break
             position = here.views[0].position
             width = SECANT * (self._secant or self._box * position.at_stake / 10)
-            cuts = [view.secant(width) for view in here.views[:MOST_LINEARISED]]
+            cuts = [view.secant(width) for view in here.views[:MAX_LINEARISED]]
             try:
                 level, point, integers = self._lowest(here, cuts + old)
             except InfeasibleError:  # the box is as small as the rounding in its centre
@@ -248,7 +248,7 @@ class _Descent:
                 past = max(there.risk - cap, 0.0) if (integers == here.integers).all() else 0.0
                 old.append(there.views[0].secant(width).raised(past))
             most = max(here.risk, cap) if cap < np.inf else here.risk
-            old = [cut.capped(here.point, most) for cut in old[-MOST_OLD_CUTS:]]
+            old = [cut.capped(here.point, most) for cut in old[-MAX_OLD_CUTS:]]
         return here
 
     @property
@@ -291,7 +291,7 @@ class _Descent:
             self._box, self._secant = share / 4, 0.0
             there = self._place(oracle.views(trial), here.integers)
             if oracle.complete or self._walks_on:
-                there = self._walk(there, MOST_STEPS)
+                there = self._walk(there, MAX_STEPS)
             if there.value < enough:
                 return there
         return None

@@ -318,7 +318,7 @@ def _concluded(
                 f"might be better by up to {value - bound:.3g}."
             )
         )
-    view = Person(task.columns, solved.goal, solved.found.incumbent).view(position)
+    view = Person(task.columns, solved.goal, solved.bounds.incumbent).view(position)
     slopes = view.tangent(finely=True).slopes
     slopes = slopes if slopes.sum() > 0 else view.secant(ROUGH * position.at_stake).slopes
     weights = pd.Series(0.0, chances.index, name="weight")

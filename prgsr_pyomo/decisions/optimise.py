@@ -102,7 +102,7 @@ def optimise(
         starts=starts,
         seed=seed,
     )
-    decision = decide(problem, solve_options, Workers(jobs, executor, scheduler))
+    decision = run_optimisation(problem, solve_options, Workers(jobs, executor, scheduler))
     warn_of(decision.warnings, stacklevel=2)
     return decision
 
@@ -110,7 +110,7 @@ def optimise(
 optimize = optimise
 
 
-def decide(
+def run_optimisation(
     problem: Problem,
     options: SolveOptions = DEFAULT_OPTIONS,
     workers: Workers = Workers(),  # noqa: B008

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..ambiguity.estimator import Iterate
-from ..ambiguity.goal import Solved
+from ..ambiguity.goal import Solution
 from ..ambiguity.learnt import Learnt, learn
 from ..ambiguity.weighting_search import can_estimate, estimate
 from ..errors import InputError, ModelError
@@ -21,13 +21,13 @@ from ..formulation.model_files import ModelFiles
 from ..formulation.sources import edits
 from ..preferences.lottery import Array
 from ..preferences.measure import WORST
-from ..risk.find import find, goal_of, under_likeliest_prior
+from ..risk.find import find_extreme, goal_of, under_likeliest_prior
 from ..solvers.solver import Solver
 from .convexity import amounts_to_test, is_convex, is_linear
 from .cuts import Person, Point, Position, View
 from .task import Task
 
-MOST_PEOPLE = 30
+MAX_PEOPLE = 30
 NOT_CONVEX = "the risk is not convex in the holdings"
 VARIES_WITH_LOSS = "which preferences count under the prior depends a little on the loss"
 Report = Callable[[], None] | None
@@ -99,7 +99,7 @@ class Oracle:
         self.complete = self.estimating = False
         self._rows: Inequalities | None = None  # the answers', which are the same for any loss
         # By holdings and cost: the solves that search parameters, or the only one that was needed.
-        self.kept: dict[bytes, Solved] = {}
+        self.kept: dict[bytes, Solution] = {}
         # The estimator's own form of each person, where it can stand in for a solve.
         self._iterates = WeakKeyDictionary[Person, tuple[Learnt, Iterate]]()
 
@@ -160,9 +160,14 @@ class Oracle:
         """That of the person whom one climb reaches from the highest of these."""
         position = views[0].position
         with self._holdings_named(position):
-            form = self._formulate(position)
-            goal, learnt = goal_of(form, WORST, self.task.risk_tolerance(position)), learn(form)
-        if not can_estimate(form, learnt):  # on another domain the choices may count for nothing
+            formulation = self._formulate(position)
+            goal, learnt = (
+                goal_of(formulation, WORST, self.task.risk_tolerance(position)),
+                learn(formulation),
+            )
+        if not can_estimate(
+            formulation, learnt
+        ):  # on another domain the choices may count for nothing
             return None
         known = (self._iterates.get(view.person) for view in views)
         start = next((held[1] for held in known if held and held[0] is learnt), learnt.centre)
@@ -173,7 +178,7 @@ class Oracle:
 
     def _pruned(self, views: list[View]) -> list[View]:
         """Keep only the people with the highest risks here."""
-        views = sorted(views, key=attrgetter("risk"), reverse=True)[:MOST_PEOPLE]
+        views = sorted(views, key=attrgetter("risk"), reverse=True)[:MAX_PEOPLE]
         self.people = [view.person for view in views]
         return views
 
@@ -191,16 +196,16 @@ class Oracle:
 
     def _formulate(self, position: Position) -> Formulation:
         problem = self.task.problem.with_loss(position.losses)
-        form = Formulation(problem, self._models, copy.copy(self._solver))
-        self._rows = form.rows = form.rows if self._rows is None else self._rows
-        form = under_likeliest_prior(form)
+        formulation = Formulation(problem, self._models, copy.copy(self._solver))
+        self._rows = formulation.rows = formulation.rows if self._rows is None else self._rows
+        formulation = under_likeliest_prior(formulation)
         # Where the set varies with the loss, a wider domain would not give the figure of `solve`.
         may_widen = not (problem.known or problem.prior)
-        if may_widen and form.edits.keep(Fact.WHOLE_SHAPE):
-            amounts, needed = np.append(form.rows.amount, 0.0), form.measure.amounts()
+        if may_widen and formulation.edits.keep(Fact.WHOLE_SHAPE):
+            amounts, needed = np.append(formulation.rows.amount, 0.0), formulation.measure.amounts()
             if min(needed) < amounts.min() or max(needed) > amounts.max():
-                return form.on_domain(round_domain_up=True)
-        return form
+                return formulation.on_domain(round_domain_up=True)
+        return formulation
 
     @contextmanager
     def _holdings_named(self, position: Position) -> Iterator[None]:
@@ -212,24 +217,26 @@ class Oracle:
             raise type(error)(f"{error} {self.task.place(position)}") from None
 
     def _solve(self, position: Position) -> float:
-        task, state, form = self.task, self.state, self._formulate(position)
+        task, state, formulation = self.task, self.state, self._formulate(position)
         with self._holdings_named(position):
-            solved = find(goal_of(form, WORST, task.risk_tolerance(position)), task.global_solver)
+            solved = find_extreme(
+                goal_of(formulation, WORST, task.risk_tolerance(position)), task.global_solver
+            )
         state.solves += 1
         if solved.admissible and solved.admissible.dropped.answers:
             state.dropped.add(frozenset(a.name for a in solved.admissible.dropped.answers))
         self._keep(solved, position)
         if self.task.problem.needs_local_search or self.complete:
             self.kept[position.point.key] = solved
-        return form.in_user_terms(solved.found.dual)
+        return formulation.in_user_terms(solved.bounds.dual)
 
-    def _keep(self, solved: Solved, position: Position) -> None:
-        goal, form, state = solved.goal, solved.goal.form, self.state
-        problem, listed = form.problem, self.task.fitting.listed(solved)
-        incumbents, self.complete = listed or [solved.found.incumbent], listed is not None
-        if not self.complete and (doubt := _tied_to_its_loss(form)):
+    def _keep(self, solved: Solution, position: Position) -> None:
+        goal, formulation, state = solved.goal, solved.goal.formulation, self.state
+        problem, listed = formulation.problem, self.task.ambiguity.listed(solved)
+        incumbents, self.complete = listed or [solved.bounds.incumbent], listed is not None
+        if not self.complete and (doubt := _tied_to_its_loss(formulation)):
             state.doubt = doubt
-        by_design = problem.require and form.edits.keep(Fact.WHOLE_SHAPE, Fact.WHOLE_BALL)
+        by_design = problem.require and formulation.edits.keep(Fact.WHOLE_SHAPE, Fact.WHOLE_BALL)
         for incumbent in incumbents:
             self.people.append(person := Person(self.task.columns, goal, incumbent))
             if not state.doubt and (person.is_given or not by_design):
@@ -238,7 +245,7 @@ class Oracle:
                     state.doubt = NOT_CONVEX
                 elif person.is_given and is_linear(incumbent.v, amounts):
                     person.note_linear_v()
-        if solved.iterate and can_estimate(form, learnt := learn(form)):
+        if solved.iterate and can_estimate(formulation, learnt := learn(formulation)):
             self._iterates[self.people[-1]] = learnt, solved.iterate
         is_blend = 0 < self.task.objective.weight < 1
         if is_blend and any(one.is_equivalent and not one.is_linear for one in self.people):
@@ -263,16 +270,16 @@ class Oracle:
         return amounts_to_test(usual, max(spread + offset, usual))
 
 
-def _tied_to_its_loss(form: Formulation) -> str | None:
+def _tied_to_its_loss(formulation: Formulation) -> str | None:
     """Why an incumbent may not be admissible at other holdings."""
-    is_asked, edits = not form.problem.known, form.edits
+    is_asked, edits = not formulation.problem.known, formulation.edits
     needed = [Fact.AT_STAKES, Fact.WHOLE_BALL, Fact.SEPARATE_LPS] if is_asked else [Fact.WHOLE_BALL]
     if doubt := edits.doubt(*needed):
         return doubt
-    is_open = is_asked and not form.problem.value.domain
+    is_open = is_asked and not formulation.problem.value.domain
     if is_open and (doubt := edits.doubt(Fact.WHOLE_SHAPE)):
         return f"{doubt}, and without `domain` its meaning may change with the loss"
-    smooth = any(ball.nominal.smooth and ball.radius for ball in form.balls)
-    if smooth and form.extreme_weights(WORST) is None:
+    smooth = any(ball.nominal.smooth and ball.radius for ball in formulation.balls)
+    if smooth and formulation.extreme_weights(WORST) is None:
         return "chords stand in for a smooth weighting; set `cells`"
     return None

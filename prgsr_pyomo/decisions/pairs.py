@@ -8,24 +8,24 @@ from typing import Self
 
 import numpy as np
 
-from ..ambiguity.goal import Goal, Incumbent, Solved
+from ..ambiguity.goal import Goal, Incumbent, Solution
 from ..data.distributions import Tail
 from ..errors import InputError, ModelError
 from ..formulation.edits import Fact
-from ..formulation.formulation import MOST_SIZES, Formulation
+from ..formulation.formulation import MAX_SIZES, Formulation
 from ..insurance.offers import UNCOVERED
 from ..preferences.lottery import Lottery
 from ..preferences.measure import BEST, WORST, CashEquivalent, Measure, WeightedLottery
 from ..preferences.value import CONCAVE
 from ..problem.problem import Problem
 from ..problem.specification import refuse_shortfall_settings
-from ..risk.find import find, open_gains
+from ..risk.find import find_extreme, open_gains
 from ..risk.tails import deciding_tail
 from ..solvers.deadline import check_time
 
 Lotteries = Mapping[str, Lottery]
 # Of the search for a break-even premium. Its bounds hold wherever it stops.
-MOST_STEPS = 12
+MAX_STEPS = 12
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Figure:
 
     value: float
     attained: float
-    solved: Solved | None = None
+    solved: Solution | None = None
 
     @property
     def resolution(self) -> float:
@@ -84,9 +84,9 @@ def _premium_range(problem: Problem, name: str) -> tuple[float, float]:
     return min(price, 0.0), max(price, float(payouts.max()))
 
 
-def for_alternatives(form: Formulation) -> tuple[Formulation, Lotteries]:
+def for_alternatives(formulation: Formulation) -> tuple[Formulation, Lotteries]:
     """The problem on a domain that holds every figure of its comparison, and their losses."""
-    problem = form.problem
+    problem = formulation.problem
     if not problem.alternatives:
         raise InputError(
             "`compare` needs at least two `alternatives`, such as [alternatives.none] and "
@@ -102,7 +102,7 @@ def for_alternatives(form: Formulation) -> tuple[Formulation, Lotteries]:
         check_time()
         _ = loss.lottery
     lotteries = problem.offers.counted_from(problem.reference)
-    _refuse_settled_by_default(form)
+    _refuse_settled_by_default(formulation)
     if not any(offer.is_cover for offer in problem.alternatives.values()):
         del lotteries[UNCOVERED]
     widest = max(in_the_running(lotteries.values()), key=lambda lottery: lottery.spread)
@@ -121,8 +121,8 @@ def for_alternatives(form: Formulation) -> tuple[Formulation, Lotteries]:
         amounts = [x for group in groups for x in amounts_needed(group, is_core, tight=tight)]
         return [x - shift for shift in (0.0, *shifts) for x in amounts]
 
-    form = form.on_domain(measure=measure, also_needed=needed)
-    if row := form.scaled_edit:
+    formulation = formulation.on_domain(measure=measure, also_needed=needed)
+    if row := formulation.scaled_edit:
         raise ModelError(
             f"{row} depends on the scale of v, which rises by 1 over the domain, so one offer "
             "would change what it means for the others. Set `domain` under [value]."
@@ -130,18 +130,20 @@ def for_alternatives(form: Formulation) -> tuple[Formulation, Lotteries]:
     # One domain for every reference point lets them share the work on the answers.
     shifts = [shift for _, shift in other_references(problem)]
     is_fixed = problem.value.domain or problem.known
-    if shifts and not (is_fixed or form.edits.doubt(Fact.WHOLE_SHAPE)):
-        form = form.on_domain(measure=measure, also_needed=partial(needed, shifts=shifts))
-    return form, lotteries
+    if shifts and not (is_fixed or formulation.edits.doubt(Fact.WHOLE_SHAPE)):
+        formulation = formulation.on_domain(
+            measure=measure, also_needed=partial(needed, shifts=shifts)
+        )
+    return formulation, lotteries
 
 
-def _refuse_settled_by_default(form: Formulation) -> None:
+def _refuse_settled_by_default(formulation: Formulation) -> None:
     """With v concave over losses and no weighting, a wider spread is always welcome."""
-    problem = form.problem
+    problem = formulation.problem
     if problem.known or problem.needs_local_search or problem.losses.given() or problem.reference:
         return
     has_premium = any(offer.price for offer in problem.alternatives.values())
-    if has_premium and problem.loss.least >= 0 and form.axis.shape.losses == CONCAVE:
+    if has_premium and problem.loss.least >= 0 and formulation.axis.shape.losses == CONCAVE:
         raise InputError(
             "No weighting of losses is stated, so chances count as they are. Then no s-shaped "
             "preferences pay more for cover than it returns on average, whatever the answers say. "
@@ -159,25 +161,29 @@ class Pairs:
 
     def __init__(
         self,
-        form: Formulation,
+        formulation: Formulation,
         lotteries: Lotteries,
         share: float,
         global_solver: str | None = None,
     ) -> None:
         low, high = _overall_range(lotteries.values())
-        size = min(high - low, MOST_SIZES * form.problem.offers.size)
-        self.form, self.lotteries, self.tolerance = form, lotteries, share * (size or 1.0)
+        size = min(high - low, MAX_SIZES * formulation.problem.offers.size)
+        self.formulation, self.lotteries, self.tolerance = (
+            formulation,
+            lotteries,
+            share * (size or 1.0),
+        )
         self._global_solver = global_solver
         self._weigh = lru_cache(12)(WeightedLottery)
         self._even: dict[str, list[Figure]] = {}
         self.solved: dict[tuple[Lottery, Lottery | None, int], Figure] = {}
 
     @classmethod
-    def of(cls, form: Formulation, share: float, global_solver: str | None = None) -> Self:
-        return cls(*for_alternatives(form), share, global_solver)
+    def of(cls, formulation: Formulation, share: float, global_solver: str | None = None) -> Self:
+        return cls(*for_alternatives(formulation), share, global_solver)
 
     @property
-    def solves(self) -> list[Solved]:
+    def solves(self) -> list[Solution]:
         return [figure.solved for figure in self.solved.values() if figure.solved]
 
     def equivalents(self, name: str) -> list[Figure]:
@@ -185,7 +191,7 @@ class Pairs:
 
     def deciding_tail(self, name: str) -> Tail | None:
         """The tail, if any, that leaves this alternative's cash equivalent without a high end."""
-        problem, loss = self.form.problem, self.lotteries[name]
+        problem, loss = self.formulation.problem, self.lotteries[name]
         tails = [t for t in problem.offers.tails(name, problem.reference) if np.ptp(t.amounts)]
         if not tails:
             return None
@@ -205,7 +211,7 @@ class Pairs:
 
     def break_even(self, name: str) -> list[Figure]:
         """Below the first premium all preferences take the cover, and above the second none."""
-        problem = self.form.problem
+        problem = self.formulation.problem
         premium = problem.alternatives[name].price
         if problem.offers.most_reinstated(name):
             if name not in self._even:
@@ -221,7 +227,10 @@ class Pairs:
         A unit more of premium costs from 1 to `steepest` in any year. So what the cover needs at
         one premium bounds the premium at which it needs nothing, and a secant closes the bounds.
         """
-        problem, sign = self.form.problem, -1 if name == self.form.problem.reference else 1
+        problem, sign = (
+            self.formulation.problem,
+            -1 if name == self.formulation.problem.reference else 1,
+        )
         steepest = 1 + problem.offers.most_reinstated(name)
         lowest, highest = _premium_range(problem, name)
         premium, tried = problem.alternatives[name].price, []
@@ -230,7 +239,7 @@ class Pairs:
             a, b = (repriced[name], repriced[UNCOVERED])[::sign]
             need = self._needs(a, b, -side * sign).scaled(sign, 0.0)
             tried.append((premium, need.value))
-            if abs(need.value) * (1 - 1 / steepest) <= self.tolerance or len(tried) > MOST_STEPS:
+            if abs(need.value) * (1 - 1 / steepest) <= self.tolerance or len(tried) > MAX_STEPS:
                 break
             (last, before), slope = tried[-2:][0], (1 + steepest) / 2
             if last != premium:
@@ -243,24 +252,26 @@ class Pairs:
             need.solved,
         )
 
-    def own_regrets(self, solved: Solved, names: list[str]) -> tuple[str, dict[str, float]] | None:
+    def own_regrets(
+        self, solved: Solution, names: list[str]
+    ) -> tuple[str, dict[str, float]] | None:
         """The favourite of a solve's preferences, and what each needs against it for them.
 
         None where an edit may tie those preferences to their own figure.
         """
-        if solved.admissible and solved.goal.form.edits.doubt(Fact.AT_STAKES):
+        if solved.admissible and solved.goal.formulation.edits.doubt(Fact.AT_STAKES):
             return None
-        v, like = solved.found.incumbent.v, solved.found.incumbent.excess.loss
+        v, like = solved.bounds.incumbent.v, solved.bounds.incumbent.excess.loss
         weighted = {n: WeightedLottery(self.lotteries[n], like.losses, like.gains) for n in names}
         favourite = min(names, key=lambda name: weighted[name].expectation(v))
         regrets, best = {}, weighted[favourite]
         for name, loss in weighted.items():
             measure = Measure(loss.lottery, best.lottery, weigh=lambda *_: best)
-            goal = Goal(self.form.about(measure), WORST, self.tolerance)
+            goal = Goal(self.formulation.about(measure), WORST, self.tolerance)
             regrets[name] = goal.own_risk(Incumbent(v, measure.excess(loss)))
         return favourite, regrets
 
-    def any_solve(self) -> Solved:
+    def any_solve(self) -> Solution:
         """Where every loss is sure, the answers must still be judged."""
         if not self.solved:
             sure = next(iter(self.lotteries.values()))
@@ -274,9 +285,9 @@ class Pairs:
             measure: Measure = CashEquivalent(loss, weigh=self._weigh)
             if benchmark is not None:
                 measure = Measure(loss, benchmark, weigh=self._weigh)
-            form = self.form.about(measure)
-            solved = find(Goal(form, direction, self.tolerance), self._global_solver)
-            self.solved[key] = Figure(solved.found.dual + 0.0, solved.found.primal + 0.0, solved)
-            if solved.found.timed_out:
+            formulation = self.formulation.about(measure)
+            solved = find_extreme(Goal(formulation, direction, self.tolerance), self._global_solver)
+            self.solved[key] = Figure(solved.bounds.dual + 0.0, solved.bounds.primal + 0.0, solved)
+            if solved.bounds.timed_out:
                 self._global_solver = None  # the other pairs are no easier
         return self.solved[key]

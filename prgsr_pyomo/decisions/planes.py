@@ -30,7 +30,7 @@ NEARLY_SMOOTH, APPROACH = 200, 5
 # So many of the master's last solutions are known again.
 REMEMBERED = 10
 # Without this many cuts for each column, and some more, rounding has the upper hand.
-MOST_CUTS_PER_COLUMN, MOST_CUTS = 100, 5000
+MAX_CUTS_PER_COLUMN, MAX_CUTS = 100, 5000
 
 
 class Planes:
@@ -41,7 +41,7 @@ class Planes:
         self._tail: CvarBand | None = None
         self._is_bound, self._floor = False, -np.inf
         self._cut_off = deque[tuple[bytes, float]](maxlen=REMEMBERED)
-        self._cuts_left = MOST_CUTS + MOST_CUTS_PER_COLUMN * len(master.least)
+        self._cuts_left = MAX_CUTS + MAX_CUTS_PER_COLUMN * len(master.least)
 
     def run(self, start: Priced, views: list[View]) -> None:
         state, box = self._state, Box(self._oracle.task, start.holdings)

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ..ambiguity.goal import Solved
+from ..ambiguity.goal import Solution
 from ..solvers.deadline import check_time
 from .pairs import Pairs
 
 # Up to this many alternatives, every figure is solved for and shown. Of more, the best few are.
-MOST_IN_FULL, SHORTLIST = 8, 4
+MAX_IN_FULL, SHORTLIST = 8, 4
 # A lower bound from a local search is trusted but for this many times its resolution.
 MARGIN = 4
 
@@ -32,7 +32,7 @@ class Regrets:
     ) -> None:
         self.people, self.names, self.tolerance = people, list(names), people[0].tolerance
         self._first_wins = first_wins
-        self.covers = [n for n in names if people[0].form.problem.alternatives[n].is_cover]
+        self.covers = [n for n in names if people[0].formulation.problem.alternatives[n].is_cover]
         # The cautious and the attained figure by pair, and ranges by kind and name.
         self._needs: dict[tuple[str, str], tuple[float, float]] = {
             (n, n): (0.0, 0.0) for n in names
@@ -46,7 +46,7 @@ class Regrets:
 
     @property
     def is_short(self) -> bool:
-        return len(self.names) <= MOST_IN_FULL
+        return len(self.names) <= MAX_IN_FULL
 
     def needs(self, name: str, other: str) -> tuple[float, float]:
         if (name, other) not in self._needs:
@@ -59,7 +59,7 @@ class Regrets:
                 self.resolutions["regret", name] = max(figures, key=lambda x: x.value).resolution
         return self._needs[name, other]
 
-    def solved(self, name: str, other: str) -> Solved | None:
+    def solved(self, name: str, other: str) -> Solution | None:
         return max(
             (pairs.needs(name, other) for pairs in self.people), key=lambda x: x.value
         ).solved
@@ -191,7 +191,7 @@ class Regrets:
         """
         self.fill(self.shortlist, pairs=False)
         is_open = self.regret(self.choice) > self.tolerance
-        has_gaps = any(x.found.why_apart for pairs in self.people for x in pairs.solves)
+        has_gaps = any(x.bounds.why_apart for pairs in self.people for x in pairs.solves)
         if self.is_short and (is_open or has_gaps):
             self.fill(self.shortlist, pairs=True)
 

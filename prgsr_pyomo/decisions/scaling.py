@@ -15,13 +15,13 @@ from scipy import sparse
 from ..preferences.lottery import Array
 from ..preferences.numerics import TINY
 from ..solvers.instances import PYOMO_LOCK, Feature, Instance, active_rows, features, terms_of
-from ..solvers.rounding import MOST_SCALING
+from ..solvers.rounding import MAX_SCALING
 from .allowed import INFINITE, sure_cost
 from .program import Program
 
 LEAST_SIZE = 100
 # A row's coefficients may end up this many times apart, or as far as they were.
-MOST_APART = 1_000_000
+MAX_APART = 1_000_000
 PASSES = 30
 
 
@@ -65,7 +65,7 @@ class Units:
         losses[~is_used] = np.median(losses[is_used]).round() if is_used.any() else 0
         # A rare, huge loss is counted in units so large that the solver sees its part of the mean.
         largest = (abs(program.losses) * 2**columns).max(axis=1).toarray().ravel()
-        seen = 2 ** np.median(losses) / MOST_SCALING / np.where(chances > 0, chances, np.inf)
+        seen = 2 ** np.median(losses) / MAX_SCALING / np.where(chances > 0, chances, np.inf)
         losses = np.maximum(losses, np.log2(np.minimum(largest, seen) + TINY).round())
         cost = float(2 ** rows[-1].round())
         return cls(2**columns, 2 ** _if_far(rows[:count]), 2**losses, cost, most)
@@ -117,7 +117,7 @@ def rescale(instance: Instance, size: float) -> float:
         unit = _power_of_two(size)
         units = _units([terms for _, terms in rows], dict.fromkeys(map(id, holdings), unit))
         for _, terms in rows:
-            if _apart(_factors(terms, units)) > max(MOST_APART, _apart(terms.linear_coefs)):
+            if _apart(_factors(terms, units)) > max(MAX_APART, _apart(terms.linear_coefs)):
                 return 1.0
         for row, terms in rows:
             factors = _factors(terms, units)

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..ambiguity.goal import Solved
+from ..ambiguity.goal import Solution
 from ..errors import InfeasibleError, PrgsrError, SolverError, SolverLimitError, UnboundedError
 from ..solvers.adapter import InfeasibleOrUnboundedError
 from ..solvers.deadline import OutOfTime
@@ -24,7 +24,7 @@ from .smooth import Smooth
 from .task import Task
 
 # All starts run again if a solve passes the best estimate by this many times the tolerance.
-CONFIRMED, MOST_ESTIMATED_TURNS = 3, 3
+CONFIRMED, MAX_ESTIMATED_TURNS = 3, 3
 
 
 class Search:
@@ -38,7 +38,7 @@ class Search:
         self._master, self.task, self._count, self._workers = master, master.task, starts, workers
         self.proof = SearchState()
         self.starts: dict[int, SearchState] = {}
-        self.kept: dict[bytes, Solved] = {}
+        self.kept: dict[bytes, Solution] = {}
         self.tidied: Priced | None = None
         self.stopped: str | None = None
 
@@ -139,8 +139,8 @@ class Search:
 
     def _run_in_turn(self, oracle: Oracle, home: Priced) -> None:
         """Each solve is a search over parameters itself, so the starts share their people."""
-        for turn in range(MOST_ESTIMATED_TURNS + 1):
-            oracle.estimating = oracle.can_estimate and turn < MOST_ESTIMATED_TURNS
+        for turn in range(MAX_ESTIMATED_TURNS + 1):
+            oracle.estimating = oracle.can_estimate and turn < MAX_ESTIMATED_TURNS
             try:
                 for number in range(self._count):
                     state, leader = self.starts.setdefault(number, SearchState()), self.best.best

@@ -20,8 +20,8 @@ from .oracle import Priced, Report, SearchState
 from .task import Task
 
 # SLSQP works on dense matrices.
-MOST_VARIABLES, MOST_ROWS = 200, 300
-MOST_ITERATIONS = 300
+MAX_VARIABLES, MAX_ROWS = 200, 300
+MAX_ITERATIONS = 300
 # The objective's size for a change by the range of the loss. SLSQP's first steps suit it.
 # A mean over the tail curves more sharply than a risk that weighs every outcome.
 HEIGHT, TAIL_HEIGHT = 2.0, 0.7
@@ -46,7 +46,7 @@ class Smooth:
         """For a model that is an LP, and people who are all there are."""
         allowed, box = task.allowed, Box(task, home.holdings)
         rows, variables = allowed.matrix.shape
-        is_small = rows <= MOST_ROWS and variables <= MOST_VARIABLES and box.holds_all
+        is_small = rows <= MAX_ROWS and variables <= MAX_VARIABLES and box.holds_all
         is_smooth = people[0].spectrum is not None or not isinstance(people[0].v, PiecewiseValue)
         return cls(task, people[0], home) if is_small and is_smooth and len(people) == 1 else None
 
@@ -166,7 +166,7 @@ class Smooth:
                     method="SLSQP",
                     bounds=Bounds(least, most),
                     constraints=self._constraints,
-                    options={"ftol": accuracy * scale, "maxiter": MOST_ITERATIONS},
+                    options={"ftol": accuracy * scale, "maxiter": MAX_ITERATIONS},
                 )
         finally:
             if (view := lowest[1]) is not None:

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..ambiguity.base import PreferenceSet
-from ..ambiguity.choose import preference_set
+from ..ambiguity.base import AmbiguitySet
+from ..ambiguity.choose import ambiguity_set
 from ..data.columns import Columns
 from ..errors import InputError, ModelError
 from ..preferences.lottery import Array, Indices
@@ -81,8 +81,8 @@ class Task:
         return columns
 
     @property
-    def fitting(self) -> PreferenceSet:
-        return preference_set(self.problem)
+    def ambiguity(self) -> AmbiguitySet:
+        return ambiguity_set(self.problem)
 
     def risk_tolerance(self, position: Position) -> float:
         """The part of the tolerance that one solve of the risk may use."""

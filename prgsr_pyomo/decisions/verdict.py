@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
-from ..ambiguity.choose import preference_set
+from ..ambiguity.choose import ambiguity_set
 from ..amounts import format_amount
 from ..data.distributions import Tail
 from ..insurance.offers import UNCOVERED
@@ -44,7 +44,7 @@ class Verdict(Regrets):
     """`compare`, the interview and the report all take their verdict from here."""
 
     def __init__(self, people: Sequence[Pairs]) -> None:
-        self._problem = people[0].form.problem
+        self._problem = people[0].formulation.problem
         names, self.set_aside = within_capacity(self._problem)
         super().__init__(people, names)
         self._open_tails: dict[str, Tail | None] = {}
@@ -96,8 +96,8 @@ class Verdict(Regrets):
         ]
         turned = self._turns_in_a_tail() if len(self.names) > 1 else []
         for pairs in self.people if len(self.names) > 1 else ():
-            problem, solved = pairs.form.problem, pairs.any_solve()
-            remarks += preference_set(problem).doubts(solved.goal.form)
+            problem, solved = pairs.formulation.problem, pairs.any_solve()
+            remarks += ambiguity_set(problem).doubts(solved.goal.formulation)
             if turned:
                 remarks += turned
             elif self._turns_unasked(pairs):
@@ -126,12 +126,14 @@ class Verdict(Regrets):
             return []
         remarks = []
         for pairs in self.people:
-            fitting, solved = preference_set(pairs.form.problem), pairs.any_solve()
-            remarks += [] if fitting.doubts(solved.goal.form) else fitting.warnings(solved)
+            ambiguity, solved = ambiguity_set(pairs.formulation.problem), pairs.any_solve()
+            remarks += (
+                [] if ambiguity.doubts(solved.goal.formulation) else ambiguity.warnings(solved)
+            )
             for other in self.names:
                 if (self.choice, other) in self._needs:
                     found = pairs.needs(self.choice, other).solved
-                    remarks += of_level(found.found.remarks, Level.WARNING) if found else []
+                    remarks += of_level(found.bounds.remarks, Level.WARNING) if found else []
         return remarks
 
     @cached_property
@@ -148,7 +150,7 @@ class Verdict(Regrets):
                 )
             ]
         least = NOTICEABLE * problem.offers.size
-        remarks = (unasked.of_ranges(pairs.form, least) for pairs in self.people)
+        remarks = (unasked.of_ranges(pairs.formulation, least) for pairs in self.people)
         return [] if self.doubts else next(filter(None, remarks), [])
 
     def _turns_in_a_tail(self) -> list[Remark]:
@@ -191,7 +193,7 @@ class Verdict(Regrets):
         Any loss without a cap has outcomes too rare to ask about. Those count only if they could
         pass the stated regret, or make up most of a rival's.
         """
-        problem, choice, regret = pairs.form.problem, self.choice, self.regret(self.choice)
+        problem, choice, regret = pairs.formulation.problem, self.choice, self.regret(self.choice)
         matters = max(NOTICEABLE * problem.offers.size, MATERIAL * regret)
 
         def stressed(name: str, other: str) -> list[float]:
@@ -199,7 +201,9 @@ class Verdict(Regrets):
             return unasked.stressed(solved, Measure(pairs.lotteries[name], pairs.lotteries[other]))
 
         for other in self.names if not problem.known else ():
-            at_stake = unasked.at_stake(pairs.form, pairs.lotteries[choice], pairs.lotteries[other])
+            at_stake = unasked.at_stake(
+                pairs.formulation, pairs.lotteries[choice], pairs.lotteries[other]
+            )
             # A weighting can make much of a stake that is small at its true chance.
             is_large = at_stake > matters
             if not (is_large or (at_stake and other in self.shortlist)):

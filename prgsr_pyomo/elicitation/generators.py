@@ -70,31 +70,31 @@ def random_splits(
     """
     refuse_known(problem)
     expect(respondent, Respondent, WRAP_THEM)
-    form, rng = (
+    formulation, rng = (
         formulate(problem, SolveOptions(solver=solver, solver_options=options, models=models)),
         np.random.default_rng([seed, 1]),
     )
-    admissible = replace(screen(form), fit=None)
+    admissible = replace(screen(formulation), fit=None)
     answers: list[Answer] = []
     first = next_number(problem, "choice")
     for number in range(first, first + count):
-        low, high = np.sort(rng.uniform(form.axis.alpha, form.axis.beta, 2)).tolist()
+        low, high = np.sort(rng.uniform(formulation.axis.alpha, formulation.axis.beta, 2)).tolist()
         amounts = low, (low + high) / 2, high
-        (_, least), (_, most) = ratio_extremes(form, admissible, amounts)
-        chance = _indifferent_chance(form, least.mixed(most, 0.5), amounts)
+        (_, least), (_, most) = ratio_extremes(formulation, admissible, amounts)
+        chance = _indifferent_chance(formulation, least.mixed(most, 0.5), amounts)
         answers.append(respondent.answer(sure_or_lottery(str(number), *amounts, chance)))
-        new = Inequalities.of(answer_rows(answers[-1:], rounding=0.0)).under(*form.nominals)
+        new = Inequalities.of(answer_rows(answers[-1:], rounding=0.0)).under(*formulation.nominals)
         admissible = replace(admissible, rows=admissible.rows + new)
     return choice_table(answers, chosen=True)
 
 
-def _indifferent_chance(form: Formulation, v: Function, amounts: Sequence[float]) -> float:
+def _indifferent_chance(formulation: Formulation, v: Function, amounts: Sequence[float]) -> float:
     """The chance of the largest amount at which v ties the lottery with the middle amount."""
     ends, sure = np.array(amounts[::2]), float(v(np.array(amounts[1:2]))[0])
 
     def advantage(chance: float) -> float:
         lottery = Lottery(ends, np.array([1 - chance, chance]))
-        return sure - WeightedLottery(lottery, *form.nominals).expectation(v)
+        return sure - WeightedLottery(lottery, *formulation.nominals).expectation(v)
 
     return round(last_positive(advantage, STEP, 1 - STEP), 6)
 

@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 from scipy.special import expit
 
-from ..ambiguity.choose import preference_set
+from ..ambiguity.choose import ambiguity_set
 from ..ambiguity.posterior import SHARPNESS, Parametric, Posterior
 from ..ambiguity.prior import largest_asked
 from ..data.answers import Answer, CoverQuestion
@@ -28,11 +28,11 @@ from ..risk.unasked import WELL_BEYOND
 from .questions import next_number, round_amounts, signature
 from .versions import PLACEHOLDER, STRETCH, Versions, jittered, random_cuts, run_means
 
-CANDIDATES, MOST_OUTCOMES, MOST_DIGITS = 120, 200, 8
+CANDIDATES, MAX_OUTCOMES, MAX_DIGITS = 120, 200, 8
 # An amount below this share of both the best and the worst one is shown as breaking even.
 TRIFLE = 0.02
 # A rival's doubt is judged at this many standard deviations.
-CAUTION, MOST_RIVALS = 2.5, 4
+CAUTION, MAX_RIVALS = 2.5, 4
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,9 @@ class Belief:
     sharpness: float
 
     @classmethod
-    def of(cls, form: Formulation) -> Self:
-        rough = Posterior.of(form, rough=True)
-        return cls(rough, 1 if form.problem.is_noisy else SHARPNESS)
+    def of(cls, formulation: Formulation) -> Self:
+        rough = Posterior.of(formulation, rough=True)
+        return cls(rough, 1 if formulation.problem.is_noisy else SHARPNESS)
 
     @property
     def person(self) -> Parametric:
@@ -102,19 +102,19 @@ class Target:
         return posterior.extreme(lambda at: excess(tuple(at)), WORST, CAUTION**2 / 2, rounds=1)[1]
 
 
-def informative_question(form: Formulation) -> Answer | None:
-    problem, number = form.problem, next_number(form.problem, "choice")
-    belief, rng = Belief.of(form), np.random.default_rng(number)
-    margins = preference_set(problem).course.margins
+def informative_question(formulation: Formulation) -> Answer | None:
+    problem, number = formulation.problem, next_number(formulation.problem, "choice")
+    belief, rng = Belief.of(formulation), np.random.default_rng(number)
+    margins = ambiguity_set(problem).course.margins
     # Each pair of questions leans once to each side, in a random order, to form no pattern.
     lean = np.random.default_rng([number // 2, 1]).permutation([-1, 1])[number % 2]
     margin = float(lean * margins[(number - 1) % len(margins)])
     asked = {signature(question) for question in problem.questions}
-    for figure in _figures(form, belief):
+    for figure in _figures(formulation, belief):
         # Versions further from the loss are for when the nearest are used up, and even ones for
         # when no cash reaches the margin.
         for boldness, aim in ((1, margin), (3, margin), (1, 0.0)):
-            pairs, premiums, sensible = _candidates(form, figure, rng, aim, boldness)
+            pairs, premiums, sensible = _candidates(formulation, figure, rng, aim, boldness)
             for at in np.argsort(-_scores(pairs, figure, aim)):
                 question = _question(pairs, premiums, at, str(number)) if sensible[at] else None
                 if question and signature(question) not in asked:
@@ -122,15 +122,18 @@ def informative_question(form: Formulation) -> Answer | None:
     return None
 
 
-def _figures(form: Formulation, belief: Belief) -> list[Target]:
+def _figures(formulation: Formulation, belief: Belief) -> list[Target]:
     """What to ask about, the most pressing first."""
-    problem = form.problem
+    problem = formulation.problem
     if not problem.alternatives:
-        return [Target(belief, form.measure.of(form.lottery.trimmed).summarised(MOST_OUTCOMES))]
+        return [
+            Target(
+                belief, formulation.measure.of(formulation.lottery.trimmed).summarised(MAX_OUTCOMES)
+            )
+        ]
     counted = problem.offers.counted_from(problem.reference)
     losses = {
-        name: counted[name].trimmed.summarised(MOST_OUTCOMES)
-        for name in within_capacity(problem)[0]
+        name: counted[name].trimmed.summarised(MAX_OUTCOMES) for name in within_capacity(problem)[0]
     }
     weighting = belief.person.weighting
     values = {
@@ -144,15 +147,15 @@ def _figures(form: Formulation, belief: Belief) -> list[Target]:
         figure for figure in figures if figure.measure.bracket[0] < 0 < figure.measure.bracket[1]
     ]
     figures.sort(key=lambda figure: -figure.cautious)
-    closest, others = figures[:MOST_RIVALS], figures[MOST_RIVALS:]
+    closest, others = figures[:MAX_RIVALS], figures[MAX_RIVALS:]
     return sorted(closest, key=lambda figure: -figure.searched) + others
 
 
 def _candidates(
-    form: Formulation, figure: Target, rng: np.random.Generator, aim: float, boldness: float
+    formulation: Formulation, figure: Target, rng: np.random.Generator, aim: float, boldness: float
 ) -> tuple[Versions, Array | None, Array]:
     """Versions with log-odds near the aim, their premiums if they are covers, and which to use."""
-    problem, terms = form.problem, list(figure.excess.terms(figure.cash))
+    problem, terms = formulation.problem, list(figure.excess.terms(figure.cash))
     # The cash moves the sure loss of a cash equivalent, or else the premium that is the larger.
     side, premiums = int(not figure.measure.cash_on_loss), None
     if figure.names:
@@ -164,7 +167,7 @@ def _candidates(
             premiums = np.repeat(asked[:, None], CANDIDATES, axis=1)
     largest = max(loss.lottery.largest - shift for _, loss, shift in terms)
     is_short = largest > WELL_BEYOND * largest_asked(problem.questions) > 0
-    every = preference_set(problem).course.reach_every
+    every = ambiguity_set(problem).course.reach_every
     is_due = every is not None and (len(problem.questions) + 1) % every == 0
     cuts = random_cuts(
         rng, [loss for _, loss, _ in terms], CANDIDATES, to_the_top=is_short and is_due
@@ -225,7 +228,7 @@ def _digits(pairs: Versions) -> int:
     """Two, and more where a large sure part would take them up."""
     sizes, spreads = np.abs(pairs.amounts).max(axis=(0, 2)), np.ptp(pairs.amounts, axis=(0, 2))
     ratio = np.median(sizes) / (np.median(spreads) or np.inf)
-    return min(2 + int(np.ceil(np.log10(max(ratio / 2, 1)))), MOST_DIGITS)
+    return min(2 + int(np.ceil(np.log10(max(ratio / 2, 1)))), MAX_DIGITS)
 
 
 def _rounded(pairs: Versions, digits: int) -> Versions:

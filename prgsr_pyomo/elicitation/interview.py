@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..ambiguity.choose import preference_set
+from ..ambiguity.choose import ambiguity_set
 from ..amounts import format_amount
 from ..data.answers import Answer
 from ..decisions.compare import verdict_of
@@ -15,8 +15,8 @@ from ..formulation.options import SolveOptions
 from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..problem.stamps import Stamp, last_turn
-from ..reporting.comparison_summary import shown_regret
-from ..risk.find import find, formulate, goal_of, open_gains
+from ..reporting.comparison_summary import format_regret
+from ..risk.find import find_extreme, formulate, goal_of, open_gains
 from ..risk.tails import refuse_endless
 from ..solvers.rounding import ROUGH
 from ..words import count
@@ -41,14 +41,18 @@ def current_range(problem: Problem, options: SolveOptions) -> tuple[float, float
         if direction == BEST and open_gains(problem):
             ends.append(problem.loss.least)
             continue
-        form = formulate(problem, options)
-        ends.append(form.in_user_terms(find(goal_of(form, direction, tolerance)).found.dual))
+        formulation = formulate(problem, options)
+        ends.append(
+            formulation.in_user_terms(
+                find_extreme(goal_of(formulation, direction, tolerance)).bounds.dual
+            )
+        )
     return ends[0], ends[1]
 
 
 def may_stop(problem: Problem) -> bool:
     """Whether a narrow range, or a small regret, may end the interview now."""
-    answers, course = len(problem.answers), preference_set(problem).course
+    answers, course = len(problem.answers), ambiguity_set(problem).course
     if problem.capacity and len(within_capacity(problem)[0]) == 1:
         return True
     return answers >= course.first_look and not answers % course.look_every
@@ -108,13 +112,13 @@ class Interview:
     def turn(self) -> Turn:
         self.refresh()
         problem = self.record.problem
-        fitting = preference_set(problem)
+        ambiguity = ambiguity_set(problem)
         if not problem.alternatives and not self.record.given:
             refuse_endless(formulate(problem, self.options))
         try:
             # A noisy choice can't conflict, so only the other answers need a look.
             if not (problem.is_noisy and self.record.given):
-                fitting.centre(formulate(problem, self.options))
+                ambiguity.centre(formulate(problem, self.options))
         except ConflictError as conflict:
             if not any(answer.kind == "choice" for answer in self._named(conflict)):
                 raise
@@ -198,7 +202,7 @@ class Interview:
             if not self.has_advice:
                 return "There are no answers yet, and so no advice"
             verdict = self.verdict
-            most = shown_regret(problem, verdict, verdict.choice)
+            most = format_regret(problem, verdict, verdict.choice)
             text = f'The best choice so far is "{verdict.choice}"'
             if math.isfinite(verdict.stated_regret(verdict.choice)):
                 text += f", with a regret of at most {most}"
@@ -210,7 +214,7 @@ class Interview:
     def opening_advice(self) -> str:
         """The setting that suits a real person, for a problem that starts without answers."""
         problem = self.record.problem
-        return "" if problem.answers else preference_set(problem).course.advice
+        return "" if problem.answers else ambiguity_set(problem).course.advice
 
     def closing_words(self) -> list[str]:
         problem = self.record.problem
@@ -222,4 +226,4 @@ class Interview:
         # Those that the last turn found; the person may be waiting to leave.
         found = vars(vars(self).get("verdict", self)).get("doubts", ())
         lines += [doubt.labelled() for doubt in found]
-        return [*lines, *filter(None, [preference_set(problem).course.caveat])]
+        return [*lines, *filter(None, [ambiguity_set(problem).course.caveat])]

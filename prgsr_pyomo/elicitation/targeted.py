@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..ambiguity.choose import preference_set
+from ..ambiguity.choose import ambiguity_set
 from ..ambiguity.goal import Goal
 from ..ambiguity.screening import Admissible, screen
 from ..data.answers import Answer
@@ -160,20 +160,20 @@ class Extremes:
     cash: float
 
 
-def _best(form: Formulation) -> tuple[Answer, bool] | None:
+def _best(formulation: Formulation) -> tuple[Answer, bool] | None:
     """The question, and whether each of its answers would agree with the earlier ones."""
-    problem = form.problem
+    problem = formulation.problem
     refuse_known(problem)
     number = next_number(problem, "choice")
     if problem.alternatives:
-        form, _ = for_alternatives(form)
-    elif not form.lottery.spread:
+        formulation, _ = for_alternatives(formulation)
+    elif not formulation.lottery.spread:
         return None
     if problem.alternatives or problem.needs_local_search or problem.is_noisy:
-        informative = _under_a_posterior(form, number)
+        informative = _under_a_posterior(formulation, number)
         return (informative, True) if informative else None
-    nominal, admissible = form.measure.under(*form.nominals), screen(form)
-    extremes = _extremes(form, admissible, nominal)
+    nominal, admissible = formulation.measure.under(*formulation.nominals), screen(formulation)
+    extremes = _extremes(formulation, admissible, nominal)
     used = np.unique(answer_points(admissible))
     used = used[used == round_amounts(used)]
     asked = {signature(question) for question in problem.questions}
@@ -183,10 +183,10 @@ def _best(form: Formulation) -> tuple[Answer, bool] | None:
             candidate
             for each_side in AMOUNTS_EACH_SIDE
             for candidate in _candidates(
-                form,
+                formulation,
                 nominal,
                 extremes,
-                _amounts(form, nominal.loss, extremes.cash, each_side, used, stretch),
+                _amounts(formulation, nominal.loss, extremes.cash, each_side, used, stretch),
             )
         ]
         for score, low, sure, high, chance in sorted(scored, reverse=True):
@@ -196,23 +196,23 @@ def _best(form: Formulation) -> tuple[Answer, bool] | None:
     return None
 
 
-def _under_a_posterior(form: Formulation, number: int) -> Answer | None:
+def _under_a_posterior(formulation: Formulation, number: int) -> Answer | None:
     """While several priors are in the running, some questions test them.
 
     Those are the second of each three, since the third may be due to reach the largest losses.
     """
-    question = informative_question(form)
-    contenders = preference_set(form.problem).contenders(form)
+    question = informative_question(formulation)
+    contenders = ambiguity_set(formulation.problem).contenders(formulation)
     if question and contenders and number % TELLING_EVERY == 2:
-        return telling_question(form, contenders) or question
+        return telling_question(formulation, contenders) or question
     return question
 
 
-def _extremes(form: Formulation, admissible: Admissible, nominal: Excess) -> Extremes:
-    tolerance = ROUGH * form.size
+def _extremes(formulation: Formulation, admissible: Admissible, nominal: Excess) -> Extremes:
+    tolerance = ROUGH * formulation.size
     ends = [
-        FixedWeights(Goal(form, direction, tolerance), admissible).risk(
-            form.extreme_weights(direction) or nominal
+        FixedWeights(Goal(formulation, direction, tolerance), admissible).risk(
+            formulation.extreme_weights(direction) or nominal
         )
         for direction in (WORST, BEST)
     ]
@@ -220,7 +220,7 @@ def _extremes(form: Formulation, admissible: Admissible, nominal: Excess) -> Ext
 
 
 def _amounts(
-    form: Formulation,
+    formulation: Formulation,
     loss: WeightedLottery,
     cash: float,
     each_side: int,
@@ -228,8 +228,8 @@ def _amounts(
     stretch: float,
 ) -> Array:
     """Zero, and round amounts at the ends and at even steps of weight on each side of it."""
-    net, benchmark = form.measure.net(cash)
-    weights = loss.decision_weights(form.measure.shifts(cash)[0])
+    net, benchmark = formulation.measure.net(cash)
+    weights = loss.decision_weights(formulation.measure.shifts(cash)[0])
     points = [net[0], net[-1]]
     for side in (net > 0, net < 0):
         if side.any():
@@ -242,14 +242,14 @@ def _amounts(
         amounts = np.where(
             np.abs(nearest - amounts) <= REUSE_WITHIN * np.abs(amounts), nearest, amounts
         )
-    if domain := form.problem.value.domain:
+    if domain := formulation.problem.value.domain:
         outside = (amounts < domain[0]) | (amounts > domain[1])
         amounts = np.where(outside, round_amounts(0.9 * np.clip(amounts, *domain)), amounts)
     return np.unique(amounts)
 
 
 def _candidates(
-    form: Formulation, excess: Excess, extremes: Extremes, amounts: Array
+    formulation: Formulation, excess: Excess, extremes: Extremes, amounts: Array
 ) -> Iterator[tuple[float, ...]]:
     """(score, low, sure, high, chance of high) for every three of the amounts."""
     if len(amounts) < 3:

@@ -18,7 +18,7 @@ from ..preferences.lottery import Array, Lottery
 from ..problem.problem import Problem
 from .informative import Belief
 from .questions import next_number, round_amounts, signature
-from .versions import MOST_OUTCOMES, WHOLE, Versions
+from .versions import MAX_OUTCOMES, WHOLE, Versions
 
 # The loss as a share of the real one's range, its chance, and the premium's log-odds above that.
 SIZES = (1, 1 / 3, 1 / 10, 1 / 30, 1 / 100)
@@ -28,11 +28,13 @@ LOADINGS = np.arange(-1.5, 3, 0.25)
 LEAST_INFORMATION = 0.03
 
 
-def telling_question(form: Formulation, weights: Mapping[str, float]) -> Answer | None:
+def telling_question(formulation: Formulation, weights: Mapping[str, float]) -> Answer | None:
     """`weights` are the priors' chances of being the right one."""
-    problem, pairs = form.problem, _candidates(form.problem)
+    problem, pairs = formulation.problem, _candidates(formulation.problem)
     shares = np.array(list(weights.values()))
-    taken = np.array([_chance_of_cover(Belief.of(form.with_prior(n)), pairs) for n in weights])
+    taken = np.array(
+        [_chance_of_cover(Belief.of(formulation.with_prior(n)), pairs) for n in weights]
+    )
     scores = _entropy(shares @ taken) - shares @ _entropy(taken)
     asked = {signature(question) for question in problem.questions}
     for at in np.argsort(-scores):
@@ -51,10 +53,10 @@ def _candidates(problem: Problem) -> Versions:
         largest = min(largest, 0.9 * problem.value.domain[1])
     size, chance, loading = np.transpose(list(product(SIZES, CHANCES, LOADINGS)))
     loss = round_amounts(largest * size)
-    amounts = np.zeros((2, len(loss), MOST_OUTCOMES))
+    amounts = np.zeros((2, len(loss), MAX_OUTCOMES))
     amounts[0, :, -1] = loss
     amounts[1] = round_amounts(loss * expit(logit(chance) + loading))[:, None]
-    cuts = np.zeros((len(loss), MOST_OUTCOMES + 1))
+    cuts = np.zeros((len(loss), MAX_OUTCOMES + 1))
     cuts[:, -2] = np.rint(WHOLE * (1 - chance))
     cuts[:, -1] = WHOLE
     return Versions(cuts, amounts)

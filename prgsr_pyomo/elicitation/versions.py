@@ -11,7 +11,7 @@ from ..preferences.lottery import RAREST, Array
 from ..preferences.measure import WeightedLottery
 from ..preferences.numerics import SAME_RESULT, TINY
 
-MOST_OUTCOMES = 4
+MAX_OUTCOMES = 4
 # The chances at which a loss may be cut, in multiples of the rarest, so that they add up exactly.
 WHOLE = round(1 / RAREST)
 _RARE = np.array([1, 2, 5, 10, 20, 50, 100, 200, 300, 400, 500, 1000, 1500])
@@ -53,7 +53,7 @@ class Versions:
         upto, beyond = np.where(is_loss, 1 - before, head), np.where(is_loss, 1 - head, before)
         signs = np.ones(self.amounts.shape) * np.array([1, -1])[:, None, None]
         terms = Terms(*(x.swapaxes(0, 1).ravel() for x in (self.amounts, signs, upto, beyond)))
-        row = np.repeat(np.arange(len(self)), 2 * MOST_OUTCOMES)
+        row = np.repeat(np.arange(len(self)), 2 * MAX_OUTCOMES)
         return Inequalities((PLACEHOLDER,) * len(self), row, terms, 0 * terms.amount)
 
     def stakes(self) -> Array:
@@ -75,7 +75,7 @@ def random_cuts(
         gaps = np.diff(loss.outcomes) * np.sqrt(np.minimum(loss.tail, loss.head)[1:-1] + TINY)
         nearest = np.searchsorted((CUTS[1:] + CUTS[:-1]) / 2, WHOLE * loss.lottery.below())
         pulls += np.bincount(nearest, gaps, len(CUTS))
-    cuts = rng.choice(CUTS, (count, MOST_OUTCOMES - 1), p=pulls / pulls.sum())
+    cuts = rng.choice(CUTS, (count, MAX_OUTCOMES - 1), p=pulls / pulls.sum())
     # Some have fewer outcomes, which are easier to judge.
     cuts = np.where(rng.random(cuts.shape) < 0.25, cuts[:, :1], cuts)
     if to_the_top:

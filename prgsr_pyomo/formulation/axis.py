@@ -10,7 +10,7 @@ from ..preferences.lottery import Array, Indices
 from ..preferences.numerics import ARITHMETIC, SAME_AMOUNT
 from ..preferences.value import PiecewiseValue, Shape
 from ..solvers.instances import Instance, values_of
-from ..solvers.rounding import MOST_SCALING, Rounding
+from ..solvers.rounding import MAX_SCALING, Rounding
 from .inequalities import Inequalities
 from .model_files import Tables
 
@@ -99,7 +99,7 @@ class Axis:
                     "k": k,
                     "answer": names[k],
                     "j": j,
-                    "answer_weight": weight / np.maximum(size[k], 1 / MOST_SCALING),
+                    "answer_weight": weight / np.maximum(size[k], 1 / MAX_SCALING),
                 }
             ),
         }

@@ -37,9 +37,9 @@ IDLE = {
     "lifted": {"ratio", "exact", "biconvex"},
 }
 # What is at stake is a loss's range, but at most this many times its mean size.
-MOST_SIZES = 30
+MAX_SIZES = 30
 # A comparison needs v up to a few times as far out as one loss does.
-MOST_WIDENING = 8
+MAX_WIDENING = 8
 # Amounts at which v is needed: all of them, or with True those that make the core of the domain.
 Needed = Callable[[bool], Sequence[float]]
 T = TypeVar("T")
@@ -249,7 +249,7 @@ class Formulation:
         if problem.prior and not problem.value.domain:
             # Neither an outcome too rare to ask about nor a hopeless offer may move the prior.
             usual = np.append(rows.amount, self.measure.of(self.lottery.trimmed).amounts())
-            most = MOST_WIDENING * np.abs(usual).max() or np.inf
+            most = MAX_WIDENING * np.abs(usual).max() or np.inf
             core = _two_sided(np.clip(needed(True), -most, most))
             if base := self.base_anchor:
                 # Every loss must meet the same value functions. So the core ends on an anchor,
@@ -294,7 +294,7 @@ class Formulation:
         """What tolerances are a share of: the loss's range, unless a rare outcome sets it."""
         lotteries = filter(None, (self.lottery, self.measure.benchmark))
         return min(
-            self._range, MOST_SIZES * max(lottery.deviation for lottery in lotteries) or np.inf
+            self._range, MAX_SIZES * max(lottery.deviation for lottery in lotteries) or np.inf
         )
 
     @property
@@ -430,8 +430,8 @@ def _needs_exact_answers(problem: Problem, method: str) -> str:
     )
 
 
-def _weighting_rows(form: Formulation) -> WeightingRows:
-    return WeightingRows.of(form.models, form.problem.ranges)
+def _weighting_rows(formulation: Formulation) -> WeightingRows:
+    return WeightingRows.of(formulation.models, formulation.problem.ranges)
 
 
 def _two_sided(points: Array) -> tuple[float, float]:

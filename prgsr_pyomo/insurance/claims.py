@@ -12,7 +12,7 @@ from ..remarks import Remark, warning
 from .loss_run import PastClaims
 
 # A mean payout with a larger standard error draws a warning.
-MOST_ERROR = 0.02
+MAX_ERROR = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ class Years:
     def doubts(self, gross: Array, kept: Array) -> list[Remark]:
         paid = np.where(np.isclose(gross, kept, rtol=SAME_RESULT, atol=0), 0, gross - kept)
         error, mean = self.error(paid), self.weights @ paid
-        if error <= MOST_ERROR * mean:
+        if error <= MAX_ERROR * mean:
             return []
         return [
             warning(

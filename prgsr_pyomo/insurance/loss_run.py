@@ -20,7 +20,7 @@ from ..preferences.numerics import SUMMATION
 from ..remarks import Level, Remark, note
 from ..words import count
 
-FEWEST_IN_TAIL = 3
+MIN_IN_TAIL = 3
 # An estimate from fewer equal claims than this is off by a third or more, one time in three.
 FEW_CLAIMS = 10
 # A date may be mistyped if the others would fall so far to one side of it only with this chance.
@@ -36,10 +36,10 @@ class PastClaims:
     tail_above: float | None = None
 
     def __post_init__(self) -> None:
-        if self.tail_above and len(self.tail) < FEWEST_IN_TAIL:
+        if self.tail_above and len(self.tail) < MIN_IN_TAIL:
             raise InputError(
                 f"`tail_above` leaves {count(len(self.tail), 'claim')} to fit a tail to, and it "
-                f"takes {FEWEST_IN_TAIL}. Lower it, or add a risk for the large events."
+                f"takes {MIN_IN_TAIL}. Lower it, or add a risk for the large events."
             )
 
     @property

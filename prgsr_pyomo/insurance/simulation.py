@@ -111,7 +111,7 @@ def raked(weights: Array, margins: Sequence[tuple[Indices, Array]]) -> Array:
     return weights
 
 
-YEARS, FEWEST_YEARS = 100_000, 10_000
+YEARS, MIN_YEARS = 100_000, 10_000
 # By default, fewer years are simulated where they would hold more claims than this.
 USUAL_CLAIMS = 10_000_000
 # The strata reach down to this chance, and the bands of a score to this one.
@@ -145,7 +145,7 @@ def simulate(events: Events, years: int | None, seed: int) -> Years:
     cells = cells[widths[cells] > 0]
     ends = np.cumsum(widths[cells])
     starts, rate = np.append(0, ends[:-1]), float(ends[-1])
-    years = years or int(np.clip(USUAL_CLAIMS / rate, FEWEST_YEARS, YEARS))
+    years = years or int(np.clip(USUAL_CLAIMS / rate, MIN_YEARS, YEARS))
     what = f"claims, from {rate:,.6g} a year over {years:,} simulated years (`samples`),"
     limits.refuse_above(round(years * rate), limits.CLAIMS, what, "the loss")
     owners, parts = np.divmod(cells, events.order.shape[1])
@@ -159,7 +159,7 @@ def simulate(events: Events, years: int | None, seed: int) -> Years:
         return events.size(risk, chances), risk
 
     # With few years, raking adds more error than it takes away.
-    scores = scores_of(lambda places: events_at(places)[0], rate) if years >= FEWEST_YEARS else []
+    scores = scores_of(lambda places: events_at(places)[0], rate) if years >= MIN_YEARS else []
     places, year, weights, groups = _years(ends, years - 1, scores, np.random.default_rng(seed))
     sizes, risk = events_at(places)
     claims = Claims(sizes, year, len(weights) + 1, risk)

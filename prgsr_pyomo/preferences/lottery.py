@@ -16,7 +16,7 @@ Function = Callable[[Array], Array]
 
 # A worst-case weighting jumps at certainty, so no lesser chance may round up to 1.
 ALMOST_SURE = float(np.nextafter(1.0, 0.0))
-MOST_SCENARIOS = 10**7
+MAX_SCENARIOS = 10**7
 # The least chance that a question holds.
 RAREST = 1e-5
 
@@ -121,7 +121,7 @@ class Lottery:
     @cached_property
     def scenarios(self) -> Array | None:
         """A sample's equally likely scenarios in order; None for other masses."""
-        if self.masses.sum() > MOST_SCENARIOS or (self.masses != np.rint(self.masses)).any():
+        if self.masses.sum() > MAX_SCENARIOS or (self.masses != np.rint(self.masses)).any():
             return None
         return np.repeat(self.losses, self.masses.astype(np.intp))
 

@@ -21,7 +21,7 @@ from .value import ExponentialValue, PiecewiseValue
 from .weighting import IDENTITY, WeightingFunction
 
 # For more outcomes, sums between the knots of v are quicker than reading v at each.
-MOST_READ = 3000
+MAX_READ = 3000
 
 
 class WeightedLottery:
@@ -101,7 +101,7 @@ class WeightedLottery:
     def expectation(self, v: Function, cash: float = 0.0) -> float:
         """E[v(loss - cash)]. A v that is not zero at zero adds that constant."""
         if isinstance(v, PiecewiseValue):
-            if len(self.outcomes) <= max(MOST_READ, 4 * len(v.knots)):
+            if len(self.outcomes) <= max(MAX_READ, 4 * len(v.knots)):
                 return float(self.decision_weights(cash) @ v.of_rising(self.outcomes - cash))
             knots = v.knots.copy()
             knots[0] = min(knots[0], self.outcomes[0] - cash)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from .lottery import Array, Indices
 from .numerics import SAME_RESULT
 
-MOST_EXPONENT = 600
+MAX_EXPONENT = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class ExponentialValue:
 
     def up_to(self, loss: float) -> Self:
         """In a unit in which the value of this loss does not overflow."""
-        return replace(self, log_unit=max(-self.loss_rate * loss - MOST_EXPONENT / 2, 0.0))
+        return replace(self, log_unit=max(-self.loss_rate * loss - MAX_EXPONENT / 2, 0.0))
 
     def is_flat_at(self, amount: float) -> bool:
         """Whether so little of its rise is left there that rounding would decide a root."""
@@ -93,7 +93,7 @@ class ExponentialValue:
             if not rate:
                 return np.asarray(size * np.exp(-self.log_unit))
             # The clip keeps a growing exponential finite far from any root.
-            exponent = np.minimum(-rate * size - self.log_unit, MOST_EXPONENT)
+            exponent = np.minimum(-rate * size - self.log_unit, MAX_EXPONENT)
             if self.log_unit:
                 return np.asarray((np.exp(-self.log_unit) - np.exp(exponent)) / rate)
             return np.asarray(-np.expm1(exponent) / rate)

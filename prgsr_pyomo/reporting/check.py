@@ -18,7 +18,7 @@ import numpy as np
 
 from ..ambiguity.answered import parameter_ranges
 from ..ambiguity.base import answers_in_words
-from ..ambiguity.choose import preference_set
+from ..ambiguity.choose import ambiguity_set
 from ..ambiguity.consistency import Consistency, fewest_to_drop, sign_slips
 from ..ambiguity.fit import (
     Fit,
@@ -55,10 +55,12 @@ EXPECTED = (
 )
 
 
-def agreement(form: Formulation, admissible: Admissible | None, facts: dict[str, Any]) -> list[str]:
-    problem, words = form.problem, facts["answers"]
-    function = f"strictly increasing {form.axis.shape.name} value function"
-    lp = Consistency(form, form.rows)
+def agreement(
+    formulation: Formulation, admissible: Admissible | None, facts: dict[str, Any]
+) -> list[str]:
+    problem, words = formulation.problem, facts["answers"]
+    function = f"strictly increasing {formulation.axis.shape.name} value function"
+    lp = Consistency(formulation, formulation.rows)
     facts["agree"] = lp.agree(lp.answers)
     if facts["agree"]:
         fit = f"The answers ({words}) agree: a {function} fits."
@@ -85,20 +87,25 @@ def agreement(form: Formulation, admissible: Admissible | None, facts: dict[str,
     stated = [answer for answer in problem.answers if answer.kind != "choice"]
     if stated:
         choices_agree = lp.agree(a for a in lp.answers if a not in stated)
-        findings.append(_rounding(form, list(problem.answers) if choices_agree else stated, facts))
+        findings.append(
+            _rounding(formulation, list(problem.answers) if choices_agree else stated, facts)
+        )
         if not choices_agree:
             findings[-1] += " The choices conflict among themselves, which rounding can't mend."
     return findings
 
 
-def _rounding(form: Formulation, answers: list[Answer], facts: dict[str, Any]) -> str:
-    problem = form.problem.with_answers(answers)
+def _rounding(formulation: Formulation, answers: list[Answer], facts: dict[str, Any]) -> str:
+    problem = formulation.problem.with_answers(answers)
 
     def agree(rounding: float) -> bool:
         trial = Formulation(
-            problem.replace(rounding=rounding), form.models, form.solver, prior=form.prior
+            problem.replace(rounding=rounding),
+            formulation.models,
+            formulation.solver,
+            prior=formulation.prior,
         )
-        trial = trial.under(form.balls)
+        trial = trial.under(formulation.balls)
         lp = Consistency(trial, trial.rows)
         return lp.agree(lp.answers)
 
@@ -123,11 +130,11 @@ def _rounding(form: Formulation, answers: list[Answer], facts: dict[str, Any]) -
 
 
 def noisy_fit(
-    form: Formulation, admissible: Admissible | None, agree: bool
+    formulation: Formulation, admissible: Admissible | None, agree: bool
 ) -> tuple[Fit, Inequalities] | None:
     """The fit of the choices as noisy, with the inequalities that it met, where that is of use."""
-    problem = form.problem
-    choices, rest = form.split_noisy()
+    problem = formulation.problem
+    choices, rest = formulation.split_noisy()
     pairs = all(len(answer.lotteries) <= 2 for answer in problem.answers)
     if not (len(choices) and pairs) or (agree and not problem.is_noisy):
         return None
@@ -138,16 +145,16 @@ def noisy_fit(
         return replace(fit, choices=asked, least=least, limit=limit), admissible.rows
     if admissible and admissible.fit:
         return admissible.fit, admissible.rows
-    lp = Consistency(form, rest)
+    lp = Consistency(formulation, rest)
     hard = rest if lp.agree(lp.answers) else NO_ROWS
-    fit = fit_choices(form, Choices.of(form, choices), hard)
+    fit = fit_choices(formulation, Choices.of(formulation, choices), hard)
     if admissible and problem.is_noisy:  # screening found that they say nothing
         fit = replace(fit, limit=math.inf)
     return fit, hard
 
 
-def coin_flips(form: Formulation, fit: Fit, facts: dict[str, Any]) -> list[str]:
-    problem = form.problem
+def coin_flips(formulation: Formulation, fit: Fit, facts: dict[str, Any]) -> list[str]:
+    problem = formulation.problem
     facts["better_than_coin_flips"] = fit.informative
     if not fit.informative:
         return [
@@ -164,14 +171,17 @@ def coin_flips(form: Formulation, fit: Fit, facts: dict[str, Any]) -> list[str]:
     ]
 
 
-def known_fit(form: Formulation, facts: dict[str, Any]) -> list[str]:
+def known_fit(formulation: Formulation, facts: dict[str, Any]) -> list[str]:
     """`conflict` gets the answers that the closest preferences miss."""
-    problem = form.problem
+    problem = formulation.problem
     missed = [
         (f"Candidate {c.name or number}", violated(problem, c.v, *c.weighting))
         for number, c in enumerate(problem.candidates, 1)
     ] or [
-        ("The known value function", violated(problem, known_value(problem.value), *form.nominals))
+        (
+            "The known value function",
+            violated(problem, known_value(problem.value), *formulation.nominals),
+        )
     ]
     fewest = min((answers for _, answers in missed), key=len)
     facts.update(agree=not fewest, solvable=not fewest, conflict=tuple(fewest))
@@ -185,35 +195,35 @@ def known_fit(form: Formulation, facts: dict[str, Any]) -> list[str]:
     ]
 
 
-def loss_aversion(form: Formulation, admissible: Admissible, facts: dict[str, Any]) -> str:
-    stake = form.problem.value.stake or float(f"{form.size / 2:.2g}")
-    facts["stake"] = stake = min(stake, form.axis.beta, -form.axis.alpha)
+def loss_aversion(formulation: Formulation, admissible: Admissible, facts: dict[str, Any]) -> str:
+    stake = formulation.problem.value.stake or float(f"{formulation.size / 2:.2g}")
+    facts["stake"] = stake = min(stake, formulation.axis.beta, -formulation.axis.alpha)
     # The ratio is the gain's share of v(stake) - v(-stake).
-    if regions := preference_set(form.problem).regions(form):
+    if regions := ambiguity_set(formulation.problem).regions(formulation):
         sides = np.array([[-stake, stake], [-1, 0], [-1, 1]], dtype=float)
         shares = [share for region in regions for share in region.share_range(*sides)]
         least, most = min(shares), max(shares)
     else:
-        (least, _), (most, _) = ratio_extremes(form, admissible, (-stake, 0.0, stake))
-    zero = form.solver.rounding.slack
+        (least, _), (most, _) = ratio_extremes(formulation, admissible, (-stake, 0.0, stake))
+    zero = formulation.solver.rounding.slack
     low, high = (max(1 / share - 1, 0.0) if share > zero else math.inf for share in (most, least))
     facts["loss_aversion"] = (low, high)
-    shown = format_amount(stake, form.problem.currency)
+    shown = format_amount(stake, formulation.problem.currency)
     if math.isfinite(high):
         return (
             f"A loss of {shown} weighs {format_amount(low, size=0, digits=3)} to "
             f"{format_amount(high, size=0, digits=3)} times as much as that gain."
         )
     unbounded = f"The answers put no upper bound on loss aversion at a stake of {shown}"
-    if form.measure.cash_additive:
-        return f"{unbounded}, so the risk is the largest loss. {more_on_loss_aversion(form)}"
-    if form.lottery.least < 0 < form.lottery.largest:
-        return f"{unbounded}. {more_on_loss_aversion(form)}"
+    if formulation.measure.cash_additive:
+        return f"{unbounded}, so the risk is the largest loss. {more_on_loss_aversion(formulation)}"
+    if formulation.lottery.least < 0 < formulation.lottery.largest:
+        return f"{unbounded}. {more_on_loss_aversion(formulation)}"
     return f"{unbounded}. That has no part in this cash equivalent, whose amounts have one sign."
 
 
-def _span(form: Formulation, ends: tuple[float, float]) -> str:
-    currency, width = form.problem.currency, ends[1] - ends[0]
+def _span(formulation: Formulation, ends: tuple[float, float]) -> str:
+    currency, width = formulation.problem.currency, ends[1] - ends[0]
     # Whole units are kept, as three digits of 100 are.
     sizes = (min(size_of_figure(end, width), 100) for end in ends)
     texts = (
@@ -223,15 +233,17 @@ def _span(form: Formulation, ends: tuple[float, float]) -> str:
     return " to ".join(texts)
 
 
-def amounts_covered(form: Formulation, facts: dict[str, Any]) -> str:
+def amounts_covered(formulation: Formulation, facts: dict[str, Any]) -> str:
     """Compare the amounts that were asked about with the loss minus its mean."""
-    lottery = form.lottery.trimmed if form.problem.is_simulated else form.lottery
-    net = form.measure.of(lottery).net(lottery.mean)[0]
+    lottery = (
+        formulation.lottery.trimmed if formulation.problem.is_simulated else formulation.lottery
+    )
+    net = formulation.measure.of(lottery).net(lottery.mean)[0]
     facts["loss_reaches"] = needed = (float(net[0]), float(net[-1]))
-    rows: Inequalities = form.rows
-    start = "Net of its mean, the" if form.measure.cash_additive else "The"
-    span = f"{start} loss runs from {_span(form, needed)}"
-    if form.problem.is_simulated:
+    rows: Inequalities = formulation.rows
+    start = "Net of its mean, the" if formulation.measure.cash_additive else "The"
+    span = f"{start} loss runs from {_span(formulation, needed)}"
+    if formulation.problem.is_simulated:
         span += " but for its rarest years"
     if not len(rows):
         return f"{span}; ask about amounts of that size."
@@ -247,32 +259,32 @@ def amounts_covered(form: Formulation, facts: dict[str, Any]) -> str:
             f"They don't reach its largest {' or '.join(short)}, where only the shape of the value "
             "function limits the result."
         )
-    return f"{span}, and the answers cover {_span(form, asked)}. {verdict}"
+    return f"{span}, and the answers cover {_span(formulation, asked)}. {verdict}"
 
 
-def allowed_parameters(form: Formulation, facts: dict[str, Any]) -> list[str]:
-    table = parameter_ranges(form, preference_set(form.problem).regions(form))
+def allowed_parameters(formulation: Formulation, facts: dict[str, Any]) -> list[str]:
+    table = parameter_ranges(formulation, ambiguity_set(formulation.problem).regions(formulation))
     facts["parameters"] = allowed = {name: (row.least, row.most) for name, row in table.iterrows()}
     spans = (f"{name} from {low:.3g} to {high:.3g}" for name, (low, high) in allowed.items())
     return [f"The answers allow {listing(spans)}."]
 
 
 def nominal_verdict(
-    form: Formulation, fit: tuple[Fit, Inequalities] | None, facts: dict[str, Any]
+    formulation: Formulation, fit: tuple[Fit, Inequalities] | None, facts: dict[str, Any]
 ) -> list[str]:
     """Test a fixed weighting: by likelihood for noisy choices, else by whether another fits."""
-    problem = form.problem
+    problem = formulation.problem
     if facts["agree"] and not fit:
         return []
     why = None
-    if fit and (rival := likelier(form, *fit, thorough=True)):
+    if fit and (rival := likelier(formulation, *fit, thorough=True)):
         facts["weighting_p_value"] = rival.p_value
         why = (
             f"The choices fit far better (p = {rival.p_value:.1g}) at {listing(rival.parameters)}."
         )
     elif not (facts["agree"] or problem.is_noisy):
-        ranges = usual_ranges(form)
-        position, agree = best_reading(form, ranges)
+        ranges = usual_ranges(formulation)
+        position, agree = best_reading(formulation, ranges)
         why = f"They all agree at {listing(ranges.in_words(position))}." if agree else None
     facts["weighting_rejected"] = why is not None
     if why is None:
@@ -316,44 +328,50 @@ def check(
     >>> pr.check(problem).conflict
     ('choice 1',)
     """
-    form = formulate(problem, SolveOptions(solver=solver, solver_options=options, models=models))
+    formulation = formulate(
+        problem, SolveOptions(solver=solver, solver_options=options, models=models)
+    )
     facts: dict[str, Any] = {"answers": answers_in_words(problem), "tables": problem.tables}
-    with remarks_kept(problem.input_remarks), edits_blamed(form):
+    with remarks_kept(problem.input_remarks), edits_blamed(formulation):
         if not problem.known:
-            findings = _diagnosed(form, facts)
+            findings = _diagnosed(formulation, facts)
         else:
-            findings = known_fit(form, facts) + _remarks(problem)
+            findings = known_fit(formulation, facts) + _remarks(problem)
     return Diagnosis(**facts, risks=tuple(sections(problem)), findings=tuple(findings))
 
 
-def _admissible(form: Formulation) -> tuple[Formulation, Admissible | None]:
+def _admissible(formulation: Formulation) -> tuple[Formulation, Admissible | None]:
     """Under a learnt weighting, at the parameters that fit best."""
     try:
-        return preference_set(form.problem).centre(form)
+        return ambiguity_set(formulation.problem).centre(formulation)
     except ConflictError:
-        return form, None
+        return formulation, None
 
 
-def _diagnosed(form: Formulation, facts: dict[str, Any]) -> list[str]:
-    problem, fitting = form.problem, preference_set(form.problem)
-    form, admissible = _admissible(form)
-    reading = form
+def _diagnosed(formulation: Formulation, facts: dict[str, Any]) -> list[str]:
+    problem, ambiguity = formulation.problem, ambiguity_set(formulation.problem)
+    formulation, admissible = _admissible(formulation)
+    reading = formulation
     if problem.ranges and (admissible is None or problem.is_noisy):
-        reading = form.under(problem.ranges.balls(best_reading(form, problem.ranges)[0]))
+        reading = formulation.under(
+            problem.ranges.balls(best_reading(formulation, problem.ranges)[0])
+        )
     findings = agreement(reading, admissible, facts)
-    fit = noisy_fit(form, admissible, facts["agree"])
-    findings += coin_flips(form, fit[0], facts) if fit else []
+    fit = noisy_fit(formulation, admissible, facts["agree"])
+    findings += coin_flips(formulation, fit[0], facts) if fit else []
     if problem.ranges:
-        findings += allowed_parameters(form, facts) if admissible else []
+        findings += allowed_parameters(formulation, facts) if admissible else []
     elif not problem.needs_local_search:
-        findings += nominal_verdict(form, fit, facts)
+        findings += nominal_verdict(formulation, fit, facts)
     if admissible:
-        findings.append(loss_aversion(form, admissible, facts))
-    findings.append(amounts_covered(form, facts))
-    findings += fitting.weighed(form) if admissible and problem.answers else []
-    findings += [remark.labelled() for remark in (fitting.misfits(form) if admissible else ())]
+        findings.append(loss_aversion(formulation, admissible, facts))
+    findings.append(amounts_covered(formulation, facts))
+    findings += ambiguity.weighed(formulation) if admissible and problem.answers else []
+    findings += [
+        remark.labelled() for remark in (ambiguity.misfits(formulation) if admissible else ())
+    ]
     facts["solvable"] = admissible is not None
-    return findings + _remarks(problem, *form.models_left_out())
+    return findings + _remarks(problem, *formulation.models_left_out())
 
 
 def _remarks(problem: Problem, *more: Remark) -> list[str]:

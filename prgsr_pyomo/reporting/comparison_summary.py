@@ -14,7 +14,7 @@ SHOWN_COSTS = ["mean_cost", "kept_1_in_10", "kept_1_in_200"]
 NO_BOUND = "no bound"
 
 
-def shown_cautiously(
+def format_at_stake(
     problem: Problem, value: float, rounding: Rounder = round, resolution: float = 0.0
 ) -> str:
     """To about a thousandth of what is at stake, or to what a local search can repeat."""
@@ -24,11 +24,11 @@ def shown_cautiously(
     )
 
 
-def shown_cost(problem: Problem, value: float) -> str:
+def format_cost(problem: Problem, value: float) -> str:
     """One of the user's own amounts, such as a deductible, keeps all its digits."""
     if _is_a_term(problem, value):
         return format_amount(value, problem.currency)
-    return shown_cautiously(problem, value)
+    return format_at_stake(problem, value)
 
 
 def cost_as_shown(problem: Problem, value: float) -> float:
@@ -56,16 +56,16 @@ def once_in(chance: float) -> str:
     return f"1 in {float(f'{1 / chance:.2g}'):,.10g}"
 
 
-def shown_regret(problem: Problem, verdict: Verdict, name: str) -> str:
+def format_regret(problem: Problem, verdict: Verdict, name: str) -> str:
     regret = verdict.stated_regret(name)
     if math.isinf(regret):
         return NO_BOUND
     if regret <= verdict.tolerance:
-        return shown_cautiously(problem, 0.0)
-    return shown_cautiously(problem, regret, math.ceil, verdict.resolutions["regret", name])
+        return format_at_stake(problem, 0.0)
+    return format_at_stake(problem, regret, math.ceil, verdict.resolutions["regret", name])
 
 
-class Words:
+class ComparisonWords:
     """Amounts are rounded to the cautious side."""
 
     def __init__(self, comparison: Comparison) -> None:
@@ -81,14 +81,14 @@ class Words:
         low, high = self._verdict.stated_range(kind, name)
         resolution = self._verdict.resolutions[kind, name]
         if math.isinf(high):
-            return f"{shown_cautiously(self._problem, low, math.floor, resolution)} or more"
+            return f"{format_at_stake(self._problem, low, math.floor, resolution)} or more"
         if high - low <= 2 * self._verdict.tolerance:
-            return shown_cautiously(self._problem, (low + high) / 2)
+            return format_at_stake(self._problem, (low + high) / 2)
         ends = ((low, math.floor), (high, math.ceil))
-        return " to ".join(shown_cautiously(self._problem, x, how, resolution) for x, how in ends)
+        return " to ".join(format_at_stake(self._problem, x, how, resolution) for x, how in ends)
 
     def regret(self, name: str) -> str:
-        return shown_regret(self._problem, self._verdict, name)
+        return format_regret(self._problem, self._verdict, name)
 
     def headline(self) -> str:
         comparison = self._comparison
@@ -134,7 +134,7 @@ class Words:
     def set_aside(self) -> str:
         problem, choice = self._problem, self._comparison.choice
         broken = [
-            f'"{name}" ({shown_cautiously(problem, borne, math.ceil)})'
+            f'"{name}" ({format_at_stake(problem, borne, math.ceil)})'
             for name, borne in self._comparison.set_aside.items()
             if name != choice
         ]
@@ -161,7 +161,7 @@ class Words:
         # No insurer would halve a premium.
         regret, premium = self._verdict.regret(choice), problem.alternatives[choice].price
         if premium > 2 * regret:
-            lower = shown_cautiously(
+            lower = format_at_stake(
                 problem, premium - regret, math.floor, self._verdict.resolutions["regret", choice]
             )
             return f'{text} A premium of {lower} for "{choice}" would settle it.'.strip()
@@ -210,7 +210,7 @@ class Words:
         problem, costs = self._problem, self._problem.offers.costs
         rows: Rows = [("", "Mean cost", "Kept, 1 in 10", "Kept, 1 in 200", "Past the limit")]
         for name, cost in costs.sort_values("mean_cost", kind="stable").iterrows():
-            amounts = (shown_cost(problem, x) for x in cost[SHOWN_COSTS])
+            amounts = (format_cost(problem, x) for x in cost[SHOWN_COSTS])
             chance = cost["chance_past_limit"]
             rows.append((name, *amounts, once_in(chance) if chance > 0 else ""))
         return [row[: 5 if (costs["chance_past_limit"] > 0).any() else 4] for row in rows]
@@ -249,7 +249,7 @@ class Words:
                 name,
                 member.choice,
                 "yes" if member.settled else "no",
-                shown_regret(self._problem, member.verdict, choice),
+                format_regret(self._problem, member.verdict, choice),
             )
             for name, member in self._comparison.members.items()
         )

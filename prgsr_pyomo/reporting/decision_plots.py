@@ -17,7 +17,7 @@ from ..errors import InputError, expect
 from ..insurance.offers import UNCOVERED
 from ..sweeps.grid import HOLDING, is_result
 from ..words import listing
-from .comparison_summary import Words
+from .comparison_summary import ComparisonWords
 from .decision_summary import DUST, DecisionWords
 from .plots import (
     BLUE,
@@ -71,7 +71,7 @@ def plot_comparison(comparison: Comparison, figure: Figure | None = None) -> Fig
         import matplotlib.pyplot as plt
 
         figure = plt.figure(figsize=figure_size(comparison), layout="constrained")
-    words, fonts = Words(comparison), fonts_for("".join(comparison.verdict.shortlist))
+    words, fonts = ComparisonWords(comparison), fonts_for("".join(comparison.verdict.shortlist))
     names = comparison.verdict.shortlist
     has_covers = bool(set(names) & set(comparison.verdict.covers))
     axes = figure.subplots(1, 1 + has_covers, sharey=True, squeeze=False)[0]
@@ -88,7 +88,7 @@ def plot_comparison(comparison: Comparison, figure: Figure | None = None) -> Fig
     return figure
 
 
-def _regrets(ax: Axes, comparison: Comparison, words: Words, names: list[str]) -> None:
+def _regrets(ax: Axes, comparison: Comparison, words: ComparisonWords, names: list[str]) -> None:
     regrets = [comparison.verdict.regret(name) for name in names]
     marks = dict.fromkeys(
         comparison.ruled_out if comparison.verdict.is_short else (), (", ruled out", "#CCCCCC")
@@ -103,7 +103,7 @@ def _regrets(ax: Axes, comparison: Comparison, words: Words, names: list[str]) -
         ax.set_xlabel(f"The best {len(names)} of {total} alternatives")
 
 
-def _premiums(ax: Axes, comparison: Comparison, words: Words, names: list[str]) -> None:
+def _premiums(ax: Axes, comparison: Comparison, words: ComparisonWords, names: list[str]) -> None:
     covers = [name for name in names if name in comparison.verdict.covers]
     places = [names.index(name) for name in covers]
     low, high = zip(*map(comparison.verdict.break_even, covers), strict=True)
@@ -129,7 +129,7 @@ def _premiums(ax: Axes, comparison: Comparison, words: Words, names: list[str]) 
     ax.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2)
 
 
-MOST_BARS, MOST_LINES = 25, 12
+MAX_BARS, MAX_LINES = 25, 12
 
 
 def plot_holdings(
@@ -164,8 +164,8 @@ def plot_holdings(
     expect(decision, Decision, "Pass what `optimise` returns, or a sweep of it.")
     ax, holdings, before = _axes(ax), decision.holdings, decision.reference_holdings
     title, has_current = "The holdings", decision.reference_name == "current holdings"
-    if len(holdings) > MOST_BARS:
-        sizes = np.maximum(holdings.abs(), before.abs() * has_current).nlargest(MOST_BARS)
+    if len(holdings) > MAX_BARS:
+        sizes = np.maximum(holdings.abs(), before.abs() * has_current).nlargest(MAX_BARS)
         kept = sizes[sizes >= DUST * sizes.max()].index
         title = f"The {len(kept)} largest of {len(holdings)} holdings"
         holdings = holdings.loc[kept].sort_values(ascending=False)
@@ -200,7 +200,7 @@ def _along(table: pd.DataFrame, x: str | None, ax: Axes | None) -> Axes:
     numeric = table[x].dtype.kind in "fiu"
     table = table.sort_values(x) if numeric else table
     places = table[x] if numeric else np.arange(len(table))
-    sizes = table[held].abs().max().nlargest(MOST_LINES)
+    sizes = table[held].abs().max().nlargest(MAX_LINES)
     ax, shown = _axes(ax), sizes[sizes >= DUST * sizes.max()].index
     for number, key in enumerate(shown):
         colour, marker = COLOURS[number % len(COLOURS)], MARKERS[number % len(MARKERS)]

@@ -13,7 +13,7 @@ from ..decisions.plan import Plan
 from ..words import count
 from .text import Rows, Summary
 
-MOST_ROWS = 30
+MAX_ROWS = 30
 # A holding below this share of the largest is not listed in the summary.
 DUST = 5e-5
 
@@ -89,7 +89,7 @@ class DecisionWords:
             }
         table = pd.DataFrame(amounts).reset_index(drop=True)
         sizes, shares = table.abs().max(axis=1), self.decision.risk_shares.to_numpy()
-        listed = sizes[sizes > DUST * sizes.max()].nlargest(MOST_ROWS).index.sort_values()
+        listed = sizes[sizes > DUST * sizes.max()].nlargest(MAX_ROWS).index.sort_values()
         decimals = max(4 - int(np.ceil(np.log10(sizes.max() or 1.0))), 0)
 
         def row(name: object, cells: Iterable[float | None], share: float) -> tuple[str, ...]:

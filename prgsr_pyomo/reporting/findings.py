@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..ambiguity.base import PriorInUse
 from ..amounts import format_amount
-from ..decisions.compare import compared
-from ..decisions.optimise import decide
+from ..decisions.compare import run_comparison
+from ..decisions.optimise import run_optimisation
 from ..formulation.options import SolveOptions
 from ..preferences.value import Shape
 from ..problem.problem import Problem
@@ -17,7 +17,7 @@ from ..risk import solve
 from ..risk.result import all_warnings
 from . import first_page, resampling
 from .chart import Chart
-from .comparison_summary import Words
+from .comparison_summary import ComparisonWords
 from .decision_summary import DecisionWords
 from .first_page import of_choice
 from .result_summary import proof_in_words, summarise
@@ -58,7 +58,7 @@ def _the_loss(problem: Problem) -> Chart:
 
 
 def _figure(problem: Problem, options: SolveOptions) -> Findings:
-    result = solve.run(problem, solve.WORST, options)
+    result = solve.solve_case(problem, solve.WORST, options)
     best, doubt = result.best, resampling.of_result(result)
     return Findings(
         result,
@@ -79,17 +79,17 @@ def _figure(problem: Problem, options: SolveOptions) -> Findings:
 
 
 def _comparison(problem: Problem, options: SolveOptions) -> Findings:
-    found = compared(problem, options)
+    found = run_comparison(problem, options)
     doubt = resampling.of_comparison(found, options)
     return Findings(
         found,
         of_choice(found, doubt),
-        Words(found).summary(),
+        ComparisonWords(found).summary(),
         _the_loss(problem),
         {name: member.binding for name, member in (found.members or {"": found}).items()},
         doubt,
         f'the cash that "{found.choice}" needs to be as good as "{found.rival}"',
-        Words(found).proof(),
+        ComparisonWords(found).proof(),
         found.warnings,
         found.shape,
         found.priors,
@@ -123,7 +123,7 @@ def _card(problem: Problem) -> list[str | Rows]:
 
 
 def _holdings(problem: Problem, options: SolveOptions) -> Findings:
-    decision = decide(problem, replace(options, progress=None))
+    decision = run_optimisation(problem, replace(options, progress=None))
     if decision.stopped == "interrupt":
         raise KeyboardInterrupt
     doubt = resampling.of_result(decision.result)

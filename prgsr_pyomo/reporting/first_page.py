@@ -22,7 +22,7 @@ from ..preferences.measure import BEST, WORST, Shortfall
 from ..problem.problem import Problem
 from ..remarks import Level, Remark, of_level
 from ..risk.caveats import at_the_extreme
-from ..risk.find import find, goal_of
+from ..risk.find import find_extreme, goal_of
 from ..risk.result import Result, remarks_on_the_range
 from ..solvers.rounding import ROUGH
 from ..words import count, spoken
@@ -30,18 +30,18 @@ from .audit import without_folders
 from .chart import Chart
 from .comparison_summary import (
     SHOWN_COSTS,
-    Words,
+    ComparisonWords,
     cost_as_shown,
+    format_at_stake,
+    format_cost,
     once_in,
-    shown_cautiously,
-    shown_cost,
 )
 from .decision_summary import DUST, DecisionWords
 from .question_wording import title_of
 from .resampling import Resampling
-from .wording import BAD_YEAR, headline_and_advice, meaning, shown_amount, shown_figure, the_loss
+from .wording import BAD_YEAR, format_figure, format_risk, headline_and_advice, meaning, the_loss
 
-MOST_BARS, MOST_CAUTIONS = 12, 4
+MAX_BARS, MAX_CAUTIONS = 12, 4
 # A sheet of A4 holds so many lines beside the chart, of so many letters in a wide font.
 LINES, LETTERS = 38, 90
 
@@ -113,10 +113,10 @@ def of_figure(result: Result, best: Result | None, doubt: Resampling | None) -> 
         )
 
     def bar(label: str, amount: float, resolution: float = 0.0) -> Bar:
-        return Bar(label, amount, shown_amount(problem, amount, resolution))
+        return Bar(label, amount, format_figure(problem, amount, resolution))
 
     def end(label: str, found: Result) -> Bar:
-        return Bar(label, found.risk, shown_figure(found), found is result)
+        return Bar(label, found.risk, format_risk(found), found is result)
 
     bars = [bar("Average loss", problem.loss.mean)]
     bars += [end("Low end of the range", best)] if best and advice else []
@@ -151,10 +151,8 @@ def of_holdings(problem: Problem, decision: Decision, doubt: Resampling | None) 
     if problem.current:
         sold = (decision.reference_holdings.to_numpy() != 0).nonzero()[0]
         order = order.append(type(order)([at for at in sold if at not in order], dtype=int))
-    bars = [
-        bar(held.index[at], held.iloc[at], decision.trades.iloc[at]) for at in order[:MOST_BARS]
-    ]
-    if len(rest := order[MOST_BARS:]):
+    bars = [bar(held.index[at], held.iloc[at], decision.trades.iloc[at]) for at in order[:MAX_BARS]]
+    if len(rest := order[MAX_BARS:]):
         bars.append(bar(f"{len(rest)} others, together", held.iloc[rest].sum()))
     after, before, cost = map(
         DecisionWords(decision).shown, (decision.risk, decision.reference.risk, decision.cost)
@@ -188,8 +186,8 @@ def cautions_of(
     warnings = of_level(remarks, Level.WARNING)
     others = [remark for remark in warnings if replace(remark, members=()) not in decisive]
     others.sort(key=lambda remark: remark in problem.input_remarks)
-    texts = [remark.for_the_client() for remark in (*decisive, *others[:MOST_CAUTIONS])]
-    if (more := len(others) - MOST_CAUTIONS) > 0:
+    texts = [remark.for_the_client() for remark in (*decisive, *others[:MAX_CAUTIONS])]
+    if (more := len(others) - MAX_CAUTIONS) > 0:
         texts.append(f"The adviser has {count(more, 'further warning')}.")
     if doubt and doubt.carried:
         texts.append(
@@ -227,7 +225,7 @@ def _least_sure_risk(problem: Problem) -> list[str]:
     ]
 
 
-MOST_OFFERS = 5
+MAX_OFFERS = 5
 # Where two offers are alike in a bad year, the first rarer one that tells them apart is named.
 BAD_YEARS = (BAD_YEAR, 1000, 10_000, 100_000)
 # So is a still rarer one in which they change places, or lie this many times as far apart.
@@ -242,7 +240,7 @@ def of_choice(found: Comparison, doubt: Resampling | None) -> FirstPage:
     problem, verdict, choice = found.problem, found.verdict, found.choice
     aside = sorted(found.set_aside, key=found.set_aside.__getitem__)
     names = list(dict.fromkeys([*verdict.shortlist, *aside]))
-    names = names if len(problem.alternatives) <= MOST_OFFERS else names[:SHORTLIST]
+    names = names if len(problem.alternatives) <= MAX_OFFERS else names[:SHORTLIST]
     headline = f"Take “{choice}”" if found.settled else f"“{choice}” looks best so far"
     texts = [f"{_as_quoted(found)} {_how_sure(found)}", _why(found, names), _reserve(found)]
     if not (has_advice := verdict.has_advice):
@@ -275,7 +273,7 @@ def of_choice(found: Comparison, doubt: Resampling | None) -> FirstPage:
 
 def _offer(found: Comparison, name: str, is_advised: bool) -> Offer:
     problem, costs = found.problem, found.problem.offers.costs.loc[name]
-    amounts = [shown_cost(problem, x) for x in costs[SHOWN_COSTS]]
+    amounts = [format_cost(problem, x) for x in costs[SHOWN_COSTS]]
     aside = "set aside, as more than can be borne" if name in found.set_aside else ""
     layers = len(problem.alternatives[name].tower)
     terms = f"a tower of {layers} layers" if layers > 1 else problem.offers.terms(name)
@@ -310,7 +308,7 @@ def _how_sure(found: Comparison) -> str:
         return "The choice is not certain: see the caveats below."
     text = (
         f"The choice is not certain. If another offer suits {reader_of(problem)} better, it is "
-        f"better by at most {Words(found).regret(choice)}."
+        f"better by at most {ComparisonWords(found).regret(choice)}."
     )
     if found.likeliest not in (None, choice):
         text += f" The best single guess is “{found.likeliest}”, but that could be further wrong."
@@ -331,7 +329,7 @@ def _why(found: Comparison, shown: list[str]) -> str:
     def compared(gap: float) -> str:
         if abs(gap) <= found.tolerance:
             return "the same"
-        return f"{shown_cost(problem, abs(gap))} {'more' if gap > 0 else 'less'}"
+        return f"{format_cost(problem, abs(gap))} {'more' if gap > 0 else 'less'}"
 
     def in_bad_years(name: str) -> dict[int, float]:
         rival = problem.offers.borne(name)
@@ -365,7 +363,7 @@ def _why(found: Comparison, shown: list[str]) -> str:
 
 
 def _what_was_shown(found: Comparison, other: str) -> str:
-    problem, words = found.problem, Words(found)
+    problem, words = found.problem, ComparisonWords(found)
     is_asked = problem.answers and not problem.known
     start = f"The answers show that to {reader_of(problem)}" if is_asked else "On these assumptions"
     for name, which in ((found.choice, "this"), (other, "that")):
@@ -375,7 +373,8 @@ def _what_was_shown(found: Comparison, other: str) -> str:
             text = f"{start} {which} cover is worth {worth}, against its premium of {price}."
             if found.members:
                 each = (
-                    f"{Words(x).span('break_even', name)} to {n}" for n, x in found.members.items()
+                    f"{ComparisonWords(x).span('break_even', name)} to {n}"
+                    for n, x in found.members.items()
                 )
                 text = f"At a premium of {price}, {which} cover is worth {spoken([*each])}."
             most = found.verdict.stated_range("break_even", name)[1]
@@ -390,23 +389,29 @@ def _reserve(found: Comparison) -> str:
     """The shortfall risk of what the choice leaves to bear."""
     problem, kept = found.problem, found.problem.offers.borne(found.choice)
     if not kept.spread:
-        sure = shown_cost(problem, kept.least)
+        sure = format_cost(problem, kept.least)
         return f"It leaves {sure} to bear whichever of these losses comes, so that is the reserve."
     if found.verdict.open_tail(found.choice):
         return "No reserve can be given for it, because nothing limits what it leaves to bear."
     try:
-        forms = [pairs.form.on_domain(measure=Shortfall.at(kept)) for pairs in found.verdict.people]
-        lows, highs = ([find(goal_of(form, d, ROUGH)) for form in forms] for d in (BEST, WORST))
+        formulations = [
+            pairs.formulation.on_domain(measure=Shortfall.at(kept))
+            for pairs in found.verdict.people
+        ]
+        lows, highs = (
+            [find_extreme(goal_of(formulation, d, ROUGH)) for formulation in formulations]
+            for d in (BEST, WORST)
+        )
     except InputError:  # a given domain need not hold the shortfall risk
         return ""
     low, high = max(lows, key=lambda end: end.level), max(highs, key=lambda end: end.level)
-    if at_the_extreme(high.goal, high.found):
+    if at_the_extreme(high.goal, high.bounds):
         return (
             "The answers don't yet say what reserve to hold with it, "
             "short of all that could be left to bear."
         )
     least, most = (
-        shown_cautiously(problem, end.found.dual + kept.least, rounded, end.resolution)
+        format_at_stake(problem, end.bounds.dual + kept.least, rounded, end.resolution)
         for end, rounded in ((low, math.floor), (high, math.ceil))
     )
     enough = "" if problem.fully_known or least == most else f", and as little as {least} might"

@@ -16,7 +16,7 @@ from ..problem.problem import Problem
 from ..words import count, listing
 from .text import WIDTH
 
-MOST_COLUMNS = 30
+MAX_COLUMNS = 30
 # The table's part in the problem, and what its rows make.
 ROLES = {
     "prospect": ("The loss", "scenario"),
@@ -46,17 +46,17 @@ def lines(account: TableAccount) -> list[tuple[str, str]]:
     left_out = account.rows_left_out - account.rows_of_others
     lines = [
         ("Rows", f"{account.rows_used:,} used, for {made}{others}; {left_out:,} left out"),
-        ("Columns used", listing(account.columns_used, MOST_COLUMNS)),
-        ("Ignored", listing(ignored, MOST_COLUMNS) or "none"),
+        ("Columns used", listing(account.columns_used, MAX_COLUMNS)),
+        ("Ignored", listing(ignored, MAX_COLUMNS) or "none"),
     ]
     if account.sign:
         units = listing(dict.fromkeys(column.unit or "none stated" for column in account.amounts))
         scaled = f"; multiplied by {account.scale:,.12g}" if account.scale != 1 else ""
         lines += [("Sign", SIGNS[account.sign]), ("Unit", (units or "none stated") + scaled)]
-    for at, column in enumerate(account.amounts[:MOST_COLUMNS]):
+    for at, column in enumerate(account.amounts[:MAX_COLUMNS]):
         name = f"{column.column}: " if len(account.amounts) > 1 else ""
         lines.append(("" if at else "As losses", name + _range(column)))
-    if (more := len(account.amounts) - MOST_COLUMNS) > 0:
+    if (more := len(account.amounts) - MAX_COLUMNS) > 0:
         lines.append(("", f"and {more:,} more columns"))
     return lines
 
@@ -80,7 +80,7 @@ def _range(column: Amounts) -> str:
 Section = tuple[str, list[str | list[tuple[str, ...]]]]
 # A bad year is among the worst one in so many.
 BAD_YEAR = 100
-MOST_ROWS = 12
+MAX_ROWS = 12
 
 
 def sections(problem: Problem) -> list[Section]:
@@ -116,8 +116,8 @@ def _shares(years: Years, bad: float, shown: Callable[[float], str]) -> Section:
         return name, often, shown(mean), f"{parts[risks].sum() / (parts.sum() or 1):.1%}"
 
     order = np.lexsort((-means, -parts))
-    rows = [row(years.names[at], np.array([at])) for at in order[:MOST_ROWS]]
-    if len(rest := order[MOST_ROWS:]):
+    rows = [row(years.names[at], np.array([at])) for at in order[:MAX_ROWS]]
+    if len(rest := order[MAX_ROWS:]):
         rows.append(row(count(len(rest), "other"), rest))
     if len(order) > 1:
         rows.append(row("All", order))

@@ -23,7 +23,7 @@ from ..risk.result import Result
 from ..solvers.instances import warn_of
 from ..words import listing
 from .result_summary import title_of
-from .wording import shown_amount, shown_figure
+from .wording import format_figure, format_risk
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 RED, BLUE, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
@@ -254,8 +254,8 @@ def plot_search(result: Result, ax: Axes | None = None) -> Axes:
 def _mark(ax: Axes, result: Result, x: float, name: str = "", **style: Any) -> None:
     """A vertical line with its amount in the legend; without a name, the result's own."""
     title = title_of(result) if result.case == "worst" else "Best case"
-    text = shown_amount(result.problem, x, result.resolution)
-    label = f"{name or title} {_literal(shown_figure(result) if x == result.risk else text)}"
+    text = format_figure(result.problem, x, result.resolution)
+    label = f"{name or title} {_literal(format_risk(result) if x == result.risk else text)}"
     ax.axvline(x, label=label, **{"color": _case(result)[1], **style})
 
 

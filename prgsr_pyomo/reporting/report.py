@@ -16,7 +16,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader
 
 from ..ambiguity.base import PriorInUse
-from ..ambiguity.choose import preference_set
+from ..ambiguity.choose import ambiguity_set
 from ..data.writer import write_atomically
 from ..errors import InputError, expect
 from ..formulation.options import SolveOptions
@@ -35,7 +35,7 @@ from .findings import Findings, run
 from .input_summary import heading, lines
 from .question_wording import answer_in_words
 from .resampling import Resampling
-from .wording import shown_amount
+from .wording import format_figure
 
 FOLDER = Path(__file__).parent / "templates"
 
@@ -53,7 +53,7 @@ def typeset(text: str) -> str:
     )
 
 
-MOST_BINDING, MOST_ANSWERS = 5, 400
+MAX_BINDING, MAX_ANSWERS = 5, 400
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Section:
 def doubt_about_the_loss(problem: Problem, found: Resampling | None, figure: str) -> list[str]:
     if found is None:
         return []
-    low, high, without = (shown_amount(problem, x) for x in (found.low, found.high, found.without))
+    low, high, without = (format_figure(problem, x) for x in (found.low, found.high, found.without))
     largest = f"{found.left_out} largest scenarios" if found.left_out > 1 else "largest scenario"
     verdict = (
         "A few scenarios carry the result"
@@ -104,11 +104,11 @@ def answers(problem: Problem, binding: Sequence[str], name: str = "") -> Iterato
         rows[answer.name] = label, text, stamp.answered.replace("T", " ") if stamp else ""
     width = 2 + any(row[2] for row in rows.values())
     header, whose = ("Answer", "Question", "Time")[:width], f" of {name}" if name else ""
-    if most := [rows[key][:width] for key in binding if key in rows][:MOST_BINDING]:
+    if most := [rows[key][:width] for key in binding if key in rows][:MAX_BINDING]:
         why = "These do most to hold the figure down. Check them first."
         yield Section(f"The answers{whose} that matter most", [why, [header, *most]])
-    listed: list[Any] = [[header, *(row[:width] for row in list(rows.values())[:MOST_ANSWERS])]]
-    if (more := len(rows) - MOST_ANSWERS) > 0:
+    listed: list[Any] = [[header, *(row[:width] for row in list(rows.values())[:MAX_ANSWERS])]]
+    if (more := len(rows) - MAX_ANSWERS) > 0:
         listed.append(f"The tables hold {count(more, 'further answer')}, all of which were used.")
     yield Section(f"The answers{whose}", listed if rows else ["There are none."])
 
@@ -126,7 +126,7 @@ def assumptions(
         texts += [f'Under "{prior.name}": {prior.shape.words}' for prior in priors]
     elif shape:
         texts.append(f"The value function has no formula. {shape.words}")
-    texts += preference_set(problem).words(priors).assumptions
+    texts += ambiguity_set(problem).words(priors).assumptions
     for side in () if problem.candidates else SIDES[: 1 if problem.rank_dependent else 2]:
         weighting = getattr(problem.ranges, side)
         how = "is learnt from the answers" if weighting.learnt else "is fixed"

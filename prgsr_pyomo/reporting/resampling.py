@@ -16,9 +16,9 @@ from ..preferences.measure import Measure
 from ..preferences.numerics import STEEP_SLOPE
 from ..problem.problem import Problem
 from ..risk.assembly import resampled
-from ..risk.result import Attained, Result
+from ..risk.result import ExtremePreferences, Result
 
-FEWEST_SCENARIOS, MOST_LEFT_OUT = 10, 5
+MIN_SCENARIOS, MAX_LEFT_OUT = 10, 5
 # The largest few scenarios carry a figure if it moves by this share without them.
 CARRIED = 0.1
 
@@ -87,8 +87,8 @@ def of_comparison(comparison: Comparison, options: SolveOptions) -> Resampling |
 
 
 def _without_largest(counts: Array, sizes: Array) -> Array:
-    """The largest 1% of the scenarios go: at least one, and at most MOST_LEFT_OUT."""
-    left_out, order = np.clip(counts.sum() // 100, 1, MOST_LEFT_OUT), np.argsort(-sizes)
+    """The largest 1% of the scenarios go: at least one, and at most MAX_LEFT_OUT."""
+    left_out, order = np.clip(counts.sum() // 100, 1, MAX_LEFT_OUT), np.argsort(-sizes)
     fewer = counts.copy()
     fewer[order] -= np.diff(np.minimum(np.cumsum(counts[order]), left_out), prepend=0)
     return fewer
@@ -102,14 +102,14 @@ def _counts(problem: Problem, masses: Array) -> Array | None:
     total = problem.reading.draws or problem.periods or (account.count if account else masses.sum())
     counts = masses / masses.sum() * total
     whole = problem.reading.draws or np.allclose(counts, counts.round(), rtol=STEEP_SLOPE, atol=0)
-    return counts.round() if whole and total >= FEWEST_SCENARIOS else None
+    return counts.round() if whole and total >= MIN_SCENARIOS else None
 
 
 def _resampled(
     counts: Array,
     sizes: Array,
     measure: Callable[[Array], Measure],
-    person: Attained,
+    person: ExtremePreferences,
     figure: float,
 ) -> tuple[Resampling, Array]:
     """The resampling, and the counts without the largest scenarios."""

@@ -9,17 +9,17 @@ from ..problem.problem import Problem
 from ..risk.result import Result, remarks_on_the_range
 from ..words import count, listing, spoken
 from .text import Rows, Summary
-from .wording import BAD_YEAR, meaning, shown_amount, shown_figure
+from .wording import BAD_YEAR, format_figure, format_risk, meaning
 
 
 def summarise(result: Result, best: Result | None = None, without: float | None = None) -> Summary:
     """`without` is the risk when the binding answers are left out."""
     problem = result.problem
     loss = result.problem.loss
-    shown = partial(shown_amount, result.problem)
+    shown = partial(format_figure, result.problem)
     words, rows = result.description, {}
     if best is not None and not problem.fully_known:
-        rows["Best case"] = f"{shown_figure(best)}, under the mildest preferences that fit"
+        rows["Best case"] = f"{format_risk(best)}, under the mildest preferences that fit"
     if result.likeliest_risk is not None:
         rows["Likeliest"] = (
             f"{shown(result.likeliest_risk, result.resolution)}, under the preferences that fit "
@@ -61,17 +61,20 @@ def summarise(result: Result, best: Result | None = None, without: float | None 
     parts.append([("", ""), *rows.items()])
     parts += [_members(result, best), *disagreement(result, best)] if result.members else []
     parts += [*_learnt_weighting(result), *filter(None, [proof_in_words(result)]), *remarks]
-    return Summary(f"{title_of(result)}: {shown_figure(result)}", parts)
+    return Summary(f"{title_of(result)}: {format_risk(result)}", parts)
 
 
 def _members(result: Result, best: Result | None) -> Rows:
     members, problem = result.members.values(), result.problem
-    cells = [("Best case", *map(shown_figure, best.members.values()))] if best else []
+    cells = [("Best case", *map(format_risk, best.members.values()))] if best else []
     if None not in (member.likeliest_risk for member in members):
         cells.append(
-            ("Likeliest", *(shown_amount(problem, x.likeliest_risk, x.resolution) for x in members))
+            (
+                "Likeliest",
+                *(format_figure(problem, x.likeliest_risk, x.resolution) for x in members),
+            )
         )
-    cells.append((title_of(result), *map(shown_figure, members)))
+    cells.append((title_of(result), *map(format_risk, members)))
     counts = ("Answers", *(str(len(member.problem.answers)) for member in result.members.values()))
     return list(zip(("Member", *result.members), counts, *cells, strict=True))
 

@@ -5,7 +5,7 @@ from ..decisions.decision import Decision
 from ..decisions.plan import Plan
 from ..errors import PrgsrError
 from ..risk.result import Outcome, Result
-from .comparison_summary import Words
+from .comparison_summary import ComparisonWords
 from .decision_summary import DecisionWords, summarise_plan
 from .result_summary import summarise
 from .text import Summary
@@ -15,7 +15,7 @@ def summary_of(outcome: Outcome) -> Summary:
     if isinstance(outcome, Result):
         return _with_best_case(outcome)
     if isinstance(outcome, Comparison):
-        return Words(outcome).summary()
+        return ComparisonWords(outcome).summary()
     if isinstance(outcome, Decision):
         return DecisionWords(outcome).summary()
     assert isinstance(outcome, Plan)

@@ -10,7 +10,7 @@ from ..sweeps.grid import EQUIVALENT, REGRET, RESULTS, figure_of, is_result
 from ..words import listing
 from .plots import COLOURS, MARKERS, NAME_WIDTH, _axes, _literal, fonts_for, wrapped_name
 
-MOST_OFFERS = 6
+MAX_OFFERS = 6
 # The column to plot, its label, and the rows.
 Line = tuple[str, str, pd.DataFrame]
 
@@ -106,7 +106,7 @@ def _lines(table: pd.DataFrame, y: str, others: list[str]) -> list[Line]:
     if y == "choice":
         names = _alternatives(table)
         best = sorted(names, key=lambda name: (table[REGRET + name] - table["regret"]).min())
-        shown = {*best[:MOST_OFFERS], *table["choice"]}
+        shown = {*best[:MAX_OFFERS], *table["choice"]}
         return [(REGRET + name, wrapped_name(name), table) for name in names if name in shown]
     if others:
         return [(y, name, rows) for name, rows in _groups(table, others)]

@@ -66,7 +66,7 @@ def phrases(problem: Problem, figure: float = 0.0) -> tuple[Phrases, int]:
     return PHRASES[problem.measure][int(figure < 0)], -1 if figure < 0 else 1
 
 
-def shown_amount(
+def format_figure(
     problem: Problem,
     value: float,
     resolution: float = 0.0,
@@ -86,7 +86,7 @@ def the_loss(problem: Problem) -> str:
     """Its average and its bad end. The largest of simulated years or draws would mean nothing."""
     loss, is_drawn = problem.loss, problem.is_simulated or problem.reading.draws
     bad = float(f"{loss.quantile(1 / BAD_YEAR):.2g}") if is_drawn else loss.largest
-    mean, far = (shown_amount(problem, abs(x)) for x in (loss.mean, bad))
+    mean, far = (format_figure(problem, abs(x)) for x in (loss.mean, bad))
     usual = f"the average loss is {mean}" if loss.mean >= 0 else f"the average gain is {mean}"
     if is_drawn:
         beyond = "loss passes about" if bad >= 0 else "gain is under about"
@@ -94,17 +94,17 @@ def the_loss(problem: Problem) -> str:
     return f"{usual}, and the {'largest loss' if bad > 0 else 'least gain'} in the data is {far}"
 
 
-def shown_figure(result: Result, sign: int = 1) -> str:
+def format_risk(result: Result, sign: int = 1) -> str:
     """A local search's figure is rounded outwards, to the digits that it can repeat."""
     rounded = math.ceil if (result.case == "worst") == (sign > 0) else math.floor
-    return shown_amount(result.problem, sign * result.risk, result.resolution, rounded)
+    return format_figure(result.problem, sign * result.risk, result.resolution, rounded)
 
 
 def meaning(result: Result, whom: str) -> str:
     problem, (said, sign) = result.problem, phrases(result.problem, result.risk)
     is_equal = problem.fully_known or result.case == "best"
     return said.meaning.format(
-        cash=shown_figure(result, sign),
+        cash=format_risk(result, sign),
         whom=whom,
         wealth=problem.wealth,
         relation="worth the same as" if is_equal else "no worse than",
@@ -114,7 +114,7 @@ def meaning(result: Result, whom: str) -> str:
 def headline_and_advice(result: Result, best: Result | None) -> tuple[str, str]:
     """For the range from the best case to the result. One figure needs no advice."""
     said, sign = phrases(result.problem, result.risk)
-    low, high = [shown_figure(end, sign) for end in (best or result, result)][::sign]
+    low, high = [format_risk(end, sign) for end in (best or result, result)][::sign]
     span = high if low == high else f"{low} to {high}"
     if not (best or result.problem.fully_known):
         span = f"{'at most' if sign > 0 else 'at least'} {span}"

@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 from ..ambiguity.answered import parameter_ranges
-from ..ambiguity.choose import preference_set
-from ..ambiguity.goal import Found, Goal, Incumbent, Solved
+from ..ambiguity.choose import ambiguity_set
+from ..ambiguity.goal import Goal, Incumbent, RiskBounds, Solution
 from ..formulation.formulation import Formulation
 from ..formulation.options import SolveOptions
 from ..preferences.lottery import Array, Lottery, thinned
@@ -28,18 +28,18 @@ from ..problem.problem import Problem
 from ..remarks import Level, distinct, note, of_level, of_members
 from . import caveats, tails, unasked
 from .caveats import at_the_extreme
-from .result import Attained, Result
+from .result import ExtremePreferences, Result
 
-MOST_TABLE_ROWS = 10_000
+MAX_TABLE_ROWS = 10_000
 
 
-def value_table(form: Formulation, found: Found) -> pd.DataFrame:
+def value_table(formulation: Formulation, found: RiskBounds) -> pd.DataFrame:
     """v(y) = a_j y + b_j from `left` to `right`. A smooth known function is given by its chords."""
     v = found.incumbent.v
     if isinstance(v, PiecewiseValue):
         knots, values, slopes = v.knots, v.values, v.slopes
     else:
-        net = thinned(form.measure.net(found.attained)[0], MOST_TABLE_ROWS)
+        net = thinned(formulation.measure.net(found.attained)[0], MAX_TABLE_ROWS)
         extent = np.abs(net).max() or 1.0
         knots = np.union1d(net, extent * np.linspace(-1, 1, 101) ** 3)
         values = v(knots)
@@ -56,30 +56,30 @@ def value_table(form: Formulation, found: Found) -> pd.DataFrame:
     )
 
 
-def weighting_table(form: Formulation, found: Found) -> pd.DataFrame:
+def weighting_table(formulation: Formulation, found: RiskBounds) -> pd.DataFrame:
     """Both functions at their knots and the loss's cumulative probabilities, linear between."""
-    loss, lottery = found.incumbent.excess.loss, form.lottery
+    loss, lottery = found.incumbent.excess.loss, formulation.lottery
     functions = {"losses": loss.losses, "gains": loss.gains}
-    nominals = (ball.nominal for ball in form.balls)
-    if form.problem.candidates:
+    nominals = (ball.nominal for ball in formulation.balls)
+    if formulation.problem.candidates:
         nominals = (w for w in functions.values())
     functions |= dict(zip(("nominal_losses", "nominal_gains"), nominals, strict=True))
-    points = [thinned(p, MOST_TABLE_ROWS) for p in (lottery.above(), lottery.below())]
+    points = [thinned(p, MAX_TABLE_ROWS) for p in (lottery.above(), lottery.below())]
     points += [w.knots for w in functions.values()]
-    points.append(np.array([ball.turning_point for ball in form.balls]))
+    points.append(np.array([ball.turning_point for ball in formulation.balls]))
     if any(w.smooth for w in functions.values()):
         points.append(np.linspace(0, 1, 101))
     p = merged_grid(*points)
     return pd.DataFrame({"p": p, **{name: w(p) for name, w in functions.items()}})
 
 
-def history_table(form: Formulation, found: Found) -> pd.DataFrame:
+def history_table(formulation: Formulation, found: RiskBounds) -> pd.DataFrame:
     rows = [
         (
-            form.in_user_terms(row["x"]),
+            formulation.in_user_terms(row["x"]),
             row["h"],
             row["h_attained"],
-            *sorted(form.in_user_terms(row[end]) for end in ("primal", "dual")),
+            *sorted(formulation.in_user_terms(row[end]) for end in ("primal", "dual")),
         )
         for row in found.history
     ]
@@ -87,7 +87,7 @@ def history_table(form: Formulation, found: Found) -> pd.DataFrame:
     return pd.DataFrame(np.array(rows).reshape(-1, len(columns)), columns=columns)
 
 
-def binding_table(goal: Goal, found: Found) -> pd.DataFrame:
+def binding_table(goal: Goal, found: RiskBounds) -> pd.DataFrame:
     """The answers in the proof of the dual bound, by their share of its duals."""
     parts = sorted((found.duals or {}).items(), key=lambda item: -item[1])
     if parts and at_the_extreme(goal, found):
@@ -98,22 +98,22 @@ def binding_table(goal: Goal, found: Found) -> pd.DataFrame:
     )
 
 
-MOST_RESAMPLES, FEWEST_RESAMPLES, WORK = 400, 50, 4 * 10**6
+MAX_RESAMPLES, MIN_RESAMPLES, WORK = 400, 50, 4 * 10**6
 
 
 def resampled(
-    masses: Array, figure: Callable[[Array], float], seed: int = 0, most: int = MOST_RESAMPLES
+    masses: Array, figure: Callable[[Array], float], seed: int = 0, most: int = MAX_RESAMPLES
 ) -> Array:
     """The figure under each resample's masses. A mass below 1 is no draw, and stays as it is."""
     counts, rng = np.where(masses < 1, 0.0, masses), np.random.default_rng(seed)
-    resamples = int(np.clip(WORK // len(counts), FEWEST_RESAMPLES, most))
+    resamples = int(np.clip(WORK // len(counts), MIN_RESAMPLES, most))
     draws = (rng.multinomial(round(counts.sum()), counts / counts.sum()) for _ in range(resamples))
     return np.array([figure(masses - counts + drawn) for drawn in draws])
 
 
-def attained(found: Found) -> Attained:
+def attained(found: RiskBounds) -> ExtremePreferences:
     weights = found.incumbent.excess.loss
-    return Attained(found.incumbent.v, weights.losses, weights.gains)
+    return ExtremePreferences(found.incumbent.v, weights.losses, weights.gains)
 
 
 def of_group(problem: Problem, members: dict[str, Result]) -> Result:
@@ -137,41 +137,47 @@ def of_group(problem: Problem, members: dict[str, Result]) -> Result:
     )
 
 
-def _sampling_error(goal: Goal, found: Found) -> float:
-    form, weights = goal.form, found.incumbent.excess.loss
+def _sampling_error(goal: Goal, found: RiskBounds) -> float:
+    formulation, weights = goal.formulation, found.incumbent.excess.loss
 
     def risk(masses: Array) -> float:
-        sample = Lottery(form.lottery.losses[masses > 0], masses[masses > 0])
-        excess = form.measure.of(sample).under(weights.losses, weights.gains)
+        sample = Lottery(formulation.lottery.losses[masses > 0], masses[masses > 0])
+        excess = formulation.measure.of(sample).under(weights.losses, weights.gains)
         return goal.own_risk(Incumbent(found.incumbent.v, excess))
 
     return float(
-        resampled(form.lottery.masses, risk, form.problem.seed or 0, FEWEST_RESAMPLES).std(ddof=1)
+        resampled(
+            formulation.lottery.masses, risk, formulation.problem.seed or 0, MIN_RESAMPLES
+        ).std(ddof=1)
     )
 
 
-def assemble(solved: Solved, options: SolveOptions, started: float) -> Result:
-    goal, found, admissible = solved.goal, solved.found, solved.admissible
-    form, problem, worst = goal.form, goal.form.problem, goal.direction == WORST
-    lower, upper = sorted(form.in_user_terms(end) for end in (found.primal, found.dual))
-    fitting = preference_set(problem)
+def assemble(solved: Solution, options: SolveOptions, started: float) -> Result:
+    goal, found, admissible = solved.goal, solved.bounds, solved.admissible
+    formulation, problem, worst = (
+        goal.formulation,
+        goal.formulation.problem,
+        goal.direction == WORST,
+    )
+    lower, upper = sorted(formulation.in_user_terms(end) for end in (found.primal, found.dual))
+    ambiguity = ambiguity_set(problem)
     said = of_level(problem.remarks, Level.WARNING)
-    said += fitting.doubts(form) or fitting.warnings(solved)
+    said += ambiguity.doubts(formulation) or ambiguity.warnings(solved)
     said += found.remarks
     said += unasked.of_figure(solved, upper) if worst else []
     said += caveats.open_gap(goal, found) + tails.of_figure(solved)
-    said += form.edits.remarks()
+    said += formulation.edits.remarks()
     extra: dict[str, Any] = {}
-    if person := fitting.likeliest(solved):
+    if person := ambiguity.likeliest(solved):
         risk = problem.risk_measure.under(*person.weighting).root(person.v)
         extra |= {"likeliest": person, "likeliest_risk": risk}
-    if regions := fitting.regions(form):
+    if regions := ambiguity.regions(formulation):
         extra["proven"] = "lower" if worst else "upper"
     if regions and problem.ranges:
-        table = extra["parameters"] = parameter_ranges(form, regions, solved.position)
+        table = extra["parameters"] = parameter_ranges(formulation, regions, solved.position)
         table.insert(0, "value", list(problem.ranges.values(solved.position).values()))
-    if admissible is None and form.method != "exact":
-        said.append(note(f"With a known value function {form.method} is the exact method."))
+    if admissible is None and formulation.method != "exact":
+        said.append(note(f"With a known value function {formulation.method} is the exact method."))
     if admissible and admissible.dropped.answers:
         extra["dropped"] = tuple(answer.name for answer in admissible.dropped.answers)
         extra["dropped_proven_fewest"] = admissible.dropped.proven_fewest
@@ -184,7 +190,7 @@ def assemble(solved: Solved, options: SolveOptions, started: float) -> Result:
         extra["sampling_error"] = _sampling_error(goal, found)
     said += (
         caveats.remarks(goal, found, admissible)
-        + fitting.notes(solved)
+        + ambiguity.notes(solved)
         + caveats.small_answers(solved)
     )
     return Result(
@@ -194,23 +200,25 @@ def assemble(solved: Solved, options: SolveOptions, started: float) -> Result:
         lower=lower - solved.resolution,
         upper=upper + solved.resolution,
         resolution=solved.resolution,
-        shape=form.axis.shape if admissible else None,
-        priors=fitting.priors(form),
-        method=form.method if admissible else "exact",
-        solver=form.solver.name,
-        solves=form.solver.solves,
-        path=form.edits.path,
-        value_function=value_table(form, found),
-        weighting=weighting_table(form, found),
-        history=history_table(form, found),
+        shape=formulation.axis.shape if admissible else None,
+        priors=ambiguity.priors(formulation),
+        method=formulation.method if admissible else "exact",
+        solver=formulation.solver.name,
+        solves=formulation.solver.solves,
+        path=formulation.edits.path,
+        value_function=value_table(formulation, found),
+        weighting=weighting_table(formulation, found),
+        history=history_table(formulation, found),
         binding=binding_table(goal, found),
         candidates=solved.candidates,
-        remarks=distinct((*said, *form.idle_edits(), *problem.remarks, *form.models_left_out())),
+        remarks=distinct(
+            (*said, *formulation.idle_edits(), *problem.remarks, *formulation.models_left_out())
+        ),
         options=replace(
             options,
             method="exact",
-            solver=form.solver.name,
-            models=form.models.sources,
+            solver=formulation.solver.name,
+            models=formulation.models.sources,
             progress=False,
         ),
         incumbent=attained(found),

@@ -16,10 +16,10 @@ from ..preferences.weighting import WeightingFunction
 from ..problem.ranges import SIDES
 from ..remarks import note
 from ..solvers.rounding import MAGNIFY
-from ..solvers.stack import MOST_STACKED, Part, maxima
+from ..solvers.stack import MAX_STACKED, Part, maxima
 
 # Below this many copies in a stack, a warm solver is faster with one LP after another.
-FEWEST_STACKED = 12
+MIN_STACKED = 12
 CHORD_ENDS = np.arange(1, 200) / 200
 SMOOTH_NOTE = note(
     "A smooth nominal weighting has no exact finite model here, so chords stand in for it. They "
@@ -31,19 +31,21 @@ SMOOTH_NOTE = note(
 class BallProgram:
     """An instance of models/ball.py. Past `most_outcomes` its cells are coarser than the loss."""
 
-    def __init__(self, form: Formulation, most_outcomes: int) -> None:
-        self._form, problem = form, form.problem
-        self.chances = form.measure.chances()
+    def __init__(self, formulation: Formulation, most_outcomes: int) -> None:
+        self._form, problem = formulation, formulation.problem
+        self.chances = formulation.measure.chances()
         above, below = (thinned(chances, most_outcomes) for chances in self.chances)
-        smooth = any(ball.nominal.smooth and ball.radius > 0 for ball in form.balls)
+        smooth = any(ball.nominal.smooth and ball.radius > 0 for ball in formulation.balls)
         if smooth:
             above, below = np.append(above, CHORD_ENDS), np.append(below, CHORD_ENDS)
-        self.cells = Cells.around(form.balls, problem.rank_dependent, above, below)
+        self.cells = Cells.around(formulation.balls, problem.rank_dependent, above, below)
         self.is_exact = self.cells.hold(self.chances)
         self.remarks = [SMOOTH_NOTE] if smooth else []
-        self._instance = ball_instance(form.models, tables := self.cells.tables())
-        form.edits.examine(Fact.WITHIN_BALL, lambda: against_whole_ball(self._instance, tables))
-        self._session = form.session(self._instance)
+        self._instance = ball_instance(formulation.models, tables := self.cells.tables())
+        formulation.edits.examine(
+            Fact.WITHIN_BALL, lambda: against_whole_ball(self._instance, tables)
+        )
+        self._session = formulation.session(self._instance)
 
     def extreme_for(self, v: Function, cash: float, direction: int) -> Excess:
         """The weights that are worst (or best) for this value function at this cash."""
@@ -73,7 +75,7 @@ class BallProgram:
         sides = self._instance.w
         if self._session.is_lp and len(asked) > 1:
             parts = [Part(self._instance, list(sides[side].psi.values())) for side in SIDES]
-            if FEWEST_STACKED * max(map(len, parts)) <= MOST_STACKED:
+            if MIN_STACKED * max(map(len, parts)) <= MAX_STACKED:
                 tasks = [
                     (parts[side], MAGNIFY * costs / np.abs(costs).max()) for side, costs in asked
                 ]

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..ambiguity.choose import preference_set
+from ..ambiguity.choose import ambiguity_set
 from ..ambiguity.credible import Credible
 from ..ambiguity.learnt import Learnt
 from ..ambiguity.screening import Admissible, screen
@@ -20,32 +20,34 @@ from ..preferences.value import PiecewiseValue
 from ..problem.problem import Problem
 from ..problem.ranges import SIDES
 from .find import formulate
-from .value_lp import MOST_REFINEMENTS, ValueProgram, answer_points, likelihood_set
+from .value_lp import MAX_REFINEMENTS, ValueProgram, answer_points, likelihood_set
 
 
 def ratio_extremes(
-    form: Formulation, admissible: Admissible, amounts: tuple[float, float, float]
+    formulation: Formulation, admissible: Admissible, amounts: tuple[float, float, float]
 ) -> list[tuple[float, PiecewiseValue]]:
     """The ends of the range of (v(r2) - v(r1)) / (v(r3) - v(r1)), each with its function."""
-    knots = form.axis.knots(answer_points(admissible), np.array(amounts))
+    knots = formulation.axis.knots(answer_points(admissible), np.array(amounts))
     r1, r2, r3 = locate(knots, np.array(amounts)).tolist()
-    tables = form.axis.tables(knots, admissible.rows, r1=r1, r2=r2, r3=r3)
-    noise = likelihood_set(form, admissible)
-    instance = form.models.instantiate("ratio", tables | (noise.tables(knots) if noise else {}))
+    tables = formulation.axis.tables(knots, admissible.rows, r1=r1, r2=r2, r3=r3)
+    noise = likelihood_set(formulation, admissible)
+    instance = formulation.models.instantiate(
+        "ratio", tables | (noise.tables(knots) if noise else {})
+    )
     if noise:
         noise.attach(instance)
-    session = form.session(instance)
+    session = formulation.session(instance)
     ends = []
     for direction in (-1, 1):
         instance.direction = direction
         ratio = direction * session.solve()
-        for _ in range(MOST_REFINEMENTS if noise else 0):
+        for _ in range(MAX_REFINEMENTS if noise else 0):
             if noise and noise.refine(instance):
                 noise.attach(instance)
                 ratio = direction * session.solve()
             else:
                 break
-        ends.append((ratio, form.axis.read(instance.v, knots)))
+        ends.append((ratio, formulation.axis.read(instance.v, knots)))
     return ends
 
 
@@ -57,13 +59,15 @@ REFINEMENTS = 2
 
 def value_band(problem: Problem, options: SolveOptions) -> pd.DataFrame:
     """The least and the largest admissible v at some amounts across the domain."""
-    form = formulate(problem, options)
-    if regions := preference_set(problem).regions(form):
-        return _learnt_value_band(form, regions)
-    admissible, axis = screen(form), form.axis
-    amounts = _amounts(form, NOISY_POINTS_EACH_SIDE if admissible.fit else POINTS_EACH_SIDE)
+    formulation = formulate(problem, options)
+    if regions := ambiguity_set(problem).regions(formulation):
+        return _learnt_value_band(formulation, regions)
+    admissible, axis = screen(formulation), formulation.axis
+    amounts = _amounts(formulation, NOISY_POINTS_EACH_SIDE if admissible.fit else POINTS_EACH_SIDE)
     knots = axis.knots(answer_points(admissible), amounts)
-    program = ValueProgram(form, admissible, knots, 1, likelihood_set(form, admissible))
+    program = ValueProgram(
+        formulation, admissible, knots, 1, likelihood_set(formulation, admissible)
+    )
     band = {"loss": amounts}
     for name, sign in (("low", -1), ("high", 1)):
         values = np.zeros(len(amounts))
@@ -74,19 +78,21 @@ def value_band(problem: Problem, options: SolveOptions) -> pd.DataFrame:
                 objective, _, loose = program.solve()
                 if not loose:
                     break
-            values[at] = sign * objective / form.magnify * axis.value_unit
+            values[at] = sign * objective / formulation.magnify * axis.value_unit
         band[name] = values
     return pd.DataFrame(band)
 
 
-def _amounts(form: Formulation, each_side: int) -> Array:
+def _amounts(formulation: Formulation, each_side: int) -> Array:
     shares = np.linspace(0, 1, each_side + 1) ** 2.5
-    return np.union1d(form.axis.alpha * shares, form.axis.beta * shares) + 0.0
+    return np.union1d(formulation.axis.alpha * shares, formulation.axis.beta * shares) + 0.0
 
 
-def _learnt_value_band(form: Formulation, regions: Sequence[Learnt | Credible]) -> pd.DataFrame:
-    axis, rows = form.axis, []
-    for amount in _amounts(form, NOISY_POINTS_EACH_SIDE - 2):
+def _learnt_value_band(
+    formulation: Formulation, regions: Sequence[Learnt | Credible]
+) -> pd.DataFrame:
+    axis, rows = formulation.axis, []
+    for amount in _amounts(formulation, NOISY_POINTS_EACH_SIDE - 2):
         points, sign = np.array([amount, axis.alpha, axis.beta]), np.sign(amount)
         part, whole = np.array([[sign, 0, 0], [0, -1, 1]])
         shares = [0.0]
@@ -101,7 +107,7 @@ def weighting_bands(problem: Problem, chances: Array, options: SolveOptions) -> 
     """For each side that is learnt, the least and the largest admissible weight on each chance."""
     ranges, positions = problem.ranges, []
     learnt_sides = [side for side, _ in ranges.bounds]
-    for region in preference_set(problem).regions(formulate(problem, options)):
+    for region in ambiguity_set(problem).regions(formulate(problem, options)):
         positions += region.extreme_positions
         for side in (side for side in SIDES if learnt_sides.count(side) == 2):
             positions += region.edge(np.array(learnt_sides) == side)

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
-from ..ambiguity.goal import Found, Goal, Incumbent, Probe, Trust
+from ..ambiguity.goal import Goal, Incumbent, Probe, RiskBounds, Trust
 from ..ambiguity.screening import Admissible
 from ..errors import InfeasibleError, ModelError, TooLargeError
 from ..formulation.axis import locate
@@ -24,7 +24,7 @@ from ..problem.ranges import SIDES
 from ..remarks import note
 from ..solvers.instances import Feature, Instance
 from ..solvers.solver import Solver
-from .bounds import MOST_ALTERNATIONS, lp_bounds, noted_if_apart
+from .bounds import MAX_ALTERNATIONS, lp_bounds, noted_if_apart
 from .lifted import first_bounds, refuse_noise
 from .search import search
 from .value_lp import FixedWeights
@@ -32,10 +32,10 @@ from .value_lp import FixedWeights
 NEEDS_GLOBAL = "an LP solver can't prove the optimum of a biconvex program. Use SCIP or Gurobi."
 
 
-def biconvex(goal: Goal, admissible: Admissible, solver: Solver) -> Found:
-    form, edits = goal.form, goal.form.edits
+def biconvex(goal: Goal, admissible: Admissible, solver: Solver) -> RiskBounds:
+    formulation, edits = goal.formulation, goal.formulation.edits
     refuse_noise(admissible, "biconvex")
-    form.refuse_too_large("biconvex", admissible.rows)
+    formulation.refuse_too_large("biconvex", admissible.rows)
     if edits.doubt(Fact.OBJECTIVE):
         raise ModelError(
             "The edited objective of exact.py would have no part in this result, which solves "
@@ -49,7 +49,7 @@ def biconvex(goal: Goal, admissible: Admissible, solver: Solver) -> Found:
         d = goal.direction
         found.dual = d * max(d * goal.bracket[1], d * found.dual)
     else:
-        excess = form.extreme_weights(goal.direction)
+        excess = formulation.extreme_weights(goal.direction)
         values = FixedWeights(goal, admissible)
         found.dual = (values.risk(excess) if excess else lp_bounds(goal, admissible)).dual
     for row in found.history:
@@ -59,27 +59,27 @@ def biconvex(goal: Goal, admissible: Admissible, solver: Solver) -> Found:
 
 
 def _trust(goal: Goal) -> Trust:
-    edits = goal.form.edits
+    edits = goal.formulation.edits
     if edits.doubt(Fact.SEPARATE_LPS):
         return Trust()
     return replace(Trust.under(edits), objective=True)
 
 
-def narrow(goal: Goal, admissible: Admissible, found: Found, solver: Solver) -> Found:
-    form, trust = goal.form, _trust(goal)
+def narrow(goal: Goal, admissible: Admissible, found: RiskBounds, solver: Solver) -> RiskBounds:
+    formulation, trust = goal.formulation, _trust(goal)
 
     def probe(cash: float) -> Probe:
-        tables = form.theorem_tables(admissible.rows, cash, goal.direction)
-        instance = form.theorem_instance("biconvex", tables, admissible.rows)
+        tables = formulation.theorem_tables(admissible.rows, cash, goal.direction)
+        instance = formulation.theorem_instance("biconvex", tables, admissible.rows)
         if solver.is_global:
-            session = form.session(instance, solver, [Feature.QUADRATIC])
+            session = formulation.session(instance, solver, [Feature.QUADRATIC])
             h, rounding = goal.h(session.solve()), session.rounding
             _polish(goal, instance)
         else:
             h = goal.h(_alternate(goal, instance, solver, found.incumbent))
             rounding = solver.rounding
-        v = form.axis.read(instance.v, tables["breakpoints"]["loss"].to_numpy())
-        incumbent = Incumbent(v, form.measure.under(*form.cells.read(instance)))
+        v = formulation.axis.read(instance.v, tables["breakpoints"]["loss"].to_numpy())
+        incumbent = Incumbent(v, formulation.measure.under(*formulation.cells.read(instance)))
         if trust.objective:
             beyond = goal.passes(incumbent, cash)
         else:
@@ -99,13 +99,13 @@ def _polish(goal: Goal, instance: Instance) -> None:
     lp = Solver("highs")
     solution = [(item, item.value) for item in instance.component_data_objects(pyo.Var)]
     try:
-        _turn(goal.form, instance, lp)
+        _turn(goal.formulation, instance, lp)
     except (ModelError, InfeasibleError):
-        if not goal.form.models.edited:
+        if not goal.formulation.models.edited:
             raise
         for variable, value in solution:  # an edit may be nonlinear in each half
             variable.set_value(value, skip_validation=True)
-    goal.form.solver.solves += lp.solves
+    goal.formulation.solver.solves += lp.solves
 
 
 def _alternate(goal: Goal, instance: Instance, solver: Solver, start: Incumbent) -> float:
@@ -115,11 +115,11 @@ def _alternate(goal: Goal, instance: Instance, solver: Solver, start: Incumbent)
         weight = loss.tail[i - 1] if instance.side[i] == "losses" else loss.head[i]
         reach.set_value(float(weight), skip_validation=True)
     best = -float("inf")
-    for _ in range(MOST_ALTERNATIONS):
+    for _ in range(MAX_ALTERNATIONS):
         try:
-            objective = _turn(goal.form, instance, solver)
+            objective = _turn(goal.formulation, instance, solver)
         except InfeasibleError:
-            if not goal.form.models.edited:
+            if not goal.formulation.models.edited:
                 raise
             raise ModelError(
                 "Alternating LPs found no start that meets the edited model files. "
@@ -131,63 +131,73 @@ def _alternate(goal: Goal, instance: Instance, solver: Solver, start: Incumbent)
     return objective
 
 
-def _turn(form: Formulation, instance: Instance, solver: Solver) -> float:
+def _turn(formulation: Formulation, instance: Instance, solver: Solver) -> float:
     """Hold the weights and solve for v, then hold v and solve for the weights."""
     instance.reach.fix()
     instance.weighted_chance.deactivate()  # the held weights may miss the ball by a tolerance
-    form.session(instance, solver).solve()
+    formulation.session(instance, solver).solve()
     instance.weighted_chance.activate()
     instance.reach.unfix()
     instance.rise.fix()
-    objective = form.session(instance, solver).solve()
+    objective = formulation.session(instance, solver).solve()
     instance.rise.unfix()
     return objective
 
 
-MOST_CHANCES = 30
+MAX_CHANCES = 30
 
 
-def refuse_too_many_chances(form: Formulation) -> None:
-    chances = form.measure.chances()
-    if len(chances[0]) > MOST_CHANCES or not form.cells.hold(chances):
+def refuse_too_many_chances(formulation: Formulation) -> None:
+    chances = formulation.measure.chances()
+    if len(chances[0]) > MAX_CHANCES or not formulation.cells.hold(chances):
         raise TooLargeError("The two losses have too many outcomes for a global solver.")
 
 
-def narrow_jointly(goal: Goal, admissible: Admissible, found: Found, solver: Solver) -> Found:
-    form, values = goal.form, FixedWeights(goal, admissible)
+def narrow_jointly(
+    goal: Goal, admissible: Admissible, found: RiskBounds, solver: Solver
+) -> RiskBounds:
+    formulation, values = goal.formulation, FixedWeights(goal, admissible)
 
     def probe(cash: float) -> Probe:
-        knots = form.axis.knots(admissible.rows.amount, *form.measure.net(cash))
-        tables = form.axis.exact_tables(knots, admissible.rows, goal.direction, form.magnify)
-        instance = form.models.instantiate("exact", tables)
-        instance.ball_py = ball_instance(form.models, form.cells.tables())
-        _set_objective(instance, form, knots, cash)
-        session = form.session(instance, solver, [Feature.QUADRATIC])
+        knots = formulation.axis.knots(admissible.rows.amount, *formulation.measure.net(cash))
+        tables = formulation.axis.exact_tables(
+            knots, admissible.rows, goal.direction, formulation.magnify
+        )
+        instance = formulation.models.instantiate("exact", tables)
+        instance.ball_py = ball_instance(formulation.models, formulation.cells.tables())
+        _set_objective(instance, formulation, knots, cash)
+        session = formulation.session(instance, solver, [Feature.QUADRATIC])
         h = goal.h(session.solve())
         # An LP finds v for these weights again, within its tighter tolerances.
-        polished = values.probe(form.measure.under(*form.cells.read(instance.ball_py)), cash)
+        polished = values.probe(
+            formulation.measure.under(*formulation.cells.read(instance.ball_py)), cash
+        )
         if not polished.beyond:
             goal.confirm_noise(h)
         return Probe(h, polished.beyond, polished.incumbents, session.rounding)
 
-    return search(goal, probe, found, Trust.under(form.edits))
+    return search(goal, probe, found, Trust.under(formulation.edits))
 
 
-def _set_objective(instance: Instance, form: Formulation, knots: Array, cash: float) -> None:
+def _set_objective(instance: Instance, formulation: Formulation, knots: Array, cash: float) -> None:
     for objective in list(instance.component_data_objects(pyo.Objective, active=True)):
         objective.deactivate()
-    middles, widths = (knots[:-1] + knots[1:]) / 2, np.diff(knots) / form.axis.unit
+    middles, widths = (knots[:-1] + knots[1:]) / 2, np.diff(knots) / formulation.axis.unit
     rises: dict[tuple[int, int], pyo.Expression] = {}
-    for sign, lottery, shift in form.measure.under(IDENTITY, IDENTITY).terms(cash):
+    for sign, lottery, shift in formulation.measure.under(IDENTITY, IDENTITY).terms(cash):
         strips = np.searchsorted(lottery.outcomes - shift, middles)
         for j, chance in enumerate(lottery.heights(strips, middles > 0).tolist()):
             side = int(middles[j] < 0)
-            if edge := int(locate(form.cells.edges[side], np.abs([chance]))[0]) - 1:
+            if edge := int(locate(formulation.cells.edges[side], np.abs([chance]))[0]) - 1:
                 rise = sign * (1 - 2 * side) * float(widths[j]) * instance.v.a[j + 1]
                 rises[side, edge] = rises.get((side, edge), 0) + rise
     joint, ball = pyo.Block(concrete=True), instance.ball_py
     instance.joint = joint
-    span = None if form.edits.doubt(Fact.ROWS_KEPT) else form.axis.span / form.axis.value_unit
+    span = (
+        None
+        if formulation.edits.doubt(Fact.ROWS_KEPT)
+        else formulation.axis.span / formulation.axis.value_unit
+    )
     joint.weight = pyo.Var(list(rises), bounds=(0, 1))
     joint.rise = pyo.Var(list(rises), bounds=(span and -span, span))
     joint.rows = pyo.ConstraintList()

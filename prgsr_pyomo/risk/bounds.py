@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..ambiguity.goal import Found, Goal
+from ..ambiguity.goal import Goal, RiskBounds
 from ..ambiguity.screening import Admissible
 from ..formulation.edits import Fact
 from ..formulation.formulation import Formulation
@@ -32,7 +32,7 @@ from .ball_lp import BallProgram
 from .value_lp import FixedWeights
 
 # Larger losses are rounded to this many outcomes, each against itself.
-MOST_RELAXED_OUTCOMES = 8000
+MAX_RELAXED_OUTCOMES = 8000
 
 
 class Envelopes(NamedTuple):
@@ -63,7 +63,7 @@ class Relaxed(Excess):
     def of_balls(cls, measure: Measure, sides: list[Envelopes], direction: int) -> "Relaxed":
         assert measure.benchmark
         pair = (
-            WeightedLottery(lottery.summarised(MOST_RELAXED_OUTCOMES, end), IDENTITY, IDENTITY)
+            WeightedLottery(lottery.summarised(MAX_RELAXED_OUTCOMES, end), IDENTITY, IDENTITY)
             for lottery, end in ((measure.loss, direction), (measure.benchmark, -direction))
         )
         loss, other = pair
@@ -105,7 +105,7 @@ def _weights(side: Envelopes, chances: Array) -> Array:
 
 
 Flags = NDArray[np.bool_]
-MOST_POINTS = 120
+MAX_POINTS = 120
 # Keeps a chance that was summed in another order on its own step of a staircase.
 NUDGE = 10 * ARITHMETIC
 
@@ -130,15 +130,15 @@ class Staircase(WeightingFunction):
         return np.maximum(bound, self.other(p)) if self.other else bound
 
 
-def envelope(form: Formulation, ball: BallProgram, direction: int) -> tuple[Excess, bool]:
+def envelope(formulation: Formulation, ball: BallProgram, direction: int) -> tuple[Excess, bool]:
     """An excess that no member's passes for any v, and whether it is a member's own."""
-    if not form.measure.both_random:
-        functions, is_member = _extremes(form, ball, direction)
-        return form.measure.under(*functions), is_member
-    whole = form.edits.keep(Fact.WHOLE_BALL)
-    within, sides = form.edits.rely_on(Fact.WITHIN_BALL), []
-    ends = [] if whole else [_extremes(form, ball, sense)[0] for sense in (-1, 1)]
-    for number, nominal_ball in enumerate(form.balls):
+    if not formulation.measure.both_random:
+        functions, is_member = _extremes(formulation, ball, direction)
+        return formulation.measure.under(*functions), is_member
+    whole = formulation.edits.keep(Fact.WHOLE_BALL)
+    within, sides = formulation.edits.rely_on(Fact.WITHIN_BALL), []
+    ends = [] if whole else [_extremes(formulation, ball, sense)[0] for sense in (-1, 1)]
+    for number, nominal_ball in enumerate(formulation.balls):
         pair = [end[number] for end in ends][:: 1 - 2 * number] or [
             nominal_ball.envelope(-1),
             nominal_ball.envelope(1),
@@ -148,14 +148,14 @@ def envelope(form: Formulation, ball: BallProgram, direction: int) -> tuple[Exce
                 pair[0], pair[1], nominal_ball.nominal, nominal_ball.lift if within else np.inf
             )
         )
-    return Relaxed.of_balls(form.measure, sides, direction), False
+    return Relaxed.of_balls(formulation.measure, sides, direction), False
 
 
 def _extremes(
-    form: Formulation, ball: BallProgram, direction: int
+    formulation: Formulation, ball: BallProgram, direction: int
 ) -> tuple[Sequence[WeightingFunction], bool]:
     """Weights that no member passes at any point, and whether they are a member themselves."""
-    sides = _Side(form, ball, 0, direction), _Side(form, ball, 1, -direction)
+    sides = _Side(formulation, ball, 0, direction), _Side(formulation, ball, 1, -direction)
     member = ball.maximise(*(side.payoffs(side.points) for side in sides))
     bounds = [w(side.points) for side, w in zip(sides, member, strict=True)]
     tasks = [(side, at) for side in sides for at in side.open_points(member[side.number])]
@@ -171,15 +171,19 @@ def _extremes(
 class _Side:
     """`known` is a bound that needs no LP, and `settled` says that no LP can improve on it."""
 
-    def __init__(self, form: Formulation, ball: BallProgram, number: int, sense: int) -> None:
+    def __init__(
+        self, formulation: Formulation, ball: BallProgram, number: int, sense: int
+    ) -> None:
         self.number, self._sense, self._ball = number, sense, ball
-        self.chances, nominal_ball = ball.chances[number], form.balls[number]
+        self.chances, nominal_ball = ball.chances[number], formulation.balls[number]
         inner = np.sort(self.chances) if ball.is_exact else ball.cells.edges[number][1:-1]
-        self.points = thinned(inner, MOST_POINTS)
-        self._known = nominal_ball.envelope(sense) if form.edits.rely_on(Fact.WITHIN_BALL) else None
-        attained = form.edits.keep(Fact.WHOLE_BALL) and nominal_ball.extreme(sense)
+        self.points = thinned(inner, MAX_POINTS)
+        self._known = (
+            nominal_ball.envelope(sense) if formulation.edits.rely_on(Fact.WITHIN_BALL) else None
+        )
+        attained = formulation.edits.keep(Fact.WHOLE_BALL) and nominal_ball.extreme(sense)
         self._settled = bool(attained) or not nominal_ball.radius
-        self._noise = 10 * form.solver.rounding.noise
+        self._noise = 10 * formulation.solver.rounding.noise
 
     def payoffs(self, points: Array) -> Array:
         return self._ball.payoffs(self.number, points, np.full(len(points), float(self._sense)))
@@ -205,22 +209,22 @@ class _Side:
         return Staircase(points, bounds, self._sense, self._known)
 
 
-MOST_ALTERNATIONS = 20
-MOST_OUTCOMES = 400
+MAX_ALTERNATIONS = 20
+MAX_OUTCOMES = 400
 
 
-def lp_bounds(goal: Goal, admissible: Admissible) -> Found:
+def lp_bounds(goal: Goal, admissible: Admissible) -> RiskBounds:
     """Per-point envelopes of the ball give the dual bound, and alternating LPs the primal one."""
     d = goal.direction
-    ball, values = BallProgram(goal.form, MOST_OUTCOMES), FixedWeights(goal, admissible)
-    weights, is_member = envelope(goal.form, ball, d)
+    ball, values = BallProgram(goal.formulation, MAX_OUTCOMES), FixedWeights(goal, admissible)
+    weights, is_member = envelope(goal.formulation, ball, d)
     relaxed = last = values.risk(weights)
     if is_member:
         relaxed.remarks += ball.remarks
         return relaxed
     history = [{**row, "primal": goal.bracket[0]} for row in relaxed.history]
     best = None
-    for _ in range(MOST_ALTERNATIONS):
+    for _ in range(MAX_ALTERNATIONS):
         v = last.incumbent.v
         assert isinstance(v, PiecewiseValue)
         last = values.risk(ball.extreme_for(v, last.primal - d * goal.tolerance, d), v)
@@ -232,13 +236,13 @@ def lp_bounds(goal: Goal, admissible: Admissible) -> Found:
             break
     assert best is not None
     primal = d * min(d * best.primal, d * relaxed.dual)
-    found = Found(
+    found = RiskBounds(
         primal, relaxed.dual, best.attained, best.incumbent, history, remarks=ball.remarks
     )
     found.duals = relaxed.duals if goal.closed(found) else None
     return found
 
 
-def noted_if_apart(goal: Goal, found: Found, why: str) -> Found:
+def noted_if_apart(goal: Goal, found: RiskBounds, why: str) -> RiskBounds:
     found.why_apart = None if goal.closed(found) else why
     return found

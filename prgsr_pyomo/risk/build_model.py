@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..ambiguity.choose import preference_set
+from ..ambiguity.choose import ambiguity_set
 from ..ambiguity.screening import Admissible
 from ..errors import InputError, ModelError
 from ..formulation.ball_audit import transfer_ball, transfer_exact
@@ -19,9 +19,9 @@ from ..preferences.measure import WORST
 from ..problem.problem import Problem
 from ..solvers.instances import Instance
 from ..solvers.rounding import TOLERANCE
-from .find import find, formulate, goal_of
+from .find import find_extreme, formulate, goal_of
 from .lifted import refuse_noise
-from .value_lp import MOST_REFINEMENTS, ValueProgram, answer_points, likelihood_set
+from .value_lp import MAX_REFINEMENTS, ValueProgram, answer_points, likelihood_set
 
 
 def model_data(
@@ -104,10 +104,10 @@ def build_model(
         return _from_tables(ModelFiles(models), dict(problem), method)
     if x is None:
         raise InputError("With a problem, `build_model` needs the cash `x`.")
-    form, admissible, tables = _tables(_formulated(problem, method, models), x)
-    if form.method == "exact":
-        return _instance(form.models, tables, form.method)
-    return form.theorem_instance(form.method, tables, admissible.rows)
+    formulation, admissible, tables = _tables(_formulated(problem, method, models), x)
+    if formulation.method == "exact":
+        return _instance(formulation.models, tables, formulation.method)
+    return formulation.theorem_instance(formulation.method, tables, admissible.rows)
 
 
 def _from_tables(files: ModelFiles, tables: Tables, method: str) -> Instance:
@@ -138,40 +138,47 @@ def _instance(files: ModelFiles, tables: Tables, method: str) -> Instance:
     return instance
 
 
-def _tables(form: Formulation, x: float) -> tuple[Formulation, Admissible, Tables]:
-    problem, cash, fitting = form.problem, x - form.origin, preference_set(form.problem)
+def _tables(formulation: Formulation, x: float) -> tuple[Formulation, Admissible, Tables]:
+    problem, cash, ambiguity = (
+        formulation.problem,
+        x - formulation.origin,
+        ambiguity_set(formulation.problem),
+    )
     if problem.known:
         raise InputError("There is no model for a known value function, which needs no solver.")
-    net, axis = np.union1d(*form.measure.net(cash)), form.axis
+    net, axis = np.union1d(*formulation.measure.net(cash)), formulation.axis
     if not axis.holds(net[[0, -1]]).all():
         raise InputError(
             f"At x = {x:g} the loss minus x runs from {net[0]:g} to {net[-1]:g}, outside the "
             f"domain [{axis.alpha:g}, {axis.beta:g}]."
         )
-    admissible: Admissible | None = Admissible(form.rows, axis.linear())
+    admissible: Admissible | None = Admissible(formulation.rows, axis.linear())
     if problem.needs_local_search:
-        solved = find(goal_of(form, WORST, TOLERANCE))
-        form, admissible = solved.goal.form, solved.admissible
+        solved = find_extreme(goal_of(formulation, WORST, TOLERANCE))
+        formulation, admissible = solved.goal.formulation, solved.admissible
     elif problem.conflicts != "raise":  # a conflict may be what the user wants to look at
-        form, admissible = fitting.centre(form)
+        formulation, admissible = ambiguity.centre(formulation)
     assert admissible
-    if form.method != "exact":
-        refuse_noise(admissible, form.method)
-        form.refuse_too_large(form.method, admissible.rows)
-        return form, admissible, form.theorem_tables(admissible.rows, cash, WORST)
-    excess = form.extreme_weights(WORST)
+    if formulation.method != "exact":
+        refuse_noise(admissible, formulation.method)
+        formulation.refuse_too_large(formulation.method, admissible.rows)
+        return formulation, admissible, formulation.theorem_tables(admissible.rows, cash, WORST)
+    excess = formulation.extreme_weights(WORST)
     if excess is None:
         raise InputError('The worst weights have no closed form here. Use method="biconvex".')
-    knots, noise = axis.knots(answer_points(admissible), net), likelihood_set(form, admissible)
+    knots, noise = (
+        axis.knots(answer_points(admissible), net),
+        likelihood_set(formulation, admissible),
+    )
     areas = excess.areas(knots[:-1], knots[1:], cash)
-    tables = axis.exact_tables(knots, admissible.rows, WORST, form.magnify)
+    tables = axis.exact_tables(knots, admissible.rows, WORST, formulation.magnify)
     tables["segments"] = pd.DataFrame({"j": range(1, len(knots)), "area": areas / axis.unit})
     if noise:  # solve, to learn which tangents this optimum needs
-        program = ValueProgram(form, admissible, knots, WORST, noise)
+        program = ValueProgram(formulation, admissible, knots, WORST, noise)
         program.weigh(areas)
-        any(not program.solve()[2] for _ in range(MOST_REFINEMENTS))
+        any(not program.solve()[2] for _ in range(MAX_REFINEMENTS))
         tables |= noise.tables(knots) | noise.tangent_tables()
-    return form, admissible, tables
+    return formulation, admissible, tables
 
 
 def _formulated(problem: Problem, method: str | None, models: ModelSource) -> Formulation:

@@ -3,7 +3,7 @@
 A known value function, or a finite list of known preferences.
 """
 
-from ..ambiguity.goal import Found, Goal, Incumbent, Probe, Trust
+from ..ambiguity.goal import Goal, Incumbent, Probe, RiskBounds, Trust
 from ..ambiguity.listed import own_risk_found, violated
 from ..ambiguity.screening import Admissible
 from ..errors import ConflictError, InputError, SolverError, SolverLimitError
@@ -20,16 +20,16 @@ from .search import search
 from .value_lp import FixedWeights
 
 GLOBAL_SECONDS = 60
-MOST_LIFTED_SLOPES = 10_000
+MAX_LIFTED_SLOPES = 10_000
 
 
-def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> Found:
-    form, edits = goal.form, goal.form.edits
+def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> RiskBounds:
+    formulation, edits = goal.formulation, goal.formulation.edits
     if not edits.rely_on(Fact.SEPARATE_LPS):
         if admissible.fit:
             raise InputError('An edited biconvex.py can\'t be used with conflicts = "noise".')
-        return _counted(goal, admissible, None, _global(goal, global_solver) or form.solver)
-    if excess := form.extreme_weights(goal.direction):
+        return _counted(goal, admissible, None, _global(goal, global_solver) or formulation.solver)
+    if excess := formulation.extreme_weights(goal.direction):
         return FixedWeights(goal, admissible).risk(excess)
     found = lp_bounds(goal, admissible)
     if goal.closed(found):
@@ -39,10 +39,10 @@ def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> Foun
     if doubt := edits.doubt(Fact.OBJECTIVE):
         return noted_if_apart(goal, found, f"{doubt}, so the biconvex model can't close the gap.")
     try:
-        if form.measure.both_random:
-            joint.refuse_too_many_chances(form)
+        if formulation.measure.both_random:
+            joint.refuse_too_many_chances(formulation)
         else:
-            form.refuse_too_large("biconvex", admissible.rows)
+            formulation.refuse_too_large("biconvex", admissible.rows)
     except InputError:
         return noted_if_apart(goal, found, "the loss has too many outcomes for a global solver.")
     why = "install SCIP (pip install pyscipopt) or Gurobi to close the gap."
@@ -50,7 +50,7 @@ def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> Foun
         try:
             return _counted(goal, admissible, found, solver)
         except SolverError as error:
-            if solver is form.solver:
+            if solver is formulation.solver:
                 raise
             why = str(error)
             if isinstance(error, SolverLimitError) and error.limit == "time":
@@ -59,8 +59,10 @@ def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> Foun
                     f"{solver.name} did not finish a solve in {GLOBAL_SECONDS} s. Name it as the "
                     "solver to set your own limit, or none."
                 )
-    slopes = len(form.cells.edges[0]) * (len(admissible.rows.amount) + len(form.lottery))
-    small = slopes <= MOST_LIFTED_SLOPES and not form.measure.both_random
+    slopes = len(formulation.cells.edges[0]) * (
+        len(admissible.rows.amount) + len(formulation.lottery)
+    )
+    small = slopes <= MAX_LIFTED_SLOPES and not formulation.measure.both_random
     if small and edits.keep(Fact.LIFTED_BOUND, Fact.SAME_SCREENING):
         lifted.narrow(goal, admissible, found)
     return noted_if_apart(goal, found, why)
@@ -68,23 +70,27 @@ def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> Foun
 
 def _global(goal: Goal, name: str | None) -> Solver | None:
     """The solver that closes a gap: the user's own if it can, else `name` with a time limit."""
-    if goal.form.solver.is_global or name is None:
-        return goal.form.solver if goal.form.solver.is_global else None
+    if goal.formulation.solver.is_global or name is None:
+        return goal.formulation.solver if goal.formulation.solver.is_global else None
     solver = Solver(name, {KNOWN[name].time_option: GLOBAL_SECONDS} if name in KNOWN else {})
     if not solver.is_global:
         raise InputError(f"{name} is not a global solver. Use scip or gurobi.")
-    solver.on_solve = goal.form.solver.on_solve
+    solver.on_solve = goal.formulation.solver.on_solve
     return solver
 
 
-def _counted(goal: Goal, admissible: Admissible, found: Found | None, solver: Solver) -> Found:
+def _counted(
+    goal: Goal, admissible: Admissible, found: RiskBounds | None, solver: Solver
+) -> RiskBounds:
     """Run the biconvex program on `solver`, and count its solves with the problem's."""
-    main = goal.form.solver
+    main = goal.formulation.solver
     try:
         if found is None:
             found = biconvex.biconvex(goal, admissible, solver)
         else:
-            narrow = joint.narrow_jointly if goal.form.measure.both_random else biconvex.narrow
+            narrow = (
+                joint.narrow_jointly if goal.formulation.measure.both_random else biconvex.narrow
+            )
             narrow(goal, admissible, found, solver)
     finally:
         main.solves += solver.solves if solver is not main else 0
@@ -92,31 +98,33 @@ def _counted(goal: Goal, admissible: Admissible, found: Found | None, solver: So
     return found
 
 
-MOST_OUTCOMES = 3000
+MAX_OUTCOMES = 3000
 
 
-def known_function(goal: Goal) -> Found:
-    form, d = goal.form, goal.direction
-    problem, v = form.problem, known_value(form.problem.value)
-    if missed := violated(problem, v, *form.nominals):
+def known_function(goal: Goal) -> RiskBounds:
+    formulation, d = goal.formulation, goal.direction
+    problem, v = formulation.problem, known_value(formulation.problem.value)
+    if missed := violated(problem, v, *formulation.nominals):
         raise ConflictError(
             f"The known value function does not fit {listing(missed, 40)}. Remove these answers, "
             "or leave the value function to them.",
             missed,
         )
-    if excess := form.extreme_weights(d):
+    if excess := formulation.extreme_weights(d):
         return own_risk_found(Incumbent(v, excess))
     # With v fixed, h(x) is one LP in the weights.
-    ball = BallProgram(form, MOST_OUTCOMES)
+    ball = BallProgram(formulation, MAX_OUTCOMES)
 
     def probe(cash: float) -> Probe:
         best = Incumbent(v, ball.extreme_for(v, cash, d))
-        return Probe(best.excess(v, cash), goal.passes(best, cash), [best], form.solver.rounding)
+        return Probe(
+            best.excess(v, cash), goal.passes(best, cash), [best], formulation.solver.rounding
+        )
 
-    found = own_risk_found(Incumbent(v, ball.extreme_for(v, form.lottery.mean, d)))
+    found = own_risk_found(Incumbent(v, ball.extreme_for(v, formulation.lottery.mean, d)))
     found.dual = found.incumbent.excess.bracket(v)[d > 0]
     search(goal, probe, found, Trust(objective=True, own_risk=True)).remarks = ball.remarks
     if not ball.is_exact:
-        found.dual = envelope(form, ball, d)[0].root(v)
+        found.dual = envelope(formulation, ball, d)[0].root(v)
         found.history = [row | {"dual": found.dual} for row in found.history]
     return noted_if_apart(goal, found, "the weighting model is coarser than this many outcomes.")

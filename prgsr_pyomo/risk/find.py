@@ -8,8 +8,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..ambiguity.choose import preference_set
-from ..ambiguity.goal import Found, Goal, Solved
+from ..ambiguity.choose import ambiguity_set
+from ..ambiguity.goal import Goal, RiskBounds, Solution
 from ..ambiguity.screening import Admissible
 from ..amounts import format_amount
 from ..errors import (
@@ -56,12 +56,12 @@ def formulate(problem: Problem, options: SolveOptions = DEFAULT_OPTIONS) -> Form
         return under_likeliest_prior(Formulation(problem, files, chosen, options.method))
 
 
-def under_likeliest_prior(form: Formulation) -> Formulation:
+def under_likeliest_prior(formulation: Formulation) -> Formulation:
     """If the answers conflict under every prior, any will do for finding out where."""
     try:
-        return preference_set(form.problem).forms(form)[0]
+        return ambiguity_set(formulation.problem).formulations(formulation)[0]
     except ConflictError:
-        return form.with_prior(next(iter(form.models.priors)))
+        return formulation.with_prior(next(iter(formulation.models.priors)))
 
 
 def each_member(problem: Problem, work: Callable[[Problem], T]) -> dict[str, T]:
@@ -75,15 +75,15 @@ def each_member(problem: Problem, work: Callable[[Problem], T]) -> dict[str, T]:
     return found
 
 
-def goal_of(form: Formulation, direction: int, tolerance: float) -> Goal:
+def goal_of(formulation: Formulation, direction: int, tolerance: float) -> Goal:
     """`tolerance` is a share of the loss's range."""
-    problem = form.problem
+    problem = formulation.problem
     if direction == BEST and open_gains(problem):
         raise InputError(
             "With a positive radius the best case puts weight on the largest possible gain, and "
             "this loss has none. Set `floor`."
         )
-    return Goal(form, direction, tolerance * form.size)
+    return Goal(formulation, direction, tolerance * formulation.size)
 
 
 def open_gains(problem: Problem) -> bool:
@@ -92,18 +92,20 @@ def open_gains(problem: Problem) -> bool:
     return bool(support and support[0] == -np.inf and problem.balls[1].radius)
 
 
-def find(goal: Goal, global_solver: str | None = None) -> Solved:
+def find_extreme(goal: Goal, global_solver: str | None = None) -> Solution:
     check_time()  # known preferences call no solver
-    form, fitting = goal.form, preference_set(goal.form.problem)
+    formulation, ambiguity = goal.formulation, ambiguity_set(goal.formulation.problem)
     method = partial(_under_one_weighting, global_solver=global_solver)
-    with remarks_kept(form.problem.input_remarks), edits_blamed(form):
-        if not form.problem.known and not form.measure.cash_additive:
-            _refuse_shortfall_edits(form)
-        if not form.problem.known and form.method != "exact":
-            form.refuse_too_large(form.method, form.rows)
-        solved = fitting.extreme(goal, method)
-    if not form.problem.known and goal.finest > ROUGH * max(form.size, form.problem.loss.deviation):
-        solved.found.remarks.append(
+    with remarks_kept(formulation.problem.input_remarks), edits_blamed(formulation):
+        if not formulation.problem.known and not formulation.measure.cash_additive:
+            _refuse_shortfall_edits(formulation)
+        if not formulation.problem.known and formulation.method != "exact":
+            formulation.refuse_too_large(formulation.method, formulation.rows)
+        solved = ambiguity.extreme(goal, method)
+    if not formulation.problem.known and goal.finest > ROUGH * max(
+        formulation.size, formulation.problem.loss.deviation
+    ):
+        solved.bounds.remarks.append(
             warning(
                 "A remote outcome blurs the figures by about "
                 f"{format_amount(goal.finest, size=0, digits=1)}, as no solver resolves amounts so "
@@ -114,13 +116,13 @@ def find(goal: Goal, global_solver: str | None = None) -> Solved:
     return solved
 
 
-def _refuse_shortfall_edits(form: Formulation) -> None:
-    if form.edits.doubt(Fact.OBJECTIVE):
+def _refuse_shortfall_edits(formulation: Formulation) -> None:
+    if formulation.edits.doubt(Fact.OBJECTIVE):
         raise ModelError(
             "exact.py: an edited objective is for the shortfall risk. A cash equivalent or a "
             "comparison needs the shipped one, and takes any edit to the constraints."
         )
-    if form.measure.both_random and form.edits.doubt(Fact.SEPARATE_LPS):
+    if formulation.measure.both_random and formulation.edits.doubt(Fact.SEPARATE_LPS):
         raise ModelError(
             "biconvex.py holds one random loss, so an edit to it can't count in a comparison of "
             "two. Put the constraints in value.py or weighting.py."
@@ -129,16 +131,16 @@ def _refuse_shortfall_edits(form: Formulation) -> None:
 
 def _under_one_weighting(
     goal: Goal, admissible: Admissible | None, global_solver: str | None
-) -> Found:
-    form = goal.form
+) -> RiskBounds:
+    formulation = goal.formulation
     if admissible is None:
         return known.known_function(goal)
-    if form.method == "lifted":
+    if formulation.method == "lifted":
         return lifted(goal, admissible)
-    if form.method == "biconvex":
-        return biconvex(goal, admissible, form.solver)
-    edited = goal.direction == BEST and form.edits.doubt(Fact.OBJECTIVE)
-    if edited and not form.inspector.mirrors_objective():
+    if formulation.method == "biconvex":
+        return biconvex(goal, admissible, formulation.solver)
+    edited = goal.direction == BEST and formulation.edits.doubt(Fact.OBJECTIVE)
+    if edited and not formulation.inspector.mirrors_objective():
         raise ModelError(
             "exact.py: multiply the whole objective by `direction`, or the best case would rest on "
             "another h than the risk does."
@@ -147,12 +149,12 @@ def _under_one_weighting(
 
 
 @contextmanager
-def edits_blamed(form: Formulation) -> Iterator[None]:
+def edits_blamed(formulation: Formulation) -> Iterator[None]:
     """The shipped models always have an optimum, so a model without one owes that to an edit."""
     try:
         yield
     except (InfeasibleError, UnboundedError) as error:
-        if not (edited := sorted(form.models.edited & form.models.used)):
+        if not (edited := sorted(formulation.models.edited & formulation.models.used)):
             raise
         advice = "Loosen the added constraints, and check them against the answers."
         if isinstance(error, UnboundedError):
@@ -166,12 +168,12 @@ def edits_blamed(form: Formulation) -> Iterator[None]:
 @contextmanager
 def progress_shown(goal: Goal, wanted: bool | None) -> Iterator[Goal]:
     """A line on standard error with the count of solves and the bounds, after the first second."""
-    form, name = goal.form, "Worst case" if goal.direction == WORST else "Best case"
+    formulation, name = goal.formulation, "Worst case" if goal.direction == WORST else "Best case"
     with progress_bar(wanted, bar_format=name + ": {n} solves in {elapsed}{postfix}") as bar:
 
         def show(primal: float, dual: float) -> None:
-            low, high = sorted(form.in_user_terms(end) for end in (primal, dual))
+            low, high = sorted(formulation.in_user_terms(end) for end in (primal, dual))
             bar.set_postfix_str(f"between {low:.6g} and {high:.6g}", refresh=False)
 
-        form.solver.on_solve = bar.update
+        formulation.solver.on_solve = bar.update
         yield replace(goal, report=show)

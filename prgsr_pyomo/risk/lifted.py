@@ -1,6 +1,6 @@
 """The paper's Algorithm 4.1: bisection on the lifted LP, which bounds the risk from outside."""
 
-from ..ambiguity.goal import Found, Goal, Incumbent, Probe, Trust
+from ..ambiguity.goal import Goal, Incumbent, Probe, RiskBounds, Trust
 from ..ambiguity.screening import Admissible
 from ..errors import InputError
 from ..formulation.edits import Fact
@@ -8,12 +8,12 @@ from ..preferences.lottery import Array
 from ..preferences.value import PiecewiseValue
 from ..remarks import note
 from ..solvers.instances import Instance, values_of
-from ..solvers.rounding import MOST_SCALING
+from ..solvers.rounding import MAX_SCALING
 from .ball_lp import BallProgram
 from .search import search
 
 # Dividing a cell's copy by a smaller slope would magnify the solver's tolerance too much.
-LEAST_SLOPE = 10 / MOST_SCALING
+LEAST_SLOPE = 10 / MAX_SCALING
 
 
 def refuse_noise(admissible: Admissible, method: str) -> None:
@@ -23,10 +23,10 @@ def refuse_noise(admissible: Admissible, method: str) -> None:
         )
 
 
-def lifted(goal: Goal, admissible: Admissible) -> Found:
-    form = goal.form
+def lifted(goal: Goal, admissible: Admissible) -> RiskBounds:
+    formulation = goal.formulation
     refuse_noise(admissible, "lifted")
-    form.refuse_too_large("lifted", admissible.rows)
+    formulation.refuse_too_large("lifted", admissible.rows)
     found = narrow(goal, admissible, first_bounds(goal, admissible, _trust(goal)))
     if not goal.closed(found):
         found.remarks.append(
@@ -40,34 +40,34 @@ def lifted(goal: Goal, admissible: Admissible) -> Found:
 
 
 def _trust(goal: Goal) -> Trust:
-    edits = goal.form.edits
+    edits = goal.formulation.edits
     return Trust.under(edits) if edits.rely_on(Fact.LIFTED_BOUND) else Trust()
 
 
-def first_bounds(goal: Goal, admissible: Admissible, trust: Trust) -> Found:
+def first_bounds(goal: Goal, admissible: Admissible, trust: Trust) -> RiskBounds:
     """Bounds before any solve of the lifted or the biconvex model."""
-    form, v, d = goal.form, admissible.member, goal.direction
-    excess, remarks = form.extreme_weights(d), []
+    formulation, v, d = goal.formulation, admissible.member, goal.direction
+    excess, remarks = formulation.extreme_weights(d), []
     if excess is None:
-        ball = BallProgram(form, len(form.lottery))
-        excess, remarks = ball.extreme_for(v, form.lottery.mean, d), ball.remarks
+        ball = BallProgram(formulation, len(formulation.lottery))
+        excess, remarks = ball.extreme_for(v, formulation.lottery.mean, d), ball.remarks
     found = goal.starting(Incumbent(v, excess), admissible=trust.member)
     found.remarks += remarks
     return found
 
 
-def narrow(goal: Goal, admissible: Admissible, found: Found) -> Found:
+def narrow(goal: Goal, admissible: Admissible, found: RiskBounds) -> RiskBounds:
     """Move the dual bound to the lifted LP's root, and the primal one to what is recovered."""
-    form, d = goal.form, goal.direction
+    formulation, d = goal.formulation, goal.direction
     trust = _trust(goal)
-    extreme = form.extreme_weights(d) if trust.objective else None
+    extreme = formulation.extreme_weights(d) if trust.objective else None
 
     def probe(cash: float) -> Probe:
-        tables = form.theorem_tables(admissible.rows, cash, d)
-        instance = form.theorem_instance("lifted", tables, admissible.rows)
-        session = form.session(instance)
+        tables = formulation.theorem_tables(admissible.rows, cash, d)
+        instance = formulation.theorem_instance("lifted", tables, admissible.rows)
+        session = formulation.session(instance)
         h, rounding = goal.h(session.solve()), session.rounding.summed()
-        excess = extreme or form.measure.under(*form.cells.read(instance))
+        excess = extreme or formulation.measure.under(*formulation.cells.read(instance))
         functions = _recovered(goal, instance, tables["breakpoints"]["loss"].to_numpy())
         incumbents = [Incumbent(v, excess) for v in functions or [admissible.member]]
         return Probe(h, d * h > goal.h_error(rounding), incumbents, rounding)
@@ -88,5 +88,5 @@ def _recovered(goal: Goal, instance: Instance, knots: Array) -> list[PiecewiseVa
     for (_, side, cell), copy in instance.v.items():
         slope = instance.w[side].psi[cell].value
         if slope > LEAST_SLOPE:
-            functions.append(goal.form.axis.function(knots, values_of(copy.a) / slope))
+            functions.append(goal.formulation.axis.function(knots, values_of(copy.a) / slope))
     return functions

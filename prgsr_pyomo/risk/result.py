@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import pandas as pd
 
 from ..ambiguity.base import Description, PriorInUse, prior_names
-from ..ambiguity.choose import preference_set
+from ..ambiguity.choose import ambiguity_set
 from ..errors import TailError
 from ..formulation.options import DEFAULT_OPTIONS, SolveOptions
 from ..preferences.lottery import Function
@@ -51,7 +51,7 @@ def without_infinities(item: Any) -> Any:
     return None if item == math.inf else item
 
 
-class Attained(NamedTuple):
+class ExtremePreferences(NamedTuple):
     v: Function
     losses: WeightingFunction
     gains: WeightingFunction
@@ -162,7 +162,7 @@ class Result(Outcome):
     members: Mapping[str, Any] = field(default_factory=dict)
     member: str | None = None
     # The preferences that attain the figure, without the tables' grids.
-    incumbent: Attained | None = None
+    incumbent: ExtremePreferences | None = None
     # How closely a local search repeats the figure, and the shape that value.py's rows have.
     resolution: float = 0.0
     shape: Shape | None = None
@@ -191,7 +191,7 @@ class Result(Outcome):
     @property
     def description(self) -> Description:
         """What is known of the preferences, in words."""
-        return preference_set(self.problem).words(self.priors)
+        return ambiguity_set(self.problem).words(self.priors)
 
     @property
     def gap(self) -> float:

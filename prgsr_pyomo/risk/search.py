@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..ambiguity.goal import Found, Goal, Incumbent, Probe, Trust, halve, jump
+from ..ambiguity.goal import Goal, Incumbent, Probe, RiskBounds, Trust, halve, jump
 from ..errors import InputError, ModelError
 from ..preferences.numerics import SAME_RESULT
 from ..preferences.value import PiecewiseValue
@@ -21,15 +21,25 @@ FURTHER = 30
 
 
 def search(
-    goal: Goal, probe: Callable[[float], Probe], found: Found, trust: Trust, *, jumps: bool = True
-) -> Found:
+    goal: Goal,
+    probe: Callable[[float], Probe],
+    found: RiskBounds,
+    trust: Trust,
+    *,
+    jumps: bool = True,
+) -> RiskBounds:
     """Narrow `found` to the tolerance: with `jumps` as Dinkelbach does, else by bisection."""
     return _Search(goal, probe, found, trust, jumps).run()
 
 
 class _Search:
     def __init__(
-        self, goal: Goal, probe: Callable[[float], Probe], found: Found, trust: Trust, jumps: bool
+        self,
+        goal: Goal,
+        probe: Callable[[float], Probe],
+        found: RiskBounds,
+        trust: Trust,
+        jumps: bool,
     ) -> None:
         self._goal, self._probe, self._found = goal, probe, found
         self._trust, self._jumps = trust, jumps
@@ -43,9 +53,11 @@ class _Search:
         # The furthest own risk of a solution, where that is not a bound.
         self._furthest = -np.inf
 
-    def run(self) -> Found:
+    def run(self) -> RiskBounds:
         goal, found = self._goal, self._found
-        if (goal.form.measure.level and not goal.form.problem.known) or not self._trust.objective:
+        if (
+            goal.formulation.measure.level and not goal.formulation.problem.known
+        ) or not self._trust.objective:
             self._bracket()
         while True:
             while not goal.closed(found):
@@ -60,8 +72,8 @@ class _Search:
             raise ModelError(
                 "An edited constraint means different things on different breakpoints: a solution "
                 "at another cash amount has its own risk at "
-                f"{self._goal.form.in_user_terms(goal.direction * self._furthest):.6g}, outside "
-                "the bounds. State the constraint at STAKES, or for all segments alike."
+                f"{self._goal.formulation.in_user_terms(goal.direction * self._furthest):.6g}, "
+                "outside the bounds. State the constraint at STAKES, or for all segments alike."
             )
         return found
 
@@ -112,27 +124,29 @@ class _Search:
 
     def _bracket(self) -> None:
         """An acceptance level or an edited objective can put the root anywhere, or nowhere."""
-        goal, found, form = self._goal, self._found, self._goal.form
+        goal, found, formulation = self._goal, self._found, self._goal.formulation
         d, (primal, dual) = goal.direction, goal.bracket
         if found.dual == dual and self._take(d * dual).beyond:
             outside = True
         elif found.primal == primal:
             first = self._take(d * primal)
             # At the loss's own end a flat v may hold h at exactly zero.
-            outside = not first.beyond and (bool(form.measure.level) or goal.positive(-first.h))
+            outside = not first.beyond and (
+                bool(formulation.measure.level) or goal.positive(-first.h)
+            )
         else:
             outside = False
         if not outside:
             return
-        if not (form.measure.level or goal.wide):
+        if not (formulation.measure.level or goal.wide):
             self._goal = goal = replace(goal, wide=True)
             found.primal, found.dual = goal.bracket
             found.attained, self._limit = -d * np.inf, d * found.dual
             self._bracket()
             return
-        low, high = sorted(form.in_user_terms(end) for end in goal.bracket)
-        level = form.measure.level
-        settings = "`domain` and `ends`" if form.axis.ends else "`domain`"
+        low, high = sorted(formulation.in_user_terms(end) for end in goal.bracket)
+        level = formulation.measure.level
+        settings = "`domain` and `ends`" if formulation.axis.ends else "`domain`"
         raise InputError(
             f"With {f'acceptance_level = {level:g}' if level else 'the edited objective'} h has no "
             f"root in [{low:g}, {high:g}], the cash for which the domain holds the loss. The risk, "
@@ -163,7 +177,7 @@ class _Search:
             found.remarks.append(
                 warning(
                     "The answers allow a value function that is flat except at outcomes whose "
-                    f"weight is too small for {goal.form.solver.name} to resolve.",
+                    f"weight is too small for {goal.formulation.solver.name} to resolve.",
                     f"The bounds are {abs(found.dual - found.primal):.3g} apart, and the result is "
                     "the cautious one.",
                 )
@@ -175,8 +189,8 @@ def _strongest(
 ) -> tuple[float, Incumbent]:
     d = goal.direction
     risk, best = max(((goal.own_risk(w), w) for w in incumbents), key=lambda pair: d * pair[0])
-    free = not goal.form.problem.known and goal.form.axis.shape.outwards(d) == -1
-    free = free and not goal.form.axis.shape.slope_ratio
+    free = not goal.formulation.problem.known and goal.formulation.axis.shape.outwards(d) == -1
+    free = free and not goal.formulation.axis.shape.slope_ratio
     step = _stepped(goal, best) if trusted and free else None
     if step and goal.passes(step, risk + d * goal.tolerance / 8):
         return goal.own_risk(step), step

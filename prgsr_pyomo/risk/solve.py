@@ -20,7 +20,7 @@ from ..solvers.deadline import time_limited
 from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
 from .assembly import assemble, of_group
-from .find import each_member, find, formulate, goal_of, open_gains, progress_shown
+from .find import each_member, find_extreme, formulate, goal_of, open_gains, progress_shown
 from .result import Result
 
 
@@ -92,7 +92,7 @@ def solve(
         time_limit=time_limit,
         progress=progress,
     )
-    return _warned(run(problem, WORST, solve_options))
+    return _warned(solve_case(problem, WORST, solve_options))
 
 
 def best_case(
@@ -135,7 +135,7 @@ def best_case(
         time_limit=time_limit,
         progress=progress,
     )
-    return _warned(run(problem, BEST, solve_options))
+    return _warned(solve_case(problem, BEST, solve_options))
 
 
 def _warned(result: Result) -> Result:
@@ -143,7 +143,7 @@ def _warned(result: Result) -> Result:
     return result
 
 
-def run(problem: Problem, direction: int, options: SolveOptions = DEFAULT_OPTIONS) -> Result:
+def solve_case(problem: Problem, direction: int, options: SolveOptions = DEFAULT_OPTIONS) -> Result:
     """Either case, with its warnings in the result but not raised."""
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
 
@@ -151,7 +151,7 @@ def run(problem: Problem, direction: int, options: SolveOptions = DEFAULT_OPTION
         started = time.perf_counter()
         goal = goal_of(formulate(member, options), direction, options.tolerance)
         with progress_shown(goal, options.progress) as goal:
-            return assemble(find(goal, options.global_solver_name), options, started)
+            return assemble(find_extreme(goal, options.global_solver_name), options, started)
 
     with time_limited(options.time_limit):
         result = of_group(problem, each_member(problem, one)) if problem.group else one(problem)
@@ -164,7 +164,7 @@ def with_best_case(result: Result) -> Result:
     """A robust risk that solves for the other end of its range on first use."""
     if open_gains(result.problem):
         return result
-    return replace(result, find_best=partial(run, result.problem, BEST, result.options))
+    return replace(result, find_best=partial(solve_case, result.problem, BEST, result.options))
 
 
 BOUND_NAME = "bound on loss aversion"
@@ -203,7 +203,7 @@ def influence(result: Result) -> pd.DataFrame:
     result = result.deciding
     direction = WORST if result.case == "worst" else BEST
     risks = [
-        run(without(result, [name]), direction, result.options).risk
+        solve_case(without(result, [name]), direction, result.options).risk
         for name in result.binding["answer"]
     ]
     table = result.binding.assign(risk_without=pd.Series(risks, dtype=float))

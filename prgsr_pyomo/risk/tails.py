@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..ambiguity.choose import preference_set
-from ..ambiguity.goal import Incumbent, Solved
+from ..ambiguity.choose import ambiguity_set
+from ..ambiguity.goal import Incumbent, Solution
 from ..data.distributions import Tail, noticeable_share, remedy, with_tails
 from ..data.prospect import DRAWS
 from ..errors import InputError, TailError
@@ -19,47 +19,51 @@ from ..problem.problem import Problem
 from ..remarks import Remark, warning
 from .caveats import at_the_extreme
 
-MOST_OUTCOMES = 600
+MAX_OUTCOMES = 600
 # Values are held within this, so that a chance of zero times an overflow is still zero.
-MOST_VALUE = 1e290
+MAX_VALUE = 1e290
 
 
-def may_steepen(form: Formulation) -> bool:
+def may_steepen(formulation: Formulation) -> bool:
     """Whether some preferences that fit may fear each further unit of loss more than the last."""
-    if form.problem.known:
+    if formulation.problem.known:
         return False
-    fitting = preference_set(form.problem)
-    return any(each.axis.shape.losses in (CONVEX, FREE) for each in fitting.forms(form))
+    ambiguity = ambiguity_set(formulation.problem)
+    return any(
+        each.axis.shape.losses in (CONVEX, FREE) for each in ambiguity.formulations(formulation)
+    )
 
 
-def past_any_answer(form: Formulation, tails: Sequence[Tail]) -> Tail | None:
+def past_any_answer(formulation: Formulation, tails: Sequence[Tail]) -> Tail | None:
     """A tail in which v may steepen enough to make a figure infinite, whatever the answers.
 
     A prior's people steepen at most exponentially, so that takes a heavy tail.
     """
-    has_prior = form.problem.prior
+    has_prior = formulation.problem.prior
     endless = [tail for tail in tails if (tail.is_heavy if has_prior else tail.grows)]
-    return endless[0] if endless and may_steepen(form) else None
+    return endless[0] if endless and may_steepen(formulation) else None
 
 
-def deciding_tail(solved: Solved, measure: Measure, tails: Sequence[Tail]) -> Tail | None:
+def deciding_tail(solved: Solution, measure: Measure, tails: Sequence[Tail]) -> Tail | None:
     """A tail that gives the figure no bound, or moves it for the preferences that attain it."""
-    form = solved.goal.form
-    if solved.goal.direction == WORST and (tail := past_any_answer(form, tails)):
+    formulation = solved.goal.formulation
+    if solved.goal.direction == WORST and (tail := past_any_answer(formulation, tails)):
         return tail
-    share = noticeable_share(form.problem.reading.draws or form.problem.samples or DRAWS)
-    incumbent = solved.found.incumbent
+    share = noticeable_share(
+        formulation.problem.reading.draws or formulation.problem.samples or DRAWS
+    )
+    incumbent = solved.bounds.incumbent
     return next((tail for tail in tails if _moves(incumbent, measure, tail, share)), None)
 
 
 def _moves(incumbent: Incumbent, measure: Measure, tail: Tail, share: float) -> bool:
     weighting = incumbent.excess.loss.losses, incumbent.excess.loss.gains
-    loss = measure.loss.summarised(MOST_OUTCOMES)
+    loss = measure.loss.summarised(MAX_OUTCOMES)
     cut = measure.of(with_tails(loss, [tail], cut=True))
     whole = measure.of(with_tails(loss, [tail]))
 
     def v(amounts: Array) -> Array:
-        return np.clip(incumbent.v(amounts), -MOST_VALUE, MOST_VALUE)
+        return np.clip(incumbent.v(amounts), -MAX_VALUE, MAX_VALUE)
 
     try:
         with np.errstate(over="ignore"):
@@ -87,15 +91,15 @@ def refusal(problem: Problem, remedy: str) -> TailError:
     )
 
 
-def refuse_endless(form: Formulation) -> None:
+def refuse_endless(formulation: Formulation) -> None:
     """Before any question: none could bound the figure."""
-    if tail := past_any_answer(form, form.problem.reading.tails):
-        raise refusal(form.problem, advice(form.problem, tail))
+    if tail := past_any_answer(formulation, formulation.problem.reading.tails):
+        raise refusal(formulation.problem, advice(formulation.problem, tail))
 
 
-def of_figure(solved: Solved) -> list[Remark]:
+def of_figure(solved: Solution) -> list[Remark]:
     """Refuses a figure that a tail decides. Warns where only the end of the sample is in doubt."""
-    problem = solved.goal.form.problem
+    problem = solved.goal.formulation.problem
     if not problem.reading.draws:
         return []
     if tail := deciding_tail(solved, problem.risk_measure, problem.reading.tails):
@@ -103,19 +107,19 @@ def of_figure(solved: Solved) -> list[Remark]:
     return _beyond_the_sample(solved) + beyond_the_years(solved)
 
 
-def _beyond_the_sample(solved: Solved) -> list[Remark]:
+def _beyond_the_sample(solved: Solution) -> list[Remark]:
     """A figure that is just the most extreme draw, or that only the answers hold down."""
-    goal, form = solved.goal, solved.goal.form
-    problem, is_worst = form.problem, goal.direction == WORST
+    goal, formulation = solved.goal, solved.goal.formulation
+    problem, is_worst = formulation.problem, goal.direction == WORST
     end = (problem.reading.support or (0.0, math.inf))[is_worst]
-    drawn = form.in_user_terms(form.measure.bracket[is_worst])
+    drawn = formulation.in_user_terms(formulation.measure.bracket[is_worst])
     if goal.direction * (end - drawn) <= goal.tolerance:
         return []
     # Past the answers' largest amount, a convex v may be as steep as it likes.
-    furthest = end - form.measure.shifts(form.in_user_terms(solved.found.dual))[0]
-    is_free = is_worst and may_steepen(form) and not problem.prior
-    is_free = is_free and furthest > form.rows.amount.max(initial=0)
-    if not (is_free or at_the_extreme(goal, solved.found)):
+    furthest = end - formulation.measure.shifts(formulation.in_user_terms(solved.bounds.dual))[0]
+    is_free = is_worst and may_steepen(formulation) and not problem.prior
+    is_free = is_free and furthest > formulation.rows.amount.max(initial=0)
+    if not (is_free or at_the_extreme(goal, solved.bounds)):
         return []
     if problem.is_simulated and is_worst:
         raise refusal(
@@ -134,9 +138,9 @@ def _beyond_the_sample(solved: Solved) -> list[Remark]:
     ]
 
 
-def beyond_the_years(solved: Solved) -> list[Remark]:
+def beyond_the_years(solved: Solution) -> list[Remark]:
     """A warning if a known v is so steep that the rarest simulated years add 1% to the value."""
-    problem, incumbent = solved.goal.form.problem, solved.found.incumbent
+    problem, incumbent = solved.goal.formulation.problem, solved.bounds.incumbent
     if not problem.known or not problem.is_simulated:
         return []
     loss, like = problem.loss, incumbent.excess.loss

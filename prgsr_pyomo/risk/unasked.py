@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..ambiguity.goal import Solved
+from ..ambiguity.goal import Solution
 from ..ambiguity.prior import largest_asked
 from ..amounts import format_amount
 from ..formulation.formulation import Formulation
@@ -21,8 +21,8 @@ STEEPER, STEEPEST = 30, 1000
 MATERIAL = 0.25
 
 
-def _steeper(form: Formulation) -> float:
-    return STEEPEST if may_steepen(form) else STEEPER
+def _steeper(formulation: Formulation) -> float:
+    return STEEPEST if may_steepen(formulation) else STEEPER
 
 
 def can_be_asked(problem: Problem) -> bool:
@@ -30,24 +30,24 @@ def can_be_asked(problem: Problem) -> bool:
     return problem.loss.trimmed.largest > WELL_BEYOND * largest_asked(problem.answers)
 
 
-def at_stake(form: Formulation, *losses: Lottery) -> float:
+def at_stake(formulation: Formulation, *losses: Lottery) -> float:
     """What the steeper v could add to the first loss, or take off it against a second."""
-    if not (asked := largest_asked(form.problem.answers)):
+    if not (asked := largest_asked(formulation.problem.answers)):
         return 0.0
     first, *other = (
         loss.probabilities @ ((loss.losses - asked) * (loss.losses > WELL_BEYOND * asked))
         for loss in losses
     )
-    return _steeper(form) * abs(float(first - sum(other)))
+    return _steeper(formulation) * abs(float(first - sum(other)))
 
 
-def stressed(solved: Solved, measure: Measure) -> list[float]:
+def stressed(solved: Solution, measure: Measure) -> list[float]:
     """The measure for a solve's preferences, with v flat past the answers, and with v steeper."""
-    v, like = solved.found.incumbent.v, solved.found.incumbent.excess.loss
-    problem, excess = solved.goal.form.problem, measure.under(like.losses, like.gains)
+    v, like = solved.bounds.incumbent.v, solved.bounds.incumbent.excess.loss
+    problem, excess = solved.goal.formulation.problem, measure.under(like.losses, like.gains)
     asked = largest_asked(problem.answers)
     flat_from = asked if can_be_asked(problem) else WELL_BEYOND * asked
-    slope = _steeper(solved.goal.form) * float(v(np.array([asked]))[0]) / asked
+    slope = _steeper(solved.goal.formulation) * float(v(np.array([asked]))[0]) / asked
 
     def flat(y: Array) -> Array:
         return v(np.minimum(y, flat_from))
@@ -70,22 +70,25 @@ def unasked_warning(problem: Problem) -> Remark:
     )
 
 
-def of_figure(solved: Solved, figure: float) -> list[Remark]:
+def of_figure(solved: Solution, figure: float) -> list[Remark]:
     """For a set that would else carry the answers that far in silence."""
-    form, problem = solved.goal.form, solved.goal.form.problem
+    formulation, problem = solved.goal.formulation, solved.goal.formulation.problem
     if not problem.prior:
         return []
     measure, loss = problem.risk_measure, problem.loss
-    if at_stake(form, Lottery(measure.net(figure)[0], loss.masses)) <= MATERIAL * loss.deviation:
+    if (
+        at_stake(formulation, Lottery(measure.net(figure)[0], loss.masses))
+        <= MATERIAL * loss.deviation
+    ):
         return []
     matters = MATERIAL * max(abs(figure), loss.deviation)
     return [unasked_warning(problem)] if np.ptp(stressed(solved, measure)) > matters else []
 
 
-def of_ranges(form: Formulation, least: float) -> list[Remark]:
+def of_ranges(formulation: Formulation, least: float) -> list[Remark]:
     """A remark on a comparison's ranges, if more than this amount is at stake out there."""
-    problem = form.problem
-    if not (problem.prior and at_stake(form, problem.loss) > least):
+    problem = formulation.problem
+    if not (problem.prior and at_stake(formulation, problem.loss) > least):
         return []
     return [
         note(

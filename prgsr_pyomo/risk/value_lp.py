@@ -6,7 +6,7 @@ import numpy as np
 
 from ..ambiguity.climb import aim
 from ..ambiguity.fit import LikelihoodSet
-from ..ambiguity.goal import Found, Goal, Incumbent, Probe, Trust
+from ..ambiguity.goal import Goal, Incumbent, Probe, RiskBounds, Trust
 from ..ambiguity.screening import Admissible
 from ..data.answers import Answer
 from ..errors import ModelError, SolverError, SolverLimitError, TooLargeError
@@ -21,8 +21,8 @@ from ..solvers.rounding import Rounding
 from .bends import Bends, Jumps, Profile, iron
 from .search import search
 
-MOST_BREAKPOINTS = 200_000
-MOST_REFINEMENTS = 200
+MAX_BREAKPOINTS = 200_000
+MAX_REFINEMENTS = 200
 CHECKED_OUTCOMES = 24
 FEW_KINKS = 3000
 # How many times its miss of an answer an excess may owe to that miss.
@@ -37,21 +37,23 @@ class ValueProgram:
 
     def __init__(
         self,
-        form: Formulation,
+        formulation: Formulation,
         admissible: Admissible,
         knots: Array,
         direction: int,
         noise: LikelihoodSet | None,
         bends: Bends | None = None,
     ) -> None:
-        self._form, self._rows, self.knots = form, admissible.rows, knots
+        self._form, self._rows, self.knots = formulation, admissible.rows, knots
         self._noise, self.bends = noise, bends
-        tables = form.axis.exact_tables(knots, admissible.rows, direction, form.magnify)
+        tables = formulation.axis.exact_tables(
+            knots, admissible.rows, direction, formulation.magnify
+        )
         tables |= noise.tables(knots) if noise else {}
         tables |= {"bends": bends.table()} if bends else {}
         # Without bends, the breakpoints belong to one cash amount.
-        self.instance, self._session = form.exact_instance(tables, keep=bends is not None)
-        self._mixes = bool(noise) and form.edits.keep(Fact.AT_STAKES, Fact.SAME_SCREENING)
+        self.instance, self._session = formulation.exact_instance(tables, keep=bends is not None)
+        self._mixes = bool(noise) and formulation.edits.keep(Fact.AT_STAKES, Fact.SAME_SCREENING)
 
     @property
     def rounding(self) -> Rounding:
@@ -66,11 +68,11 @@ class ValueProgram:
         self, profile: Profile | None = None, cash: float = 0.0
     ) -> tuple[float, PiecewiseValue | None, bool]:
         """The objective, v if it is admissible, and whether solving again would tighten them."""
-        instance, form = self.instance, self._form
+        instance, formulation = self.instance, self._form
         if self.bends and profile:
             areas, cuts = self.bends.cuts(profile, cash)
             instance.bend_area.store_values(areas, check=False)
-            form.models.module("exact").set_cuts(instance, cuts)
+            formulation.models.module("exact").set_cuts(instance, cuts)
         if self._noise:
             self._noise.attach(instance)
         try:
@@ -83,7 +85,7 @@ class ValueProgram:
         slopes = values_of(instance.v.a)
         if slopes.min() < -self.rounding.fault * max(slopes.max(), 1):
             raise ModelError("value.py lets the value function fall; its slopes must be 0 or more.")
-        v, loose = form.axis.function(self.knots, slopes), False
+        v, loose = formulation.axis.function(self.knots, slopes), False
         if self.bends and profile:
             v, loose = self.bends.read(instance, slopes, profile, cash)
         if self._noise and self._noise.refine(instance):
@@ -113,8 +115,8 @@ class ValueProgram:
         return parts
 
 
-def likelihood_set(form: Formulation, admissible: Admissible) -> LikelihoodSet | None:
-    return LikelihoodSet(form, admissible.fit) if admissible.fit else None
+def likelihood_set(formulation: Formulation, admissible: Admissible) -> LikelihoodSet | None:
+    return LikelihoodSet(formulation, admissible.fit) if admissible.fit else None
 
 
 def answer_points(admissible: Admissible) -> Array:
@@ -133,33 +135,35 @@ class FixedWeights:
         self, goal: Goal, admissible: Admissible, *, all_breakpoints: bool = False
     ) -> None:
         self._goal, self._admissible = goal, admissible
-        self._noise = likelihood_set(goal.form, admissible)
+        self._noise = likelihood_set(goal.formulation, admissible)
         self._points = answer_points(admissible)
         self._program: ValueProgram | None = None
         self._choose_path(all_breakpoints)
 
     def _choose_path(self, all_breakpoints: bool) -> None:
-        form = self._goal.form
-        self._trust = Trust.under(form.edits)
-        self._small = not all_breakpoints and form.edits.rely_on(Fact.AT_STAKES)
-        count = len(form.lottery) + form.measure.both_random * len(form.measure.benchmark or ())
-        if not self._small and count > MOST_BREAKPOINTS:
+        formulation = self._goal.formulation
+        self._trust = Trust.under(formulation.edits)
+        self._small = not all_breakpoints and formulation.edits.rely_on(Fact.AT_STAKES)
+        count = len(formulation.lottery) + formulation.measure.both_random * len(
+            formulation.measure.benchmark or ()
+        )
+        if not self._small and count > MAX_BREAKPOINTS:
             raise TooLargeError(
                 f"Each of the {count:,} outcomes needs a breakpoint, because "
-                f"{form.edits.doubt(Fact.AT_STAKES)}. The limit is {MOST_BREAKPOINTS:,}. "
+                f"{formulation.edits.doubt(Fact.AT_STAKES)}. The limit is {MAX_BREAKPOINTS:,}. "
                 "Use fewer scenarios, or constrain v only at STAKES."
             )
 
-    def risk(self, excess: Excess, start: PiecewiseValue | None = None) -> Found:
+    def risk(self, excess: Excess, start: PiecewiseValue | None = None) -> RiskBounds:
         """`start` is an earlier solution."""
-        goal, form, trust = self._goal, self._goal.form, self._trust
+        goal, formulation, trust = self._goal, self._goal.formulation, self._trust
         first = Incumbent(start or self._admissible.member, excess)
         admissible = trust.own_risk if start else trust.member
         fit, is_solved = self._admissible.fit, False
         if fit and self._noise and (aimed := aim(goal, fit, excess)):
             first = aimed.incumbent
             assert isinstance(first.v, PiecewiseValue)
-            admissible = form.trusts_estimator(first.v, self._admissible.rows)
+            admissible = formulation.trusts_estimator(first.v, self._admissible.rows)
             self._noise.focus(aimed.margins, exact=admissible)
             is_solved = admissible and not aimed.strays
             if admissible and aimed.strays:
@@ -170,12 +174,12 @@ class FixedWeights:
         except SolverError as error:
             # Far past the answers a prior's v can be too steep for the solver. The estimator has
             # solved the same convex problem, which will do if no edit is hidden from it.
-            if isinstance(error, SolverLimitError) or not (form.problem.prior and is_solved):
+            if isinstance(error, SolverLimitError) or not (formulation.problem.prior and is_solved):
                 raise
             found.dual, found.duals = found.primal, None
-            found.remarks.append(note(UNCONFIRMED.format(form.solver.name)))
+            found.remarks.append(note(UNCONFIRMED.format(formulation.solver.name)))
         if self._small and (missed := self._missed_by(found)):
-            form.edits.refute(Fact.AT_STAKES, f"{missed} constrains v between the STAKES")
+            formulation.edits.refute(Fact.AT_STAKES, f"{missed} constrains v between the STAKES")
             self._choose_path(all_breakpoints=False)
             return self.risk(excess)
         return found
@@ -189,20 +193,22 @@ class FixedWeights:
         stricter = goal.own_risk(incumbent, shift=-goal.direction * MISS_GROWTH * miss)
         return abs(goal.own_risk(incumbent) - stricter) > goal.tolerance
 
-    def _missed_by(self, found: Found) -> str | None:
+    def _missed_by(self, found: RiskBounds) -> str | None:
         """A row of the user's model that the function with its bends does not meet."""
-        form, v = self._goal.form, found.incumbent.v
-        if not form.edits.rows_on_v_edited:
+        formulation, v = self._goal.formulation, found.incumbent.v
+        if not formulation.edits.rows_on_v_edited:
             return None
         assert isinstance(v, PiecewiseValue)
-        more = thinned(np.union1d(*form.measure.net(found.primal)), CHECKED_OUTCOMES)
-        return form.inspector.missed_by(v, self._admissible.rows, more, form.solver.rounding.fault)
+        more = thinned(np.union1d(*formulation.measure.net(found.primal)), CHECKED_OUTCOMES)
+        return formulation.inspector.missed_by(
+            v, self._admissible.rows, more, formulation.solver.rounding.fault
+        )
 
     def probe(self, excess: Excess, cash: float) -> Probe:
-        goal, form = self._goal, self._goal.form
+        goal, formulation = self._goal, self._goal.formulation
         program = self._program_at(cash)
         width = goal.tolerance / 16
-        jumps = Jumps.best(form.axis, program.knots, excess, cash, goal.direction, width)
+        jumps = Jumps.best(formulation.axis, program.knots, excess, cash, goal.direction, width)
         program.weigh(
             jumps.areas
             if self._small
@@ -210,7 +216,7 @@ class FixedWeights:
         )
         profiles = self._profiles(program, excess, cash)
         profile, shift, is_whole = next(profiles)
-        for _ in range(MOST_REFINEMENTS):
+        for _ in range(MAX_REFINEMENTS):
             objective, v, loose = program.solve(profile, shift)
             if v is None:
                 continue
@@ -228,7 +234,9 @@ class FixedWeights:
             elif not (goal.positive(h) and loose):
                 goal.confirm_noise(h)
                 return Probe(h, False, [incumbent], program.rounding, program.duals())
-        raise SolverError(f"The cuts did not converge on {form.solver.name}. Try another solver.")
+        raise SolverError(
+            f"The cuts did not converge on {formulation.solver.name}. Try another solver."
+        )
 
     def _profiles(
         self, program: ValueProgram, excess: Excess, cash: float
@@ -248,15 +256,15 @@ class FixedWeights:
             yield profile, 0.0, profile.is_whole
 
     def _program_at(self, cash: float) -> ValueProgram:
-        form, direction = self._goal.form, self._goal.direction
+        formulation, direction = self._goal.formulation, self._goal.direction
         if not self._small:
-            knots = form.axis.knots(self._points, np.union1d(*form.measure.net(cash)))
-            return ValueProgram(form, self._admissible, knots, direction, self._noise)
+            knots = formulation.axis.knots(self._points, np.union1d(*formulation.measure.net(cash)))
+            return ValueProgram(formulation, self._admissible, knots, direction, self._noise)
         if self._program is None:
-            fixed = form.measure.breakpoints
-            knots = form.axis.knots(self._points, np.array(fixed or ()))
-            bends = Bends(form.axis, knots, direction, everywhere=fixed is None)
+            fixed = formulation.measure.breakpoints
+            knots = formulation.axis.knots(self._points, np.array(fixed or ()))
+            bends = Bends(formulation.axis, knots, direction, everywhere=fixed is None)
             self._program = ValueProgram(
-                form, self._admissible, knots, direction, self._noise, bends
+                formulation, self._admissible, knots, direction, self._noise, bends
             )
         return self._program

@@ -12,7 +12,7 @@ from .through_pyomo import ThroughPyomo
 LIMITS = {"TIME LIMIT EXCEEDED": ("time", "tmlim"), "memory allocation limit": ("memory", "memlim")}
 WITHIN_GAP = "MIP GAP TOLERANCE REACHED"
 # A simplex method that is this many seconds in, with so many steps for each row and column, cycles.
-FIRST_LOOK, MOST_STEPS = 1, 50
+FIRST_LOOK, MAX_STEPS = 1, 50
 
 
 class Glpk(ThroughPyomo):
@@ -71,4 +71,4 @@ class Glpk(ThroughPyomo):
 def _cycles(log: str) -> bool:
     size = re.search(r"(\d+) rows?, (\d+) columns?", log)
     steps = max(map(int, re.findall(r"(\d+): +(?:obj|sum) =", log)), default=0)
-    return size is not None and steps > MOST_STEPS * sum(map(int, size.groups()))
+    return size is not None and steps > MAX_STEPS * sum(map(int, size.groups()))

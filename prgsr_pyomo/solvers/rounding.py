@@ -21,7 +21,7 @@ NONLINEAR_GAP = 1e-6
 # Solvers drop a smaller coefficient, or take it for noise.
 LEAST_COEFFICIENT = 1e-8
 # The most that a row or a copy of a block is scaled up, because its noise grows with it.
-MOST_SCALING = 1e4
+MAX_SCALING = 1e4
 
 
 @dataclass(frozen=True)

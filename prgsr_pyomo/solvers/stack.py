@@ -14,7 +14,7 @@ from .instances import PYOMO_LOCK, Instance, active_rows, terms_of, values_of
 from .solver import Solver
 
 # In variables or rows. It is also within the licence of Gurobi's pip package.
-MOST_STACKED = 1800
+MAX_STACKED = 1800
 
 
 class Part:
@@ -56,7 +56,7 @@ class Part:
 
 def maxima(solver: Solver, tasks: Sequence[tuple[Part, Any]]) -> Iterator[Any]:
     """For each part and its coefficients, the values of its variables that maximise their sum."""
-    count = max(MOST_STACKED // max((len(part) for part, _ in tasks), default=1), 1)
+    count = max(MAX_STACKED // max((len(part) for part, _ in tasks), default=1), 1)
     for first in range(0, len(tasks), count):
         batch = tasks[first : first + count]
         with PYOMO_LOCK:

@@ -12,8 +12,8 @@ import pandas as pd
 
 from ..data.answers import KINDS
 from ..data.table import Table
-from ..decisions.compare import compared
-from ..decisions.optimise import decide
+from ..decisions.compare import run_comparison
+from ..decisions.optimise import run_optimisation
 from ..errors import ConflictError, InputError, PrgsrError, TailError, expect
 from ..formulation.options import SolveOptions
 from ..preferences.measure import BEST, WORST
@@ -22,7 +22,7 @@ from ..problem.settings import Capacity, Value, Weighting
 from ..remarks import Level, distinct, texts_of
 from ..risk.find import open_gains
 from ..risk.result import Result, all_warnings
-from ..risk.solve import run
+from ..risk.solve import solve_case
 from ..solvers.deadline import time_limited
 from ..solvers.solver import options_for
 from ..validation import Settings
@@ -232,7 +232,7 @@ def evaluate(job: Job, point: Point) -> tuple[dict[str, Any], bool]:
 def _compared(problem: Problem, options: SolveOptions) -> dict[str, Any]:
     if options.method != "exact":
         raise InputError('Alternatives are compared with method="exact" only.')
-    found = compared(problem, options)
+    found = run_comparison(problem, options)
     regrets = {f"{REGRET}{name}": regret for name, regret in found.regret.items()}
     row = {"choice": found.choice, "settled": bool(found.settled)}
     row |= {"regret": found.regret[found.choice], **regrets}
@@ -250,11 +250,11 @@ def _solved(job: Job, problem: Problem, options: SolveOptions) -> tuple[dict[str
         result, decided, final = _optimised(problem, options)
         problem, options = result.problem, result.options
     with time_limited(options.time_limit):
-        result = result if decided else run(problem, WORST, options)
+        result = result if decided else solve_case(problem, WORST, options)
         is_wanted = job.best_case and options.method == "exact" and not open_gains(problem)
         best = None
         with suppress(TailError):  # an open end of the range is left empty
-            best = run(problem, BEST, options) if is_wanted else None
+            best = solve_case(problem, BEST, options) if is_wanted else None
     row = {key: getattr(result, key, None) for key in RESULTS}
     row["best_case"] = best.risk if best else None
     row["warning"] = " ".join(all_warnings(result, best)) or None
@@ -268,7 +268,7 @@ def _optimised(problem: Problem, options: SolveOptions) -> tuple[Result, dict[st
     """The result of the best holdings, the further columns, and whether the search was whole."""
     if options.method != "exact":
         raise InputError('Holdings are optimised with method="exact" only.')
-    decision = decide(problem, options)
+    decision = run_optimisation(problem, options)
     if decision.stopped == "interrupt":
         raise KeyboardInterrupt
     row = {key: getattr(decision, key) for key in DECIDED}

@@ -14,7 +14,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ..errors import InputError
 
-MOST_BYTES = 2048
+MAX_BYTES = 2048
 SECONDS_FOR_BODY = 3
 OLD_LINK = (
     "This link is incomplete or no longer valid. Ask whoever sent it for a new one. Any answers "
@@ -100,13 +100,13 @@ class Guard:
 
 async def small_form(request: Request) -> dict[str, str]:
     too_large = HTTPException(413, headers={"Connection": "close"})
-    if int(request.headers.get("content-length", 0)) > MOST_BYTES:
+    if int(request.headers.get("content-length", 0)) > MAX_BYTES:
         raise too_large
     body = b""
     try:
         async with asyncio.timeout(SECONDS_FOR_BODY):
             async for chunk in request.stream():
-                if len(body := body + chunk) > MOST_BYTES:
+                if len(body := body + chunk) > MAX_BYTES:
                     raise too_large
         return dict(parse_qsl(body.decode(), strict_parsing=True, errors="strict"))
     except (ValueError, TimeoutError, ClientDisconnect):

@@ -356,7 +356,7 @@ def test_a_rare_huge_outcome_does_not_blunt_the_search():
 
 
 def test_a_search_that_is_still_gaining_says_so(monkeypatch):
-    monkeypatch.setattr("prgsr_pyomo.ambiguity.weighting_search.MOST_RESTARTS", 0)
+    monkeypatch.setattr("prgsr_pyomo.ambiguity.weighting_search.MAX_RESTARTS", 0)
     with pytest.warns(pr.PrgsrWarning, match="still gaining"):
         pr.solve(pr.Problem(LOSS, **exact_answers(1), **DELTAS))
 

@@ -20,14 +20,14 @@ def test_a_small_ball_takes_two_more_solves_and_gives_the_same_risk(solver, tmp_
     result = pr.solve(problem, solver=solver, models=models)
     assert result.solves <= 10
     assert result.risk < pr.solve(problem).risk - 2e-6
-    monkeypatch.setattr("prgsr_pyomo.risk.ball_lp.FEWEST_STACKED", 10**6)
+    monkeypatch.setattr("prgsr_pyomo.risk.ball_lp.MIN_STACKED", 10**6)
     one_by_one = pr.solve(problem, models=models)
     assert one_by_one.solves > 10
     assert result.risk == near(one_by_one.risk, problem)
 
 
 def test_an_added_row_never_raises_the_bound_for_a_large_sample(tmp_path, monkeypatch):
-    monkeypatch.setattr("prgsr_pyomo.risk.bounds.MOST_POINTS", 6)
+    monkeypatch.setattr("prgsr_pyomo.risk.bounds.MAX_POINTS", 6)
     problem = sample()
     result = pr.solve(
         problem, models=edited_models(tmp_path, "weighting.py", DRIFT, END_OF_WEIGHTING)
