@@ -49,7 +49,7 @@ class Firm:
         if self.mistakes != "in cash":
             weighted = (WeightedLottery(x, *person.weighting) for x in question.lotteries)
             size = sum(x.decision_weights() @ np.abs(person.v(x.outcomes)) for x in weighted)
-        second = expit(self.precision * (a - b) / (size / 2))
+        second = expit(self.precision * (a - b) / (size / 2)) if size else 0.5
         second = 0.9 * second + 0.05 if self.mistakes == "with slips" else second
         return answered(question, question.options[int(rng.random() < second)])
 
