@@ -21,6 +21,8 @@ from .cover import Alternative, Settlement
 # The prospect as it is, whether or not it is listed. No alternative has an empty name.
 UNCOVERED = ""
 
+RowNames = pd.Index | tuple[()]
+
 
 @dataclass(frozen=True, eq=False)
 class Losses:

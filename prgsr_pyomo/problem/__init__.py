@@ -1,1 +1,1 @@
-"""The settings, the answers and the validated `Problem`, in loss terms."""
+"""The validated `Problem`, its settings, and the problem file that holds them."""

@@ -1,5 +1,6 @@
 """One person's preferences, fully known."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -260,12 +261,16 @@ class Preferences(Settings):
         return WeightedLottery(prospect, *self.weighting)
 
 
-def unpacked(settings: dict[str, Any]) -> dict[str, Any]:
-    """A problem's settings, with `Preferences` under `value` taken apart."""
-    if not isinstance(person := settings.get("value"), Preferences):
-        return settings
-    for key in (key for key in WEIGHTING_KEYS if key in settings):
-        raise InputError(
-            f"The `Preferences` under `value` have their own `{key}`; remove this one."
-        )
-    return settings | {key: value for key, value in person.given().items() if key != "name"}
+def unpack_preferences(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Copy a problem's settings, with any `Preferences` under `value` taken apart."""
+    preferences = settings.get("value")
+    if not isinstance(preferences, Preferences):
+        return dict(settings)
+    for key in WEIGHTING_KEYS:
+        if key in settings:
+            raise InputError(
+                f"The `Preferences` under `value` have their own `{key}`; remove this one."
+            )
+    parts = preferences.given()
+    parts.pop("name", None)
+    return {**settings, **parts}

@@ -23,36 +23,58 @@ from ..data.prospect import (
     under_balls,
 )
 from ..data.questionnaire import Questionnaire, answer_sources, read_questionnaire
-from ..data.scenarios import OwnRows, RowSettings
+from ..data.scenarios import OwnRows
 from ..data.table import FileState, Table
 from ..errors import InputError, remarks_kept
 from ..insurance import annual_loss
 from ..insurance.annual_loss import SimulatedLoss
 from ..insurance.claims import Years
-from ..insurance.cover import Alternative
 from ..insurance.offers import Offers
 from ..insurance.quotes import Quotes, quotes_table, read_quotes
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import MEASURES, Measure
+from ..preferences.weighting import Ball
 from ..remarks import Level, Remark, distinct, note, texts_of
 from ..validation import FrozenDict
-from . import functions, specification
-from .holdings import DecisionSettings, check_decision
-from .known import WEIGHTING_KEYS, Preferences, unpacked
-from .offer_losses import check_alternatives, read_offers, with_tables_read
+from . import checks, functions, offer_losses
+from .holdings import DECISION_KEYS, DecisionSettings, check_decision
+from .known import WEIGHTING_KEYS, Preferences, unpack_preferences
 from .problem_file import read_problem_file
-from .specification import AUTO, Specification
+from .ranges import SIDES, Ranges, under_a_prior
+from .specification import (
+    AUTO,
+    AnswerSettings,
+    InterviewSettings,
+    LossSettings,
+    MeasureSettings,
+    OfferSettings,
+    PreferenceSettings,
+)
 
-PROSPECT_SETTINGS = {"prospect", "column", "kind", "scale", "samples", "seed", "floor", "cap"}
-PROSPECT_SETTINGS |= RowSettings.model_fields.keys() | {"columns", "base", "budget", "current"}
-PROSPECT_SETTINGS |= {"risks", "rate", "once_in", "low", "high"}
+# A change to any of these means that the loss is read anew. With `columns`, the loss is that of
+# the `current` holdings, or of equal parts of the `budget`.
+LOSS_KEYS = {*LossSettings.model_fields, "budget", "current"}
+# `with_loss` puts these back to their defaults, since they describe the table that it replaces.
+RESET_WITH_LOSS = {*LossSettings.model_fields, *DECISION_KEYS} - {"prospect", "currency"}
 
 
 class PersonKey:
-    """Shared by problems that differ only in their loss, and so in no work on the answers."""
+    """A token that problems share if they differ only in their loss.
+
+    Work on the answers is cached under it, and so is done once for all of those problems.
+    """
 
 
-class Problem(Specification):
+# Pydantic lists the fields of the last base first.
+class Problem(
+    InterviewSettings,
+    MeasureSettings,
+    OfferSettings,
+    PreferenceSettings,
+    AnswerSettings,
+    LossSettings,
+    DecisionSettings,
+):
     """A loss, and what is known of the preferences of whoever bears it. Validated and immutable.
 
     The settings are those of the problem file, which docs/formats.md describes with examples.
@@ -217,66 +239,21 @@ class Problem(Specification):
     _public_methods = ("from_file", "replace")
 
     def __init__(self, prospect: Any = None, **settings: Any) -> None:
-        read, offered = settings.pop("_read", None), settings.pop("_offers", None)
-        source = {} if prospect is None else {"prospect": prospect}
-        if settings.get("prior", AUTO) is None:
-            del settings["prior"]
-        super().__init__(**source, **unpacked(settings))
-        # Tables are read once, here: a later change to a file or a DataFrame can't reach them.
-        state = self.__dict__
-        if not self.states_a_model:
-            state["prior"] = AUTO
-        if self.prior and "conflicts" not in settings:
-            state["conflicts"] = "noise"
+        # The package's own callers pass what they have read already under these two keywords.
+        reading = settings.pop("_read", None)
+        offers = settings.pop("_offers", None)
+
+        super().__init__(**_as_fields(prospect, settings))
+        self._default_the_prior()
         check_decision(self, self.column, self.kind)
-        specification.check_loss(self)
-        if self.risks:
-            state["risks"] = {name: risk.with_table_read(name) for name, risk in self.risks.items()}
-        elif self.columns:
-            state["prospect"] = columns_table(prospect, self)
-        elif not is_continuous(prospect):
-            more = (self.rate, self.once_in, self.high)
-            column = self.low or self.column
-            state["prospect"] = prospect_table(prospect, column, self.kind, self, more)
-        if self.quotes is not None:
-            state["quotes"] = quotes_table(self.quotes)
-            state["alternatives"] = self._with_quotes()
-        for setting in KINDS:
-            state[setting] = answer_sources(state[setting], setting)
-        for side in ("losses", "gains"):
-            state[side] = functions.with_table_read(state[side], side)
-        if read is not None:
-            state["reading"] = read
-        specification.check(self)
-        with remarks_kept(list(map(note, self._parsed.notes))):
-            specification.check_answers(self, self.answers)
-        with remarks_kept(self.reading.remarks):
-            _ = self.loss, self.slope_ratio
-        check_alternatives(self)
-        if self.alternatives:
-            state["alternatives"] = with_tables_read(self)
-            if offered is not None:
-                state["offers"] = offered
-            if self.reference and any(
-                offer.file is not None for offer in self.alternatives.values()
-            ):
-                self.offers.counted_from(self.reference)
-            _ = self.offers
+        self._check_kind_of_loss()
+        self._load_tables()
+        checks.check_preferences(self)
+        self._read_answers()
+        self._read_loss(reading)
+        self._read_offers(offers)
         refuse_other_currencies(self.tables)
-        state.update({key: FrozenDict(x) for key, x in state.items() if type(x) is dict})
-
-    @cached_property
-    def _quoted(self) -> Quotes | None:
-        return None if self.quotes is None else read_quotes(self.quotes, self.currency)
-
-    def _with_quotes(self) -> dict[str, Alternative]:
-        assert self._quoted
-        quoted = self._quoted.alternatives
-        for name in (name for name in quoted if name in self.alternatives):
-            raise InputError(f"{name!r} is among both the `alternatives` and the `quotes`.")
-        count = len(self.alternatives) + len(quoted)
-        limits.refuse_above(count, limits.ALTERNATIVES, "offers", "alternatives and quotes")
-        return self.alternatives | quoted
+        self._freeze_dicts()
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
@@ -298,18 +275,96 @@ class Problem(Specification):
         >>> len(problem.loss), len(problem.answers)
         (10, 10)
         """
-        source, settings = FileState.of(Path(path)), read_problem_file(path)
+        source = FileState.of(Path(path))
+        settings = read_problem_file(path)
         try:
             problem = cls(**settings)
         except InputError as error:
             raise error.at(path) from None
-        vars(problem)["source"] = source
+        problem._store(source=source)
         return problem
 
-    @cached_property
-    def source(self) -> FileState | None:
-        """The problem file, unless settings have been changed since."""
-        return None
+    # The steps of `__init__`.
+
+    def _store(self, **values: object) -> None:
+        """Set fields or cached properties of a problem that is still being made.
+
+        A field that is set here does not count as `given`.
+        """
+        self.__dict__.update(values)
+
+    def _default_the_prior(self) -> None:
+        if not self.states_a_model:
+            self._store(prior=AUTO)
+        if self.prior and "conflicts" not in self.model_fields_set:
+            self._store(conflicts="noise")
+
+    def _load_tables(self) -> None:
+        """Take the tables into memory, where no later change to a file or a DataFrame reaches."""
+        if self.risks:
+            risks = {name: risk.with_table_read(name) for name, risk in self.risks.items()}
+            self._store(risks=risks)
+        elif self.columns:
+            self._store(prospect=columns_table(self.prospect, self))
+        elif not is_continuous(self.prospect):
+            column = self.low or self.column
+            others = (self.rate, self.once_in, self.high)
+            self._store(prospect=prospect_table(self.prospect, column, self.kind, self, others))
+
+        if self.quotes is not None:
+            self._load_quotes()
+        for key in KINDS:
+            self._store(**{key: answer_sources(getattr(self, key), key)})
+        self._store(losses=functions.with_table_read(self.losses, "losses"))
+        self._store(gains=functions.with_table_read(self.gains, "gains"))
+
+    def _load_quotes(self) -> None:
+        """Read the sheet of quotes, and add its rows to the alternatives."""
+        self._store(quotes=quotes_table(self.quotes))
+        assert self._quote_sheet
+        quoted = self._quote_sheet.alternatives
+        for name in quoted:
+            if name in self.alternatives:
+                raise InputError(f"{name!r} is among both the `alternatives` and the `quotes`.")
+        count = len(self.alternatives) + len(quoted)
+        limits.refuse_above(count, limits.ALTERNATIVES, "offers", "alternatives and quotes")
+        self._store(alternatives=self.alternatives | quoted)
+
+    def _read_answers(self) -> None:
+        notes = [note(text) for text in self._questionnaire.notes]
+        with remarks_kept(notes):
+            checks.check_answers(self)
+
+    def _read_loss(self, reading: Prospect | None) -> None:
+        if reading is not None:
+            self._store(reading=reading)
+        with remarks_kept(self.reading.remarks):
+            # These are cached now, so that their faults are raised as the problem is made.
+            _ = self.loss
+            _ = self.slope_ratio
+
+    def _read_offers(self, offers: Offers | None) -> None:
+        checks.check_alternatives(self)
+        if not self.alternatives:
+            return
+        alternatives = {
+            name: offer_losses.with_table_read(name, offer, self)
+            for name, offer in self.alternatives.items()
+        }
+        self._store(alternatives=alternatives)
+        if offers is None:
+            offers = self.offers
+        self._store(offers=offers)
+
+        has_other_files = any(offer.file is not None for offer in alternatives.values())
+        if self.reference and has_other_files:
+            offers.counted_from(self.reference)  # refuses scenarios that don't match
+
+    def _freeze_dicts(self) -> None:
+        dicts = {name: value for name, value in self.__dict__.items() if type(value) is dict}
+        self._store(**{name: FrozenDict(value) for name, value in dicts.items()})
+
+    # Changed copies.
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other settings.
@@ -332,104 +387,92 @@ class Problem(Specification):
         >>> problem.replace(radius=0.1).losses
         Weighting(family='prelec', gamma=0.7, radius=0.1)
         """
-        settings = self.given()
         if "radius" in changes:
-            radius = changes.pop("radius")
-            both = self.replace(**changes)
-            sides = ("losses",) if both.rank_dependent else ("losses", "gains")
-            return both.replace(**{side: {"radius": radius} for side in sides})
-        if self._quoted and "alternatives" in changes:
+            radius = {"radius": changes.pop("radius")}
+            changed = self.replace(**changes)
+            if changed.rank_dependent:
+                return changed.replace(losses=radius)
+            return changed.replace(losses=radius, gains=radius)
+
+        settings = self._settings_kept_under(changes)
+        for key, change in changes.items():
+            if key in ("value", *SIDES) and isinstance(change, Mapping):
+                settings[key] = {**getattr(self, key).given(), **change}
+            else:
+                settings[key] = change
+        return type(self)(**settings | self._readings_kept_under(changes))
+
+    def _settings_kept_under(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """The given settings, without those that the changes overrule or that are made anew."""
+        settings = self.given()
+        if self._quote_sheet and "alternatives" in changes:
             del settings["quotes"]
-        elif self._quoted and "alternatives" in settings:
-            quoted = self._quoted.alternatives
+        elif self._quote_sheet and "alternatives" in settings:
+            quoted = self._quote_sheet.alternatives
             settings["alternatives"] = {
-                n: a for n, a in self.alternatives.items() if n not in quoted
+                name: offer for name, offer in self.alternatives.items() if name not in quoted
             }
         if changes.get("prior"):
             settings.pop("conflicts", None)
         if isinstance(changes.get("value"), Preferences):
-            settings = {key: x for key, x in settings.items() if key not in WEIGHTING_KEYS}
-        for key, change in changes.items():
-            nested = key in ("value", "losses", "gains") and isinstance(change, Mapping)
-            settings[key] = {**getattr(self, key).given(), **change} if nested else change
-        offer_keys = () if self.is_simulated else ("alternatives", "quotes")
-        if not changes.keys() & {*PROSPECT_SETTINGS, "currency", *offer_keys}:
-            settings["_read"] = self.reading
+            for key in WEIGHTING_KEYS:
+                settings.pop(key, None)
+        return settings
+
+    def _readings_kept_under(self, changes: Mapping[str, Any]) -> dict[str, Prospect | Offers]:
+        """The private keywords that pass on the loss and the offers, if the changes leave them."""
+        loss_keys = set(LOSS_KEYS)
+        if not self.is_simulated:
+            # The offers decide which of a table's columns count as used, and what is doubted.
+            loss_keys.update(OfferSettings.model_fields)
+
+        kept: dict[str, Prospect | Offers] = {}
+        if loss_keys.isdisjoint(changes):
+            kept["_read"] = self.reading
         if self.alternatives and changes.keys() <= {*KINDS, "person"}:
-            settings["_offers"] = self.offers
-        return type(self)(**settings)
+            kept["_offers"] = self.offers
+        return kept
 
     def with_answers(self, answers: Iterable[Answer], **changes: Any) -> Self:
+        """A copy with these answers in place of its tables, and with any other `changes`."""
         if self.group:
             raise InputError("Answers can be picked for one `person` at a time, not for a group.")
         answers = list(answers)
-        tables = {key: [a for a in answers if a.kind == kind] for key, kind in KINDS.items()}
-        return self.replace(**tables, person=None, **changes)
+        by_setting = {}
+        for key, kind in KINDS.items():
+            by_setting[key] = [answer for answer in answers if answer.kind == kind]
+        return self.replace(**by_setting, person=None, **changes)
 
     def with_loss(self, losses: Array) -> Self:
-        """The same person and measure, facing these losses in the scenarios of `columns`."""
-        columns, _ = self.reading.columns, self.person_key
+        """A copy whose loss is one amount for each scenario of the `columns`.
+
+        A search over holdings calls this for each candidate, so nothing is validated again, and
+        the copy shares all that was cached of the answers and the preferences.
+        """
+        columns = self.reading.columns
         assert columns is not None
-        cells = {"loss": losses} | ({} if columns.weights is None else {"weight": columns.weights})
+        _ = self.person_key  # cached before the copy is made, so that the two share it
+
+        cells = {"loss": losses}
+        if columns.weights is not None:
+            cells["weight"] = columns.weights
         series = tuple(pd.Series(values, copy=False) for values in cells.values())
-        reading = Prospect(
-            Lottery.of(losses, columns.weights),
-            columns.remarks,
-            account=columns.account,
-        )
-        gone = (PROSPECT_SETTINGS | DecisionSettings.model_fields.keys()) - {"prospect"}
-        held = self.model_copy(
-            update={"prospect": Table("prospect", tuple(cells), series, series[0].index)}
-        )
+        table = Table("prospect", tuple(cells), series, series[0].index)
+        lottery = Lottery.of(losses, columns.weights)
+        reading = Prospect(lottery, columns.remarks, account=columns.account)
+
         fields = type(self).model_fields
-        vars(held).update({key: fields[key].get_default(call_default_factory=True) for key in gone})
-        vars(held).update(reading=reading, loss=reading.lottery)
-        held.model_fields_set.difference_update(gone)
-        return held if columns.weights is None else held.model_copy(update={"weight": "weight"})
+        defaults = {
+            key: fields[key].get_default(call_default_factory=True) for key in RESET_WITH_LOSS
+        }
+        copy = self.model_copy(update={"prospect": table})
+        copy._store(**defaults, reading=reading, loss=lottery)  # noqa: SLF001
+        copy.model_fields_set.difference_update(RESET_WITH_LOSS)
+        if columns.weights is None:
+            return copy
+        return copy.model_copy(update={"weight": "weight"})
 
-    @cached_property
-    def person_key(self) -> PersonKey:
-        return PersonKey()
-
-    @cached_property
-    def reading(self) -> Prospect:
-        factor = -self.scale if self.kind == "payoff" else self.scale
-        if self.columns:
-            columns = read_columns(self.prospect, self, factor)
-            which = self.reference_name
-            whose = f"The loss here is that of {which}. `optimise` chooses among the `columns`."
-            return Prospect(
-                columns.lottery(self.reference_holdings()),
-                (*columns.remarks, note(whose)),
-                columns=columns,
-                account=columns.account,
-            )
-        if self.risks:
-            return annual_loss.of_risks(self.risks, self.stated_unit, self.samples, self.seed or 0)
-        if self.is_simulated:
-            return self._of_events()
-        if isinstance(self.prospect, Table):
-            used = [a.column for a in self.alternatives.values() if a.column and a.file is None]
-            priced = any(offer.tower and offer.price for offer in self.alternatives.values())
-            return tabulated(self.prospect, self.column, self.kind, self.scale, self, used, priced)
-        draws, seed = self.samples or DRAWS, self.seed or 0
-        return sampled(self.prospect, factor, draws, seed, self.floor, self.cap)
-
-    def _of_events(self) -> Prospect:
-        rows = OwnRows(
-            unit=self.stated_unit,
-            each_row="rate" if self.once_in is None else "return period",
-            weight=self.rate if self.once_in is None else self.once_in,
-            **{key: getattr(self, key) for key in ("missing", "leave_out", "as_is")},
-        )
-        columns = tuple(name for name in (self.low, self.high) if name is not None)
-        columns = columns or amount_column(self.prospect, self.column, "loss", rows)[:1]
-        return annual_loss.of_events(self.prospect, columns, rows, self.samples, self.seed or 0)
-
-    @property
-    def years(self) -> Years | None:
-        """The simulated years, if the loss is built from events."""
-        return self.reading.years if isinstance(self.reading, SimulatedLoss) else None
+    # The loss.
 
     @cached_property
     def loss(self) -> Lottery:
@@ -437,39 +480,90 @@ class Problem(Specification):
         return under_balls(self.reading, self.balls)
 
     @cached_property
+    def reading(self) -> Prospect:
+        """The loss as it was read, sampled or simulated, with an account of how."""
+        seed = self.seed or 0
+        factor = -self.scale if self.kind == "payoff" else self.scale
+        if self.columns:
+            return self._read_columns(factor)
+        if self.risks:
+            return annual_loss.of_risks(self.risks, self.stated_unit, self.samples, seed)
+        if self.is_simulated:
+            return self._simulate_events(seed)
+        if isinstance(self.prospect, Table):
+            return self._read_scenarios()
+        return sampled(self.prospect, factor, self.samples or DRAWS, seed, self.floor, self.cap)
+
+    def _read_columns(self, factor: float) -> Prospect:
+        """Read what can be held. Until holdings are chosen, the loss is the reference holdings'."""
+        columns = read_columns(self.prospect, self, factor)
+        whose_loss = note(
+            f"The loss here is that of {self.reference_name}. `optimise` chooses among the "
+            "`columns`."
+        )
+        return Prospect(
+            columns.lottery(self.reference_holdings()),
+            (*columns.remarks, whose_loss),
+            columns=columns,
+            account=columns.account,
+        )
+
+    def _simulate_events(self, seed: int) -> Prospect:
+        each_row = "rate"
+        frequency_column = self.rate
+        if self.once_in is not None:
+            each_row = "return period"
+            frequency_column = self.once_in
+        rows = OwnRows(
+            unit=self.stated_unit,
+            each_row=each_row,
+            weight=frequency_column,
+            missing=self.missing,
+            leave_out=self.leave_out,
+            as_is=self.as_is,
+        )
+
+        size_columns = tuple(name for name in (self.low, self.high) if name is not None)
+        if not size_columns:
+            header, _ = amount_column(self.prospect, self.column, "loss", rows)
+            size_columns = (header,)
+        return annual_loss.of_events(self.prospect, size_columns, rows, self.samples, seed)
+
+    def _read_scenarios(self) -> Prospect:
+        offers = self.alternatives.values()
+        also_used = [offer.column for offer in offers if offer.column and offer.file is None]
+        is_priced = any(offer.tower and offer.price for offer in offers)
+        return tabulated(
+            self.prospect, self.column, self.kind, self.scale, self, also_used, is_priced
+        )
+
+    @property
+    def years(self) -> Years | None:
+        """The simulated years, if the loss is built from events."""
+        if isinstance(self.reading, SimulatedLoss):
+            return self.reading.years
+        return None
+
+    @cached_property
     def offers(self) -> Offers:
         """The loss under each alternative."""
-        return read_offers(self, self.loss, self.reading)
+        reader = offer_losses.OfferReader(
+            self, self.alternatives, self.reading, self.loss, self.balls
+        )
+        return reader.read()
+
+    @cached_property
+    def _quote_sheet(self) -> Quotes | None:
+        if self.quotes is None:
+            return None
+        return read_quotes(self.quotes, self.currency)
 
     @property
     def risk_measure(self) -> Measure:
+        """The measure that is named by `measure`, set up for this loss."""
         return MEASURES[self.measure].at(self.loss, self.acceptance_level, self.wealth)
 
-    @cached_property
-    def _parsed(self) -> Questionnaire:
-        if not isinstance(self.person, tuple):
-            return read_questionnaire({key: getattr(self, key) for key in KINDS}, self.person)
-        parsed = [vars(member._parsed).values() for member in self.members.values()]  # noqa: SLF001
-        return Questionnaire(*(sum(parts, ()) for parts in zip(*parsed, strict=True)))
-
-    @cached_property
-    def members(self) -> dict[str, Self]:
-        """Each member's own problem, if `person` is a list."""
-        tables = [
-            t for key in KINDS for t in getattr(self, key) if not isinstance(t, Table) or len(t)
-        ]
-        if (
-            self.group
-            and tables
-            and not any(isinstance(t, Table) and t.has("person") for t in tables)
-        ):
-            raise InputError("`person` is a group, but no table of answers has a column 'person'.")
-        return {name: self.replace(person=name) for name in self.group}
-
-    @property
-    def questions(self) -> tuple[Answer, ...]:
-        """Every question of the tables, even those left blank."""
-        return self._parsed.questions
+    # The answers.
 
     @cached_property
     def answers(self) -> tuple[Answer, ...]:
@@ -477,52 +571,32 @@ class Problem(Specification):
         return tuple(question for question in self.questions if not question.blank)
 
     @property
-    def remarks(self) -> tuple[Remark, ...]:
-        """Those on the loss, the answers and the other tables. Every result repeats them."""
-        return distinct((*self.reading.remarks, *self._remarks_on_other_tables))
-
-    @property
-    def input_remarks(self) -> tuple[Remark, ...]:
-        """What may explain an error: the remarks on every table that was read."""
-        # Those of the columns say nothing of which holdings `solve` takes.
-        loss = self.reading.columns or self.reading
-        remarks = [*loss.remarks, *self._remarks_on_other_tables]
-        if self.alternatives:
-            remarks += self.offers.remarks
-        return distinct(remarks)
-
-    @property
-    def _remarks_on_other_tables(self) -> list[Remark]:
-        texts = list(self._parsed.notes)
-        if self._quoted:
-            texts += self._quoted.notes
-        for side in (self.losses, self.gains):
-            if side.table is not None:
-                texts += side.table.notes
-        return list(map(note, texts))
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What was skipped, rescaled or assumed while reading the input."""
-        return texts_of(self.remarks, Level.NOTE)
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """What the loss leaves unknown, as few claims do. Every result repeats these."""
-        return texts_of(self.remarks, Level.WARNING)
+    def questions(self) -> tuple[Answer, ...]:
+        """Every question of the tables, even those left blank."""
+        return self._questionnaire.questions
 
     @cached_property
-    def tables(self) -> tuple[TableAccount, ...]:
-        """How each table was read: its rows and columns, its sign, and the range of its amounts."""
-        curves = (
-            TableAccount.of(table, side, ("p", "w"), len(table), len(table))
-            for side in ("losses", "gains")
-            if (table := getattr(self, side).table) is not None
+    def _questionnaire(self) -> Questionnaire:
+        if not isinstance(self.person, tuple):
+            return read_questionnaire({key: getattr(self, key) for key in KINDS}, self.person)
+        parts = [member._questionnaire for member in self.members.values()]  # noqa: SLF001
+        return Questionnaire(
+            sum((part.entries for part in parts), ()),
+            sum((part.notes for part in parts), ()),
+            sum((part.accounts for part in parts), ()),
         )
-        offered = self.offers.accounts if self.alternatives else ()
-        loss = (*filter(None, [self.reading.account]), *self.reading.accounts)
-        quoted = [self._quoted.account] if self._quoted else []
-        return (*loss, *quoted, *offered, *self._parsed.accounts, *curves)
+
+    @cached_property
+    def members(self) -> dict[str, Self]:
+        """Each member's own problem, if `person` is a list."""
+        if not self.group:
+            return {}
+        sources = (*self.choices, *self.prices, *self.cash_equivalents)
+        filled = [source for source in sources if not isinstance(source, Table) or len(source)]
+        names_people = any(isinstance(source, Table) and source.has("person") for source in filled)
+        if filled and not names_people:
+            raise InputError("`person` is a group, but no table of answers has a column 'person'.")
+        return {name: self.replace(person=name) for name in self.group}
 
     @property
     def has_coded_choices(self) -> bool:
@@ -531,9 +605,128 @@ class Problem(Specification):
         return any(origin and origin.reshaped for origin in origins)
 
     @cached_property
+    def person_key(self) -> PersonKey:
+        """The key under which work on the answers is cached. `with_loss` keeps it."""
+        return PersonKey()
+
+    # What the settings say of the preferences.
+
+    @property
+    def states_a_model(self) -> bool:
+        """Whether the settings say how to read the answers. If not, the `prior` is "auto"."""
+        states_mistakes = self.model_fields_set & {"prior", "conflicts"}
+        return bool(states_mistakes or self.states_a_weighting or self.require or self.known)
+
+    @property
+    def shape(self) -> str | None:
+        """The name of the value function's shape, or None if it is left to the prior.
+
+        The model file value.py makes the `Shape` of it.
+        """
+        if self.value.shape:
+            return self.value.shape
+        if self.require == "convex":
+            return "convex"
+        if self.require == "coherent":
+            return "two-slope"
+        if self.prior:
+            return None
+        return "s-shaped"
+
+    @cached_property
     def slope_ratio(self) -> float:
         """The least ratio of v's slopes right and left of zero; 0 where there is no condition."""
-        return specification.slope_ratio(self)
+        return checks.required_slope_ratio(self)
+
+    @cached_property
+    def ranges(self) -> Ranges:
+        """The weighting parameters to learn; empty where the weighting is fixed."""
+        losses = self.losses
+        gains = self.gains
+        if self.prior:
+            losses = under_a_prior(losses)
+            if not self.rank_dependent:
+                gains = under_a_prior(gains)
+        # A straight line may turn anywhere, and `require` needs it to count as concave.
+        linear_turning_point = 1.0 if self.require else 0.5
+        return Ranges(losses, gains, self.rank_dependent, self.value.known, linear_turning_point)
+
+    @cached_property
+    def balls(self) -> tuple[Ball, Ball]:
+        """The balls of weighting functions for losses and for gains, in the middle of any range."""
+        return self.ranges.balls(self.ranges.middle)
+
+    @property
+    def needs_local_search(self) -> bool:
+        """Whether a search picks parameters, for which alone a figure's dual bound is proven."""
+        return bool(self.prior or self.ranges)
+
+    @property
+    def fully_known(self) -> bool:
+        """Whether the value function and both weightings are given, with no range or radius."""
+        if not self.value.known or self.ranges:
+            return False
+        return not any(ball.radius for ball in self.balls)
+
+    # How the input was read.
+
+    @cached_property
+    def source(self) -> FileState | None:
+        """The problem file, which `from_file` stores. A copy with other settings has none."""
+        return None
+
+    @cached_property
+    def tables(self) -> tuple[TableAccount, ...]:
+        """How each table was read: its rows and columns, its sign, and the range of its amounts."""
+        accounts = []
+        if self.reading.account:
+            accounts.append(self.reading.account)
+        accounts += self.reading.accounts
+        if self._quote_sheet:
+            accounts.append(self._quote_sheet.account)
+        if self.alternatives:
+            accounts += self.offers.accounts
+        accounts += self._questionnaire.accounts
+        for side in SIDES:
+            table = getattr(self, side).table
+            if table is not None:
+                accounts.append(TableAccount.of(table, side, ("p", "w"), len(table), len(table)))
+        return tuple(accounts)
+
+    @property
+    def remarks(self) -> tuple[Remark, ...]:
+        """The remarks on the loss, the answers and the other tables. Every result repeats them."""
+        return distinct((*self.reading.remarks, *self._remarks_on_other_tables))
+
+    @property
+    def input_remarks(self) -> tuple[Remark, ...]:
+        """What may explain an error: the remarks on every table that was read."""
+        # The columns' own remarks leave out the note on which holdings `solve` takes.
+        loss = self.reading.columns or self.reading
+        remarks = [*loss.remarks, *self._remarks_on_other_tables]
+        if self.alternatives:
+            remarks += self.offers.remarks
+        return distinct(remarks)
+
+    @property
+    def _remarks_on_other_tables(self) -> list[Remark]:
+        texts = list(self._questionnaire.notes)
+        if self._quote_sheet:
+            texts += self._quote_sheet.notes
+        for weighting in (self.losses, self.gains):
+            if weighting.table is not None:
+                texts += weighting.table.notes
+        return [note(text) for text in texts]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was skipped, rescaled or assumed while reading the input."""
+        return texts_of(self.remarks, Level.NOTE)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the loss leaves unknown, as when it rests on few claims. Results repeat these."""
+        return texts_of(self.remarks, Level.WARNING)
 
     def __eq__(self, other: object) -> bool:
         return self is other
@@ -541,11 +734,24 @@ class Problem(Specification):
     def __hash__(self) -> int:
         return id(self)
 
-    def __repr_args__(self) -> Any:
-        counts = {key: sum(a.kind == kind for a in self.answers) for key, kind in KINDS.items()}
-        rest = {k: v for k, v in self.given().items() if k not in KINDS and k != "prospect"}
-        return {
-            "outcomes": len(self.loss),
-            **{k: n for k, n in counts.items() if n},
-            **rest,
-        }.items()
+    def __repr_args__(self) -> Iterable[tuple[str, object]]:
+        """Show counts in place of the loss and the answers."""
+        shown: dict[str, object] = {"outcomes": len(self.loss)}
+        for key, kind in KINDS.items():
+            count = sum(answer.kind == kind for answer in self.answers)
+            if count:
+                shown[key] = count
+        for key, value in self.given().items():
+            if key != "prospect" and key not in KINDS:
+                shown[key] = value
+        return shown.items()
+
+
+def _as_fields(prospect: object, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn a problem's keywords into its fields. A `prospect` or a `prior` of None is not given."""
+    fields = unpack_preferences(settings)
+    if prospect is not None:
+        fields["prospect"] = prospect
+    if fields.get("prior") is None:
+        fields.pop("prior", None)
+    return fields

@@ -1,39 +1,51 @@
-"""Every setting of a problem, and what follows from the settings without reading the loss.
+"""A pydantic model for each section of the problem file. That of [decision] is in holdings.py.
 
-Refusing settings that make no sense together.
+`Problem` combines the models side by side, and its docstring explains each setting. To add a
+setting, add a field to its section and describe it there: `Problem`, the problem file and sweeps
+all take their keys from the fields. A table's field is `Any`, since it may be given in many forms.
+`Problem` replaces it by the table that was read.
 """
 
-from collections.abc import Iterable
-from functools import cached_property
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import Field
 
 from ..data import limits
-from ..data.answers import Answer, People
+from ..data.answers import People
+from ..data.columns import ColumnSettings
 from ..data.prospect import is_continuous
 from ..data.selection import Label
 from ..errors import InputError
 from ..insurance.cover import Alternatives
 from ..insurance.risks import Risks
 from ..preferences.measure import MEASURES
-from ..preferences.numerics import SAME_RESULT
-from ..preferences.value import CONVEX, SHAPES, STRAIGHT
-from ..preferences.weighting import Ball, least_slope_ratio
-from ..validation import Count, NonNegative, Number, Positive
-from ..words import listing
-from .holdings import DecisionSettings
-from .known import Preferences, refuse_own_gains
-from .ranges import Ranges, under_a_prior
+from ..validation import Count, NonNegative, Number, Positive, Settings
+from .known import Preferences
 from .settings import Capacity, Value, ValueLike, Weighting, WeightingLike
 
 # The `prior` under which the answers weigh every prior of the model file.
 AUTO = "auto"
+# The settings that mean something only if the prospect is a table.
+TABLE_KEYS = (
+    "column",
+    "columns",
+    "weight",
+    "period",
+    "periods",
+    "missing",
+    "leave_out",
+    "as_is",
+    "rate",
+    "once_in",
+)
 
 
-class Specification(DecisionSettings):
-    """`Problem` explains each setting."""
+class LossSettings(ColumnSettings):
+    """The [prospect] section, or [risks] in its place, says where the random loss comes from.
+
+    The loss is a table of scenarios, a table of events with their rates, a distribution, or named
+    risks. The settings for a table's rows and columns are inherited from the reader's own models.
+    """
 
     prospect: Any = None
     risks: Risks = Field(default_factory=dict)
@@ -50,39 +62,6 @@ class Specification(DecisionSettings):
     floor: Number | None = None
     cap: Number | None = None
 
-    choices: Any = None
-    prices: Any = None
-    cash_equivalents: Any = None
-    person: People = None
-    conflicts: Literal["raise", "drop", "noise"] = "raise"
-    prior: Annotated[str, Field(min_length=1)] | None = None
-    confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.95
-    rounding: Annotated[NonNegative, Field(le=1)] = 0.0
-    drop_seconds: Positive = 10.0
-
-    value: ValueLike = Value()
-    losses: WeightingLike = Weighting()
-    gains: WeightingLike = Weighting()
-    rank_dependent: bool = False
-    candidates: tuple[Preferences, ...] = ()
-
-    measure: Literal[*MEASURES] = "shortfall"  # type: ignore[valid-type]
-    alternatives: Alternatives = Field(default_factory=dict)
-    quotes: Any = None
-    reference: Label | None = None
-    capacity: Capacity | None = None
-    acceptance_level: Number = 0.0
-    wealth: Number = 0.0
-    require: Literal["convex", "coherent"] | None = None
-
-    title: Annotated[str, Field(max_length=200)] = ""
-    introduction: Annotated[str, Field(max_length=10_000)] = ""
-
-    @property
-    def group(self) -> tuple[str, ...]:
-        """The members' names, if `person` is a list."""
-        return self.person if isinstance(self.person, tuple) else ()
-
     @property
     def is_simulated(self) -> bool:
         """Whether the years are built from events."""
@@ -93,44 +72,88 @@ class Specification(DecisionSettings):
         """Whether the loss is known claim by claim."""
         return self.is_simulated or self.period is not None
 
-    @cached_property
-    def ranges(self) -> Ranges:
-        """The weighting parameters to learn; empty where the weighting is fixed."""
-        turn = 1.0 if self.require else 0.5
-        losses, gains = self.losses, self.gains
-        if self.prior:
-            losses = under_a_prior(losses)
-            gains = gains if self.rank_dependent else under_a_prior(gains)
-        return Ranges(losses, gains, self.rank_dependent, self.value.known, turn)
-
-    @cached_property
-    def balls(self) -> tuple[Ball, Ball]:
-        """The balls of weighting functions for losses and for gains, in the middle of any range."""
-        return self.ranges.balls(self.ranges.middle)
-
     @property
     def stated_unit(self) -> tuple[float, str]:
         return self.scale, self.currency
 
-    @property
-    def states_a_weighting(self) -> bool:
-        sides = self.losses.given() or self.gains.given()
-        return bool(sides) or "rank_dependent" in self.model_fields_set
+    def _check_kind_of_loss(self) -> None:
+        """Refuse the settings that belong to another kind of loss than the one given."""
+        if self.risks:
+            self._check_risks()
+        elif self.prospect is None:
+            raise InputError(
+                "prospect: give one list of amounts, a table, or `risks` in its place."
+            )
+        elif is_continuous(self.prospect):
+            self._refuse(TABLE_KEYS, "is for a table, not for a distribution or a sampler")
+        elif self.is_simulated:
+            self._check_events()
+        else:
+            self._refuse(
+                ("samples", "seed", "floor", "cap"),
+                "is for a distribution or a sampler, not for a table",
+            )
+        if not self.is_simulated:
+            self._refuse(("low", "high"), "is for a table of events, and needs `rate` or `once_in`")
+
+    def _check_risks(self) -> None:
+        self._refuse(("prospect",), "and `risks` both give the loss. Keep one")
+        self._refuse(
+            (*TABLE_KEYS, "kind", "low", "high"), "is for the prospect's table, not for `risks`"
+        )
+        self._refuse(
+            ("floor", "cap"), "is for a distribution. Each of the `risks` takes its own `cap`"
+        )
+
+    def _check_events(self) -> None:
+        self._refuse(
+            ("columns", "weight", "period", "periods", "floor", "cap"),
+            "does not go with `rate` or `once_in`",
+        )
+        if self.rate is not None:
+            self._refuse(("once_in",), "and `rate` both say how often an event comes. Keep one")
+        if (self.low is None) != (self.high is None):
+            raise InputError("`low` and `high` go together.")
+        if self.low is not None:
+            self._refuse(("column",), "does not go with `low` and `high`")
+        if self.kind == "payoff":
+            raise InputError('Events with a `rate` are losses, not of the kind "payoff".')
+
+
+class AnswerSettings(Settings):
+    """The [answers] section holds the tables of answers, and says how to treat mistakes in them."""
+
+    choices: Any = None
+    prices: Any = None
+    cash_equivalents: Any = None
+    person: People = None
+    conflicts: Literal["raise", "drop", "noise"] = "raise"
+    prior: Annotated[str, Field(min_length=1)] | None = None
+    confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.95
+    rounding: Annotated[NonNegative, Field(le=1)] = 0.0
+    drop_seconds: Positive = 10.0
 
     @property
-    def states_a_model(self) -> bool:
-        """Whether the settings say how to read the answers. If not, the `prior` is "auto"."""
-        of_mistakes = self.model_fields_set & {"prior", "conflicts"}
-        return bool(of_mistakes or self.states_a_weighting or self.require or self.known)
+    def group(self) -> tuple[str, ...]:
+        """The members' names, if `person` is a list."""
+        if isinstance(self.person, tuple):
+            return self.person
+        return ()
 
     @property
-    def shape(self) -> str | None:
-        """The setting, or None if it is left to the prior. value.py makes the `Shape` of it."""
-        if self.value.shape:
-            return self.value.shape
-        if self.require:
-            return "convex" if self.require == "convex" else "two-slope"
-        return None if self.prior else "s-shaped"
+    def is_noisy(self) -> bool:
+        """Whether choices may be mistakes, as they may under any prior."""
+        return self.conflicts == "noise"
+
+
+class PreferenceSettings(Settings):
+    """The [value], [weighting] and [[candidates]] sections say what is known before any answer."""
+
+    value: ValueLike = Value()
+    losses: WeightingLike = Weighting()
+    gains: WeightingLike = Weighting()
+    rank_dependent: bool = False
+    candidates: tuple[Preferences, ...] = ()
 
     @property
     def known(self) -> bool:
@@ -138,179 +161,44 @@ class Specification(DecisionSettings):
         return self.value.known or bool(self.candidates)
 
     @property
-    def is_noisy(self) -> bool:
-        """Whether choices may be mistakes, as they may under any prior."""
-        return self.conflicts == "noise"
-
-    @property
-    def needs_local_search(self) -> bool:
-        """Whether a search picks parameters, for which alone a figure's dual bound is proven."""
-        return bool(self.prior or self.ranges)
-
-    @property
-    def fully_known(self) -> bool:
-        return self.value.known and not (self.ranges or any(ball.radius for ball in self.balls))
+    def states_a_weighting(self) -> bool:
+        """Whether anything at all was said of the weighting, even that it is the identity."""
+        states_a_side = bool(self.losses.given() or self.gains.given())
+        return states_a_side or "rank_dependent" in self.model_fields_set
 
 
-def check_loss(problem: Specification) -> None:
-    """Each kind of loss refuses the settings of the others."""
+class OfferSettings(Settings):
+    """The [alternatives] and [quotes] sections hold what `compare` chooses among."""
 
-    def refuse(keys: str, reason: str) -> None:
-        for key in (key for key in keys.split() if getattr(problem, key) is not None):
-            raise InputError(f"`{key}` {reason}.")
-
-    of_tables = "column columns weight period periods missing leave_out as_is rate once_in"
-    if problem.prospect is None and not problem.risks:
-        raise InputError("prospect: give one list of amounts, a table, or `risks` in its place.")
-    if problem.risks:
-        refuse("prospect", "and `risks` both give the loss. Keep one")
-        refuse(f"{of_tables} kind low high", "is for the prospect's table, not for `risks`")
-        refuse("floor cap", "is for a distribution. Each of the `risks` takes its own `cap`")
-    elif is_continuous(problem.prospect):
-        refuse(of_tables, "is for a table, not for a distribution or a sampler")
-    elif problem.is_simulated:
-        refuse("columns weight period periods floor cap", "does not go with `rate` or `once_in`")
-        if problem.rate is not None:
-            refuse("once_in", "and `rate` both say how often an event comes. Keep one")
-        if (problem.low is None) != (problem.high is None):
-            raise InputError("`low` and `high` go together.")
-        if problem.low is not None:
-            refuse("column", "does not go with `low` and `high`")
-        if problem.kind == "payoff":
-            raise InputError('Events with a `rate` are losses, not of the kind "payoff".')
-    else:
-        refuse("samples seed floor cap", "is for a distribution or a sampler, not for a table")
-    if not problem.is_simulated:
-        refuse("low high", "is for a table of events, and needs `rate` or `once_in`")
+    alternatives: Alternatives = Field(default_factory=dict)
+    quotes: Any = None
 
 
-def check(problem: Specification) -> None:
-    refuse_own_gains(problem.rank_dependent, problem.gains)
-    if not (measure := MEASURES[problem.measure]).cash_additive:
-        refuse_shortfall_settings(problem, f"the {measure.title}")
-    value = problem.value
-    if problem.candidates:
-        stated = value.given() or problem.losses.given() or problem.gains.given()
-        if stated or problem.rank_dependent:
-            raise InputError(
-                "Each of the `candidates` has its own value and weighting functions; remove the "
-                "problem's."
-            )
-    if problem.prior:
-        _check_prior(problem)
-    if value.known or problem.candidates:
-        if problem.conflicts != "raise":
-            raise InputError(
-                f"conflicts = {problem.conflicts!r} is for an unknown value function. A known one "
-                "either fits the answers or doesn't."
-            )
-        if problem.require:
-            raise InputError("`require` restricts an unknown value function, but this is known.")
-    elif problem.acceptance_level and (not value.ends or problem.is_noisy):
-        raise InputError(
-            "`acceptance_level` needs a known scale for the value function: give `ends` or a "
-            'known function. With `ends`, set conflicts = "raise": under a prior or "noise" the '
-            "scale is free."
-        )
-    if problem.ranges:
-        _check_ranges(problem)
-    if problem.shape and SHAPES[problem.shape].smooth and value.domain and value.ends:
-        left, right = np.divide(value.ends, value.domain)
-        if not np.isclose(left, right, rtol=SAME_RESULT / 10, atol=0):
-            raise InputError("No linear value function has these `ends`; remove them.")
+class MeasureSettings(Settings):
+    """The [measure] section says which figure to find. The file calls `measure` its `name`."""
+
+    measure: Literal[*MEASURES] = "shortfall"  # type: ignore[valid-type]
+    reference: Label | None = None
+    capacity: Capacity | None = None
+    acceptance_level: Number = 0.0
+    wealth: Number = 0.0
+    require: Literal["convex", "coherent"] | None = None
 
 
-def refuse_shortfall_settings(problem: Specification, figure: str) -> None:
-    instead = {
+class InterviewSettings(Settings):
+    """The [interview] section holds the texts that head the interview and the report."""
+
+    title: Annotated[str, Field(max_length=200)] = ""
+    introduction: Annotated[str, Field(max_length=10_000)] = ""
+
+
+def refuse_shortfall_settings(problem: MeasureSettings, figure: str) -> None:
+    """Refuse the settings that only the shortfall risk has. `figure` names what is wanted."""
+    advice_by_key = {
         "acceptance_level": "Remove it.",
         "wealth": "To count from another point, take that amount off the loss.",
         "require": "To restrict the value function, set its `shape`.",
     }
-    for key, advice in instead.items():
+    for key, advice in advice_by_key.items():
         if getattr(problem, key):
             raise InputError(f"`{key}` is for the shortfall risk, not for {figure}. {advice}")
-
-
-def _check_prior(problem: Specification) -> None:
-    if problem.known:
-        raise InputError("`prior` is for an unknown value function, but this one is known.")
-    if problem.conflicts != "noise":
-        raise InputError(
-            f"`prior` allows for mistakes, so it does not go with conflicts = "
-            f"{problem.conflicts!r}. Remove one of them."
-        )
-    if problem.require and (problem.ranges.losses, problem.ranges.gains) != (
-        problem.losses,
-        problem.gains,
-    ):
-        raise InputError(
-            "`require` needs a concave weighting, and that of the `prior` is not. Give one."
-        )
-
-
-def _check_ranges(problem: Specification) -> None:
-    ranges = problem.ranges
-    if problem.conflicts == "drop":
-        raise InputError(
-            'conflicts = "drop" does not go with a learnt weighting, because each weighting would '
-            'set other answers aside. Use "noise", or give numbers in place of the ranges.'
-        )
-    if problem.require and not problem.rank_dependent:
-        raise InputError(
-            "`require` with a learnt weighting would tie the value function to the weighting. "
-            "Set `rank_dependent`, or give numbers in place of the ranges."
-        )
-    for corner in ranges.corners():
-        try:
-            losses, _ = ranges.balls(corner)
-            if problem.require and losses.turning_point != 1:
-                raise InputError("`require` needs a concave weighting of losses.")
-        except InputError as error:
-            at, values = listing(ranges.in_words(corner)), ranges.values(corner)
-            s_shaped = any(name == "gamma" and x > 1 for (_, name), x in values.items())
-            advice = "Keep gamma at 1 or below." if s_shaped else "Narrow them."
-            raise InputError(f"At {at}, an end of the ranges: {error} {advice}") from None
-
-
-def check_answers(problem: Specification, answers: Iterable[Answer]) -> None:
-    if problem.is_noisy:
-        for answer in answers:
-            if len(answer.lotteries) > 2:
-                raise InputError(
-                    f'{answer.name} has over two options, but a prior or "noise" needs pairs. To '
-                    'take the answers as exact, set conflicts = "raise".'
-                )
-
-
-def slope_ratio(problem: Specification) -> float:
-    """The bound on v'(0+) / v'(0-) that makes the measure convex, after checking the rest."""
-    losses, gains = problem.balls
-    if not problem.require:
-        return 0.0
-    asked = f"require = {problem.require!r}"
-    allowed = {STRAIGHT, CONVEX} if problem.require == "convex" else {STRAIGHT}
-    shapes = [name for name, shape in SHAPES.items() if {shape.gains, shape.losses} <= allowed]
-    if problem.shape not in shapes:
-        raise InputError(f"{asked} needs one of the shapes {listing(shapes)}.")
-    if problem.wealth or (problem.require == "coherent" and problem.acceptance_level):
-        key = "wealth" if problem.wealth else "acceptance_level"
-        raise InputError(f"{asked} does not go with `{key}`.")
-    if losses.turning_point != 1 or gains.turning_point != 0:
-        raise InputError(
-            f"{asked} needs a concave weighting of losses (turning point 1) and a convex "
-            "weighting of gains (turning point 0)."
-        )
-    if problem.rank_dependent:
-        return 1.0
-    if losses.radius or gains.radius:
-        raise InputError(
-            f"{asked} with separate balls would tie the value function to the weighting. "
-            "Set `rank_dependent`, or radius 0."
-        )
-    ratio = least_slope_ratio(losses.nominal, gains.nominal)
-    if ratio > (1 + SAME_RESULT if SHAPES[str(problem.shape)].smooth else 1e4):
-        raise InputError(
-            f"{asked} can't hold: with these weighting functions losses would have to weigh "
-            f"{ratio:.4g} times as much as gains."
-        )
-    return ratio

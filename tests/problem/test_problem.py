@@ -6,6 +6,7 @@ import pytest
 from support import choices, example
 
 import prgsr_pyomo as pr
+from prgsr_pyomo.problem.problem_file import NAMED_SECTIONS, SECTION_KEYS
 
 PRICES = pd.DataFrame({"question": "P", "loss": [0, 4], "probability": 0.5, "low": 1, "high": 2})
 CHOICES = choices(({0: 0.5, 4: 0.5}, {2: 1}))
@@ -188,3 +189,40 @@ def test_a_deeply_nested_problem_file(line, tmp_path):
     (tmp_path / "p.toml").write_text(f'[prospect]\nfile = "t.csv"\n{line}\n')
     with pytest.raises(pr.InputError, match="nested too deeply"):
         pr.Problem.from_file(tmp_path / "p.toml")
+
+
+def test_every_setting_has_a_place_in_the_problem_file():
+    keys = set().union(*SECTION_KEYS.values())
+    sections = {*SECTION_KEYS, *NAMED_SECTIONS, "candidates"}
+    assert set(pr.Problem.model_fields) <= keys | sections
+
+
+def holdings(**settings):
+    return pr.Problem({"a": [1, 2], "b": [0, 4]}, columns=["a", "b"], kind="loss", **settings)
+
+
+@pytest.mark.parametrize(
+    ("budget", "total"), [(0, 0), (np.int64(2), 2), (False, None), (None, None)]
+)
+def test_a_budget_of_zero_is_a_budget(budget, total):
+    assert holdings(budget=budget, bounds=np.array([-1, 1])).total == total
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"bounds": 5}, "bounds: needs two numbers, as [0, 1] or [-inf, inf], not 5."),
+        ({"bounds": {"a": [True, 1]}}, "bounds.a: needs two numbers"),
+        ({"bounds": [np.nan, 1]}, "bounds: no holding lies from nan to 1."),
+        ({"budget": np.inf}, "budget: needs a number, or false for no budget, not inf."),
+        ({"cost": "0.1"}, "cost: input should be a valid number, not '0.1'."),
+        ({"current": {"a": np.nan}}, "current.a: input should be a finite number, not nan."),
+        ({"current": pd.Series([1, 0], ["a", "a"])}, "current: 'a' is named twice."),
+        ({"groups": ["a"]}, "groups: needs a table of groups by name"),
+        ({"groups": {"g": {"columns": ["a"], "bounds": 1}}}, "groups.g: bounds: needs two numbers"),
+    ],
+)
+def test_a_faulty_limit_on_holdings_is_named(settings, message):
+    with pytest.raises(pr.InputError) as caught:
+        holdings(**settings)
+    assert str(caught.value).startswith(message)
