@@ -7,6 +7,8 @@ from scipy.optimize import brentq
 from support import refusal
 
 import prgsr_pyomo as pr
+from prgsr_pyomo.insurance.cover import TERMS
+from prgsr_pyomo.remarks import Level, texts_of
 
 YEARS = 40
 RNG = np.random.default_rng(3)
@@ -20,6 +22,10 @@ def by_period(**alternatives):
     return pr.Problem(
         CLAIMS, period="year", periods=YEARS, alternatives={"none": {}} | alternatives
     )
+
+
+def input_warnings(problem):
+    return texts_of(problem.input_remarks, Level.WARNING)
 
 
 def plain_year(claims, layers):
@@ -84,6 +90,28 @@ def test_random_terms_against_a_plain_loop(seed):
     if not seed % 2:
         paid = 170 - plain_year([("", 170)], layers)[0]
         assert problem.alternatives["it"].payout(170) == pytest.approx(paid)
+
+
+@pytest.mark.parametrize("key", [key for key, term in TERMS.items() if term.wording])
+def test_each_amount_among_the_terms_works_everywhere(key):
+    """A new term is tested here by itself, so its arithmetic can't be left out."""
+    plain = {"deductible": 10, "premium": 5}
+    changed = plain | {key: 45}
+    half = changed | {"share": 0.5}
+    problem = pr.Problem(
+        risks=RISKS,
+        samples=200,
+        value={"family": "power"},
+        alternatives={"plain": plain, "single": changed, "tower": {"layers": [half, half]}},
+        quotes=pd.DataFrame([changed | {"name": "quoted"}]),
+    )
+    kept = problem.offers.costs["mean_kept"]
+    assert kept["single"] != pytest.approx(kept["plain"])
+    assert [kept["tower"], kept["quoted"]] == pytest.approx([kept["single"]] * 2)
+    assert f"{TERMS[key].wording} 45" in problem.offers.terms("single")
+
+    swept = pr.sweep(problem, {f"alternatives.plain.{key}": [45]}, compare=True)
+    assert swept["regret.plain"][0] == pytest.approx(swept["regret.single"][0])
 
 
 def test_terms_on_the_total_of_some_risks():
@@ -211,7 +239,7 @@ def test_a_term_that_cannot_be_obeyed_is_refused(offer, cause):
 def test_doubtful_terms(loss, offer, warning):
     offers = {"none": {}, "it": offer}
     said = refusal(pr.Problem, loss, alternatives=offers)
-    said = said or " ".join(pr.Problem(loss, alternatives=offers).remarks.warnings)
+    said = said or " ".join(input_warnings(pr.Problem(loss, alternatives=offers)))
     assert warning in said if warning else not said
 
 
@@ -356,7 +384,7 @@ def test_a_tower_of_annual_layers(each):
     years = [CLAIMS["loss"][CLAIMS["year"] == year] for year in [*CLAIMS["year"].unique(), -1]]
     wanted = [sum(plain_year([("", x) for x in claims], layers)) for claims in years]
     assert problem.offers.losses["tower"].amounts == pytest.approx(wanted)
-    assert problem.offers.warnings == []
+    assert input_warnings(problem) == ()
     with pytest.raises(pr.InputError, match="overlap"):
         by_period(tower={"layers": [layers[0], layers[0] | {"aggregate_limit": 900}], **per})
 

@@ -13,6 +13,7 @@ from support import ROOT, advised, refusal
 
 import prgsr_pyomo as pr
 from prgsr_pyomo.cli import main
+from prgsr_pyomo.remarks import Level, texts_of
 from prgsr_pyomo.reporting.input_summary import sections
 
 NEUTRAL = {"value": {"family": "power"}}
@@ -40,6 +41,10 @@ RUN = {
 
 def covered(cover, **loss):
     return pr.Problem(**loss, alternatives={"none": {}, "it": cover}, **NEUTRAL)
+
+
+def input_warnings(problem):
+    return texts_of(problem.input_remarks, Level.WARNING)
 
 
 def payout(problem):
@@ -284,7 +289,7 @@ def test_a_refusal_points_at_the_right_setting(table, settings, advice):
 
 def test_the_example_can_be_copied_changed_and_swept(tmp_path):
     problem = pr.Problem.from_file(ROOT / "prgsr_pyomo/example/claims/problem.toml")
-    assert (problem.remarks.warnings, len(problem.alternatives)) == ((), 5)
+    assert (input_warnings(problem), len(problem.alternatives)) == ((), 5)
     small = pickle.loads(pickle.dumps(problem.replace(samples=2000, prior=None, **NEUTRAL)))
     assert small.replace(seed=0).offers.costs.equals(small.offers.costs)
     swept = [pr.sweep(small, {"seed": [0, 1]}, output=tmp_path / "s.csv") for _ in range(2)]
@@ -320,13 +325,13 @@ def test_a_stop_loss_on_many_small_claims(rate, limit, once_in):
     assert payout(problem) == pytest.approx(
         wanted, rel=0.005 if once_in <= 200 and is_whole else 0.01
     )
-    assert not any("few simulated years" in text for text in problem.offers.warnings)
+    assert not any("few simulated years" in text for text in input_warnings(problem))
 
 
 @pytest.mark.parametrize(("deductible", "is_remote"), [(200, False), (1300, True), (9000, False)])
 def test_a_payout_that_rests_on_few_years_is_warned_of(deductible, is_remote):
     problem = covered(LAYER | {"aggregate_deductible": deductible}, risks=FIVE)
-    assert any("'it': few simulated years" in text for text in problem.offers.warnings) == is_remote
+    assert any("'it': few simulated years" in text for text in input_warnings(problem)) == is_remote
 
 
 @pytest.mark.parametrize(
