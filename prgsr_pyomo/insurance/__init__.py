@@ -1,1 +1,1 @@
-"""Risks, loss runs, simulated years, covers and quotes."""
+"""Insurance losses: risks and loss runs, the years simulated from them, covers and quotes."""

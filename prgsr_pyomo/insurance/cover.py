@@ -260,7 +260,7 @@ def _apply_claim_terms(layers: Sequence[Layer], claims: Claims) -> _Split:
     # Each layer's share of each claim, which is 0 where the claim is not eligible.
     shares = []
     for layer in layers:
-        is_eligible = claims.of_risks(layer.risks) & (sizes > (layer.franchise or 0.0))
+        is_eligible = claims.belong_to(layer.risks) & (sizes > (layer.franchise or 0.0))
         shares.append(layer.paid_share * is_eligible)
 
     paid = np.zeros(len(sizes))
@@ -317,7 +317,7 @@ def _has_claim_above(layers: Sequence[Layer], claims: Claims) -> NDArray[np.bool
     """Which years have a claim above the top of all the layers that cover its risk."""
     top = np.asarray(-np.inf)  # stays so for a claim that no layer covers
     for layer in layers:
-        top = np.where(claims.of_risks(layer.risks), np.maximum(top, layer.top), top)
+        top = np.where(claims.belong_to(layer.risks), np.maximum(top, layer.top), top)
     return claims.by_year((claims.amounts > top) & (top >= 0)) > 0
 
 
@@ -489,7 +489,7 @@ class Alternative(Layer, Selection):
             return settle(tower, claims)
 
         # The cover takes a year's total of its risks for one claim. The other risks are kept whole.
-        is_covered = claims.of_risks(tower[0].risks)
+        is_covered = claims.belong_to(tower[0].risks)
         settlement = settle(tower, claims.totals(is_covered))
         uncovered = claims.totals(np.logical_not(is_covered)).amounts
         return replace(settlement, kept=settlement.kept + uncovered)

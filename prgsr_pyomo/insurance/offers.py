@@ -1,9 +1,9 @@
-"""The loss under each alternative, and the same counted from a reference point."""
+"""The loss under each alternative, and those losses counted from a reference alternative."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,120 +18,110 @@ from ..preferences.lottery import Array, Lottery
 from ..remarks import Remark
 from .cover import Alternative, Settlement
 
-# The prospect as it is, whether or not it is listed. No alternative has an empty name.
+# The name of the prospect as it is, whether or not it is listed. No alternative has an empty name.
 UNCOVERED = ""
+# The table of costs shows what is kept once in so many years.
+RETURN_PERIODS = (10, 100, 200)
 
-RowNames = pd.Index | tuple[()]
+# The names of a table's scenarios. They are empty if the scenarios have only an order.
+RowNames: TypeAlias = pd.Index | tuple[()]
 
 
 @dataclass(frozen=True, eq=False)
 class Losses:
-    """A loss in each scenario of a `source`.
+    """The loss in each scenario under one alternative.
 
-    `rows` names the scenarios, or is empty if they have only an order. With None they have neither.
-    `amounts` include all premiums, and the `settlement` tells them apart. `tails` hold what is
-    kept of the losses that were not drawn. A loss of its own has its `reach`.
+    `amounts` include all premiums, and the `settlement` holds what is kept without them. Without
+    `weights` the scenarios are equally likely. Two losses with the very same `source` object are
+    over the same scenarios. `rows` is None if the scenarios have neither names nor an order.
+    `tails` hold what is kept of the losses that were not drawn. An alternative with a loss of its
+    own has a `reach`, which says how far its data go.
     """
 
     amounts: Array
     weights: Array | None
-    source: Any
-    rows: Any = None
+    source: object
+    rows: RowNames | None = None
     settlement: Settlement | None = None
     tails: tuple[Tail, ...] = ()
     reach: tuple[Reach, ...] = ()
 
-    def at_premium(self, premium: float) -> "Losses":
-        assert self.settlement
-        kept, reinstated = self.settlement.kept, self.settlement.reinstated
-        paid = premium if reinstated is None else premium * (1 + reinstated)
-        return replace(self, amounts=kept + paid if premium else kept)
+    def at_premium(self, premium: float) -> Self:
+        """The loss at another premium, with which the cost of reinstatements grows."""
+        settlement = self.settlement
+        assert settlement
+        if not premium:
+            return replace(self, amounts=settlement.kept)
+        if settlement.reinstated is None:
+            return replace(self, amounts=settlement.kept + premium)
+        return replace(self, amounts=settlement.kept + premium * (1 + settlement.reinstated))
 
     @cached_property
     def lottery(self) -> Lottery:
+        """The distribution of the amounts. Those that are in order already are not sorted again."""
         if self.weights is not None and self.weights.all() and (np.diff(self.amounts) >= 0).all():
             return Lottery.in_order(self.amounts + 0.0, self.weights)
         return Lottery.of(self.amounts, self.weights)
 
     def matches(self, other: "Losses") -> bool:
+        """Whether the two are over the same scenarios, so that they can be compared row by row."""
         if self.source is other.source:
             return True
         if self.rows is None or other.rows is None or len(self.amounts) != len(other.amounts):
             return False
-        chances = [
-            np.ones(len(x.amounts)) if x.weights is None else x.weights for x in (self, other)
-        ]
-        ours, others = (weights / weights.sum() for weights in chances)
-        in_order = not (len(self.rows) and len(other.rows)) or list(self.rows) == list(other.rows)
-        return in_order and np.allclose(ours, others, rtol=EXACT_SUM, atol=0)
+        both_are_named = len(self.rows) and len(other.rows)
+        if both_are_named and list(self.rows) != list(other.rows):
+            return False
+        return np.allclose(_chances(self), _chances(other), rtol=EXACT_SUM, atol=0)
+
+
+def _chances(loss: Losses) -> Array:
+    weights = np.ones(len(loss.amounts)) if loss.weights is None else loss.weights
+    return weights / weights.sum()
 
 
 @dataclass
 class Offers:
-    """`losses` holds each alternative by name, and the prospect as `UNCOVERED`."""
+    """A problem's alternatives, with the loss under each.
+
+    `losses` holds each alternative by name, and the prospect as `UNCOVERED`. `has_claims` says
+    whether the loss is known claim by claim. `remarks` and `accounts` come from reading the losses.
+    """
 
     alternatives: Mapping[str, Alternative] = field(default_factory=dict)
     currency: str = ""
-    # Whether the loss is known claim by claim.
     has_claims: bool = False
     losses: dict[str, Losses] = field(default_factory=dict)
     remarks: list[Remark] = field(default_factory=list)
     accounts: list[TableAccount] = field(default_factory=list)
 
-    @cached_property
-    def size(self) -> float:
-        """The least mean absolute loss: what is at stake, whatever a far row or offer adds."""
-        means = (np.average(abs(x.amounts), weights=x.weights) for x in self.losses.values())
-        return float(min(filter(None, means), default=0.0))
+    def counted_from(self, reference: str | None) -> dict[str, Lottery]:
+        """Each loss less the reference's, scenario by scenario. Without one, each as it is."""
+        # Names that share a loss share one lottery too.
+        lotteries: dict[Losses, Lottery] = {}
+        for name, loss in self.losses.items():
+            if loss not in lotteries:
+                lotteries[loss] = self._net_loss(name, reference).lottery
+        return {name: lotteries[loss] for name, loss in self.losses.items()}
 
-    def kept(self, name: str) -> Lottery:
-        """What an alternative leaves to bear, before premiums."""
+    def _net_loss(self, name: str, reference: str | None) -> Losses:
         loss = self.losses[name]
-        return (loss.at_premium(0.0) if loss.settlement else loss).lottery
+        if reference is None:
+            return loss
 
-    def borne(self, name: str) -> Lottery:
-        """The same with its reinstatements, which the quoted premium leaves out."""
-        loss = self.losses[name]
-        if not loss.settlement or loss.settlement.reinstated is None:
-            return self.kept(name)
-        charged = self.alternatives[name].price * loss.settlement.reinstated
-        return replace(loss, amounts=loss.settlement.kept + charged).lottery
+        # A sure loss matches any scenarios.
+        base = self.losses[reference]
+        if not np.ptp(base.amounts):
+            return replace(loss, amounts=loss.amounts - base.amounts[0])
+        if not np.ptp(loss.amounts):
+            return replace(base, amounts=loss.amounts[0] - base.amounts)
+        if loss.matches(base):
+            return replace(loss, amounts=loss.amounts - base.amounts)
 
-    @cached_property
-    def costs(self) -> pd.DataFrame:
-        """A row for each alternative. The chance is NaN where its loss is given as a whole."""
-        rows = {}
-        for name, offer in self.alternatives.items():
-            loss, kept = self.losses[name], self.kept(name)
-            passed = loss.settlement.past_limit if loss.settlement else np.zeros(len(loss.amounts))
-            chance = np.nan if offer.has_own_loss else np.average(passed, weights=loss.weights)
-            rows[name] = {
-                "premium": offer.price,
-                "mean_kept": kept.mean,
-                "mean_cost": np.average(loss.amounts, weights=loss.weights),
-                **{f"kept_1_in_{n}": kept.quantile(1 / n) for n in (10, 100, 200)},
-                "chance_past_limit": chance,
-            }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("alternative")
-
-    def terms(self, name: str) -> str:
-        """The terms but for the whole premium, as a client reads them. Empty if it has none."""
-        offer = self.alternatives[name]
-        each = "each claim" if self.has_claims and offer.per != "period" else "each year"
-        layers = [layer.in_words(self.currency, each) for layer in offer.tower]
-        if len(layers) > 1:
-            prices = (format_amount(layer.premium or 0.0, self.currency) for layer in offer.tower)
-            pairs = enumerate(zip(prices, layers, strict=True), 1)
-            layers = [f"layer {at}, for {price}: {text}" for at, (price, text) in pairs]
-        return "; ".join(layers)
-
-    def most_reinstated(self, name: str) -> float:
-        """The most that reinstatements cost in a year, as a share of the premium."""
-        settlement = self.losses[name].settlement
-        return (
-            0.0
-            if settlement is None or settlement.reinstated is None
-            else float(settlement.reinstated.max())
+        other = "the prospect" if name == UNCOVERED else repr(name)
+        raise InputError(
+            f"reference = {reference!r} is taken off scenario by scenario, but its scenarios don't "
+            f"match those of {other}. Put both losses in one table, and name each with `column`."
         )
 
     def repriced(self, name: str, premium: float, reference: str | None) -> dict[str, Lottery]:
@@ -141,34 +131,91 @@ class Offers:
         return Offers(losses=losses).counted_from(reference)
 
     def tails(self, name: str, reference: str | None = None) -> list[Tail]:
-        """Those of an alternative's loss, with its premium and less the reference's."""
+        """The undrawn tails of an alternative's loss, with its premium and less the reference's."""
         loss = self.losses[name]
-        price = self.alternatives[name].price if name else 0.0
+        price = 0.0 if name == UNCOVERED else self.alternatives[name].price
         tails = [replace(tail, amounts=tail.amounts + price) for tail in loss.tails]
         if reference is None:
             return tails
-        bases = [self.losses[reference].amounts[0]] * len(tails)
-        if self.losses[reference].source is loss.source:
-            bases = [tail.amounts for tail in self.tails(reference)]
-        return [replace(t, amounts=t.amounts - base) for t, base in zip(tails, bases, strict=True)]
 
-    def counted_from(self, reference: str | None) -> dict[str, Lottery]:
-        """Each loss less the reference's, scenario by scenario. Equal losses are one lottery."""
-        base = None if reference is None else self.losses[reference]
-        lotteries: dict[Losses, Lottery] = {}
-        for name, loss in self.losses.items():
-            net = loss
-            if base is not None and not np.ptp(base.amounts):
-                net = replace(loss, amounts=loss.amounts - base.amounts[0])
-            elif base is not None and not np.ptp(loss.amounts):
-                net = replace(base, amounts=loss.amounts[0] - base.amounts)
-            elif base is not None and loss.matches(base):
-                net = replace(loss, amounts=loss.amounts - base.amounts)
-            elif base is not None:
-                raise InputError(
-                    f"reference = {reference!r} is taken off scenario by scenario, but its "
-                    f"scenarios don't match those of {repr(name) if name else 'the prospect'}. Put "
-                    "both losses in one table, and name each with `column`."
-                )
-            lotteries[loss] = lotteries.get(loss) or net.lottery
-        return {name: lotteries[loss] for name, loss in self.losses.items()}
+        base = self.losses[reference]
+        if base.source is not loss.source:
+            return [replace(tail, amounts=tail.amounts - base.amounts[0]) for tail in tails]
+        return [
+            replace(tail, amounts=tail.amounts - base_tail.amounts)
+            for tail, base_tail in zip(tails, self.tails(reference), strict=True)
+        ]
+
+    def kept(self, name: str) -> Lottery:
+        """What an alternative leaves to bear, before premiums."""
+        loss = self.losses[name]
+        if loss.settlement:
+            return loss.at_premium(0.0).lottery
+        return loss.lottery
+
+    def borne(self, name: str) -> Lottery:
+        """What an alternative costs beyond its quoted premium: the kept loss and reinstatements."""
+        loss = self.losses[name]
+        if not loss.settlement or loss.settlement.reinstated is None:
+            return self.kept(name)
+        charged = self.alternatives[name].price * loss.settlement.reinstated
+        return replace(loss, amounts=loss.settlement.kept + charged).lottery
+
+    def most_reinstated(self, name: str) -> float:
+        """The most that reinstatements cost in a year, as a share of the premium."""
+        settlement = self.losses[name].settlement
+        if settlement is None or settlement.reinstated is None:
+            return 0.0
+        return float(settlement.reinstated.max())
+
+    @cached_property
+    def size(self) -> float:
+        """What is at stake: the least mean absolute loss that is not 0.
+
+        Unlike the largest loss, it does not grow with one far row or one dear offer.
+        """
+        means = [
+            np.average(abs(loss.amounts), weights=loss.weights) for loss in self.losses.values()
+        ]
+        return float(min((mean for mean in means if mean), default=0.0))
+
+    @cached_property
+    def costs(self) -> pd.DataFrame:
+        """A row for each alternative: its premium, what it leaves, and the chance past a limit."""
+        rows = {}
+        for name, offer in self.alternatives.items():
+            loss = self.losses[name]
+            kept = self.kept(name)
+            row = {
+                "premium": offer.price,
+                "mean_kept": kept.mean,
+                "mean_cost": np.average(loss.amounts, weights=loss.weights),
+            }
+            for years in RETURN_PERIODS:
+                row[f"kept_1_in_{years}"] = kept.quantile(1 / years)
+            row["chance_past_limit"] = self._chance_past_limit(name)
+            rows[name] = row
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("alternative")
+
+    def _chance_past_limit(self, name: str) -> float:
+        """NaN where the alternative's loss is given as a whole."""
+        if self.alternatives[name].has_own_loss:
+            return np.nan
+        loss = self.losses[name]
+        if loss.settlement is None:
+            return 0.0
+        return float(np.average(loss.settlement.past_limit, weights=loss.weights))
+
+    def terms(self, name: str) -> str:
+        """A cover's terms as a client reads them, without its whole premium. Empty if no cover."""
+        offer = self.alternatives[name]
+        each = "each claim" if self.has_claims and offer.per != "period" else "each year"
+        tower = offer.tower
+        if len(tower) == 1:
+            return tower[0].in_words(self.currency, each)
+
+        texts = []
+        for number, layer in enumerate(tower, 1):
+            price = format_amount(layer.premium or 0.0, self.currency)
+            texts.append(f"layer {number}, for {price}: {layer.in_words(self.currency, each)}")
+        return "; ".join(texts)

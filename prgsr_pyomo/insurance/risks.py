@@ -1,4 +1,4 @@
-"""The settings of one kind of event: how often it comes, and how large it is."""
+"""The settings of one risk, or kind of event: how often it comes, and how large it is."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -19,7 +19,8 @@ from ..preferences.lottery import Array
 from ..validation import Codes, NonNegative, Number, Positive
 from .loss_run import Dating, LossRun, PastClaims, read_loss_run
 
-OF_CLAIMS = (
+# The settings that mean something only with a `file` of past claims.
+LOSS_RUN_KEYS = (
     "column",
     "claim",
     "years",
@@ -30,21 +31,30 @@ OF_CLAIMS = (
     "leave_out",
     "as_is",
 )
-# A distribution may go below 0 with this chance, and then counts as 0.
-NEGLIGIBLE = 1e-3
+# A distribution of sizes may go below 0 with up to this chance. Such a size then counts as 0.
+MAX_NEGATIVE_CHANCE = 1e-3
 
 
 @dataclass(frozen=True)
-class Severity:
-    """An event passes `passed_with(p)` with the chance p, before its risk's `cap`."""
+class RiskModel:
+    """A risk as it is simulated: `rate` events a year, and the distribution of their sizes.
+
+    An event exceeds `upper_quantile(p)` with the chance p, before the risk's `cap`. `past` holds
+    the claims that the sizes come from, if they do.
+    """
 
     rate: float
-    passed_with: Callable[[Array], Array]
+    upper_quantile: Callable[[Array], Array]
     past: PastClaims | None = None
 
 
 class Risk(Selection):
-    """docs/claims.md explains each setting."""
+    """One kind of event, with one way to say how often it comes and one to say how large it is.
+
+    How often is a `rate`, `once_in`, or the `years` of a loss run. How large is a fixed `loss`, a
+    lognormal from `low` to `high`, a `distribution`, or a `file` of past claims. docs/claims.md
+    explains each setting.
+    """
 
     rate: NonNegative | None = None
     once_in: Positive | None = None
@@ -64,102 +74,127 @@ class Risk(Selection):
     missing: Codes | None = None
 
     @model_validator(mode="after")
-    def _coherent(self) -> Self:
+    def _check_together(self) -> Self:
         if self.file is None:
-            self._refuse(OF_CLAIMS, "needs a `file` of past claims")
+            self._refuse(LOSS_RUN_KEYS, "needs a `file` of past claims")
         if (self.low is None) != (self.high is None):
             raise InputError("`low` and `high` go together.")
-        if sum(x is not None for x in (self.rate, self.once_in, self.years)) != 1:
+        if not _exactly_one(self.rate, self.once_in, self.years):
             raise InputError("give one of `rate`, `once_in` and, for past claims, `years`.")
-        if sum(x is not None for x in (self.loss, self.low, self.distribution, self.file)) != 1:
+        if not _exactly_one(self.loss, self.low, self.distribution, self.file):
             raise InputError("give one of `loss`, `low` with `high`, `distribution` and `file`.")
         if not isinstance(self.distribution, str):
-            self._refuse(("parameters",), "needs the name of a `distribution`")
+            self._refuse(["parameters"], "needs the name of a `distribution`")
         if self.low and self.high and self.low > self.high:
             raise InputError(f"`low` ({self.low:g}) is above `high` ({self.high:g}).")
         if self.date is None:
-            self._refuse(("inflation",), "needs `date`, the column of each claim's date or year")
-        if self.tail_above and not self.tail_above < (self.cap or 0):
+            self._refuse(["inflation"], "needs `date`, the column of each claim's date or year")
+        if self.tail_above and self.tail_above >= (self.cap or 0):
             raise InputError("`tail_above` needs a `cap` above it: the most that a claim can cost.")
         return self
 
     def with_table_read(self, name: str) -> Self:
+        """The risk with its `file` in memory, so that no file is read twice."""
         if self.file is None:
             return self
-        first, *others = self.column or (None,)
-        rows = self._rows((1.0, ""))
+        first_column, *other_columns = self.column or (None,)
+        rows = self._row_settings(unit=(1.0, ""))
         try:
-            table = prospect_table(self.file, first, "loss", rows, (*others, self.date))
+            table = prospect_table(
+                self.file, first_column, "loss", rows, (*other_columns, self.date)
+            )
         except InputError as error:
             raise error.at(f"risk {name!r}") from None
         return self.model_copy(update={"file": table})
 
-    def loss_run(self, unit: tuple[float, str]) -> LossRun | None:
-        """`unit` is the problem's `scale` and `currency`."""
+    def read_claims(self, unit: tuple[float, str]) -> LossRun | None:
+        """Read its past claims, if it has any. `unit` is the problem's `scale` and `currency`."""
         if self.file is None:
             return None
-        rows = self._rows(unit)
-        columns = self.column or amount_column(self.file, None, "loss", rows)[:1]
-        return read_loss_run(
-            self.file, columns, rows, Dating(self.date, self.years, self.inflation)
-        )
+        rows = self._row_settings(unit)
+        columns = self.column
+        if not columns:
+            header, _ = amount_column(self.file, None, "loss", rows)
+            columns = (header,)
+        dating = Dating(self.date, self.years, self.inflation)
+        return read_loss_run(self.file, columns, rows, dating)
 
-    def sizes(self, run: LossRun | None, today: float) -> Severity:
-        """Past claims are brought to the money of `today`, a fractional year."""
-        rate = self.rate or 1 / (self.once_in or np.inf)
-        if run and (rate or self.years):
-            amounts = run.inflated(self.inflation or 0.0, today)
-            years = self.years or len(amounts) / rate
-            past = PastClaims(np.sort(amounts)[::-1], years, self.tail_above)
-            return Severity(len(amounts) / years, past.passed_with, past)
-        if self.distribution is None:
-            ends = (self.low or self.loss or 1.0, self.high or self.loss or 1.0)
-            return Severity(rate, partial(distributions.between, *ends))
-        source = self.distribution
-        if isinstance(source, str):
-            source = distributions.named(source, self.parameters or {})
-        source = distributions.with_quantiles(source)
-        try:
-            least = distributions.passed_with(source, 1 - NEGLIGIBLE)
-        except (AttributeError, TypeError):
-            raise InputError("`distribution` needs one of SciPy's, with its parameters.") from None
-        if np.ndim(least) or np.isnan(least):
-            raise InputError("the `distribution` is not defined for these parameters.")
-        if least < 0:
-            raise InputError("the `distribution` gives negative sizes, and a claim can't be one.")
-        if not self.cap and distributions.lacks_mean(source):
-            raise InputError(
-                "this `distribution` has no mean. Set `cap`, the most that one event can cost."
-            )
-        return Severity(rate, partial(distributions.passed_with, source))
-
-    def _rows(self, unit: tuple[float, str]) -> OwnRows:
+    def _row_settings(self, unit: tuple[float, str]) -> OwnRows:
         return OwnRows(
             unit=unit,
             each_row="claim",
             claim=self.claim,
-            also_read=tuple(filter(None, [self.date])),
+            also_read=(self.date,) if self.date else (),
             missing=self.missing,
             leave_out=self.leave_out,
             as_is=self.as_is,
         )
 
+    def build_model(self, run: LossRun | None, today: float) -> RiskModel:
+        """Find its rate and sizes. The claims of its `run` are brought to the money of `today`.
 
-def _named(given: Any) -> dict[str, Risk]:
-    if not isinstance(given, Mapping | None):
+        `today` is a fractional year.
+        """
+        rate = self.rate or 1 / (self.once_in or np.inf)
+        if run and (rate or self.years):
+            amounts = run.inflated(self.inflation or 0.0, today)
+            years = self.years or len(amounts) / rate
+            past = PastClaims(np.sort(amounts)[::-1], years, self.tail_above)
+            return RiskModel(len(amounts) / years, past.upper_quantile, past)
+        if self.distribution is not None:
+            return RiskModel(rate, self._distribution_quantiles())
+
+        # A fixed loss is a lognormal with no spread. A loss run at a rate of 0 has no sizes to use.
+        low = self.low or self.loss or 1.0
+        high = self.high or self.loss or 1.0
+        return RiskModel(rate, partial(distributions.between, low, high))
+
+    def _distribution_quantiles(self) -> Callable[[Array], Array]:
+        """The upper quantiles of its `distribution`, which must be fit for sizes of claims."""
+        distribution = self.distribution
+        if isinstance(distribution, str):
+            distribution = distributions.named(distribution, self.parameters or {})
+        distribution = distributions.with_quantiles(distribution)
+
+        try:
+            smallest = distributions.passed_with(distribution, 1 - MAX_NEGATIVE_CHANCE)
+        except (AttributeError, TypeError):
+            raise InputError("`distribution` needs one of SciPy's, with its parameters.") from None
+        if np.ndim(smallest) or np.isnan(smallest):
+            raise InputError("the `distribution` is not defined for these parameters.")
+        if smallest < 0:
+            raise InputError("the `distribution` gives negative sizes, and a claim can't be one.")
+        if not self.cap and distributions.lacks_mean(distribution):
+            raise InputError(
+                "this `distribution` has no mean. Set `cap`, the most that one event can cost."
+            )
+        return partial(distributions.passed_with, distribution)
+
+
+def _exactly_one(*settings: object) -> bool:
+    return sum(setting is not None for setting in settings) == 1
+
+
+def _parse_risks(given: object) -> dict[str, Risk]:
+    """Validate the setting `risks`, which holds a risk for each name."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
         raise ValueError('needs a name for each, as {"fire": {"once_in": 50, "loss": 1e6}}.')
-    limits.refuse_above(len(given or ()), limits.RISKS, "risks", "risks")
-    found = {}
-    for name, risk in (given or {}).items():
+    limits.refuse_above(len(given), limits.RISKS, "risks", "risks")
+
+    by_name = {}
+    for name, risk in given.items():
         limits.refuse_long_name(label(name), "risks")
-        if not isinstance(risk, Mapping | Risk):
+        if isinstance(risk, Risk):
+            by_name[label(name)] = risk
+        elif isinstance(risk, Mapping):
+            by_name[label(name)] = Risk.parse(with_file_keys(risk), repr(name))
+        else:
             raise ValueError(f"{name!r} needs its settings, such as `rate` and `loss`.")
-        if not isinstance(risk, Risk):
-            risk = Risk.parse(with_file_keys(risk), repr(name))
-        found[label(name)] = risk
-    if len(found) < len(given or ()) or "" in found:
+    if len(by_name) < len(given) or "" in by_name:
         raise ValueError("each needs a name of its own.")
-    return found
+    return by_name
 
 
-Risks = Annotated[dict[str, Risk], BeforeValidator(_named)]
+Risks = Annotated[dict[str, Risk], BeforeValidator(_parse_risks)]

@@ -130,10 +130,9 @@ def _check_ends_fit_shape(problem: Problem) -> None:
 
 def check_answers(problem: Problem) -> None:
     """The likelihood of a noisy choice is defined for two options only."""
-    answers = problem.answers
     if not problem.is_noisy:
         return
-    for answer in answers:
+    for answer in problem.answers:
         if len(answer.lotteries) > 2:
             raise InputError(
                 f'{answer.name} has over two options, but a prior or "noise" needs pairs. To '

@@ -1,4 +1,4 @@
-"""One person's preferences, fully known."""
+"""`Preferences` that are fully known: one value function with its two weightings."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -15,28 +15,10 @@ from ..validation import Number, Positive, Settings
 from . import functions
 from .settings import ValueLike, Weighting, WeightingLike
 
+# The settings that make up the weighting, in a `Problem` or in `Preferences`.
 WEIGHTING_KEYS = ("losses", "gains", "rank_dependent")
 # The constructors of `Preferences` that a problem file can name.
 CLASSICAL = ("neutral", "cvar", "expectile", "entropic")
-
-
-class _Level(Settings):
-    level: Annotated[Number, Field(ge=0, lt=1)]
-
-
-class _OpenLevel(Settings):
-    level: Annotated[Number, Field(gt=0, lt=1)]
-
-
-class _Rate(Settings):
-    rate: Positive
-
-
-def refuse_own_gains(rank_dependent: bool, gains: Weighting) -> None:
-    if rank_dependent and gains.given():
-        raise InputError(
-            "With `rank_dependent` the weighting of gains follows from that of losses; remove it."
-        )
 
 
 class Preferences(Settings):
@@ -63,9 +45,11 @@ class Preferences(Settings):
     Examples
     --------
     >>> import prgsr_pyomo as pr
-    >>> person = pr.Preferences(value={"family": "power", "loss_aversion": 3})
-    >>> round(person.shortfall_risk([0, 100])), round(person.cash_equivalent([0, 100]))
-    (75, 50)
+    >>> preferences = pr.Preferences(value={"family": "power", "loss_aversion": 3})
+    >>> round(preferences.shortfall_risk([0, 100]))
+    75
+    >>> round(preferences.cash_equivalent([0, 100]))
+    50
     """
 
     value: ValueLike
@@ -77,18 +61,20 @@ class Preferences(Settings):
     _public_methods = ("cash_equivalent", "cpt_value", "shortfall_risk", *CLASSICAL)
 
     @model_validator(mode="after")
-    def _coherent(self) -> Self:
+    def _check_together(self) -> Self:
         refuse_own_gains(self.rank_dependent, self.gains)
         if self.losses.radius or self.gains.radius:
             raise InputError("Known preferences have no radius; use a Problem for a ball.")
         if self.losses.learnt or self.gains.learnt:
             raise InputError("Known preferences have no ranges; use a Problem to learn from one.")
-        _ = self.v, self.weighting
+        # These are cached now, so that their faults are raised as the preferences are made.
+        _ = self.v
+        _ = self.weighting
         return self
 
     @classmethod
     def neutral(cls) -> Self:
-        """Those whose shortfall risk is the mean.
+        """The preferences whose shortfall risk is the mean.
 
         Returns
         -------
@@ -104,7 +90,7 @@ class Preferences(Settings):
 
     @classmethod
     def cvar(cls, level: float) -> Self:
-        """Those whose shortfall risk is CVaR: the mean of the worst losses.
+        """The preferences whose shortfall risk is CVaR: the mean of the worst losses.
 
         Parameters
         ----------
@@ -121,14 +107,14 @@ class Preferences(Settings):
         >>> round(pr.Preferences.cvar(0.5).shortfall_risk([0, 0, 0, 100]))
         50
         """
-        level = _Level.parse({"level": level}, "cvar").level
-        worst = {"family": "tail", "gamma": round(1 - level, 15)}
+        level = _CvarLevel.parse({"level": level}, "cvar").level
+        tail = {"family": "tail", "gamma": round(1 - level, 15)}
         name = f"CVaR {level:.12g}"
-        return cls(value={"family": "power"}, losses=worst, rank_dependent=True, name=name)
+        return cls(value={"family": "power"}, losses=tail, rank_dependent=True, name=name)
 
     @classmethod
     def expectile(cls, level: float) -> Self:
-        """Those whose shortfall risk is an expectile.
+        """The preferences whose shortfall risk is an expectile.
 
         Parameters
         ----------
@@ -145,13 +131,13 @@ class Preferences(Settings):
         >>> round(pr.Preferences.expectile(0.9).shortfall_risk([0, 100]))
         90
         """
-        level = _OpenLevel.parse({"level": level}, "expectile").level
+        level = _ExpectileLevel.parse({"level": level}, "expectile").level
         value = {"family": "power", "loss_aversion": level / (1 - level)}
         return cls(value=value, name=f"expectile {level:.12g}")
 
     @classmethod
     def entropic(cls, rate: float) -> Self:
-        """Those whose shortfall risk is `log(E[exp(rate * loss)]) / rate`.
+        """The preferences whose shortfall risk is `log(E[exp(rate * loss)]) / rate`.
 
         Parameters
         ----------
@@ -168,7 +154,7 @@ class Preferences(Settings):
         >>> round(pr.Preferences.entropic(0.02).shortfall_risk([0, 100]))
         72
         """
-        rate = _Rate.parse({"rate": rate}, "entropic").rate
+        rate = _EntropicRate.parse({"rate": rate}, "entropic").rate
         value = {"family": "exponential", "loss_rate": -rate, "gain_rate": rate}
         return cls(value=value, name=f"entropic {rate:.12g}")
 
@@ -180,12 +166,12 @@ class Preferences(Settings):
     @cached_property
     def weighting(self) -> tuple[WeightingFunction, WeightingFunction]:
         """The weighting of losses and of gains, for arrays of probabilities."""
-        losses = functions.nominal(self.losses, "losses")
+        losses = functions.build_checked_weighting(self.losses, "losses")
         if self.rank_dependent:
             return losses, Dual(losses)
-        return losses, functions.nominal(self.gains, "gains")
+        return losses, functions.build_checked_weighting(self.gains, "gains")
 
-    def cpt_value(self, prospect: Any) -> float:
+    def cpt_value(self, prospect: object) -> float:
         """The prospect-theory value of a loss, `E[v(loss)]`: the higher, the worse.
 
         Parameters
@@ -203,9 +189,9 @@ class Preferences(Settings):
         >>> pr.Preferences(value={"family": "power", "loss_aversion": 3}).cpt_value([-10, 10])
         10.0
         """
-        return self._weighted(prospect).expectation(self.v)
+        return self._weigh(prospect).expectation(self.v)
 
-    def cash_equivalent(self, prospect: Any) -> float:
+    def cash_equivalent(self, prospect: object) -> float:
         """The sure loss that is as bad as the prospect.
 
         Parameters
@@ -220,15 +206,15 @@ class Preferences(Settings):
         Examples
         --------
         >>> import prgsr_pyomo as pr
-        >>> person = pr.Preferences(value={"family": "power", "loss_exponent": 0.5})
-        >>> round(person.cash_equivalent([0, 100]))
+        >>> preferences = pr.Preferences(value={"family": "power", "loss_exponent": 0.5})
+        >>> round(preferences.cash_equivalent([0, 100]))
         25
         """
-        loss = self._weighted(prospect)
+        loss = self._weigh(prospect)
         return CashEquivalent(loss.lottery).excess(loss).root(self.v)
 
     def shortfall_risk(
-        self, prospect: Any, *, acceptance_level: float = 0.0, wealth: float = 0.0
+        self, prospect: object, *, acceptance_level: float = 0.0, wealth: float = 0.0
     ) -> float:
         """The least cash that makes the prospect acceptable.
 
@@ -248,17 +234,44 @@ class Preferences(Settings):
         Examples
         --------
         >>> import prgsr_pyomo as pr
-        >>> person = pr.Preferences(value={"family": "power", "loss_aversion": 3})
-        >>> round(person.shortfall_risk([0, 100]))
+        >>> preferences = pr.Preferences(value={"family": "power", "loss_aversion": 3})
+        >>> round(preferences.shortfall_risk([0, 100]))
         75
         """
-        loss = self._weighted(prospect)
+        loss = self._weigh(prospect)
         return Shortfall.at(loss.lottery, acceptance_level, wealth).excess(loss).root(self.v)
 
-    def _weighted(self, prospect: Any) -> WeightedLottery:
+    def _weigh(self, prospect: object) -> WeightedLottery:
+        """Read a loss, and pair it with the weightings."""
         if not isinstance(prospect, Lottery):
             prospect = plain_lottery(prospect)
         return WeightedLottery(prospect, *self.weighting)
+
+
+class _CvarLevel(Settings):
+    """Validates the argument of `Preferences.cvar`."""
+
+    level: Annotated[Number, Field(ge=0, lt=1)]
+
+
+class _ExpectileLevel(Settings):
+    """Validates the argument of `Preferences.expectile`."""
+
+    level: Annotated[Number, Field(gt=0, lt=1)]
+
+
+class _EntropicRate(Settings):
+    """Validates the argument of `Preferences.entropic`."""
+
+    rate: Positive
+
+
+def refuse_own_gains(rank_dependent: bool, gains: Weighting) -> None:
+    """Refuse a weighting of gains where it would follow from that of losses."""
+    if rank_dependent and gains.given():
+        raise InputError(
+            "With `rank_dependent` the weighting of gains follows from that of losses; remove it."
+        )
 
 
 def unpack_preferences(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -190,7 +190,7 @@ class OfferReader:
         has_annual_deductible = any(layer.aggregate_deductible for layer in offer.tower)
         if has_annual_deductible and isinstance(self.reading, SimulatedLoss):
             uncovered = offers.losses[UNCOVERED].amounts
-            doubts += self.reading.years.doubts(uncovered, settlement.kept)
+            doubts += self.reading.years.payout_warnings(uncovered, settlement.kept)
         offers.remarks += [doubt.at(f"alternative {name!r}") for doubt in doubts]
 
         return Losses(settlement.kept, gross.weights, offers, gross.rows, settlement, tails)

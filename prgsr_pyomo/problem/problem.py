@@ -26,8 +26,7 @@ from ..data.questionnaire import Questionnaire, answer_sources, read_questionnai
 from ..data.scenarios import OwnRows
 from ..data.table import FileState, Table
 from ..errors import InputError, remarks_kept
-from ..insurance import annual_loss
-from ..insurance.annual_loss import SimulatedLoss
+from ..insurance.annual_loss import SimulatedLoss, simulate_event_table, simulate_risks
 from ..insurance.claims import Years
 from ..insurance.offers import Offers
 from ..insurance.quotes import Quotes, quotes_table, read_quotes
@@ -352,13 +351,13 @@ class Problem(
             for name, offer in self.alternatives.items()
         }
         self._store(alternatives=alternatives)
-        if offers is None:
-            offers = self.offers
-        self._store(offers=offers)
+        if offers is not None:
+            self._store(offers=offers)
+        _ = self.offers  # cached now, so that its faults are raised as the problem is made
 
         has_other_files = any(offer.file is not None for offer in alternatives.values())
         if self.reference and has_other_files:
-            offers.counted_from(self.reference)  # refuses scenarios that don't match
+            self.offers.counted_from(self.reference)  # refuses scenarios that don't match
 
     def _freeze_dicts(self) -> None:
         dicts = {name: value for name, value in self.__dict__.items() if type(value) is dict}
@@ -487,7 +486,7 @@ class Problem(
         if self.columns:
             return self._read_columns(factor)
         if self.risks:
-            return annual_loss.of_risks(self.risks, self.stated_unit, self.samples, seed)
+            return simulate_risks(self.risks, self.stated_unit, self.samples, seed)
         if self.is_simulated:
             return self._simulate_events(seed)
         if isinstance(self.prospect, Table):
@@ -527,7 +526,7 @@ class Problem(
         if not size_columns:
             header, _ = amount_column(self.prospect, self.column, "loss", rows)
             size_columns = (header,)
-        return annual_loss.of_events(self.prospect, size_columns, rows, self.samples, seed)
+        return simulate_event_table(self.prospect, size_columns, rows, self.samples, seed)
 
     def _read_scenarios(self) -> Prospect:
         offers = self.alternatives.values()

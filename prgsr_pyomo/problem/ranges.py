@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -13,91 +12,115 @@ from ..preferences.weighting import Ball, Dual, WeightingFunction
 from . import functions
 from .settings import Weighting
 
+# The two weightings, and the parameters of each that may be a range.
 SIDES = ("losses", "gains")
 PARAMETERS = ("gamma", "delta")
-# Wide enough for nearly every person in the published laboratory studies.
-USUAL: dict[str, Any] = {"family": "log-odds", "gamma": (0.3, 1.0), "delta": (0.25, 4.5)}
-# Under the population's prior, which keeps the parameters in check, the ranges can be wider.
-WIDE: dict[str, Any] = {"family": "log-odds", "gamma": (0.2, 1.0), "delta": (0.125, 8.0)}
-# No answer shows how so small a chance is weighed, and a gamma of 0.2 would lift 1e-25 to 1e-5.
+# These ranges are wide enough for nearly every person in the published laboratory studies.
+USUAL = {"family": "log-odds", "gamma": (0.3, 1.0), "delta": (0.25, 4.5)}
+# A prior keeps the parameters in check, so under one the ranges can be wider.
+RANGES_UNDER_A_PRIOR = {"family": "log-odds", "gamma": (0.2, 1.0), "delta": (0.125, 8.0)}
+# Under a prior, a learnt weighting runs straight to zero below this chance. No answer shows how so
+# small a chance is weighed, and a gamma of 0.2 would lift 1e-25 to 1e-5.
 STRAIGHT_BELOW = 1e-7
 
 
-def under_a_prior(side: Weighting) -> Weighting:
-    """Learnt, unless it is given."""
-    if not (side.family or side.function or side.table is not None):
-        side = side.model_copy(update=WIDE)
-    is_open = side.learnt and side.straight_below is None
-    return side.model_copy(update={"straight_below": STRAIGHT_BELOW}) if is_open else side
+def under_a_prior(weighting: Weighting) -> Weighting:
+    """The settings of one side as a prior takes them: a curve that is not given is learnt."""
+    is_given = weighting.family or weighting.function or weighting.table is not None
+    if not is_given:
+        weighting = weighting.model_copy(update=RANGES_UNDER_A_PRIOR)
+    if weighting.learnt and weighting.straight_below is None:
+        weighting = weighting.model_copy(update={"straight_below": STRAIGHT_BELOW})
+    return weighting
 
 
 @dataclass(frozen=True, eq=False)
 class Ranges:
-    """A *position* holds a number from 0 to 1 for each range, on a logarithmic scale.
+    """The weightings of losses and gains, as functions of the parameters that are to be learnt.
 
-    With `any_shape` a lone function needn't be inverse-S. `if_linear` is a line's turning point.
+    A *position* picks one value in each range. It holds a share t from 0 to 1 for each of the
+    `bounds`, which stands for low * (high / low) ** t. With no ranges the object is falsy.
+
+    With `any_shape`, a weighting without a radius needn't be inverse-S. A straight weighting of
+    losses gets the `linear_turning_point`, and one of gains its mirror image.
     """
 
     losses: Weighting
     gains: Weighting
     rank_dependent: bool
     any_shape: bool
-    if_linear: float
+    linear_turning_point: float
 
     @cached_property
     def bounds(self) -> dict[tuple[str, str], tuple[float, float]]:
-        """Each range, by side and parameter."""
-        given = {(s, p): getattr(getattr(self, s), p) for s in SIDES for p in PARAMETERS}
-        return {key: pair for key, pair in given.items() if isinstance(pair, tuple)}
+        """The low and the high end of each range, by its side and its parameter's name."""
+        bounds = {}
+        for side, name in itertools.product(SIDES, PARAMETERS):
+            given = getattr(getattr(self, side), name)
+            if isinstance(given, tuple):
+                bounds[side, name] = given
+        return bounds
 
     def __len__(self) -> int:
         return len(self.bounds)
 
     @property
     def middle(self) -> Array:
+        """The position in the middle of every range."""
         return np.full(len(self), 0.5)
 
     def corners(self) -> Iterator[Array]:
-        """Positions that between them hold every corner of each side's ranges."""
-        names = [PARAMETERS.index(name) for _, name in self.bounds]
-        return (np.array(ends)[names] for ends in itertools.product((0.0, 1.0), repeat=2))
+        """Four positions, which between them hold every corner of each side's ranges."""
+        for gamma_end, delta_end in itertools.product((0.0, 1.0), repeat=2):
+            ends = {"gamma": gamma_end, "delta": delta_end}
+            yield np.array([ends[name] for _, name in self.bounds])
 
     def values(self, position: Array) -> dict[tuple[str, str], float]:
-        return {
-            key: float(high if share >= 1 else low * (high / low) ** max(share, 0))
-            for (key, (low, high)), share in zip(
-                self.bounds.items(), map(float, position), strict=True
-            )
-        }
+        """The value of each parameter at a position, which is taken as within the ranges."""
+        values = {}
+        for (key, (low, high)), share in zip(self.bounds.items(), position, strict=True):
+            if share >= 1:
+                values[key] = float(high)
+            else:
+                values[key] = float(low * (high / low) ** max(float(share), 0))
+        return values
 
     def in_words(self, position: Array) -> tuple[str, ...]:
-        return tuple(f"{s}.{name} = {x:.3g}" for (s, name), x in self.values(position).items())
-
-    def _by_side(self, position: Array) -> dict[str, dict[str, float]]:
-        found: dict[str, dict[str, float]] = {side: {} for side in SIDES}
-        for (side, name), value in self.values(position).items():
-            found[side][name] = value
-        return found
+        """Each value at a position, as "losses.gamma = 0.6"."""
+        values = self.values(position)
+        return tuple(f"{side}.{name} = {value:.3g}" for (side, name), value in values.items())
 
     def settings(self, position: Array) -> tuple[Weighting, Weighting]:
-        """Each side's settings with a number in place of each range."""
-        changes = self._by_side(position)
-        losses, gains = (getattr(self, s).model_copy(update=changes[s]) for s in SIDES)
+        """The settings for losses and for gains, with a number in place of each range."""
+        values = self._values_by_side(position)
+        losses = self.losses.model_copy(update=values["losses"])
+        gains = self.gains.model_copy(update=values["gains"])
         return losses, gains
 
     def balls(self, position: Array, *, checked: bool = True) -> tuple[Ball, Ball]:
+        """The balls for losses and for gains at a position. `checked` refuses a faulty shape."""
         losses, gains = self.settings(position)
-        any_shape = self.any_shape if checked else None
-        ball = functions.family_ball if self and losses.family and gains.family else functions.ball
-        first = ball(losses, "losses", any_shape=any_shape, if_linear=self.if_linear)
+        # Only families are cached: a user's function may change, and a table can't be a key.
+        is_cached = self and losses.family and gains.family
+        build = functions.build_ball_cached if is_cached else functions.build_ball
+
+        turn = self.linear_turning_point
+        loss_ball = build(losses, "losses", turn, any_shape=self.any_shape, checked=checked)
         if self.rank_dependent:
-            return first, first.dual()
-        return first, ball(gains, "gains", any_shape=any_shape, if_linear=1 - self.if_linear)
+            return loss_ball, loss_ball.dual()
+        gain_ball = build(gains, "gains", 1 - turn, any_shape=self.any_shape, checked=checked)
+        return loss_ball, gain_ball
 
     def weightings(self, position: Array) -> tuple[WeightingFunction, WeightingFunction]:
-        """The nominal functions, without the checks that `balls` makes."""
-        by_side = self._by_side(position)
-        first = functions.unchecked(self.losses, "losses", **by_side["losses"])
+        """The weightings of losses and of gains at a position, without the checks of `balls`."""
+        values = self._values_by_side(position)
+        losses = functions.build_weighting(self.losses, "losses", **values["losses"])
         if self.rank_dependent:
-            return first, Dual(first)
-        return first, functions.unchecked(self.gains, "gains", **by_side["gains"])
+            return losses, Dual(losses)
+        return losses, functions.build_weighting(self.gains, "gains", **values["gains"])
+
+    def _values_by_side(self, position: Array) -> dict[str, dict[str, float]]:
+        by_side: dict[str, dict[str, float]] = {side: {} for side in SIDES}
+        for (side, name), value in self.values(position).items():
+            by_side[side][name] = value
+        return by_side

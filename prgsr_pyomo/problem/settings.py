@@ -1,44 +1,53 @@
-"""The groups of settings, shared by Python and the problem file."""
+"""The settings of a weighting, a value function and a capacity, in Python or in a file."""
 
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import (
-    BeforeValidator,
-    Field,
-    PlainValidator,
-    TypeAdapter,
-    ValidationError,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ..data.limits import WEIGHTING_CELLS
 from ..errors import InputError
 from ..preferences.value import SHAPES
 from ..preferences.weighting import FAMILIES
-from ..validation import Count, NonNegative, Number, Positive, Settings
+from ..validation import Count, NonNegative, Number, Positive, Settings, needs
 
-_NUMBER, _RANGE = TypeAdapter(Positive), TypeAdapter(tuple[Positive, Positive])
+# The parameters of each family of value functions.
+FAMILY_KEYS = {
+    "power": ("loss_exponent", "gain_exponent", "loss_aversion"),
+    "exponential": ("loss_rate", "gain_rate", "loss_aversion"),
+    "piecewise-linear": ("points",),
+}
+# The settings that describe a set of value functions, and not a known one.
+UNKNOWN_VALUE_KEYS = ("shape", "domain", "ends", "loss_aversion_bounds", "stake")
 
 
-def _number_or_range(given: Any) -> float | tuple[float, float] | None:
-    if given is None:
-        return None
-    try:
-        if not isinstance(given, list | tuple | np.ndarray):
-            return float(_NUMBER.validate_python(given))
-        low, high = _RANGE.validate_python(tuple(given))
-    except ValidationError:
-        raise ValueError(
-            f"needs a number greater than 0, or a range of two such as [0.3, 1], not {given!r}."
-        ) from None
+def _array_as_tuple(given: object) -> object:
+    """Without this, an array of one number would pass for that number."""
+    if isinstance(given, np.ndarray):
+        return tuple(given)
+    return given
+
+
+def _check_range(given: float | tuple[float, float]) -> float | tuple[float, float]:
+    """Refuse a range that runs backwards. One whose ends are equal is a number."""
+    if not isinstance(given, tuple):
+        return given
+    low, high = given
     if low > high:
         raise ValueError(f"the range has its low above its high: {[low, high]}.")
-    return (low, high) if low < high else low
+    if low == high:
+        return low
+    return given
 
 
-Parameter = Annotated[float | tuple[float, float] | None, PlainValidator(_number_or_range)]
+# A parameter of a weighting's family: a number, or a range in which it is learnt.
+Parameter = Annotated[
+    Positive | tuple[Positive, Positive],
+    BeforeValidator(_array_as_tuple),
+    needs("a number greater than 0, or a range of two such as [0.3, 1]"),
+    AfterValidator(_check_range),
+]
 
 
 class Weighting(Settings):
@@ -79,8 +88,8 @@ class Weighting(Settings):
     """
 
     family: Literal["identity", *FAMILIES] | None = None  # type: ignore[valid-type]
-    gamma: Parameter = None
-    delta: Parameter = None
+    gamma: Parameter | None = None
+    delta: Parameter | None = None
     straight_below: Annotated[NonNegative, Field(le=0.001)] | None = None
     table: Any = None
     function: Callable[..., Any] | None = None
@@ -91,27 +100,24 @@ class Weighting(Settings):
 
     @property
     def learnt(self) -> bool:
+        """Whether a parameter is a range, which the answers are to narrow."""
         return isinstance(self.gamma, tuple) or isinstance(self.delta, tuple)
 
     @model_validator(mode="after")
-    def _coherent(self) -> Self:
-        if sum(source is not None for source in (self.family, self.table, self.function)) > 1:
+    def _check_together(self) -> Self:
+        curves = (self.family, self.table, self.function)
+        if sum(curve is not None for curve in curves) > 1:
             raise InputError("give only one of a family, a table and a function.")
         if self.family in (None, "identity"):
             self._refuse(("gamma", "delta", "straight_below"), "needs a `family` that has it")
-        elif self.gamma is None:
+            return self
+
+        if self.gamma is None:
             raise InputError(f"the {self.family} family needs `gamma`.")
-        elif not FAMILIES[self.family][1] and self.delta not in (None, 1):
+        has_delta = FAMILIES[self.family][1]
+        if not has_delta and self.delta not in (None, 1):
             raise InputError(f"the {self.family} family has no `delta`.")
         return self
-
-
-FAMILY_KEYS = {
-    "power": ("loss_exponent", "gain_exponent", "loss_aversion"),
-    "exponential": ("loss_rate", "gain_rate", "loss_aversion"),
-    "piecewise-linear": ("points",),
-    None: (),
-}
 
 
 class Value(Settings):
@@ -173,31 +179,45 @@ class Value(Settings):
 
     @property
     def known(self) -> bool:
+        """Whether it is one function, and not a set of them."""
         return self.family is not None or self.function is not None
 
     @model_validator(mode="after")
-    def _coherent(self) -> Self:
+    def _check_together(self) -> Self:
         if self.family and self.function:
             raise InputError("give a family or a function, not both.")
-        others = {key for keys in FAMILY_KEYS.values() for key in keys}
-        others -= set(FAMILY_KEYS[self.family])
-        owner = f"the {self.family} family" if self.family else "a value function without `family`"
-        self._refuse(tuple(sorted(others)), f"is not a parameter of {owner}")
+        self._refuse_other_families()
         if self.known:
-            unknowns = ("shape", "domain", "ends", "loss_aversion_bounds", "stake")
-            self._refuse(unknowns, "describes an unknown value function, but this one is known")
+            self._refuse(
+                UNKNOWN_VALUE_KEYS, "describes an unknown value function, but this one is known"
+            )
         if self.family == "piecewise-linear" and not self.points:
             raise InputError("the piecewise-linear family needs `points`, as [loss, value] pairs.")
+        self._check_domain()
+        self._check_loss_aversion_bounds()
+        return self
+
+    def _refuse_other_families(self) -> None:
+        other_keys: set[str] = set().union(*FAMILY_KEYS.values())
+        owner = "a value function without `family`"
+        if self.family:
+            other_keys.difference_update(FAMILY_KEYS[self.family])
+            owner = f"the {self.family} family"
+        self._refuse(sorted(other_keys), f"is not a parameter of {owner}")
+
+    def _check_domain(self) -> None:
         if self.ends and not self.domain:
             raise InputError("`ends` needs `domain`: they are the values at its two ends.")
         for name, pair in (("domain", self.domain), ("ends", self.ends)):
             if pair and not pair[0] < 0 < pair[1]:
                 raise InputError(f"`{name}` must run from below 0 to above 0, not {list(pair)}.")
-        if (self.loss_aversion_bounds is None) != (self.stake is None):
+
+    def _check_loss_aversion_bounds(self) -> None:
+        bounds = self.loss_aversion_bounds
+        if (bounds is None) != (self.stake is None):
             raise InputError("`loss_aversion_bounds` and `stake` go together.")
-        if (bounds := self.loss_aversion_bounds) and bounds[0] > bounds[1]:
+        if bounds and bounds[0] > bounds[1]:
             raise InputError(f"`loss_aversion_bounds` has its low above its high: {list(bounds)}.")
-        return self
 
 
 class Capacity(Settings):
@@ -207,9 +227,14 @@ class Capacity(Settings):
     once_in: Annotated[Number, Field(gt=1)]
 
 
-def _from_callable(given: Any) -> Any:
-    return {"function": given} if callable(given) else {} if given is None else given
+def _expand_shorthand(given: object) -> object:
+    """A callable stands for `function`, and None for no settings."""
+    if callable(given):
+        return {"function": given}
+    if given is None:
+        return {}
+    return given
 
 
-ValueLike = Annotated[Value, BeforeValidator(_from_callable)]
-WeightingLike = Annotated[Weighting, BeforeValidator(_from_callable)]
+ValueLike = Annotated[Value, BeforeValidator(_expand_shorthand)]
+WeightingLike = Annotated[Weighting, BeforeValidator(_expand_shorthand)]
