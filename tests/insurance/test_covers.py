@@ -19,6 +19,7 @@ RISKS = {"fire": {"rate": 0.5, "low": 20, "high": 400}, "theft": {"rate": 2, "lo
 
 
 def by_period(**alternatives):
+    """A problem on the table of claims, with these alternatives beside no cover."""
     return pr.Problem(
         CLAIMS, period="year", periods=YEARS, alternatives={"none": {}} | alternatives
     )
@@ -30,15 +31,20 @@ def input_warnings(problem):
 
 def plain_year(claims, layers):
     """What is kept, and the premiums. Each claim is a pair of its risk and its amount."""
-    kept, premiums = sum(amount for _, amount in claims), 0
+    kept = sum(amount for _, amount in claims)
+    premiums = 0
     for layer in layers:
-        limit, prices, total = layer.get("limit", np.inf), layer.get("reinstatements"), 0
+        limit = layer.get("limit", np.inf)
+        prices = layer.get("reinstatements")
+        total = 0
         for risk, amount in claims:
             if amount > layer.get("franchise", 0) and risk in layer.get("risks", [risk]):
                 total += min(max(amount - layer.get("deductible", 0), 0), limit)
         total = max(total - layer.get("aggregate_deductible", 0), 0)
-        most = layer.get("aggregate_limit", np.inf) if prices is None else (len(prices) + 1) * limit
-        kept -= layer.get("share", 1) * min(total, most)
+        annual_limit = layer.get("aggregate_limit", np.inf)
+        if prices is not None:
+            annual_limit = (len(prices) + 1) * limit
+        kept -= layer.get("share", 1) * min(total, annual_limit)
         premiums += layer["premium"]
         for k, price in enumerate(prices or ()):
             premiums += price * layer["premium"] * min(max(total - k * limit, 0), limit) / limit
@@ -46,19 +52,24 @@ def plain_year(claims, layers):
 
 
 def random_tower(rng, risks=()):
-    layers, start = [], 0
+    """Up to three layers, one above the other, each with some further terms."""
+    layers = []
+    start = 0
     for _ in range(rng.integers(1, 4)):
-        start, limit = start + rng.choice([0, 10, 30]), rng.choice([20, 70, 150])
+        start += rng.choice([0, 10, 30])
+        limit = rng.choice([20, 70, 150])
         extras = {
             "share": rng.random(),
             "franchise": rng.choice([30, 90]),
             "aggregate_deductible": 45,
         }
-        extras |= [
+        annual_limits = [
             {"aggregate_limit": 110},
             {"reinstatements": rng.random(rng.integers(3)).tolist()},
-        ][rng.integers(2)]
-        extras |= {"risks": [rng.choice(risks)]} if risks else {}
+        ]
+        extras |= annual_limits[rng.integers(2)]
+        if risks:
+            extras["risks"] = [rng.choice(risks)]
         chosen = {key: x for key, x in extras.items() if rng.random() < 0.5}
         layers.append({"deductible": start, "limit": limit, "premium": rng.uniform(1, 30)} | chosen)
         start += limit
@@ -74,14 +85,18 @@ def test_random_terms_against_a_plain_loop(seed):
         problem = pr.Problem(risks=RISKS, samples=200, alternatives={"none": {}, "it": offer})
         claims = problem.years.claims
         rows = pd.DataFrame({"year": claims.year, "loss": claims.amounts})
-        rows["risk"], years = np.array(list(RISKS))[claims.risk], range(claims.years)
+        rows["risk"] = np.array(list(RISKS))[claims.risk]
+        years = range(claims.years)
     else:
-        problem, rows = by_period(it=offer | {"per": "row"}), CLAIMS.assign(risk="")
+        problem = by_period(it=offer | {"per": "row"})
+        rows = CLAIMS.assign(risk="")
         years = [*CLAIMS["year"].unique(), -1]
-    listed = list(rows[["year", "risk", "loss"]].itertuples(index=False))
-    kept, premiums = np.transpose(
-        [plain_year([c[1:] for c in listed if c[0] == y], layers) for y in years]
-    )
+
+    claims_by_year = {year: [] for year in years}
+    for row in rows.itertuples():
+        claims_by_year[row.year].append((row.risk, row.loss))
+    kept, premiums = np.transpose([plain_year(claims_by_year[year], layers) for year in years])
+
     found = problem.offers.losses["it"]
     assert found.amounts == pytest.approx(kept + premiums)
     costs = problem.offers.costs.loc["it"]
@@ -238,9 +253,12 @@ def test_a_term_that_cannot_be_obeyed_is_refused(offer, cause):
 )
 def test_doubtful_terms(loss, offer, warning):
     offers = {"none": {}, "it": offer}
-    said = refusal(pr.Problem, loss, alternatives=offers)
-    said = said or " ".join(input_warnings(pr.Problem(loss, alternatives=offers)))
-    assert warning in said if warning else not said
+    message = refusal(pr.Problem, loss, alternatives=offers)
+    message = message or " ".join(input_warnings(pr.Problem(loss, alternatives=offers)))
+    if warning:
+        assert warning in message
+    else:
+        assert not message
 
 
 def test_a_reversed_claim_is_named():
@@ -334,8 +352,11 @@ def test_a_doubtful_sheet(text, cause, quoted):
     [("No cover,0,,100%", True), ("Self-insure,25,,", True), ("No deductible,25,,", False)],
 )
 def test_a_cover_that_is_named_as_none(row, is_doubted, quoted):
-    said = refusal(quoted, f"name,premium,deductible,share / {row} / A,5,1,100%")
-    assert "by its name it is no cover" in said if is_doubted else not said
+    message = refusal(quoted, f"name,premium,deductible,share / {row} / A,5,1,100%")
+    if is_doubted:
+        assert "by its name it is no cover" in message
+    else:
+        assert not message
 
 
 def test_a_frame_of_quotes():

@@ -47,11 +47,21 @@ def input_warnings(problem):
     return texts_of(problem.input_remarks, Level.WARNING)
 
 
+def assert_says(message, words):
+    """The message holds these words. If there are none, there must be no message."""
+    if words:
+        assert words in message
+    else:
+        assert not message
+
+
 def payout(problem):
+    """The mean payout of the cover that `covered` adds."""
     return problem.loss.mean - problem.offers.kept("it").mean
 
 
 def past(table=RUN, **settings):
+    """A problem whose one risk is a loss run of five years."""
     return pr.Problem(
         risks={"run": {"file": table, "column": ["Paid", "Open"], "years": 5} | settings}
     )
@@ -133,7 +143,8 @@ def test_a_register_as_a_table_and_as_risks():
 
 def test_a_register_s_caps_are_used():
     """The reference is the same risks, each with its own `cap`."""
-    caps, columns = [5, None, 20], {"rate": "Rate", "low": "Low", "high": "High"}
+    caps = [5, None, 20]
+    columns = {"rate": "Rate", "low": "Low", "high": "High"}
     rows = zip(*(REGISTER[name] for name in columns.values()), caps, strict=True)
     risks = {str(row): dict(zip((*columns, "cap"), row, strict=True)) for row in rows}
     problem = pr.Problem(REGISTER | {"Cap": caps}, **columns)
@@ -283,8 +294,8 @@ def test_tails_without_a_mean():
     ],
 )
 def test_a_refusal_points_at_the_right_setting(table, settings, advice):
-    said = refusal(pr.Problem, table | {"loss": [10, 70, 95]}, **settings)
-    assert advice in said if advice else not said
+    message = refusal(pr.Problem, table | {"loss": [10, 70, 95]}, **settings)
+    assert_says(message, advice)
 
 
 def test_the_example_can_be_copied_changed_and_swept(tmp_path):
@@ -319,7 +330,8 @@ def test_a_stop_loss_on_many_small_claims(rate, limit, once_in):
     for n in range(1, 2000):
         chances[n] = rate / n * (np.arange(1, n + 1) * each[1 : n + 1]) @ chances[n - 1 :: -1]
     start = int(np.argmax(1 - np.cumsum(chances) < 1 / once_in))
-    run, is_whole = {"file": {"loss": sizes}, "rate": rate}, limit > sizes.max()
+    run = {"file": {"loss": sizes}, "rate": rate}
+    is_whole = limit > sizes.max()
     problem = covered({"aggregate_deductible": start, "limit": limit}, risks={"run": run})
     wanted = chances @ np.maximum(np.arange(2000) - start, 0)
     assert payout(problem) == pytest.approx(
@@ -346,8 +358,8 @@ def test_a_payout_that_rests_on_few_years_is_warned_of(deductible, is_remote):
 )
 def test_rates_that_may_be_something_else(header, cells, key, cause):
     events = pd.DataFrame({header: cells, "loss": [1000, 100], "cap": ["1000", "1000"]})
-    said = refusal(pr.Problem, events, samples=100, **{key: header})
-    assert cause in said if cause else not said
+    message = refusal(pr.Problem, events, samples=100, **{key: header})
+    assert_says(message, cause)
 
 
 def with_parts(run):
@@ -379,8 +391,8 @@ def test_a_doubtful_loss_run(edit, settings, remark):
     run = pd.DataFrame({"Claim": [f"C{7 * n}" for n in range(36)], "Year": years, "loss": sizes})
     risk = {"file": edit(run), "date": "Year", "inflation": 0.03, "years": 6} | settings
     settings = {"risks": {"run": risk}, "samples": 100}
-    said = refusal(pr.Problem, **settings) or " ".join(pr.Problem(**settings).warnings)
-    assert remark in said if remark else not said
+    message = refusal(pr.Problem, **settings) or " ".join(pr.Problem(**settings).warnings)
+    assert_says(message, remark)
 
 
 def test_a_gap_in_a_claim_is_not_mended_by_leaving_the_claim_out():
@@ -438,5 +450,5 @@ def test_all_loss_runs_are_in_the_money_of_one_date():
 def test_a_part_of_each_claim_is_no_claim(beside, cause):
     sizes = np.random.default_rng(0).lognormal(8, 1, 12).round()
     run = pd.DataFrame({"loss": sizes} | beside(sizes))
-    said = refusal(pr.Problem, risks={"run": {"file": run, "years": 4}}, samples=100)
-    assert cause in said if cause else not said
+    message = refusal(pr.Problem, risks={"run": {"file": run, "years": 4}}, samples=100)
+    assert_says(message, cause)
