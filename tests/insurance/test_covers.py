@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from support import refusal
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.insurance.cover import TERMS
+from prgsr_pyomo.insurance.cover import TERMS, Step
 from prgsr_pyomo.remarks import Level, texts_of
 
 YEARS = 40
@@ -110,8 +110,10 @@ def test_random_terms_against_a_plain_loop(seed):
 @pytest.mark.parametrize("key", [key for key, term in TERMS.items() if term.wording])
 def test_each_amount_among_the_terms_works_everywhere(key):
     """A new term is tested here by itself, so its arithmetic can't be left out."""
-    plain = {"deductible": 10, "premium": 5}
-    changed = plain | {key: 45}
+    plain = {"deductible": 40, "premium": 5}
+    # A threshold for eligible claims matters only above the deductible.
+    amount = 80 if TERMS[key].step is Step.ELIGIBLE else 25
+    changed = plain | {key: amount}
     half = changed | {"share": 0.5}
     problem = pr.Problem(
         risks=RISKS,
@@ -123,9 +125,9 @@ def test_each_amount_among_the_terms_works_everywhere(key):
     kept = problem.offers.costs["mean_kept"]
     assert kept["single"] != pytest.approx(kept["plain"])
     assert [kept["tower"], kept["quoted"]] == pytest.approx([kept["single"]] * 2)
-    assert f"{TERMS[key].wording} 45" in problem.offers.terms("single")
+    assert f"{TERMS[key].wording} {amount}" in problem.offers.terms("single")
 
-    swept = pr.sweep(problem, {f"alternatives.plain.{key}": [45]}, compare=True)
+    swept = pr.sweep(problem, {f"alternatives.plain.{key}": [amount]}, compare=True)
     assert swept["regret.plain"][0] == pytest.approx(swept["regret.single"][0])
 
 
