@@ -18,6 +18,7 @@ from support import EXAMPLE, PRGSR, choices, edited_models, ends, exact_problem,
 
 import prgsr_pyomo as pr
 from prgsr_pyomo.cli.main import prgsr
+from prgsr_pyomo.workers import Workers
 
 GRID = {"radius": [0, 0.1], "losses.gamma": [0.58, 0.6], "answers_used": [3, 5]}
 STABLE = ["risk", "best_case", "error"]
@@ -137,13 +138,13 @@ def test_processes_and_executors_give_the_serial_results(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_killed_process_costs_only_its_points(tmp_path):
+def test_a_killed_process_costs_only_its_point(tmp_path):
     output, grid = tmp_path / "out.csv", {"radius": np.linspace(0, 0.3, 16)}
     with ThreadPoolExecutor(1) as thread:
         running = thread.submit(pr.sweep, example(), grid, jobs=2, output=output)
         wait_for(lambda: finished(output) >= 2)
         os.kill(multiprocessing.active_children()[0].pid, signal.SIGKILL)
-        assert running.result()["error"].notna().sum() <= 4
+        assert running.result()["error"].notna().sum() == 1
     assert pr.sweep(example(), grid, output=output)["error"].isna().all()
 
 
@@ -165,6 +166,14 @@ def test_dask_survives_a_killed_worker(tmp_path):
     assert table["error"].isna().all()
     assert table[STABLE].equals(pr.sweep(example(), grid, **how)[STABLE])
     assert not table[STABLE].equals(pr.sweep(example(), grid, tolerance=1e-2)[STABLE])
+
+
+def test_closing_a_run_ends_its_processes_at_once():
+    before = set(multiprocessing.active_children())
+    finished_points = Workers(jobs=2).run(time.sleep, [0, 600, 600, 600])
+    assert next(finished_points) == (0, None)
+    finished_points.close()
+    assert set(multiprocessing.active_children()) <= before
 
 
 def test_a_function_that_no_module_holds_reaches_other_processes():
