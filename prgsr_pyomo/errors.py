@@ -1,4 +1,8 @@
-"""The errors and the warning that the package raises."""
+"""The errors and the warning that the package raises.
+
+An error's class sets a command's exit status: 2 for bad input, 3 for answers that conflict, and
+4 for trouble with a solver.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,9 +16,9 @@ class PrgsrError(HasRemarks, Exception):
     Attributes
     ----------
     cause : str
-        The message alone.
+        The message alone, without the warnings and notes.
     warnings, notes : tuple of str
-        Those of the input, which may explain the error. They end its message.
+        The remarks on the input, which may explain the error. `str` puts them after the cause.
     exit_status : int
         What a command exits with.
 
@@ -33,7 +37,7 @@ class PrgsrError(HasRemarks, Exception):
 
     @property
     def cause(self) -> str:
-        """The message alone."""
+        """The message alone, without the warnings and notes that `str` adds."""
         return super().__str__()
 
     def __str__(self) -> str:
@@ -44,7 +48,7 @@ class PrgsrError(HasRemarks, Exception):
         return "\n".join(lines)
 
     def at(self, place: object) -> "PrgsrError":
-        """The same error, with a file's name in front."""
+        """Put the place of the fault, such as a file's name, before the message. Return self."""
         self.args = (f"{place}: {self.cause}",)
         return self
 
@@ -74,7 +78,7 @@ class ModelError(InputError):
 
 
 class NoValueFunctionError(ModelError):
-    """An edit leaves no value function of the shape in force."""
+    """An edited model file allows no value function of the problem's shape."""
 
 
 class TailError(InputError):
@@ -213,7 +217,10 @@ class PrgsrWarning(UserWarning):
 
 @contextmanager
 def remarks_kept(remarks: Sequence[Remark]) -> Iterator[None]:
-    """Give any error the remarks that the sequence holds by then, since they may explain it."""
+    """Attach the remarks to any error raised in the block, since they may explain it.
+
+    The sequence is read when the error comes, so the block may still add to it.
+    """
     try:
         yield
     except PrgsrError as error:
