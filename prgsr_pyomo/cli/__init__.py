@@ -1,1 +1,4 @@
-"""The `prgsr` command. Commands import the numerical stack only when they run."""
+"""The `prgsr` command.
+
+`prgsr --help` must be quick, so each command imports the numerical stack only when it runs.
+"""

@@ -1,4 +1,4 @@
-"""`prgsr ask`."""
+"""Defines `prgsr ask`, which puts questions in the terminal, in a browser or on a sheet."""
 
 import signal
 import sys
@@ -9,17 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .shared import INTERRUPTED, load_pyomo, problem_argument, solve_options, solver_options
+from . import shared
 
 if TYPE_CHECKING:
     from ..elicitation.interview import Interview
     from ..formulation.options import SolveOptions
 
+# What the extra `web` installs.
 WEB_PACKAGES = ("starlette", "uvicorn")
 
 
 @click.command()
-@problem_argument
+@shared.problem_argument
 @click.option(
     "--count",
     type=click.IntRange(1, 1000),
@@ -55,7 +56,7 @@ WEB_PACKAGES = ("starlette", "uvicorn")
     is_flag=True,
     help="Show the range beside each question. It may sway the answers.",
 )
-@solver_options
+@shared.solver_options
 def ask(
     path: Path,
     count: int,
@@ -75,82 +76,106 @@ def ask(
     """
     if not path.is_file():
         raise click.UsageError(f"There is no problem file {path}.")
-    if (web and sheet) or (not web and (port is not None or no_browser or base_url)):
+    has_web_options = port is not None or no_browser or base_url
+    if (web and sheet) or (has_web_options and not web):
         raise click.UsageError(
             "--port, --base-url and --no-browser need --web; --sheet excludes it."
         )
-    if web and (missing := [name for name in WEB_PACKAGES if not find_spec(name)]):
-        raise click.UsageError(f"--web needs the extra `web`: pip install {' '.join(missing)}")
-    load_pyomo()
-    options = solve_options(flags)
+    if web:
+        _require_web_packages()
+
+    shared.load_pyomo()
+    options = shared.build_solve_options(flags)
     if sheet:
         _write_sheet(path, sheet, count, person, options)
         return
+
     from ..elicitation.interview import Interview
     from ..elicitation.record import Record
-    from ..reporting.text import wrapped
     from .interview import Dialogue
 
     interview = Interview(Record(path, person), options, count, width)
-    for text in interview.record.problem.warnings:
-        click.echo(f"Warning: {text}", err=True)
-    for text in filter(None, (*interview.news(), wrapped(interview.opening_advice()))):
-        click.echo(text, err=web)
+    # With --web, standard output holds the page's address alone.
+    _brief_analyst(interview, to_stderr=web)
     if web:
-        _serve(interview, port or 0, not (no_browser or base_url), show_range, base_url)
+        open_browser = not (no_browser or base_url)
+        _serve_page(interview, port or 0, open_browser, show_range, base_url)
     else:
         Dialogue(interview, show_range).hold()
 
 
-def _serve(
-    interview: "Interview", port: int, browser: bool, show_range: bool, base_url: str | None
+def _require_web_packages() -> None:
+    missing = [name for name in WEB_PACKAGES if not find_spec(name)]
+    if missing:
+        raise click.UsageError(f"--web needs the extra `web`: pip install {' '.join(missing)}")
+
+
+def _brief_analyst(interview: "Interview", to_stderr: bool) -> None:
+    """Print the warnings, the notices and the advice that come before the first question."""
+    from ..reporting.text import wrapped
+
+    shared.echo_warnings(interview.problem.warnings)
+    for notice in interview.new_notices():
+        click.echo(notice, err=to_stderr)
+    advice = wrapped(interview.opening_advice())
+    if advice:
+        click.echo(advice, err=to_stderr)
+
+
+def _serve_page(
+    interview: "Interview", port: int, open_browser: bool, show_range: bool, base_url: str | None
 ) -> None:
+    """Hold the interview in a browser, until Ctrl-C."""
     from ..reporting.text import wrapped
     from ..web.page import Page
-    from ..web.server import opened, serve
+    from ..web.server import open_in_browser, serve
+
+    # Taken now, since Pyomo may redirect `sys.stderr` during a solve on another thread.
+    stderr = sys.stderr
+    cleanup = ExitStack()
 
     def tell(text: str) -> None:
-        click.echo(wrapped(text), file=errors)
+        click.echo(wrapped(text), file=stderr)
 
     def announce(address: str, local: str) -> None:
         click.echo(address)
         if base_url:
             tell(f"Send that address to the client alone. Your proxy must pass it on to {local}.")
         tell(f"Each answer is saved at once to {interview.record.path}. Press Ctrl-C to stop.")
-        if browser:
-            stack.enter_context(opened(address))
+        if open_browser:
+            cleanup.enter_context(open_in_browser(address))
 
-    errors = sys.stderr
     _ = interview.turn  # a problem that can't be asked about fails here, before any address
     try:
-        with ExitStack() as stack:
+        with cleanup:
             serve(Page(interview, show_range, tell), port, announce, base_url)
     except KeyboardInterrupt:
-        signal.signal(signal.SIGINT, signal.SIG_DFL)  # another one needn't wait for a solve
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # a second Ctrl-C needn't wait for a solve
         tell("\n".join(interview.closing_words()))
-        sys.exit(INTERRUPTED)
+        sys.exit(shared.EXIT_INTERRUPTED)
 
 
 def _write_sheet(
     path: Path, sheet: Path, count: int, person: str | None, options: "SolveOptions"
 ) -> None:
+    """Write a batch of questions to a new file, and list it in the problem file at `path`."""
     from ..data.writer import sole_writer, table_suffix, write_table
     from ..elicitation.listing import list_choices_file
-    from ..elicitation.record import WAIT_SECONDS, interviewed
-    from ..elicitation.sheet import FORMATS, question_sheet
+    from ..elicitation.record import LOCK_WAIT_SECONDS, read_problem_for
+    from ..elicitation.sheet import CELL_FORMATS, question_sheet
     from ..errors import InputError
 
-    table_suffix(sheet)
+    table_suffix(sheet)  # refuses an unknown format before any work is done
     with sole_writer(sheet):
         if sheet.exists():
             raise InputError(f"{sheet} exists and may hold answers. Choose another name.")
-        problem = interviewed(path, person)
-        for text in problem.warnings:
-            click.echo(f"Warning: {text}", err=True)
+        problem = read_problem_for(path, person)
+        shared.echo_warnings(problem.warnings)
         table = question_sheet(problem, count, options)
-        write_table(sheet, table, FORMATS)
-    with sole_writer(path, WAIT_SECONDS):
+        write_table(sheet, table, CELL_FORMATS)
+    with sole_writer(path, LOCK_WAIT_SECONDS):
         list_choices_file(path, sheet)
+
     click.echo(
         f"Wrote {table['question'].nunique()} questions to {sheet} and added it to {path}.\n"
         "Put an x under `chosen` beside the better option, or beside both if they are equal.\n"

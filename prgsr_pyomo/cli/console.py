@@ -1,4 +1,4 @@
-"""The console: standard output kept for results, and a prompt that Ctrl-C always ends."""
+"""Keeps standard output for results, and prompts in a way that Ctrl-C always ends."""
 
 import io
 import os
@@ -6,9 +6,12 @@ import select
 import sys
 from contextlib import suppress
 
+# A prompt looks for a Ctrl-C this often.
+POLL_SECONDS = 0.2
+
 
 def guard_console() -> None:
-    """Send all else that is written to standard output to standard error.
+    """Keep standard output for `sys.stdout`, and send all else that goes there to standard error.
 
     Solvers write their logs to the file descriptor, past Python, and so do worker processes.
     A character that the console lacks is shown as an escape.
@@ -16,21 +19,28 @@ def guard_console() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    out = sys.stdout
+
+    stdout = sys.stdout
     with suppress(AttributeError, OSError):  # a stream without a descriptor gets no solver's log
-        out.flush()
-        errors, results = sys.stderr.fileno(), os.dup(out.fileno())
-        os.dup2(errors, out.fileno())
-        sys.stdout = os.fdopen(results, "w", 1, encoding=out.encoding, errors="backslashreplace")
+        stdout.flush()
+        error_descriptor = sys.stderr.fileno()
+        result_descriptor = os.dup(stdout.fileno())
+        os.dup2(error_descriptor, stdout.fileno())
+        sys.stdout = os.fdopen(
+            result_descriptor, "w", buffering=1, encoding=stdout.encoding, errors="backslashreplace"
+        )
 
 
 def read_line(prompt: str) -> str:
-    """As `input`, which sleeps through a Ctrl-C that comes between its prompt and its read.
+    """Prompt for a line, as `input` does, but never miss a Ctrl-C.
 
-    Python handles a signal only between its own steps, so a terminal is waited for in short ones.
+    `input` sleeps through one that comes between its prompt and its read. Python handles a signal
+    only between its own steps, so a terminal is waited for in short ones.
     """
     print(prompt, end="", flush=True)
     if os.name == "posix" and sys.stdin.isatty():
-        while not select.select([sys.stdin], [], [], 0.2)[0]:
-            pass
+        while True:
+            readable, _, _ = select.select([sys.stdin], [], [], POLL_SECONDS)
+            if readable:
+                break
     return input()

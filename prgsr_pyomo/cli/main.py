@@ -1,14 +1,14 @@
-"""The entry point: it turns errors into a message and an exit status."""
+"""The entry point of `prgsr`, which turns errors into a message and an exit status."""
 
 import sys
 
 import click
 
 from ..errors import PrgsrError, TooLargeError
+from . import commands
 from .ask import ask
-from .commands import check, compare, example, models, optimise, optimize, report, solve, solvers
 from .console import guard_console
-from .shared import INTERRUPTED
+from .shared import EXIT_INTERRUPTED
 from .sweep import sweep
 
 OUT_OF_MEMORY = (
@@ -19,8 +19,17 @@ OUT_OF_MEMORY = (
 
 @click.group(
     commands=[
-        *(solve, compare, optimise, optimize, report),
-        *(example, models, solvers, check, ask, sweep),
+        commands.solve,
+        commands.compare,
+        commands.optimise,
+        commands.optimize,
+        commands.report,
+        commands.example,
+        commands.models,
+        commands.solvers,
+        commands.check,
+        ask,
+        sweep,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Exit status: 0 done, 2 bad input, 3 conflicting answers, 4 solver trouble.",
@@ -31,6 +40,7 @@ def prgsr() -> None:
 
 
 def main() -> None:
+    """Run the command that `sys.argv` names, and exit with its status."""
     guard_console()
     try:
         sys.exit(prgsr(standalone_mode=False))
@@ -45,4 +55,4 @@ def main() -> None:
         sys.exit(error.exit_code)
     except (click.Abort, KeyboardInterrupt):
         click.echo("Interrupted.", err=True)
-        sys.exit(INTERRUPTED)
+        sys.exit(EXIT_INTERRUPTED)

@@ -1,14 +1,11 @@
-"""Loading Pyomo without what no command uses.
-
-Options and output that the commands share.
-"""
+"""Holds what the commands share: their options, the opening of a problem, and their output."""
 
 import gc
 import importlib
 import json
 import sys
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from types import ModuleType
@@ -19,47 +16,21 @@ import click
 from ..errors import InputError
 from ..solvers.rounding import TOLERANCE
 
-
-def load_pyomo() -> None:
-    """Pyomo imports scipy.stats as soon as it sees SciPy, which is a quarter of the start-up.
-
-    A placeholder answers that one import. SciPy loads the real module when anything asks for it.
-    """
-    if "scipy.stats" in sys.modules:
-        return
-    gc.disable()  # nothing that an import makes is garbage
-    importlib.import_module("scipy")
-    sys.modules["scipy.stats"] = ModuleType("scipy.stats")
-    try:
-        importlib.import_module("pyomo.environ")
-    finally:
-        del sys.modules["scipy.stats"]
-        gc.freeze()
-        gc.enable()
-
-
 if TYPE_CHECKING:
     from ..formulation.options import SolveOptions
     from ..problem.problem import Problem
 
-INTERRUPTED = 130
+# The function behind a command.
+Command = Callable[..., None]
+
+# The exit status after Ctrl-C, as shells have it.
+EXIT_INTERRUPTED = 130
 
 
-def literal(text: str) -> Any:
-    """A number, a flag or a list where the text reads as one in TOML, else the text."""
-    try:
-        value = tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text
-    return value if isinstance(value, int | float | str | list) else text
-
-
-def _options(context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> Any:
-    parts = (pair.partition("=") for pair in pairs)
-    return {key: literal(value) for key, _, value in parts} or None
-
+# Options.
 
 problem_argument = click.argument("path", metavar="PROBLEM", type=click.Path(path_type=Path))
+folder_argument = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 plot_option = click.option(
     "--plot", metavar="FILE", type=click.Path(path_type=Path), help="Save a plot of the result."
 )
@@ -75,31 +46,29 @@ tolerance_option = click.option(
 )
 
 
-def solver_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """--solver, --option and --models, passed on as `solver`, `options` and `models`."""
-    for option in (
-        click.option(
-            "--models", metavar="DIR", type=click.Path(path_type=Path), help="Edited model files."
-        ),
-        click.option(
-            "--option",
-            "options",
-            metavar="KEY=VALUE",
-            multiple=True,
-            callback=_options,
-            help="An option for the solver; repeatable.",
-        ),
-        click.option(
-            "--solver",
-            metavar="NAME",
-            help="highs (default), glpk, cbc, gurobi, scip, or a Pyomo name.",
-        ),
-    ):
-        command = option(command)
-    return command
+def solver_options(command: Command) -> Command:
+    """Add --solver, --option and --models, which arrive as `solver`, `options` and `models`."""
+    solver = click.option(
+        "--solver",
+        metavar="NAME",
+        help="highs (default), glpk, cbc, gurobi, scip, or a Pyomo name.",
+    )
+    options = click.option(
+        "--option",
+        "options",
+        metavar="KEY=VALUE",
+        multiple=True,
+        callback=_parse_solver_options,
+        help="An option for the solver; repeatable.",
+    )
+    models = click.option(
+        "--models", metavar="DIR", type=click.Path(path_type=Path), help="Edited model files."
+    )
+    return solver(options(models(command)))
 
 
-def worker_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def worker_options(command: Command) -> Command:
+    """Add --jobs and --scheduler."""
     jobs = click.option(
         "--jobs", type=click.IntRange(1), default=1, help="Local processes to run on."
     )
@@ -107,66 +76,113 @@ def worker_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return jobs(scheduler(command))
 
 
-def effort_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """--starts and --time-limit. Pass them on through `given`."""
+def effort_options(command: Command) -> Command:
+    """Add --starts and --time-limit. They arrive as None if left out; see `without_unset`."""
     starts = click.option(
         "--starts",
         type=click.IntRange(1),
         help="Local searches for holdings, where none is proven.",
     )
-    seconds = click.option(
+    time_limit = click.option(
         "--time-limit", metavar="SECONDS", type=float, help="Then keep the best holdings so far."
     )
-    return starts(seconds(command))
+    return starts(time_limit(command))
 
 
-def given(options: dict[str, Any]) -> dict[str, Any]:
-    """Without those that were left out, so that Python's defaults apply."""
-    return {key: value for key, value in options.items() if value is not None}
+def parse_literal(text: str) -> object:
+    """Return the number, flag, string or list that the text is in TOML, or else the text itself."""
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+    if isinstance(value, int | float | str | list):
+        return value
+    return text
 
 
-def solve_options(flags: dict[str, Any]) -> "SolveOptions":
-    """From a command's flags. Progress shows on a terminal."""
+def _parse_solver_options(
+    context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]
+) -> dict[str, object] | None:
+    options = {}
+    for pair in pairs:
+        key, _, value = pair.partition("=")
+        options[key] = parse_literal(value)
+    return options or None
+
+
+def without_unset(flags: dict[str, Any]) -> dict[str, Any]:
+    """Drop the flags that were left out, so that Python's defaults apply."""
+    return {key: value for key, value in flags.items() if value is not None}
+
+
+def build_solve_options(flags: dict[str, Any]) -> "SolveOptions":
+    """Turn a command's flags into solve options. Progress then shows on a terminal."""
     from ..formulation.options import SolveOptions
 
-    keywords = given(flags)
-    solver_options = keywords.pop("options", None)
-    return SolveOptions(solver_options=solver_options, progress=None, **keywords)
+    keywords = without_unset(flags)
+    options_for_solver = keywords.pop("options", None)
+    return SolveOptions(solver_options=options_for_solver, progress=None, **keywords)
+
+
+# Opening a problem.
+
+
+def load_pyomo() -> None:
+    """Import Pyomo without scipy.stats, which would take a quarter of the start-up.
+
+    Pyomo imports that as soon as it sees SciPy. A placeholder answers that one import, and SciPy
+    loads the real module when anything asks for it.
+    """
+    if "scipy.stats" in sys.modules:
+        return
+    gc.disable()  # nothing that an import makes is garbage
+    importlib.import_module("scipy")
+    sys.modules["scipy.stats"] = ModuleType("scipy.stats")
+    try:
+        importlib.import_module("pyomo.environ")
+    finally:
+        del sys.modules["scipy.stats"]
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager
-def opened(path: Path, **unless_set: Any) -> Iterator["Problem"]:
-    """The problem in a file. Meanwhile, what Pyomo and solvers print goes to standard error."""
+def open_problem(path: Path, defaults: dict[str, Any] | None = None) -> Iterator["Problem"]:
+    """Read a problem file, with `defaults` for settings that it leaves out.
+
+    Within the context, what Pyomo and solvers print goes to standard error.
+    """
     load_pyomo()
     from ..problem.problem import Problem
     from ..problem.problem_file import read_problem_file
 
     with redirect_stdout(sys.stderr):
-        if not unless_set:
-            yield Problem.from_file(path)
-            return
-        try:
-            problem = Problem(**unless_set | read_problem_file(path))
-        except InputError as error:
-            raise error.at(path) from None
+        if defaults:
+            try:
+                problem = Problem(**defaults | read_problem_file(path))
+            except InputError as error:
+                raise error.at(path) from None
+        else:
+            problem = Problem.from_file(path)
         yield problem
 
 
-def echo(
-    found: Any,
-    as_json: bool,
-    content: dict[str, Any] | None = None,
-    ran: tuple["Problem", "SolveOptions"] | None = None,
-) -> None:
-    """The summary, or else one JSON object with its warnings on standard error.
+# Output.
 
-    `ran` is the problem and how it was solved, for the object's audit record.
-    """
-    content = content or found.to_dict()
-    if as_json and ran:
-        from ..reporting.audit import audit_record
 
-        content = content | {"record": audit_record(ran[0], ran[1])}
-    for text in content.get("warnings", ()) if as_json else ():
-        click.echo(f"Warning: {text}", err=True)
-    click.echo(json.dumps(content, indent=2, allow_nan=False) if as_json else found)
+def echo_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        click.echo(f"Warning: {warning}", err=True)
+
+
+def echo_json(content: dict[str, Any]) -> None:
+    """Print one JSON object, and its warnings on standard error."""
+    echo_warnings(content.get("warnings", ()))
+    click.echo(json.dumps(content, indent=2, allow_nan=False))
+
+
+def echo_audited_json(content: dict[str, Any], problem: "Problem", options: "SolveOptions") -> None:
+    """Print one JSON object, with an audit record of the problem and of how it was solved."""
+    from ..reporting.audit import audit_record
+
+    echo_json(content | {"record": audit_record(problem, options)})

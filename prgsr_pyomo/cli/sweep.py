@@ -1,44 +1,55 @@
-"""`prgsr sweep`."""
+"""Defines `prgsr sweep`, which reads a grid from its options and prints the table of results."""
 
 import csv
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from warnings import catch_warnings
 
 import click
 
-from ..errors import PrgsrWarning
+from ..errors import InputError, PrgsrWarning
 from . import shared
 
-LABELS = ("person", "column", "base", "reference", "models")
-MAX_HOLDINGS = 6
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The values of each setting to vary.
+Grid = dict[str, list[Any]]
+
+# Settings whose values are names, which stay text even if they look like numbers.
+TEXT_SETTINGS = ("person", "column", "base", "reference", "models")
+# The values of `models` that stand for the shipped model files.
+SHIPPED_MODELS = ("none", "None", "")
+# With more holdings than this, the printed table leaves them all out.
+MAX_PRINTED_HOLDINGS = 6
 
 
-def _grid(context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> Any:
-    grid: dict[str, list[Any]] = {}
+def _parse_grid(context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> Grid:
+    """Read each --vary KEY=VALUE,VALUE."""
+    grid: Grid = {}
     for pair in pairs:
-        key, equals, values = pair.partition("=")
-        if not (equals and values) or key in grid:
+        key, _, values = pair.partition("=")
+        if not values or key in grid:
             raise click.BadParameter(f"give each setting once, as KEY=VALUE,VALUE; not {pair!r}.")
-        if values.startswith("[") and isinstance(lists := shared.literal(f"[{values}]"), list):
-            grid[key] = lists
-        else:
-            texts = next(csv.reader([values], skipinitialspace=True))
-            grid[key] = texts if key in LABELS else [shared.literal(text) for text in texts]
+        grid[key] = _parse_values(key, values)
+
     if "models" in grid:
-        grid["models"] = [
-            None if folder in ("none", "None", "") else folder for folder in grid["models"]
-        ]
+        grid["models"] = [None if name in SHIPPED_MODELS else name for name in grid["models"]]
     return grid
 
 
-def _own_notes(text: Any, shown: tuple[str, ...]) -> str | None:
-    """A row's notes, without those of the problem itself."""
-    text = text if isinstance(text, str) else ""
-    for note in shown:
-        text = text.replace(note, "")
-    return text.strip() or None
+def _parse_values(key: str, text: str) -> list[Any]:
+    """Split values at their commas. They may be quoted as in CSV, or be lists, as [0,1],[0,2]."""
+    if text.startswith("["):
+        lists = shared.parse_literal(f"[{text}]")
+        if isinstance(lists, list):
+            return lists
+
+    values = next(csv.reader([text], skipinitialspace=True))
+    if key in TEXT_SETTINGS:
+        return values
+    return [shared.parse_literal(value) for value in values]
 
 
 @click.command()
@@ -49,7 +60,7 @@ def _own_notes(text: Any, shown: tuple[str, ...]) -> str | None:
     metavar="KEY=VALUES",
     multiple=True,
     required=True,
-    callback=_grid,
+    callback=_parse_grid,
     help="A setting and its values, as radius=0,0.01,0.1 or models=none,mine; repeatable.",
 )
 @click.option(
@@ -66,54 +77,96 @@ def _own_notes(text: Any, shown: tuple[str, ...]) -> str | None:
 @shared.method_option
 @shared.solver_options
 @shared.tolerance_option
-def sweep(path: Path, grid: dict[str, list[Any]], plot: Path | None, **flags: Any) -> None:
+def sweep(path: Path, grid: Grid, plot: Path | None, **flags: Any) -> None:
     """Solve a problem over a grid of settings.
 
     A problem with `columns` is optimised at each point. --time-limit is for each point.
     """
-    from ..sweeps import sweep as study
-    from ..sweeps.grid import EQUIVALENT, HOLDING, IGNORED, RESULTS, figure_of
+    from ..sweeps.grid import HOLDING
+    from ..sweeps.job import ALTERNATIVES_IGNORED
+    from ..sweeps.sweep import sweep as run_sweep
 
-    # A table of several people can't be read without one of them.
-    first = {"person": grid["person"][0]} if grid.get("person") else {}
-    with shared.opened(path, **first) as problem:
-        notes = (
-            *problem.notes,
-            *([IGNORED] if problem.alternatives and not flags["compare"] else []),
-        )
-        for note in notes:
+    # A table of several people can't be read without naming one of them.
+    defaults = {}
+    if grid.get("person"):
+        defaults["person"] = grid["person"][0]
+
+    with shared.open_problem(path, defaults) as problem:
+        common_notes = list(problem.notes)
+        if problem.alternatives and not flags["compare"]:
+            common_notes.append(ALTERNATIVES_IGNORED)
+        for note in common_notes:
             click.echo(f"Note: {note}", err=True)
+        # Each point's warnings are in the table, and are printed from there.
         with catch_warnings(action="ignore", category=PrgsrWarning):
-            table = study.sweep(problem, grid, **shared.given(flags))
-    decided = [key for key in table.columns[len(grid) :] if key not in (*RESULTS, EQUIVALENT)]
-    held = [key for key in decided if key.startswith(HOLDING)]
-    left_out = held if len(held) > MAX_HOLDINGS else []
-    figures = [] if flags["compare"] else [figure_of(table), "best_case"]
-    shown = table[[*grid, *figures, *decided]].drop(columns=left_out)
-    shown = shown.fillna({"models": "none"})
-    shown = shown.dropna(axis=1, how="all").round(dict.fromkeys(held, 4))
-    given = {key: "{:.12g}".format for key in grid if key in shown and shown[key].dtype.kind == "f"}
-    click.echo(shown.to_string(index=False, na_rep="-", float_format=_figure, formatters=given))
-    if left_out and not flags["output"]:
-        click.echo("Note: --output FILE keeps the holdings at each point.", err=True)
-    table = table.assign(note=[_own_notes(text, notes) for text in table["note"]])
-    for column, name in (("note", "Note"), ("warning", "Warning"), ("error", "Failed")):
-        for row in table[table[column].notna()].to_dict("records"):
-            place = ", ".join(f"{key}={row[key]}" for key in grid)
-            click.echo(f"{name} at {place}: {row[column]}", err=True)
-    if plot and held:
-        from ..reporting.decision_plots import draw_sweep
-        from ..reporting.plots import save_figure
+            table = run_sweep(problem, grid, **shared.without_unset(flags))
 
-        save_figure(plot, lambda figure: draw_sweep(table, figure), (11, 4.5))
-    elif plot:
-        from ..reporting.plots import save_figure
+    holdings = [column for column in table.columns[len(grid) :] if column.startswith(HOLDING)]
+    click.echo(_format_table(table, grid, holdings, flags["compare"]))
+    if len(holdings) > MAX_PRINTED_HOLDINGS and not flags["output"]:
+        click.echo("Note: --output FILE keeps the holdings at each point.", err=True)
+    _echo_remarks(table, grid, common_notes)
+
+    if plot:
+        _save_plot(plot, table, has_holdings=bool(holdings))
+    if table["error"].notna().all():
+        sys.exit(InputError.exit_status)
+
+
+def _format_table(table: "pd.DataFrame", grid: Grid, holdings: list[str], compare: bool) -> str:
+    """Lay out the settings and the main results of each point."""
+    from ..sweeps.grid import EQUIVALENT, RESULTS, figure_of
+
+    columns = list(grid)
+    if not compare:
+        columns += [figure_of(table), "best_case"]
+    columns += [name for name in table.columns[len(grid) :] if name not in (*RESULTS, EQUIVALENT)]
+
+    shown = table[columns]
+    if len(holdings) > MAX_PRINTED_HOLDINGS:
+        shown = shown.drop(columns=holdings)
+    shown = shown.fillna({"models": "none"}).dropna(axis=1, how="all")
+    shown = shown.round(dict.fromkeys(holdings, 4))
+
+    # A setting is printed as it was given, and a result to six digits.
+    float_settings = [key for key in grid if key in shown and shown[key].dtype.kind == "f"]
+    formatters = dict.fromkeys(float_settings, "{:.12g}".format)
+    return shown.to_string(
+        index=False, na_rep="-", float_format=_format_figure, formatters=formatters
+    )
+
+
+def _format_figure(value: float) -> str:
+    if abs(value) < 1e5:
+        return f"{value:.6g}"
+    return f"{value:.0f}"
+
+
+def _echo_remarks(table: "pd.DataFrame", grid: Grid, common_notes: list[str]) -> None:
+    """Print each point's notes, warnings and error, but not the notes that all points share."""
+    table = table.assign(note=[_without_notes(cell, common_notes) for cell in table["note"]])
+    for column, heading in (("note", "Note"), ("warning", "Warning"), ("error", "Failed")):
+        for row in table[table[column].notna()].to_dict("records"):
+            point = ", ".join(f"{key}={row[key]}" for key in grid)
+            click.echo(f"{heading} at {point}: {row[column]}", err=True)
+
+
+def _without_notes(cell: object, notes: list[str]) -> str | None:
+    if not isinstance(cell, str):
+        return None
+    for note in notes:
+        cell = cell.replace(note, "")
+    return cell.strip() or None
+
+
+def _save_plot(path: Path, table: "pd.DataFrame", has_holdings: bool) -> None:
+    from ..reporting.plots import save_figure
+
+    if has_holdings:
+        from ..reporting.decision_plots import draw_sweep
+
+        save_figure(path, lambda figure: draw_sweep(table, figure), (11, 4.5))
+    else:
         from ..reporting.sweep_plot import plot_sweep
 
-        save_figure(plot, lambda figure: plot_sweep(table, ax=figure.subplots()), (8, 4.5))
-    if table["error"].notna().all():
-        sys.exit(2)
-
-
-def _figure(value: float) -> str:
-    return f"{value:.6g}" if abs(value) < 1e5 else f"{value:.0f}"
+        save_figure(path, lambda figure: plot_sweep(table, ax=figure.subplots()), (8, 4.5))

@@ -1,20 +1,20 @@
-"""The paper's two generators of questions. For one seed, a longer list extends a shorter."""
+"""Simulates answers to the paper's two kinds of random question: utility splits and prices."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..ambiguity.screening import screen
+from ..ambiguity.screening import Admissible, screen
 from ..data.answers import Answer
 from ..errors import expect
 from ..formulation.formulation import Formulation
 from ..formulation.inequalities import Inequalities, answer_rows
 from ..formulation.options import SolveOptions
 from ..formulation.sources import ModelSource
-from ..preferences.lottery import Function, Lottery
+from ..preferences.lottery import Lottery
 from ..preferences.measure import WeightedLottery
 from ..preferences.numerics import STEP, last_positive
 from ..problem.problem import Problem
@@ -24,7 +24,8 @@ from .questions import choice_table, next_number, sure_or_lottery
 from .respondent import Respondent
 from .targeted import refuse_known
 
-WRAP_THEM = "Use Respondent(preferences)."
+# The advice to a caller who passes bare preferences as the respondent.
+RESPONDENT_HINT = "Use Respondent(preferences)."
 
 
 def random_splits(
@@ -69,34 +70,45 @@ def random_splits(
     3
     """
     refuse_known(problem)
-    expect(respondent, Respondent, WRAP_THEM)
-    formulation, rng = (
-        formulate(problem, SolveOptions(solver=solver, solver_options=options, models=models)),
-        np.random.default_rng([seed, 1]),
-    )
+    expect(respondent, Respondent, RESPONDENT_HINT)
+    solve_options = SolveOptions(solver=solver, solver_options=options, models=models)
+    formulation = formulate(problem, solve_options)
+    rng = np.random.default_rng([seed, 1])
     admissible = replace(screen(formulation), fit=None)
+
     answers: list[Answer] = []
     first = next_number(problem, "choice")
     for number in range(first, first + count):
-        low, high = np.sort(rng.uniform(formulation.axis.alpha, formulation.axis.beta, 2)).tolist()
-        amounts = low, (low + high) / 2, high
-        (_, least), (_, most) = ratio_extremes(formulation, admissible, amounts)
-        chance = _indifferent_chance(formulation, least.mixed(most, 0.5), amounts)
-        answers.append(respondent.answer(sure_or_lottery(str(number), *amounts, chance)))
-        new = Inequalities.of(answer_rows(answers[-1:], rounding=0.0)).under(*formulation.nominals)
-        admissible = replace(admissible, rows=admissible.rows + new)
+        ends = rng.uniform(formulation.axis.alpha, formulation.axis.beta, 2)
+        low, high = np.sort(ends).tolist()
+        middle = (low + high) / 2
+        chance = _halving_chance(formulation, admissible, low, middle, high)
+        answer = respondent.answer(sure_or_lottery(str(number), low, middle, high, chance))
+        answers.append(answer)
+
+        new_rows = Inequalities.of(answer_rows([answer], rounding=0.0)).under(*formulation.nominals)
+        admissible = replace(admissible, rows=admissible.rows + new_rows)
     return choice_table(answers, chosen=True)
 
 
-def _indifferent_chance(formulation: Formulation, v: Function, amounts: Sequence[float]) -> float:
-    """The chance of the largest amount at which v ties the lottery with the middle amount."""
-    ends, sure = np.array(amounts[::2]), float(v(np.array(amounts[1:2]))[0])
+def _halving_chance(
+    formulation: Formulation, admissible: Admissible, low: float, middle: float, high: float
+) -> float:
+    """Find the chance of `high` at which either answer halves what is still open.
 
-    def advantage(chance: float) -> float:
-        lottery = Lottery(ends, np.array([1 - chance, chance]))
-        return sure - WeightedLottery(lottery, *formulation.nominals).expectation(v)
+    That is the range of (v(middle) - v(low)) / (v(high) - v(low)). The mean of the two value
+    functions at its ends is indifferent between `middle` and the lottery with this chance.
+    """
+    (_, least), (_, largest) = ratio_extremes(formulation, admissible, (low, middle, high))
+    v = least.mixed(largest, 0.5)
+    outcomes = np.array([low, high])
+    sure_value = float(v(np.array([middle]))[0])
 
-    return round(last_positive(advantage, STEP, 1 - STEP), 6)
+    def advantage_of_lottery(chance: float) -> float:
+        lottery = Lottery(outcomes, np.array([1 - chance, chance]))
+        return sure_value - WeightedLottery(lottery, *formulation.nominals).expectation(v)
+
+    return round(last_positive(advantage_of_lottery, STEP, 1 - STEP), 6)
 
 
 def random_prices(
@@ -130,18 +142,20 @@ def random_prices(
     ['question', 'loss', 'probability', 'low', 'high']
     """
     refuse_known(problem)
-    expect(respondent, Respondent, WRAP_THEM)
-    largest, rng = formulate(problem).axis.beta, np.random.default_rng([seed, 2])
+    expect(respondent, Respondent, RESPONDENT_HINT)
+    largest_loss = formulate(problem).axis.beta
+    rng = np.random.default_rng([seed, 2])
+
     rows = []
     first = next_number(problem, "price")
     for number in range(first, first + count):
-        loss, tenths, share = rng.uniform(0, largest), rng.integers(1, 10), rng.uniform(0, margin)
-        lottery = pd.DataFrame(
-            {"loss": [0, loss], "probability": [(10 - tenths) / 10, tenths / 10]}
-        )
+        loss = rng.uniform(0, largest_loss)
+        tenths = rng.integers(1, 10)
+        share = rng.uniform(0, margin)
+
+        chances = [(10 - tenths) / 10, tenths / 10]
+        lottery = pd.DataFrame({"loss": [0, loss], "probability": chances})
         price = respondent.preferences.shortfall_risk(lottery)
-        rows += [
-            (number, *outcome, (1 - share) * price, (1 + share) * price)
-            for outcome in lottery.to_numpy().tolist()
-        ]
+        for outcome, chance in lottery.to_numpy().tolist():
+            rows.append((number, outcome, chance, (1 - share) * price, (1 + share) * price))
     return pd.DataFrame(rows, columns=["question", "loss", "probability", "low", "high"])

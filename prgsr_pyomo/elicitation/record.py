@@ -1,11 +1,16 @@
-"""The files of an interview: every answer goes to disk at once, and can be taken back."""
+"""Keeps the files of an interview: every answer goes to disk at once, and can be taken back.
+
+Other interviews may write to the same files. So each change is made under a lock, to tables that
+were read after the lock was taken. The problem file's lock is always taken first, and then one
+table's at a time.
+"""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -21,18 +26,28 @@ from ..problem.problem import Problem
 from ..problem.problem_file import read_problem_file
 from ..problem.stamps import STAMP_COLUMNS, Stamp, has_stamps, stamp_beside
 from ..words import listing
-from .choice_file import as_bytes, held_rows, new_rows, obstacle
+from .choice_file import encode_rows, line_end_of, new_rows, obstacle_to_writing, stored_rows
 from .listing import list_choices_file
-from .questions import choice_table, next_number
+from .questions import QUESTION_COLUMNS, next_number
 from .targeted import refuse_known
 
-# Another interview holds a lock only while it saves one answer.
-WAIT_SECONDS = 60.0
+# A problem file's content, as keywords for `Problem`.
+Keywords = dict[str, Any]
+
+# How long to wait for a lock. Another interview holds one only while it saves an answer.
+LOCK_WAIT_SECONDS = 60.0
+
+
+class ListedTable(NamedTuple):
+    """A table that the problem file lists under `choices`, as it was last read."""
+
+    path: Path
+    table: Table
 
 
 @dataclass(frozen=True)
 class Change:
-    """One answer as saved: the file's `new` rows stand for the `old` ones, or were added."""
+    """One answer as it was saved: the file's `new` rows replaced the `old` ones, if any."""
 
     answer: Answer
     path: Path
@@ -41,281 +56,381 @@ class Change:
 
 
 class Record:
-    """A problem file's choices tables, which other interviews may write to at the same time.
+    """Saves one person's answers in the choices tables of a problem file.
 
     New answers are appended to the first table if it is a plain CSV file, and else to a file beside
-    it. So are revisions, unless an interview made the table. `notices` tells the user of that.
+    it. A revision changes a table only if an interview made it, and else goes beside it too.
+
+    Attributes
+    ----------
+    problem : Problem
+        The person's problem, with the answers saved so far.
+    path : Path
+        The table that takes new answers.
+    is_member : bool
+        Whether the person is one of a group.
+    notices : list of str
+        What the user should know about the files, such as that answers go beside a table.
     """
 
     def __init__(self, path: Path, person: str | None = None) -> None:
-        """`person` stands in for the problem file's."""
+        """Open the problem file at `path`. A `person` takes the place of the one that it names."""
         self._problem_file = path
+        # Each step is a new answer with the revisions that followed it. One undo takes it back.
         self._steps: list[list[Change]] = []
-        self._added: set[str] = set()
+        self._added_names: set[str] = set()
         self.notices: list[str] = []
-        with sole_writer(path, WAIT_SECONDS):
+
+        with sole_writer(path, LOCK_WAIT_SECONDS):
             settings = read_problem_file(path)
-            self.is_member = (
-                isinstance(settings.get("person"), list) and len(settings["person"]) > 1
-            )
-            settings = _for_person(settings, person, path)
-            self._inputs = _inputs(settings)
-            self._person = label(settings["person"]) if "person" in settings else None
-            self._speaker = self._person
-            for first in settings.get("choices", [])[:1]:
-                if not first["file"].exists() and "a" not in first:
-                    self._create(first["file"])
-            self.problem = _own_problem(settings, path, self.notices)
-            self._read()
-            others = (*self.problem.prices, *self.problem.cash_equivalents)
-            self._speaker = who_answers((*self.problem.choices, *others), self._person)
-            self._refuse_to_mix(settings)
-            self.path = self._place_for_answers()
+            group = settings.get("person")
+            self.is_member = isinstance(group, list) and len(group) > 1
+            settings = _select_person(settings, person, path)
+            self._input_state = _input_state(settings)
+
+            # `_person` is who the settings name. `_respondent` is the name for new rows, which
+            # is otherwise that of the only person in the tables.
+            self._person = _named_person(settings)
+            self._respondent = self._person
+            self._create_first_table_if_missing(settings)
+            self.problem = _build_problem(settings, path, self.notices)
+            self._read_tables()
+            problem = self.problem
+            sources = (*problem.choices, *problem.prices, *problem.cash_equivalents)
+            self._respondent = who_answers(sources, self._person)
+
+            self._refuse_to_mix_people(settings)
+            self.path = self._table_for_new_answers()
 
     @property
-    def given(self) -> int:
-        """How many new questions this interview has an answer to."""
-        return sum(answer.name in self._added for answer in self.problem.answers)
+    def answers_given(self) -> int:
+        """How many of the questions that were added here have an answer."""
+        return sum(answer.name in self._added_names for answer in self.problem.answers)
 
     @property
     def can_undo(self) -> bool:
         return bool(self._steps)
 
     def refresh(self) -> bool:
-        """Read the problem again if its settings or its files have changed. Whether so."""
-        settings = _for_person(
-            read_problem_file(self._problem_file), self._person, self._problem_file
-        )
-        if is_stale := (inputs := _inputs(settings)) != self._inputs:
-            self.problem, self._inputs = _own_problem(settings, self._problem_file, []), inputs
-        is_stale |= any(table.source != FileState.of(path) for path, table in self._tables)
-        if is_stale:
-            self._read()
-        return is_stale
+        """Read the problem again if its settings or its files have changed. Return whether so."""
+        settings = read_problem_file(self._problem_file)
+        settings = _select_person(settings, self._person, self._problem_file)
+        input_state = _input_state(settings)
+        inputs_changed = input_state != self._input_state
+        if inputs_changed:
+            self.problem = _build_problem(settings, self._problem_file, notices=[])
+            self._input_state = input_state
+
+        tables_changed = any(table.source != FileState.of(path) for path, table in self._tables)
+        if not (inputs_changed or tables_changed):
+            return False
+        self._read_tables()
+        return True
 
     def add(self, answer: Answer, stamp: Stamp | None = None) -> Answer:
         """Save the answer to a new question, under the next label if its own is taken by now."""
-        with self._turn():
-            self.path = self._place_for_answers()
-            with self._locked(self.path) as table:
-                if self._entry(answer):
+        with self._lock_problem():
+            self.path = self._table_for_new_answers()
+            with self._lock_table(self.path) as table:
+                if self._find_entry(answer):
                     answer = replace(answer, question=str(next_number(self.problem, "choice")))
-                cells = stamp.cells() if stamp and has_stamps(table) else {}
-                cells = {column: text for column, text in cells.items() if table.has(column)}
-                if stamp and (not cells or (stamp.premiums and "premiums" not in cells)):
-                    stamp_beside(self.path, self._speaker, answer, stamp)
-                change = self._append(table, answer, **cells)
+                stamp_cells = self._place_stamp(table, answer, stamp)
+                change = self._append(table, answer, stamp_cells)
         self._steps.append([change])
-        self._added.add(answer.name)
+        self._added_names.add(answer.name)
         return answer
 
     def revise(self, answer: Answer) -> None:
         """Change an earlier answer. One undo takes back this and the step before it."""
-        with self._turn():
-            source = self._file_of(self._held(answer))
-            with self._locked(source) as table:
-                change = self._mark(table, answer)
+        with self._lock_problem():
+            entry = self._entry_to_revise(answer)
+            source = next(path for path, table in self._tables if table is entry.table)
+            with self._lock_table(source) as table:
+                change = self._revise_in_place(table, answer)
             if change is None:
-                why = obstacle(table) or "holds an answer that was revised"
-                with self._locked(self._beside(source, why)) as table:
-                    change = self._append(table, answer, **{REPLACES: source.name})
-        self._steps[-1:] = [[*itertools.chain(*self._steps[-1:]), change]]
+                reason = obstacle_to_writing(table) or "holds an answer that was revised"
+                with self._lock_table(self._table_beside(source, reason)) as table:
+                    change = self._append(table, answer, {REPLACES: source.name})
+
+        if not self._steps:
+            self._steps.append([])
+        self._steps[-1].append(change)
 
     def undo(self) -> bool:
-        """Take back the last step of this interview; False if there is none."""
+        """Take back the last step of this interview. Return False if there is none."""
         if not self._steps:
             return False
-        with self._turn():
-            while step := self._steps[-1]:
-                with self._locked(step[-1].path):
-                    self._take_back(step[-1])
-                    if not step[-1].old:
-                        stamp_beside(step[-1].path, self._speaker, step[-1].answer, None)
-                step.pop()
+        changes = self._steps[-1]
+        with self._lock_problem():
+            # A change is dropped only once it is undone, so a failed undo can be tried again.
+            while changes:
+                self._take_back(changes[-1])
+                changes.pop()
         self._steps.pop()
         return True
 
-    def _take_back(self, change: Change) -> None:
-        if not self._swap(change.path, change.new, change.old):
-            raise InputError(
-                f"{change.path} was changed by something else, so undo would lose that."
-            )
+    # Reading and locking.
 
-    def _refuse_to_mix(self, settings: dict[str, Any]) -> None:
-        """Where no table names anyone, `person` can only mean someone other than those in it."""
+    def _read_tables(self) -> None:
+        """Read the choices tables afresh, and give the problem the person's answers in them."""
+        files = read_problem_file(self._problem_file).get("choices", [])
+        tables = [table for table in answer_sources(files, "choices") if isinstance(table, Table)]
+        self._tables = [
+            ListedTable(file["file"], table) for file, table in zip(files, tables, strict=True)
+        ]
+        own_tables = _tables_of_person(tables, self._person)
+        self._entries = read_questionnaire({"choices": own_tables}, self._person).entries
+        self.problem = self.problem.replace(choices=own_tables)
+
+    @contextmanager
+    def _lock_problem(self) -> Iterator[None]:
+        with sole_writer(self._problem_file, LOCK_WAIT_SECONDS):
+            self._read_tables()
+            yield
+
+    @contextmanager
+    def _lock_table(self, path: Path) -> Iterator[Table]:
+        """Lock one table, and yield it as it now stands."""
+        with sole_writer(path, LOCK_WAIT_SECONDS):
+            self._read_tables()
+            yield self._table_at(path)
+
+    def _table_at(self, path: Path) -> Table:
+        for listed in self._tables:
+            if listed.path == path:
+                return listed.table
+        raise InputError(f"{self._problem_file} no longer lists {path}.")
+
+    def _find_entry(self, answer: Answer) -> Entry | None:
+        """Find the saved question that has this answer's label."""
+        for entry in self._entries:
+            if entry.answer.name == answer.name:
+                return entry
+        return None
+
+    def _entry_to_revise(self, answer: Answer) -> Entry:
+        entry = self._find_entry(answer)
+        if entry is None or not same_lotteries(entry.answer, answer):
+            raise InputError(f"Something else has changed or removed {answer.name} meanwhile.")
+        return entry
+
+    def _refuse_to_mix_people(self, settings: Keywords) -> None:
+        """Refuse a `person` where tables hold answers but name nobody: those may be another's."""
         if self._person is None:
             return
-        tables = [t for key in KINDS for t in answer_sources(settings.get(key), key)]
-        if not any(isinstance(table, Table) and table.has("person") for table in tables):
-            for path in (path for path, table in self._tables if len(table)):
+        for key in KINDS:
+            for source in answer_sources(settings.get(key), key):
+                if isinstance(source, Table) and source.has("person"):
+                    return
+        for path, table in self._tables:
+            if len(table):
                 raise InputError(
                     f"{path} has no column 'person', so the answers of {self._person} could not be "
                     "told from those in it. Add that column, or list another file under `choices`. "
                     f"If they are all {self._person}'s, remove `person`."
                 )
 
-    def _read(self) -> None:
-        files = read_problem_file(self._problem_file).get("choices", [])
-        tables = [table for table in answer_sources(files, "choices") if isinstance(table, Table)]
-        self._tables = [(file["file"], table) for file, table in zip(files, tables, strict=True)]
-        theirs = _without_others(tables, self._person)
-        self._entries = read_questionnaire({"choices": theirs}, self._person).entries
-        self.problem = self.problem.replace(choices=theirs)
+    # Changing rows.
 
-    @contextmanager
-    def _turn(self) -> Iterator[None]:
-        """The problem file's lock is always taken first, and then one table's at a time."""
-        with sole_writer(self._problem_file, WAIT_SECONDS):
-            self._read()
-            yield
+    def _place_stamp(self, table: Table, answer: Answer, stamp: Stamp | None) -> dict[str, str]:
+        """Return the stamp's cells that the table has columns for.
 
-    @contextmanager
-    def _locked(self, path: Path) -> Iterator[Table]:
-        with sole_writer(path, WAIT_SECONDS):
-            self._read()
-            yield self._table(path)
+        If it has none, or none for the premiums, the stamp is saved in a file beside it.
+        """
+        if stamp is None:
+            return {}
+        cells = {}
+        if has_stamps(table):
+            cells = {column: text for column, text in stamp.cells().items() if table.has(column)}
+        if not cells or (stamp.premiums and "premiums" not in cells):
+            stamp_beside(self.path, self._respondent, answer, stamp)
+        return cells
 
-    def _append(self, table: Table, answer: Answer, **more: str) -> Change:
+    def _append(self, table: Table, answer: Answer, extra_cells: Mapping[str, str]) -> Change:
+        """Add the answer's rows to the table's file, unless the file would then be unreadable."""
         assert table.layout is not None
         path = table.layout.path
-        before = read_bytes(path, limits.FILE_BYTES)
-        rows = as_bytes(new_rows(table, self._speaker, answer, **more), before)
-        append(path, rows if before.endswith(b"\n") else as_bytes([[]], before) + rows)
+        content = read_bytes(path, limits.FILE_BYTES)
+        line_end = line_end_of(content)
+        rows = encode_rows(new_rows(table, self._respondent, answer, extra_cells), line_end)
+        if content.endswith(b"\n"):
+            append(path, rows)
+        else:
+            append(path, line_end.encode() + rows)
+
         try:
-            self._read()
+            self._read_tables()
         except InputError as error:
-            write_atomically(path, before)
+            write_atomically(path, content)
             raise InputError(
                 f"The answer was not saved, as it would not read back. {error}"
             ) from None
-        return Change(answer, path, b"", rows)
+        return Change(answer, path, old=b"", new=rows)
 
-    def _mark(self, table: Table, answer: Answer) -> Change | None:
+    def _revise_in_place(self, table: Table, answer: Answer) -> Change | None:
         """Change the marks, if an interview made the table and the rows are as it wrote them."""
-        if table.layout is None or obstacle(table) or not has_stamps(table):
+        if table.layout is None or obstacle_to_writing(table) or not has_stamps(table):
             return None
-        path, rows = table.layout.path, self._held(answer).rows or {}
-        content = read_bytes(path, limits.FILE_BYTES)
-        old, new = (as_bytes(held_rows(table, rows, marks), content) for marks in (None, answer))
-        return Change(answer, path, old, new) if self._swap(path, old, new) else None
+        path = table.layout.path
+        rows_by_option = self._entry_to_revise(answer).rows or {}
+        line_end = line_end_of(read_bytes(path, limits.FILE_BYTES))
+        old = encode_rows(stored_rows(table, rows_by_option), line_end)
+        new = encode_rows(stored_rows(table, rows_by_option, revision=answer), line_end)
 
-    def _swap(self, path: Path, old: bytes, new: bytes) -> bool:
-        """Whether the file held these very rows."""
-        start, found, rest = read_bytes(path, limits.FILE_BYTES).rpartition(b"\n" + old)
-        if found:
-            write_atomically(path, start + b"\n" + new + rest)
-            self._read()
-        return bool(found)
+        if not self._replace_rows(path, old, new):
+            return None
+        return Change(answer, path, old, new)
 
-    def _table(self, path: Path) -> Table:
-        for file, table in self._tables:
-            if file == path:
-                return table
-        raise InputError(f"{self._problem_file} no longer lists {path}.")
+    def _take_back(self, change: Change) -> None:
+        with self._lock_table(change.path):
+            if not self._replace_rows(change.path, change.new, change.old):
+                raise InputError(
+                    f"{change.path} was changed by something else, so undo would lose that."
+                )
+            if not change.old:  # the rows were added, so their stamp goes too
+                stamp_beside(change.path, self._respondent, change.answer, None)
 
-    def _file_of(self, entry: Entry) -> Path:
-        return next(file for file, table in self._tables if table is entry.table)
+    def _replace_rows(self, path: Path, old: bytes, new: bytes) -> bool:
+        """Replace the last copy of the `old` rows. Return False if the file holds none."""
+        before, match, after = read_bytes(path, limits.FILE_BYTES).rpartition(b"\n" + old)
+        if not match:
+            return False
+        write_atomically(path, before + b"\n" + new + after)
+        self._read_tables()
+        return True
 
-    def _entry(self, answer: Answer) -> Entry | None:
-        return next((entry for entry in self._entries if entry.answer.name == answer.name), None)
+    # Choosing and creating tables.
 
-    def _held(self, answer: Answer) -> Entry:
-        entry = self._entry(answer)
-        if entry is None or not same_lotteries(entry.answer, answer):
-            raise InputError(f"Something else has changed or removed {answer.name} meanwhile.")
-        return entry
-
-    def _place_for_answers(self) -> Path:
+    def _table_for_new_answers(self) -> Path:
         if not self._tables:
-            return self._new_table(self._problem_file.with_name("choices"))
+            return self._create_listed_table(self._problem_file.with_name("choices"))
         path, table = self._tables[0]
-        why = self._obstacle_to_adding(table)
-        return self._beside(path, why) if why else path
+        obstacle = self._obstacle_to_adding(table)
+        if obstacle:
+            return self._table_beside(path, obstacle)
+        return path
 
     def _obstacle_to_adding(self, table: Table) -> str | None:
-        nameless = self._person is not None and not table.has("person")
-        return obstacle(table) or ("has no column 'person'" if nameless else None)
+        """Say why this person's answers can't go in the table, in words that follow its name."""
+        obstacle = obstacle_to_writing(table)
+        if not obstacle and self._person is not None and not table.has("person"):
+            return "has no column 'person'"
+        return obstacle
 
-    def _beside(self, source: Path, why: str) -> Path:
-        """The table that takes answers in place of `source`."""
-        writable = (
-            path
-            for path, table in self._tables
-            if path != source and table.has(REPLACES) and not self._obstacle_to_adding(table)
-        )
-        stem = source.name.partition(".")[0]
-        path = next(writable, None) or self._new_table(
-            source.with_name(f"{stem}-answers"), REPLACES
-        )
-        notice = f"{source} {why}, so it is left as it is. Answers are saved in {path} instead."
+    def _table_beside(self, source: Path, reason: str) -> Path:
+        """Find or create the table that takes answers in place of `source`, and tell the user."""
+        path = self._find_substitute(source)
+        if path is None:
+            stem = source.name.partition(".")[0]
+            path = self._create_listed_table(source.with_name(f"{stem}-answers"), REPLACES)
+
+        notice = f"{source} {reason}, so it is left as it is. Answers are saved in {path} instead."
         if notice not in self.notices:
             self.notices.append(notice)
         return path
 
-    def _new_table(self, stem: Path, *more: str) -> Path:
-        names = (Path(f"{stem}-{n}.csv" if n > 1 else f"{stem}.csv") for n in itertools.count(1))
-        path = next(path for path in names if not path.exists() and self._create(path, *more))
+    def _find_substitute(self, source: Path) -> Path | None:
+        """Find another listed table that can take this person's answers and revisions."""
+        for path, table in self._tables:
+            if path != source and table.has(REPLACES) and not self._obstacle_to_adding(table):
+                return path
+        return None
+
+    def _create_first_table_if_missing(self, settings: Keywords) -> None:
+        files = settings.get("choices")
+        if not files:
+            return
+        # A table whose options "a" and "b" are defined in the problem file has its own layout.
+        first = files[0]
+        if not first["file"].exists() and "a" not in first:
+            self._create_table(first["file"])
+
+    def _create_listed_table(self, stem: Path, *extra_columns: str) -> Path:
+        """Create the first of STEM.csv, STEM-2.csv, ... that is free, and list it in `choices`."""
+        for number in itertools.count(1):
+            path = Path(f"{stem}.csv" if number == 1 else f"{stem}-{number}.csv")
+            if not path.exists() and self._create_table(path, *extra_columns):
+                break
         try:
             list_choices_file(self._problem_file, path)
         except InputError:
             path.unlink()
             raise
-        self._read()
+        self._read_tables()
         return path
 
-    def _create(self, path: Path, *more: str) -> bool:
-        """Write an empty table, unless another interview has just done so."""
-        headers = [] if self._speaker is None else ["person"]
-        headers += [*choice_table([], chosen=True), *more, *STAMP_COLUMNS]
-        with sole_writer(path, WAIT_SECONDS):
-            if absent := not path.exists():
-                write_table(path, pd.DataFrame(columns=headers))
-        return absent
+    def _create_table(self, path: Path, *extra_columns: str) -> bool:
+        """Write an empty table. Return False if another interview has just done so."""
+        headers = [*QUESTION_COLUMNS, "chosen", *extra_columns, *STAMP_COLUMNS]
+        if self._respondent is not None:
+            headers.insert(0, "person")
+        with sole_writer(path, LOCK_WAIT_SECONDS):
+            if path.exists():
+                return False
+            write_table(path, pd.DataFrame(columns=headers))
+        return True
 
 
-def _inputs(item: Any) -> Any:
-    """The settings but for the choices, with the state of each file that they name."""
-    if isinstance(item, dict):
-        return {key: _inputs(value) for key, value in item.items() if key != "choices"}
-    if isinstance(item, list):
-        return list(map(_inputs, item))
-    return FileState.of(item) if isinstance(item, Path) else getattr(item, "kwds", item)
+def read_problem_for(path: Path, person: str | None) -> Problem:
+    """Read the problem of the one person who is to answer."""
+    settings = _select_person(read_problem_file(path), person, path)
+    return _build_problem(settings, path, notices=[])
 
 
-def _for_person(settings: dict[str, Any], person: str | None, path: Path) -> dict[str, Any]:
+def _select_person(settings: Keywords, person: str | None, path: Path) -> Keywords:
+    """Return the settings with `person` as the one who answers, in place of a group or another."""
     group = settings.get("person")
     if isinstance(group, list):
-        members = {person_key(label(name)): label(name) for name in group}
-        if person is None and len(members) > 1:
-            raise InputError(
-                f"{path}: an interview is with one member of the group. Name one with --person: "
-                f"{listing(members.values())}."
-            )
-        if person is not None and person_key(person) not in members:
-            raise InputError(
-                f"{path}: {person!r} is not in the group, which is {listing(members.values())}."
-            )
-        person = members[person_key(person)] if person else next(iter(members.values()), None)
-    return settings if person is None else settings | {"person": person}
+        person = _select_member(group, person, path)
+    if person is None:
+        return settings
+    return settings | {"person": person}
 
 
-def _without_others(sources: Any, person: str | None) -> tuple[Table, ...]:
-    return tuple(table for table in sources if not holds_others_only(table, person))
+def _select_member(group: list[object], person: str | None, path: Path) -> str | None:
+    """Return the member's name as the group spells it. The only member need not be named."""
+    members = {person_key(label(name)): label(name) for name in group}
+    if person is None and len(members) > 1:
+        raise InputError(
+            f"{path}: an interview is with one member of the group. Name one with --person: "
+            f"{listing(members.values())}."
+        )
+    if person is not None and person_key(person) not in members:
+        raise InputError(
+            f"{path}: {person!r} is not in the group, which is {listing(members.values())}."
+        )
+    if person:
+        return members[person_key(person)]
+    return next(iter(members.values()), None)
 
 
-def _own_problem(settings: dict[str, Any], path: Path, notices: list[str]) -> Problem:
-    """A person needs no earlier answers in a table that others share."""
-    person = label(settings["person"]) if "person" in settings else None
+def _named_person(settings: Keywords) -> str | None:
+    if "person" not in settings:
+        return None
+    return label(settings["person"])
+
+
+def _tables_of_person(tables: Iterable[Any], person: str | None) -> tuple[Table, ...]:
+    """Leave out the tables that hold only other people's answers."""
+    return tuple(table for table in tables if not holds_others_only(table, person))
+
+
+def _build_problem(settings: Keywords, path: Path, notices: list[str]) -> Problem:
+    """Build a problem that is fit for an interview.
+
+    The person needs no earlier answers in a table that others share. Such a table is left out,
+    with a line in `notices`.
+    """
+    person = _named_person(settings)
     try:
-        tables = {key: answer_sources(settings.get(key), key) for key in KINDS}
-        theirs = {key: _without_others(sources, person) for key, sources in tables.items()}
-        notices += [
-            f"{table.name} has no answers of person {person} yet."
-            for key, sources in tables.items()
-            for table in sources
-            if isinstance(table, Table) and table not in theirs[key]
-        ]
-        problem = Problem(**settings | theirs)
+        sources = {key: answer_sources(settings.get(key), key) for key in KINDS}
+        own_tables = {key: _tables_of_person(sources[key], person) for key in KINDS}
+        for key in KINDS:
+            for table in sources[key]:
+                if isinstance(table, Table) and table not in own_tables[key]:
+                    notices.append(f"{table.name} has no answers of person {person} yet.")
+
+        problem = Problem(**settings | own_tables)
         refuse_known(problem)
         _refuse_exact_by_accident(problem)
     except InputError as error:
@@ -324,6 +439,7 @@ def _own_problem(settings: dict[str, Any], path: Path, notices: list[str]) -> Pr
 
 
 def _refuse_exact_by_accident(problem: Problem) -> None:
+    """A real person makes mistakes, so answers count as exact only if the user has said so."""
     if "conflicts" in problem.given() or problem.is_noisy:
         return
     stated = "a weighting" if problem.states_a_weighting else "`require`"
@@ -334,6 +450,13 @@ def _refuse_exact_by_accident(problem: Problem) -> None:
     )
 
 
-def interviewed(path: Path, person: str | None) -> Problem:
-    """The problem of the one person who is to answer."""
-    return _own_problem(_for_person(read_problem_file(path), person, path), path, [])
+def _input_state(setting: object) -> object:
+    """Return a snapshot that changes with any setting but `choices`, or with a file one names."""
+    if isinstance(setting, dict):
+        return {key: _input_state(value) for key, value in setting.items() if key != "choices"}
+    if isinstance(setting, list):
+        return [_input_state(item) for item in setting]
+    if isinstance(setting, Path):
+        return FileState.of(setting)
+    # No two of SciPy's distributions are equal, so one is known by its parameters.
+    return getattr(setting, "kwds", setting)

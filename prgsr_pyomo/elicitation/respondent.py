@@ -1,18 +1,18 @@
-"""A simulated person, who answers from known preferences."""
+"""Simulates a person who answers questions from known preferences."""
 
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from ..data.answers import Answer, Parsed, parse_answers
+from ..data.answers import KINDS, Answer, Parsed, parse_answers
 from ..data.questionnaire import answer_sources
 from ..data.table import Table
 from ..errors import InputError
-from ..preferences.lottery import stake_of
+from ..preferences.lottery import Lottery, stake_of
 from ..problem.known import Preferences
 from .questions import answered
 
@@ -79,13 +79,13 @@ class Respondent:
         1     toss     -10         1          0.5       0
         2  decline       0         1          1.0       1
         """
-        _, parsed = _read(questions.assign(chosen=np.nan), "choices", "choice")
-        marks = {
-            row: int(taken)
-            for answer in map(self.answer, parsed.answers)
-            for option, taken in zip(answer.options, answer.chosen, strict=True)
-            for row in parsed.rows[answer.question][option]
-        }
+        _, parsed = _parse_questions(questions.assign(chosen=np.nan), "choices")
+        marks: dict[int, int] = {}
+        for question in parsed.answers:
+            answer = self.answer(question)
+            rows_by_option = parsed.rows[answer.question]
+            for option, is_chosen in zip(answer.options, answer.chosen, strict=True):
+                marks |= dict.fromkeys(rows_by_option[option], int(is_chosen))
         return questions.assign(chosen=[marks[row] for row in sorted(marks)])
 
     def price(self, questions: pd.DataFrame, margin: float = 0.0) -> pd.DataFrame:
@@ -112,7 +112,7 @@ class Respondent:
         >>> person.price(toss, margin=0.2).loc[0, ["low", "high"]].round().tolist()
         [60.0, 90.0]
         """
-        return self._state(questions, self.preferences.shortfall_risk, margin)
+        return _state_amounts(questions, self.preferences.shortfall_risk, margin)
 
     def cash_equivalent(self, questions: pd.DataFrame, margin: float = 0.0) -> pd.DataFrame:
         """Say which sure loss is as bad as each lottery.
@@ -136,32 +136,43 @@ class Respondent:
         >>> person.cash_equivalent(toss, margin=0.2).loc[0, ["low", "high"]].round().tolist()
         [40.0, 60.0]
         """
-        return self._state(questions, self.preferences.cash_equivalent, margin)
+        return _state_amounts(questions, self.preferences.cash_equivalent, margin)
 
     def answer(self, question: Answer) -> Answer:
-        """One parsed choice, answered."""
+        """Answer one choice that has already been read from its table."""
         values = np.array([self.preferences.cpt_value(lottery) for lottery in question.lotteries])
         if self.precision is None:
             return answered(question, question.options[int(values.argmin())])
         if len(values) != 2:
             raise InputError(f"{question.name}: a noisy respondent chooses between two options.")
+
+        stake = stake_of(question.lotteries) or 1.0
+        precision = self.precision / stake**self.stakes_exponent
+        chance_of_second = expit(precision * (values[0] - values[1]))
         rng = np.random.default_rng([self.seed, zlib.crc32(question.question.encode())])
-        precision = self.precision / (stake_of(question.lotteries) or 1.0) ** self.stakes_exponent
-        second = rng.random() < expit(precision * (values[0] - values[1]))
-        return answered(question, question.options[int(second)])
-
-    def _state(self, questions: pd.DataFrame, amount_of: Any, margin: float) -> pd.DataFrame:
-        table, parsed = _read(questions.assign(low=np.nan, high=np.nan), "prices", "price")
-        sign = 1 if table.amount_column() == "loss" else -1
-        middle = np.empty(len(table))
-        for answer in parsed.answers:
-            middle[parsed.rows[answer.question][""]] = sign * amount_of(answer.lotteries[0])
-        return questions.assign(
-            low=middle - margin * abs(middle), high=middle + margin * abs(middle)
-        )
+        first, second = question.options
+        if rng.random() < chance_of_second:
+            return answered(question, second)
+        return answered(question, first)
 
 
-def _read(questions: pd.DataFrame, setting: str, kind: str) -> tuple[Table, Parsed]:
+def _state_amounts(
+    questions: pd.DataFrame, true_amount: Callable[[Lottery], float], margin: float
+) -> pd.DataFrame:
+    """Fill in `low` and `high` around each lottery's true amount, with the table's own sign."""
+    table, parsed = _parse_questions(questions.assign(low=np.nan, high=np.nan), "prices")
+    sign = 1 if table.amount_column() == "loss" else -1
+
+    amounts = np.empty(len(table))
+    for question in parsed.answers:
+        rows = parsed.rows[question.question][""]  # a price has one option, without a name
+        amounts[rows] = sign * true_amount(question.lotteries[0])
+    half_width = margin * abs(amounts)
+    return questions.assign(low=amounts - half_width, high=amounts + half_width)
+
+
+def _parse_questions(questions: pd.DataFrame, setting: str) -> tuple[Table, Parsed]:
+    """Read the questions as if they had been given to `Problem` under this setting."""
     (table,) = answer_sources(questions, setting)
     assert isinstance(table, Table)
-    return table, parse_answers(table, kind, None)
+    return table, parse_answers(table, KINDS[setting], None)

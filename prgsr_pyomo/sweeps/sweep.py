@@ -1,10 +1,10 @@
-"""Sweeps: the risk, or the choice, over a grid of settings, as one tidy DataFrame."""
+"""Sweeps find the risk, or the choice, over a grid of settings, as one tidy DataFrame."""
 
 import os
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,9 +19,21 @@ from ..problem.problem import Problem
 from ..solvers.progress import progress_bar
 from ..solvers.rounding import TOLERANCE
 from ..workers import Workers
-from .grid import COMPARED, EQUIVALENT, REGRET, RESULTS, Job, Point, evaluate, failure, points_of
-from .journal import Journal, journal_path, key_of, read_journal
+from .grid import (
+    COMPARISON_COLUMNS,
+    EQUIVALENT,
+    REGRET,
+    RESULTS,
+    RISK_COLUMNS,
+    STATUS_COLUMNS,
+    Point,
+    Row,
+    grid_points,
+)
+from .job import Job, Outcome, evaluate, failure_row
+from .journal import Entry, Journal, journal_path, point_key, read_journal
 
+# The journal gets each point at once, but the output table is rewritten at most this often.
 SECONDS_BETWEEN_SAVES = 5
 
 
@@ -97,7 +109,7 @@ def sweep(
     0                    1  50.0
     1                    3  75.0
     """
-    points = points_of(problem, grid, compare)
+    points = grid_points(problem, grid, compare)
     solve_options = SolveOptions(
         method=method,
         solver=solver,
@@ -113,38 +125,19 @@ def sweep(
         raise InputError("`starts` is for a problem with `columns` to optimise.")
     if "models" in grid and models is not None:
         raise InputError("Give `models` in the grid or as an argument, not both.")
-    folders = {
-        folder: read_sources(folder) for folder in {p["models"] for p in points if "models" in p}
-    }
-    job = Job(problem, solve_options.with_models_read(), best_case, compare, folders)
-    job.refuse_idle_options(points)
+
+    folders = {point["models"] for point in points if "models" in point}
+    model_sources = {folder: read_sources(folder) for folder in folders}
+    job = Job(problem, solve_options.with_models_read(), best_case, compare, model_sources)
+    job.refuse_unused_options(points)
     workers = Workers(jobs, executor, scheduler)
-    done: dict[str, dict[str, Any]] = {}
-    with ExitStack() as stack:
-        journal = None
-        if output is not None:
-            path = Path(output)
-            table_suffix(path)
-            stack.enter_context(sole_writer(path))
-            journal = Journal(path, job, list(grid))
-            done = {key_of(e["point"]): e["results"] for e in journal.entries if e["final"]}
-            stack.callback(_save, path, points, journal)
-        todo = list({key_of(p): p for p in points if key_of(p) not in done}.values())
-        finished = stack.enter_context(closing(workers.run(partial(evaluate, job), todo)))
-        bar = progress_bar(progress, total=len(points), initial=len(points) - len(todo), leave=True)
-        stack.enter_context(bar)
-        saved = time.monotonic()
-        for point, outcome in finished:
-            lost = isinstance(outcome, Exception)
-            results, final = (failure(job, outcome), False) if lost else outcome
-            done[key_of(point)] = results
-            bar.update()
-            if journal:
-                journal.add(point, results, final)
-                if time.monotonic() > saved + SECONDS_BETWEEN_SAVES:
-                    _save(path, points, journal)
-                    saved = time.monotonic()
-    return _table([(point, done[key_of(point)]) for point in points], list(grid))
+
+    if output is None:
+        rows = _run_points(job, points, workers, progress, output=None)
+    else:
+        with _open_output(Path(output), job, points) as output_files:
+            rows = _run_points(job, points, workers, progress, output_files)
+    return _build_table([(point, rows[point_key(point)]) for point in points], list(grid))
 
 
 def read_sweep(output: str | os.PathLike[str]) -> pd.DataFrame:
@@ -169,35 +162,105 @@ def read_sweep(output: str | os.PathLike[str]) -> pd.DataFrame:
     [50.0, 100.0]
     """
     header, entries = read_journal(journal_path(Path(output)))
-    rows = list(_latest(entries).values())
-    return _table(rows, list(rows[0][0]) if rows else header["keys"])
+    # The header has the keys sorted, and a point has them in the grid's order.
+    finished = list(_latest_results(entries).values())
+    keys = header["keys"]
+    if finished:
+        first_point, _ = finished[0]
+        keys = list(first_point)
+    return _build_table(finished, keys)
 
 
-def _latest(entries: list[dict[str, Any]]) -> dict[str, tuple[Point, dict[str, Any]]]:
-    return {key_of(entry["point"]): (entry["point"], entry["results"]) for entry in entries}
+class _Output:
+    """Keeps a sweep's two files up to date: its journal, and the table that the user named."""
+
+    def __init__(self, path: Path, job: Job, points: list[Point]) -> None:
+        self._path = path
+        self._points = points
+        self._keys = list(points[0])
+        self.journal = Journal(path, job, self._keys)
+        self._last_saved = time.monotonic()
+
+    def add(self, point: Point, outcome: Outcome) -> None:
+        self.journal.add(point, outcome)
+        if time.monotonic() > self._last_saved + SECONDS_BETWEEN_SAVES:
+            self.save_table()
+
+    def save_table(self) -> None:
+        """Write this grid's finished points in its order, then those of earlier grids."""
+        latest = _latest_results(self.journal.entries)
+        this_grid = [latest.pop(key) for key in map(point_key, self._points) if key in latest]
+        table = _build_table([*this_grid, *latest.values()], self._keys)
+        write_table(self._path, table.map(_tuple_as_text))
+        self._last_saved = time.monotonic()
 
 
-def _save(path: Path, points: list[Point], journal: Journal) -> None:
-    """This grid's finished points in its order, then those of earlier grids."""
-    latest = _latest(journal.entries)
-    rows = [latest.pop(key_of(point)) for point in points if key_of(point) in latest]
-    table = _table([*rows, *latest.values()], list(points[0]))
-    write_table(path, table.map(lambda cell: str(list(cell)) if isinstance(cell, tuple) else cell))
+@contextmanager
+def _open_output(path: Path, job: Job, points: list[Point]) -> Iterator[_Output]:
+    """Lock the output against other sweeps, and save its table however the sweep ends."""
+    table_suffix(path)  # refuses an unknown format before any work is done
+    with sole_writer(path):
+        output = _Output(path, job, points)
+        try:
+            yield output
+        finally:
+            output.save_table()
 
 
-def _table(rows: list[tuple[Point, dict[str, Any]]], keys: list[str]) -> pd.DataFrame:
-    records = [
-        {key: tuple(value) if isinstance(value, list) else value for key, value in point.items()}
-        | results
-        for point, results in rows
-    ]
-    decided = dict.fromkeys(key for _, results in rows for key in results if key not in RESULTS)
-    if "choice" in decided:
-        regrets = [key for key in decided if key.startswith(REGRET)]
-        table = pd.DataFrame(records, columns=[*keys, *COMPARED, *regrets, *RESULTS[4:]])
-        amounts = dict.fromkeys(("regret", *regrets, "seconds"), "float64")
-        return table.astype(amounts | {"settled": "boolean", "solves": "Int64"})
-    types = dict.fromkeys(("risk", "best_case", "lower", "upper", "seconds", *decided), "float64")
-    named = [EQUIVALENT] if EQUIVALENT in decided else []
-    table = pd.DataFrame(records, columns=list(dict.fromkeys([*keys, *named, *RESULTS, *decided])))
-    return table.astype(types | {"solves": "Int64"})
+def _run_points(
+    job: Job, points: list[Point], workers: Workers, progress: bool | None, output: _Output | None
+) -> dict[str, Row]:
+    """Evaluate each distinct point that the journal lacks. Return all the rows, by point key."""
+    rows = output.journal.final_rows() if output else {}
+    distinct_points = {point_key(point): point for point in points}
+    pending = [point for key, point in distinct_points.items() if key not in rows]
+
+    done = len(points) - len(pending)
+    with (
+        closing(workers.run(partial(evaluate, job), pending)) as finished,
+        progress_bar(progress, total=len(points), initial=done, leave=True) as bar,
+    ):
+        for point, outcome in finished:
+            if isinstance(outcome, Exception):
+                outcome = Outcome(failure_row(job, outcome), is_final=False)
+            rows[point_key(point)] = outcome.row
+            bar.update()
+            if output:
+                output.add(point, outcome)
+    return rows
+
+
+def _latest_results(entries: list[Entry]) -> dict[str, tuple[Point, Row]]:
+    """Return each point with its last results, by point key. A rerun may have added others."""
+    return {point_key(entry["point"]): (entry["point"], entry["results"]) for entry in entries}
+
+
+def _build_table(finished: list[tuple[Point, Row]], keys: list[str]) -> pd.DataFrame:
+    """Lay out the points as rows: the grid's keys first, then the results."""
+    records = []
+    seen_columns: Row = {}
+    for point, row in finished:
+        settings = {key: _list_as_tuple(value) for key, value in point.items()}
+        records.append(settings | row)
+        seen_columns |= row
+    extra_columns = [column for column in seen_columns if column not in RESULTS]
+
+    if "choice" in extra_columns:
+        regrets = [column for column in extra_columns if column.startswith(REGRET)]
+        columns = [*keys, *COMPARISON_COLUMNS, *regrets, *STATUS_COLUMNS]
+        types = dict.fromkeys(["regret", *regrets], "float64") | {"settled": "boolean"}
+    else:
+        equivalent = [EQUIVALENT] if EQUIVALENT in extra_columns else []
+        columns = list(dict.fromkeys([*keys, *equivalent, *RESULTS, *extra_columns]))
+        types = dict.fromkeys([*RISK_COLUMNS, *extra_columns], "float64")
+    types |= {"solves": "Int64", "seconds": "float64"}
+    return pd.DataFrame(records, columns=columns).astype(types)
+
+
+def _list_as_tuple(value: object) -> object:
+    """A table can be grouped by a tuple, but not by a list."""
+    return tuple(value) if isinstance(value, list) else value
+
+
+def _tuple_as_text(cell: object) -> object:
+    return str(list(cell)) if isinstance(cell, tuple) else cell

@@ -1,4 +1,11 @@
-"""Refusing every request that does not come from the page itself."""
+"""Refuses every request that does not come from the interview's own page.
+
+A request must pass three checks:
+
+- Its Host is one of the server's own names. This stops DNS rebinding.
+- Its Origin, if it has one, is the page's own. This stops other sites.
+- Its path starts with the secret key. This stops other users of the machine, or of the proxy.
+"""
 
 import asyncio
 import re
@@ -14,13 +21,16 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ..errors import InputError
 
-MAX_BYTES = 2048
-SECONDS_FOR_BODY = 3
-OLD_LINK = (
+# The page's own forms are tiny and arrive at once, so a body has these limits.
+MAX_BODY_BYTES = 2048
+MAX_BODY_SECONDS = 3
+# The text of every refusal. It doesn't say which check failed.
+REFUSAL = (
     "This link is incomplete or no longer valid. Ask whoever sent it for a new one. Any answers "
     "that you gave are saved."
 )
-POLICIES = {
+# Every response carries these.
+SECURITY_HEADERS = {
     "Content-Security-Policy": (
         "default-src 'self'; img-src 'self' data:; form-action 'self'; frame-ancestors 'none'; "
         "base-uri 'none'"
@@ -34,20 +44,27 @@ POLICIES = {
 
 @dataclass(frozen=True)
 class Proxy:
-    """The user's own HTTPS proxy, as a browser names it. `path` has no slash at its end."""
+    """Names the user's own HTTPS proxy as a browser does.
+
+    `host` is in ASCII, with its port unless that is 443. `path` has no slash at its end.
+    """
 
     host: str
     path: str
 
     @classmethod
-    def at(cls, url: str) -> "Proxy":
+    def from_url(cls, url: str) -> "Proxy":
+        """Read --base-url, which must be https with a host, and at most a port and a plain path."""
         try:
             parts = urlsplit(url)
-            name, port = (parts.hostname or "").encode("idna").decode(), parts.port
+            given_name = parts.hostname or ""
+            name = given_name.encode("idna").decode()
+            port = parts.port
         except ValueError as error:
             raise InputError(f"--base-url {url!r} is not an address: {error}.") from None
+
         # Python's codec follows an older standard than browsers do, which turns ß into ss.
-        if not (parts.hostname or "").isascii() and name.encode().decode("idna") != parts.hostname:
+        if not given_name.isascii() and name.encode().decode("idna") != given_name:
             raise InputError(f"--base-url: give the host of {url!r} in its ASCII form, with xn--.")
         if parts.scheme != "https" or not name:
             raise InputError(
@@ -58,8 +75,13 @@ class Proxy:
             raise InputError(
                 f"--base-url takes a host, a port and a plain path alone, not {url!r}."
             )
-        name = f"[{name}]" if ":" in name else name
-        return cls(name if port in (None, 443) else f"{name}:{port}", parts.path.rstrip("/"))
+
+        host = name
+        if ":" in name:  # an IPv6 address
+            host = f"[{name}]"
+        if port not in (None, 443):
+            host = f"{host}:{port}"
+        return cls(host, parts.path.rstrip("/"))
 
     @property
     def origin(self) -> str:
@@ -67,47 +89,68 @@ class Proxy:
 
 
 class Guard:
-    """The Host check stops DNS rebinding, the Origin check other sites, and the key other users."""
+    """Wraps an ASGI application, and passes on only the requests that meet the three checks."""
 
     def __init__(self, app: ASGIApp, key: str, port: int, proxy: Proxy | None = None) -> None:
-        self._app, self._key = app, key.encode()
-        ports = (
-            [f":{port}", ""] if port == 80 else [f":{port}"]
-        )  # a browser leaves out the default port
-        self._hosts = {name + end for name in ("127.0.0.1", "localhost") for end in ports}
+        self._app = app
+        self._key = key.encode()
+
+        self._hosts = {f"127.0.0.1:{port}", f"localhost:{port}"}
+        if port == 80:  # a browser leaves out the default port
+            self._hosts |= {"127.0.0.1", "localhost"}
+        # A browser sends no Origin when it merely opens the page.
         self._origins = {None, *(f"http://{host}" for host in self._hosts)}
-        self._prefix = f"{proxy.path}/" if proxy else "/"
-        if proxy:  # it may pass on the browser's Host, with or without the port
-            self._hosts |= {proxy.host, f"{proxy.host}:443", re.sub(r":\d+$", "", proxy.host)}
+        self._path_prefix = "/"
+
+        if proxy:
+            # It may pass on the browser's Host, with or without the port.
+            without_port = re.sub(r":\d+$", "", proxy.host)
+            self._hosts |= {proxy.host, f"{proxy.host}:443", without_port}
             self._origins.add(proxy.origin)
+            self._path_prefix = f"{proxy.path}/"
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def with_policies(message: Message) -> None:
+        async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                MutableHeaders(scope=message).update(POLICIES)
+                MutableHeaders(scope=message).update(SECURITY_HEADERS)
             await send(message)
 
         # A proxy may or may not take its own path off.
-        scope = {**scope, "path": "/" + scope["path"].removeprefix(self._prefix).lstrip("/")}
-        refusal = PlainTextResponse(OLD_LINK, 403)
-        await (self._app if self._admits(scope) else refusal)(scope, receive, with_policies)
+        path = "/" + scope["path"].removeprefix(self._path_prefix).lstrip("/")
+        scope = {**scope, "path": path}
+
+        if self._admits(scope):
+            await self._app(scope, receive, send_with_headers)
+        else:
+            await PlainTextResponse(REFUSAL, 403)(scope, receive, send_with_headers)
 
     def _admits(self, scope: Scope) -> bool:
-        headers, key = Headers(scope=scope), scope["path"].lstrip("/").partition("/")[0]
-        is_ours = headers.get("host") in self._hosts and headers.get("origin") in self._origins
-        return is_ours and secrets.compare_digest(key.encode(errors="replace"), self._key)
+        headers = Headers(scope=scope)
+        if headers.get("host") not in self._hosts:
+            return False
+        if headers.get("origin") not in self._origins:
+            return False
+        key = scope["path"].lstrip("/").partition("/")[0]
+        return secrets.compare_digest(key.encode(errors="replace"), self._key)
 
 
-async def small_form(request: Request) -> dict[str, str]:
-    too_large = HTTPException(413, headers={"Connection": "close"})
-    if int(request.headers.get("content-length", 0)) > MAX_BYTES:
-        raise too_large
+async def read_small_form(request: Request) -> dict[str, str]:
+    """Read a form's fields. Refuse a large body with 413, and a slow or malformed one with 400."""
+    if int(request.headers.get("content-length", 0)) > MAX_BODY_BYTES:
+        raise _refuse_and_close(413)
+
     body = b""
     try:
-        async with asyncio.timeout(SECONDS_FOR_BODY):
+        async with asyncio.timeout(MAX_BODY_SECONDS):
             async for chunk in request.stream():
-                if len(body := body + chunk) > MAX_BYTES:
-                    raise too_large
+                body += chunk
+                if len(body) > MAX_BODY_BYTES:
+                    raise _refuse_and_close(413)
         return dict(parse_qsl(body.decode(), strict_parsing=True, errors="strict"))
     except (ValueError, TimeoutError, ClientDisconnect):
-        raise HTTPException(400, headers={"Connection": "close"}) from None
+        raise _refuse_and_close(400) from None
+
+
+def _refuse_and_close(status: int) -> HTTPException:
+    """The connection is closed, so that the rest of the body is never read."""
+    return HTTPException(status, headers={"Connection": "close"})

@@ -1,4 +1,4 @@
-"""What the page shows, and what each of its buttons does."""
+"""Decides what the interview's page shows, and what each of its buttons does."""
 
 import re
 import secrets
@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..data.answers import Answer
-from ..elicitation.interview import LETTERS, Interview, replies
+from ..elicitation.interview import OPTION_KEYS, Interview, options_by_key
 from ..errors import PrgsrError
 from ..reporting.audit import without_folders
 from ..reporting.findings import run
@@ -22,150 +22,244 @@ from ..reporting.question_wording import (
     title_of,
 )
 
-STALE = (
+# The variables of a template. "template" names the one to fill in.
+View = dict[str, Any]
+
+# The reply to a form that belongs to an earlier question.
+OUT_OF_DATE = (
     "That page was out of date, so nothing was saved from it. This is where the interview stands."
 )
-SENTENCE_END = re.compile(r"(?<=[a-z0-9)'\"`\]]\.) (?=[A-Z])")
-SETTING = re.compile(r"`|\w = |\[risks")
+# The space between two sentences of an error, and the signs that a sentence names a setting.
+SENTENCE_BREAK = re.compile(r"(?<=[a-z0-9)'\"`\]]\.) (?=[A-Z])")
+NAMES_A_SETTING = re.compile(r"`|\w = |\[risks")
+# The bar of an outcome's chance is at least this wide, in per cent, so that it can be seen.
+MIN_BAR_WIDTH = 0.6
 
 
 class Page:
-    """Every form carries `token`, which changes with the question, so an old form does nothing."""
+    """Holds the state of the page, which every tab and every thread of the server shares.
 
-    def __init__(self, interview: Interview, show_range: bool, tell: Callable[[str], None]) -> None:
-        self._interview, self._show_range, self._tell = interview, show_range, tell
+    Each form carries a token that changes with the question. So a reload, a double click or a
+    second tab can't answer a question twice.
+    """
+
+    def __init__(
+        self, interview: Interview, show_range: bool, tell_analyst: Callable[[str], None]
+    ) -> None:
+        self._interview = interview
+        self._show_range = show_range
+        self._tell_analyst = tell_analyst
         self._lock = threading.Lock()
-        self._token, self._last = secrets.token_urlsafe(), ("", "")
+
+        self._token = secrets.token_urlsafe()
+        # The token and the action of the last form that took effect.
+        self._last_form = ("", "")
+        # A "status" or an "alert" for the next view alone.
+        self._message: dict[str, str] = {}
+        self._last_error = ""
+
+        # Whether the client has pressed Finish, and the earlier question that is being put again.
+        self._is_stopped = False
         self._revising: Answer | None = None
-        self._stopped, self._error = False, ""
-        self._said: dict[str, str] = {}
-        self._first: FirstPage | None = None
+        # The report's first page, with which the interview ends. It takes solves, so it is kept.
+        self._first_page: FirstPage | None = None
 
-    def view(self) -> dict[str, Any]:
+    def view(self) -> View:
+        """Return what to show now."""
         with self._lock:
-            interview, said, self._said = self._interview, self._said, {}
+            message = self._message
+            self._message = {}
             try:
-                content = self._content() | {"most": interview.most_questions}
+                content = self._content()
             except PrgsrError as error:
-                content = {"template": "failure", "failure": self._told(error)}
-                said.pop("alert", None)
-            problem = interview.record.problem
-            shown = {"token": self._token, "given": interview.given, **said}
-            shown |= {"subject": title_of(problem), "person": problem.person}
-            shown |= {"can_undo": interview.record.can_undo, "saved": len(problem.answers)}
-            shown["introduction"] = [] if interview.record.given else introduction_of(problem)
-            return shown | content
-
-    def _told(self, error: PrgsrError) -> str:
-        """The analyst gets the whole error, once. Returns what the client may see of it."""
-        if str(error) != self._error:
-            self._tell(f"Error: {error}")
-        self._error = str(error)
-        return _without_settings(without_folders(self._interview.record.problem, error.cause))
+                content = {"template": "failure", "failure": self._report_error(error)}
+                message.pop("alert", None)
+            return self._common_fields() | message | content
 
     def act(self, token: str, action: str) -> bool:
-        """False if no button of the present page has this action."""
+        """Handle a form. Return False if no button of the present page has this action."""
         with self._lock:
             if token != self._token:
-                if (token, action) != self._last:  # else it was a double click
-                    self._said = {"status": STALE}
+                is_double_click = (token, action) == self._last_form
+                if not is_double_click:
+                    self._message = {"status": OUT_OF_DATE}
                 return True
+
             try:
-                if (status := self._do(action)) is None:
-                    return False
+                status = self._perform(action)
             except PrgsrError as error:
-                self._said = {"alert": self._told(error)}
+                self._message = {"alert": self._report_error(error)}
             else:
-                self._said, self._last = {"status": status}, (token, action)
-                self._error = ""
-            self._token, self._first = secrets.token_urlsafe(), None
-            for text in self._interview.news():
-                self._tell(text)
+                if status is None:
+                    return False
+                self._message = {"status": status}
+                self._last_form = (token, action)
+                self._last_error = ""
+
+            self._expire_page()
+            for notice in self._interview.new_notices():
+                self._tell_analyst(notice)
             return True
 
-    def _do(self, action: str) -> str | None:
-        interview = self._interview
+    def _expire_page(self) -> None:
+        """Make the forms that are on any screen void, and drop the advice."""
+        self._token = secrets.token_urlsafe()
+        self._first_page = None
+
+    def _current_question(self) -> Answer | None:
+        if self._is_stopped:
+            return None
+        return self._revising or self._interview.turn.question
+
+    def _report_error(self, error: PrgsrError) -> str:
+        """Tell the analyst the whole error, once. Return what the client may see of it."""
+        if str(error) != self._last_error:
+            self._tell_analyst(f"Error: {error}")
+        self._last_error = str(error)
+        return _without_settings(without_folders(self._interview.problem, error.cause))
+
+    # The buttons. Each method returns the status to show, or None if there is no such button.
+
+    def _perform(self, action: str) -> str | None:
         if action == "u":
-            self._revising, self._stopped = None, False
-            return "The last answer was taken back." if interview.undo() else "Nothing to undo."
+            return self._undo()
         if action in ("q", "resume"):
-            self._stopped = action == "q"
+            self._is_stopped = action == "q"
             return ""
-        if question := self._question():
-            if (taken := replies(question).get(action)) is None:
-                return None
-            interview.answer(question, *taken)
-            self._revising = None
-            return "Your answer is saved." if taken else "That question was skipped."
-        choices = {
-            f"revise {at}": a for at, a in enumerate(interview.involved) if a.kind == "choice"
+        question = self._current_question()
+        if question:
+            return self._answer(question, action)
+        return self._start_revising(action)
+
+    def _undo(self) -> str:
+        self._revising = None
+        self._is_stopped = False
+        if self._interview.undo():
+            return "The last answer was taken back."
+        return "Nothing to undo."
+
+    def _answer(self, question: Answer, key: str) -> str | None:
+        options = options_by_key(question).get(key)
+        if options is None:
+            return None
+        self._interview.answer(question, *options)
+        self._revising = None
+        if options:
+            return "Your answer is saved."
+        return "That question was skipped."
+
+    def _start_revising(self, action: str) -> str | None:
+        """Handle "revise N", which puts the conflict's Nth answer again."""
+        revisable = {
+            f"revise {index}": answer
+            for index, answer in enumerate(self._interview.conflicting_answers)
+            if answer.kind == "choice"
         }
-        self._revising, self._stopped = choices.get(action), False
-        return "" if self._revising else None
+        self._revising = revisable.get(action)
+        self._is_stopped = False
+        if self._revising is None:
+            return None
+        return ""
 
-    def _question(self) -> Answer | None:
-        return None if self._stopped else self._revising or self._interview.turn.question
+    # The views.
 
-    def _content(self) -> dict[str, Any]:
+    def _common_fields(self) -> View:
         interview = self._interview
+        problem = interview.problem
+        has_begun = interview.record.answers_given > 0
+        return {
+            "token": self._token,
+            "subject": title_of(problem),
+            "person": problem.person,
+            "introduction": [] if has_begun else introduction_of(problem),
+            "given": interview.answers_given,
+            "max_questions": interview.max_questions,
+            "saved": len(problem.answers),
+            "can_undo": interview.record.can_undo,
+        }
+
+    def _content(self) -> View:
         # Advice must follow the files. A question that is on the screen must stay as it was put.
-        if not self._question() and interview.refresh():
-            self._token, self._first = secrets.token_urlsafe(), None
-        turn, currency = interview.turn, interview.record.problem.currency
-        if question := self._question():
-            cards = list(map(_card, LETTERS, options_of(question, currency)))
-            standing = interview.standing() if self._show_range and not turn.conflict else None
-            again = question.question if self._revising else None
-            aid = reading_aid(interview.record.problem, question)
-            return {
-                "template": "question",
-                "aid": aid,
-                "cards": cards,
-                "standing": standing,
-                "again": again,
-            }
-        if turn.conflict:
-            answers = [
-                (a.kind == "choice", answer_in_words(a, currency)) for a in interview.involved
-            ]
-            return {
-                "template": "conflict",
-                "answers": answers,
-                "words": interview.conflict_in_words,
-            }
-        return self._ending()
+        if not self._current_question() and self._interview.refresh():
+            self._expire_page()
 
-    def _ending(self) -> dict[str, Any]:
+        in_conflict = self._interview.turn.conflict is not None
+        question = self._current_question()
+        if question:
+            return self._question_view(question, show_range=self._show_range and not in_conflict)
+        if in_conflict:
+            return self._conflict_view()
+        return self._ending_view()
+
+    def _question_view(self, question: Answer, show_range: bool) -> View:
+        problem = self._interview.problem
+        options = options_of(question, problem.currency)
+        view: View = {
+            "template": "question",
+            "cards": list(map(_card, OPTION_KEYS, options)),
+            "aid": reading_aid(problem, question),
+            "standing": None,
+            "again": None,
+        }
+        if show_range:
+            view["standing"] = self._interview.describe_standing()
+        if self._revising:
+            view["again"] = question.question
+        return view
+
+    def _conflict_view(self) -> View:
         interview = self._interview
-        if self._first is None and interview.has_advice:
-            found = run(interview.record.problem, interview.options)
-            self._first = found.first
-            for text in found.warnings:
-                self._tell(f"Warning: {text}")
-        resumable, is_member = interview.turn.question is not None, interview.record.is_member
+        heading, way_out = interview.describe_conflict()
+        answers = [
+            (answer.kind == "choice", answer_in_words(answer, interview.problem.currency))
+            for answer in interview.conflicting_answers
+        ]
+        return {
+            "template": "conflict",
+            "conflict_heading": heading,
+            "way_out": way_out,
+            "answers": answers,
+        }
+
+    def _ending_view(self) -> View:
+        interview = self._interview
+        if self._first_page is None and interview.has_advice:
+            findings = run(interview.problem, interview.options)
+            self._first_page = findings.first
+            for warning in findings.warnings:
+                self._tell_analyst(f"Warning: {warning}")
         return {
             "template": "end",
-            "first": self._first,
-            "resumable": resumable,
-            "is_member": is_member,
+            "first": self._first_page,
+            "resumable": interview.turn.question is not None,
+            "is_member": interview.record.is_member,
         }
 
 
 def _without_settings(message: str) -> str:
-    """An error's message, without the later sentences that tell an analyst what to set."""
-    cause, *rest = SENTENCE_END.split(message)
-    plain = [sentence for sentence in rest if not SETTING.search(sentence)]
+    """Drop the later sentences of an error's message that tell an analyst what to set."""
+    cause, *later = SENTENCE_BREAK.split(message)
+    plain = [sentence for sentence in later if not NAMES_A_SETTING.search(sentence)]
     return " ".join([cause.replace("`", ""), *plain])
 
 
-def _card(key: str, option: Option) -> dict[str, Any]:
+def _card(key: str, option: Option) -> View:
+    """Describe one option of a question, which the page shows as a card."""
     outcomes = [
         {
             "words": option.words(loss),
-            "kind": "loss" if loss > 0 else "gain" if loss < 0 else "even",
+            "kind": _outcome_kind(loss),
             "chance": chance_in_words(chance),
-            "width": round(max(100 * chance, 0.6), 2),
+            "width": round(max(100 * chance, MIN_BAR_WIDTH), 2),
         }
         for loss, chance in option.outcomes
     ]
     return {"key": key, "terms": option.terms, "outcomes": outcomes}
+
+
+def _outcome_kind(loss: float) -> str:
+    if loss > 0:
+        return "loss"
+    if loss < 0:
+        return "gain"
+    return "even"

@@ -14,20 +14,34 @@ from prgsr_pyomo.formulation.options import SolveOptions
 from prgsr_pyomo.problem.stamps import stamps
 from prgsr_pyomo.reporting.question_wording import chance_in_words, options_of
 
-rng = np.random.default_rng(7)
-FIRES = np.where(
-    rng.random(2000) < 0.08, np.minimum(rng.lognormal(10.6, 1.4, 2000), 2e6), 0
-).round()
-OFFERS = {"none": {}, "low": {"deductible": 5000, "premium": 24000}}
-OFFERS["high"] = {"deductible": 250_000, "premium": 8000}
+
+def simulate_fires(years=2000):
+    """Return each year's loss: mostly nothing, and else a capped lognormal amount."""
+    rng = np.random.default_rng(7)
+    has_fire = rng.random(years) < 0.08
+    damage = np.minimum(rng.lognormal(10.6, 1.4, years), 2e6)
+    return np.where(has_fire, damage, 0).round()
+
+
+FIRES = simulate_fires()
+OFFERS = {
+    "none": {},
+    "low": {"deductible": 5000, "premium": 24000},
+    "high": {"deductible": 250_000, "premium": 8000},
+}
 CLIENT = pr.Preferences(value=power(0.95, 0.95, 1.5), losses={"family": "log-odds", "gamma": 0.8})
 
 
 def interviewed(problem, count):
+    """Return the problem with the client's answers to so many further questions."""
     for _ in range(count):
         answer = pr.Respondent(CLIENT).answer(best_question(problem))
         problem = problem.with_answers([*problem.answers, answer])
     return problem
+
+
+def has_a_gain(question):
+    return any(lottery.least < 0 for lottery in question.lotteries)
 
 
 @pytest.mark.parametrize("aim", [{}, {"measure": "cash-equivalent"}, {"alternatives": OFFERS}])
@@ -42,11 +56,13 @@ def test_questions_resemble_the_loss_and_none_is_absurd_or_repeated(aim):
             assert len(amounts) <= 4
             assert chances.min() >= 1e-5 - 1e-12
             assert amounts[0] <= FIRES.max()
-            large = (amounts > 100_000) & (len(amounts) > 1)
-            real = np.array([(0.9 * amount <= FIRES).mean() for amount in amounts[large]])
-            assert (np.cumsum(chances)[large] <= 4 * real).all()
-    has_gains = any(own.least < 0 for answer in answers for own in answer.lotteries)
-    assert has_gains == (not aim)
+            is_large = (amounts > 100_000) & (len(amounts) > 1)
+            real_chances = [(0.9 * amount <= FIRES).mean() for amount in amounts[is_large]]
+            assert (np.cumsum(chances)[is_large] <= 4 * np.array(real_chances)).all()
+
+    # Only the shortfall risk adds cash to the loss, which can turn it into a gain.
+    is_shortfall = not aim
+    assert any(map(has_a_gain, answers)) == is_shortfall
 
 
 def test_covers_are_worded_as_covers():
@@ -71,12 +87,15 @@ def path(tmp_path):
     return tmp_path / "p.toml"
 
 
-def hold(path, count, most=99, width=None):
+def hold(path, count, leave_after=99, width=None):
+    """Interview the client, who leaves after `leave_after` answers unless it ends sooner."""
     interview = Interview(Record(path), SolveOptions(), count, width)
-    while most and (question := interview.turn.question):
+    for _ in range(leave_after):
+        question = interview.turn.question
+        if question is None:
+            break
         taken = pr.Respondent(CLIENT).answer(question).chosen.index(True)
         interview.answer(question, question.options[taken])
-        most -= 1
     return interview
 
 
@@ -85,26 +104,28 @@ def test_an_interview_ends_once_the_choice_is_settled_or_its_regret_small(path):
     path.write_text(path.read_text() + cover)
     interview = hold(path, 30)
     assert interview.turn.ending == 'The choice is settled: take "none".'
-    assert interview.given < 30
+    assert interview.answers_given < 30
     assert pr.compare(pr.Problem.from_file(path)).settled
     path.write_text(path.read_text().replace("90000", "17000"))
     assert "within 50000" in hold(path, 30, width=50_000).turn.ending
 
 
-@pytest.mark.parametrize("own_table", [False, True])
-def test_an_interview_resumes_and_saves_each_answers_time(path, own_table):
-    table, header = path.with_name("choices.csv"), "question,option,loss,probability,chosen\n"
-    if own_table:
+@pytest.mark.parametrize("has_users_table", [False, True])
+def test_an_interview_resumes_and_saves_each_answers_time(path, has_users_table):
+    table = path.with_name("choices.csv")
+    header = "question,option,loss,probability,chosen\n"
+    if has_users_table:
         table.write_text(header)
         path.write_text(path.read_text() + 'choices = "choices.csv"\n')
-    hold(path, 4, most=3)
-    assert hold(path, 4).record.given == 1
-    assert hold(path, 2).record.given == 2
+    hold(path, 4, leave_after=3)
+    assert hold(path, 4).record.answers_given == 1
+    assert hold(path, 2).record.answers_given == 2
     problem = pr.Problem.from_file(path)
     saved = list(stamps(problem).values())
-    assert [own.turn for own in saved] == [f"{n} of 4" for n in (1, 2, 3, 4)] + ["1 of 2", "2 of 2"]
+    turns = ["1 of 4", "2 of 4", "3 of 4", "4 of 4", "1 of 2", "2 of 2"]
+    assert [stamp.turn for stamp in saved] == turns
     assert pd.Timestamp.now("UTC") - pd.Timestamp(saved[0].answered) < pd.Timedelta(hours=1)
-    assert table.read_text().startswith(header) == own_table
+    assert table.read_text().startswith(header) == has_users_table
     assert problem.warnings == ()
 
 

@@ -14,7 +14,7 @@ from prgsr_pyomo.data.writer import sole_writer, write_table
 from prgsr_pyomo.elicitation.questions import answered, sure_or_lottery
 from prgsr_pyomo.elicitation.record import Record
 
-FILES = ROOT / "tests" / "tables" / "files"
+FILES = ROOT / "tests" / "data" / "files"
 HEADERS = ["question", "option", "payoff", "probability", "chosen"]
 TABLE = pd.DataFrame([["x", "A", 1.5, 1, 1], ["x", "B", 1, 1, 0]], columns=HEADERS)
 
@@ -24,11 +24,13 @@ def problem_file(folder, answers, name="problem.toml"):
     return folder / name
 
 
-def new(label="90", sure=2.5):
+def new_answer(label="90", sure=2.5):
+    """Return an answer that takes the lottery over a sure loss."""
     return answered(sure_or_lottery(label, 0, sure, 9, 0.25), "A")
 
 
 def marks(path):
+    """Read which options each saved answer chose, by the label of its question."""
     return {answer.question: answer.chosen for answer in pr.Problem.from_file(path).answers}
 
 
@@ -42,6 +44,7 @@ def open_in_excel(path):
     path.with_name(f"~${path.name}").touch()
 
 
+# Files that an interview must not write to, each with a function that creates it.
 UNSAFE = {
     "text-box.xlsx": lambda path: shutil.copy(FILES / path.name, path),
     "macro.xlsm": lambda path: shutil.copy(FILES / path.name, path),
@@ -64,32 +67,41 @@ def test_any_but_a_plain_csv_file_is_left_as_it_is(name, tmp_path):
     UNSAFE[name](tmp_path / name)
     content = (tmp_path / name).read_bytes()
     path = problem_file(tmp_path, f'[answers]\nchoices = "{name}"')
-    before, record = marks(path), Record(path)
+    before = marks(path)
+    record = Record(path)
     first = record.problem.answers[0]
-    record.add(new())
+    record.add(new_answer())
     record.revise(answered(first, *first.options))
     assert marks(path) == before | {"90": (True, False), first.question: (True, True)}
     assert pr.Problem.from_file(path).warnings == ()
     (notice,) = record.notices
-    assert name in notice and str(record.path) in notice
+    assert name in notice
+    assert str(record.path) in notice
     assert Record(path).path == record.path == tmp_path / f"{name.partition('.')[0]}-answers.csv"
     assert record.undo()
-    assert (marks(path), (tmp_path / name).read_bytes()) == (before, content)
+    assert marks(path) == before
+    assert (tmp_path / name).read_bytes() == content
 
 
 @pytest.mark.parametrize(("start", "end"), [("", "\n"), ("\ufeff", "\r\n")])
 def test_a_plain_csv_file_is_only_appended_to(start, end, tmp_path):
     lines = ["note,question,option,payoff,probability,chosen", '"é, b",x, A,1.50,1,1', ",x,B,1,1,0"]
-    (table := tmp_path / "c.csv").write_bytes(content := (start + end.join(lines)).encode())
-    record = Record(path := problem_file(tmp_path, '[answers]\nchoices = "c.csv"'))
-    record.add(new())
+    content = (start + end.join(lines)).encode()
+    table = tmp_path / "c.csv"
+    table.write_bytes(content)
+    path = problem_file(tmp_path, '[answers]\nchoices = "c.csv"')
+    record = Record(path)
+
+    record.add(new_answer())
     added = ["", ",90,A,0,0.75,1", ",90,A,-9,0.25,1", ",90,B,-2.5,1,0", ""]
-    assert (table.read_bytes(), record.notices) == (content + end.join(added).encode(), [])
+    assert table.read_bytes() == content + end.join(added).encode()
+    assert record.notices == []
     record.revise(answered(record.problem.answers[0], "B"))
     assert table.read_bytes() == content + end.join(added).encode()
     assert marks(path) == {"x": (False, True), "90": (True, False)}
     assert record.undo()
-    assert (table.read_bytes(), marks(path)) == (content + end.encode(), {"x": (True, False)})
+    assert table.read_bytes() == content + end.encode()
+    assert marks(path) == {"x": (True, False)}
 
 
 OPTIONS = 'a = { amounts = ["x"] }\nb = { amounts = [1] }\n'
@@ -116,7 +128,7 @@ def test_a_table_is_added_to_any_spelling_of_choices(answers, tmp_path):
     shutil.copy(FILES / "macro.xlsm", tmp_path)
     path = problem_file(tmp_path, answers)
     before = marks(path)
-    Record(path).add(new())
+    Record(path).add(new_answer())
     assert marks(path) == before | {"90": (True, False)}
     assert pr.Problem.from_file(path).answers[-1].lotteries[1].least == 2.5
     assert "# Mine." in path.read_text()
@@ -125,21 +137,24 @@ def test_a_table_is_added_to_any_spelling_of_choices(answers, tmp_path):
 @pytest.mark.parametrize("name", ["c.csv", "c.xlsx"])
 def test_undo_keeps_what_another_interview_saved_meanwhile(name, tmp_path):
     path = problem_file(tmp_path, f'[answers]\nchoices = "{name}"')
-    one, other = Record(path), Record(path)
-    first = one.add(new("1"))
-    assert other.add(new("1", sure=3)).question == "2"
-    one.revise(answered(first, "B"))
-    other.add(new("3", sure=4))
-    assert (one.given, other.given, marks(path)["1"]) == (1, 2, (False, True))
-    assert one.undo()
-    assert [a.lotteries[1].least for a in pr.Problem.from_file(path).answers] == [3, 4]
-    assert not one.undo()
+    first_record = Record(path)
+    second_record = Record(path)
+    first = first_record.add(new_answer("1"))
+    assert second_record.add(new_answer("1", sure=3)).question == "2"
+    first_record.revise(answered(first, "B"))
+    second_record.add(new_answer("3", sure=4))
+    assert first_record.answers_given == 1
+    assert second_record.answers_given == 2
+    assert marks(path)["1"] == (False, True)
+    assert first_record.undo()
+    assert [answer.lotteries[1].least for answer in pr.Problem.from_file(path).answers] == [3, 4]
+    assert not first_record.undo()
 
 
 def test_undo_spares_an_answer_that_something_else_has_changed(tmp_path):
     path = problem_file(tmp_path, "")
     record = Record(path)
-    Record(path).revise(answered(record.add(new()), "B"))
+    Record(path).revise(answered(record.add(new_answer()), "B"))
     with pytest.raises(pr.InputError, match="changed by something else"):
         record.undo()
     assert marks(path) == {"90": (False, True)}
@@ -150,7 +165,7 @@ def test_many_writers_lose_nothing(tmp_path):
         answers = f'[answers]\nchoices = "c.csv"\nperson = {person}'
         record = Record(problem_file(tmp_path, answers, f"{person}.toml"))
         for number in range(1, 6):
-            record.add(new(str(number)))
+            record.add(new_answer(str(number)))
 
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(interview, range(4)))
@@ -160,7 +175,7 @@ def test_many_writers_lose_nothing(tmp_path):
 def test_a_lock_has_one_holder(tmp_path):
     inside = threading.Lock()
 
-    def hold(_):
+    def is_alone_inside(_):
         with sole_writer(tmp_path / "file", wait=60):
             alone = inside.acquire(blocking=False)
             (tmp_path / "file").write_text("x")
@@ -168,16 +183,17 @@ def test_a_lock_has_one_holder(tmp_path):
         return alone
 
     with ThreadPoolExecutor(4) as pool:
-        assert all(pool.map(hold, range(200)))
+        assert all(pool.map(is_alone_inside, range(200)))
 
 
 @pytest.mark.parametrize("person", ["@anna", "=1+1", "'-x", "-5"])
 def test_text_is_no_formula_and_reads_back(person, tmp_path):
     path = problem_file(tmp_path, f'[answers]\nchoices = "c.csv"\nperson = "{person}"')
-    Record(path).add(new("+q", sure=-2.5))
+    Record(path).add(new_answer("+q", sure=-2.5))
     assert marks(path) == {"+q": (True, False)}
     saved = pd.read_csv(tmp_path / "c.csv")
-    assert (saved["person"][0], saved["question"][0]) == (f"'{person}", "'+q")
+    assert saved["person"][0] == f"'{person}"
+    assert saved["question"][0] == "'+q"
     assert saved["loss"].min() == -2.5
     assert pr.Problem.from_file(path).choices[0].labels("person")[0] == person
 
@@ -186,9 +202,10 @@ def test_text_is_no_formula_and_reads_back(person, tmp_path):
 def test_a_person_is_written_as_the_table_has_them(name, cell, person, tmp_path):
     write_table(tmp_path / name, TABLE.assign(person=cell))
     path = problem_file(tmp_path, f'[answers]\nchoices = "{name}"\nperson = "{person}"')
-    Record(path).add(new())
+    Record(path).add(new_answer())
     problem = pr.Problem.from_file(path)
-    assert (len(problem.answers), set(problem.choices[0].cells["person"])) == (2, {cell})
+    assert len(problem.answers) == 2
+    assert set(problem.choices[0].cells["person"]) == {cell}
 
 
 def test_a_named_persons_answers_do_not_join_unnamed_ones(tmp_path):
@@ -198,7 +215,7 @@ def test_a_named_persons_answers_do_not_join_unnamed_ones(tmp_path):
         Record(problem_file(tmp_path, answers))
     (tmp_path / "p.csv").write_text("person,question,loss,probability,low,high\nBob,1,5,1,4,6\n")
     record = Record(problem_file(tmp_path, f'{answers}\nprices = "p.csv"'))
-    record.add(new())
+    record.add(new_answer())
     assert pd.read_csv(tmp_path / "c.csv").equals(TABLE)
     assert set(pd.read_csv(record.path)["person"]) == {"Bob"}
 
@@ -206,5 +223,5 @@ def test_a_named_persons_answers_do_not_join_unnamed_ones(tmp_path):
 def test_a_file_beside_names_the_only_person(tmp_path):
     TABLE.assign(person="Ann").to_parquet(tmp_path / "c.parquet")
     record = Record(problem_file(tmp_path, '[answers]\nchoices = "c.parquet"'))
-    record.add(new())
+    record.add(new_answer())
     assert set(pd.read_csv(record.path)["person"]) == {"Ann"}

@@ -21,9 +21,11 @@ import prgsr_pyomo as pr
 from prgsr_pyomo.web.guard import Proxy
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-PHONE, DESK = {"width": 375, "height": 667}, {"width": 1200, "height": 800}
+PHONE = {"width": 375, "height": 667}
+DESK = {"width": 1200, "height": 800}
 WCAG = {"runOnly": ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa"]}
 
+# Whether nothing covers a button once it is scrolled into view.
 IN_THE_CLEAR = """button => {
     button.scrollIntoView({block: "nearest"});
     const {x, width, top, bottom} = button.getBoundingClientRect();
@@ -63,11 +65,14 @@ def path(tmp_path):
 
 @pytest.fixture
 def serve():
+    """Give a function that starts `prgsr ask --web`, and returns its process and its address."""
     with ExitStack() as stack:
 
-        def start(path, *arguments, **how):
+        def start(path, *arguments, **popen_options):
             command = [*PRGSR, "ask", str(path), "--web", "--no-browser", "--port", "0", *arguments]
-            server = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, **how))
+            server = stack.enter_context(
+                subprocess.Popen(command, stdout=subprocess.PIPE, **popen_options)
+            )
             stack.callback(server.kill)
             return server, server.stdout.readline().decode().strip()
 
@@ -84,16 +89,29 @@ def press(tab, key):
 
 
 def lottery_on(card):
-    rows = []
-    for text in card.locator("li").all_inner_texts():
-        chance = re.search(r"([\d.]+)%", text)
-        money = re.search(r"(lose|gain) €([\d,.]+)", text.lower())
-        loss = float(money[2].replace(",", "")) * (1 if money[1] == "lose" else -1) if money else 0
-        rows.append((loss, float(chance[1]) / 100 if chance else 1))
+    """Read an option's lottery from its words, as a person would."""
+    outcomes = card.locator("li").all_inner_texts()
+    rows = [(loss_in(text), chance_in(text)) for text in outcomes]
     return pd.DataFrame(rows, columns=["loss", "probability"])
 
 
+def loss_in(text):
+    money = re.search(r"(lose|gain) €([\d,.]+)", text.lower())
+    if money is None:
+        return 0
+    amount = float(money[2].replace(",", ""))
+    return amount if money[1] == "lose" else -amount
+
+
+def chance_in(text):
+    percent = re.search(r"([\d.]+)%", text)
+    if percent is None:
+        return 1
+    return float(percent[1]) / 100
+
+
 def assert_usable(tab):
+    """On a phone and a desk, nothing is cut off or covered, and axe finds no violation."""
     for size in (PHONE, DESK):
         tab.set_viewport_size(size)
         assert tab.evaluate("document.documentElement.scrollWidth") <= size["width"]
@@ -114,7 +132,9 @@ def assert_question_in_view(tab):
 
 @pytest.mark.slow
 def test_a_whole_interview_holds_the_persons_risk(tab, serve, path):
-    person, requests, sides = pr.Preferences(value=power()), [], set()
+    preferences = pr.Preferences(value=power())
+    requests = []
+    sides = set()
     tab.on("request", lambda request: requests.append(request.url))
     address = serve(path, "--count", "8")[1]
     tab.goto(address)
@@ -125,11 +145,12 @@ def test_a_whole_interview_holds_the_persons_risk(tab, serve, path):
         assert ("carry a risk" in tab.inner_text("main")) == (number == 1)
         offers = [lottery_on(card) for card in tab.locator(".card").all()]
         sides.add(len(offers[0]) == 1)
-        press(tab, "ab"[person.cpt_value(offers[1]) < person.cpt_value(offers[0])])
+        prefers_b = preferences.cpt_value(offers[1]) < preferences.cpt_value(offers[0])
+        press(tab, "b" if prefers_b else "a")
         assert len(saved(path)) == number
     assert sides == {False}  # the sure amount keeps its side
     low, high = map(float, re.findall(r"€([\d.]+)", tab.inner_text(".headline")))
-    assert low <= person.shortfall_risk([-250, 100, 400, 900]) <= high < 900
+    assert low <= preferences.shortfall_risk([-250, 100, 400, 900]) <= high < 900
     assert str(path.parent) not in tab.content()
     assert_usable(tab)
     assert all(url.startswith(address) for url in requests)
@@ -148,14 +169,18 @@ def test_no_gesture_loses_doubles_or_misplaces_an_answer(tab, serve, path):
     tab.go_back()
     press(other, "b")
     expect(other.get_by_role("status")).to_contain_text("out of date")
-    assert [q.chosen for q in saved(path)] == [(True, False)]
+    assert [question.chosen for question in saved(path)] == [(True, False)]
 
     other.keyboard.press("Tab")
     other.keyboard.press("Tab")
     press(other, "Enter")
     for key in "csu":
         press(other, key)
-    assert [q.chosen for q in saved(path)] == [(True, False), (False, True), (True, True)]
+    assert [question.chosen for question in saved(path)] == [
+        (True, False),
+        (False, True),
+        (True, True),
+    ]
     pending = other.locator(".cards").inner_text()
     server.kill()
     server.wait()
@@ -224,7 +249,8 @@ def test_only_the_pages_own_requests_are_served(serve, path):
     assert ask("POST", body=form)[0] == ask("POST", body=form)[0] == 303
     assert len(saved(path)) == 1
     busy = prgsr("ask", path, "--web", "--no-browser", "--port", address.port)
-    assert (busy.returncode, "Choose another" in busy.stderr) == (2, True)
+    assert busy.returncode == 2
+    assert "Choose another" in busy.stderr
     pending = http.client.HTTPConnection(address.netloc, timeout=30)
     pending.request("POST", address.path, headers={"Content-Length": "9"})  # its body never comes
     assert ask()[0] == 200
@@ -265,7 +291,8 @@ def test_the_last_page_is_the_reports_first_and_names_stay_text(tab, serve, path
 
     requests = []
     tab.on("request", lambda request: requests.append(request.url))
-    pr.report(pr.Problem.from_file(path), report := path.with_name("report.html"))
+    report = path.with_name("report.html")
+    pr.report(pr.Problem.from_file(path), report)
     tab.goto(report.as_uri())
     assert [tab.inner_text(part) for part in (".headline", ".offers")] == last
     assert not tab.locator("b, script").count()
@@ -301,18 +328,16 @@ def test_a_members_last_page_is_not_the_groups(tab, serve, path):
 @pytest.mark.slow
 @pytest.mark.parametrize("filler", ["Northern Mutual ", "W"])
 def test_thirty_offers_with_long_names_fit_a_phone_and_one_sheet(tab, tmp_path, filler):
-    offers = {
-        f"{deductible} to {limit} {90 * filler}"[:90].strip(): {
-            "deductible": deductible,
-            "limit": limit,
-            "premium": 700 + limit / 500 - deductible / 10,
-        }
-        for deductible in (0, 100, 500, 1000, 2500, 5000)
-        for limit in (10_000, 50_000, 250_000, 1_000_000, 5_000_000)
-    }
+    offers = {}
+    for deductible in (0, 100, 500, 1000, 2500, 5000):
+        for limit in (10_000, 50_000, 250_000, 1_000_000, 5_000_000):
+            name = f"{deductible} to {limit} {90 * filler}"[:90].strip()
+            premium = 700 + limit / 500 - deductible / 10
+            offers[name] = {"deductible": deductible, "limit": limit, "premium": premium}
     losses = [0] * 900 + [2000] * 90 + [60_000] * 9 + [4_000_000]
     problem = pr.Problem(losses, alternatives=offers, value=power(1, 1, 1), currency="€")
-    pr.report(problem, report := tmp_path / "report.html")
+    report = tmp_path / "report.html"
+    pr.report(problem, report)
     tab.goto(report.as_uri())
     assert "The best 4 of 30 offers" in tab.inner_text(".offers")
     assert all(name in tab.inner_text(".part") for name in offers)
@@ -337,7 +362,8 @@ def test_five_wordy_offers_and_their_warnings_fit_one_sheet(tab, tmp_path):
     }
     runs = {f"Site {n}": {"file": {"loss": [4e3, 9e3, 2e6 + n]}, "years": 6} for n in range(5)}
     problem = pr.Problem(risks=runs, alternatives=offers, value=power(1, 1, 1), samples=2000)
-    pr.report(problem, report := tmp_path / "report.html")
+    report = tmp_path / "report.html"
+    pr.report(problem, report)
     tab.goto(report.as_uri())
     assert tab.locator(".caution li").count() >= 5
     tab.emulate_media(media="print")
@@ -368,7 +394,9 @@ def free_port():
 @pytest.mark.skipif(not shutil.which("nginx"), reason="nginx is not installed: apt install nginx")
 @pytest.mark.parametrize("rule", ["/", "; proxy_set_header Host $host"], ids=["cut", "kept"])
 def test_behind_a_proxy(browser, serve, path, rule):
-    folder, inner, outer = path.parent, free_port(), free_port()
+    folder = path.parent
+    inner = free_port()
+    outer = free_port()
     certify = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost -keyout key -out cert"
     subprocess.run(certify.split(), cwd=folder, check=True, capture_output=True)
     (folder / "conf").write_text(NGINX.format(folder=folder, inner=inner, outer=outer, rule=rule))
@@ -397,4 +425,4 @@ def test_behind_a_proxy(browser, serve, path, rule):
 )
 def test_a_base_url_must_be_plain_https(url):
     with pytest.raises(pr.InputError, match="--base-url"):
-        Proxy.at(url)
+        Proxy.from_url(url)
