@@ -32,13 +32,14 @@ def path(tmp_path):
 
 
 def with_choices(path, name, more=""):
+    """List a choices table, and `more` settings, in the problem file. Return the table's path."""
     path.write_text(f'{path.read_text()}[answers]\nchoices = "{name}"\n{more}', encoding="utf-8")
     return path.with_name(name)
 
 
-def ask(path, *arguments, **how):
+def ask(path, *arguments, **spawn_options):
     command = [*PRGSR[1:], "ask", str(path), *arguments]
-    return pexpect.spawn(PRGSR[0], command, encoding="utf-8", timeout=60, **how)
+    return pexpect.spawn(PRGSR[0], command, encoding="utf-8", timeout=60, **spawn_options)
 
 
 def reply(child, *keys):
@@ -48,6 +49,7 @@ def reply(child, *keys):
 
 
 def finish(child, status=0):
+    """Wait for the command to end cleanly with this status, and return the rest of its output."""
     text = child.read()
     assert child.wait() == status
     assert "Traceback" not in text
@@ -55,7 +57,8 @@ def finish(child, status=0):
 
 
 def marks(path):
-    return {int(a.question): a.chosen for a in pr.Problem.from_file(path).answers}
+    """Read which options each saved answer chose, by the number of its question."""
+    return {int(answer.question): answer.chosen for answer in pr.Problem.from_file(path).answers}
 
 
 def test_answers_skip_indifference_and_undo(path):
@@ -66,14 +69,16 @@ def test_answers_skip_indifference_and_undo(path):
     assert path.read_text().startswith("# Mine.")
 
 
-@pytest.mark.parametrize(("how", "status"), [(signal.SIGKILL, None), (signal.SIGINT, 130)])
+@pytest.mark.parametrize(
+    ("signal_number", "status"), [(signal.SIGKILL, None), (signal.SIGINT, 130)]
+)
 @pytest.mark.slow
-def test_an_interrupted_interview_loses_nothing_and_resumes(path, how, status):
+def test_an_interrupted_interview_loses_nothing_and_resumes(path, signal_number, status):
     child = ask(path)
     reply(child, "a", "b")
     child.expect(PROMPT)
     pending = child.before[child.before.index("  A:") :]
-    child.kill(how)
+    child.kill(signal_number)
     finish(child, status)
     assert marks(path) == {1: (True, False), 2: (False, True)}
     child = ask(path, "--count", "1")
@@ -129,7 +134,8 @@ def test_answers_are_saved_beside_a_file_in_another_dialect(path):
     assert table.read_bytes().decode("cp1252") == GERMAN
     assert "\nJörg,2,A," in table.with_name("umfrage-answers.csv").read_text("utf-8")
     saved = pr.Problem.from_file(path).answers[1]
-    assert [x for lottery in saved.lotteries for x in lottery.losses] == asked["loss"].tolist()
+    first, second = saved.lotteries
+    assert [*first.losses, *second.losses] == asked["loss"].tolist()
 
 
 def test_answers_are_saved_beside_a_workbook(path):
@@ -170,12 +176,15 @@ def test_two_interviews_on_one_table_keep_every_answer(path, people):
     for child in children:
         finish(child)
     assert len(pd.read_csv(table).groupby(["person", "question"])) == 8
-    assert all(p.suffix == ".lock" and not p.read_bytes() for p in path.parent.glob(".*"))
+    for hidden in path.parent.glob(".*"):
+        assert hidden.suffix == ".lock"
+        assert not hidden.read_bytes()
 
 
 def test_a_price_list_is_revised_and_continued_beside_its_file(path):
     table = path.with_name("list.csv")
-    table.write_text(content := "p,choice\n0.5,A\n1,A\n")
+    content = "p,choice\n0.5,A\n1,A\n"
+    table.write_text(content)
     path.write_text(
         f"{path.read_text()}[answers]\n{EXACT}"
         '[answers.choices]\nfile = "list.csv"\nkind = "payoff"\n'

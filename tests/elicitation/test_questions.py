@@ -11,6 +11,7 @@ MEDIAN = pr.Preferences(value=power(), **TK)
 
 
 def interview(problem, respondent, count):
+    """Ask so many targeted questions. Return the problem with the answers, and their table."""
     answers = []
     for _ in range(count):
         answers.append(respondent.choose(pr.next_question(problem)))
@@ -18,18 +19,26 @@ def interview(problem, respondent, count):
     return problem, pd.concat(answers)
 
 
+def took_first_option(problem):
+    return [answer.chosen[0] for answer in problem.answers]
+
+
 @pytest.mark.parametrize("generate", [pr.random_splits, pr.random_prices])
 def test_a_longer_questionnaire_extends_a_shorter(generate):
-    blank, respondent = example(choices=None, prices=None), pr.Respondent(PAPER_PERSON, 20, seed=1)
-    short, long = (generate(blank, respondent, count, seed=3) for count in (4, 9))
+    blank = example(choices=None, prices=None)
+    respondent = pr.Respondent(PAPER_PERSON, 20, seed=1)
+    short = generate(blank, respondent, 4, seed=3)
+    long = generate(blank, respondent, 9, seed=3)
     pd.testing.assert_frame_equal(short, long[long["question"] <= 4])
     assert not short.equals(generate(blank, respondent, 4, seed=4))
 
 
 def test_generated_answers_hold_the_true_risk():
-    blank, respondent = example(choices=None, prices=None, radius=0), pr.Respondent(PAPER_PERSON)
-    tables = (generate(blank, respondent, 30) for generate in (pr.random_splits, pr.random_prices))
-    best, worst = ends(blank.replace(**dict(zip(("choices", "prices"), tables, strict=True))))
+    blank = example(choices=None, prices=None, radius=0)
+    respondent = pr.Respondent(PAPER_PERSON)
+    splits = pr.random_splits(blank, respondent, 30)
+    prices = pr.random_prices(blank, respondent, 30)
+    best, worst = ends(blank.replace(choices=splits, prices=prices))
     assert 0.15 < best < PAPER_PERSON.shortfall_risk(PAPER_LOSS) < worst < 0.26
 
 
@@ -58,7 +67,8 @@ def test_stated_amounts_in_payoffs():
 
 @pytest.mark.slow
 def test_targeted_questions_are_simple_new_and_beat_random_splits():
-    blank, respondent = pr.Problem(200 * np.array(PAPER_LOSS), **TK), pr.Respondent(MEDIAN)
+    blank = pr.Problem(200 * np.array(PAPER_LOSS), **TK)
+    respondent = pr.Respondent(MEDIAN)
     problem, table = interview(blank, respondent, 20)
     assert table.groupby(["question", "option"]).size().max() == 2
     assert all(loss == float(f"{loss:.2g}") for loss in table["loss"])
@@ -67,9 +77,8 @@ def test_targeted_questions_are_simple_new_and_beat_random_splits():
     assert questions.is_unique
     best, worst = ends(problem)
     assert best <= MEDIAN.shortfall_risk(blank.loss) <= worst
-    assert worst - best < np.ptp(
-        ends(blank.replace(choices=pr.random_splits(blank, respondent, 60)))
-    )
+    after_splits = blank.replace(choices=pr.random_splits(blank, respondent, 60))
+    assert worst - best < np.ptp(ends(after_splits))
 
 
 @pytest.mark.slow
@@ -81,9 +90,11 @@ def test_targeted_questions_under_noise_let_mistakes_show():
     truth = MEDIAN.shortfall_risk(blank.loss)
     assert np.mean((best < truth) & (truth < worst)) >= blank.confidence
     assert np.median(worst - best) < 15
-    took = np.array([[answer.chosen[0] for answer in problem.answers] for problem in problems])
-    assert 0.3 < took.mean() < 0.7
-    assert np.mean(took[:, 1:] != took[:, :-1]) < 0.72  # no strict alternation to notice
+    took_first = np.array([took_first_option(problem) for problem in problems])
+    assert 0.3 < took_first.mean() < 0.7
+    assert (
+        np.mean(took_first[:, 1:] != took_first[:, :-1]) < 0.72
+    )  # no strict alternation to notice
 
 
 def test_a_question_stays_within_a_given_domain():

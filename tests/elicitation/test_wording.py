@@ -1,3 +1,5 @@
+"""How a saved answer is put in words."""
+
 import numpy as np
 import pytest
 

@@ -12,10 +12,11 @@ import pytest
 from support import edited_models, example, in_process, needs
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.sweeps import sweep as study
+from prgsr_pyomo.sweeps import sweep as sweep_module
 
 PREMIUM = "alternatives.full.premium"
-FLAT = "    v.cap = pyo.Constraint(m.SEGMENTS, rule=lambda v, j: v.a[j] <= 4000 * scale)\n"
+# An edit to value.py that limits the slopes, and so lowers the risk.
+SLOPE_CAP = "    v.cap = pyo.Constraint(m.SEGMENTS, rule=lambda v, j: v.a[j] <= 4000 * scale)\n"
 
 
 def offers(**changes):
@@ -26,15 +27,16 @@ def offers(**changes):
 
 
 def test_each_folder_of_models_gives_its_own_solve_and_resumes(tmp_path, monkeypatch):
-    mine, output = edited_models(tmp_path / "mine", "value.py", FLAT), tmp_path / "models.csv"
+    mine = edited_models(tmp_path / "mine", "value.py", SLOPE_CAP)
+    output = tmp_path / "models.csv"
     pr.sweep(example(), {"models": [None]}, output=output, best_case=False)
     table = pr.sweep(example(), {"models": [None, mine]}, output=output, best_case=False)
-    risks = [pr.solve(example(), models=own).risk for own in (None, mine)]
+    risks = [pr.solve(example(), models=models).risk for models in (None, mine)]
     assert list(table["risk"]) == pytest.approx(risks)
     assert risks[1] < risks[0] - 0.001
     assert pr.plot_sweep(table).get_xticklabels()[0].get_text() == "shipped"
     plt.close("all")
-    monkeypatch.setattr(study, "evaluate", lambda *_: pytest.fail("solved again"))
+    monkeypatch.setattr(sweep_module, "evaluate", lambda *_: pytest.fail("solved again"))
     again = pr.sweep(example(), {"models": [None, mine]}, output=output, best_case=False)
     pd.testing.assert_frame_equal(again, table)
     edited_models(mine, "value.py", "\nSTAKES += [0.1]\n")
@@ -58,23 +60,22 @@ def test_each_solver_gets_its_own_options():
 
 
 def test_a_point_that_ran_out_of_time_is_done_by_a_rerun(tmp_path):
-    grid, output = {"radius": [0]}, tmp_path / "late.csv"
+    grid = {"radius": [0]}
+    output = tmp_path / "late.csv"
     assert "`time_limit`" in pr.sweep(example(), grid, time_limit=1e-6, output=output)["error"][0]
     assert pr.sweep(example(), grid, time_limit=60, output=output)["risk"].notna().all()
 
 
 def test_the_choice_turns_at_the_mean_loss(tmp_path, monkeypatch):
-    grid, output = (
-        {PREMIUM: [20, 30, "dear"], "alternatives.v1.5.premium": [14]},
-        tmp_path / "c.csv",
-    )
+    grid = {PREMIUM: [20, 30, "dear"], "alternatives.v1.5.premium": [14]}
+    output = tmp_path / "c.csv"
     table = pr.sweep(offers(), grid, compare=True, output=output)
     assert list(table["choice"][:2]) == ["full", "none"]
     assert list(table["settled"][:2]) == [True, True]
     regrets = table[["regret", "regret.none", "regret.full", "regret.v1.5"]][:2].to_numpy()
     assert regrets.ravel() == pytest.approx([0, 5, 0, 6.5, 0, 0, 5, 1.5], abs=1e-4)
     assert "premium" in table["error"][2]
-    monkeypatch.setattr(study, "evaluate", lambda *_: pytest.fail("solved again"))
+    monkeypatch.setattr(sweep_module, "evaluate", lambda *_: pytest.fail("solved again"))
     pd.testing.assert_frame_equal(pr.sweep(offers(), grid, compare=True, output=output), table)
     assert set(pr.read_sweep(output)["choice"].dropna()) == {"full", "none"}
     other = offers(alternatives=dict(offers().alternatives) | {"none": {"premium": 1, "share": 0}})
@@ -98,8 +99,8 @@ def test_a_book_of_clients_and_its_plots():
     table = pr.sweep(problem, {PREMIUM: [20, 35], "person": ["Ann", "Bo"]}, compare=True)
     assert list(table["choice"] == "full") == [True, True, False, True]
     ax = pr.plot_sweep(table)
-    assert [own.get_text() for own in ax.get_yticklabels()] == ["person = Ann", "person = Bo"]
-    assert sum(len(own.get_offsets()) for own in ax.collections) == 4
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["person = Ann", "person = Bo"]
+    assert sum(len(markers.get_offsets()) for markers in ax.collections) == 4
     lines = pr.plot_sweep(table[table["person"] == "Ann"]).lines
     assert [line.get_label() for line in lines] == ["none", "full", "v1.5"]
     assert list(lines[1].get_ydata()) == list(table["regret.full"][::2])
@@ -113,7 +114,8 @@ def test_a_plain_sweep_says_that_it_ignores_alternatives():
 
 def test_the_command_compares(tmp_path):
     (tmp_path / "loss.csv").write_text("loss\n0\n100\n")
-    (path := tmp_path / "problem.toml").write_text(
+    path = tmp_path / "problem.toml"
+    path.write_text(
         '[prospect]\nfile = "loss.csv"\n[value]\nfamily = "power"\n'
         "[alternatives.none]\n[alternatives.full]\npremium = 30\n"
     )
@@ -124,7 +126,7 @@ def test_the_command_compares(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("grid", "how", "words"),
+    ("grid", "keywords", "words"),
     [
         ([{"radius": 0}], {}, "values by setting"),
         ({PREMIUM: [1]}, {}, "only a sweep with `compare`"),
@@ -137,9 +139,9 @@ def test_the_command_compares(tmp_path):
         ({"scale": [1]}, {"time_limit": 0}, "positive number of seconds"),
     ],
 )
-def test_bad_input(grid, how, words):
+def test_bad_input(grid, keywords, words):
     with pytest.raises(pr.InputError, match=words):
-        pr.sweep(offers(), grid, **how)
+        pr.sweep(offers(), grid, **keywords)
 
 
 @pytest.mark.slow
@@ -148,7 +150,7 @@ def test_a_comparison_over_models_runs_on_dask(tmp_path):
     problem = example(
         alternatives={"none": {}, "full": {"premium": 0.3}}, value={"domain": (-1, 1)}
     )
-    grid = {"models": [None, edited_models(tmp_path, "value.py", FLAT)], PREMIUM: [0.2, 0.4]}
+    grid = {"models": [None, edited_models(tmp_path, "value.py", SLOPE_CAP)], PREMIUM: [0.2, 0.4]}
     local = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**local) as cluster:
         there = {"scheduler": cluster.scheduler_address, "time_limit": 60}
@@ -174,12 +176,15 @@ def test_workers_end_with_a_killed_sweep(tmp_path):
 
 
 def test_a_sweep_resumes_whatever_was_solved_in_between(tmp_path):
-    problem, how = offers(), {"compare": True, "output": tmp_path / "out.csv"}
-    first = pr.sweep(problem, {"solver": ["highs"]}, **how)
+    problem = offers()
+    keywords = {"compare": True, "output": tmp_path / "out.csv"}
+    first = pr.sweep(problem, {"solver": ["highs"]}, **keywords)
     assert "full" in str(pr.compare(problem))
     assert problem.loss.trimmed.deviation
     for again in (problem, offers()):
-        assert pr.sweep(again, {"solver": ["highs"]}, **how)["seconds"].equals(first["seconds"])
+        assert pr.sweep(again, {"solver": ["highs"]}, **keywords)["seconds"].equals(
+            first["seconds"]
+        )
 
 
 def test_a_sweep_of_many_offers_plots_the_best_and_prints_its_premiums_whole(tmp_path):
@@ -192,9 +197,11 @@ def test_a_sweep_of_many_offers_plots_the_best_and_prints_its_premiums_whole(tmp
     assert all(figure.bbox.contains(*corner) for corner in legend.get_window_extent().corners())
     plt.close(figure)
     (tmp_path / "loss.csv").write_text("loss\n0\n100\n")
-    (path := tmp_path / "problem.toml").write_text(
+    path = tmp_path / "problem.toml"
+    path.write_text(
         '[prospect]\nfile = "loss.csv"\n[value]\nfamily = "power"\n'
         "[alternatives.none]\n[alternatives.full]\npremium = 1\n"
     )
     shown = in_process("sweep", path, "--compare", "--vary", f"{PREMIUM}=1,1234567.89").stdout
-    assert ("1234567.89" in shown, "e+0" in shown) == (True, False)
+    assert "1234567.89" in shown
+    assert "e+0" not in shown

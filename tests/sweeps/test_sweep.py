@@ -21,8 +21,10 @@ from prgsr_pyomo.cli.main import prgsr
 from prgsr_pyomo.workers import Workers
 
 GRID = {"radius": [0, 0.1], "losses.gamma": [0.58, 0.6], "answers_used": [3, 5]}
+# The columns that are the same in every run.
 STABLE = ["risk", "best_case", "error"]
-CAP = "    v.cap = pyo.Constraint(m.SEGMENTS, rule=lambda v, j: v.a[j] <= 4000 * scale)\n"
+# An edit to value.py that limits the slopes, and so lowers the risk.
+SLOPE_CAP = "    v.cap = pyo.Constraint(m.SEGMENTS, rule=lambda v, j: v.a[j] <= 4000 * scale)\n"
 
 
 def wait_for(condition):
@@ -32,9 +34,12 @@ def wait_for(condition):
         time.sleep(0.02)
 
 
-def finished(output):
+def count_finished(output):
+    """Count the points in a sweep's journal."""
     journal = output.with_name(f"{output.name}.journal")
-    return journal.read_text().count("\n") - 1 if journal.exists() else 0
+    if not journal.exists():
+        return 0
+    return journal.read_text().count("\n") - 1
 
 
 def test_each_row_is_the_solve_of_its_settings():
@@ -71,10 +76,11 @@ def test_a_failure_is_recorded_and_the_sweep_goes_on():
 
 @pytest.mark.slow
 def test_a_killed_sweep_goes_on_where_it_was(tmp_path):
-    output, radii = tmp_path / "out.csv", np.linspace(0, 0.3, 20).round(4).tolist()
+    output = tmp_path / "out.csv"
+    radii = np.linspace(0, 0.3, 20).round(4).tolist()
     vary = f"radius={','.join(map(str, radii))}"
     process = subprocess.Popen([*PRGSR, "sweep", EXAMPLE, "--vary", vary, "--output", output])
-    wait_for(lambda: finished(output) >= 3)
+    wait_for(lambda: count_finished(output) >= 3)
     process.kill()
     process.wait()
     before = pr.read_sweep(output)
@@ -83,22 +89,23 @@ def test_a_killed_sweep_goes_on_where_it_was(tmp_path):
         journal.write('{"point": {"rad')
     table = pr.sweep(example(), {"radius": radii}, output=output)
     assert table["seconds"][: len(before)].tolist() == before["seconds"].tolist()
-    assert finished(output) == 20
+    assert count_finished(output) == 20
     assert pd.read_csv(output)["risk"].tolist() == pytest.approx(table["risk"].tolist(), rel=1e-14)
 
 
 def test_results_of_other_inputs_are_not_mixed_in(tmp_path):
-    output, grid = tmp_path / "out.xlsx", {"radius": [0]}
+    output = tmp_path / "out.xlsx"
+    grid = {"radius": [0]}
     pr.sweep(example(), grid, output=output)
     others = [
         (example(scale=0.9), grid, {}),
         (example(prices=None), grid, {}),
         (example(), {"rounding": [0]}, {}),
-        (example(), grid, {"models": edited_models(tmp_path / "m", "value.py", CAP)}),
+        (example(), grid, {"models": edited_models(tmp_path / "m", "value.py", SLOPE_CAP)}),
     ]
-    for problem, other_grid, how in others:
+    for problem, other_grid, keywords in others:
         with pytest.raises(pr.InputError, match="can't be mixed"):
-            pr.sweep(problem, other_grid, output=output, **how)
+            pr.sweep(problem, other_grid, output=output, **keywords)
     pr.sweep(pr.Problem.from_file(pr.copy_example(tmp_path)), {"radius": [0.1]}, output=output)
     assert pd.read_excel(output)["radius"].tolist() == [0.1, 0]
 
@@ -118,31 +125,33 @@ def test_labels_stay_text(tmp_path):
         assert pr.read_sweep(tmp_path / name)["column"].tolist() == names
     assert (tmp_path / "out.csv").read_text().splitlines()[1].startswith("'=1+1,")
     cell = openpyxl.load_workbook(tmp_path / "out.xlsx").active["A2"]
-    assert (cell.value, cell.data_type) == ("=1+1", "s")
+    assert cell.value == "=1+1"
+    assert cell.data_type == "s"
     pr.plot_sweep(table).figure.savefig(tmp_path / "out.png")
 
 
 @pytest.mark.slow
 def test_processes_and_executors_give_the_serial_results(tmp_path):
-    how = {"models": edited_models(tmp_path, "value.py", CAP), "tolerance": 1e-2}
+    keywords = {"models": edited_models(tmp_path, "value.py", SLOPE_CAP), "tolerance": 1e-2}
     grid = GRID | {"answers_used": [3], "losses.gamma": [0.58]}
-    serial = pr.sweep(example(), grid, **how)[STABLE]
+    serial = pr.sweep(example(), grid, **keywords)[STABLE]
     assert serial["error"].isna().all()
-    assert serial.equals(pr.sweep(example(), grid, jobs=2, **how)[STABLE])
+    assert serial.equals(pr.sweep(example(), grid, jobs=2, **keywords)[STABLE])
     for pool in (
         ThreadPoolExecutor(2),
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")),
     ):
         with pool:
-            assert serial.equals(pr.sweep(example(), grid, executor=pool, **how)[STABLE])
+            assert serial.equals(pr.sweep(example(), grid, executor=pool, **keywords)[STABLE])
 
 
 @pytest.mark.slow
 def test_a_killed_process_costs_only_its_point(tmp_path):
-    output, grid = tmp_path / "out.csv", {"radius": np.linspace(0, 0.3, 16)}
+    output = tmp_path / "out.csv"
+    grid = {"radius": np.linspace(0, 0.3, 16)}
     with ThreadPoolExecutor(1) as thread:
         running = thread.submit(pr.sweep, example(), grid, jobs=2, output=output)
-        wait_for(lambda: finished(output) >= 2)
+        wait_for(lambda: count_finished(output) >= 2)
         os.kill(multiprocessing.active_children()[0].pid, signal.SIGKILL)
         assert running.result()["error"].notna().sum() == 1
     assert pr.sweep(example(), grid, output=output)["error"].isna().all()
@@ -151,20 +160,21 @@ def test_a_killed_process_costs_only_its_point(tmp_path):
 @pytest.mark.slow
 def test_dask_survives_a_killed_worker(tmp_path):
     distributed = pytest.importorskip("distributed", reason="Dask is not installed")
-    how = {"models": edited_models(tmp_path / "m", "value.py", CAP), "tolerance": 1e-2}
-    output, grid = tmp_path / "out.csv", {"radius": np.linspace(0, 0.3, 8)}
+    keywords = {"models": edited_models(tmp_path / "m", "value.py", SLOPE_CAP), "tolerance": 1e-2}
+    output = tmp_path / "out.csv"
+    grid = {"radius": np.linspace(0, 0.3, 8)}
     cluster = distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )
     with cluster, ThreadPoolExecutor(1) as thread:
-        how_there = {"scheduler": cluster.scheduler_address, "output": output, **how}
-        running = thread.submit(pr.sweep, example(), grid, **how_there)
-        wait_for(lambda: finished(output) >= 2)
+        on_cluster = {"scheduler": cluster.scheduler_address, "output": output, **keywords}
+        running = thread.submit(pr.sweep, example(), grid, **on_cluster)
+        wait_for(lambda: count_finished(output) >= 2)
         os.kill(cluster.workers[0].pid, signal.SIGKILL)
         assert not running.done()
         table = running.result()
     assert table["error"].isna().all()
-    assert table[STABLE].equals(pr.sweep(example(), grid, **how)[STABLE])
+    assert table[STABLE].equals(pr.sweep(example(), grid, **keywords)[STABLE])
     assert not table[STABLE].equals(pr.sweep(example(), grid, tolerance=1e-2)[STABLE])
 
 
@@ -186,7 +196,8 @@ def test_a_function_that_no_module_holds_reaches_other_processes():
 
 def test_a_sweep_of_the_cash_equivalent_names_it(tmp_path):
     (tmp_path / "loss.csv").write_text("loss\n0\n4\n")
-    (path := tmp_path / "p.toml").write_text(
+    path = tmp_path / "p.toml"
+    path.write_text(
         '[prospect]\nfile = "loss.csv"\n[measure]\nname = "cash-equivalent"\n'
         '[value]\nfamily = "power"\nloss_exponent = 0.5\n'
     )
