@@ -1,4 +1,4 @@
-"""How each table was read, so that a user can catch what no rule does."""
+"""An account records how a table was read, so that a user can catch what no rule does."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -6,13 +6,13 @@ from typing import Self
 
 from ..errors import InputError
 from ..preferences.lottery import Array
-from .table import Origin, Table, header_key
-from .units import clash, unit_of
+from .table import Table, header_key
+from .units import column_unit, currencies_differ
 
 
 @dataclass(frozen=True)
 class Amounts:
-    """One column as losses, after `scale` and after adding up periods.
+    """This summarises one column as losses, after `scale` and after adding up periods.
 
     `unit` is what the table states, or "". The mean is weighted by the chances.
     """
@@ -25,88 +25,101 @@ class Amounts:
 
     @classmethod
     def of(cls, table: Table, column: str, values: Array, weights: Array | None) -> Self:
-        if weights is not None and not weights.all():
-            values, weights = values[weights > 0], weights[weights > 0]
-        mean = values.mean() if weights is None else (weights / weights.sum()) @ values
-        unit = str(unit_of(table, column))
+        """Summarise the values that can happen. Without `weights`, all are equally likely."""
+        if weights is None:
+            mean = values.mean()
+        else:
+            if not weights.all():
+                values = values[weights > 0]
+                weights = weights[weights > 0]
+            mean = (weights / weights.sum()) @ values
+        unit = str(column_unit(table, column))
         return cls(column, unit, float(values.min()), float(mean), float(values.max()))
 
     def times(self, factor: float) -> Self:
+        """The summary of the amounts times `factor`, which may be negative."""
+        # Adding 0.0 turns -0.0 into 0.0.
         least, largest = sorted((factor * self.least + 0.0, factor * self.largest + 0.0))
         return replace(self, least=least, mean=factor * self.mean + 0.0, largest=largest)
 
 
 @dataclass(frozen=True)
 class TableAccount:
-    """`role` is the setting that gave the table, and `sign` is "loss", "payoff" or None.
+    """This says which rows and columns of a table were used, and what was made of them."""
 
-    The rows that were used make `count` scenarios, answers or points. Under the role
-    "alternatives", `alternative` says whose loss this is, and under "risks", `risk` whose claims.
-    Of the rows left out of a `person`'s answers, `rows_of_others` are other people's. With
-    `as_is`, the user vouches for a column that was used.
-    """
-
-    role: str
+    role: str  # the setting that gave the table
     name: str
     rows_used: int
     rows_left_out: int
-    count: int
+    count: int  # the scenarios, claims, offers, answers or points that the used rows make
     columns_used: tuple[str, ...]
     columns_ignored: tuple[str, ...]
-    sign: str | None = None
+    sign: str | None = None  # "loss" or "payoff", if the table holds amounts
     scale: float = 1.0
     amounts: tuple[Amounts, ...] = ()
-    alternative: str | None = None
-    risk: str | None = None
-    person: str | None = None
-    rows_of_others: int = 0
-    as_is: bool = False
+    alternative: str | None = None  # whose loss it is, under the role "alternatives"
+    risk: str | None = None  # whose claims they are, under the role "risks"
+    person: str | None = None  # whose answers they are
+    rows_of_others: int = 0  # how many of the rows left out are other people's
+    as_is: bool = False  # whether the user vouches for a column that was used
 
     @classmethod
     def of(cls, table: Table, role: str, used: Collection[str], rows: int, count: int) -> Self:
-        origin = table.origin or Origin(len(table), table.headers)
-        names = [*origin.used, *([] if origin.reshaped else used)]
-        keys = {
-            header_key(spelling) for name in names for spelling in (name, table.header_cell(name))
-        }
-        levels = [name for name in table.levels() if header_key(name) in keys]
-        headers = [*origin.headers, *levels]
+        """The account of a table of which these columns and so many `rows` were used.
+
+        It speaks of the table as the user gave it, before rows were left out or it was reshaped.
+        """
+        origin = table.original
+        names = list(origin.used)
+        if not origin.reshaped:
+            names += used
+        used_keys = {header_key(name) for name in names}
+        used_keys |= {header_key(table.header_cell(name)) for name in names}
+
+        used_levels = [name for name in table.levels() if header_key(name) in used_keys]
+        headers = [*origin.headers, *used_levels]
         return cls(
-            role,
-            table.name,
-            rows,
-            origin.rows - rows + len(table.skipped),
-            count,
-            tuple(name for name in headers if header_key(name) in keys),
-            tuple(name for name in headers if header_key(name) not in keys),
+            role=role,
+            name=table.name,
+            rows_used=rows,
+            rows_left_out=origin.rows - rows + len(table.skipped),
+            count=count,
+            columns_used=tuple(name for name in headers if header_key(name) in used_keys),
+            columns_ignored=tuple(name for name in headers if header_key(name) not in used_keys),
             as_is=any(map(table.trusted, names)),
         )
 
     def using(self, columns: Collection[str]) -> Self:
-        """With further columns that some other setting reads."""
+        """The account with these columns counted as used, since some other setting reads them."""
         keys = set(map(header_key, columns))
-        more = tuple(name for name in self.columns_ignored if header_key(name) in keys)
-        ignored = tuple(name for name in self.columns_ignored if name not in more)
-        return replace(self, columns_used=self.columns_used + more, columns_ignored=ignored)
+        now_used = tuple(name for name in self.columns_ignored if header_key(name) in keys)
+        ignored = tuple(name for name in self.columns_ignored if name not in now_used)
+        return replace(self, columns_used=self.columns_used + now_used, columns_ignored=ignored)
 
     def for_alternative(self, name: str) -> Self:
         return replace(self, role="alternatives", alternative=name)
 
     def as_losses(self, factor: float) -> Self:
-        """`factor` turns the table's amounts into losses."""
+        """The account in losses, which are the table's amounts times `factor`."""
         amounts = tuple(column.times(factor) for column in self.amounts)
         sign = "loss" if factor > 0 else "payoff"
         return replace(self, sign=sign, scale=abs(factor), amounts=amounts)
 
 
 def refuse_other_currencies(accounts: Sequence[TableAccount]) -> None:
-    """Two tables that were not converted must not state different currencies."""
-    plain = [account for account in accounts if account.scale == 1 and not account.as_is]
-    units = [(account, x.unit) for account in plain for x in account.amounts[:1] if x.unit]
-    for account, unit in units[1:]:
-        if clash(units[0][1], unit):
+    """Refuse tables that state different currencies, unless they were scaled or vouched for."""
+    unconverted = [account for account in accounts if account.scale == 1 and not account.as_is]
+    with_unit = [account for account in unconverted if account.amounts and account.amounts[0].unit]
+    if not with_unit:
+        return
+
+    first, *others = with_unit
+    first_unit = first.amounts[0].unit
+    for account in others:
+        unit = account.amounts[0].unit
+        if currencies_differ(first_unit, unit):
             raise InputError(
-                f"{units[0][0].name} is in {units[0][1]} and {account.name} in {unit}. Convert one "
+                f"{first.name} is in {first_unit} and {account.name} in {unit}. Convert one "
                 "of them, or set `scale` to the exchange rate. If one only shows the wrong sign, "
                 "list its amounts under `as_is`."
             )

@@ -1,4 +1,4 @@
-"""Checking probabilities and weights, to within their rounding."""
+"""These functions check a table's probabilities and weights, to within their rounding."""
 
 import numpy as np
 
@@ -7,45 +7,45 @@ from ..preferences.lottery import Array
 from ..preferences.numerics import ARITHMETIC, SAME_RESULT, SUMMATION
 from .table import Table
 
-MAX_ROUNDING = 0.025
-# What arithmetic, such as a Fourier transform, leaves outside the range from 0 to 1.
+# Arithmetic, such as a Fourier transform, may leave a probability this far outside [0, 1].
 ROUND_OFF = SAME_RESULT
-# A sum this close to 1 needs no remark, and one this far from it is still rounding.
-EXACT_SUM, ROUNDED_SUM = 1e-6, 1e-3
+# A sum of probabilities this close to 1 needs no remark.
+EXACT_SUM = 1e-6
+# A sum this close to 1 is put down to rounding, however many decimals its terms have.
+ROUNDED_SUM = 1e-3
+# A sum further than this from 1 is never put down to rounding.
+MAX_ROUNDING = 0.025
+# Probabilities are taken to be rounded to a number of decimals in this range.
+MIN_DECIMALS = 2
+MAX_DECIMALS = 12
+# Larger weights could overflow when they are multiplied.
+MAX_WEIGHT = 1e150
 
 
-def possible(table: Table, probabilities: Array, column: str = "probability") -> Array:
-    """The probabilities, with round-off below zero as zero. Others out of range are refused."""
-    outside = (probabilities < -ROUND_OFF) | (probabilities > 1 + ROUND_OFF)
-    for row in np.flatnonzero(outside)[:1]:
-        hint = " Write a percentage with its sign, as 25%." if probabilities[row] > 1 else ""
-        table.fail(int(row), column, f"{probabilities[row]:g} is not from 0 to 1.{hint}")
+def check_probabilities(table: Table, probabilities: Array, column: str = "probability") -> Array:
+    """Refuse a probability outside [0, 1], and return them with round-off below zero as zero."""
+    is_outside = (probabilities < -ROUND_OFF) | (probabilities > 1 + ROUND_OFF)
+    if is_outside.any():
+        row = int(is_outside.argmax())
+        cause = f"{probabilities[row]:g} is not from 0 to 1."
+        if probabilities[row] > 1:
+            cause += " Write a percentage with its sign, as 25%."
+        table.fail(row, column, cause)
     return np.maximum(probabilities, 0)
 
 
-def relative(table: Table, weights: Array, column: str) -> Array:
-    """The same for weights, which may be of any size."""
+def check_weights(table: Table, weights: Array, column: str) -> Array:
+    """Refuse a negative or huge weight, and return them with round-off below zero as zero."""
     largest = np.nanmax(weights, initial=0)
-    for row in np.flatnonzero((weights < -ROUND_OFF * largest) | (weights > 1e150))[:1]:
-        table.fail(int(row), column, f"{weights[row]:g} can't be a weight.")
+    is_outside = (weights < -ROUND_OFF * largest) | (weights > MAX_WEIGHT)
+    if is_outside.any():
+        row = int(is_outside.argmax())
+        table.fail(row, column, f"{weights[row]:g} can't be a weight.")
     return np.maximum(weights, 0)
 
 
-def near_one(probabilities: Array) -> bool:
-    """Whether the sum is 1, or misses it by no more than rounding explains.
-
-    Each probability may be off by half a unit in the last decimal that any of them uses, and
-    that is the second decimal at the earliest.
-    """
-    if (gap := abs(float(probabilities.sum()) - 1)) <= ROUNDED_SUM + SUMMATION:
-        return True
-    errors = (np.abs(probabilities.round(d) - probabilities).max(initial=0) for d in range(2, 12))
-    decimals = next((d for d, error in enumerate(errors, 2) if error < ARITHMETIC), 12)
-    return gap <= min(len(probabilities) * 0.5 * 10.0**-decimals, MAX_ROUNDING) + SUMMATION
-
-
-def rounded_only(probabilities: Array, where: str, advice: str = "") -> bool:
-    """True if the sum is off by rounding, False if it is 1; any other sum is refused."""
+def check_sum(probabilities: Array, where: str, advice: str = "") -> bool:
+    """Refuse a sum that misses 1 by more than rounding. Returns whether it misses 1 at all."""
     total = float(probabilities.sum())
     if not near_one(probabilities):
         raise InputError(
@@ -53,3 +53,22 @@ def rounded_only(probabilities: Array, where: str, advice: str = "") -> bool:
             f"rounding explains.{advice}"
         )
     return abs(total - 1) > EXACT_SUM
+
+
+def near_one(probabilities: Array) -> bool:
+    """Whether the sum is 1, or misses it by no more than rounding explains.
+
+    Each probability may be off by half a unit in the last decimal that any of them uses.
+    """
+    gap = abs(float(probabilities.sum()) - 1)
+    if gap <= ROUNDED_SUM + SUMMATION:
+        return True
+    rounding = len(probabilities) * 0.5 * 10.0 ** -_decimals_used(probabilities)
+    return gap <= min(rounding, MAX_ROUNDING) + SUMMATION
+
+
+def _decimals_used(probabilities: Array) -> int:
+    for decimals in range(MIN_DECIMALS, MAX_DECIMALS):
+        if np.abs(probabilities.round(decimals) - probabilities).max(initial=0) < ARITHMETIC:
+            return decimals
+    return MAX_DECIMALS

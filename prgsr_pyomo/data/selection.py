@@ -1,11 +1,11 @@
-"""Labels that are spelt in more than one way.
+"""This module selects and groups a table's rows by their labels, and refuses a table in doubt.
 
-Doubts about a table, and the two settings that answer them: `leave_out` and `as_is`.
+A `Doubt` says that a table may mean something other than what was read. The two settings of a
+`Selection` answer one: `leave_out` drops rows, and `as_is` vouches for a column.
 """
 
 import json
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -13,186 +13,221 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from pydantic import BeforeValidator
 
 from ..errors import InputError
+from ..preferences.lottery import Array
 from ..validation import Settings
 from ..words import listing, suggestion
-from .cells import Positions, distinct_cells, label
-from .table import WHOLE_NUMBER, Origin, Table, header_key
+from .cells import Positions, code_key, distinct_cells, fold, label, tidy
+from .table import Origin, Table, header_key
 
-Label = Annotated[str, BeforeValidator(lambda given: given if np.ndim(given) else label(given))]
+# `as_is` takes this in place of a header, to say that a sheet's hidden rows count.
+HIDDEN_ROWS = "hidden rows"
+# Advice lists at most this many labels to leave out.
+MAX_ADVISED_LABELS = 10
+# A label that advice writes without quotes: 0 or -12, but not 007.
+SHORT_INTEGER = re.compile("-?[1-9][0-9]{0,8}|0")
+
+# The positions of the rows that have each label.
 Groups = dict[str, list[int]]
-FLAGS = {"true": "1", "false": "0"}
 
 
-def tidy(text: str) -> str:
-    """One spelling of the labels that look the same on a screen."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text)
-        text = "".join(c for c in text if unicodedata.category(c) != "Cf")
-    return " ".join(text.split())
+def as_sequence(given: ArrayLike) -> object:
+    """Let a setting that takes a list take a single item too."""
+    if np.ndim(given):
+        return given
+    return [given]
 
 
-def folded(text: str) -> str:
-    """The same, without case and spaces."""
-    return tidy(text).casefold().replace(" ", "")
+def _as_label(given: ArrayLike) -> object:
+    """Let a setting that takes text take any single cell. A list is left for pydantic to refuse."""
+    if np.ndim(given):
+        return given
+    return label(given)
 
 
-def words(header: object) -> str:
-    """A header for a pattern to search: "PeriodWeight_2" is "period weight", and # is "no"."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", tidy(str(header))).replace("#", " no ")
-    return " ".join(re.findall(r"[^\W\d_]+", re.sub(r"\(.*?\)", "", spaced).lower()))
+Label = Annotated[str, BeforeValidator(_as_label)]
+Labels = Annotated[tuple[Label, ...], BeforeValidator(as_sequence)]
 
 
-def are_dates(labels: np.ndarray) -> bool:
-    """Whether whole numbers are such as 202403 or 20240331."""
-    months = np.where(labels > 1e7, labels // 100, labels)
-    return bool(((months > 180_000) & (months < 230_000) & ((months - 1) % 100 < 12)).all())
+class Selection(Settings):
+    """These settings say which rows of a table count, and which columns are beyond doubt.
+
+    `leave_out` holds the labels of unwanted rows, by column. `as_is` columns are not doubted.
+    """
+
+    leave_out: dict[Label, Labels] | None = None
+    as_is: Labels | None = None
 
 
-def code_key(cell: object) -> str:
-    """The same for spellings of one code, such as 1, 1.0 and TRUE."""
-    text = folded(label(cell))
-    whole = WHOLE_NUMBER.fullmatch(text.removeprefix("-"))
-    sign = "-" if text.startswith("-") else ""
-    return sign + whole[1] if whole else FLAGS.get(text, text)
+class Doubt(NamedTuple):
+    """A doubt says what else a table may mean, and how to say so in the settings.
+
+    Listing its `column` in `as_is` lifts it.
+    """
+
+    column: str
+    text: str
 
 
-def grouped(labels: Sequence[str], rows: Iterable[int]) -> Groups:
+def selected(table: Table, settings: Selection, implied: Iterable[str] = ()) -> Table:
+    """The table without the rows to leave out, and with the columns that the user vouches for.
+
+    Besides the table's own columns, `as_is` may name the `implied` ones.
+    """
+    as_is = settings.as_is or ()
+    unwanted = settings.leave_out or {}
+    if not (unwanted or as_is):
+        return table
+    _refuse_unknown_columns(table, as_is, implied)
+
+    is_unwanted = np.zeros(len(table), dtype=bool)
+    notes = list(table.notes)
+    for column, labels in unwanted.items():
+        codes, cells = distinct_cells(table.column(column))
+        keys = np.array([*map(code_key, cells), ""], dtype=object)[codes]  # a gap's code is -1
+        for text in labels:
+            has_label = keys == code_key(text)
+            if not has_label.any():
+                raise InputError(
+                    f"{table.name}: `leave_out` names {text!r}, which is not in the column "
+                    f"{column!r}. It holds: {listing(map(label, cells))}."
+                )
+            is_unwanted |= has_label
+            notes.append(
+                f"{table.name}: {has_label.sum():,} of {len(table):,} rows were left out for "
+                f"having {text!r} under {column!r}."
+            )
+    if len(table) and is_unwanted.all():
+        raise InputError(f"{table.name}: `leave_out` leaves out every row.")
+
+    origin = Origin(len(table), table.headers, used=tuple(unwanted))
+    if is_unwanted.any():
+        table = table.take(np.flatnonzero(~is_unwanted))
+    return replace(table, notes=tuple(notes), as_is=as_is, origin=origin)
+
+
+def _refuse_unknown_columns(table: Table, as_is: Iterable[str], implied: Iterable[str]) -> None:
+    known = [*table.headers, *table.levels(), *implied, HIDDEN_ROWS]
+    for name in as_is:
+        if header_key(name) not in map(header_key, known):
+            raise InputError(
+                f"{table.name}: `as_is` names {name!r}, which is no column. "
+                + suggestion(name, known)
+            )
+
+
+def labels_in(
+    table: Table, unwanted: Mapping[str, tuple[str, ...]] | None
+) -> dict[str, tuple[str, ...]]:
+    """Another table's `leave_out`, cut down to the columns and the labels that this table holds."""
+    shared = {}
+    for column, labels in (unwanted or {}).items():
+        if not table.has(column):
+            continue
+        _, cells = distinct_cells(table.column(column))
+        keys = set(map(code_key, cells))
+        present = tuple(text for text in labels if code_key(text) in keys)
+        if present:
+            shared[column] = present
+    return shared
+
+
+def group_rows(labels: Sequence[str], rows: Iterable[int]) -> Groups:
+    """Group these rows by their exact label. `labels` has one for each row of the table."""
     groups = defaultdict(list)
     for row in rows:
         groups[labels[row]].append(row)
     return groups
 
 
-def regrouped(
-    labels: Sequence[str], rows: Iterable[int], whole: Callable[[list[int]], bool]
+def group_rows_loosely(
+    labels: Sequence[str], rows: Iterable[int], is_complete: Callable[[list[int]], bool]
 ) -> Groups:
-    """Rows by label. Spellings of one label are joined, unless each is `whole` by itself."""
-    groups = grouped(labels, rows)
-    for fold in (tidy, folded):
+    """Group these rows by label, and join the spellings of one label under the first.
+
+    "A" and "a" stay apart only if the rows of each are complete by themselves.
+    """
+    groups = group_rows(labels, rows)
+    for normalise in (tidy, fold):
         spellings = defaultdict(list)
         for name in groups:
-            spellings[fold(name)].append(name)
-        for first, *others in spellings.values():
-            if others and not all(whole(groups[name]) for name in (first, *others)):
-                joined = [row for name in others for row in groups.pop(name)]
-                groups[first] = sorted(groups[first] + joined)
+            spellings[normalise(name)].append(name)
+
+        for names in spellings.values():
+            if len(names) == 1 or all(is_complete(groups[name]) for name in names):
+                continue
+            first, *others = names
+            for name in others:
+                groups[first] += groups.pop(name)
+            groups[first].sort()
     return groups
 
 
-def codes_of(table: Table, cells: pd.Series) -> tuple[Positions, np.ndarray | None]:
-    """A number from 0 for each label, or -1 for none; and the labels, if they are whole numbers."""
+def codes_of(table: Table, cells: pd.Series) -> tuple[Positions, Array | None]:
+    """Number a column's labels from 0, with one code for all spellings and -1 for a gap.
+
+    Returns each row's code and, if all labels are whole numbers, the number behind each code.
+    """
     codes, distinct = distinct_cells(cells)
-    values = table.probe(pd.Series([*distinct, None]))
-    if values is not None and not ((np.abs(values) >= 2**53).any() or (values % 1 > 0).any()):
-        places, numbers = pd.factorize(values)
-        return places[codes], numbers
-    spellings = np.array([*(folded(label(text)) or None for text in distinct), None], dtype=object)
-    return pd.factorize(spellings)[0][codes], None
+    # The None at the end is what a gap's code of -1 picks.
+    values = table.try_numbers(pd.Series([*distinct, None]))
+    if values is not None and _are_exact_integers(values):
+        merged_codes, numbers = pd.factorize(values)
+        return merged_codes[codes], numbers
+
+    spellings = [fold(label(cell)) or None for cell in distinct]
+    merged_codes, _ = pd.factorize(np.array([*spellings, None], dtype=object))
+    return merged_codes[codes], None
 
 
-Labels = Annotated[
-    tuple[Label, ...], BeforeValidator(lambda given: given if np.ndim(given) else [given])
-]
-
-
-HIDDEN_ROWS = "hidden rows"
-
-
-class Doubt(NamedTuple):
-    """What a table may mean, with the way to say so. Listing the `column` in `as_is` lifts it."""
-
-    column: str
-    text: str
+def _are_exact_integers(values: Array) -> bool:
+    """Whether all but NaN are whole, and small enough for floats to tell them apart."""
+    return not ((np.abs(values) >= 2**53).any() or (values % 1 > 0).any())
 
 
 def refuse(table: Table, doubts: Iterable[Doubt]) -> None:
-    """One error for all the doubts that are left, so that they can be mended in one pass."""
-    left = [doubt for doubt in doubts if not table.trusted(doubt.column)]
-    if not left:
+    """Raise one error for all doubts that `as_is` does not lift, so that one pass can mend them."""
+    standing = [doubt for doubt in doubts if not table.trusted(doubt.column)]
+    if not standing:
         return
-    texts = list(dict.fromkeys(doubt.text for doubt in left))
-    cause = f"{texts[0]} "
-    if len(texts) > 1:
+
+    texts = list(dict.fromkeys(doubt.text for doubt in standing))
+    if len(texts) == 1:
+        cause = f"{texts[0]} "
+    else:
         cause = f"{len(texts)} things are in doubt.\n" + "".join(f"- {text}\n" for text in texts)
-    columns = dict.fromkeys([*table.as_is, *(doubt.column for doubt in left)])
+
+    doubted = [doubt.column for doubt in standing]
+    as_is = list(dict.fromkeys([*table.as_is, *doubted]))
     raise InputError(
-        f"{table.name}: {cause}If the table is right as it is, put {as_is(*columns)} in its "
+        f"{table.name}: {cause}If the table is right as it is, put as_is = {_toml(as_is)} in its "
         "settings."
     )
 
 
 def hidden_rows(table: Table) -> Iterator[Doubt]:
-    if rows := [row for row in table.hidden if row in table.rows]:
+    """Doubt a sheet whose hidden rows would count."""
+    rows = [row for row in table.hidden if row in table.rows]
+    if rows:
         cause = f"the sheet has hidden rows, which would count too: {listing(rows)}"
         yield Doubt(HIDDEN_ROWS, f"{cause}. Delete them, or show them.")
 
 
-class Selection(Settings):
-    """`leave_out` holds the labels of unwanted rows, by column. `as_is` columns are not doubted."""
-
-    leave_out: dict[Label, Labels] | None = None
-    as_is: Labels | None = None
-
-
-def selected(table: Table, settings: Selection, implied: Iterable[str] = ()) -> Table:
-    """The table under these settings. `as_is` may also name the `implied` columns."""
-    if not (settings.leave_out or settings.as_is):
-        return table
-    known = [*table.headers, *table.levels(), *implied, HIDDEN_ROWS]
-    for name in settings.as_is or ():
-        if header_key(name) not in map(header_key, known):
-            raise InputError(
-                f"{table.name}: `as_is` names {name!r}, which is no column. "
-                + suggestion(name, known)
-            )
-    unwanted, notes = np.zeros(len(table), dtype=bool), list(table.notes)
-    for column, labels in (settings.leave_out or {}).items():
-        codes, cells = distinct_cells(table.column(column))
-        keys = np.array([*map(code_key, cells), ""], dtype=object)[codes]
-        for text in labels:
-            if not (rows := keys == code_key(text)).any():
-                raise InputError(
-                    f"{table.name}: `leave_out` names {text!r}, which is not in the column "
-                    f"{column!r}. It holds: {listing(map(label, cells))}."
-                )
-            unwanted |= rows
-            notes.append(
-                f"{table.name}: {rows.sum():,} of {len(table):,} rows were left out for having "
-                f"{text!r} under {column!r}."
-            )
-    if len(table) and unwanted.all():
-        raise InputError(f"{table.name}: `leave_out` leaves out every row.")
-    origin = Origin(len(table), table.headers, tuple(settings.leave_out or ()))
-    kept = table.take(np.flatnonzero(~unwanted)) if unwanted.any() else table
-    return replace(kept, notes=tuple(notes), as_is=settings.as_is or (), origin=origin)
-
-
-def labels_in(
-    table: Table, unwanted: Mapping[str, tuple[str, ...]] | None
-) -> dict[str, tuple[str, ...]]:
-    """The part of another table's `leave_out` that this one holds too."""
-    found = {}
-    for column in filter(table.has, unwanted := unwanted or {}):
-        keys = set(map(code_key, distinct_cells(table.column(column))[1]))
-        found[column] = tuple(text for text in unwanted[column] if code_key(text) in keys)
-    return {column: labels for column, labels in found.items() if labels}
-
-
-def as_is(*columns: str) -> str:
-    """The setting, as a refusal advises it."""
-    return f"as_is = {_toml(list(columns))}"
-
-
 def leave_out(column: str, labels: Iterable[str]) -> str:
-    """The setting, as a refusal advises it."""
-    codes = [int(text) if re.fullmatch("-?[1-9][0-9]{0,8}|0", text) else text for text in labels]
-    shown = _toml(codes[0] if len(codes) == 1 else codes[:10])
-    shown = shown if len(codes) <= 10 else f"{shown[:-1]}, ...]"
+    """The TOML that leaves out the rows with these labels, for a doubt to advise."""
+    values = [int(text) if SHORT_INTEGER.fullmatch(text) else text for text in labels]
+    if len(values) == 1:
+        shown = _toml(values[0])
+    elif len(values) <= MAX_ADVISED_LABELS:
+        shown = _toml(values)
+    else:
+        shown = _toml(values[:MAX_ADVISED_LABELS]).removesuffix("]") + ", ...]"
     return f"leave_out = {{ {_toml(column)} = {shown} }}"
 
 
 def _toml(value: object) -> str:
+    """JSON writes strings, integers and lists of them as TOML does."""
     return json.dumps(value, ensure_ascii=False)

@@ -98,7 +98,8 @@ def test_the_account_of_alternatives(tmp_path):
     ],
 )
 def test_an_error_keeps_the_notes_that_may_explain_it(call, settings):
-    table, slip = {"a": ["$ -", "$2"], "b": [0.5, 0.1]}, choices(({2: 1}, {1: 1}))
+    table = {"a": ["$ -", "$2"], "b": [0.5, 0.1]}
+    slip = choices(({2: 1}, {1: 1}))
     problem = exact_problem(table, kind="loss", choices=slip, **settings)
     with pytest.raises(pr.ConflictError, match="was read as 0") as raised:
         call(problem)

@@ -180,11 +180,13 @@ def test_every_switcher_on_a_price_list_gets_a_result_or_advice(safe):
 
 
 def test_the_interview_s_codes_are_never_suspected(tmp_path):
-    rows = [
-        (q, o, loss + q, 1, int(o == "A")) for q in range(9) for o, loss in (("A", 20), ("B", 5))
-    ]
+    rows = []
+    for question in range(9):
+        rows.append((question, "A", 20 + question, 1, 1))
+        rows.append((question, "B", 5 + question, 1, 0))
     table = pd.DataFrame(rows, columns=["question", "option", "loss", "probability", "chosen"])
-    table.to_csv(path := tmp_path / "choices.csv", index=False)
+    path = tmp_path / "choices.csv"
+    table.to_csv(path, index=False)
     assert "way round" in refusal(pr.Problem, [0], choices=path)
     (tmp_path / "choices-times.csv").touch()
     for source in (path, table.assign(answered="", turn="")):

@@ -21,7 +21,8 @@ from prgsr_pyomo.data import limits
 
 
 def zipped(*contents):
-    with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w") as archive:
         for number, content in enumerate(contents):
             archive.writestr(f"{number}.csv", content)
     return data.getvalue()
@@ -32,7 +33,8 @@ def csv(frame, **how):
 
 
 def written(write):
-    write(data := io.BytesIO())
+    data = io.BytesIO()
+    write(data)
     return data.getvalue()
 
 
@@ -190,7 +192,8 @@ def test_parquet_without_pyarrow_names_the_extra(tmp_path, monkeypatch):
 
 
 def test_only_pandas_series_are_matched_by_their_index():
-    losses, chances = pd.Series([5.0, 1, 2]).sort_values(), pl.Series([0.7, 0.2, 0.1])
+    losses = pd.Series([5.0, 1, 2]).sort_values()
+    chances = pl.Series([0.7, 0.2, 0.1])
     loss = pr.Problem({"loss": losses, "probability": chances}).loss
     assert loss.probabilities.tolist() == pytest.approx([0.7, 0.2, 0.1])
     with pytest.raises(pr.InputError, match="differ in their index"):

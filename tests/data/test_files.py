@@ -38,12 +38,17 @@ def render(rows, amount=str, share=str, marks=(0, 1), header=str, delimiter=",",
     def cell(name, value):
         if isinstance(value, bool):
             return marks[value]
-        return value if isinstance(value, str) else (share if name in SHARES else amount)(value)
+        if isinstance(value, str):
+            return value
+        if name in SHARES:
+            return share(value)
+        return amount(value)
 
     lines = [list(map(header, rows[0]))] + [list(map(cell, rows[0], row)) for row in rows[1:]]
     lines = how.get("reshape", list)(lines)
     if how.get("workbook"):
-        book, data = openpyxl.Workbook(), io.BytesIO()
+        book = openpyxl.Workbook()
+        data = io.BytesIO()
         book.active.append(["Read me first"])
         sheet = book.create_sheet("Data")
         for line in lines:
@@ -165,7 +170,8 @@ def test_the_setting_decides_an_ambiguous_number(decimal, loss, tmp_path):
 
 
 def test_two_sheets_that_could_be_meant_need_a_choice(tmp_path):
-    book, data = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    data = io.BytesIO()
     for name, loss in (("Fire", 1), ("Flood", 2)):
         sheet = book.create_sheet(name)
         sheet.append(["loss"])
@@ -220,7 +226,8 @@ def test_a_doubtful_cell_of_a_workbook_is_named(cell, cause, tmp_path):
 
 def test_a_formula_is_read_by_its_saved_value(tmp_path):
     source = zipfile.ZipFile(io.BytesIO(render([["loss"], [2], ["=A2*5"]], float, workbook=True)))
-    with zipfile.ZipFile(data := io.BytesIO(), "w") as saved:
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w") as saved:
         for name in source.namelist():
             saved.writestr(
                 name, re.sub(rb"</f><v ?(/>|></v>)", b"</f><v>10</v>", source.read(name))

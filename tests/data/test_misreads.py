@@ -25,11 +25,15 @@ def read(tmp_path):
 
 
 def workbook(rows, *swaps):
-    book, data = openpyxl.Workbook(), io.BytesIO()
+    """The bytes of an xlsx file of these rows. Each swap is a pattern in its XML, and new text."""
+    book = openpyxl.Workbook()
     for row in rows:
         book.active.append(row)
+    data = io.BytesIO()
     book.save(data)
-    with zipfile.ZipFile(data) as source, zipfile.ZipFile(edited := io.BytesIO(), "w") as target:
+
+    edited = io.BytesIO()
+    with zipfile.ZipFile(data) as source, zipfile.ZipFile(edited, "w") as target:
         for name in source.namelist():
             content = source.read(name)
             for pattern, new in swaps:
@@ -39,6 +43,7 @@ def workbook(rows, *swaps):
 
 
 def saved_as(value):
+    """The swap that gives the next formula this saved value."""
     return rb"</f><v ?(/>|></v>)", b"</f><v>%d</v>" % value
 
 
@@ -132,10 +137,16 @@ def test_a_placeholder_is_refused_only_where_it_is_used(read):
 @pytest.mark.parametrize("start", ["", "a;"])
 def test_a_wrong_guess_of_the_code_page_changes_no_number(page, form, start, tmp_path):
     lines = [start + cell for cell in ("loss", *map(form.format, (100, 250, 1000, 120)))]
-    (path := tmp_path / "t.csv").write_bytes("\r\n".join(lines).encode(page))
-    if message := refusal(pr.Problem, path):
+    path = tmp_path / "t.csv"
+    path.write_bytes("\r\n".join(lines).encode(page))
+
+    sources = [{"file": path, "encoding": page}]
+    message = refusal(pr.Problem, path)
+    if message:
         assert page != "cp1252" and "`encoding`" in message
-    for source in ({"file": path, "encoding": page}, *([] if message else [path])):
+    else:
+        sources.append(path)
+    for source in sources:
         assert pr.Problem(source).loss.losses.tolist() == [100, 120, 250, 1000]
 
 

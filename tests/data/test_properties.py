@@ -12,7 +12,7 @@ from support import power
 
 import prgsr_pyomo as pr
 from prgsr_pyomo.data import delimited
-from prgsr_pyomo.data.numbers import numeral
+from prgsr_pyomo.data.numerals import parse_numeral
 
 EUROPEAN = str.maketrans(",.", ".,")
 FORMS = [
@@ -42,7 +42,8 @@ def amount(rng):
 
 def random_rows(rng):
     """A header and some rows, mostly in one form."""
-    delimiter, form = rng.choice(",;\t"), rng.choice(FORMS)
+    delimiter = rng.choice(",;\t")
+    form = rng.choice(FORMS)
     headers = rng.choice([["loss"], ["id", "payoff"], ["loss", "note"]])
 
     def cell(header):
@@ -57,6 +58,7 @@ def random_rows(rng):
 
 
 def outcome(path, text, is_lenient=False):
+    """The losses and the probabilities of a file with this text, or else its refusal."""
     path.write_text(text, encoding="utf-8")
     try:
         loss = pr.Problem(path, missing=[] if is_lenient else None).loss
@@ -67,14 +69,16 @@ def outcome(path, text, is_lenient=False):
 
 def test_many_rows_read_as_few_do(tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "HEAD_ROWS", 8)
-    rng, read = random.Random(0), 0
+    rng = random.Random(0)
+    read = 0
     for _ in range(200):
         header, rows = random_rows(rng)
         if rows.count('"') % 2 == 0:  # an open quote would close in the next copy
             small = outcome(tmp_path / "t", header + rows, is_lenient=True)
             large = outcome(tmp_path / "t", header + rows * 40, is_lenient=True)
             if isinstance(small, str):  # a note may count the rows
-                small, large = small.partition("\n")[0], large.partition("\n")[0]
+                small = small.partition("\n")[0]
+                large = large.partition("\n")[0]
             assert large == small
             read += not isinstance(small, str)
     assert read > 100
@@ -90,10 +94,13 @@ def test_a_long_file_reads_as_its_rows_do(rows, tmp_path):
 
 @pytest.mark.parametrize("form", range(len(FORMS)))
 def test_a_column_reads_as_its_cells_do(form):
-    rng, mark = random.Random(form), "," if 10 <= form <= 12 else "."
+    rng = random.Random(form)
+    mark = "," if 10 <= form <= 12 else "."
     texts = [FORMS[form](amount(rng)) for _ in range(500)]
     loss = pr.Problem({"file": pd.DataFrame({"loss": texts}), "decimal": mark}).loss
-    assert loss.losses.tolist() == sorted({numeral(text.strip()).value(mark) for text in texts})
+    assert loss.losses.tolist() == sorted(
+        {parse_numeral(text.strip()).value(mark) for text in texts}
+    )
 
 
 @pytest.mark.parametrize("last", [*ODD, "5,6", "1.234", '"7"x', "0.1234567890123456789e-7", "$4"])
@@ -107,14 +114,16 @@ def test_a_late_odd_cell_reads_as_in_a_short_file(rows, last, tmp_path, monkeypa
 
 
 def test_preferences_read_what_a_problem_reads(tmp_path):
-    rng, path, person = random.Random(1), tmp_path / "t", pr.Preferences(value=power(1, 1, 1))
+    rng = random.Random(1)
+    path = tmp_path / "t"
+    preferences = pr.Preferences(value=power(1, 1, 1))
     for _ in range(200):
-        found = outcome(path, "".join(random_rows(rng)))
-        if isinstance(found, str):
-            with pytest.raises(pr.InputError, match=re.escape(found)):
-                person.cpt_value(path)
+        loss = outcome(path, "".join(random_rows(rng)))
+        if isinstance(loss, str):
+            with pytest.raises(pr.InputError, match=re.escape(loss)):
+                preferences.cpt_value(path)
             continue
-        assert person.cpt_value(path) == pytest.approx(np.dot(*found), abs=1e-4)
+        assert preferences.cpt_value(path) == pytest.approx(np.dot(*loss), abs=1e-4)
 
 
 TRIALS = {
@@ -163,6 +172,7 @@ INSERTS = [
 
 
 def damaged(rng, data):
+    """The bytes with up to three pieces cut out, replaced or put in."""
     for _ in range(rng.randint(1, 3)):
         at = rng.randrange(len(data) + 1)
         new = rng.choice(
@@ -174,14 +184,17 @@ def damaged(rng, data):
 
 def packed(text):
     """The same table in the binary formats."""
-    frame, book = pd.read_csv(io.StringIO(text), sep=";" if ";" in text else ","), io.BytesIO()
+    frame = pd.read_csv(io.StringIO(text), sep=";" if ";" in text else ",")
+    book = io.BytesIO()
     frame.to_excel(book, index=False, engine="openpyxl")
     return [gzip.compress(text.encode(), mtime=0), frame.to_parquet(), book.getvalue()]
 
 
 @pytest.mark.parametrize("text", SEEDS, ids=range(len(SEEDS)))
 def test_a_damaged_file_gives_a_result_or_a_named_error(text, tmp_path):
-    rng, path, results = random.Random(0), tmp_path / "table", 0
+    rng = random.Random(0)
+    path = tmp_path / "table"
+    results = 0
     for data in [text.encode()] * 400 + packed(text) * 15:
         path.write_bytes(damaged(rng, data))
         try:
@@ -189,7 +202,10 @@ def test_a_damaged_file_gives_a_result_or_a_named_error(text, tmp_path):
         except pr.InputError as error:
             assert str(path) in str(error)
             continue
-        for lottery in (problem.loss, *(x for a in problem.answers for x in a.lotteries)):
+        lotteries = [problem.loss]
+        for answer in problem.answers:
+            lotteries += answer.lotteries
+        for lottery in lotteries:
             assert np.isfinite(lottery.losses).all()
             assert lottery.probabilities.sum() == pytest.approx(1)
         results += 1

@@ -79,8 +79,11 @@ def test_hidden_rows_are_named(tmp_path):
 def test_a_workbook_keeps_its_units_in_number_formats(formats, cause, tmp_path):
     shown = dict(zip(["A2", "A3", "A4"], formats, strict=True))
     path = saved(tmp_path, [("payoff",), (0.015,), (-2.5,), (0.008,)], formats=shown)
-    said = refusal(pr.Problem, path)
-    assert cause in said if cause else not said
+    message = refusal(pr.Problem, path)
+    if cause:
+        assert cause in message
+    else:
+        assert not message
 
 
 def test_an_alternatives_file_needs_its_own_scale_and_chances():

@@ -23,7 +23,8 @@ PRICES = pd.DataFrame([20, 300] * np.cumprod(1 + STEPS, axis=0), columns=["bonds
 @pytest.fixture(params=["file", "frame"])
 def read(request, tmp_path):
     def problem(text, **settings):
-        (tmp_path / "t.csv").write_text(text := text.replace(" / ", "\n"), encoding="utf-8")
+        text = text.replace(" / ", "\n")
+        (tmp_path / "t.csv").write_text(text, encoding="utf-8")
         frame = pd.read_csv(io.StringIO(text))
         return pr.Problem(frame if request.param == "frame" else tmp_path / "t.csv", **settings)
 
@@ -211,7 +212,8 @@ def test_ordinary_tables_are_all_but_always_read(kind):
 
 
 def test_structure_is_found_in_a_long_table():
-    rng, count = np.random.default_rng(0), 15_000
+    rng = np.random.default_rng(0)
+    count = 15_000
     events = pd.DataFrame({"year": rng.integers(5000, size=count), "event": range(count)})
     events["loss"] = rng.lognormal(8, 2, count).round(2)
     twice = pd.concat([events.assign(v="a"), events.assign(v="b", loss=events["loss"] * 0.3)])

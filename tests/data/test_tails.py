@@ -92,7 +92,8 @@ def test_a_firms_reserve_needs_a_cap_on_a_heavy_tail():
 
 
 def test_an_interview_on_such_a_reserve_is_refused_before_it_starts(tmp_path):
-    (path := tmp_path / "p.toml").write_text("[risks.fire]\nonce_in = 60\nlow = 4e5\nhigh = 4e6\n")
+    path = tmp_path / "p.toml"
+    path.write_text("[risks.fire]\nonce_in = 60\nlow = 4e5\nhigh = 4e6\n")
     with pytest.raises(pr.InputError, match="`cap`"):
         in_process("ask", path, keys="a\n")
 

@@ -18,8 +18,8 @@ def path(tmp_path):
 
 
 def rights(path):
-    found = path.stat()
-    return found.st_uid, found.st_gid, found.st_mode
+    status = path.stat()
+    return status.st_uid, status.st_gid, status.st_mode
 
 
 @pytest.mark.parametrize("may_chown", [True, False])
@@ -27,7 +27,10 @@ def test_a_file_keeps_its_owner_and_group(may_chown, path, monkeypatch):
     groups = [group for group in os.getgroups() if group != os.getgid()]
     if os.getuid() and not groups:
         pytest.skip("needs root or a second group")
-    os.chown(path, *((-1, groups[0]) if os.getuid() else (1234, 4321)))
+    if os.getuid():
+        os.chown(path, -1, groups[0])
+    else:
+        os.chown(path, 1234, 4321)
     before = rights(path)
     if not may_chown:
         monkeypatch.setattr(os, "chown", mock.Mock(side_effect=PermissionError))
@@ -36,7 +39,8 @@ def test_a_file_keeps_its_owner_and_group(may_chown, path, monkeypatch):
 
 
 def test_a_file_with_two_names_is_written_in_place_or_not_at_all(path):
-    (other := path.with_name("other.csv")).hardlink_to(path)
+    other = path.with_name("other.csv")
+    other.hardlink_to(path)
     write_atomically(path, b"new")
     assert other.read_text() == "new"
     full = mock.patch("os.fsync", side_effect=[None, None, OSError(errno.ENOSPC, "Full"), None])
