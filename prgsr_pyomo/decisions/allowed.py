@@ -8,13 +8,19 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from ..errors import ModelError
 from ..preferences.lottery import Array
 from ..preferences.numerics import SUMMATION
-from ..solvers.instances import Instance, active_rows, terms_of
+from ..solvers.instances import PYOMO_LOCK, Feature, Instance, active_rows, features
+from .linear_model import (
+    NEAR_ONE,
+    LinearModel,
+    linear_sum,
+    read_linear_model,
+    relation,
+    scaled_sums,
+    units_from_anchors,
+)
 
-# Solvers take a bound from here on for none.
-INFINITE = 1e20
 PASSES = 3
 
 
@@ -35,20 +41,13 @@ class Allowed:
 
     @classmethod
     def of(cls, instance: Instance, names: tuple[str, ...]) -> Self:
-        variables = {id(x): x for x in (instance.holding[name] for name in names)}
+        holdings = [instance.holding[name] for name in names]
         every = instance.component_data_objects(pyo.Var, active=True)
-        variables |= {id(x): x for x in every if x is not instance.risk}
-        column = {key: at for at, key in enumerate(variables)}
-        every_row = ((row, terms_of(row.body)) for row in active_rows(instance))
-        rows = [(row, terms) for row, terms in every_row if terms.is_linear()]
-        matrix = coefficients([terms for _, terms in rows], column)
-        ends = [np.subtract(ends_of(row), terms.constant) for row, terms in rows]
-        low, high = np.reshape(ends, (-1, 2)).T
-        terms = terms_of(sure_cost(instance))
-        rates = np.zeros(len(column))
-        rates[[column[id(x)] for x in terms.linear_vars]] = terms.linear_coefs
-        cost = (float(terms.constant), rates) if terms.is_linear() else None
-        return cls(len(names), matrix, low, high, limits(list(variables.values())), cost)
+        model = read_instance(instance, [*holdings, *(x for x in every if x is not instance.risk)])
+        cost = None
+        if model.is_linear[0]:
+            cost = (float(model.constants[0]), model.expressions.toarray()[0])
+        return cls(len(names), model.matrix.tocoo(), *model.row_bounds, model.bounds, cost)
 
     @classmethod
     def anything(cls, count: int) -> Self:
@@ -86,40 +85,47 @@ class Allowed:
         return least[: self.count], np.maximum(least, most)[: self.count]
 
 
-def coefficients(sums: list[Any], column: dict[int, int]) -> sparse.coo_array:
-    """A row for each standard representation. `column` holds the places by the variables' ids."""
-    factors = np.array([factor for terms in sums for factor in terms.linear_coefs], dtype=float)
-    places = np.array([column[id(x)] for terms in sums for x in terms.linear_vars], dtype=int)
-    rows = np.repeat(np.arange(len(sums)), np.array([len(t.linear_vars) for t in sums], dtype=int))
-    return sparse.coo_array((factors, (rows, places)), (len(sums), len(column)))
-
-
 def sure_cost(instance: Instance) -> Any:
     """The model's expression for it. An edit may have removed it."""
     found = instance.component("sure_cost")
     return 0.0 if found is None else found
 
 
-def limits(variables: list[Any], place: str = "decision.py") -> tuple[Array, Array]:
-    """The variables' own bounds. A fixed one has its value for both."""
-    pairs = []
-    for variable in variables:
-        low, high = ends_of(variable)
-        if variable.fixed:
-            low, high = max(low, variable.value), min(high, variable.value)
-        if low > high:
-            raise ModelError(f"{place}: no value of {variable.name} lies within its bounds.")
-        pairs.append((low, high))
-    least, most = np.array(pairs, dtype=float).reshape(-1, 2).T.copy()
-    return least, most
+def read_instance(instance: Instance, first_variables: list[Any]) -> LinearModel:
+    """An instance of decision.py as arrays. Its one expression is the sure cost."""
+    cost = ("`sure_cost`", sure_cost(instance))
+    return read_linear_model(active_rows(instance), [cost], first_variables, "decision.py")
 
 
-def ends_of(item: Any) -> tuple[float, float]:
-    try:
-        low, high = item.lb, item.ub
-    except (TypeError, ValueError) as error:
-        raise ModelError(f"The limits of {item.name} must be numbers: {error}") from None
-    return (
-        -np.inf if low is None or low <= -INFINITE else low,
-        np.inf if high is None or high >= INFINITE else high,
-    )
+def rescale(instance: Instance, size: float) -> float:
+    """Bring holdings of this size near 1, if that suits the model. Returns their new unit."""
+    holdings = list(instance.holding.values())
+    if size < NEAR_ONE or not all(x.is_continuous() for x in holdings):
+        return 1.0
+    with PYOMO_LOCK:
+        if features(instance).keys() - {Feature.INTEGER}:
+            return 1.0
+        model = read_instance(instance, holdings)
+        units = units_from_anchors(model, len(holdings), size)
+        if units is None or model.nonlinearities:
+            return 1.0
+        bodies = scaled_sums(model.matrix, units.rows, units.variables, model.variables)
+        sides = model.row_bounds.in_units(units.rows).for_pyomo()
+        for row, body, (lower, upper) in zip(model.rows, bodies, sides, strict=True):
+            if body.nargs():
+                row.set_value(relation(lower, body, upper))
+        if instance.component("sure_cost") is not None:
+            rates = model.expressions.toarray()[0] * units.variables
+            instance.sure_cost.set_value(
+                float(model.constants[0]) + linear_sum(rates, model.variables)
+            )
+        bounds = model.bounds.in_units(units.variables).for_pyomo()
+        for variable, unit, pair in zip(
+            model.variables, units.variables.tolist(), bounds, strict=True
+        ):
+            if unit != 1:
+                variable.domain = pyo.Reals
+                variable.bounds = pair
+                if variable.value:
+                    variable.set_value(variable.value / unit, skip_validation=True)
+    return float(units.variables[0])

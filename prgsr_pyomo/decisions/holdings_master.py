@@ -24,12 +24,12 @@ from ..solvers.instances import (
 )
 from ..solvers.rounding import MAGNIFY
 from ..solvers.solver import Session, Solver
-from .allowed import limits
+from .allowed import rescale
 from .box import Box
 from .cuts import Cut, Point
 from .decision_model import instantiate
+from .linear_model import variable_bounds
 from .master import Master, conflict, limits_of
-from .scaling import rescale
 from .task import Task
 
 # Holdings of this many times the size for which a master was scaled get a new one.
@@ -48,7 +48,7 @@ class HoldingsMaster(Master):
         self.size = max(size, task.holding_size)
         self.features = set() if self._is_plain else set(features(instance))
         holdings = [instance.holding[name] for name in task.columns.names]
-        bounds = limits(holdings)
+        bounds = variable_bounds(holdings)
         lot = rescale(instance, self.size)
         # The root shares the digits between large holdings and the small slopes on them. The
         # objective's factor gives the slopes theirs back, where the solver tests for an optimum.

@@ -18,10 +18,10 @@ from ..solvers.deadline import within
 from ..solvers.instances import Feature, Instance, active_rows
 from ..solvers.solver import Session
 from ..words import listing
-from .allowed import limits
 from .box import Box
 from .cuts import Cut, Person, Point
 from .decision_model import LINKS, TRADES
+from .linear_model import variable_bounds
 from .task import Task
 
 # However late it is, a solve gets this many seconds, so that there may be something to return.
@@ -45,12 +45,12 @@ class Master(ABC):
     ) -> None:
         self.task, self._instance, self._holdings = task, instance, holdings
         self._lot, self._unit = np.broadcast_to(lot, len(holdings)), unit
-        self.least, self.most = (ends * lot for ends in limits(holdings))
+        self.least, self.most = (ends * lot for ends in variable_bounds(holdings))
         self._free = np.array([not x.fixed for x in holdings])
         self._moving = [x for x in holdings if not x.fixed]
         variables = instance.component_data_objects(pyo.Var, active=True)
         self._integers = [x for x in variables if x.is_integer() and not x.fixed]
-        self._integer_limits = limits(self._integers)
+        self._integer_limits = variable_bounds(self._integers)
         self._box = self.least, self.most
         self._still: Array | None = None
         self._rows: dict[Cut, Any] = {}

@@ -42,10 +42,15 @@ from .optimise import refuse_nobody, shared_by_tasks
 from .oracle import Oracle
 from .own_master import OwnMaster
 from .plan import Plan
-from .program import Program, as_losses, chances_of
-from .scaling import Units
 from .search import Search
 from .task import Objective, OwnTask, UnitColumns
+from .user_model import (
+    UserModel,
+    read_chances,
+    read_losses,
+    read_user_model,
+    refuse_unless_concrete,
+)
 
 
 def capacity_of(preferences: Any) -> Capacity | None:
@@ -181,26 +186,27 @@ def minimise(
         seed=seed,
     )
     objective = RiskTerms(mean_weight=mean_weight, max_risk=max_risk).objective
-    is_block = getattr(model, "ctype", None) is pyo.Block and not model.is_indexed()
-    if type(model).__module__.startswith("pyomo.core.kernel"):
-        raise InputError("A pyomo.kernel model can't be read. Write it with pyomo.environ.")
-    if not (is_block and model.parent_component().is_constructed()):
-        raise InputError(
-            f"Expected a Pyomo ConcreteModel, not {type(model).__name__}. For an AbstractModel, "
-            "pass what its `create_instance` returns."
-        )
-    losses = as_losses(losses, is_weighted=probability is not None)
-    chances = pd.Series(chances_of(probability, list(losses)), pd.Index(list(losses)))
+    refuse_unless_concrete(model)
+    losses = read_losses(losses, have_chances=probability is not None)
+    chances = read_chances(probability, list(losses))
     capacity = capacity_of(preferences)
     limits = rows_for(capacity, losses, chances)
-    program = Program.of(model, losses, max_risk is not None, [*limits.values()])
+    program = read_user_model(
+        model, losses, chances, [*limits.values()], keep_objective=max_risk is not None
+    )
     is_live = chances.to_numpy() > 0
     columns = UnitColumns.of(chances[is_live], program.base[is_live])
-    problem, units = _facing(columns, preferences), Units.of(program, chances.to_numpy())
+    problem = _facing(columns, preferences)
     shared, allowed = shared_by_tasks(problem, solve_options), Allowed.anything(len(columns))
     refuse_nobody(problem, shared["risk_models"])
-    task = OwnTask(allowed=allowed, objective=objective, units=units, **shared)
-    master = OwnMaster(task, program, units, is_live)
+    task = OwnTask(
+        allowed=allowed,
+        objective=objective,
+        loss_unit=program.usual_loss_unit,
+        cost_unit=program.cost_unit,
+        **shared,
+    )
+    master = OwnMaster(task, program, is_live)
     with remarks_kept(problem.input_remarks):
         search = _searched(master, solve_options)
         plan, point = _concluded(search, master, program, chances, solve_options)
@@ -292,7 +298,7 @@ def _with_best_recourse(search: Search, master: OwnMaster) -> tuple[Point, list[
 
 
 def _concluded(
-    search: Search, master: OwnMaster, program: Program, chances: pd.Series, options: SolveOptions
+    search: Search, master: OwnMaster, program: UserModel, chances: pd.Series, options: SolveOptions
 ) -> tuple[Plan, Point]:
     task, objective = search.task, search.task.objective
     point, cautions = _with_best_recourse(search, master)

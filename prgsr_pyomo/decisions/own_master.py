@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import NDArray
-from pyomo.core.expr import LinearExpression
-from scipy import sparse
 
 from ..errors import InfeasibleError, ModelError, SolverError, UnboundedError
 from ..preferences.lottery import Array
@@ -21,10 +19,10 @@ from ..solvers.solver import Session, Solver
 from .box import Box
 from .convexity import as_mean_cvar
 from .cuts import Person, Point
+from .linear_model import NEAR_ONE, linear_sum, relation, scaled_sums
 from .master import Master, conflict
-from .program import Program
-from .scaling import LEAST_SIZE, Units
 from .task import Task
+from .user_model import UserModel
 
 # After the least mean, starts have the least CVaR over tails of these chances, and then the least
 # mean under random chances. The true mean gets this weight in each, to break ties.
@@ -39,43 +37,45 @@ class OwnMaster(Master):
 
     is_sparse = True
 
-    def __init__(
-        self, task: Task, program: Program, units: Units, is_live: NDArray[np.bool_]
-    ) -> None:
-        self._program, self._units, self._is_live = program, units, is_live
+    def __init__(self, task: Task, program: UserModel, is_live: NDArray[np.bool_]) -> None:
+        self._program, self._units, self._is_live = program, program.units, is_live
         self._chances, self._base = task.columns.means, program.base[is_live]
         self.origin = self._base_mean = task.columns.base_mean
         self.latest: Point | None = None
         self.home: Point | None = None
-        self.features = {Feature.INTEGER} if program.is_integer.any() else set()
-        self.features |= {Feature.SOS} if program.ordered_sets else set()
+        self.features = {Feature.INTEGER} if program.linear.is_integer.any() else set()
+        self.features |= {Feature.SOS} if program.sos_constraints else set()
         with PYOMO_LOCK:
             model = self._copy()
         holdings = [model.loss[s] for s in np.flatnonzero(is_live).tolist()]
-        super().__init__(task, model, holdings, units.losses[is_live], units.loss)
+        super().__init__(
+            task, model, holdings, program.loss_units[is_live], program.usual_loss_unit
+        )
         self._session = self._open()
         self._session.adapter.settle(dense=False)
         self._goal: object = None
 
     def _copy(self) -> Any:
         program, units, model = self._program, self._units, pyo.ConcreteModel(name="The model")
-        model.x = pyo.Var(range(len(program.variables)))
+        model.x = pyo.Var(range(len(program.linear.variables)))
         self._x = list(model.x.values())
-        bounds = (_ends(ends / units.variables) for ends in program.bounds)
-        for x, is_integer, *ends in zip(self._x, program.is_integer, *bounds, strict=True):
+        bounds = program.linear.bounds.in_units(units.variables).for_pyomo()
+        for x, is_integer, ends in zip(self._x, program.linear.is_integer, bounds, strict=True):
             x.domain, x.bounds = pyo.Integers if is_integer else pyo.Reals, ends
         model.rows, model.links = pyo.ConstraintList(), pyo.ConstraintList()
-        sides = (_ends(ends / units.rows) for ends in (program.low, program.high))
+        sides = program.linear.row_bounds.in_units(units.rows).for_pyomo()
         self._named: dict[Any, list[Any]] = {}
-        bodies = _sums(units.scaled(program.matrix, units.rows), self._x)
-        for row, body, low, high in zip(program.rows, bodies, *sides, strict=True):
+        bodies = scaled_sums(program.linear.matrix, units.rows, units.variables, self._x)
+        for row, body, (low, high) in zip(program.linear.rows, bodies, sides, strict=True):
             if body.nargs() and (low, high) != (None, None):
-                copied = model.rows.add((body, low) if low == high else (low, body, high))
+                copied = model.rows.add(relation(low, body, high))
                 self._named.setdefault(row.parent_component(), []).append(copied)
             elif max(low or 0.0, -(high or 0.0)) > LOOSE:
                 raise ModelError(f"The model is infeasible: its fixed values break {row.name}.")
-        places = {id(x): at for at, x in enumerate(program.variables)} if self.features else {}
-        for number, members in enumerate(program.ordered_sets):
+        places = (
+            {id(x): at for at, x in enumerate(program.linear.variables)} if self.features else {}
+        )
+        for number, members in enumerate(program.sos_constraints):
             pairs = [(self._x[places[id(x)]], weight) for x, weight in members.get_items()]
             lists = tuple(map(list, zip(*pairs, strict=True)))
             copied = pyo.SOSConstraint(rule=lambda _, lists=lists: lists, sos=members.level)
@@ -86,19 +86,25 @@ class OwnMaster(Master):
         model.loss = pyo.Var(range(len(program.base)))
         model.excess = pyo.Var(np.flatnonzero(self._is_live).tolist(), bounds=(0, None))
         model.risk, model.threshold = pyo.Var(), pyo.Var()
-        for s, body in enumerate(_sums(units.scaled(program.losses, units.losses), self._x)):
+        for s, body in enumerate(
+            scaled_sums(program.losses, program.loss_units, units.variables, self._x)
+        ):
             model.links.add(body - model.loss[s] == 0)
             if self._is_live[s]:
-                lot, base = float(units.losses[s]), float(program.base[s] - self.origin)
-                above = model.loss[s] - units.loss / lot * model.threshold - model.excess[s]
+                lot, base = float(program.loss_units[s]), float(program.base[s] - self.origin)
+                above = (
+                    model.loss[s]
+                    - program.usual_loss_unit / lot * model.threshold
+                    - model.excess[s]
+                )
                 model.links.add(above <= -base / lot)
         model.objective = pyo.Objective(expr=model.risk)
         return model
 
     def _open(self) -> Session:
         solver = Solver(self.task.solver, self.task.options)
-        if self._program.ordered_sets:
-            solver.refuse("The model", {Feature.SOS: self._program.ordered_sets[0].name})
+        if self._program.sos_constraints:
+            solver.refuse("The model", {Feature.SOS: self._program.sos_constraints[0].name})
         return solver.session(self._instance, edited=False, shipped=self.features)
 
     def fresh(self, task: Task) -> Master:
@@ -118,7 +124,7 @@ class OwnMaster(Master):
         self._goal = None
 
     def _mean(self, chances: Array) -> Any:
-        return _sum(chances * self._lot / self._unit, self._holdings)
+        return linear_sum(chances * self._lot / self._unit, self._holdings)
 
     def _cvar(self, tail: float) -> tuple[Array, list[Any]]:
         """Its factors and variables. No excess needs a weight above 1, however short the tail."""
@@ -138,7 +144,9 @@ class OwnMaster(Master):
 
     @property
     def _value_unit(self) -> float:
-        return (self._units.cost if self.task.objective.cap < np.inf else self._unit) / MAGNIFY
+        return (
+            self._program.cost_unit if self.task.objective.cap < np.inf else self._unit
+        ) / MAGNIFY
 
     def lowest(self) -> tuple[float, Point]:
         objective, weight = self.task.objective, self.task.objective.weight
@@ -151,14 +159,14 @@ class OwnMaster(Master):
         constant = whole if self.task.options else 0.0
         if self._goal is not objective:
             goal = weight * self.risk + (1 - weight) * self._mean(self._chances)
-            goal = _sum(self._costs, self._x) if is_capped else goal
+            goal = linear_sum(self._costs, self._x) if is_capped else goal
             self._aim(goal + constant / self._value_unit / MAGNIFY, most=objective.cap)
             self._goal = objective
         return self._solve() * self._value_unit + shift - constant, self._solution()
 
     @property
     def _costs(self) -> Array:
-        return self._program.costs * self._units.variables / self._units.cost
+        return self._program.costs * self._units.variables / self._program.cost_unit
 
     def safest(self) -> tuple[float, Point]:
         self._aim(self.risk, least=self.task.objective.cap - self._unit)
@@ -170,7 +178,7 @@ class OwnMaster(Master):
         return (rounding.cost + rounding.gap) * self._value_unit + rounding.noise * size
 
     def integers(self, point: Point) -> Array:
-        return point.values[self._program.is_integer]
+        return point.values[self._program.linear.is_integer]
 
     def revisit(self, point: Point) -> None:
         """A point holds all its variables."""
@@ -183,8 +191,8 @@ class OwnMaster(Master):
     def _start(self, goal: Any) -> Point:
         """The same, but not out at a loose limit, from where every figure would lose its digits."""
         point = self._least(goal)
-        if self._program.largest_limit_met(point.values) > self._units.loosest:
-            self.confine(np.zeros(len(self._lot)), LEAST_SIZE * self._lot)
+        if self._program.is_at_loose_bound(point.values):
+            self.confine(np.zeros(len(self._lot)), NEAR_ONE * self._lot)
             with suppress(InfeasibleError):
                 point = self._least(goal)
             self._release()
@@ -230,7 +238,7 @@ class OwnMaster(Master):
     ) -> Point:
         self._release()
         if start is not None and start <= len(TAILS):
-            goal = _sum(*self._cvar(TAILS[start - 1]))
+            goal = linear_sum(*self._cvar(TAILS[start - 1]))
         else:
             chances = self._chances * rng.exponential(size=len(self._chances)) ** 3
             goal = self._mean(chances / chances.sum())
@@ -243,7 +251,9 @@ class OwnMaster(Master):
         """
         program, adapter = self._program, self._session.adapter
         shared = np.bincount(program.losses.indices, minlength=len(self._x)) == len(program.base)
-        is_kept = (shared & (len(program.base) > 1) | (not every_integer))[program.is_integer]
+        is_kept = (shared & (len(program.base) > 1) | (not every_integer))[
+            program.linear.is_integer
+        ]
         scaled, noise = point.values / self._units.variables, self._session.rounding.noise
         sizes = (abs(program.losses) @ np.abs(point.values))[self._is_live] + self._lot
         self._release()
@@ -265,7 +275,7 @@ class OwnMaster(Master):
             return super()._solve(session)
         except (OutOfTime, KeyboardInterrupt):
             with suppress(SolverError):
-                can_check = session is None and not self._program.ordered_sets
+                can_check = session is None and not self._program.sos_constraints
                 if can_check and self._session.adapter.load_incumbent():
                     self._solution()
             raise
@@ -274,11 +284,12 @@ class OwnMaster(Master):
         """Refused if it misses a row once its integers are rounded."""
         program, units = self._program, self._units.variables
         scaled = values_of(self._instance.x)
-        scaled = np.where(program.is_integer, scaled.round(), scaled)
-        values = np.clip(scaled * units, *program.bounds) + 0.0
-        for at in program.missed(values, units, self._session.rounding.fault)[:1]:
+        scaled = np.where(program.linear.is_integer, scaled.round(), scaled)
+        values = np.clip(scaled * units, *program.linear.bounds) + 0.0
+        for at in program.missed_rows(values, self._session.rounding.fault)[:1]:
             raise SolverError(
-                f"The solution from {self.task.solver} does not meet {program.rows[at].name}. "
+                f"The solution from {self.task.solver} does not meet "
+                f"{program.linear.rows[at].name}. "
                 "Bring its coefficients nearer to 1, or try another solver."
             )
         self.latest = self.valued(Point((program.losses @ values)[self._is_live], values=values))
@@ -291,20 +302,3 @@ class OwnMaster(Master):
             return replace(point, linear=float(self._program.costs @ point.values))
         mean = float(self._chances @ (self._base + point.holdings))
         return replace(point, linear=(1 - objective.weight) * mean)
-
-
-def _sum(factors: Array, variables: list[Any]) -> Any:
-    used = np.flatnonzero(factors).tolist()
-    return LinearExpression(
-        linear_coefs=factors[used].tolist(), linear_vars=[variables[at] for at in used]
-    )
-
-
-def _sums(matrix: sparse.csr_array, variables: list[Any]) -> list[Any]:
-    factors, used = matrix.data.tolist(), [variables[at] for at in matrix.indices.tolist()]
-    spans = zip(matrix.indptr[:-1].tolist(), matrix.indptr[1:].tolist(), strict=True)
-    return [LinearExpression(linear_coefs=factors[a:b], linear_vars=used[a:b]) for a, b in spans]
-
-
-def _ends(ends: Array) -> list[float | None]:
-    return [None if abs(end) == np.inf else end for end in ends.tolist()]

@@ -24,7 +24,6 @@ from ..solvers.rounding import TIGHT
 from ..words import listing
 from .allowed import Allowed
 from .cuts import Point, Position
-from .scaling import Units
 
 # A loss that is hedged almost perfectly is solved as closely as one with this share of the range.
 LEAST_RANGE = 0.01
@@ -171,12 +170,13 @@ class UnitColumns(Columns):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OwnTask(Task):
-    units: Units
+    loss_unit: float
+    cost_unit: float
 
     subject: ClassVar[str] = "solution"
 
     def gap(self, position: Position) -> float:
-        size = max(float(self.columns.means @ np.abs(position.holdings)), self.units.loss)
+        size = max(float(self.columns.means @ np.abs(position.holdings)), self.loss_unit)
         unsolved = 4 * TIGHT * position.spread if not self.problem.known else 0.0
         rounding = max(10 * SAME_RESULT * size, SUMMATION * abs(self.columns.base_mean), unsolved)
         return max(self.tolerance * position.at_stake, rounding)
@@ -184,7 +184,7 @@ class OwnTask(Task):
     def value_gap(self, position: Position) -> float:
         if self.objective.cap == np.inf:
             return self.gap(position)
-        return self.tolerance * max(abs(position.point.linear), LEAST_RANGE * self.units.cost)
+        return self.tolerance * max(abs(position.point.linear), LEAST_RANGE * self.cost_unit)
 
     def risk_tolerance(self, position: Position) -> float:
         share = self.gap(position) / position.spread if position.spread else self.tolerance
@@ -192,11 +192,11 @@ class OwnTask(Task):
 
     def usual(self, centre: Array) -> Array:
         position = Position(self.columns, Point(centre))
-        return 2 * np.maximum(max(position.at_stake, self.units.loss), position.deviations)
+        return 2 * np.maximum(max(position.at_stake, self.loss_unit), position.deviations)
 
     @cached_property
     def holding_size(self) -> float:
-        return self.units.loss
+        return self.loss_unit
 
     def place(self, position: Position) -> str:
         low, high = position.losses.min(), position.losses.max()
