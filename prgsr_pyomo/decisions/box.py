@@ -38,7 +38,9 @@ class Box:
 
     def widths_of_start(self, number: int) -> Array:
         """In turn, starts come from near the usual size, from all that is allowed, and between."""
-        share = (0.0, 1.0, np.random.default_rng([self._task.seed, number, 1]).random())[number % 3]
+        share = (0.0, 1.0, np.random.default_rng([self._task.options.seed, number, 1]).random())[
+            number % 3
+        ]
         near = np.minimum(self.spans, self.usual * (1 if self._task.allowed.total else 2))
         far = np.where(self._open, WIDE * self.usual, self.spans)
         return near ** (1 - share) * far**share

@@ -213,7 +213,7 @@ def solved_at(search: Search, position: Position, options: SolveOptions) -> tupl
         problem = task.problem.with_loss(position.losses)
         formulation = formulate(problem, replace(options, models=task.risk_models))
         solved = find_extreme(
-            goal_of(formulation, WORST, task.risk_tolerance(position)), task.global_solver
+            goal_of(formulation, WORST, task.risk_tolerance(position)), task.options.global_solver
         )
         search.proof.solves += 1
     solved.goal.formulation.models.given = options.models

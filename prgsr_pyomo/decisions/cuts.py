@@ -34,6 +34,7 @@ class Point:
     cost: float = 0.0
     linear: float = 0.0
     values: Array = field(default_factory=lambda: np.empty(0))
+    integers: Array = field(default_factory=lambda: np.empty(0))
 
     @property
     def key(self) -> bytes:

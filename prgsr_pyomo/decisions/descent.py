@@ -48,8 +48,11 @@ class Place:
     """Allowed holdings as the people see them, and the integer variables that allow them."""
 
     views: list[View]
-    integers: Array
     objective: Objective
+
+    @property
+    def integers(self) -> Array:
+        return self.point.integers
 
     @property
     def point(self) -> Point:
@@ -102,7 +105,7 @@ class _Descent:
     def __init__(self, master: Master, number: int, oracle: Oracle) -> None:
         task = self._task = master.task
         self._oracle, self._master = oracle, master
-        self._rng = np.random.default_rng([task.seed, number])
+        self._rng = np.random.default_rng([task.options.seed, number])
         self._home = self._master.first()
         self._region = Box(task, self._home.holdings)
         self._widths = self._region.widths_of_start(number)
@@ -121,10 +124,8 @@ class _Descent:
         except (InfeasibleError, UnboundedError):
             return otherwise
 
-    def _place(self, views: list[View], integers: Array | None = None) -> Place:
-        if integers is None:
-            integers = self._master.integers(views[0].position.point)
-        return Place(views, integers, self._task.objective)
+    def _place(self, views: list[View]) -> Place:
+        return Place(views, self._task.objective)
 
     def run(self) -> None:
         best, views = self._oracle.first(self._start)
@@ -132,11 +133,10 @@ class _Descent:
 
     def chase(self, leader: Priced, gaps: float, is_own: bool) -> None:
         """Solve only for a gain of this many `gaps`. `is_own` if this search found `leader`."""
-        oracle, master = self._oracle, self._master
+        oracle = self._oracle
         self._gaps, self._walks_on, self._hops_left = gaps, True, HOPS if gaps <= 1 else 0
         if is_own:
             oracle.state.offer(leader)
-            master.revisit(leader.point)
         else:
             self._leader = leader
         views = oracle.views(leader.point if is_own else self._start)
@@ -155,16 +155,16 @@ class _Descent:
                 priced, views = inside
             moved = self._distance(here.point, there.point)
             if priced.value < best.value:
-                best, here = priced, self._place(views, there.integers)
+                best, here = priced, self._place(views)
                 if not best.is_estimate:
                     self._region.refuse_if_falling(best, first)
                 self._leader = None
                 if self._walks_on:  # the walk has closed its box
                     self._box, self._secant = min(FIRST_BOX, moved), 0.0
             elif self._leader:
-                here, self._box = self._place(views, there.integers), moved / 4
+                here, self._box = self._place(views), moved / 4
             else:
-                here = self._place(oracle.views(here.point), here.integers)
+                here = self._place(oracle.views(here.point))
                 self._box = (moved if self._walks_on else box) / 2
 
     def _within_cap(
@@ -176,7 +176,7 @@ class _Descent:
         """
         oracle, cap = self._oracle, self._task.objective.cap
         is_between = Feature.SOS not in self._master.features and best.value < np.inf
-        if not (is_between and np.array_equal(self._master.integers(best.point), integers)):
+        if not (is_between and np.array_equal(best.point.integers, integers)):
             return None
         for turn in range(1, MAX_RETREATS + 1):
             aim = cap - turn**2 * SHORT_OF_CAP * (past.risk - cap)
@@ -207,7 +207,10 @@ class _Descent:
 
     def _is_over(self, here: Place) -> bool:
         """Whether the box is too small to matter, or to catch up with the leader."""
-        if self._box <= self._gaps * self._task.tolerance or here.value <= here.objective.enough:
+        if (
+            self._box <= self._gaps * self._task.options.tolerance
+            or here.value <= here.objective.enough
+        ):
             return True
         if (leader := self._leader) is None or here.value < leader.value:
             return False
@@ -226,7 +229,7 @@ class _Descent:
             width = SECANT * (self._secant or self._box * position.at_stake / 10)
             cuts = [view.secant(width) for view in here.views[:MAX_LINEARISED]]
             try:
-                level, point, integers = self._lowest(here, cuts + old)
+                level, point = self._lowest(here, cuts + old)
             except InfeasibleError:  # the box is as small as the rounding in its centre
                 self._box = 0.0
                 break
@@ -234,7 +237,7 @@ class _Descent:
             if promised <= self._gaps * self._task.value_gap(position) / 10:
                 self._box, self._secant, old = self._box / 4, width / SECANT / 4, []
                 continue
-            there = self._place(oracle.views(point, here.value), integers)
+            there = self._place(oracle.views(point, here.value))
             self._secant = float(np.std(there.views[0].position.losses - position.losses))
             if there.value < here.value:
                 good = here.value - there.value > promised / 2
@@ -245,7 +248,9 @@ class _Descent:
             else:
                 self._box *= 0.7
                 # A step past a cap is followed by one that aims as far inside it.
-                past = max(there.risk - cap, 0.0) if (integers == here.integers).all() else 0.0
+                past = (
+                    max(there.risk - cap, 0.0) if (point.integers == here.integers).all() else 0.0
+                )
                 old.append(there.views[0].secant(width).raised(past))
             most = max(here.risk, cap) if cap < np.inf else here.risk
             old = [cut.capped(here.point, most) for cut in old[-MAX_OLD_CUTS:]]
@@ -256,15 +261,14 @@ class _Descent:
         moving = self._widths > 0
         return float((self._region.spans[moving] / self._widths[moving]).max(initial=1.0))
 
-    def _lowest(self, here: Place, cuts: list[Cut]) -> tuple[float, Point, Array]:
+    def _lowest(self, here: Place, cuts: list[Cut]) -> tuple[float, Point]:
         master = self._master = self._master.suited_to(here.point.holdings)
         master.keep(cuts)
         master.confine(here.point.holdings, self._box * self._widths)
         if Feature.INTEGER in master.features and self._box < LEAST_INTEGER_BOX:
             with master.holding_still(here.integers):
-                return *master.lowest(), here.integers
-        level, point = master.lowest()
-        return level, point, master.integers(point)
+                return master.lowest()
+        return master.lowest()
 
     def _hop(self, here: Place, enough: float) -> Place | None:
         """Better holdings that no small step leads to, if random trials find any.
@@ -289,7 +293,7 @@ class _Descent:
             share = KICK ** self._rng.uniform(0.3, 1)
             trial = next(better, here.point.towards(ends[0], share))
             self._box, self._secant = share / 4, 0.0
-            there = self._place(oracle.views(trial), here.integers)
+            there = self._place(oracle.views(trial))
             if oracle.complete or self._walks_on:
                 there = self._walk(there, MAX_STEPS)
             if there.value < enough:

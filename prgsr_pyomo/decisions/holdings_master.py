@@ -22,14 +22,15 @@ from ..solvers.instances import (
     missed_row,
     values_of,
 )
-from ..solvers.rounding import MAGNIFY
-from ..solvers.solver import Session, Solver
+from ..solvers.rounding import MAGNIFY, ROUGH
+from ..solvers.solver import Session
 from .allowed import rescale
 from .box import Box
 from .cuts import Cut, Point
 from .decision_model import instantiate
 from .linear_model import variable_bounds
 from .master import Master, conflict, limits_of
+from .tail import CvarBand
 from .task import Task
 
 # Holdings of this many times the size for which a master was scaled get a new one.
@@ -40,7 +41,7 @@ class HoldingsMaster(Master):
     """The solver's scales suit holdings of this `size`. A given `instance` is used up."""
 
     def __init__(self, task: Task, size: float = 0.0, instance: Instance = None) -> None:
-        self._models = ModelFiles(task.models)
+        self._models = ModelFiles(task.options.models)
         self._edited = "decision" in self._models.edited
         self._is_plain = not self._edited and task.problem.max_holdings is None
         if instance is None:
@@ -70,10 +71,11 @@ class HoldingsMaster(Master):
         self._session.adapter.settle()
 
     def _open(self, instance: Instance) -> Session:
-        solver = Solver(self.task.solver, self.task.options)
+        solver = self.task.new_solver()
         return solver.session(instance, edited=not self._is_plain)
 
-    def fresh(self, task: Task) -> Master:
+    @staticmethod
+    def fresh(task: Task) -> Master:
         return HoldingsMaster(task)
 
     def suited_to(self, holdings: Array) -> Master:
@@ -83,12 +85,20 @@ class HoldingsMaster(Master):
         master.keep(self.cuts)
         return master
 
-    def integers(self, point: Point) -> Array:
-        return np.clip(values_of(dict(enumerate(self._integers))).round(), *self._integer_limits)
+    def cvar_band(self, spectrum: Array) -> CvarBand | None:
+        return None if self.features - {Feature.INTEGER} else CvarBand(self, spectrum)
 
-    def revisit(self, point: Point) -> None:
-        if Feature.INTEGER in self.features:
-            self.nearest(point.holdings)
+    def without_specks(self, point: Point) -> Point | None:
+        if self.task.problem.current is None:
+            return None
+        current = self.task.problem.reference_holdings()
+        speck = ROUGH * self.task.holding_size
+        untraded, empty = np.abs(point.holdings - current) < speck, np.abs(point.holdings) < speck
+        target = np.where(untraded, current, np.where(empty, 0.0, point.holdings))
+        if (target == point.holdings).all():
+            return None
+        master = HoldingsMaster(self.task, float(np.abs(target).max()))
+        return master.nearest(target, np.where(untraded | empty, 0.0, np.inf))
 
     def lowest(self) -> tuple[float, Point]:
         return self._solve() / self._factor * self._unit + self.origin, self._solution()
@@ -153,14 +163,14 @@ class HoldingsMaster(Master):
         if self.task.problem.max_holdings and not self._edited:
             values *= values_of(self._instance.is_held).round()
         cost = float(pyo.value(self._instance.sure_cost)) if self._cost else 0.0
-        return Point(np.clip(values, *self._box) + 0.0, cost)
+        return Point(np.clip(values, *self._box) + 0.0, cost, integers=self._integer_values())
 
 
 def least_cost(task: Task, holdings: Array) -> tuple[float, list[str]]:
     """The cost, and the limits that had to be lifted because the holdings don't meet them."""
     if not task.allowed.has_cost:
         return 0.0, []
-    problem, models = task.problem, ModelFiles(task.models)
+    problem, models = task.problem, ModelFiles(task.options.models)
     if "decision" not in models.edited:
         traded = np.abs(holdings - problem.reference_holdings())
         return problem.scale * float(problem.unit_costs() @ traded), []
@@ -179,7 +189,7 @@ def least_cost(task: Task, holdings: Array) -> tuple[float, list[str]]:
 
     def solved() -> float | None:
         try:
-            Solver(task.solver, task.options).session(instance, edited=True).solve()
+            task.new_solver().session(instance, edited=True).solve()
         except InfeasibleError:
             return None
         except UnboundedError:

@@ -7,7 +7,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,7 +15,7 @@ import pyomo.environ as pyo
 from ..errors import InfeasibleError
 from ..preferences.lottery import Array
 from ..solvers.deadline import within
-from ..solvers.instances import Feature, Instance, active_rows
+from ..solvers.instances import Feature, Instance, active_rows, values_of
 from ..solvers.solver import Session
 from ..words import listing
 from .box import Box
@@ -23,6 +23,9 @@ from .cuts import Cut, Person, Point
 from .decision_model import LINKS, TRADES
 from .linear_model import variable_bounds
 from .task import Task
+
+if TYPE_CHECKING:
+    from .tail import CvarBand
 
 # However late it is, a solve gets this many seconds, so that there may be something to return.
 LEAST_SECONDS = 1.0
@@ -34,8 +37,6 @@ class Master(ABC):
     The solver takes a holding of `lot` for 1. `least` and `most` are the holdings' own bounds.
     """
 
-    # Whether the holdings are the scenarios' losses, rather than a few dense columns.
-    is_sparse = False
     origin: float
     features: set[Feature]
     _session: Session
@@ -76,13 +77,6 @@ class Master(ABC):
         """How far the last solve's optimum, at this `level`, may lie above the true one."""
 
     @abstractmethod
-    def integers(self, point: Point) -> Array:
-        """The values of the integer variables at a point that was just solved for or revisited."""
-
-    @abstractmethod
-    def revisit(self, point: Point) -> None: ...
-
-    @abstractmethod
     def fresh(self, task: Task) -> "Master":
         """A master without cuts or a box, for another search. This one may be used up."""
 
@@ -95,6 +89,25 @@ class Master(ABC):
 
     def add_exact(self, people: list[Person]) -> None:  # noqa: B027
         """State the risk of these people in full, if a few rows can."""
+
+    def run_unconfined(self, close_gap: Callable[[], None]) -> bool:
+        """Run the cutting planes without a box, if that is worth a try. Whether they ended."""
+        return False
+
+    def cvar_band(self, spectrum: Array) -> "CvarBand | None":
+        """Rows for single scenarios, where they would help cuts to close in on the least CVaR."""
+        return None
+
+    def without_specks(self, point: Point) -> Point | None:
+        """A tidier point next to this one, if there is any."""
+        return None
+
+    def release(self) -> None:
+        self.keep(())
+        self.confine(np.zeros(len(self._holdings)), np.inf)
+
+    def _integer_values(self) -> Array:
+        return np.clip(values_of(dict(enumerate(self._integers))).round(), *self._integer_limits)
 
     def safest(self) -> tuple[float, Point]:
         """Under a cap, a point that the cuts put well below it, or else as low as they can."""

@@ -245,7 +245,7 @@ def _searched(master: OwnMaster, options: SolveOptions) -> Search:
         safer = _run(master, replace(task, objective=Objective(enough=cap)), options)
         best, solves = safer.best.best, safer.solves
         assert best
-        if best.risk - cap > min(best.gap, task.tolerance * abs(cap)):
+        if best.risk - cap > min(best.gap, task.options.tolerance * abs(cap)):
             if safer.stopped:
                 safer.raise_stop()
             found, wanted = f"The least risk found is {best.risk:.9g}", f"max_risk = {cap:.9g}"
@@ -285,7 +285,7 @@ def _with_best_recourse(search: Search, master: OwnMaster) -> tuple[Point, list[
     assert best
     reasons: list[Remark] = []
     for every_integer in (True, False):
-        seconds = task.time_limit if every_integer else np.inf
+        seconds = (task.options.time_limit or np.inf) if every_integer else np.inf
         master.fresh(replace(task, deadline=time.time() + seconds))
         try:
             return master.with_best_recourse(best.point, every_integer), reasons

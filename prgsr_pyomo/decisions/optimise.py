@@ -117,7 +117,7 @@ def run_optimisation(
 ) -> Decision:
     """The same, with its warnings in the decision but not raised."""
     started, shared = time.perf_counter(), shared_by_tasks(problem, options)
-    sources = shared["models"]
+    sources = shared["options"].models
     if problem.columns is None:
         raise InputError(
             "`optimise` needs `columns`: the headers of what can be held. To choose among a "
@@ -156,13 +156,13 @@ def shared_by_tasks(problem: Problem, options: SolveOptions) -> dict[str, Any]:
     solver = formulate(problem, replace(options, models=sources)).solver
     return {
         "problem": problem,
-        "solver": solver.name,
-        "options": solver.options,
-        "models": sources,
+        "options": replace(
+            options,
+            solver=solver.name,
+            solver_options=solver.options,
+            models=sources,
+            global_solver=options.global_solver_name,
+        ),
         "risk_models": risk_sources(sources),
-        "tolerance": options.tolerance,
-        "global_solver": options.global_solver_name,
-        "seed": options.seed,
-        "time_limit": options.time_limit or math.inf,
         "deadline": time.time() + (options.time_limit or math.inf),
     }

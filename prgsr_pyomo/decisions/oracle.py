@@ -18,11 +18,9 @@ from ..formulation.edits import Fact
 from ..formulation.formulation import Formulation
 from ..formulation.inequalities import Inequalities
 from ..formulation.model_files import ModelFiles
-from ..formulation.sources import edits
 from ..preferences.lottery import Array
 from ..preferences.measure import WORST
 from ..risk.find import find_extreme, goal_of, under_likeliest_prior
-from ..solvers.solver import Solver
 from .convexity import amounts_to_test, is_convex, is_linear
 from .cuts import Person, Point, Position, View
 from .task import Task
@@ -94,7 +92,7 @@ class Oracle:
 
     def __init__(self, task: Task, state: SearchState, report: Report) -> None:
         self.task, self.state, self.report = task, state, report
-        self._models, self._solver = ModelFiles(task.risk_models), Solver(task.solver, task.options)
+        self._models, self._solver = ModelFiles(task.risk_models), task.new_solver()
         self.people: list[Person] = []
         self.complete = self.estimating = False
         self._rows: Inequalities | None = None  # the answers', which are the same for any loss
@@ -220,7 +218,8 @@ class Oracle:
         task, state, formulation = self.task, self.state, self._formulate(position)
         with self._holdings_named(position):
             solved = find_extreme(
-                goal_of(formulation, WORST, task.risk_tolerance(position)), task.global_solver
+                goal_of(formulation, WORST, task.risk_tolerance(position)),
+                task.options.global_solver,
             )
         state.solves += 1
         if solved.admissible and solved.admissible.dropped.answers:
@@ -264,7 +263,7 @@ class Oracle:
             costs = task.problem.scale * task.problem.unit_costs() if task.problem.columns else 0
             per_unit = np.abs(columns.means) + costs
             shift = float(held[per_unit > 0] @ per_unit[per_unit > 0]) + abs(view.risk)
-            unknown = task.allowed.has_cost and "decision" in edits(task.models)
+            unknown = task.allowed.has_cost and "decision" in ModelFiles(task.options.models).edited
             spread = np.inf if unknown else 2 * (spread + shift)
         usual = offset or task.holding_size * task.column_size
         return amounts_to_test(usual, max(spread + offset, usual))

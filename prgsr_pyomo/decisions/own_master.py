@@ -15,7 +15,7 @@ from ..preferences.lottery import Array
 from ..solvers.deadline import OutOfTime
 from ..solvers.instances import PYOMO_LOCK, Feature, values_of
 from ..solvers.rounding import LOOSE, MAGNIFY
-from ..solvers.solver import Session, Solver
+from ..solvers.solver import Session
 from .box import Box
 from .convexity import as_mean_cvar
 from .cuts import Person, Point
@@ -34,8 +34,6 @@ class OwnMaster(Master):
 
     `home` is the first point. `latest` is the last solution, even that of a solve that was stopped.
     """
-
-    is_sparse = True
 
     def __init__(self, task: Task, program: UserModel, is_live: NDArray[np.bool_]) -> None:
         self._program, self._units, self._is_live = program, program.units, is_live
@@ -102,19 +100,24 @@ class OwnMaster(Master):
         return model
 
     def _open(self) -> Session:
-        solver = Solver(self.task.solver, self.task.options)
+        solver = self.task.new_solver()
         if self._program.sos_constraints:
             solver.refuse("The model", {Feature.SOS: self._program.sos_constraints[0].name})
         return solver.session(self._instance, edited=False, shipped=self.features)
 
     def fresh(self, task: Task) -> Master:
         self.task, self._goal = task, None
-        self._release()
+        self.release()
         return self
 
-    def _release(self) -> None:
-        self.keep(())
-        self.confine(np.zeros(len(self._holdings)), np.inf)
+    def run_unconfined(self, close_gap: Callable[[], None]) -> bool:
+        # Most such models are bounded, and a box would double the number of their MILPs.
+        self.confine(self.first().holdings, np.inf)
+        try:
+            close_gap()
+        except (InfeasibleError, UnboundedError):
+            return False
+        return True
 
     def _aim(self, goal: Any, least: float = -np.inf, most: float = np.inf) -> None:
         """Minimise this, with the risk between these."""
@@ -156,7 +159,7 @@ class OwnMaster(Master):
         # A relative gap among the options is a share of the whole objective. Without one, the
         # constant would only cost digits.
         whole = self._program.offset if is_capped else shift
-        constant = whole if self.task.options else 0.0
+        constant = whole if self.task.options.solver_options else 0.0
         if self._goal is not objective:
             goal = weight * self.risk + (1 - weight) * self._mean(self._chances)
             goal = linear_sum(self._costs, self._x) if is_capped else goal
@@ -177,12 +180,6 @@ class OwnMaster(Master):
         size = abs(level if self.task.objective.cap < np.inf else level - self._base_mean)
         return (rounding.cost + rounding.gap) * self._value_unit + rounding.noise * size
 
-    def integers(self, point: Point) -> Array:
-        return point.values[self._program.linear.is_integer]
-
-    def revisit(self, point: Point) -> None:
-        """A point holds all its variables."""
-
     def _least(self, goal: Any) -> Point:
         self._aim(goal)
         self._solve()
@@ -195,7 +192,7 @@ class OwnMaster(Master):
             self.confine(np.zeros(len(self._lot)), NEAR_ONE * self._lot)
             with suppress(InfeasibleError):
                 point = self._least(goal)
-            self._release()
+            self.release()
         return point
 
     def feasible(self) -> Point:
@@ -215,7 +212,7 @@ class OwnMaster(Master):
                     f"The model is infeasible: no values within the bounds meet {what}."
                 ) from None
             raise
-        with self.holding_still(self.integers(point)), suppress(InfeasibleError, UnboundedError):
+        with self.holding_still(point.integers), suppress(InfeasibleError, UnboundedError):
             point = self._start(mean) if self.convex and self.features else point
         return self._centred(point)
 
@@ -228,7 +225,7 @@ class OwnMaster(Master):
         return self.home
 
     def better_start(self, is_allowed: Callable[[Point], bool]) -> None:
-        self._release()
+        self.release()
         with suppress(InfeasibleError, UnboundedError):
             if is_allowed(point := self._start(self._mean(self._chances))):
                 self.home = point
@@ -236,7 +233,7 @@ class OwnMaster(Master):
     def anywhere(
         self, rng: np.random.Generator, box: Box, widths: Array, start: int | None
     ) -> Point:
-        self._release()
+        self.release()
         if start is not None and start <= len(TAILS):
             goal = linear_sum(*self._cvar(TAILS[start - 1]))
         else:
@@ -256,13 +253,13 @@ class OwnMaster(Master):
         ]
         scaled, noise = point.values / self._units.variables, self._session.rounding.noise
         sizes = (abs(program.losses) @ np.abs(point.values))[self._is_live] + self._lot
-        self._release()
+        self.release()
         for margin in (0.0, noise, MAGNIFY * noise):
             self._box = self.least, point.holdings + margin * sizes
             most = np.array([self._costs @ scaled + margin * np.abs(self._costs) @ np.abs(scaled)])
             rows = adapter.add_cuts(self._costs[None], self._x, most) if self._costs.any() else []
             try:
-                with self.holding_still(np.where(is_kept, self.integers(point), np.nan)):
+                with self.holding_still(np.where(is_kept, point.integers, np.nan)):
                     return self._least(sum(self._instance.loss.values()))
             except InfeasibleError as error:
                 failure = error
@@ -288,11 +285,17 @@ class OwnMaster(Master):
         values = np.clip(scaled * units, *program.linear.bounds) + 0.0
         for at in program.missed_rows(values, self._session.rounding.fault)[:1]:
             raise SolverError(
-                f"The solution from {self.task.solver} does not meet "
+                f"The solution from {self.task.options.solver} does not meet "
                 f"{program.linear.rows[at].name}. "
                 "Bring its coefficients nearer to 1, or try another solver."
             )
-        self.latest = self.valued(Point((program.losses @ values)[self._is_live], values=values))
+        self.latest = self.valued(
+            Point(
+                (program.losses @ values)[self._is_live],
+                values=values,
+                integers=values[program.linear.is_integer],
+            )
+        )
         return self.latest
 
     def valued(self, point: Point) -> Point:

@@ -10,8 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InfeasibleError, SolverError, SolverLimitError, UnboundedError
-from ..solvers.instances import Feature
+from ..errors import InfeasibleError, SolverError, SolverLimitError
 from .box import FURTHER, Box
 from .cuts import Cut, Point, Position, View
 from .master import Master
@@ -47,16 +46,11 @@ class Planes:
         state, box = self._state, Box(self._oracle.task, start.holdings)
         if self._cut(views) is None:
             return
-        if self._master.is_sparse:
-            self._master.add_exact(self._oracle.people)
-            # Most such models are bounded, and a box would double the number of their MILPs.
-            with suppress(InfeasibleError, UnboundedError):
-                self._is_bound = True
-                self._master.confine(start.holdings, np.inf)
-                self._close()
-                return
-        else:
-            self._approach(start)
+        self._master.add_exact(self._oracle.people)
+        self._approach(start)
+        self._is_bound = True
+        if self._master.run_unconfined(self._close):
+            return
         while self._is_wanted:
             assert state.best
             if (master := self._master.suited_to(state.best.holdings)) is not self._master:
@@ -83,7 +77,7 @@ class Planes:
         if is_cvar and (smooth := Smooth.suited(oracle.task, oracle.people, start)):
             smooth.run(start.holdings, APPROACH / len(spectrum) ** 2, state, oracle.report)
             assert state.best
-            self._tail = CvarBand(master, spectrum)
+            self._tail = master.cvar_band(spectrum)
             self._cut(oracle.views(state.best.point))
 
     @property
@@ -126,7 +120,7 @@ class Planes:
             level, point = self._lowest(self._is_bound)
             if state.value - level <= self._gap:
                 return
-            integers, best = master.integers(point), state.best.point
+            integers, best = point.integers, state.best.point
             priced, views = self._oracle.price(self._oracle.views(point))
             is_cut_off = self._separates(self._cut(views), point, level)
             if self._has_stale_cuts:
@@ -187,14 +181,13 @@ class Planes:
         """Near the least CVaR, a few LPs with rows for single scenarios replace many cuts."""
         oracle, spectrum = self._oracle, self._oracle.people[0].spectrum
         master = self._master
-        if spectrum is None or not oracle.complete or master.is_sparse:
-            return False
-        if master.features - {Feature.INTEGER}:
+        if spectrum is None or not oracle.complete:
             return False
         if CvarBand.is_near(centre.risk - level, centre.spread, len(spectrum)) and CvarBand.suits(
             oracle.people
         ):
-            self._tail = CvarBand(master, spectrum)
+            self._tail = master.cvar_band(spectrum)
+        if self._tail:
             self._tail.cut(Position(oracle.task.columns, centre.point))
         return self._tail is not None
 

@@ -12,11 +12,9 @@ from ..errors import InfeasibleError, PrgsrError, SolverError, SolverLimitError,
 from ..solvers.adapter import InfeasibleOrUnboundedError
 from ..solvers.deadline import OutOfTime
 from ..solvers.progress import progress_bar
-from ..solvers.rounding import ROUGH
 from ..workers import Workers
 from .box import Box
 from .descent import descend, descend_after, descend_further, refine
-from .holdings_master import HoldingsMaster
 from .master import Master
 from .oracle import NOT_CONVEX, VARIES_WITH_LOSS, Oracle, Priced, Report, SearchState
 from .planes import Planes
@@ -71,8 +69,7 @@ class Search:
     def raise_stop(self) -> NoReturn:
         if self.stopped == "interrupt":
             raise KeyboardInterrupt from None
-        what = "solution was" if self._master.is_sparse else "holdings were"
-        text = f"No allowed {what} found in time. Raise `time_limit`."
+        text = f"{self.task.nothing_found} in time. Raise `time_limit`."
         raise SolverLimitError(text, limit="time") from None
 
     def _find(self, report: Report) -> None:
@@ -85,21 +82,18 @@ class Search:
         Planes(master, oracle).run(home, views)
         if self.proof.doubt:
             master.better_start(lambda point: oracle.first(point)[0].value < np.inf)
-            home = self.proof.best if master.is_sparse and self.proof.best else home
+            home = self.proof.best or home
         can_share = self.proof.doubt in (NOT_CONVEX, VARIES_WITH_LOSS)
         if can_share and task.problem.needs_local_search:
             self._run_in_turn(oracle, home)
         elif self.proof.doubt:
             is_plain = oracle.complete and not master.features
             smooth = Smooth.suited(task, oracle.people, home) if is_plain else None
-            # A worker builds its own master.
-            fresh = HoldingsMaster if self._workers.are_elsewhere else master.fresh
-            self._run_apart(partial(_run_start, fresh, task, smooth), report)
+            self._run_apart(partial(_run_start, master.fresh, task, smooth), report)
             if smooth and not smooth.has_cusp:
                 smooth.polish(self.best, report)
-        if task.problem.current is not None:
-            with suppress(InfeasibleError, OutOfTime):
-                self._spare_trades(oracle)
+        with suppress(InfeasibleError, OutOfTime):
+            self._spare_trades(oracle)
 
     def _ends_without_cuts(self, oracle: Oracle) -> bool:
         """If the risk is no part of the objective and meets any cap, its shape does not matter."""
@@ -124,14 +118,9 @@ class Search:
 
     def _spare_trades(self, oracle: Oracle) -> None:
         """Leave out specks of trades and of holdings, if that stays within the tolerance."""
-        best, current = self.best.best, self.task.problem.reference_holdings()
+        best = self.best.best
         assert best
-        speck = ROUGH * self.task.holding_size
-        untraded, empty = np.abs(best.holdings - current) < speck, np.abs(best.holdings) < speck
-        target = np.where(untraded, current, np.where(empty, 0.0, best.holdings))
-        if (target != best.holdings).any():
-            master = HoldingsMaster(self.task, float(np.abs(target).max()))
-            point = master.nearest(target, np.where(untraded | empty, 0.0, np.inf))
+        if point := self._master.without_specks(best.point):
             oracle.state = self.proof
             priced, _ = oracle.price(oracle.views(point), allowed=False)
             if priced.risk <= best.risk + best.gap / 4:

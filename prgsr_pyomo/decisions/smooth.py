@@ -62,15 +62,15 @@ class Smooth:
 
     def start(self, number: int, state: SearchState, report: Report) -> bool:
         """As `run`. Leaves no best holdings in the state if it reached none that are allowed."""
-        rng = np.random.default_rng([self.task.seed, number])
+        rng = np.random.default_rng([self.task.options.seed, number])
         box = Box(self.task, self.home.holdings)
         start = box.draw(rng, box.widths_of_start(number)) if number else self.home.holdings
-        return self.run(start, CLOSER * self.task.tolerance, state, report)
+        return self.run(start, CLOSER * self.task.options.tolerance, state, report)
 
     def polish(self, state: SearchState, report: Report) -> None:
         """Changes of rank spoil SLSQP's Hessian, so the best start goes on with a fresh one."""
         assert state.best
-        self.run(state.best.holdings, CLOSER**2 * self.task.tolerance, state, report)
+        self.run(state.best.holdings, CLOSER**2 * self.task.options.tolerance, state, report)
 
     @cached_property
     def _rows(self) -> tuple[Array, Array, Array]:

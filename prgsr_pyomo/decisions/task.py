@@ -6,7 +6,7 @@ The task of a user's own model: what is held is the loss of each scenario that c
 import time
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,13 @@ from ..ambiguity.base import AmbiguitySet
 from ..ambiguity.choose import ambiguity_set
 from ..data.columns import Columns
 from ..errors import InputError, ModelError
+from ..formulation.options import SolveOptions
 from ..preferences.lottery import Array, Indices
 from ..preferences.numerics import SAME_RESULT, SUMMATION
 from ..problem.problem import Problem
 from ..solvers.deadline import OutOfTime
 from ..solvers.rounding import TIGHT
+from ..solvers.solver import Solver
 from ..words import listing
 from .allowed import Allowed
 from .cuts import Point, Position
@@ -53,25 +55,23 @@ class Objective:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """`models` holds the text of every model file, and `risk_models` of those that price a loss.
+    """`options.models` holds the text of each model file, and `risk_models` of the risk's.
 
     `deadline` is a time on the wall clock, which workers share.
     """
 
     problem: Problem
     allowed: Allowed
-    solver: str
-    options: dict[str, Any]
-    models: dict[str, str]
+    options: SolveOptions
     risk_models: dict[str, str]
-    tolerance: float
-    global_solver: str | None
-    seed: int
-    time_limit: float
     deadline: float
     objective: Objective = Objective()
 
     subject: ClassVar[str] = "holdings"
+    nothing_found: ClassVar[str] = "No allowed holdings were found"
+
+    def new_solver(self) -> Solver:
+        return Solver(self.options.solver_name, self.options.solver_options)
 
     @property
     def columns(self) -> Columns:
@@ -85,7 +85,7 @@ class Task:
 
     def risk_tolerance(self, position: Position) -> float:
         """The part of the tolerance that one solve of the risk may use."""
-        return max(self.tolerance / 4, TIGHT)
+        return max(self.options.tolerance / 4, TIGHT)
 
     def gap(self, position: Position) -> float:
         """The tolerance as an amount, for these holdings."""
@@ -93,7 +93,7 @@ class Task:
         if columns.base_spread:
             size = min(size, columns.base_spread + float(abs(position.holdings) @ columns.spreads))
         rounding = 10 * SAME_RESULT * abs(float(position.holdings @ columns.means))
-        return max(self.tolerance * max(position.spread, LEAST_RANGE * size), rounding)
+        return max(self.options.tolerance * max(position.spread, LEAST_RANGE * size), rounding)
 
     def value_gap(self, position: Position) -> float:
         """The same for the objective."""
@@ -174,21 +174,24 @@ class OwnTask(Task):
     cost_unit: float
 
     subject: ClassVar[str] = "solution"
+    nothing_found: ClassVar[str] = "No allowed solution was found"
 
     def gap(self, position: Position) -> float:
         size = max(float(self.columns.means @ np.abs(position.holdings)), self.loss_unit)
         unsolved = 4 * TIGHT * position.spread if not self.problem.known else 0.0
         rounding = max(10 * SAME_RESULT * size, SUMMATION * abs(self.columns.base_mean), unsolved)
-        return max(self.tolerance * position.at_stake, rounding)
+        return max(self.options.tolerance * position.at_stake, rounding)
 
     def value_gap(self, position: Position) -> float:
         if self.objective.cap == np.inf:
             return self.gap(position)
-        return self.tolerance * max(abs(position.point.linear), LEAST_RANGE * self.cost_unit)
+        return self.options.tolerance * max(
+            abs(position.point.linear), LEAST_RANGE * self.cost_unit
+        )
 
     def risk_tolerance(self, position: Position) -> float:
-        share = self.gap(position) / position.spread if position.spread else self.tolerance
-        return max(min(share, self.tolerance) / 4, TIGHT)
+        share = self.gap(position) / position.spread if position.spread else self.options.tolerance
+        return max(min(share, self.options.tolerance) / 4, TIGHT)
 
     def usual(self, centre: Array) -> Array:
         position = Position(self.columns, Point(centre))
