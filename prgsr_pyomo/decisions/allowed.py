@@ -25,7 +25,7 @@ PASSES = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Allowed:
+class FeasibleRegion:
     """The model's linear rows, low <= matrix @ x <= high, and its bounds on x.
 
     The first `count` variables are the holdings. Rows of other kinds are left out. `cost` is the

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..preferences.lottery import Array
-from .oracle import Priced
+from .oracle import Evaluation
 from .task import Task
 
 FURTHER = 10
@@ -13,7 +13,7 @@ WIDE = 100
 FURTHEST = 1e6
 
 
-class Box:
+class SearchBox:
     """`widths` says how far each holding may move from `centre`; `spans`, how far it ever can."""
 
     def __init__(self, task: Task, centre: Array) -> None:
@@ -54,7 +54,7 @@ class Box:
             return rng.uniform(np.minimum(low, high), high)
         return low + (total - low.sum()) * rng.dirichlet(np.full(len(low), rng.uniform(0.2, 1)))
 
-    def refuse_if_falling(self, best: Priced, before: float) -> None:
+    def refuse_if_falling(self, best: Evaluation, before: float) -> None:
         """`before` is the value at an earlier stage."""
         moved = best.holdings - self._centre
         far = np.flatnonzero(self._open & (np.abs(moved) >= self.spans / 2))

@@ -33,7 +33,7 @@ from ..risk.result import Result
 from ..risk.solve import with_best_case
 from ..solvers.rounding import ROUGH
 from ..words import listing
-from .cuts import Point, Position
+from .cuts import Candidate
 from .decision import Decision
 from .holdings_master import least_cost
 from .oracle import NOT_CONVEX
@@ -44,10 +44,10 @@ UNSTEADY = 0.05
 
 
 def risk_shares(
-    problem: Problem, position: Position, incumbent: Incumbent, risk: float
+    problem: Problem, position: Candidate, incumbent: Incumbent, risk: float
 ) -> tuple[Array, dict[str, float]]:
     """Those of the columns, and by name those of the other parts of the loss."""
-    columns, point = position.columns, position.point
+    columns, point = position.columns, position
     q = _scenario_weights(problem, position, incumbent, risk)
     others = {} if columns.base is None else {str(problem.base): float(q @ columns.base)}
     if point.cost:
@@ -59,7 +59,7 @@ def risk_shares(
 
 
 def unsteady_by(
-    problem: Problem, position: Position, incumbent: Incumbent, risk: float, shares: Array
+    problem: Problem, position: Candidate, incumbent: Incumbent, risk: float, shares: Array
 ) -> float:
     """How far a share moves if the risk is a hair higher or lower; 0 if that is of no account.
 
@@ -76,7 +76,7 @@ def unsteady_by(
 
 
 def _scenario_weights(
-    problem: Problem, position: Position, incumbent: Incumbent, risk: float
+    problem: Problem, position: Candidate, incumbent: Incumbent, risk: float
 ) -> Array:
     """q, for each scenario. Scenarios with the same loss share a weight by their chances."""
     losses, masses = position.losses, position.columns.weights
@@ -126,10 +126,10 @@ def conclude(search: Search, options: SolveOptions, started: float) -> Decision:
     cost, unmet = least_cost(task, best.holdings)  # only rounding can leave a limit unmet
     point = best.point if unmet else replace(best.point, cost=cost)
     plain_cost, lifted = least_cost(task, plain)
-    position = Position(columns, point)
+    position = point
     result, solved = solved_at(search, position, options)
     incumbent = solved.bounds.incumbent
-    reference, _ = solved_at(search, Position(columns, Point(plain, plain_cost)), options)
+    reference, _ = solved_at(search, Candidate(columns, plain, plain_cost), options)
     bound, optimal, of_the_proof = proof_of(search, result, point, best.gap)
     likeliest_gain = _likeliest_gain(result, reference)
     shares, others = risk_shares(problem, position, incumbent, result.risk)
@@ -175,7 +175,7 @@ def conclude(search: Search, options: SolveOptions, started: float) -> Decision:
 
 
 def proof_of(
-    search: Search, result: Result, point: Point, gap: float
+    search: Search, result: Result, point: Candidate, gap: float
 ) -> tuple[float | None, bool, list[Remark]]:
     """The bound, whether it meets the value of this point, and the remarks on both."""
     proof, weight, subject = search.proof, search.task.objective.weight, search.task.subject
@@ -207,9 +207,11 @@ def proof_of(
     return bound, optimal, remarks
 
 
-def solved_at(search: Search, position: Position, options: SolveOptions) -> tuple[Result, Solution]:
+def solved_at(
+    search: Search, position: Candidate, options: SolveOptions
+) -> tuple[Result, Solution]:
     task, started = search.task, time.perf_counter()
-    if (solved := search.kept.get(position.point.key)) is None:
+    if (solved := search.kept.get(position.key)) is None:
         problem = task.problem.with_loss(position.losses)
         formulation = formulate(problem, replace(options, models=task.risk_models))
         solved = find_extreme(

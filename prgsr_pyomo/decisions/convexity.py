@@ -11,7 +11,7 @@ from ..preferences.lottery import Array, Function
 from ..preferences.numerics import ARITHMETIC, SAME_RESULT, SLOPE, STEP, SUMMATION
 from ..preferences.value import PiecewiseValue
 from ..preferences.weighting import merged_grid
-from .cuts import Person
+from .cuts import FixedPreferences
 
 # Where a smooth function is tested, as shares of its range: evenly, and crowded towards zero.
 GRID = np.union1d(np.linspace(0, 1, 2001), np.geomspace(SAME_RESULT, 1, 200))
@@ -46,7 +46,7 @@ def amounts_to_test(usual: float, extent: float) -> Array:
     )
 
 
-def is_convex(person: Person, v: Function, amounts: Array) -> bool:
+def is_convex(person: FixedPreferences, v: Function, amounts: Array) -> bool:
     """`v` is the person's, before any noise came off it. It is tested at ±`amounts`."""
     as_loss, as_gain = _weights(person)
     if not (as_loss.rise and as_gain.rise):
@@ -71,7 +71,7 @@ def is_linear(v: Function, amounts: Array) -> bool:
     return bool(values[-1] > 0 and (np.abs(values - line) <= SUMMATION * np.abs(line)).all())
 
 
-def as_mean_cvar(person: Person) -> tuple[float, float] | None:
+def as_mean_cvar(person: FixedPreferences) -> tuple[float, float] | None:
     """If the risk is a blend of the mean and a CVaR, the mean's share and the tail's chance."""
     if not person.is_linear or person.measure.level:
         return None
@@ -84,7 +84,7 @@ def as_mean_cvar(person: Person) -> tuple[float, float] | None:
     return (share, tail) if np.abs(misses).max() <= SAME_RESULT / 10 else None
 
 
-def _weights(person: Person) -> tuple[Chords, Chords]:
+def _weights(person: FixedPreferences) -> tuple[Chords, Chords]:
     """The weight per unit of probability, from the best rank to the worst."""
     if person.ranks:
         return Chords.of(1.0, -person.ranks.tail, 1.0), Chords.of(1.0, person.ranks.head, 1.0)

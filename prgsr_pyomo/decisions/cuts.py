@@ -22,64 +22,35 @@ STEEP = 0.001
 MAX_DEVIATIONS = 30
 
 
-@dataclass(frozen=True, eq=False)
-class Point:
+@dataclass(eq=False)
+class Candidate:
     """Holdings, and a sure cost at which they can be had.
 
     A user's own model gives its losses as the holdings, and all its variables as `values`.
     `linear` is the part of the objective that is not the risk.
     """
 
+    columns: Columns
     holdings: Array
     cost: float = 0.0
     linear: float = 0.0
     values: Array = field(default_factory=lambda: np.empty(0))
     integers: Array = field(default_factory=lambda: np.empty(0))
+    _order: Indices = field(init=False, default_factory=lambda: np.empty(0, dtype=np.intp))
 
     @property
     def key(self) -> bytes:
         return np.append(self.holdings, self.cost).tobytes()
 
-    def towards(self, other: "Point", share: float) -> "Point":
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Point(*(start + share * (end - start) for start, end in pairs))
-
-
-@dataclass(frozen=True, eq=False)
-class Cut:
-    """A linear function of the holdings and the sure cost.
-
-    At the optimum, a cut of convex preferences is at most the larger of the risk and its `floor`.
-    """
-
-    constant: float
-    slopes: Array
-    on_cost: float = 1.0
-    floor: float = -np.inf
-
-    def __call__(self, point: Point) -> float:
-        return self.constant + float(self.slopes @ point.holdings) + self.on_cost * point.cost
-
-    def raised(self, by: float) -> "Cut":
-        return replace(self, constant=self.constant + by)
-
-    def capped(self, point: Point, most: float) -> "Cut":
-        """Moved down, if need be, so that it is at `most` at this point."""
-        over = self(point) - most
-        return self.raised(-over) if over > 0 else self
-
-
-class Position:
-    """Holdings with their loss in each scenario."""
-
-    def __init__(self, columns: Columns, point: Point) -> None:
-        self.columns, self.point, self.holdings = columns, point, point.holdings
-        self._order: Indices = np.empty(0, dtype=np.intp)
+    def towards(self, other: "Candidate", share: float) -> "Candidate":
+        names = ("holdings", "cost", "linear", "values", "integers")
+        pairs = ((getattr(self, name), getattr(other, name)) for name in names)
+        return Candidate(self.columns, *(start + share * (end - start) for start, end in pairs))
 
     @cached_property
     def losses(self) -> Array:
         losses = self.columns.losses(self.holdings)
-        return losses + self.point.cost if self.point.cost else losses
+        return losses + self.cost if self.cost else losses
 
     @cached_property
     def spread(self) -> float:
@@ -106,6 +77,30 @@ class Position:
         return self._order[-count:]
 
 
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """A linear function of the holdings and the sure cost.
+
+    At the optimum, a cut of convex preferences is at most the larger of the risk and its `floor`.
+    """
+
+    constant: float
+    slopes: Array
+    on_cost: float = 1.0
+    floor: float = -np.inf
+
+    def __call__(self, point: Candidate) -> float:
+        return self.constant + float(self.slopes @ point.holdings) + self.on_cost * point.cost
+
+    def raised(self, by: float) -> "Cut":
+        return replace(self, constant=self.constant + by)
+
+    def capped(self, point: Candidate, most: float) -> "Cut":
+        """Moved down, if need be, so that it is at `most` at this point."""
+        over = self(point) - most
+        return self.raised(-over) if over > 0 else self
+
+
 class Ranked(WeightedLottery):
     """Outcomes under weighted chances that are known already. Ties stay apart."""
 
@@ -115,7 +110,7 @@ class Ranked(WeightedLottery):
         self.tail, self.head = like.tail[first:], like.head[first:]
 
 
-class Person:
+class FixedPreferences:
     """The preferences of an incumbent, free of the loss at which they were found."""
 
     def __init__(self, columns: Columns, goal: Goal, incumbent: Incumbent) -> None:
@@ -157,7 +152,7 @@ class Person:
         ):
             self.spectrum = -np.diff(ranks.tail[self._first :])
 
-    def view(self, position: Position) -> "View":
+    def view(self, position: Candidate) -> "Assessment":
         columns = position.columns
         rows = position.worst(len(columns) - self._first)
         loss: WeightedLottery
@@ -167,15 +162,15 @@ class Person:
             assert columns.weights is not None
             lottery = Lottery(position.losses[rows], columns.weights[rows])
             loss = WeightedLottery(lottery, self.losses, self.gains)
-        return View(self, position, rows, loss)
+        return Assessment(self, position, rows, loss)
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class Assessment:
     """One person's view of a position. `rows` are the scenarios of the outcomes of `loss`."""
 
-    person: Person
-    position: Position
+    person: FixedPreferences
+    position: Candidate
     rows: Indices
     loss: WeightedLottery
 
@@ -288,5 +283,5 @@ class View:
             by_row = np.zeros(len(columns))
             by_row[self.rows] = shares
             slopes = by_row @ columns.amounts
-        point, on_cost = self.position.point, float(shares.sum())
+        point, on_cost = self.position, float(shares.sum())
         return Cut(height - float(slopes @ point.holdings) - on_cost * point.cost, slopes, on_cost)

@@ -30,7 +30,7 @@ from ..solvers.instances import (
 )
 from ..solvers.through_pyomo import quiet
 from ..words import listing
-from .allowed import Allowed, sure_cost
+from .allowed import FeasibleRegion, sure_cost
 
 TRADES = ("trades_add_up", "amount_bought", "amount_sold")
 LINKS = ("long_is_held", "short_is_held")
@@ -128,7 +128,7 @@ def _set_big_m(instance: Instance, problem: Problem) -> None:
     ]
     for row in links:
         row.deactivate()
-    allowed = Allowed.of(instance, columns.names)
+    allowed = FeasibleRegion.of(instance, columns.names)
     for row in links:
         row.activate()
     long, short = np.maximum(allowed.range[1], 0), np.maximum(-allowed.range[0], 0)

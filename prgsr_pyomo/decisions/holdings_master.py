@@ -25,8 +25,8 @@ from ..solvers.instances import (
 from ..solvers.rounding import MAGNIFY, ROUGH
 from ..solvers.solver import Session
 from .allowed import rescale
-from .box import Box
-from .cuts import Cut, Point
+from .box import SearchBox
+from .cuts import Candidate, Cut
 from .decision_model import instantiate
 from .linear_model import variable_bounds
 from .master import Master, conflict, limits_of
@@ -88,7 +88,7 @@ class HoldingsMaster(Master):
     def cvar_band(self, spectrum: Array) -> CvarBand | None:
         return None if self.features - {Feature.INTEGER} else CvarBand(self, spectrum)
 
-    def without_specks(self, point: Point) -> Point | None:
+    def without_specks(self, point: Candidate) -> Candidate | None:
         if self.task.problem.current is None:
             return None
         current = self.task.problem.reference_holdings()
@@ -100,7 +100,7 @@ class HoldingsMaster(Master):
         master = HoldingsMaster(self.task, float(np.abs(target).max()))
         return master.nearest(target, np.where(untraded | empty, 0.0, np.inf))
 
-    def lowest(self) -> tuple[float, Point]:
+    def lowest(self) -> tuple[float, Candidate]:
         return self._solve() / self._factor * self._unit + self.origin, self._solution()
 
     def rounding(self, level: float) -> float:
@@ -110,7 +110,7 @@ class HoldingsMaster(Master):
         passed_over = (rounding.cost * (1 + widths) + rounding.gap) * self._unit / self._factor
         return passed_over + rounding.cost * abs(level - self.origin)
 
-    def first(self) -> Point:
+    def first(self) -> Candidate:
         """The allowed holdings nearest to the reference."""
         try:
             return self.nearest(self.task.problem.reference_holdings())
@@ -126,24 +126,24 @@ class HoldingsMaster(Master):
         return self._cheapest()  # the distances misled the solver, and any allowed holdings will do
 
     def anywhere(
-        self, rng: np.random.Generator, box: Box, widths: Array, start: int | None
-    ) -> Point:
+        self, rng: np.random.Generator, box: SearchBox, widths: Array, start: int | None
+    ) -> Candidate:
         return self.nearest(box.draw(rng, widths))
 
-    def _cheapest(self) -> Point:
+    def _cheapest(self) -> Candidate:
         self.add(Cut(self.origin, np.zeros(len(self.least))))
         try:
             return self.lowest()[1]
         finally:
             self.keep(())
 
-    def nearest(self, target: Array, step: Array | float = np.inf) -> Point:
+    def nearest(self, target: Array, step: Array | float = np.inf) -> Candidate:
         """Allowed holdings whose largest distance from the target is least. Removes the cuts."""
         self.keep(())
         target = np.clip(target, self.least, self.most)
         self.confine(target, step)
         if self._only_holdings and not missed_row(active_rows(self._instance), SUMMATION):
-            return Point(target)
+            return Candidate(self.task.columns, target)
         axes = np.vstack((np.eye(len(target)), -np.eye(len(target)))) / self._lot
         rows = self._add_rows(-axes @ target, axes, [self.risk], -np.ones((len(axes), 1)))
         try:
@@ -158,12 +158,17 @@ class HoldingsMaster(Master):
             self.confine(found.holdings, step)
         return found
 
-    def _solution(self) -> Point:
+    def _solution(self) -> Candidate:
         values = np.array([variable.value for variable in self._holdings], dtype=float) * self._lot
         if self.task.problem.max_holdings and not self._edited:
             values *= values_of(self._instance.is_held).round()
         cost = float(pyo.value(self._instance.sure_cost)) if self._cost else 0.0
-        return Point(np.clip(values, *self._box) + 0.0, cost, integers=self._integer_values())
+        return Candidate(
+            self.task.columns,
+            np.clip(values, *self._box) + 0.0,
+            cost,
+            integers=self._integer_values(),
+        )
 
 
 def least_cost(task: Task, holdings: Array) -> tuple[float, list[str]]:

@@ -18,8 +18,8 @@ from ..solvers.deadline import within
 from ..solvers.instances import Feature, Instance, active_rows, values_of
 from ..solvers.solver import Session
 from ..words import listing
-from .box import Box
-from .cuts import Cut, Person, Point
+from .box import SearchBox
+from .cuts import Candidate, Cut, FixedPreferences
 from .decision_model import LINKS, TRADES
 from .linear_model import variable_bounds
 from .task import Task
@@ -59,17 +59,17 @@ class Master(ABC):
         self._cost: list[Any] = []
 
     @abstractmethod
-    def first(self) -> Point:
+    def first(self) -> Candidate:
         """An allowed point to start from, or an error that says why there is none."""
 
     @abstractmethod
     def anywhere(
-        self, rng: np.random.Generator, box: Box, widths: Array, start: int | None
-    ) -> Point:
+        self, rng: np.random.Generator, box: SearchBox, widths: Array, start: int | None
+    ) -> Candidate:
         """An allowed point for the start with this number, or else a random one."""
 
     @abstractmethod
-    def lowest(self) -> tuple[float, Point]:
+    def lowest(self) -> tuple[float, Candidate]:
         """The least value that the cuts allow, and the point where it is."""
 
     @abstractmethod
@@ -84,10 +84,10 @@ class Master(ABC):
         """This master, or one with the same cuts if the holdings have outgrown its scales."""
         return self
 
-    def better_start(self, is_allowed: Callable[[Point], bool]) -> None:  # noqa: B027
+    def better_start(self, is_allowed: Callable[[Candidate], bool]) -> None:  # noqa: B027
         """Move `first` to a point from which a local search should start, if it is allowed."""
 
-    def add_exact(self, people: list[Person]) -> None:  # noqa: B027
+    def add_exact(self, pool: list[FixedPreferences]) -> None:  # noqa: B027
         """State the risk of these people in full, if a few rows can."""
 
     def run_unconfined(self, close_gap: Callable[[], None]) -> bool:
@@ -98,7 +98,7 @@ class Master(ABC):
         """Rows for single scenarios, where they would help cuts to close in on the least CVaR."""
         return None
 
-    def without_specks(self, point: Point) -> Point | None:
+    def without_specks(self, point: Candidate) -> Candidate | None:
         """A tidier point next to this one, if there is any."""
         return None
 
@@ -109,7 +109,7 @@ class Master(ABC):
     def _integer_values(self) -> Array:
         return np.clip(values_of(dict(enumerate(self._integers))).round(), *self._integer_limits)
 
-    def safest(self) -> tuple[float, Point]:
+    def safest(self) -> tuple[float, Candidate]:
         """Under a cap, a point that the cuts put well below it, or else as low as they can."""
         return self.lowest()
 

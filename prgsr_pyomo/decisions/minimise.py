@@ -35,15 +35,15 @@ from ..solvers.instances import PYOMO_LOCK, warn_of
 from ..solvers.rounding import LOOSE, ROUGH, TOLERANCE
 from ..validation import NonNegative, Number, Settings
 from ..workers import Workers
-from .allowed import Allowed
+from .allowed import FeasibleRegion
 from .conclusion import proof_of, solved_at
-from .cuts import Person, Point, Position
+from .cuts import Candidate, FixedPreferences
 from .optimise import refuse_nobody, shared_by_tasks
 from .oracle import Oracle
-from .own_master import OwnMaster
 from .plan import Plan
+from .scenario_master import ScenarioMaster
 from .search import Search
-from .task import Objective, OwnTask, UnitColumns
+from .task import Objective, ScenarioTask, UnitColumns
 from .user_model import (
     UserModel,
     read_chances,
@@ -197,16 +197,16 @@ def minimise(
     is_live = chances.to_numpy() > 0
     columns = UnitColumns.of(chances[is_live], program.base[is_live])
     problem = _facing(columns, preferences)
-    shared, allowed = shared_by_tasks(problem, solve_options), Allowed.anything(len(columns))
+    shared, allowed = shared_by_tasks(problem, solve_options), FeasibleRegion.anything(len(columns))
     refuse_nobody(problem, shared["risk_models"])
-    task = OwnTask(
+    task = ScenarioTask(
         allowed=allowed,
         objective=objective,
         loss_unit=program.usual_loss_unit,
         cost_unit=program.cost_unit,
         **shared,
     )
-    master = OwnMaster(task, program, is_live)
+    master = ScenarioMaster(task, program, is_live)
     with remarks_kept(problem.input_remarks):
         search = _searched(master, solve_options)
         plan, point = _concluded(search, master, program, chances, solve_options)
@@ -232,7 +232,7 @@ def _facing(columns: UnitColumns, preferences: Any) -> Problem:
     return Problem([0.0], **preferences, _read=Prospect(Lottery.of([0.0]), columns=columns))
 
 
-def _searched(master: OwnMaster, options: SolveOptions) -> Search:
+def _searched(master: ScenarioMaster, options: SolveOptions) -> Search:
     """Under a cap that the first solution misses, a search for less risk comes first."""
     task, cap = master.task, master.task.objective.cap
     with Search(master, 0, Workers()).stops_caught():
@@ -266,7 +266,7 @@ def _searched(master: OwnMaster, options: SolveOptions) -> Search:
     return search
 
 
-def _run(master: OwnMaster, task: Any, options: SolveOptions) -> Search:
+def _run(master: ScenarioMaster, task: Any, options: SolveOptions) -> Search:
     master.fresh(task)
     master.home, master.latest = master.valued(master.first()), None
     search = Search(master, options.starts, Workers())
@@ -279,7 +279,7 @@ def _run(master: OwnMaster, task: Any, options: SolveOptions) -> Search:
     return search
 
 
-def _with_best_recourse(search: Search, master: OwnMaster) -> tuple[Point, list[Remark]]:
+def _with_best_recourse(search: Search, master: ScenarioMaster) -> tuple[Candidate, list[Remark]]:
     """It gets the time of the search again. If that is too short, the integers stay."""
     task, best = search.task, search.best.best
     assert best
@@ -298,16 +298,20 @@ def _with_best_recourse(search: Search, master: OwnMaster) -> tuple[Point, list[
 
 
 def _concluded(
-    search: Search, master: OwnMaster, program: UserModel, chances: pd.Series, options: SolveOptions
-) -> tuple[Plan, Point]:
+    search: Search,
+    master: ScenarioMaster,
+    program: UserModel,
+    chances: pd.Series,
+    options: SolveOptions,
+) -> tuple[Plan, Candidate]:
     task, objective = search.task, search.task.objective
     point, cautions = _with_best_recourse(search, master)
-    position = Position(task.columns, point)
+    position = point
     result, solved = solved_at(search, position, options)
     if result.risk > objective.cap + task.gap(position):  # the preferences vary with the loss
         assert search.best.best
         point = search.best.best.point
-        position = Position(task.columns, point)
+        position = point
         result, solved = solved_at(search, position, options)
         cautions.append(
             warning("A scenario may lack its best recourse, which would break `max_risk`.")
@@ -324,7 +328,7 @@ def _concluded(
                 f"might be better by up to {value - bound:.3g}."
             )
         )
-    view = Person(task.columns, solved.goal, solved.bounds.incumbent).view(position)
+    view = FixedPreferences(task.columns, solved.goal, solved.bounds.incumbent).view(position)
     slopes = view.tangent(finely=True).slopes
     slopes = slopes if slopes.sum() > 0 else view.secant(ROUGH * position.at_stake).slopes
     weights = pd.Series(0.0, chances.index, name="weight")

@@ -17,7 +17,7 @@ from ..risk.find import formulate
 from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
 from ..workers import Workers
-from .allowed import Allowed
+from .allowed import FeasibleRegion
 from .conclusion import conclude
 from .decision import Decision
 from .decision_model import audit, instantiate, refuse_ignored, risk_sources
@@ -130,7 +130,7 @@ def run_optimisation(
     if "decision" in files.edited:
         audit(instance, columns, sources["decision"])
     refuse_nobody(problem, shared["risk_models"])
-    task = Task(allowed=Allowed.of(instance, columns.names), **shared)
+    task = Task(allowed=FeasibleRegion.of(instance, columns.names), **shared)
     search = Search(HoldingsMaster(task, instance=instance), options.starts, workers)
     with remarks_kept(problem.input_remarks):
         search.run(options.progress)

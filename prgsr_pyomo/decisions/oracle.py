@@ -22,7 +22,7 @@ from ..preferences.lottery import Array
 from ..preferences.measure import WORST
 from ..risk.find import find_extreme, goal_of, under_likeliest_prior
 from .convexity import amounts_to_test, is_convex, is_linear
-from .cuts import Person, Point, Position, View
+from .cuts import Assessment, Candidate, FixedPreferences
 from .task import Task
 
 MAX_PEOPLE = 30
@@ -32,10 +32,10 @@ Report = Callable[[], None] | None
 
 
 @dataclass(frozen=True)
-class Priced:
+class Evaluation:
     """A point with its robust risk, its objective, the range of its loss, and the tolerance."""
 
-    point: Point
+    point: Candidate
     risk: float
     value: float
     spread: float
@@ -44,8 +44,10 @@ class Priced:
     is_estimate: bool = False
 
     @classmethod
-    def of(cls, task: Task, position: Position, risk: float, is_estimate: bool = False) -> "Priced":
-        point, gap = position.point, task.value_gap(position)
+    def of(
+        cls, task: Task, position: Candidate, risk: float, is_estimate: bool = False
+    ) -> "Evaluation":
+        point, gap = position, task.value_gap(position)
         return cls(point, risk, task.objective(risk, point), position.spread, gap, is_estimate)
 
     @property
@@ -62,7 +64,7 @@ class SearchState:
     that lies below that of the holdings where it stood.
     """
 
-    best: Priced | None = None
+    best: Evaluation | None = None
     bound: float = -np.inf
     doubt: str | None = None
     solves: int = 0
@@ -78,13 +80,13 @@ class SearchState:
     def end(self) -> float:
         return min(self.value, self.given_up_at)
 
-    def offer(self, priced: Priced | None) -> None:
+    def offer(self, priced: Evaluation | None) -> None:
         if priced and priced.value < self.value:
             self.best = priced
 
 
 class Oracle:
-    """Keeps the incumbents of its solves as `people`. Each one's own risk is a lower bound.
+    """Keeps the incumbents of its solves as `pool`. Each one's own risk is a lower bound.
 
     Once they are `complete`, the largest of those is the risk itself, and nothing is solved.
     While it is `estimating`, the estimator of a learnt weighting stands in for the solves.
@@ -93,19 +95,19 @@ class Oracle:
     def __init__(self, task: Task, state: SearchState, report: Report) -> None:
         self.task, self.state, self.report = task, state, report
         self._models, self._solver = ModelFiles(task.risk_models), task.new_solver()
-        self.people: list[Person] = []
+        self.pool: list[FixedPreferences] = []
         self.complete = self.estimating = False
         self._rows: Inequalities | None = None  # the answers', which are the same for any loss
         # By holdings and cost: the solves that search parameters, or the only one that was needed.
         self.kept: dict[bytes, Solution] = {}
         # The estimator's own form of each person, where it can stand in for a solve.
-        self._iterates = WeakKeyDictionary[Person, tuple[Learnt, Iterate]]()
+        self._iterates = WeakKeyDictionary[FixedPreferences, tuple[Learnt, Iterate]]()
 
     @property
     def can_estimate(self) -> bool:
         return bool(self._iterates) and self.state.doubt in (None, NOT_CONVEX)
 
-    def views(self, point: Point, value: float = np.inf) -> list[View]:
+    def assessments(self, point: Candidate, value: float = np.inf) -> list[Assessment]:
         """Each person's view of the holdings, from the highest risk down.
 
         If any put the objective above this `value`, only those: the others then need no root.
@@ -114,49 +116,53 @@ class Oracle:
         if self.report:
             self.report()
         ceiling = self.task.objective.ceiling(value, point)
-        return self._views(Position(self.task.columns, point), ceiling)
+        return self._views(point, ceiling)
 
-    def value(self, views: list[View]) -> float:
+    def value(self, assessments: list[Assessment]) -> float:
         """The objective as these people see it, which is never too high."""
-        return self.task.objective(views[0].risk, views[0].position.point)
+        return self.task.objective(assessments[0].risk, assessments[0].position)
 
-    def is_below(self, point: Point, value: float) -> bool:
+    def is_below(self, point: Candidate, value: float) -> bool:
         """Whether no one so far puts the objective above this value. It needs no root."""
         self.task.check_time()
-        position = Position(self.task.columns, point)
+        position = point
         cash = self.task.objective.ceiling(value, point)
-        return cash > -np.inf and all(one.view(position).excess(cash) <= 0 for one in self.people)
+        return cash > -np.inf and all(one.view(position).excess(cash) <= 0 for one in self.pool)
 
-    def _views(self, position: Position, ceiling: float = np.inf) -> list[View]:
-        views = [person.view(position) for person in self.people]
-        if len(views) > 1 and np.isfinite(ceiling):
-            views = [view for view in views if view.excess(ceiling) > 0] or views
-        return sorted(views, key=attrgetter("risk"), reverse=True)
+    def _views(self, position: Candidate, ceiling: float = np.inf) -> list[Assessment]:
+        assessments = [person.view(position) for person in self.pool]
+        if len(assessments) > 1 and np.isfinite(ceiling):
+            assessments = [view for view in assessments if view.excess(ceiling) > 0] or assessments
+        return sorted(assessments, key=attrgetter("risk"), reverse=True)
 
-    def first(self, point: Point) -> tuple[Priced, list[View]]:
+    def first(self, point: Candidate) -> tuple[Evaluation, list[Assessment]]:
         """Price allowed holdings, however late it is."""
-        position = Position(self.task.columns, point)
+        position = point
         return self._priced(position, self._solve(position), self._views(position))
 
-    def price(self, views: list[View], *, allowed: bool = True) -> tuple[Priced, list[View]]:
-        """The robust risk where `views` were taken, and the views with any new incumbent's."""
-        position = views[0].position
+    def price(
+        self, assessments: list[Assessment], *, allowed: bool = True
+    ) -> tuple[Evaluation, list[Assessment]]:
+        """The robust risk where they were taken, and the views with any new incumbent's."""
+        position = assessments[0].position
         if self.complete:
-            return self._priced(position, views[0].risk, views, allowed)
-        if self.estimating and (estimated := self._estimate(views)):
-            views = self._pruned([estimated, *views])
-            return self._priced(position, views[0].risk, views, allowed, is_estimate=True)
+            return self._priced(position, assessments[0].risk, assessments, allowed)
+        if self.estimating and (estimated := self._estimate(assessments)):
+            assessments = self._pruned([estimated, *assessments])
+            return self._priced(
+                position, assessments[0].risk, assessments, allowed, is_estimate=True
+            )
         risk = self._solve(position)
-        views = [self.people[-1].view(position), *views]
+        assessments = [self.pool[-1].view(position), *assessments]
         if self.state.doubt not in (None, NOT_CONVEX):
             # An incumbent of other holdings may not be admissible here.
             most = risk + self.task.gap(position)
-            views = views[:1] + [view for view in views[1:] if view.risk <= most]
-        return self._priced(position, risk, self._pruned(views), allowed)
+            assessments = assessments[:1] + [view for view in assessments[1:] if view.risk <= most]
+        return self._priced(position, risk, self._pruned(assessments), allowed)
 
-    def _estimate(self, views: list[View]) -> View | None:
+    def _estimate(self, assessments: list[Assessment]) -> Assessment | None:
         """That of the person whom one climb reaches from the highest of these."""
-        position = views[0].position
+        position = assessments[0].position
         with self._holdings_named(position):
             formulation = self._formulate(position)
             goal, learnt = (
@@ -167,32 +173,32 @@ class Oracle:
             formulation, learnt
         ):  # on another domain the choices may count for nothing
             return None
-        known = (self._iterates.get(view.person) for view in views)
+        known = (self._iterates.get(view.person) for view in assessments)
         start = next((held[1] for held in known if held and held[0] is learnt), learnt.centre)
         incumbent, iterate = estimate(goal, learnt, start)
-        person = Person(self.task.columns, goal, incumbent)
+        person = FixedPreferences(self.task.columns, goal, incumbent)
         self._iterates[person] = learnt, iterate
         return person.view(position)
 
-    def _pruned(self, views: list[View]) -> list[View]:
+    def _pruned(self, assessments: list[Assessment]) -> list[Assessment]:
         """Keep only the people with the highest risks here."""
-        views = sorted(views, key=attrgetter("risk"), reverse=True)[:MAX_PEOPLE]
-        self.people = [view.person for view in views]
-        return views
+        assessments = sorted(assessments, key=attrgetter("risk"), reverse=True)[:MAX_PEOPLE]
+        self.pool = [view.person for view in assessments]
+        return assessments
 
     def _priced(
         self,
-        position: Position,
+        position: Candidate,
         risk: float,
-        views: list[View],
+        assessments: list[Assessment],
         allowed: bool = True,
         is_estimate: bool = False,
-    ) -> tuple[Priced, list[View]]:
-        priced = Priced.of(self.task, position, risk, is_estimate)
+    ) -> tuple[Evaluation, list[Assessment]]:
+        priced = Evaluation.of(self.task, position, risk, is_estimate)
         self.state.offer(priced if allowed else None)
-        return priced, views
+        return priced, assessments
 
-    def _formulate(self, position: Position) -> Formulation:
+    def _formulate(self, position: Candidate) -> Formulation:
         problem = self.task.problem.with_loss(position.losses)
         formulation = Formulation(problem, self._models, copy.copy(self._solver))
         self._rows = formulation.rows = formulation.rows if self._rows is None else self._rows
@@ -206,7 +212,7 @@ class Oracle:
         return formulation
 
     @contextmanager
-    def _holdings_named(self, position: Position) -> Iterator[None]:
+    def _holdings_named(self, position: Candidate) -> Iterator[None]:
         try:
             yield
         except InputError as error:
@@ -214,7 +220,7 @@ class Oracle:
                 raise
             raise type(error)(f"{error} {self.task.place(position)}") from None
 
-    def _solve(self, position: Position) -> float:
+    def _solve(self, position: Candidate) -> float:
         task, state, formulation = self.task, self.state, self._formulate(position)
         with self._holdings_named(position):
             solved = find_extreme(
@@ -226,10 +232,10 @@ class Oracle:
             state.dropped.add(frozenset(a.name for a in solved.admissible.dropped.answers))
         self._keep(solved, position)
         if self.task.problem.needs_local_search or self.complete:
-            self.kept[position.point.key] = solved
+            self.kept[position.key] = solved
         return formulation.in_user_terms(solved.bounds.dual)
 
-    def _keep(self, solved: Solution, position: Position) -> None:
+    def _keep(self, solved: Solution, position: Candidate) -> None:
         goal, formulation, state = solved.goal, solved.goal.formulation, self.state
         problem, listed = formulation.problem, self.task.ambiguity.listed(solved)
         incumbents, self.complete = listed or [solved.bounds.incumbent], listed is not None
@@ -237,7 +243,7 @@ class Oracle:
             state.doubt = doubt
         by_design = problem.require and formulation.edits.keep(Fact.WHOLE_SHAPE, Fact.WHOLE_BALL)
         for incumbent in incumbents:
-            self.people.append(person := Person(self.task.columns, goal, incumbent))
+            self.pool.append(person := FixedPreferences(self.task.columns, goal, incumbent))
             if not state.doubt and (person.is_given or not by_design):
                 amounts = self._amounts(person.view(position))
                 if not (by_design or is_convex(person, incumbent.v, amounts)):
@@ -245,14 +251,14 @@ class Oracle:
                 elif person.is_given and is_linear(incumbent.v, amounts):
                     person.note_linear_v()
         if solved.iterate and can_estimate(formulation, learnt := learn(formulation)):
-            self._iterates[self.people[-1]] = learnt, solved.iterate
+            self._iterates[self.pool[-1]] = learnt, solved.iterate
         is_blend = 0 < self.task.objective.weight < 1
-        if is_blend and any(one.is_equivalent and not one.is_linear for one in self.people):
+        if is_blend and any(one.is_equivalent and not one.is_linear for one in self.pool):
             state.doubt = state.doubt or NOT_CONVEX  # only quasi-convex, which no sum need be
         if problem.prior:
             state.doubt = state.doubt or VARIES_WITH_LOSS
 
-    def _amounts(self, view: View) -> Array:
+    def _amounts(self, view: Assessment) -> Array:
         """Out to the furthest that allowed holdings put an outcome from where v is zero."""
         task, columns = self.task, self.task.columns
         sizes = np.abs(task.allowed.range).max(axis=0)[columns.spreads > 0]

@@ -13,12 +13,12 @@ from ..solvers.adapter import InfeasibleOrUnboundedError
 from ..solvers.deadline import OutOfTime
 from ..solvers.progress import progress_bar
 from ..workers import Workers
-from .box import Box
-from .descent import descend, descend_after, descend_further, refine
+from .box import SearchBox
+from .cutting_planes import CuttingPlanes
+from .local_search import descend, descend_after, descend_further, refine
 from .master import Master
-from .oracle import NOT_CONVEX, VARIES_WITH_LOSS, Oracle, Priced, Report, SearchState
-from .planes import Planes
-from .smooth import Smooth
+from .oracle import NOT_CONVEX, VARIES_WITH_LOSS, Evaluation, Oracle, Report, SearchState
+from .smooth import SqpSearch
 from .task import Task
 
 # All starts run again if a solve passes the best estimate by this many times the tolerance.
@@ -37,7 +37,7 @@ class Search:
         self.proof = SearchState()
         self.starts: dict[int, SearchState] = {}
         self.kept: dict[bytes, Solution] = {}
-        self.tidied: Priced | None = None
+        self.tidied: Evaluation | None = None
         self.stopped: str | None = None
 
     @property
@@ -76,10 +76,10 @@ class Search:
         task, master = self.task, self._master
         oracle = Oracle(task, self.proof, report)
         self.kept = oracle.kept
-        home, views = oracle.first(master.first())
+        home, assessments = oracle.first(master.first())
         if home.value <= task.objective.enough or self._ends_without_cuts(oracle):
             return
-        Planes(master, oracle).run(home, views)
+        CuttingPlanes(master, oracle).run(home, assessments)
         if self.proof.doubt:
             master.better_start(lambda point: oracle.first(point)[0].value < np.inf)
             home = self.proof.best or home
@@ -88,7 +88,7 @@ class Search:
             self._run_in_turn(oracle, home)
         elif self.proof.doubt:
             is_plain = oracle.complete and not master.features
-            smooth = Smooth.suited(task, oracle.people, home) if is_plain else None
+            smooth = SqpSearch.suited(task, oracle.pool, home) if is_plain else None
             self._run_apart(partial(_run_start, master.fresh, task, smooth), report)
             if smooth and not smooth.has_cusp:
                 smooth.polish(self.best, report)
@@ -122,11 +122,11 @@ class Search:
         assert best
         if point := self._master.without_specks(best.point):
             oracle.state = self.proof
-            priced, _ = oracle.price(oracle.views(point), allowed=False)
+            priced, _ = oracle.price(oracle.assessments(point), allowed=False)
             if priced.risk <= best.risk + best.gap / 4:
                 self.tidied = priced
 
-    def _run_in_turn(self, oracle: Oracle, home: Priced) -> None:
+    def _run_in_turn(self, oracle: Oracle, home: Evaluation) -> None:
         """Each solve is a search over parameters itself, so the starts share their people."""
         for turn in range(MAX_ESTIMATED_TURNS + 1):
             oracle.estimating = oracle.can_estimate and turn < MAX_ESTIMATED_TURNS
@@ -145,13 +145,13 @@ class Search:
             if has_held:
                 return
 
-    def _confirm(self, oracle: Oracle, home: Priced) -> bool:
+    def _confirm(self, oracle: Oracle, home: Evaluation) -> bool:
         """Solve until the best holdings rest on no estimate. Whether the best estimate held."""
         estimated = self.best.best
         while (best := (state := self.best).best) and best.is_estimate:
             state.best, oracle.state = None, state
             priced, _ = oracle.first(best.point)
-            Box(self.task, home.holdings).refuse_if_falling(priced, home.value)
+            SearchBox(self.task, home.holdings).refuse_if_falling(priced, home.value)
         assert estimated
         return self.best.value <= estimated.value + CONFIRMED * estimated.gap
 
@@ -194,7 +194,7 @@ class Search:
 def _run_start(
     fresh: Callable[[Task], Master],
     task: Task,
-    smooth: Smooth | None,
+    smooth: SqpSearch | None,
     number: int,
     state: SearchState | None = None,
     report: Report = None,

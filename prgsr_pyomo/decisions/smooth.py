@@ -14,9 +14,9 @@ from scipy.optimize import Bounds, minimize
 from ..preferences.lottery import Array
 from ..preferences.numerics import SAME_RESULT, SLOPE
 from ..preferences.value import PiecewiseValue
-from .box import Box
-from .cuts import Person, Point, Position, View
-from .oracle import Priced, Report, SearchState
+from .box import SearchBox
+from .cuts import Assessment, Candidate, FixedPreferences
+from .oracle import Evaluation, Report, SearchState
 from .task import Task
 
 # SLSQP works on dense matrices.
@@ -34,21 +34,23 @@ SOUND = (0, 8)
 
 
 @dataclass(frozen=True, eq=False)
-class Smooth:
+class SqpSearch:
     """`home` is allowed. The variables are the model's, as shares of the usual holding."""
 
     task: Task
-    person: Person
-    home: Priced
+    person: FixedPreferences
+    home: Evaluation
 
     @classmethod
-    def suited(cls, task: Task, people: list[Person], home: Priced) -> "Smooth | None":
+    def suited(
+        cls, task: Task, pool: list[FixedPreferences], home: Evaluation
+    ) -> "SqpSearch | None":
         """For a model that is an LP, and people who are all there are."""
-        allowed, box = task.allowed, Box(task, home.holdings)
+        allowed, box = task.allowed, SearchBox(task, home.holdings)
         rows, variables = allowed.matrix.shape
         is_small = rows <= MAX_ROWS and variables <= MAX_VARIABLES and box.holds_all
-        is_smooth = people[0].spectrum is not None or not isinstance(people[0].v, PiecewiseValue)
-        return cls(task, people[0], home) if is_small and is_smooth and len(people) == 1 else None
+        is_smooth = pool[0].spectrum is not None or not isinstance(pool[0].v, PiecewiseValue)
+        return cls(task, pool[0], home) if is_small and is_smooth and len(pool) == 1 else None
 
     @property
     def has_cusp(self) -> bool:
@@ -63,7 +65,7 @@ class Smooth:
     def start(self, number: int, state: SearchState, report: Report) -> bool:
         """As `run`. Leaves no best holdings in the state if it reached none that are allowed."""
         rng = np.random.default_rng([self.task.options.seed, number])
-        box = Box(self.task, self.home.holdings)
+        box = SearchBox(self.task, self.home.holdings)
         start = box.draw(rng, box.widths_of_start(number)) if number else self.home.holdings
         return self.run(start, CLOSER * self.task.options.tolerance, state, report)
 
@@ -111,14 +113,16 @@ class Smooth:
         values = matrix @ x
         return bool((np.maximum(low - values, values - high) <= SAME_RESULT).all())
 
-    def _view(self, x: Array) -> View:
+    def _view(self, x: Array) -> Assessment:
         task, x = self.task, x * self.task.holding_size
         assert task.allowed.cost
         constant, rates = task.allowed.cost
-        point = Point(
-            np.clip(x, *task.allowed.bounds)[: task.allowed.count], constant + float(rates @ x)
+        point = Candidate(
+            task.columns,
+            np.clip(x, *task.allowed.bounds)[: task.allowed.count],
+            constant + float(rates @ x),
         )
-        return self.person.view(Position(task.columns, point))
+        return self.person.view(point)
 
     def run(
         self,
@@ -150,7 +154,7 @@ class Smooth:
                 report()
             view = self._view(x)
             cut = view.tangent()
-            height, slopes = cut(view.position.point), cut.on_cost * rates
+            height, slopes = cut(view.position), cut.on_cost * rates
             slopes[:count] += cut.slopes
             if height < lowest[0] and self._is_allowed(x):
                 lowest[:] = height, view
@@ -170,5 +174,5 @@ class Smooth:
                 )
         finally:
             if (view := lowest[1]) is not None:
-                state.offer(Priced.of(task, view.position, view.risk))
+                state.offer(Evaluation.of(task, view.position, view.risk))
         return found.status in SOUND

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..preferences.lottery import Array, Indices
 from ..preferences.numerics import SAME_RESULT
-from .cuts import Person, Position
+from .cuts import Candidate, FixedPreferences
 from .master import Master
 
 # Scenarios from each side of the value at risk that start the band.
@@ -32,10 +32,10 @@ class CvarBand:
         self._excesses: list[Any] = []
 
     @staticmethod
-    def suits(people: list[Person]) -> bool:
+    def suits(pool: list[FixedPreferences]) -> bool:
         """Whether the risk is a CVaR: all ranks that count have one weight, but for the lowest."""
-        weights = people[0].spectrum
-        if len(people) > 1 or weights is None or len(weights) < 2:
+        weights = pool[0].spectrum
+        if len(pool) > 1 or weights is None or len(weights) < 2:
             return False
         return bool(np.ptp(weights[1:]) <= SAME_RESULT * weights[-1])
 
@@ -47,7 +47,7 @@ class CvarBand:
         """
         return gap < min((BAND / count) ** 2 / 20, 1 / 500) * spread
 
-    def cut(self, position: Position) -> None:
+    def cut(self, position: Candidate) -> None:
         """Add a row that is exact at this position."""
         columns, count = position.columns, self._count
         half = BAND // 3 if len(self._band) else BAND
@@ -73,7 +73,7 @@ class CvarBand:
             on_cost=1.0,
         )
 
-    def _widen(self, position: Position, new: Indices, tail: Indices) -> None:
+    def _widen(self, position: Candidate, new: Indices, tail: Indices) -> None:
         if len(new):
             excesses = self._master.variables(len(new), 0.0)
             signs, origin = np.where(np.isin(new, tail), -1.0, 1.0), self._master.origin
@@ -88,7 +88,7 @@ class CvarBand:
             self._band, self._excesses = np.append(self._band, new), self._excesses + excesses
 
 
-def _losses(position: Position, scenarios: Indices) -> tuple[Array, Array]:
+def _losses(position: Candidate, scenarios: Indices) -> tuple[Array, Array]:
     """The constants and the slopes of these scenarios' losses."""
     columns = position.columns
     base = np.zeros(len(scenarios)) if columns.base is None else columns.base[scenarios]

@@ -24,8 +24,8 @@ from ..solvers.deadline import OutOfTime
 from ..solvers.rounding import TIGHT
 from ..solvers.solver import Solver
 from ..words import listing
-from .allowed import Allowed
-from .cuts import Point, Position
+from .allowed import FeasibleRegion
+from .cuts import Candidate
 
 # A loss that is hedged almost perfectly is solved as closely as one with this share of the range.
 LEAST_RANGE = 0.01
@@ -42,11 +42,11 @@ class Objective:
     cap: float = np.inf
     enough: float = -np.inf
 
-    def __call__(self, risk: float, point: Point) -> float:
+    def __call__(self, risk: float, point: Candidate) -> float:
         is_allowed = risk <= self.cap + SAME_RESULT * abs(self.cap)
         return self.weight * risk + point.linear if is_allowed else np.inf
 
-    def ceiling(self, value: float, point: Point) -> float:
+    def ceiling(self, value: float, point: Candidate) -> float:
         """The highest risk at which this point has no more than this value."""
         if self.weight:
             return (value - point.linear) / self.weight
@@ -61,7 +61,7 @@ class Task:
     """
 
     problem: Problem
-    allowed: Allowed
+    allowed: FeasibleRegion
     options: SolveOptions
     risk_models: dict[str, str]
     deadline: float
@@ -83,11 +83,11 @@ class Task:
     def ambiguity(self) -> AmbiguitySet:
         return ambiguity_set(self.problem)
 
-    def risk_tolerance(self, position: Position) -> float:
+    def risk_tolerance(self, position: Candidate) -> float:
         """The part of the tolerance that one solve of the risk may use."""
         return max(self.options.tolerance / 4, TIGHT)
 
-    def gap(self, position: Position) -> float:
+    def gap(self, position: Candidate) -> float:
         """The tolerance as an amount, for these holdings."""
         columns, size = self.columns, self.holding_size * self.column_size
         if columns.base_spread:
@@ -95,7 +95,7 @@ class Task:
         rounding = 10 * SAME_RESULT * abs(float(position.holdings @ columns.means))
         return max(self.options.tolerance * max(position.spread, LEAST_RANGE * size), rounding)
 
-    def value_gap(self, position: Position) -> float:
+    def value_gap(self, position: Candidate) -> float:
         """The same for the objective."""
         return self.gap(position)
 
@@ -104,7 +104,7 @@ class Task:
         size = max(self.holding_size, float(np.abs(centre).max()))
         return np.maximum(size, self.columns.base_spread / self.column_sizes)
 
-    def place(self, position: Position) -> str:
+    def place(self, position: Candidate) -> str:
         """A sentence for an error that arose at this position."""
         held = zip(self.columns.names, position.holdings, strict=True)
         place = listing(f"{name} = {amount:.4g}" for name, amount in held if amount)
@@ -169,39 +169,37 @@ class UnitColumns(Columns):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class OwnTask(Task):
+class ScenarioTask(Task):
     loss_unit: float
     cost_unit: float
 
     subject: ClassVar[str] = "solution"
     nothing_found: ClassVar[str] = "No allowed solution was found"
 
-    def gap(self, position: Position) -> float:
+    def gap(self, position: Candidate) -> float:
         size = max(float(self.columns.means @ np.abs(position.holdings)), self.loss_unit)
         unsolved = 4 * TIGHT * position.spread if not self.problem.known else 0.0
         rounding = max(10 * SAME_RESULT * size, SUMMATION * abs(self.columns.base_mean), unsolved)
         return max(self.options.tolerance * position.at_stake, rounding)
 
-    def value_gap(self, position: Position) -> float:
+    def value_gap(self, position: Candidate) -> float:
         if self.objective.cap == np.inf:
             return self.gap(position)
-        return self.options.tolerance * max(
-            abs(position.point.linear), LEAST_RANGE * self.cost_unit
-        )
+        return self.options.tolerance * max(abs(position.linear), LEAST_RANGE * self.cost_unit)
 
-    def risk_tolerance(self, position: Position) -> float:
+    def risk_tolerance(self, position: Candidate) -> float:
         share = self.gap(position) / position.spread if position.spread else self.options.tolerance
         return max(min(share, self.options.tolerance) / 4, TIGHT)
 
     def usual(self, centre: Array) -> Array:
-        position = Position(self.columns, Point(centre))
+        position = Candidate(self.columns, centre)
         return 2 * np.maximum(max(position.at_stake, self.loss_unit), position.deviations)
 
     @cached_property
     def holding_size(self) -> float:
         return self.loss_unit
 
-    def place(self, position: Position) -> str:
+    def place(self, position: Candidate) -> str:
         low, high = position.losses.min(), position.losses.max()
         return f"The solution tried has losses from {low:.4g} to {high:.4g}."
 

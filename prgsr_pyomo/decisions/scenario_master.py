@@ -16,9 +16,9 @@ from ..solvers.deadline import OutOfTime
 from ..solvers.instances import PYOMO_LOCK, Feature, values_of
 from ..solvers.rounding import LOOSE, MAGNIFY
 from ..solvers.solver import Session
-from .box import Box
+from .box import SearchBox
 from .convexity import as_mean_cvar
-from .cuts import Person, Point
+from .cuts import Candidate, FixedPreferences
 from .linear_model import NEAR_ONE, linear_sum, relation, scaled_sums
 from .master import Master, conflict
 from .task import Task
@@ -29,7 +29,7 @@ from .user_model import UserModel
 TAILS, TIE = (0.5, 0.1, 0.0), 0.01
 
 
-class OwnMaster(Master):
+class ScenarioMaster(Master):
     """`excess` is what each loss has above the `threshold`, as in Rockafellar and Uryasev's LP.
 
     `home` is the first point. `latest` is the last solution, even that of a solve that was stopped.
@@ -39,8 +39,8 @@ class OwnMaster(Master):
         self._program, self._units, self._is_live = program, program.units, is_live
         self._chances, self._base = task.columns.means, program.base[is_live]
         self.origin = self._base_mean = task.columns.base_mean
-        self.latest: Point | None = None
-        self.home: Point | None = None
+        self.latest: Candidate | None = None
+        self.home: Candidate | None = None
         self.features = {Feature.INTEGER} if program.linear.is_integer.any() else set()
         self.features |= {Feature.SOS} if program.sos_constraints else set()
         with PYOMO_LOCK:
@@ -135,8 +135,8 @@ class OwnMaster(Master):
         factors = np.append(1.0, weights * self._lot / self._unit)
         return factors, [model.threshold, *model.excess.values()]
 
-    def add_exact(self, people: list[Person]) -> None:
-        if found := as_mean_cvar(people[0]):
+    def add_exact(self, pool: list[FixedPreferences]) -> None:
+        if found := as_mean_cvar(pool[0]):
             (share, tail), chances = found, self._chances
             factors, variables = self._cvar(tail)
             constant = share * (chances @ self._base) + (1 - share) * self._base_mean
@@ -151,7 +151,7 @@ class OwnMaster(Master):
             self._program.cost_unit if self.task.objective.cap < np.inf else self._unit
         ) / MAGNIFY
 
-    def lowest(self) -> tuple[float, Point]:
+    def lowest(self) -> tuple[float, Candidate]:
         objective, weight = self.task.objective, self.task.objective.weight
         is_capped = objective.cap < np.inf
         shift = weight * self.origin + (1 - weight) * float(self._chances @ self._base)
@@ -171,7 +171,7 @@ class OwnMaster(Master):
     def _costs(self) -> Array:
         return self._program.costs * self._units.variables / self._program.cost_unit
 
-    def safest(self) -> tuple[float, Point]:
+    def safest(self) -> tuple[float, Candidate]:
         self._aim(self.risk, least=self.task.objective.cap - self._unit)
         return self._solve() * self._unit / MAGNIFY + self.origin, self._solution()
 
@@ -180,12 +180,12 @@ class OwnMaster(Master):
         size = abs(level if self.task.objective.cap < np.inf else level - self._base_mean)
         return (rounding.cost + rounding.gap) * self._value_unit + rounding.noise * size
 
-    def _least(self, goal: Any) -> Point:
+    def _least(self, goal: Any) -> Candidate:
         self._aim(goal)
         self._solve()
         return self._solution()
 
-    def _start(self, goal: Any) -> Point:
+    def _start(self, goal: Any) -> Candidate:
         """The same, but not out at a loose limit, from where every figure would lose its digits."""
         point = self._least(goal)
         if self._program.is_at_loose_bound(point.values):
@@ -195,7 +195,7 @@ class OwnMaster(Master):
             self.release()
         return point
 
-    def feasible(self) -> Point:
+    def feasible(self) -> Candidate:
         """Any solution, with the least mean for whichever integers the solver finds first."""
         mean = self._mean(self._chances)
         if not self.features:
@@ -216,23 +216,23 @@ class OwnMaster(Master):
             point = self._start(mean) if self.convex and self.features else point
         return self._centred(point)
 
-    def _centred(self, point: Point) -> Point:
+    def _centred(self, point: Candidate) -> Candidate:
         self.origin = float(self._chances @ (self._base + point.holdings))
         return point
 
-    def first(self) -> Point:
+    def first(self) -> Candidate:
         assert self.home
         return self.home
 
-    def better_start(self, is_allowed: Callable[[Point], bool]) -> None:
+    def better_start(self, is_allowed: Callable[[Candidate], bool]) -> None:
         self.release()
         with suppress(InfeasibleError, UnboundedError):
             if is_allowed(point := self._start(self._mean(self._chances))):
                 self.home = point
 
     def anywhere(
-        self, rng: np.random.Generator, box: Box, widths: Array, start: int | None
-    ) -> Point:
+        self, rng: np.random.Generator, box: SearchBox, widths: Array, start: int | None
+    ) -> Candidate:
         self.release()
         if start is not None and start <= len(TAILS):
             goal = linear_sum(*self._cvar(TAILS[start - 1]))
@@ -241,7 +241,7 @@ class OwnMaster(Master):
             goal = self._mean(chances / chances.sum())
         return self._least(goal + TIE * self._mean(self._chances))
 
-    def with_best_recourse(self, point: Point, every_integer: bool) -> Point:
+    def with_best_recourse(self, point: Candidate, every_integer: bool) -> Candidate:
         """The least sum of the losses, where neither a loss nor the model's objective may rise.
 
         An integer variable that is in every loss is no recourse, and stays as it is.
@@ -277,7 +277,7 @@ class OwnMaster(Master):
                     self._solution()
             raise
 
-    def _solution(self) -> Point:
+    def _solution(self) -> Candidate:
         """Refused if it misses a row once its integers are rounded."""
         program, units = self._program, self._units.variables
         scaled = values_of(self._instance.x)
@@ -290,7 +290,8 @@ class OwnMaster(Master):
                 "Bring its coefficients nearer to 1, or try another solver."
             )
         self.latest = self.valued(
-            Point(
+            Candidate(
+                self.task.columns,
                 (program.losses @ values)[self._is_live],
                 values=values,
                 integers=values[program.linear.is_integer],
@@ -298,7 +299,7 @@ class OwnMaster(Master):
         )
         return self.latest
 
-    def valued(self, point: Point) -> Point:
+    def valued(self, point: Candidate) -> Candidate:
         """With the linear part of the task's objective."""
         objective = self.task.objective
         if objective.cap < np.inf:

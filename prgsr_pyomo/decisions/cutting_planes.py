@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InfeasibleError, SolverError, SolverLimitError
-from .box import FURTHER, Box
-from .cuts import Cut, Point, Position, View
+from .box import FURTHER, SearchBox
+from .cuts import Assessment, Candidate, Cut
 from .master import Master
-from .oracle import NOT_CONVEX, Oracle, Priced
-from .smooth import Smooth
+from .oracle import NOT_CONVEX, Evaluation, Oracle
+from .smooth import SqpSearch
 from .tail import CvarBand
 
 # Trials lie this share of the way from the best holdings to the master's, as in Ben-Ameur and
@@ -32,7 +32,7 @@ REMEMBERED = 10
 MAX_CUTS_PER_COLUMN, MAX_CUTS = 100, 5000
 
 
-class Planes:
+class CuttingPlanes:
     """Leaves the best holdings and the bound in the oracle's state. Stops at the first doubt."""
 
     def __init__(self, master: Master, oracle: Oracle) -> None:
@@ -42,11 +42,11 @@ class Planes:
         self._cut_off = deque[tuple[bytes, float]](maxlen=REMEMBERED)
         self._cuts_left = MAX_CUTS + MAX_CUTS_PER_COLUMN * len(master.least)
 
-    def run(self, start: Priced, views: list[View]) -> None:
-        state, box = self._state, Box(self._oracle.task, start.holdings)
-        if self._cut(views) is None:
+    def run(self, start: Evaluation, assessments: list[Assessment]) -> None:
+        state, box = self._state, SearchBox(self._oracle.task, start.holdings)
+        if self._cut(assessments) is None:
             return
-        self._master.add_exact(self._oracle.people)
+        self._master.add_exact(self._oracle.pool)
         self._approach(start)
         self._is_bound = True
         if self._master.run_unconfined(self._close):
@@ -67,18 +67,18 @@ class Planes:
                 return
             box.widths *= FURTHER
 
-    def _approach(self, start: Priced) -> None:
+    def _approach(self, start: Evaluation) -> None:
         """Over many scenarios CVaR is nearly smooth, and quasi-Newton steps beat the first cuts."""
         oracle, state, master = self._oracle, self._state, self._master
-        spectrum = oracle.people[0].spectrum
+        spectrum = oracle.pool[0].spectrum
         if spectrum is None or len(spectrum) < NEARLY_SMOOTH or master.features:
             return
-        is_cvar = oracle.complete and CvarBand.suits(oracle.people)
-        if is_cvar and (smooth := Smooth.suited(oracle.task, oracle.people, start)):
+        is_cvar = oracle.complete and CvarBand.suits(oracle.pool)
+        if is_cvar and (smooth := SqpSearch.suited(oracle.task, oracle.pool, start)):
             smooth.run(start.holdings, APPROACH / len(spectrum) ** 2, state, oracle.report)
             assert state.best
             self._tail = master.cvar_band(spectrum)
-            self._cut(oracle.views(state.best.point))
+            self._cut(oracle.assessments(state.best.point))
 
     @property
     def _gap(self) -> float:
@@ -90,7 +90,7 @@ class Planes:
         """Whether the best value has fallen to where a cut no longer holds."""
         return self._floor > self._state.value - 4 * self._gap
 
-    def _lowest(self, is_bound: bool) -> tuple[float, Point]:
+    def _lowest(self, is_bound: bool) -> tuple[float, Candidate]:
         master, state = self._master, self._state
         if self._has_stale_cuts:
             master.keep(cut for cut in master.cuts if cut.floor <= state.value - 4 * self._gap)
@@ -121,8 +121,8 @@ class Planes:
             if state.value - level <= self._gap:
                 return
             integers, best = point.integers, state.best.point
-            priced, views = self._oracle.price(self._oracle.views(point))
-            is_cut_off = self._separates(self._cut(views), point, level)
+            priced, assessments = self._oracle.price(self._oracle.assessments(point))
+            is_cut_off = self._separates(self._cut(assessments), point, level)
             if self._has_stale_cuts:
                 continue
             if state.value - level <= self._gap or not (is_cut_off or priced.value == np.inf):
@@ -134,22 +134,22 @@ class Planes:
                         continue
             if not is_cut_off:
                 return
-            between = self._oracle.views(best.towards(point, STEP))
+            between = self._oracle.assessments(best.towards(point, STEP))
             self._cut(between)
 
-    def _within_cap(self, priced: Priced) -> Priced | None:
+    def _within_cap(self, priced: Evaluation) -> Evaluation | None:
         """This point, or one with the same integers whose risk meets the cap."""
         oracle = self._oracle
         while priced.value == np.inf and self._may_go_on:
             level, far = self._master.safest()
             if level > oracle.task.objective.cap:
                 break
-            priced, views = oracle.price(oracle.views(far))
-            if not self._separates(self._cut(views), far, level):
+            priced, assessments = oracle.price(oracle.assessments(far))
+            if not self._separates(self._cut(assessments), far, level):
                 break
         return priced if priced.value < np.inf else None
 
-    def _close_convex(self, centre: Priced, is_bound: bool) -> None:
+    def _close_convex(self, centre: Evaluation, is_bound: bool) -> None:
         oracle, step = self._oracle, STEP
         while self._may_go_on:
             level, far = self._lowest(is_bound)
@@ -159,14 +159,14 @@ class Planes:
                 continue
             step, before = 1.0 if self._tail else step, centre
             while True:
-                views = oracle.views(centre.point.towards(far, step))
-                if oracle.value(views) < centre.value:
-                    priced, views = oracle.price(views)
+                assessments = oracle.assessments(centre.point.towards(far, step))
+                if oracle.value(assessments) < centre.value:
+                    priced, assessments = oracle.price(assessments)
                     centre = min(centre, priced, key=lambda other: other.value)
                     is_closed = self._state.value - level <= self._gap
                     if is_bound and is_closed and not self._has_stale_cuts:
                         return
-                is_cut_off = self._separates(self._cut(views), far, level)
+                is_cut_off = self._separates(self._cut(assessments), far, level)
                 if is_cut_off or (step == 1 and self._has_stale_cuts):
                     step = max(STEP, step / 2)
                     break
@@ -177,18 +177,18 @@ class Planes:
                     return
                 step = min(3 * step, 1.0)
 
-    def _tail_started(self, centre: Priced, level: float) -> bool:
+    def _tail_started(self, centre: Evaluation, level: float) -> bool:
         """Near the least CVaR, a few LPs with rows for single scenarios replace many cuts."""
-        oracle, spectrum = self._oracle, self._oracle.people[0].spectrum
+        oracle, spectrum = self._oracle, self._oracle.pool[0].spectrum
         master = self._master
         if spectrum is None or not oracle.complete:
             return False
         if CvarBand.is_near(centre.risk - level, centre.spread, len(spectrum)) and CvarBand.suits(
-            oracle.people
+            oracle.pool
         ):
             self._tail = master.cvar_band(spectrum)
         if self._tail:
-            self._tail.cut(Position(oracle.task.columns, centre.point))
+            self._tail.cut(centre.point)
         return self._tail is not None
 
     @property
@@ -199,7 +199,7 @@ class Planes:
     def _may_go_on(self) -> bool:
         return self._cuts_left > 0 and self._is_wanted
 
-    def _cut(self, views: list[View]) -> Cut | None:
+    def _cut(self, assessments: list[Assessment]) -> Cut | None:
         state, task = self._state, self._oracle.task
         assert state.best
         reach = max(
@@ -207,26 +207,28 @@ class Planes:
         )
         is_capped = task.objective.cap < np.inf
         at = task.objective.cap if is_capped else state.best.risk
-        cut = None if state.doubt else views[0].support(at, reach)
-        if cut and (is_capped or views[0].person.is_linear):  # then it holds wherever it counts
+        cut = None if state.doubt else assessments[0].support(at, reach)
+        if cut and (
+            is_capped or assessments[0].person.is_linear
+        ):  # then it holds wherever it counts
             cut = replace(cut, floor=-np.inf)
-        if not (cut or state.doubt) and views[0].person.is_equivalent:
+        if not (cut or state.doubt) and assessments[0].person.is_equivalent:
             state.doubt = NOT_CONVEX  # it jumps where v is flat
         if cut:
             self._floor = max(self._floor, cut.floor)
             self._master.add(cut)
             self._cuts_left -= 1
             if self._tail:
-                self._tail.cut(views[0].position)
+                self._tail.cut(assessments[0].position)
         return cut
 
-    def _separates(self, cut: Cut | None, point: Point, level: float) -> bool:
+    def _separates(self, cut: Cut | None, point: Candidate, level: float) -> bool:
         """A solution that comes again was cut off by less than the solver's rounding."""
         task = self._oracle.task
         if cut is None or (point.key, level) in self._cut_off:
             return False
         if task.objective.cap < np.inf:
-            by = cut(point) - task.objective.cap - task.gap(Position(task.columns, point)) / 10
+            by = cut(point) - task.objective.cap - task.gap(point) / 10
         else:
             by = task.objective(cut(point), point) - level - self._gap / 10
         if by > 0:
