@@ -1,7 +1,8 @@
-"""Cutting planes, which prove the optimum as long as every incumbent is convex.
+"""Cutting planes, which prove the optimum as long as all the preferences that they meet are convex.
 
-Each cut lies below an admissible person's risk at all holdings, and so below the robust risk.
-The master's optimum is therefore a lower bound, with integer variables too.
+Each cut lies below the risk of some preferences that fit, at every candidate, and so below the
+robust risk. The master's optimum, its *level*, is therefore a lower bound, with integer variables
+too. Cuts are added until the best value lies within the tolerance of the level.
 """
 
 from collections import deque
@@ -11,226 +12,306 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InfeasibleError, SolverError, SolverLimitError
-from .box import FURTHER, SearchBox
+from ..preferences.lottery import Array
 from .cuts import Assessment, Candidate, Cut
-from .master import Master
-from .oracle import NOT_CONVEX, Evaluation, Oracle
-from .smooth import SqpSearch
-from .tail import CvarBand
+from .local_search import sqp_search_for
+from .master import CvarBand, Master
+from .oracle import NOT_CONVEX, Oracle
+from .task import Evaluation, SearchBox
 
-# Trials lie this share of the way from the best holdings to the master's, as in Ben-Ameur and
+# Trials lie this share of the way from the best candidate to the master's, as in Ben-Ameur and
 # Neto's in-out method. Going all the way takes many times as many cuts.
-STEP = 0.1
+IN_OUT_STEP = 0.1
+# A box that may hide a better candidate grows by this factor.
+BOX_GROWTH = 10
 # A cut of a cash equivalent holds down to this share of the loss's range below the best risk.
-REACH = 0.02
-# CVaR is nearly smooth from this many scenarios in the tail. Quasi-Newton steps stop at a gain of
-# APPROACH over the square of their number, as a share of the loss's range.
-NEARLY_SMOOTH, APPROACH = 200, 5
-# So many of the master's last solutions are known again.
-REMEMBERED = 10
-# Without this many cuts for each column, and some more, rounding has the upper hand.
-MAX_CUTS_PER_COLUMN, MAX_CUTS = 100, 5000
+CUT_REACH = 0.02
+# CVaR is nearly smooth from this many scenarios in the tail.
+MIN_SMOOTH_TAIL = 200
+# Quasi-Newton steps on it stop at a gain of this over the square of that number, as a share of the
+# loss's range.
+WARM_START_GAIN = 5
+# So many of the master's last solutions are recognised if they come again.
+REMEMBERED_SOLUTIONS = 10
+# If this many cuts, and this many more for each column, leave a gap, rounding has the upper hand.
+MAX_CUTS = 5000
+MAX_CUTS_PER_COLUMN = 100
 
 
 class CuttingPlanes:
-    """Leaves the best holdings and the bound in the oracle's state. Stops at the first doubt."""
+    """Leaves the best candidate and the bound in the oracle's state. Stops at the first doubt."""
 
     def __init__(self, master: Master, oracle: Oracle) -> None:
-        self._master, self._oracle, self._state = master, oracle, oracle.state
-        self._tail: CvarBand | None = None
-        self._is_bound, self._floor = False, -np.inf
-        self._cut_off = deque[tuple[bytes, float]](maxlen=REMEMBERED)
-        self._cuts_left = MAX_CUTS + MAX_CUTS_PER_COLUMN * len(master.least)
+        self._master = master
+        self._oracle = oracle
+        self._task = oracle.task
+        self._state = oracle.state
+        self._band: CvarBand | None = None
+        self._highest_floor = -np.inf  # among the master's cuts
+        self._cuts_left = MAX_CUTS + MAX_CUTS_PER_COLUMN * len(master.bounds.lower)
+        # The keys and the levels of the master's last solutions that were cut off.
+        self._cut_off = deque[tuple[bytes, float]](maxlen=REMEMBERED_SOLUTIONS)
 
     def run(self, start: Evaluation, assessments: list[Assessment]) -> None:
-        state, box = self._state, SearchBox(self._oracle.task, start.holdings)
-        if self._cut(assessments) is None:
+        """Search from a feasible candidate, given with its assessments."""
+        if self._add_cut(assessments) is None:
             return
-        self._master.add_exact(self._oracle.pool)
-        self._approach(start)
-        self._is_bound = True
-        if self._master.run_unconfined(self._close):
-            return
-        while self._is_wanted:
-            assert state.best
-            if (master := self._master.suited_to(state.best.holdings)) is not self._master:
-                self._master, self._tail = master, None
-            self._is_bound, before = box.holds_all, state.value
-            master.confine(start.holdings, np.inf if self._is_bound else box.widths)
-            # Holdings that meet a row only to within rounding can leave a box or a face empty.
-            with suppress(InfeasibleError):
-                self._close()
-            if self._is_bound or not self._is_wanted or self._closed_without_box():
-                return
-            if box.is_furthest:
-                box.refuse_if_falling(state.best, before)
-                return
-            box.widths *= FURTHER
+        self._master.add_exact_rows(self._oracle.pool)
+        self._warm_start(start)
+        if not self._master.try_without_box(lambda: self._close_gap(gives_bound=True)):
+            self._run_in_growing_boxes(start.candidate.exposures)
 
-    def _approach(self, start: Evaluation) -> None:
+    def _warm_start(self, start: Evaluation) -> None:
         """Over many scenarios CVaR is nearly smooth, and quasi-Newton steps beat the first cuts."""
-        oracle, state, master = self._oracle, self._state, self._master
+        oracle = self._oracle
         spectrum = oracle.pool[0].spectrum
-        if spectrum is None or len(spectrum) < NEARLY_SMOOTH or master.features:
+        if spectrum is None or len(spectrum) < MIN_SMOOTH_TAIL or self._master.features:
             return
-        is_cvar = oracle.complete and CvarBand.suits(oracle.pool)
-        if is_cvar and (smooth := SqpSearch.suited(oracle.task, oracle.pool, start)):
-            smooth.run(start.holdings, APPROACH / len(spectrum) ** 2, state, oracle.report)
-            assert state.best
-            self._tail = master.cvar_band(spectrum)
-            self._cut(oracle.assessments(state.best.point))
+        if not (oracle.is_complete and CvarBand.suits(oracle.pool)):
+            return
+        sqp = sqp_search_for(self._task, oracle.pool, start)
+        if sqp is None:
+            return
 
-    @property
-    def _gap(self) -> float:
-        assert self._state.best
-        return self._state.best.gap / 2
+        accuracy = WARM_START_GAIN / len(spectrum) ** 2
+        sqp.run(start.candidate.exposures, accuracy, self._state, oracle.show_progress)
+        self._band = self._master.cvar_band(spectrum)
+        self._add_cut(oracle.assess(self._best.candidate))
 
-    @property
-    def _has_stale_cuts(self) -> bool:
-        """Whether the best value has fallen to where a cut no longer holds."""
-        return self._floor > self._state.value - 4 * self._gap
+    def _run_in_growing_boxes(self, centre: Array) -> None:
+        """Close the gap within a box, and widen that until nothing outside it can be better."""
+        box = SearchBox(self._task, centre)
+        while self._has_purpose:
+            master = self._master.rescaled_for(self._best.candidate.exposures)
+            if master is not self._master:
+                self._master = master
+                self._band = None
 
-    def _lowest(self, is_bound: bool) -> tuple[float, Candidate]:
-        master, state = self._master, self._state
-        if self._has_stale_cuts:
-            master.keep(cut for cut in master.cuts if cut.floor <= state.value - 4 * self._gap)
-            self._floor = max((cut.floor for cut in master.cuts), default=-np.inf)
-        level, point = master.lowest()
-        if is_bound and (bound := level - master.rounding(level)) > self._floor:
-            state.bound = max(state.bound, bound)
-        return level, point
+            earlier_value = self._state.value
+            master.confine(centre, np.inf if box.holds_region else box.widths)
+            # A candidate that meets a row only to within rounding can leave a box or a face empty.
+            with suppress(InfeasibleError):
+                self._close_gap(gives_bound=box.holds_region)
 
-    def _closed_without_box(self) -> bool:
-        assert self._state.best
-        self._master.confine(self._state.best.holdings, np.inf)
+            if box.holds_region or not self._has_purpose or self._is_closed_without_box():
+                return
+            if box.is_largest:
+                box.refuse_if_unbounded(self._best, earlier_value)
+                return
+            box.widths *= BOX_GROWTH
+
+    def _is_closed_without_box(self) -> bool:
+        self._master.confine(self._best.candidate.exposures, np.inf)
         try:
-            return self._state.value - self._lowest(is_bound=True)[0] <= self._gap
+            level, _ = self._solve_master(gives_bound=True)
         except SolverLimitError:
             raise
         except SolverError:  # unbounded, or so nearly that the solver loses its digits
             return False
+        return self._is_closed(level)
 
-    def _close(self) -> None:
-        master, state = self._master, self._state
-        assert state.best
-        if master.convex:
-            self._close_convex(state.best, self._is_bound)
-            return
+    # Closing the gap. A level `gives_bound` if no box or fixed integer hides a candidate.
+
+    def _close_gap(self, *, gives_bound: bool) -> None:
+        if self._master.is_convex:
+            self._close_gap_in_out(self._best, gives_bound=gives_bound)
+        else:
+            self._close_gap_by_branching(gives_bound=gives_bound)
+
+    def _close_gap_by_branching(self, *, gives_bound: bool) -> None:
+        """Cut off each solution of a master that is not convex. In between, LPs add more cuts."""
+        oracle = self._oracle
         while self._may_go_on:
-            level, point = self._lowest(self._is_bound)
-            if state.value - level <= self._gap:
+            level, candidate = self._solve_master(gives_bound=gives_bound)
+            if self._is_closed(level):
                 return
-            integers, best = point.integers, state.best.point
-            priced, assessments = self._oracle.price(self._oracle.assessments(point))
-            is_cut_off = self._separates(self._cut(assessments), point, level)
+
+            earlier_best = self._best.candidate
+            evaluation, assessments = oracle.evaluate(oracle.assess(candidate))
+            is_cut_off = self._separate(assessments, candidate, level)
             if self._has_stale_cuts:
                 continue
-            if state.value - level <= self._gap or not (is_cut_off or priced.value == np.inf):
+            if self._is_closed(level) or (evaluation.meets_cap and not is_cut_off):
                 return
-            with master.holding_still(integers), suppress(InfeasibleError):
-                if master.convex and (centre := self._within_cap(priced)):
-                    self._close_convex(centre, is_bound=False)
-                    if is_cut_off or state.best.point is not best:
-                        continue
+
+            has_closed = self._close_gap_at_integers(evaluation)
+            if has_closed and (is_cut_off or self._best.candidate is not earlier_best):
+                continue
             if not is_cut_off:
                 return
-            between = self._oracle.assessments(best.towards(point, STEP))
-            self._cut(between)
+            self._add_cut(oracle.assess(earlier_best.towards(candidate, IN_OUT_STEP)))
 
-    def _within_cap(self, priced: Evaluation) -> Evaluation | None:
-        """This point, or one with the same integers whose risk meets the cap."""
+    def _close_gap_at_integers(self, evaluation: Evaluation) -> bool:
+        """Close the gap among candidates with this one's integers. False if that can't be done."""
+        with self._master.integers_fixed(evaluation.candidate.integers), suppress(InfeasibleError):
+            if not self._master.is_convex:
+                return False
+            centre = self._move_within_cap(evaluation)
+            if centre is not None:
+                self._close_gap_in_out(centre, gives_bound=False)
+                return True
+        return False
+
+    def _move_within_cap(self, evaluation: Evaluation) -> Evaluation | None:
+        """This candidate, or another with the same integers whose risk meets the cap."""
         oracle = self._oracle
-        while priced.value == np.inf and self._may_go_on:
-            level, far = self._master.safest()
-            if level > oracle.task.objective.cap:
+        while not evaluation.meets_cap and self._may_go_on:
+            level, candidate = self._master.solve_for_low_risk()
+            if level > self._task.objective.cap:
                 break
-            priced, assessments = oracle.price(oracle.assessments(far))
-            if not self._separates(self._cut(assessments), far, level):
+            evaluation, assessments = oracle.evaluate(oracle.assess(candidate))
+            if not self._separate(assessments, candidate, level):
                 break
-        return priced if priced.value < np.inf else None
+        return evaluation if evaluation.meets_cap else None
 
-    def _close_convex(self, centre: Evaluation, is_bound: bool) -> None:
-        oracle, step = self._oracle, STEP
+    def _close_gap_in_out(self, centre: Evaluation, *, gives_bound: bool) -> None:
+        """The in-out method on a convex master, from the best candidate in it as the `centre`."""
+        step = IN_OUT_STEP
         while self._may_go_on:
-            level, far = self._lowest(is_bound)
-            if self._state.value - level <= self._gap:
+            level, outer = self._solve_master(gives_bound=gives_bound)
+            if self._is_closed(level):
                 return
-            if self._tail is None and self._tail_started(centre, level):
+            if self._band is None and self._start_band(centre, level):
                 continue
-            step, before = 1.0 if self._tail else step, centre
-            while True:
-                assessments = oracle.assessments(centre.point.towards(far, step))
-                if oracle.value(assessments) < centre.value:
-                    priced, assessments = oracle.price(assessments)
-                    centre = min(centre, priced, key=lambda other: other.value)
-                    is_closed = self._state.value - level <= self._gap
-                    if is_bound and is_closed and not self._has_stale_cuts:
-                        return
-                is_cut_off = self._separates(self._cut(assessments), far, level)
-                if is_cut_off or (step == 1 and self._has_stale_cuts):
-                    step = max(STEP, step / 2)
-                    break
-                if step == 1 and centre is not before and oracle.task.objective.cap < np.inf:
-                    step = STEP  # the master's point is a hair above the cap, so creep up to it
-                    break
-                if step == 1 or self._state.doubt:
-                    return
-                step = min(3 * step, 1.0)
+            if self._band is not None:
+                step = 1.0
 
-    def _tail_started(self, centre: Evaluation, level: float) -> bool:
-        """Near the least CVaR, a few LPs with rows for single scenarios replace many cuts."""
-        oracle, spectrum = self._oracle, self._oracle.pool[0].spectrum
-        master = self._master
-        if spectrum is None or not oracle.complete:
+            progress = self._cut_towards(centre, outer, level, step, gives_bound=gives_bound)
+            if progress is None:
+                return
+            centre, step = progress
+
+    def _cut_towards(
+        self, centre: Evaluation, outer: Candidate, level: float, step: float, *, gives_bound: bool
+    ) -> tuple[Evaluation, float] | None:
+        """Cut ever further from the centre, until the master's solution `outer` is cut off.
+
+        Returns the centre and the step for the next round, or None if there is to be none.
+        """
+        oracle = self._oracle
+        has_moved = False
+        while True:
+            assessments = oracle.assess(centre.candidate.towards(outer, step))
+            if oracle.pool_value(assessments) < centre.value:
+                trial, assessments = oracle.evaluate(assessments)
+                if trial.value < centre.value:
+                    centre = trial
+                    has_moved = True
+                if gives_bound and self._is_closed(level) and not self._has_stale_cuts:
+                    return None
+
+            is_at_outer = step == 1
+            if self._separate(assessments, outer, level) or (is_at_outer and self._has_stale_cuts):
+                return centre, max(IN_OUT_STEP, step / 2)
+            if is_at_outer and has_moved and self._task.objective.is_capped:
+                return centre, IN_OUT_STEP  # `outer` is a hair above the cap, so creep up to it
+            if is_at_outer or self._state.doubt:
+                return None
+            step = min(3 * step, 1.0)
+
+    def _start_band(self, centre: Evaluation, level: float) -> bool:
+        """Start a `CvarBand` if the risk is a CVaR and its optimum is near. Whether one started."""
+        pool = self._oracle.pool
+        spectrum = pool[0].spectrum
+        if spectrum is None or not self._oracle.is_complete:
             return False
-        if CvarBand.is_near(centre.risk - level, centre.spread, len(spectrum)) and CvarBand.suits(
-            oracle.pool
-        ):
-            self._tail = master.cvar_band(spectrum)
-        if self._tail:
-            self._tail.cut(centre.point)
-        return self._tail is not None
+        is_near = CvarBand.is_near(centre.risk - level, centre.candidate.spread, len(spectrum))
+        if not (is_near and CvarBand.suits(pool)):
+            return False
+
+        self._band = self._master.cvar_band(spectrum)
+        if self._band is None:
+            return False
+        self._band.add_row_at(centre.candidate)
+        return True
+
+    # Single steps
+
+    def _solve_master(self, *, gives_bound: bool) -> tuple[float, Candidate]:
+        master = self._master
+        if self._has_stale_cuts:
+            master.keep_cuts([cut for cut in master.cuts if cut.floor <= self._max_floor])
+            self._highest_floor = max((cut.floor for cut in master.cuts), default=-np.inf)
+
+        level, candidate = master.solve()
+        if gives_bound:
+            bound = level - master.rounding_error(level)
+            if bound > self._highest_floor:
+                self._state.bound = max(self._state.bound, bound)
+        return level, candidate
+
+    def _add_cut(self, assessments: list[Assessment]) -> Cut | None:
+        """Add the cut of the highest assessment. None if there is none that is sure to hold."""
+        if self._state.doubt:
+            return None
+        objective = self._task.objective
+        highest = assessments[0]
+        size = self._best.candidate.spread or self._task.loss_size
+        reach = max(CUT_REACH * size, 8 * self._gap)
+        attained_risk = objective.cap if objective.is_capped else self._best.risk
+
+        cut = highest.valid_cut(attained_risk, reach)
+        if cut is None:
+            if highest.preferences.is_cash_equivalent:
+                self._state.doubt = NOT_CONVEX  # it jumps where v is flat
+            return None
+        if objective.is_capped or highest.preferences.is_linear:
+            cut = replace(cut, floor=-np.inf)  # it holds wherever it counts
+
+        self._highest_floor = max(self._highest_floor, cut.floor)
+        self._master.add_cut(cut)
+        self._cuts_left -= 1
+        if self._band is not None:
+            self._band.add_row_at(highest.candidate)
+        return cut
+
+    def _separate(self, assessments: list[Assessment], solution: Candidate, level: float) -> bool:
+        """Add a cut, and say whether it cuts off the master's solution at this level.
+
+        A solution that comes again was cut off by less than the solver's rounding.
+        """
+        cut = self._add_cut(assessments)
+        if cut is None or (solution.key, level) in self._cut_off:
+            return False
+
+        objective = self._task.objective
+        if objective.is_capped:
+            violation = cut(solution) - objective.cap - self._task.risk_gap(solution) / 10
+        else:
+            violation = objective.value(cut(solution), solution) - level - self._gap / 10
+        if violation > 0:
+            self._cut_off.append((solution.key, level))
+        return violation > 0
+
+    # Where the search stands
 
     @property
-    def _is_wanted(self) -> bool:
-        return not self._state.doubt and self._state.value > self._oracle.task.objective.enough
+    def _best(self) -> Evaluation:
+        assert self._state.best
+        return self._state.best
+
+    @property
+    def _gap(self) -> float:
+        """The part of the tolerance that may stay between the best value and the level."""
+        return self._best.gap / 2
+
+    def _is_closed(self, level: float) -> bool:
+        return self._state.value - level <= self._gap
+
+    @property
+    def _max_floor(self) -> float:
+        return self._state.value - 4 * self._gap
+
+    @property
+    def _has_stale_cuts(self) -> bool:
+        """Whether the best value has fallen to where some cut no longer holds."""
+        return self._highest_floor > self._max_floor
+
+    @property
+    def _has_purpose(self) -> bool:
+        """Whether cuts still hold, and a better value is still wanted."""
+        return not self._state.doubt and self._state.value > self._task.objective.good_enough
 
     @property
     def _may_go_on(self) -> bool:
-        return self._cuts_left > 0 and self._is_wanted
-
-    def _cut(self, assessments: list[Assessment]) -> Cut | None:
-        state, task = self._state, self._oracle.task
-        assert state.best
-        reach = max(
-            REACH * (state.best.spread or task.holding_size * task.column_size), 8 * self._gap
-        )
-        is_capped = task.objective.cap < np.inf
-        at = task.objective.cap if is_capped else state.best.risk
-        cut = None if state.doubt else assessments[0].support(at, reach)
-        if cut and (
-            is_capped or assessments[0].person.is_linear
-        ):  # then it holds wherever it counts
-            cut = replace(cut, floor=-np.inf)
-        if not (cut or state.doubt) and assessments[0].person.is_equivalent:
-            state.doubt = NOT_CONVEX  # it jumps where v is flat
-        if cut:
-            self._floor = max(self._floor, cut.floor)
-            self._master.add(cut)
-            self._cuts_left -= 1
-            if self._tail:
-                self._tail.cut(assessments[0].position)
-        return cut
-
-    def _separates(self, cut: Cut | None, point: Candidate, level: float) -> bool:
-        """A solution that comes again was cut off by less than the solver's rounding."""
-        task = self._oracle.task
-        if cut is None or (point.key, level) in self._cut_off:
-            return False
-        if task.objective.cap < np.inf:
-            by = cut(point) - task.objective.cap - task.gap(point) / 10
-        else:
-            by = task.objective(cut(point), point) - level - self._gap / 10
-        if by > 0:
-            self._cut_off.append((point.key, level))
-        return by > 0
+        return self._cuts_left > 0 and self._has_purpose

@@ -1,4 +1,4 @@
-"""What `optimise` returns."""
+"""`Decision`, the result that `optimise` returns."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -86,7 +86,7 @@ class Decision(Outcome):
 
     @property
     def mean_loss(self) -> float:
-        """Their mean loss, with the sure cost."""
+        """The mean loss of the holdings, with the sure cost."""
         return self.result.problem.loss.mean
 
     @property
@@ -114,19 +114,30 @@ class Decision(Outcome):
         >>> round(pr.optimise(pr.Problem(returns, **market)).to_dict()["holdings"]["shares"])
         1
         """
-        keys = (
-            *("risk", "bound", "optimal", "mean_loss", "cost", "gain", "likeliest_gain"),
-            *("starts", "stopped", "solves", "seconds", "notes", "warnings"),
-        )
+        _, likeliest_reference_risk = self.likeliest_risks
         return {
-            **{key: _by_name(getattr(self, key)) for key in ("holdings", "trades", "risk_shares")},
-            **{key: getattr(self, key) for key in keys},
+            "holdings": _by_name(self.holdings),
+            "trades": _by_name(self.trades),
+            "risk_shares": _by_name(self.risk_shares),
+            "risk": self.risk,
+            "bound": self.bound,
+            "optimal": self.optimal,
+            "mean_loss": self.mean_loss,
+            "cost": self.cost,
+            "gain": self.gain,
+            "likeliest_gain": self.likeliest_gain,
+            "starts": self.starts,
+            "stopped": self.stopped,
+            "solves": self.solves,
+            "seconds": self.seconds,
+            "notes": self.notes,
+            "warnings": self.warnings,
             "reference": {
                 "name": self.reference_name,
                 "holdings": _by_name(self.reference_holdings),
                 "risk": self.reference.risk,
                 "mean_loss": self.reference.problem.loss.mean,
-                "likeliest_risk": self.likeliest_risks[1],
+                "likeliest_risk": likeliest_reference_risk,
             },
             "prior": self.result.prior,
             "result": self.result.to_dict(),
@@ -134,8 +145,11 @@ class Decision(Outcome):
 
     @property
     def likeliest_risks(self) -> tuple[float | None, float | None]:
-        likeliest, gain = self.result.likeliest_risk, self.likeliest_gain
-        return (None, None) if likeliest is None or gain is None else (likeliest, likeliest + gain)
+        """The risks of the chosen and of the reference holdings, to the likeliest preferences."""
+        chosen = self.result.likeliest_risk
+        if chosen is None or self.likeliest_gain is None:
+            return None, None
+        return chosen, chosen + self.likeliest_gain
 
 
 def _by_name(amounts: pd.Series) -> dict[str, float]:

@@ -1,14 +1,7 @@
-"""A `capacity` in a user's own model: the loss may pass an amount only once in so many times.
-
-A scenario that is likelier than that must stay within the amount, which is a linear row. Which of
-the rarer ones may pass it is a choice that needs big-M rows, so their chance is only checked. A
-solution that passes the check is the best within the capacity, since the rows leave none out.
-
-`minimise`: from a user's own Pyomo model to its solution with the least risk.
-"""
+"""`minimise`: from a user's own Pyomo model to its solution with the least risk, and a `Plan`."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Any
@@ -18,6 +11,7 @@ import pandas as pd
 import pyomo.environ as pyo
 from pydantic import Field
 
+from ..ambiguity.goal import Solution
 from ..amounts import format_amount
 from ..data.answers import KINDS
 from ..data.prospect import Prospect
@@ -34,16 +28,22 @@ from ..solvers.deadline import OutOfTime
 from ..solvers.instances import PYOMO_LOCK, warn_of
 from ..solvers.rounding import LOOSE, ROUGH, TOLERANCE
 from ..validation import NonNegative, Number, Settings
-from ..workers import Workers
-from .allowed import FeasibleRegion
-from .conclusion import proof_of, solved_at
 from .cuts import Candidate, FixedPreferences
-from .optimise import refuse_nobody, shared_by_tasks
+from .linear_model import Expression
 from .oracle import Oracle
 from .plan import Plan
 from .scenario_master import ScenarioMaster
-from .search import Search
-from .task import Objective, ScenarioTask, UnitColumns
+from .search import Proof, Search
+from .task import (
+    FeasibleRegion,
+    Objective,
+    ScenarioColumns,
+    ScenarioTask,
+    Task,
+    deadline_from_now,
+    refuse_unknown_preferences,
+    resolve_options,
+)
 from .user_model import (
     UserModel,
     read_chances,
@@ -52,67 +52,36 @@ from .user_model import (
     refuse_unless_concrete,
 )
 
-
-def capacity_of(preferences: Any) -> Capacity | None:
-    if not isinstance(preferences, Mapping):
-        return getattr(preferences, "capacity", None)
-    given = preferences.get("capacity")
-    return Capacity.parse(given, "capacity") if isinstance(given, Mapping) else given
-
-
-def rows_for(capacity: Capacity | None, losses: Mapping[Any, Any], chances: pd.Series) -> Any:
-    """Constraints that belong to no model, so that the user's stays as it is."""
-    with PYOMO_LOCK:
-        rows = pyo.ConstraintList(name="`capacity`")
-        rows.construct()
-        if capacity is None:
-            return rows
-        most_likely = (1 + SAME_RESULT) / capacity.once_in
-        for loss, chance in zip(losses.values(), chances, strict=True):
-            if chance > most_likely and pyo.is_potentially_variable(loss):
-                rows.add(loss <= capacity.amount)
-    return rows
-
-
-def refuse_if_broken(capacity: Capacity | None, losses: pd.Series, chances: pd.Series) -> None:
-    if capacity is None:
-        return
-    loss = Lottery.of(losses, chances)
-    borne = loss.quantile(1 / capacity.once_in)
-    if borne <= capacity.amount + LOOSE * max(abs(capacity.amount), loss.deviation):
-        return
-    raise ModelError(
-        f"The best solution leaves {borne:,.6g} to bear once in {format_amount(capacity.once_in)} "
-        f"times, past the `capacity` of {format_amount(capacity.amount)}. `minimise` can't choose "
-        "which rare scenarios may pass it. Limit those losses in your model, or remove `capacity`."
-    )
-
-
-# The settings of a problem that don't describe its loss.
-OF_THE_PERSON = {*KINDS, *Preferences.model_fields.keys() - {"name"}, "candidates", "person"}
-OF_THE_PERSON |= {"prior", "conflicts", "confidence", "rounding", "drop_seconds", "currency"}
-OF_THE_PERSON |= {"measure", "acceptance_level", "wealth", "require", "title", "introduction"}
+# The settings of a problem that describe its answers and preferences, and not its loss.
+PREFERENCE_SETTINGS = {
+    *KINDS,
+    *(Preferences.model_fields.keys() - {"name"}),
+    *("candidates", "person", "prior", "conflicts", "confidence", "rounding", "drop_seconds"),
+    *("measure", "acceptance_level", "wealth", "require", "currency", "title", "introduction"),
+}
 UNBOUNDED = "The model is unbounded: {} without limit. Give its variables bounds."
 
 
 class RiskTerms(Settings):
+    """The keywords of `minimise` that say what part the risk plays."""
+
     mean_weight: Annotated[NonNegative, Field(le=1)] = 0.0
     max_risk: Number | None = None
 
     @property
     def objective(self) -> Objective:
         if self.max_risk is None:
-            return Objective(1 - self.mean_weight)
+            return Objective(risk_weight=1 - self.mean_weight)
         if self.mean_weight:
             raise InputError("`max_risk` keeps the objective, so `mean_weight` has no part.")
-        return Objective(0, self.max_risk)
+        return Objective(risk_weight=0, cap=self.max_risk)
 
 
 def minimise(
-    model: Any,
-    losses: Any,
+    model: pyo.Block,
+    losses: object,
     preferences: Problem | Preferences | Mapping[str, Any],
-    probability: Any = None,
+    probability: object = None,
     mean_weight: float = 0.0,
     max_risk: float | None = None,
     *,
@@ -189,29 +158,21 @@ def minimise(
     refuse_unless_concrete(model)
     losses = read_losses(losses, have_chances=probability is not None)
     chances = read_chances(probability, list(losses))
-    capacity = capacity_of(preferences)
-    limits = rows_for(capacity, losses, chances)
-    program = read_user_model(
-        model, losses, chances, [*limits.values()], keep_objective=max_risk is not None
+    capacity = _read_capacity(preferences)
+    capacity_rows = _capacity_rows(capacity, losses, chances)
+    user_model = read_user_model(
+        model, losses, chances, list(capacity_rows.values()), keep_objective=max_risk is not None
     )
-    is_live = chances.to_numpy() > 0
-    columns = UnitColumns.of(chances[is_live], program.base[is_live])
-    problem = _facing(columns, preferences)
-    shared, allowed = shared_by_tasks(problem, solve_options), FeasibleRegion.anything(len(columns))
-    refuse_nobody(problem, shared["risk_models"])
-    task = ScenarioTask(
-        allowed=allowed,
-        objective=objective,
-        loss_unit=program.usual_loss_unit,
-        cost_unit=program.cost_unit,
-        **shared,
-    )
-    master = ScenarioMaster(task, program, is_live)
-    with remarks_kept(problem.input_remarks):
-        search = _searched(master, solve_options)
-        plan, point = _concluded(search, master, program, chances, solve_options)
-    refuse_if_broken(capacity, plan.losses, chances)
-    program.load(point.values)
+
+    task = _build_task(user_model, preferences, objective, solve_options)
+    master = ScenarioMaster(task, user_model)
+    with remarks_kept(task.problem.input_remarks):
+        search = _search(master)
+        plan, chosen = _conclude(search, master, user_model, solve_options)
+    if capacity is not None:
+        _refuse_if_past_capacity(capacity, plan.losses, chances)
+
+    user_model.load(chosen.solution)
     warn_of(plan.warnings, stacklevel=2)
     return replace(plan, seconds=time.perf_counter() - started)
 
@@ -219,137 +180,251 @@ def minimise(
 minimize = minimise
 
 
-def _facing(columns: UnitColumns, preferences: Any) -> Problem:
-    """A problem with these preferences, whose `with_loss` takes a loss for each scenario."""
+# The task
+
+
+def _build_task(
+    model: UserModel, preferences: object, objective: Objective, options: SolveOptions
+) -> ScenarioTask:
+    columns = ScenarioColumns.from_chances(
+        model.chances.iloc[model.can_happen], model.base[model.can_happen]
+    )
+    # The problem's own loss is a stand-in. Its `with_loss` takes a loss for each scenario.
+    prospect = Prospect(Lottery.of([0.0]), columns=columns)
+    problem = Problem([0.0], **_preference_settings(preferences), _read=prospect)
+
+    options = resolve_options(problem, options)
+    refuse_unknown_preferences(problem, options)
+    return ScenarioTask(
+        problem=problem,
+        options=options,
+        deadline=deadline_from_now(options),
+        region=FeasibleRegion.unrestricted(len(columns)),
+        objective=objective,
+        loss_unit=model.usual_loss_unit,
+        cost_unit=model.cost_unit,
+    )
+
+
+def _preference_settings(preferences: Any) -> dict[str, Any]:
+    """The keywords of `Problem` that state these preferences."""
     if isinstance(preferences, Mapping) and "prospect" in preferences:
-        preferences = Problem(**{k: v for k, v in preferences.items() if k != "capacity"})
+        preferences = Problem(**_without_capacity(preferences))
     if isinstance(preferences, Problem | Preferences):
-        preferences = {k: v for k, v in preferences.given().items() if k in OF_THE_PERSON}
+        given = preferences.given()
+        return {key: value for key, value in given.items() if key in PREFERENCE_SETTINGS}
+
     expect(preferences, Mapping, "Give `preferences` as a Problem, Preferences or a dict.")
-    preferences = {key: value for key, value in preferences.items() if key != "capacity"}
-    for key in preferences.keys() & Problem.model_fields.keys() - OF_THE_PERSON:
-        raise InputError(f"Remove `{key}` from `preferences`: losses and limits are the model's.")
-    return Problem([0.0], **preferences, _read=Prospect(Lottery.of([0.0]), columns=columns))
+    settings = _without_capacity(preferences)
+    for key in settings:
+        if key in Problem.model_fields and key not in PREFERENCE_SETTINGS:
+            raise InputError(
+                f"Remove `{key}` from `preferences`: losses and limits are the model's."
+            )
+    return settings
 
 
-def _searched(master: ScenarioMaster, options: SolveOptions) -> Search:
-    """Under a cap that the first solution misses, a search for less risk comes first."""
-    task, cap = master.task, master.task.objective.cap
-    with Search(master, 0, Workers()).stops_caught():
-        master.home = master.feasible()
+def _without_capacity(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in settings.items() if key != "capacity"}
+
+
+# The search
+
+
+def _search(master: ScenarioMaster) -> Search:
+    """Search for the best solution. Under a cap, a search for one that meets it comes first."""
+    task = master.task
+    with Search(master).stops_caught():
+        master.find_home()
     if not task.problem.known:  # a poor solution would cost a solve, and may leave the `domain`
         with suppress(OutOfTime):
-            master.better_start(lambda _: True)
-    solves = 0
-    if cap < np.inf:
-        safer = _run(master, replace(task, objective=Objective(enough=cap)), options)
-        best, solves = safer.best.best, safer.solves
-        assert best
-        if best.risk - cap > min(best.gap, task.options.tolerance * abs(cap)):
-            if safer.stopped:
-                safer.raise_stop()
-            found, wanted = f"The least risk found is {best.risk:.9g}", f"max_risk = {cap:.9g}"
-            if not safer.proof.doubt and (bound := safer.proof.bound) > cap:
-                raise ModelError(f"No solution meets {wanted}. {found}; none is below {bound:.9g}.")
-            raise ModelError(
-                f"No solution was found that meets {wanted}, though one may exist. {found}. "
-                "Raise `max_risk`, or try more `starts`."
-            )
-        master.home = best.point
-        task = replace(task, objective=Objective(0, max(cap, best.risk)))
-        if safer.stopped:
-            task = replace(task, deadline=-np.inf)
-    search = _run(master, task, options)
-    search.proof.solves += solves
-    if cap < np.inf:
-        search.stopped = safer.stopped or search.stopped
+            master.improve_start(lambda _: True)
+    if not task.objective.is_capped:
+        return _run_search(master, task)
+
+    cap = task.objective.cap
+    for_low_risk = _run_search(master, replace(task, objective=Objective(good_enough=cap)))
+    _refuse_unmet_cap(for_low_risk, cap)
+
+    master.home = for_low_risk.best.candidate
+    reached_cap = max(cap, for_low_risk.best.risk)  # it may be above by the tolerance
+    task = replace(task, objective=Objective(risk_weight=0, cap=reached_cap))
+    if for_low_risk.stopped:
+        task = replace(task, deadline=-np.inf)
+    search = _run_search(master, task)
+    search.main.solves += for_low_risk.solves
+    search.stopped = for_low_risk.stopped or search.stopped
     return search
 
 
-def _run(master: ScenarioMaster, task: Any, options: SolveOptions) -> Search:
-    master.fresh(task)
-    master.home, master.latest = master.valued(master.first()), None
-    search = Search(master, options.starts, Workers())
+def _run_search(master: ScenarioMaster, task: Task) -> Search:
+    master.for_new_search(task)
+    master.home = master.with_linear_term(master.first_candidate())
+    master.latest = None
+
+    search = Search(master)
     try:
-        search.run(options.progress)
+        search.run()
     except UnboundedError:
         raise ModelError(UNBOUNDED.format("its objective improves")) from None
-    if search.stopped and master.latest:
-        Oracle(task, search.proof, None).first(master.latest)
+    if search.stopped and master.latest:  # the solve that was stopped may hold the best solution
+        Oracle(task, search.main).solve_at(master.latest)
     return search
 
 
-def _with_best_recourse(search: Search, master: ScenarioMaster) -> tuple[Candidate, list[Remark]]:
-    """It gets the time of the search again. If that is too short, the integers stay."""
-    task, best = search.task, search.best.best
-    assert best
-    reasons: list[Remark] = []
-    for every_integer in (True, False):
-        seconds = (task.options.time_limit or np.inf) if every_integer else np.inf
-        master.fresh(replace(task, deadline=time.time() + seconds))
-        try:
-            return master.with_best_recourse(best.point, every_integer), reasons
-        except UnboundedError:
-            raise ModelError(UNBOUNDED.format("the loss of a scenario falls")) from None
-        except (OutOfTime, SolverError) as error:
-            why = "The time ran out." if isinstance(error, OutOfTime) else str(error)
-            reasons = [warning("A scenario that has no weight may lack its best recourse.", why)]
-    return best.point, reasons
+def _refuse_unmet_cap(search: Search, cap: float) -> None:
+    """Raise if a search for a low risk did not come down to the cap."""
+    best = search.best
+    if best.risk - cap <= min(best.gap, search.task.options.tolerance * abs(cap)):
+        return
+    if search.stopped:
+        search.raise_stop()
+
+    wanted = f"max_risk = {cap:.9g}"
+    least = f"The least risk found is {best.risk:.9g}"
+    bound = search.main.bound
+    if not search.main.doubt and bound > cap:
+        raise ModelError(f"No solution meets {wanted}. {least}; none is below {bound:.9g}.")
+    raise ModelError(
+        f"No solution was found that meets {wanted}, though one may exist. {least}. "
+        "Raise `max_risk`, or try more `starts`."
+    )
 
 
-def _concluded(
-    search: Search,
-    master: ScenarioMaster,
-    program: UserModel,
-    chances: pd.Series,
-    options: SolveOptions,
+# The plan
+
+
+def _conclude(
+    search: Search, master: ScenarioMaster, model: UserModel, options: SolveOptions
 ) -> tuple[Plan, Candidate]:
-    task, objective = search.task, search.task.objective
-    point, cautions = _with_best_recourse(search, master)
-    position = point
-    result, solved = solved_at(search, position, options)
-    if result.risk > objective.cap + task.gap(position):  # the preferences vary with the loss
-        assert search.best.best
-        point = search.best.best.point
-        position = point
-        result, solved = solved_at(search, position, options)
+    """Give the best solution its best recourse, solve for its risk, and say what is proven."""
+    task = search.task
+    chosen, cautions = _with_best_recourse(search, master)
+    result, solution = search.result_at(chosen, options)
+    if result.risk > task.objective.cap + task.risk_gap(chosen):
+        # The preferences vary with the loss, so lower losses can have a higher risk.
+        chosen = search.best.candidate
+        result, solution = search.result_at(chosen, options)
         cautions.append(
             warning("A scenario may lack its best recourse, which would break `max_risk`.")
         )
-    value = objective.weight * result.risk + point.linear
-    bound, optimal, remarks = proof_of(search, result, point, task.value_gap(position))
-    is_sure = position.at_stake <= SAME_RESULT * abs(value)
-    noticed = ROUGH * (abs(value) if is_sure else position.at_stake)
-    if optimal and bound is not None and value - bound > noticed:
-        optimal = False
-        remarks.append(
-            note(
-                "Beside such large amounts the solver can't reach the tolerance. Another solution "
-                f"might be better by up to {value - bound:.3g}."
-            )
-        )
-    view = FixedPreferences(task.columns, solved.goal, solved.bounds.incumbent).view(position)
-    slopes = view.tangent(finely=True).slopes
-    slopes = slopes if slopes.sum() > 0 else view.secant(ROUGH * position.at_stake).slopes
-    weights = pd.Series(0.0, chances.index, name="weight")
-    weights[chances > 0] = slopes / slopes.sum()
 
-    def as_stated(figure: float) -> float:
-        return float(program.sign * (figure + program.offset))
-
-    ends = (state.end for state in search.states[1:])
-    return Plan(
-        objective=as_stated(value),
-        bound=None if bound is None else as_stated(bound),
-        optimal=optimal,
+    value = task.objective.risk_weight * result.risk + chosen.linear_term
+    proof = search.proof_for(chosen, result, task.value_gap(chosen))
+    proof = _without_coarse_optimum(proof, chosen, value)
+    losses = model.base + model.losses @ chosen.solution
+    plan = Plan(
+        objective=model.as_stated(value),
+        bound=None if proof.bound is None else model.as_stated(proof.bound),
+        optimal=proof.is_optimal,
         risk=result.risk,
         mean_loss=result.problem.loss.mean,
         result=result,
-        losses=pd.Series(program.base + program.losses @ point.values, chances.index, name="loss"),
-        weights=weights,
-        starts=tuple(as_stated(max(end, value)) for end in ends if end < np.inf),
+        losses=pd.Series(losses, model.chances.index, name="loss"),
+        weights=_scenario_weights(model, chosen, solution),
+        starts=tuple(map(model.as_stated, search.final_values(value))),
         stopped=search.stopped,
         solves=search.solves,
         seconds=0.0,
-        remarks=distinct((*result.remarks, *remarks, *cautions)),
-    ), point
+        remarks=distinct((*result.remarks, *proof.remarks, *cautions)),
+    )
+    return plan, chosen
+
+
+def _with_best_recourse(search: Search, master: ScenarioMaster) -> tuple[Candidate, list[Remark]]:
+    """The best candidate with the best recourse in every scenario, and a warning if that fails.
+
+    The solve gets the time of the search again. If that is too short, the integers stay as they
+    are, and the LP that is left gets all the time it needs.
+    """
+    task = search.task
+    best = search.best.candidate
+    cautions: list[Remark] = []
+    for fix_integers in (False, True):
+        deadline = np.inf if fix_integers else deadline_from_now(task.options)
+        master.for_new_search(replace(task, deadline=deadline))
+        try:
+            return master.with_best_recourse(best, fix_integers=fix_integers), cautions
+        except UnboundedError:
+            raise ModelError(UNBOUNDED.format("the loss of a scenario falls")) from None
+        except (OutOfTime, SolverError) as error:
+            reason = "The time ran out." if isinstance(error, OutOfTime) else str(error)
+        cautions = [warning("A scenario that has no weight may lack its best recourse.", reason)]
+    return best, cautions
+
+
+def _without_coarse_optimum(proof: Proof, candidate: Candidate, value: float) -> Proof:
+    """Withdraw the claim of an optimum if large amounts widened the gap to one that is noticed."""
+    if not proof.is_optimal or proof.bound is None:
+        return proof
+    size = candidate.at_stake
+    if size <= SAME_RESULT * abs(value):  # the loss is as good as sure
+        size = abs(value)
+    gap = value - proof.bound
+    if gap <= ROUGH * size:
+        return proof
+
+    remark = note(
+        "Beside such large amounts the solver can't reach the tolerance. Another solution "
+        f"might be better by up to {gap:.3g}."
+    )
+    return Proof(proof.bound, is_optimal=False, remarks=[*proof.remarks, remark])
+
+
+def _scenario_weights(model: UserModel, candidate: Candidate, solution: Solution) -> pd.Series:
+    """Each scenario's weight in the slope of the risk, under the worst-case preferences."""
+    preferences = FixedPreferences(candidate.columns, solution.goal, solution.bounds.incumbent)
+    assessment = preferences.assess(candidate)
+    slopes = assessment.tangent_cut(finely=True).slopes
+    if not slopes.sum() > 0:  # v is flat at every outcome
+        slopes = assessment.secant_cut(ROUGH * candidate.at_stake).slopes
+
+    weights = pd.Series(0.0, model.chances.index, name="weight")
+    weights.iloc[model.can_happen] = slopes / slopes.sum()
+    return weights
+
+
+# The capacity
+
+
+def _read_capacity(preferences: object) -> Capacity | None:
+    if not isinstance(preferences, Mapping):
+        return getattr(preferences, "capacity", None)
+    capacity = preferences.get("capacity")
+    if isinstance(capacity, Mapping):
+        return Capacity.parse(capacity, "capacity")
+    return capacity
+
+
+def _capacity_rows(
+    capacity: Capacity | None, losses: Mapping[Hashable, Expression], chances: pd.Series
+) -> pyo.ConstraintList:
+    """The rows for a capacity, under which the loss may pass an amount only once in so many times.
+
+    A scenario that is likelier than that must stay within the amount, which is a linear row. Which
+    of the rarer ones may pass it is a choice that needs big-M rows, so their chance is only checked
+    afterwards. A solution that passes the check is the best within the capacity, since the rows
+    leave none out. They belong to no model, so that the user's stays as it is.
+    """
+    with PYOMO_LOCK:
+        rows = pyo.ConstraintList(name="`capacity`")
+        rows.construct()
+        if capacity is None:
+            return rows
+        max_chance = (1 + SAME_RESULT) / capacity.once_in
+        for loss, chance in zip(losses.values(), chances, strict=True):
+            if chance > max_chance and pyo.is_potentially_variable(loss):
+                rows.add(loss <= capacity.amount)
+    return rows
+
+
+def _refuse_if_past_capacity(capacity: Capacity, losses: pd.Series, chances: pd.Series) -> None:
+    loss = Lottery.of(losses, chances)
+    borne = loss.quantile(1 / capacity.once_in)
+    if borne <= capacity.amount + LOOSE * max(abs(capacity.amount), loss.deviation):
+        return
+    raise ModelError(
+        f"The best solution leaves {borne:,.6g} to bear once in {format_amount(capacity.once_in)} "
+        f"times, past the `capacity` of {format_amount(capacity.amount)}. `minimise` can't choose "
+        "which rare scenarios may pass it. Limit those losses in your model, or remove `capacity`."
+    )

@@ -1,4 +1,8 @@
-"""The risk of trial holdings: from the preferences found so far, and by a solve where needed."""
+"""The robust risk of a candidate: from the preferences found so far, and by a solve where needed.
+
+Each solve returns preferences that fit the answers. Their risk at any other candidate costs no
+solve, and is a lower bound on the robust risk there. So the oracle keeps them in a *pool*.
+"""
 
 import copy
 from collections.abc import Callable, Iterator
@@ -9,6 +13,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ..ambiguity.choose import ambiguity_set
 from ..ambiguity.estimator import Iterate
 from ..ambiguity.goal import Solution
 from ..ambiguity.learnt import Learnt, learn
@@ -18,50 +23,29 @@ from ..formulation.edits import Fact
 from ..formulation.formulation import Formulation
 from ..formulation.inequalities import Inequalities
 from ..formulation.model_files import ModelFiles
-from ..preferences.lottery import Array
+from ..preferences.lottery import Array, Function
 from ..preferences.measure import WORST
 from ..risk.find import find_extreme, goal_of, under_likeliest_prior
-from .convexity import amounts_to_test, is_convex, is_linear
-from .cuts import Assessment, Candidate, FixedPreferences
-from .task import Task
+from .cuts import Assessment, Candidate, FixedPreferences, amounts_to_test, is_convex, is_linear
+from .task import Evaluation, Task
 
-MAX_PEOPLE = 30
+# The pool keeps this many sets of preferences.
+MAX_POOL = 30
+# Two reasons why there may be no lower bound, as they follow "because".
 NOT_CONVEX = "the risk is not convex in the holdings"
 VARIES_WITH_LOSS = "which preferences count under the prior depends a little on the loss"
-Report = Callable[[], None] | None
 
-
-@dataclass(frozen=True)
-class Evaluation:
-    """A point with its robust risk, its objective, the range of its loss, and the tolerance."""
-
-    point: Candidate
-    risk: float
-    value: float
-    spread: float
-    gap: float
-    # Admissible preferences attain an estimate, but a solve may find a higher risk.
-    is_estimate: bool = False
-
-    @classmethod
-    def of(
-        cls, task: Task, position: Candidate, risk: float, is_estimate: bool = False
-    ) -> "Evaluation":
-        point, gap = position, task.value_gap(position)
-        return cls(point, risk, task.objective(risk, point), position.spread, gap, is_estimate)
-
-    @property
-    def holdings(self) -> Array:
-        return self.point.holdings
+# Called often during a search, to update its progress bar if it has one.
+ProgressHook = Callable[[], None] | None
 
 
 @dataclass
 class SearchState:
-    """What a search has to show, whenever it is stopped.
+    """What one search has to show, whenever it is stopped.
 
-    `bound` lies below the least value unless there is a `doubt`. `dropped` holds each set of
-    answers that a solve set aside. A search that could not beat another was `given_up_at` a value
-    that lies below that of the holdings where it stood.
+    `bound` lies below the least value, unless there is a `doubt`, which says why it may not.
+    `dropped` holds each set of answers that a solve set aside. A search that could not beat another
+    was `given_up_at` a value that lies below that of the candidate where it stood.
     """
 
     best: Evaluation | None = None
@@ -69,222 +53,288 @@ class SearchState:
     doubt: str | None = None
     solves: int = 0
     dropped: set[frozenset[str]] = field(default_factory=set)
-    finished: bool = False
+    is_finished: bool = False
     given_up_at: float = np.inf
 
     @property
     def value(self) -> float:
-        return self.best.value if self.best else np.inf
+        if self.best is None:
+            return np.inf
+        return self.best.value
 
     @property
-    def end(self) -> float:
+    def final_value(self) -> float:
+        """The value at which the search ended, or was given up."""
         return min(self.value, self.given_up_at)
 
-    def offer(self, priced: Evaluation | None) -> None:
-        if priced and priced.value < self.value:
-            self.best = priced
+    def offer(self, evaluation: Evaluation) -> None:
+        """Keep this as the best, if it is better."""
+        if evaluation.value < self.value:
+            self.best = evaluation
 
 
 class Oracle:
-    """Keeps the incumbents of its solves as `pool`. Each one's own risk is a lower bound.
+    """Finds the risk of candidates, and offers each result to the `state` of a search.
 
-    Once they are `complete`, the largest of those is the risk itself, and nothing is solved.
-    While it is `estimating`, the estimator of a learnt weighting stands in for the solves.
+    Once the `pool` `is_complete`, the largest of its risks is the robust risk itself, and nothing
+    is solved. While the oracle `is_estimating`, the estimator of a learnt weighting stands in for
+    the solves. A list of assessments is always of one candidate, from the highest risk down.
     """
 
-    def __init__(self, task: Task, state: SearchState, report: Report) -> None:
-        self.task, self.state, self.report = task, state, report
-        self._models, self._solver = ModelFiles(task.risk_models), task.new_solver()
+    def __init__(self, task: Task, state: SearchState, show_progress: ProgressHook = None) -> None:
+        self.task = task
+        self.state = state
+        self.show_progress = show_progress
         self.pool: list[FixedPreferences] = []
-        self.complete = self.estimating = False
-        self._rows: Inequalities | None = None  # the answers', which are the same for any loss
-        # By holdings and cost: the solves that search parameters, or the only one that was needed.
-        self.kept: dict[bytes, Solution] = {}
-        # The estimator's own form of each person, where it can stand in for a solve.
+        self.is_complete = False
+        self.is_estimating = False
+        # By candidate's key: the solves that search parameters, or the only one that was needed.
+        self.solutions: dict[bytes, Solution] = {}
+
+        self._models = ModelFiles(task.risk_models)
+        self._solver = task.new_solver()
+        self._answer_rows: Inequalities | None = None  # they are the same for any loss
+        # The estimator's own form of each member of the pool, where it can stand in for a solve.
         self._iterates = WeakKeyDictionary[FixedPreferences, tuple[Learnt, Iterate]]()
 
     @property
     def can_estimate(self) -> bool:
-        return bool(self._iterates) and self.state.doubt in (None, NOT_CONVEX)
+        return bool(self._iterates) and self._pool_fits_everywhere
 
-    def assessments(self, point: Candidate, value: float = np.inf) -> list[Assessment]:
-        """Each person's view of the holdings, from the highest risk down.
+    @property
+    def _pool_fits_everywhere(self) -> bool:
+        """Whether preferences that were found at one candidate are admissible at any other."""
+        return self.state.doubt in (None, NOT_CONVEX)
 
-        If any put the objective above this `value`, only those: the others then need no root.
+    # From the pool alone
+
+    def assess(self, candidate: Candidate, value_to_beat: float = np.inf) -> list[Assessment]:
+        """The candidate's assessment by each member of the pool.
+
+        If some put its value above `value_to_beat`, only theirs: the others then need no root.
         """
         self.task.check_time()
-        if self.report:
-            self.report()
-        ceiling = self.task.objective.ceiling(value, point)
-        return self._views(point, ceiling)
+        if self.show_progress:
+            self.show_progress()
 
-    def value(self, assessments: list[Assessment]) -> float:
-        """The objective as these people see it, which is never too high."""
-        return self.task.objective(assessments[0].risk, assessments[0].position)
+        assessments = [preferences.assess(candidate) for preferences in self.pool]
+        max_risk = self.task.objective.max_risk(value_to_beat, candidate)
+        if len(assessments) > 1 and np.isfinite(max_risk):
+            too_high = [each for each in assessments if each.excess(max_risk) > 0]
+            assessments = too_high or assessments
+        return _highest_first(assessments)
 
-    def is_below(self, point: Candidate, value: float) -> bool:
-        """Whether no one so far puts the objective above this value. It needs no root."""
+    def pool_value(self, assessments: list[Assessment]) -> float:
+        """The candidate's value by these assessments, which is never above its true value."""
+        highest = assessments[0]
+        return self.task.objective.value(highest.risk, highest.candidate)
+
+    def may_beat(self, candidate: Candidate, value: float) -> bool:
+        """Whether no member of the pool puts the candidate above this value. It needs no root."""
         self.task.check_time()
-        position = point
-        cash = self.task.objective.ceiling(value, point)
-        return cash > -np.inf and all(one.view(position).excess(cash) <= 0 for one in self.pool)
+        max_risk = self.task.objective.max_risk(value, candidate)
+        if max_risk == -np.inf:
+            return False
+        return all(member.assess(candidate).excess(max_risk) <= 0 for member in self.pool)
 
-    def _views(self, position: Candidate, ceiling: float = np.inf) -> list[Assessment]:
-        assessments = [person.view(position) for person in self.pool]
-        if len(assessments) > 1 and np.isfinite(ceiling):
-            assessments = [view for view in assessments if view.excess(ceiling) > 0] or assessments
-        return sorted(assessments, key=attrgetter("risk"), reverse=True)
+    # With a solve
 
-    def first(self, point: Candidate) -> tuple[Evaluation, list[Assessment]]:
-        """Price allowed holdings, however late it is."""
-        position = point
-        return self._priced(position, self._solve(position), self._views(position))
+    def solve_at(self, candidate: Candidate) -> tuple[Evaluation, list[Assessment]]:
+        """Solve for the risk of a feasible candidate, however late it is."""
+        evaluation = self.task.evaluation(candidate, self._solve(candidate))
+        assessments = _highest_first([preferences.assess(candidate) for preferences in self.pool])
+        self.state.offer(evaluation)
+        return evaluation, assessments
 
-    def price(
-        self, assessments: list[Assessment], *, allowed: bool = True
+    def evaluate(
+        self, assessments: list[Assessment], *, offer: bool = True
     ) -> tuple[Evaluation, list[Assessment]]:
-        """The robust risk where they were taken, and the views with any new incumbent's."""
-        position = assessments[0].position
-        if self.complete:
-            return self._priced(position, assessments[0].risk, assessments, allowed)
-        if self.estimating and (estimated := self._estimate(assessments)):
-            assessments = self._pruned([estimated, *assessments])
-            return self._priced(
-                position, assessments[0].risk, assessments, allowed, is_estimate=True
-            )
-        risk = self._solve(position)
-        assessments = [self.pool[-1].view(position), *assessments]
-        if self.state.doubt not in (None, NOT_CONVEX):
-            # An incumbent of other holdings may not be admissible here.
-            most = risk + self.task.gap(position)
-            assessments = assessments[:1] + [view for view in assessments[1:] if view.risk <= most]
-        return self._priced(position, risk, self._pruned(assessments), allowed)
+        """The robust risk of the assessed candidate, and its assessments by the pool afterwards."""
+        candidate = assessments[0].candidate
+        estimated = None
+        if self.is_estimating and not self.is_complete:
+            estimated = self._estimate(assessments)
 
-    def _estimate(self, assessments: list[Assessment]) -> Assessment | None:
-        """That of the person whom one climb reaches from the highest of these."""
-        position = assessments[0].position
-        with self._holdings_named(position):
-            formulation = self._formulate(position)
-            goal, learnt = (
-                goal_of(formulation, WORST, self.task.risk_tolerance(position)),
-                learn(formulation),
-            )
-        if not can_estimate(
-            formulation, learnt
-        ):  # on another domain the choices may count for nothing
-            return None
-        known = (self._iterates.get(view.person) for view in assessments)
-        start = next((held[1] for held in known if held and held[0] is learnt), learnt.centre)
-        incumbent, iterate = estimate(goal, learnt, start)
-        person = FixedPreferences(self.task.columns, goal, incumbent)
-        self._iterates[person] = learnt, iterate
-        return person.view(position)
+        if self.is_complete:
+            risk = assessments[0].risk
+        elif estimated:
+            assessments = self._prune_pool([estimated, *assessments])
+            risk = assessments[0].risk
+        else:
+            risk = self._solve(candidate)
+            newest = self.pool[-1].assess(candidate)
+            if not self._pool_fits_everywhere:  # those above the robust risk don't fit here
+                ceiling = risk + self.task.risk_gap(candidate)
+                assessments = [each for each in assessments if each.risk <= ceiling]
+            assessments = self._prune_pool([newest, *assessments])
 
-    def _pruned(self, assessments: list[Assessment]) -> list[Assessment]:
-        """Keep only the people with the highest risks here."""
-        assessments = sorted(assessments, key=attrgetter("risk"), reverse=True)[:MAX_PEOPLE]
-        self.pool = [view.person for view in assessments]
+        evaluation = self.task.evaluation(candidate, risk, is_estimate=estimated is not None)
+        if offer:
+            self.state.offer(evaluation)
+        return evaluation, assessments
+
+    def _prune_pool(self, assessments: list[Assessment]) -> list[Assessment]:
+        """Keep only the preferences with the highest of these risks. Returns their assessments."""
+        assessments = _highest_first(assessments)[:MAX_POOL]
+        self.pool = [assessment.preferences for assessment in assessments]
         return assessments
 
-    def _priced(
-        self,
-        position: Candidate,
-        risk: float,
-        assessments: list[Assessment],
-        allowed: bool = True,
-        is_estimate: bool = False,
-    ) -> tuple[Evaluation, list[Assessment]]:
-        priced = Evaluation.of(self.task, position, risk, is_estimate)
-        self.state.offer(priced if allowed else None)
-        return priced, assessments
+    def _estimate(self, assessments: list[Assessment]) -> Assessment | None:
+        """The assessment by the preferences that one climb reaches from the highest of these."""
+        candidate = assessments[0].candidate
+        with self._candidate_named_in_errors(candidate):
+            formulation = self._formulate(candidate)
+            goal = goal_of(formulation, WORST, self.task.solve_tolerance(candidate))
+            learnt = learn(formulation)
+        if not can_estimate(formulation, learnt):
+            return None  # on another domain the choices may count for nothing
 
-    def _formulate(self, position: Candidate) -> Formulation:
-        problem = self.task.problem.with_loss(position.losses)
+        incumbent, iterate = estimate(goal, learnt, self._start_of_climb(assessments, learnt))
+        preferences = FixedPreferences(self.task.columns, goal, incumbent)
+        self._iterates[preferences] = (learnt, iterate)
+        return preferences.assess(candidate)
+
+    def _start_of_climb(self, assessments: list[Assessment], learnt: Learnt) -> Iterate:
+        for assessment in assessments:
+            if assessment.preferences in self._iterates:
+                source, iterate = self._iterates[assessment.preferences]
+                if source is learnt:
+                    return iterate
+        return learnt.centre
+
+    def _solve(self, candidate: Candidate) -> float:
+        """The candidate's robust risk. The preferences that attain it join the pool."""
+        task = self.task
+        formulation = self._formulate(candidate)
+        with self._candidate_named_in_errors(candidate):
+            goal = goal_of(formulation, WORST, task.solve_tolerance(candidate))
+            solution = find_extreme(goal, task.options.global_solver)
+
+        self.state.solves += 1
+        if solution.admissible and solution.admissible.dropped.answers:
+            names = frozenset(answer.name for answer in solution.admissible.dropped.answers)
+            self.state.dropped.add(names)
+        self._add_to_pool(solution, candidate)
+        if task.problem.needs_local_search or self.is_complete:
+            self.solutions[candidate.key] = solution
+        return formulation.in_user_terms(solution.bounds.dual)
+
+    def _formulate(self, candidate: Candidate) -> Formulation:
+        problem = self.task.problem.with_loss(candidate.losses)
         formulation = Formulation(problem, self._models, copy.copy(self._solver))
-        self._rows = formulation.rows = formulation.rows if self._rows is None else self._rows
+        if self._answer_rows is None:
+            self._answer_rows = formulation.rows
+        formulation.rows = self._answer_rows
         formulation = under_likeliest_prior(formulation)
+
         # Where the set varies with the loss, a wider domain would not give the figure of `solve`.
-        may_widen = not (problem.known or problem.prior)
-        if may_widen and formulation.edits.keep(Fact.WHOLE_SHAPE):
-            amounts, needed = np.append(formulation.rows.amount, 0.0), formulation.measure.amounts()
-            if min(needed) < amounts.min() or max(needed) > amounts.max():
-                return formulation.on_domain(round_domain_up=True)
+        if problem.known or problem.prior or not formulation.edits.keep(Fact.WHOLE_SHAPE):
+            return formulation
+        asked = np.append(formulation.rows.amount, 0.0)
+        needed = formulation.measure.amounts()
+        if min(needed) < asked.min() or max(needed) > asked.max():
+            return formulation.on_domain(round_domain_up=True)
         return formulation
 
     @contextmanager
-    def _holdings_named(self, position: Candidate) -> Iterator[None]:
+    def _candidate_named_in_errors(self, candidate: Candidate) -> Iterator[None]:
         try:
             yield
+        except ModelError:
+            raise
         except InputError as error:
-            if isinstance(error, ModelError):
-                raise
-            raise type(error)(f"{error} {self.task.place(position)}") from None
+            raise type(error)(f"{error} {self.task.describe(candidate)}") from None
 
-    def _solve(self, position: Candidate) -> float:
-        task, state, formulation = self.task, self.state, self._formulate(position)
-        with self._holdings_named(position):
-            solved = find_extreme(
-                goal_of(formulation, WORST, task.risk_tolerance(position)),
-                task.options.global_solver,
-            )
-        state.solves += 1
-        if solved.admissible and solved.admissible.dropped.answers:
-            state.dropped.add(frozenset(a.name for a in solved.admissible.dropped.answers))
-        self._keep(solved, position)
-        if self.task.problem.needs_local_search or self.complete:
-            self.kept[position.key] = solved
-        return formulation.in_user_terms(solved.bounds.dual)
+    def _add_to_pool(self, solution: Solution, candidate: Candidate) -> None:
+        """Add a solve's preferences, and note any reason why their cuts may give no bound."""
+        state = self.state
+        formulation = solution.goal.formulation
+        listed = ambiguity_set(self.task.problem).listed(solution)
+        self.is_complete = listed is not None
+        if not self.is_complete:
+            state.doubt = _why_tied_to_its_loss(formulation) or state.doubt
 
-    def _keep(self, solved: Solution, position: Candidate) -> None:
-        goal, formulation, state = solved.goal, solved.goal.formulation, self.state
-        problem, listed = formulation.problem, self.task.ambiguity.listed(solved)
-        incumbents, self.complete = listed or [solved.bounds.incumbent], listed is not None
-        if not self.complete and (doubt := _tied_to_its_loss(formulation)):
-            state.doubt = doubt
-        by_design = problem.require and formulation.edits.keep(Fact.WHOLE_SHAPE, Fact.WHOLE_BALL)
-        for incumbent in incumbents:
-            self.pool.append(person := FixedPreferences(self.task.columns, goal, incumbent))
-            if not state.doubt and (person.is_given or not by_design):
-                amounts = self._amounts(person.view(position))
-                if not (by_design or is_convex(person, incumbent.v, amounts)):
-                    state.doubt = NOT_CONVEX
-                elif person.is_given and is_linear(incumbent.v, amounts):
-                    person.note_linear_v()
-        if solved.iterate and can_estimate(formulation, learnt := learn(formulation)):
-            self._iterates[self.pool[-1]] = learnt, solved.iterate
-        is_blend = 0 < self.task.objective.weight < 1
-        if is_blend and any(one.is_equivalent and not one.is_linear for one in self.pool):
-            state.doubt = state.doubt or NOT_CONVEX  # only quasi-convex, which no sum need be
-        if problem.prior:
+        is_convex_by_design = bool(
+            formulation.problem.require
+            and formulation.edits.keep(Fact.WHOLE_SHAPE, Fact.WHOLE_BALL)
+        )
+        for incumbent in listed or [solution.bounds.incumbent]:
+            preferences = FixedPreferences(self.task.columns, solution.goal, incumbent)
+            self.pool.append(preferences)
+            if not state.doubt and (preferences.is_known or not is_convex_by_design):
+                self._test_shape(preferences.assess(candidate), incumbent.v, is_convex_by_design)
+
+        if solution.iterate:
+            learnt = learn(formulation)
+            if can_estimate(formulation, learnt):
+                self._iterates[self.pool[-1]] = (learnt, solution.iterate)
+
+        # A cash equivalent is only quasi-convex, which its sum with the mean need not be.
+        is_blend = 0 < self.task.objective.risk_weight < 1
+        if is_blend and any(each.is_cash_equivalent and not each.is_linear for each in self.pool):
+            state.doubt = state.doubt or NOT_CONVEX
+        if formulation.problem.prior:
             state.doubt = state.doubt or VARIES_WITH_LOSS
 
-    def _amounts(self, view: Assessment) -> Array:
-        """Out to the furthest that allowed holdings put an outcome from where v is zero."""
-        task, columns = self.task, self.task.columns
-        sizes = np.abs(task.allowed.range).max(axis=0)[columns.spreads > 0]
-        spread = columns.base_spread + float(sizes @ columns.spreads[columns.spreads > 0])
-        offset = float(np.abs(view.loss.outcomes - view.risk).max()) + abs(task.problem.wealth)
-        if view.person.is_equivalent:  # it is read at the amounts themselves, and a little beyond
-            held = np.abs(task.allowed.range).max(axis=0) + np.abs(view.position.holdings)
-            costs = task.problem.scale * task.problem.unit_costs() if task.problem.columns else 0
-            per_unit = np.abs(columns.means) + costs
-            shift = float(held[per_unit > 0] @ per_unit[per_unit > 0]) + abs(view.risk)
-            unknown = task.allowed.has_cost and "decision" in ModelFiles(task.options.models).edited
-            spread = np.inf if unknown else 2 * (spread + shift)
-        usual = offset or task.holding_size * task.column_size
-        return amounts_to_test(usual, max(spread + offset, usual))
+    def _test_shape(self, assessment: Assessment, v: Function, is_convex_by_design: bool) -> None:
+        """Note a doubt if the preferences are not convex, and mark known ones that are linear."""
+        preferences = assessment.preferences
+        amounts = self._reachable_amounts(assessment)
+        if not (is_convex_by_design or is_convex(preferences, v, amounts)):
+            self.state.doubt = NOT_CONVEX
+        elif preferences.is_known and is_linear(v, amounts):
+            preferences.mark_linear()
+
+    def _reachable_amounts(self, assessment: Assessment) -> Array:
+        """Amounts out to the furthest from zero at which any feasible candidate reads v."""
+        task = self.task
+        columns = task.columns
+        largest_exposures = np.abs(task.region.exposure_bounds).max(axis=0)
+        is_random = columns.spreads > 0
+        on_exposures = float(largest_exposures[is_random] @ columns.spreads[is_random])
+        reach = columns.base_spread + on_exposures
+        if assessment.preferences.is_cash_equivalent:
+            # It reads v at the amounts themselves, and a little beyond.
+            reach = 2 * (reach + self._largest_shift(assessment, largest_exposures))
+
+        from_risk = float(np.abs(assessment.loss.outcomes - assessment.risk).max())
+        offset = from_risk + abs(task.problem.wealth)
+        usual = offset or task.loss_size
+        return amounts_to_test(usual, max(reach + offset, usual))
+
+    def _largest_shift(self, assessment: Assessment, largest_exposures: Array) -> float:
+        """How far from zero the columns' means and the cost of trading can put the losses."""
+        task = self.task
+        if task.region.has_cost and "decision" in ModelFiles(task.options.models).edited:
+            return np.inf  # an edited cost may be anything
+
+        per_unit = np.abs(task.columns.means)
+        if task.problem.columns:
+            per_unit = per_unit + task.problem.scale * task.problem.unit_costs()
+        moves = largest_exposures + np.abs(assessment.candidate.exposures)
+        return float(moves[per_unit > 0] @ per_unit[per_unit > 0]) + abs(assessment.risk)
 
 
-def _tied_to_its_loss(formulation: Formulation) -> str | None:
-    """Why an incumbent may not be admissible at other holdings."""
-    is_asked, edits = not formulation.problem.known, formulation.edits
-    needed = [Fact.AT_STAKES, Fact.WHOLE_BALL, Fact.SEPARATE_LPS] if is_asked else [Fact.WHOLE_BALL]
-    if doubt := edits.doubt(*needed):
+def _highest_first(assessments: list[Assessment]) -> list[Assessment]:
+    return sorted(assessments, key=attrgetter("risk"), reverse=True)
+
+
+def _why_tied_to_its_loss(formulation: Formulation) -> str | None:
+    """Why the preferences that a solve found may not be admissible at other candidates."""
+    problem = formulation.problem
+    if problem.known:
+        doubt = formulation.edits.doubt(Fact.WHOLE_BALL)
+    else:
+        doubt = formulation.edits.doubt(Fact.AT_STAKES, Fact.WHOLE_BALL, Fact.SEPARATE_LPS)
+    if doubt:
         return doubt
-    is_open = is_asked and not formulation.problem.value.domain
-    if is_open and (doubt := edits.doubt(Fact.WHOLE_SHAPE)):
-        return f"{doubt}, and without `domain` its meaning may change with the loss"
-    smooth = any(ball.nominal.smooth and ball.radius for ball in formulation.balls)
-    if smooth and formulation.extreme_weights(WORST) is None:
+
+    if not (problem.known or problem.value.domain):
+        doubt = formulation.edits.doubt(Fact.WHOLE_SHAPE)
+        if doubt:
+            return f"{doubt}, and without `domain` its meaning may change with the loss"
+
+    has_smooth_ball = any(ball.nominal.smooth and ball.radius for ball in formulation.balls)
+    if has_smooth_ball and formulation.extreme_weights(WORST) is None:
         return "chords stand in for a smooth weighting; set `cells`"
     return None

@@ -1,4 +1,4 @@
-"""What `minimise` returns."""
+"""`Plan`, the result that `minimise` returns."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ class Plan(Outcome):
     optimal : bool
         Whether the two meet, to within the tolerance.
     risk, mean_loss : float
-        Those of the solution.
+        The robust risk and the mean loss of the solution.
     result : Result
         The solve of its risk.
     losses, weights : pandas.Series
