@@ -1,4 +1,4 @@
-"""Two-stage Pyomo models, and their optima found without the package's search."""
+"""Two-stage Pyomo models, and their optima results without the package's search."""
 
 import itertools
 from dataclasses import dataclass
@@ -27,7 +27,8 @@ class Sites:
         rng = np.random.default_rng(seed)
         demand = rng.lognormal(2, 0.5, (scenarios, towns)) * rng.lognormal(0, 0.5, (scenarios, 1))
         capacity = rng.uniform(1, 3, sites) * 8 * towns / sites
-        fixed, shipping = capacity * rng.uniform(4, 10, sites), rng.uniform(1, 9, (sites, towns))
+        fixed = capacity * rng.uniform(4, 10, sites)
+        shipping = rng.uniform(1, 9, (sites, towns))
         chances = np.full(scenarios, 1 / scenarios) if equal else rng.dirichlet([3] * scenarios)
         return cls(fixed, capacity, shipping, demand, chances)
 
@@ -58,22 +59,24 @@ class Sites:
         return m
 
     def losses(self, design):
-        """With the best recourse, by SciPy."""
+        """Each scenario's loss with these sites open and the best recourse, by SciPy."""
         sites, towns = self.shipping.shape
         served = np.c_[np.tile(np.eye(towns), sites), np.eye(towns)]
         sent = np.c_[np.repeat(np.eye(sites), towns, axis=1), np.zeros((sites, towns))]
         prices = np.append(self.shipping, np.full(towns, self.penalty))
-        ends = (np.append(-own, self.capacity * design) for own in self.demand)
-        recourse = [linprog(prices, np.r_[-served, sent], most).fun for most in ends]
+        recourse = []
+        for demand in self.demand:
+            limits = np.append(-demand, self.capacity * design)
+            recourse.append(linprog(prices, np.r_[-served, sent], limits).fun)
         return self.fixed @ design + np.array(recourse)
 
-    def designs(self, person):
-        """A row for each: its fixed cost, its mean loss, and its risk by `solve`."""
+    def designs(self, preferences):
+        """A row for each design: its fixed cost, its mean loss, and its risk by `solve`."""
         rows = {}
         for design in itertools.product((0, 1), repeat=len(self.fixed)):
             losses = self.losses(np.array(design))
             table = pd.DataFrame({"loss": losses, "probability": self.chances})
-            risk = pr.solve(pr.Problem(table, **person), tolerance=1e-8).risk
+            risk = pr.solve(pr.Problem(table, **preferences), tolerance=1e-8).risk
             rows[design] = self.fixed @ design, self.chances @ losses, risk
         return pd.DataFrame(rows.values(), list(rows), ["fixed", "mean", "risk"])
 
@@ -86,19 +89,22 @@ def extensive(model, losses, chances, tail, mean_weight=0.0, solver="highs", opt
     """Rockafellar and Uryasev's optimum, as one model on Pyomo's own interface."""
     for objective in model.component_objects(pyo.Objective):
         objective.deactivate()
-    model.t, model.over = pyo.Var(), pyo.Var(list(losses), domain=pyo.NonNegativeReals)
+    model.t = pyo.Var()
+    model.over = pyo.Var(list(losses), domain=pyo.NonNegativeReals)
     model.is_over = pyo.Constraint(list(losses), rule=lambda m, s: m.over[s] >= losses[s] - m.t)
     pairs = list(zip(losses, chances, strict=True))
     cvar = model.t + sum(p / tail * model.over[s] for s, p in pairs)
     mean = sum(p * losses[s] for s, p in pairs)
     model.blend = pyo.Objective(expr=(1 - mean_weight) * cvar + mean_weight * mean)
-    found = pyo.SolverFactory(solver).solve(model, options=options or {"mip_rel_gap": 0})
-    pyo.assert_optimal_termination(found)
+    results = pyo.SolverFactory(solver).solve(model, options=options or {"mip_rel_gap": 0})
+    pyo.assert_optimal_termination(results)
     return pyo.value(model.blend)
 
 
 def newsvendor(demands, cost=1.0, price=3.0, most=None, domain=pyo.NonNegativeReals):
-    m, days = pyo.ConcreteModel(), range(len(demands))
+    """Order papers before the demand is known, and then sell as many as possible."""
+    m = pyo.ConcreteModel()
+    days = range(len(demands))
     m.order = pyo.Var(domain=domain, bounds=(0, most))
     m.sold = pyo.Var(days, domain=domain, bounds=lambda m, s: (0, demands[s]))
     m.in_stock = pyo.Constraint(days, rule=lambda m, s: m.sold[s] <= m.order)
@@ -107,11 +113,13 @@ def newsvendor(demands, cost=1.0, price=3.0, most=None, domain=pyo.NonNegativeRe
 
 
 def farmer():
-    """Birge and Louveaux's, with yields a fifth below, at and above the mean."""
-    m, years = pyo.ConcreteModel(), {"poor": 0.8, "usual": 1.0, "good": 1.2}
+    """Birge and Louveaux's farmer, with yields a fifth below, at and above the mean."""
+    m = pyo.ConcreteModel()
+    years = {"poor": 0.8, "usual": 1.0, "good": 1.2}
     yields = {"wheat": 2.5, "corn": 3, "beets": 20}
     planting = {"wheat": 150, "corn": 230, "beets": 260}
-    prices, needs = {"wheat": 170, "corn": 150, "beets": 36}, {"wheat": 200, "corn": 240}
+    prices = {"wheat": 170, "corn": 150, "beets": 36}
+    needs = {"wheat": 200, "corn": 240}
     m.acres = pyo.Var(list(yields), domain=pyo.NonNegativeReals)
     m.sold = pyo.Var(list(years), list(yields), domain=pyo.NonNegativeReals)
     m.bought = pyo.Var(list(years), list(needs), domain=pyo.NonNegativeReals)
@@ -121,8 +129,10 @@ def farmer():
 
     @m.Constraint(list(years), list(yields))
     def harvest(m, s, crop):
-        other = m.over_quota[s] if crop == "beets" else needs[crop] - m.bought[s, crop]
-        return m.sold[s, crop] + other <= years[s] * yields[crop] * m.acres[crop]
+        grown = years[s] * yields[crop] * m.acres[crop]
+        if crop == "beets":
+            return m.sold[s, crop] + m.over_quota[s] <= grown
+        return m.sold[s, crop] + needs[crop] - m.bought[s, crop] <= grown
 
     @m.Expression(list(years))
     def profit(m, s):

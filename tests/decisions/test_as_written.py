@@ -71,10 +71,13 @@ def test_one_scenario_with_no_row_has_a_best_case():
 )
 @pytest.mark.parametrize("seed", range(3))
 def test_a_solver_ends_within_its_own_gap(solver, options, share, seed):
-    rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
-    sizes, demands = rng.integers(20, 60, 10), rng.integers(100, 200, 3).tolist()
+    rng = np.random.default_rng(seed)
+    m = pyo.ConcreteModel()
+    sizes = rng.integers(20, 60, 10)
+    demands = rng.integers(100, 200, 3).tolist()
     rents = 10 * sizes + rng.integers(0, 60, 10)
-    m.open, m.short = pyo.Var(range(10), domain=pyo.Binary), pyo.Var(range(3), bounds=(0, None))
+    m.open = pyo.Var(range(10), domain=pyo.Binary)
+    m.short = pyo.Var(range(3), bounds=(0, None))
     space, rent = (
         pyo.quicksum(int(x) * m.open[at] for at, x in enumerate(row)) for row in (sizes, rents)
     )

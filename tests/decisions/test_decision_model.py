@@ -29,8 +29,8 @@ TABLE = returns(60, 6)
 COHERENT = {"prices": PRICE, "require": "coherent"}
 
 
-def optimised(folder, code, table=TABLE, **how):
-    return pr.optimise(portfolio(table, **cvar()), models=edited(folder, code), **how)
+def optimised(folder, code, table=TABLE, **keywords):
+    return pr.optimise(portfolio(table, **cvar()), models=edited(folder, code), **keywords)
 
 
 def test_a_sector_cap(tmp_path):
@@ -59,7 +59,8 @@ def test_few_holdings_are_proven_best(tmp_path, solver):
 
 
 def test_few_holdings_for_an_s_shaped_person(tmp_path):
-    table, grid = returns(20, 4, 1), simplex(4, 20)
+    table = returns(20, 4, 1)
+    grid = simplex(4, 20)
     models = edited(tmp_path, FEW_HOLDINGS.replace("<= 3", "<= 2"))
     decision = pr.optimise(portfolio(table, **S_SHAPED), models=models, starts=4)
     assert (decision.holdings > 1e-8).sum() <= 2
@@ -112,7 +113,8 @@ def test_a_quadratic_limit_in_a_local_search(tmp_path):
 @needs("scip")
 def test_the_solver_that_an_error_advises_works(tmp_path):
     code = "model.c = pyo.Constraint(rule=lambda m: abs(m.holding['a'] - 1) <= 0.2)"
-    problem, models = of_losses(PAIR, **cvar(0.5)), edited(tmp_path, code)
+    problem = of_losses(PAIR, **cvar(0.5))
+    models = edited(tmp_path, code)
     with pytest.raises(pr.ModelError, match="Use the solver scip"):
         pr.optimise(problem, models=models)
     assert pr.optimise(problem, "scip", models=models).risk == pytest.approx(0.6, abs=1e-5)
@@ -172,7 +174,8 @@ def test_an_edit_with_its_own_module_leaves_the_solves_of_the_risk_alone(tmp_pat
 def test_an_edited_value_model_gives_a_bound_only_on_a_fixed_domain(tmp_path):
     code = "    v.mild = pyo.Constraint(expr=value_of(v, 1) <= -2 * value_of(v, -1))"
     code += "\nSTAKES += [-1, 1]"
-    models, table = edited(tmp_path, code, "value.py"), returns(12, 2)
+    models = edited(tmp_path, code, "value.py")
+    table = returns(12, 2)
     expectile = pr.optimise(portfolio(table, value={"family": "power", "loss_aversion": 2}))
     free = pr.optimise(portfolio(table, **COHERENT), models=models, starts=1, tolerance=1e-4)
     assert free.bound is None

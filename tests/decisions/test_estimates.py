@@ -74,10 +74,13 @@ def test_a_stopped_search_solves_its_best_estimate(monkeypatch, stop):
 @pytest.mark.parametrize("unseen", ["a price", "an edit"])
 def test_no_estimate_stands_in_where_its_preferences_may_not_fit(monkeypatch, tmp_path, unseen):
     monkeypatch.setattr(oracle, "estimate", lambda *_: pytest.fail("estimated"))
-    settings = {"prices": PRICE} if unseen == "a price" else {}
-    code = "    v.mild = pyo.Constraint(expr=value_of(v, 1) <= -9 * value_of(v, -1))"
-    code += "\nSTAKES += [-1, 1]"
-    models = edited(tmp_path, code, "value.py") if unseen == "an edit" else None
+    settings = {}
+    models = None
+    if unseen == "a price":
+        settings["prices"] = PRICE
+    else:
+        code = "    v.mild = pyo.Constraint(expr=value_of(v, 1) <= -9 * value_of(v, -1))"
+        models = edited(tmp_path, code + "\nSTAKES += [-1, 1]", "value.py")
     problem = portfolio(TABLE, **LEARNT, **settings, value={"domain": (-30, 30)})
     decision = pr.optimise(problem, models=models, starts=1, tolerance=1e-3)
     assert decision.risk < decision.reference.risk

@@ -11,6 +11,7 @@ from decision_support import (
     portfolio,
     returns,
     s_shaped_risks,
+    s_shaped_terms,
     simplex,
 )
 from support import TK, lotteries
@@ -18,14 +19,12 @@ from support import TK, lotteries
 import prgsr_pyomo as pr
 
 EQUIVALENT = {"measure": "cash-equivalent"}
-PERSON = pr.Preferences(**S_SHAPED)
+TRUE_PREFERENCES = pr.Preferences(**S_SHAPED)
 
 
 def equivalents(payoffs):
-    """Those of S_SHAPED, for each row of equally likely payoffs."""
-    losses, p = np.sort(-payoffs), np.linspace(0, 1, payoffs.shape[1] + 1)
-    up, down = (np.diff(p**g / (p**g + (1 - p) ** g) ** (1 / g)) for g in (0.69, 0.61))
-    value = (np.where(losses > 0, 2.25 * up[::-1], -down) * np.abs(losses) ** 0.88).sum(axis=1)
+    """The cash equivalent under S_SHAPED of each row of equally likely payoffs."""
+    value = s_shaped_terms(np.sort(-payoffs)).sum(axis=1)
     return np.sign(value) * np.abs(value / np.where(value > 0, 2.25, 1)) ** (1 / 0.88)
 
 
@@ -36,14 +35,15 @@ def test_no_point_of_a_grid_has_a_higher_cpt_value(shift, cost):
     problem = portfolio(table, current={"oil": 1}, cost=cost, **S_SHAPED, **EQUIVALENT)
     decision = pr.optimise(problem)
     holdings = np.vstack((decision.holdings, simplex(3, 60)))
-    own, *others = equivalents(holdings @ table.to_numpy().T - 2 * cost * (1 - holdings[:, :1]))
-    assert decision.risk == pytest.approx(own, abs=1e-6)
-    assert own <= min(others) + 1e-6
+    chosen, *others = equivalents(holdings @ table.to_numpy().T - 2 * cost * (1 - holdings[:, :1]))
+    assert decision.risk == pytest.approx(chosen, abs=1e-6)
+    assert chosen <= min(others) + 1e-6
     assert decision.bound is None
 
 
 def test_a_convex_cash_equivalent_is_proven():
-    table, value = returns(30, 3), {"family": "exponential", "loss_rate": -0.5, "gain_rate": 0.5}
+    table = returns(30, 3)
+    value = {"family": "exponential", "loss_rate": -0.5, "gain_rate": 0.5}
     decision = pr.optimise(portfolio(table, value=value, **EQUIVALENT))
     grid = 2 * np.log(np.exp(-simplex(3, 100) @ table.to_numpy().T / 2).mean(axis=1))
     assert decision.optimal
@@ -51,12 +51,15 @@ def test_a_convex_cash_equivalent_is_proven():
 
 
 def test_the_least_robust_cash_equivalent_under_answers():
-    table, settings = returns(12, 2, 4), {"prices": PRICE, **TK, **EQUIVALENT}
+    table = returns(12, 2, 4)
+    settings = {"prices": PRICE, **TK, **EQUIVALENT}
     decision = pr.optimise(portfolio(table, **settings), starts=2)
     holdings = (decision.holdings, *simplex(2, 8))
-    own, *risks = (pr.solve(pr.Problem(-(table @ u).to_numpy(), **settings)).risk for u in holdings)
-    assert decision.risk == pytest.approx(own, abs=1e-5)
-    assert own <= min(risks) + 1e-5
+    chosen, *risks = (
+        pr.solve(pr.Problem(-(table @ u).to_numpy(), **settings)).risk for u in holdings
+    )
+    assert decision.risk == pytest.approx(chosen, abs=1e-5)
+    assert chosen <= min(risks) + 1e-5
 
 
 def test_shares_of_cvar_are_the_mean_losses_in_the_tail():
@@ -70,13 +73,18 @@ def test_shares_of_cvar_are_the_mean_losses_in_the_tail():
 
 @pytest.mark.parametrize("measure", ["shortfall", "cash-equivalent"])
 def test_shares_follow_eulers_rule_where_the_risk_is_homogeneous(measure):
-    table, held = returns(30, 3), np.array([0.2, 0.3, 0.5])
+    table = returns(30, 3)
+    held = np.array([0.2, 0.3, 0.5])
     bounds = {name: (u, u) for name, u in zip(table, held, strict=True)}
     decision = pr.optimise(portfolio(table, bounds=bounds, measure=measure, **S_SHAPED), starts=1)
-    up, down = (
-        s_shaped_risks(table, u) if measure == "shortfall" else equivalents(u @ table.to_numpy().T)
-        for u in (held * (1 + step * np.eye(3)) for step in (1e-5, -1e-5))
-    )
+
+    def risks(holdings):
+        if measure == "shortfall":
+            return s_shaped_risks(table, holdings)
+        return equivalents(holdings @ table.to_numpy().T)
+
+    up = risks(held * (1 + 1e-5 * np.eye(3)))
+    down = risks(held * (1 - 1e-5 * np.eye(3)))
     assert list(decision.risk_shares) == pytest.approx((up - down) / 2e-5, abs=1e-4)
 
 
@@ -99,22 +107,23 @@ def test_shares_add_up(settings):
 
 def under_the_prior(**settings):
     questions = lotteries(np.random.default_rng(0), 30, size=4)
-    choices = pr.Respondent(PERSON, 3, 1).choose(questions)
+    choices = pr.Respondent(TRUE_PREFERENCES, 3, 1).choose(questions)
     return {"choices": choices, "prior": "population", **settings}
 
 
 @pytest.mark.parametrize("measure", ["shortfall", "cash-equivalent"])
 @pytest.mark.slow
 def test_holdings_under_the_prior(measure):
-    table, settings = returns(10, 2, 4), under_the_prior(measure=measure)
+    table = returns(10, 2, 4)
+    settings = under_the_prior(measure=measure)
     problem = portfolio(table, current={"oil": 1}, **settings)
     decision = pr.optimise(problem, starts=2, tolerance=1e-4)
     losses = [pd.Series(-table @ u, name="loss") for u in (decision.holdings, [0.5, 0.5], [1, 0])]
-    own, equal = (pr.solve(pr.Problem(loss, **settings)).risk for loss in losses[:2])
-    assert decision.risk == pytest.approx(own, abs=0.002)
-    assert own <= equal + 0.002
-    person = decision.result.likeliest
-    figure = person.shortfall_risk if measure == "shortfall" else person.cash_equivalent
+    chosen, equal = (pr.solve(pr.Problem(loss, **settings)).risk for loss in losses[:2])
+    assert decision.risk == pytest.approx(chosen, abs=0.002)
+    assert chosen <= equal + 0.002
+    likeliest = decision.result.likeliest
+    figure = likeliest.shortfall_risk if measure == "shortfall" else likeliest.cash_equivalent
     assert decision.likeliest_gain == pytest.approx(figure(losses[2]) - figure(losses[0]), abs=1e-4)
     assert "To the likeliest preferences the gain is" in " ".join(repr(decision).split())
 
@@ -127,14 +136,16 @@ def test_the_prior_gives_no_bound():
     assert any("no lower bound" in note and "prior" in note for note in decision.notes)
 
 
-AS_IT_IS = {"losses": {"family": "identity"}}
+NO_ANSWERS = {"losses": {"family": "identity"}}
 
 
-@pytest.mark.parametrize("person", [AS_IT_IS, {"prices": PRICE, "require": "coherent"}, cvar(0.5)])
-def test_shares_that_rest_on_one_of_two_nearly_tied_scenarios_get_a_note(person):
+@pytest.mark.parametrize(
+    "preferences", [NO_ANSWERS, {"prices": PRICE, "require": "coherent"}, cvar(0.5)]
+)
+def test_shares_that_rest_on_one_of_two_nearly_tied_scenarios_get_a_note(preferences):
     """Without answers the risk is the largest loss, split as 2 and -2; the next is -2 and 2."""
     table = pd.DataFrame({"a": [-4, 4, 9, 20], "b": [4, -3.999, 9, 10]})
-    decision = pr.optimise(portfolio(table, bounds={"a": (0.5, 0.5)}, **person), starts=1)
+    decision = pr.optimise(portfolio(table, bounds={"a": (0.5, 0.5)}, **preferences), starts=1)
     assert any("unsteady" in note and "by 2.0." in note for note in decision.notes) == (
-        person is AS_IT_IS
+        preferences is NO_ANSWERS
     )

@@ -46,17 +46,19 @@ def test_a_long_tail_with_a_base_far_from_zero_and_ties(solver, seed):
 def test_other_solvers(solver):
     table = returns()
     assert_proven(pr.optimise(portfolio(table, **cvar()), solver), least_cvar(table))
-    found = pr.optimise(portfolio(returns(20, 2), **S_SHAPED), solver, starts=1, tolerance=1e-3)
-    assert found.risk == pytest.approx(
+    outcome = pr.optimise(portfolio(returns(20, 2), **S_SHAPED), solver, starts=1, tolerance=1e-3)
+    assert outcome.risk == pytest.approx(
         s_shaped_risks(returns(20, 2), simplex(2, 500)).min(), abs=0.02
     )
 
 
 def test_unequal_probabilities_a_base_and_no_budget():
-    table, rng = returns(), np.random.default_rng(1)
+    table = returns()
+    rng = np.random.default_rng(1)
     chances = rng.dirichlet(np.ones(60))
     base = 100 - table["oil"] / 2 - table["tech"] / 3 + rng.normal(size=60)
-    chances[0], chances[1] = 0, chances[0] + chances[1]
+    chances[1] += chances[0]
+    chances[0] = 0
     problem = portfolio(
         table.assign(probability=chances, own=base), base="own", budget=False, **cvar()
     )
@@ -91,14 +93,14 @@ def test_a_risk_neutral_person_holds_the_best_mean():
 def test_the_entropic_risk():
     table = returns()
     decision = pr.optimise(portfolio(table, value=lambda y: np.exp(y / 2), acceptance_level=1))
-    found = minimize(
+    outcome = minimize(
         lambda u: 2 * np.log(np.exp(-table.to_numpy() @ u / 2).mean()),
         np.full(4, 0.25),
         bounds=[(0, 1)] * 4,
         constraints={"type": "eq", "fun": lambda u: u.sum() - 1},
         tol=1e-14,
     )
-    assert_proven(decision, found.fun)
+    assert_proven(decision, outcome.fun)
 
 
 @pytest.mark.parametrize(
@@ -145,18 +147,25 @@ FAMILY = {
 @pytest.mark.parametrize("name", FAMILY)
 @pytest.mark.slow
 def test_no_point_of_a_grid_has_a_lower_robust_risk(name):
-    (convex, settings), table = FAMILY[name], returns(12, 2, 4)
+    convex, settings = FAMILY[name]
+    table = returns(12, 2, 4)
     decision = pr.optimise(portfolio(table, **settings), starts=3)
     holdings = (decision.holdings, *simplex(2, 12))
-    own, *risks = (pr.solve(pr.Problem(-(table @ u).to_numpy(), **settings)).risk for u in holdings)
-    assert decision.risk == pytest.approx(own, abs=1e-5)
+    chosen, *risks = (
+        pr.solve(pr.Problem(-(table @ u).to_numpy(), **settings)).risk for u in holdings
+    )
+    assert decision.risk == pytest.approx(chosen, abs=1e-5)
     assert decision.risk <= min(risks) + 1e-5
     assert decision.optimal == convex
-    assert decision.bound <= min(own, *risks) if convex else decision.bound is None
+    if convex:
+        assert decision.bound <= min(chosen, *risks)
+    else:
+        assert decision.bound is None
 
 
 def test_three_columns_under_answers():
-    table, settings = returns(12, 3, 5), FAMILY["s-shaped"][1]
+    table = returns(12, 3, 5)
+    settings = FAMILY["s-shaped"][1]
     risks = [pr.solve(pr.Problem(-(table @ u).to_numpy(), **settings)).risk for u in simplex(3, 7)]
     assert pr.optimise(portfolio(table, **settings), starts=3).risk <= min(risks) + 1e-5
 
@@ -173,7 +182,8 @@ def test_noise_with_a_fixed_and_a_learnt_weighting(gamma):
 
 
 def test_dropped_answers_have_no_part_in_the_optimum():
-    table, wrong = returns(12, 2), PRICE.assign(question=2, low=-4, high=-3)
+    table = returns(12, 2)
+    wrong = PRICE.assign(question=2, low=-4, high=-3)
     kept = pr.optimise(portfolio(table, prices=PRICE, require="coherent"))
     both = portfolio(table, prices=pd.concat([PRICE, wrong]), require="coherent", conflicts="drop")
     decision = pr.optimise(both)
@@ -192,11 +202,12 @@ def test_the_result_is_that_of_an_ordinary_problem():
 
 
 def test_a_group_that_the_budget_implies_changes_nothing():
-    table, smooth = returns(60, 6), {"value": lambda y: np.tanh(y / 5) + np.maximum(y, 0) / 5}
+    table = returns(60, 6)
+    smooth = {"value": lambda y: np.tanh(y / 5) + np.maximum(y, 0) / 5}
     groups = {"a": {"columns": list(table)[:3], "bounds": (0.6, 0.6)}}
     both = groups | {"b": {"columns": list(table)[3:], "bounds": (0.4, 0.4)}}
     one, two = (
-        pr.optimise(portfolio(table, **smooth, groups=own), starts=1) for own in (groups, both)
+        pr.optimise(portfolio(table, **smooth, groups=each), starts=1) for each in (groups, both)
     )
     assert two.risk == pytest.approx(one.risk, abs=1e-4)
     assert two.risk < two.reference.risk - 0.01

@@ -21,7 +21,7 @@ PRICES = pd.DataFrame(
 ).assign(low=[240, 240, 150, 150], high=[320, 320, 400, 400])
 AVERSE = {"value": {"family": "power", "loss_aversion": 3}}
 EQUIVALENT = {"measure": "cash-equivalent"}
-PEOPLE = {
+PREFERENCES = {
     "coherent": {"prices": PRICES, "require": "coherent"},
     "entropic equivalent": {"value": lambda y: np.expm1(np.minimum(y / 300, 600)), **EQUIVALENT},
     "two-slope equivalent": {
@@ -33,13 +33,14 @@ PEOPLE = {
     "candidates": {"candidates": [pr.Preferences(**AVERSE), pr.Preferences(**cvar(0.6))]},
     "s-shaped": S_SHAPED,
 }
-SITES, DEMANDS = Sites.random(2), [4.0, 9.0, 10.0, 15.0, 22.0, 40.0]
+SITES = Sites.random(2)
+DEMANDS = [4.0, 9.0, 10.0, 15.0, 22.0, 40.0]
 EVERY_SOLVER = on("highs", "glpk", "cbc", "scip", "gurobi")
 
 
 @cache
 def designs(name):
-    return SITES.designs(PEOPLE[name])
+    return SITES.designs(PREFERENCES[name])
 
 
 def state_of(model):
@@ -49,20 +50,21 @@ def state_of(model):
 
 
 @pytest.mark.parametrize("aim", ["risk", "blend", "cap"])
-@pytest.mark.parametrize("name", PEOPLE)
+@pytest.mark.parametrize("name", PREFERENCES)
 def test_the_best_of_all_designs(name, aim):
-    table, model = designs(name), SITES.model()
+    table = designs(name)
+    model = SITES.model()
     cap = table["risk"].quantile(0.3)
-    how, values = {
+    keywords, values = {
         "risk": ({}, table["risk"]),
         "blend": ({"mean_weight": 0.7}, 0.3 * table["risk"] + 0.7 * table["mean"]),
         "cap": ({"max_risk": cap}, table["fixed"][table["risk"] <= cap]),
     }[aim]
-    plan = pr.minimise(model, model.cost, PEOPLE[name], SITES.chances, starts=3, **how)
+    plan = pr.minimise(model, model.cost, PREFERENCES[name], SITES.chances, starts=3, **keywords)
     assert plan.objective == pytest.approx(values.min(), abs=1e-3)
     assert tuple(design_of(model)) == values.idxmin()
     assert list(plan.losses) == pytest.approx(SITES.losses(design_of(model)))
-    assert list(plan.losses) == pytest.approx([pyo.value(own) for own in model.cost.values()])
+    assert list(plan.losses) == pytest.approx([pyo.value(cost) for cost in model.cost.values()])
     assert plan.risk == pytest.approx(table["risk"][values.idxmin()], abs=1e-3)
     if name == "s-shaped" or ("equivalent" in name and aim == "blend"):
         assert (plan.bound, plan.optimal) == (None, False)
@@ -75,7 +77,8 @@ def test_the_best_of_all_designs(name, aim):
 @EVERY_SOLVER
 @pytest.mark.parametrize("domain", [pyo.Binary, pyo.UnitInterval], ids=["milp", "lp"])
 def test_mean_cvar_is_that_of_the_extensive_form(solver, domain):
-    model, peer = SITES.model(domain), SITES.model(domain)
+    model = SITES.model(domain)
+    peer = SITES.model(domain)
     plan = pr.minimise(model, model.cost, cvar(0.3), SITES.chances, 0.2, solver=solver)
     assert plan.objective == pytest.approx(extensive(peer, peer.cost, SITES.chances, 0.3, 0.2))
     assert plan.optimal
@@ -83,16 +86,20 @@ def test_mean_cvar_is_that_of_the_extensive_form(solver, domain):
 
 @EVERY_SOLVER
 def test_a_cap_and_the_best_recourse_on_each_solver(solver):
-    model, table = SITES.model(), designs("coherent")
+    model = SITES.model()
+    table = designs("coherent")
     cap = table["risk"].quantile(0.3)
-    plan = pr.minimise(model, model.cost, PEOPLE["coherent"], SITES.chances, 0, cap, solver=solver)
+    plan = pr.minimise(
+        model, model.cost, PREFERENCES["coherent"], SITES.chances, 0, cap, solver=solver
+    )
     assert plan.objective == pytest.approx(table["fixed"][table["risk"] <= cap].min())
     assert list(plan.losses) == pytest.approx(SITES.losses(design_of(model)))
 
 
 @pytest.mark.parametrize("domain", [pyo.NonNegativeReals, pyo.NonNegativeIntegers])
 def test_scenarios_without_weight_or_chance_get_their_best_recourse(domain):
-    model, chances = newsvendor(DEMANDS, domain=domain), [0.1, 0.3, 0.0, 0.2, 0.2, 0.2]
+    model = newsvendor(DEMANDS, domain=domain)
+    chances = [0.1, 0.3, 0.0, 0.2, 0.2, 0.2]
     plan = pr.minimise(model, model.loss, cvar(0.3), chances)
     # The order is the quantile of demand at 0.3 * (3 - 1) / 3.
     assert model.order.value == pytest.approx(9)
@@ -107,31 +114,37 @@ def test_scenarios_without_weight_or_chance_get_their_best_recourse(domain):
 @pytest.mark.slow
 def test_a_newsvendor_in_any_units(name, scale):
     entropic = {"value": lambda y: np.expm1(np.minimum(y / (20 * scale), 600))}
-    person = pr.Preferences(**{"expectile": AVERSE, "entropic": entropic}.get(name, S_SHAPED))
+    preferences = pr.Preferences(**{"expectile": AVERSE, "entropic": entropic}.get(name, S_SHAPED))
     demands = scale * np.array(DEMANDS)
 
     def risk(order):
-        return person.shortfall_risk(scale * order - 3 * np.minimum(scale * order, demands)) / scale
+        return (
+            preferences.shortfall_risk(scale * order - 3 * np.minimum(scale * order, demands))
+            / scale
+        )
 
     ends = zip([0, *DEMANDS], DEMANDS, strict=False)
-    least = min(minimize_scalar(risk, bounds=own, options={"xatol": 1e-9}).fun for own in ends)
+    least = min(minimize_scalar(risk, bounds=pair, options={"xatol": 1e-9}).fun for pair in ends)
     model = newsvendor(demands)
-    plan = pr.minimise(model, model.loss, person, starts=4)
+    plan = pr.minimise(model, model.loss, preferences, starts=4)
     assert plan.risk / scale == pytest.approx(least, abs=1e-4)
     assert plan.risk / scale == pytest.approx(risk(model.order.value / scale), abs=1e-8)
     assert plan.optimal == (name != "s-shaped")
 
 
-@pytest.mark.parametrize("person", [AVERSE, cvar(0.01), {"prices": PRICES, "require": "coherent"}])
-def test_a_rare_huge_loss_does_not_hide_the_ordinary_ones(person):
+@pytest.mark.parametrize(
+    "preferences", [AVERSE, cvar(0.01), {"prices": PRICES, "require": "coherent"}]
+)
+def test_a_rare_huge_loss_does_not_hide_the_ordinary_ones(preferences):
     sites = Sites.random(4, scenarios=6)
     sites.demand[0] *= 1e6
     sites.chances = np.append(1e-8, sites.chances[1:] / sites.chances[1:].sum() * (1 - 1e-8))
-    model, prices = sites.model(), []
+    model = sites.model()
+    prices = []
     for design in np.ndindex(2, 2, 2, 2):
         table = pd.DataFrame({"loss": sites.losses(np.array(design)), "probability": sites.chances})
-        prices.append(pr.solve(pr.Problem(table, **person), tolerance=1e-9).risk)
-    plan = pr.minimise(model, model.cost, person, sites.chances)
+        prices.append(pr.solve(pr.Problem(table, **preferences), tolerance=1e-9).risk)
+    plan = pr.minimise(model, model.cost, preferences, sites.chances)
     assert tuple(design_of(model)) == list(np.ndindex(2, 2, 2, 2))[np.argmin(prices)]
     assert plan.bound <= min(prices) + 1e-6
     assert plan.optimal
@@ -150,31 +163,33 @@ def farm_losses(model):
 
 
 @pytest.mark.parametrize(
-    "how", [{"preferences": NEUTRAL}, {"preferences": S_SHAPED, "mean_weight": 1}]
+    "keywords", [{"preferences": NEUTRAL}, {"preferences": S_SHAPED, "mean_weight": 1}]
 )
-def test_the_risk_neutral_farmer(how):
+def test_the_risk_neutral_farmer(keywords):
     model = farmer()
-    plan = pr.minimize(model, farm_losses(model), **how)
+    plan = pr.minimize(model, farm_losses(model), **keywords)
     assert [x.value for x in model.acres.values()] == pytest.approx([170, 80, 250])
     assert (plan.objective, plan.mean_loss, plan.bound) == pytest.approx([-108_390] * 3)
     assert list(plan.losses.index) == ["poor", "usual", "good"]
 
 
-@pytest.mark.parametrize("person", [cvar(1 / 3), AVERSE, S_SHAPED], ids=["cvar", "expectile", "s"])
-def test_the_farmer_maximises_profit_up_to_a_binding_cap(person):
+@pytest.mark.parametrize(
+    "preferences", [cvar(1 / 3), AVERSE, S_SHAPED], ids=["cvar", "expectile", "s"]
+)
+def test_the_farmer_maximises_profit_up_to_a_binding_cap(preferences):
     model = farmer()
-    safest = pr.minimise(model, farm_losses(model), person, starts=3)
-    neutral = pr.minimise(model, farm_losses(model), person, mean_weight=1)
+    safest = pr.minimise(model, farm_losses(model), preferences, starts=3)
+    neutral = pr.minimise(model, farm_losses(model), preferences, mean_weight=1)
     cap = (safest.risk + neutral.risk) / 2
-    plan = pr.minimise(model, farm_losses(model), person, max_risk=cap, starts=3)
+    plan = pr.minimise(model, farm_losses(model), preferences, max_risk=cap, starts=3)
     assert plan.risk == pytest.approx(cap, abs=0.5)
     assert plan.risk <= cap + 1e-9 * abs(cap)
     assert plan.objective == pytest.approx(pyo.value(model.mean_profit))
     assert -safest.mean_loss < plan.objective < 108_390
-    if person is not S_SHAPED:
+    if preferences is not S_SHAPED:
         assert plan.optimal
         assert plan.bound >= plan.objective
-    if "losses" in person and person is not S_SHAPED:  # the worst of three years
+    if "losses" in preferences and preferences is not S_SHAPED:  # the worst of three years
         model.floor = pyo.Constraint(list(model.profit), rule=lambda m, s: m.profit[s] >= -cap)
         pyo.SolverFactory("highs").solve(model)
         assert plan.objective == pytest.approx(pyo.value(model.mean_profit))
@@ -198,19 +213,22 @@ def test_a_mean_without_a_bound_still_has_a_least_risk():
 
 def test_a_problem_gives_its_person_and_not_its_loss():
     learnt = {"family": "tversky-kahneman", "gamma": [0.5, 1]}
-    person = {"choices": noisy_choices(), "conflicts": "noise", "losses": learnt}
-    model, problem = newsvendor([1, 2, 3]), pr.Problem([0, 7], scale=3, **person)
+    preferences = {"choices": noisy_choices(), "conflicts": "noise", "losses": learnt}
+    model = newsvendor([1, 2, 3])
+    problem = pr.Problem([0, 7], scale=3, **preferences)
     plan = pr.minimise(model, model.loss, problem, starts=1, tolerance=1e-3)
-    assert plan.risk == pytest.approx(pr.solve(pr.Problem(plan.losses, **person)).risk, abs=0.01)
+    assert plan.risk == pytest.approx(
+        pr.solve(pr.Problem(plan.losses, **preferences)).risk, abs=0.01
+    )
     assert plan.risk <= -2 + 0.01  # ordering 1 gains 2 for sure
 
 
 def test_edited_model_files_count(tmp_path):
     code = "    v.mild = pyo.Constraint(expr=value_of(v, 1) <= -3 * value_of(v, -1))"
     models = edited(tmp_path, code + "\nSTAKES += [-1, 1]", "value.py")
-    person = {"require": "coherent", "value": {"domain": (-200, 200)}}
+    preferences = {"require": "coherent", "value": {"domain": (-200, 200)}}
     model = newsvendor(DEMANDS, most=40)
-    plan = pr.minimise(model, model.loss, person, models=models)
+    plan = pr.minimise(model, model.loss, preferences, models=models)
     assert plan.risk == pytest.approx(pr.minimise(model, model.loss, AVERSE).risk, abs=1e-3)
     assert plan.optimal
 
@@ -221,7 +239,7 @@ def test_ordered_sets_are_obeyed(solver):
     model.paid = pyo.Var()
     curve = {"pw_pts": [0, 10, 40], "f_rule": [0, 28, 40], "pw_constr_type": "EQ"}
     model.discount = pyo.Piecewise(model.paid, model.order, **curve)
-    losses = [own + model.paid for own in model.loss.values()]
+    losses = [loss + model.paid for loss in model.loss.values()]
     plan = pr.minimise(model, losses, NEUTRAL, solver=solver)
     assert plan.risk == pytest.approx(40 - 3 * np.mean(DEMANDS))
     model.order.setub(5)
@@ -347,7 +365,10 @@ OTHER = newsvendor([1])
     ("name", "words"), [("coherent", "No solution meets"), ("s-shaped", "though one may exist")]
 )
 def test_a_cap_that_is_not_met_says_whether_that_is_proven(name, words):
-    model, least = SITES.model(), designs(name)["risk"].min()
+    model = SITES.model()
+    least = designs(name)["risk"].min()
     with pytest.raises(pr.ModelError, match=f"{words}.*least risk found is {int(least)}"):
-        pr.minimise(model, model.cost, PEOPLE[name], SITES.chances, max_risk=least - 1, starts=2)
+        pr.minimise(
+            model, model.cost, PREFERENCES[name], SITES.chances, max_risk=least - 1, starts=2
+        )
     assert model.open[0].value is None

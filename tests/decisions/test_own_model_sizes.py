@@ -14,7 +14,8 @@ from support import lotteries, on
 
 import prgsr_pyomo as pr
 
-DEMANDS, CHANCES = [20, 50, 80, 140], [0.2, 0.5, 0.2, 0.1]
+DEMANDS = [20, 50, 80, 140]
+CHANCES = [0.2, 0.5, 0.2, 0.1]
 AVERSE = {"value": {"family": "power", "loss_aversion": 3}}
 
 
@@ -29,10 +30,10 @@ def warehouse(most=None, domain=pyo.Reals):
 
 
 @pytest.mark.parametrize("most", [1e9, 1e12, 1e15, sys.maxsize])
-@pytest.mark.parametrize(("person", "wanted"), [(NEUTRAL, 95), (cvar(0.1), 140)])
-def test_a_loose_bound_changes_nothing(most, person, wanted):
+@pytest.mark.parametrize(("preferences", "wanted"), [(NEUTRAL, 95), (cvar(0.1), 140)])
+def test_a_loose_bound_changes_nothing(most, preferences, wanted):
     m = warehouse(most)
-    plan = pr.minimise(m, m.cost, person, CHANCES)
+    plan = pr.minimise(m, m.cost, preferences, CHANCES)
     assert (plan.objective, plan.optimal, plan.notes) == (pytest.approx(wanted), True, ())
 
 
@@ -40,9 +41,12 @@ def test_a_loose_bound_changes_nothing(most, person, wanted):
 @on("highs", "cbc")
 def test_hedges_whose_only_limits_are_loose(solver, most, as_rows):
     """An expectile is the least cash at which 3 times the losses above it offset those below."""
-    rng, each = np.random.default_rng(0), np.eye(8)
-    rates, base = rng.normal(0, 100, (8, 2)).round(), rng.normal(0, 500, 8).round()
-    balance, parts = [np.r_[0, 0, 0, [3] * 8, [-1] * 8]], np.c_[rates, -np.ones(8), -each, each]
+    rng = np.random.default_rng(0)
+    each = np.eye(8)
+    rates = rng.normal(0, 100, (8, 2)).round()
+    base = rng.normal(0, 500, 8).round()
+    balance = [np.r_[0, 0, 0, [3] * 8, [-1] * 8]]
+    parts = np.c_[rates, -np.ones(8), -each, each]
     bounds = [(None, None)] * 3 + [(0, None)] * 16
     wanted = linprog(np.eye(19)[2], balance, [0], parts, -base, bounds).fun
     m = pyo.ConcreteModel()
@@ -59,17 +63,21 @@ def test_a_big_m_is_obeyed_or_named(big):
     m.is_open = pyo.Var(domain=pyo.Binary)
     m.switch = pyo.Constraint(expr=m.bays <= big * m.is_open)
     try:
-        found = pr.minimise(m, [x + 20 * m.is_open for x in m.cost.values()], NEUTRAL, CHANCES)
+        plan = pr.minimise(m, [x + 20 * m.is_open for x in m.cost.values()], NEUTRAL, CHANCES)
     except pr.SolverError as error:
-        found = str(error)
-    assert "not meet switch" in found if isinstance(found, str) else round(found.objective) == 115
+        assert "not meet switch" in str(error)
+    else:
+        assert round(plan.objective) == 115
 
 
 @pytest.mark.parametrize("money", [1, 1e-6])
 def test_a_shortage_that_is_rare_and_ruinous(money):
     rng = np.random.default_rng(0)
-    demands, sizes, fixed = [85, 15, 19, 53, 21, 39], [31.5, 39, 44.5], [32, 75, 61]
-    costs, prices = rng.uniform(0.2, 3, (6, 3)), [1e8, *[9.5] * 5]
+    demands = [85, 15, 19, 53, 21, 39]
+    sizes = [31.5, 39, 44.5]
+    fixed = [32, 75, 61]
+    costs = rng.uniform(0.2, 3, (6, 3))
+    prices = [1e8, *[9.5] * 5]
     chances = np.array([1e-8, 0.21, 0.07, 0.1, 0.03, 0.59 - 1e-8])
 
     def value(design):
@@ -83,8 +91,11 @@ def test_a_shortage_that_is_rare_and_ruinous(money):
         tail = min(t + chances @ np.maximum(losses - t, 0) / 0.1 for t in losses)
         return (chances @ losses + tail) / 2
 
-    m, sites, scenarios = pyo.ConcreteModel(), range(3), range(6)
-    m.y, m.x = pyo.Var(sites, domain=pyo.Binary), pyo.Var(scenarios, sites, bounds=(0, None))
+    m = pyo.ConcreteModel()
+    sites = range(3)
+    scenarios = range(6)
+    m.y = pyo.Var(sites, domain=pyo.Binary)
+    m.x = pyo.Var(scenarios, sites, bounds=(0, None))
     m.short = pyo.Var(scenarios, bounds=(0, None))
     m.met = pyo.Constraint(scenarios, rule=lambda m, s: sum(m.x[s, :]) + m.short[s] >= demands[s])
     m.fits = pyo.Constraint(scenarios, sites, rule=lambda m, s, i: m.x[s, i] <= sizes[i] * m.y[i])
@@ -149,9 +160,10 @@ def test_a_limit_without_a_value_is_named():
 
 
 def test_a_far_cap_is_not_taken_for_no_limit():
-    m, person = warehouse(), {"value": {"family": "power", "loss_exponent": 0.8}}
+    m = warehouse()
+    preferences = {"value": {"family": "power", "loss_exponent": 0.8}}
     m.most = pyo.Objective(expr=m.bays, sense=pyo.maximize)
-    plan = pr.minimise(m, m.cost, person, CHANCES, max_risk=2e9, starts=2)
+    plan = pr.minimise(m, m.cost, preferences, CHANCES, max_risk=2e9, starts=2)
     assert plan.objective == pytest.approx(2e8)
 
 
@@ -159,8 +171,10 @@ def test_a_far_cap_is_not_taken_for_no_limit():
 def test_under_a_prior_the_risk_is_that_of_solve(measure):
     asked = lotteries(np.random.default_rng(0), 20, size=100).round(2)
     answers = pr.Respondent(pr.Preferences(**AVERSE)).choose(asked)
-    person, m = {"choices": answers, "prior": "firm", "measure": measure}, pyo.ConcreteModel()
-    m.x, losses = pyo.Var(bounds=(0, 0)), [0, 50, 100, 270]
-    plan = pr.minimise(m, [x + m.x for x in losses], person, CHANCES, starts=1)
-    problem = pr.Problem(pd.DataFrame({"loss": losses, "probability": CHANCES}), **person)
+    preferences = {"choices": answers, "prior": "firm", "measure": measure}
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 0))
+    losses = [0, 50, 100, 270]
+    plan = pr.minimise(m, [x + m.x for x in losses], preferences, CHANCES, starts=1)
+    problem = pr.Problem(pd.DataFrame({"loss": losses, "probability": CHANCES}), **preferences)
     assert plan.risk == pytest.approx(pr.solve(problem).risk, rel=1e-4)

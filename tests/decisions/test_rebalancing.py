@@ -105,12 +105,13 @@ def test_few_holdings_with_short_sales_against_enumeration(budget):
 @pytest.mark.parametrize(("cost", "turnover"), [(0.25, 2), (0.9, 0)])
 def test_a_cost_for_an_s_shaped_person(cost, turnover):
     """At 0.25, gradients alone end in a dip beside the optimum."""
-    table, grid = returns(20, 3, 1), simplex(3, 50)
+    table = returns(20, 3, 1)
+    grid = simplex(3, 50)
     problem = portfolio(table, current={"oil": 1}, cost=cost, **S_SHAPED)
     decision = pr.optimise(problem, starts=3)
     holdings = np.vstack((decision.holdings, grid))
-    own, *risks = s_shaped_risks(table, holdings) + cost * 2 * (1 - holdings[:, 0])
-    assert decision.risk == pytest.approx(own, abs=1e-5)
+    chosen, *risks = s_shaped_risks(table, holdings) + cost * 2 * (1 - holdings[:, 0])
+    assert decision.risk == pytest.approx(chosen, abs=1e-5)
     assert decision.risk <= min(risks) + 1e-5
     assert decision.cost == pytest.approx(cost * turnover)
 
@@ -198,7 +199,8 @@ def test_solve_prices_the_current_holdings():
 def test_the_settings_come_from_a_file_and_can_be_swept(tmp_path):
     TABLE.to_csv(tmp_path / "returns.csv", index=False)
     (tmp_path / "w.csv").write_text("p,w\n0.1,1\n")
-    (path := tmp_path / "problem.toml").write_text(f"""
+    path = tmp_path / "problem.toml"
+    path.write_text(f"""
 prospect = {{ file = "returns.csv", columns = {json.dumps(list(TABLE))}, kind = "payoff" }}
 value.family = "power"
 weighting = {{ rank_dependent = true, losses = {{ file = "w.csv" }} }}

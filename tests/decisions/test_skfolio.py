@@ -25,10 +25,10 @@ WALK = WalkForward(train_size=60, test_size=20)
 
 
 def test_a_walk_forward_test_gives_skfolios_least_cvar():
-    own = cross_val_predict(RobustProspect(cvar()), X, cv=WALK)
+    ours = cross_val_predict(RobustProspect(cvar()), X, cv=WALK)
     peer = cross_val_predict(MeanRisk(risk_measure=RiskMeasure.CVAR, cvar_beta=0.9), X, cv=WALK)
-    assert len(own) == 3
-    assert own.returns == pytest.approx(peer.returns, abs=1e-5)
+    assert len(ours) == 3
+    assert ours.returns == pytest.approx(peer.returns, abs=1e-5)
 
 
 @pytest.mark.parametrize("drift", [False, True])
@@ -38,8 +38,10 @@ def test_each_fold_trades_from_the_one_before(table, drift):
     folds = cross_val_predict(model, table, cv=WALK, portfolio_params={"weight_drift": drift})
     assert folds[0].total_cost == pytest.approx(0.001)
     for number in (1, 2):
-        before, fold = folds[number - 1].ending_weights, folds[number]
-        train, cost = X[20 * number :][:60], 0.001 * np.abs(fold.weights - before).sum()
+        before = folds[number - 1].ending_weights
+        fold = folds[number]
+        train = X[20 * number :][:60]
+        cost = 0.001 * np.abs(fold.weights - before).sum()
         risk = np.sort(-train @ fold.weights)[-6:].mean() + cost
         assert risk == pytest.approx(least_rebalanced(train, before, 0.001, 0.2), abs=1e-7)
         assert fold.total_cost == pytest.approx(cost)
@@ -71,11 +73,14 @@ def test_a_grid_search_reaches_one_setting():
     def averse(aversion):
         return {"value": {"family": "power", "loss_aversion": aversion}}
 
-    model, folds = RobustProspect(averse(1)), KFold(2)
+    model = RobustProspect(averse(1))
+    folds = KFold(2)
     search = GridSearchCV(model, {"settings__value__loss_aversion": [1, 5]}, cv=folds).fit(X)
     scores = [
-        np.mean([fold.sharpe_ratio for fold in cross_val_predict(RobustProspect(own), X, cv=folds)])
-        for own in (averse(1), averse(5))
+        np.mean(
+            [fold.sharpe_ratio for fold in cross_val_predict(RobustProspect(settings), X, cv=folds)]
+        )
+        for settings in (averse(1), averse(5))
     ]
     assert list(search.cv_results_["mean_test_score"]) == pytest.approx(scores)
     assert abs(scores[0] - scores[1]) > 0.01
@@ -110,20 +115,21 @@ def best_two(model):
 
 @pytest.mark.parametrize("drift", [False, True])
 def test_a_changing_selection_beside_cash_gives_skfolios_backtest(drift):
-    costs, most = dict(zip(X, [0.001, 0.002, 0.0005, 0.001], strict=True)), 0.6
+    costs = dict(zip(X, [0.001, 0.002, 0.0005, 0.001], strict=True))
+    most = 0.6
     limits = {"cost": costs, "budget": 0.9, "bounds": dict.fromkeys(X, (0, most))}
-    own = RobustProspect(cvar() | limits, previous_weights={"gone": 0.5, "oil": 0.1})
+    ours = RobustProspect(cvar() | limits, previous_weights={"gone": 0.5, "oil": 0.1})
     peer = MeanRisk(risk_measure=RiskMeasure.CVAR, cvar_beta=0.9, budget=0.9, max_weights=most)
     free = RobustProspect(cvar() | limits | {"cost": 0}, fallback="previous_weights")
-    how = {
+    keywords = {
         "cv": WalkForward(train_size=20, test_size=20),
         "portfolio_params": {"weight_drift": drift},
     }
-    folds, expected = (cross_val_predict(best_two(model), X, **how) for model in (free, peer))
+    folds, expected = (cross_val_predict(best_two(model), X, **keywords) for model in (free, peer))
     assert len({tuple(fold.assets) for fold in folds}) > 1
     assert folds.returns == pytest.approx(expected.returns, abs=1e-5)
-    held = pd.Series(own.previous_weights)
-    for fold in cross_val_predict(best_two(own), X, **how):
+    held = pd.Series(ours.previous_weights)
+    for fold in cross_val_predict(best_two(ours), X, **keywords):
         trades = pd.Series(fold.weights, fold.assets).sub(held, fill_value=0)
         assert fold.total_cost == pytest.approx((trades.abs() * pd.Series(costs)).sum())
         assert fold.weights.sum() == pytest.approx(0.9)

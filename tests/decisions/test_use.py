@@ -77,8 +77,8 @@ def test_cash_is_held_where_nothing_else_is_worth_its_risk():
 @pytest.mark.parametrize(
     ("stop", "name"), [(OutOfTime, "time limit"), (KeyboardInterrupt, "interrupt")]
 )
-@pytest.mark.parametrize("person", [cvar(0.3), S_SHAPED])
-def test_stopping_keeps_the_best_so_far(monkeypatch, stop, name, person):
+@pytest.mark.parametrize("preferences", [cvar(0.3), S_SHAPED])
+def test_stopping_keeps_the_best_so_far(monkeypatch, stop, name, preferences):
     calls = itertools.count()
 
     def check_time(task):
@@ -87,12 +87,15 @@ def test_stopping_keeps_the_best_so_far(monkeypatch, stop, name, person):
 
     monkeypatch.setattr(Task, "check_time", check_time)
     table = returns(60, 12)
-    decision = pr.optimise(portfolio(table, **person))
+    decision = pr.optimise(portfolio(table, **preferences))
     assert (decision.stopped, decision.optimal) == (name, False)
     assert decision.risk < decision.reference.risk
     assert decision.holdings.sum() == pytest.approx(1)
     assert "best holdings so far" in decision.warnings[0]
-    assert decision.bound is None if person is S_SHAPED else decision.bound < least_cvar(table, 0.3)
+    if preferences is S_SHAPED:
+        assert decision.bound is None
+    else:
+        assert decision.bound < least_cvar(table, 0.3)
 
 
 def test_a_time_limit_that_has_passed_leaves_the_first_holdings():
@@ -111,8 +114,8 @@ def test_starts_are_the_same_on_any_workers():
 
 def test_starts_on_dask():
     distributed = pytest.importorskip("distributed")
-    how = {"n_workers": 1, "processes": False, "host": "127.0.0.1", "protocol": "tcp"}
-    with distributed.LocalCluster(dashboard_address=None, **how) as cluster:
+    layout = {"n_workers": 1, "processes": False, "host": "127.0.0.1", "protocol": "tcp"}
+    with distributed.LocalCluster(dashboard_address=None, **layout) as cluster:
         there = pr.optimise(SMALL, scheduler=cluster.scheduler_address, **QUICK)
     assert there.starts == pr.optimise(SMALL, **QUICK).starts
 
@@ -120,7 +123,8 @@ def test_starts_on_dask():
 def test_a_frontier_is_swept_resumed_and_plotted(tmp_path):
     means = -TABLE.mean()
     limits = [means.min() + 0.05, means.min() + 0.01, -9]
-    problem, output = portfolio(TABLE, **cvar()), tmp_path / "frontier.csv"
+    problem = portfolio(TABLE, **cvar())
+    output = tmp_path / "frontier.csv"
     first = pr.sweep(problem, {"max_mean_loss": limits[:1]}, output=output)
     table = pr.sweep(problem, {"max_mean_loss": limits}, output=output)
     assert table["seconds"][0] == first["seconds"][0]
@@ -155,10 +159,12 @@ def test_the_plots_mark_what_is_held_today():
 def test_the_command(tmp_path):
     TABLE.to_csv(tmp_path / "returns.csv", index=False)
     (tmp_path / "w.csv").write_text("p,w\n0.1,1\n")
-    (path := tmp_path / "problem.toml").write_text(FILE)
+    path = tmp_path / "problem.toml"
+    path.write_text(FILE)
     run = prgsr("optimize", path, "--json", "--plot", tmp_path / "plot.png")
     assert (run.returncode, run.stderr) == (0, "")
-    found, least = json.loads(run.stdout), least_cvar(TABLE, bounds=[(0.4, 9)] + [(0, 1)] * 3)
-    assert found["bound"] <= least == pytest.approx(found["risk"], abs=1e-5)
-    assert found["holdings"]["oil"] == pytest.approx(0.4, abs=1e-5)
+    printed = json.loads(run.stdout)
+    least = least_cvar(TABLE, bounds=[(0.4, 9)] + [(0, 1)] * 3)
+    assert printed["bound"] <= least == pytest.approx(printed["risk"], abs=1e-5)
+    assert printed["holdings"]["oil"] == pytest.approx(0.4, abs=1e-5)
     assert (tmp_path / "plot.png").stat().st_size > 5000
