@@ -16,10 +16,7 @@ from ..preferences.weighting import WeightingFunction
 from ..problem.ranges import SIDES
 from ..remarks import note
 from ..solvers.rounding import MAGNIFY
-from ..solvers.stack import MAX_STACKED, Part, maxima
 
-# Below this many copies in a stack, a warm solver is faster with one LP after another.
-MIN_STACKED = 12
 CHORD_ENDS = np.arange(1, 200) / 200
 SMOOTH_NOTE = note(
     "A smooth nominal weighting has no exact finite model here, so chords stand in for it. They "
@@ -72,15 +69,6 @@ class BallProgram:
 
     def maximise_each(self, asked: list[tuple[int, Array]]) -> Iterable[WeightingFunction]:
         """For each side and payoffs, that side of the best member."""
-        sides = self._instance.w
-        if self._session.is_lp and len(asked) > 1:
-            parts = [Part(self._instance, list(sides[side].psi.values())) for side in SIDES]
-            if MIN_STACKED * max(map(len, parts)) <= MAX_STACKED:
-                tasks = [
-                    (parts[side], MAGNIFY * costs / np.abs(costs).max()) for side, costs in asked
-                ]
-                slopes = maxima(self._form.solver, tasks)
-                return map(self.cells.function, (side for side, _ in asked), slopes)
         zeros = [np.zeros(len(edges) - 1) for edges in self.cells.edges]
         return (
             self.maximise(*zeros[:side], costs, *zeros[side + 1 :])[side] for side, costs in asked

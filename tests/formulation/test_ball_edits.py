@@ -15,15 +15,12 @@ def sample(**changes):
 
 
 @on("highs", "glpk", "gurobi", "scip")
-def test_a_small_ball_takes_two_more_solves_and_gives_the_same_risk(solver, tmp_path, monkeypatch):
-    problem, models = example(), edited_models(tmp_path, "weighting.py", DRIFT, END_OF_WEIGHTING)
+def test_an_added_row_lowers_the_risk_alike_on_every_solver(solver, tmp_path):
+    problem = example()
+    models = edited_models(tmp_path, "weighting.py", DRIFT, END_OF_WEIGHTING)
     result = pr.solve(problem, solver=solver, models=models)
-    assert result.solves <= 10
     assert result.risk < pr.solve(problem).risk - 2e-6
-    monkeypatch.setattr("prgsr_pyomo.risk.ball_lp.MIN_STACKED", 10**6)
-    one_by_one = pr.solve(problem, models=models)
-    assert one_by_one.solves > 10
-    assert result.risk == near(one_by_one.risk, problem)
+    assert result.risk == near(pr.solve(problem, models=models).risk, problem)
 
 
 def test_an_added_row_never_raises_the_bound_for_a_large_sample(tmp_path, monkeypatch):
