@@ -1,15 +1,23 @@
-"""The prospect-theory expectation of a lottery under one pair of weighting functions.
+"""Measures of risk, and the prospect-theory expectation on which they rest.
 
-A measure is the least cash x that makes one loss no worse than another, the benchmark.
+Every figure is the least cash x that makes a loss no worse than a benchmark. So it is the root of
 
-Every figure is a root of E[v(loss)] - E[v(benchmark)], with the cash on one side or the other.
-A new measure needs a class and an entry in MEASURES, and its phrases in results/wording.py.
+    excess(x) = E[v(loss)] - E[v(benchmark)] - level,
+
+with the cash taken off the loss or added to the benchmark. Three classes build that up:
+
+    WeightedLottery   E[v(.)] of one lottery, under one pair of weighting functions
+    Measure           the loss, the benchmark, and where the cash goes; it knows no preferences
+    Excess            a measure under one pair of weighting functions: a function of v and x
+
+To add a measure, subclass `Measure` as its docstring says and name the class in MEASURES. Then give
+it an entry in the PHRASES of reporting/wording.py. No other file needs to change.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,15 +28,27 @@ from .numerics import SAME_RESULT, last_positive
 from .value import ExponentialValue, PiecewiseValue
 from .weighting import IDENTITY, WeightingFunction
 
-# For more outcomes, sums between the knots of v are quicker than reading v at each.
-MAX_READ = 3000
+# The direction of a search: for the largest figure of any admissible preferences, or the least.
+WORST = 1
+BEST = -1
+# For more outcomes, sums between the knots of v are quicker than evaluating v at each outcome.
+MAX_EVALUATED_OUTCOMES = 3000
+# How often a range of cash is doubled before an acceptance level counts as out of reach.
+MAX_DOUBLINGS = 200
 
 
 class WeightedLottery:
     """A lottery with its weighted chances, which don't depend on the cash set against it.
 
-    After one pass over the outcomes, the expectation of a piecewise-linear value function takes
-    one binary search for each of its knots.
+    The n outcomes cut the line into n + 1 strips. Strip k runs from outcome k - 1 to outcome k.
+    For any y in strip k,
+
+        tail[k] = losses(P(loss > y))     (n + 1,), falling from 1 to 0
+        head[k] = gains(P(loss <= y))     (n + 1,), rising from 0 to 1
+
+    E[v(loss - cash)] is the integral of T dv, where T is `tail` above the cash and -`head` below
+    it. After one pass over the outcomes, that takes one binary search for each knot of a
+    piecewise-linear v.
     """
 
     def __init__(
@@ -36,109 +56,153 @@ class WeightedLottery:
     ) -> None:
         self.lottery = lottery
         self.outcomes = lottery.losses
-        self.losses, self.gains = losses, gains
-        # Entry k holds between outcomes k - 1 and k.
+        self.losses = losses
+        self.gains = gains
         self.tail = np.concatenate(([1.0], losses(lottery.above()), [0.0]))
         self.head = np.concatenate(([0.0], gains(lottery.below()), [1.0]))
 
-    def decision_weights(self, cash: float = 0.0) -> Array:
-        """The weight of each outcome, as a loss or as a gain, once `cash` is taken off."""
-        gains = self.outcomes.searchsorted(cash, "right")
-        return np.concatenate((self._weights[0][:gains], self._weights[1][gains:]))
+    def expectation(self, v: Function, cash: float = 0.0) -> float:
+        """E[v(loss - cash)]. A v that is not zero at zero adds that constant."""
+        if not isinstance(v, PiecewiseValue):
+            values = v(np.append(self.outcomes - cash, 0.0))
+            at_zero = values[-1]
+            return float(self.decision_weights(cash) @ (values[:-1] - at_zero) + at_zero)
 
-    @cached_property
-    def _weights(self) -> tuple[Array, Array]:
-        """Each outcome's as a gain, and as a loss."""
-        return self.head[1:] - self.head[:-1], self.tail[:-1] - self.tail[1:]
+        if len(self.outcomes) <= max(MAX_EVALUATED_OUTCOMES, 4 * len(v.knots)):
+            return float(self.decision_weights(cash) @ v.of_rising(self.outcomes - cash))
+
+        # The first and last segments of v are stretched to hold every outcome.
+        knots = v.knots.copy()
+        knots[0] = min(knots[0], self.outcomes[0] - cash)
+        knots[-1] = max(knots[-1], self.outcomes[-1] - cash)
+        return float(v.slopes @ self.areas(knots[:-1], knots[1:], cash))
+
+    def decision_weights(self, cash: float = 0.0) -> Array:
+        """(n,): the weight of each outcome, as a gain or as a loss, once `cash` is taken off."""
+        as_gains, as_losses = self._weights_on_each_side
+        first_loss = self.outcomes.searchsorted(cash, "right")
+        return np.concatenate((as_gains[:first_loss], as_losses[first_loss:]))
+
+    def heights(self, strips: Indices, is_loss: NDArray[np.bool_]) -> Array:
+        """T on each of these strips: its weighted chance, which is negative for gains."""
+        return np.where(is_loss, self.tail[strips], -self.head[strips])
+
+    def areas(self, left: Array, right: Array, cash: float) -> Array:
+        """The integral of T from each left + cash to its right + cash.
+
+        That is E[v(loss - cash)] for a v with slope 1 from `left` to `right` and 0 elsewhere, so
+        it is negative for gains. No interval may hold zero inside it.
+        """
+        outcomes = self.outcomes
+        is_loss = left >= 0
+        first_strip = np.searchsorted(outcomes, left + cash, side="right")
+        last_strip = np.maximum(np.searchsorted(outcomes, right + cash), first_strip)
+
+        # The strips between the first and the last outcome inside come from running sums.
+        first = np.minimum(first_strip, len(outcomes) - 1)
+        last = np.maximum(last_strip - 1, 0)
+        areas = np.where(
+            is_loss,
+            self._tail_area[first] - self._tail_area[last],
+            self._head_area[first] - self._head_area[last],
+        )
+
+        # The two end strips are taken directly: a narrow, steep segment would lose its digits
+        # in a difference of running sums.
+        first_height = self.heights(first_strip, is_loss)
+        areas += first_height * (outcomes[first] - cash - left)
+        areas += self.heights(last_strip, is_loss) * (right - (outcomes[last] - cash))
+        return np.where(first_strip == last_strip, first_height * (right - left), areas)
+
+    def running_area(self, points: Array, cash: float, *, is_loss: bool) -> Array:
+        """An antiderivative of T at each point + cash. The points rise, on one side of zero.
+
+        Its differences are the `areas` between the points.
+        """
+        amounts = points + cash
+        outcomes = self.outcomes
+        if is_loss:
+            before_first = self.tail[0] * np.maximum(outcomes[0] - amounts, 0)
+            return -np.interp(amounts, outcomes, self._tail_area) - before_first
+        after_last = self.head[-1] * np.maximum(amounts - outcomes[-1], 0)
+        return -np.interp(amounts, outcomes, self._head_area) - after_last
 
     @cached_property
     def falling_tail(self) -> Array:
-        """-tail, which is in order for a binary search."""
+        """-tail, which rises, as a binary search needs."""
         return -self.tail
 
     @cached_property
+    def _weights_on_each_side(self) -> tuple[Array, Array]:
+        """The decision weight of each outcome if it is a gain, and if it is a loss."""
+        return self.head[1:] - self.head[:-1], self.tail[:-1] - self.tail[1:]
+
+    @cached_property
     def _tail_area(self) -> Array:
+        """(n,): the integral of `tail` from each outcome up to the largest."""
         strips = self.tail[1:-1] * np.diff(self.outcomes)
         return np.concatenate((np.cumsum(strips[::-1])[::-1], [0.0]))
 
     @cached_property
     def _head_area(self) -> Array:
+        """(n,): the integral of `head` from the least outcome up to each."""
         return np.concatenate(([0.0], np.cumsum(self.head[1:-1] * np.diff(self.outcomes))))
-
-    def areas(self, left: Array, right: Array, cash: float) -> Array:
-        """E[v(loss - cash)] for a v with slope 1 from `left` to `right` and 0 elsewhere.
-
-        No interval may hold zero inside it. The area is negative for gains.
-        """
-        outcomes, is_loss = self.outcomes, left >= 0
-        first = np.searchsorted(outcomes, left + cash, side="right")
-        last = np.maximum(np.searchsorted(outcomes, right + cash), first)
-        # The two end strips are taken directly: a narrow, steep segment would lose its digits
-        # in a difference of running sums.
-        start, end = np.minimum(first, len(outcomes) - 1), np.maximum(last - 1, 0)
-        whole = np.where(
-            is_loss,
-            self._tail_area[start] - self._tail_area[end],
-            self._head_area[start] - self._head_area[end],
-        )
-        whole += self.heights(first, is_loss) * (outcomes[start] - cash - left)
-        whole += self.heights(last, is_loss) * (right - (outcomes[end] - cash))
-        return np.where(first == last, self.heights(first, is_loss) * (right - left), whole)
-
-    def running_area(self, points: Array, cash: float, *, is_loss: bool) -> Array:
-        """`areas` up to each of many rising points on one side of zero, but for a constant."""
-        at, outcomes = points + cash, self.outcomes
-        if is_loss:
-            before = self.tail[0] * np.maximum(outcomes[0] - at, 0)
-            return -np.interp(at, outcomes, self._tail_area) - before
-        after = self.head[-1] * np.maximum(at - outcomes[-1], 0)
-        return -np.interp(at, outcomes, self._head_area) - after
-
-    def heights(self, strips: Indices, is_loss: NDArray[np.bool_]) -> Array:
-        """The weighted chance between outcomes k - 1 and k, negative for gains."""
-        return np.where(is_loss, self.tail[strips], -self.head[strips])
-
-    def expectation(self, v: Function, cash: float = 0.0) -> float:
-        """E[v(loss - cash)]. A v that is not zero at zero adds that constant."""
-        if isinstance(v, PiecewiseValue):
-            if len(self.outcomes) <= max(MAX_READ, 4 * len(v.knots)):
-                return float(self.decision_weights(cash) @ v.of_rising(self.outcomes - cash))
-            knots = v.knots.copy()
-            knots[0] = min(knots[0], self.outcomes[0] - cash)
-            knots[-1] = max(knots[-1], self.outcomes[-1] - cash)
-            return float(v.slopes @ self.areas(knots[:-1], knots[1:], cash))
-        values = v(np.append(self.outcomes - cash, 0.0))
-        return float(self.decision_weights(cash) @ (values[:-1] - values[-1]) + values[-1])
-
-
-WORST, BEST = 1, -1
-Rounded = Callable[[float], float]
 
 
 @dataclass(frozen=True, eq=False)
 class Measure:
-    """The least x with E[v(loss - x - wealth)] - E[v(benchmark)] <= level."""
+    """A figure of a loss: the least cash x with E[v(loss - s)] - E[v(benchmark - t)] <= level.
+
+    Here (s, t) = shifts(x). This class itself takes the cash off the loss. It is the cash that one
+    loss needs to be no worse than another, which is what `compare` solves for.
+
+    Fields
+    ------
+    loss        The loss to be measured.
+    benchmark   What it must be no worse than. None stands for a sure loss of 0.
+    level       The acceptance level, in units of v.
+    wealth      An amount that comes off the loss together with the cash.
+    weigh       Builds a WeightedLottery. A comparison passes one that remembers its results, since
+                each loss is in many measures.
+
+    Every subclass must define
+    --------------------------
+    title       The figure's name in a heading. Cached work is keyed by it, so it must be unique.
+    noun        Its name in a sentence.
+    at          How to build it from a problem's loss, level and wealth. The inherited one will do
+                if the field `benchmark` is given a default, or if none is needed.
+
+    The other members are right for any `benchmark` with the cash on the loss. Otherwise override
+    ---------------------------------------------------------------------------------------------
+    bracket, amounts
+                If there is no benchmark, or the cash is not on the loss.
+    cash_on_loss, shifts, breakpoints, jumps
+                If the cash moves the benchmark. `cash_on_loss` is then False, and s must be 0.
+                Where it is True, t must be 0. The excess must fall as x grows.
+    cash_additive, origin
+                If adding c to the loss adds c to the figure, and the benchmark is sure. Only a
+                `cash_additive` measure takes `acceptance_level`, `wealth`, `require` and an edited
+                objective.
+    """
 
     loss: Lottery
     benchmark: Lottery | None = None
     level: float = 0.0
     wealth: float = 0.0
-    # A comparison passes one that remembers, since each loss is in many measures.
     weigh: Callable[..., WeightedLottery] = WeightedLottery
 
-    # What a heading calls the figure, and what a sentence does.
     title: ClassVar[str] = "cash needed"
     noun: ClassVar[str] = "cash needed"
-    # Whether the cash comes off the loss, and whether a constant on the loss adds to the figure.
     cash_on_loss: ClassVar[bool] = True
     cash_additive: ClassVar[bool] = False
 
     @classmethod
     def at(cls, loss: Lottery, level: float = 0.0, wealth: float = 0.0) -> Self:
+        """The measure of a problem with this loss, acceptance level and wealth."""
         return cls(loss, level=level, wealth=wealth)
 
     def shifts(self, cash: float) -> tuple[float, float]:
-        """What comes off each outcome of the loss, and of the benchmark."""
+        """(s, t): what comes off each outcome of the loss, and of the benchmark, at this cash."""
         return cash + self.wealth, 0.0
 
     @property
@@ -148,68 +212,99 @@ class Measure:
 
     @cached_property
     def bracket(self) -> tuple[float, float]:
-        """Without a level, the cash of every increasing v lies in this range, for any weighting."""
+        """A range that holds the figure for every v and every weighting, if the level is 0."""
         assert self.benchmark
         return -self.benchmark.largest_lead(self.loss), self.loss.largest_lead(self.benchmark)
 
-    @property
-    def size(self) -> float:
-        """The amount that tolerances are a share of."""
-        return max(self.loss.spread, self.benchmark.spread if self.benchmark else 0.0)
+    def amounts(self, rounded: Callable[[float], float] = float) -> list[float]:
+        """The extreme amounts at which v is evaluated, as the cash runs over the bracket.
 
-    def amounts(self, rounded: Rounded = float) -> list[float]:
-        """The extremes at which v is needed over the bracket."""
-        assert self.benchmark
-        (low, high), loss, other = self.bracket, self.loss, self.benchmark
-        return [loss.least - high, loss.largest - low, other.least, other.largest]
-
-    @property
-    def both_random(self) -> bool:
-        """If so, no one weighting is the worst for every v."""
-        return self.benchmark is not None and len(self.benchmark) > 1
+        The domain of v must hold them. `rounded` may be used to round a positive extent up, so
+        that similar losses get one domain.
+        """
+        benchmark = self.benchmark
+        assert benchmark
+        low, high = self.bracket
+        return [self.loss.least - high, self.loss.largest - low, benchmark.least, benchmark.largest]
 
     @property
     def breakpoints(self) -> tuple[float, ...] | None:
-        """Amounts between which the excess rises with every value of v; None if there are none."""
-        return None if self.both_random else tuple(self.benchmark.losses if self.benchmark else ())
+        """The amounts at which the excess counts v negatively, whatever the cash.
+
+        Between them it rises with every value of v. It is None where no such fixed few exist, and
+        the bends of v are then found by ironing (risk/bends.py).
+        """
+        if self.both_random:
+            return None
+        if self.benchmark:
+            return tuple(self.benchmark.losses)
+        return ()
 
     @property
     def jumps(self) -> tuple[Array, float]:
-        """Rising amounts, and an offset: at cash = amount - offset, an outcome crosses zero."""
+        """Where h may jump, as (rising amounts, offset).
+
+        At cash = amount - offset, an outcome crosses zero.
+        """
         return self.loss.losses, self.wealth
+
+    # No subclass needs to override what follows.
+
+    @property
+    def size(self) -> float:
+        """The wider of the two lotteries' ranges, which tolerances are a share of."""
+        if self.benchmark:
+            return max(self.loss.spread, self.benchmark.spread)
+        return self.loss.spread
+
+    @property
+    def both_random(self) -> bool:
+        """Whether the benchmark is random too. If so, no one weighting is worst for every v."""
+        return self.benchmark is not None and len(self.benchmark) > 1
 
     def net(self, cash: float) -> tuple[Array, Array]:
         """The outcomes of the loss and of the benchmark, after the cash."""
-        shift, other = self.shifts(cash)
+        loss_shift, benchmark_shift = self.shifts(cash)
         benchmark = self.benchmark.losses if self.benchmark else np.zeros(1)
-        return self.loss.losses - shift, benchmark - other
+        return self.loss.losses - loss_shift, benchmark - benchmark_shift
 
     def chances(self) -> tuple[Array, Array]:
-        """Where the weighting of losses, and that of gains, is read."""
+        """The chances at which the weighting of losses, and that of gains, is evaluated."""
         if not (self.benchmark and self.both_random):
             return self.loss.above(), self.loss.below()
-        loss, other = self.loss, self.benchmark
-        return np.union1d(loss.above(), other.above()), np.union1d(loss.below(), other.below())
+        above = np.union1d(self.loss.above(), self.benchmark.above())
+        below = np.union1d(self.loss.below(), self.benchmark.below())
+        return above, below
 
     def of(self, loss: Lottery) -> Self:
+        """The same measure of another loss."""
         return replace(self, loss=loss)
 
-    def summarised(self, most: int) -> Self:
-        other = self.benchmark.summarised(most) if self.benchmark else None
-        loss = self.loss.summarised(most)
-        return replace(self, loss=loss, benchmark=other, weigh=WeightedLottery)
+    def summarised(self, limit: int) -> Self:
+        """The same measure, with each lottery reduced to at most about `limit` outcomes."""
+        benchmark = self.benchmark.summarised(limit) if self.benchmark else None
+        loss = self.loss.summarised(limit)
+        return replace(self, loss=loss, benchmark=benchmark, weigh=WeightedLottery)
 
     def under(self, losses: WeightingFunction, gains: WeightingFunction) -> "Excess":
+        """The excess under these weighting functions."""
         return self.excess(self.weigh(self.loss, losses, gains))
 
     def excess(self, loss: WeightedLottery) -> "Excess":
-        """That of a loss which is weighted already."""
-        sides = (loss.losses, loss.gains) if self.both_random else (IDENTITY, IDENTITY)
-        return Excess(self, loss, self.weigh(self.benchmark, *sides) if self.benchmark else None)
+        """The excess for a loss that is weighted already. The benchmark is weighted alike."""
+        if not self.benchmark:
+            return Excess(self, loss, None)
+        if self.both_random:
+            return Excess(self, loss, self.weigh(self.benchmark, loss.losses, loss.gains))
+        # A sure amount has the weight 1 under every weighting.
+        return Excess(self, loss, self.weigh(self.benchmark, IDENTITY, IDENTITY))
 
 
 class Shortfall(Measure):
-    """The least x with E[v(loss - x)] <= level; with wealth, the benchmark is -wealth."""
+    """The shortfall risk: the least x with E[v(loss - x)] <= level.
+
+    With wealth it is a premium: the least x with E[v(loss - x - wealth)] - v(-wealth) <= level.
+    """
 
     title = "shortfall risk"
     noun = "risk"
@@ -217,7 +312,8 @@ class Shortfall(Measure):
 
     @classmethod
     def at(cls, loss: Lottery, level: float = 0.0, wealth: float = 0.0) -> Self:
-        return cls(loss, Lottery.of([-wealth]) if wealth else None, level, wealth)
+        benchmark = Lottery.of([-wealth]) if wealth else None
+        return cls(loss, benchmark, level, wealth)
 
     @property
     def origin(self) -> float:
@@ -227,13 +323,14 @@ class Shortfall(Measure):
     def bracket(self) -> tuple[float, float]:
         return self.loss.least, self.loss.largest
 
-    def amounts(self, rounded: Rounded = float) -> list[float]:
-        return [side * rounded(self.loss.spread) - self.wealth for side in (-1, 1)]
+    def amounts(self, rounded: Callable[[float], float] = float) -> list[float]:
+        spread = rounded(self.loss.spread)
+        return [-spread - self.wealth, spread - self.wealth]
 
 
 @dataclass(frozen=True, eq=False)
 class CashEquivalent(Measure):
-    """The least x with E[v(loss)] <= v(x): the sure loss that is as bad."""
+    """The cash equivalent, or the sure loss that is as bad: the least x with E[v(loss)] <= v(x)."""
 
     benchmark: Lottery | None = Lottery.of([0.0])  # noqa: RUF009
 
@@ -244,7 +341,11 @@ class CashEquivalent(Measure):
     def shifts(self, cash: float) -> tuple[float, float]:
         return 0.0, -cash
 
-    def amounts(self, rounded: Rounded = float) -> list[float]:
+    @property
+    def bracket(self) -> tuple[float, float]:
+        return self.loss.least, self.loss.largest
+
+    def amounts(self, rounded: Callable[[float], float] = float) -> list[float]:
         return [np.sign(end) * rounded(abs(end)) for end in self.bracket]
 
     @property
@@ -252,102 +353,99 @@ class CashEquivalent(Measure):
         return None
 
     @property
-    def bracket(self) -> tuple[float, float]:
-        return self.loss.least, self.loss.largest
-
-    @property
     def jumps(self) -> tuple[Array, float]:
         return np.zeros(1), 0.0
 
 
+# The values of the setting `measure`. The PHRASES of reporting/wording.py have the same keys.
 MEASURES: dict[str, type[Measure]] = {"shortfall": Shortfall, "cash-equivalent": CashEquivalent}
+
+
+class Term(NamedTuple):
+    """One of the two expectations in an excess: sign * E[v(lottery - shift)]."""
+
+    sign: int
+    lottery: WeightedLottery
+    shift: float
 
 
 @dataclass(frozen=True, eq=False)
 class Excess:
-    """A measure under one weighting: E[v(loss)] - E[v(benchmark)] - level, after the cash.
+    """A measure under one weighting: excess(v, x) = E[v(loss - s)] - E[v(benchmark - t)] - level.
 
-    It is linear in v, and falls as the cash grows.
+    Here (s, t) = measure.shifts(x). The excess is linear in v, and falls as the cash x grows. The
+    manual's h(x) is its extreme over all admissible preferences.
     """
 
     measure: Measure
     loss: WeightedLottery
     benchmark: WeightedLottery | None
 
-    def terms(self, cash: float) -> Iterator[tuple[int, WeightedLottery, float]]:
-        """Each expectation's sign, its lottery, and what comes off its outcomes."""
-        shift, other = self.measure.shifts(cash)
-        yield 1, self.loss, shift
-        if self.benchmark:
-            yield -1, self.benchmark, other
-
     def __call__(self, v: Function, cash: float) -> float:
         return self.of(v)(cash)
 
     def of(self, v: Function) -> Callable[[float], float]:
-        """As a function of the cash. The term that the cash does not move is taken once."""
-        measure, benchmark = self.measure, self.benchmark
+        """The excess of v as a function of the cash. The term without the cash is computed once."""
+        measure = self.measure
+        benchmark = self.benchmark
         if measure.cash_on_loss:
-            rest = measure.level + (benchmark.expectation(v) if benchmark else 0.0)
-            return lambda cash: self.loss.expectation(v, measure.shifts(cash)[0]) - rest
-        assert benchmark
-        rest = self.loss.expectation(v) - measure.level
-        return lambda cash: rest - benchmark.expectation(v, measure.shifts(cash)[1])
+            constant = measure.level
+            if benchmark:
+                constant += benchmark.expectation(v)
+            return lambda cash: self.loss.expectation(v, measure.shifts(cash)[0]) - constant
 
-    def weighted(self, cash: float) -> tuple[Array, Array]:
-        """The amounts at which the excess reads v, and their signed weights."""
-        parts = [
-            (loss.outcomes - shift, sign * loss.decision_weights(shift))
-            for sign, loss, shift in self.terms(cash)
-        ]
-        amounts, weights = map(np.concatenate, zip(*parts, strict=True))
-        return amounts, weights
+        assert benchmark
+        constant = self.loss.expectation(v) - measure.level
+        return lambda cash: constant - benchmark.expectation(v, measure.shifts(cash)[1])
+
+    def terms(self, cash: float) -> Iterator[Term]:
+        """The loss's term at this cash, and then the benchmark's if there is one."""
+        loss_shift, benchmark_shift = self.measure.shifts(cash)
+        yield Term(1, self.loss, loss_shift)
+        if self.benchmark:
+            yield Term(-1, self.benchmark, benchmark_shift)
+
+    def term(self, cash: float, sign: int) -> Term | None:
+        """The term that has this sign, if there is one."""
+        for term in self.terms(cash):
+            if term.sign == sign:
+                return term
+        return None
 
     def corners(self, cash: float, sign: int) -> Array:
         """The rising amounts at which the excess counts v with this sign."""
         term = self.term(cash, sign)
-        return term[0].outcomes - term[1] if term else np.empty(0)
+        if term is None:
+            return np.empty(0)
+        return term.lottery.outcomes - term.shift
 
-    def term(self, cash: float, sign: int) -> tuple[WeightedLottery, float] | None:
-        """The lottery that counts with this sign, and what comes off its outcomes."""
-        return next(((loss, shift) for its, loss, shift in self.terms(cash) if its == sign), None)
+    def weighted(self, cash: float) -> tuple[Array, Array]:
+        """(amounts, weights), such that the excess is weights @ v(amounts) - level."""
+        amounts = []
+        weights = []
+        for sign, lottery, shift in self.terms(cash):
+            amounts.append(lottery.outcomes - shift)
+            weights.append(sign * lottery.decision_weights(shift))
+        return np.concatenate(amounts), np.concatenate(weights)
 
     def areas(self, left: Array, right: Array, cash: float) -> Array:
-        """What a unit of slope from each `left` to its `right` adds."""
-        parts = (sign * loss.areas(left, right, shift) for sign, loss, shift in self.terms(cash))
-        return sum(parts, np.zeros(len(left)))
-
-    def bracket(self, v: Function) -> tuple[float, float]:
-        """A range that holds the root for a known v, under any weighting."""
-        measure, (low, high) = self.measure, self.measure.bracket
-        if measure.wealth and low < high:
-            ends = v(np.array([low - high, 0, high - low]) - measure.wealth)
-            if np.diff(ends).min() < SAME_RESULT * abs(ends[1]):
-                raise InputError(
-                    f"At wealth = {measure.wealth:g} the value function is flat to nine digits "
-                    "over the range of the loss, so the premium can't be computed. Check its scale."
-                )
-        if measure.level == 0 and (self.benchmark or v(np.zeros(1))[0] == 0):
-            return low, high
-        nothing, step = measure.of(Lottery.of([0.0])).under(IDENTITY, IDENTITY), high - low or 1.0
-        for extent in step * 2.0 ** np.arange(200):
-            if nothing(v, -extent) > 0 >= nothing(v, extent):
-                return low - extent, high + extent
-        raise InputError(
-            f"{'No' if nothing(v, extent) > 0 else 'Every'} amount of cash meets acceptance_level "
-            f"= {measure.level:g}: the level lies outside the range of the value function, so the "
-            "risk is not finite."
-        )
+        """What a unit of slope of v, from each `left` to its `right`, adds to the excess."""
+        total = np.zeros(len(left))
+        for sign, lottery, shift in self.terms(cash):
+            total += sign * lottery.areas(left, right, shift)
+        return total
 
     def root(self, v: Function) -> float:
-        """The measure's value for a known v."""
+        """The measure's figure for a known v: the cash at which the excess stops being positive."""
         measure = self.measure
         if not isinstance(v, ExponentialValue) or measure.cash_additive:
             return last_positive(self.of(v), *self.bracket(v))
-        # At the root, neither side has a much larger value than the side without the cash.
-        fixed = measure.benchmark if measure.cash_on_loss else measure.loss
-        assert fixed
-        v = v.up_to(fixed.largest)
+
+        # An exponential could overflow. At the root, neither term is much larger than the one
+        # without the cash, so that one sets the unit.
+        unshifted = measure.benchmark if measure.cash_on_loss else measure.loss
+        assert unshifted
+        v = v.rescaled_for(unshifted.largest)
         root = last_positive(self.of(v), *self.bracket(v))
         if not measure.cash_on_loss and measure.loss.spread and v.is_flat_at(root):
             raise InputError(
@@ -355,3 +453,38 @@ class Excess:
                 "can't be computed. Check that its rate suits the unit of these amounts."
             )
         return root
+
+    def bracket(self, v: Function) -> tuple[float, float]:
+        """A range of cash that holds the root for a known v, under any weighting."""
+        measure = self.measure
+        low, high = measure.bracket
+        if measure.wealth and low < high:
+            self._refuse_flat_at_wealth(v, high - low)
+
+        if measure.level == 0 and (self.benchmark or v(np.zeros(1))[0] == 0):
+            return low, high
+        margin = self._margin_for_level(v, high - low or 1.0)
+        return low - margin, high + margin
+
+    def _refuse_flat_at_wealth(self, v: Function, spread: float) -> None:
+        """Refuse a v that changes by no more than its rounding, within `spread` of -wealth."""
+        wealth = self.measure.wealth
+        values = v(np.array([-spread, 0, spread]) - wealth)
+        if np.diff(values).min() < SAME_RESULT * abs(values[1]):
+            raise InputError(
+                f"At wealth = {wealth:g} the value function is flat to nine digits "
+                "over the range of the loss, so the premium can't be computed. Check its scale."
+            )
+
+    def _margin_for_level(self, v: Function, first_try: float) -> float:
+        """How far the acceptance level may move the root: a bound on that of a sure loss of 0."""
+        no_loss = self.measure.of(Lottery.of([0.0])).under(IDENTITY, IDENTITY)
+        for margin in first_try * 2.0 ** np.arange(MAX_DOUBLINGS):
+            if no_loss(v, -margin) > 0 >= no_loss(v, margin):
+                return margin
+
+        how_many = "No" if no_loss(v, margin) > 0 else "Every"
+        raise InputError(
+            f"{how_many} amount of cash meets acceptance_level = {self.measure.level:g}: the level "
+            "lies outside the range of the value function, so the risk is not finite."
+        )
