@@ -110,7 +110,7 @@ class Lottery:
     def summarised(self, limit: int, end: int = 0) -> Self:
         """A lottery of at most about `limit` outcomes, each of which stands for a run of these.
 
-        It is the run's mean. With an `end` of 1 it is the run's largest loss, and with -1 its least.
+        It is the run's mean. With an `end` of 1 it is its largest loss, and with -1 its least.
         """
         if len(self) <= limit:
             return self

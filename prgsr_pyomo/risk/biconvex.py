@@ -1,9 +1,11 @@
-"""The biconvex program: solved globally, or by alternating LPs with only an LP solver.
+"""The biconvex program, which maximises over the value function and the weights together.
 
-The bilinear program of two random losses: exact.py and ball.py under one objective.
+For one random loss it is models/biconvex.py. A global solver proves its optimum. With only an LP
+solver, LPs in the two halves alternate, which gives a primal bound.
 
-With every outcome a breakpoint, h(x) is the largest sum over chances p of w(p) * rise(p). There
-rise(p) is v's rise where p is the loss's chance, less its rise where p is the benchmark's.
+For two random losses, it is exact.py and ball.py under one bilinear objective. With every outcome a
+breakpoint, h(x) is the largest sum over chances p of w(p) * rise(p). There rise(p) is v's rise
+where p is the loss's chance, less its rise where p is the benchmark's.
 """
 
 from dataclasses import replace
@@ -24,38 +26,51 @@ from ..problem.ranges import SIDES
 from ..remarks import note
 from ..solvers.instances import Feature, Instance
 from ..solvers.solver import Solver
-from .bounds import MAX_ALTERNATIONS, lp_bounds, noted_if_apart
+from .bounds import MAX_ALTERNATIONS, explain_gap, lp_bounds
 from .lifted import first_bounds, refuse_noise
 from .search import search
-from .value_lp import FixedWeights
+from .value_lp import FixedWeights, lies_beyond
 
+# The most cumulative probabilities of two random losses that a global solver is given.
+MAX_CHANCES = 30
 NEEDS_GLOBAL = "an LP solver can't prove the optimum of a biconvex program. Use SCIP or Gurobi."
 
 
-def biconvex(goal: Goal, admissible: Admissible, solver: Solver) -> RiskBounds:
-    formulation, edits = goal.formulation, goal.formulation.edits
+def solve_biconvex(goal: Goal, admissible: Admissible, solver: Solver) -> RiskBounds:
+    """Bounds on one end of the range, from models/biconvex.py on this solver."""
+    formulation = goal.formulation
     refuse_noise(admissible, "biconvex")
     formulation.refuse_too_large("biconvex", admissible.rows)
-    if edits.doubt(Fact.OBJECTIVE):
+    if formulation.edits.doubt(Fact.OBJECTIVE):
         raise ModelError(
             "The edited objective of exact.py would have no part in this result, which solves "
             "biconvex.py. Make the change there instead."
         )
-    found = narrow(goal, admissible, first_bounds(goal, admissible, _trust(goal)), solver)
+
+    bounds = first_bounds(goal, admissible, _trust(goal))
+    narrow(goal, admissible, bounds, solver)
     if solver.is_global:
-        return found
+        return bounds
+
     # Alternation can stall at a local optimum, so its verdict bounds the risk from inside only.
-    if not edits.rely_on(Fact.SEPARATE_LPS):
-        d = goal.direction
-        found.dual = d * max(d * goal.bracket[1], d * found.dual)
-    else:
-        excess = formulation.extreme_weights(goal.direction)
-        values = FixedWeights(goal, admissible)
-        found.dual = (values.risk(excess) if excess else lp_bounds(goal, admissible)).dual
-    for row in found.history:
-        row["dual"] = found.dual
-    found.remarks.append(note(f"{solver.name} alternated LPs, so the bounds may be apart."))
-    return noted_if_apart(goal, found, NEEDS_GLOBAL)
+    bounds.dual = _dual_without_global_solver(goal, admissible, bounds)
+    for row in bounds.history:
+        row["dual"] = bounds.dual
+    bounds.remarks.append(note(f"{solver.name} alternated LPs, so the bounds may be apart."))
+    return explain_gap(goal, bounds, NEEDS_GLOBAL)
+
+
+def _dual_without_global_solver(goal: Goal, admissible: Admissible, bounds: RiskBounds) -> float:
+    """The dual bound of the separate LPs, or the bracket's end if they would miss an edit."""
+    d = goal.direction
+    if not goal.formulation.edits.rely_on(Fact.SEPARATE_LPS):
+        _, dual_end = goal.bracket
+        return d * max(d * dual_end, d * bounds.dual)
+
+    excess = goal.formulation.extreme_weights(d)
+    if excess:
+        return FixedWeights(goal, admissible).risk(excess).dual
+    return lp_bounds(goal, admissible).dual
 
 
 def _trust(goal: Goal) -> Trust:
@@ -65,61 +80,67 @@ def _trust(goal: Goal) -> Trust:
     return replace(Trust.under(edits), objective=True)
 
 
-def narrow(goal: Goal, admissible: Admissible, found: RiskBounds, solver: Solver) -> RiskBounds:
-    formulation, trust = goal.formulation, _trust(goal)
+def narrow(goal: Goal, admissible: Admissible, bounds: RiskBounds, solver: Solver) -> None:
+    """Narrow the bounds for one random loss, with an instance of the model at each probe."""
+    formulation = goal.formulation
+    trust = _trust(goal)
 
     def probe(cash: float) -> Probe:
         tables = formulation.theorem_tables(admissible.rows, cash, goal.direction)
         instance = formulation.theorem_instance("biconvex", tables, admissible.rows)
         if solver.is_global:
             session = formulation.session(instance, solver, [Feature.QUADRATIC])
-            h, rounding = goal.h(session.solve()), session.rounding
-            _polish(goal, instance)
+            h = goal.h(session.solve())
+            rounding = session.rounding
+            _polish(formulation, instance)
         else:
-            h = goal.h(_alternate(goal, instance, solver, found.incumbent))
+            h = goal.h(_alternate(formulation, instance, solver, bounds.incumbent))
             rounding = solver.rounding
+
         v = formulation.axis.read(instance.v, tables["breakpoints"]["loss"].to_numpy())
-        incumbent = Incumbent(v, formulation.measure.under(*formulation.cells.read(instance)))
-        if trust.objective:
-            beyond = goal.passes(incumbent, cash)
-        else:
-            beyond = goal.direction * h > goal.h_error(rounding)
+        excess = formulation.measure.under(*formulation.cells.read(instance))
+        incumbent = Incumbent(v, excess)
+        beyond = lies_beyond(goal, trust, incumbent, cash, h, rounding)
         if not beyond:
             goal.confirm_noise(h)
         return Probe(h, beyond, [incumbent], rounding)
 
-    return search(goal, probe, found, trust)
+    search(goal, probe, bounds, trust)
 
 
-def _polish(goal: Goal, instance: Instance) -> None:
+def _polish(formulation: Formulation, instance: Instance) -> None:
     """Move a global solver's solution to a vertex, within an LP solver's tighter tolerances.
 
     Where v is nearly flat over the loss, missing an answer by a hair can change its risk entirely.
     """
-    lp = Solver("highs")
-    solution = [(item, item.value) for item in instance.component_data_objects(pyo.Var)]
+    lp_solver = Solver("highs")
+    solution = [(variable, variable.value) for variable in instance.component_data_objects(pyo.Var)]
     try:
-        _turn(goal.formulation, instance, lp)
+        _solve_each_half(formulation, instance, lp_solver)
     except (ModelError, InfeasibleError):
-        if not goal.formulation.models.edited:
+        if not formulation.models.edited:
             raise
-        for variable, value in solution:  # an edit may be nonlinear in each half
+        # An edit may be nonlinear in each half. The global solver's solution then stands.
+        for variable, value in solution:
             variable.set_value(value, skip_validation=True)
-    goal.formulation.solver.solves += lp.solves
+    formulation.solver.solves += lp_solver.solves
 
 
-def _alternate(goal: Goal, instance: Instance, solver: Solver, start: Incumbent) -> float:
-    """Take turns from the incumbent's weights until neither half gains."""
+def _alternate(
+    formulation: Formulation, instance: Instance, solver: Solver, start: Incumbent
+) -> float:
+    """Take turns from the incumbent's weights until neither half gains. Returns the objective."""
     loss = start.excess.loss
     for i, reach in instance.reach.items():
         weight = loss.tail[i - 1] if instance.side[i] == "losses" else loss.head[i]
         reach.set_value(float(weight), skip_validation=True)
-    best = -float("inf")
+
+    best = -np.inf
     for _ in range(MAX_ALTERNATIONS):
         try:
-            objective = _turn(goal.formulation, instance, solver)
+            objective = _solve_each_half(formulation, instance, solver)
         except InfeasibleError:
-            if not goal.formulation.models.edited:
+            if not formulation.models.edited:
                 raise
             raise ModelError(
                 "Alternating LPs found no start that meets the edited model files. "
@@ -131,32 +152,35 @@ def _alternate(goal: Goal, instance: Instance, solver: Solver, start: Incumbent)
     return objective
 
 
-def _turn(formulation: Formulation, instance: Instance, solver: Solver) -> float:
+def _solve_each_half(formulation: Formulation, instance: Instance, solver: Solver) -> float:
     """Hold the weights and solve for v, then hold v and solve for the weights."""
     instance.reach.fix()
     instance.weighted_chance.deactivate()  # the held weights may miss the ball by a tolerance
     formulation.session(instance, solver).solve()
     instance.weighted_chance.activate()
     instance.reach.unfix()
+
     instance.rise.fix()
     objective = formulation.session(instance, solver).solve()
     instance.rise.unfix()
     return objective
 
 
-MAX_CHANCES = 30
+# Two random losses
 
 
 def refuse_too_many_chances(formulation: Formulation) -> None:
-    chances = formulation.measure.chances()
-    if len(chances[0]) > MAX_CHANCES or not formulation.cells.hold(chances):
+    above, below = formulation.measure.chances()
+    if len(above) > MAX_CHANCES or not formulation.cells.hold((above, below)):
         raise TooLargeError("The two losses have too many outcomes for a global solver.")
 
 
-def narrow_jointly(
-    goal: Goal, admissible: Admissible, found: RiskBounds, solver: Solver
-) -> RiskBounds:
-    formulation, values = goal.formulation, FixedWeights(goal, admissible)
+def narrow_two_losses(
+    goal: Goal, admissible: Admissible, bounds: RiskBounds, solver: Solver
+) -> None:
+    """Narrow the bounds for a loss and a random benchmark, on a global solver."""
+    formulation = goal.formulation
+    fixed_weights = FixedWeights(goal, admissible)
 
     def probe(cash: float) -> Probe:
         knots = formulation.axis.knots(admissible.rows.amount, *formulation.measure.net(cash))
@@ -165,46 +189,71 @@ def narrow_jointly(
         )
         instance = formulation.models.instantiate("exact", tables)
         instance.ball_py = ball_instance(formulation.models, formulation.cells.tables())
-        _set_objective(instance, formulation, knots, cash)
+        _set_bilinear_objective(instance, formulation, knots, cash)
         session = formulation.session(instance, solver, [Feature.QUADRATIC])
         h = goal.h(session.solve())
+
         # An LP finds v for these weights again, within its tighter tolerances.
-        polished = values.probe(
-            formulation.measure.under(*formulation.cells.read(instance.ball_py)), cash
-        )
+        excess = formulation.measure.under(*formulation.cells.read(instance.ball_py))
+        polished = fixed_weights.probe(excess, cash)
         if not polished.beyond:
             goal.confirm_noise(h)
         return Probe(h, polished.beyond, polished.incumbents, session.rounding)
 
-    return search(goal, probe, found, Trust.under(formulation.edits))
+    search(goal, probe, bounds, Trust.under(formulation.edits))
 
 
-def _set_objective(instance: Instance, formulation: Formulation, knots: Array, cash: float) -> None:
+def _set_bilinear_objective(
+    instance: Instance, formulation: Formulation, knots: Array, cash: float
+) -> None:
+    """Replace the objectives of exact.py and ball.py by the sum of w(p) * rise(p)."""
     for objective in list(instance.component_data_objects(pyo.Objective, active=True)):
         objective.deactivate()
-    middles, widths = (knots[:-1] + knots[1:]) / 2, np.diff(knots) / formulation.axis.unit
-    rises: dict[tuple[int, int], pyo.Expression] = {}
-    for sign, lottery, shift in formulation.measure.under(IDENTITY, IDENTITY).terms(cash):
-        strips = np.searchsorted(lottery.outcomes - shift, middles)
-        for j, chance in enumerate(lottery.heights(strips, middles > 0).tolist()):
-            side = int(middles[j] < 0)
-            if edge := int(locate(formulation.cells.edges[side], np.abs([chance]))[0]) - 1:
-                rise = sign * (1 - 2 * side) * float(widths[j]) * instance.v.a[j + 1]
-                rises[side, edge] = rises.get((side, edge), 0) + rise
-    joint, ball = pyo.Block(concrete=True), instance.ball_py
+    rises = _rise_at_each_chance(instance, formulation, knots, cash)
+
+    rise_bounds: tuple[float | None, float | None] = (None, None)
+    if not formulation.edits.doubt(Fact.ROWS_KEPT):
+        span = formulation.axis.span / formulation.axis.value_unit
+        rise_bounds = (-span, span)
+
+    joint = pyo.Block(concrete=True)
     instance.joint = joint
-    span = (
-        None
-        if formulation.edits.doubt(Fact.ROWS_KEPT)
-        else formulation.axis.span / formulation.axis.value_unit
-    )
     joint.weight = pyo.Var(list(rises), bounds=(0, 1))
-    joint.rise = pyo.Var(list(rises), bounds=(span and -span, span))
+    joint.rise = pyo.Var(list(rises), bounds=rise_bounds)
     joint.rows = pyo.ConstraintList()
+    ball = instance.ball_py
     for (side, edge), rise in rises.items():
-        name, cells = SIDES[side], range(1, edge + 1)
+        name = SIDES[side]
+        cells = range(1, edge + 1)
         weight = sum(ball.width[name, cell] * ball.w[name].psi[cell] for cell in cells)
         joint.rows.add(joint.weight[side, edge] == weight)
         joint.rows.add(joint.rise[side, edge] == rise)
+
     total = sum(joint.weight[key] * joint.rise[key] for key in rises)
     joint.h = pyo.Objective(expr=instance.direction * instance.magnify * total, sense=pyo.maximize)
+
+
+def _rise_at_each_chance(
+    instance: Instance, formulation: Formulation, knots: Array, cash: float
+) -> dict[tuple[int, int], pyo.Expression]:
+    """rise(p) as an expression in the slopes of v, by (side, edge).
+
+    Side 0 is that of losses. `edge` is the index of p among the edges of that side's cells.
+    """
+    middles = (knots[:-1] + knots[1:]) / 2
+    widths = np.diff(knots) / formulation.axis.unit
+    unweighted = formulation.measure.under(IDENTITY, IDENTITY)
+
+    rises: dict[tuple[int, int], pyo.Expression] = {}
+    for sign, lottery, shift in unweighted.terms(cash):
+        strips = np.searchsorted(lottery.outcomes - shift, middles)
+        chances = np.abs(lottery.heights(strips, middles > 0))
+        for j, middle in enumerate(middles):
+            side = int(middle < 0)
+            edge = int(locate(formulation.cells.edges[side], chances[j : j + 1])[0]) - 1
+            if edge == 0:  # w(0) = 0
+                continue
+            rise_sign = -sign if middle < 0 else sign
+            rise = rise_sign * float(widths[j]) * instance.v.a[j + 1]
+            rises[side, edge] = rises.get((side, edge), 0) + rise
+    return rises

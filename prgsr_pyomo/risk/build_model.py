@@ -1,7 +1,10 @@
-"""The DataFrames and the unsolved Pyomo instance behind one value of h."""
+"""`model_data` and `build_model`: the tables and the unsolved instance behind one value of h.
+
+They are for a user to inspect, edit or solve by other means. `solve` does not use them.
+"""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,12 +12,14 @@ import pandas as pd
 from ..ambiguity.choose import ambiguity_set
 from ..ambiguity.screening import Admissible
 from ..errors import InputError, ModelError
+from ..formulation.axis import Axis
 from ..formulation.ball_audit import transfer_ball, transfer_exact
 from ..formulation.formulation import Formulation
 from ..formulation.model_files import ModelFiles, Tables
 from ..formulation.options import SolveOptions, refuse_unknown_method
 from ..formulation.sources import ModelSource
 from ..formulation.table_checks import CUTS, checked
+from ..preferences.lottery import Array
 from ..preferences.measure import WORST
 from ..problem.problem import Problem
 from ..solvers.instances import Instance
@@ -46,7 +51,7 @@ def model_data(
     >>> list(pr.model_data(problem, x=0.3))
     ['settings', 'breakpoints', 'answers', 'sides', 'weighting', 'cells', 'outcomes']
     """
-    return _tables(_formulated(problem, method, models), x)[2]
+    return _prepare(problem, x, method, models).tables
 
 
 def build_model(
@@ -55,7 +60,7 @@ def build_model(
     method: str | None = None,
     *,
     models: ModelSource = None,
-) -> Any:
+) -> Instance:
     """The unsolved Pyomo instance that tests whether cash `x` is enough.
 
     Its optimum is `h(x) * magnify / value_unit`, which is at most 0 if the cash is enough.
@@ -100,88 +105,124 @@ def build_model(
     if isinstance(problem, Mapping):
         if x is not None:
             raise InputError("The tables hold the cash already. Leave out `x`, and name `method=`.")
-        method = method or ("exact" if "segments" in problem else "lifted")
-        return _from_tables(ModelFiles(models), dict(problem), method)
+        if not method:
+            method = "exact" if "segments" in problem else "lifted"
+        return _instance_from_user_tables(ModelFiles(models), dict(problem), method)
+
     if x is None:
         raise InputError("With a problem, `build_model` needs the cash `x`.")
-    formulation, admissible, tables = _tables(_formulated(problem, method, models), x)
+    formulation, admissible, tables = _prepare(problem, x, method, models)
     if formulation.method == "exact":
-        return _instance(formulation.models, tables, formulation.method)
+        return _instantiate(formulation.models, tables, "exact")
     return formulation.theorem_instance(formulation.method, tables, admissible.rows)
 
 
-def _from_tables(files: ModelFiles, tables: Tables, method: str) -> Instance:
-    refuse_unknown_method(method)
-    tables = checked(tables, method, files.abstract(method, tables))
-    try:
-        instance, is_own = _instance(files, tables, method), files.changed(method)
-    except ModelError as error:
-        if files.edited:
-            raise
-        raise InputError(f"The tables lack a row that the model needs. {error}") from None
-    if method != "exact" and files.changed("ball"):
-        transfer_ball(instance, files, tables, replace=not is_own)
-    if method == "biconvex" and files.changed("exact"):
-        value = {name: tables[name] for name in ("settings", "breakpoints", "answers")}
-        transfer_exact(instance, files, value, replace=not is_own)
-    if method == "biconvex" and files.edited and not is_own:
-        instance.rise.setub(None)  # that bound rests on the shipped rows
-    return instance
+class _Prepared(NamedTuple):
+    """A model's tables, with the formulation and the admissible set from which they were made."""
+
+    formulation: Formulation
+    admissible: Admissible
+    tables: Tables
 
 
-def _instance(files: ModelFiles, tables: Tables, method: str) -> Instance:
-    instance = files.instantiate(method, tables)
-    for name, block in (("tangents", "noise"), ("prior_tangents", "prior")):
-        if name in tables:
-            lines = tables[name][list(CUTS[name])].itertuples(index=False, name=None)
-            files.module(block).add_tangents(instance.component(block), lines)
-    return instance
-
-
-def _tables(formulation: Formulation, x: float) -> tuple[Formulation, Admissible, Tables]:
-    problem, cash, ambiguity = (
-        formulation.problem,
-        x - formulation.origin,
-        ambiguity_set(formulation.problem),
-    )
+def _prepare(problem: Problem, x: float, method: str | None, models: ModelSource) -> _Prepared:
+    """The tables of a method's model for the worst case at cash x."""
+    if not method:
+        # `formulate` refuses what is no Problem.
+        is_noisy = isinstance(problem, Problem) and problem.is_noisy
+        method = "exact" if is_noisy else "lifted"
+    formulation = formulate(problem, SolveOptions(method=method, models=models))
     if problem.known:
         raise InputError("There is no model for a known value function, which needs no solver.")
-    net, axis = np.union1d(*formulation.measure.net(cash)), formulation.axis
+
+    cash = x - formulation.origin
+    axis = formulation.axis
+    net = np.union1d(*formulation.measure.net(cash))
     if not axis.holds(net[[0, -1]]).all():
         raise InputError(
             f"At x = {x:g} the loss minus x runs from {net[0]:g} to {net[-1]:g}, outside the "
             f"domain [{axis.alpha:g}, {axis.beta:g}]."
         )
-    admissible: Admissible | None = Admissible(formulation.rows, axis.linear())
+
+    formulation, admissible = _admissible_set(formulation)
+    if method == "exact":
+        tables = _exact_tables(formulation, admissible, axis, net, cash)
+    else:
+        refuse_noise(admissible, method)
+        formulation.refuse_too_large(method, admissible.rows)
+        tables = formulation.theorem_tables(admissible.rows, cash, WORST)
+    return _Prepared(formulation, admissible, tables)
+
+
+def _admissible_set(formulation: Formulation) -> tuple[Formulation, Admissible]:
+    """The value functions that the model is to hold, under the weighting that goes with them."""
+    problem = formulation.problem
     if problem.needs_local_search:
-        solved = find_extreme(goal_of(formulation, WORST, TOLERANCE))
-        formulation, admissible = solved.goal.formulation, solved.admissible
-    elif problem.conflicts != "raise":  # a conflict may be what the user wants to look at
-        formulation, admissible = ambiguity.centre(formulation)
+        solution = find_extreme(goal_of(formulation, WORST, TOLERANCE))
+        assert solution.admissible
+        return solution.goal.formulation, solution.admissible
+
+    if problem.conflicts == "raise":
+        # The answers are not screened: a conflict may be what the user wants to look at.
+        return formulation, Admissible(formulation.rows, formulation.axis.linear())
+
+    formulation, admissible = ambiguity_set(problem).centre(formulation)
     assert admissible
-    if formulation.method != "exact":
-        refuse_noise(admissible, formulation.method)
-        formulation.refuse_too_large(formulation.method, admissible.rows)
-        return formulation, admissible, formulation.theorem_tables(admissible.rows, cash, WORST)
+    return formulation, admissible
+
+
+def _exact_tables(
+    formulation: Formulation, admissible: Admissible, axis: Axis, net: Array, cash: float
+) -> Tables:
+    """The tables of exact.py, with every `net` outcome among the breakpoints, and so no bends."""
     excess = formulation.extreme_weights(WORST)
     if excess is None:
         raise InputError('The worst weights have no closed form here. Use method="biconvex".')
-    knots, noise = (
-        axis.knots(answer_points(admissible), net),
-        likelihood_set(formulation, admissible),
-    )
+
+    knots = axis.knots(answer_points(admissible), net)
     areas = excess.areas(knots[:-1], knots[1:], cash)
     tables = axis.exact_tables(knots, admissible.rows, WORST, formulation.magnify)
     tables["segments"] = pd.DataFrame({"j": range(1, len(knots)), "area": areas / axis.unit})
-    if noise:  # solve, to learn which tangents this optimum needs
-        program = ValueProgram(formulation, admissible, knots, WORST, noise)
-        program.weigh(areas)
-        any(not program.solve()[2] for _ in range(MAX_REFINEMENTS))
-        tables |= noise.tables(knots) | noise.tangent_tables()
-    return formulation, admissible, tables
+
+    likelihood = likelihood_set(formulation, admissible)
+    if likelihood:  # solve, to learn which tangents this optimum needs
+        program = ValueProgram(formulation, admissible, knots, WORST, likelihood)
+        program.set_objective(areas)
+        for _ in range(MAX_REFINEMENTS):
+            if not program.solve().needs_more_cuts:
+                break
+        tables |= likelihood.tables(knots) | likelihood.tangent_tables()
+    return tables
 
 
-def _formulated(problem: Problem, method: str | None, models: ModelSource) -> Formulation:
-    is_noisy = isinstance(problem, Problem) and problem.is_noisy
-    method = method or ("exact" if is_noisy else "lifted")
-    return formulate(problem, SolveOptions(method=method, models=models))
+def _instance_from_user_tables(files: ModelFiles, tables: Tables, method: str) -> Instance:
+    """Check tables that a user may have edited, and build the method's model under every edit."""
+    refuse_unknown_method(method)
+    tables = checked(tables, method, files.abstract(method, tables))
+    try:
+        instance = _instantiate(files, tables, method)
+        has_own_edits = files.changed(method)
+    except ModelError as error:
+        if files.edited:
+            raise
+        raise InputError(f"The tables lack a row that the model needs. {error}") from None
+
+    # The paper's two models take in the edits to the separate LPs.
+    if method != "exact" and files.changed("ball"):
+        transfer_ball(instance, files, tables, replace=not has_own_edits)
+    if method == "biconvex" and files.changed("exact"):
+        value_tables = {name: tables[name] for name in ("settings", "breakpoints", "answers")}
+        transfer_exact(instance, files, value_tables, replace=not has_own_edits)
+    if method == "biconvex" and files.edited and not has_own_edits:
+        instance.rise.setub(None)  # that bound rests on the shipped rows
+    return instance
+
+
+def _instantiate(files: ModelFiles, tables: Tables, method: str) -> Instance:
+    """The method's model, with the tables' tangents of the likelihood and of the prior."""
+    instance = files.instantiate(method, tables)
+    for name, block in (("tangents", "noise"), ("prior_tangents", "prior")):
+        if name in tables:
+            tangents = tables[name][list(CUTS[name])].itertuples(index=False, name=None)
+            files.module(block).add_tangents(instance.component(block), tangents)
+    return instance

@@ -1,4 +1,7 @@
-"""The notes and warnings of a `Result`."""
+"""Notes that explain a surprising figure, and the warning that its bounds are apart.
+
+A function here that returns a list returns one remark, or none if there is nothing to say.
+"""
 
 import numpy as np
 
@@ -6,78 +9,111 @@ from ..ambiguity.goal import Goal, RiskBounds, Solution
 from ..ambiguity.screening import Admissible
 from ..amounts import format_amount
 from ..formulation.formulation import Formulation
+from ..preferences.measure import WORST
 from ..remarks import Remark, note, warning
 
+# The answers count as small if the loss's range is over this many times their largest amount.
+MAX_RANGE_OVER_ANSWERS = 20
 
-def at_the_extreme(goal: Goal, found: RiskBounds) -> bool:
+
+def at_the_extreme(goal: Goal, bounds: RiskBounds) -> bool:
+    """Whether the figure is just the end of its bracket, as the largest loss is for the risk."""
     formulation = goal.formulation
-    end = formulation.measure.bracket[goal.direction > 0]
-    plain = formulation.lottery.spread > 0 and not formulation.measure.level
-    return plain and abs(found.primal - end) <= goal.tolerance
+    if formulation.lottery.spread == 0 or formulation.measure.level:
+        return False
+    low, high = formulation.measure.bracket
+    end = high if goal.direction == WORST else low
+    return abs(bounds.primal - end) <= goal.tolerance
 
 
-def links_gains_with_losses(formulation: Formulation, admissible: Admissible) -> bool:
-    """Whether anything compares the two sides of the value function."""
-    sets = [admissible.rows, *([admissible.fit.choices.rows] if admissible.fit else [])]
-    mixed = any(len(np.intersect1d(r.row[r.amount > 0], r.row[r.amount < 0])) for r in sets)
-    return mixed or formulation.axis.ends is not None or formulation.axis.shape.smooth
+def surprising_worst_case(solution: Solution) -> list[Remark]:
+    """A note on what drives a worst case that rests on the largest loss."""
+    goal = solution.goal
+    formulation = goal.formulation
+    if goal.direction != WORST or not formulation.lottery.spread:
+        return []
+    if solution.admissible and at_the_extreme(goal, solution.bounds):
+        return [_why_just_the_largest_loss(formulation, solution.admissible)]
+    return _weight_on_the_largest_loss(formulation, solution.bounds)
+
+
+def _why_just_the_largest_loss(formulation: Formulation, admissible: Admissible) -> Remark:
+    problem = formulation.problem
+    largest = "simulated year" if problem.is_simulated else "loss"
+    start = f"The {problem.risk_measure.noun} is just the largest {largest}, because"
+
+    has_both_signs = formulation.lottery.least < 0 < formulation.lottery.largest
+    loss_aversion_counts = formulation.measure.cash_additive or has_both_signs
+    if not loss_aversion_counts:
+        return note(f"{start} no answer limits how steeply the value function rises towards it.")
+
+    if not len(formulation.rows):
+        reason = "there are no answers yet"
+    elif _links_gains_with_losses(formulation, admissible):
+        reason = (
+            "the answers say too little: they don't rule out preferences under which no gain makes "
+            "up for a loss this size"
+        )
+    else:
+        reason = (
+            "the answers say too little: none weighs a gain against a loss, so loss aversion has "
+            "no bound"
+        )
+    return note(f"{start} {reason}.", more_on_loss_aversion(formulation))
+
+
+def _links_gains_with_losses(formulation: Formulation, admissible: Admissible) -> bool:
+    """Whether an answer or a setting compares the two sides of the value function."""
+    inequalities = [admissible.rows]
+    if admissible.fit:
+        inequalities.append(admissible.fit.choices.rows)
+    for rows in inequalities:
+        with_a_loss = rows.row[rows.amount > 0]
+        with_a_gain = rows.row[rows.amount < 0]
+        if len(np.intersect1d(with_a_loss, with_a_gain)):
+            return True
+    return formulation.axis.ends is not None or formulation.axis.shape.smooth
 
 
 def more_on_loss_aversion(formulation: Formulation) -> str:
-    """How to bound loss aversion, short of advising a setting that is in use."""
-    value = formulation.problem.value
+    """Advice on how to bound loss aversion, which names no setting that is in use already."""
+    bounds = formulation.problem.value.loss_aversion_bounds
     advice = "Add choices between lotteries with both a gain and a loss (`prgsr ask`)"
-    if not value.loss_aversion_bounds:
+    if not bounds:
         return f"{advice}, or set `loss_aversion_bounds` and `stake`."
-    if np.isinf(value.loss_aversion_bounds[1]):
+    if np.isinf(bounds[1]):
         return f"{advice}, or give loss aversion a finite upper bound."
     return f"{advice}, at stakes as large as the loss's."
 
 
-def remarks(goal: Goal, found: RiskBounds, admissible: Admissible | None) -> list[Remark]:
-    """Notes on what drives a worst case that may surprise."""
-    formulation = goal.formulation
-    if goal.direction < 0 or not formulation.lottery.spread:
+def _weight_on_the_largest_loss(formulation: Formulation, bounds: RiskBounds) -> list[Remark]:
+    """A note if the radius more than doubles the weight of the largest loss."""
+    ball, _ = formulation.balls
+    masses = formulation.lottery.masses
+    chance = masses[-1] / masses.sum()
+    nominal_weight = ball.nominal(np.array([chance]))[0]
+    weight = bounds.incumbent.excess.loss.tail[-2]
+    if not (ball.radius and weight > 2 * nominal_weight):
         return []
-    shortfall = formulation.measure.cash_additive
-    if admissible and at_the_extreme(goal, found):
-        largest = "simulated year" if formulation.problem.is_simulated else "loss"
-        start = (
-            f"The {formulation.problem.risk_measure.noun} is just the largest {largest}, because"
+    return [
+        note(
+            f"The worst-case weighting puts {weight:.3g} on the largest loss alone, against "
+            f"{nominal_weight:.2g} at radius 0. With a heavy tail that one outcome can dominate "
+            "the risk."
         )
-        if not (shortfall or formulation.lottery.least < 0 < formulation.lottery.largest):
-            return [
-                note(f"{start} no answer limits how steeply the value function rises towards it.")
-            ]
-        why = "they don't rule out preferences under which no gain makes up for a loss this size"
-        if not links_gains_with_losses(formulation, admissible):
-            why = "none weighs a gain against a loss, so loss aversion has no bound"
-        why = (
-            f"the answers say too little: {why}"
-            if len(formulation.rows)
-            else "there are no answers yet"
-        )
-        return [note(f"{start} {why}.", more_on_loss_aversion(formulation))]
-    weight = found.incumbent.excess.loss.tail[-2]
-    chance = formulation.lottery.masses[-1] / formulation.lottery.masses.sum()
-    nominal = formulation.balls[0].nominal(np.array([chance]))[0]
-    if formulation.balls[0].radius and weight > 2 * nominal:
-        return [
-            note(
-                f"The worst-case weighting puts {weight:.3g} on the largest loss alone, against "
-                f"{nominal:.2g} at radius 0. With a heavy tail that one outcome can dominate the "
-                "risk."
-            )
-        ]
-    return []
+    ]
 
 
-def small_answers(solved: Solution) -> list[Remark]:
-    formulation = solved.goal.formulation
-    extent = np.abs(formulation.rows.amount).max(initial=0) if solved.admissible else 0
-    if not 0 < extent < formulation.lottery.trimmed.spread / 20:
+def small_answers(solution: Solution) -> list[Remark]:
+    """A note if the answers' amounts are so small beside the loss that their units may differ."""
+    if not solution.admissible:
         return []
-    asked = format_amount(extent, size=0)
+    formulation = solution.goal.formulation
+    largest = np.abs(formulation.rows.amount).max(initial=0)
+    if not 0 < largest < formulation.lottery.trimmed.spread / MAX_RANGE_OVER_ANSWERS:
+        return []
+
+    asked = format_amount(largest, size=0)
     spread = format_amount(formulation.lottery.trimmed.spread, size=0)
     cause = f"The answers involve amounts up to {asked}, but the loss has a range of {spread}."
     advice = (
@@ -87,15 +123,19 @@ def small_answers(solved: Solution) -> list[Remark]:
     return [note(cause, advice)]
 
 
-def open_gap(goal: Goal, found: RiskBounds) -> list[Remark]:
-    if not found.why_apart:
+def open_gap(goal: Goal, bounds: RiskBounds) -> list[Remark]:
+    """A warning if a method left the bounds apart, with its reason."""
+    if not bounds.why_apart:
         return []
-    low, high = sorted(goal.formulation.in_user_terms(x) for x in (found.primal, found.dual))
-    name = goal.formulation.problem.risk_measure.noun
-    which = f"The {name} is the upper" if goal.direction > 0 else "The best case is the lower"
+    formulation = goal.formulation
+    low, high = sorted(formulation.in_user_terms(end) for end in (bounds.primal, bounds.dual))
+    if goal.direction == WORST:
+        subject = f"The {formulation.problem.risk_measure.noun} is the upper"
+    else:
+        subject = "The best case is the lower"
     return [
         warning(
-            f"{which} of two proven bounds, {low:.6g} and {high:.6g}, that are still apart: "
-            f"{found.why_apart}"
+            f"{subject} of two proven bounds, {low:.6g} and {high:.6g}, that are still apart: "
+            f"{bounds.why_apart}"
         )
     ]

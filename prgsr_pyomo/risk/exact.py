@@ -1,130 +1,197 @@
-"""The exact method: closed-form weights where they hold, and the general route where not.
+"""The exact method, and the case of a known value function.
 
-A known value function, or a finite list of known preferences.
+The method takes the cheapest route that proves the risk:
+
+1. If the worst weights have a closed form, h is one LP in v.
+2. If not, LPs in v and in the weights bound the risk from both sides.
+3. If those bounds are apart, a global solver closes the gap on the biconvex program.
+4. Without one, the lifted LP may narrow it, and the result says why it is still open.
 """
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from ..ambiguity.goal import Goal, Incumbent, Probe, RiskBounds, Trust
 from ..ambiguity.listed import own_risk_found, violated
 from ..ambiguity.screening import Admissible
 from ..errors import ConflictError, InputError, SolverError, SolverLimitError
 from ..formulation.edits import Fact
+from ..formulation.formulation import Formulation
 from ..problem.functions import known_value
-from ..remarks import note
+from ..remarks import Remark, note
 from ..solvers.solver import KNOWN, Solver
 from ..words import listing
 from . import biconvex, lifted
-from . import biconvex as joint
 from .ball_lp import BallProgram
-from .bounds import envelope, lp_bounds, noted_if_apart
+from .bounds import envelope, explain_gap, lp_bounds
 from .search import search
 from .value_lp import FixedWeights
 
-GLOBAL_SECONDS = 60
+# The time limit for each solve of a global solver that the user did not name as the solver.
+MAX_GLOBAL_SECONDS = 60
+# The largest lifted LP that is tried for narrowing a gap.
 MAX_LIFTED_SLOPES = 10_000
-
-
-def exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> RiskBounds:
-    formulation, edits = goal.formulation, goal.formulation.edits
-    if not edits.rely_on(Fact.SEPARATE_LPS):
-        if admissible.fit:
-            raise InputError('An edited biconvex.py can\'t be used with conflicts = "noise".')
-        return _counted(goal, admissible, None, _global(goal, global_solver) or formulation.solver)
-    if excess := formulation.extreme_weights(goal.direction):
-        return FixedWeights(goal, admissible).risk(excess)
-    found = lp_bounds(goal, admissible)
-    if goal.closed(found):
-        return found
-    if admissible.fit:
-        return noted_if_apart(goal, found, "the biconvex model can't take noisy choices.")
-    if doubt := edits.doubt(Fact.OBJECTIVE):
-        return noted_if_apart(goal, found, f"{doubt}, so the biconvex model can't close the gap.")
-    try:
-        if formulation.measure.both_random:
-            joint.refuse_too_many_chances(formulation)
-        else:
-            formulation.refuse_too_large("biconvex", admissible.rows)
-    except InputError:
-        return noted_if_apart(goal, found, "the loss has too many outcomes for a global solver.")
-    why = "install SCIP (pip install pyscipopt) or Gurobi to close the gap."
-    if (solver := _global(goal, global_solver)) and edits.rely_on(Fact.OBJECTIVE):
-        try:
-            return _counted(goal, admissible, found, solver)
-        except SolverError as error:
-            if solver is formulation.solver:
-                raise
-            why = str(error)
-            if isinstance(error, SolverLimitError) and error.limit == "time":
-                found.timed_out = True
-                why = (
-                    f"{solver.name} did not finish a solve in {GLOBAL_SECONDS} s. Name it as the "
-                    "solver to set your own limit, or none."
-                )
-    slopes = len(formulation.cells.edges[0]) * (
-        len(admissible.rows.amount) + len(formulation.lottery)
-    )
-    small = slopes <= MAX_LIFTED_SLOPES and not formulation.measure.both_random
-    if small and edits.keep(Fact.LIFTED_BOUND, Fact.SAME_SCREENING):
-        lifted.narrow(goal, admissible, found)
-    return noted_if_apart(goal, found, why)
-
-
-def _global(goal: Goal, name: str | None) -> Solver | None:
-    """The solver that closes a gap: the user's own if it can, else `name` with a time limit."""
-    if goal.formulation.solver.is_global or name is None:
-        return goal.formulation.solver if goal.formulation.solver.is_global else None
-    solver = Solver(name, {KNOWN[name].time_option: GLOBAL_SECONDS} if name in KNOWN else {})
-    if not solver.is_global:
-        raise InputError(f"{name} is not a global solver. Use scip or gurobi.")
-    solver.on_solve = goal.formulation.solver.on_solve
-    return solver
-
-
-def _counted(
-    goal: Goal, admissible: Admissible, found: RiskBounds | None, solver: Solver
-) -> RiskBounds:
-    """Run the biconvex program on `solver`, and count its solves with the problem's."""
-    main = goal.formulation.solver
-    try:
-        if found is None:
-            found = biconvex.biconvex(goal, admissible, solver)
-        else:
-            narrow = (
-                joint.narrow_jointly if goal.formulation.measure.both_random else biconvex.narrow
-            )
-            narrow(goal, admissible, found, solver)
-    finally:
-        main.solves += solver.solves if solver is not main else 0
-    found.remarks.append(note(f"{solver.name} solved the biconvex program for the worst weights."))
-    return found
-
-
+# With a known v, the most outcomes whose chances become edges of cells in the LP in the weights.
 MAX_OUTCOMES = 3000
 
 
-def known_function(goal: Goal) -> RiskBounds:
-    formulation, d = goal.formulation, goal.direction
-    problem, v = formulation.problem, known_value(formulation.problem.value)
-    if missed := violated(problem, v, *formulation.nominals):
+def solve_exact(goal: Goal, admissible: Admissible, global_solver: str | None) -> RiskBounds:
+    """Bounds on one end of the range. `global_solver` names the solver that may close a gap."""
+    formulation = goal.formulation
+    if not formulation.edits.rely_on(Fact.SEPARATE_LPS):
+        return _solve_edited_biconvex(goal, admissible, global_solver)
+
+    excess = formulation.extreme_weights(goal.direction)
+    if excess:
+        return FixedWeights(goal, admissible).risk(excess)
+
+    bounds = lp_bounds(goal, admissible)
+    if goal.closed(bounds):
+        return bounds
+    obstacle = _obstacle_to_biconvex(formulation, admissible)
+    if obstacle:
+        return explain_gap(goal, bounds, obstacle)
+
+    failure = _close_gap(goal, admissible, bounds, global_solver)
+    if failure is None:
+        return bounds
+    if _lifted_lp_may_help(formulation, admissible):
+        lifted.narrow(goal, admissible, bounds)
+    return explain_gap(goal, bounds, failure)
+
+
+def _solve_edited_biconvex(
+    goal: Goal, admissible: Admissible, global_solver: str | None
+) -> RiskBounds:
+    """Separate LPs would miss an edit to biconvex.py, so solve that program itself."""
+    if admissible.fit:
+        raise InputError('An edited biconvex.py can\'t be used with conflicts = "noise".')
+    main = goal.formulation.solver
+    solver = _global_solver(main, global_solver) or main
+    with _solves_counted(solver, main):
+        bounds = biconvex.solve_biconvex(goal, admissible, solver)
+    bounds.remarks.append(_biconvex_note(solver))
+    return bounds
+
+
+def _obstacle_to_biconvex(formulation: Formulation, admissible: Admissible) -> str | None:
+    """Why the biconvex program can't close a gap on any solver; None if it can."""
+    if admissible.fit:
+        return "the biconvex model can't take noisy choices."
+    doubt = formulation.edits.doubt(Fact.OBJECTIVE)
+    if doubt:
+        return f"{doubt}, so the biconvex model can't close the gap."
+    try:
+        if formulation.measure.both_random:
+            biconvex.refuse_too_many_chances(formulation)
+        else:
+            formulation.refuse_too_large("biconvex", admissible.rows)
+    except InputError:
+        return "the loss has too many outcomes for a global solver."
+    return None
+
+
+def _close_gap(
+    goal: Goal, admissible: Admissible, bounds: RiskBounds, global_solver: str | None
+) -> str | None:
+    """Narrow the bounds in place on a global solver. Returns why that failed, or else None."""
+    formulation = goal.formulation
+    solver = _global_solver(formulation.solver, global_solver)
+    if not (solver and formulation.edits.rely_on(Fact.OBJECTIVE)):
+        return "install SCIP (pip install pyscipopt) or Gurobi to close the gap."
+
+    try:
+        with _solves_counted(solver, formulation.solver):
+            if formulation.measure.both_random:
+                biconvex.narrow_two_losses(goal, admissible, bounds, solver)
+            else:
+                biconvex.narrow(goal, admissible, bounds, solver)
+    except SolverError as error:
+        if solver is formulation.solver:
+            raise
+        if isinstance(error, SolverLimitError) and error.limit == "time":
+            bounds.timed_out = True
+            return (
+                f"{solver.name} did not finish a solve in {MAX_GLOBAL_SECONDS} s. Name it as the "
+                "solver to set your own limit, or none."
+            )
+        return str(error)
+    bounds.remarks.append(_biconvex_note(solver))
+    return None
+
+
+def _lifted_lp_may_help(formulation: Formulation, admissible: Admissible) -> bool:
+    """Whether the lifted LP is a valid bound here, and small enough to try."""
+    breakpoints = len(admissible.rows.amount) + len(formulation.lottery)
+    slopes = len(formulation.cells.edges[0]) * breakpoints
+    if slopes > MAX_LIFTED_SLOPES or formulation.measure.both_random:
+        return False
+    return formulation.edits.keep(Fact.LIFTED_BOUND, Fact.SAME_SCREENING)
+
+
+def _global_solver(main: Solver, name: str | None) -> Solver | None:
+    """The solver that closes a gap: the `main` one if it can, else `name` with a time limit."""
+    if main.is_global:
+        return main
+    if name is None:
+        return None
+
+    options = {KNOWN[name].time_option: MAX_GLOBAL_SECONDS} if name in KNOWN else {}
+    solver = Solver(name, options)
+    if not solver.is_global:
+        raise InputError(f"{name} is not a global solver. Use scip or gurobi.")
+    solver.on_solve = main.on_solve
+    return solver
+
+
+@contextmanager
+def _solves_counted(solver: Solver, main: Solver) -> Iterator[None]:
+    """Add a second solver's solves to the count of the `main` one, even if it fails."""
+    try:
+        yield
+    finally:
+        if solver is not main:
+            main.solves += solver.solves
+
+
+def _biconvex_note(solver: Solver) -> Remark:
+    return note(f"{solver.name} solved the biconvex program for the worst weights.")
+
+
+def solve_known_value(goal: Goal) -> RiskBounds:
+    """Bounds on one end of the range, where v is known and only the weights are open."""
+    formulation = goal.formulation
+    d = goal.direction
+    v = known_value(formulation.problem.value)
+    missed = violated(formulation.problem, v, *formulation.nominals)
+    if missed:
         raise ConflictError(
             f"The known value function does not fit {listing(missed, 40)}. Remove these answers, "
             "or leave the value function to them.",
             missed,
         )
-    if excess := formulation.extreme_weights(d):
+
+    excess = formulation.extreme_weights(d)
+    if excess:
         return own_risk_found(Incumbent(v, excess))
+
     # With v fixed, h(x) is one LP in the weights.
     ball = BallProgram(formulation, MAX_OUTCOMES)
 
     def probe(cash: float) -> Probe:
-        best = Incumbent(v, ball.extreme_for(v, cash, d))
-        return Probe(
-            best.excess(v, cash), goal.passes(best, cash), [best], formulation.solver.rounding
-        )
+        incumbent = Incumbent(v, ball.extreme_for(v, cash, d))
+        h = incumbent.excess(v, cash)
+        return Probe(h, goal.passes(incumbent, cash), [incumbent], formulation.solver.rounding)
 
-    found = own_risk_found(Incumbent(v, ball.extreme_for(v, formulation.lottery.mean, d)))
-    found.dual = found.incumbent.excess.bracket(v)[d > 0]
-    search(goal, probe, found, Trust(objective=True, own_risk=True)).remarks = ball.remarks
-    if not ball.is_exact:
-        found.dual = envelope(formulation, ball, d)[0].root(v)
-        found.history = [row | {"dual": found.dual} for row in found.history]
-    return noted_if_apart(goal, found, "the weighting model is coarser than this many outcomes.")
+    excess = ball.extreme_for(v, formulation.lottery.mean, d)
+    bounds = own_risk_found(Incumbent(v, excess))
+    low, high = excess.bracket(v)
+    bounds.dual = high if d > 0 else low
+    search(goal, probe, bounds, Trust(objective=True, own_risk=True))
+    bounds.remarks = ball.remarks
+
+    if not ball.is_exact:  # the search proved its dual bound for these cells only
+        outermost, _ = envelope(formulation, ball, d)
+        bounds.dual = outermost.root(v)
+        bounds.history = [row | {"dual": bounds.dual} for row in bounds.history]
+    return explain_gap(goal, bounds, "the weighting model is coarser than this many outcomes.")

@@ -1,4 +1,11 @@
-"""Choosing the route for a problem, and following it to bounds on one end of the range."""
+"""The steps from a problem to bounds on one end of its range.
+
+    formulation = formulate(problem, options)
+    goal = goal_of(formulation, WORST, tolerance)
+    solution = find_extreme(goal)
+
+`solve` takes these steps once. Comparisons, decisions and interviews take them many times.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -28,57 +35,59 @@ from ..formulation.model_files import ModelFiles
 from ..formulation.options import DEFAULT_OPTIONS, SolveOptions
 from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
-from ..remarks import warning
+from ..remarks import Remark, warning
 from ..solvers.deadline import check_time
 from ..solvers.progress import progress_bar
 from ..solvers.rounding import ROUGH
 from ..solvers.solver import Solver
 from ..words import listing
-from . import exact as known
-from .biconvex import biconvex
-from .exact import exact
-from .lifted import lifted
+from .biconvex import solve_biconvex
+from .exact import solve_exact, solve_known_value
+from .lifted import solve_lifted
 
 T = TypeVar("T")
 
 
 def formulate(problem: Problem, options: SolveOptions = DEFAULT_OPTIONS) -> Formulation:
+    """Make one person's problem ready for the models and the solver that the options name."""
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
     if problem.group:
+        work = "Holdings are chosen for" if problem.columns else "This works on"
         raise InputError(
-            "`person` is a group, which is taken for a risk or a comparison. "
-            f"{'Holdings are chosen for' if problem.columns else 'This works on'} one member at a "
-            f"time: {listing(problem.group)}."
+            f"`person` is a group, which is taken for a risk or a comparison. {work} one member at "
+            f"a time: {listing(problem.group)}."
         )
-    files = ModelFiles(options.models)
-    chosen = Solver(options.solver_name, options.solver_options)
+
+    models = ModelFiles(options.models)
+    solver = Solver(options.solver_name, options.solver_options)
     with remarks_kept(problem.input_remarks):
-        return under_likeliest_prior(Formulation(problem, files, chosen, options.method))
+        return under_likeliest_prior(Formulation(problem, models, solver, options.method))
 
 
 def under_likeliest_prior(formulation: Formulation) -> Formulation:
-    """If the answers conflict under every prior, any will do for finding out where."""
+    """The formulation under the prior that the answers favour, or itself if it has none."""
     try:
         return ambiguity_set(formulation.problem).formulations(formulation)[0]
     except ConflictError:
-        return formulation.with_prior(next(iter(formulation.models.priors)))
+        # The answers conflict under every prior, so any will do for finding out where.
+        first_prior = next(iter(formulation.models.priors))
+        return formulation.with_prior(first_prior)
 
 
 def each_member(problem: Problem, work: Callable[[Problem], T]) -> dict[str, T]:
-    """An error names the member that it is about."""
-    found = {}
+    """Do the work on each member's own problem. An error names the member that it is about."""
+    results = {}
     for name, member in problem.members.items():
         try:
-            found[name] = work(member)
+            results[name] = work(member)
         except PrgsrError as error:
             raise error.at(f"person {name}") from None
-    return found
+    return results
 
 
 def goal_of(formulation: Formulation, direction: int, tolerance: float) -> Goal:
-    """`tolerance` is a share of the loss's range."""
-    problem = formulation.problem
-    if direction == BEST and open_gains(problem):
+    """The goal of finding one end of the range. `tolerance` is a share of the loss's range."""
+    if direction == BEST and open_gains(formulation.problem):
         raise InputError(
             "With a positive radius the best case puts weight on the largest possible gain, and "
             "this loss has none. Set `floor`."
@@ -89,86 +98,109 @@ def goal_of(formulation: Formulation, direction: int, tolerance: float) -> Goal:
 def open_gains(problem: Problem) -> bool:
     """Whether the best case would rest on a largest gain that a continuous loss doesn't have."""
     support = problem.reading.support
-    return bool(support and support[0] == -np.inf and problem.balls[1].radius)
+    if not support or support[0] != -np.inf:
+        return False
+    _, gains = problem.balls
+    return bool(gains.radius)
 
 
 def find_extreme(goal: Goal, global_solver: str | None = None) -> Solution:
-    check_time()  # known preferences call no solver
-    formulation, ambiguity = goal.formulation, ambiguity_set(goal.formulation.problem)
-    method = partial(_under_one_weighting, global_solver=global_solver)
-    with remarks_kept(formulation.problem.input_remarks), edits_blamed(formulation):
-        if not formulation.problem.known and not formulation.measure.cash_additive:
-            _refuse_shortfall_edits(formulation)
-        if not formulation.problem.known and formulation.method != "exact":
-            formulation.refuse_too_large(formulation.method, formulation.rows)
-        solved = ambiguity.extreme(goal, method)
-    if not formulation.problem.known and goal.finest > ROUGH * max(
-        formulation.size, formulation.problem.loss.deviation
-    ):
-        solved.bounds.remarks.append(
-            warning(
-                "A remote outcome blurs the figures by about "
-                f"{format_amount(goal.finest, size=0, digits=1)}, as no solver resolves amounts so "
-                "far apart.",
-                "If it is negligible, remove it.",
+    """Bound one end of the range. `global_solver` names the solver that may close a gap.
+
+    The ambiguity set leads the search. It calls the formulation's method for each nominal weighting
+    under which it needs a solve.
+    """
+    check_time()  # known preferences call no solver, which would else check it
+    formulation = goal.formulation
+    problem = formulation.problem
+    ambiguity = ambiguity_set(problem)
+    method = partial(_solve_under_one_weighting, global_solver=global_solver)
+
+    with remarks_kept(problem.input_remarks), edits_blamed(formulation):
+        if not problem.known:
+            _refuse_unsuited_models(formulation)
+        solution = ambiguity.extreme(goal, method)
+
+    if not problem.known and goal.finest > ROUGH * max(formulation.size, problem.loss.deviation):
+        solution.bounds.remarks.append(_remote_outcome_warning(goal))
+    return solution
+
+
+def _refuse_unsuited_models(formulation: Formulation) -> None:
+    """Refuse edits that only the shortfall risk can take, and a model that would be too large."""
+    measure = formulation.measure
+    if not measure.cash_additive:
+        if formulation.edits.doubt(Fact.OBJECTIVE):
+            raise ModelError(
+                "exact.py: an edited objective is for the shortfall risk. A cash equivalent or a "
+                "comparison needs the shipped one, and takes any edit to the constraints."
             )
-        )
-    return solved
+        if measure.both_random and formulation.edits.doubt(Fact.SEPARATE_LPS):
+            raise ModelError(
+                "biconvex.py holds one random loss, so an edit to it can't count in a comparison "
+                "of two. Put the constraints in value.py or weighting.py."
+            )
+    if formulation.method != "exact":
+        formulation.refuse_too_large(formulation.method, formulation.rows)
 
 
-def _refuse_shortfall_edits(formulation: Formulation) -> None:
-    if formulation.edits.doubt(Fact.OBJECTIVE):
-        raise ModelError(
-            "exact.py: an edited objective is for the shortfall risk. A cash equivalent or a "
-            "comparison needs the shipped one, and takes any edit to the constraints."
-        )
-    if formulation.measure.both_random and formulation.edits.doubt(Fact.SEPARATE_LPS):
-        raise ModelError(
-            "biconvex.py holds one random loss, so an edit to it can't count in a comparison of "
-            "two. Put the constraints in value.py or weighting.py."
-        )
+def _remote_outcome_warning(goal: Goal) -> Remark:
+    blur = format_amount(goal.finest, size=0, digits=1)
+    return warning(
+        f"A remote outcome blurs the figures by about {blur}, as no solver resolves amounts so far "
+        "apart.",
+        "If it is negligible, remove it.",
+    )
 
 
-def _under_one_weighting(
+def _solve_under_one_weighting(
     goal: Goal, admissible: Admissible | None, global_solver: str | None
 ) -> RiskBounds:
+    """Run the formulation's method. `admissible` is None for a known value function."""
     formulation = goal.formulation
     if admissible is None:
-        return known.known_function(goal)
+        return solve_known_value(goal)
     if formulation.method == "lifted":
-        return lifted(goal, admissible)
+        return solve_lifted(goal, admissible)
     if formulation.method == "biconvex":
-        return biconvex(goal, admissible, formulation.solver)
-    edited = goal.direction == BEST and formulation.edits.doubt(Fact.OBJECTIVE)
-    if edited and not formulation.inspector.mirrors_objective():
+        return solve_biconvex(goal, admissible, formulation.solver)
+
+    must_mirror_an_edit = goal.direction == BEST and formulation.edits.doubt(Fact.OBJECTIVE)
+    if must_mirror_an_edit and not formulation.inspector.mirrors_objective():
         raise ModelError(
             "exact.py: multiply the whole objective by `direction`, or the best case would rest on "
             "another h than the risk does."
         )
-    return exact(goal, admissible, global_solver)
+    return solve_exact(goal, admissible, global_solver)
 
 
 @contextmanager
 def edits_blamed(formulation: Formulation) -> Iterator[None]:
-    """The shipped models always have an optimum, so a model without one owes that to an edit."""
+    """Turn an infeasible or unbounded solve into an error that names the edited model files.
+
+    The shipped models always have an optimum, so a model without one owes that to an edit.
+    """
     try:
         yield
     except (InfeasibleError, UnboundedError) as error:
-        if not (edited := sorted(formulation.models.edited & formulation.models.used)):
+        edited = sorted(formulation.models.edited & formulation.models.used)
+        if not edited:
             raise
-        advice = "Loosen the added constraints, and check them against the answers."
         if isinstance(error, UnboundedError):
             advice = (
                 "Keep a row that fixes the scale of v, as `span` does, and bound new variables."
             )
+        else:
+            advice = "Loosen the added constraints, and check them against the answers."
         files = listing(f"{name}.py" for name in edited)
         raise ModelError(f"Under the edits in {files}, {error} {advice}") from None
 
 
 @contextmanager
 def progress_shown(goal: Goal, wanted: bool | None) -> Iterator[Goal]:
-    """A line on standard error with the count of solves and the bounds, after the first second."""
-    formulation, name = goal.formulation, "Worst case" if goal.direction == WORST else "Best case"
+    """Yield the goal, set to show its solves and bounds on standard error after a second."""
+    formulation = goal.formulation
+    name = "Worst case" if goal.direction == WORST else "Best case"
     with progress_bar(wanted, bar_format=name + ": {n} solves in {elapsed}{postfix}") as bar:
 
         def show(primal: float, dual: float) -> None:

@@ -1,13 +1,10 @@
-"""What every kind of result has in common: its remarks, and a summary that it prints as.
-
-What a solve returns.
-"""
+"""`Result`, which a solve returns, and `Outcome`, the base of every kind of result."""
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
@@ -25,9 +22,19 @@ from ..remarks import HasRemarks, Level, Remark, distinct, of_level, texts_of
 if TYPE_CHECKING:
     from ..reporting.text import Summary
 
+# The attributes that `Result.to_dict` copies as they are, in its order.
+PLAIN_KEYS = (
+    "case", "risk", "lower", "upper", "gap", "method", "solver", "solves", "seconds",
+    "dropped", "dropped_proven_fewest", "candidate", "cpt_value", "cash_equivalent",
+    "sampling_error", "path", "proven", "likeliest_risk", "notes", "warnings", "prior",
+)  # fmt: skip
+
 
 class Outcome(HasRemarks):
-    """The base of `Result`, `Comparison`, `Decision` and `Plan`. They hold figures, not words."""
+    """The base of `Result`, `Comparison`, `Decision` and `Plan`, which print as a summary.
+
+    They hold figures and remarks. The summary's words are in reporting/.
+    """
 
     def _summary(self) -> "Summary":
         # The one import against the flow of data: Python asks the result itself for its text.
@@ -42,16 +49,9 @@ class Outcome(HasRemarks):
         return self._summary().html()
 
 
-def without_infinities(item: Any) -> Any:
-    """With None for each infinite amount, which JSON can't hold."""
-    if isinstance(item, dict):
-        return {key: without_infinities(value) for key, value in item.items()}
-    if isinstance(item, tuple):
-        return tuple(map(without_infinities, item))
-    return None if item == math.inf else item
-
-
 class ExtremePreferences(NamedTuple):
+    """The value function and the two weighting functions that attain a figure."""
+
     v: Function
     losses: WeightingFunction
     gains: WeightingFunction
@@ -157,35 +157,44 @@ class Result(Outcome):
     cash_equivalent: float | None = None
     sampling_error: float | None = None
     remarks: tuple[Remark, ...] = ()
-    # With the solver's name and the models' text, for work that must match this solve.
-    options: SolveOptions = DEFAULT_OPTIONS
     members: Mapping[str, Any] = field(default_factory=dict)
     member: str | None = None
-    # The preferences that attain the figure, without the tables' grids.
+
+    # The remaining fields are for the package's own use.
+
+    # The options, with the solver's name and the models' text, for work that must match this solve.
+    options: SolveOptions = DEFAULT_OPTIONS
+    # The preferences that attain the figure, as functions in place of the tables' grids.
     incumbent: ExtremePreferences | None = None
-    # How closely a local search repeats the figure, and the shape that value.py's rows have.
+    # How closely a local search repeats the figure; 0 if there was none.
     resolution: float = 0.0
+    # The shape that the constraints of value.py give v; None for a known v.
     shape: Shape | None = None
+    # The priors that the figure rests on.
     priors: tuple[PriorInUse, ...] = ()
     # Solves for the best case, which a summary shows too.
-    find_best: Callable[[], Any] | None = None
+    find_best: Callable[[], "Result"] | None = None
 
     @property
-    def deciding(self) -> Self:
+    def deciding(self) -> "Result":
         """The result of the member who sets a group's figure, or else this one."""
-        return self.members[self.member] if self.member else self
+        if self.member:
+            return self.members[self.member]
+        return self
 
     @cached_property
-    def best(self) -> Self | None:
+    def best(self) -> "Result | None":
         """The other end of the range, solved for on first use. None where there is none."""
+        if self.find_best is None:
+            return None
         try:
-            return self.find_best() if self.find_best else None
+            return self.find_best()
         except TailError:
             return None
 
     @property
     def prior(self) -> str | None:
-        """The prior that the figures rest on, or as in "firm and population" several."""
+        """The prior that the figures rest on. It may name several, as "firm and population"."""
         return prior_names(self.priors)
 
     @property
@@ -195,14 +204,19 @@ class Result(Outcome):
 
     @property
     def gap(self) -> float:
-        """For `lifted`, how far the LP's risk lies above that of the best recovered function."""
+        """The distance between the bounds.
+
+        For `lifted`, it is how far the LP's risk lies above that of the best recovered function.
+        """
         return self.upper - self.lower
 
     @property
     def candidate(self) -> str | None:
         """The name of the candidate that gives the risk."""
         table = self.candidates
-        return None if table is None else str(table["candidate"][table["gives_result"]].iloc[0])
+        if table is None:
+            return None
+        return str(table.loc[table["gives_result"], "candidate"].iloc[0])
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the functions and the history, ready for JSON.
@@ -218,16 +232,13 @@ class Result(Outcome):
         >>> found["measure"], round(found["risk"])
         ('shortfall', 50)
         """
-        keys = (
-            *("case", "risk", "lower", "upper", "gap", "method", "solver", "solves", "seconds"),
-            *("dropped", "dropped_proven_fewest", "candidate", "cpt_value", "cash_equivalent"),
-            *("sampling_error", "path", "proven", "likeliest_risk", "notes", "warnings"),
-            "prior",
-        )
+        parameters = None
+        if self.parameters is not None:
+            parameters = self.parameters.to_dict("index")
         return {
             "measure": self.problem.measure,
-            **{key: getattr(self, key) for key in keys},
-            "parameters": None if self.parameters is None else self.parameters.to_dict("index"),
+            **{key: getattr(self, key) for key in PLAIN_KEYS},
+            "parameters": parameters,
             "binding": list(self.binding["answer"]),
             "member": self.member,
             "members": {name: member.to_dict() for name, member in self.members.items()},
@@ -235,11 +246,24 @@ class Result(Outcome):
 
 
 def remarks_on_the_range(result: Result, best: Result | None) -> tuple[Remark, ...]:
-    """The result's remarks, and the warnings of its best case."""
-    of_best = of_level(best.remarks, Level.WARNING) if best else []
-    return distinct((*result.remarks, *of_best))
+    """The result's remarks, and the warnings of its best case, each once."""
+    remarks = list(result.remarks)
+    if best:
+        remarks += of_level(best.remarks, Level.WARNING)
+    return distinct(remarks)
 
 
 def all_warnings(result: Result, best: Result | None) -> list[str]:
     """The warnings of both cases, each once."""
     return list(texts_of(remarks_on_the_range(result, best), Level.WARNING))
+
+
+def without_infinities(item: Any) -> Any:
+    """A copy of nested dicts and tuples with None for each infinite amount, which JSON lacks."""
+    if isinstance(item, dict):
+        return {key: without_infinities(value) for key, value in item.items()}
+    if isinstance(item, tuple):
+        return tuple(map(without_infinities, item))
+    if item == math.inf:
+        return None
+    return item

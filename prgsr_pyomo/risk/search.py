@@ -1,10 +1,19 @@
-"""The search over the cash amount that every method shares.
+"""The search over the cash amount, which every method shares.
 
-Here amounts are multiplied by the direction, so that the dual bound is the larger one.
+A method supplies a *probe*: a function that evaluates h at one cash amount. Each probe narrows the
+two bounds on the risk.
+
+    primal   The risk lies beyond it. Usually it is the own risk of the incumbent: the best
+             admissible preferences that a probe has returned.
+    dual     The risk does not lie beyond it, because a probe found no excess there.
+
+"Beyond" is upwards for the worst case and downwards for the best. So that one code serves both, a
+*level* is a cash amount times the direction d. In levels, primal <= dual in either case.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,201 +24,311 @@ from ..preferences.value import PiecewiseValue
 from ..remarks import warning
 from ..solvers.deadline import check_time
 
+# After this many probes, every second one bisects.
 JUMPS_BEFORE_SAFEGUARD = 10
 # Where rounding leaves a proof in doubt, each further probe goes this many times as far out.
-FURTHER = 30
+STEP_GROWTH = 30
 
 
 def search(
     goal: Goal,
     probe: Callable[[float], Probe],
-    found: RiskBounds,
+    bounds: RiskBounds,
     trust: Trust,
     *,
     jumps: bool = True,
 ) -> RiskBounds:
-    """Narrow `found` to the tolerance: with `jumps` as Dinkelbach does, else by bisection."""
-    return _Search(goal, probe, found, trust, jumps).run()
+    """Narrow `bounds` in place to the goal's tolerance, and return them.
+
+    With `jumps`, each probe lies just past the last solution's own risk, as in Dinkelbach's method.
+    Without, the search bisects.
+    """
+    return _Search(goal, probe, bounds, trust, jumps).run()
+
+
+class _Proof(NamedTuple):
+    """A probe that found no excess at `level`.
+
+    Its rounding could hide one, so the risk is sure not to lie beyond `certain_level` only.
+    """
+
+    level: float
+    certain_level: float
+    probe: Probe
 
 
 class _Search:
+    """The state of one run of `search`."""
+
     def __init__(
         self,
         goal: Goal,
         probe: Callable[[float], Probe],
-        found: RiskBounds,
+        bounds: RiskBounds,
         trust: Trust,
         jumps: bool,
     ) -> None:
-        self._goal, self._probe, self._found = goal, probe, found
-        self._trust, self._jumps = trust, jumps
-        # Each probe, and how far it lay past the risk of its solution.
+        self._goal = goal
+        self._probe = probe
+        self._bounds = bounds
+        self._trust = trust
+        self._jumps = jumps
+
+        # The level of each probe, and how far it lay past the own risk of its solution.
         self._steps: list[tuple[float, float]] = []
-        # Each cash that h accepts, how far out that holds in spite of rounding, and its probe.
-        self._proofs: list[tuple[float, float, Probe]] = []
-        self._limit = goal.direction * found.dual
-        # Where a solution's own risk is a bound, `found` holds it already.
-        self._hint = None if trust.own_risk else goal.direction * goal.own_risk(found.incumbent)
-        # The furthest own risk of a solution, where that is not a bound.
-        self._furthest = -np.inf
+        self._proofs: list[_Proof] = []
+        # The level of the dual bound that holds without any proof.
+        self._first_dual = goal.direction * bounds.dual
+
+        # Under some edits a solution's own risk is no bound. The level of the latest is then a hint
+        # for the next probe, and that of the furthest is a check on the result.
+        self._hint: float | None = None
+        self._furthest_hint = -np.inf
+        if not trust.own_risk:
+            self._hint = goal.direction * goal.own_risk(bounds.incumbent)
 
     def run(self) -> RiskBounds:
-        goal, found = self._goal, self._found
-        if (
-            goal.formulation.measure.level and not goal.formulation.problem.known
-        ) or not self._trust.objective:
-            self._bracket()
+        goal = self._goal
+        bounds = self._bounds
+        formulation = goal.formulation
+        has_level = formulation.measure.level and not formulation.problem.known
+        if has_level or not self._trust.objective:
+            self._bracket_root()
+
         while True:
-            while not goal.closed(found):
-                self._take(self._next())
-            if not np.isfinite(found.attained):  # only a solution is sure to meet an edit
-                self._take(goal.direction * found.primal)
+            while not goal.closed(bounds):
+                self._probe_at(self._next_level())
+            if not np.isfinite(bounds.attained):  # only a solution is sure to meet an edit
+                self._probe_at(goal.direction * bounds.primal)
             self._outrun_rounding()
-            if goal.closed(found):
+            if goal.closed(bounds):
                 break
         self._allow_for_rounding()
-        if self._misled:
+
+        if self._hints_contradict_bounds():
+            risk = formulation.in_user_terms(goal.direction * self._furthest_hint)
             raise ModelError(
                 "An edited constraint means different things on different breakpoints: a solution "
-                "at another cash amount has its own risk at "
-                f"{self._goal.formulation.in_user_terms(goal.direction * self._furthest):.6g}, "
-                "outside the bounds. State the constraint at STAKES, or for all segments alike."
+                f"at another cash amount has its own risk at {risk:.6g}, outside the bounds. State "
+                "the constraint at STAKES, or for all segments alike."
             )
-        return found
+        return bounds
 
-    @property
-    def _misled(self) -> bool:
-        return self._furthest > self._goal.direction * self._found.dual + self._goal.tolerance
+    def _hints_contradict_bounds(self) -> bool:
+        dual = self._goal.direction * self._bounds.dual
+        return self._furthest_hint > dual + self._goal.tolerance
 
-    def _next(self) -> float:
-        goal, count = self._goal, len(self._steps)
-        primal, dual = goal.direction * self._found.primal, goal.direction * self._found.dual
-        if not self._jumps or self._misled or (count >= JUMPS_BEFORE_SAFEGUARD and count % 2 == 0):
+    def _next_level(self) -> float:
+        goal = self._goal
+        primal = goal.direction * self._bounds.primal
+        dual = goal.direction * self._bounds.dual
+        count = len(self._steps)
+        safeguard_is_due = count >= JUMPS_BEFORE_SAFEGUARD and count % 2 == 0
+        if not self._jumps or self._hints_contradict_bounds() or safeguard_is_due:
             return halve(goal, primal, dual)
         return jump(goal, primal, dual, self._steps, self._hint)
 
-    def _take(self, at: float) -> Probe:
+    def _probe_at(self, level: float) -> Probe:
+        """Evaluate h at this level, narrow the bounds by it, and record the step."""
         check_time()
-        goal, found, trust = self._goal, self._found, self._trust
+        goal = self._goal
+        bounds = self._bounds
+        trust = self._trust
         d = goal.direction
-        cash = d * at
-        result = self._probe(cash)
-        risk, incumbent = _strongest(goal, result.incumbents, trust.own_risk)
-        attained = incumbent.excess(incumbent.v, cash)
+        cash = d * level
+
+        probe = self._probe(cash)
+        risk, incumbent = _strongest(goal, probe.incumbents, trust.own_risk)
+        h_attained = incumbent.excess(incumbent.v, cash)
         if not trust.objective:
-            risk = goal.own_risk(incumbent, shift=result.h - attained)
+            # An edited objective is taken to differ from the excess by a constant.
+            risk = goal.own_risk(incumbent, shift=probe.h - h_attained)
         elif not trust.own_risk:
-            self._furthest = max(self._furthest, d * risk)
-        self._hint = None if trust.own_risk else d * risk
-        self._steps.append((at, at - d * risk))
+            self._furthest_hint = max(self._furthest_hint, d * risk)
+        if not trust.own_risk:
+            self._hint = d * risk
+        self._steps.append((level, level - d * risk))
 
-        shown = result.beyond and (not trust.objective or goal.passes(incumbent, cash))
-        attained_at = risk if trust.own_risk else cash if shown else goal.bracket[0]
-        if d * (attained_at - found.attained) > 0:
-            found.attained, found.incumbent = attained_at, incumbent
-        primal = max(d * found.primal, at if result.beyond else -np.inf, d * attained_at)
-        if not result.beyond:
-            self._proofs.append((at, at + goal.blind_spot(incumbent.excess, result), result))
-        # A solution that lies past a proof shows that rounding hid it there.
-        self._proofs = [p for p in self._proofs if p[0] >= primal - goal.tolerance / 100]
-        dual, _, proof = min(self._proofs, key=lambda p: p[0], default=(self._limit, 0, None))
-        found.primal, found.dual = d * min(primal, dual), d * dual
-        found.duals = proof.duals if proof else None
+        attained = self._attained_by(incumbent, risk, probe, cash)
+        if d * (attained - bounds.attained) > 0:
+            bounds.attained = attained
+            bounds.incumbent = incumbent
 
-        row = {"x": cash, "h": result.h, "h_attained": attained}
-        found.history.append({**row, "primal": found.primal, "dual": found.dual})
-        if goal.report:
-            goal.report(found.primal, found.dual)
-        return result
-
-    def _bracket(self) -> None:
-        """An acceptance level or an edited objective can put the root anywhere, or nowhere."""
-        goal, found, formulation = self._goal, self._found, self._goal.formulation
-        d, (primal, dual) = goal.direction, goal.bracket
-        if found.dual == dual and self._take(d * dual).beyond:
-            outside = True
-        elif found.primal == primal:
-            first = self._take(d * primal)
-            # At the loss's own end a flat v may hold h at exactly zero.
-            outside = not first.beyond and (
-                bool(formulation.measure.level) or goal.positive(-first.h)
-            )
+        primal = max(d * bounds.primal, d * attained)
+        if probe.beyond:
+            primal = max(primal, level)
         else:
-            outside = False
-        if not outside:
+            blind_spot = goal.blind_spot(incumbent.excess, probe)
+            self._proofs.append(_Proof(level, level + blind_spot, probe))
+        self._set_bounds(primal)
+
+        row = {"x": cash, "h": probe.h, "h_attained": h_attained}
+        bounds.history.append({**row, "primal": bounds.primal, "dual": bounds.dual})
+        if goal.report:
+            goal.report(bounds.primal, bounds.dual)
+        return probe
+
+    def _attained_by(self, incumbent: Incumbent, risk: float, probe: Probe, cash: float) -> float:
+        """The cash that a probe's solution, whose own risk is `risk`, is known to need."""
+        is_shown = probe.beyond and (
+            not self._trust.objective or self._goal.passes(incumbent, cash)
+        )
+        if self._trust.own_risk:
+            return risk
+        if is_shown:
+            return cash
+        return self._goal.bracket[0]
+
+    def _set_bounds(self, primal: float) -> None:
+        """Move the primal bound to this level, and the dual one to the nearest valid proof."""
+        bounds = self._bounds
+        d = self._goal.direction
+
+        # A solution that lies past a proof shows that rounding hid it there.
+        least_level = primal - self._goal.tolerance / 100
+        self._proofs = [proof for proof in self._proofs if proof.level >= least_level]
+
+        if self._proofs:
+            nearest = min(self._proofs, key=lambda proof: proof.level)
+            dual = nearest.level
+            bounds.duals = nearest.probe.duals
+        else:
+            dual = self._first_dual
+            bounds.duals = None
+        bounds.primal = d * min(primal, dual)
+        bounds.dual = d * dual
+
+    def _bracket_root(self) -> None:
+        """Make sure that the bracket holds a root of h, by widening it once if need be.
+
+        An acceptance level or an edited objective can put the root anywhere, or nowhere.
+        """
+        if not self._root_is_outside():
             return
-        if not (formulation.measure.level or goal.wide):
-            self._goal = goal = replace(goal, wide=True)
-            found.primal, found.dual = goal.bracket
-            found.attained, self._limit = -d * np.inf, d * found.dual
-            self._bracket()
+        formulation = self._goal.formulation
+        acceptance_level = formulation.measure.level
+
+        if not (acceptance_level or self._goal.wide):
+            self._goal = replace(self._goal, wide=True)
+            d = self._goal.direction
+            self._bounds.primal, self._bounds.dual = self._goal.bracket
+            self._bounds.attained = -d * np.inf
+            self._first_dual = d * self._bounds.dual
+            self._bracket_root()
             return
-        low, high = sorted(formulation.in_user_terms(end) for end in goal.bracket)
-        level = formulation.measure.level
+
+        low, high = sorted(formulation.in_user_terms(end) for end in self._goal.bracket)
+        cause = "the edited objective"
+        if acceptance_level:
+            cause = f"acceptance_level = {acceptance_level:g}"
         settings = "`domain` and `ends`" if formulation.axis.ends else "`domain`"
         raise InputError(
-            f"With {f'acceptance_level = {level:g}' if level else 'the edited objective'} h has no "
-            f"root in [{low:g}, {high:g}], the cash for which the domain holds the loss. The risk, "
-            f"if there is one, lies outside. Widen {settings}."
+            f"With {cause} h has no root in [{low:g}, {high:g}], the cash for which the domain "
+            f"holds the loss. The risk, if there is one, lies outside. Widen {settings}."
         )
 
-    @property
-    def _certain(self) -> float:
-        return min([self._limit, *(certain for _, certain, _ in self._proofs)])
+    def _root_is_outside(self) -> bool:
+        """Probe each end of the bracket that a bound still lies on."""
+        goal = self._goal
+        primal_end, dual_end = goal.bracket
+        if self._bounds.dual == dual_end and self._probe_at(goal.direction * dual_end).beyond:
+            return True
+        if self._bounds.primal != primal_end:
+            return False
+
+        probe = self._probe_at(goal.direction * primal_end)
+        if probe.beyond:
+            return False
+        # At the loss's own end a flat v may hold h at exactly zero.
+        return bool(goal.formulation.measure.level) or goal.positive(-probe.h)
+
+    def _certain_dual(self) -> float:
+        """The level of the dual bound that holds in spite of rounding."""
+        return min([self._first_dual, *(proof.certain_level for proof in self._proofs)])
 
     def _outrun_rounding(self) -> None:
-        """Probe further out, where h may be clearly negative."""
-        goal, found = self._goal, self._found
-        d, step = goal.direction, goal.tolerance
-        while goal.closed(found) and self._certain - d * found.primal > 2 * step:
-            at = d * found.primal + 0.99 * step
-            if at > d * found.dual + goal.tolerance / 100:
-                self._take(at)
-            step *= FURTHER
+        """While rounding leaves the dual bound in doubt, probe further out for a clearer proof."""
+        goal = self._goal
+        bounds = self._bounds
+        d = goal.direction
+        step = goal.tolerance
+        while goal.closed(bounds) and self._certain_dual() - d * bounds.primal > 2 * step:
+            level = d * bounds.primal + 0.99 * step
+            if level > d * bounds.dual + goal.tolerance / 100:
+                self._probe_at(level)
+            step *= STEP_GROWTH
 
     def _allow_for_rounding(self) -> None:
-        goal, found, certain = self._goal, self._found, self._certain
-        if certain - goal.direction * found.dual <= goal.tolerance / 100:
+        """Move the dual bound out to where it is certain, and warn if that opens a gap."""
+        goal = self._goal
+        bounds = self._bounds
+        certain = self._certain_dual()
+        if certain - goal.direction * bounds.dual <= goal.tolerance / 100:
             return
-        found.dual = goal.direction * certain
-        if not goal.closed(found):
-            found.duals = None
-            found.remarks.append(
-                warning(
-                    "The answers allow a value function that is flat except at outcomes whose "
-                    f"weight is too small for {goal.formulation.solver.name} to resolve.",
-                    f"The bounds are {abs(found.dual - found.primal):.3g} apart, and the result is "
-                    "the cautious one.",
-                )
+        bounds.dual = goal.direction * certain
+        if goal.closed(bounds):
+            return
+
+        bounds.duals = None
+        bounds.remarks.append(
+            warning(
+                "The answers allow a value function that is flat except at outcomes whose "
+                f"weight is too small for {goal.formulation.solver.name} to resolve.",
+                f"The bounds are {abs(bounds.dual - bounds.primal):.3g} apart, and the result is "
+                "the cautious one.",
             )
+        )
 
 
 def _strongest(
-    goal: Goal, incumbents: Sequence[Incumbent], trusted: bool
+    goal: Goal, incumbents: Sequence[Incumbent], own_risk_is_bound: bool
 ) -> tuple[float, Incumbent]:
+    """The furthest own risk of a probe's solutions, and the one that has it."""
     d = goal.direction
-    risk, best = max(((goal.own_risk(w), w) for w in incumbents), key=lambda pair: d * pair[0])
-    free = not goal.formulation.problem.known and goal.formulation.axis.shape.outwards(d) == -1
-    free = free and not goal.formulation.axis.shape.slope_ratio
-    step = _stepped(goal, best) if trusted and free else None
-    if step and goal.passes(step, risk + d * goal.tolerance / 8):
-        return goal.own_risk(step), step
-    return risk, best
+    rated = [(goal.own_risk(incumbent), incumbent) for incumbent in incumbents]
+    risk, strongest = max(rated, key=lambda pair: d * pair[0])
+
+    if own_risk_is_bound and _may_step_at_zero(goal):
+        stepped = _with_step_at_zero(goal, strongest)
+        if stepped and goal.passes(stepped, risk + d * goal.tolerance / 8):
+            return goal.own_risk(stepped), stepped
+    return risk, strongest
 
 
-def _stepped(goal: Goal, incumbent: Incumbent) -> Incumbent | None:
+def _may_step_at_zero(goal: Goal) -> bool:
+    """Whether the shape lets v be as steep as it likes beside zero, on the side that counts."""
+    if goal.formulation.problem.known:
+        return False
+    shape = goal.formulation.axis.shape
+    return shape.outwards(goal.direction) == -1 and not shape.slope_ratio
+
+
+def _with_step_at_zero(goal: Goal, incumbent: Incumbent) -> Incumbent | None:
     """The incumbent with a near-step at zero, which the answers can't see and the sample can.
 
-    Such functions make h jump at an outcome, and take the search straight there.
+    The segment beside zero keeps its rise, but takes the next segment's slope and makes up the rest
+    at once. Such functions make h jump at an outcome, and take the search straight there.
     """
-    v, d, width = incumbent.v, goal.direction, goal.tolerance / 16
-    assert isinstance(v, PiecewiseValue)
-    knots, slopes = d * v.knots[::d], v.slopes[::d]
-    at = int(np.searchsorted(knots, 0.0))
-    beyond = slopes[at + 1] if at + 1 < len(slopes) else 0.0
-    if knots[at + 1] < 2 * width or slopes[at] <= beyond * (1 + SAME_RESULT):
+    assert isinstance(incumbent.v, PiecewiseValue)
+    v = _mirrored_for(goal.direction, incumbent.v)
+    width = goal.tolerance / 16
+
+    zero = int(np.searchsorted(v.knots, 0.0))
+    length = v.knots[zero + 1]
+    slope = v.slopes[zero]
+    next_slope = v.slopes[zero + 1] if zero + 1 < len(v.slopes) else 0.0
+    if length < 2 * width or slope <= next_slope * (1 + SAME_RESULT):
         return None
-    steep = beyond + (slopes[at] - beyond) * knots[at + 1] / width
-    knots = np.insert(knots, at + 1, width)
-    slopes = np.concatenate((slopes[:at], [steep, beyond], slopes[at + 1 :]))
-    return Incumbent(PiecewiseValue(d * knots[::d] + 0.0, slopes[::d]), incumbent.excess)
+
+    steep = next_slope + (slope - next_slope) * length / width
+    knots = np.insert(v.knots, zero + 1, width)
+    slopes = np.concatenate((v.slopes[:zero], [steep, next_slope], v.slopes[zero + 1 :]))
+    stepped = _mirrored_for(goal.direction, PiecewiseValue(knots, slopes))
+    return Incumbent(stepped, incumbent.excess)
+
+
+def _mirrored_for(direction: int, v: PiecewiseValue) -> PiecewiseValue:
+    """v itself for the worst case, and -v(-y) for the best, where the gains count instead."""
+    if direction > 0:
+        return v
+    return PiecewiseValue(0.0 - v.knots[::-1], v.slopes[::-1])  # 0.0 - y leaves no -0.0

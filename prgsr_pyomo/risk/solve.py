@@ -1,7 +1,4 @@
-"""`solve` and `best_case`: from a problem to a result.
-
-How much each binding answer holds the risk down, by solving again without it.
-"""
+"""`solve`, `best_case` and `influence`: the public ways from a problem to a result."""
 
 import time
 from collections.abc import Collection, Mapping
@@ -19,9 +16,12 @@ from ..problem.problem import Problem
 from ..solvers.deadline import time_limited
 from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
-from .assembly import assemble, of_group
+from .assembly import assemble, group_result
 from .find import each_member, find_extreme, formulate, goal_of, open_gains, progress_shown
 from .result import Result
+
+# The name under which the setting `loss_aversion_bounds` appears among the binding answers.
+LOSS_AVERSION_BOUND = "bound on loss aversion"
 
 
 def solve(
@@ -92,7 +92,9 @@ def solve(
         time_limit=time_limit,
         progress=progress,
     )
-    return _warned(solve_case(problem, WORST, solve_options))
+    result = solve_case(problem, WORST, solve_options)
+    warn_of(result.warnings, stacklevel=2)
+    return result
 
 
 def best_case(
@@ -135,46 +137,39 @@ def best_case(
         time_limit=time_limit,
         progress=progress,
     )
-    return _warned(solve_case(problem, BEST, solve_options))
-
-
-def _warned(result: Result) -> Result:
-    warn_of(result.warnings, stacklevel=3)
+    result = solve_case(problem, BEST, solve_options)
+    warn_of(result.warnings, stacklevel=2)
     return result
 
 
 def solve_case(problem: Problem, direction: int, options: SolveOptions = DEFAULT_OPTIONS) -> Result:
-    """Either case, with its warnings in the result but not raised."""
+    """Solve for the WORST or the BEST case. Its warnings are in the result, but are not raised."""
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
-
-    def one(member: Problem) -> Result:
-        started = time.perf_counter()
-        goal = goal_of(formulate(member, options), direction, options.tolerance)
-        with progress_shown(goal, options.progress) as goal:
-            return assemble(find_extreme(goal, options.global_solver_name), options, started)
-
+    solve_person = partial(_solve_person, direction=direction, options=options)
     with time_limited(options.time_limit):
-        result = of_group(problem, each_member(problem, one)) if problem.group else one(problem)
+        if problem.group:
+            result = group_result(problem, each_member(problem, solve_person))
+        else:
+            result = solve_person(problem)
+
     if direction == BEST or options.method != "exact":
         return result
     return with_best_case(result)
 
 
+def _solve_person(problem: Problem, direction: int, options: SolveOptions) -> Result:
+    started = time.perf_counter()
+    goal = goal_of(formulate(problem, options), direction, options.tolerance)
+    with progress_shown(goal, options.progress) as reporting_goal:
+        solution = find_extreme(reporting_goal, options.global_solver_name)
+        return assemble(solution, options, started)
+
+
 def with_best_case(result: Result) -> Result:
-    """A robust risk that solves for the other end of its range on first use."""
+    """The robust risk's result, set to solve for its `best` on first use, if there is one."""
     if open_gains(result.problem):
         return result
     return replace(result, find_best=partial(solve_case, result.problem, BEST, result.options))
-
-
-BOUND_NAME = "bound on loss aversion"
-
-
-def without(result: Result, names: Collection[str]) -> Problem:
-    """The result's problem without these answers and those that it had set aside."""
-    problem, gone = result.problem, {*names, *result.dropped}
-    changes = {"value": {"loss_aversion_bounds": None, "stake": None}} if BOUND_NAME in gone else {}
-    return problem.with_answers((a for a in problem.answers if a.name not in gone), **changes)
 
 
 def influence(result: Result) -> pd.DataFrame:
@@ -202,9 +197,20 @@ def influence(result: Result) -> pd.DataFrame:
     expect(result, Result, "Pass what `solve` returns.")
     result = result.deciding
     direction = WORST if result.case == "worst" else BEST
-    risks = [
-        solve_case(without(result, [name]), direction, result.options).risk
-        for name in result.binding["answer"]
-    ]
+
+    risks = []
+    for name in result.binding["answer"]:
+        problem = without(result, [name])
+        risks.append(solve_case(problem, direction, result.options).risk)
     table = result.binding.assign(risk_without=pd.Series(risks, dtype=float))
     return table.sort_values("risk_without", ascending=direction == BEST, ignore_index=True)
+
+
+def without(result: Result, names: Collection[str]) -> Problem:
+    """The result's problem, without the answers of these names and those that it had set aside."""
+    problem = result.problem
+    removed = {*names, *result.dropped}
+    answers = [answer for answer in problem.answers if answer.name not in removed]
+    if LOSS_AVERSION_BOUND in removed:
+        return problem.with_answers(answers, value={"loss_aversion_bounds": None, "stake": None})
+    return problem.with_answers(answers)

@@ -6,7 +6,9 @@ from support import END_OF_WEIGHTING, edited_models, ends, example, near, on, sw
 
 import prgsr_pyomo as pr
 
+# An added row: no slope may pass the nominal one by more than 0.02.
 DRIFT = "    w.c = pyo.Constraint(w.CELLS, rule=lambda w, cell: w.over[cell] <= 0.02)\n"
+# The entry of `Result.path` that says that the shipped ball served as a bound.
 BOUND = "bound from the ball"
 
 
@@ -52,7 +54,8 @@ def test_at_radius_zero_an_added_row_leaves_the_nominal(tmp_path):
     ],
 )
 def test_a_widened_ball_is_not_bounded_by_the_shipped_one(swap, tmp_path):
-    problem, models = example(radius=0.01), swapped(tmp_path, "weighting.py", swap)
+    problem = example(radius=0.01)
+    models = swapped(tmp_path, "weighting.py", swap)
     assert BOUND not in pr.solve(problem, models=models).path
     assert ends(problem, models=models) == near(ends(problem.replace(radius=0.08)), problem)
 

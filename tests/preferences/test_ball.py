@@ -9,14 +9,17 @@ import prgsr_pyomo as pr
 GRID = np.linspace(0, 1, 21)
 
 
-def extreme_by_lp(ball, at, direction):
-    cells, nominal = len(GRID) - 1, ball.nominal.slopes(GRID)
-    eye, zeros = np.eye(cells), np.zeros(cells)
+def extreme_by_lp(ball, edge, direction):
+    """The extreme w(GRID[edge]). The variables are each cell's slope, then its deviation."""
+    cells = len(GRID) - 1
+    nominal = ball.nominal.slopes(GRID)
+    eye = np.eye(cells)
+    zeros = np.zeros(cells)
     trend = np.sign(GRID[1:-1] - ball.turning_point).round()
     trend[np.isclose(GRID[1:-1], ball.turning_point)] = 0
     order = -trend[:, None] * np.diff(eye, axis=0)
-    found = linprog(
-        np.r_[-direction * (np.arange(cells) < at), zeros] / cells,
+    optimum = linprog(
+        np.r_[-direction * (np.arange(cells) < edge), zeros] / cells,
         A_ub=np.block(
             [[eye, -eye], [-eye, -eye], [order, 0 * order], [zeros, np.ones(cells) / cells]]
         ),
@@ -24,7 +27,7 @@ def extreme_by_lp(ball, at, direction):
         A_eq=[np.r_[np.ones(cells) / cells, zeros]],
         b_eq=[1],
     )
-    return -direction * found.fun
+    return -direction * optimum.fun
 
 
 @pytest.mark.parametrize("radius", [0.01, 0.3, 1.2])
@@ -33,7 +36,7 @@ def extreme_by_lp(ball, at, direction):
 def test_the_envelope_is_the_extreme_at_every_point(family, direction, radius):
     weighting = {"family": family, "gamma": 0.6, "cells": 10, "radius": radius}
     ball = pr.Problem([0, 1], losses=weighting).balls[0]
-    expected = [extreme_by_lp(ball, at, direction) for at in range(1, 20)]
+    expected = [extreme_by_lp(ball, edge, direction) for edge in range(1, 20)]
     assert ball.extreme(direction)(GRID[1:-1]) == pytest.approx(expected, abs=1e-8)
 
 

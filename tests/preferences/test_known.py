@@ -21,7 +21,7 @@ def table(column, amounts, probabilities):
 
 
 @pytest.mark.parametrize(
-    ("payoffs", "probabilities", "person", "value", "equivalent", "risk"),
+    ("payoffs", "probabilities", "preferences", "value", "equivalent", "risk"),
     [
         ([100, 50, 50], [0.85, 0.1, 0.05], MEDIAN, 48.44487841, 82.23456472, -79.125287),
         ([-3000, 4500], [0.5, 0.5], MEDIAN, -482.6250531, -446.0147844, 995.021668),
@@ -31,14 +31,14 @@ def table(column, amounts, probabilities):
         ([80, -20], [0.5, 0.5], LINEAR, 14.7223774, 14.7223774, -10.769231),
     ],
 )
-def test_values_of_the_r_package_pt(payoffs, probabilities, person, value, equivalent, risk):
+def test_values_of_the_r_package_pt(payoffs, probabilities, preferences, value, equivalent, risk):
     lottery = table("payoff", payoffs, probabilities)
-    result = pr.solve(pr.Problem(lottery, **person))
+    result = pr.solve(pr.Problem(lottery, **preferences))
     assert -result.cpt_value == pytest.approx(value, rel=1e-8)
     assert -result.cash_equivalent == pytest.approx(equivalent, rel=1e-8)
     assert result.risk == pytest.approx(risk, abs=1e-6)
     assert result.solves == 0
-    assert pr.Preferences(**person).shortfall_risk(lottery) == pytest.approx(risk, abs=1e-6)
+    assert pr.Preferences(**preferences).shortfall_risk(lottery) == pytest.approx(risk, abs=1e-6)
 
 
 @pytest.mark.parametrize("shift", [0, -20])
@@ -66,9 +66,9 @@ def test_the_papers_true_risk():
 
 @pytest.mark.parametrize("level", [0.01, 1, 500])
 def test_entropic_risk(level):
-    person = pr.Preferences(value=lambda y: math.exp(0.7 * y))
+    preferences = pr.Preferences(value=lambda y: math.exp(0.7 * y))
     entropic = np.log(np.exp(0.7 * SAMPLE).mean() / level) / 0.7
-    assert person.shortfall_risk(SAMPLE, acceptance_level=level) == pytest.approx(entropic)
+    assert preferences.shortfall_risk(SAMPLE, acceptance_level=level) == pytest.approx(entropic)
 
 
 @pytest.mark.parametrize("wealth", [0, 3, -2])
@@ -87,24 +87,27 @@ def test_expectiles(level):
 
 def test_cvar_is_the_mean_of_the_tail():
     weighting = {"table": pd.DataFrame({"p": [0.1], "w": [1.0]})}
-    person = pr.Preferences(value=lambda y: y, losses=weighting, rank_dependent=True)
-    assert person.shortfall_risk(SAMPLE) == pytest.approx(np.sort(SAMPLE)[-5:].mean())
+    preferences = pr.Preferences(value=lambda y: y, losses=weighting, rank_dependent=True)
+    assert preferences.shortfall_risk(SAMPLE) == pytest.approx(np.sort(SAMPLE)[-5:].mean())
 
 
 @pytest.mark.parametrize("size", [1, 3, 200])
 def test_the_expectation_by_areas_is_the_rank_dependent_sum(size):
     rng = np.random.default_rng(size)
-    losses, probabilities = rng.normal(0, 3, size), rng.dirichlet(np.ones(size))
+    losses = rng.normal(0, 3, size)
+    probabilities = rng.dirichlet(np.ones(size))
     value = {"family": "piecewise-linear", "points": [(-2, -1), (-1, -0.8), (0.5, 2), (3, 4)]}
-    person = pr.Preferences(value=value, **TK)
-    expected = expectation(losses, probabilities, *map(scalar, (person.v, *person.weighting)))
-    assert person.cpt_value(table("loss", losses, probabilities)) == pytest.approx(expected)
+    preferences = pr.Preferences(value=value, **TK)
+    expected = expectation(
+        losses, probabilities, *map(scalar, (preferences.v, *preferences.weighting))
+    )
+    assert preferences.cpt_value(table("loss", losses, probabilities)) == pytest.approx(expected)
 
 
 def test_a_level_that_no_cash_meets_is_refused():
-    person = pr.Preferences(value=np.tanh)
+    preferences = pr.Preferences(value=np.tanh)
     with pytest.raises(pr.InputError, match="No amount of cash"):
-        person.shortfall_risk(SAMPLE, acceptance_level=-2)
+        preferences.shortfall_risk(SAMPLE, acceptance_level=-2)
 
 
 def test_a_falling_value_function_is_refused():
@@ -114,6 +117,8 @@ def test_a_falling_value_function_is_refused():
 
 def test_a_curve_that_runs_straight_below_a_chance():
     curve = {"family": "power", "gamma": 0.5, "straight_below": 1e-4}
-    person = pr.Preferences(value={"family": "power"}, losses=curve)
-    values = [person.cpt_value({"loss": [0, 1], "probability": [1 - p, p]}) for p in (1e-6, 0.01)]
+    preferences = pr.Preferences(value={"family": "power"}, losses=curve)
+    values = [
+        preferences.cpt_value({"loss": [0, 1], "probability": [1 - p, p]}) for p in (1e-6, 0.01)
+    ]
     assert values == pytest.approx([0.01 * 0.01, 0.1])

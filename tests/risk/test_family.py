@@ -25,6 +25,7 @@ CONCAVE = {"family": "power", "gamma": 0.7, "cells": 5}
 CONVEX_V = pr.Value(family="exponential", loss_rate=-1.5, gain_rate=1.0, loss_aversion=1.5)
 TWO_SLOPES = power(1, 1, 2)
 SHARED = {"losses": CONCAVE, "rank_dependent": True}
+# By name: the true value function, the weightings, and the problem's further settings.
 VARIANTS = {
     "convex v": (CONVEX_V, {"losses": {}, "gains": {}}, {"value": {"shape": "convex"}}),
     "two slopes": (TWO_SLOPES, {}, {"value": {"shape": "two-slope"}}),
@@ -41,29 +42,29 @@ VARIANTS = {
 
 def variant(name, seed, radius=0.1):
     value, sides, settings = VARIANTS[name]
-    problem, person = random_problem(seed, 4, 4, 2, radius, value, **sides)
-    return problem.replace(**settings), person
+    problem, preferences = random_problem(seed, 4, 4, 2, radius, value, **sides)
+    return problem.replace(**settings), preferences
 
 
 @needs("scip")
 @pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize("name", VARIANTS)
 def test_each_variant_agrees_with_the_global_solver(name, seed):
-    problem, person = variant(name, seed)
+    problem, preferences = variant(name, seed)
     best, worst = ends(problem)
     assert worst == near(pr.solve(problem, "biconvex", "scip").risk, problem, 2e-5)
-    assert best <= person.shortfall_risk(problem.loss, wealth=problem.wealth) <= worst
+    assert best <= preferences.shortfall_risk(problem.loss, wealth=problem.wealth) <= worst
     assert worst <= pr.solve(problem, "lifted", tolerance=1e-3).risk + 3e-6
 
 
 @needs("scip")
 @pytest.mark.parametrize("level", [-0.2, 0.15])
 def test_a_robust_acceptance_level(level):
-    problem, person = random_problem(1, 4, 4, 2, 0.1)
-    value = {"domain": (-3, 3), "ends": tuple(person.v(np.array([-3.0, 3.0])))}
+    problem, preferences = random_problem(1, 4, 4, 2, 0.1)
+    value = {"domain": (-3, 3), "ends": tuple(preferences.v(np.array([-3.0, 3.0])))}
     problem = problem.replace(value=value, acceptance_level=level)
     best, worst = ends(problem)
-    assert best <= person.shortfall_risk(problem.loss, acceptance_level=level) <= worst
+    assert best <= preferences.shortfall_risk(problem.loss, acceptance_level=level) <= worst
     assert worst == near(pr.solve(problem, "biconvex", "scip").risk, problem, 2e-5)
 
 
@@ -74,7 +75,8 @@ def risk_of(problem):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_convex_measure_is_convex(seed):
     rng = np.random.default_rng(seed)
-    risk, (x, y) = risk_of(variant("convex measure", seed)[0]), rng.uniform(-0.3, 0.3, (2, 7))
+    risk = risk_of(variant("convex measure", seed)[0])
+    x, y = rng.uniform(-0.3, 0.3, (2, 7))
     for share in (0.2, 0.5):
         assert risk(share * x + (1 - share) * y) <= share * risk(x) + (1 - share) * risk(y) + 2e-6
 
@@ -101,30 +103,31 @@ def test_a_known_value_function_with_a_ball_against_brute_force(metric):
     weighting = {"family": "log-odds", "gamma": 0.6, "cells": 3, "turning_point": 1 / 3}
     ball = weighting | {"radius": 0.2, "metric": metric}
     problem = pr.Problem([0, 2, 10], value=power(), losses=ball)
-    nominal, risks = np.diff(problem.balls[0].nominal(np.arange(4) / 3)), []
+    nominal = np.diff(problem.balls[0].nominal(np.arange(4) / 3))
+    risks = []
     for moves in itertools.product(np.linspace(-0.14, 0.14, 57), repeat=2):
         rises = nominal + np.array([*moves, -sum(moves)])
         if np.abs(rises - nominal) @ (metric or np.ones(3)) <= 0.2 + 1e-12 and rises[1] <= rises[2]:
             w = np.append(0, np.cumsum(rises) / rises.sum()).clip(0, 1)
-            person = pr.Preferences(
+            preferences = pr.Preferences(
                 value=power(), losses=lambda p, w=w: np.interp(3 * p, range(4), w)
             )
-            risks.append(person.shortfall_risk(problem.loss))
+            risks.append(preferences.shortfall_risk(problem.loss))
     best, worst = ends(problem)
     assert best - 1e-5 <= min(risks) <= best + 0.04
     assert worst - 0.04 <= max(risks) <= worst + 1e-5
 
 
 def test_the_largest_risk_among_the_candidates_that_fit():
-    people = [pr.Preferences(value=power(1, 1, k), name=f"k={k}") for k in (1, 2, 4)]
+    candidates = [pr.Preferences(value=power(1, 1, k), name=f"k={k}") for k in (1, 2, 4)]
     takes_the_bet = choices(({-3: 0.5, 1: 0.5}, {0: 1}))
-    problem = pr.Problem([0, 12], choices=takes_the_bet, candidates=people)
+    problem = pr.Problem([0, 12], choices=takes_the_bet, candidates=candidates)
     result = pr.solve(problem)
     assert (result.candidate, result.risk) == ("k=2", pytest.approx(8))
     assert result.candidates["fits"].tolist() == [True, True, False]
     assert pr.best_case(problem).candidate == "k=1"
     with pytest.raises(pr.ConflictError, match="k=4 misses choice 1"):
-        pr.solve(problem.replace(candidates=people[2:]))
+        pr.solve(problem.replace(candidates=candidates[2:]))
 
 
 @pytest.mark.parametrize("source", [stats.norm(1, 2), lambda rng, size: rng.normal(1, 2, size)])

@@ -103,9 +103,10 @@ def test_the_range_narrows_with_answers_and_widens_with_the_radius(seed):
 @seeds
 @pytest.mark.slow
 def test_best_true_exact_and_lifted_are_in_order(seed):
-    problem, person = random_problem(seed, outcomes=4)
-    (best, worst), lifted = ends(problem), pr.solve(problem, "lifted")
-    assert best <= person.shortfall_risk(outcomes(problem)) <= worst
+    problem, preferences = random_problem(seed, outcomes=4)
+    best, worst = ends(problem)
+    lifted = pr.solve(problem, "lifted")
+    assert best <= preferences.shortfall_risk(outcomes(problem)) <= worst
     assert lifted.lower - 3e-6 <= worst <= lifted.risk + 3e-6
 
 
@@ -123,14 +124,16 @@ def test_the_returned_preferences_fit_and_give_the_risk(seed, case):
 def test_exact_is_the_global_optimum(seed, solver):
     radius = (0, 0.02, 0.3, 1.2)[seed % 4]
     problem, _ = random_problem(seed, outcomes=4, questions=4, prices=2, radius=radius)
-    found = pr.solve(problem, "biconvex", solver)
-    assert found.risk == near(pr.solve(problem).risk, problem, 1e-5)
+    optimum = pr.solve(problem, "biconvex", solver)
+    assert optimum.risk == near(pr.solve(problem).risk, problem, 1e-5)
 
 
 def sample(kind, rng):
     if kind == "heavy tail":
         return rng.pareto(1.2, 60) / 20
-    return rng.integers(-4, 8, 300) / 10 if kind == "ties" else rng.normal(0.1, 0.2, 50)
+    if kind == "ties":
+        return rng.integers(-4, 8, 300) / 10
+    return rng.normal(0.1, 0.2, 50)
 
 
 @pytest.mark.parametrize("kind", ["heavy tail", "ties", "normal"])
@@ -144,11 +147,14 @@ def sample(kind, rng):
 def test_the_small_model_equals_the_one_with_all_breakpoints(kind, seed, solver):
     problem = random_problem(seed)[0].replace(prospect=sample(kind, np.random.default_rng(seed)))
     fast = ends(problem, solver=solver)
-    form, slow = formulate(problem), []
+    formulation = formulate(problem)
+    slow = []
     for direction in (-1, 1):
-        goal = Goal(form, direction, 1e-6 * form.size)
-        program = FixedWeights(goal, screen(form), all_breakpoints=True)
-        slow.append(form.in_user_terms(program.risk(form.extreme_weights(direction)).dual))
+        goal = Goal(formulation, direction, 1e-6 * formulation.size)
+        program = FixedWeights(goal, screen(formulation), all_breakpoints=True)
+        slow.append(
+            formulation.in_user_terms(program.risk(formulation.extreme_weights(direction)).dual)
+        )
     assert fast == near(slow, problem)
 
 
@@ -162,9 +168,9 @@ def test_a_risk_on_a_sample_point_is_that_point():
 
 
 def test_the_model_does_not_grow_with_the_sample():
-    problem, person = random_problem(0)
+    problem, preferences = random_problem(0)
     sample = np.random.default_rng(0).normal(0.1, 0.1, 300_000)
     result = pr.solve(problem.replace(prospect=sample))
     assert len(result.value_function) < 150
     assert result.solves < 25
-    assert result.risk > person.shortfall_risk(sample)
+    assert result.risk > preferences.shortfall_risk(sample)

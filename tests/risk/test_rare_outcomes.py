@@ -21,8 +21,10 @@ def extreme_functions(shape, points, bounds, stake):
     losses = sorted(p for p in points if p >= 0)
     gains = sorted(p for p in points if p <= 0)
     ramps = [(z, 0) for z in gains[:-1]]
-    ramps += [(0, z) for z in losses[1:]] if shape == "s-shaped" else []
-    ramps += [(z, losses[-1]) for z in losses[:-1]] if shape == "convex" else []
+    if shape == "s-shaped":
+        ramps += [(0, z) for z in losses[1:]]
+    if shape == "convex":
+        ramps += [(z, losses[-1]) for z in losses[:-1]]
     pure = [lambda y, a=a, b=b: min(max(y, a), b) - min(max(0, a), b) for a, b in ramps]
     if bounds is None:
         return pure
@@ -30,18 +32,19 @@ def extreme_functions(shape, points, bounds, stake):
     def slacks(v):
         return v(stake) + bounds[0] * v(-stake), -v(stake) - bounds[1] * v(-stake)
 
-    mixed = [
-        lambda y, f=f, g=g, s=s, t=t: -t * f(y) + s * g(y)
-        for f, g in itertools.permutations(pure, 2)
-        for s, t in zip(slacks(f), slacks(g), strict=True)
-        if s > 0 > t
-    ]
+    # A ramp that meets a bound and one that misses it have a mixture that lies on it.
+    mixed = []
+    for f, g in itertools.permutations(pure, 2):
+        for s, t in zip(slacks(f), slacks(g), strict=True):
+            if s > 0 > t:
+                mixed.append(lambda y, f=f, g=g, s=s, t=t: -t * f(y) + s * g(y))
     return [v for v in pure + mixed if min(slacks(v)) >= 0]
 
 
 def excesses(case, cash):
     """E[v(loss - cash - wealth)] - v(-wealth) at every vertex, without rounding."""
-    wealth, shift = Fraction(case["wealth"]), Fraction(cash)
+    wealth = Fraction(case["wealth"])
+    shift = Fraction(cash)
     net = [Fraction(loss) - shift - wealth for loss in case["losses"]]
     chances = [Fraction(p) for p in case["chances"]]
     points = {*net, 0, -wealth, -10, 10, -400, 400}
@@ -51,7 +54,7 @@ def excesses(case, cash):
     ]
 
 
-def drawn(seed):
+def random_case(seed):
     rng = np.random.default_rng(seed)
     chances = rng.dirichlet(np.full(4, 5.0))
     rare = [[0], [3], [0, 3], [2, 3]][rng.integers(4)]
@@ -75,7 +78,7 @@ def assert_holds(result, beyond):
 @on(*SOLVERS)
 def test_the_bounds_hold_at_any_wealth(solver):
     first = 8 * SOLVERS.index(solver)
-    for case in map(drawn, range(first, first + 8)):
+    for case in map(random_case, range(first, first + 8)):
         value = {"shape": case["shape"], "domain": (-400, 400)}
         if case["bounds"]:
             value |= {"loss_aversion_bounds": case["bounds"], "stake": 10}

@@ -19,6 +19,7 @@ from support import (
 
 import prgsr_pyomo as pr
 
+# How to make each problem, its best case, its robust risk, and the lifted LP's risk.
 REFERENCES = [
     (lambda: example(), 0.126077307, 0.297809674, 0.316199993),
     (lambda: example(radius=0), 0.132053758, 0.292092428, 0.316199993),
@@ -120,10 +121,8 @@ def test_the_tables_of_a_result():
 )
 def test_an_unsolved_instance_changes_sign_at_the_risk(method, tmp_path):
     problem = case("ties-and-unequal-probabilities")
-    risk, solver = (
-        pr.solve(problem, method).risk,
-        "scip_direct" if method == "biconvex" else "highs",
-    )
+    risk = pr.solve(problem, method).risk
+    solver = "scip_direct" if method == "biconvex" else "highs"
     signs = []
     for x in (risk - 1e-3, risk + 1e-3):
         instance = pr.build_model(problem, x, method)
