@@ -302,11 +302,11 @@ class Jumps:
 def _heights_between(points: Array, excess: Excess, cash: float) -> Array:
     """T between each two neighbouring points. Every net outcome, and zero, must be a point."""
     middles = (points[:-1] + points[1:]) / 2
-    heights = np.zeros(len(middles))
-    for sign, lottery, shift in excess.terms(cash):
-        strips = np.searchsorted(lottery.outcomes, middles + shift)
-        heights += sign * lottery.heights(strips, middles > 0)
-    return heights
+    by_term = (
+        sign * lottery.heights(np.searchsorted(lottery.outcomes, middles + shift), middles > 0)
+        for sign, lottery, shift in excess.terms(cash)
+    )
+    return np.asarray(sum(by_term))
 
 
 def _highest(heights: Array, first: int, stop: int, leftmost: bool) -> int:
