@@ -12,7 +12,6 @@ import pandas as pd
 from ..ambiguity.choose import ambiguity_set
 from ..ambiguity.screening import Admissible
 from ..errors import InputError, ModelError
-from ..formulation.axis import Axis
 from ..formulation.ball_audit import transfer_ball, transfer_exact
 from ..formulation.formulation import Formulation
 from ..formulation.model_files import ModelFiles, Tables
@@ -146,7 +145,7 @@ def _prepare(problem: Problem, x: float, method: str | None, models: ModelSource
 
     formulation, admissible = _admissible_set(formulation)
     if method == "exact":
-        tables = _exact_tables(formulation, admissible, axis, net, cash)
+        tables = _exact_tables(formulation, admissible, net, cash)
     else:
         refuse_noise(admissible, method)
         formulation.refuse_too_large(method, admissible.rows)
@@ -172,13 +171,14 @@ def _admissible_set(formulation: Formulation) -> tuple[Formulation, Admissible]:
 
 
 def _exact_tables(
-    formulation: Formulation, admissible: Admissible, axis: Axis, net: Array, cash: float
+    formulation: Formulation, admissible: Admissible, net: Array, cash: float
 ) -> Tables:
     """The tables of exact.py, with every `net` outcome among the breakpoints, and so no bends."""
     excess = formulation.extreme_weights(WORST)
     if excess is None:
         raise InputError('The worst weights have no closed form here. Use method="biconvex".')
 
+    axis = formulation.axis
     knots = axis.knots(answer_points(admissible), net)
     areas = excess.areas(knots[:-1], knots[1:], cash)
     tables = axis.exact_tables(knots, admissible.rows, WORST, formulation.magnify)

@@ -165,6 +165,17 @@ def test_a_firm_needs_steadily_less_as_more_of_a_rare_loss_is_insured():
     assert risks[0] - risks[-1] < 0.07 * loss["loss"].max()
 
 
+def test_an_unsolved_instance_is_that_of_the_prior_that_gives_the_risk():
+    # These answers favour the firm's convex shape, but the population's S-shape gives the risk.
+    problem = pr.Problem(losses(0), choices=answers("firm", 0).query("question < 4"))
+    result = pr.solve(problem)
+    assert result.shape.name == "s-shaped"
+    for share, sign in ((0.98, 1), (1.02, -1)):
+        instance = pr.build_model(problem, share * result.risk)
+        pyo.SolverFactory("highs").solve(instance)
+        assert np.sign(pyo.value(instance.h)) == sign
+
+
 @pytest.mark.parametrize("preferences", [PERSON, FIRM, pr.Preferences.cvar(0.99)])
 def test_splitting_a_risk_or_a_loss_run_changes_only_the_simulated_years(preferences):
     fire = {"rate": 0.02, "low": 50, "high": 900, "cap": 1500}
