@@ -1,24 +1,29 @@
-"""The one model of a solver's rounding.
+"""How far a solver's output may be off, and the margins that follow from that.
 
 Models are scaled so that amounts and values are near 1, and objectives are multiplied by MAGNIFY.
 A solver then errs in two ways. The values in its solution carry noise, so that they may miss a
 constraint. And it stops where a step would still gain a little, so that its optimum may be low.
 Every decision that rests on a solver's output takes its margin from those two figures.
+
+`prgsr --help` imports this module, so it must not import NumPy, pandas or Pyomo.
 """
 
 from dataclasses import dataclass, replace
 from typing import Self
 
+# The factor that lifts an objective clear of a solver's tolerances.
 MAGNIFY = 100
 # The default accuracy of a risk, as a share of the loss's range.
 TOLERANCE = 1e-6
-# The same where a risk is only shown in passing, or guides the choice of a question.
+# The accuracy of a risk that is only shown in passing, or that guides the choice of a question.
 ROUGH = 1e-4
-# The tolerances that adapters ask for, and those to which they fall back after a failure.
-TIGHT, LOOSE = 1e-9, 1e-7
-# Branching on products of variables does not close a smaller gap.
+# The tolerance that adapters ask of a solver.
+TIGHT = 1e-9
+# The tolerance to which they fall back after a failure.
+LOOSE = 1e-7
+# Branching on products of variables does not close a smaller gap than this.
 NONLINEAR_GAP = 1e-6
-# Solvers drop a smaller coefficient, or take it for noise.
+# Solvers drop a smaller coefficient than this, or take it for noise.
 LEAST_COEFFICIENT = 1e-8
 # The most that a row or a copy of a block is scaled up, because its noise grows with it.
 MAX_SCALING = 1e4
@@ -26,9 +31,16 @@ MAX_SCALING = 1e4
 
 @dataclass(frozen=True)
 class Rounding:
-    """`noise` is in a solution's values, and `cost` is a gain that the solver passes over.
+    """The errors that a solve may leave, in the scaled model's units.
 
-    `gap` is the distance from the objective to the bound that a branching solver proved.
+    Attributes
+    ----------
+    noise : float
+        The error in each value of a solution.
+    cost : float
+        The largest gain in the objective that the solver may pass over.
+    gap : float
+        The distance from the objective to the bound that a branching solver proved.
     """
 
     noise: float = TIGHT / 10
@@ -36,13 +48,13 @@ class Rounding:
     gap: float = 0.0
 
     def loosened(self, feasibility: float = 0.0, optimality: float = 0.0) -> Self:
-        """Under these tolerances. A vertex is off by a small part of the first."""
-        return replace(
-            self, noise=max(self.noise, feasibility / 10), cost=max(self.cost, optimality)
-        )
+        """The rounding under these tolerances, where they are looser than this one allows for."""
+        # A vertex is off by only a small part of the feasibility tolerance.
+        noise = max(self.noise, feasibility / 10)
+        return replace(self, noise=noise, cost=max(self.cost, optimality))
 
     def summed(self) -> Self:
-        """For an objective that adds up many copies of the value function."""
+        """The rounding of an objective that adds up many copies of the value function."""
         return replace(self, cost=self.cost * MAGNIFY)
 
     @property
@@ -52,19 +64,19 @@ class Rounding:
 
     @property
     def zero(self) -> float:
-        """A value in a solution up to this is zero."""
+        """The largest value in a solution that counts as zero."""
         return self.noise / MAGNIFY
 
     @property
     def slack(self) -> float:
-        """A slack or a dual up to this is zero."""
+        """The largest slack or dual that counts as zero."""
         return max(LOOSE, self.noise)
 
     @property
     def fault(self) -> float:
-        """A solution that is off by more than this is wrong, not rounded."""
+        """The largest miss that counts as rounding. A solution that is further off is wrong."""
         return MAGNIFY * self.slack
 
 
-# A solver that is read from a file of eight-digit numbers, or about which nothing is known.
+# The rounding of a solver that prints eight digits to a file, or about which nothing is known.
 PRINTED = Rounding(noise=3 * TIGHT, cost=3 * LOOSE)

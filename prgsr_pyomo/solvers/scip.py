@@ -1,15 +1,14 @@
-"""SCIP, through PySCIPOpt."""
-
-from typing import Any
+"""The adapter for SCIP, which Pyomo calls through PySCIPOpt."""
 
 from pyomo.core.expr import AbsExpression, ExpressionReplacementVisitor, UnaryFunctionExpression
 
 from ..errors import SolverLimitError
 from .adapter import Options
-from .instances import PYOMO_LOCK, Feature, active_objective, active_rows
+from .instances import PYOMO_LOCK, Expression, Feature, active_objective, active_rows
 from .rounding import LEAST_COEFFICIENT, NONLINEAR_GAP, TIGHT, Rounding
-from .through_pyomo import ThroughPyomo
+from .through_pyomo import Ending, ThroughPyomo
 
+# Each limit and the option that sets it, by SCIP's status.
 LIMITS = {
     "timelimit": ("time", "limits/time"),
     "memlimit": ("memory", "limits/memory"),
@@ -24,22 +23,17 @@ LIMITS = {
 }
 
 
-class _PlainAbs(ExpressionReplacementVisitor):
-    """Pyomo's interface knows abs as a function of one argument, but not by its own class."""
-
-    def exitNode(self, node: Any, data: Any) -> Any:
-        node = super().exitNode(node, data)
-        is_abs = type(node) is AbsExpression
-        return UnaryFunctionExpression(node.args, "abs", abs) if is_abs else node
-
-
 class Scip(ThroughPyomo):
+    """Sends the whole model to SCIP for each solve. It gives no duals."""
+
     pyomo_name = "scip_direct"
     needs = "pyscipopt"
     install = "pip install pyscipopt"
     takes = frozenset(Feature) - {Feature.SPECIAL}
+    is_global = True
     time_option = "limits/time"
-    tolerances = (("numerics/feastol",), ("numerics/dualfeastol",))
+    feasibility_options = ("numerics/feastol",)
+    optimality_options = ("numerics/dualfeastol",)
     # SCIP takes a coefficient or a gain below its `numerics/epsilon` for zero.
     least_rounding = Rounding(noise=TIGHT, cost=LEAST_COEFFICIENT)
 
@@ -48,17 +42,33 @@ class Scip(ThroughPyomo):
         if Feature.NONLINEAR in self.features:
             with PYOMO_LOCK:
                 for row in (*active_rows(self.instance), active_objective(self.instance)):
-                    row.set_value(_PlainAbs().walk_expression(row.expr))
+                    row.set_value(_AbsRewriter().walk_expression(row.expr))
 
     def attempts(self) -> list[Options]:
-        if self.nonlinear:
+        if self.is_nonlinear:
             # Below its default feasibility tolerance SCIP doesn't close a bilinear gap.
             return [{"limits/absgap": NONLINEAR_GAP}]
-        loose = {"numerics/feastol": 100 * TIGHT, "numerics/dualfeastol": 100 * TIGHT}
-        return [{"numerics/feastol": 10 * TIGHT, "numerics/dualfeastol": 10 * TIGHT}, loose]
+        return [
+            {"numerics/feastol": tolerance, "numerics/dualfeastol": tolerance}
+            for tolerance in (10 * TIGHT, 100 * TIGHT)
+        ]
 
-    def limit(self, ending: Any, log: str) -> SolverLimitError | None:
-        # Pyomo reports several of these as "unknown".
-        model = getattr(self.solver, "_solver_model", None)
-        status = None if model is None else model.getStatus()
-        return self.limit_error(*LIMITS[status]) if status in LIMITS else None
+    def limit_reached(self, ending: Ending | None) -> SolverLimitError | None:
+        # Pyomo reports several limits as "unknown", so SCIP itself is asked.
+        model = getattr(self.pyomo_solver, "_solver_model", None)
+        if model is None or model.getStatus() not in LIMITS:
+            return None
+        return self.limit_error(*LIMITS[model.getStatus()])
+
+
+class _AbsRewriter(ExpressionReplacementVisitor):
+    """Rewrites each abs as a plain function of one argument.
+
+    Pyomo's interface to SCIP knows it in that form, but not by its own class.
+    """
+
+    def exitNode(self, node: Expression, data: object) -> Expression:
+        node = super().exitNode(node, data)
+        if type(node) is AbsExpression:
+            return UnaryFunctionExpression(node.args, "abs", abs)
+        return node

@@ -17,7 +17,9 @@ def test_a_model_on_which_glpk_cycles_is_solved():
     highs.silent()
     highs.readModel(str(Path(__file__).with_name("cycling.lp")))
     highs.run()
-    lp, m = highs.getLp(), pyo.ConcreteModel()
+    lp = highs.getLp()
+
+    m = pyo.ConcreteModel()
     by_column = lp.a_matrix_
     matrix = sparse.csc_array((by_column.value_, by_column.index_, by_column.start_)).toarray()
     m.x = pyo.Var(
@@ -31,7 +33,11 @@ def test_a_model_on_which_glpk_cycles_is_solved():
 
     m.rows = pyo.ConstraintList()
     for low, factors, high in zip(lp.row_lower_, matrix, lp.row_upper_, strict=True):
-        m.rows.add(times_x(factors) == low if low == high else (low, times_x(factors), high))
+        if low == high:
+            m.rows.add(times_x(factors) == low)
+        else:
+            m.rows.add((low, times_x(factors), high))
     m.objective = pyo.Objective(expr=times_x(lp.col_cost_))
-    found = Solver("glpk", None).session(m, edited=True).solve()
-    assert found == pytest.approx(highs.getObjectiveValue())
+
+    objective = Solver("glpk", None).session(m, edited=True).solve()
+    assert objective == pytest.approx(highs.getObjectiveValue())

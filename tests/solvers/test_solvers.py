@@ -11,7 +11,9 @@ import pytest
 from support import EXAMPLE, example, near, needs, on, prgsr, random_problem
 
 import prgsr_pyomo as pr
+from prgsr_pyomo.solvers.instances import Feature
 from prgsr_pyomo.solvers.solver import KNOWN, Solver
+from prgsr_pyomo.solvers.through_pyomo import ThroughPyomo
 
 RISK = 0.297809674
 
@@ -29,6 +31,21 @@ def test_a_missing_solver_says_how_to_get_it(monkeypatch):
 
 def test_any_pyomo_name_works():
     assert pr.solve(example(), solver="appsi_highs").risk == near(RISK, example())
+
+
+def test_a_new_solver_needs_only_an_adapter_and_an_entry(monkeypatch):
+    class Minimal(ThroughPyomo):
+        pyomo_name = "appsi_highs"
+        needs = "highspy"
+        install = "pip install highspy"
+        takes = frozenset({Feature.INTEGER})
+
+    monkeypatch.setitem(KNOWN, "minimal", Minimal)
+    assert pr.solve(example(), solver="minimal", time_limit=60).risk == near(RISK, example())
+    assert not Solver("minimal").is_global
+
+    Minimal.is_global = True
+    assert Solver("minimal").is_global
 
 
 @pytest.mark.parametrize(
@@ -87,7 +104,8 @@ def test_the_time_limit_of_highs_is_for_each_solve():
 
 def test_ctrl_c_stops_highs_within_a_solve():
     """A market-split problem, which would branch until the time limit."""
-    m, rows = pyo.ConcreteModel(), np.random.default_rng(0).integers(0, 100, (6, 50))
+    rows = np.random.default_rng(0).integers(0, 100, (6, 50))
+    m = pyo.ConcreteModel()
     m.x = pyo.Var(range(50), domain=pyo.Binary)
     m.rows = pyo.Constraint(
         range(6), rule=lambda m, i: rows[i] @ list(m.x.values()) == rows[i].sum() // 2

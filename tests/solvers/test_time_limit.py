@@ -31,14 +31,18 @@ def test_a_shorter_limit_in_the_options_is_the_one_named():
 @pytest.mark.slow
 def test_a_hard_milp_is_stopped_and_its_incumbent_is_kept(solver):
     """Cornuéjols and Dawande's market split, which takes hours."""
-    sizes, m = np.random.default_rng(0).integers(0, 100, (6, 50)), pyo.ConcreteModel()
-    m.x, m.miss = pyo.Var(range(50), domain=pyo.Binary), pyo.Var(range(6))
+    sizes = np.random.default_rng(0).integers(0, 100, (6, 50))
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(50), domain=pyo.Binary)
+    m.miss = pyo.Var(range(6))
     m.rows = pyo.ConstraintList()
     for row, miss in zip(sizes.tolist(), m.miss.values(), strict=True):
         over = sum(size * m.x[k] for k, size in enumerate(row)) - sum(row) // 2
         m.rows.add(over <= miss)
         m.rows.add(-over <= miss)
-    started, neutral = time.monotonic(), {"value": {"family": "power"}}
+
+    started = time.monotonic()
+    neutral = {"value": {"family": "power"}}
     losses = [m.miss[s] + sum(m.miss.values()) + 0.001 * sum(m.x.values()) for s in range(6)]
     plan = pr.minimise(m, losses, neutral, solver=solver, time_limit=3)
     assert time.monotonic() - started < 15
