@@ -1,4 +1,10 @@
-"""Finding and copying the model files, and telling whether they were edited."""
+"""The text of the model files: finding it, copying it, and telling whether it was edited.
+
+A file counts as edited unless its *fingerprint*, a digest of its code, is one that a release
+shipped. The examples are copied out in the same way as the models, and so are here too.
+
+`prgsr --help` imports this module, so it must not import NumPy, pandas or Pyomo.
+"""
 
 import ast
 import hashlib
@@ -7,26 +13,27 @@ import re
 from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from ..errors import InputError, ModelError
 from ..words import suggestion
 
+# What may be passed as `models`: a folder, the text of each file by name, or None for the shipped.
 ModelSource = str | os.PathLike[str] | Mapping[str, str] | None
 
-# Each example, and the command to try on it.
-EXAMPLES = {
-    "paper": "solve {}",
-    "insurer": "solve {}",
-    "offers": "compare {}",
-    "claims": "check {}",
-    "portfolio": "optimise {}",
-    "interview": "ask {} --web",
-}
+
+class Part(NamedTuple):
+    """A part of a model file: the top-level statements in which `pattern` is found."""
+
+    pattern: str
+    fingerprints: set[str]
+
 
 # Fingerprints of the shipped files. They are stated here, not read from disk, because in a checkout
-# the shipped files are the ones that users edit. After a change to a shipped model, check that the
-# shortcuts still hold, and take the new value from the failing test. Keep the last release's too:
-# its sweeps' journals list each file that has none of these.
+# the shipped files are the ones that users edit. So a change to a shipped model, such as a new
+# shape in value.py, counts as a user's edit until its fingerprint is added. Check that the
+# shortcuts still hold, and take the new value from the failing test in test_edits.py. Keep the last
+# release's too: its sweeps' journals list each file that has none of these.
 SHIPPED = {
     "ball": {"d90fa1f5d39b2a25"},
     "biconvex": {"f413a6a189a61c58"},
@@ -41,26 +48,89 @@ SHIPPED = {
     "value": {"9a537ed3e8e5ea6c"},
     "weighting": {"816abb467636cc3e"},
 }
-# Parts of files: the top-level statements that hold one of these words, and their fingerprints.
+# The parts of files whose edits are judged apart from the rest, each named as "file:part".
 PARTS = {
-    "data:weighting": (r"\bweighting_data\b", {"12350a2fe041770f"}),
-    "exact:bends": (
-        r"BENT|\.(before|after|bulge|cuts|bend_area|curvature)\b",
-        {"4b191556ad141aed"},
+    "data:weighting": Part(r"\bweighting_data\b", {"12350a2fe041770f"}),
+    "exact:bends": Part(
+        r"BENT|\.(before|after|bulge|cuts|bend_area|curvature)\b", {"4b191556ad141aed"}
     ),
-    "noise:fit": (r"(?<![.\w])model\b", {"7a3cc194b8a4c8d6"}),
-    "prior:block": (r"\bpyo\.", {"954ef6c587679959"}),
+    "noise:fit": Part(r"(?<![.\w])model\b", {"7a3cc194b8a4c8d6"}),
+    "prior:block": Part(r"\bpyo\.", {"954ef6c587679959"}),
 }
 # A word that each of these files has held since release 0.3.0. An older copy lacks it.
 RECENT_WORDS = {"value": "monotone", "decision": "COUNTED", "prior": "add_prior"}
+# The advice for a copy that is too old.
 NEW_COPY = "Run `prgsr models DIR` with a new folder, and repeat your edits there."
+
+# Each example, and the command to try on it.
+EXAMPLES = {
+    "paper": "solve {}",
+    "insurer": "solve {}",
+    "offers": "compare {}",
+    "claims": "check {}",
+    "portfolio": "optimise {}",
+    "interview": "ask {} --web",
+}
+
+
+# Reading the model files
+
+
+def read_sources(models: ModelSource) -> dict[str, str]:
+    """The text of every model file, by name. Shipped files stand in for any missing ones."""
+    if isinstance(models, Mapping):
+        return dict(models)
+
+    shipped = read_folder(shipped_folder())
+    if models is None:
+        return shipped
+
+    users = read_folder(Path(models))
+    _refuse_unusable(models, users)
+
+    # Of a file that nobody has edited, the shipped version is the newest.
+    edited = edits(users).keys() | edits(shipped).keys()
+    return shipped | {name: text for name, text in users.items() if name in edited}
 
 
 def shipped_folder() -> Path:
-    """`models` inside an installed package, or beside it in a checkout."""
+    """The folder `models` inside an installed package, or beside it in a checkout."""
     package = Path(__file__).resolve().parent.parent
-    inside = package / "models"
-    return inside if (inside / "value.py").exists() else package.parent / "models"
+    if (package / "models" / "value.py").exists():
+        return package / "models"
+    return package.parent / "models"
+
+
+def read_folder(folder: Path) -> dict[str, str]:
+    """The text of each Python file in a folder, unless its name starts with "_" or "."."""
+    sources = {}
+    for path in sorted(folder.glob("[!_.]*.py")):
+        try:
+            sources[path.stem] = path.read_text(encoding="utf-8-sig")
+        except (OSError, UnicodeError) as error:
+            raise ModelError(f"{path}: can't be read as UTF-8 text: {error}") from None
+    return sources
+
+
+def _refuse_unusable(folder: str | os.PathLike[str], sources: Mapping[str, str]) -> None:
+    """Refuse a user's folder that holds no model files, or one from too old a release."""
+    if not sources.keys() & SHIPPED.keys():
+        raise ModelError(f"{folder}: no model files here. `prgsr models DIR` writes them.")
+    for name, word in RECENT_WORDS.items():
+        if name in sources and word not in sources[name]:
+            raise ModelError(
+                f"{Path(folder, name)}.py has no {word!r}, so it is from a release before "
+                f"0.3.0, or is another file by that name. {NEW_COPY}"
+            )
+
+
+# Telling whether they were edited
+
+
+def edits(sources: Mapping[str, str]) -> dict[str, str]:
+    """The fingerprint of each file that no release shipped, by the file's name."""
+    digests = {name: fingerprint(text) for name, text in sources.items()}
+    return {name: digest for name, digest in digests.items() if digest not in SHIPPED.get(name, ())}
 
 
 @lru_cache(maxsize=64)
@@ -71,76 +141,32 @@ def fingerprint(source: str) -> str:
     return hashlib.sha256(code.encode()).hexdigest()[:16]
 
 
-def statements(source: str) -> list[str]:
-    """The text of each top-level statement but the docstring."""
-    lines, body = source.splitlines(), ast.parse(source).body
-    return [
-        "\n".join(lines[min(n.lineno for n in (s, *getattr(s, "decorator_list", ()))) - 1 : end])
-        for s in body
-        if (end := s.end_lineno)
-        and not (isinstance(s, ast.Expr) and isinstance(s.value, ast.Constant))
-    ]
-
-
 def part_fingerprint(sources: Mapping[str, str], part: str) -> str:
-    found = statements(sources[part.partition(":")[0]])
-    return fingerprint("\n".join(text for text in found if re.search(PARTS[part][0], text)))
+    """The fingerprint that one of PARTS has in these files."""
+    pattern = PARTS[part].pattern
+    matching = [text for text in statements(sources[file_of(part)]) if re.search(pattern, text)]
+    return fingerprint("\n".join(matching))
 
 
-def edits(sources: Mapping[str, str]) -> dict[str, str]:
-    """The fingerprint of each file that no release shipped."""
-    found = {name: fingerprint(text) for name, text in sources.items()}
-    return {name: mark for name, mark in found.items() if mark not in SHIPPED.get(name, ())}
+def file_of(part: str) -> str:
+    """The file of a part such as "exact:bends". A file's own name comes back as it is."""
+    return part.partition(":")[0]
 
 
-def read_folder(folder: Path) -> dict[str, str]:
-    sources = {}
-    for path in sorted(folder.glob("[!_.]*.py")):
-        try:
-            sources[path.stem] = path.read_text(encoding="utf-8-sig")
-        except (OSError, UnicodeError) as error:
-            raise ModelError(f"{path}: can't be read as UTF-8 text: {error}") from None
-    return sources
+def statements(source: str) -> list[str]:
+    """The text of each top-level statement, with its decorators. The docstring is left out."""
+    lines = source.splitlines()
+    texts = []
+    for statement in ast.parse(source).body:
+        if isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant):
+            continue
+        decorators = getattr(statement, "decorator_list", ())
+        first_line = min(node.lineno for node in (statement, *decorators))
+        texts.append("\n".join(lines[first_line - 1 : statement.end_lineno]))
+    return texts
 
 
-def read_sources(models: ModelSource) -> dict[str, str]:
-    """The text of every model file, by name. Shipped files stand in for missing ones."""
-    if isinstance(models, Mapping):
-        return dict(models)
-    sources = read_folder(shipped_folder())
-    if models is not None:
-        users = read_folder(Path(models))
-        if not users.keys() & SHIPPED.keys():
-            raise ModelError(f"{models}: no model files here. `prgsr models DIR` writes them.")
-        for name, word in RECENT_WORDS.items():
-            if word not in users.get(name, word):
-                raise ModelError(
-                    f"{Path(models, name)}.py has no {word!r}, so it is from a release before "
-                    f"0.3.0, or is another file by that name. {NEW_COPY}"
-                )
-        # Of a file that nobody has edited, the shipped version is the newest.
-        edited = edits(users).keys() | edits(sources).keys()
-        sources |= {name: text for name, text in users.items() if name in edited}
-    return sources
-
-
-def copy_files(source: Path, target: Path, patterns: tuple[str, ...]) -> list[Path]:
-    """Copy the matching files, unless that would overwrite one that differs."""
-    files = {
-        target / path.name: path.read_bytes()
-        for pattern in patterns
-        for path in sorted(source.glob(pattern))
-    }
-    try:
-        for path, data in files.items():
-            if path.exists() and path.read_bytes() != data:
-                raise InputError(f"{path} exists and differs. Choose another folder, or move it.")
-        target.mkdir(parents=True, exist_ok=True)
-        for path, data in files.items():
-            path.write_bytes(data)
-    except OSError as error:
-        raise InputError(f"{target}: can't be written: {error.strerror}.") from None
-    return list(files)
+# Copying files out for the user
 
 
 def copy_models(folder: str | os.PathLike[str]) -> Path:
@@ -162,7 +188,7 @@ def copy_models(folder: str | os.PathLike[str]) -> Path:
     >>> (pr.copy_models("my-models") / "value.py").exists()
     True
     """
-    copy_files(shipped_folder(), Path(folder), ("*.py",))
+    _copy_files(shipped_folder(), Path(folder), ("*.py",))
     return Path(folder)
 
 
@@ -189,6 +215,27 @@ def copy_example(folder: str | os.PathLike[str], name: str = "paper") -> Path:
     """
     if name not in EXAMPLES:
         raise InputError(f"There is no example {name!r}. {suggestion(str(name), EXAMPLES)}")
-    source = Path(__file__).parent.parent / "example" / ("" if name == "paper" else name)
-    copy_files(source, Path(folder), ("*.toml", "*.csv"))
+
+    source = Path(__file__).parent.parent / "example"
+    if name != "paper":  # The paper's files are at the top, and the others in folders.
+        source /= name
+    _copy_files(source, Path(folder), ("*.toml", "*.csv"))
     return Path(folder) / "problem.toml"
+
+
+def _copy_files(source: Path, target: Path, patterns: tuple[str, ...]) -> None:
+    """Copy the matching files, or none of them if that would overwrite one that differs."""
+    contents = {}
+    for pattern in patterns:
+        for path in sorted(source.glob(pattern)):
+            contents[target / path.name] = path.read_bytes()
+
+    try:
+        for path, content in contents.items():
+            if path.exists() and path.read_bytes() != content:
+                raise InputError(f"{path} exists and differs. Choose another folder, or move it.")
+        target.mkdir(parents=True, exist_ok=True)
+        for path, content in contents.items():
+            path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{target}: can't be written: {error.strerror}.") from None

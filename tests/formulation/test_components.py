@@ -52,6 +52,7 @@ BUDGET = """
 def shared_budget(m):
     return sum(m.width[s, c] * (m.w[s].over[c] + m.w[s].under[c]) for s, c in m.CELLS) <= {}
 """
+# The example's risk under that constraint on loss aversion.
 AVERSE = 0.256649
 
 
@@ -65,8 +66,13 @@ def linear(**value):
 
 
 def with_constant(folder, constant, file="exact.py"):
-    term = "chords" if file == "exact.py" else "expectation"
-    old = "m.direction * chords" if file == "exact.py" else "(expectation -"
+    """Models in which a constant is added to the expectation in one file's objective."""
+    if file == "exact.py":
+        term = "chords"
+        old = "m.direction * chords"
+    else:
+        term = "expectation"
+        old = "(expectation -"
     return swapped(folder, file, (old, old.replace(term, f"({term} + {constant} / m.value_unit)")))
 
 
@@ -124,9 +130,8 @@ def test_a_deactivated_constraint_is_off(method, tmp_path):
 def test_one_deactivated_row_is_off(tmp_path):
     first = pr.solve(example()).binding["answer"][0]
     table = pr.model_data(example(), 0.3, "exact")["answers"]
-    lines = (
-        f"    v.fits_answer[{k}].deactivate()\n" for k in {*table["k"][table["answer"] == first]}
-    )
+    rows = set(table["k"][table["answer"] == first])
+    lines = [f"    v.fits_answer[{k}].deactivate()\n" for k in rows]
     result = pr.solve(example(), models=edited_models(tmp_path, "value.py", "".join(lines)))
     without = example().with_answers(a for a in example().answers if a.name != first)
     assert result.risk == near(pr.solve(without).risk, example())
@@ -158,12 +163,12 @@ def test_a_constraint_that_the_audit_misses_is_caught_before_returning(tmp_path)
     problem = exact_problem(np.linspace(0, 100, 21), prices=PRICE)
     plain = pr.solve(problem)
     net = 100 - plain.risk
-    most = 0.98 * value_function(plain)(net)
+    cap = 0.98 * value_function(plain)(net)
     lines = f"""
     @v.Constraint(m.BREAKPOINTS)
     def window(v, j):
         inside = abs(m.y[j] * m.unit.value - {net}) < 0.01
-        return value_at(v, j) <= {most} * scale if inside else pyo.Constraint.Skip
+        return value_at(v, j) <= {cap} * scale if inside else pyo.Constraint.Skip
 """
     result = pr.solve(problem, models=edited_models(tmp_path, "value.py", lines))
     assert "small LP" not in result.path
@@ -172,7 +177,8 @@ def test_a_constraint_that_the_audit_misses_is_caught_before_returning(tmp_path)
 
 @needs("scip")
 def test_a_constraint_in_ball_py_holds_when_a_global_solver_closes_the_gap(tmp_path):
-    problem, models = example(radius=0.2), edited_models(tmp_path, "ball.py", BUDGET.format(0.2))
+    problem = example(radius=0.2)
+    models = edited_models(tmp_path, "ball.py", BUDGET.format(0.2))
     assert pr.solve(problem, models=models).risk == near(0.345752, problem, 1e-5)
 
 
@@ -251,7 +257,7 @@ def test_an_edit_that_no_method_can_honour_is_refused(file, swaps, cause, tmp_pa
 
 
 @pytest.mark.parametrize(
-    ("file", "method", "said"),
+    ("file", "method", "words"),
     [
         ("consistency.py", "exact", "only whether the answers agree"),
         ("exact.py", "lifted", "exact.py has no part"),
@@ -259,9 +265,9 @@ def test_an_edit_that_no_method_can_honour_is_refused(file, swaps, cause, tmp_pa
         ("__init__.py", "exact", "never run"),
     ],
 )
-def test_an_edit_that_would_be_ignored_is_refused(file, method, said, tmp_path):
+def test_an_edit_that_would_be_ignored_is_refused(file, method, words, tmp_path):
     line = "model.mild = pyo.Constraint(rule=lambda m: m.v.a[1] >= 0)\n"
-    with pytest.raises(pr.ModelError, match=said):
+    with pytest.raises(pr.ModelError, match=words):
         pr.solve(example(), method, tolerance=0.1, models=edited_models(tmp_path, file, line))
 
 
@@ -286,11 +292,10 @@ def test_an_edit_holds_under_noise(file, tmp_path):
     problem = example(conflicts="noise", confidence=0.5, prices=None)
     averse = "value_of(b.model().v, 0.1) <= -0.5 * value_of(b.model().v, -0.1)"
     row = f"pyo.Constraint(rule=lambda b: {averse})"
-    text = (
-        f"    v.c = {row}\n"
-        if file == "value.py"
-        else f"from .value import value_of\nmodel.c = {row}\n"
-    )
+    if file == "value.py":
+        text = f"    v.c = {row}\n"
+    else:
+        text = f"from .value import value_of\nmodel.c = {row}\n"
     models = edited_models(with_stakes(tmp_path, [-0.1, 0.1]), file, text)
     setting = problem.replace(value={"loss_aversion_bounds": (0, 0.5), "stake": 0.1})
     result = pr.solve(problem, models=models)

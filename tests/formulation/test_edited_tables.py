@@ -17,7 +17,7 @@ def optimum(instance):
 
 
 def written(instance, path):
-    """The LP file without its numbers, and those."""
+    """The words of the instance's LP file, and its numbers."""
     instance.write(str(path), io_options={"symbolic_solver_labels": True})
     parts = re.split(r"(?<=\s)([+-]?\d[\d.e+-]*)", path.read_text())
     return parts[::2], list(map(float, parts[1::2]))
@@ -33,20 +33,24 @@ def written(instance, path):
     ],
 )
 def test_unedited_tables_give_the_same_model_even_through_csv(tmp_path, method, changes):
-    problem, tables = example(**changes), {}
+    problem = example(**changes)
+    tables = {}
     for name, table in pr.model_data(problem, 0.3, method).items():
         table.to_csv(tmp_path / "table.csv", index=False)
         tables[name] = pd.read_csv(tmp_path / "table.csv")
-    own, direct = pr.build_model(tables, method=method), pr.build_model(problem, 0.3, method)
-    words, numbers = written(own, tmp_path / "own.lp")
-    expected = written(direct, tmp_path / "direct.lp")
-    assert words == expected[0]
-    assert numbers == pytest.approx(expected[1], rel=1e-9, abs=1e-12)
+
+    from_tables = pr.build_model(tables, method=method)
+    direct = pr.build_model(problem, 0.3, method)
+    words, numbers = written(from_tables, tmp_path / "from_tables.lp")
+    expected_words, expected_numbers = written(direct, tmp_path / "direct.lp")
+    assert words == expected_words
+    assert numbers == pytest.approx(expected_numbers, rel=1e-9, abs=1e-12)
 
 
 def test_an_edited_radius_is_that_of_another_problem():
     tables = pr.model_data(example(), 0.3)
-    before, tables["sides"]["radius"] = optimum(pr.build_model(tables)), 0.2
+    before = optimum(pr.build_model(tables))
+    tables["sides"]["radius"] = 0.2
     wider = optimum(pr.build_model(example(radius=0.2), 0.3))
     assert optimum(pr.build_model(tables)) == pytest.approx(wider)
     assert wider > before + 0.1
@@ -84,8 +88,10 @@ def test_an_edited_radius_is_that_of_another_problem():
 def test_a_bad_table_is_named(name, edit, words):
     tables = pr.model_data(example(), 0.3)
     table = tables.pop(name, pd.DataFrame())
+    if edit:
+        tables[name] = edit(table)
     with pytest.raises(pr.InputError, match=words):
-        pr.build_model(tables | ({name: edit(table)} if edit else {}), method="lifted")
+        pr.build_model(tables, method="lifted")
 
 
 def test_tangents_are_read_by_their_headers_and_checked_against_their_tables():

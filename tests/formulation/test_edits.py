@@ -49,17 +49,17 @@ def test_the_fingerprints_are_those_of_the_shipped_files():
     sources = read_sources(None)
     assert sources.keys() == SHIPPED.keys()
     assert edits(sources) == {}
-    for part, (_, shipped) in PARTS.items():
-        assert part_fingerprint(sources, part) in shipped
+    for name, part in PARTS.items():
+        assert part_fingerprint(sources, name) in part.fingerprints
 
 
 @pytest.mark.parametrize("method", ["exact", "lifted", "biconvex"])
 @pytest.mark.parametrize("edit", [averse, capped])
 @pytest.mark.slow
 def test_an_edit_moves_every_method(edit, method, problem, tmp_path):
-    how = {"method": method, "solver": "highs", "global_solver": None, "tolerance": 1e-5}
-    result = pr.solve(problem, models=edit(tmp_path), **how)
-    assert result.risk < pr.solve(problem, **how).risk - 1e-4
+    keywords = {"method": method, "solver": "highs", "global_solver": None, "tolerance": 1e-5}
+    result = pr.solve(problem, models=edit(tmp_path), **keywords)
+    assert result.risk < pr.solve(problem, **keywords).risk - 1e-4
     if edit is averse:
         v = value_function(result)
         assert v(0.1) <= -0.55 * v(-0.1) + 1e-7

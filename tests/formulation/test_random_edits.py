@@ -1,6 +1,8 @@
 """Seeded edits to each file, against the plainest method: every outcome a breakpoint, bisection,
 and SCIP on the biconvex program, with the same condition added to the built instance."""
 
+from itertools import product
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -9,6 +11,7 @@ from support import edited_models, near, needs, random_problem, with_stakes
 import prgsr_pyomo as pr
 
 STAKE = 0.15
+# Conditions on v and on the weighting: the set that j runs over, and a row with a gap for a draw.
 ON_V = {
     "stakes": ("[0]", f"value_of(v, {STAKE}) <= -(0.6 + {{0}}) * value_of(v, -{STAKE})"),
     "level": ("[0]", f"value_of(v, -{STAKE}) <= -(0.05 + 0.1 * {{0}}) * scale"),
@@ -23,8 +26,11 @@ ON_W = {
     ),
     "drift": ("m.CELLS", "m.w[j[0]].over[j[1]] <= 0.6 * {0}"),
 }
-PLACES = [(file, kind) for file in ("value", "exact", "biconvex") for kind in ON_V]
-PLACES += [(file, kind) for file in ("weighting", "ball", "biconvex") for kind in ON_W]
+# Each kind of condition, with each file that it may be written in.
+PLACES = [
+    *product(("value", "exact", "biconvex"), ON_V),
+    *product(("weighting", "ball", "biconvex"), ON_W),
+]
 
 
 def value_of(v, amount):
@@ -57,6 +63,8 @@ def edit(folder, file, index, condition):
 
 
 def reference(problem, models, index, condition):
+    """The risk by bisection on the biconvex program, with the condition added to each instance."""
+
     def accepts(x):
         m = pr.build_model(problem, x, "biconvex", models=models)
         names = {"pyo": pyo, "m": m, "v": m.v, "scale": 1, "value_of": value_of}
@@ -64,17 +72,24 @@ def reference(problem, models, index, condition):
         pyo.SolverFactory("scip_direct").solve(m, options={"limits/absgap": 1e-5})
         return pyo.value(m.h) <= 1e-4
 
-    low, high = problem.loss.least, problem.loss.largest
+    low = problem.loss.least
+    high = problem.loss.largest
     for _ in range(11):
         middle = (low + high) / 2
-        low, high = (low, middle) if accepts(middle) else (middle, high)
+        if accepts(middle):
+            high = middle
+        else:
+            low = middle
     return (low + high) / 2
 
 
 def drawn(seed, kind):
+    """A random problem, and the index and the text of a random condition of this kind."""
     cells = {"family": "log-odds", "gamma": 0.7, "cells": 3}
-    how = {"questions": 3, "prices": 0, "radius": 0.2 if kind in ON_W else 0.05}
-    problem, _ = random_problem(seed, outcomes=4, losses=cells, gains=cells, **how)
+    radius = 0.2 if kind in ON_W else 0.05
+    problem, _ = random_problem(
+        seed, outcomes=4, losses=cells, gains=cells, questions=3, prices=0, radius=radius
+    )
     if kind in ON_W:
         problem = problem.replace(value={"loss_aversion_bounds": (1, 3), "stake": 0.1})
     index, condition = (ON_V | ON_W)[kind]

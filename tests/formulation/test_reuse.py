@@ -41,7 +41,7 @@ def test_a_kept_instance_gives_the_figures_of_fresh_ones(solver, kind, tmp_path,
     monkeypatch.setattr(
         Formulation,
         "exact_instance",
-        lambda form, tables, keep: exact_instance(form, tables, keep=False),
+        lambda formulation, tables, keep: exact_instance(formulation, tables, keep=False),
     )
     fresh = pr.compare(problem.replace(), solver)
     margin = 0.002 * problem.loss.mean

@@ -63,7 +63,8 @@ def test_a_constraint_narrows_a_learnt_power(value, relation, weights, tmp_path)
 def test_with_a_radius_the_constraint_is_on_the_ball(tmp_path):
     learnt = {"family": "power", "gamma": (0.4, 1), "cells": 10, "radius": 0.1}
     problem = pr.Problem(LOSS, value={"family": "power"}, losses=learnt, rank_dependent=True)
-    models, risks = weight_limited(tmp_path, "losses", 0.1, "<= 0.2"), []
+    models = weight_limited(tmp_path, "losses", 0.1, "<= 0.2")
+    risks = []
     for gamma in np.linspace(0.55, 0.75, 21):
         with suppress(pr.ModelError):
             risks.append(pr.solve(problem.replace(losses={"gamma": gamma}), models=models).risk)
@@ -78,7 +79,7 @@ def test_a_constraint_that_no_learnt_weighting_meets_is_refused(tmp_path):
 
 @pytest.mark.parametrize("side", ["losses", "gains"])
 @pytest.mark.parametrize(
-    "how",
+    "settings",
     [
         {},
         {"prior": "firm"},
@@ -91,8 +92,8 @@ def test_a_constraint_that_no_learnt_weighting_meets_is_refused(tmp_path):
     ],
     ids=["population", "firm", "noise"],
 )
-def test_both_ends_meet_a_cap_on_the_weighting_under_noise(side, how, tmp_path):
-    result = pr.solve(asked(**how), models=weight_limited(tmp_path, side, 0.1, "<= 0.11"))
+def test_both_ends_meet_a_cap_on_the_weighting_under_noise(side, settings, tmp_path):
+    result = pr.solve(asked(**settings), models=weight_limited(tmp_path, side, 0.1, "<= 0.11"))
     for end in (result, result.best):
         assert np.interp(0.1, end.weighting["p"], end.weighting[side]) <= 0.11 + 1e-5
     assert result.best.risk < result.likeliest_risk < result.risk
@@ -118,7 +119,8 @@ def test_an_edit_and_the_same_setting_agree_under_the_prior(tmp_path):
 )
 def test_a_restated_constraint_costs_no_shortcut_and_stays_within_the_bounds(row, tmp_path):
     models = edited_models(with_stakes(tmp_path, [20, 40]), "value.py", f"\n    v.again = {row}\n")
-    plain, restated = pr.solve(asked()), pr.solve(asked(), models=models)
+    plain = pr.solve(asked())
+    restated = pr.solve(asked(), models=models)
     assert restated.path == plain.path
     assert plain.lower <= restated.risk <= plain.upper
 
@@ -149,7 +151,8 @@ def test_an_unrelated_offer_does_not_change_what_a_slope_bound_means(tmp_path):
 
 @pytest.mark.slow
 def test_the_priors_numbers_and_its_block_are_the_model_files(tmp_path):
-    plain, numbers = pr.solve(asked()), ("widened(-0.01, 0.37, added=0.8)", "(1.5, 0.01)")
+    plain = pr.solve(asked())
+    numbers = ("widened(-0.01, 0.37, added=0.8)", "(1.5, 0.01)")
     averse = pr.solve(asked(), models=swapped(tmp_path / "numbers", "prior.py", numbers))
     assert averse.likeliest_risk > plain.likeliest_risk
     row = (
@@ -161,10 +164,10 @@ def test_the_priors_numbers_and_its_block_are_the_model_files(tmp_path):
     assert any("prior.py has no part" in note for note in pr.solve(example(), models=models).notes)
 
 
-@pytest.mark.parametrize("how", [{}, {"prior": "firm"}, {"prior": None, "conflicts": "noise"}])
+@pytest.mark.parametrize("settings", [{}, {"prior": "firm"}, {"prior": None, "conflicts": "noise"}])
 @pytest.mark.slow
-def test_the_built_model_changes_sign_at_the_risk(how):
-    problem = asked(**how, prices=PRICE.assign(low=40))
+def test_the_built_model_changes_sign_at_the_risk(settings):
+    problem = asked(**settings, prices=PRICE.assign(low=40))
     risk = pr.solve(problem).risk
     for sign in (-1, 1):
         instance = pr.build_model(problem, risk - 0.01 * sign)
@@ -177,17 +180,19 @@ def test_the_built_model_changes_sign_at_the_risk(how):
 @pytest.mark.slow
 def test_ctrl_c_anywhere_and_threads_leave_later_solves_sound(tmp_path):
     floor = "\n    v.c = pyo.Constraint(m.SEGMENTS, rule=lambda v, j: v.a[j] >= 0.3 * scale)\n"
-    models, problem = edited_models(tmp_path, "value.py", floor), pr.Problem(LOSS, prices=PRICE)
+    models = edited_models(tmp_path, "value.py", floor)
+    problem = pr.Problem(LOSS, prices=PRICE)
     wanted = pr.solve(problem.replace(), models=models).risk
 
-    def interrupted(at):
+    def interrupted(call_number):
+        """A problem whose solve got Ctrl-C at this call into Pyomo, and the count of calls."""
         calls = itertools.count()
 
         def stop(frame, event, _):
             if (
                 event == "call"
                 and "pyomo/core/expr" in frame.f_code.co_filename
-                and next(calls) == at
+                and next(calls) == call_number
             ):
                 raise KeyboardInterrupt
 
@@ -200,8 +205,10 @@ def test_ctrl_c_anywhere_and_threads_leave_later_solves_sound(tmp_path):
             sys.setprofile(None)
         return again, next(calls)
 
-    for at in np.linspace(0, interrupted(-1)[1], 12, dtype=int):
-        assert pr.solve(interrupted(at)[0], models=models).risk == wanted
+    _, all_calls = interrupted(-1)
+    for call_number in np.linspace(0, all_calls, 12, dtype=int):
+        again, _ = interrupted(call_number)
+        assert pr.solve(again, models=models).risk == wanted
     with ThreadPoolExecutor(4) as pool:
         risks = pool.map(lambda _: pr.solve(problem.replace(), models=models).risk, range(8))
         assert set(risks) == {wanted}
@@ -232,6 +239,7 @@ def test_an_edit_that_pins_the_weighting_agrees_with_the_setting(tmp_path):
     row = "    w.same = pyo.Constraint(w.CELLS, rule=lambda w, c: w.psi[c] == 1)\n"
     models = edited_models(tmp_path, "weighting.py", row, END_OF_WEIGHTING)
     loss = pd.DataFrame({"loss": [0, 50, 100, 1500], "probability": [0.7, 0.2, 0.0999, 1e-4]})
-    problem, plain = asked(prior="firm").replace(prospect=loss), {"family": "identity"}
+    problem = asked(prior="firm").replace(prospect=loss)
+    plain = {"family": "identity"}
     wanted = pr.solve(problem.replace(losses=plain, gains=plain)).risk
     assert pr.solve(problem, models=models).risk == pytest.approx(wanted, rel=0.005)
