@@ -1,127 +1,131 @@
-"""The value functions that fit the answers under a fixed weighting, exactly or with mistakes.
+"""The sets that rest on the answers alone, with no prior: exact, noisy, and either one learnt."""
 
-The set over a learnt weighting, in which a local search picks the parameters.
-"""
-
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ..formulation.edits import Fact
 from ..formulation.formulation import Formulation
 from ..preferences.lottery import Array
 from ..problem.known import Preferences
 from ..remarks import Remark, note, warning
 from ..words import count, spoken
-from .base import AmbiguitySet, Course, Description, PriorInUse, answers_in_words
-from .credible import Credible
+from .base import AmbiguitySet, Course, Description, PriorInUse, Region, answers_in_words
 from .fit import Rival, likelier
 from .goal import Goal, Method, Solution
 from .learnt import RESOLUTION, Learnt, learn
-from .likeliest import likeliest_preferences
+from .likeliest import remembered_likeliest, smoothed_likeliest
 from .screening import Admissible, screen
-from .weighting_search import MAX_OUTCOMES, solve_learnt
+from .weighting_search import solve_learnt
 
+# With fewer noisy choices, the range under a fixed weighting holds less often than stated.
 FEW_CHOICES = 60
-MISTAKES = {
+# A negative log-likelihood below this means that no choice contradicts another.
+PERFECT_FIT = 0.01
+# What each value of the `conflicts` setting assumes.
+ASSUMPTIONS = {
     "raise": "Every answer is taken as exact.",
     "drop": "The fewest answers that conflict are set aside, and the rest are taken as exact.",
     "noise": "Choices may be mistakes, each made independently. Prices are taken as exact.",
 }
-FOR_A_REAL_PERSON = (
+# What the analyst is told before and after an interview whose answers are taken as exact.
+EXACT_ADVICE = (
     "For a real person, allow for mistakes and learn the probability weighting. Otherwise the "
     "range closes round the wrong number. Quit, and replace `conflicts` in the problem file with "
     'prior = "auto".'
 )
-TRUSTING = (
+EXACT_CAVEAT = (
     "The range trusts every answer, and a mistake will rarely show. To allow for mistakes, "
     'replace `conflicts` with prior = "auto" and go on.'
 )
 
 
 class ExactSet(AmbiguitySet):
-    def words(self, priors: Sequence[PriorInUse]) -> Description:
-        problem = self.problem
-        whom = f"{{}} preference that fits the {answers_in_words(problem)}"
-        source = count(len(problem.answers), "answer")
-        if problem.group:
-            members = spoken(problem.group, "or").replace("{", "{{").replace("}", "}}")
-            whom = f"{{}} preference that fits the answers of {members}"
-            source += f" from {spoken(problem.group)}"
-        if priors:
-            source += f", and on {spoken([prior.basis for prior in priors], 'and on')}"
-        whom, basis = self._qualified(whom, f"This rests on {source}")
-        if not problem.answers:
-            whom = "{} preference that the settings allow"
-            basis = "No questions have been answered yet, so this is not specific to anyone."
-        return Description(
-            whom, basis, (MISTAKES[problem.conflicts],), "more answers (`prgsr ask`)"
-        )
-
-    def _qualified(self, whom: str, basis: str) -> tuple[str, str]:
-        return whom, f"{basis}, and assumes that those used hold no mistake."
-
-    @property
-    def course(self) -> Course:
-        return Course(advice=FOR_A_REAL_PERSON, caveat=TRUSTING)
-
-    def centre(self, formulation: Formulation) -> tuple[Formulation, Admissible]:
-        return formulation, screen(formulation)
+    """The value functions that meet every answer, as read under a fixed weighting."""
 
     def extreme(self, goal: Goal, method: Method) -> Solution:
         admissible = screen(goal.formulation)
         return Solution(goal, admissible, method(goal, admissible))
 
-
-class NoisySet(ExactSet):
-    def _qualified(self, whom: str, basis: str) -> tuple[str, str]:
-        sure = f"{100 * self.problem.confidence:g}"
-        each = (
-            " for each member, which is less for all of them together" if self.problem.group else ""
-        )
-        return (
-            f"{whom} at {sure}% confidence",
-            f"{basis}. It allows for slips, and is meant to be right {sure} times in 100{each}.",
-        )
+    def centre(self, formulation: Formulation) -> tuple[Formulation, Admissible]:
+        return formulation, screen(formulation)
 
     @property
     def course(self) -> Course:
-        """Answers to even questions would look like coin flips, and measure no precision.
+        return Course(advice=EXACT_ADVICE, caveat=EXACT_CAVEAT)
 
-        A range can be narrow by luck, and stopping at the first such moment would select for that.
-        """
-        few = f"Until about {FEW_CHOICES} answers, the range may be too narrow."
-        caveat = few if len(self.problem.answers) < FEW_CHOICES else ""
-        return replace(super().course, margins=(2.0,), first_look=20, look_every=10, caveat=caveat)
+    def words(self, priors: Sequence[PriorInUse]) -> Description:
+        if self.problem.answers:
+            whom = self._whom()
+            basis = self._basis(priors)
+        else:
+            whom = "{} preference that the settings allow"
+            basis = "No questions have been answered yet, so this is not specific to anyone."
+        assumptions = (ASSUMPTIONS[self.problem.conflicts],)
+        return Description(whom, basis, assumptions, remedy="more answers (`prgsr ask`)")
+
+    def _whom(self) -> str:
+        if not self.problem.group:
+            return f"{{}} preference that fits the {answers_in_words(self.problem)}"
+        # The phrase is a format string, so braces in a member's name must be doubled.
+        members = spoken(self.problem.group, "or").replace("{", "{{").replace("}", "}}")
+        return f"{{}} preference that fits the answers of {members}"
+
+    def _basis(self, priors: Sequence[PriorInUse]) -> str:
+        return (
+            f"This rests on {self._sources(priors)}, and assumes that those used hold no mistake."
+        )
+
+    def _sources(self, priors: Sequence[PriorInUse]) -> str:
+        """The answers and the priors, as a phrase to follow "This rests on"."""
+        sources = count(len(self.problem.answers), "answer")
+        if self.problem.group:
+            sources += f" from {spoken(self.problem.group)}"
+        if priors:
+            sources += f", and on {spoken([prior.basis for prior in priors], 'and on')}"
+        return sources
+
+
+class NoisySet(ExactSet):
+    """The value functions that explain the choices nearly as well as the best one does.
+
+    The weighting is fixed. Prices and cash equivalents are still taken as exact.
+    """
 
     def likeliest(self, solved: Solution) -> Preferences | None:
-        return once_for_the_loss(solved, solved.goal.formulation, likeliest_preferences)
+        return remembered_likeliest(solved, solved.goal.formulation, smoothed_likeliest)
 
-    def rival(self, formulation: Formulation) -> Rival | None:
-        """The weighting that the choices favour, if they reject the nominal."""
-        return formulation.remembered(_rival)
+    @property
+    def course(self) -> Course:
+        caveat = ""
+        if len(self.problem.answers) < FEW_CHOICES:
+            caveat = f"Until about {FEW_CHOICES} answers, the range may be too narrow."
+        # Answers to even questions would look like coin flips, and measure no precision. And a
+        # range can be narrow by luck: stopping at the first such moment would select for that.
+        return replace(super().course, margins=(2.0,), first_look=20, look_every=10, caveat=caveat)
 
     def warnings(self, solved: Solution) -> list[Remark]:
-        is_fitted = solved.admissible and solved.admissible.fit
-        # Under a wrong weighting honest answers look like guesses, so it is the one thing to say.
-        if is_fitted and not self.problem.ranges and (rival := self.rival(solved.goal.formulation)):
-            return [
-                warning(
-                    f"The choices reject the nominal weighting (p = {rival.p_value:.1g}), so the "
-                    "range may miss the true risk.",
-                    "Learn the weighting instead: `prgsr check` prints the settings.",
-                )
-            ]
-        return self._of_the_fit(solved)
+        rival = None
+        if solved.admissible and solved.admissible.fit and not self.problem.ranges:
+            rival = self._rival(solved.goal.formulation)
+        if rival is None:
+            return self._fit_warnings(solved)
 
-    def _of_the_fit(self, solved: Solution) -> list[Remark]:
-        return super().warnings(solved)
+        # Under a wrong weighting honest answers look like guesses, so it is the one thing to say.
+        return [
+            warning(
+                f"The choices reject the nominal weighting (p = {rival.p_value:.1g}), so the "
+                "range may miss the true risk.",
+                "Learn the weighting instead: `prgsr check` prints the settings.",
+            )
+        ]
 
     def notes(self, solved: Solution) -> list[Remark]:
-        fit = solved.admissible.fit if solved.admissible else None
-        if fit and fit.least < 0.01:
+        if not (solved.admissible and solved.admissible.fit):
+            return []
+        fit = solved.admissible.fit
+        if fit.least < PERFECT_FIT:
             return [
                 note(
                     "No choice contradicts another, so nothing measures how often this person "
@@ -130,7 +134,7 @@ class NoisySet(ExactSet):
                     "often than stated.",
                 )
             ]
-        if fit and len(fit.choices.rows) < FEW_CHOICES:
+        if len(fit.choices.rows) < FEW_CHOICES:
             return [
                 note(
                     "With so few choices and a fixed weighting, the range holds the true risk "
@@ -140,33 +144,58 @@ class NoisySet(ExactSet):
             ]
         return []
 
+    def _rival(self, formulation: Formulation) -> Rival | None:
+        """The weighting that the choices favour, if they reject the fixed one."""
+        return formulation.remembered(_test_weighting)
 
-def once_for_the_loss(
-    solved: Solution, formulation: Formulation, work: Callable[[Formulation], Preferences]
-) -> Preferences | None:
-    """The likeliest preferences; None without noisy choices, or where an edit may rule them out."""
-    doubt = formulation.edits.doubt(Fact.AT_STAKES, Fact.SAME_SCREENING, Fact.WHOLE_BALL)
-    if doubt or not (solved.admissible and solved.admissible.fit):
-        return None
-    measure = formulation.measure.summarised(MAX_OUTCOMES)
-    lotteries = filter(None, (measure.loss, measure.benchmark))
-    content = (
-        x.tobytes() for lottery in lotteries for x in (lottery.losses, lottery.probabilities)
-    )
-    return formulation.remembered(work, measure.title, *content)
+    def _fit_warnings(self, solved: Solution) -> list[Remark]:
+        """Warnings about how well the choices were fitted."""
+        return super().warnings(solved)
+
+    def _whom(self) -> str:
+        return f"{super()._whom()} at {100 * self.problem.confidence:g}% confidence"
+
+    def _basis(self, priors: Sequence[PriorInUse]) -> str:
+        how_often = f"{100 * self.problem.confidence:g} times in 100"
+        if self.problem.group:
+            how_often += " for each member, which is less for all of them together"
+        return (
+            f"This rests on {self._sources(priors)}. It allows for slips, and is meant to be "
+            f"right {how_often}."
+        )
 
 
-def _rival(formulation: Formulation) -> Rival | None:
+def _test_weighting(formulation: Formulation) -> Rival | None:
     admissible = screen(formulation)
     assert admissible.fit
     return likelier(formulation, admissible.fit, admissible.rows, thorough=False)
 
 
 class LearntSet(AmbiguitySet):
-    """The union of a `fixed` set over the weightings that the answers admit."""
+    """The union of a set with a `fixed` weighting over all weightings that the answers admit."""
 
     def __init__(self, fixed: AmbiguitySet) -> None:
-        self.problem, self._fixed = fixed.problem, fixed
+        super().__init__(fixed.problem)
+        self._fixed = fixed
+
+    def extreme(self, goal: Goal, method: Method) -> Solution:
+        return solve_learnt(goal, learn(goal.formulation), method)
+
+    def centre(self, formulation: Formulation) -> tuple[Formulation, Admissible | None]:
+        learnt = learn(formulation)
+        return learnt.at(formulation, learnt.centre.position)
+
+    def regions(self, formulation: Formulation) -> list[Learnt]:
+        return [learn(formulation)]
+
+    def likeliest(self, solved: Solution) -> Preferences | None:
+        return self._fixed.likeliest(solved)
+
+    @property
+    def course(self) -> Course:
+        if self.problem.is_noisy:
+            return replace(self._fixed.course, advice="", caveat="")
+        return self._fixed.course
 
     def words(self, priors: Sequence[PriorInUse]) -> Description:
         unproven = (
@@ -175,32 +204,19 @@ class LearntSet(AmbiguitySet):
         )
         return replace(self._fixed.words(priors), unproven=unproven)
 
-    @property
-    def course(self) -> Course:
-        course = self._fixed.course
-        return replace(course, advice="", caveat="") if self.problem.is_noisy else course
-
-    def regions(self, formulation: Formulation) -> list[Learnt]:
-        return [learn(formulation)]
-
-    def centre(self, formulation: Formulation) -> tuple[Formulation, Admissible | None]:
-        return (learnt := learn(formulation)).at(formulation, learnt.centre.position)
-
-    def extreme(self, goal: Goal, method: Method) -> Solution:
-        return solve_learnt(goal, learn(goal.formulation), method)
-
-    def likeliest(self, solved: Solution) -> Preferences | None:
-        return self._fixed.likeliest(solved)
-
 
 def parameter_ranges(
-    formulation: Formulation, regions: Sequence[Learnt | Credible], *also: Array
+    formulation: Formulation, regions: Sequence[Region], *further_positions: Array
 ) -> pd.DataFrame:
-    """The range of each learnt parameter that the answers allow, rounded outwards."""
+    """The `least` and `most` of each learnt parameter that the answers allow, rounded outwards."""
+    positions = list(further_positions)
+    for region in regions:
+        positions += region.extreme_positions
+
     ranges = formulation.problem.ranges
-    seen = np.array([*also, *(at for region in regions for at in region.extreme_positions)])
-    ends = {"least": seen.min(axis=0) - RESOLUTION, "most": seen.max(axis=0) + RESOLUTION}
+    lowest = ranges.values(np.min(positions, axis=0) - RESOLUTION)
+    highest = ranges.values(np.max(positions, axis=0) + RESOLUTION)
     return pd.DataFrame(
-        {name: list(ranges.values(position).values()) for name, position in ends.items()},
+        {"least": list(lowest.values()), "most": list(highest.values())},
         index=pd.Index([".".join(key) for key in ranges.bounds], name="parameter"),
     )

@@ -1,4 +1,4 @@
-"""The one place that asks what is known of the preferences."""
+"""Picks the ambiguity set for a problem. No other code asks what is known of the preferences."""
 
 from ..problem.problem import Problem
 from ..problem.specification import AUTO
@@ -9,11 +9,21 @@ from .listed import CandidateSet, KnownSet
 
 
 def ambiguity_set(problem: Problem) -> AmbiguitySet:
+    """The set of preferences that fit the problem's answers and settings."""
     if problem.candidates:
         return CandidateSet(problem)
     if problem.prior == AUTO:
         return AutoSet(problem)
     if problem.prior:
         return CredibleSet(problem)
-    kind = KnownSet if problem.known else NoisySet if problem.is_noisy else ExactSet
-    return LearntSet(kind(problem)) if problem.ranges else kind(problem)
+    if problem.ranges:
+        return LearntSet(_under_a_fixed_weighting(problem))
+    return _under_a_fixed_weighting(problem)
+
+
+def _under_a_fixed_weighting(problem: Problem) -> AmbiguitySet:
+    if problem.known:
+        return KnownSet(problem)
+    if problem.is_noisy:
+        return NoisySet(problem)
+    return ExactSet(problem)

@@ -1,13 +1,8 @@
-"""Which preferences count under the prior: those within an allowance of the least cost.
+"""The region of preferences that count under a prior: those within an allowance of the least cost.
 
-The cost is the negative log-likelihood plus the negative log prior. For one weighting, and with the
-prior's log |v| made linear about one v, it is convex in a free v. The models hold that set.
-
-How the answers weigh the priors.
-
-A prior's *evidence* is the log probability of the answers under it. The Bayes factor of one prior
-over another is the exponential of the difference. It rests on the answers alone, so that every loss
-and every offer is judged under the same priors.
+The cost is the negative log-likelihood plus the negative log prior, and a `Posterior` searches it.
+For one weighting, and with the prior's log |v| made linear about one v, it is convex in a free v.
+The models hold that convex set.
 """
 
 from collections.abc import Iterable, Iterator
@@ -21,304 +16,315 @@ from scipy.optimize import minimize_scalar
 from scipy.special import chdtrc
 
 from ..data.answers import Answer
-from ..errors import ConflictError, NoValueFunctionError, PrgsrError
+from ..errors import ConflictError
 from ..formulation.edits import Fact
 from ..formulation.formulation import Formulation
 from ..formulation.inequalities import Inequalities
-from ..preferences.lottery import Array, Function, Lottery
-from ..preferences.measure import CashEquivalent
+from ..preferences.lottery import Array, Function
 from ..preferences.numerics import TINY
 from ..preferences.value import PiecewiseValue
+from ..problem.problem import Problem
 from ..remarks import Remark, warning
 from .fit import Rival, allowance, fit_choices, usual_ranges
-from .learnt import exact_set
+from .learnt import exact_region
 from .posterior import Parametric, Posterior
-from .prior import OF_VALUE, Sizes, largest_asked, moments
-from .screening import Admissible, agreeing
+from .prior import VALUE_TRAITS, Sizes
+from .screening import Admissible, screen_exact
 
-# Shares of the way back to the centre, for preferences that the models reject.
+# Preferences that the models reject move these shares of the way to the centre, in turn.
 RETREATS = (0.0, 0.01, 0.05, 0.2, 0.5)
-# A trait this many of the prior's standard deviations from its mean is far from it.
-FAR = 2.5
-# Honest answers cost less than coin flips by this much for each choice, or by 1 in all.
-LEAD = 1 / 30
-# Fewer choices can't tell the two apart.
-MIN_TO_JUDGE = 12
-# The best fit overstates the precision. This share of it predicted unseen choices best.
-PREDICTIVE = 0.8
-# Where the models' best fit costs this much more than the search's, an edit has moved it.
-DISPLACED = 0.5
+# The prior is made linear anew, up to so often, while a solution's log |v| is further than this
+# from where it was made linear. Within that distance the linear prior is good to about 1%.
 MAX_LINEARISATIONS = 6
-# Within this distance in log |v|, the linear prior is good to about 1%.
-NEAR = 0.15
+MAX_LINEAR_DISTANCE = 0.15
+# Where the models' best fit costs this much more than the search's, an edit has displaced it.
+DISPLACED_COST = 0.5
+# The best fit overstates the precision. This share of it predicted unseen choices best.
+PREDICTIVE_SHARE = 0.8
+
+# A trait that is more standard deviations than this from the prior's mean draws a warning.
+MAX_SCORE = 2.5
+# So does a hard inequality that the mode misses by more than this, in the posterior's GIVEs.
+MAX_MISS = 2
+# Honest answers cost less than coin flips by this much for each choice, or by 1 in all.
+MIN_LEAD = 1 / 30
+# Fewer choices than this can't tell honest answers from coin flips.
+MIN_TO_JUDGE = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Credible:
-    """`limit` is on the models' cost, with the prior made linear about `centre`'s v.
+    """The preferences whose cost is within the `allowance` of the least. A `Region`.
 
-    `likeliest` is the best v there, on the scale at which its margins are log-odds at a stake of 1.
+    centre: the preferences about whose v the prior is made linear for the models.
+    hard: the answers' inequalities that must hold.
+    model_limit: the limit on the cost in the models.
+    likeliest: the best v, on the scale at which its margins are log-odds at a stake of 1.
+    is_displaced: whether an edit keeps the models' best fit away from the posterior's mode.
     """
 
     posterior: Posterior
     centre: Parametric
     hard: Inequalities
     allowance: float
-    limit: float = np.inf
+    model_limit: float = np.inf
     likeliest: PiecewiseValue | None = None
     is_displaced: bool = False
     remarks: tuple[Remark, ...] = ()
 
-    def about(self, person: Parametric) -> Self:
-        return replace(self, centre=person)
-
-    def following(self, v: Function, position: Array) -> Self | None:
-        """The same with the prior made linear nearer a solution's v; None if it is near enough."""
-        posterior, before = self.posterior, self.centre.parameters[: self.centre.count]
-        steps = np.log(np.abs(v(posterior.prior.anchors)) + TINY) - before
-        logs = before + np.clip(steps - np.median(steps), -1, 1)
-
-        def at(scale: float) -> Parametric:
-            return posterior.at(np.append(logs + scale, position))
-
-        best = minimize_scalar(lambda x: posterior.cost(at(x))[0], bounds=(-2, 2), method="bounded")
-        return self.about(at(best.x)) if np.abs(logs + best.x - before).max() > NEAR else None
-
-    def retreat(self, person: Parametric) -> Iterator[Parametric]:
-        """Towards the centre. Where an edit limits the weighting, that alone gives way first."""
-        way = self.centre.parameters - person.parameters
-        of_weighting = way * (np.arange(len(way)) >= person.count)
-        steps = [share * of_weighting for share in (*RETREATS, 1.0) if self.posterior.missed]
-        for step in (*steps, *(share * way for share in RETREATS[bool(steps) :])):
-            yield self.posterior.at(person.parameters + step)
-
     def at(self, formulation: Formulation, position: Array) -> tuple[Formulation, Admissible]:
-        """The problem under one weighting. Raises if the models admit no v there."""
-        formulation, posterior = formulation.at(position), self.posterior
-        hard, logs = (
-            self.hard.under(*formulation.nominals),
-            self.centre.parameters[: self.centre.count],
-        )
-        agreeing(formulation, hard, explain=False)
-        person = posterior.at(np.append(logs, position))
-        choices = posterior.convex_about(logs).under(formulation)
-        fit = fit_choices(formulation, choices, hard, posterior.function(person))
-        room = self.limit - self.cost_of_weighting(person)
-        if fit.least > room:
+        formulation = formulation.at(position)
+        hard = self.hard.under(*formulation.nominals)
+        screen_exact(formulation, hard, explain=False)
+
+        preferences = self.posterior.at(np.append(self.centre.logs, position))
+        choices = self.posterior.convex_about(self.centre.logs).under(formulation)
+        fit = fit_choices(formulation, choices, hard, near=preferences.function())
+        # The models see only v, so the prior's cost of this weighting comes off their limit.
+        limit = self.model_limit - self.weighting_cost(preferences)
+        if fit.least > limit:
             raise ConflictError("No value function is likely enough under this weighting.")
-        return formulation, Admissible(hard, fit.v, replace(fit, limit=room), remarks=self.remarks)
+        admissible = Admissible(hard, fit.v, replace(fit, limit=limit), remarks=self.remarks)
+        return formulation, admissible
 
-    def cost_of_weighting(self, person: Parametric) -> float:
-        terms = self.posterior.deviations(person)[person.count :]
-        return float(self.posterior.model.penalty(terms).sum())
+    def weighting_cost(self, preferences: Parametric) -> float:
+        """The negative log prior of the preferences' weighting alone."""
+        deviations = self.posterior.deviations(preferences)[len(preferences.logs) :]
+        return float(self.posterior.model.penalty(deviations).sum())
 
-    def _furthest(self, direction: Array) -> Array:
-        """The position that goes furthest in a direction."""
-        gradient = np.append(np.zeros(self.centre.count), direction)
-        return self.posterior.largest(
-            lambda person: (float(gradient @ person.parameters), gradient), self.allowance
-        ).position
+    def centred_on(self, preferences: Parametric) -> Self:
+        """The same region, with the prior made linear about other preferences."""
+        return replace(self, centre=preferences)
+
+    def centred_nearer(self, v: Function, position: Array) -> Self | None:
+        """The region with the prior made linear nearer a solution's v; None if near enough now."""
+        posterior = self.posterior
+        old_logs = self.centre.logs
+        # The solution gives v's shape but not its scale, which is therefore fitted again.
+        moves = np.log(np.abs(v(posterior.prior.anchors)) + TINY) - old_logs
+        logs = old_logs + np.clip(moves - np.median(moves), -1, 1)
+
+        def rescaled(log_scale: float) -> Parametric:
+            return posterior.at(np.append(logs + log_scale, position))
+
+        log_scale = minimize_scalar(
+            lambda x: posterior.cost_alone(rescaled(x)), bounds=(-2, 2), method="bounded"
+        ).x
+        if np.abs(logs + log_scale - old_logs).max() > MAX_LINEAR_DISTANCE:
+            return self.centred_on(rescaled(log_scale))
+        return None
+
+    def retreat(self, preferences: Parametric) -> list[Parametric]:
+        """These preferences, and then others ever nearer to the centre, ending there."""
+        to_centre = self.centre.parameters - preferences.parameters
+        steps = [share * to_centre for share in RETREATS]
+        if self.posterior.weighting_misses:
+            # Where an edit limits the weighting, that alone gives way first.
+            weighting_alone = to_centre.copy()
+            weighting_alone[: len(preferences.logs)] = 0
+            steps = [share * weighting_alone for share in (*RETREATS, 1.0)] + steps[1:]
+        return [*(self.posterior.at(preferences.parameters + step) for step in steps), self.centre]
 
     @cached_property
     def _extremes(self) -> list[Array]:
-        axes = np.eye(len(self.centre.position))
-        return [self._furthest(sign * axis) for axis in axes for sign in (-1, 1)]
+        positions = []
+        for unit_vector in np.eye(len(self.centre.position)):
+            positions += [self._furthest(-unit_vector), self._furthest(unit_vector)]
+        return positions
 
     @property
     def extreme_positions(self) -> list[Array]:
-        """The centre, and the positions with each parameter's least and largest value."""
         return [self.centre.position, *self._extremes]
 
     def edge(self, on_side: NDArray[np.bool_]) -> Iterator[Array]:
-        """Positions round the edge of two parameters' admissible values."""
         for signs in ((-1, -1), (-1, 1), (1, -1), (1, 1)):
-            yield self._furthest(np.eye(len(on_side))[:, on_side] @ signs)
+            direction = np.zeros(len(on_side))
+            direction[on_side] = signs
+            yield self._furthest(direction)
+
+    def _furthest(self, direction: Array) -> Array:
+        """The position in the region that goes furthest in a direction."""
+        gradient = np.append(np.zeros(len(self.centre.logs)), direction)
+
+        def distance(preferences: Parametric) -> tuple[float, Array]:
+            return float(gradient @ preferences.parameters), gradient
+
+        return self.posterior.maximise(distance, self.allowance).position
 
     def share_range(self, points: Array, part: Array, whole: Array) -> tuple[float, float]:
-        """The range of part @ v(points) over whole @ v(points), as the search finds it."""
+        def signed_share(sign: int, preferences: Parametric) -> tuple[float, Array]:
+            values, by_logs = preferences.interpolate(points)
+            share = part @ values / (whole @ values)
+            gradient = (part - share * whole) @ by_logs / (whole @ values)
+            gradient = np.append(gradient, np.zeros(len(preferences.position)))
+            return sign * float(share), sign * gradient
 
-        def share(person: Parametric, sign: int = 1) -> tuple[float, Array]:
-            values, slopes = person.family(person.parameters[: person.count], points)
-            ratio = part @ values / (whole @ values)
-            gradient = (part - ratio * whole) @ slopes / (whole @ values)
-            return sign * float(ratio), sign * np.append(gradient, 0 * person.position)
+        def furthest_share(sign: int) -> float:
+            preferences = self.posterior.maximise(partial(signed_share, sign), self.allowance)
+            share, _ = signed_share(1, preferences)
+            return share
 
-        least, most = (
-            share(self.posterior.largest(partial(share, sign=sign), self.allowance))[0]
-            for sign in (-1, 1)
-        )
-        return least, most
+        return furthest_share(-1), furthest_share(1)
 
-    def rival(self, formulation: Formulation) -> Rival | None:
-        """A test of a fixed weighting against the population's. None if it passes."""
+    def test_weighting(self, formulation: Formulation) -> Rival | None:
+        """Test a fixed weighting against one learnt within the usual ranges. None if it passes."""
         ranges = usual_ranges(formulation)
-        other = Posterior.of(formulation, ranges)
-        p_value = float(chdtrc(len(ranges), max(2 * (self.posterior.least - other.least), 0)))
-        passes = p_value > 1 - formulation.problem.confidence
-        return None if passes else Rival(ranges.in_words(other.mode.position), p_value)
+        learnt = Posterior.of(formulation, ranges)
+        statistic = max(2 * (self.posterior.least - learnt.least), 0)
+        p_value = float(chdtrc(len(ranges), statistic))
+        if p_value > 1 - formulation.problem.confidence:
+            return None
+        return Rival(ranges.in_words(learnt.mode.position), p_value)
 
 
-def credible(formulation: Formulation) -> Credible:
+def credible_region(formulation: Formulation) -> Credible:
+    """The region under the formulation's prior. Raises if the hard inequalities conflict."""
+    # It is remembered by the sizes, which depend on the loss. Ruin matters only if v steepens.
     sizes = Sizes.of(formulation)
-    if not formulation.models.priors[str(formulation.prior)].steepening[1]:
+    _, steepening_spread = formulation.models.priors[str(formulation.prior)].steepening
+    if not steepening_spread:
         sizes = sizes._replace(ruin=0.0)
-    return formulation.remembered(_credible, sizes)
+    return formulation.remembered(_fit_region, sizes)
 
 
-def _credible(formulation: Formulation) -> Credible:
-    posterior, (_, hard) = Posterior.of(formulation), formulation.split_noisy()
-    room = posterior.prior.numbers.allowance * allowance(formulation.problem.confidence)
-    found, mode = Credible(posterior, posterior.mode, hard, room), posterior.mode
-    for position in _positions(formulation, hard, mode.position):
+def _fit_region(formulation: Formulation) -> Credible:
+    posterior = Posterior.of(formulation)
+    _, hard = formulation.split_noisy()
+    room = posterior.prior.definition.allowance * allowance(formulation.problem.confidence)
+    unconfirmed = Credible(posterior, posterior.mode, hard, room)
+    for position in _central_positions(formulation, hard, posterior.mode.position):
         try:
-            return _centred(formulation, found, position)
+            return _confirm_at(formulation, unconfirmed, position)
         except ConflictError:
             continue
     raise AssertionError("the last position was confirmed")
 
 
-def _positions(formulation: Formulation, hard: Inequalities, first: Array) -> Iterator[Array]:
-    """From the mode's, towards one at which the answers that must hold do so."""
-    yield first
+def _central_positions(
+    formulation: Formulation, hard: Inequalities, mode_position: Array
+) -> Iterator[Array]:
+    """The mode's position, then others ever nearer to one at which the hard inequalities hold."""
+    yield mode_position
     if not formulation.problem.ranges:
-        agreeing(formulation, hard)
-    yield from exact_set(formulation, hard).retreat(first)
+        screen_exact(formulation, hard)  # no other weighting can help, so name the conflict
+    yield from exact_region(formulation, hard).retreat(mode_position)
 
 
-def _centred(formulation: Formulation, found: Credible, position: Array) -> Credible:
-    """The limit, from the models' best fit. If edits move that, the prior is made linear anew."""
-    posterior, logs = found.posterior, found.centre.parameters[: found.centre.count]
+def _confirm_at(formulation: Formulation, region: Credible, position: Array) -> Credible:
+    """Complete a region from the models' own best fit at a position, which sets their limit."""
+    posterior = region.posterior
+    prior = posterior.prior
+
+    # If edits move that fit away from where the prior was made linear, make it linear there.
+    logs = region.centre.logs
     for _ in range(MAX_LINEARISATIONS):
-        found = found.about(posterior.at(np.append(logs, position)))
-        fit = found.at(formulation, position)[1].fit
+        region = region.centred_on(posterior.at(np.append(logs, position)))
+        _, admissible = region.at(formulation, position)
+        fit = admissible.fit
         assert fit
-        least = fit.least + found.cost_of_weighting(found.centre)
+        least = fit.least + region.weighting_cost(region.centre)
         v = PiecewiseValue(fit.v.knots, fit.precision * fit.v.slopes)
-        before = logs
-        logs = np.log(np.maximum(np.abs(v(posterior.prior.anchors)), np.exp(logs) / 10))
-        if np.abs(logs - before).max() < NEAR:
+
+        old_logs = logs
+        logs = np.log(np.maximum(np.abs(v(prior.anchors)), np.exp(old_logs) / 10))
+        if np.abs(logs - old_logs).max() < MAX_LINEAR_DISTANCE:
             break
-    displaced = least > posterior.least + DISPLACED
-    if not (len(posterior.hard) or posterior.missed or formulation.edits.doubt(Fact.WHOLE_SHAPE)):
+
+    is_constrained = (
+        len(posterior.hard)
+        or posterior.weighting_misses
+        or formulation.edits.doubt(Fact.WHOLE_SHAPE)
+    )
+    if not is_constrained:
         # The models may bend v between the anchors, and so fit best at other anchors.
-        v = posterior.function(posterior.mode)
-    numbers = posterior.prior.numbers
-    scale = 1 if numbers.relative else posterior.prior.unit**numbers.stakes_exponent
+        v = posterior.mode.function()
+    scale = 1 if prior.definition.relative else prior.unit**prior.definition.stakes_exponent
     return replace(
-        found,
-        limit=least + found.allowance,
-        likeliest=PiecewiseValue(v.knots, v.slopes * PREDICTIVE * scale),
-        is_displaced=displaced,
-        remarks=tuple(doubts(formulation, posterior)),
+        region,
+        model_limit=least + region.allowance,
+        likeliest=PiecewiseValue(v.knots, v.slopes * PREDICTIVE_SHARE * scale),
+        is_displaced=least > posterior.least + DISPLACED_COST,
+        remarks=tuple(_misfit_warnings(formulation.problem, posterior)),
     )
 
 
-def guessing(posterior: Posterior) -> bool:
+# Answers that the prior does not suit
+
+
+def _misfit_warnings(problem: Problem, posterior: Posterior) -> Iterator[Remark]:
+    misses, _ = posterior.misses(posterior.mode)
+    if misses.max(initial=0) > MAX_MISS:
+        yield warning(
+            "The prices, cash equivalents or bounds, which are taken as exact, are far from what "
+            "the prior expects, so the range may be too narrow.",
+            "Allow some `rounding`.",
+        )
+    elif _looks_like_guessing(posterior):
+        yield _guessing_warning(problem)
+
+    unusual = _unusual_traits(problem, posterior)
+    if unusual:
+        yield warning(
+            f"The answers are far from the prior: they point to {' and '.join(unusual)}.",
+            "The prior pulls the range towards other people's, so it may miss. Ask more questions, "
+            'or solve with conflicts = "noise" and no prior.',
+        )
+
+
+def _looks_like_guessing(posterior: Posterior) -> bool:
     """Whether the choices and the prior together cost about as much as coin flips, or more."""
-    choices, person = posterior.choices, posterior.mode
-    count, terms = choices.share.sum(), posterior.deviations(person)
+    choices = posterior.choices
+    cost = choices.nll(posterior.mode.margins(choices.rows))
     # An edit or a bound may hold the preferences away from the prior's middle, at no fault.
-    cost = choices.nll(person.margins(choices.rows)) + (
-        0 if len(posterior.hard) else terms @ terms / 2
-    )
+    if not len(posterior.hard):
+        deviations = posterior.deviations(posterior.mode)
+        cost += float(deviations @ deviations) / 2
+
+    count = choices.share.sum()
     lead = choices.coin_flips - cost
-    return bool(count >= MIN_TO_JUDGE and lead < min(LEAD * count, 1))
+    return bool(count >= MIN_TO_JUDGE and lead < min(MIN_LEAD * count, 1))
 
 
-def _always_the_safer(answers: Iterable[Answer]) -> bool:
+def _guessing_warning(problem: Problem) -> Remark:
+    if _always_took_the_safer(problem.answers):
+        return warning(
+            "Every answer took the safer option, however dear, so the answers don't show where "
+            "cover stops being worth its price.",
+            "The range may miss this person's figure.",
+        )
+
+    checks = ["the questions were understood"]
+    if not problem.ranges:
+        checks.append("the fixed weighting suits this person, or give it ranges to learn")
+    if problem.has_coded_choices:
+        checks.append("the answers' codes are the right way round")
+    return warning(
+        "The answers look like guessing: coin flips explain them about as well as the prior's "
+        "people do.",
+        f"The range may miss this person's figure. Check that {'; and that '.join(checks)}.",
+    )
+
+
+def _always_took_the_safer(answers: Iterable[Answer]) -> bool:
     """Whether each choice took an option whose largest loss is the least."""
-    for answer in (answer for answer in answers if answer.chosen):
+    for answer in answers:
+        if not answer.chosen:
+            continue
         largest = np.array([lottery.largest for lottery in answer.lotteries])
         if largest[list(answer.chosen)].min() > largest.min():
             return False
     return True
 
 
-def doubts(formulation: Formulation, posterior: Posterior) -> Iterator[Remark]:
-    """Warnings of answers that the prior does not suit."""
-    mode, ranges = posterior.mode, formulation.problem.ranges
-    if posterior.misses(mode)[0].max(initial=0) > 2:
-        yield warning(
-            "The prices, cash equivalents or bounds, which are taken as exact, are far from what "
-            "the prior expects, so the range may be too narrow.",
-            "Allow some `rounding`.",
-        )
-    elif guessing(posterior) and _always_the_safer(formulation.problem.answers):
-        yield warning(
-            "Every answer took the safer option, however dear, so the answers don't show where "
-            "cover stops being worth its price.",
-            "The range may miss this person's figure.",
-        )
-    elif guessing(posterior):
-        causes = ["the questions were understood"]
-        if not ranges:
-            causes.append("the fixed weighting suits this person, or give it ranges to learn")
-        if formulation.problem.has_coded_choices:
-            causes.append("the answers' codes are the right way round")
-        yield warning(
-            "The answers look like guessing: coin flips explain them about as well as the prior's "
-            "people do.",
-            f"The range may miss this person's figure. Check that {'; and that '.join(causes)}.",
-        )
-    names = [*OF_VALUE, *(".".join(key) for key in ranges.bounds)]
-    mean, covariance = moments(posterior.prior.numbers, OF_VALUE)
-    spreads = np.sqrt(
-        np.append(np.diag(covariance), np.diag(posterior.prior.covariance)[mode.count :])
-    )
-    offsets = (mode.parameters - posterior.prior.mean)[mode.count :]
-    scores = np.append(posterior.prior.traits(mode.parameters) - mean, offsets) / spreads
-    scores[0] = min(scores[0], 0)  # a very consistent person only gets too wide a range
-    far = [
-        f"a very {'high' if score > 0 else 'low'} {name}"
-        for name, score in zip(names, scores, strict=True)
-        if abs(score) > FAR
-    ]
-    if far:
-        yield warning(
-            f"The answers are far from the prior: they point to {' and '.join(far)}.",
-            "The prior pulls the range towards other people's, so it may miss. Ask more questions, "
-            'or solve with conflicts = "noise" and no prior.',
-        )
-
-
-# Under "auto", a prior counts in a figure until another leads it by the first Bayes factor, and
-# is tested by the questions until the second. The third casts doubt on a stated one.
-COUNTS_WITHIN, ASKS_WITHIN, FAR_BETTER = 5, 20, 100
-NO_LOSS = CashEquivalent(Lottery.of([0.0]))
-
-
-def bayes_factors(formulation: Formulation) -> dict[str, float]:
-    """By how much the likeliest prior leads each, from that one down. Raises if none fits."""
-    first = next(iter(formulation.models.priors))
-    return formulation.on_domain(prior=first, measure=NO_LOSS).remembered(_bayes_factors)
-
-
-def priors_within(formulation: Formulation, factor: float) -> list[str]:
-    return [name for name, lead in bayes_factors(formulation).items() if lead <= factor]
-
-
-def _bayes_factors(formulation: Formulation) -> dict[str, float]:
-    evidence: dict[str, float] = {}
-    rejections: list[PrgsrError] = []
-    for name in formulation.models.priors:
-        try:
-            evidence[name] = _evidence(formulation.with_prior(name))
-        except (ConflictError, NoValueFunctionError) as error:
-            rejections.append(error)
-    if not evidence:
-        raise rejections[0]
-    ranked = sorted(evidence, key=evidence.__getitem__, reverse=True)
-    with np.errstate(over="ignore"):
-        return {name: float(np.exp(evidence[ranked[0]] - evidence[name])) for name in ranked}
-
-
-def _evidence(formulation: Formulation) -> float:
-    """Raises if exact answers or edits leave no value function of this prior's shape."""
-    _, exact = formulation.split_noisy()
-    if len(exact) or formulation.edits.rows_on_v_edited:
-        credible(formulation)
-    if not len(formulation.rows):
-        return 0.0
-    ruin = largest_asked(formulation.problem.answers) or formulation.axis.width
-    sizes = Sizes.of(formulation)._replace(ruin=ruin)
-    return Posterior.of(formulation, sizes=sizes, rough=True).evidence
+def _unusual_traits(problem: Problem, posterior: Posterior) -> list[str]:
+    """Phrases such as "a very high loss aversion", for the traits that are far from the prior."""
+    names = [*VALUE_TRAITS, *(".".join(key) for key in problem.ranges.bounds)]
+    scores = posterior.prior.trait_scores(posterior.mode.parameters)
+    phrases = []
+    for name, score in zip(names, scores, strict=True):
+        if score < -MAX_SCORE:
+            phrases.append(f"a very low {name}")
+        # A very consistent person only gets too wide a range.
+        elif score > MAX_SCORE and name != "precision":
+            phrases.append(f"a very high {name}")
+    return phrases

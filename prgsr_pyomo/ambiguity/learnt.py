@@ -1,11 +1,11 @@
-"""Which weightings the answers admit, when its parameters are given as ranges.
+"""The region of preferences that fit without a prior, when the weighting's parameters are ranges.
 
 A weighting is admissible if some value function fits the answers as read under it. The estimator
 searches the parameters, which is not a convex problem. The models then judge what it finds.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -15,245 +15,281 @@ from numpy.typing import NDArray
 from ..errors import ConflictError, ModelError
 from ..formulation.formulation import Formulation
 from ..formulation.inequalities import Inequalities
-from ..preferences.lottery import Array, Function
+from ..preferences.lottery import Array
 from ..preferences.numerics import SLOPE
 from ..problem.functions import known_value
 from ..remarks import Remark
 from ..words import listing
+from .climb import Endpoint, Limit, find_endpoint
 from .estimator import (
     ACCURACY,
-    Endpoint,
     Estimator,
     Iterate,
-    Limit,
-    least_violation,
-    likeliest_iterate,
-    profile,
-    starts,
+    ScaledValue,
+    maximise_likelihood,
+    minimise_violation,
+    scattered_positions,
 )
-from .fit import allowance, fit_choices, structure_rows
+from .fit import allowance, fit_choices
 from .hinges import UNCONSTRAINED, ProfileConstraint
 from .likelihood import Choices
-from .screening import Admissible, agreeing, coin_flip_warning
+from .screening import Admissible, coin_flip_warning, screen_exact
 
 # A free v and a free weighting fit some of the noise, so that the chi-squared allowance is too
-# small and the precision is overstated. These were set by simulation: docs/method.md.
+# small and the precision is overstated. Two corrections were set by simulation: docs/method.md.
+# The first is a factor on the allowance, which falls to 1 between these numbers of choices.
 ALLOWANCE_FACTOR = 1.6
-# Between these numbers of choices the factor falls to 1.
-SHORT, LONG = 60, 120
+FACTOR_FALLS_BETWEEN = (60, 120)
+# The second is the number of choices, spread over them all, that count as reversed.
 REVERSALS = 0.7
-# Of a parameter's position, which runs from 0 to 1.
+# How closely the edge of the region is found, in a position's units.
 RESOLUTION = 0.004
-# How far a position that the models reject moves towards one that they accept, in turn.
+# A position that the models reject moves these shares of the way to the centre, in turn.
 RETREATS = (0.0, *np.geomspace(SLOPE, 0.1, 7), 0.3, 0.6, 1.0)
-# Points round the edge of one side's two ranges, corners included.
-EDGE = np.array([(x, y) for x in range(4) for y in range(4) if {x, y} & {0, 3}]) / 3
+# Twelve points round the edge of one side's two ranges, corners included.
+EDGE = np.array([(x, y) for x, y in np.ndindex(4, 4) if x in (0, 3) or y in (0, 3)]) / 3
 
 
 @dataclass(frozen=True, eq=False)
 class Learnt:
-    """`centre` fits best, and `nll` is the models' limit under noise."""
+    """The preferences whose objective, to the `estimator`, is within the `limit`. A `Region`.
+
+    centre: the preferences that fit best.
+    hard: the answers' inequalities that must hold.
+    model_limit: the limit on the negative log-likelihood in the models, if choices are noisy.
+    """
 
     estimator: Estimator
     limit: Limit
     centre: Iterate
     hard: Inequalities
-    nll: float = np.inf
+    model_limit: float = np.inf
     remarks: tuple[Remark, ...] = ()
 
-    @property
-    def everything(self) -> range:
-        return range(len(self.centre.position))
+    def at(
+        self, formulation: Formulation, position: Array
+    ) -> tuple[Formulation, Admissible | None]:
+        formulation = formulation.at(position)
+        if self.estimator.known:
+            return formulation, None
+
+        hard = self.hard.under(*formulation.nominals)
+        admissible = screen_exact(formulation, hard, explain=False)
+        if self.estimator.choices:
+            fit = fit_choices(formulation, self.estimator.choices.under(formulation), hard)
+            if fit.least > self.model_limit:
+                raise ConflictError("No value function is likely enough under this weighting.")
+            admissible = Admissible(hard, fit.v, replace(fit, limit=self.model_limit))
+        return formulation, replace(admissible, remarks=self.remarks)
+
+    def retreat(self, position: Array) -> Iterator[Array]:
+        """This position, and then others ever nearer to the centre, ending there."""
+        return (position + share * (self.centre.position - position) for share in RETREATS)
 
     def fit(
         self,
-        iterate: Iterate,
+        start: Iterate,
         constraint: ProfileConstraint = UNCONSTRAINED,
         held: tuple[int, ...] = (),
     ) -> Iterate:
-        free = (at for at in self.everything if at not in held)
-        return self.estimator.fit(iterate, constraint, free, ACCURACY)
-
-    def along(self, step: Array, start: Iterate | None = None) -> Iterate:
-        """The furthest admissible preferences on a ray. Parameters that it leaves out are free."""
-        start, moved = start or self.centre, np.flatnonzero(~np.isnan(step))
-        origin, step = start.position[moved], step[moved]
-        room = np.min(np.where(step > 0, 1 - origin, origin)[step != 0] / np.abs(step[step != 0]))
-
-        def fit(distance: float, iterate: Iterate) -> Iterate:
-            position = iterate.position.copy()
-            position[moved] = np.clip(origin + distance * step, 0, 1)
-            return self.fit(replace(iterate, position=position), held=tuple(moved))
-
-        if self.limit.admits(last := fit(room, start)):
-            return last
-        first = Endpoint(0.0, start, None)
-        return profile(fit, self.limit, first, room, RESOLUTION, min(room / 2, 0.15)).inside
-
-    @cached_property
-    def extremes(self) -> list[Iterate]:
-        """Preferences with each parameter's least and largest admissible value, and others."""
-        axes = np.where(np.eye(len(self.everything)), 1.0, np.nan)
-        found = [self.along(sign * axis) for axis in axes for sign in (-1, 1)]
-        found += self._elsewhere()
-        # One parameter's extreme can lie further out in another than that one's own search went.
-        for at, axis in enumerate(axes):
-            for side, sign in enumerate((-1, 1)):
-                best = max(found, key=lambda iterate: sign * iterate.position[at])
-                if sign * (best.position - found[2 * at + side].position)[at] > RESOLUTION:
-                    found[2 * at + side] = self.along(sign * axis, best)
-        return found
+        """The best fit near `start`, over v and every parameter that is not `held`."""
+        free = [parameter for parameter in range(len(start.position)) if parameter not in held]
+        return self.estimator.fit(start, constraint, free, ACCURACY)
 
     @property
     def extreme_positions(self) -> list[Array]:
         return [iterate.position for iterate in (self.centre, *self.extremes)]
 
-    def edge(self, on_side: NDArray[np.bool_]) -> Iterator[Array]:
-        """Positions round the edge of two parameters' admissible values, along rays."""
-        for target in EDGE:
-            step = np.full(len(on_side), np.nan)
-            step[on_side] = target - self.centre.position[on_side]
-            if length := np.linalg.norm(step[on_side]):
-                yield self.along(step / length).position
+    @cached_property
+    def extremes(self) -> list[Iterate]:
+        """Preferences with each parameter's least and largest value, then any from other starts."""
+        ends = list(itertools.product(range(len(self.centre.position)), (-1, 1)))
+        extremes = [self._push(self.centre, parameter, sign) for parameter, sign in ends]
+        extremes += self._scattered_members()
 
-    def _elsewhere(self) -> list[Iterate]:
-        """Admissible preferences from scattered starts, since they may form separate regions."""
-        count = len(self.everything)
-        if count > 2 and self.estimator.choices:
-            return []  # with so much freedom, the likelihood's ridges join up
-        grid = itertools.product(np.linspace(0, 1, 9 if count == 1 else 3), repeat=count)
-        positions = map(np.array, grid) if count <= 2 else starts(count, 6)
-        iterates = (self.fit(replace(self.centre, position=position)) for position in positions)
-        return list(filter(self.limit.admits, iterates))
+        # One parameter's extreme can lie further out in another than that one's own search went.
+        for index, (parameter, sign) in enumerate(ends):
+            reaches = [sign * iterate.position[parameter] for iterate in extremes]
+            furthest = int(np.argmax(reaches))
+            if reaches[furthest] - reaches[index] > RESOLUTION:
+                extremes[index] = self._push(extremes[furthest], parameter, sign)
+        return extremes
+
+    def edge(self, on_side: NDArray[np.bool_]) -> Iterator[Array]:
+        for target in EDGE:
+            direction = np.full(len(on_side), np.nan)
+            direction[on_side] = target - self.centre.position[on_side]
+            length = np.linalg.norm(direction[on_side])
+            if length:
+                yield self._follow_ray(self.centre, direction / length).position
 
     def share_range(self, points: Array, part: Array, whole: Array) -> tuple[float, float]:
-        """The range of part @ v(points) over whole @ v(points), a share from 0 to 1."""
         values = self.estimator.function(self.centre)(points)
-        share, ends = float(part @ values / (whole @ values or 1.0)), []
-        for sign in (-1, 1):
+        central_share = float(part @ values / (whole @ values or 1.0))
 
-            def fit(level: float, iterate: Iterate, sign: int = sign) -> Iterate:
+        def furthest_share(sign: int) -> float:
+            def fit_at(level: float, start: Iterate) -> Iterate:
+                # sign * share >= level, multiplied through by the denominator.
                 masses = level * whole - sign * part
-                return self.fit(iterate, ProfileConstraint(points=points, masses=masses))
+                return self.fit(start, ProfileConstraint(points=points, masses=masses))
 
-            start, end = Endpoint(sign * share, self.centre, None), max(sign, 0)
-            found = profile(fit, self.limit, start, end, RESOLUTION / 2, sign * share + 0.05)
-            ends.append(sign * min(found.level + RESOLUTION / 2, end))
-        return ends[0], ends[1]
+            max_level = max(sign, 0)
+            endpoint = find_endpoint(
+                fit_at,
+                self.limit,
+                Endpoint(sign * central_share, self.centre),
+                first_level=sign * central_share + 0.05,
+                max_level=max_level,
+                tolerance=RESOLUTION / 2,
+            )
+            return sign * min(endpoint.level + RESOLUTION / 2, max_level)
 
-    def at(
-        self, formulation: Formulation, position: Array
-    ) -> tuple[Formulation, Admissible | None]:
-        """The problem under one weighting. Raises if the models admit no v there."""
-        formulation = formulation.at(position)
-        if self.estimator.known:
-            return formulation, None
-        hard = self.hard.under(*formulation.nominals)
-        admissible = agreeing(formulation, hard, explain=False)
-        if self.estimator.choices:
-            fit = fit_choices(formulation, self.estimator.choices.under(formulation), hard)
-            if fit.least > self.nll:
-                raise ConflictError("No value function is likely enough under this weighting.")
-            admissible = Admissible(hard, fit.v, replace(fit, limit=self.nll))
-        return formulation, replace(admissible, remarks=self.remarks)
+        return furthest_share(-1), furthest_share(1)
 
-    def retreat(self, position: Array) -> Iterator[Array]:
-        return (position + share * (self.centre.position - position) for share in RETREATS)
+    def _push(self, start: Iterate, parameter: int, sign: int) -> Iterate:
+        """Move one parameter as far down (-1) or up (1) as is admissible. The others follow."""
+        direction = np.full(len(start.position), np.nan)
+        direction[parameter] = sign
+        return self._follow_ray(start, direction)
+
+    def _follow_ray(self, start: Iterate, direction: Array) -> Iterate:
+        """The furthest admissible preferences on a ray. A NaN direction leaves a parameter free."""
+        on_ray = np.flatnonzero(~np.isnan(direction))
+        origin = start.position[on_ray]
+        direction = direction[on_ray]
+        to_bounds = np.where(direction > 0, 1 - origin, origin)
+        moves = direction != 0
+        max_distance = np.min(to_bounds[moves] / np.abs(direction[moves]))
+
+        def fit_at(distance: float, iterate: Iterate) -> Iterate:
+            position = iterate.position.copy()
+            position[on_ray] = np.clip(origin + distance * direction, 0, 1)
+            return self.fit(replace(iterate, position=position), held=tuple(on_ray))
+
+        at_the_bound = fit_at(max_distance, start)
+        if self.limit.admits(at_the_bound):
+            return at_the_bound
+        endpoint = find_endpoint(
+            fit_at,
+            self.limit,
+            Endpoint(0.0, start),
+            first_level=min(max_distance / 2, 0.15),
+            max_level=max_distance,
+            tolerance=RESOLUTION,
+        )
+        return endpoint.inside
+
+    def _scattered_members(self) -> list[Iterate]:
+        """Admissible preferences from scattered starts, since the region may not be connected."""
+        count = len(self.centre.position)
+        positions: Iterable[Array]
+        if count <= 2:
+            ticks = np.linspace(0, 1, 9 if count == 1 else 3)
+            positions = map(np.array, itertools.product(ticks, repeat=count))
+        elif self.estimator.choices:
+            return []  # with so much freedom, the likelihood's ridges join up
+        else:
+            positions = scattered_positions(count, 6)
+        iterates = [self.fit(replace(self.centre, position=position)) for position in positions]
+        return [iterate for iterate in iterates if self.limit.admits(iterate)]
 
 
 def learn(formulation: Formulation) -> Learnt:
+    """The region that the formulation's answers admit. Raises if no weighting is found to fit."""
     return formulation.remembered(_learn)
 
 
-def exact_set(formulation: Formulation, hard: Inequalities) -> Learnt:
-    """The weightings under which some v meets these inequalities. Raises if none is found."""
-    problem = formulation.problem
-    if problem.value.known:
-        estimator = Estimator(
-            formulation.axis, problem.ranges.weightings, hard, known=ScaledValue.of(formulation)
-        )
-    else:
-        estimator = Estimator(
-            formulation.axis, problem.ranges.weightings, hard + structure_rows(formulation)
-        )
-    member = None
-    if (rows := formulation.weighting_rows) and rows.starts:
-        # A nominal that meets the edits is sure to have a ball that does.
-        strict = replace(estimator, missed=partial(rows.missed, by_nominal=True))
-        member = least_violation(strict, len(problem.ranges))
-        estimator = replace(estimator, missed=rows.missed)
-    if member is None or member.objective > estimator.exact_fit:
-        member = least_violation(estimator, len(problem.ranges))
-    exact = Learnt(estimator, Limit(0.0, max(estimator.exact_fit, member.objective)), member, hard)
-    _confirm(formulation, exact)
-    return exact
-
-
 def _learn(formulation: Formulation) -> Learnt:
-    problem, (noisy, hard) = formulation.problem, formulation.noisy_and_hard()
-    exact = exact_set(formulation, hard)
-    estimator, member = exact.estimator, exact.centre
+    confidence = formulation.problem.confidence
+    noisy, hard = formulation.noisy_and_hard()
+    exact = exact_region(formulation, hard)
     if not len(noisy):
         return exact
-    estimator = replace(estimator, choices=Choices.of(formulation, noisy, REVERSALS))
-    assert estimator.choices
-    factor = np.interp(len(noisy.distinct_answers()), (SHORT, LONG), (ALLOWANCE_FACTOR, 1))
-    room = float(factor) * allowance(problem.confidence)
-    centre = likeliest_iterate(estimator, member.position)
-    if estimator.choices.coin_flips <= centre.objective + room:
-        return replace(exact, remarks=(coin_flip_warning(problem.confidence),))
-    learnt = Learnt(estimator, Limit(centre.objective, centre.objective + room), centre, hard)
-    for position in exact.retreat(centre.position):
+
+    choices = Choices.of(formulation, noisy, REVERSALS)
+    estimator = replace(exact.estimator, choices=choices)
+    factor = np.interp(len(noisy.distinct_answers()), FACTOR_FALLS_BETWEEN, (ALLOWANCE_FACTOR, 1))
+    room = float(factor) * allowance(confidence)
+    best = maximise_likelihood(estimator, exact.centre.position)
+    if choices.coin_flips <= best.objective + room:
+        return replace(exact, remarks=(coin_flip_warning(confidence),))
+
+    # The estimator only penalises a missed inequality, so the models may reject its best fit. The
+    # centre is then the nearest position that they accept, and their own fit there sets the limit.
+    unconfirmed = Learnt(estimator, Limit(best.objective, best.objective + room), best, hard)
+    for position in exact.retreat(best.position):
         try:
-            admissible = learnt.at(formulation, position)[1]
+            _, admissible = unconfirmed.at(formulation, position)
         except ConflictError:
             continue
         assert admissible and admissible.fit
-        centre = estimator.fit(replace(centre, position=position))
         least = admissible.fit.least
+        centre = estimator.fit(replace(best, position=position))
         limit = Limit(centre.objective, max(centre.objective, least) + room)
-        return Learnt(estimator, limit, centre, hard, least + room)
+        return Learnt(estimator, limit, centre, hard, model_limit=least + room)
     raise AssertionError("the last position was confirmed above")
 
 
-def _confirm(formulation: Formulation, learnt: Learnt) -> None:
-    """Refuse answers that conflict even under the weighting that suits them best."""
-    ranges, position = formulation.problem.ranges, learnt.centre.position
+def exact_region(formulation: Formulation, hard: Inequalities) -> Learnt:
+    """The weightings under which some v meets these inequalities. Raises if none is found."""
+    problem = formulation.problem
+    weightings = problem.ranges.weightings
+    count = len(problem.ranges)
+    if problem.value.known:
+        estimator = Estimator(formulation.axis, weightings, hard, known=_scaled_value(formulation))
+    else:
+        estimator = Estimator.of(formulation, weightings, hard)
+
+    member = None
+    edited_rows = formulation.weighting_rows
+    if edited_rows and edited_rows.starts:
+        # A nominal that meets the edits is sure to have a ball that does, so seek one first.
+        strict = replace(estimator, weighting_misses=partial(edited_rows.missed, by_nominal=True))
+        member = minimise_violation(strict, count)
+        estimator = replace(estimator, weighting_misses=edited_rows.missed)
+    if member is None or member.objective > estimator.exact_fit:
+        member = minimise_violation(estimator, count)
+
+    region = Learnt(estimator, Limit(0.0, max(estimator.exact_fit, member.objective)), member, hard)
+    _confirm_centre(formulation, region)
+    return region
+
+
+def _scaled_value(formulation: Formulation) -> ScaledValue:
+    axis = formulation.axis
+    v = known_value(formulation.problem.value)
+    at_alpha, at_zero, at_beta = v(np.array([axis.alpha, 0.0, axis.beta]))
+    return ScaledValue(v, offset=at_zero, rise=at_beta - at_alpha or 1.0)
+
+
+def _confirm_centre(formulation: Formulation, region: Learnt) -> None:
+    """Raise if the models find a conflict even under the weighting that suits the answers best."""
+    position = region.centre.position
     try:
         best = formulation.at(position)
     except ConflictError:
-        stated = [answer.name for answer in learnt.hard.distinct_answers()]
-        message = (
-            "No weighting within the ranges was found that meets the constraints in the edited "
-            f"weighting.py or ball.py{' and fits the answers' if stated else ''}. Loosen them, or "
-            "widen the ranges."
-        )
-        raise ConflictError(message, stated) if stated else ModelError(message) from None
-    if learnt.estimator.known:
+        raise _edited_weighting_error(region.hard) from None
+    if region.estimator.known:
         return  # solving for a known function names the answers that it misses
+
     try:
-        agreeing(best, learnt.hard.under(*best.nominals))
+        screen_exact(best, region.hard.under(*best.nominals))
     except ConflictError as conflict:
+        parameters = listing(formulation.problem.ranges.in_words(position))
         raise ConflictError(
-            f"No weighting within the ranges was found under which the answers agree. They come "
-            f"nearest at {listing(ranges.in_words(position))}. There: {conflict}",
+            "No weighting within the ranges was found under which the answers agree. They come "
+            f"nearest at {parameters}. There: {conflict}",
             conflict.answers,
         ) from None
 
 
-@dataclass(frozen=True)
-class ScaledValue:
-    """A known v, moved to pass through zero and to rise by 1 over the domain."""
-
-    v: Function
-    offset: float
-    rise: float
-
-    @classmethod
-    def of(cls, formulation: Formulation) -> "ScaledValue":
-        v = known_value(formulation.problem.value)
-        low, offset, high = v(np.array([formulation.axis.alpha, 0.0, formulation.axis.beta]))
-        return cls(v, offset, high - low or 1.0)
-
-    def __call__(self, points: Array) -> Array:
-        return (self.v(points) - self.offset) / self.rise
+def _edited_weighting_error(hard: Inequalities) -> ConflictError | ModelError:
+    names = [answer.name for answer in hard.distinct_answers()]
+    fact = (
+        "No weighting within the ranges was found that meets the constraints in the edited "
+        "weighting.py or ball.py"
+    )
+    remedy = "Loosen them, or widen the ranges."
+    if names:
+        return ConflictError(f"{fact} and fits the answers. {remedy}", names)
+    return ModelError(f"{fact}. {remedy}")

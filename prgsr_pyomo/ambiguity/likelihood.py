@@ -1,11 +1,15 @@
-"""Choices that may be mistakes, and their likelihood."""
+"""The likelihood of choices that may be mistakes, and its tangents for the LPs.
+
+Choice k has the *margin* d_k = E[v(taken)] - E[v(turned down)], which is linear in v. Its *cost* is
+its negative log-probability, which models/noise.py gives: log(1 + exp(d_k)) as shipped. The cost is
+convex, so an LP can bound it from below by tangents.
+"""
 
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
-from operator import itemgetter
 from types import ModuleType
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -19,13 +23,35 @@ from ..preferences.numerics import SUMMATION
 from ..solvers.instances import Instance, values_of
 from ..solvers.rounding import TIGHT
 
-Tangent = tuple[int, float, float]
-EVERY = slice(None)
+# A tangent at a margin, or a prior's deviation, further out than these would ruin the LP's scale.
+MIN_TANGENT_MARGIN = -21
+MAX_TANGENT_MARGIN = 30
+MAX_TANGENT_DEVIATION = 100
+ALL_ROWS = slice(None)
+
+
+class Tangent(NamedTuple):
+    """A lower bound on the cost of row k: cost >= slope * margin + intercept.
+
+    For a row of the prior, its deviation takes the place of the margin.
+    """
+
+    k: int
+    slope: float
+    intercept: float
 
 
 @dataclass(frozen=True, eq=False)
 class LinearPrior:
-    """The prior on log |v| at the `anchors`, made linear in v about `logs`. `model` is prior.py."""
+    """The normal prior on log |v| at the `anchors`, made linear in v about a function v0.
+
+    With `logs` = log |v0| at the anchors, log |v| is taken as logs + v / v0 - 1. The prior's
+    independent standard normal *deviations* are then linear in v:
+
+        z = whitening @ (log |v| - mean) = whitening @ (v / v0) - targets.
+
+    `whitening` is lower triangular, with shape (anchors, anchors). `model` is the prior.py in use.
+    """
 
     model: ModuleType
     anchors: Array
@@ -35,21 +61,19 @@ class LinearPrior:
 
     @cached_property
     def targets(self) -> Array:
-        """Each deviation is the left side of one of `rows`, less its target."""
         return np.asarray(self.whitening @ (1 + self.mean - self.logs))
 
     @property
-    def _over_v0(self) -> Array:
-        return np.sign(self.anchors) * np.exp(-self.logs)
-
-    @property
     def rows(self) -> Inequalities:
-        factors = self.whitening * self._over_v0
-        return Inequalities.of((SETTING, sure(self.anchors[x != 0], x[x != 0])) for x in factors)
+        """One row for each deviation, whose left side is whitening @ (v / v0)."""
+        rows = []
+        for factors in self.whitening * self._over_v0:
+            is_used = factors != 0
+            rows.append((SETTING, sure(self.anchors[is_used], factors[is_used])))
+        return Inequalities.of(rows)
 
     def tables(self, knots: Array, scale: float) -> Tables:
-        """`scale` takes the model's v to that of the prior."""
-        i, k = np.tril_indices(len(self.anchors))
+        """The data of the prior's block. `scale` takes the model's v to that of the prior."""
         anchors = {
             "i": range(len(self.anchors)),
             "loss": self.anchors,
@@ -57,139 +81,182 @@ class LinearPrior:
             "over_v0": scale * self._over_v0,
             "offset_of_v0": self.logs - self.mean,
         }
+        i, k = np.tril_indices(len(self.anchors))
         whitening = {"i": i, "k": k, "whitening": self.whitening[i, k]}
         return {"anchors": pd.DataFrame(anchors), "whitening": pd.DataFrame(whitening)}
+
+    @property
+    def _over_v0(self) -> Array:
+        return np.sign(self.anchors) * np.exp(-self.logs)
 
 
 @dataclass(frozen=True, eq=False)
 class Choices:
-    """Choices with the likelihood of `model`, the noise.py in use.
+    """Noisy choices, and their negative log-likelihood: share @ costs(margins).
 
-    The share `turned` of each counts as if it had gone the other way. The rows of any `prior` come
-    after those of the choices, and the *margin* of such a row costs its penalty.
+    rows: their left sides are the margins.
+    share: the weight of each row. Indifference gives two rows, with a half each.
+    model: the noise.py in use.
+    reversal: the part of each choice that counts as if it had gone the other way.
+    prior: a prior on v, if one is added. Its rows follow those of the choices, and each of them
+        costs the penalty on its deviation.
+
+    Every array of margins, costs, slopes or curvatures has one entry for each row.
     """
 
     rows: Inequalities
     share: Array
     model: ModuleType
-    turned: Array | float = 0.0
+    reversal: Array | float = 0.0
     prior: LinearPrior | None = None
 
     @classmethod
     def of(cls, formulation: Formulation, rows: Inequalities, reversals: float = 0.0) -> Self:
         """`reversals` is the number of choices, spread over them all, that count the other way."""
-        # A choice between lotteries that no v can tell apart says nothing.
-        rows = rows.only(
-            rows.answers[k] for k in net_terms(formulation.axis.knots(rows.amount), rows)[0]
-        )
-        counts = Counter(rows.answers)
-        share = np.array([1 / counts[answer] for answer in rows.answers])
-        turned = reversals / (len(counts) + 2 * reversals) if reversals else 0.0
-        return cls(rows, share, formulation.models.module("noise"), turned)
+        # A choice between lotteries that no v can tell apart has no net terms, and says nothing.
+        with_terms, _, _ = net_terms(formulation.axis.knots(rows.amount), rows)
+        rows = rows.only(rows.answers[k] for k in with_terms)
+
+        rows_per_answer = Counter(rows.answers)
+        share = np.array([1 / rows_per_answer[answer] for answer in rows.answers])
+        reversal = 0.0
+        if reversals:
+            reversal = reversals / (len(rows_per_answer) + 2 * reversals)
+        return cls(rows, share, formulation.models.module("noise"), reversal)
 
     def under(self, formulation: Formulation) -> Self:
+        """The same choices, read under the formulation's nominal weighting."""
         return replace(self, rows=self.rows.under(*formulation.nominals))
-
-    @property
-    def coin_flips(self) -> float:
-        """The negative log-likelihood of choices made at random."""
-        return self.nll(np.zeros(len(self.rows)))
-
-    def nll(self, margins: Array) -> float:
-        """The negative log-likelihood."""
-        return float(self.share @ self.costs(margins))
-
-    @property
-    def count(self) -> int:
-        """That of the choices' own rows."""
-        return len(self.rows) - (len(self.prior.anchors) if self.prior else 0)
-
-    @property
-    def rise(self) -> float:
-        """About how large v gets, where a prior says so. Otherwise 1."""
-        return float(np.exp(self.prior.logs.max(initial=0))) if self.prior else 1.0
 
     def with_prior(self, prior: LinearPrior) -> Self:
         share = np.append(self.share, np.ones(len(prior.anchors)))
         return replace(self, rows=self.rows + prior.rows, share=share, prior=prior)
 
     def without_prior(self) -> Self:
-        rows = self.rows.only(self.rows.answers[: self.count]) if self.prior else self.rows
+        if not self.prior:
+            return self
+        rows = self.rows.only(self.rows.answers[: self.count])
         return replace(self, rows=rows, share=self.share[: self.count], prior=None)
+
+    @property
+    def count(self) -> int:
+        """The number of rows that belong to choices, and not to the prior."""
+        if not self.prior:
+            return len(self.rows)
+        return len(self.rows) - len(self.prior.anchors)
+
+    @property
+    def value_scale(self) -> float:
+        """About how large v gets, if a prior says so. Otherwise 1."""
+        if not self.prior:
+            return 1.0
+        return float(np.exp(self.prior.logs.max(initial=0)))
+
+    # The likelihood
+
+    def nll(self, margins: Array) -> float:
+        """The negative log-likelihood, plus the cost of any prior."""
+        return float(self.share @ self.costs(margins))
+
+    @property
+    def coin_flips(self) -> float:
+        """The negative log-likelihood of choices made at random."""
+        return self.nll(np.zeros(len(self.rows)))
 
     def costs(self, margins: Array) -> Array:
         surprise = self.model.surprise(margins[: self.count])
         if self.prior:
-            return np.append(
-                surprise, self.prior.model.penalty(margins[self.count :] - self.prior.targets)
-            )
-        return np.asarray(surprise + self.turned * (self.model.surprise(-margins) - surprise))
+            deviations = margins[self.count :] - self.prior.targets
+            return np.append(surprise, self.prior.model.penalty(deviations))
+        return np.asarray(surprise + self.reversal * (self.model.surprise(-margins) - surprise))
 
-    def slope(self, margins: Array) -> Array:
-        slope = self.model.surprise_slope(margins[: self.count])
+    def slopes(self, margins: Array) -> Array:
+        """The derivative of each row's cost by its margin."""
+        slopes = self.model.surprise_slope(margins[: self.count])
         if self.prior:
-            return np.append(
-                slope, self.prior.model.penalty_slope(margins[self.count :] - self.prior.targets)
-            )
-        return np.asarray(slope - self.turned * (self.model.surprise_slope(-margins) + slope))
+            deviations = margins[self.count :] - self.prior.targets
+            return np.append(slopes, self.prior.model.penalty_slope(deviations))
+        return np.asarray(slopes - self.reversal * (self.model.surprise_slope(-margins) + slopes))
+
+    def curvatures(self, margins: Array) -> Array:
+        """The second derivatives, by central differences. A floor keeps Newton's steps finite."""
+        curvatures = (self.slopes(margins + 0.01) - self.slopes(margins - 0.01)) / 0.02
+        floor = np.maximum(np.abs(self.slopes(margins)) / 1000, SUMMATION)
+        return np.maximum(curvatures, floor)
+
+    # The likelihood in an LP
 
     def tables(self, axis: Axis, knots: Array, precision: float) -> Tables:
-        asked, scale = self.without_prior(), precision * axis.value_unit
-        k, j, weight = net_terms(knots, asked.rows)
-        names = [answer.name for answer in asked.rows.answers]
-        return {
+        """The data of noise.py and of any prior, for a v that `precision` turns into log-odds."""
+        choices = self.without_prior()
+        scale = precision * axis.value_unit
+        names = [answer.name for answer in choices.rows.answers]
+        k, j, weight = net_terms(knots, choices.rows)
+        tables = {
             "choices": pd.DataFrame(
-                {"k": range(len(names)), "answer": names, "share": asked.share}
+                {"k": range(len(names)), "answer": names, "share": choices.share}
             ),
             "choice_terms": pd.DataFrame({"k": k, "j": j, "choice_weight": weight * scale}),
-        } | (self.prior.tables(knots, scale) if self.prior else {})
-
-    def tangents(self, margins: Array, which: Indices | slice = EVERY) -> list[Tangent]:
-        """Of the rows `which`. Further out than the limits here, one would ruin the LP's scale."""
-        targets = self.prior.targets if self.prior else 0.0
-        deviations = np.clip(margins[self.count :] - targets, -100, 100)
-        at = np.append(np.clip(margins[: self.count], -21, 30), deviations)
-        margins = np.append(at[: self.count], deviations + targets)
-        slopes = self.slope(margins)
-        columns = np.arange(len(at)), slopes, self.costs(margins) - slopes * at
-        return list(zip(*(column[which].tolist() for column in columns), strict=True))
-
-    def add_tangents(self, instance: Instance, tangents: list[Tangent]) -> None:
-        self.model.add_tangents(
-            instance.noise, [tangent for tangent in tangents if tangent[0] < self.count]
-        )
+        }
         if self.prior:
-            later = [(k - self.count, *line) for k, *line in tangents if k >= self.count]
-            self.prior.model.add_tangents(instance.prior, later)
+            tables |= self.prior.tables(knots, scale)
+        return tables
+
+    def tangents(self, margins: Array, which: Indices | slice = ALL_ROWS) -> list[Tangent]:
+        """The tangent to the cost of each of the rows `which`, at its margin."""
+        targets = self.prior.targets if self.prior else 0.0
+        choice_margins = np.clip(margins[: self.count], MIN_TANGENT_MARGIN, MAX_TANGENT_MARGIN)
+        deviations = np.clip(
+            margins[self.count :] - targets, -MAX_TANGENT_DEVIATION, MAX_TANGENT_DEVIATION
+        )
+        clipped = np.append(choice_margins, deviations + targets)
+
+        slopes = self.slopes(clipped)
+        intercepts = self.costs(clipped) - slopes * np.append(choice_margins, deviations)
+        rows = np.arange(len(clipped))[which]
+        return list(map(Tangent, rows.tolist(), slopes[rows].tolist(), intercepts[rows].tolist()))
 
     def tangents_around(self, margins: Array, offsets: Array) -> list[Tangent]:
-        return sorted(
-            (tangent for x in offsets for tangent in self.tangents(margins + x)), key=itemgetter(0)
-        )
+        """The tangents at the margins plus each of the offsets, sorted by row."""
+        tangents = []
+        for offset in offsets:
+            tangents += self.tangents(margins + offset)
+        return sorted(tangents, key=lambda tangent: tangent.k)
 
-    def solved(self, instance: Instance) -> tuple[Array, Array, float]:
-        """The solution's margins and costs, and its softness."""
+    def add_tangents(self, instance: Instance, tangents: list[Tangent]) -> None:
+        """Add each tangent to its block of the instance. The prior's counts its rows from 0."""
+        count = self.count
+        self.model.add_tangents(instance.noise, [each for each in tangents if each.k < count])
+        if self.prior:
+            renumbered = [
+                (k - count, slope, intercept) for k, slope, intercept in tangents if k >= count
+            ]
+            self.prior.model.add_tangents(instance.prior, renumbered)
+
+    def missing_tangents(self, instance: Instance, accuracy: float) -> list[Tangent]:
+        """Tangents beside the solved margins whose cost the LP understates.
+
+        There are none if it understates their sum by no more than `accuracy`.
+        """
         softness = max(instance.noise.softness.value or 0.0, TIGHT)
-        margins, costs = (
-            values_of(x) / softness for x in (instance.noise.margin, instance.noise.cost)
-        )
+        margins, lp_costs = self._read_solution(instance, softness)
+        errors = np.maximum(self.costs(margins) - lp_costs, 0)
+        if self.share @ errors * min(softness, 1) <= accuracy:
+            return []
+
+        understated = np.flatnonzero(errors > 0.2 * errors.mean())
+        # The solution sits where two tangents cross; this is a third of the way to each.
+        step = np.minimum(np.sqrt(errors / self.curvatures(margins)) / 2, 1.0)
+        below = self.tangents(margins - step, understated)
+        above = self.tangents(margins + step, understated)
+        return below + above
+
+    def _read_solution(self, instance: Instance, softness: float) -> tuple[Array, Array]:
+        """The margins and the costs of a solved LP, which holds them times its softness."""
+        margins = values_of(instance.noise.margin) / softness
+        costs = values_of(instance.noise.cost) / softness
         if self.prior:
             deviations = values_of(instance.prior.deviation) / softness
             margins = np.append(margins, deviations + self.prior.targets)
             costs = np.append(costs, values_of(instance.prior.cost) / softness)
-        return margins, costs, softness
-
-    def missing_tangents(self, instance: Instance, accuracy: float) -> list[Tangent]:
-        """Tangents at and beside the solved margins whose cost the LP understates."""
-        margins, costs, softness = self.solved(instance)
-        errors = np.maximum(self.costs(margins) - costs, 0)
-        if self.share @ errors * min(softness, 1) <= accuracy:
-            return []
-        wrong = np.flatnonzero(errors > 0.2 * errors.mean())
-        # The solution sits where two tangents cross; this is a third of the way to each.
-        step = np.minimum(np.sqrt(errors / self.curvature(margins)) / 2, 1.0)
-        return self.tangents(margins - step, wrong) + self.tangents(margins + step, wrong)
-
-    def curvature(self, margins: Array) -> Array:
-        bend = (self.slope(margins + 0.01) - self.slope(margins - 0.01)) / 0.02
-        return np.maximum(bend, np.maximum(np.abs(self.slope(margins)) / 1000, SUMMATION))
+        return margins, costs

@@ -1,4 +1,4 @@
-"""A known value function, and a list of known preferences."""
+"""The sets whose preferences are given: one known value function, or a list of candidates."""
 
 from collections.abc import Sequence
 from itertools import compress
@@ -7,93 +7,108 @@ import numpy as np
 import pandas as pd
 
 from ..errors import ConflictError
+from ..formulation.formulation import Formulation
 from ..formulation.inequalities import Inequalities, answer_rows
 from ..preferences.lottery import Function
 from ..preferences.measure import WORST
 from ..preferences.numerics import SAME_RESULT
 from ..preferences.weighting import WeightingFunction
+from ..problem.known import Preferences
 from ..problem.problem import Problem
 from ..words import listing
 from .base import AmbiguitySet, Description, PriorInUse, answers_in_words
 from .goal import Goal, Incumbent, Method, RiskBounds, Solution
 
+# What a result rests on, for the client.
 GIVEN = "This rests on an attitude to risk that was given, and not found by asking."
 
 
 class KnownSet(AmbiguitySet):
+    """One given value function, with every weighting in the problem's balls."""
+
+    def extreme(self, goal: Goal, method: Method) -> Solution:
+        return Solution(goal, admissible=None, bounds=method(goal, None))
+
+    def listed(self, solved: Solution) -> list[Incumbent] | None:
+        if solved.goal.formulation.extreme_weights(WORST):
+            return [solved.bounds.incumbent]
+        return None
+
     def words(self, priors: Sequence[PriorInUse]) -> Description:
-        whom = "this value function under {} weighting that fits"
-        whom = "these preferences" if self.problem.fully_known else whom
+        if self.problem.fully_known:
+            whom = "these preferences"
+        else:
+            whom = "this value function under {} weighting that fits"
         remedy = "narrower ranges for the weighting" if self.problem.ranges else ""
         return Description(whom, GIVEN, ("The value function is given.",), remedy)
 
+
+class CandidateSet(AmbiguitySet):
+    """Those of the problem's `candidates` that fit its answers. No solver is needed."""
+
     def extreme(self, goal: Goal, method: Method) -> Solution:
-        return Solution(goal, None, method(goal, None))
+        formulation = goal.formulation
+        problem = formulation.problem
+        candidates = problem.candidates
+        names = [each.name or str(number) for number, each in enumerate(candidates, 1)]
+        bounds = [own_risk_found(_as_incumbent(formulation, each)) for each in candidates]
+        missed = [violated(problem, each.v, *each.weighting) for each in candidates]
 
-    def listed(self, solved: Solution) -> list[Incumbent] | None:
-        return [solved.bounds.incumbent] if solved.goal.formulation.extreme_weights(WORST) else None
+        fitting = [index for index, answers in enumerate(missed) if not answers]
+        if not fitting:
+            raise _no_candidate_fits(names, missed)
+        chosen = max(fitting, key=lambda index: goal.direction * bounds[index].primal)
 
-
-class CandidateSet(KnownSet):
-    def words(self, priors: Sequence[PriorInUse]) -> Description:
-        return Description(
-            f"{{}} candidate that fits {answers_in_words(self.problem)}",
-            GIVEN,
-            ("The value function is given, as one of several candidates.",),
-            "answers that rule out some of the candidates",
+        table = pd.DataFrame(
+            {
+                "candidate": names,
+                "risk": [formulation.in_user_terms(each.primal) for each in bounds],
+                "fits": [not answers for answers in missed],
+                "misses": [listing(answers) for answers in missed],
+                "gives_result": np.arange(len(names)) == chosen,
+            }
         )
-
-    def extreme(self, goal: Goal, method: Method) -> Solution:
-        found, table = extreme_candidate(goal)
-        return Solution(goal, None, found, candidates=table)
+        return Solution(goal, admissible=None, bounds=bounds[chosen], candidates=table)
 
     def listed(self, solved: Solution) -> list[Incumbent]:
         assert solved.candidates is not None
-        ambiguity = compress(self.problem.candidates, solved.candidates["fits"])
-        return [
-            Incumbent(c.v, solved.goal.formulation.measure.under(*c.weighting)) for c in ambiguity
-        ]
+        fitting = compress(self.problem.candidates, solved.candidates["fits"])
+        return [_as_incumbent(solved.goal.formulation, candidate) for candidate in fitting]
+
+    def words(self, priors: Sequence[PriorInUse]) -> Description:
+        return Description(
+            whom=f"{{}} candidate that fits {answers_in_words(self.problem)}",
+            basis=GIVEN,
+            assumptions=("The value function is given, as one of several candidates.",),
+            remedy="answers that rule out some of the candidates",
+        )
 
 
 def violated(
     problem: Problem, v: Function, losses: WeightingFunction, gains: WeightingFunction
 ) -> list[str]:
-    """The answers that these preferences would not give."""
+    """The names of the answers that someone with these preferences would not give."""
     rows = Inequalities.of(answer_rows(problem.answers, problem.rounding)).under(losses, gains)
-    return list(dict.fromkeys(rows.answers[k].name for k in rows.missed(v, SAME_RESULT)))
-
-
-def extreme_candidate(goal: Goal) -> tuple[RiskBounds, pd.DataFrame]:
-    """The extreme risk among the candidates that fit, and a row for each of them all."""
-    formulation, problem = goal.formulation, goal.formulation.problem
-    results = [
-        own_risk_found(Incumbent(c.v, formulation.measure.under(*c.weighting)))
-        for c in problem.candidates
-    ]
-    missed = [violated(problem, c.v, *c.weighting) for c in problem.candidates]
-    names = [c.name or str(number) for number, c in enumerate(problem.candidates, 1)]
-    ambiguity = [at for at, answers in enumerate(missed) if not answers]
-    if not ambiguity:
-        reasons = "; ".join(
-            f"{n} misses {listing(m, 3)}" for n, m in zip(names, missed, strict=True)
-        )
-        raise ConflictError(
-            f"No candidate fits the answers: {reasons}. Add a candidate or correct the answers.",
-            dict.fromkeys(answers[0] for answers in missed),
-        )
-    chosen = max(ambiguity, key=lambda at: goal.direction * results[at].primal)
-    table = pd.DataFrame(
-        {
-            "candidate": names,
-            "risk": [formulation.in_user_terms(found.primal) for found in results],
-            "fits": [not answers for answers in missed],
-            "misses": [listing(answers) for answers in missed],
-            "gives_result": np.arange(len(names)) == chosen,
-        }
-    )
-    return results[chosen], table
+    names = (rows.answers[k].name for k in rows.missed(v, SAME_RESULT))
+    return list(dict.fromkeys(names))
 
 
 def own_risk_found(incumbent: Incumbent) -> RiskBounds:
+    """The bounds for fully known preferences: both are the incumbent's own risk."""
     risk = incumbent.excess.root(incumbent.v)
-    return RiskBounds(risk, risk, risk, incumbent)
+    return RiskBounds(primal=risk, dual=risk, attained=risk, incumbent=incumbent)
+
+
+def _as_incumbent(formulation: Formulation, candidate: Preferences) -> Incumbent:
+    return Incumbent(candidate.v, formulation.measure.under(*candidate.weighting))
+
+
+def _no_candidate_fits(names: list[str], missed: list[list[str]]) -> ConflictError:
+    """`missed` holds, for each candidate, the names of the answers that it misses."""
+    reasons = "; ".join(
+        f"{name} misses {listing(answers, 3)}" for name, answers in zip(names, missed, strict=True)
+    )
+    return ConflictError(
+        f"No candidate fits the answers: {reasons}. Add a candidate or correct the answers.",
+        dict.fromkeys(answers[0] for answers in missed),
+    )

@@ -1,112 +1,145 @@
-"""Preferences that a vector of parameters gives, with derivatives for a smooth search.
+"""The posterior under a prior, for a v that is straight between the prior's anchors.
 
-The posterior under a prior, for a v that is straight between the anchors.
+Preferences are then one vector of *parameters*: log |v| at the anchors, and the weighting's
+position. With d the choices' margins as log-odds, and W the prior's whitening, their *cost* is
 
-The *cost* of preferences is their negative log-likelihood plus their negative log prior. SLSQP
-minimises it, or pushes a figure as far as a limit on it allows, in coordinates in which Laplace's
-approximation is round. The problem is not convex, so this only shows the models where to look.
+    sum_k log(1 + exp(d_k)) + |W (parameters - mean)|^2 / 2 + |misses of hard inequalities|^2,
+
+which is the negative log posterior but for a constant. SLSQP minimises it, or pushes a figure as
+far as a limit on it allows. The problem is not convex, so this only shows the models where to look.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from types import ModuleType
-from typing import Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from ..formulation.formulation import Formulation
 from ..formulation.inequalities import Inequalities
 from ..preferences.lottery import Array, stake_of
-from ..preferences.measure import Excess
 from ..preferences.numerics import SLOPE, STEP, TINY
 from ..preferences.value import PiecewiseValue, Shape
 from ..preferences.weighting import WeightingFunction
 from ..problem.ranges import Ranges
 from ..solvers.deadline import check_time
-from .estimator import Weightings
-from .fit import structure_rows
+from .estimator import Weightings, setting_rows
+from .hinges import ExcessByPosition
 from .likelihood import Choices, LinearPrior
-from .prior import Normal, Sizes
+from .prior import Definition, Normal, Sizes
 
-# From v's parameters and n amounts: v at each, and its (n, parameters) derivatives.
-Family = Callable[[Array, Array], tuple[Array, Array]]
+# A hard inequality that is missed by this share of its terms costs 1. Prices can be finer than a v
+# with so few kinks can follow, and the models enforce them later.
+GIVE = 0.004
+# v rises at least as fast as |y| to this power, so that no figure is decided on a flat stretch.
+MIN_EXPONENT = 0.02
+# Stakes that depend on v are estimated so often: at the prior's mean, then at each best fit.
+STAKE_ESTIMATES = 3
+
+# The iterations of one run of SLSQP, and the change in its objective at which it stops.
+MAX_ITERATIONS = 60
+ACCURACY = 10 * STEP
+# Choosing a question can do with a rougher search for a figure, and a rougher fit.
+ROUGH_ITERATIONS = 10
+ROUGH_ACCURACY = 0.05
+# The longest step, in standard deviations. It keeps a first step from leaving the region where the
+# cost is smooth, and a search from running away where an edit leaves it no room.
+MAX_STEP = 8
+# A search that runs away even so starts again, with this step. Later rounds then go further.
+SHORT_STEP = 1
+# The rounds of Dinkelbach's method. They converge quadratically, so one that gains less than this
+# share of what the first did is the last.
+MAX_ROUNDS = 12
+MIN_GAIN = 0.02
+
+# For a problem without a prior: the mean and the spread of the log precision, and the multiple of
+# the precision with which an exact answer counts.
+VAGUE_PRECISION = (0.5, 1.5)
+SHARPNESS = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Parametric:
-    """`parameters` holds the first `count` for v, and then the position of the weighting's."""
+    """The preferences that a vector of parameters stands for. Calling them evaluates their v."""
 
-    family: Family
-    count: int
+    prior: Normal
     weightings: Weightings
     parameters: Array
 
     @cached_property
-    def position(self) -> Array:
-        return self.parameters[self.count :]
+    def logs(self) -> Array:
+        """log |v| at the anchors."""
+        return self.parameters[: len(self.prior.anchors)]
 
-    def __call__(self, amounts: Array) -> Array:
-        return self.family(self.parameters[: self.count], amounts)[0]
+    @cached_property
+    def position(self) -> Array:
+        return self.parameters[len(self.prior.anchors) :]
 
     @cached_property
     def weighting(self) -> tuple[WeightingFunction, WeightingFunction]:
         return self.weightings(self.position)
 
-    @cached_property
-    def steps(self) -> list[tuple[float, Array]]:
-        """A small step in each of the weighting's parameters, and the position after it."""
-        sizes = 10 * SLOPE * np.where(self.position > 0.5, -1, 1)
-        return list(zip(sizes, self.position + np.diag(sizes), strict=True))
+    def __call__(self, amounts: Array) -> Array:
+        values, _ = self.interpolate(amounts)
+        return values
 
-    @cached_property
-    def _moved(self) -> list[tuple[float, tuple[WeightingFunction, WeightingFunction]]]:
-        return [(step, self.weightings(position)) for step, position in self.steps]
+    def interpolate(self, amounts: Array) -> tuple[Array, Array]:
+        """v at some amounts, and its (amounts, anchors) derivatives by the `logs`."""
+        return self.prior.interpolate(self.logs, amounts)
+
+    def function(self) -> PiecewiseValue:
+        return self.prior.function(self.logs)
 
     def margins(self, rows: Inequalities) -> Array:
+        """The left side of each row, under these preferences."""
         return rows.under(*self.weighting).difference(self)
 
     def linearised(self, rows: Inequalities) -> tuple[Array, Array]:
-        """The margins, and their (inequalities, parameters) derivatives."""
+        """The margins, and their (rows, parameters) derivatives."""
         if not len(rows):
             return np.empty(0), np.empty((0, len(self.parameters)))
-        values, slopes = self.family(self.parameters[: self.count], rows.amount)
+
+        # Each row is a sum of terms weight * v(amount). These arrays have a row for each term.
+        values, by_logs = self.interpolate(rows.amount)
         weights = rows.weights_under(*self.weighting)
-        moved = ((rows.weights_under(*w) - weights) / step * values for step, w in self._moved)
-        terms = np.column_stack((weights * values, weights[:, None] * slopes, *moved))
+        by_position = [
+            (rows.weights_under(*weighting) - weights) / step * values
+            for step, weighting in self._nudged_weightings
+        ]
+        terms = np.column_stack((weights * values, weights[:, None] * by_logs, *by_position))
+
         sums = np.add.reduceat(terms, np.searchsorted(rows.row, np.arange(len(rows))))
         return sums[:, 0], sums[:, 1:]
 
+    @cached_property
+    def nudges(self) -> list[tuple[float, Array]]:
+        """For finite differences: a small step in each entry of the position, and the result."""
+        steps = 10 * SLOPE * np.where(self.position > 0.5, -1, 1)
+        return list(zip(steps, self.position + np.diag(steps), strict=True))
 
-# An inequality that is missed by this share of its terms costs 1. Prices can be finer than a v
-# with so few kinks can follow, and the models enforce them later.
-GIVE = 0.004
-# v rises at least as fast as |y| to this power, so that no figure is decided on a flat stretch.
-LEAST_EXPONENT = 0.02
-MAX_ITERATIONS, MAX_ROUNDS = 60, 12
-# The rounds converge quadratically, so one that gains this share of the first is the last.
-SETTLED = 0.02
-# In standard deviations. It keeps a first step from leaving the region where the cost is smooth,
-# and a search from running away where an edit leaves it no room.
-MAX_STEP = 8
-# A search that runs away even so starts again, with this step. Later rounds then go further.
-SHORT_STEP = 1
-# Without a prior: the mean and spread of the log precision, and an exact answer's multiple of it.
-ANY_PRECISION, SHARPNESS = (0.5, 1.5), 30
-# A question can do with a fit whose cost is this near the least, and a search of so many steps.
-ROUGH_FIT, ROUGH_SEARCH = 0.05, 10
-STAKE_TURNS = 3
-# A number, and its derivatives by the parameters.
-Smooth = Callable[[Parametric], tuple[float, Array]]
+    @cached_property
+    def _nudged_weightings(self) -> list[tuple[float, tuple[WeightingFunction, WeightingFunction]]]:
+        return [(step, self.weightings(position)) for step, position in self.nudges]
+
+
+# A smooth function of the preferences: its value, and its gradient by the parameters.
+Figure = Callable[[Parametric], tuple[float, Array]]
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The margins of `choices` are divided by their stakes. The `hard` inequalities must hold.
+    """The cost of preferences given some answers, with its minimum and the extremes around it.
 
-    `model` is the prior.py in use, and `missed` says how far edits rule out a weighting.
+    model: the prior.py in use.
+    choices: the noisy choices, with each row scaled so that its margin is a log-odds.
+    hard: the inequalities that must hold.
+    weighting_misses: by how much a position misses each constraint that an edit put on it.
+    rough: whether searches may stop early, as suits the choice of a question.
+    start: where the search for the mode begins, if not at the prior's mean.
     """
 
     prior: Normal
@@ -115,9 +148,8 @@ class Posterior:
     choices: Choices
     hard: Inequalities
     shape: Shape
-    missed: Callable[[Array], Array] | None
-    accuracy: float = 10 * STEP
-    figure_iterations: int = MAX_ITERATIONS
+    weighting_misses: Callable[[Array], Array] | None
+    rough: bool = False
     start: Parametric | None = None
 
     @classmethod
@@ -128,293 +160,471 @@ class Posterior:
         *,
         sizes: Sizes | None = None,
         rough: bool = False,
-    ) -> Self:
-        """`ranges` and `sizes` stand in for the problem's own.
+    ) -> "Posterior":
+        """The posterior for a formulation's answers. `ranges` and `sizes` replace its own.
 
-        Without a prior it is a stand-in for the person, which guides questions and steadies the
-        likeliest preferences, but never limits a figure. Exact answers then count as sharp choices.
+        A problem without a prior gets a vague one. That is only a stand-in for the person, which
+        guides questions and steadies the likeliest preferences, but never limits a figure.
         """
-        problem, model, (noisy, hard) = (
-            formulation.problem,
-            formulation.models.prior,
-            formulation.noisy_and_hard(),
-        )
-        numbers = model.PRIORS[formulation.prior or "population"]
+        problem = formulation.problem
+        model = formulation.models.prior
+        noisy, hard = formulation.noisy_and_hard()
+        definition = model.PRIORS[formulation.prior or "population"]
         if not problem.prior:
-            # Exact answers say nothing of the scale.
-            precision = ANY_PRECISION[0], ANY_PRECISION[1] if len(noisy) else STEP
-            traits = numbers.traits | {"precision": precision}
-            numbers = replace(numbers, traits=traits, stakes_exponent=0)
-            stated = hard.only(problem.answers)
-            noisy += stated.scaled(np.full(len(stated), SHARPNESS))
+            definition = _vague_prior(definition, has_noisy_choices=len(noisy) > 0)
+            # Exact answers count as very sharp choices. Only the bounds stay hard.
+            exact = hard.only(problem.answers)
+            noisy += exact.scaled(np.full(len(exact), SHARPNESS))
             hard = hard.only(set(hard.answers) - set(problem.answers))
-        missed, ranges = (
-            None if ranges else formulation.missed_by_weighting,
-            ranges or problem.ranges,
-        )
-        axis = formulation.axis
-        prior = Normal.on(model, numbers, axis, ranges, sizes or Sizes.of(formulation))
-        choices, hard = Choices.of(formulation, noisy), hard + structure_rows(formulation)
-        stakes = np.array([stake_of(answer.lotteries) for answer in choices.rows.answers])
-        found = cls(prior, model, ranges.weightings, choices, hard, axis.shape, missed)
-        found = (
-            replace(found, accuracy=ROUGH_FIT, figure_iterations=ROUGH_SEARCH) if rough else found
-        )
-        # Stakes that depend on v are fixed at the best fit, which keeps the likelihood convex in v.
-        for turn in range(STAKE_TURNS if numbers.relative else 1):
-            person = found.mode if turn else found.at(prior.mean)
-            rows = choices.rows.scaled(found.factors(choices.rows, stakes, person))
-            found = replace(found, choices=replace(choices, rows=rows), start=person)
-        return found
 
-    def factors(self, rows: Inequalities, stakes: Array, person: Parametric) -> Array:
-        """What turns each choice's margin into log-odds. `stakes` are their standard deviations."""
+        weighting_misses = None
+        if not ranges:
+            ranges = problem.ranges
+            weighting_misses = formulation.missed_by_weighting
+
+        axis = formulation.axis
+        unscaled = cls(
+            prior=Normal.on(model, definition, axis, ranges, sizes or Sizes.of(formulation)),
+            model=model,
+            weightings=ranges.weightings,
+            choices=Choices.of(formulation, noisy),
+            hard=hard + setting_rows(formulation),
+            shape=axis.shape,
+            weighting_misses=weighting_misses,
+            rough=rough,
+        )
+        return unscaled.scaled_by_stakes()
+
+    def scaled_by_stakes(self) -> "Posterior":
+        """Scale each choice's row by its stake, so that mistakes grow with the stakes.
+
+        Stakes that depend on v are fixed at the best fit, which keeps the likelihood convex in v.
+        """
+        rows = self.choices.rows
+        stakes = np.array([stake_of(answer.lotteries) for answer in rows.answers])
+
+        def scaled_at(preferences: Parametric) -> Posterior:
+            scaled_rows = rows.scaled(self.factors(rows, stakes, preferences))
+            return replace(self, choices=replace(self.choices, rows=scaled_rows), start=preferences)
+
+        posterior = scaled_at(self.at(self.prior.mean))
+        if self.prior.definition.relative:
+            for _ in range(STAKE_ESTIMATES - 1):
+                posterior = scaled_at(posterior.mode)
+        return posterior
+
+    def factors(self, rows: Inequalities, stakes: Array, preferences: Parametric) -> Array:
+        """What turns each choice's margin into log-odds: (stake / unit) ** -stakes_exponent.
+
+        `stakes` are the standard deviations of the choices' options. A `relative` prior takes the
+        options' mean |v| in their place, and v(unit) as the unit.
+        """
         prior = self.prior
-        shares = stakes / prior.unit
-        if prior.numbers.relative:
-            shares = person.margins(rows.absolute()) / 2 / person(np.array([prior.unit]))
-        return np.asarray(np.where(shares > 0, shares, 1) ** -prior.numbers.stakes_exponent)
+        if prior.definition.relative:
+            sizes = preferences.margins(rows.absolute()) / 2 / preferences(np.array([prior.unit]))
+        else:
+            sizes = stakes / prior.unit
+        return np.asarray(np.where(sizes > 0, sizes, 1) ** -prior.definition.stakes_exponent)
 
     def at(self, parameters: Array) -> Parametric:
+        """The preferences with these parameters, clipped to the ranges and against overflow."""
         count = len(self.prior.anchors)
-        within = np.append(np.clip(parameters[:count], -40, 40), np.clip(parameters[count:], 0, 1))
-        return Parametric(self.prior.family, count, self.weightings, within)
+        logs = np.clip(parameters[:count], -40, 40)
+        position = np.clip(parameters[count:], 0, 1)
+        return Parametric(self.prior, self.weightings, np.append(logs, position))
 
-    def function(self, person: Parametric) -> PiecewiseValue:
-        return self.prior.function(person.parameters[: person.count])
+    # The cost
 
-    def deviations(self, person: Parametric) -> Array:
-        """Independent standard normal terms of the prior: first v's, then the weighting's."""
-        return self.prior.whitening @ (person.parameters - self.prior.mean)
+    def cost(self, preferences: Parametric) -> tuple[float, Array]:
+        """The cost, and its gradient by the parameters."""
+        margins, margin_slopes = preferences.linearised(self.choices.rows)
+        deviations = self.deviations(preferences)
+        misses, miss_slopes = self.misses(preferences)
+        cost = self.choices.nll(margins) + self.model.penalty(deviations).sum() + misses @ misses
 
-    def cost(self, person: Parametric) -> tuple[float, Array]:
-        margins, slopes = person.linearised(self.choices.rows)
-        terms, (missed, pulls) = self.deviations(person), self.misses(person)
-        total = self.choices.nll(margins) + self.model.penalty(terms).sum() + missed @ missed
-        gradient = (self.choices.share * self.choices.slope(margins)) @ slopes
-        gradient += self.model.penalty_slope(terms) @ self.prior.whitening
-        return float(total), gradient + 2 * missed @ pulls
+        gradient = (self.choices.share * self.choices.slopes(margins)) @ margin_slopes
+        gradient += self.model.penalty_slope(deviations) @ self.prior.whitening
+        gradient += 2 * misses @ miss_slopes
+        return float(cost), gradient
 
-    def misses(self, person: Parametric) -> tuple[Array, Array]:
-        """How far each hard inequality is missed, in GIVEs, with the derivatives."""
-        margins, slopes = person.linearised(self.hard)
+    def cost_alone(self, preferences: Parametric) -> float:
+        cost, _ = self.cost(preferences)
+        return cost
+
+    def deviations(self, preferences: Parametric) -> Array:
+        """The prior's independent standard normal terms: first v's, then the weighting's."""
+        return self.prior.whitening @ (preferences.parameters - self.prior.mean)
+
+    def misses(self, preferences: Parametric) -> tuple[Array, Array]:
+        """How far each hard inequality is missed, and the (inequalities, parameters) derivatives.
+
+        A miss is max(left side, 0) / (GIVE * size), where the size is the sum of its |terms|.
+        """
+        left_sides, slopes = preferences.linearised(self.hard)
         if not len(self.hard):
-            return margins, slopes
-        sizes, growth = person.linearised(self._sizes)
-        shares = margins / (sizes + TINY)
-        factor = (shares > 0) / (GIVE * sizes + TINY)
-        return factor * margins, factor[:, None] * (slopes - shares[:, None] * growth)
+            return left_sides, slopes
+        sizes, size_slopes = preferences.linearised(self._hard_sizes)
+        shares = left_sides / (sizes + TINY)
+        scales = (shares > 0) / (GIVE * sizes + TINY)
+        return scales * left_sides, scales[:, None] * (slopes - shares[:, None] * size_slopes)
 
     @cached_property
-    def _sizes(self) -> Inequalities:
+    def _hard_sizes(self) -> Inequalities:
         return self.hard.absolute()
 
-    def information(self, person: Parametric) -> Array:
+    def information(self, preferences: Parametric) -> Array:
         """The Gauss-Newton approximation of the cost's Hessian."""
-        margins, slopes = person.linearised(self.choices.rows)
-        weights = self.choices.share * self.choices.curvature(margins)
-        _, pulls = self.misses(person)
-        of_answers = slopes.T @ (weights[:, None] * slopes) + 2 * pulls.T @ pulls
-        return np.asarray(of_answers + self.prior.whitening.T @ self.prior.whitening)
+        margins, slopes = preferences.linearised(self.choices.rows)
+        curvatures = self.choices.share * self.choices.curvatures(margins)
+        _, miss_slopes = self.misses(preferences)
+        from_answers = slopes.T @ (curvatures[:, None] * slopes) + 2 * miss_slopes.T @ miss_slopes
+        return np.asarray(from_answers + self.prior.whitening.T @ self.prior.whitening)
+
+    def convex_about(self, logs: Array) -> Choices:
+        """The choices with the prior on v added, made linear in v about these `logs`."""
+        count = len(logs)
+        mean = self.prior.mean[:count]
+        whitening = self.prior.whitening[:count, :count]
+        linear = LinearPrior(self.model, self.prior.anchors, logs, mean, whitening)
+        return self.choices.with_prior(linear)
+
+    # Its minimum
 
     @cached_property
     def mode(self) -> Parametric:
-        person = self.start or self.at(self.prior.mean)
+        """The preferences with the least cost."""
+        best = self.start or self.at(self.prior.mean)
         for _ in range(3):  # far from its start, the search needs new coordinates
-            start, person = person, self._search(person)
-            if self.cost(start)[0] - self.cost(person)[0] < 30:
+            start = best
+            best = self._minimise_cost(start)
+            if self.cost_alone(start) - self.cost_alone(best) < 30:
                 break
-        return person
+        return best
 
     @cached_property
     def least(self) -> float:
-        return self.cost(self.mode)[0]
+        """The least cost."""
+        return self.cost_alone(self.mode)
 
     @cached_property
     def covariance(self) -> Array:
+        """The covariance of the parameters, by Laplace's approximation."""
         return np.asarray(np.linalg.inv(self.information(self.mode)))
 
     @property
     def evidence(self) -> float:
         """The log probability of the answers under this prior, by Laplace's approximation."""
-        volume = np.linalg.slogdet(self.covariance)[1] - np.linalg.slogdet(self.prior.covariance)[1]
-        return float(volume / 2 - self.least)
+        _, log_determinant = np.linalg.slogdet(self.covariance)
+        _, prior_log_determinant = np.linalg.slogdet(self.prior.covariance)
+        return float((log_determinant - prior_log_determinant) / 2 - self.least)
 
-    def largest(
-        self, figure: Smooth, allowance: float, near: Parametric | None = None
-    ) -> Parametric:
-        """The preferences within the allowance whose figure is the largest."""
-        person = self._search(self.mode, figure, self.least + allowance, near)
-        # A search that has not converged may end outside.
-        for share in 1 - np.append(0, np.geomspace(10 * STEP, 1, 12)):
-            nearer = self.at(share * person.parameters + (1 - share) * self.mode.parameters)
-            if self.cost(nearer)[0] <= self.least + 1.01 * allowance:
-                return nearer
-        return self.mode
+    # The extremes within an allowance of that minimum
 
     def extreme(
-        self,
-        excess: Callable[[Array], Excess],
-        direction: int,
-        allowance: float,
-        rounds: int = MAX_ROUNDS,
+        self, excess: ExcessByPosition, direction: int, allowance: float, rounds: int = MAX_ROUNDS
     ) -> tuple[Parametric, float]:
-        """The preferences within the allowance whose cash, times the direction, is the largest.
+        """The preferences within the allowance whose risk has the largest level, and that level.
 
         As in Dinkelbach's method, each round maximises the excess at the last round's cash. That is
         smooth, whereas the cash itself has a kink at every outcome.
         """
 
-        def level(person: Parametric) -> float:
-            return direction * excess(person.position).root(self.function(person))
+        def own_level(preferences: Parametric) -> float:
+            return direction * excess(preferences.position).root(preferences.function())
 
-        best, reached, first = self.mode, level(self.mode), 0.0
-        for count in range(rounds):
-            balance = partial(_balance, excess, direction, direction * reached)
-            person = self.largest(balance, allowance, best if count else None)
-            if (its_level := level(person)) <= reached:
+        best = self.mode
+        best_level = own_level(best)
+        near = None
+        first_gain = 0.0
+        for _ in range(rounds):
+            balance = partial(_balance, excess, direction, direction * best_level)
+            candidate = self.maximise(balance, allowance, near)
+            level = own_level(candidate)
+            if level <= best_level:
                 break
-            gain, best, reached = balance(person)[0], person, its_level
-            first = first or gain
-            if gain < SETTLED * first:
-                break
-        return best, reached
+            best = near = candidate
+            best_level = level
 
-    def _search(
-        self,
-        start: Parametric,
-        figure: Smooth | None = None,
-        limit: float = 0.0,
-        near: Parametric | None = None,
-        *,
-        is_held: bool = False,
-        step: float = MAX_STEP,
+            gain, _ = balance(candidate)
+            first_gain = first_gain or gain
+            if gain < MIN_GAIN * first_gain:
+                break
+        return best, best_level
+
+    def maximise(
+        self, figure: Figure, allowance: float, near: Parametric | None = None
     ) -> Parametric:
-        """The least cost, or else the largest figure within a limit on the cost.
+        """The preferences within the allowance whose figure is the largest, sought from `near`."""
+        end = self._maximise_figure(figure, self.least + allowance, near)
+        # A search that has not converged may end outside. Move back towards the mode until inside.
+        for share in 1 - np.append(0, np.geomspace(10 * STEP, 1, 12)):
+            candidate = self.at(share * end.parameters + (1 - share) * self.mode.parameters)
+            if self.cost_alone(candidate) <= self.least + 1.01 * allowance:
+                return candidate
+        return self.mode
 
-        With `is_held`, the weighting stays the start's: SLSQP stalls where an edit pins it.
-        """
-        free = slice(start.count if is_held else None)
-        root = np.linalg.cholesky(self.information(start)[free, free])
-        steps = np.zeros((len(start.parameters), len(root)))
-        steps[free] = solve_triangular(root, np.eye(len(root)), lower=True).T
-        first, factor = np.zeros(len(root)), 0.0
-        if figure:
-            # So scaled, the Lagrangian's Hessian is near the identity, as SLSQP first supposes.
-            uphill = figure(near or start)[1] @ steps
-            if not uphill.any():
-                return near or start
-            factor = np.sqrt(2 * (limit - self.least)) / np.linalg.norm(uphill)
-            first = factor * uphill / 2
-            if near:
-                first = root.T @ (near.parameters - start.parameters)[free]
+    # The searches by SLSQP. It stalls where an edit pins the weighting, so each search may be run
+    # again with `hold_weighting`, over v alone.
 
-        @lru_cache(2)
-        def evaluate(x: tuple[float, ...]) -> tuple[float, Array, Array, Array]:
-            """The objective, its gradient, the constraints and theirs."""
-            check_time()
-            parameters = start.parameters + steps @ x
-            person = self.at(parameters)
-            cost, slope = self.cost(person)
-            rows, slopes = self._shape_and_ranges(parameters, is_held)
-            if not figure:
-                return cost, slope @ steps, rows, slopes @ steps
-            value, gradient = figure(person)
-            rows, slopes = np.append(rows, limit - cost), np.vstack((slopes, -slope))
-            return -factor * value, -factor * gradient @ steps, rows, slopes @ steps
+    def _minimise_cost(self, start: Parametric, *, hold_weighting: bool = False) -> Parametric:
+        coordinates = _Coordinates(self, start, hold_weighting)
+        basis = coordinates.basis
 
-        def part(at: int) -> Callable[[Array], float | Array]:
-            return lambda x: evaluate(tuple(x))[at]
+        def evaluate(x: Array) -> _Evaluation:
+            parameters = coordinates.parameters(x)
+            cost, gradient = self.cost(self.at(parameters))
+            constraints, jacobian = self._constraints(parameters, hold_weighting)
+            return _Evaluation(cost, gradient @ basis, constraints, jacobian @ basis)
 
-        centre = first if step < MAX_STEP else 0.0
-        with np.errstate(over="ignore", invalid="ignore"):
-            found = minimize(
-                part(0),
-                first,
-                jac=part(1),
-                method="SLSQP",
-                bounds=Bounds(centre - step, centre + step) if figure or self.missed else None,
-                constraints={"type": "ineq", "fun": part(2), "jac": part(3)},
-                options={
-                    "maxiter": self.figure_iterations if figure else MAX_ITERATIONS,
-                    "ftol": self.accuracy,
-                },
-            )
-        has_stalled = self.missed and not (found.success or is_held)
-        if figure and has_stalled and figure(start)[1][: start.count].any():
-            return self._search(start, figure, limit, near, is_held=True)
-        end = self.at(start.parameters + steps @ found.x) if np.isfinite(found.x).all() else start
-        if figure and not found.success and step > SHORT_STEP:
-            # The figure may be far steeper than its first gradient says, as for a rare, huge loss.
-            has_run_away = not self.cost(end)[0] - limit <= limit - self.least
-            if has_run_away or not np.isfinite(found.x).all():
-                return self._search(start, figure, limit, near, is_held=is_held, step=SHORT_STEP)
-        if has_stalled and not figure:
-            held = self.at(np.append(start.parameters[: start.count], end.position))
-            return self._search(held, is_held=True)
+        bounds = Bounds(-float(MAX_STEP), float(MAX_STEP)) if self.weighting_misses else None
+        result = self._run_slsqp(evaluate, np.zeros(basis.shape[1]), bounds, MAX_ITERATIONS)
+        end = coordinates.preferences(result.x)
+
+        if self.weighting_misses and not (result.success or hold_weighting):
+            restart = self.at(np.append(start.logs, end.position))
+            return self._minimise_cost(restart, hold_weighting=True)
         return end
 
-    @cached_property
-    def _exponents(self) -> tuple[Array, Array]:
-        """Each segment's rise in log |v| by the parameters, and its ratio of amounts, outwards."""
-        anchors = self.prior.anchors
-        pairs = np.flatnonzero(anchors[:-1] * anchors[1:] > 0)
-        gains = pairs[anchors[pairs] < 0][::-1]
-        inner = np.append(gains + 1, pairs[anchors[pairs] > 0])
-        outer, unit = inner + np.sign(anchors[inner]).astype(int), np.eye(len(self.prior.mean))
-        return unit[outer] - unit[inner], anchors[outer] / anchors[inner]
+    def _maximise_figure(
+        self,
+        figure: Figure,
+        max_cost: float,
+        near: Parametric | None,
+        *,
+        hold_weighting: bool = False,
+        short_steps: bool = False,
+    ) -> Parametric:
+        """Maximise the figure subject to cost <= max_cost. The result may miss that limit."""
+        coordinates = _Coordinates(self, self.mode, hold_weighting)
+        basis = coordinates.basis
+        allowance = max_cost - self.least
 
-    def _shape_and_ranges(self, parameters: Array, is_held: bool) -> tuple[Array, Array]:
-        """Conditions that must be at least 0, and their derivatives.
+        _, gradient = figure(near or self.mode)
+        uphill = gradient @ basis
+        if not uphill.any():
+            return near or self.mode
+        # So scaled, the Lagrangian's Hessian is near the identity, as SLSQP first supposes.
+        scale = np.sqrt(2 * allowance) / np.linalg.norm(uphill)
+        first = coordinates.locate(near) if near else scale * uphill / 2
 
-        A segment's slope, in units of v / y at its inner end, is (e^rise - 1) / (ratio - 1). That
-        of the segment before it is (1 - e^-rise) / (1 - 1 / ratio) in the same units, or 1 at zero.
+        def evaluate(x: Array) -> _Evaluation:
+            parameters = coordinates.parameters(x)
+            preferences = self.at(parameters)
+            cost, cost_gradient = self.cost(preferences)
+            constraints, jacobian = self._constraints(parameters, hold_weighting)
+            value, gradient = figure(preferences)
+            return _Evaluation(
+                objective=-scale * value,
+                gradient=-scale * gradient @ basis,
+                constraints=np.append(constraints, max_cost - cost),
+                jacobian=np.vstack((jacobian, -cost_gradient)) @ basis,
+            )
+
+        if short_steps:
+            bounds = Bounds(first - SHORT_STEP, first + SHORT_STEP)
+        else:
+            bounds = Bounds(-float(MAX_STEP), float(MAX_STEP))
+        iterations = ROUGH_ITERATIONS if self.rough else MAX_ITERATIONS
+        result = self._run_slsqp(evaluate, first, bounds, iterations)
+        end = coordinates.preferences(result.x)
+        if result.success:
+            return end
+
+        if self.weighting_misses and not hold_weighting:
+            _, gradient = figure(self.mode)
+            if gradient[: len(self.prior.anchors)].any():  # v alone can move the figure
+                return self._maximise_figure(figure, max_cost, near, hold_weighting=True)
+        if not short_steps:
+            # The figure may be far steeper than its first gradient says, as for a rare, huge loss.
+            is_in_reach = self.cost_alone(end) - max_cost <= allowance
+            if not (is_in_reach and np.isfinite(result.x).all()):
+                return self._maximise_figure(
+                    figure, max_cost, near, hold_weighting=hold_weighting, short_steps=True
+                )
+        return end
+
+    def _run_slsqp(
+        self,
+        evaluate: Callable[[Array], "_Evaluation"],
+        first: Array,
+        bounds: Bounds | None,
+        max_iterations: int,
+    ) -> OptimizeResult:
+        # SLSQP asks for the four parts of an evaluation one at a time.
+        @lru_cache(2)
+        def cached(x: tuple[float, ...]) -> _Evaluation:
+            check_time()
+            return evaluate(np.array(x))
+
+        accuracy = ROUGH_ACCURACY if self.rough else ACCURACY
+        with np.errstate(over="ignore", invalid="ignore"):
+            return minimize(
+                lambda x: cached(tuple(x)).objective,
+                first,
+                jac=lambda x: cached(tuple(x)).gradient,
+                method="SLSQP",
+                bounds=bounds,
+                constraints={
+                    "type": "ineq",
+                    "fun": lambda x: cached(tuple(x)).constraints,
+                    "jac": lambda x: cached(tuple(x)).jacobian,
+                },
+                options={"maxiter": max_iterations, "ftol": accuracy},
+            )
+
+    def _constraints(self, parameters: Array, hold_weighting: bool) -> tuple[Array, Array]:
+        """What must be at least 0, and its (constraints, parameters) derivatives.
+
+        The constraints are the shape of v, the ranges of the position, and any edits to the
+        weighting.
         """
-        rises, ratios = self._exponents
-        count, growth = len(self.prior.anchors), np.exp(np.clip(rises @ parameters, -20, 20))
-        gains = int((self.prior.anchors < 0).sum()) - 1
-        at = np.arange(len(ratios))
-        follows = (at != 0) & (at != gains)
-        before = np.where(follows, ((1 - 1 / growth) / (1 - 1 / ratios))[at - 1], 1.0)
-        by_before = follows[:, None] * (rises / (growth * (1 - 1 / ratios))[:, None])[at - 1]
-        sign = -np.where(at >= gains, self.shape.outwards(1) or 0, self.shape.outwards(-1) or 0)
-        bends = sign * (before - (growth - 1) / (ratios - 1))
-        by_bends = sign[:, None] * (by_before - rises * (growth / (ratios - 1))[:, None])
-        position, unit = parameters[count:], np.eye(len(parameters))[count:]
-        rising = rises @ parameters - LEAST_EXPONENT * np.log(ratios)
-        rows = np.concatenate((bends[sign != 0], rising, position, 1 - position))
-        slopes = np.vstack((by_bends[sign != 0], rises, unit, -unit))
-        if self.missed and not is_held:
-            person = self.at(parameters)
-            missed = self.missed(person.position)
-            moved = np.transpose([(self.missed(at) - missed) / size for size, at in person.steps])
-            # The factor takes SLSQP's accuracy to that of the models.
-            rows = np.append(rows, -missed / STEP)
-            slopes = np.vstack((slopes, -moved @ unit / STEP))
-        return rows, slopes
+        count = len(self.prior.anchors)
+        position = parameters[count:]
+        by_position = np.eye(len(parameters))[count:]
+        shape, shape_slopes = self._shape_constraints.evaluate(parameters)
+        constraints = np.concatenate((shape, position, 1 - position))
+        jacobian = np.vstack((shape_slopes, by_position, -by_position))
+        if not self.weighting_misses or hold_weighting:
+            return constraints, jacobian
 
-    def convex_about(self, logs: Array) -> Choices:
-        """The choices with the prior on v, whose log |v| is made linear in v about these `logs`."""
-        prior, count = self.prior, len(logs)
-        whitening = prior.whitening[:count, :count]
-        return self.choices.with_prior(
-            LinearPrior(self.model, prior.anchors, logs, prior.mean[:count], whitening)
+        preferences = self.at(parameters)
+        misses = self.weighting_misses(preferences.position)
+        miss_slopes = np.transpose(
+            [(self.weighting_misses(nudged) - misses) / step for step, nudged in preferences.nudges]
         )
+        # Dividing by STEP takes SLSQP's accuracy to that of the models.
+        constraints = np.append(constraints, -misses / STEP)
+        jacobian = np.vstack((jacobian, -miss_slopes @ by_position / STEP))
+        return constraints, jacobian
+
+    @cached_property
+    def _shape_constraints(self) -> "_ShapeConstraints":
+        return _ShapeConstraints(self.prior, self.shape)
+
+
+def _vague_prior(definition: Definition, *, has_noisy_choices: bool) -> Definition:
+    """A prior that says little of the precision, and whose mistakes don't grow with the stakes."""
+    mean, spread = VAGUE_PRECISION
+    if not has_noisy_choices:
+        spread = STEP  # exact answers say nothing of v's scale, so it is all but fixed
+    traits = definition.traits | {"precision": (mean, spread)}
+    return replace(definition, traits=traits, stakes_exponent=0)
 
 
 def _balance(
-    excess: Callable[[Array], Excess], direction: int, cash: float, person: Parametric
+    excess: ExcessByPosition, direction: int, cash: float, preferences: Parametric
 ) -> tuple[float, Array]:
-    """The log of the excess's positive terms over its negative ones, which is nearly linear."""
-    amounts, weights = excess(person.position).weighted(cash)
-    values, slopes = person.family(person.parameters[: person.count], amounts)
+    """A `Figure` with the sign of direction * excess at this cash, but nearly linear.
+
+    That excess is a sum of terms direction * weight * v(amount). The balance is
+    log(sum of the positive terms / sum of the negative terms' sizes).
+    """
+    amounts, weights = excess(preferences.position).weighted(cash)
+    values, by_logs = preferences.interpolate(amounts)
     terms = direction * weights * values
-    above, below = terms[terms > 0].sum(), -terms[terms < 0].sum()
-    if not (above and below):
-        return 0.0, 0 * person.parameters
-    shares = direction / np.where(terms > 0, above, below)
-    by_position = [
-        (excess(at).weighted(cash)[1] - weights) @ (shares * values) / size
-        for size, at in person.steps
-    ]
-    return float(np.log(above / below)), np.append((shares * weights) @ slopes, by_position)
+    positive = terms[terms > 0].sum()
+    negative = -terms[terms < 0].sum()
+    if not (positive and negative):
+        return 0.0, np.zeros(len(preferences.parameters))
+
+    # The balance's derivative by each weight * v(amount).
+    by_term = direction / np.where(terms > 0, positive, negative)
+    by_position = []
+    for step, position in preferences.nudges:
+        _, nudged_weights = excess(position).weighted(cash)
+        by_position.append((nudged_weights - weights) @ (by_term * values) / step)
+    return float(np.log(positive / negative)), np.append((by_term * weights) @ by_logs, by_position)
+
+
+class _Evaluation(NamedTuple):
+    """What SLSQP needs at one point: it minimises the objective, with constraints >= 0."""
+
+    objective: float
+    gradient: Array  # (coordinates,)
+    constraints: Array  # (constraints,)
+    jacobian: Array  # (constraints, coordinates)
+
+
+class _Coordinates:
+    """Coordinates x about an origin, in which Laplace's approximation there is standard normal.
+
+    With the information L L', the parameters are origin + basis @ x, where the basis is inv(L').
+    With `hold_weighting` there are coordinates for v alone, and the position stays the origin's.
+    """
+
+    def __init__(self, posterior: Posterior, origin: Parametric, hold_weighting: bool) -> None:
+        count = len(origin.logs) if hold_weighting else len(origin.parameters)
+        self._posterior = posterior
+        self._origin = origin
+        self._root = np.linalg.cholesky(posterior.information(origin)[:count, :count])
+        self.basis = np.zeros((len(origin.parameters), count))
+        self.basis[:count] = solve_triangular(self._root, np.eye(count), lower=True).T
+
+    def parameters(self, x: Array) -> Array:
+        return self._origin.parameters + self.basis @ x
+
+    def preferences(self, x: Array) -> Parametric:
+        """The preferences at x, or the origin if a search has overflowed."""
+        if not np.isfinite(x).all():
+            return self._origin
+        return self._posterior.at(self.parameters(x))
+
+    def locate(self, preferences: Parametric) -> Array:
+        """The coordinates of some preferences."""
+        offsets = preferences.parameters - self._origin.parameters
+        return self._root.T @ offsets[: len(self._root)]
+
+
+class _ShapeConstraints:
+    """The shape of v, as smooth constraints on log |v| at the anchors.
+
+    A *segment* joins two neighbouring anchors on one side of zero. They are listed outwards, the
+    gains first. Over a segment the amount grows by a `ratio`, and v by a `growth`. In units of
+    v / y at the segment's inner end,
+
+        its slope is                 (growth - 1) / (ratio - 1),
+        that of the one before it    (1 - 1 / growth) / (1 - 1 / ratio), with that one's numbers,
+
+    and that of the line from zero is 1. The shape orders each such pair of slopes. Besides,
+    log growth >= MIN_EXPONENT * log ratio.
+    """
+
+    def __init__(self, prior: Normal, shape: Shape) -> None:
+        anchors = prior.anchors
+        inner_gains = np.flatnonzero(anchors < 0)[:0:-1]
+        inner_losses = np.flatnonzero(anchors > 0)[:-1]
+        inner = np.append(inner_gains, inner_losses)
+        outer = np.append(inner_gains - 1, inner_losses + 1)
+        segments = np.arange(len(inner))
+
+        # (segments, parameters): log growth = rises @ parameters.
+        identity = np.eye(len(prior.mean))
+        self._rises = identity[outer] - identity[inner]
+        self._ratios = anchors[outer] / anchors[inner]
+        self._previous = segments - 1
+        self._has_previous = (segments != 0) & (segments != len(inner_gains))
+        # 1 where the slope must fall outwards, -1 where it must rise, and 0 where it is free.
+        is_loss = segments >= len(inner_gains)
+        self._signs = -np.where(is_loss, shape.outwards(1) or 0, shape.outwards(-1) or 0)
+
+    def evaluate(self, parameters: Array) -> tuple[Array, Array]:
+        """What must be at least 0, and its (constraints, parameters) derivatives."""
+        rises = self._rises
+        ratios = self._ratios
+        log_growth = rises @ parameters
+        growth = np.exp(np.clip(log_growth, -20, 20))
+
+        # Each segment's slope, in the units of its inner end and in those of its outer end.
+        slopes = (growth - 1) / (ratios - 1)
+        slope_gradients = rises * (growth / (ratios - 1))[:, None]
+        outer_slopes = (1 - 1 / growth) / (1 - 1 / ratios)
+        outer_gradients = rises / (growth * (1 - 1 / ratios))[:, None]
+
+        previous_slopes = np.where(self._has_previous, outer_slopes[self._previous], 1.0)
+        previous_gradients = self._has_previous[:, None] * outer_gradients[self._previous]
+        bends = self._signs * (previous_slopes - slopes)
+        bend_gradients = self._signs[:, None] * (previous_gradients - slope_gradients)
+
+        is_shaped = self._signs != 0
+        rising = log_growth - MIN_EXPONENT * np.log(ratios)
+        return np.append(bends[is_shaped], rising), np.vstack((bend_gradients[is_shaped], rises))

@@ -1,4 +1,12 @@
-"""A prior of models/prior.py as one normal vector: log |v| at anchors, and the weighting."""
+"""A prior of models/prior.py as one normal vector: log |v| at some anchors, then the position.
+
+With u the person's usual stake, that file says of a loss (+) or a gain (-) of size y that
+
+    log |v| = log precision +- log loss aversion / 2 + exponent * log(y / u) + steepening + walk.
+
+Every term is normal, so log |v| at a few amounts, the *anchors*, is a normal vector. So is the
+position of a learnt weighting, which is linear in the logarithms of its parameters.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,25 +23,29 @@ from ..formulation.axis import Axis
 from ..formulation.formulation import Formulation
 from ..preferences.lottery import Array, stake_of
 from ..preferences.numerics import ARITHMETIC
-from ..preferences.value import CONCAVE, STRAIGHT, PiecewiseValue
+from ..preferences.value import CONCAVE, STRAIGHT, PiecewiseValue, Shape
 from ..problem.ranges import Ranges
 
-OF_VALUE = ("precision", "loss aversion", "exponent of losses", "exponent of gains")
-# Anchors are a doubling apart, from this share of the unit on. Past the most, they spread out.
-SMALLEST, MAX_ANCHORS = 2.0**-6, 16
+# The traits that bear on v, in the order of the columns of `Normal.loadings`.
+VALUE_TRAITS = ("precision", "loss aversion", "exponent of losses", "exponent of gains")
+# The anchors begin at this share of the usual stake, and are a doubling apart.
+MIN_ANCHOR = 2.0**-6
+# Where more than about so many would be needed on one side, they spread out.
+MAX_ANCHORS = 16
+# The standard deviation of a little freedom at each anchor, for a well-conditioned covariance.
 NUGGET = 0.01
 
-
-def usual_stake(answers: Iterable[Answer]) -> float | None:
-    """The geometric mean of the questions' stakes."""
-    stakes = [stake for answer in answers if (stake := stake_of(answer.lotteries))]
-    return float(np.exp(np.mean(np.log(stakes)))) if stakes else None
+# A `Prior` of models/prior.py. That file is run from its text, so the class can't be imported.
+Definition = Any
 
 
 class Sizes(NamedTuple):
-    """The usual stake, where the anchors begin, and the largest loss that was asked about.
+    """The amounts on which a prior is laid out.
 
-    The anchors are whole `step`s of doublings from the `base`.
+    unit: the person's usual stake.
+    smallest: about where the anchors begin.
+    ruin: the largest loss that was asked about.
+    base, step: the anchors lie whole multiples of `step` doublings from the `base`.
     """
 
     unit: float
@@ -44,58 +56,58 @@ class Sizes(NamedTuple):
 
     @classmethod
     def of(cls, formulation: Formulation) -> Self:
-        """The answers alone set the person's scale, or a larger loss could need less cash.
+        """The sizes for a formulation's answers.
 
-        The loss stands in until there are any, and says roughly how fine the anchors must be.
+        The answers alone set the person's scale, or a larger loss could need less cash. The loss
+        stands in until there are any, and says roughly how fine the anchors must be.
         """
-        problem, width = formulation.problem, formulation.axis.core_width
+        problem = formulation.problem
+        width = formulation.axis.core_width
         unit = usual_stake(problem.answers) or width / 8
-        lotteries = filter(None, (formulation.lottery, formulation.measure.benchmark))
-        spread = max(lottery.trimmed.spread for lottery in lotteries) or width
-        small = unit / 16.0 ** max(np.floor(np.log2(unit / spread) / 4), 0)
+
+        spread = formulation.lottery.trimmed.spread
+        if formulation.measure.benchmark:
+            spread = max(spread, formulation.measure.benchmark.trimmed.spread)
+        # For a loss that is far smaller than the stakes, go lower by four doublings at a time.
+        lowerings = max(np.floor(np.log2(unit / (spread or width)) / 4), 0)
+        smallest = float(MIN_ANCHOR * (unit / 16.0**lowerings))
+
         reach = max(problem.loss.trimmed.largest, problem.loss.trimmed.spread) or width
         ruin = largest_asked(problem.answers) or reach
         base = formulation.base_anchor or unit
-        step = 1.0 if base <= unit * SMALLEST * 2**MAX_ANCHORS else 2.0
-        return cls(unit, float(SMALLEST * small), ruin, base, step)
+        step = 1.0 if base <= unit * MIN_ANCHOR * 2**MAX_ANCHORS else 2.0
+        return cls(unit, smallest, ruin, base, step)
+
+
+def usual_stake(answers: Iterable[Answer]) -> float | None:
+    """The geometric mean of the questions' stakes; None if no question has any."""
+    stakes = [stake_of(answer.lotteries) for answer in answers]
+    stakes = [stake for stake in stakes if stake]
+    if not stakes:
+        return None
+    return float(np.exp(np.mean(np.log(stakes))))
 
 
 def largest_asked(answers: Iterable[Answer]) -> float:
-    return max(
-        (max(lottery.largest, 0.0) for answer in answers for lottery in answer.lotteries),
-        default=0.0,
-    )
-
-
-def moments(numbers: Any, names: Iterable[str]) -> tuple[Array, Array]:
-    """The mean and covariance of some traits. `numbers` is one of the model file's PRIORS."""
-    names = list(names)
-    for name in (name for name in names if np.shape(numbers.traits.get(name)) != (2,)):
-        raise ModelError(f"prior.py: the trait {name!r} needs a mean and a standard deviation.")
-    mean, spread = np.reshape([numbers.traits[name] for name in names], (-1, 2)).T.astype(float)
-    covariance = np.diag(spread**2)
-    for pair, value in numbers.covariances.items():
-        if not set(pair) <= numbers.traits.keys():
-            raise ModelError(f"prior.py: the covariance of {pair} is not one of two traits.")
-        if set(pair) <= set(names):
-            at = [names.index(name) for name in pair]
-            covariance[at, at[::-1]] = value
-    if np.linalg.eigvalsh(covariance).min(initial=0) < -ARITHMETIC:
-        raise ModelError(
-            "prior.py: the `covariances` are too large for the standard deviations. Each is a "
-            "correlation times two of those."
-        )
-    return mean, covariance
+    """The largest loss in any question; 0 if there is none."""
+    largest = 0.0
+    for answer in answers:
+        for lottery in answer.lotteries:
+            largest = max(largest, lottery.largest)
+    return largest
 
 
 @dataclass(frozen=True, eq=False)
 class Normal:
-    """The normal prior on log |v| at the rising `anchors`, and on the weighting's position.
+    """The normal prior on the *parameters*: log |v| at the anchors, then the weighting's position.
 
-    `loadings` is (anchors, 4): how log |v| moves with each of OF_VALUE.
+    unit: the person's usual stake.
+    anchors: rising amounts, on both sides of zero.
+    loadings: how log |v| moves with each of VALUE_TRAITS, with shape (anchors, 4).
+    mean, covariance: those of the parameters. v and the weighting are independent.
     """
 
-    numbers: Any
+    definition: Definition
     unit: float
     anchors: Array
     loadings: Array
@@ -103,52 +115,45 @@ class Normal:
     covariance: Array
 
     @classmethod
-    def on(cls, model: ModuleType, numbers: Any, axis: Axis, ranges: Ranges, sizes: Sizes) -> Self:
-        """`model` is the prior.py in use, and `numbers` one of its priors."""
-        shape, unit, core = axis.shape, sizes.unit, axis.core or (axis.alpha, axis.beta)
-        gains, losses = (
-            np.array([end])
-            if shape.outwards(side) == STRAIGHT
-            else _anchors(sizes, side * near, end)
-            for side, near, end in ((-1, core[0], -axis.alpha), (1, core[1], axis.beta))
-        )
-        anchors = np.append(-gains[::-1], losses)
-        size, is_loss = np.log(np.abs(anchors) / unit), anchors > 0
+    def on(
+        cls, model: ModuleType, definition: Definition, axis: Axis, ranges: Ranges, sizes: Sizes
+    ) -> Self:
+        """Lay a prior over an axis. `definition` is one of the PRIORS of the prior.py `model`."""
+        shape = axis.shape
+        anchors = _anchors(axis, sizes)
+        is_loss = anchors > 0
+        log_size = np.log(np.abs(anchors) / sizes.unit)
         loadings = np.column_stack(
-            (np.ones(len(size)), is_loss - 0.5, size * is_loss, size * ~is_loss)
+            (np.ones(len(anchors)), is_loss - 0.5, log_size * is_loss, log_size * ~is_loss)
         )
-        mean, covariance = moments(numbers, OF_VALUE)
-        for at, side in ((2, 1), (3, -1)):
-            # A straight side has the exponent 1. One that bends the other way is as far from it.
-            bend = shape.outwards(side)
-            factor = 0 if bend == STRAIGHT else -1 if bend and bend * (mean[at] - 1) < 0 else 1
-            mean[at] = 1 + factor * (mean[at] - 1)
-            covariance[at] *= factor
-            covariance[:, at] *= factor
-        curved = np.where(is_loss, shape.losses != STRAIGHT, shape.gains != STRAIGHT)
-        together = np.equal.outer(is_loss, is_loss) & (np.outer(size, size) > 0)
-        steep, kinks = (
-            (curve[:-1] - curve[-1]) * (is_loss & curved & (shape.losses != CONCAVE))
-            for curve in model.steepened(numbers, np.append(np.abs(anchors), unit) / sizes.ruin)
-        )
-        variance = np.abs(size) * numbers.walk**2 / np.log(2) + np.abs(kinks)
-        walk = together * np.minimum.outer(variance, variance)
-        walk += np.outer(steep, steep) * numbers.steepening[1] ** 2
-        middle, spread = _of_position(numbers, ranges)
-        # A little freedom at each anchor keeps the covariance well conditioned.
-        wobble = curved * walk + np.eye(len(size)) * NUGGET**2
-        return cls(
-            numbers,
-            unit,
-            anchors,
-            loadings,
-            np.append(loadings @ mean + steep * numbers.steepening[0], middle),
-            block_diag(loadings @ covariance @ loadings.T + wobble, spread),
-        )
+        trait_mean, trait_covariance = _value_moments(definition, shape)
+
+        # Losses that may steepen do so towards ruin. Both curves are counted from the unit.
+        is_curved = np.where(is_loss, shape.losses != STRAIGHT, shape.gains != STRAIGHT)
+        may_steepen = is_loss & is_curved & (shape.losses != CONCAVE)
+        shares_of_ruin = np.append(np.abs(anchors), sizes.unit) / sizes.ruin
+        steepness, kink_variance = model.steepened(definition, shares_of_ruin)
+        steepness = (steepness[:-1] - steepness[-1]) * may_steepen
+        kink_variance = (kink_variance[:-1] - kink_variance[-1]) * may_steepen
+        steepening_mean, steepening_spread = definition.steepening
+
+        # On each side of zero, one random walk runs up from the unit and another runs down.
+        is_same_walk = np.equal.outer(is_loss, is_loss) & (np.outer(log_size, log_size) > 0)
+        variance = np.abs(log_size) * definition.walk**2 / np.log(2) + np.abs(kink_variance)
+        bends = is_same_walk * np.minimum.outer(variance, variance)
+        bends += np.outer(steepness, steepness) * steepening_spread**2
+        around_traits = is_curved * bends + np.eye(len(anchors)) * NUGGET**2
+
+        value_mean = loadings @ trait_mean + steepness * steepening_mean
+        value_covariance = loadings @ trait_covariance @ loadings.T + around_traits
+        position_mean, position_covariance = _position_moments(definition, ranges)
+        mean = np.append(value_mean, position_mean)
+        covariance = block_diag(value_covariance, position_covariance)
+        return cls(definition, sizes.unit, anchors, loadings, mean, covariance)
 
     @cached_property
     def whitening(self) -> Array:
-        """The lower triangular W for which the cost is |W (parameters - mean)|^2 / 2."""
+        """The lower triangular W for which W @ (parameters - mean) is standard normal."""
         root = np.linalg.cholesky(self.covariance)
         return np.asarray(solve_triangular(root, np.eye(len(root)), lower=True))
 
@@ -157,46 +162,120 @@ class Normal:
         return np.sort(np.append(self.anchors, 0.0))
 
     def function(self, logs: Array) -> PiecewiseValue:
+        """The v that has log |v| = `logs` at the anchors, and is straight between them."""
         values = np.zeros(len(self.knots))
         values[self.knots != 0] = np.sign(self.anchors) * np.exp(logs)
         return PiecewiseValue(self.knots, np.diff(values) / np.diff(self.knots))
 
-    def family(self, logs: Array, amounts: Array) -> tuple[Array, Array]:
-        """v is straight between the anchors. Returns it and its derivatives by the `logs`."""
+    def interpolate(self, logs: Array, amounts: Array) -> tuple[Array, Array]:
+        """`function(logs)` at some amounts, and its (amounts, anchors) derivatives by the logs."""
         knots = self.knots
         right = np.clip(np.searchsorted(knots, amounts), 1, len(knots) - 1)
         share = (amounts - knots[right - 1]) / (knots[right] - knots[right - 1])
-        hats, rows = np.zeros((len(amounts), len(knots))), np.arange(len(amounts))
-        hats[rows, right - 1], hats[rows, right] = 1 - share, share
-        hats, values = hats[:, knots != 0], np.sign(self.anchors) * np.exp(logs)
-        return hats @ values, hats * values
 
-    def traits(self, parameters: Array) -> Array:
-        """The likeliest OF_VALUE, given v at the anchors."""
-        count, (mean, covariance) = len(self.anchors), moments(self.numbers, OF_VALUE)
+        # The weight of each knot's value in each amount's. Zero has no value to weigh.
+        weights = np.zeros((len(amounts), len(knots)))
+        rows = np.arange(len(amounts))
+        weights[rows, right - 1] = 1 - share
+        weights[rows, right] = share
+        weights = weights[:, knots != 0]
+
+        values = np.sign(self.anchors) * np.exp(logs)
+        return weights @ values, weights * values
+
+    def trait_scores(self, parameters: Array) -> Array:
+        """How many standard deviations each trait lies above its mean, given the parameters.
+
+        The likeliest VALUE_TRAITS come first, and then the weighting's parameters.
+        """
+        count = len(self.anchors)
+        offsets = parameters - self.mean
+        mean, covariance = _moments(self.definition, VALUE_TRAITS)
         whitening = self.whitening[:count, :count]
-        pull = whitening.T @ whitening @ (parameters - self.mean)[:count]
-        return np.asarray(mean + covariance @ self.loadings.T @ pull)
+        traits = mean + covariance @ self.loadings.T @ (whitening.T @ whitening @ offsets[:count])
+        variances = np.append(np.diag(covariance), np.diag(self.covariance)[count:])
+        return np.append(traits - mean, offsets[count:]) / np.sqrt(variances)
 
 
-def _anchors(sizes: Sizes, near: float, end: float) -> Array:
-    """Those up to `near`, the end of the core, are the same whatever lies beyond it."""
-    near = min(near, end)
-    low, high = (np.log2(amount / sizes.base) for amount in (min(sizes.smallest, near / 8), near))
+def _anchors(axis: Axis, sizes: Sizes) -> Array:
+    """The rising anchors of both sides. A straight side has only its end."""
+    core_low, core_high = axis.core or (axis.alpha, axis.beta)
+    gains = np.array([-axis.alpha])
+    if axis.shape.outwards(-1) != STRAIGHT:
+        gains = _side_anchors(sizes, -core_low, -axis.alpha)
+    losses = np.array([axis.beta])
+    if axis.shape.outwards(1) != STRAIGHT:
+        losses = _side_anchors(sizes, core_high, axis.beta)
+    return np.append(-gains[::-1], losses)
+
+
+def _side_anchors(sizes: Sizes, core_end: float, end: float) -> Array:
+    """One side's anchors, as distances from zero, up to the `end` of the domain.
+
+    Those within the domain's core are the same whatever lies beyond it.
+    """
+    core_end = min(core_end, end)
+    # In doublings from the base.
+    low = np.log2(min(sizes.smallest, core_end / 8) / sizes.base)
+    high = np.log2(core_end / sizes.base)
     step = sizes.step * np.ceil((high - low) / sizes.step / (2 * MAX_ANCHORS))
     doublings = step * np.arange(np.floor(low / step), (high - 0.4) / step)
-    further = np.geomspace(near, end, 1 + min(round(np.log2(end / near)), MAX_ANCHORS // 4))
-    return np.concatenate((sizes.base * 2.0**doublings, further[:-1], [end]))
+
+    count_beyond = min(round(np.log2(end / core_end)), MAX_ANCHORS // 4)
+    beyond = np.geomspace(core_end, end, 1 + count_beyond)
+    return np.concatenate((sizes.base * 2.0**doublings, beyond[:-1], [end]))
 
 
-def _of_position(numbers: Any, ranges: Ranges) -> tuple[Array, Array]:
-    """The prior on the logarithm of each learnt parameter, as a share of its range."""
-    mean, covariance = moments(numbers, (".".join(key) for key in ranges.bounds))
-    for at, (side, name) in enumerate(ranges.bounds):
+def _moments(definition: Definition, names: Iterable[str]) -> tuple[Array, Array]:
+    """The mean and the covariance of some traits. Raises if an edit has left them unusable."""
+    names = list(names)
+    for name in names:
+        if np.shape(definition.traits.get(name)) != (2,):
+            raise ModelError(f"prior.py: the trait {name!r} needs a mean and a standard deviation.")
+    pairs = [definition.traits[name] for name in names]
+    mean, spread = np.reshape(pairs, (-1, 2)).T.astype(float)
+
+    covariance = np.diag(spread**2)
+    for pair, value in definition.covariances.items():
+        if not set(pair) <= definition.traits.keys():
+            raise ModelError(f"prior.py: the covariance of {pair} is not one of two traits.")
+        if set(pair) <= set(names):
+            indices = [names.index(name) for name in pair]
+            covariance[indices, indices[::-1]] = value
+    if np.linalg.eigvalsh(covariance).min(initial=0) < -ARITHMETIC:
+        raise ModelError(
+            "prior.py: the `covariances` are too large for the standard deviations. Each is a "
+            "correlation times two of those."
+        )
+    return mean, covariance
+
+
+def _value_moments(definition: Definition, shape: Shape) -> tuple[Array, Array]:
+    """The mean and the covariance of VALUE_TRAITS, with the exponents made to suit the shape."""
+    mean, covariance = _moments(definition, VALUE_TRAITS)
+    for name, side in (("exponent of losses", 1), ("exponent of gains", -1)):
+        exponent = VALUE_TRAITS.index(name)
+        bend = shape.outwards(side)
+        if bend == STRAIGHT:
+            factor = 0  # the exponent is 1
+        elif bend and bend * (mean[exponent] - 1) < 0:
+            factor = -1  # v bends the other way, so the exponent is as far on the other side of 1
+        else:
+            factor = 1
+        mean[exponent] = 1 + factor * (mean[exponent] - 1)
+        covariance[exponent] *= factor
+        covariance[:, exponent] *= factor
+    return mean, covariance
+
+
+def _position_moments(definition: Definition, ranges: Ranges) -> tuple[Array, Array]:
+    """The mean and the covariance of the position: each log parameter, as a share of its range."""
+    mean, covariance = _moments(definition, (".".join(key) for key in ranges.bounds))
+    for index, (side, name) in enumerate(ranges.bounds):
         # Another family's elevation is not that of log-odds, and neither is a dual's.
-        if name == "delta" and (
-            getattr(ranges, side).family != "log-odds" or ranges.rank_dependent
-        ):
-            mean[at] = 0.0
+        is_as_fitted = getattr(ranges, side).family == "log-odds" and not ranges.rank_dependent
+        if name == "delta" and not is_as_fitted:
+            mean[index] = 0.0
+
     low, high = np.log(np.reshape(list(ranges.bounds.values()), (-1, 2))).T
     return (mean - low) / (high - low), covariance / np.outer(high - low, high - low)

@@ -1,4 +1,4 @@
-"""Applying the `conflicts` setting: from all the answers to the set of value functions to use."""
+"""Applies the `conflicts` setting, to find the value functions that count under one weighting."""
 
 from dataclasses import dataclass, field
 
@@ -16,7 +16,13 @@ from .likelihood import Choices
 
 @dataclass(frozen=True)
 class Admissible:
-    """The inequalities that must hold, the fit of any noisy choices, and one `member`."""
+    """The value functions that count under one weighting.
+
+    rows: the inequalities that each of them must meet.
+    member: one of them.
+    fit: the best fit of any noisy choices, whose limit on the likelihood they must keep too.
+    dropped: the answers that were set aside.
+    """
 
     rows: Inequalities
     member: PiecewiseValue
@@ -26,22 +32,69 @@ class Admissible:
 
 
 def screen(formulation: Formulation) -> Admissible:
-    """The value functions that count under a fixed weighting."""
+    """The value functions that count under the fixed weighting. Raises if there are none."""
     return formulation.remembered(_screen)
 
 
 def _screen(formulation: Formulation) -> Admissible:
     problem = formulation.problem
     if problem.conflicts != "noise":
-        return agreeing(formulation, formulation.rows)
-    choices, rest = formulation.split_noisy()
-    hard = agreeing(formulation, rest)
-    if not len(choices):
-        return hard
-    fit = fit_choices(formulation, Choices.of(formulation, choices), rest)
+        return screen_exact(formulation, formulation.rows)
+
+    noisy, hard = formulation.split_noisy()
+    exact = screen_exact(formulation, hard)
+    if not len(noisy):
+        return exact
+
+    fit = fit_choices(formulation, Choices.of(formulation, noisy), hard)
     if fit.informative:
-        return Admissible(rest, fit.v, fit)
-    return Admissible(rest, hard.member, remarks=(coin_flip_warning(problem.confidence),))
+        return Admissible(hard, fit.v, fit)
+    return Admissible(hard, exact.member, remarks=(coin_flip_warning(problem.confidence),))
+
+
+def screen_exact(
+    formulation: Formulation, rows: Inequalities, *, explain: bool = True
+) -> Admissible:
+    """The value functions that meet inequalities which are taken as exact.
+
+    If there are none, ConflictError names the answers at fault, or under conflicts = "drop" some
+    are set aside. Without `explain` neither is tried, and the error comes at once.
+    """
+    axis = formulation.axis
+    may_conflict = len(rows) or axis.shape.slope_ratio or (axis.shape.smooth and axis.ends)
+    if not may_conflict and formulation.edits.rely_on(Fact.WHOLE_SHAPE):
+        return Admissible(rows, axis.linear())
+
+    lp = Consistency(formulation, rows)
+    if lp.agree(lp.answers):
+        return Admissible(rows, lp.last_function())
+    if not explain:
+        raise ConflictError("The answers conflict under this weighting.")
+
+    bounds = [answer for answer in lp.answers if answer not in formulation.problem.answers]
+    if not lp.agree(bounds):
+        raise conflict_error(formulation, bounds)
+    if formulation.problem.conflicts != "drop":
+        raise conflict_error(formulation, lp.small_core())
+    return _drop_conflicts(formulation, rows, lp)
+
+
+def _drop_conflicts(formulation: Formulation, rows: Inequalities, lp: Consistency) -> Admissible:
+    problem = formulation.problem
+    dropped = fewest_to_drop(lp, problem.drop_seconds)
+    kept = [answer for answer in lp.answers if answer not in dropped.answers]
+    if not lp.agree(kept):
+        raise conflict_error(formulation, lp.core(kept))
+
+    proof = "proven fewest" if dropped.proven_fewest else "the fewest found, not proven fewest"
+    names = listing((answer.name for answer in dropped.answers), 200)
+    remark = warning(
+        f"{len(dropped.answers)} of {len(problem.answers)} answers were set aside "
+        f"({proof}): {names}.",
+        "The result trusts all the rest completely, and setting aside others could give another "
+        "number.",
+    )
+    return Admissible(rows.only(kept), lp.last_function(), dropped=dropped, remarks=(remark,))
 
 
 def coin_flip_warning(confidence: float) -> Remark:
@@ -50,32 +103,3 @@ def coin_flip_warning(confidence: float) -> Remark:
         "say nothing.",
         "The result does without them.",
     )
-
-
-def agreeing(formulation: Formulation, rows: Inequalities, *, explain: bool = True) -> Admissible:
-    shape = formulation.axis.shape
-    may_conflict = len(rows) or shape.slope_ratio or (shape.smooth and formulation.axis.ends)
-    if not may_conflict and formulation.edits.rely_on(Fact.WHOLE_SHAPE):
-        return Admissible(rows, formulation.axis.linear())
-    lp = Consistency(formulation, rows)
-    if lp.agree(lp.answers):
-        return Admissible(rows, lp.function())
-    if not explain:
-        raise ConflictError("The answers conflict under this weighting.")
-    bounds = [answer for answer in lp.answers if answer not in formulation.problem.answers]
-    if not lp.agree(bounds):
-        raise conflict_error(formulation, bounds)
-    if formulation.problem.conflicts != "drop":
-        raise conflict_error(formulation, lp.small_core())
-    dropped = fewest_to_drop(lp, formulation.problem.drop_seconds)
-    kept = [answer for answer in lp.answers if answer not in dropped.answers]
-    if not lp.agree(kept):
-        raise conflict_error(formulation, lp.core(kept))
-    proof = "proven fewest" if dropped.proven_fewest else "the fewest found, not proven fewest"
-    remark = warning(
-        f"{len(dropped.answers)} of {len(formulation.problem.answers)} answers were set aside "
-        f"({proof}): {listing((answer.name for answer in dropped.answers), 200)}.",
-        "The result trusts all the rest completely, and setting aside others could give another "
-        "number.",
-    )
-    return Admissible(rows.only(kept), lp.function(), None, dropped, (remark,))

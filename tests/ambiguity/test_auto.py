@@ -10,7 +10,7 @@ import pytest
 from support import TK, choices, edited_models, ends, example, in_process, on, power, with_stakes
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.ambiguity.credible import bayes_factors
+from prgsr_pyomo.ambiguity.likely import bayes_factors
 from prgsr_pyomo.risk.find import formulate
 
 HOUSE = pd.DataFrame({"loss": [0, 30, 300], "probability": [0.85, 0.12, 0.03]})
@@ -24,7 +24,8 @@ PRICE = pd.DataFrame({"question": 1, "loss": [0, 100], "probability": 0.5, "low"
 @cache
 def interviewed(name):
     person = pr.Respondent(PEOPLE[name], precision=8, seed=1, stakes_exponent=0.6)
-    problem, answers = pr.Problem(HOUSE), []
+    problem = pr.Problem(HOUSE)
+    answers = []
     for _ in range(16):
         answers.append(person.choose(pr.next_question(problem)))
         problem = problem.replace(choices=pd.concat(answers))
@@ -56,7 +57,8 @@ def test_it_is_the_default_where_no_model_is_stated(settings, prior):
 @pytest.mark.parametrize("name", PEOPLE)
 def test_the_answers_pick_the_prior_that_suits(name):
     problem = interviewed(name)
-    result, stated = pr.solve(problem), pr.solve(problem.replace(prior=name))
+    result = pr.solve(problem)
+    stated = pr.solve(problem.replace(prior=name))
     assert result.prior == result.to_dict()["prior"] == stated.prior == name
     assert (result.best.risk, result.risk) == pytest.approx((stated.best.risk, stated.risk))
     assert result.best.risk <= PEOPLE[name].shortfall_risk(HOUSE) <= result.risk
@@ -113,7 +115,8 @@ def test_a_prior_is_added_in_its_model_file_alone(tmp_path):
 from dataclasses import replace
 PRIORS["mutual"] = replace(PRIORS["firm"], source="Much like our members.")
 """
-    models, problem = edited_models(tmp_path, "prior.py", lines), interviewed("firm")
+    models = edited_models(tmp_path, "prior.py", lines)
+    problem = interviewed("firm")
     result = pr.solve(problem.replace(prior="mutual"), models=models)
     assert result.risk == pytest.approx(pr.solve(problem.replace(prior="firm")).risk)
     assert "Much like our members." in " ".join(result.notes)

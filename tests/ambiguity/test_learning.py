@@ -37,7 +37,8 @@ def gambles(rng, count):
     """Mixed lotteries against breaking even, not far from the person's indifference."""
     pairs = []
     for _ in range(count):
-        chance, loss = rng.integers(1, 10) / 10, rng.uniform(0.3, 1.1)
+        chance = rng.integers(1, 10) / 10
+        loss = rng.uniform(0.3, 1.1)
         cash = PERSON.shortfall_risk(
             pd.DataFrame({"loss": [loss, 0], "probability": [chance, 1 - chance]})
         )
@@ -47,7 +48,8 @@ def gambles(rng, count):
 
 
 def exact_answers(seed, kind="choices"):
-    rng, respondent = np.random.default_rng(seed), pr.Respondent(PERSON)
+    rng = np.random.default_rng(seed)
+    respondent = pr.Respondent(PERSON)
     answers = {"choices": respondent.choose(gambles(rng, 25 if kind == "choices" else 10))}
     if kind != "choices":
         state = respondent.price if kind == "prices" else respondent.cash_equivalent
@@ -83,7 +85,8 @@ def on_a_grid(problem, around, **how):
 
 
 def assert_as_wide_as_the_grid(problem, **how):
-    best, worst = pr.best_case(problem, **how), pr.solve(problem, **how)
+    best = pr.best_case(problem, **how)
+    worst = pr.solve(problem, **how)
     grid = on_a_grid(problem, (best, worst), **how)
     assert (best.risk, worst.risk) == near((grid[:, 2].min(), grid[:, 3].max()), problem, 2e-4)
     assert (worst.parameters["least"] <= grid[:, :2].min(axis=0)).all()
@@ -164,7 +167,8 @@ def test_under_noise_the_range_is_the_profile_likelihood_interval():
     taken = np.array([1 if answer.chosen[0] else -1 for answer in problem.answers])
 
     def surprise(x):
-        (gain, loss, chance), (on_losses, on_gains) = gamble.T, person(x).weighting
+        gain, loss, chance = gamble.T
+        on_losses, on_gains = person(x).weighting
         worth = np.exp(x[2]) * on_losses(chance) * loss + on_gains(1 - chance) * gain
         margins = np.exp(x[3]) * taken * worth
         return np.sum(np.logaddexp(0, margins) - turned * margins)
@@ -211,7 +215,8 @@ def test_a_large_sample_gives_what_its_fixed_weighting_does():
 @pytest.mark.parametrize("sides", [USUAL, TRUE], ids=["learnt", "fixed"])
 def test_the_likeliest_preferences_lie_inside_the_range_and_can_be_reused(sides):
     problem = noisy(2, **sides)
-    best, worst = pr.best_case(problem), pr.solve(problem)
+    best = pr.best_case(problem)
+    worst = pr.solve(problem)
     assert best.risk < worst.likeliest_risk < worst.risk
     assert worst.likeliest.shortfall_risk(LOSS) == worst.likeliest_risk
     new = lotteries(np.random.default_rng(9), 100)

@@ -66,7 +66,8 @@ def test_the_range_widens_with_the_confidence_and_holds_the_truth():
 
 def test_choices_without_a_mistake_give_a_bounded_range_around_that_of_trusting_them():
     problem = noisy(3, pr.Preferences(value=power(aversion=1.2), **TK), None, 80, **TK)
-    doubting, trusting = ends(problem), ends(problem.replace(conflicts="raise"))
+    doubting = ends(problem)
+    trusting = ends(problem.replace(conflicts="raise"))
     assert "No choice contradicts another" in " ".join(pr.solve(problem).notes)
     assert -0.3 < doubting[0] <= trusting[0] + 1e-6
     assert trusting[1] - 1e-6 <= doubting[1] < 0.5

@@ -20,7 +20,7 @@ from support import (
 )
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.ambiguity.credible import credible
+from prgsr_pyomo.ambiguity.credible import credible_region
 from prgsr_pyomo.ambiguity.posterior import Posterior
 from prgsr_pyomo.risk.find import formulate
 
@@ -64,16 +64,18 @@ def test_one_line_implies_noise_and_a_learnt_weighting():
 
 def test_the_cost_is_the_likelihood_with_mistakes_that_grow_with_the_stakes():
     posterior = Posterior.of(formulate(asked()))
-    person, wanted = posterior.mode, 0.0
-    parts = scalar(person), *map(scalar, person.weighting)
+    mode = posterior.mode
+    parts = scalar(mode), *map(scalar, mode.weighting)
+    wanted = 0.0
     for answer in asked().answers:
-        taken, other = answer.lotteries[:: 1 if answer.chosen[0] else -1]
+        taken = answer.lotteries[answer.chosen.index(True)]
+        other = answer.lotteries[answer.chosen.index(False)]
         amounts = np.append(taken.losses, other.losses)
         chances = np.append(taken.probabilities, other.probabilities) / 2
         stake = np.sqrt(chances @ amounts**2 - (chances @ amounts) ** 2) / posterior.prior.unit
         own, others = (expectation(x.losses, x.probabilities, *parts) for x in (taken, other))
         wanted += np.log1p(np.exp((own - others) / stake**0.6))
-    off = person.parameters - posterior.prior.mean
+    off = mode.parameters - posterior.prior.mean
     wanted += off @ np.linalg.solve(posterior.prior.covariance, off) / 2
     assert posterior.least == pytest.approx(wanted)
 
@@ -81,12 +83,16 @@ def test_the_cost_is_the_likelihood_with_mistakes_that_grow_with_the_stakes():
 def test_a_general_optimiser_finds_the_same_end_and_the_free_v_adds_little():
     """With two slopes and a fixed weighting, the set has two dimensions and v no more freedom."""
     problem = asked(value={"shape": "two-slope"}, losses=CURVE, gains=CURVE)
-    found = credible(formulate(problem))
-    cost = lambda logs: found.posterior.cost(found.posterior.at(logs))[0]  # noqa: E731
-    best = minimize(cost, found.posterior.prior.mean, method="Nelder-Mead")
-    limit = {"type": "ineq", "fun": lambda logs: best.fun + found.allowance - cost(logs)}
+    region = credible_region(formulate(problem))
+    posterior = region.posterior
+
+    def cost(logs):
+        return posterior.cost_alone(posterior.at(logs))
+
+    best = minimize(cost, posterior.prior.mean, method="Nelder-Mead")
+    limit = {"type": "ineq", "fun": lambda logs: best.fun + region.allowance - cost(logs)}
     logs = minimize(lambda x: x[0] - x[1], best.x, method="COBYLA", constraints=limit, tol=1e-6).x
-    gain, loss = np.exp(logs) / np.abs(found.posterior.prior.anchors)
+    gain, loss = np.exp(logs) / np.abs(posterior.prior.anchors)
     extreme = pr.Preferences(value=power(1, 1, loss / gain), losses=CURVE, gains=CURVE)
     assert pr.solve(problem).risk == near(extreme.shortfall_risk(LOSS), problem, 2e-3)
 
