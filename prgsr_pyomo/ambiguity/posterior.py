@@ -67,7 +67,7 @@ class Parametric:
     """The preferences that a vector of parameters stands for. Calling them evaluates their v."""
 
     prior: Normal
-    weightings: Weightings
+    ranges: Ranges
     parameters: Array
 
     @cached_property
@@ -81,7 +81,7 @@ class Parametric:
 
     @cached_property
     def weighting(self) -> tuple[WeightingFunction, WeightingFunction]:
-        return self.weightings(self.position)
+        return self.ranges.weightings(self.position)
 
     def __call__(self, amounts: Array) -> Array:
         values, _ = self.interpolate(amounts)
@@ -106,9 +106,11 @@ class Parametric:
         # Each row is a sum of terms weight * v(amount). These arrays have a row for each term.
         values, by_logs = self.interpolate(rows.amount)
         weights = rows.weights_under(*self.weighting)
+        changes = self.weight_changes(
+            rows.amount, weights, lambda nudged: rows.weights_under(*nudged.weighting)
+        )
         by_position = [
-            (rows.weights_under(*weighting) - weights) / step * values
-            for step, weighting in self._nudged_weightings
+            change / step * values for change, step in zip(changes, self.steps, strict=True)
         ]
         terms = np.column_stack((weights * values, weights[:, None] * by_logs, *by_position))
 
@@ -116,14 +118,31 @@ class Parametric:
         return sums[:, 0], sums[:, 1:]
 
     @cached_property
-    def nudges(self) -> list[tuple[float, Array]]:
-        """For finite differences: a small step in each entry of the position, and the result."""
-        steps = 10 * SLOPE * np.where(self.position > 0.5, -1, 1)
-        return list(zip(steps, self.position + np.diag(steps), strict=True))
+    def steps(self) -> Array:
+        """For finite differences: a small step in each entry of the position, into its range."""
+        return 10 * SLOPE * np.where(self.position > 0.5, -1, 1)
+
+    def weight_changes(
+        self, amounts: Array, weights: Array, weigh: Callable[["Parametric"], Array]
+    ) -> list[Array]:
+        """How each of the `steps` changes the `weights` of some amounts, which `weigh` computes.
+
+        A parameter of one side moves only the weights of that side's amounts. So one evaluation
+        serves both sides' gammas, and another both deltas.
+        """
+        changes = {name: weigh(nudged) - weights for name, nudged in self._nudged.items()}
+        if self.ranges.rank_dependent:  # the parameters of losses move the gains too
+            return [changes[name] for _, name in self.ranges.bounds]
+        is_on_side = {"losses": amounts > 0, "gains": amounts <= 0}
+        return [changes[name] * is_on_side[side] for side, name in self.ranges.bounds]
 
     @cached_property
-    def _nudged_weightings(self) -> list[tuple[float, tuple[WeightingFunction, WeightingFunction]]]:
-        return [(step, self.weightings(position)) for step, position in self.nudges]
+    def _nudged(self) -> dict[str, "Parametric"]:
+        """For "gamma" and for "delta": the preferences after a step in it on both sides."""
+        parameters = {name: self.parameters.copy() for _, name in self.ranges.bounds}
+        for index, (_, name) in enumerate(self.ranges.bounds):
+            parameters[name][len(self.logs) + index] += self.steps[index]
+        return {name: Parametric(self.prior, self.ranges, parameters[name]) for name in parameters}
 
 
 # A smooth function of the preferences: its value, and its gradient by the parameters.
@@ -144,7 +163,7 @@ class Posterior:
 
     prior: Normal
     model: ModuleType
-    weightings: Weightings
+    ranges: Ranges
     choices: Choices
     hard: Inequalities
     shape: Shape
@@ -186,7 +205,7 @@ class Posterior:
         unscaled = cls(
             prior=Normal.on(model, definition, axis, ranges, sizes or Sizes.of(formulation)),
             model=model,
-            weightings=ranges.weightings,
+            ranges=ranges,
             choices=Choices.of(formulation, noisy),
             hard=hard + setting_rows(formulation),
             shape=axis.shape,
@@ -226,12 +245,16 @@ class Posterior:
             sizes = stakes / prior.unit
         return np.asarray(np.where(sizes > 0, sizes, 1) ** -prior.definition.stakes_exponent)
 
+    @property
+    def weightings(self) -> Weightings:
+        return self.ranges.weightings
+
     def at(self, parameters: Array) -> Parametric:
         """The preferences with these parameters, clipped to the ranges and against overflow."""
         count = len(self.prior.anchors)
         logs = np.clip(parameters[:count], -40, 40)
         position = np.clip(parameters[count:], 0, 1)
-        return Parametric(self.prior, self.weightings, np.append(logs, position))
+        return Parametric(self.prior, self.ranges, np.append(logs, position))
 
     # The cost
 
@@ -489,9 +512,9 @@ class Posterior:
 
         preferences = self.at(parameters)
         misses = self.weighting_misses(preferences.position)
-        miss_slopes = np.transpose(
-            [(self.weighting_misses(nudged) - misses) / step for step, nudged in preferences.nudges]
-        )
+        nudged = preferences.position + np.diag(preferences.steps)
+        changes = np.transpose([self.weighting_misses(each) - misses for each in nudged])
+        miss_slopes = changes / preferences.steps
         # Dividing by STEP takes SLSQP's accuracy to that of the models.
         constraints = np.append(constraints, -misses / STEP)
         jacobian = np.vstack((jacobian, -miss_slopes @ by_position / STEP))
@@ -529,10 +552,10 @@ def _balance(
 
     # The balance's derivative by each weight * v(amount).
     by_term = direction / np.where(terms > 0, positive, negative)
-    by_position = []
-    for step, position in preferences.nudges:
-        _, nudged_weights = excess(position).weighted(cash)
-        by_position.append((nudged_weights - weights) @ (by_term * values) / step)
+    changes = preferences.weight_changes(
+        amounts, weights, lambda nudged: excess(nudged.position).weighted(cash)[1]
+    )
+    by_position = [change @ (by_term * values) for change in changes] / preferences.steps
     return float(np.log(positive / negative)), np.append((by_term * weights) @ by_logs, by_position)
 
 
