@@ -52,7 +52,7 @@ def on_offers(problem: pr.Problem, truth: pr.Preferences) -> Run:
         for name in problem.alternatives
     ]
     equivalents = {name: truth.cash_equivalent(losses[name]) for name in problem.alternatives}
-    low, high = verdict.equivalents("none")
+    low, high = verdict.cash_equivalents("none").ends
     return {
         "regret held": max(needs) <= verdict.regret(choice) + 1e-6 * mean,
         "range held": low <= equivalents["none"] <= high,

@@ -127,7 +127,7 @@ def one_firm(seed: int, *, from_risks: bool = False) -> dict[str, Any]:
     losses, choice = problem.offers.counted_from(None), verdict.choice
     needs = (Measure(losses[choice], losses[n]).under(*person.weighting) for n in offers)
     equivalents = {name: person.cash_equivalent(losses[name]) for name in offers}
-    low, high = verdict.stated_range("equivalents", "none")
+    low, high = verdict.stated_cash_equivalents("none").ends
     run = {
         "kind": KINDS[seed % 4],
         "mistakes": who.mistakes,

@@ -1,17 +1,21 @@
-"""A group's comparison, in which every member's preferences count.
+"""`compare`: from a problem with alternatives to the `Comparison` of them.
 
-`compare`: from a problem with alternatives to a comparison.
+The work is done in layers. pairs.py solves for what one alternative needs against another,
+regrets.py finds the least regret from that, and verdict.py adds the capacity and the doubts. This
+file gathers their results and remarks, for one person or for a group.
 """
 
 import time
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from ..ambiguity.choose import ambiguity_set
+from ..ambiguity.goal import Solution
 from ..errors import InputError, expect, remarks_kept
 from ..formulation.formulation import Formulation
 from ..formulation.options import DEFAULT_OPTIONS, SolveOptions
@@ -28,49 +32,12 @@ from ..solvers.progress import progress_bar
 from ..solvers.rounding import ROUGH, TOLERANCE
 from ..words import listing
 from .comparison import Comparison
-from .pairs import Lotteries, Pairs, amounts_needed, for_alternatives, other_references
+from .pairs import Lotteries, PairSolver, amounts_needed, for_alternatives, other_references
 from .regrets import Regrets
 from .verdict import Verdict
 
-
-def of_group(problem: Problem, members: Mapping[str, Comparison]) -> Comparison:
-    """Each figure is the most extreme member's."""
-    everyone = list(members.values())
-    verdict = Verdict([member.verdict.people[0] for member in everyone])
-    verdict.solve_for_the_summary()
-    likeliest = {member.likeliest for member in everyone}
-    remarks = of_members({name: (*x.remarks, *_elsewhere(x)) for name, x in members.items()})
-    told = {remark for member in everyone for remark in member.remarks}
-    remarks += tuple(doubt for doubt in verdict.doubts if doubt not in told)
-    return replace(
-        everyone[0],
-        problem=problem,
-        verdict=verdict,
-        likeliest=likeliest.pop() if len(likeliest) == 1 else None,
-        other_choices={},
-        dropped=tuple(f"{x} of {name}" for name, member in members.items() for x in member.dropped),
-        binding=(),
-        incumbent=None,
-        members=members,
-        priors=tuple(dict.fromkeys(prior for member in everyone for prior in member.priors)),
-        solves=sum(member.solves for member in everyone),
-        seconds=sum(member.seconds for member in everyone),
-        remarks=distinct(remarks),
-    )
-
-
-def _elsewhere(member: Comparison) -> list[Remark]:
-    return [
-        note(
-            f"Counted from {'zero' if point is None else repr(point)}, their own choice would be "
-            f"{choice!r}."
-        )
-        for point, choice in member.other_choices.items()
-    ]
-
-
-# The choice from another reference point is found on summaries of this many outcomes.
-MAX_OUTCOMES = 2000
+# A rough choice, such as that from another reference point, sums up each loss in so many outcomes.
+MAX_ROUGH_OUTCOMES = 2000
 
 
 def compare(
@@ -121,152 +88,267 @@ def compare(
     return comparison
 
 
-def verdict_of(formulation: Formulation, options: SolveOptions = DEFAULT_OPTIONS) -> Verdict:
-    """The one way to a choice, for `compare`, the interview and the report."""
-    return Verdict([Pairs.of(formulation, options.tolerance, options.global_solver_name)])
-
-
 def run_comparison(problem: Problem, options: SolveOptions = DEFAULT_OPTIONS) -> Comparison:
-    """The same as `compare`, with its warnings in the result but not raised."""
+    """Do the work of `compare`. The warnings are in the result, but are not raised."""
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
 
-    def one(member: Problem) -> Comparison:
+    def compare_alone(member: Problem) -> Comparison:
         with remarks_kept(member.input_remarks):
-            return _for_one(formulate(member, options), options)
+            return _compare_for_one_person(formulate(member, options), options)
 
     with time_limited(options.time_limit):
-        return of_group(problem, each_member(problem, one)) if problem.group else one(problem)
+        if problem.group:
+            return _combine_members(problem, each_member(problem, compare_alone))
+        return compare_alone(problem)
 
 
-def _for_one(formulation: Formulation, options: SolveOptions) -> Comparison:
-    started, problem, ambiguity = (
-        time.perf_counter(),
-        formulation.problem,
-        ambiguity_set(formulation.problem),
-    )
+def verdict_of(formulation: Formulation, options: SolveOptions = DEFAULT_OPTIONS) -> Verdict:
+    """One person's verdict. It is the one way to a choice, for `compare` and the interview."""
+    formulation, lotteries = for_alternatives(formulation)
+    solver = PairSolver(formulation, lotteries, options.tolerance, options.global_solver_name)
+    return Verdict([solver])
+
+
+def least_regret_among(
+    problem: Problem, options: SolveOptions, lotteries: Lotteries, tie_winner: str
+) -> str:
+    """The rough choice if the alternatives had these losses, which must lie within their own."""
+    formulations = []
+    for member in problem.members.values() or [problem]:
+        formulation, _ = for_alternatives(formulate(member, options))
+        formulations.append(formulation)
+    return _rough_choice(formulations, lotteries, tie_winner)
+
+
+def _compare_for_one_person(formulation: Formulation, options: SolveOptions) -> Comparison:
+    started = time.perf_counter()
+    problem = formulation.problem
     verdict = verdict_of(formulation, options)
-    pairs = verdict.people[0]
+
     with progress_bar(options.progress, bar_format="Comparing: {n} solves in {elapsed}") as bar:
         formulation.solver.on_solve = bar.update
-        choice = verdict.choice
         verdict.solve_for_the_summary()
-        first, solved = pairs.any_solve(), verdict.solved(choice, verdict.rival)
-        likeliest = _likeliest(verdict)
-        elsewhere, untried = _choices_elsewhere(verdict)
-    formulation.solver.on_solve, admissible = None, first.admissible
-    remarks = of_level([*problem.remarks, *problem.offers.remarks], Level.WARNING)
-    remarks += verdict.doubts
-    remarks += ambiguity.doubts(first.goal.formulation) or ambiguity.warnings(first)
-    remarks += untried
-    for each in pairs.solves:
-        remarks += each.bounds.remarks
-    remarks += _open_gaps(verdict)
-    remarks += [
-        *first.goal.formulation.edits.remarks(),
-        *verdict.far_losses,
-        *formulation.idle_edits(),
-    ]
-    remarks += [*ambiguity.notes(first), *small_answers(first)]
-    remarks += [*problem.remarks, *problem.offers.remarks, *formulation.models_left_out()]
-    if draws := problem.reading.draws:
-        what = "simulated years" if problem.is_simulated else "draws"
-        sample = f"The loss is a sample of {draws:,} {what}."
-        remarks.append(note(sample, "Another `seed` shows its error."))
+        first = verdict.members[0].first_solution()
+        against_rival = verdict.solution(verdict.choice, verdict.rival)
+        likeliest = _likeliest_choice(verdict)
+        other_choices, untried_references = _choices_from_other_references(verdict)
+    formulation.solver.on_solve = None
+
+    remarks = _warnings(problem, verdict, first)
+    remarks += untried_references
+    remarks += _remarks_of_solves(verdict)
+    remarks += _remarks_on_the_model(formulation, verdict, first)
+
+    dropped: tuple[str, ...] = ()
+    shape = None
+    if first.admissible:
+        dropped = tuple(answer.name for answer in first.admissible.dropped.answers)
+        shape = first.goal.formulation.axis.shape
+
+    binding: tuple[str, ...] = ()
+    incumbent = None
+    if against_rival:
+        binding = tuple(binding_table(against_rival.goal, against_rival.bounds)["answer"])
+        incumbent = attained(against_rival.bounds)
+
     return Comparison(
         problem=problem,
         verdict=verdict,
         likeliest=likeliest,
-        other_choices=elsewhere,
+        other_choices=other_choices,
         proven="lower" if problem.needs_local_search else "both",
-        dropped=tuple(a.name for a in admissible.dropped.answers) if admissible else (),
-        binding=tuple(binding_table(solved.goal, solved.bounds)["answer"]) if solved else (),
+        dropped=dropped,
+        binding=binding,
         solver=formulation.solver.name,
         solves=formulation.solver.solves,
-        incumbent=attained(solved.bounds) if solved else None,
-        shape=first.goal.formulation.axis.shape if admissible else None,
-        priors=ambiguity.priors(first.goal.formulation),
+        incumbent=incumbent,
+        shape=shape,
+        priors=ambiguity_set(problem).priors(first.goal.formulation),
         seconds=time.perf_counter() - started,
         remarks=distinct(remarks),
     )
 
 
-def least_regret_among(
-    problem: Problem, options: SolveOptions, lotteries: Lotteries, first: str
-) -> str:
-    """The choice if the alternatives had these losses, within their own. `first` wins a tie."""
-    formulations = [
-        for_alternatives(formulate(member, options))[0]
-        for member in (problem.members or {"": problem}).values()
-    ]
-    return _rough_choice(formulations, lotteries, first)
+def _likeliest_choice(verdict: Verdict) -> str | None:
+    """The best alternative for the likeliest preferences, among those that are not ruled out.
 
-
-def _rough_choice(formulations: list[Formulation], lotteries: Lotteries, first: str) -> str:
-    names = sorted(lotteries, key=lambda name: name != first)
-    summaries = {name: lotteries[name].summarised(MAX_OUTCOMES) for name in names}
-    people = [Pairs(formulation, summaries, ROUGH / 10) for formulation in formulations]
-    return Regrets(people, names, first_wins=True).choice
-
-
-def _likeliest(verdict: Verdict) -> str | None:
-    """The choice of preferences that are kept in the range of the choice's closest figure."""
+    Those preferences come from the solve against the closest rival, so they lie within its range.
+    """
     if verdict.misfits:  # the best fit then says little of the person
         return None
-    (pairs,), choice = verdict.people, verdict.choice
-    solves = (verdict.solved(choice, other) for other in (verdict.rival, *verdict.shortlist))
-    solved = next(filter(None, solves), None)
-    if not (person := solved and ambiguity_set(pairs.formulation.problem).likeliest(solved)):
+
+    for other in (verdict.rival, *verdict.shortlist):
+        solution = verdict.solution(verdict.choice, other)
+        if solution:
+            break
+    else:
         return None
 
-    def value(name: str) -> float:
-        return WeightedLottery(pairs.lotteries[name], *person.weighting).expectation(person.v)
+    (member,) = verdict.members
+    preferences = ambiguity_set(member.formulation.problem).likeliest(solution)
+    if preferences is None:
+        return None
 
-    ranked = sorted(verdict.names, key=value)
-    return next(name for name in ranked if name == choice or not verdict.beaten_by(name))
+    def cpt_value(name: str) -> float:
+        loss = WeightedLottery(member.lotteries[name], *preferences.weighting)
+        return loss.expectation(preferences.v)
+
+    ranked = sorted(verdict.names, key=cpt_value)
+    return next(name for name in ranked if name == verdict.choice or not verdict.beaten_by(name))
 
 
-def _choices_elsewhere(verdict: Verdict) -> tuple[dict[str | None, str], list[Remark]]:
+def _choices_from_other_references(verdict: Verdict) -> tuple[dict[str | None, str], list[Remark]]:
     """The choice from each other reference point where it differs, and notes on any not tried."""
-    formulation, choice, untried = verdict.people[0].formulation, verdict.choice, []
-    problem, found = formulation.problem, dict[str | None, str]()
-    is_asked = not problem.known
-    for reference, _ in other_references(problem):
-        counted = problem.offers.counted_from(reference)
-        lotteries = {name: counted[name].summarised(MAX_OUTCOMES) for name in verdict.names}
-        other, needed = formulation, partial(amounts_needed, list(lotteries.values()), tight=True)
-        if is_asked and not formulation.axis.holds(np.array(needed(False))).all():
-            other = formulation.on_domain(
-                measure=CashEquivalent(lotteries[choice]), also_needed=needed
-            )
+    formulation = verdict.members[0].formulation
+    problem = formulation.problem
+    choices = {}
+    notes = []
+    for reference in other_references(problem):
+        losses = problem.offers.counted_from(reference)
+        lotteries = {name: losses[name].summarised(MAX_ROUGH_OUTCOMES) for name in verdict.names}
+        widened = _on_domain_for(formulation, lotteries, verdict.choice)
         try:
-            best = _rough_choice([other], lotteries, choice)
+            choice = _rough_choice([widened], lotteries, verdict.choice)
         except InputError as error:
-            untried.append(note(f"The choice was not tried from {reference or 'zero'!r}: {error}"))
+            point = reference or "zero"
+            notes.append(note(f"The choice was not tried from {point!r}: {error}"))
             continue
-        found |= {reference: best} if best != choice else {}
-    return found, untried
+        if choice != verdict.choice:
+            choices[reference] = choice
+    return choices, notes
 
 
-def _open_gaps(verdict: Verdict) -> list[Remark]:
-    reasons = (solved.bounds.why_apart for solved in verdict.people[0].solves)
-    if not (why := next(filter(None, reasons), None)):
-        return []
-    names, choice, tolerance = verdict.shortlist, verdict.choice, verdict.tolerance
-    bounds = {(a, b): verdict.needs(a, b) for a in names for b in names}
-    apart = [
-        f"{a} against {b} ({low:.6g} to {high:.6g})"
-        for (a, b), (high, low) in sorted(bounds.items(), key=lambda item: item[1][1] - item[1][0])
-        if high - low > tolerance
-    ]
-    least = verdict.regret(choice) - tolerance
-    rivals = [a for a in names[1:] if max(bounds[a, b][1] for b in names) < least]
+def _on_domain_for(formulation: Formulation, lotteries: Lotteries, choice: str) -> Formulation:
+    """The formulation, on another domain if its own does not hold every pair of these losses."""
+    needed = partial(amounts_needed, list(lotteries.values()), tight=True)
+    if formulation.problem.known or formulation.axis.holds(np.array(needed(is_core=False))).all():
+        return formulation
+    return formulation.on_domain(measure=CashEquivalent(lotteries[choice]), also_needed=needed)
+
+
+def _rough_choice(formulations: list[Formulation], lotteries: Lotteries, tie_winner: str) -> str:
+    """The least regret among summaries of these losses, with one formulation for each member."""
+    names = sorted(lotteries, key=lambda name: name != tie_winner)
+    summaries = {name: lotteries[name].summarised(MAX_ROUGH_OUTCOMES) for name in names}
+    members = [PairSolver(formulation, summaries, ROUGH / 10) for formulation in formulations]
+    return Regrets(members, names, first_wins=True).choice
+
+
+def _warnings(problem: Problem, verdict: Verdict, first: Solution) -> list[Remark]:
+    """The warnings on the input, on the choice and on the ambiguity set, in that order."""
+    ambiguity = ambiguity_set(problem)
+    warnings = of_level([*problem.remarks, *problem.offers.remarks], Level.WARNING)
+    warnings += verdict.doubts
+    warnings += ambiguity.doubts(first.goal.formulation) or ambiguity.warnings(first)
+    return warnings
+
+
+def _remarks_of_solves(verdict: Verdict) -> list[Remark]:
+    """What each solve had to say, and a warning if the bounds of any are still apart."""
+    remarks: list[Remark] = []
+    for solution in verdict.members[0].solutions:
+        remarks += solution.bounds.remarks
+
+    reason = verdict.why_bounds_are_apart()
+    if reason:
+        remarks.append(_open_gaps_warning(verdict, reason))
+    return remarks
+
+
+def _open_gaps_warning(verdict: Verdict, reason: str) -> Remark:
+    """Name the pairs whose bounds are furthest apart, and say if the choice could change."""
+    names = verdict.shortlist
+    needs = {pair: verdict.needs(*pair) for pair in product(names, names)}
+    gaps = {pair: need.cautious - need.attained for pair, need in needs.items()}
+
+    examples = []
+    for name, other in sorted(gaps, key=lambda pair: -gaps[pair]):
+        if gaps[name, other] > verdict.tolerance:
+            need = needs[name, other]
+            examples.append(f"{name} against {other} ({need.attained:.6g} to {need.cautious:.6g})")
+    cause = "Some figures are the cautious one of two proven bounds that are still apart"
+    if examples:
+        cause += f", such as what these need: {listing(examples, 3)}"
+
+    contenders = []
+    for name in names[1:]:
+        attained_regret = max(needs[name, other].attained for other in names)
+        if attained_regret < verdict.regret(verdict.choice) - verdict.tolerance:
+            contenders.append(name)
     effect = "They do not change the choice."
-    if rivals:
-        effect = f"With closer bounds the choice might be {' or '.join(rivals)}."
-    such = f", such as what these need: {listing(apart, 3)}" if apart else ""
-    return [
-        warning(
-            f"Some figures are the cautious one of two proven bounds that are still apart{such}.",
-            f"{effect} {why[0].upper()}{why[1:]}",
-        )
+    if contenders:
+        effect = f"With closer bounds the choice might be {' or '.join(contenders)}."
+
+    return warning(f"{cause}.", f"{effect} {reason[0].upper()}{reason[1:]}")
+
+
+def _remarks_on_the_model(
+    formulation: Formulation, verdict: Verdict, first: Solution
+) -> list[Remark]:
+    """The remarks on the edited models, the ambiguity set and the loss. Most are notes."""
+    problem = formulation.problem
+    remarks = [
+        *first.goal.formulation.edits.remarks(),
+        *verdict.far_losses,
+        *formulation.idle_edits(),
+        *ambiguity_set(problem).notes(first),
+        *small_answers(first),
+        *problem.remarks,
+        *problem.offers.remarks,
+        *formulation.models_left_out(),
     ]
+    if problem.reading.draws:
+        unit = "simulated years" if problem.is_simulated else "draws"
+        cause = f"The loss is a sample of {problem.reading.draws:,} {unit}."
+        remarks.append(note(cause, "Another `seed` shows its error."))
+    return remarks
+
+
+def _combine_members(problem: Problem, members: Mapping[str, Comparison]) -> Comparison:
+    """A group's comparison, in which each figure is that of the most extreme member."""
+    comparisons = list(members.values())
+    verdict = Verdict([comparison.verdict.members[0] for comparison in comparisons])
+    verdict.solve_for_the_summary()
+
+    dropped: list[str] = []
+    priors = []
+    for name, comparison in members.items():
+        dropped += [f"{answer} of {name}" for answer in comparison.dropped]
+        priors += list(comparison.priors)
+    likeliest_choices = {comparison.likeliest for comparison in comparisons}
+
+    return replace(
+        comparisons[0],
+        problem=problem,
+        verdict=verdict,
+        likeliest=likeliest_choices.pop() if len(likeliest_choices) == 1 else None,
+        other_choices={},
+        dropped=tuple(dropped),
+        binding=(),
+        incumbent=None,
+        members=members,
+        priors=tuple(dict.fromkeys(priors)),
+        solves=sum(comparison.solves for comparison in comparisons),
+        seconds=sum(comparison.seconds for comparison in comparisons),
+        remarks=_remarks_of_group(verdict, members),
+    )
+
+
+def _remarks_of_group(verdict: Verdict, members: Mapping[str, Comparison]) -> tuple[Remark, ...]:
+    """The members' remarks, and those doubts of the group's choice that no member has."""
+    by_member = {}
+    known_to_members: set[Remark] = set()
+    for name, comparison in members.items():
+        by_member[name] = [*comparison.remarks, *_notes_on_other_references(comparison)]
+        known_to_members.update(comparison.remarks)
+
+    new_doubts = [doubt for doubt in verdict.doubts if doubt not in known_to_members]
+    return distinct([*of_members(by_member), *new_doubts])
+
+
+def _notes_on_other_references(member: Comparison) -> list[Remark]:
+    notes = []
+    for reference, choice in member.other_choices.items():
+        point = "zero" if reference is None else repr(reference)
+        notes.append(note(f"Counted from {point}, their own choice would be {choice!r}."))
+    return notes

@@ -1,7 +1,7 @@
-"""What `compare` returns."""
+"""`Comparison`, which is what `compare` returns."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import permutations
@@ -15,12 +15,30 @@ from ..preferences.value import Shape
 from ..problem.problem import Problem
 from ..remarks import Remark
 from ..risk.result import ExtremePreferences, Outcome, without_infinities
+from .pairs import CashBounds
 from .verdict import Verdict
 
-IN_JSON = (
-    *("choice", "regret", "settled", "cash_equivalents", "likeliest", "ruled_out", "break_even"),
-    *("reference", "proven", "tolerance", "dropped", "solver", "solves", "seconds", "notes"),
-    *("warnings", "binding", "set_aside", "prior"),
+# The attributes that `to_dict` takes as they are, but for an infinite amount.
+PLAIN_ATTRIBUTES = (
+    "choice",
+    "regret",
+    "settled",
+    "cash_equivalents",
+    "likeliest",
+    "ruled_out",
+    "break_even",
+    "reference",
+    "proven",
+    "tolerance",
+    "dropped",
+    "solver",
+    "solves",
+    "seconds",
+    "notes",
+    "warnings",
+    "binding",
+    "set_aside",
+    "prior",
 )
 
 
@@ -93,7 +111,7 @@ class Comparison(Outcome):
     """
 
     problem: Problem
-    # It solves for a figure when that is first asked for.
+    # The source of every figure. It solves for one when that is first asked for.
     verdict: Verdict
     likeliest: str | None
     other_choices: dict[str | None, str]
@@ -104,9 +122,10 @@ class Comparison(Outcome):
     seconds: float
     remarks: tuple[Remark, ...]
     binding: tuple[str, ...] = ()
-    members: Mapping[str, Any] = field(default_factory=dict)
+    members: Mapping[str, "Comparison"] = field(default_factory=dict)
     # The preferences under which the choice needs most against its rival.
     incumbent: ExtremePreferences | None = None
+    # The shape that v has in the models, and the priors that the figures rest on.
     shape: Shape | None = None
     priors: tuple[PriorInUse, ...] = ()
 
@@ -163,25 +182,34 @@ class Comparison(Outcome):
     @cached_property
     def cash_equivalents(self) -> dict[str, tuple[float, float]]:
         """By name, the least and the largest sure loss that is as bad."""
-        return {name: self.verdict.stated_range("equivalents", name) for name in self.verdict.names}
+        verdict = self.verdict
+        return {name: verdict.stated_cash_equivalents(name).ends for name in verdict.names}
 
     @cached_property
     def break_even(self) -> dict[str, tuple[float, float]]:
         """By cover, the least and the largest premium at which it is just as good as no cover."""
-        return {name: self.verdict.stated_range("break_even", name) for name in self.verdict.covers}
+        verdict = self.verdict
+        return {name: verdict.stated_break_even(name).ends for name in verdict.covers}
 
     @cached_property
     def ruled_out(self) -> dict[str, str]:
         """Each alternative that is never the best, with one that always matches or beats it."""
-        others = (
-            name for name in self.verdict.names if name != self.choice and not self.verdict.doubts
-        )
-        return {name: by for name in others if (by := self.verdict.beaten_by(name))}
+        if self.verdict.doubts:
+            return {}
+
+        ruled_out = {}
+        for name in self.verdict.names:
+            if name == self.choice:
+                continue
+            winner = self.verdict.beaten_by(name)
+            if winner:
+                ruled_out[name] = winner
+        return ruled_out
 
     @cached_property
     def needs(self) -> pd.DataFrame:
         """An upper bound on the cash that the row needs to be as good as the column."""
-        needs = self._matrix(0)
+        needs = self._tabulate_needs(lambda need: need.cautious)
         for name, other in permutations(self.verdict.names, 2):
             if self.verdict.needs_any_amount(name, other):
                 needs.loc[name, other] = math.inf
@@ -189,13 +217,15 @@ class Comparison(Outcome):
 
     @cached_property
     def needs_lower(self) -> pd.DataFrame:
-        """The same as preferences that fit attain it."""
-        return self._matrix(1)
+        """A lower bound on the cash that the row needs, which preferences that fit attain."""
+        return self._tabulate_needs(lambda need: need.attained)
 
-    def _matrix(self, bound: int) -> pd.DataFrame:
+    def _tabulate_needs(self, bound: Callable[[CashBounds], float]) -> pd.DataFrame:
         names = self.verdict.names
-        figures = [[self.verdict.needs(a, b)[bound] for b in names] for a in names]
-        return pd.DataFrame(figures, pd.Index(names, name="take"), pd.Index(names, name="against"))
+        rows = []
+        for name in names:
+            rows.append([bound(self.verdict.needs(name, other)) for other in names])
+        return pd.DataFrame(rows, pd.Index(names, name="take"), pd.Index(names, name="against"))
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the problem, ready for JSON.
@@ -213,11 +243,16 @@ class Comparison(Outcome):
         >>> round(pr.compare(problem).to_dict()["needs"]["full"]["none"])
         10
         """
+        costs = self.costs
+        other_choices = [
+            {"reference": reference, "choice": choice}
+            for reference, choice in self.other_choices.items()
+        ]
         return {
             "needs": without_infinities(self.needs.to_dict("index")),
             "needs_lower": self.needs_lower.to_dict("index"),
-            **{key: without_infinities(getattr(self, key)) for key in IN_JSON},
-            "costs": self.costs.astype(object).where(self.costs.notna(), None).to_dict("index"),
+            **{key: without_infinities(getattr(self, key)) for key in PLAIN_ATTRIBUTES},
+            "costs": costs.astype(object).where(costs.notna(), None).to_dict("index"),
             "members": {name: member.to_dict() for name, member in self.members.items()},
-            "other_choices": [{"reference": r, "choice": c} for r, c in self.other_choices.items()],
+            "other_choices": other_choices,
         }

@@ -1,21 +1,23 @@
 """What a short history, or a small sample, can't show about the alternatives.
 
-Whether the gap between two alternatives could be a matter of luck in the data or the draws.
+The data may hold no year that tries a limit or a capacity. And the gap between two alternatives may
+be a matter of luck in the data or in the draws. Either puts the choice in doubt.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..amounts import format_amount
 from ..data.distributions import Tail
 from ..data.prospect import Reach, is_continuous
 from ..insurance.claims import Claims
 from ..insurance.cover import Alternative
-from ..insurance.offers import Losses
 from ..preferences.lottery import Array
 from ..preferences.numerics import SAME_RESULT
 from ..problem.problem import Problem
@@ -23,210 +25,315 @@ from ..remarks import Audience, Remark, warning
 from ..words import count
 
 # The year after a history may bring this many times its largest loss, in one claim or in several.
-UNSEEN = 10
+UNSEEN_MULTIPLE = 10
 # Covers that begin to differ above this share of the largest loss are as good as untried.
 NEAR_THE_TOP = 0.9
 # Fewer draws than this leave a mean in doubt by over a fifth.
-FEW_DRAWS = 25
+MIN_DRAWS = 25
+# A lead of fewer standard errors than this settles nothing.
+MIN_STANDARD_ERRORS = 2
+
 ADD_LARGER_LOSSES = "Add the larger losses that could come."
+MORE_DATA = "A longer record, or a larger gap in the premiums, would settle it."
+MORE_DRAWS = "Raise `samples`."
 
 
-def of_capacity(problem: Problem, choice: str) -> Iterator[Remark]:
-    """A choice that is within `capacity` only because no rare year is in the data."""
-    capacity, offer, reading = problem.capacity, problem.alternatives[choice], problem.reading
+def capacity_doubts(problem: Problem, choice: str) -> list[Remark]:
+    """Warn if the choice is within `capacity` only because no rare year is in the data."""
+    capacity = problem.capacity
     if capacity is None:
-        return
-    kept, is_drawn = problem.offers.kept(choice), reading.support is not None
-    reaches = reading.reach
+        return []
+
+    premium = problem.alternatives[choice].price
+    reaches, is_drawn = _reaches_of_data(problem, choice)
+    doubts = []
+    for reach in reaches:
+        is_short = 0 < reach.years < capacity.once_in
+        if (
+            not is_short
+            or _kept_in_unseen_year(problem, choice, reach) + premium <= capacity.amount
+        ):
+            continue
+
+        failing = (
+            f'can\'t show that "{choice}" is within the capacity once in '
+            f"{format_amount(capacity.once_in)} years."
+        )
+        if is_drawn:
+            doubts.append(warning(f"{count(reach.years, 'draw')} {failing}", MORE_DRAWS))
+        else:
+            cause = f"{count(reach.years, 'year')} of history {failing}"
+            doubts.append(warning(cause, ADD_LARGER_LOSSES, Audience.CLIENT))
+    return doubts
+
+
+def _reaches_of_data(problem: Problem, name: str) -> tuple[Sequence[Reach], bool]:
+    """How far the data behind an alternative reach, and whether they are draws, not a history."""
+    offer = problem.alternatives[name]
     if offer.file is not None:
-        reaches, is_drawn = problem.offers.losses[choice].reach, is_continuous(offer.file)
-    elif reading.support:
-        reaches = (Reach(problem.loss.largest, reading.draws, None, reading.support[1]),)
-    for largest, years, risk, cap in reaches:
-        far = min(UNSEEN * largest, cap)
-        borne = 0.0 if offer.has_own_loss else far - offer.payout(far, risk)
-        # A deductible for each claim leaves more with their number, too.
-        if kept.spread and (offer.has_own_loss or (problem.period and offer.per != "period")):
-            borne = max(borne, UNSEEN * kept.largest)
-        if 0 < years < capacity.once_in and borne + offer.price > capacity.amount:
-            data = count(years, "draw") if is_drawn else f"{count(years, 'year')} of history"
-            advice, audience = ADD_LARGER_LOSSES, Audience.CLIENT
-            if is_drawn:
-                advice, audience = "Raise `samples`.", Audience.ANALYST
-            yield warning(
-                f'{data} can\'t show that "{choice}" is within the capacity once in '
-                f"{format_amount(capacity.once_in)} years.",
-                advice,
-                audience,
-            )
+        return problem.offers.losses[name].reach, is_continuous(offer.file)
+
+    reading = problem.reading
+    if reading.support:
+        _, cap = reading.support
+        return [Reach(problem.loss.largest, reading.draws, None, cap)], True
+    return reading.reach, False
 
 
-def of_history(
+def _kept_in_unseen_year(problem: Problem, name: str, reach: Reach) -> float:
+    """What an alternative could leave to bear in a year far worse than any in the data."""
+    offer = problem.alternatives[name]
+    of_one_claim = 0.0
+    if not offer.has_own_loss:
+        claim = min(UNSEEN_MULTIPLE * reach.largest, reach.cap)
+        of_one_claim = claim - offer.payout(claim, reach.risk)
+
+    # A deductible for each claim leaves more with their number, too.
+    kept = problem.offers.kept(name)
+    is_per_claim = problem.period and offer.per != "period"
+    if kept.spread and (offer.has_own_loss or is_per_claim):
+        return max(of_one_claim, UNSEEN_MULTIPLE * kept.largest)
+    return of_one_claim
+
+
+def history_doubts(
     problem: Problem, choice: str, names: Sequence[str], tolerance: float
-) -> Iterator[Remark]:
-    """The first cover that looks needlessly dear beside another, but that one year could repay."""
+) -> list[Remark]:
+    """Warn of the first cover that looks needlessly dear, but that one more year could repay."""
     histories = [reach for reach in problem.reading.reach if reach.years]
-    costs = {name: problem.offers.losses[name].lottery.mean for name in names if histories}
-    for a, b in permutations(_on_the_loss(problem, list(costs)), 2):
-        one, other = problem.alternatives[a], problem.alternatives[b]
-        dearer_by = costs[b] - min(costs[a], costs[choice])
-        for reach in histories if b != choice and costs[b] > costs[a] - tolerance else ():
-            if _unseen_gap(problem, one, other, reach) / (reach.years + 1) <= max(dearer_by, 0):
+    if not histories:
+        return []
+
+    offers = problem.alternatives
+    costs = {name: problem.offers.losses[name].lottery.mean for name in names}
+    for cheaper, dearer in permutations(_on_the_same_loss(problem, names), 2):
+        if dearer == choice or costs[dearer] <= costs[cheaper] - tolerance:
+            continue
+
+        extra_cost = max(costs[dearer] - min(costs[cheaper], costs[choice]), 0)
+        for reach in histories:
+            gain = _gain_in_unseen_year(problem, offers[cheaper], offers[dearer], reach)
+            if gain / (reach.years + 1) <= extra_cost:
                 continue
-            where = "most" if _apart(problem, a, b, tolerance).any() else "only"
-            if where == "only" or _are_untried(problem, one, other, reach):
-                yield warning(
-                    f'"{a}" and "{b}" differ {where} above '
-                    f"{format_amount(reach.largest, problem.currency)}, the largest loss in "
-                    f"{count(reach.years, 'year')} of history. That can't show what a higher limit "
-                    "or layer is worth.",
-                    ADD_LARGER_LOSSES,
-                    Audience.CLIENT,
-                )
-                return
+            if not _scenarios_apart(problem, cheaper, dearer, tolerance).any():
+                return [_history_warning(problem, f'"{cheaper}" and "{dearer}" differ only', reach)]
+            if _limits_are_untried(problem, offers[cheaper], offers[dearer], reach):
+                return [_history_warning(problem, f'"{cheaper}" and "{dearer}" differ most', reach)]
+    return []
 
 
-def _gap(one: Alternative, other: Alternative, claim: float, risk: str | None, n: int = 1) -> float:
-    return one.payout(claim, risk, n) - other.payout(claim, risk, n)
-
-
-def _unseen_gap(problem: Problem, one: Alternative, other: Alternative, reach: Reach) -> float:
-    """How much the other's payout could gain on the one's, in a year past every limit."""
-    layers, (largest, _, risk, cap) = (*one.tower, *other.tower), reach
-    ends = (x + (y.aggregate_deductible or 0) for y in layers for x in (y.start, y.top))
-    far = min(UNSEEN * largest + max((end for end in ends if end < np.inf), default=0), cap)
-    gaps = [_gap(one, other, far, risk)]
-    if problem.period:  # simulated years have many claims already
-        gaps.append(_gap(one, other, largest, risk, UNSEEN))
-    return _gap(one, other, largest, risk) - min(gaps)
-
-
-def _are_untried(problem: Problem, one: Alternative, other: Alternative, reach: Reach) -> bool:
-    """Whether they differ only by their deductibles, and no larger risk tries their limits."""
-
-    def part(low: float, high: float, risk: str | None) -> bool:
-        gaps = [_gap(one, other, claim, risk) for claim in (low, high)]
-        return bool(np.ptp(gaps) > SAME_RESULT * high)
-
-    top, larger = NEAR_THE_TOP * reach.largest, problem.reading.reach
-    return not (
-        part(0.99 * top, top, reach.risk)
-        or any(layer.aggregate_deductible for layer in (*one.tower, *other.tower))
-        or any(part(top, x.largest, x.risk) for x in larger if x.largest > reach.largest)
+def _history_warning(problem: Problem, opening: str, reach: Reach) -> Remark:
+    cause = (
+        f"{opening} above {format_amount(reach.largest, problem.currency)}, the largest loss in "
+        f"{count(reach.years, 'year')} of history. That can't show what a higher limit or layer is "
+        "worth."
     )
+    return warning(cause, ADD_LARGER_LOSSES, Audience.CLIENT)
 
 
-def of_draws(
+def _gain_in_unseen_year(
+    problem: Problem, cheaper: Alternative, dearer: Alternative, reach: Reach
+) -> float:
+    """How much the dearer cover's payout could gain on the other's, in a year past every limit."""
+    thresholds = []
+    for layer in (*cheaper.tower, *dearer.tower):
+        aggregate = layer.aggregate_deductible or 0
+        thresholds += [layer.start + aggregate, layer.top + aggregate]
+    highest = max(filter(math.isfinite, thresholds), default=0)
+    huge_claim = min(UNSEEN_MULTIPLE * reach.largest + highest, reach.cap)
+
+    seen = _extra_payout(dearer, cheaper, reach.largest, reach.risk)
+    unseen = _extra_payout(dearer, cheaper, huge_claim, reach.risk)
+    if problem.period:  # simulated years have many claims already
+        of_many_claims = _extra_payout(dearer, cheaper, reach.largest, reach.risk, UNSEEN_MULTIPLE)
+        unseen = max(unseen, of_many_claims)
+    return unseen - seen
+
+
+def _limits_are_untried(
+    problem: Problem, cover: Alternative, other: Alternative, reach: Reach
+) -> bool:
+    """Whether two covers differ only by their deductibles, as far as any risk's data reach."""
+
+    def drift_apart(low: float, high: float, risk: str | None) -> bool:
+        """Whether the gap in their payouts changes between claims of these two sizes."""
+        at_low = _extra_payout(cover, other, low, risk)
+        at_high = _extra_payout(cover, other, high, risk)
+        return abs(at_high - at_low) > SAME_RESULT * high
+
+    top = NEAR_THE_TOP * reach.largest
+    if drift_apart(0.99 * top, top, reach.risk):
+        return False
+    if any(layer.aggregate_deductible for layer in (*cover.tower, *other.tower)):
+        return False
+
+    larger_risks = [larger for larger in problem.reading.reach if larger.largest > reach.largest]
+    return not any(drift_apart(top, larger.largest, larger.risk) for larger in larger_risks)
+
+
+def draw_doubts(
     problem: Problem, choice: str, names: Sequence[str], tolerance: float
-) -> Iterator[Remark]:
-    """A choice that a handful of a distribution's draws decide."""
-    weights, covers = problem.offers.losses[choice].weights, _on_the_loss(problem, names)
-    # Simulated years hold their rare events in due proportion.
+) -> list[Remark]:
+    """Warn if a handful of a distribution's draws decide the choice."""
+    weights = problem.offers.losses[choice].weights
+    covers = _on_the_same_loss(problem, names)
+    # Simulated years have no `support`. They hold their rare events in due proportion.
     if not problem.reading.support or weights is None or choice not in covers:
-        return
-    offers, far = problem.alternatives, UNSEEN * problem.loss.largest
+        return []
+
+    offers = problem.alternatives
+    huge_claim = UNSEEN_MULTIPLE * problem.loss.largest
     for other in covers:
-        draws = round(float(weights @ _apart(problem, choice, other, tolerance)))
-        if draws < FEW_DRAWS and (draws or _gap(offers[choice], offers[other], far, None)):
-            yield warning(
+        draws = round(float(weights @ _scenarios_apart(problem, choice, other, tolerance)))
+        if draws >= MIN_DRAWS:
+            continue
+        if draws or _extra_payout(offers[choice], offers[other], huge_claim, None):
+            cause = (
                 f'"{choice}" and "{other}" differ in only {draws} of the '
-                f"{problem.reading.draws:,} draws, so another `seed` could turn the choice.",
-                "Raise `samples`, or give the distribution under [risks].",
+                f"{problem.reading.draws:,} draws, so another `seed` could turn the choice."
             )
-            return
+            return [warning(cause, "Raise `samples`, or give the distribution under [risks].")]
+    return []
 
 
 def covers_more_of(problem: Problem, tail: Tail, name: str, other: str) -> bool:
-    """Whether the first cover pays more than the other for a claim past all their limits."""
-    if len(_on_the_loss(problem, (name, other))) < 2:
+    """Whether `name` pays more than `other` for a claim from this tail, past all their limits.
+
+    If either has a loss of its own there is no telling, so it is taken to.
+    """
+    cover = problem.alternatives[name]
+    rival = problem.alternatives[other]
+    if cover.has_own_loss or rival.has_own_loss:
         return name != other
-    one, second = problem.alternatives[name], problem.alternatives[other]
-    layers = (*one.tower, *second.tower)
-    ends = [x for y in layers for x in (y.top, y.start + y.most) if x < np.inf]
-    years = problem.years
-    risk = years.names[tail.risk] if years else None
-    return _gap(one, second, UNSEEN * max(problem.loss.largest, *ends, 0.0), risk) > 0
+
+    thresholds = [problem.loss.largest, 0.0]
+    for layer in (*cover.tower, *rival.tower):
+        thresholds += [layer.top, layer.start + layer.most]
+    huge_claim = UNSEEN_MULTIPLE * max(filter(math.isfinite, thresholds))
+    risk = problem.years.names[tail.risk] if problem.years else None
+    return _extra_payout(cover, rival, huge_claim, risk) > 0
 
 
-def _on_the_loss(problem: Problem, names: Sequence[str]) -> list[str]:
+def _extra_payout(
+    cover: Alternative, other: Alternative, claim: float, risk: str | None, claims: int = 1
+) -> float:
+    """How much more `cover` pays than `other`, in a year with so many claims of this size."""
+    return cover.payout(claim, risk, claims) - other.payout(claim, risk, claims)
+
+
+def _on_the_same_loss(problem: Problem, names: Sequence[str]) -> list[str]:
     """The alternatives that cover the problem's loss, or leave it as it is."""
     return [name for name in names if not problem.alternatives[name].has_own_loss]
 
 
-def _apart(problem: Problem, name: str, other: str, tolerance: float) -> np.ndarray:
-    """The scenarios in which two covers leave different amounts, premiums aside."""
-    amounts, others = (problem.offers.losses[n].at_premium(0).amounts for n in (name, other))
-    return ~np.isclose(amounts, others, rtol=SAME_RESULT, atol=tolerance)
-
-
-# A lead of fewer standard errors than this settles nothing.
-ERRORS = 2
-MORE_DATA = "A longer record, or a larger gap in the premiums, would settle it."
+def _scenarios_apart(
+    problem: Problem, name: str, other: str, tolerance: float
+) -> NDArray[np.bool_]:
+    """For each scenario, whether two covers leave different amounts, premiums aside."""
+    kept = problem.offers.losses[name].at_premium(0).amounts
+    kept_by_other = problem.offers.losses[other].at_premium(0).amounts
+    return ~np.isclose(kept, kept_by_other, rtol=SAME_RESULT, atol=tolerance)
 
 
 @dataclass(frozen=True)
 class SamplingError:
-    """The standard error of the mean gap between what two alternatives leave to bear.
+    """The standard error of the mean gap between what the choice and a rival leave to bear.
 
-    `premiums` is what the rival costs more for sure. `size` is the gap's mean absolute size if it
-    all comes from the data in doubt, and else infinite.
+    `premium_gap` is what the rival costs more for sure. `gap_size` is the gap's mean absolute size
+    if it all comes from the data in doubt, and else infinite. `remark` is the warning to give.
     """
 
-    amount: float
-    premiums: float
-    size: float
+    standard_error: float
+    premium_gap: float
+    gap_size: float
     remark: Remark
 
     def could_turn(self, lead: float) -> bool:
-        """Someone who puts the gap at several times its mean feels its error as much more."""
-        loading = max(abs(lead - self.premiums) / self.size, 1.0)
-        return lead < ERRORS * loading * self.amount
+        """Whether luck could account for this lead of the choice.
+
+        Someone who puts the gap at several times its mean feels its error as much more.
+        """
+        loading = max(abs(lead - self.premium_gap) / self.gap_size, 1.0)
+        return lead < MIN_STANDARD_ERRORS * loading * self.standard_error
 
 
-def error_of(problem: Problem, choice: str, rival: str) -> SamplingError | None:
-    """None if the loss is given exactly, or if the choice is never the worse."""
-    ours, theirs = (problem.offers.losses[name] for name in (choice, rival))
-    if not ours.matches(theirs) or (ours.amounts <= theirs.amounts).all():
+class _Sample(NamedTuple):
+    """Data or draws that leave a mean gap in doubt, with the advice that would mend that."""
+
+    name: str
+    standard_error: float
+    advice: str
+    audience: Audience
+
+
+def sampling_error(problem: Problem, choice: str, rival: str) -> SamplingError | None:
+    """How far luck may have moved the gap between the choice and a rival.
+
+    None if the loss is given exactly, or if the choice is never the worse.
+    """
+    loss = problem.offers.losses[choice]
+    rival_loss = problem.offers.losses[rival]
+    if not loss.matches(rival_loss) or (loss.amounts <= rival_loss.amounts).all():
         return None
-    premiums = problem.alternatives[rival].price - problem.alternatives[choice].price
-    gaps = theirs.amounts - ours.amounts - premiums
-    errors = _of_scenarios(problem, ours, gaps) | _of_loss_runs(problem, choice, rival)
-    if not any(errors.values()):
+
+    premium_gap = problem.alternatives[rival].price - problem.alternatives[choice].price
+    gaps = rival_loss.amounts - loss.amounts - premium_gap
+    samples = _scenario_samples(problem, gaps, loss.weights)
+    samples += _loss_run_samples(problem, choice, rival)
+    errors = [sample.standard_error for sample in samples]
+    if not any(errors):
         return None
-    source, advice = max(errors, key=errors.__getitem__)
-    has_other_risks = any(risk.file is None for risk in problem.risks.values())
-    size = math.inf if has_other_risks else float(np.average(abs(gaps), weights=ours.weights))
-    cause = f'By luck alone, {source} could have put "{choice}" ahead of "{rival}".'
-    audience = Audience.CLIENT if advice == MORE_DATA else Audience.ANALYST
-    remark = warning(cause, advice, audience)
-    return SamplingError(math.hypot(*errors.values()), premiums, size or math.inf, remark)
+
+    gap_size = float(np.average(abs(gaps), weights=loss.weights))
+    has_risks_without_data = any(risk.file is None for risk in problem.risks.values())
+    if has_risks_without_data or not gap_size:
+        gap_size = math.inf
+
+    weakest = max(samples, key=lambda sample: sample.standard_error)
+    cause = f'By luck alone, {weakest.name} could have put "{choice}" ahead of "{rival}".'
+    remark = warning(cause, weakest.advice, weakest.audience)
+    return SamplingError(math.hypot(*errors), premium_gap, gap_size, remark)
 
 
-def _of_scenarios(problem: Problem, loss: Losses, gaps: Array) -> dict[tuple[str, str], float]:
-    reading, more_draws = problem.reading, "Raise `samples`."
+def _scenario_samples(problem: Problem, gaps: Array, weights: Array | None) -> list[_Sample]:
+    """The scenarios as a sample, if they are simulated years, draws or a history."""
     if problem.years:
-        return {("the simulated years", more_draws): problem.years.error(gaps)}
-    mean = np.average(gaps, weights=loss.weights)
-    deviation = math.sqrt(np.average((gaps - mean) ** 2, weights=loss.weights))
-    if reading.draws:
-        return {(count(reading.draws, "draw"), more_draws): deviation / math.sqrt(reading.draws)}
-    years = reading.years_of_history
+        error = problem.years.error(gaps)
+        return [_Sample("the simulated years", error, MORE_DRAWS, Audience.ANALYST)]
+
+    mean = np.average(gaps, weights=weights)
+    deviation = math.sqrt(np.average((gaps - mean) ** 2, weights=weights))
+    draws = problem.reading.draws
+    if draws:
+        error = deviation / math.sqrt(draws)
+        return [_Sample(count(draws, "draw"), error, MORE_DRAWS, Audience.ANALYST)]
+
+    years = problem.reading.years_of_history
     if years < 2:
-        return {}
-    return {(f"{count(years, 'year')} of history", MORE_DATA): deviation / math.sqrt(years - 1)}
+        return []
+    error = deviation / math.sqrt(years - 1)
+    return [_Sample(f"{count(years, 'year')} of history", error, MORE_DATA, Audience.CLIENT)]
 
 
-def _of_loss_runs(problem: Problem, *names: str) -> dict[tuple[str, str], float]:
-    """The variance of a compound Poisson sum is estimated by the sum of its squared terms."""
+def _loss_run_samples(problem: Problem, choice: str, rival: str) -> list[_Sample]:
+    """Each risk's past claims as a sample.
+
+    The variance of a compound Poisson sum is estimated by the sum of its squared terms. So the
+    standard error is the norm of the claims' gaps, over the years that the loss run spans.
+    """
     years = problem.years
     if not years:
-        return {}
-    errors = {}
+        return []
+
+    samples = []
     for risk, run in years.past.items():
         sizes = problem.scale * np.minimum(run.amounts, problem.risks[risk].cap or np.inf)
-        places = np.full(len(sizes), years.names.index(risk))
-        alone = Claims(sizes, np.arange(len(sizes)), len(sizes), places, years.names)
-        ours, theirs = (problem.alternatives[name].settled(alone).kept for name in names)
-        source = f"the {count(len(sizes), 'past claim')} of {risk!r}"
-        errors[source, MORE_DATA] = float(np.linalg.norm(theirs - ours)) / run.years
-    return errors
+        risk_indices = np.full(len(sizes), years.names.index(risk))
+        one_a_year = Claims(sizes, np.arange(len(sizes)), len(sizes), risk_indices, years.names)
+        kept = problem.alternatives[choice].settled(one_a_year).kept
+        kept_by_rival = problem.alternatives[rival].settled(one_a_year).kept
+
+        error = float(np.linalg.norm(kept_by_rival - kept)) / run.years
+        name = f"the {count(len(sizes), 'past claim')} of {risk!r}"
+        samples.append(_Sample(name, error, MORE_DATA, Audience.CLIENT))
+    return samples

@@ -1,9 +1,9 @@
 """The choice among the alternatives that can be borne, and whether the evidence settles it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 from ..ambiguity.choose import ambiguity_set
 from ..amounts import format_amount
@@ -16,41 +16,32 @@ from ..remarks import Level, Remark, note, of_level, warning
 from ..risk import tails, unasked
 from ..risk.unasked import MATERIAL
 from . import evidence
-from .pairs import Pairs
-from .regrets import Regrets
+from .pairs import PairSolver
+from .regrets import CashRange, Regrets
 
-# What the losses beyond the answers must be able to move, as a share of the least mean loss.
+# Losses beyond the answers are remarked on if they can move this share of the least mean loss.
 NOTICEABLE = 0.02
 
 
-def within_capacity(problem: Problem) -> tuple[list[str], dict[str, float]]:
-    """The alternatives to choose among, and what each that breaks `capacity` leaves to bear.
-
-    If all break it, those that come nearest are left.
-    """
-    names, capacity = list(problem.alternatives), problem.capacity
-    if capacity is None:
-        return names, {}
-    borne = {n: problem.offers.losses[n].lottery.quantile(1 / capacity.once_in) for n in names}
-    most = capacity.amount + SAME_RESULT * abs(capacity.amount)
-    set_aside = {name: amount for name, amount in borne.items() if amount > most}
-    within = [name for name in names if name not in set_aside]
-    least = min(borne.values())
-    nearest = [name for name in names if borne[name] <= least + SAME_RESULT * abs(least)]
-    return within or nearest, set_aside
-
-
 class Verdict(Regrets):
-    """`compare`, the interview and the report all take their verdict from here."""
+    """The choice of least regret within `capacity`, with all that puts it in doubt.
 
-    def __init__(self, people: Sequence[Pairs]) -> None:
-        self._problem = people[0].formulation.problem
+    `compare`, the interview and the report all take their verdict from here. `set_aside` has each
+    alternative that breaks the capacity, with what it leaves to bear.
+
+    The figures of `Regrets` are those over the simulated losses. The *stated* ones have no high
+    end where a tail beyond those losses would decide it.
+    """
+
+    def __init__(self, members: Sequence[PairSolver]) -> None:
+        self._problem = members[0].formulation.problem
         names, self.set_aside = within_capacity(self._problem)
-        super().__init__(people, names)
+        super().__init__(members, names)
         self._open_tails: dict[str, Tail | None] = {}
 
     @property
     def settled(self) -> bool:
+        """Whether the choice has no regret, and nothing puts it in doubt."""
         return self.regret(self.choice) <= self.tolerance and not self.doubts
 
     @property
@@ -61,166 +52,246 @@ class Verdict(Regrets):
     @property
     def has_advice(self) -> bool:
         """Where nothing is known of the person, only what is best for anyone may be advised."""
-        problem = self._problem
-        return bool(problem.answers or problem.known or self.needs_no_answers)
+        return bool(self._problem.answers or self._problem.known or self.needs_no_answers)
+
+    def stated_regret(self, name: str) -> float:
+        """The regret, or infinity if a tail decides it. The choice goes by `regret` alone."""
+        if any(self.needs_any_amount(name, other) for other in self.names):
+            return math.inf
+        return self.regret(name)
+
+    def stated_cash_equivalents(self, name: str) -> CashRange:
+        """The cash equivalents, with no high end if a tail decides it."""
+        equivalents = self.cash_equivalents(name)
+        if self.open_tail(name):
+            return replace(equivalents, high=math.inf)
+        return equivalents
+
+    def stated_break_even(self, name: str) -> CashRange:
+        """The break-even premiums, with no high end if a tail of the uncovered loss decides it."""
+        premiums = self.break_even(name)
+        if self.open_tail(UNCOVERED):
+            return replace(premiums, high=math.inf)
+        return premiums
+
+    def needs_any_amount(self, name: str, other: str) -> bool:
+        """Whether `name` leaves a tail that decides its figure, and `other` doesn't."""
+        return bool(self.open_tail(name) and not self.open_tail(other))
 
     def open_tail(self, name: str) -> Tail | None:
         """The tail, if any, that leaves an alternative's cash equivalent without a high end."""
-        if name not in self._open_tails:
-            tails = (pairs.deciding_tail(name) for pairs in self.people)
-            self._open_tails[name] = next(filter(None, tails), None)
-        return self._open_tails[name]
+        if name in self._open_tails:
+            return self._open_tails[name]
 
-    def stated_range(self, kind: str, name: str) -> tuple[float, float]:
-        """The "equivalents" or the "break_even" premiums, with no high end that a tail decides."""
-        low, high = getattr(self, kind)(name)
-        is_open = self.open_tail(name if kind == "equivalents" else UNCOVERED)
-        return low, math.inf if is_open else high
-
-    def needs_any_amount(self, name: str, other: str) -> bool:
-        """Whether the one leaves a tail that decides its figure, and the other doesn't."""
-        return bool(self.open_tail(name) and not self.open_tail(other))
-
-    def stated_regret(self, name: str) -> float:
-        """The choice goes by `regret`, which is that over the simulated losses."""
-        is_open = any(self.needs_any_amount(name, other) for other in self.names)
-        return math.inf if is_open else self.regret(name)
+        tail = None
+        for member in self.members:
+            tail = member.deciding_tail(name)
+            if tail:
+                break
+        self._open_tails[name] = tail
+        return tail
 
     @cached_property
     def doubts(self) -> list[Remark]:
         """Warnings of what could turn the choice, whatever its regret."""
-        remarks = [
-            *self._past_capacity(),
-            *evidence.of_history(self._problem, self.choice, self.names, self.tolerance),
-            *evidence.of_draws(self._problem, self.choice, self.names, self.tolerance),
+        doubts = [
+            *self._capacity_doubts(),
+            *evidence.history_doubts(self._problem, self.choice, self.names, self.tolerance),
+            *evidence.draw_doubts(self._problem, self.choice, self.names, self.tolerance),
+            *self._doubts_of_members(),
+            *self.misfits,
         ]
-        turned = self._turns_in_a_tail() if len(self.names) > 1 else []
-        for pairs in self.people if len(self.names) > 1 else ():
-            problem, solved = pairs.formulation.problem, pairs.any_solve()
-            remarks += ambiguity_set(problem).doubts(solved.goal.formulation)
-            if turned:
-                remarks += turned
-            elif self._turns_unasked(pairs):
-                remarks.append(unasked.unasked_warning(problem))
-            else:
-                remarks += tails.beyond_the_years(solved)
-        remarks += self.misfits
-        return list(dict.fromkeys(remarks or self._within_sampling_error()))
-
-    def _within_sampling_error(self) -> list[Remark]:
-        """A choice that leads a rival by less than other data could well take from it."""
-        problem, choice = self._problem, self.choice
-        if self.regret(choice) > self.tolerance:
-            return []
-        for other in self._rivals:
-            if not (error := evidence.error_of(problem, choice, other)):
-                continue
-            if error.could_turn(-self.needs(choice, other)[0]):
-                return [error.remark]
-        return []
+        if not doubts:
+            return self._sampling_doubts()
+        return list(dict.fromkeys(doubts))
 
     @cached_property
     def misfits(self) -> list[Remark]:
-        """The doubts on whether the preferences that fit hold the person's own."""
+        """The doubts on whether the ambiguity set holds the person's own preferences."""
         if self.needs_no_answers:
             return []
-        remarks = []
-        for pairs in self.people:
-            ambiguity, solved = ambiguity_set(pairs.formulation.problem), pairs.any_solve()
-            remarks += (
-                [] if ambiguity.doubts(solved.goal.formulation) else ambiguity.warnings(solved)
-            )
-            for other in self.names:
-                if (self.choice, other) in self._needs:
-                    found = pairs.needs(self.choice, other).solved
-                    remarks += of_level(found.bounds.remarks, Level.WARNING) if found else []
-        return remarks
+
+        misfits = []
+        for member in self.members:
+            ambiguity = ambiguity_set(member.formulation.problem)
+            first = member.first_solution()
+            if not ambiguity.doubts(first.goal.formulation):
+                misfits += ambiguity.warnings(first)
+
+            met = [other for other in self.names if (self.choice, other) in self._needs]
+            for other in met:
+                solution = member.needs(self.choice, other).solution
+                if solution:
+                    misfits += of_level(solution.bounds.remarks, Level.WARNING)
+        return misfits
 
     @cached_property
     def far_losses(self) -> list[Remark]:
-        """A remark where losses past the answers could raise the ranges, but not the regret."""
-        problem = self._problem
-        shown = [*self.shortlist, *([UNCOVERED] if self.covers else [])]
-        if tail := next(filter(None, map(self.open_tail, shown)), None):
-            return [
-                note(
+        """A note where very large losses could raise the ranges, though not the regret."""
+        shown = list(self.shortlist)
+        if self.covers:
+            shown.append(UNCOVERED)
+        for name in shown:
+            tail = self.open_tail(name)
+            if tail:
+                cause = (
                     "Some ranges have no high end, because losses beyond those that were simulated "
-                    "would decide it. The choice rests on the simulated ones.",
-                    tails.advice(problem, tail),
+                    "would decide it. The choice rests on the simulated ones."
                 )
-            ]
-        least = NOTICEABLE * problem.offers.size
-        remarks = (unasked.of_ranges(pairs.formulation, least) for pairs in self.people)
-        return [] if self.doubts else next(filter(None, remarks), [])
+                return [note(cause, tails.advice(self._problem, tail))]
 
-    def _turns_in_a_tail(self) -> list[Remark]:
-        """A rival that leaves less of a tail which decides the choice's own figure.
-
-        Between two limits, the answers of someone who was asked are weighed by `_turns_unasked`.
-        """
-        problem, choice = self._problem, self.choice
-        if not (tail := self.open_tail(choice)):
+        if self.doubts:
             return []
-        is_asked = not problem.known
-        for other in self.names:
-            pays_more = not is_asked and evidence.covers_more_of(problem, tail, other, choice)
-            if pays_more or self.needs_any_amount(choice, other):
-                return [
-                    warning(
-                        f'"{other}" covers more of the losses beyond those that were simulated, '
-                        "and "
-                        f"they could turn the choice.",
-                        tails.advice(problem, tail),
-                    )
-                ]
+        for member in self.members:
+            notes = unasked.of_ranges(member.formulation, NOTICEABLE * self._problem.offers.size)
+            if notes:
+                return notes
         return []
 
-    def _past_capacity(self) -> Iterator[Remark]:
-        problem, choice, capacity = self._problem, self.choice, self._problem.capacity
-        if not (capacity and choice in self.set_aside):
-            yield from evidence.of_capacity(problem, choice)
-            return
-        most, borne = format_amount(capacity.amount, problem.currency), self.set_aside[choice]
-        shown = format_amount(borne, problem.currency, size=0, rounding=math.ceil)
-        yield warning(
-            f'Every alternative breaks the capacity of {most}. "{choice}" comes nearest: it leaves '
-            f"{shown} to bear once in {format_amount(capacity.once_in)} years, premium included."
-        )
+    def _capacity_doubts(self) -> list[Remark]:
+        """Warn if the choice breaks the capacity, or if the data can't show that it doesn't."""
+        problem = self._problem
+        capacity = problem.capacity
+        if capacity is None or self.choice not in self.set_aside:
+            return evidence.capacity_doubts(problem, self.choice)
 
-    def _turns_unasked(self, pairs: Pairs) -> bool:
-        """Whether another v out there could make a rival the better.
+        limit = format_amount(capacity.amount, problem.currency)
+        borne = format_amount(
+            self.set_aside[self.choice], problem.currency, size=0, rounding=math.ceil
+        )
+        cause = (
+            f'Every alternative breaks the capacity of {limit}. "{self.choice}" comes nearest: it '
+            f"leaves {borne} to bear once in {format_amount(capacity.once_in)} years, premium "
+            "included."
+        )
+        return [warning(cause)]
+
+    def _doubts_of_members(self) -> list[Remark]:
+        """For each member, doubts of the ambiguity set, and of losses too large to be known."""
+        if len(self.names) == 1:
+            return []
+
+        tail_doubts = self._tail_doubts()
+        doubts = []
+        for member in self.members:
+            problem = member.formulation.problem
+            first = member.first_solution()
+            doubts += ambiguity_set(problem).doubts(first.goal.formulation)
+            if tail_doubts:
+                doubts += tail_doubts
+            elif self._turns_on_unasked_losses(member):
+                doubts.append(unasked.unasked_warning(problem))
+            else:
+                doubts += tails.beyond_the_years(first)
+        return doubts
+
+    def _tail_doubts(self) -> list[Remark]:
+        """Warn of a rival that leaves less of a tail which decides the choice's own figure.
+
+        Two limits are weighed here only for known preferences. For someone who was asked, that is
+        left to `_turns_on_unasked_losses`.
+        """
+        problem = self._problem
+        tail = self.open_tail(self.choice)
+        if tail is None:
+            return []
+
+        for other in self.names:
+            pays_more = problem.known and evidence.covers_more_of(problem, tail, other, self.choice)
+            if pays_more or self.needs_any_amount(self.choice, other):
+                cause = (
+                    f'"{other}" covers more of the losses beyond those that were simulated, and '
+                    "they could turn the choice."
+                )
+                return [warning(cause, tails.advice(problem, tail))]
+        return []
+
+    def _turns_on_unasked_losses(self, member: PairSolver) -> bool:
+        """Whether another v, beyond the amounts that were asked about, could favour a rival."""
+        if member.formulation.problem.known:
+            return False
+        regret = self.regret(self.choice)
+        return any(self._could_overtake(member, other, regret) for other in self.names)
+
+    def _could_overtake(self, member: PairSolver, rival: str, regret: float) -> bool:
+        """Whether losses beyond the answers could put a rival ahead of the choice.
 
         Any loss without a cap has outcomes too rare to ask about. Those count only if they could
-        pass the stated regret, or make up most of a rival's.
+        pass the choice's `regret`, or make up most of what the rival needs.
         """
-        problem, choice, regret = pairs.formulation.problem, self.choice, self.regret(self.choice)
-        matters = max(NOTICEABLE * problem.offers.size, MATERIAL * regret)
+        problem = member.formulation.problem
+        choice = self.choice
+        noticeable = max(NOTICEABLE * problem.offers.size, MATERIAL * regret)
+        at_stake = unasked.at_stake(
+            member.formulation, member.lotteries[choice], member.lotteries[rival]
+        )
+        is_large = at_stake > noticeable
 
-        def stressed(name: str, other: str) -> list[float]:
-            solved = pairs.needs(name, other).solved or pairs.any_solve()
-            return unasked.stressed(solved, Measure(pairs.lotteries[name], pairs.lotteries[other]))
+        # A weighting can make much of a stake that is small at its true chance.
+        could_matter = is_large or (at_stake and rival in self.shortlist)
+        if not could_matter or self.lead(choice, rival) <= 0:
+            return False
 
-        for other in self.names if not problem.known else ():
-            at_stake = unasked.at_stake(
-                pairs.formulation, pairs.lotteries[choice], pairs.lotteries[other]
-            )
-            # A weighting can make much of a stake that is small at its true chance.
-            is_large = at_stake > matters
-            if not (is_large or (at_stake and other in self.shortlist)):
-                continue
-            if self.lead(choice, other) <= 0:
-                continue
-            if (most := max(stressed(choice, other)) - self.tolerance) <= 0:
-                continue
-            if is_large and (unasked.can_be_asked(problem) or most > (1 + MATERIAL) * regret):
-                return True
-            without, _ = stressed(other, choice)
-            if pairs.needs(other, choice).value > max(2 * without, matters):
-                return True
-        return False
+        stressed_need = max(_stressed_needs(member, choice, rival)) - self.tolerance
+        if stressed_need <= 0:
+            return False
+        passes_regret = stressed_need > (1 + MATERIAL) * regret
+        if is_large and (unasked.can_be_asked(problem) or passes_regret):
+            return True
 
-    def __getstate__(self) -> dict[str, Any]:
+        need_if_flat, _ = _stressed_needs(member, rival, choice)
+        return member.needs(rival, choice).cautious > max(2 * need_if_flat, noticeable)
+
+    def _sampling_doubts(self) -> list[Remark]:
+        """Warn if the choice leads a rival by less than other data could well take from it."""
+        choice = self.choice
+        if self.regret(choice) > self.tolerance:
+            return []
+
+        for other in self._rivals:
+            error = evidence.sampling_error(self._problem, choice, other)
+            if error and error.could_turn(lead=-self.needs(choice, other).cautious):
+                return [error.remark]
+        return []
+
+    def __getstate__(self) -> dict[str, object]:
+        """The members' models can't be pickled, so every doubt and tail is found first."""
         _ = self.doubts, self.far_losses
-        for name in self.people[0].lotteries if self.people else ():
-            self.open_tail(name)
+        if self.members:
+            for name in self.members[0].lotteries:
+                self.open_tail(name)
         return super().__getstate__()
+
+
+def within_capacity(problem: Problem) -> tuple[list[str], dict[str, float]]:
+    """The alternatives to choose among, and what each that breaks `capacity` leaves to bear.
+
+    If all break it, the choice is among those that come nearest.
+    """
+    names = list(problem.alternatives)
+    capacity = problem.capacity
+    if capacity is None:
+        return names, {}
+
+    losses = problem.offers.losses
+    borne = {name: losses[name].lottery.quantile(1 / capacity.once_in) for name in names}
+    set_aside = {name: borne[name] for name in names if _exceeds(borne[name], capacity.amount)}
+    within = [name for name in names if name not in set_aside]
+    if within:
+        return within, set_aside
+
+    least = min(borne.values())
+    nearest = [name for name in names if not _exceeds(borne[name], least)]
+    return nearest, set_aside
+
+
+def _exceeds(amount: float, limit: float) -> bool:
+    """Whether an amount is above a limit by more than rounding."""
+    return amount > limit + SAME_RESULT * abs(limit)
+
+
+def _stressed_needs(member: PairSolver, name: str, other: str) -> list[float]:
+    """What `name` needs against `other` if v is flat beyond the answers, and if it is steeper."""
+    solution = member.needs(name, other).solution or member.first_solution()
+    measure = Measure(member.lotteries[name], member.lotteries[other])
+    return unasked.stressed(solution, measure)

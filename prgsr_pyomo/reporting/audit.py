@@ -1,9 +1,9 @@
-"""What an auditor needs to repeat a result."""
+"""The audit record: what it takes to repeat a result, with a hash of each input."""
 
 import hashlib
 import os
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -15,47 +15,75 @@ import pandas as pd
 from ..data.answers import KINDS, Answer
 from ..data.table import FileState, Table
 from ..formulation.options import DEFAULT_OPTIONS, SolveOptions
-from ..formulation.sources import edits, read_sources
+from ..formulation.sources import ModelSource, edits, read_sources
 from ..problem.problem import Problem
+from ..problem.ranges import SIDES
 from ..validation import Settings
 
+# The record has the versions of these packages, and that of the solver's.
 PACKAGES = ("pyomo", "numpy", "scipy", "pandas")
 SOLVER_PACKAGES = {"highs": "highspy", "gurobi": "gurobipy", "scip": "pyscipopt"}
 # Settings that the record holds even if they were left out.
 ALWAYS_SHOWN = ("measure", "prior", "conflicts")
-CHANGED = "the file has changed since it was read, so this is of the cells that were read"
+# Keywords of a run that can move a figure. The record holds them if they were changed.
+SHOWN_IF_CHANGED = ("method", "starts", "seed", "time_limit")
+
+# What a hash was taken of.
+OF_THE_FILE = "the file"
+OF_THE_CELLS = "its cells, as CSV"
+OF_STALE_CELLS = "the file has changed since it was read, so this is of the cells that were read"
 
 
 def audit_record(problem: Problem, options: SolveOptions) -> dict[str, Any]:
-    """Ready for JSON."""
-    solver = options.solver_name
-    packages = (*PACKAGES, *filter(None, [SOLVER_PACKAGES.get(solver)]))
-    settings = {k: v for k, v in problem.given().items() if k not in KINDS and not _is_table(v)}
+    """The software, settings and inputs of a run, ready for JSON."""
     return {
         "version": _version("prgsr-pyomo"),
         "date": datetime.now().astimezone().isoformat(timespec="seconds"),
-        "solver": solver,
-        "run": _plain(_keywords(options)),
-        "software": {"python": platform.python_version()} | {p: _version(p) for p in packages},
+        "solver": options.solver_name,
+        "run": _for_json(_keywords(options)),
+        "software": _software(options.solver_name),
         "currency": problem.currency,
-        "person": _plain(problem.person),
+        "person": _for_json(problem.person),
         "confidence": problem.confidence if problem.is_noisy else None,
-        "settings": _plain({key: getattr(problem, key) for key in ALWAYS_SHOWN} | settings),
-        "inputs": list(_inputs(problem)),
-        "edited_models": list(_edited_models(options.models)),
+        "settings": _for_json(_settings(problem)),
+        "inputs": _inputs(problem),
+        "edited_models": _edited_models(options.models),
     }
 
 
-def _keywords(options: SolveOptions) -> dict[str, Any]:
-    """The tolerance, and the other keywords that were given and can move a figure."""
-    keywords: dict[str, Any] = {"tolerance": options.tolerance}
-    if options.solver_options:
-        keywords["options"] = options.solver_options
-    for name in ("method", "starts", "seed", "time_limit"):
-        value = getattr(options, name)
-        if value != getattr(DEFAULT_OPTIONS, name):
-            keywords[name] = value
-    return keywords
+def tables_of(problem: Problem) -> Iterator[tuple[str, Table]]:
+    """Each table of a problem, after the name of the setting that gave it."""
+    sources = [("prospect", problem.prospect), ("quotes", problem.quotes)]
+    for name, risk in problem.risks.items():
+        sources.append((f"risks.{name}", risk.file))
+    for name, offer in problem.alternatives.items():
+        sources.append((f"alternatives.{name}", offer.file))
+    for setting in KINDS:
+        sources += [(setting, source) for source in getattr(problem, setting)]
+    for preferences in (problem, *problem.candidates):
+        sources += [(f"weighting.{side}", getattr(preferences, side).table) for side in SIDES]
+    return ((role, source) for role, source in sources if isinstance(source, Table))
+
+
+def without_folders(problem: Problem, text: str) -> str:
+    """Take the tables' folders out of a text. Where they are kept is no business of a reader's."""
+    for _, table in tables_of(problem):
+        if table.source is None:
+            continue
+        path = table.source.path
+        folder_as_given = table.name.partition(path.name)[0]
+        for folder in (f"{path.parent}{os.sep}", folder_as_given):
+            if folder.endswith(os.sep) and folder != os.sep:
+                text = text.replace(folder, "")
+    return text
+
+
+def _software(solver: str) -> dict[str, str]:
+    packages = list(PACKAGES)
+    if solver in SOLVER_PACKAGES:
+        packages.append(SOLVER_PACKAGES[solver])
+    versions = {package: _version(package) for package in packages}
+    return {"python": platform.python_version(), **versions}
 
 
 def _version(package: str) -> str:
@@ -65,110 +93,133 @@ def _version(package: str) -> str:
         return "unknown"
 
 
-def _is_table(item: Any) -> bool:
-    return isinstance(item, Table)
+def _keywords(options: SolveOptions) -> dict[str, object]:
+    """The tolerance, and the other keywords that were given and can move a figure."""
+    keywords: dict[str, object] = {"tolerance": options.tolerance}
+    if options.solver_options:
+        keywords["options"] = options.solver_options
+    for name in SHOWN_IF_CHANGED:
+        value = getattr(options, name)
+        if value != getattr(DEFAULT_OPTIONS, name):
+            keywords[name] = value
+    return keywords
 
 
-def _plain(item: Any) -> Any:
+def _settings(problem: Problem) -> dict[str, object]:
+    """The settings that were given. Tables and answers are left to the list of inputs."""
+    settings = {name: getattr(problem, name) for name in ALWAYS_SHOWN}
+    for name, value in problem.given().items():
+        if name not in KINDS and not isinstance(value, Table):
+            settings[name] = value
+    return settings
+
+
+def _for_json(item: Any) -> object:
+    """Any value of a setting, in types that JSON has. What it can't hold is described in words."""
     if isinstance(item, Settings):
-        return _plain(item.given())
+        return _for_json(item.given())
     if isinstance(item, Mapping):
-        return {str(key): _plain(value) for key, value in item.items()}
+        return {str(key): _for_json(value) for key, value in item.items()}
     if isinstance(item, Table):
-        return _name(item)
+        return _table_name(item)
     if isinstance(item, list | tuple | np.ndarray | pd.Index):
-        return [_plain(part) for part in item]
+        return [_for_json(part) for part in item]
     if isinstance(item, pd.Series):
-        return _plain(item.to_dict())
-    item = item.item() if isinstance(item, np.generic) else item
-    if (
-        item is None
-        or isinstance(item, str | int)
-        or (isinstance(item, float) and np.isfinite(item))
-    ):
+        return _for_json(item.to_dict())
+
+    if isinstance(item, np.generic):
+        item = item.item()
+    if item is None or isinstance(item, str | int):
         return item
-    if hasattr(item, "dist"):
-        return {"distribution": item.dist.name, "parameters": _plain([item.args, item.kwds])}
+    if isinstance(item, float) and np.isfinite(item):
+        return item
+
+    if hasattr(item, "dist"):  # a frozen distribution of SciPy
+        return {"distribution": item.dist.name, "parameters": _for_json([item.args, item.kwds])}
     if callable(item):
         return f"the Python function {getattr(item, '__qualname__', type(item).__name__)}"
     return str(item)
 
 
-def _name(table: Table) -> str:
-    """Without its folder, which is no business of the reader's."""
+def _table_name(table: Table) -> str:
+    """The name of a table's file, without its folder."""
     return table.source.path.name if table.source else "a table in memory"
 
 
-def tables_of(problem: Problem) -> Iterator[tuple[str, Table]]:
-    """Each table, with the setting that gave it."""
-    sources = [("prospect", problem.prospect), ("quotes", problem.quotes)]
-    sources += [(f"risks.{name}", risk.file) for name, risk in problem.risks.items()]
-    sources += [
-        (f"alternatives.{name}", offer.file) for name, offer in problem.alternatives.items()
-    ]
-    sources += [(key, source) for key in KINDS for source in getattr(problem, key)]
-    for person in (problem, *problem.candidates):
-        sources += [(f"weighting.{s}", getattr(person, s).table) for s in ("losses", "gains")]
-    return ((role, source) for role, source in sources if isinstance(source, Table))
+def _inputs(problem: Problem) -> list[dict[str, str]]:
+    """An entry for the problem's file, for each table, and for each kind of answers in memory."""
+    entries = []
+    if problem.source:
+        digest = _hash_file(problem.source)
+        if digest:
+            entries.append(_entry("problem", problem.source.path.name, digest, OF_THE_FILE))
+
+    entries += [_table_entry(role, table) for role, table in tables_of(problem)]
+
+    for setting in KINDS:
+        answers = [source for source in getattr(problem, setting) if isinstance(source, Answer)]
+        if answers:
+            digest = _hash_answers(answers)
+            entries.append(_entry(setting, "answers in memory", digest, "their content"))
+    return entries
 
 
-def without_folders(problem: Problem, text: str) -> str:
-    """A reader is told a file's name, and not where the analyst keeps it."""
-    for _, table in tables_of(problem):
-        if table.source:
-            given = table.name.partition(table.source.path.name)[0]
-            for folder in (f"{table.source.path.parent}{os.sep}", given):
-                text = (
-                    text.replace(folder, "")
-                    if folder.endswith(os.sep) and len(folder) > 1
-                    else text
-                )
-    return text
+def _table_entry(role: str, table: Table) -> dict[str, str]:
+    name = _table_name(table)
+    if table.source is None:
+        return _entry(role, name, _hash_cells(table), OF_THE_CELLS)
+
+    digest = _hash_file(table.source)
+    if digest is None:
+        return _entry(role, name, _hash_cells(table), OF_STALE_CELLS)
+    return _entry(role, name, digest, OF_THE_FILE)
 
 
-def _inputs(problem: Problem) -> Iterator[dict[str, str]]:
-    def entry(role: str, name: str, digest: str, of: str) -> dict[str, str]:
-        return {"role": role, "name": name, "sha256": digest, "of": of}
-
-    if problem.source and (digest := _of_file(problem.source)):
-        yield entry("problem", problem.source.path.name, digest, "the file")
-    for role, table in tables_of(problem):
-        if table.source and (digest := _of_file(table.source)):
-            yield entry(role, _name(table), digest, "the file")
-        else:
-            cells = pd.DataFrame({at: column.tolist() for at, column in enumerate(table.columns)})
-            text = cells.to_csv(index=False, header=list(table.headers), lineterminator="\n")
-            of = CHANGED if table.source else "its cells, as CSV"
-            yield entry(role, _name(table), _sha256(text.encode()), of)
-    for key in KINDS:
-        if parsed := [answer for answer in getattr(problem, key) if isinstance(answer, Answer)]:
-            text = repr(
-                [
-                    (a.name, _plain([vars(x) for x in a.lotteries]), a.chosen, a.low, a.high)
-                    for a in parsed
-                ]
-            )
-            yield entry(key, "answers in memory", _sha256(text.encode()), "their content")
+def _entry(role: str, name: str, digest: str, hashed: str) -> dict[str, str]:
+    return {"role": role, "name": name, "sha256": digest, "of": hashed}
 
 
-def _of_file(state: FileState) -> str | None:
+def _edited_models(models: ModelSource) -> list[dict[str, str]]:
+    """An entry for each model file that differs from the shipped one."""
+    entries = []
+    for name, text in edits(read_sources(models)).items():
+        content = text.encode()
+        if models is not None and not isinstance(models, Mapping):
+            path = Path(models) / f"{name}.py"
+            if path.is_file():
+                content = path.read_bytes()
+        entries.append({"name": f"{name}.py", "sha256": _sha256(content)})
+    return entries
+
+
+def _hash_file(state: FileState) -> str | None:
     """None if the file is no longer the one that was read."""
     try:
         with state.path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
     except OSError:
         return None
-    return digest if FileState.of(state.path) == state else None
+    if FileState.of(state.path) != state:
+        return None
+    return digest
 
 
-def _edited_models(models: Any) -> Iterator[dict[str, str]]:
-    for name, text in edits(read_sources(models)).items():
-        path = (
-            None if isinstance(models, Mapping) or models is None else Path(models) / f"{name}.py"
-        )
-        data = path.read_bytes() if path and path.is_file() else text.encode()
-        yield {"name": f"{name}.py", "sha256": _sha256(data)}
+def _hash_cells(table: Table) -> str:
+    cells = pd.DataFrame({index: column.tolist() for index, column in enumerate(table.columns)})
+    text = cells.to_csv(index=False, header=list(table.headers), lineterminator="\n")
+    return _sha256(text.encode())
 
 
-def _sha256(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
+def _hash_answers(answers: Sequence[Answer]) -> str:
+    contents = []
+    for answer in answers:
+        lotteries = [
+            {"losses": lottery.losses.tolist(), "masses": lottery.masses.tolist()}
+            for lottery in answer.lotteries
+        ]
+        contents.append((answer.name, lotteries, answer.chosen, answer.low, answer.high))
+    return _sha256(repr(contents).encode())
+
+
+def _sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

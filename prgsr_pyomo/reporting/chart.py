@@ -1,88 +1,131 @@
-"""What each loss comes to, from an ordinary year to a very bad one.
+"""The report's chart: what each loss comes to, from an ordinary year to a very bad one.
 
-The browser draws it, so its text has one size on any screen, and any letters.
+Only its coordinates are worked out here. The browser draws it from templates/chart.html, so that
+its text has one size on any screen, and can be in any script.
 """
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..amounts import format_amount
 from ..preferences.lottery import RAREST, Array, Lottery
 
+# The points of each curve.
+POINTS = 240
 # Amounts that span more than this factor are drawn on a logarithmic scale.
-WIDE = 30
-STEPS = 240
-# On a phone, "1 in 2" takes up to this many hundredths of the width.
-FIRST_LABEL = 25
+MAX_LINEAR_SPAN = 30
+# That scale starts near the largest amount over this factor, at the lowest.
+MAX_LOGARITHMIC_SPAN = 10**4
+# On a phone, the label "1 in 2" takes up to this many hundredths of the width.
+FIRST_LABEL_WIDTH = 25
+
+
+class Tick(NamedTuple):
+    """A label on an axis, and its position."""
+
+    position: float
+    label: str
 
 
 @dataclass(frozen=True)
 class Chart:
-    """Places are in hundredths of the width, and of the height from the top.
+    """For each loss, the amount that it passes once in n years, against the logarithm of n.
 
-    `lines` holds each loss's points, and `across` and `up` the places and labels of the two axes.
+    Positions are in hundredths of the width, and of the height from the top. `lines` has each
+    loss's points as SVG takes them. `is_logarithmic` is about the amounts.
     """
 
     caption: str
     lines: dict[str, str]
-    across: list[tuple[float, str]]
-    up: list[tuple[float, str]]
+    year_ticks: list[Tick]
+    amount_ticks: list[Tick]
     is_logarithmic: bool
 
     @classmethod
-    def of(cls, caption: str, losses: Mapping[str, Lottery], currency: str) -> Self:
+    def from_losses(cls, caption: str, losses: Mapping[str, Lottery], currency: str) -> Self:
+        # The chances fall evenly in their logarithm, from 1/2 to 10 ** -decades.
         rarest = min(loss.probabilities[-1] for loss in losses.values())
         decades = max(math.ceil(-math.log10(max(rarest, RAREST)) - 0.01), 1)
-        shares = np.linspace(0, 1, STEPS)
-        chances = 0.5 * (2 * 10.0**-decades) ** shares
-        curves = {
-            n: loss.losses[np.searchsorted(-loss.above(), -chances, "right")]
-            for n, loss in losses.items()
-        }
-        every = np.concatenate(list(curves.values()))
-        least = max(every[every > 0].min(initial=np.inf), every.max() / 10**4)
-        is_logarithmic = bool(every.min() >= 0 and every.max() > WIDE * least)
-        if is_logarithmic:
-            ticks = 10.0 ** np.arange(np.floor(np.log10(least)), np.ceil(np.log10(every.max())) + 1)
-            ticks = np.append(0, ticks) if every.min() < ticks[0] else ticks
-        else:
-            ticks = _even_ticks(min(every.min(), 0), every.max())
+        across = np.linspace(0, 1, POINTS)
+        chances = 0.5 * (2 * 10.0**-decades) ** across
 
-        def height(amounts: Array) -> Array:
-            at = np.arange(len(ticks))
-            if is_logarithmic:  # straight from zero to the first power of ten
-                first = ticks[ticks > 0][0]
-                at = (
-                    at[ticks > 0][0]
-                    + np.log10(np.maximum(amounts / first, 1))
-                    + np.minimum(amounts / first - 1, 0)
-                )
-                return np.asarray(100 - 100 * at / (len(ticks) - 1))
-            return 100 - 100 * np.interp(amounts, ticks, at) / at[-1]
-
+        curves = {name: _amounts_passed(loss, chances) for name, loss in losses.items()}
+        axis = _AmountAxis.holding(np.concatenate(list(curves.values())))
         lines = {
-            name: " ".join(
-                f"{100 * x:.1f},{y:.1f}" for x, y in zip(shares, height(curve), strict=True)
-            )
-            for name, curve in curves.items()
+            name: _svg_points(100 * across, axis.positions(amounts))
+            for name, amounts in curves.items()
         }
-        step = 1 if decades < 4 else 2
-        years = [2, *(10**power for power in range(step, decades + 1, step))]
-        across = [(100 * math.log(n / 2) / math.log(10**decades / 2), f"{n:,}") for n in years]
-        across = [(x, label) for x, label in across if not 0 < x < FIRST_LABEL]
-        labels = (format_amount(float(f"{tick:.10g}"), currency) for tick in ticks)
-        return cls(
-            caption, lines, across, list(zip(height(ticks), labels, strict=True)), is_logarithmic
-        )
+        return cls(caption, lines, _year_ticks(decades), axis.ticks(currency), axis.is_logarithmic)
 
 
-def _even_ticks(low: float, high: float) -> Array:
-    rough = (high - low or 1.0) / 4
-    power = 10.0 ** math.floor(math.log10(rough))
-    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
+@dataclass(frozen=True)
+class _AmountAxis:
+    """The vertical axis. Its ticks are evenly spaced, and stand at these `levels`."""
+
+    levels: Array
+    is_logarithmic: bool
+
+    @classmethod
+    def holding(cls, amounts: Array) -> Self:
+        """An axis with round levels, on which all these amounts fit."""
+        least = amounts.min()
+        largest = amounts.max()
+        least_positive = amounts[amounts > 0].min(initial=np.inf)
+        start = max(least_positive, largest / MAX_LOGARITHMIC_SPAN)
+        if least < 0 or largest <= MAX_LINEAR_SPAN * start:
+            return cls(_even_levels(min(least, 0), largest), is_logarithmic=False)
+
+        levels = 10.0 ** np.arange(np.floor(np.log10(start)), np.ceil(np.log10(largest)) + 1)
+        if least < levels[0]:
+            levels = np.append(0, levels)
+        return cls(levels, is_logarithmic=True)
+
+    def positions(self, amounts: Array) -> Array:
+        """How far from the top each amount is drawn."""
+        if self.is_logarithmic:
+            # The scale is straight from zero to the first power of ten.
+            first = np.flatnonzero(self.levels > 0)[0]
+            multiples = amounts / self.levels[first]
+            steps_up = first + np.log10(np.maximum(multiples, 1)) + np.minimum(multiples - 1, 0)
+        else:
+            steps_up = np.interp(amounts, self.levels, np.arange(len(self.levels)))
+        return np.asarray(100 - 100 * steps_up / (len(self.levels) - 1))
+
+    def ticks(self, currency: str) -> list[Tick]:
+        labels = [format_amount(float(f"{level:.10g}"), currency) for level in self.levels]
+        return list(map(Tick, self.positions(self.levels), labels))
+
+
+def _amounts_passed(loss: Lottery, chances: Array) -> Array:
+    """For each chance, the least outcome that the loss passes with a smaller chance than that."""
+    return loss.losses[np.searchsorted(-loss.above(), -chances, "right")]
+
+
+def _svg_points(xs: Array, ys: Array) -> str:
+    return " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(xs, ys, strict=True))
+
+
+def _year_ticks(decades: int) -> list[Tick]:
+    """Ticks at 2 years and at powers of ten, but for any that would run into the first label."""
+    ticks = [Tick(0.0, "2")]
+    step = 1 if decades < 4 else 2
+    for power in range(step, decades + 1, step):
+        years = 10**power
+        position = 100 * math.log(years / 2) / math.log(10**decades / 2)
+        if position >= FIRST_LABEL_WIDTH:
+            ticks.append(Tick(position, f"{years:,}"))
+    return ticks
+
+
+def _even_levels(low: float, high: float) -> Array:
+    """About five levels that span a range, in steps of 1, 2 or 5 times a power of ten."""
+    rough_step = (high - low or 1.0) / 4
+    power = 10.0 ** math.floor(math.log10(rough_step))
+    step = min(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough_step)
     first = math.floor(low / step)
-    return np.arange(first, max(math.ceil(high / step), first + 1) + 1, dtype=float) * step
+    last = max(math.ceil(high / step), first + 1)
+    return np.arange(first, last + 1, dtype=float) * step

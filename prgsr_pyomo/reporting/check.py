@@ -1,18 +1,14 @@
-"""What `check` says of conflicts among the answers, and of the ways to live with them.
+"""`check`: whether the answers agree, and what they can tell about this loss.
 
-Whether known preferences, or any of the candidates, give the answers.
-
-What `check` says of the amounts that matter for this loss.
-
-What `check` says of the probability weighting.
-
-`check`. Each part returns its findings in words, and puts its figures into `facts`.
+Each `_check_...` step takes the `Diagnosis` so far, and returns it with that step's figures and
+findings added.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,7 +37,7 @@ from ..formulation.options import SolveOptions
 from ..formulation.sources import ModelSource
 from ..problem.functions import known_value
 from ..problem.problem import Problem
-from ..remarks import Remark, distinct
+from ..remarks import distinct
 from ..risk.bands import ratio_extremes
 from ..risk.caveats import more_on_loss_aversion
 from ..risk.find import edits_blamed, formulate
@@ -49,252 +45,23 @@ from ..words import count, listing
 from .diagnosis import Diagnosis
 from .input_summary import sections
 
-EXPECTED = (
+# So many answers are named in a conflict, and among those to drop.
+MAX_IN_CONFLICT = 40
+MAX_TO_DROP = 12
+# The answers are large enough if they reach this share of the amounts that the loss needs.
+MIN_REACH = 0.9
+
+MISTAKES_ARE_USUAL = (
     "These answers can be solved. Some contradict each other, as is usual, and the result allows "
     "for such mistakes."
 )
 
 
-def agreement(
-    formulation: Formulation, admissible: Admissible | None, facts: dict[str, Any]
-) -> list[str]:
-    problem, words = formulation.problem, facts["answers"]
-    function = f"strictly increasing {formulation.axis.shape.name} value function"
-    lp = Consistency(formulation, formulation.rows)
-    facts["agree"] = lp.agree(lp.answers)
-    if facts["agree"]:
-        fit = f"The answers ({words}) agree: a {function} fits."
-        return [fit if problem.answers else "There are no answers yet."]
-    facts["conflict"] = names = tuple(answer.name for answer in lp.small_core())
-    findings = [
-        f"The answers ({words}) conflict. No {function} fits "
-        + (f"{names[0]}, even alone." if len(names) == 1 else f"all of: {listing(names, 40)}.")
-        + sign_slips(problem.answers)
-        + (" They were read under the weighting that suits them best." if problem.ranges else "")
-    ]
-    if admissible and problem.is_noisy:
-        findings.insert(0, EXPECTED)
-    if not problem.ranges and lp.agree(answer for answer in lp.answers if answer.kind == BOUND):
-        dropped = admissible.dropped if admissible and admissible.dropped.answers else None
-        dropped = dropped or fewest_to_drop(lp, problem.drop_seconds)
-        aside = facts["fewest_to_drop"] = tuple(answer.name for answer in dropped.answers)
-        facts["proven_fewest"] = dropped.proven_fewest
-        proof = "the fewest possible" if dropped.proven_fewest else "the fewest found"
-        findings.append(
-            f'With conflicts = "drop", {count(len(aside), "answer")} ({proof}) would be set aside: '
-            f"{listing(aside, 12)}."
-        )
-    stated = [answer for answer in problem.answers if answer.kind != "choice"]
-    if stated:
-        choices_agree = lp.agree(a for a in lp.answers if a not in stated)
-        findings.append(
-            _rounding(formulation, list(problem.answers) if choices_agree else stated, facts)
-        )
-        if not choices_agree:
-            findings[-1] += " The choices conflict among themselves, which rounding can't mend."
-    return findings
+class NoisyFit(NamedTuple):
+    """The best `fit` of the choices as noisy, and the `exact_rows` that it had to meet."""
 
-
-def _rounding(formulation: Formulation, answers: list[Answer], facts: dict[str, Any]) -> str:
-    problem = formulation.problem.with_answers(answers)
-
-    def agree(rounding: float) -> bool:
-        trial = Formulation(
-            problem.replace(rounding=rounding),
-            formulation.models,
-            formulation.solver,
-            prior=formulation.prior,
-        )
-        trial = trial.under(formulation.balls)
-        lp = Consistency(trial, trial.rows)
-        return lp.agree(lp.answers)
-
-    if not agree(1.0):
-        return "No `rounding` reconciles the stated amounts: one lies far outside its lottery."
-    if agree(0.0):
-        facts["least_rounding"] = 0.0
-        return "The stated amounts agree among themselves."
-    # Three significant digits, from a billionth to 1; the search ends on one that works.
-    steps = [float(f"{digits}e{power}") for power in range(-11, -2) for digits in range(100, 1000)]
-    steps.append(1.0)
-    low, high = -1, len(steps) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if agree(steps[middle]) else (middle, high)
-    facts["least_rounding"] = least = steps[high]
-    return (
-        f"rounding = {least:g} is the least that reconciles the stated amounts: it moves each low "
-        f"and high outward by {100 * least:.3g}% of its lottery's range. At the least value the "
-        "answers barely fit and the range of risk is too narrow, so use somewhat more."
-    )
-
-
-def noisy_fit(
-    formulation: Formulation, admissible: Admissible | None, agree: bool
-) -> tuple[Fit, Inequalities] | None:
-    """The fit of the choices as noisy, with the inequalities that it met, where that is of use."""
-    problem = formulation.problem
-    choices, rest = formulation.split_noisy()
-    pairs = all(len(answer.lotteries) <= 2 for answer in problem.answers)
-    if not (len(choices) and pairs) or (agree and not problem.is_noisy):
-        return None
-    if admissible and admissible.fit and admissible.fit.choices.prior:
-        fit, asked = admissible.fit, admissible.fit.choices.without_prior()
-        least = asked.nll(fit.precision * asked.rows.difference(fit.v))
-        limit = least + allowance(problem.confidence)
-        return replace(fit, choices=asked, least=least, limit=limit), admissible.rows
-    if admissible and admissible.fit:
-        return admissible.fit, admissible.rows
-    lp = Consistency(formulation, rest)
-    hard = rest if lp.agree(lp.answers) else NO_ROWS
-    fit = fit_choices(formulation, Choices.of(formulation, choices), hard)
-    if admissible and problem.is_noisy:  # screening found that they say nothing
-        fit = replace(fit, limit=math.inf)
-    return fit, hard
-
-
-def coin_flips(formulation: Formulation, fit: Fit, facts: dict[str, Any]) -> list[str]:
-    problem = formulation.problem
-    facts["better_than_coin_flips"] = fit.informative
-    if not fit.informative:
-        return [
-            "The choices fit no better than coin flips at "
-            f"{100 * problem.confidence:g}% confidence."
-        ]
-    right = fit.choices.rows.difference(fit.v) < 0
-    facts["choices_explained"] = share = float(np.average(right, weights=fit.choices.share))
-    advice = "" if problem.is_noisy else ' prior = "auto" can use them all.'
-    return [
-        f"The choices fit better than coin flips at {100 * problem.confidence:g}% confidence "
-        f"(log-likelihood {-fit.least + 0:.1f} against {-fit.choices.coin_flips:.1f}); the most "
-        f"likely value function predicts {share:.0%} of them.{advice}"
-    ]
-
-
-def known_fit(formulation: Formulation, facts: dict[str, Any]) -> list[str]:
-    """`conflict` gets the answers that the closest preferences miss."""
-    problem = formulation.problem
-    missed = [
-        (f"Candidate {c.name or number}", violated(problem, c.v, *c.weighting))
-        for number, c in enumerate(problem.candidates, 1)
-    ] or [
-        (
-            "The known value function",
-            violated(problem, known_value(problem.value), *formulation.nominals),
-        )
-    ]
-    fewest = min((answers for _, answers in missed), key=len)
-    facts.update(agree=not fewest, solvable=not fewest, conflict=tuple(fewest))
-    if not problem.answers:
-        return ["The preferences are known, and there are no answers to test them on."]
-    return [
-        f"{who} does not fit {listing(answers, 40)}."
-        if answers
-        else f"{who} fits {facts['answers']}."
-        for who, answers in missed
-    ]
-
-
-def loss_aversion(formulation: Formulation, admissible: Admissible, facts: dict[str, Any]) -> str:
-    stake = formulation.problem.value.stake or float(f"{formulation.size / 2:.2g}")
-    facts["stake"] = stake = min(stake, formulation.axis.beta, -formulation.axis.alpha)
-    # The ratio is the gain's share of v(stake) - v(-stake).
-    if regions := ambiguity_set(formulation.problem).regions(formulation):
-        sides = np.array([[-stake, stake], [-1, 0], [-1, 1]], dtype=float)
-        shares = [share for region in regions for share in region.share_range(*sides)]
-        least, most = min(shares), max(shares)
-    else:
-        (least, _), (most, _) = ratio_extremes(formulation, admissible, (-stake, 0.0, stake))
-    zero = formulation.solver.rounding.slack
-    low, high = (max(1 / share - 1, 0.0) if share > zero else math.inf for share in (most, least))
-    facts["loss_aversion"] = (low, high)
-    shown = format_amount(stake, formulation.problem.currency)
-    if math.isfinite(high):
-        return (
-            f"A loss of {shown} weighs {format_amount(low, size=0, digits=3)} to "
-            f"{format_amount(high, size=0, digits=3)} times as much as that gain."
-        )
-    unbounded = f"The answers put no upper bound on loss aversion at a stake of {shown}"
-    if formulation.measure.cash_additive:
-        return f"{unbounded}, so the risk is the largest loss. {more_on_loss_aversion(formulation)}"
-    if formulation.lottery.least < 0 < formulation.lottery.largest:
-        return f"{unbounded}. {more_on_loss_aversion(formulation)}"
-    return f"{unbounded}. That has no part in this cash equivalent, whose amounts have one sign."
-
-
-def _span(formulation: Formulation, ends: tuple[float, float]) -> str:
-    currency, width = formulation.problem.currency, ends[1] - ends[0]
-    # Whole units are kept, as three digits of 100 are.
-    sizes = (min(size_of_figure(end, width), 100) for end in ends)
-    texts = (
-        format_amount(end, currency, size=size, digits=3)
-        for end, size in zip(ends, sizes, strict=True)
-    )
-    return " to ".join(texts)
-
-
-def amounts_covered(formulation: Formulation, facts: dict[str, Any]) -> str:
-    """Compare the amounts that were asked about with the loss minus its mean."""
-    lottery = (
-        formulation.lottery.trimmed if formulation.problem.is_simulated else formulation.lottery
-    )
-    net = formulation.measure.of(lottery).net(lottery.mean)[0]
-    facts["loss_reaches"] = needed = (float(net[0]), float(net[-1]))
-    rows: Inequalities = formulation.rows
-    start = "Net of its mean, the" if formulation.measure.cash_additive else "The"
-    span = f"{start} loss runs from {_span(formulation, needed)}"
-    if formulation.problem.is_simulated:
-        span += " but for its rarest years"
-    if not len(rows):
-        return f"{span}; ask about amounts of that size."
-    facts["answers_reach"] = asked = (float(rows.amount.min()), float(rows.amount.max()))
-    short = [
-        side
-        for side, have, need in (("gains", -asked[0], -needed[0]), ("losses", asked[1], needed[1]))
-        if need > 0 and have < 0.9 * need
-    ]
-    verdict = "So the questions used amounts that are large enough for this loss."
-    if short:
-        verdict = (
-            f"They don't reach its largest {' or '.join(short)}, where only the shape of the value "
-            "function limits the result."
-        )
-    return f"{span}, and the answers cover {_span(formulation, asked)}. {verdict}"
-
-
-def allowed_parameters(formulation: Formulation, facts: dict[str, Any]) -> list[str]:
-    table = parameter_ranges(formulation, ambiguity_set(formulation.problem).regions(formulation))
-    facts["parameters"] = allowed = {name: (row.least, row.most) for name, row in table.iterrows()}
-    spans = (f"{name} from {low:.3g} to {high:.3g}" for name, (low, high) in allowed.items())
-    return [f"The answers allow {listing(spans)}."]
-
-
-def nominal_verdict(
-    formulation: Formulation, fit: tuple[Fit, Inequalities] | None, facts: dict[str, Any]
-) -> list[str]:
-    """Test a fixed weighting: by likelihood for noisy choices, else by whether another fits."""
-    problem = formulation.problem
-    if facts["agree"] and not fit:
-        return []
-    why = None
-    if fit and (rival := likelier(formulation, *fit, thorough=True)):
-        facts["weighting_p_value"] = rival.p_value
-        why = (
-            f"The choices fit far better (p = {rival.p_value:.1g}) at {listing(rival.parameters)}."
-        )
-    elif not (facts["agree"] or problem.is_noisy):
-        ranges = usual_ranges(formulation)
-        position, agree = best_reading(formulation, ranges)
-        why = f"They all agree at {listing(ranges.in_words(position))}." if agree else None
-    facts["weighting_rejected"] = why is not None
-    if why is None:
-        return ["No log-odds weighting in the usual ranges suits the answers clearly better."]
-    noise = ' and set conflicts = "noise"' if problem.conflicts == "drop" else ""
-    return [
-        f"The answers reject the nominal weighting, so a range under it may miss the true risk. "
-        f"{why} To learn the weighting, use these settings instead{noise}:",
-        settings_instead(problem.rank_dependent),
-    ]
+    fit: Fit
+    exact_rows: Inequalities
 
 
 def check(
@@ -328,51 +95,422 @@ def check(
     >>> pr.check(problem).conflict
     ('choice 1',)
     """
-    formulation = formulate(
-        problem, SolveOptions(solver=solver, solver_options=options, models=models)
+    solve_options = SolveOptions(solver=solver, solver_options=options, models=models)
+    formulation = formulate(problem, solve_options)
+    diagnosis = Diagnosis(
+        answers=answers_in_words(problem), agree=True, solvable=True, tables=problem.tables
     )
-    facts: dict[str, Any] = {"answers": answers_in_words(problem), "tables": problem.tables}
+
     with remarks_kept(problem.input_remarks), edits_blamed(formulation):
-        if not problem.known:
-            findings = _diagnosed(formulation, facts)
+        remarks = list(problem.input_remarks)
+        if problem.known:
+            diagnosis = _check_known_preferences(diagnosis, formulation)
         else:
-            findings = known_fit(formulation, facts) + _remarks(problem)
-    return Diagnosis(**facts, risks=tuple(sections(problem)), findings=tuple(findings))
+            formulation, admissible = _at_best_fit(formulation)
+            diagnosis = _check_ambiguity_set(diagnosis, formulation, admissible)
+            remarks += formulation.models_left_out()
+
+    diagnosis = _with_findings(diagnosis, *(remark.labelled() for remark in distinct(remarks)))
+    return replace(diagnosis, risks=tuple(sections(problem)))
 
 
-def _admissible(formulation: Formulation) -> tuple[Formulation, Admissible | None]:
-    """Under a learnt weighting, at the parameters that fit best."""
+def _with_findings(diagnosis: Diagnosis, *findings: str) -> Diagnosis:
+    return replace(diagnosis, findings=(*diagnosis.findings, *findings))
+
+
+def _check_known_preferences(diagnosis: Diagnosis, formulation: Formulation) -> Diagnosis:
+    """Test known preferences, or each candidate. `conflict` gets what the closest misses."""
+    problem = formulation.problem
+    if problem.candidates:
+        labels = [
+            f"Candidate {candidate.name or number}"
+            for number, candidate in enumerate(problem.candidates, 1)
+        ]
+        misses = [
+            violated(problem, candidate.v, *candidate.weighting) for candidate in problem.candidates
+        ]
+    else:
+        labels = ["The known value function"]
+        misses = [violated(problem, known_value(problem.value), *formulation.nominals)]
+
+    fewest = min(misses, key=len)
+    diagnosis = replace(diagnosis, agree=not fewest, solvable=not fewest, conflict=tuple(fewest))
+    if not problem.answers:
+        finding = "The preferences are known, and there are no answers to test them on."
+        return _with_findings(diagnosis, finding)
+
+    findings = []
+    for label, missed in zip(labels, misses, strict=True):
+        if missed:
+            findings.append(f"{label} does not fit {listing(missed, MAX_IN_CONFLICT)}.")
+        else:
+            findings.append(f"{label} fits {diagnosis.answers}.")
+    return _with_findings(diagnosis, *findings)
+
+
+def _at_best_fit(formulation: Formulation) -> tuple[Formulation, Admissible | None]:
+    """The formulation under the weighting that fits best, and the set of value functions there.
+
+    The set is None if `solve` would refuse the answers.
+    """
     try:
         return ambiguity_set(formulation.problem).centre(formulation)
     except ConflictError:
         return formulation, None
 
 
-def _diagnosed(formulation: Formulation, facts: dict[str, Any]) -> list[str]:
-    problem, ambiguity = formulation.problem, ambiguity_set(formulation.problem)
-    formulation, admissible = _admissible(formulation)
-    reading = formulation
-    if problem.ranges and (admissible is None or problem.is_noisy):
-        reading = formulation.under(
-            problem.ranges.balls(best_reading(formulation, problem.ranges)[0])
-        )
-    findings = agreement(reading, admissible, facts)
-    fit = noisy_fit(formulation, admissible, facts["agree"])
-    findings += coin_flips(formulation, fit[0], facts) if fit else []
-    if problem.ranges:
-        findings += allowed_parameters(formulation, facts) if admissible else []
-    elif not problem.needs_local_search:
-        findings += nominal_verdict(formulation, fit, facts)
+def _check_ambiguity_set(
+    diagnosis: Diagnosis, formulation: Formulation, admissible: Admissible | None
+) -> Diagnosis:
+    """Run every check on answers that are to reveal the preferences."""
+    problem = formulation.problem
+    diagnosis = replace(diagnosis, solvable=admissible is not None)
+    diagnosis = _check_agreement(diagnosis, formulation, admissible)
+
+    noisy = _fit_as_noisy(formulation, admissible, diagnosis.agree)
+    if noisy:
+        diagnosis = _check_against_coin_flips(diagnosis, problem, noisy.fit)
+
+    if problem.ranges and admissible:
+        diagnosis = _check_learnt_weighting(diagnosis, formulation)
+    if not (problem.ranges or problem.needs_local_search):
+        diagnosis = _check_fixed_weighting(diagnosis, formulation, noisy)
+
     if admissible:
-        findings.append(loss_aversion(formulation, admissible, facts))
-    findings.append(amounts_covered(formulation, facts))
-    findings += ambiguity.weighed(formulation) if admissible and problem.answers else []
-    findings += [
-        remark.labelled() for remark in (ambiguity.misfits(formulation) if admissible else ())
-    ]
-    facts["solvable"] = admissible is not None
-    return findings + _remarks(problem, *formulation.models_left_out())
+        diagnosis = _check_loss_aversion(diagnosis, formulation, admissible)
+    diagnosis = _check_amounts_reached(diagnosis, formulation)
+    if admissible:
+        diagnosis = _check_priors(diagnosis, formulation)
+    return diagnosis
 
 
-def _remarks(problem: Problem, *more: Remark) -> list[str]:
-    return [remark.labelled() for remark in distinct((*problem.input_remarks, *more))]
+def _check_agreement(
+    diagnosis: Diagnosis, formulation: Formulation, admissible: Admissible | None
+) -> Diagnosis:
+    """Test whether all answers can hold. If not, name a conflict and the ways to live with it."""
+    problem = formulation.problem
+    if problem.ranges and (admissible is None or problem.is_noisy):
+        position, _ = best_reading(formulation, problem.ranges)
+        formulation = formulation.under(problem.ranges.balls(position))
+
+    function = f"strictly increasing {formulation.axis.shape.name} value function"
+    lp = Consistency(formulation, formulation.rows)
+    if lp.agree(lp.answers):
+        finding = f"The answers ({diagnosis.answers}) agree: a {function} fits."
+        if not problem.answers:
+            finding = "There are no answers yet."
+        return _with_findings(diagnosis, finding)
+
+    conflict = tuple(answer.name for answer in lp.small_core())
+    diagnosis = replace(diagnosis, agree=False, conflict=conflict)
+    if admissible and problem.is_noisy:
+        diagnosis = _with_findings(diagnosis, MISTAKES_ARE_USUAL)
+    diagnosis = _with_findings(diagnosis, _describe_conflict(diagnosis, problem, function))
+
+    # Dropping answers can't help if the bounds in the settings conflict among themselves.
+    bounds = [answer for answer in lp.answers if answer.kind == BOUND]
+    if not problem.ranges and lp.agree(bounds):
+        diagnosis = _check_dropping(diagnosis, problem, lp, admissible)
+    return _check_rounding(diagnosis, formulation, lp)
+
+
+def _describe_conflict(diagnosis: Diagnosis, problem: Problem, function: str) -> str:
+    if len(diagnosis.conflict) == 1:
+        culprits = f"{diagnosis.conflict[0]}, even alone"
+    else:
+        culprits = f"all of: {listing(diagnosis.conflict, MAX_IN_CONFLICT)}"
+
+    finding = f"The answers ({diagnosis.answers}) conflict. No {function} fits {culprits}."
+    finding += sign_slips(problem.answers)
+    if problem.ranges:
+        finding += " They were read under the weighting that suits them best."
+    return finding
+
+
+def _check_dropping(
+    diagnosis: Diagnosis, problem: Problem, lp: Consistency, admissible: Admissible | None
+) -> Diagnosis:
+    """Find the fewest answers whose removal reconciles the rest."""
+    if admissible and admissible.dropped.answers:
+        dropped = admissible.dropped
+    else:
+        dropped = fewest_to_drop(lp, problem.drop_seconds)
+
+    names = tuple(answer.name for answer in dropped.answers)
+    proof = "the fewest possible" if dropped.proven_fewest else "the fewest found"
+    finding = (
+        f'With conflicts = "drop", {count(len(names), "answer")} ({proof}) would be set aside: '
+        f"{listing(names, MAX_TO_DROP)}."
+    )
+    diagnosis = replace(diagnosis, fewest_to_drop=names, proven_fewest=dropped.proven_fewest)
+    return _with_findings(diagnosis, finding)
+
+
+def _check_rounding(diagnosis: Diagnosis, formulation: Formulation, lp: Consistency) -> Diagnosis:
+    """Find the least `rounding` that reconciles the stated amounts, if the answers have any.
+
+    The choices count too, unless they conflict among themselves.
+    """
+    answers = list(formulation.problem.answers)
+    stated = [answer for answer in answers if answer.kind != "choice"]
+    if not stated:
+        return diagnosis
+
+    choices_agree = lp.agree(answer for answer in lp.answers if answer not in stated)
+    least = _least_rounding(formulation, answers if choices_agree else stated)
+    if least is None:
+        finding = "No `rounding` reconciles the stated amounts: one lies far outside its lottery."
+    elif least == 0:
+        finding = "The stated amounts agree among themselves."
+    else:
+        finding = (
+            f"rounding = {least:g} is the least that reconciles the stated amounts: it moves each "
+            f"low and high outward by {100 * least:.3g}% of its lottery's range. At the least "
+            "value the answers barely fit and the range of risk is too narrow, so use somewhat "
+            "more."
+        )
+    if not choices_agree:
+        finding += " The choices conflict among themselves, which rounding can't mend."
+    return _with_findings(replace(diagnosis, least_rounding=least), finding)
+
+
+def _least_rounding(formulation: Formulation, answers: list[Answer]) -> float | None:
+    """The least `rounding` at which these answers agree, to three digits. None if there is none."""
+    problem = formulation.problem.with_answers(answers)
+
+    def agree(rounding: float) -> bool:
+        rounded = problem.replace(rounding=rounding)
+        trial = Formulation(
+            rounded, formulation.models, formulation.solver, prior=formulation.prior
+        )
+        trial = trial.under(formulation.balls)
+        lp = Consistency(trial, trial.rows)
+        return lp.agree(lp.answers)
+
+    if not agree(1.0):
+        return None
+    if agree(0.0):
+        return 0.0
+
+    # Bisect among the numbers of three digits from a billionth to 1, to end on one that works.
+    roundings = []
+    for power in range(-11, -2):
+        roundings += [float(f"{digits}e{power}") for digits in range(100, 1000)]
+    roundings.append(1.0)
+    return roundings[bisect_left(roundings, True, hi=len(roundings) - 1, key=agree)]
+
+
+def _fit_as_noisy(
+    formulation: Formulation, admissible: Admissible | None, agree: bool
+) -> NoisyFit | None:
+    """Fit the choices as noisy. None if they are exact and agree, or are not all between two."""
+    problem = formulation.problem
+    choices, other_rows = formulation.split_noisy()
+    are_pairs = all(len(answer.lotteries) <= 2 for answer in problem.answers)
+    if not len(choices) or not are_pairs:
+        return None
+    if agree and not problem.is_noisy:
+        return None
+
+    if admissible and admissible.fit:
+        return NoisyFit(_without_prior(admissible.fit, problem.confidence), admissible.rows)
+
+    lp = Consistency(formulation, other_rows)
+    exact_rows = other_rows if lp.agree(lp.answers) else NO_ROWS
+    fit = fit_choices(formulation, Choices.of(formulation, choices), exact_rows)
+    if admissible and problem.is_noisy:  # screening found that the choices say nothing
+        fit = replace(fit, limit=math.inf)
+    return NoisyFit(fit, exact_rows)
+
+
+def _without_prior(fit: Fit, confidence: float) -> Fit:
+    """The fit, with its likelihood taken over the person's own choices alone."""
+    if not fit.choices.prior:
+        return fit
+    choices = fit.choices.without_prior()
+    least = choices.nll(fit.precision * choices.rows.difference(fit.v))
+    return replace(fit, choices=choices, least=least, limit=least + allowance(confidence))
+
+
+def _check_against_coin_flips(diagnosis: Diagnosis, problem: Problem, fit: Fit) -> Diagnosis:
+    """Test whether noisy choices say anything, and find the share that the best fit predicts."""
+    confidence = f"{100 * problem.confidence:g}% confidence"
+    diagnosis = replace(diagnosis, better_than_coin_flips=fit.informative)
+    if not fit.informative:
+        finding = f"The choices fit no better than coin flips at {confidence}."
+        return _with_findings(diagnosis, finding)
+
+    is_predicted = fit.choices.rows.difference(fit.v) < 0
+    share = float(np.average(is_predicted, weights=fit.choices.share))
+    log_likelihood = -fit.least + 0.0  # the sum turns -0.0 into 0.0
+    finding = (
+        f"The choices fit better than coin flips at {confidence} (log-likelihood "
+        f"{log_likelihood:.1f} against {-fit.choices.coin_flips:.1f}); the most likely value "
+        f"function predicts {share:.0%} of them."
+    )
+    if not problem.is_noisy:
+        finding += ' prior = "auto" can use them all.'
+    return _with_findings(replace(diagnosis, choices_explained=share), finding)
+
+
+def _check_learnt_weighting(diagnosis: Diagnosis, formulation: Formulation) -> Diagnosis:
+    """Find the range of each parameter of the weighting that the answers allow."""
+    regions = ambiguity_set(formulation.problem).regions(formulation)
+    table = parameter_ranges(formulation, regions)
+    allowed = {name: (row.least, row.most) for name, row in table.iterrows()}
+    spans = [f"{name} from {low:.3g} to {high:.3g}" for name, (low, high) in allowed.items()]
+    finding = f"The answers allow {listing(spans)}."
+    return _with_findings(replace(diagnosis, parameters=allowed), finding)
+
+
+def _check_fixed_weighting(
+    diagnosis: Diagnosis, formulation: Formulation, noisy: NoisyFit | None
+) -> Diagnosis:
+    """Test a fixed weighting: by likelihood for noisy choices, else by whether another one fits."""
+    problem = formulation.problem
+    if diagnosis.agree and noisy is None:
+        return diagnosis
+
+    rival = None
+    if noisy:
+        rival = likelier(formulation, noisy.fit, noisy.exact_rows, thorough=True)
+
+    reason = ""
+    if rival:
+        diagnosis = replace(diagnosis, weighting_p_value=rival.p_value)
+        parameters = listing(rival.parameters)
+        reason = f"The choices fit far better (p = {rival.p_value:.1g}) at {parameters}."
+    elif not (diagnosis.agree or problem.is_noisy):
+        ranges = usual_ranges(formulation)
+        position, all_agree = best_reading(formulation, ranges)
+        if all_agree:
+            reason = f"They all agree at {listing(ranges.in_words(position))}."
+
+    diagnosis = replace(diagnosis, weighting_rejected=bool(reason))
+    if not reason:
+        finding = "No log-odds weighting in the usual ranges suits the answers clearly better."
+        return _with_findings(diagnosis, finding)
+
+    advice = "To learn the weighting, use these settings instead"
+    if problem.conflicts == "drop":
+        advice += ' and set conflicts = "noise"'
+    finding = (
+        "The answers reject the nominal weighting, so a range under it may miss the true risk. "
+        f"{reason} {advice}:"
+    )
+    return _with_findings(diagnosis, finding, settings_instead(problem.rank_dependent))
+
+
+def _check_loss_aversion(
+    diagnosis: Diagnosis, formulation: Formulation, admissible: Admissible
+) -> Diagnosis:
+    """Find the range of loss aversion at the stated stake, or at half the size of the loss."""
+    problem = formulation.problem
+    stake = problem.value.stake or float(f"{formulation.size / 2:.2g}")
+    stake = min(stake, formulation.axis.beta, -formulation.axis.alpha)
+    low, high = _range_of_loss_aversion(formulation, admissible, stake)
+    diagnosis = replace(diagnosis, stake=stake, loss_aversion=(low, high))
+
+    amount = format_amount(stake, problem.currency)
+    if math.isfinite(high):
+        finding = (
+            f"A loss of {amount} weighs {format_amount(low, size=0, digits=3)} to "
+            f"{format_amount(high, size=0, digits=3)} times as much as that gain."
+        )
+        return _with_findings(diagnosis, finding)
+
+    finding = f"The answers put no upper bound on loss aversion at a stake of {amount}"
+    if formulation.measure.cash_additive:
+        finding += f", so the risk is the largest loss. {more_on_loss_aversion(formulation)}"
+    elif formulation.lottery.least < 0 < formulation.lottery.largest:
+        finding += f". {more_on_loss_aversion(formulation)}"
+    else:
+        finding += ". That has no part in this cash equivalent, whose amounts have one sign."
+    return _with_findings(diagnosis, finding)
+
+
+def _range_of_loss_aversion(
+    formulation: Formulation, admissible: Admissible, stake: float
+) -> tuple[float, float]:
+    """The least and the largest v(stake) / -v(-stake) over the ambiguity set.
+
+    That ratio is 1 / share - 1, where the gain's share = -v(-stake) / (v(stake) - v(-stake)) lies
+    between 0 and 1.
+    """
+    regions = ambiguity_set(formulation.problem).regions(formulation)
+    if regions:
+        points = np.array([-stake, stake], dtype=float)
+        gain = np.array([-1.0, 0.0])
+        rise = np.array([-1.0, 1.0])
+        shares: list[float] = []
+        for region in regions:
+            shares += region.share_range(points, gain, rise)
+        least_share = min(shares)
+        largest_share = max(shares)
+    else:
+        extremes = ratio_extremes(formulation, admissible, (-stake, 0.0, stake))
+        (least_share, _), (largest_share, _) = extremes
+
+    def loss_aversion(share: float) -> float:
+        if share <= formulation.solver.rounding.slack:
+            return math.inf
+        return max(1 / share - 1, 0.0)
+
+    return loss_aversion(largest_share), loss_aversion(least_share)
+
+
+def _check_amounts_reached(diagnosis: Diagnosis, formulation: Formulation) -> Diagnosis:
+    """Compare the amounts that were asked about with those at which this loss needs v."""
+    problem = formulation.problem
+    loss = formulation.lottery
+    if problem.is_simulated:
+        loss = loss.trimmed
+    amounts = formulation.measure.of(loss).net(loss.mean)[0]
+    least_needed = float(amounts[0])
+    largest_needed = float(amounts[-1])
+    diagnosis = replace(diagnosis, loss_reaches=(least_needed, largest_needed))
+
+    subject = "Net of its mean, the loss" if formulation.measure.cash_additive else "The loss"
+    finding = f"{subject} runs from {_format_span(least_needed, largest_needed, problem.currency)}"
+    if problem.is_simulated:
+        finding += " but for its rarest years"
+    if not len(formulation.rows):
+        return _with_findings(diagnosis, f"{finding}; ask about amounts of that size.")
+
+    least_asked = float(formulation.rows.amount.min())
+    largest_asked = float(formulation.rows.amount.max())
+    diagnosis = replace(diagnosis, answers_reach=(least_asked, largest_asked))
+    asked = _format_span(least_asked, largest_asked, problem.currency)
+    finding += f", and the answers cover {asked}."
+
+    unreached = []
+    if least_needed < 0 and least_asked > MIN_REACH * least_needed:
+        unreached.append("gains")
+    if largest_needed > 0 and largest_asked < MIN_REACH * largest_needed:
+        unreached.append("losses")
+    if unreached:
+        finding += (
+            f" They don't reach its largest {' or '.join(unreached)}, where only the shape of the "
+            "value function limits the result."
+        )
+    else:
+        finding += " So the questions used amounts that are large enough for this loss."
+    return _with_findings(diagnosis, finding)
+
+
+def _format_span(low: float, high: float, currency: str) -> str:
+    """Each end has three digits, or more if that keeps its whole units."""
+    texts = []
+    for end in (low, high):
+        size = min(size_of_figure(end, high - low), 100)
+        texts.append(format_amount(end, currency, size=size, digits=3))
+    return " to ".join(texts)
+
+
+def _check_priors(diagnosis: Diagnosis, formulation: Formulation) -> Diagnosis:
+    """Say how the answers weigh the priors, and warn if the ambiguity set does not suit them."""
+    ambiguity = ambiguity_set(formulation.problem)
+    if formulation.problem.answers:
+        diagnosis = _with_findings(diagnosis, *ambiguity.weighed(formulation))
+    warnings = [remark.labelled() for remark in ambiguity.misfits(formulation)]
+    return _with_findings(diagnosis, *warnings)

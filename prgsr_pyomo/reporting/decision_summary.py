@@ -1,170 +1,199 @@
-"""Chosen holdings, and a plan from a user's own model, in plain words."""
+"""The summaries of a `Decision` on holdings, and of a `Plan` from a user's own model."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ..amounts import format_amount, size_of_figure
+from ..amounts import format_amount
 from ..decisions.decision import Decision
 from ..decisions.plan import Plan
+from ..remarks import Remark
 from ..words import count
-from .text import Rows, Summary
+from .digits import format_on_scale
+from .text import Part, Proof, Rows, Summary
 
-MAX_ROWS = 30
-# A holding below this share of the largest is not listed in the summary.
+# The summary lists so many holdings, and adds up the others.
+MAX_HOLDINGS = 30
+# A holding below this share of the largest is not shown by itself.
 DUST = 5e-5
 
 
-@dataclass(frozen=True)
-class DecisionWords:
-    """The words and tables of a `Decision`."""
+def summarise_decision(decision: Decision) -> Summary:
+    parts: list[Part | Proof | Remark] = [
+        Proof(_optimality_of_holdings(decision)),
+        _holdings_table(decision),
+        _comparison_table(decision),
+    ]
+    if has_current_holdings(decision):
+        parts.append(_rebalancing(decision))
+    elif decision.cost:
+        cost = format_decision_figure(decision, decision.cost)
+        parts.append(f"These figures include a sure cost of {cost}.")
+    parts.append(_work(decision))
+    parts += decision.remarks
 
-    decision: Decision
-
-    @property
-    def figure(self) -> str:
-        return self.decision.result.problem.risk_measure.noun
-
-    def summary(self) -> Summary:
-        """The words and tables that it prints as."""
-        parts: list[str | Rows] = [
-            self.claim(),
-            self._holdings_table(),
-            self._comparison(),
-            *self._rebalancing(),
-            f"{count(self.decision.solves, 'solve')} of the risk on {self.decision.result.solver}, "
-            f"{self.decision.seconds:.2f} s",
-            *(remark.labelled() for remark in self.decision.remarks),
-        ]
-        headline = (
-            f"{self.figure.capitalize()} of the chosen holdings: {self.shown(self.decision.risk)}"
-        )
-        return Summary(headline, parts)
-
-    def shown(self, value: float, largest: float = 0.0) -> str:
-        """An amount, with the decimals of the `largest` one beside it if that is given."""
-        size = (
-            self.decision.result.problem.loss.spread or self.decision.reference.problem.loss.spread
-        )
-        # A risk near zero is what the search is after, so it keeps its digits for longer.
-        size = size if abs(value) > size / 1000 else size / 1000
-        size = largest or size_of_figure(value, size)
-        return format_amount(value, self.decision.result.problem.currency, size=size)
-
-    def claim(self) -> str:
-        """What is proven, in words."""
-        if self.decision.bound is not None:
-            proof = (
-                f"no allowed holdings have a {self.figure} below {self.shown(self.decision.bound)}."
-            )
-            if self.decision.optimal:
-                return f"Optimal to within the tolerance: {proof}"
-            gap = self.decision.risk - self.decision.bound
-            return f"The best found, up to {gap:.2g} from the optimum: {proof}"
-        if not self.decision.starts:
-            return "The best found so far. Other holdings may do better."
-        low, high = self.shown(min(self.decision.starts)), self.shown(max(self.decision.starts))
-        ended = ", which ended " + (f"between {low} and {high}" if low != high else f"at {low}")
-        if self.decision.result.proven != "both":  # a search that lagged was not taken to its end
-            ended = ""
-        return (
-            f"The best found from {count(len(self.decision.starts), 'start')}{ended}. It is not "
-            "proven that no other holdings do better."
-        )
-
-    @property
-    def _has_current(self) -> bool:
-        return self.decision.reference_name == "current holdings"
-
-    def _holdings_table(self) -> Rows:
-        amounts = {"Holding": self.decision.holdings}
-        if self._has_current:
-            amounts = {
-                "Current": self.decision.reference_holdings,
-                "Trade": self.decision.trades,
-                **amounts,
-            }
-        table = pd.DataFrame(amounts).reset_index(drop=True)
-        sizes, shares = table.abs().max(axis=1), self.decision.risk_shares.to_numpy()
-        listed = sizes[sizes > DUST * sizes.max()].nlargest(MAX_ROWS).index.sort_values()
-        decimals = max(4 - int(np.ceil(np.log10(sizes.max() or 1.0))), 0)
-
-        def row(name: object, cells: Iterable[float | None], share: float) -> tuple[str, ...]:
-            texts = (
-                "" if x is None else f"{round(x, decimals) + 0.0:,.{decimals}f}" for x in cells
-            )
-            return (
-                str(name),
-                *texts,
-                self.shown(share, max(np.abs(shares).max(), abs(self.decision.risk))),
-            )
-
-        rows = [row(self.decision.holdings.index[at], table.loc[at], shares[at]) for at in listed]
-        if len(rest := table.drop(listed)):
-            name = f"{len(rest):,} others, together" if rows else "all"
-            name = name if len(rest) > 1 else self.decision.holdings.index[rest.index[0]]
-            rows.append(row(name, rest.sum(), shares[rest.index].sum()))
-        others = self.decision.risk_shares.iloc[len(table) :]
-        rows += [row(name, [None] * len(amounts), share) for name, share in others.items()]
-        return [("Column", *amounts, f"Share of {self.figure}"), *rows]
-
-    def _comparison(self) -> Rows:
-        results = self.decision.result, self.decision.reference
-        losses = [result.problem.loss for result in results]
-        columns: dict[str, Any] = {
-            self.figure.capitalize(): [result.risk for result in results],
-            "Likeliest": self.decision.likeliest_risks,
-            "Mean loss": [loss.mean for loss in losses],
-            "Largest loss": [loss.largest for loss in losses],
-        }
-        cells = [
-            (name, *map(self.shown, figures))
-            for name, figures in columns.items()
-            if None not in figures
-        ]
-        names = "", "Chosen holdings", self.decision.reference_name.capitalize()
-        return list(zip(names, *cells, strict=True))
-
-    def _rebalancing(self) -> list[str]:
-        if not self._has_current:
-            paid = f"These figures include a sure cost of {self.shown(self.decision.cost)}."
-            return [paid] if self.decision.cost else []
-        traded = float(self.decision.trades.abs().sum())
-        if not traded:
-            return ["Keep the current holdings."]
-        text = f"The turnover is {format_amount(traded, size=size_of_figure(traded, 0))}. The"
-        if self.decision.cost:
-            text = f"{text} sure cost is {self.shown(self.decision.cost)}, and after it the"
-        text += f" gain over keeping the current holdings is {self.shown(self.decision.gain)}."
-        if self.decision.likeliest_gain is not None:
-            gain = self.shown(self.decision.likeliest_gain)
-            text += f" To the likeliest preferences the gain is {gain}."
-        return [text]
+    risk = format_decision_figure(decision, decision.risk)
+    return Summary(f"{measure_noun(decision).capitalize()} of the chosen holdings: {risk}", parts)
 
 
 def summarise_plan(plan: Plan) -> Summary:
-    """The words and the table that a plan prints as."""
-
-    def shown(value: float) -> str:
-        return format_amount(value, size=size_of_figure(value, plan.result.problem.loss.spread))
-
-    if plan.bound is not None:
-        claim = "Optimal to within the tolerance" if plan.optimal else "The best found"
-        claim += f": no solution has a better objective than {shown(plan.bound)}."
-    else:
-        claim = f"from {count(len(plan.starts), 'start')}" if plan.starts else "so far"
-        claim = f"The best found {claim}. It is not proven that no other solution does better."
-    figures = {
-        plan.result.problem.risk_measure.noun.capitalize(): plan.risk,
-        "Mean loss": plan.mean_loss,
-        "Largest loss": plan.result.problem.loss.largest,
-    }
-    parts = [
-        f"{count(plan.solves, 'solve')} of the risk on {plan.result.solver}, {plan.seconds:.2f} s",
-        *(remark.labelled() for remark in plan.remarks),
+    loss = plan.result.problem.loss
+    shown = partial(format_on_scale, spread=loss.spread)
+    table: Rows = [
+        (measure_noun(plan).capitalize(), "Mean loss", "Largest loss"),
+        (shown(plan.risk), shown(plan.mean_loss), shown(loss.largest)),
     ]
-    table = [tuple(figures), tuple(map(shown, figures.values()))]
-    return Summary(f"Objective of the solution: {shown(plan.objective)}", [claim, table, *parts])
+    parts: list[Part | Proof | Remark] = [Proof(_optimality_of_plan(plan)), table, _work(plan)]
+    parts += plan.remarks
+    return Summary(f"Objective of the solution: {shown(plan.objective)}", parts)
+
+
+def measure_noun(outcome: Decision | Plan) -> str:
+    """What the figure is called: "risk" or "cash equivalent"."""
+    return outcome.result.problem.risk_measure.noun
+
+
+def has_current_holdings(decision: Decision) -> bool:
+    """Whether the chosen holdings are compared with ones that the user holds now."""
+    return decision.reference_name == "current holdings"
+
+
+def format_decision_figure(decision: Decision, value: float) -> str:
+    """An amount on the scale of the loss of the chosen holdings."""
+    problem = decision.result.problem
+    spread = problem.loss.spread or decision.reference.problem.loss.spread
+    # A risk near zero is what the search is after, so it keeps its digits for longer.
+    if abs(value) <= spread / 1000:
+        spread /= 1000
+    return format_on_scale(value, spread, problem.currency)
+
+
+def _optimality_of_holdings(decision: Decision) -> str:
+    """What is proven: a bound on the risk of all holdings, or else how the search went."""
+    shown = partial(format_decision_figure, decision)
+    if decision.bound is not None:
+        proof = (
+            f"no allowed holdings have a {measure_noun(decision)} below {shown(decision.bound)}."
+        )
+        if decision.optimal:
+            return f"Optimal to within the tolerance: {proof}"
+        gap = decision.risk - decision.bound
+        return f"The best found, up to {gap:.2g} from the optimum: {proof}"
+
+    if not decision.starts:
+        return "The best found so far. Other holdings may do better."
+
+    low = shown(min(decision.starts))
+    high = shown(max(decision.starts))
+    if decision.result.proven != "both":  # a search that lagged was not taken to its end
+        ending = ""
+    elif low == high:
+        ending = f", which ended at {low}"
+    else:
+        ending = f", which ended between {low} and {high}"
+    return (
+        f"The best found from {count(len(decision.starts), 'start')}{ending}. It is not proven "
+        "that no other holdings do better."
+    )
+
+
+def _optimality_of_plan(plan: Plan) -> str:
+    if plan.bound is not None:
+        bound = format_on_scale(plan.bound, plan.result.problem.loss.spread)
+        proof = f"no solution has a better objective than {bound}."
+        if plan.optimal:
+            return f"Optimal to within the tolerance: {proof}"
+        return f"The best found: {proof}"
+
+    caveat = "It is not proven that no other solution does better."
+    if plan.starts:
+        return f"The best found from {count(len(plan.starts), 'start')}. {caveat}"
+    return f"The best found so far. {caveat}"
+
+
+def _holdings_table(decision: Decision) -> Rows:
+    """The largest holdings with their shares of the risk, and the other holdings in one row.
+
+    The shares of the base and of the cost come last.
+    """
+    columns = {}
+    if has_current_holdings(decision):
+        columns["Current"] = decision.reference_holdings
+        columns["Trade"] = decision.trades
+    columns["Holding"] = decision.holdings
+
+    amounts = pd.DataFrame(columns).reset_index(drop=True)
+    sizes = amounts.abs().max(axis=1)
+    listed = sizes[sizes > DUST * sizes.max()].nlargest(MAX_HOLDINGS).index.sort_values()
+    decimals = max(4 - int(np.ceil(np.log10(sizes.max() or 1.0))), 0)
+
+    shares = decision.risk_shares.to_numpy()
+    largest_share = max(np.abs(shares).max(), abs(decision.risk))
+
+    def format_share(share: float) -> str:
+        """All shares have the decimals of the largest."""
+        if not largest_share:
+            return format_decision_figure(decision, share)
+        return format_amount(share, decision.result.problem.currency, size=largest_share)
+
+    def row(name: object, holdings: Iterable[float], share: float) -> tuple[str, ...]:
+        # Adding zero turns -0.0 into 0.0.
+        cells = [f"{round(holding, decimals) + 0.0:,.{decimals}f}" for holding in holdings]
+        return str(name), *cells, format_share(share)
+
+    names = decision.holdings.index
+    rows = [row(names[index], amounts.loc[index], shares[index]) for index in listed]
+
+    rest = amounts.drop(listed)
+    if len(rest) == 1:
+        rows.append(row(names[rest.index[0]], rest.sum(), shares[rest.index].sum()))
+    elif len(rest) > 1:
+        label = f"{len(rest):,} others, together" if rows else "all"
+        rows.append(row(label, rest.sum(), shares[rest.index].sum()))
+
+    blanks = [""] * len(columns)
+    for name, share in decision.risk_shares.iloc[len(amounts) :].items():
+        rows.append((str(name), *blanks, format_share(share)))
+    return [("Column", *columns, f"Share of {measure_noun(decision)}"), *rows]
+
+
+def _comparison_table(decision: Decision) -> Rows:
+    """One row for the chosen holdings, and one for the reference holdings."""
+    shown = partial(format_decision_figure, decision)
+    results = [decision.result, decision.reference]
+    columns = {"": ["Chosen holdings", decision.reference_name.capitalize()]}
+    columns[measure_noun(decision).capitalize()] = [shown(result.risk) for result in results]
+
+    likeliest = [shown(risk) for risk in decision.likeliest_risks if risk is not None]
+    if likeliest:
+        columns["Likeliest"] = likeliest
+    columns["Mean loss"] = [shown(result.problem.loss.mean) for result in results]
+    columns["Largest loss"] = [shown(result.problem.loss.largest) for result in results]
+    return [tuple(columns), *zip(*columns.values(), strict=True)]
+
+
+def _rebalancing(decision: Decision) -> str:
+    """A paragraph on the trades, and on what they gain over the current holdings."""
+    turnover = float(decision.trades.abs().sum())
+    if not turnover:
+        return "Keep the current holdings."
+
+    shown = partial(format_decision_figure, decision)
+    sentences = [f"The turnover is {format_on_scale(turnover, 0)}."]
+    gain = f"gain over keeping the current holdings is {shown(decision.gain)}"
+    if decision.cost:
+        sentences.append(f"The sure cost is {shown(decision.cost)}, and after it the {gain}.")
+    else:
+        sentences.append(f"The {gain}.")
+
+    if decision.likeliest_gain is not None:
+        likeliest_gain = shown(decision.likeliest_gain)
+        sentences.append(f"To the likeliest preferences the gain is {likeliest_gain}.")
+    return " ".join(sentences)
+
+
+def _work(outcome: Decision | Plan) -> str:
+    solves = count(outcome.solves, "solve")
+    return f"{solves} of the risk on {outcome.result.solver}, {outcome.seconds:.2f} s"

@@ -1,12 +1,12 @@
-"""What `check` returns."""
+"""`Diagnosis`, which is what `check` returns."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from ..data.account import TableAccount
 from ..risk.result import without_infinities
-from .input_summary import Section, heading, in_words, lines
-from .text import Rows, Summary, wrapped
+from .input_summary import RiskSection, account_heading, account_rows, in_words
+from .text import NO_HEADER, Part, Summary, wrapped
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,12 +76,12 @@ class Diagnosis:
     loss_reaches: tuple[float, float] | None = None
     better_than_coin_flips: bool | None = None
     choices_explained: float | None = None
-    findings: tuple[str, ...] = field(default=())
+    findings: tuple[str, ...] = ()
     weighting_rejected: bool | None = None
     weighting_p_value: float | None = None
     parameters: dict[str, tuple[float, float]] | None = None
     tables: tuple[TableAccount, ...] = ()
-    risks: tuple[Section, ...] = ()
+    risks: tuple[RiskSection, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Every attribute, ready for JSON.
@@ -104,14 +104,17 @@ class Diagnosis:
         return content
 
     def __repr__(self) -> str:
-        risks = (str(Summary(f"{title}:", parts)) for title, parts in self.risks)
-        return "\n\n".join([*map(in_words, self.tables), *risks, *map(wrapped, self.findings)])
+        blocks = [in_words(account) for account in self.tables]
+        blocks += [str(Summary(f"{heading}:", parts)) for heading, parts in self.risks]
+        blocks += [wrapped(finding) for finding in self.findings]
+        return "\n\n".join(blocks)
 
     def _repr_html_(self) -> str:
-        parts: list[str | Rows] = []
-        for table in self.tables:
-            parts += [heading(table), [("", ""), *lines(table)]]
-        for title, part in self.risks:
-            parts += [f"{title}:", *part]
-        parts += [line for text in self.findings for line in text.splitlines() if line]
+        parts: list[Part] = []
+        for account in self.tables:
+            parts += [account_heading(account), [NO_HEADER, *account_rows(account)]]
+        for heading, section in self.risks:
+            parts += [f"{heading}:", *section]
+        for finding in self.findings:
+            parts += [line for line in finding.splitlines() if line]
         return Summary(f"Check of a problem with {self.answers}", parts).html()

@@ -1,146 +1,186 @@
-"""A risk, a comparison or holdings, as the report and the interview's last page take them."""
+"""Solving a problem for the report, or for the last page of an interview.
 
+A problem asks for a risk, a comparison or holdings. Each gives `Findings` of the same form.
+"""
+
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import pandas as pd
 
 from ..ambiguity.base import PriorInUse
 from ..amounts import format_amount
 from ..decisions.compare import run_comparison
+from ..decisions.comparison import Comparison
+from ..decisions.decision import Decision
 from ..decisions.optimise import run_optimisation
 from ..formulation.options import SolveOptions
+from ..preferences.measure import WORST
 from ..preferences.value import Shape
 from ..problem.problem import Problem
-from ..risk import solve
-from ..risk.result import all_warnings
-from . import first_page, resampling
+from ..risk.result import Result, all_warnings
+from ..risk.solve import solve_case
 from .chart import Chart
-from .comparison_summary import ComparisonWords
-from .decision_summary import DecisionWords
-from .first_page import of_choice
-from .result_summary import proof_in_words, summarise
-from .text import Rows, Summary
+from .choice_page import choice_page
+from .comparison_summary import summarise_comparison
+from .decision_summary import summarise_decision
+from .first_page import FirstPage, holdings_page, risk_page
+from .resampling import Resampling, resample_comparison, resample_result
+from .result_summary import summarise, what_is_unproven
+from .text import Part, Rows, Summary
+
+CHART_CAPTION = "The loss that is passed once in so many times"
 
 
 @dataclass(frozen=True)
 class Findings:
-    """`result` has the `to_dict`, and `binding` is by member, with "" for one person.
+    """All that the report says of one problem, but for its input and its audit record."""
 
-    `doubt` is about the figure called `figure`, and `card` holds tables of all the offers.
-    """
-
-    result: Any
-    first: first_page.FirstPage
+    outcome: Result | Comparison | Decision
+    # The client's page.
+    first: FirstPage
     summary: Summary
     chart: Chart
+    # The answers that matter most, by member. One person alone has the name "".
     binding: Mapping[str, Sequence[str]]
-    doubt: resampling.Resampling | None
-    figure: str
-    proof: list[str]
+    resampling: Resampling | None
+    # What the figure that was resampled is called in a sentence.
+    figure_name: str
+    # Paragraphs on what is and is not proven.
+    proofs: list[str]
     warnings: Sequence[str]
     shape: Shape | None
     priors: Sequence[PriorInUse]
-    card: Sequence[str | Rows] = ()
+    # For a comparison, tables of all the offers as they were quoted.
+    offers: Sequence[Part] = ()
 
 
 def run(problem: Problem, options: SolveOptions) -> Findings:
-    work = _holdings if problem.columns else _comparison if problem.alternatives else _figure
-    return work(problem, options)
+    """Solve for whatever the problem asks."""
+    if problem.columns:
+        return _find_holdings(problem, options)
+    if problem.alternatives:
+        return _find_choice(problem, options)
+    return _find_risk(problem, options)
 
 
-def _the_loss(problem: Problem) -> Chart:
-    name = "Without cover" if problem.alternatives else "The loss"
-    return Chart.of(
-        "The loss that is passed once in so many times", {name: problem.loss}, problem.currency
-    )
+def _find_risk(problem: Problem, options: SolveOptions) -> Findings:
+    result = solve_case(problem, WORST, options)
+    best = result.best
+    resampling = resample_result(result)
+    summary = summarise(result, best)
+    members = result.members or {"": result}
 
-
-def _figure(problem: Problem, options: SolveOptions) -> Findings:
-    result = solve.solve_case(problem, solve.WORST, options)
-    best, doubt = result.best, resampling.of_result(result)
+    title = problem.risk_measure.title
     return Findings(
-        result,
-        first_page.of_figure(result, best, doubt),
-        summarise(result, best),
-        _the_loss(problem),
-        {
-            name: list(member.binding["answer"])
-            for name, member in (result.members or {"": result}).items()
-        },
-        doubt,
-        f"the {'' if problem.fully_known else 'robust '}{problem.risk_measure.title}",
-        list(filter(None, [proof_in_words(result)])),
-        all_warnings(result, best),
-        result.shape,
-        result.priors,
+        outcome=result,
+        first=risk_page(result, best, resampling),
+        summary=summary,
+        chart=Chart.from_losses(CHART_CAPTION, {"The loss": problem.loss}, problem.currency),
+        binding={name: list(member.binding["answer"]) for name, member in members.items()},
+        resampling=resampling,
+        figure_name=f"the {title}" if problem.fully_known else f"the robust {title}",
+        proofs=summary.proofs,
+        warnings=all_warnings(result, best),
+        shape=result.shape,
+        priors=result.priors,
     )
 
 
-def _comparison(problem: Problem, options: SolveOptions) -> Findings:
-    found = run_comparison(problem, options)
-    doubt = resampling.of_comparison(found, options)
+def _find_choice(problem: Problem, options: SolveOptions) -> Findings:
+    comparison = run_comparison(problem, options)
+    resampling = resample_comparison(comparison, options)
+    first_page = choice_page(comparison, resampling)
+    summary = summarise_comparison(comparison)
+    members = comparison.members or {"": comparison}
+
+    offers: list[Part] = [_offers_table(problem)]
+    grid = _premium_grid(problem)
+    if grid:
+        offers += ["The premiums, by deductible and limit:", grid]
+
+    need = f'the cash that "{comparison.choice}" needs to be as good as "{comparison.rival}"'
     return Findings(
-        found,
-        of_choice(found, doubt),
-        ComparisonWords(found).summary(),
-        _the_loss(problem),
-        {name: member.binding for name, member in (found.members or {"": found}).items()},
-        doubt,
-        f'the cash that "{found.choice}" needs to be as good as "{found.rival}"',
-        ComparisonWords(found).proof(),
-        found.warnings,
-        found.shape,
-        found.priors,
-        _card(problem),
+        outcome=comparison,
+        first=first_page,
+        summary=summary,
+        chart=Chart.from_losses(CHART_CAPTION, {"Without cover": problem.loss}, problem.currency),
+        binding={name: member.binding for name, member in members.items()},
+        resampling=resampling,
+        figure_name=need,
+        proofs=summary.proofs,
+        warnings=comparison.warnings,
+        shape=comparison.shape,
+        priors=comparison.priors,
+        offers=offers,
     )
 
 
-def _card(problem: Problem) -> list[str | Rows]:
-    """Every offer as quoted, and their premiums by deductible and limit where they form a grid."""
-    offers, currency = problem.alternatives, problem.currency
-    rows = [
-        (name, problem.offers.terms(name), format_amount(offer.price, currency))
-        for name, offer in offers.items()
-    ]
-    parts: list[str | Rows] = [[("Offer", "Terms", "Premium"), *rows]]
-    cells = [
-        (offer.start, offer.width, format_amount(offer.price, currency))
-        for offer in offers.values()
-        if offer.tower and not offer.layers
-    ]
-    table = pd.DataFrame(cells, columns=["deductible", "limit", "premium"])
-    prices = table.groupby(["deductible", "limit"])["premium"].agg(" or ".join)
-    grid = prices.unstack(fill_value="")
-    if min(grid.shape) > 1 and len(prices) > max(grid.shape):
-        limits = (
-            "No limit" if x == float("inf") else f"Limit {format_amount(x, currency)}" for x in grid
-        )
-        lines = ((format_amount(x, currency), *cells) for x, cells in grid.iterrows())
-        parts += ["The premiums, by deductible and limit:", [("Deductible", *limits), *lines]]
-    return parts
-
-
-def _holdings(problem: Problem, options: SolveOptions) -> Findings:
+def _find_holdings(problem: Problem, options: SolveOptions) -> Findings:
     decision = run_optimisation(problem, replace(options, progress=None))
     if decision.stopped == "interrupt":
         raise KeyboardInterrupt
-    doubt = resampling.of_result(decision.result)
+
+    result = decision.result
+    resampling = resample_result(result)
+    summary = summarise_decision(decision)
     losses = {
-        "Chosen holdings": decision.result.problem.loss,
+        "Chosen holdings": result.problem.loss,
         decision.reference_name.capitalize(): decision.reference.problem.loss,
     }
+
+    # The summary says what is proven of the holdings, but not what is proven of their risk.
+    proofs = summary.proofs
+    unproven = what_is_unproven(result)
+    if unproven:
+        proofs.append(unproven)
+
     return Findings(
-        decision,
-        first_page.of_holdings(problem, decision, doubt),
-        DecisionWords(decision).summary(),
-        Chart.of("The loss that is passed once in so many times", losses, problem.currency),
-        {"": list(decision.result.binding["answer"])},
-        doubt,
-        f"the {problem.risk_measure.noun} of these holdings",
-        [DecisionWords(decision).claim(), *filter(None, [proof_in_words(decision.result)])],
-        decision.warnings,
-        decision.result.shape,
-        decision.result.priors,
+        outcome=decision,
+        first=holdings_page(problem, decision, resampling),
+        summary=summary,
+        chart=Chart.from_losses(CHART_CAPTION, losses, problem.currency),
+        binding={"": list(result.binding["answer"])},
+        resampling=resampling,
+        figure_name=f"the {problem.risk_measure.noun} of these holdings",
+        proofs=proofs,
+        warnings=decision.warnings,
+        shape=result.shape,
+        priors=result.priors,
     )
+
+
+def _offers_table(problem: Problem) -> Rows:
+    """Every offer, as it was quoted."""
+    rows: Rows = [("Offer", "Terms", "Premium")]
+    for name, offer in problem.alternatives.items():
+        premium = format_amount(offer.price, problem.currency)
+        rows.append((name, problem.offers.terms(name), premium))
+    return rows
+
+
+def _premium_grid(problem: Problem) -> Rows | None:
+    """The premiums of the single covers by deductible and limit, if they form a grid."""
+    currency = problem.currency
+    covers = [
+        (offer.start, offer.width, format_amount(offer.price, currency))
+        for offer in problem.alternatives.values()
+        if offer.tower and not offer.layers
+    ]
+    table = pd.DataFrame(covers, columns=["deductible", "limit", "premium"])
+    premiums = table.groupby(["deductible", "limit"])["premium"].agg(" or ".join)
+    grid = premiums.unstack(fill_value="")
+
+    # One row, one column or just a diagonal would say no more than the list of offers.
+    if min(grid.shape) <= 1 or len(premiums) <= max(grid.shape):
+        return None
+
+    header = ["Deductible"]
+    for limit in grid.columns:
+        if math.isinf(limit):
+            header.append("No limit")
+        else:
+            header.append(f"Limit {format_amount(limit, currency)}")
+    rows = [(format_amount(deductible, currency), *cells) for deductible, cells in grid.iterrows()]
+    return [tuple(header), *rows]

@@ -1,11 +1,11 @@
-"""The page for the client, in everyday words. It also ends an interview.
+"""The client's page, in everyday words. It opens the report, and it ends an interview.
 
-The client's page of a comparison: which offer, why, the reserve, and what could turn it.
+This file has the page for a risk and that for holdings, and the caveats that every page carries.
+The page for a choice among offers is in choice_page.py.
 """
 
 import math
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from unicodedata import east_asian_width
@@ -13,41 +13,38 @@ from unicodedata import east_asian_width
 import numpy as np
 
 from ..ambiguity.base import Description
-from ..amounts import format_amount
-from ..decisions.comparison import Comparison
 from ..decisions.decision import Decision
-from ..decisions.regrets import SHORTLIST
-from ..errors import InputError
-from ..preferences.measure import BEST, WORST, Shortfall
+from ..insurance.loss_run import PastClaims
 from ..problem.problem import Problem
 from ..remarks import Level, Remark, of_level
-from ..risk.caveats import at_the_extreme
-from ..risk.find import find_extreme, goal_of
 from ..risk.result import Result, remarks_on_the_range
-from ..solvers.rounding import ROUGH
-from ..words import count, spoken
+from ..words import count
 from .audit import without_folders
 from .chart import Chart
-from .comparison_summary import (
-    SHOWN_COSTS,
-    ComparisonWords,
-    cost_as_shown,
-    format_at_stake,
-    format_cost,
-    once_in,
-)
-from .decision_summary import DUST, DecisionWords
+from .decision_summary import DUST, format_decision_figure
+from .digits import format_figure, format_risk
 from .question_wording import title_of
 from .resampling import Resampling
-from .wording import BAD_YEAR, format_figure, format_risk, headline_and_advice, meaning, the_loss
+from .wording import describe_loss, explain_figure, headline_and_advice
 
-MAX_BARS, MAX_CAUTIONS = 12, 4
+# So many holdings get a bar each, and so many warnings are told. The others are summed up.
+MAX_BARS = 12
+MAX_CAUTIONS = 4
 # A sheet of A4 holds so many lines beside the chart, of so many letters in a wide font.
-LINES, LETTERS = 38, 90
+LINES_PER_SHEET = 38
+LETTERS_PER_LINE = 90
+# The heights of some parts of the page, in lines.
+CHART_LINES = 14
+BAR_LINES = 2.5
+CAUTION_BOX_LINES = 3
+# Even a bar for zero can be seen. This is in hundredths of the picture's width.
+MIN_BAR_WIDTH = 0.4
 
 
 @dataclass(frozen=True)
 class Bar:
+    """One bar of the picture. `text` is its amount as shown, and `detail` follows its label."""
+
     label: str
     amount: float
     text: str
@@ -56,8 +53,8 @@ class Bar:
 
 
 @dataclass(frozen=True)
-class Offer:
-    """A row of the table of offers."""
+class OfferRow:
+    """One row of the table of offers. The offer that is advised is `stressed`."""
 
     name: str
     terms: str
@@ -67,9 +64,11 @@ class Offer:
 
 @dataclass(frozen=True)
 class FirstPage:
-    """`meaning` comes before the picture, and the `cautions` and `limits` after it.
+    """What templates/first_page.html shows.
 
-    The picture is `bars` under a `caption`, or a table of `offers` with their `chart`.
+    The paragraphs of `meaning` come first. Then comes a picture under its `caption`: either `bars`,
+    or a table of `offers` with their `chart`. After it, `cautions` are what to ask the adviser
+    about, and `limits` are the small print.
     """
 
     title: str
@@ -79,381 +78,192 @@ class FirstPage:
     limits: list[str]
     cautions: list[str]
     bars: Sequence[Bar] = ()
-    offers: Sequence[Offer] = ()
+    offers: Sequence[OfferRow] = ()
     chart: Chart | None = None
 
     @property
     def zoom(self) -> float:
-        """What fits it on one sheet. Smaller type takes both fewer lines and lower ones."""
-        texts = [self.title, *self.meaning, *self.cautions, " ".join(self.limits)]
-        lines = sum(map(_lines, texts)) + 1.5 * _lines(self.headline, 0.6) + 3 * bool(self.cautions)
-        lines += sum(_lines(x.name, 0.45) + _lines(x.terms, 0.55) for x in self.offers)
-        lines += 2.5 * len(self.bars) - 14 * (not self.chart)
-        return round(min(math.sqrt(LINES / max(lines, 1)), 1.0), 2)
+        """The scale at which the page fits on one sheet.
 
-    def place(self, bar: Bar) -> tuple[float, float]:
-        """Where a bar starts, and its width, in hundredths of the picture's."""
+        Smaller type takes both fewer lines and lower ones, so the height goes with its square.
+        """
+        paragraphs = [self.title, *self.meaning, *self.cautions, " ".join(self.limits)]
+        lines: float = sum(map(_count_lines, paragraphs))
+        lines += 1.5 * _count_lines(self.headline, width=0.6)  # its type is larger
+        lines += BAR_LINES * len(self.bars)
+        for offer in self.offers:
+            lines += _count_lines(offer.name, width=0.45) + _count_lines(offer.terms, width=0.55)
+        if self.cautions:
+            lines += CAUTION_BOX_LINES
+        if self.chart is None:
+            lines -= CHART_LINES
+
+        zoom = math.sqrt(LINES_PER_SHEET / max(lines, 1))
+        return round(min(zoom, 1.0), 2)
+
+    def extent(self, bar: Bar) -> tuple[float, float]:
+        """Where a bar starts, and its width, in hundredths of the picture's width."""
         amounts = [0.0, *(other.amount for other in self.bars)]
         scale = 100 / (max(amounts) - min(amounts) or 1.0)
-        return (min(bar.amount, 0) - min(amounts)) * scale, max(abs(bar.amount) * scale, 0.4)
+        start = (min(bar.amount, 0) - min(amounts)) * scale
+        return start, max(abs(bar.amount) * scale, MIN_BAR_WIDTH)
 
 
-def _lines(text: str, width: float = 1.0) -> int:
-    """In this share of the page's width. An East Asian letter is as wide as two others."""
-    letters = len(text) + sum(east_asian_width(letter) in "WF" for letter in text)
-    return math.ceil(letters / (LETTERS * width))
+def _count_lines(text: str, width: float = 1.0) -> int:
+    """The lines that a text takes, in this share of the page's width."""
+    # An East Asian letter is as wide as two others.
+    wide_letters = sum(east_asian_width(letter) in "WF" for letter in text)
+    return math.ceil((len(text) + wide_letters) / (LETTERS_PER_LINE * width))
 
 
-def of_figure(result: Result, best: Result | None, doubt: Resampling | None) -> FirstPage:
-    problem, (headline, advice) = result.problem, headline_and_advice(result, best)
-    paragraphs = [f"Here {the_loss(problem)}.", meaning(result, reader_of(problem))]
+def risk_page(result: Result, best: Result | None, resampling: Resampling | None) -> FirstPage:
+    """The page for one figure, or for its range from the `best` case."""
+    problem = result.problem
+    headline, advice = headline_and_advice(result, best)
+    paragraphs = [f"Here {describe_loss(problem)}.", explain_figure(result, the_client(problem))]
     if advice:
-        paragraphs.append(
-            f"What is known of {whose(problem)} attitude to risk leaves a range. {advice}"
-        )
+        paragraphs.append(f"What is known of {their_attitude(problem)} leaves a range. {advice}")
 
-    def bar(label: str, amount: float, resolution: float = 0.0) -> Bar:
-        return Bar(label, amount, format_figure(problem, amount, resolution))
-
-    def end(label: str, found: Result) -> Bar:
-        return Bar(label, found.risk, format_risk(found), found is result)
-
-    bars = [bar("Average loss", problem.loss.mean)]
-    bars += [end("Low end of the range", best)] if best and advice else []
-    if result.likeliest_risk is not None:
-        bars.append(bar("Best estimate", result.likeliest_risk, result.resolution))
-    bars += [end(f"High end for {name}", member) for name, member in result.members.items()]
-    bars.append(end("The figure" if problem.fully_known else "High end of the range", result))
-    caption = "The figures beside the average loss"
-    cautions = cautions_of(problem, remarks_on_the_range(result, best), doubt)
+    # There is advice only if the two ends differ as they are shown.
+    low_end = best if advice else None
     return FirstPage(
-        title_of(problem),
-        headline,
-        paragraphs,
-        caption,
-        limits_of(problem, result.description),
-        cautions,
-        bars,
+        title=title_of(problem),
+        headline=headline,
+        meaning=paragraphs,
+        caption="The figures beside the average loss",
+        limits=general_limits(problem, result.description),
+        cautions=cautions_for(problem, remarks_on_the_range(result, best), resampling),
+        bars=_figure_bars(result, low_end),
     )
 
 
-def of_holdings(problem: Problem, decision: Decision, doubt: Resampling | None) -> FirstPage:
-    held, sizes = decision.holdings, decision.holdings.abs()
-    order = sizes.reset_index(drop=True)[lambda x: x > DUST * x.max()].nlargest(len(held)).index
+def _figure_bars(result: Result, low_end: Result | None) -> list[Bar]:
+    problem = result.problem
+    mean = problem.loss.mean
+    bars = [Bar("Average loss", mean, format_figure(problem, mean))]
+    if low_end:
+        bars.append(Bar("Low end of the range", low_end.risk, format_risk(low_end)))
+    if result.likeliest_risk is not None:
+        text = format_figure(problem, result.likeliest_risk, result.resolution)
+        bars.append(Bar("Best estimate", result.likeliest_risk, text))
+    for name, member in result.members.items():
+        bars.append(Bar(f"High end for {name}", member.risk, format_risk(member)))
+
+    label = "The figure" if problem.fully_known else "High end of the range"
+    bars.append(Bar(label, result.risk, format_risk(result), stressed=True))
+    return bars
+
+
+def holdings_page(problem: Problem, decision: Decision, resampling: Resampling | None) -> FirstPage:
+    """The page for chosen holdings."""
+    shown = partial(format_decision_figure, decision)
+    paragraphs = [
+        f"{explain_figure(decision.result, the_client(problem))} With {decision.reference_name} "
+        f"the figure is {shown(decision.reference.risk)}, against {shown(decision.risk)} with "
+        "these. Lower is better, and below zero means a net gain."
+    ]
+    if decision.optimal:
+        paragraphs.append("No other holdings within the limits do better.")
+    else:
+        paragraphs.append("They are the best that a search found. Others might do better.")
+    if decision.cost:
+        paragraphs.append(f"The figure includes a cost of {shown(decision.cost)}.")
+
+    return FirstPage(
+        title=problem.title or "Which holdings to take",
+        headline="Hold these amounts",
+        meaning=paragraphs,
+        caption="The holdings",
+        limits=general_limits(problem, decision.result.description),
+        cautions=cautions_for(problem, decision.remarks, resampling),
+        bars=_holding_bars(problem, decision),
+    )
+
+
+def _holding_bars(problem: Problem, decision: Decision) -> list[Bar]:
+    """The largest holdings first, and then those that are sold off."""
+    holdings = decision.holdings
+    trades = decision.trades
+    sizes = holdings.abs().reset_index(drop=True)
     decimals = max(3 - math.ceil(math.log10(sizes.max() or 1.0)), 0)
 
-    def bar(label: object, amount: float, trade: float | None = None) -> Bar:
-        detail = ""
-        if trade is not None and problem.current and round(trade, decimals):
-            detail = f"{'Buy' if trade > 0 else 'Sell'} {abs(trade):,.{decimals}f}"
-        return Bar(str(label), amount, f"{amount:,.{decimals}f}", True, detail)
-
+    order = list(sizes[sizes > DUST * sizes.max()].nlargest(len(sizes)).index)
     if problem.current:
-        sold = (decision.reference_holdings.to_numpy() != 0).nonzero()[0]
-        order = order.append(type(order)([at for at in sold if at not in order], dtype=int))
-    bars = [bar(held.index[at], held.iloc[at], decision.trades.iloc[at]) for at in order[:MAX_BARS]]
-    if len(rest := order[MAX_BARS:]):
-        bars.append(bar(f"{len(rest)} others, together", held.iloc[rest].sum()))
-    after, before, cost = map(
-        DecisionWords(decision).shown, (decision.risk, decision.reference.risk, decision.cost)
-    )
-    texts = [
-        f"{meaning(decision.result, reader_of(problem))} With {decision.reference_name} the figure "
-        f"is {before}, against {after} with these. Lower is better, and below zero means a net "
-        "gain.",
-        "No other holdings within the limits do better."
-        if decision.optimal
-        else "They are the best that a search found. Others might do better.",
-    ]
-    if decision.cost:
-        texts.append(f"The figure includes a cost of {cost}.")
-    title = problem.title or "Which holdings to take"
-    cautions = cautions_of(problem, decision.remarks, doubt)
-    limits = limits_of(problem, decision.result.description)
-    return FirstPage(title, "Hold these amounts", texts, "The holdings", limits, cautions, bars)
+        still_held = set(order)
+        held_before = np.flatnonzero(decision.reference_holdings.to_numpy())
+        order += [index for index in held_before if index not in still_held]
+
+    def bar(label: object, amount: float, trade: float = 0.0) -> Bar:
+        detail = ""
+        if problem.current and round(trade, decimals):
+            action = "Buy" if trade > 0 else "Sell"
+            detail = f"{action} {abs(trade):,.{decimals}f}"
+        return Bar(str(label), amount, f"{amount:,.{decimals}f}", stressed=True, detail=detail)
+
+    bars = [bar(holdings.index[i], holdings.iloc[i], trades.iloc[i]) for i in order[:MAX_BARS]]
+    others = order[MAX_BARS:]
+    if others:
+        bars.append(bar(f"{len(others)} others, together", holdings.iloc[others].sum()))
+    return bars
 
 
-def cautions_of(
+def cautions_for(
     problem: Problem,
     remarks: Sequence[Remark],
-    doubt: Resampling | None,
+    resampling: Resampling | None,
     decisive: Sequence[Remark] = (),
 ) -> list[str]:
-    """The warnings, as the client is told them.
+    """The warnings among some remarks, as the client is told them.
 
-    Those that are `decisive` for a choice come first, and those on how the input was read last.
+    Those that are `decisive` for a choice come first, and are all told. Those on how the input was
+    read come last.
     """
     warnings = of_level(remarks, Level.WARNING)
     others = [remark for remark in warnings if replace(remark, members=()) not in decisive]
     others.sort(key=lambda remark: remark in problem.input_remarks)
-    texts = [remark.for_the_client() for remark in (*decisive, *others[:MAX_CAUTIONS])]
-    if (more := len(others) - MAX_CAUTIONS) > 0:
-        texts.append(f"The adviser has {count(more, 'further warning')}.")
-    if doubt and doubt.carried:
-        texts.append(
-            f"Much depends on the worst {doubt.left_out} of the {doubt.scenarios:,} cases in the "
-            "data. Another set of cases could give a different answer."
+    cautions = [remark.for_the_client() for remark in (*decisive, *others[:MAX_CAUTIONS])]
+
+    untold = len(others) - MAX_CAUTIONS
+    if untold > 0:
+        cautions.append(f"The adviser has {count(untold, 'further warning')}.")
+    if resampling and resampling.carried:
+        cautions.append(
+            f"Much depends on the worst {resampling.left_out} of the {resampling.scenarios:,} "
+            "cases in the data. Another set of cases could give a different answer."
         )
-    return [without_folders(problem, text) for text in texts]
+    return [without_folders(problem, caution) for caution in cautions]
 
 
-def reader_of(problem: Problem) -> str:
+def general_limits(problem: Problem, preferences: Description) -> list[str]:
+    """The small print of every page: what the figures rest on."""
+    limits = [
+        preferences.basis,
+        "The possible losses and their chances are taken as given. If they are wrong, so is this.",
+    ]
+    if problem.years and problem.years.past:
+        limits.append(_least_sure_loss_run(problem, problem.years.past))
+    return limits
+
+
+def _least_sure_loss_run(problem: Problem, runs: Mapping[str, PastClaims]) -> str:
+    """A sentence on the loss run whose mean has the largest standard error."""
+    means = {}
+    errors = {}
+    for name, run in runs.items():
+        means[name], errors[name] = run.yearly(problem.risks[name].cap or math.inf)
+
+    name = max(errors, key=lambda name: errors[name])
+    return (
+        f"“{name}” rests on {count(len(runs[name].amounts), 'past claim')}, so its average could "
+        f"well be off by {errors[name] / means[name]:.0%}."
+    )
+
+
+def the_client(problem: Problem) -> str:
+    """How the page addresses its reader."""
     return "the group" if problem.group else "you"
 
 
-def whose(problem: Problem) -> str:
-    return "the members'" if problem.group else "your"
-
-
-def limits_of(problem: Problem, preferences: Description) -> list[str]:
-    return [
-        preferences.basis,
-        "The possible losses and their chances are taken as given. If they are wrong, so is this.",
-        *_least_sure_risk(problem),
-    ]
-
-
-def _least_sure_risk(problem: Problem) -> list[str]:
-    """The loss run that leaves the most money in doubt, by one standard error."""
-    if not (runs := problem.years and problem.years.past):
-        return []
-    yearly = {name: run.yearly(problem.risks[name].cap or math.inf) for name, run in runs.items()}
-    name, (mean, error) = max(yearly.items(), key=lambda item: item[1][1])
-    return [
-        f"“{name}” rests on {count(len(runs[name].amounts), 'past claim')}, so its average could "
-        f"well be off by {error / mean:.0%}."
-    ]
-
-
-MAX_OFFERS = 5
-# Where two offers are alike in a bad year, the first rarer one that tells them apart is named.
-BAD_YEARS = (BAD_YEAR, 1000, 10_000, 100_000)
-# So is a still rarer one in which they change places, or lie this many times as far apart.
-WIDER = 5
-KEPT = (
-    "“Kept once in 200 years” is what an offer leaves to bear in a year that bad, without its "
-    "premium. The chart adds the premium."
-)
-
-
-def of_choice(found: Comparison, doubt: Resampling | None) -> FirstPage:
-    problem, verdict, choice = found.problem, found.verdict, found.choice
-    aside = sorted(found.set_aside, key=found.set_aside.__getitem__)
-    names = list(dict.fromkeys([*verdict.shortlist, *aside]))
-    names = names if len(problem.alternatives) <= MAX_OFFERS else names[:SHORTLIST]
-    headline = f"Take “{choice}”" if found.settled else f"“{choice}” looks best so far"
-    texts = [f"{_as_quoted(found)} {_how_sure(found)}", _why(found, names), _reserve(found)]
-    if not (has_advice := verdict.has_advice):
-        headline = "No question has been answered, so there is no advice yet"
-        texts = ["The offers are shown as they stand. Which suits best depends on the answers."]
-    caption = "What each offer costs, and what it leaves to bear"
-    if len(names) < len(problem.alternatives):
-        total = len(problem.alternatives)
-        caption = f"The best {len(names)} of {total} offers. The report lists them all"
-    losses = {name: problem.offers.losses[name].lottery for name in names}
-    chart = Chart.of(
-        "The year's cost, premium included, from an ordinary year to a very bad one",
-        losses,
-        problem.currency,
-    )
-    in_full = [remark for remark in verdict.doubts if remark not in verdict.misfits]
-    cautions = cautions_of(problem, found.remarks, doubt, in_full) + _other_views(found)
-    offers = [_offer(found, name, has_advice and name == found.choice) for name in names]
-    return FirstPage(
-        title_of(problem),
-        headline,
-        list(filter(None, map(str.strip, texts))),
-        caption,
-        _limits(found),
-        cautions,
-        offers=offers,
-        chart=chart,
-    )
-
-
-def _offer(found: Comparison, name: str, is_advised: bool) -> Offer:
-    problem, costs = found.problem, found.problem.offers.costs.loc[name]
-    amounts = [format_cost(problem, x) for x in costs[SHOWN_COSTS]]
-    aside = "set aside, as more than can be borne" if name in found.set_aside else ""
-    layers = len(problem.alternatives[name].tower)
-    terms = f"a tower of {layers} layers" if layers > 1 else problem.offers.terms(name)
-    terms = "; ".join(filter(None, (aside, terms)))
-    return Offer(
-        name, terms, [format_amount(costs["premium"], problem.currency), *amounts], is_advised
-    )
-
-
-def _as_quoted(found: Comparison) -> str:
-    problem, offer = found.problem, found.problem.alternatives[found.choice]
-    if not offer.is_cover:
-        return ""
-    terms = problem.offers.terms(found.choice)
-    chance = problem.offers.costs["chance_past_limit"][found.choice]
-    sentences = (
-        f"Its premium is {format_amount(offer.price, problem.currency)}.",
-        terms and f"Its terms: {terms}.",
-        f"Its limit is passed in about {once_in(chance)} years." if chance > 0 else "",
-    )
-    return " ".join(filter(None, sentences))
-
-
-def _how_sure(found: Comparison) -> str:
-    problem, verdict, choice = found.problem, found.verdict, found.choice
-    if len(verdict.names) == 1:
-        return "" if choice in found.set_aside else "No other offer is within what can be borne."
-    if found.settled:
-        among = " that can be borne" if found.set_aside else ""
-        return f"Going by {whose(problem)} attitude to risk, no other offer{among} is better."
-    if verdict.doubts:
-        return "The choice is not certain: see the caveats below."
-    text = (
-        f"The choice is not certain. If another offer suits {reader_of(problem)} better, it is "
-        f"better by at most {ComparisonWords(found).regret(choice)}."
-    )
-    if found.likeliest not in (None, choice):
-        text += f" The best single guess is “{found.likeliest}”, but that could be further wrong."
-    return text
-
-
-def _why(found: Comparison, shown: list[str]) -> str:
-    """Against the next best, and against an offer that beats the choice in every column."""
-    problem, choice = found.problem, found.choice
-    if len(found.verdict.shortlist) < 2:
-        return ""
-    rivals, costs = found.verdict.shortlist[1:], problem.offers.costs[SHOWN_COSTS]
-    # Unless the choice beats them all, the next best is one that is still in the running.
-    other = next((name for name in rivals if not found.verdict.beaten_by(name)), rivals[0])
-    costs, taken = costs.map(partial(cost_as_shown, problem)), problem.offers.borne(choice)
-    dearer = costs.loc[choice] - costs
-
-    def compared(gap: float) -> str:
-        if abs(gap) <= found.tolerance:
-            return "the same"
-        return f"{format_cost(problem, abs(gap))} {'more' if gap > 0 else 'less'}"
-
-    def in_bad_years(name: str) -> dict[int, float]:
-        rival = problem.offers.borne(name)
-        ours, theirs = (
-            np.array([cost_as_shown(problem, loss.quantile(1 / n)) for n in BAD_YEARS])
-            for loss in (taken, rival)
-        )
-        return dict(zip(BAD_YEARS, ours - theirs, strict=True))
-
-    gaps = in_bad_years(other)
-    years = next((years for years, gap in gaps.items() if abs(gap) > found.tolerance), BAD_YEAR)
-    is_charged = any(map(problem.offers.most_reinstated, (choice, other)))
-    text = (
-        f"Against the next best, “{other}”, it costs {compared(dearer['mean_cost'][other])} on "
-        f"average. In a year as bad as 1 in {years:,}, it leaves {compared(gaps[years])} to bear"
-        f"{', counting reinstatement premiums' if is_charged else ''}. "
-    )
-    rarer = [n for n, gap in gaps.items() if n > years and abs(gap) > found.tolerance]
-    for n in [n for n in rarer if not 0 < gaps[n] / gaps[years] < WIDER][:1]:
-        text += f"In one as bad as 1 in {n:,}, it leaves {compared(gaps[n])}. "
-    reasons = (
-        f"“{name}” looks better in the table, but in a year as bad as 1 in {n:,} it leaves "
-        f"{compared(-gap)}. "
-        for name in shown
-        if name not in found.set_aside and (dearer.loc[name] >= 0).all()
-        for n, gap in in_bad_years(name).items()
-        if gap < -found.tolerance
-    )
-    is_told = (dearer.loc[other] >= 0).all() and min(gaps.values()) < -found.tolerance
-    return text + ("" if is_told else next(reasons, "")) + _what_was_shown(found, other)
-
-
-def _what_was_shown(found: Comparison, other: str) -> str:
-    problem, words = found.problem, ComparisonWords(found)
-    is_asked = problem.answers and not problem.known
-    start = f"The answers show that to {reader_of(problem)}" if is_asked else "On these assumptions"
-    for name, which in ((found.choice, "this"), (other, "that")):
-        if name in found.verdict.covers:
-            price = format_amount(problem.alternatives[name].price, problem.currency)
-            worth = words.span("break_even", name)
-            text = f"{start} {which} cover is worth {worth}, against its premium of {price}."
-            if found.members:
-                each = (
-                    f"{ComparisonWords(x).span('break_even', name)} to {n}"
-                    for n, x in found.members.items()
-                )
-                text = f"At a premium of {price}, {which} cover is worth {spoken([*each])}."
-            most = found.verdict.stated_range("break_even", name)[1]
-            is_dear = most < problem.alternatives[name].price
-            if name == found.choice and is_dear and found.set_aside:
-                text += " It is advised because those set aside can't be borne."
-            return text
-    return f"{start} it is as bad as a sure loss of {words.span('equivalents', found.choice)}."
-
-
-def _reserve(found: Comparison) -> str:
-    """The shortfall risk of what the choice leaves to bear."""
-    problem, kept = found.problem, found.problem.offers.borne(found.choice)
-    if not kept.spread:
-        sure = format_cost(problem, kept.least)
-        return f"It leaves {sure} to bear whichever of these losses comes, so that is the reserve."
-    if found.verdict.open_tail(found.choice):
-        return "No reserve can be given for it, because nothing limits what it leaves to bear."
-    try:
-        formulations = [
-            pairs.formulation.on_domain(measure=Shortfall.at(kept))
-            for pairs in found.verdict.people
-        ]
-        lows, highs = (
-            [find_extreme(goal_of(formulation, d, ROUGH)) for formulation in formulations]
-            for d in (BEST, WORST)
-        )
-    except InputError:  # a given domain need not hold the shortfall risk
-        return ""
-    low, high = max(lows, key=lambda end: end.level), max(highs, key=lambda end: end.level)
-    if at_the_extreme(high.goal, high.bounds):
-        return (
-            "The answers don't yet say what reserve to hold with it, "
-            "short of all that could be left to bear."
-        )
-    least, most = (
-        format_at_stake(problem, end.bounds.dual + kept.least, rounded, end.resolution)
-        for end, rounded in ((low, math.floor), (high, math.ceil))
-    )
-    enough = "" if problem.fully_known or least == most else f", and as little as {least} might"
-    beside = ", beside the premium" if problem.alternatives[found.choice].price else ""
-    return (
-        f"The reserve to hold with it is {most}{beside}. That much makes what is left "
-        f"acceptable to {reader_of(problem)}{enough}. A bad year can cost more."
-    )
-
-
-def _other_views(found: Comparison) -> list[str]:
-    texts = [
-        f"Counting gains and losses from {f'having “{point}”' if point else 'zero'}, the choice "
-        f"would be “{choice}”."
-        for point, choice in found.other_choices.items()
-    ]
-    others = [
-        f"{n} would take “{x.choice}”" for n, x in found.members.items() if x.choice != found.choice
-    ]
-    return [*texts, f"Not everyone agrees: alone, {spoken(others)}."] if others else texts
-
-
-def _limits(found: Comparison) -> list[str]:
-    problem = found.problem
-    texts = [KEPT, *limits_of(problem, found.description)]
-    texts += [remark.for_the_client() for remark in found.verdict.far_losses]
-    for reach in () if problem.is_simulated else problem.reading.reach:
-        if reach.years < BAD_YEAR:
-            texts.append(
-                f"The data hold only {count(reach.years, 'case')}. The figures for rarer years are "
-                "those of the worst of them, and a real year can be worse."
-            )
-    if unit := re.search("month|week|quarter|day", (problem.period or "").casefold()):
-        texts.append(f"The data are by {unit[0]}, and so are the figures given for a year.")
-    if (capacity := problem.capacity) and found.set_aside and found.choice not in found.set_aside:
-        texts.append(
-            f"Offers that would leave more than {format_amount(capacity.amount, problem.currency)} "
-            f"to bear once in {format_amount(capacity.once_in)} years, premium included, were set "
-            "aside."
-        )
-    if any(map(problem.offers.most_reinstated, problem.alternatives)):
-        texts.append("Reinstatement premiums count in the costs, but not in what is kept.")
-    if problem.reference:
-        texts.append(f"Gains and losses are counted from having “{problem.reference}”.")
-    return texts
+def their_attitude(problem: Problem) -> str:
+    """How the page names its reader's preferences."""
+    return "the members' attitude to risk" if problem.group else "your attitude to risk"

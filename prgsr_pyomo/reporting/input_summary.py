@@ -1,157 +1,215 @@
-"""The account of a table, in words.
-
-What simulated years are made of: each risk's part in them, and each fitted tail.
-"""
+"""The input in words: how each table was read, and what simulated years are made of."""
 
 import textwrap
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..amounts import format_amount, size_of_figure
+from ..amounts import format_amount
 from ..data.account import Amounts, TableAccount
 from ..insurance.claims import Years
 from ..insurance.loss_run import PastClaims
+from ..preferences.lottery import Array, Indices
 from ..problem.problem import Problem
 from ..words import count, listing
-from .text import WIDTH
+from .digits import format_on_scale
+from .text import WIDTH, Part, Rows
 
-MAX_COLUMNS = 30
-# The table's part in the problem, and what its rows make.
+
+class Role(NamedTuple):
+    """A table's part in the problem: its `title`, and the `unit` that its rows make up."""
+
+    title: str
+    unit: str
+
+
+# By the setting that gave the table.
 ROLES = {
-    "prospect": ("The loss", "scenario"),
-    "alternatives": ("The loss under {!r}", "scenario"),
-    "risks": ("The claims of {!r}", "claim"),
-    "events": ("The events", "event"),
-    "quotes": ("Quotes", "offer"),
-    "choices": ("Choices", "answer"),
-    "prices": ("Prices", "answer"),
-    "cash_equivalents": ("Cash equivalents", "answer"),
-    "losses": ("The weighting of losses", "point"),
-    "gains": ("The weighting of gains", "point"),
+    "prospect": Role("The loss", "scenario"),
+    "alternatives": Role("The loss under {!r}", "scenario"),
+    "risks": Role("The claims of {!r}", "claim"),
+    "events": Role("The events", "event"),
+    "quotes": Role("Quotes", "offer"),
+    "choices": Role("Choices", "answer"),
+    "prices": Role("Prices", "answer"),
+    "cash_equivalents": Role("Cash equivalents", "answer"),
+    "losses": Role("The weighting of losses", "point"),
+    "gains": Role("The weighting of gains", "point"),
 }
 SIGNS = {"loss": "losses, so positive is bad", "payoff": "payoffs, so positive is good"}
 
+# So many columns, and so many risks, are listed by name.
+MAX_COLUMNS = 30
+MAX_RISKS = 12
+# The risks' shares are those of the worst one year in so many.
+WORST_YEARS = 100
 
-def heading(account: TableAccount) -> str:
-    what = ROLES[account.role][0].format(account.alternative or account.risk)
-    whose = f" of {account.person}" if account.person else ""
-    return f"{what}{whose}, from {account.name}:"
+# A heading, with its paragraphs and tables.
+RiskSection = tuple[str, list[Part]]
 
 
-def lines(account: TableAccount) -> list[tuple[str, str]]:
-    made = count(account.count, ROLES[account.role][1])
-    ignored = (name or "one without a name" for name in account.columns_ignored)
-    others = f"; {account.rows_of_others:,} are other people's" if account.rows_of_others else ""
-    left_out = account.rows_left_out - account.rows_of_others
-    lines = [
-        ("Rows", f"{account.rows_used:,} used, for {made}{others}; {left_out:,} left out"),
+def in_words(account: TableAccount) -> str:
+    """How a table was read, as text for a terminal."""
+    lines = [account_heading(account)]
+    for label, text in account_rows(account):
+        indent = f"  {label:14}"
+        lines.append(textwrap.fill(text, WIDTH, initial_indent=indent, subsequent_indent=" " * 16))
+    return "\n".join(lines)
+
+
+def account_heading(account: TableAccount) -> str:
+    title = ROLES[account.role].title.format(account.alternative or account.risk)
+    if account.person:
+        title += f" of {account.person}"
+    return f"{title}, from {account.name}:"
+
+
+def account_rows(account: TableAccount) -> Rows:
+    """How a table was read, as labels with their values."""
+    ignored = [name or "one without a name" for name in account.columns_ignored]
+    rows: Rows = [
+        ("Rows", _rows_used(account)),
         ("Columns used", listing(account.columns_used, MAX_COLUMNS)),
         ("Ignored", listing(ignored, MAX_COLUMNS) or "none"),
     ]
     if account.sign:
-        units = listing(dict.fromkeys(column.unit or "none stated" for column in account.amounts))
-        scaled = f"; multiplied by {account.scale:,.12g}" if account.scale != 1 else ""
-        lines += [("Sign", SIGNS[account.sign]), ("Unit", (units or "none stated") + scaled)]
-    for at, column in enumerate(account.amounts[:MAX_COLUMNS]):
-        name = f"{column.column}: " if len(account.amounts) > 1 else ""
-        lines.append(("" if at else "As losses", name + _range(column)))
-    if (more := len(account.amounts) - MAX_COLUMNS) > 0:
-        lines.append(("", f"and {more:,} more columns"))
-    return lines
+        rows += [("Sign", SIGNS[account.sign]), ("Unit", _units(account))]
+
+    label = "As losses"
+    for column in account.amounts[:MAX_COLUMNS]:
+        text = _range_of_column(column)
+        if len(account.amounts) > 1:
+            text = f"{column.column}: {text}"
+        rows.append((label, text))
+        label = ""
+
+    not_listed = len(account.amounts) - MAX_COLUMNS
+    if not_listed > 0:
+        rows.append(("", f"and {not_listed:,} more columns"))
+    return rows
 
 
-def in_words(account: TableAccount) -> str:
-    rows = (
-        textwrap.fill(text, WIDTH, initial_indent=f"  {key:14}", subsequent_indent=" " * 16)
-        for key, text in lines(account)
+def _rows_used(account: TableAccount) -> str:
+    clauses = [f"{account.rows_used:,} used, for {count(account.count, ROLES[account.role].unit)}"]
+    if account.rows_of_others:
+        clauses.append(f"{account.rows_of_others:,} are other people's")
+    clauses.append(f"{account.rows_left_out - account.rows_of_others:,} left out")
+    return "; ".join(clauses)
+
+
+def _units(account: TableAccount) -> str:
+    units = dict.fromkeys(column.unit or "none stated" for column in account.amounts)
+    text = listing(units) or "none stated"
+    if account.scale != 1:
+        text += f"; multiplied by {account.scale:,.12g}"
+    return text
+
+
+def _range_of_column(column: Amounts) -> str:
+    def six_digits(number: float) -> str:
+        """A large number keeps its whole units, and is not put as a power of ten."""
+        if 1e5 <= abs(number) < 1e15:
+            return f"{number:,.0f}"
+        return f"{number:,.6g}"
+
+    return (
+        f"least {six_digits(column.least)}, mean {six_digits(column.mean)}, "
+        f"largest {six_digits(column.largest)}"
     )
-    return "\n".join([heading(account), *rows])
 
 
-def _range(column: Amounts) -> str:
-    least, mean, largest = (
-        f"{x:,.0f}" if 1e5 <= abs(x) < 1e15 else f"{x:,.6g}"
-        for x in (column.least, column.mean, column.largest)
-    )
-    return f"least {least}, mean {mean}, largest {largest}"
-
-
-Section = tuple[str, list[str | list[tuple[str, ...]]]]
-# A bad year is among the worst one in so many.
-BAD_YEAR = 100
-MAX_ROWS = 12
-
-
-def sections(problem: Problem) -> list[Section]:
-    """Headings with their parts: paragraphs, and rows under a header. None unless simulated."""
-    if (years := problem.years) is None:
+def sections(problem: Problem) -> list[RiskSection]:
+    """For simulated years, each risk's part in the loss, and each fitted tail. Otherwise none."""
+    years = problem.years
+    if years is None:
         return []
 
-    def shown(value: float) -> str:
-        return format_amount(value, problem.currency, size=size_of_figure(value, 0))
+    risk_sections = [("The risks", _shares_of_risks(problem, years))]
+    for name, run in years.past.items():
+        cap = problem.risks[name].cap
+        if run.tail_above and cap:
+            tail = _fitted_tail(problem, run, run.tail_above, cap)
+            risk_sections.append((f"The fitted tail of {name}", tail))
+    return risk_sections
 
-    found = [_shares(years, problem.loss.quantile(1 / BAD_YEAR), shown)]
-    for name, past in years.past.items():
-        if past.tail_above and (cap := problem.risks[name].cap):
-            found.append((f"The fitted tail of {name}", _tail(past, cap, problem)))
-    return found
 
+def _shares_of_risks(problem: Problem, years: Years) -> list[Part]:
+    """Each risk's rate, mean loss and share of a bad year, with the largest share first."""
+    bad_loss = problem.loss.quantile(1 / WORST_YEARS)
+    means = _loss_by_risk(years, years.weights)
+    in_bad_years = _loss_by_risk(years, _chances_of_bad_years(years, bad_loss))
 
-def _shares(years: Years, bad: float, shown: Callable[[float], str]) -> Section:
-    claims, weights = years.claims, years.weights
-    assert claims.risk is not None and claims.year is not None
-    totals = claims.by_year(claims.amounts)
-    # Years that tie at the quantile make up what the worse ones leave of its chance.
-    worse, tied = weights * (totals > bad), weights * (totals == bad)
-    in_bad = worse + tied * (1 / BAD_YEAR - worse.sum()) / tied.sum()
-    means, parts = (
-        np.bincount(claims.risk, chances[claims.year] * claims.amounts, len(years.names))
-        for chances in (weights, in_bad)
-    )
+    def row(name: str, risks: Indices) -> tuple[str, ...]:
+        mean = format_on_scale(means[risks].sum(), 0, problem.currency)
+        share = in_bad_years[risks].sum() / (in_bad_years.sum() or 1)
+        return name, _how_often(years.rates[risks].sum()), mean, f"{share:.1%}"
 
-    def row(name: str, risks: np.ndarray) -> tuple[str, ...]:
-        rate, mean = years.rates[risks].sum(), means[risks].sum()
-        often = f"1 in {1 / rate:,.4g} years" if 0 < rate < 1 else f"{rate:,.4g} a year"
-        return name, often, shown(mean), f"{parts[risks].sum() / (parts.sum() or 1):.1%}"
-
-    order = np.lexsort((-means, -parts))
-    rows = [row(years.names[at], np.array([at])) for at in order[:MAX_ROWS]]
-    if len(rest := order[MAX_ROWS:]):
-        rows.append(row(count(len(rest), "other"), rest))
+    order = np.lexsort((-means, -in_bad_years))
+    rows: Rows = [("Risk", "Events", "Mean loss a year", "Share of a bad year")]
+    rows += [row(years.names[risk], np.array([risk])) for risk in order[:MAX_RISKS]]
+    others = order[MAX_RISKS:]
+    if len(others):
+        rows.append(row(count(len(others), "other"), others))
     if len(order) > 1:
         rows.append(row("All", order))
-    return "The risks", [
-        [("Risk", "Events", "Mean loss a year", "Share of a bad year"), *rows],
-        f"A bad year is among the worst 1 in {BAD_YEAR}, and loses {shown(bad)} or more. The "
-        f"figures come from {len(weights):,} simulated years, weighted so that rare ones are well "
-        "represented. Events are taken to come independently, at a steady rate.",
-    ]
+
+    explanation = (
+        f"A bad year is among the worst 1 in {WORST_YEARS}, and loses "
+        f"{format_on_scale(bad_loss, 0, problem.currency)} or more. The figures come from "
+        f"{len(years.weights):,} simulated years, weighted so that rare ones are well represented. "
+        "Events are taken to come independently, at a steady rate."
+    )
+    return [rows, explanation]
 
 
-def _tail(past: PastClaims, cap: float, problem: Problem) -> list[str | list[tuple[str, ...]]]:
-    assert past.tail_above
-    tail, scale = past.tail, problem.scale
+def _chances_of_bad_years(years: Years, bad_loss: float) -> Array:
+    """The chance of each year if it is a bad one, and else 0. They add up to 1 / WORST_YEARS."""
+    totals = years.claims.by_year(years.claims.amounts)
+    worse = years.weights * (totals > bad_loss)
+    tied = years.weights * (totals == bad_loss)
+    # Years that tie at the quantile make up what the worse ones leave of its chance.
+    return worse + tied * (1 / WORST_YEARS - worse.sum()) / tied.sum()
+
+
+def _loss_by_risk(years: Years, chances: Array) -> Array:
+    """For each risk, the sum of its claims times the chances of their years."""
+    claims = years.claims
+    assert claims.risk is not None and claims.year is not None
+    weighted_claims = chances[claims.year] * claims.amounts
+    return np.asarray(np.bincount(claims.risk, weighted_claims, len(years.names)), dtype=float)
+
+
+def _how_often(rate: float) -> str:
+    if 0 < rate < 1:
+        return f"1 in {1 / rate:,.4g} years"
+    return f"{rate:,.4g} a year"
+
+
+def _fitted_tail(problem: Problem, run: PastClaims, start: float, cap: float) -> list[Part]:
+    """The Pareto tail of a loss run, against the claims that were seen.
+
+    Of n claims above `start`, it expects n * (start / level) ** alpha to reach a level.
+    """
+
+    def shown(amount: float) -> str:
+        return format_amount(problem.scale * amount, problem.currency)
+
     # At the claims themselves the count is always ahead of the fit, so the levels are round ones.
-    between = (float(f"{x:.2g}") for x in np.geomspace(past.tail_above, cap, 7)[1:-1])
-    levels = sorted({past.tail_above, *(x for x in between if past.tail_above < x < cap), cap})
-    rows: list[tuple[str, ...]] = [("Claims of at least", "Seen", "Fitted", "Fitted, once in")]
-    for level in levels:
-        fitted = len(tail) * (past.tail_above / level) ** past.alpha
-        once_in = (
-            f"{format_amount(past.years / fitted, size=0, digits=3)} years" if fitted else "never"
-        )
-        rows.append(
-            (
-                format_amount(scale * level, problem.currency),
-                f"{(tail >= level).sum():,}",
-                f"{fitted:,.2f}",
-                once_in,
-            )
-        )
-    start, end = (format_amount(scale * x, problem.currency) for x in (past.tail_above, cap))
-    return [
-        f"Above {start}, a Pareto with the index {past.alpha:.2f} stands in for the "
-        f"{len(tail):,} claims of {past.years:.4g} years. No claim costs more than {end}.",
-        rows,
-    ]
+    round_levels = [float(f"{level:.2g}") for level in np.geomspace(start, cap, 7)[1:-1]]
+    between = [level for level in round_levels if start < level < cap]
+
+    claims = run.tail
+    rows: Rows = [("Claims of at least", "Seen", "Fitted", "Fitted, once in")]
+    for level in sorted({start, *between, cap}):
+        seen = (claims >= level).sum()
+        fitted = len(claims) * (start / level) ** run.alpha
+        once_in = "never"
+        if fitted:
+            once_in = f"{format_amount(run.years / fitted, size=0, digits=3)} years"
+        rows.append((shown(level), f"{seen:,}", f"{fitted:,.2f}", once_in))
+
+    explanation = (
+        f"Above {shown(start)}, a Pareto with the index {run.alpha:.2f} stands in for the "
+        f"{len(claims):,} claims of {run.years:.4g} years. No claim costs more than {shown(cap)}."
+    )
+    return [explanation, rows]

@@ -1,4 +1,4 @@
-"""Questions and answers in plain words."""
+"""Questions and answers in plain words, for the interview, its sheets and the report."""
 
 import math
 from dataclasses import dataclass
@@ -12,37 +12,20 @@ from ..data.answers import Answer, CoverQuestion
 from ..preferences.lottery import Lottery
 from ..preferences.numerics import SAME_RESULT
 from ..problem.problem import Problem
-from .wording import phrases, the_loss
+from .wording import describe_loss, phrases_for
 
-# A small chance is also given as 1 in so many, and a tiny one only so.
-SMALL_CHANCE, TINY_CHANCE = 0.05, 0.001 * (1 - SAME_RESULT)
-
-
-def percent(chance: float) -> str:
-    """With the digits that tell a near certainty from a certainty."""
-    digits = 3 + max(-3 - math.floor(math.log10(1 - chance + SAME_RESULT)), 0) if chance < 1 else 3
-    return f"{np.format_float_positional(100 * chance, digits, fractional=False, trim='-')}%"
-
-
-def one_in(chance: float) -> str:
-    """A small chance as "1 in 200", and any other as nothing."""
-    if chance > SMALL_CHANCE:
-        return ""
-    odds = float(f"{1 / chance:.2g}")
-    return f"{'about ' if abs(odds * chance - 1) > SAME_RESULT else ''}1 in {odds:,.0f}"
-
-
-def chance_in_words(chance: float) -> str:
-    if chance < TINY_CHANCE:
-        return f"{one_in(chance)} chance"
-    return f"{percent(chance)} chance" + (f" ({one_in(chance)})" if one_in(chance) else "")
+# A chance up to this is also given as 1 in so many.
+SMALL_CHANCE = 0.05
+# A chance below this is given only in that way.
+TINY_CHANCE = 0.001 * (1 - SAME_RESULT)
 
 
 @dataclass(frozen=True)
 class Option:
-    """An option as it is put.
+    """One option of a question, as it is put to the person.
 
-    A cover has a `premium`, and its `outcomes` are what is left to bear.
+    `outcomes` has each loss with its chance, the worst first. A cover has a `premium`, and its
+    losses are then what is left to bear.
     """
 
     outcomes: list[tuple[float, float]]
@@ -50,57 +33,103 @@ class Option:
     premium: float | None = None
 
     @classmethod
-    def of(cls, lottery: Lottery, currency: str, premium: float | None = None) -> Self:
-        """The worst outcome comes first."""
-        left = lottery.losses - (premium or 0.0)
-        left[np.abs(left) <= SAME_RESULT * (premium or 0.0)] = 0
-        pairs = zip(left[::-1].tolist(), lottery.probabilities[::-1].tolist(), strict=True)
-        return cls(list(pairs), currency, premium)
+    def from_lottery(cls, lottery: Lottery, currency: str, premium: float | None = None) -> Self:
+        """The lottery's losses include the premium, which is taken out of them here."""
+        paid = premium or 0.0
+        losses = lottery.losses - paid
+        losses[np.abs(losses) <= SAME_RESULT * paid] = 0
+        outcomes = list(zip(losses.tolist(), lottery.probabilities.tolist(), strict=True))
+        outcomes.reverse()
+        return cls(outcomes, currency, premium)
 
     @property
     def terms(self) -> str:
+        """What is paid for a cover. It is empty if the question is not about covers."""
         if self.premium is None:
             return ""
-        paid = f"Pay a premium of {format_amount(self.premium, self.currency)}"
-        return paid if self.premium else "No cover and no premium"
+        if not self.premium:
+            return "No cover and no premium"
+        return f"Pay a premium of {format_amount(self.premium, self.currency)}"
 
     def words(self, loss: float) -> str:
-        if self.premium is None or loss < 0:
-            return outcome(loss, self.currency)
+        """One outcome, as in "lose 20"."""
         amount = format_amount(abs(loss), self.currency)
+        if loss < 0:
+            return f"gain {amount}"
+        if self.premium is None:
+            return f"lose {amount}" if loss else "break even"
         return f"bear a loss of {amount}" if loss else "have nothing to bear"
 
     def __str__(self) -> str:
-        text = ", ".join(f"{chance_in_words(p)} to {self.words(x)}" for x, p in self.outcomes)
         if len(self.outcomes) == 1:
-            text = f"{self.words(self.outcomes[0][0])} for sure"
-        text = f"{self.terms}; then {text}" if self.terms else text
+            sure_loss, _ = self.outcomes[0]
+            text = f"{self.words(sure_loss)} for sure"
+        else:
+            text = ", ".join(
+                f"{chance_in_words(chance)} to {self.words(loss)}" for loss, chance in self.outcomes
+            )
+        if self.terms:
+            text = f"{self.terms}; then {text}"
         return text[0].upper() + text[1:]
 
 
 def options_of(question: Answer, currency: str) -> list[Option]:
     premiums = question.premiums if isinstance(question, CoverQuestion) else ()
     return [
-        Option.of(x, currency, premium) for x, premium in zip_longest(question.lotteries, premiums)
+        Option.from_lottery(lottery, currency, premium)
+        for lottery, premium in zip_longest(question.lotteries, premiums)
     ]
 
 
+def chance_in_words(chance: float) -> str:
+    """A chance as a percentage, as 1 in so many, or as both."""
+    if chance < TINY_CHANCE:
+        return f"{_as_odds(chance)} chance"
+    if chance <= SMALL_CHANCE:
+        return f"{_as_percentage(chance)} chance ({_as_odds(chance)})"
+    return f"{_as_percentage(chance)} chance"
+
+
+def _as_percentage(chance: float) -> str:
+    """With three digits, or as many as tell a near certainty from a certainty."""
+    digits = 3
+    if chance < 1:
+        first_digit_of_rest = -math.floor(math.log10(1 - chance + SAME_RESULT))
+        digits = max(digits, first_digit_of_rest)
+    return f"{np.format_float_positional(100 * chance, digits, fractional=False, trim='-')}%"
+
+
+def _as_odds(chance: float) -> str:
+    odds = float(f"{1 / chance:.2g}")
+    if abs(odds * chance - 1) > SAME_RESULT:
+        return f"about 1 in {odds:,.0f}"
+    return f"1 in {odds:,.0f}"
+
+
 def title_of(problem: Problem) -> str:
-    return problem.title or ("Which offer to take" if problem.alternatives else "A risk to carry")
+    """The title of the interview, and of the client's page."""
+    if problem.title:
+        return problem.title
+    if problem.alternatives:
+        return "Which offer to take"
+    return "A risk to carry"
 
 
 def introduction_of(problem: Problem) -> list[str]:
-    """Whose risk it is and why the questions are asked, in paragraphs."""
+    """The paragraphs that open an interview: whose risk it is, and why the questions are asked."""
     if problem.introduction:
-        return [text for part in problem.introduction.split("\n\n") if (text := part.strip())]
-    goal = phrases(problem)[0].aim
+        paragraphs = [paragraph.strip() for paragraph in problem.introduction.split("\n\n")]
+        return [paragraph for paragraph in paragraphs if paragraph]
+
     if problem.alternatives:
-        goal = f"which of {len(problem.alternatives)} offers suits you best"
+        aim = f"which of {len(problem.alternatives)} offers suits you best"
     elif problem.columns:
-        goal = "which holdings suit you best"
+        aim = "which holdings suit you best"
+    else:
+        aim = phrases_for(problem).aim
     return [
-        f"You, or those you decide for, carry a risk: {the_loss(problem)}. Your answers show "
-        f"{goal}.",
+        f"You, or those you decide for, carry a risk: {describe_loss(problem)}. Your answers show "
+        f"{aim}.",
         "Each question is a simpler version of that risk. Answer as if the money were real. There "
         "are no wrong answers.",
     ]
@@ -108,47 +137,54 @@ def introduction_of(problem: Problem) -> list[str]:
 
 def reading_aid(problem: Problem, question: Answer) -> str:
     """What a client must know to read a question rightly."""
-    header = (problem.period or "").casefold()
-    period = "the same period as the real risk"
-    if problem.is_simulated or "year" in header:
+    if problem.is_simulated or "year" in (problem.period or "").casefold():
         period = "one year"
     elif problem.alternatives:
         period = "one period of cover"
-    texts = [f"Chances are for {period}."]
+    else:
+        period = "the same period as the real risk"
+
+    sentences = [f"Chances are for {period}."]
     if isinstance(question, CoverQuestion):
-        texts.append("The premiums are invented, and are no quotes.")
-    elif min(lottery.least for lottery in question.lotteries) < 0 <= problem.loss.least:
-        texts.append("A gain is cash that comes with the risk and is left over.")
-    return " ".join(texts)
-
-
-def outcome(loss: float, currency: str = "") -> str:
-    if loss == 0:
-        return "break even"
-    return f"{'lose' if loss > 0 else 'gain'} {format_amount(abs(loss), currency)}"
-
-
-def _stated(answer: Answer, currency: str) -> str:
-    def sure(loss: float) -> str:
-        amount = format_amount(abs(loss), currency)
-        return f"a {'loss' if loss > 0 else 'gain'} of {amount}" if loss else "nothing"
-
-    # The better end comes first, and an open end is left out.
-    ends = [sure(x) for x in dict.fromkeys((answer.low, answer.high)) if np.isfinite(x)]
-    if len(ends) == 2:
-        return f"put between {ends[0]} and {ends[1]}"
-    bound = " or better" if np.isinf(answer.low) else " or worse" if np.isinf(answer.high) else ""
-    return f"put at {ends[0]}{bound}" if ends else "left open"
+        sentences.append("The premiums are invented, and are no quotes.")
+    elif any(lottery.least < 0 for lottery in question.lotteries) and problem.loss.least >= 0:
+        sentences.append("A gain is cash that comes with the risk and is left over.")
+    return " ".join(sentences)
 
 
 def answer_in_words(answer: Answer, currency: str = "") -> list[str]:
-    """The answer's name, then a line for each option or statement."""
+    """The answer's name, and then an indented line for each option or statement."""
+    lines = [f"{answer.kind.capitalize()} {answer.question}"]
     if answer.kind == "choice":
-        marks = (" (chosen)" if taken else "" for taken in answer.chosen)
-        parts = zip(answer.options, options_of(answer, currency), marks, strict=True)
-        lines = [f"{name}: {x}{mark}" for name, x, mark in parts]
+        options = options_of(answer, currency)
+        for name, option, is_chosen in zip(answer.options, options, answer.chosen, strict=True):
+            mark = " (chosen)" if is_chosen else ""
+            lines.append(f"  {name}: {option}{mark}")
     elif answer.lotteries:
-        lines = [f"{Option.of(answer.lotteries[0], currency)}: {_stated(answer, currency)}"]
-    else:
-        lines = []
-    return [f"{answer.kind.capitalize()} {answer.question}", *(f"  {line}" for line in lines)]
+        option = Option.from_lottery(answer.lotteries[0], currency)
+        lines.append(f"  {option}: {_stated_amount(answer, currency)}")
+    return lines
+
+
+def _stated_amount(answer: Answer, currency: str) -> str:
+    """The range that was stated for a lottery: the better end first, and no open end."""
+
+    def sure(loss: float) -> str:
+        amount = format_amount(abs(loss), currency)
+        if loss > 0:
+            return f"a loss of {amount}"
+        if loss < 0:
+            return f"a gain of {amount}"
+        return "nothing"
+
+    has_low = math.isfinite(answer.low)
+    has_high = math.isfinite(answer.high)
+    if has_low and has_high:
+        if answer.low == answer.high:
+            return f"put at {sure(answer.low)}"
+        return f"put between {sure(answer.low)} and {sure(answer.high)}"
+    if has_high:
+        return f"put at {sure(answer.high)} or better"
+    if has_low:
+        return f"put at {sure(answer.low)} or worse"
+    return "left open"

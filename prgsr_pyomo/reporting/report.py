@@ -1,17 +1,16 @@
-"""The templates, which escape every value.
+"""`report`: from a problem to one HTML file.
 
-What a result rests on, as sections of paragraphs, tables and pictures.
-
-`report`: from a problem to one HTML file.
+The file has three parts: the client's page, the analyst's sections on what that rests on, and the
+audit record. The sections are put together here, and templates/report.html lays out all three.
 """
 
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, FileSystemLoader
 
@@ -23,7 +22,7 @@ from ..formulation.options import SolveOptions
 from ..formulation.sources import ModelSource
 from ..preferences.value import Shape
 from ..problem.problem import Problem
-from ..problem.ranges import SIDES
+from ..problem.settings import Weighting
 from ..problem.stamps import stamps
 from ..risk.result import Result
 from ..solvers.instances import warn_of
@@ -31,127 +30,47 @@ from ..solvers.rounding import TOLERANCE
 from ..words import count
 from . import input_summary
 from .audit import audit_record, tables_of, without_folders
+from .chart import Chart
+from .digits import format_figure
 from .findings import Findings, run
-from .input_summary import heading, lines
 from .question_wording import answer_in_words
-from .resampling import Resampling
-from .wording import format_figure
+from .text import NO_HEADER, Part, Rows
 
-FOLDER = Path(__file__).parent / "templates"
+TEMPLATES = Path(__file__).parent / "templates"
 
+# For each person, so many answers are listed as those that matter most, and so many in all.
+MAX_BINDING = 5
+MAX_ANSWERS = 400
 
-def templates(*others: Path) -> Environment:
-    environment = Environment(loader=FileSystemLoader([*others, FOLDER]), autoescape=True)
-    environment.filters["typeset"] = typeset
-    return environment
+# A hyphen that starts an amount with a currency sign, as in "-$5".
+MINUS_BEFORE_CURRENCY = re.compile(r"(?<![^\s(])-(?=[^\w\s]\d)")
 
-
-def typeset(text: str) -> str:
-    """Without the quotes round a setting, and with a minus sign that stays with its amount."""
-    return re.sub(
-        r"(?<![^\s(])-(?=[^\w\s]\d)", "\N{MINUS SIGN}\N{WORD JOINER}", text.replace("`", "")
-    )
-
-
-MAX_BINDING, MAX_ANSWERS = 5, 400
+THE_THEORY = (
+    "The person judges a risk as cumulative prospect theory describes: by a value function for "
+    "amounts, and a weighting of chances. The result says what their answers imply, not what they "
+    "would do unadvised."
+)
+ALL_PROVEN = "The figures are proven for the stated assumptions, to within the solver's tolerance."
+CONFIDENCE_UNPROVEN = (
+    "The confidence is measured by simulation, and is not proven. It assumes that mistakes are "
+    "independent of each other."
+)
 
 
 @dataclass(frozen=True)
 class Section:
-    """A part is a paragraph, a chart, or rows whose first is a header unless it is blank."""
+    """One of the analyst's sections: a heading over paragraphs, tables and charts."""
 
     heading: str
-    parts: Sequence[Any] = field(default_factory=list)
+    parts: Sequence[Part | Chart]
 
 
-def doubt_about_the_loss(problem: Problem, found: Resampling | None, figure: str) -> list[str]:
-    if found is None:
-        return []
-    low, high, without = (format_figure(problem, x) for x in (found.low, found.high, found.without))
-    largest = f"{found.left_out} largest scenarios" if found.left_out > 1 else "largest scenario"
-    verdict = (
-        "A few scenarios carry the result"
-        if found.carried
-        else "The result does not hang on a few scenarios"
-    )
-    choice = f', and the choice is "{found.choice_without}"' if found.choice_without else ""
-    return [
-        f"The loss is a sample of {found.scenarios:,} equally likely scenarios. On resampling "
-        f"them, {figure} lies between {low} and {high} nine times in ten. This doubt comes on top "
-        f"of that about the preferences, which were held fixed over {found.resamples} resamples. "
-        "It leaves out any loss larger than the sample has.",
-        f"{verdict}. Without the {largest}, that figure is {without}{choice}.",
-    ]
+class AnswerRow(NamedTuple):
+    """An answer as the report lists it. `time` is empty unless an interview recorded it."""
 
-
-def how_read(problem: Problem) -> Section:
-    parts: list[Any] = []
-    for account in problem.tables:
-        parts += [without_folders(problem, heading(account)), [("", ""), *lines(account)]]
-    return Section("How each table was read", parts or ["No table was read."])
-
-
-def answers(problem: Problem, binding: Sequence[str], name: str = "") -> Iterator[Section]:
-    """`binding` names the answers that matter most, in order."""
-    saved = stamps(problem)
-    rows = {}
-    for answer in problem.answers:
-        stamp = saved.get(answer.question) if answer.kind == "choice" else None
-        label, *options = answer_in_words(
-            stamp.as_shown(answer) if stamp else answer, problem.currency
-        )
-        text = "\n".join(option.strip() for option in options)
-        rows[answer.name] = label, text, stamp.answered.replace("T", " ") if stamp else ""
-    width = 2 + any(row[2] for row in rows.values())
-    header, whose = ("Answer", "Question", "Time")[:width], f" of {name}" if name else ""
-    if most := [rows[key][:width] for key in binding if key in rows][:MAX_BINDING]:
-        why = "These do most to hold the figure down. Check them first."
-        yield Section(f"The answers{whose} that matter most", [why, [header, *most]])
-    listed: list[Any] = [[header, *(row[:width] for row in list(rows.values())[:MAX_ANSWERS])]]
-    if (more := len(rows) - MAX_ANSWERS) > 0:
-        listed.append(f"The tables hold {count(more, 'further answer')}, all of which were used.")
-    yield Section(f"The answers{whose}", listed if rows else ["There are none."])
-
-
-def assumptions(
-    problem: Problem, shape: Shape | None, priors: Sequence[PriorInUse], edited: Sequence[str]
-) -> Section:
-    texts = [
-        "The person judges a risk as cumulative prospect theory describes: by a value function for "
-        "amounts, and a weighting of chances. The result says what their answers imply, not what "
-        "they would do unadvised."
-    ]
-    if len({prior.shape for prior in priors}) > 1:
-        texts.append("The value function has no formula, and its shape goes with the prior.")
-        texts += [f'Under "{prior.name}": {prior.shape.words}' for prior in priors]
-    elif shape:
-        texts.append(f"The value function has no formula. {shape.words}")
-    texts += ambiguity_set(problem).words(priors).assumptions
-    for side in () if problem.candidates else SIDES[: 1 if problem.rank_dependent else 2]:
-        weighting = getattr(problem.ranges, side)
-        how = "is learnt from the answers" if weighting.learnt else "is fixed"
-        plain = not (weighting.function or weighting.table is not None) and weighting.family in (
-            None,
-            "identity",
-        )
-        how = "takes chances at face value" if plain else how
-        family = f", within the {weighting.family} family" if weighting.learnt else ""
-        radius = (
-            f", and may lie up to a radius of {weighting.radius:g} from that"
-            if weighting.radius
-            else ""
-        )
-        texts.append(f"The weighting of {side} {how}{family}{radius}.")
-    if edited:
-        texts.append(f"The analyst's own edits to {', '.join(edited)} count too.")
-    return Section("Assumptions", texts)
-
-
-PROVEN = "The figures are proven for the stated assumptions, to within the solver's tolerance."
-SIMULATED = (
-    "The confidence is measured by simulation, and is not proven. It assumes that mistakes are "
-    "independent of each other."
-)
+    label: str
+    question: str
+    time: str
 
 
 def report(
@@ -203,62 +122,212 @@ def report(
 def written(
     problem: Problem, path: Path, options: SolveOptions, *, whole: bool = True
 ) -> dict[str, Any]:
-    """As `report`, but raises no warning. Only the `whole` result solves for every figure."""
+    """Do the work of `report`. The warnings are returned, but are not raised.
+
+    The result's own `to_dict()` solves for every figure, so it is included only with `whole`.
+    """
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
-    inputs = (table.source.path for _, table in tables_of(problem) if table.source)
-    if path.suffix.lower() not in (".html", ".htm") or path.resolve() in map(Path.resolve, inputs):
+    _check_path(problem, path)
+    record = audit_record(problem, options)
+    findings = run(problem, options)
+    page = _render(problem, findings, record)
+    write_atomically(path, page.encode(errors="replace"))
+
+    outcome = findings.outcome
+    content = outcome.to_dict() if whole else {}
+    if isinstance(outcome, Result):
+        content["best_case"] = outcome.best.risk if outcome.best else None
+    content["warnings"] = list(findings.warnings)
+    content["resampling"] = asdict(findings.resampling) if findings.resampling else None
+    content["record"] = record
+    return content
+
+
+def templates(*folders: Path) -> Environment:
+    """The report's templates, behind those in any other folders. They escape every value."""
+    environment = Environment(loader=FileSystemLoader([*folders, TEMPLATES]), autoescape=True)
+    environment.filters["typeset"] = _typeset
+    return environment
+
+
+def _typeset(text: str) -> str:
+    """Drop the backquotes round a setting, and keep a minus sign on one line with its amount."""
+    return MINUS_BEFORE_CURRENCY.sub("\N{MINUS SIGN}\N{WORD JOINER}", text.replace("`", ""))
+
+
+def _check_path(problem: Problem, path: Path) -> None:
+    """Refuse a path before any work is done, and never write over an input."""
+    inputs = [table.source.path.resolve() for _, table in tables_of(problem) if table.source]
+    if path.suffix.lower() not in (".html", ".htm") or path.resolve() in inputs:
         raise InputError(f"{path}: name a file that ends in .html, and that is not an input.")
     if not path.absolute().parent.is_dir():
         raise InputError(f"{path}: can't be written: there is no such folder.")
-    record = audit_record(problem, options)
-    found = run(problem, options)
-    page = (
-        templates()
-        .get_template("report.html")
-        .render(
-            first=found.first,
-            sections=_sections(
-                problem, found, [model["name"] for model in record["edited_models"]]
-            ),
-            record=record,
-            settings={k: json.dumps(v, ensure_ascii=False) for k, v in record["settings"].items()},
-            run=json.dumps(record["run"], ensure_ascii=False),
-        )
+
+
+def _render(problem: Problem, findings: Findings, record: dict[str, Any]) -> str:
+    edited_models = [model["name"] for model in record["edited_models"]]
+    settings = {
+        name: json.dumps(value, ensure_ascii=False) for name, value in record["settings"].items()
+    }
+    template = templates().get_template("report.html")
+    return template.render(
+        first=findings.first,
+        sections=_sections(problem, findings, edited_models),
+        record=record,
+        settings=settings,
+        keywords=json.dumps(record["run"], ensure_ascii=False),
     )
-    write_atomically(path, page.encode(errors="replace"))
-    content = found.result.to_dict() if whole else {}
-    if isinstance(found.result, Result):
-        content["best_case"] = found.result.best and found.result.best.risk
-    return content | {
-        "warnings": list(found.warnings),
-        "resampling": found.doubt and asdict(found.doubt),
-        "record": record,
-    }
 
 
-def _sections(problem: Problem, found: Findings, edited: list[str]) -> list[Section]:
-    def plain(texts: Sequence[str]) -> list[str]:
-        return [without_folders(problem, text) for text in texts]
+def _sections(problem: Problem, findings: Findings, edited_models: list[str]) -> list[Section]:
+    """The analyst's sections, in order."""
+    summary = findings.summary
+    sections = [Section("The figures", [summary.headline, *summary.figures])]
+    if findings.offers:
+        sections.append(Section("The offers", findings.offers))
 
-    told = {
-        *found.proof,
-        *(f"Warning: {x}" for x in found.warnings),
-        *(f"Note: {x}" for x in found.result.notes),
-    }
-    figures = [part for part in found.summary.parts if not (isinstance(part, str) and part in told)]
-    doubt = doubt_about_the_loss(problem, found.doubt, found.figure)
-    noisy = [SIMULATED] if problem.is_noisy else []
-    sections = [
-        Section("The figures", [found.summary.headline, *figures]),
-        *([Section("The offers", found.card)] if found.card else []),
-        Section("Warnings", plain(found.warnings) or found.first.cautions or ["There are none."]),
-        Section("The loss", [found.chart, *doubt]),
-        *(Section(*part) for part in input_summary.sections(problem)),
-        how_read(problem),
-        assumptions(problem, found.shape, found.priors, edited),
-        Section("What is and is not proven", [*(found.proof or [PROVEN]), *noisy]),
-        *([Section("Notes", plain(found.result.notes))] if found.result.notes else []),
-    ]
-    for name, member in (problem.members or {"": problem}).items():
-        sections += answers(member, found.binding.get(name, ()), name)
+    warnings = [without_folders(problem, text) for text in findings.warnings]
+    sections.append(Section("Warnings", warnings or findings.first.cautions or ["There are none."]))
+
+    sections.append(Section("The loss", [findings.chart, *_luck_of_the_sample(problem, findings)]))
+    sections += [Section(heading, parts) for heading, parts in input_summary.sections(problem)]
+    sections.append(_how_tables_were_read(problem))
+    sections.append(_assumptions(problem, findings, edited_models))
+    sections.append(_what_is_proven(problem, findings))
+
+    notes = [without_folders(problem, text) for text in findings.outcome.notes]
+    if notes:
+        sections.append(Section("Notes", notes))
+
+    members = problem.members or {"": problem}
+    for name, member in members.items():
+        sections += _answer_sections(member, name, findings.binding.get(name, ()))
     return sections
+
+
+def _luck_of_the_sample(problem: Problem, findings: Findings) -> list[str]:
+    """Two paragraphs on the resampling, if there was one."""
+    resampling = findings.resampling
+    if resampling is None:
+        return []
+
+    low = format_figure(problem, resampling.low)
+    high = format_figure(problem, resampling.high)
+    spread = (
+        f"The loss is a sample of {resampling.scenarios:,} equally likely scenarios. On resampling "
+        f"them, {findings.figure_name} lies between {low} and {high} nine times in ten. This doubt "
+        "comes on top of that about the preferences, which were held fixed over "
+        f"{resampling.resamples} resamples. It leaves out any loss larger than the sample has."
+    )
+
+    verdict = "The result does not hang on a few scenarios"
+    if resampling.carried:
+        verdict = "A few scenarios carry the result"
+    left_out = "largest scenario"
+    if resampling.left_out > 1:
+        left_out = f"{resampling.left_out} largest scenarios"
+    effect = f"that figure is {format_figure(problem, resampling.without)}"
+    if resampling.choice_without:
+        effect += f', and the choice is "{resampling.choice_without}"'
+    return [spread, f"{verdict}. Without the {left_out}, {effect}."]
+
+
+def _how_tables_were_read(problem: Problem) -> Section:
+    parts: list[Part] = []
+    for account in problem.tables:
+        parts.append(without_folders(problem, input_summary.account_heading(account)))
+        parts.append([NO_HEADER, *input_summary.account_rows(account)])
+    return Section("How each table was read", parts or ["No table was read."])
+
+
+def _assumptions(problem: Problem, findings: Findings, edited_models: list[str]) -> Section:
+    paragraphs = [THE_THEORY, *_describe_shape(findings.shape, findings.priors)]
+    paragraphs += ambiguity_set(problem).words(findings.priors).assumptions
+    if not problem.candidates:
+        paragraphs.append(_describe_weighting("losses", problem.ranges.losses))
+        if not problem.rank_dependent:
+            paragraphs.append(_describe_weighting("gains", problem.ranges.gains))
+    if edited_models:
+        paragraphs.append(f"The analyst's own edits to {', '.join(edited_models)} count too.")
+    return Section("Assumptions", paragraphs)
+
+
+def _describe_shape(shape: Shape | None, priors: Sequence[PriorInUse]) -> list[str]:
+    if len({prior.shape for prior in priors}) > 1:
+        by_prior = [f'Under "{prior.name}": {prior.shape.words}' for prior in priors]
+        return ["The value function has no formula, and its shape goes with the prior.", *by_prior]
+    if shape:
+        return [f"The value function has no formula. {shape.words}"]
+    return []
+
+
+def _describe_weighting(side: str, weighting: Weighting) -> str:
+    has_own_curve = weighting.function or weighting.table is not None
+    if not has_own_curve and weighting.family in (None, "identity"):
+        text = f"The weighting of {side} takes chances at face value"
+    elif weighting.learnt:
+        text = f"The weighting of {side} is learnt from the answers"
+    else:
+        text = f"The weighting of {side} is fixed"
+
+    if weighting.learnt:
+        text += f", within the {weighting.family} family"
+    if weighting.radius:
+        text += f", and may lie up to a radius of {weighting.radius:g} from that"
+    return f"{text}."
+
+
+def _what_is_proven(problem: Problem, findings: Findings) -> Section:
+    paragraphs = list(findings.proofs) or [ALL_PROVEN]
+    if problem.is_noisy:
+        paragraphs.append(CONFIDENCE_UNPROVEN)
+    return Section("What is and is not proven", paragraphs)
+
+
+def _answer_sections(problem: Problem, member: str, binding: Sequence[str]) -> list[Section]:
+    """One person's answers: those that matter most, in the order of `binding`, and then all."""
+    heading = f"The answers of {member}" if member else "The answers"
+    rows = _answer_rows(problem)
+    if not rows:
+        return [Section(heading, ["There are none."])]
+
+    has_times = any(row.time for row in rows.values())
+    sections = []
+    binding_rows = [rows[name] for name in binding if name in rows]
+    if binding_rows:
+        advice = "These do most to hold the figure down. Check them first."
+        table = _answers_table(binding_rows[:MAX_BINDING], has_times)
+        sections.append(Section(f"{heading} that matter most", [advice, table]))
+
+    parts: list[Part] = [_answers_table(list(rows.values())[:MAX_ANSWERS], has_times)]
+    unlisted = len(rows) - MAX_ANSWERS
+    if unlisted > 0:
+        parts.append(
+            f"The tables hold {count(unlisted, 'further answer')}, all of which were used."
+        )
+    sections.append(Section(heading, parts))
+    return sections
+
+
+def _answer_rows(problem: Problem) -> dict[str, AnswerRow]:
+    """By the answer's name. A question from an interview is worded as it was put there."""
+    stamp_by_question = stamps(problem)
+    rows = {}
+    for answer in problem.answers:
+        as_put = answer
+        time = ""
+        if answer.kind == "choice" and answer.question in stamp_by_question:
+            stamp = stamp_by_question[answer.question]
+            as_put = stamp.as_shown(answer)
+            time = stamp.answered.replace("T", " ")
+
+        label, *options = answer_in_words(as_put, problem.currency)
+        question = "\n".join(option.strip() for option in options)
+        rows[answer.name] = AnswerRow(label, question, time)
+    return rows
+
+
+def _answers_table(rows: list[AnswerRow], has_times: bool) -> Rows:
+    if has_times:
+        return [("Answer", "Question", "Time"), *rows]
+    return [("Answer", "Question"), *((row.label, row.question) for row in rows)]

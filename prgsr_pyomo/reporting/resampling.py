@@ -1,6 +1,10 @@
 """How much a figure owes to the luck of its sample of scenarios.
 
-A choice can turn, so it is made again without the largest scenarios.
+The scenarios are drawn again with replacement, and the figure is found for each such resample
+under the preferences that gave it. It is also found without the largest scenarios. A choice can
+turn, so it is made again without those.
+
+Throughout, `counts` says how many scenarios of the sample each outcome stands for.
 """
 
 from collections.abc import Callable
@@ -11,6 +15,7 @@ import numpy as np
 from ..decisions.compare import least_regret_among
 from ..decisions.comparison import Comparison
 from ..formulation.options import SolveOptions
+from ..insurance.offers import UNCOVERED
 from ..preferences.lottery import Array, Lottery
 from ..preferences.measure import Measure
 from ..preferences.numerics import STEEP_SLOPE
@@ -18,17 +23,20 @@ from ..problem.problem import Problem
 from ..risk.assembly import resampled
 from ..risk.result import ExtremePreferences, Result
 
-MIN_SCENARIOS, MAX_LEFT_OUT = 10, 5
-# The largest few scenarios carry a figure if it moves by this share without them.
+# Fewer scenarios than this are not taken for a sample.
+MIN_SCENARIOS = 10
+# The largest 1% of the scenarios are left out: at least one, and at most so many.
+MAX_LEFT_OUT = 5
+# Those scenarios carry a figure if it moves by this share without them.
 CARRIED = 0.1
 
 
 @dataclass(frozen=True)
 class Resampling:
-    """Nine in ten resamples put the figure between `low` and `high`.
+    """What resampling did to a `figure`. Nine resamples in ten put it between `low` and `high`.
 
     Without the `left_out` largest scenarios it is `without`, and a comparison's choice is
-    `choice_without`.
+    `choice_without`. The result is `carried` by those scenarios if either changes much.
     """
 
     scenarios: int
@@ -42,88 +50,140 @@ class Resampling:
     choice_without: str | None = None
 
 
-def of_result(result: Result) -> Resampling | None:
-    """None unless the loss is a sample of equally likely scenarios."""
-    problem, loss = result.deciding.problem, result.problem.loss
-
-    def measure(counts: Array) -> Measure:
-        return problem.risk_measure.of(Lottery(loss.losses[counts > 0], counts[counts > 0]))
-
-    if result.incumbent is None or (counts := _counts(problem, loss.masses)) is None:
-        return None
-    return _resampled(counts, loss.losses, measure, result.incumbent, result.risk)[0]
-
-
-def of_comparison(comparison: Comparison, options: SolveOptions) -> Resampling | None:
-    """For what the choice needs against its closest rival, if the two share their scenarios."""
-    problem, choice, rival = comparison.problem, comparison.choice, comparison.rival
-    losses, base = problem.offers.losses, problem.offers.losses[""]
-    point = losses[problem.reference] if problem.reference else None
-    if not all(base.matches(loss) for loss in (losses[choice], losses[rival], point or base)):
+def resample_result(result: Result) -> Resampling | None:
+    """Resample a result's figure. None unless the loss is a sample of equally likely scenarios."""
+    if result.incumbent is None:
         return None
 
-    def counted(name: str, counts: Array) -> Lottery:
-        return Lottery.of(losses[name].amounts - (point.amounts if point else 0.0), counts)
+    problem = result.deciding.problem
+    loss = result.problem.loss
+    counts = _scenario_counts(problem, loss.masses)
+    if counts is None:
+        return None
 
     def measure(counts: Array) -> Measure:
-        return Measure(counted(choice, counts), counted(rival, counts))
+        is_drawn = counts > 0
+        return problem.risk_measure.of(Lottery(loss.losses[is_drawn], counts[is_drawn]))
 
+    return _resample(result.risk, measure, result.incumbent, loss.losses, counts)
+
+
+def resample_comparison(comparison: Comparison, options: SolveOptions) -> Resampling | None:
+    """Resample what the choice needs against its closest rival.
+
+    None unless those two and the reference share a sample of equally likely scenarios.
+    """
+    problem = comparison.problem
+    choice = comparison.choice
+    rival = comparison.rival
+    losses = problem.offers.losses
+    uncovered = losses[UNCOVERED]
+    involved = [choice, rival, problem.reference or UNCOVERED]
+    if not all(uncovered.matches(losses[name]) for name in involved):
+        return None
+
+    # Only the preferences behind a member's own choice and rival are kept.
     members = comparison.members.values() or [comparison]
-    worst = max(members, key=lambda member: member.verdict.needs(choice, rival)[0])
-    if (worst.choice, worst.rival) != (choice, rival):
+    neediest = max(members, key=lambda member: member.verdict.needs(choice, rival).cautious)
+    if (neediest.choice, neediest.rival) != (choice, rival) or neediest.incumbent is None:
         return None
-    masses = np.ones(len(base.amounts)) if base.weights is None else base.weights
-    if worst.incumbent is None or (counts := _counts(worst.problem, masses)) is None:
+
+    masses = uncovered.weights
+    if masses is None:
+        masses = np.ones(len(uncovered.amounts))
+    counts = _scenario_counts(neediest.problem, masses)
+    if counts is None:
         return None
-    figure = worst.verdict.needs(choice, rival)[0]
-    found, fewer = _resampled(counts, base.amounts, measure, worst.incumbent, figure)
-    whole = worst.problem.offers.counted_from(problem.reference)
-    lotteries = {
-        name: counted(name, fewer) if base.matches(losses[name]) else whole[name]
-        for name in comparison.verdict.names
-    }
-    then = least_regret_among(problem, options, lotteries, choice)
-    return replace(found, carried=found.carried or then != choice, choice_without=then)
+
+    def measure(counts: Array) -> Measure:
+        return Measure(_net_loss(problem, choice, counts), _net_loss(problem, rival, counts))
+
+    need = neediest.verdict.needs(choice, rival).cautious
+    resampling = _resample(need, measure, neediest.incumbent, uncovered.amounts, counts)
+    choice_without = _choose_again(comparison, options, _without_largest(uncovered.amounts, counts))
+    carried = resampling.carried or choice_without != choice
+    return replace(resampling, carried=carried, choice_without=choice_without)
 
 
-def _without_largest(counts: Array, sizes: Array) -> Array:
-    """The largest 1% of the scenarios go: at least one, and at most MAX_LEFT_OUT."""
-    left_out, order = np.clip(counts.sum() // 100, 1, MAX_LEFT_OUT), np.argsort(-sizes)
+def _choose_again(comparison: Comparison, options: SolveOptions, counts: Array) -> str:
+    """The choice if the scenarios had these counts. A loss with other scenarios stays as it is."""
+    problem = comparison.problem
+    losses = problem.offers.losses
+    unchanged = problem.offers.counted_from(problem.reference)
+    lotteries = {}
+    for name in comparison.verdict.names:
+        if losses[UNCOVERED].matches(losses[name]):
+            lotteries[name] = _net_loss(problem, name, counts)
+        else:
+            lotteries[name] = unchanged[name]
+    return least_regret_among(problem, options, lotteries, tie_winner=comparison.choice)
+
+
+def _net_loss(problem: Problem, name: str, counts: Array) -> Lottery:
+    """An alternative's loss from the reference point, if the scenarios had these counts."""
+    losses = problem.offers.losses
+    amounts = losses[name].amounts
+    if problem.reference:
+        amounts = amounts - losses[problem.reference].amounts
+    return Lottery.of(amounts, counts)
+
+
+def _resample(
+    figure: float,
+    measure: Callable[[Array], Measure],
+    preferences: ExtremePreferences,
+    amounts: Array,
+    counts: Array,
+) -> Resampling:
+    """`measure` gives the figure's measure for any counts of the outcomes at these `amounts`."""
+
+    def figure_for(counts: Array) -> float:
+        excess = measure(counts).under(preferences.losses, preferences.gains)
+        return excess.root(preferences.v)
+
+    # The stated figure is a cautious bound, so each one here is moved by its gap from the attained.
+    offset = figure - figure_for(counts)
+    figures = resampled(counts, figure_for)
+    low, high = np.quantile(figures, (0.05, 0.95)) + offset
+
+    scenarios = int(counts.sum())
+    fewer = _without_largest(amounts, counts)
+    without = figure_for(fewer) + offset
+    mean_size = float(np.abs(amounts) @ counts) / scenarios
+    return Resampling(
+        scenarios=scenarios,
+        resamples=len(figures),
+        figure=figure,
+        low=float(low),
+        high=float(high),
+        left_out=scenarios - int(fewer.sum()),
+        without=without,
+        carried=bool(abs(without - figure) > CARRIED * max(abs(figure), mean_size)),
+    )
+
+
+def _without_largest(amounts: Array, counts: Array) -> Array:
+    """The counts once the largest scenarios are left out."""
+    left_out = np.clip(counts.sum() // 100, 1, MAX_LEFT_OUT)
+    largest_first = np.argsort(-amounts)
+    left_out_so_far = np.minimum(np.cumsum(counts[largest_first]), left_out)
     fewer = counts.copy()
-    fewer[order] -= np.diff(np.minimum(np.cumsum(counts[order]), left_out), prepend=0)
+    fewer[largest_first] -= np.diff(left_out_so_far, prepend=0)
     return fewer
 
 
-def _counts(problem: Problem, masses: Array) -> Array | None:
-    """How many scenarios each mass stands for."""
+def _scenario_counts(problem: Problem, masses: Array) -> Array | None:
+    """How many scenarios each mass stands for. None unless they are equally likely, and enough."""
     if problem.is_simulated:
         return None
-    account = problem.reading.account
-    total = problem.reading.draws or problem.periods or (account.count if account else masses.sum())
-    counts = masses / masses.sum() * total
-    whole = problem.reading.draws or np.allclose(counts, counts.round(), rtol=STEEP_SLOPE, atol=0)
-    return counts.round() if whole and total >= MIN_SCENARIOS else None
 
+    reading = problem.reading
+    rows = reading.account.count if reading.account else masses.sum()
+    scenarios = reading.draws or problem.periods or rows
+    if scenarios < MIN_SCENARIOS:
+        return None
 
-def _resampled(
-    counts: Array,
-    sizes: Array,
-    measure: Callable[[Array], Measure],
-    person: ExtremePreferences,
-    figure: float,
-) -> tuple[Resampling, Array]:
-    """The resampling, and the counts without the largest scenarios."""
-
-    def value(counts: Array) -> float:
-        return measure(counts).under(person.losses, person.gains).root(person.v)
-
-    total, offset, drawn = int(counts.sum()), figure - value(counts), resampled(counts, value)
-    low, high = np.quantile(drawn, (0.05, 0.95)) + offset
-    fewer = _without_largest(counts, sizes)
-    left_out, without = total - int(fewer.sum()), value(fewer) + offset
-    scale = max(abs(figure), float(np.abs(sizes) @ counts) / total)
-    carried = bool(abs(without - figure) > CARRIED * scale)
-    found = Resampling(
-        total, len(drawn), figure, float(low), float(high), left_out, without, carried
-    )
-    return found, fewer
+    counts = masses / masses.sum() * scenarios
+    if reading.draws or np.allclose(counts, counts.round(), rtol=STEEP_SLOPE, atol=0):
+        return counts.round()
+    return None

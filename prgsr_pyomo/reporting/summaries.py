@@ -1,30 +1,33 @@
-"""The summary that each kind of result prints as."""
+"""Picking the summary that each kind of result prints as."""
+
+from dataclasses import replace
 
 from ..decisions.comparison import Comparison
 from ..decisions.decision import Decision
 from ..decisions.plan import Plan
 from ..errors import PrgsrError
 from ..risk.result import Outcome, Result
-from .comparison_summary import ComparisonWords
-from .decision_summary import DecisionWords, summarise_plan
+from .comparison_summary import summarise_comparison
+from .decision_summary import summarise_decision, summarise_plan
 from .result_summary import summarise
 from .text import Summary
 
 
 def summary_of(outcome: Outcome) -> Summary:
     if isinstance(outcome, Result):
-        return _with_best_case(outcome)
+        return _summarise_with_best_case(outcome)
     if isinstance(outcome, Comparison):
-        return ComparisonWords(outcome).summary()
+        return summarise_comparison(outcome)
     if isinstance(outcome, Decision):
-        return DecisionWords(outcome).summary()
+        return summarise_decision(outcome)
     assert isinstance(outcome, Plan)
     return summarise_plan(outcome)
 
 
-def _with_best_case(result: Result) -> Summary:
+def _summarise_with_best_case(result: Result) -> Summary:
+    """The best case is solved for here. If that fails, the result must still print."""
     try:
         return summarise(result, result.best)
     except PrgsrError as error:
-        worst = summarise(result)
-        return Summary(worst.headline, [*worst.parts, f"The best case was not found: {error}"])
+        summary = summarise(result)
+        return replace(summary, parts=[*summary.parts, f"The best case was not found: {error}"])

@@ -299,7 +299,7 @@ def test_many_offers_need_few_solves_and_give_the_whole_matrixs_choice():
     )
     found = pr.compare(problem)
     assert "Each of the other 8" in str(found)
-    assert len(found.verdict.people[0].solved) < 12 * 11 / 2
+    assert len(found.verdict.members[0].solutions) < 12 * 11 / 2
     regret, whole = found.regret, found.needs.max(axis=1)
     assert regret == pytest.approx(whole.to_dict(), abs=2 * found.tolerance)
     assert [whole[name] for name in found.verdict.shortlist] == pytest.approx(
