@@ -10,7 +10,8 @@ NEUTRAL = pr.Preferences.neutral()
 CLAIMS = [4000, 18_000, 27_000, 63_000]
 
 
-def compared(premium, *loss, **settings):
+def against_full_cover(premium, *loss, **settings):
+    """Compare no cover with full cover at this premium, for risk-neutral preferences."""
     offers = {"none": {}, "full": {"premium": premium}}
     return pr.compare(pr.Problem(*loss, alternatives=offers, value=NEUTRAL, **settings))
 
@@ -24,25 +25,31 @@ def compared(premium, *loss, **settings):
 )
 def test_a_lead_must_be_two_standard_errors(loss, error, source):
     """The mean is 28,000. The errors are the root of the summed squares over 4, and s / 2."""
-    close, clear = (compared(28_000 + times * error, **loss) for times in (1.9, 2.1))
-    assert (close.choice, close.settled, clear.settled) == ("none", False, True)
+    close = against_full_cover(28_000 + 1.9 * error, **loss)
+    assert close.choice == "none"
+    assert not close.settled
     assert source in " ".join(close.warnings)
+
+    clear = against_full_cover(28_000 + 2.1 * error, **loss)
+    assert clear.settled
 
 
 def test_outcomes_that_are_no_history_are_taken_as_given():
-    assert compared(29_000, CLAIMS).settled
+    assert against_full_cover(29_000, CLAIMS).settled
 
 
 def test_draws_settle_no_close_choice():
-    settled = [compared(x, stats.uniform(0, 100), samples=400).settled for x in (51, 60)]
-    assert settled == [False, True]
+    loss = stats.uniform(0, 100)
+    assert not against_full_cover(51, loss, samples=400).settled
+    assert against_full_cover(60, loss, samples=400).settled
 
 
 def test_an_alternatives_own_short_history_shows_no_capacity():
-    history, capacity = [0] * 5 + [2e4, 9e4], {"amount": 1e5, "once_in": 200}
+    history = [0] * 5 + [2e4, 9e4]
+    capacity = {"amount": 1e5, "once_in": 200}
     offers = {"none": history, "full": {"premium": 4e4}}
-    found = pr.compare(pr.Problem(history, alternatives=offers, capacity=capacity, value=NEUTRAL))
-    assert "7 years of history can't show" in found.warnings[0]
+    problem = pr.Problem(history, alternatives=offers, capacity=capacity, value=NEUTRAL)
+    assert "7 years of history can't show" in pr.compare(problem).warnings[0]
 
 
 @pytest.mark.parametrize("size", [10, 2e6])

@@ -8,22 +8,31 @@ from matplotlib.figure import Figure
 from support import PAPER_LOSS, PAPER_PERSON, example, power, value_function
 
 import prgsr_pyomo as pr
+from prgsr_pyomo.formulation.options import DEFAULT_OPTIONS
 from prgsr_pyomo.risk.bands import value_band
 
 
-def lines(ax):
+def lines_by_label(ax):
     return {line.get_label(): line for line in ax.get_lines()}
 
 
 def test_the_band_holds_the_true_worst_and_best_functions():
     problem = example()
-    band = value_band(problem)
-    found = [np.vectorize(value_function(f(problem))) for f in (pr.solve, pr.best_case)]
-    for v in (lambda y: 1.5 * PAPER_PERSON.v(y), *found):
+    band = value_band(problem, DEFAULT_OPTIONS)
+    worst = np.vectorize(value_function(pr.solve(problem)))
+    best = np.vectorize(value_function(pr.best_case(problem)))
+
+    def true(y):
+        return 1.5 * PAPER_PERSON.v(y)
+
+    for v in (true, worst, best):
         values = v(band["loss"].to_numpy())
         assert (band["low"] - 1e-7 <= values).all()
         assert (values <= band["high"] + 1e-7).all()
-    assert band.iloc[-1].tolist() == pytest.approx([0.5, *[0.5 ** (1 / 3)] * 2])
+
+    # At the end of the domain every function has the same value.
+    at_the_end = 0.5 ** (1 / 3)
+    assert band.iloc[-1].tolist() == pytest.approx([0.5, at_the_end, at_the_end])
 
 
 @pytest.mark.parametrize("plot", [pr.plot_value, pr.plot_weighting, pr.plot_search, pr.plot_loss])
@@ -35,8 +44,9 @@ def test_a_plot_takes_and_returns_an_axes(plot):
 
 
 def test_the_loss_is_marked():
-    result, best = pr.solve(example()), pr.best_case(example())
-    marks = lines(pr.plot_loss(result, best=best))
+    result = pr.solve(example())
+    best = pr.best_case(example())
+    marks = lines_by_label(pr.plot_loss(result, best=best))
     curve = marks.pop("_loss")
     assert curve.axes.get_yscale() == "log"
     assert curve.get_xdata()[:-1].tolist() == sorted(PAPER_LOSS)
@@ -50,13 +60,13 @@ def test_the_loss_is_marked():
 
 def test_a_sweep_is_drawn_with_its_best_case():
     table = pr.sweep(example(), {"radius": [0, 0.1, 0.2]})
-    drawn = lines(pr.plot_sweep(table))
+    drawn = lines_by_label(pr.plot_sweep(table))
     assert list(drawn["Risk"].get_ydata()) == table["risk"].tolist()
     assert list(drawn["Best case"].get_ydata()) == table["best_case"].tolist()
 
 
 @pytest.mark.parametrize(
-    ("make", "panels"),
+    ("make_problem", "panels"),
     [
         (lambda: pr.Problem([3]), 3),
         (lambda: pr.Problem(np.random.default_rng(0).pareto(1.5, 5000), value=power()), 3),
@@ -65,7 +75,7 @@ def test_a_sweep_is_drawn_with_its_best_case():
         (example, 4),
     ],
 )
-def test_the_overview_of_any_result(make, panels):
-    figure = pr.plot_overview(pr.solve(make()), Figure(), true=PAPER_PERSON)
+def test_the_overview_of_any_result(make_problem, panels):
+    figure = pr.plot_overview(pr.solve(make_problem()), Figure(), true=PAPER_PERSON)
     figure.savefig(io.BytesIO())
     assert len(figure.axes) == panels  # one solve leaves no search to show
