@@ -15,6 +15,7 @@ import pandas as pd
 import prgsr_pyomo as pr
 from prgsr_pyomo.elicitation.interview import current_range, may_stop
 from prgsr_pyomo.elicitation.targeted import best_question
+from prgsr_pyomo.formulation.options import SolveOptions
 
 from .cases import random_choices
 from .measure import table
@@ -37,7 +38,7 @@ def laboratory(data: Path | None) -> pd.DataFrame:
 
 
 def judged(name: str, problem: pr.Problem, case: Case, seconds: float = np.nan) -> Run:
-    low, high = current_range(problem, {})
+    low, high = current_range(problem, SolveOptions())
     return name, low <= case.risk <= high, (high - low) / problem.loss.spread, seconds
 
 

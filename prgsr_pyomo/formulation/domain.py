@@ -129,13 +129,8 @@ class Needs:
 
 
 def base_anchor(rows: Inequalities) -> float:
-    """The anchor of a prior from which the others are counted; 0 without answers.
-
-    It is half a doubling past the largest amount in any answer. With an anchor on that amount,
-    no answer would bear on the next piece of v, which the largest losses often just reach.
-    """
-    largest = np.abs(rows.amount).max(initial=0)
-    return float(np.sqrt(2) * largest)
+    """The largest amount in any answer, from which a prior's anchors are counted."""
+    return float(np.abs(rows.amount).max(initial=0))
 
 
 def two_sided_range(amounts: Array) -> tuple[float, float]:
