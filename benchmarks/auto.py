@@ -15,7 +15,7 @@ import pandas as pd
 
 import prgsr_pyomo as pr
 from prgsr_pyomo.ambiguity.choose import ambiguity_set
-from prgsr_pyomo.decisions.compare import verdict_of
+from prgsr_pyomo.decisions.compare import reach_verdict
 from prgsr_pyomo.preferences.measure import Measure
 from prgsr_pyomo.risk.find import formulate
 
@@ -44,7 +44,7 @@ def subject(right: str, seed: int, with_offers: bool) -> tuple[pr.Problem, Any, 
 
 
 def on_offers(problem: pr.Problem, truth: pr.Preferences) -> Run:
-    verdict = verdict_of(formulate(problem))
+    verdict = reach_verdict(formulate(problem))
     losses, mean = problem.offers.counted_from(None), problem.loss.mean
     choice = verdict.choice
     needs = [

@@ -18,7 +18,7 @@ from scipy.special import expit
 
 import prgsr_pyomo as pr
 from prgsr_pyomo.data.answers import Answer
-from prgsr_pyomo.decisions.compare import verdict_of
+from prgsr_pyomo.decisions.compare import reach_verdict
 from prgsr_pyomo.elicitation.questions import answered
 from prgsr_pyomo.preferences.measure import Measure, WeightedLottery
 from prgsr_pyomo.risk.find import formulate
@@ -123,7 +123,7 @@ def one_firm(seed: int, *, from_risks: bool = False) -> dict[str, Any]:
         largest = problem.loss.largest
     who, mean = firm(seed, largest), problem.loss.mean
     *_, (problem, slowest) = interview(problem, who, QUESTIONS)
-    verdict, person = verdict_of(formulate(problem)), who.preferences
+    verdict, person = reach_verdict(formulate(problem)), who.preferences
     losses, choice = problem.offers.counted_from(None), verdict.choice
     needs = (Measure(losses[choice], losses[n]).under(*person.weighting) for n in offers)
     equivalents = {name: person.cash_equivalent(losses[name]) for name in offers}

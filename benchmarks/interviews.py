@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.decisions.compare import verdict_of
+from prgsr_pyomo.decisions.compare import reach_verdict
 from prgsr_pyomo.elicitation.interview import may_stop
 from prgsr_pyomo.elicitation.targeted import best_question
 from prgsr_pyomo.preferences.measure import Measure
@@ -48,7 +48,7 @@ def interview(
 
 def least_regret(problem: pr.Problem, most: float) -> tuple[str, float]:
     """The choice and its regret, which is infinite if it is above `most`."""
-    verdict = verdict_of(formulate(problem))
+    verdict = reach_verdict(formulate(problem))
     choice = verdict.choice_within(most)
     return (choice, verdict.regret(choice)) if choice else ("", np.inf)
 
@@ -93,7 +93,7 @@ def offers(seed: int) -> Iterator[tuple[str, Run]]:
     for problem, slowest in interview(problem, person.respondent, 30):  # noqa: B007, B020
         count = len(problem.answers)
         if count == 15:
-            verdict = verdict_of(formulate(problem))
+            verdict = reach_verdict(formulate(problem))
             run = judged(verdict.choice, verdict.regret(verdict.choice))
             yield "Four offers, 15 questions", run | {"doubted": bool(verdict.doubts)}
         if not stopped and may_stop(problem):

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import expit
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.preferences.lottery import stake_of
+from prgsr_pyomo.preferences.lottery import question_stake
 
 from .cases import TK
 from .measure import Row, table, timed
@@ -64,7 +64,7 @@ def chances_of(
         return np.full(len(problem.answers), 0.5)
     pairs = (answer.lotteries[:: 1 if answer.chosen[0] else -1] for answer in problem.answers)
     margins = [person.cpt_value(other) - person.cpt_value(taken) for taken, other in pairs]
-    stakes = np.array([stake_of(answer.lotteries) for answer in problem.answers])
+    stakes = np.array([question_stake(answer.lotteries) for answer in problem.answers])
     return expit(margins / stakes**stakes_exponent)
 
 

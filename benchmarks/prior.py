@@ -16,7 +16,7 @@ import prgsr_pyomo as pr
 from prgsr_pyomo.ambiguity.prior import usual_stake
 from prgsr_pyomo.formulation.inequalities import Inequalities, answer_rows
 from prgsr_pyomo.formulation.model_files import ModelFiles
-from prgsr_pyomo.preferences.lottery import stake_of
+from prgsr_pyomo.preferences.lottery import question_stake
 from prgsr_pyomo.preferences.weighting import SmoothWeighting, parametric
 
 from .measure import table
@@ -30,7 +30,9 @@ class Person:
     def __init__(self, answers: pd.DataFrame) -> None:
         parsed = pr.Problem([0, 1], choices=answers).answers
         rows, self.unit = Inequalities.of(answer_rows(parsed, 0)), usual_stake(parsed)
-        stakes = np.array([stake_of(answer.lotteries) or self.unit for answer in rows.answers])
+        stakes = np.array(
+            [question_stake(answer.lotteries) or self.unit for answer in rows.answers]
+        )
         self.rows = rows.scaled((stakes / self.unit) ** -PRIOR.stakes_exponent)
 
     def margins(self, traits: np.ndarray) -> np.ndarray:

@@ -216,7 +216,7 @@ class PrgsrWarning(UserWarning):
 
 
 @contextmanager
-def remarks_kept(remarks: Sequence[Remark]) -> Iterator[None]:
+def attach_remarks_to_errors(remarks: Sequence[Remark]) -> Iterator[None]:
     """Attach the remarks to any error raised in the block, since they may explain it.
 
     The sequence is read when the error comes, so the block may still add to it.

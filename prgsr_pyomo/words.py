@@ -22,7 +22,7 @@ def count(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun}"
 
 
-def spoken(names: Sequence[str], conjunction: str = "and") -> str:
+def join_names(names: Sequence[str], conjunction: str = "and") -> str:
     """Join names as in a sentence: "a, b and c"."""
     if not names:
         return ""

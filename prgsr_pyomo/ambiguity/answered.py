@@ -10,8 +10,8 @@ from ..formulation.formulation import Formulation
 from ..preferences.lottery import Array
 from ..problem.known import Preferences
 from ..remarks import Remark, note, warning
-from ..words import count, spoken
-from .base import AmbiguitySet, Course, Description, PriorInUse, Region, answers_in_words
+from ..words import count, join_names
+from .base import AmbiguitySet, Description, InterviewPlan, PriorInUse, Region, answers_in_words
 from .fit import Rival, likelier
 from .goal import Goal, Method, Solution
 from .learnt import RESOLUTION, Learnt, learn
@@ -52,8 +52,8 @@ class ExactSet(AmbiguitySet):
         return formulation, screen(formulation)
 
     @property
-    def course(self) -> Course:
-        return Course(advice=EXACT_ADVICE, caveat=EXACT_CAVEAT)
+    def course(self) -> InterviewPlan:
+        return InterviewPlan(advice=EXACT_ADVICE, caveat=EXACT_CAVEAT)
 
     def words(self, priors: Sequence[PriorInUse]) -> Description:
         if self.problem.answers:
@@ -69,7 +69,7 @@ class ExactSet(AmbiguitySet):
         if not self.problem.group:
             return f"{{}} preference that fits the {answers_in_words(self.problem)}"
         # The phrase is a format string, so braces in a member's name must be doubled.
-        members = spoken(self.problem.group, "or").replace("{", "{{").replace("}", "}}")
+        members = join_names(self.problem.group, "or").replace("{", "{{").replace("}", "}}")
         return f"{{}} preference that fits the answers of {members}"
 
     def _basis(self, priors: Sequence[PriorInUse]) -> str:
@@ -81,9 +81,9 @@ class ExactSet(AmbiguitySet):
         """The answers and the priors, as a phrase to follow "This rests on"."""
         sources = count(len(self.problem.answers), "answer")
         if self.problem.group:
-            sources += f" from {spoken(self.problem.group)}"
+            sources += f" from {join_names(self.problem.group)}"
         if priors:
-            sources += f", and on {spoken([prior.basis for prior in priors], 'and on')}"
+            sources += f", and on {join_names([prior.basis for prior in priors], 'and on')}"
         return sources
 
 
@@ -97,7 +97,7 @@ class NoisySet(ExactSet):
         return remembered_likeliest(solved, solved.goal.formulation, smoothed_likeliest)
 
     @property
-    def course(self) -> Course:
+    def course(self) -> InterviewPlan:
         caveat = ""
         if len(self.problem.answers) < FEW_CHOICES:
             caveat = f"Until about {FEW_CHOICES} answers, the range may be too narrow."
@@ -192,7 +192,7 @@ class LearntSet(AmbiguitySet):
         return self._fixed.likeliest(solved)
 
     @property
-    def course(self) -> Course:
+    def course(self) -> InterviewPlan:
         if self.problem.is_noisy:
             return replace(self._fixed.course, advice="", caveat="")
         return self._fixed.course

@@ -16,12 +16,12 @@ from ..preferences.value import Shape
 from ..problem.known import Preferences
 from ..problem.problem import Problem
 from ..remarks import Remark
-from ..words import count, spoken
+from ..words import count, join_names
 from .credible import Credible
 from .estimator import Iterate
 from .goal import Goal, Incumbent, Method, Solution
 from .learnt import Learnt
-from .posterior import Parametric
+from .posterior import ParametricPreferences
 from .screening import Admissible
 
 
@@ -82,7 +82,7 @@ class AmbiguitySet(ABC):
     @property
     def course(self) -> "Course":
         """How an interview should narrow the set."""
-        return Course()
+        return InterviewPlan()
 
     def warnings(self, solved: Solution) -> list[Remark]:
         """Warnings that go with a figure."""
@@ -114,7 +114,7 @@ class Region(Protocol):
     """
 
     @property
-    def centre(self) -> Iterate | Parametric:
+    def centre(self) -> Iterate | ParametricPreferences:
         """The preferences that fit best. Either type has the `position` of its weighting."""
 
     @property
@@ -162,7 +162,7 @@ class Description:
 
 
 @dataclass(frozen=True)
-class Course:
+class InterviewPlan:
     """How an interview narrows a set.
 
     margins: the log-odds near which the questions are held, in turn.
@@ -193,11 +193,11 @@ class PriorInUse:
 
 def prior_names(priors: Sequence[PriorInUse]) -> str | None:
     """The names as a phrase, such as "firm and population"; None if there are no priors."""
-    return spoken(sorted(prior.name for prior in priors)) or None
+    return join_names(sorted(prior.name for prior in priors)) or None
 
 
 def answers_in_words(problem: Problem) -> str:
     """The number of answers of each kind, such as "5 choices and 2 prices"."""
     counts = Counter(answer.kind for answer in problem.answers)
     parts = [count(counts[kind], kind) for kind in KINDS.values() if counts[kind]]
-    return spoken(parts) or "no answers"
+    return join_names(parts) or "no answers"

@@ -18,7 +18,7 @@ from ..formulation.formulation import Formulation
 from ..formulation.inequalities import BOUND, Inequalities
 from ..preferences.value import PiecewiseValue
 from ..solvers.instances import values_of
-from ..words import listing, spoken
+from ..words import join_names, listing
 
 # Among more answers than this, only one order of them is searched for a core.
 MAX_TO_REORDER = 500
@@ -315,7 +315,7 @@ def _remedies(formulation: Formulation, core: list[Answer], blames_require: bool
         setting = 'prior = "auto"'
         in_the_way = [f"`{key}`" for key in ("conflicts", "require") if problem.given().get(key)]
         if in_the_way:
-            setting += f" in place of {spoken(in_the_way)}"
+            setting += f" in place of {join_names(in_the_way)}"
         yield (
             f"set {setting}, which suits a real person: it allows for mistakes in choices, and "
             "learns any weighting that is not stated"

@@ -27,7 +27,7 @@ from ..problem.problem import Problem
 from ..remarks import Remark, warning
 from .fit import Rival, allowance, fit_choices, usual_ranges
 from .learnt import exact_region
-from .posterior import Parametric, Posterior
+from .posterior import ParametricPreferences, Posterior
 from .prior import VALUE_TRAITS, Sizes
 from .screening import Admissible, screen_exact
 
@@ -64,7 +64,7 @@ class Credible:
     """
 
     posterior: Posterior
-    centre: Parametric
+    centre: ParametricPreferences
     hard: Inequalities
     allowance: float
     model_limit: float = np.inf
@@ -87,12 +87,12 @@ class Credible:
         admissible = Admissible(hard, fit.v, replace(fit, limit=limit), remarks=self.remarks)
         return formulation, admissible
 
-    def weighting_cost(self, preferences: Parametric) -> float:
+    def weighting_cost(self, preferences: ParametricPreferences) -> float:
         """The negative log prior of the preferences' weighting alone."""
         deviations = self.posterior.deviations(preferences)[len(preferences.logs) :]
         return float(self.posterior.model.penalty(deviations).sum())
 
-    def centred_on(self, preferences: Parametric) -> Self:
+    def centred_on(self, preferences: ParametricPreferences) -> Self:
         """The same region, with the prior made linear about other preferences."""
         return replace(self, centre=preferences)
 
@@ -104,7 +104,7 @@ class Credible:
         moves = np.log(np.abs(v(posterior.prior.anchors)) + TINY) - old_logs
         logs = old_logs + np.clip(moves - np.median(moves), -1, 1)
 
-        def rescaled(log_scale: float) -> Parametric:
+        def rescaled(log_scale: float) -> ParametricPreferences:
             return posterior.at(np.append(logs + log_scale, position))
 
         log_scale = minimize_scalar(
@@ -114,7 +114,7 @@ class Credible:
             return self.centred_on(rescaled(log_scale))
         return None
 
-    def retreat(self, preferences: Parametric) -> list[Parametric]:
+    def retreat(self, preferences: ParametricPreferences) -> list[ParametricPreferences]:
         """These preferences, and then others ever nearer to the centre, ending there."""
         to_centre = self.centre.parameters - preferences.parameters
         steps = [share * to_centre for share in RETREATS]
@@ -146,13 +146,13 @@ class Credible:
         """The position in the region that goes furthest in a direction."""
         gradient = np.append(np.zeros(len(self.centre.logs)), direction)
 
-        def distance(preferences: Parametric) -> tuple[float, Array]:
+        def distance(preferences: ParametricPreferences) -> tuple[float, Array]:
             return float(gradient @ preferences.parameters), gradient
 
         return self.posterior.maximise(distance, self.allowance).position
 
     def share_range(self, points: Array, part: Array, whole: Array) -> tuple[float, float]:
-        def signed_share(sign: int, preferences: Parametric) -> tuple[float, Array]:
+        def signed_share(sign: int, preferences: ParametricPreferences) -> tuple[float, Array]:
             values, by_logs = preferences.interpolate(points)
             share = part @ values / (whole @ values)
             gradient = (part - share * whole) @ by_logs / (whole @ values)
@@ -189,7 +189,7 @@ def credible_region(formulation: Formulation) -> Credible:
 
 def _fit_region(formulation: Formulation) -> Credible:
     posterior = Posterior.of(formulation)
-    _, hard = formulation.split_noisy()
+    _, hard = formulation.choices_and_others()
     room = posterior.prior.definition.allowance * allowance(formulation.problem.confidence)
     unconfirmed = Credible(posterior, posterior.mode, hard, room)
     for position in _central_positions(formulation, hard, posterior.mode.position):

@@ -21,7 +21,7 @@ from ..formulation.model_files import Tables
 from ..preferences.lottery import Array
 from ..preferences.numerics import SUMMATION
 from ..preferences.value import PiecewiseValue
-from ..problem.ranges import SIDES, USUAL, Ranges
+from ..problem.ranges import SIDES, USUAL_RANGES, Ranges
 from ..problem.settings import Weighting
 from ..solvers.instances import Instance
 from ..solvers.rounding import TIGHT
@@ -313,7 +313,7 @@ def likelier(
     return Rival(ranges.in_words(best.position), p_value)
 
 
-def best_reading(formulation: Formulation, ranges: Ranges) -> tuple[Array, bool]:
+def best_exact_position(formulation: Formulation, ranges: Ranges) -> tuple[Array, bool]:
     """The position at which exact answers come nearest to agreeing, and whether they do there."""
     estimator = Estimator.of(formulation, ranges.weightings, formulation.rows)
     starts = MAX_STARTS if len(formulation.rows) < LONG_QUESTIONNAIRE else 2
@@ -324,19 +324,19 @@ def best_reading(formulation: Formulation, ranges: Ranges) -> tuple[Array, bool]
 def usual_ranges(formulation: Formulation) -> Ranges:
     """The ranges of the log-odds family that cover nearly everyone in laboratory studies."""
     problem = formulation.problem
-    gains = Weighting() if problem.rank_dependent else Weighting(**USUAL)
-    return replace(problem.ranges, losses=Weighting(**USUAL), gains=gains)
+    gains = Weighting() if problem.rank_dependent else Weighting(**USUAL_RANGES)
+    return replace(problem.ranges, losses=Weighting(**USUAL_RANGES), gains=gains)
 
 
-def settings_instead(rank_dependent: bool) -> str:
+def usual_ranges_as_toml(rank_dependent: bool) -> str:
     """The sections of a problem file that learn the weighting within the usual ranges, indented."""
     sides = SIDES[:1] if rank_dependent else SIDES
     lines = []
     for side in sides:
         lines += [
             f"[weighting.{side}]",
-            f'family = "{USUAL["family"]}"',
-            f"gamma = {list(USUAL['gamma'])}",
-            f"delta = {list(USUAL['delta'])}",
+            f'family = "{USUAL_RANGES["family"]}"',
+            f"gamma = {list(USUAL_RANGES['gamma'])}",
+            f"delta = {list(USUAL_RANGES['delta'])}",
         ]
     return "\n".join(f"    {line}" for line in lines)

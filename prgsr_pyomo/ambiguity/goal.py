@@ -125,7 +125,7 @@ class Goal:
         noise = self._excess_noise
         if not (noise and isinstance(v, PiecewiseValue)):
             return v, noise
-        v = self.without_specks(v)
+        v = self.without_noise_jumps(v)
         if measure.benchmark or measure.level:
             return v, noise
 
@@ -134,7 +134,7 @@ class Goal:
         slopes = np.maximum(v.slopes - self._slope_noise * signs, 0)
         return PiecewiseValue(v.knots, slopes), 0.0
 
-    def without_specks(self, v: PiecewiseValue) -> PiecewiseValue:
+    def without_noise_jumps(self, v: PiecewiseValue) -> PiecewiseValue:
         """Flatten each rise that is within the solver's noise, on a side whose shape is free.
 
         No row ties a slope there to its neighbours, so the noise is that of a value. Such a rise
@@ -163,7 +163,7 @@ class Goal:
         """Whether h, times the direction, is positive by more than rounding."""
         return self.direction * h > self._excess_noise
 
-    def confirm_noise(self, h: float) -> None:
+    def raise_unless_noise(self, h: float) -> None:
         """Raise unless an h that the solver's own solution doesn't bear out can be its noise."""
         solver = self.formulation.solver
         if self.direction * h > solver.rounding.fault * self.formulation.axis.span:

@@ -181,7 +181,7 @@ class ProfileConstraint:
         mass_below = np.append(0, np.cumsum(masses[order])) / -self.factor
 
         # Each gap's crossing counts only if it lies in that gap, and on its own side of zero.
-        losses = net_outcomes(np.searchsorted(loss.falling_tail, mass_below - mass_below[-1]) - 1)
+        losses = net_outcomes(np.searchsorted(loss.negated_tail, mass_below - mass_below[-1]) - 1)
         losses = losses[(losses > np.maximum(edges[:-1], 0)) & (losses < edges[1:])]
         gains = net_outcomes(np.searchsorted(loss.head, mass_below) - 1)
         gains = gains[(gains > edges[:-1]) & (gains < np.minimum(edges[1:], 0))]

@@ -17,7 +17,7 @@ from ..formulation.formulation import Formulation
 from ..formulation.inequalities import Inequalities
 from ..preferences.lottery import Array
 from ..preferences.numerics import SLOPE
-from ..problem.functions import known_value
+from ..problem.functions import build_known_value
 from ..remarks import Remark
 from ..words import listing
 from .climb import Endpoint, Limit, find_endpoint
@@ -257,7 +257,7 @@ def exact_region(formulation: Formulation, hard: Inequalities) -> Learnt:
 
 def _scaled_value(formulation: Formulation) -> ScaledValue:
     axis = formulation.axis
-    v = known_value(formulation.problem.value)
+    v = build_known_value(formulation.problem.value)
     at_alpha, at_zero, at_beta = v(np.array([axis.alpha, 0.0, axis.beta]))
     return ScaledValue(v, offset=at_zero, rise=at_beta - at_alpha or 1.0)
 

@@ -17,9 +17,9 @@ from ..preferences.measure import CashEquivalent
 from ..problem.known import Preferences
 from ..problem.specification import AUTO
 from ..remarks import Remark, note, warning
-from ..words import spoken, suggestion
+from ..words import join_names, suggestion
 from .answered import NoisySet
-from .base import Course, Description, PriorInUse
+from .base import Description, InterviewPlan, PriorInUse
 from .credible import Credible, credible_region
 from .fit import Rival
 from .goal import Goal, Method, Solution
@@ -90,10 +90,12 @@ class CredibleSet(NoisySet):
         return replace(noisy, assumptions=assumptions, unproven=UNPROVEN)
 
     @property
-    def course(self) -> Course:
+    def course(self) -> InterviewPlan:
         if self.problem.alternatives:  # a choice among them takes fewer answers than a figure does
-            return Course(margins=(0.3, 0.3, 2.5), reach_every=3, first_look=10, look_every=5)
-        return Course(margins=(0.8, 0.8, 2.5), reach_every=3, first_look=20, look_every=10)
+            return InterviewPlan(
+                margins=(0.3, 0.3, 2.5), reach_every=3, first_look=10, look_every=5
+            )
+        return InterviewPlan(margins=(0.8, 0.8, 2.5), reach_every=3, first_look=20, look_every=10)
 
     def notes(self, solved: Solution) -> list[Remark]:
         formulation = solved.goal.formulation
@@ -152,7 +154,7 @@ class AutoSet(CredibleSet):
         quoted = [f'"{name}"' for name in names]
         if len(quoted) > 1:
             return [
-                f"The answers don't yet tell the priors {spoken(quoted)} apart, so the "
+                f"The answers don't yet tell the priors {join_names(quoted)} apart, so the "
                 "preferences of each count."
             ]
 
@@ -211,7 +213,7 @@ def _weigh_priors(formulation: Formulation) -> dict[str, float]:
 
 def _evidence(formulation: Formulation) -> float:
     """The log probability of the answers under the formulation's prior."""
-    _, hard = formulation.split_noisy()
+    _, hard = formulation.choices_and_others()
     if len(hard) or formulation.edits.rows_on_v_edited:
         # This raises if exact answers or edits leave no value function of the prior's shape.
         credible_region(formulation)

@@ -30,7 +30,7 @@ class KnownSet(AmbiguitySet):
         return Solution(goal, admissible=None, bounds=method(goal, None))
 
     def listed(self, solved: Solution) -> list[Incumbent] | None:
-        if solved.goal.formulation.extreme_weights(WORST):
+        if solved.goal.formulation.closed_form_excess(WORST):
             return [solved.bounds.incumbent]
         return None
 
@@ -51,7 +51,7 @@ class CandidateSet(AmbiguitySet):
         problem = formulation.problem
         candidates = problem.candidates
         names = [each.name or str(number) for number, each in enumerate(candidates, 1)]
-        bounds = [own_risk_found(_as_incumbent(formulation, each)) for each in candidates]
+        bounds = [known_bounds(_as_incumbent(formulation, each)) for each in candidates]
         missed = [violated(problem, each.v, *each.weighting) for each in candidates]
 
         fitting = [index for index, answers in enumerate(missed) if not answers]
@@ -62,7 +62,7 @@ class CandidateSet(AmbiguitySet):
         table = pd.DataFrame(
             {
                 "candidate": names,
-                "risk": [formulation.in_user_terms(each.primal) for each in bounds],
+                "risk": [formulation.cash_from_zero(each.primal) for each in bounds],
                 "fits": [not answers for answers in missed],
                 "misses": [listing(answers) for answers in missed],
                 "gives_result": np.arange(len(names)) == chosen,
@@ -93,7 +93,7 @@ def violated(
     return list(dict.fromkeys(names))
 
 
-def own_risk_found(incumbent: Incumbent) -> RiskBounds:
+def known_bounds(incumbent: Incumbent) -> RiskBounds:
     """The bounds for fully known preferences: both are the incumbent's own risk."""
     risk = incumbent.excess.root(incumbent.v)
     return RiskBounds(primal=risk, dual=risk, attained=risk, incumbent=incumbent)

@@ -21,7 +21,7 @@ from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from ..formulation.formulation import Formulation
 from ..formulation.inequalities import Inequalities
-from ..preferences.lottery import Array, stake_of
+from ..preferences.lottery import Array, question_stake
 from ..preferences.numerics import SLOPE, STEP, TINY
 from ..preferences.value import PiecewiseValue, Shape
 from ..preferences.weighting import WeightingFunction
@@ -63,7 +63,7 @@ SHARPNESS = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Parametric:
+class ParametricPreferences:
     """The preferences that a vector of parameters stands for. Calling them evaluates their v."""
 
     prior: Normal
@@ -142,11 +142,14 @@ class Parametric:
         parameters = {name: self.parameters.copy() for _, name in self.ranges.bounds}
         for index, (_, name) in enumerate(self.ranges.bounds):
             parameters[name][len(self.logs) + index] += self.steps[index]
-        return {name: Parametric(self.prior, self.ranges, parameters[name]) for name in parameters}
+        return {
+            name: ParametricPreferences(self.prior, self.ranges, parameters[name])
+            for name in parameters
+        }
 
 
 # A smooth function of the preferences: its value, and its gradient by the parameters.
-Figure = Callable[[Parametric], tuple[float, Array]]
+Figure = Callable[[ParametricPreferences], tuple[float, Array]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +172,7 @@ class Posterior:
     shape: Shape
     weighting_misses: Callable[[Array], Array] | None
     rough: bool = False
-    start: Parametric | None = None
+    start: ParametricPreferences | None = None
 
     @classmethod
     def of(
@@ -199,7 +202,7 @@ class Posterior:
         weighting_misses = None
         if not ranges:
             ranges = problem.ranges
-            weighting_misses = formulation.missed_by_weighting
+            weighting_misses = formulation.weighting_misses
 
         axis = formulation.axis
         unscaled = cls(
@@ -220,9 +223,9 @@ class Posterior:
         Stakes that depend on v are fixed at the best fit, which keeps the likelihood convex in v.
         """
         rows = self.choices.rows
-        stakes = np.array([stake_of(answer.lotteries) for answer in rows.answers])
+        stakes = np.array([question_stake(answer.lotteries) for answer in rows.answers])
 
-        def scaled_at(preferences: Parametric) -> Posterior:
+        def scaled_at(preferences: ParametricPreferences) -> Posterior:
             scaled_rows = rows.scaled(self.factors(rows, stakes, preferences))
             return replace(self, choices=replace(self.choices, rows=scaled_rows), start=preferences)
 
@@ -232,7 +235,9 @@ class Posterior:
                 posterior = scaled_at(posterior.mode)
         return posterior
 
-    def factors(self, rows: Inequalities, stakes: Array, preferences: Parametric) -> Array:
+    def factors(
+        self, rows: Inequalities, stakes: Array, preferences: ParametricPreferences
+    ) -> Array:
         """What turns each choice's margin into log-odds: (stake / unit) ** -stakes_exponent.
 
         `stakes` are the standard deviations of the choices' options. A `relative` prior takes the
@@ -249,16 +254,16 @@ class Posterior:
     def weightings(self) -> Weightings:
         return self.ranges.weightings
 
-    def at(self, parameters: Array) -> Parametric:
+    def at(self, parameters: Array) -> ParametricPreferences:
         """The preferences with these parameters, clipped to the ranges and against overflow."""
         count = len(self.prior.anchors)
         logs = np.clip(parameters[:count], -40, 40)
         position = np.clip(parameters[count:], 0, 1)
-        return Parametric(self.prior, self.ranges, np.append(logs, position))
+        return ParametricPreferences(self.prior, self.ranges, np.append(logs, position))
 
     # The cost
 
-    def cost(self, preferences: Parametric) -> tuple[float, Array]:
+    def cost(self, preferences: ParametricPreferences) -> tuple[float, Array]:
         """The cost, and its gradient by the parameters."""
         margins, margin_slopes = preferences.linearised(self.choices.rows)
         deviations = self.deviations(preferences)
@@ -270,15 +275,15 @@ class Posterior:
         gradient += 2 * misses @ miss_slopes
         return float(cost), gradient
 
-    def cost_alone(self, preferences: Parametric) -> float:
+    def cost_alone(self, preferences: ParametricPreferences) -> float:
         cost, _ = self.cost(preferences)
         return cost
 
-    def deviations(self, preferences: Parametric) -> Array:
+    def deviations(self, preferences: ParametricPreferences) -> Array:
         """The prior's independent standard normal terms: first v's, then the weighting's."""
         return self.prior.whitening @ (preferences.parameters - self.prior.mean)
 
-    def misses(self, preferences: Parametric) -> tuple[Array, Array]:
+    def misses(self, preferences: ParametricPreferences) -> tuple[Array, Array]:
         """How far each hard inequality is missed, and the (inequalities, parameters) derivatives.
 
         A miss is max(left side, 0) / (GIVE * size), where the size is the sum of its |terms|.
@@ -295,7 +300,7 @@ class Posterior:
     def _hard_sizes(self) -> Inequalities:
         return self.hard.absolute()
 
-    def information(self, preferences: Parametric) -> Array:
+    def information(self, preferences: ParametricPreferences) -> Array:
         """The Gauss-Newton approximation of the cost's Hessian."""
         margins, slopes = preferences.linearised(self.choices.rows)
         curvatures = self.choices.share * self.choices.curvatures(margins)
@@ -314,7 +319,7 @@ class Posterior:
     # Its minimum
 
     @cached_property
-    def mode(self) -> Parametric:
+    def mode(self) -> ParametricPreferences:
         """The preferences with the least cost."""
         best = self.start or self.at(self.prior.mean)
         for _ in range(3):  # far from its start, the search needs new coordinates
@@ -345,14 +350,14 @@ class Posterior:
 
     def extreme(
         self, excess: ExcessByPosition, direction: int, allowance: float, rounds: int = MAX_ROUNDS
-    ) -> tuple[Parametric, float]:
+    ) -> tuple[ParametricPreferences, float]:
         """The preferences within the allowance whose risk has the largest level, and that level.
 
         As in Dinkelbach's method, each round maximises the excess at the last round's cash. That is
         smooth, whereas the cash itself has a kink at every outcome.
         """
 
-        def own_level(preferences: Parametric) -> float:
+        def own_level(preferences: ParametricPreferences) -> float:
             return direction * excess(preferences.position).root(preferences.function())
 
         best = self.mode
@@ -375,8 +380,8 @@ class Posterior:
         return best, best_level
 
     def maximise(
-        self, figure: Figure, allowance: float, near: Parametric | None = None
-    ) -> Parametric:
+        self, figure: Figure, allowance: float, near: ParametricPreferences | None = None
+    ) -> ParametricPreferences:
         """The preferences within the allowance whose figure is the largest, sought from `near`."""
         end = self._maximise_figure(figure, self.least + allowance, near)
         # A search that has not converged may end outside. Move back towards the mode until inside.
@@ -389,7 +394,9 @@ class Posterior:
     # The searches by SLSQP. It stalls where an edit pins the weighting, so each search may be run
     # again with `hold_weighting`, over v alone.
 
-    def _minimise_cost(self, start: Parametric, *, hold_weighting: bool = False) -> Parametric:
+    def _minimise_cost(
+        self, start: ParametricPreferences, *, hold_weighting: bool = False
+    ) -> ParametricPreferences:
         coordinates = _Coordinates(self, start, hold_weighting)
         basis = coordinates.basis
 
@@ -412,11 +419,11 @@ class Posterior:
         self,
         figure: Figure,
         max_cost: float,
-        near: Parametric | None,
+        near: ParametricPreferences | None,
         *,
         hold_weighting: bool = False,
         short_steps: bool = False,
-    ) -> Parametric:
+    ) -> ParametricPreferences:
         """Maximise the figure subject to cost <= max_cost. The result may miss that limit."""
         coordinates = _Coordinates(self, self.mode, hold_weighting)
         basis = coordinates.basis
@@ -535,7 +542,7 @@ def _vague_prior(definition: Definition, *, has_noisy_choices: bool) -> Definiti
 
 
 def _balance(
-    excess: ExcessByPosition, direction: int, cash: float, preferences: Parametric
+    excess: ExcessByPosition, direction: int, cash: float, preferences: ParametricPreferences
 ) -> tuple[float, Array]:
     """A `Figure` with the sign of direction * excess at this cash, but nearly linear.
 
@@ -575,7 +582,9 @@ class _Coordinates:
     With `hold_weighting` there are coordinates for v alone, and the position stays the origin's.
     """
 
-    def __init__(self, posterior: Posterior, origin: Parametric, hold_weighting: bool) -> None:
+    def __init__(
+        self, posterior: Posterior, origin: ParametricPreferences, hold_weighting: bool
+    ) -> None:
         count = len(origin.logs) if hold_weighting else len(origin.parameters)
         self._posterior = posterior
         self._origin = origin
@@ -586,13 +595,13 @@ class _Coordinates:
     def parameters(self, x: Array) -> Array:
         return self._origin.parameters + self.basis @ x
 
-    def preferences(self, x: Array) -> Parametric:
+    def preferences(self, x: Array) -> ParametricPreferences:
         """The preferences at x, or the origin if a search has overflowed."""
         if not np.isfinite(x).all():
             return self._origin
         return self._posterior.at(self.parameters(x))
 
-    def locate(self, preferences: Parametric) -> Array:
+    def locate(self, preferences: ParametricPreferences) -> Array:
         """The coordinates of some preferences."""
         offsets = preferences.parameters - self._origin.parameters
         return self._root.T @ offsets[: len(self._root)]

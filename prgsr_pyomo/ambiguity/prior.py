@@ -21,7 +21,7 @@ from ..data.answers import Answer
 from ..errors import ModelError
 from ..formulation.axis import Axis
 from ..formulation.formulation import Formulation
-from ..preferences.lottery import Array, stake_of
+from ..preferences.lottery import Array, question_stake
 from ..preferences.numerics import ARITHMETIC
 from ..preferences.value import CONCAVE, STRAIGHT, PiecewiseValue, Shape
 from ..problem.ranges import Ranges
@@ -81,7 +81,7 @@ class Sizes(NamedTuple):
 
 def usual_stake(answers: Iterable[Answer]) -> float | None:
     """The geometric mean of the questions' stakes; None if no question has any."""
-    stakes = [stake_of(answer.lotteries) for answer in answers]
+    stakes = [question_stake(answer.lotteries) for answer in answers]
     stakes = [stake for stake in stakes if stake]
     if not stakes:
         return None

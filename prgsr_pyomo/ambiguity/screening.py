@@ -41,7 +41,7 @@ def _screen(formulation: Formulation) -> Admissible:
     if problem.conflicts != "noise":
         return screen_exact(formulation, formulation.rows)
 
-    noisy, hard = formulation.split_noisy()
+    noisy, hard = formulation.choices_and_others()
     exact = screen_exact(formulation, hard)
     if not len(noisy):
         return exact

@@ -195,9 +195,9 @@ def report(path: Path, output: Path, as_json: bool, **flags: Any) -> None:
     It is on a risk, a comparison or holdings, whichever the problem asks for.
     """
     with shared.open_problem(path) as problem:
-        from ..reporting.report import written
+        from ..reporting.report import write_report
 
-        content = written(problem, output, shared.build_solve_options(flags), whole=as_json)
+        content = write_report(problem, output, shared.build_solve_options(flags), whole=as_json)
 
     if as_json:
         shared.echo_json(content)

@@ -8,8 +8,8 @@ from ..data.answers import Answer
 from ..elicitation.interview import OPTION_KEYS, Interview, options_by_key
 from ..reporting.question_wording import (
     answer_in_words,
-    introduction_of,
-    options_of,
+    introduce_interview,
+    present_options,
     reading_aid,
     title_of,
 )
@@ -49,7 +49,7 @@ class Dialogue:
 
     def _introduce(self) -> None:
         problem = self._interview.problem
-        for paragraph in (title_of(problem), *introduction_of(problem)):
+        for paragraph in (title_of(problem), *introduce_interview(problem)):
             click.echo(f"{wrapped(paragraph)}\n")
         if problem.person:
             click.echo(f"These questions are for {problem.person}.")
@@ -120,7 +120,9 @@ class Dialogue:
             self._last_reading_aid = aid
 
         click.echo(f"\n{heading}")
-        for key, option in zip(OPTION_KEYS, options_of(question, problem.currency), strict=False):
+        for key, option in zip(
+            OPTION_KEYS, present_options(question, problem.currency), strict=False
+        ):
             click.echo(f"  {key.upper()}: {option}")
 
     def _undo(self) -> bool:

@@ -82,7 +82,7 @@ def sweep(path: Path, grid: Grid, plot: Path | None, **flags: Any) -> None:
 
     A problem with `columns` is optimised at each point. --time-limit is for each point.
     """
-    from ..sweeps.grid import HOLDING
+    from ..sweeps.grid import HOLDING_PREFIX
     from ..sweeps.job import ALTERNATIVES_IGNORED
     from ..sweeps.sweep import sweep as run_sweep
 
@@ -101,7 +101,9 @@ def sweep(path: Path, grid: Grid, plot: Path | None, **flags: Any) -> None:
         with catch_warnings(action="ignore", category=PrgsrWarning):
             table = run_sweep(problem, grid, **shared.without_unset(flags))
 
-    holdings = [column for column in table.columns[len(grid) :] if column.startswith(HOLDING)]
+    holdings = [
+        column for column in table.columns[len(grid) :] if column.startswith(HOLDING_PREFIX)
+    ]
     click.echo(_format_table(table, grid, holdings, flags["compare"]))
     if len(holdings) > MAX_PRINTED_HOLDINGS and not flags["output"]:
         click.echo("Note: --output FILE keeps the holdings at each point.", err=True)
@@ -115,12 +117,16 @@ def sweep(path: Path, grid: Grid, plot: Path | None, **flags: Any) -> None:
 
 def _format_table(table: "pd.DataFrame", grid: Grid, holdings: list[str], compare: bool) -> str:
     """Lay out the settings and the main results of each point."""
-    from ..sweeps.grid import EQUIVALENT, RESULTS, figure_of
+    from ..sweeps.grid import CASH_EQUIVALENT_COLUMN, RESULT_COLUMNS, figure_column
 
     columns = list(grid)
     if not compare:
-        columns += [figure_of(table), "best_case"]
-    columns += [name for name in table.columns[len(grid) :] if name not in (*RESULTS, EQUIVALENT)]
+        columns += [figure_column(table), "best_case"]
+    columns += [
+        name
+        for name in table.columns[len(grid) :]
+        if name not in (*RESULT_COLUMNS, CASH_EQUIVALENT_COLUMN)
+    ]
 
     shown = table[columns]
     if len(holdings) > MAX_PRINTED_HOLDINGS:

@@ -105,7 +105,9 @@ class Columns:
 def columns_table(source: object, settings: ColumnSettings) -> Table:
     """Read the table that holds the columns."""
     numeric = (*settings.amount_headers, "probability")
-    return read_table(source, "prospect", (*numeric, *settings.headers), limits.SCENARIOS, numeric)
+    return read_table(
+        source, "prospect", (*numeric, *settings.headers), limits.MAX_SCENARIOS, numeric
+    )
 
 
 def read_columns(table: Table, settings: ColumnSettings, factor: float) -> Columns:

@@ -282,7 +282,7 @@ def noticeable_share(draws: int) -> float:
     return max(MIN_DECIDING_SHARE, 1 / float(np.sqrt(draws)))
 
 
-def decides_the_mean(loss: Lottery, tails: Iterable[Tail], draws: int) -> Tail | None:
+def tail_deciding_the_mean(loss: Lottery, tails: Iterable[Tail], draws: int) -> Tail | None:
     """The first tail that holds a noticeable share of the mean size of the loss, if any does."""
     noticeable = noticeable_share(draws) * float(loss.probabilities @ np.abs(loss.losses))
     for tail in tails:

@@ -144,7 +144,7 @@ def _read_stream(path: Path, stream: IO[bytes], compression: str | None) -> byte
     content = io.BytesIO()
     with get_handle(stream, "rb", compression=compression, is_text=False) as opened:
         while content.write(opened.handle.read(CHUNK_BYTES)):
-            limits.refuse_above(content.tell(), limits.FILE_BYTES, "unpacked bytes", str(path))
+            limits.refuse_above(content.tell(), limits.MAX_FILE_BYTES, "unpacked bytes", str(path))
     return content.getvalue()
 
 

@@ -2,20 +2,20 @@
 
 from ..errors import TooLargeError
 
-FILE_BYTES = 2_000_000_000  # of a table's file, packed or unpacked
-PROBLEM_FILE_BYTES = 1_000_000
+MAX_FILE_BYTES = 2_000_000_000  # of a table's file, packed or unpacked
+MAX_PROBLEM_FILE_BYTES = 1_000_000
 MAX_TABLE_CELLS = 200_000_000
-SCENARIOS = 50_000_000  # rows of a table of losses, or draws from a distribution
-ANSWER_ROWS = 2_000_000  # rows of an answer table, which may hold many people's answers
+MAX_SCENARIOS = 50_000_000  # rows of a table of losses, or draws from a distribution
+MAX_ANSWER_ROWS = 2_000_000  # rows of an answer table, which may hold many people's answers
 MAX_ANSWERS = 20_000  # of one person in one table
 MAX_MEMBERS = 100  # of a group
 MAX_NAME_LENGTH = 200  # of an alternative, a risk or a person
-WEIGHTING_CELLS = 10_000  # linear pieces of a weighting function
-ALTERNATIVES = 200  # with the quotes
-LAYERS = 50  # in one tower of cover
-RISKS = 100
-EVENTS = 1_000_000  # rows of a table of events
-CLAIMS = 50_000_000  # to simulate: their yearly rate times the number of years
+MAX_WEIGHTING_CELLS = 10_000  # linear pieces of a weighting function
+MAX_ALTERNATIVES = 200  # with the quotes
+MAX_LAYERS = 50  # in one tower of cover
+MAX_RISKS = 100
+MAX_EVENTS = 1_000_000  # rows of a table of events
+MAX_CLAIMS = 50_000_000  # to simulate: their yearly rate times the number of years
 
 
 def refuse_above(count: int, limit: int, what: str, where: str) -> None:

@@ -23,7 +23,7 @@ from . import limits
 from .account import TableAccount
 from .cells import header_words
 from .columns import Columns
-from .distributions import Distribution, Tail, decides_the_mean, remedy, sample_tails
+from .distributions import Distribution, Tail, remedy, sample_tails, tail_deciding_the_mean
 from .loss_checks import BARE_HEADER, LossSample, doubt_single_claims
 from .numbers import are_near_2000
 from .probabilities import ROUNDED_SUM
@@ -130,7 +130,7 @@ def prospect_table(
     wanted = [*numeric, *(header for header in more if header), *rows.headers]
     if rows.row_kind != "scenario":  # claims and events are read as labels too, so they stay text
         numeric = []
-    return read_table(source, "prospect", wanted, limits.SCENARIOS, numeric)
+    return read_table(source, "prospect", wanted, limits.MAX_SCENARIOS, numeric)
 
 
 def _as_series(source: Any) -> pd.Series:
@@ -181,7 +181,7 @@ def _holds_probabilities(series: pd.Series) -> bool:
 
 def _table_of_amounts(series: pd.Series, column: str | None, kind: str | None) -> Table:
     """The Series as a table of one column. It is refused if its sign is in doubt."""
-    limits.refuse_above(len(series), limits.SCENARIOS, "rows", "prospect")
+    limits.refuse_above(len(series), limits.MAX_SCENARIOS, "rows", "prospect")
     name = header_key(series.name)
     header = column or (name if name in KINDS else BARE_HEADER)
     table = Table("prospect", (header,), (series.copy(),), series.index.copy())
@@ -340,7 +340,7 @@ def sampled(
     lottery = Lottery.of(np.clip(losses, floor, cap))
 
     tails = sample_tails(source, factor, losses, support)
-    deciding_tail = decides_the_mean(lottery, tails, draws)
+    deciding_tail = tail_deciding_the_mean(lottery, tails, draws)
     if deciding_tail:
         raise InputError(
             f"prospect: the distribution has no mean, or much of it lies beyond the {draws:,} "

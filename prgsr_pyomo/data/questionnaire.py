@@ -80,7 +80,7 @@ def _read_source(source: object, setting: str) -> Source:
         return source
     wanted = list(answer_columns(KINDS[setting]))
     if not (isinstance(source, Mapping) and "file" in source):
-        return read_table(source, setting, wanted, limits.ANSWER_ROWS)
+        return read_table(source, setting, wanted, limits.MAX_ANSWER_ROWS)
 
     # The table has settings of its own: of its file, of its rows, and of its layout.
     other_keys = dict(source)
@@ -92,7 +92,7 @@ def _read_source(source: object, setting: str) -> Source:
     if setting == "choices" and TRIAL_KEYS & other_keys.keys():
         trials = Trials.parse(other_keys, setting)
         wanted = trials.headers + selection_columns
-        table = read_table(file_keys, setting, wanted, limits.ANSWER_ROWS)
+        table = read_table(file_keys, setting, wanted, limits.MAX_ANSWER_ROWS)
         return one_row_for_each_outcome(selected(table, selection, ["question"]), trials)
 
     person_column = other_keys.pop("person", None)
@@ -100,7 +100,7 @@ def _read_source(source: object, setting: str) -> Source:
     if person_column is not None:
         wanted.append(str(person_column))
     # Any key that is left is unknown, and `read_table` refuses it by name.
-    table = read_table(file_keys | other_keys, setting, wanted, limits.ANSWER_ROWS)
+    table = read_table(file_keys | other_keys, setting, wanted, limits.MAX_ANSWER_ROWS)
     table = selected(table, selection)
     if person_column is None:
         return table

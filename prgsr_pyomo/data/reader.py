@@ -60,7 +60,7 @@ def read_table(
 
 def _from_file(file: File, keys: set[str], max_rows: int, numeric: set[str]) -> Table:
     state = FileState.of(file.file)
-    data = read_bytes(file.file, limits.FILE_BYTES)
+    data = read_bytes(file.file, limits.MAX_FILE_BYTES)
     unpacked = unpack(file.file, data)
     if unpacked is not None:
         data = unpacked

@@ -11,7 +11,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from ..errors import InputError, remarks_kept
+from ..errors import InputError, attach_remarks_to_errors
 from ..preferences.lottery import Array
 from ..remarks import Remark, note, warning
 from ..validation import Codes, Count
@@ -29,7 +29,7 @@ from .probabilities import (
     check_weights,
     near_one,
 )
-from .selection import Doubt, Label, Selection, codes_of, hidden_rows, refuse, selected
+from .selection import Doubt, Label, Selection, doubt_hidden_rows, label_codes, refuse, selected
 from .table import Table, header_key
 
 # The square of a larger amount could overflow.
@@ -53,7 +53,7 @@ class RowSettings(Selection):
 
     weight: Label | None = None
     period: Label | None = None
-    periods: Annotated[Count, Field(ge=1, le=limits.SCENARIOS)] | None = None
+    periods: Annotated[Count, Field(ge=1, le=limits.MAX_SCENARIOS)] | None = None
     missing: Codes | None = None
 
     @property
@@ -78,7 +78,7 @@ class RowSettings(Selection):
         return self.period
 
 
-class OwnRows(RowSettings):
+class TableRowSettings(RowSettings):
     """These are the row settings of a table that does not share the prospect's.
 
     That is an alternative's own table, a loss run, or a table of events. An event's rate or return
@@ -160,7 +160,7 @@ def read_scenarios(
     # A doubt calls a DataFrame's nameless index "index", so `as_is` may too.
     table = selected(table, settings, implied=[] if table.layout else ["index"])
     reader = _ScenarioReader(table, columns, chance_column, settings)
-    with remarks_kept(reader.remarks):
+    with attach_remarks_to_errors(reader.remarks):
         return reader.read(also_used, further)
 
 
@@ -181,7 +181,7 @@ class _Periods:
     def __init__(self, table: Table, column: str, count: int, missing: Codes) -> None:
         self.column = column
         self.count = count  # with the quiet periods, which have no row
-        self.codes, self.numbers = codes_of(table, table.column(column))
+        self.codes, self.numbers = label_codes(table, table.column(column))
         if self.numbers is not None:
             missing_numbers = [code for code in missing if not isinstance(code, str)]
             missing_codes = np.flatnonzero(np.isin(self.numbers, missing_numbers))
@@ -379,7 +379,7 @@ class _ScenarioReader:
 
     def _doubt_rows(self, scenarios: Scenarios, sample: LossSample) -> Iterator[Doubt]:
         table = self.table
-        yield from hidden_rows(table)
+        yield from doubt_hidden_rows(table)
         for name, amounts in zip(self.columns, scenarios.amounts.T, strict=True):
             yield from doubt_missing_codes(name, amounts)
             merged = table.merged.get(table.position(name))

@@ -166,7 +166,7 @@ def group_rows_loosely(
     return groups
 
 
-def codes_of(table: Table, cells: pd.Series) -> tuple[Positions, Array | None]:
+def label_codes(table: Table, cells: pd.Series) -> tuple[Positions, Array | None]:
     """Number a column's labels from 0, with one code for all spellings and -1 for a gap.
 
     Returns each row's code and, if all labels are whole numbers, the number behind each code.
@@ -208,7 +208,7 @@ def refuse(table: Table, doubts: Iterable[Doubt]) -> None:
     )
 
 
-def hidden_rows(table: Table) -> Iterator[Doubt]:
+def doubt_hidden_rows(table: Table) -> Iterator[Doubt]:
     """Doubt a sheet whose hidden rows would count."""
     rows = [row for row in table.hidden if row in table.rows]
     if rows:

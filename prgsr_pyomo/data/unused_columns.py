@@ -15,7 +15,7 @@ import pandas as pd
 from ..preferences.lottery import Array
 from .cells import Positions, cell_at, header_words, label
 from .numbers import are_dates, are_near_2000
-from .selection import codes_of
+from .selection import label_codes
 from .table import Table, header_key
 
 # A part of other patterns: the end of "claim no", "subject id" or "schadennummer".
@@ -76,7 +76,7 @@ class UnusedColumn:
     @cached_property
     def codes(self) -> Positions:
         """The number of each row's label, from 0, or -1 for a gap."""
-        return codes_of(self.table, self.cells)[0]
+        return label_codes(self.table, self.cells)[0]
 
     @cached_property
     def groups(self) -> Positions:

@@ -142,7 +142,7 @@ def _open_workbook(path: Path, data: bytes, *, saved_values: bool) -> Workbook:
     with _explaining_errors(path):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(entry.file_size for entry in archive.infolist())
-        limits.refuse_above(size, limits.FILE_BYTES, "unpacked bytes", str(path))
+        limits.refuse_above(size, limits.MAX_FILE_BYTES, "unpacked bytes", str(path))
         return load_workbook(io.BytesIO(data), read_only=True, data_only=saved_values)
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..ambiguity.choose import ambiguity_set
 from ..ambiguity.goal import Solution
-from ..errors import InputError, expect, remarks_kept
+from ..errors import InputError, attach_remarks_to_errors, expect
 from ..formulation.formulation import Formulation
 from ..formulation.options import DEFAULT_OPTIONS, SolveOptions
 from ..formulation.sources import ModelSource
@@ -32,7 +32,7 @@ from ..solvers.progress import progress_bar
 from ..solvers.rounding import ROUGH, TOLERANCE
 from ..words import listing
 from .comparison import Comparison
-from .pairs import Lotteries, PairSolver, amounts_needed, for_alternatives, other_references
+from .pairs import Lotteries, PairSolver, amounts_needed, formulate_comparison, other_references
 from .regrets import Regrets
 from .verdict import Verdict
 
@@ -93,7 +93,7 @@ def run_comparison(problem: Problem, options: SolveOptions = DEFAULT_OPTIONS) ->
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
 
     def compare_alone(member: Problem) -> Comparison:
-        with remarks_kept(member.input_remarks):
+        with attach_remarks_to_errors(member.input_remarks):
             return _compare_for_one_person(formulate(member, options), options)
 
     with time_limited(options.time_limit):
@@ -102,9 +102,9 @@ def run_comparison(problem: Problem, options: SolveOptions = DEFAULT_OPTIONS) ->
         return compare_alone(problem)
 
 
-def verdict_of(formulation: Formulation, options: SolveOptions = DEFAULT_OPTIONS) -> Verdict:
+def reach_verdict(formulation: Formulation, options: SolveOptions = DEFAULT_OPTIONS) -> Verdict:
     """One person's verdict. It is the one way to a choice, for `compare` and the interview."""
-    formulation, lotteries = for_alternatives(formulation)
+    formulation, lotteries = formulate_comparison(formulation)
     solver = PairSolver(formulation, lotteries, options.tolerance, options.global_solver_name)
     return Verdict([solver])
 
@@ -115,7 +115,7 @@ def least_regret_among(
     """The rough choice if the alternatives had these losses, which must lie within their own."""
     formulations = []
     for member in problem.members.values() or [problem]:
-        formulation, _ = for_alternatives(formulate(member, options))
+        formulation, _ = formulate_comparison(formulate(member, options))
         formulations.append(formulation)
     return _rough_choice(formulations, lotteries, tie_winner)
 
@@ -123,7 +123,7 @@ def least_regret_among(
 def _compare_for_one_person(formulation: Formulation, options: SolveOptions) -> Comparison:
     started = time.perf_counter()
     problem = formulation.problem
-    verdict = verdict_of(formulation, options)
+    verdict = reach_verdict(formulation, options)
 
     with progress_bar(options.progress, bar_format="Comparing: {n} solves in {elapsed}") as bar:
         formulation.solver.on_solve = bar.update

@@ -194,7 +194,7 @@ class FixedPreferences:
     def relative_values(self, rising_amounts: Array) -> Array:
         """v less its value at zero, at amounts in rising order."""
         if isinstance(self.v, PiecewiseValue):
-            return self.v.of_rising(rising_amounts)
+            return self.v.at_sorted(rising_amounts)
         return self.v(rising_amounts) - self._v_at_zero
 
     def excess_of(self, loss: WeightedLottery) -> Excess:

@@ -134,14 +134,14 @@ class CuttingPlanes:
             if self._is_closed(level) or (evaluation.meets_cap and not is_cut_off):
                 return
 
-            has_closed = self._close_gap_at_integers(evaluation)
+            has_closed = self._cut_with_integers_fixed(evaluation)
             if has_closed and (is_cut_off or self._best.candidate is not earlier_best):
                 continue
             if not is_cut_off:
                 return
             self._add_cut(oracle.assess(earlier_best.towards(candidate, IN_OUT_STEP)))
 
-    def _close_gap_at_integers(self, evaluation: Evaluation) -> bool:
+    def _cut_with_integers_fixed(self, evaluation: Evaluation) -> bool:
         """Close the gap among candidates with this one's integers. False if that can't be done."""
         with self._master.integers_fixed(evaluation.candidate.integers), suppress(InfeasibleError):
             if not self._master.is_convex:

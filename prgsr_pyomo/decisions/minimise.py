@@ -15,7 +15,14 @@ from ..ambiguity.goal import Solution
 from ..amounts import format_amount
 from ..data.answers import KINDS
 from ..data.prospect import Prospect
-from ..errors import InputError, ModelError, SolverError, UnboundedError, expect, remarks_kept
+from ..errors import (
+    InputError,
+    ModelError,
+    SolverError,
+    UnboundedError,
+    attach_remarks_to_errors,
+    expect,
+)
 from ..formulation.options import STARTS, SolveOptions
 from ..formulation.sources import ModelSource
 from ..preferences.lottery import Lottery
@@ -166,7 +173,7 @@ def minimise(
 
     task = _build_task(user_model, preferences, objective, solve_options)
     master = ScenarioMaster(task, user_model)
-    with remarks_kept(task.problem.input_remarks):
+    with attach_remarks_to_errors(task.problem.input_remarks):
         search = _search(master)
         plan, chosen = _conclude(search, master, user_model, solve_options)
     if capacity is not None:

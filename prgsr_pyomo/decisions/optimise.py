@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..ambiguity.goal import Incumbent
 from ..amounts import format_amount
-from ..errors import InputError, remarks_kept
+from ..errors import InputError, attach_remarks_to_errors
 from ..formulation.model_files import ModelFiles
 from ..formulation.options import DEFAULT_OPTIONS, STARTS, SolveOptions
 from ..formulation.sources import ModelSource
@@ -144,7 +144,7 @@ def run_optimisation(
 
     task = HoldingsTask(problem, resolved, deadline, feasible_region(instance, columns.names))
     search = Search(HoldingsMaster(task, instance=instance), workers)
-    with remarks_kept(problem.input_remarks):
+    with attach_remarks_to_errors(problem.input_remarks):
         search.run()
     return _conclude(search, options, started)
 

@@ -25,7 +25,7 @@ from ..formulation.inequalities import Inequalities
 from ..formulation.model_files import ModelFiles
 from ..preferences.lottery import Array, Function
 from ..preferences.measure import WORST
-from ..risk.find import find_extreme, goal_of, under_likeliest_prior
+from ..risk.find import find_extreme, make_goal, under_likeliest_prior
 from .cuts import Assessment, Candidate, FixedPreferences, amounts_to_test, is_convex, is_linear
 from .task import Evaluation, Task
 
@@ -184,7 +184,7 @@ class Oracle:
         candidate = assessments[0].candidate
         with self._candidate_named_in_errors(candidate):
             formulation = self._formulate(candidate)
-            goal = goal_of(formulation, WORST, self.task.solve_tolerance(candidate))
+            goal = make_goal(formulation, WORST, self.task.solve_tolerance(candidate))
             learnt = learn(formulation)
         if not can_estimate(formulation, learnt):
             return None  # on another domain the choices may count for nothing
@@ -207,7 +207,7 @@ class Oracle:
         task = self.task
         formulation = self._formulate(candidate)
         with self._candidate_named_in_errors(candidate):
-            goal = goal_of(formulation, WORST, task.solve_tolerance(candidate))
+            goal = make_goal(formulation, WORST, task.solve_tolerance(candidate))
             solution = find_extreme(goal, task.options.global_solver)
 
         self.state.solves += 1
@@ -217,7 +217,7 @@ class Oracle:
         self._add_to_pool(solution, candidate)
         if task.problem.needs_local_search or self.is_complete:
             self.solutions[candidate.key] = solution
-        return formulation.in_user_terms(solution.bounds.dual)
+        return formulation.cash_from_zero(solution.bounds.dual)
 
     def _formulate(self, candidate: Candidate) -> Formulation:
         problem = self.task.problem.with_loss(candidate.losses)
@@ -335,6 +335,6 @@ def _why_tied_to_its_loss(formulation: Formulation) -> str | None:
             return f"{doubt}, and without `domain` its meaning may change with the loss"
 
     has_smooth_ball = any(ball.nominal.smooth and ball.radius for ball in formulation.balls)
-    if has_smooth_ball and formulation.extreme_weights(WORST) is None:
+    if has_smooth_ball and formulation.closed_form_excess(WORST) is None:
         return "chords stand in for a smooth weighting; set `cells`"
     return None

@@ -27,7 +27,7 @@ from ..preferences.measure import BEST, WORST, CashEquivalent, Measure, Weighted
 from ..preferences.value import CONCAVE
 from ..problem.problem import Problem
 from ..problem.specification import refuse_shortfall_settings
-from ..risk.find import find_extreme, open_gains
+from ..risk.find import find_extreme, has_unbounded_gains
 from ..risk.tails import deciding_tail
 from ..solvers.deadline import check_time
 
@@ -124,7 +124,7 @@ class PairSolver:
     def break_even(self, name: str) -> list[CashBounds]:
         """Two premiums: below the first all preferences take a cover, and above the second none."""
         problem = self.formulation.problem
-        if problem.offers.most_reinstated(name):
+        if problem.offers.max_reinstatement_share(name):
             if name not in self._reinstated_break_evens:
                 ends = [self._search_break_even(name, end) for end in (LOW_END, HIGH_END)]
                 self._reinstated_break_evens[name] = ends
@@ -218,7 +218,7 @@ class PairSolver:
         search on p closes these bounds.
         """
         problem = self.formulation.problem
-        steepest = 1 + problem.offers.most_reinstated(name)
+        steepest = 1 + problem.offers.max_reinstatement_share(name)
         lowest, highest = _premium_range(problem, name)
 
         premium = problem.alternatives[name].price
@@ -254,7 +254,7 @@ class PairSolver:
         return self._needs(losses[name], losses[UNCOVERED], -end)
 
 
-def for_alternatives(formulation: Formulation) -> tuple[Formulation, Lotteries]:
+def formulate_comparison(formulation: Formulation) -> tuple[Formulation, Lotteries]:
     """The formulation on a domain that holds every figure of a comparison, and the losses.
 
     Each loss is counted from the problem's reference point.
@@ -329,7 +329,7 @@ def _on_shared_domain(formulation: Formulation, lotteries: Lotteries) -> Formula
     # Losses are paired within each group. The search for a break-even premium moves the cost of
     # reinstatements too, so such a cover makes a group at each end of its range of premiums.
     groups: list[Iterable[Lottery]] = [set(lotteries.values())]
-    for name in filter(problem.offers.most_reinstated, problem.alternatives):
+    for name in filter(problem.offers.max_reinstatement_share, problem.alternatives):
         for premium in _premium_range(problem, name):
             groups.append(problem.offers.repriced(name, premium, problem.reference).values())
 
@@ -343,10 +343,10 @@ def _on_shared_domain(formulation: Formulation, lotteries: Lotteries) -> Formula
         return amounts + shifted
 
     formulation = formulation.on_domain(measure=measure, also_needed=needed)
-    scaled_edit = formulation.scaled_edit
-    if scaled_edit:
+    scale_dependent_edit = formulation.scale_dependent_edit
+    if scale_dependent_edit:
         raise ModelError(
-            f"{scaled_edit} depends on the scale of v, which rises by 1 over the domain, so one "
+            f"{scale_dependent_edit} depends on the scale of v, which rises by 1 over the domain, so one "
             "offer would change what it means for the others. Set `domain` under [value]."
         )
 
@@ -395,7 +395,7 @@ def _refuse_what_cannot_be_compared(problem: Problem) -> None:
             "[alternatives.full] with a `premium`."
         )
     refuse_shortfall_settings(problem, "a comparison")
-    if open_gains(problem):
+    if has_unbounded_gains(problem):
         raise InputError(
             "With a positive radius a comparison puts weight on the largest possible gain, and "
             "this loss has none. Set `floor`."

@@ -14,7 +14,7 @@ from ..formulation.options import SolveOptions
 from ..preferences.measure import WORST
 from ..remarks import Remark, note, warning
 from ..risk.assembly import assemble
-from ..risk.find import find_extreme, formulate, goal_of
+from ..risk.find import find_extreme, formulate, make_goal
 from ..risk.result import Result
 from ..risk.solve import with_best_case
 from ..solvers.adapter import InfeasibleOrUnboundedError
@@ -36,7 +36,7 @@ FINAL_COARSENESS_ON_ESTIMATES = 0.25
 # All starts run again if a solve passes the best estimate by this many times the tolerance.
 MAX_ESTIMATE_ERROR = 3
 # After this many such turns, they run on solves.
-MAX_ESTIMATED_TURNS = 3
+MAX_ESTIMATED_ATTEMPTS = 3
 
 
 class Proof(NamedTuple):
@@ -121,7 +121,7 @@ class Search:
         if solution is None:
             problem = task.problem.with_loss(candidate.losses)
             formulation = formulate(problem, replace(options, models=task.risk_models))
-            goal = goal_of(formulation, WORST, task.solve_tolerance(candidate))
+            goal = make_goal(formulation, WORST, task.solve_tolerance(candidate))
             solution = find_extreme(goal, task.options.global_solver)
             self.main.solves += 1
 
@@ -261,8 +261,8 @@ class Search:
 
         They run on estimates where they can, and again if a solve does not bear out the best one.
         """
-        for turn in range(MAX_ESTIMATED_TURNS + 1):
-            oracle.is_estimating = oracle.can_estimate and turn < MAX_ESTIMATED_TURNS
+        for turn in range(MAX_ESTIMATED_ATTEMPTS + 1):
+            oracle.is_estimating = oracle.can_estimate and turn < MAX_ESTIMATED_ATTEMPTS
             try:
                 self._run_coarse_starts(oracle, self.best if turn else home)
                 self._refine_best_start(oracle)
@@ -307,7 +307,7 @@ class Search:
     def _tidy(self, oracle: Oracle) -> None:
         """Leave negligible amounts out of the best candidate, if that is within the tolerance."""
         best = self.best
-        candidate = self._master.without_specks(best.candidate)
+        candidate = self._master.without_noise_jumps(best.candidate)
         if candidate is None:
             return
         oracle.state = self.main

@@ -143,7 +143,7 @@ class Verdict(Regrets):
         if self.doubts:
             return []
         for member in self.members:
-            notes = unasked.of_ranges(member.formulation, NOTICEABLE * self._problem.offers.size)
+            notes = unasked.check_ranges(member.formulation, NOTICEABLE * self._problem.offers.size)
             if notes:
                 return notes
         return []
@@ -182,7 +182,7 @@ class Verdict(Regrets):
             elif self._turns_on_unasked_losses(member):
                 doubts.append(unasked.unasked_warning(problem))
             else:
-                doubts += tails.beyond_the_years(first)
+                doubts += tails.check_rarest_years(first)
         return doubts
 
     def _tail_doubts(self) -> list[Remark]:

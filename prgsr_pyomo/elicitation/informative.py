@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from ..ambiguity.choose import ambiguity_set
-from ..ambiguity.posterior import SHARPNESS, Parametric, Posterior
+from ..ambiguity.posterior import SHARPNESS, ParametricPreferences, Posterior
 from ..ambiguity.prior import largest_asked
 from ..data.answers import Answer
 from ..decisions.verdict import within_capacity
@@ -74,7 +74,7 @@ class Belief:
         return cls(posterior, 1 if formulation.problem.is_noisy else SHARPNESS)
 
     @property
-    def likeliest(self) -> Parametric:
+    def likeliest(self) -> ParametricPreferences:
         """The likeliest preferences."""
         return self.posterior.mode
 

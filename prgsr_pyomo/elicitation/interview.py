@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ..ambiguity.choose import ambiguity_set
 from ..amounts import format_amount
 from ..data.answers import Answer
-from ..decisions.compare import verdict_of
+from ..decisions.compare import reach_verdict
 from ..decisions.verdict import Verdict, within_capacity
 from ..errors import ConflictError
 from ..formulation.options import SolveOptions
@@ -16,8 +16,8 @@ from ..problem.problem import Problem
 from ..problem.stamps import Stamp, last_turn
 from ..remarks import Remark
 from ..reporting.comparison_summary import format_regret
-from ..risk.find import find_extreme, formulate, goal_of, open_gains
-from ..risk.tails import refuse_endless
+from ..risk.find import find_extreme, formulate, has_unbounded_gains, make_goal
+from ..risk.tails import refuse_unbounded_figure
 from ..solvers.rounding import ROUGH
 from ..words import count
 from .questions import answered
@@ -101,7 +101,7 @@ class Interview:
     def verdict(self) -> Verdict:
         """The choice among the problem's alternatives."""
         if self._verdict is None:
-            self._verdict = verdict_of(formulate(self.problem, self.options))
+            self._verdict = reach_verdict(formulate(self.problem, self.options))
         return self._verdict
 
     @property
@@ -153,7 +153,7 @@ class Interview:
         self.refresh()
         problem = self.problem
         if not problem.alternatives and not self.record.answers_given:
-            refuse_endless(formulate(problem, self.options))
+            refuse_unbounded_figure(formulate(problem, self.options))
 
         conflict = self._find_conflict()
         if conflict:
@@ -293,10 +293,10 @@ def current_range(problem: Problem, options: SolveOptions) -> tuple[float, float
 
     def outer_bound(direction: int) -> float:
         formulation = formulate(problem, options)
-        extreme = find_extreme(goal_of(formulation, direction, tolerance))
-        return formulation.in_user_terms(extreme.bounds.dual)
+        extreme = find_extreme(make_goal(formulation, direction, tolerance))
+        return formulation.cash_from_zero(extreme.bounds.dual)
 
-    if open_gains(problem):
+    if has_unbounded_gains(problem):
         return problem.loss.least, outer_bound(WORST)
     return outer_bound(BEST), outer_bound(WORST)
 

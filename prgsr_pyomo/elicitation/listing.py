@@ -32,7 +32,7 @@ WRITTEN_DIALECT = {"decimal": ".", "encoding": "utf-8"}
 
 def list_choices_file(problem_file: Path, table: Path) -> None:
     """List the table last under `choices`. The problem file must be in UTF-8."""
-    data = read_bytes(problem_file, limits.PROBLEM_FILE_BYTES)
+    data = read_bytes(problem_file, limits.MAX_PROBLEM_FILE_BYTES)
     name = Path(os.path.relpath(table, problem_file.parent)).as_posix()
     refusal = (
         f"{problem_file}: {name!r} can't be added to its `choices`. List that file first by hand"

@@ -250,7 +250,7 @@ class Record:
         """Add the answer's rows to the table's file, unless the file would then be unreadable."""
         assert table.layout is not None
         path = table.layout.path
-        content = read_bytes(path, limits.FILE_BYTES)
+        content = read_bytes(path, limits.MAX_FILE_BYTES)
         line_end = line_end_of(content)
         rows = encode_rows(new_rows(table, self._respondent, answer, extra_cells), line_end)
         if content.endswith(b"\n"):
@@ -273,7 +273,7 @@ class Record:
             return None
         path = table.layout.path
         rows_by_option = self._entry_to_revise(answer).rows or {}
-        line_end = line_end_of(read_bytes(path, limits.FILE_BYTES))
+        line_end = line_end_of(read_bytes(path, limits.MAX_FILE_BYTES))
         old = encode_rows(stored_rows(table, rows_by_option), line_end)
         new = encode_rows(stored_rows(table, rows_by_option, revision=answer), line_end)
 
@@ -292,7 +292,7 @@ class Record:
 
     def _replace_rows(self, path: Path, old: bytes, new: bytes) -> bool:
         """Replace the last copy of the `old` rows. Return False if the file holds none."""
-        before, match, after = read_bytes(path, limits.FILE_BYTES).rpartition(b"\n" + old)
+        before, match, after = read_bytes(path, limits.MAX_FILE_BYTES).rpartition(b"\n" + old)
         if not match:
             return False
         write_atomically(path, before + b"\n" + new + after)

@@ -12,7 +12,7 @@ from ..data.answers import KINDS, Answer, Parsed, parse_answers
 from ..data.questionnaire import answer_sources
 from ..data.table import Table
 from ..errors import InputError
-from ..preferences.lottery import Lottery, stake_of
+from ..preferences.lottery import Lottery, question_stake
 from ..problem.known import Preferences
 from .questions import answered
 
@@ -146,7 +146,7 @@ class Respondent:
         if len(values) != 2:
             raise InputError(f"{question.name}: a noisy respondent chooses between two options.")
 
-        stake = stake_of(question.lotteries) or 1.0
+        stake = question_stake(question.lotteries) or 1.0
         precision = self.precision / stake**self.stakes_exponent
         chance_of_second = expit(precision * (values[0] - values[1]))
         rng = np.random.default_rng([self.seed, zlib.crc32(question.question.encode())])

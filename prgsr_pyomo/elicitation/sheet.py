@@ -6,7 +6,7 @@ from ..data.answers import Answer, who_answers
 from ..data.table import Table
 from ..formulation.options import SolveOptions
 from ..problem.problem import Problem
-from ..reporting.question_wording import options_of
+from ..reporting.question_wording import present_options
 from .questions import choice_table
 from .targeted import choose_batch
 
@@ -53,7 +53,7 @@ def _options_in_words(
     """Return a column that describes each option in its first row, and is empty in the others."""
     wordings = {}
     for question in questions:
-        for name, option in zip(question.options, options_of(question, currency), strict=True):
+        for name, option in zip(question.options, present_options(question, currency), strict=True):
             wordings[int(question.question), name] = str(option)
 
     keys = zip(table["question"], table["option"], strict=True)

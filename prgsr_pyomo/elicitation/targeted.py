@@ -22,7 +22,7 @@ from ..ambiguity.choose import ambiguity_set
 from ..ambiguity.goal import Goal
 from ..ambiguity.screening import Admissible, screen
 from ..data.answers import Answer
-from ..decisions.pairs import for_alternatives
+from ..decisions.pairs import formulate_comparison
 from ..errors import InputError
 from ..formulation.formulation import Formulation
 from ..formulation.options import DEFAULT_OPTIONS, SolveOptions
@@ -200,7 +200,7 @@ def _propose(formulation: Formulation) -> Proposal | None:
     number = next_number(problem, "choice")
 
     if problem.alternatives:
-        formulation, _ = for_alternatives(formulation)
+        formulation, _ = formulate_comparison(formulation)
         return _propose_by_posterior(formulation, number)
     if not formulation.lottery.spread:
         return None
@@ -252,7 +252,7 @@ def _find_extremes(formulation: Formulation, admissible: Admissible, nominal: Ex
     ends = []
     for direction in (WORST, BEST):
         method = FixedWeights(Goal(formulation, direction, tolerance), admissible)
-        ends.append(method.risk(formulation.extreme_weights(direction) or nominal))
+        ends.append(method.risk(formulation.closed_form_excess(direction) or nominal))
 
     worst, best = ends
     return Extremes((worst.incumbent.v, best.incumbent.v), (worst.primal + best.primal) / 2)

@@ -12,14 +12,14 @@ import numpy as np
 
 from ..data.answers import Answer
 from ..formulation.inequalities import BOUND, Inequalities, Terms
-from ..preferences.lottery import RAREST, Array, Indices, Lottery
+from ..preferences.lottery import MIN_ASKED_CHANCE, Array, Indices, Lottery
 from ..preferences.measure import WeightedLottery
 from ..preferences.numerics import SAME_RESULT, TINY
 
 # The most outcomes that one option of a question has.
 MAX_OUTCOMES = 4
 # A chance of 1, in the unit of the cuts.
-CERTAIN = round(1 / RAREST)
+CERTAIN = round(1 / MIN_ASKED_CHANCE)
 # Where a loss may be cut: at whole per cents, and more finely towards both ends.
 _RARE_CUTS = np.array([1, 2, 5, 10, 20, 50, 100, 200, 300, 400, 500, 1000, 1500])
 CUTS = np.concatenate((_RARE_CUTS, np.arange(2000, 99_000, 1000), CERTAIN - _RARE_CUTS[::-1]))

@@ -2,7 +2,7 @@
 
 A user may constrain the weighting in weighting.py or in ball.py. Three things then need doing.
 
-- `against_whole_ball` tests whether the shipped constraints are all still in force, so that the
+- `doubt_about_shipped_ball` tests whether the shipped constraints are all still in force, so that the
   ball has only shrunk.
 - `WeightingRows` turns the added constraints into limits on a learnt weighting's parameters.
 - `transfer_ball` carries the constraints of ball.py into the biconvex or the lifted model, which
@@ -62,7 +62,7 @@ def ball_instance(models: ModelFiles, tables: Tables) -> Instance:
 # Whether the ball has only shrunk
 
 
-def against_whole_ball(instance: Instance, tables: Tables) -> str | None:
+def doubt_about_shipped_ball(instance: Instance, tables: Tables) -> str | None:
     """A doubt that every shipped constraint on the weighting is in force; None if they all are.
 
     Rows are recognised by their residuals at a random point, so their names don't matter.
@@ -182,7 +182,7 @@ class WeightingRows:
             tables = Cells(ranges.balls(position), ranges.rank_dependent, edges).tables()
             instance = ball_instance(models, tables)
             readings.append(_added_rows(instance))
-            is_whole = is_whole and not against_whole_ball(instance, tables)
+            is_whole = is_whole and not doubt_about_shipped_ball(instance, tables)
         first, second = readings
         rows = {key: row for key, row in first.items() if row and row == second.get(key)}
         is_whole = is_whole and len(rows) == len(first) == len(second)

@@ -16,12 +16,12 @@ from ..preferences.numerics import SUMMATION
 from ..preferences.weighting import Ball, PiecewiseWeighting, merged_grid
 from ..problem.ranges import SIDES
 from ..solvers.instances import Instance, values_of
-from ..solvers.rounding import LEAST_COEFFICIENT, PRINTED
+from ..solvers.rounding import MIN_COEFFICIENT, PRINTED
 from .axis import locate
 from .model_files import Tables
 
 # A narrower cell would put a coefficient below the solvers' tolerances.
-MIN_WIDTH = LEAST_COEFFICIENT
+MIN_WIDTH = MIN_COEFFICIENT
 # What a slope loses to rounding when it is taken over so narrow a cell.
 SLOPE_ROUNDING = SUMMATION / MIN_WIDTH
 

@@ -74,7 +74,7 @@ class Formulation:
     another, in which one thing differs. Most attributes are worked out when they are first read.
 
     Cash and outcomes are counted from `origin`, so that a loss far from zero keeps its digits.
-    `in_user_terms` turns a result back.
+    `cash_from_zero` turns a result back.
 
     Parameters
     ----------
@@ -175,7 +175,7 @@ class Formulation:
 
         Raises a ConflictError if the edited models rule that weighting out.
         """
-        misses = self.missed_by_weighting
+        misses = self.weighting_misses
         if misses and misses(position).max() > PRINTED.fault:
             raise ConflictError("The edited models rule out this weighting.")
         return self.under(self.problem.ranges.balls(position))
@@ -243,7 +243,7 @@ class Formulation:
             rows += loss_aversion_rows(value.loss_aversion_bounds, value.stake)
         return Inequalities.of(rows).under(*self.nominals)
 
-    def split_noisy(self) -> tuple[Inequalities, Inequalities]:
+    def choices_and_others(self) -> tuple[Inequalities, Inequalities]:
         """The rows of the choices, which could be mistakes, and the rows of all other answers."""
         answers = self.rows.distinct_answers()
         choices = self.rows.only(answer for answer in answers if answer.kind == "choice")
@@ -253,7 +253,7 @@ class Formulation:
     def noisy_and_hard(self) -> tuple[Inequalities, Inequalities]:
         """The rows that this problem's settings let v miss, and the rows that must hold."""
         if self.problem.is_noisy:
-            return self.split_noisy()
+            return self.choices_and_others()
         return NO_ROWS, self.rows
 
     def remembered(self, work: Callable[["Formulation"], T], *also: Hashable) -> T:
@@ -342,7 +342,7 @@ class Formulation:
         """The cells of the weightings, with an edge at every cumulative probability of the loss."""
         return Cells.around(self.balls, self.problem.rank_dependent, *self.measure.chances())
 
-    def extreme_weights(self, direction: int) -> Excess | None:
+    def closed_form_excess(self, direction: int) -> Excess | None:
         """The measure under the weightings that are the WORST, or the BEST, for every v at once.
 
         It is None if those have no closed form, so that they must be solved for.
@@ -406,7 +406,7 @@ class Formulation:
         shift, _ = self.measure.shifts(0)
         return high - self.axis.beta - shift, low - self.axis.alpha - shift
 
-    def in_user_terms(self, cash: float) -> float:
+    def cash_from_zero(self, cash: float) -> float:
         """Cash counted from zero again. At an outcome, it is exactly the user's own number."""
         outcomes = self.lottery.losses
         index = min(int(np.searchsorted(outcomes, cash)), len(outcomes) - 1)
@@ -511,7 +511,7 @@ class Formulation:
         return self.remembered(_read_weighting_rows)
 
     @property
-    def missed_by_weighting(self) -> Callable[[Array], Array] | None:
+    def weighting_misses(self) -> Callable[[Array], Array] | None:
         """A function from a learnt weighting's position to its miss of each of `weighting_rows`.
 
         It is None if there are no such constraints.
@@ -522,7 +522,7 @@ class Formulation:
         return None
 
     @property
-    def scaled_edit(self) -> str | None:
+    def scale_dependent_edit(self) -> str | None:
         """The name of an added constraint whose meaning would change with the domain.
 
         It is None if there is none, or if the domain can't change because the problem gives it.

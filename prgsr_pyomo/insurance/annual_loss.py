@@ -14,9 +14,9 @@ import numpy as np
 
 from ..data import limits
 from ..data.cells import cell_at, label
-from ..data.distributions import LARGEST, Tail, between, decides_the_mean, remedy
+from ..data.distributions import LARGEST, Tail, between, remedy, tail_deciding_the_mean
 from ..data.prospect import Prospect, Reach
-from ..data.scenarios import OwnRows, read_scenarios
+from ..data.scenarios import TableRowSettings, read_scenarios
 from ..data.table import Table, header_key
 from ..data.unused_columns import unused
 from ..errors import InputError
@@ -164,13 +164,17 @@ class _NamedRisks:
 
 
 def simulate_event_table(
-    table: Table, columns: tuple[str, ...], settings: OwnRows, year_count: int | None, seed: int
+    table: Table,
+    columns: tuple[str, ...],
+    settings: TableRowSettings,
+    year_count: int | None,
+    seed: int,
 ) -> SimulatedLoss:
     """Simulate the yearly sum of a table's events, each of which is a row with its own rate.
 
     `columns` is the header of the fixed sizes, or the two headers of their low and high estimates.
     """
-    limits.refuse_above(len(table), limits.EVENTS, "events", table.name)
+    limits.refuse_above(len(table), limits.MAX_EVENTS, "events", table.name)
     rows = read_scenarios(table, columns, settings, [CAP])
     assert rows.weights is not None and rows.account
     claim_amounts(rows)  # refuses negative sizes
@@ -256,7 +260,7 @@ class _EventTable:
         return tails
 
 
-def _yearly_rates(table: Table, frequencies: Array, settings: OwnRows) -> Array:
+def _yearly_rates(table: Table, frequencies: Array, settings: TableRowSettings) -> Array:
     """The events' rates, from a column of rates or of return periods."""
     if settings.each_row != "return period":
         return frequencies
@@ -312,7 +316,7 @@ def _sum_years(years: Years, tails: list[Tail], remarks: list[Remark]) -> Simula
         raise InputError("Some events are too large to work with. Check their sizes, or set `cap`.")
 
     lottery = Lottery.of(totals, years.weights)
-    deciding_tail = decides_the_mean(lottery, tails, DEFAULT_YEARS)
+    deciding_tail = tail_deciding_the_mean(lottery, tails, DEFAULT_YEARS)
     if deciding_tail:
         raise InputError(
             "Much of the mean loss lies in years rarer than one in a billion, which are not "

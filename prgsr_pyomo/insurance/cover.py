@@ -38,7 +38,7 @@ from ..errors import InputError
 from ..preferences.lottery import Array
 from ..preferences.numerics import SAME_RESULT
 from ..validation import NonNegative, Number, Positive, Settings
-from ..words import spoken
+from ..words import join_names
 from .claims import Claims
 
 
@@ -173,7 +173,7 @@ class Layer(Settings):
                 if amount < np.inf
             ]
             if amounts:
-                phrases.append(f"{spoken(amounts)} {when}")
+                phrases.append(f"{join_names(amounts)} {when}")
         if self.reinstatements is not None:
             phrases.append(_reinstatements_in_words(self.reinstatements))
         if self.paid_share != 1:
@@ -181,7 +181,7 @@ class Layer(Settings):
         if not phrases:
             phrases.append("pays in full")
         if self.risks:
-            phrases.append(f"for {spoken(self.risks)} only")
+            phrases.append(f"for {join_names(self.risks)} only")
         return ", ".join(phrases)
 
 
@@ -190,7 +190,7 @@ def _reinstatements_in_words(prices: Sequence[float]) -> str:
         return "no reinstatement"
     times = "once" if len(prices) == 1 else f"{len(prices)} times"
     percentages = [f"{format_amount(100 * price)}%" for price in prices]
-    return f"reinstated {times}, at {spoken(percentages)} of the premium"
+    return f"reinstated {times}, at {join_names(percentages)} of the premium"
 
 
 def _term_of(key: str) -> Term:
@@ -399,7 +399,7 @@ def _refuse_payout_above_claim(layers: Sequence[Layer]) -> None:
             )
 
 
-Tower = Annotated[tuple[Layer, ...], Field(min_length=1, max_length=limits.LAYERS)]
+Tower = Annotated[tuple[Layer, ...], Field(min_length=1, max_length=limits.MAX_LAYERS)]
 
 
 class Alternative(Layer, Selection):
@@ -501,7 +501,7 @@ def _parse_alternatives(given: object) -> dict[str, Alternative]:
         return {}
     if not isinstance(given, Mapping):
         raise ValueError('needs a name for each, as {"none": {}, "full": {"premium": 100}}.')
-    limits.refuse_above(len(given), limits.ALTERNATIVES, "offers", "alternatives")
+    limits.refuse_above(len(given), limits.MAX_ALTERNATIVES, "offers", "alternatives")
     for name in given:
         limits.refuse_long_name(label(name), "alternatives")
 

@@ -14,8 +14,8 @@ from scipy.special import exprel
 from ..amounts import format_amount
 from ..data import numbers
 from ..data.cells import Positions
-from ..data.scenarios import OwnRows, Scenarios, read_scenarios
-from ..data.selection import Doubt, codes_of
+from ..data.scenarios import Scenarios, TableRowSettings, read_scenarios
+from ..data.selection import Doubt, label_codes
 from ..data.table import Table
 from ..errors import InputError
 from ..preferences.lottery import Array
@@ -160,7 +160,7 @@ class Dating(NamedTuple):
 
 
 def read_loss_run(
-    table: Table, columns: Sequence[str], settings: OwnRows, dating: Dating
+    table: Table, columns: Sequence[str], settings: TableRowSettings, dating: Dating
 ) -> LossRun:
     """Read the claims, each of which is the sum of its `columns` over its rows."""
     rows = read_scenarios(
@@ -188,7 +188,7 @@ def read_loss_run(
 
 def _number_claims(table: Table, column: str) -> Positions:
     """The claim of each row, numbered from 0 in the order of their first rows."""
-    codes, _ = codes_of(table, table.column(column))
+    codes, _ = label_codes(table, table.column(column))
     table.refuse_gaps(column, codes < 0, " Give each row its claim.")
     return pd.factorize(codes)[0]
 

@@ -161,7 +161,7 @@ class Offers:
         charged = self.alternatives[name].price * loss.settlement.reinstated
         return replace(loss, amounts=loss.settlement.kept + charged).lottery
 
-    def most_reinstated(self, name: str) -> float:
+    def max_reinstatement_share(self, name: str) -> float:
         """The most that reinstatements cost in a year, as a share of the premium."""
         settlement = self.losses[name].settlement
         if settlement is None or settlement.reinstated is None:

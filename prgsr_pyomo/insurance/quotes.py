@@ -12,12 +12,12 @@ from ..data import limits, units
 from ..data.account import TableAccount
 from ..data.loss_checks import SUMMARY
 from ..data.reader import read_table
-from ..data.selection import Doubt, Selection, hidden_rows, leave_out, refuse, selected
+from ..data.selection import Doubt, Selection, doubt_hidden_rows, leave_out, refuse, selected
 from ..data.table import Table, bare_key, header_key
 from ..data.unused_columns import unused
 from ..errors import InputError
 from ..preferences.lottery import Array
-from ..words import listing, spoken
+from ..words import join_names, listing
 from .cover import TERMS, Alternative
 
 # The settings of an alternative that a sheet may have a column for. All but three hold numbers.
@@ -69,20 +69,20 @@ def quotes_table(source: object) -> Table:
     wanted = []
     for key in COLUMN_KEYS:
         wanted += _spellings(key)
-    table = read_table(source, "quotes", wanted, limits.ANSWER_ROWS)
+    table = read_table(source, "quotes", wanted, limits.MAX_ANSWER_ROWS)
     return selected(table, Selection.parse(selection, "quotes"))
 
 
 def read_quotes(table: Table, currency: str) -> Quotes:
     """Make an alternative of each row. One error lists all that is in doubt."""
-    limits.refuse_above(len(table), limits.ALTERNATIVES, "quotes", table.name)
+    limits.refuse_above(len(table), limits.MAX_ALTERNATIVES, "quotes", table.name)
     headers = _find_headers(table)
     names = _read_names(table, headers["name"])
     numbers = _read_numbers(table, headers)
     amounts = {headers[key]: values for key, values in numbers.items() if key != "share"}
 
     doubts = [
-        *hidden_rows(table),
+        *doubt_hidden_rows(table),
         *_doubt_unused_columns(table, headers),
         *_doubt_percentages(table, amounts),
         *units.doubts(table, list(amounts), currency),
@@ -251,7 +251,7 @@ def _doubt_prices(table: Table, row: int, text: str, prices: list[float]) -> Ite
     if "%" in text or not looks_like_count:
         return
     subject = "one reinstatement" if len(prices) == 1 else "reinstatements"
-    percentages = spoken([f"{price:,.0%}" for price in prices])
+    percentages = join_names([f"{price:,.0%}" for price in prices])
     yield Doubt(
         "reinstatements",
         f"row {table.rows[row]}: {text!r} was read as {subject} at {percentages} of the premium. "

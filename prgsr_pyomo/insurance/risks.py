@@ -12,7 +12,7 @@ from ..data import distributions, limits
 from ..data.cells import label
 from ..data.files import with_file_keys
 from ..data.prospect import amount_column, prospect_table
-from ..data.scenarios import OwnRows
+from ..data.scenarios import TableRowSettings
 from ..data.selection import Labels, Selection
 from ..errors import InputError
 from ..preferences.lottery import Array
@@ -119,8 +119,8 @@ class Risk(Selection):
         dating = Dating(self.date, self.years, self.inflation)
         return read_loss_run(self.file, columns, rows, dating)
 
-    def _row_settings(self, unit: tuple[float, str]) -> OwnRows:
-        return OwnRows(
+    def _row_settings(self, unit: tuple[float, str]) -> TableRowSettings:
+        return TableRowSettings(
             unit=unit,
             each_row="claim",
             claim=self.claim,
@@ -181,7 +181,7 @@ def _parse_risks(given: object) -> dict[str, Risk]:
         return {}
     if not isinstance(given, Mapping):
         raise ValueError('needs a name for each, as {"fire": {"once_in": 50, "loss": 1e6}}.')
-    limits.refuse_above(len(given), limits.RISKS, "risks", "risks")
+    limits.refuse_above(len(given), limits.MAX_RISKS, "risks", "risks")
 
     by_name = {}
     for name, risk in given.items():

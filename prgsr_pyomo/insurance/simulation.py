@@ -74,13 +74,13 @@ class Events:
 
 def simulate(events: Events, year_count: int | None, seed: int) -> Years:
     """Draw weighted years. The last is the one without a claim, whose chance is exp(-rate)."""
-    if not events.rates.max() <= limits.CLAIMS:
-        raise TooLargeError(f"the loss: a rate is past the limit of {limits.CLAIMS:,} claims.")
+    if not events.rates.max() <= limits.MAX_CLAIMS:
+        raise TooLargeError(f"the loss: a rate is past the limit of {limits.MAX_CLAIMS:,} claims.")
     line = _Line(events)
     rate = line.rate
     year_count = year_count or int(np.clip(USUAL_CLAIMS / rate, MIN_YEARS, DEFAULT_YEARS))
     what = f"claims, from {rate:,.6g} a year over {year_count:,} simulated years (`samples`),"
-    limits.refuse_above(round(year_count * rate), limits.CLAIMS, what, "the loss")
+    limits.refuse_above(round(year_count * rate), limits.MAX_CLAIMS, what, "the loss")
 
     strata = _stratify(line.ends, year_count - 1)
     # With few years, raking adds more error than it takes away.

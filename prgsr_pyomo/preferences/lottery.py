@@ -20,7 +20,7 @@ ALMOST_SURE = float(np.nextafter(1.0, 0.0))
 # Masses that add up to more than this are never expanded into one scenario for each count.
 MAX_SCENARIOS = 10**7
 # The least chance that a question holds.
-RAREST = 1e-5
+MIN_ASKED_CHANCE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +101,8 @@ class Lottery:
     @cached_property
     def trimmed(self) -> Self:
         """The lottery without the outcomes at either end that are too rare to ask about."""
-        first = int(np.searchsorted(self.below(), RAREST / 2))
-        stop = len(self) - int(np.searchsorted(self.above()[::-1], RAREST / 2))
+        first = int(np.searchsorted(self.below(), MIN_ASKED_CHANCE / 2))
+        stop = len(self) - int(np.searchsorted(self.above()[::-1], MIN_ASKED_CHANCE / 2))
         if first == 0 and stop == len(self):
             return self
         return type(self)(self.losses[first:stop], self.masses[first:stop])
@@ -165,7 +165,7 @@ class Lottery:
         return np.repeat(self.losses, self.masses.astype(np.intp))
 
 
-def stake_of(options: Sequence[Lottery]) -> float:
+def question_stake(options: Sequence[Lottery]) -> float:
     """What a question puts at stake: the standard deviation of an even mixture of its options."""
     losses = np.concatenate([option.losses for option in options])
     chances = np.concatenate([option.probabilities for option in options]) / len(options)

@@ -69,7 +69,7 @@ class WeightedLottery:
             return float(self.decision_weights(cash) @ (values[:-1] - at_zero) + at_zero)
 
         if len(self.outcomes) <= max(MAX_EVALUATED_OUTCOMES, 4 * len(v.knots)):
-            return float(self.decision_weights(cash) @ v.of_rising(self.outcomes - cash))
+            return float(self.decision_weights(cash) @ v.at_sorted(self.outcomes - cash))
 
         # The first and last segments of v are stretched to hold every outcome.
         knots = v.knots.copy()
@@ -128,7 +128,7 @@ class WeightedLottery:
         return -np.interp(amounts, outcomes, self._head_area) - after_last
 
     @cached_property
-    def falling_tail(self) -> Array:
+    def negated_tail(self) -> Array:
         """-tail, which rises, as a binary search needs."""
         return -self.tail
 

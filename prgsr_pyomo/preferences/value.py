@@ -68,7 +68,7 @@ class PiecewiseValue:
         beyond += self.slopes[-1] * np.maximum(y - self.knots[-1], 0)
         return np.interp(y, self.knots, self.values) + beyond
 
-    def of_rising(self, y: Array) -> Array:
+    def at_sorted(self, y: Array) -> Array:
         """v(y) for sorted amounts. It is quicker, as their ends show whether all lie inside."""
         if self.knots[0] <= y[0] and y[-1] <= self.knots[-1]:
             return np.interp(y, self.knots, self.values)

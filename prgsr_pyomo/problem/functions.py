@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..data.limits import WEIGHTING_CELLS
+from ..data.limits import MAX_WEIGHTING_CELLS
 from ..data.reader import read_table
 from ..data.table import Table
 from ..errors import InputError
@@ -64,7 +64,7 @@ class UserFunction:
             return np.array([self.function(float(point)) for point in points], dtype=float)
 
 
-def known_value(value: Value) -> Function:
+def build_known_value(value: Value) -> Function:
     """Build the one value function that a `family` or a `function` gives."""
     aversion = value.loss_aversion or 1.0
     if value.function:
@@ -91,7 +91,7 @@ def with_table_read(weighting: Weighting, side: str) -> Weighting:
     """The weighting's settings with their table in memory, so that no file is read twice."""
     if weighting.table is None:
         return weighting
-    table = read_table(weighting.table, f"weighting of {side}", ("p", "w"), WEIGHTING_CELLS + 1)
+    table = read_table(weighting.table, f"weighting of {side}", ("p", "w"), MAX_WEIGHTING_CELLS + 1)
     return weighting.model_copy(update={"table": table})
 
 

@@ -161,7 +161,7 @@ class Preferences(Settings):
     @cached_property
     def v(self) -> Function:
         """The value function, for arrays of losses."""
-        return functions.known_value(self.value)
+        return functions.build_known_value(self.value)
 
     @cached_property
     def weighting(self) -> tuple[WeightingFunction, WeightingFunction]:

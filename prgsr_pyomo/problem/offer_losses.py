@@ -26,7 +26,13 @@ from ..data.prospect import (
     sampled,
     under_balls,
 )
-from ..data.scenarios import OwnRows, RowSettings, Scenarios, read_scenarios, scale_in_place
+from ..data.scenarios import (
+    RowSettings,
+    Scenarios,
+    TableRowSettings,
+    read_scenarios,
+    scale_in_place,
+)
 from ..data.selection import labels_in
 from ..data.table import Table, header_key
 from ..errors import InputError
@@ -312,12 +318,12 @@ class OfferReader:
         row_names = _row_names(table, rows, scenarios)
         return Losses(losses, scenarios.weights, offer, row_names, reach=reach)
 
-    def _row_settings(self, offer: Alternative) -> OwnRows:
+    def _row_settings(self, offer: Alternative) -> TableRowSettings:
         """An alternative's settings for its table, with those of the prospect's that apply."""
         settings = self.settings
         table = offer.file
         period = _if_in(table, settings.period)
-        return OwnRows(
+        return TableRowSettings(
             weight=_if_in(table, settings.weight),
             period=period,
             periods=settings.periods if period else None,

@@ -23,9 +23,9 @@ from ..data.prospect import (
     under_balls,
 )
 from ..data.questionnaire import Questionnaire, answer_sources, read_questionnaire
-from ..data.scenarios import OwnRows
+from ..data.scenarios import TableRowSettings
 from ..data.table import FileState, Table
-from ..errors import InputError, remarks_kept
+from ..errors import InputError, attach_remarks_to_errors
 from ..insurance.annual_loss import SimulatedLoss, simulate_event_table, simulate_risks
 from ..insurance.claims import Years
 from ..insurance.offers import Offers
@@ -57,7 +57,7 @@ LOSS_KEYS = {*LossSettings.model_fields, "budget", "current"}
 RESET_WITH_LOSS = {*LossSettings.model_fields, *DECISION_KEYS} - {"prospect", "currency"}
 
 
-class PersonKey:
+class PreferencesKey:
     """A token that problems share if they differ only in their loss.
 
     Work on the answers is cached under it, and so is done once for all of those problems.
@@ -326,18 +326,18 @@ class Problem(
             if name in self.alternatives:
                 raise InputError(f"{name!r} is among both the `alternatives` and the `quotes`.")
         count = len(self.alternatives) + len(quoted)
-        limits.refuse_above(count, limits.ALTERNATIVES, "offers", "alternatives and quotes")
+        limits.refuse_above(count, limits.MAX_ALTERNATIVES, "offers", "alternatives and quotes")
         self._store(alternatives=self.alternatives | quoted)
 
     def _read_answers(self) -> None:
         notes = [note(text) for text in self._questionnaire.notes]
-        with remarks_kept(notes):
+        with attach_remarks_to_errors(notes):
             checks.check_answers(self)
 
     def _read_loss(self, reading: Prospect | None) -> None:
         if reading is not None:
             self._store(reading=reading)
-        with remarks_kept(self.reading.remarks):
+        with attach_remarks_to_errors(self.reading.remarks):
             # These are cached now, so that their faults are raised as the problem is made.
             _ = self.loss
             _ = self.slope_ratio
@@ -513,7 +513,7 @@ class Problem(
         if self.once_in is not None:
             each_row = "return period"
             frequency_column = self.once_in
-        rows = OwnRows(
+        rows = TableRowSettings(
             unit=self.stated_unit,
             each_row=each_row,
             weight=frequency_column,
@@ -604,9 +604,9 @@ class Problem(
         return any(origin and origin.reshaped for origin in origins)
 
     @cached_property
-    def person_key(self) -> PersonKey:
+    def person_key(self) -> PreferencesKey:
         """The key under which work on the answers is cached. `with_loss` keeps it."""
-        return PersonKey()
+        return PreferencesKey()
 
     # What the settings say of the preferences.
 

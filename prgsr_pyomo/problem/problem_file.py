@@ -14,7 +14,7 @@ from typing import Any
 from ..data import distributions
 from ..data.answers import KINDS
 from ..data.files import File, decode, read_bytes
-from ..data.limits import PROBLEM_FILE_BYTES
+from ..data.limits import MAX_PROBLEM_FILE_BYTES
 from ..data.selection import Selection
 from ..errors import InputError
 from ..insurance.cover import Alternative
@@ -67,7 +67,7 @@ NAMED_SECTIONS: dict[str, type[Settings]] = {"alternatives": Alternative, "risks
 def read_problem_file(file: str | os.PathLike[str]) -> Section:
     """Read the keywords of a `Problem`. Paths in the file are relative to its folder."""
     path = Path(file)
-    text, _ = decode(read_bytes(path, PROBLEM_FILE_BYTES), str(path))
+    text, _ = decode(read_bytes(path, MAX_PROBLEM_FILE_BYTES), str(path))
     try:
         document = tomllib.loads(plain_toml(text))
         _refuse_deep_nesting(document)

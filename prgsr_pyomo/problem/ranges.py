@@ -16,7 +16,7 @@ from .settings import Weighting
 SIDES = ("losses", "gains")
 PARAMETERS = ("gamma", "delta")
 # These ranges are wide enough for nearly every person in the published laboratory studies.
-USUAL = {"family": "log-odds", "gamma": (0.3, 1.0), "delta": (0.25, 4.5)}
+USUAL_RANGES = {"family": "log-odds", "gamma": (0.3, 1.0), "delta": (0.25, 4.5)}
 # A prior keeps the parameters in check, so under one the ranges can be wider.
 RANGES_UNDER_A_PRIOR = {"family": "log-odds", "gamma": (0.2, 1.0), "delta": (0.125, 8.0)}
 # Under a prior, a learnt weighting runs straight to zero below this chance. No answer shows how so

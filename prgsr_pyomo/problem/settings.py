@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ..data.limits import WEIGHTING_CELLS
+from ..data.limits import MAX_WEIGHTING_CELLS
 from ..errors import InputError
 from ..preferences.value import SHAPES
 from ..preferences.weighting import FAMILIES
@@ -93,7 +93,7 @@ class Weighting(Settings):
     straight_below: Annotated[NonNegative, Field(le=0.001)] | None = None
     table: Any = None
     function: Callable[..., Any] | None = None
-    cells: Annotated[Count, Field(ge=1, le=WEIGHTING_CELLS)] | None = None
+    cells: Annotated[Count, Field(ge=1, le=MAX_WEIGHTING_CELLS)] | None = None
     turning_point: Annotated[Number, Field(ge=0, le=1)] | None = None
     radius: NonNegative = 0.0
     metric: tuple[Positive, ...] | None = None

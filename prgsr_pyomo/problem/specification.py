@@ -56,7 +56,7 @@ class LossSettings(ColumnSettings):
     column: Label | None = None
     kind: Literal["loss", "payoff"] | None = None
     scale: Positive = 1.0
-    samples: Annotated[Count, Field(ge=100, le=limits.SCENARIOS)] | None = None
+    samples: Annotated[Count, Field(ge=100, le=limits.MAX_SCENARIOS)] | None = None
     seed: Count | None = None
     currency: Annotated[str, Field(max_length=30)] = ""
     floor: Number | None = None

@@ -138,7 +138,7 @@ def _read_times_file(table_path: Path) -> list[_StampedRow]:
     if not path.exists():
         return []
     wanted = [name for name in TIMES_COLUMNS if name != "premiums"]
-    return _read_rows(read_table(path, "times", wanted, limits.ANSWER_ROWS))
+    return _read_rows(read_table(path, "times", wanted, limits.MAX_ANSWER_ROWS))
 
 
 def _read_rows(table: Table) -> list[_StampedRow]:

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..amounts import format_amount
-from ..preferences.lottery import RAREST, Array, Lottery
+from ..preferences.lottery import MIN_ASKED_CHANCE, Array, Lottery
 
 # The points of each curve.
 POINTS = 240
@@ -49,7 +49,7 @@ class Chart:
     def from_losses(cls, caption: str, losses: Mapping[str, Lottery], currency: str) -> Self:
         # The chances fall evenly in their logarithm, from 1/2 to 10 ** -decades.
         rarest = min(loss.probabilities[-1] for loss in losses.values())
-        decades = max(math.ceil(-math.log10(max(rarest, RAREST)) - 0.01), 1)
+        decades = max(math.ceil(-math.log10(max(rarest, MIN_ASKED_CHANCE)) - 0.01), 1)
         across = np.linspace(0, 1, POINTS)
         chances = 0.5 * (2 * 10.0**-decades) ** across
 

@@ -19,27 +19,27 @@ from ..ambiguity.consistency import Consistency, fewest_to_drop, sign_slips
 from ..ambiguity.fit import (
     Fit,
     allowance,
-    best_reading,
+    best_exact_position,
     fit_choices,
     likelier,
-    settings_instead,
     usual_ranges,
+    usual_ranges_as_toml,
 )
 from ..ambiguity.likelihood import Choices
 from ..ambiguity.listed import violated
 from ..ambiguity.screening import Admissible
 from ..amounts import format_amount, size_of_figure
 from ..data.answers import Answer
-from ..errors import ConflictError, remarks_kept
+from ..errors import ConflictError, attach_remarks_to_errors
 from ..formulation.formulation import Formulation
 from ..formulation.inequalities import BOUND, NO_ROWS, Inequalities
 from ..formulation.options import SolveOptions
 from ..formulation.sources import ModelSource
-from ..problem.functions import known_value
+from ..problem.functions import build_known_value
 from ..problem.problem import Problem
 from ..remarks import distinct
 from ..risk.bands import ratio_extremes
-from ..risk.caveats import more_on_loss_aversion
+from ..risk.caveats import loss_aversion_advice
 from ..risk.find import edits_blamed, formulate
 from ..words import count, listing
 from .diagnosis import Diagnosis
@@ -101,7 +101,7 @@ def check(
         answers=answers_in_words(problem), agree=True, solvable=True, tables=problem.tables
     )
 
-    with remarks_kept(problem.input_remarks), edits_blamed(formulation):
+    with attach_remarks_to_errors(problem.input_remarks), edits_blamed(formulation):
         remarks = list(problem.input_remarks)
         if problem.known:
             diagnosis = _check_known_preferences(diagnosis, formulation)
@@ -131,7 +131,7 @@ def _check_known_preferences(diagnosis: Diagnosis, formulation: Formulation) -> 
         ]
     else:
         labels = ["The known value function"]
-        misses = [violated(problem, known_value(problem.value), *formulation.nominals)]
+        misses = [violated(problem, build_known_value(problem.value), *formulation.nominals)]
 
     fewest = min(misses, key=len)
     diagnosis = replace(diagnosis, agree=not fewest, solvable=not fewest, conflict=tuple(fewest))
@@ -190,7 +190,7 @@ def _check_agreement(
     """Test whether all answers can hold. If not, name a conflict and the ways to live with it."""
     problem = formulation.problem
     if problem.ranges and (admissible is None or problem.is_noisy):
-        position, _ = best_reading(formulation, problem.ranges)
+        position, _ = best_exact_position(formulation, problem.ranges)
         formulation = formulation.under(problem.ranges.balls(position))
 
     function = f"strictly increasing {formulation.axis.shape.name} value function"
@@ -305,7 +305,7 @@ def _fit_as_noisy(
 ) -> NoisyFit | None:
     """Fit the choices as noisy. None if they are exact and agree, or are not all between two."""
     problem = formulation.problem
-    choices, other_rows = formulation.split_noisy()
+    choices, other_rows = formulation.choices_and_others()
     are_pairs = all(len(answer.lotteries) <= 2 for answer in problem.answers)
     if not len(choices) or not are_pairs:
         return None
@@ -382,7 +382,7 @@ def _check_fixed_weighting(
         reason = f"The choices fit far better (p = {rival.p_value:.1g}) at {parameters}."
     elif not (diagnosis.agree or problem.is_noisy):
         ranges = usual_ranges(formulation)
-        position, all_agree = best_reading(formulation, ranges)
+        position, all_agree = best_exact_position(formulation, ranges)
         if all_agree:
             reason = f"They all agree at {listing(ranges.in_words(position))}."
 
@@ -398,7 +398,7 @@ def _check_fixed_weighting(
         "The answers reject the nominal weighting, so a range under it may miss the true risk. "
         f"{reason} {advice}:"
     )
-    return _with_findings(diagnosis, finding, settings_instead(problem.rank_dependent))
+    return _with_findings(diagnosis, finding, usual_ranges_as_toml(problem.rank_dependent))
 
 
 def _check_loss_aversion(
@@ -421,9 +421,9 @@ def _check_loss_aversion(
 
     finding = f"The answers put no upper bound on loss aversion at a stake of {amount}"
     if formulation.measure.cash_additive:
-        finding += f", so the risk is the largest loss. {more_on_loss_aversion(formulation)}"
+        finding += f", so the risk is the largest loss. {loss_aversion_advice(formulation)}"
     elif formulation.lottery.least < 0 < formulation.lottery.largest:
-        finding += f". {more_on_loss_aversion(formulation)}"
+        finding += f". {loss_aversion_advice(formulation)}"
     else:
         finding += ". That has no part in this cash equivalent, whose amounts have one sign."
     return _with_findings(diagnosis, finding)

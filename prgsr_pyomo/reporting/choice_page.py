@@ -11,10 +11,10 @@ from ..decisions.regrets import SHORTLIST_LENGTH
 from ..errors import InputError
 from ..formulation.formulation import Formulation
 from ..preferences.measure import BEST, WORST, Shortfall
-from ..risk.caveats import at_the_extreme
-from ..risk.find import find_extreme, goal_of
+from ..risk.caveats import is_at_end_of_bracket
+from ..risk.find import find_extreme, make_goal
 from ..solvers.rounding import ROUGH
-from ..words import count, spoken
+from ..words import count, join_names
 from .chart import Chart
 from .comparison_summary import SHOWN_COSTS, format_odds, format_range, format_regret
 from .digits import format_at_stake, format_cost, round_cost
@@ -180,7 +180,7 @@ class _Differences:
         on_average = self._in_words(self._in_the_table["mean_cost"][name])
         in_bad_year = f"{self._in_words(gaps[first])} to bear"
         offers = self._problem.offers
-        if offers.most_reinstated(self._choice) or offers.most_reinstated(name):
+        if offers.max_reinstatement_share(self._choice) or offers.max_reinstatement_share(name):
             in_bad_year += ", counting reinstatement premiums"
         sentences = [
             f"Against the next best, “{name}”, it costs {on_average} on average.",
@@ -277,7 +277,7 @@ def _worth_of_cover(comparison: Comparison, name: str, label: str) -> str:
     premium = format_amount(problem.alternatives[name].price, problem.currency)
     if comparison.members:
         to_each = [f"{worth(view)} to {member}" for member, view in comparison.members.items()]
-        return f"At a premium of {premium}, {label} is worth {spoken(to_each)}."
+        return f"At a premium of {premium}, {label} is worth {join_names(to_each)}."
     return (
         f"{_on_what_basis(comparison)} {label} is worth {worth(comparison)}, against its premium "
         f"of {premium}."
@@ -310,7 +310,7 @@ def _reserve(comparison: Comparison) -> str:
         worst = _most_extreme(formulations, WORST)
     except InputError:  # a given domain need not hold the shortfall risk
         return ""
-    if at_the_extreme(worst.goal, worst.bounds):
+    if is_at_end_of_bracket(worst.goal, worst.bounds):
         return (
             "The answers don't yet say what reserve to hold with it, short of all that could be "
             "left to bear."
@@ -331,7 +331,7 @@ def _reserve(comparison: Comparison) -> str:
 def _most_extreme(formulations: list[Formulation], direction: int) -> Solution:
     """Solve roughly for each member, and keep the solve that goes furthest in this direction."""
     solutions = [
-        find_extreme(goal_of(formulation, direction, ROUGH)) for formulation in formulations
+        find_extreme(make_goal(formulation, direction, ROUGH)) for formulation in formulations
     ]
     return max(solutions, key=lambda solution: solution.level)
 
@@ -352,7 +352,7 @@ def _cautions(comparison: Comparison, resampling: Resampling | None) -> list[str
         if member.choice != comparison.choice
     ]
     if dissenters:
-        cautions.append(f"Not everyone agrees: alone, {spoken(dissenters)}.")
+        cautions.append(f"Not everyone agrees: alone, {join_names(dissenters)}.")
     return cautions
 
 
@@ -380,7 +380,7 @@ def _limits(comparison: Comparison) -> list[str]:
             f"to bear once in {format_amount(capacity.once_in)} years, premium included, were set "
             "aside."
         )
-    if any(map(problem.offers.most_reinstated, problem.alternatives)):
+    if any(map(problem.offers.max_reinstatement_share, problem.alternatives)):
         limits.append("Reinstatement premiums count in the costs, but not in what is kept.")
     if problem.reference:
         limits.append(f"Gains and losses are counted from having “{problem.reference}”.")

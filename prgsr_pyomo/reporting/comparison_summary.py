@@ -11,7 +11,7 @@ from ..decisions.regrets import CashRange
 from ..decisions.verdict import Verdict
 from ..problem.problem import Problem
 from ..remarks import Remark
-from ..words import count, listing, spoken
+from ..words import count, join_names, listing
 from .digits import format_at_stake, format_cost
 from .text import Part, Proof, Rows, Summary
 from .wording import caveat_on_confidence
@@ -137,7 +137,7 @@ def _ruled_out(comparison: Comparison) -> str:
     losers = [
         f'"{name}" ("{winner}" is always as good)' for name, winner in comparison.ruled_out.items()
     ]
-    return f"Ruled out: {spoken(losers)}."
+    return f"Ruled out: {join_names(losers)}."
 
 
 def _what_would_settle(comparison: Comparison) -> str:
@@ -175,7 +175,7 @@ def _remedy(comparison: Comparison) -> str:
 
     if not ways:
         return ""
-    return f"It may be settled by {spoken(ways, 'or by')}."
+    return f"It may be settled by {join_names(ways, 'or by')}."
 
 
 def _set_aside(comparison: Comparison) -> str:
@@ -287,7 +287,7 @@ def _disagreement(comparison: Comparison) -> str:
     ]
     sentence = "No member disagrees."
     if dissenters:
-        sentence = f"Who disagrees: alone, {spoken(dissenters)}."
+        sentence = f"Who disagrees: alone, {join_names(dissenters)}."
     return " ".join([sentence, *caveat_on_confidence(comparison.problem)])
 
 

@@ -11,7 +11,7 @@ from ..decisions.comparison import Comparison
 from ..decisions.decision import Decision
 from ..errors import expect
 from ..insurance.offers import UNCOVERED
-from ..sweeps.grid import is_result
+from ..sweeps.grid import is_result_column
 from .comparison_summary import choice_headline, format_range, format_regret
 from .decision_summary import DUST, format_decision_figure, has_current_holdings, measure_noun
 from .plot_style import (
@@ -268,7 +268,9 @@ def draw_decision(decision: Decision, figure: Figure) -> None:
 
 def draw_sweep(table: pd.DataFrame, figure: Figure) -> None:
     """The picture of a sweep that optimises: the risk, and the holdings if one setting varies."""
-    varied = [name for name in table.columns if not is_result(name) and table[name].nunique() > 1]
+    varied = [
+        name for name in table.columns if not is_result_column(name) and table[name].nunique() > 1
+    ]
     if len(varied) > 1:
         plot_sweep(table, ax=figure.subplots())
         return

@@ -73,7 +73,7 @@ class Option:
         return text[0].upper() + text[1:]
 
 
-def options_of(question: Answer, currency: str) -> list[Option]:
+def present_options(question: Answer, currency: str) -> list[Option]:
     premiums = question.premiums if isinstance(question, CoverQuestion) else ()
     return [
         Option.from_lottery(lottery, currency, premium)
@@ -115,7 +115,7 @@ def title_of(problem: Problem) -> str:
     return "A risk to carry"
 
 
-def introduction_of(problem: Problem) -> list[str]:
+def introduce_interview(problem: Problem) -> list[str]:
     """The paragraphs that open an interview: whose risk it is, and why the questions are asked."""
     if problem.introduction:
         paragraphs = [paragraph.strip() for paragraph in problem.introduction.split("\n\n")]
@@ -156,7 +156,7 @@ def answer_in_words(answer: Answer, currency: str = "") -> list[str]:
     """The answer's name, and then an indented line for each option or statement."""
     lines = [f"{answer.kind.capitalize()} {answer.question}"]
     if answer.kind == "choice":
-        options = options_of(answer, currency)
+        options = present_options(answer, currency)
         for name, option, is_chosen in zip(answer.options, options, answer.chosen, strict=True):
             mark = " (chosen)" if is_chosen else ""
             lines.append(f"  {name}: {option}{mark}")

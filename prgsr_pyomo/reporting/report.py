@@ -114,12 +114,12 @@ def report(
     solve_options = SolveOptions(
         solver=solver, solver_options=options, models=models, tolerance=tolerance
     )
-    content = written(problem, Path(path), solve_options)
+    content = write_report(problem, Path(path), solve_options)
     warn_of(content["warnings"], stacklevel=2)
     return content
 
 
-def written(
+def write_report(
     problem: Problem, path: Path, options: SolveOptions, *, whole: bool = True
 ) -> dict[str, Any]:
     """Do the work of `report`. The warnings are returned, but are not raised.

@@ -10,7 +10,7 @@ from ..preferences.numerics import SAME_RESULT
 from ..problem.problem import Problem
 from ..remarks import Remark
 from ..risk.result import Result, remarks_on_the_range
-from ..words import count, listing, spoken
+from ..words import count, join_names, listing
 from .digits import format_figure, format_on_scale, format_risk
 from .text import NO_HEADER, Part, Proof, Rows, Summary
 from .wording import BAD_YEAR, caveat_on_confidence, explain_figure
@@ -183,7 +183,7 @@ def _ranges_apart(worst: Result, best: Result) -> str:
             if high_end.risk < low_end.risk
         ]
         if below:
-            clauses.append(f"{name}'s lies wholly above {spoken(below)}")
+            clauses.append(f"{name}'s lies wholly above {join_names(below)}")
 
     if clauses:
         return f"The members' ranges disagree: {'; '.join(clauses)}."

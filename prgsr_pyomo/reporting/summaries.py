@@ -13,7 +13,7 @@ from .result_summary import summarise
 from .text import Summary
 
 
-def summary_of(outcome: Outcome) -> Summary:
+def summarise_outcome(outcome: Outcome) -> Summary:
     if isinstance(outcome, Result):
         return _summarise_with_best_case(outcome)
     if isinstance(outcome, Comparison):

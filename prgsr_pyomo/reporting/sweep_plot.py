@@ -7,7 +7,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..errors import InputError, expect
-from ..sweeps.grid import EQUIVALENT, HOLDING, REGRET, figure_of, is_result
+from ..sweeps.grid import (
+    CASH_EQUIVALENT_COLUMN,
+    HOLDING_PREFIX,
+    REGRET_PREFIX,
+    figure_column,
+    is_result_column,
+)
 from ..words import listing
 from .decision_summary import DUST
 from .plot_style import NAME_WIDTH, fonts_for, literal, series_style, styled_axes, wrapped_name
@@ -21,7 +27,7 @@ MAX_LEVEL_LABELS = 8
 # Settings whose values are names, even if they are numbers.
 NAMING_SETTINGS = ("person", "column", "seed")
 # The columns that are in the units of the loss.
-AMOUNT_COLUMNS = (EQUIVALENT, "regret", "risk", "best_case", "lower", "upper")
+AMOUNT_COLUMNS = (CASH_EQUIVALENT_COLUMN, "regret", "risk", "best_case", "lower", "upper")
 # The column that is added for each row's position along the horizontal axis.
 POSITION = "_position"
 
@@ -71,7 +77,7 @@ def plot_sweep(
     if "models" in table:
         table = table.assign(models=table["models"].fillna("shipped"))
 
-    settings = [name for name in table.columns if not is_result(name) and name != "seed"]
+    settings = [name for name in table.columns if not is_result_column(name) and name != "seed"]
     varied = [name for name in settings if table[name].nunique(dropna=False) > 1]
     x = x or (varied or settings or ["seed"])[0]
     column = y or ("choice" if "choice" in table else "risk")
@@ -120,14 +126,14 @@ def _draw_column(
 ) -> None:
     """A line for each combination of the other settings. A lone risk comes with its best case."""
     if column == "risk":
-        column = figure_of(table)
+        column = figure_column(table)
     title = column.replace("_", " ").capitalize()
 
     if others:
         lines = [Line(column, label, rows) for label, rows in _groups(table, others)]
     else:
         lines = [Line(column, title, table)]
-        if column in ("risk", EQUIVALENT) and table["best_case"].notna().any():
+        if column in ("risk", CASH_EQUIVALENT_COLUMN) and table["best_case"].notna().any():
             lines.append(Line("best_case", "Best case", table))
             title = "Cash"
     _draw_lines(ax, lines, is_numeric)
@@ -142,9 +148,13 @@ def _draw_column(
 def _draw_regrets(ax: Axes, table: pd.DataFrame, is_numeric: bool) -> None:
     """A line for the regret of each alternative that is the choice somewhere, or comes near it."""
     names = _alternatives(table)
-    nearest_first = sorted(names, key=lambda name: (table[REGRET + name] - table["regret"]).min())
+    nearest_first = sorted(
+        names, key=lambda name: (table[REGRET_PREFIX + name] - table["regret"]).min()
+    )
     shown = {*nearest_first[:MAX_OFFERS], *table["choice"]}
-    lines = [Line(REGRET + name, wrapped_name(name), table) for name in names if name in shown]
+    lines = [
+        Line(REGRET_PREFIX + name, wrapped_name(name), table) for name in names if name in shown
+    ]
     _draw_lines(ax, lines, is_numeric)
 
     ax.set_ylabel("Regret, in the units of the loss")
@@ -198,11 +208,11 @@ def _draw_choices(ax: Axes, table: pd.DataFrame, others: list[str]) -> None:
 
 def plot_holdings_along_sweep(table: pd.DataFrame, x: str | None, ax: Axes | None) -> Axes:
     """Draw a line for each of the largest holdings. This is `plot_holdings` for a sweep."""
-    columns = [name for name in table.columns if str(name).startswith(HOLDING)]
+    columns = [name for name in table.columns if str(name).startswith(HOLDING_PREFIX)]
     if not columns:
         raise InputError("This sweep has no holdings. Give its problem `columns` to optimise.")
 
-    settings = [name for name in table.columns if not is_result(name)]
+    settings = [name for name in table.columns if not is_result_column(name)]
     varied = [name for name in settings if table[name].nunique() > 1]
     x = x or (varied or settings)[0]
     _require_column(table, x)
@@ -227,7 +237,7 @@ def plot_holdings_along_sweep(table: pd.DataFrame, x: str | None, ax: Axes | Non
     sizes = table[columns].abs().max().nlargest(MAX_HOLDINGS)
     shown = sizes[sizes >= DUST * sizes.max()].index
     for number, column in enumerate(shown):
-        label = literal(column.removeprefix(HOLDING))
+        label = literal(column.removeprefix(HOLDING_PREFIX))
         holdings = table[column].fillna(0)
         ax.plot(positions, holdings, ls=line_style, label=label, **series_style(number))
 
@@ -253,7 +263,11 @@ def _groups(table: pd.DataFrame, settings: list[str]) -> list[tuple[str, pd.Data
 
 
 def _alternatives(table: pd.DataFrame) -> list[str]:
-    return [name.removeprefix(REGRET) for name in table.columns if str(name).startswith(REGRET)]
+    return [
+        name.removeprefix(REGRET_PREFIX)
+        for name in table.columns
+        if str(name).startswith(REGRET_PREFIX)
+    ]
 
 
 def _require_column(table: pd.DataFrame, column: str) -> None:

@@ -42,7 +42,7 @@ def assemble(solution: Solution, options: SolveOptions, started: float) -> Resul
     problem = formulation.problem
     ambiguity = ambiguity_set(problem)
     is_worst = goal.direction == WORST
-    lower, upper = sorted(formulation.in_user_terms(end) for end in (bounds.primal, bounds.dual))
+    lower, upper = sorted(formulation.cash_from_zero(end) for end in (bounds.primal, bounds.dual))
 
     remarks = _warnings(solution, ambiguity, upper)
     likeliest = ambiguity.likeliest(solution)
@@ -295,8 +295,8 @@ def _history_table(formulation: Formulation, bounds: RiskBounds) -> pd.DataFrame
     """Each probe of the search, with its cash and the bounds after it in the user's terms."""
     rows = []
     for step in bounds.history:
-        cash = formulation.in_user_terms(step["x"])
-        lower, upper = sorted(formulation.in_user_terms(step[end]) for end in ("primal", "dual"))
+        cash = formulation.cash_from_zero(step["x"])
+        lower, upper = sorted(formulation.cash_from_zero(step[end]) for end in ("primal", "dual"))
         rows.append((cash, step["h"], step["h_attained"], lower, upper))
     columns = ["x", "h", "h_attained", "lower", "upper"]
     return pd.DataFrame(np.array(rows).reshape(-1, len(columns)), columns=columns)
@@ -305,7 +305,7 @@ def _history_table(formulation: Formulation, bounds: RiskBounds) -> pd.DataFrame
 def binding_table(goal: Goal, bounds: RiskBounds) -> pd.DataFrame:
     """The answers in the proof of the dual bound, by their share of its duals."""
     parts = bounds.duals or {}
-    if parts and caveats.at_the_extreme(goal, bounds):
+    if parts and caveats.is_at_end_of_bracket(goal, bounds):
         parts = {}  # the end of the loss's range bounds the risk, whatever the answers
     answers = sorted(parts, key=lambda answer: -parts[answer])
     total = sum(parts[answer] for answer in answers)

@@ -7,7 +7,7 @@ of a fixed v, and models/ball.py maximises it. Side 0 is that of losses, and sid
 import numpy as np
 
 from ..errors import InfeasibleError, ModelError
-from ..formulation.ball_audit import against_whole_ball, ball_instance
+from ..formulation.ball_audit import ball_instance, doubt_about_shipped_ball
 from ..formulation.cells import Cells
 from ..formulation.edits import Fact
 from ..formulation.formulation import Formulation
@@ -54,7 +54,7 @@ class BallProgram:
         tables = self.cells.tables()
         self._instance = ball_instance(formulation.models, tables)
         formulation.edits.examine(
-            Fact.WITHIN_BALL, lambda: against_whole_ball(self._instance, tables)
+            Fact.WITHIN_BALL, lambda: doubt_about_shipped_ball(self._instance, tables)
         )
         self._session = formulation.session(self._instance)
 

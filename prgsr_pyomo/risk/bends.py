@@ -31,7 +31,7 @@ from ..preferences.measure import Excess, WeightedLottery
 from ..preferences.numerics import ARITHMETIC, TINY
 from ..preferences.value import PiecewiseValue
 from ..solvers.instances import Instance
-from ..solvers.rounding import LEAST_COEFFICIENT
+from ..solvers.rounding import MIN_COEFFICIENT
 from .ironing import ON_KNOT, Ironed
 
 # A segment with up to this many outcomes gets a cut for every split.
@@ -116,7 +116,7 @@ class Bends:
         scaled = np.stack((left, right)) / np.maximum(scales[segments], TINY)
 
         # Dropping a small coefficient, as solvers do, would tighten a cut. Raising it loosens it.
-        scaled = np.where(scaled > ARITHMETIC, np.maximum(scaled, LEAST_COEFFICIENT), 0.0)
+        scaled = np.where(scaled > ARITHMETIC, np.maximum(scaled, MIN_COEFFICIENT), 0.0)
         lefts, rights = scaled.tolist()
         numbers = [segment + 1 for segment in segments]
         return bend_areas, list(zip(numbers, lefts, rights, strict=True))

@@ -67,7 +67,7 @@ def _dual_without_global_solver(goal: Goal, admissible: Admissible, bounds: Risk
         _, dual_end = goal.bracket
         return d * max(d * dual_end, d * bounds.dual)
 
-    excess = goal.formulation.extreme_weights(d)
+    excess = goal.formulation.closed_form_excess(d)
     if excess:
         return FixedWeights(goal, admissible).risk(excess).dual
     return lp_bounds(goal, admissible).dual
@@ -102,7 +102,7 @@ def narrow(goal: Goal, admissible: Admissible, bounds: RiskBounds, solver: Solve
         incumbent = Incumbent(v, excess)
         beyond = lies_beyond(goal, trust, incumbent, cash, h, rounding)
         if not beyond:
-            goal.confirm_noise(h)
+            goal.raise_unless_noise(h)
         return Probe(h, beyond, [incumbent], rounding)
 
     search(goal, probe, bounds, trust)
@@ -197,7 +197,7 @@ def narrow_two_losses(
         excess = formulation.measure.under(*formulation.cells.read(instance.ball_py))
         polished = fixed_weights.probe(excess, cash)
         if not polished.beyond:
-            goal.confirm_noise(h)
+            goal.raise_unless_noise(h)
         return Probe(h, polished.beyond, polished.incumbents, session.rounding)
 
     search(goal, probe, bounds, Trust.under(formulation.edits))

@@ -23,7 +23,7 @@ from ..preferences.measure import WORST
 from ..problem.problem import Problem
 from ..solvers.instances import Instance
 from ..solvers.rounding import TOLERANCE
-from .find import find_extreme, formulate, goal_of
+from .find import find_extreme, formulate, make_goal
 from .lifted import refuse_noise
 from .value_lp import MAX_REFINEMENTS, ValueProgram, answer_points, likelihood_set
 
@@ -157,7 +157,7 @@ def _admissible_set(formulation: Formulation) -> tuple[Formulation, Admissible]:
     """The value functions that the model is to hold, under the weighting that goes with them."""
     problem = formulation.problem
     if problem.needs_local_search:
-        solution = find_extreme(goal_of(formulation, WORST, TOLERANCE))
+        solution = find_extreme(make_goal(formulation, WORST, TOLERANCE))
         assert solution.admissible
         return solution.goal.formulation, solution.admissible
 
@@ -174,7 +174,7 @@ def _exact_tables(
     formulation: Formulation, admissible: Admissible, net: Array, cash: float
 ) -> Tables:
     """The tables of exact.py, with every `net` outcome among the breakpoints, and so no bends."""
-    excess = formulation.extreme_weights(WORST)
+    excess = formulation.closed_form_excess(WORST)
     if excess is None:
         raise InputError('The worst weights have no closed form here. Use method="biconvex".')
 

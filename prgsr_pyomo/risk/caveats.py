@@ -16,7 +16,7 @@ from ..remarks import Remark, note, warning
 MAX_RANGE_OVER_ANSWERS = 20
 
 
-def at_the_extreme(goal: Goal, bounds: RiskBounds) -> bool:
+def is_at_end_of_bracket(goal: Goal, bounds: RiskBounds) -> bool:
     """Whether the figure is just the end of its bracket, as the largest loss is for the risk."""
     formulation = goal.formulation
     if formulation.lottery.spread == 0 or formulation.measure.level:
@@ -32,7 +32,7 @@ def surprising_worst_case(solution: Solution) -> list[Remark]:
     formulation = goal.formulation
     if goal.direction != WORST or not formulation.lottery.spread:
         return []
-    if solution.admissible and at_the_extreme(goal, solution.bounds):
+    if solution.admissible and is_at_end_of_bracket(goal, solution.bounds):
         return [_why_just_the_largest_loss(formulation, solution.admissible)]
     return _weight_on_the_largest_loss(formulation, solution.bounds)
 
@@ -59,7 +59,7 @@ def _why_just_the_largest_loss(formulation: Formulation, admissible: Admissible)
             "the answers say too little: none weighs a gain against a loss, so loss aversion has "
             "no bound"
         )
-    return note(f"{start} {reason}.", more_on_loss_aversion(formulation))
+    return note(f"{start} {reason}.", loss_aversion_advice(formulation))
 
 
 def _links_gains_with_losses(formulation: Formulation, admissible: Admissible) -> bool:
@@ -75,7 +75,7 @@ def _links_gains_with_losses(formulation: Formulation, admissible: Admissible) -
     return formulation.axis.ends is not None or formulation.axis.shape.smooth
 
 
-def more_on_loss_aversion(formulation: Formulation) -> str:
+def loss_aversion_advice(formulation: Formulation) -> str:
     """Advice on how to bound loss aversion, which names no setting that is in use already."""
     bounds = formulation.problem.value.loss_aversion_bounds
     advice = "Add choices between lotteries with both a gain and a loss (`prgsr ask`)"
@@ -128,7 +128,7 @@ def open_gap(goal: Goal, bounds: RiskBounds) -> list[Remark]:
     if not bounds.why_apart:
         return []
     formulation = goal.formulation
-    low, high = sorted(formulation.in_user_terms(end) for end in (bounds.primal, bounds.dual))
+    low, high = sorted(formulation.cash_from_zero(end) for end in (bounds.primal, bounds.dual))
     if goal.direction == WORST:
         subject = f"The {formulation.problem.risk_measure.noun} is the upper"
     else:

@@ -12,12 +12,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ..ambiguity.goal import Goal, Incumbent, Probe, RiskBounds, Trust
-from ..ambiguity.listed import own_risk_found, violated
+from ..ambiguity.listed import known_bounds, violated
 from ..ambiguity.screening import Admissible
 from ..errors import ConflictError, InputError, SolverError, SolverLimitError
 from ..formulation.edits import Fact
 from ..formulation.formulation import Formulation
-from ..problem.functions import known_value
+from ..problem.functions import build_known_value
 from ..remarks import Remark, note
 from ..solvers.solver import KNOWN, Solver
 from ..words import listing
@@ -41,7 +41,7 @@ def solve_exact(goal: Goal, admissible: Admissible, global_solver: str | None) -
     if not formulation.edits.rely_on(Fact.SEPARATE_LPS):
         return _solve_edited_biconvex(goal, admissible, global_solver)
 
-    excess = formulation.extreme_weights(goal.direction)
+    excess = formulation.closed_form_excess(goal.direction)
     if excess:
         return FixedWeights(goal, admissible).risk(excess)
 
@@ -162,7 +162,7 @@ def solve_known_value(goal: Goal) -> RiskBounds:
     """Bounds on one end of the range, where v is known and only the weights are open."""
     formulation = goal.formulation
     d = goal.direction
-    v = known_value(formulation.problem.value)
+    v = build_known_value(formulation.problem.value)
     missed = violated(formulation.problem, v, *formulation.nominals)
     if missed:
         raise ConflictError(
@@ -171,9 +171,9 @@ def solve_known_value(goal: Goal) -> RiskBounds:
             missed,
         )
 
-    excess = formulation.extreme_weights(d)
+    excess = formulation.closed_form_excess(d)
     if excess:
-        return own_risk_found(Incumbent(v, excess))
+        return known_bounds(Incumbent(v, excess))
 
     # With v fixed, h(x) is one LP in the weights.
     ball = BallProgram(formulation, MAX_OUTCOMES)
@@ -184,7 +184,7 @@ def solve_known_value(goal: Goal) -> RiskBounds:
         return Probe(h, goal.passes(incumbent, cash), [incumbent], formulation.solver.rounding)
 
     excess = ball.extreme_for(v, formulation.lottery.mean, d)
-    bounds = own_risk_found(Incumbent(v, excess))
+    bounds = known_bounds(Incumbent(v, excess))
     low, high = excess.bracket(v)
     bounds.dual = high if d > 0 else low
     search(goal, probe, bounds, Trust(objective=True, own_risk=True))

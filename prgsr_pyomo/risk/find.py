@@ -26,8 +26,8 @@ from ..errors import (
     ModelError,
     PrgsrError,
     UnboundedError,
+    attach_remarks_to_errors,
     expect,
-    remarks_kept,
 )
 from ..formulation.edits import Fact
 from ..formulation.formulation import Formulation
@@ -60,7 +60,7 @@ def formulate(problem: Problem, options: SolveOptions = DEFAULT_OPTIONS) -> Form
 
     models = ModelFiles(options.models)
     solver = Solver(options.solver_name, options.solver_options)
-    with remarks_kept(problem.input_remarks):
+    with attach_remarks_to_errors(problem.input_remarks):
         return under_likeliest_prior(Formulation(problem, models, solver, options.method))
 
 
@@ -85,9 +85,9 @@ def each_member(problem: Problem, work: Callable[[Problem], T]) -> dict[str, T]:
     return results
 
 
-def goal_of(formulation: Formulation, direction: int, tolerance: float) -> Goal:
+def make_goal(formulation: Formulation, direction: int, tolerance: float) -> Goal:
     """The goal of finding one end of the range. `tolerance` is a share of the loss's range."""
-    if direction == BEST and open_gains(formulation.problem):
+    if direction == BEST and has_unbounded_gains(formulation.problem):
         raise InputError(
             "With a positive radius the best case puts weight on the largest possible gain, and "
             "this loss has none. Set `floor`."
@@ -95,7 +95,7 @@ def goal_of(formulation: Formulation, direction: int, tolerance: float) -> Goal:
     return Goal(formulation, direction, tolerance * formulation.size)
 
 
-def open_gains(problem: Problem) -> bool:
+def has_unbounded_gains(problem: Problem) -> bool:
     """Whether the best case would rest on a largest gain that a continuous loss doesn't have."""
     support = problem.reading.support
     if not support or support[0] != -np.inf:
@@ -116,7 +116,7 @@ def find_extreme(goal: Goal, global_solver: str | None = None) -> Solution:
     ambiguity = ambiguity_set(problem)
     method = partial(_solve_under_one_weighting, global_solver=global_solver)
 
-    with remarks_kept(problem.input_remarks), edits_blamed(formulation):
+    with attach_remarks_to_errors(problem.input_remarks), edits_blamed(formulation):
         if not problem.known:
             _refuse_unsuited_models(formulation)
         solution = ambiguity.extreme(goal, method)
@@ -204,7 +204,7 @@ def progress_shown(goal: Goal, wanted: bool | None) -> Iterator[Goal]:
     with progress_bar(wanted, bar_format=name + ": {n} solves in {elapsed}{postfix}") as bar:
 
         def show(primal: float, dual: float) -> None:
-            low, high = sorted(formulation.in_user_terms(end) for end in (primal, dual))
+            low, high = sorted(formulation.cash_from_zero(end) for end in (primal, dual))
             bar.set_postfix_str(f"between {low:.6g} and {high:.6g}", refresh=False)
 
         formulation.solver.on_solve = bar.update

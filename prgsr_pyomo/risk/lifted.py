@@ -45,7 +45,7 @@ def narrow(goal: Goal, admissible: Admissible, bounds: RiskBounds) -> None:
     formulation = goal.formulation
     d = goal.direction
     trust = _trust(goal)
-    closed_form = formulation.extreme_weights(d) if trust.objective else None
+    closed_form = formulation.closed_form_excess(d) if trust.objective else None
 
     def probe(cash: float) -> Probe:
         tables = formulation.theorem_tables(admissible.rows, cash, d)
@@ -101,7 +101,7 @@ def first_bounds(goal: Goal, admissible: Admissible, trust: Trust) -> RiskBounds
     formulation = goal.formulation
     v = admissible.member
     remarks = []
-    excess = formulation.extreme_weights(goal.direction)
+    excess = formulation.closed_form_excess(goal.direction)
     if excess is None:
         ball = BallProgram(formulation, len(formulation.lottery))
         excess = ball.extreme_for(v, formulation.lottery.mean, goal.direction)

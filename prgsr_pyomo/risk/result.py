@@ -38,9 +38,9 @@ class Outcome(HasRemarks):
 
     def _summary(self) -> "Summary":
         # The one import against the flow of data: Python asks the result itself for its text.
-        from ..reporting.summaries import summary_of
+        from ..reporting.summaries import summarise_outcome
 
-        return summary_of(self)
+        return summarise_outcome(self)
 
     def __repr__(self) -> str:
         return str(self._summary())

@@ -106,7 +106,7 @@ class _Search:
         self._allow_for_rounding()
 
         if self._hints_contradict_bounds():
-            risk = formulation.in_user_terms(goal.direction * self._furthest_hint)
+            risk = formulation.cash_from_zero(goal.direction * self._furthest_hint)
             raise ModelError(
                 "An edited constraint means different things on different breakpoints: a solution "
                 f"at another cash amount has its own risk at {risk:.6g}, outside the bounds. State "
@@ -217,7 +217,7 @@ class _Search:
             self._bracket_root()
             return
 
-        low, high = sorted(formulation.in_user_terms(end) for end in self._goal.bracket)
+        low, high = sorted(formulation.cash_from_zero(end) for end in self._goal.bracket)
         cause = "the edited objective"
         if acceptance_level:
             cause = f"acceptance_level = {acceptance_level:g}"

@@ -17,7 +17,14 @@ from ..solvers.deadline import time_limited
 from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
 from .assembly import assemble, group_result
-from .find import each_member, find_extreme, formulate, goal_of, open_gains, progress_shown
+from .find import (
+    each_member,
+    find_extreme,
+    formulate,
+    has_unbounded_gains,
+    make_goal,
+    progress_shown,
+)
 from .result import Result
 
 # The name under which the setting `loss_aversion_bounds` appears among the binding answers.
@@ -159,7 +166,7 @@ def solve_case(problem: Problem, direction: int, options: SolveOptions = DEFAULT
 
 def _solve_person(problem: Problem, direction: int, options: SolveOptions) -> Result:
     started = time.perf_counter()
-    goal = goal_of(formulate(problem, options), direction, options.tolerance)
+    goal = make_goal(formulate(problem, options), direction, options.tolerance)
     with progress_shown(goal, options.progress) as reporting_goal:
         solution = find_extreme(reporting_goal, options.global_solver_name)
         return assemble(solution, options, started)
@@ -167,7 +174,7 @@ def _solve_person(problem: Problem, direction: int, options: SolveOptions) -> Re
 
 def with_best_case(result: Result) -> Result:
     """The robust risk's result, set to solve for its `best` on first use, if there is one."""
-    if open_gains(result.problem):
+    if has_unbounded_gains(result.problem):
         return result
     return replace(result, find_best=partial(solve_case, result.problem, BEST, result.options))
 

@@ -21,7 +21,7 @@ from ..preferences.measure import WORST, CashEquivalent, Measure
 from ..preferences.value import CONVEX, FREE
 from ..problem.problem import Problem
 from ..remarks import Remark, warning
-from .caveats import at_the_extreme
+from .caveats import is_at_end_of_bracket
 
 # The loss is reduced to this many outcomes before a tail is added.
 MAX_OUTCOMES = 600
@@ -37,10 +37,10 @@ def check_figure(solution: Solution) -> list[Remark]:
     tail = deciding_tail(solution, problem.risk_measure, problem.reading.tails)
     if tail:
         raise _tail_error(problem, advice(problem, tail))
-    return _check_end_of_sample(solution) + beyond_the_years(solution)
+    return _check_end_of_sample(solution) + check_rarest_years(solution)
 
 
-def refuse_endless(formulation: Formulation) -> None:
+def refuse_unbounded_figure(formulation: Formulation) -> None:
     """Before an interview, refuse a figure that no answers could bound."""
     problem = formulation.problem
     tail = _unbounding_tail(formulation, problem.reading.tails)
@@ -137,10 +137,10 @@ def _check_end_of_sample(solution: Solution) -> list[Remark]:
         end, _ = problem.reading.support or (0.0, math.inf)
         last_draw, _ = formulation.measure.bracket
 
-    if goal.direction * (end - formulation.in_user_terms(last_draw)) <= goal.tolerance:
+    if goal.direction * (end - formulation.cash_from_zero(last_draw)) <= goal.tolerance:
         return []
     is_unlimited = is_worst and _may_be_steep_before(end, solution)
-    if not (is_unlimited or at_the_extreme(goal, solution.bounds)):
+    if not (is_unlimited or is_at_end_of_bracket(goal, solution.bounds)):
         return []
 
     if problem.is_simulated and is_worst:
@@ -169,12 +169,12 @@ def _may_be_steep_before(end: float, solution: Solution) -> bool:
     formulation = solution.goal.formulation
     if not may_steepen(formulation) or formulation.problem.prior:
         return False
-    cash = formulation.in_user_terms(solution.bounds.dual)
+    cash = formulation.cash_from_zero(solution.bounds.dual)
     loss_shift, _ = formulation.measure.shifts(cash)
     return end - loss_shift > formulation.rows.amount.max(initial=0)
 
 
-def beyond_the_years(solution: Solution) -> list[Remark]:
+def check_rarest_years(solution: Solution) -> list[Remark]:
     """A warning if a known v is so steep that the rarest simulated years add 1% to the value."""
     problem = solution.goal.formulation.problem
     if not (problem.known and problem.is_simulated):

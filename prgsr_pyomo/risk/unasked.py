@@ -46,7 +46,7 @@ def check_figure(solution: Solution, figure: float) -> list[Remark]:
     return []
 
 
-def of_ranges(formulation: Formulation, threshold: float) -> list[Remark]:
+def check_ranges(formulation: Formulation, threshold: float) -> list[Remark]:
     """A note on a comparison's ranges, if more than `threshold` is at stake beyond the answers."""
     problem = formulation.problem
     if not (problem.prior and at_stake(formulation, problem.loss) > threshold):

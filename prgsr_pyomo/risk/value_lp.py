@@ -333,7 +333,7 @@ class FixedWeights:
             if solution.v is None:
                 continue
             h = goal.h(solution.objective)
-            v = goal.without_specks(solution.v)
+            v = goal.without_noise_jumps(solution.v)
             if jumps:
                 v = jumps.placed(v)
             incumbent = Incumbent(v, excess)
@@ -347,7 +347,7 @@ class FixedWeights:
             if goal.positive(h) and not attempt.is_whole:
                 attempt = next(attempts)
                 continue
-            goal.confirm_noise(h)
+            goal.raise_unless_noise(h)
             return Probe(h, False, [incumbent], program.rounding, program.duals())
 
         raise SolverError(

@@ -24,7 +24,7 @@ LOOSE = 1e-7
 # Branching on products of variables does not close a smaller gap than this.
 NONLINEAR_GAP = 1e-6
 # Solvers drop a smaller coefficient than this, or take it for noise.
-LEAST_COEFFICIENT = 1e-8
+MIN_COEFFICIENT = 1e-8
 # The most that a row or a copy of a block is scaled up, because its noise grows with it.
 MAX_SCALING = 1e4
 

@@ -5,7 +5,7 @@ from pyomo.core.expr import AbsExpression, ExpressionReplacementVisitor, UnaryFu
 from ..errors import SolverLimitError
 from .adapter import Options
 from .instances import PYOMO_LOCK, Expression, Feature, active_objective, active_rows
-from .rounding import LEAST_COEFFICIENT, NONLINEAR_GAP, TIGHT, Rounding
+from .rounding import MIN_COEFFICIENT, NONLINEAR_GAP, TIGHT, Rounding
 from .through_pyomo import Ending, ThroughPyomo
 
 # Each limit and the option that sets it, by SCIP's status.
@@ -35,7 +35,7 @@ class Scip(ThroughPyomo):
     feasibility_options = ("numerics/feastol",)
     optimality_options = ("numerics/dualfeastol",)
     # SCIP takes a coefficient or a gain below its `numerics/epsilon` for zero.
-    least_rounding = Rounding(noise=TIGHT, cost=LEAST_COEFFICIENT)
+    least_rounding = Rounding(noise=TIGHT, cost=MIN_COEFFICIENT)
 
     def open(self) -> None:
         super().open()

@@ -56,16 +56,16 @@ NOT_SWEPT = {
 STATUS_COLUMNS = ("solves", "seconds", "warning", "error", "note")
 # The figures of a sweep of the risk, and all the columns of its results.
 RISK_COLUMNS = ("risk", "best_case", "lower", "upper")
-RESULTS = (*RISK_COLUMNS, *STATUS_COLUMNS)
+RESULT_COLUMNS = (*RISK_COLUMNS, *STATUS_COLUMNS)
 # A sweep of the cash equivalent has its `risk` under this name too.
-EQUIVALENT = "cash_equivalent"
+CASH_EQUIVALENT_COLUMN = "cash_equivalent"
 # A sweep that optimises also has these columns, and one with this prefix for each holding.
 DECISION_COLUMNS = ("bound", "mean_loss")
-HOLDING = "holding."
+HOLDING_PREFIX = "holding."
 # A sweep that compares has these in place of the risk, and one with this prefix for each
 # alternative.
 COMPARISON_COLUMNS = ("choice", "settled", "regret")
-REGRET = "regret."
+REGRET_PREFIX = "regret."
 
 
 def grid_points(problem: Problem, grid: Mapping[str, Iterable[Any]], compare: bool) -> list[Point]:
@@ -160,15 +160,15 @@ def _has_person_column(problem: Problem) -> bool:
     return any(isinstance(source, Table) and source.has("person") for source in sources)
 
 
-def is_result(column: str) -> bool:
+def is_result_column(column: str) -> bool:
     """Whether a column of a sweep's table holds a result, and not a setting of the grid."""
-    if column in (*RESULTS, EQUIVALENT, *DECISION_COLUMNS, *COMPARISON_COLUMNS):
+    if column in (*RESULT_COLUMNS, CASH_EQUIVALENT_COLUMN, *DECISION_COLUMNS, *COMPARISON_COLUMNS):
         return True
-    return str(column).startswith((HOLDING, REGRET))
+    return str(column).startswith((HOLDING_PREFIX, REGRET_PREFIX))
 
 
-def figure_of(table: pd.DataFrame) -> str:
+def figure_column(table: pd.DataFrame) -> str:
     """Name the column of a sweep's figure: "cash_equivalent" if every row is one, else "risk"."""
-    if EQUIVALENT in table and table[EQUIVALENT].equals(table["risk"]):
-        return EQUIVALENT
+    if CASH_EQUIVALENT_COLUMN in table and table[CASH_EQUIVALENT_COLUMN].equals(table["risk"]):
+        return CASH_EQUIVALENT_COLUMN
     return "risk"

@@ -14,7 +14,7 @@ from ..formulation.options import SolveOptions
 from ..preferences.measure import BEST, WORST
 from ..problem.problem import Problem
 from ..remarks import Level, Remark, distinct, texts_of
-from ..risk.find import open_gains
+from ..risk.find import has_unbounded_gains
 from ..risk.result import Result, all_warnings
 from ..risk.solve import solve_case
 from ..solvers.deadline import time_limited
@@ -22,13 +22,13 @@ from ..solvers.solver import options_for
 from ..validation import Settings
 from .grid import (
     ANSWER_COUNT_KEYS,
+    CASH_EQUIVALENT_COLUMN,
     COMPARISON_COLUMNS,
     DECISION_COLUMNS,
-    EQUIVALENT,
-    HOLDING,
+    HOLDING_PREFIX,
     OPTION_PREFIX,
-    REGRET,
-    RESULTS,
+    REGRET_PREFIX,
+    RESULT_COLUMNS,
     SOLVE_KEYS,
     STATUS_COLUMNS,
     Point,
@@ -170,7 +170,7 @@ def _optimise(job: Job, problem: Problem, options: SolveOptions) -> Outcome:
     for column in DECISION_COLUMNS:
         row[column] = getattr(decision, column)
     for name, amount in decision.holdings.to_dict().items():
-        row[f"{HOLDING}{name}"] = amount
+        row[f"{HOLDING_PREFIX}{name}"] = amount
     return Outcome(row, is_final=not decision.stopped)
 
 
@@ -183,7 +183,7 @@ def _compare(problem: Problem, options: SolveOptions) -> Outcome:
         "choice": comparison.choice,
         "settled": bool(comparison.settled),
         "regret": comparison.regret[comparison.choice],
-        **{f"{REGRET}{name}": regret for name, regret in comparison.regret.items()},
+        **{f"{REGRET_PREFIX}{name}": regret for name, regret in comparison.regret.items()},
         "solves": comparison.solves,
         "seconds": comparison.seconds,
         "error": None,
@@ -195,7 +195,7 @@ def _compare(problem: Problem, options: SolveOptions) -> Outcome:
 
 def _solve_best_case(job: Job, problem: Problem, options: SolveOptions) -> Result | None:
     """Return None if the best case isn't wanted, or if that end of the range is open."""
-    if job.best_case and options.method == "exact" and not open_gains(problem):
+    if job.best_case and options.method == "exact" and not has_unbounded_gains(problem):
         with suppress(TailError):
             return solve_case(problem, BEST, options)
     return None
@@ -218,7 +218,7 @@ def _risk_row(problem: Problem, result: Result, best: Result | None) -> Row:
         "note": _as_cell(notes),
     }
     if problem.measure == "cash-equivalent":
-        row[EQUIVALENT] = result.risk
+        row[CASH_EQUIVALENT_COLUMN] = result.risk
     return row
 
 
@@ -233,7 +233,7 @@ def failure_row(job: Job, error: BaseException, problem: Problem | None = None) 
     if problem:
         remarks = distinct((*remarks, *problem.input_remarks))
 
-    columns = (*COMPARISON_COLUMNS, *STATUS_COLUMNS) if job.compare else RESULTS
+    columns = (*COMPARISON_COLUMNS, *STATUS_COLUMNS) if job.compare else RESULT_COLUMNS
     row: Row = dict.fromkeys(columns)
     row["error"] = reason.replace("\n", " ")
     row["warning"] = _as_cell(texts_of(remarks, Level.WARNING))

@@ -243,7 +243,7 @@ def _accepted_digests(job: Job) -> Iterator[str]:
     if table.source != FileState.of(table.layout.path):
         return
     file = {"file": table.layout.path, "decimal": table.decimal, "encoding": table.layout.encoding}
-    as_text = read_table(file, "prospect", table.headers, limits.SCENARIOS)
+    as_text = read_table(file, "prospect", table.headers, limits.MAX_SCENARIOS)
     problem = job.problem.model_copy(update={"prospect": as_text})
     yield _digest_inputs(replace(job, problem=problem))
 

@@ -20,10 +20,10 @@ from ..solvers.progress import progress_bar
 from ..solvers.rounding import TOLERANCE
 from ..workers import Workers
 from .grid import (
+    CASH_EQUIVALENT_COLUMN,
     COMPARISON_COLUMNS,
-    EQUIVALENT,
-    REGRET,
-    RESULTS,
+    REGRET_PREFIX,
+    RESULT_COLUMNS,
     RISK_COLUMNS,
     STATUS_COLUMNS,
     Point,
@@ -243,15 +243,15 @@ def _build_table(finished: list[tuple[Point, Row]], keys: list[str]) -> pd.DataF
         settings = {key: _list_as_tuple(value) for key, value in point.items()}
         records.append(settings | row)
         seen_columns |= row
-    extra_columns = [column for column in seen_columns if column not in RESULTS]
+    extra_columns = [column for column in seen_columns if column not in RESULT_COLUMNS]
 
     if "choice" in extra_columns:
-        regrets = [column for column in extra_columns if column.startswith(REGRET)]
+        regrets = [column for column in extra_columns if column.startswith(REGRET_PREFIX)]
         columns = [*keys, *COMPARISON_COLUMNS, *regrets, *STATUS_COLUMNS]
         types = dict.fromkeys(["regret", *regrets], "float64") | {"settled": "boolean"}
     else:
-        equivalent = [EQUIVALENT] if EQUIVALENT in extra_columns else []
-        columns = list(dict.fromkeys([*keys, *equivalent, *RESULTS, *extra_columns]))
+        equivalent = [CASH_EQUIVALENT_COLUMN] if CASH_EQUIVALENT_COLUMN in extra_columns else []
+        columns = list(dict.fromkeys([*keys, *equivalent, *RESULT_COLUMNS, *extra_columns]))
         types = dict.fromkeys([*RISK_COLUMNS, *extra_columns], "float64")
     types |= {"solves": "Int64", "seconds": "float64"}
     return pd.DataFrame(records, columns=columns).astype(types)

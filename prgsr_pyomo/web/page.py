@@ -16,8 +16,8 @@ from ..reporting.question_wording import (
     Option,
     answer_in_words,
     chance_in_words,
-    introduction_of,
-    options_of,
+    introduce_interview,
+    present_options,
     reading_aid,
     title_of,
 )
@@ -171,7 +171,7 @@ class Page:
             "token": self._token,
             "subject": title_of(problem),
             "person": problem.person,
-            "introduction": [] if has_begun else introduction_of(problem),
+            "introduction": [] if has_begun else introduce_interview(problem),
             "given": interview.answers_given,
             "max_questions": interview.max_questions,
             "saved": len(problem.answers),
@@ -193,7 +193,7 @@ class Page:
 
     def _question_view(self, question: Answer, show_range: bool) -> View:
         problem = self._interview.problem
-        options = options_of(question, problem.currency)
+        options = present_options(question, problem.currency)
         view: View = {
             "template": "question",
             "cards": list(map(_card, OPTION_KEYS, options)),

@@ -178,7 +178,7 @@ def test_a_later_change_to_a_frame_does_not_reach_the_problem():
     ids=["gzip", "zip", "Parquet", "too large"],
 )
 def test_a_faulty_packed_file_is_named(data, cause, tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "FILE_BYTES", 5000)
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 5000)
     (tmp_path / "table").write_bytes(data)
     with pytest.raises(pr.InputError, match=f"table: .*{cause}"):
         pr.Problem(tmp_path / "table")

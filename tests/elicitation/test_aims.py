@@ -12,7 +12,7 @@ from prgsr_pyomo.elicitation.record import Record
 from prgsr_pyomo.elicitation.targeted import best_question
 from prgsr_pyomo.formulation.options import SolveOptions
 from prgsr_pyomo.problem.stamps import stamps
-from prgsr_pyomo.reporting.question_wording import chance_in_words, options_of
+from prgsr_pyomo.reporting.question_wording import chance_in_words, present_options
 
 
 def simulate_fires(years=2000):
@@ -51,7 +51,7 @@ def test_questions_resemble_the_loss_and_none_is_absurd_or_repeated(aim):
     for answer in answers:
         first, second = answer.lotteries
         assert first.largest_lead(second) > 0 < second.largest_lead(first)
-        for option in options_of(answer, ""):
+        for option in present_options(answer, ""):
             amounts, chances = np.transpose(option.outcomes)
             assert len(amounts) <= 4
             assert chances.min() >= 1e-5 - 1e-12
@@ -67,7 +67,7 @@ def test_questions_resemble_the_loss_and_none_is_absurd_or_repeated(aim):
 
 def test_covers_are_worded_as_covers():
     question = best_question(pr.Problem(FIRES, prior="population", alternatives=OFFERS))
-    cheaper, dearer = options_of(question, "€")
+    cheaper, dearer = present_options(question, "€")
     assert cheaper.premium < dearer.premium
     assert str(dearer).startswith("Pay a premium of €")
     assert "to bear" in str(cheaper)

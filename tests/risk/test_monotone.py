@@ -17,7 +17,7 @@ from support import (
 import prgsr_pyomo as pr
 from prgsr_pyomo.ambiguity.goal import Incumbent
 from prgsr_pyomo.preferences.value import PiecewiseValue
-from prgsr_pyomo.risk.find import formulate, goal_of
+from prgsr_pyomo.risk.find import formulate, make_goal
 
 MONOTONE = {"shape": "monotone"}
 # The edit to value.py that has the same effect.
@@ -59,8 +59,8 @@ def test_a_rise_as_small_as_the_solvers_noise_is_no_jump(measure, rise, own_risk
     )
     knots = np.array([-2, 0, 0.5, 0.5 + 1e-7, 1.5, 2])
     v = PiecewiseValue(knots, np.array([0, 0, rise, 0, 1]) / np.diff(knots))
-    incumbent = Incumbent(v, formulation.extreme_weights(1))
-    assert goal_of(formulation, 1, 1e-6).own_risk(incumbent) == pytest.approx(own_risk, abs=1e-6)
+    incumbent = Incumbent(v, formulation.closed_form_excess(1))
+    assert make_goal(formulation, 1, 1e-6).own_risk(incumbent) == pytest.approx(own_risk, abs=1e-6)
 
 
 def test_the_search_for_a_cash_equivalent_jumps_from_outcome_to_outcome():

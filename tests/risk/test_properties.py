@@ -153,7 +153,7 @@ def test_the_small_model_equals_the_one_with_all_breakpoints(kind, seed, solver)
         goal = Goal(formulation, direction, 1e-6 * formulation.size)
         program = FixedWeights(goal, screen(formulation), all_breakpoints=True)
         slow.append(
-            formulation.in_user_terms(program.risk(formulation.extreme_weights(direction)).dual)
+            formulation.cash_from_zero(program.risk(formulation.closed_form_excess(direction)).dual)
         )
     assert fast == near(slow, problem)
 
