@@ -80,7 +80,7 @@ class AmbiguitySet(ABC):
         """The phrases with which summaries and reports describe the set."""
 
     @property
-    def course(self) -> "Course":
+    def course(self) -> "InterviewPlan":
         """How an interview should narrow the set."""
         return InterviewPlan()
 

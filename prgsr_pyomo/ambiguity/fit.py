@@ -118,7 +118,7 @@ def _fit_by_lp(
 ) -> tuple[PiecewiseValue, float, float]:
     """Solve noise.py, adding tangents until the LP's optimum is the true one.
 
-    Returns a fit's `v`, `precision` and `least`.
+    Returns v, the precision, and the least negative log-likelihood.
     """
     axis = formulation.axis
     knots = axis.knots(np.append(formulation.rows.amount, choices.rows.amount))

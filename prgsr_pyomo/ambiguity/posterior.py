@@ -123,7 +123,7 @@ class ParametricPreferences:
         return 10 * SLOPE * np.where(self.position > 0.5, -1, 1)
 
     def weight_changes(
-        self, amounts: Array, weights: Array, weigh: Callable[["Parametric"], Array]
+        self, amounts: Array, weights: Array, weigh: Callable[["ParametricPreferences"], Array]
     ) -> list[Array]:
         """How each of the `steps` changes the `weights` of some amounts, which `weigh` computes.
 
@@ -137,7 +137,7 @@ class ParametricPreferences:
         return [changes[name] * is_on_side[side] for side, name in self.ranges.bounds]
 
     @cached_property
-    def _nudged(self) -> dict[str, "Parametric"]:
+    def _nudged(self) -> dict[str, "ParametricPreferences"]:
         """For "gamma" and for "delta": the preferences after a step in it on both sides."""
         parameters = {name: self.parameters.copy() for _, name in self.ranges.bounds}
         for index, (_, name) in enumerate(self.ranges.bounds):

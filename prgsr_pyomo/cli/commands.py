@@ -192,12 +192,14 @@ optimize.hidden = True
 def report(path: Path, output: Path, as_json: bool, **flags: Any) -> None:
     """Write a report for a client and an auditor.
 
-    It is on a risk, a comparison or holdings, whichever the problem asks for.
+    It covers a risk, a comparison or holdings, whichever the problem asks for.
     """
     with shared.open_problem(path) as problem:
         from ..reporting.report import write_report
 
-        content = write_report(problem, output, shared.build_solve_options(flags), whole=as_json)
+        content = write_report(
+            problem, output, shared.build_solve_options(flags), all_figures=as_json
+        )
 
     if as_json:
         shared.echo_json(content)

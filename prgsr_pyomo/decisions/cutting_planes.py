@@ -134,15 +134,19 @@ class CuttingPlanes:
             if self._is_closed(level) or (evaluation.meets_cap and not is_cut_off):
                 return
 
-            has_closed = self._cut_with_integers_fixed(evaluation)
-            if has_closed and (is_cut_off or self._best.candidate is not earlier_best):
+            has_searched = self._cut_with_integers_fixed(evaluation)
+            if has_searched and (is_cut_off or self._best.candidate is not earlier_best):
                 continue
             if not is_cut_off:
                 return
             self._add_cut(oracle.assess(earlier_best.towards(candidate, IN_OUT_STEP)))
 
     def _cut_with_integers_fixed(self, evaluation: Evaluation) -> bool:
-        """Close the gap among candidates with this one's integers. False if that can't be done."""
+        """Add cuts with this candidate's integers fixed, which saves solves of the MILP.
+
+        Returns False if the rest is not convex, is infeasible, or yields no point within the cap.
+        True does not prove that the gap closed.
+        """
         with self._master.integers_fixed(evaluation.candidate.integers), suppress(InfeasibleError):
             if not self._master.is_convex:
                 return False

@@ -346,8 +346,8 @@ def _on_shared_domain(formulation: Formulation, lotteries: Lotteries) -> Formula
     scale_dependent_edit = formulation.scale_dependent_edit
     if scale_dependent_edit:
         raise ModelError(
-            f"{scale_dependent_edit} depends on the scale of v, which rises by 1 over the domain, so one "
-            "offer would change what it means for the others. Set `domain` under [value]."
+            f"{scale_dependent_edit} depends on the scale of v, which rises by 1 over the domain, "
+            "so one offer would change what it means for the others. Set `domain` under [value]."
         )
 
     # One domain for every reference point lets them share the work on the answers.

@@ -257,16 +257,18 @@ class Search:
                     show_progress()
 
     def _run_starts_in_turn(self, oracle: Oracle, home: Evaluation) -> None:
-        """Each solve is a search over parameters itself, so the starts share one pool.
+        """Run the starts one after another, on the oracle's one pool of preferences.
 
-        They run on estimates where they can, and again if a solve does not bear out the best one.
+        Each solve is a costly search over parameters. So the starts run on estimates where they
+        can, and again if a solve does not bear out the best one.
         """
-        for turn in range(MAX_ESTIMATED_ATTEMPTS + 1):
-            oracle.is_estimating = oracle.can_estimate and turn < MAX_ESTIMATED_ATTEMPTS
+        for attempt in range(MAX_ESTIMATED_ATTEMPTS + 1):
+            oracle.is_estimating = oracle.can_estimate and attempt < MAX_ESTIMATED_ATTEMPTS
             try:
-                self._run_coarse_starts(oracle, self.best if turn else home)
+                self._run_coarse_starts(oracle, self.best if attempt else home)
                 self._refine_best_start(oracle)
             finally:
+                # Also after an interrupt, so that the result rests on a solve.
                 oracle.is_estimating = False
                 has_held = self._confirm_estimates(oracle, home)
             if has_held:

@@ -254,13 +254,15 @@ def _draw_candidates(
 
 
 def _side_and_premiums(problem: Problem, target: Target) -> tuple[int, Array | None]:
-    """Return which lottery the cash moves, and the (2, candidates) premiums if both are covers.
+    """Return the lottery that the cash moves, 0 or 1, and the (2, candidates) premiums.
 
     The cash moves the loss of a shortfall risk, the sure loss of a cash equivalent, or the
-    alternative with the larger premium.
+    alternative with the larger premium. The premiums are None unless either alternative has one,
+    and no `reference` is set.
     """
     if not target.alternatives:
-        return int(not target.measure.cash_on_loss), None
+        side = 0 if target.measure.cash_on_loss else 1
+        return side, None
 
     quoted = np.array([problem.alternatives[name].premium or 0.0 for name in target.alternatives])
     side = int(quoted.argmax())

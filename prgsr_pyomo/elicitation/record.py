@@ -141,7 +141,10 @@ class Record:
         return answer
 
     def revise(self, answer: Answer) -> None:
-        """Change an earlier answer. One undo takes back this and the step before it."""
+        """Change an earlier answer to resolve a conflict.
+
+        The change joins the latest step, so one undo takes back both.
+        """
         with self._lock_problem():
             entry = self._entry_to_revise(answer)
             source = next(path for path, table in self._tables if table is entry.table)

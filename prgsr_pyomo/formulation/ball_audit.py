@@ -2,8 +2,8 @@
 
 A user may constrain the weighting in weighting.py or in ball.py. Three things then need doing.
 
-- `doubt_about_shipped_ball` tests whether the shipped constraints are all still in force, so that the
-  ball has only shrunk.
+- `doubt_about_shipped_ball` tests whether the shipped constraints are all still in force, so that
+  the ball has only shrunk.
 - `WeightingRows` turns the added constraints into limits on a learnt weighting's parameters.
 - `transfer_ball` carries the constraints of ball.py into the biconvex or the lifted model, which
   does not build them. `transfer_exact` does the same for those of exact.py.

@@ -120,11 +120,11 @@ def report(
 
 
 def write_report(
-    problem: Problem, path: Path, options: SolveOptions, *, whole: bool = True
+    problem: Problem, path: Path, options: SolveOptions, *, all_figures: bool = True
 ) -> dict[str, Any]:
     """Do the work of `report`. The warnings are returned, but are not raised.
 
-    The result's own `to_dict()` solves for every figure, so it is included only with `whole`.
+    The result's own `to_dict()` solves for every figure, so it is included only with `all_figures`.
     """
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
     _check_path(problem, path)
@@ -134,7 +134,7 @@ def write_report(
     write_atomically(path, page.encode(errors="replace"))
 
     outcome = findings.outcome
-    content = outcome.to_dict() if whole else {}
+    content = outcome.to_dict() if all_figures else {}
     if isinstance(outcome, Result):
         content["best_case"] = outcome.best.risk if outcome.best else None
     content["warnings"] = list(findings.warnings)

@@ -39,13 +39,14 @@ def surprising_worst_case(solution: Solution) -> list[Remark]:
 
 def _why_just_the_largest_loss(formulation: Formulation, admissible: Admissible) -> Remark:
     problem = formulation.problem
-    largest = "simulated year" if problem.is_simulated else "loss"
-    start = f"The {problem.risk_measure.noun} is just the largest {largest}, because"
+    outcome = "simulated year" if problem.is_simulated else "loss"
+    opening = f"The {problem.risk_measure.noun} is just the largest {outcome}, because"
 
+    # Loss aversion counts if v sees a gain: cash is taken off the loss, or the loss has both signs.
     has_both_signs = formulation.lottery.least < 0 < formulation.lottery.largest
     loss_aversion_counts = formulation.measure.cash_additive or has_both_signs
     if not loss_aversion_counts:
-        return note(f"{start} no answer limits how steeply the value function rises towards it.")
+        return note(f"{opening} no answer limits how steeply the value function rises towards it.")
 
     if not len(formulation.rows):
         reason = "there are no answers yet"
@@ -59,7 +60,7 @@ def _why_just_the_largest_loss(formulation: Formulation, admissible: Admissible)
             "the answers say too little: none weighs a gain against a loss, so loss aversion has "
             "no bound"
         )
-    return note(f"{start} {reason}.", loss_aversion_advice(formulation))
+    return note(f"{opening} {reason}.", loss_aversion_advice(formulation))
 
 
 def _links_gains_with_losses(formulation: Formulation, admissible: Admissible) -> bool:

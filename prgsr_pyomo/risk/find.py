@@ -1,7 +1,7 @@
 """The steps from a problem to bounds on one end of its range.
 
     formulation = formulate(problem, options)
-    goal = goal_of(formulation, WORST, tolerance)
+    goal = make_goal(formulation, WORST, tolerance)
     solution = find_extreme(goal)
 
 `solve` takes these steps once. Comparisons, decisions and interviews take them many times.
