@@ -63,7 +63,8 @@ def bends_keep_shape(m, j):
 def bends_rise(m, j):
     if m.curvature[j] > 0 and j - 1 not in m.BENT:
         return entry_slope(m, j) >= 0
-    if m.curvature[j] < 0 and j + 1 not in m.BENT:
+    ends_run = j + 1 not in m.BENT or j + 1 == m.zero.value
+    if m.curvature[j] < 0 and ends_run:
         return exit_slope(m, j) >= 0
     return pyo.Constraint.Skip
 

@@ -414,8 +414,9 @@ def _refuse_settled_by_default(formulation: Formulation) -> None:
     has_premium = any(offer.price for offer in problem.alternatives.values())
     if has_premium and problem.loss.least >= 0 and formulation.axis.shape.losses == CONCAVE:
         raise InputError(
-            "No weighting of losses is stated, so chances count as they are. Then no s-shaped "
-            "preferences pay more for cover than it returns on average, whatever the answers say. "
+            "No weighting of losses is stated, so chances count as they are. Then no "
+            f"{formulation.axis.shape.name} preferences pay more for cover than it returns on "
+            "average, whatever the answers say. "
             'For a real person set prior = "auto" in place of `conflicts`. Otherwise state the '
             'weighting of losses, if need be as family = "identity".'
         )

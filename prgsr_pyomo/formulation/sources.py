@@ -40,7 +40,7 @@ SHIPPED = {
     "consistency": {"0cbee85e41a9353a"},
     "data": {"3cd536f487ad11cb"},
     "decision": {"4bba94f9b0cebd3d"},
-    "exact": {"e862cdce997eb1ef"},
+    "exact": {"bd0c7172f0110df8", "e862cdce997eb1ef"},
     "lifted": {"87e4d503525fce90"},
     "noise": {"a0c732a537b0009a"},
     "prior": {"90739a28787fc04b", "51e68820900fbdcb"},
@@ -52,7 +52,8 @@ SHIPPED = {
 PARTS = {
     "data:weighting": Part(r"\bweighting_data\b", {"12350a2fe041770f"}),
     "exact:bends": Part(
-        r"BENT|\.(before|after|bulge|cuts|bend_area|curvature)\b", {"4b191556ad141aed"}
+        r"BENT|\.(before|after|bulge|cuts|bend_area|curvature)\b",
+        {"faf2ae3ed42858e4", "4b191556ad141aed"},
     ),
     "noise:fit": Part(r"(?<![.\w])model\b", {"7a3cc194b8a4c8d6"}),
     "prior:block": Part(r"\bpyo\.", {"954ef6c587679959"}),

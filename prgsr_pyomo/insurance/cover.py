@@ -14,6 +14,8 @@ To add a term, such as a minimum payout for each claim:
        minimum_payout: Annotated[NonNegative | None, Term(Step.CLAIM, "minimum payout")] = None
 
 2. Write its arithmetic in `_apply_claim_terms`, or for an annual term in `_apply_annual_terms`.
+3. If the payout then bends at a new size of claim, add that to `_refuse_payout_above_claim`, which
+   checks that the layers of a tower don't overlap.
 
 Single covers, towers, sheets of quotes, the problem file, sweeps and `in_words` then all have it.
 A field without a `Term` fails on import, and one without arithmetic fails a test.

@@ -32,7 +32,8 @@ def surprising_worst_case(solution: Solution) -> list[Remark]:
     formulation = goal.formulation
     if goal.direction != WORST or not formulation.lottery.spread:
         return []
-    if solution.admissible and is_at_end_of_bracket(goal, solution.bounds):
+    ends_at_largest_loss = formulation.measure.bracket[1] == formulation.lottery.largest
+    if solution.admissible and ends_at_largest_loss and is_at_end_of_bracket(goal, solution.bounds):
         return [_why_just_the_largest_loss(formulation, solution.admissible)]
     return _weight_on_the_largest_loss(formulation, solution.bounds)
 

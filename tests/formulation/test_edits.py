@@ -3,6 +3,7 @@
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import (
     END_OF_WEIGHTING,
@@ -12,12 +13,34 @@ from support import (
     near,
     needs,
     random_problem,
+    swapped,
     value_function,
     with_stakes,
 )
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.formulation.sources import PARTS, SHIPPED, edits, part_fingerprint, read_sources
+from prgsr_pyomo.formulation.sources import (
+    PARTS,
+    SHIPPED,
+    edits,
+    fingerprint,
+    part_fingerprint,
+    read_sources,
+)
+from prgsr_pyomo.preferences.value import CONCAVE, SHAPES, Shape
+
+# A coin toss for 1 either way is better than a sure loss of 0.2, and worse than that gain.
+A_COIN_TOSS = pd.DataFrame(
+    [
+        (1, "toss", -1, 0.5, 1),
+        (1, "toss", 1, 0.5, 1),
+        (1, "sure", 0.2, 1, 0),
+        (2, "toss", -1, 0.5, 0),
+        (2, "toss", 1, 0.5, 0),
+        (2, "sure", -0.2, 1, 1),
+    ],
+    columns=["question", "option", "loss", "probability", "chosen"],
+)
 
 LOSS_AVERSION = """
     @v.Constraint()
@@ -48,9 +71,29 @@ def capped(folder):
 def test_the_fingerprints_are_those_of_the_shipped_files():
     sources = read_sources(None)
     assert sources.keys() == SHIPPED.keys()
-    assert edits(sources) == {}
+    found = edits(sources)
     for name, part in PARTS.items():
-        assert part_fingerprint(sources, name) in part.fingerprints
+        if part_fingerprint(sources, name) not in part.fingerprints:
+            found[name] = part_fingerprint(sources, name)
+    assert not found, f"Add these to SHIPPED and PARTS: {found}"
+
+
+@pytest.mark.parametrize("measure", ["shortfall", "cash-equivalent"])
+@pytest.mark.parametrize("find", [pr.solve, pr.best_case])
+def test_a_shipped_shape_may_be_concave_in_gains(measure, find, tmp_path, monkeypatch):
+    """As a user's edit, the same rows are solved with every outcome as a breakpoint."""
+    rule = 'if shape in ("s-shaped", "convex"):\n            return v.a[j] '
+    models = swapped(tmp_path, "value.py", (rule + ">=", rule + "<="))
+
+    def figure():
+        loss = [-0.9, -0.5, -0.2, 0.1, 0.4, 0.8]
+        problem = pr.Problem(loss, conflicts="raise", measure=measure, choices=A_COIN_TOSS)
+        return find(problem, models=models).risk
+
+    as_an_edit = figure()
+    monkeypatch.setitem(SHAPES, "s-shaped", Shape(gains=CONCAVE, losses=CONCAVE))
+    monkeypatch.setitem(SHIPPED, "value", {fingerprint((models / "value.py").read_text())})
+    assert figure() == pytest.approx(as_an_edit, abs=1e-5)
 
 
 @pytest.mark.parametrize("method", ["exact", "lifted", "biconvex"])
