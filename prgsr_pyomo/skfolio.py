@@ -63,9 +63,9 @@ class RobustProspect(BaseOptimization):
     previous_weights : dict or array, optional
         What is held before the fit. It takes the place of `current`, and a walk-forward test sets
         it for each fold. With neither, the first purchase is free of `max_turnover`, and its cost
-        is charged but has no part in the choice. A held asset that is not in the returns is sold:
-        its sale is charged, and counts towards `max_turnover`. Trades that such a sale or the
-        budget force are made even past that limit.
+        has a part in the choice only if it is given by asset. A held asset that is not in the
+        returns is sold: its sale is charged, and counts towards `max_turnover`. Trades that such a
+        sale or the budget force are made even past that limit.
 
     Attributes
     ----------
