@@ -464,7 +464,8 @@ class Posterior:
             _, gradient = figure(self.mode)
             if gradient[: len(self.prior.anchors)].any():  # v alone can move the figure
                 return self._maximise_figure(figure, max_cost, near, hold_weighting=True)
-        if not short_steps:
+        # A rough search only ranks the targets of a question, and often stops early by design.
+        if not (short_steps or self.rough):
             # The figure may be far steeper than its first gradient says, as for a rare, huge loss.
             is_in_reach = self.cost_alone(end) - max_cost <= allowance
             if not (is_in_reach and np.isfinite(result.x).all()):

@@ -23,7 +23,7 @@ PRICE = pd.DataFrame({"question": 1, "loss": [0, 100], "probability": 0.5, "low"
 
 @cache
 def interviewed(name):
-    person = pr.Respondent(PEOPLE[name], precision=8, seed=1, stakes_exponent=0.6)
+    person = pr.Respondent(PEOPLE[name], precision=4, seed=1, stakes_exponent=0.6)
     problem = pr.Problem(HOUSE)
     answers = []
     for _ in range(16):
