@@ -4,11 +4,11 @@
 
 Each solve ends with preferences in that set, so the regrets under those preferences are lower
 bounds for every alternative. The alternative with the least bound is solved against one more rival,
-until it has met all that could raise its regret.
+until it has met all that could raise its regret, or all that could raise it past another's.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -68,8 +68,8 @@ class Regrets:
         self._first_wins = first_wins
         # The names in the order in which they are tried as rivals: the most promising first.
         self._rivals = sorted(names, key=lambda name: members[0].lotteries[name].mean)
-        # Lower bounds on the regrets, from the preferences that the solves ended with.
-        self._regret_floors = dict.fromkeys(names, 0.0)
+        # By name and rival, lower bounds on `needs`, from the preferences that solves ended with.
+        self._floors: dict[str, dict[str, float]] = {name: {} for name in names}
 
         # The figures so far.
         self._needs = {(name, name): CashBounds(0.0, 0.0) for name in names}
@@ -98,7 +98,7 @@ class Regrets:
                 break
             remaining.remove(name)
             tied.append(name)
-            limit = min(limit, self.regret(name) + self.tolerance)
+            limit = min(limit, self._regret_at_most(name) + self.tolerance)
 
         if not tied:
             return None
@@ -236,10 +236,18 @@ class Regrets:
                 return None
 
             rival = self._open_rival(name)
-            if rival is None:
+            if rival is None or self._is_clearly_least(name, names, limit):
                 return name
             if self.needs(name, rival).cautious > lower_bound + self.tolerance:
                 self._raise_floors(name, rival)
+
+    def _is_clearly_least(self, name: str, names: list[str], limit: float) -> bool:
+        """Whether the bounds so far put this regret within `limit`, and below all the others."""
+        upper_bound = self._regret_at_most(name)
+        if upper_bound > limit:
+            return False
+        others = (other for other in names if other != name)
+        return all(self._regret_at_least(other) > upper_bound + self.tolerance for other in others)
 
     def _meet_open_rivals(self, name: str) -> None:
         """Solve against each rival that could raise an alternative's regret."""
@@ -249,7 +257,11 @@ class Regrets:
             rival = self._open_rival(name)
 
     def _open_rival(self, name: str) -> str | None:
-        """A rival against which this alternative may need more than its regret so far."""
+        """The most promising of the `_open_rivals`, if there is one."""
+        return next(self._open_rivals(name), None)
+
+    def _open_rivals(self, name: str) -> Iterator[str]:
+        """The rivals against which this alternative may need more than its regret so far."""
         regret = self._regret_so_far(name)
         # Against an alternative that another always beats, less is needed than against that one.
         beaten = {
@@ -259,8 +271,7 @@ class Regrets:
             if (name, other) in self._needs or other in beaten:
                 continue
             if self.lead(name, other) > regret:
-                return other
-        return None
+                yield other
 
     def _regret_so_far(self, name: str) -> float:
         """The most that an alternative needs against the rivals that it has met, or 0."""
@@ -270,10 +281,15 @@ class Regrets:
     def _regret_at_least(self, name: str) -> float:
         """A lower bound on the regret that takes no solve."""
         so_far = self._regret_so_far(name)
-        floor = self._regret_floors[name]
+        floor = max(self._floors[name].values(), default=0.0)
         if floor > so_far and self._open_rival(name):
             return floor
         return so_far
+
+    def _regret_at_most(self, name: str) -> float:
+        """An upper bound on the regret that takes no solve."""
+        leads = [self.lead(name, other) for other in self._open_rivals(name)]
+        return max([self._regret_so_far(name), *leads])
 
     def _raise_floors(self, name: str, rival: str) -> None:
         """Bound every regret from below, by the preferences behind `needs(name, rival)`."""
@@ -290,7 +306,8 @@ class Regrets:
         relative_error = solution.resolution / size
         for other, regret in incumbent.regrets.items():
             floor = regret * (1 - SAFETY_MARGIN * relative_error) - self.tolerance
-            self._regret_floors[other] = max(self._regret_floors[other], floor)
+            floors = self._floors[other]
+            floors[incumbent.favourite] = max(floors.get(incumbent.favourite, 0.0), floor)
 
     def _neediest_member(self, name: str, other: str) -> PairSolver:
         """The member for whom `name` needs most against `other`."""
@@ -298,6 +315,8 @@ class Regrets:
 
     def _beats(self, name: str, other: str) -> bool:
         """Whether `name` is never worse than `other`, and sometimes better."""
+        if self._floors[name].get(other, 0.0) > self.tolerance:
+            return False
         if self.needs(name, other).cautious > self.tolerance:
             return False
         return self.needs(other, name).cautious > 2 * self.tolerance
