@@ -29,7 +29,7 @@ PRIOR = ModelFiles().prior.PRIORS["population"]
 class Person:
     def __init__(self, answers: pd.DataFrame) -> None:
         parsed = pr.Problem([0, 1], choices=answers).answers
-        rows, self.unit = Inequalities.of(answer_rows(parsed, 0)), usual_stake(parsed)
+        rows, self.unit = Inequalities.from_rows(answer_rows(parsed, 0)), usual_stake(parsed)
         stakes = np.array(
             [question_stake(answer.lotteries) or self.unit for answer in rows.answers]
         )

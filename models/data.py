@@ -28,7 +28,7 @@ def value_data(m: pyo.AbstractModel) -> None:
     m.GAIN_KINKS = pyo.Set(dimen=1, doc="Breakpoints strictly between alpha and 0")
     m.LOSS_KINKS = pyo.Set(dimen=1, doc="Breakpoints strictly between 0 and beta")
 
-    m.shape = pyo.Param(within=pyo.Any, doc="s-shaped, convex, two-slope or linear")
+    m.shape = pyo.Param(within=pyo.Any, doc="s-shaped, convex, two-slope, linear or monotone")
     m.slope_ratio = pyo.Param(doc="Least v'(0+) / v'(0-); 0 for no condition")
     m.fixed_ends = pyo.Param(doc="Whether the two values below are given")
     m.value_at_alpha = pyo.Param(doc="b_l")

@@ -351,7 +351,7 @@ class RobustProspect(BaseOptimization):
             key: settings[key] for key in ("budget", "bounds") if key in settings
         }
         limits = DecisionSettings.parse({"columns": self._columns, **stated}, "settings")
-        bounds = zip(*limits.limits(), strict=True)
+        bounds = zip(*limits.holding_bounds(), strict=True)
         settings = settings | {
             "budget": limits.budget,
             "bounds": dict(zip(self._columns, bounds, strict=True)),
@@ -359,9 +359,9 @@ class RobustProspect(BaseOptimization):
         }
 
         if before.kept.any() or before.to_sell:
-            self._adapt_to_rebalancing(settings, limits.total, before)
+            self._adapt_to_rebalancing(settings, limits.budget_amount, before)
         else:
-            self._adapt_to_first_purchase(settings, limits.total)
+            self._adapt_to_first_purchase(settings, limits.budget_amount)
 
         sales = before.to_sell.items()
         cost_of_sales = sum(self._cost_of(name) * abs(amount) for name, amount in sales)

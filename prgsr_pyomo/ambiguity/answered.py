@@ -12,7 +12,7 @@ from ..problem.known import Preferences
 from ..remarks import Remark, note, warning
 from ..words import count, join_names
 from .base import AmbiguitySet, Description, InterviewPlan, PriorInUse, Region, answers_in_words
-from .fit import Rival, likelier
+from .fit import Rival, find_rival_weighting
 from .goal import Goal, Method, Solution
 from .learnt import RESOLUTION, Learnt, learn
 from .likeliest import remembered_likeliest, smoothed_likeliest
@@ -52,7 +52,7 @@ class ExactSet(AmbiguitySet):
         return formulation, screen(formulation)
 
     @property
-    def course(self) -> InterviewPlan:
+    def interview_plan(self) -> InterviewPlan:
         return InterviewPlan(advice=EXACT_ADVICE, caveat=EXACT_CAVEAT)
 
     def words(self, priors: Sequence[PriorInUse]) -> Description:
@@ -97,13 +97,15 @@ class NoisySet(ExactSet):
         return remembered_likeliest(solved, solved.goal.formulation, smoothed_likeliest)
 
     @property
-    def course(self) -> InterviewPlan:
+    def interview_plan(self) -> InterviewPlan:
         caveat = ""
         if len(self.problem.answers) < FEW_CHOICES:
             caveat = f"Until about {FEW_CHOICES} answers, the range may be too narrow."
         # Answers to even questions would look like coin flips, and measure no precision. And a
         # range can be narrow by luck: stopping at the first such moment would select for that.
-        return replace(super().course, margins=(2.0,), first_look=20, look_every=10, caveat=caveat)
+        return replace(
+            super().interview_plan, margins=(2.0,), first_look=20, look_every=10, caveat=caveat
+        )
 
     def warnings(self, solved: Solution) -> list[Remark]:
         rival = None
@@ -168,7 +170,7 @@ class NoisySet(ExactSet):
 def _test_weighting(formulation: Formulation) -> Rival | None:
     admissible = screen(formulation)
     assert admissible.fit
-    return likelier(formulation, admissible.fit, admissible.rows, thorough=False)
+    return find_rival_weighting(formulation, admissible.fit, admissible.rows, thorough=False)
 
 
 class LearntSet(AmbiguitySet):
@@ -192,10 +194,10 @@ class LearntSet(AmbiguitySet):
         return self._fixed.likeliest(solved)
 
     @property
-    def course(self) -> InterviewPlan:
+    def interview_plan(self) -> InterviewPlan:
         if self.problem.is_noisy:
-            return replace(self._fixed.course, advice="", caveat="")
-        return self._fixed.course
+            return replace(self._fixed.interview_plan, advice="", caveat="")
+        return self._fixed.interview_plan
 
     def words(self, priors: Sequence[PriorInUse]) -> Description:
         unproven = (

@@ -69,7 +69,7 @@ class AmbiguitySet(ABC):
         """The priors that count, the likeliest first."""
         return ()
 
-    def contenders(self, formulation: Formulation) -> dict[str, float]:
+    def contending_priors(self, formulation: Formulation) -> dict[str, float]:
         """The priors that questions should still tell apart, with the probability of each."""
         return {}
 
@@ -80,7 +80,7 @@ class AmbiguitySet(ABC):
         """The phrases with which summaries and reports describe the set."""
 
     @property
-    def course(self) -> "InterviewPlan":
+    def interview_plan(self) -> "InterviewPlan":
         """How an interview should narrow the set."""
         return InterviewPlan()
 
@@ -102,7 +102,7 @@ class AmbiguitySet(ABC):
         """Warnings, for `check`, of answers that agree but that the set does not suit."""
         return []
 
-    def weighed(self, formulation: Formulation) -> list[str]:
+    def prior_verdict(self, formulation: Formulation) -> list[str]:
         """Sentences on which prior the answers favour, if the choice is left to them."""
         return []
 

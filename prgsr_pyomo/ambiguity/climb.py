@@ -142,7 +142,7 @@ class Climb:
     def run(self, start: Iterate, level: float | None = None) -> Endpoint:
         """Climb from admissible preferences, which are known to reach `level` if it is given."""
         goal = self.goal
-        extent = goal.formulation.extent
+        extent = goal.formulation.rounding_scale
         if level is None:
             level = self.own_level(start)
             first_step = 0.03 * extent
@@ -186,7 +186,7 @@ class Climb:
         else:
             acceptance = (measure.level - known.offset) / known.rise
 
-        scale = direction * min(formulation.axis.width / formulation.extent, 100)
+        scale = direction * min(formulation.axis.width / formulation.rounding_scale, 100)
         constraint = ProfileConstraint(
             self.excess, cash=direction * level, factor=-scale, constant=scale * acceptance
         )

@@ -271,13 +271,13 @@ def conflict_error(formulation: Formulation, core: list[Answer]) -> ConflictErro
 
     remedies = "; or ".join(_remedies(formulation, core, blames_require))
     return ConflictError(
-        f"The answers conflict. {fact}{sign_slips(core)}\nYou can {remedies}. "
+        f"The answers conflict. {fact}{sign_slips_sentence(core)}\nYou can {remedies}. "
         "There may be other conflicts: `prgsr check` says more.",
         names,
     )
 
 
-def sign_slips(answers: Iterable[Answer]) -> str:
+def sign_slips_sentence(answers: Iterable[Answer]) -> str:
     """A sentence on stated amounts that lie wholly outside their lottery; "" if there are none."""
     names = [answer.name for answer in answers if _is_outside_its_lottery(answer)]
     if not names:

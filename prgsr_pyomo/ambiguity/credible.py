@@ -73,7 +73,7 @@ class Credible:
     remarks: tuple[Remark, ...] = ()
 
     def at(self, formulation: Formulation, position: Array) -> tuple[Formulation, Admissible]:
-        formulation = formulation.at(position)
+        formulation = formulation.at_position(position)
         hard = self.hard.under(*formulation.nominals)
         screen_exact(formulation, hard, explain=False)
 

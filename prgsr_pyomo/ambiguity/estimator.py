@@ -207,7 +207,7 @@ def setting_rows(formulation: Formulation) -> Inequalities:
         rows.append(sure([-near, near], -np.array([axis.shape.slope_ratio, 1]) / (100 * STEP)))
     if formulation.edits.rows_on_v_edited:
         rows += formulation.inspector.linear_rows(exact=formulation.edits.in_play("exact"))
-    return Inequalities.of((SETTING, row) for row in rows)
+    return Inequalities.from_rows((SETTING, row) for row in rows)
 
 
 # Searches from several starts

@@ -1,8 +1,8 @@
 """The maximum-likelihood fit of noisy choices under one weighting, and its two uses.
 
 With L(v) the negative log-likelihood, `fit_choices` finds min L. The value functions that count are
-those with L(v) <= min L + allowance, and a `LikelihoodSet` holds them in an LP. `likelier` sets
-min L against that of the best other weighting, to test a fixed one.
+those with L(v) <= min L + allowance, and a `LikelihoodSet` holds them in an LP.
+`find_rival_weighting` sets min L against that of the best other weighting, to test a fixed one.
 """
 
 from collections import defaultdict
@@ -78,7 +78,7 @@ class Fit:
         return self.choices.coin_flips > self.limit
 
     def margins(self, iterate: Iterate) -> Array:
-        return self.choices.rows.difference(self.estimator.function(iterate))
+        return self.choices.rows.left_sides(self.estimator.function(iterate))
 
 
 def allowance(confidence: float) -> float:
@@ -104,7 +104,7 @@ def fit_choices(
 
     iterate = estimator.fit(start)
     v, precision = estimator.normalised(iterate)
-    margins = choices.rows.difference(estimator.function(iterate))
+    margins = choices.rows.left_sides(estimator.function(iterate))
     least = choices.nll(margins)
     if len(margins) and not formulation.trusts_estimator(v, hard):
         v, precision, least = _fit_by_lp(formulation, choices, hard, margins)
@@ -162,7 +162,7 @@ class LikelihoodSet:
         self._limit = fit.limit
 
         # The best fit's v, at a precision that puts it well inside the set.
-        differences = choices.rows.difference(fit.v)
+        differences = choices.rows.left_sides(fit.v)
         self._best_v = fit.v
         self._best_costs = choices.costs(fit.precision * differences)
         self._precision = _deepest_precision(fit, differences)
@@ -239,7 +239,7 @@ class LikelihoodSet:
     def pulled_inside(self, v: PiecewiseValue, instance: Instance) -> PiecewiseValue:
         """Mix the LP's v with just enough of the best fit to bring it into the convex set."""
         softness = max(instance.noise.softness.value or 0.0, SUMMATION)
-        margins = self._precision * self._choices.rows.difference(v) / softness
+        margins = self._precision * self._choices.rows.left_sides(v) / softness
         overshoot = softness * (self._choices.nll(margins) - self._limit)
         if overshoot > 0:
             return v.mixed(self._best_v, overshoot / (overshoot + self._room))
@@ -287,7 +287,7 @@ class Rival:
     p_value: float
 
 
-def likelier(
+def find_rival_weighting(
     formulation: Formulation, fit: Fit, hard: Inequalities, *, thorough: bool
 ) -> Rival | None:
     """Test the fixed weighting against the usual ranges, by the ratio of their likelihoods.

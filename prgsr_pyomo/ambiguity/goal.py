@@ -55,8 +55,8 @@ class Goal:
     def finest(self) -> float:
         """The least tolerance that rounding allows."""
         if self.formulation.problem.known:
-            return SUMMATION * self.formulation.extent
-        return TIGHT / 10 * self.formulation.extent
+            return SUMMATION * self.formulation.rounding_scale
+        return TIGHT / 10 * self.formulation.rounding_scale
 
     # The bounds
 
@@ -183,7 +183,12 @@ class Goal:
         unseen = self.direction * probe.h + self.h_error(probe.rounding)
         if unseen <= 0 or problem.known or problem.prior:
             return 0.0
-        return unseen / self._as_excess(1.0) * self.formulation.extent / self._least_weight(excess)
+        return (
+            unseen
+            / self._as_excess(1.0)
+            * self.formulation.rounding_scale
+            / self._least_weight(excess)
+        )
 
     def _least_weight(self, excess: Excess) -> float:
         """The least weight with which a stretch of v can count against the cash."""
@@ -233,7 +238,7 @@ class Goal:
         formulation = self.formulation
         if formulation.problem.known:
             return 0.0
-        return share * formulation.axis.span * formulation.extent / formulation.axis.width
+        return share * formulation.axis.span * formulation.rounding_scale / formulation.axis.width
 
 
 @dataclass(frozen=True)
@@ -277,9 +282,9 @@ class Trust:
     @classmethod
     def under(cls, edits: Edits) -> "Trust":
         return cls(
-            objective=edits.keep(Fact.OBJECTIVE),
-            own_risk=edits.keep(Fact.AT_STAKES),
-            member=edits.keep(Fact.AT_STAKES, Fact.SAME_SCREENING),
+            objective=edits.hold(Fact.OBJECTIVE),
+            own_risk=edits.hold(Fact.AT_STAKES),
+            member=edits.hold(Fact.AT_STAKES, Fact.SAME_SCREENING),
         )
 
 

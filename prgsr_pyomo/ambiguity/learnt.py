@@ -69,7 +69,7 @@ class Learnt:
     def at(
         self, formulation: Formulation, position: Array
     ) -> tuple[Formulation, Admissible | None]:
-        formulation = formulation.at(position)
+        formulation = formulation.at_position(position)
         if self.estimator.known:
             return formulation, None
 
@@ -266,7 +266,7 @@ def _confirm_centre(formulation: Formulation, region: Learnt) -> None:
     """Raise if the models find a conflict even under the weighting that suits the answers best."""
     position = region.centre.position
     try:
-        best = formulation.at(position)
+        best = formulation.at_position(position)
     except ConflictError:
         raise _edited_weighting_error(region.hard) from None
     if region.estimator.known:

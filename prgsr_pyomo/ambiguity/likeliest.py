@@ -78,7 +78,7 @@ def smoothed_likeliest(formulation: Formulation) -> Preferences:
         best = fit.iterate
         limit = Limit(best.objective, fit.limit)
 
-    if formulation.edits.keep(Fact.WHOLE_SHAPE):
+    if formulation.edits.hold(Fact.WHOLE_SHAPE):
         best = _smoothest_in_range(formulation, estimator, limit, best)
         v, precision = estimator.normalised(best)
     else:  # only the models' own fit is sure to meet the edits
@@ -109,7 +109,7 @@ def _smoothest_in_range(
         outwards = max(
             climbs, key=lambda climb: climb.own_level(smoothed) - climb.own_level(centre)
         )
-        level = outwards.own_level(smoothed) + 10 * ROUGH * formulation.size
+        level = outwards.own_level(smoothed) + 10 * ROUGH * formulation.tolerance_scale
         return limit.admits(outwards.fit_at(level, centre))
 
     for smoothed in _smoothed_fits(formulation, estimator, centre):
@@ -129,7 +129,7 @@ def _smoothed_fits(
     # Each pull is an imagined choice with the margin v(y) / stand_in(y). It is answered as the
     # stand-in predicts, so it costs least where the two functions agree.
     amounts = np.outer([formulation.axis.alpha, formulation.axis.beta], PULL_POINTS).ravel()
-    pulls = Inequalities.of(
+    pulls = Inequalities.from_rows(
         (SETTING, sure(amount, 1 / value))
         for amount, value in zip(amounts, stand_in(amounts), strict=True)
     )

@@ -70,7 +70,7 @@ class LinearPrior:
         for factors in self.whitening * self._over_v0:
             is_used = factors != 0
             rows.append((SETTING, sure(self.anchors[is_used], factors[is_used])))
-        return Inequalities.of(rows)
+        return Inequalities.from_rows(rows)
 
     def tables(self, knots: Array, scale: float) -> Tables:
         """The data of the prior's block. `scale` takes the model's v to that of the prior."""

@@ -90,7 +90,7 @@ class CredibleSet(NoisySet):
         return replace(noisy, assumptions=assumptions, unproven=UNPROVEN)
 
     @property
-    def course(self) -> InterviewPlan:
+    def interview_plan(self) -> InterviewPlan:
         if self.problem.alternatives:  # a choice among them takes fewer answers than a figure does
             return InterviewPlan(
                 margins=(0.3, 0.3, 2.5), reach_every=3, first_look=10, look_every=5
@@ -99,7 +99,7 @@ class CredibleSet(NoisySet):
 
     def notes(self, solved: Solution) -> list[Remark]:
         formulation = solved.goal.formulation
-        sentences = [*self.weighed(formulation), *map(_cite, self.priors(formulation))]
+        sentences = [*self.prior_verdict(formulation), *map(_cite, self.priors(formulation))]
         if self.problem.answers:
             sentences[-1] += " Their own answers outweigh a prior as they grow in number."
         else:
@@ -137,7 +137,7 @@ class AutoSet(CredibleSet):
         names = _priors_within(formulation, MAX_FACTOR_TO_COUNT)
         return [formulation.with_prior(name) for name in names]
 
-    def contenders(self, formulation: Formulation) -> dict[str, float]:
+    def contending_priors(self, formulation: Formulation) -> dict[str, float]:
         names = sorted(_priors_within(formulation, MAX_FACTOR_TO_ASK))
         if len(names) < 2:
             return {}
@@ -149,7 +149,7 @@ class AutoSet(CredibleSet):
     def doubts(self, formulation: Formulation) -> list[Remark]:
         return []
 
-    def weighed(self, formulation: Formulation) -> list[str]:
+    def prior_verdict(self, formulation: Formulation) -> list[str]:
         names = sorted(_priors_within(formulation, MAX_FACTOR_TO_COUNT))
         quoted = [f'"{name}"' for name in names]
         if len(quoted) > 1:

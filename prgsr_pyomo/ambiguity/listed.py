@@ -52,7 +52,7 @@ class CandidateSet(AmbiguitySet):
         candidates = problem.candidates
         names = [each.name or str(number) for number, each in enumerate(candidates, 1)]
         bounds = [known_bounds(_as_incumbent(formulation, each)) for each in candidates]
-        missed = [violated(problem, each.v, *each.weighting) for each in candidates]
+        missed = [missed_answers(problem, each.v, *each.weighting) for each in candidates]
 
         fitting = [index for index, answers in enumerate(missed) if not answers]
         if not fitting:
@@ -84,11 +84,13 @@ class CandidateSet(AmbiguitySet):
         )
 
 
-def violated(
+def missed_answers(
     problem: Problem, v: Function, losses: WeightingFunction, gains: WeightingFunction
 ) -> list[str]:
     """The names of the answers that someone with these preferences would not give."""
-    rows = Inequalities.of(answer_rows(problem.answers, problem.rounding)).under(losses, gains)
+    rows = Inequalities.from_rows(answer_rows(problem.answers, problem.rounding)).under(
+        losses, gains
+    )
     names = (rows.answers[k].name for k in rows.missed(v, SAME_RESULT))
     return list(dict.fromkeys(names))
 

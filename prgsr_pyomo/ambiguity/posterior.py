@@ -30,7 +30,7 @@ from ..solvers.deadline import check_time
 from .estimator import Weightings, setting_rows
 from .hinges import ExcessByPosition
 from .likelihood import Choices, LinearPrior
-from .prior import Definition, Normal, Sizes
+from .prior import Definition, NormalPrior, Sizes
 
 # A hard inequality that is missed by this share of its terms costs 1. Prices can be finer than a v
 # with so few kinks can follow, and the models enforce them later.
@@ -66,7 +66,7 @@ SHARPNESS = 30
 class ParametricPreferences:
     """The preferences that a vector of parameters stands for. Calling them evaluates their v."""
 
-    prior: Normal
+    prior: NormalPrior
     ranges: Ranges
     parameters: Array
 
@@ -96,7 +96,7 @@ class ParametricPreferences:
 
     def margins(self, rows: Inequalities) -> Array:
         """The left side of each row, under these preferences."""
-        return rows.under(*self.weighting).difference(self)
+        return rows.under(*self.weighting).left_sides(self)
 
     def linearised(self, rows: Inequalities) -> tuple[Array, Array]:
         """The margins, and their (rows, parameters) derivatives."""
@@ -164,7 +164,7 @@ class Posterior:
     start: where the search for the mode begins, if not at the prior's mean.
     """
 
-    prior: Normal
+    prior: NormalPrior
     model: ModuleType
     ranges: Ranges
     choices: Choices
@@ -206,7 +206,7 @@ class Posterior:
 
         axis = formulation.axis
         unscaled = cls(
-            prior=Normal.on(model, definition, axis, ranges, sizes or Sizes.of(formulation)),
+            prior=NormalPrior.on(model, definition, axis, ranges, sizes or Sizes.of(formulation)),
             model=model,
             ranges=ranges,
             choices=Choices.of(formulation, noisy),
@@ -622,7 +622,7 @@ class _ShapeConstraints:
     log growth >= MIN_EXPONENT * log ratio.
     """
 
-    def __init__(self, prior: Normal, shape: Shape) -> None:
+    def __init__(self, prior: NormalPrior, shape: Shape) -> None:
         anchors = prior.anchors
         inner_gains = np.flatnonzero(anchors < 0)[:0:-1]
         inner_losses = np.flatnonzero(anchors > 0)[:-1]

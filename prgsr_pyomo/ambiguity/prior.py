@@ -26,7 +26,7 @@ from ..preferences.numerics import ARITHMETIC
 from ..preferences.value import CONCAVE, STRAIGHT, PiecewiseValue, Shape
 from ..problem.ranges import Ranges
 
-# The traits that bear on v, in the order of the columns of `Normal.loadings`.
+# The traits that bear on v, in the order of the columns of `NormalPrior.loadings`.
 VALUE_TRAITS = ("precision", "loss aversion", "exponent of losses", "exponent of gains")
 # The anchors begin at this share of the usual stake, and are a doubling apart.
 MIN_ANCHOR = 2.0**-6
@@ -65,7 +65,7 @@ class Sizes(NamedTuple):
         width = formulation.axis.core_width
         unit = usual_stake(problem.answers) or width / 8
 
-        spread = formulation.lottery.trimmed.spread
+        spread = formulation.loss.trimmed.spread
         if formulation.measure.benchmark:
             spread = max(spread, formulation.measure.benchmark.trimmed.spread)
         # For a loss that is far smaller than the stakes, go lower by four doublings at a time.
@@ -98,7 +98,7 @@ def largest_asked(answers: Iterable[Answer]) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Normal:
+class NormalPrior:
     """The normal prior on the *parameters*: log |v| at the anchors, then the weighting's position.
 
     unit: the person's usual stake.

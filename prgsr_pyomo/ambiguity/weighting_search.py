@@ -245,18 +245,18 @@ def _excess_by_position(goal: Goal) -> ExcessByPosition:
 
 def _max_misjudgement(goal: Goal) -> float:
     """How far apart the levels of a search and of the solve that follows it may be."""
-    return max(MAX_MISJUDGEMENT * goal.formulation.size, 2 * goal.tolerance)
+    return max(MAX_MISJUDGEMENT * goal.formulation.tolerance_scale, 2 * goal.tolerance)
 
 
 def _estimator_matches_models(formulation: Formulation) -> bool:
     """Whether the estimator searches the same preferences as the models admit."""
     has_closed_form = all(ball.extreme(1) and ball.extreme(-1) for ball in formulation.balls)
-    return has_closed_form and formulation.edits.keep(Fact.WHOLE_SHAPE, Fact.WHOLE_BALL)
+    return has_closed_form and formulation.edits.hold(Fact.WHOLE_SHAPE, Fact.WHOLE_BALL)
 
 
 def _edits_only_restrict(formulation: Formulation) -> bool:
     """Whether edits can only take preferences away, so that the search overlooks none."""
-    return formulation.edits.keep(Fact.ROWS_KEPT, Fact.OBJECTIVE, Fact.SEPARATE_LPS)
+    return formulation.edits.hold(Fact.ROWS_KEPT, Fact.OBJECTIVE, Fact.SEPARATE_LPS)
 
 
 def _solve_at(goal: Goal, region: Region, method: Method, position: Array) -> Solution:
@@ -295,7 +295,7 @@ def _outlying_positions(goal: Goal, region: Region) -> list[Array]:
 
 def _search_directly(goal: Goal, region: Region, method: Method, first: Solution) -> Solution:
     """Improve on a `first` solution by Nelder and Mead's method, with a solve at each point."""
-    size = goal.formulation.size
+    size = goal.formulation.tolerance_scale
     rough_goal = replace(goal, tolerance=max(goal.tolerance, ROUGH * size))
     levels = {tuple(first.position): first.level}
 

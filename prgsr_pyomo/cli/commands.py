@@ -29,7 +29,7 @@ def solve(path: Path, plot: Path | None, as_json: bool, **flags: Any) -> None:
     """Compute the robust risk of a problem file."""
     with shared.open_problem(path) as problem:
         from ..preferences.measure import WORST
-        from ..reporting.result_summary import summarise
+        from ..reporting.result_summary import summarise_result
         from ..risk.solve import solve_case
 
         options = shared.build_solve_options(flags)
@@ -40,7 +40,7 @@ def solve(path: Path, plot: Path | None, as_json: bool, **flags: Any) -> None:
     if as_json:
         shared.echo_audited_json(_range_as_dict(result, best), problem, options)
     else:
-        click.echo(summarise(result, best, risk_without_binding))
+        click.echo(summarise_result(result, best, risk_without_binding))
 
     if plot:
         from ..reporting.plots import plot_overview, save_figure

@@ -9,9 +9,9 @@ from ..elicitation.interview import OPTION_KEYS, Interview, options_by_key
 from ..reporting.question_wording import (
     answer_in_words,
     introduce_interview,
+    page_title,
     present_options,
     reading_aid,
-    title_of,
 )
 from ..reporting.text import wrapped
 from ..words import count
@@ -49,7 +49,7 @@ class Dialogue:
 
     def _introduce(self) -> None:
         problem = self._interview.problem
-        for paragraph in (title_of(problem), *introduce_interview(problem)):
+        for paragraph in (page_title(problem), *introduce_interview(problem)):
             click.echo(f"{wrapped(paragraph)}\n")
         if problem.person:
             click.echo(f"These questions are for {problem.person}.")

@@ -72,7 +72,7 @@ class CoverQuestion(Answer):
 
 
 @dataclass
-class Parsed:
+class ParsedAnswers:
     """These are one person's answers in a table, blank ones included, with notes on the reading.
 
     `rows` holds the positions of each question's rows, by option.
@@ -83,7 +83,7 @@ class Parsed:
     notes: list[str]
 
 
-def parse_answers(table: Table, kind: str, person: str | None) -> Parsed:
+def parse_answers(table: Table, kind: str, person: str | None) -> ParsedAnswers:
     """Read the person's answers of this kind. Without a `person`, the table must hold only one."""
     reader = _AnswerReader(table, kind)
     rows, doubts = _find_person_rows(table, person, reader)
@@ -106,7 +106,7 @@ def parse_answers(table: Table, kind: str, person: str | None) -> Parsed:
 
     if not _is_from_interview(table):
         refuse(table, doubt_exchanged_codes(table, _taken_and_declined(answers)))
-    return Parsed(answers, questions, reader.notes(answers))
+    return ParsedAnswers(answers, questions, reader.notes(answers))
 
 
 def answer_columns(kind: str) -> tuple[str, ...]:
@@ -116,7 +116,9 @@ def answer_columns(kind: str) -> tuple[str, ...]:
     return (*COMMON_COLUMNS, "low", "high")
 
 
-def answer_account(table: Table, setting: str, parsed: Parsed, *also_used: str) -> TableAccount:
+def answer_account(
+    table: Table, setting: str, parsed: ParsedAnswers, *also_used: str
+) -> TableAccount:
     """The account of an answer table. Its amounts are the outcomes of the answered lotteries."""
     answered = [answer for answer in parsed.answers if not answer.blank]
     lotteries: list[Lottery] = []

@@ -44,7 +44,7 @@ SPACED_HEADERS = re.compile(r'"[^"\n]*"( "[^"\n]*")+\n')
 # A row that starts with a quoted name: "1",120
 NAMED_ROW = re.compile(r'\s*"(?P<name>[^"\n]*)"(?P<delimiter>[,;\t| ])[^\n]*')
 # A number that pandas can convert by itself: -12, 0.5 or 1e-3.
-PLAIN = re.compile(
+PLAIN_NUMBER = re.compile(
     r"""
     [-+]?
     (?!0[0-9])      # 007 is a label
@@ -214,7 +214,7 @@ def _find_plain_columns(parts: _Parts, label_keys: set[str]) -> dict[int, str]:
     kinds = {}
     for position, header in enumerate(parts.header):
         cells = {row[position] for row in parts.first_rows if position < len(row)} - {""}
-        if not cells or not all(map(PLAIN.fullmatch, cells)):
+        if not cells or not all(map(PLAIN_NUMBER.fullmatch, cells)):
             continue
         if len(set(map(float, cells))) < len(cells):  # as labels, 2021.1 and 2021.10 differ
             continue

@@ -33,7 +33,7 @@ TAIL_STRATA = 120
 MIN_KNOWN_CHANCE = 1e-300
 MIN_FITTED_CHANCE = 1e-12
 # A tail ends before its amounts reach this, since their squares could overflow.
-LARGEST = 1e150
+MAX_TAIL_AMOUNT = 1e150
 # A tail is fitted to this many of the furthest draws, or to a tenth of all if that is fewer.
 MAX_FITTED_DRAWS = 200
 MIN_FITTED_DRAWS = 10
@@ -83,7 +83,7 @@ def passed_with(distribution: Distribution, chances: Array | float, side: int = 
     return np.asarray(inverse(chances), dtype=float)
 
 
-def between(low: Array | float, high: Array | float, chances: Array | float) -> Array:
+def lognormal_quantiles(low: Array | float, high: Array | float, chances: Array | float) -> Array:
     """The amounts that a lognormal passes with these chances, given its 5% and 95% points.
 
     The amount is low * (high / low)^t, where t rises linearly with the normal score, from 0 at
@@ -198,7 +198,7 @@ class Tail:
         with np.errstate(all="ignore"), catch_warnings(action="ignore"):
             amounts = quantiles(passed)
 
-        is_known = np.logical_and.accumulate(np.abs(amounts) < LARGEST)
+        is_known = np.logical_and.accumulate(np.abs(amounts) < MAX_TAIL_AMOUNT)
         floor, cap = limits
         amounts = np.clip(amounts[is_known], floor, cap)
         if not len(amounts) or amounts[-1] == amounts[0]:

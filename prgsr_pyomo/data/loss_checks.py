@@ -22,7 +22,7 @@ from ..preferences.lottery import Array
 from ..preferences.numerics import ARITHMETIC
 from ..words import listing
 from .cells import Mask, Positions, distinct_cells, header_words, label
-from .numbers import DAYS_A_YEAR, are_dates, are_near_2000, readings
+from .numbers import DAYS_A_YEAR, are_dates, are_near_2000, date_readings
 from .probabilities import near_one
 from .selection import Doubt, leave_out
 from .table import Table, header_key
@@ -672,7 +672,7 @@ def _marks_claims(column: UnusedColumn) -> bool:
         return False
 
     texts = [label(cell) for cell in column.cells.iloc[:MAX_DATE_ROWS].tolist()]
-    years = np.sort(readings(texts)[0])
+    years = np.sort(date_readings(texts)[0])
     steps = np.diff(years[~np.isnan(years)])
     if 2 * len(steps) < len(years):  # most cells are no dates
         return False

@@ -311,7 +311,7 @@ def _first_true(mask: Mask) -> int | None:
     return int(mask.argmax()) if mask.any() else None
 
 
-def readings(texts: list[str]) -> list[Array]:
+def date_readings(texts: list[str]) -> list[Array]:
     """The possible readings of a column of dates, as fractional years, with NaN for what is none.
 
     There is one reading, unless the column does not show whether days or months come first. Then

@@ -18,7 +18,7 @@ from .account import TableAccount
 from .answers import (
     KINDS,
     Answer,
-    Parsed,
+    ParsedAnswers,
     answer_account,
     answer_columns,
     holds_others_only,
@@ -147,7 +147,7 @@ def read_questionnaire(
     return Questionnaire(tuple(entries), tuple(notes + replacement_notes), tuple(accounts))
 
 
-def _entries(table: Table, setting: str, parsed: Parsed) -> list[Entry]:
+def _entries(table: Table, setting: str, parsed: ParsedAnswers) -> list[Entry]:
     marks = []
     if table.has(REPLACES):
         marks = table.labels(REPLACES, required=False)
@@ -161,7 +161,7 @@ def _entries(table: Table, setting: str, parsed: Parsed) -> list[Entry]:
     return entries
 
 
-def _account(table: Table, setting: str, parsed: Parsed, person: str | None) -> TableAccount:
+def _account(table: Table, setting: str, parsed: ParsedAnswers, person: str | None) -> TableAccount:
     """The table's account, which counts other people's rows if a person was picked from it."""
     account = answer_account(table, setting, parsed, REPLACES)
     if person is None or not table.has("person"):

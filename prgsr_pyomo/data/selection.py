@@ -119,7 +119,7 @@ def _refuse_unknown_columns(table: Table, as_is: Iterable[str], implied: Iterabl
             )
 
 
-def labels_in(
+def shared_leave_out(
     table: Table, unwanted: Mapping[str, tuple[str, ...]] | None
 ) -> dict[str, tuple[str, ...]]:
     """Another table's `leave_out`, cut down to the columns and the labels that this table holds."""

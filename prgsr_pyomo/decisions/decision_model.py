@@ -78,11 +78,11 @@ def instantiate(problem: Problem, models: ModelFiles) -> pyo.ConcreteModel:
 def _build(problem: Problem, models: ModelFiles, setting_tables: Tables) -> pyo.ConcreteModel:
     columns = problem.reading.columns
     assert columns is not None
-    lower, upper = problem.limits()
+    lower, upper = problem.holding_bounds()
     by_column = {"k": columns.names, "least": lower, "most": upper, "mean": columns.means}
     scalars = {
         "base_mean": columns.base_mean,
-        "budget": problem.total,
+        "budget": problem.budget_amount,
         "max_mean_loss": problem.max_mean_loss,
     }
     tables = {"columns": pd.DataFrame(by_column), "settings": pd.DataFrame([scalars], dtype=object)}
@@ -108,7 +108,9 @@ def _rebalancing_tables(problem: Problem) -> Tables:
     for group_name, group in (problem.groups or {}).items():
         if np.isfinite(group.bounds).any():
             bounds.append((group_name, *group.bounds))
-            members += [(group_name, names[k]) for k in problem.places(group.columns, group_name)]
+            members += [
+                (group_name, names[k]) for k in problem.column_indices(group.columns, group_name)
+            ]
     if bounds:
         tables["groups"] = pd.DataFrame(bounds, columns=["g", "group_least", "group_most"])
         tables["members"] = pd.DataFrame(members, columns=["g", "k"])

@@ -208,7 +208,7 @@ def covers_more_of(problem: Problem, tail: Tail, name: str, other: str) -> bool:
 
     thresholds = [problem.loss.largest, 0.0]
     for layer in (*cover.tower, *rival.tower):
-        thresholds += [layer.top, layer.start + layer.most]
+        thresholds += [layer.top, layer.start + layer.annual_limit]
     huge_claim = UNSEEN_MULTIPLE * max(filter(math.isfinite, thresholds))
     risk = problem.years.names[tail.risk] if problem.years else None
     return _extra_payout(cover, rival, huge_claim, risk) > 0
@@ -330,8 +330,8 @@ def _loss_run_samples(problem: Problem, choice: str, rival: str) -> list[_Sample
         sizes = problem.scale * np.minimum(run.amounts, problem.risks[risk].cap or np.inf)
         risk_indices = np.full(len(sizes), years.names.index(risk))
         one_a_year = Claims(sizes, np.arange(len(sizes)), len(sizes), risk_indices, years.names)
-        kept = problem.alternatives[choice].settled(one_a_year).kept
-        kept_by_rival = problem.alternatives[rival].settled(one_a_year).kept
+        kept = problem.alternatives[choice].settle(one_a_year).kept
+        kept_by_rival = problem.alternatives[rival].settle(one_a_year).kept
 
         error = float(np.linalg.norm(kept_by_rival - kept)) / run.years
         name = f"the {count(len(sizes), 'past claim')} of {risk!r}"

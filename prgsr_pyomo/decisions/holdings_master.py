@@ -134,7 +134,7 @@ class HoldingsMaster(Master):
     ) -> Candidate:
         return self._nearest(box.draw(rng, widths))
 
-    def without_noise_jumps(self, candidate: Candidate) -> Candidate | None:
+    def without_negligible_amounts(self, candidate: Candidate) -> Candidate | None:
         """When rebalancing, the nearest holdings without specks of trades or of holdings."""
         if self.task.problem.current is None:
             return None

@@ -133,7 +133,7 @@ class Master(ABC):
         """Under a cap, a candidate that the cuts put well below it, or else as low as they can."""
         return self.solve()
 
-    def without_noise_jumps(self, candidate: Candidate) -> Candidate | None:
+    def without_negligible_amounts(self, candidate: Candidate) -> Candidate | None:
         """A feasible candidate next to this one without its negligible amounts, if it has any."""
         return None
 

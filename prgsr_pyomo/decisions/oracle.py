@@ -228,7 +228,7 @@ class Oracle:
         formulation = under_likeliest_prior(formulation)
 
         # Where the set varies with the loss, a wider domain would not give the figure of `solve`.
-        if problem.known or problem.prior or not formulation.edits.keep(Fact.WHOLE_SHAPE):
+        if problem.known or problem.prior or not formulation.edits.hold(Fact.WHOLE_SHAPE):
             return formulation
         asked = np.append(formulation.rows.amount, 0.0)
         needed = formulation.measure.amounts()
@@ -256,7 +256,7 @@ class Oracle:
 
         is_convex_by_design = bool(
             formulation.problem.require
-            and formulation.edits.keep(Fact.WHOLE_SHAPE, Fact.WHOLE_BALL)
+            and formulation.edits.hold(Fact.WHOLE_SHAPE, Fact.WHOLE_BALL)
         )
         for incumbent in listed or [solution.bounds.incumbent]:
             preferences = FixedPreferences(self.task.columns, solution.goal, incumbent)

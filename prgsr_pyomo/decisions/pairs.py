@@ -171,7 +171,7 @@ class PairSolver:
         regrets = {}
         for name, loss in weighted.items():
             measure = Measure(loss.lottery, benchmark.lottery, weigh=lambda *_: benchmark)
-            goal = Goal(self.formulation.about(measure), WORST, self.tolerance)
+            goal = Goal(self.formulation.for_measure(measure), WORST, self.tolerance)
             regrets[name] = goal.own_risk(Incumbent(v, measure.excess(loss)))
         return IncumbentRegrets(favourite, regrets)
 
@@ -202,7 +202,7 @@ class PairSolver:
         else:
             measure = Measure(loss, benchmark, weigh=self._weigh)
 
-        goal = Goal(self.formulation.about(measure), direction, self.tolerance)
+        goal = Goal(self.formulation.for_measure(measure), direction, self.tolerance)
         solution = find_extreme(goal, self._global_solver)
         if solution.bounds.timed_out:
             self._global_solver = None  # the other pairs are no easier

@@ -146,7 +146,7 @@ class ScenarioMaster(Master):
     def _open_session(self, instance: pyo.ConcreteModel) -> Session:
         solver = self.task.new_solver()
         if self._model.sos_constraints:
-            solver.refuse("The model", {Feature.SOS: self._model.sos_constraints[0].name})
+            solver.require_features("The model", {Feature.SOS: self._model.sos_constraints[0].name})
         return solver.session(instance, edited=False, shipped=self.features)
 
     def for_new_search(self, task: Task) -> Master:

@@ -309,7 +309,7 @@ class Search:
     def _tidy(self, oracle: Oracle) -> None:
         """Leave negligible amounts out of the best candidate, if that is within the tolerance."""
         best = self.best
-        candidate = self._master.without_noise_jumps(best.candidate)
+        candidate = self._master.without_negligible_amounts(best.candidate)
         if candidate is None:
             return
         oracle.state = self.main

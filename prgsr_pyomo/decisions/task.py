@@ -19,7 +19,7 @@ from scipy import sparse
 from ..data.columns import Columns
 from ..errors import InputError, ModelError
 from ..formulation.options import SolveOptions
-from ..formulation.sources import SHIPPED, edits, read_sources
+from ..formulation.sources import SHIPPED, edited_files, read_sources
 from ..preferences.lottery import Array, Indices
 from ..preferences.numerics import SAME_RESULT, SUMMATION
 from ..problem.problem import Problem
@@ -480,7 +480,7 @@ def refuse_unknown_preferences(problem: Problem, options: SolveOptions) -> None:
     names_a_prior = problem.given().get("prior") not in (None, AUTO)
     if problem.answers or problem.candidates or is_stated or names_a_prior:
         return
-    if edits(risk_sources(options)):
+    if edited_files(risk_sources(options)):
         return
     raise InputError(
         "There are no answers, and nothing is stated of the preferences, so no decision is better "
@@ -496,7 +496,7 @@ def risk_sources(options: SolveOptions) -> dict[str, str]:
     does not count as an edit to the models of the risk.
     """
     sources = read_sources(options.models)
-    if "decision" not in edits(sources):
+    if "decision" not in edited_files(sources):
         return sources
     for_the_risk = _with_imports(sources, (sources.keys() & SHIPPED.keys()) - {"decision"})
     for_the_decision = _with_imports(sources, {"decision"}) - for_the_risk

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..data.answers import Answer, person_cell
 from ..data.cells import guarded, label
-from ..data.delimited import PLAIN
+from ..data.delimited import PLAIN_NUMBER
 from ..data.selection import Groups
 from ..data.table import Table
 
@@ -47,7 +47,7 @@ def _is_plain_csv(table: Table) -> bool:
     return (
         codecs.lookup(str(layout.encoding)).name in ("utf-8", "utf-8-sig")
         and table.decimal != ","
-        and all(map(PLAIN.fullmatch, numbers))
+        and all(map(PLAIN_NUMBER.fullmatch, numbers))
         and set(table.labels("chosen", required=False)) <= {"", "0", "1"}
     )
 

@@ -86,7 +86,9 @@ def random_splits(
         answer = respondent.answer(sure_or_lottery(str(number), low, middle, high, chance))
         answers.append(answer)
 
-        new_rows = Inequalities.of(answer_rows([answer], rounding=0.0)).under(*formulation.nominals)
+        new_rows = Inequalities.from_rows(answer_rows([answer], rounding=0.0)).under(
+            *formulation.nominals
+        )
         admissible = replace(admissible, rows=admissible.rows + new_rows)
     return choice_table(answers, chosen=True)
 

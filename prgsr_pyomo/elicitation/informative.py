@@ -118,7 +118,7 @@ class Target:
         for sign, loss, shift in self.excess.terms(self.cash):
             expectation = expected(loss.lottery, shift)
             parts.append(expectation if sign > 0 else -expectation)
-        _, slopes = likeliest.linearised(Inequalities.of([(NO_ANSWER, Terms.joined(parts))]))
+        _, slopes = likeliest.linearised(Inequalities.from_rows([(NO_ANSWER, Terms.joined(parts))]))
 
         step = STEP * self.measure.size
         fall = self.excess(likeliest, self.cash - step) - self.excess(likeliest, self.cash + step)
@@ -194,7 +194,7 @@ def informative_question(formulation: Formulation) -> Answer | None:
 
 def _wanted_log_odds(problem: Problem, number: int) -> float:
     """Return how far the question of this number should lean towards one of its answers."""
-    margins = ambiguity_set(problem).course.margins
+    margins = ambiguity_set(problem).interview_plan.margins
     # Each pair of questions leans once to each side, in a random order, to form no pattern.
     sides = np.random.default_rng([number // 2, 1]).permutation([-1, 1])
     return float(sides[number % 2] * margins[(number - 1) % len(margins)])
@@ -204,7 +204,7 @@ def _targets(formulation: Formulation, belief: Belief) -> list[Target]:
     """List what to ask about, the most pressing first."""
     if formulation.problem.alternatives:
         return _targets_against_rivals(formulation.problem, belief)
-    measure = formulation.measure.of(formulation.lottery.trimmed)
+    measure = formulation.measure.of(formulation.loss.trimmed)
     return [Target(belief, measure.summarised(MAX_SUMMARY_OUTCOMES))]
 
 
@@ -294,7 +294,7 @@ def _draw_versions(
 def _is_due_to_reach(problem: Problem, largest_loss: float) -> bool:
     """Whether the questions have stayed far below the largest loss, and this one must go there."""
     falls_short = largest_loss > WELL_BEYOND * largest_asked(problem.questions) > 0
-    every = ambiguity_set(problem).course.reach_every
+    every = ambiguity_set(problem).interview_plan.reach_every
     return falls_short and every is not None and (len(problem.questions) + 1) % every == 0
 
 

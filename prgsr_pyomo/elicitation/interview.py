@@ -224,7 +224,7 @@ class Interview:
         """Advise the setting that suits a real person, if the problem starts without answers."""
         if self.problem.answers:
             return ""
-        return ambiguity_set(self.problem).course.advice
+        return ambiguity_set(self.problem).interview_plan.advice
 
     def describe_conflict(self) -> tuple[str, str]:
         """Return a heading for the present conflict, and the way out of it."""
@@ -275,7 +275,7 @@ class Interview:
         if self.record.is_member:
             lines.append(f"This is one member's view, that of {problem.person}, not the group's.")
         lines += [doubt.labelled() for doubt in self._doubts]
-        caveat = ambiguity_set(problem).course.caveat
+        caveat = ambiguity_set(problem).interview_plan.caveat
         if caveat:
             lines.append(caveat)
         return lines
@@ -312,5 +312,5 @@ def may_stop(problem: Problem) -> bool:
         if len(bearable) == 1:
             return True
     answers = len(problem.answers)
-    course = ambiguity_set(problem).course
+    course = ambiguity_set(problem).interview_plan
     return answers >= course.first_look and answers % course.look_every == 0

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from ..data.answers import KINDS, Answer, Parsed, parse_answers
+from ..data.answers import KINDS, Answer, ParsedAnswers, parse_answers
 from ..data.questionnaire import answer_sources
 from ..data.table import Table
 from ..errors import InputError
@@ -171,7 +171,7 @@ def _state_amounts(
     return questions.assign(low=amounts - half_width, high=amounts + half_width)
 
 
-def _parse_questions(questions: pd.DataFrame, setting: str) -> tuple[Table, Parsed]:
+def _parse_questions(questions: pd.DataFrame, setting: str) -> tuple[Table, ParsedAnswers]:
     """Read the questions as if they had been given to `Problem` under this setting."""
     (table,) = answer_sources(questions, setting)
     assert isinstance(table, Table)

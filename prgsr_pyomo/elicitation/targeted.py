@@ -202,7 +202,7 @@ def _propose(formulation: Formulation) -> Proposal | None:
     if problem.alternatives:
         formulation, _ = formulate_comparison(formulation)
         return _propose_by_posterior(formulation, number)
-    if not formulation.lottery.spread:
+    if not formulation.loss.spread:
         return None
     if problem.needs_local_search or problem.is_noisy:
         return _propose_by_posterior(formulation, number)
@@ -215,7 +215,7 @@ def _propose_by_posterior(formulation: Formulation, number: int) -> Proposal | N
     if question is None:
         return None
 
-    contenders = ambiguity_set(formulation.problem).contenders(formulation)
+    contenders = ambiguity_set(formulation.problem).contending_priors(formulation)
     # Take the second of each three, since the third may be due to reach the largest losses.
     if contenders and number % TELLING_EVERY == 2:
         question = telling_question(formulation, contenders) or question
@@ -248,7 +248,7 @@ def _propose_by_extremes(formulation: Formulation, number: int) -> Proposal | No
 
 
 def _find_extremes(formulation: Formulation, admissible: Admissible, nominal: Excess) -> Extremes:
-    tolerance = ROUGH * formulation.size
+    tolerance = ROUGH * formulation.tolerance_scale
     ends = []
     for direction in (WORST, BEST):
         method = FixedWeights(Goal(formulation, direction, tolerance), admissible)

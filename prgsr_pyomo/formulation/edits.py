@@ -131,14 +131,14 @@ class Edits:
                 return self._doubts[fact]
         return None
 
-    def keep(self, *facts: Fact) -> bool:
+    def hold(self, *facts: Fact) -> bool:
         """Whether the edits leave all these facts standing."""
         return self.doubt(*facts) is None
 
     def rely_on(self, fact: Fact) -> bool:
         """Whether a fact holds, for a caller that will take its shortcut if so.
 
-        Unlike `keep`, this records the answer for `path` and `remarks`.
+        Unlike `hold`, this records the answer for `path` and `remarks`.
         """
         doubt = self.doubt(fact)
         if doubt:

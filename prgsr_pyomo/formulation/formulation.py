@@ -66,12 +66,14 @@ class Formulation:
 
     - The answers are `rows`: inequalities that are linear in v.
     - v has its domain, units and shape on the `axis`, and the weightings lie in the `balls`.
-    - `size`, `extent`, `magnify` and `bracket` give the search its scales and its range.
+    - `tolerance_scale`, `rounding_scale`, `magnify` and `bracket` give the search its scales
+      and its range.
     - `edits` says which shortcuts still hold if the user has edited the model files.
     - `exact_instance`, `theorem_instance` and `session` build a model and put it on the solver.
 
-    A formulation does not change. `about`, `under`, `at`, `with_prior` and `on_domain` each return
-    another, in which one thing differs. Most attributes are worked out when they are first read.
+    A formulation does not change. `for_measure`, `with_balls`, `at_position`, `with_prior` and
+    `on_domain` each return another, in which one thing differs. Most attributes are worked out
+    when they are first read.
 
     Cash and outcomes are counted from `origin`, so that a loss far from zero keeps its digits.
     `cash_from_zero` turns a result back.
@@ -99,7 +101,7 @@ class Formulation:
     ----------
     measure : Measure
         The figure to find, with its loss counted from `origin`.
-    lottery : Lottery
+    loss : Lottery
         That loss.
     origin : float
         The amount that was taken off every outcome, and so off the cash.
@@ -129,7 +131,7 @@ class Formulation:
         self.prior = prior or problem.prior
         self.balls = problem.balls
 
-        # What sets the domain. It stays the same when `about` changes the measure.
+        # What sets the domain. It stays the same when `for_measure` changes the measure.
         self._domain_measure = measure or problem.risk_measure
         self._also_needed = also_needed
         self._round_domain_up = round_domain_up
@@ -140,7 +142,7 @@ class Formulation:
             self._idle_files |= {"prior"}
         self.edits = Edits(models, self._audit, self._idle_files)
 
-        # The copies that `about` and `under` make share these two.
+        # The copies that `for_measure` and `with_balls` make share these two.
         self._by_prior = {self.prior: self}
         self._kept_instances = KeptInstances(models, self.session)
 
@@ -152,17 +154,17 @@ class Formulation:
             loss = measure.loss
             measure = measure.of(Lottery(loss.losses - self.origin, loss.masses))
         self.measure = measure
-        self.lottery = measure.loss
+        self.loss = measure.loss
 
     # The same problem with one thing changed
 
-    def about(self, measure: Measure) -> Self:
+    def for_measure(self, measure: Measure) -> Self:
         """A formulation for another measure, whose amounts this domain must already hold."""
         other = self._copy()
         other._set_measure(measure)  # noqa: SLF001
         return other
 
-    def under(self, balls: tuple[Ball, Ball]) -> Self:
+    def with_balls(self, balls: tuple[Ball, Ball]) -> Self:
         """A formulation with other balls, whose answers are read under those balls' nominals."""
         other = self._copy()
         if balls is not self.balls:
@@ -170,7 +172,7 @@ class Formulation:
             other.rows = self.rows.under(*other.nominals)
         return other
 
-    def at(self, position: Array) -> Self:
+    def at_position(self, position: Array) -> Self:
         """A formulation under the learnt weighting whose parameters are at this position.
 
         Raises a ConflictError if the edited models rule that weighting out.
@@ -178,7 +180,7 @@ class Formulation:
         misses = self.weighting_misses
         if misses and misses(position).max() > PRINTED.fault:
             raise ConflictError("The edited models rule out this weighting.")
-        return self.under(self.problem.ranges.balls(position))
+        return self.with_balls(self.problem.ranges.balls(position))
 
     def with_prior(self, name: str | None) -> "Formulation":
         """A formulation of the same measure under another prior, which may give v another shape."""
@@ -197,7 +199,7 @@ class Formulation:
 
         if self._user_measure is self._domain_measure:
             return self._by_prior[name]
-        return self._by_prior[name].about(self._user_measure)
+        return self._by_prior[name].for_measure(self._user_measure)
 
     def on_domain(
         self,
@@ -241,7 +243,7 @@ class Formulation:
         rows = list(answer_rows(self.problem.answers, self.problem.rounding))
         if value.loss_aversion_bounds and value.stake:
             rows += loss_aversion_rows(value.loss_aversion_bounds, value.stake)
-        return Inequalities.of(rows).under(*self.nominals)
+        return Inequalities.from_rows(rows).under(*self.nominals)
 
     def choices_and_others(self) -> tuple[Inequalities, Inequalities]:
         """The rows of the choices, which could be mistakes, and the rows of all other answers."""
@@ -360,12 +362,12 @@ class Formulation:
     # The scales of the search over cash
 
     @property
-    def size(self) -> float:
+    def tolerance_scale(self) -> float:
         """The amount that a `tolerance` is a share of.
 
         It is the range of the loss, unless a rare outcome stretches that range.
         """
-        deviation = self.lottery.deviation
+        deviation = self.loss.deviation
         if self.measure.benchmark:
             deviation = max(deviation, self.measure.benchmark.deviation)
         if not deviation:
@@ -373,7 +375,7 @@ class Formulation:
         return min(self._loss_range, MAX_SIZES * deviation)
 
     @property
-    def extent(self) -> float:
+    def rounding_scale(self) -> float:
         """The amount that a solver's rounding is a share of.
 
         Without a prior it is the whole range of the loss, because v may rise only far out.
@@ -392,7 +394,7 @@ class Formulation:
     @property
     def magnify(self) -> float:
         """The factor that makes an objective change by about MAGNIFY over the range of the loss."""
-        return MAGNIFY * self.axis.core_width / self.extent
+        return MAGNIFY * self.axis.core_width / self.rounding_scale
 
     def bracket(self, wide: bool) -> tuple[float, float]:
         """The least and the most cash to search between.
@@ -408,7 +410,7 @@ class Formulation:
 
     def cash_from_zero(self, cash: float) -> float:
         """Cash counted from zero again. At an outcome, it is exactly the user's own number."""
-        outcomes = self.lottery.losses
+        outcomes = self.loss.losses
         index = min(int(np.searchsorted(outcomes, cash)), len(outcomes) - 1)
         if outcomes[index] == cash:
             return float(self._user_measure.loss.losses[index])
@@ -443,7 +445,7 @@ class Formulation:
         )
 
         points = locate(knots, net_loss)
-        outcomes = self.cells.outcome_table(self.lottery, knots[points - 1], points)
+        outcomes = self.cells.outcome_table(self.loss, knots[points - 1], points)
         return {**value_tables, **self.cells.tables(), "outcomes": outcomes}
 
     def theorem_instance(self, model: str, tables: Tables, rows: Inequalities) -> Instance:
@@ -470,7 +472,7 @@ class Formulation:
     def refuse_too_large(self, model: str, rows: Inequalities) -> None:
         """Raise if the model "biconvex" or "lifted" can't hold this loss. Nothing is built."""
         advice = 'Use method="exact", whose model does not grow with the sample.'
-        outcomes = len(self.lottery)
+        outcomes = len(self.loss)
         if outcomes > MAX_OUTCOMES:
             raise TooLargeError(
                 f"The {model} model takes up to {MAX_OUTCOMES} distinct outcomes, not "

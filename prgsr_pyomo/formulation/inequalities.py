@@ -111,7 +111,7 @@ class Inequalities:
     weight: Array
 
     @classmethod
-    def of(cls, rows: Iterable[tuple[Answer, Terms]]) -> Self:
+    def from_rows(cls, rows: Iterable[tuple[Answer, Terms]]) -> Self:
         """One inequality `terms <= 0` for each pair, read without probability weighting."""
         answers = []
         left_sides = []
@@ -198,7 +198,7 @@ class Inequalities:
 
     # Evaluating them
 
-    def difference(self, v: Function) -> Array:
+    def left_sides(self, v: Function) -> Array:
         """The left side of each inequality at this v."""
         return self.total(self.weight * v(self.amount))
 
@@ -212,7 +212,7 @@ class Inequalities:
         return np.bincount(self.row, terms, len(self)).astype(float)
 
 
-NO_ROWS = Inequalities.of([])
+NO_ROWS = Inequalities.from_rows([])
 
 
 def answer_rows(answers: Iterable[Answer], rounding: float) -> Iterator[tuple[Answer, Terms]]:

@@ -30,7 +30,7 @@ from .sources import (
     PARTS,
     SHIPPED,
     ModelSource,
-    edits,
+    edited_files,
     file_of,
     part_fingerprint,
     read_sources,
@@ -99,7 +99,7 @@ class ModelFiles:
         self.given = models
         self.sources = read_sources(models)
         self.digest = _digest(tuple(sorted(self.sources.items())))
-        self.edited = set(edits(self.sources))
+        self.edited = set(edited_files(self.sources))
         self.used: set[str] = set()
         self._package = f"prgsr_models_{self.digest}"
         _IMPORTER.packages[self._package] = self.sources

@@ -38,7 +38,7 @@ SHIPPED = {
     "ball": {"d90fa1f5d39b2a25"},
     "biconvex": {"f413a6a189a61c58"},
     "consistency": {"0cbee85e41a9353a"},
-    "data": {"3cd536f487ad11cb"},
+    "data": {"3cd536f487ad11cb", "67a9148bf2ca04e6"},
     "decision": {"4bba94f9b0cebd3d"},
     "exact": {"bd0c7172f0110df8", "e862cdce997eb1ef"},
     "lifted": {"87e4d503525fce90"},
@@ -90,7 +90,7 @@ def read_sources(models: ModelSource) -> dict[str, str]:
     _refuse_unusable(models, users)
 
     # Of a file that nobody has edited, the shipped version is the newest.
-    edited = edits(users).keys() | edits(shipped).keys()
+    edited = edited_files(users).keys() | edited_files(shipped).keys()
     return shipped | {name: text for name, text in users.items() if name in edited}
 
 
@@ -128,7 +128,7 @@ def _refuse_unusable(folder: str | os.PathLike[str], sources: Mapping[str, str])
 # Telling whether they were edited
 
 
-def edits(sources: Mapping[str, str]) -> dict[str, str]:
+def edited_files(sources: Mapping[str, str]) -> dict[str, str]:
     """The fingerprint of each file that no release shipped, by the file's name."""
     digests = {name: fingerprint(text) for name, text in sources.items()}
     return {name: digest for name, digest in digests.items() if digest not in SHIPPED.get(name, ())}

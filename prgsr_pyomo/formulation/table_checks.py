@@ -57,7 +57,7 @@ REFERS_FROM_TABLE_TO = {
 WHOLE_COLUMNS = ("last", "k", "i", "cell", "first_cell", "last_cell", *REFERS_TO)
 
 
-def checked(tables: Tables, method: str, model: pyo.AbstractModel) -> Tables:
+def checked_tables(tables: Tables, method: str, model: pyo.AbstractModel) -> Tables:
     """Copies of the tables, with whole numbers as integers. An InputError names any fault."""
     _refuse_wrong_tables(tables, method)
 

@@ -14,7 +14,13 @@ import numpy as np
 
 from ..data import limits
 from ..data.cells import cell_at, label
-from ..data.distributions import LARGEST, Tail, between, remedy, tail_deciding_the_mean
+from ..data.distributions import (
+    MAX_TAIL_AMOUNT,
+    Tail,
+    lognormal_quantiles,
+    remedy,
+    tail_deciding_the_mean,
+)
 from ..data.prospect import Prospect, Reach
 from ..data.scenarios import TableRowSettings, read_scenarios
 from ..data.table import Table, header_key
@@ -223,7 +229,7 @@ class _EventTable:
         """The sizes that these events exceed with these chances."""
         if self.has_fixed_sizes:
             return np.minimum(self.low[event], self.caps[event])
-        sizes = between(self.low[event], self.high[event], chances)
+        sizes = lognormal_quantiles(self.low[event], self.high[event], chances)
         sizes = np.nan_to_num(sizes, nan=0.0, posinf=np.inf)
         return np.minimum(sizes, self.caps[event])
 
@@ -312,7 +318,7 @@ def _tail(
 def _sum_years(years: Years, tails: list[Tail], remarks: list[Remark]) -> SimulatedLoss:
     """Add up each year's claims. It refuses a loss whose mean the simulated years can't show."""
     totals = years.claims.by_year(years.claims.amounts)
-    if not totals.max() < LARGEST:
+    if not totals.max() < MAX_TAIL_AMOUNT:
         raise InputError("Some events are too large to work with. Check their sizes, or set `cap`.")
 
     lottery = Lottery.of(totals, years.weights)

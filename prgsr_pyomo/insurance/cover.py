@@ -97,9 +97,12 @@ class Layer(Settings):
             return self
         if not 0 < self.width < np.inf:
             raise InputError("`reinstatements` needs a `limit` to reinstate.")
-        if self.aggregate_limit is not None and not np.isclose(self.aggregate_limit, self.most):
+        if self.aggregate_limit is not None and not np.isclose(
+            self.aggregate_limit, self.annual_limit
+        ):
+            annual_limit = format_amount(self.annual_limit)
             raise InputError(
-                f"these `reinstatements` make the annual limit {format_amount(self.most)}, but "
+                f"these `reinstatements` make the annual limit {annual_limit}, but "
                 f"`aggregate_limit` is {self.aggregate_limit:,.12g}. Remove one of them."
             )
         return self
@@ -124,7 +127,7 @@ class Layer(Settings):
         return 1.0 if self.share is None else self.share
 
     @property
-    def most(self) -> float:
+    def annual_limit(self) -> float:
         """The annual limit, whether it is stated or follows from the reinstatements."""
         if self.reinstatements is not None:
             return (len(self.reinstatements) + 1) * self.width
@@ -141,7 +144,7 @@ class Layer(Settings):
     def has_annual_terms(self) -> bool:
         """Whether any term changes what is paid of the year's sum."""
         amounts = self._amounts_in_force(ANNUAL_TERMS).values()
-        return self.most < np.inf or any(amount < np.inf for amount in amounts)
+        return self.annual_limit < np.inf or any(amount < np.inf for amount in amounts)
 
     def _amounts_in_force(self, keys: Sequence[str]) -> dict[str, float]:
         """The amounts of money among these terms that the layer sets, by key."""
@@ -296,9 +299,9 @@ def _apply_annual_terms(layers: Sequence[Layer], claims: Claims, before: Settlem
         annual_sum = _sum_before_annual_terms(layer, claims)
         below_deductible = np.minimum(annual_sum, layer.aggregate_deductible or 0.0)
         owed = annual_sum - below_deductible
-        above_limit = np.maximum(owed - layer.most, 0)
+        above_limit = np.maximum(owed - layer.annual_limit, 0)
         kept = kept + layer.paid_share * (below_deductible + above_limit)
-        past_limit = past_limit | (owed > layer.most * (1 + SAME_RESULT))
+        past_limit = past_limit | (owed > layer.annual_limit * (1 + SAME_RESULT))
 
         premium_share = (layer.premium or 0.0) / tower_premium if tower_premium else 1.0
         for k, price in enumerate(layer.reinstatements or ()):
@@ -481,7 +484,7 @@ class Alternative(Layer, Selection):
             count = 1
         return sum((layer.pays(claim, count) for layer in self.tower if layer.covers(risk)), 0.0)
 
-    def settled(self, claims: Claims) -> Settlement:
+    def settle(self, claims: Claims) -> Settlement:
         """What it leaves of these claims in each year."""
         tower = self.tower
         if not tower:

@@ -73,7 +73,7 @@ class PastClaims:
             sizes[in_tail] = self.tail_above * (ranks[in_tail] / tail_count) ** (-1 / self.alpha)
         return sizes
 
-    def yearly(self, cap: float) -> tuple[float, float]:
+    def yearly_mean_and_error(self, cap: float) -> tuple[float, float]:
         """The mean loss a year with each claim capped, and its standard error."""
         terms = np.minimum(self.amounts, cap) / self.years
         # The variance of a compound Poisson sum is estimated by the sum of its squared terms.
@@ -86,7 +86,7 @@ class PastClaims:
             yield self._remark_on_tail(self.tail_above, cap)
 
     def _remark_on_mean(self, cap: float) -> Remark:
-        mean, error = self.yearly(cap)
+        mean, error = self.yearly_mean_and_error(cap)
         relative_error = error / mean
         largest_share = min(self.amounts[0], cap) / (mean * self.years)
         # So many claims of one size would leave the same error.
@@ -225,7 +225,7 @@ def _read_dates(table: Table, column: str) -> list[Array]:
     days first then leads.
     """
     texts = table.labels(column)
-    readings = numbers.readings(texts)
+    readings = numbers.date_readings(texts)
     is_no_date = np.isnan(readings[0])
     if is_no_date.any():
         row = int(is_no_date.argmax())

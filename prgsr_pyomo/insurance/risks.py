@@ -147,7 +147,7 @@ class Risk(Selection):
         # A fixed loss is a lognormal with no spread. A loss run at a rate of 0 has no sizes to use.
         low = self.low or self.loss or 1.0
         high = self.high or self.loss or 1.0
-        return RiskModel(rate, partial(distributions.between, low, high))
+        return RiskModel(rate, partial(distributions.lognormal_quantiles, low, high))
 
     def _distribution_quantiles(self) -> Callable[[Array], Array]:
         """The upper quantiles of its `distribution`, which must be fit for sizes of claims."""

@@ -115,7 +115,7 @@ class DecisionSettings(ColumnSettings):
     groups: Annotated[dict[Label, Group] | None, BeforeValidator(_groups_or_none)] = None
 
     @property
-    def total(self) -> float | None:
+    def budget_amount(self) -> float | None:
         """What the holdings must add up to, which may be 0. None if there is no budget."""
         if self.budget is False:
             return None
@@ -124,10 +124,10 @@ class DecisionSettings(ColumnSettings):
     @property
     def default_bounds(self) -> Pair:
         """From nothing to the whole budget, or without a budget to a share of 1."""
-        whole = self.total or 1.0
+        whole = self.budget_amount or 1.0
         return min(whole, 0.0), max(whole, 0.0)
 
-    def limits(self) -> tuple[Array, Array]:
+    def holding_bounds(self) -> tuple[Array, Array]:
         """The lower and the upper bound on each holding."""
         bounds = self.bounds if "bounds" in self.model_fields_set else self.default_bounds
         lower, upper = self._for_each_column(bounds, "bounds", self.default_bounds).T
@@ -137,7 +137,7 @@ class DecisionSettings(ColumnSettings):
         """Which columns were given no bounds, and so have the `default_bounds`."""
         if isinstance(self.bounds, tuple):
             return np.full(self._column_count, "bounds" not in self.model_fields_set)
-        bounded = self.places(self.bounds, "bounds")
+        bounded = self.column_indices(self.bounds, "bounds")
         return ~np.isin(np.arange(self._column_count), bounded)
 
     def unit_costs(self) -> Array:
@@ -148,18 +148,18 @@ class DecisionSettings(ColumnSettings):
         """The holdings to compare with: the current ones, equal parts of the budget, or nothing."""
         if self.current is not None:
             return self._for_each_column(self.current, "current", 0.0)
-        return np.full(self._column_count, (self.total or 0.0) / self._column_count)
+        return np.full(self._column_count, (self.budget_amount or 0.0) / self._column_count)
 
     @property
     def reference_name(self) -> str:
         """What a summary calls the `reference_holdings`."""
         if self.current is not None:
             return "current holdings"
-        if self.total:
+        if self.budget_amount:
             return "equal holdings"
         return "holding nothing"
 
-    def places(self, names: Iterable[str], setting: str) -> list[int]:
+    def column_indices(self, names: Iterable[str], setting: str) -> list[int]:
         """The index of each name among the `columns`. An error names the `setting`."""
         columns = self.columns or ()
         index_by_key = {header_key(name): index for index, name in enumerate(columns)}
@@ -185,7 +185,7 @@ class DecisionSettings(ColumnSettings):
         if not isinstance(given, Mapping):
             return np.array([given] * self._column_count)
         values = np.array([default] * self._column_count)
-        for index, value in zip(self.places(given, setting), given.values(), strict=True):
+        for index, value in zip(self.column_indices(given, setting), given.values(), strict=True):
             values[index] = value
         return values
 
@@ -214,7 +214,7 @@ def check_decision(settings: DecisionSettings, column: str | None, kind: str | N
             "best, set budget = false. If the holdings must add up to 1, set budget = 1."
         )
     for name, group in (settings.groups or {}).items():
-        settings.places(group.columns, f"groups.{name}")  # refuses an unknown column
+        settings.column_indices(group.columns, f"groups.{name}")  # refuses an unknown column
     _check_rebalancing(settings)
     _check_budget_is_reachable(settings)
 
@@ -238,7 +238,7 @@ def _check_headers(settings: DecisionSettings, column: str | None, kind: str | N
 def _check_rebalancing(settings: DecisionSettings) -> None:
     """Check the `current` holdings, and the settings that count trades from them."""
     held = settings.reference_holdings()
-    total = settings.total
+    total = settings.budget_amount
 
     is_past_default = settings.lacks_bounds() & (held > 1)
     if not total and is_past_default.any():
@@ -270,10 +270,10 @@ def _check_rebalancing(settings: DecisionSettings) -> None:
 
 
 def _check_budget_is_reachable(settings: DecisionSettings) -> None:
-    lower, upper = settings.limits()
+    lower, upper = settings.holding_bounds()
     min_sum = float(lower.sum())
     max_sum = float(upper.sum())
-    total = settings.total
+    total = settings.budget_amount
     if total is not None and max(min_sum - total, total - max_sum) > SUMMATION * abs(total):
         raise InputError(
             f"No holdings meet budget = {total:g}: within their `bounds` they add up to between "

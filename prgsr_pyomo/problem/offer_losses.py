@@ -33,7 +33,7 @@ from ..data.scenarios import (
     read_scenarios,
     scale_in_place,
 )
-from ..data.selection import labels_in
+from ..data.selection import shared_leave_out
 from ..data.table import Table, header_key
 from ..errors import InputError
 from ..insurance.annual_loss import SimulatedLoss
@@ -122,7 +122,7 @@ class OfferReader:
             return self._settle(name, offer, gross).at_premium(offer.price)
 
         losses = self._read_own_loss(name, offer)
-        settlement = offer.settled(Claims(losses.amounts))
+        settlement = offer.settle(Claims(losses.amounts))
         return replace(losses, settlement=settlement).at_premium(offer.price)
 
     # Alternatives on the prospect's own scenarios.
@@ -189,7 +189,7 @@ class OfferReader:
         """Apply an alternative's cover, if it has one, and note any doubt about its terms."""
         offers = self._offers
         claims = gross.by_name[name]
-        settlement = offer.settled(claims)
+        settlement = offer.settle(claims)
         tails = tuple(_kept_of_tail(tail, offer, claims.names) for tail in self.reading.tails)
 
         doubts = self._check_terms(name, offer, claims)
@@ -328,7 +328,7 @@ class OfferReader:
             period=period,
             periods=settings.periods if period else None,
             missing=settings.missing,
-            leave_out=labels_in(table, settings.leave_out) | (offer.leave_out or {}),
+            leave_out=shared_leave_out(table, settings.leave_out) | (offer.leave_out or {}),
             as_is=(*filter(table.has, settings.as_is or ()), *(offer.as_is or ())),
             unit=(offer.scale or 1.0, settings.currency),
         )
@@ -372,7 +372,7 @@ def _kept_of_tail(tail: Tail, offer: Alternative, risk_names: tuple[str, ...]) -
         count = len(tail.amounts)
         risk = np.full(count, tail.risk)
         claims = Claims(tail.amounts, np.arange(count), count, risk, risk_names)
-    return replace(tail, amounts=offer.settled(claims).kept)
+    return replace(tail, amounts=offer.settle(claims).kept)
 
 
 def _if_in(table: Table, header: str | None) -> str | None:

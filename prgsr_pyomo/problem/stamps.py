@@ -69,7 +69,7 @@ class _StampedRow(NamedTuple):
     stamp: Stamp
 
 
-def stamps(problem: Problem) -> dict[str, Stamp]:
+def read_stamps(problem: Problem) -> dict[str, Stamp]:
     """The stamps of one person's choices, by the question's label."""
     labels = {answer.question for answer in problem.questions if answer.kind == "choice"}
     rows = []
@@ -96,7 +96,7 @@ def _is_of_person(row: _StampedRow, problem: Problem) -> bool:
 
 def last_turn(problem: Problem) -> tuple[int, int]:
     """How many answers the last interview had got, and how many it planned. Zeros if unknown."""
-    by_question = stamps(problem)
+    by_question = read_stamps(problem)
     numbered = [label for label in by_question if label.isdecimal()]
     if not numbered:
         return 0, 0

@@ -15,7 +15,7 @@ import pandas as pd
 from ..data.answers import KINDS, Answer
 from ..data.table import FileState, Table
 from ..formulation.options import DEFAULT_OPTIONS, SolveOptions
-from ..formulation.sources import ModelSource, edits, read_sources
+from ..formulation.sources import ModelSource, edited_files, read_sources
 from ..problem.problem import Problem
 from ..problem.ranges import SIDES
 from ..validation import Settings
@@ -182,7 +182,7 @@ def _entry(role: str, name: str, digest: str, hashed: str) -> dict[str, str]:
 def _edited_models(models: ModelSource) -> list[dict[str, str]]:
     """An entry for each model file that differs from the shipped one."""
     entries = []
-    for name, text in edits(read_sources(models)).items():
+    for name, text in edited_files(read_sources(models)).items():
         content = text.encode()
         if models is not None and not isinstance(models, Mapping):
             path = Path(models) / f"{name}.py"

@@ -15,18 +15,18 @@ import numpy as np
 from ..ambiguity.answered import parameter_ranges
 from ..ambiguity.base import answers_in_words
 from ..ambiguity.choose import ambiguity_set
-from ..ambiguity.consistency import Consistency, fewest_to_drop, sign_slips
+from ..ambiguity.consistency import Consistency, fewest_to_drop, sign_slips_sentence
 from ..ambiguity.fit import (
     Fit,
     allowance,
     best_exact_position,
+    find_rival_weighting,
     fit_choices,
-    likelier,
     usual_ranges,
     usual_ranges_as_toml,
 )
 from ..ambiguity.likelihood import Choices
-from ..ambiguity.listed import violated
+from ..ambiguity.listed import missed_answers
 from ..ambiguity.screening import Admissible
 from ..amounts import format_amount, size_of_figure
 from ..data.answers import Answer
@@ -43,7 +43,7 @@ from ..risk.caveats import loss_aversion_advice
 from ..risk.find import edits_blamed, formulate
 from ..words import count, listing
 from .diagnosis import Diagnosis
-from .input_summary import sections
+from .input_summary import describe_risks
 
 # So many answers are named in a conflict, and among those to drop.
 MAX_IN_CONFLICT = 40
@@ -111,7 +111,7 @@ def check(
             remarks += formulation.models_left_out()
 
     diagnosis = _with_findings(diagnosis, *(remark.labelled() for remark in distinct(remarks)))
-    return replace(diagnosis, risks=tuple(sections(problem)))
+    return replace(diagnosis, risks=tuple(describe_risks(problem)))
 
 
 def _with_findings(diagnosis: Diagnosis, *findings: str) -> Diagnosis:
@@ -127,11 +127,12 @@ def _check_known_preferences(diagnosis: Diagnosis, formulation: Formulation) -> 
             for number, candidate in enumerate(problem.candidates, 1)
         ]
         misses = [
-            violated(problem, candidate.v, *candidate.weighting) for candidate in problem.candidates
+            missed_answers(problem, candidate.v, *candidate.weighting)
+            for candidate in problem.candidates
         ]
     else:
         labels = ["The known value function"]
-        misses = [violated(problem, build_known_value(problem.value), *formulation.nominals)]
+        misses = [missed_answers(problem, build_known_value(problem.value), *formulation.nominals)]
 
     fewest = min(misses, key=len)
     diagnosis = replace(diagnosis, agree=not fewest, solvable=not fewest, conflict=tuple(fewest))
@@ -191,7 +192,7 @@ def _check_agreement(
     problem = formulation.problem
     if problem.ranges and (admissible is None or problem.is_noisy):
         position, _ = best_exact_position(formulation, problem.ranges)
-        formulation = formulation.under(problem.ranges.balls(position))
+        formulation = formulation.with_balls(problem.ranges.balls(position))
 
     function = f"strictly increasing {formulation.axis.shape.name} value function"
     lp = Consistency(formulation, formulation.rows)
@@ -221,7 +222,7 @@ def _describe_conflict(diagnosis: Diagnosis, problem: Problem, function: str) ->
         culprits = f"all of: {listing(diagnosis.conflict, MAX_IN_CONFLICT)}"
 
     finding = f"The answers ({diagnosis.answers}) conflict. No {function} fits {culprits}."
-    finding += sign_slips(problem.answers)
+    finding += sign_slips_sentence(problem.answers)
     if problem.ranges:
         finding += " They were read under the weighting that suits them best."
     return finding
@@ -283,7 +284,7 @@ def _least_rounding(formulation: Formulation, answers: list[Answer]) -> float | 
         trial = Formulation(
             rounded, formulation.models, formulation.solver, prior=formulation.prior
         )
-        trial = trial.under(formulation.balls)
+        trial = trial.with_balls(formulation.balls)
         lp = Consistency(trial, trial.rows)
         return lp.agree(lp.answers)
 
@@ -328,7 +329,7 @@ def _without_prior(fit: Fit, confidence: float) -> Fit:
     if not fit.choices.prior:
         return fit
     choices = fit.choices.without_prior()
-    least = choices.nll(fit.precision * choices.rows.difference(fit.v))
+    least = choices.nll(fit.precision * choices.rows.left_sides(fit.v))
     return replace(fit, choices=choices, least=least, limit=least + allowance(confidence))
 
 
@@ -340,7 +341,7 @@ def _check_against_coin_flips(diagnosis: Diagnosis, problem: Problem, fit: Fit) 
         finding = f"The choices fit no better than coin flips at {confidence}."
         return _with_findings(diagnosis, finding)
 
-    is_predicted = fit.choices.rows.difference(fit.v) < 0
+    is_predicted = fit.choices.rows.left_sides(fit.v) < 0
     share = float(np.average(is_predicted, weights=fit.choices.share))
     log_likelihood = -fit.least + 0.0  # the sum turns -0.0 into 0.0
     finding = (
@@ -373,7 +374,7 @@ def _check_fixed_weighting(
 
     rival = None
     if noisy:
-        rival = likelier(formulation, noisy.fit, noisy.exact_rows, thorough=True)
+        rival = find_rival_weighting(formulation, noisy.fit, noisy.exact_rows, thorough=True)
 
     reason = ""
     if rival:
@@ -406,7 +407,7 @@ def _check_loss_aversion(
 ) -> Diagnosis:
     """Find the range of loss aversion at the stated stake, or at half the size of the loss."""
     problem = formulation.problem
-    stake = problem.value.stake or float(f"{formulation.size / 2:.2g}")
+    stake = problem.value.stake or float(f"{formulation.tolerance_scale / 2:.2g}")
     stake = min(stake, formulation.axis.beta, -formulation.axis.alpha)
     low, high = _range_of_loss_aversion(formulation, admissible, stake)
     diagnosis = replace(diagnosis, stake=stake, loss_aversion=(low, high))
@@ -422,7 +423,7 @@ def _check_loss_aversion(
     finding = f"The answers put no upper bound on loss aversion at a stake of {amount}"
     if formulation.measure.cash_additive:
         finding += f", so the risk is the largest loss. {loss_aversion_advice(formulation)}"
-    elif formulation.lottery.least < 0 < formulation.lottery.largest:
+    elif formulation.loss.least < 0 < formulation.loss.largest:
         finding += f". {loss_aversion_advice(formulation)}"
     else:
         finding += ". That has no part in this cash equivalent, whose amounts have one sign."
@@ -462,7 +463,7 @@ def _range_of_loss_aversion(
 def _check_amounts_reached(diagnosis: Diagnosis, formulation: Formulation) -> Diagnosis:
     """Compare the amounts that were asked about with those at which this loss needs v."""
     problem = formulation.problem
-    loss = formulation.lottery
+    loss = formulation.loss
     if problem.is_simulated:
         loss = loss.trimmed
     amounts = formulation.measure.of(loss).net(loss.mean)[0]
@@ -511,6 +512,6 @@ def _check_priors(diagnosis: Diagnosis, formulation: Formulation) -> Diagnosis:
     """Say how the answers weigh the priors, and warn if the ambiguity set does not suit them."""
     ambiguity = ambiguity_set(formulation.problem)
     if formulation.problem.answers:
-        diagnosis = _with_findings(diagnosis, *ambiguity.weighed(formulation))
+        diagnosis = _with_findings(diagnosis, *ambiguity.prior_verdict(formulation))
     warnings = [remark.labelled() for remark in ambiguity.misfits(formulation)]
     return _with_findings(diagnosis, *warnings)

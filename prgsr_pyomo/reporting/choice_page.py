@@ -26,7 +26,7 @@ from .first_page import (
     the_client,
     their_attitude,
 )
-from .question_wording import title_of
+from .question_wording import page_title
 from .resampling import Resampling
 from .wording import BAD_YEAR
 
@@ -57,7 +57,7 @@ def choice_page(comparison: Comparison, resampling: Resampling | None) -> FirstP
         problem.currency,
     )
     return FirstPage(
-        title=title_of(problem),
+        title=page_title(problem),
         headline=_headline(comparison),
         meaning=_paragraphs(comparison, names),
         caption=caption,

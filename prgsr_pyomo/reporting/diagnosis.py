@@ -5,7 +5,7 @@ from typing import Any
 
 from ..data.account import TableAccount
 from ..risk.result import without_infinities
-from .input_summary import RiskSection, account_heading, account_rows, in_words
+from .input_summary import RiskSection, account_heading, account_rows, describe_table
 from .text import NO_HEADER, Part, Summary, wrapped
 
 
@@ -104,7 +104,7 @@ class Diagnosis:
         return content
 
     def __repr__(self) -> str:
-        blocks = [in_words(account) for account in self.tables]
+        blocks = [describe_table(account) for account in self.tables]
         blocks += [str(Summary(f"{heading}:", parts)) for heading, parts in self.risks]
         blocks += [wrapped(finding) for finding in self.findings]
         return "\n\n".join(blocks)

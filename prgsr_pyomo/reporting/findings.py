@@ -27,7 +27,7 @@ from .comparison_summary import summarise_comparison
 from .decision_summary import summarise_decision
 from .first_page import FirstPage, holdings_page, risk_page
 from .resampling import Resampling, resample_comparison, resample_result
-from .result_summary import summarise, what_is_unproven
+from .result_summary import summarise_result, what_is_unproven
 from .text import Part, Rows, Summary
 
 CHART_CAPTION = "The loss that is passed once in so many times"
@@ -56,7 +56,7 @@ class Findings:
     offers: Sequence[Part] = ()
 
 
-def run(problem: Problem, options: SolveOptions) -> Findings:
+def gather_findings(problem: Problem, options: SolveOptions) -> Findings:
     """Solve for whatever the problem asks."""
     if problem.columns:
         return _find_holdings(problem, options)
@@ -69,7 +69,7 @@ def _find_risk(problem: Problem, options: SolveOptions) -> Findings:
     result = solve_case(problem, WORST, options)
     best = result.best
     resampling = resample_result(result)
-    summary = summarise(result, best)
+    summary = summarise_result(result, best)
     members = result.members or {"": result}
 
     title = problem.risk_measure.title

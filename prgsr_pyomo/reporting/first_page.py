@@ -23,7 +23,7 @@ from .audit import without_folders
 from .chart import Chart
 from .decision_summary import DUST, format_decision_figure
 from .digits import format_figure, format_risk
-from .question_wording import title_of
+from .question_wording import page_title
 from .resampling import Resampling
 from .wording import describe_loss, explain_figure, headline_and_advice
 
@@ -127,7 +127,7 @@ def risk_page(result: Result, best: Result | None, resampling: Resampling | None
     # There is advice only if the two ends differ as they are shown.
     low_end = best if advice else None
     return FirstPage(
-        title=title_of(problem),
+        title=page_title(problem),
         headline=headline,
         meaning=paragraphs,
         caption="The figures beside the average loss",
@@ -250,7 +250,7 @@ def _least_sure_loss_run(problem: Problem, runs: Mapping[str, PastClaims]) -> st
     means = {}
     errors = {}
     for name, run in runs.items():
-        means[name], errors[name] = run.yearly(problem.risks[name].cap or math.inf)
+        means[name], errors[name] = run.yearly_mean_and_error(problem.risks[name].cap or math.inf)
 
     name = max(errors, key=lambda name: errors[name])
     return (

@@ -48,7 +48,7 @@ WORST_YEARS = 100
 RiskSection = tuple[str, list[Part]]
 
 
-def in_words(account: TableAccount) -> str:
+def describe_table(account: TableAccount) -> str:
     """How a table was read, as text for a terminal."""
     lines = [account_heading(account)]
     for label, text in account_rows(account):
@@ -118,7 +118,7 @@ def _range_of_column(column: Amounts) -> str:
     )
 
 
-def sections(problem: Problem) -> list[RiskSection]:
+def describe_risks(problem: Problem) -> list[RiskSection]:
     """For simulated years, each risk's part in the loss, and each fitted tail. Otherwise none."""
     years = problem.years
     if years is None:

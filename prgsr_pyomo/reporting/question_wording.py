@@ -106,7 +106,7 @@ def _as_odds(chance: float) -> str:
     return f"1 in {odds:,.0f}"
 
 
-def title_of(problem: Problem) -> str:
+def page_title(problem: Problem) -> str:
     """The title of the interview, and of the client's page."""
     if problem.title:
         return problem.title

@@ -23,7 +23,7 @@ from ..formulation.sources import ModelSource
 from ..preferences.value import Shape
 from ..problem.problem import Problem
 from ..problem.settings import Weighting
-from ..problem.stamps import stamps
+from ..problem.stamps import read_stamps
 from ..risk.result import Result
 from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
@@ -32,7 +32,7 @@ from . import input_summary
 from .audit import audit_record, tables_of, without_folders
 from .chart import Chart
 from .digits import format_figure
-from .findings import Findings, run
+from .findings import Findings, gather_findings
 from .question_wording import answer_in_words
 from .text import NO_HEADER, Part, Rows
 
@@ -129,7 +129,7 @@ def write_report(
     expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
     _check_path(problem, path)
     record = audit_record(problem, options)
-    findings = run(problem, options)
+    findings = gather_findings(problem, options)
     page = _render(problem, findings, record)
     write_atomically(path, page.encode(errors="replace"))
 
@@ -143,7 +143,7 @@ def write_report(
     return content
 
 
-def templates(*folders: Path) -> Environment:
+def template_environment(*folders: Path) -> Environment:
     """The report's templates, behind those in any other folders. They escape every value."""
     environment = Environment(loader=FileSystemLoader([*folders, TEMPLATES]), autoescape=True)
     environment.filters["typeset"] = _typeset
@@ -169,7 +169,7 @@ def _render(problem: Problem, findings: Findings, record: dict[str, Any]) -> str
     settings = {
         name: json.dumps(value, ensure_ascii=False) for name, value in record["settings"].items()
     }
-    template = templates().get_template("report.html")
+    template = template_environment().get_template("report.html")
     return template.render(
         first=findings.first,
         sections=_sections(problem, findings, edited_models),
@@ -190,7 +190,9 @@ def _sections(problem: Problem, findings: Findings, edited_models: list[str]) ->
     sections.append(Section("Warnings", warnings or findings.first.cautions or ["There are none."]))
 
     sections.append(Section("The loss", [findings.chart, *_luck_of_the_sample(problem, findings)]))
-    sections += [Section(heading, parts) for heading, parts in input_summary.sections(problem)]
+    sections += [
+        Section(heading, parts) for heading, parts in input_summary.describe_risks(problem)
+    ]
     sections.append(_how_tables_were_read(problem))
     sections.append(_assumptions(problem, findings, edited_models))
     sections.append(_what_is_proven(problem, findings))
@@ -311,7 +313,7 @@ def _answer_sections(problem: Problem, member: str, binding: Sequence[str]) -> l
 
 def _answer_rows(problem: Problem) -> dict[str, AnswerRow]:
     """By the answer's name. A question from an interview is worded as it was put there."""
-    stamp_by_question = stamps(problem)
+    stamp_by_question = read_stamps(problem)
     rows = {}
     for answer in problem.answers:
         as_put = answer

@@ -19,7 +19,9 @@ from .wording import BAD_YEAR, caveat_on_confidence, explain_figure
 MAX_BINDING = 4
 
 
-def summarise(result: Result, best: Result | None = None, without: float | None = None) -> Summary:
+def summarise_result(
+    result: Result, best: Result | None = None, without: float | None = None
+) -> Summary:
     """Summarise a result, beside its `best` case if that is given.
 
     `without` is the risk when the binding answers are left out.
@@ -153,11 +155,13 @@ def _members_table(result: Result, best: Result | None) -> Rows:
     }
     if best:
         columns["Best case"] = [format_risk(member) for member in best.members.values()]
-    if all(member.likeliest_risk is not None for member in members):
-        columns["Likeliest"] = [
-            format_figure(result.problem, member.likeliest_risk, member.resolution)
-            for member in members
-        ]
+    likeliest = [
+        format_figure(result.problem, member.likeliest_risk, member.resolution)
+        for member in members
+        if member.likeliest_risk is not None
+    ]
+    if len(likeliest) == len(members):
+        columns["Likeliest"] = likeliest
     columns[figure_title(result)] = [format_risk(member) for member in members]
     return [tuple(columns), *zip(*columns.values(), strict=True)]
 

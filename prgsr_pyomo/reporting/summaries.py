@@ -9,7 +9,7 @@ from ..errors import PrgsrError
 from ..risk.result import Outcome, Result
 from .comparison_summary import summarise_comparison
 from .decision_summary import summarise_decision, summarise_plan
-from .result_summary import summarise
+from .result_summary import summarise_result
 from .text import Summary
 
 
@@ -27,7 +27,7 @@ def summarise_outcome(outcome: Outcome) -> Summary:
 def _summarise_with_best_case(result: Result) -> Summary:
     """The best case is solved for here. If that fails, the result must still print."""
     try:
-        return summarise(result, result.best)
+        return summarise_result(result, result.best)
     except PrgsrError as error:
-        summary = summarise(result)
+        summary = summarise_result(result)
         return replace(summary, parts=[*summary.parts, f"The best case was not found: {error}"])

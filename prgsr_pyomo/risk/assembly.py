@@ -211,12 +211,12 @@ def _sampling_error(goal: Goal, incumbent: Incumbent) -> float | None:
     weighted = incumbent.excess.loss
 
     def risk(masses: Array) -> float:
-        sample = Lottery(formulation.lottery.losses[masses > 0], masses[masses > 0])
+        sample = Lottery(formulation.loss.losses[masses > 0], masses[masses > 0])
         excess = formulation.measure.of(sample).under(weighted.losses, weighted.gains)
         return goal.own_risk(Incumbent(incumbent.v, excess))
 
     seed = formulation.problem.seed or 0
-    risks = resampled(formulation.lottery.masses, risk, seed, MIN_RESAMPLES)
+    risks = resampled(formulation.loss.masses, risk, seed, MIN_RESAMPLES)
     return float(risks.std(ddof=1))
 
 
@@ -280,8 +280,8 @@ def _weighting_table(formulation: Formulation, bounds: RiskBounds) -> pd.DataFra
     }
 
     points = [
-        thinned(formulation.lottery.above(), MAX_TABLE_ROWS),
-        thinned(formulation.lottery.below(), MAX_TABLE_ROWS),
+        thinned(formulation.loss.above(), MAX_TABLE_ROWS),
+        thinned(formulation.loss.below(), MAX_TABLE_ROWS),
         np.array([ball.turning_point for ball in formulation.balls]),
     ]
     points += [w.knots for w in functions.values()]

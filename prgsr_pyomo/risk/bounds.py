@@ -141,7 +141,7 @@ class _SideEnvelope:
         if formulation.edits.rely_on(Fact.WITHIN_BALL):
             self._closed_form = unedited.envelope(sense)
         # Where a member attains it, no LP can improve on it.
-        has_extreme = formulation.edits.keep(Fact.WHOLE_BALL) and unedited.extreme(sense)
+        has_extreme = formulation.edits.hold(Fact.WHOLE_BALL) and unedited.extreme(sense)
         self._closed_form_is_tight = bool(has_extreme) or not unedited.radius
 
     def payoffs(self, chances: Array) -> Array:
@@ -228,7 +228,7 @@ class _BallLimits(NamedTuple):
 
 def _ball_limits(formulation: Formulation, ball: BallProgram) -> list[_BallLimits]:
     """The limits of each side: in closed form, or by LPs if the ball is edited."""
-    is_whole = formulation.edits.keep(Fact.WHOLE_BALL)
+    is_whole = formulation.edits.hold(Fact.WHOLE_BALL)
     is_within = formulation.edits.rely_on(Fact.WITHIN_BALL)
     if is_whole:
         ranges = [(side.envelope(-1), side.envelope(1)) for side in formulation.balls]

@@ -17,7 +17,7 @@ from ..formulation.formulation import Formulation
 from ..formulation.model_files import ModelFiles, Tables
 from ..formulation.options import SolveOptions, refuse_unknown_method
 from ..formulation.sources import ModelSource
-from ..formulation.table_checks import CUTS, checked
+from ..formulation.table_checks import CUTS, checked_tables
 from ..preferences.lottery import Array
 from ..preferences.measure import WORST
 from ..problem.problem import Problem
@@ -198,7 +198,7 @@ def _exact_tables(
 def _instance_from_user_tables(files: ModelFiles, tables: Tables, method: str) -> Instance:
     """Check tables that a user may have edited, and build the method's model under every edit."""
     refuse_unknown_method(method)
-    tables = checked(tables, method, files.abstract(method, tables))
+    tables = checked_tables(tables, method, files.abstract(method, tables))
     try:
         instance = _instantiate(files, tables, method)
         has_own_edits = files.changed(method)

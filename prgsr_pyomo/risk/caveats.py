@@ -19,7 +19,7 @@ MAX_RANGE_OVER_ANSWERS = 20
 def is_at_end_of_bracket(goal: Goal, bounds: RiskBounds) -> bool:
     """Whether the figure is just the end of its bracket, as the largest loss is for the risk."""
     formulation = goal.formulation
-    if formulation.lottery.spread == 0 or formulation.measure.level:
+    if formulation.loss.spread == 0 or formulation.measure.level:
         return False
     low, high = formulation.measure.bracket
     end = high if goal.direction == WORST else low
@@ -30,9 +30,9 @@ def surprising_worst_case(solution: Solution) -> list[Remark]:
     """A note on what drives a worst case that rests on the largest loss."""
     goal = solution.goal
     formulation = goal.formulation
-    if goal.direction != WORST or not formulation.lottery.spread:
+    if goal.direction != WORST or not formulation.loss.spread:
         return []
-    ends_at_largest_loss = formulation.measure.bracket[1] == formulation.lottery.largest
+    ends_at_largest_loss = formulation.measure.bracket[1] == formulation.loss.largest
     if solution.admissible and ends_at_largest_loss and is_at_end_of_bracket(goal, solution.bounds):
         return [_why_just_the_largest_loss(formulation, solution.admissible)]
     return _weight_on_the_largest_loss(formulation, solution.bounds)
@@ -44,7 +44,7 @@ def _why_just_the_largest_loss(formulation: Formulation, admissible: Admissible)
     opening = f"The {problem.risk_measure.noun} is just the largest {outcome}, because"
 
     # Loss aversion counts if v sees a gain: cash is taken off the loss, or the loss has both signs.
-    has_both_signs = formulation.lottery.least < 0 < formulation.lottery.largest
+    has_both_signs = formulation.loss.least < 0 < formulation.loss.largest
     loss_aversion_counts = formulation.measure.cash_additive or has_both_signs
     if not loss_aversion_counts:
         return note(f"{opening} no answer limits how steeply the value function rises towards it.")
@@ -91,7 +91,7 @@ def loss_aversion_advice(formulation: Formulation) -> str:
 def _weight_on_the_largest_loss(formulation: Formulation, bounds: RiskBounds) -> list[Remark]:
     """A note if the radius more than doubles the weight of the largest loss."""
     ball, _ = formulation.balls
-    masses = formulation.lottery.masses
+    masses = formulation.loss.masses
     chance = masses[-1] / masses.sum()
     nominal_weight = ball.nominal(np.array([chance]))[0]
     weight = bounds.incumbent.excess.loss.tail[-2]
@@ -112,11 +112,11 @@ def small_answers(solution: Solution) -> list[Remark]:
         return []
     formulation = solution.goal.formulation
     largest = np.abs(formulation.rows.amount).max(initial=0)
-    if not 0 < largest < formulation.lottery.trimmed.spread / MAX_RANGE_OVER_ANSWERS:
+    if not 0 < largest < formulation.loss.trimmed.spread / MAX_RANGE_OVER_ANSWERS:
         return []
 
     asked = format_amount(largest, size=0)
-    spread = format_amount(formulation.lottery.trimmed.spread, size=0)
+    spread = format_amount(formulation.loss.trimmed.spread, size=0)
     cause = f"The answers involve amounts up to {asked}, but the loss has a range of {spread}."
     advice = (
         "Check that their units agree; past the answers, only the shape of the value function "

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ..ambiguity.goal import Goal, Incumbent, Probe, RiskBounds, Trust
-from ..ambiguity.listed import known_bounds, violated
+from ..ambiguity.listed import known_bounds, missed_answers
 from ..ambiguity.screening import Admissible
 from ..errors import ConflictError, InputError, SolverError, SolverLimitError
 from ..formulation.edits import Fact
@@ -122,11 +122,11 @@ def _close_gap(
 
 def _lifted_lp_may_help(formulation: Formulation, admissible: Admissible) -> bool:
     """Whether the lifted LP is a valid bound here, and small enough to try."""
-    breakpoints = len(admissible.rows.amount) + len(formulation.lottery)
+    breakpoints = len(admissible.rows.amount) + len(formulation.loss)
     slopes = len(formulation.cells.edges[0]) * breakpoints
     if slopes > MAX_LIFTED_SLOPES or formulation.measure.both_random:
         return False
-    return formulation.edits.keep(Fact.LIFTED_BOUND, Fact.SAME_SCREENING)
+    return formulation.edits.hold(Fact.LIFTED_BOUND, Fact.SAME_SCREENING)
 
 
 def _global_solver(main: Solver, name: str | None) -> Solver | None:
@@ -163,7 +163,7 @@ def solve_known_value(goal: Goal) -> RiskBounds:
     formulation = goal.formulation
     d = goal.direction
     v = build_known_value(formulation.problem.value)
-    missed = violated(formulation.problem, v, *formulation.nominals)
+    missed = missed_answers(formulation.problem, v, *formulation.nominals)
     if missed:
         raise ConflictError(
             f"The known value function does not fit {listing(missed, 40)}. Remove these answers, "
@@ -183,7 +183,7 @@ def solve_known_value(goal: Goal) -> RiskBounds:
         h = incumbent.excess(v, cash)
         return Probe(h, goal.passes(incumbent, cash), [incumbent], formulation.solver.rounding)
 
-    excess = ball.extreme_for(v, formulation.lottery.mean, d)
+    excess = ball.extreme_for(v, formulation.loss.mean, d)
     bounds = known_bounds(Incumbent(v, excess))
     low, high = excess.bracket(v)
     bounds.dual = high if d > 0 else low

@@ -92,7 +92,7 @@ def make_goal(formulation: Formulation, direction: int, tolerance: float) -> Goa
             "With a positive radius the best case puts weight on the largest possible gain, and "
             "this loss has none. Set `floor`."
         )
-    return Goal(formulation, direction, tolerance * formulation.size)
+    return Goal(formulation, direction, tolerance * formulation.tolerance_scale)
 
 
 def has_unbounded_gains(problem: Problem) -> bool:
@@ -121,7 +121,9 @@ def find_extreme(goal: Goal, global_solver: str | None = None) -> Solution:
             _refuse_unsuited_models(formulation)
         solution = ambiguity.extreme(goal, method)
 
-    if not problem.known and goal.finest > ROUGH * max(formulation.size, problem.loss.deviation):
+    if not problem.known and goal.finest > ROUGH * max(
+        formulation.tolerance_scale, problem.loss.deviation
+    ):
         solution.bounds.remarks.append(_remote_outcome_warning(goal))
     return solution
 

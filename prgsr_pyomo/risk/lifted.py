@@ -103,8 +103,8 @@ def first_bounds(goal: Goal, admissible: Admissible, trust: Trust) -> RiskBounds
     remarks = []
     excess = formulation.closed_form_excess(goal.direction)
     if excess is None:
-        ball = BallProgram(formulation, len(formulation.lottery))
-        excess = ball.extreme_for(v, formulation.lottery.mean, goal.direction)
+        ball = BallProgram(formulation, len(formulation.loss))
+        excess = ball.extreme_for(v, formulation.loss.mean, goal.direction)
         remarks = ball.remarks
 
     bounds = goal.starting(Incumbent(v, excess), admissible=trust.member)

@@ -157,7 +157,7 @@ class Result(Outcome):
     cash_equivalent: float | None = None
     sampling_error: float | None = None
     remarks: tuple[Remark, ...] = ()
-    members: Mapping[str, Any] = field(default_factory=dict)
+    members: Mapping[str, "Result"] = field(default_factory=dict)
     member: str | None = None
 
     # The remaining fields are for the package's own use.

@@ -97,7 +97,7 @@ class ValueProgram:
         self.instance, self._session = formulation.exact_instance(tables, keep=bends is not None)
 
         # Whether a solution stays admissible when it is mixed with the best fit.
-        self._may_mix = bool(likelihood) and formulation.edits.keep(
+        self._may_mix = bool(likelihood) and formulation.edits.hold(
             Fact.AT_STAKES, Fact.SAME_SCREENING
         )
 
@@ -298,7 +298,7 @@ class FixedWeights:
         rows = self._admissible.rows
         if not (self._admissible.fit and len(rows)):
             return False
-        miss = float(rows.difference(incumbent.v).max(initial=0))
+        miss = float(rows.left_sides(incumbent.v).max(initial=0))
         stricter = goal.own_risk(incumbent, shift=-goal.direction * MISS_GROWTH * miss)
         return abs(goal.own_risk(incumbent) - stricter) > goal.tolerance
 

@@ -76,11 +76,11 @@ class Solver:
         other is trusted to have only the `shipped` features.
         """
         needed = features(instance) if edited else dict.fromkeys(shipped, "the objective")
-        self.refuse(instance.local_name, needed)
+        self.require_features(instance.local_name, needed)
         adapter = self._adapter_class(self.name, instance, self.options, needed, edited=edited)
         return Session(self, adapter)
 
-    def refuse(self, place: str, needed: Mapping[Feature, str]) -> None:
+    def require_features(self, place: str, needed: Mapping[Feature, str]) -> None:
         """Raise a ModelError unless the solver takes all the `needed` features.
 
         Each feature comes with the name of a component that has it. `place` names the model.

@@ -26,7 +26,7 @@ from ..data.reader import read_table
 from ..data.table import FileState, Table, header_key
 from ..data.writer import write_atomically
 from ..errors import InputError
-from ..formulation.sources import edits, read_sources
+from ..formulation.sources import edited_files, read_sources
 from ..preferences.lottery import Array, Function, Lottery
 from ..problem.functions import UserFunction
 from ..problem.problem import Problem
@@ -58,7 +58,9 @@ class Journal:
         self.entries: list[Entry] = []
         header = {"format": FORMAT, "inputs": _digest_inputs(job), "keys": sorted(keys)}
         # Folders may join the grid between runs, so each point records the edits in its own.
-        self._edits = {folder: edits(sources) for folder, sources in job.model_sources.items()}
+        self._edits = {
+            folder: edited_files(sources) for folder, sources in job.model_sources.items()
+        }
         self._stamp = {"revision": REVISION, "defaults": _defaults_in_force(job.problem)}
 
         if self._path.exists():
@@ -257,7 +259,7 @@ def _digest_inputs(job: Job) -> str:
         "solver": options.solver,
         "options": options.solver_options,
         "tolerance": options.tolerance,
-        "models": edits(read_sources(options.models)),
+        "models": edited_files(read_sources(options.models)),
     }
     if job.problem.columns:
         solve_inputs["effort"] = options.starts

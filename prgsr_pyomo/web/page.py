@@ -10,16 +10,16 @@ from ..data.answers import Answer
 from ..elicitation.interview import OPTION_KEYS, Interview, options_by_key
 from ..errors import PrgsrError
 from ..reporting.audit import without_folders
-from ..reporting.findings import run
+from ..reporting.findings import gather_findings
 from ..reporting.first_page import FirstPage
 from ..reporting.question_wording import (
     Option,
     answer_in_words,
     chance_in_words,
     introduce_interview,
+    page_title,
     present_options,
     reading_aid,
-    title_of,
 )
 
 # The variables of a template. "template" names the one to fill in.
@@ -169,7 +169,7 @@ class Page:
         has_begun = interview.record.answers_given > 0
         return {
             "token": self._token,
-            "subject": title_of(problem),
+            "subject": page_title(problem),
             "person": problem.person,
             "introduction": [] if has_begun else introduce_interview(problem),
             "given": interview.answers_given,
@@ -224,7 +224,7 @@ class Page:
     def _ending_view(self) -> View:
         interview = self._interview
         if self._first_page is None and interview.has_advice:
-            findings = run(interview.problem, interview.options)
+            findings = gather_findings(interview.problem, interview.options)
             self._first_page = findings.first
             for warning in findings.warnings:
                 self._tell_analyst(f"Warning: {warning}")

@@ -23,11 +23,11 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
 from ..errors import InputError
-from ..reporting.report import templates
+from ..reporting.report import template_environment
 from .guard import Guard, Proxy, read_small_form
 from .page import Page
 
-# The folder that holds `templates` and `static`.
+# The folder that holds `template_environment` and `static`.
 FOLDER = Path(__file__).parent
 # The number of random bytes in the key.
 KEY_BYTES = 18
@@ -90,7 +90,7 @@ def build_application(page: Page, key: str) -> Starlette:
     # Windows takes these from its registry, which may call a script plain text.
     mimetypes.add_type("text/javascript", ".js")
     mimetypes.add_type("text/css", ".css")
-    environment = templates(FOLDER / "templates")
+    environment = template_environment(FOLDER / "templates")
 
     def show(request: Request) -> Response:
         view = page.view()

@@ -8,7 +8,7 @@ import pytest
 from support import exact_problem, power, refusal
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.reporting.input_summary import in_words
+from prgsr_pyomo.reporting.input_summary import describe_table
 
 TRIALS = pd.DataFrame(
     {"subject": list("aab"), "gain": [80, 200, 60], "loss": 50, "sure": 0, "took": [0, 1, 1]}
@@ -196,5 +196,5 @@ def test_the_interview_s_codes_are_never_suspected(tmp_path):
 def test_a_group_s_accounts_name_the_member():
     prices = {"person": ["a", "b", "b"], "question": [1, 1, 2], "loss": 5, "probability": 1}
     table = pd.DataFrame(prices).assign(low=4, high=6)
-    text = in_words(pr.Problem([0, 9], prices=table, person=["a", "b"]).tables[1])
+    text = describe_table(pr.Problem([0, 9], prices=table, person=["a", "b"]).tables[1])
     assert "Prices of a, from prices:\n  Rows          1 used, for 1 answer; 2 are other" in text

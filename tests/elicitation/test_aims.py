@@ -11,7 +11,7 @@ from prgsr_pyomo.elicitation.questions import signature
 from prgsr_pyomo.elicitation.record import Record
 from prgsr_pyomo.elicitation.targeted import best_question
 from prgsr_pyomo.formulation.options import SolveOptions
-from prgsr_pyomo.problem.stamps import stamps
+from prgsr_pyomo.problem.stamps import read_stamps
 from prgsr_pyomo.reporting.question_wording import chance_in_words, present_options
 
 
@@ -121,7 +121,7 @@ def test_an_interview_resumes_and_saves_each_answers_time(path, has_users_table)
     assert hold(path, 4).record.answers_given == 1
     assert hold(path, 2).record.answers_given == 2
     problem = pr.Problem.from_file(path)
-    saved = list(stamps(problem).values())
+    saved = list(read_stamps(problem).values())
     turns = ["1 of 4", "2 of 4", "3 of 4", "4 of 4", "1 of 2", "2 of 2"]
     assert [stamp.turn for stamp in saved] == turns
     assert pd.Timestamp.now("UTC") - pd.Timestamp(saved[0].answered) < pd.Timedelta(hours=1)

@@ -22,7 +22,7 @@ import prgsr_pyomo as pr
 from prgsr_pyomo.formulation.sources import (
     PARTS,
     SHIPPED,
-    edits,
+    edited_files,
     fingerprint,
     part_fingerprint,
     read_sources,
@@ -71,7 +71,7 @@ def capped(folder):
 def test_the_fingerprints_are_those_of_the_shipped_files():
     sources = read_sources(None)
     assert sources.keys() == SHIPPED.keys()
-    found = edits(sources)
+    found = edited_files(sources)
     for name, part in PARTS.items():
         if part_fingerprint(sources, name) not in part.fingerprints:
             found[name] = part_fingerprint(sources, name)

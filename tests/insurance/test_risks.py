@@ -14,7 +14,7 @@ from support import ROOT, advised, refusal
 import prgsr_pyomo as pr
 from prgsr_pyomo.cli import main
 from prgsr_pyomo.remarks import Level, texts_of
-from prgsr_pyomo.reporting.input_summary import sections
+from prgsr_pyomo.reporting.input_summary import describe_risks
 
 NEUTRAL = {"value": {"family": "power"}}
 SIZES = stats.lognorm(1.5, scale=20)
@@ -138,7 +138,7 @@ def test_a_register_as_a_table_and_as_risks():
         assert found == pytest.approx([27.6902, 0.8521, 612.9], rel=2e-3)
         assert (problem.is_simulated, problem.warnings) == (True, ())
         assert not any(reach.years for reach in problem.reading.reach)
-        assert sections(problem)[0][1][0][1][:2] == ("b", "1 in 10 years")
+        assert describe_risks(problem)[0][1][0][1][:2] == ("b", "1 in 10 years")
 
 
 def test_a_register_s_caps_are_used():
@@ -198,7 +198,7 @@ def test_a_fitted_tail():
     # The index is 2, so a claim in the tail costs 20 - 100 / cap on average.
     assert problem.loss.mean == pytest.approx((150 + 10 * 19.9) / 5, rel=1e-3)
     assert (problem.reading.reach[0].years, problem.warnings) == (0, ())
-    assert sections(problem)[1][1][1][2][:3] == ("22", "2", "2.07")
+    assert describe_risks(problem)[1][1][1][2][:3] == ("22", "2", "2.07")
 
 
 @pytest.mark.parametrize(

@@ -205,7 +205,7 @@ def holdings(**settings):
     ("budget", "total"), [(0, 0), (np.int64(2), 2), (False, None), (None, None)]
 )
 def test_a_budget_of_zero_is_a_budget(budget, total):
-    assert holdings(budget=budget, bounds=np.array([-1, 1])).total == total
+    assert holdings(budget=budget, bounds=np.array([-1, 1])).budget_amount == total
 
 
 @pytest.mark.parametrize(

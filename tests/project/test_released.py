@@ -6,7 +6,7 @@ import pytest
 from support import ROOT, example, swapped
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.problem.stamps import stamps
+from prgsr_pyomo.problem.stamps import read_stamps
 
 RELEASED = ROOT / "tests" / "released"
 
@@ -60,11 +60,11 @@ def test_a_stored_problem_opens_with_its_interview(stored):
     assert problem.prior == "firm"
     assert problem.alternatives["Disaster only"].price == 37_000
     assert problem.loss.mean == pytest.approx(53_660, rel=0.002)
-    assert len(problem.answers) == len(stamps(problem)) == 12
+    assert len(problem.answers) == len(read_stamps(problem)) == 12
     first = problem.answers[0]
     assert first.chosen == (True, False)
     assert list(first.lotteries[0].losses) == [27_000, 2_900_000, 6_000_000]
-    assert stamps(problem)["1"].premiums == "0 or 47400"
+    assert read_stamps(problem)["1"].premiums == "0 or 47400"
 
 
 def test_a_half_finished_sweep_of_the_radius_resumes(stored):

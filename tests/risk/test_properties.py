@@ -150,7 +150,7 @@ def test_the_small_model_equals_the_one_with_all_breakpoints(kind, seed, solver)
     formulation = formulate(problem)
     slow = []
     for direction in (-1, 1):
-        goal = Goal(formulation, direction, 1e-6 * formulation.size)
+        goal = Goal(formulation, direction, 1e-6 * formulation.tolerance_scale)
         program = FixedWeights(goal, screen(formulation), all_breakpoints=True)
         slow.append(
             formulation.cash_from_zero(program.risk(formulation.closed_form_excess(direction)).dual)
