@@ -1,5 +1,8 @@
 """The adapter for SCIP, which Pyomo calls through PySCIPOpt."""
 
+import signal
+from contextlib import suppress
+
 from pyomo.core.expr import AbsExpression, ExpressionReplacementVisitor, UnaryFunctionExpression
 
 from ..errors import SolverLimitError
@@ -43,6 +46,14 @@ class Scip(ThroughPyomo):
             with PYOMO_LOCK:
                 for row in (*active_rows(self.instance), active_objective(self.instance)):
                     row.set_value(_AbsRewriter().walk_expression(row.expr))
+
+    def solve(self) -> float:
+        try:
+            return super().solve()
+        finally:
+            # A run that fails leaves SCIP's own handler of Ctrl-C in place of Python's.
+            with suppress(ValueError):  # only the main thread may set one
+                signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT) or signal.SIG_DFL)
 
     def attempts(self) -> list[Options]:
         if self.is_nonlinear:

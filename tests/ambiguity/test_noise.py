@@ -1,5 +1,7 @@
 """The likelihood-ratio set, against a direct search."""
 
+import signal
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -49,6 +51,14 @@ def test_the_range_is_the_profile_likelihood_interval(seed, confidence, solver):
         choices=table.assign(chosen=table["chosen"] | (table["question"] < 4))
     )
     assert ends(problem, solver=solver) == near(profile_range(problem), problem, 1e-5)
+
+
+@on("scip")
+def test_ctrl_c_reaches_python_after_a_run_of_scip_has_failed(solver):
+    """On one of these LPs, SCIP's first attempt ends in an error."""
+    test_the_range_is_the_profile_likelihood_interval(1, 0.5, solver)
+    with pytest.raises(KeyboardInterrupt):
+        signal.raise_signal(signal.SIGINT)
 
 
 def test_the_range_widens_with_the_confidence_and_holds_the_truth():
