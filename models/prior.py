@@ -54,7 +54,9 @@ def widened(mean: float, spread: float, *, moved: float = 0, added: float) -> tu
     return mean + moved, hypot(spread, added)
 
 
-# A problem may name any of these as its `prior`. Under "auto" the answers weigh them all.
+# A problem may name any of these as its `prior`. Under "auto" the answers weigh them all, so a new
+# one can widen every default range. Start it from a copy of the nearer one: it needs all eight
+# traits, and its `allowance` was set so that the ranges of simulated people held 95 times in 100.
 PRIORS = {
     "population": Prior(
         shape="s-shaped",

@@ -136,7 +136,7 @@ class Region(Protocol):
     def edge(self, on_side: NDArray[np.bool_]) -> Iterator[Array]:
         """Positions round the edge of the region, in the two parameters that `on_side` marks."""
 
-    def share_range(self, points: Array, part: Array, whole: Array) -> tuple[float, float]:
+    def ratio_range(self, points: Array, part: Array, whole: Array) -> tuple[float, float]:
         """The least and the largest (part @ v(points)) / (whole @ v(points)) that a search finds.
 
         The ratio must be a share, from 0 to 1.

@@ -151,7 +151,7 @@ class Credible:
 
         return self.posterior.maximise(distance, self.allowance).position
 
-    def share_range(self, points: Array, part: Array, whole: Array) -> tuple[float, float]:
+    def ratio_range(self, points: Array, part: Array, whole: Array) -> tuple[float, float]:
         def signed_share(sign: int, preferences: ParametricPreferences) -> tuple[float, Array]:
             values, by_logs = preferences.interpolate(points)
             share = part @ values / (whole @ values)

@@ -123,7 +123,7 @@ class Learnt:
             if length:
                 yield self._follow_ray(self.centre, direction / length).position
 
-    def share_range(self, points: Array, part: Array, whole: Array) -> tuple[float, float]:
+    def ratio_range(self, points: Array, part: Array, whole: Array) -> tuple[float, float]:
         values = self.estimator.function(self.centre)(points)
         central_share = float(part @ values / (whole @ values or 1.0))
 

@@ -81,7 +81,7 @@ class _Parts:
         return len(self.preamble) + 1
 
 
-def read_text(
+def read_delimited(
     file: File, data: bytes, keys: set[str], max_rows: int, numeric: Collection[str]
 ) -> Table:
     """Read the table whose header holds most of the wanted `keys`.

@@ -17,7 +17,7 @@ import pandas as pd
 from ..errors import InputError
 from . import limits
 from .cells import Mask
-from .delimited import read_text
+from .delimited import read_delimited
 from .files import COLUMNAR_START, XLS_START, ZIP_START, File, read_bytes, read_columnar, unpack
 from .table import FileState, Table, header_key
 from .workbook import read_workbook
@@ -82,7 +82,7 @@ def _from_bytes(file: File, data: bytes, keys: set[str], max_rows: int, numeric:
     if COLUMNAR_START.match(data):
         frame = read_columnar(file.file, data, max_rows)
         return _from_frame(frame, str(file.file), keys, max_rows, file.decimal)
-    return read_text(file, data, keys, max_rows, numeric)
+    return read_delimited(file, data, keys, max_rows, numeric)
 
 
 def _from_frame(

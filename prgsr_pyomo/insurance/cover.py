@@ -16,6 +16,7 @@ To add a term, such as a minimum payout for each claim:
 2. Write its arithmetic in `_apply_claim_terms`, or for an annual term in `_apply_annual_terms`.
 3. If the payout then bends at a new size of claim, add that to `_refuse_payout_above_claim`, which
    checks that the layers of a tower don't overlap.
+4. If it changes the size of claim that uses up the limit, change `Layer.top` too.
 
 Single covers, towers, sheets of quotes, the problem file, sweeps and `in_words` then all have it.
 A field without a `Term` fails on import, and one without arithmetic fails a test.

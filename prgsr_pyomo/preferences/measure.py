@@ -11,7 +11,7 @@ with the cash taken off the loss or added to the benchmark. Three classes build 
     Excess            a measure under one pair of weighting functions: a function of v and x
 
 To add a measure, subclass `Measure` as its docstring says and name the class in MEASURES. Then give
-it an entry in the PHRASES of reporting/wording.py. No other file needs to change.
+it an entry in both PHRASES_FOR_A_LOSS and PHRASES_FOR_A_GAIN of reporting/wording.py.
 """
 
 from collections.abc import Callable, Iterator
@@ -174,6 +174,8 @@ class Measure:
 
     The other members are right for any `benchmark` with the cash on the loss. Otherwise override
     ---------------------------------------------------------------------------------------------
+    of
+                If the benchmark depends on the loss. Resampling and searches change the loss by it.
     bracket, amounts
                 If there is no benchmark, or the cash is not on the loss.
     cash_on_loss, shifts, breakpoints, jumps
@@ -248,6 +250,10 @@ class Measure:
         """
         return self.loss.losses, self.wealth
 
+    def of(self, loss: Lottery) -> Self:
+        """The same measure of another loss."""
+        return replace(self, loss=loss)
+
     # No subclass needs to override what follows.
 
     @property
@@ -275,10 +281,6 @@ class Measure:
         above = np.union1d(self.loss.above(), self.benchmark.above())
         below = np.union1d(self.loss.below(), self.benchmark.below())
         return above, below
-
-    def of(self, loss: Lottery) -> Self:
-        """The same measure of another loss."""
-        return replace(self, loss=loss)
 
     def summarised(self, limit: int) -> Self:
         """The same measure, with each lottery reduced to at most about `limit` outcomes."""
@@ -357,7 +359,7 @@ class CashEquivalent(Measure):
         return np.zeros(1), 0.0
 
 
-# The values of the setting `measure`. The PHRASES of reporting/wording.py have the same keys.
+# The values of the setting `measure`. The phrases in reporting/wording.py have the same keys.
 MEASURES: dict[str, type[Measure]] = {"shortfall": Shortfall, "cash-equivalent": CashEquivalent}
 
 

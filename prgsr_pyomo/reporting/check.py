@@ -445,7 +445,7 @@ def _range_of_loss_aversion(
         rise = np.array([-1.0, 1.0])
         shares: list[float] = []
         for region in regions:
-            shares += region.share_range(points, gain, rise)
+            shares += region.ratio_range(points, gain, rise)
         least_share = min(shares)
         largest_share = max(shares)
     else:

@@ -84,7 +84,7 @@ def _value_band_by_search(axis: Axis, regions: Sequence[Learnt | Credible]) -> p
         points = np.array([amount, axis.alpha, axis.beta])
         part = np.array([sign, 0.0, 0.0])
         whole = np.array([0.0, -1.0, 1.0])
-        shares = np.array([region.share_range(points, part, whole) for region in regions])
+        shares = np.array([region.ratio_range(points, part, whole) for region in regions])
         values = sign * axis.span * shares
         rows.append((amount, values.min(), values.max()))
     return pd.DataFrame(rows, columns=["loss", "low", "high"])

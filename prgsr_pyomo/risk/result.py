@@ -219,7 +219,9 @@ class Result(Outcome):
         return str(table.loc[table["gives_result"], "candidate"].iloc[0])
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything but the functions and the history, ready for JSON.
+        """The figures, the remarks and any learnt parameters, ready for JSON.
+
+        It leaves out the functions, `history`, `candidates`, and `best`, which takes a solve.
 
         Returns
         -------

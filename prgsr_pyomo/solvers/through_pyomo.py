@@ -39,6 +39,7 @@ class ThroughPyomo(Adapter):
 
     It overrides these methods where Pyomo's defaults or reports fall short:
 
+    - `open`, to refuse an unknown option if Pyomo passes over it. A test asks that of all `KNOWN`;
     - `attempts`, to ask for tighter tolerances than the solver's own;
     - `limit_reached`, to name a limit and the option that sets it;
     - `require_optimum`, if Pyomo misreads how a solve ended;

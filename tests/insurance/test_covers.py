@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from support import refusal
 
 import prgsr_pyomo as pr
-from prgsr_pyomo.insurance.cover import TERMS, Step
+from prgsr_pyomo.insurance.cover import TERMS
 from prgsr_pyomo.remarks import Level, texts_of
 
 YEARS = 40
@@ -111,8 +111,8 @@ def test_random_terms_against_a_plain_loop(seed):
 def test_each_amount_among_the_terms_works_everywhere(key):
     """A new term is tested here by itself, so its arithmetic can't be left out."""
     plain = {"deductible": 40, "premium": 5}
-    # A threshold for eligible claims matters only above the deductible.
-    amount = 80 if TERMS[key].step is Step.ELIGIBLE else 25
+    # A threshold, such as a franchise, matters only above the deductible.
+    amount = 80
     changed = plain | {key: amount}
     half = changed | {"share": 0.5}
     problem = pr.Problem(
