@@ -35,6 +35,7 @@ TOPICS = (
     "decisions",
     "holdings",
     "own_model",
+    "plans",
 )
 
 

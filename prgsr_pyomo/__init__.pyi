@@ -1,6 +1,9 @@
 from .decisions.compare import compare as compare
 from .decisions.comparison import Comparison as Comparison
 from .decisions.decision import Decision as Decision
+from .decisions.frontier import Frontier as Frontier
+from .decisions.frontier import frontier as frontier
+from .decisions.least_regret import least_regret as least_regret
 from .decisions.minimise import minimise as minimise
 from .decisions.minimise import minimize as minimize
 from .decisions.optimise import optimise as optimise
@@ -31,6 +34,7 @@ from .reporting.decision_plots import plot_before_after as plot_before_after
 from .reporting.decision_plots import plot_comparison as plot_comparison
 from .reporting.decision_plots import plot_holdings as plot_holdings
 from .reporting.diagnosis import Diagnosis as Diagnosis
+from .reporting.frontier_plot import plot_frontier as plot_frontier
 from .reporting.plots import plot_loss as plot_loss
 from .reporting.plots import plot_overview as plot_overview
 from .reporting.plots import plot_search as plot_search

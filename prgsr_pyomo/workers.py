@@ -20,7 +20,7 @@ from typing import Any, TypeVar
 
 import cloudpickle
 
-from .errors import InputError
+from .errors import InputError, PrgsrError, SolverError
 
 Point = TypeVar("Point")
 Outcome = TypeVar("Outcome")
@@ -39,7 +39,7 @@ _installed_job: Job | None = None
 class Workers:
     """Says where work runs: on `jobs` local processes, an `executor`, or a Dask `scheduler`.
 
-    With none of them, it runs in the caller's own thread.
+    An `executor` may be a Dask client too. With none of them, it runs in the caller's own thread.
     """
 
     jobs: int = 1
@@ -81,11 +81,22 @@ class Workers:
 
     def _submit(self, job: Job, points: Sequence[object]) -> AbstractContextManager[Futures]:
         """Submit every point. Leaving the context cancels those that are unfinished."""
+        if hasattr(self.executor, "get_executor"):
+            return _submit_to_client(job, points, self.executor)
         if self.executor is not None:
             return _submit_to_executor(job, points, self.executor)
         if self.scheduler is not None:
             return _submit_to_dask(job, points, self.scheduler)
         return _submit_to_processes(job, points, self.jobs)
+
+
+def raise_if_failed(outcome: Outcome | Exception) -> Outcome:
+    """The result that `Workers.run` yielded, for work in which one failure ends all."""
+    if isinstance(outcome, PrgsrError):
+        raise outcome
+    if isinstance(outcome, Exception):
+        raise SolverError(f"A worker failed: {type(outcome).__name__}: {outcome}") from outcome
+    return outcome
 
 
 def _result_or_exception(future: Future[Outcome]) -> Outcome | Exception:
@@ -115,7 +126,6 @@ def _submit_to_executor(
 
 @contextmanager
 def _submit_to_dask(job: Job, points: Sequence[object], address: str) -> Iterator[Futures]:
-    """The job goes to the cluster once. Closing the client cancels what is unfinished."""
     try:
         from distributed import Client
     except ImportError:
@@ -125,11 +135,20 @@ def _submit_to_dask(job: Job, points: Sequence[object], address: str) -> Iterato
     except (OSError, ValueError) as error:
         raise InputError(f"There is no Dask scheduler at {address}: {error}") from None
 
-    with client:
-        # Unlike scattered data, a task's result is made again when its worker dies.
-        remote_job = client.submit(pickle.loads, _pickle_job(job), pure=False)
-        executor = client.get_executor(pure=False)
+    with client, _submit_to_client(job, points, client) as futures:
+        yield futures
+
+
+@contextmanager
+def _submit_to_client(job: Job, points: Sequence[object], client: Any) -> Iterator[Futures]:
+    """The job goes to a Dask client's cluster once."""
+    # Unlike scattered data, a task's result is made again when its worker dies.
+    remote_job = client.submit(pickle.loads, _pickle_job(job), pure=False)
+    executor = client.get_executor(pure=False)
+    try:
         yield [executor.submit(operator.call, remote_job, point) for point in points]
+    finally:
+        executor.shutdown(wait=False)  # It cancels what is unfinished.
 
 
 @contextmanager

@@ -289,7 +289,7 @@ def _guessing_warning(problem: Problem) -> Remark:
     if _always_took_the_safer(problem.answers):
         return warning(
             "Every answer took the safer option, however dear, so the answers don't show where "
-            "cover stops being worth its price.",
+            "safety stops being worth its price.",
             "The range may miss this person's figure.",
         )
 

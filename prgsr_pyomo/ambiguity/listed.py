@@ -76,8 +76,11 @@ class CandidateSet(AmbiguitySet):
         return [_as_incumbent(solved.goal.formulation, candidate) for candidate in fitting]
 
     def words(self, priors: Sequence[PriorInUse]) -> Description:
+        whom = "{} candidate"
+        if self.problem.answers:
+            whom += f" that fits {answers_in_words(self.problem)}"
         return Description(
-            whom=f"{{}} candidate that fits {answers_in_words(self.problem)}",
+            whom=whom,
             basis=GIVEN,
             assumptions=("The value function is given, as one of several candidates.",),
             remedy="answers that rule out some of the candidates",

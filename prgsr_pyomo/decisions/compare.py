@@ -104,9 +104,22 @@ def run_comparison(problem: Problem, options: SolveOptions = DEFAULT_OPTIONS) ->
 
 def reach_verdict(formulation: Formulation, options: SolveOptions = DEFAULT_OPTIONS) -> Verdict:
     """One person's verdict. It is the one way to a choice, for `compare` and the interview."""
+    return Verdict([pair_solver(formulation, options)])
+
+
+def pair_solver(formulation: Formulation, options: SolveOptions) -> PairSolver:
     formulation, lotteries = formulate_comparison(formulation)
-    solver = PairSolver(formulation, lotteries, options.tolerance, options.global_solver_name)
-    return Verdict([solver])
+    return PairSolver(formulation, lotteries, options.tolerance, options.global_solver_name)
+
+
+def remarks_on_verdict(verdict: Verdict, member: PairSolver) -> list[Remark]:
+    """The remarks on one member's input, ambiguity set, solves and models, and on the choice."""
+    first = member.first_solution()
+    return [
+        *_warnings(member.formulation.problem, verdict, first),
+        *_remarks_of_solves(verdict, member),
+        *_remarks_on_the_model(verdict, first),
+    ]
 
 
 def least_regret_among(
@@ -134,10 +147,7 @@ def _compare_for_one_person(formulation: Formulation, options: SolveOptions) -> 
         other_choices, untried_references = _choices_from_other_references(verdict)
     formulation.solver.on_solve = None
 
-    remarks = _warnings(problem, verdict, first)
-    remarks += untried_references
-    remarks += _remarks_of_solves(verdict)
-    remarks += _remarks_on_the_model(formulation, verdict, first)
+    remarks = untried_references + remarks_on_verdict(verdict, verdict.members[0])
 
     dropped: tuple[str, ...] = ()
     shape = None
@@ -243,10 +253,10 @@ def _warnings(problem: Problem, verdict: Verdict, first: Solution) -> list[Remar
     return warnings
 
 
-def _remarks_of_solves(verdict: Verdict) -> list[Remark]:
+def _remarks_of_solves(verdict: Verdict, member: PairSolver) -> list[Remark]:
     """What each solve had to say, and a warning if the bounds of any are still apart."""
     remarks: list[Remark] = []
-    for solution in verdict.members[0].solutions:
+    for solution in member.solutions:
         remarks += solution.bounds.remarks
 
     reason = verdict.why_bounds_are_apart()
@@ -282,13 +292,12 @@ def _open_gaps_warning(verdict: Verdict, reason: str) -> Remark:
     return warning(f"{cause}.", f"{effect} {reason[0].upper()}{reason[1:]}")
 
 
-def _remarks_on_the_model(
-    formulation: Formulation, verdict: Verdict, first: Solution
-) -> list[Remark]:
+def _remarks_on_the_model(verdict: Verdict, first: Solution) -> list[Remark]:
     """The remarks on the edited models, the ambiguity set and the loss. Most are notes."""
+    formulation = first.goal.formulation
     problem = formulation.problem
     remarks = [
-        *first.goal.formulation.edits.remarks(),
+        *formulation.edits.remarks(),
         *verdict.far_losses,
         *formulation.idle_edits(),
         *ambiguity_set(problem).notes(first),

@@ -11,7 +11,7 @@ pi_i v'(loss_i - risk), and its slopes in the exposures are q @ columns. No solv
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -138,28 +138,35 @@ class Cut:
 
 
 class FixedPreferences:
-    """The preferences that a solve found, kept so that they can assess any other candidate.
+    """One value function with its weightings and its measure, which can assess any candidate.
 
     If the scenarios are equally likely, a decision weight belongs to a rank, and `ranks` holds the
     weighted chances once for all candidates. If the risk is then just a weighted mean of the
     sorted losses, as CVaR is, `spectrum` holds those weights, from the lowest rank that has any.
     """
 
-    def __init__(self, columns: Columns, goal: Goal, incumbent: Incumbent) -> None:
-        problem = goal.formulation.problem
-        measure = goal.formulation.measure
-        self.is_known = problem.known
-        self.is_cash_equivalent = not measure.cash_on_loss
+    def __init__(
+        self,
+        columns: Columns,
+        v: Function,
+        excess: Excess,
+        *,
+        is_known: bool = True,
+        domain: tuple[float, float] | None = None,
+    ) -> None:
+        """`excess` gives the measure and the weightings. Its own loss has no part."""
+        self.v = v
+        self.measure = excess.measure
+        self.loss_weighting = excess.loss.losses
+        self.gain_weighting = excess.loss.gains
+        self.is_known = is_known
+        self.is_cash_equivalent = not self.measure.cash_on_loss
         self.is_linear = False
 
-        self.loss_weighting = incumbent.excess.loss.losses
-        self.gain_weighting = incumbent.excess.loss.gains
-        self.v, level_shift = goal.without_noise(incumbent.v)
-        self.measure = replace(measure, level=measure.level + level_shift)
-        self._v_at_zero = float(self.v(np.zeros(1))[0])
-        self._benchmark = incumbent.excess.benchmark
+        self._v_at_zero = float(v(np.zeros(1))[0])
+        self._benchmark = excess.benchmark
         # Under an acceptance level the risk may lie outside the losses, by up to this domain.
-        self._domain = problem.value.domain if measure.level else None
+        self._domain = domain
 
         self.ranks: WeightedLottery | None = None
         self.spectrum: Array | None = None
@@ -169,6 +176,29 @@ class FixedPreferences:
             self.ranks = WeightedLottery(lottery, self.loss_weighting, self.gain_weighting)
             has_weight = (self.ranks.tail[1:] < 1) | (self.ranks.head[1:] > 0)
             self._first_rank = int(np.argmax(has_weight))
+
+    @classmethod
+    def from_solve(cls, columns: Columns, goal: Goal, incumbent: Incumbent) -> Self:
+        """The preferences that a solve ended with, less the solver's noise."""
+        problem = goal.formulation.problem
+        measure = goal.formulation.measure
+        domain = problem.value.domain if measure.level else None
+        v, level_shift = goal.without_noise(incumbent.v)
+        shifted = replace(measure, level=measure.level + level_shift)
+        excess = replace(incumbent.excess, measure=shifted)
+        return cls(columns, v, excess, is_known=problem.known, domain=domain)
+
+    @property
+    def _has_rival(self) -> bool:
+        """Whether the figure is the cash needed to be as good as another loss, as a regret is."""
+        return self.measure.cash_on_loss and not self.measure.cash_additive
+
+    @cached_property
+    def rival_risk(self) -> float:
+        """For a linear v, what that other loss takes off the figure: its own weighted mean."""
+        if self._benchmark is None or not self._has_rival:
+            return 0.0
+        return float(self._benchmark.decision_weights() @ self._benchmark.outcomes)
 
     def mark_linear(self) -> None:
         """Note that v is linear, and set `spectrum` if gains and losses weigh each rank alike."""
@@ -202,6 +232,9 @@ class FixedPreferences:
 
     def risk_bracket(self, loss: WeightedLottery) -> tuple[float, float]:
         """Two amounts between which the risk of this loss lies."""
+        if self._benchmark is not None and self._has_rival:
+            rival = self._benchmark.lottery
+            return loss.lottery.least - rival.largest, loss.lottery.largest - rival.least
         if self.is_known:
             return self.excess_of(loss).bracket(self.v)
         margin = 0.0
@@ -241,8 +274,9 @@ class Assessment:
 
     @cached_property
     def risk(self) -> float:
-        if self.preferences.spectrum is not None:
-            return float(self.preferences.spectrum @ self.loss.outcomes)
+        spectrum = self.preferences.spectrum
+        if spectrum is not None:
+            return float(spectrum @ self.loss.outcomes) - self.preferences.rival_risk
         low, high = self.preferences.risk_bracket(self.loss)
         return last_positive(self.excess, low, high)
 
@@ -393,8 +427,11 @@ def is_linear(v: Function, amounts: Array) -> bool:
     points = np.concatenate((-amounts[:0:-1], amounts))
     if isinstance(v, PiecewiseValue):
         points = np.union1d(points, v.knots)
-    with np.errstate(over="ignore"):
-        values = np.clip(v(points), -MAX_VALUE, MAX_VALUE)
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = np.clip(v(points), -MAX_VALUE, MAX_VALUE)
+    except (InputError, ArithmeticError):  # a Python function that is not defined so far out
+        return False
     line = points * (values[-1] / points[-1])
     return bool(values[-1] > 0 and (np.abs(values - line) <= SUMMATION * np.abs(line)).all())
 

@@ -24,6 +24,8 @@ from ..solvers.instances import (
     active_objective,
     active_rows,
     features,
+    linear_sums,
+    relation,
     terms_of,
 )
 from ..solvers.through_pyomo import quiet
@@ -31,12 +33,11 @@ from ..words import listing
 from .linear_model import (
     NEAR_ONE,
     Expression,
-    LinearModel,
+    LinearReading,
     Units,
     linear_sum,
     read_linear_model,
-    relation,
-    scaled_sums,
+    scaled_matrix,
     units_from_anchors,
 )
 from .master import NamedRows, set_active
@@ -156,9 +157,10 @@ def feasible_region(instance: pyo.ConcreteModel, names: tuple[str, ...]) -> Feas
     """The linear part of the instance, with the holdings of these columns as its exposures."""
     holdings = [instance.holding[name] for name in names]
     variables = instance.component_data_objects(pyo.Var, active=True)
-    model = _read(instance, holdings + [x for x in variables if x is not instance.risk])
+    reading = _read(instance, holdings + [x for x in variables if x is not instance.risk])
+    model = reading.model
     return FeasibleRegion(
-        len(names), model.matrix.tocoo(), model.row_bounds, model.bounds, _linear_cost(model)
+        len(names), model.matrix.tocoo(), model.row_bounds, model.bounds, _linear_cost(reading)
     )
 
 
@@ -186,47 +188,49 @@ def rescale(instance: pyo.ConcreteModel, size: float) -> float:
     with PYOMO_LOCK:
         if features(instance).keys() - {Feature.INTEGER}:
             return 1.0
-        model = _read(instance, holdings)
-        cost = _linear_cost(model)
-        units = units_from_anchors(model, len(holdings), size)
+        reading = _read(instance, holdings)
+        cost = _linear_cost(reading)
+        units = units_from_anchors(reading.model, len(holdings), size)
         if cost is None or units is None:
             return 1.0
 
-        _restate_rows(model, units)
-        _restate_variables(model, units)
+        _restate_rows(reading, units)
+        _restate_variables(reading, units)
         if instance.component("sure_cost") is not None:
-            on_variables = linear_sum(cost.rates * units.variables, model.variables)
+            on_variables = linear_sum(cost.rates * units.variables, reading.variables)
             instance.sure_cost.set_value(cost.constant + on_variables)
     return float(units.variables[0])
 
 
-def _restate_rows(model: LinearModel, units: Units) -> None:
-    bodies = scaled_sums(model.matrix, units.rows, units.variables, model.variables)
-    bounds = model.row_bounds.in_units(units.rows).for_pyomo()
-    for row, body, (lower, upper) in zip(model.rows, bodies, bounds, strict=True):
+def _restate_rows(reading: LinearReading, units: Units) -> None:
+    matrix = scaled_matrix(reading.model.matrix, units.rows, units.variables)
+    lower, upper = reading.model.row_bounds.in_units(units.rows)
+    for index, body in enumerate(linear_sums(matrix, reading.variables)):
         if body.nargs():
-            row.set_value(relation(lower, body, upper))
+            reading.rows[index].set_value(relation(float(lower[index]), body, float(upper[index])))
 
 
-def _restate_variables(model: LinearModel, units: Units) -> None:
-    bounds = model.bounds.in_units(units.variables).for_pyomo()
-    for variable, unit, pair in zip(model.variables, units.variables.tolist(), bounds, strict=True):
+def _restate_variables(reading: LinearReading, units: Units) -> None:
+    lower, upper = reading.model.bounds.in_units(units.variables)
+    for index, variable in enumerate(reading.variables):
+        unit = float(units.variables[index])
         if unit != 1:
             variable.domain = pyo.Reals
-            variable.bounds = pair
+            variable.bounds = (float(lower[index]), float(upper[index]))
             if variable.value:
                 variable.set_value(variable.value / unit, skip_validation=True)
 
 
-def _read(instance: pyo.ConcreteModel, first_variables: list[VarData]) -> LinearModel:
+def _read(instance: pyo.ConcreteModel, first_variables: list[VarData]) -> LinearReading:
     """The instance as arrays. Its one expression is the sure cost."""
     cost = ("`sure_cost`", _sure_cost(instance))
     return read_linear_model(active_rows(instance), [cost], first_variables, "decision.py")
 
 
-def _linear_cost(model: LinearModel) -> LinearCost | None:
-    if not model.is_linear[0]:
+def _linear_cost(reading: LinearReading) -> LinearCost | None:
+    if not reading.is_linear[0]:
         return None
+    model = reading.model
     return LinearCost(float(model.constants[0]), model.expressions.toarray()[0])
 
 

@@ -23,7 +23,7 @@ from ..solvers.solver import Session
 from .cuts import Candidate, Cut
 from .decision_model import has_big_m, instantiate, named_limits, rescale
 from .linear_model import variable_bounds
-from .master import CvarBand, Master, NamedRows, set_active
+from .master import CvarBand, Master, NamedRows, describe_conflict, set_active
 from .task import SearchBox, Task
 
 # Holdings of this many times the size for which a master was scaled get a new one.
@@ -123,7 +123,14 @@ class HoldingsMaster(Master):
         instance = instantiate(self.task.problem, self._models)
         rescale(instance, self._size)
         instance.risk.setlb(0)
-        conflict = self._describe_conflict(instance, named_limits(instance))
+        limits = named_limits(instance)
+
+        def can_hold(names: list[str]) -> bool:
+            for name, rows in limits.items():
+                set_active(rows, name in names)
+            return self._is_feasible(self._open_session(instance))
+
+        conflict = describe_conflict(list(limits), can_hold)
         if conflict is None:  # the distances misled the solver, and any feasible holdings will do
             return self._cheapest()
         error = ModelError if self._is_edited else InputError

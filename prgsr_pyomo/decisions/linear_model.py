@@ -24,7 +24,7 @@ from scipy import sparse
 from ..errors import ModelError
 from ..preferences.lottery import Array
 from ..preferences.numerics import TINY
-from ..solvers.instances import terms_of
+from ..solvers.instances import linear_sums, terms_of
 from ..solvers.rounding import MAX_SCALING
 from ..solvers.through_pyomo import quiet
 from ..words import listing
@@ -50,32 +50,34 @@ class Bounds(NamedTuple):
     def in_units(self, units: Array | float) -> "Bounds":
         return Bounds(self.lower / units, self.upper / units)
 
-    def for_pyomo(self) -> list[tuple[float | None, float | None]]:
-        """A pair for each thing, with None for a missing bound."""
-        pairs = zip(self.lower.tolist(), self.upper.tolist(), strict=True)
-        return [(_none_if_infinite(lower), _none_if_infinite(upper)) for lower, upper in pairs]
-
 
 @dataclass(frozen=True, eq=False)
 class LinearModel:
-    """The linear constraints of a Pyomo model, and some expressions in its variables x.
+    """Linear constraints on the variables x, and some expressions in them, as arrays alone.
 
-        row_bounds.lower <= matrix @ x <= row_bounds.upper      one for each of `rows`
-            bounds.lower <= x <= bounds.upper                   one for each of `variables`
-        constants + expressions @ x                             one for each expression
+    row_bounds.lower <= matrix @ x <= row_bounds.upper      one for each row
+        bounds.lower <= x <= bounds.upper                   one for each variable
+    constants + expressions @ x                             one for each expression
+    """
+
+    bounds: Bounds
+    is_integer: NDArray[np.bool_]
+    matrix: sparse.csr_array
+    row_bounds: Bounds
+    expressions: sparse.csr_array
+    constants: Array
+
+
+class LinearReading(NamedTuple):
+    """The linear part of a Pyomo model, with the components behind its columns and its rows.
 
     A constraint that is not linear is left out. Of such an expression only the linear part is
     kept, and `is_linear` is False for it. `nonlinearities` has a sentence on each of either kind.
     """
 
+    model: LinearModel
     variables: list[VarData]
-    bounds: Bounds
-    is_integer: NDArray[np.bool_]
     rows: list[ConstraintData]
-    matrix: sparse.csr_array
-    row_bounds: Bounds
-    expressions: sparse.csr_array
-    constants: Array
     is_linear: list[bool]
     nonlinearities: list[str]
 
@@ -85,7 +87,7 @@ def read_linear_model(
     expressions: Sequence[tuple[str, Expression]],
     first_variables: Iterable[VarData],
     place: str,
-) -> LinearModel:
+) -> LinearReading:
     """Read constraints, and expressions that each come with their description for messages.
 
     `first_variables` get the first columns, even if nothing uses them. The others follow as they
@@ -95,6 +97,7 @@ def read_linear_model(
     expression_terms = []
     rows = []
     row_terms = []
+    row_bounds = []
     with quiet():
         for description, expression in expressions:
             terms = _read_terms(expression, description)
@@ -102,8 +105,10 @@ def read_linear_model(
             if not terms.is_linear():
                 nonlinearities.append(_describe_nonlinearity(terms, description))
         for row in constraints:
-            terms = _read_terms(row.body, row)
+            lower, body, upper = _read_row(row)
+            terms = _read_terms(body, row)
             if terms.is_linear():
+                row_bounds.append((lower, upper))
                 rows.append(row)
                 row_terms.append(terms)
             else:
@@ -115,48 +120,56 @@ def read_linear_model(
     variables = list(by_id.values())
     column_by_id = {key: column for column, key in enumerate(by_id)}
 
-    lower, upper = np.reshape([bounds_of(row) for row in rows], (-1, 2)).T
+    lowers, uppers = _as_bounds(row_bounds)
     row_constants = _constants(row_terms)
-    return LinearModel(
-        variables=variables,
+    model = LinearModel(
         bounds=variable_bounds(variables, place),
         is_integer=np.array([not x.is_continuous() for x in variables], dtype=bool),
-        rows=rows,
         matrix=_coefficients(row_terms, column_by_id),
-        row_bounds=Bounds(lower - row_constants, upper - row_constants),
+        row_bounds=Bounds(lowers - row_constants, uppers - row_constants),
         expressions=_coefficients(expression_terms, column_by_id),
         constants=_constants(expression_terms),
-        is_linear=[terms.is_linear() for terms in expression_terms],
-        nonlinearities=nonlinearities,
     )
+    is_linear = [terms.is_linear() for terms in expression_terms]
+    return LinearReading(model, variables, rows, is_linear, nonlinearities)
 
 
 def variable_bounds(variables: Sequence[VarData], place: str = "decision.py") -> Bounds:
     """The bounds of these variables. A fixed one has its value for both."""
-    pairs = []
-    for variable in variables:
-        lower, upper = bounds_of(variable)
+    lower, upper = _as_bounds([_read_bounds(variable) for variable in variables])
+    for column, variable in enumerate(variables):
         if variable.fixed:
-            lower = max(lower, variable.value)
-            upper = min(upper, variable.value)
-        if lower > upper:
-            raise ModelError(f"{place}: no value of {variable.name} lies within its bounds.")
-        pairs.append((lower, upper))
-    return Bounds(*np.array(pairs, dtype=float).reshape(-1, 2).T.copy())
+            lower[column] = max(lower[column], variable.value)
+            upper[column] = min(upper[column], variable.value)
+
+    crossed = np.flatnonzero(lower > upper)
+    if len(crossed):
+        name = variables[crossed[0]].name
+        raise ModelError(f"{place}: no value of {name} lies within its bounds.")
+    return Bounds(lower, upper)
 
 
-def bounds_of(item: VarData | ConstraintData) -> tuple[float, float]:
-    """The lower and the upper bound of a variable or a constraint, infinite where it has none."""
+def _read_bounds(variable: VarData) -> tuple[float | None, float | None]:
     try:
-        lower = item.lb
-        upper = item.ub
+        return variable.bounds
     except (TypeError, ValueError) as error:
-        raise ModelError(f"The limits of {item.name} must be numbers: {error}") from None
-    if lower is None or lower <= -INFINITE:
-        lower = -np.inf
-    if upper is None or upper >= INFINITE:
-        upper = np.inf
-    return lower, upper
+        raise ModelError(f"The limits of {variable.name} must be numbers: {error}") from None
+
+
+def _read_row(row: ConstraintData) -> tuple[float | None, Expression, float | None]:
+    """A constraint's lower bound, its body and its upper bound."""
+    try:
+        return row.to_bounded_expression(evaluate_bounds=True)
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"The limits of {row.name} must be numbers: {error}") from None
+
+
+def _as_bounds(pairs: Sequence[tuple[float | None, float | None]]) -> Bounds:
+    """Pyomo's pairs as arrays. None becomes NaN, which fails both comparisons."""
+    lower, upper = np.array(pairs, dtype=float).reshape(-1, 2).T
+    return Bounds(
+        np.where(lower > -INFINITE, lower, -np.inf), np.where(upper < INFINITE, upper, np.inf)
+    )
 
 
 def _read_terms(expression: Expression, source: str | ConstraintData) -> StandardRepn:
@@ -199,6 +212,7 @@ def _coefficients(sums: list[StandardRepn], column_by_id: dict[int, int]) -> spa
 
     shape = (len(sums), len(column_by_id))
     matrix = sparse.csr_array((coefficients, columns, row_starts), shape, dtype=float)
+    matrix.eliminate_zeros()
     matrix.sort_indices()
     return matrix
 
@@ -208,35 +222,17 @@ def _coefficients(sums: list[StandardRepn], column_by_id: dict[int, int]) -> spa
 
 def linear_sum(coefficients: Array, variables: Sequence[VarData]) -> LinearExpression:
     """The Pyomo expression for coefficients @ variables."""
-    used = np.flatnonzero(coefficients).tolist()
-    return LinearExpression(
-        linear_coefs=coefficients[used].tolist(), linear_vars=[variables[j] for j in used]
-    )
+    (total,) = linear_sums(coefficients[None], variables)
+    return total
 
 
-def scaled_sums(
-    matrix: sparse.csr_array, row_units: Array, variable_units: Array, variables: Sequence[VarData]
-) -> list[LinearExpression]:
-    """A Pyomo expression for each row of the matrix, with the rows and variables in these units."""
-    scaled = sparse.csr_array(sparse.diags(1 / row_units) @ matrix @ sparse.diags(variable_units))
-    coefficients = scaled.data.tolist()
-    members = [variables[j] for j in scaled.indices.tolist()]
-    spans = zip(scaled.indptr[:-1].tolist(), scaled.indptr[1:].tolist(), strict=True)
-    return [
-        LinearExpression(linear_coefs=coefficients[start:end], linear_vars=members[start:end])
-        for start, end in spans
-    ]
-
-
-def relation(lower: float | None, body: LinearExpression, upper: float | None) -> tuple:
-    """Pyomo's tuple for lower <= body <= upper, which is an equation if the two meet."""
-    if lower is not None and lower == upper:
-        return body, lower
-    return lower, body, upper
-
-
-def _none_if_infinite(bound: float) -> float | None:
-    return None if math.isinf(bound) else bound
+def scaled_matrix(
+    matrix: sparse.csr_array, row_units: Array, variable_units: Array
+) -> sparse.csr_array:
+    """The matrix with its rows and its variables counted in these units."""
+    scaled = matrix.copy()
+    scaled.data *= variable_units[matrix.indices] / np.repeat(row_units, np.diff(matrix.indptr))
+    return scaled
 
 
 # Units
@@ -261,7 +257,7 @@ def units_from_anchors(model: LinearModel, anchors: int, size: float) -> Units |
     entries = sparse.coo_array(abs(model.matrix))
     entries.eliminate_zeros()
 
-    known = np.zeros(len(model.variables))  # 0 until a variable has its unit
+    known = np.zeros(len(model.is_integer))  # 0 until a variable has its unit
     known[:anchors] = _nearest_power_of_two(np.array(size))
     while True:
         largest = _row_maxima(entries, entries.data * known[entries.col])[entries.row]
@@ -329,8 +325,8 @@ def geometric_units(model: LinearModel, chances: Array) -> Units:
     variable_units = 2 ** _round_or_drop(column_logs)
     row_logs = (row_sums + pattern @ np.log2(variable_units)) / np.maximum(row_counts, 1)
 
-    constraints = slice(len(model.rows))
-    losses = slice(len(model.rows), -1)
+    constraints = slice(model.matrix.shape[0])
+    losses = slice(model.matrix.shape[0], -1)
     largest_terms = (abs(model.expressions[:-1]) * variable_units).max(axis=1).toarray().ravel()
     loss_logs = _loss_logs(row_logs[losses], row_counts[losses] > 0, largest_terms, chances)
     return Units(

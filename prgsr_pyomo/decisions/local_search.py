@@ -100,7 +100,7 @@ class TrustRegionSearch:
 
         self._radius = FIRST_RADIUS  # as a share of `_widths`
         self._last_move = 0.0  # how far the last step moved the losses; 0 if there was none
-        self._hops_left = MAX_HOPS if coarseness <= 1 else 0
+        self._hops_left = MAX_HOPS if coarseness <= 1 and self._task.may_hop else 0
         self._finishes_walks = False  # whether a walk goes to its end before a solve is spent on it
         self._leader: Evaluation | None = None  # another search's result, until this one beats it
 

@@ -253,41 +253,37 @@ class Master(ABC):
 
     # The solver
 
-    @abstractmethod
-    def _open_session(self, instance: pyo.ConcreteModel) -> Session:
-        """Put an instance of this master's model on a new solver."""
-
     def _run_solver(self, session: Session | None = None) -> float:
         """The optimum in the solver's units, on the master's own session unless one is given."""
         with within(max(self.task.seconds_left, MIN_SECONDS)):
             return (session or self._session).solve()
 
-    def _describe_conflict(self, instance: pyo.ConcreteModel, limits: NamedRows) -> str | None:
-        """In words, limits that can't all hold, though any fewer can. None if all can.
-
-        This is a deletion filter. It leaves the limits that are not needed deactivated.
-        """
-        if self._is_feasible(instance):
-            return None
-        needed = []
-        for name, rows in limits.items():
-            set_active(rows, False)
-            if self._is_feasible(instance):
-                needed.append(name)
-                set_active(rows, True)
-
-        if not needed:
-            return "the domains of the variables"
-        if len(needed) == 1:
-            return needed[0]
-        return f"{listing(needed[:-1])} together with {needed[-1]}"
-
-    def _is_feasible(self, instance: pyo.ConcreteModel) -> bool:
+    def _is_feasible(self, session: Session | None = None) -> bool:
         try:
-            self._run_solver(self._open_session(instance))
+            self._run_solver(session)
         except InfeasibleError:
             return False
         return True
+
+
+def describe_conflict(limits: list[str], can_hold: Callable[[list[str]], bool]) -> str | None:
+    """In words, limits that can't all hold, though any fewer can. None if all can.
+
+    This is a deletion filter. `can_hold` says whether some of the limits leave a solution.
+    """
+    if can_hold(limits):
+        return None
+    needed = limits
+    for name in limits:
+        others = [other for other in needed if other != name]
+        if not can_hold(others):
+            needed = others
+
+    if not needed:
+        return "the domains of the variables"
+    if len(needed) == 1:
+        return needed[0]
+    return f"{listing(needed[:-1])} together with {needed[-1]}"
 
 
 def set_active(rows: Iterable[ConstraintData], is_active: bool) -> None:

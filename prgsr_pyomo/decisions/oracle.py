@@ -85,8 +85,8 @@ class Oracle:
         self.task = task
         self.state = state
         self.show_progress = show_progress
-        self.pool: list[FixedPreferences] = []
-        self.is_complete = False
+        self.pool = list(task.pool)
+        self.is_complete = bool(task.pool)
         self.is_estimating = False
         # By candidate's key: the solves that search parameters, or the only one that was needed.
         self.solutions: dict[bytes, Solution] = {}
@@ -141,7 +141,8 @@ class Oracle:
 
     def solve_at(self, candidate: Candidate) -> tuple[Evaluation, list[Assessment]]:
         """Solve for the risk of a feasible candidate, however late it is."""
-        evaluation = self.task.evaluation(candidate, self._solve(candidate))
+        risk = self._risk_by_given_pool(candidate) if self.task.pool else self._solve(candidate)
+        evaluation = self.task.evaluation(candidate, risk)
         assessments = _highest_first([preferences.assess(candidate) for preferences in self.pool])
         self.state.offer(evaluation)
         return evaluation, assessments
@@ -190,7 +191,7 @@ class Oracle:
             return None  # on another domain the choices may count for nothing
 
         incumbent, iterate = estimate(goal, learnt, self._start_of_climb(assessments, learnt))
-        preferences = FixedPreferences(self.task.columns, goal, incumbent)
+        preferences = FixedPreferences.from_solve(self.task.columns, goal, incumbent)
         self._iterates[preferences] = (learnt, iterate)
         return preferences.assess(candidate)
 
@@ -201,6 +202,13 @@ class Oracle:
                 if source is learnt:
                     return iterate
         return learnt.centre
+
+    def _risk_by_given_pool(self, candidate: Candidate) -> float:
+        """The largest figure of the task's own pool. Each member's shape is tested too."""
+        for preferences in self.pool:
+            if not self.state.doubt:
+                self._test_shape(preferences.assess(candidate), preferences.v, False)
+        return max(preferences.assess(candidate).risk for preferences in self.pool)
 
     def _solve(self, candidate: Candidate) -> float:
         """The candidate's robust risk. The preferences that attain it join the pool."""
@@ -259,7 +267,7 @@ class Oracle:
             and formulation.edits.hold(Fact.WHOLE_SHAPE, Fact.WHOLE_BALL)
         )
         for incumbent in listed or [solution.bounds.incumbent]:
-            preferences = FixedPreferences(self.task.columns, solution.goal, incumbent)
+            preferences = FixedPreferences.from_solve(self.task.columns, solution.goal, incumbent)
             self.pool.append(preferences)
             if not state.doubt and (preferences.is_known or not is_convex_by_design):
                 self._test_shape(preferences.assess(candidate), incumbent.v, is_convex_by_design)

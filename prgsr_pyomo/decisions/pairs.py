@@ -105,6 +105,13 @@ class PairSolver:
         """The solves so far, in order."""
         return [bounds.solution for bounds in self._extremes.values() if bounds.solution]
 
+    def take_over(self, earlier: "PairSolver") -> None:
+        """Keep the figures of a solver for the same preferences and some of the same losses."""
+        own = {lottery: self.lotteries[name] for name, lottery in earlier.lotteries.items()}
+        for (loss, benchmark, direction), bounds in earlier._extremes.items():  # noqa: SLF001
+            own_benchmark = None if benchmark is None else own[benchmark]
+            self._extremes[own[loss], own_benchmark, direction] = bounds
+
     def first_solution(self) -> Solution:
         """The first solve. Where every loss is sure one is made, as the answers must be judged."""
         if not self._extremes:
@@ -394,7 +401,9 @@ def _refuse_what_cannot_be_compared(problem: Problem) -> None:
             "`compare` needs at least two `alternatives`, such as [alternatives.none] and "
             "[alternatives.full] with a `premium`."
         )
-    refuse_shortfall_settings(problem, "a comparison")
+    # A team that has asked for a convex risk in `minimise` may keep the same preferences.
+    allowed = ("require",) if problem.has_plans else ()
+    refuse_shortfall_settings(problem, "a comparison", allowed)
     if has_unbounded_gains(problem):
         raise InputError(
             "With a positive radius a comparison puts weight on the largest possible gain, and "

@@ -131,10 +131,15 @@ class Regrets:
         choice = self.choice
         self._meet_open_rivals(choice)
         others = [name for name in self.names if name != choice]
-        met = [name for name in others if (choice, name) in self._needs]
-        if met and not self.shows_all:
-            others = met
+        if self.rivals_met and not self.shows_all:
+            others = self.rivals_met
         return max(others, key=lambda name: self.needs(choice, name).cautious, default=choice)
+
+    @property
+    def rivals_met(self) -> list[str]:
+        """The alternatives against which the choice has been solved so far."""
+        choice = self.choice
+        return [name for name in self.names if name != choice and (choice, name) in self._needs]
 
     def regret(self, name: str) -> float:
         """The most that an alternative needs against any other, or 0."""

@@ -12,24 +12,26 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import NDArray
-from pyomo.core.base.constraint import Constraint, ConstraintData
 from pyomo.core.base.var import VarData
+from scipy import sparse
 
 from ..errors import InfeasibleError, ModelError, SolverError, UnboundedError
-from ..preferences.lottery import Array
+from ..preferences.lottery import Array, Indices
+from ..solvers.adapter import CutHandle
 from ..solvers.deadline import OutOfTime
 from ..solvers.instances import PYOMO_LOCK, Feature, values_of
 from ..solvers.rounding import LOOSE, MAGNIFY
 from ..solvers.solver import Session
-from .cuts import Candidate, FixedPreferences, as_mean_cvar
-from .linear_model import NEAR_ONE, Bounds, Expression, linear_sum, relation, scaled_sums
-from .master import Master, NamedRows
+from .cuts import Candidate, FixedPreferences, MeanCvar, as_mean_cvar
+from .linear_model import NEAR_ONE, Bounds, Expression, linear_sum, scaled_matrix
+from .master import Master, describe_conflict
 from .task import Objective, SearchBox, Task
-from .user_model import UserModel
+from .user_model import ModelSolution, SosSet, UserModel
 
 # After the least mean, starts have the least CVaR over tails of these chances, and then the least
 # mean under random chances.
@@ -39,7 +41,7 @@ TIE_BREAK = 0.01
 
 
 class ScenarioMaster(Master):
-    """The master of `minimise`, whose exposures are the losses of the scenarios that can happen.
+    """The master for a user's model. Its exposures are the losses of scenarios that can happen.
 
     `home` is the first candidate, which the caller sets. `latest` is the last solution, even that
     of a solve that was stopped. The copy is dear to build, so every search reuses it.
@@ -52,101 +54,99 @@ class ScenarioMaster(Master):
         self.features = set()
         if model.linear.is_integer.any():
             self.features.add(Feature.INTEGER)
-        if model.sos_constraints:
+        if model.sos_sets:
             self.features.add(Feature.SOS)
 
-        self._model = model
+        self.model = model
         self._chances = task.columns.means
         self._base = model.base[model.can_happen]
         self._base_mean = task.columns.base_mean
-        # The copies of the user's rows, by the component that they come from.
-        self._copied_rows: dict[Constraint, list[ConstraintData]] = {}
         # The task's objective, while it is the one that the solver has.
         self._objective_in_solver: Objective | None = None
 
         with PYOMO_LOCK:
-            instance = self._build_copy()
+            instance = self._build_variables()
         losses = [instance.loss[s] for s in model.can_happen.tolist()]
         loss_units = model.loss_units[model.can_happen]
         super().__init__(task, instance, losses, loss_units, model.usual_loss_unit)
+
         self._session = self._open_session(instance)
         self._session.adapter.settle(dense=False)
+        self._session.adapter.set_bounds(self._x, *self._x_bounds)
+        self._model_rows = self._send_model_rows(np.arange(len(model.rows)))
+        self._send_loss_rows()
 
-    # The copy
+    # The copy. Its rows go to the solver as matrices, since Pyomo is slow to build and read them.
 
-    def _build_copy(self) -> pyo.ConcreteModel:
+    def _build_variables(self) -> pyo.ConcreteModel:
+        model = self.model
         instance = pyo.ConcreteModel(name="The model")
-        self._x = self._copy_variables(instance)
-        instance.rows = pyo.ConstraintList()
-        instance.links = pyo.ConstraintList()
-        self._copy_rows(instance)
-        self._copy_sos_constraints(instance)
-        self._add_losses(instance)
+        instance.x = pyo.Var(range(len(model.linear.is_integer)))
+        instance.loss = pyo.Var(range(len(model.base)))
+        instance.risk = pyo.Var()
         instance.objective = pyo.Objective(expr=instance.risk)
-        return instance
 
-    def _copy_variables(self, instance: pyo.ConcreteModel) -> list[VarData]:
-        linear = self._model.linear
-        instance.x = pyo.Var(range(len(linear.variables)))
-        variables = list(instance.x.values())
-        bounds = linear.bounds.in_units(self._model.units.variables).for_pyomo()
-        for variable, is_integer, pair in zip(variables, linear.is_integer, bounds, strict=True):
-            if is_integer:
-                variable.domain = pyo.Integers
-            variable.bounds = pair
-        return variables
+        self._x = list(instance.x.values())
+        lower, upper = self._x_bounds
+        for column in np.flatnonzero(model.linear.is_integer).tolist():
+            self._x[column].domain = pyo.Integers
+            self._x[column].bounds = (float(lower[column]), float(upper[column]))
 
-    def _copy_rows(self, instance: pyo.ConcreteModel) -> None:
-        linear = self._model.linear
-        units = self._model.units
-        bodies = scaled_sums(linear.matrix, units.rows, units.variables, self._x)
-        bounds = linear.row_bounds.in_units(units.rows).for_pyomo()
-        for row, body, (lower, upper) in zip(linear.rows, bodies, bounds, strict=True):
-            if lower is None and upper is None:
-                continue
-            if body.nargs():
-                copied = instance.rows.add(relation(lower, body, upper))
-                self._copied_rows.setdefault(row.parent_component(), []).append(copied)
-            elif (lower or 0.0) > LOOSE or (upper or 0.0) < -LOOSE:
-                raise ModelError(f"The model is infeasible: its fixed values break {row.name}.")
-
-    def _copy_sos_constraints(self, instance: pyo.ConcreteModel) -> None:
-        if not self._model.sos_constraints:
-            return
-        copy_by_id = dict(zip(map(id, self._model.linear.variables), self._x, strict=True))
-        for number, sos in enumerate(self._model.sos_constraints):
-            members = [copy_by_id[id(x)] for x, _ in sos.get_items()]
-            weights = [weight for _, weight in sos.get_items()]
-            instance.add_component(f"sos_{number}", _sos_constraint(members, weights, sos.level))
-
+        instance.sos_sums = pyo.ConstraintList()
+        for number, sos in enumerate(model.sos_sets):
+            members = [self._x[column] for column in sos.columns]
+            instance.add_component(f"sos_{number}", _sos_constraint(members, sos))
             # CBC knows only the variables that are in a row.
             total = pyo.Var()
             instance.add_component(f"sum_{number}", total)
-            instance.links.add(sum(members) == total)
+            instance.sos_sums.add(sum(members) == total)
+        return instance
 
-    def _add_losses(self, instance: pyo.ConcreteModel) -> None:
-        model = self._model
-        instance.loss = pyo.Var(range(len(model.base)))
-        instance.excess = pyo.Var(model.can_happen.tolist(), bounds=(0, None))
-        instance.risk = pyo.Var()
-        instance.threshold = pyo.Var()
+    @property
+    def _x_bounds(self) -> Bounds:
+        return self.model.linear.bounds.in_units(self.model.units.variables)
 
-        risk_unit = model.usual_loss_unit
-        bodies = scaled_sums(model.losses, model.loss_units, model.units.variables, self._x)
-        for s, body in enumerate(bodies):
-            instance.links.add(body - instance.loss[s] == 0)
-            if s in instance.excess:
-                unit = float(model.loss_units[s])
-                base = float(model.base[s] - self.origin)
-                threshold = risk_unit / unit * instance.threshold
-                instance.links.add(
-                    instance.loss[s] - threshold - instance.excess[s] <= -base / unit
-                )
+    def _send_model_rows(self, rows: Indices) -> list[CutHandle]:
+        """Send those of the user's rows that hold a variable and have a bound."""
+        model = self.model
+        units = model.units
+        matrix = scaled_matrix(model.linear.matrix, units.rows, units.variables)
+        lower, upper = model.linear.row_bounds.in_units(units.rows)
+
+        is_empty = np.diff(matrix.indptr) == 0
+        broken = np.flatnonzero(is_empty & ((lower > LOOSE) | (upper < -LOOSE)))
+        if len(broken):
+            name = model.rows[broken[0]].name
+            raise ModelError(f"The model is infeasible: its fixed values break {name}.")
+
+        has_bound = np.isfinite(lower) | np.isfinite(upper)
+        sent = rows[(has_bound & ~is_empty)[rows]]
+        return self._session.adapter.add_cuts(matrix[sent], self._x, upper[sent], lower[sent])
+
+    def _send_loss_rows(self) -> None:
+        model = self.model
+        losses = scaled_matrix(model.losses, model.loss_units, model.units.variables)
+        matrix = sparse.csr_array(sparse.hstack((losses, -sparse.identity(len(model.base)))))
+        variables = [*self._x, *self._instance.loss.values()]
+        zeros = np.zeros(len(model.base))
+        self._session.adapter.add_cuts(matrix, variables, zeros, zeros)
+
+    @cached_property
+    def _cvar_variables(self) -> list[VarData]:
+        """The threshold and then the excesses. Their rows are sent at the first call."""
+        units = self._exposure_units
+        variables = [*self.add_variables(1), *self.add_variables(len(units), lower=0.0)]
+        identity = sparse.identity(len(units))
+        on_threshold = sparse.csr_array(-self._risk_unit / units[:, None])
+        matrix = sparse.csr_array(sparse.hstack((identity, on_threshold, -identity)))
+        upper = (self._base_mean - self._base) / units
+        self._session.adapter.add_cuts(matrix, self._exposures + variables, upper)
+        return variables
 
     def _open_session(self, instance: pyo.ConcreteModel) -> Session:
         solver = self.task.new_solver()
-        if self._model.sos_constraints:
-            solver.require_features("The model", {Feature.SOS: self._model.sos_constraints[0].name})
+        if self.model.sos_sets:
+            solver.require_features("The model", {Feature.SOS: self.model.sos_sets[0].name})
         return solver.session(instance, edited=False, shipped=self.features)
 
     def for_new_search(self, task: Task) -> Master:
@@ -162,7 +162,7 @@ class ScenarioMaster(Master):
         weight = objective.risk_weight
         if objective.is_capped:
             left_out = 0.0  # what the solver's variables leave out of the value
-            whole_constant = self._model.offset
+            whole_constant = self.model.offset
         else:
             left_out = weight * self.origin + (1 - weight) * float(self._chances @ self._base)
             whole_constant = left_out
@@ -198,7 +198,7 @@ class ScenarioMaster(Master):
             return
         share = blend.mean_share
         coefficients, variables = self._cvar(blend.tail)
-        constant = share * (self._chances @ self._base) + (1 - share) * self._base_mean
+        constant = self._base_mean - pool[0].rival_risk
         self.add_rows(
             np.array([constant]),
             share * self._chances[None],
@@ -219,7 +219,7 @@ class ScenarioMaster(Master):
         """The candidate with the linear term that it has in the present task's objective."""
         objective = self.task.objective
         if objective.is_capped:
-            return replace(candidate, linear_term=float(self._model.costs @ candidate.solution))
+            return replace(candidate, linear_term=float(self.model.costs @ candidate.solution))
         mean = self._mean_loss(candidate)
         return replace(candidate, linear_term=(1 - objective.risk_weight) * mean)
 
@@ -227,12 +227,12 @@ class ScenarioMaster(Master):
     def _value_unit(self) -> float:
         """The value that 1 in the solver's objective stands for."""
         if self.task.objective.is_capped:
-            return self._model.cost_unit / MAGNIFY
+            return self.model.cost_unit / MAGNIFY
         return self._risk_unit / MAGNIFY
 
     @property
     def _scaled_costs(self) -> Array:
-        return self._model.costs * self._model.units.variables / self._model.cost_unit
+        return self.model.costs * self.model.units.variables / self.model.cost_unit
 
     def _mean_loss(self, candidate: Candidate) -> float:
         return float(self._chances @ (self._base + candidate.exposures))
@@ -246,7 +246,7 @@ class ScenarioMaster(Master):
         # No excess needs a weight above 1, however short the tail.
         weights = self._chances / np.maximum(tail, self._chances)
         coefficients = np.append(1.0, weights * self._exposure_units / self._risk_unit)
-        return coefficients, [self._instance.threshold, *self._instance.excess.values()]
+        return coefficients, self._cvar_variables
 
     # Starts
 
@@ -255,9 +255,24 @@ class ScenarioMaster(Master):
         return self.home
 
     def find_home(self) -> None:
-        """Set `home` to any solution, and count the risk from its mean loss."""
-        self.home = self._any_solution()
-        self.origin = self._mean_loss(self.home)
+        """Start at any solution. If there is none, the error says why."""
+        self.start_at(self._any_solution())
+
+    def start_at(self, candidate: Candidate) -> None:
+        """Make this the `home`, and count the risk from its mean loss."""
+        self.home = candidate
+        self.origin = self._mean_loss(candidate)
+
+    def least_blend(self, blend: MeanCvar) -> tuple[float, Candidate]:
+        """A solution with the least blend of the mean and a CVaR, and a bound on that blend."""
+        self.clear()
+        share = blend.mean_share
+        expression = share * self._mean(self._chances)
+        if share < 1:
+            expression += (1 - share) * linear_sum(*self._cvar(blend.tail))
+        self._aim_at(expression)
+        level = self._run_solver() * self._risk_unit / MAGNIFY + self._base_mean
+        return level - self.rounding_error(level), self._read_candidate()
 
     def _any_solution(self) -> Candidate:
         """A solution with the least mean for whichever integers the solver finds first."""
@@ -269,7 +284,7 @@ class ScenarioMaster(Master):
         try:
             candidate = self._minimise_moderately(0.0)
         except InfeasibleError:
-            conflict = self._describe_conflict(self._instance, self._named_rows())
+            conflict = self._describe_conflict()
             if conflict is None:
                 raise
             raise ModelError(
@@ -281,13 +296,16 @@ class ScenarioMaster(Master):
                 return self._minimise_moderately(mean)
         return candidate
 
-    def _named_rows(self) -> NamedRows:
-        """The copied rows by the user's names, with one name for all the scenarios' blocks."""
-        named: NamedRows = {}
-        for component, rows in self._copied_rows.items():
-            name = re.sub(r"\[.*?\]", "[*]", str(component))
-            named.setdefault(name, []).extend(rows)
-        return named
+    def _describe_conflict(self) -> str | None:
+        """Constraints that can't all hold, with one name for those of all the scenarios' blocks."""
+        names = [re.sub(r"\[.*?\]", "[*]", row.component) for row in self.model.rows]
+
+        def can_hold(wanted: list[str]) -> bool:
+            self._session.adapter.remove_cuts(self._model_rows)
+            self._model_rows = self._send_model_rows(np.flatnonzero(np.isin(names, wanted)))
+            return self._is_feasible()
+
+        return describe_conflict(list(dict.fromkeys(names)), can_hold)
 
     def improve_start(self, is_allowed: Callable[[Candidate], bool]) -> None:
         """Move `home` to the solution with the least mean."""
@@ -329,14 +347,14 @@ class ScenarioMaster(Master):
 
     def _is_first_stage_integer(self) -> NDArray[np.bool_]:
         """Whether each integer variable is in all of several losses, and so is no recourse."""
-        scenario_count = len(self._model.base)
-        loss_counts = np.bincount(self._model.losses.indices, minlength=len(self._x))
+        scenario_count = len(self.model.base)
+        loss_counts = np.bincount(self.model.losses.indices, minlength=len(self._x))
         is_in_all = (loss_counts == scenario_count) & (scenario_count > 1)
-        return is_in_all[self._model.linear.is_integer]
+        return is_in_all[self.model.linear.is_integer]
 
     def _lower_losses(self, candidate: Candidate, integers: Array, margin: float) -> Candidate:
         """`margin` is the share of its terms by which a loss, or the objective, may rise."""
-        model = self._model
+        model = self.model
         term_sizes = (abs(model.losses) @ np.abs(candidate.solution))[model.can_happen]
         max_losses = candidate.exposures + margin * (term_sizes + self._exposure_units)
         self._box = Bounds(self.bounds.lower, max_losses)
@@ -373,7 +391,7 @@ class ScenarioMaster(Master):
     def _minimise_moderately(self, expression: Expression) -> Candidate:
         """Minimise, but not out to a loose bound, from where every figure would lose its digits."""
         candidate = self._minimise(expression)
-        if self._model.is_at_loose_bound(candidate.solution):
+        if self.model.is_at_loose_bound(candidate.solution):
             self.confine(np.zeros(len(self._exposures)), NEAR_ONE * self._exposure_units)
             with suppress(InfeasibleError):
                 candidate = self._minimise(expression)
@@ -385,7 +403,7 @@ class ScenarioMaster(Master):
         try:
             return super()._run_solver(session)
         except (OutOfTime, KeyboardInterrupt):
-            can_be_checked = session is None and not self._model.sos_constraints
+            can_be_checked = session is None and not self.model.sos_sets
             with suppress(SolverError):
                 if can_be_checked and self._session.adapter.load_incumbent():
                     self._read_candidate()
@@ -393,7 +411,7 @@ class ScenarioMaster(Master):
 
     def _read_candidate(self) -> Candidate:
         """The last solve's solution. It is refused if it misses a row once integers are rounded."""
-        model = self._model
+        model = self.model
         is_integer = model.linear.is_integer
         x = values_of(self._instance.x)
         x = np.where(is_integer, x.round(), x)
@@ -404,17 +422,14 @@ class ScenarioMaster(Master):
         if len(missed):
             raise SolverError(
                 f"The solution from {self.task.options.solver} does not meet "
-                f"{model.linear.rows[missed[0]].name}. Bring its coefficients nearer to 1, or try "
+                f"{model.rows[missed[0]].name}. Bring its coefficients nearer to 1, or try "
                 "another solver."
             )
 
-        exposures = (model.losses @ solution)[model.can_happen]
-        candidate = Candidate(
-            self.task.columns, exposures, integers=solution[is_integer], solution=solution
-        )
+        candidate = ModelSolution(model, solution).as_candidate(self.task.columns)
         self.latest = self.with_linear_term(candidate)
         return self.latest
 
 
-def _sos_constraint(members: list[VarData], weights: list[float], level: int) -> pyo.SOSConstraint:
-    return pyo.SOSConstraint(rule=lambda _: (members, weights), sos=level)
+def _sos_constraint(members: list[VarData], sos: SosSet) -> pyo.SOSConstraint:
+    return pyo.SOSConstraint(rule=lambda _: (members, sos.weights), sos=sos.level)

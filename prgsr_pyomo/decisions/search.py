@@ -9,7 +9,7 @@ from functools import partial
 from typing import NamedTuple, NoReturn
 
 from ..ambiguity.goal import Solution
-from ..errors import InfeasibleError, PrgsrError, SolverError, SolverLimitError, UnboundedError
+from ..errors import InfeasibleError, SolverLimitError, UnboundedError
 from ..formulation.options import SolveOptions
 from ..preferences.measure import WORST
 from ..remarks import Remark, note, warning
@@ -20,7 +20,7 @@ from ..risk.solve import with_best_case
 from ..solvers.adapter import InfeasibleOrUnboundedError
 from ..solvers.deadline import OutOfTime
 from ..solvers.progress import progress_bar
-from ..workers import Workers
+from ..workers import Workers, raise_if_failed
 from .cuts import Candidate
 from .cutting_planes import CuttingPlanes
 from .local_search import SqpSearch, TrustRegionSearch, sqp_search_for
@@ -115,20 +115,10 @@ class Search:
 
     def result_at(self, candidate: Candidate, options: SolveOptions) -> tuple[Result, Solution]:
         """The full result for a candidate's loss. `options` are as the user gave them."""
-        task = self.task
-        started = time.perf_counter()
-        solution = self._solutions.get(candidate.key)
-        if solution is None:
-            problem = task.problem.with_loss(candidate.losses)
-            formulation = formulate(problem, replace(options, models=task.risk_models))
-            goal = make_goal(formulation, WORST, task.solve_tolerance(candidate))
-            solution = find_extreme(goal, task.options.global_solver)
+        known = self._solutions.get(candidate.key)
+        if known is None:
             self.main.solves += 1
-
-        solution.goal.formulation.models.given = options.models
-        # The time limit is for the search, and not for a best case that is asked for later.
-        unlimited = replace(options, time_limit=None)
-        return with_best_case(assemble(solution, unlimited, started)), solution
+        return solve_for_result(self.task, candidate, options, known)
 
     def proof_for(self, candidate: Candidate, result: Result, gap: float) -> Proof:
         """What is proven about a candidate with this result, if values may differ by `gap`."""
@@ -169,14 +159,15 @@ class Search:
         objective = self.task.objective
         self._solutions = oracle.solutions
         home, assessments = oracle.solve_at(self._master.first_candidate())
-        if home.value <= objective.good_enough:
+        if home.value <= max(objective.good_enough, self.main.bound + home.gap / 2):
             return
         if not objective.risk_weight and self._solve_without_cuts(oracle):
             return
 
         CuttingPlanes(self._master, oracle).run(home, assessments)
         if self.main.doubt:
-            self._master.improve_start(lambda candidate: oracle.solve_at(candidate)[0].meets_cap)
+            if not self.task.pool:  # With one, the caller has chosen the start.
+                self._master.improve_start(lambda start: oracle.solve_at(start)[0].meets_cap)
             self._search_locally(oracle, self.main.best or home)
         with suppress(InfeasibleError, OutOfTime):
             self._tidy(oracle)
@@ -244,15 +235,10 @@ class Search:
         numbers = list(range(self.task.options.starts))
         with closing(self._workers.run(run_start, numbers)) as outcomes:
             for number, outcome in outcomes:
-                if isinstance(outcome, PrgsrError):
-                    raise outcome
-                if not isinstance(outcome, SearchState):
-                    failure = f"{type(outcome).__name__}: {outcome}"
-                    raise SolverError(f"A worker failed: {failure}") from outcome
-
-                if outcome.best:  # don't keep the copy of the table that came back with it
-                    outcome.best.candidate.columns = self.task.columns
-                self.starts[number] = outcome
+                state = raise_if_failed(outcome)
+                if state.best:  # don't keep the copy of the table that came back with it
+                    state.best.candidate.columns = self.task.columns
+                self.starts[number] = state
                 if show_progress:
                     show_progress()
 
@@ -336,6 +322,23 @@ class Search:
                 bar.update(sum(state.is_finished for state in self.starts.values()) - bar.n)
 
             yield None if bar.disable else show_progress
+
+
+def solve_for_result(
+    task: Task, candidate: Candidate, options: SolveOptions, solution: Solution | None = None
+) -> tuple[Result, Solution]:
+    """The full result for a candidate's loss, from its `solution` if that has been found."""
+    started = time.perf_counter()
+    if solution is None:
+        problem = task.problem.with_loss(candidate.losses)
+        formulation = formulate(problem, replace(options, models=task.risk_models))
+        goal = make_goal(formulation, WORST, task.solve_tolerance(candidate))
+        solution = find_extreme(goal, task.options.global_solver)
+
+    solution.goal.formulation.models.given = options.models
+    # The time limit is for the search, and not for a best case that is asked for later.
+    unlimited = replace(options, time_limit=None)
+    return with_best_case(assemble(solution, unlimited, started)), solution
 
 
 def _run_start(

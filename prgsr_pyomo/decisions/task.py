@@ -26,10 +26,10 @@ from ..problem.problem import Problem
 from ..problem.specification import AUTO
 from ..risk.find import formulate
 from ..solvers.deadline import OutOfTime
-from ..solvers.rounding import TIGHT
+from ..solvers.rounding import ROUGH, TIGHT
 from ..solvers.solver import Solver
 from ..words import listing
-from .cuts import Candidate
+from .cuts import Candidate, FixedPreferences
 from .linear_model import Bounds
 
 # A loss that is hedged almost perfectly is solved as closely as one with this share of the range.
@@ -173,7 +173,9 @@ class Task(ABC):
     """All that a search needs to know, apart from its master problem.
 
     `options` come from `resolve_options`. `deadline` is a time on the wall clock, which workers
-    share. A subclass gives the sizes of which tolerances are a share, and the words for messages.
+    share. With a `pool`, the risk is the largest of those preferences' figures, and the problem
+    gives only the columns. A subclass gives the sizes of which tolerances are a share, and the
+    words for messages.
     """
 
     problem: Problem
@@ -181,6 +183,8 @@ class Task(ABC):
     deadline: float
     region: FeasibleRegion
     objective: Objective = Objective()
+    pool: tuple[FixedPreferences, ...] = ()
+    may_hop: bool = True
 
     # What is being chosen, and two phrases about it.
     subject: ClassVar[str]
@@ -196,6 +200,11 @@ class Task(ABC):
     @cached_property
     def risk_models(self) -> dict[str, str]:
         return risk_sources(self.options)
+
+    def rough(self) -> Self:
+        """The task of one quick descent, for a caller that has its own starts and checks."""
+        options = replace(self.options, starts=1, tolerance=max(self.options.tolerance, ROUGH))
+        return replace(self, options=options, may_hop=False)
 
     def new_solver(self) -> Solver:
         return Solver(self.options.solver_name, self.options.solver_options)
@@ -315,7 +324,7 @@ class HoldingsTask(Task):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ScenarioTask(Task):
-    """The task of `minimise`, whose exposures are the losses of the scenarios that can happen.
+    """The task for a user's model, whose exposures are the losses of the scenarios that can happen.
 
     `loss_unit` and `cost_unit` are usual sizes of those losses and of the model's own objective.
     """

@@ -1,39 +1,54 @@
-"""Reading a user's own Pyomo model, its losses and their chances, and refusing what can't be used.
+"""`UserModel`, a user's LP or MILP as arrays, and `ModelSolution`, a value for each variable.
 
-The model is only read, until `UserModel.load` puts a solution into its variables.
+Neither holds a Pyomo component. So both can go to a worker or into a pickle, and no later change
+to the user's model reaches them.
 """
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
-from pyomo.core.base.constraint import ConstraintData
-from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
-from pyomo.core.base.objective import ObjectiveData
-from pyomo.core.base.sos import SOSConstraintData
-from pyomo.core.base.var import VarData
+from pyomo.core.base.component_namer import index_repr
 from scipy import sparse
 
-from ..data.probabilities import near_one
-from ..errors import InputError, ModelError
-from ..preferences.lottery import Array, Indices
-from ..solvers.instances import active_rows, refuse_unsent
+from ..amounts import format_amount, round_amount
+from ..data.columns import Columns
+from ..errors import InputError
+from ..preferences.lottery import Array, Indices, Lottery
 from ..solvers.rounding import LOOSE
-from ..solvers.through_pyomo import quiet
-from ..words import listing
-from .linear_model import (
-    Expression,
-    LinearModel,
-    Units,
-    geometric_units,
-    loose_bound_threshold,
-    read_linear_model,
-)
+from .cuts import Candidate
+from .linear_model import LinearModel, Units, geometric_units, loose_bound_threshold
+from .stages import shared_columns
+
+# A decision is shown to so many digits.
+DECISION_DIGITS = 5
+
+
+class Label(NamedTuple):
+    """A variable or a constraint, by its component's name and its index there."""
+
+    component: str
+    key: Hashable = None
+
+    @property
+    def name(self) -> str:
+        """The name that Pyomo gives it."""
+        if self.key is None:
+            return self.component
+        return self.component + index_repr(self.key)
+
+
+class SosSet(NamedTuple):
+    """An SOS constraint of this level, on the variables in these columns."""
+
+    name: str
+    columns: list[int]
+    weights: list[float]
+    level: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,13 +61,25 @@ class UserModel:
         loss in each scenario   = base + losses @ x
         sign * objective        = offset + costs @ x
 
-    `chances` is indexed by scenario, and may hold zeros.
+    `chances` is indexed by scenario, and may hold zeros. `variables` names the first columns, which
+    are the user's; any others serve a capacity. `stated_decisions` are columns that the user named.
     """
 
     linear: LinearModel
-    sos_constraints: list[SOSConstraintData]
+    variables: list[Label]
+    rows: list[Label]
+    sos_sets: list[SosSet]
     sign: int
     chances: pd.Series
+    stated_decisions: list[int] | None
+
+    @cached_property
+    def decision_columns(self) -> list[int]:
+        """The columns that a manager decides: by default, those that the scenarios share."""
+        if self.stated_decisions is not None:
+            return self.stated_decisions
+        shared = shared_columns(self.linear, self.losses)
+        return shared[shared < len(self.variables)].tolist()
 
     @cached_property
     def losses(self) -> sparse.csr_array:
@@ -83,7 +110,7 @@ class UserModel:
     def loss_units(self) -> Array:
         return self.units.expressions[:-1]
 
-    @property
+    @cached_property
     def usual_loss_unit(self) -> float:
         """The lower median of `loss_units`, which is a power of two like them."""
         return float(np.sort(self.loss_units)[(len(self.loss_units) - 1) // 2])
@@ -134,200 +161,75 @@ class UserModel:
         """A value of the search's objective, with the sign and the constant of the user's."""
         return float(self.sign * (value + self.offset))
 
-    def load(self, solution: Array) -> None:
-        """Put a solution into the user's variables."""
-        for variable, value in zip(self.linear.variables, solution.tolist(), strict=True):
-            if not variable.fixed:
-                variable.set_value(value, skip_validation=True)
+
+@dataclass(frozen=True, eq=False)
+class ModelSolution:
+    """A value for each column of a user's model, with the decisions and the losses that follow."""
+
+    model: UserModel
+    values: Array
+
+    @cached_property
+    def decisions(self) -> pd.Series:
+        columns = self.model.decision_columns
+        names = pd.Index([self.model.variables[column].name for column in columns], dtype=object)
+        return pd.Series(self.values[columns], names.rename("variable"), name="value")
+
+    @cached_property
+    def largest_decision(self) -> float:
+        return float(np.abs(self.decisions.to_numpy()).max(initial=0))
+
+    @cached_property
+    def losses(self) -> pd.Series:
+        losses = self.model.base + self.model.losses @ self.values
+        return pd.Series(losses, self.model.chances.index, name="loss")
+
+    @cached_property
+    def loss(self) -> Lottery:
+        return Lottery.of(self.losses, self.model.chances)
+
+    def as_candidate(self, columns: Columns) -> Candidate:
+        """The solution as the optimiser takes it. `columns` are those of the model's task."""
+        model = self.model
+        exposures = (model.losses @ self.values)[model.can_happen]
+        integers = self.values[model.linear.is_integer]
+        return Candidate(columns, exposures, integers=integers, solution=self.values)
+
+    def is_as_good_as(self, other: Self, tolerance: float) -> bool:
+        """Whether at no chance its loss is above the other's by more than this amount."""
+        return self.loss.largest_lead(other.loss) <= tolerance
+
+    def load(self, target: pyo.Block) -> None:
+        """Set the variables of the same names in a Pyomo model. If one is missing, none is set."""
+        whole = target.model()
+        components = {each.name: each for each in whole.component_objects(pyo.Var)}
+        variables = []
+        for label in self.model.variables:
+            try:
+                variables.append(components[label.component][label.key])
+            except KeyError:
+                raise InputError(
+                    f"This model has no variable {label.name}, so the plan is another model's. To "
+                    "try it on other scenarios, fix the variables in `decisions`."
+                ) from None
+
+        values = self.values[: len(variables)].tolist()
+        for variable, value in zip(variables, values, strict=True):
+            variable.set_value(value, skip_validation=True)
 
 
-def read_user_model(
-    model: BlockData,
-    losses: Mapping[Hashable, Expression],
-    chances: pd.Series,
-    further_rows: Sequence[ConstraintData],
-    *,
-    keep_objective: bool,
-) -> UserModel:
-    """`further_rows` are constraints that count beside the model's own."""
-    if not model.active:
-        raise ModelError(f"{model.name} is deactivated, so none of its constraints would count.")
-    refuse_unsent(model)
-
-    expressions = [(f"The loss of scenario {scenario}", loss) for scenario, loss in losses.items()]
-    sign = 1
-    if keep_objective:
-        objective = _only_objective(model)
-        expressions.append((f"The objective {objective}", objective.expr))
-        if not objective.is_minimizing():
-            sign = -1
-    else:
-        expressions.append(("The objective", 0.0))
-
-    every_sos = model.component_data_objects(pyo.SOSConstraint, active=True)
-    sos_constraints = [sos for sos in every_sos if len(sos)]
-    sos_members: list[VarData] = []
-    for sos in sos_constraints:
-        sos_members.extend(sos.get_variables())
-
-    rows = [*active_rows(model), *further_rows]
-    linear = read_linear_model(rows, expressions, sos_members, "The model is infeasible")
-    if linear.nonlinearities:
-        raise ModelError(f"{linear.nonlinearities[0]} `minimise` takes an LP or a MILP.")
-    if not linear.expressions.nnz:
-        raise ModelError("No loss holds a variable that is free, so there is nothing to choose.")
-    _refuse_deactivated_constraints(linear, list(losses))
-    _refuse_foreign_variables(linear.variables, model)
-    _round_integer_bounds(linear)
-    return UserModel(linear, sos_constraints, sign, chances)
+def format_decision(solution: ModelSolution, variable: str) -> str:
+    """A decision's value, without the solver's noise. A whole number keeps all its digits."""
+    value = float(solution.decisions[variable])
+    whole = round(value)
+    if abs(value - whole) <= LOOSE * min(solution.largest_decision, 1):
+        return format_amount(whole)
+    return format_amount(round_amount(value, 0, DECISION_DIGITS))
 
 
-def refuse_unless_concrete(model: Any) -> None:
-    """Refuse anything but a ConcreteModel, or one block of it."""
-    if type(model).__module__.startswith("pyomo.core.kernel"):
-        raise InputError("A pyomo.kernel model can't be read. Write it with pyomo.environ.")
-    is_block = getattr(model, "ctype", None) is pyo.Block and not model.is_indexed()
-    if not (is_block and model.parent_component().is_constructed()):
-        raise InputError(
-            f"Expected a Pyomo ConcreteModel, not {type(model).__name__}. For an AbstractModel, "
-            "pass what its `create_instance` returns."
-        )
-
-
-def _only_objective(model: BlockData) -> ObjectiveData:
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1:
-        raise ModelError(
-            f"`max_risk` keeps the model's own objective, so it needs one that is active, not "
-            f"{len(objectives)} ({listing(objectives) or 'none'})."
-        )
-    return objectives[0]
-
-
-def _refuse_deactivated_constraints(linear: LinearModel, scenarios: list[Hashable]) -> None:
-    """Refuse a loss with a variable from a deactivated block that holds constraints."""
-    starts = linear.expressions.indptr
-    for s, scenario in enumerate(scenarios):
-        for column in linear.expressions.indices[starts[s] : starts[s + 1]].tolist():
-            block = _deactivated_block_around(linear.variables[column])
-            if block is not None and list(block.component_objects(pyo.Constraint)):
-                raise ModelError(
-                    f"The loss of scenario {scenario!r} rests on {block.name}, which is "
-                    "deactivated, so its constraints would not count. Leave the scenario out, or "
-                    "activate it."
-                )
-
-
-def _deactivated_block_around(component: object) -> BlockData | None:
-    """The nearest deactivated block that holds this, if it is a component and there is one."""
-    if not hasattr(component, "parent_block"):
-        return None
-    block = component.parent_block()
-    while block is not None and block.active:
-        block = block.parent_block()
-    return block
-
-
-def _refuse_foreign_variables(variables: list[VarData], model: BlockData) -> None:
-    components = {id(x.parent_component()): x.parent_component() for x in variables}
-    for component in components.values():
-        if component.model() is not model.model():
-            raise ModelError(f"The variable {component.name} belongs to another model.")
-
-
-def _round_integer_bounds(linear: LinearModel) -> None:
-    """Round the bounds of integer variables inwards, in place. GLPK refuses fractional ones."""
-    integers = np.flatnonzero(linear.is_integer)
-    for column in integers:
-        variable = linear.variables[column]
-        if not variable.is_integer():
-            raise ModelError(f"The domain of {variable.name} has gaps. Use integer variables.")
-
-    lower, upper = linear.bounds
-    lower[integers] = np.ceil(lower[integers] - LOOSE)
-    upper[integers] = np.floor(upper[integers] + LOOSE)
-    crossed = np.flatnonzero(lower > upper)
-    if len(crossed):
-        name = linear.variables[crossed[0]].name
-        raise ModelError(f"The model is infeasible: {name} has no integer within its bounds.")
-
-
-# The scenarios
-
-
-def read_losses(given: object, *, have_chances: bool) -> dict[Hashable, Expression]:
-    """Each scenario's loss. An Objective that is maximised holds a gain.
-
-    A slice includes deactivated blocks. They are left out, unless the scenarios `have_chances`.
-    """
-    losses = {}
-    for scenario, loss in _by_scenario(given, "a loss").items():
-        if not have_chances and _deactivated_block_around(loss) is not None:
-            continue
-        if getattr(loss, "ctype", None) is pyo.Objective and not loss.is_minimizing():
-            losses[scenario] = -loss.expr
-        else:
-            losses[scenario] = loss
-    if not losses:
-        raise ModelError("Every scenario's block is deactivated.")
-    return losses
-
-
-def read_chances(probability: object, scenarios: list[Hashable]) -> pd.Series:
-    """The chance of each scenario. Without a `probability` they are equal."""
-    if probability is None:
-        return pd.Series(1 / len(scenarios), pd.Index(scenarios))
-
-    given = _by_scenario(probability, "a `probability`")
-    if not hasattr(probability, "items"):
-        if len(given) != len(scenarios):
-            raise InputError(
-                f"There are {len(given)} probabilities for {len(scenarios)} scenarios."
-            )
-        given = dict(zip(scenarios, given.values(), strict=True))
-
-    missing = [scenario for scenario in scenarios if scenario not in given]
-    if missing:
-        raise InputError(f"`probability` has no entry for scenario {listing(map(repr, missing))}.")
-    extra = given.keys() - set(scenarios)
-    if extra:
-        names = listing(sorted(map(repr, extra)))
-        raise InputError(f"`probability` has an entry for {names}, which has no loss.")
-
-    chances = np.array([_read_chance(given[scenario], scenario) for scenario in scenarios])
-    if not near_one(chances):
-        raise InputError(f"The probabilities add up to {chances.sum():.9g}, not to 1.")
-    return pd.Series(chances / chances.sum(), pd.Index(scenarios))
-
-
-def _read_chance(given: object, scenario: Hashable) -> float:
-    chance = np.nan
-    try:
-        with quiet():
-            if not pyo.is_potentially_variable(given):
-                chance = float(pyo.value(given))
-    except (AttributeError, TypeError, ValueError):
-        pass  # refused below
-    if not 0 <= chance <= 1:
-        raise InputError(
-            f"The probability of scenario {scenario!r} needs a number from 0 to 1, not {given}."
-        )
-    return chance
-
-
-def _by_scenario(given: object, what: str) -> dict[Hashable, Any]:
-    """The entries of an indexed component, a dict or a Series, or else of a list by position."""
-    if isinstance(given, IndexedComponent_slice):  # it claims to have every attribute
-        given = pyo.Reference(given)
-    is_single = hasattr(given, "is_indexed") and not given.is_indexed()
-    if is_single or isinstance(given, str | pd.DataFrame) or not isinstance(given, Iterable):
-        raise InputError(
-            f"Give {what} for each scenario: an indexed component, a dict or a list, not a "
-            f"{type(given).__name__}."
-        )
-
-    pairs = list(given.items() if hasattr(given, "items") else enumerate(given))
-    entries = dict(pairs)
-    if not pairs or len(entries) < len(pairs):
-        raise InputError(f"Give {what} for each scenario: there is none, or one is named twice.")
-    return entries
+def differing_decisions(solutions: Sequence[ModelSolution]) -> list[str]:
+    """The names of the decisions on which some of these solutions differ by more than noise."""
+    table = pd.DataFrame([solution.decisions for solution in solutions])
+    noise = LOOSE * min(max(solution.largest_decision for solution in solutions), 1)
+    margins = noise + 10.0**-DECISION_DIGITS * table.abs().max()
+    return list(table.columns[table.max() - table.min() > margins])

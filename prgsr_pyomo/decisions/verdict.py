@@ -118,8 +118,7 @@ class Verdict(Regrets):
             if not ambiguity.doubts(first.goal.formulation):
                 misfits += ambiguity.warnings(first)
 
-            met = [other for other in self.names if (self.choice, other) in self._needs]
-            for other in met:
+            for other in self.rivals_met:
                 solution = member.needs(self.choice, other).solution
                 if solution:
                     misfits += of_level(solution.bounds.remarks, Level.WARNING)
@@ -128,7 +127,8 @@ class Verdict(Regrets):
     @cached_property
     def far_losses(self) -> list[Remark]:
         """A note where very large losses could raise the ranges, though not the regret."""
-        shown = list(self.shortlist)
+        has_tails = any(loss.tails for loss in self._problem.offers.losses.values())
+        shown = list(self.shortlist) if has_tails else []
         if self.covers:
             shown.append(UNCOVERED)
         for name in shown:
@@ -161,8 +161,8 @@ class Verdict(Regrets):
         )
         cause = (
             f'Every alternative breaks the capacity of {limit}. "{self.choice}" comes nearest: it '
-            f"leaves {borne} to bear once in {format_amount(capacity.once_in)} years, premium "
-            "included."
+            f"leaves {borne} to bear once in {format_amount(capacity.once_in)} years"
+            f"{premium_included(problem)}."
         )
         return [warning(cause)]
 
@@ -283,6 +283,11 @@ def within_capacity(problem: Problem) -> tuple[list[str], dict[str, float]]:
     least = min(borne.values())
     nearest = [name for name in names if not _exceeds(borne[name], least)]
     return nearest, set_aside
+
+
+def premium_included(problem: Problem) -> str:
+    """The words that follow what an alternative leaves to bear. A plan has no premium."""
+    return "" if problem.has_plans else ", premium included"
 
 
 def _exceeds(amount: float, limit: float) -> bool:

@@ -413,7 +413,8 @@ class Alternative(Layer, Selection):
 
     With no settings it is the prospect as it is. With terms or `layers` it is a cover of the
     prospect, which applies `per` row or period. With a `column` or a `file` it is a whole loss of
-    its own, to which a `premium` is added.
+    its own, to which a `premium` is added. With `plan`, which says in words what is done, it is a
+    plan from a model.
     """
 
     layers: Tower | None = None
@@ -422,6 +423,7 @@ class Alternative(Layer, Selection):
     file: Any = None
     kind: Literal["loss", "payoff"] | None = None
     scale: Positive | None = None
+    plan: Annotated[str, Field(max_length=10_000)] | None = None
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -431,7 +433,7 @@ class Alternative(Layer, Selection):
             terms = [key for key in COVER_KEYS if key != "premium"]
             self._refuse(terms, "is for a cover. A `column` or a `file` holds the whole loss")
         else:
-            self._refuse(["kind"], "needs a `column` or a `file`")
+            self._refuse(["kind", "plan"], "needs a `column` or a `file`")
         if self.file is None:
             self._refuse(["scale", *Selection.model_fields], "needs a `file`")
         if self.per and not self.is_cover:

@@ -172,12 +172,14 @@ class Offers:
     def size(self) -> float:
         """What is at stake: the least mean absolute loss that is not 0.
 
-        Unlike the largest loss, it does not grow with one far row or one dear offer.
+        Unlike the largest loss, it does not grow with one far row or one dear offer. Plans may all
+        share a large cost, so for them it is at most their largest mean deviation.
         """
-        means = [
-            np.average(abs(loss.amounts), weights=loss.weights) for loss in self.losses.values()
-        ]
-        return float(min((mean for mean in means if mean), default=0.0))
+        losses = self.losses.values()
+        means = [float(np.average(abs(loss.amounts), weights=loss.weights)) for loss in losses]
+        if any(offer.plan is not None for offer in self.alternatives.values()):
+            means.append(max(loss.lottery.deviation for loss in losses))
+        return min(filter(None, means), default=0.0)
 
     @cached_property
     def costs(self) -> pd.DataFrame:

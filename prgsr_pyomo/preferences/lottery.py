@@ -98,6 +98,13 @@ class Lottery:
         index = np.searchsorted(-self.above(), -beyond * (1 + SAME_RESULT))
         return float(self.losses[index])
 
+    def tail_mean(self, tail: float) -> float:
+        """The mean of the worst losses that have this chance: a CVaR, or for 0 the largest loss."""
+        if not tail:
+            return self.largest
+        at_least = np.concatenate(([1.0], self.above(), [0.0]))
+        return float(-np.diff(np.minimum(at_least / tail, 1)) @ self.losses)
+
     @cached_property
     def trimmed(self) -> Self:
         """The lottery without the outcomes at either end that are too rare to ask about."""

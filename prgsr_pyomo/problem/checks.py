@@ -194,7 +194,7 @@ def check_alternatives(problem: Problem) -> None:
     """Refuse what can be seen to be wrong with the alternatives without reading their tables."""
     alternatives = problem.alternatives
     reference = problem.reference
-    if len(alternatives) == 1:
+    if len(alternatives) == 1 and not problem.has_plans:
         raise InputError(
             "`alternatives` needs at least two. One with no keys is the loss as it is."
         )
@@ -205,6 +205,9 @@ def check_alternatives(problem: Problem) -> None:
         raise InputError("`capacity` sets `alternatives` aside, but there are none.")
     if alternatives and problem.columns:
         raise InputError("Give `alternatives` to compare or `columns` to optimise, not both.")
+
+    if problem.has_plans and any(offer.is_cover for offer in alternatives.values()):
+        raise InputError("A `plan` can't be compared with a cover, and has no `premium`.")
 
     has_scenarios = isinstance(problem.prospect, Table) and not problem.is_simulated
     for name, offer in alternatives.items():

@@ -173,6 +173,11 @@ class OfferSettings(Settings):
     alternatives: Alternatives = Field(default_factory=dict)
     quotes: Any = None
 
+    @property
+    def has_plans(self) -> bool:
+        """Whether the alternatives are plans, and so are not spoken of as offers."""
+        return any(each.plan is not None for each in self.alternatives.values())
+
 
 class MeasureSettings(Settings):
     """The [measure] section says which figure to find. The file calls `measure` its `name`."""
@@ -192,7 +197,9 @@ class InterviewSettings(Settings):
     introduction: Annotated[str, Field(max_length=10_000)] = ""
 
 
-def refuse_shortfall_settings(problem: MeasureSettings, figure: str) -> None:
+def refuse_shortfall_settings(
+    problem: MeasureSettings, figure: str, allowed: tuple[str, ...] = ()
+) -> None:
     """Refuse the settings that only the shortfall risk has. `figure` names what is wanted."""
     advice_by_key = {
         "acceptance_level": "Remove it.",
@@ -200,5 +207,5 @@ def refuse_shortfall_settings(problem: MeasureSettings, figure: str) -> None:
         "require": "To restrict the value function, set its `shape`.",
     }
     for key, advice in advice_by_key.items():
-        if getattr(problem, key):
+        if getattr(problem, key) and key not in allowed:
             raise InputError(f"`{key}` is for the shortfall risk, not for {figure}. {advice}")

@@ -14,6 +14,8 @@ import pandas as pd
 
 from ..data.answers import KINDS, Answer
 from ..data.table import FileState, Table
+from ..decisions.plan import Plan
+from ..decisions.user_model import UserModel
 from ..formulation.options import DEFAULT_OPTIONS, SolveOptions
 from ..formulation.sources import ModelSource, edited_files, read_sources
 from ..problem.problem import Problem
@@ -49,6 +51,26 @@ def audit_record(problem: Problem, options: SolveOptions) -> dict[str, Any]:
         "inputs": _inputs(problem),
         "edited_models": _edited_models(options.models),
     }
+
+
+def plan_record(plan: Plan) -> dict[str, Any]:
+    """The same for a plan, with the model's numbers in place of a table of losses."""
+    record = audit_record(plan.problem, plan.options)
+    model = plan.solution.model
+    size = f"{len(model.variables):,} variables and {len(model.chances):,} scenarios"
+    model_entry = _entry("model", size, _hash_model(model), "its numbers, as they were read")
+    others = [entry for entry in record["inputs"] if entry["role"] != "prospect"]
+    record["inputs"] = [model_entry, *others]
+
+    settings = record["settings"]
+    settings.pop("weight", None)  # It names a column of the table of losses.
+    if plan.capacity:
+        settings["capacity"] = _for_json(plan.capacity)
+    if plan.minimised and plan.minimised.is_capped:
+        settings["max_risk"] = plan.minimised.cap
+    elif plan.minimised:
+        settings["mean_weight"] = round(1 - plan.minimised.risk_weight, 15)
+    return record
 
 
 def tables_of(problem: Problem) -> Iterator[tuple[str, Table]]:
@@ -208,6 +230,15 @@ def _hash_cells(table: Table) -> str:
     cells = pd.DataFrame({index: column.tolist() for index, column in enumerate(table.columns)})
     text = cells.to_csv(index=False, header=list(table.headers), lineterminator="\n")
     return _sha256(text.encode())
+
+
+def _hash_model(model: UserModel) -> str:
+    linear = model.linear
+    arrays = [*linear.bounds, *linear.row_bounds, linear.is_integer, linear.constants]
+    for matrix in (linear.matrix, linear.expressions):
+        arrays += [matrix.indptr, matrix.indices, matrix.data]
+    numbers = np.concatenate([*arrays, model.chances.to_numpy()], dtype=float)
+    return _sha256(numbers.tobytes() + repr(model.sos_sets).encode())
 
 
 def _hash_answers(answers: Sequence[Answer]) -> str:

@@ -46,15 +46,24 @@ class Chart:
     is_logarithmic: bool
 
     @classmethod
-    def from_losses(cls, caption: str, losses: Mapping[str, Lottery], currency: str) -> Self:
+    def from_losses(
+        cls,
+        caption: str,
+        losses: Mapping[str, Lottery],
+        currency: str,
+        *,
+        sign: int = 1,
+        from_zero: bool = True,
+    ) -> Self:
+        """A `sign` of -1 draws profits. Without `from_zero`, the axis need not hold zero."""
         # The chances fall evenly in their logarithm, from 1/2 to 10 ** -decades.
         rarest = min(loss.probabilities[-1] for loss in losses.values())
         decades = max(math.ceil(-math.log10(max(rarest, MIN_ASKED_CHANCE)) - 0.01), 1)
         across = np.linspace(0, 1, POINTS)
         chances = 0.5 * (2 * 10.0**-decades) ** across
 
-        curves = {name: _amounts_passed(loss, chances) for name, loss in losses.items()}
-        axis = _AmountAxis.holding(np.concatenate(list(curves.values())))
+        curves = {name: sign * _amounts_passed(loss, chances) for name, loss in losses.items()}
+        axis = _AmountAxis.holding(np.concatenate(list(curves.values())), from_zero)
         lines = {
             name: _svg_points(100 * across, axis.positions(amounts))
             for name, amounts in curves.items()
@@ -70,14 +79,15 @@ class _AmountAxis:
     is_logarithmic: bool
 
     @classmethod
-    def holding(cls, amounts: Array) -> Self:
+    def holding(cls, amounts: Array, from_zero: bool) -> Self:
         """An axis with round levels, on which all these amounts fit."""
         least = amounts.min()
         largest = amounts.max()
         least_positive = amounts[amounts > 0].min(initial=np.inf)
         start = max(least_positive, largest / MAX_LOGARITHMIC_SPAN)
         if least < 0 or largest <= MAX_LINEAR_SPAN * start:
-            return cls(_even_levels(min(least, 0), largest), is_logarithmic=False)
+            lowest = min(least, 0) if from_zero else least
+            return cls(_even_levels(lowest, largest), is_logarithmic=False)
 
         levels = 10.0 ** np.arange(np.floor(np.log10(start)), np.ceil(np.log10(largest)) + 1)
         if least < levels[0]:

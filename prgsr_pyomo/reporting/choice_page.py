@@ -19,8 +19,8 @@ from .chart import Chart
 from .comparison_summary import SHOWN_COSTS, format_odds, format_range, format_regret
 from .digits import format_at_stake, format_cost, round_cost
 from .first_page import (
+    AlternativeRow,
     FirstPage,
-    OfferRow,
     cautions_for,
     general_limits,
     the_client,
@@ -37,6 +37,13 @@ BAD_YEARS = (BAD_YEAR, 1000, 10_000, 100_000)
 # A still rarer year is named too if they change places in it, or lie this many times as far apart.
 MUCH_WIDER = 5
 
+COLUMNS = (
+    "Offer",
+    "Premium",
+    "Average total cost",
+    "Kept once in 10 years",
+    "Kept once in 200 years",
+)
 WHAT_KEPT_MEANS = (
     "“Kept once in 200 years” is what an offer leaves to bear in a year that bad, without its "
     "premium. The chart adds the premium."
@@ -45,7 +52,7 @@ WHAT_KEPT_MEANS = (
 
 def choice_page(comparison: Comparison, resampling: Resampling | None) -> FirstPage:
     problem = comparison.problem
-    names = _offers_shown(comparison)
+    names = alternatives_shown(comparison)
 
     caption = "What each offer costs, and what it leaves to bear"
     if len(names) < len(problem.alternatives):
@@ -58,17 +65,18 @@ def choice_page(comparison: Comparison, resampling: Resampling | None) -> FirstP
     )
     return FirstPage(
         title=page_title(problem),
-        headline=_headline(comparison),
+        headline=choice_headline_for_client(comparison),
         meaning=_paragraphs(comparison, names),
         caption=caption,
         limits=_limits(comparison),
-        cautions=_cautions(comparison, resampling),
-        offers=[_offer_row(comparison, name) for name in names],
+        cautions=choice_cautions(comparison, resampling),
+        columns=COLUMNS,
+        alternatives=[_offer_row(comparison, name) for name in names],
         chart=chart,
     )
 
 
-def _offers_shown(comparison: Comparison) -> list[str]:
+def alternatives_shown(comparison: Comparison) -> list[str]:
     """The shortlist, and then the offers that were set aside, by what they leave to bear."""
     borne = comparison.set_aside
     set_aside = sorted(borne, key=lambda name: borne[name])
@@ -78,7 +86,7 @@ def _offers_shown(comparison: Comparison) -> list[str]:
     return names
 
 
-def _offer_row(comparison: Comparison, name: str) -> OfferRow:
+def _offer_row(comparison: Comparison, name: str) -> AlternativeRow:
     problem = comparison.problem
     costs = problem.offers.costs.loc[name]
     amounts = [format_amount(costs["premium"], problem.currency)]
@@ -94,10 +102,10 @@ def _offer_row(comparison: Comparison, name: str) -> OfferRow:
         terms.append(problem.offers.terms(name))
 
     is_advised = name == comparison.choice and comparison.verdict.has_advice
-    return OfferRow(name, "; ".join(terms), amounts, stressed=is_advised)
+    return AlternativeRow(name, "; ".join(terms), amounts, stressed=is_advised)
 
 
-def _headline(comparison: Comparison) -> str:
+def choice_headline_for_client(comparison: Comparison) -> str:
     if not comparison.verdict.has_advice:
         return "No question has been answered, so there is no advice yet"
     if comparison.settled:
@@ -110,7 +118,7 @@ def _paragraphs(comparison: Comparison, shown: list[str]) -> list[str]:
         return ["The offers are shown as they stand. Which suits best depends on the answers."]
 
     paragraphs = [
-        f"{_as_quoted(comparison)} {_how_sure(comparison)}".strip(),
+        f"{_as_quoted(comparison)} {how_sure(comparison)}".strip(),
         _reasons(comparison, shown),
         _reserve(comparison),
     ]
@@ -134,24 +142,27 @@ def _as_quoted(comparison: Comparison) -> str:
     return " ".join(sentences)
 
 
-def _how_sure(comparison: Comparison) -> str:
-    """Whether another offer could be better, and by how much."""
+def how_sure(comparison: Comparison) -> str:
+    """Whether another offer or plan could be better, and by how much."""
     problem = comparison.problem
     verdict = comparison.verdict
     choice = comparison.choice
+    noun = "plan" if problem.has_plans else "offer"
     if len(verdict.names) == 1:
-        if choice in comparison.set_aside:
+        if choice in comparison.set_aside or not comparison.set_aside:
             return ""
-        return "No other offer is within what can be borne."
+        return f"No other {noun} is within what can be borne."
     if comparison.settled:
-        others = "no other offer that can be borne" if comparison.set_aside else "no other offer"
+        others = f"no other {noun}"
+        if comparison.set_aside:
+            others += " that can be borne"
         return f"Going by {their_attitude(problem)}, {others} is better."
     if verdict.doubts:
         return "The choice is not certain: see the caveats below."
 
     text = (
-        f"The choice is not certain. If another offer suits {the_client(problem)} better, it is "
-        f"better by at most {format_regret(problem, verdict, choice)}."
+        f"The choice is not certain. If another {noun} suits {the_client(problem)} better, it "
+        f"is better by at most {format_regret(problem, verdict, choice)}."
     )
     likeliest = comparison.likeliest
     if likeliest not in (None, choice):
@@ -336,7 +347,7 @@ def _most_extreme(formulations: list[Formulation], direction: int) -> Solution:
     return max(solutions, key=lambda solution: solution.level)
 
 
-def _cautions(comparison: Comparison, resampling: Resampling | None) -> list[str]:
+def choice_cautions(comparison: Comparison, resampling: Resampling | None) -> list[str]:
     """The warnings, and then the other reference points and members that would choose otherwise."""
     verdict = comparison.verdict
     decisive = [doubt for doubt in verdict.doubts if doubt not in verdict.misfits]

@@ -8,12 +8,13 @@ import math
 from ..amounts import format_amount
 from ..decisions.comparison import Comparison
 from ..decisions.regrets import CashRange
-from ..decisions.verdict import Verdict
+from ..decisions.verdict import Verdict, premium_included
 from ..problem.problem import Problem
 from ..remarks import Remark
 from ..words import count, join_names, listing
 from .digits import format_at_stake, format_cost
-from .text import Part, Proof, Rows, Summary
+from .plan_figures import WHAT_A_BAD_YEAR_IS, PlanFigures
+from .text import NO_HEADER, Part, Proof, Rows, Summary
 from .wording import caveat_on_confidence
 
 # The columns of `Comparison.costs` that are shown.
@@ -40,16 +41,46 @@ def summarise_comparison(comparison: Comparison) -> Summary:
             f"These have the least regret. Each of the other {not_shown} could cost at least as "
             "much."
         )
-    parts.append(_costs_table(comparison.problem))
+    problem = comparison.problem
+    if problem.has_plans:
+        parts += [listed_plans(problem).table(), plan_descriptions(problem)]
+    else:
+        parts.append(_costs_table(problem))
     if comparison.members:
         parts += [_members_table(comparison), _disagreement(comparison)]
 
-    parts.append(GLOSSARY)
+    parts.append(_plans_glossary(problem) if problem.has_plans else GLOSSARY)
     if comparison.proven != "both":
         parts.append(LOCAL_SEARCH)
     parts += comparison.remarks
     parts.append(_work(comparison))
     return Summary(choice_headline(comparison), parts)
+
+
+def listed_plans(problem: Problem) -> PlanFigures:
+    losses = {name: problem.offers.losses[name].lottery for name in problem.alternatives}
+    return PlanFigures(losses, problem.currency)
+
+
+def plan_descriptions(problem: Problem) -> Rows:
+    rows = [(name, each.plan or "") for name, each in problem.alternatives.items()]
+    return [NO_HEADER, *rows]
+
+
+def _plans_glossary(problem: Problem) -> str:
+    sure_amount = "profit that is as good" if _sign_shown(problem) < 0 else "cost that is as bad"
+    return (
+        "Regret is the most that taking a plan could cost against the best one listed. "
+        "`least_regret` sets it against all the model's solutions. Its cash equivalent is the sure "
+        f"{sure_amount}. {WHAT_A_BAD_YEAR_IS}"
+    )
+
+
+def _sign_shown(problem: Problem) -> int:
+    """-1 if the cash equivalents are shown as profits."""
+    if problem.has_plans and problem.reference is None:
+        return listed_plans(problem).sign
+    return 1
 
 
 def choice_headline(comparison: Comparison) -> str:
@@ -128,7 +159,7 @@ def _how_good_the_choice_is(comparison: Comparison) -> list[str]:
     if verdict.shows_all and not verdict.doubts:
         paragraphs.append(_ruled_out(comparison))
     paragraphs.append(_what_would_settle(comparison))
-    return paragraphs
+    return list(filter(None, paragraphs))
 
 
 def _ruled_out(comparison: Comparison) -> str:
@@ -155,7 +186,7 @@ def _what_would_settle(comparison: Comparison) -> str:
         resolution = verdict.regret_resolutions[choice]
         lower = format_at_stake(problem, premium - regret, math.floor, resolution)
         return f'{remedy} A premium of {lower} for "{choice}" would settle it.'.strip()
-    if remedy:
+    if remedy or problem.has_plans:
         return remedy
 
     payment = format_regret(problem, verdict, choice)
@@ -191,7 +222,7 @@ def _set_aside(comparison: Comparison) -> str:
         return ""
     return (
         f"Set aside for leaving more than {format_amount(capacity.amount, problem.currency)} to "
-        f"bear once in {format_amount(capacity.once_in)} years, premium included: "
+        f"bear once in {format_amount(capacity.once_in)} years{premium_included(problem)}: "
         f"{listing(offers)}."
     )
 
@@ -207,7 +238,9 @@ def _explain_break_even(problem: Problem) -> str:
 
 def _reference_points(comparison: Comparison) -> str:
     """A paragraph on the reference point, and on any other that would change the choice."""
-    if comparison.reference is None:
+    if comparison.reference is None and comparison.problem.has_plans:
+        sentences = ["Gains and losses are counted from zero."]
+    elif comparison.reference is None:
         sentences = ["Amounts are counted from zero, so a premium is a loss."]
     else:
         sentences = [f'Amounts are counted from "{comparison.reference}", scenario by scenario.']
@@ -236,11 +269,10 @@ def _figures_table(comparison: Comparison) -> Rows:
 
     rows = [tuple(header)]
     for name in verdict.shortlist:
-        row = [
-            name,
-            format_regret(problem, verdict, name),
-            format_range(comparison, verdict.stated_cash_equivalents(name)),
-        ]
+        equivalents = verdict.stated_cash_equivalents(name)
+        if _sign_shown(problem) < 0:
+            equivalents = CashRange(-equivalents.high, -equivalents.low, equivalents.resolution)
+        row = [name, format_regret(problem, verdict, name), format_range(comparison, equivalents)]
         if name in verdict.covers:
             row.append(format_amount(problem.alternatives[name].price, problem.currency))
             row.append(format_range(comparison, verdict.stated_break_even(name)))

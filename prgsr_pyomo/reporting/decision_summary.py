@@ -1,4 +1,4 @@
-"""The summaries of a `Decision` on holdings, and of a `Plan` from a user's own model."""
+"""The summary of a `Decision` on holdings."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -8,7 +8,6 @@ import pandas as pd
 
 from ..amounts import format_amount
 from ..decisions.decision import Decision
-from ..decisions.plan import Plan
 from ..remarks import Remark
 from ..words import count
 from .digits import format_on_scale
@@ -38,21 +37,9 @@ def summarise_decision(decision: Decision) -> Summary:
     return Summary(f"{measure_noun(decision).capitalize()} of the chosen holdings: {risk}", parts)
 
 
-def summarise_plan(plan: Plan) -> Summary:
-    loss = plan.result.problem.loss
-    shown = partial(format_on_scale, spread=loss.spread)
-    table: Rows = [
-        (measure_noun(plan).capitalize(), "Mean loss", "Largest loss"),
-        (shown(plan.risk), shown(plan.mean_loss), shown(loss.largest)),
-    ]
-    parts: list[Part | Proof | Remark] = [Proof(_optimality_of_plan(plan)), table, _work(plan)]
-    parts += plan.remarks
-    return Summary(f"Objective of the solution: {shown(plan.objective)}", parts)
-
-
-def measure_noun(outcome: Decision | Plan) -> str:
+def measure_noun(decision: Decision) -> str:
     """What the figure is called: "risk" or "cash equivalent"."""
-    return outcome.result.problem.risk_measure.noun
+    return decision.result.problem.risk_measure.noun
 
 
 def has_current_holdings(decision: Decision) -> bool:
@@ -97,20 +84,6 @@ def _optimality_of_holdings(decision: Decision) -> str:
         f"The best found from {count(len(decision.starts), 'start')}{ending}. It is not proven "
         "that no other holdings do better."
     )
-
-
-def _optimality_of_plan(plan: Plan) -> str:
-    if plan.bound is not None:
-        bound = format_on_scale(plan.bound, plan.result.problem.loss.spread)
-        proof = f"no solution has a better objective than {bound}."
-        if plan.optimal:
-            return f"Optimal to within the tolerance: {proof}"
-        return f"The best found: {proof}"
-
-    caveat = "It is not proven that no other solution does better."
-    if plan.starts:
-        return f"The best found from {count(len(plan.starts), 'start')}. {caveat}"
-    return f"The best found so far. {caveat}"
 
 
 def _holdings_table(decision: Decision) -> Rows:
@@ -194,6 +167,6 @@ def _rebalancing(decision: Decision) -> str:
     return " ".join(sentences)
 
 
-def _work(outcome: Decision | Plan) -> str:
-    solves = count(outcome.solves, "solve")
-    return f"{solves} of the risk on {outcome.result.solver}, {outcome.seconds:.2f} s"
+def _work(decision: Decision) -> str:
+    solves = count(decision.solves, "solve")
+    return f"{solves} of the risk on {decision.result.solver}, {decision.seconds:.2f} s"

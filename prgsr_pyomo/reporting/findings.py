@@ -1,6 +1,7 @@
 """Solving a problem for the report, or for the last page of an interview.
 
-A problem asks for a risk, a comparison or holdings. Each gives `Findings` of the same form.
+A problem asks for a risk, a comparison or holdings. Each gives `Findings` of the same form, and so
+does a plan that has been solved for already.
 """
 
 import math
@@ -15,6 +16,7 @@ from ..decisions.compare import run_comparison
 from ..decisions.comparison import Comparison
 from ..decisions.decision import Decision
 from ..decisions.optimise import run_optimisation
+from ..decisions.plan import Plan
 from ..formulation.options import SolveOptions
 from ..preferences.measure import WORST
 from ..preferences.value import Shape
@@ -26,22 +28,27 @@ from .choice_page import choice_page
 from .comparison_summary import summarise_comparison
 from .decision_summary import summarise_decision
 from .first_page import FirstPage, holdings_page, risk_page
+from .plan_page import plan_page, plans_comparison_page
+from .plan_summary import summarise_plan
 from .resampling import Resampling, resample_comparison, resample_result
 from .result_summary import summarise_result, what_is_unproven
 from .text import Part, Rows, Summary
 
 CHART_CAPTION = "The loss that is passed once in so many times"
+# The report lists so many of a plan's decisions.
+MAX_DECISIONS = 400
 
 
 @dataclass(frozen=True)
 class Findings:
     """All that the report says of one problem, but for its input and its audit record."""
 
-    outcome: Result | Comparison | Decision
+    outcome: Result | Comparison | Decision | Plan
     # The client's page.
     first: FirstPage
     summary: Summary
-    chart: Chart
+    # The loss, unless the first page draws all that there is.
+    chart: Chart | None
     # The answers that matter most, by member. One person alone has the name "".
     binding: Mapping[str, Sequence[str]]
     resampling: Resampling | None
@@ -91,21 +98,24 @@ def _find_risk(problem: Problem, options: SolveOptions) -> Findings:
 def _find_choice(problem: Problem, options: SolveOptions) -> Findings:
     comparison = run_comparison(problem, options)
     resampling = resample_comparison(comparison, options)
-    first_page = choice_page(comparison, resampling)
     summary = summarise_comparison(comparison)
     members = comparison.members or {"": comparison}
 
-    offers: list[Part] = [_offers_table(problem)]
-    grid = _premium_grid(problem)
-    if grid:
-        offers += ["The premiums, by deductible and limit:", grid]
+    offers: list[Part] = []
+    if problem.has_plans:
+        first_page = plans_comparison_page(comparison, resampling)
+        chart = None
+    else:
+        first_page = choice_page(comparison, resampling)
+        chart = Chart.from_losses(CHART_CAPTION, {"Without cover": problem.loss}, problem.currency)
+        offers = _describe_offers(problem)
 
     need = f'the cash that "{comparison.choice}" needs to be as good as "{comparison.rival}"'
     return Findings(
         outcome=comparison,
         first=first_page,
         summary=summary,
-        chart=Chart.from_losses(CHART_CAPTION, {"Without cover": problem.loss}, problem.currency),
+        chart=chart,
         binding={name: member.binding for name, member in members.items()},
         resampling=resampling,
         figure_name=need,
@@ -149,6 +159,40 @@ def _find_holdings(problem: Problem, options: SolveOptions) -> Findings:
         shape=result.shape,
         priors=result.priors,
     )
+
+
+def findings_of_plan(plan: Plan) -> Findings:
+    summary = summarise_plan(plan, MAX_DECISIONS)
+    proofs = summary.proofs
+    if plan.standing:
+        binding = plan.standing.binding
+        shape = plan.standing.shape
+    else:
+        binding = {"": tuple(plan.result.binding["answer"])}
+        shape = plan.result.shape
+        proofs += filter(None, [what_is_unproven(plan.result)])
+
+    return Findings(
+        outcome=plan,
+        first=plan_page(plan),
+        summary=summary,
+        chart=None,
+        binding=binding,
+        resampling=None,
+        figure_name="",
+        proofs=proofs or ["Nothing is proven about this plan but its own figures."],
+        warnings=plan.warnings,
+        shape=shape,
+        priors=plan.priors,
+    )
+
+
+def _describe_offers(problem: Problem) -> list[Part]:
+    parts: list[Part] = [_offers_table(problem)]
+    grid = _premium_grid(problem)
+    if grid:
+        parts += ["The premiums, by deductible and limit:", grid]
+    return parts
 
 
 def _offers_table(problem: Problem) -> Rows:

@@ -1,7 +1,7 @@
 """The client's page, in everyday words. It opens the report, and it ends an interview.
 
 This file has the page for a risk and that for holdings, and the caveats that every page carries.
-The page for a choice among offers is in choice_page.py.
+The page for a choice among offers is in choice_page.py, and those for plans in plan_page.py.
 """
 
 import math
@@ -36,6 +36,7 @@ LETTERS_PER_LINE = 90
 # The heights of some parts of the page, in lines.
 CHART_LINES = 14
 BAR_LINES = 2.5
+ROW_LINES = 1.3
 CAUTION_BOX_LINES = 3
 # Even a bar for zero can be seen. This is in hundredths of the picture's width.
 MIN_BAR_WIDTH = 0.4
@@ -53,8 +54,8 @@ class Bar:
 
 
 @dataclass(frozen=True)
-class OfferRow:
-    """One row of the table of offers. The offer that is advised is `stressed`."""
+class AlternativeRow:
+    """One row of the table of offers or plans. The one that is advised is `stressed`."""
 
     name: str
     terms: str
@@ -66,9 +67,9 @@ class OfferRow:
 class FirstPage:
     """What templates/first_page.html shows.
 
-    The paragraphs of `meaning` come first. Then comes a picture under its `caption`: either `bars`,
-    or a table of `offers` with their `chart`. After it, `cautions` are what to ask the adviser
-    about, and `limits` are the small print.
+    A plan's `decisions` and the paragraphs of `meaning` come first. Then comes a picture under its
+    `caption`: either `bars`, or a table of `alternatives` under its `columns`, with their `chart`.
+    After it, `cautions` are what to ask the adviser about, and `limits` are the small print.
     """
 
     title: str
@@ -78,7 +79,9 @@ class FirstPage:
     limits: list[str]
     cautions: list[str]
     bars: Sequence[Bar] = ()
-    offers: Sequence[OfferRow] = ()
+    decisions: Sequence[tuple[str, ...]] = ()
+    columns: Sequence[str] = ()
+    alternatives: Sequence[AlternativeRow] = ()
     chart: Chart | None = None
 
     @property
@@ -91,8 +94,10 @@ class FirstPage:
         lines: float = sum(map(_count_lines, paragraphs))
         lines += 1.5 * _count_lines(self.headline, width=0.6)  # its type is larger
         lines += BAR_LINES * len(self.bars)
-        for offer in self.offers:
-            lines += _count_lines(offer.name, width=0.45) + _count_lines(offer.terms, width=0.55)
+        for variable, *_ in self.decisions:
+            lines += ROW_LINES * _count_lines(variable, width=0.4)
+        for row in self.alternatives:
+            lines += _count_lines(row.name, width=0.45) + _count_lines(row.terms, width=0.55)
         if self.cautions:
             lines += CAUTION_BOX_LINES
         if self.chart is None:

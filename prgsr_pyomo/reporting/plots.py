@@ -10,12 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..data.writer import write_atomically
+from ..decisions.plan import Plan
 from ..errors import InputError, expect
 from ..preferences.lottery import Array
 from ..problem.known import Preferences
 from ..risk.bands import value_band, weighting_bands
 from ..risk.result import Result
 from .digits import format_figure, format_risk
+from .plan_summary import solutions_to_show
 from .plot_style import (
     BLUE,
     GREEN,
@@ -88,13 +90,13 @@ def plot_overview(
     return figure
 
 
-def plot_loss(result: Result, ax: Axes | None = None, *, best: Result | None = None) -> Axes:
+def plot_loss(result: Result | Plan, ax: Axes | None = None, *, best: Result | None = None) -> Axes:
     """Plot the loss's exceedance curve on a log scale, with its mean and the risk marked.
 
     Parameters
     ----------
-    result : Result
-        What `solve` returns.
+    result : Result or Plan
+        What `solve` returns. A plan of least regret is drawn beside that of least mean.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, on a new figure.
     best : Result, optional
@@ -113,11 +115,16 @@ def plot_loss(result: Result, ax: Axes | None = None, *, best: Result | None = N
     """
     if best is not None:
         expect(best, Result, "As `best`, pass what `best_case` returns.")
+    losses = {}
+    if isinstance(result, Plan):
+        losses = {name: each.loss for name, each in solutions_to_show(result).items()}
+        result = result.result
     ax = _axes_for(result, ax)
     problem = result.problem
 
-    # The underscore keeps the curve out of the legend.
-    draw_exceedance(ax, {"_loss": problem.loss}, problem.currency)
+    if len(losses) < 2:  # The underscore keeps the curve out of the legend.
+        losses = {"_loss": problem.loss}
+    draw_exceedance(ax, losses, problem.currency)
     _mark(ax, result, problem.loss.mean, "Mean", "black", ":")
     if best is not None and not problem.fully_known:
         _mark(ax, result, best.risk, "Best case", BLUE, "--")

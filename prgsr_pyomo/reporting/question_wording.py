@@ -19,6 +19,8 @@ SMALL_CHANCE = 0.05
 # A chance below this is given only in that way.
 TINY_CHANCE = 0.001 * (1 - SAME_RESULT)
 
+PLANS_TITLE = "Which plan to take"
+
 
 @dataclass(frozen=True)
 class Option:
@@ -110,6 +112,8 @@ def page_title(problem: Problem) -> str:
     """The title of the interview, and of the client's page."""
     if problem.title:
         return problem.title
+    if problem.has_plans:
+        return PLANS_TITLE
     if problem.alternatives:
         return "Which offer to take"
     return "A risk to carry"
@@ -120,6 +124,15 @@ def introduce_interview(problem: Problem) -> list[str]:
     if problem.introduction:
         paragraphs = [paragraph.strip() for paragraph in problem.introduction.split("\n\n")]
         return [paragraph for paragraph in paragraphs if paragraph]
+
+    if problem.has_plans:
+        return [
+            f"There are {len(problem.alternatives)} plans to choose from, and some are safer than "
+            f"others. With the first, {describe_loss(problem)}. Your answers show which plan suits "
+            "you best.",
+            "Each question is a simpler version of that choice. Answer as if the money were real. "
+            "There are no wrong answers.",
+        ]
 
     if problem.alternatives:
         aim = f"which of {len(problem.alternatives)} offers suits you best"
@@ -137,6 +150,8 @@ def introduce_interview(problem: Problem) -> list[str]:
 
 def reading_aid(problem: Problem, question: Answer) -> str:
     """What a client must know to read a question rightly."""
+    if problem.has_plans:
+        return "The amounts are whole results, for the same period as the real plans."
     if problem.is_simulated or "year" in (problem.period or "").casefold():
         period = "one year"
     elif problem.alternatives:

@@ -17,8 +17,9 @@ from jinja2 import Environment, FileSystemLoader
 from ..ambiguity.base import PriorInUse
 from ..ambiguity.choose import ambiguity_set
 from ..data.writer import write_atomically
+from ..decisions.plan import Plan
 from ..errors import InputError, expect
-from ..formulation.options import SolveOptions
+from ..formulation.options import DEFAULT_OPTIONS, SolveOptions
 from ..formulation.sources import ModelSource
 from ..preferences.value import Shape
 from ..problem.problem import Problem
@@ -29,10 +30,10 @@ from ..solvers.instances import warn_of
 from ..solvers.rounding import TOLERANCE
 from ..words import count
 from . import input_summary
-from .audit import audit_record, tables_of, without_folders
+from .audit import audit_record, plan_record, tables_of, without_folders
 from .chart import Chart
 from .digits import format_figure
-from .findings import Findings, gather_findings
+from .findings import Findings, findings_of_plan, gather_findings
 from .question_wording import answer_in_words
 from .text import NO_HEADER, Part, Rows
 
@@ -74,7 +75,7 @@ class AnswerRow(NamedTuple):
 
 
 def report(
-    problem: Problem,
+    problem: Problem | Plan,
     path: str | os.PathLike[str],
     solver: str | None = None,
     *,
@@ -84,13 +85,14 @@ def report(
 ) -> dict[str, Any]:
     """Write one HTML file for a client and an auditor. It loads nothing, and prints on A4.
 
-    It reports on holdings if the problem has `columns`, on a comparison if it has `alternatives`,
-    and otherwise on the measure's range. If it fails, an earlier file stays as it was.
+    It reports on a plan, on holdings if the problem has `columns`, on a comparison if it has
+    `alternatives`, and otherwise on the measure's range. If it fails, an earlier file stays as it
+    was.
 
     Parameters
     ----------
-    problem : Problem
-        What to report on.
+    problem : Problem or Plan
+        What to report on. A plan is not solved again, so it takes no keywords.
     path : str or path
         The file to write. It must end in .html or .htm.
     solver, options, models, tolerance
@@ -114,7 +116,12 @@ def report(
     solve_options = SolveOptions(
         solver=solver, solver_options=options, models=models, tolerance=tolerance
     )
-    content = write_report(problem, Path(path), solve_options)
+    if isinstance(problem, Plan):
+        if solve_options != DEFAULT_OPTIONS:
+            raise InputError("A plan is reported as it was solved. Remove the other arguments.")
+        content = _write_plan_report(problem, Path(path))
+    else:
+        content = write_report(problem, Path(path), solve_options)
     warn_of(content["warnings"], stacklevel=2)
     return content
 
@@ -126,10 +133,20 @@ def write_report(
 
     The result's own `to_dict()` solves for every figure, so it is included only with `all_figures`.
     """
-    expect(problem, Problem, "Use Problem(...) or Problem.from_file(path).")
+    expect(problem, Problem, "Use Problem(...), Problem.from_file(path) or a Plan.")
     _check_path(problem, path)
     record = audit_record(problem, options)
-    findings = gather_findings(problem, options)
+    return _write(problem, path, gather_findings(problem, options), record, all_figures)
+
+
+def _write_plan_report(plan: Plan, path: Path) -> dict[str, Any]:
+    _check_path(plan.problem, path)
+    return _write(plan.problem, path, findings_of_plan(plan), plan_record(plan), all_figures=True)
+
+
+def _write(
+    problem: Problem, path: Path, findings: Findings, record: dict[str, Any], all_figures: bool
+) -> dict[str, Any]:
     page = _render(problem, findings, record)
     write_atomically(path, page.encode(errors="replace"))
 
@@ -189,7 +206,9 @@ def _sections(problem: Problem, findings: Findings, edited_models: list[str]) ->
     warnings = [without_folders(problem, text) for text in findings.warnings]
     sections.append(Section("Warnings", warnings or findings.first.cautions or ["There are none."]))
 
-    sections.append(Section("The loss", [findings.chart, *_luck_of_the_sample(problem, findings)]))
+    if findings.chart:
+        luck = _luck_of_the_sample(problem, findings)
+        sections.append(Section("The loss", [findings.chart, *luck]))
     sections += [
         Section(heading, parts) for heading, parts in input_summary.describe_risks(problem)
     ]

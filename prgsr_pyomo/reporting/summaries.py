@@ -4,11 +4,13 @@ from dataclasses import replace
 
 from ..decisions.comparison import Comparison
 from ..decisions.decision import Decision
+from ..decisions.frontier import Frontier
 from ..decisions.plan import Plan
 from ..errors import PrgsrError
 from ..risk.result import Outcome, Result
 from .comparison_summary import summarise_comparison
-from .decision_summary import summarise_decision, summarise_plan
+from .decision_summary import summarise_decision
+from .plan_summary import summarise_frontier, summarise_plan
 from .result_summary import summarise_result
 from .text import Summary
 
@@ -20,6 +22,8 @@ def summarise_outcome(outcome: Outcome) -> Summary:
         return summarise_comparison(outcome)
     if isinstance(outcome, Decision):
         return summarise_decision(outcome)
+    if isinstance(outcome, Frontier):
+        return summarise_frontier(outcome)
     assert isinstance(outcome, Plan)
     return summarise_plan(outcome)
 

@@ -31,7 +31,7 @@ PLAIN_KEYS = (
 
 
 class Outcome(HasRemarks):
-    """The base of `Result`, `Comparison`, `Decision` and `Plan`, which print as a summary.
+    """The base of `Result`, `Comparison`, `Plan` and the like, which print as a summary.
 
     They hold figures and remarks. The summary's words are in reporting/.
     """

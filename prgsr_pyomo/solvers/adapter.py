@@ -7,13 +7,22 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from importlib.util import find_spec
 from typing import Any, ClassVar
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.base import ConstraintData, VarData
 
 from ..errors import InfeasibleError, SolverError, SolverLimitError, UnboundedError
 from ..preferences.lottery import Array
-from .instances import Expression, Feature, Instance, active_objective
+from .instances import (
+    Expression,
+    Feature,
+    Instance,
+    Matrix,
+    active_objective,
+    linear_sums,
+    relation,
+)
 from .rounding import Rounding
 
 # A solver's options, under the solver's own names.
@@ -141,14 +150,13 @@ class Adapter(ABC):
         active_objective(self.instance).set_value(expression)
 
     def add_cuts(
-        self, matrix: Array, variables: Sequence[VarData], upper: Array
+        self, matrix: Matrix, variables: Sequence[VarData], upper: Array, lower: Array | None = None
     ) -> list[CutHandle]:
-        """Require matrix @ variables <= upper, and return a handle for each row."""
-        cuts = []
-        for row, bound in zip(matrix, upper.tolist(), strict=True):
-            body = sum(float(row[column]) * variables[column] for column in row.nonzero()[0])
-            cuts.append(self._cuts.add(body <= bound))
-        return cuts
+        """Require lower <= matrix @ variables <= upper, and return a handle for each row."""
+        if lower is None:
+            lower = np.full(len(upper), -np.inf)
+        rows = zip(lower.tolist(), linear_sums(matrix, variables), upper.tolist(), strict=True)
+        return [self._cuts.add(relation(*row)) for row in rows]
 
     def remove_cuts(self, cuts: Iterable[CutHandle]) -> None:
         for cut in cuts:

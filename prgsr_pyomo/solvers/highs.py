@@ -18,7 +18,15 @@ from pyomo.core.base import ConstraintData, VarData
 from ..errors import InputError, SolverError
 from ..preferences.lottery import Array
 from .adapter import Adapter, CutHandle, Options
-from .instances import Expression, Feature, active_objective, can_change, terms_of
+from .instances import (
+    Expression,
+    Feature,
+    Matrix,
+    active_objective,
+    can_change,
+    compressed_rows,
+    terms_of,
+)
 from .rounding import LOOSE, TIGHT
 
 Status: TypeAlias = highspy.HighsModelStatus
@@ -67,6 +75,8 @@ OTHER_LIMIT_OPTIONS = {
 # On a degenerate LP the simplex method can cycle. Past this many steps for each row and column,
 # a run counts as failed, and is tried again.
 MAX_STEPS = 20
+# HiGHS's number for Devex pricing.
+DEVEX = 1
 # The largest integer that HiGHS takes as an option.
 MAX_INTEGER = 2**31 - 1
 # An LP with this many rows may take so long that Ctrl-C should stop it.
@@ -149,26 +159,30 @@ class Highs(Adapter):
         self._send_constraints()
         self._send_objective()
         self._is_settled = True
-        if dense and not self.features:  # Presolve finds nothing to remove in dense cuts.
+        if self.features:
+            return
+        if dense:  # Presolve finds nothing to remove in dense cuts.
             self._configure({"presolve": "off", **self.options})
+        else:  # On many rows, exact edge weights for a warm basis take longer than the solve.
+            self._configure({"simplex_dual_edge_weight_strategy": DEVEX, **self.options})
 
     def set_objective(self, expression: Expression) -> None:
         super().set_objective(expression)
         self._send_objective()
 
     def add_cuts(
-        self, matrix: Array, variables: Sequence[VarData], upper: Array
+        self, matrix: Matrix, variables: Sequence[VarData], upper: Array, lower: Array | None = None
     ) -> list[CutHandle]:
-        count = len(matrix)
-        rows, places = matrix.nonzero()
-        starts = np.searchsorted(rows, np.arange(count)).astype(np.int32)
+        count = len(upper)
+        if lower is None:
+            lower = np.full(count, -np.inf)
+        starts, places, coefficients = compressed_rows(matrix)
         columns = self._columns_for(variables)[places]
-        lower = np.full(count, -np.inf)
         status = self._highs.addRows(
-            count, lower, upper, len(rows), starts, columns, matrix[rows, places]
+            count, lower, upper, len(columns), starts[:-1].astype(np.int32), columns, coefficients
         )
         if status == highspy.HighsStatus.kError:
-            raise SolverError("highs refused a cut: a coefficient is too large or NaN.")
+            raise SolverError("highs refused a row: a coefficient is too large or NaN.")
 
         cuts = [object() for _ in range(count)]
         self._rows += cuts

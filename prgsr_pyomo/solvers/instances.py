@@ -1,13 +1,15 @@
 """Reading a Pyomo instance: what it asks of a solver, and whether a solution meets all of it.
 
-The lock that makes Pyomo safe for threads is here too.
+The rows that stand for a matrix, and the lock that makes Pyomo safe for threads, are here too.
 """
 
+import math
 import sys
 import threading
 import warnings
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from enum import Enum
+from itertools import pairwise
 from typing import TextIO, TypeAlias
 
 import numpy as np
@@ -16,6 +18,7 @@ from pyomo.core.base import BlockData, Component, ConstraintData, ObjectiveData,
 from pyomo.core.expr.numeric_expr import (
     Expr_ifExpression,
     ExternalFunctionExpression,
+    LinearExpression,
     MaxExpression,
     MinExpression,
     NumericValue,
@@ -24,11 +27,14 @@ from pyomo.core.expr.numeric_expr import (
 from pyomo.core.expr.visitor import IdentifyMutableParamVisitor
 from pyomo.network import Port
 from pyomo.repn import StandardRepn, generate_standard_repn
+from scipy import sparse
 
 from ..errors import ModelError, PrgsrWarning
-from ..preferences.lottery import Array
+from ..preferences.lottery import Array, Indices
 from ..words import listing
 
+# The coefficients of some rows, as (rows, variables).
+Matrix: TypeAlias = Array | sparse.csr_array
 # A model with its data, as `create_instance` returns it.
 Instance: TypeAlias = pyo.ConcreteModel
 # The body of a constraint or of an objective, or a part of one.
@@ -110,6 +116,42 @@ def can_change(row: ConstraintData, among: Container[int] | None = None) -> bool
     # Ctrl-C or a second thread would leave Pyomo's shared walker half way, so this one is new.
     parameters = IdentifyMutableParamVisitor().walk_expression(row.expr)
     return any(among is None or id(parameter) in among for parameter in parameters)
+
+
+# From arrays to rows
+
+
+def compressed_rows(matrix: Matrix) -> tuple[Indices, Indices, Array]:
+    """Where each row starts, and the column and the coefficient of each entry that is not zero.
+
+    SciPy takes longer to convert one dense cut than a solver takes to add it.
+    """
+    if isinstance(matrix, sparse.csr_array):
+        return matrix.indptr, matrix.indices, matrix.data
+    rows, columns = matrix.nonzero()
+    return np.searchsorted(rows, np.arange(len(matrix) + 1)), columns, matrix[rows, columns]
+
+
+def linear_sums(matrix: Matrix, variables: Sequence[VarData]) -> list[LinearExpression]:
+    """The Pyomo expression for each row of matrix @ variables."""
+    starts, columns, entries = compressed_rows(matrix)
+    coefficients = entries.tolist()
+    members = [variables[column] for column in columns.tolist()]
+    return [
+        LinearExpression(linear_coefs=coefficients[start:end], linear_vars=members[start:end])
+        for start, end in pairwise(starts.tolist())
+    ]
+
+
+def relation(lower: float, body: LinearExpression, upper: float) -> tuple:
+    """Pyomo's tuple for lower <= body <= upper, which is an equation if the two meet."""
+    if lower == upper:
+        return body, lower
+    return finite_or_none(lower), body, finite_or_none(upper)
+
+
+def finite_or_none(bound: float) -> float | None:
+    return None if math.isinf(bound) else bound
 
 
 # What an instance asks of a solver

@@ -1,0 +1,309 @@
+"""The search for the plan of least regret, in which a comparison and the optimiser take turns.
+
+    regret(x) = the largest needs(x, y), over the ambiguity set and the model's solutions y.
+
+Each turn compares the plans so far. Its solves end with preferences that fit, and those join a
+*pool*. Against the pool's member k, whose *favourite* among the plans is y_k, the optimiser seeks
+
+    a rival         the least needs_k(x, y_k). Below zero, x is a better favourite.
+    a compromise    the least of the largest needs_k(x, y_k), which may be nobody's own best.
+
+The search ends when neither gains. If the pool is the whole ambiguity set and is convex, both
+optima are proven, and so is the least regret. Otherwise the search is local.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..ambiguity.choose import ambiguity_set
+from ..ambiguity.goal import Incumbent, Solution
+from ..errors import SolverLimitError
+from ..formulation.options import SolveOptions
+from ..preferences.lottery import Function, Lottery
+from ..preferences.measure import Measure
+from ..preferences.value import ExponentialValue, PiecewiseValue
+from ..preferences.weighting import WeightingFunction
+from ..problem.problem import Problem
+from ..problem.settings import Capacity
+from ..remarks import Remark
+from ..risk.find import each_member, formulate
+from ..solvers.deadline import OutOfTime, time_limited
+from ..solvers.progress import progress_bar
+from ..solvers.rounding import ROUGH
+from .blends import Blends
+from .capacity_rows import require_within
+from .compare import pair_solver
+from .cuts import FixedPreferences
+from .frontier import Frontier
+from .model_search import preference_settings, run_search, with_best_recourse
+from .pairs import CashBounds, PairSolver
+from .scenario_master import ScenarioMaster
+from .search import Search
+from .task import ScenarioTask
+from .user_model import ModelSolution
+from .verdict import Verdict
+
+MAX_TURNS = 12
+# Where the pool is not the whole set, a turn adds the preferences behind so many of the choice's
+# largest needs, and a new plan must gain this share of the regret.
+NEW_MEMBERS = 4
+MIN_GAIN = 0.02
+
+
+@dataclass(eq=False)
+class PoolMember:
+    """Preferences that fit. `tried` names the favourite that the optimiser last tried to beat."""
+
+    v: Function
+    weighting: tuple[WeightingFunction, WeightingFunction]
+    tried: str | None = None
+    is_proven: bool = False  # whether no solution beats that favourite
+
+    def needs(self, loss: Lottery, rival: Lottery) -> float:
+        return Measure(loss, rival).under(*self.weighting).root(self.v)
+
+    def favourite(self, plans: dict[str, ModelSolution]) -> str:
+        """The plan that it likes best; of equals, the earliest."""
+        best, *others = plans
+        for name in others:
+            if self.needs(plans[best].loss, plans[name].loss) > 0:
+                best = name
+        return best
+
+
+@dataclass(eq=False)
+class RegretSearch:
+    """The whole search. When `run` returns, `verdict` is the last comparison of the `plans`.
+
+    `task` is the optimiser's, and `problem` holds the preferences. `bound` lies below the least
+    regret. `likeliest` are the likeliest preferences, if answers may be mistakes. A plan that
+    breaks the `capacity` raises `PastCapacityError`.
+    """
+
+    task: ScenarioTask
+    problem: Problem
+    options: SolveOptions
+    capacity: Capacity | None
+
+    plans: dict[str, ModelSolution] = field(default_factory=dict)
+    pool: list[PoolMember] = field(default_factory=list)
+    likeliest: PoolMember | None = None
+    bound: float = 0.0
+    stopped: str | None = None
+    has_converged: bool = False
+    cautions: list[Remark] = field(default_factory=list)
+
+    verdict: Verdict = field(init=False)
+    _master: ScenarioMaster = field(init=False)
+    _pooled: list[Solution] = field(default_factory=list)
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether the ambiguity set is a list of preferences, all of which are in the pool."""
+        return self.problem.fully_known or bool(self.problem.candidates)
+
+    @property
+    def is_regret_proven(self) -> bool:
+        """Whether no solution of the model can give the choice a larger regret."""
+        is_complete = self.is_listed and self.has_converged
+        return is_complete and all(member.is_proven for member in self.pool)
+
+    @property
+    def regret(self) -> float:
+        return self.verdict.regret(self.verdict.choice)
+
+    @property
+    def min_gain(self) -> float:
+        """The least gain for which a plan joins the others."""
+        if self.is_listed:
+            return self.verdict.tolerance
+        return max(self.verdict.tolerance, MIN_GAIN * self.regret)
+
+    def run(self, first: Blends) -> None:
+        self.cautions += first.cautions
+        self.stopped = first.stopped
+        for solution in first.solutions:
+            self._add(solution)
+        self._master = ScenarioMaster(self.task, first.solutions[0].model)
+        self._master.origin = 0.0  # A regret is near zero, however large the losses.
+        self.verdict = self._compare([])
+
+        layout = "Least regret: {n} turns in {elapsed}{postfix}"
+        with progress_bar(self.options.progress, bar_format=layout) as bar:
+            for _ in range(MAX_TURNS):
+                if self.stopped or self.has_converged:
+                    break
+                self._take_turn()
+                bar.set_postfix_str(f"regret {self.regret:.6g}", refresh=False)
+                bar.update()
+
+    def _take_turn(self) -> None:
+        """Look for new plans, and compare again if there are any, even after a stop."""
+        try:
+            self._extend_pool()
+            for member in self.pool:
+                self._seek_rival(member)
+            self._seek_compromise()
+            self.has_converged = len(self.plans) == len(self.verdict.names)
+        except OutOfTime:
+            self.stopped = "time limit"
+        except KeyboardInterrupt:
+            self.stopped = "interrupt"
+
+        if len(self.plans) == len(self.verdict.names):
+            return
+        try:
+            self.verdict = self._compare(self.verdict.members)
+        except SolverLimitError as error:
+            if error.limit != "time":
+                raise
+            self.stopped = "time limit"
+        except KeyboardInterrupt:
+            self.stopped = "interrupt"
+
+    # The comparison
+
+    def _compare(self, earlier: Sequence[PairSolver]) -> Verdict:
+        """Compare all the plans. No pair that the `earlier` solvers have met is solved again."""
+
+        def solver_for(member: Problem) -> PairSolver:
+            return pair_solver(formulate(member, self.options), self.options)
+
+        problem = Frontier(self.plans).problem(**preference_settings(self.problem))
+        with time_limited(self.options.time_limit):
+            solvers = list(each_member(problem, solver_for).values()) or [solver_for(problem)]
+            for solver, earlier_solver in zip(solvers, earlier, strict=False):
+                solver.take_over(earlier_solver)
+            verdict = Verdict(solvers)
+            verdict.regret(verdict.choice)
+        return verdict
+
+    def _extend_pool(self) -> None:
+        """Add the preferences that span the set, and then those behind the choice's regret."""
+        verdict = self.verdict
+        if not self.pool:
+            for solver in verdict.members:
+                self.pool += self._first_members(solver)
+        if self.is_listed:
+            return
+
+        for solver in verdict.members:
+            needs = [solver.needs(verdict.choice, name) for name in verdict.rivals_met]
+            needs.sort(key=lambda need: -need.cautious)
+            self.pool += self._members_behind(needs[:NEW_MEMBERS])
+
+    def _first_members(self, solver: PairSolver) -> list[PoolMember]:
+        """The list, or else the two ends of the choice's range and the likeliest preferences."""
+        ambiguity = ambiguity_set(solver.formulation.problem)
+        ends = solver.cash_equivalents(self.verdict.choice)
+        first = solver.first_solution()
+        if self.is_listed:
+            listed = ambiguity.listed(first) or [first.bounds.incumbent]
+            return [PoolMember(each.v, _weighting_of(each)) for each in listed]
+
+        members = self._members_behind(ends)
+        likeliest = None if self.problem.group else ambiguity.likeliest(first)
+        if likeliest:
+            self.likeliest = PoolMember(likeliest.v, likeliest.weighting)
+            members.append(self.likeliest)
+        return members
+
+    def _members_behind(self, figures: list[CashBounds]) -> list[PoolMember]:
+        """The preferences that attain these figures, unless they are in the pool already."""
+        members = []
+        for figure in figures:
+            solution = figure.solution
+            if solution is None or any(solution is other for other in self._pooled):
+                continue
+            self._pooled.append(solution)
+            incumbent = solution.bounds.incumbent
+            v = _strictly_rising(incumbent.v, solution.goal.formulation.loss)
+            members.append(PoolMember(v, _weighting_of(incumbent)))
+        return members
+
+    # The optimiser
+
+    def _seek_rival(self, member: PoolMember) -> None:
+        """Add a plan that the member likes better than its favourite, if one is found.
+
+        Only a listed member tries again when it has a new favourite. Any other has made way for
+        preferences that suit the new plans better.
+        """
+        favourite = member.favourite(self.plans)
+        if member.tried == favourite or (member.tried and not self.is_listed):
+            return
+        member.tried = favourite
+        search = self._optimise({member: favourite}, start=favourite)
+        is_beaten = search.best.risk < -self.min_gain
+        member.is_proven = not (is_beaten or search.main.doubt or np.isinf(search.main.bound))
+        if is_beaten:
+            self._add_best_of(search)
+
+    def _seek_compromise(self) -> None:
+        """Add a plan that has less regret against the pool than any so far, if one is found."""
+        favourites = {member: member.favourite(self.plans) for member in self.pool}
+
+        def pool_regret(name: str) -> float:
+            loss = self.plans[name].loss
+            return max(each.needs(loss, self.plans[y].loss) for each, y in favourites.items())
+
+        regrets = {name: pool_regret(name) for name in self.plans}
+        start = min(regrets, key=lambda name: regrets[name])
+        if regrets[start] <= self.min_gain:
+            return
+        search = self._optimise(favourites, start)
+        if not search.main.doubt:
+            self.bound = max(self.bound, search.main.bound)
+        if search.best.risk < regrets[start] - self.min_gain:
+            self._add_best_of(search)
+
+    def _optimise(self, favourites: dict[PoolMember, str], start: str) -> Search:
+        """Minimise the most that a solution needs against these members' favourites."""
+        self.task.check_time()
+        pool = tuple(self._against(member, name) for member, name in favourites.items())
+        options = replace(self.task.options, progress=False)
+        task = replace(self.task, pool=pool, options=options)
+        if not self.is_listed:
+            task = task.rough()
+
+        self._master.home = self.plans[start].as_candidate(task.columns)
+        search = run_search(self._master, task)
+        if search.stopped == "interrupt":
+            raise KeyboardInterrupt
+        if search.stopped:
+            raise OutOfTime
+        return search
+
+    def _against(self, member: PoolMember, name: str) -> FixedPreferences:
+        """The member's preferences, with the cash needed against this plan as their figure."""
+        rival = self.plans[name].loss
+        v = member.v
+        if isinstance(v, ExponentialValue):
+            v = v.rescaled_for(rival.largest)
+        return FixedPreferences(
+            self.task.columns, v, Measure(rival, rival).under(*member.weighting)
+        )
+
+    def _add_best_of(self, search: Search) -> None:
+        candidate, cautions = with_best_recourse(self._master, search.best.candidate)
+        self.cautions += cautions
+        self._add(ModelSolution(self._master.model, candidate.solution))
+
+    def _add(self, solution: ModelSolution) -> None:
+        require_within(self.capacity, solution.loss)
+        self.plans[f"Plan {len(self.plans) + 1}"] = solution
+
+
+def _weighting_of(incumbent: Incumbent) -> tuple[WeightingFunction, WeightingFunction]:
+    return incumbent.excess.loss.losses, incumbent.excess.loss.gains
+
+
+def _strictly_rising(v: Function, loss: Lottery) -> Function:
+    """A solve's v, with a slight slope where it is flat, so that it tells all plans apart."""
+    if not isinstance(v, PiecewiseValue):
+        return v
+    rise = float(np.ptp(v(loss.losses)))
+    mean_slope = rise / loss.spread if rise else v.slopes.max()
+    return PiecewiseValue(v.knots, np.maximum(v.slopes, ROUGH * mean_slope))
