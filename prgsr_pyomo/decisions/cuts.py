@@ -360,7 +360,8 @@ class Assessment:
             slopes = v.slopes[np.searchsorted(v.knots[1:-1], net)]
         else:
             # A chord away from zero has the slope of a tangent within its margin of the outcome.
-            margins = self._margins(cash, finely=finely)
+            # Far from zero, a shorter one would lose the slope's digits.
+            margins = self._margins(cash, finely=finely) + SAME_RESULT / 10 * np.abs(net)
             further = net + np.where(net > 0, margins, -margins)
             slopes = (v(further) - v(net)) / (further - net)
         return self.loss.decision_weights(reference) * slopes, margins

@@ -58,8 +58,12 @@ class CuttingPlanes:
             return
         self._master.add_exact_rows(self._oracle.pool)
         self._warm_start(start)
-        if not self._master.try_without_box(lambda: self._close_gap(gives_bound=True)):
-            self._run_in_growing_boxes(start.candidate.exposures)
+        if self._master.try_without_box(lambda: self._close_gap(gives_bound=True)):
+            if self._state.bound <= self._state.value + self._best.gap:
+                return
+            # No bound lies above a solution. The solver has lost its digits at a far-off vertex.
+            self._state.bound = -np.inf
+        self._run_in_growing_boxes(start.candidate.exposures)
 
     def _warm_start(self, start: Evaluation) -> None:
         """Over many scenarios CVaR is nearly smooth, and quasi-Newton steps beat the first cuts."""

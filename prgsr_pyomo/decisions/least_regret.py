@@ -25,11 +25,10 @@ from ..workers import Workers
 from .blends import find_blends
 from .capacity_rows import PastCapacityError, with_likely_scenarios_held, with_rare_scenarios_chosen
 from .compare import remarks_on_verdict
-from .model_search import neutral_task, read_capacity, scenario_problem, scenario_task
-from .plan import Plan, Standing, scenario_weights
+from .model_search import neutral_task, read_capacity, scenario_problem
+from .plan import Plan, Standing
 from .read_model import read_user_model
 from .regret_search import MAX_TURNS, RegretSearch
-from .search import solve_for_result
 from .task import refuse_unknown_preferences
 from .user_model import ModelSolution, UserModel
 
@@ -241,21 +240,5 @@ def _doubts_of_search(search: RegretSearch) -> list[Remark]:
 
 
 def _as_plan(search: RegretSearch, solution: ModelSolution) -> Plan:
-    """A solution with its risk, which in a group is that of the most cautious member."""
-    model = solution.model
-    candidate = solution.as_candidate(search.task.columns)
-    solves = []
-    for member in search.problem.members.values() or [search.problem]:
-        task = scenario_task(model, member, search.options)
-        solves.append(solve_for_result(task, candidate, search.options))
-    result, solve = max(solves, key=lambda pair: pair[0].risk)
-
-    return Plan(
-        solution=solution,
-        problem=search.problem.with_loss(candidate.losses),
-        options=search.options,
-        capacity=search.capacity,
-        result=result,
-        weights=scenario_weights(model, candidate, solve),
-        objective=result.risk,
-    )
+    losses = solution.as_candidate(search.task.columns).losses
+    return Plan(solution, search.problem.with_loss(losses), search.task.options, search.capacity)

@@ -40,7 +40,7 @@ from .model_search import (
     scenario_task,
     with_best_recourse,
 )
-from .plan import Plan, scenario_weights
+from .plan import Plan, RiskOfPlan, scenario_weights
 from .read_model import read_user_model
 from .scenario_master import ScenarioMaster
 from .search import Proof, Search
@@ -275,13 +275,12 @@ def _conclude(
     return Plan(
         solution=ModelSolution(model, chosen.solution),
         problem=result.problem,
-        options=options,
+        options=task.options,
         capacity=capacity,
         objective=model.as_stated(value),
         bound=None if proof.bound is None else model.as_stated(proof.bound),
         optimal=proof.is_optimal,
-        result=result,
-        weights=scenario_weights(model, chosen, solution),
+        solved_risk=RiskOfPlan(result, scenario_weights(model, chosen, solution)),
         starts=tuple(map(model.as_stated, search.final_values(value))),
         stopped=search.stopped,
         solves=search.solves,

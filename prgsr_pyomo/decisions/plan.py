@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import pyomo.environ as pyo
@@ -20,8 +20,9 @@ from ..risk.result import Outcome, Result, without_infinities
 from ..solvers.rounding import ROUGH
 from .blends import find_least_mean
 from .cuts import Candidate, FixedPreferences
-from .model_search import neutral_task
+from .model_search import neutral_task, scenario_problem, scenario_task
 from .read_model import refuse_unless_concrete
+from .search import solve_for_result
 from .task import Objective
 from .user_model import ModelSolution, UserModel
 
@@ -41,6 +42,13 @@ PLAIN_ATTRIBUTES = (
     "notes",
     "warnings",
 )
+
+
+class RiskOfPlan(NamedTuple):
+    """The solve of a plan's robust risk, and each scenario's weight in its slope."""
+
+    result: Result
+    weights: pd.Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +96,9 @@ class Plan(Outcome):
         The plan that it could lose most against, if it has any regret.
     likeliest : Plan or None
         The best plan for the likeliest preferences, if that is another.
-    objective : float
+    objective : float or None
         The regret. From `minimise`: the risk, its blend with the mean, or under `max_risk` the
-        model's own objective.
+        model's own objective. None for a rival.
     bound : float or None
         A proven bound on it: a lower one, or an upper one if the model maximises.
     optimal : bool
@@ -129,19 +137,42 @@ class Plan(Outcome):
     problem: Problem
     options: SolveOptions
     capacity: Capacity | None
-    result: Result
-    weights: pd.Series
-    objective: float
+    objective: float | None = None
     bound: float | None = None
     optimal: bool = False
     starts: tuple[float, ...] = ()
     stopped: str | None = None
-    solves: int = 1
+    solves: int = 0
     seconds: float = 0.0
     remarks: tuple[Remark, ...] = ()
     # `minimise` sets the first, and `least_regret` the second. A rival has neither.
     minimised: Objective | None = None
     standing: Standing | None = None
+    # If the search has not solved for the risk, that waits until it is asked for.
+    solved_risk: RiskOfPlan | None = None
+
+    @cached_property
+    def _risk_of_plan(self) -> RiskOfPlan:
+        if self.solved_risk:
+            return self.solved_risk
+        model = self.solution.model
+        risks = []
+        for member in self.problem.members.values() or [self.problem]:
+            task = scenario_task(model, scenario_problem(model, member), self.options)
+            candidate = self.solution.as_candidate(task.columns)
+            result, solve = solve_for_result(task, candidate, self.options)
+            risks.append(RiskOfPlan(result, scenario_weights(model, candidate, solve)))
+        return max(risks, key=lambda each: each.result.risk)
+
+    @property
+    def result(self) -> Result:
+        """The solve of its risk."""
+        return self._risk_of_plan.result
+
+    @property
+    def weights(self) -> pd.Series:
+        """By scenario, its weight in the risk's slope."""
+        return self._risk_of_plan.weights.copy()
 
     @property
     def decisions(self) -> pd.Series:

@@ -20,7 +20,7 @@ import numpy as np
 from ..ambiguity.choose import ambiguity_set
 from ..ambiguity.goal import Incumbent, Solution
 from ..errors import SolverLimitError
-from ..formulation.options import SolveOptions
+from ..formulation.options import STARTS, SolveOptions
 from ..preferences.lottery import Function, Lottery
 from ..preferences.measure import Measure
 from ..preferences.value import ExponentialValue, PiecewiseValue
@@ -35,7 +35,7 @@ from ..solvers.rounding import ROUGH
 from .blends import Blends
 from .capacity_rows import require_within
 from .compare import pair_solver
-from .cuts import FixedPreferences
+from .cuts import Candidate, FixedPreferences
 from .frontier import Frontier
 from .model_search import preference_settings, run_search, with_best_recourse
 from .pairs import CashBounds, PairSolver
@@ -50,6 +50,8 @@ MAX_TURNS = 12
 # largest needs, and a new plan must gain this share of the regret.
 NEW_MEMBERS = 4
 MIN_GAIN = 0.02
+# Each member also brings so many plans with other binaries, though they gain nothing.
+RUNNERS_UP = 3
 
 
 @dataclass(eq=False)
@@ -60,6 +62,7 @@ class PoolMember:
     weighting: tuple[WeightingFunction, WeightingFunction]
     tried: str | None = None
     is_proven: bool = False  # whether no solution beats that favourite
+    has_runners_up: bool = False
 
     def needs(self, loss: Lottery, rival: Lottery) -> float:
         return Measure(loss, rival).under(*self.weighting).root(self.v)
@@ -97,6 +100,7 @@ class RegretSearch:
 
     verdict: Verdict = field(init=False)
     _master: ScenarioMaster = field(init=False)
+    _dominated: list[ModelSolution] = field(default_factory=list)
     _pooled: list[Solution] = field(default_factory=list)
 
     @property
@@ -141,19 +145,27 @@ class RegretSearch:
 
     def _take_turn(self) -> None:
         """Look for new plans, and compare again if there are any, even after a stop."""
+        earlier = self.verdict
+        has_gained = True
         try:
             self._extend_pool()
+            gains = [self._seek_rival(member) for member in self.pool]
+            has_gained = self._seek_compromise() or any(gains)
             for member in self.pool:
-                self._seek_rival(member)
-            self._seek_compromise()
-            self.has_converged = len(self.plans) == len(self.verdict.names)
+                self._add_runners_up(member)
         except OutOfTime:
             self.stopped = "time limit"
         except KeyboardInterrupt:
             self.stopped = "interrupt"
 
-        if len(self.plans) == len(self.verdict.names):
-            return
+        if len(self.plans) > len(earlier.names):
+            self._compare_again()
+        rise = self.regret - earlier.regret(earlier.choice)
+        has_changed = self.verdict.choice != earlier.choice or rise > self.min_gain
+        self.has_converged = not (has_gained or has_changed or self.stopped)
+
+    def _compare_again(self) -> None:
+        """If that is stopped, the last verdict stands."""
         try:
             self.verdict = self._compare(self.verdict.members)
         except SolverLimitError as error:
@@ -195,9 +207,10 @@ class RegretSearch:
             self.pool += self._members_behind(needs[:NEW_MEMBERS])
 
     def _first_members(self, solver: PairSolver) -> list[PoolMember]:
-        """The list, or else the two ends of the choice's range and the likeliest preferences."""
+        """The list, or else the ends of the riskiest plan's range and the likeliest preferences."""
         ambiguity = ambiguity_set(solver.formulation.problem)
-        ends = solver.cash_equivalents(self.verdict.choice)
+        widest = max(self.plans, key=lambda name: self.plans[name].loss.deviation)
+        ends = solver.cash_equivalents(widest)
         first = solver.first_solution()
         if self.is_listed:
             listed = ambiguity.listed(first) or [first.bounds.incumbent]
@@ -225,24 +238,32 @@ class RegretSearch:
 
     # The optimiser
 
-    def _seek_rival(self, member: PoolMember) -> None:
-        """Add a plan that the member likes better than its favourite, if one is found.
+    def _seek_rival(self, member: PoolMember) -> bool:
+        """Add a plan that the member likes better than its favourite. Whether that gained enough.
+
+        However little it gains, it is added if it raises the choice's regret.
 
         Only a listed member tries again when it has a new favourite. Any other has made way for
         preferences that suit the new plans better.
         """
         favourite = member.favourite(self.plans)
         if member.tried == favourite or (member.tried and not self.is_listed):
-            return
+            return False
+        starts = STARTS if self.is_listed and not member.tried else 1
         member.tried = favourite
-        search = self._optimise({member: favourite}, start=favourite)
+        search = self._optimise({member: favourite}, favourite, starts)
         is_beaten = search.best.risk < -self.min_gain
         member.is_proven = not (is_beaten or search.main.doubt or np.isinf(search.main.bound))
-        if is_beaten:
-            self._add_best_of(search)
 
-    def _seek_compromise(self) -> None:
-        """Add a plan that has less regret against the pool than any so far, if one is found."""
+        found = ModelSolution(self._master.model, search.best.candidate.solution)
+        need = member.needs(self.plans[self.verdict.choice].loss, found.loss)
+        is_new = search.best.risk < -self.verdict.tolerance
+        if is_beaten or (is_new and need > self.regret):
+            self._add(self._with_best_recourse(search.best.candidate))
+        return is_beaten
+
+    def _seek_compromise(self) -> bool:
+        """Add a plan with less regret against the pool than any so far. Whether one was found."""
         favourites = {member: member.favourite(self.plans) for member in self.pool}
 
         def pool_regret(name: str) -> float:
@@ -252,18 +273,48 @@ class RegretSearch:
         regrets = {name: pool_regret(name) for name in self.plans}
         start = min(regrets, key=lambda name: regrets[name])
         if regrets[start] <= self.min_gain:
-            return
-        search = self._optimise(favourites, start)
+            return False
+        search = self._optimise(favourites, start, starts=1)
         if not search.main.doubt:
             self.bound = max(self.bound, search.main.bound)
-        if search.best.risk < regrets[start] - self.min_gain:
-            self._add_best_of(search)
+        has_gained = search.best.risk < regrets[start] - self.min_gain
+        if has_gained:
+            self._add(self._with_best_recourse(search.best.candidate))
+        return has_gained
 
-    def _optimise(self, favourites: dict[PoolMember, str], start: str) -> Search:
-        """Minimise the most that a solution needs against these members' favourites."""
+    def _add_runners_up(self, member: PoolMember) -> None:
+        """Add the next best choices of the first-stage binaries, by the member's scenario weights.
+
+        No small step leads to such a plan, and preferences outside the pool may like it best.
+        """
+        if member.has_runners_up or (self.is_listed and member.is_proven):
+            return
+        member.has_runners_up = True
+        favourite = member.favourite(self.plans)
+        centre = self.plans[favourite].as_candidate(self.task.columns)
+        cut = self._against(member, favourite).assess(centre).secant_cut(centre.at_stake / 10)
+
+        for _ in range(RUNNERS_UP):
+            self.task.check_time()
+            seen = [plan.values for plan in (*self.plans.values(), *self._dominated)]
+            candidate = self._master.next_best(cut.slopes / cut.slopes.sum(), seen)
+            if candidate is None:
+                return
+            solution = self._with_best_recourse(candidate)
+            tolerance = self.verdict.tolerance
+            if any(plan.is_as_good_as(solution, tolerance) for plan in self.plans.values()):
+                self._dominated.append(solution)
+            else:
+                self._add(solution)
+
+    def _optimise(self, favourites: dict[PoolMember, str], start: str, starts: int) -> Search:
+        """Minimise the most that a solution needs against these members' favourites.
+
+        A local search begins at the plan `start`, and has so many `starts` in all.
+        """
         self.task.check_time()
         pool = tuple(self._against(member, name) for member, name in favourites.items())
-        options = replace(self.task.options, progress=False)
+        options = replace(self.task.options, progress=False, starts=starts)
         task = replace(self.task, pool=pool, options=options)
         if not self.is_listed:
             task = task.rough()
@@ -286,10 +337,10 @@ class RegretSearch:
             self.task.columns, v, Measure(rival, rival).under(*member.weighting)
         )
 
-    def _add_best_of(self, search: Search) -> None:
-        candidate, cautions = with_best_recourse(self._master, search.best.candidate)
+    def _with_best_recourse(self, candidate: Candidate) -> ModelSolution:
+        candidate, cautions = with_best_recourse(self._master, candidate)
         self.cautions += cautions
-        self._add(ModelSolution(self._master.model, candidate.solution))
+        return ModelSolution(self._master.model, candidate.solution)
 
     def _add(self, solution: ModelSolution) -> None:
         require_within(self.capacity, solution.loss)

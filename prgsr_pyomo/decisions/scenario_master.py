@@ -13,6 +13,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pyomo.environ as pyo
@@ -61,6 +62,7 @@ class ScenarioMaster(Master):
         self._chances = task.columns.means
         self._base = model.base[model.can_happen]
         self._base_mean = task.columns.base_mean
+        self._exact_rows: list[CutHandle] = []
         # The task's objective, while it is the one that the solver has.
         self._objective_in_solver: Objective | None = None
 
@@ -87,9 +89,12 @@ class ScenarioMaster(Master):
         instance.objective = pyo.Objective(expr=instance.risk)
 
         self._x = list(instance.x.values())
-        lower, upper = self._x_bounds
-        for column in np.flatnonzero(model.linear.is_integer).tolist():
+        integers = np.flatnonzero(model.linear.is_integer).tolist()
+        for column in integers:
             self._x[column].domain = pyo.Integers
+        # The other variables' bounds are first read by the solver, and go straight to it.
+        lower, upper = self._x_bounds
+        for column in chain(integers, *(sos.columns for sos in model.sos_sets)):
             self._x[column].bounds = (float(lower[column]), float(upper[column]))
 
         instance.sos_sums = pyo.ConstraintList()
@@ -152,6 +157,8 @@ class ScenarioMaster(Master):
     def for_new_search(self, task: Task) -> Master:
         self.task = task
         self._objective_in_solver = None
+        self._session.adapter.remove_cuts(self._exact_rows)
+        self._exact_rows = []
         self.clear()
         return self
 
@@ -199,7 +206,7 @@ class ScenarioMaster(Master):
         share = blend.mean_share
         coefficients, variables = self._cvar(blend.tail)
         constant = self._base_mean - pool[0].rival_risk
-        self.add_rows(
+        self._exact_rows += self.add_rows(
             np.array([constant]),
             share * self._chances[None],
             [*variables, self.risk],
@@ -325,6 +332,28 @@ class ScenarioMaster(Master):
             chances = self._chances * rng.exponential(size=len(self._chances)) ** 3
             expression = self._mean(chances / chances.sum())
         return self._minimise(expression + TIE_BREAK * self._mean(self._chances))
+
+    def next_best(self, chances: Array, seen: list[Array]) -> Candidate | None:
+        """The least mean under these chances, with first-stage binaries unlike any `seen`.
+
+        None if there is no such solution. Against each, some binary that is 1 must fall or some
+        that is 0 must rise: the sum of the former less that of the latter is below their count.
+        """
+        columns = self.model.shared_binaries
+        if not len(columns):
+            return None
+        patterns = np.array(seen)[:, columns]
+        binaries = [self._x[column] for column in columns]
+
+        self.clear()
+        adapter = self._session.adapter
+        rows = adapter.add_cuts(2 * patterns - 1, binaries, patterns.sum(axis=1) - 1)
+        try:
+            return self._minimise(self._mean(chances))
+        except (InfeasibleError, UnboundedError):
+            return None
+        finally:
+            adapter.remove_cuts(rows)
 
     # The last solve
 

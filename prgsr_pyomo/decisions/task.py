@@ -202,8 +202,8 @@ class Task(ABC):
         return risk_sources(self.options)
 
     def rough(self) -> Self:
-        """The task of one quick descent, for a caller that has its own starts and checks."""
-        options = replace(self.options, starts=1, tolerance=max(self.options.tolerance, ROUGH))
+        """The task of quick descents, for a caller that has its own starts and checks."""
+        options = replace(self.options, tolerance=max(self.options.tolerance, ROUGH))
         return replace(self, options=options, may_hop=False)
 
     def new_solver(self) -> Solver:

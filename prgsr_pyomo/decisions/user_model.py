@@ -78,8 +78,19 @@ class UserModel:
         """The columns that a manager decides: by default, those that the scenarios share."""
         if self.stated_decisions is not None:
             return self.stated_decisions
+        return self._shared_columns.tolist()
+
+    @cached_property
+    def shared_binaries(self) -> Indices:
+        columns = self._shared_columns
+        lower, upper = self.linear.bounds
+        is_binary = self.linear.is_integer & (lower == 0) & (upper == 1)
+        return columns[is_binary[columns]]
+
+    @cached_property
+    def _shared_columns(self) -> Indices:
         shared = shared_columns(self.linear, self.losses)
-        return shared[shared < len(self.variables)].tolist()
+        return shared[shared < len(self.variables)]
 
     @cached_property
     def losses(self) -> sparse.csr_array:

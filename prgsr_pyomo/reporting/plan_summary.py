@@ -46,7 +46,8 @@ def summarise_plan(plan: Plan, max_decisions: int = MAX_DECISIONS) -> Summary:
 
     parts += plan.remarks
     if plan.seconds:
-        parts.append(f"{count(plan.solves, 'solve')} on {plan.result.solver}, {plan.seconds:.2f} s")
+        solves = count(plan.solves, "solve")
+        parts.append(f"{solves} on {plan.options.solver_name}, {plan.seconds:.2f} s")
     return Summary(headline, parts)
 
 
@@ -129,7 +130,7 @@ def what_it_minimises(plan: Plan) -> str:
 
 def _objective_and_risk(plan: Plan) -> str:
     risk = f"Its {plan.problem.risk_measure.noun} is {format_risk(plan.result)}"
-    if plan.objective == plan.risk:
+    if plan.objective is None or plan.objective == plan.risk:
         return f"{risk}."
     return f"{risk}, and its objective {_format_objective(plan, plan.objective)}."
 
