@@ -1,6 +1,7 @@
 """Questions and answers in plain words, for the interview, its sheets and the report."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Self
@@ -19,6 +20,11 @@ SMALL_CHANCE = 0.05
 # A chance below this is given only in that way.
 TINY_CHANCE = 0.001 * (1 - SAME_RESULT)
 
+# A part of every outcome is shown apart if it is this many times their range.
+MIN_SHARED = 10
+# What is left of an amount, once a sure part is taken out, is exact to so many of its digits.
+SHOWN_DIGITS = 12
+
 PLANS_TITLE = "Which plan to take"
 
 
@@ -27,26 +33,34 @@ class Option:
     """One option of a question, as it is put to the person.
 
     `outcomes` has each loss with its chance, the worst first. A cover has a `premium`, and its
-    losses are then what is left to bear.
+    losses are then what is left to bear. A `shared` loss or gain comes with every outcome of every
+    option, and the losses are then what comes on top.
     """
 
     outcomes: list[tuple[float, float]]
     currency: str
     premium: float | None = None
+    shared: float = 0.0
 
     @classmethod
-    def from_lottery(cls, lottery: Lottery, currency: str, premium: float | None = None) -> Self:
-        """The lottery's losses include the premium, which is taken out of them here."""
-        paid = premium or 0.0
-        losses = lottery.losses - paid
-        losses[np.abs(losses) <= SAME_RESULT * paid] = 0
+    def from_lottery(
+        cls, lottery: Lottery, currency: str, premium: float | None = None, shared: float = 0.0
+    ) -> Self:
+        """The lottery's losses include the premium or the shared part, which is taken out here."""
+        sure = premium or shared
+        losses = lottery.losses - sure
+        if sure:  # The difference has noise in its last digits.
+            losses = losses.round(SHOWN_DIGITS - math.ceil(math.log10(abs(sure)))) + 0.0
         outcomes = list(zip(losses.tolist(), lottery.probabilities.tolist(), strict=True))
         outcomes.reverse()
-        return cls(outcomes, currency, premium)
+        return cls(outcomes, currency, premium, shared)
 
     @property
     def terms(self) -> str:
-        """What is paid for a cover. It is empty if the question is not about covers."""
+        """What is sure, whatever the outcome: a shared amount, or what is paid for a cover."""
+        if self.shared:
+            verb = "Lose" if self.shared > 0 else "Gain"
+            return f"{verb} {format_amount(abs(self.shared), self.currency)} in any case"
         if self.premium is None:
             return ""
         if not self.premium:
@@ -56,6 +70,9 @@ class Option:
     def words(self, loss: float) -> str:
         """One outcome, as in "lose 20"."""
         amount = format_amount(abs(loss), self.currency)
+        if self.shared:
+            verb = "lose" if self.shared > 0 else "gain"
+            return f"{verb} a further {amount}" if loss else f"{verb} no more"
         if loss < 0:
             return f"gain {amount}"
         if self.premium is None:
@@ -77,10 +94,22 @@ class Option:
 
 def present_options(question: Answer, currency: str) -> list[Option]:
     premiums = question.premiums if isinstance(question, CoverQuestion) else ()
+    shared = 0.0 if premiums else _shared_amount(question.lotteries)
     return [
-        Option.from_lottery(lottery, currency, premium)
+        Option.from_lottery(lottery, currency, premium, shared)
         for lottery, premium in zip_longest(question.lotteries, premiums)
     ]
+
+
+def _shared_amount(lotteries: Sequence[Lottery]) -> float:
+    """A round part of every outcome that is so large that it would hide their differences, or 0."""
+    least = min(lottery.least for lottery in lotteries)
+    largest = max(lottery.largest for lottery in lotteries)
+    nearest_zero = float(np.clip(0, least, largest))
+    if not 0 < MIN_SHARED * (largest - least) < abs(nearest_zero):
+        return 0.0
+    step = 10.0 ** math.ceil(math.log10(largest - least))
+    return step * math.trunc(nearest_zero / step)
 
 
 def chance_in_words(chance: float) -> str:
@@ -151,7 +180,7 @@ def introduce_interview(problem: Problem) -> list[str]:
 def reading_aid(problem: Problem, question: Answer) -> str:
     """What a client must know to read a question rightly."""
     if problem.has_plans:
-        return "The amounts are whole results, for the same period as the real plans."
+        return "Each option stands for a plan, with all its costs and gains, over the same period."
     if problem.is_simulated or "year" in (problem.period or "").casefold():
         period = "one year"
     elif problem.alternatives:

@@ -66,7 +66,7 @@ def test_convex_candidates_get_the_least_regret_of_all_plans(seed):
 
 
 def four_plans():
-    """The mean likes a and the worst case b. Plan c is on no blend's frontier, yet regrets least."""
+    """The mean likes a and the worst case b. No blend picks c, yet it regrets least."""
     losses = {"a": [0, 100], "b": [68, 72], "c": [38, 86], "d": [10, 98]}
     m = pyo.ConcreteModel()
     m.take = pyo.Var(list(losses), domain=pyo.Binary)
