@@ -109,6 +109,10 @@ class Plan(Outcome):
         The solve of its risk. For a group, that of the member whose risk is highest.
     losses, weights : pandas.Series
         By scenario, the loss and its weight in the risk's slope. The weights add up to 1.
+    problem : Problem
+        The preferences, with this plan's loss.
+    capacity : object or None
+        The `amount` and `once_in` that it was held to.
     starts : tuple of float
         From `minimise`: the objective at which each local search ended.
     stopped : str or None
@@ -133,7 +137,6 @@ class Plan(Outcome):
     """
 
     solution: ModelSolution
-    # The preferences with this plan's loss, and how it was solved.
     problem: Problem
     options: SolveOptions
     capacity: Capacity | None
@@ -241,6 +244,10 @@ class Plan(Outcome):
         ----------
         model : pyomo.environ.ConcreteModel
             The model that was solved, or one with variables of the same names.
+
+        Returns
+        -------
+        None
         """
         refuse_unless_concrete(model)
         self.solution.load(model)

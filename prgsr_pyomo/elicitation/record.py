@@ -346,13 +346,16 @@ class Record:
         # A table whose options "a" and "b" are defined in the problem file has its own layout.
         first = files[0]
         if not first["file"].exists() and "a" not in first:
-            self._create_table(first["file"])
+            self._create_table(first["file"], *STAMP_COLUMNS)
 
     def _create_listed_table(self, stem: Path, *extra_columns: str) -> Path:
         """Create the first of STEM.csv, STEM-2.csv, ... that is free, and list it in `choices`."""
+        columns = [*extra_columns, *STAMP_COLUMNS]
+        if self.problem.has_plans:
+            columns.remove("premiums")
         for number in itertools.count(1):
             path = Path(f"{stem}.csv" if number == 1 else f"{stem}-{number}.csv")
-            if not path.exists() and self._create_table(path, *extra_columns):
+            if not path.exists() and self._create_table(path, *columns):
                 break
         try:
             list_choices_file(self._problem_file, path)
@@ -364,7 +367,7 @@ class Record:
 
     def _create_table(self, path: Path, *extra_columns: str) -> bool:
         """Write an empty table. Return False if another interview has just done so."""
-        headers = [*QUESTION_COLUMNS, "chosen", *extra_columns, *STAMP_COLUMNS]
+        headers = [*QUESTION_COLUMNS, "chosen", *extra_columns]
         if self._respondent is not None:
             headers.insert(0, "person")
         with sole_writer(path, LOCK_WAIT_SECONDS):

@@ -482,7 +482,7 @@ def _check_amounts_reached(diagnosis: Diagnosis, formulation: Formulation) -> Di
     largest_asked = float(formulation.rows.amount.max())
     diagnosis = replace(diagnosis, answers_reach=(least_asked, largest_asked))
     asked = _format_span(least_asked, largest_asked, problem.currency)
-    finding += f", and the answers cover {asked}."
+    finding += f", and the answers span {asked}."
 
     unreached = []
     if least_needed < 0 and least_asked > MIN_REACH * least_needed:

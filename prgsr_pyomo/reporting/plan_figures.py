@@ -13,7 +13,7 @@ from .text import Rows
 BAD_TAIL = 0.05
 WHAT_A_BAD_YEAR_IS = (
     "A bad year is the average of the worst 1 in 20, and a year is whatever period the model "
-    "covers."
+    "plans for."
 )
 
 

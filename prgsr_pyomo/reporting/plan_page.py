@@ -132,7 +132,7 @@ def _trade_off(figures: PlanFigures, name: str, least_mean: str) -> str:
     if extra_mean > 0:
         on_average = figures.gap(extra_mean)
     return (
-        f"Against that plan it gives up {on_average} on average. In a bad year it "
+        f"Against that plan, this one gives up {on_average} on average. In a bad year it "
         f"{outcome(extra_in_bad_year)}, and at worst it {outcome(extra_at_worst)}."
     )
 
@@ -213,7 +213,7 @@ def _paragraphs_on_choice(
     title = figures.least_mean_title.lower()
     trade_off = f"It has the {title}."
     if choice != least_mean:
-        trade_off = f"It is not “{least_mean}”, which has the {title}. "
+        trade_off = f"“{least_mean}” has the {title}. "
         trade_off += _trade_off(figures, choice, least_mean)
 
     caveat = "Only the listed plans were compared. The model may have one that suits better."

@@ -122,15 +122,13 @@ def plot_loss(result: Result | Plan, ax: Axes | None = None, *, best: Result | N
     ax = _axes_for(result, ax)
     problem = result.problem
 
-    if len(losses) < 2:  # The underscore keeps the curve out of the legend.
-        losses = {"_loss": problem.loss}
-    draw_exceedance(ax, losses, problem.currency)
-    _mark(ax, result, problem.loss.mean, "Mean", "black", ":")
-    if best is not None and not problem.fully_known:
-        _mark(ax, result, best.risk, "Best case", BLUE, "--")
-    if result.likeliest_risk is not None:
-        _mark(ax, result, result.likeliest_risk, "Likeliest", GREEN, "-.")
-    _mark_risk(ax, result)
+    if len(losses) > 1:  # The colours are taken by the plans.
+        draw_exceedance(ax, losses, problem.currency)
+        _mark(ax, result, problem.loss.mean, "This plan's mean", "black", ":")
+    else:
+        # The underscore keeps the curve out of the legend.
+        draw_exceedance(ax, {"_loss": problem.loss}, problem.currency)
+        _mark_figures(ax, result, best)
 
     ax.set_title("The loss")
     ax.set_xlabel(f"Loss ({literal(problem.column)})" if problem.column else "Loss")
@@ -355,6 +353,15 @@ def _axes_for(result: Result, ax: Axes | None) -> Axes:
     """Check the argument before a figure is opened for it."""
     expect(result, Result, "Pass what `solve` or `best_case` returns.")
     return styled_axes(ax)
+
+
+def _mark_figures(ax: Axes, result: Result, best: Result | None) -> None:
+    _mark(ax, result, result.problem.loss.mean, "Mean", "black", ":")
+    if best is not None and not result.problem.fully_known:
+        _mark(ax, result, best.risk, "Best case", BLUE, "--")
+    if result.likeliest_risk is not None:
+        _mark(ax, result, result.likeliest_risk, "Likeliest", GREEN, "-.")
+    _mark_risk(ax, result)
 
 
 def _mark_risk(ax: Axes, result: Result) -> None:

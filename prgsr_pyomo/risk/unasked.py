@@ -114,7 +114,7 @@ def unasked_warning(problem: Problem) -> Remark:
     else:
         advice = "They are too rare to ask about, so check that the loss can be so large."
     return warning(
-        "The result turns on losses well beyond any that the answers cover: the largest asked "
+        "The result turns on losses well beyond any that the answers reach: the largest asked "
         f"about was {asked}.",
         advice,
         Audience.CLIENT,

@@ -16,6 +16,7 @@ import prgsr_pyomo as pr
 # Methods and fields of public classes that only the package uses.
 INTERNAL = {"answer", "at", "find_best", "incumbent"}
 INTERNAL |= {"resolution", "shape", "verdict", "priors", "remarks", "options"}
+INTERNAL |= {"solution", "solutions", "minimised", "standing", "solved_risk"}
 SETTINGS = [pr.Problem, pr.Value, pr.Weighting, pr.Preferences]
 
 

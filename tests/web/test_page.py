@@ -12,6 +12,7 @@ from contextlib import ExitStack
 from urllib.parse import urlsplit
 
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
@@ -339,12 +340,28 @@ def test_thirty_offers_with_long_names_fit_a_phone_and_one_sheet(tab, tmp_path, 
     report = tmp_path / "report.html"
     pr.report(problem, report)
     tab.goto(report.as_uri())
-    assert "The best 4 of 30 offers" in tab.inner_text(".offers")
+    assert "The best 4 of 30 offers" in tab.inner_text(".alternatives")
     assert all(name in tab.inner_text(".part") for name in offers)
     assert_usable(tab)
     tab.emulate_media(media="print")
     tab.set_viewport_size({"width": 672, "height": 1009})  # A4 within its margins
     assert tab.evaluate(CUT_OFF) == []
+    assert sheets_of_the_first_page(tab) == 1
+
+
+@pytest.mark.slow
+def test_a_plan_with_many_long_names_fits_a_phone_and_one_sheet(tab, tmp_path):
+    model = pyo.ConcreteModel()
+    model.hedged = pyo.Var([f"{'the northern depot ' * 3}{k}" for k in range(30)], bounds=(0, 1))
+    hedges = sum((1 + k / 9) * share for k, share in enumerate(model.hedged.values()))
+    losses = [1e6 * hedges, 2e8 - 0.7e6 * hedges]
+    people = {"candidates": [pr.Preferences.neutral(), pr.Preferences.cvar(0.5)], "currency": "€"}
+    report = tmp_path / "plan.html"
+    pr.report(pr.least_regret(model, losses, people), report)
+    tab.goto(report.as_uri())
+    assert "20 more" in tab.inner_text(".decisions")
+    assert_usable(tab)
+    tab.emulate_media(media="print")
     assert sheets_of_the_first_page(tab) == 1
 
 
