@@ -55,7 +55,7 @@ class RobustProspect(BaseOptimization):
         every row of the returns, both in the fit and in skfolio's portfolios, so divide it by the
         number of rows between two trades. A grid search reaches one key as `settings__cost`.
         `max_turnover` limits the sum of all trades, whereas skfolio's own limits each asset's.
-        Entries for assets that a selection has left out are passed over.
+        An asset that a selection has left out counts as a holding of 0.
     effort : dict, optional
         Keywords of `optimise`, such as `starts`, `solver` or `models`.
     portfolio_params, fallback, raise_on_failure

@@ -17,6 +17,13 @@ candidate, an oracle finds its risk, and a cut from that risk goes back into the
     task                    the objective, the tolerances and the sizes that all of these read
     master                  the model that takes the cuts, as `holdings_master` or `scenario_master`
     decision_model          builds and checks models/decision.py, for the first of those
-    user_model              reads and checks a user's model, for the second
     linear_model            a Pyomo model as arrays, and units that suit a solver
+
+For a user's own model, both work together.
+
+    read_model              reads and checks it, and gives a `user_model` of arrays
+    stages, capacity_rows   find its first stage, and add the rows for a capacity
+    model_search            sets the optimiser to work on it
+    frontier                the entry to a few plans, which `blends` finds
+    least_regret            the entry to `regret_search`, in which the two take turns
 """

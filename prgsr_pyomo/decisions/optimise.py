@@ -80,7 +80,7 @@ def optimise(
         As for `solve`.
     jobs : int
         The number of processes on which the starts run.
-    executor : concurrent.futures.Executor, optional
+    executor : concurrent.futures.Executor or Dask client, optional
         Runs the starts instead.
     scheduler : str, optional
         The address of a Dask scheduler that runs the starts instead.

@@ -86,7 +86,7 @@ def sweep(
         the rest.
     jobs : int, default 1
         The number of processes on which the points run.
-    executor : concurrent.futures.Executor, optional
+    executor : concurrent.futures.Executor or Dask client, optional
         Runs the points instead.
     scheduler : str, optional
         The address of a Dask scheduler that runs the points instead.
