@@ -39,6 +39,10 @@ SOLVES_BETWEEN = 3
 MAX_SOLUTIONS = 8
 
 
+class UnboundedMeanError(ModelError):
+    """The model's mean loss falls without limit, though a more cautious figure may not."""
+
+
 @dataclass
 class Blends:
     """Some solutions, the cautions on them, and what stopped their search early, if anything."""
@@ -46,6 +50,7 @@ class Blends:
     solutions: list[ModelSolution] = field(default_factory=list)
     cautions: list[Remark] = field(default_factory=list)
     stopped: str | None = None
+    least_mean: ModelSolution | None = None
 
 
 def figures_of(solution: ModelSolution) -> dict[str, float]:
@@ -89,9 +94,18 @@ def find_least_mean(task: ScenarioTask, model: UserModel) -> Blends:
             _, candidate = master.least_blend(MeanCvar(mean_share=1.0, tail=1.0))
         except (InfeasibleError, UnboundedError):
             master.find_home()  # It names the constraints, if the model is infeasible.
-            raise ModelError(UNBOUNDED.format("its mean loss falls")) from None
+            raise UnboundedMeanError(UNBOUNDED.format("its mean loss falls")) from None
     candidate, cautions = with_best_recourse(master, candidate)
-    return Blends([ModelSolution(model, candidate.solution)], cautions)
+    solution = ModelSolution(model, candidate.solution)
+    return Blends([solution], cautions, least_mean=solution)
+
+
+def find_any_solution(task: ScenarioTask, model: UserModel) -> Blends:
+    """One solution to start from, for a model that has no least mean."""
+    master = ScenarioMaster(task, model)
+    with Search(master).stops_caught():
+        master.find_home()
+    return Blends([ModelSolution(model, master.first_candidate().solution)])
 
 
 def _blends_with_tail(task: ScenarioTask, least_mean: ModelSolution, tail: float) -> Blends:

@@ -19,34 +19,39 @@ from ..errors import ModelError
 from ..preferences.lottery import Array, Lottery
 from ..preferences.numerics import SAME_RESULT
 from ..problem.settings import Capacity
-from ..solvers.rounding import LOOSE
+from ..solvers.rounding import LOOSE, MAX_SCALING
 from .linear_model import Bounds, LinearModel
 from .user_model import Label, UserModel
 
+# Without a bound on the loss, it may pass the capacity by this many times the range of one seen.
+ROOM_PAST_CAPACITY = 100
 # What messages call these rows.
 LABEL = Label("`capacity`")
 
 
 class PastCapacityError(ModelError):
-    """A solution's rarer scenarios together break the capacity. `largest` is its largest loss."""
+    """The rarer scenarios of a solution, whose `loss` this is, together break the capacity."""
 
-    largest: float
+    loss: Lottery
+
+
+def is_within(capacity: Capacity, loss: Lottery) -> bool:
+    """Whether a solution's loss meets the capacity, but for the solver's rounding."""
+    borne = loss.quantile(1 / capacity.once_in)
+    return borne <= capacity.amount + LOOSE * max(abs(capacity.amount), loss.deviation)
 
 
 def require_within(capacity: Capacity | None, loss: Lottery) -> None:
-    """Raise unless a solution's loss meets the capacity, but for the solver's rounding."""
-    if capacity is None:
+    if capacity is None or is_within(capacity, loss):
         return
     borne = loss.quantile(1 / capacity.once_in)
-    if borne <= capacity.amount + LOOSE * max(abs(capacity.amount), loss.deviation):
-        return
     error = PastCapacityError(
         f"The best solution leaves {borne:,.6g} to bear once in {format_amount(capacity.once_in)} "
         f"times, past the `capacity` of {format_amount(capacity.amount)}. `minimise` can't choose "
         "which rare scenarios may pass it. Limit those losses in your model, use `least_regret`, "
         "or remove `capacity`."
     )
-    error.largest = loss.largest
+    error.loss = loss
     raise error
 
 
@@ -54,9 +59,24 @@ def with_likely_scenarios_held(model: UserModel, capacity: Capacity | None) -> U
     """The model with the linear rows alone. They leave out no solution that meets the capacity."""
     if capacity is None:
         return model
-    has_variables = np.diff(model.losses.indptr) > 0
-    held = np.flatnonzero(_is_likely(model, capacity) & has_variables)
+    held = np.flatnonzero(_is_likely(model, capacity))
     return _with_rows(model, model.losses[held], capacity.amount - model.base[held])
+
+
+def loss_ceiling(model: UserModel, capacity: Capacity, seen: Lottery) -> tuple[float, bool]:
+    """A `max_loss` for those rows, and whether the variables' bounds show that none is larger.
+
+    Where they don't, or only at a size that would ruin the rows, it is a multiple of a `seen` loss.
+    """
+    losses = model.losses.tocoo()
+    lower, upper = model.linear.bounds
+    worst_terms = losses.data * np.where(losses.data > 0, upper[losses.col], lower[losses.col])
+    largest = float((model.base + np.bincount(losses.row, worst_terms, len(model.base))).max())
+
+    size = max(seen.largest - capacity.amount, seen.spread)
+    if largest - capacity.amount <= MAX_SCALING * size:
+        return largest, True
+    return capacity.amount + ROOM_PAST_CAPACITY * size, False
 
 
 def with_rare_scenarios_chosen(model: UserModel, capacity: Capacity, max_loss: float) -> UserModel:

@@ -26,6 +26,7 @@ from ..workers import Workers
 from .blends import figures_of, find_blends
 from .model_search import neutral_task
 from .read_model import read_user_model
+from .search import was_stopped
 from .user_model import ModelSolution, differing_decisions, format_decision
 
 # A plan is described by so many of its decisions.
@@ -98,8 +99,7 @@ def frontier(
 
     remarks = list(blends.cautions)
     if blends.stopped:
-        cause = "an interrupt" if blends.stopped == "interrupt" else "the time limit"
-        remarks.append(warning(f"The search was stopped by {cause}.", "Some plans may be missing."))
+        remarks.append(warning(f"{was_stopped(blends.stopped)}.", "Some plans may be missing."))
     solutions = {f"Plan {number}": each for number, each in enumerate(blends.solutions, 1)}
     plans = Frontier(solutions, distinct(remarks))
     warn_of(plans.warnings, stacklevel=2)
@@ -184,11 +184,7 @@ class Frontier(Outcome):
         -------
         Problem
         """
-        own = self._settings()
-        given_twice = settings.keys() & {"prospect", *own}
-        if given_twice:
-            raise InputError(f"Remove `{min(given_twice)}`: the losses and plans are the model's.")
-        return Problem(self._scenario_table(), **own, **settings)
+        return problem_of_plans(self.solutions, self.descriptions, settings)
 
     def save(self, folder: str | os.PathLike[str], *, currency: str = "", title: str = "") -> Path:
         """Write that problem as a file with its tables, for `prgsr ask`, `compare` and `report`.
@@ -215,33 +211,50 @@ class Frontier(Outcome):
         except OSError as error:
             raise InputError(f"{place}: can't be written: {error.strerror}.") from None
 
-        settings = self._settings()
+        settings = _table_settings(self.solutions, self.descriptions)
         alternatives = settings.pop("alternatives")
         document = {
             "prospect": {"file": LOSSES_FILE, **settings, "currency": currency},
             "interview": {"title": title},
             "alternatives": alternatives,
         }
-        write_table(place / LOSSES_FILE, self._scenario_table())
+        write_table(place / LOSSES_FILE, _scenario_table(self.solutions))
         write_table(place / DECISIONS_FILE, self.decisions.T.reset_index())
         text = HEAD_OF_PROBLEM_FILE + tomlkit.dumps(document)
         write_atomically(place / PROBLEM_FILE, text.encode())
         return place / PROBLEM_FILE
 
-    def _scenario_table(self) -> pd.DataFrame:
-        """The scenarios that can happen, in the model's order, with their losses and chances."""
-        model = next(iter(self.solutions.values())).model
-        table = self.losses.assign(probability=model.chances)
-        return table.iloc[model.can_happen].reset_index(drop=True)
 
-    def _settings(self) -> dict[str, Any]:
-        """The keywords that read that table. No typing slip is looked for in a solver's output."""
-        names = list(self.solutions)
-        return {
-            "column": names[0],
-            "kind": "loss",
-            "as_is": [*names, "probability"],
-            "alternatives": {
-                name: {"column": name, "plan": self.descriptions[name]} for name in names
-            },
-        }
+def problem_of_plans(
+    solutions: Mapping[str, ModelSolution],
+    descriptions: Mapping[str, str],
+    settings: Mapping[str, Any],
+) -> Problem:
+    """A problem with these further settings, whose alternatives are the solutions."""
+    own = _table_settings(solutions, descriptions)
+    given_twice = settings.keys() & {"prospect", *own}
+    if given_twice:
+        raise InputError(f"Remove `{min(given_twice)}`: the losses and plans are the model's.")
+    return Problem(_scenario_table(solutions), **own, **settings)
+
+
+def _scenario_table(solutions: Mapping[str, ModelSolution]) -> pd.DataFrame:
+    """The scenarios that can happen, in the model's order, with their losses and chances."""
+    model = next(iter(solutions.values())).model
+    columns = {name: solution.losses.to_numpy() for name, solution in solutions.items()}
+    table = pd.DataFrame(columns).assign(probability=model.chances.to_numpy())
+    return table.iloc[model.can_happen].reset_index(drop=True)
+
+
+def _table_settings(
+    solutions: Mapping[str, ModelSolution], descriptions: Mapping[str, str]
+) -> dict[str, Any]:
+    """The keywords that read that table. No typing slip is looked for in a solver's output."""
+    names = list(solutions)
+    alternatives = {name: {"column": name, "plan": descriptions.get(name, "")} for name in names}
+    return {
+        "column": names[0],
+        "kind": "loss",
+        "as_is": [*names, "probability"],
+        "alternatives": alternatives,
+    }

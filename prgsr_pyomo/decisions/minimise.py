@@ -149,12 +149,12 @@ def minimise(
         model, losses, probability, decisions, keep_objective=max_risk is not None
     )
     capacity = read_capacity(preferences)
-    user_model = with_likely_scenarios_held(user_model, capacity)
+    held_model = with_likely_scenarios_held(user_model, capacity)
     problem = scenario_problem(user_model, preferences)
-    task = replace(scenario_task(user_model, problem, solve_options), objective=objective)
+    task = replace(scenario_task(held_model, problem, solve_options), objective=objective)
     refuse_unknown_preferences(problem, task.options)
 
-    master = ScenarioMaster(task, user_model)
+    master = ScenarioMaster(task, held_model)
     with attach_remarks_to_errors(problem.input_remarks):
         search = _search(master)
         plan = _conclude(search, master, solve_options, capacity)
@@ -162,7 +162,12 @@ def minimise(
 
     plan.load(model)
     warn_of(plan.warnings, stacklevel=2)
-    return replace(plan, minimised=objective, seconds=time.perf_counter() - started)
+    return replace(
+        plan,
+        solution=plan.solution.in_model(user_model),
+        minimised=objective,
+        seconds=time.perf_counter() - started,
+    )
 
 
 minimize = minimise

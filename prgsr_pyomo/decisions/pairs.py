@@ -123,6 +123,9 @@ class PairSolver:
         """The most cash that `name` needs to be as good as `other`, or with BEST the least."""
         return self._needs(self.lotteries[name], self.lotteries[other], direction)
 
+    def has_solved(self, name: str, other: str) -> bool:
+        return (self.lotteries[name], self.lotteries[other], WORST) in self._extremes
+
     def cash_equivalents(self, name: str) -> list[CashBounds]:
         """The least and the largest sure loss that is as bad as an alternative."""
         loss = self.lotteries[name]

@@ -18,7 +18,7 @@ from ..problem.settings import Capacity
 from ..remarks import Remark
 from ..risk.result import Outcome, Result, without_infinities
 from ..solvers.rounding import ROUGH
-from .blends import find_least_mean
+from .blends import UnboundedMeanError, find_least_mean
 from .cuts import Candidate, FixedPreferences
 from .model_search import neutral_task, scenario_problem, scenario_task
 from .read_model import refuse_unless_concrete
@@ -60,6 +60,8 @@ class Standing:
     compared: the number of plans that were compared.
     doubts: the warnings that could turn the choice, whatever its regret.
     likeliest_gain: what the `likeliest` plan gains on this one, to the likeliest preferences.
+    least_mean: the model's solution of least mean, if the search has it.
+    max_loss: the largest loss that a solution was allowed, if that may have left some out.
     binding: by member, the answers that do most to hold the regret down. One person is "".
     """
 
@@ -72,7 +74,8 @@ class Standing:
     rival: "Plan | None"
     likeliest: "Plan | None"
     likeliest_gain: float
-    least_mean: ModelSolution
+    least_mean: ModelSolution | None
+    max_loss: float | None
     binding: Mapping[str, tuple[str, ...]]
     shape: Shape | None
     priors: tuple[PriorInUse, ...]
@@ -229,13 +232,22 @@ class Plan(Outcome):
         return max(self.options.tolerance * loss.deviation, SAME_RESULT * abs(loss.mean))
 
     @cached_property
-    def least_mean(self) -> ModelSolution:
-        """The solution of least mean, for the report. `minimise` leaves it until it is needed."""
-        if self.standing:
+    def least_mean(self) -> ModelSolution | None:
+        """The model's solution of least mean, with no `capacity`. None if the mean is unbounded."""
+        if self.standing and self.standing.least_mean:
             return self.standing.least_mean
         model = self.solution.model
         task = neutral_task(model, replace(self.options, time_limit=None))
-        return find_least_mean(task, model).solutions[0]
+        try:
+            return find_least_mean(task, model).least_mean
+        except UnboundedMeanError:
+            return None
+
+    @property
+    def has_least_mean(self) -> bool:
+        """Whether it is as good as the solution of least mean, in effect the same."""
+        least_mean = self.least_mean
+        return least_mean is not None and self.solution.is_as_good_as(least_mean, self.tolerance)
 
     def load(self, model: pyo.Block) -> None:
         """Put the whole solution back into a model's variables, recourse and all.
@@ -287,4 +299,7 @@ def scenario_weights(model: UserModel, candidate: Candidate, solution: Solution)
 
 
 def _by_scenario_name(amounts: pd.Series) -> dict[str, float]:
-    return {str(scenario): float(amount) for scenario, amount in amounts.items()}
+    names = list(map(str, amounts.index))
+    if len(set(names)) < len(names):
+        names = list(map(repr, amounts.index))
+    return dict(zip(names, amounts.tolist(), strict=True))

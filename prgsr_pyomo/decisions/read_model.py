@@ -216,7 +216,7 @@ def _read_losses(given: object, *, have_chances: bool) -> dict[Hashable, Express
 def _read_chances(probability: object, scenarios: list[Hashable]) -> pd.Series:
     """The chance of each scenario. Without a `probability` they are equal."""
     if probability is None:
-        return pd.Series(1 / len(scenarios), pd.Index(scenarios))
+        return pd.Series(1 / len(scenarios), _scenario_index(scenarios))
 
     given = _by_scenario(probability, "a `probability`")
     if not hasattr(probability, "items"):
@@ -237,7 +237,13 @@ def _read_chances(probability: object, scenarios: list[Hashable]) -> pd.Series:
     chances = np.array([_read_chance(given[scenario], scenario) for scenario in scenarios])
     if not near_one(chances):
         raise InputError(f"The probabilities add up to {chances.sum():.9g}, not to 1.")
-    return pd.Series(chances / chances.sum(), pd.Index(scenarios))
+    return pd.Series(chances / chances.sum(), _scenario_index(scenarios))
+
+
+def _scenario_index(scenarios: list[Hashable]) -> pd.Index:
+    """Tuples become a MultiIndex only if they are of one length, since it would pad the others."""
+    lengths = {len(name) if isinstance(name, tuple) else None for name in scenarios}
+    return pd.Index(scenarios, tupleize_cols=len(lengths) == 1)
 
 
 def _read_chance(given: object, scenario: Hashable) -> float:

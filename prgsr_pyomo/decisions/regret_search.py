@@ -12,14 +12,15 @@ The search ends when neither gains. If the pool is the whole ambiguity set and i
 optima are proven, and so is the least regret. Otherwise the search is local.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..ambiguity.choose import ambiguity_set
 from ..ambiguity.goal import Incumbent, Solution
-from ..errors import SolverLimitError
+from ..errors import InfeasibleError, SolverLimitError, UnboundedError
 from ..formulation.options import STARTS, SolveOptions
 from ..preferences.lottery import Function, Lottery
 from ..preferences.measure import Measure
@@ -36,7 +37,7 @@ from .blends import Blends
 from .capacity_rows import require_within
 from .compare import pair_solver
 from .cuts import Candidate, FixedPreferences
-from .frontier import Frontier
+from .frontier import problem_of_plans
 from .model_search import preference_settings, run_search, with_best_recourse
 from .pairs import CashBounds, PairSolver
 from .scenario_master import ScenarioMaster
@@ -52,6 +53,9 @@ NEW_MEMBERS = 4
 MIN_GAIN = 0.02
 # Each member also brings so many plans with other binaries, though they gain nothing.
 RUNNERS_UP = 3
+# So many plans join the frontier's at the start. For each, so many bands of scenarios get a weight.
+PROBES = 8
+PROBE_BANDS = 6
 
 
 @dataclass(eq=False)
@@ -61,7 +65,7 @@ class PoolMember:
     v: Function
     weighting: tuple[WeightingFunction, WeightingFunction]
     tried: str | None = None
-    is_proven: bool = False  # whether no solution beats that favourite
+    max_gain: float = np.inf  # a proven bound on what any solution gains on that favourite
     has_runners_up: bool = False
 
     def needs(self, loss: Lottery, rival: Lottery) -> float:
@@ -93,6 +97,7 @@ class RegretSearch:
     plans: dict[str, ModelSolution] = field(default_factory=dict)
     pool: list[PoolMember] = field(default_factory=list)
     likeliest: PoolMember | None = None
+    least_mean: ModelSolution | None = None
     bound: float = 0.0
     stopped: str | None = None
     has_converged: bool = False
@@ -111,8 +116,14 @@ class RegretSearch:
     @property
     def is_regret_proven(self) -> bool:
         """Whether no solution of the model can give the choice a larger regret."""
-        is_complete = self.is_listed and self.has_converged
-        return is_complete and all(member.is_proven for member in self.pool)
+        return self.has_converged and self.max_missed <= self.verdict.tolerance
+
+    @property
+    def max_missed(self) -> float:
+        """A bound, perhaps infinite, on what any solution gains on the plans, to anyone."""
+        if not (self.is_listed and self.pool):
+            return np.inf
+        return max(member.max_gain for member in self.pool)
 
     @property
     def regret(self) -> float:
@@ -126,12 +137,15 @@ class RegretSearch:
         return max(self.verdict.tolerance, MIN_GAIN * self.regret)
 
     def run(self, first: Blends) -> None:
+        self.least_mean = first.least_mean
         self.cautions += first.cautions
         self.stopped = first.stopped
         for solution in first.solutions:
             self._add(solution)
         self._master = ScenarioMaster(self.task, first.solutions[0].model)
         self._master.origin = 0.0  # A regret is near zero, however large the losses.
+        with self._stops_caught():
+            self._add_probes()
         self.verdict = self._compare([])
 
         layout = "Least regret: {n} turns in {elapsed}{postfix}"
@@ -147,48 +161,51 @@ class RegretSearch:
         """Look for new plans, and compare again if there are any, even after a stop."""
         earlier = self.verdict
         has_gained = True
-        try:
+        with self._stops_caught():
             self._extend_pool()
             gains = [self._seek_rival(member) for member in self.pool]
             has_gained = self._seek_compromise() or any(gains)
             for member in self.pool:
                 self._add_runners_up(member)
-        except OutOfTime:
-            self.stopped = "time limit"
-        except KeyboardInterrupt:
-            self.stopped = "interrupt"
 
         if len(self.plans) > len(earlier.names):
-            self._compare_again()
+            with self._stops_caught():  # The last verdict then stands.
+                self.verdict = self._compare(earlier.members)
         rise = self.regret - earlier.regret(earlier.choice)
         has_changed = self.verdict.choice != earlier.choice or rise > self.min_gain
         self.has_converged = not (has_gained or has_changed or self.stopped)
 
-    def _compare_again(self) -> None:
-        """If that is stopped, the last verdict stands."""
+    @contextmanager
+    def _stops_caught(self) -> Iterator[None]:
         try:
-            self.verdict = self._compare(self.verdict.members)
-        except SolverLimitError as error:
-            if error.limit != "time":
-                raise
-            self.stopped = "time limit"
+            yield
         except KeyboardInterrupt:
             self.stopped = "interrupt"
+        except OutOfTime:
+            self.stopped = "time limit"
+        except SolverLimitError as error:
+            if self.task.seconds_left > 0 or error.limit != "time":
+                raise
+            self.stopped = "time limit"
 
     # The comparison
 
     def _compare(self, earlier: Sequence[PairSolver]) -> Verdict:
-        """Compare all the plans. No pair that the `earlier` solvers have met is solved again."""
+        """Compare all the plans. No pair that the `earlier` solvers have met is solved again.
+
+        It gets the whole time limit again, since without it the plans found would be of no use.
+        """
 
         def solver_for(member: Problem) -> PairSolver:
             return pair_solver(formulate(member, self.options), self.options)
 
-        problem = Frontier(self.plans).problem(**preference_settings(self.problem))
+        problem = problem_of_plans(self.plans, {}, preference_settings(self.problem))
         with time_limited(self.options.time_limit):
             solvers = list(each_member(problem, solver_for).values()) or [solver_for(problem)]
             for solver, earlier_solver in zip(solvers, earlier, strict=False):
                 solver.take_over(earlier_solver)
             verdict = Verdict(solvers)
+            verdict.recall_solved_pairs()
             verdict.regret(verdict.choice)
         return verdict
 
@@ -239,28 +256,35 @@ class RegretSearch:
     # The optimiser
 
     def _seek_rival(self, member: PoolMember) -> bool:
-        """Add a plan that the member likes better than its favourite. Whether that gained enough.
+        """Look for a plan that the member likes better than its favourite. Whether that gained.
 
-        However little it gains, it is added if it raises the choice's regret.
-
-        Only a listed member tries again when it has a new favourite. Any other has made way for
-        preferences that suit the new plans better.
+        A plan that gains too little is still added if it raises the choice's regret.
         """
         favourite = member.favourite(self.plans)
-        if member.tried == favourite or (member.tried and not self.is_listed):
+        if not self._is_worth_trying(member, favourite):
             return False
         starts = STARTS if self.is_listed and not member.tried else 1
-        member.tried = favourite
         search = self._optimise({member: favourite}, favourite, starts)
-        is_beaten = search.best.risk < -self.min_gain
-        member.is_proven = not (is_beaten or search.main.doubt or np.isinf(search.main.bound))
+        member.tried = favourite
+        member.max_gain = np.inf
+        if not search.main.doubt:
+            member.max_gain = max(-search.main.bound - search.best.gap, 0)
 
+        gain = -search.best.risk
         found = ModelSolution(self._master.model, search.best.candidate.solution)
-        need = member.needs(self.plans[self.verdict.choice].loss, found.loss)
-        is_new = search.best.risk < -self.verdict.tolerance
-        if is_beaten or (is_new and need > self.regret):
+        raises_regret = member.needs(self.plans[self.verdict.choice].loss, found.loss) > self.regret
+        if gain > self.min_gain or (gain > self.verdict.tolerance and raises_regret):
             self._add(self._with_best_recourse(search.best.candidate))
-        return is_beaten
+        return gain > self.min_gain
+
+    def _is_worth_trying(self, member: PoolMember, favourite: str) -> bool:
+        """A listed member tries again for each new favourite.
+
+        Any other tries once, and then makes way for preferences that suit the new plans better.
+        """
+        if self.is_listed:
+            return member.tried != favourite
+        return member.tried is None
 
     def _seek_compromise(self) -> bool:
         """Add a plan with less regret against the pool than any so far. Whether one was found."""
@@ -287,7 +311,7 @@ class RegretSearch:
 
         No small step leads to such a plan, and preferences outside the pool may like it best.
         """
-        if member.has_runners_up or (self.is_listed and member.is_proven):
+        if member.has_runners_up or (self.is_listed and np.isfinite(member.max_gain)):
             return
         member.has_runners_up = True
         favourite = member.favourite(self.plans)
@@ -300,12 +324,30 @@ class RegretSearch:
             candidate = self._master.next_best(cut.slopes / cut.slopes.sum(), seen)
             if candidate is None:
                 return
-            solution = self._with_best_recourse(candidate)
-            tolerance = self.verdict.tolerance
-            if any(plan.is_as_good_as(solution, tolerance) for plan in self.plans.values()):
-                self._dominated.append(solution)
-            else:
-                self._add(solution)
+            self._add_unless_dominated(candidate)
+
+    def _add_probes(self) -> None:
+        """Add the plans that are best if good, middling and bad scenarios get random weights.
+
+        The frontier only ever stresses the worst. These plans draw out other preferences that fit.
+        """
+        chances = self.task.columns.means
+        first = next(iter(self.plans.values())).as_candidate(self.task.columns)
+        bands = first.losses.argsort().argsort() * PROBE_BANDS // len(chances)
+        rng = np.random.default_rng(self.task.options.seed)
+        for _ in range(PROBES):
+            self.task.check_time()
+            weights = chances * rng.exponential(size=PROBE_BANDS)[bands] ** 3
+            with suppress(InfeasibleError, UnboundedError):
+                self._add_unless_dominated(self._master.least_mean_under(weights / weights.sum()))
+
+    def _add_unless_dominated(self, candidate: Candidate) -> None:
+        solution = self._with_best_recourse(candidate)
+        tolerance = self.task.risk_gap(candidate)
+        if any(plan.is_as_good_as(solution, tolerance) for plan in self.plans.values()):
+            self._dominated.append(solution)
+        else:
+            self._add(solution)
 
     def _optimise(self, favourites: dict[PoolMember, str], start: str, starts: int) -> Search:
         """Minimise the most that a solution needs against these members' favourites.

@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import permutations
 from typing import Self
 
 from ..ambiguity.goal import Solution
@@ -158,6 +159,12 @@ class Regrets:
         if largest.cautious >= self._regret_so_far(name):
             self.regret_resolutions[name] = largest.resolution
         return self._needs[name, other]
+
+    def recall_solved_pairs(self) -> None:
+        """Take in the pairs that every member has solved for already, so that they prune others."""
+        for pair in permutations(self.names, 2):
+            if all(member.has_solved(*pair) for member in self.members):
+                self.needs(*pair)
 
     def solution(self, name: str, other: str) -> Solution | None:
         """The solve behind `needs(name, other)`, unless that took none."""

@@ -38,7 +38,7 @@ from .user_model import ModelSolution, SosSet, UserModel
 # mean under random chances.
 START_TAILS = (0.5, 0.1, 0.0)
 # The true mean gets this weight in each of those objectives, to break ties.
-TIE_BREAK = 0.01
+MEAN_IN_STARTS = 0.01
 
 
 class ScenarioMaster(Master):
@@ -325,13 +325,16 @@ class ScenarioMaster(Master):
     def draw_candidate(
         self, rng: np.random.Generator, box: SearchBox, widths: Array, start: int | None
     ) -> Candidate:
-        self.clear()
         if start is not None and start <= len(START_TAILS):
-            expression = linear_sum(*self._cvar(START_TAILS[start - 1]))
-        else:
-            chances = self._chances * rng.exponential(size=len(self._chances)) ** 3
-            expression = self._mean(chances / chances.sum())
-        return self._minimise(expression + TIE_BREAK * self._mean(self._chances))
+            self.clear()
+            cvar = linear_sum(*self._cvar(START_TAILS[start - 1]))
+            return self._minimise(cvar + MEAN_IN_STARTS * self._mean(self._chances))
+        chances = self._chances * rng.exponential(size=len(self._chances)) ** 3
+        return self.least_mean_under(chances / chances.sum())
+
+    def least_mean_under(self, chances: Array) -> Candidate:
+        self.clear()
+        return self._minimise(self._mean(chances + MEAN_IN_STARTS * self._chances))
 
     def next_best(self, chances: Array, seen: list[Array]) -> Candidate | None:
         """The least mean under these chances, with first-stage binaries unlike any `seen`.
@@ -345,11 +348,10 @@ class ScenarioMaster(Master):
         patterns = np.array(seen)[:, columns]
         binaries = [self._x[column] for column in columns]
 
-        self.clear()
         adapter = self._session.adapter
         rows = adapter.add_cuts(2 * patterns - 1, binaries, patterns.sum(axis=1) - 1)
         try:
-            return self._minimise(self._mean(chances))
+            return self.least_mean_under(chances)
         except (InfeasibleError, UnboundedError):
             return None
         finally:

@@ -149,8 +149,7 @@ class Search:
                 )
             )
         if self.stopped and not is_optimal:
-            cause = "an interrupt" if self.stopped == "interrupt" else "the time limit"
-            remarks.append(warning(f"The search was stopped by {cause}.", self.task.best_so_far))
+            remarks.append(warning(f"{was_stopped(self.stopped)}.", self.task.best_so_far))
         return Proof(bound, is_optimal, remarks)
 
     # The steps of the search
@@ -322,6 +321,12 @@ class Search:
                 bar.update(sum(state.is_finished for state in self.starts.values()) - bar.n)
 
             yield None if bar.disable else show_progress
+
+
+def was_stopped(stopped: str) -> str:
+    """A clause on what ended a search early."""
+    cause = "an interrupt" if stopped == "interrupt" else "the time limit"
+    return f"The search was stopped by {cause}"
 
 
 def solve_for_result(

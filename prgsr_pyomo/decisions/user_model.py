@@ -89,8 +89,12 @@ class UserModel:
 
     @cached_property
     def _shared_columns(self) -> Indices:
+        """With one scenario, or none that share a variable, there is no telling, and all count."""
         shared = shared_columns(self.linear, self.losses)
-        return shared[shared < len(self.variables)]
+        shared = shared[shared < len(self.variables)]
+        if len(shared) and len(self.chances) > 1:
+            return shared
+        return np.arange(len(self.variables))
 
     @cached_property
     def losses(self) -> sparse.csr_array:
@@ -206,12 +210,18 @@ class ModelSolution:
         integers = self.values[model.linear.is_integer]
         return Candidate(columns, exposures, integers=integers, solution=self.values)
 
+    def in_model(self, original: UserModel) -> "ModelSolution":
+        """The same solution in the model as the user gave it, without a capacity's additions."""
+        if original is self.model:
+            return self
+        return ModelSolution(original, self.values[: len(original.variables)])
+
     def is_as_good_as(self, other: Self, tolerance: float) -> bool:
         """Whether at no chance its loss is above the other's by more than this amount."""
         return self.loss.largest_lead(other.loss) <= tolerance
 
     def load(self, target: pyo.Block) -> None:
-        """Set the variables of the same names in a Pyomo model. If one is missing, none is set."""
+        """Set the variables of the same names in a Pyomo model. After an error none is set."""
         whole = target.model()
         components = {each.name: each for each in whole.component_objects(pyo.Var)}
         variables = []
@@ -224,9 +234,16 @@ class ModelSolution:
                     "try it on other scenarios, fix the variables in `decisions`."
                 ) from None
 
-        values = self.values[: len(variables)].tolist()
-        for variable, value in zip(variables, values, strict=True):
-            variable.set_value(value, skip_validation=True)
+        pairs = list(zip(variables, self.values.tolist(), strict=True))
+        for variable, value in pairs:
+            if variable.fixed and not np.isclose(variable.value, value, rtol=LOOSE, atol=LOOSE):
+                raise InputError(
+                    f"{variable.name} is fixed at {variable.value}, but the plan has {value:.6g}. "
+                    "Unfix it first."
+                )
+        for variable, value in pairs:
+            if not variable.fixed:
+                variable.set_value(value, skip_validation=True)
 
 
 def format_decision(solution: ModelSolution, variable: str) -> str:

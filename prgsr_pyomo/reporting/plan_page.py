@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from ..ambiguity.base import Description
 from ..ambiguity.choose import ambiguity_set
 from ..amounts import format_amount
+from ..decisions.capacity_rows import is_within
 from ..decisions.comparison import Comparison
+from ..decisions.least_regret import max_loss_note
 from ..decisions.plan import Plan, Standing
 from ..decisions.user_model import differing_decisions
 from ..problem.problem import Problem
@@ -29,6 +31,7 @@ from .resampling import Resampling
 
 # The page lists so many decisions. The report's later pages have more.
 MAX_DECISIONS = 10
+SET_ASIDE = "set aside, as more than can be borne"
 CAPTION = "What each plan comes to"
 
 
@@ -37,32 +40,34 @@ def plan_page(plan: Plan) -> FirstPage:
     problem = plan.problem
     least_mean_title = plan_figures(plan, {THIS_PLAN: plan.solution}).least_mean_title
     solutions = {THIS_PLAN: plan.solution}
-    has_least_mean = plan.solution.is_as_good_as(plan.least_mean, plan.tolerance)
-    if not has_least_mean:
+    details = {}
+    if plan.least_mean and not plan.has_least_mean:
         solutions[least_mean_title] = plan.least_mean
-    if plan.likeliest:
-        solutions["Best single guess"] = plan.likeliest.solution
+        if plan.capacity and not is_within(plan.capacity, plan.least_mean.loss):
+            details[least_mean_title] = SET_ASIDE
+
+    guess = plan.likeliest
+    if guess and least_mean_title in solutions and guess.solution is plan.least_mean:
+        details[least_mean_title] = "also the best single guess"
+    elif guess:
+        solutions["Best single guess"] = guess.solution
     figures = plan_figures(plan, solutions)
 
-    if has_least_mean:
-        trade_off = f"It is also the plan with the {least_mean_title.lower()}."
-    else:
-        changes = _changed_decisions(plan, least_mean_title)
-        trade_off = f"{changes} {_trade_off(figures, THIS_PLAN, least_mean_title)}"
-
+    limits = _limits(problem, ambiguity_set(problem).words(plan.priors), plan.capacity)
+    if plan.standing and plan.standing.max_loss is not None:
+        limits.append(max_loss_note(plan.standing.max_loss, problem.currency).for_the_client())
     doubts = plan.standing.doubts if plan.standing else ()
-    description = ambiguity_set(problem).words(plan.priors)
     return FirstPage(
         title=problem.title or PLANS_TITLE,
         headline=_headline(plan),
         decisions=decisions_table(solutions, MAX_DECISIONS) if len(plan.decisions) else [],
-        meaning=_paragraphs(plan, trade_off, figures),
+        meaning=_paragraphs(plan, figures),
         caption=CAPTION,
         columns=("Plan", *figures.header),
-        alternatives=_rows(figures, {}, advised=THIS_PLAN),
+        alternatives=_rows(figures, details, advised=THIS_PLAN),
         chart=plans_chart(figures),
         cautions=cautions_for(problem, plan.remarks, None, doubts),
-        limits=_limits(problem, description, plan.capacity),
+        limits=limits,
     )
 
 
@@ -76,7 +81,7 @@ def plans_comparison_page(comparison: Comparison, resampling: Resampling | None)
 
     details = {}
     for name in names:
-        marks = ["set aside, as more than can be borne"] if name in comparison.set_aside else []
+        marks = [SET_ASIDE] if name in comparison.set_aside else []
         details[name] = "; ".join(filter(None, [*marks, problem.alternatives[name].plan]))
 
     has_advice = comparison.verdict.has_advice
@@ -126,7 +131,10 @@ def _trade_off(figures: PlanFigures, name: str, least_mean: str) -> str:
     def outcome(extra: float) -> str:
         if not extra:
             return "does the same"
-        return f"{'saves' if extra < 0 else 'loses a further'} {figures.gap(extra)}"
+        amount = figures.gap(extra)
+        if figures.sign < 0:
+            return f"does {amount} {'better' if extra < 0 else 'worse'}"
+        return f"saves {amount}" if extra < 0 else f"costs {amount} more"
 
     on_average = "next to nothing"
     if extra_mean > 0:
@@ -161,15 +169,23 @@ def _headline(plan: Plan) -> str:
     return "Take this plan" if plan.settled else "This plan looks best so far"
 
 
-def _changed_decisions(plan: Plan, least_mean_title: str) -> str:
-    other = f"the plan with the {least_mean_title.lower()}"
+def _against_least_mean(plan: Plan, figures: PlanFigures) -> str:
+    title = figures.least_mean_title
+    other = f"the plan with the {title.lower()}"
+    if plan.least_mean is None:
+        return f"No plan has the {title.lower()}, since the model sets it no limit."
+    if plan.has_least_mean:
+        return f"It is also {other}."
+
     changed = differing_decisions([plan.solution, plan.least_mean])
-    if not changed:
-        return f"It differs from {other} only in what is not listed here."
-    return f"It differs from {other} in {len(changed)} of {count(len(plan.decisions), 'decision')}."
+    where = "only in what is not listed here"
+    if changed:
+        where = f"in {len(changed)} of {count(len(plan.decisions), 'decision')}"
+    return f"It differs from {other} {where}. {_trade_off(figures, THIS_PLAN, title)}"
 
 
-def _paragraphs(plan: Plan, trade_off: str, figures: PlanFigures) -> list[str]:
+def _paragraphs(plan: Plan, figures: PlanFigures) -> list[str]:
+    trade_off = _against_least_mean(plan, figures)
     if plan.standing:
         return [trade_off, _how_sure_of_regret(plan, plan.standing, figures)]
     if not plan.minimised:
@@ -190,7 +206,8 @@ def _how_sure_of_regret(plan: Plan, standing: Standing, figures: PlanFigures) ->
     if standing.doubts:
         return "The choice is not certain: see the caveats below."
     if standing.settled:
-        text = f"Going by {their_attitude(problem)}, no other plan is better."
+        verb = "is" if standing.is_proven else "was found to be"
+        text = f"Going by {their_attitude(problem)}, no other plan {verb} better."
     else:
         text = (
             f"The choice is not certain. If another plan suits {the_client(problem)} better, it is "

@@ -53,14 +53,16 @@ def summarise_plan(plan: Plan, max_decisions: int = MAX_DECISIONS) -> Summary:
 
 def solutions_to_show(plan: Plan) -> dict[str, ModelSolution]:
     """The plan, and the others that its search found and that a reader should know of."""
-    roles: dict[ModelSolution, list[str]] = {}
-    if plan.standing and plan.least_mean is not plan.solution:
-        roles[plan.least_mean] = ["least mean"]
-    for role, other in (("rival", plan.rival), ("likeliest", plan.likeliest)):
-        if other:
-            roles.setdefault(other.solution, []).append(role)
-    others = {", ".join(names).capitalize(): solution for solution, names in roles.items()}
-    return {THIS_PLAN: plan.solution, **others}
+    others = {"rival": plan.rival, "likeliest": plan.likeliest}
+    by_role = {role: other.solution for role, other in others.items() if other}
+    if plan.standing and plan.least_mean and not plan.has_least_mean:
+        by_role = {"least mean": plan.least_mean, **by_role}
+
+    roles: dict[bytes, list[str]] = {}
+    for role, solution in by_role.items():
+        roles.setdefault(solution.values.tobytes(), []).append(role)
+    shown = {", ".join(names).capitalize(): by_role[names[0]] for names in roles.values()}
+    return {THIS_PLAN: plan.solution, **shown}
 
 
 def plan_figures(plan: Plan, solutions: Mapping[str, ModelSolution]) -> PlanFigures:
@@ -73,13 +75,13 @@ def plan_figures(plan: Plan, solutions: Mapping[str, ModelSolution]) -> PlanFigu
 def _how_good_it_is(plan: Plan, standing: Standing, figures: PlanFigures) -> list[str]:
     description = ambiguity_set(plan.problem).words(standing.priors)
     whom = description.whom.format("any")
-    verb = "is" if standing.is_proven else "was found to be"
+    solution = "solution of the model" if standing.is_proven else "solution that was found"
     if not standing.regret:
-        sentences = [f"No solution of the model {verb} better for {whom}."]
+        sentences = [f"No {solution} is better for {whom}."]
     else:
         regret = figures.regret(standing.regret, standing.resolution)
         sentences = [
-            f"It costs at most {regret} against the best solution of the model, for {whom}. That "
+            f"It costs at most {regret} against the best {solution}, for {whom}. That "
             "is against the rival."
         ]
         if plan.likeliest:
@@ -89,7 +91,7 @@ def _how_good_it_is(plan: Plan, standing: Standing, figures: PlanFigures) -> lis
             sentences.append(f"The regret may be lowered by {description.remedy}.")
 
     paragraphs = [" ".join(sentences)]
-    if plan.least_mean is plan.solution:
+    if plan.has_least_mean:
         paragraphs.append("It is also the plan of least mean loss.")
     if standing.doubts:
         paragraphs.append("A warning below could turn the choice.")
@@ -105,9 +107,8 @@ def _proof_of_regret(plan: Plan, standing: Standing, figures: PlanFigures) -> Pr
             f"less, but none below {figures.gap(plan.bound, math.floor)}."
         )
     return Proof(
-        f"The search over the model's solutions was local, and compared "
-        f"{count(standing.compared, 'plan')}. It is not proven that no other solution gives a "
-        "larger regret, or has a smaller one."
+        f"The search compared {count(standing.compared, 'plan')}. It is not proven that no other "
+        "solution of the model gives a larger regret, or has a smaller one."
     )
 
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 
@@ -12,6 +13,7 @@ from ..ambiguity.answered import parameter_ranges
 from ..ambiguity.base import AmbiguitySet
 from ..ambiguity.choose import ambiguity_set
 from ..ambiguity.goal import Goal, Incumbent, RiskBounds, Solution
+from ..errors import InputError
 from ..formulation.formulation import Formulation
 from ..formulation.options import SolveOptions
 from ..preferences.lottery import Array, Lottery, thinned
@@ -196,7 +198,9 @@ def _figures_of_known_preferences(
         return None, None
     weighted = incumbent.excess.loss  # its outcomes are counted from the formulation's origin
     loss = WeightedLottery(problem.loss, weighted.losses, weighted.gains)
-    cash_equivalent = CashEquivalent(problem.loss).excess(loss).root(incumbent.v)
+    cash_equivalent = None
+    with suppress(InputError):  # v is flat there, which need not stop the figure that was asked for
+        cash_equivalent = CashEquivalent(problem.loss).excess(loss).root(incumbent.v)
     return loss.expectation(incumbent.v), cash_equivalent
 
 

@@ -65,16 +65,21 @@ def test_convex_candidates_get_the_least_regret_of_all_plans(seed):
     assert plan.settled == (min(regrets.values()) < 1e-6) == (plan.rival is None)
 
 
-def four_plans():
-    """The mean likes a and the worst case b. No blend picks c, yet it regrets least."""
-    losses = {"a": [0, 100], "b": [68, 72], "c": [38, 86], "d": [10, 98]}
+def one_of(**losses):
+    """A model that takes exactly one of these plans."""
     m = pyo.ConcreteModel()
     m.take = pyo.Var(list(losses), domain=pyo.Binary)
     m.one = pyo.Constraint(expr=sum(m.take.values()) == 1)
     m.cost = pyo.Expression(
-        [0, 1], rule=lambda m, s: sum(x[s] * m.take[k] for k, x in losses.items())
+        range(len(losses["a"])),
+        rule=lambda m, s: sum(x[s] * m.take[k] for k, x in losses.items()),
     )
     return m
+
+
+def four_plans():
+    """The mean likes a and the worst case b. No blend picks c, yet it regrets least."""
+    return one_of(a=[0, 100], b=[68, 72], c=[38, 86], d=[10, 98])
 
 
 @on("highs", "glpk", "cbc", "scip", "gurobi")
@@ -149,7 +154,7 @@ def test_convex_candidates_on_a_line_get_the_least_regret_in_any_order(seed):
     assert (plan.regret, plan.optimal) == (pytest.approx(wanted.fun, abs=2e-3), True)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_s_shaped_candidates_get_a_local_search_that_says_so(seed):
     sites = Sites.random(seed, sites=5)
     weighting = {"family": "log-odds", "gamma": 0.6}
@@ -280,9 +285,70 @@ def test_plans_past_the_capacity_are_neither_chosen_nor_rivals(once_in):
     plan = pr.least_regret(model, model.cost, settings)
     assert_least(plan, model, regrets)
     assert plan.optimal == (once_in > 10)
+    assert plan.least_mean.loss.mean == pytest.approx(losses[least_mean].mean())
 
     settings["capacity"]["amount"] = min(borne.values()) - 1
     assert "`capacity`" in refusal(pr.least_regret, model, model.cost, settings)
+
+
+def test_a_plan_within_the_capacity_may_have_by_far_the_largest_loss():
+    """Two scenarios of 4% each break a capacity at 1 in 20 together, but one alone does not."""
+    model = one_of(a=[0, 101, 101], b=[10, 10, 500], c=[90, 90, 90])
+    settings = {"value": NEUTRAL, "capacity": {"amount": 100, "once_in": 20}}
+    plan = pr.least_regret(model, model.cost, settings, [0.92, 0.04, 0.04])
+    assert (plan.decisions.idxmax(), plan.mean_loss) == ("take[b]", pytest.approx(29.6))
+    assert (plan.settled, plan.optimal) == (True, True)
+
+
+@pytest.mark.slow
+def test_a_solvers_own_gap_proves_and_settles_nothing():
+    rng = np.random.default_rng(1)
+    sizes = rng.integers(20, 100, (3, 40))
+    profits = sizes.mean(axis=0) + rng.normal(0, 8, (2, 40))
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(40), domain=pyo.Binary)
+    packed = np.array(list(model.x.values()))
+    model.room = pyo.Constraint(range(3), rule=lambda m, i: sizes[i] @ packed <= sizes[i].sum() / 3)
+    losses = list(-profits @ packed)
+
+    best = pr.least_regret(model, losses, NEUTRAL)
+    with pytest.warns(pr.PrgsrWarning, match="stopped short"):
+        rough = pr.least_regret(model, losses, NEUTRAL, options={"mip_abs_gap": 1e4})
+    assert rough.mean_loss > best.mean_loss + 1
+    assert (best.settled, rough.settled, rough.optimal) == (True, False, False)
+
+
+def test_a_mean_without_a_least_value_leaves_the_plan_of_least_risk(tmp_path):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(0, None))
+    losses = [5 - 3 * model.x, model.x]
+    for solve in (pr.minimise, pr.least_regret):
+        plan = solve(model, losses, pr.Preferences.cvar(0.5))
+        assert plan.decisions["x"] == pytest.approx(1.25)
+        assert plan.least_mean is None
+        pr.report(plan, tmp_path / f"{solve.__name__}.html")
+
+
+def test_a_rival_off_the_frontier_is_found():
+    """`witness` fits the price, and likes no plan of the frontier best."""
+    rng = np.random.default_rng(8)
+    chances = rng.dirichlet([2] * 5)
+    base = rng.normal(rng.choice([0, 40]), 25, 5)
+    slopes = rng.normal(0, 4, (2, 5))
+    slopes += rng.normal(0, 0.5, (2, 1)) - (slopes @ chances)[:, None]
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var([0, 1], domain=pyo.Integers, bounds=(0, 3))
+    losses = list(base + np.array(list(model.x.values())) @ slopes)
+    person = {"prices": PRICE, "conflicts": "raise", "value": {"shape": "convex"}}
+    plan = pr.least_regret(model, losses, person, chances)
+
+    def witness(loss):
+        return np.clip(loss, -1.5, 0) + 0.2 * np.maximum(loss - 36, 0)
+
+    own = plan.losses.to_numpy()
+    assert witness(55) <= (witness(0) + witness(100)) / 2 <= witness(85)
+    assert plan.regret >= brentq(lambda x: chances @ (witness(own - x) - witness(base)), -300, 300)
+    assert not plan.settled
 
 
 def test_a_rare_huge_loss():
@@ -372,3 +438,24 @@ def test_a_plan_is_not_loaded_into_another_model():
     fewer = Sites.random(1, scenarios=3).model()
     assert "no variable year[3]" in refusal(plan.load, fewer)
     assert fewer.open[0].value is None
+
+
+def test_a_plan_is_not_loaded_over_a_variable_that_is_fixed_elsewhere():
+    model = four_plans()
+    plan = pr.minimise(model, model.cost, NEUTRAL)
+    model.take["a"].fix(0)
+    assert "take[a] is fixed at 0" in refusal(plan.load, model)
+    assert model.take["a"].value == 0
+
+
+def test_a_model_with_one_scenario_shows_all_its_variables_as_decisions():
+    model = one_of(a=[7], b=[5])
+    plan = pr.least_regret(model, model.cost, NEUTRAL)
+    assert plan.decisions.to_dict() == {"take[a]": 0, "take[b]": 1}
+
+
+@pytest.mark.parametrize("names", [[1, "1"], [("dry", 1), ("wet", 2, 3)]])
+def test_each_scenario_keeps_its_own_loss_whatever_its_name(names):
+    model = four_plans()
+    plan = pr.least_regret(model, dict(zip(names, model.cost.values(), strict=True)), NEUTRAL)
+    assert list(plan.to_dict()["losses"].values()) == [0, 100]

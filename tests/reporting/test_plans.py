@@ -38,7 +38,7 @@ def test_the_managers_page_sets_the_plan_against_that_of_least_mean(farm, tmp_pa
     page = text_of(tmp_path / "plan.html", slice(1))
     assert "Take this plan What to do Decision This plan Highest average profit" in page
     assert "acres[wheat] 100 170 acres[corn] 25 80 acres[beets] 375 250" in page
-    assert "gives up $21,790 on average. In a bad year it saves $11,130" in page
+    assert "gives up $21,790 on average. In a bad year it does $11,130 better" in page
     assert "no other plan is better." in page
     assert not INSURERS_WORDS.search(text_of(tmp_path / "plan.html"))
     assert json.loads(json.dumps(content, allow_nan=False))["regret"] == 0
