@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from pyomo.core.base.block import SubclassOf
 from pyomo.core.base.component_namer import index_repr
 from scipy import sparse
 
@@ -222,8 +223,9 @@ class ModelSolution:
 
     def load(self, target: pyo.Block) -> None:
         """Set the variables of the same names in a Pyomo model. After an error none is set."""
-        whole = target.model()
-        components = {each.name: each for each in whole.component_objects(pyo.Var)}
+        # A Disjunct is a kind of block, and keeps its variables after a transformation.
+        every_var = target.model().component_objects(pyo.Var, descend_into=SubclassOf(pyo.Block))
+        components = {each.name: each for each in every_var}
         variables = []
         for label in self.model.variables:
             try:

@@ -63,7 +63,7 @@ class Findings:
     offers: Sequence[Part] = ()
 
 
-def gather_findings(problem: Problem, options: SolveOptions) -> Findings:
+def run(problem: Problem, options: SolveOptions) -> Findings:
     """Solve for whatever the problem asks."""
     if problem.columns:
         return _find_holdings(problem, options)

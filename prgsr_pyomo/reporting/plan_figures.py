@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..amounts import Rounder, format_amount, round_amount
+from ..amounts import NO_RANGE, Rounder, format_amount, round_amount, size_of_figure
 from ..decisions.user_model import ModelSolution, differing_decisions, format_decision
 from ..preferences.lottery import Lottery
 from .text import Rows
@@ -75,7 +75,10 @@ class PlanFigures:
         return self.gap(amount, math.ceil, resolution)
 
     def _size(self, difference: float) -> float:
-        variation = max(loss.deviation or abs(loss.mean) for loss in self.losses.values())
+        variation = max(loss.deviation for loss in self.losses.values())
+        mean = max(abs(loss.mean) for loss in self.losses.values())
+        if variation <= NO_RANGE * mean:  # Every plan is sure, but for rounding.
+            variation = size_of_figure(mean, spread=0)
         size = max(variation, abs(difference) / 10)
         if self.currency and 100 <= size < 1000:  # Tenths would be padded, and read as exact cents.
             return 1000

@@ -33,7 +33,7 @@ from . import input_summary
 from .audit import audit_record, plan_record, tables_of, without_folders
 from .chart import Chart
 from .digits import format_figure
-from .findings import Findings, findings_of_plan, gather_findings
+from .findings import Findings, findings_of_plan, run
 from .question_wording import answer_in_words
 from .text import NO_HEADER, Part, Rows
 
@@ -136,7 +136,7 @@ def write_report(
     expect(problem, Problem, "Use Problem(...), Problem.from_file(path) or a Plan.")
     _check_path(problem, path)
     record = audit_record(problem, options)
-    return _write(problem, path, gather_findings(problem, options), record, all_figures)
+    return _write(problem, path, run(problem, options), record, all_figures)
 
 
 def _write_plan_report(plan: Plan, path: Path) -> dict[str, Any]:

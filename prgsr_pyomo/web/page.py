@@ -10,7 +10,7 @@ from ..data.answers import Answer
 from ..elicitation.interview import OPTION_KEYS, Interview, options_by_key
 from ..errors import PrgsrError
 from ..reporting.audit import without_folders
-from ..reporting.findings import gather_findings
+from ..reporting.findings import run
 from ..reporting.first_page import FirstPage
 from ..reporting.question_wording import (
     Option,
@@ -224,7 +224,7 @@ class Page:
     def _ending_view(self) -> View:
         interview = self._interview
         if self._first_page is None and interview.has_advice:
-            findings = gather_findings(interview.problem, interview.options)
+            findings = run(interview.problem, interview.options)
             self._first_page = findings.first
             for warning in findings.warnings:
                 self._tell_analyst(f"Warning: {warning}")

@@ -70,6 +70,14 @@ def test_minimise_says_first_that_it_is_about_a_reserve(farm, terms, tmp_path):
     assert "Highest average profit 108,390" in page
 
 
+def test_a_loss_that_varies_only_by_rounding_is_shown_as_a_sure_one():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(1, 2))
+    losses = [190_103.25 * model.x, 190_103.25 * model.x + 1e-10]
+    plan = pr.minimise(model, losses, pr.Preferences.neutral())
+    assert re.search(r"This plan +190,103 +190,103 +190,103\n", str(plan))
+
+
 def test_names_stay_text_and_many_decisions_are_summed_up(tmp_path):
     model = pyo.ConcreteModel()
     model.x = pyo.Var(["<b>", "\x1b[2J", *range(40)], bounds=(0, 1))
