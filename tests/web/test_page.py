@@ -284,7 +284,7 @@ def test_the_last_page_is_the_reports_first_and_names_stay_text(tab, serve, path
     assert_usable(tab)
     for key in "aba":
         press(tab, key)
-    last = [tab.inner_text(part) for part in (".headline", ".offers")]
+    last = [tab.inner_text(part) for part in (".headline", ".alternatives")]
     assert "<b>" in last[1]
     assert "=1+1" in last[1]
     assert not tab.locator("main b, main script").count()
@@ -295,7 +295,7 @@ def test_the_last_page_is_the_reports_first_and_names_stay_text(tab, serve, path
     report = path.with_name("report.html")
     pr.report(pr.Problem.from_file(path), report)
     tab.goto(report.as_uri())
-    assert [tab.inner_text(part) for part in (".headline", ".offers")] == last
+    assert [tab.inner_text(part) for part in (".headline", ".alternatives")] == last
     assert not tab.locator("b, script").count()
     assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
     assert_usable(tab)
