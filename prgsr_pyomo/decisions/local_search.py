@@ -14,7 +14,7 @@ from scipy import optimize
 
 from ..errors import InfeasibleError, UnboundedError
 from ..preferences.lottery import Array
-from ..preferences.numerics import SAME_RESULT, SLOPE
+from ..preferences.numerics import ARITHMETIC, SAME_RESULT, SLOPE
 from ..preferences.value import PiecewiseValue
 from ..solvers.instances import Feature
 from .cuts import Assessment, Candidate, Cut, FixedPreferences
@@ -469,7 +469,8 @@ class SqpSearch:
 
     def _assess(self, x: Array) -> Assessment:
         region = self.task.region
-        variables = x * self.task.exposure_size
+        is_zero = np.abs(x) < ARITHMETIC  # SLSQP stops within rounding of a bound.
+        variables = np.where(is_zero, 0.0, x) * self.task.exposure_size
         exposures = np.clip(variables, *region.bounds)[: region.exposure_count]
         sure_cost = self._cost.constant + float(self._cost.rates @ variables)
         return self.preferences.assess(Candidate(self.task.columns, exposures, sure_cost))
